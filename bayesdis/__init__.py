@@ -1,0 +1,36 @@
+"""Bayesian disability and health-expectancy models, with the frequentist estimate beside each result."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from bayesdis.api import Result, check, load, run
+    from bayesdis.errors import InputError
+    from bayesdis.estimation.fit import Fit
+    from bayesdis.standalone.regression import fit_prevalence, fit_rate
+
+__all__ = ["Fit", "InputError", "Result", "check", "fit_prevalence", "fit_rate", "load", "run"]
+
+# Each name is imported on first use, so that `bayesdis --help` loads no numerical library.
+_HOMES = {
+    "Fit": "estimation.fit",
+    "InputError": "errors",
+    "Result": "api",
+    "check": "api",
+    "fit_prevalence": "standalone.regression",
+    "fit_rate": "standalone.regression",
+    "load": "api",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesdis' has no attribute {name!r}")
+    return getattr(import_module(f"bayesdis.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

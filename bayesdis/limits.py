@@ -1,0 +1,19 @@
+"""The largest job that is accepted. Each limit is far above real use, and is checked before any work."""
+
+from bayesdis.errors import InputError
+
+AGE = 130
+DRAWS = 50_000  # per chain
+FILE_BYTES = 2 * 1024**3
+FORMULA_CHARACTERS = 2_000
+FORMULA_COLUMNS = 500
+SCENARIOS = 1_000  # after sweeps are expanded
+STATES = 50
+STRATA = 10_000
+YEARS = 300
+
+
+def at_most(count: int, limit: int, what: str) -> None:
+    """Refuse a count that is past its limit."""
+    if count > limit:
+        raise InputError(f"{what}: {count:,} is more than the limit of {limit:,}.")
