@@ -1,0 +1,1 @@
+"""Array mathematics. The first axis of every array runs over draws."""

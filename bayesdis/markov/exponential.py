@@ -1,0 +1,137 @@
+"""The compiled kernel that applies exp(Q·h) to state vectors, without forming the matrix."""
+
+import numba
+import numpy as np
+
+from bayesdis.arrays import Array
+
+BLOCK = 128  # draws worked on together, so that the series stays in the first-level cache
+TOLERANCE = 1e-15  # bound on the first term left out of the series
+WIDEST = 2.0  # largest norm of Q·h in one series: beyond it, alternating terms cost digits
+STIFF = 24.0  # norm beyond which squaring a dense matrix is cheaper than sub-steps
+
+
+@numba.njit(cache=True, nogil=True)
+def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupancy: Array, years: Array) -> bool:
+    """Fill occupancy[1:] and years, both (step, state, draw). False if a rate is negative or not finite."""
+    steps, count, draws = rates.shape
+    states = occupancy.shape[1]
+    rate = np.zeros((count, BLOCK))
+    leaving, now, spent = np.zeros((states, BLOCK)), np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
+    term, following = np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
+    fastest = np.zeros(BLOCK)
+    for first in range(0, draws, BLOCK):
+        size = min(BLOCK, draws - first)
+        for state in range(states):
+            _copy(occupancy[0, state, first:], now[state], size)
+        for step in range(steps):
+            leaving[:] = 0.0
+            fastest[:] = 0.0
+            faults = 0
+            for move in range(count):
+                given, held, total = rates[step, move, first:], rate[move], leaving[source[move]]
+                for draw in range(size):
+                    held[draw] = given[draw]
+                    total[draw] += given[draw]
+                    faults += (given[draw] < 0.0) | (not given[draw] < np.inf)
+            if faults:
+                return False
+            for state in range(states):
+                for draw in range(size):
+                    fastest[draw] = max(fastest[draw], leaving[state, draw])
+            spent[:] = 0.0
+            norm = 2.0 * fastest.max() * lengths[step]
+            if norm > STIFF:
+                for draw in range(size):
+                    halvings = int(np.ceil(np.log2(max(1.0, 4.0 * fastest[draw] * lengths[step]))))
+                    _by_squaring(rate, source, target, lengths[step], halvings, draw, now, spent)
+            else:
+                parts = max(1, int(np.ceil(norm / WIDEST)))
+                for _ in range(parts):
+                    length, terms = lengths[step] / parts, _terms(norm / parts)
+                    _by_series(rate, leaving, source, target, length, terms, size, now, spent, term, following)
+            for state in range(states):
+                _copy(now[state], occupancy[step + 1, state, first:], size)
+                _copy(spent[state], years[step, state, first:], size)
+    return True
+
+
+@numba.njit(cache=True, inline="always")
+def _copy(values: Array, into: Array, size: int) -> None:
+    for draw in range(size):
+        into[draw] = max(values[draw], 0.0)  # Rounding can leave an empty state at −1e-20.
+
+
+@numba.njit(cache=True)
+def _terms(norm: float) -> int:
+    terms, bound = 1, norm * norm / 2
+    while bound > TOLERANCE:
+        terms += 1
+        bound *= norm / (terms + 1)
+    return terms
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _by_series(
+    rate: Array,
+    leaving: Array,
+    source: Array,
+    target: Array,
+    length: float,
+    terms: int,
+    size: int,
+    now: Array,
+    spent: Array,
+    term: Array,
+    following: Array,
+) -> None:
+    """Horner's rule gives the mean occupancy m = Σ now·(Qh)^k/(k+1)!, and then now + m·Qh is the end."""
+    states = len(now)
+    for state in range(states):
+        _copy(now[state], term[state], size)
+    for order in range(terms + 1, 0, -1):
+        factor = length / order
+        for state in range(states):
+            for draw in range(size):
+                following[state, draw] = now[state, draw] - factor * leaving[state, draw] * term[state, draw]
+        for move in range(len(source)):
+            moving, arriving, speed = term[source[move]], following[target[move]], rate[move]
+            for draw in range(size):
+                arriving[draw] += factor * speed[draw] * moving[draw]
+        term, following = following, term
+    for state in range(states):
+        for draw in range(size):
+            now[state, draw] = term[state, draw]
+            spent[state, draw] += length * following[state, draw]
+
+
+@numba.njit(cache=True)
+def _by_squaring(
+    rate: Array,
+    source: Array,
+    target: Array,
+    length: float,
+    halvings: int,
+    draw: int,
+    now: Array,
+    spent: Array,
+) -> None:
+    """Scaling and squaring for one draw. It carries exp(Qh) − I, so slow rates survive beside fast ones."""
+    states = len(now)
+    short = length * 0.5**halvings
+    generator = np.zeros((states, states))
+    for move in range(len(source)):
+        generator[source[move], target[move]] += rate[move, draw] * short
+        generator[source[move], source[move]] -= rate[move, draw] * short
+    mean = np.eye(states)
+    for order in range(16, 1, -1):
+        mean = np.eye(states) + generator @ mean / order
+    change = generator @ mean
+    for _ in range(halvings):
+        mean = mean + change @ mean / 2
+        change = 2 * change + change @ change
+    opening = now[:, draw].copy()
+    for state in range(states):
+        for other in range(states):
+            now[state, draw] += opening[other] * change[other, state]
+            spent[state, draw] += length * opening[other] * mean[other, state]

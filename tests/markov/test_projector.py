@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from bayesdis.markov.projector import project_probabilities, project_rates
+from bayesdis.markov.valuation import present_value
+
+MOVES = [(0, 1), (1, 0), (1, 2), (2, 1), (0, 3), (1, 3), (2, 3)]
+
+
+@pytest.mark.parametrize("size", [0, 1e-4, 0.1, 3, 40, 1e4])
+def test_rates_agree_with_scipy_in_occupancy_and_in_years(size):
+    rates = size * np.random.default_rng(1).lognormal(size=(130, 3, len(MOVES)))
+    start, steps = np.array([0.7, 0.2, 0.1, 0]), np.array([0.5, 1, 1 / 12])
+    found = project_rates(rates, MOVES, start, steps)
+    for draw in (0, 77, 129):
+        now = start
+        for step, length in enumerate(steps):
+            # Van Loan's block matrix holds the exponential and its integral.
+            block = np.zeros((8, 8))
+            block[:4, 4:] = np.eye(4)
+            for (source, target), rate in zip(MOVES, rates[draw, step], strict=True):
+                block[source, [target, source]] += rate, -rate
+            now, years = np.split(now @ expm(block * length)[:4], 2)
+            np.testing.assert_allclose(found.occupancy[draw, step + 1], now, atol=1e-10, rtol=0)
+            np.testing.assert_allclose(found.years[draw, step], years, atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize("rate", [-0.1, np.nan, np.inf])
+def test_an_impossible_rate_is_refused(rate):
+    with pytest.raises(ValueError, match="negative or not finite"):
+        project_rates(np.full((1, 1, 1), rate), [(0, 1)], np.array([1.0, 0]), 1)
+
+
+def test_probabilities_agree_with_a_matrix_product():
+    matrices = np.random.default_rng(2).dirichlet(np.ones(5), (3, 4, 5))
+    found = project_probabilities(matrices, np.eye(5)[1])
+    np.testing.assert_allclose(found[2, -1], np.linalg.multi_dot(matrices[2])[1])
+
+
+def test_present_value_is_the_mean_of_the_annuities_due_and_immediate():
+    immediate = (1 - 1.04**-20) / 0.04
+    assert present_value(np.ones((1, 21)), 100.0, 0.04).item() == pytest.approx(100 * immediate * (1 + 1.04) / 2)
