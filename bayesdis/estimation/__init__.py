@@ -1,0 +1,1 @@
+"""Statistical models, their priors, their samplers and their frequentist twins."""

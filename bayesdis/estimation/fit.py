@@ -1,0 +1,116 @@
+"""A fitted model, as Python users hold it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdis.errors import InputError
+from bayesdis.estimation import verdicts
+from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.estimation.model import Estimate, Model
+from bayesdis.estimation.streams import stream
+from bayesdis.estimation.summary import Rows
+from bayesdis.inputs.ages import parse_age
+from bayesdis.inputs.values import parse_sex
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """One model with its posterior and its frequentist twin. Made by the `fit_` functions and `Result.fit`."""
+
+    _model: Model
+    _estimate: Estimate
+    _interval: float = 0.95
+
+    @cached_property
+    def model(self) -> Any:
+        """The `pm.Model`."""
+        return self._model.build()
+
+    @property
+    def draws(self) -> xr.DataTree:
+        """The groups `posterior` and `sample_stats`, for ArviZ. Empty under `mle`."""
+        return draws_tree(self._estimate)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before relying on this fit."""
+        return verdicts.warnings_of(self._estimate)
+
+    @property
+    def diagnostics(self) -> pd.Series:
+        """The fit's row of models.csv and, where it has a posterior, of checks.csv."""
+        checks = verdicts.check_row(self._estimate) if self._estimate.checks else {}
+        return pd.Series(verdicts.model_row(self._estimate) | checks)
+
+    def compare(self) -> pd.DataFrame:
+        """Each parameter's posterior summary, with the frequentist estimate beside it."""
+        return verdicts.parameter_rows(self._estimate, self._model, self._interval)
+
+    def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """A copy of `rows`, with the summary of the fitted proportion or rate for each."""
+        clean = pd.DataFrame(rows).copy()
+        try:
+            if "sex" in clean:
+                clean["sex"] = clean["sex"].map(parse_sex)
+            if "age" in clean and not pd.api.types.is_numeric_dtype(clean["age"]):
+                bands = clean["age"].map(parse_age)
+                if (bands.str[0] != bands.str[1]).any():
+                    raise ValueError("is a band; predictions are for single ages")
+                clean["age"] = bands.str[0]
+        except ValueError as error:
+            raise InputError(f"The rows to predict: a sex or an age {error}.") from None
+        layout = Rows.of([self._estimate])
+        values = self._model.predict(layout.stack(self._estimate), clean)
+        replicated = self._estimate.twin.replicates is not None
+        return pd.DataFrame(rows).assign(**layout.summarise(values, self._interval, replicated))
+
+    def to_arviz(self, seed: int = 0) -> xr.DataTree:
+        """`draws` with every group that `az.loo`, `az.psense` and ArviZ's predictive plots read."""
+        from bayesdis.estimation.checks import with_check_groups
+
+        if self._estimate.posterior is None:
+            raise InputError("A fit by mle has no posterior. Use the method nuts or laplace.")
+        return with_check_groups(self.draws, self._model, self._estimate, stream(seed, "checks"))
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading, self._brief().to_string(index=False), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._heading, *self.warnings))
+        return lines + self._brief().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+
+    @property
+    def _heading(self) -> str:
+        row = verdicts.model_row(self._estimate)
+        return f"{self._estimate.label}: {row['likelihood']}, fitted by {row['method']}"
+
+    def _brief(self) -> pd.DataFrame:
+        return self.compare().drop(columns=["frequentist_lower", "frequentist_upper"]).dropna(axis=1, how="all")
+
+
+def fit_alone(name: str, model: Model, sampling: Sampling) -> Fit:
+    """Fit one model outside any study."""
+    job = Job(name, model)
+    estimate = add_posterior(job, fit_twin(job, sampling), sampling)
+    return Fit(model.using(estimate.twin.likelihood), estimate)
+
+
+def draws_tree(estimate: Estimate) -> xr.DataTree:
+    """A fit's draws in ArviZ's layout: the variable `value`, by chain, draw and parameter."""
+    if estimate.posterior is None:
+        return xr.DataTree()
+    sample = ("chain", "draw")
+    coords = {name: np.arange(size) for name, size in zip(sample, estimate.posterior.shape, strict=False)}
+    posterior = xr.Dataset(
+        {"value": ((*sample, "parameter"), estimate.posterior)},
+        coords | {"parameter": list(estimate.parameters)},
+    )
+    stats = xr.Dataset({name: (sample, values) for name, values in estimate.sample_stats.items()}, coords)
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})

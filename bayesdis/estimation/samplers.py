@@ -1,0 +1,129 @@
+"""Posterior draws by NUTS, or by importance resampling about the mode."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy import special
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.density import Density
+from bayesdis.estimation.mode import Mode
+from bayesdis.estimation.model import CHAINS
+
+TUNE = 400  # Whitening has done most of what warm-up is for.
+WORTH_THREADS = 1.5e-4  # seconds a gradient must take before threads gain more than they contend for Python
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`values` is (chain, draw, parameter), and each of `stats` is (chain, draw)."""
+
+    values: Array
+    stats: dict[str, Array]
+    diagnostics: dict[str, Array]
+
+
+def nuts(density: Density, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool) -> Sample:
+    """Sample with nutpie, in the coordinates in which the normal approximation is standard."""
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    centre, factor, size = mode.point, mode.factor, density.size
+
+    def whitened(z: Array) -> tuple[float, Array]:
+        value, gradient = density(centre + factor @ z)
+        return value, gradient @ factor
+
+    started = time.perf_counter()
+    for _ in range(10):
+        density(centre)
+    threads = min(cores, CHAINS) if time.perf_counter() - started > 10 * WORTH_THREADS else 1
+    compiled = from_pyfunc(
+        size,
+        lambda: whitened,
+        lambda *_: lambda z: {"z": z.copy()},
+        [np.dtype("float64")],
+        [(size,)],
+        ["z"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+    )
+    seed = int(random.integers(2**63))
+    trace = nutpie.sample(
+        compiled,
+        draws=draws,
+        tune=TUNE,
+        chains=CHAINS,
+        cores=threads,
+        seed=seed,
+        save_warmup=False,
+        progress_bar=progress,
+    )
+    z = trace["posterior"]["z"].to_numpy()
+    if z.shape[:2] != (CHAINS, draws) or not np.isfinite(z).all():
+        raise KeyboardInterrupt  # nutpie answers an interrupt by returning the draws it has.
+    lp, values = _evaluate(density, centre + z.reshape(-1, size) @ factor.T)
+    values = values.reshape(CHAINS, draws, -1)
+    stats = {name: trace["sample_stats"][name].to_numpy() for name in ("diverging", "energy", "n_steps", "step_size")}
+    by_parameter = np.moveaxis(values, -1, 0)
+    with np.errstate(all="ignore"):  # A fixed parameter has neither figure.
+        varies = np.ptp(by_parameter, axis=(1, 2)) > 0
+        diagnostics = {
+            "r_hat": np.where(varies, array_stats.rhat(by_parameter), np.nan),
+            "ess_bulk": np.where(varies, array_stats.ess(by_parameter), np.nan),
+            "divergences": stats["diverging"].sum(),
+        }
+    return Sample(values, stats | {"lp": lp.reshape(CHAINS, draws)}, diagnostics)
+
+
+def laplace(density: Density, mode: Mode, draws: int, random: np.random.Generator) -> Sample:
+    """Draw from the normal approximation, and resample by Pareto-smoothed importance weights.
+
+    Where the weights are uneven the posterior is skewed or heavy-tailed. The proposal then becomes a
+    Student's t with the weighted draws' mean and covariance, and the best of a few such rounds is kept.
+    """
+    wanted, size = CHAINS * draws, density.size
+    count = max(wanted, 2000)
+    centre, factor, freedom = mode.point, mode.factor, None
+    rounds = []
+    for _ in range(4):
+        z = random.standard_normal((count, size))
+        if freedom is None:
+            proposal = -(z**2).sum(axis=1) / 2
+        else:
+            z /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
+            proposal = -(freedom + size) / 2 * np.log1p((z**2).sum(axis=1) / freedom)
+        lp, values = _evaluate(density, centre + z @ factor.T)
+        weights, k_hat = smoothed_weights(lp - proposal)
+        effective = 1 / (weights @ weights)
+        rounds.append((k_hat < 0.7, effective, k_hat, weights, lp, values))
+        if k_hat < 0.5 and effective > count / 2:
+            break
+        shift, trust = weights @ z, effective / (effective + 2 * size)
+        covariance = trust * ((z - shift).T * weights) @ (z - shift) + (1 - trust) * np.eye(size)
+        centre, factor, freedom = (
+            centre + factor @ shift,
+            factor @ np.linalg.cholesky(covariance),
+            max(7, size),
+        )
+    _, effective, k_hat, weights, lp, values = max(rounds, key=lambda entry: entry[:2])
+    # Systematic resampling repeats the fewest draws; the shuffle keeps separate fits independent.
+    marks = (np.arange(wanted) + random.uniform()) / wanted
+    chosen = random.permutation(np.searchsorted(weights.cumsum(), marks).clip(max=count - 1)).reshape(CHAINS, draws)
+    return Sample(values[chosen], {"lp": lp[chosen]}, {"k_hat": np.array(k_hat), "ess_weights": np.array(effective)})
+
+
+def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
+    """Pareto-smoothed weights that sum to 1, and k̂. A ratio that is not finite gets no weight."""
+    finite = np.isfinite(log_ratios)
+    # ArviZ takes log likelihoods for leaving out, and so negates what it is given.
+    log_weights, k_hat = array_stats.psislw(-log_ratios[finite])
+    weights = np.zeros(len(log_ratios))
+    weights[finite] = special.softmax(log_weights)
+    return weights, float(k_hat)
+
+
+def _evaluate(density: Density, points: Array) -> tuple[Array, Array]:
+    results = [density.evaluate(point) for point in points]
+    return np.array([result[0] for result in results]), np.array([result[2] for result in results])
