@@ -1,0 +1,244 @@
+"""Running, checking and loading whole studies."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdis import folder
+from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.estimation.fit import Fit
+from bayesdis.estimation.fitting import Sampling
+from bayesdis.estimation.model import CHAINS, Method
+from bayesdis.reporting import export, text
+from bayesdis.result import FILE, Record
+from bayesdis.studies.core import pipeline
+from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
+from bayesdis.studies.core.tasks import Runner
+from bayesdis.studies.core.understood import understood
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayesdis.reporting.figures import View
+
+type PathLike = str | os.PathLike[str]
+
+REPORT = "report.html"
+
+
+class Result(Record):
+    """A study's tables, draws and report. Made by `run` and `load`.
+
+    Attributes
+    ----------
+    models, parameters, rates, outcomes, contrasts : DataFrame
+        The five tables of every study.
+    tables : dict of DataFrame
+        Those, and any others that the study has.
+    draws : DataTree
+        A node for each fit, for ArviZ.
+    warnings, conventions : list of str
+        What to know before relying on the results.
+    converged : bool
+    study, inputs, method, seed, versions, format_version
+        What produced it.
+    """
+
+    def project(
+        self,
+        scenarios: Mapping[str, Any] | PathLike,
+        *,
+        cores: int | None = None,
+        scheduler: str | None = None,
+    ) -> "Result":
+        """A new result with these scenarios in place of the study's, from the same draws and with no refit.
+
+        `scenarios` maps names to what a `[scenarios.NAME]` section holds, or is a TOML file of such sections.
+
+        Examples
+        --------
+        >>> result = run("working-age", method="mle").project({"rehab": {"multiply": {"recovery": 1.2}}})
+        >>> result.contrasts["scenario"].unique().tolist()
+        ['rehab']
+        """
+        origin = "the scenarios"
+        if not isinstance(scenarios, Mapping):
+            origin, scenarios = Path(scenarios).name, read_toml(Path(scenarios))
+        scenarios = scenarios["scenarios"] if set(scenarios) == {"scenarios"} else scenarios
+        if not scenarios:
+            raise InputError(f"{origin}: there is no scenario. Write one as [scenarios.NAME].")
+        prepared = pipeline.reopen(self, scenarios, origin)
+        return pipeline.conclude(Result, prepared, self._estimates, Runner(cores, scheduler, _watched()))
+
+    def fit(self, model: str, **stratum: Any) -> Fit:
+        """One of the study's fits, such as `result.fit("prevalence", sex="male")`."""
+        fits = self._prepared.draws(self._estimates).fits
+        found = [
+            Fit(m, e, self.study["interval"])
+            for m, e in fits
+            if e.name == model and e.stratum.items() <= stratum.items()
+        ]
+        if not found:
+            known = listing(f"{e.name} ({describe(e.stratum)})" if e.stratum else e.name for e in self._estimates)
+            raise InputError(
+                f"There is no fit '{model}' for {describe(stratum) or 'all strata'}. The fits are: {known or 'none'}."
+            )
+        return found[0]
+
+    def outcome_draws(self, outcome: str, scenario: str = "base", **labels: Any) -> xr.DataArray:
+        """The posterior draws, by chain and draw, behind one row of `outcomes`.
+
+        `labels` give that row's other cells, such as `sex="male", age=25`; a cell left out must be empty,
+        or the same in every row. Draws of different rows are paired, so they can be added or subtracted.
+        """
+        if self.method == "mle":
+            raise InputError("A run by mle has no posterior. Use the method nuts or laplace.")
+        if outcome not in set(self.outcomes["outcome"]):
+            raise InputError(
+                f"There is no outcome '{outcome}'. {suggestion(outcome, self.outcomes['outcome'].unique())}"
+            )
+        wanted = {"outcome": outcome, "scenario": scenario, **labels}
+        values = pipeline.draws_of(self._prepared, self._estimates, self.outcomes, wanted).reshape(CHAINS, -1)
+        coords = {"chain": np.arange(CHAINS), "draw": np.arange(values.shape[1])}
+        return xr.DataArray(values, coords, ("chain", "draw"), outcome)
+
+    @cached_property
+    def figures(self) -> Mapping[str, "Figure"]:
+        """The report's figures by name, each drawn when it is asked for. Save one with `savefig`."""
+        from bayesdis.reporting.page import all_views
+
+        return _Figures({view.name: view for view in all_views(self)})
+
+    def save(self, out: PathLike) -> Path:
+        """Write the tables, `results.nc` and the report. The folder appears whole or not at all.
+
+        Gives the report's path.
+        """
+        from bayesdis.reporting.page import render
+
+        with folder.whole(Path(out)) as scratch:
+            for name, table in self.tables.items():
+                export.write_csv(table, scratch / f"{name}.csv")
+            (scratch / REPORT).write_text(render(self), encoding="utf-8")
+            self._write(scratch / FILE, sorted(path.name for path in scratch.iterdir()))
+        return Path(out) / REPORT
+
+    def report(self, path: PathLike) -> Path:
+        """Write the report alone, as one HTML file."""
+        from bayesdis.reporting.page import render
+
+        with folder.whole_file(Path(path)) as scratch:
+            scratch.write_text(render(self), encoding="utf-8")
+        return Path(path)
+
+    def to_excel(self, path: PathLike) -> Path:
+        """Write every table to one xlsx workbook."""
+        with folder.whole_file(Path(path)) as scratch:
+            export.write_workbook(self, scratch)
+        return Path(path)
+
+    @cached_property
+    def _prepared(self) -> pipeline.Prepared:
+        return pipeline.reopen(self)
+
+    def __repr__(self) -> str:
+        return text.summary(self)
+
+    def _repr_html_(self) -> str:
+        from bayesdis.reporting.page import render
+
+        return render(self, brief=True)
+
+
+class _Figures(Mapping[str, "Figure"]):
+    def __init__(self, views: dict[str, "View"]) -> None:
+        self._views = views
+
+    def __getitem__(self, name: str) -> "Figure":
+        return self._views[name].draw()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._views)
+
+    def __len__(self) -> int:
+        return len(self._views)
+
+    def __repr__(self) -> str:
+        return f"Figures: {listing(self._views, 40)}"
+
+
+def run(
+    study: StudyLike,
+    *,
+    method: Method = "nuts",
+    seed: int = 0,
+    draws: int = 1000,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Fit and project a study.
+
+    Parameters
+    ----------
+    study
+        A TOML file, an example's name, or a dict of the same keys, in which a DataFrame may stand for a file.
+    method
+        `nuts` is the full posterior, `laplace` a quick approximation, and `mle` the frequentist fit alone.
+    seed
+        The same seed gives the same numbers, on any number of cores.
+    draws
+        Posterior draws in each of four chains.
+    cores
+        The most cores to use; by default, all.
+    scheduler
+        The address of a Dask scheduler to run the fits and projections on.
+    progress
+        Whether to show progress bars; by default, only at a terminal.
+
+    Raises
+    ------
+    InputError
+        For a fault in the study or its tables, before any sampling.
+
+    Examples
+    --------
+    >>> result = run("working-age", method="mle")
+    >>> result.models["model"].tolist()
+    ['prevalence', 'recovery']
+    """
+    sampling, runner = (
+        Sampling(method, seed, draws),
+        Runner(cores, scheduler, _watched() if progress is None else progress),
+    )
+    prepared = pipeline.prepare(load_study(study), sampling)
+    return pipeline.conclude(Result, prepared, pipeline.fit(prepared, runner), runner)
+
+
+def check(study: StudyLike) -> str:
+    """Read and validate a study, fit nothing, and say what was understood.
+
+    Examples
+    --------
+    >>> "scenarios: base" in check("working-age")
+    True
+    """
+    prepared = pipeline.prepare(load_study(study), Sampling())
+    if not prepared.jobs:
+        pipeline.rehearse(prepared, [])
+    return understood(prepared)
+
+
+def load(path: PathLike) -> Result:
+    """Open a saved result, from its folder or its `results.nc`."""
+    return Result._read(Path(path) / FILE if Path(path).is_dir() else Path(path))
+
+
+def _watched() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()

@@ -1,0 +1,1 @@
+"""Text, figures and the HTML report. Reads a result and nothing else."""

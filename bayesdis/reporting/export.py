@@ -1,0 +1,48 @@
+"""Result tables as CSV files and as a workbook."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from bayesdis.reporting.text import SIMULATED, title
+from bayesdis.result import Record
+
+FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+SHEET_ROWS = 1_048_575
+
+
+def as_text(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) and not NUMBER.fullmatch(cell) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """UTF-8, at full precision."""
+    text = {
+        name: column.map({value: as_text(value) for value in column.dropna().unique()})
+        for name, column in table.items()
+        if not pd.api.types.is_numeric_dtype(column)
+    }
+    table.assign(**text).rename(columns=as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def write_workbook(record: Record, path: Path) -> None:
+    """A sheet of notes, then one for each table. A table too long for a sheet runs on to the next."""
+    notes = [title(record), *[SIMULATED] * record.study["simulated"], record._presentation.answer]
+    notes += [
+        *record.study["notes"],
+        *(f"Warning: {warning}" for warning in record.warnings),
+        *record.conventions,
+    ]
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    with pd.ExcelWriter(path, engine="xlsxwriter", engine_kwargs={"options": options}) as workbook:
+        pd.DataFrame(notes).to_excel(workbook, sheet_name="about", index=False, header=False)
+        for name, table in record.tables.items():
+            for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS), 1):
+                sheet = name if part == 1 else f"{name} {part}"
+                table.iloc[start : start + SHEET_ROWS].to_excel(
+                    workbook, sheet_name=sheet, index=False, freeze_panes=(1, 0)
+                )
+                workbook.sheets[sheet].set_column(0, len(table.columns), 16)

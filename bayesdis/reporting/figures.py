@@ -1,0 +1,166 @@
+"""Charts to Matplotlib figures: views, panels, legend and axes. The marks are in `marks`."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogitLocator, LogLocator, MaxNLocator, NullLocator
+
+from bayesdis.presentation import Chart
+from bayesdis.reporting import marks
+from bayesdis.reporting.words import label
+
+WIDTH = 9.0  # inches, as are the margins below
+MOST_PANELS = 12
+HORIZONTAL = ("forest", "bars")
+
+
+@dataclass(frozen=True)
+class View:
+    """One figure of a chart, and the choices that select it."""
+
+    chart: Chart
+    choices: dict[str, str]
+    data: pd.DataFrame
+    names: Mapping[str, str]
+    footnote: str = ""
+
+    @property
+    def name(self) -> str:
+        return "_".join([self.chart.name, *self.choices.values()])
+
+    def draw(self, titled: bool = True) -> Figure:
+        """The figure. A page gives the title itself."""
+        chart, horizontal = self.chart, self.chart.style in HORIZONTAL
+        panels = _groups(self.data, chart.panels, self.names)
+        series = list(_groups(self.data, chart.series, self.names))
+        colours = dict(zip(series, marks.colours(len(series), chart.style), strict=True))
+        categories = list(dict.fromkeys(self._categories(self.data))) if horizontal else []
+        across = 2 if len(panels) == 4 or (horizontal and len(panels) == 2) else min(len(panels), 3)
+        down = math.ceil(len(panels) / across)
+
+        handles = marks.legend(chart, self.data, colours)
+        longest = max((len(handle.get_label()) for handle in handles), default=0)
+        per_row = max(1, min(len(handles), int((WIDTH - 0.4) / (0.62 + 0.068 * longest))))
+        top = 0.38 + 0.22 * math.ceil(len(handles) / per_row) + 0.35 * titled
+        bottom = 0.55 + 0.2 * bool(self.footnote)
+        left = 0.3 + 0.068 * min(44, max(map(len, categories))) if horizontal else 0.85
+        thickness = 0.22 + (0.07 * (len(series) - 1) if chart.style == "forest" else 0.06)
+        tall = 0.3 + thickness * len(categories) if horizontal else (3.1, 2.4, 1.85)[across - 1]
+        height = top + bottom + down * tall + (down - 1) * 0.65
+        figure = Figure(figsize=(WIDTH, height))
+        spacing = {"hspace": 0.65 / tall, "wspace": 0.12 if horizontal or chart.same_scale else 0.1 * across}
+        margins = {"left": left / WIDTH, "right": 0.975, "bottom": bottom / height, "top": 1 - top / height}
+        cells = figure.add_gridspec(down, across, **spacing, **margins)
+
+        first = None
+        for position, (title, rows) in enumerate(panels.items()):
+            shared = {"sharex" if horizontal else "sharey": first} if chart.same_scale else {}
+            axes = figure.add_subplot(cells[divmod(position, across)], **shared)
+            first = first or axes
+            parts = [(part, colours[name]) for name, part in _groups(rows, chart.series, self.names).items()]
+            if horizontal:
+                places = {category: place for place, category in enumerate(categories)}
+                parts = [(part.assign(_place=[places[c] for c in self._categories(part)]), c) for part, c in parts]
+            self._set_axes(axes, categories, position % across == 0, position + across >= len(panels))
+            marks.STYLES[chart.style](axes, chart, parts)
+            axes.set_title(textwrap.fill(title, 100 // across), fontsize=9.5, loc="left", y=1, parse_math=False)
+
+        if handles:
+            corner = (0.01, 1 - (0.02 + 0.35 * titled) / height)
+            legend = figure.legend(
+                handles=handles,
+                loc="upper left",
+                bbox_to_anchor=corner,
+                ncols=per_row,
+                frameon=False,
+                fontsize=8.5,
+            )
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+        if titled:
+            words = chart.title + (f": {', '.join(self.choices.values())}" if self.choices else "")
+            figure.text(0.02, 1 - 0.27 / height, words, fontsize=12, weight="bold", parse_math=False)
+        if self.footnote:
+            figure.text(0.975, 0.07 / height, self.footnote, fontsize=8, color=marks.GREY, ha="right")
+        return figure
+
+    def _categories(self, rows: pd.DataFrame) -> list[str]:
+        return [label(self.chart.x, value, self.names) for value in rows[self.chart.x]]
+
+    def _set_axes(self, axes: Axes, categories: list[str], leftmost: bool, lowest: bool) -> None:
+        chart, horizontal = self.chart, bool(categories)
+        if chart.style == "diagram":
+            axes.set_axis_off()
+            return
+        values, other = (axes.xaxis, axes.yaxis) if horizontal else (axes.yaxis, axes.xaxis)
+        if chart.scale in ("log", "logit"):
+            (axes.set_xscale if horizontal else axes.set_yscale)(chart.scale)
+            values.set_major_locator(_FewTicks() if chart.scale == "log" else LogitLocator(nbins=5))
+            values.set_minor_locator(NullLocator())
+        else:
+            values.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        percent = chart.scale in ("percent", "logit")
+        values.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%" if percent else _tick(value)))
+        values.grid(color="#e6e8eb", linewidth=0.7)
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.spines["bottom"].set_color(marks.GREY)
+        axes.tick_params(labelsize=8.5, length=0, pad=4)
+        if horizontal:
+            cut = [textwrap.shorten(c, 44, placeholder="…") if len(c) > 44 else c for c in categories]
+            axes.set_yticks(range(len(cut)) if leftmost else [], cut if leftmost else [], parse_math=False)
+            axes.set_ylim(len(cut) - 0.4, -0.6)
+        else:
+            other.set_major_locator(
+                MaxNLocator(5, integer=self.data[chart.x].max() - self.data[chart.x].min() > 2, steps=[1, 2, 5, 10])
+            )
+            other.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.tick_params(labelleft=leftmost or not chart.same_scale)
+            axes.set_ylabel(chart.y_label * leftmost, fontsize=9, parse_math=False)
+        axes.set_xlabel((chart.y_label if horizontal else chart.x_label) * lowest, fontsize=9, parse_math=False)
+
+
+class _FewTicks(LogLocator):
+    """Ticks at 1, 2 and 5 on a short logarithmic axis, and at powers of ten on a long one."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        if 0 < vmax < 4 * vmin:
+            return MaxNLocator(4).tick_values(vmin, vmax)
+        return LogLocator(subs=(1, 2, 5) if vmax < 60 * vmin else (1,), numticks=6).tick_values(vmin, vmax)
+
+
+def views(chart: Chart, names: Mapping[str, str], footnote: str = "") -> Iterator[View]:
+    """Every figure of a chart. A column with one value is no choice, and too many panels are split up."""
+    if chart.data.empty:
+        return
+    columns = [name for name in chart.views if name in chart.data and chart.data[name].nunique(dropna=False) > 1]
+    for key, rows in chart.data.groupby(columns, sort=False, dropna=False) if columns else [((), chart.data)]:
+        choices = {name: label(name, value, names) or "all" for name, value in zip(columns, key, strict=True)}
+        panels = list(_groups(rows, chart.panels, names).values())
+        for start in range(0, len(panels), MOST_PANELS):
+            page = {"page": str(start // MOST_PANELS + 1)} if len(panels) > MOST_PANELS else {}
+            yield View(chart, choices | page, pd.concat(panels[start : start + MOST_PANELS]), names, footnote)
+
+
+def _groups(rows: pd.DataFrame, columns: Sequence[str], names: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+    present = [name for name in columns if name in rows]
+    if not present:
+        return {"": rows}
+    return {
+        ", ".join(filter(None, (label(name, value, names) for name, value in zip(present, key, strict=True)))): part
+        for key, part in rows.groupby(present, sort=False, dropna=False)
+    }
+
+
+def _tick(value: float) -> str:
+    size, unit = next(
+        ((size, unit) for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(value) >= max(size, 1e4)),
+        (1, ""),
+    )
+    return f"{value / size:z,.6g}{unit}".replace("-", "−")

@@ -1,0 +1,142 @@
+"""The record of a study: its tables, draws and inputs, and its file format."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from bayesdis import storage
+from bayesdis.errors import InputError
+from bayesdis.estimation.fit import draws_tree
+from bayesdis.estimation.model import Estimate, Method, Twin
+from bayesdis.estimation.summary import SUMMARY
+from bayesdis.estimation.verdicts import convergence_faults
+from bayesdis.presentation import Chart, Listing, Presentation, Section
+
+__all__ = ["FILE", "FORMAT_VERSION", "SUMMARY", "Record"]
+
+# Raise this when a saved field changes its meaning or a new one has no default, and migrate in `_read`.
+FORMAT_VERSION = 1
+FILE = "results.nc"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Record:
+    """Everything that a study produced. `bayesdis.Result` adds what can be done with it."""
+
+    study: dict[str, Any]
+    method: Method
+    seed: int
+    versions: dict[str, str]
+    inputs: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+    conventions: list[str]
+    _draws_per_chain: int
+    _input_notes: list[str]
+    _estimates: list[Estimate]
+    _presentation: Presentation
+
+    format_version = FORMAT_VERSION
+
+    @property
+    def models(self) -> pd.DataFrame:
+        return self.tables["models"]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self.tables["parameters"]
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        return self.tables["rates"]
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        return self.tables["outcomes"]
+
+    @property
+    def contrasts(self) -> pd.DataFrame:
+        return self.tables["contrasts"]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit passed its sampler's diagnostics."""
+        return not any(convergence_faults(estimate) for estimate in self._estimates)
+
+    @cached_property
+    def draws(self) -> xr.DataTree:
+        """A node for each fit, named like `prevalence_male`, that ArviZ takes as it is."""
+        nodes = zip(_node_names(self._estimates), self._estimates, strict=True)
+        return xr.DataTree.from_dict({name: draws_tree(estimate) for name, estimate in nodes})
+
+    def _write(self, path: Path, files: list[str]) -> None:
+        """`files` are those written beside it, which a later run may replace."""
+        content = _fields(self)
+        content["estimates"] = [
+            _fields(estimate) | {"twin": _fields(estimate.twin), "posterior": None, "node": node}
+            for node, estimate in zip(_node_names(self._estimates), self._estimates, strict=True)
+        ]
+        content["presentation"] = _fields(self._presentation) | {
+            "sections": [
+                _fields(section) | {"blocks": [_fields(block) for block in section.blocks]}
+                for section in self._presentation.sections
+            ]
+        }
+        posteriors = {
+            f"draws/{name}/posterior": node.children["posterior"]
+            for name, node in self.draws.children.items()
+            if node.children
+        }
+        attributes = {"format_version": FORMAT_VERSION, "kind": self.study["kind"], "files": "/".join(files)}
+        storage.write(path, content, attributes, posteriors)
+
+    @classmethod
+    def _read(cls, path: Path) -> Self:
+        if not path.is_file():
+            raise InputError(f"{path}: there is no saved result here. Give the folder that a run wrote.")
+        try:
+            version = int(storage.read_attributes(path)["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: has format version {version}, and this bayesdis reads up to {FORMAT_VERSION}. "
+                    "Upgrade bayesdis."
+                )
+            content, tree = storage.read(path)
+            content["estimates"] = [_estimate(saved, tree) for saved in content["estimates"]]
+            sections = [
+                Section(**section | {"blocks": [(Chart if "x" in b else Listing)(**b) for b in section["blocks"]]})
+                for section in content["presentation"]["sections"]
+            ]
+            content["presentation"] = Presentation(**content["presentation"] | {"sections": sections})
+            return cls(**{field.name: content[field.name.lstrip("_")] for field in fields(cls)})
+        except InputError:
+            raise
+        except Exception as error:  # HDF5 raises many types for a damaged file.
+            raise InputError(f"{path}: is damaged, or was not written by bayesdis. Run the study again.") from error
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name.lstrip("_"): getattr(record, field.name) for field in fields(record)}
+
+
+def _estimate(saved: dict[str, Any], tree: xr.DataTree) -> Estimate:
+    node = saved.pop("node")
+    posterior = None if saved["method"] == "mle" else tree[f"draws/{node}/posterior/value"].to_numpy()
+    twin = Twin(**saved["twin"] | {name: tuple(saved["twin"][name]) for name in ("hidden", "warnings")})
+    saved.update(twin=twin, posterior=posterior, parameters=tuple(saved["parameters"]))
+    return Estimate(**saved)
+
+
+def _node_names(estimates: list[Estimate]) -> list[str]:
+    names: dict[str, None] = {}
+    for estimate in estimates:
+        words = "_".join(map(str, [estimate.name, *estimate.stratum.values()]))
+        name = "".join(letter if letter.isalnum() else "_" for letter in words)
+        while name in names:
+            name += "_"
+        names[name] = None
+    return list(names)

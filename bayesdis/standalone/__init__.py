@@ -1,0 +1,1 @@
+"""Single models, fitted from Python without a study."""

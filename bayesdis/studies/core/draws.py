@@ -1,0 +1,130 @@
+"""What a projection draws on: each fit's parameters, and each assumption, as rows of one array."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, describe, listing
+from bayesdis.estimation.distributions import Distribution
+from bayesdis.estimation.model import Estimate, Model, Stratum
+from bayesdis.estimation.streams import stream
+from bayesdis.estimation.summary import Rows
+from bayesdis.studies.core.settings import OPERATIONS, Scenario
+
+
+@dataclass(frozen=True)
+class Target:
+    """Something that a scenario may change, and the range that it must stay in."""
+
+    lower: float = 0.0
+    upper: float = math.inf
+    above_lower: bool = False  # the lower bound itself is not allowed
+    by_age: bool = True  # a scenario may limit the change to some ages
+
+    def check(self, values: Array, what: str) -> Array:
+        """The same values, if all are in range."""
+        bad = ~((values > self.lower if self.above_lower else values >= self.lower) & (values <= self.upper))
+        if bad.any():
+            lower = f"{'above' if self.above_lower else 'at least'} {self.lower:g}"
+            upper = f" and at most {self.upper:g}" if math.isfinite(self.upper) else ""
+            mend = " Use a distribution that stays in range, such as Beta or TruncatedNormal." * (not bad[0].any())
+            raise InputError(f"{what} reaches {values[bad].flat[0]:.6g}, but must be {lower}{upper}.{mend}")
+        return values
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model with its parameter `values`, as (row, parameter)."""
+
+    model: Any
+    estimate: Estimate
+    values: Array
+
+    def predict(self, rows: pd.DataFrame) -> Array:
+        return self.model.predict(self.values, rows)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The inputs to one stratum's projection. See `estimation.summary` for what the rows are.
+
+    An array that does not vary has a single row, and broadcasts. `used` collects the posterior draws of every
+    fit and distribution asked for, by name, so that an outcome's variance can be shared out among them.
+    """
+
+    rows: Rows
+    seed: int
+    fits: Sequence[tuple[Model, Estimate]] = ()
+    stratum: Stratum = field(default_factory=dict)
+    used: dict[str, Array] = field(default_factory=dict)
+
+    def within(self, stratum: Stratum) -> "Draws":
+        """The same draws, for another stratum."""
+        return replace(self, stratum=stratum)
+
+    def fit(self, name: str) -> Fitted:
+        """The fit of this name that serves the stratum, be it separate, pooled or shared."""
+        for model, estimate in self.fits:
+            if estimate.name == name and estimate.stratum.items() <= self.stratum.items():
+                values = self.rows.stack(estimate)
+                self.used[estimate.label] = values[self.rows.posterior]
+                return Fitted(model, estimate, values)
+        raise LookupError(f"no fit '{name}' for {describe(self.stratum)}")
+
+    def value(self, given: float | Distribution | Mapping[str, Any], name: str) -> Array:
+        """An assumption, by row. One name always gives the same draws; the frequentist rows hold the mean."""
+        if isinstance(given, Mapping):
+            keys = [key for key in given if key in map(str, self.stratum.values())]
+            if len(keys) != 1:
+                raise InputError(
+                    f"{name} is given for {listing(given)}; exactly one of these must be a value of `by` for "
+                    f"{describe(self.stratum) or 'the study'}. For a distribution, add the key `dist`."
+                )
+            return self.value(given[keys[0]], f"{name} ({keys[0]})")
+        if not isinstance(given, Distribution):
+            return np.array([float(given)])
+        values = np.full(self.rows.size, given.mean)
+        self.used[name] = values[self.rows.posterior] = given.draw(self.random(name), self.rows.draws)
+        return values
+
+    def random(self, *names: object) -> np.random.Generator:
+        """A stream that depends on the seed and the names alone. Add the stratum for one of its own."""
+        return stream(self.seed, "projection", *names)
+
+    def applies(self, scenario: Scenario) -> bool:
+        """Whether the scenario's `where` takes in this stratum."""
+        return all(
+            str(self.stratum.get(name)) in map(str, wanted if isinstance(wanted, list) else [wanted])
+            for name, wanted in scenario.where.items()
+        )
+
+    def changes(self, scenario: Scenario, *names: str) -> bool:
+        """Whether the scenario changes any of these, in this stratum."""
+        return self.applies(scenario) and any(name in getattr(scenario, op) for op in OPERATIONS for name in names)
+
+    def change(self, scenario: Scenario, name: str, values: Array, ages: Array | None = None) -> Array:
+        """`values` under a scenario: set, then multiplied, then added to. The same array if it is untouched.
+
+        The first axis of `values` is the row. With `ages`, the second is the age, or broadcasts to it.
+        """
+        if not self.changes(scenario, name):
+            return values
+        changed = values
+        for operation in OPERATIONS:
+            if (given := getattr(scenario, operation).get(name)) is not None:
+                # Named for what it says, so that one effect is the same draw in every scenario that has it.
+                label = f"{operation} {name}" + ("" if isinstance(given, Mapping) else f", {given}")
+                effect = self.value(given, label).reshape(-1, *[1] * (values.ndim - 1))
+                if operation == "set":
+                    changed = effect + np.zeros_like(changed)
+                else:
+                    changed = changed * effect if operation == "multiply" else changed + effect
+        if scenario.ages is None or ages is None:
+            return changed
+        inside = (scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1)
+        return np.where(inside.reshape(-1, *[1] * (values.ndim - 2)), changed, values)

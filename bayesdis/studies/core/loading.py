@@ -1,0 +1,96 @@
+"""A study file, an example's name or a dict, to validated settings. All faults are reported at once."""
+
+import os
+import pkgutil
+import tomllib
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from bayesdis import studies
+from bayesdis.errors import InputError, suggestion
+from bayesdis.examples import examples
+from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.core.settings import Study
+
+type StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def kind_named(name: Any, origin: str = "the study") -> type[Kind]:
+    """The `KIND` of the module in `bayesdis.studies` that has this name."""
+    known = [module.name for module in pkgutil.iter_modules(studies.__path__) if module.name != "core"]
+    if name not in known:
+        cause = "the key `kind` is missing" if name is None else f"there is no kind '{name}'"
+        raise InputError(f"{origin}: {cause}. {suggestion(str(name or ''), known)}")
+    return import_module(f"{studies.__name__}.{name}").KIND
+
+
+def load_study(given: StudyLike) -> Study:
+    """Validated settings. Files are found beside the study file, or from the working folder for a dict."""
+    if isinstance(given, Mapping):
+        content, origin, folder = dict(given), "the study", Path()
+    else:
+        path = Path(given)
+        if not path.is_file() and str(given) in examples():
+            path = examples()[str(given)]
+        elif path.is_dir():
+            path = path / "study.toml"
+        elif not path.exists() and not path.suffix:
+            raise InputError(f"There is no study file or example '{given}'. {suggestion(str(given), examples())}")
+        content, origin, folder = read_toml(path), path.name, path.parent
+    return validate(kind_named(content.get("kind"), origin).settings, content, origin, folder)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file, with or without a byte-order mark."""
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path.name}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path.name}: is not valid TOML: {error}.") from None
+
+
+def validate[M: BaseModel](model: type[M], content: Mapping[str, Any], origin: str, folder: Path = Path()) -> M:
+    """Settings of any class, or one InputError that lists every fault."""
+    try:
+        return model.model_validate(content, context={"folder": folder})
+    except ValidationError as error:
+        faults = [_explain(model, fault) for fault in error.errors()]
+        raise InputError("\n".join(f"{origin}: {fault}" for fault in dict.fromkeys(faults))) from None
+
+
+def _explain(model: type[BaseModel], fault: Any) -> str:
+    path = [str(part) for part in fault["loc"] if not str(part).startswith("<") and "[" not in str(part)]
+    key = ".".join(path)
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key `{key}`. {suggestion(path[-1], _keys_at(model, path[:-1]))}"
+    if fault["type"] == "missing":
+        return f"`{key}` is missing."
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"]).rstrip(".")
+        return f"{f'`{key}`: ' if key else ''}{cause}{'' if cause.endswith('?') else '.'}"
+    cause = "must be a section of keys" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
+    return f"`{key}` is {repr(fault['input'])[:60]}, but {cause[0].lower()}{cause[1:]}."
+
+
+def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:
+    models = [model]
+    for part in path:  # A part that is no field is the user's own name for an entry.
+        found = [field for model in models for name, field in model.model_fields.items() if part in (name, field.alias)]
+        models = [inner for field in found for inner in _models_in(field.annotation)] if found else models
+    return [field.alias or name for model in models for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(getattr(annotation, "__value__", annotation)):
+        yield from _models_in(argument)

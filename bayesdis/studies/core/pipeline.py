@@ -1,0 +1,186 @@
+"""The path that every kind takes: read, validate, fit, project, summarise."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from itertools import chain
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.estimation import verdicts
+from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.estimation.model import CHAINS, REPLICATES, Estimate, Stratum
+from bayesdis.estimation.summary import SUMMARY, Rows
+from bayesdis.result import Record
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.core.loading import kind_named, validate
+from bayesdis.studies.core.settings import Study
+from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
+from bayesdis.studies.core.tasks import Runner, on_one_thread
+
+PACKAGES = (
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "arviz",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+    "formulaic",
+    "statsmodels",
+)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A study that has been read and validated, and not yet fitted."""
+
+    kind: Kind
+    jobs: list[Job]
+    notes: list[str]
+    sampling: Sampling
+
+    def draws(self, estimates: Sequence[Estimate] = ()) -> Draws:
+        """The draws of these fits and of the study's assumptions."""
+        count = 0 if self.sampling.method == "mle" else CHAINS * self.sampling.draws
+        by_name = {(job.name, *job.stratum.values()): job.model for job in self.jobs}
+        fits = []
+        for estimate in estimates:
+            model = by_name[estimate.name, *estimate.stratum.values()].using(estimate.twin.likelihood)
+            if model.parameters[: len(estimate.parameters)] != estimate.parameters:
+                raise RuntimeError(f"{estimate.label}: the saved parameters are not those of the model")
+            fits.append((model, estimate))
+        return Draws(Rows(REPLICATES if self.jobs else 0, count), self.sampling.seed, fits)
+
+
+def prepare(study: Study, sampling: Sampling) -> Prepared:
+    """Read the tables and check everything that can be checked without a fit."""
+    kind_class = kind_named(study.kind)
+    tables = kind_class.read(study)
+    notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
+    frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
+    return _validated(kind_class(study, frames), notes, sampling)
+
+
+def reopen(record: Record, scenarios: Mapping[str, Any] | None = None, origin: str = "the scenarios") -> Prepared:
+    """A saved study, with other scenarios if they are given."""
+    kind_class = kind_named(record.study["kind"])
+    content = record.study if scenarios is None else record.study | {"scenarios": scenarios}
+    kind = kind_class(validate(kind_class.settings, content, origin), record.inputs)
+    return _validated(kind, record._input_notes, Sampling(record.method, record.seed, record._draws_per_chain))
+
+
+def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
+    """Project the frequentist estimates alone, so that a fault in the study shows before any sampling."""
+    draws = replace(prepared.draws(twins), rows=Rows(0, 0))
+    for stratum in prepared.kind.strata():
+        for _ in prepared.kind.project(draws.within(stratum)):
+            pass
+
+
+def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
+    """Every twin, then every posterior."""
+    jobs, sampling = prepared.jobs, prepared.sampling
+    twins = on_one_thread(lambda: [fit_twin(job, sampling) for job in jobs])
+    if sampling.method == "mle" or not jobs:
+        return twins
+    rehearse(prepared, twins)
+    if runner.in_turn(len(jobs)):
+        sampling = replace(sampling, cores=runner.workers, progress=runner.progress)
+    return runner.fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
+
+
+def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
+    """Project every stratum, and give every table."""
+    kind, study, draws = prepared.kind, prepared.kind.study, prepared.draws(estimates)
+    pieces: dict[str, list[Piece]] = defaultdict(list, {name: [] for name in COLUMNS})
+    for model, estimate in draws.fits:
+        pieces["models"].append(verdicts.model_row(estimate))
+        parameters = verdicts.parameter_rows(estimate, model, study.interval)
+        pieces["parameters"].append({name: column.to_numpy() for name, column in parameters.items()})
+        pieces["checks"] += [verdicts.check_row(estimate)] if estimate.checks else []
+    for found in runner.projections(_project, [(kind, draws, stratum) for stratum in [*kind.strata(), None]]):
+        for name, more in found.items():
+            pieces[name] += more
+    tables = {name: to_frame(name, found, study.by) for name, found in pieces.items() if found or name in COLUMNS}
+    if tables["contrasts"].empty:  # It has the same columns with and without scenarios.
+        labels = [name for name in tables["outcomes"] if name not in tables["contrasts"]]
+        tables["contrasts"] = to_frame("contrasts", [dict.fromkeys(labels)], study.by).iloc[:0]
+    return tables
+
+
+def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> R:
+    """The whole result, from the fits."""
+    kind, sampling = prepared.kind, prepared.sampling
+    tables = summarise(prepared, estimates, runner)
+    presentation = on_one_thread(kind.present, tables, prepared.draws(estimates))
+    warnings = [warning for estimate in estimates for warning in verdicts.warnings_of(estimate)]
+    warnings += limit_warnings(tables["limits"], kind.study.by) if "limits" in tables else []
+    return record(
+        study=kind.study.model_dump(mode="json"),
+        method=sampling.method,
+        seed=int(sampling.seed),
+        versions={
+            "bayesdis": version("bayesdis"),
+            "python": python_version(),
+            **{name: version(name) for name in PACKAGES},
+        },
+        inputs=dict(kind.tables),
+        tables={name: table for name, table in tables.items() if name[0] != "_"} | dict(presentation.tables),
+        warnings=[*warnings, *presentation.warnings],
+        conventions=kind.conventions(),
+        _draws_per_chain=int(sampling.draws),
+        _input_notes=prepared.notes,
+        _estimates=list(estimates),
+        _presentation=replace(presentation, tables={}, warnings=()),
+    )
+
+
+def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.DataFrame, wanted: Stratum) -> Array:
+    """The posterior draws behind one row of the outcomes, projected afresh."""
+    labels = [name for name in outcomes if name not in (*SUMMARY, "extrapolated")]
+    if unknown := [name for name in wanted if name not in labels]:
+        raise InputError(f"Outcomes have no column '{unknown[0]}'. {suggestion(unknown[0], labels)}")
+    rows = outcomes[labels]
+    for name in [*wanted, *(name for name in labels if name not in wanted)]:
+        match = rows[name].isna() if wanted.get(name) is None else rows[name].eq(wanted[name]).fillna(False)
+        rows = rows[match] if name in wanted or match.any() else rows
+    if len(rows) != 1:
+        free = listing(name for name in labels if rows[name].nunique() > 1)
+        raise InputError(f"{len(rows)} outcomes have {describe(wanted)}." + f" Give {free} too." * bool(free))
+    row = {name: value for name, value in rows.iloc[0].items() if pd.notna(value)}
+    stratum = next((stratum for stratum in prepared.kind.strata() if stratum.items() <= row.items()), None)
+    draws = prepared.draws(estimates).within(stratum or {})
+    for quantity in chain(
+        () if stratum is None else prepared.kind.project(draws),
+        prepared.kind.project_across(draws.within({})),
+    ):
+        named = (quantity.table, quantity.name, quantity.scenario) == ("outcomes", row["outcome"], row["scenario"])
+        if named and (cell := quantity.find(row)) is not None:
+            return np.broadcast_to(quantity.cells[:, cell], draws.rows.size)[draws.rows.posterior].copy()
+    raise LookupError(f"no draws for {describe(row)}")
+
+
+def _validated(kind: Kind, notes: list[str], sampling: Sampling) -> Prepared:
+    if not kind.strata():
+        raise InputError("The tables have no stratum in common.")
+    kind.validate()
+    prepared = Prepared(kind, kind.jobs(), notes, sampling)
+    # Under mle too, a distribution that leaves its range is a fault in the study.
+    kind.validate_scenarios(Draws(Rows(0, CHAINS * sampling.draws), sampling.seed))
+    return prepared
+
+
+def _project(kind: Kind, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:
+    """One stratum's pieces of every table; or, for None, what runs across strata."""
+    draws = replace(draws, stratum=stratum or {}, used={})
+    quantities = kind.project_across(draws) if stratum is None else kind.project(draws)
+    return dict(tabulate(quantities, draws, kind.study.interval, len(kind.scenarios) > 1))

@@ -1,0 +1,58 @@
+"""What a projection yields."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Values by row, to be summarised into rows of a table.
+
+    `table` is `rates`, `outcomes`, `limits`, or a table of the kind's own; one whose name begins with an
+    underscore serves the report and is not written out. In `limits` the values are True where a floor or
+    a cap was hit, and `name` is a sentence that says which.
+
+    Each label is a column. A list or an array labels an axis of `values`, in order, after the row; any
+    other label is constant, and None leaves the cell empty.
+    """
+
+    table: str
+    name: str
+    values: Array
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    scenario: str = "base"
+    extrapolated: Array | bool | None = None  # where the data do not reach; broadcasts to the cells
+    frequentist_se: Array | None = None  # a closed form, in place of the spread of the replicates
+    sources: Sequence[str] | None = None  # the keys of `Draws.used` that it rests on; by default, all so far
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        return {name: label for name, label in self.labels.items() if np.ndim(label)}
+
+    @property
+    def cells(self) -> Array:
+        """The values as (row, cell)."""
+        shape = tuple(len(label) for label in self.axes.values())
+        if self.values.shape[1:] != shape:
+            raise ValueError(f"{self.name}: values of shape {self.values.shape} do not match labels {shape}")
+        return self.values.reshape(len(self.values), -1)
+
+    def find(self, labels: Mapping[str, Any]) -> int | None:
+        """The cell that has these labels, if any. A label that is left out must be empty."""
+        match = np.ones(self.cells.shape[1], dtype=bool)
+        for name, label in self.columns().items():
+            match &= name == "extrapolated" or np.asarray(label, dtype=object) == labels.get(name)
+        return int(match.argmax()) if match.any() else None
+
+    def columns(self) -> dict[str, Any]:
+        """Each label, as a constant or as a value for each cell."""
+        grids = np.meshgrid(*(np.array(label, dtype=object) for label in self.axes.values()), indexing="ij")
+        columns = {**self.labels, **{name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}}
+        if self.extrapolated is not None:
+            columns["extrapolated"] = np.broadcast_to(self.extrapolated, self.values.shape[1:]).ravel()
+        return columns

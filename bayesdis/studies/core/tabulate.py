@@ -1,0 +1,169 @@
+"""Quantities to tidy tables: summaries, contrasts, limits hit and what drives the uncertainty.
+
+Each quantity is summarised as it arrives and then let go, so memory does not grow with the scenarios.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing, spans
+from bayesdis.estimation.summary import SUMMARY
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.drivers import variance_shares
+from bayesdis.studies.core.quantity import Quantity
+
+type Piece = dict[str, Any]  # columns of some rows: arrays of one length, and constants
+
+MOST_EXPLAINED = 400  # outcomes of a stratum whose variance is shared out
+LEADING = ("year", "model", "area", "start", "scenario", "outcome", "quantity", "parameter", "age", "scale")
+COLUMNS = {
+    "models": (
+        "model",
+        "method",
+        "likelihood",
+        "log_likelihood",
+        "r_hat",
+        "ess_bulk",
+        "divergences",
+        "seconds",
+    ),
+    "parameters": ("model", "parameter", *SUMMARY, "r_hat", "ess_bulk"),
+    "rates": ("quantity", "age", *SUMMARY),
+    "outcomes": ("scenario", "outcome", "age", *SUMMARY),
+    "contrasts": ("scenario", "outcome", "age", "scale", *SUMMARY, "probability_positive"),
+}
+
+
+def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scenarios: bool) -> dict[str, list[Piece]]:
+    """Pieces of each table. `scenarios` says whether base outcomes must be kept for contrasts."""
+    pieces: dict[str, list[Piece]] = defaultdict(list)
+    rows = draws.rows
+    base: dict[Any, Array] = {}
+    unreplicated = {estimate.label for _, estimate in draws.fits if estimate.twin.replicates is None}
+    explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
+    room = MOST_EXPLAINED
+    for quantity in quantities:
+        cells = quantity.cells
+        labels = {
+            **draws.stratum,
+            **quantity.columns(),
+            "outcome" if quantity.table == "outcomes" else "quantity": quantity.name,
+        }
+        if quantity.table != "rates":
+            labels["scenario"] = quantity.scenario
+        elif quantity.scenario != "base":
+            raise ValueError("rates.csv holds the base scenario alone")
+        if quantity.table == "limits":
+            pieces["limits"] += _limits(labels, cells, draws)
+            continue
+        sources = tuple(draws.used if quantity.sources is None else quantity.sources)
+        replicated = not unreplicated.intersection(sources)
+        summary = rows.summarise(cells, interval, replicated)
+        if quantity.frequentist_se is not None:
+            summary |= _normal_interval(summary["frequentist"], np.ravel(quantity.frequentist_se), interval)
+        pieces[quantity.table].append(labels | summary)
+        if quantity.table != "outcomes":
+            continue
+        key = (
+            quantity.name,
+            *((name, str(label), np.size(label)) for name, label in quantity.labels.items()),
+        )
+        if quantity.scenario != "base":
+            pieces["contrasts"] += [
+                labels | piece for piece in _contrasts(cells, base[key], draws, interval, replicated)
+            ]
+            continue
+        if scenarios:
+            base[key] = cells
+        varies = summary["sd"] > 1e-9 * np.abs(summary["mean"])
+        if 0 < varies.sum() <= room:
+            room -= int(varies.sum())
+            explained[sources].append((_keep(labels, varies), cells[rows.posterior][:, varies]))
+    for sources, found in explained.items():
+        shares = variance_shares(
+            np.hstack([values for _, values in found]), {name: draws.used[name] for name in sources}
+        )
+        edges = np.cumsum([values.shape[1] for _, values in found])[:-1]
+        for source, share in shares.items():
+            for (labels, _), part in zip(found, np.split(share, edges), strict=True):
+                pieces["drivers"].append(labels | {"source": source, "share": part})
+    return pieces
+
+
+def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFrame:
+    """One table from its pieces, labels first. A cell that does not apply is missing."""
+    sizes = [max((len(value) for value in piece.values() if np.ndim(value)), default=1) for piece in pieces]
+    names = list(dict.fromkeys([*by, *(column for piece in pieces for column in piece), *COLUMNS.get(name, ())]))
+    leading = list(dict.fromkeys([*by, *(column for column in LEADING if column in names)]))
+    columns = {}
+    for column in [
+        *leading,
+        *sorted((c for c in names if c not in leading), key=lambda c: c == "extrapolated"),
+    ]:
+        values = np.empty(sum(sizes), dtype=float if column in SUMMARY else object)
+        for piece, end, size in zip(pieces, np.cumsum(sizes), sizes, strict=True):
+            values[end - size : end] = piece.get(column)
+        columns[column] = _typed(values)
+    return pd.DataFrame(columns)
+
+
+def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[str]:
+    """A sentence for each floor or cap that was hit, with the ages and the share of draws."""
+    found = []
+    for name, rows in limits.groupby("quantity", sort=False):
+        in_base = rows[rows["scenario"] == "base"]
+        shown = in_base if len(in_base) else rows
+        ages = f" at ages {spans(shown['age'].dropna())}" if "age" in shown and shown["age"].notna().any() else ""
+        strata = listing(shown[list(by)].drop_duplicates().astype(str).agg(" ".join, axis=1), 4) if by else ""
+        share = shown["share_of_draws"].max()
+        sides = [f"up to {100 * share:.2g}% of draws".replace("1e+02", "100")] if share > 0 else []
+        sides += ["the frequentist estimate"] * bool(shown["in_frequentist"].any())
+        scenarios = "" if len(in_base) else f", under {listing(rows['scenario'].unique(), 4)}"
+        found.append(
+            f"{name}{ages}{f' ({strata})' if strata else ''}{scenarios}, in {' and '.join(sides)}. See limits.csv."
+        )
+    return found
+
+
+def _typed(values: Array) -> pd.Series:
+    column = pd.Series(values)
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind in ("integer", "boolean"):
+        plain, nullable = ("int64", "Int64") if kind == "integer" else ("bool", "boolean")
+        return column.astype(nullable if column.isna().any() else plain)
+    return column.astype(float if kind in ("floating", "mixed-integer-float") else "str")
+
+
+def _keep(labels: Mapping[str, Any], mask: Array) -> Piece:
+    return {name: value[mask] if np.ndim(value) else value for name, value in labels.items()}
+
+
+def _limits(labels: Piece, hit: Array, draws: Draws) -> list[Piece]:
+    posterior = hit[draws.rows.posterior] if len(hit) > 1 else hit[: min(draws.rows.draws, 1)]
+    share = posterior.mean(axis=0) if len(posterior) else np.full(hit.shape[1], np.nan)
+    cells = hit[0] | (share > 0)
+    return [_keep(labels | {"share_of_draws": share, "in_frequentist": hit[0]}, cells)] if cells.any() else []
+
+
+def _normal_interval(point: Array, se: Array, interval: float) -> Piece:
+    reach = NormalDist().inv_cdf((1 + interval) / 2) * se
+    return {"frequentist_se": se, "frequentist_lower": point - reach, "frequentist_upper": point + reach}
+
+
+def _contrasts(values: Array, base: Array, draws: Draws, interval: float, replicated: bool) -> list[Piece]:
+    with np.errstate(all="ignore"):
+        difference = values - base
+        percent = np.where(difference == 0, 0.0, 100 * difference / base)
+    found = []
+    for scale, change in (("difference", difference), ("percent", percent)):
+        summary = draws.rows.summarise(change, interval, replicated)
+        posterior = change[draws.rows.posterior] if len(change) > 1 and draws.rows.draws else change
+        positive = np.where(np.isnan(summary["mean"]), np.nan, (posterior > 0).mean(axis=0))
+        found.append({"scale": scale, **summary, "probability_positive": positive})
+    return found

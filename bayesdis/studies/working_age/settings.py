@@ -1,0 +1,23 @@
+"""The keys of a `working_age` study."""
+
+from bayesdis.inputs.source import Settings, Source
+from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.studies.core.settings import Study, Value
+
+
+class Assumptions(Settings):
+    """The defaults for k1, k2 and k3 are the paper's central case."""
+
+    k1: Value = 0.5  # q_ai / (onset · q_ii)
+    k2: Value = 0.5  # q_ia / (recovery · q_aa)
+    k3: Value = 0.5  # q_aa / q_ii
+    benefit: Value = 1.0  # a year, while inactive
+    discount_rate: Value = 0.0
+
+
+class WorkingAgeStudy(Study):
+    prevalence: RegressionSection
+    recovery: RegressionSection
+    life_table: Source
+    population: Source | None = None
+    assumptions: Assumptions = Assumptions()

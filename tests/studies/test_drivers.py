@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from bayesdis.studies.core.drivers import REST, variance_shares
+
+
+def shares(outcome, **sources):
+    return {name: share.item() for name, share in variance_shares(outcome[:, None], sources).items()}
+
+
+def test_shares_of_a_sum_are_the_variances_of_its_terms():
+    random = np.random.default_rng(0)
+    a = random.multivariate_normal([5, 0], [[1, 0.5], [0.5, 1]], 4000)
+    b, idle = random.uniform(-3, 3, 4000), random.normal(size=(4000, 40))
+    # Var(a₁ + a₂) = 3 and Var(b²) = 7.2.
+    expected = {"a": 3 / 10.2, "b": 7.2 / 10.2, "idle": 0, REST: 0}
+    assert shares(a.sum(axis=1) + b**2, a=a, b=b, idle=idle) == pytest.approx(expected, abs=0.02)
+
+
+def test_a_product_leaves_its_interaction_to_joint_effects():
+    a, b = np.random.default_rng(1).normal([[2], [1]], 1, (2, 20_000))
+    # Var(ab) = Var(a)·E(b)² + Var(b)·E(a)² + Var(a)·Var(b) = 1 + 4 + 1.
+    assert shares(a * b, a=a, b=b) == pytest.approx({"a": 1 / 6, "b": 4 / 6, REST: 1 / 6}, abs=0.015)
