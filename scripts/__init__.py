@@ -1,0 +1,1 @@
+"""Scripts that rebuild the tables under data/. They need the extra `data`."""

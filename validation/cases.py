@@ -1,0 +1,55 @@
+"""What a kind's module in this package provides: `CASES` for coverage, and `CALIBRATIONS` for ranks."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.model import Method, Model
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The true value of one outcome, picked out by its stratum and its other labels.
+
+    With a `scenario`, it is the difference from the base. A `table` other than `outcomes` names a rival
+    analysis that the kind projects in the posterior's rows, and that is scored under the name `approach`.
+    """
+
+    outcome: str
+    value: float
+    stratum: Mapping[str, Any]
+    labels: Mapping[str, Any]
+    scenario: str | None = None
+    table: str = "outcomes"
+    approach: str = "posterior"
+
+
+@dataclass(frozen=True)
+class Case:
+    """`simulate` gives a study, as a dict with DataFrames for files, and the truths behind it."""
+
+    name: str
+    simulate: Callable[[np.random.Generator], tuple[dict[str, Any], list[Truth]]]
+    method: Method = "laplace"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`model` makes a model with its likelihood settled. `observe` gives it data simulated from `values`."""
+
+    name: str
+    model: Callable[[], Model]
+    observe: Callable[[Any, Array, np.random.Generator], Model]
+
+
+def collect(attribute: str, prefixes: list[str]) -> list[Any]:
+    """Every module's cases or calibrations, or those whose names begin with one of `prefixes`."""
+    modules = [import_module(f"validation.{m.name}") for m in pkgutil.iter_modules([str(Path(__file__).parent)])]
+    found = [item for module in modules for item in getattr(module, attribute, ())]
+    return [item for item in found if item.name.startswith(tuple(prefixes or [""]))]

@@ -1,0 +1,127 @@
+"""How often intervals hold the truth: `python -m validation.coverage [CASE ...]`.
+
+Each data set's intervals are kept under --out, so a run that is stopped carries on where it was.
+Delete a case's file after changing its model.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.fitting import Sampling, add_posterior, fit_twin
+from bayesdis.estimation.model import Method
+from bayesdis.estimation.streams import stream
+from bayesdis.estimation.verdicts import convergence_faults
+from bayesdis.studies.core.loading import load_study
+from bayesdis.studies.core.pipeline import prepare
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.tasks import on_one_thread
+from validation.cases import Case, Truth, collect
+
+QUANTILES = {"lower": 0.025, "lower_50": 0.25, "upper_50": 0.75, "upper": 0.975}
+
+
+def one_data_set(case: Case, number: int, method: Method | None = None, draws: int = 250) -> pd.DataFrame:
+    """Simulate, fit and project one data set. Gives a row for each truth and approach."""
+    study, truths = case.simulate(stream(number, "coverage", case.name))
+    sampling = Sampling(method or case.method, number, draws, checks=False)
+    prepared = prepare(load_study(study), sampling)
+    estimates = [add_posterior(job, fit_twin(job, sampling), sampling) for job in prepared.jobs]
+    everything = prepared.draws(estimates)
+    rows, projected, records = everything.rows, {}, []
+    for truth in truths:
+        key = tuple(truth.stratum.items())
+        if key not in projected:
+            projected[key] = list(prepared.kind.project(replace(everything, stratum=dict(key), used={})))
+        values = _values(projected[key], truth, "base")
+        if truth.scenario:
+            values = _values(projected[key], truth, truth.scenario) - values
+        sides = {truth.approach: (values[rows.posterior].mean(), values[rows.posterior])}
+        if truth.approach == "posterior":
+            sides["frequentist"] = values[0], values[rows.frequentist]
+        name = f"{truth.outcome}, change under {truth.scenario}" if truth.scenario else truth.outcome
+        for approach, (estimate, spread) in sides.items():
+            bounds = dict(zip(QUANTILES, np.quantile(spread, list(QUANTILES.values())), strict=True))
+            records.append(
+                {"outcome": name, "approach": approach, "truth": truth.value, "estimate": estimate, **bounds}
+            )
+    flagged = any(convergence_faults(estimate) for estimate in estimates)
+    return pd.DataFrame(records).assign(case=case.name, data_set=number, flagged=flagged)
+
+
+def score(intervals: pd.DataFrame, keys: tuple[str, ...] = ("case", "outcome", "approach")) -> pd.DataFrame:
+    """Coverage with its Monte Carlo error, and the mean width, bias and interval score of 95% intervals.
+
+    Several intervals from one data set are averaged first, since they are not independent. A missing
+    interval counts as a miss.
+    """
+    truth, lower, upper = (intervals[name] for name in ("truth", "lower", "upper"))
+    each = intervals[[*keys, "data_set", "flagged"]].assign(
+        cover_50=truth.between(intervals["lower_50"], intervals["upper_50"]),
+        cover_95=truth.between(lower, upper),
+        width=upper - lower,
+        bias=intervals["estimate"] - truth,
+        score=upper - lower + 40 * ((lower - truth).clip(lower=0) + (truth - upper).clip(lower=0)),
+    )
+    groups = each.groupby([*keys, "data_set"], sort=False).mean().groupby(list(keys), sort=False)
+    errors = groups[["cover_50", "cover_95"]].sem().add_suffix("_error")
+    return groups.mean().join(errors).assign(data_sets=groups.size()).reset_index()
+
+
+def markdown(scores: pd.DataFrame) -> str:
+    lines = ["| Case | Outcome | Approach | Sets | 50% | 95% | Width | Bias | Score |", "|---" * 9 + "|"]
+    for row in scores.itertuples():
+        covers = [
+            f"{100 * getattr(row, c):.1f} ± {100 * getattr(row, c + '_error'):.1f}" for c in ("cover_50", "cover_95")
+        ]
+        sizes = [
+            f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" for value in (row.width, row.bias, row.score)
+        ]
+        lines.append(f"| {' | '.join([row.case, row.outcome, row.approach, str(row.data_sets), *covers, *sizes])} |")
+    return "\n".join(lines)
+
+
+def run_case(case: Case, count: int, method: Method | None, cores: int, out: Path) -> pd.DataFrame:
+    path = out / f"{case.name}-{method or case.method}.csv"
+    done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
+    tasks = (delayed(on_one_thread)(one_data_set, case, n, method) for n in range(count) if n not in done)
+    for found in Parallel(cores, return_as="generator")(tasks):
+        found.to_csv(path, mode="a", header=not path.exists(), index=False)
+    return pd.read_csv(path).query("data_set < @count")
+
+
+def _values(quantities: list[Quantity], truth: Truth, scenario: str) -> Array:
+    for quantity in quantities:
+        if (quantity.table, quantity.name, quantity.scenario) == (truth.table, truth.outcome, scenario):
+            cell = quantity.find(truth.labels)
+            if cell is not None:
+                return quantity.cells[:, cell]
+    raise LookupError(f"nothing was projected for {truth}")
+
+
+def main(arguments: Any = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help="beginnings of names; default: all")
+    parser.add_argument("--data-sets", type=int, default=200)
+    parser.add_argument("--method", choices=["nuts", "laplace"], help="default: each case's own")
+    parser.add_argument("--cores", type=int, default=-1)
+    parser.add_argument("--out", type=Path, default=Path("out/coverage"))
+    options = parser.parse_args(arguments)
+    options.out.mkdir(parents=True, exist_ok=True)
+    cases = collect("CASES", options.cases)
+    intervals = pd.concat(run_case(c, options.data_sets, options.method, options.cores, options.out) for c in cases)
+    print(markdown(score(intervals)))
+    flagged = intervals.groupby("case", sort=False)["flagged"].mean()
+    print(
+        "\nData sets with a convergence warning:", ", ".join(f"{case} {share:.1%}" for case, share in flagged.items())
+    )
+
+
+if __name__ == "__main__":
+    main()
