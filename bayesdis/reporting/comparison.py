@@ -20,7 +20,7 @@ def compared(record: Record, outcomes: pd.DataFrame) -> pd.DataFrame:
     reasons = pd.Series("", index=outcomes.index)
     apart = (gap.abs() > APART).to_numpy()
     reasons[apart] = [_reason(record, row) for row in outcomes[apart].to_dict("records")]
-    return outcomes.assign(gap=gap.round(2), width_ratio=width.where(spread.notna()), likely_reason=reasons)
+    return outcomes.assign(gap=gap, width_ratio=width.where(spread.notna()), likely_reason=reasons)
 
 
 def _reason(record: Record, row: Mapping[str, Any]) -> str:

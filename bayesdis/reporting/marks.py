@@ -48,7 +48,7 @@ def legend(chart: Chart, data: pd.DataFrame, series: Mapping[str, Any]) -> list[
 
 def lines(axes: Axes, chart: Chart, parts: Parts) -> None:
     shaded: set[float] = set()
-    for rows, colour in parts:
+    for rows, colour in reversed(parts):  # Where series coincide, the first is the one seen.
         rows = rows.sort_values(chart.x, kind="stable")
         x = _column(rows, chart.x)
         prefix = "" if _has(rows, "mean") else "frequentist_"

@@ -136,8 +136,16 @@ def _drivers(record: Record) -> Section | None:
         "The share of each result's variance that would go if one model or assumption were known exactly. The "
         "largest share shows which data are most worth improving. Assumptions given as plain numbers add nothing "
         "here, however doubtful they are.",
-        [chart, Listing("Shares", shares.drop(columns="scenario"))],
+        [chart, Listing("Shares", _side_by_side(data))],
     )
+
+
+def _side_by_side(shares: pd.DataFrame) -> pd.DataFrame:
+    """A column for each source."""
+    labels = [name for name in shares if name not in ("source", "value")]
+    cells = shares.assign(value=shares["value"].map("{:.0%}".format)).set_index([*labels, "source"])["value"]
+    table = cells.unstack().reset_index()
+    return shares[labels].drop_duplicates().merge(table, on=labels)[[*labels, *shares["source"].unique()]]
 
 
 def _comparison(record: Record) -> Section | None:
@@ -190,13 +198,15 @@ def _checks(record: Record) -> Section | None:
     places = pd.concat(
         pd.DataFrame(
             {
+                "simulated from": side,
                 "fit": estimate.label,
                 "place": (np.arange(PIT_BINS) + 0.5) / PIT_BINS,
                 "value": np.histogram(pit, PIT_BINS, (0, 1))[0] / len(pit),
             }
         )
+        for side in ("posterior", "prior")
         for estimate in record._estimates
-        if len(pit := estimate.checks.get("posterior_pit", np.zeros(0)))
+        if len(pit := estimate.checks.get(f"{side}_pit", np.zeros(0)))
     )
     chart = Chart(
         "predictive_check",
@@ -205,11 +215,12 @@ def _checks(record: Record) -> Section | None:
         "place",
         "columns",
         panels=["fit"],
+        views=["simulated from"],
         x_label="0 is below all, 1 is above all",
         scale="percent",
         reference=1 / PIT_BINS,
         caption="Level bars mean a good fit, give or take chance on a short table. A U shape means that the data "
-        "vary more than the model allows; a hump, less.",
+        "vary more than the model allows; a hump, less. Under a weak prior, a hump is what to expect.",
     )
     checks, keys = record.tables["checks"], [*record.study["by"], "model"]
     sensitivity = ["most_sensitive", "prior_sensitivity", "likelihood_sensitivity", "diagnosis"]

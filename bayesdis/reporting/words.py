@@ -1,6 +1,7 @@
 """Labels and tables as a reader should see them."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -22,8 +23,10 @@ HEADINGS = {
     "loo_k_hat_high": "k̂ above 0.7",
     "prior_predictive_cover": "Inside prior prediction",
     "posterior_predictive_cover": "Inside posterior prediction",
+    "percent_change": "Change, %",
     "width_ratio": "Frequentist width ÷ Bayesian",
 }
+DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 2, "width_ratio": 2, "percent_change": 1}
 SHARES = (
     "probability_positive",
     "prior_predictive_cover",
@@ -67,13 +70,17 @@ def readable(table: pd.DataFrame, names: Mapping[str, str], interval: float) -> 
         elif pd.api.types.is_bool_dtype(values):
             shown[heading(column)] = values.map({True: "yes", False: "no"}).fillna("")
         elif pd.api.types.is_float_dtype(values) and column not in ("age", "year"):
-            whole = column in ("ess_bulk", "divergences") or (column != "r_hat" and (values.dropna() % 1 == 0).all())
-            written = "{:.3f}".format if column == "r_hat" else "{:,.0f}".format if whole else number
+            decimals = DECIMALS.get(column, 0 if (values.dropna() % 1 == 0).all() else None)
+            written = number if decimals is None else partial(_fixed, decimals=decimals)
             shown[heading(column)] = values.map(written, na_action="ignore").fillna("")
         else:
             shown[heading(column)] = [label(column, value, names) for value in values.astype(object)]
             labels.append(heading(column))
     return pd.DataFrame({name: list(values) for name, values in shown.items()}), labels
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def _share(value: float) -> str:

@@ -35,7 +35,7 @@ def test_a_figure_shows_the_tables_numbers_and_saves_as_svg_and_png(study, tmp_p
     result = bd.run(study, method="mle")
     figure = result.figures["transitions"]
     onset = result.rates.query("sex == 'male' and quantity == 'onset'")["frequentist"]
-    assert figure.axes[0].lines[0].get_ydata().tolist() == onset.tolist()
+    assert figure.axes[0].lines[-1].get_ydata().tolist() == onset.tolist()
     for suffix, mark in (("svg", b"<svg"), ("png", b"PNG")):
         figure.savefig(tmp_path / f"figure.{suffix}")
         assert mark in (tmp_path / f"figure.{suffix}").read_bytes()[:400]

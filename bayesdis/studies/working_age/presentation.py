@@ -70,17 +70,13 @@ def present(kind: "WorkingAge", tables: Mapping[str, pd.DataFrame], draws: Draws
                     views=views,
                     **by_age,
                 ),
-                *(
-                    Chart(
-                        "scenario_rates",
-                        "One-year probabilities under each scenario that changes them",
-                        table.drop(columns=["lower", "upper"]),
-                        series=["scenario"],
-                        views=strata,
-                        **by_age,
-                    )
-                    for name, table in tables.items()
-                    if name == "_scenario_rates" and table["scenario"].nunique() > 1
+                Chart(
+                    "scenario_rates",
+                    "One-year probabilities that scenarios change",
+                    _changed(tables.get("_scenario_rates"), strata),
+                    series=["scenario"],
+                    views=strata,
+                    **by_age,
                 ),
             ],
         ),
@@ -107,6 +103,14 @@ def present(kind: "WorkingAge", tables: Mapping[str, pd.DataFrame], draws: Draws
     if study.assumptions.benefit == 1:
         names |= {name: f"{NAMES[name]}, per 1 of yearly benefit" for name in ("benefit_cost", "premium", "spending")}
     return Presentation(_answer(kind, headline), headline, sections, names)
+
+
+def _changed(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:
+    """The quantities that differ between scenarios, without the bands, which would hide one another."""
+    if rates is None:
+        return pd.DataFrame()
+    differs = rates.groupby([*strata, "quantity", "age"], dropna=False)["frequentist"].transform("nunique") > 1
+    return rates[rates["quantity"].isin(rates["quantity"][differs])].drop(columns=["lower", "upper"])
 
 
 def _answer(kind: "WorkingAge", headline: pd.DataFrame) -> str:
