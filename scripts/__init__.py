@@ -1,1 +1,1 @@
-"""Scripts that rebuild the tables under data/. They need the extra `data`."""
+"""Scripts that rebuild the tables under data/, which need the extra `data`, and other stored output."""
