@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,10 @@ class Ratio:
     target: str
     met: bool
     agreement: str
+
+
+def measure_one(name: str, data: Path | None) -> list[Ratio]:
+    return import_module(f"benchmarks.{name}").measure(data)
 
 
 def timed[T](work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
