@@ -9,9 +9,26 @@ if TYPE_CHECKING:
     from bayesdis.api import Result, check, load, run
     from bayesdis.errors import InputError
     from bayesdis.estimation.fit import Fit
+    from bayesdis.standalone.panel import fit_panel
     from bayesdis.standalone.regression import fit_prevalence, fit_rate
+    from bayesdis.standalone.relational import fit_relational
+    from bayesdis.standalone.severity import fit_severity
+    from bayesdis.standalone.states import fit_states
 
-__all__ = ["Fit", "InputError", "Result", "check", "fit_prevalence", "fit_rate", "load", "run"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "Result",
+    "check",
+    "fit_panel",
+    "fit_prevalence",
+    "fit_rate",
+    "fit_relational",
+    "fit_severity",
+    "fit_states",
+    "load",
+    "run",
+]
 
 # Each name is imported on first use, so that `bayesdis --help` loads no numerical library.
 _HOMES = {
@@ -21,6 +38,10 @@ _HOMES = {
     "check": "api",
     "fit_prevalence": "standalone.regression",
     "fit_rate": "standalone.regression",
+    "fit_panel": "standalone.panel",
+    "fit_relational": "standalone.relational",
+    "fit_severity": "standalone.severity",
+    "fit_states": "standalone.states",
     "load": "api",
     "run": "api",
 }

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs, so that `--help` is instant."""
 
+import gc
 import io
 import signal
 import sys
@@ -132,6 +133,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy code page has no χ.
+    gc.set_threshold(100_000)  # Imports make millions of objects that live on; scanning them is wasted.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Either way, scratch folders are cleared.
     try:
         app()

@@ -2,15 +2,18 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from bayesdis import limits
 from bayesdis.errors import InputError, suggestion
 from bayesdis.estimation.mode import find_mode
-from bayesdis.estimation.model import Estimate, Method, Model, Stratum
+from bayesdis.estimation.model import CHAINS, Estimate, Method, Model, Stratum, Twin
 from bayesdis.estimation.streams import stream
+
+if TYPE_CHECKING:
+    from bayesdis.estimation.samplers import Sample
 
 FEWEST_DRAWS = 10
 
@@ -58,23 +61,13 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     """The same estimate with its posterior. Each fit has a random stream of its own."""
     if sampling.method == "mle":
         return estimate
-    from bayesdis.estimation import samplers
     from bayesdis.estimation.checks import run_checks
-    from bayesdis.estimation.density import Density
 
     started = time.perf_counter()
     random = stream(sampling.seed, "posterior", job.name, *job.stratum.values())
     model = job.model.using(estimate.twin.likelihood)
     built = model.build()
-    density = Density.of(built)
-    starts = model.starts(estimate.twin)
-    if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
-        raise ValueError(f"{job.name}: a starting point must have {density.size} elements")
-    mode = find_mode(density, starts)
-    if sampling.method == "nuts":
-        sample = samplers.nuts(density, mode, sampling.draws, random, sampling.cores, sampling.progress)
-    else:
-        sample = samplers.laplace(density, mode, sampling.draws, random)
+    sample = _sample(model, built, estimate.twin, sampling, random)
     seconds = estimate.seconds + time.perf_counter() - started
     return replace(
         estimate,
@@ -87,3 +80,18 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
         priors=model.priors(),
         seconds=seconds,
     )
+
+
+def _sample(model: Model, built: Any, twin: Twin, sampling: Sampling, random: np.random.Generator) -> "Sample":
+    from bayesdis.estimation import samplers
+    from bayesdis.estimation.density import Density
+
+    if (drawn := model.exact_draws(CHAINS * sampling.draws, random)) is not None:
+        return samplers.exact(*drawn)
+    density, starts = Density.of(built), model.starts(twin)
+    if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
+        raise ValueError(f"a starting point must have {density.size} elements")
+    mode = find_mode(density, starts)
+    if sampling.method == "nuts":
+        return samplers.nuts(density, mode, sampling.draws, random, sampling.cores, sampling.progress)
+    return samplers.laplace(density, mode, sampling.draws, random)

@@ -60,6 +60,11 @@ class Estimate:
     seconds: float
 
     @property
+    def widened(self) -> bool:
+        """Whether the posterior has a dispersion that the twin lacks."""
+        return any("dispersion" in name for name in self.parameters[len(self.twin.estimate) :])
+
+    @property
     def label(self) -> str:
         """`prevalence (male)`: unique within a study."""
         return f"{self.name} ({', '.join(map(str, self.stratum.values()))})" if self.stratum else self.name
@@ -108,6 +113,10 @@ class Model(ABC):
     @abstractmethod
     def simulate(self, values: Array, random: np.random.Generator) -> Array:
         """New counts like `observed`, one row for each row of parameter values."""
+
+    def exact_draws(self, count: int, random: np.random.Generator) -> tuple[Array, Array] | None:
+        """Independent posterior draws (draw, parameter) and their log densities, where a closed form gives them."""
+        return None
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The modelled quantity, as (draw, row)."""

@@ -114,6 +114,13 @@ def laplace(density: Density, mode: Mode, draws: int, random: np.random.Generato
     return Sample(values[chosen], {"lp": lp[chosen]}, {"k_hat": np.array(k_hat), "ess_weights": np.array(effective)})
 
 
+def exact(values: Array, lp: Array) -> Sample:
+    """Independent draws. Their diagnostics are known, and estimates of them could only fail by chance."""
+    count, size = values.shape
+    diagnostics = {"r_hat": np.ones(size), "ess_bulk": np.full(size, float(count)), "divergences": np.array(0)}
+    return Sample(values.reshape(CHAINS, -1, size), {"lp": lp.reshape(CHAINS, -1)}, diagnostics)
+
+
 def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     """Pareto-smoothed weights that sum to 1, and k̂. A ratio that is not finite gets no weight."""
     finite = np.isfinite(log_ratios)

@@ -106,7 +106,7 @@ def warnings_of(estimate: Estimate) -> list[str]:
     if twin.details.get("overdispersed"):
         pearson = twin.details.get("pearson")
         ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
-        if estimate.posterior is not None and len(estimate.parameters) > len(twin.estimate):
+        if estimate.widened:
             effect = (
                 f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
             )

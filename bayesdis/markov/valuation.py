@@ -24,5 +24,9 @@ def present_value(occupancy: Array, amount: float | Array, rate: float | Array, 
     >>> present_value(np.ones((1, 3)), 100.0, 0.0)
     array([200.])
     """
-    discounted = occupancy * discount_factors(rate, step * np.arange(occupancy.shape[1]))
-    return (amount * trapezoid(discounted, step)).sum(axis=1)
+    times = occupancy.shape[1]
+    paid = np.atleast_2d(amount) * np.full(times - 1, step / 2)
+    weights = np.zeros((len(paid), times))  # A step's payment falls half on its opening and half on its close.
+    weights[:, :-1] += paid
+    weights[:, 1:] += paid
+    return np.einsum("...t,...t->...", occupancy, weights * discount_factors(rate, step * np.arange(times)))

@@ -37,7 +37,7 @@ def _reason(record: Record, row: Mapping[str, Any]) -> str:
     for estimate in fits:
         if estimate.twin.details.get("differs"):
             return estimate.twin.details["differs"]
-        if estimate.twin.details.get("overdispersed") and len(estimate.parameters) > len(estimate.twin.estimate):
+        if estimate.twin.details.get("overdispersed") and estimate.widened:
             return f"The counts of {estimate.name} are overdispersed, so the posterior weighs its rows more evenly."
     if limited.any():
         return "A floor or cap was hit in some draws, which moves their mean."

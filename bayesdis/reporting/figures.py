@@ -17,6 +17,7 @@ from bayesdis.reporting.words import label
 
 WIDTH = 9.0  # inches, as are the margins below
 MOST_PANELS = 12
+MOST_CATEGORIES = 60
 HORIZONTAL = ("forest", "bars")
 
 
@@ -136,16 +137,20 @@ class _FewTicks(LogLocator):
 
 
 def views(chart: Chart, names: Mapping[str, str], footnote: str = "") -> Iterator[View]:
-    """Every figure of a chart. A column with one value is no choice, and too many panels are split up."""
+    """Every figure of a chart. A column with one value is no choice, and a crowded figure is split into pages."""
     if chart.data.empty:
         return
     columns = [name for name in chart.views if name in chart.data and chart.data[name].nunique(dropna=False) > 1]
     for key, rows in chart.data.groupby(columns, sort=False, dropna=False) if columns else [((), chart.data)]:
         choices = {name: label(name, value, names) or "all" for name, value in zip(columns, key, strict=True)}
         panels = list(_groups(rows, chart.panels, names).values())
-        for start in range(0, len(panels), MOST_PANELS):
-            page = {"page": str(start // MOST_PANELS + 1)} if len(panels) > MOST_PANELS else {}
-            yield View(chart, choices | page, pd.concat(panels[start : start + MOST_PANELS]), names, footnote)
+        pages = [pd.concat(panels[start : start + MOST_PANELS]) for start in range(0, len(panels), MOST_PANELS)]
+        if chart.style in HORIZONTAL:
+            pages = [
+                part for page in pages for _, part in page.groupby(page[chart.x].factorize()[0] // MOST_CATEGORIES)
+            ]
+        for number, page in enumerate(pages, 1):
+            yield View(chart, choices | ({"page": str(number)} if len(pages) > 1 else {}), page, names, footnote)
 
 
 def _groups(rows: pd.DataFrame, columns: Sequence[str], names: Mapping[str, str]) -> dict[str, pd.DataFrame]:

@@ -16,6 +16,7 @@ from bayesdis.presentation import Chart
 type Parts = list[tuple[pd.DataFrame, Any]]
 
 GREY = "#6b7280"
+MOST_IN_LEGEND = 24
 SHADE = "#f1ede4"
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#999999"]
@@ -30,6 +31,7 @@ def colours(count: int, style: str) -> list[Any]:
 def legend(chart: Chart, data: pd.DataFrame, series: Mapping[str, Any]) -> list[Any]:
     """Handles for the series, and for each kind of mark that the data have."""
     handles: list[Any] = [Patch(color=colour, label=name) for name, colour in series.items() if len(series) > 1]
+    handles = handles[:: 1 + len(handles) // (MOST_IN_LEGEND + 1)]  # So many series run through a colour scale.
     ink = GREY if handles else PALETTE[0]
     forest = chart.style == "forest"
     if chart.style in ("lines", "forest"):

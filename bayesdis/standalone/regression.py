@@ -40,7 +40,7 @@ def fit_prevalence(
         As in `run`.
     **section
         Any other key of a study's table section: `columns`, `where`, `sheet`, `priors`, `dispersion`,
-        `design_effect`, `open_band_end`.
+        `design_effect`, `pool`, `open_band_end`.
 
     Examples
     --------

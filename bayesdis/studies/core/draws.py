@@ -107,6 +107,11 @@ class Draws:
         """Whether the scenario changes any of these, in this stratum."""
         return self.applies(scenario) and any(name in getattr(scenario, op) for op in OPERATIONS for name in names)
 
+    def effect(self, operation: str, name: str, given: Any) -> Array:
+        """A scenario's effect, by row. One effect is the same draw in every scenario that has it."""
+        label = f"{operation} {name}" + ("" if isinstance(given, Mapping) else f", {given}")
+        return replace(self, used={}).value(given, label)  # No base outcome rests on it.
+
     def change(self, scenario: Scenario, name: str, values: Array, ages: Array | None = None) -> Array:
         """`values` under a scenario: set, then multiplied, then added to. The same array if it is untouched.
 
@@ -117,9 +122,7 @@ class Draws:
         changed = values
         for operation in OPERATIONS:
             if (given := getattr(scenario, operation).get(name)) is not None:
-                # Named for what it says, so that one effect is the same draw in every scenario that has it.
-                label = f"{operation} {name}" + ("" if isinstance(given, Mapping) else f", {given}")
-                effect = self.value(given, label).reshape(-1, *[1] * (values.ndim - 1))
+                effect = self.effect(operation, name, given).reshape(-1, *[1] * (values.ndim - 1))
                 if operation == "set":
                     changed = effect + np.zeros_like(changed)
                 else:

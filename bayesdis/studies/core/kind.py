@@ -82,6 +82,13 @@ class Kind[S: Study](ABC):
                 named[label] = step
         return named
 
+    def years(self, stratum: Stratum) -> list[int | None]:
+        """The calendar years of the results: by default, the last of the first table that has any."""
+        if "year" in stratum:
+            return [stratum["year"]]
+        dated = [table["year"] for table in self.tables.values() if "year" in table]
+        return [*self.study.years] if self.study.years else [int(dated[0].max()) if dated else None]
+
     def assumption(self, name: str, draws: Draws, scenario: str = "base", ages: Array | None = None) -> Array:
         """An assumption under a scenario, in range: by row, or as (row, age) for broadcasting if `ages` is given."""
         values = draws.value(getattr(self.study.assumptions, name), name)  # type: ignore[attr-defined]
@@ -100,9 +107,17 @@ class Kind[S: Study](ABC):
         for stratum in strata:
             here = draws.within(stratum)
             for name, scenario in self.scenarios.items():
+                if here.applies(scenario):
+                    _check_effects(f"scenarios.{name}", scenario, targets, here)
                 for target in assumed:
                     if name == "base" or here.changes(scenario, target):
                         self.assumption(target, here, name)
+
+
+def life_labels(stratum: Stratum, year: int | None, survey: pd.DataFrame) -> Stratum:
+    """What selects a life table or a population. A survey of one sex takes that sex's, though `by` omits it."""
+    sexes = survey["sex"].unique() if "sex" in survey else []
+    return {**({"sex": sexes[0]} if len(sexes) == 1 else {}), **stratum, "year": year}
 
 
 def step_name(sweep: str, value: Any) -> str:
@@ -128,6 +143,14 @@ def strata_of(by: list[str], frames: Iterable[pd.DataFrame]) -> list[Stratum]:
     if missing := [name for name in by if name not in found]:
         raise InputError(f"`by` names {listing(missing)}, but no table has such a column. Map it with `columns`.")
     return found[by].to_dict("records") if by else [{}]
+
+
+def _check_effects(place: str, scenario: Scenario, targets: Mapping[str, Target], draws: Draws) -> None:
+    for name, given in scenario.set.items():
+        targets[name].check(draws.effect("set", name, given), f"{place}: {name}")
+    for name, given in scenario.multiply.items():
+        if targets[name].lower >= 0:
+            Target().check(draws.effect("multiply", name, given), f"{place}: the multiplier of {name}")
 
 
 def _check_scenario(

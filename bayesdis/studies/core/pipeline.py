@@ -183,4 +183,4 @@ def _project(kind: Kind, draws: Draws, stratum: Stratum | None) -> dict[str, lis
     """One stratum's pieces of every table; or, for None, what runs across strata."""
     draws = replace(draws, stratum=stratum or {}, used={})
     quantities = kind.project_across(draws) if stratum is None else kind.project(draws)
-    return dict(tabulate(quantities, draws, kind.study.interval, len(kind.scenarios) > 1))
+    return dict(tabulate(quantities, draws, kind.study.interval, len(kind.scenarios) - 1))

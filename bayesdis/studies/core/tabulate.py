@@ -40,11 +40,11 @@ COLUMNS = {
 }
 
 
-def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scenarios: bool) -> dict[str, list[Piece]]:
-    """Pieces of each table. `scenarios` says whether base outcomes must be kept for contrasts."""
+def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scenarios: int) -> dict[str, list[Piece]]:
+    """Pieces of each table. A base outcome is kept until it has been contrasted with this many `scenarios`."""
     pieces: dict[str, list[Piece]] = defaultdict(list)
     rows = draws.rows
-    base: dict[Any, Array] = {}
+    base: dict[Any, list[Array]] = {}  # the same array, once for each contrast still to come
     unreplicated = {estimate.label for _, estimate in draws.fits if estimate.twin.replicates is None}
     explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
     room = MOST_EXPLAINED
@@ -76,11 +76,10 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
         )
         if quantity.scenario != "base":
             pieces["contrasts"] += [
-                labels | piece for piece in _contrasts(cells, base[key], draws, interval, replicated)
+                labels | piece for piece in _contrasts(cells, base[key].pop(), draws, interval, replicated)
             ]
             continue
-        if scenarios:
-            base[key] = cells
+        base[key] = [cells] * scenarios
         varies = summary["sd"] > 1e-9 * np.abs(summary["mean"])
         if 0 < varies.sum() <= room:
             room -= int(varies.sum())

@@ -15,10 +15,10 @@ from bayesdis.estimation.regression import spread
 from bayesdis.inputs.counts import read_proportions
 from bayesdis.inputs.life_table import mortality, read_life_table
 from bayesdis.inputs.population import people, read_population
-from bayesdis.inputs.table import Table
+from bayesdis.inputs.table import Table, origin
 from bayesdis.presentation import Presentation
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.core.kind import Kind, strata_of
+from bayesdis.studies.core.kind import Kind, life_labels, strata_of
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.regressions import check_predictable, separate_jobs
 from bayesdis.studies.working_age.presentation import present
@@ -68,13 +68,6 @@ class WorkingAge(Kind[WorkingAgeStudy]):
     def report_ages(self) -> list[int]:
         return self.study.report_ages or [int(self.ages[0])]
 
-    def years(self, stratum: Stratum) -> list[int | None]:
-        """The calendar years of the results: by default, the last of the first table that has any."""
-        if "year" in stratum:
-            return [stratum["year"]]
-        dated = [table["year"] for table in self.tables.values() if "year" in table]
-        return [*self.study.years] if self.study.years else [int(dated[0].max()) if dated else None]
-
     def jobs(self) -> list[Job]:
         jobs = []
         for name, formula in self.formulas.items():
@@ -92,10 +85,16 @@ class WorkingAge(Kind[WorkingAgeStudy]):
         return dict.fromkeys(["prevalence", *RATES], Target(0, 1)) | dict.fromkeys(["k1", "k2", "k3"], ratio) | money
 
     def validate(self) -> None:
-        if len(self.ages) < 2 or not set(self.report_ages) <= set(self.ages[:-1]):
+        if len(self.ages) < 2 or not set(self.report_ages) <= set(self.ages):
             raise InputError(
-                f"report_ages {self.report_ages} must run from the first age ({self.ages[0]}) to the one before "
-                f"the last ({self.ages[-1]}). Set `ages` or `report_ages`."
+                f"The prevalence table runs from age {self.ages[0]} to {self.ages[-1]}, which leaves nothing to "
+                f"project from report_ages {self.report_ages}. Set `ages`."
+            )
+        survey, lives = (set(self.tables[name].get("sex", ())) for name in ("prevalence", "life_table"))
+        if len(survey) > 1 and "sex" not in self.study.by and lives in ({"male"}, {"female"}):
+            raise InputError(
+                f"{origin(self.tables['life_table'])}: is for one sex, but the prevalence table has both. "
+                'Set by = ["sex"] and give a life table for each, or choose a sex with `where`.'
             )
         strata = self.strata()
         for name, formula in self.formulas.items():
@@ -106,17 +105,15 @@ class WorkingAge(Kind[WorkingAgeStudy]):
                 self.population(stratum, year)
 
     def death_probabilities(self, stratum: Stratum, year: int | None) -> Array:
-        return mortality(self.tables["life_table"], self._labels(stratum, year), self.ages[:-1], "qx")
+        return mortality(
+            self.tables["life_table"], life_labels(stratum, year, self.tables["prevalence"]), self.ages[:-1], "qx"
+        )
 
     def population(self, stratum: Stratum, year: int | None) -> Array | None:
         table = self.tables.get("population")
-        return None if table is None else people(table, self._labels(stratum, year), self.ages)
-
-    def _labels(self, stratum: Stratum, year: int | None) -> Stratum:
-        # A survey of one sex takes that sex's life table, whether or not `by` names it.
-        survey = self.tables["prevalence"]
-        sexes = survey["sex"].unique() if "sex" in survey else []
-        return {**({"sex": sexes[0]} if len(sexes) == 1 else {}), **stratum, "year": year}
+        return (
+            None if table is None else people(table, life_labels(stratum, year, self.tables["prevalence"]), self.ages)
+        )
 
     def project(self, draws: Draws) -> Iterator[Quantity]:
         for year in self.years(draws.stratum):
