@@ -7,9 +7,12 @@ DRAWS = 50_000  # per chain
 FILE_BYTES = 2 * 1024**3
 FORMULA_CHARACTERS = 2_000
 FORMULA_COLUMNS = 500
+ROWS = 50_000_000  # in one file
 SCENARIOS = 1_000  # after sweeps are expanded
+SHEET_CELLS = 50_000_000  # from A1 to the last filled row and column
 STATES = 50
 STRATA = 10_000
+WORKBOOK_BYTES = 1024**3  # unpacked
 YEARS = 300
 
 
