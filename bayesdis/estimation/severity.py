@@ -1,0 +1,174 @@
+"""Calibrates the graded-severity model to counts by age band and level, with the cohort inside the likelihood."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.estimation.distributions import Distribution
+from bayesdis.estimation.families import BINOMIAL, NUMPY
+from bayesdis.estimation.model import Model, Twin
+from bayesdis.estimation.severity_curves import Curves, layout, vectors
+from bayesdis.inputs.values import parse_label
+from bayesdis.markov.severity_cohort import band_shares, stationary
+
+PLAIN, OVERDISPERSED = "multinomial", "dirichlet_multinomial"
+
+
+@dataclass(frozen=True)
+class Severity(Model):
+    """counts[band] ~ multinomial(the band's mean mix in a stationary cohort), or Dirichlet-multinomial."""
+
+    curves: Curves
+    bands: pd.DataFrame  # `age` and `age_end`, and `year` if the table has it
+    counts: Array  # (band, level)
+    table: Array  # these three are as `markov.severity_cohort` takes them
+    ramp: Array
+    weights: Array
+    dispersion: str  # "auto", or the name of a likelihood
+    dispersion_prior: Distribution
+
+    @property
+    def overdispersed(self) -> bool:
+        return self.dispersion == OVERDISPERSED
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.curves.reported + ("dispersion",) * self.overdispersed
+
+    def build(self) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        curves = self.curves
+
+        def logp(counts: Tensor, shares: Tensor, totals: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
+            if spread is None:
+                return constant + (counts * pt.log(shares)).sum(axis=-1)
+            size = spread**-2
+            cells = pt.gammaln(counts + size * shares) - pt.gammaln(size * shares)
+            return constant + cells.sum(axis=-1) - (pt.gammaln(totals + size) - pt.gammaln(size))
+
+        def random(
+            shares: Array, totals: Array, _: Array, spread: Any = None, rng: Any = None, size: Any = None
+        ) -> Any:
+            return draw_counts(rng, shares, totals, None if spread is None else np.ravel(spread)[0])
+
+        with pm.Model(coords={"coordinate": list(curves.coordinates)}) as model:
+            coordinates = None
+            if curves.coordinates:
+                moments = pm.Data("moments", curves.moments)
+                standard = pm.Normal("coordinates", shape=len(curves.coordinates), dims="coordinate")
+                coordinates = moments[0] + moments[1] * standard
+            known = {name: prior.random_variable(name) for name, prior in curves.drawn.items()}
+            dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
+            fixed = pm.Data("fixed", np.array(list(curves.fixed.values())))
+            known |= {name: fixed[position] for position, name in enumerate(curves.fixed)}
+            values = curves.values(pt, coordinates, known, pm.Data("anchors", curves.anchors))
+            pm.Deterministic("parameters", pt.stack([*(values[name] for name in curves.reported), *dispersion]))
+
+            shares = self.recursion(pt.stack([values[name] for name in layout(curves.levels)]))
+            totals = self.counts.sum(axis=1)
+            constant = NUMPY.gammaln(totals + 1) - NUMPY.gammaln(self.counts + 1).sum(axis=1)
+            pm.CustomDist(
+                "counts",
+                shares,
+                pm.Data("totals", totals),
+                pm.Data("constant", constant),
+                *dispersion,
+                logp=logp,
+                random=random,
+                signature=f"(level),(),(){',()' * self.overdispersed}->(level)",
+                observed=pm.Data("observed", self.counts),
+            )
+        return model
+
+    def recursion(self, theta: Tensor) -> Tensor:
+        """The shares by band and level, in the PyMC model in context."""
+        import pymc as pm
+
+        from bayesdis.estimation.severity_op import BandShares
+
+        return BandShares()(theta, *(pm.Data(name, getattr(self, name)) for name in ("table", "ramp", "weights")))
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        from bayesdis.estimation.severity_twin import fit_least_differences
+
+        return fit_least_differences(self, random)
+
+    def using(self, likelihood: str) -> Self:
+        return replace(self, dispersion=likelihood)
+
+    def starts(self, twin: Twin) -> list[Array]:
+        """The prior's centre, and the likelihood's maximum drawn towards it."""
+        found = dict(zip(self.parameters, twin.estimate, strict=False))
+        priors = self.curves.drawn | ({"dispersion": self.dispersion_prior} if self.overdispersed else {})
+        best = np.clip(twin.details["coordinates"], -2, 2)
+        return [
+            np.append(0 * best, [prior.unconstrained(prior.mean) for prior in priors.values()]),
+            np.append(best, [prior.unconstrained(found[name]) for name, prior in priors.items()]),
+        ]
+
+    def priors(self) -> dict[str, str]:
+        found = {c.meaning: f"Normal(mu = {c.mu:.3g}, sigma = {c.sigma:.3g})" for c in self.curves.coordinates.values()}
+        found |= {name: str(prior) for name, prior in self.curves.drawn.items()}
+        return found | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
+
+    def thetas(self, values: Array) -> Array:
+        """The kernels' parameter vectors, from values of `parameters`."""
+        named = self.curves.fixed | dict(zip(self.curves.reported, values.T, strict=False))
+        return vectors(self.curves.levels, named, len(values))
+
+    def shares(self, thetas: Array) -> Array:
+        """(row, band, level)."""
+        return band_shares(thetas, self.table, self.ramp, self.weights)
+
+    def log_likelihood(self, values: Array) -> Array:
+        return self.pointwise(self.shares(self.thetas(values)), self._spread(values)).reshape(len(values), -1)
+
+    def pointwise(self, shares: Array, dispersion: Array | float | None) -> Array:
+        """The likelihood as a chain of binomials: in each band, those at a level among those at it or worse."""
+        tail, rest = (np.cumsum(part[..., ::-1], axis=-1)[..., ::-1] for part in (shares, self.counts))
+        cases, total, logit = self.counts[:, :-1], rest[:, :-1], np.log(shares[..., :-1] / tail[..., 1:])
+        spread = None if dispersion is None else dispersion / np.sqrt(tail[..., :-1])
+        chain = BINOMIAL.kernel(NUMPY, cases, logit, total, spread) + BINOMIAL.constant(cases, total)
+        return chain[..., total > 0]
+
+    def observed(self) -> Array:
+        return self.counts.ravel()
+
+    def simulate(self, values: Array, random: np.random.Generator) -> Array:
+        counts = draw_counts(random, self.shares(self.thetas(values)), self.counts.sum(axis=1), self._spread(values))
+        return counts.reshape(len(values), -1)
+
+    def predict(self, values: Array, rows: pd.DataFrame) -> Array:
+        """The share in each row's `level` at its `age`; without that column, the share with any disability."""
+        levels, ages = self.curves.levels, self.table[0]
+        if "age" not in rows or not rows["age"].isin(ages).all():
+            raise InputError(f"The rows to predict need a column age, of whole ages from {ages[0]:g} to {ages[-1]:g}.")
+        mix = stationary(self.thetas(values), self.table, self.ramp)[0]
+        positions = np.searchsorted(ages, rows["age"])
+        if "level" not in rows:
+            return 1 - mix[:, positions, 0]
+        wanted = rows["level"].map(parse_label)
+        if unknown := sorted(set(wanted) - set(levels)):
+            raise InputError(f"The rows to predict: no level is {listing(unknown)}. {suggestion(unknown[0], levels)}")
+        return mix[:, positions, wanted.map(levels.index).to_numpy(dtype=int)]
+
+    def _spread(self, values: Array) -> Array | None:
+        return values[:, -1, None, None] if self.overdispersed else None
+
+
+def draw_counts(random: np.random.Generator, shares: Array, totals: Array, dispersion: Array | float | None) -> Array:
+    """Counts of the shape of `shares` (..., band, level). `dispersion` is 1/√concentration."""
+    if dispersion is not None:
+        # Gamma variates by their logarithms, since those of a tiny shape round to zero.
+        shape = shares / dispersion**2
+        logs = np.log(random.gamma(shape + 1)) + np.log(random.uniform(size=shape.shape)) / shape
+        shares = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    whole = np.maximum(np.rint(totals), 1)  # An effective total is a fraction.
+    counts = random.multinomial(whole.astype(np.int64), shares / shares.sum(axis=-1, keepdims=True))
+    return counts * (totals / whole)[:, None]

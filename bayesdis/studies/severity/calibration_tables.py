@@ -1,0 +1,62 @@
+"""What a calibration achieved: the data beside the model, and each posterior beside its prior."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.severity_curves import ASSUMED, layout, unbounded
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.severity.course import Origin
+
+if TYPE_CHECKING:
+    from bayesdis.studies.severity.study import GradedSeverity
+
+PRIOR_DRAWS = 20_000
+VERDICTS = {2 / 3: "data", 1 / 3: "data and prior", -np.inf: "prior"}  # by the least narrowing that earns each
+
+
+def fit_by_band(kind: "GradedSeverity", draws: Draws) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The model's share by band and level, with `age` at the band's mean; and the data less the model."""
+    fitted, differences, levels = [], [], kind.study.levels
+    for job in kind.models:
+        model: Any = job.model
+        stratum = next(one for one in kind.strata() if job.stratum.items() <= one.items())
+        origin = Origin.of(kind, draws.within(stratum))
+        shares = origin.full(model.shares(origin.thetas).reshape(len(origin.thetas), -1))
+        observed = (model.counts / model.counts.sum(axis=1, keepdims=True)).ravel()
+        bands = model.bands.iloc[np.repeat(np.arange(len(model.bands)), len(levels))]
+        cells = pd.DataFrame({name: job.stratum.get(name) for name in kind.study.by}, index=bands.index)
+        cells = cells.assign(**bands, level=levels * len(model.bands), observed=observed)
+        replicated = not kind.is_fitted(stratum) or origin.draws.fit("prevalence").estimate.twin.replicates is not None
+        middles = np.repeat(model.weights @ model.table[0], len(levels))
+        fitted.append(cells.assign(age=middles, **draws.rows.summarise(shares, kind.study.interval, replicated)))
+        differences.append(cells.assign(**draws.rows.summarise(observed - shares, kind.study.interval, replicated)))
+    return pd.concat(fitted, ignore_index=True), pd.concat(differences, ignore_index=True)
+
+
+def narrowing(kind: "GradedSeverity", draws: Draws) -> pd.DataFrame:
+    """Each parameter's prior and posterior interval, and the part of the prior's width that the data took away.
+
+    Widths are compared on the scale of `unbounded`, where a parameter near zero is not narrow for that alone.
+    """
+    tails, records = [(1 - kind.study.interval) / 2, (1 + kind.study.interval) / 2], []
+
+    def width(name: str, bounds: Array) -> float:
+        return float(np.ptp(unbounded(name, bounds)))
+
+    for model, estimate in draws.fits:
+        curves: Any = model.curves  # type: ignore[attr-defined]
+        prior = dict(zip(layout(curves.levels), curves.prior_draws(draws.random("prior"), PRIOR_DRAWS).T, strict=True))
+        posterior = draws.rows.stack(estimate)[draws.rows.posterior]
+        for name, values in zip(curves.reported, posterior.T, strict=False):
+            before, after = np.quantile(prior[name], tails), np.quantile(values, tails)
+            narrowed, verdict = np.nan, "assumed" if name in ASSUMED else "fixed"
+            if name not in curves.fixed:
+                narrowed = 1 - width(name, after) / width(name, before)
+                verdict = next(word for least, word in VERDICTS.items() if narrowed >= least)
+            by = [estimate.stratum.get(column) for column in kind.study.by]
+            records.append((*by, name, *before, *after, narrowed, verdict))
+    columns = ["parameter", "prior_lower", "prior_upper", "lower", "upper", "narrowing", "verdict"]
+    return pd.DataFrame(records, columns=[*kind.study.by, *columns])

@@ -1,0 +1,97 @@
+"""The conventions of a `severity` study that move its results, in words."""
+
+from typing import TYPE_CHECKING
+
+from bayesdis.errors import listing, spans
+from bayesdis.estimation.distributions import Distribution
+from bayesdis.estimation.severity_curves import ASSUMED
+from bayesdis.studies.severity.lives import FITTED_AGES
+from bayesdis.studies.severity.settings import FITTED
+
+if TYPE_CHECKING:
+    from bayesdis.studies.severity.study import GradedSeverity
+
+
+def conventions(kind: "GradedSeverity") -> list[str]:
+    study, levels, last = kind.study, kind.study.levels, kind.ages[-1]
+    found = [
+        "Within a year death comes first, then deterioration, then improvement by one level of those who did not "
+        "worsen. Deaths match the life table at every age.",
+        f"Severe disability is level {listing(levels[study.severe :], 50)}. Extra mortality rises in equal steps over "
+        f"the levels above '{levels[study.above]}'.",
+        f"Years are counted by the trapezoid rule on each year's prevalence and period life table. Whoever reaches "
+        f"{last} dies within that year.",
+        "Lifetime risk, the present value of care and the premium follow a cohort through the calendar years ahead, "
+        "with trends going on past the last year. Risk counts those who are severely disabled on some birthday.",
+        f"Care is paid continuously, and the level premium while in level {listing(levels[: study.first_paid], 50)}. "
+        "Both are in the money of the row's year, and valued then; only the cost of care inflates.",
+    ]
+    if study.assumptions.cost is None:
+        found.append("No `cost` is given, so a year in a severe level costs 1.")
+    if len(kind.scenarios) > 1:
+        found.append("A scenario acts from the first year on, so the first year's prevalence is the same in all.")
+    return [*found, *_calibration(kind), *_lives(kind)]
+
+
+def _calibration(kind: "GradedSeverity") -> list[str]:
+    study, stratum, first = kind.study, kind.strata()[0], kind.ages[0]
+    year, start = kind.stationary_year(stratum), study.assumptions.start
+    own_year = "year" in stratum and study.life_table.stationary_year is None
+    table = "the life table" + (" of that year" if own_year else "" if year is None else f" of {year}")
+    mix = "a fitted mix" if start == FITTED else "the mix `start`"
+    if start is None:
+        mix = f'the first band\'s mix, taken as exact (start = "{FITTED}" estimates it instead)'
+    found = [
+        f"The first year's prevalence is stationary: that of a cohort on {table}, which begins at age {first} with "
+        f"{mix}. Every later cohort begins alike."
+    ]
+    if study.prevalence is None:
+        return found
+    weights = "the first year's population" if study.population else "the life table's survivors"
+    found.append(f"A band's prevalence is the mean over its ages, weighted by {weights}.")
+    if (model := kind.model(stratum)).bands["age_end"].max() > model.table[0, -1]:
+        found.append(f"The open band of the prevalence table runs to age {model.table[0, -1]:g}.")
+    survey = kind.tables["prevalence"]
+    if "year" in survey and "year" not in stratum and set(survey["year"]) != {kind.years(stratum)[0]}:
+        found.append(f"The counts of {spans(survey['year'])} are all taken to describe {kind.years(stratum)[0]}.")
+    if study.prevalence.design_effect != 1:
+        found.append(f"Counts are divided by a design effect of {study.prevalence.design_effect:g}, on both sides.")
+    if twice := [name for name in kind.apart if name not in survey]:
+        found.append(f"The counts are not split by {listing(twice)}, so each value is fitted to all of them.")
+    if drawn := [name for name in ASSUMED if isinstance(model.curves.given[name], Distribution)]:
+        found.append(
+            f"The distribution of {' and of '.join(drawn)} is a prior in each fit, so calibration and projection "
+            "share every draw, and the data may shift it. The frequentist side holds it at its mean."
+        )
+    return found
+
+
+def _lives(kind: "GradedSeverity") -> list[str]:
+    study, stratum, found = kind.study, kind.strata()[0], []
+    lives, given, fall = kind.lives(stratum), kind.lives(stratum).table_years, study.life_table.yearly_improvement
+    if len(given) > 1:
+        found.append(f"Death probabilities are linear between the years {spans(given)}, and held before the first.")
+    after = f"fall by {100 * fall:g}% a year" if fall else "do not change"
+    found.append(f"After {given[-1]} death probabilities {after}." if given else "One life table serves every year.")
+    ends = {kind.lives(one).last_known(year) for one in kind.strata() for year in kind.lives(one).table_years or [None]}
+    oldest = max([kind.ages[-1], *(job.model.table[0, -1] for job in kind.models)])  # type: ignore[attr-defined]
+    if short := [end for end in ends if end < oldest - 1]:
+        found.append(
+            f"The life table ends at age {spans(short)}. Beyond that, the logit of the death probability goes on "
+            f"with the slope of the last {FITTED_AGES} ages."
+        )
+    if study.population:
+        several = "linear between the years given" if len(lives.population_years) > 1 else "the same in every year"
+        found += [
+            f"People are the population times the projected mix, from the report age to {kind.ages[-1]}; migrants "
+            f"share the residents' mix. The population is {several}, and a band is spread as the life table's "
+            "survivors are. It has no uncertainty, and no scenario changes it.",
+        ]
+    if study.population and study.assumptions.cost is not None:
+        found.append(
+            "A year's cost is in that year's money. The discounted cost is valued in the first year, and the "
+            "cumulative cost is its sum over every year so far, the first and the current included."
+        )
+    if kind.adds_up:
+        found.append("People and costs are also added up over all strata, draw by draw.")
+    return found

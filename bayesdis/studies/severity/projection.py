@@ -1,0 +1,203 @@
+"""From the mix of levels in each year to expectancies, people, costs and what lies ahead of a cohort."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.severity import CAPPED, PACED, SCALED, SHRUNK, expectancies
+from bayesdis.markov.severity_calendar import death_probabilities, follow
+from bayesdis.markov.valuation import discount_factors
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.severity.course import CLIPPED, Course, Origin, rows_of
+
+if TYPE_CHECKING:
+    from bayesdis.studies.severity.study import GradedSeverity
+
+LIMITS = {
+    SHRUNK: "Extra mortality was shrunk, because it alone would have passed the life table's deaths,",
+    CAPPED: "Extra mortality was shrunk, because the worst level's death probability would have passed 1,",
+    SCALED: "A level's probabilities of deterioration summed past 1, and were scaled down",
+    PACED: "The mortality of the disabled left its pace, so that deaths could still match the life table,",
+    CLIPPED: "A scenario took a probability out of its range, and it was held at the bound,",
+}
+# Yielded first, since only so many results have their variance shared out.
+HEADLINE = ("life_expectancy", "disabled_years", "severe_years", "lifetime_risk", "severe_people", "cost")
+MONEY = ("care_present_value", "premium")
+
+type Key = tuple[str, str | None]  # an outcome, and the level at the start
+type Outcomes = dict[Key, Array]  # each (row, year, report age)
+
+
+@dataclass(frozen=True)
+class Prices:
+    """`cost` is (row, level) in the money of the first year; the two rates are by row."""
+
+    cost: Array
+    inflation: Array
+    discount_rate: Array
+
+    @classmethod
+    def of(cls, course: Course) -> "Prices":
+        origin, names = course.origin, ("cost", "inflation", "discount_rate")
+        return cls(*(origin.thin(origin.kind.assumption(name, origin.draws, course.name)) for name in names))
+
+    def growth(self, times: Any) -> Array:
+        return discount_factors(self.inflation, -times)
+
+    def discount(self, times: Any) -> Array:
+        return discount_factors(self.discount_rate, times)
+
+
+def project(kind: "GradedSeverity", draws: Draws) -> Iterator[Quantity]:
+    origin = Origin.of(kind, draws)
+    for name in kind.scenarios:
+        course, found = Course.of(origin, name), defaultdict(list)
+        prices, caseload = Prices.of(course), Caseload(course)
+        for elapsed, mix in course.mixes():
+            numbers = caseload.add_year(prices, elapsed, mix)
+            if elapsed in origin.elapsed:
+                for key, values in (
+                    _years(course, elapsed, mix) | _ahead(course, prices, elapsed, mix) | numbers
+                ).items():
+                    found[key].append(values)
+                if name == "base":
+                    yield from _rates(course, elapsed, mix)
+        yield from _outcomes(kind, {key: origin.full(_join(parts)) for key, parts in found.items()}, origin.years, name)
+        hit = course.limits | origin.stationary[1][:, :-1]
+        for bit, sentence in LIMITS.items():
+            yield Quantity("limits", sentence, origin.full(hit & bit > 0), {"age": kind.ages[:-1]}, name)
+
+
+def totals(kind: "GradedSeverity", draws: Draws) -> Iterator[Quantity]:
+    """People and their cost in all strata together, added draw by draw."""
+    everyone = {name: "total" if name == "sex" else None for name in kind.study.by}
+    for name in kind.scenarios:
+        summed: Outcomes = {}
+        for stratum in kind.strata():
+            origin = Origin.of(kind, draws.within(stratum))
+            course = Course.of(origin, name)
+            prices, caseload = Prices.of(course), Caseload(course)
+            years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in course.mixes())
+            reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
+            for key in reported[0]:
+                summed[key] = summed.get(key, 0) + origin.full(_join([numbers[key] for numbers in reported]))
+        yield from _outcomes(kind, summed, origin.years, name, everyone)
+
+
+@dataclass
+class Caseload:
+    """Counts people year by year, and keeps the running total of their discounted cost."""
+
+    course: Course
+    spent: Array | float = 0.0
+
+    def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
+        """Each as (row, report age), for those of that age or older. Empty if there is no population."""
+        origin = self.course.origin
+        kind, study, first = origin.kind, origin.kind.study, origin.years[0]
+        if study.population is None:
+            return {}
+        population = kind.lives(origin.draws.stratum).people(None if first is None else first + elapsed, kind.ages)
+        counted = population * (kind.ages >= np.array(kind.report_ages)[:, None])
+        people = counted @ mix
+        found = {
+            "population": counted.sum(axis=1)[None],
+            "disabled_people": people[..., 1:].sum(axis=2),
+            "severe_people": people[..., study.severe :].sum(axis=2),
+            **{f"people_{level}": people[..., n] for n, level in enumerate(study.levels)},
+        }
+        if study.assumptions.cost is not None:
+            found["cost"] = (people * prices.cost[:, None]).sum(axis=2) * prices.growth(elapsed)
+            found["discounted_cost"] = found["cost"] * prices.discount(elapsed)
+            found["cumulative_cost"] = self.spent = self.spent + found["discounted_cost"]
+        return {(name, None): values for name, values in found.items()}
+
+
+def _join(parts: list[Array]) -> Array:
+    """Stack on a new second axis."""
+    return np.stack(np.broadcast_arrays(*parts), axis=1)
+
+
+def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
+    """The expectancies of one year's prevalence and period life table."""
+    kind, q = course.origin.kind, course.q(elapsed)
+    firsts, severe = np.array(kind.report_ages) - kind.ages[0], kind.study.severe
+    years = _join([expectancies(mix[:, first:], q[:, first:]) for first in firsts])
+    life = _join([0.5 + np.cumprod(1 - q[:, first:], axis=1).sum(axis=1) for first in firsts])
+    found = {
+        "life_expectancy": life,
+        "disability_free_years": years[..., 0],
+        "disabled_years": years[..., 1:].sum(axis=2),
+        "severe_free_years": years[..., :severe].sum(axis=2),
+        "severe_years": years[..., severe:].sum(axis=2),
+    }
+    found |= {f"{name}_share": found[f"{name}_years"] / life for name in ("disability_free", "severe_free")}
+    found |= {f"years_{level}": years[..., n] for n, level in enumerate(kind.study.levels)}
+    return {(name, None): values for name, values in found.items()}
+
+
+def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
+    """Risk, cost and premium for those of each report age this year, as they grow old in the years to come."""
+    origin, found = course.origin, defaultdict(list)
+    kind, study = origin.kind, origin.kind.study
+    rows = max(map(len, (mix, prices.cost, prices.inflation, prices.discount_rate)))
+    paying = np.arange(len(study.levels))[None] < study.first_paid
+    paid = rows_of(_join([prices.cost * prices.growth(elapsed), paying]), rows)
+    for first in np.array(kind.report_ages) - kind.ages[0]:
+        times, start = np.arange(len(kind.ages) - first), rows_of(mix[:, first], rows)
+        factors = rows_of(_join([prices.growth(times) * prices.discount(times), prices.discount(times)]), rows)
+        rates, limits = course.rates(elapsed, first, cohort=True), np.zeros((rows, len(times) - 1), np.uint8)
+        by_level = follow(start, rates, rows_of(origin.widths, rows), origin.ramp, study.severe, paid, factors, limits)
+        course.limits[:, first:] |= limits[: len(mix)]
+        starts = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
+        starts += [(level, n, by_level[..., n]) for n, level in enumerate(study.levels)]
+        for level, position, values in starts:
+            cost, annuity, risk = values.T
+            found["care_present_value", level].append(cost)
+            if position < study.severe:
+                found["lifetime_risk", level].append(risk[: len(mix)])
+            if position < study.first_paid:
+                with np.errstate(all="ignore"):
+                    found["premium", level].append(cost / annuity)
+    return {key: _join(parts) for key, parts in found.items()}
+
+
+def _outcomes(
+    kind: "GradedSeverity", found: Outcomes, years: list[Any], scenario: str, labels: dict[str, Any] | None = None
+) -> Iterator[Quantity]:
+    def quantity(key: Key, ages: slice) -> Quantity:
+        columns = {**(labels or {}), "year": years, "start": key[1], "age": kind.report_ages[ages]}
+        return Quantity("outcomes", key[0], found[key][..., ages], columns, scenario)
+
+    leading = [(name, None) for name in (*HEADLINE, *MONEY) if (name, None) in found]
+    yield from (quantity(key, slice(1)) for key in leading)
+    yield from (quantity(key, slice(1, None)) for key in leading if len(kind.report_ages) > 1)
+    yield from (quantity(key, slice(None)) for key in found if key not in leading)
+
+
+def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
+    """Prevalence in each year; and for the first, every level's prevalence and the rates behind it."""
+    origin = course.origin
+    kind, study = origin.kind, origin.kind.study
+    levels, year = study.levels, origin.years[origin.elapsed.searchsorted(elapsed)]
+    found = {"prevalence": 1 - mix[..., 0], "severe_prevalence": mix[..., study.severe :].sum(axis=2)}
+    if not elapsed:
+        rates = course.rates(0)
+        shares = origin.widths[:, None] * rates.ratio[..., None] ** np.arange(len(levels) - 1)
+        shares /= shares.sum(axis=2, keepdims=True)
+        deaths = death_probabilities(mix[:, :-1], rates.q, rates.extra, origin.ramp)
+        found |= {"onset": rates.onset, "severe_share_of_onset": shares[..., study.severe - 1 :].sum(axis=2)}
+        found |= {f"prevalence_{level}": mix[..., n] for n, level in enumerate(levels)}
+        found |= {f"share_of_onset_{level}": shares[..., n] for n, level in enumerate(levels[1:])}
+        found |= {"mortality": rates.q, **{f"mortality_{level}": deaths[..., n] for n, level in enumerate(levels)}}
+    outside = kind.outside(origin.draws.stratum)
+    for name, values in found.items():
+        count = values.shape[1]
+        beyond = None if outside is None else outside[:count] | (elapsed > 0)
+        labels = {"year": year, "age": kind.ages[:count]}
+        yield Quantity("rates", name, np.array(origin.full(values)), labels, extrapolated=beyond)

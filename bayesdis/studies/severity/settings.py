@@ -1,0 +1,169 @@
+"""The keys of a `severity` study."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from bayesdis import limits
+from bayesdis.errors import listing, suggestion
+from bayesdis.inputs.source import Settings, Source
+from bayesdis.inputs.values import parse_label
+from bayesdis.studies.core.regressions import FittedSection
+from bayesdis.studies.core.settings import Effect, Scenario, Study, Uncertain, Value, form
+
+TRENDS = (
+    "onset_delay",
+    "onset_change",
+    "severity_delay",
+    "deterioration_decay",
+    "extra_mortality_change",
+    "improvement_change",
+    "disabled_mortality_pace",
+)
+FITTED = "fitted"
+
+Level = Annotated[str, BeforeValidator(lambda name: parse_label(name) if isinstance(name, int) else name)]
+_MUST_BE_BY_LEVEL = Discriminator(
+    form,
+    custom_error_type="form",
+    custom_error_message="must be a list with an entry for each level, or a table by level",
+)
+Widths = Annotated[
+    Annotated[list[Uncertain], Tag("<list>")] | Annotated[dict[str, Uncertain], Tag("<by stratum>")], _MUST_BE_BY_LEVEL
+]
+Costs = Annotated[
+    Annotated[list[Value], Tag("<list>")] | Annotated[dict[str, Value], Tag("<by stratum>")], _MUST_BE_BY_LEVEL
+]
+Start = Annotated[
+    Annotated[list[float], Tag("<list>")]
+    | Annotated[dict[str, list[float]], Tag("<by stratum>")]
+    | Annotated[str, Field(pattern=f"^{FITTED}$"), Tag("<number>")],
+    Discriminator(form, custom_error_type="form", custom_error_message=f"must be a list of shares, or '{FITTED}'"),
+]
+
+
+class LifeTable(Source):
+    stationary_year: int | None = None
+    yearly_improvement: Annotated[float, Field(gt=-1, lt=1)] = 0.0  # the fall in q, each year after the table's last
+
+
+class Assumptions(Settings):
+    improvement: Value = 0.1
+    extra_mortality: Value = 0.2
+    extra_mortality_above: Level | None = None
+    start: Start | None = None
+    cost: Costs | None = None  # of a year in each level, in the money of the first year
+    inflation: Value = 0.0
+    discount_rate: Value = 0.0
+
+
+class Parameters(Settings):
+    """A number is fixed, a distribution is a prior, and what is left out is fitted."""
+
+    onset_a: Uncertain | None = None
+    onset_b: Uncertain | None = None
+    onset_c: Uncertain | None = None
+    onset_d: Uncertain | None = None
+    onset_e: Uncertain | None = None
+    severity_a: Uncertain | None = None
+    severity_b: Uncertain | None = None
+    severity_c: Uncertain | None = None
+    deterioration: Uncertain | None = None
+    widths: Widths | None = None
+
+
+class ParametersByStratum(Parameters):
+    """Beside the parameters of every stratum, a section of them for any value of a `by` column."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Parameters] = Field(init=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _others_are_sections(cls, given: Any) -> Any:
+        for name, value in given.items() if isinstance(given, dict) else ():
+            if name not in cls.model_fields and form(value) != "<by stratum>":
+                raise ValueError(f"unknown key `{name}`. {suggestion(name, cls.model_fields)}")
+        return given
+
+
+class Trends(Scenario):
+    """A scenario may also change the rates steadily, from the first year on."""
+
+    onset_delay: Effect | None = None
+    onset_change: Effect | None = None
+    severity_delay: Effect | None = None
+    deterioration_decay: Effect | None = None
+    extra_mortality_change: Effect | None = None
+    improvement_change: Effect | None = None
+    disabled_mortality_pace: Effect | None = None
+
+    @property
+    def trends(self) -> dict[str, Any]:
+        return {name: given for name in TRENDS if (given := getattr(self, name)) is not None}
+
+    def _lists(self) -> list[list[Any]]:
+        return [*super()._lists(), *(given for given in self.trends.values() if isinstance(given, list))]
+
+    def steps(self) -> list[tuple[Any, Self]]:
+        swept = {name: given for name, given in self.trends.items() if isinstance(given, list)}
+        return [
+            (value, step.model_copy(update={name: given[position] for name, given in swept.items()}))
+            for position, (value, step) in enumerate(super().steps())
+        ]
+
+
+class SeverityStudy(Study):
+    levels: Annotated[list[Level], Field(min_length=2, max_length=limits.STATES)]
+    severe_from: Level | None = None
+    prevalence: FittedSection | None = None
+    life_table: LifeTable
+    population: Source | None = None
+    assumptions: Assumptions = Assumptions()
+    parameters: ParametersByStratum = ParametersByStratum()
+    scenarios: dict[str, Trends] = {}  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _names_its_levels(self) -> Self:
+        levels, cost = self.levels, self.assumptions.cost
+        if len(set(levels)) < len(levels):
+            raise ValueError("`levels` lists a level twice")
+        if taken := [name for name in self.by if name in ("level", "count", "observed", "verdict")]:
+            raise ValueError(f"by cannot name '{taken[0]}', which this kind uses")
+        for key, name, allowed in (
+            ("severe_from", self.severe_from, levels[1:]),
+            ("assumptions.extra_mortality_above", self.assumptions.extra_mortality_above, levels[:-1]),
+            *(("assumptions.cost", name, levels) for name in (cost if isinstance(cost, dict) else ())),
+        ):
+            if name is not None and name not in allowed:
+                raise ValueError(f"`{key}` names '{name}', but must name one of the levels {listing(allowed, 50)}")
+        if isinstance(cost, list) and len(cost) != len(levels):
+            raise ValueError(
+                f"`assumptions.cost` has {len(cost)} entries; give one for each of the {len(levels)} levels"
+            )
+        return self
+
+    @property
+    def severe(self) -> int:
+        """The first severe level: by default, the worst."""
+        return self.levels.index(self.levels[-1] if self.severe_from is None else self.severe_from)
+
+    @property
+    def above(self) -> int:
+        """The last level with no extra mortality: by default the middle one, as in the paper."""
+        name = self.assumptions.extra_mortality_above
+        return (len(self.levels) - 1) // 2 if name is None else self.levels.index(name)
+
+    @property
+    def costs(self) -> dict[str, Any]:
+        """The yearly cost of each level that has one. With none given, a year in a severe level costs 1."""
+        given = self.assumptions.cost
+        if given is None:
+            return dict.fromkeys(self.levels[self.severe :], 1.0)
+        by_level = given if isinstance(given, dict) else dict(zip(self.levels, given, strict=True))
+        return {level: cost for level, cost in by_level.items() if cost != 0}
+
+    @property
+    def first_paid(self) -> int:
+        """The first disabled level that has a cost. Premiums are paid in the levels before it."""
+        return next((n for n, level in enumerate(self.levels) if n and level in self.costs), len(self.levels))
