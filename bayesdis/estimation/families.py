@@ -125,5 +125,6 @@ def clearly_overdispersed(
         return False
     gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
     scale = variances.mean() / 2
-    pearson = special.chdtrc(freedom / scale, squares.sum() / scale) if scale > 0.5 else 1.0
+    usable = 0.5 < scale <= freedom and squares.sum() > freedom  # In a sparser table χ² has no power.
+    pearson = special.chdtrc(freedom / scale, squares.sum() / scale) if usable else 1.0
     return bool(min(special.chdtrc(1, 2 * max(gain, 0)) / 2, pearson) < SIGNIFICANCE)

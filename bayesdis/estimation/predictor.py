@@ -84,15 +84,18 @@ class Predictor:
     def _mean(self) -> Array:
         return self.level * self.columns[:, : len(self.names) - len(self.overrides)].mean(axis=0)
 
-    def add_to_model(self, prefix: str = "") -> tuple[Tensor, Tensor]:
-        """Add the priors to the PyMC model in context. Gives the sampled vector and the user's coefficients."""
+    def add_to_model(self, prefix: str = "", shift: Tensor = None) -> tuple[Tensor, Tensor]:
+        """Add the priors to the PyMC model in context. Gives the sampled vector and the user's coefficients.
+
+        `shift` is added to the prior mean of the standardised terms, for a caller that takes it off again.
+        """
         import pymc as pm
         import pytensor.tensor as pt
 
         parts = []
         if len(self._mean):
             mean, scale = pm.Data(f"{prefix}prior_mean", self._mean), pm.Data(f"{prefix}prior_sd", self.scale)
-            parts.append(pm.Normal(f"{prefix}standardised", mean, scale))
+            parts.append(pm.Normal(f"{prefix}standardised", mean if shift is None else mean + shift, scale))
         for number, prior in enumerate(self.overrides.values()):
             parts.append(prior.random_variable(f"{prefix}override_{number}")[None])
         sampled = pt.concatenate(parts)

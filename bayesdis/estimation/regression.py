@@ -1,6 +1,6 @@
 """Logistic regression for proportions, and Poisson regression for rates, by single age or in bands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from bayesdis.estimation.distributions import Distribution
 from bayesdis.estimation.families import DISPERSION_PRIOR, NUMPY, Family
 from bayesdis.estimation.formula import Design, variables
 from bayesdis.estimation.model import Model, Twin
+from bayesdis.estimation.pooling import DIFFERS, Evidence, Pooling, positive
 from bayesdis.estimation.predictor import Predictor
 from bayesdis.inputs.ages import single_ages
 from bayesdis.inputs.table import origin
@@ -58,7 +59,7 @@ class Regression(Model):
     bands: Bands
     counts: Array
     sizes: Array
-    predictor: Predictor
+    pooling: Pooling
     dispersion: str  # "auto", or the name of a likelihood
     dispersion_prior: Distribution
 
@@ -73,8 +74,12 @@ class Regression(Model):
         dispersion: str | bool = "auto",
         design_effect: float = 1.0,
         open_band_end: int | None = None,
+        pool: Sequence[str] = (),
     ) -> Self:
-        """Set the model up on a clean table. Counts and sizes are divided by `design_effect`."""
+        """Set the model up on a clean table. Counts and sizes are divided by `design_effect`.
+
+        Terms that use a column in `pool` are partially pooled.
+        """
         ages, owner = spread(table, formula, open_band_end)
         design = Design.of(formula, ages)
         informative = table[family.sizes].to_numpy() > 0
@@ -84,9 +89,7 @@ class Regression(Model):
             )
         matrix = design.matrix(ages[informative[owner]])
         coefficient_priors = dict(priors or {})
-        dispersion_prior = coefficient_priors.pop("dispersion", DISPERSION_PRIOR)
-        if dispersion_prior.scipy().support()[0] < 0:
-            raise InputError(f"priors: dispersion is positive, so {dispersion_prior} cannot be its prior.")
+        dispersion_prior = positive("dispersion", coefficient_priors.pop("dispersion", DISPERSION_PRIOR))
         return cls(
             family,
             table[informative],
@@ -95,10 +98,15 @@ class Regression(Model):
             Bands.of(np.unique(owner[informative[owner]], return_inverse=True)[1]),
             table[family.counts].to_numpy(dtype=float)[informative] / design_effect,
             table[family.sizes].to_numpy(dtype=float)[informative] / design_effect,
-            Predictor.of(design.names, matrix, family.level, coefficient_priors),
+            Pooling.of(design, ages, informative[owner], family.level, coefficient_priors, pool),
             likelihood_name(dispersion, family.plain, family.overdispersed),
             dispersion_prior,
         )
+
+    @property
+    def predictor(self) -> Predictor:
+        """The coefficients that are not pooled."""
+        return self.pooling.fixed
 
     @property
     def overdispersed(self) -> bool:
@@ -106,7 +114,7 @@ class Regression(Model):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self.design.names + ("dispersion",) * self.overdispersed
+        return self.design.names + self.pooling.spreads + ("dispersion",) * self.overdispersed
 
     def build(self) -> Any:
         import pymc as pm
@@ -121,11 +129,12 @@ class Regression(Model):
             return family.draw(rng, eta, sizes, spread)
 
         with pm.Model() as model:
-            sampled, coefficients = self.predictor.add_to_model()
+            evidence = Evidence(family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
+            eta, coefficients, spreads = self.pooling.add_to_model(evidence)
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
-            pm.Deterministic("parameters", pt.concatenate([coefficients, *(value[None] for value in dispersion)]))
+            scalars = [value[None] for value in (*spreads, *dispersion)]
+            pm.Deterministic("parameters", pt.concatenate([coefficients, *scalars]))
 
-            eta = pm.Data("columns", self.predictor.columns) @ sampled
             if not self.bands.single:
                 at_ages = family.mean(pt, eta)[pm.Data("band_ages", self.bands.positions)]
                 eta = family.eta(pt, (at_ages * pm.Data("band_weights", self.bands.weights)).sum(axis=1))
@@ -138,20 +147,19 @@ class Regression(Model):
     def twin(self, random: np.random.Generator) -> Twin:
         from bayesdis.estimation.glm import fit_glm
 
-        return fit_glm(self, random)
+        twin = fit_glm(self, random)
+        return replace(twin, details=twin.details | {"differs": DIFFERS}) if self.pooling.terms else twin
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
 
     def starts(self, twin: Twin) -> list[Array]:
-        coefficients = self.predictor.start(
-            None if twin.replicates is None else twin.estimate[: len(self.design.names)]
-        )
+        coefficients = self.pooling.start(None if twin.replicates is None else twin.estimate[: len(self.design.names)])
         return [np.append(coefficients, [self.dispersion_prior.unconstrained(0.1)] * self.overdispersed)]
 
     def priors(self) -> dict[str, str]:
         extra = {"dispersion": str(self.dispersion_prior)} if self.overdispersed else {}
-        return self.predictor.priors(self.family.link) | extra
+        return self.pooling.priors(self.family.link) | extra
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         return self.family.mean(NUMPY, self.linear(values, self.design.matrix(rows)))
@@ -164,6 +172,10 @@ class Regression(Model):
         """The link of each fitted row's mean, as (draw, row)."""
         eta = self.linear(values, self.matrix)
         return eta if self.bands.single else self.family.eta(NUMPY, self.bands.mean(self.family.mean(NUMPY, eta)))
+
+    def means(self, values: Array) -> Array:
+        """Each fitted row's proportion or rate, as (draw, row)."""
+        return self.family.mean(NUMPY, self.eta(values))
 
     def log_likelihood(self, values: Array) -> Array:
         kernel = self.family.kernel(NUMPY, self.counts, self.eta(values), self.sizes, self._spread(values))

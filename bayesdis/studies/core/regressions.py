@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, describe
+from bayesdis.errors import InputError, describe, listing
 from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.families import NUMPY, Family
+from bayesdis.estimation.families import Family
 from bayesdis.estimation.fitting import Job
 from bayesdis.estimation.formula import variables
 from bayesdis.estimation.model import Model, Stratum
@@ -34,6 +34,12 @@ class RegressionSection(FittedSection):
 
     formula: str | None = None
     open_band_end: Age | None = None
+    pool: list[str] = []  # columns whose levels are partially pooled
+
+    @field_validator("pool", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
 
     @field_validator("formula")
     @classmethod
@@ -47,20 +53,21 @@ class RegressionSection(FittedSection):
         """The columns that the user's own formula needs."""
         return () if self.formula is None else variables(self.formula)
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keys that a model takes as they are."""
+        return {
+            name: getattr(self, name) for name in ("priors", "dispersion", "design_effect", "open_band_end", "pool")
+        }
+
     def regression(self, family: Family, table: pd.DataFrame, formula: str) -> Regression:
-        return Regression.of(
-            family,
-            table,
-            formula,
-            priors=self.priors,
-            dispersion=self.dispersion,
-            design_effect=self.design_effect,
-            open_band_end=self.open_band_end,
-        )
+        return Regression.of(family, table, formula, **self.options)
 
     def conventions(self, name: str, table: pd.DataFrame, formula: str) -> list[str]:
         """What the fit of this section assumes."""
         found = [f"The formula for {name} is {formula}."]
+        if self.pool:
+            found.append(f"In {name} the posterior partially pools {listing(self.pool)}; the frequentist fit does not.")
         if self.design_effect != 1:
             found.append(f"Counts in {name} are divided by a design effect of {self.design_effect:g}, on both sides.")
         if "age" in variables(formula) and "age_end" in table:
@@ -140,7 +147,7 @@ def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: 
             sizes = np.bincount(cell, model.sizes)
             means = np.concatenate(
                 [
-                    np.add.reduceat((model.family.mean(NUMPY, model.eta(chunk)) * model.sizes)[:, order], edges, axis=1)
+                    np.add.reduceat((model.means(chunk) * model.sizes)[:, order], edges, axis=1)
                     for chunk in np.array_split(fitted.values, len(fitted.values) // 500 + 1)
                 ]
             )

@@ -1,0 +1,52 @@
+"""The multinomial logit of health states."""
+
+from typing import Any
+
+from bayesdis.estimation.fit import Fit, fit_alone
+from bayesdis.estimation.fitting import Sampling
+from bayesdis.estimation.model import Method
+from bayesdis.estimation.multinomial import Multinomial
+from bayesdis.inputs.health_states import read_state_counts
+from bayesdis.standalone.regression import TableLike
+from bayesdis.studies.core.loading import validate
+from bayesdis.studies.core.regressions import RegressionSection
+
+
+def fit_states(
+    table: TableLike,
+    formula: str,
+    *,
+    method: Method = "nuts",
+    seed: int = 0,
+    draws: int = 1000,
+    **section: Any,
+) -> Fit:
+    """Fit a multinomial logit to the numbers of people who are sick or not, and disabled or not.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or a file, with `sick` and `disabled` (0 or 1), `count`, and the formula's columns.
+    formula
+        The terms of each state's log odds against being neither sick nor disabled.
+    method, seed, draws
+        As in `run`.
+    **section
+        Any other key of a study's table section, such as `where`, `priors`, `dispersion` or `pool`.
+
+    Returns
+    -------
+    Fit
+        Its `predict` gives the share of the state that each row names in `sick` and `disabled`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"sick": [0, 1, 0, 1], "disabled": [0, 0, 1, 1], "count": [60, 20, 15, 5]})
+    >>> fit_states(table, "1", method="mle").predict(table)["frequentist"].round(3).tolist()
+    [0.6, 0.2, 0.15, 0.05]
+    """
+    sampling = Sampling(method, seed, draws)
+    keys = validate(RegressionSection, {"file": table, "formula": formula, **section}, "state_counts")
+    frame = read_state_counts(keys, "state_counts", covariates=keys.variables, required=keys.variables).frame
+    return fit_alone("state_counts", Multinomial.of(frame, formula, **keys.options), sampling)

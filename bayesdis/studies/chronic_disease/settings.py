@@ -1,0 +1,79 @@
+"""The keys of a `chronic_disease` study."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from bayesdis.inputs.interviews import PersonWaves
+from bayesdis.inputs.person_waves import TABLES
+from bayesdis.inputs.source import Settings, Source
+from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.studies.core.settings import Scenario, Study, Value
+
+MONEY = ("contribution", "old_age_pension", "disability_pension")  # each for one person and one year
+POLICY = ("retirement_age", *MONEY)
+READINGS = ("events", "at_risk")  # of n in the Dirichlet analysis
+
+
+class Section(RegressionSection):
+    """One of the five fitted tables. Without a `file`, it is derived from the person-wave records."""
+
+    file: list[Any] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_have_no_file(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]:
+            return {key: value for key, value in given.items() if key != "file"}
+        return given
+
+
+class Assumptions(Settings):
+    """The last four, where given, stand in for the columns of the pensions table."""
+
+    discount_rate: Value = 0.0
+    forced_retirement: Annotated[bool, Field(strict=True)] = True
+    retirement_age: Value | None = None
+    contribution: Value | None = None
+    old_age_pension: Value | None = None
+    disability_pension: Value | None = None
+
+
+class ChronicScenario(Scenario):
+    forced_retirement: Annotated[bool, Field(strict=True)] | None = None
+
+
+class ChronicDiseaseStudy(Study):
+    person_waves: PersonWaves | None = None
+    disease_incidence: Section = Section()
+    disability_incidence: Section = Section()
+    job_exit: Section = Section()
+    mortality: Section = Section()
+    state_counts: Section = Section()
+    life_table: Source
+    pensions: Source | None = None
+    assumptions: Assumptions = Assumptions()
+    dirichlet: list[Literal["events", "at_risk"]] = []
+    scenarios: dict[str, ChronicScenario] = {}  # type: ignore[assignment]
+
+    @field_validator("dirichlet", mode="before")
+    @classmethod
+    def _switch_or_readings(cls, given: Any) -> Any:
+        readings = ["events"] * given if isinstance(given, bool) else given if isinstance(given, list) else [given]
+        if not all(reading in READINGS for reading in readings):
+            raise ValueError('must be true, false, "events", "at_risk", or a list of the last two')
+        return list(dict.fromkeys(readings))
+
+    @model_validator(mode="after")
+    def _has_every_table(self) -> Self:
+        for name in TABLES:
+            section = getattr(self, name)
+            if not section.file and not self.person_waves:
+                raise ValueError(f"`{name}.file` is missing. Give that table, or [person_waves] to derive it from")
+            if not section.file and (section.columns or section.where or section.sheet is not None):
+                raise ValueError(f"`{name}` has no file, so `columns`, `where` and `sheet` belong in [person_waves]")
+        if self.person_waves and all(getattr(self, name).file for name in TABLES):
+            raise ValueError(
+                "all five tables have a file, so [person_waves] would not be used. Remove one or the other"
+            )
+        return self
