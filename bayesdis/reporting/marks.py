@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from bayesdis.arrays import Array
 from bayesdis.presentation import Chart
+from bayesdis.reporting.diagram import diagram
 
 type Parts = list[tuple[pd.DataFrame, Any]]
 
@@ -132,37 +133,6 @@ def columns(axes: Axes, chart: Chart, parts: Parts) -> None:
         axes.bar(x, _column(rows, "value"), 0.9 * (np.diff(x).min() if len(x) > 1 else 1), color=colour, alpha=0.8)
     if chart.reference is not None:
         axes.axhline(chart.reference, color=GREY, linewidth=0.8)
-
-
-def diagram(axes: Axes, chart: Chart, parts: Parts) -> None:
-    """Living states stand in a row or on an arc, and absorbing ones below them."""
-    rows = parts[0][0]
-    states = list(dict.fromkeys(rows[["from", "to"]].to_numpy().ravel()))
-    living = [state for state in states if state in set(rows["from"])]
-    places = {}
-    for group, level, reach in ((living, 0.85, 0.38), ([s for s in states if s not in living], 0.08, 0.22)):
-        for state, x in zip(group, np.linspace(-1, 1, len(group)) if len(group) > 1 else [0.0], strict=False):
-            places[state] = np.array([0.5 + reach * x, level - 0.25 * x**2 * (len(group) > 2 and group is living)])
-    box = {"boxstyle": "round,pad=0.6", "facecolor": "#e8f1f8", "edgecolor": PALETTE[0]}
-    boxes = {
-        s: axes.text(xy[0], xy[1], str(s), ha="center", va="center", bbox=box, parse_math=False)
-        for s, xy in places.items()
-    }
-    pairs = set(zip(rows["from"], rows["to"], strict=True))
-    for source, target, words in zip(rows["from"], rows["to"], rows[chart.x], strict=True):
-        both_ways = (target, source) in pairs
-        start, end = places[source], places[target]
-        arrow = {
-            "arrowstyle": "-|>",
-            "color": GREY,
-            "connectionstyle": f"arc3,rad={0.15 * both_ways}",
-            "patchA": boxes[source].get_bbox_patch(),
-            "patchB": boxes[target].get_bbox_patch(),
-        }
-        axes.annotate("", tuple(end), tuple(start), arrowprops=arrow)
-        x, y = start + (0.5 if both_ways else 0.45) * (end - start) - [0, 0.07 * both_ways * np.sign(end[0] - start[0])]
-        paper = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        axes.text(x, y, str(words), ha="center", va="center", fontsize=8.5, bbox=paper, parse_math=False)
 
 
 STYLES: dict[str, Callable[[Axes, Chart, Parts], None]] = {

@@ -1,0 +1,61 @@
+"""A diagram of states and the transitions between them."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from bayesdis.presentation import Chart
+
+INK, LIVING, ABSORBING = "#6b7280", ("#e8f1f8", "#0072b2"), ("#f0f1f3", "#6b7280")  # fill and edge
+HIGHEST_ARC = 0.8  # inches
+LETTER = 0.0085  # inches of width for each point of font size
+MOST_LABELS = 14
+
+
+def diagram(axes: Axes, chart: Chart, parts: list[tuple[pd.DataFrame, Any]]) -> None:
+    """Living states stand in a row, and absorbing ones below. A move that skips a state arcs over the row.
+
+    The axes are measured in inches, so that an arc's shape is the same on the page as in its coordinates.
+    """
+    rows = parts[0][0]
+    pairs = list(zip(rows["from"], rows["to"], strict=True))
+    living = list(dict.fromkeys(rows["from"]))
+    absorbing = [state for state in dict.fromkeys(rows["to"]) if state not in living]
+    box = axes.get_position()
+    axes.set_position((0.02, box.y0 / 2, 0.96, box.y1 - box.y0 / 2))
+    width, height = axes.get_position().size * axes.get_figure(root=True).get_size_inches()  # type: ignore[union-attr]
+    axes.set(xlim=(0, width), ylim=(0, height))
+    skips = [abs(living.index(a) - living.index(b)) if b in living else 0 for a, b in pairs]
+    level = height - (0.35 + HIGHEST_ARC if max(skips) > 1 else 0.6) if absorbing else height / 2 - 0.3
+    spacing = min(3.4, width / max(len(living), len(absorbing)))
+    size = 10.0 if spacing > 1.5 else 8.0
+
+    places, patches = {}, {}
+    for group, y, (fill, edge) in (living, level, LIVING), (absorbing, 0.3, ABSORBING):
+        for position, state in enumerate(group):
+            places[state] = np.array([width / 2 + spacing * (position - (len(group) - 1) / 2), y])
+            words = textwrap.fill(str(state), max(6, int(0.6 * spacing / (LETTER * size))))
+            frame = {"boxstyle": "round,pad=0.6", "facecolor": fill, "edgecolor": edge}
+            text = axes.text(*places[state], words, ha="center", va="center", size=size, bbox=frame, parse_math=False)
+            patches[state] = text.get_bbox_patch()
+    for (source, target), skip, words in zip(pairs, skips, rows[chart.x], strict=True):
+        start, end = places[source], places[target]
+        forwards, both_ways = end[0] > start[0], (target, source) in pairs
+        if skip > 1:
+            rise = HIGHEST_ARC * (0.4 + 0.6 * (skip - 0.5 * forwards * both_ways) / max(skips))
+        else:
+            rise = (0.17 if forwards else -0.17) * both_ways
+        bend = -2 * rise / (end[0] - start[0]) if rise else 0.0
+        ends = {"patchA": patches[source], "patchB": patches[target], "shrinkA": 2, "shrinkB": 2}
+        style = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}", "mutation_scale": 11, "color": INK}
+        axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), linewidth=1, zorder=4, **ends, **style))
+        # A name is left off where it would cover its neighbours; the tables give it.
+        if len(pairs) <= MOST_LABELS and len(str(words)) * LETTER * 8 < spacing * max(skip, 0.8):
+            along = 0.5 if skip or len(absorbing) < 2 else 0.25 + 0.45 * absorbing.index(target) / len(absorbing)
+            x, y = start + along * (end - start) + [0, rise + (np.copysign(0.11, rise) if skip else 0)]
+            paper = None if skip else {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+            axes.text(x, y, str(words), ha="center", va="center", size=8, bbox=paper, zorder=5, parse_math=False)
