@@ -1,0 +1,149 @@
+"""A panel: a row for each visit of each person, sorted and checked against the transitions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdis import limits
+from bayesdis.errors import InputError, suggestion
+from bayesdis.inputs.scheme import Scheme, Sightings
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse, refuse_negative
+
+SAME_AGE = 1e-8  # years; ages closer than this differ by rounding alone
+
+
+def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covariates: Sequence[str] = ()) -> Table:
+    """Read `id`, `age`, `state` and the covariates, with `weight` and `cluster` where the table has them."""
+    carried = [name for name in dict.fromkeys([*labels, *covariates, "weight", "cluster"]) if name != "age"]
+    columns = Columns(
+        required=["id", "age", "state", *covariates],
+        numbers=["weight"],
+        labels=["id", "state", "cluster", *labels],
+        covariates=covariates,
+        may_be_blank=[*carried, "sex", "year"],
+        individual=True,
+    )
+    table = read_table(source, "panel", columns)
+    frame = table.frame.drop(columns=[name for name in ("sex", "year") if name not in carried], errors="ignore")
+    _check_cells(frame, scheme)
+    notes = list(table.notes)
+    frame = _sorted(frame, notes)
+    frame = _carried_forward(frame, [name for name in carried if name in frame], notes)
+    seen = Sightings.of(frame, scheme)
+    _check_histories(frame, scheme, seen)
+    if seen.first.all():
+        raise InputError(f"{origin(frame)}: nobody is seen twice. A panel has a row for each visit of each `id`.")
+    if alone := int((seen.first & seen.last).sum()):
+        notes.append(f"People seen only once ({alone:,}) say nothing about transitions.")
+    if vague := int((seen.first & ~seen.last & (seen.state < 0)).sum()):
+        notes.append(f"Where a person's first label is censored ({vague:,}), its states count as equally likely.")
+    if "cluster" in frame:
+        refuse_change(frame, "cluster", "A person belongs to one cluster")
+    known = len(table.notes)
+    return Table(frame, (*notes[:known], *(f"{origin(frame)}: {note}" for note in notes[known:])))
+
+
+def refuse_change(frame: pd.DataFrame, name: str, mend: str) -> None:
+    """Refuse a sorted panel in which a column changes within a person."""
+    changed = (frame["id"] == frame["id"].shift()) & (frame[name] != frame[name].shift())
+    refuse(frame, changed, lambda row: f"id {row['id']} changes {name} to {row[name]}. {mend}")
+
+
+def _check_cells(frame: pd.DataFrame, scheme: Scheme) -> None:
+    refuse(
+        frame,
+        ~frame["state"].isin(scheme.labels),
+        lambda row: (
+            f"id {row['id']} has the state '{row['state']}', which is in neither `states` nor `censored`. "
+            f"{suggestion(row['state'], scheme.labels)} A label that stands for several states goes in `censored`"
+        ),
+    )
+    refuse(
+        frame,
+        ~frame["age"].between(0, limits.AGE),
+        lambda row: f"id {row['id']} has age {row['age']:.10g}. Ages are in years, from 0 to {limits.AGE}",
+    )
+    refuse_negative(frame, "weight")
+
+
+def _sorted(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """By person in order of appearance, then by age, with one row for each age."""
+    person, age = pd.factorize(frame["id"])[0], frame["age"].to_numpy()
+    order = np.lexsort((age, person))
+    same = np.diff(person[order], prepend=-1) == 0
+    if moved := len(np.unique(person[order][same & (np.diff(order, prepend=0) < 0)])):
+        notes.append(f"Visits were out of order, and were sorted by age, for {moved:,} of {person.max() + 1:,} people.")
+    frame = frame.iloc[order].reset_index(drop=True)
+    tied, before = same & (np.diff(age[order], prepend=0) < SAME_AGE), frame.shift()
+    refuse(
+        frame,
+        tied & (frame["state"] != before["state"]),
+        lambda row: (
+            f"id {row['id']} has two states at age {row['age']:.10g}: {row['state']} here, and "
+            f"{before['state'][row.name]} in row {before['_row'][row.name]:.0f}. Remove one, or correct its age"
+        ),
+    )
+    for name in frame.columns.difference(["_file", "_row", "id", "age", "state"]):
+        refuse(
+            frame,
+            tied & (frame[name] != before[name]) & (frame[name].notna() | before[name].notna()),
+            lambda row, name=name: (  # type: ignore[misc]
+                f"id {row['id']} has two values of {name} at age {row['age']:.10g}, here and in row "
+                f"{before['_row'][row.name]:.0f}. Remove one, or correct its age"
+            ),
+        )
+    if tied.any():
+        notes.append(f"Rows that repeat a visit ({tied.sum():,}) are counted once.")
+    return frame[~tied].reset_index(drop=True)
+
+
+def _carried_forward(frame: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:
+    first = frame["id"] != frame["id"].shift()
+    for name in names:
+        if (blank := frame[name].isna()).any():
+            refuse(
+                frame,
+                first & blank,
+                lambda row, name=name: f"{name} is blank at the first visit of id {row['id']}",  # type: ignore[misc]
+            )
+            notes.append(f"Blank cells of {name} ({blank.sum():,}) take the value of the person's visit before.")
+            frame = frame.assign(**{name: frame[name].ffill()})
+    return frame.astype({"year": int}) if "year" in frame else frame
+
+
+def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> None:
+    def earlier(row: pd.Series) -> str:
+        before = frame.loc[row.name - 1]
+        return f"{before['state']} at age {before['age']:.10g} (row {before['_row']})"
+
+    refuse(
+        frame,
+        ~seen.first & np.roll(scheme.is_final[seen.label], 1),
+        lambda row: (
+            f"id {row['id']} has a visit at age {row['age']:.10g}, after {earlier(row)}, which has no way out. "
+            "Remove the later rows"
+        ),
+    )
+    # The states that each row leaves possible. After a censored label, they depend on the rows before it.
+    possible, reach = scheme.members[seen.label], scheme.reachable(scheme.unrecorded)
+    impossible = np.zeros(len(frame), dtype=bool)
+    rows = np.flatnonzero(~seen.last & (seen.first | (seen.state >= 0))) + 1
+    while len(rows):
+        arriving = possible[rows - 1] @ reach
+        found = scheme.members[seen.label[rows]] & np.where(seen.entry[rows, None], arriving @ scheme.direct, arriving)
+        impossible[rows] = ~found.any(axis=1)
+        onward = (seen.state[rows] < 0) & ~seen.last[rows] & ~impossible[rows]
+        possible[rows[onward]] = found[onward]
+        rows = rows[onward] + 1
+    timed = (scheme.is_exact & ~scheme.absorbing).any()
+    refuse(
+        frame,
+        impossible,
+        lambda row: (
+            f"id {row['id']} is {row['state']} at age {row['age']:.10g} after {earlier(row)}, and no chain of "
+            f"transitions allows that{', given the visits before' * bool(seen.state[row.name - 1] < 0)}. "
+            f"{'Every entry to a state in `exact` needs a row. ' * bool(timed)}Add a transition, or correct the row"
+        ),
+    )

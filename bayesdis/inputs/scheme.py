@@ -1,0 +1,95 @@
+"""States, the moves between them, and how a panel records them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`moves` gives each transition's two states by position. Entry to a state in `exact` has a known time.
+
+    A label is a state's name, or a key of `censored`, which stands for any of its states.
+    """
+
+    states: Sequence[str]
+    moves: Mapping[str, tuple[int, int]]
+    absorbing: Array  # by state; a field, since a panel may be blind to a state's only way out
+    exact: Sequence[str] = ()
+    censored: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.states, *self.censored]
+
+    @property
+    def living(self) -> list[str]:
+        return [state for state, gone in zip(self.states, self.absorbing, strict=True) if not gone]
+
+    @cached_property
+    def members(self) -> Array:
+        """(label, state): whether the label allows the state."""
+        sets = [*([state] for state in self.states), *self.censored.values()]
+        return np.array([[state in allowed for state in self.states] for allowed in sets])
+
+    @cached_property
+    def is_exact(self) -> Array:
+        return np.array([state in self.exact for state in self.states])
+
+    @cached_property
+    def is_final(self) -> Array:
+        """By label: whether nothing can follow it."""
+        return ~(self.members & ~self.absorbing).any(axis=1)
+
+    @cached_property
+    def direct(self) -> Array:
+        """(from, to): whether there is such a move."""
+        found = np.zeros((len(self.states),) * 2, dtype=bool)
+        found[tuple(zip(*self.moves.values(), strict=True))] = True
+        return found
+
+    @cached_property
+    def unrecorded(self) -> Array:
+        """By state: whether it can be entered between two visits, at a time that no row gives."""
+        vague = self.members[~self.is_final | (self.members & ~self.is_exact).any(axis=1)].any(axis=0)
+        return ~self.is_exact | (self.absorbing & vague)
+
+    def reachable(self, through: Array | bool = True) -> Array:
+        """(from, to): whether no move, or any chain of moves into the states `through`, leads there."""
+        reach = (self.direct & through) | np.eye(len(self.states), dtype=bool)
+        for _ in range(len(self.states).bit_length()):
+            reach = reach @ reach
+        return reach
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """A panel's rows, sorted by person and age, as arrays."""
+
+    label: Array  # position in the scheme's labels
+    state: Array  # position in its states, or −1 if the label allows several
+    first: Array  # whether it is a person's first row
+    entry: Array  # whether its age is that of entry to its state
+
+    @classmethod
+    def of(cls, visits: pd.DataFrame, scheme: Scheme) -> "Sightings":
+        label = pd.Index(scheme.labels).get_indexer(visits["state"])
+        state = np.where(scheme.members.sum(axis=1) == 1, scheme.members.argmax(axis=1), -1)[label]
+        first = np.diff(pd.factorize(visits["id"])[0], prepend=-1) != 0
+        last_known = np.maximum.accumulate(np.where(first | (state >= 0), np.arange(len(state)), 0))
+        timed = ~(scheme.members & ~scheme.is_exact).any(axis=1)
+        changed = (state >= 0) & (state != state[np.roll(last_known, 1)])
+        return cls(label, state, first, ~first & timed[label] & (changed | scheme.is_final[label]))
+
+    @property
+    def last(self) -> Array:
+        return np.roll(self.first, -1)
+
+    @property
+    def person(self) -> Array:
+        return self.first.cumsum() - 1

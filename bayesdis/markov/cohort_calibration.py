@@ -1,0 +1,60 @@
+"""Scales the deaths of any multistate model, so that a cohort with its own mix of states dies as a life table does.
+
+Each function takes the cohort's `shares` (state, draw), which sum to 1, and the life table's `hazard` over the
+period. It gives factors (move, draw) for the rates or probabilities, and the draws in which it fell short.
+"""
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.calibration import calibrate
+from bayesdis.markov.periods import Moves
+from bayesdis.markov.projector import project_rates
+
+TOLERANCE = 1e-8  # relative error in the hazard
+ITERATIONS = 40
+FASTEST = 1e4  # deaths a year
+
+
+def calibrate_year(
+    rates: Array, moves: Moves, fatal: Array, shares: Array, hazard: float
+) -> tuple[Array, Array, Array]:
+    """One factor for all `fatal` rates (step, move, draw) within a year. Also gives the closing shares."""
+    source, target = np.array(moves).T
+    living, dead = np.unique(source), np.unique(target[fatal])
+    dying = rates.mean(axis=0)[fatal] + 1e-100
+    # The opening mix gives a first guess. The mix moves within the year, and secants then allow for that.
+    at_risk = shares[source[fatal]] + 1e-9
+    guess = calibrate(dying, at_risk, hazard / at_risk.sum(axis=0), axis=0)[0] / dying[0]
+    highest, slope, last = FASTEST / dying.max(axis=0), np.ones(1), None
+    scale = np.minimum(guess, highest)
+    for _ in range(ITERATIONS):
+        factors = np.where(fatal[:, None], scale, 1.0)
+        path = project_rates((rates * factors).transpose(2, 0, 1), moves, shares.T, 1 / len(rates))
+        closing = path.occupancy[:, -1].T
+        if hazard == 0:
+            return factors, np.zeros(1, dtype=bool), closing
+        # Other ways out compete with death, which has its share of the cumulative hazard of leaving.
+        left, stayed = np.delete(closing, living, axis=0).sum(axis=0) + 1e-300, closing[living].sum(axis=0) + 1e-300
+        error = np.log(np.log1p(left / stayed) * closing[dead].sum(axis=0) / left / hazard + 1e-300)
+        short = np.abs(error) > TOLERANCE
+        if not (short & ((scale < highest) | (error > 0))).any():
+            break
+        if last is not None:
+            step = np.log(scale / last[0])
+            slope = np.clip((error - last[1]) / np.where(step == 0, 1, step), 0.1, 2)
+        last = scale, error
+        scale = np.minimum(scale * np.exp(-np.clip(error / slope, -5, 5) * short), highest)
+    return factors, short, closing
+
+
+def calibrate_cycle(chances: Array, moves: Moves, fatal: Array, shares: Array, hazard: float) -> tuple[Array, Array]:
+    """For probabilities (move, draw) within a cycle. The survivors' other moves keep their proportions."""
+    source = np.array(moves)[:, 0]
+    dying = ((np.arange(len(shares))[:, None] == source) & fatal) @ chances
+    wanted, mortal = -np.expm1(-hazard), dying > 0
+    before = np.where(mortal, dying, 1e-100)
+    after = np.minimum(calibrate(before, shares, np.array(wanted), axis=0), 1) * mortal
+    survivors = (1 - after) / np.maximum(1 - dying, 1e-100)
+    factors = np.where(fatal[:, None], (after / before)[source], survivors[source])
+    return factors, (shares * after).sum(axis=0) < wanted * (1 - TOLERANCE)

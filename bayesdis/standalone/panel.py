@@ -1,0 +1,64 @@
+"""The joint fit of a panel's transitions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayesdis.errors import InputError
+from bayesdis.estimation.fit import Fit, fit_alone
+from bayesdis.estimation.fitting import Sampling
+from bayesdis.estimation.model import Method
+from bayesdis.standalone.regression import TableLike
+from bayesdis.studies.core.loading import validate
+from bayesdis.studies.multistate.panel import panel_jobs
+from bayesdis.studies.multistate.settings import MultistateStudy
+from bayesdis.studies.multistate.study import Multistate
+
+
+def fit_panel(
+    table: TableLike,
+    transitions: Mapping[str, Mapping[str, Any]],
+    *,
+    method: Method = "nuts",
+    seed: int = 0,
+    draws: int = 1000,
+    **section: Any,
+) -> Fit:
+    """Fit a continuous-time Markov model to people who are seen at visits.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or a file, with a row for each visit: `id`, `age`, `state` and the covariates, and
+        optionally `weight` and `cluster`.
+    transitions
+        By name, each with `from`, `to` and a `formula` for its log rate, and optionally `priors`.
+    method, seed, draws
+        As in `run`.
+    **section
+        Any other key of a study's `[panel]`: `exact`, `censored`, `columns`, `where`, `sheet`, `dispersion`,
+        `design_effect`.
+
+    Returns
+    -------
+    Fit
+        Its `predict` gives the yearly rate of the transition that each row names in a column `transition`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = [(1, 60, "alive"), (1, 63, "dead"), (2, 70, "alive"), (2, 77, "alive")]
+    >>> visits = pd.DataFrame(rows, columns=["id", "age", "state"])
+    >>> death = {"from": "alive", "to": "dead", "formula": "1"}
+    >>> fit = fit_panel(visits, {"death": death}, exact=["dead"], method="mle")
+    >>> fit.predict(pd.DataFrame({"transition": ["death"]}))["frequentist"].round(4).item()
+    0.1
+    """
+    if not isinstance(transitions, Mapping) or not all(
+        isinstance(move, Mapping) and "from" in move and "to" in move for move in transitions.values()
+    ):
+        raise InputError('Give the transitions by name, as {"onset": {"from": "well", "to": "ill", "formula": "age"}}.')
+    states = list(dict.fromkeys(str(move[end]) for end in ("from", "to") for move in transitions.values()))
+    content = {"kind": "multistate", "states": states, "transitions": transitions, "panel": {"file": table, **section}}
+    study = validate(MultistateStudy, content, "fit_panel")
+    (job,) = panel_jobs(study, Multistate.read(study)["panel"].frame)
+    return fit_alone(job.name, job.model, Sampling(method, seed, draws))

@@ -1,0 +1,110 @@
+"""From the transitions' curves to one Period after another: calibrated, then changed by a scenario."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
+from bayesdis.markov.periods import Period, cycle_matrix
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.multistate.schedule import MONTHS, Curve
+from bayesdis.studies.multistate.values import at_age
+
+if TYPE_CHECKING:
+    from bayesdis.studies.multistate.study import Multistate
+
+
+@dataclass(frozen=True)
+class Course:
+    """Values are rates, or a matrix's probabilities, as (step, transition, row)."""
+
+    kind: "Multistate"
+    draws: Draws
+    curves: dict[str, Curve]
+    factors: Sequence[Array] = ()  # by period, (transition, row): what calibration multiplies the values by
+    missed: Array | None = None  # (row, whole age): where calibration fell short of the life table
+
+    @cached_property
+    def moves(self) -> list[tuple[int, int]]:
+        return list(self.kind.study.scheme.moves.values())
+
+    @cached_property
+    def recurrent(self) -> list[int]:
+        """The states that can be entered more than once."""
+        scheme = self.kind.study.scheme
+        return np.flatnonzero((scheme.direct @ scheme.reachable()).diagonal()).tolist()
+
+    @cached_property
+    def whole_ages(self) -> Array:
+        """For each period, the whole age at which it opens, counting from the first."""
+        return (self.kind.edges[:-1] - self.kind.ages[0]).astype(int)
+
+    def calibrated(self, mix: Array, hazards: Array) -> "Course":
+        """With deaths scaled so that a cohort that begins as `mix` (living state, row) has these hazards."""
+        study = self.kind.study
+        fatal, living = np.isin(list(self.curves), study.fatal), ~study.scheme.absorbing
+        shares, factors = np.eye(len(living))[:, living] @ mix, []
+        missed = np.zeros((self.draws.rows.size, len(self.kind.ages) - 1), dtype=bool)
+        for period, hazard in enumerate(hazards):
+            values = self._values(period)
+            if study.matrix:
+                factor, short = calibrate_cycle(values[0], self.moves, fatal, shares, hazard)
+                shares = np.einsum("sd,std->td", shares, cycle_matrix(values[0] * factor, self.moves, len(living)))
+            else:
+                factor, short, shares = calibrate_year(values, self.moves, fatal, shares, hazard)
+            factors.append(factor)
+            missed[:, self.whole_ages[period]] |= short
+            shares = shares * living[:, None] + 1e-200 * living[:, None]
+            shares /= shares.sum(axis=0)
+        return replace(self, factors=factors, missed=missed)
+
+    def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array) -> Iterator[Period]:
+        """Each period in turn. Marks `clipped` (row, whole age) where a value had to be held in range."""
+        matrix, states = self.kind.study.matrix, len(self.kind.study.states)
+        effects, before, period = self._effects(scenario), np.zeros(0), None
+        for position, age in enumerate(self.whole_ages):
+            values = self._values(position)
+            if effects:
+                by_move = list(values.swapaxes(0, 1))
+                for move, (slope, level) in effects.items():
+                    by_move[move] = by_move[move] * at_age(slope, age) + at_age(level, age)
+                values = np.stack(np.broadcast_arrays(*by_move), axis=1)
+                clipped[:, age] |= (values < 0).any(axis=(0, 1))
+                values = np.maximum(values, 0)
+            if matrix:
+                source = np.array(self.moves)[:, 0]
+                leaving = (source[:, None] == source) @ values[0]
+                clipped[:, age] |= (leaving > 1 + 1e-9).any(axis=0)
+                values = values / np.maximum(leaving, 1)
+            if period is None or not np.array_equal(values, before):
+                shape = self.moves, states, self.recurrent, discounts
+                if matrix:
+                    period = Period.of_probabilities(values[0], *shape, matrix.length, matrix.timing)
+                else:  # Constant rates are integrated exactly in one step, but discounting needs the months.
+                    monthly = np.repeat(values, MONTHS // len(values), axis=0) if discounts else values
+                    period = Period.of_rates(monthly, *shape)
+            before = values
+            yield period
+
+    def _values(self, period: int) -> Array:
+        within = [curve.within(self.whole_ages[period]) for curve in self.curves.values()]
+        values = np.stack(np.broadcast_arrays(*within), axis=1)
+        return values * self.factors[period] if self.factors else values
+
+    def _effects(self, name: str) -> dict[int, tuple[Array, Array]]:
+        """For each transition that a scenario changes, the slope and level of the change, as (row, whole age)."""
+        scenario, ages, effects = self.kind.scenarios[name], self.kind.ages[:-1], {}
+        for position, move in enumerate(self.curves):
+            targets = dict.fromkeys(
+                [*["mortality"] * (move in self.kind.study.fatal and "mortality" not in self.curves), move]
+            )
+            if self.draws.changes(scenario, *targets):
+                level, unit = np.zeros((1, 1)), np.ones((1, 1))
+                for target in targets:
+                    level, unit = (self.draws.change(scenario, target, x, ages) for x in (level, unit))
+                effects[position] = unit - level, level
+        return effects

@@ -1,0 +1,58 @@
+"""A study's panel as models to fit, beside transitions whose rates come from elsewhere."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesdis.errors import InputError
+from bayesdis.estimation.fitting import Job
+from bayesdis.estimation.panel import CLUSTERED, PLAIN, Panel
+from bayesdis.estimation.panel_likelihood import PanelLikelihood, covariates_of
+from bayesdis.estimation.regression import likelihood_name
+from bayesdis.inputs.panel import refuse_change
+from bayesdis.studies.core.regressions import separate_jobs
+from bayesdis.studies.multistate.settings import MultistateStudy
+
+
+def formulas_of(study: MultistateStudy) -> dict[str, str]:
+    """The formulas of the transitions that are fitted to the panel."""
+    return {name: str(move.formula) for name, move in study.having("panel").items()}
+
+
+def unseen(study: MultistateStudy, visits: pd.DataFrame) -> list[str]:
+    """Transitions from elsewhere that lead to an absorbing state which the panel never records."""
+    scheme = study.scheme
+    recorded = scheme.members[[scheme.labels.index(label) for label in visits["state"].unique()]].any(axis=0)
+    hidden = scheme.absorbing & ~recorded
+    return [name for name in study.having("counts", "table", "value") if hidden[scheme.moves[name][1]]]
+
+
+def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
+    """One joint fit, or one for each value of the `by` columns that no formula names."""
+    assert study.panel is not None
+    section, formulas, known = study.panel, formulas_of(study), {}
+    for name in [name for name in study.transitions if name not in (*formulas, *unseen(study, visits))]:
+        rate = study.transitions[name].rate
+        if not isinstance(rate, float) or rate <= 0:
+            raise InputError(
+                f"transitions.{name}: the panel's likelihood depends on this rate, so it must be fitted to the panel "
+                "or be one positive number. To bring in outside knowledge, give it a formula with `priors`."
+            )
+        known[name] = rate
+    covariates = covariates_of(formulas)
+    for name in study.by:
+        if name in visits and name not in covariates:
+            refuse_change(visits, name, "A column that is fitted separately cannot change; name it in a formula")
+    scheme = replace(study.scheme, moves={name: study.scheme.moves[name] for name in (*formulas, *known)})
+    priors = {name: study.transitions[name].priors for name in formulas}
+
+    def make(rows: pd.DataFrame) -> Panel:
+        likelihood = PanelLikelihood.of(rows, scheme, formulas, priors, known, section.design_effect)
+        return Panel(likelihood, likelihood_name(section.dispersion, PLAIN, CLUSTERED))
+
+    return separate_jobs("panel", visits, joint_formula(study), study.by, make)
+
+
+def joint_formula(study: MultistateStudy) -> str:
+    """A formula that names every column that the panel's formulas use."""
+    return " + ".join(f"`{name}`" for name in covariates_of(formulas_of(study))) or "1"

@@ -1,0 +1,205 @@
+"""The report of a `multistate` study."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesdis.errors import listing, spans
+from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.regressions import observed_and_fitted
+from bayesdis.studies.multistate.evidence import hazard_ratios, observed_prevalence, transition_counts
+
+if TYPE_CHECKING:
+    from bayesdis.studies.multistate.study import Multistate
+
+MOST_IN_SENTENCE = 2
+MOST_SERIES = 3
+NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data without a warning
+GONE = 0.001  # share alive at which charts by age stop
+
+
+def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    study, scheme = kind.study, kind.study.scheme
+    base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
+    headline = _leading(kind, base[base["age"] == kind.report_ages[0]])
+    if scheme.absorbing.sum() == 1:  # The chance of dying by the last age is no news.
+        headline = headline[headline["outcome"] != f"risk_{study.states[scheme.absorbing.argmax()]}"]
+    own = {
+        "transition_counts": transition_counts(kind),
+        "hazard_ratios": hazard_ratios(kind, draws),
+        "observed_prevalence": observed_prevalence(kind, draws),
+    }
+    strata = list(dict.fromkeys([*study.by, "year"]))
+    series = study.by if len(kind.strata()) <= MOST_SERIES else []
+    views = [name for name in strata if name not in series]
+    occupancy = tables["occupancy"]
+    alive = occupancy[occupancy["quantity"].isin(scheme.living) & (occupancy["frequentist"] > GONE)]
+    last = alive["age"].max() + 1
+    rates = tables["rates"][tables["rates"]["age"] <= last]
+    positive = bool((rates["frequentist"] > 1e-9).all())
+    sections = [
+        Section("States and transitions", blocks=[_diagram(kind), _counts(kind, own["transition_counts"])]),
+        *_fit(kind, own["observed_prevalence"], draws),
+        Section(
+            "Transition probabilities" if study.matrix else "Transition rates",
+            blocks=[
+                Chart(
+                    "transitions",
+                    "Probabilities per cycle" if study.matrix else "Yearly rates by age",
+                    rates,
+                    "age",
+                    series=series,
+                    panels=["quantity"],
+                    views=views,
+                    x_label="Age",
+                    scale="log" if positive and not study.matrix else "linear",
+                    same_scale=False,
+                ),
+                Chart(
+                    "hazard_ratios",
+                    "Hazard ratios",
+                    own["hazard_ratios"],
+                    "parameter",
+                    "forest",
+                    series=series,
+                    panels=["model"],
+                    views=[name for name in study.by if name not in series],
+                    y_label="Ratio of rates",
+                    scale="log",
+                    reference=1,
+                    caption="For one unit more of a number, or against a factor's first level.",
+                ),
+                Listing("Hazard ratios in figures", own["hazard_ratios"]),
+            ],
+        ),
+        Section(
+            "Where a cohort spends its years",
+            blocks=[
+                Chart(
+                    "occupancy",
+                    f"Share in each state, by the state at age {min(kind.report_ages)}",
+                    occupancy[occupancy["age"] <= last]
+                    .fillna({"start": "all"})
+                    .assign(start=lambda t: "from " + t["start"]),
+                    "age",
+                    "stack",
+                    series=["quantity"],
+                    panels=["start"],
+                    views=strata,
+                    x_label="Age",
+                    scale="percent",
+                ),
+                Listing("By age and state at the start", base.drop(columns="scenario")),
+            ],
+        ),
+    ]
+    filled = {name: table for name, table in own.items() if len(table)}
+    return Presentation(_answer(kind, headline), headline, sections, _names(kind), filled, _warnings(kind, tables))
+
+
+def _leading(kind: "Multistate", rows: pd.DataFrame) -> pd.DataFrame:
+    """The population's rows, or else those of the first state."""
+    population = rows["start"].isna()
+    return rows[population if population.any() else rows["start"] == kind.study.scheme.living[0]]
+
+
+def _names(kind: "Multistate") -> dict[str, str]:
+    names = {"life_expectancy": "Life expectancy"}
+    for state in kind.study.states:
+        names |= {state: state, f"years_{state}": f"Years in {state}", f"risk_{state}": f"Risk of entering {state}"}
+    return {name: name for name in kind.study.scheme.moves} | names
+
+
+def _diagram(kind: "Multistate") -> Chart:
+    states, moves = kind.study.states, kind.study.scheme.moves
+    rows = [(states[a], states[b], name) for name, (a, b) in sorted(moves.items(), key=lambda move: move[1])]
+    arrows = pd.DataFrame(rows, columns=["from", "to", "transition"])
+    arrows = arrows.groupby(["from", "to"], sort=False)["transition"].agg(", ".join).reset_index()
+    return Chart("states", "The model", arrows, "transition", "diagram")
+
+
+def _counts(kind: "Multistate", counts: pd.DataFrame) -> Listing:
+    if counts.empty or kind.study.having("counts"):
+        return Listing("Observed transitions", counts)
+    order = kind.study.scheme.labels
+    table = counts.pivot_table("count", "from", "to", "sum", fill_value=0).astype(float)
+    table = table.loc[[label for label in order if label in table.index], [label for label in order if label in table]]
+    caption = "Pairs of successive visits, unweighted. Several moves may lie between two visits." * bool(
+        kind.study.panel
+    )
+    return Listing("Observed transitions", table.add_prefix("to ").rename_axis(columns=None).reset_index(), caption)
+
+
+def _fit(kind: "Multistate", prevalence: pd.DataFrame, draws: Draws) -> list[Section]:
+    study = kind.study
+    parts = [observed_and_fitted(draws, name, study.by, study.interval) for name in study.having("counts")]
+    shared = {"x": "age", "x_label": "Age", "views": study.by, "same_scale": False}
+    charts = [
+        Chart(
+            "prevalence",
+            "Observed and expected prevalence",
+            prevalence,
+            panels=["state"],
+            scale="percent",
+            caption="Points are the shares of living people's later visits, in bands of age. Lines are what the "
+            "model expects at those same visits, given only each person's first state.",
+            **shared,
+        ),
+        Chart(
+            "fit",
+            "Observed and fitted rates",
+            pd.concat([pd.DataFrame(), *parts]),
+            panels=["quantity"],
+            scale="log",
+            caption="Points are events over exposure, with all years together, before any calibration.",
+            **shared,
+        ),
+    ]
+    charts = [chart for chart in charts if len(chart.data)]
+    text = "The band is the uncertainty of the curve, not the range in which points should fall."
+    return [Section("The data, and the fit", text, charts)] if charts else []
+
+
+def _answer(kind: "Multistate", headline: pd.DataFrame) -> str:
+    study, living = kind.study, kind.study.scheme.living
+    opening = "From"
+    if "year" not in study.by and pd.notna(year := headline["year"].max()):
+        opening, headline = f"On the rates of {year}, from", headline[headline["year"] == year]
+    lives, firsts = (headline[headline["outcome"] == name] for name in ("life_expectancy", f"years_{living[0]}"))
+    start = lives["start"].iloc[0]
+    span = f"{opening} age {kind.report_ages[0]} to {kind.ages[-1]}{'' if pd.isna(start) else f', starting in {start}'}"
+    mortal = kind.study.scheme.absorbing.any()
+    if len(lives) > MOST_IN_SENTENCE:
+        ordered = (lives if mortal else firsts).sort_values(["mean", "frequentist"])
+        least, most = (f"{with_interval(ordered.iloc[n])} for {who(ordered.iloc[n], study.by)}" for n in (0, -1))
+        return f"{span}, expected years {'of life' if mortal else f'in {living[0]}'} run from {least} to {most}."
+    clauses = []
+    for (_, life), (_, first) in zip(lives.iterrows(), firsts.iterrows(), strict=True):
+        part = f", {with_interval(first)} of them in {living[0]}" * (len(living) > 1)
+        years = (
+            f"{with_interval(life)} years of life{part}" if mortal else f"{with_interval(first)} years in {living[0]}"
+        )
+        clauses.append(f"{who(life, study.by)} can expect {years}")
+    return f"{span}, {'; '.join(clauses)}."
+
+
+def _warnings(kind: "Multistate", tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    study, found = kind.study, []
+    for name in study.having("counts"):
+        if not kind.tables[name]["events"].any():
+            found.append(f"{name}: The transition is never observed, so its rate rests on its prior.")
+    keys = list(dict.fromkeys([*study.by, "year", "age"]))
+    beyond = tables["rates"].groupby(keys, dropna=False)["extrapolated"].any().reset_index()
+    occupancy = _leading(kind, tables["occupancy"])
+    lived = occupancy[occupancy["quantity"].isin(study.scheme.living)].merge(beyond, on=keys)
+    lived = lived.assign(outside=lived["frequentist"] * lived["extrapolated"])
+    totals = lived.groupby(keys[:-1], dropna=False)[["outside", "frequentist"]].sum()
+    if (share := (totals["outside"] / totals["frequentist"]).max()) > NOTICEABLE:
+        rates = tables["rates"][tables["rates"]["extrapolated"]]
+        found.append(
+            f"Up to {share:.0%} of the years of life are lived where {listing(rates['quantity'].unique(), 4)} had no "
+            f"data (ages {spans(rates['age'])}), and rest on the formulas alone."
+        )
+    return found

@@ -1,0 +1,210 @@
+"""The keys of a `multistate` study."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from bayesdis import limits
+from bayesdis.errors import listing, suggestion
+from bayesdis.inputs.scheme import Scheme
+from bayesdis.inputs.source import Cell, Settings, Source
+from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.studies.core.settings import Study, Value
+
+ROUNDING = 0.005  # how far from 1 published shares may sum
+OBSERVED = "observed"
+TAKEN = ("panel", "life_table", "discount_rate", "life_expectancy")
+
+# Panels often number their states.
+Name = Annotated[str, Field(min_length=1), BeforeValidator(lambda given: str(given) if type(given) is int else given)]
+Names = Annotated[list[Name], BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)]
+Start = Annotated[
+    Annotated[Name, Tag("<state>")] | Annotated[dict[Name, Value], Tag("<shares>")],
+    Discriminator(lambda given: "<shares>" if isinstance(given, dict) else "<state>"),
+]
+MatrixRows = dict[Name, list[Annotated[float, Field(ge=0)]]]
+
+
+class Transition(RegressionSection):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    file: list[Any] = []
+    rate: Value | None = None  # a year
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_is_optional(cls, given: Any) -> Any:
+        saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
+        return {key: value for key, value in given.items() if key != "file"} if saved_without else given
+
+    @property
+    def basis(self) -> Literal["counts", "table", "panel", "value"]:
+        """Where the rate comes from."""
+        if self.file:
+            return "counts" if self.formula else "table"
+        return "panel" if self.formula else "value"
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Self:
+        if self.basis == "value" and self.rate is None:
+            raise ValueError("has no rate. Give a `formula` to fit, a `file`, or a known `rate`")
+        if self.source == self.target:
+            raise ValueError(f"runs from {self.source} to itself. Staying needs no transition")
+        used, what = {
+            "counts": (set(RegressionSection.model_fields), "is fitted to a file"),
+            "table": (set(Source.model_fields), "has a file of known rates and no `formula`"),
+            "panel": ({"formula", "priors"}, "is fitted to the panel, whose own keys go under [panel]"),
+            "value": ({"rate"}, "has a known rate"),
+        }[self.basis]
+        for name, field in type(self).model_fields.items():
+            if name not in {"source", "target", *used} and getattr(self, name) != field.default:
+                raise ValueError(f"`{name}` does not apply to a transition that {what}")
+        return self
+
+
+class PanelSection(Source):
+    exact: Names = []
+    censored: dict[Name, Annotated[Names, Field(min_length=1)]] = {}
+    dispersion: str | bool = "auto"
+    design_effect: Annotated[float, Field(gt=0)] = 1.0
+
+
+class Matrix(Settings):
+    """Each row has a cell for every state, in the order of `states`. A state with no row is absorbing."""
+
+    counts: MatrixRows | None = None
+    probabilities: MatrixRows | None = None
+    cycle: Annotated[float, Field(ge=1 / 367, le=limits.AGE)] = 1.0  # years
+    timing: Literal["trapezoid", "start", "end"] = "trapezoid"
+
+    @property
+    def rows(self) -> dict[str, list[float]]:
+        return self.counts or self.probabilities or {}
+
+    @property
+    def length(self) -> float:
+        """The cycle, read as 1/12 where it is written 0.0833."""
+        in_a_year = round(1 / self.cycle)
+        return 1 / in_a_year if abs(in_a_year * self.cycle - 1) < ROUNDING else self.cycle
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.counts is None) == (self.probabilities is None):
+            raise ValueError("give either `counts` or `probabilities`")
+        for state, row in (self.probabilities or {}).items():
+            if abs(sum(row) - 1) > ROUNDING:
+                raise ValueError(f"the probabilities from {state} sum to {sum(row):.6g}, not 1")
+        return self
+
+
+class Valuation(Settings):
+    """Money, or a quality weight."""
+
+    states: dict[Name, Value] = {}  # a year
+    alive: Value = 0.0  # a year, in every state that has a way out
+    transitions: dict[str, Value] = {}  # each time
+    discount_rate: Value | None = None  # in place of the study's
+
+
+class Assumptions(Settings):
+    discount_rate: Value = 0.0
+
+
+class MultistateStudy(Study):
+    states: Annotated[list[Name], Field(min_length=2, max_length=limits.STATES)]
+    transitions: dict[str, Transition] = {}
+    panel: PanelSection | None = None
+    matrix: Matrix | None = None
+    start: Start | None = None
+    covariates: dict[str, Cell] = {}
+    life_table: Source | None = None
+    deaths: Names | None = None
+    values: dict[str, Valuation] = {}
+    assumptions: Assumptions = Assumptions()
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        pairs = {name: (move.source, move.target) for name, move in self.transitions.items()}
+        for source, row in (self.matrix.rows if self.matrix else {}).items():
+            for target in (state for state, cell in zip(self.states, row, strict=True) if cell and state != source):
+                if pairs.setdefault(f"{source}_{target}", (source, target)) != (source, target):
+                    raise ValueError(f"matrix: two transitions would be named {source}_{target}. Rename a state")
+        moves = {
+            name: (self.states.index(source), self.states.index(target)) for name, (source, target) in pairs.items()
+        }
+        absorbing = ~np.isin(self.states, [source for source, _ in pairs.values()])
+        recorded = (self.panel.exact, self.panel.censored) if self.panel else ((), {})
+        return Scheme(self.states, moves, absorbing, *recorded)
+
+    @property
+    def fatal(self) -> list[str]:
+        """The transitions that are deaths."""
+        dead = self.deaths or [state for state in self.states if state not in self.scheme.living]
+        return [name for name, (_, target) in self.scheme.moves.items() if self.states[target] in dead]
+
+    def having(self, *bases: str) -> dict[str, Transition]:
+        return {name: move for name, move in self.transitions.items() if move.basis in bases}
+
+    @field_validator("states")
+    @classmethod
+    def _states_are_distinct(cls, states: list[str]) -> list[str]:
+        if len(set(states)) < len(states):
+            raise ValueError("lists a state twice")
+        return states
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        if bool(self.transitions) == bool(self.matrix):
+            raise ValueError("give either [transitions.NAME] sections or a [matrix]")
+        for name, move in self.transitions.items():
+            _among(f"transitions.{name}", [move.source, move.target], self.states)
+        for state, row in (self.matrix.rows if self.matrix else {}).items():
+            _among("matrix", [state], self.states)
+            if len(row) != len(self.states):
+                raise ValueError(f"matrix: the row of {state} has {len(row)} cells, for {len(self.states)} states")
+        scheme = self.scheme
+        if lone := [state for n, state in enumerate(self.states) if all(n not in m for m in scheme.moves.values())]:
+            raise ValueError(f"no transition leads to or from {listing(lone)}")
+        _among("deaths", self.deaths or [], [s for s in self.states if s not in scheme.living], "absorbing state")
+        if self.life_table and not self.fatal:
+            raise ValueError("a life table needs a transition to a state with no way out, to calibrate")
+        if self.start is not None and not (self.start == OBSERVED and self.panel):
+            _among("start", [self.start] if isinstance(self.start, str) else self.start, scheme.living, "living state")
+        for name, value in self.values.items():
+            _among(f"values.{name}", value.states, self.states)
+            _among(f"values.{name}", value.transitions, list(scheme.moves), "transition")
+        reserved = [*TAKEN, *(f"{measure}_{state}" for measure in ("years", "risk") for state in self.states)]
+        if taken := [name for name in (*scheme.moves, *self.values) if name in reserved]:
+            raise ValueError(f"a transition or a value cannot be named '{taken[0]}', which results use")
+        if fixed := [name for name in self.covariates if name in ("age", "year", *self.by)]:
+            raise ValueError(f"covariates cannot fix {fixed[0]}, which is set by `ages`, `years` or `by`")
+        return self
+
+    @model_validator(mode="after")
+    def _panel_is_consistent(self) -> Self:
+        fitted = self.having("panel")
+        if fitted and not self.panel:
+            raise ValueError(f"transitions.{next(iter(fitted))} has a formula, but no `file` and no [panel] to fit to")
+        if not self.panel:
+            return self
+        if not fitted:
+            raise ValueError("no transition is fitted to the panel. Give one a `formula` and no `file`")
+        _among("panel.exact", self.panel.exact, self.states)
+        for label, states in self.panel.censored.items():
+            _among(f"panel.censored.{label}", states, self.states)
+            if label in self.states:
+                raise ValueError(f"panel.censored: '{label}' is a state, so it cannot stand for others")
+        named: dict[tuple[int, int], str] = {}
+        for name in fitted:
+            if (other := named.setdefault(self.scheme.moves[name], name)) != name:
+                raise ValueError(f"{other} and {name} join the same two states, so a panel cannot tell them apart")
+        return self
+
+
+def _among(place: str, given: Iterable[str], known: list[str], what: str = "state") -> None:
+    for name in given:
+        if name not in known:
+            raise ValueError(f"{place}: there is no {what} '{name}'. {suggestion(name, known)}")
