@@ -1,13 +1,18 @@
 """Tables of proportions and of event rates, as counts that a likelihood can take."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.errors import InputError
+from bayesdis.inputs.rows import WARNING, group_numbers
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse, refuse_negative
+from bayesdis.inputs.table import Columns, Table, as_text, open_table, origin, read_table, refuse, refuse_negative
+
+SMALL_CELL = 5  # people
+MOST_IN_SMALL_CELLS = 0.2  # of all people, above which weights are said to have little effect
 
 
 def read_proportions(
@@ -18,29 +23,33 @@ def read_proportions(
     required: Sequence[str] = ("age",),
 ) -> Table:
     """Read counts, proportions with totals, or a row per person, as `cases` and `total`."""
-    numbers = ["cases", "total", "prevalence", "weight"]
-    table = read_table(source, name, Columns(required, numbers, labels, covariates))
-    frame = table.frame
-    refuse_negative(frame, *numbers)
-    if "total" not in frame and "cases" in frame:
-        people = _from_people(frame.drop(columns="prevalence", errors="ignore"))
-        return Table(people.frame, (*table.notes, *people.notes))
-    if "total" not in frame or ("cases" not in frame and "prevalence" not in frame):
-        missing = "total" if "prevalence" in frame else "cases"
+    columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
+    opened = open_table(source, name, columns)
+    stated = "prevalence" in source.columns and "cases" not in source.columns
+    measure = "prevalence" if stated or (opened.has("prevalence") and not opened.has("cases")) else "cases"
+    if not opened.has(measure) or (measure == "prevalence" and not opened.has("total")):
+        advice = "Give cases and total, prevalence and total, or a row per person with cases 0 or 1."
+        raise opened.lacks("total" if opened.has(measure) else "cases", advice)
+    if not opened.has("total"):
+        people = opened.read(replace(columns, numbers=["cases", "weight"], respondents=True))
+        cells = _from_people(people.frame)
+        return Table(cells.frame, (*people.notes, *cells.notes))
+    if opened.has("weight") and "weight" not in covariates:
         raise InputError(
-            f"{origin(frame)}: has no column '{missing}'. Give cases and total, prevalence and total, or a row "
-            f'per person with cases 0 or 1. To use another column, write columns = {{ {missing} = "..." }}.'
-        )
-    if "weight" in frame:
-        raise InputError(
-            f"{origin(frame)}: has both weight and total. Weights go with a row per person; for counts, "
+            f"{opened.sheets[0].grid.place}: has both weight and total. Weights go with a row per person; for counts, "
             "remove the weight column and set design_effect."
         )
+    table = opened.read(replace(columns, numbers=[measure, "total"]))
+    frame = as_text(table.frame)
+    refuse_negative(frame, measure, "total")
     if "cases" not in frame:
         refuse(
             frame,
             frame["prevalence"] > 1,
-            lambda row: f"prevalence ({row['prevalence']:.10g}) exceeds 1. Write 12% as 0.12",
+            lambda row: (
+                f"prevalence ({row['prevalence']:.10g}) exceeds 1. If the column is in per cent, write "
+                'columns = { prevalence = { column = "...", scale = 0.01 } }'
+            ),
         )
         frame = frame.assign(cases=frame["prevalence"] * frame["total"])
     refuse(
@@ -76,29 +85,39 @@ def read_events(
 
 
 def _from_people(people: pd.DataFrame) -> Table:
+    refuse_negative(people, "weight")
     refuse(
         people,
-        ~people["cases"].isin([0, 1]),
+        (people["cases"] != 0) & (people["cases"] != 1),
         lambda row: (
-            f"cases is {row['cases']:.10g}, and there is no column 'total'. Without one, "
-            "each row is a person and cases must be 0 or 1"
+            f"cases is {row['cases']:.10g}, and there is no column 'total'. Without one, each row is a person and "
+            "cases must be 0 or 1. For counts, name the totals in `columns`, or list a file of them under `file`. "
+            "For other codes, write such as recode = { cases = { 2 = 0 } }, or use `omit`"
         ),
     )
     weighted = "weight" in people
-    weight = people["weight"] if weighted else pd.Series(1.0, index=people.index)
+    weight = people["weight"].to_numpy() if weighted else np.ones(len(people))
     if not weight.any():
         raise InputError(f"{origin(people)}: every weight is zero.")
     keys = [name for name in people if name not in ("cases", "weight", "_file", "_row")]
-    cells = (
-        people.assign(cases=people["cases"] * weight, weight=weight, _square=weight**2)
-        .groupby(keys or np.zeros(len(people)), sort=True)
-        .agg({"_file": "first", "_row": "first", "cases": "sum", "weight": "sum", "_square": "sum"})
-        .reset_index(drop=not keys)
-    )
-    # Kish's effective size is weight² / Σ weight²: it does not change when all weights are rescaled.
-    scale = (cells["weight"] / cells["_square"]).fillna(0)
-    cells = cells.assign(cases=cells["cases"] * scale, total=cells["weight"] * scale)
-    note = f"{origin(people)}: {len(people):,} person rows were counted into {len(cells):,} cells."
+    cell = group_numbers(people, [key for key in keys if key != "age_end" or (people[key] != people["age"]).any()])
+    weight = weight / weight.max()
+    cases, sums, squares = (np.bincount(cell, values) for values in (people["cases"] * weight, weight, weight**2))
+    # Kish's effective size is (Σ weight)² / Σ weight²: it does not change when all weights are rescaled.
+    scale = np.divide(sums, squares, out=np.zeros(len(sums)), where=squares > 0)
+    cells = as_text(people.loc[~pd.Series(cell).duplicated().to_numpy(), [*keys, "_file", "_row"]])
+    cells = cells.assign(cases=cases * scale, total=sums * scale).sort_values(keys).reset_index(drop=True)
+    notes = [f"{origin(cells)}: {len(people):,} person rows were counted into {len(cells):,} cells."]
     if weighted:
-        note += f" Weights give each cell's proportion; Kish's effective size is {cells['total'].sum():,.0f} in all."
-    return Table(cells.drop(columns=["weight", "_square"]), (note,))
+        notes[0] += (
+            f" Weights give each cell's proportion; Kish's effective size is {cells['total'].sum():,.0f} in all."
+        )
+        sizes = np.bincount(cell)
+        share = sizes[sizes < SMALL_CELL].sum() / len(people)
+        if share > MOST_IN_SMALL_CELLS and np.ptp(weight) > 0:
+            notes.append(
+                f"{WARNING}{origin(cells)}: {share:.0%} of people are in cells of fewer than {SMALL_CELL}. Weights act "
+                "only within a cell, so the fit is close to an unweighted one. Group ages into bands, or use fewer "
+                "or coarser covariates."
+            )
+    return Table(cells, tuple(notes))

@@ -1,42 +1,44 @@
-"""A file to a frame of uninterpreted cells, indexed by the row numbers that the user sees."""
+"""A file to its grids of cells. Its first bytes say what it is, since suffixes often mislead."""
 
-import csv
-import io
-import re
 from pathlib import Path
-
-import pandas as pd
 
 from bayesdis import limits
 from bayesdis.errors import InputError
+from bayesdis.inputs.columns import Request
+from bayesdis.inputs.datasets import STATISTICAL, read_parquet, read_statistical
+from bayesdis.inputs.delimited import read_text
+from bayesdis.inputs.grid import Grid
+from bayesdis.inputs.workbooks import read_workbook
 
-HMD_HEADER = re.compile(r"\s*Year\s+Age\s")
-HMD_SEX = re.compile(r"\),\s*(Males|Females|Total)\b")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 
-def read_cells(path: Path) -> pd.DataFrame:
-    """Read a CSV file, or a text file of the Human Mortality Database."""
+def is_workbook(path: Path) -> bool:
+    """Whether a file can have sheets."""
+    return _start(path).startswith(WORKBOOKS)
+
+
+def read_grids(path: Path, request: Request) -> list[Grid]:
+    """One grid, or one for each sheet of a workbook."""
+    source, start = request.source, _start(path)
+    limits.at_most(path.stat().st_size, limits.FILE_BYTES, f"{path.name}, size in bytes")
+    if start.startswith(WORKBOOKS):
+        return read_workbook(path, source.sheet)
+    if start.startswith(COMPRESSED):
+        raise InputError(f"{path.name}: is compressed. Unpack it first.")
+    if start.startswith(b"PAR1"):
+        return [read_parquet(path)]
+    if path.suffix.lower() in STATISTICAL:
+        return [read_statistical(path, source.encoding)]
+    return [read_text(path, source.encoding, request.score)]
+
+
+def _start(path: Path) -> bytes:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is {'a folder, ' * path.is_dir()}not a file.")
     try:
-        limits.at_most(path.stat().st_size, limits.FILE_BYTES, f"{path.name}, size in bytes")
-        text = path.read_text(encoding="utf-8-sig")
+        with path.open("rb") as file:
+            return file.read(8)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path.name}: is not UTF-8 text. Save it as CSV UTF-8.") from None
-    lines = text.splitlines()
-    if len(lines) > 2 and HMD_HEADER.match(lines[2]):
-        cells = _frame(path.name, {number: line.split() for number, line in enumerate(lines[2:], 3)})
-        sex = HMD_SEX.search(lines[0])
-        return cells.assign(sex=sex[1]) if sex else cells
-    return _frame(path.name, dict(enumerate(csv.reader(io.StringIO(text)), 1)))
-
-
-def _frame(name: str, lines: dict[int, list[str]]) -> pd.DataFrame:
-    rows = {number: cells for number, cells in lines.items() if any(cells)}
-    if not rows:
-        raise InputError(f"{name}: the file is empty.")
-    header = rows.pop(min(rows))
-    for number, cells in rows.items():
-        if len(cells) != len(header):
-            raise InputError(f"{name}, row {number}: has {len(cells)} cells, but the header has {len(header)}.")
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=[cell.strip() for cell in header])

@@ -11,38 +11,61 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError, describe, listing, spans
 from bayesdis.inputs.ages import band_label
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse, refuse_negative, select
+from bayesdis.inputs.table import Columns, Table, as_text, open_table, origin, refuse, refuse_negative, select
 
 NUMBERS = ("qx", "mx", "lx", "Lx", "ax", "deaths", "exposure")
+NEEDS = "A life table needs a column qx, mx or lx, or deaths and exposure."
+OLDEST_OLD = 80  # from this age, observed death rates above 1 do occur
 
 
-def read_life_table(source: Source, labels: Sequence[str] = ()) -> Table:
+def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool = False) -> Table:
     """Read a life table, and fill in `qx` and `mx` for each row's whole band.
 
     Its other columns among NUMBERS are kept as given. A value that is missing stays NaN, and is an error
-    only if a study needs it.
+    only if a study needs it. `_measure` says which of qx, mx and lx the rest came from. With `banded`, the study
+    works in the table's own bands and states its own rules for them.
     """
-    table = read_table(source, "life_table", Columns(["age"], NUMBERS, labels, may_be_blank=NUMBERS))
-    frame = table.frame
+    opened = open_table(source, "life_table", Columns(["age"], NUMBERS, labels, may_be_blank=NUMBERS, lookup=True))
+    if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not (opened.has("deaths") and opened.has("exposure")):
+        raise opened.lacks("exposure" if opened.has("deaths") else "qx", NEEDS)
+    table = opened.read()
+    frame, notes = as_text(table.frame), list(table.notes)
     refuse_negative(frame, *NUMBERS)
+    # Capitalised headers turn lx into Lx. Person-years never start at a round radix, and survivors always do.
+    if "Lx" in frame and "lx" not in frame and frame["Lx"].max() in 10.0 ** np.arange(8):
+        notes.append(f"{origin(frame)}: Lx starts at {frame['Lx'].max():,.0f}, so it was read as the survivors, lx.")
+        frame = frame.rename(columns={"Lx": "lx"})
     if "qx" in frame:
-        refuse(frame, frame["qx"] > 1, lambda row: f"qx ({row['qx']:.10g}) exceeds 1; it must be a probability")
+        refuse(
+            frame,
+            frame["qx"] > 1,
+            lambda row: (
+                f"qx ({row['qx']:.10g}) exceeds 1; it must be a probability. If it is per thousand, write "
+                'columns = { qx = { column = "...", scale = 0.001 } }'
+            ),
+        )
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
     if not {"qx", "mx", "lx"} & set(frame):
-        raise InputError(
-            f"{origin(frame)}: a life table needs a column qx, mx or lx, or deaths and exposure. "
-            'To use another column, write columns = { qx = "..." }.'
+        raise opened.lacks("qx", NEEDS)
+    if "mx" in frame and not ("deaths" in frame and "exposure" in frame):
+        refuse(
+            frame,
+            (frame["mx"] > 1) & (frame["age_end"] < OLDEST_OLD),
+            lambda row: (
+                f"mx ({row['mx']:.10g}) is more than one death for each year lived. If it is per thousand, write "
+                'columns = { mx = { column = "...", scale = 0.001 } }'
+            ),
         )
     keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
     groups = [rows for _, rows in frame.groupby(keys, sort=False)] if keys else [frame]
     completed = pd.concat([_complete(rows.sort_values("age", kind="stable")) for rows in groups])
-    notes = list(table.notes)
-    if "qx" not in frame and "mx" in frame:
+    measure = next(name for name in ("qx", "mx", "lx") if name in frame)
+    if measure == "mx" and not banded:
         notes.append(f"{origin(frame)}: death probabilities are 1 − exp(−mx), a constant hazard within each age.")
-    if completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any():
+    if completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any() and not banded:
         notes.append(f"{origin(frame)}: is abridged. Where single ages are needed, a band's hazard holds through it.")
-    return Table(completed.reset_index(drop=True), tuple(notes))
+    return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(notes))
 
 
 def one_schedule(frame: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
@@ -104,8 +127,7 @@ def refuse_overlap(rows: pd.DataFrame) -> None:
 
 
 def _complete(rows: pd.DataFrame) -> pd.DataFrame:
-    refuse_overlap(rows)
-    rows = _widen(rows)
+    rows = widen(rows)
     width = rows["age_end"] - rows["age"] + 1
     if "qx" in rows:
         qx = rows["qx"]
@@ -123,7 +145,7 @@ def _complete(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(qx=qx, mx=mx)
 
 
-def _widen(rows: pd.DataFrame) -> pd.DataFrame:
+def widen(rows: pd.DataFrame) -> pd.DataFrame:
     """Read ages 0, 1, 5, 10, ... as the bands of an abridged table. Any other gap stays a gap."""
     ages = rows["age"].to_numpy()
     regular = ages[ages != 1]

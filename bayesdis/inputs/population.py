@@ -16,7 +16,7 @@ from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse_neg
 
 def read_population(source: Source, labels: Sequence[str] = ()) -> Table:
     """Read `age` and `population`."""
-    table = read_table(source, "population", Columns(["age", "population"], ["population"], labels))
+    table = read_table(source, "population", Columns(["age", "population"], ["population"], labels, lookup=True))
     refuse_negative(table.frame, "population")
     return table
 
@@ -24,8 +24,12 @@ def read_population(source: Source, labels: Sequence[str] = ()) -> Table:
 def people(frame: pd.DataFrame, labels: Mapping[str, Any], ages: Array) -> Array:
     """People at each of the consecutive whole `ages`, for one stratum and year.
 
-    A band is spread evenly over its ages, and an open band over those up to the last of `ages`.
+    A band is spread evenly over its ages, and an open band over those up to the last of `ages`. The sexes are
+    added up where both together are wanted and the table has no rows for that.
     """
+    both = "sex" in frame and labels.get("sex") in (None, "total")
+    if both and set(frame["sex"].unique()) == {"male", "female"}:
+        return people(frame, {**labels, "sex": "male"}, ages) + people(frame, {**labels, "sex": "female"}, ages)
     rows = one_schedule(frame, labels)
     refuse_overlap(rows)
     end = rows["age_end"].where(np.isfinite(rows["age_end"]), np.maximum(rows["age"], ages[-1]))

@@ -2,12 +2,23 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 type Cell = str | int | float | bool
+type Filter = dict[str, Cell | list[Cell]]
 
 
 class Settings(BaseModel):
@@ -16,13 +27,36 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
 
 
+class Pick(Settings):
+    """An entry of `columns` that says more than the column's name."""
+
+    column: str
+    where: Filter = {}  # the rows that hold this quantity, where one column holds several
+    scale: Annotated[float, Field(gt=0)] | None = None
+
+
+_Entry = Annotated[
+    Annotated[str, Tag("<name>")] | Annotated[Pick, Tag("<pick>")],
+    Discriminator(lambda given: "<pick>" if isinstance(given, dict | Pick) else "<name>"),
+]
+
+
 class Source(Settings):
     """The keys of every table section."""
 
     file: list[Any]
-    columns: dict[str, str] = {}  # ours = "theirs"
-    where: dict[str, Cell | list[Cell]] = {}
-    sheet: str | int | list[str] | None = None
+    columns: dict[str, _Entry] = {}  # ours = "theirs"
+    where: Filter = {}
+    omit: Filter = {}
+    recode: dict[str, dict[str, Cell]] = {}
+    sheet: str | int | list[str | int] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+    @property
+    def picks(self) -> dict[str, Pick]:
+        """Every entry of `columns` in its long form."""
+        return {name: Pick(column=entry) if isinstance(entry, str) else entry for name, entry in self.columns.items()}
 
     @model_validator(mode="before")
     @classmethod
@@ -37,6 +71,26 @@ class Source(Settings):
             raise ValueError("give a path, a DataFrame or a list of them")
         folder = Path((info.context or {}).get("folder", ""))
         return [file if isinstance(file, pd.DataFrame) else folder / Path(file).expanduser() for file in files]
+
+    @field_validator("recode", mode="before")
+    @classmethod
+    def _codes_as_text(cls, given: Any) -> Any:
+        # Keys are text in TOML and in a saved result, but numbers come naturally in Python.
+        if not isinstance(given, dict):
+            return given
+        return {
+            name: {str(code): value for code, value in codes.items()} if isinstance(codes, dict) else codes
+            for name, codes in given.items()
+        }
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"'{encoding}' is not known. Common ones are utf-8, cp1252, cp1250, mac-roman") from None
+        return encoding
 
     @field_serializer("file")
     def _names(self, files: list[Any]) -> list[str]:

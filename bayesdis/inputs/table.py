@@ -1,19 +1,37 @@
-"""The one reader behind every table: picks, renames, filters and parses the columns that a study needs."""
+"""The one reader behind every table: finds, filters and parses the columns that a study needs."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.inputs.ages import parse_age
-from bayesdis.inputs.files import read_cells
+from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.inputs.columns import COUNTS, Columns, Request, search
+from bayesdis.inputs.joins import join, stack
+from bayesdis.inputs.parsing import parse_part
+from bayesdis.inputs.parts import Part, as_list, check_values, filtered, load_parts, recoded, without_margins
+from bayesdis.inputs.repeats import check_repeats
+from bayesdis.inputs.rows import UNUSED, origin, quoted, refuse, refuse_negative, select
+from bayesdis.inputs.sheets import Sheet, open_sheets
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.values import parse_label, parse_number, parse_sex, parse_year
+from bayesdis.inputs.spelling import Spellings, respell
+from bayesdis.inputs.totals import without_totals
+from bayesdis.inputs.wide import UNNAMED
 
-BLANKS = ("", ".", "NA")
+__all__ = [
+    "Columns",
+    "Opened",
+    "Table",
+    "as_text",
+    "open_table",
+    "origin",
+    "read_table",
+    "refuse",
+    "refuse_negative",
+    "respell_tables",
+    "select",
+]
 
 
 @dataclass(frozen=True)
@@ -28,134 +46,141 @@ class Table:
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class Columns:
-    """The columns to take where a table has them. `age`, `sex` and `year` are always taken."""
-
-    required: Sequence[str] = ()  # must be present; each is also listed below, or is age, sex or year
-    numbers: Sequence[str] = ()
-    labels: Sequence[str] = ()  # text, such as the `by` columns
-    covariates: Sequence[str] = ()  # numbers if every cell is one, otherwise text
-    may_be_blank: Sequence[str] = ()  # a blank becomes NaN; elsewhere it is an error
-    individual: bool = False  # rows are people: `age` is an exact number, and there is no `age_end`
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys(["age", "sex", "year", *self.labels, *self.covariates, *self.numbers]))
-
-
 def read_table(source: Source, name: str, columns: Columns) -> Table:
     """Read every file of a section into one frame. `name` is the section's, and stands for a DataFrame."""
-    parts = []
-    for file in source.file:
-        if isinstance(file, pd.DataFrame):
-            label, cells = f"the {name} table", file.set_axis(np.arange(1, len(file) + 1))
-        else:
-            label, cells = file.name, read_cells(file)
-        parts.append(_clean(cells, label, source, columns))
-        if set(parts[-1]) != set(parts[0]):
-            odd = listing(sorted(set(parts[-1]) ^ set(parts[0])))
-            raise InputError(f"{label} and {origin(parts[0])} do not both have the columns {odd}.")
-    return Table(pd.concat(parts, ignore_index=True))
+    table = open_table(source, name, columns).read()
+    return replace(table, frame=as_text(table.frame))
 
 
-def refuse(frame: pd.DataFrame, bad: Any, cause: Callable[[pd.Series], str]) -> None:
-    """If any row is bad, raise an error that names the first one's file and row, and lists the others."""
-    rows = frame[np.asarray(bad, dtype=bool)]
-    if len(rows):
-        first = rows.iloc[0]
-        others = rows["_row"][rows["_file"] == first["_file"]].drop_duplicates().iloc[1:]
-        more = f" Also row{'s' * (len(others) > 1)} {listing(others, 8)}." if len(others) else ""
-        raise InputError(f"{first['_file']}, row {first['_row']}: {cause(first)}.{more}")
+def respell_tables(tables: Mapping[str, Table]) -> dict[str, Table]:
+    """Make a study's tables agree, each label taking its spelling from the first table that has it."""
+    spellings: Spellings = {}
+    agreed = {}
+    for name, table in tables.items():
+        notes = list(table.notes)
+        agreed[name] = replace(table, frame=respell(table.frame, spellings, notes), notes=tuple(notes))
+    return agreed
 
 
-def refuse_negative(frame: pd.DataFrame, *names: str) -> None:
-    """Refuse a negative number in any of the named columns that the frame has."""
-    for name in names:
-        if name in frame:
-            refuse(frame, frame[name] < 0, lambda row: f"{name} ({row[name]:.10g}) is negative")  # noqa: B023
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn the categories in which `Opened.read` holds text into plain text."""
+    return frame.astype({name: "str" for name in frame if not pd.api.types.is_numeric_dtype(frame[name])})
 
 
-def origin(frame: pd.DataFrame) -> str:
-    """The files that a frame came from."""
-    return listing(frame["_file"].unique())
+@dataclass(frozen=True)
+class Opened:
+    """A section whose headers have been read, so that a caller can see which columns it has before reading on."""
+
+    request: Request
+    files: list[list[Sheet]]
+
+    @property
+    def sheets(self) -> list[Sheet]:
+        return [sheet for sheets in self.files for sheet in sheets]
+
+    def has(self, name: str) -> bool:
+        return any(name in sheet.found for sheet in self.sheets)
+
+    def lacks(self, name: str, advice: str = "") -> InputError:
+        """The error for a column that is needed and is not there."""
+        sheet = next((sheet for sheet in self.sheets if name not in sheet.found), self.sheets[0])
+        titles = [heading.title for heading in sheet.headings]
+        mend = f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
+        if name not in self.request.ours and name not in self.request.source.columns:
+            mend = suggestion(name, titles)
+        elif any(heading.title == UNNAMED and heading.positions[1:] for heading in sheet.headings):
+            mend = f'To say what the cells across the columns hold, write columns = {{ {name} = "{UNNAMED}" }}.'
+        code_page = " The file is not UTF-8: check `encoding`." * sheet.grid.unknown_encoding
+        return InputError(
+            f"{sheet.grid.place}: has no column '{self.request.theirs.get(name, name)}'. {advice}{' ' * bool(advice)}"
+            f"Its columns are {listing((title[:60] for title in titles), 30)}. {mend}{code_page}"
+        )
+
+    def read(self, columns: Columns | None = None) -> Table:
+        """The rows, with text held as categories. `columns` may narrow those that the table was opened with."""
+        columns, source = columns or self.request.columns, self.request.source
+        counts = [name for name in columns.numbers if name in (*COUNTS, "prevalence")]
+        if counts and not columns.lookup and not any(map(self.has, counts)):  # With nothing counted, rows are people.
+            columns = replace(columns, respondents=True)
+        request = Request(source, columns)
+        notes: list[str] = []
+        parts = [part for sheets in self.files for part in load_parts(sheets, request, columns.names, notes)]
+        parts = [recoded(part, request, notes) for part in parts]
+        for where in (source.where, *(pick.where for pick in source.picks.values())):
+            check_values(parts, where)
+        frames = []
+        spellings: Spellings = {}
+        while parts:  # Each file's cells are let go as soon as they are parsed.
+            whole = parts.pop(0)
+            for part, names in _quantities(whole, request, notes):
+                part = part if columns.people or part.cells.empty else without_margins(part, request, notes)
+                if not part.cells.empty:
+                    frame = parse_part(part, request, names & set(part.found), notes)
+                    frames.append(respell(frame, spellings, notes))
+            taken = set(whole.found.values())
+            if spare := [one.title for index, one in enumerate(whole.headings) if index not in taken]:
+                notes.append(f"{whole.grid.file}: columns not used: {quoted(spare, 10)}.")
+        lost = [name for name in columns.numbers if self.has(name) and not any(name in frame for frame in frames)]
+        if lost or not frames:
+            which = f" with {listing(lost)}" if frames else ""
+            raise InputError(f"{self.sheets[0].grid.file}: no row{which} meets all of `where` and `omit` together.")
+        frames = stack(frames, columns)
+        if columns.people:
+            return Table(frames[0], tuple(dict.fromkeys(notes)))
+        frame = join([without_totals(frame, columns, notes) for frame in frames], columns, notes)
+        check_repeats(frame, columns, notes)
+        frame = frame[[name for name in frame if not name.startswith(UNUSED)]]
+        return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
 
 
-def select(frame: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
-    """The rows that hold for a stratum. A label that the table does not have selects nothing out."""
-    rows, matched = frame, {}
-    for name, value in labels.items():
-        if name in frame:
-            matched[name] = value
-            found = rows[rows[name] == value]
-            if found.empty:
-                raise InputError(
-                    f"{origin(frame)}: has no rows for {describe(matched)}. "
-                    f"Its values of {name} are {listing(rows[name].unique())}."
-                )
-            rows = found
-    return rows
+def open_table(source: Source, name: str, columns: Columns) -> Opened:
+    """Read the headers of a section's files, and refuse it if a column that is named or required is not there."""
+    request = Request(source, columns)
+    for key, pick in source.picks.items():
+        if key not in request.theirs:
+            raise InputError(f"{name}: `columns` names '{key}', which is not used. {suggestion(key, columns.names)}")
+        scalable = key in columns.covariates and key not in ("age", "sex", "year", *columns.labels)
+        scalable |= key == "age" and columns.individual
+        if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
+            raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
+    opened = Opened(request, open_sheets(request, name))
+    for key in source.columns:
+        if not any(search(sheet.headings, {key: request.theirs[key]}) for sheet in opened.sheets):
+            raise opened.lacks(key)
+    for key in [*columns.required, *request.filters]:
+        if not opened.has(key):
+            raise opened.lacks(key)
+    for sheet in opened.sheets:
+        alone = replace(opened, files=[[sheet]])
+        numbers = set(sheet.found) & set(columns.numbers)
+        if not numbers and (wanted := [key for key in columns.numbers if opened.has(key)]):
+            raise alone.lacks(wanted[0])
+        # Files that follow one another must be filtered alike. One that only adds a column need not be.
+        for other in opened.sheets:
+            for key in set(other.found) & {*source.where, *columns.required} - set(sheet.found):
+                if numbers == set(other.found) & set(columns.numbers):
+                    raise alone.lacks(key)
+    return opened
 
 
-def _clean(cells: pd.DataFrame, label: str, source: Source, columns: Columns) -> pd.DataFrame:
-    def find(name: str) -> pd.Series | None:
-        theirs = source.columns.get(name, name)
-        found = [c for c in cells if c == theirs] or [c for c in cells if str(c).lower() == theirs.lower()]
-        # `lx` and `Lx` are different columns.
-        found = [c for c in found if c == theirs or c not in columns.names]
-        if len(found) > 1:
-            raise InputError(f"{label}: has more than one column named '{theirs}'.")
-        if not found and (name in source.columns or name in columns.required or name in source.where):
-            raise InputError(
-                f"{label}: has no column '{theirs}'. Its columns are {listing(cells.columns)}. "
-                f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
-            )
-        return cells[found[0]] if found else None
-
-    for name in source.columns:
-        if name not in columns.names and name not in source.where:
-            raise InputError(f"{label}: `columns` names '{name}', which is not used. {suggestion(name, columns.names)}")
-    if cells.empty:
-        raise InputError(f"{label}: the table has no rows.")
-    for name, wanted in source.where.items():
-        column: pd.Series = find(name)
-        parse = parse_sex if name == "sex" else parse_label
-        values = [parse(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
-        cells = cells[column.map(parse).isin(values)]
-        if cells.empty:
-            raise InputError(f"{label}: no row has {name} = {wanted}. Its values are {listing(column.unique())}.")
-
-    frame = pd.DataFrame({"_file": label, "_row": cells.index}, index=cells.index)
-    for name in columns.names:
-        if (column := find(name)) is None:
-            continue
-        blank = column.isna() | column.isin(BLANKS)
-        if name not in columns.may_be_blank:
-            refuse(frame, blank, lambda _: f"{name} is blank")  # noqa: B023
-        column = column[~blank]
-        if name == "age" and not columns.individual:
-            bands = _parse(frame, column, name, parse_age)
-            frame["age"], frame["age_end"] = bands.str[0].astype(int), bands.str[1].astype(float)
-        else:
-            frame[name] = _parse(frame, column, name, _parser(name, column, columns))
-    return frame
-
-
-def _parser(name: str, column: pd.Series, columns: Columns) -> Callable[[object], Any]:
-    if name in ("sex", "year"):
-        return parse_sex if name == "sex" else parse_year
-    if name == "age" or name in columns.numbers:
-        return parse_number
-    numeric = name not in columns.labels and pd.to_numeric(column, errors="coerce").notna().all()
-    return parse_number if numeric else parse_label
-
-
-def _parse(frame: pd.DataFrame, column: pd.Series, name: str, parse: Callable[[object], Any]) -> pd.Series:
-    parsed = {}
-    for cell in column.unique().tolist():
-        try:
-            parsed[cell] = parse(cell)
-        except ValueError as error:
-            cause = f"{name} '{cell}' {error}"
-            refuse(frame.loc[column.index], column == cell, lambda _: cause)  # noqa: B023
-    return column.astype(object).map(parsed)
+def _quantities(part: Part, request: Request, notes: list[str]) -> Iterator[tuple[Part, set[str]]]:
+    """The filtered rows, with the names to parse from them: apart for each entry of `columns` that picks rows."""
+    source, columns = request.source, request.columns
+    names = set(part.found) & set(columns.names)
+    picks = {name: pick for name, pick in source.picks.items() if pick.where and name in names}
+    rest = np.ones(len(part.cells), dtype=bool)
+    for name, pick in picks.items():
+        if set(pick.where) <= set(part.found):
+            rows = np.all([part.matching(key, wanted) for key, wanted in pick.where.items()], axis=0)
+            rest &= ~rows
+            # A column that says which quantity a row holds is no label of it, and `where` does not apply to it.
+            fixed = {part.found[key] for key, wanted in pick.where.items() if len(as_list(wanted)) == 1}
+            where = {key: wanted for key, wanted in source.where.items() if part.found.get(key) not in fixed}
+            labels = {label for label in names - set(columns.numbers) if part.found[label] not in fixed}
+            yield filtered(part.keeping(rows), where, source.omit, notes), {*labels, name}
+    if not picks or names & set(columns.numbers) - set(picks):
+        yield filtered(part.keeping(rest), source.where, source.omit, notes), names - set(picks)
+    elif rest.any():
+        notes.append(
+            f"{part.grid.file}: `columns` picks {(~rest).sum():,} of {len(rest):,} rows; the rest were not used."
+        )

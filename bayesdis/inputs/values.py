@@ -1,41 +1,174 @@
-"""Single cells: numbers, years and sexes. Each parser raises ValueError with the end of a sentence."""
+"""Single cells: text, numbers, years, sexes and answers. Each parser raises ValueError with the end of a sentence."""
 
+import datetime
 import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 
-SEXES = {
-    **dict.fromkeys(["male", "males", "m", "men", "man", "1"], "male"),
-    **dict.fromkeys(["female", "females", "f", "women", "woman", "2"], "female"),
-    **dict.fromkeys(["total", "both", "both sexes", "all", "persons"], "total"),
+import numpy as np
+import pandas as pd
+
+SEX_WORDS = {
+    **dict.fromkeys(["male", "males", "m", "men", "man", "boy", "boys", "homme", "hommes"], "male"),
+    **dict.fromkeys(["female", "females", "f", "w", "women", "woman", "girl", "girls", "femme", "femmes"], "female"),
+    **dict.fromkeys(["total", "t", "both", "both sexes", "all", "all sexes", "persons", "all persons"], "total"),
+    **dict.fromkeys(["people", "all people", "ensemble"], "total"),
 }
+SEXES = SEX_WORDS | {"1": "male", "2": "female"}  # ISO 5218
+ANSWERS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
+TOTALS = ("total", "totals", "grand total", "subtotal", "all", "both", "overall", "ensemble", "tous", "insgesamt")
+NO_VALUE = ("", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a", "nan", "null")
+
+# Invisible characters go; full-width forms and every kind of dash become ASCII. Superscripts stay as they are.
+_PLAIN = (
+    dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF])
+    | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+    | dict.fromkeys([*range(0x2010, 0x2016), 0x2212], ord("-"))
+    | dict.fromkeys([0x2018, 0x2019], ord("'"))
+)
+_INVISIBLE = {code: None for code, plain in _PLAIN.items() if plain is None}
+_NUMBER = {
+    mark: re.compile(
+        rf"(?P<sign>[-+]?)(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '])(?:[0-9]{{3}}(?P=group))*[0-9]{{3}}"
+        rf"|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})(?:[{mark}](?P<part>[0-9]*))?(?:e(?P<power>[-+]?[0-9]{{1,3}}))?"
+        r" ?(?P<percent>%?)"
+    )
+    for mark, other in (".,", ",.")
+}
+_PERIOD = re.compile(r"([12][0-9]{3}) ?(?:-|/|to) ?([12][0-9]{3}|[0-9]{2})")
 
 
-def parse_number(cell: object) -> float:
-    """A finite number."""
-    try:
-        number = float(cell) if isinstance(cell, int | float) else float(str(cell))
-    except ValueError:
-        raise ValueError("is not a number") from None
+@dataclass(frozen=True)
+class Labelled:
+    """A cell of a Stata, SPSS or SAS file whose code has a value label."""
+
+    code: object
+    label: str
+
+    def __str__(self) -> str:
+        return self.label
+
+
+def is_stored_number(cell: object) -> bool:
+    """Whether the file itself holds the cell as a number, so that no separator has to be interpreted."""
+    return isinstance(cell, Real | Decimal | np.bool_)
+
+
+def parse_label(cell: object) -> str:
+    """Text without padding. Whole numbers have no decimal point, and an empty cell gives ''."""
+    if type(cell) is int or (type(cell) is str and cell.isascii() and cell.isalnum()):  # as a million identifiers are
+        return str(cell)
+    if not isinstance(cell, str):
+        if cell is None or cell is pd.NA or cell != cell:
+            return ""
+        if isinstance(cell, float | np.floating) and cell.is_integer():
+            return str(int(cell))
+        if isinstance(cell, datetime.datetime):
+            return str(cell).removesuffix(" 00:00:00")
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    text = " ".join((text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).split())
+    # Spreadsheet users write ="01" or '01 to keep a cell as text.
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text[1:] if text[:1] == "'" and text[1:2].isdigit() else text
+
+
+def fold(cell: object) -> str:
+    """The form in which two spellings of one label are equal."""
+    text = parse_label(cell)
+    return (text if text.isascii() else text.translate(_PLAIN)).casefold()
+
+
+def readings(cell: object) -> dict[str, float]:
+    """The number that text stands for under each decimal mark that can read it.
+
+    >>> readings("1,234"), readings("12,5 %"), readings("few")
+    ({'.': 1234.0, ',': 1.234}, {',': 0.125}, {})
+    """
+    text = re.sub(r"^([-+]?)[£$€¥] ?| ?[£$€¥]$", r"\1", fold(cell))
+    found = {}
+    for mark, pattern in _NUMBER.items():
+        match = pattern.fullmatch(text)
+        if match and (match["whole"] or match["part"]) and mark not in match["whole"]:
+            power = int(match["power"] or 0) - 2 * bool(match["percent"])
+            found[mark] = float(f"{match['sign']}0{re.sub('[^0-9]', '', match['whole'])}.{match['part'] or 0}e{power}")
+    return found
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return cell == cell if is_stored_number(cell) else bool(readings(cell))
+
+
+def parse_number(cell: object, decimal: str | None = None) -> float:
+    """A finite number. Without `decimal`, a point is the decimal mark wherever it can be.
+
+    >>> parse_number("1 234,5"), parse_number("12%"), parse_number("1.234", decimal=",")
+    (1234.5, 0.12, 1234.0)
+    """
+    if is_stored_number(cell):
+        number = float(cell)  # type: ignore[arg-type]
+    else:
+        found = readings(cell)
+        if not found:
+            raise ValueError("is not a number")
+        if decimal is None and len(set(found.values())) > 1 and "," in fold(cell):
+            raise ValueError(either_mark(found))
+        if decimal is not None and decimal not in found:
+            raise ValueError(f"is not a number with '{decimal}' as its decimal mark (key `decimal`)")
+        number = found[decimal or next(iter(found))]
     if not math.isfinite(number):
         raise ValueError("is not a finite number")
     return number
 
 
+def either_mark(found: dict[str, float]) -> str:
+    """The end of the sentence that refuses a number with two readings."""
+    return (
+        f'is ambiguous. Set decimal = "." to read it as {found["."]:g}, or decimal = "," to read it as {found[","]:g}'
+    )
+
+
+def period(cell: object) -> tuple[int, int] | None:
+    """The first and last year of `2019`, `2018-2020` or `2019/20`, or None for anything else."""
+    text = fold(cell)
+    if re.fullmatch(r"(1[6-9]|2[0-2])[0-9]{2}", text):
+        return int(text), int(text)
+    if match := _PERIOD.fullmatch(text):
+        first = int(match[1])
+        last = int(match[2]) if len(match[2]) == 4 else first + (int(match[2]) - first) % 100
+        # 2019-03 is a month, not 84 years.
+        if 0 < last - first <= (50 if len(match[2]) == 4 else 10):
+            return first, last
+    return None
+
+
 def parse_year(cell: object) -> int:
-    """A calendar year."""
-    year = parse_number(cell)
-    if not year.is_integer():
-        raise ValueError("is not a whole year")
-    return int(year)
+    """A calendar year. A period gives its middle year, or the earlier of its two middle years.
 
-
-def parse_label(cell: object) -> str:
-    """Text, with whole numbers written without a decimal point."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+    >>> parse_year("2018-2020"), parse_year("2019/20"), parse_year(1985.0)
+    (2019, 2019, 1985)
+    """
+    if span := period(cell):
+        return sum(span) // 2
+    for year in readings(cell).values():
+        if year.is_integer() and abs(year) < 10_000:
+            return int(year)
+    raise ValueError("is not a whole year")
 
 
 def parse_sex(cell: object) -> str:
     """`male`, `female` or `total`."""
     try:
-        return SEXES[parse_label(cell).lower()]
+        return SEXES[fold(cell)]
     except KeyError:
         raise ValueError("is not a known sex. Write male, female or total") from None
+
+
+def is_total(cell: object) -> bool:
+    """Whether a label reads as a total: `Total`, `All ages`, `Both sexes`, `Men, total`."""
+    words = re.findall(r"\w+", fold(cell)) or [""]
+    return words[0] in TOTALS or words[-1] in ("total", "subtotal")
