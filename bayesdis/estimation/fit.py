@@ -1,5 +1,6 @@
 """A fitted model, as Python users hold it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from bayesdis.estimation.model import Estimate, Model
 from bayesdis.estimation.streams import stream
 from bayesdis.estimation.summary import Rows
 from bayesdis.inputs.ages import parse_age
+from bayesdis.inputs.rows import WARNING
 from bayesdis.inputs.values import parse_sex
 
 
@@ -25,6 +27,7 @@ class Fit:
     _model: Model
     _estimate: Estimate
     _interval: float = 0.95
+    notes: tuple[str, ...] = ()  # what was done to the table on reading it
 
     @cached_property
     def model(self) -> Any:
@@ -39,7 +42,8 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """What to know before relying on this fit."""
-        return verdicts.warnings_of(self._estimate)
+        on_reading = [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
+        return [*verdicts.warnings_of(self._estimate), *on_reading]
 
     @property
     def diagnostics(self) -> pd.Series:
@@ -78,12 +82,12 @@ class Fit:
         return with_check_groups(self.draws, self._model, self._estimate, stream(seed, "checks"))
 
     def __repr__(self) -> str:
-        return "\n".join([self._heading, self._brief().to_string(index=False), *self.warnings])
+        return "\n".join([self._heading, self._brief().to_string(index=False), *self._remarks])
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._heading, *self.warnings))
+        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._heading, *self._remarks))
         return lines + self._brief().to_html(index=False, na_rep="", float_format="{:.4g}".format)
 
     @property
@@ -91,15 +95,19 @@ class Fit:
         row = verdicts.model_row(self._estimate)
         return f"{self._estimate.label}: {row['likelihood']}, fitted by {row['method']}"
 
+    @property
+    def _remarks(self) -> list[str]:
+        return [*verdicts.warnings_of(self._estimate), *self.notes]
+
     def _brief(self) -> pd.DataFrame:
         return self.compare().drop(columns=["frequentist_lower", "frequentist_upper"]).dropna(axis=1, how="all")
 
 
-def fit_alone(name: str, model: Model, sampling: Sampling) -> Fit:
-    """Fit one model outside any study."""
+def fit_alone(name: str, model: Model, sampling: Sampling, notes: Sequence[str] = ()) -> Fit:
+    """Fit one model outside any study. `notes` are those of its tables."""
     job = Job(name, model)
     estimate = add_posterior(job, fit_twin(job, sampling), sampling)
-    return Fit(model.using(estimate.twin.likelihood), estimate)
+    return Fit(model.using(estimate.twin.likelihood), estimate, notes=tuple(notes))
 
 
 def draws_tree(estimate: Estimate) -> xr.DataTree:

@@ -84,5 +84,5 @@ def _fit(
     keys: Mapping[str, Any],
 ) -> Fit:
     section = validate(RegressionSection, {"file": table, "formula": formula, **keys}, name)
-    frame = read(section, name, covariates=variables(formula), required=variables(formula)).frame
-    return fit_alone(name, section.regression(family, frame, formula), sampling)
+    clean = read(section, name, covariates=variables(formula), required=variables(formula))
+    return fit_alone(name, section.regression(family, clean.frame, formula), sampling, clean.notes)

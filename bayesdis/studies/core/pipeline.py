@@ -17,6 +17,8 @@ from bayesdis.estimation import verdicts
 from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
 from bayesdis.estimation.model import CHAINS, REPLICATES, Estimate, Stratum
 from bayesdis.estimation.summary import SUMMARY, Rows
+from bayesdis.inputs.rows import WARNING
+from bayesdis.inputs.table import respell_tables
 from bayesdis.result import Record
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.kind import Kind
@@ -64,7 +66,7 @@ class Prepared:
 def prepare(study: Study, sampling: Sampling) -> Prepared:
     """Read the tables and check everything that can be checked without a fit."""
     kind_class = kind_named(study.kind)
-    tables = kind_class.read(study)
+    tables = respell_tables(kind_class.read(study))
     notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
     return _validated(kind_class(study, frames), notes, sampling)
@@ -123,6 +125,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     tables = summarise(prepared, estimates, runner)
     presentation = on_one_thread(kind.present, tables, prepared.draws(estimates))
     warnings = [warning for estimate in estimates for warning in verdicts.warnings_of(estimate)]
+    warnings += [note.removeprefix(WARNING) for note in prepared.notes if note.startswith(WARNING)]
     warnings += limit_warnings(tables["limits"], kind.study.by) if "limits" in tables else []
     return record(
         study=kind.study.model_dump(mode="json"),
