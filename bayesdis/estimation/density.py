@@ -29,6 +29,7 @@ class Density:
     function: Any
     pieces: list[tuple[slice, tuple[int, ...]]]
     data: tuple[Array, ...]
+    dispersion: int | None  # the position of the dispersion, if the model has one
 
     @classmethod
     def of(cls, model: Any) -> "Density":
@@ -43,7 +44,10 @@ class Density:
         edges = np.cumsum([0, *map(math.prod, shapes)]).tolist()
         pieces = [(slice(start, end), shape) for start, end, shape in zip(edges, edges[1:], shapes, strict=False)]
         # Copies, so that arrays always have the same Numba type: writable and in C order.
-        return cls(function, pieces, tuple(np.array(variable.get_value(), order="C") for variable in shared))
+        arrays = tuple(np.array(variable.get_value(), order="C") for variable in shared)
+        named = zip(model.free_RVs, pieces, strict=True)
+        found = [place.start for variable, (place, shape) in named if "dispersion" in variable.name and not shape]
+        return cls(function, pieces, arrays, found[0] if found else None)
 
     @property
     def size(self) -> int:
@@ -52,6 +56,10 @@ class Density:
     def __call__(self, point: Array) -> tuple[float, Array]:
         value, gradient, _ = self.evaluate(point)
         return float(value), gradient
+
+    def report(self, point: Array) -> tuple[float, float, Array]:
+        value, _, parameters = self.evaluate(point)
+        return float(value), float(value), parameters
 
     def evaluate(self, point: Array) -> tuple[Array, Array, Array]:
         """The log density, its gradient, and the reported parameters."""

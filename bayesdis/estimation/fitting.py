@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdis import limits
 from bayesdis.errors import InputError, suggestion
+from bayesdis.estimation.funnel import straighten
 from bayesdis.estimation.mode import find_mode
 from bayesdis.estimation.model import CHAINS, Estimate, Method, Model, Stratum, Twin
 from bayesdis.estimation.streams import stream
@@ -91,7 +92,7 @@ def _sample(model: Model, built: Any, twin: Twin, sampling: Sampling, random: np
     density, starts = Density.of(built), model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
-    mode = find_mode(density, starts)
+    posterior, mode = straighten(density, find_mode(density, starts), density.dispersion)
     if sampling.method == "nuts":
-        return samplers.nuts(density, mode, sampling.draws, random, sampling.cores, sampling.progress)
-    return samplers.laplace(density, mode, sampling.draws, random)
+        return samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
+    return samplers.laplace(posterior, mode, sampling.draws, random)

@@ -60,14 +60,19 @@ def _climb(density: LogDensity, point: Array, iterations: int) -> Mode | None:
     return Mode(point, float(value), factor)
 
 
+def curvature(density: LogDensity, point: Array, axes: Array) -> Array:
+    """Minus the matrix of second derivatives along the columns of `axes`, from differences of the gradient."""
+    lengths = 1e-3 / np.maximum(1.0, np.abs(axes).max(axis=0))
+    differences = np.array([density(point - step)[1] - density(point + step)[1] for step in (axes * lengths).T])
+    found = differences @ axes / (2 * lengths[:, None])
+    return (found + found.T) / 2
+
+
 def _whiten(density: LogDensity, point: Array, factor: Array) -> Array:
     """A new factor from the curvature at `point`. Where the density curves upwards, the size alone is used."""
-    lengths = 1e-3 / np.maximum(1.0, np.abs(factor).max(axis=0))
-    steps = (factor * lengths).T
-    differences = np.array([density(point - step)[1] - density(point + step)[1] for step in steps])
-    curvature = differences @ factor / (2 * lengths[:, None])
-    if not np.isfinite(curvature).all():
+    found = curvature(density, point, factor)
+    if not np.isfinite(found).all():
         return factor / 10
-    sizes, directions = np.linalg.eigh((curvature + curvature.T) / 2)
+    sizes, directions = np.linalg.eigh(found)
     axes, spreads, _ = np.linalg.svd(factor @ directions / np.sqrt(np.maximum(np.abs(sizes), 1e-8)))
     return axes * np.minimum(spreads, WIDEST)

@@ -8,7 +8,7 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.density import Density
+from bayesdis.estimation.funnel import Posterior
 from bayesdis.estimation.mode import Mode
 from bayesdis.estimation.model import CHAINS
 
@@ -25,7 +25,7 @@ class Sample:
     diagnostics: dict[str, Array]
 
 
-def nuts(density: Density, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool) -> Sample:
+def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool) -> Sample:
     """Sample with nutpie, in the coordinates in which the normal approximation is standard."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -63,7 +63,7 @@ def nuts(density: Density, mode: Mode, draws: int, random: np.random.Generator, 
     z = trace["posterior"]["z"].to_numpy()
     if z.shape[:2] != (CHAINS, draws) or not np.isfinite(z).all():
         raise KeyboardInterrupt  # nutpie answers an interrupt by returning the draws it has.
-    lp, values = _evaluate(density, centre + z.reshape(-1, size) @ factor.T)
+    _, lp, values = _evaluate(density, centre + z.reshape(-1, size) @ factor.T)
     values = values.reshape(CHAINS, draws, -1)
     stats = {name: trace["sample_stats"][name].to_numpy() for name in ("diverging", "energy", "n_steps", "step_size")}
     by_parameter = np.moveaxis(values, -1, 0)
@@ -77,7 +77,7 @@ def nuts(density: Density, mode: Mode, draws: int, random: np.random.Generator, 
     return Sample(values, stats | {"lp": lp.reshape(CHAINS, draws)}, diagnostics)
 
 
-def laplace(density: Density, mode: Mode, draws: int, random: np.random.Generator) -> Sample:
+def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Generator) -> Sample:
     """Draw from the normal approximation, and resample by Pareto-smoothed importance weights.
 
     Where the weights are uneven the posterior is skewed or heavy-tailed. The proposal then becomes a
@@ -94,8 +94,8 @@ def laplace(density: Density, mode: Mode, draws: int, random: np.random.Generato
         else:
             z /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
             proposal = -(freedom + size) / 2 * np.log1p((z**2).sum(axis=1) / freedom)
-        lp, values = _evaluate(density, centre + z @ factor.T)
-        weights, k_hat = smoothed_weights(lp - proposal)
+        target, lp, values = _evaluate(density, centre + z @ factor.T)
+        weights, k_hat = smoothed_weights(target - proposal)
         effective = 1 / (weights @ weights)
         rounds.append((k_hat < 0.7, effective, k_hat, weights, lp, values))
         if k_hat < 0.5 and effective > count / 2:
@@ -131,6 +131,5 @@ def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     return weights, float(k_hat)
 
 
-def _evaluate(density: Density, points: Array) -> tuple[Array, Array]:
-    results = [density.evaluate(point) for point in points]
-    return np.array([result[0] for result in results]), np.array([result[2] for result in results])
+def _evaluate(density: Posterior, points: Array) -> list[Array]:
+    return [np.array(part) for part in zip(*map(density.report, points), strict=True)]
