@@ -104,7 +104,8 @@ def _single_ages(model: "Regression", columns: Array) -> tuple[Array, Array]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Separation is found and worded by linear_twin.
         glm = GLM(model.counts / model.sizes, columns, family, var_weights=model.sizes)
-        point = np.asarray(glm.fit(tol=1e-10, rtol=1e-14, maxiter=60).params)
+        start = None if model.counts.any() else np.zeros(columns.shape[1])  # Its own guess would be log 0.
+        point = np.asarray(glm.fit(start, tol=1e-10, rtol=1e-14, maxiter=60).params)
     weights = model.sizes * model.family.variance(model.family.mean(NUMPY, np.clip(columns @ point, -200, 36)))
     return point, covariance_factor(columns.T @ (weights[:, None] * columns))
 

@@ -23,7 +23,7 @@ def conventions(kind: "ChronicDisease") -> list[str]:
         "population, so its life expectancy is not the life table's.",
         "All who still work stop at the start of the first step at or past the retirement age."
         if study.assumptions.forced_retirement
-        else "Nobody is made to retire: past the retirement age, workers still contribute, and leave at the fitted rate.",
+        else "Nobody is made to retire: past the retirement age, workers contribute and leave at the fitted rate.",
         "A scenario changes rates after calibration, which is not redone.",
     ]
     if "contribution" in kind.given:

@@ -72,7 +72,7 @@ def _plain(outcomes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:
-    bayesian = table["width_ratio"].notna().any()
+    bayesian = bool(table["width_ratio"].notna().any())
     ratio, rival = ("width_ratio", "posterior") if bayesian else ("frequentist_width_ratio", "frequentist")
     summary = table.groupby(["n", "outcome"], sort=False)[ratio].agg(least="min", median="median", greatest="max")
     shown = table.drop(columns=["sd", "posterior_mean", *(["frequentist_lower", "frequentist_upper"] * bayesian)])

@@ -1,7 +1,7 @@
 """One stratum's rates, occupancy and outcomes, under every scenario."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,10 +24,10 @@ PATHS_KEPT = 4  # beside the base, for later scenarios that change the same rate
 def project(kind: "ChronicDisease", draws: Draws, year: int | None) -> Iterator[Quantity]:
     ages = kind.ages[:-1]
     labels: dict[str, Any] = {} if year is None else {"year": year}
-    schedules = Schedules.of(draws, {**draws.stratum, **labels}, ages, kind.total_mortality(draws.stratum, year))
+    columns = partial(kind.columns, stratum=draws.stratum, year=year)
+    schedules = Schedules.of(draws, columns, ages, kind.total_mortality(draws.stratum, year))
     yield from schedules.quantities(labels, year)
 
-    policies = kind.policies(draws, year)
     steps = max(int(policy.may_work.sum(axis=1).max()) for _, policy in kind.policies(draws, year))
     working_years = max(1, -(-steps // STEPS_A_YEAR))
     base = Groups.of(Path.of(schedules.rates, working_years))
@@ -38,7 +38,7 @@ def project(kind: "ChronicDisease", draws: Draws, year: int | None) -> Iterator[
         return Groups.of(Path.of(rates, working_years)), floored
 
     first_with: dict[str, str] = {}
-    for name, policy in policies:
+    for name, policy in kind.policies(draws, year):
         groups, scenario = base, kind.scenarios[name]
         if draws.changes(scenario, *RATE_TARGETS):
             groups, floored = changed(first_with.setdefault(_rate_changes(scenario), name))

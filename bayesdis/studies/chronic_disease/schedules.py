@@ -1,7 +1,8 @@
 """One stratum's rates by age and health state: fitted, calibrated, and changed by scenarios."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.formula import variables
+from bayesdis.estimation.formula import Design, variables
 from bayesdis.inputs.health_states import CONDITIONS, HEALTH_STATES
 from bayesdis.inputs.person_waves import TABLES
 from bayesdis.markov.calibration import calibrate
@@ -17,7 +18,7 @@ from bayesdis.markov.health_and_work import Rates
 from bayesdis.studies.chronic_disease.tables import POSSIBLE, USUAL
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.regressions import grid, outside
+from bayesdis.studies.core.regressions import outside
 from bayesdis.studies.core.settings import Scenario
 
 RATES = TABLES[:4]
@@ -25,6 +26,7 @@ STATES = pd.DataFrame({"sick": [0, 1, 0, 1], "disabled": [0, 0, 1, 1]})
 FLOORED = "A scenario took a rate below zero, and it was held at zero,"
 
 
+@cache
 def variants(rate: str, conditions: tuple[str, ...]) -> dict[str, Array]:
     """A rate's name in each combination of the conditions, such as `mortality_sick_able`, and its health states."""
     found = {}
@@ -51,19 +53,18 @@ class Schedules:
     ages: Array
     fits: dict[str, Fitted]
     rates: Rates
-    uncalibrated: Array
     shares: Array
     total: Array
 
     @classmethod
-    def of(cls, draws: Draws, labels: Mapping[str, Any], ages: Array, total: Array) -> Self:
+    def of(cls, draws: Draws, columns: Callable[[Fitted], Array], ages: Array, total: Array) -> Self:
+        """`columns` gives a fit's formula for this stratum, as (age, health state, column)."""
         fits = {name: draws.fit(name) for name in TABLES}
-        rows = grid(labels, ages)
-        fitted = {name: _by_state(fits[name], rows) for name in RATES}
-        model, values = fits["state_counts"].model, fits["state_counts"].values
-        shares = np.ascontiguousarray(model.shares(values, model.design.matrix(rows)).T)
+        fitted = {name: _by_state(fits[name], columns(fits[name])) for name in RATES}
+        counted = fits["state_counts"]
+        shares = np.ascontiguousarray(counted.model.shares(counted.values, columns(counted)[:, 0]).T)
         calibrated = calibrate(fitted["mortality"], shares, total[:, None], axis=1)
-        return cls(ages, fits, Rates(**fitted | {"mortality": calibrated}), fitted["mortality"], shares, total)
+        return cls(ages, fits, Rates(**fitted | {"mortality": calibrated}), shares, total)
 
     def changed(self, draws: Draws, scenario: Scenario) -> tuple[Rates, Array]:
         """The rates under a scenario, and where, by row and age, one was floored. Calibration is not redone."""
@@ -101,12 +102,16 @@ class Schedules:
             yield quantity(f"share_{name}", self.shares[:, state], "state_counts")
 
 
-def _by_state(fit: Fitted, rows: pd.DataFrame) -> Array:
+def formula_columns(design: Design, labels: Sequence[Mapping[str, Any]], ages: Array) -> list[Array]:
+    """A formula as (age, health state, column) for each set of labels. One evaluation serves them all."""
+    rows = pd.DataFrame(list(labels), index=range(len(labels))).merge(pd.DataFrame({"age": ages}), how="cross")
+    return list(design.matrix(rows.merge(STATES, how="cross")).reshape(len(labels), len(ages), len(STATES), -1))
+
+
+def _by_state(fit: Fitted, columns: Array) -> Array:
     """A fitted rate as (age, health state, row). States that its formula does not tell apart are predicted once."""
-    used = [name for name in CONDITIONS if name in variables(fit.model.design.formula)]
-    if not used:
-        predicted = np.ascontiguousarray(fit.predict(rows).T)
-        return np.broadcast_to(predicted[:, None], (len(rows), len(STATES), len(fit.values)))
-    distinct = STATES[used].drop_duplicates()
-    predicted = fit.predict(rows.merge(distinct, how="cross")).T.reshape(len(rows), len(distinct), -1)
-    return np.take(predicted, STATES.groupby(used, sort=False).ngroup().to_numpy(), axis=1)
+    rates = np.empty((len(columns), len(STATES), len(fit.values)))
+    for state in range(len(STATES)):
+        same = [other for other in range(state) if np.array_equal(columns[:, other], columns[:, state])]
+        rates[:, state] = rates[:, same[0]] if same else np.exp(fit.model.linear(fit.values, columns[:, state])).T
+    return rates

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,10 +25,10 @@ from bayesdis.studies.chronic_disease.conventions import conventions
 from bayesdis.studies.chronic_disease.outcomes import Policy
 from bayesdis.studies.chronic_disease.presentation import present
 from bayesdis.studies.chronic_disease.projection import project
-from bayesdis.studies.chronic_disease.schedules import RATE_TARGETS
+from bayesdis.studies.chronic_disease.schedules import RATE_TARGETS, formula_columns
 from bayesdis.studies.chronic_disease.settings import MONEY, POLICY, ChronicDiseaseStudy
 from bayesdis.studies.chronic_disease.tables import POSSIBLE, formula_of, pension_row, read_all
-from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.draws import Draws, Fitted, Target
 from bayesdis.studies.core.kind import Kind, life_labels, strata_of
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.regressions import check_predictable, separate_jobs
@@ -37,6 +38,14 @@ AGES = (50, 100)
 
 class ChronicDisease(Kind[ChronicDiseaseStudy]):
     settings = ChronicDiseaseStudy
+
+    def __init__(self, study: ChronicDiseaseStudy, tables: Mapping[str, pd.DataFrame]) -> None:
+        super().__init__(study, tables)
+        self._columns: dict[tuple[Any, ...], Array] = {}
+        self._pensions: dict[tuple[Any, ...], dict[str, float]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_columns": {}}  # Quicker to make again than to send.
 
     @classmethod
     def read(cls, study: ChronicDiseaseStudy) -> dict[str, Table]:
@@ -135,11 +144,34 @@ class ChronicDisease(Kind[ChronicDiseaseStudy]):
         labels = life_labels(stratum, year, self.tables["disease_incidence"])
         return mortality(self.tables["life_table"], labels, self.ages[:-1], "mx")
 
+    def columns(self, fit: Fitted, stratum: Stratum, year: int | None) -> Array:
+        """A fit's formula as (age, health state, column). Formulas are slow to evaluate, so strata share the work."""
+        design, own = fit.model.design, fit.estimate.stratum
+        used = [name for name in (*self.study.by, "year") if name in variables(design.formula)]
+
+        def key(labels: Stratum) -> tuple[Any, ...]:
+            return fit.estimate.name, *own.values(), *(labels.get(name, year) for name in used)
+
+        if key(stratum) not in self._columns:
+            served = {key(s): {"year": year} | s for s in self.strata() if own.items() <= s.items()}
+            found = formula_columns(design, list(served.values()), self.ages[:-1])
+            self._columns.update(zip(served, found, strict=True))
+        return self._columns[key(stratum)]
+
+    def pensions(self, stratum: Stratum, year: int | None) -> dict[str, float]:
+        """The stratum's row of the pensions table."""
+        table = self.tables.get("pensions")
+        if table is None:
+            return {}
+        key = (year, *(value for name, value in stratum.items() if name in table))
+        if key not in self._pensions:
+            self._pensions[key] = pension_row(table, life_labels(stratum, year, self.tables["disease_incidence"]))
+        return self._pensions[key]
+
     def policies(self, draws: Draws, year: int | None) -> Iterator[tuple[str, Policy]]:
         """Each scenario's name, with its retirement age and money, checked for range."""
         assumed, targets = self.study.assumptions, self.targets()
-        labels = life_labels(draws.stratum, year, self.tables["disease_incidence"])
-        row = pension_row(self.tables["pensions"], labels) if "pensions" in self.tables else {}
+        row = self.pensions(draws.stratum, year)
         given = {name: getattr(assumed, name) for name in (*self.given, "discount_rate")}
         base = {name: draws.value(row[name] if value is None else value, name) for name, value in given.items()}
         starts = self.ages[0] + STEP * np.arange(STEPS_A_YEAR * (len(self.ages) - 1))

@@ -68,7 +68,7 @@ def formula_of(study: ChronicDiseaseStudy, name: str, table: pd.DataFrame) -> st
     return f"age{square}{' + sex + age:sex' * ('sex' in varying)}{terms}{USUAL[name][1]}"
 
 
-def pension_row(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.Series:
+def pension_row(table: pd.DataFrame, labels: Mapping[str, Any]) -> dict[str, float]:
     """The row of the pensions table that serves a stratum, chosen as a life table's rows are."""
     rows = one_schedule(table.assign(age=0, age_end=0.0), labels)
     values = rows[[name for name in POLICY if name in rows]].to_numpy()
@@ -80,7 +80,7 @@ def pension_row(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.Series:
             "If another column tells them apart, name it in `by` or filter it with `where`"
         ),
     )
-    return rows.iloc[0]
+    return rows.iloc[0].to_dict()
 
 
 def _derived_columns(study: ChronicDiseaseStudy, name: str) -> list[str]:
