@@ -25,6 +25,8 @@ PROBABILITIES = ("onset_a", "onset_d", *ASSUMED)
 AGES = ("onset_c", "onset_e", "severity_c")
 BASES = ("onset_b", "severity_b")
 SEVERITY = ("severity_a", "severity_b", "severity_c")
+REACH = 10.0  # Along a flat ridge a fit with no prior would never stop.
+GENTLEST = 0.04  # the least steepness of f: a curve any flatter is a straight line over a lifetime
 # What a parameter that is not in the model is held at.
 NEUTRAL = {"onset_e": NO_DIP, "severity_a": 1.0, "severity_b": 2.0, "severity_c": 0.0, "deterioration": 1.0}
 
@@ -65,11 +67,12 @@ def bounded(name: str, values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Coordinate:
-    """Something that has a normal prior."""
+    """Something that has a normal prior. The twin may go `reach` standard deviations from its mean."""
 
     meaning: str
     mu: float
     sigma: float
+    reach: float = REACH
 
 
 @dataclass(frozen=True)
@@ -104,9 +107,9 @@ class Curves:
 
     @cached_property
     def anchors(self) -> Array:
-        """Two ages for onset, two for severity, and one for the widths."""
+        """Two ages for onset, and two for severity, placed about where a survey says most about each."""
         first, last = min(self.span[0], self.span[1] - 10), self.span[1]
-        return last - min(last - first, 50) * np.array([0.6, 0.15, 0.7, 0.0, 0.3])
+        return last - min(last - first, 50) * np.array([0.6, 0.15, 0.6, 0.1])
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
@@ -137,32 +140,39 @@ class Curves:
 
     def _severity_coordinates(self) -> dict[str, Coordinate]:
         young, old, steps = *self.anchors[2:4], max(len(self.levels) - 2, 1)
-        steepness = math.log(0.1), 0.3
         if self._severity_is_anchored:
             found = {
                 "severity_a": Coordinate(f"change in log f from {young:.0f} to {old:.0f}", 0.0, 1 / steps),
-                "severity_b": Coordinate("log of the steepness of f, beyond what that change needs", *steepness),
-                "severity_c": Coordinate("age at which log f changes fastest", old, 7.0),
+                "severity_b": Coordinate("steepness of f, beyond what that change needs", 0.09, 0.025),
+                "severity_c": Coordinate(
+                    f"steepness times the years from {old:.0f} to the steepest age", 0.3, 0.8, 2.5
+                ),
             }
         else:
             found = {
                 "severity_a": Coordinate("log of severity_a", 0.0, 2 / steps),
-                "severity_b": Coordinate("log of log severity_b", *steepness),
+                "severity_b": Coordinate("log of log severity_b", math.log(0.1), 0.3),
                 "severity_c": Coordinate("severity_c", old, 10.0),
             }
-        found["deterioration"] = Coordinate("log of deterioration", 0.0, min(2 / (steps + 1), 0.5))
+        found["deterioration"] = Coordinate(
+            f"deterioration to the power {self._power:g}, bent to stay above 0", 1.0, 0.4
+        )
         return {name: coordinate for name, coordinate in found.items() if self._free(name)}
 
     def _level_coordinates(self) -> dict[str, Coordinate]:
-        width = Coordinate(f"log of each level's share of onset at {self.anchors[4]:.0f}, over the first's", 0.0, 1.5)
-        start = Coordinate("log of each level's share at the first age, over the able's", -3.0 - self._log_count, 2.0)
+        ages = " and ".join(f"{age:.0f}" for age in self.anchors[2:])
+        width = Coordinate(f"log of each level's share of onset over the first's, mean of ages {ages}", 0.0, 1.5)
+        start = Coordinate(
+            "log of each level's share at the first age, over the able's", math.log(0.05 / (len(self.levels) - 1)), 2.0
+        )
         found = {width_name(level): width for level in self.levels[2:]}
         found |= {start_name(level): start for level in self.levels[1:]}
         return {name: coordinate for name, coordinate in found.items() if self._free(name)}
 
     @property
-    def _log_count(self) -> float:
-        return math.log(len(self.levels) - 1)
+    def _power(self) -> float:
+        """Prevalence is nearly linear in this power of deterioration: that of a typical level that people leave."""
+        return max((len(self.levels) - 1) / 5, 1.0)
 
     @property
     def _severity_is_anchored(self) -> bool:
@@ -185,9 +195,9 @@ class Curves:
             plain = {"severity_a": xp.exp, "severity_b": lambda v: xp.exp(xp.exp(v)), "severity_c": lambda v: v}
             found |= {name: transform(z[name]) for name, transform in plain.items() if name in z}
         if "deterioration" in z:
-            found["deterioration"] = xp.exp(z["deterioration"])
-        logit = xp.log(found["severity_b"]) * (anchors[4] - found["severity_c"])
-        log_ratio = xp.log(found["severity_a"] * xp.sigmoid(-logit) + xp.sigmoid(logit))
+            found["deterioration"] = (xp.softplus(4 * z["deterioration"]) / 4) ** (1 / self._power)
+        logits = (xp.log(found["severity_b"]) * (anchors[n] - found["severity_c"]) for n in (2, 3))
+        log_ratio = sum(xp.log(found["severity_a"] * xp.sigmoid(-t) + xp.sigmoid(t)) for t in logits) / 2
         for power, name in enumerate(map(width_name, self.levels[1:])):
             if name in z:
                 found[name] = xp.exp(z[name] - power * log_ratio)
@@ -246,8 +256,9 @@ def _plain_onset(xp: Any, z: Mapping[str, Tensor], known: Mapping[str, Tensor], 
 
 def _anchored_severity(xp: Any, z: Mapping[str, Tensor], young: Tensor, old: Tensor) -> dict[str, Tensor]:
     """With y = 1/√a and u = b^(x − middle), f is proportional to (1 + uy) / (1 + u/y): a quadratic gives y."""
-    change, middle = z["severity_a"], z["severity_c"]
-    steepness = ((change / (old - young)) ** 2 + xp.exp(2 * z["severity_b"])) ** 0.5
+    change = z["severity_a"]
+    steepness = ((change / (old - young)) ** 2 + z["severity_b"] ** 2 + GENTLEST**2) ** 0.5
+    middle = old + z["severity_c"] / steepness
     low, high, ratio = xp.exp(steepness * (young - middle)), xp.exp(steepness * (old - middle)), xp.exp(change)
     square, half = high - ratio * low, (ratio - 1) * (1 + high * low) / 2
     log_y = xp.log((half + (half**2 + square * (ratio * high - low)) ** 0.5) / square)

@@ -11,11 +11,10 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.families import clearly_overdispersed
 from bayesdis.estimation.model import Twin
 from bayesdis.estimation.severity import OVERDISPERSED, PLAIN, Severity, draw_counts
-from bayesdis.estimation.severity_curves import ASSUMED, bounded, layout, unbounded
+from bayesdis.estimation.severity_curves import ASSUMED, REACH, bounded, layout, unbounded
 
 STARTS = 12
 BOOTSTRAP = 200
-REACH = 5.0  # how far a coordinate may go, in prior standard deviations: along a flat ridge it would never stop
 DIFFERS = (
     "The paper's estimator counts a difference of one per thousand alike in every cell and has no prior; the "
     "posterior weighs each cell by its precision."
@@ -40,8 +39,12 @@ class Search:
     def size(self) -> int:
         return len(self.model.curves.coordinates) + len(self.centres)
 
+    @cached_property
+    def reach(self) -> Array:
+        return np.array([c.reach for c in self.model.curves.coordinates.values()] + [REACH] * len(self.centres))
+
     def thetas(self, points: Array) -> Array:
-        standard, own = np.hsplit(REACH * np.tanh(points / REACH), [self.size - len(self.centres)])
+        standard, own = np.hsplit(self.reach * np.tanh(points / self.reach), [self.size - len(self.centres)])
         moved = {name: bounded(name, mid + z) for (name, mid), z in zip(self.centres.items(), own.T, strict=True)}
         return self.model.curves.thetas(standard, {**self.means, **moved})
 

@@ -216,7 +216,8 @@ class Course:
         if (bad := bad if outside is None else bad & ~outside[:-1]).any():
             raise InputError(
                 f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.kind.ages[bad.argmax()]} "
-                f"in {origin.years[0] + elapsed}. A probability must stay in [0, 1]: weaken the trend, or end `years` sooner."
+                f"in {origin.years[0] + elapsed}. A probability must stay in [0, 1]: weaken the trend, or end "
+                "`years` sooner."
             )
 
 

@@ -20,7 +20,7 @@ from bayesdis.inputs.population import read_population
 from bayesdis.inputs.table import Table, origin, refuse, select
 from bayesdis.presentation import Presentation
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.core.kind import Kind, strata_of
+from bayesdis.studies.core.kind import Kind, life_labels, strata_of
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.severity.calibration import given_values, keys_by_stratum, severity_model
 from bayesdis.studies.severity.conventions import conventions
@@ -51,10 +51,9 @@ class GradedSeverity(Kind[SeverityStudy]):
         study, survey = self.study, self.tables.get("prevalence", pd.DataFrame())
         strata = strata_of(study.by, self.tables.values())
         strata = [s for s in strata if "year" not in s or not study.years or s["year"] in study.years]
-        # A survey of one sex takes that sex's life table, whether or not `by` names it.
-        sex = {"sex": survey["sex"].iloc[0]} if "sex" in survey and survey["sex"].nunique() == 1 else {}
+        labels = [{k: v for k, v in life_labels(s, None, survey).items() if k != "year"} for s in strata]
         tables, fall = (self.tables["life_table"], self.tables.get("population")), study.life_table.yearly_improvement
-        return strata, [Lives(*tables, sex | {k: v for k, v in s.items() if k != "year"}, fall) for s in strata]
+        return strata, [Lives(*tables, own, fall) for own in labels]
 
     def lives(self, stratum: Stratum) -> Lives:
         strata, lives = self._lives_by_stratum
@@ -92,9 +91,9 @@ class GradedSeverity(Kind[SeverityStudy]):
         """Which ages lie beyond the survey, if there is one."""
         if (model := self.model(stratum)) is None:
             return None
-        last = min(model.bands["age_end"].max(), model.bands["age"].max() + OPEN_BAND_YEARS - 1)
-        last = last if np.isinf(model.bands["age_end"].max()) else model.bands["age_end"].max()
-        return (self.ages < model.bands["age"].min()) | (self.ages > last)
+        firsts, end = model.bands["age"], model.bands["age_end"].max()
+        last = firsts.max() + OPEN_BAND_YEARS - 1 if np.isinf(end) else end
+        return (self.ages < firsts.min()) | (self.ages > last)
 
     @cached_property
     def apart(self) -> list[str]:
