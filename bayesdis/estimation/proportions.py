@@ -1,0 +1,49 @@
+"""What models of cases out of a total share: the likelihood in PyMC and in NumPy, and its simulator."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.estimation.families import BINOMIAL, NUMPY
+from bayesdis.estimation.model import Model
+
+
+@dataclass(frozen=True)
+class Proportions(Model):
+    """Binomial or beta-binomial counts, which may be fractions."""
+
+    cases: Array
+    total: Array
+
+    @abstractmethod
+    def fitted(self, values: Array) -> tuple[Array, Array | None]:
+        """Each count's logit as (draw, count), and its dispersion: None for the binomial."""
+
+    def observe(self, eta: Tensor, *dispersion: Tensor) -> None:
+        """Add the counts to the PyMC model in context."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        def logp(cases: Tensor, constant: Tensor, eta: Tensor, total: Tensor, spread: Tensor = None) -> Tensor:
+            return constant + BINOMIAL.kernel(pt, cases, eta, total, spread)
+
+        def random(_: Array, eta: Array, total: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
+            return BINOMIAL.draw(rng, eta, total, spread)
+
+        given = pm.Data("constant", BINOMIAL.constant(self.cases, self.total)), eta, pm.Data("total", self.total)
+        pm.CustomDist("cases", *given, *dispersion, logp=logp, random=random, observed=pm.Data("observed", self.cases))
+
+    def log_likelihood(self, values: Array) -> Array:
+        eta, dispersion = self.fitted(values)
+        kernel = BINOMIAL.kernel(NUMPY, self.cases, eta, self.total, dispersion)
+        return kernel + BINOMIAL.constant(self.cases, self.total)
+
+    def observed(self) -> Array:
+        return self.cases
+
+    def simulate(self, values: Array, random: np.random.Generator) -> Array:
+        eta, dispersion = self.fitted(values)
+        return BINOMIAL.draw(random, eta, self.total, dispersion)

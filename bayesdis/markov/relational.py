@@ -1,0 +1,68 @@
+"""Relational forms: ½·logit(p) = alpha + beta·T, where T is a transform of z, the standard's logit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesdis.arrays import Array, Tensor
+
+FORMS = {
+    "brass": ("alpha", "beta"),
+    "ewbank_kappa": ("alpha", "beta", "kappa"),
+    "ewbank_lambda": ("alpha", "beta", "lambda"),
+    "ewbank": ("alpha", "beta", "kappa", "lambda"),
+    "piecewise": ("alpha", "beta", "delta"),
+}
+BENDS = ("kappa", "lambda")
+WIDEST_LOGIT = 34.0  # keeps a proportion strictly between 0 and 1
+
+
+def reach(bend: str, z: Array) -> Array:
+    """How far each logit lies into the half that a bend acts on: kappa below a standard of ½, lambda above."""
+    return np.maximum(-z if bend == "kappa" else z, 0.0)
+
+
+def bent(xp: Any, z: Tensor, x: Tensor) -> Tensor:
+    """T = z/2 · (exp(x) − 1)/x, where x is each bend times its `reach`. `xp` is NumPy or PyTensor.
+
+    A series takes over near zero, so that the value and the gradient both tend to those of Brass.
+    """
+    near = xp.abs(x) < 1e-3
+    far = xp.where(near, 1.0, xp.minimum(x, 200.0))
+    return z / 2 * xp.where(near, 1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5))), xp.expm1(far) / far)
+
+
+def transformed(z: Array, parameters: Mapping[str, Array]) -> Array:
+    """T, for whichever bends are among the parameters. They broadcast against `z`."""
+    exponents = [parameters[bend] * reach(bend, z) for bend in BENDS if bend in parameters]
+    return bent(np, z, sum(exponents)) if exponents else z / 2
+
+
+def logits(parameters: Mapping[str, Array], z: Array, below_break: Array) -> Array:
+    """logit(p) as (draw, *z.shape), from parameters by draw. A draw whose delta is NaN has no break."""
+    shaped = {name: values.reshape(-1, *[1] * z.ndim) for name, values in parameters.items()}
+    found = 2 * shaped["alpha"] + 2 * shaped["beta"] * transformed(z, shaped)
+    if "delta" in shaped:
+        found = np.where(below_break & ~np.isnan(shaped["delta"]), 2 * shaped["delta"], found)
+    return np.clip(found, -WIDEST_LOGIT, WIDEST_LOGIT, out=found)
+
+
+def weighted(values: Array, weights: Array) -> Array:
+    """The sum of values times weights over the last axis, without a temporary array."""
+    return np.einsum("...a,...a->...", values, weights)
+
+
+def shifted_to(logit: Array, shares: Array, wanted: Array) -> Array:
+    """Proportions whose logits are all moved alike, so that their mean by `shares` has the logit `wanted`."""
+    against = np.exp(-logit)
+    for _ in range(50):
+        p = np.reciprocal(1 + against)
+        mean = weighted(p, shares).clip(1e-300, 1 - 1e-15)
+        gap = wanted - special.logit(mean)
+        if not (np.abs(gap) > 1e-6).any():
+            break
+        slope = (mean - np.einsum("...a,...a,...a->...", p, p, shares)) / (mean * (1 - mean))
+        against *= np.exp(-np.clip(gap / np.maximum(slope, 1e-3), -2, 2))[..., None]
+    return p

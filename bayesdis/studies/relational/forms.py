@@ -1,0 +1,126 @@
+"""The fitted forms of one stratum, their mixture, and the table that compares them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.relational import Relational
+from bayesdis.estimation.selection import f_sequence, pointwise_elpd, restricted_brass, signs, stacking_weights
+from bayesdis.markov.relational import BENDS, FORMS, logits
+from bayesdis.studies.core.draws import Draws, Fitted
+
+STACKED = "stacked"
+TRACED_CELLS = 8  # of the stacked schedule, which stand for it when a variance is shared out
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A model's coefficients by row, and the names in `Draws.used` that stand for them."""
+
+    coefficients: dict[str, Array]
+    sources: list[str]
+
+
+@dataclass(frozen=True)
+class Forms:
+    draws: Draws
+    fits: dict[str, Fitted]
+
+    @classmethod
+    def of(cls, draws: Draws, forms: list[str]) -> "Forms":
+        return cls(draws, {form: draws.fit(form) for form in forms})
+
+    @cached_property
+    def sequence(self) -> tuple[dict[str, dict[str, Any]], str | None]:
+        return f_sequence({form: fit.estimate.twin for form, fit in self.fits.items()})
+
+    @cached_property
+    def elpd(self) -> Array:
+        """Leave-one-out scores as (form, row of the schedule). There must be a posterior."""
+        return np.array([pointwise_elpd(fit.model, fit.estimate) for fit in self.fits.values()])
+
+    def curves(self, stacked: bool) -> dict[str, Curve]:
+        found = {}
+        for form, fit in self.fits.items():
+            values = fit.values.copy()
+            if fit.estimate.twin.replicates is None:
+                values[self.draws.rows.frequentist] = np.nan
+            found[form] = Curve(fit.model.named(values), [fit.estimate.label])
+        return found | ({STACKED: self._stacked(found)} if stacked else {})
+
+    def _stacked(self, curves: dict[str, Curve]) -> Curve:
+        """Each posterior draw is one form's, so the mixture keeps their disagreement. An average would not.
+
+        The frequentist rows are those of the form that the F tests choose.
+        """
+        rows, forms, chosen = self.draws.rows, list(self.fits), self.sequence[1]
+        first = self.fits[forms[0]]
+        label = first.estimate.label.replace(forms[0], STACKED, 1)
+        source = np.full(rows.size, forms.index(chosen) if chosen else -1)
+        if rows.draws:
+            places = self.draws.random(label).permutation(rows.draws) + 0.5
+            source[rows.posterior] = np.searchsorted(stacking_weights(self.elpd).cumsum()[:-1], places / rows.draws)
+        names = dict.fromkeys(name for form in forms for name in FORMS[form])
+        mixed = {name: np.full(rows.size, 0.0 if name in BENDS else np.nan) for name in names}
+        for position, form in enumerate(forms):
+            for name, values in curves[form].coefficients.items():
+                mixed[name][source == position] = values[source == position]
+        cells = first.model.cells.iloc[np.linspace(0, len(first.model.z) - 1, TRACED_CELLS).astype(int)]
+        traced = logits(mixed, first.model.z[cells.index], cells["age"].to_numpy() < first.model.break_age)
+        self.draws.used[label] = traced[rows.posterior]
+        return Curve(mixed, [label])
+
+    def comparison(self) -> pd.DataFrame:
+        """The stratum's rows of forms.csv."""
+        (tests, chosen), records = self.sequence, []
+        for form, fit in self.fits.items():
+            twin = fit.estimate.twin
+            squares, total = (twin.details.get(name, np.nan) for name in ("sum_of_squares", "total_sum_of_squares"))
+            alpha, beta = restricted_brass(fit.model)
+            records.append(
+                {
+                    **fit.estimate.stratum,
+                    "model": form,
+                    "cells": twin.details.get("cells", np.nan),
+                    "sum_of_squares": squares,
+                    "r_squared": 1 - squares / total if total > 0 else np.nan,
+                    **{"compared_with": None, "f_ratio": np.nan, "p_value": np.nan} | tests.get(form, {}),
+                    "largest_correlation": twin.details.get("correlation", np.nan),
+                    "restricted_alpha": alpha,
+                    "restricted_beta": beta,
+                    "signs": "; ".join(signs(form, twin)) or None if "cells" in twin.details else None,
+                    "chosen_by_f_test": form == chosen,
+                }
+            )
+        table = pd.DataFrame(records).astype({"compared_with": "str", "signs": "str"})
+        scores = self.elpd if self.draws.rows.draws else np.full((len(table), 1), np.nan)
+        best = scores.sum(axis=1).argmax()
+        gaps = scores - scores[best]
+        return table.assign(
+            elpd_loo=scores.sum(axis=1),
+            elpd_difference=gaps.sum(axis=1),
+            elpd_difference_se=gaps.std(axis=1) * np.sqrt(gaps.shape[1]),
+            stacking_weight=stacking_weights(scores) if self.draws.rows.draws else np.nan,
+            chosen_by_loo=pd.array(table.index == best if self.draws.rows.draws else [None] * len(table), "boolean"),
+        )
+
+
+def why_left_out(model: Relational) -> str | None:
+    """Why the data can say nothing of one of this form's coefficients, if that is so."""
+    if "lambda" in model.coefficients and not (model.z > 0).any():
+        return "the standard never passes ½ at the ages fitted, so the data say nothing of lambda"
+    if "kappa" in model.coefficients and not (model.z < 0).any():
+        return "the standard is never below ½ at the ages fitted, so the data say nothing of kappa"
+    young = model.bands.mean(model.below) > 1 - 1e-9
+    if "delta" in model.coefficients and not young.any():
+        return f"no band lies below the break at age {model.break_age}"
+    needed = len(set(model.coefficients) - {"delta"})
+    if len(np.unique(model.bands.mean(model.z)[~young].round(12))) < needed:
+        return f"the standard takes fewer than {needed} values at the ages fitted" + " from the break on" * bool(
+            young.any()
+        )
+    return None

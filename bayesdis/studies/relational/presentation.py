@@ -1,0 +1,172 @@
+"""The report of a `relational` study."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import listing
+from bayesdis.presentation import Chart, Listing, Presentation, Section, who
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.regressions import band_middle
+from bayesdis.studies.relational.conventions import warnings
+from bayesdis.studies.relational.forms import STACKED, Forms
+from bayesdis.studies.relational.standards import within
+from bayesdis.studies.sullivan import lives
+
+if TYPE_CHECKING:
+    from bayesdis.studies.relational.study import RelationalKind
+
+NAMES = lives.NAMES | {"people": "People with the disability", "overall_prevalence": "Share with the disability"}
+MOST_RANKED = 60  # areas in one chart
+MOST_LISTED = 200  # areas of one stratum in the page's table
+LEAST_SQUARES = ["model", "r_squared", "sum_of_squares", "compared_with", "p_value", "signs", "chosen_by_f_test"]
+LOO = ["model", "elpd_difference", "elpd_difference_se", "stacking_weight", "chosen_by_loo"]
+
+
+def present(kind: "RelationalKind", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    outcomes, rates = tables["outcomes"], tables["rates"]
+    base = outcomes[(outcomes["scenario"] == "base") & (outcomes["model"] == kind.leading)]
+    strata = list(dict.fromkeys([*kind.study.by, "year"]))
+    national = _national(base)
+    ages = national.groupby([*strata, "outcome"], dropna=False)["age"].transform("first")
+    headline = national[(national["age"] == ages) & ~national["outcome"].isin(["disability_free_share"])]
+    headline = headline[headline["outcome"] != "life_expectancy"]
+    forms = pd.concat(
+        [Forms.of(draws.within(stratum), kind.forms(stratum)).comparison() for stratum in kind.fitted_strata],
+        ignore_index=True,
+    )
+    forms = forms.reindex(columns=list(dict.fromkeys([*kind.study.by, *forms])))
+    schedules = _schedules(kind, _national(rates))
+    sections = [_fit(kind, schedules, strata), _forms(kind, schedules, forms, strata)]
+    sections += [_areas(base[base["area"].notna()], strata)] if kind.study.areas else []
+    return Presentation(_answer(kind, headline, forms), headline, sections, NAMES, {"forms": forms}, warnings(kind))
+
+
+def _national(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["area"].isna()] if "area" in table else table
+
+
+def _schedules(kind: "RelationalKind", rates: pd.DataFrame) -> pd.DataFrame:
+    """Each model's schedule at the middle of its bands, then the observed proportions with no model."""
+    parts = []
+    for stratum in kind.strata():
+        observed = pd.concat(kind.schedules(stratum).values())
+        points = pd.DataFrame({"age": band_middle(observed), "observed": observed["cases"] / observed["total"]})
+        for year in kind.years(stratum):
+            labels = {name: value for name, value in {**stratum, "year": year}.items() if value is not None}
+            cells = within(kind.standard(stratum, year), kind.study.ages)
+            own = rates[(rates[list(labels)] == pd.Series(labels)).all(axis=1)] if labels else rates
+            middles = dict(zip(cells["age"], band_middle(cells), strict=True))
+            parts += [own.assign(age=own["age"].map(middles)), points.assign(**labels)]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _layout(strata: list[str], table: pd.DataFrame) -> dict[str, Any]:
+    """Panels for one column that has a few values, sex if it can be, and views for the rest."""
+    few = [name for name in strata if 1 < table[name].nunique() <= 3]
+    panels = ["sex"] if "sex" in few else few[:1]
+    return {"panels": panels, "views": [name for name in strata if name not in panels]}
+
+
+def _fit(kind: "RelationalKind", schedules: pd.DataFrame, strata: list[str]) -> Section:
+    data = schedules[schedules["model"].isna() | (schedules["model"] == kind.leading)].sort_values("age", kind="stable")
+    # A point has no flag of its own, and would break the shading.
+    data["extrapolated"] = data["extrapolated"].astype("boolean").fillna(False).astype(bool)
+    common = {"x": "age", "x_label": "Age", **_layout(strata, schedules)}
+    caption = "Ages with no cases have no logit, and are not drawn. They count in the posterior all the same."
+    return Section(
+        "The data, and the fitted schedules",
+        f"Points are the survey's proportions, and the curve is the {kind.leading} model. The band is the "
+        "uncertainty of the curve, not the range in which points should fall.",
+        [
+            Chart("fit", "Observed and fitted prevalence", data, scale="percent", **common),
+            Chart("fit_logit", "The same on the logit scale", data, scale="logit", caption=caption, **common),
+        ],
+    )
+
+
+def _forms(kind: "RelationalKind", schedules: pd.DataFrame, forms: pd.DataFrame, strata: list[str]) -> Section:
+    curves = schedules[schedules["model"].isin(kind.study.forms)]
+    shown = "mean" if curves["mean"].notna().any() else "frequentist"
+    by = kind.study.by
+    blocks: list[Chart | Listing] = [
+        Listing(
+            "Least squares and F tests",
+            forms[[*by, *LEAST_SQUARES]],
+            "A form is chosen if it beats the next simplest at the 5% level, and shows no sign of too many parameters.",
+        )
+    ]
+    if kind.leading == STACKED:
+        data, layout = curves[[*strata, "model", "age", shown]], _layout(strata, curves)
+        blocks.insert(
+            0,
+            Chart(
+                "forms", "Each form's schedule", data, "age", series=["model"], x_label="Age", scale="logit", **layout
+            ),
+        )
+        caption = "The best form scores 0. A gap of less than twice its standard error is weak evidence."
+        blocks += [Listing("Leave-one-out prediction", forms[[*by, *LOO]], caption)] * (shown == "mean")
+    return Section(
+        "The forms compared",
+        "Brass shifts and tilts the standard's logits. Kappa bends them where the standard is below ½, and lambda "
+        "where it is above. The piecewise form is flat up to its break.",
+        blocks,
+    )
+
+
+def _areas(outcomes: pd.DataFrame, strata: list[str]) -> Section:
+    outcomes = outcomes[outcomes["age"] == outcomes.groupby(strata, dropna=False)["age"].transform("first")]
+    shares = outcomes[outcomes["outcome"] == "overall_prevalence"].dropna(subset=["mean", "frequentist"], how="all")
+    shares = shares.sort_values(["mean", "frequentist"], ascending=False, kind="stable")
+    groups = shares.groupby(strata, dropna=False)
+    place = np.minimum(groups.cumcount(), groups.cumcount(ascending=False))
+    cut = f"Only the {MOST_RANKED // 2} highest and lowest are drawn. " * bool((place >= MOST_RANKED // 2).any())
+    listed = shares.loc[place < MOST_LISTED // 2, [*strata, "area"]].merge(outcomes[outcomes["outcome"] == "people"])
+    chart = Chart(
+        "areas",
+        "Areas ranked by their share with the disability",
+        shares[place < MOST_RANKED // 2],
+        "area",
+        "forest",
+        views=strata,
+        scale="percent",
+        caption=f"{cut}Where intervals overlap, the order is uncertain. Shares are not standardised for age.",
+    )
+    caption = "The highest and lowest shares only; outcomes.csv has all." * bool((place >= MOST_LISTED // 2).any())
+    return Section(
+        "Areas",
+        "The national relation is applied to each area's own standard and population. Areas stray from that "
+        "relation, and their intervals allow for it.",
+        [chart, Listing("People in each area", listed.drop(columns=["scenario", "model", "outcome"]), caption)],
+    )
+
+
+def _answer(kind: "RelationalKind", headline: pd.DataFrame, forms: pd.DataFrame) -> str:
+    shares = headline[headline["outcome"] == "overall_prevalence"].dropna(subset=["mean", "frequentist"], how="all")
+    if shares.empty:
+        return "Too few ages have cases for least squares. Run with the method nuts, which accepts zero cells."
+    by = kind.study.by
+    if "year" not in by and pd.notna(year := shares["year"].max()):
+        shares = shares[shares["year"] == year]
+    ordered = shares.sort_values(["mean", "frequentist"])
+    least, most = (f"{_percent(row)} of {who(row, by)}" for _, row in ordered.iloc[[0, -1]].iterrows())
+    span = f"is {least}" if len(shares) == 1 else f"runs from {least} to {most}"
+    sentence = f"From age {shares['age'].min()} on, the share with the disability {span}."
+    if kind.leading != STACKED:
+        return sentence
+    for column, words in (
+        ("chosen_by_loo", "Leave-one-out prediction prefers"),
+        ("chosen_by_f_test", "F tests choose"),
+    ):
+        counts = forms.loc[forms[column].fillna(False).astype(bool), "model"].value_counts()
+        chosen = [f"{form} ({count})" if counts.sum() > 1 else form for form, count in counts.items()]
+        sentence += f" {words} {listing(chosen)}." * bool(chosen)
+    return sentence
+
+
+def _percent(row: pd.Series) -> str:
+    side = "frequentist_" if pd.isna(row["mean"]) else ""
+    point, lower, upper = (100 * row[name] for name in (side[:-1] or "mean", f"{side}lower", f"{side}upper"))
+    return f"{point:.3g}%" + f" ({lower:.3g}% to {upper:.3g}%)" * bool(pd.notna(lower))

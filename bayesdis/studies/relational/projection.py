@@ -1,0 +1,133 @@
+"""From fitted forms to schedules, numbers of people and health expectancies, for one stratum and year."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.between_areas import pooled
+from bayesdis.estimation.relational import Relational
+from bayesdis.markov.relational import logits, shifted_to, weighted
+from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.regressions import outside
+from bayesdis.studies.relational.areas import Areas
+from bayesdis.studies.relational.forms import Curve
+from bayesdis.studies.relational.settings import SPREADS
+from bayesdis.studies.relational.standards import last_ages, overlaps, within
+from bayesdis.studies.sullivan.lives import CLIPPED, changed_prevalence, covering
+
+if TYPE_CHECKING:
+    from bayesdis.studies.relational.study import RelationalKind
+
+CHUNK = 1_000_000  # rows × areas × bands held at once
+MOST_TRACED = 100  # areas whose own terms are kept, so that variances can be shared out
+AREA_TERM = "between areas"
+SPREAD = Target(0, 3, by_age=False)
+
+
+@dataclass(frozen=True)
+class Projection:
+    kind: "RelationalKind"
+    draws: Draws
+    year: int | None
+    model: Relational  # any of the stratum's forms: they have the same data
+    curves: Mapping[str, Curve]
+
+    def national(self) -> Iterator[Quantity]:
+        kind, stratum = self.kind, self.draws.stratum
+        cells = within(kind.standard(stratum, self.year), kind.study.ages)
+        z, people = special.logit(cells["prevalence"].to_numpy()), cells["total"].to_numpy()
+        for name, curve in self.curves.items():
+            p = special.expit(self._logits(curve, z, cells))
+            yield self._rates(name, p, cells, z, None)
+            yield from self._totals(name, p, cells, people, None, curve.sources)
+            if kind.study.life_table:
+                lives = kind.lives(stratum, self.year)
+                labels = self._labels(name, None, kind.study.report_ages or lives.ages[:1])
+                yield from lives.outcomes(kind, self.draws, p[:, covering(cells, lives, "")], labels, curve.sources)
+
+    def local(self) -> Iterator[Quantity]:
+        """Areas a few at a time, so that memory does not grow with their number."""
+        areas, rows = self.kind.areas(self.draws.stratum, self.year), self.draws.rows
+        survey = self._survey(areas)
+        between, by_age = (self._spread(name)[:, None] for name in SPREADS)
+        within_area = np.sqrt(np.maximum(by_age**2 - between**2, 0))[:, :, None]
+        traced = len(areas.names) <= MOST_TRACED
+        if traced:
+            self.draws.used[AREA_TERM] = np.zeros((rows.draws, len(areas.names)))
+        step = max(1, CHUNK // (rows.size * len(areas.bands)))
+        for start in range(0, len(areas.names), step):
+            part = slice(start, start + step)
+            names, z, people = areas.names[part], areas.z[part], areas.people[part]
+            shares, cases, total = (survey[name][part] for name in ("shares", "cases", "total"))
+            level, shape = self._normals(names, len(areas.bands))
+            shape *= within_area
+            if traced:
+                self.draws.used[AREA_TERM][:, part] = level[rows.posterior]
+            for name, curve in self.curves.items():
+                logit = self._logits(curve, z, areas.bands)
+                expected = weighted(np.reciprocal(1 + np.exp(-logit)), shares)
+                wanted, offset, sd = pooled(expected, between, cases, total, people.sum(axis=1))
+                wanted[1:] += (offset + sd * level)[1:]
+                p = shifted_to(logit + shape, shares, wanted)
+                if name in self.kind.scheduled:
+                    yield self._rates(name, p, areas.bands, z, names)
+                yield from self._totals(name, p, areas.bands, people, names, [*curve.sources, AREA_TERM] * traced)
+
+    def _survey(self, areas: Areas) -> dict[str, Array]:
+        surveyed, nothing = self.kind.surveyed(self.draws.stratum), np.zeros(len(areas.names))
+        found = surveyed.by_area(areas) if surveyed else {"cases": nothing, "total": nothing, "shares": areas.people}
+        shares = found["shares"].clip(min=1e-12)
+        return found | {"shares": shares / shares.sum(axis=1, keepdims=True)}
+
+    def _spread(self, name: str) -> Array:
+        given = self.kind.spread(name, self.draws.stratum)
+        return self.draws.fit(name).values[:, 0] if given is None else self.draws.value(given, name)
+
+    def _normals(self, names: Array, bands: int) -> tuple[Array, Array]:
+        """Each area's own standard normals, for its level and for its bands. The frequentist estimate has none.
+
+        The level's are the same in every stratum: an area that is high for men is taken to be high for women.
+        """
+        size, stratum = self.draws.rows.size, self.draws.stratum.values()
+        level = np.stack([self.draws.random("area", name).standard_normal(size) for name in names], axis=1)
+        streams = (self.draws.random("area by age", name, *stratum) for name in names)
+        shape = np.stack([random.standard_normal((size, bands)) for random in streams], axis=1)
+        level[0], shape[0] = 0, 0
+        return level, shape
+
+    def _logits(self, curve: Curve, z: Array, cells: pd.DataFrame) -> Array:
+        return logits(curve.coefficients, z, cells["age"].to_numpy() < self.kind.study.break_age)
+
+    def _rates(self, name: str, p: Array, cells: pd.DataFrame, z: Array, areas: Array | None) -> Quantity:
+        ages, fitted = cells["age"].to_numpy(), self.model.z
+        beyond = outside(self.model, ages, self.year) | (z < fitted.min() - 1e-9) | (z > fitted.max() + 1e-9)
+        return Quantity("rates", "prevalence", p, self._labels(name, areas, ages), extrapolated=beyond, sources=[])
+
+    def _totals(
+        self, model: str, p: Array, cells: pd.DataFrame, people: Array, areas: Array | None, sources: list[str]
+    ) -> Iterator[Quantity]:
+        """People with the disability, and their share, from each report age on."""
+        ages = cells["age"].to_numpy()
+        starts = np.array(self.kind.study.report_ages or ages[:1])
+        ends = last_ages(cells)
+        counted = people[..., None, :] * overlaps(pd.DataFrame({"age": starts, "age_end": np.inf}), cells)
+        labels = self._labels(model, areas, starts)
+        for name, scenario in self.kind.scenarios.items():
+            changed, clipped = changed_prevalence(self.draws, scenario, p, ages, ends)
+            if clipped is not None:
+                yield Quantity("limits", CLIPPED, clipped, self._labels(model, areas, ages), name)
+            cases = weighted(changed[..., None, :], counted)
+            if areas is not None or self.kind.counts_people:
+                yield Quantity("outcomes", "people", cases, labels, name, sources=sources)
+            with np.errstate(invalid="ignore"):
+                share = cases / counted.sum(axis=-1)
+            yield Quantity("outcomes", "overall_prevalence", share, labels, name, sources=sources)
+
+    def _labels(self, model: str, areas: Array | None, ages: Any) -> dict[str, Any]:
+        return {"year": self.year, "model": model, **({"area": areas} if self.kind.study.areas else {}), "age": ages}

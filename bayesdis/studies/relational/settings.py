@@ -1,0 +1,101 @@
+"""The keys of a `relational` study."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from bayesdis.errors import suggestion
+from bayesdis.estimation.distributions import Distribution
+from bayesdis.estimation.families import BINOMIAL
+from bayesdis.estimation.regression import likelihood_name
+from bayesdis.inputs.source import Settings, Source
+from bayesdis.markov.relational import FORMS
+from bayesdis.studies.core.regressions import FittedSection
+from bayesdis.studies.core.settings import Age, Study, Value, form
+from bayesdis.studies.sullivan.settings import LifeTableSection
+
+BREAK_AGE = 60
+SPREADS = ("between_area_sd", "area_age_sd")
+
+_Weights = Literal["observed", "five_year", "equal"]
+Weights = Annotated[
+    Annotated[_Weights, Tag("<number>")] | Annotated[dict[str, _Weights], Tag("<by stratum>")], Discriminator(form)
+]
+
+
+class SchedulesSection(FittedSection):
+    weights: Weights = "observed"
+
+    @property
+    def likelihood(self) -> str:
+        """The forms are compared under one likelihood, so "auto" is always the wider."""
+        name = likelihood_name(self.dispersion, BINOMIAL.plain, BINOMIAL.overdispersed)
+        return BINOMIAL.overdispersed if name == "auto" else name
+
+
+class StandardSection(Source):
+    graduate: bool = False  # even where no schedule calls for it
+    open_band_end: Age | None = None
+
+
+class AreasSection(Source):
+    graduate: bool = False
+    shrink: Annotated[float, Field(ge=0)] = 0.0  # people at the national standard, added to each band
+
+
+class AreaCountsSection(Source):
+    priors: dict[str, Distribution] = {}
+    design_effect: Annotated[float, Field(gt=0)] = 1.0
+
+
+class Assumptions(Settings):
+    """Standard deviations on the logit scale. One that is not given is learnt from `area_counts`."""
+
+    between_area_sd: Value | None = None  # of an area's overall rate about its prediction
+    area_age_sd: Value | None = None  # of its rate in one band, the former included
+
+
+class RelationalStudy(Study):
+    forms: Annotated[list[str], Field(min_length=1)] = list(FORMS)
+    break_age: Age = BREAK_AGE
+    schedules: SchedulesSection
+    standard: StandardSection
+    areas: AreasSection | None = None
+    area_counts: AreaCountsSection | None = None
+    life_table: LifeTableSection | None = None
+    assumptions: Assumptions = Assumptions()
+
+    @field_validator("forms", mode="before")
+    @classmethod
+    def _known_forms(cls, given: Any) -> Any:
+        given = [given] if isinstance(given, str) else given
+        for name in given if isinstance(given, list | tuple) else ():
+            if not isinstance(name, str) or name not in FORMS:
+                raise ValueError(f"there is no form '{name}'. {suggestion(str(name), FORMS)}")
+            if given.count(name) > 1:
+                raise ValueError(f"lists {name} twice")
+        return given
+
+    @model_validator(mode="after")
+    def _has_no_idle_key(self) -> Self:
+        assumed = [name for name in SPREADS if getattr(self.assumptions, name) is not None]
+        if self.break_age != BREAK_AGE and "piecewise" not in self.forms:
+            raise ValueError("`break_age` has no effect unless `forms` has piecewise")
+        if not self.areas and (idle := assumed + ["area_counts"] * bool(self.area_counts)):
+            raise ValueError(f"`{idle[0]}` has no effect without [areas]")
+        if self.areas and "area" in self.by:
+            raise ValueError("by cannot name 'area' in a study with [areas]")
+        coefficients = [name for each in self.forms for name in FORMS[each]]
+        dispersion = ["dispersion"] * (self.schedules.likelihood == BINOMIAL.overdispersed)
+        _check_priors("schedules", self.schedules.priors, coefficients + dispersion)
+        if self.area_counts:
+            _check_priors("area_counts", self.area_counts.priors, [name for name in SPREADS if name not in assumed])
+        return self
+
+
+def _check_priors(section: str, priors: dict[str, Distribution], known: list[str]) -> None:
+    for name, prior in priors.items():
+        if name not in known:
+            raise ValueError(f"{section}.priors: no parameter '{name}' is fitted. {suggestion(name, known)}")
+        if name in ("dispersion", *SPREADS) and prior.scipy().support()[0] < 0:
+            raise ValueError(f"{section}.priors: {name} is positive, so {prior} cannot be its prior")

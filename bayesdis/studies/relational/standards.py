@@ -1,0 +1,143 @@
+"""The standard: reading it, graduating it, and matching a schedule's bands to its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, spans
+from bayesdis.estimation.regression import OPEN_BAND_YEARS, Bands
+from bayesdis.inputs.ages import band_label
+from bayesdis.inputs.counts import read_proportions
+from bayesdis.inputs.table import Columns, Table, as_text, open_table, origin, refuse
+from bayesdis.markov.graduation import graduate
+from bayesdis.studies.relational.settings import StandardSection
+
+
+@dataclass(frozen=True)
+class Matched:
+    """A schedule's `rows`; the standard's `cells` that they span, in order; and how each row averages them."""
+
+    rows: pd.DataFrame
+    cells: pd.DataFrame
+    bands: Bands
+
+    @classmethod
+    def of(cls, pairs: list[tuple[pd.DataFrame, pd.DataFrame]]) -> "Matched":
+        """From each year's schedule and standard."""
+        cells, widths = [], []
+        for rows, standard in pairs:
+            inside = overlaps(rows, standard) > 0
+            cells.append(standard.iloc[np.nonzero(inside)[1]])
+            widths.append(inside.sum(axis=1))
+        rows, spanned = pd.concat([rows for rows, _ in pairs], ignore_index=True), pd.concat(cells, ignore_index=True)
+        owner = np.repeat(np.arange(len(rows)), np.concatenate(widths))
+        return cls(rows, spanned, Bands.of(owner, spanned["total"].to_numpy().clip(min=1e-12)))
+
+
+def read_standard(section: StandardSection, by: list[str]) -> Table:
+    """`cases` and `total`. For bare rates, `total` is one person at each age, and `_rates_only` marks them."""
+    opened = open_table(section, "standard", Columns(["age"], ["cases", "total", "prevalence"], by))
+    if not opened.has("prevalence") or opened.has("cases") or opened.has("total"):
+        return read_proportions(section, "standard", by)
+    table = opened.read()
+    frame = as_text(table.frame)
+    total = last_ages(frame) - frame["age"] + 1
+    frame = frame.assign(cases=frame["prevalence"] * total, total=total, _rates_only=True)
+    return Table(frame.drop(columns="prevalence"), table.notes)
+
+
+def last_ages(rows: pd.DataFrame, open_band_end: int | None = None) -> Array:
+    """Each band's last age, with an end for an open one."""
+    starts, ends = rows["age"].to_numpy(), rows["age_end"].to_numpy()
+    closing = starts + OPEN_BAND_YEARS - 1 if open_band_end is None else np.maximum(starts, open_band_end)
+    return np.where(np.isinf(ends), closing, ends).astype(int)
+
+
+def overlaps(rows: pd.DataFrame, cells: pd.DataFrame) -> Array:
+    """The share of each cell's ages that lies in each row, as (row, cell). Both may end with an open band."""
+    first, last = cells["age"].to_numpy(), last_ages(cells)
+    starts, ends = rows["age"].to_numpy()[:, None], rows["age_end"].to_numpy()[:, None]
+    starts = np.where(np.isinf(cells["age_end"].to_numpy()), np.minimum(starts, last), starts)
+    return (np.minimum(ends, last) - np.maximum(starts, first) + 1).clip(min=0) / (last - first + 1)
+
+
+def within(rows: pd.DataFrame, ages: tuple[int, int] | None) -> pd.DataFrame:
+    """The bands whose first age lies in the study's `ages`."""
+    kept = rows if ages is None else rows[rows["age"].between(*ages)]
+    if kept.empty:
+        raise InputError(f"{origin(rows)}, row {rows['_row'].iloc[0]}: this stratum has no band that begins in `ages`.")
+    return kept
+
+
+def with_prevalence(rows: pd.DataFrame, mend: str) -> pd.DataFrame:
+    """The rows with their `prevalence`, which must have a logit."""
+    rows = rows.assign(prevalence=rows["cases"] / rows["total"])
+
+    def cause(row: pd.Series) -> str:
+        value = "has nobody" if row["total"] == 0 else f"is {row['prevalence']:g}"
+        band = band_label(row["age"], row["age_end"])
+        return f"the standard {value} at age {band}, but must lie strictly between 0 and 1 to have a logit. {mend}"
+
+    refuse(rows, ~rows["prevalence"].between(0, 1, inclusive="neither"), cause)
+    return rows
+
+
+def refuse_uncovered(rows: pd.DataFrame, standard: pd.DataFrame) -> None:
+    """Refuse rows with ages that the standard lacks. An open band needs only its first age."""
+    bands = rows[["age", "age_end"]].drop_duplicates()
+    starts, ends = standard["age"].to_numpy(), standard["age_end"].to_numpy()
+    lacking = {}
+    for first, last in zip(bands["age"], bands["age_end"], strict=True):
+        ages = np.arange(first, (max(first, starts.max()) if np.isinf(last) else last) + 1)[:, None]
+        if (missing := ~((starts <= ages) & (ages <= ends)).any(axis=1)).any():
+            lacking[first, last] = spans(ages[missing, 0])
+    if lacking:
+        refuse(
+            rows,
+            [band in lacking for band in zip(rows["age"], rows["age_end"], strict=True)],
+            lambda row: (
+                f"the standard ({origin(standard)}) does not cover age {lacking[row['age'], row['age_end']]}. "
+                "Extend it, or narrow `ages`"
+            ),
+        )
+
+
+def prepared(
+    standard: pd.DataFrame, schedule: pd.DataFrame, section: StandardSection, ages: tuple[int, int] | None
+) -> pd.DataFrame:
+    """The standard that serves a schedule, at single ages if the schedule cuts any of its bands."""
+    refuse_uncovered(schedule, standard)
+    if ages:
+        if lacking := [age for age in ages if not standard["age"].min() <= age <= standard["age_end"].max()]:
+            raise InputError(
+                f"{origin(standard)}, rows {standard['_row'].iloc[0]} to {standard['_row'].iloc[-1]}: the standard "
+                f"does not cover age {spans(lacking)}. Extend it, or narrow `ages`."
+            )
+        needed = (standard["age_end"] >= ages[0]) & (standard["age"] <= max(ages[1], schedule["age_end"].max()))
+        standard = standard[needed]
+    standard = with_prevalence(standard, "Use wider bands, or leave these ages out with `ages`")
+    edges = np.concatenate([schedule["age"], schedule["age_end"] + 1])[:, None]
+    cut = (standard["age"].to_numpy() < edges) & (edges <= standard["age_end"].to_numpy()) & np.isfinite(edges)
+    if not (section.graduate or cut.any()):
+        return standard
+    oldest = max(last_ages(standard.tail(1), section.open_band_end)[0], edges[np.isfinite(edges)].max())
+    return graduated(standard, int(oldest))
+
+
+def graduated(rows: pd.DataFrame, open_band_end: int | None = None) -> pd.DataFrame:
+    """One schedule at single ages. The last stays open if its band was."""
+    gaps = rows["age"] > rows["age_end"].shift() + 1
+    refuse(rows, gaps, lambda row: f"ages are missing before {row['age']}, so the standard cannot be graduated")
+    widths = last_ages(rows, open_band_end) - rows["age"].to_numpy() + 1
+    prevalence, total = graduate(widths, rows["prevalence"].to_numpy(), rows["total"].to_numpy(dtype=float))
+    ages = rows["age"].iloc[0] + np.arange(len(total))
+    return rows.iloc[np.repeat(np.arange(len(rows)), widths)].assign(
+        age=ages,
+        age_end=np.append(ages[:-1], rows["age_end"].iloc[-1]),
+        prevalence=prevalence,
+        total=total,
+        cases=prevalence * total,
+        _graduated=True,
+    )
