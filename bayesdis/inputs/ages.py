@@ -30,7 +30,8 @@ _FORMS = [
 _OVER = re.compile(rf"(?:over|above|morethan|olderthan|>){_N}")
 _MONTH = r"(?:jan|feb|fév|mar|mär|apr|avr|ma[iy]|jun|jul|jui|aug|aoû|sep|o[ck]t|nov|d[eé][cz])[a-zé]*\.?"
 _DATE = re.compile(
-    rf"[0-9]+[-./ ]+{_MONTH}([-./ ]+[0-9]+)?|{_MONTH}[-./ ]+[0-9]+(,? [0-9]+)?|[0-9]+([-./][0-9]+){{2}}([ t].*)?|[34][0-9]{{4}}"
+    rf"[0-9]+[-./ ]+{_MONTH}([-./ ]+[0-9]+)?|{_MONTH}[-./ ]+[0-9]+(,? [0-9]+)?"
+    r"|[0-9]+([-./][0-9]+){2}([ t].*)?|[34][0-9]{4}"  # the last is a date's serial number
 )
 
 

@@ -100,12 +100,13 @@ def _from_people(people: pd.DataFrame) -> Table:
     if not weight.any():
         raise InputError(f"{origin(people)}: every weight is zero.")
     keys = [name for name in people if name not in ("cases", "weight", "_file", "_row")]
-    cell = group_numbers(people, [key for key in keys if key != "age_end" or (people[key] != people["age"]).any()])
-    weight = weight / weight.max()
-    cases, sums, squares = (np.bincount(cell, values) for values in (people["cases"] * weight, weight, weight**2))
+    cell = group_numbers(people, keys)
+    cases = np.bincount(cell, people["cases"].to_numpy() * weight)
+    sums, squares = np.bincount(cell, weight), np.bincount(cell, weight**2)
     # Kish's effective size is (Σ weight)² / Σ weight²: it does not change when all weights are rescaled.
     scale = np.divide(sums, squares, out=np.zeros(len(sums)), where=squares > 0)
-    cells = as_text(people.loc[~pd.Series(cell).duplicated().to_numpy(), [*keys, "_file", "_row"]])
+    firsts = np.maximum.accumulate(cell).searchsorted(np.arange(len(sums)))
+    cells = as_text(people.iloc[firsts][[*keys, "_file", "_row"]])
     cells = cells.assign(cases=cases * scale, total=sums * scale).sort_values(keys).reset_index(drop=True)
     notes = [f"{origin(cells)}: {len(people):,} person rows were counted into {len(cells):,} cells."]
     if weighted:

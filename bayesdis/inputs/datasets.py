@@ -43,7 +43,9 @@ def read_parquet(path: Path) -> Grid:
             _reading(path, "Parquet", pa.ArrowException, OSError),
             pq.ParquetFile(path, read_dictionary=wanted) as file,
         ):
-            return _numbered(file.read(wanted).to_pandas(ignore_metadata=True, split_blocks=True), positions)
+            frame = file.read(wanted).to_pandas(ignore_metadata=True, split_blocks=True)
+        pa.default_memory_pool().release_unused()
+        return _numbered(frame, positions)
 
     return Grid(path.name, [names], load, header_rows=1)
 

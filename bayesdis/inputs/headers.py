@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bayesdis.errors import InputError
 from bayesdis.inputs.ages import age_or_none
 from bayesdis.inputs.columns import Heading, Request
 from bayesdis.inputs.grid import Grid
-from bayesdis.inputs.values import SEX_WORDS, fold, is_number, parse_label, period
+from bayesdis.inputs.values import NO_VALUE, SEX_WORDS, fold, is_number, parse_label, period
 
 MOST_ROWS = 3  # of a header, on either side of its main row
 _HMD = re.compile(
@@ -56,6 +57,12 @@ def find_header(grid: Grid, request: Request) -> Header | None:
         first -= 1
     while last < main + MOST_ROWS and _belongs_below(top[last + 1 :]):
         last += 1
+    above = [row for row in top[:first] if sum(_has_data([cell]) for cell in row) > 1]
+    if worded and len(above) > 2:
+        raise InputError(
+            f"{grid.place}, row {main + 1}: looks like the header, but there are rows of numbers above it. "
+            "Keep one table to a file or a sheet."
+        )
     rows = [_texts(row) for row in top[first : last + 1]]
     width = max(map(len, rows))
     return Header([row + [""] * (width - len(row)) for row in rows], first, main - first)
@@ -121,10 +128,12 @@ def _belongs_below(rows: list[list[Any]]) -> bool:
     if not rows or _has_data(rows[0]) or not any(map(_has_data, rows[1 : MOST_ROWS + 2])):
         return False
     row = [fold(cell) for cell in rows[0]]
-    if spanners(row):
+    if spanners(row) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
         return True
     recurs = any(cell and cell == fold(other) for later in rows[1:] for cell, other in zip(row, later, strict=False))
     # A symbol or a unit has letters, and stands over a column of numbers.
     data = next(later for later in rows[1:] if _has_data(later))
     over_numbers = [cell for cell, other in zip(row, data, strict=False) if cell and is_number(other)]
-    return not recurs and len(over_numbers) > 1 and all(re.search(r"[^\W\d]|%", cell) for cell in over_numbers)
+    symbols = [cell for cell in over_numbers if re.search(r"[^\W\d]|%", cell) and cell not in NO_VALUE]
+    sexed = {"male", "female"} & {SEX_WORDS.get(cell) for cell in row}
+    return bool(symbols) and not recurs and not sexed and all(cell in (*symbols, "-") for cell in over_numbers)

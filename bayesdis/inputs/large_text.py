@@ -55,13 +55,14 @@ def load_large(path: Path, encoding: str, delimiter: str, width: int, positions:
             _append(held, pa.array([row[position] if position < len(row) else "" for row in rows], pa.large_string()))
         numbers = np.concatenate([np.delete(numbers, np.array(list(ragged)) - 1), list(ragged)])
     body: dict[Any, Any] = {position: pa.chunked_array(chunks.pop(position)).to_pandas() for position in positions}
+    pa.default_memory_pool().release_unused()
     frame = pd.DataFrame(body | dict(zip(SHAPE, np.concatenate(shapes).T, strict=True)), copy=False).set_axis(numbers)
     return (frame if frame["_filled"].all() else frame[frame["_filled"] > 0]).sort_index()
 
 
 def _append(held: list[pa.Array], cells: pa.Array) -> None:
     """Hold a column as codes if its first batch repeats itself, as ages and labels do and weights do not."""
-    repeats = pa.types.is_dictionary(held[0].type) if held else len(cells.unique()) < len(cells) / 4
+    repeats = pa.types.is_dictionary(held[0].type) if held else len(cells.unique()) < len(cells) / 20
     held.append(cells.dictionary_encode() if repeats else cells)
 
 

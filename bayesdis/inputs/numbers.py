@@ -192,6 +192,7 @@ def _scale(part: Part, name: str, request: Request, percent_signs: bool, said: l
     if name in request.columns.numbers and (_MULTIPLE.search(names) or (_PERCENT.search(names) and name in COUNTS)):
         raise InputError(
             f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "
-            f'turns its cells into plain {name}: columns = {{ {name} = {{ column = "{heading.title}", scale = ... }} }}.'
+            f"turns its cells into plain {name}: "
+            f'columns = {{ {name} = {{ column = "{heading.title}", scale = ... }} }}.'
         )
     return 1.0

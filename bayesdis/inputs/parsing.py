@@ -25,6 +25,7 @@ from bayesdis.inputs.values import (
     parse_sex,
     parse_year,
     period,
+    sex_code,
 )
 
 SAMPLE = 10_000  # distinct cells from which to judge what a column holds
@@ -41,7 +42,7 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
             frame["age"], frame["age_end"] = _ages(part, request, said)
         elif name == "sex":
             frame[name] = coded(*_each(part, name, parse_sex, request))
-            if {"1", "2"} & {fold(cell) for cell in distinct(column)[1]}:
+            if {"1", "2"} & {sex_code(cell) for cell in distinct(column)[1]}:
                 said.append("sex 1 was read as male and 2 as female (key `recode`)")
         elif name == "year":
             codes, years = _each(part, name, parse_year, request)
@@ -50,6 +51,8 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
                 said.append(f"a period stands for its middle year, so '{spanning[0]}' is {parse_year(spanning[0])}")
         elif name == "age" or name in columns.numbers or (name not in columns.labels and _numeric(name, column, said)):
             frame[name] = read_numbers(part, name, request, notes)
+        elif name == "id" and (plain := _plain_identifiers(column)) is not None:
+            frame[name] = plain
         else:
             frame[name] = _labels(part, name, request, said)
         theirs = part.headings[part.found[name]].names
@@ -121,11 +124,27 @@ def _numeric(name: str, cells: pd.Series, said: list[str]) -> bool:
     if all(isinstance(value, Labelled) for value in values) or any(re.fullmatch("0[0-9]+", fold(v)) for v in values):
         return False
     words = [value for value in values if not is_number(value)]
-    if all(isinstance(word, Labelled) for word in words) or len(values) >= 6 * len(words):
+    slips = all(isinstance(word, Labelled) or re.fullmatch(r"#.*[!?]|-?inf", fold(word)) for word in words)
+    measured = any(is_number(value) and not fold(value).isdigit() for value in values)
+    if slips or len(values) >= (3 if measured else 6) * len(words):
         return True
     if len(words) < len(values):
         said.append(f"{name} was read as categories and not as numbers, because of {quoted(words, 3)}")
     return False
+
+
+def _plain_identifiers(cells: pd.Series) -> pd.Series | None:
+    """The column as text, if no cell needs a closer look. There may be millions, nearly all distinct."""
+    if pd.api.types.is_float_dtype(cells) and (cells % 1 == 0).all() and cells.abs().max() < 2**53:
+        cells = cells.astype(int)
+    if pd.api.types.is_integer_dtype(cells) and cells.notna().all():
+        return cells.astype("int64[pyarrow]").astype("large_string[pyarrow]").astype("str")
+    if (
+        isinstance(cells.dtype, pd.StringDtype)
+        and cells.str.fullmatch(r"[A-Za-z_-]*[0-9][A-Za-z0-9_-]*", na=False).all()
+    ):
+        return cells
+    return None
 
 
 def _labels(part: Part, name: str, request: Request, said: list[str]) -> pd.Categorical:

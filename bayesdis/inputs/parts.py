@@ -1,5 +1,6 @@
 """A file's cells as one frame, recoded and filtered but not yet parsed."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,8 @@ from bayesdis.errors import InputError, suggestion
 from bayesdis.inputs.ages import age_or_none
 from bayesdis.inputs.columns import Heading, Request
 from bayesdis.inputs.grid import Grid
-from bayesdis.inputs.rows import coded, counted, distinct, holds, quoted, refuse
+from bayesdis.inputs.headers import title_of
+from bayesdis.inputs.rows import WARNING, coded, counted, distinct, holds, quoted
 from bayesdis.inputs.sheets import Sheet
 from bayesdis.inputs.source import Cell, Filter
 from bayesdis.inputs.values import (
@@ -25,7 +27,12 @@ from bayesdis.inputs.values import (
     parse_label,
     period,
     readings,
+    sex_code,
 )
+
+# A code, the code beside which it is unclear, and one that would make it clear again. Beside 0, the code 1 may be
+# either sex; beside T, F may be `false`; beside H, M may be `mujer`.
+UNCLEAR_SEXES = (("1", "0", "2"), ("f", "t", "m"), ("m", "h", None))
 
 
 @dataclass(frozen=True)
@@ -77,8 +84,14 @@ def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str]
             if frames[-1].empty:
                 raise InputError(f"{sheet.grid.place}: the table has no rows.")
         notes += [f"{first.grid.file}: {note}." for note in said]
+        unit = re.search(r"thousands?|millions?|['(]000s?|per 1[0,. ]*00\b", fold(title_of(first.grid, first.header)))
+        if unit and not any(pick.scale for pick in request.source.picks.values()):
+            notes.append(
+                f"{WARNING}{first.grid.file}: the title says '{unit[0]}', and the numbers were taken as they stand. "
+                "Give `scale` in `columns` to convert them, or scale = 1 to confirm."
+            )
         cells = pd.concat(frames, ignore_index=True)
-        parts.append(Part(first.grid, first.headings, found, cells, cells.head(1000)))
+        parts.append(Part(first.grid, first.headings, found, cells, cells.head(1000).copy()))
     return parts
 
 
@@ -95,10 +108,10 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[Any], bool]:
         if isinstance(cell, Labelled):
             return test(cell.label) or matcher(wanted)(cell.code)
         written = fold(cell)
-        if written == text:
+        if written in (text, f"{text}.0"):
             return True
         if role == "sex":
-            return text in SEXES and SEXES[text] == SEXES.get(written)
+            return text in SEXES and SEXES[text] == SEXES.get(sex_code(cell))
         if band:
             own = (int(cell), int(cell)) if is_stored_number(cell) and 0 <= cell < np.inf else age_or_none(cell)
             return own is not None and band[0] <= own[0] and own[1] <= band[1]
@@ -109,7 +122,7 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[Any], bool]:
             return ANSWERS.get(written, {"0": 0, "1": 1}.get(written)) == wanted
         if isinstance(wanted, str):
             return is_stored_number(cell) and cell in readings(wanted).values()
-        return wanted in (ANSWERS.get(written), *readings(cell).values())
+        return wanted in (ANSWERS.get(written) if len(written) > 1 else None, *readings(cell).values())
 
     return test
 
@@ -117,7 +130,7 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[Any], bool]:
 def recoded(part: Part, request: Request, notes: list[str]) -> Part:
     """Apply `recode`, and refuse codes for sex that could mean two things, before any filter can hide them."""
     cells = part.cells
-    sexes = set() if "sex" not in part.found else {fold(cell) for cell in distinct(cells[part.found["sex"]])[1]}
+    sexes = set() if "sex" not in part.found else {sex_code(cell) for cell in distinct(cells[part.found["sex"]])[1]}
     for key, changes in request.source.recode.items():
         if key not in part.found:
             continue
@@ -131,18 +144,24 @@ def recoded(part: Part, request: Request, notes: list[str]) -> Part:
             shown = quoted((f"{old}' to '{changes[old]}" for old in changes if old in hits), 8)
             notes.append(f"{part.grid.file}: `recode` changed {key} in {counted(count)}: {shown}.")
     part = replace(part, cells=cells)
-    # Beside 0, the code 1 may be either sex. Beside F alone, T may be `true`; beside H, M may be `mujer`.
-    for doubtful, beside, unless, codes_shown in (("1", "0", "2", "01"), ("f", "t", "m", "FT"), ("m", "h", "", "HM")):
-        if {doubtful, beside} <= sexes and unless not in sexes:
-            one, other = codes_shown
-            cause = (
-                f"sex is coded {one} and {other}, which does not say which is which. Write "
-                f'recode = {{ sex = {{ {one} = "male", {other} = "female" }} }}, or the other way round'
-            )
-            unsettled = np.flatnonzero(holds(cells[part.found["sex"]], lambda cell: fold(cell) == doubtful))  # noqa: B023
-            settled = any(fold(old) == doubtful for key, changes in request.source.recode.items() for old in changes)
-            refuse(cells.iloc[unsettled[:1]], [not settled] * len(unsettled[:1]), lambda _: cause)  # noqa: B023
+    _refuse_unclear_sexes(part, sexes, request)
     return part
+
+
+def _refuse_unclear_sexes(part: Part, written: set[str], request: Request) -> None:
+    recodes = [
+        changes for key, changes in request.source.recode.items() if key in part.found and part.role(key) == "sex"
+    ]
+    settled = {sex_code(code) for changes in recodes for code in changes}
+    for doubtful, beside, unless in UNCLEAR_SEXES:
+        if {doubtful, beside} <= written and unless not in written and doubtful not in settled:
+            row = part.cells[holds(part.cells[part.found["sex"]], lambda cell: sex_code(cell) == doubtful)].head(1)  # noqa: B023
+            one, other = sorted([doubtful.upper(), beside.upper()])
+            raise InputError(
+                f"{row['_file'].item()}, row {row['_row'].item()}: sex is coded {one} and {other}, which does not say "
+                f'which is which. Write recode = {{ sex = {{ {one} = "male", {other} = "female" }} }}, or the other '
+                "way round."
+            )
 
 
 def check_values(parts: Sequence[Part], where: Filter) -> None:

@@ -82,7 +82,12 @@ def coded(codes: Array, values: Sequence[Any]) -> pd.Categorical:
 
 
 def group_numbers(frame: pd.DataFrame, keys: Sequence[str]) -> Array:
-    """A number for each row, equal where the keys are equal."""
-    if not keys:
-        return np.zeros(len(frame), dtype=int)
-    return frame.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
+    """A number for each row, equal where the keys are equal, counting up in order of appearance."""
+    numbers = np.zeros(len(frame), dtype=np.int64)
+    for key in keys:
+        codes, values = pd.factorize(frame[key], use_na_sentinel=False)
+        numbers *= len(values)
+        numbers += codes
+        if numbers.max(initial=0) > 2**31:  # One more key could overflow.
+            numbers = pd.factorize(numbers)[0]
+    return pd.factorize(numbers)[0]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.errors import InputError, listing
 from bayesdis.inputs.columns import Heading, Request
 from bayesdis.inputs.datasets import read_frame
@@ -41,6 +42,7 @@ class Sheet:
             places -= {0} if not any(row and row[0] != "" for row in grid.top) else set()
             body = data_rows(grid.load(self.header.end, sorted(places)), grid, self.header, notes)
         blocks = max(len(heading.positions) for heading in self.headings)
+        limits.at_most(blocks * len(body), limits.ROWS, f"{grid.place}, rows")
         block = np.repeat(np.arange(blocks, dtype=np.int16), len(body))
         columns: dict[str | int, object] = {
             "_file": coded(block, [grid.place] * blocks),
@@ -52,7 +54,7 @@ class Sheet:
                 columns[index] = coded(block, heading.constants)
             else:
                 parts = [body[place] for place in heading.positions]
-                columns[index] = pd.concat(parts, ignore_index=True)
+                columns[index] = pd.concat(parts, ignore_index=True) if blocks > 1 else parts[0].reset_index(drop=True)
         return pd.DataFrame(columns, copy=False)
 
 

@@ -50,7 +50,7 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
     if comments or again:
         inside = inside.drop(index=[*comments, *again])
 
-    for number, row in inside[inside["_filled"] == 1].head(SAMPLE).iterrows():
+    for number in inside.index[inside["_filled"] == 1][:10_000]:
         text = parse_label(first[number])
         if usual > 1 and text and (not looks.fits(places[0], text) or (period(text) and usual > 2)):
             raise InputError(
@@ -66,7 +66,7 @@ class _Looks:
     """What the cells of each column look like, learnt from the first and last full rows."""
 
     def __init__(self, body: pd.DataFrame, places: list[int], usual: float) -> None:
-        ends = body if len(body) <= 2 * SAMPLE else pd.concat([body.iloc[:SAMPLE], body.iloc[-SAMPLE:]])
+        ends = body if len(body) <= 2 * SAMPLE else body.iloc[np.arange(-SAMPLE, SAMPLE)]
         rows = ends.loc[ends["_filled"] >= usual, places].to_numpy(dtype=object).tolist()
         rows = [row for row in rows if any(map(_is_figure, row))] or rows[:-1] or rows
         self.usual, self.places = usual, places

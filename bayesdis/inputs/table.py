@@ -64,7 +64,13 @@ def respell_tables(tables: Mapping[str, Table]) -> dict[str, Table]:
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """Turn the categories in which `Opened.read` holds text into plain text."""
-    return frame.astype({name: "str" for name in frame if not pd.api.types.is_numeric_dtype(frame[name])})
+    frame = frame.copy(deep=False)
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            frame[name] = column.cat.categories.astype("str").array.take(column.cat.codes.to_numpy(), allow_fill=True)
+        elif not pd.api.types.is_numeric_dtype(column):
+            frame[name] = column.astype("str")
+    return frame
 
 
 @dataclass(frozen=True)

@@ -160,10 +160,15 @@ def parse_year(cell: object) -> int:
     raise ValueError("is not a whole year")
 
 
+def sex_code(cell: object) -> str:
+    """The form in which a sex is looked up, so that `1.0` is `1` and `M.` is `m`."""
+    return fold(cell).removesuffix(".0").rstrip(".")
+
+
 def parse_sex(cell: object) -> str:
     """`male`, `female` or `total`."""
     try:
-        return SEXES[fold(cell)]
+        return SEXES[sex_code(cell)]
     except KeyError:
         raise ValueError("is not a known sex. Write male, female or total") from None
 

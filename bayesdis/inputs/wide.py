@@ -11,6 +11,7 @@ from bayesdis.inputs.values import SEX_WORDS, fold, period
 UNNAMED = "value"  # the name of cells that have only a sex or a year above them
 
 type Tags = tuple[tuple[str, str], ...]  # such as (("sex", "male"), ("year", "2019"))
+type Tagged = dict[int, tuple[Tags, tuple[str, ...]]]  # by position: a column's tags, and its other names
 
 
 def across(header: Header, request: Request, measure: str) -> list[Heading] | None:
@@ -40,9 +41,11 @@ def across(header: Header, request: Request, measure: str) -> list[Heading] | No
     return None
 
 
-def _spanned(header: Header, free: list[str], request: Request) -> dict[int, tuple[Tags, tuple[str, ...]]]:
+def _spanned(header: Header, free: list[str], request: Request) -> Tagged:
     """The tags and remaining names of columns that are headed by, or lie under, a sex or a year."""
-    width, tags, names = len(header.rows[0]), defaultdict(dict), defaultdict(list)  # type: ignore[var-annotated]
+    width = len(header.rows[0])
+    tags: dict[int, dict[str, str]] = defaultdict(dict)
+    names: dict[int, list[str]] = defaultdict(list)
     for depth, row in reversed(list(enumerate(header.rows))):
         lowest = depth == len(header.rows) - 1
         marks = {name: cells for name, cells in spanners(row).items() if name in free}
@@ -65,9 +68,9 @@ def _spanned(header: Header, free: list[str], request: Request) -> dict[int, tup
     }
 
 
-def _compound(header: Header, free: list[str], request: Request) -> dict[int, tuple[Tags, tuple[str, ...]]]:
+def _compound(header: Header, free: list[str], request: Request) -> Tagged:
     """The same for names such as `cases_male`, `Women qx`, `pop2019` and `Male 2019`."""
-    tagged = {}
+    tagged: Tagged = {}
     for place, name in enumerate(header.rows[header.main]):
         words, tags = re.findall(r"[^\W\d_]+|[0-9]+|%", name), {}
         sexes = [word for word in words if word.lower() in SEX_WORDS]
@@ -89,9 +92,7 @@ def _is_number_name(name: str, request: Request) -> bool:
     return bool(set(request.locate([Heading((name,))])) & set(request.columns.numbers))
 
 
-def _long(
-    tagged: dict[int, tuple[Tags, tuple[str, ...]]], plain: list[Heading], request: Request, measure: str
-) -> list[Heading]:
+def _long(tagged: Tagged, plain: list[Heading], request: Request, measure: str) -> list[Heading]:
     """The headings, or none if the blocks do not agree about a column of numbers."""
     blocks = list(dict.fromkeys(tags for tags, _ in tagged.values()))
     if len({tuple(name for name, _ in tags) for tags in blocks}) > 1:

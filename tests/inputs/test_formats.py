@@ -32,10 +32,13 @@ SAVED = {
     "comment": CLEAN.replace("female,60", "# second wave\nfemale,60"),
     "header again": CLEAN.replace("female,60", "sex,age,cases,total\nfemale,60"),
     "units row": CLEAN.replace("total\n", "total\n,(years),(people),(people)\n"),
+    "rule": CLEAN.replace("total\n", "total\n---,---,---,---\n"),
+    "one unit": CLEAN.replace("total\n", "total\n-,-,-,people\n"),
     "index column": "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.splitlines())),
     "grand total": CLEAN + "Total,,927,6245\n",
     "words": CLEAN.replace("female", "F").replace("male", "Men").replace("-", " to ").replace("+", " and over"),
     "sex codes": CLEAN.replace("female", "2").replace("male", "1"),
+    "sex as floats": CLEAN.replace("female", "2.0").replace("male", "1.0"),
     "other names": CLEAN.replace("sex,age", "Gender,Age group"),
     "spaced thousands": CLEAN.replace(",1250", ",1\u202f250"),
 }
@@ -104,6 +107,11 @@ def test_a_damaged_row_is_not_taken_for_a_footnote(tmp_path, size, damage, messa
 def test_a_damaged_first_row_is_not_taken_for_part_of_the_header(tmp_path):
     with pytest.raises(InputError, match="row 2: age 'x'"):
         read(save(tmp_path, CLEAN.replace("60-64,120,1500", "x,few,many")))
+
+
+def test_a_table_above_the_header_is_not_taken_for_a_title(tmp_path):
+    with pytest.raises(InputError, match=r"row 6: .*rows of numbers above"):
+        read(save(tmp_path, CLEAN.replace("cases,total", "ill,n") + CLEAN))
 
 
 def test_the_parser_for_large_files_numbers_rows_across_its_batches(tmp_path):

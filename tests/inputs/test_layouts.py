@@ -97,7 +97,8 @@ def test_a_workbook_with_a_sheet_for_each_period_and_the_sexes_side_by_side(tmp_
 
 
 def test_a_projection_with_years_as_columns(tmp_path):
-    text = "Sex\tAge\t2016\t2017\r\n1\t   104\t50\t60\r\n1\t105 - 109\t10\t20\r\n2\t   104\t70\t80\r\n2\t105 - 109\t30\t40\r\n"
+    text = "Sex\tAge\t2016\t2017\r\n1\t   104\t50\t60\r\n1\t105 - 109\t10\t20\r\n"
+    text += "2\t   104\t70\t80\r\n2\t105 - 109\t30\t40\r\n"
     table = read_population(Source(file=save(tmp_path, text, "projection.txt"))).frame
     ages = np.array([104, 105])
     assert people(table, {"sex": "female", "year": 2017}, ages).tolist() == [80, 8]

@@ -88,6 +88,20 @@ def test_a_unit_in_a_heading_or_an_impossible_rate_asks_for_a_scale():
         read_life_table(Source(file=pd.DataFrame({"age": [60], "mx": [8]})))
 
 
+def test_a_unit_in_the_title_brings_a_warning_until_a_scale_answers_it(tmp_path):
+    path = save(tmp_path, "People, in thousands\n\n" + CLEAN)
+    assert noted(read(path), "Warning: table.csv: the title says 'thousands'")
+    assert not noted(read(path, columns={"total": {"column": "total", "scale": 1}}), "Warning")
+
+
+@pytest.mark.parametrize("ids", [[7, 10], [7.0, 10.0], ["7", "10"], [" 7", 10]])
+def test_identifiers_are_text_however_they_were_stored(ids):
+    table = read_table(
+        Source(file=pd.DataFrame({"id": ids, "age": 60})), "panel", Columns(labels=["id"], individual=True)
+    )
+    assert (table.frame["id"].tolist(), table.frame["id"].dtype) == (["7", "10"], "str")
+
+
 @pytest.mark.parametrize(
     ("ages", "bands"),
     [
@@ -153,6 +167,8 @@ def test_codes_stay_text_and_one_slip_does_not_make_categories(tmp_path):
     slip = pd.DataFrame({"dose": [*"12345678", "9x"], "age": 60, "cases": 1, "total": 10})
     with pytest.raises(InputError, match="row 9: dose '9x' is not a number"):
         read(slip, covariates=["dose"])
+    with pytest.raises(InputError, match="row 3: dose 'about 3' is not a number"):
+        read(slip[:3].assign(dose=["1.5", "2", "about 3"]), covariates=["dose"])
 
 
 def test_labels_that_differ_in_case_or_padding_are_one_within_and_between_tables():
@@ -192,6 +208,23 @@ def test_weights_give_kishs_size_and_a_warning_where_they_cannot_act():
     assert rows(table, "cases", "total") == [pytest.approx((0.75 * 4.8, 4.8))]  # 12² / 30
     assert not noted(table, "Warning")
     assert noted(read(people.assign(age=range(60, 66))), "Warning: the prevalence table: 100% of people")
+
+
+def test_the_reading_keys_survive_saving(study, tmp_path):
+    table = study["prevalence"]["file"]
+    study["prevalence"] |= {
+        "file": table.assign(sex=(table["sex"] == "male").astype(int), total=0.5),
+        "recode": {"sex": {0: "female", 1: "male"}},
+        "columns": {"total": {"column": "total", "scale": 1000}},
+        "omit": {"age": [35]},
+    }
+    result = bd.run(study, method="mle")
+    result.save(tmp_path / "out")
+    cure = {"cure": {"multiply": {"onset": 0.5}}}
+    pd.testing.assert_frame_equal(bd.load(tmp_path / "out").project(cure).outcomes, result.project(cure).outcomes)
+    study["prevalence"]["columns"] = {"total": {"column": "total", "scales": 1000}}
+    with pytest.raises(InputError, match=r"prevalence\.columns\.total\.scales`\. Did you mean 'scale'"):
+        bd.check(study)
 
 
 def test_check_shows_what_was_understood(study):
