@@ -79,14 +79,17 @@ class Presentation:
 def number(value: float, like: float | None = None) -> str:
     """A number for reading, to three or four figures, with the decimals of `like` if that is given.
 
-    >>> number(1.91108), number(26.9766), number(302530.2), number(0.00283), number(float("nan"))
-    ('1.91', '26.98', '302,530', '0.00283', '')
+    >>> number(1.91108), number(26.9766), number(302530.2), number(4.669e10), number(0.00283), number(math.nan)
+    ('1.91', '26.98', '302,530', '46.69bn', '0.00283', '')
     """
     if pd.isna(value):
         return ""
     size = abs(value if like is None or pd.isna(like) else like)
     if not math.isfinite(size) or size >= 1e15 or 0 < size < 1e-5:
         return f"{value:.2e}".replace("-", "−")
+    if size >= 1e7:
+        unit, name = (1e9, "bn") if size >= 1e9 else (1e6, "m")
+        return number(value / unit, size / unit) + name
     decimals = 0 if size >= 1000 or size == value == 0 else 1 if size >= 100 else 2
     if 0 < size < 1:
         decimals = 2 - math.floor(math.log10(size))
