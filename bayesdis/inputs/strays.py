@@ -35,7 +35,7 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
     comments = [number for number, cell in sparse[places[0]].items() if re.match(r"#( |$)", fold(cell))]
     if asides := sorted([*comments, *footnotes]):
         texts = (next(filter(None, map(parse_label, body.loc[number, places])), "…") for number in asides)
-        notes.append(f"notes were passed over in row {spans(asides)}: {quoted(texts, 3)}")
+        notes.append(f"notes were passed over in row{'s' * (len(asides) > 1)} {spans(asides)}: {quoted(texts, 3)}")
 
     main = header.rows[header.main]
     named = next((place for place in places if main[place : place + 1] not in ([], [""])), places[0])

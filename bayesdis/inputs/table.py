@@ -129,7 +129,8 @@ class Opened:
         lost = [name for name in columns.numbers if self.has(name) and not any(name in frame for frame in frames)]
         if lost or not frames:
             which = f" with {listing(lost)}" if frames else ""
-            raise InputError(f"{self.sheets[0].grid.file}: no row{which} meets all of `where` and `omit` together.")
+            steps = "".join(f"\n  {note}" for note in notes if "` left out" in note)
+            raise InputError(f"{self.sheets[0].grid.file}: no row{which} meets all of `where` and `omit`.{steps}")
         frames = stack(frames, columns)
         if columns.people:
             return Table(frames[0], tuple(dict.fromkeys(notes)))

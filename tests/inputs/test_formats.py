@@ -60,7 +60,7 @@ def test_a_clean_file_needs_no_note_and_every_other_step_leaves_one(tmp_path):
     assert read(save(tmp_path, CLEAN)).notes == ()
     for form, words in {
         "title": "the header is in row 4",
-        "footnotes": "row 7 to 10",
+        "footnotes": "rows 7 to 10",
         "comment": "# second wave",
         "header again": "again in row 4",
         "units row": "rows 1 to 2",

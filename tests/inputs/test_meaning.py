@@ -143,7 +143,10 @@ def test_where_compares_meanings_and_comes_before_parsing(tmp_path, where, kept)
     [
         ({"where": {"sex": ["male", "femal"]}}, "no row has sex = femal. Did you mean 'female'"),
         ({"where": {"sexe": "male"}}, "no column 'sexe'. Its columns are .* Did you mean 'sex'"),
-        ({"where": {"sex": "male", "cases": 95}}, "no row meets all"),
+        (
+            {"where": {"sex": "male", "cases": 95}},
+            r"no row meets all.*\n.*\n.*left out 2 of 2 rows, with cases '120', '310'",
+        ),
         ({"columns": {"case": "cases"}}, "'case', which is not used. Did you mean 'cases'"),
         ({"columns": {"total": "n"}}, "no column 'n'"),
         ({"columns": {"age": {"column": "age", "scale": 2}}}, "for columns of numbers"),
