@@ -20,7 +20,7 @@ from bayesdis.estimation.pooling import DIFFERS, Evidence, Pooling, positive
 from bayesdis.estimation.predictor import Basis
 from bayesdis.estimation.regression import Bands, likelihood_name, spread
 from bayesdis.inputs.health_states import CONDITIONS, HEALTH_STATES, health_state
-from bayesdis.inputs.table import origin
+from bayesdis.inputs.rows import group_numbers, origin
 
 PLAIN, OVERDISPERSED = "multinomial", "dirichlet_multinomial"
 STATES = len(HEALTH_STATES)
@@ -77,7 +77,7 @@ class Multinomial(Model):
         if used := [name for name in variables(formula) if name in (*CONDITIONS, "count")]:
             raise InputError(f"formula '{formula}': {used[0]} is what the model explains, so it cannot be a term.")
         keys = [name for name in table if name not in (*CONDITIONS, "count") and name[0] != "_"]
-        cell = table.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(table), dtype=int)
+        cell = group_numbers(table, keys)
         cells = table.iloc[np.unique(cell, return_index=True)[1]].drop(columns=[*CONDITIONS, "count"])
         people = np.zeros((STATES, len(cells)))
         np.add.at(people, (health_state(table), cell), table["count"].to_numpy(dtype=float) / design_effect)

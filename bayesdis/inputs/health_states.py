@@ -9,19 +9,17 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse, refuse_negative
+from bayesdis.inputs.values import ANSWERS, fold
 
 CONDITIONS = {"sick": ("well", "sick"), "disabled": ("able", "disabled")}  # each column's words for 0 and 1
 HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # numbered sick + 2 · disabled
-ANSWERS = {
-    **dict.fromkeys(["0", "0.0", "no", "n", "false"], 0.0),
-    **dict.fromkeys(["1", "1.0", "yes", "y", "true"], 1.0),
-}
 
 
 def answers(frame: pd.DataFrame, name: str) -> Array:
     """A yes-or-no column as 0 and 1, with NaN for a blank."""
     codes, cells = pd.factorize(frame[name])
-    values = np.array([*(ANSWERS.get(str(cell).strip().lower(), -1.0) for cell in cells), np.nan])[codes]
+    known = ANSWERS | {"0": 0.0, "1": 1.0}
+    values = np.array([*(known.get(fold(cell), -1.0) for cell in cells), np.nan])[codes]
     if (values < 0).any():
         refuse(
             frame,

@@ -12,8 +12,9 @@ from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.inputs.health_states import answers
+from bayesdis.inputs.rows import group_numbers
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.table import Columns, origin, read_table, refuse, refuse_negative
+from bayesdis.inputs.table import Columns, as_text, open_table, origin, refuse, refuse_negative
 
 AGE_COLUMNS = ("age", "age_at_death", "age_last_alive")
 OWN_COLUMNS = (*AGE_COLUMNS, "id", "sex", "year", "disabled", "working", "weight")
@@ -64,16 +65,16 @@ class Interviews:
     def read(cls, source: PersonWaves, labels: Sequence[str], covariates: Sequence[str], needs: Sequence[str]) -> Self:
         """`labels` are taken where the table has them. `covariates`, and the columns in `needs`, are required."""
         questions = [*source.diseases, "disabled", "working"]
-        numbers = ["age_at_death", "age_last_alive", "weight"]
+        numbers = [*questions, "age_at_death", "age_last_alive", "weight"]
         columns = Columns(
             ["id", "age", *source.diseases, "disabled", *needs, *covariates],
             numbers,
             ["id", *labels],
-            [*covariates, *questions],
-            may_be_blank=["age", *questions, *numbers],
+            covariates,
+            may_be_blank=["age", *numbers, *({"year"} - {*labels, *covariates})],
             individual=True,
         )
-        table = read_table(source, "person_waves", columns)
+        table = open_table(source, "person_waves", columns).read()
         frame, notes = table.frame, list(table.notes)
         refuse_negative(frame, *AGE_COLUMNS, "weight")
         person = pd.factorize(frame["id"])[0]
@@ -113,9 +114,9 @@ class Interviews:
             )
 
         keys = [name for name in dict.fromkeys([*labels, *covariates]) if name in frame]
-        group = frame.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(frame), dtype=int)
+        group = group_numbers(frame, keys)
         limits.at_most(int(group.max()) + 1, limits.STRATA, f"{origin(frame)}, combinations of {', '.join(keys)}")
-        groups = frame[["_file", "_row", *keys]].iloc[pd.Series(group).drop_duplicates().index]
+        groups = as_text(frame[["_file", "_row", *keys]].iloc[pd.Series(group).drop_duplicates().index])
         weight = frame["weight"].fillna(0).to_numpy(dtype=float)[kept] if "weight" in frame else np.ones(len(kept))
         found = cls(groups, group[kept], who, age, weight, {}, {}, death, last_alive, notes)
         found.leave_out("all", "", "No question was answered; an age at death is still used", silent, "rows")

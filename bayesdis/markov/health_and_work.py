@@ -35,6 +35,10 @@ class Rates:
     job_exit: Array
     mortality: Array
 
+    def rows(self, some: slice) -> "Rates":
+        """The same rates, for some of the draws."""
+        return Rates(*(values[:, :, some] for values in vars(self).values()))
+
     @property
     def onsets(self) -> list[Array]:
         """The rates of ONSETS."""

@@ -48,5 +48,5 @@ def fit_states(
     """
     sampling = Sampling(method, seed, draws)
     keys = validate(RegressionSection, {"file": table, "formula": formula, **section}, "state_counts")
-    frame = read_state_counts(keys, "state_counts", covariates=keys.variables, required=keys.variables).frame
-    return fit_alone("state_counts", Multinomial.of(frame, formula, **keys.options), sampling)
+    clean = read_state_counts(keys, "state_counts", covariates=keys.variables, required=keys.variables)
+    return fit_alone("state_counts", Multinomial.of(clean.frame, formula, **keys.options), sampling, clean.notes)

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
+from bayesdis.studies.chronic_disease.dirichlet import sizes
+from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.core.loading import load_study
 from scripts.chronic_disease import distances
 from tests.tables import value
@@ -99,10 +101,12 @@ def test_contrasts_are_paired_and_exactly_zero_where_nothing_changes(sampled):
     assert value(changes, "probability_positive", scenario="prevention", scale="difference", **years) == 1
 
 
-def test_the_posterior_holds_the_truth(sampled):
+def test_the_posterior_holds_the_truth_and_has_the_twins_spread(sampled):
     for name, truth in true_outcomes("cancer", **MEN).items():
-        mean, sd = (value(sampled.outcomes, c, scenario="base", outcome=name, **MEN) for c in ("mean", "sd"))
-        assert abs(mean - truth) < 3.5 * sd < 0.4 * abs(truth)
+        cell = {"scenario": "base", "outcome": name, **MEN}
+        mean, sd, se = (value(sampled.outcomes, column, **cell) for column in ("mean", "sd", "frequentist_se"))
+        assert abs(mean - truth) < 3.5 * sd
+        assert sd == pytest.approx(se, rel=0.15)
 
 
 def test_the_dirichlet_analysis_is_centred_on_the_estimate_and_set_beside_the_posterior(sampled):
@@ -117,9 +121,6 @@ def test_the_dirichlet_analysis_is_centred_on_the_estimate_and_set_beside_the_po
 
 
 def test_the_dirichlets_n_is_read_from_the_stratums_own_cells(exact):
-    from bayesdis.studies.chronic_disease.dirichlet import sizes
-    from bayesdis.studies.chronic_disease.schedules import Schedules
-
     result = bd.run(exact, method="mle")
     kind, draws = result._prepared.kind, result._prepared.draws(result._estimates).within(MEN)
     schedules = Schedules.of(draws, lambda fit: kind.columns(fit, MEN, None), kind.ages[:-1], np.ones(50))
@@ -130,8 +131,12 @@ def test_the_dirichlets_n_is_read_from_the_stratums_own_cells(exact):
 
     state = {"sick": 1, "disabled": 0}
     events = sum(cell(name, **state) for name in ("disability_incidence", "mortality"))
-    assert sizes(schedules, MEN, "events")[5, [1, 5]] == pytest.approx([events + cell("job_exit", **state), events])
-    assert sizes(schedules, MEN, "at_risk")[5, [1, 5]] == pytest.approx(cell("state_counts", "count", **state))
+    assert sizes(kind.study, schedules, MEN, "events")[5, [1, 5]] == pytest.approx(
+        [events + cell("job_exit", **state), events]
+    )
+    assert sizes(kind.study, schedules, MEN, "at_risk")[5, [1, 5]] == pytest.approx(
+        cell("state_counts", "count", **state)
+    )
 
 
 def test_new_scenarios_on_saved_draws_match_those_of_the_run(sampled, tmp_path):

@@ -67,14 +67,14 @@ class Charts:
             swept = _moved(rows[rows["scenario"].isin(list(steps))], ["outcome"])
             if swept.empty:
                 continue
-            swept = swept.assign(step=swept["scenario"].map(steps).astype(float))
+            swept = swept.assign(_step=swept["scenario"].map(steps).astype(float))
             layout: dict[str, Any] = {"panels": self.place, "views": ["outcome", *self.others]}
             charts.append(
                 Chart(
                     f"sweep_{name}",
                     f"Change from the base study under {name}",
                     swept.sort_values("outcome", key=_money_first, kind="stable"),
-                    "step",
+                    "_step",
                     series=self.sex,
                     x_label=_swept(scenario) if numeric else "Step of the sweep",
                     y_label="Change",
@@ -95,9 +95,9 @@ class Charts:
             conditions = [condition for condition in CONDITIONS if condition in data]
             words = [data[c].map(dict(enumerate(CONDITIONS[c]))) for c in conditions]
             if words:
-                data = data.assign(state=words[0].str.cat(words[1:], sep=", ") if words[1:] else words[0])
+                data = data.assign(health_state=words[0].str.cat(words[1:], sep=", ") if words[1:] else words[0])
             labels = [c for c in [*self.place, *self.others, *self.sex] if c in data]
-            series = ["state"] if words else [c for c in self.sex if c in data]
+            series = ["health_state"] if words else [c for c in self.sex if c in data]
             panels = [c for c in self.place if c in data] or [c for c in labels if c not in series]
             shares = name == "state_counts"
             charts.append(
@@ -117,7 +117,8 @@ class Charts:
 
     def mortality(self, rates: pd.DataFrame) -> Chart:
         data = rates[rates["quantity"].str.contains("mortality")]
-        data = data.drop(columns=["sd", "frequentist_se"])
+        drawn = CURVE[:3] if data["mean"].notna().any() else CURVE  # Ten lines in a panel would be too many.
+        data = data[[*self.place, *self.others, *self.sex, "quantity", "age", "extrapolated", *drawn]]
         title, axis = "Death rates by health state", "Per person-year"
         return Chart(
             "mortality", title, data, series=["quantity"], y_label=axis, scale="log", **self.by_place, **BY_AGE

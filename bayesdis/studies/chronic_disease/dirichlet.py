@@ -12,32 +12,36 @@ from bayesdis.inputs.health_states import CONDITIONS
 from bayesdis.markov.dirichlet import draw_matrices
 from bayesdis.markov.health_and_work import NINE_STATE_MOVES, STEPS_A_YEAR, Path, Rates, nine_state_rates, step_matrices
 from bayesdis.studies.chronic_disease.schedules import RATES, STATES, Schedules
+from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
 
 LEAST = 1.0  # Dirichlet(0) does not exist, and n is 0 wherever there are no data.
-FLOORED = "In the Dirichlet analysis only, n ({}) was below 1 in some state and was raised to 1,"
 READINGS = {
     "events": "the events expected, at that age, in the cells of the regressions behind the row's exits",
     "at_risk": "the people counted in the row's health state at that age",
 }
 
 
-def sizes(schedules: Schedules, stratum: Stratum, reading: str) -> Array:
+def sizes(study: ChronicDiseaseStudy, schedules: Schedules, stratum: Stratum, reading: str) -> Array:
     """n for each age and each of the eight living states."""
+
+    def laid_out(name: str, amounts: Array) -> Array:
+        rows = schedules.fits[name].model.rows.assign(_amount=amounts)
+        return _by_age_and_state(rows, stratum, schedules.ages, getattr(study, name).open_band_end)
+
     if reading == "at_risk":
-        model = schedules.fits["state_counts"].model
-        return np.tile(_by_age_and_state(model.rows, model.counts, stratum, schedules.ages), 2)
+        return np.tile(laid_out("state_counts", schedules.fits["state_counts"].model.counts), 2)
     expected = {}
     for name in RATES:
         fit = schedules.fits[name]
         events = fit.model.means(fit.values[:1])[0] * fit.model.sizes
-        expected[name] = _by_age_and_state(fit.model.rows, events, stratum, schedules.ages)[:, :, None]
+        expected[name] = laid_out(name, events)[:, :, None]
     leaves = np.eye(8)[[source for source, _ in NINE_STATE_MOVES]]
     return nine_state_rates(Rates(**expected))[:, :, 0] @ leaves
 
 
 def simulate(schedules: Schedules, n: Array, retired: Array, count: int, random: np.random.Generator) -> Path:
     """The cohort at the frequentist estimate, and then in `count` simulations about it."""
-    estimate = Rates(**{name: getattr(schedules.rates, name)[:, :, :1] for name in RATES})
+    estimate = schedules.rates.rows(slice(1))
     matrices = np.repeat(step_matrices(nine_state_rates(estimate)[:, :, 0]), STEPS_A_YEAR, axis=0)
     n = np.repeat(np.maximum(n, LEAST), STEPS_A_YEAR, axis=0)
     n[retired, :4] = 0
@@ -64,17 +68,18 @@ def beside_posterior(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     for prefix, name in (("posterior", "width_ratio"), ("frequentist", "frequentist_width_ratio")):
         theirs = table[f"{prefix}_upper"] - table[f"{prefix}_lower"]
         table[name] = width / theirs.where(theirs > 0)
-    return table
+    floors = tables["_dirichlet_floor"]
+    floors = floors[[name for name in floors if name in (*keys, "n")]].assign(floored_ages=floors["frequentist"])
+    return table.merge(floors.astype({"floored_ages": int}))
 
 
-def _by_age_and_state(rows: pd.DataFrame, amounts: Array, stratum: Stratum, ages: Array) -> Array:
-    """A stratum's amounts as (age, health state). A band is shared evenly; a row serves every state that it covers."""
-    rows = rows.assign(_amount=amounts)
+def _by_age_and_state(rows: pd.DataFrame, stratum: Stratum, ages: Array, open_band_end: int | None) -> Array:
+    """A stratum's `_amount` as (age, health state). A band is shared evenly; a row serves each state it covers."""
     for name, value in stratum.items():
         rows = rows[rows[name] == value] if name in rows else rows
     found = np.zeros((len(ages), len(STATES)))
     if len(rows):
-        single, owner = spread(rows, "age", None)
+        single, owner = spread(rows, "age", open_band_end)
         shared = single["_amount"].to_numpy() / np.bincount(owner)[owner]
         conditions = [name for name in CONDITIONS if name in single]
         covers = (single[conditions].to_numpy()[:, None] == STATES[conditions].to_numpy()).all(axis=2)

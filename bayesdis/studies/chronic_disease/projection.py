@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.health_and_work import STEPS_A_YEAR, Path
+from bayesdis.markov.health_and_work import STEPS_A_YEAR
 from bayesdis.studies.chronic_disease import dirichlet
 from bayesdis.studies.chronic_disease.outcomes import Groups, Policy
 from bayesdis.studies.chronic_disease.schedules import FLOORED, RATE_TARGETS, Schedules
@@ -30,12 +30,12 @@ def project(kind: "ChronicDisease", draws: Draws, year: int | None) -> Iterator[
 
     steps = max(int(policy.may_work.sum(axis=1).max()) for _, policy in kind.policies(draws, year))
     working_years = max(1, -(-steps // STEPS_A_YEAR))
-    base = Groups.of(Path.of(schedules.rates, working_years))
+    base = Groups.under(schedules.rates, working_years)
 
     @lru_cache(PATHS_KEPT)
     def changed(name: str) -> tuple[Groups, Array]:
         rates, floored = schedules.changed(draws, kind.scenarios[name])
-        return Groups.of(Path.of(rates, working_years)), floored
+        return Groups.under(rates, working_years), floored
 
     first_with: dict[str, str] = {}
     for name, policy in kind.policies(draws, year):
@@ -68,11 +68,12 @@ def _dirichlet(
     """The simulations fill the replicates' rows, and the posterior's too, so that they can be scored like it."""
     rows = draws.rows
     for reading in kind.study.dirichlet if rows.replicates else ():
-        sizes = dirichlet.sizes(schedules, draws.stratum, reading)
+        sizes = dirichlet.sizes(kind.study, schedules, draws.stratum, reading)
         random = draws.random("dirichlet", reading, *draws.stratum.values(), *labels.values())
         path = dirichlet.simulate(schedules, sizes, ~policy.may_work[0], rows.replicates, random)
         for outcome, values in _at_report_ages(kind, Groups.of(path), policy).items():
             filled = np.vstack([values, values[1 + np.arange(rows.draws) % rows.replicates]])
             yield Quantity("_dirichlet", outcome, filled, labels | {"n": reading, "age": kind.report_ages}, sources=())
-        few = (sizes < dirichlet.LEAST).any(axis=1)
-        yield Quantity("limits", dirichlet.FLOORED.format(reading), few[None], labels | {"age": schedules.ages})
+        # Not among the limits, which are those of the study's own results.
+        few = (sizes < dirichlet.LEAST).any(axis=1).sum(keepdims=True)
+        yield Quantity("_dirichlet_floor", "floored_ages", few, labels | {"n": reading}, sources=())

@@ -66,12 +66,14 @@ class ChronicDiseaseStudy(Study):
 
     @model_validator(mode="after")
     def _has_every_table(self) -> Self:
+        if taken := [name for name in self.by if name in ("sick", "disabled", "working", "count", "n")]:
+            raise ValueError(f"by cannot name '{taken[0]}', which this kind uses. Rename it with `columns`")
         for name in TABLES:
             section = getattr(self, name)
             if not section.file and not self.person_waves:
                 raise ValueError(f"`{name}.file` is missing. Give that table, or [person_waves] to derive it from")
-            if not section.file and (section.columns or section.where or section.sheet is not None):
-                raise ValueError(f"`{name}` has no file, so `columns`, `where` and `sheet` belong in [person_waves]")
+            if not section.file and (keys := [key for key in Source.model_fields if getattr(section, key)]):
+                raise ValueError(f"`{name}` has no file, so its `{keys[0]}` belongs in [person_waves]")
         if self.person_waves and all(getattr(self, name).file for name in TABLES):
             raise ValueError(
                 "all five tables have a file, so [person_waves] would not be used. Remove one or the other"

@@ -51,7 +51,7 @@ def read_all(study: ChronicDiseaseStudy) -> dict[str, Table]:
     found = {name: found[name] for name in TABLES} | found
     found["life_table"] = read_life_table(study.life_table, study.by)
     if study.pensions:
-        found["pensions"] = read_table(study.pensions, "pensions", Columns((), POLICY, study.by))
+        found["pensions"] = read_table(study.pensions, "pensions", Columns((), POLICY, study.by, lookup=True))
         refuse_negative(found["pensions"].frame, *POLICY)
     return found
 
