@@ -1,48 +1,78 @@
 """What was understood of a study, for `bayesdis check`."""
 
+import textwrap
+
 import pandas as pd
 
 from bayesdis.errors import describe, listing, spans
 from bayesdis.inputs.ages import band_label
-from bayesdis.inputs.table import origin
+from bayesdis.inputs.columns import COUNTS
+from bayesdis.inputs.rows import WARNING, counted, origin
 from bayesdis.studies.core.pipeline import Prepared
+
+WIDTH = 110  # characters
+MOST_LABELS = 12
 
 
 def understood(prepared: Prepared) -> str:
     """The tables, fits, strata, scenarios and conventions, as text."""
     kind, study = prepared.kind, prepared.kind.study
-    lines = [f"{study.title or 'Untitled study'} ({study.kind})", "", "Tables"]
+    lines = [f"{study.title or 'Untitled study'} ({study.kind})"]
+    lines += ["", "Tables"] if kind.tables else []
     for name, frame in kind.tables.items():
-        lines.append(f"  {name}: {origin(frame)}, {len(frame):,} rows")
-        lines += [
-            f"    {column}: {_contents(frame, column)}" for column in frame if column[0] != "_" and column != "age_end"
-        ]
+        lines.append(f"  {name}: {origin(frame)}, {counted(len(frame))}")
+        shown = [column for column in frame if column[0] != "_" and column != "age_end"]
+        lines += [_wrapped(f"{column}: {_contents(frame, column)}", 4) for column in shown]
     fits = [
         f"{job.name}{f' ({describe(job.stratum)})' if job.stratum else ''}: {listing(job.model.parameters, 8)}"
         for job in prepared.jobs
     ]
     parts = {
-        "On reading": prepared.notes,
+        "On reading": [note for note in prepared.notes if not note.startswith(WARNING)],
         "Fits": fits,
         "Results": [
             f"strata: {listing(' '.join(map(str, stratum.values())) or 'one' for stratum in kind.strata())}",
             f"scenarios: {listing(kind.scenarios)}",
         ],
         "Conventions": kind.conventions(),
+        # Last, where a terminal leaves them in view.
+        "Warnings": [note.removeprefix(WARNING) for note in prepared.notes if note.startswith(WARNING)],
     }
     for heading, items in parts.items():
-        lines += ["", heading, *(f"  {item}" for item in items)] if items else []
+        lines += ["", heading, *(_wrapped(item, 2) for item in items)] if items else []
     return "\n".join(lines)
+
+
+def _wrapped(text: str, indent: int) -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=" " * indent,
+        subsequent_indent=" " * (indent + 2),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _contents(frame: pd.DataFrame, name: str) -> str:
     column = frame[name].dropna()
+    if column.empty:
+        return "all blank"
+    blanks = f"; blank in {counted(len(frame) - len(column))}" if len(column) < len(frame) else ""
     if name == "age" and "age_end" in frame and (frame["age_end"] > frame["age"]).any():
         bands = [band_label(*band) for band in sorted(set(zip(frame["age"], frame["age_end"], strict=True)))]
-        return ", ".join(bands if len(bands) <= 12 else [*bands[:8], "…", *bands[-2:]])
-    if column.empty or not pd.api.types.is_numeric_dtype(column):
-        return listing(column.unique()) or "all blank"
+        return ", ".join(bands if len(bands) <= MOST_LABELS else [*bands[:8], "…", *bands[-2:]])
+    if not pd.api.types.is_numeric_dtype(column):
+        labels = column.unique()
+        many = f"{len(labels):,} values, such as {listing(labels[:4])}"
+        return (listing(labels) if len(labels) <= MOST_LABELS else many) + blanks
     if pd.api.types.is_integer_dtype(column) and name in ("age", "year"):
         return spans(column.unique())
-    total = f", {column.sum():,.10g} in all" if name in ("cases", "total", "events", "exposure", "count") else ""
-    return f"{column.min():,.7g} to {column.max():,.7g}{total}"
+    # Rows for both sexes stay in a life table, and would be added in twice.
+    once = column[frame["sex"] != "total"] if "sex" in frame and frame["sex"].nunique() > 1 else column
+    total = f", {_figure(once.sum())} in all" if name in COUNTS and name != "population" else ""
+    return f"{_figure(column.min())} to {_figure(column.max())}{total}{blanks}"
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 1e6 else f"{number:,.7g}"
