@@ -13,6 +13,7 @@ from bayesdis.estimation.glm import linear_twin
 from bayesdis.estimation.model import Model, Twin
 from bayesdis.estimation.panel_checks import Outlook
 from bayesdis.estimation.panel_likelihood import PanelLikelihood
+from bayesdis.estimation.panel_prior import PanelPrior
 from bayesdis.estimation.sandwich import Sandwich
 
 PLAIN, CLUSTERED = "markov", "markov_clustered"
@@ -48,15 +49,13 @@ class Panel(Model):
 
     def build(self) -> Any:
         import pymc as pm
-        import pytensor.tensor as pt
 
         from bayesdis.estimation.panel_op import PanelLogLikelihood
 
         likelihood, (shift, stretch) = self.likelihood, self._adjustment
         with pm.Model() as model:
-            parts = [predictor.add_to_model(f"rate_{n}_") for n, predictor in enumerate(likelihood.predictors.values())]
-            sampled, coefficients = (pt.concatenate(part) for part in zip(*parts, strict=True))
-            pm.Deterministic("parameters", coefficients)
+            sampled = self._prior.add_to_model()
+            pm.Deterministic("parameters", pm.Data("to_user", likelihood.to_user) @ sampled)
 
             shift = pm.Data("shift", likelihood.coefficients(shift))
             stretch = pm.Data("stretch", np.pad(stretch, ((0, len(likelihood.known)), (0, 0))))
@@ -85,7 +84,8 @@ class Panel(Model):
         likelihood = self.likelihood
         crude = likelihood.basis.to_user @ (likelihood.crude @ likelihood.basis.columns)
         values = crude if twin.replicates is None else twin.estimate
-        return [np.concatenate([p.start(self.own(name, values)) for name, p in likelihood.predictors.items()])]
+        starts = [predictor.start(self.own(name, values)) for name, predictor in likelihood.predictors.items()]
+        return [self._prior.free(np.concatenate(starts))]
 
     def priors(self) -> dict[str, str]:
         predictors = self.likelihood.predictors
@@ -119,6 +119,10 @@ class Panel(Model):
     def rates(self, name: str, values: Array, matrix: Array) -> Array:
         """A transition's rates as (row of `matrix`, draw). Bounded, so that no extrapolation overflows."""
         return np.exp(np.clip(matrix @ self.own(name, values).T, -200, 36))
+
+    @cached_property
+    def _prior(self) -> PanelPrior:
+        return PanelPrior.of(self.likelihood)
 
     @cached_property
     def _outlook(self) -> Outlook:
@@ -162,6 +166,7 @@ class Panel(Model):
             )
             found.append(
                 f"{what.capitalize()} differ more than the formulas explain (design effects reach "
-                f"{self._sandwich.effects.max():.1f}). {effect}"
+                f"{self._sandwich.effects.max():.1f}). {effect} Where some people are more prone than others, a Markov "
+                "model also overstates the risk of ever entering a state."
             )
         return found

@@ -60,5 +60,6 @@ def fit_panel(
     states = list(dict.fromkeys(str(move[end]) for end in ("from", "to") for move in transitions.values()))
     content = {"kind": "multistate", "states": states, "transitions": transitions, "panel": {"file": table, **section}}
     study = validate(MultistateStudy, content, "fit_panel")
-    (job,) = panel_jobs(study, Multistate.read(study)["panel"].frame)
-    return fit_alone(job.name, job.model, Sampling(method, seed, draws))
+    visits = Multistate.read(study)["panel"]
+    (job,) = panel_jobs(study, visits.frame)
+    return fit_alone(job.name, job.model, Sampling(method, seed, draws), visits.notes)

@@ -24,8 +24,9 @@ def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws
     study, scheme = kind.study, kind.study.scheme
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
     headline = _leading(kind, base[base["age"] == kind.report_ages[0]])
-    if scheme.absorbing.sum() == 1:  # The chance of dying by the last age is no news.
-        headline = headline[headline["outcome"] != f"risk_{study.states[scheme.absorbing.argmax()]}"]
+    # The chances of dying by the last age, and of returning to the first state, are no news.
+    plain = [scheme.living[0], *[study.states[scheme.absorbing.argmax()]] * int(scheme.absorbing.sum() == 1)]
+    headline = headline[~headline["outcome"].isin([f"risk_{state}" for state in plain])]
     own = {
         "transition_counts": transition_counts(kind),
         "hazard_ratios": hazard_ratios(kind, draws),
@@ -80,9 +81,9 @@ def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws
                 Chart(
                     "occupancy",
                     f"Share in each state, by the state at age {min(kind.report_ages)}",
-                    occupancy[occupancy["age"] <= last]
-                    .fillna({"start": "all"})
-                    .assign(start=lambda t: "from " + t["start"]),
+                    occupancy[occupancy["age"] <= last].assign(
+                        start=lambda t: ("from " + t["start"]).fillna("whole population")
+                    ),
                     "age",
                     "stack",
                     series=["quantity"],

@@ -1,0 +1,167 @@
+"""An illness-death model with recovery, seen as a panel, as events and exposure, and as wave-to-wave counts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.panel import PLAIN, Panel
+from bayesdis.estimation.panel_likelihood import PanelLikelihood, histories_of
+from bayesdis.inputs.scheme import Scheme
+from validation.cases import Calibration, Case, Truth
+
+STATES = ["well", "ill", "dead"]
+MOVES = {"onset": (0, 1), "recovery": (1, 0), "death_well": (0, 2), "death_ill": (1, 2)}
+LEVELS, SLOPES = np.array([0.10, 0.30, 0.015, 0.06]), np.array([0.06, -0.04, 0.09, 0.07])  # at 65, and per year
+FIRST, LAST = 65, 80
+PEOPLE, WAVES, GAP = 800, 9, 2.0
+AREAS = 50
+PREVENTION = 0.8
+
+
+def true_rates(age: Array, onset: Array | float = 1.0) -> Array:
+    """(age, transition). `onset` multiplies the first."""
+    rates = LEVELS * np.exp(np.multiply.outer(np.asarray(age) - FIRST, SLOPES))
+    rates[..., 0] *= onset
+    return rates
+
+
+def simulate_visits(
+    random: np.random.Generator, ages: Array, state: Array, rates: Callable[[Array, Array], Array]
+) -> pd.DataFrame:
+    """People's states at the `ages` (person, wave), and their exact deaths, by thinning in continuous time.
+
+    `rates(age, person)` gives (person, transition), and must be monotone in age.
+    """
+    source, target = np.array(list(MOVES.values())).T
+    state, age = state.copy(), ages[:, 0].copy()
+    rows = [pd.DataFrame({"id": np.arange(len(ages)), "age": ages[:, 0], "state": state.copy()})]
+    for visit in ages.T[1:]:
+        present = waiting = np.flatnonzero(state < 2)
+        while len(waiting):
+            open_to = state[waiting, None] == source
+            bound = (np.maximum(rates(age[waiting], waiting), rates(visit[waiting], waiting)) * open_to).sum(axis=1)
+            age[waiting] = np.minimum(age[waiting] + random.exponential(1 / bound), visit[waiting])
+            reach = (rates(age[waiting], waiting) * open_to).cumsum(axis=1)
+            move = (reach < (random.uniform(size=len(waiting)) * bound)[:, None]).sum(axis=1)
+            moved = (move < len(source)) & (age[waiting] < visit[waiting])
+            state[waiting[moved]] = target[move[moved]]
+            waiting = waiting[(age[waiting] < visit[waiting]) & (state[waiting] < 2)]
+        rows.append(pd.DataFrame({"id": present, "age": age[present], "state": state[present]}))
+    visits = pd.concat(rows).sort_values(["id", "age"], ignore_index=True)
+    return visits.assign(state=np.array(STATES)[visits["state"]])
+
+
+def simulate_panel(random: np.random.Generator, onset: Array) -> pd.DataFrame:
+    """A cohort that is well at the first age, and is seen about every other year."""
+    gaps = random.uniform(0.75 * GAP, 1.25 * GAP, (len(onset), WAVES - 1))
+    ages = FIRST + np.pad(gaps.cumsum(axis=1), ((0, 0), (1, 0)))
+    return simulate_visits(random, ages, np.zeros(len(onset), int), lambda age, who: true_rates(age, onset[who]))
+
+
+@cache
+def true_years(onset: float, spread: float = 0.0, yearly: bool = False) -> Array:
+    """Years well and ill, by Kolmogorov's equations, averaged over a log-normal multiplier of onset."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(15 if spread else 1)
+    total = np.zeros(2)
+    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+
+        def slope(age: float, y: Array, whole: int, factor: float = onset * np.exp(spread * node)) -> list[float]:
+            falls, recovers, dies_well, dies_ill = true_rates(np.array(whole if yearly else age), factor)
+            return [recovers * y[1] - (falls + dies_well) * y[0], falls * y[0] - (recovers + dies_ill) * y[1], *y[:2]]
+
+        y = np.array([1.0, 0, 0, 0])
+        for whole in range(FIRST, LAST):
+            y = solve_ivp(slope, (whole, whole + 1), y, "LSODA", args=(whole,), rtol=1e-9, atol=1e-12).y[:, -1]
+        total += weight * y[2:]
+    return total
+
+
+def study_of(sections: dict[str, dict[str, Any]], **keys: Any) -> dict[str, Any]:
+    """The study, with any further keys for each transition."""
+    transitions = {
+        name: {"from": STATES[source], "to": STATES[target], "formula": "age", **sections.get(name, {})}
+        for name, (source, target) in MOVES.items()
+    }
+    scenarios = {"prevention": {"multiply": {"onset": PREVENTION}}}
+    shared = {"kind": "multistate", "states": STATES, "ages": [FIRST, LAST], "scenarios": scenarios}
+    return {**shared, "transitions": transitions, **keys}
+
+
+def truths(spread: float = 0.0, yearly: bool = False, approach: str = "posterior") -> list[Truth]:
+    base, changed = true_years(1.0, spread, yearly), true_years(PREVENTION, spread, yearly)
+    truth = partial(Truth, stratum={}, labels={"start": "well", "age": FIRST}, approach=approach)
+    return [
+        truth("years_ill", base[1]),
+        truth("life_expectancy", base.sum()),
+        truth("years_ill", changed[1] - base[1], scenario="prevention"),
+    ]
+
+
+def panel_study(spread: float, by_area: bool, random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
+    """Onset varies between areas, which the panel names; or between people, which the fit must find for itself."""
+    unit = np.arange(PEOPLE) % (AREAS if by_area else PEOPLE)
+    visits = simulate_panel(random, random.lognormal(0, spread, PEOPLE)[unit])
+    visits = visits.assign(cluster=unit[visits["id"]]) if by_area else visits
+    return study_of({}, panel={"file": visits, "exact": ["dead"]}), truths(spread)
+
+
+def counts_study(dispersion: float, random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
+    """A register of ten calendar years. A `dispersion` above zero makes its counts negative binomial."""
+    age, sections = np.tile(np.arange(FIRST, LAST), 10), {}
+    for (name, (source, _)), rate in zip(MOVES.items(), true_rates(age).T, strict=True):
+        exposure = (1500.0, 500.0)[source]
+        noise = random.gamma(dispersion**-2, dispersion**2, len(age)) if dispersion else 1.0
+        events = random.poisson(rate * exposure * noise)
+        sections[name] = {"file": pd.DataFrame({"age": age, "events": events, "exposure": exposure})}
+    return study_of(sections), truths(yearly=True)
+
+
+def waves_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
+    """The plain panel, analysed wrongly: each change between waves is one event, and there are no others."""
+    visits = simulate_panel(random, np.ones(PEOPLE))
+    pairs = visits.join(visits.groupby("id")[["age", "state"]].shift(-1).add_prefix("next_")).dropna()
+    pairs = pairs.assign(exposure=pairs["next_age"] - pairs["age"], age=(pairs["age"] + GAP / 2).astype(int))
+    sections = {}
+    for name, (source, target) in MOVES.items():
+        rows = pairs[pairs["state"] == STATES[source]].assign(events=lambda t, to=target: t["next_state"] == STATES[to])
+        sections[name] = {"file": rows.groupby("age")[["events", "exposure"]].sum().reset_index()}
+    return study_of(sections), truths(approach="separate fits to wave-to-wave counts")
+
+
+def small_visits(random: np.random.Generator, by_group: Array) -> pd.DataFrame:
+    """Sixty people in two groups, under constant rates (group, transition). A tenth of later states go unrecorded."""
+    person = np.arange(60)
+    ages = np.pad(random.uniform(0.5, 2.5, (len(person), 3)).cumsum(axis=1), ((0, 0), (1, 0)))
+    visits = simulate_visits(random, ages, person // 2 % 2, lambda _, who: by_group[who % 2])
+    hidden = (random.uniform(size=len(visits)) < 0.1) & (visits["age"] > 0) & (visits["state"] != "dead")
+    return visits.assign(state=visits["state"].mask(hidden, "alive"), group=visits["id"] % 2.0)
+
+
+def small_model() -> Panel:
+    scheme = Scheme(STATES, MOVES, np.array([False, False, True]), ["dead"], {"alive": ["well", "ill"]})
+    visits = small_visits(np.random.default_rng(0), np.tile(LEVELS, (2, 1)))
+    return Panel(PanelLikelihood.of(visits, scheme, dict.fromkeys(MOVES, "1") | {"onset": "group"}, {}, {}), PLAIN)
+
+
+def observe(model: Panel, values: Array, random: np.random.Generator) -> Panel:
+    rows = pd.DataFrame({"group": [0.0, 1.0]}).merge(pd.DataFrame({"transition": list(MOVES)}), how="cross")
+    visits, likelihood = small_visits(random, model.predict(values, rows).reshape(2, -1)), model.likelihood
+    histories = histories_of(visits, likelihood.scheme, likelihood.covariates)
+    return replace(model, likelihood=replace(likelihood, visits=visits, histories=histories))
+
+
+CASES = [
+    Case("multistate_panel", partial(panel_study, 0.0, False)),
+    Case("multistate_panel_clustered", partial(panel_study, 0.4, True)),
+    Case("multistate_panel_frailty", partial(panel_study, 0.8, False)),
+    Case("multistate_counts", partial(counts_study, 0.0)),
+    Case("multistate_counts_overdispersed", partial(counts_study, 0.15)),
+    Case("multistate_waves", waves_study),
+]
+CALIBRATIONS = [Calibration("panel", small_model, observe)]
