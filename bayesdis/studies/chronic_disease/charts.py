@@ -93,6 +93,7 @@ class Charts:
             if name == "job_exit":
                 data = self._with_extrapolation(data, rates)
             conditions = [condition for condition in CONDITIONS if condition in data]
+            data = data.sort_values(conditions, kind="stable") if conditions else data  # One colour for each state.
             words = [data[c].map(dict(enumerate(CONDITIONS[c]))) for c in conditions]
             if words:
                 data = data.assign(health_state=words[0].str.cat(words[1:], sep=", ") if words[1:] else words[0])

@@ -20,7 +20,7 @@ NAMES = {
     "disability_free_sick_years": "Years free of disability, sick",
     "working_years": "Years working",
     "net_contributions": "Contributions less pensions",
-    "years_ratio": "Years working ÷ years not",
+    "years_ratio": "Years working ÷ years not working",
     "money_ratio": "Contributions ÷ pensions",
     "life_table_mortality": "Life table",
     "mortality_well_able": "Well, able",
@@ -38,9 +38,8 @@ def present(kind: "ChronicDisease", tables: Mapping[str, pd.DataFrame], draws: D
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
     headline = base[base["outcome"].isin(MAIN) & (base["age"] == kind.report_ages[0])]
     charts, extra = Charts.of(kind, headline), {}
-    sections = [
-        Section("Results by stratum", blocks=[*charts.results(headline), Listing("Every outcome", _plain(base))])
-    ]
+    every = base.drop(columns="scenario")
+    sections = [Section("Results by stratum", blocks=[*charts.results(headline), Listing("Every outcome", every)])]
     if blocks := charts.changes(tables["contrasts"]):
         text = "Where contributions less pensions falls, the public payer's cost rises."
         sections.insert(0, Section("Scenarios in pictures", text, blocks))
@@ -65,10 +64,6 @@ def present(kind: "ChronicDisease", tables: Mapping[str, pd.DataFrame], draws: D
         extra["left_out"] = kind.tables["left_out"].drop(columns=["_file", "_row"])
         sections.append(Section("What was left out of the records", blocks=[Listing("", extra["left_out"])]))
     return Presentation(_answer(kind, headline), headline, sections, NAMES, extra, _warnings(kind, tables["rates"]))
-
-
-def _plain(outcomes: pd.DataFrame) -> pd.DataFrame:
-    return outcomes.drop(columns="scenario")
 
 
 def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:
