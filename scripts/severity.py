@@ -44,12 +44,12 @@ def english_q(year: int, sex: str) -> Array:
 def scaled(q: Array, expectancies: tuple[float, ...]) -> Array:
     """`q` with a factor for each five years of age, from the oldest down, so that it has these expectancies."""
     found = q.copy()
+
+    def gap(factor: float, age: int, end: float, wanted: float) -> float:
+        return survivors(np.where(end > AGES, factor * q, found)[age <= AGES]).sum() - 0.5 - wanted
+
     for age, end, wanted in zip((85, 80, 75, 70, 65), (np.inf, 85, 80, 75, 70), expectancies[::-1], strict=True):
-
-        def gap(factor: float, age: int = age, end: float = end, wanted: float = wanted) -> float:
-            return survivors(np.where(end > AGES, factor * q, found)[age <= AGES]).sum() - 0.5 - wanted
-
-        found = np.where(end > AGES, brentq(gap, 0.5, 1.4) * q, found)
+        found[end > AGES] = brentq(gap, 0.5, 1.4, (age, end, wanted)) * q[end > AGES]
     return found
 
 

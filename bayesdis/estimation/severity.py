@@ -11,11 +11,13 @@ from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.estimation.distributions import Distribution
 from bayesdis.estimation.families import BINOMIAL, NUMPY
 from bayesdis.estimation.model import Model, Twin
-from bayesdis.estimation.severity_curves import Curves, layout, vectors
+from bayesdis.estimation.severity_curves import ASSUMED, Curves, layout, vectors
 from bayesdis.inputs.values import parse_label
 from bayesdis.markov.severity_cohort import band_shares, stationary
 
 PLAIN, OVERDISPERSED = "multinomial", "dirichlet_multinomial"
+# What a cross-section says little about, and the other coordinates make up for.
+LOOSE = ("onset_a", "onset_d", "onset_e", "severity_b", "severity_c", "deterioration", *ASSUMED)
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,9 @@ class Severity(Model):
             np.append(0 * best, [prior.unconstrained(prior.mean) for prior in priors.values()]),
             np.append(best, [prior.unconstrained(found[name]) for name, prior in priors.items()]),
         ]
+
+    def ridges(self) -> list[int]:
+        return [n for n, name in enumerate([*self.curves.coordinates, *self.curves.drawn]) if name in LOOSE]
 
     def priors(self) -> dict[str, str]:
         found = {c.meaning: f"Normal(mu = {c.mu:.3g}, sigma = {c.sigma:.3g})" for c in self.curves.coordinates.values()}

@@ -154,9 +154,7 @@ class Curves:
                 "severity_b": Coordinate("log of log severity_b", math.log(0.1), 0.3),
                 "severity_c": Coordinate("severity_c", old, 10.0),
             }
-        found["deterioration"] = Coordinate(
-            f"deterioration to the power {self._power:g}, bent to stay above 0", 1.0, 0.4
-        )
+        found["deterioration"] = Coordinate("log of deterioration", 0.0, min(2 / (steps + 1), 0.5))
         return {name: coordinate for name, coordinate in found.items() if self._free(name)}
 
     def _level_coordinates(self) -> dict[str, Coordinate]:
@@ -168,11 +166,6 @@ class Curves:
         found = {width_name(level): width for level in self.levels[2:]}
         found |= {start_name(level): start for level in self.levels[1:]}
         return {name: coordinate for name, coordinate in found.items() if self._free(name)}
-
-    @property
-    def _power(self) -> float:
-        """Prevalence is nearly linear in this power of deterioration: that of a typical level that people leave."""
-        return max((len(self.levels) - 1) / 5, 1.0)
 
     @property
     def _severity_is_anchored(self) -> bool:
@@ -195,7 +188,7 @@ class Curves:
             plain = {"severity_a": xp.exp, "severity_b": lambda v: xp.exp(xp.exp(v)), "severity_c": lambda v: v}
             found |= {name: transform(z[name]) for name, transform in plain.items() if name in z}
         if "deterioration" in z:
-            found["deterioration"] = (xp.softplus(4 * z["deterioration"]) / 4) ** (1 / self._power)
+            found["deterioration"] = xp.exp(z["deterioration"])
         logits = (xp.log(found["severity_b"]) * (anchors[n] - found["severity_c"]) for n in (2, 3))
         log_ratio = sum(xp.log(found["severity_a"] * xp.sigmoid(-t) + xp.sigmoid(t)) for t in logits) / 2
         for power, name in enumerate(map(width_name, self.levels[1:])):

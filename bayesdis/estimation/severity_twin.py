@@ -15,6 +15,7 @@ from bayesdis.estimation.severity_curves import ASSUMED, REACH, bounded, layout,
 
 STARTS = 12
 BOOTSTRAP = 200
+INSIDE = 1.5  # prior standard deviations
 DIFFERS = (
     "The paper's estimator counts a difference of one per thousand alike in every cell and has no prior; the "
     "posterior weighs each cell by its precision."
@@ -112,7 +113,9 @@ def fit_least_differences(model: Severity, random: np.random.Generator) -> Twin:
         spread = dispersion if likelihood == OVERDISPERSED else None
         fitted = np.repeat(search.shares(point), BOOTSTRAP, axis=0)
         resampled = draw_counts(random, fitted, counts.sum(axis=1), spread)
-        replicates, _ = search.descend(np.repeat(point, BOOTSTRAP, axis=0), resampled, True, 12, 2e-3)
+        # Not from the estimate itself: one that lies far along a flat ridge would hold every replicate there.
+        inside = np.clip(point, -INSIDE, INSIDE)
+        replicates, _ = search.descend(np.repeat(inside, BOOTSTRAP, axis=0), resampled, True, 20, 1e-3)
 
     names = layout(model.curves.levels)
     values = search.thetas(np.vstack([point, replicates]))[:, [names.index(name) for name in model.curves.reported]]

@@ -33,6 +33,8 @@ DEATH, SHARE, TAIL, HAZARD, ALIVE = range(5)  # rows of the working array, each 
 
 inlined = numba.njit(cache=True, nogil=True, inline="always", error_model="numpy")
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+# For loops that make no array. Counting references to each view of one would take half their time.
+uncounted = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
 @register_jitable

@@ -9,13 +9,13 @@ from bayesdis.markov.severity import (
     DEATH,
     NEARLY_ALL,
     PACED,
-    compiled,
     expect,
     feasible_extra,
     inlined,
     set_deaths,
     set_moves,
     step,
+    uncounted,
 )
 
 
@@ -38,7 +38,7 @@ def _at(values: Array, row: int, x: int) -> float:
     return values[min(row, len(values) - 1), x]
 
 
-@compiled
+@uncounted
 def _set_paced_deaths(
     work: Array, mix: Array, q: float, extra: float, ramp: Array, pace: float, first_q: float, first_load: float
 ) -> int:
@@ -74,34 +74,57 @@ def _set_year(work: Array, mix: Array, rates: Rates, widths: Array, ramp: Array,
     return limit | set_moves(work, onset, ratio, _at(rates.deterioration, row, x), widths)
 
 
-@compiled
 def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array) -> None:
-    """Move every age of `mix` (row, age, level) on by a year, in place. The first age keeps its mix.
+    """Move `mix` (row, age, level) on by a year, in place. `rates` are those of its oldest ages; the rest stay.
 
     The limits that are hit are added to `limits` (row, age).
     """
-    work = np.empty((5, len(ramp)))
+    _advance(mix, rates, widths, ramp, limits, np.empty((5, len(ramp))))
+
+
+@uncounted
+def _advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array, work: Array) -> None:
+    steps = rates.q.shape[1]
+    first = mix.shape[1] - 1 - steps
     for row in range(len(mix)):
         ages, own = mix[row], widths[row]
-        for x in range(len(ages) - 2, -1, -1):
-            now = ages[x]
-            limits[row, x] |= _set_year(work, now, rates, own, ramp, row, x)
-            step(work, now, _at(rates.improvement, row, x), ages[x + 1])
+        for x in range(steps - 1, -1, -1):
+            now = ages[first + x]
+            limits[row, first + x] |= _set_year(work, now, rates, own, ramp, row, x)
+            step(work, now, _at(rates.improvement, row, x), ages[first + x + 1])
 
 
-@compiled
 def follow(
-    start: Array, rates: Rates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array, limits: Array
-) -> Array:
+    start: Array, rates: Rates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array
+) -> tuple[Array, Array]:
     """What lies ahead of a person in each level, in a cohort whose mix is `start` (row, level).
 
-    Gives (row, value, level). The last value is the chance of being in level `severe` or worse at some birthday.
-    The others are sums over the years of `paid` (row, value, level) times `factors` (row, value, step + 1), by the
-    trapezoid rule; all die in the year that follows the last step.
+    Gives (row, value, level), and the limits hit (row, step). The last value is the chance of being in level
+    `severe` or worse on some birthday. The others are sums over the years of `paid` (row, value, level) times
+    `factors` (row, value, step + 1), by the trapezoid rule; all die in the year that follows the last step.
     """
-    steps, levels, sums = rates.q.shape[1], len(ramp), paid.shape[1]
-    values = np.zeros((len(start), sums + 1, levels))
-    mix, work, now = np.empty((steps + 1, levels)), np.empty((steps, 5, levels)), np.empty(levels)
+    rows, steps, levels = len(start), rates.q.shape[1], len(ramp)
+    values, limits = np.zeros((rows, paid.shape[1] + 1, levels)), np.zeros((rows, steps), np.uint8)
+    scratch = np.empty((steps + 1, levels)), np.empty((steps, 5, levels)), np.empty(levels)
+    _follow(start, rates, widths, ramp, severe, paid, factors, values, limits, scratch)
+    return values, limits
+
+
+@uncounted
+def _follow(
+    start: Array,
+    rates: Rates,
+    widths: Array,
+    ramp: Array,
+    severe: int,
+    paid: Array,
+    factors: Array,
+    values: Array,
+    limits: Array,
+    scratch: tuple[Array, Array, Array],
+) -> None:
+    mix, work, now = scratch
+    steps, levels, sums = len(work), len(ramp), paid.shape[1]
     for row in range(len(start)):
         for level in range(levels):
             mix[0, level] = start[row, level]
@@ -123,7 +146,6 @@ def follow(
                     factor = factors[row, value, x] * (1.0 if x else 0.5)
                     for level in range(levels):
                         later[level] += factor * paid[row, value, level]
-    return values
 
 
 def death_probabilities(mix: Array, q: Array, extra: Array, ramp: Array) -> Array:
@@ -133,7 +155,7 @@ def death_probabilities(mix: Array, q: Array, extra: Array, ramp: Array) -> Arra
     return deaths
 
 
-@compiled
+@uncounted
 def _fill_deaths(mix: Array, q: Array, extra: Array, ramp: Array, deaths: Array) -> None:
     for row in range(len(mix)):
         for x in range(mix.shape[1]):

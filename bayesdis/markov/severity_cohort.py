@@ -27,6 +27,7 @@ from bayesdis.markov.severity import (
     set_deaths,
     set_moves,
     step,
+    uncounted,
     weighted,
 )
 
@@ -38,7 +39,7 @@ def age_table(ages: Array, q: Array) -> Array:
     return np.array([ages, np.append(np.minimum(q, NEARLY_ALL), 0), extra_by_age(ages)])
 
 
-@compiled
+@uncounted
 def _run(theta: Array, table: Array, ramp: Array, mix: Array, work: Array, limits: Array) -> None:
     """Fill `mix` (age, level), and each year's `work` and `limits`."""
     worst = len(ramp) - 1
@@ -112,7 +113,7 @@ def band_gradient(theta: Array, table: Array, ramp: Array, weights: Array, cotan
     return gradient
 
 
-@compiled
+@uncounted
 def _moves_back(theta: Array, work: Array, later: Array, by_tail: Array, gradient: Array) -> tuple[float, float]:
     """Add a year's part to the gradient of deterioration, improvement and the widths.
 
@@ -147,7 +148,7 @@ def _moves_back(theta: Array, work: Array, later: Array, by_tail: Array, gradien
     return log_onset, log_ratio
 
 
-@compiled
+@uncounted
 def _curve_back(theta: Array, a: int, top: float, part: float, age: float, by_log: float, gradient: Array) -> None:
     """Add to the gradient of a curve's a, b and c, which begin at position `a`; and for onset, of its d."""
     by_value = by_log / max(theta[a] + (top - theta[a]) * part, 1e-300)
@@ -159,7 +160,7 @@ def _curve_back(theta: Array, a: int, top: float, part: float, age: float, by_lo
         gradient[3] += by_value * part
 
 
-@compiled
+@uncounted
 def _deaths_back(work: Array, mix: Array, q: float, wanted: float, ramp: Array, values: Array) -> float:
     """Turn the gradient of the survivors' mix into that of the opening mix, and give that of extra mortality."""
     load = weighted(mix, ramp)

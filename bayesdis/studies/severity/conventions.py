@@ -53,8 +53,8 @@ def _calibration(kind: "GradedSeverity") -> list[str]:
         found.append(f"The open band of the prevalence table runs to age {model.table[0, -1]:g}.")
     if model.curves.coordinates:
         found.append(
-            "Along a ridge that the data leave flat, the frequentist fit stops at a bound far out in the default prior. "
-            "Its intervals come from a parametric bootstrap."
+            "Along a ridge that the data leave flat, the frequentist fit stops at a bound far out in the default "
+            "prior. Its intervals come from a parametric bootstrap."
         )
     survey = kind.tables["prevalence"]
     if "year" in survey and "year" not in stratum and set(survey["year"]) != {kind.years(stratum)[0]}:

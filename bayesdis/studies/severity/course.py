@@ -146,13 +146,17 @@ class Course:
     def is_base(self) -> bool:
         return not self.trends and not self.changes
 
-    def mixes(self) -> Iterator[tuple[int, Array]]:
-        """Years since the first, and that year's mix (row, age, level), which the next one overwrites."""
+    def mixes(self, every_age: bool = False) -> Iterator[tuple[int, Array]]:
+        """Years since the first, and that year's mix (row, age, level), which the next one overwrites.
+
+        Without `every_age`, cohorts that never reach a report age are left as they were.
+        """
         origin, rows = self.origin, len(self.limits)
         mix, widths = rows_of(origin.stationary[0], rows), rows_of(origin.widths, rows)
         for elapsed in range(origin.elapsed[-1] + 1):
             yield elapsed, mix
-            rates = self.rates(elapsed)  # The last year's are checked too.
+            youngest = min(origin.kind.report_ages) - (origin.elapsed[-1] - elapsed) - origin.kind.ages[0]
+            rates = self.rates(elapsed, 0 if every_age else max(youngest, 0))  # The last year's are checked too.
             if elapsed < origin.elapsed[-1]:
                 advance(mix, rates, widths, origin.ramp, self.limits)
 
@@ -212,6 +216,7 @@ class Course:
         origin = self.origin
         if cohort or not bad.any():
             return
+        bad = np.pad(bad, (len(origin.kind.ages) - 1 - len(bad), 0))
         outside = origin.kind.outside(origin.draws.stratum)
         if (bad := bad if outside is None else bad & ~outside[:-1]).any():
             raise InputError(

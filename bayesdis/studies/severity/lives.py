@@ -80,11 +80,16 @@ class Lives:
         return self._between(self._spread, given, year, ages)
 
     def _years(self, frame: pd.DataFrame) -> list[int]:
-        return sorted(map(int, select(frame, self.labels)["year"].unique())) if "year" in frame else []
+        return sorted(map(int, select(frame, self._whose(frame))["year"].unique())) if "year" in frame else []
+
+    def _whose(self, frame: pd.DataFrame) -> Stratum:
+        """Where `people` adds up the two sexes, either one shows the population's years and bands."""
+        added = frame is self.population and self.labels.get("sex", "total") == "total" and "sex" in frame
+        return {**self.labels, "sex": "male"} if added and set(frame["sex"]) == {"male", "female"} else self.labels
 
     def _rows(self, frame: pd.DataFrame, given: list[int], year: int | None) -> pd.DataFrame:
         nearest = min(given, key=lambda other: abs(other - year)) if given and year is not None else None
-        return one_schedule(frame, {**self.labels, "year": nearest})
+        return one_schedule(frame, {**self._whose(frame), "year": nearest})
 
     def _between(self, read: Callable[..., Array], given: list[int], year: int | None, ages: Array) -> Array:
         def at(year: int | None) -> Array:
@@ -116,7 +121,6 @@ class Lives:
 
     def _spread(self, year: int | None, ages: Array) -> Array:
         """A band's people follow the life table's survivors: an even spread would make far too many very old."""
-        labels = {**self.labels, "year": year}
-        even, alive = people(self.population, labels, ages), self.survivors(year, ages)
-        band = np.searchsorted(one_schedule(self.population, labels)["age"], ages, side="right")
+        even, alive = people(self.population, {**self.labels, "year": year}, ages), self.survivors(year, ages)
+        band = np.searchsorted(self._rows(self.population, self.population_years, year)["age"], ages, side="right")
         return np.bincount(band, even)[band] * (alive / np.bincount(band, alive)[band])

@@ -117,9 +117,9 @@ def _fit(kind: "GradedSeverity", fitted: pd.DataFrame, differences: pd.DataFrame
     fitted = fitted[fitted["level"] != levels[0]].assign(quantity=lambda rows: "prevalence_" + rows["level"])
     keys = [name for name in dict.fromkeys([*by, "year"]) if name in differences and differences[name].notna().any()]
     per_thousand = differences.assign(
-        band=list(map(band_label, differences["age"], differences["age_end"])),
+        age_band=list(map(band_label, differences["age"], differences["age_end"])),
         value=(1000 * differences["frequentist"]).round() + 0.0,
-    ).pivot_table("value", [*keys, "band"], "level", sort=False)[levels]
+    ).pivot_table("value", [*keys, "age_band"], "level", sort=False)[levels]
     chart = Chart(
         "fit",
         "Observed and fitted share in each level",
@@ -131,7 +131,11 @@ def _fit(kind: "GradedSeverity", fitted: pd.DataFrame, differences: pd.DataFrame
         same_scale=False,
         **_strata(kind),
     )
-    table = per_thousand.add_prefix("level ").rename_axis(columns=None).reset_index()
+    table = (
+        per_thousand.rename(columns=lambda level: f"level {level}" if level.isdigit() else level)
+        .rename_axis(columns=None)
+        .reset_index()
+    )
     return Section(
         "The data, and the model",
         "Points are the observed shares. The band is the uncertainty of the model's share, not the range in which "
@@ -151,6 +155,10 @@ def _evidence(kind: "GradedSeverity", table: pd.DataFrame) -> Section:
     if len(assumed):
         text += (
             f" No interval here allows for doubt about {' or '.join(assumed)}: give a distribution to see its effect."
+        )
+    if len(drawn := free.loc[free["parameter"].isin(ASSUMED), "parameter"].unique()):
+        text += (
+            f" What the data seem to say of {' and '.join(drawn)} comes only through the shapes given to the curves."
         )
     if len(loose := free.loc[free["verdict"] == "prior", "parameter"].unique()):
         text += f" The data say little about {listing(loose, 20)}."

@@ -58,7 +58,7 @@ def project(kind: "GradedSeverity", draws: Draws) -> Iterator[Quantity]:
     for name in kind.scenarios:
         course, found = Course.of(origin, name), defaultdict(list)
         prices, caseload = Prices.of(course), Caseload(course)
-        for elapsed, mix in course.mixes():
+        for elapsed, mix in course.mixes(every_age=name == "base"):
             numbers = caseload.add_year(prices, elapsed, mix)
             if elapsed in origin.elapsed:
                 for key, values in (
@@ -151,8 +151,8 @@ def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key
     for first in np.array(kind.report_ages) - kind.ages[0]:
         times, start = np.arange(len(kind.ages) - first), rows_of(mix[:, first], rows)
         factors = rows_of(_join([prices.growth(times) * prices.discount(times), prices.discount(times)]), rows)
-        rates, limits = course.rates(elapsed, first, cohort=True), np.zeros((rows, len(times) - 1), np.uint8)
-        by_level = follow(start, rates, rows_of(origin.widths, rows), origin.ramp, study.severe, paid, factors, limits)
+        rates, widths = course.rates(elapsed, first, cohort=True), rows_of(origin.widths, rows)
+        by_level, limits = follow(start, rates, widths, origin.ramp, study.severe, paid, factors)
         course.limits[:, first:] |= limits[: len(mix)]
         starts = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
         starts += [(level, n, by_level[..., n]) for n, level in enumerate(study.levels)]
