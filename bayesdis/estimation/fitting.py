@@ -11,6 +11,7 @@ from bayesdis.errors import InputError, suggestion
 from bayesdis.estimation.funnel import straighten
 from bayesdis.estimation.mode import find_mode
 from bayesdis.estimation.model import CHAINS, Estimate, Method, Model, Stratum, Twin
+from bayesdis.estimation.ridge import unbend
 from bayesdis.estimation.streams import stream
 
 if TYPE_CHECKING:
@@ -92,7 +93,8 @@ def _sample(model: Model, built: Any, twin: Twin, sampling: Sampling, random: np
     density, starts = Density.of(built), model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
-    posterior, mode = straighten(density, find_mode(density, starts), density.dispersion)
+    posterior, mode = unbend(density, find_mode(density, starts), model.ridges(), density.dispersion)
+    posterior, mode = straighten(posterior, mode, density.dispersion)
     if sampling.method == "nuts":
         return samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
     return samplers.laplace(posterior, mode, sampling.draws, random)

@@ -114,6 +114,10 @@ class Model(ABC):
     def simulate(self, values: Array, random: np.random.Generator) -> Array:
         """New counts like `observed`, one row for each row of parameter values."""
 
+    def ridges(self) -> list[int]:
+        """Positions, as in `starts`, of loosely determined coordinates along which the others follow a curved path."""
+        return []
+
     def exact_draws(self, count: int, random: np.random.Generator) -> tuple[Array, Array] | None:
         """Independent posterior draws (draw, parameter) and their log densities, where a closed form gives them."""
         return None

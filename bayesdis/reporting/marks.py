@@ -24,8 +24,8 @@ PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#4
 
 
 def colours(count: int, style: str) -> list[Any]:
-    if style == "stack" and count == 3:
-        return [*PALETTE[:2], PALETTE[-1]]
+    if style == "stack" and count > 2:  # The last is the dead.
+        return [*colours(count - 1, ""), "#b8bcc2"]
     return PALETTE[:count] if count <= len(PALETTE) else list(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
 
 
@@ -35,7 +35,7 @@ def legend(chart: Chart, data: pd.DataFrame, series: Mapping[str, Any]) -> list[
     handles = handles[:: 1 + len(handles) // (MOST_IN_LEGEND + 1)]  # So many series run through a colour scale.
     ink = GREY if handles else PALETTE[0]
     forest = chart.style == "forest"
-    if chart.style in ("lines", "forest"):
+    if chart.style in ("lines", "forest") and "approach" not in (chart.x, *chart.series):
         if _has(data, "mean"):
             words = "Bayesian, with interval" if _has(data, "lower") else "Bayesian"
             handles.append(Line2D([], [], color=ink, marker="o" if forest else "", markersize=4, label=words))

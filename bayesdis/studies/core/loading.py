@@ -71,6 +71,8 @@ def _explain(model: type[BaseModel], fault: Any) -> str:
     path = [str(part) for part in fault["loc"] if not str(part).startswith("<") and "[" not in str(part)]
     key = ".".join(path)
     if fault["type"] == "extra_forbidden":
+        if len(path) == 1 and "assumptions" in model.model_fields and key in _keys_at(model, ["assumptions"]):
+            return f"`{key}` belongs under [assumptions]."
         return f"unknown key `{key}`. {suggestion(path[-1], _keys_at(model, path[:-1]))}"
     if fault["type"] == "missing":
         return f"`{key}` is missing."
