@@ -14,19 +14,27 @@ from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse, re
 SAME_AGE = 1e-8  # years; ages closer than this differ by rounding alone
 
 
+class _Wanted(Columns):
+    """Rows are never pooled, so a `sex` or a `year` that the study does not use need not be understood."""
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in super().names if name not in ("sex", "year") or name in self.may_be_blank]
+
+
 def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covariates: Sequence[str] = ()) -> Table:
     """Read `id`, `age`, `state` and the covariates, with `weight` and `cluster` where the table has them."""
     carried = [name for name in dict.fromkeys([*labels, *covariates, "weight", "cluster"]) if name != "age"]
-    columns = Columns(
+    columns = _Wanted(
         required=["id", "age", "state", *covariates],
         numbers=["weight"],
         labels=["id", "state", "cluster", *labels],
         covariates=covariates,
-        may_be_blank=[*carried, "sex", "year"],
+        may_be_blank=carried,
         individual=True,
     )
     table = read_table(source, "panel", columns)
-    frame = table.frame.drop(columns=[name for name in ("sex", "year") if name not in carried], errors="ignore")
+    frame = table.frame
     _check_cells(frame, scheme)
     notes = list(table.notes)
     frame = _sorted(frame, notes)

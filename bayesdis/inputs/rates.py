@@ -15,7 +15,7 @@ from bayesdis.inputs.table import Columns, Table, origin, read_table, refuse_neg
 
 def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
     """Read `age` and `rate`."""
-    table = read_table(source, name, Columns(["age"], ["rate"], labels))
+    table = read_table(source, name, Columns(["age"], ["rate"], labels, lookup=True))
     if "rate" not in table.frame:
         raise InputError(
             f"{origin(table.frame)}: has no column 'rate'. To fit {name} to events and exposure, give it a `formula`. "

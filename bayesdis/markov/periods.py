@@ -47,15 +47,13 @@ class Period:
         flows = [np.zeros((states, len(moves), spent.shape[2])) for spent in years]
         for opening in np.unique(source):
             start = np.eye(states)[opening]
-            path = project_rates(rates.transpose(2, 0, 1), moves, start, 1 / steps)
-            closing[opening], spent = path.occupancy[:, -1].T, path.years.transpose(1, 2, 0)
+            closing[opening], spent = _one_year(rates, moves, start)
             moved = spent[:, source] * rates
             for position, factor in enumerate(factors):
                 years[position][opening] = np.einsum("nsd,nd->sd", spent, factor)
                 flows[position][opening] = np.einsum("nmd,nd->md", moved, factor)
             for state in set(watched) - {opening}:
-                held = (rates * (source != state)[:, None]).transpose(2, 0, 1)
-                first_entry[state][opening] = project_rates(held, moves, start, 1 / steps).occupancy[:, -1].T
+                first_entry[state][opening] = _one_year(rates * (source != state)[:, None], moves, start)[0]
         return cls(closing, years, flows, first_entry)
 
     @classmethod
@@ -77,6 +75,18 @@ class Period:
         first_entry = {s: np.where(np.arange(states)[:, None, None] == s, opening, closing) for s in watched}
         years = [length * (early * opening + late * closing) for late in lates]
         return cls(closing, years, [(early + late) * flows for late in lates], first_entry)
+
+
+def _one_year(rates: Array, moves: Moves, start: Array) -> tuple[Array, Array]:
+    """The closing shares (state, draw), and the years (step, state, draw)."""
+    order: Array | slice = slice(None)
+    back = order
+    if rates.max() > len(rates):
+        # The projector works on blocks of draws at the pace of the fastest, so fast draws are put together.
+        order = np.argsort(rates.max(axis=(0, 1)))
+        back = np.argsort(order)
+    path = project_rates(rates[:, :, order].transpose(2, 0, 1), moves, start, 1 / len(rates))
+    return path.occupancy[back, -1].T, path.years.transpose(1, 2, 0)[:, :, back]
 
 
 def cycle_matrix(chances: Array, moves: Moves, states: int) -> Array:

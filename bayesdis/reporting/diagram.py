@@ -56,6 +56,7 @@ def diagram(axes: Axes, chart: Chart, parts: list[tuple[pd.DataFrame, Any]]) -> 
         # A name is left off where it would cover its neighbours; the tables give it.
         if len(pairs) <= MOST_LABELS and len(str(words)) * LETTER * 8 < spacing * max(skip, 0.8):
             along = 0.5 if skip or len(absorbing) < 2 else 0.25 + 0.45 * absorbing.index(target) / len(absorbing)
-            x, y = start + along * (end - start) + [0, rise + (np.copysign(0.11, rise) if skip else 0)]
+            below = both_ways and forwards == (skip > 1)  # The lower of two arrows has its name beneath it.
+            x, y = start + along * (end - start) + [0, rise + bool(skip) * (-0.11 if below else 0.11)]
             paper = None if skip else {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
             axes.text(x, y, str(words), ha="center", va="center", size=8, bbox=paper, zorder=5, parse_math=False)

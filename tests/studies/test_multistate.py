@@ -176,9 +176,9 @@ def test_a_rate_that_explodes_beyond_its_data_is_held_and_reported():
     study = known(ages=[50, 120])
     study["transitions"]["onset"] |= {"rate": None, "file": table, "formula": "age"}
     result = run(study)
-    assert value(result.rates, quantity="onset", age=119) == 100
+    assert value(result.rates, quantity="onset", age=119) == 50
     assert result.outcomes["frequentist"].notna().all()
-    assert any("held at 100" in w for w in result.warnings) and any("had no data" in w for w in result.warnings)
+    assert any("held at 50" in w for w in result.warnings) and any("had no data" in w for w in result.warnings)
 
 
 def test_the_example_is_saved_loaded_and_projected_again(tmp_path):

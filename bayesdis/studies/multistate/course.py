@@ -84,8 +84,10 @@ class Course:
                 shape = self.moves, states, self.recurrent, discounts
                 if matrix:
                     period = Period.of_probabilities(values[0], *shape, matrix.length, matrix.timing)
-                else:  # Constant rates are integrated exactly in one step, but discounting needs the months.
-                    monthly = np.repeat(values, MONTHS // len(values), axis=0) if discounts else values
+                else:  # Constant rates are integrated exactly in one step, but discounting and fast rates need months.
+                    monthly = (
+                        np.repeat(values, MONTHS // len(values), axis=0) if discounts or values.max() > 10 else values
+                    )
                     period = Period.of_rates(monthly, *shape)
             before = values
             yield period

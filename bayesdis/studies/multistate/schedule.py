@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bayesdis.studies.multistate.study import Multistate
 
 MONTHS = 12
-CEILING = 100.0  # a year, on a fitted rate at ages outside its data: a mean stay of under four days
+CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay of a week
 
 
 @dataclass(frozen=True)

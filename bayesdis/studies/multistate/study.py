@@ -45,7 +45,8 @@ class Multistate(Kind[MultistateStudy]):
         tables = {}
         if study.panel:
             covariates = list(dict.fromkeys(name for move in study.having("panel").values() for name in move.variables))
-            tables["panel"] = read_panel(study.panel, study.scheme, study.by, covariates)
+            labels = [*study.by, *["sex"] * bool(study.life_table or study.having("table"))]  # Sex picks their rows.
+            tables["panel"] = read_panel(study.panel, study.scheme, labels, covariates)
         for name, move in study.having("counts").items():
             tables[name] = read_events(move, name, study.by, move.variables, move.variables)
         for name, move in study.having("table").items():
