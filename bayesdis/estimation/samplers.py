@@ -11,8 +11,10 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.funnel import Posterior
 from bayesdis.estimation.mode import Mode
 from bayesdis.estimation.model import CHAINS
+from bayesdis.estimation.verdicts import ESS, R_HAT
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
+THINNING = 4
 WORTH_THREADS = 1.5e-4  # seconds a gradient must take before threads gain more than they contend for Python
 
 
@@ -26,7 +28,22 @@ class Sample:
 
 
 def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool) -> Sample:
-    """Sample with nutpie, in the coordinates in which the normal approximation is standard."""
+    """Sample with nutpie, in the coordinates in which the normal approximation is standard.
+
+    Chains that only mix slowly are run once more, longer and thinned. A divergence is no matter of length,
+    so a run that has one stands as it is.
+    """
+    sample = _chains(density, mode, draws, 1, random, cores, progress)
+    found = sample.diagnostics
+    slow = (found["r_hat"] > R_HAT).any() or (found["ess_bulk"] < ESS).any()
+    if slow and not found["divergences"] and CHAINS * draws >= 2 * ESS:
+        return _chains(density, mode, draws, THINNING, random, cores, progress)
+    return sample
+
+
+def _chains(
+    density: Posterior, mode: Mode, draws: int, every: int, random: np.random.Generator, cores: int, progress: bool
+) -> Sample:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -52,8 +69,8 @@ def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator
     seed = int(random.integers(2**63))
     trace = nutpie.sample(
         compiled,
-        draws=draws,
-        tune=TUNE,
+        draws=draws * every,
+        tune=TUNE * every,
         chains=CHAINS,
         cores=threads,
         seed=seed,
@@ -61,18 +78,21 @@ def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator
         progress_bar=progress,
     )
     z = trace["posterior"]["z"].to_numpy()
-    if z.shape[:2] != (CHAINS, draws) or not np.isfinite(z).all():
+    if z.shape[:2] != (CHAINS, draws * every) or not np.isfinite(z).all():
         raise KeyboardInterrupt  # nutpie answers an interrupt by returning the draws it has.
-    _, lp, values = _evaluate(density, centre + z.reshape(-1, size) @ factor.T)
+    _, lp, values = _evaluate(density, centre + z[:, ::every].reshape(-1, size) @ factor.T)
     values = values.reshape(CHAINS, draws, -1)
-    stats = {name: trace["sample_stats"][name].to_numpy() for name in ("diverging", "energy", "n_steps", "step_size")}
+    stats = {name: trace["sample_stats"][name].to_numpy()[:, ::every] for name in ("energy", "n_steps", "step_size")}
+    diverging = trace["sample_stats"]["diverging"].to_numpy()
+    stats["diverging"] = diverging.reshape(CHAINS, draws, every).any(axis=2)
     by_parameter = np.moveaxis(values, -1, 0)
     with np.errstate(all="ignore"):  # A fixed parameter has neither figure.
         varies = np.ptp(by_parameter, axis=(1, 2)) > 0
         diagnostics = {
             "r_hat": np.where(varies, array_stats.rhat(by_parameter), np.nan),
             "ess_bulk": np.where(varies, array_stats.ess(by_parameter), np.nan),
-            "divergences": stats["diverging"].sum(),
+            "divergences": diverging.sum(),
+            "thinning": np.array(every),
         }
     return Sample(values, stats | {"lp": lp.reshape(CHAINS, draws)}, diagnostics)
 

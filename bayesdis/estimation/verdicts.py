@@ -28,6 +28,7 @@ def model_row(estimate: Estimate) -> dict[str, Any]:
         "divergences": float(found.get("divergences", np.nan)),
         "seconds": estimate.seconds,
         "k_hat": float(found.get("k_hat", np.nan)),
+        "thinning": float(found.get("thinning", np.nan)),
         "twin": twin.estimator,
         "pearson": np.nan if twin.details.get("pearson") is None else twin.details["pearson"],
     }

@@ -188,7 +188,7 @@ def _convergence(record: Record) -> Section | None:
             "Yes. For every model, four independent runs of the sampler agree (R-hat at most 1.01), their draws "
             "are worth at least 400 independent ones, and none went astray (no divergence)."
         )
-    shown = record.models.drop(columns=["method", "twin", "seconds"])
+    shown = record.models.drop(columns=["method", "twin", "seconds", "thinning"])
     return Section("Did the computation converge?", text, [Listing("Fits", shown)])
 
 

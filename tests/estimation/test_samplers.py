@@ -43,3 +43,14 @@ def test_a_short_overdispersed_census_has_the_posterior_that_quadrature_gives(me
         assert found["mean"] == pytest.approx(mean, abs=0.08 * spread)
         assert found["sd"] == pytest.approx(spread, rel=0.12)
     assert not any("Not converged" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize(("least", "thinning"), [(0, 1), (400, 4)])
+def test_chains_that_fall_short_are_run_longer_and_keep_their_number_of_draws(monkeypatch, least, thinning):
+    monkeypatch.setattr("bayesdis.estimation.samplers.ESS", least)
+    monkeypatch.setattr("bayesdis.estimation.samplers.R_HAT", np.inf)
+    # With one parameter, 800 draws are worth about 350.
+    fit = bd.fit_prevalence(pd.DataFrame({"cases": [1], "total": [30]}), "1", draws=200)
+    assert fit.diagnostics["thinning"] == thinning
+    assert (fit.diagnostics["ess_bulk"] > 400) == (thinning == 4)
+    assert fit.draws["posterior"]["value"].shape == (4, 200, 1)
