@@ -86,15 +86,16 @@ class Multinomial(Model):
             raise InputError(f"{origin(table)}, row {table['_row'].iloc[0]}: every count of this stratum is zero.")
         ages, owner = spread(cells, formula, open_band_end)
         design, fitted, given = Design.of(formula, ages), informative[owner], dict(priors or {})
+        matrix = design.matrix(ages)
         dispersion_prior = positive("dispersion", given.pop("dispersion", DISPERSION_PRIOR))
         return cls(
             cells[informative],
             design,
-            design.matrix(ages[fitted]),
+            matrix[fitted],
             Bands.of(np.unique(owner[fitted], return_inverse=True)[1]),
             people[:, informative],
             tuple(
-                Pooling.of(design, ages, fitted, 0.0, _priors_of(state, given), pool, f"{state} ~ ")
+                Pooling.of(design, ages, matrix, fitted, 0.0, _priors_of(state, given), pool, f"{state} ~ ")
                 for state in HEALTH_STATES[1:]
             ),
             likelihood_name(dispersion, PLAIN, OVERDISPERSED),

@@ -76,19 +76,20 @@ class Pooling:
         cls,
         design: Design,
         rows: pd.DataFrame,
+        matrix: Array,
         informative: Array,
         level: float,
         priors: Mapping[str, Distribution],
         pool: Sequence[str] = (),
         prefix: str = "",
     ) -> Self:
-        """`rows` has every level, even one without data, and `informative` marks those that are fitted."""
+        """`rows`, whose columns are `matrix`, has even levels without data. `informative` marks the fitted rows."""
         if absent := [name for name in pool if name not in variables(design.formula)]:
             raise InputError(
                 f"`pool` names '{absent[0]}', which the formula '{design.formula}' does not use. Add it to the "
                 f"formula. {suggestion(absent[0], variables(design.formula)) if variables(design.formula) else ''}"
             )
-        matrix, names = design.matrix(rows), tuple(prefix + name for name in design.names)
+        names = tuple(prefix + name for name in design.names)
         kept, remaining, terms = np.ones(len(names), dtype=bool), dict(priors), []
         for term, positions in design._spec.term_indices.items() if pool else ():
             codes = [f"`{f.expr}`" if f.eval_method.value == "lookup" else f.expr for f in term.factors]

@@ -87,18 +87,18 @@ class Regression(Model):
             raise InputError(
                 f"{origin(table)}, row {table['_row'].iloc[0]}: every {family.sizes} of this stratum is zero."
             )
-        matrix = design.matrix(ages[informative[owner]])
+        matrix = design.matrix(ages)
         coefficient_priors = dict(priors or {})
         dispersion_prior = positive("dispersion", coefficient_priors.pop("dispersion", DISPERSION_PRIOR))
         return cls(
             family,
             table[informative],
             design,
-            matrix,
+            matrix[informative[owner]],
             Bands.of(np.unique(owner[informative[owner]], return_inverse=True)[1]),
             table[family.counts].to_numpy(dtype=float)[informative] / design_effect,
             table[family.sizes].to_numpy(dtype=float)[informative] / design_effect,
-            Pooling.of(design, ages, informative[owner], family.level, coefficient_priors, pool),
+            Pooling.of(design, ages, matrix, informative[owner], family.level, coefficient_priors, pool),
             likelihood_name(dispersion, family.plain, family.overdispersed),
             dispersion_prior,
         )

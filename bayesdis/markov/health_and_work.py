@@ -71,7 +71,7 @@ class Path:
     @classmethod
     def of_matrices(cls, matrices: Array, retired: Array) -> Self:
         """The same cohort under (draw, step, 8, 9) matrices. Workers stop at the start of each step in `retired`."""
-        matrices = matrices[..., :8].copy()
+        matrices = matrices[..., :8].copy(order="K")
         matrices[:, retired, :4] = matrices[:, retired, 4:]
         occupancy = project_probabilities(matrices, np.eye(8)[0]).transpose(1, 2, 0)
         return cls(occupancy[:, :4] + occupancy[:, 4:], occupancy[:, :4])

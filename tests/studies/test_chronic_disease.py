@@ -220,3 +220,23 @@ def test_the_example_has_the_reports_seventeen_models_and_comes_near_its_table_6
     others = gaps[[stratum[1:] != ("Austria", "female") for stratum in gaps.index]]
     assert others["working_years"].max() < 0.16
     assert others["net_contributions"].max() < 8000
+
+
+def test_the_command_stops_with_status_2_and_names_the_file(exact, command, tmp_path):
+    exact["life_table"] = exact["life_table"].query("country != 'Sweden'")
+    lines = ['kind = "chronic_disease"', 'by = ["country", "sex"]']
+    for name, table in list(exact.items())[2:]:
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+        lines.append(f'{name} = "{name}.csv"')
+    (tmp_path / "study.toml").write_text("\n".join(lines))
+    status, printed = command("run", tmp_path / "study.toml", "--out", tmp_path / "out")
+    assert status == 2
+    assert "life_table.csv: has no rows for country = Sweden" in " ".join(printed.split())
+
+
+def test_any_table_may_pool_its_countries(exact):
+    exact |= {name: {"file": exact[name], "pool": ["country"]} for name in ("job_exit", "state_counts")}
+    understood = " ".join(bd.check(exact).split())
+    assert all(
+        f"In {name} the posterior partially pools country" in understood for name in ("job_exit", "state_counts")
+    )

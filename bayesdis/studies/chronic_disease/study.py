@@ -100,14 +100,12 @@ class ChronicDisease(Kind[ChronicDiseaseStudy]):
                 f"report_ages {self.report_ages} must run from the cohort's first age to the one before its last. "
                 f"Set `ages` (by default {list(AGES)}) or `report_ages`."
             )
-        needed = POLICY if set(MONEY) & set(self.given) or self.study.pensions is None else POLICY[:1]
-        missing = [name for name in needed if name not in self.given]
-        if missing and set(missing) != set(MONEY):
-            place = (
-                f"{origin(self.tables['pensions'])}: has no" if self.study.pensions else "[pensions] is missing, with"
-            )
+        missing = [name for name in POLICY if name not in self.given]
+        if missing and missing != list(MONEY):
+            place = origin(self.tables["pensions"]) if self.study.pensions else "The study"
             raise InputError(
-                f"{place} {listing(missing)}. Give each as a column of [pensions], or under [assumptions]."
+                f"{place}: has no {listing(missing)}. Give each as a column of [pensions], or under [assumptions]. "
+                "The three money values may be left out together."
             )
         strata, lives = self.strata(), self.tables["life_table"]
         both = len(set(self.tables["disease_incidence"].get("sex", ()))) > 1
