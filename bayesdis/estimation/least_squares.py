@@ -221,10 +221,16 @@ def _bootstrap(
 
 
 def _goodness(model: "Relational", estimate: Array) -> dict[str, Any]:
-    """Pearson's χ² per degree of freedom, and a verdict where the posterior would not allow for it."""
+    """Pearson's χ² per degree of freedom, and a verdict where the posterior would not allow for it.
+
+    `excess` is the fitted cases over the observed, less 1, if that is more than its standard error. Weights from
+    the observed rates favour rows that are high by chance.
+    """
     p, freedom = special.expit(model.fitted(estimate[None])[0][0]), len(model.cases) - len(estimate)
     if freedom < 1:
         return {}
     squares = ((model.cases - model.total * p) ** 2 / (model.total * p * (1 - p))).sum()
     misfit = not model.overdispersed and special.chdtrc(freedom, squares) < SIGNIFICANCE
-    return {"pearson": float(squares / freedom), "overdispersed": bool(misfit)}
+    gap, variance = model.total @ p - model.cases.sum(), max(squares / freedom, 1) * model.total @ (p * (1 - p))
+    excess = gap / model.cases.sum() if gap**2 > variance else 0.0
+    return {"pearson": float(squares / freedom), "overdispersed": bool(misfit), "excess": float(excess)}

@@ -41,7 +41,18 @@ def present(kind: "RelationalKind", tables: Mapping[str, pd.DataFrame], draws: D
     schedules = _schedules(kind, _national(rates))
     sections = [_fit(kind, schedules, strata), _forms(kind, schedules, forms, strata)]
     sections += [_areas(base[base["area"].notna()], strata)] if kind.study.areas else []
-    return Presentation(_answer(kind, headline, forms), headline, sections, NAMES, {"forms": forms}, warnings(kind))
+    found = warnings(kind) + _bias_warnings(draws, forms)
+    return Presentation(_answer(kind, headline, forms), headline, sections, NAMES, {"forms": forms}, found)
+
+
+def _bias_warnings(draws: Draws, forms: pd.DataFrame) -> list[str]:
+    """`forms` has a row for each of the first fits, in their order."""
+    chosen = [estimate for (_, estimate), kept in zip(draws.fits, forms["chosen_by_f_test"], strict=False) if kept]
+    gaps = [f"{e.label} by {e.twin.details['excess']:+.1%}" for e in chosen if e.twin.details.get("excess")]
+    return [
+        f"Least squares misses the survey's own number of cases: {listing(gaps, 6)}. It is biased where counts are "
+        "small or overdispersed, and the frequentist intervals do not allow for that. Rely on the posterior."
+    ] * bool(gaps)
 
 
 def _national(table: pd.DataFrame) -> pd.DataFrame:

@@ -122,7 +122,8 @@ def prepared(
     cut = (standard["age"].to_numpy() < edges) & (edges <= standard["age_end"].to_numpy()) & np.isfinite(edges)
     if not (section.graduate or cut.any()):
         return standard
-    oldest = max(last_ages(standard.tail(1), section.open_band_end)[0], edges[np.isfinite(edges)].max())
+    named = np.concatenate([schedule["age"], schedule["age_end"]])
+    oldest = max(last_ages(standard.tail(1), section.open_band_end)[0], named[np.isfinite(named)].max())
     return graduated(standard, int(oldest))
 
 
