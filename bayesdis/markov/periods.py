@@ -71,7 +71,7 @@ class Period:
         opening, closing = np.eye(states)[:, :, None], cycle_matrix(chances, moves, states)
         flows = opening[:, np.array(moves)[:, 0]] * chances
         early = OPENING_SHARE[timing]
-        lates = [(1 - early) * discount_factors(rate, np.array([length]))[:, 0] for rate in (0.0, *discounts)]
+        lates = [(1 - early) * discount_factors(rate, np.array([length]))[:, 0] for rate in (np.zeros(1), *discounts)]
         first_entry = {s: np.where(np.arange(states)[:, None, None] == s, opening, closing) for s in watched}
         years = [length * (early * opening + late * closing) for late in lates]
         return cls(closing, years, [(early + late) * flows for late in lates], first_entry)

@@ -40,7 +40,9 @@ def diagram(axes: Axes, chart: Chart, parts: list[tuple[pd.DataFrame, Any]]) -> 
             places[state] = np.array([width / 2 + spacing * (position - (len(group) - 1) / 2), y])
             words = textwrap.fill(str(state), max(6, int(0.6 * spacing / (LETTER * size))))
             frame = {"boxstyle": "round,pad=0.6", "facecolor": fill, "edgecolor": edge}
-            text = axes.text(*places[state], words, ha="center", va="center", size=size, bbox=frame, parse_math=False)
+            text = axes.text(
+                places[state][0], y, words, ha="center", va="center", size=size, bbox=frame, parse_math=False
+            )
             patches[state] = text.get_bbox_patch()
     for (source, target), skip, words in zip(pairs, skips, rows[chart.x], strict=True):
         start, end = places[source], places[target]
@@ -50,8 +52,13 @@ def diagram(axes: Axes, chart: Chart, parts: list[tuple[pd.DataFrame, Any]]) -> 
         else:
             rise = (0.17 if forwards else -0.17) * both_ways
         bend = -2 * rise / (end[0] - start[0]) if rise else 0.0
-        ends = {"patchA": patches[source], "patchB": patches[target], "shrinkA": 2, "shrinkB": 2}
-        style = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}", "mutation_scale": 11, "color": INK}
+        ends: dict[str, Any] = {"patchA": patches[source], "patchB": patches[target], "shrinkA": 2, "shrinkB": 2}
+        style: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "connectionstyle": f"arc3,rad={bend}",
+            "mutation_scale": 11,
+            "color": INK,
+        }
         axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), linewidth=1, zorder=4, **ends, **style))
         # A name is left off where it would cover its neighbours; the tables give it.
         if len(pairs) <= MOST_LABELS and len(str(words)) * LETTER * 8 < spacing * max(skip, 0.8):

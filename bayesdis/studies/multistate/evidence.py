@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesdis.estimation.panel import Panel
 from bayesdis.estimation.panel_checks import prevalence
 from bayesdis.estimation.summary import SUMMARY, Rows
 from bayesdis.studies.core.draws import Draws
@@ -62,7 +63,7 @@ def observed_prevalence(kind: "Multistate", draws: Draws) -> pd.DataFrame:
     thinned = Rows(min(rows.replicates, THINNED), min(rows.draws, THINNED))
     posterior = rows.posterior.start + np.linspace(0, rows.draws - 1, thinned.draws).astype(int)
     for model, estimate in draws.fits:
-        if estimate.name == "panel":
+        if isinstance(model, Panel):
             values = rows.stack(estimate)[[*range(1 + thinned.replicates), *posterior]]
             cells, expected = prevalence(model.likelihood, values, kind.study.by)
             summary = thinned.summarise(expected, kind.study.interval, estimate.twin.replicates is not None)

@@ -1,7 +1,7 @@
 """The report of a `multistate` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -136,7 +136,7 @@ def _counts(kind: "Multistate", counts: pd.DataFrame) -> Listing:
 def _fit(kind: "Multistate", prevalence: pd.DataFrame, draws: Draws) -> list[Section]:
     study = kind.study
     parts = [observed_and_fitted(draws, name, study.by, study.interval) for name in study.having("counts")]
-    shared = {"x": "age", "x_label": "Age", "views": study.by, "same_scale": False}
+    shared: dict[str, Any] = {"x": "age", "x_label": "Age", "views": study.by, "same_scale": False}
     charts = [
         Chart(
             "prevalence",

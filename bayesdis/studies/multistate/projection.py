@@ -64,7 +64,7 @@ class Projection:
                         found[name] = totals[:, position] * (1 + price.discount_rate) ** (age - kind.ages[0])
                 for name, values in found.items():
                     yield self._outcome(name, values, age, scenario)
-                for state in np.flatnonzero(scheme.direct.any(axis=0)):
+                for state in np.flatnonzero(scheme.direct.any(axis=0)).tolist():
                     # A state that cannot be entered twice is entered as often as it is ever entered.
                     once = cohorts[age].first_entry.get(state)
                     risk = totals[:, size + state] if once is None else once[:, state]
