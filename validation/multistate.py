@@ -104,7 +104,11 @@ def truths(spread: float = 0.0, yearly: bool = False, approach: str = "posterior
 
 
 def panel_study(spread: float, by_area: bool, random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
-    """Onset varies between areas, which the panel names; or between people, which the fit must find for itself."""
+    """Onset varies between areas, which the panel names; or between people, which the fit must find for itself.
+
+    The truths average over that variation. A Markov model overstates the scenario's effect on them, so the more
+    onset varies, the less often the contrast is covered.
+    """
     unit = np.arange(PEOPLE) % (AREAS if by_area else PEOPLE)
     visits = simulate_panel(random, random.lognormal(0, spread, PEOPLE)[unit])
     visits = visits.assign(cluster=unit[visits["id"]]) if by_area else visits

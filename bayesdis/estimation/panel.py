@@ -157,16 +157,17 @@ class Panel(Model):
         units, what = likelihood.unit.max() + 1, "clusters" if "cluster" in likelihood.visits else "people"
         if declared and units < FEW_UNITS:
             found.append(f"There are only {units} {what}, which is too few to measure how much they differ.")
-        if self._sandwich.clear and not declared:
-            effect = (
-                "The posterior is widened to allow for that; frequentist intervals are too narrow unless `dispersion` "
-                "is true."
-                if self.dispersion == "auto"
-                else "The intervals do not allow for that, and are too narrow."
-            )
+        if self._sandwich.clear:
+            if declared:
+                effect = "The intervals are widened to allow for that."
+            elif self.dispersion == "auto":
+                effect = "The posterior is widened; frequentist intervals are too narrow unless `dispersion` is true."
+            else:
+                effect = "The intervals do not allow for that, and are too narrow."
             found.append(
                 f"{what.capitalize()} differ more than the formulas explain (design effects reach "
-                f"{self._sandwich.effects.max():.1f}). {effect} Where some people are more prone than others, a Markov "
-                "model also overstates the risk of ever entering a state."
+                f"{self._sandwich.effects.max():.1f}). {effect} Where some are more prone than others, a Markov model "
+                "overstates the risk of ever entering a state, and the effect of a scenario that multiplies its onset. "
+                "No interval allows for that."
             )
         return found

@@ -87,6 +87,8 @@ def _panel(kind: "Multistate") -> list[str]:
         "dropping out, to say nothing about the state. Each interval is cut into equal pieces of at most a year, with "
         "age taken at each piece's middle; other covariates hold from the last visit. Within a piece, a state's exits "
         f"are held below {MOST_MOVES:g} in all.",
+        "People with the same state, age and covariates are taken to have the same rates. Where they differ, a "
+        "scenario that multiplies a rate tends to have less effect than is shown.",
         "The panel's rates are projected monthly, at each month's middle, and are listed at exact ages.",
         *(f"The formula for {name} is {move.formula}." for name, move in study.having("panel").items()),
     ]
