@@ -15,7 +15,7 @@ QUESTIONS = {
     "dressing": "HaveDifficultyDressingOrBathing",
     "errands": "HaveDifficultyDoingErrandsAlone",
 }
-FIRST_AGE = 15  # the youngest who are asked all six
+BANDS = [20, 35, 50, 65]  # wide, because a survey's standard in narrow bands is itself ragged
 TOP_AGE = 80  # the survey records every older person as this
 INCOMES = {"below poverty": 0, "1 to 2 times poverty": 1, "2 to 3 times poverty": 2, "3 to 5 times poverty": 3}
 INCOMES |= {"5 or more times poverty": 5}
@@ -40,14 +40,14 @@ def counts(people: pd.DataFrame, question: str, starts: list[int], *keys: str) -
 
 
 def main() -> None:
-    people = respondents()
+    people = respondents().query("years >= @BANDS[0]")
     people["area"] = pd.cut(people["income"], [*INCOMES.values(), np.inf], right=False, labels=list(INCOMES))
-    schedules = {name: counts(people, name, list(range(FIRST_AGE, TOP_AGE))) for name in QUESTIONS}
+    schedules = {name: counts(people, name, list(range(BANDS[0], TOP_AGE))) for name in QUESTIONS}
     write(
         "relational",
         schedules=pd.concat(schedules, names=["type"]).reset_index("type"),
-        standard=counts(people, "any", list(range(FIRST_AGE, TOP_AGE, 5))),
-        income_groups=counts(people, "any", [FIRST_AGE, 35, 50, 60, 70], "area"),
+        standard=counts(people, "any", BANDS),
+        income_groups=counts(people, "any", BANDS, "area"),
         life_table=published_life_table(US_1999_2001).drop(columns="sex"),
     )
     print(f"{len(people):,} respondents; {people['income'].isna().sum()} gave no income")

@@ -1,8 +1,9 @@
 """Rebuild data/sullivan: `python -m scripts.sullivan`."""
 
-from scripts.relational import FIRST_AGE, TOP_AGE, counts, respondents
+from scripts.relational import TOP_AGE, counts, respondents
 from scripts.tables import published_life_table, write
 
+FIRST_AGE = 15  # the youngest who are asked all six questions
 US_1999_2001 = {"male": 2024, "female": 2025}
 
 

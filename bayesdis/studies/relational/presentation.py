@@ -29,7 +29,7 @@ def present(kind: "RelationalKind", tables: Mapping[str, pd.DataFrame], draws: D
     outcomes, rates = tables["outcomes"], tables["rates"]
     base = outcomes[(outcomes["scenario"] == "base") & (outcomes["model"] == kind.leading)]
     strata = list(dict.fromkeys([*kind.study.by, "year"]))
-    national = _national(base)
+    national = _national(kind, base)
     ages = national.groupby([*strata, "outcome"], dropna=False)["age"].transform("first")
     headline = national[(national["age"] == ages) & ~national["outcome"].isin(["disability_free_share"])]
     headline = headline[headline["outcome"] != "life_expectancy"]
@@ -38,7 +38,7 @@ def present(kind: "RelationalKind", tables: Mapping[str, pd.DataFrame], draws: D
         ignore_index=True,
     )
     forms = forms.reindex(columns=list(dict.fromkeys([*kind.study.by, *forms])))
-    schedules = _schedules(kind, _national(rates))
+    schedules = _schedules(kind, _national(kind, rates))
     sections = [_fit(kind, schedules, strata), _forms(kind, schedules, forms, strata)]
     sections += [_areas(base[base["area"].notna()], strata)] if kind.study.areas else []
     found = warnings(kind) + _bias_warnings(draws, forms)
@@ -55,8 +55,8 @@ def _bias_warnings(draws: Draws, forms: pd.DataFrame) -> list[str]:
     ] * bool(gaps)
 
 
-def _national(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["area"].isna()] if "area" in table else table
+def _national(kind: "RelationalKind", table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["area"].isna()] if kind.study.areas else table
 
 
 def _schedules(kind: "RelationalKind", rates: pd.DataFrame) -> pd.DataFrame:

@@ -216,7 +216,7 @@ def life_warnings(found: list[tuple[Lives, pd.DataFrame]], start: int) -> list[s
     }
     return [
         f"Up to {share:.0%} of the life expectancy at {start} is lived beyond {cause}. The intervals do not allow "
-        "for that. Give an open last band, such as 85+, or set `ages`."
+        "for that. Give an open last band, such as 85+, with its own rate, or set `ages`."
         for cause, share in causes.items()
         if share > NOTICEABLE
     ]
