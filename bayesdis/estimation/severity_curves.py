@@ -127,7 +127,7 @@ class Curves:
                 "onset_a": Coordinate(f"logit of onset_a as a part of {young}", -1.5, 1.0),
                 "onset_b": Coordinate(f"log of the yearly rise in the logit, from {young} to {old}", *steepness),
                 "onset_c": Coordinate(f"mean of the logits of {young} and {old}", -3.5, 2.0),
-                "onset_d": Coordinate(f"logit of how far onset_d lies from {old} towards 1", 0.0, 1.0),
+                "onset_d": Coordinate(f"logit of how far onset_d lies from {old} towards 1", 1.0, 1.4),
             }
         else:
             found = {
@@ -142,7 +142,7 @@ class Curves:
         young, old, steps = *self.anchors[2:4], max(len(self.levels) - 2, 1)
         if self._severity_is_anchored:
             found = {
-                "severity_a": Coordinate(f"change in log f from {young:.0f} to {old:.0f}", 0.0, 1 / steps),
+                "severity_a": Coordinate(f"change in log f from {young:.0f} to {old:.0f}", 0.0, 0.7 / steps),
                 "severity_b": Coordinate("steepness of f, beyond what that change needs", 0.09, 0.025),
                 "severity_c": Coordinate(
                     f"steepness times the years from {old:.0f} to the steepest age", 0.3, 0.8, 2.5
