@@ -40,16 +40,25 @@ def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupa
                 for draw in range(size):
                     fastest[draw] = max(fastest[draw], leaving[state, draw])
             spent[:] = 0.0
-            norm = 2.0 * fastest.max() * lengths[step]
-            if norm > STIFF:
-                for draw in range(size):
-                    halvings = int(np.ceil(np.log2(max(1.0, 4.0 * fastest[draw] * lengths[step]))))
-                    _by_squaring(rate, source, target, lengths[step], halvings, draw, now, spent)
-            else:
-                parts = max(1, int(np.ceil(norm / WIDEST)))
-                for _ in range(parts):
-                    length, terms = lengths[step] / parts, _terms(norm / parts)
-                    _by_series(rate, leaving, source, target, length, terms, size, now, spent, term, following)
+            norm, stiff = 0.0, 0
+            for draw in range(size):
+                own = 2.0 * fastest[draw] * lengths[step]
+                if own > STIFF:  # It stands still through the series, which it would lengthen for the whole block.
+                    rate[:, draw], leaving[:, draw] = 0.0, 0.0
+                    stiff += 1
+                else:
+                    norm = max(norm, own)
+            parts = max(1, int(np.ceil(norm / WIDEST)))
+            for _ in range(parts):
+                length, terms = lengths[step] / parts, _terms(norm / parts)
+                _by_series(rate, leaving, source, target, length, terms, size, now, spent, term, following)
+            for draw in range(size if stiff else 0):
+                own = 2.0 * fastest[draw] * lengths[step]
+                if own > STIFF:
+                    halvings = int(np.ceil(np.log2(2.0 * own)))
+                    _by_squaring(
+                        rates[step, :, first + draw], source, target, lengths[step], halvings, draw, now, spent
+                    )
             for state in range(states):
                 _copy(now[state], occupancy[step + 1, state, first:], size)
                 _copy(spent[state], years[step, state, first:], size)
@@ -121,8 +130,8 @@ def _by_squaring(
     short = length * 0.5**halvings
     generator = np.zeros((states, states))
     for move in range(len(source)):
-        generator[source[move], target[move]] += rate[move, draw] * short
-        generator[source[move], source[move]] -= rate[move, draw] * short
+        generator[source[move], target[move]] += rate[move] * short
+        generator[source[move], source[move]] -= rate[move] * short
     mean = np.eye(states)
     for order in range(16, 1, -1):
         mean = np.eye(states) + generator @ mean / order
@@ -131,6 +140,7 @@ def _by_squaring(
         mean = mean + change @ mean / 2
         change = 2 * change + change @ change
     opening = now[:, draw].copy()
+    spent[:, draw] = 0.0
     for state in range(states):
         for other in range(states):
             now[state, draw] += opening[other] * change[other, state]

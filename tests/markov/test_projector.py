@@ -8,12 +8,12 @@ from bayesdis.markov.valuation import present_value
 MOVES = [(0, 1), (1, 0), (1, 2), (2, 1), (0, 3), (1, 3), (2, 3)]
 
 
-@pytest.mark.parametrize("size", [0, 1e-4, 0.1, 3, 40, 1e4])
+@pytest.mark.parametrize("size", [0, 1e-4, 0.1, 3, 8, 40, 1e4])
 def test_rates_agree_with_scipy_in_occupancy_and_in_years(size):
     rates = size * np.random.default_rng(1).lognormal(size=(130, 3, len(MOVES)))
     start, steps = np.array([0.7, 0.2, 0.1, 0]), np.array([0.5, 1, 1 / 12])
     found = project_rates(rates, MOVES, start, steps)
-    for draw in (0, 77, 129):
+    for draw in range(0, 130, 3):
         now = start
         for step, length in enumerate(steps):
             # Van Loan's block matrix holds the exponential and its integral.
