@@ -35,7 +35,7 @@ class Density:
     def of(cls, model: Any) -> "Density":
         with _LOCK:
             free = model.value_vars
-            outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"]])]
+            outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"]]), _log_jacobian(model)]
             shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
             data = [variable.type() for variable in shared]
             outputs = clone_replace(outputs, dict(zip(shared, data, strict=True)))
@@ -54,16 +54,25 @@ class Density:
         return self.pieces[-1][0].stop
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        value, gradient, _ = self.evaluate(point)
+        value, gradient, _, _ = self._outputs(point)
         return float(value), gradient
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        value, _, parameters = self.evaluate(point)
-        return float(value), float(value), parameters
+        value, _, parameters, jacobian = self._outputs(point)
+        return float(value), float(value - jacobian), parameters
 
     def evaluate(self, point: Array) -> tuple[Array, Array, Array]:
         """The log density, its gradient, and the reported parameters."""
+        return self._outputs(point)[:3]
+
+    def _outputs(self, point: Array) -> tuple[Array, Array, Array, Array]:
         return self.function(*[point[place].reshape(shape) for place, shape in self.pieces], *self.data)
+
+
+def _log_jacobian(model: Any) -> Any:
+    """What the transforms to unconstrained coordinates add to the log density. Checks of the prior leave it out."""
+    moved = [variable for variable in model.free_RVs if model.rvs_to_transforms.get(variable)]
+    return model.logp(moved) - model.logp(moved, jacobian=False) if moved else pt.zeros(())
 
 
 def _shape(model: Any, variable: Any) -> tuple[int, ...]:
@@ -82,7 +91,7 @@ def _compiled(inputs: list[Any], outputs: list[Any], free: int) -> Any:
             return function
     logp = rewrite_graph(clone_replace(outputs[0]), include=["canonicalize", "stabilize"])
     gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, inputs[:free])])
-    graph = compile_graph(inputs, [logp, gradient, outputs[1]], mode="NUMBA", on_unused_input="ignore")
+    graph = compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")
     # The Numba function itself, which PyTensor keeps on disk between runs. Its wrapper is not safe in
     # threads, and costs more than a small likelihood does.
     function = graph.vm.jit_fn

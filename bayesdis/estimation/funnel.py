@@ -27,7 +27,7 @@ class Posterior(Protocol):
     def __call__(self, point: Array) -> tuple[float, Array]: ...
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        """The log density, that in the model's own coordinates, and the reported parameters."""
+        """The log density, that of the model's variables as its priors state them, and the reported parameters."""
 
 
 @dataclass(frozen=True)

@@ -170,6 +170,13 @@ def test_the_checks_are_those_that_arviz_gives_on_the_fits_own_tree():
     assert fit.diagnostics["posterior_predictive_cover"] >= 0.85
 
 
+def test_the_log_prior_is_the_stated_priors_without_any_jacobian():
+    fit = bd.fit_prevalence(survey(), "1", method="laplace", dispersion=True, draws=10)
+    level, dispersion = fit.draws["posterior"]["value"].to_numpy().transpose(2, 0, 1)
+    expected = stats.norm.logpdf(level, 0, 2.5) + stats.lognorm.logpdf(dispersion, 1.5, scale=np.exp(-2.5))
+    np.testing.assert_allclose(fit.to_arviz()["log_prior"]["value"], expected, atol=1e-5)
+
+
 def test_the_checks_catch_a_wrong_likelihood_and_a_prior_at_odds_with_the_data():
     misfit = bd.fit_prevalence(survey(total=50_000, dispersion=0.05), "age", method="laplace", dispersion="none")
     assert misfit.diagnostics["posterior_predictive_cover"] < 0.4
