@@ -23,11 +23,11 @@ class _Wanted(Columns):
 
 
 def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covariates: Sequence[str] = ()) -> Table:
-    """Read `id`, `age`, `state` and the covariates, with `weight` and `cluster` where the table has them."""
-    carried = [name for name in dict.fromkeys([*labels, *covariates, "weight", "cluster"]) if name != "age"]
+    """Read `id`, `age`, `state` and the covariates, with `weight`, `cluster` and `people` where there are any."""
+    carried = [name for name in dict.fromkeys([*labels, *covariates, "weight", "cluster", "people"]) if name != "age"]
     columns = _Wanted(
         required=["id", "age", "state", *covariates],
-        numbers=["weight"],
+        numbers=["weight", "people"],
         labels=["id", "state", "cluster", *labels],
         covariates=covariates,
         may_be_blank=carried,
@@ -49,6 +49,8 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         notes.append(f"Where a person's first label is censored ({vague:,}), its states count as equally likely.")
     if "cluster" in frame:
         refuse_change(frame, "cluster", "A person belongs to one cluster")
+    if "people" in frame:
+        frame = _one_id_each(frame, notes)
     known = len(table.notes)
     return Table(frame, (*notes[:known], *(f"{origin(frame)}: {note}" for note in notes[known:])))
 
@@ -57,6 +59,26 @@ def refuse_change(frame: pd.DataFrame, name: str, mend: str) -> None:
     """Refuse a sorted panel in which a column changes within a person."""
     changed = (frame["id"] == frame["id"].shift()) & (frame[name] != frame[name].shift())
     refuse(frame, changed, lambda row: f"id {row['id']} changes {name} to {row[name]}. {mend}")
+
+
+def _one_id_each(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Repeat each history for the number of `people` who share it."""
+    refuse(
+        frame,
+        (frame["people"] < 1) | (frame["people"] % 1 > 0),
+        lambda row: f"people ({row['people']:.10g}) must be a whole number, at least 1. Survey weights are `weight`",
+    )
+    refuse_change(frame, "people", "It counts those who share one whole history")
+    limits.at_most(int(frame["people"].sum()), limits.ROWS, f"{origin(frame)}, visits of all its people")
+    rows = frame.loc[frame.index.repeat(frame["people"])].drop(columns="people")
+    copy = rows.groupby(level=0).cumcount().to_numpy()
+    rows = rows.assign(id=rows["id"] + " #" + (copy + 1).astype(str)).iloc[
+        np.lexsort((copy, rows["id"].factorize()[0]))
+    ]
+    notes.append(
+        f"By the column people, {frame['id'].nunique():,} histories stand for {rows['id'].nunique():,} people."
+    )
+    return rows.reset_index(drop=True)
 
 
 def _check_cells(frame: pd.DataFrame, scheme: Scheme) -> None:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayesdis as bd
 from bayesdis.errors import InputError
 from bayesdis.inputs.panel import read_panel
 from bayesdis.inputs.scheme import Scheme
@@ -59,3 +60,14 @@ def test_a_faulty_history_is_refused_with_its_id_and_row(later, message):
 def test_a_panel_needs_somebody_seen_twice():
     with pytest.raises(InputError, match="nobody is seen twice"):
         read((1, 50, "well"), (2, 55, "mild"))
+
+
+def test_a_history_with_a_count_of_people_is_that_many_people():
+    moves = {"onset": {"from": "well", "to": "ill", "formula": "1"}}
+    counted = pd.DataFrame({"id": [1, 1, 2, 2], "age": [60, 61] * 2, "state": ["well", "ill", "well", "well"]})
+    found = bd.fit_panel(counted.assign(people=[10, 10, 30, 30]), moves, method="mle").compare().iloc[0]
+    rate = -np.log(0.75)
+    assert found["frequentist"] == pytest.approx(np.log(rate), abs=1e-6)
+    assert found["frequentist_se"] == pytest.approx(np.sqrt(0.25 / 0.75 / 40) / rate, rel=1e-4)
+    with pytest.raises(bd.InputError, match=r"row 3: people \(2.5\) must be a whole number"):
+        bd.fit_panel(counted.assign(people=[1, 1, 2.5, 2.5]), moves, method="mle")
