@@ -49,7 +49,7 @@ class Scanned(Severity):
             worse /= pt.maximum(worse.sum(axis=1, keepdims=True), 1)
             return alive @ (worse + (1 - worse.sum(axis=1, keepdims=True)) * better) / alive.sum()
 
-        mixes = pytensor.scan(year, [self.table[0, :-1], self.table[1, :-1]], [start], return_updates=False)
+        mixes = pytensor.scan(year, [*map(pt.as_tensor, self.table[:2, :-1])], [start], return_updates=False)
         return self.weights @ pt.concatenate([start[None], mixes])
 
 

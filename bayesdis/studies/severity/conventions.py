@@ -78,7 +78,8 @@ def _lives(kind: "GradedSeverity") -> list[str]:
         found.append(f"Death probabilities are linear between the years {spans(given)}, and held before the first.")
     after = f"fall by {100 * fall:g}% a year" if fall else "do not change"
     found.append(f"After {given[-1]} death probabilities {after}." if given else "One life table serves every year.")
-    ends = {kind.lives(one).last_known(year) for one in kind.strata() for year in kind.lives(one).table_years or [None]}
+    every = [kind.lives(one) for one in kind.strata()]
+    ends = {one.last_known(year) for one in every for year in one.table_years or [0]}
     oldest = max([kind.ages[-1], *(job.model.table[0, -1] for job in kind.models)])  # type: ignore[attr-defined]
     if short := [end for end in ends if end < oldest - 1]:
         found.append(

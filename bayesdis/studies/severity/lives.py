@@ -84,7 +84,7 @@ class Lives:
 
     def _whose(self, frame: pd.DataFrame) -> Stratum:
         """Where `people` adds up the two sexes, either one shows the population's years and bands."""
-        added = frame is self.population and self.labels.get("sex", "total") == "total" and "sex" in frame
+        added = "sex" in frame and self.labels.get("sex", "total") == "total" and frame is self.population
         return {**self.labels, "sex": "male"} if added and set(frame["sex"]) == {"male", "female"} else self.labels
 
     def _rows(self, frame: pd.DataFrame, given: list[int], year: int | None) -> pd.DataFrame:

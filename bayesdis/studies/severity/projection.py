@@ -154,7 +154,7 @@ def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key
         rates, widths = course.rates(elapsed, first, cohort=True), rows_of(origin.widths, rows)
         by_level, limits = follow(start, rates, widths, origin.ramp, study.severe, paid, factors)
         course.limits[:, first:] |= limits[: len(mix)]
-        starts = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
+        starts: list[tuple[str | None, int, Array]] = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
         starts += [(level, n, by_level[..., n]) for n, level in enumerate(study.levels)]
         for level, position, values in starts:
             cost, annuity, risk = values.T
@@ -189,7 +189,7 @@ def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
     if not elapsed:
         rates = course.rates(0)
         shares = origin.widths[:, None] * rates.ratio[..., None] ** np.arange(len(levels) - 1)
-        shares /= shares.sum(axis=2, keepdims=True)
+        shares = shares / shares.sum(axis=2, keepdims=True)
         deaths = death_probabilities(mix[:, :-1], rates.q, rates.extra, origin.ramp)
         found |= {"onset": rates.onset, "severe_share_of_onset": shares[..., study.severe - 1 :].sum(axis=2)}
         found |= {f"prevalence_{level}": mix[..., n] for n, level in enumerate(levels)}

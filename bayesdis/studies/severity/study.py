@@ -65,7 +65,7 @@ class GradedSeverity(Kind[SeverityStudy]):
             return [stratum["year"]] if "year" in stratum else sorted(self.study.years or [])
         lives, survey = self.lives(stratum), self.tables.get("prevalence", {})
         dated = [int(survey["year"].max())] if "year" in survey else []
-        first = [*dated, *lives.population_years[:1], *lives.table_years[-1:], None][0]
+        first: Any = [*dated, *lives.population_years[:1], *lives.table_years[-1:], None][0]
         return [first, *(year for year in lives.population_years if year > first)]
 
     def stationary_year(self, stratum: Stratum) -> int | None:
