@@ -33,13 +33,12 @@ class Scanned(Severity):
         import pytensor
         import pytensor.tensor as pt
 
-        count, ramp = len(self.ramp), self.ramp
-        a, b, c, d, e, f_a, f_b, f_c, deterioration, improvement, extra_mortality = (theta[n] for n in range(WIDTHS))
-        widths, start, levels = theta[WIDTHS : WIDTHS + count - 1], theta[WIDTHS + count - 1 :], np.arange(count)
-        down = np.eye(count, k=-1) + np.diag(levels == 0)
-        better = (1 - improvement) * np.eye(count) + improvement * down
+        count, ramp, levels = len(self.ramp), self.ramp, np.arange(len(self.ramp))
+        start, down = theta[WIDTHS + count - 1 :], np.eye(count, k=-1) + np.diag(levels == 0)
 
-        def year(age: Tensor, q: Tensor, mix: Tensor) -> Tensor:
+        def year(age: Tensor, q: Tensor, mix: Tensor, p: Tensor) -> Tensor:
+            a, b, c, d, e, f_a, f_b, f_c, deterioration, improvement, extra_mortality = (p[n] for n in range(WIDTHS))
+            widths, better = p[WIDTHS : WIDTHS + count - 1], (1 - improvement) * np.eye(count) + improvement * down
             extra, load = extra_mortality / (1 + 1.1 ** (50 - age)), mix @ ramp
             extra = pt.minimum(extra, pt.minimum(q / load, (1 - q) / (1 - load)))
             alive = mix * (1 - q - extra * (ramp - load))
@@ -49,7 +48,7 @@ class Scanned(Severity):
             worse /= pt.maximum(worse.sum(axis=1, keepdims=True), 1)
             return alive @ (worse + (1 - worse.sum(axis=1, keepdims=True)) * better) / alive.sum()
 
-        mixes = pytensor.scan(year, [*map(pt.as_tensor, self.table[:2, :-1])], [start], return_updates=False)
+        mixes = pytensor.scan(year, [*map(pt.as_tensor, self.table[:2, :-1])], [start], [theta], return_updates=False)
         return self.weights @ pt.concatenate([start[None], mixes])
 
 

@@ -188,7 +188,7 @@ def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
     found = {"prevalence": 1 - mix[..., 0], "severe_prevalence": mix[..., study.severe :].sum(axis=2)}
     if not elapsed:
         rates = course.rates(0)
-        shares = origin.widths[:, None] * rates.ratio[..., None] ** np.arange(len(levels) - 1)
+        shares: Array = origin.widths[:, None] * rates.ratio[..., None] ** np.arange(len(levels) - 1)
         shares = shares / shares.sum(axis=2, keepdims=True)
         deaths = death_probabilities(mix[:, :-1], rates.q, rates.extra, origin.ramp)
         found |= {"onset": rates.onset, "severe_share_of_onset": shares[..., study.severe - 1 :].sum(axis=2)}
