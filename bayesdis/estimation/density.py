@@ -35,7 +35,7 @@ class Density:
     def of(cls, model: Any) -> "Density":
         with _LOCK:
             free = model.value_vars
-            outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"]]), _log_jacobian(model)]
+            outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"], _log_jacobian(model)])]
             shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
             data = [variable.type() for variable in shared]
             outputs = clone_replace(outputs, dict(zip(shared, data, strict=True)))
@@ -71,8 +71,11 @@ class Density:
 
 def _log_jacobian(model: Any) -> Any:
     """What the transforms to unconstrained coordinates add to the log density. Checks of the prior leave it out."""
-    moved = [variable for variable in model.free_RVs if model.rvs_to_transforms.get(variable)]
-    return model.logp(moved) - model.logp(moved, jacobian=False) if moved else pt.zeros(())
+    total = pt.zeros(())
+    for variable in model.free_RVs:
+        if transform := model.rvs_to_transforms.get(variable):
+            total += transform.log_jac_det(model.rvs_to_values[variable], *variable.owner.inputs).sum()
+    return total
 
 
 def _shape(model: Any, variable: Any) -> tuple[int, ...]:

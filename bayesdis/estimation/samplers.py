@@ -104,7 +104,7 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
     Student's t with the weighted draws' mean and covariance, and the best of a few such rounds is kept.
     """
     wanted, size = CHAINS * draws, density.size
-    count = max(wanted, 2000)
+    count = max(wanted, 1000)
     centre, factor, freedom = mode.point, mode.factor, None
     rounds = []
     for _ in range(4):
