@@ -44,10 +44,15 @@ class Family:
     draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
 
 
+def concentration(dispersion: Tensor) -> Tensor:
+    """1/dispersion², held below 1e10. Beyond that, log gammas cancel to noise in which a chain can stick."""
+    return 1 / (dispersion**2 + 1e-10)
+
+
 def _binomial(xp: Any, cases: Tensor, eta: Tensor, total: Tensor, dispersion: Tensor | None) -> Tensor:
     if dispersion is None:
         return cases * eta - total * xp.softplus(eta)
-    size = dispersion**-2
+    size = concentration(dispersion)
     a, b = size * xp.sigmoid(eta), size * xp.sigmoid(-eta)
     return (
         (xp.gammaln(cases + a) - xp.gammaln(a))
@@ -59,7 +64,7 @@ def _binomial(xp: Any, cases: Tensor, eta: Tensor, total: Tensor, dispersion: Te
 def _poisson(xp: Any, events: Tensor, eta: Tensor, exposure: Tensor, dispersion: Tensor | None) -> Tensor:
     if dispersion is None:
         return events * eta - exposure * xp.exp(eta)
-    size = dispersion**-2
+    size = concentration(dispersion)
     return (
         (xp.gammaln(events + size) - xp.gammaln(size))
         + events * (eta - xp.log(size))

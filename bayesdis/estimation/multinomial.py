@@ -11,7 +11,7 @@ from scipy import linalg, special
 from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError, suggestion
 from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.families import BINOMIAL, DISPERSION_PRIOR, NUMPY, clearly_overdispersed
+from bayesdis.estimation.families import BINOMIAL, DISPERSION_PRIOR, NUMPY, clearly_overdispersed, concentration
 from bayesdis.estimation.formula import Design, variables
 from bayesdis.estimation.glm import covariance_factor, linear_twin
 from bayesdis.estimation.mode import find_mode
@@ -30,7 +30,7 @@ def kernel(xp: Any, people: Tensor, log_shares: Tensor, dispersion: Tensor | Non
     """Each cell's log likelihood, but for its constant. The last two axes are the state and the cell."""
     if dispersion is None:
         return (people * log_shares).sum(axis=-2)
-    size = dispersion**-2
+    size = concentration(dispersion)
     weights, total = size * xp.exp(log_shares), people.sum(axis=-2, keepdims=True)
     whole = (xp.gammaln(total + size) - xp.gammaln(size)).sum(axis=-2)
     return (xp.gammaln(people + weights) - xp.gammaln(weights)).sum(axis=-2) - whole

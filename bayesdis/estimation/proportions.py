@@ -28,7 +28,7 @@ class Proportions(Model):
         import pytensor.tensor as pt
 
         def logp(cases: Tensor, constant: Tensor, eta: Tensor, total: Tensor, spread: Tensor = None) -> Tensor:
-            return constant + BINOMIAL.kernel(pt, cases, eta, total, _floored(spread))
+            return constant + BINOMIAL.kernel(pt, cases, eta, total, spread)
 
         def random(_: Array, eta: Array, total: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
             return BINOMIAL.draw(rng, eta, total, spread)
@@ -38,7 +38,7 @@ class Proportions(Model):
 
     def log_likelihood(self, values: Array) -> Array:
         eta, dispersion = self.fitted(values)
-        kernel = BINOMIAL.kernel(NUMPY, self.cases, eta, self.total, _floored(dispersion))
+        kernel = BINOMIAL.kernel(NUMPY, self.cases, eta, self.total, dispersion)
         return kernel + BINOMIAL.constant(self.cases, self.total)
 
     def observed(self) -> Array:
@@ -47,8 +47,3 @@ class Proportions(Model):
     def simulate(self, values: Array, random: np.random.Generator) -> Array:
         eta, dispersion = self.fitted(values)
         return BINOMIAL.draw(random, eta, self.total, dispersion)
-
-
-def _floored(dispersion: Tensor) -> Tensor:
-    """Nearer zero than 1e-5 the log gammas cancel to noise, in which a chain can stick."""
-    return None if dispersion is None else (dispersion**2 + 1e-10) ** 0.5

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.families import BINOMIAL, NUMPY
+from bayesdis.estimation.families import BINOMIAL, NUMPY, concentration
 from bayesdis.estimation.model import Model, Twin
 from bayesdis.estimation.severity_curves import ASSUMED, Curves, layout, vectors
 from bayesdis.inputs.values import parse_label
@@ -50,7 +50,7 @@ class Severity(Model):
         def logp(counts: Tensor, shares: Tensor, totals: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
             if spread is None:
                 return constant + (counts * pt.log(shares)).sum(axis=-1)
-            size = spread**-2
+            size = concentration(spread)
             cells = pt.gammaln(counts + size * shares) - pt.gammaln(size * shares)
             return constant + cells.sum(axis=-1) - (pt.gammaln(totals + size) - pt.gammaln(size))
 

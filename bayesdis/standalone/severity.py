@@ -67,7 +67,7 @@ def fit_severity(
         "parameters": parameters or {},
     }
     sampling = Sampling(method, seed, draws)
-    jobs = prepare(validate(SeverityStudy, content, "fit_severity"), sampling).jobs
-    if not jobs:
+    prepared = prepare(validate(SeverityStudy, content, "fit_severity"), sampling)
+    if not prepared.jobs:
         raise InputError("fit_severity: every parameter is fixed, so there is nothing to fit.")
-    return fit_alone("prevalence", jobs[0].model, sampling)
+    return fit_alone("prevalence", prepared.jobs[0].model, sampling, prepared.notes)

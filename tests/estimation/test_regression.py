@@ -39,6 +39,12 @@ def test_the_four_likelihoods_are_scipys():
         np.testing.assert_allclose(found, expected)
 
 
+@pytest.mark.parametrize("family", [BINOMIAL, POISSON])
+def test_a_vanishing_dispersion_gives_the_plain_likelihood_and_not_rounding_noise(family):
+    given = NUMPY, 30.0, -1.0, 100.0
+    assert family.kernel(*given, 1e-12) == pytest.approx(family.kernel(*given, None), abs=1e-3)
+
+
 def test_the_twin_is_statsmodels_on_the_raw_columns():
     table = survey()
     outcome = np.column_stack([table["cases"], table["total"] - table["cases"]])
