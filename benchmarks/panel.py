@@ -39,12 +39,12 @@ cat(format(c(seconds, logLik(fit), rbind(slopes("decades") / 10, slopes("male"))
 """
 
 
-def simulated() -> pd.DataFrame:
-    """A cohort of the size of PAQUID's: about 2,800 rows, and 12,000 pieces of at most a year."""
+def simulated(people: int = PEOPLE) -> pd.DataFrame:
+    """By default, a cohort of the size of PAQUID's: about 2,800 rows, and 12,000 pieces of at most a year."""
     random = np.random.default_rng(0)
-    male = random.uniform(size=PEOPLE) < 0.42
-    ages = (65 + random.gamma(2.2, 4.5, PEOPLE).clip(0, 30))[:, None] + np.pad(
-        random.uniform(6, 13, (PEOPLE, 2)).cumsum(axis=1), ((0, 0), (1, 0))
+    male = random.uniform(size=people) < 0.42
+    ages = (65 + random.gamma(2.2, 4.5, people).clip(0, 30))[:, None] + np.pad(
+        random.uniform(6, 13, (people, 2)).cumsum(axis=1), ((0, 0), (1, 0))
     )
     # Onset, no recovery, and the two deaths: at 80, by year of age, and for men.
     levels, slopes, sexes = np.array([[0.03, 1e-300, 0.03, 0.12], [0.117, 0, 0.094, 0.074], [-0.18, 0, 0.56, 0.53]])
@@ -52,7 +52,7 @@ def simulated() -> pd.DataFrame:
     def rates(age: Any, who: Any) -> Any:
         return levels * np.exp(np.outer(age - 80, slopes) + np.outer(male[who], sexes))
 
-    visits = simulate_visits(random, ages, np.zeros(PEOPLE, dtype=int), rates)
+    visits = simulate_visits(random, ages, np.zeros(people, dtype=int), rates)
     state = visits["state"].map({"well": "healthy", "ill": "dementia", "dead": "dead"})
     unknown = ~visits["id"].duplicated(keep="last") & (state != "dead") & (random.uniform(size=len(visits)) < 0.3)
     return visits.assign(state=state.mask(unknown, "alive"), sex=np.where(male[visits["id"]], "male", "female"))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from benchmarks import panel
 from benchmarks.timing import Ratio, timed_process
 
 AGES = np.arange(20, 66)
@@ -20,6 +21,12 @@ prevalence = {{ file = "prevalence.csv", formula = "age" }}
 recovery = {{ file = "recovery.csv", formula = "1" }}
 life_table = {{ file = "life_table.csv" }}
 scenarios.prevention.multiply.onset = {effects}
+"""
+PANEL_STUDY = """
+kind = "multistate"
+ages = [70, 110]
+states = ["healthy", "dementia", "dead"]
+panel = { file = "panel.csv", exact = ["dead"], censored = { alive = ["healthy", "dementia"] } }
 """
 
 
@@ -43,12 +50,28 @@ def run(folder: Path, strata: int, draws: int, scenarios: int, people: int = 0) 
     return seconds, memory, outcomes.loc[outcomes["start"].isna(), "mean"].mean()
 
 
-def compare(work: str, large: tuple[float, ...], usual: tuple[float, ...], agreement: str) -> Ratio:
-    """A row for a run at GROWTH times the size, from each run's seconds and gigabytes."""
+def run_panel(folder: Path, people: int) -> tuple[float, float, float]:
+    """Seconds, gigabytes, and life expectancy."""
+    panel.simulated(people).to_csv(folder / "panel.csv", index=False)
+    moves = [
+        f'transitions.{name} = {{ from = "{panel.STATES[a]}", to = "{panel.STATES[b]}", formula = "age" }}'
+        for name, (a, b) in panel.MOVES.items()
+    ]
+    (folder / "study.toml").write_text(PANEL_STUDY + "\n".join(moves))
+    command = [sys.executable, "-m", "bayesdis", "run", folder, "--out", folder / "out"]
+    seconds, memory = timed_process([*command, "--method", "laplace", "--draws", 250])
+    outcomes = pd.read_csv(folder / "out/outcomes.csv").query("outcome == 'life_expectancy' and start == 'healthy'")
+    return seconds, memory, outcomes["mean"].item()
+
+
+def compare(work: str, large: tuple[float, ...], usual: tuple[float, ...], tolerance: float) -> Ratio:
+    """A row for a run at GROWTH times the size, from each run's seconds, gigabytes and headline result."""
+    if (gap := abs(large[2] / usual[2] - 1)) > tolerance:
+        raise AssertionError(f"{work}: the result moves by {gap:.1%}")
     time, memory = large[0] / usual[0], large[1] / usual[1]
     sides = [f"{side[0]:.0f} s, {side[1]:.2f} GB" for side in (large, usual)]
     ratio = f"{time:.1f}× the time, {memory:.1f}× the memory"
-    return Ratio(work, *sides, ratio, f"at most {GROWTH}×", max(time, memory) <= GROWTH, agreement)
+    return Ratio(work, *sides, ratio, f"at most {GROWTH}×", max(time, memory) <= GROWTH, f"within {gap:.1%}")
 
 
 def measure(data: Path | None) -> list[Ratio]:
@@ -62,8 +85,8 @@ def measure(data: Path | None) -> list[Ratio]:
         for name, size in USUAL.items():
             small = run(Path(scratch), **USUAL) if name == "people" else usual
             large = run(Path(scratch), **counts | {name: GROWTH * size})
-            if (gap := abs(large[2] / small[2] - 1)) > 0.03:
-                raise AssertionError(f"with more {name}, years inactive move by {gap:.1%}")
-            work = f"Working age: {GROWTH * size:,} {name} against {size:,}"
-            found.append(compare(work, large, small, f"years within {gap:.1%}"))
+            found.append(compare(f"Working age: {GROWTH * size:,} {name} against {size:,}", large, small, 0.03))
+        _, small, large = (run_panel(Path(scratch), times * panel.PEOPLE) for times in (1, 1, GROWTH))
+        work = f"A panel under laplace: {GROWTH * panel.PEOPLE:,} people against {panel.PEOPLE:,}"
+        found.append(compare(work, large, small, 0.06))
     return found

@@ -87,6 +87,23 @@ def markdown(scores: pd.DataFrame) -> str:
     return "\n".join(lines)
 
 
+def agreement(quick: pd.DataFrame, full: pd.DataFrame) -> str:
+    """How `laplace` intervals compare with those of `nuts` on the same data sets."""
+    sides = [side.query("approach == 'posterior'") for side in (quick, full)]
+    keys = ["case", "data_set", "outcome", "truth"]
+    pairs = sides[0].merge(sides[1], on=keys, suffixes=("", "_nuts"))
+    width = pairs["upper_nuts"] - pairs["lower_nuts"]
+    pairs = pairs.assign(
+        shift=(pairs["estimate"] - pairs["estimate_nuts"]).abs() / (width / 3.92),
+        ratio=(pairs["upper"] - pairs["lower"]) / width,
+    )
+    lines = ["| Case | Sets | Mean shift, in standard deviations | Width ratio |", "|---" * 4 + "|"]
+    for case, rows in pairs.groupby("case", sort=False):
+        cells = case, rows["data_set"].nunique(), f"{rows['shift'].mean():.2f}", f"{rows['ratio'].mean():.2f}"
+        lines.append(f"| {' | '.join(map(str, cells))} |")
+    return "\n".join(lines)
+
+
 def run_case(case: Case, count: int, method: Method | None, cores: int, out: Path) -> pd.DataFrame:
     path = out / f"{case.name}-{method or case.method}.csv"
     done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
@@ -110,6 +127,7 @@ def main(arguments: Any = None) -> None:
     parser.add_argument("cases", nargs="*", help="beginnings of names; default: all")
     parser.add_argument("--data-sets", type=int, default=200)
     parser.add_argument("--method", choices=["nuts", "laplace"], help="default: each case's own")
+    parser.add_argument("--against-nuts", type=int, default=4, help="data sets of each case to fit by nuts too")
     parser.add_argument("--cores", type=int, default=-1)
     parser.add_argument("--out", type=Path, default=Path("out/coverage"))
     options = parser.parse_args(arguments)
@@ -117,6 +135,9 @@ def main(arguments: Any = None) -> None:
     cases = collect("CASES", options.cases)
     intervals = pd.concat(run_case(c, options.data_sets, options.method, options.cores, options.out) for c in cases)
     print(markdown(score(intervals)))
+    if options.against_nuts and options.method != "nuts":
+        full = pd.concat(run_case(c, options.against_nuts, "nuts", options.cores, options.out) for c in cases)
+        print(f"\n{agreement(intervals, full)}")
     flagged = intervals.groupby("case", sort=False)["flagged"].mean()
     print(
         "\nData sets with a convergence warning:", ", ".join(f"{case} {share:.1%}" for case, share in flagged.items())
