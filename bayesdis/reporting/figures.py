@@ -40,7 +40,7 @@ class View:
         chart, horizontal = self.chart, self.chart.style in HORIZONTAL
         panels = _groups(self.data, chart.panels, self.names)
         series = list(_groups(self.data, chart.series, self.names))
-        colours = dict(zip(series, marks.colours(len(series), chart.style), strict=True))
+        colours = dict(zip(series, marks.colours(series), strict=True))
         categories = list(dict.fromkeys(self._categories(self.data))) if horizontal else []
         across = 2 if len(panels) == 4 or (horizontal and len(panels) == 2) else min(len(panels), 3)
         down = math.ceil(len(panels) / across)
@@ -48,6 +48,8 @@ class View:
         handles = marks.legend(chart, self.data, colours)
         longest = max((len(handle.get_label()) for handle in handles), default=0)
         per_row = max(1, min(len(handles), int((WIDTH - 0.4) / (0.62 + 0.068 * longest))))
+        if sum(0.62 + 0.064 * len(handle.get_label()) for handle in handles) < WIDTH - 0.3:
+            per_row = max(1, len(handles))
         top = 0.38 + 0.22 * math.ceil(len(handles) / per_row) + 0.35 * titled
         bottom = 0.55 + 0.2 * bool(self.footnote)
         left = 0.3 + 0.068 * min(44, max(map(len, categories))) if horizontal else 0.85

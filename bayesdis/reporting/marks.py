@@ -23,9 +23,10 @@ SHADE = "#f1ede4"
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#999999"]
 
 
-def colours(count: int, style: str) -> list[Any]:
-    if style == "stack" and count > 2:  # The last is the dead.
-        return [*colours(count - 1, ""), "#b8bcc2"]
+def colours(series: list[str]) -> list[Any]:
+    count = len(series)
+    if count > 1 and series[-1].lower() == "dead":
+        return [*colours(series[:-1]), "#b8bcc2"]
     return PALETTE[:count] if count <= len(PALETTE) else list(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
 
 

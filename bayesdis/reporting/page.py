@@ -114,6 +114,7 @@ def _listing(record: Record, listing: Listing, brief: bool = False) -> dict[str,
         "title": listing.title,
         "caption": f"{f'For {fixed}. ' if fixed else ''}{listing.caption}{cut}",
         "filters": filters,
+        "long": len(table) > FILTER_FROM,
         "columns": [{"name": name, "label": name in labels, "filter": name in filters} for name in table],
         "rows": table.to_numpy().tolist(),
     }

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.reporting.comparison import compared
+from bayesdis.reporting.words import SHARE_FROM
 from bayesdis.result import SUMMARY, Record
 
 NOT_LABELS = (*SUMMARY, "scenario", "extrapolated")
@@ -67,6 +68,7 @@ def _scenarios(record: Record) -> Section | None:
     )
     percent = changes[changes["scale"] == "percent"]
     table = differences.assign(percent_change=percent["mean"].fillna(percent["frequentist"]).to_numpy())
+    table = table[table["outcome"].isin(moved)] if len(moved) else table
     table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values(
         "scenario", kind="stable", key=lambda names: pd.Series(pd.factorize(names)[0], index=names.index)
     )
@@ -76,7 +78,8 @@ def _scenarios(record: Record) -> Section | None:
     )
     return Section(
         "Scenarios",
-        "Each scenario is compared with the base study draw by draw, so the interval is that of the change itself.",
+        "Each scenario is compared with the base study draw by draw, so the interval is that of the change itself. "
+        "The frequentist side holds an uncertain effect at its mean. An outcome that no scenario moves is left out.",
         [
             Listing("What each scenario changes", definitions),
             *([chart] if few else []),
@@ -143,8 +146,8 @@ def _drivers(record: Record) -> Section | None:
 def _side_by_side(shares: pd.DataFrame) -> pd.DataFrame:
     """A column for each source."""
     labels = [name for name in shares if name not in ("source", "value")]
-    cells = shares.assign(value=shares["value"].map("{:.0%}".format)).set_index([*labels, "source"])["value"]
-    table = cells.unstack().reset_index()
+    shares = shares.assign(source=SHARE_FROM + shares["source"])
+    table = shares.set_index([*labels, "source"])["value"].unstack().reset_index()
     return shares[labels].drop_duplicates().merge(table, on=labels)[[*labels, *shares["source"].unique()]]
 
 
@@ -156,6 +159,7 @@ def _comparison(record: Record) -> Section | None:
         return Section("The fitted parameters", "On the scale of each formula.", [parameters])
     table = compared(record, record.outcomes[record.outcomes["scenario"] == "base"]).drop(columns="scenario")
     apart = table[table["gap"].abs() > 0.5].sort_values("gap", key=abs, ascending=False)
+    numbers, reasons = pd.factorize(apart["likely_reason"])
     verdict = (
         f"{len(apart):,} of {len(table):,} results differ by more than half a posterior standard deviation."
         if len(apart)
@@ -168,7 +172,8 @@ def _comparison(record: Record) -> Section | None:
         f"posterior standard deviations. {verdict}",
         [
             Listing("Main results", headline),
-            Listing("Where they differ", apart.drop(columns="width_ratio")),
+            Listing("Likely reasons", pd.DataFrame({"reason": range(1, len(reasons) + 1), "explanation": reasons})),
+            Listing("Where they differ", apart.drop(columns="width_ratio").assign(likely_reason=numbers + 1)),
             parameters,
         ],
     )

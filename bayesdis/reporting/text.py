@@ -20,6 +20,8 @@ def headline_table(record: Record) -> pd.DataFrame:
 def interval_note(record: Record) -> str:
     """What the figures in brackets mean."""
     level = f"{100 * record.study['interval']:g}%"
+    if not (record.outcomes[["sd", "frequentist_se"]] > 0).any(axis=None):
+        return "No result here has an interval, so these figures say nothing of how sure they are."
     if record.method == "mle":
         return f"Frequentist estimates only; brackets hold {level} confidence intervals."
     return (

@@ -24,6 +24,12 @@ HEADINGS = {
     "prior_predictive_cover": "Inside prior prediction",
     "posterior_predictive_cover": "Inside posterior prediction",
     "percent_change": "Change, %",
+    "r_squared": "R²",
+    "p_value": "p",
+    "chosen_by_f_test": "F tests choose",
+    "chosen_by_loo": "LOO chooses",
+    "elpd_difference": "Score less the best",
+    "elpd_difference_se": "Its s.e.",
     "width_ratio": "Frequentist width ÷ Bayesian",
 }
 DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 2, "width_ratio": 2, "percent_change": 1}
@@ -33,7 +39,9 @@ SHARES = (
     "posterior_predictive_cover",
     "share",
     "share_of_draws",
+    "stacking_weight",
 )
+SHARE_FROM = "% from "  # begins the name of a column of shares
 
 
 def label(column: str, value: Any, names: Mapping[str, str]) -> str:
@@ -47,6 +55,8 @@ def label(column: str, value: Any, names: Mapping[str, str]) -> str:
 
 
 def heading(column: str) -> str:
+    if column.startswith(SHARE_FROM):
+        return column.removeprefix(SHARE_FROM)
     words = column.replace("_", " ")
     return HEADINGS.get(column, words[:1].upper() + words[1:])
 
@@ -65,7 +75,7 @@ def readable(table: pd.DataFrame, names: Mapping[str, str], interval: float) -> 
                 shown[f"Frequentist {level}"] = [with_interval(row, frequentist=True) for row in rows]
         elif (summarised and column in SUMMARY) or values.isna().all():
             continue
-        elif column in SHARES:
+        elif column in SHARES or column.startswith(SHARE_FROM):
             shown[heading(column)] = values.map(_share)
         elif pd.api.types.is_bool_dtype(values):
             shown[heading(column)] = values.map({True: "yes", False: "no"}).fillna("")

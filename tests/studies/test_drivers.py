@@ -21,3 +21,13 @@ def test_a_product_leaves_its_interaction_to_joint_effects():
     a, b = np.random.default_rng(1).normal([[2], [1]], 1, (2, 20_000))
     # Var(ab) = Var(a)·E(b)² + Var(b)·E(a)² + Var(a)·Var(b) = 1 + 4 + 1.
     assert shares(a * b, a=a, b=b) == pytest.approx({"a": 1 / 6, "b": 4 / 6, REST: 1 / 6}, abs=0.015)
+
+
+def test_a_lone_source_has_all_the_variance_and_a_skewed_one_keeps_its_own():
+    random = np.random.default_rng(2)
+    widths, other = random.lognormal(0, 1.5, (4000, 2)), random.normal(0, np.sqrt(4.5), 4000)
+    assert shares(np.sin(other), other=other, fixed=np.ones(4000)) == {"other": 1}
+    outcome = np.log(widths[:, 0] / widths[:, 1]) + other
+    assert shares(outcome, widths=widths, other=other) == pytest.approx(
+        {"widths": 0.5, "other": 0.5, REST: 0}, abs=0.02
+    )

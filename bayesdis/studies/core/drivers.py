@@ -7,7 +7,8 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.estimation.predictor import Basis
 
-REST = "joint effects"
+REST = "joint or unexplained"
+SKEWED = 0.3
 DRAWS_PER_PARAMETER = 5
 
 
@@ -22,6 +23,8 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
     count = len(outcomes)
     bases = {name: _centred(values.reshape(count, -1)) for name, values in sources.items()}
     bases = {name: basis for name, basis in bases.items() if basis.shape[1]}
+    if len(bases) == 1:
+        return dict.fromkeys(bases, np.ones(outcomes.shape[1]))
     size = sum(basis.shape[1] for basis in bases.values())
     if not bases or count < DRAWS_PER_PARAMETER * (size + 3 * len(bases)):
         return {}
@@ -38,7 +41,10 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
 
 
 def _centred(values: Array) -> Array:
-    basis = Basis.of(np.column_stack([np.ones(len(values)), values]))
+    """An orthonormal basis of the parameters, and of the logarithms of those that are positive and skewed."""
+    centred = values - values.mean(axis=0)
+    skewed = (values > 0).all(axis=0) & ((centred**3).mean(axis=0) > SKEWED * centred.std(axis=0) ** 3)
+    basis = Basis.of(np.column_stack([np.ones(len(values)), values, np.log(values[:, skewed])]))
     return basis.columns[:, ~basis.aliased][:, 1:]
 
 

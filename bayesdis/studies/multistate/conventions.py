@@ -32,6 +32,9 @@ def conventions(kind: "Multistate") -> list[str]:
     ]
     for name, move in study.having("counts").items():
         found += move.conventions(name, kind.tables[name], str(move.formula))
+    for name, value in study.values.items():
+        rate = study.assumptions.discount_rate if value.discount_rate is None else value.discount_rate
+        found.append(f"{name} is discounted at a yearly rate of {describe(rate) if isinstance(rate, dict) else rate}.")
     if study.covariates:
         found.append(f"Results are for {describe(study.covariates)}, held for life.")
     if study.life_table:

@@ -109,7 +109,11 @@ def _leading(kind: "Multistate", rows: pd.DataFrame) -> pd.DataFrame:
 def _names(kind: "Multistate") -> dict[str, str]:
     names = {"life_expectancy": "Life expectancy"}
     for state in kind.study.states:
-        names |= {state: state, f"years_{state}": f"Years in {state}", f"risk_{state}": f"Risk of entering {state}"}
+        names |= {
+            state: state,
+            f"years_{state}": f"Years in state {state}",
+            f"risk_{state}": f"Risk of entering state {state}",
+        }
     return {name: name for name in kind.study.scheme.moves} | names
 
 
@@ -178,7 +182,7 @@ def _answer(kind: "Multistate", headline: pd.DataFrame) -> str:
         return f"{span}, expected years {'of life' if mortal else f'in {living[0]}'} run from {least} to {most}."
     clauses = []
     for (_, life), (_, first) in zip(lives.iterrows(), firsts.iterrows(), strict=True):
-        part = f", {with_interval(first)} of them in {living[0]}" * (len(living) > 1)
+        part = f", {with_interval(first)} of them in the state {living[0]}" * (len(living) > 1)
         years = (
             f"{with_interval(life)} years of life{part}" if mortal else f"{with_interval(first)} years in {living[0]}"
         )
