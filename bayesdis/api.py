@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from bayesdis import folder
 from bayesdis.errors import InputError, describe, listing, suggestion
@@ -23,6 +22,7 @@ from bayesdis.studies.core.tasks import Runner
 from bayesdis.studies.core.understood import understood
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
     from bayesdis.reporting.figures import View
@@ -91,12 +91,14 @@ class Result(Record):
             )
         return found[0]
 
-    def outcome_draws(self, outcome: str, scenario: str = "base", **labels: Any) -> xr.DataArray:
+    def outcome_draws(self, outcome: str, scenario: str = "base", **labels: Any) -> "xr.DataArray":
         """The posterior draws, by chain and draw, behind one row of `outcomes`.
 
         `labels` give that row's other cells, such as `sex="male", age=25`; a cell left out must be empty,
         or the same in every row. Draws of different rows are paired, so they can be added or subtracted.
         """
+        import xarray as xr
+
         if self.method == "mle":
             raise InputError("A run by mle has no posterior. Use the method nuts or laplace.")
         if outcome not in set(self.outcomes["outcome"]):

@@ -133,7 +133,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy code page has no χ.
-    gc.set_threshold(100_000)  # Imports make millions of objects that live on; scanning them is wasted.
+    gc.set_threshold(500_000)  # Imports make millions of objects that live on; scanning them is wasted.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Either way, scratch folders are cleared.
     try:
         app()
@@ -152,3 +152,5 @@ def main() -> None:
             raise
         print("Interrupted. Any earlier result is as it was.", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()  # Spares the interpreter a last scan of them all, as it exits.

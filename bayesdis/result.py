@@ -3,10 +3,9 @@
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
-import xarray as xr
 
 from bayesdis import storage
 from bayesdis.errors import InputError
@@ -16,11 +15,15 @@ from bayesdis.estimation.summary import SUMMARY
 from bayesdis.estimation.verdicts import convergence_faults
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 __all__ = ["FILE", "FORMAT_VERSION", "SUMMARY", "Record"]
 
 # Raise this when a saved field changes its meaning or a new one has no default, and migrate in `_read`.
 FORMAT_VERSION = 1
 FILE = "results.nc"
+POSTERIOR = "draws/{}/posterior"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,8 +71,10 @@ class Record:
         return not any(convergence_faults(estimate) for estimate in self._estimates)
 
     @cached_property
-    def draws(self) -> xr.DataTree:
+    def draws(self) -> "xr.DataTree":
         """A node for each fit, named like `prevalence_male`, that ArviZ takes as it is."""
+        import xarray as xr
+
         nodes = zip(_node_names(self._estimates), self._estimates, strict=True)
         return xr.DataTree.from_dict({name: draws_tree(estimate) for name, estimate in nodes})
 
@@ -87,9 +92,9 @@ class Record:
             ]
         }
         posteriors = {
-            f"draws/{name}/posterior": node.children["posterior"]
-            for name, node in self.draws.children.items()
-            if node.children
+            POSTERIOR.format(node): storage.Labelled(estimate.posterior, estimate.labels)
+            for node, estimate in zip(_node_names(self._estimates), self._estimates, strict=True)
+            if estimate.posterior is not None
         }
         attributes = {"format_version": FORMAT_VERSION, "kind": self.study["kind"], "files": "/".join(files)}
         storage.write(path, content, attributes, posteriors)
@@ -105,8 +110,8 @@ class Record:
                     f"{path}: has format version {version}, and this bayesdis reads up to {FORMAT_VERSION}. "
                     "Upgrade bayesdis."
                 )
-            content, tree = storage.read(path)
-            content["estimates"] = [_estimate(saved, tree) for saved in content["estimates"]]
+            content = storage.read(path)
+            content["estimates"] = [_estimate(saved, path) for saved in content["estimates"]]
             sections = [
                 Section(**section | {"blocks": [(Chart if "x" in b else Listing)(**b) for b in section["blocks"]]})
                 for section in content["presentation"]["sections"]
@@ -123,9 +128,9 @@ def _fields(record: Any) -> dict[str, Any]:
     return {field.name.lstrip("_"): getattr(record, field.name) for field in fields(record)}
 
 
-def _estimate(saved: dict[str, Any], tree: xr.DataTree) -> Estimate:
+def _estimate(saved: dict[str, Any], path: Path) -> Estimate:
     node = saved.pop("node")
-    posterior = None if saved["method"] == "mle" else tree[f"draws/{node}/posterior/value"].to_numpy()
+    posterior = None if saved["method"] == "mle" else storage.read_values(path, POSTERIOR.format(node))
     twin = Twin(**saved["twin"] | {name: tuple(saved["twin"][name]) for name in ("hidden", "warnings")})
     saved.update(twin=twin, posterior=posterior, parameters=tuple(saved["parameters"]))
     return Estimate(**saved)

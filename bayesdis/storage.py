@@ -3,47 +3,70 @@
 The structure is JSON. Its arrays and columns are joined, in order, in one vector of numbers.
 """
 
+import io
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesdis.arrays import Array
 
 
-def write(path: Path, content: Any, attributes: dict[str, Any], groups: dict[str, xr.DataTree]) -> None:
-    """Write `content` under /stored, with labelled `groups` beside it."""
+@dataclass(frozen=True)
+class Labelled:
+    """An array for other programs to open: `labels` has those of each axis, in order."""
+
+    values: Array
+    labels: dict[str, Array]
+
+
+def write(path: Path, content: Any, attributes: dict[str, Any], labelled: dict[str, Labelled]) -> None:
+    """Write `content` under /stored, and each of `labelled` as the variable `value` of the group that it names."""
     arrays: list[Array] = []
-    structure = json.dumps(_pack(content, arrays))
+    structure = np.frombuffer(json.dumps(_pack(content, arrays)).encode(), "u1")
     numbers = np.concatenate([np.zeros(0), *(np.ravel(array) for array in arrays)], dtype=float)
-    stored = xr.Dataset(
-        {"numbers": ("number", numbers), "structure": ("byte", np.frombuffer(structure.encode(), "u1"))}
-    )
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), "stored": stored, **groups})
-    # Checksums turn a damaged number into an error. The file is made in memory, because HDF5 cannot
-    # recover from a full disk and Python's own write can.
-    encoding = {
-        node.path: {name: {"fletcher32": True} for name, array in node.data_vars.items() if array.size}
-        for node in tree.subtree
-    }
-    path.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+    # The file is made in memory, because HDF5 cannot recover from a full disk and Python's own write can.
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as file:
+        file.attrs.update(attributes)
+        stored = file.create_group("stored")
+        _add(stored, "numbers", ["number"], numbers)
+        _add(stored, "structure", ["byte"], structure)
+        for name, array in labelled.items():
+            group = file.create_group(name)
+            _add(group, "value", list(array.labels), array.values)
+            for axis, labels in array.labels.items():
+                kind = h5py.string_dtype() if labels.dtype == object else labels.dtype
+                group.create_variable(axis, (axis,), kind, labels)
+    path.write_bytes(memory.getbuffer())
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
     """The file's own attributes, without reading the rest."""
-    with xr.open_dataset(path, engine="h5netcdf") as root:
-        return dict(root.attrs)
+    with h5netcdf.File(path, "r") as file:
+        return dict(file.attrs)
 
 
-def read(path: Path) -> tuple[Any, xr.DataTree]:
-    """The content, and the whole tree for its labelled groups."""
-    with xr.open_datatree(path, engine="h5netcdf") as opened:
-        tree = opened.load()
-    structure = json.loads(tree["stored/structure"].to_numpy().tobytes())
-    return _unpack(structure, _Cursor(tree["stored/numbers"].to_numpy())), tree
+def read(path: Path) -> Any:
+    """The content."""
+    with h5py.File(path, "r") as file:
+        return _unpack(json.loads(file["stored/structure"][:].tobytes()), _Cursor(file["stored/numbers"][:]))
+
+
+def read_values(path: Path, group: str) -> Array:
+    """The values of one labelled array."""
+    with h5py.File(path, "r") as file:
+        return file[group]["value"][:]
+
+
+def _add(group: Any, name: str, axes: list[str], values: Array) -> None:
+    group.dimensions.update(zip(axes, values.shape, strict=True))
+    group.create_variable(name, tuple(axes), data=values, fletcher32=True)  # A damaged number then raises.
 
 
 class _Cursor:

@@ -33,7 +33,7 @@ def measure(data: Path | None) -> list[Ratio]:
     level = np.geomspace(0.01, 0.5, STEPS)[:, None, None]
     rates = (level * np.random.default_rng(0).lognormal(0, 0.15, (STEPS, len(MOVES), DRAWS))).transpose(2, 0, 1)
     start = np.eye(9)[0]
-    ours, found = timed(lambda: project_rates(rates, MOVES, start, STEP).occupancy, 5)
+    ours, found = timed(lambda: project_rates(rates, MOVES, start, STEP, with_years=False).occupancy, 5)
     theirs, expected = timed(lambda: with_scipy(rates, start), 2)
     if (gap := np.abs(found - expected).max()) > 1e-10:
         raise AssertionError(f"the projector differs from SciPy by {gap}")

@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ def command(monkeypatch, capsys):
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["bayesdis", *map(str, arguments)])
         monkeypatch.setattr("signal.signal", lambda *_: None)
+        monkeypatch.setattr(cli, "gc", Mock())
         with pytest.raises(SystemExit) as stop:
             cli.main()
         printed = capsys.readouterr()

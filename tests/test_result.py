@@ -5,6 +5,7 @@ import arviz as az
 import h5netcdf
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesdis as bd
 
@@ -47,6 +48,13 @@ def test_a_saved_result_opens_whole(result, saved, tmp_path):
     assert (loaded.study, loaded.seed, loaded.format_version) == (result.study, 3, 1)
     assert loaded.report(tmp_path / "again.html").read_text() == (saved / "report.html").read_text()
     assert az.rhat(loaded.draws["prevalence_male"])["value"].max() == pytest.approx(result.models["r_hat"][0])
+
+
+def test_xarray_alone_opens_the_draws(result, saved):
+    with xr.open_datatree(saved / "results.nc") as tree:
+        xr.testing.assert_equal(
+            tree["draws/recovery_male/posterior/value"], result.draws["recovery_male/posterior/value"]
+        )
 
 
 def test_the_csv_files_hold_full_precision(result, saved):

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesdis.errors import InputError
 from bayesdis.estimation import verdicts
@@ -18,6 +16,9 @@ from bayesdis.estimation.summary import Rows
 from bayesdis.inputs.ages import parse_age
 from bayesdis.inputs.rows import WARNING
 from bayesdis.inputs.values import parse_sex
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,7 +36,7 @@ class Fit:
         return self._model.build()
 
     @property
-    def draws(self) -> xr.DataTree:
+    def draws(self) -> "xr.DataTree":
         """The groups `posterior` and `sample_stats`, for ArviZ. Empty under `mle`."""
         return draws_tree(self._estimate)
 
@@ -73,7 +74,7 @@ class Fit:
         replicated = self._estimate.twin.replicates is not None
         return pd.DataFrame(rows).assign(**layout.summarise(values, self._interval, replicated))
 
-    def to_arviz(self, seed: int = 0) -> xr.DataTree:
+    def to_arviz(self, seed: int = 0) -> "xr.DataTree":
         """`draws` with every group that `az.loo`, `az.psense` and ArviZ's predictive plots read."""
         from bayesdis.estimation.checks import with_check_groups
 
@@ -110,15 +111,15 @@ def fit_alone(name: str, model: Model, sampling: Sampling, notes: Sequence[str] 
     return Fit(model.using(estimate.twin.likelihood), estimate, notes=tuple(notes))
 
 
-def draws_tree(estimate: Estimate) -> xr.DataTree:
+def draws_tree(estimate: Estimate) -> "xr.DataTree":
     """A fit's draws in ArviZ's layout: the variable `value`, by chain, draw and parameter."""
+    import xarray as xr
+
     if estimate.posterior is None:
         return xr.DataTree()
-    sample = ("chain", "draw")
-    coords = {name: np.arange(size) for name, size in zip(sample, estimate.posterior.shape, strict=False)}
-    posterior = xr.Dataset(
-        {"value": ((*sample, "parameter"), estimate.posterior)},
-        coords | {"parameter": list(estimate.parameters)},
+    labels, sample = estimate.labels, ("chain", "draw")
+    posterior = xr.Dataset({"value": (tuple(labels), estimate.posterior)}, labels)
+    stats = {name: (sample, values) for name, values in estimate.sample_stats.items()}
+    return xr.DataTree.from_dict(
+        {"posterior": posterior, "sample_stats": xr.Dataset(stats, {n: labels[n] for n in sample})}
     )
-    stats = xr.Dataset({name: (sample, values) for name, values in estimate.sample_stats.items()}, coords)
-    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})

@@ -60,6 +60,12 @@ class Estimate:
     seconds: float
 
     @property
+    def labels(self) -> dict[str, Array]:
+        """Those of each axis of the posterior."""
+        chains, draws = (0, 0) if self.posterior is None else self.posterior.shape[:2]
+        return {"chain": np.arange(chains), "draw": np.arange(draws), "parameter": np.array(self.parameters, object)}
+
+    @property
     def widened(self) -> bool:
         """Whether the posterior has a dispersion that the twin lacks."""
         return any("dispersion" in name for name in self.parameters[len(self.twin.estimate) :])

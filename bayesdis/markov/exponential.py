@@ -5,15 +5,15 @@ import numpy as np
 
 from bayesdis.arrays import Array
 
-BLOCK = 128  # draws worked on together, so that the series stays in the first-level cache
-TOLERANCE = 1e-15  # bound on the first term left out of the series
-WIDEST = 2.0  # largest norm of Q·h in one series: beyond it, alternating terms cost digits
+BLOCK = 64  # draws worked on together, so that the series stays in the first-level cache
+TOLERANCE = 1e-14  # bound on the first term left out of the series
+WIDEST = 4.0  # largest norm of Q·h in one series: beyond it, alternating terms cost digits
 STIFF = 24.0  # norm beyond which squaring a dense matrix is cheaper than sub-steps
 
 
 @numba.njit(cache=True, nogil=True)
 def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupancy: Array, years: Array) -> bool:
-    """Fill occupancy[1:] and years, both (step, state, draw). False if a rate is negative or not finite."""
+    """Fill occupancy[1:] and any years, both (step, state, draw). False if a rate is negative or not finite."""
     steps, count, draws = rates.shape
     states = occupancy.shape[1]
     rate = np.zeros((count, BLOCK))
@@ -61,7 +61,8 @@ def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupa
                     )
             for state in range(states):
                 _copy(now[state], occupancy[step + 1, state, first:], size)
-                _copy(spent[state], years[step, state, first:], size)
+                if len(years):
+                    _copy(spent[state], years[step, state, first:], size)
     return True
 
 

@@ -91,4 +91,4 @@ def step_matrices(moves: Array) -> Array:
 
 def _follow(moves: Array) -> Array:
     by_step = np.repeat(moves, STEPS_A_YEAR, axis=0).transpose(2, 0, 1)
-    return project_rates(by_step, MOVES, np.eye(5)[0], STEP).occupancy.transpose(1, 2, 0)[:, :4]
+    return project_rates(by_step, MOVES, np.eye(5)[0], STEP, with_years=False).occupancy.transpose(1, 2, 0)[:, :4]

@@ -34,7 +34,7 @@ def project_probabilities(matrices: Array, start: Array) -> Array:
 
 
 def project_rates(
-    rates: Array, transitions: Sequence[tuple[int, int]], start: Array, step: float | Array
+    rates: Array, transitions: Sequence[tuple[int, int]], start: Array, step: float | Array, with_years: bool = True
 ) -> Projection:
     """Occupancy and exact time in each state, under rates that are constant within each step.
 
@@ -49,6 +49,8 @@ def project_rates(
         (state,) or (draw, state).
     step
         Years in each step: one number, or one for each step.
+    with_years
+        If False, `years` is left with no steps, and memory is saved.
     """
     from bayesdis.markov.exponential import propagate  # Numba is slow to import.
 
@@ -59,7 +61,7 @@ def project_rates(
         raise ValueError("the transitions do not match the rates and the states")
     if len(rates) != draws:
         rates = np.repeat(rates, draws, axis=0)
-    occupancy, years = np.empty((steps + 1, states, draws)), np.empty((steps, states, draws))
+    occupancy, years = np.empty((steps + 1, states, draws)), np.empty((steps * with_years, states, draws))
     occupancy[0] = start.T
     lengths = np.full(steps, step, dtype=float)
     by_step = np.ascontiguousarray(rates.transpose(1, 2, 0), dtype=float)
