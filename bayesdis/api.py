@@ -117,26 +117,22 @@ class Result(Record):
 
         return _Figures({view.name: view for view in all_views(self)})
 
-    def save(self, out: PathLike) -> Path:
+    def save(self, out: PathLike, *, cores: int | None = None) -> Path:
         """Write the tables, `results.nc` and the report. The folder appears whole or not at all.
 
         Gives the report's path.
         """
-        from bayesdis.reporting.page import render
-
         with folder.whole(Path(out)) as scratch:
             for name, table in self.tables.items():
                 export.write_csv(table, scratch / f"{name}.csv")
-            (scratch / REPORT).write_text(render(self), encoding="utf-8")
+            (scratch / REPORT).write_text(self._page(cores), encoding="utf-8")
             self._write(scratch / FILE, sorted(path.name for path in scratch.iterdir()))
         return Path(out) / REPORT
 
-    def report(self, path: PathLike) -> Path:
+    def report(self, path: PathLike, *, cores: int | None = None) -> Path:
         """Write the report alone, as one HTML file."""
-        from bayesdis.reporting.page import render
-
         with folder.whole_file(Path(path)) as scratch:
-            scratch.write_text(render(self), encoding="utf-8")
+            scratch.write_text(self._page(cores), encoding="utf-8")
         return Path(path)
 
     def to_excel(self, path: PathLike) -> Path:
@@ -144,6 +140,11 @@ class Result(Record):
         with folder.whole_file(Path(path)) as scratch:
             export.write_workbook(self, scratch)
         return Path(path)
+
+    def _page(self, cores: int | None) -> str:
+        from bayesdis.reporting.page import render
+
+        return render(self, each=Runner(cores, progress=_watched()).drawings)
 
     @cached_property
     def _prepared(self) -> pipeline.Prepared:

@@ -61,7 +61,7 @@ def run(
     from bayesdis import api, folder
 
     folder.check_replaceable(out)
-    _finish(api.run(study, method=method.value, seed=seed, draws=draws, cores=cores, scheduler=scheduler), out)
+    _finish(api.run(study, method=method.value, seed=seed, draws=draws, cores=cores, scheduler=scheduler), out, cores)
 
 
 @app.command()
@@ -105,7 +105,7 @@ def project(
     from bayesdis import api, folder
 
     folder.check_replaceable(out)
-    _finish(api.load(saved).project(scenarios, cores=cores, scheduler=scheduler), out)
+    _finish(api.load(saved).project(scenarios, cores=cores, scheduler=scheduler), out, cores)
 
 
 @app.command()
@@ -122,8 +122,8 @@ def report(
         print(f"Workbook: {result.to_excel(xlsx).resolve()}")
 
 
-def _finish(result: "Result", out: Path) -> None:
-    path = result.save(out)
+def _finish(result: "Result", out: Path, cores: int | None) -> None:
+    path = result.save(out, cores=cores)
     print(result, "", "Conventions", *(f"- {convention}" for convention in result.conventions), sep="\n")
     print(f"\nReport: {path.resolve()}")
 

@@ -24,7 +24,7 @@ def saved(result, tmp_path_factory):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr("bayesdis.reporting.page.render", lambda record: "page")
+    monkeypatch.setattr("bayesdis.reporting.page.render", lambda record, each: "page")
 
 
 def contents(folder):

@@ -4,8 +4,8 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, starmap
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -17,6 +17,8 @@ from bayesdis.reporting.sections import sections
 from bayesdis.reporting.text import SIMULATED, headline_table, interval_note, title
 from bayesdis.reporting.words import heading, readable
 from bayesdis.result import Record
+
+type Each = Callable[[Callable[..., Any], list[tuple[Any, ...]]], Iterable[Any]]
 
 MOST_VIEWS = 24  # of one chart; each costs time and size
 MOST_ROWS = 5000
@@ -41,9 +43,23 @@ def all_views(record: Record) -> Iterator[View]:
                 yield from _views(record, block)
 
 
-def render(record: Record, brief: bool = False) -> str:
-    """The page; or, if `brief`, only its opening as a fragment for a notebook."""
-    body = [] if brief else sections(record)
+def render(record: Record, brief: bool = False, each: Each = starmap) -> str:
+    """The page; or, if `brief`, only its opening as a fragment for a notebook. `each` runs the drawing."""
+    body: list[dict[str, Any]] = [
+        {
+            "title": section.title,
+            "text": section.text,
+            "blocks": [
+                _chart(record, block) if isinstance(block, Chart) else _listing(record, block)
+                for block in section.blocks
+                if not block.data.empty
+            ],
+        }
+        for section in ([] if brief else sections(record))
+    ]
+    figures = [figure for section in body for block in section["blocks"] for figure in block.get("figures", ())]
+    for figure, image in zip(figures, each(_image, [(figure["view"],) for figure in figures]), strict=True):
+        figure["image"] = image
     return _TEMPLATES.get_template("answer.html" if brief else "report.html").render(
         record=record,
         title=title(record),
@@ -51,18 +67,7 @@ def render(record: Record, brief: bool = False) -> str:
         answer=record._presentation.answer,
         interval_note=interval_note(record),
         headline=_listing(record, Listing("", headline_table(record)), brief),
-        sections=[
-            {
-                "title": section.title,
-                "text": section.text,
-                "blocks": [
-                    _chart(record, block) if isinstance(block, Chart) else _listing(record, block)
-                    for block in section.blocks
-                    if not block.data.empty
-                ],
-            }
-            for section in body
-        ],
+        sections=body,
         inputs={name: (", ".join(frame["_file"].unique()), len(frame)) for name, frame in record.inputs.items()},
         input_notes=record._input_notes,
         draws=record._draws_per_chain,
@@ -82,9 +87,7 @@ def _chart(record: Record, chart: Chart) -> dict[str, Any]:
         "title": chart.title,
         "caption": chart.caption + cut,
         "filters": [heading(name) for name in columns],
-        "figures": [
-            {"keys": [view.choices.get(name, "1") for name in columns], "image": _image(view)} for view in shown
-        ],
+        "figures": [{"keys": [view.choices.get(name, "1") for name in columns], "view": view} for view in shown],
     }
 
 

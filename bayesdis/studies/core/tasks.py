@@ -12,6 +12,7 @@ from bayesdis.errors import InputError
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.
 WORTH_PROCESSES = 8
+WORTH_DRAWING_APART = 30  # figures, likewise
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,20 @@ class Runner:
             return [on_one_thread(function, *task) for task in tasks]
         if self.scheduler:
             return self._track(self._on_cluster(function, tasks), len(tasks), "Fitting")
+        return self._in_processes(function, tasks, "Fitting")
+
+    def drawings(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """For a report's figures, which are always drawn here."""
+        if len(tasks) < WORTH_DRAWING_APART or self.workers == 1:
+            return [function(*task) for task in tasks]
+        return self._in_processes(function, tasks, "Drawing")
+
+    def _in_processes(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], doing: str) -> list[Any]:
         from joblib import Parallel, delayed, parallel_config
 
         with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=2):
             pool = Parallel(min(self.workers, len(tasks)), return_as="generator", batch_size=1, max_nbytes=None)
-            return self._track(pool(delayed(on_one_thread)(function, *task) for task in tasks), len(tasks), "Fitting")
+            return self._track(pool(delayed(on_one_thread)(function, *task) for task in tasks), len(tasks), doing)
 
     def projections(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
         """For array work, which threads can share."""
