@@ -1,11 +1,13 @@
 """Does a fit describe its data, and how much does it lean on its priors? The statistics are ArviZ's."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
+from scipy.special import logsumexp
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.model import Estimate, Model
@@ -31,7 +33,7 @@ def run_checks(model: Model, built: Any, values: Array, lp: Array, random: np.ra
     some = flat[:: max(1, len(flat) // REPLICATIONS)]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Each k̂ is reported, in place of a warning.
-        elpd, pareto_k, p_loo = np.array([_loo(cell) for cell in np.moveaxis(pointwise, 2, 0)]).T
+        elpd, pareto_k, p_loo = _loo(pointwise.reshape(-1, observations).T.copy())
         return {
             "elpd": elpd,
             "pareto_k": pareto_k,
@@ -80,12 +82,14 @@ def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, rando
     return tree
 
 
-def _loo(log_likelihood: Array) -> tuple[float, float, float]:
-    try:
-        elpd, pareto_k, p_loo = array_stats.loo(log_likelihood)
-    except ValueError:  # Too few distinct draws to fit a tail to.
-        return float(np.mean(log_likelihood)), np.nan, float(np.var(log_likelihood))
-    return float(elpd), float(pareto_k), float(p_loo)
+def _loo(log_likelihood: Array) -> tuple[Array, Array, Array]:
+    """elpd, k̂ and effective parameters, from (observation, draw). ArviZ's own sums, row by row, take twice as long."""
+    log_weights, pareto_k = -log_likelihood, np.full(len(log_likelihood), np.nan)
+    for row, values in enumerate(log_likelihood):
+        with suppress(ValueError):  # Too few distinct draws to fit a tail to: the plain weights stand.
+            log_weights[row], pareto_k[row] = array_stats.psislw(values)
+    elpd = logsumexp(log_weights + log_likelihood, axis=1) - logsumexp(log_weights, axis=1)
+    return elpd, pareto_k, logsumexp(log_likelihood, axis=1) - np.log(log_likelihood.shape[1]) - elpd
 
 
 def _place(observed: Array, simulated: Array, random: np.random.Generator) -> Array:
