@@ -40,6 +40,10 @@ for (const block of document.querySelectorAll(".listing")) {
   const show = () => {
     for (const row of rows) row.hidden = selects.some((select, i) => select.value && select.value !== cell(row, i));
     const shown = rows.filter(row => !row.hidden);
+    // A column whose value is chosen above would only repeat it, and crowd the others.
+    for (const row of [headings[0].parentElement, ...shown]) {
+      selects.forEach((select, i) => { row.cells[headings[i].cellIndex].hidden = select.value !== ""; });
+    }
     count.textContent = `${shown.length} of ${rows.length} rows`;
     return shown;
   };
