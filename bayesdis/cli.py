@@ -82,7 +82,7 @@ def new(
     from bayesdis.examples import copy_example
 
     study = copy_example(example, folder)
-    print(f"Wrote {study} and its tables. Edit them, then: bayesdis check {study}")
+    print(f"Wrote {study} and its tables. Put in your data, title and notes, then: bayesdis check {study}")
 
 
 @app.command()
