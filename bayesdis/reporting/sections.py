@@ -115,7 +115,13 @@ def _drivers(record: Record) -> Section | None:
         return None
     strata = _varying(record, shares)
     # The stratum is in the panel's title already, so one colour can serve a model in every panel.
-    plain = {estimate.label: estimate.name for estimate in record._estimates}
+    suffixes = {estimate.label.removeprefix(estimate.name) for estimate in record._estimates} - {""}
+    plain = {
+        source: source.removesuffix(end)
+        for source in shares["source"].unique()
+        for end in suffixes
+        if source.endswith(end)
+    }
     shares = shares.assign(source=shares["source"].map(lambda source: plain.get(source, source)))
     data = (
         shares.groupby([*strata, "outcome", "source"], sort=False, dropna=False)["share"]
