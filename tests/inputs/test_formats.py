@@ -179,7 +179,7 @@ def test_transport_files_are_read(tmp_path, suffix, writer):
     ("name", "content", "message"),
     [
         ("a.csv", b"\n\n", "is empty"),
-        ("a.csv", gzip.compress(CLEAN.encode()), "is compressed"),
+        ("a.csv", gzip.compress(CLEAN.encode(), mtime=0), "is compressed"),
         ("a.csv", bytes(range(256)), "not a table"),
         ("a.xls", b"<html><table></table></html>", "not a table"),
         ("a.xlsx", b"PK\x03\x04 cut short", "as a workbook"),
