@@ -144,7 +144,7 @@ def coverage_study(dispersion: float, random: np.random.Generator) -> tuple[dict
 
 
 def small_model(likelihood: str) -> Severity:
-    """Three disabled levels in five bands of 400 people, with improvement uncertain."""
+    """Three disabled levels in five bands of 400 people, with improvement and the starting mix uncertain."""
     bands, levels = ["60-64", "65-69", "70-79", "80-89", "90+"], LEVELS[:4]
     cells = pd.MultiIndex.from_product([bands, levels], names=["age", "level"]).to_frame(index=False)
     study = {
@@ -152,6 +152,7 @@ def small_model(likelihood: str) -> Severity:
         "levels": levels,
         "prevalence": {"file": cells.assign(count=100), "dispersion": likelihood},
         "life_table": pd.DataFrame({"age": AGES, "qx": GOMPERTZ}),
+        "parameters": {"start_shift": {"dist": "Normal", "mu": 0.0, "sigma": 0.5}},
         "assumptions": {"start": [0.94, 0.03, 0.02, 0.01], "improvement": {"dist": "Beta", "mu": 0.1, "sigma": 0.03}},
     }
     return prepare(load_study(study), Sampling()).jobs[0].model  # type: ignore[return-value]

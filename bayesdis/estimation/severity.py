@@ -11,7 +11,7 @@ from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.estimation.distributions import Distribution
 from bayesdis.estimation.families import BINOMIAL, NUMPY, concentration
 from bayesdis.estimation.model import Model, Twin
-from bayesdis.estimation.severity_curves import ASSUMED, Curves, layout, vectors
+from bayesdis.estimation.severity_curves import ASSUMED, Curves, elements, vectors
 from bayesdis.inputs.values import parse_label
 from bayesdis.markov.severity_cohort import band_shares, stationary
 
@@ -72,7 +72,7 @@ class Severity(Model):
             values = curves.values(pt, coordinates, known, pm.Data("anchors", curves.anchors))
             pm.Deterministic("parameters", pt.stack([*(values[name] for name in curves.reported), *dispersion]))
 
-            shares = self.recursion(pt.stack([values[name] for name in layout(curves.levels)]))
+            shares = self.recursion(pt.stack(elements(pt, curves.levels, values)))
             totals = self.counts.sum(axis=1)
             constant = NUMPY.gammaln(totals + 1) - NUMPY.gammaln(self.counts + 1).sum(axis=1)
             pm.CustomDist(

@@ -21,6 +21,8 @@ from bayesdis.markov.severity import NO_DIP, SCALARS
 type Given = Mapping[str, float | Distribution]
 
 ASSUMED = ("improvement", "extra_mortality")  # a cross-section cannot estimate these, and the twin does not try
+SHIFT = "start_shift"  # added to the log odds of disability in the starting mix; the twin does not fit this either
+SHIFT_PRIOR = Distribution(dist="Normal", mu=0.0, sigma=0.5)
 PROBABILITIES = ("onset_a", "onset_d", *ASSUMED)
 AGES = ("onset_c", "onset_e", "severity_c")
 BASES = ("onset_b", "severity_b")
@@ -52,14 +54,14 @@ def completed(levels: tuple[str, ...], given: Given) -> dict[str, float | Distri
 
 def unbounded(name: str, values: Array) -> Array:
     """A parameter on a scale that has no ends, and on which 1 is a moderate change."""
-    if name in AGES:
-        return values / 10
+    if name in (*AGES, SHIFT):
+        return values / 10 if name in AGES else values
     logs = np.log(np.maximum(np.log(values) if name in BASES else values, 1e-300))
     return logs - np.log1p(-np.minimum(values, 1 - 1e-16)) if name in PROBABILITIES else logs
 
 
 def bounded(name: str, values: Array) -> Array:
-    """The inverse of `unbounded`."""
+    """The inverse of `unbounded`, for the parameters that the twin fits."""
     if name in AGES:
         return 10 * values
     return NUMPY.sigmoid(values) if name in PROBABILITIES else np.exp(np.exp(values) if name in BASES else values)
@@ -93,16 +95,20 @@ class Curves:
 
     @cached_property
     def drawn(self) -> dict[str, Distribution]:
-        return {name: value for name in layout(self.levels) if isinstance(value := self.known.get(name), Distribution)}
+        return {name: value for name in self._names if isinstance(value := self.known.get(name), Distribution)}
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return layout(self.levels) + (SHIFT,) * (SHIFT in self.given)
 
     @cached_property
     def reported(self) -> tuple[str, ...]:
         """The parameters that are in the model. The first width is 1, and a fixed starting mix is data."""
-        shown = [name for name in layout(self.levels) if name not in self.known or name in self.given]
+        shown = [name for name in self._names if name not in self.known or name in self.given]
         return tuple(
             name
             for name in shown
-            if not (name.startswith("start") and name in self.fixed) and name != width_name(self.levels[1])
+            if not (name.startswith("start[") and name in self.fixed) and name != width_name(self.levels[1])
         )
 
     @cached_property
@@ -199,26 +205,36 @@ class Curves:
             found |= {name: value * able for name, value in odds.items()}
         return found
 
-    def thetas(self, standard: Array, drawn: Mapping[str, Array | float]) -> Array:
-        """Parameter vectors (row, element), from standardised coordinates (row, coordinate) and the `drawn`."""
+    def named(self, standard: Array, drawn: Mapping[str, Array | float]) -> dict[str, Array]:
+        """Every parameter by row, from standardised coordinates (row, coordinate) and the `drawn`."""
         mu, sigma = self.moments
         with np.errstate(all="ignore"):
             found = self.values(NUMPY, (mu + sigma * standard).T, {**self.fixed, **drawn}, self.anchors)
-        return vectors(self.levels, found, len(standard))
+        return {name: value + np.zeros(len(standard)) for name, value in found.items()}
 
-    def prior_draws(self, random: np.random.Generator, count: int) -> Array:
-        """Parameter vectors under the prior."""
+    def prior_draws(self, random: np.random.Generator, count: int) -> dict[str, Array]:
+        """Every parameter under the prior."""
         drawn = {name: prior.draw(random, count) for name, prior in self.drawn.items()}
-        return self.thetas(random.standard_normal((count, len(self.coordinates))), drawn)
+        return self.named(random.standard_normal((count, len(self.coordinates))), drawn)
 
 
 def vectors(levels: tuple[str, ...], values: Mapping[str, Array | float], rows: int) -> Array:
     """The kernels' parameter vectors (row, element), from a number or a column for each element."""
-    names = layout(levels)
-    thetas = np.empty((rows, len(names)))
-    for position, name in enumerate(names):
-        thetas[:, position] = values[name]
+    thetas = np.empty((rows, len(layout(levels))))
+    for position, element in enumerate(elements(NUMPY, levels, values)):
+        thetas[:, position] = element
     return thetas
+
+
+def elements(xp: Any, levels: tuple[str, ...], values: Mapping[str, Tensor]) -> list[Tensor]:
+    """Those of the kernels' parameter vector, with the starting mix shifted."""
+    found = dict(values)
+    if SHIFT in values:
+        able, *disabled = map(start_name, levels)
+        ratio = xp.exp(values[SHIFT])
+        total = values[able] + (1 - values[able]) * ratio
+        found |= {able: values[able] / total} | {name: values[name] * ratio / total for name in disabled}
+    return [found[name] for name in layout(levels)]
 
 
 def _anchored_onset(xp: Any, z: Mapping[str, Tensor], known: Mapping[str, Tensor], ages: Tensor) -> dict[str, Tensor]:

@@ -11,7 +11,7 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.families import clearly_overdispersed
 from bayesdis.estimation.model import Twin
 from bayesdis.estimation.severity import OVERDISPERSED, PLAIN, Severity, draw_counts
-from bayesdis.estimation.severity_curves import ASSUMED, REACH, bounded, layout, unbounded
+from bayesdis.estimation.severity_curves import ASSUMED, REACH, SHIFT, bounded, unbounded, vectors
 
 STARTS = 12
 BOOTSTRAP = 200
@@ -34,7 +34,8 @@ class Search:
 
     @cached_property
     def centres(self) -> dict[str, Array]:
-        return {name: unbounded(name, np.array(mean)) for name, mean in self.means.items() if name not in ASSUMED}
+        fitted = [name for name in self.means if name not in (*ASSUMED, SHIFT)]
+        return {name: unbounded(name, np.array(self.means[name])) for name in fitted}
 
     @property
     def size(self) -> int:
@@ -44,13 +45,13 @@ class Search:
     def reach(self) -> Array:
         return np.array([c.reach for c in self.model.curves.coordinates.values()] + [REACH] * len(self.centres))
 
-    def thetas(self, points: Array) -> Array:
+    def named(self, points: Array) -> dict[str, Array]:
         standard, own = np.hsplit(self.reach * np.tanh(points / self.reach), [self.size - len(self.centres)])
         moved = {name: bounded(name, mid + z) for (name, mid), z in zip(self.centres.items(), own.T, strict=True)}
-        return self.model.curves.thetas(standard, {**self.means, **moved})
+        return self.model.curves.named(standard, {**self.means, **moved})
 
     def shares(self, points: Array) -> Array:
-        return self.model.shares(self.thetas(points))
+        return self.model.shares(vectors(self.model.curves.levels, self.named(points), len(points)))
 
     def slopes(self, points: Array, shares: Array) -> Array:
         """The Jacobian (row, coordinate, band, level). Differences take fewer passes than an adjoint per cell."""
@@ -117,8 +118,8 @@ def fit_least_differences(model: Severity, random: np.random.Generator) -> Twin:
         inside = np.clip(point, -INSIDE, INSIDE)
         replicates, _ = search.descend(np.repeat(inside, BOOTSTRAP, axis=0), resampled, True, 20, 1e-3)
 
-    names = layout(model.curves.levels)
-    values = search.thetas(np.vstack([point, replicates]))[:, [names.index(name) for name in model.curves.reported]]
+    named = search.named(np.vstack([point, replicates]))
+    values = np.column_stack([named[name] for name in model.curves.reported])
     se, warnings = (values[1:] - values[0]).std(axis=0, ddof=1), []
     if spread is not None:
         values, se = np.column_stack([values, np.full(len(values), spread)]), np.append(se, np.nan)

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import bayesdis as bd
 from bayesdis.estimation.severity import OVERDISPERSED, PLAIN
-from bayesdis.estimation.severity_curves import Curves, layout
+from bayesdis.estimation.severity_curves import SHIFT, Curves, layout, vectors
 from bayesdis.estimation.severity_twin import Search
 from validation.severity import (
     AGES,
@@ -33,8 +33,8 @@ def survey(people, dispersion=0.0, seed=0):
 def small(likelihood):
     """A model with data, and the parameters behind them."""
     model, random = small_model(likelihood), np.random.default_rng(3)
-    theta = model.curves.thetas(np.full((1, len(model.curves.coordinates)), 0.2), {"improvement": 0.1})
-    values = [theta[0, layout(model.curves.levels).index(name)] for name in model.curves.reported]
+    named = model.curves.named(np.full((1, len(model.curves.coordinates)), 0.2), {"improvement": 0.1, SHIFT: 0.0})
+    values = [named[name][0] for name in model.curves.reported]
     values = np.array([values + [0.1] * model.overdispersed])
     return observe(model, values, random), values
 
@@ -57,12 +57,12 @@ def test_the_compiled_density_has_that_likelihood_and_the_gradient_of_finite_dif
 
     model, _ = small(OVERDISPERSED)
     density = Density.of(model.build())
-    point = np.append(np.random.default_rng(0).normal(0, 0.5, density.size - 2), [-2.0, -2.5])
+    point = np.append(np.random.default_rng(0).normal(0, 0.5, density.size - 3), [-2.0, -0.3, -2.5])
     value, gradient, values = density.evaluate(point)
     differences = [(density(point + h)[0] - density(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(density.size)]
     np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-5)
     improvement = values[model.parameters.index("improvement")]
-    prior = stats.norm.logpdf(point[:-2]).sum() + stats.norm.logpdf(point[-1], -2.5, 1.5)
+    prior = stats.norm.logpdf(point[:-3]).sum() + stats.norm.logpdf(point[-2:], [0, -2.5], [0.5, 1.5]).sum()
     prior += stats.beta.logpdf(improvement, 9.9, 89.1) + np.log(improvement * (1 - improvement))
     assert value == pytest.approx(prior + model.log_likelihood(values[None]).sum())
 
@@ -85,7 +85,7 @@ def test_the_coordinates_are_the_curves_values_at_the_anchors():
     curves = Curves(("able", "mild", "severe"), {"improvement": 0.1, "extra_mortality": 0.2}, (25, 85))
     standard = np.random.default_rng(0).normal(size=(1, len(curves.coordinates)))
     z = dict(zip(curves.coordinates, curves.moments[0] + curves.moments[1] * standard[0], strict=True))
-    a, b, c, d, _, f_a, f_b, f_c, *_, width = curves.thetas(standard, {})[0, :-3]
+    a, b, c, d, _, f_a, f_b, f_c, *_, width = vectors(curves.levels, curves.named(standard, {}), 1)[0, :-3]
     onset = a + (d - a) / (1 + b ** (c - curves.anchors[:2]))
     log_f = np.log(f_a + (1 - f_a) / (1 + f_b ** (f_c - curves.anchors[2:])))
     assert np.log(onset / (1 - onset)).mean() == pytest.approx(z["onset_c"])
@@ -134,3 +134,12 @@ def test_fewer_cells_than_parameters_leave_the_twin_without_intervals():
     fit = bd.fit_severity(table, LIFE_TABLE, ["able", "frail"], method="mle")
     assert "2 cells cannot determine 4 parameters" in fit.warnings[0]
     assert fit.predict(pd.DataFrame({"age": [70]}))["frequentist_se"].isna().all()
+
+
+def test_the_starting_mix_is_the_first_bands_in_the_twin_and_nearer_the_truth_in_the_posterior():
+    table = survey(3_000_000)
+    fit = bd.fit_severity(table, LIFE_TABLE, LEVELS, method="laplace", draws=100)
+    first = fit.predict(pd.DataFrame({"age": [20]})).iloc[0]
+    band = table[table["age"] == "20-29"]["count"]
+    assert first["frequentist"] == pytest.approx(1 - band.iloc[0] / band.sum())
+    assert first["lower"] < 1 - START[0] < first["upper"] < first["frequentist"]

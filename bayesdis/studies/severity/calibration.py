@@ -19,6 +19,8 @@ from bayesdis.estimation.severity_curves import (
     BASES,
     PROBABILITIES,
     SEVERITY,
+    SHIFT,
+    SHIFT_PRIOR,
     Curves,
     start_name,
     width_name,
@@ -74,6 +76,9 @@ def severity_model(
     given = given_values(study, stratum)
     if study.assumptions.start is None:
         given |= _start(study.levels, counts[bands["age"] == bands["age"].min()].sum(axis=0))
+        # A band's mix is not that at its first age. Taking it to be so flattens the onset curve, and its trends.
+        if Curves(tuple(study.levels), given, (0, 0)).coordinates:
+            given = {SHIFT: SHIFT_PRIOR} | given
     inside = (bands[["age"]].to_numpy() <= ages) & (ages <= bands[["age_end"]].to_numpy())
     weights = inside * np.maximum(people, 1e-300)
     weights /= weights.sum(axis=1, keepdims=True)
@@ -130,7 +135,7 @@ def _parameters(section: Parameters, levels: Sequence[str], place: str) -> dict[
 
 
 def _in_range(name: str, given: float | Distribution, place: str) -> float | Distribution:
-    if name not in AGES:
+    if name not in (*AGES, SHIFT):
         target = Target(0, 1) if name in PROBABILITIES else Target(float(name in BASES), above_lower=True)
         values = np.array([given.mean, *given.extremes] if isinstance(given, Distribution) else [given])
         target.check(values, f"{place}.{name}")

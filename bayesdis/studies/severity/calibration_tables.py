@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.severity_curves import ASSUMED, layout, unbounded
+from bayesdis.estimation.severity_curves import ASSUMED, unbounded
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.severity.course import Origin
 
@@ -48,7 +48,7 @@ def narrowing(kind: "GradedSeverity", draws: Draws) -> pd.DataFrame:
 
     for model, estimate in draws.fits:
         curves: Any = model.curves  # type: ignore[attr-defined]
-        prior = dict(zip(layout(curves.levels), curves.prior_draws(draws.random("prior"), PRIOR_DRAWS).T, strict=True))
+        prior = curves.prior_draws(draws.random("prior"), PRIOR_DRAWS)
         posterior = draws.rows.stack(estimate)[draws.rows.posterior]
         for name, values in zip(curves.reported, posterior.T, strict=False):
             before, after = np.quantile(prior[name], tails), np.quantile(values, tails)

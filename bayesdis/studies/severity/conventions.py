@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from bayesdis.errors import listing, spans
 from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.severity_curves import ASSUMED
+from bayesdis.estimation.severity_curves import ASSUMED, SHIFT
 from bayesdis.studies.severity.lives import FITTED_AGES
 from bayesdis.studies.severity.settings import FITTED
 
@@ -39,8 +39,12 @@ def _calibration(kind: "GradedSeverity") -> list[str]:
     own_year = "year" in stratum and study.life_table.stationary_year is None
     table = "the life table" + (" of that year" if own_year else "" if year is None else f" of {year}")
     mix = "a fitted mix" if start == FITTED else "the mix `start`"
+    shift = kind.curves(stratum).given.get(SHIFT, 0)
     if start is None:
-        mix = f'the first band\'s mix, taken as exact (start = "{FITTED}" estimates it instead)'
+        mix = "the first band's mix" + ", taken as exact" * (not shift)
+    if shift:
+        mix += f", its log odds of disability moved by {SHIFT}"
+        mix += " (which the frequentist side holds at its prior's mean)" * isinstance(shift, Distribution)
     found = [
         f"The first year's prevalence is stationary: that of a cohort on {table}, which begins at age {first} with "
         f"{mix}. Every later cohort begins alike."

@@ -70,6 +70,7 @@ class Parameters(Settings):
     severity_c: Uncertain | None = None
     deterioration: Uncertain | None = None
     widths: Widths | None = None
+    start_shift: Uncertain | None = None
 
 
 class ParametersByStratum(Parameters):
