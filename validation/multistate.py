@@ -10,6 +10,8 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from bayesdis.arrays import Array
+from bayesdis.estimation.distributions import Distribution
+from bayesdis.estimation.frailty import CLASSES, FIRST_LOADING, FrailPanel
 from bayesdis.estimation.panel import PLAIN, Panel
 from bayesdis.estimation.panel_likelihood import PanelLikelihood, histories_of
 from bayesdis.inputs.scheme import Scheme
@@ -21,6 +23,8 @@ LEVELS, SLOPES = np.array([0.10, 0.30, 0.015, 0.06]), np.array([0.06, -0.04, 0.0
 FIRST, LAST = 65, 80
 PEOPLE, WAVES, GAP = 800, 9, 2.0
 AREAS = 50
+FEW = 60  # people in a calibration
+FRAILTY = 0.8  # standard deviation of the log of people's onset rates
 PREVENTION = 0.8
 
 
@@ -103,16 +107,23 @@ def truths(spread: float = 0.0, yearly: bool = False, approach: str = "posterior
     ]
 
 
-def panel_study(spread: float, by_area: bool, random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
-    """Onset varies between areas, which the panel names; or between people, which the fit must find for itself.
-
-    The truths average over that variation. A Markov model overstates the scenario's effect on them, so the more
-    onset varies, the less often the contrast is covered.
-    """
+def panel_study(
+    random: np.random.Generator, spread: float = 0.0, by_area: bool = False, **keys: Any
+) -> tuple[dict[str, Any], list[Truth]]:
+    """Onset varies between people, or between areas that the panel names. The truths average over that."""
     unit = np.arange(PEOPLE) % (AREAS if by_area else PEOPLE)
     visits = simulate_panel(random, random.lognormal(0, spread, PEOPLE)[unit])
     visits = visits.assign(cluster=unit[visits["id"]]) if by_area else visits
-    return study_of({}, panel={"file": visits, "exact": ["dead"]}), truths(spread)
+    return study_of({}, panel={"file": visits, "exact": ["dead"], **keys}), truths(spread)
+
+
+def late_entry_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
+    """People with frailty who join at any of the first six waves, well or ill, and are seen at four."""
+    visits = simulate_panel(random, random.lognormal(0, FRAILTY, 2 * PEOPLE))
+    since = visits.groupby("id").cumcount() - random.integers(0, 6, 2 * PEOPLE)[visits["id"]]
+    visits = visits[since.between(0, 3)]
+    visits = visits[visits.duplicated("id", keep=False)]
+    return study_of({}, panel={"file": visits, "exact": ["dead"], "frailty": ["onset"]}), truths(FRAILTY)
 
 
 def counts_study(dispersion: float, random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
@@ -138,34 +149,52 @@ def waves_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth
     return study_of(sections), truths(approach="separate fits to wave-to-wave counts")
 
 
-def small_visits(random: np.random.Generator, by_group: Array) -> pd.DataFrame:
-    """Sixty people in two groups, under constant rates (group, transition). A tenth of later states go unrecorded."""
-    person = np.arange(60)
+def small_visits(random: np.random.Generator, rates: Array) -> pd.DataFrame:
+    """People in two groups, under constant rates (person, transition). A tenth of later states go unrecorded."""
+    person = np.arange(len(rates))
     ages = np.pad(random.uniform(0.5, 2.5, (len(person), 3)).cumsum(axis=1), ((0, 0), (1, 0)))
-    visits = simulate_visits(random, ages, person // 2 % 2, lambda _, who: by_group[who % 2])
+    visits = simulate_visits(random, ages, person // 2 % 2, lambda _, who: rates[who])
     hidden = (random.uniform(size=len(visits)) < 0.1) & (visits["age"] > 0) & (visits["state"] != "dead")
     return visits.assign(state=visits["state"].mask(hidden, "alive"), group=visits["id"] % 2.0)
 
 
-def small_model() -> Panel:
+def small_model(frail: bool = False) -> Panel:
     scheme = Scheme(STATES, MOVES, np.array([False, False, True]), ["dead"], {"alive": ["well", "ill"]})
-    visits = small_visits(np.random.default_rng(0), np.tile(LEVELS, (2, 1)))
-    return Panel(PanelLikelihood.of(visits, scheme, dict.fromkeys(MOVES, "1") | {"onset": "group"}, {}, {}), PLAIN)
+    visits = small_visits(np.random.default_rng(0), np.tile(LEVELS, (FEW, 1)))
+    formulas = dict.fromkeys(MOVES, "1") | {"onset": "group"}
+    if not frail:
+        return Panel(PanelLikelihood.of(visits, scheme, formulas, {}, {}), PLAIN)
+    # Times a frailty, the default priors' fastest rates would mean thousands of moves a year.
+    narrower = {name: {"standardised": Distribution(dist="Normal", mu=0.0, sigma=1.2)} for name in MOVES}
+    likelihood = replace(PanelLikelihood.of(visits, scheme, formulas, narrower, {}), frail=("onset",))
+    return FrailPanel(likelihood, PLAIN, {"onset": FIRST_LOADING})
 
 
 def observe(model: Panel, values: Array, random: np.random.Generator) -> Panel:
     rows = pd.DataFrame({"group": [0.0, 1.0]}).merge(pd.DataFrame({"transition": list(MOVES)}), how="cross")
-    visits, likelihood = small_visits(random, model.predict(values, rows).reshape(2, -1)), model.likelihood
+    rates = np.tile(model.predict(values, rows).reshape(2, -1), (FEW // 2, 1))
+    if isinstance(model, FrailPanel):
+        points, shares = np.polynomial.hermite_e.hermegauss(CLASSES)
+        loading, shift = values[0, -2:]
+        odds = shares * np.exp(np.outer(np.arange(FEW) // 2 % 2, shift * points))
+        rates[:, 0] *= np.exp(loading * np.array([random.choice(points, p=own / own.sum()) for own in odds]))
+    visits, likelihood = small_visits(random, rates), model.likelihood
     histories = histories_of(visits, likelihood.scheme, likelihood.covariates)
     return replace(model, likelihood=replace(likelihood, visits=visits, histories=histories))
 
 
 CASES = [
-    Case("multistate_panel", partial(panel_study, 0.0, False)),
-    Case("multistate_panel_clustered", partial(panel_study, 0.4, True)),
-    Case("multistate_panel_frailty", partial(panel_study, 0.8, False)),
+    Case("multistate_panel", panel_study),
+    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True)),
+    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY)),
+    Case("multistate_frailty_people", partial(panel_study, spread=FRAILTY, frailty=["onset"])),
+    Case("multistate_frailty_areas", partial(panel_study, spread=0.4, by_area=True, frailty=["onset"])),
+    Case("multistate_frailty_late_entry", late_entry_study),
     Case("multistate_counts", partial(counts_study, 0.0)),
     Case("multistate_counts_overdispersed", partial(counts_study, 0.15)),
     Case("multistate_waves", waves_study),
 ]
-CALIBRATIONS = [Calibration("panel", small_model, observe)]
+CALIBRATIONS = [
+    Calibration("panel", small_model, observe),
+    Calibration("panel_frailty", partial(small_model, True), observe),
+]

@@ -19,6 +19,7 @@ from bayesdis.arrays import Array
 # Inputs, outputs and the compiled function of each graph seen. Graphs are compared node by node,
 # constants included, so a model can never be given another's likelihood.
 _COMPILED: list[tuple[list[Any], list[Any], Any]] = []
+DIFFERENTIATE = "differentiate"  # Data of this name are 0 when the gradient will not be read, and may be skipped.
 _LOCK = threading.Lock()  # PyTensor's compiler is not safe in threads.
 
 
@@ -29,6 +30,7 @@ class Density:
     function: Any
     pieces: list[tuple[slice, tuple[int, ...]]]
     data: tuple[Array, ...]
+    for_values: tuple[Array, ...]
     dispersion: int | None  # the position of the dispersion, if the model has one
 
     @classmethod
@@ -45,28 +47,29 @@ class Density:
         pieces = [(slice(start, end), shape) for start, end, shape in zip(edges, edges[1:], shapes, strict=False)]
         # Copies, so that arrays always have the same Numba type: writable and in C order.
         arrays = tuple(np.array(variable.get_value(), order="C") for variable in shared)
+        for_values = [np.zeros_like(a) if v.name == DIFFERENTIATE else a for v, a in zip(shared, arrays, strict=True)]
         named = zip(model.free_RVs, pieces, strict=True)
         found = [place.start for variable, (place, shape) in named if "dispersion" in variable.name and not shape]
-        return cls(function, pieces, arrays, found[0] if found else None)
+        return cls(function, pieces, arrays, tuple(for_values), found[0] if found else None)
 
     @property
     def size(self) -> int:
         return self.pieces[-1][0].stop
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        value, gradient, _, _ = self._outputs(point)
+        value, gradient, _, _ = self._outputs(point, self.data)
         return float(value), gradient
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        value, _, parameters, jacobian = self._outputs(point)
+        value, _, parameters, jacobian = self._outputs(point, self.for_values)
         return float(value), float(value - jacobian), parameters
 
     def evaluate(self, point: Array) -> tuple[Array, Array, Array]:
         """The log density, its gradient, and the reported parameters."""
-        return self._outputs(point)[:3]
+        return self._outputs(point, self.data)[:3]
 
-    def _outputs(self, point: Array) -> tuple[Array, Array, Array, Array]:
-        return self.function(*[point[place].reshape(shape) for place, shape in self.pieces], *self.data)
+    def _outputs(self, point: Array, data: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
+        return self.function(*[point[place].reshape(shape) for place, shape in self.pieces], *data)
 
 
 def _log_jacobian(model: Any) -> Any:

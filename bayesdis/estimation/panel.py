@@ -1,14 +1,17 @@
 """A continuous-time Markov model of a panel: log rate = formula, for each transition, in one joint likelihood."""
 
+import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.estimation.families import SIGNIFICANCE
 from bayesdis.estimation.glm import linear_twin
 from bayesdis.estimation.model import Model, Twin
 from bayesdis.estimation.panel_checks import Outlook
@@ -19,6 +22,7 @@ from bayesdis.estimation.sandwich import Sandwich
 PLAIN, CLUSTERED = "markov", "markov_clustered"
 MOST_LEFT_OUT = 2000  # units that cross-validation leaves out in turn; more are dealt into this many groups
 FEW_UNITS = 30
+PRONE = special.ndtri(1 - SIGNIFICANCE)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Panel(Model):
     dispersion: str = "auto"
 
     @cached_property
-    def _listed(self) -> dict[str, tuple[str, str]]:
+    def _listed(self) -> dict[str, tuple[str | None, str]]:
         designs = self.likelihood.designs
         return {f"{name}: {term}": (name, term) for name, design in designs.items() for term in design.names}
 
@@ -42,7 +46,8 @@ class Panel(Model):
 
     def own(self, name: str, values: Array) -> Array:
         """One transition's coefficients, from the last axis of `values`."""
-        return values[..., [owner == name for owner, _ in self._listed.values()]]
+        owners = [owner for owner, design in self.likelihood.designs.items() for _ in design.names]
+        return values[..., [position for position, owner in enumerate(owners) if owner == name]]
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
@@ -59,14 +64,16 @@ class Panel(Model):
 
             shift = pm.Data("shift", likelihood.coefficients(shift))
             stretch = pm.Data("stretch", np.pad(stretch, ((0, len(likelihood.known)), (0, 0))))
-            layout = [pm.Data(name, array) for name, array in likelihood.layout._asdict().items()]
-            weights = pm.Data("weights", likelihood.lane_weights)
-            pm.Potential("visits", PanelLogLikelihood()(shift + stretch @ sampled, weights, *layout)[0])
+            PanelLogLikelihood().observe(shift + stretch @ sampled, likelihood.lane_weights, likelihood.layout)
         return model
 
+    @property
+    def declared(self) -> bool:
+        """Whether the study asks for clustered errors, by its `dispersion` or its `cluster` column."""
+        return self.dispersion == CLUSTERED or (self.dispersion == "auto" and "cluster" in self.likelihood.visits)
+
     def twin(self, random: np.random.Generator) -> Twin:
-        likelihood, sandwich = self.likelihood, self._sandwich
-        declared = self.dispersion == CLUSTERED or (self.dispersion == "auto" and "cluster" in likelihood.visits)
+        likelihood, sandwich, declared = self.likelihood, self._sandwich, self.declared
         twin = linear_twin(
             self.parameters,
             likelihood.basis.to_user,
@@ -78,14 +85,12 @@ class Panel(Model):
             likelihood=CLUSTERED if declared or (self.dispersion == "auto" and sandwich.clear) else PLAIN,
             estimator="markov maximum likelihood" + ", clustered errors" * declared,
         )
-        return replace(twin, warnings=(*self._cautions(declared), *twin.warnings))
+        return replace(twin, warnings=(*self._cautions(), *twin.warnings))
 
     def starts(self, twin: Twin) -> list[Array]:
         likelihood = self.likelihood
         crude = likelihood.basis.to_user @ (likelihood.crude @ likelihood.basis.columns)
-        values = crude if twin.replicates is None else twin.estimate
-        starts = [predictor.start(self.own(name, values)) for name, predictor in likelihood.predictors.items()]
-        return [self._prior.free(np.concatenate(starts))]
+        return [self._free(crude if twin.replicates is None else twin.estimate)]
 
     def priors(self) -> dict[str, str]:
         predictors = self.likelihood.predictors
@@ -93,15 +98,22 @@ class Panel(Model):
 
     def log_likelihood(self, values: Array) -> Array:
         likelihood, (shift, stretch) = self.likelihood, self._adjustment
-        groups = likelihood.unit % MOST_LEFT_OUT
         points = shift + likelihood.sampled(values) @ stretch.T
-        return np.array([np.bincount(groups, likelihood.by_history(point)) for point in points])
+        return np.array([self._by_unit(likelihood.unit, likelihood.by_history(point)) for point in points])
 
     def observed(self) -> Array:
         return self._outlook.observed
 
     def simulate(self, values: Array, random: np.random.Generator) -> Array:
-        return np.array([self._outlook.simulate(point, random) for point in self.likelihood.sampled(values)])
+        return np.array([self._outlook.simulate(*self.classes(row, True), random) for row in values])
+
+    def classes(self, values: Array, informed: bool) -> tuple[Array, Array]:
+        """For one draw: the kernel's coefficients in each class of people, and the chances (person, class).
+
+        The chances rest on each person's first visit or, if `informed`, on all. Here there is one class.
+        """
+        likelihood = self.likelihood
+        return likelihood.coefficients(likelihood.sampled(values))[None], np.ones((likelihood.seen.first.sum(), 1))
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The yearly rate of the transition that each row names."""
@@ -119,6 +131,15 @@ class Panel(Model):
     def rates(self, name: str, values: Array, matrix: Array) -> Array:
         """A transition's rates as (row of `matrix`, draw). Bounded, so that no extrapolation overflows."""
         return np.exp(np.clip(matrix @ self.own(name, values).T, -200, 36))
+
+    def _free(self, values: Array) -> Array:
+        """The sampler's coordinates for the user's coefficients."""
+        starts = [predictor.start(self.own(name, values)) for name, predictor in self.likelihood.predictors.items()]
+        return self._prior.free(np.concatenate(starts))
+
+    @staticmethod
+    def _by_unit(unit: Array, logs: Array) -> Array:
+        return np.bincount(unit % MOST_LEFT_OUT, logs)
 
     @cached_property
     def _prior(self) -> PanelPrior:
@@ -145,8 +166,8 @@ class Panel(Model):
         shrink, maximum = self._sandwich.shrink, likelihood.maximum.point
         return into @ (maximum - shrink @ maximum), into @ shrink @ to_basis
 
-    def _cautions(self, declared: bool) -> list[str]:
-        likelihood, states, found = self.likelihood, self.likelihood.scheme.states, []
+    def _cautions(self) -> list[str]:
+        likelihood, states, declared, found = self.likelihood, self.likelihood.scheme.states, self.declared, []
         for name in likelihood.designs:
             source, target = likelihood.scheme.moves[name]
             if not likelihood.pairs[source, target]:
@@ -157,7 +178,7 @@ class Panel(Model):
         units, what = likelihood.unit.max() + 1, "clusters" if "cluster" in likelihood.visits else "people"
         if declared and units < FEW_UNITS:
             found.append(f"There are only {units} {what}, which is too few to measure how much they differ.")
-        if self._sandwich.clear:
+        if self._sandwich.clear and not likelihood.frail:
             if declared:
                 effect = "The intervals are widened to allow for that."
             elif self.dispersion == "auto":
@@ -166,8 +187,14 @@ class Panel(Model):
                 effect = "The intervals do not allow for that, and are too narrow."
             found.append(
                 f"{what.capitalize()} differ more than the formulas explain (design effects reach "
-                f"{self._sandwich.effects.max():.1f}). {effect} Where some are more prone than others, a Markov model "
-                "overstates the risk of ever entering a state, and the effect of a scenario that multiplies its onset. "
-                "No interval allows for that."
+                f"{self._sandwich.effects.max():.1f}). {effect}"
+            )
+        signs = {} if likelihood.frail else likelihood.proneness()
+        if prone := [name for name in sorted(signs, key=lambda name: -signs[name]) if signs[name] > PRONE]:
+            found.append(
+                f"Some people are more prone to {listing(prone)} than the formulas explain. A Markov model then "
+                "overstates the risk of ever making a move, and the effect of a scenario that multiplies its rate. "
+                f"These intervals do not allow for that. Set frailty = {json.dumps(prone, ensure_ascii=False)} under "
+                "[panel]."
             )
         return found

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.histories import Histories
 from bayesdis.estimation.panel_likelihood import PanelLikelihood
 from bayesdis.markov.forward import Layout, forward
+
+if TYPE_CHECKING:
+    from bayesdis.estimation.panel import Panel
 
 AGE_GROUPS = 5  # of the predictive check
 MOST_BANDS = 12  # of the prevalence
@@ -55,13 +59,20 @@ class Outlook:
             likelihood, histories, likelihood.layout_of(histories), cell, visited, findable[followed], kept, observed
         )
 
-    def simulate(self, sampled: Array, random: np.random.Generator) -> Array:
-        histories, size = self.histories, len(self.likelihood.scheme.states)
-        logs, _, path = forward(self.likelihood.coefficients(sampled), self.layout, False)
-        row, lane = self._places
-        reached = (path[row, :, lane] * self.open_states).cumsum(axis=1)
+    def simulate(self, coefficients: Array, chances: Array, random: np.random.Generator) -> Array:
+        """From the kernel's coefficients by class, and the chances (person, class)."""
+        histories, size, (row, lane) = self.histories, len(self.likelihood.scheme.states), self._places
+        runs = [forward(own, self.layout, False) for own in coefficients]
+        logs, shares = runs[0][0].ravel()[histories.lane], runs[0][2][row, :, lane]
+        if len(runs) > 1:
+            classes = (chances.cumsum(axis=1) < random.uniform(size=(len(chances), 1))).sum(axis=1)
+            classes = classes[self.likelihood.seen.person[histories.first]]
+            for number, (by_lane, _, path) in enumerate(runs[1:], 1):
+                own = classes == number
+                logs[own], shares[own] = by_lane.ravel()[histories.lane[own]], path[row[own], :, lane[own]]
+        reached = (shares * self.open_states).cumsum(axis=1)
         opened = self.likelihood.scheme.members.sum(axis=1)[self.likelihood.seen.label[histories.first]]
-        hazard = -logs.ravel()[histories.lane] - np.log(np.maximum(reached[:, -1], 1e-300) / opened)
+        hazard = -logs - np.log(np.maximum(reached[:, -1], 1e-300) / opened)
         reached = reached[self.visited]
         drawn = (reached < random.uniform(size=(len(reached), 1)) * reached[:, -1:]).sum(axis=1)
         places = np.append(self.cell[self.visited] + np.flatnonzero(histories.followed)[drawn], self.cell + size)
@@ -74,11 +85,12 @@ class Outlook:
         return self.histories.place_of(self.histories.last)
 
 
-def prevalence(likelihood: PanelLikelihood, values: Array, by: Sequence[str]) -> tuple[pd.DataFrame, Array]:
+def prevalence(model: "Panel", values: Array, by: Sequence[str]) -> tuple[pd.DataFrame, Array]:
     """Shares of living people's later visits by age band, and (draw, cell) those expected from their first states.
 
     The frame has `by`, `age` (the band's mean), `state`, `visits` and `observed`.
     """
+    likelihood = model.likelihood
     seen, visits, living = likelihood.seen, likelihood.visits, ~likelihood.scheme.absorbing
     weight = np.roll(likelihood.weights, 1)
     # Levels of a covariate are those of the fitted histories, so a person is followed only if every interval counts.
@@ -87,8 +99,8 @@ def prevalence(likelihood: PanelLikelihood, values: Array, by: Sequence[str]) ->
     rows = np.flatnonzero(people[seen.person] & ~seen.first & ~seen.entry & (seen.state >= 0) & living[seen.state])
     if not len(rows) or living.sum() < 2:
         return pd.DataFrame(), np.zeros((len(values), 0))
-    # Here an entry to a living state is predicted, even if its time was recorded.
-    scheme = replace(likelihood.scheme, exact=[s for s in likelihood.scheme.exact if s not in likelihood.scheme.living])
+    # Here every entry is predicted, even if its time was recorded, so that the dead keep their share of each class.
+    scheme = replace(likelihood.scheme, exact=())
     first, last = np.flatnonzero(seen.first)[people], np.flatnonzero(seen.last)[people]
     histories = Histories.of(visits, scheme, likelihood.covariates, first, last, blind=True)
     layout, (row, lane) = likelihood.layout_of(histories), histories.place_of(rows)
@@ -101,14 +113,13 @@ def prevalence(likelihood: PanelLikelihood, values: Array, by: Sequence[str]) ->
     def mean(by_visit: Array) -> Array:
         return np.column_stack([np.bincount(cell, weight * c) for c in by_visit.T]) / np.bincount(cell, weight)[:, None]
 
-    def expected(sampled: Array) -> Array:
-        shares = forward(likelihood.coefficients(sampled), layout, False)[2][row, :, lane][
-            :, living[histories.followed]
-        ]
+    def expected(coefficients: Array, chances: Array) -> Array:
+        by_class = np.array([forward(own, layout, False)[2][row, :, lane] for own in coefficients])
+        shares = np.einsum("vc,cvs->vs", chances[seen.person[rows]], by_class[:, :, living])
         return mean(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).ravel()
 
     cells = keys.iloc[np.unique(cell, return_index=True)[1]].drop(columns="_band")
     cells = cells.assign(age=mean(age[:, None]).ravel(), visits=np.bincount(cell))
     cells = cells.merge(pd.DataFrame({"state": scheme.living}), how="cross")
     observed = mean(seen.state[rows, None] == np.flatnonzero(living)).ravel()
-    return cells.assign(observed=observed), np.array([expected(point) for point in likelihood.sampled(values)])
+    return cells.assign(observed=observed), np.array([expected(*model.classes(draw, False)) for draw in values])

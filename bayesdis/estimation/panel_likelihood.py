@@ -1,7 +1,7 @@
 """A panel's likelihood as a function of the transitions' coefficients, with its weights and its maximum."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,8 @@ class PanelLikelihood:
     """The product over histories, each running from a known state, through any censored labels, to the next.
 
     A vector named `sampled` joins the sampled vectors of the predictors. The scheme's moves are the fitted
-    ones, in the order of `designs`, and then those with a `known` rate.
+    ones, in the order of `designs`, and then those with a `known` rate. The kernel has a further coefficient for
+    each of the `frail` moves, which is added to its log rate, and is zero here.
     """
 
     visits: pd.DataFrame
@@ -36,6 +37,7 @@ class PanelLikelihood:
     predictors: Mapping[str, Predictor]
     known: Mapping[str, float]
     design_effect: float
+    frail: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -102,19 +104,24 @@ class PanelLikelihood:
     def layout_of(self, histories: Histories) -> Layout:
         matrices = self.matrices(histories.points)
         columns = {name: matrix @ self.predictors[name].to_user for name, matrix in matrices.items()}
-        return histories.layout(columns | dict.fromkeys(self.known, np.ones((len(histories.points), 1))))
+        layout = histories.layout(columns | dict.fromkeys(self.known, np.ones((len(histories.points), 1))))
+        if not self.frail:
+            return layout
+        levels = np.pad(layout.columns, ((0, 0), (0, len(self.frail)), (0, 0)), constant_values=1.0)
+        owners = [list(self.designs).index(name) for name in self.frail]
+        return layout._replace(columns=levels, owner=np.append(layout.owner, owners))
 
     def coefficients(self, sampled: Array) -> Array:
-        """What the kernel takes: `sampled`, then the logs of the known rates."""
-        return np.append(sampled, np.log(list(self.known.values())))
+        """What the kernel takes: `sampled`, the logs of the known rates, and a zero for each frail move."""
+        return np.concatenate([sampled, np.log(list(self.known.values())), np.zeros(len(self.frail))])
 
     def sampled(self, values: Array) -> Array:
-        """From the user's coefficients, on the last axis."""
-        return np.linalg.solve(self.to_user, values.T).T
+        """From the user's coefficients, which begin the last axis."""
+        return np.linalg.solve(self.to_user, values[..., : len(self.to_user)].T).T
 
     def __call__(self, sampled: Array) -> tuple[float, Array]:
         """The log likelihood and its gradient."""
-        value, gradient = weighted_total(self.coefficients(sampled), self.layout, self.lane_weights)
+        value, gradient = weighted_total(self.coefficients(sampled), self.layout, self.lane_weights, True)
         return value, gradient[: len(sampled)]
 
     def by_history(self, sampled: Array) -> Array:
@@ -123,9 +130,20 @@ class PanelLikelihood:
 
     def scores(self, sampled: Array) -> Array:
         """The gradient of `by_history`, as (history, coefficient)."""
-        scores = forward(self.coefficients(sampled), self.layout, True)[1][:, : len(sampled)]
-        by_lane = scores.transpose(0, 2, 1).reshape(-1, len(sampled))
+        return self._scores(sampled)[:, : len(sampled)]
+
+    def _scores(self, sampled: Array) -> Array:
+        scores = forward(self.coefficients(sampled), self.layout, True)[1]
+        by_lane = scores.transpose(0, 2, 1).reshape(-1, scores.shape[1])
         return by_lane[self.histories.lane] * self.weights[self.histories.first, None]
+
+    def proneness(self) -> dict[str, float]:
+        """For each fitted move, how far a person's surprises agree from one history to the next, as a z statistic."""
+        names = tuple(self.designs)
+        scores = replace(self, frail=names)._scores(self.from_basis @ self.maximum.point)[:, -len(names) :]
+        person = self.seen.person[self.histories.first]
+        products = np.array([np.bincount(person, own) ** 2 - np.bincount(person, own**2) for own in scores.T])
+        return dict(zip(names, products.sum(axis=1) / (np.linalg.norm(products, axis=1) + 1e-9), strict=True))
 
     @cached_property
     def pairs(self) -> Array:

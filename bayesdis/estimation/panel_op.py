@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numba.extending import register_jitable
 from pymc.logprob.transforms import Transform
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.markov import forward
+from bayesdis.estimation.density import DIFFERENTIATE
+from bayesdis.markov import forward, mixture
 from bayesdis.markov.forward import Layout, weighted_total
+from bayesdis.markov.mixture import People, weighted_mixture
 
 
 class Warp(Transform):
@@ -59,6 +62,11 @@ class PanelLogLikelihood(Op):
 
     __props__ = ()
 
+    def observe(self, coefficients: Tensor, weights: Array, *tuples: Layout | People) -> None:
+        """Add the likelihood to the PyMC model in context."""
+        arrays = [pm.Data(name, array) for named in tuples for name, array in named._asdict().items()]
+        pm.Potential("visits", self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0])
+
     def make_node(self, *inputs: Tensor) -> Apply:
         return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dscalar(), pt.dvector()])
 
@@ -76,28 +84,36 @@ class PanelLogLikelihood(Op):
         return [slope, *(DisconnectedType()() for _ in inputs[1:])]
 
 
-def _evaluate(
-    coefficients: Array,
-    weights: Array,
-    edges: Array,
-    opening: Array,
-    lengths: Array,
-    masks: Array,
-    entering: Array,
-    columns: Array,
-    owner: Array,
-    source: Array,
-    target: Array,
-) -> tuple[Array, Array]:
+class FrailLogLikelihood(PanelLogLikelihood):
+    """The same for people in unseen classes. The arrays of a People follow the Layout's."""
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
+        outputs[0][0], outputs[1][0] = _evaluate_frail(*inputs)
+
+
+@register_jitable
+def _layout(arrays: Any) -> Layout:
     # PyMC may store whole numbers in 32 bits, for which the kernel would be compiled a second time.
+    edges, opening, lengths, masks, entering, columns, owner, source, target = arrays
     moves = owner.astype(np.int64), source.astype(np.int64), target.astype(np.int64)
-    layout = Layout(edges.astype(np.int64), opening, lengths, masks, entering, columns, moves[0], moves[1], moves[2])
-    value, gradient = weighted_total(coefficients.copy(), layout, weights)
+    return Layout(edges.astype(np.int64), opening, lengths, masks, entering, columns, moves[0], moves[1], moves[2])
+
+
+def _evaluate(coefficients: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
+    value, gradient = weighted_total(coefficients.copy(), _layout(arrays), weights, differentiate.item() > 0)
+    return np.array(value), gradient
+
+
+def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
+    lane, person, traits, scales, frailty, shares = arrays[9:]
+    people = People(lane.astype(np.int64), person.astype(np.int64), traits, scales, frailty, shares)
+    value, gradient = weighted_mixture(point.copy(), _layout(arrays[:9]), people, weights, differentiate.item() > 0)
     return np.array(value), gradient
 
 
 @register_funcify_and_cache_key(PanelLogLikelihood)
 def _in_numba(op: Op, **_: Any) -> tuple[Any, str]:
+    evaluate = _evaluate_frail if isinstance(op, FrailLogLikelihood) else _evaluate
     # A cached graph holds a copy of the kernel, so its key must change with the kernel's source.
-    sources = b"".join(Path(file).read_bytes() for file in (forward.__file__, __file__))
-    return numba_njit(_evaluate), sha256(sources).hexdigest()
+    sources = b"".join(Path(file).read_bytes() for file in (forward.__file__, mixture.__file__, __file__))
+    return numba_njit(evaluate), sha256(sources + evaluate.__name__.encode()).hexdigest()

@@ -11,7 +11,7 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.funnel import Posterior
 from bayesdis.estimation.mode import Mode
 from bayesdis.estimation.model import CHAINS
-from bayesdis.estimation.verdicts import ESS, R_HAT
+from bayesdis.estimation.verdicts import ESS, K_HAT, R_HAT
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
 THINNING = 4
@@ -117,8 +117,8 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
         target, lp, values = _evaluate(density, centre + z @ factor.T)
         weights, k_hat = smoothed_weights(target - proposal)
         effective = 1 / (weights @ weights)
-        rounds.append((k_hat < 0.7, effective, k_hat, weights, lp, values))
-        if k_hat < 0.5 and effective > count / 2:
+        rounds.append((k_hat < K_HAT, effective, k_hat, weights, lp, values))
+        if k_hat < K_HAT and effective > count * (0.5 if k_hat < 0.5 else 0.8):
             break
         shift, trust = weights @ z, effective / (effective + 2 * size)
         covariance = trust * ((z - shift).T * weights) @ (z - shift) + (1 - trust) * np.eye(size)

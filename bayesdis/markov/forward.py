@@ -89,14 +89,14 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
 
 
 @_compiled
-def weighted_total(coefficients: Array, layout: Layout, weights: Array) -> tuple[float, Array]:
-    """The log likelihood and its gradient, with `weights` as (block, lane)."""
-    logs, scores, _ = forward(coefficients, layout, True)
+def weighted_total(coefficients: Array, layout: Layout, weights: Array, differentiate: bool) -> tuple[float, Array]:
+    """The log likelihood and its gradient, or else zeros, with `weights` as (block, lane)."""
+    logs, scores, _ = forward(coefficients, layout, differentiate)
     total, gradient = 0.0, np.zeros(len(coefficients))
     for block in range(len(weights)):
         for lane in range(weights.shape[1]):
             total += weights[block, lane] * logs[block, lane]
-            for position in range(len(gradient)):
+            for position in range(len(gradient) * differentiate):
                 gradient[position] += weights[block, lane] * scores[block, position, lane]
     return total, gradient
 

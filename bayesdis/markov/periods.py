@@ -111,6 +111,18 @@ class Cohorts:
         shares = np.eye(states)[starts, :, None]
         return cls(shares, dict.fromkeys(watched, shares), np.zeros((1, 1, 1)))
 
+    @classmethod
+    def blend(cls, classes: Sequence["Cohorts"], chances: Array) -> "Cohorts":
+        """Cohorts whose members began in these classes with `chances` (class, cohort, draw)."""
+        if len(classes) == 1:
+            return classes[0]
+
+        def mean(parts: list[Array]) -> Array:
+            return np.sum([part * chance[:, None] for part, chance in zip(parts, chances, strict=True)], axis=0)
+
+        entered = {state: mean([own.first_entry[state] for own in classes]) for state in classes[0].first_entry}
+        return cls(mean([own.shares for own in classes]), entered, mean([own.totals for own in classes]))
+
     def after(self, period: Period, gains: Array) -> "Cohorts":
         """One period later. `gains` (opening, total, draw) are what the period adds to the totals."""
 

@@ -35,8 +35,8 @@ def fit_panel(
     method, seed, draws
         As in `run`.
     **section
-        Any other key of a study's `[panel]`: `exact`, `censored`, `columns`, `where`, `sheet`, `dispersion`,
-        `design_effect`.
+        Any other key of a study's `[panel]`: `exact`, `censored`, `columns`, `where`, `sheet`, `frailty`,
+        `dispersion`, `design_effect`.
 
     Returns
     -------

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from bayesdis.errors import describe, listing
+from bayesdis.estimation.frailty import CLASSES
 from bayesdis.estimation.panel_likelihood import effective_size
 from bayesdis.markov.forward import MOST_MOVES
 from bayesdis.studies.multistate.panel import unseen
@@ -90,8 +91,7 @@ def _panel(kind: "Multistate") -> list[str]:
         "dropping out, to say nothing about the state. Each interval is cut into equal pieces of at most a year, with "
         "age taken at each piece's middle; other covariates hold from the last visit. Within a piece, a state's exits "
         f"are held below {MOST_MOVES:g} in all.",
-        "People with the same state, age and covariates are taken to have the same rates. Where they differ, a "
-        "scenario that multiplies a rate tends to have less effect than is shown.",
+        _likeness(kind),
         "The panel's rates are projected monthly, at each month's middle, and are listed at exact ages.",
         *(f"The formula for {name} is {move.formula}." for name, move in study.having("panel").items()),
     ]
@@ -117,6 +117,21 @@ def _panel(kind: "Multistate") -> list[str]:
     if study.panel.design_effect != 1:
         found.append(f"The panel's log likelihood is divided by a design effect of {study.panel.design_effect:g}.")
     return found
+
+
+def _likeness(kind: "Multistate") -> str:
+    assert kind.study.panel is not None
+    if not kind.study.panel.frailty:
+        return (
+            "People with the same state, age and covariates are taken to have the same rates. Where they differ, a "
+            "scenario that multiplies a rate tends to have less effect than is shown."
+        )
+    return (
+        f"In the posterior, each person has a lifelong frailty that multiplies {listing(kind.study.panel.frailty)}. "
+        f"It is normal, taken at {CLASSES} points, and its mean depends on the state and age at the first visit. At "
+        f"age {kind.ages[0]} each state has the frailty of those first seen in it then, and at a later report age that "
+        "of their survivors. Outcomes are averages over frailty; rates and hazard ratios are for a frailty of zero."
+    )
 
 
 def _population(kind: "Multistate") -> str:

@@ -11,6 +11,7 @@ from bayesdis.arrays import Array
 from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
 from bayesdis.markov.periods import Period, cycle_matrix
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.multistate.classes import Classes
 from bayesdis.studies.multistate.schedule import MONTHS, Curve
 from bayesdis.studies.multistate.values import at_age
 
@@ -25,6 +26,7 @@ class Course:
     kind: "Multistate"
     draws: Draws
     curves: dict[str, Curve]
+    classes: Classes
     factors: Sequence[Array] = ()  # by period, (transition, row): what calibration multiplies the values by
     missed: Array | None = None  # (row, whole age): where calibration fell short of the life table
 
@@ -46,28 +48,31 @@ class Course:
     def calibrated(self, mix: Array, hazards: Array) -> "Course":
         """With deaths scaled so that a cohort that begins as `mix` (living state, row) has these hazards."""
         study = self.kind.study
-        fatal, living = np.isin(list(self.curves), study.fatal), ~study.scheme.absorbing
-        shares, factors = np.eye(len(living))[:, living] @ mix, []
+        # The classes lie side by side, as one model with a copy of every state and move for each.
+        count, size = len(self.classes), len(study.states)
+        moves = [(source + n * size, target + n * size) for n in range(count) for source, target in self.moves]
+        fatal, living = np.tile(np.isin(list(self.curves), study.fatal), count), np.tile(~study.scheme.absorbing, count)
+        shares, factors = np.eye(len(living))[:, living] @ np.concatenate(self.classes.chances * mix), []
         missed = np.zeros((self.draws.rows.size, len(self.kind.ages) - 1), dtype=bool)
         for period, hazard in enumerate(hazards):
-            values = self._values(period)
+            values = np.concatenate([self._values(period, number) for number in range(count)], axis=1)
             if study.matrix:
-                factor, short = calibrate_cycle(values[0], self.moves, fatal, shares, hazard)
-                shares = np.einsum("sd,std->td", shares, cycle_matrix(values[0] * factor, self.moves, len(living)))
+                factor, short = calibrate_cycle(values[0], moves, fatal, shares, hazard)
+                shares = np.einsum("sd,std->td", shares, cycle_matrix(values[0] * factor, moves, len(living)))
             else:
-                factor, short, shares = calibrate_year(values, self.moves, fatal, shares, hazard)
-            factors.append(factor)
+                factor, short, shares = calibrate_year(values, moves, fatal, shares, hazard)
+            factors.append(factor[: len(self.moves)])
             missed[:, self.whole_ages[period]] |= short
             shares = shares * living[:, None] + 1e-200 * living[:, None]
             shares /= shares.sum(axis=0)
         return replace(self, factors=factors, missed=missed)
 
-    def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array) -> Iterator[Period]:
-        """Each period in turn. Marks `clipped` (row, whole age) where a value had to be held in range."""
+    def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array, number: int) -> Iterator[Period]:
+        """One class's periods in turn. Marks `clipped` (row, whole age) where a value had to be held in range."""
         matrix, states = self.kind.study.matrix, len(self.kind.study.states)
         effects, before, period = self._effects(scenario), np.zeros(0), None
         for position, age in enumerate(self.whole_ages):
-            values = self._values(position)
+            values = self._values(position, number)
             if effects:
                 by_move = list(values.swapaxes(0, 1))
                 for move, (slope, level) in effects.items():
@@ -92,9 +97,11 @@ class Course:
             before = values
             yield period
 
-    def _values(self, period: int) -> Array:
+    def _values(self, period: int, number: int) -> Array:
         within = [curve.within(self.whole_ages[period]) for curve in self.curves.values()]
         values = np.stack(np.broadcast_arrays(*within), axis=1)
+        if len(self.classes) > 1:
+            values = values * self.classes.multipliers[number]
         return values * self.factors[period] if self.factors else values
 
     def _effects(self, name: str) -> dict[int, tuple[Array, Array]]:

@@ -65,7 +65,7 @@ def observed_prevalence(kind: "Multistate", draws: Draws) -> pd.DataFrame:
     for model, estimate in draws.fits:
         if isinstance(model, Panel):
             values = rows.stack(estimate)[[*range(1 + thinned.replicates), *posterior]]
-            cells, expected = prevalence(model.likelihood, values, kind.study.by)
+            cells, expected = prevalence(model, values, kind.study.by)
             summary = thinned.summarise(expected, kind.study.interval, estimate.twin.replicates is not None)
             parts.append(cells.assign(**summary))
     return _joined(parts, [*kind.study.by, "state", "age"])

@@ -6,8 +6,10 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.estimation.fitting import Job
+from bayesdis.estimation.frailty import FIRST_LOADING, LOADING, OTHER_LOADING, FrailPanel
 from bayesdis.estimation.panel import CLUSTERED, PLAIN, Panel
 from bayesdis.estimation.panel_likelihood import PanelLikelihood, covariates_of
+from bayesdis.estimation.pooling import positive
 from bayesdis.estimation.regression import likelihood_name
 from bayesdis.inputs.panel import refuse_change
 from bayesdis.studies.core.regressions import separate_jobs
@@ -44,11 +46,20 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
         if name in visits and name not in covariates:
             refuse_change(visits, name, "A column that is fitted separately cannot change; name it in a formula")
     scheme = replace(study.scheme, moves={name: study.scheme.moves[name] for name in (*formulas, *known)})
-    priors = {name: study.transitions[name].priors for name in formulas}
+    priors = {name: dict(study.transitions[name].priors) for name in formulas}
+    loadings = {
+        name: priors[name].pop(LOADING, OTHER_LOADING if position else FIRST_LOADING)
+        for position, name in enumerate(section.frailty)
+    }
+    if loadings:
+        positive(f"the {LOADING} of {section.frailty[0]}, the first listed,", loadings[section.frailty[0]])
+    dispersion = likelihood_name(section.dispersion, PLAIN, CLUSTERED)
 
     def make(rows: pd.DataFrame) -> Panel:
         likelihood = PanelLikelihood.of(rows, scheme, formulas, priors, known, section.design_effect)
-        return Panel(likelihood, likelihood_name(section.dispersion, PLAIN, CLUSTERED))
+        if loadings:
+            return FrailPanel(replace(likelihood, frail=tuple(loadings)), dispersion, loadings)
+        return Panel(likelihood, dispersion)
 
     return separate_jobs("panel", visits, joint_formula(study), study.by, make)
 

@@ -1,7 +1,7 @@
 """Years, risks and values from each starting state and report age, for one stratum and year."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import batched
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from bayesdis.arrays import Array
 from bayesdis.markov.periods import Cohorts, Period
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.multistate.classes import Classes
 from bayesdis.studies.multistate.course import Course
 from bayesdis.studies.multistate.schedule import CEILING, curves_of
 from bayesdis.studies.multistate.start import starting_mix
@@ -25,7 +26,7 @@ MISSED = "No scaling of the death rates reaches the life table's mortality,"
 
 
 def quantities(kind: "Multistate", draws: Draws, year: int | None) -> Iterator[Quantity]:
-    course, mix = Course(kind, draws, curves_of(kind, draws, year)), starting_mix(kind, draws)
+    course, mix = Course(kind, draws, curves_of(kind, draws, year), Classes.of(kind, draws)), starting_mix(kind, draws)
     if mix is not None and (hazards := kind.death_hazards(draws.stratum, year)) is not None:
         course = course.calibrated(mix, hazards)
     projection = Projection(course, year, {} if mix is None else {int(kind.ages[0]): mix})
@@ -37,11 +38,15 @@ def quantities(kind: "Multistate", draws: Draws, year: int | None) -> Iterator[Q
 
 @dataclass(frozen=True)
 class Projection:
-    """`mixes` holds the population's shares (living state, row) by age. The base scenario adds the later ages."""
+    """By age, `mixes` holds the population's shares (living state, row), and `chances` each state's classes.
+
+    The base scenario fills them in for the report ages.
+    """
 
     course: Course
     year: int | None
     mixes: dict[int, Array]
+    chances: dict[int, Array] = field(default_factory=dict)
 
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
@@ -97,23 +102,39 @@ class Projection:
         discounts = {
             price.discount_rate.tobytes(): price.discount_rate for price in prices if price.discount_rate.any()
         }
-        periods = course.periods(scenario, list(discounts.values()), clipped)
-        begun = {*kind.report_ages, *self.mixes}
-        cohorts: dict[int, Cohorts] = {}
+        numbers = range(len(course.classes))
+        periods = zip(*(course.periods(scenario, list(discounts.values()), clipped, n) for n in numbers), strict=True)
+        mix = self.mixes.get(first, course.classes.entering)
+        begun, earliest = {*kind.report_ages, *([] if mix is None else [first])}, min(kind.report_ages)
+        cohorts: dict[int, list[Cohorts]] = {}  # by the age at which they began, then by class
         for position, age in enumerate(kind.edges):
             if age in begun:
-                cohorts[int(age)] = Cohorts.starting(living, len(scheme.states), course.recurrent)
-                if scenario == "base" and self.mixes and age > first:
-                    alive = np.einsum("cd,csd->sd", self.mixes[first], cohorts[first].shares)[living] + 1e-300
-                    self.mixes[int(age)] = alive / alive.sum(axis=0)
-            if scenario == "base" and age % 1 == 0 and age >= (earliest := min(kind.report_ages)):
-                for state, shares in zip(scheme.states, cohorts[earliest].shares.swapaxes(0, 1), strict=True):
+                cohorts[int(age)] = [Cohorts.starting(living, len(scheme.states), course.recurrent)] * len(numbers)
+                if scenario == "base":
+                    self._note_survivors(int(age), mix, cohorts.get(first, []))
+            if scenario == "base" and age % 1 == 0 and age >= earliest:
+                followed = Cohorts.blend(cohorts[earliest], self.chances[earliest])
+                for state, shares in zip(scheme.states, followed.shares.swapaxes(0, 1), strict=True):
                     values, starts = self._by_start(shares, earliest)
                     yield Quantity("occupancy", state, values, {"year": self.year, "start": starts, "age": int(age)})
-            if (period := next(periods, None)) is not None:
+            for number, period in enumerate(next(periods, ())):
                 gains = self._gains(period, position, prices, [b"", *discounts])
-                cohorts = {began: cohort.after(period, gains) for began, cohort in cohorts.items()}
-        return cohorts
+                for classes in cohorts.values():
+                    classes[number] = classes[number].after(period, gains)
+        return {began: Cohorts.blend(classes, self.chances[began]) for began, classes in cohorts.items()}
+
+    def _note_survivors(self, age: int, mix: Array | None, cohorts: list[Cohorts]) -> None:
+        """Keep the states and classes, at this age, of those who were `mix` at the first."""
+        opening, living = self.course.classes.chances, ~self.course.kind.study.scheme.absorbing
+        self.chances[age] = opening
+        if mix is None or age == self.course.kind.ages[0]:
+            return
+        began = zip(opening * mix, cohorts, strict=True)
+        alive = np.array([np.einsum("cd,csd->sd", shares, own.shares)[living] for shares, own in began])
+        alive = alive + 1e-300 * opening  # In a state that nobody reaches, the classes stay as they opened.
+        self.chances[age] = alive / alive.sum(axis=0)
+        if self.mixes:
+            self.mixes[age] = alive.sum(axis=0) / alive.sum(axis=(0, 1))
 
     def _gains(self, period: Period, position: int, prices: list[Prices], discounts: list[bytes]) -> Array:
         """By opening state: years in each state, entries to each, and each value discounted to the first age."""

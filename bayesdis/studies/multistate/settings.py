@@ -68,6 +68,7 @@ class Transition(RegressionSection):
 class PanelSection(Source):
     exact: Names = []
     censored: dict[Name, Annotated[Names, Field(min_length=1)]] = {}
+    frailty: Names = []
     dispersion: str | bool = "auto"
     design_effect: Annotated[float, Field(gt=0)] = 1.0
 
@@ -193,6 +194,9 @@ class MultistateStudy(Study):
         if not fitted:
             raise ValueError("no transition is fitted to the panel. Give one a `formula` and no `file`")
         _among("panel.exact", self.panel.exact, self.states)
+        _among("panel.frailty", self.panel.frailty, list(fitted), "fitted transition")
+        if len(set(self.panel.frailty)) < len(self.panel.frailty):
+            raise ValueError("panel.frailty lists a transition twice")
         for label, states in self.panel.censored.items():
             _among(f"panel.censored.{label}", states, self.states)
             if label in self.states:
