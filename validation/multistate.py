@@ -11,7 +11,8 @@ from scipy.integrate import solve_ivp
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.frailty import CLASSES, FIRST_LOADING, FrailPanel
+from bayesdis.estimation.frailty import FIRST_LOADING, FrailPanel
+from bayesdis.estimation.frailty_classes import CLASSES
 from bayesdis.estimation.panel import PLAIN, Panel
 from bayesdis.estimation.panel_likelihood import PanelLikelihood, histories_of
 from bayesdis.inputs.scheme import Scheme

@@ -1,6 +1,5 @@
 """A continuous-time Markov model of a panel: log rate = formula, for each transition, in one joint likelihood."""
 
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -194,7 +193,6 @@ class Panel(Model):
             found.append(
                 f"Some people are more prone to {listing(prone)} than the formulas explain. A Markov model then "
                 "overstates the risk of ever making a move, and the effect of a scenario that multiplies its rate. "
-                f"These intervals do not allow for that. Set frailty = {json.dumps(prone, ensure_ascii=False)} under "
-                "[panel]."
+                f'These intervals do not allow for that. Set frailty = ["{prone[0]}"] under [panel].'
             )
         return found

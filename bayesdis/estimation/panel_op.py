@@ -64,7 +64,7 @@ class PanelLogLikelihood(Op):
 
     def observe(self, coefficients: Tensor, weights: Array, *tuples: Layout | People) -> None:
         """Add the likelihood to the PyMC model in context."""
-        arrays = [pm.Data(name, array) for named in tuples for name, array in named._asdict().items()]
+        arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
         pm.Potential("visits", self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0])
 
     def make_node(self, *inputs: Tensor) -> Apply:
@@ -85,7 +85,7 @@ class PanelLogLikelihood(Op):
 
 
 class FrailLogLikelihood(PanelLogLikelihood):
-    """The same for people in unseen classes. The arrays of a People follow the Layout's."""
+    """The same for people in unseen classes. The arrays of the lead-ins' Layout, and of a People, follow."""
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
         outputs[0][0], outputs[1][0] = _evaluate_frail(*inputs)
@@ -105,9 +105,12 @@ def _evaluate(coefficients: Array, differentiate: Array, weights: Array, *arrays
 
 
 def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
-    lane, person, traits, scales, frailty, shares = arrays[9:]
-    people = People(lane.astype(np.int64), person.astype(np.int64), traits, scales, frailty, shares)
-    value, gradient = weighted_mixture(point.copy(), _layout(arrays[:9]), people, weights, differentiate.item() > 0)
+    lane, person, group, lead_lane, lead_group, lead_state, mix, shifted, scales, frailty, shares = arrays[18:]
+    own = lane.astype(np.int64), person.astype(np.int64), group.astype(np.int64)
+    leads = lead_lane.astype(np.int64), lead_group.astype(np.int64), lead_state.astype(np.int64)
+    people = People(own[0], own[1], own[2], leads[0], leads[1], leads[2], mix, shifted, scales, frailty, shares)
+    layouts = _layout(arrays[:9]), _layout(arrays[9:18])
+    value, gradient = weighted_mixture(point.copy(), layouts[0], layouts[1], people, weights, differentiate.item() > 0)
     return np.array(value), gradient
 
 

@@ -22,7 +22,7 @@ SHARES = SHARES / SHARES.sum()
 RATES = np.array([0.2, 0.3, 0.02, 0.1])
 LOADINGS = np.array([0.9, -0.4, 0.0, 0.0])
 CONSTANT = {name: {"formula": "1"} for name in MOVES}
-VALUES = np.array([[*np.log(RATES), 0.9, -0.4, 0.7]])  # the last is the shift of those who are first seen ill
+VALUES = np.array([[*np.log(RATES), 0.9, -0.4, 0.7]])  # the last is the shift of those who are ill at 65
 
 
 def generator(z, factors=1.0):
@@ -34,6 +34,12 @@ def generator(z, factors=1.0):
 def chances(shift):
     odds = SHARES * np.exp(shift * POINTS)
     return odds / odds.sum()
+
+
+def survivors(mix, span):
+    """(class, living state), of a cohort that began as `mix`."""
+    opening = np.array([SHARES, chances(0.7)]).T * mix
+    return np.array([own @ expm(span * generator(z))[:2, :2] for own, z in zip(opening, POINTS, strict=True)])
 
 
 def people(count, seed=0, ill=0.3):
@@ -79,17 +85,18 @@ def years(q, span):
 def test_the_likelihood_mixes_each_persons_whole_history_over_the_classes():
     visits = people(40)
     visits["age"] += visits["id"] % 7
-    entry, expected = visits.groupby("id")["age"].first(), 0.0
-    for who, rows in visits.groupby("id"):
+    youngest, expected = visits.query("age == 65")["state"].value_counts()[STATES[:2]].to_numpy() + 0.5, 0.0
+    for _, rows in visits.groupby("id"):
         states, logs = rows["state"].map(STATES.index).to_numpy(), []
         for q in map(generator, POINTS):
             steps = [expm(q * gap) for gap in np.diff(rows["age"])]
             moves = zip(steps, states, states[1:], strict=False)
             logs.append(sum(np.log((step @ q if new == 2 else step)[old, new]) for step, old, new in moves))
-        expected += logsumexp(logs, b=chances(0.7 * states[0] - 0.2 * (entry[who] - entry.mean()) / 10))
+        arrived = survivors(youngest, rows["age"].min() - 65)[:, states[0]]
+        expected += logsumexp(logs, b=arrived / arrived.sum())
     model = model_of(study(visits))
-    assert model.parameters[-2:] == ("frailty if first seen ill", "frailty if first seen ten years older")
-    assert model.log_likelihood(np.append(VALUES, -0.2)[None]).sum() == pytest.approx(expected, rel=1e-9)
+    assert model.parameters[-2:] == ("recovery: frailty_loading", "frailty_shift[ill]")
+    assert model.log_likelihood(VALUES).sum() == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_known_rate_takes_its_place_between_the_coefficients_and_the_loadings():
@@ -100,7 +107,7 @@ def test_a_known_rate_takes_its_place_between_the_coefficients_and_the_loadings(
 
 
 def test_the_pymc_model_has_that_likelihood_and_its_gradient_even_when_clusters_widen_it():
-    content = study(people(120).assign(cluster=lambda t: t["id"] // 10))
+    content = study(people(120).assign(cluster=lambda t: t["id"] // 10, age=lambda t: t["age"] + t["id"] % 7))
     content["transitions"]["death_well"] = {"from": "well", "to": "dead", "rate": 0.02}
     model = model_of(content).using(FRAIL_CLUSTERED)
     twin, built = model.twin(np.random.default_rng(0)), model.build()
@@ -125,9 +132,7 @@ def test_outcomes_average_the_classes_and_later_ages_have_the_survivors():
         ill = np.array([years(generator(z, factors), 15)[:2, 1] for z in POINTS])
         for state, name in enumerate(STATES[:2]):
             assert value("years_ill", name, 65, scenario) == pytest.approx(opening[:, state] @ ill[:, state])
-        alive = np.array(
-            [own * [0.8, 0.2] @ expm(7 * generator(z))[:2, :2] for own, z in zip(opening, POINTS, strict=True)]
-        )
+        alive = survivors([0.8, 0.2], 7)
         later = alive * [years(generator(z, factors), 8)[:2, 1] for z in POINTS]
         assert value("years_ill", "ill", 72, scenario) == pytest.approx(later[:, 1].sum() / alive[:, 1].sum())
         assert value("years_ill", None, 72, scenario) == pytest.approx(later.sum() / alive.sum())
@@ -137,8 +142,10 @@ def test_outcomes_average_the_classes_and_later_ages_have_the_survivors():
 
 def test_without_a_start_later_ages_follow_the_panels_own_mix_and_the_twin_is_markov():
     visits = people(100)
-    value, given = (projected(study(visits, report_ages=[72], **keys)) for keys in ({}, {"start": {"ill": 0.3}}))
+    value, given = (projected(study(visits, report_ages=[72], **keys)) for keys in ({}, {"start": {"ill": 30.5 / 101}}))
     assert value("years_ill", "ill", 72) == pytest.approx(given("years_ill", "ill", 72))
+    later = projected(study(visits, ages=[69, 80], report_ages=[72]))
+    assert later("years_ill", "ill", 72) == pytest.approx(given("years_ill", "ill", 72))
     plain = bd.run(study_of(CONSTANT, panel={"file": visits, "exact": ["dead"]}, report_ages=[72]), method="mle")
     row = plain.outcomes.query("scenario == 'base' and outcome == 'years_ill' and start == 'ill'")
     assert value("years_ill", "ill", 72, row=0) == pytest.approx(row["frequentist"].item())
@@ -155,11 +162,7 @@ def test_the_checks_expect_what_frail_people_show():
     simulated = model.simulate(np.repeat(VALUES, 60, axis=0), np.random.default_rng(0))
     assert np.abs((model.observed() - simulated.mean(axis=0)) / simulated.std(axis=0)).max() < 3.5
     cells, expected = prevalence(model, VALUES, [])
-    alive = sum(
-        share * chance * expm(5 * generator(z))[state, :2]
-        for state, share in enumerate([0.7, 0.3])
-        for z, chance in zip(POINTS, chances(0.7 * state), strict=True)
-    )
+    alive = survivors([0.7, 0.3], 5).sum(axis=0)
     assert expected[0, -1] == pytest.approx(alive[1] / alive.sum(), abs=0.005)
     np.testing.assert_allclose(cells["observed"], expected[0], atol=0.025)
 
@@ -176,6 +179,14 @@ def test_a_fit_finds_the_frailty_and_is_saved_and_projected_again(tmp_path):
     again = bd.load(tmp_path / "out").project(content["scenarios"])
     pd.testing.assert_frame_equal(again.contrasts, result.contrasts)
     assert "lifelong frailty" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_two_sets_of_loadings_that_fit_alike_are_reported():
+    model = model_of(study(people(300)))
+    best = model._maximum
+    assert not any("Two different" in warning for warning in model.twin(np.random.default_rng(0)).warnings)
+    vars(model)["_peaks"] = [best, replace(best, point=best.point + 5 * best.factor[:, 0], value=best.value - 1)]
+    assert any("Two different" in warning for warning in model.twin(np.random.default_rng(0)).warnings)
 
 
 def test_under_mle_the_result_is_the_markov_models_and_says_so():
@@ -199,7 +210,6 @@ def test_a_markov_fit_names_the_transition_in_which_people_differ():
     [
         (lambda s: s["panel"].update(frailty=["onst"]), "panel.frailty: there is no .* 'onst'.*onset"),
         (lambda s: s["panel"].update(frailty=["onset", "onset"]), "lists a transition twice"),
-        (lambda s: s.update(ages=[68, 80]), r"nobody joins the panel after 65.*report_ages = \[68\]"),
         (
             lambda s: s["transitions"]["onset"].update(
                 priors={"frailty_loading": {"dist": "Normal", "mu": 0, "sigma": 1}}
@@ -208,7 +218,7 @@ def test_a_markov_fit_names_the_transition_in_which_people_differ():
         ),
     ],
 )
-def test_a_frailty_that_cannot_be_fitted_or_projected_is_refused(change, message):
+def test_a_frailty_that_cannot_be_fitted_is_refused(change, message):
     content = study(people(20))
     change(content)
     with pytest.raises(bd.InputError, match=message):

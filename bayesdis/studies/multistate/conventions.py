@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from bayesdis.errors import describe, listing
-from bayesdis.estimation.frailty import CLASSES
+from bayesdis.estimation.frailty_classes import CLASSES
 from bayesdis.estimation.panel_likelihood import effective_size
 from bayesdis.markov.forward import MOST_MOVES
 from bayesdis.studies.multistate.panel import unseen
@@ -128,9 +128,10 @@ def _likeness(kind: "Multistate") -> str:
         )
     return (
         f"In the posterior, each person has a lifelong frailty that multiplies {listing(kind.study.panel.frailty)}. "
-        f"It is normal, taken at {CLASSES} points, and its mean depends on the state and age at the first visit. At "
-        f"age {kind.ages[0]} each state has the frailty of those first seen in it then, and at a later report age that "
-        "of their survivors. Outcomes are averages over frailty; rates and hazard ratios are for a frailty of zero."
+        f"It is normal within each state at the panel's youngest ages, and is taken at {CLASSES} points. At any later "
+        "age, those in a state have the frailty of that cohort's survivors in it. In the projection, frailty takes no "
+        f"rate above {CEILING:g} a year. Outcomes are averages over people; rates and hazard ratios are for a frailty "
+        "of zero."
     )
 
 

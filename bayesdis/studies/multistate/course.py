@@ -12,7 +12,7 @@ from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
 from bayesdis.markov.periods import Period, cycle_matrix
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.multistate.classes import Classes
-from bayesdis.studies.multistate.schedule import MONTHS, Curve
+from bayesdis.studies.multistate.schedule import CEILING, MONTHS, Curve
 from bayesdis.studies.multistate.values import at_age
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class Course:
         within = [curve.within(self.whole_ages[period]) for curve in self.curves.values()]
         values = np.stack(np.broadcast_arrays(*within), axis=1)
         if len(self.classes) > 1:
-            values = values * self.classes.multipliers[number]
+            values = np.minimum(values * self.classes.multipliers[number], np.maximum(values, CEILING))
         return values * self.factors[period] if self.factors else values
 
     def _effects(self, name: str) -> dict[int, tuple[Array, Array]]:

@@ -26,7 +26,10 @@ MISSED = "No scaling of the death rates reaches the life table's mortality,"
 
 
 def quantities(kind: "Multistate", draws: Draws, year: int | None) -> Iterator[Quantity]:
-    course, mix = Course(kind, draws, curves_of(kind, draws, year), Classes.of(kind, draws)), starting_mix(kind, draws)
+    course, mix = (
+        Course(kind, draws, curves_of(kind, draws, year), Classes.of(kind, draws, year)),
+        starting_mix(kind, draws),
+    )
     if mix is not None and (hazards := kind.death_hazards(draws.stratum, year)) is not None:
         course = course.calibrated(mix, hazards)
     projection = Projection(course, year, {} if mix is None else {int(kind.ages[0]): mix})

@@ -13,7 +13,6 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError, suggestion
 from bayesdis.estimation.families import POISSON
 from bayesdis.estimation.fitting import Job
-from bayesdis.estimation.frailty import FrailPanel
 from bayesdis.estimation.model import Stratum
 from bayesdis.estimation.regression import spread
 from bayesdis.inputs.counts import read_events
@@ -86,13 +85,6 @@ class Multistate(Kind[MultistateStudy]):
 
     def jobs(self) -> list[Job]:
         jobs = panel_jobs(self.study, self.tables["panel"]) if self.study.panel else []
-        for model in (job.model for job in jobs):
-            if isinstance(model, FrailPanel) and self.ages[0] > (oldest := math.ceil(model.entry_ages.max())):
-                raise InputError(
-                    f"ages begin at {self.ages[0]}, but nobody joins the panel after {oldest}. With `frailty`, those "
-                    f"who reach {self.ages[0]} are the less frail, so begin `ages` by {oldest} and set "
-                    f"report_ages = {self.report_ages}."
-                )
         for name, move in self.study.having("counts").items():
             make = partial(move.regression, POISSON, formula=str(move.formula))
             jobs += separate_jobs(name, self.tables[name], str(move.formula), self.study.by, make)
