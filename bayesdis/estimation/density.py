@@ -97,7 +97,10 @@ def _compiled(inputs: list[Any], outputs: list[Any], free: int) -> Any:
             return function
     logp = rewrite_graph(clone_replace(outputs[0]), include=["canonicalize", "stabilize"])
     gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, inputs[:free])])
-    graph = compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")
+    # With fast mathematics, a graph rounds one way when just compiled and another when read from the disk, and the
+    # same seed would give other draws on a machine's first run.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        graph = compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")
     # The Numba function itself, which PyTensor keeps on disk between runs. Its wrapper is not safe in
     # threads, and costs more than a small likelihood does.
     function = graph.vm.jit_fn
