@@ -1,4 +1,4 @@
-"""The panel's compiled likelihood as a PyTensor Op, and its sampling scale. Importing this loads PyMC."""
+"""The panel's compiled likelihood as a PyTensor Op. Importing this loads PyMC."""
 
 from collections.abc import Sequence
 from hashlib import sha256
@@ -9,7 +9,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numba.extending import register_jitable
-from pymc.logprob.transforms import Transform
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -19,42 +18,6 @@ from bayesdis.estimation.density import DIFFERENTIATE
 from bayesdis.markov import forward, mixture
 from bayesdis.markov.forward import Layout, weighted_total
 from bayesdis.markov.mixture import People, weighted_mixture
-
-
-class Warp(Transform):
-    """log rate = knee + log(softplus(u)) where `warped`, and no change elsewhere. See PanelPrior."""
-
-    name = "warped"
-    ndim_supp = 0
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        *_, warped, knee = inputs
-        rate = pt.exp(value - knee)
-        return pt.where(warped > 0, rate + pt.log1mexp(-rate), value)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        *_, warped, knee = inputs
-        return pt.where(warped > 0, knee + pt.log(pt.softplus(value)), value)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        *_, warped, _ = inputs
-        return pt.where(warped > 0, -pt.softplus(-value) - pt.log(pt.softplus(value)), 0.0)
-
-
-def warped_normal(name: str, mean: Tensor, scale: Tensor, warped: Tensor, knee: Tensor) -> Tensor:
-    """A normal prior that is sampled through Warp. A transform can read only its own variable's parameters."""
-
-    def logp(value: Tensor, mean: Tensor, scale: Tensor, *_: Tensor) -> Tensor:
-        return pm.logp(pm.Normal.dist(mean, scale), value)
-
-    def random(mean: Array, scale: Array, *_: Array, rng: Any = None, size: Any = None) -> Array:
-        return rng.normal(mean, scale, size)
-
-    def centre(variable: Tensor, size: Tensor, mean: Tensor, *_: Tensor) -> Tensor:
-        return mean
-
-    parameters = mean, scale, warped, knee
-    return pm.CustomDist(name, *parameters, logp=logp, random=random, support_point=centre, transform=Warp())
 
 
 class PanelLogLikelihood(Op):

@@ -52,7 +52,7 @@ class PanelPrior:
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesdis.estimation.panel_op import warped_normal
+        from bayesdis.estimation.warp import warped_normal
 
         parts = [prior.random_variable(f"override_{number}")[None] for number, prior in enumerate(self.overrides)]
         if len(self.mean):
@@ -62,8 +62,9 @@ class PanelPrior:
 
     def free(self, start: Array) -> Array:
         """The point that the sampler sees, from the predictors' own starting points, joined."""
+        from bayesdis.estimation.warp import to_warped
+
         point = start[self.order]
         places = np.flatnonzero(self.warped)
-        rate = np.exp(point[places] - self.knee[places])
-        point[places] = rate + np.log(-np.expm1(-rate))
+        point[places] = to_warped(point[places], self.knee[places])
         return point

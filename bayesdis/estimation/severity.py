@@ -11,7 +11,7 @@ from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.estimation.distributions import Distribution
 from bayesdis.estimation.families import BINOMIAL, NUMPY, concentration
 from bayesdis.estimation.model import Model, Twin
-from bayesdis.estimation.severity_curves import ASSUMED, Curves, elements, vectors
+from bayesdis.estimation.severity_curves import ASSUMED, SHIFT, Curves, elements, vectors
 from bayesdis.inputs.values import parse_label
 from bayesdis.markov.severity_cohort import band_shares, stationary
 
@@ -65,7 +65,7 @@ class Severity(Model):
                 moments = pm.Data("moments", curves.moments)
                 standard = pm.Normal("coordinates", shape=len(curves.coordinates), dims="coordinate")
                 coordinates = moments[0] + moments[1] * standard
-            known = {name: prior.random_variable(name) for name, prior in curves.drawn.items()}
+            known = {name: _variable(name, prior) for name, prior in curves.drawn.items()}
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
             fixed = pm.Data("fixed", np.array(list(curves.fixed.values())))
             known |= {name: fixed[position] for position, name in enumerate(curves.fixed)}
@@ -110,8 +110,8 @@ class Severity(Model):
         priors = self.curves.drawn | ({"dispersion": self.dispersion_prior} if self.overdispersed else {})
         best = np.clip(twin.details["coordinates"], -2, 2)
         return [
-            np.append(0 * best, [prior.unconstrained(prior.mean) for prior in priors.values()]),
-            np.append(best, [prior.unconstrained(found[name]) for name, prior in priors.items()]),
+            np.append(0 * best, [_free(name, prior, prior.mean) for name, prior in priors.items()]),
+            np.append(best, [_free(name, prior, found[name]) for name, prior in priors.items()]),
         ]
 
     def ridges(self) -> list[int]:
@@ -165,6 +165,26 @@ class Severity(Model):
 
     def _spread(self, values: Array) -> Array | None:
         return values[:, -1, None, None] if self.overdispersed else None
+
+
+def _knee(name: str, prior: Distribution) -> float | None:
+    """The first band's disabled are those at the start plus those who fell ill, a line only on the ratio's scale."""
+    return prior.mean - 3 * prior.arguments["sigma"] if name == SHIFT and prior.dist == "Normal" else None
+
+
+def _variable(name: str, prior: Distribution) -> Tensor:
+    from bayesdis.estimation.warp import warped_normal
+
+    if (knee := _knee(name, prior)) is None:
+        return prior.random_variable(name)
+    return warped_normal(name, prior.mean, prior.arguments["sigma"], 1.0, knee)
+
+
+def _free(name: str, prior: Distribution, value: float) -> float:
+    from bayesdis.estimation.warp import to_warped
+
+    knee = _knee(name, prior)
+    return prior.unconstrained(value) if knee is None else float(to_warped(np.array(value), knee))
 
 
 def draw_counts(random: np.random.Generator, shares: Array, totals: Array, dispersion: Array | float | None) -> Array:

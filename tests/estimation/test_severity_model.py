@@ -62,7 +62,11 @@ def test_the_compiled_density_has_that_likelihood_and_the_gradient_of_finite_dif
     differences = [(density(point + h)[0] - density(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(density.size)]
     np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-5)
     improvement = values[model.parameters.index("improvement")]
-    prior = stats.norm.logpdf(point[:-3]).sum() + stats.norm.logpdf(point[-2:], [0, -2.5], [0.5, 1.5]).sum()
+    shift = values[model.parameters.index(SHIFT)]
+    prior = stats.norm.logpdf(point[:-3]).sum() + stats.norm.logpdf([shift, point[-1]], [0, -2.5], [0.5, 1.5]).sum()
+    prior += np.log(
+        1 / (1 + np.exp(-point[-2])) / np.log1p(np.exp(point[-2]))
+    )  # the shift is log softplus, less a knee
     prior += stats.beta.logpdf(improvement, 9.9, 89.1) + np.log(improvement * (1 - improvement))
     assert value == pytest.approx(prior + model.log_likelihood(values[None]).sum())
 
