@@ -13,6 +13,7 @@ from bayesdis.estimation.mode import find_mode
 from bayesdis.estimation.model import CHAINS, Estimate, Method, Model, Stratum, Twin
 from bayesdis.estimation.ridge import unbend
 from bayesdis.estimation.streams import stream
+from bayesdis.estimation.walls import unwall
 
 if TYPE_CHECKING:
     from bayesdis.estimation.samplers import Sample
@@ -94,7 +95,7 @@ def _sample(model: Model, built: Any, twin: Twin, sampling: Sampling, random: np
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
     posterior, mode = unbend(density, find_mode(density, starts), model.ridges(), density.dispersion)
-    posterior, mode = straighten(posterior, mode, density.dispersion)
+    posterior, mode = unwall(*straighten(posterior, mode, density.dispersion))
     if sampling.method == "nuts":
         return samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
     return samplers.laplace(posterior, mode, sampling.draws, random)

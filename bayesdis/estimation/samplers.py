@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy import special
+from scipy import linalg, special
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.funnel import Posterior
@@ -15,6 +15,7 @@ from bayesdis.estimation.verdicts import ESS, K_HAT, R_HAT
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
 THINNING = 4
+ROUNDS = 4
 WORTH_THREADS = 1.5e-4  # seconds a gradient must take before threads gain more than they contend for Python
 
 
@@ -25,6 +26,29 @@ class Sample:
     values: Array
     stats: dict[str, Array]
     diagnostics: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    """Student's t; with infinite `freedom`, the normal. `factor` is lower triangular."""
+
+    centre: Array
+    factor: Array
+    freedom: float
+
+    def draw(self, count: int, random: np.random.Generator) -> Array:
+        z = random.standard_normal((count, len(self.centre)))
+        if np.isfinite(self.freedom):
+            z /= np.sqrt(random.chisquare(self.freedom, (count, 1)) / self.freedom)
+        return self.centre + z @ self.factor.T
+
+    def log_density(self, points: Array) -> Array:
+        squares = (linalg.solve_triangular(self.factor, (points - self.centre).T, lower=True) ** 2).sum(axis=0)
+        half, freedom, volume = len(self.centre) / 2, self.freedom, np.log(self.factor.diagonal()).sum()
+        if np.isinf(freedom):
+            return -squares / 2 - half * np.log(2 * np.pi) - volume
+        constant = special.gammaln(freedom / 2 + half) - special.gammaln(freedom / 2) - half * np.log(freedom * np.pi)
+        return constant - (freedom / 2 + half) * np.log1p(squares / freedom) - volume
 
 
 def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool) -> Sample:
@@ -100,37 +124,27 @@ def _chains(
 def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Generator) -> Sample:
     """Draw from the normal approximation, and resample by Pareto-smoothed importance weights.
 
-    Where the weights are uneven the posterior is skewed or heavy-tailed. The proposal then becomes a
-    Student's t with the weighted draws' mean and covariance, and the best of a few such rounds is kept.
+    Where the weights are uneven the posterior is skewed or heavy-tailed. Further rounds then come from a
+    Student's t with the weighted draws' mean and covariance. All rounds count, as draws from their mixture:
+    to keep the best alone would favour one that had missed a tail.
     """
     wanted, size = CHAINS * draws, density.size
     count = max(wanted, 1000)
-    centre, factor, freedom = mode.point, mode.factor, None
-    rounds = []
-    for _ in range(4):
-        z = random.standard_normal((count, size))
-        if freedom is None:
-            proposal = -(z**2).sum(axis=1) / 2
-        else:
-            z /= np.sqrt(random.chisquare(freedom, (count, 1)) / freedom)
-            proposal = -(freedom + size) / 2 * np.log1p((z**2).sum(axis=1) / freedom)
-        target, lp, values = _evaluate(density, centre + z @ factor.T)
-        weights, k_hat = smoothed_weights(target - proposal)
+    proposals, rounds = [_Proposal(np.zeros(size), np.eye(size), np.inf)], []
+    for _ in range(ROUNDS):
+        drawn = proposals[-1].draw(count, random)
+        rounds.append((drawn, *_evaluate(density, mode.point + drawn @ mode.factor.T)))
+        z, target, lp, values = map(np.concatenate, zip(*rounds, strict=True))
+        weights, k_hat = smoothed_weights(target - np.logaddexp.reduce([own.log_density(z) for own in proposals]))
         effective = 1 / (weights @ weights)
-        rounds.append((k_hat < K_HAT, effective, k_hat, weights, lp, values))
         if k_hat < K_HAT and effective > count * (0.5 if k_hat < 0.5 else 0.8):
             break
-        shift, trust = weights @ z, effective / (effective + 2 * size)
-        covariance = trust * ((z - shift).T * weights) @ (z - shift) + (1 - trust) * np.eye(size)
-        centre, factor, freedom = (
-            centre + factor @ shift,
-            factor @ np.linalg.cholesky(covariance),
-            max(7, size),
-        )
-    _, effective, k_hat, weights, lp, values = max(rounds, key=lambda entry: entry[:2])
+        centre, trust = weights @ z, effective / (effective + 2 * size)
+        covariance = trust * ((z - centre).T * weights) @ (z - centre) + (1 - trust) * np.eye(size)
+        proposals.append(_Proposal(centre, np.linalg.cholesky(covariance), max(7, size)))
     # Systematic resampling repeats the fewest draws; the shuffle keeps separate fits independent.
     marks = (np.arange(wanted) + random.uniform()) / wanted
-    chosen = random.permutation(np.searchsorted(weights.cumsum(), marks).clip(max=count - 1)).reshape(CHAINS, draws)
+    chosen = random.permutation(np.searchsorted(weights.cumsum(), marks).clip(max=len(z) - 1)).reshape(CHAINS, draws)
     return Sample(values[chosen], {"lp": lp[chosen]}, {"k_hat": np.array(k_hat), "ess_weights": np.array(effective)})
 
 

@@ -6,6 +6,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 import bayesdis as bd
+from bayesdis.estimation import samplers
 from bayesdis.estimation.funnel import straighten
 from bayesdis.estimation.mode import find_mode
 
@@ -54,3 +55,11 @@ def test_chains_that_fall_short_are_run_longer_and_keep_their_number_of_draws(mo
     assert fit.diagnostics["thinning"] == thinning
     assert (fit.diagnostics["ess_bulk"] > 400) == (thinning == 4)
     assert fit.draws["posterior"]["value"].shape == (4, 200, 1)
+
+
+def test_the_proposals_densities_are_scipys():
+    random = np.random.default_rng(0)
+    centre, factor, points = random.normal(size=3), np.tril(random.uniform(0.5, 1, (3, 3))), random.normal(size=(5, 3))
+    for freedom in (7, np.inf):
+        expected = stats.multivariate_t(centre, factor @ factor.T, freedom).logpdf(points)
+        np.testing.assert_allclose(samplers._Proposal(centre, factor, freedom).log_density(points), expected)
