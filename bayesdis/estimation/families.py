@@ -43,6 +43,20 @@ class Family:
     variance: Callable[[Array], Array]  # of one unit of size, given the mean
     draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
 
+    def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor) -> None:
+        """Add the counts to the PyMC model in context."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        def logp(counts: Tensor, eta: Tensor, sizes: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
+            return constant + self.kernel(pt, counts, eta, sizes, spread)
+
+        def random(eta: Array, sizes: Array, _: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
+            return self.draw(rng, eta, sizes, spread)
+
+        given = eta, pm.Data(self.sizes, sizes), pm.Data("constant", self.constant(counts, sizes))
+        pm.CustomDist(self.counts, *given, *dispersion, logp=logp, random=random, observed=pm.Data("observed", counts))
+
 
 def concentration(dispersion: Tensor) -> Tensor:
     """1/dispersion², held below 1e10. Beyond that, log gammas cancel to noise in which a chain can stick."""

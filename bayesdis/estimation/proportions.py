@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,17 +23,7 @@ class Proportions(Model):
 
     def observe(self, eta: Tensor, *dispersion: Tensor) -> None:
         """Add the counts to the PyMC model in context."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        def logp(cases: Tensor, constant: Tensor, eta: Tensor, total: Tensor, spread: Tensor = None) -> Tensor:
-            return constant + BINOMIAL.kernel(pt, cases, eta, total, spread)
-
-        def random(_: Array, eta: Array, total: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
-            return BINOMIAL.draw(rng, eta, total, spread)
-
-        given = pm.Data("constant", BINOMIAL.constant(self.cases, self.total)), eta, pm.Data("total", self.total)
-        pm.CustomDist("cases", *given, *dispersion, logp=logp, random=random, observed=pm.Data("observed", self.cases))
+        BINOMIAL.observe(self.cases, self.total, eta, *dispersion)
 
     def log_likelihood(self, values: Array) -> Array:
         eta, dispersion = self.fitted(values)

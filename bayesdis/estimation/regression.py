@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
-from bayesdis.arrays import Array, Tensor
+from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.estimation.distributions import Distribution
 from bayesdis.estimation.families import DISPERSION_PRIOR, NUMPY, Family
@@ -122,12 +122,6 @@ class Regression(Model):
 
         family = self.family
 
-        def logp(counts: Tensor, eta: Tensor, sizes: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
-            return constant + family.kernel(pt, counts, eta, sizes, spread)
-
-        def random(eta: Array, sizes: Array, _: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
-            return family.draw(rng, eta, sizes, spread)
-
         with pm.Model() as model:
             evidence = Evidence(family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
             eta, coefficients, spreads = self.pooling.add_to_model(evidence)
@@ -138,10 +132,7 @@ class Regression(Model):
             if not self.bands.single:
                 at_ages = family.mean(pt, eta)[pm.Data("band_ages", self.bands.positions)]
                 eta = family.eta(pt, (at_ages * pm.Data("band_weights", self.bands.weights)).sum(axis=1))
-            sizes = pm.Data(family.sizes, self.sizes)
-            constant = pm.Data("constant", family.constant(self.counts, self.sizes))
-            observed = pm.Data("observed", self.counts)
-            pm.CustomDist(family.counts, eta, sizes, constant, *dispersion, logp=logp, random=random, observed=observed)
+            family.observe(self.counts, self.sizes, eta, *dispersion)
         return model
 
     def twin(self, random: np.random.Generator) -> Twin:

@@ -44,7 +44,7 @@ class Unwalled:
         return value - np.log(squared).sum() / 2, own, parameters
 
     def _place(self, point: Array) -> tuple[Array, Array, Array]:
-        bend = np.where(point < 0, *self.bends)
+        bend = np.where(point < 0, self.bends[0], self.bends[1])
         bent = bend * point
         return self.centre + self.axes @ (np.arcsinh(bent) / bend), bend, 1 + bent * bent
 
