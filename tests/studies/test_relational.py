@@ -233,3 +233,11 @@ def test_priors_dispersion_and_the_design_effect_reach_the_posterior():
     np.testing.assert_allclose(fit(design_effect=4)["sd"], 2 * plain["sd"], rtol=0.1)
     held = fit(priors={"alpha": {"dist": "Normal", "mu": -0.3, "sigma": 0.001}})
     assert held["mean"][0] == pytest.approx(-0.3, abs=0.002)
+
+
+def test_a_study_warns_when_least_squares_overstates_rare_prevalence(study):
+    assert not run(study).warnings
+    rare = in_bands(true_schedule(STANDARD, -1.5, 1.0), 1, np.full(len(AGES), 150.0))
+    rare["cases"] = np.random.default_rng(0).binomial(150, rare["cases"] / 150)
+    (warning,) = run(study, schedules=rare).warnings
+    assert re.search(r"Least squares misses the survey's own number of cases: brass by \+\d\d", warning)
