@@ -201,5 +201,12 @@ def test_uncertain_improvement_moves_onset_with_it_and_is_shown_beside_its_prior
     assert bounds == pytest.approx(expected, rel=0.02)
 
 
+def test_the_sexes_agree_on_uncertain_improvement_so_that_their_total_is_not_too_narrow(fitted):
+    risks = [fitted.outcome_draws("lifetime_risk", sex=sex, year=2000).to_numpy().ravel() for sex in ("male", "female")]
+    assert np.corrcoef(*risks)[0, 1] > 0.3  # Independent draws would give 0 ± 0.05.
+    people = [fitted.outcome_draws("severe_people", sex=sex, year=2003) for sex in ("male", "female", "total")]
+    np.testing.assert_allclose(people[0] + people[1], people[2])
+
+
 def test_the_report_has_the_fit_the_curves_and_the_fans(fitted):
     assert {"fit", "onset", "people", "narrowing", "scenario_paths_total"} <= set(fitted.figures)

@@ -71,6 +71,8 @@ def _calibration(kind: "GradedSeverity") -> list[str]:
         found.append(
             f"The distribution of {' and of '.join(drawn)} is a prior in each fit, so calibration and projection "
             "share every draw, and the data may shift it. The frequentist side holds it at its mean."
+            + " Separate fits' draws are paired by its rank, unless it is given by stratum."
+            * (len(kind.jobs()) > 1)
         )
     return found
 

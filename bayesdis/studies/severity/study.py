@@ -24,6 +24,7 @@ from bayesdis.studies.core.kind import Kind, life_labels, strata_of
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.severity.calibration import given_values, keys_by_stratum, severity_model
 from bayesdis.studies.severity.conventions import conventions
+from bayesdis.studies.severity.coupling import coupled
 from bayesdis.studies.severity.course import check_trends
 from bayesdis.studies.severity.lives import Lives
 from bayesdis.studies.severity.presentation import present
@@ -212,10 +213,10 @@ class GradedSeverity(Kind[SeverityStudy]):
             check_trends(self, draws.within(stratum))
 
     def project(self, draws: Draws) -> Iterator[Quantity]:
-        return project(self, draws)
+        return project(self, coupled(self.study, draws))
 
     def project_across(self, draws: Draws) -> Iterator[Quantity]:
-        return totals(self, draws) if self.adds_up else iter(())
+        return totals(self, coupled(self.study, draws)) if self.adds_up else iter(())
 
     @cached_property
     def adds_up(self) -> bool:
