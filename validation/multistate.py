@@ -12,7 +12,6 @@ from scipy.integrate import solve_ivp
 from bayesdis.arrays import Array
 from bayesdis.estimation.distributions import Distribution
 from bayesdis.estimation.frailty import FIRST_LOADING, FrailPanel
-from bayesdis.estimation.frailty_classes import CLASSES
 from bayesdis.estimation.panel import PLAIN, Panel
 from bayesdis.estimation.panel_likelihood import PanelLikelihood, histories_of
 from bayesdis.inputs.scheme import Scheme
@@ -24,7 +23,7 @@ LEVELS, SLOPES = np.array([0.10, 0.30, 0.015, 0.06]), np.array([0.06, -0.04, 0.0
 FIRST, LAST = 65, 80
 PEOPLE, WAVES, GAP = 800, 9, 2.0
 AREAS = 50
-FEW = 60  # people in a calibration
+FEW, CLASSES = 60, 5  # people, and classes of frailty, in a calibration
 FRAILTY = 0.8  # standard deviation of the log of people's onset rates
 PREVENTION = 0.8
 
@@ -168,7 +167,7 @@ def small_model(frail: bool = False) -> Panel:
     # Times a frailty, the default priors' fastest rates would mean thousands of moves a year.
     narrower = {name: {"standardised": Distribution(dist="Normal", mu=0.0, sigma=1.2)} for name in MOVES}
     likelihood = replace(PanelLikelihood.of(visits, scheme, formulas, narrower, {}), frail=("onset",))
-    return FrailPanel(likelihood, PLAIN, {"onset": FIRST_LOADING})
+    return FrailPanel(likelihood, PLAIN, {"onset": FIRST_LOADING}, CLASSES)
 
 
 def observe(model: Panel, values: Array, random: np.random.Generator) -> Panel:

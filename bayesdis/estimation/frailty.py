@@ -2,7 +2,7 @@
 
     log rate = formula + loading · z,    z ~ Normal(shift of the state, 1) at the panel's youngest ages
 
-The normal is taken at its Gauss–Hermite points, so people fall into classes, each with a Markov model of its own.
+The normal is taken at a few points, so people fall into classes, each with a Markov model of its own.
 """
 
 import math
@@ -18,7 +18,7 @@ from scipy import special
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.frailty_classes import FRAILTY, SHARES, Cohort
+from bayesdis.estimation.frailty_classes import FEWEST, Cohort, classes_for
 from bayesdis.estimation.mode import Mode, find_mode
 from bayesdis.estimation.model import Twin
 from bayesdis.estimation.panel import CLUSTERED, PLAIN, Panel
@@ -27,7 +27,6 @@ from bayesdis.markov.forward import MOST_MOVES
 from bayesdis.markov.mixture import arrival, mixture, weighted_mixture
 from bayesdis.markov.projector import project_rates
 
-FRAIL, FRAIL_CLUSTERED = "frailty", "frailty_clustered"
 LOADING = "frailty_loading"
 # The first loading is positive, which settles which end of z is called frail.
 FIRST_LOADING = Distribution(dist="LogNormal", mu=-0.7, sigma=0.8)
@@ -45,6 +44,7 @@ class FrailPanel(Panel):
     """
 
     loadings: Mapping[str, Distribution] = field(default_factory=dict)
+    count: int | None = None  # of classes; None leaves it to the twin
 
     @cached_property
     def _listed(self) -> dict[str, tuple[str | None, str]]:
@@ -52,9 +52,13 @@ class FrailPanel(Panel):
         return self._markov._listed | own | {name: (None, name) for name in self._shifts}
 
     def using(self, likelihood: str) -> Self:
-        changed = super().using(likelihood)
-        # The search for the maximum is slow, and is the same under either likelihood.
-        vars(changed).update({name: vars(self)[name] for name in ("_peaks", "cohort") if name in vars(self)})
+        """From a name such as `frailty_5` or `frailty_9_clustered`."""
+        _, count, *widened = likelihood.split("_")
+        changed = replace(self, dispersion=CLUSTERED if widened else PLAIN, count=int(count))
+        if (searched := vars(self).get("_refined")) and searched.count == changed.count:  # That search is slow.
+            vars(changed).update(
+                {name: vars(searched)[name] for name in ("_peaks", "cohort") if name in vars(searched)}
+            )
         return changed
 
     def build(self) -> Any:
@@ -77,23 +81,23 @@ class FrailPanel(Panel):
         return model
 
     def twin(self, random: np.random.Generator) -> Twin:
-        twin, declared = self._markov.twin(random), self._markov.declared
-        widened = declared or (self.dispersion == "auto" and self._sandwich.clear)
+        twin, declared, refined = self._markov.twin(random), self.declared, self._refined
+        widened = declared or (self.dispersion == "auto" and refined._sandwich.clear)
         cautions = [
             f"The posterior allows for frailty in {listing(self.loadings)}. The frequentist fit is the Markov model, "
             "so its coefficients, its risks and the effects of its scenarios are not those of people who differ."
         ]
-        if self._sandwich.clear and not declared:
+        if refined._sandwich.clear and not declared:
             effect = "The posterior is widened" if widened else "The intervals do not allow for that"
             cautions.append(f"People differ more than that frailty explains. {effect}.")
-        if self._ambiguous:
+        if refined._ambiguous:
             cautions.append(
                 "Two different sets of loadings fit about equally well, and the intervals may hold only one. List "
                 "fewer transitions in `frailty`, or give their loadings priors."
             )
         return replace(
             twin,
-            likelihood=FRAIL_CLUSTERED if widened else FRAIL,
+            likelihood=f"frailty_{refined.count}" + "_clustered" * widened,
             warnings=(*cautions, *twin.warnings),
             details={"differs": DIFFERS},
         )
@@ -130,7 +134,7 @@ class FrailPanel(Panel):
     def multipliers(self, values: Array, moves: Sequence[str]) -> Array:
         """(class, move, draw), from (draw, parameter). They are 1 in the twin's rows."""
         placed = np.equal.outer(np.array(moves, dtype=object), np.array(list(self.loadings), dtype=object))
-        return np.exp(np.multiply.outer(FRAILTY, placed @ self._split(self._whole(values))[1].T))
+        return np.exp(np.multiply.outer(self.cohort.people.frailty, placed @ self._split(self._whole(values))[1].T))
 
     def cohort_at(self, values: Array, labels: Mapping[str, Any], age: float) -> Array:
         """The shares (class, living state, draw) of the cohort's survivors with these covariates, at this age.
@@ -138,8 +142,10 @@ class FrailPanel(Panel):
         Before the origin they are the origin's.
         """
         likelihood, cohort, values = self.likelihood, self.cohort, self._whole(values)
-        shifts = np.multiply.outer(FRAILTY, cohort.people.shifted @ self._split(values)[2].T)
-        opening = special.softmax(shifts + np.log(SHARES)[:, None, None], axis=0) * cohort.people.mix[:, None]
+        shifts = np.multiply.outer(cohort.people.frailty, cohort.people.shifted @ self._split(values)[2].T)
+        opening = (
+            special.softmax(shifts + np.log(cohort.people.shares)[:, None, None], axis=0) * cohort.people.mix[:, None]
+        )
         shares = opening
         if steps := math.ceil(max(age - cohort.origin, 0)):
             length = (age - cohort.origin) / steps
@@ -156,12 +162,21 @@ class FrailPanel(Panel):
 
     @cached_property
     def cohort(self) -> Cohort:
-        return Cohort.of(self.likelihood)
+        return Cohort.of(self.likelihood, self.count or FEWEST)
 
     @cached_property
     def _markov(self) -> Panel:
-        widened = {FRAIL: PLAIN, FRAIL_CLUSTERED: CLUSTERED}
-        return Panel(self.likelihood, widened.get(self.dispersion, self.dispersion))
+        return Panel(self.likelihood, self.dispersion)
+
+    @cached_property
+    def _refined(self) -> Self:
+        """This model with as many classes as its largest loading needs, unless their count is given."""
+        model = replace(self, count=self.count or FEWEST)
+        if self.count:
+            return model
+        reach = np.abs(model._maximum.point) + np.linalg.norm(model._maximum.factor, axis=1)  # a standard error more
+        needed = classes_for(model._split(reach)[1].max())
+        return model if needed == model.count else replace(self, count=needed)
 
     @cached_property
     def _shifts(self) -> list[str]:
@@ -235,7 +250,7 @@ class FrailPanel(Panel):
 
     @cached_property
     def _adjustment(self) -> tuple[Array, Array]:
-        if self.dispersion != FRAIL_CLUSTERED:
+        if self.dispersion != CLUSTERED:
             return np.zeros(len(self.parameters)), np.eye(len(self.parameters))
         maximum, shrink = self._maximum.point, self._sandwich.shrink
         return maximum - shrink @ maximum, shrink

@@ -15,12 +15,27 @@ from bayesdis.estimation.panel_likelihood import PanelLikelihood
 from bayesdis.markov.forward import Layout
 from bayesdis.markov.mixture import People
 
-CLASSES = 5  # On 40,000 simulated people, seven moved no outcome in its third digit.
+FEWEST, MOST = 5, 17  # classes
+WIDEST_GAP = 1.5  # between neighbouring classes' log rates
 YOUNGEST = 0.05  # the quantile of ages at first visits that is the origin
 INSTANT = 1e-6  # years: the lead-in of those who join at the origin, or before
 
-FRAILTY, SHARES = np.polynomial.hermite_e.hermegauss(CLASSES)
-SHARES /= SHARES.sum()
+
+def normal_points(count: int) -> tuple[Array, Array]:
+    """An odd number of points that stand for the standard normal, and their shares.
+
+    They are the middle ones of a Gauss–Hermite rule, whose order puts the outermost near ±3. Points beyond that
+    hold almost nobody, and their rates are slow to exponentiate.
+    """
+    order = count**2 // 5 | 1
+    points, weights = (part[(order - count) // 2 :][:count] for part in np.polynomial.hermite_e.hermegauss(order))
+    return points, weights / weights.sum()
+
+
+def classes_for(loading: float) -> int:
+    """The fewest classes that are close enough together to act as a normal."""
+    counts = range(FEWEST, MOST, 2)
+    return next((n for n in counts if loading * np.diff(normal_points(n)[0]).min() <= WIDEST_GAP), MOST)
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,7 @@ class Cohort:
     unit: Array  # by person
 
     @classmethod
-    def of(cls, likelihood: PanelLikelihood) -> "Cohort":
+    def of(cls, likelihood: PanelLikelihood, classes: int) -> "Cohort":
         seen, scheme, first = likelihood.seen, likelihood.scheme, likelihood.histories.first
         person, count, living = seen.person[first], seen.first.sum(), ~likelihood.scheme.absorbing
         weights = np.bincount(person, likelihood.weights[first], count) / np.bincount(person, None, count).clip(1)
@@ -60,10 +75,11 @@ class Cohort:
         lead_group, lead_state = np.nonzero((allowed[kept] @ scheme.reachable().T) & living)
         histories = _lead_ins(likelihood, ends.iloc[kept[lead_group]], lead_state, origin)
 
-        scales = np.ones((CLASSES, len(likelihood.layout.owner)))
-        scales[:, -len(likelihood.frail) :] = FRAILTY[:, None]
+        frailty, shares = normal_points(classes)
+        scales = np.ones((classes, len(likelihood.layout.owner)))
+        scales[:, -len(likelihood.frail) :] = frailty[:, None]
         whole = (likelihood.histories.lane, person, group, histories.lane, lead_group, lead_state)
-        rest = mix / mix.sum(), np.eye(len(mix))[:, shifted], scales, FRAILTY, SHARES
+        rest = mix / mix.sum(), np.eye(len(mix))[:, shifted], scales, frailty, shares
         people = People(*(np.array(a, np.int64) for a in whole), *(np.array(a, order="C") for a in rest))
         return cls(origin, shifted, people, likelihood.layout_of(histories), weights, unit)
 

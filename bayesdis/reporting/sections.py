@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.presentation import Chart, Listing, Section
-from bayesdis.reporting.comparison import compared
+from bayesdis.reporting.comparison import APART, compared
 from bayesdis.reporting.words import SHARE_FROM
 from bayesdis.result import SUMMARY, Record
 
@@ -163,8 +163,10 @@ def _comparison(record: Record) -> Section | None:
     parameters = Listing("Parameters", record.parameters.drop(columns=["r_hat", "ess_bulk"]))
     if record.method == "mle":
         return Section("The fitted parameters", "On the scale of each formula.", [parameters])
-    table = compared(record, record.outcomes[record.outcomes["scenario"] == "base"]).drop(columns="scenario")
-    apart = table[table["gap"].abs() > 0.5].sort_values("gap", key=abs, ascending=False)
+    effects = record.contrasts[record.contrasts["scale"] == "difference"]
+    base = record.outcomes[record.outcomes["scenario"] == "base"]
+    table = compared(record, pd.concat([base, effects[base.columns]], ignore_index=True) if len(effects) else base)
+    apart = table[table["gap"].abs() > APART].sort_values("gap", key=abs, ascending=False)
     numbers, reasons = pd.factorize(apart["likely_reason"])
     verdict = (
         f"{len(apart):,} of {len(table):,} results differ by more than half a posterior standard deviation."
@@ -179,7 +181,11 @@ def _comparison(record: Record) -> Section | None:
         [
             Listing("Main results", headline),
             Listing("Likely reasons", pd.DataFrame({"reason": range(1, len(reasons) + 1), "explanation": reasons})),
-            Listing("Where they differ", apart.drop(columns="width_ratio").assign(likely_reason=numbers + 1)),
+            Listing(
+                "Where they differ",
+                apart.drop(columns="width_ratio").assign(likely_reason=numbers + 1),
+                "A scenario's row is its difference from the base." * bool(len(effects)),
+            ),
             parameters,
         ],
     )

@@ -5,18 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.linalg import expm
 from scipy.special import logsumexp
 
 import bayesdis as bd
 from bayesdis.estimation.density import Density
 from bayesdis.estimation.fitting import Sampling, fit_twin
-from bayesdis.estimation.frailty import FRAIL, FRAIL_CLUSTERED
+from bayesdis.estimation.frailty_classes import classes_for, normal_points
 from bayesdis.estimation.panel_checks import prevalence
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from validation.multistate import MOVES, STATES, panel_study, simulate_panel, simulate_visits, study_of
 
+FRAIL, FRAIL_CLUSTERED = "frailty_5", "frailty_5_clustered"
 POINTS, SHARES = np.polynomial.hermite_e.hermegauss(5)
 SHARES = SHARES / SHARES.sum()
 RATES = np.array([0.2, 0.3, 0.02, 0.1])
@@ -67,6 +69,7 @@ def projected(content):
     """Outcomes at VALUES, as a function of their labels."""
     ready = prepared(content)
     estimate = fit_twin(ready.jobs[0], ready.sampling)
+    estimate = replace(estimate, twin=replace(estimate.twin, likelihood=FRAIL))
     estimate = replace(estimate, parameters=ready.jobs[0].model.parameters, posterior=np.tile(VALUES, (4, 10, 1)))
     found = [q for q in ready.kind.project(ready.draws([estimate])) if q.table == "outcomes"]
 
@@ -178,15 +181,34 @@ def test_a_fit_finds_the_frailty_and_is_saved_and_projected_again(tmp_path):
     result.save(tmp_path / "out")
     again = bd.load(tmp_path / "out").project(content["scenarios"])
     pd.testing.assert_frame_equal(again.contrasts, result.contrasts)
-    assert "lifelong frailty" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "lifelong frailty" in page and "prevention" in page.split("Where they differ")[1].split("</table>")[0]
 
 
 def test_two_sets_of_loadings_that_fit_alike_are_reported():
     model = model_of(study(people(300)))
     best = model._maximum
     assert not any("Two different" in warning for warning in model.twin(np.random.default_rng(0)).warnings)
-    vars(model)["_peaks"] = [best, replace(best, point=best.point + 5 * best.factor[:, 0], value=best.value - 1)]
+    vars(model._refined)["_peaks"] = [
+        best,
+        replace(best, point=best.point + 5 * best.factor[:, 0], value=best.value - 1),
+    ]
     assert any("Two different" in warning for warning in model.twin(np.random.default_rng(0)).warnings)
+
+
+@pytest.mark.parametrize("loading", [0.5, 1.0, 1.5, 2.0, 2.5, 3.0])
+def test_the_classes_give_the_normals_chance_of_an_event_at_any_loading(loading):
+    points, shares = normal_points(classes_for(loading))
+    for level in (-4.0, -2.0, 0.0):
+        exact = stats.norm.expect(lambda z, at=level: -np.expm1(-np.exp(at + loading * z)), lb=-9, ub=9)
+        assert shares @ -np.expm1(-np.exp(level + loading * points)) == pytest.approx(exact, abs=0.003)
+
+
+def test_a_large_loading_gets_more_classes():
+    random = np.random.default_rng(0)
+    visits = simulate_panel(random, random.lognormal(-1, 2, 300))
+    model = prepared(study_of({}, panel={"file": visits, "exact": ["dead"], "frailty": "onset"})).jobs[0].model
+    assert len(model.using(model.twin(random).likelihood).cohort.people.shares) >= classes_for(1.5)
 
 
 def test_under_mle_the_result_is_the_markov_models_and_says_so():

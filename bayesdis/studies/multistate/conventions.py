@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from bayesdis.errors import describe, listing
-from bayesdis.estimation.frailty_classes import CLASSES
 from bayesdis.estimation.panel_likelihood import effective_size
 from bayesdis.markov.forward import MOST_MOVES
 from bayesdis.studies.multistate.panel import unseen
@@ -128,10 +127,10 @@ def _likeness(kind: "Multistate") -> str:
         )
     return (
         f"In the posterior, each person has a lifelong frailty that multiplies {listing(kind.study.panel.frailty)}. "
-        f"It is normal within each state at the panel's youngest ages, and is taken at {CLASSES} points. At any later "
-        "age, those in a state have the frailty of that cohort's survivors in it. In the projection, frailty takes no "
-        f"rate above {CEILING:g} a year. Outcomes are averages over people; rates and hazard ratios are for a frailty "
-        "of zero."
+        "It is normal within each state at the panel's youngest ages, taken at as many points as the likelihood's "
+        "name says. At any later age, those in a state have the frailty of that cohort's survivors in it. In the "
+        f"projection, frailty takes no rate above {CEILING:g} a year. Outcomes are averages over people; rates and "
+        "hazard ratios are for a frailty of zero."
     )
 
 
