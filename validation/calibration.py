@@ -20,6 +20,7 @@ from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
 from bayesdis.estimation.streams import stream
 from bayesdis.studies.core.tasks import on_one_thread
 from validation.cases import Calibration, collect
+from validation.scores import markdown
 
 KEPT = 99  # thinned draws, so that ranks run from 0 to 99
 BINS = 10
@@ -48,8 +49,8 @@ def summarise(ranks: pd.DataFrame) -> pd.DataFrame:
     for model, found in ranks.groupby("model", sort=False):
         tests = found.groupby("parameter")["rank"].apply(lambda rank: stats.chisquare(_counts(rank)).pvalue)
         sets, adjusted = found["data_set"].nunique(), min(1, tests.min() * len(tests))
-        rows.append((model, sets, len(tests), round(adjusted, 3), tests.idxmin(), found["divergent"].mean()))
-    return pd.DataFrame(rows, columns=["model", "data_sets", "quantities", "p", "least_uniform", "share_divergent"])
+        rows.append((model, sets, len(tests), adjusted, found["divergent"].mean()))
+    return pd.DataFrame(rows, columns=["model", "data_sets", "quantities", "p", "share_divergent"])
 
 
 def plot(ranks: pd.DataFrame) -> Figure:
@@ -94,7 +95,12 @@ def main(arguments: Any = None) -> None:
         found.append(pd.read_csv(path))
     ranks = pd.concat(found, ignore_index=True)
     plot(ranks).savefig(options.out / "ranks.png", dpi=90)
-    print(summarise(ranks).to_string(index=False), f"\nRank plots: {options.out / 'ranks.png'}")
+    rows = [
+        (f"`{row.model}`", row.data_sets, row.quantities, f"{row.p:.2f}", f"{row.share_divergent:.0%}")
+        for row in summarise(ranks).itertuples()
+    ]
+    print(markdown(["Model", "Sets", "Quantities", "p", "Sets with a divergence"], rows))
+    print(f"\nRank plots: {options.out / 'ranks.png'}")
 
 
 if __name__ == "__main__":

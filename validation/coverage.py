@@ -22,6 +22,7 @@ from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.tasks import on_one_thread
+from validation import scores
 from validation.cases import Case, Truth, collect
 
 QUANTILES = {"lower": 0.025, "lower_50": 0.25, "upper_50": 0.75, "upper": 0.975}
@@ -55,55 +56,6 @@ def one_data_set(case: Case, number: int, method: Method | None = None, draws: i
     return pd.DataFrame(records).assign(case=case.name, data_set=number, flagged=flagged)
 
 
-def score(intervals: pd.DataFrame, keys: tuple[str, ...] = ("case", "outcome", "approach")) -> pd.DataFrame:
-    """Coverage with its Monte Carlo error, and the mean width, bias and interval score of 95% intervals.
-
-    Several intervals from one data set are averaged first, since they are not independent. A missing
-    interval counts as a miss.
-    """
-    truth, lower, upper = (intervals[name] for name in ("truth", "lower", "upper"))
-    each = intervals[[*keys, "data_set", "flagged"]].assign(
-        cover_50=truth.between(intervals["lower_50"], intervals["upper_50"]),
-        cover_95=truth.between(lower, upper),
-        width=upper - lower,
-        bias=intervals["estimate"] - truth,
-        score=upper - lower + 40 * ((lower - truth).clip(lower=0) + (truth - upper).clip(lower=0)),
-    )
-    groups = each.groupby([*keys, "data_set"], sort=False).mean().groupby(list(keys), sort=False)
-    errors = groups[["cover_50", "cover_95"]].sem().add_suffix("_error")
-    return groups.mean().join(errors).assign(data_sets=groups.size()).reset_index()
-
-
-def markdown(scores: pd.DataFrame) -> str:
-    lines = ["| Case | Outcome | Approach | Sets | 50% | 95% | Width | Bias | Score |", "|---" * 9 + "|"]
-    for row in scores.itertuples():
-        covers = [
-            f"{100 * getattr(row, c):.1f} ± {100 * getattr(row, c + '_error'):.1f}" for c in ("cover_50", "cover_95")
-        ]
-        sizes = [
-            f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" for value in (row.width, row.bias, row.score)
-        ]
-        lines.append(f"| {' | '.join([row.case, row.outcome, row.approach, str(row.data_sets), *covers, *sizes])} |")
-    return "\n".join(lines)
-
-
-def agreement(quick: pd.DataFrame, full: pd.DataFrame) -> str:
-    """How `laplace` intervals compare with those of `nuts` on the same data sets."""
-    sides = [side.query("approach == 'posterior'") for side in (quick, full)]
-    keys = ["case", "data_set", "outcome", "truth"]
-    pairs = sides[0].merge(sides[1], on=keys, suffixes=("", "_nuts"))
-    width = pairs["upper_nuts"] - pairs["lower_nuts"]
-    pairs = pairs.assign(
-        shift=(pairs["estimate"] - pairs["estimate_nuts"]).abs() / (width / 3.92),
-        ratio=(pairs["upper"] - pairs["lower"]) / width,
-    )
-    lines = ["| Case | Sets | Mean shift, in standard deviations | Width ratio |", "|---" * 4 + "|"]
-    for case, rows in pairs.groupby("case", sort=False):
-        cells = case, rows["data_set"].nunique(), f"{rows['shift'].mean():.2f}", f"{rows['ratio'].mean():.2f}"
-        lines.append(f"| {' | '.join(map(str, cells))} |")
-    return "\n".join(lines)
-
-
 def run_case(case: Case, count: int, method: Method | None, cores: int, out: Path) -> pd.DataFrame:
     path = out / f"{case.name}-{method or case.method}.csv"
     done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
@@ -134,14 +86,11 @@ def main(arguments: Any = None) -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     cases = collect("CASES", options.cases)
     intervals = pd.concat(run_case(c, options.data_sets, options.method, options.cores, options.out) for c in cases)
-    print(markdown(score(intervals)))
+    scored = scores.score(intervals)
+    print(scores.brief(scored), scores.against_dirichlet(scored), scores.whole(scored), sep="\n\n")
     if options.against_nuts and options.method != "nuts":
         full = pd.concat(run_case(c, options.against_nuts, "nuts", options.cores, options.out) for c in cases)
-        print(f"\n{agreement(intervals, full)}")
-    flagged = intervals.groupby("case", sort=False)["flagged"].mean()
-    print(
-        "\nData sets with a convergence warning:", ", ".join(f"{case} {share:.1%}" for case, share in flagged.items())
-    )
+        print(f"\n{scores.agreement(intervals, full)}")
 
 
 if __name__ == "__main__":
