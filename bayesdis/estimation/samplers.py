@@ -16,6 +16,8 @@ from bayesdis.estimation.verdicts import ESS, K_HAT, R_HAT
 TUNE = 400  # Whitening has done most of what warm-up is for.
 THINNING = 4
 ROUNDS = 4
+DISTANCES = np.array([6.0, 8.0, 11.0, 15.0, 20.0])  # in standard deviations, at which a long tail is looked for
+NEGLIGIBLE = 9.0  # the fall in log density at which a tail ends: the normal's, at 4.2 standard deviations
 WORTH_THREADS = 1.5e-4  # seconds a gradient must take before threads gain more than they contend for Python
 
 
@@ -126,14 +128,18 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
 
     Where the weights are uneven the posterior is skewed or heavy-tailed. Further rounds then come from a
     Student's t with the weighted draws' mean and covariance. All rounds count, as draws from their mixture:
-    to keep the best alone would favour one that had missed a tail.
+    to keep the best alone would favour one that had missed a tail. A long, low tail, such as that of a
+    dispersion which may be zero, hardly moves a covariance, so it has draws of its own from the start.
     """
     wanted, size = CHAINS * draws, density.size
     count = max(wanted, 1000)
     proposals, rounds = [_Proposal(np.zeros(size), np.eye(size), np.inf)], []
+    if tail := _longest_tail(density, mode):
+        proposals.append(tail)
     for _ in range(ROUNDS):
-        drawn = proposals[-1].draw(count, random)
-        rounds.append((drawn, *_evaluate(density, mode.point + drawn @ mode.factor.T)))
+        for proposal in proposals[len(rounds) :]:
+            drawn = proposal.draw(count, random)
+            rounds.append((drawn, *_evaluate(density, mode.point + drawn @ mode.factor.T)))
         z, target, lp, values = map(np.concatenate, zip(*rounds, strict=True))
         weights, k_hat = smoothed_weights(target - np.logaddexp.reduce([own.log_density(z) for own in proposals]))
         effective = 1 / (weights @ weights)
@@ -163,6 +169,21 @@ def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     weights = np.zeros(len(log_ratios))
     weights[finite] = special.softmax(log_weights)
     return weights, float(k_hat)
+
+
+def _longest_tail(density: Posterior, mode: Mode) -> _Proposal | None:
+    """The normal approximation, drawn out along the coordinate whose tail reaches farthest, if any is long."""
+    axes = mode.factor / np.linalg.norm(mode.factor, axis=1, keepdims=True)
+    reach, direction = 0.0, axes[0]
+    for axis in (*axes, *-axes):
+        for distance in DISTANCES[reach < DISTANCES]:
+            if not mode.value - density.report(mode.point + distance * mode.factor @ axis)[0] < NEGLIGIBLE:
+                break
+            reach, direction = distance, axis
+    if not reach:
+        return None
+    covariance = np.eye(density.size) + ((reach / 2.5) ** 2 - 1) * np.outer(direction, direction)
+    return _Proposal(reach / 2.5 * direction, np.linalg.cholesky(covariance), np.inf)
 
 
 def _evaluate(density: Posterior, points: Array) -> list[Array]:

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 from bayesdis.estimation import samplers
-from bayesdis.estimation.mode import find_mode
+from bayesdis.estimation.mode import Mode, find_mode
 from bayesdis.estimation.walls import unwall
 
 
@@ -58,3 +58,21 @@ def test_divergences_all_but_end():
     runs = (density, find_mode(density, [np.zeros(2)])), (moved, mode)
     before, after = (samplers.nuts(*run, 500, np.random.default_rng(0), 1, False).diagnostics for run in runs)
     assert after["divergences"] < before["divergences"] / 10
+
+
+class Shelf:
+    """Eight standard normals; but a twentieth of the first one's mass lies far below, as a dispersion's may."""
+
+    size = 8
+
+    def report(self, point):
+        first = np.logaddexp(np.log(0.95) - point[0] ** 2 / 2, np.log(0.05 / 3) - (point[0] + 6) ** 2 / 18)
+        return (value := first - point[1:] @ point[1:] / 2), value, point
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_laplace_finds_a_long_low_tail(seed):
+    mode = Mode(np.zeros(8), Shelf().report(np.zeros(8))[0], np.eye(8))
+    sample = samplers.laplace(Shelf(), mode, 250, np.random.default_rng(seed))
+    assert np.mean(sample.values[..., 0] < -6) == pytest.approx(0.025, abs=0.01)
+    assert sample.diagnostics["k_hat"] < 0.7
