@@ -10,6 +10,7 @@ import pandas as pd
 from bayesdis.errors import InputError
 from bayesdis.estimation import verdicts
 from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.estimation.least_squares import bias_warnings
 from bayesdis.estimation.model import Estimate, Model
 from bayesdis.estimation.streams import stream
 from bayesdis.estimation.summary import Rows
@@ -44,7 +45,7 @@ class Fit:
     def warnings(self) -> list[str]:
         """What to know before relying on this fit."""
         on_reading = [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
-        return [*verdicts.warnings_of(self._estimate), *on_reading]
+        return [*verdicts.warnings_of(self._estimate), *bias_warnings([self._estimate]), *on_reading]
 
     @property
     def diagnostics(self) -> pd.Series:

@@ -3,6 +3,7 @@
 Given the bends the model is linear, so alpha and beta are solved for and only the bends are searched.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.estimation.families import SIGNIFICANCE
 from bayesdis.estimation.glm import covariance_factor
-from bayesdis.estimation.model import REPLICATES, Twin, normal_replicates
+from bayesdis.estimation.model import REPLICATES, Estimate, Twin, normal_replicates
 from bayesdis.markov.relational import BENDS, WIDEST_LOGIT, logits, reach, transformed
 
 if TYPE_CHECKING:
@@ -218,6 +219,15 @@ def _bootstrap(
     if "delta" not in model.coefficients:
         return found
     return np.column_stack([found, estimate[-1] + noise @ young / max(young @ young, 1e-100)])
+
+
+def bias_warnings(fits: Sequence[Estimate]) -> list[str]:
+    """One warning for those of the fits whose twin misses the survey's number of cases, if any does."""
+    gaps = [f"{fit.label} by {fit.twin.details['excess']:+.1%}" for fit in fits if fit.twin.details.get("excess")]
+    return [
+        f"Least squares misses the survey's own number of cases: {listing(gaps, 6)}. It is biased where counts are "
+        "small or overdispersed, and the frequentist intervals do not allow for that. Rely on the posterior."
+    ] * bool(gaps)
 
 
 def _goodness(model: "Relational", estimate: Array) -> dict[str, Any]:

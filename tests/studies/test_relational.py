@@ -241,3 +241,4 @@ def test_a_study_warns_when_least_squares_overstates_rare_prevalence(study):
     rare["cases"] = np.random.default_rng(0).binomial(150, rare["cases"] / 150)
     (warning,) = run(study, schedules=rare).warnings
     assert re.search(r"Least squares misses the survey's own number of cases: brass by \+\d\d", warning)
+    assert bd.fit_relational(rare, study["standard"], method="mle").warnings == [warning]

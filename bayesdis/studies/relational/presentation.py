@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.errors import listing
+from bayesdis.estimation.least_squares import bias_warnings
 from bayesdis.presentation import Chart, Listing, Presentation, Section, who
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.regressions import band_middle
@@ -48,11 +49,7 @@ def present(kind: "RelationalKind", tables: Mapping[str, pd.DataFrame], draws: D
 def _bias_warnings(draws: Draws, forms: pd.DataFrame) -> list[str]:
     """`forms` has a row for each of the first fits, in their order."""
     chosen = [estimate for (_, estimate), kept in zip(draws.fits, forms["chosen_by_f_test"], strict=False) if kept]
-    gaps = [f"{e.label} by {e.twin.details['excess']:+.1%}" for e in chosen if e.twin.details.get("excess")]
-    return [
-        f"Least squares misses the survey's own number of cases: {listing(gaps, 6)}. It is biased where counts are "
-        "small or overdispersed, and the frequentist intervals do not allow for that. Rely on the posterior."
-    ] * bool(gaps)
+    return bias_warnings(chosen)
 
 
 def _national(kind: "RelationalKind", table: pd.DataFrame) -> pd.DataFrame:
