@@ -78,7 +78,7 @@ def _counts(rank: pd.Series) -> Any:
 def main(arguments: Any = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", help="beginnings of names; default: all")
-    parser.add_argument("--data-sets", type=int, default=100)
+    parser.add_argument("--data-sets", type=int, help="default: each model's own")
     parser.add_argument("--cores", type=int, default=-1)
     parser.add_argument("--out", type=Path, default=Path("out/calibration"), help="ranks kept here are not redone")
     options = parser.parse_args(arguments)
@@ -87,12 +87,11 @@ def main(arguments: Any = None) -> None:
     for calibration in collect("CALIBRATIONS", options.models):
         path = options.out / f"{calibration.name}.csv"
         done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
-        tasks = (
-            delayed(on_one_thread)(one_data_set, calibration, n) for n in range(options.data_sets) if n not in done
-        )
+        count = options.data_sets or calibration.data_sets
+        tasks = (delayed(on_one_thread)(one_data_set, calibration, n) for n in range(count) if n not in done)
         for ranks in Parallel(options.cores, return_as="generator")(tasks):
             ranks.to_csv(path, mode="a", header=not path.exists(), index=False)
-        found.append(pd.read_csv(path))
+        found.append(pd.read_csv(path).query("data_set < @count"))
     ranks = pd.concat(found, ignore_index=True)
     plot(ranks).savefig(options.out / "ranks.png", dpi=90)
     rows = [

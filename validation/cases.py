@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.model import Method, Model
+from bayesdis.estimation.model import Model
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Case:
 
     name: str
     simulate: Callable[[np.random.Generator], tuple[dict[str, Any], list[Truth]]]
-    method: Method = "laplace"
+    data_sets: int = 400
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Calibration:
     name: str
     model: Callable[[], Model]
     observe: Callable[[Any, Array, np.random.Generator], Model]
+    data_sets: int = 100
 
 
 def collect(attribute: str, prefixes: list[str]) -> list[Any]:

@@ -5,6 +5,7 @@ Delete a case's file after changing its model.
 """
 
 import argparse
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,10 +29,10 @@ from validation.cases import Case, Truth, collect
 QUANTILES = {"lower": 0.025, "lower_50": 0.25, "upper_50": 0.75, "upper": 0.975}
 
 
-def one_data_set(case: Case, number: int, method: Method | None = None, draws: int = 250) -> pd.DataFrame:
+def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int = 250) -> pd.DataFrame:
     """Simulate, fit and project one data set. Gives a row for each truth and approach."""
     study, truths = case.simulate(stream(number, "coverage", case.name))
-    sampling = Sampling(method or case.method, number, draws, checks=False)
+    sampling = Sampling(method, number, draws, checks=False)
     prepared = prepare(load_study(study), sampling)
     estimates = [add_posterior(job, fit_twin(job, sampling), sampling) for job in prepared.jobs]
     everything = prepared.draws(estimates)
@@ -56,8 +57,8 @@ def one_data_set(case: Case, number: int, method: Method | None = None, draws: i
     return pd.DataFrame(records).assign(case=case.name, data_set=number, flagged=flagged)
 
 
-def run_case(case: Case, count: int, method: Method | None, cores: int, out: Path) -> pd.DataFrame:
-    path = out / f"{case.name}-{method or case.method}.csv"
+def run_case(case: Case, count: int, method: Method, cores: int, out: Path) -> pd.DataFrame:
+    path = out / f"{case.name}-{method}.csv"
     done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
     tasks = (delayed(on_one_thread)(one_data_set, case, n, method) for n in range(count) if n not in done)
     for found in Parallel(cores, return_as="generator")(tasks):
@@ -77,20 +78,24 @@ def _values(quantities: list[Quantity], truth: Truth, scenario: str) -> Array:
 def main(arguments: Any = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help="beginnings of names; default: all")
-    parser.add_argument("--data-sets", type=int, default=200)
-    parser.add_argument("--method", choices=["nuts", "laplace"], help="default: each case's own")
-    parser.add_argument("--against-nuts", type=int, default=4, help="data sets of each case to fit by nuts too")
+    parser.add_argument("--data-sets", type=int, help="default: each case's own")
+    parser.add_argument("--method", choices=["nuts", "laplace"], default="laplace")
+    parser.add_argument("--nuts-share", type=float, default=0.01, help="share of the data sets to fit by nuts too")
     parser.add_argument("--cores", type=int, default=-1)
     parser.add_argument("--out", type=Path, default=Path("out/coverage"))
     options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)
     cases = collect("CASES", options.cases)
-    intervals = pd.concat(run_case(c, options.data_sets, options.method, options.cores, options.out) for c in cases)
+
+    def run(method: Method, share: float = 1.0) -> pd.DataFrame:
+        counts = [math.ceil(share * (options.data_sets or case.data_sets)) for case in cases]
+        return pd.concat(run_case(*job, method, options.cores, options.out) for job in zip(cases, counts, strict=True))
+
+    intervals = run(options.method)
     scored = scores.score(intervals)
     print(scores.brief(scored), scores.against_dirichlet(scored), scores.whole(scored), sep="\n\n")
-    if options.against_nuts and options.method != "nuts":
-        full = pd.concat(run_case(c, options.against_nuts, "nuts", options.cores, options.out) for c in cases)
-        print(f"\n{scores.agreement(intervals, full)}")
+    if options.nuts_share and options.method != "nuts":
+        print(f"\n{scores.agreement(intervals, run('nuts', options.nuts_share))}")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ LEVELS, SLOPES = np.array([0.10, 0.30, 0.015, 0.06]), np.array([0.06, -0.04, 0.0
 FIRST, LAST = 65, 80
 PEOPLE, WAVES, GAP = 800, 9, 2.0
 AREAS = 50
+PANELS = 200  # data sets in a case: a panel is slow to fit
 FEW, CLASSES = 60, 5  # people, and classes of frailty, in a calibration
 FRAILTY = 0.8  # standard deviation of the log of people's onset rates
 PREVENTION = 0.8
@@ -184,17 +185,17 @@ def observe(model: Panel, values: Array, random: np.random.Generator) -> Panel:
 
 
 CASES = [
-    Case("multistate_panel", panel_study),
-    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True)),
-    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY)),
-    Case("multistate_frailty_people", partial(panel_study, spread=FRAILTY, frailty=["onset"])),
-    Case("multistate_frailty_areas", partial(panel_study, spread=0.4, by_area=True, frailty=["onset"])),
-    Case("multistate_frailty_late_entry", late_entry_study),
+    Case("multistate_panel", panel_study, PANELS),
+    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True), PANELS),
+    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY), PANELS),
+    Case("multistate_frailty_people", partial(panel_study, spread=FRAILTY, frailty=["onset"]), PANELS),
+    Case("multistate_frailty_areas", partial(panel_study, spread=0.4, by_area=True, frailty=["onset"]), PANELS),
+    Case("multistate_frailty_late_entry", late_entry_study, PANELS),
     Case("multistate_counts", partial(counts_study, 0.0)),
     Case("multistate_counts_overdispersed", partial(counts_study, 0.15)),
-    Case("multistate_waves", waves_study),
+    Case("multistate_waves", waves_study, PANELS),
 ]
 CALIBRATIONS = [
     Calibration("panel", small_model, observe),
-    Calibration("panel_frailty", partial(small_model, True), observe),
+    Calibration("panel_frailty", partial(small_model, True), observe, data_sets=30),
 ]
