@@ -20,11 +20,11 @@ def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupa
     leaving, now, spent = np.zeros((states, BLOCK)), np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
     term, following = np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
     fastest = np.zeros(BLOCK)
-    for first in range(0, draws, BLOCK):
-        size = min(BLOCK, draws - first)
-        for state in range(states):
-            _copy(occupancy[0, state, first:], now[state], size)
-        for step in range(steps):
+    for step in range(steps):  # Outermost, so that rates are read in the order in which they lie.
+        for first in range(0, draws, BLOCK):
+            size = min(BLOCK, draws - first)
+            for state in range(states):
+                _copy(occupancy[step, state, first:], now[state], size)
             leaving[:] = 0.0
             fastest[:] = 0.0
             faults = 0
@@ -51,7 +51,7 @@ def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupa
             parts = max(1, int(np.ceil(norm / WIDEST)))
             for _ in range(parts):
                 length, terms = lengths[step] / parts, _terms(norm / parts)
-                _by_series(rate, leaving, source, target, length, terms, size, now, spent, term, following)
+                _by_series(rate, leaving, source, target, length, terms, now, spent, term, following)
             for draw in range(size if stiff else 0):
                 own = 2.0 * fastest[draw] * lengths[step]
                 if own > STIFF:
@@ -89,28 +89,30 @@ def _by_series(
     target: Array,
     length: float,
     terms: int,
-    size: int,
     now: Array,
     spent: Array,
     term: Array,
     following: Array,
 ) -> None:
-    """Horner's rule gives the mean occupancy m = Σ now·(Qh)^k/(k+1)!, and then now + m·Qh is the end."""
+    """Horner's rule gives the mean occupancy m = Σ now·(Qh)^k/(k+1)!, and then now + m·Qh is the end.
+
+    The loops take a whole block, so that their length is known on compiling. Lanes past the last draw are never read.
+    """
     states = len(now)
     for state in range(states):
-        _copy(now[state], term[state], size)
+        _copy(now[state], term[state], BLOCK)
     for order in range(terms + 1, 0, -1):
         factor = length / order
         for state in range(states):
-            for draw in range(size):
+            for draw in range(BLOCK):
                 following[state, draw] = now[state, draw] - factor * leaving[state, draw] * term[state, draw]
         for move in range(len(source)):
             moving, arriving, speed = term[source[move]], following[target[move]], rate[move]
-            for draw in range(size):
+            for draw in range(BLOCK):
                 arriving[draw] += factor * speed[draw] * moving[draw]
         term, following = following, term
     for state in range(states):
-        for draw in range(size):
+        for draw in range(BLOCK):
             now[state, draw] = term[state, draw]
             spent[state, draw] += length * following[state, draw]
 
