@@ -75,6 +75,7 @@ def _chains(
 
     centre, factor, size = mode.point, mode.factor, density.size
 
+    @np.errstate(all="ignore")  # nutpie rejects a step that overflows, and counts it if it falls after warm-up.
     def whitened(z: Array) -> tuple[float, Array]:
         value, gradient = density(centre + factor @ z)
         return value, gradient @ factor
