@@ -134,7 +134,8 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
     """
     wanted, size = CHAINS * draws, density.size
     count = max(wanted, 1000)
-    proposals, rounds = [_Proposal(np.zeros(size), np.eye(size), np.inf)], []
+    proposals = [_Proposal(np.zeros(size), np.eye(size), np.inf)]
+    rounds: list[tuple[Array, ...]] = []
     if tail := _longest_tail(density, mode):
         proposals.append(tail)
     for _ in range(ROUNDS):
