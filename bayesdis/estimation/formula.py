@@ -1,11 +1,10 @@
 """Formulas: checked against a fixed list of transforms, then turned into columns by formulaic."""
 
-import ast
-import inspect
+import math
 import re
 import warnings
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,7 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing
-
-PLAIN = ("I", "log", "log10", "log2", "exp", "sqrt", "abs", "minimum", "maximum", "center", "scale")
-TRANSFORMS = (*PLAIN, "C", "Treatment", "poly", "bs", "cr")
-SYNTAX = (
-    *(ast.Expression, ast.Call, ast.keyword, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple),
-    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr),
-    *(ast.UnaryOp, ast.USub, ast.UAdd, ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
-)
-KEYWORDS = (
-    *("df", "degree", "knots", "lower_bound", "upper_bound", "include_intercept"),
-    *("raw", "levels", "reference", "center", "scale"),
-)
-HIGHEST_POWER = 12
-MOST_DEGREES = 50
+from bayesdis.estimation.expressions import columns_in, evaluate
 
 
 @cache
@@ -37,22 +23,12 @@ def variables(formula: str) -> tuple[str, ...]:
     >>> variables("sex + bs(age, df=4) + I(year - 2000)")
     ('sex', 'age', 'year')
     """
-    from formulaic import Formula
-    from formulaic.parser.algos.tokenize import tokenize
-
-    limits.at_most(len(formula), limits.FORMULA_CHARACTERS, "characters in a formula")
     try:
-        tokens = list(tokenize(formula))
-        _check_operators([str(token) for token in tokens])
-        names = [
-            name
-            for term in Formula(formula)
-            for factor in term.factors
-            for name in _names(factor.expr, factor.eval_method.value)
-        ]
+        factors = [(factor.eval_method.value, factor.expr) for term in _parsed(formula) for factor in term.factors]
+        names = [columns_in(code) if how == "python" else [code] for how, code in factors if how != "literal"]
     except Exception as error:  # The parser raises many types, and every one means a faulty formula.
-        raise InputError(f"formula '{formula}': {_first_line(error)}") from None
-    return tuple(dict.fromkeys(names))
+        raise InputError(f"formula '{formula[: limits.FORMULA_CHARACTERS]}': {_first_line(error)}") from None
+    return tuple(dict.fromkeys(name for some in names for name in some))
 
 
 @dataclass(frozen=True)
@@ -91,10 +67,24 @@ class Design:
         return {name: value for name, value in self.__dict__.items() if name != "_spec"}
 
 
+@cache
+def _parsed(formula: str) -> Any:
+    """Formulaic's terms. Its parser runs the code on the left of a `~`, so none may reach it."""
+    from formulaic import Formula
+    from formulaic.parser.algos.tokenize import tokenize
+
+    limits.at_most(len(formula), limits.FORMULA_CHARACTERS, "characters in a formula")
+    tokens = list(tokenize(formula))
+    if any(
+        str(token) == "~" or (token.kind is token.Kind.OPERATOR and set("~|") & set(str(token))) for token in tokens
+    ):
+        raise InputError("write only the terms, such as 'age + sex', with no '~' or '|'.")
+    _check_operators([str(token) for token in tokens])
+    return Formula(formula)
+
+
 def _check_operators(tokens: list[str]) -> None:
     for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
-        if token == "|" or token.startswith("~"):
-            raise InputError("write only the terms, such as 'age + sex', with no '~' or '|'.")
         if token in ("**", "^") and following not in ("1", "2", "3"):
             raise InputError(f"'{token}' makes interactions, up to the third order. For a power write I(age**4).")
     for name, token, power in zip(tokens, tokens[1:], tokens[2:], strict=False):
@@ -102,52 +92,6 @@ def _check_operators(tokens: list[str]) -> None:
             raise InputError(f"for a power write I({name}**{power}).")
     if sum(token in ("*", "**", "^") for token in tokens) > 10:
         raise InputError("has more than 10 crossings.")
-
-
-def _names(code: str, method: str) -> list[str]:
-    if method != "python":
-        return [code] if method == "lookup" else []
-    nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    for function in called:
-        if not isinstance(function, ast.Name) or function.id not in TRANSFORMS:
-            raise InputError(f"may not call {ast.unparse(function)}. The transforms are {listing(TRANSFORMS, 20)}.")
-    for node in nodes:
-        if not isinstance(node, SYNTAX) or (isinstance(node, ast.keyword) and node.arg not in KEYWORDS):
-            raise InputError(f"may not contain '{ast.unparse(node) or type(node).__name__}'.")
-        _check_size(node)
-    return [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
-
-
-def _check_size(node: ast.AST) -> None:
-    """Refuse what could take unbounded time or memory, such as 9**9**9 or 'a' * 10**12."""
-    if isinstance(node, ast.BinOp):
-        inside = [part for side in (node.left, node.right) for part in ast.walk(side)]
-        if any(isinstance(side, ast.List | ast.Tuple) or _is_text(side) for side in (node.left, node.right)):
-            raise InputError(f"may not contain '{ast.unparse(node)}'.")
-        if isinstance(node.op, ast.Pow):
-            nested = any(isinstance(part, ast.Pow) for part in inside)
-            if nested or not _is_small(node.right, HIGHEST_POWER):
-                raise InputError(f"a power must be a plain number up to {HIGHEST_POWER}.")
-    if isinstance(node, ast.Call):
-        name = ast.unparse(node.func)
-        sizes = [word.value for word in node.keywords if word.arg in ("df", "degree")]
-        sizes += node.args[1:] if name in ("poly", "bs", "cr") else []
-        if not all(_is_small(size, MOST_DEGREES) for size in sizes):
-            raise InputError(f"a degree or df must be a plain number up to {MOST_DEGREES}.")
-        if name not in ("C", "Treatment") and any(
-            isinstance(a, ast.List | ast.Tuple) or _is_text(a) for a in node.args
-        ):
-            raise InputError(f"may not contain '{ast.unparse(node)}'.")
-
-
-def _is_text(node: ast.AST) -> bool:
-    return isinstance(node, ast.Constant) and not isinstance(node.value, int | float)
-
-
-def _is_small(node: ast.AST, limit: int) -> bool:
-    node = node.operand if isinstance(node, ast.UnaryOp) else node
-    return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and node.value <= limit
 
 
 def _used(formula: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -160,30 +104,33 @@ def _used(formula: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 @cache
-def _context() -> dict[str, Any]:
-    from formulaic.transforms import basis_spline, stateful_transform
-    from formulaic.transforms.cubic_spline import cubic_spline
+def _materializer() -> type:
+    from formulaic.materializers import PandasMaterializer
+    from interface_meta import override  # Formulaic's; it fails if a later version has no such method to replace.
 
-    return {
-        "sqrt": np.sqrt,
-        "abs": np.abs,
-        "minimum": np.minimum,
-        "maximum": np.maximum,
-        # Studies project beyond the data's ages, and always have a level of their own.
-        "bs": stateful_transform(partial(inspect.unwrap(basis_spline), extrapolation="extend")),
-        "cr": stateful_transform(partial(cubic_spline, constraints="center")),
-    }
+    class Guarded(PandasMaterializer):
+        """Formulaic's coding of terms as columns, without its `eval`."""
+
+        @override
+        def _evaluate(self, expr: str, metadata: Any, spec: Any) -> tuple[Any, set[Any]]:
+            return evaluate(expr, self.data, spec.transform_state), set()
+
+        @override
+        def _get_columns_for_term(self, factors: list[dict[str, Any]], spec: Any, scale: float = 1) -> dict[str, Any]:
+            limits.at_most(math.prod(map(len, factors)), limits.FORMULA_COLUMNS, "columns in one term")
+            return super()._get_columns_for_term(factors, spec, scale)
+
+    return Guarded
 
 
 def _evaluate(formula: str, rows: pd.DataFrame, spec: Any = None) -> Any:
-    from formulaic import model_matrix
     from formulaic.errors import DataMismatchWarning
 
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             options = {} if spec else {"na_action": "ignore"}
-            matrix = model_matrix(spec or formula, rows, context=_context(), **options)
+            matrix = _materializer()(rows).get_model_matrix(spec or _parsed(formula), **options)
             finite = np.isfinite(matrix.to_numpy(dtype=float))
     except Exception as error:  # The formula is the user's, so whatever it raises is bad input.
         raise InputError(f"formula '{formula}': {_first_line(error)}") from None

@@ -1,7 +1,11 @@
+from contextlib import suppress
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from formulaic import model_matrix
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesdis import InputError
@@ -101,3 +105,89 @@ def test_any_text_gives_finite_columns_or_an_input_error(formula):
         assert "formula" in str(error)
     else:
         assert np.isfinite(matrix).all()
+
+
+CALL = "open(str().join(map(chr, [109])), chr(119)).close()"  # makes a file named m
+SMUGGLED = [
+    r"""C(sex, levels=['\\', '`\\', "\\", "`', CALL, '`\\", '\\', '`'])""",
+    "I(CALL(1)) +~ age",
+    "I(CALL(1)) `~` age",
+    """center(age == '"]+[CALL]+["')""",
+]
+
+
+@pytest.mark.parametrize("formula", SMUGGLED)
+def test_code_hidden_in_a_formula_does_not_run(formula, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with suppress(InputError):
+        Design.of(formula.replace("CALL", CALL), ROWS)
+    assert list(tmp_path.iterdir()) == []
+
+
+QUOTING = [
+    "'",
+    '"',
+    "`",
+    "\\",
+    "\\\\",
+    ", ",
+    "CALL",
+    "(1)",
+    "[",
+    "]",
+    "(",
+    ")",
+    "~",
+    "+",
+    "%",
+    "{",
+    "}",
+    "#",
+    "\n",
+    "age",
+]
+FRAMES = ["C(sex, levels=[{}])", "center(age == {})", "I({})", "{}", "I(CALL(1)){}age", "bs(age, df=4, knots={})"]
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(FRAMES), st.lists(st.sampled_from(QUOTING), max_size=14).map("".join))
+def test_no_formula_reaches_pythons_eval(frame, filling):
+    formula = frame.replace("{}", filling).replace("CALL", CALL)
+    with (
+        patch("formulaic.utils.stateful_transforms.eval", create=True) as first,
+        patch("formulaic.utils.variables.eval", create=True) as second,
+        suppress(InputError),
+    ):
+        Design.of(formula, ROWS).matrix(ROWS)
+    assert not first.called
+    assert not second.called
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "I((age - 40)**2 / 10) + I(-age // 7 % 3) + log(age):sex",
+        "poly(age, 3) + C(sex, Treatment(reference='male'))",
+        "scale(center(age) * 2) + I((age > 30) & (sex != 'male'))",
+        "C(sex, levels=['male', 'female']) * exp(age / 50)",
+    ],
+)
+def test_columns_are_those_that_formulaic_makes_by_itself(formula):
+    theirs = model_matrix(formula, ROWS)
+    design = Design.of(formula, ROWS)
+    assert design.names == tuple(theirs.columns)
+    np.testing.assert_allclose(design.matrix(ROWS[5:9]), theirs[5:9].to_numpy(dtype=float))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "I(sex * 10**12)",
+        "I(C('a') * 10**12)",
+        "I(C([1]) * 10**12)",
+        ":".join(f"bs(age, df={n})" for n in range(40, 46)),
+    ],
+)
+def test_a_formula_that_would_exhaust_memory_is_refused(formula):
+    with pytest.raises(InputError, match=r"arithmetic on text|more than the limit"):
+        Design.of(formula, ROWS)
