@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
     from bayesdis.reporting.figures import View
 
 type PathLike = str | os.PathLike[str]
-
-REPORT = "report.html"
 
 
 class Result(Record):
@@ -120,24 +119,40 @@ class Result(Record):
     def save(self, out: PathLike, *, cores: int | None = None) -> Path:
         """Write the tables, `results.nc` and the report. The folder appears whole or not at all.
 
-        Gives the report's path.
+        Gives the report's path. A folder that holds anything but an earlier result is refused. If something
+        comes to lie in it meanwhile, the result goes to a new folder beside it, with a warning.
         """
-        with folder.whole(Path(out)) as scratch:
+        folder.check_replaceable(Path(out))
+        path, moved = self._save(Path(out), cores)
+        if moved:
+            warnings.warn(moved, stacklevel=2)
+        return path
+
+    def _save(self, out: Path, cores: int | None) -> tuple[Path, str]:
+        """The report's path, and a sentence if that is not in `out`."""
+
+        def fill(scratch: Path) -> None:
             for name, table in self.tables.items():
                 export.write_csv(table, scratch / f"{name}.csv")
-            (scratch / REPORT).write_text(self._page(cores), encoding="utf-8")
-            self._write(scratch / FILE, sorted(path.name for path in scratch.iterdir()))
-        return Path(out) / REPORT
+            (scratch / folder.REPORT).write_text(self._page(cores), encoding="utf-8")
+            self._write(scratch / FILE, {path.name: folder.digest(path) for path in sorted(scratch.iterdir())})
+            for name in folder.workbooks_in(out):  # Left as they were, they would hold the earlier numbers.
+                export.write_workbook(self, scratch / name)
+
+        place = folder.write_whole(out, fill)
+        if place == out.resolve():
+            return out / folder.REPORT, ""
+        return place / folder.REPORT, f"{out} changed meanwhile, and was left as it is. The result is in {place}."
 
     def report(self, path: PathLike, *, cores: int | None = None) -> Path:
-        """Write the report alone, as one HTML file."""
-        with folder.whole_file(Path(path)) as scratch:
+        """Write the report alone, as one HTML file. It replaces only an earlier report."""
+        with folder.whole_file(Path(path), export.is_report, "report") as scratch:
             scratch.write_text(self._page(cores), encoding="utf-8")
         return Path(path)
 
     def to_excel(self, path: PathLike) -> Path:
-        """Write every table to one xlsx workbook."""
-        with folder.whole_file(Path(path)) as scratch:
+        """Write every table to one xlsx workbook. It replaces only an earlier workbook, unedited."""
+        with folder.whole_file(Path(path), export.is_workbook, "workbook") as scratch:
             export.write_workbook(self, scratch)
         return Path(path)
 

@@ -114,18 +114,18 @@ def report(
     xlsx: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write every table to this workbook.")] = None,
 ) -> None:
     """Rebuild the report from results.nc."""
-    from bayesdis import api
+    from bayesdis import api, folder
 
     result = api.load(saved)
-    print(f"Report: {result.report((saved if saved.is_dir() else saved.parent) / api.REPORT).resolve()}")
+    print(f"Report: {result.report((saved if saved.is_dir() else saved.parent) / folder.REPORT).resolve()}")
     if xlsx:
         print(f"Workbook: {result.to_excel(xlsx).resolve()}")
 
 
 def _finish(result: "Result", out: Path, cores: int | None) -> None:
-    path = result.save(out, cores=cores)
+    path, moved = result._save(out, cores)
     print(result, "", "Conventions", *(f"- {convention}" for convention in result.conventions), sep="\n")
-    print(f"\nReport: {path.resolve()}")
+    print(f"\nWarning: {moved}\n" * bool(moved) + f"\nReport: {path.resolve()}")
 
 
 def main() -> None:

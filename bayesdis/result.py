@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 __all__ = ["FILE", "FORMAT_VERSION", "SUMMARY", "Record"]
 
 # Raise this when a saved field changes its meaning or a new one has no default, and migrate in `_read`.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FIRST_SEALED = 2
 FILE = "results.nc"
 POSTERIOR = "draws/{}/posterior"
 
@@ -78,8 +79,8 @@ class Record:
         nodes = zip(_node_names(self._estimates), self._estimates, strict=True)
         return xr.DataTree.from_dict({name: draws_tree(estimate) for name, estimate in nodes})
 
-    def _write(self, path: Path, files: list[str]) -> None:
-        """`files` are those written beside it, which a later run may replace."""
+    def _write(self, path: Path, files: dict[str, str]) -> None:
+        """`files` gives the digest of each file written beside it, which a later run may replace if it is unchanged."""
         content = _fields(self)
         content["estimates"] = [
             _fields(estimate) | {"twin": _fields(estimate.twin), "posterior": None, "node": node}
@@ -97,6 +98,7 @@ class Record:
             if estimate.posterior is not None
         }
         attributes = {"format_version": FORMAT_VERSION, "kind": self.study["kind"], "files": "/".join(files)}
+        attributes["file_digests"] = "/".join(files.values())
         storage.write(path, content, attributes, posteriors)
 
     @classmethod
@@ -104,21 +106,26 @@ class Record:
         if not path.is_file():
             raise InputError(f"{path}: there is no saved result here. Give the folder that a run wrote.")
         try:
-            version = int(storage.read_attributes(path)["format_version"])
+            stored = storage.Stored(path)
+            version = int(stored.attributes["format_version"])
             if version > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: has format version {version}, and this bayesdis reads up to {FORMAT_VERSION}. "
                     "Upgrade bayesdis."
                 )
-            content = storage.read(path)
-            content["estimates"] = [_estimate(saved, path) for saved in content["estimates"]]
+            if version >= FIRST_SEALED and not stored.sealed:
+                raise ValueError("the digest is missing")
+            content = stored.content()
+            if not all(name.isidentifier() for name in content["tables"]):  # Each becomes a file's name.
+                raise ValueError("a table's name is a path")
+            content["estimates"] = [_estimate(saved, stored) for saved in content["estimates"]]
             sections = [
                 Section(**section | {"blocks": [(Chart if "x" in b else Listing)(**b) for b in section["blocks"]]})
                 for section in content["presentation"]["sections"]
             ]
             content["presentation"] = Presentation(**content["presentation"] | {"sections": sections})
             return cls(**{field.name: content[field.name.lstrip("_")] for field in fields(cls)})
-        except InputError:
+        except (InputError, PermissionError):
             raise
         except Exception as error:  # HDF5 raises many types for a damaged file.
             raise InputError(f"{path}: is damaged, or was not written by bayesdis. Run the study again.") from error
@@ -128,9 +135,9 @@ def _fields(record: Any) -> dict[str, Any]:
     return {field.name.lstrip("_"): getattr(record, field.name) for field in fields(record)}
 
 
-def _estimate(saved: dict[str, Any], path: Path) -> Estimate:
+def _estimate(saved: dict[str, Any], stored: storage.Stored) -> Estimate:
     node = saved.pop("node")
-    posterior = None if saved["method"] == "mle" else storage.read_values(path, POSTERIOR.format(node))
+    posterior = None if saved["method"] == "mle" else stored.values(POSTERIOR.format(node))
     twin = Twin(**saved["twin"] | {name: tuple(saved["twin"][name]) for name in ("hidden", "warnings")})
     saved.update(twin=twin, posterior=posterior, parameters=tuple(saved["parameters"]))
     return Estimate(**saved)

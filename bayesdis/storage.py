@@ -1,8 +1,10 @@
 """Nested dicts, lists, arrays and DataFrames in one NetCDF file, with no pickle.
 
-The structure is JSON. Its arrays and columns are joined, in order, in one vector of numbers.
+The structure is JSON. Its arrays and columns are joined, in order, in one vector of numbers. The file ends
+with a seal, which NetCDF readers pass over: the SHA-256 digest of every byte before it.
 """
 
+import hashlib
 import io
 import json
 from dataclasses import dataclass
@@ -15,6 +17,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+
+SEAL = b"\nbayesdis sha256 "
+SEAL_LENGTH = len(SEAL) + 64
 
 
 @dataclass(frozen=True)
@@ -43,25 +48,49 @@ def write(path: Path, content: Any, attributes: dict[str, Any], labelled: dict[s
             for axis, labels in array.labels.items():
                 kind = h5py.string_dtype() if labels.dtype == object else labels.dtype
                 group.create_variable(axis, (axis,), kind, labels)
+    memory.seek(0, io.SEEK_END)
+    memory.write(_seal(memory.getvalue()))
     path.write_bytes(memory.getbuffer())
 
 
-def read_attributes(path: Path) -> dict[str, Any]:
-    """The file's own attributes, without reading the rest."""
-    with h5netcdf.File(path, "r") as file:
-        return dict(file.attrs)
+class Stored:
+    """A file, read once into memory. A seal that does not match raises ValueError before HDF5 sees a byte."""
+
+    def __init__(self, path: Path) -> None:
+        raw = path.read_bytes()
+        self.sealed = raw[-SEAL_LENGTH:].startswith(SEAL)
+        if self.sealed and raw[-SEAL_LENGTH:] != _seal(memoryview(raw)[:-SEAL_LENGTH]):
+            raise ValueError("the contents do not match their digest")
+        self._file = h5py.File(io.BytesIO(raw), "r")
+        self.attributes = {name: np.asarray(value).item() for name, value in self._file.attrs.items()}
+
+    def content(self) -> Any:
+        return _unpack(json.loads(self._whole("stored/structure").tobytes()), _Cursor(self._whole("stored/numbers")))
+
+    def values(self, group: str) -> Array:
+        """The values of one labelled array."""
+        return self._whole(f"{group}/value")
+
+    def _whole(self, name: str) -> Array:
+        """A variable that lies in this file, with every chunk present and under its checksum.
+
+        HDF5 would follow a link to any other file, and would fill in a chunk that a damaged index has lost.
+        """
+        item = self._file
+        for part in name.split("/"):
+            if not isinstance(item.get(part, getlink=True), h5py.HardLink):
+                raise ValueError(f"{name} is not in the file")
+            item = item[part]
+        if not item.fletcher32 or item.compression or item.external or item.is_virtual:
+            raise ValueError(f"{name} is not stored as it was written")
+        for chunk in item.iter_chunks() if item.size else ():
+            if item.id.read_direct_chunk(tuple(axis.start for axis in chunk))[0]:
+                raise ValueError(f"{name} has a chunk whose checksum is switched off")
+        return item[:]
 
 
-def read(path: Path) -> Any:
-    """The content."""
-    with h5py.File(path, "r") as file:
-        return _unpack(json.loads(file["stored/structure"][:].tobytes()), _Cursor(file["stored/numbers"][:]))
-
-
-def read_values(path: Path, group: str) -> Array:
-    """The values of one labelled array."""
-    with h5py.File(path, "r") as file:
-        return file[group]["value"][:]
+def _seal(content: bytes | memoryview) -> bytes:
+    return SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
 def _add(group: Any, name: str, axes: list[str], values: Array) -> None:

@@ -1,6 +1,8 @@
-"""Result tables as CSV files and as a workbook."""
+"""Result tables as CSV files and as a workbook, and how to know our own files again."""
 
 import re
+import zipfile
+import zlib
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,7 @@ from bayesdis.result import Record
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 SHEET_ROWS = 1_048_575
+FIRST_SHEETS = [b"about", b"models", b"parameters"]
 
 
 def as_text(cell: object) -> object:
@@ -37,7 +40,10 @@ def write_workbook(record: Record, path: Path) -> None:
         *record.conventions,
     ]
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
-    with pd.ExcelWriter(path, engine="xlsxwriter", engine_kwargs={"options": options}) as workbook:
+    with (
+        path.open("wb") as file,
+        pd.ExcelWriter(file, engine="xlsxwriter", engine_kwargs={"options": options}) as workbook,
+    ):
         pd.DataFrame(notes).to_excel(workbook, sheet_name="about", index=False, header=False)
         for name, table in record.tables.items():
             for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS), 1):
@@ -46,3 +52,21 @@ def write_workbook(record: Record, path: Path) -> None:
                     workbook, sheet_name=sheet, index=False, freeze_panes=(1, 0)
                 )
                 workbook.sheets[sheet].set_column(0, len(table.columns), 16)
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a file is a workbook of ours that no other program has saved since."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            sheets = re.findall(rb'<sheet name="([^"]*)"', archive.read("xl/workbook.xml"))
+            dates = re.findall(rb">([^<]*)</dcterms:(?:created|modified)>", archive.read("docProps/core.xml"))
+            untouched = b"<AppVersion>12.0000<" in archive.read("docProps/app.xml")  # XlsxWriter's
+    except (zipfile.BadZipFile, zlib.error, KeyError, RuntimeError, OSError):
+        return False
+    return sheets[:3] == FIRST_SHEETS and untouched and len(set(dates)) == 1
+
+
+def is_report(path: Path) -> bool:
+    """Whether a file is one of our reports."""
+    page = path.read_bytes().lstrip()
+    return page[:15].lower() == b"<!doctype html>" and b'<h2 id="conventions">' in page and b"bayesdis" in page
