@@ -15,6 +15,9 @@ from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import guard_cache
+
+guard_cache()
 
 # Inputs, outputs and the compiled function of each graph seen. Graphs are compared node by node,
 # constants included, so a model can never be given another's likelihood.

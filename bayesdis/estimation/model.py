@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import find_room_for_pytensor
+
+find_room_for_pytensor()  # Every model comes by here before it imports PyMC.
 
 type Method = Literal["nuts", "laplace", "mle"]
 type Stratum = dict[str, Any]

@@ -1,8 +1,6 @@
 """The panel's compiled likelihood as a PyTensor Op. Importing this loads PyMC."""
 
 from collections.abc import Sequence
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,12 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdis.arrays import Array, Tensor
+from bayesdis.compiling import source_digest
 from bayesdis.estimation.density import DIFFERENTIATE
-from bayesdis.markov import forward, mixture
 from bayesdis.markov.forward import Layout, weighted_total
 from bayesdis.markov.mixture import People, weighted_mixture
+
+VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
 
 
 class PanelLogLikelihood(Op):
@@ -80,6 +80,4 @@ def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays:
 @register_funcify_and_cache_key(PanelLogLikelihood)
 def _in_numba(op: Op, **_: Any) -> tuple[Any, str]:
     evaluate = _evaluate_frail if isinstance(op, FrailLogLikelihood) else _evaluate
-    # A cached graph holds a copy of the kernel, so its key must change with the kernel's source.
-    sources = b"".join(Path(file).read_bytes() for file in (forward.__file__, mixture.__file__, __file__))
-    return numba_njit(evaluate), sha256(sources + evaluate.__name__.encode()).hexdigest()
+    return numba_njit(evaluate), f"{evaluate.__name__}_{VERSION}"

@@ -1,7 +1,5 @@
 """The cohort recursion as a PyTensor Op, whose gradient is the kernel's own adjoint."""
 
-import hashlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,10 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.markov import severity, severity_cohort
+from bayesdis.compiling import source_digest
 from bayesdis.markov.severity_cohort import band_gradient, band_shares
 
-# PyTensor keeps compiled graphs on disk, with these kernels inside them.
-_SOURCES = b"".join(Path(file).read_bytes() for file in (__file__, severity.__file__, severity_cohort.__file__))
-VERSION = hashlib.sha256(_SOURCES).hexdigest()
+VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
 
 
 def _shares(theta: Array, table: Array, ramp: Array, weights: Array) -> Array:

@@ -1,9 +1,9 @@
 """The compiled kernel that applies exp(Q·h) to state vectors, without forming the matrix."""
 
-import numba
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import kernel
 
 BLOCK = 64  # draws worked on together, so that the series stays in the first-level cache
 TOLERANCE = 1e-14  # bound on the first term left out of the series
@@ -11,7 +11,7 @@ WIDEST = 4.0  # largest norm of Q·h in one series: beyond it, alternating terms
 STIFF = 24.0  # norm beyond which squaring a dense matrix is cheaper than sub-steps
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupancy: Array, years: Array) -> bool:
     """Fill occupancy[1:] and any years, both (step, state, draw). False if a rate is negative or not finite."""
     steps, count, draws = rates.shape
@@ -66,13 +66,13 @@ def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupa
     return True
 
 
-@numba.njit(cache=True, inline="always")
+@kernel(inline="always")
 def _copy(values: Array, into: Array, size: int) -> None:
     for draw in range(size):
         into[draw] = max(values[draw], 0.0)  # Rounding can leave an empty state at −1e-20.
 
 
-@numba.njit(cache=True)
+@kernel()
 def _terms(norm: float) -> int:
     terms, bound = 1, norm * norm / 2
     while bound > TOLERANCE:
@@ -81,7 +81,7 @@ def _terms(norm: float) -> int:
     return terms
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _by_series(
     rate: Array,
     leaving: Array,
@@ -117,7 +117,7 @@ def _by_series(
             spent[state, draw] += length * following[state, draw]
 
 
-@numba.njit(cache=True)
+@kernel()
 def _by_squaring(
     rate: Array,
     source: Array,

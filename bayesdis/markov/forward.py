@@ -8,17 +8,17 @@ and are the innermost loop.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import kernel
 
 LANES = 64  # The kernel reads this from its arrays: given a constant, LLVM unrolls the loops and does not vectorise.
 TOLERANCE = 1e-10  # the first term left out of the series, as a share of its sum, before the extra terms
 MOST_MOVES = 500.0  # expected within one piece, shared out among a state's exits; exp(λ) must not overflow
 EXP_SERIES = 1 / np.cumprod([1.0, *range(1, 15)])[::-1].copy()  # highest power first
 
-_compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+_compiled = kernel(nogil=True, fastmath={"contract"}, error_model="numpy")
 
 
 class Layout(NamedTuple):

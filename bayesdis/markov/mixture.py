@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import kernel
 from bayesdis.markov.forward import Layout, forward
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+_compiled = kernel(nogil=True, error_model="numpy")
 
 
 class People(NamedTuple):

@@ -4,11 +4,11 @@ Levels run from 0 (able) to K. A move from m to a worse level n has probability 
 year costs O(K), forwards or backwards, and no matrix is formed.
 """
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
 from bayesdis.arrays import Array, Tensor
+from bayesdis.compiling import kernel
 
 # A parameter vector holds these, then the K widths, then the mix of the K + 1 levels at the first age.
 SCALARS = (
@@ -31,10 +31,10 @@ NEARLY_ALL = 1 - 1e-9  # the highest death probability: someone must survive, fo
 SHRUNK, CAPPED, SCALED, PACED = 1, 2, 4, 8  # a bit for each limit that a year can hit
 DEATH, SHARE, TAIL, HAZARD, ALIVE = range(5)  # rows of the working array, each by level
 
-inlined = numba.njit(cache=True, nogil=True, inline="always", error_model="numpy")
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+inlined = kernel(nogil=True, inline="always", error_model="numpy")
+compiled = kernel(nogil=True, error_model="numpy")
 # For loops that make no array. Counting references to each view of one would take half their time.
-uncounted = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+uncounted = kernel(nogil=True, error_model="numpy", _nrt=False)
 
 
 @register_jitable
