@@ -1,7 +1,7 @@
 # `make demo` and `make test` do all the set-up: they find Python 3.12 or later, and make .venv.
 BIN := .venv/bin
 
-.PHONY: demo test lint bench coverage calibration
+.PHONY: demo test lint bench coverage calibration lowest
 
 demo: .venv/installed
 	$(BIN)/bayesdis run working-age --out out/working-age
@@ -23,6 +23,16 @@ coverage: .venv/installed
 
 calibration: .venv/installed
 	$(BIN)/python -m validation.calibration
+
+# Every dependency at its lower bound, in an environment of its own: each example, and the tests that reach the rest.
+LOWEST := .venv-lowest
+lowest: | $(BIN)/pip
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python scripts/lowest.py > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/pip install --quiet --compile --requirement $(LOWEST)/lowest.txt '.[dask]' hypothesis openpyxl pytest
+	for example in $(basename $(notdir $(wildcard models/*.toml))); do \
+	  $(LOWEST)/bin/bayesdis run $$example --method laplace --draws 100 --out $(LOWEST)/out > /dev/null || exit; done
+	$(LOWEST)/bin/pytest -q tests -k 'inputs or formula or cli or result or folder or storage or tasks or compiling'
 
 $(BIN)/pip:
 	python=$$(sh scripts/find-python.sh) && "$$python" -m venv .venv
