@@ -29,10 +29,10 @@ LOWEST := .venv-lowest
 lowest: | $(BIN)/pip
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python scripts/lowest.py > $(LOWEST)/lowest.txt
-	$(LOWEST)/bin/pip install --quiet --compile --requirement $(LOWEST)/lowest.txt '.[dask]' hypothesis openpyxl pytest
+	$(LOWEST)/bin/pip install --quiet --compile --requirement $(LOWEST)/lowest.txt '.[test]'
 	for example in $(basename $(notdir $(wildcard models/*.toml))); do \
 	  $(LOWEST)/bin/bayesdis run $$example --method laplace --draws 100 --out $(LOWEST)/out > /dev/null || exit; done
-	$(LOWEST)/bin/pytest -q tests -k 'inputs or formula or cli or result or folder or storage or tasks or compiling'
+	$(LOWEST)/bin/pytest -q --disable-warnings tests -k 'inputs or formula or cli or result or folder or storage or tasks or compiling'
 
 $(BIN)/pip:
 	python=$$(sh scripts/find-python.sh) && "$$python" -m venv .venv

@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from bayesdis.api import Result, check, load, run
     from bayesdis.errors import InputError
-    from bayesdis.estimation.fit import Fit
+    from bayesdis.standalone.fit import Fit
     from bayesdis.standalone.panel import fit_panel
     from bayesdis.standalone.regression import fit_prevalence, fit_rate
     from bayesdis.standalone.relational import fit_relational
@@ -32,7 +32,7 @@ __all__ = [
 
 # Each name is imported on first use, so that `bayesdis --help` loads no numerical library.
 _HOMES = {
-    "Fit": "estimation.fit",
+    "Fit": "standalone.fit",
     "InputError": "errors",
     "Result": "api",
     "check": "api",

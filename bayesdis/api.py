@@ -12,11 +12,11 @@ import numpy as np
 
 from bayesdis import folder
 from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.estimation.fit import Fit
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.model import CHAINS, Method
+from bayesdis.inference.fitting import Sampling
+from bayesdis.inference.model import CHAINS, Method
 from bayesdis.reporting import export, text
 from bayesdis.result import FILE, Record
+from bayesdis.standalone.fit import Fit
 from bayesdis.studies.core import pipeline
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
 from bayesdis.studies.core.tasks import Runner
@@ -75,7 +75,7 @@ class Result(Record):
         prepared = pipeline.reopen(self, scenarios, origin)
         return pipeline.conclude(Result, prepared, self._estimates, Runner(cores, scheduler, _watched()))
 
-    def fit(self, model: str, **stratum: Any) -> Fit:
+    def fit(self, model: str, **stratum: object) -> Fit:
         """One of the study's fits, such as `result.fit("prevalence", sex="male")`."""
         fits = self._prepared.draws(self._estimates).fits
         found = [
@@ -90,7 +90,7 @@ class Result(Record):
             )
         return found[0]
 
-    def outcome_draws(self, outcome: str, scenario: str = "base", **labels: Any) -> "xr.DataArray":
+    def outcome_draws(self, outcome: str, scenario: str = "base", **labels: object) -> "xr.DataArray":
         """The posterior draws, by chain and draw, behind one row of `outcomes`.
 
         `labels` give that row's other cells, such as `sex="male", age=25`; a cell left out must be empty,

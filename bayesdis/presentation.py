@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
+
+from bayesdis.findings import Finding
 
 ROUNDING_ERROR = 1e-11
 
@@ -73,7 +75,7 @@ class Presentation:
     sections: Sequence[Section] = ()
     names: Mapping[str, str] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Finding] = ()
 
 
 def number(value: float, like: float | None = None) -> str:
@@ -96,7 +98,7 @@ def number(value: float, like: float | None = None) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
-def with_interval(row: Any, frequentist: bool = False) -> str:
+def with_interval(row: pd.Series, frequentist: bool = False) -> str:
     """A summary row as `1.91 (1.52 to 2.37)`. It is the frequentist one if asked, or if there is no posterior."""
     prefix = "frequentist_" if frequentist or pd.isna(row["mean"]) else ""
     point = row["frequentist" if prefix else "mean"]
@@ -111,7 +113,7 @@ def with_interval(row: Any, frequentist: bool = False) -> str:
     return f"{number(point, like)} ({number(lower, like)} to {number(upper, like)})"
 
 
-def who(row: Any, by: Sequence[str]) -> str:
+def who(row: pd.Series, by: Sequence[str]) -> str:
     """A stratum in words, such as `men (Austria)`."""
     people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
     others = [str(row[name]) for name in by if name != "sex"]

@@ -9,21 +9,20 @@ import pandas as pd
 
 from bayesdis import storage
 from bayesdis.errors import InputError
-from bayesdis.estimation.fit import draws_tree
-from bayesdis.estimation.model import Estimate, Method, Twin
-from bayesdis.estimation.summary import SUMMARY
-from bayesdis.estimation.verdicts import convergence_faults
+from bayesdis.findings import Finding, convention, note, sentences, warning
+from bayesdis.inference.model import Estimate, Method, Twin
+from bayesdis.inference.summary import draws_tree
+from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["FILE", "FORMAT_VERSION", "SUMMARY", "Record"]
-
 # Raise this when a saved field changes its meaning or a new one has no default, and migrate in `_read`.
 FORMAT_VERSION = 2
 FIRST_SEALED = 2
 FILE = "results.nc"
+FINDINGS = ("findings", "on_reading")
 POSTERIOR = "draws/{}/posterior"
 
 
@@ -37,10 +36,9 @@ class Record:
     versions: dict[str, str]
     inputs: dict[str, pd.DataFrame]
     tables: dict[str, pd.DataFrame]
-    warnings: list[str]
-    conventions: list[str]
+    _findings: list[Finding]
     _draws_per_chain: int
-    _input_notes: list[str]
+    _on_reading: list[Finding]  # those that a new projection cannot find again
     _estimates: list[Estimate]
     _presentation: Presentation
 
@@ -67,6 +65,14 @@ class Record:
         return self.tables["contrasts"]
 
     @property
+    def warnings(self) -> list[str]:
+        return sentences(self._findings, "warning")
+
+    @property
+    def conventions(self) -> list[str]:
+        return sentences(self._findings, "convention")
+
+    @property
     def converged(self) -> bool:
         """Whether every fit passed its sampler's diagnostics."""
         return not any(convergence_faults(estimate) for estimate in self._estimates)
@@ -82,6 +88,7 @@ class Record:
     def _write(self, path: Path, files: dict[str, str]) -> None:
         """`files` gives the digest of each file written beside it, which a later run may replace if it is unchanged."""
         content = _fields(self)
+        content |= {name: list(map(_fields, content[name])) for name in FINDINGS}
         content["estimates"] = [
             _fields(estimate) | {"twin": _fields(estimate.twin), "posterior": None, "node": node}
             for node, estimate in zip(_node_names(self._estimates), self._estimates, strict=True)
@@ -118,6 +125,7 @@ class Record:
             content = stored.content()
             if not all(name.isidentifier() for name in content["tables"]):  # Each becomes a file's name.
                 raise ValueError("a table's name is a path")
+            content |= _findings(content)
             content["estimates"] = [_estimate(saved, stored) for saved in content["estimates"]]
             sections = [
                 Section(**section | {"blocks": [(Chart if "x" in b else Listing)(**b) for b in section["blocks"]]})
@@ -133,6 +141,16 @@ class Record:
 
 def _fields(record: Any) -> dict[str, Any]:
     return {field.name.lstrip("_"): getattr(record, field.name) for field in fields(record)}
+
+
+def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:
+    if "findings" in content:
+        return {name: [Finding(**saved) for saved in content[name]] for name in FINDINGS}
+    # Format version 1 holds plain sentences, and marks a warning among the notes by its first word.
+    parts = (text.partition("Warning: ") for text in content["input_notes"])
+    on_reading = [note("", before + mark + after) if before else warning("", after) for before, mark, after in parts]
+    found = [*(warning("", text) for text in content["warnings"]), *map(convention, content["conventions"])]
+    return {"findings": found + [one for one in on_reading if one.level == "note"], "on_reading": on_reading}
 
 
 def _estimate(saved: dict[str, Any], stored: storage.Stored) -> Estimate:

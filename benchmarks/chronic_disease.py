@@ -19,9 +19,9 @@ import pandas as pd
 
 import bayesdis as bd
 from bayesdis.arrays import Array
-from bayesdis.estimation.fitting import Job, Sampling
-from bayesdis.estimation.multinomial import Multinomial
+from bayesdis.estimation.states.model import Multinomial
 from bayesdis.examples import copy_example
+from bayesdis.inference.fitting import Job, Sampling
 from bayesdis.markov.health_and_work import NINE_STATE_MOVES, STEP, nine_state_rates
 from bayesdis.markov.health_and_work import Path as Cohort
 from bayesdis.studies.chronic_disease.schedules import Schedules
@@ -131,13 +131,10 @@ def _whole_study(study: Path, out: Path) -> Ratio:
 
     seconds, gigabytes = timed_process([sys.executable, "-m", "bayesdis", "run", study, "--out", out])
     result = bd.load(out)
-    kind, everything = result._prepared.kind, result._prepared.draws(result._estimates)
+    inputs, everything = result._prepared.inputs, result._prepared.draws(result._estimates)
     times, gap = [], 0.0
-    for stratum in kind.strata()[:TIMED_PROJECTIONS]:
-        year = kind.years(stratum)[0]
-        columns = lambda fit: kind.columns(fit, stratum, year)  # noqa: B023, E731
-        total = kind.total_mortality(stratum, year)
-        rates = Schedules.of(everything.within(stratum), columns, kind.ages[:-1], total).rates
+    for stratum in inputs.strata()[:TIMED_PROJECTIONS]:
+        rates = Schedules.of(inputs, everything.within(stratum), inputs.years(stratum)[0]).rates
         moves = np.repeat(nine_state_rates(rates)[:, :, everything.rows.posterior], 2, axis=0)
         now, spent = np.tile(np.eye(9)[0], (moves.shape[2], 1)), 0.0
         for step, alive in zip(moves, Cohort.of(rates, 1).alive[1:, :, everything.rows.posterior], strict=True):
@@ -151,7 +148,7 @@ def _whole_study(study: Path, out: Path) -> Ratio:
         times.append(spent)
     if gap > 1e-10:
         raise AssertionError(f"occupancy differs from SciPy's by {gap}")
-    count = len(kind.strata()) * len(kind.scenarios)
+    count = len(inputs.strata()) * len(inputs.scenarios)
     ratio = count * min(times) / seconds
     return Ratio(
         f"The whole chronic disease study under nuts, with its report: {count} projections",

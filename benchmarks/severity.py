@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from bayesdis.arrays import Tensor
-from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
-from bayesdis.estimation.severity import PLAIN, Severity
-from bayesdis.estimation.verdicts import convergence_faults
-from bayesdis.markov.severity import WIDTHS
+from bayesdis.estimation.severity.model import Severity
+from bayesdis.estimation.terms.multinomial import PLAIN
+from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.inference.verdicts import convergence_faults
+from bayesdis.markov.severity.year import WIDTHS
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from benchmarks.timing import Ratio, timed

@@ -63,8 +63,8 @@ def test_the_csv_files_hold_full_precision(result, saved):
 
 
 def test_projecting_saved_draws_refits_nothing_and_keeps_the_base(result, saved, monkeypatch):
-    monkeypatch.setattr("bayesdis.estimation.regression.Regression.twin", None)
-    monkeypatch.setattr("bayesdis.estimation.regression.Regression.build", None)
+    monkeypatch.setattr("bayesdis.estimation.regression.model.Regression.twin", None)
+    monkeypatch.setattr("bayesdis.estimation.regression.model.Regression.build", None)
     projected = bd.load(saved).project(CURE)
     pd.testing.assert_frame_equal(projected.contrasts, result.project(CURE).contrasts, check_exact=True)
     base = "scenario == 'base'"

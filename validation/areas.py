@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 import bayesdis as bd
-from bayesdis.inputs.counts import read_proportions
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.studies.core.loading import load_study
 
 

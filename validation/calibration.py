@@ -6,20 +6,19 @@ NumPy simulator and the sampler agree, each true value's rank among its posterio
 
 import argparse
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from scipy import stats
 
-from bayesdis.estimation.checks import prior_draws
-from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
-from bayesdis.estimation.streams import stream
-from bayesdis.studies.core.tasks import on_one_thread
-from validation.cases import Calibration, collect
+from bayesdis.inference.checks import prior_draws
+from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.inference.streams import stream
+from validation.cases import Calibration, collect, resumed
 from validation.scores import markdown
 
 KEPT = 99  # thinned draws, so that ranks run from 0 to 99
@@ -85,13 +84,8 @@ def main(arguments: Any = None) -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     found = []
     for calibration in collect("CALIBRATIONS", options.models):
-        path = options.out / f"{calibration.name}.csv"
-        done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
-        count = options.data_sets or calibration.data_sets
-        tasks = (delayed(on_one_thread)(one_data_set, calibration, n) for n in range(count) if n not in done)
-        for ranks in Parallel(options.cores, return_as="generator")(tasks):
-            ranks.to_csv(path, mode="a", header=not path.exists(), index=False)
-        found.append(pd.read_csv(path).query("data_set < @count"))
+        path, count = options.out / f"{calibration.name}.csv", options.data_sets or calibration.data_sets
+        found.append(resumed(path, partial(one_data_set, calibration), count, options.cores))
     ranks = pd.concat(found, ignore_index=True)
     plot(ranks).savefig(options.out / "ranks.png", dpi=90)
     rows = [

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.model import Model
+from bayesdis.inference.model import Model
+from bayesdis.studies.core.tasks import on_one_thread
 
 
 @dataclass(frozen=True)
@@ -54,3 +57,12 @@ def collect(attribute: str, prefixes: list[str]) -> list[Any]:
     modules = [import_module(f"validation.{m.name}") for m in pkgutil.iter_modules([str(Path(__file__).parent)])]
     found = [item for module in modules for item in getattr(module, attribute, ())]
     return [item for item in found if item.name.startswith(tuple(prefixes or [""]))]
+
+
+def resumed(path: Path, one: Callable[[int], pd.DataFrame], count: int, cores: int) -> pd.DataFrame:
+    """The rows of the first `count` data sets. Each is kept in `path` as it is done, and is not done again."""
+    done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
+    tasks = (delayed(on_one_thread)(one, n) for n in range(count) if n not in done)
+    for found in Parallel(cores, return_as="generator")(tasks):
+        found.to_csv(path, mode="a", header=not path.exists(), index=False)
+    return pd.read_csv(path).query("data_set < @count")

@@ -19,9 +19,9 @@ from scipy.linalg import expm
 from scipy.special import softmax
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.families import POISSON
-from bayesdis.estimation.multinomial import Multinomial
-from bayesdis.estimation.regression import Regression
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.states.model import Multinomial
+from bayesdis.estimation.terms.families import POISSON
 from validation.cases import Calibration, Case, Truth
 from validation.regression import observe
 

@@ -12,19 +12,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.fitting import Sampling, add_posterior, fit_twin
-from bayesdis.estimation.model import Method
-from bayesdis.estimation.streams import stream
-from bayesdis.estimation.verdicts import convergence_faults
+from bayesdis.inference.fitting import Sampling, add_posterior, fit_twin
+from bayesdis.inference.model import Method
+from bayesdis.inference.streams import stream
+from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.tasks import on_one_thread
 from validation import scores
-from validation.cases import Case, Truth, collect
+from validation.cases import Case, Truth, collect, resumed
 
 QUANTILES = {"lower": 0.025, "lower_50": 0.25, "upper_50": 0.75, "upper": 0.975}
 
@@ -40,7 +38,7 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
     for truth in truths:
         key = tuple(truth.stratum.items())
         if key not in projected:
-            projected[key] = list(prepared.kind.project(replace(everything, stratum=dict(key), used={})))
+            projected[key] = list(prepared.project(replace(everything, stratum=dict(key), used={})))
         values = _values(projected[key], truth, "base")
         if truth.scenario:
             values = _values(projected[key], truth, truth.scenario) - values
@@ -58,12 +56,7 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
 
 
 def run_case(case: Case, count: int, method: Method, cores: int, out: Path) -> pd.DataFrame:
-    path = out / f"{case.name}-{method}.csv"
-    done = set(pd.read_csv(path)["data_set"]) if path.exists() else set()
-    tasks = (delayed(on_one_thread)(one_data_set, case, n, method) for n in range(count) if n not in done)
-    for found in Parallel(cores, return_as="generator")(tasks):
-        found.to_csv(path, mode="a", header=not path.exists(), index=False)
-    return pd.read_csv(path).query("data_set < @count")
+    return resumed(out / f"{case.name}-{method}.csv", lambda number: one_data_set(case, number, method), count, cores)
 
 
 def _values(quantities: list[Quantity], truth: Truth, scenario: str) -> Array:

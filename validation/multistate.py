@@ -10,11 +10,12 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.frailty import FIRST_LOADING, FrailPanel
-from bayesdis.estimation.panel import PLAIN, Panel
-from bayesdis.estimation.panel_likelihood import PanelLikelihood, histories_of
-from bayesdis.inputs.scheme import Scheme
+from bayesdis.estimation.panel.data import PanelLikelihood, histories_of
+from bayesdis.estimation.panel.frailty import FIRST_LOADING, FrailPanel
+from bayesdis.estimation.panel.model import Panel
+from bayesdis.estimation.panel.twin import PLAIN
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inputs.tables.panels.scheme import Scheme
 from validation.cases import Calibration, Case, Truth
 
 STATES = ["well", "ill", "dead"]

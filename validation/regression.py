@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.families import BINOMIAL, POISSON, Family
-from bayesdis.estimation.regression import Regression
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.terms.families import BINOMIAL, POISSON, Family
 from validation.cases import Calibration
 
 

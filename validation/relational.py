@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.between_areas import BetweenAreas
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.regression import Bands
-from bayesdis.estimation.relational import Relational
+from bayesdis.estimation.relational.between_areas import BetweenAreas
+from bayesdis.estimation.relational.model import Relational
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inputs.tables.bands import Bands
 from bayesdis.markov.relational import FORMS
 from validation.cases import Calibration, Case, Truth
 from validation.sullivan import AGES, life_table, observe, survey, true_years
@@ -80,8 +80,8 @@ def area_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]
 def small_model(form: str, step: int = 3, band: int = 1) -> Relational:
     """A row for each `band` ages, of every `step`-th age."""
     cells = pd.DataFrame({"age": AGES, "age_end": AGES * 1.0, "prevalence": STANDARD})[::step]
-    rows, bands = cells[::band], Bands.of(np.arange(len(cells)) // band)
-    return Relational(np.zeros(len(rows)), np.full(len(rows), 300.0), form, rows, cells, bands, cells)
+    rows, bands = cells[::band], Bands(cells, np.arange(len(cells)) // band, np.ones(len(cells)))
+    return Relational(np.zeros(len(rows)), np.full(len(rows), 300.0), form, rows, bands, cells)
 
 
 def small_areas() -> BetweenAreas:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.severity import OVERDISPERSED, PLAIN, Severity
+from bayesdis.estimation.severity.model import Severity
+from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN
+from bayesdis.inference.fitting import Sampling
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from validation.cases import Calibration, Case, Truth

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import expit
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.bands import SeparateBands
-from bayesdis.estimation.proportions import Proportions
+from bayesdis.estimation.regression.separate_bands import SeparateBands
+from bayesdis.estimation.terms.proportions import Proportions
 from validation.cases import Calibration, Case, Truth
 
 AGES = np.arange(90)  # the last stands for the open band

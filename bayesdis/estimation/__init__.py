@@ -1,1 +1,1 @@
-"""Statistical models, their priors, their samplers and their frequentist twins."""
+"""The statistical models. In each, the twin and the model both rest on the data."""

@@ -1,20 +1,19 @@
 """Rows that know where they came from: refusing them, selecting them, and working on their distinct values."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Labels
 from bayesdis.errors import InputError, describe, listing
 
 IN_SHEET = ", sheet "  # between a workbook's name and a sheet's, in `_file`
-WARNING = "Warning: "  # begins a note that belongs among the warnings of a result
 UNUSED = "_unused "  # before the name of a column that is carried along only to tell rows apart
 
 
-def refuse(frame: pd.DataFrame, bad: Any, cause: Callable[[pd.Series], str]) -> None:
+def refuse(frame: pd.DataFrame, bad: Array | pd.Series, cause: Callable[[pd.Series], str]) -> None:
     """If any row is bad, raise an error that names the first one's file and row, and lists the others."""
     rows = frame[np.asarray(bad, dtype=bool)]
     if len(rows):
@@ -37,7 +36,7 @@ def origin(frame: pd.DataFrame) -> str:
     return listing(places if len(places) == 1 else dict.fromkeys(place.split(IN_SHEET)[0] for place in places))
 
 
-def select(frame: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
+def select(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The rows that hold for a stratum. A label that the table does not have selects nothing out."""
     rows, matched = frame, {}
     for name, value in labels.items():
@@ -69,13 +68,13 @@ def distinct(cells: pd.Series) -> tuple[Array, list[Any]]:
     return codes, values.tolist()
 
 
-def holds(cells: pd.Series, test: Callable[[Any], object]) -> Array:
+def holds(cells: pd.Series, test: Callable[[object], object]) -> Array:
     """Whether each cell passes a test, which is put to each distinct value once."""
     codes, values = distinct(cells)
     return np.array([bool(test(value)) for value in values], dtype=bool)[codes]
 
 
-def coded(codes: Array, values: Sequence[Any]) -> pd.Categorical:
+def coded(codes: Array, values: Sequence[object]) -> pd.Categorical:
     """`values[codes]`, held compactly. The values may repeat, and be of mixed types."""
     merged, categories = pd.factorize(np.fromiter(values, dtype=object, count=len(values)))
     return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(categories, dtype=object))

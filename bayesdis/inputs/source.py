@@ -6,8 +6,6 @@ from typing import Annotated, Any, Literal
 
 import pandas as pd
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -17,14 +15,10 @@ from pydantic import (
     model_validator,
 )
 
+from bayesdis.settings import Settings
+
 type Cell = str | int | float | bool
 type Filter = dict[str, Cell | list[Cell]]
-
-
-class Settings(BaseModel):
-    """A section of a study file. Unknown keys are errors."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
 
 
 class Pick(Settings):
@@ -60,7 +54,7 @@ class Source(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _file_alone(cls, given: Any) -> Any:
+    def _file_alone(cls, given: object) -> object:
         return {"file": given} if isinstance(given, str | os.PathLike | pd.DataFrame) else given
 
     @field_validator("file", mode="before")
@@ -74,7 +68,7 @@ class Source(Settings):
 
     @field_validator("recode", mode="before")
     @classmethod
-    def _codes_as_text(cls, given: Any) -> Any:
+    def _codes_as_text(cls, given: object) -> object:
         # Keys are text in TOML and in a saved result, but numbers come naturally in Python.
         if not isinstance(given, dict):
             return given

@@ -1,7 +1,7 @@
 """Scales the deaths of any multistate model, so that a cohort with its own mix of states dies as a life table does.
 
-Each function takes the cohort's `shares` (state, draw), which sum to 1, and the life table's `hazard` over the
-period. It gives factors (move, draw) for the rates or probabilities, and the draws in which it fell short.
+Each function takes the cohort's `shares` (state, draw), which sum to 1, and the life table's `hazard` by draw over
+the period. It gives factors (move, draw) for the rates or probabilities, and the draws in which it fell short.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ FASTEST = 1e4  # deaths a year
 
 
 def calibrate_year(
-    rates: Array, moves: Moves, fatal: Array, shares: Array, hazard: float
+    rates: Array, moves: Moves, fatal: Array, shares: Array, hazard: Array
 ) -> tuple[Array, Array, Array]:
     """One factor for all `fatal` rates (step, move, draw) within a year. Also gives the closing shares."""
     source, target = np.array(moves).T
@@ -32,7 +32,7 @@ def calibrate_year(
         factors = np.where(fatal[:, None], scale, 1.0)
         path = project_rates((rates * factors).transpose(2, 0, 1), moves, shares.T, 1 / len(rates))
         closing = path.occupancy[:, -1].T
-        if hazard == 0:
+        if not hazard.any():
             return factors, np.zeros(1, dtype=bool), closing
         # Other ways out compete with death, which has its share of the cumulative hazard of leaving.
         left, stayed = np.delete(closing, living, axis=0).sum(axis=0) + 1e-300, closing[living].sum(axis=0) + 1e-300
@@ -48,13 +48,13 @@ def calibrate_year(
     return factors, short, closing
 
 
-def calibrate_cycle(chances: Array, moves: Moves, fatal: Array, shares: Array, hazard: float) -> tuple[Array, Array]:
+def calibrate_cycle(chances: Array, moves: Moves, fatal: Array, shares: Array, hazard: Array) -> tuple[Array, Array]:
     """For probabilities (move, draw) within a cycle. The survivors' other moves keep their proportions."""
     source = np.array(moves)[:, 0]
     dying = ((np.arange(len(shares))[:, None] == source) & fatal) @ chances
     wanted, mortal = -np.expm1(-hazard), dying > 0
     before = np.where(mortal, dying, 1e-100)
-    after = np.minimum(calibrate(before, shares, np.array(wanted), axis=0), 1) * mortal
+    after = np.minimum(calibrate(before, shares, wanted, axis=0), 1) * mortal
     survivors = (1 - after) / np.maximum(1 - dying, 1e-100)
     factors = np.where(fatal[:, None], (after / before)[source], survivors[source])
     return factors, (shares * after).sum(axis=0) < wanted * (1 - TOLERANCE)

@@ -1,12 +1,11 @@
 """Relational forms: ½·logit(p) = alpha + beta·T, where T is a transform of z, the standard's logit."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayesdis.arrays import Array, Tensor
+from bayesdis.arrays import Array, Maths, Tensor
 
 FORMS = {
     "brass": ("alpha", "beta"),
@@ -24,7 +23,7 @@ def reach(bend: str, z: Array) -> Array:
     return np.maximum(-z if bend == "kappa" else z, 0.0)
 
 
-def bent(xp: Any, z: Tensor, x: Tensor) -> Tensor:
+def bent(xp: Maths, z: Tensor, x: Tensor) -> Tensor:
     """T = z/2 · (exp(x) − 1)/x, where x is each bend times its `reach`. `xp` is NumPy or PyTensor.
 
     A series takes over near zero, so that the value and the gradient both tend to those of Brass.

@@ -1,11 +1,9 @@
 """Where the two approaches differ, and the likely reason."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from bayesdis.arrays import Labels
 from bayesdis.result import Record
 
 APART = 0.5  # posterior standard deviations
@@ -23,7 +21,7 @@ def compared(record: Record, outcomes: pd.DataFrame) -> pd.DataFrame:
     return outcomes.assign(gap=gap, width_ratio=width.where(spread.notna()), likely_reason=reasons)
 
 
-def _reason(record: Record, row: Mapping[str, Any]) -> str:
+def _reason(record: Record, row: Labels) -> str:
     """The first cause that applies to any fit behind the outcome."""
     fits = [e for e in record._estimates if all(row.get(name) == value for name, value in e.stratum.items())]
     fits = [e for e in fits if e.name == row.get("model")] or fits

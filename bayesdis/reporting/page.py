@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 
+from bayesdis.findings import sentences
 from bayesdis.presentation import Chart, Listing
 from bayesdis.reporting.figures import View, views
 from bayesdis.reporting.sections import sections
@@ -69,7 +70,7 @@ def render(record: Record, brief: bool = False, each: Each = starmap) -> str:
         headline=_listing(record, Listing("", headline_table(record)), brief),
         sections=body,
         inputs={name: (", ".join(frame["_file"].unique()), len(frame)) for name, frame in record.inputs.items()},
-        input_notes=record._input_notes,
+        input_notes=sentences(record._findings, "note"),
         draws=record._draws_per_chain,
     )
 

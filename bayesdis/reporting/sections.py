@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayesdis.inference.summary import SUMMARY
 from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.reporting.comparison import APART, compared
 from bayesdis.reporting.words import SHARE_FROM
-from bayesdis.result import SUMMARY, Record
+from bayesdis.result import Record
 
 NOT_LABELS = (*SUMMARY, "scenario", "extrapolated")
 PIT_BINS = 10

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesdis.inference.summary import SUMMARY
 from bayesdis.presentation import number, with_interval
-from bayesdis.result import SUMMARY
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
 HEADINGS = {

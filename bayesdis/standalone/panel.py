@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesdis.errors import InputError
-from bayesdis.estimation.fit import Fit, fit_alone
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.model import Method
+from bayesdis.inference.fitting import Sampling
+from bayesdis.inference.model import Method
+from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.standalone.regression import TableLike
 from bayesdis.studies.core.loading import validate
-from bayesdis.studies.multistate.panel import panel_jobs
+from bayesdis.studies.multistate.fits import panel_jobs
+from bayesdis.studies.multistate.inputs import read
 from bayesdis.studies.multistate.settings import MultistateStudy
-from bayesdis.studies.multistate.study import Multistate
 
 
 def fit_panel(
@@ -60,6 +60,6 @@ def fit_panel(
     states = list(dict.fromkeys(str(move[end]) for end in ("from", "to") for move in transitions.values()))
     content = {"kind": "multistate", "states": states, "transitions": transitions, "panel": {"file": table, **section}}
     study = validate(MultistateStudy, content, "fit_panel")
-    visits = Multistate.read(study)["panel"]
+    visits = read(study)["panel"]
     (job,) = panel_jobs(study, visits.frame)
     return fit_alone(job.name, job.model, Sampling(method, seed, draws), visits.notes)

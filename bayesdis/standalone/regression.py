@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdis.estimation.families import BINOMIAL, POISSON, Family
-from bayesdis.estimation.fit import Fit, fit_alone
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.formula import variables
-from bayesdis.estimation.model import Method
-from bayesdis.inputs.counts import read_events, read_proportions
-from bayesdis.inputs.table import Table
+from bayesdis.estimation.terms.families import BINOMIAL, POISSON, Family
+from bayesdis.estimation.terms.formula import variables
+from bayesdis.inference.fitting import Sampling
+from bayesdis.inference.model import Method
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.tables.counts import read_events, read_proportions
+from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.studies.core.loading import validate
-from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.studies.core.sources.regressions import RegressionSection
 
 type TableLike = pd.DataFrame | str | os.PathLike[str]
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from bayesdis.estimation.fit import Fit, fit_alone
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.model import Method
+from bayesdis.inference.fitting import Sampling
+from bayesdis.inference.model import Method
+from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.standalone.regression import TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
@@ -60,4 +60,4 @@ def fit_relational(
     content = {"kind": "relational", "forms": [form], "ages": ages, "break_age": break_age, "standard": standard}
     study = validate(RelationalStudy, content | {"schedules": {"file": schedule, **section}}, "fit_relational")
     prepared = prepare(study, sampling)
-    return fit_alone(form, prepared.jobs[0].model, sampling, prepared.notes)
+    return fit_alone(form, prepared.jobs[0].model, sampling, prepared.on_reading)

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayesdis.errors import InputError
-from bayesdis.estimation.fit import Fit, fit_alone
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.model import Method
+from bayesdis.inference.fitting import Sampling
+from bayesdis.inference.model import Method
+from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.standalone.regression import TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
@@ -70,4 +70,4 @@ def fit_severity(
     prepared = prepare(validate(SeverityStudy, content, "fit_severity"), sampling)
     if not prepared.jobs:
         raise InputError("fit_severity: every parameter is fixed, so there is nothing to fit.")
-    return fit_alone("prevalence", prepared.jobs[0].model, sampling, prepared.notes)
+    return fit_alone("prevalence", prepared.jobs[0].model, sampling, prepared.on_reading)

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from bayesdis.estimation.fit import Fit, fit_alone
-from bayesdis.estimation.fitting import Sampling
-from bayesdis.estimation.model import Method
-from bayesdis.estimation.multinomial import Multinomial
-from bayesdis.inputs.health_states import read_state_counts
+from bayesdis.estimation.states.model import Multinomial
+from bayesdis.inference.fitting import Sampling
+from bayesdis.inference.model import Method
+from bayesdis.inputs.tables.health_states import read_state_counts
+from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.standalone.regression import TableLike
 from bayesdis.studies.core.loading import validate
-from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.studies.core.sources.regressions import RegressionSection
 
 
 def fit_states(

@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.special import expit
 
 import bayesdis as bd
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.families import BINOMIAL, NUMPY, POISSON
-from bayesdis.estimation.samplers import smoothed_weights
+from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, POISSON
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.samplers import smoothed_weights
 
 AGES = np.arange(20, 60)
 

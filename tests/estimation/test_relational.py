@@ -8,10 +8,10 @@ from scipy import optimize, stats
 from scipy.special import expit, logit
 
 import bayesdis as bd
-from bayesdis.estimation.between_areas import pooled
-from bayesdis.estimation.density import Density
-from bayesdis.estimation.model import Twin
-from bayesdis.estimation.selection import f_sequence, f_test, stacking_weights
+from bayesdis.estimation.relational.between_areas import pooled
+from bayesdis.estimation.relational.selection import f_sequence, f_test, stacking_weights
+from bayesdis.inference.density import Density
+from bayesdis.inference.model import Twin
 from bayesdis.markov.relational import FORMS
 from validation.relational import AGES, FIRST, PEOPLE, STANDARD, TRUE, small_areas, small_model, tables, true_schedule
 from validation.sullivan import observe

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bayesdis.inputs.counts import read_proportions
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.counts import read_proportions
 
 CLEAN = """\
 sex,age,cases,total
@@ -63,4 +63,4 @@ def same(table):
 
 
 def noted(table, words):
-    return any(words in note for note in table.notes)
+    return any(words in f"{note.level.title()}: {note}" for note in table.notes)

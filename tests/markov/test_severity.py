@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayesdis.markov import severity
-from bayesdis.markov.severity import CAPPED, NO_DIP, PACED, SCALARS, SCALED, SHRUNK, extra_by_age, extra_by_level
-from bayesdis.markov.severity_calendar import _set_paced_deaths, death_probabilities
-from bayesdis.markov.severity_cohort import age_table, band_gradient, band_shares, stationary
+from bayesdis.markov.severity.calendar import _set_paced_deaths, death_probabilities
+from bayesdis.markov.severity.cohort import age_table, band_gradient, band_shares, stationary
+from bayesdis.markov.severity.year import CAPPED, NO_DIP, PACED, SCALARS, SCALED, SHRUNK, extra_by_age, extra_by_level
 from validation.severity import AGES, ASSUMED, GOMPERTZ, PAPER, START, true_mix
 
 TABLE = age_table(AGES, GOMPERTZ[:-1])

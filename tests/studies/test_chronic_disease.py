@@ -74,7 +74,7 @@ def test_every_outcome_is_that_of_the_nine_state_chain(exact):
 def test_calibration_is_exact_in_every_draw(sampled):
     prepared = sampled._prepared
     draws = prepared.draws(sampled._estimates).within(MEN)
-    rates = {q.name: q.values for q in prepared.kind.project(draws) if q.table == "rates"}
+    rates = {q.name: q.values for q in prepared.project(draws) if q.table == "rates"}
     states = ["well_able", "sick_able", "well_disabled", "sick_disabled"]
     total = sum(rates[f"mortality_{state}"] * rates[f"share_{state}"] for state in states)
     life = sampled.inputs["life_table"].query("country == 'Austria' and sex == 'male'")["mx"].to_numpy()
@@ -122,8 +122,8 @@ def test_the_dirichlet_analysis_is_centred_on_the_estimate_and_set_beside_the_po
 
 def test_the_dirichlets_n_is_read_from_the_stratums_own_cells(exact):
     result = bd.run(exact, method="mle")
-    kind, draws = result._prepared.kind, result._prepared.draws(result._estimates).within(MEN)
-    schedules = Schedules.of(draws, lambda fit: kind.columns(fit, MEN, None), kind.ages[:-1], np.ones(50))
+    inputs, draws = result._prepared.inputs, result._prepared.draws(result._estimates).within(MEN)
+    schedules = Schedules.of(inputs, draws, None)
 
     def cell(name, column="events", **labels):
         labels = {key: wanted for key, wanted in (MEN | labels).items() if key in exact[name]}
@@ -131,10 +131,10 @@ def test_the_dirichlets_n_is_read_from_the_stratums_own_cells(exact):
 
     state = {"sick": 1, "disabled": 0}
     events = sum(cell(name, **state) for name in ("disability_incidence", "mortality"))
-    assert sizes(kind.study, schedules, MEN, "events")[5, [1, 5]] == pytest.approx(
+    assert sizes(inputs.study, schedules, MEN, "events")[5, [1, 5]] == pytest.approx(
         [events + cell("job_exit", **state), events]
     )
-    assert sizes(kind.study, schedules, MEN, "at_risk")[5, [1, 5]] == pytest.approx(
+    assert sizes(inputs.study, schedules, MEN, "at_risk")[5, [1, 5]] == pytest.approx(
         cell("state_counts", "count", **state)
     )
 

@@ -8,7 +8,7 @@ import pytest
 import bayesdis as bd
 from bayesdis.examples import copy_example
 from bayesdis.inputs.source import Source
-from bayesdis.studies.severity.survey import by_band, read_levels
+from bayesdis.inputs.tables.levels import by_band, read_levels
 from validation.severity import AGES, GOMPERTZ
 
 LEVELS = ["able", "mild", "severe"]

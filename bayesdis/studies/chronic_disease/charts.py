@@ -1,19 +1,18 @@
 """The figures of a `chronic_disease` study, laid out so that many strata stay readable."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.inputs.health_states import CONDITIONS
+from bayesdis.inputs.tables.health_states import CONDITIONS
 from bayesdis.presentation import Chart
+from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.kind import step_name
-from bayesdis.studies.core.regressions import observed_and_fitted
-
-if TYPE_CHECKING:
-    from bayesdis.studies.chronic_disease.study import ChronicDisease
+from bayesdis.studies.core.inputs import step_name
+from bayesdis.studies.core.settings import Scenario
+from bayesdis.studies.core.sources.regressions import observed_and_fitted
 
 MAIN = ("life_expectancy", "disability_free_years", "working_years", "net_contributions")
 FITS = {
@@ -31,18 +30,18 @@ CURVE = ["mean", "lower", "upper", "frequentist", "frequentist_lower", "frequent
 class Charts:
     """The labels that vary, in three lists: `place`, the one with most values, `sex`, and the `others`."""
 
-    kind: "ChronicDisease"
+    inputs: Inputs
     place: list[str]
     sex: list[str]
     others: list[str]
 
     @classmethod
-    def of(cls, kind: "ChronicDisease", headline: pd.DataFrame) -> Self:
-        labels = dict.fromkeys([*kind.study.by, "year"])
+    def of(cls, inputs: Inputs, headline: pd.DataFrame) -> Self:
+        labels = dict.fromkeys([*inputs.study.by, "year"])
         varying = [name for name in labels if name in headline and headline[name].nunique() > 1]
         place = sorted(varying, key=lambda name: (name != "sex", name != "disease", headline[name].nunique()))[-1:]
         rest = [name for name in varying if name not in place]
-        return cls(kind, place, [name for name in rest if name == "sex"], [name for name in rest if name != "sex"])
+        return cls(inputs, place, [name for name in rest if name == "sex"], [name for name in rest if name != "sex"])
 
     @property
     def by_place(self) -> dict[str, Any]:
@@ -55,8 +54,8 @@ class Charts:
     def changes(self, contrasts: pd.DataFrame) -> list[Chart]:
         """A forest plot of the plain scenarios, and bands for each sweep. Outcomes that do not move are left out."""
         rows = contrasts[(contrasts["scale"] == "difference") & contrasts["outcome"].isin(MAIN)]
-        rows = rows[rows["age"] == self.kind.report_ages[0]]
-        charts, study = [], self.kind.study
+        rows = rows[rows["age"] == self.inputs.report_ages[0]]
+        charts, study = [], self.inputs.study
         plain = _moved(rows[rows["scenario"].isin(list(study.scenarios))], ["scenario", "outcome"])
         if self.place and len(plain):
             charts.append(self._forest("changes", "Change from the base study", plain, ["scenario"], reference=0))
@@ -85,7 +84,7 @@ class Charts:
         return charts
 
     def fits(self, rates: pd.DataFrame, draws: Draws) -> list[Chart]:
-        charts, study = [], self.kind.study
+        charts, study = [], self.inputs.study
         for name, title in FITS.items():
             # The shares are drawn for all places together: by place they would be four more sets of panels.
             by = [column for column in study.by if name != "state_counts" or column not in self.place]
@@ -127,12 +126,12 @@ class Charts:
 
     def occupancy(self, occupancy: pd.DataFrame) -> Chart:
         data = occupancy[[*self.place, *self.others, *self.sex, "quantity", "age", "mean", "frequentist"]]
-        title = f"Share in each state, of those who start at {self.kind.ages[0]}"
+        title = f"Share in each state, of those who start at {self.inputs.ages[0]}"
         options: dict[str, Any] = {"style": "stack", "series": ["quantity"], "scale": "percent"}
         return Chart("occupancy", title, data, **options, **self.by_place, **BY_AGE)
 
     def three_intervals(self, dirichlet: pd.DataFrame, headline: pd.DataFrame) -> Chart:
-        simulated = dirichlet[dirichlet["outcome"].isin(MAIN) & (dirichlet["age"] == self.kind.report_ages[0])]
+        simulated = dirichlet[dirichlet["outcome"].isin(MAIN) & (dirichlet["age"] == self.inputs.report_ages[0])]
         frequentist = {"mean": "frequentist", "lower": "frequentist_lower", "upper": "frequentist_upper"}
         data = pd.concat(
             [
@@ -166,7 +165,7 @@ class Charts:
         rows = rates[rates["quantity"].str.startswith("job_exit") & rates["extrapolated"]]
         rows = rows[rows["age"] <= fitted["age"].max() + 10]
         rows = rows.assign(**{c: rows["quantity"].str.contains(f"_{c}").astype(float) for c in CONDITIONS})
-        keys = [name for name in [*self.kind.study.by, *CONDITIONS, "age"] if name in fitted]
+        keys = [name for name in [*self.inputs.study.by, *CONDITIONS, "age"] if name in fitted]
         beyond = rows.drop_duplicates(keys)[[*keys, *CURVE, "extrapolated"]]
         return pd.concat([fitted.assign(extrapolated=False), beyond], ignore_index=True)
 
@@ -176,11 +175,11 @@ def _moved(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return rows[size.groupby([rows[key] for key in keys]).transform("max") > 1e-9]
 
 
-def _money_first(outcomes: pd.Series) -> Any:
+def _money_first(outcomes: pd.Series) -> pd.Series:
     return np.where(outcomes == MAIN[-1], 0, 1)
 
 
-def _swept(scenario: Any) -> str:
+def _swept(scenario: Scenario) -> str:
     """What the first list of a sweep does."""
     words = {"set": "{}", "multiply": "Multiplier of {}", "add": "Added to {}"}
     lists = (w.format(name) for op, w in words.items() for name, e in getattr(scenario, op).items() if type(e) is list)

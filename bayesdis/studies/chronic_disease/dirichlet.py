@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
-from bayesdis.estimation.model import Stratum
-from bayesdis.estimation.regression import spread
-from bayesdis.inputs.health_states import CONDITIONS
+from bayesdis.arrays import Array, Stratum
+from bayesdis.inputs.tables.bands import Bands
+from bayesdis.inputs.tables.health_states import CONDITIONS
 from bayesdis.markov.dirichlet import draw_matrices
 from bayesdis.markov.health_and_work import NINE_STATE_MOVES, STEPS_A_YEAR, Path, Rates, nine_state_rates, step_matrices
-from bayesdis.studies.chronic_disease.schedules import RATES, STATES, Schedules
+from bayesdis.studies.chronic_disease.rates import RATES, STATES
+from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
 
 LEAST = 1.0  # Dirichlet(0) does not exist, and n is 0 wherever there are no data.
@@ -79,8 +79,8 @@ def _by_age_and_state(rows: pd.DataFrame, stratum: Stratum, ages: Array, open_ba
         rows = rows[rows[name] == value] if name in rows else rows
     found = np.zeros((len(ages), len(STATES)))
     if len(rows):
-        single, owner = spread(rows, "age", open_band_end)
-        shared = single["_amount"].to_numpy() / np.bincount(owner)[owner]
+        bands = Bands.of(rows, open_band_end)
+        single, shared = bands.cells, bands.cells["_amount"].to_numpy() * bands.shares
         conditions = [name for name in CONDITIONS if name in single]
         covers = (single[conditions].to_numpy()[:, None] == STATES[conditions].to_numpy()).all(axis=2)
         found += (ages[:, None] == single["age"].to_numpy()) @ (shared[:, None] * covers)

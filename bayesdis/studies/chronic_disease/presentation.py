@@ -1,17 +1,15 @@
 """The report of a `chronic_disease` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayesdis.findings import Finding, warning
 from bayesdis.presentation import Listing, Presentation, Section, who, with_interval
 from bayesdis.studies.chronic_disease.charts import MAIN, Charts
 from bayesdis.studies.chronic_disease.dirichlet import beside_posterior
+from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.core.draws import Draws
-
-if TYPE_CHECKING:
-    from bayesdis.studies.chronic_disease.study import ChronicDisease
 
 NAMES = {
     "life_expectancy": "Life expectancy",
@@ -34,10 +32,10 @@ NAMES = {
 }
 
 
-def present(kind: "ChronicDisease", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
-    headline = base[base["outcome"].isin(MAIN) & (base["age"] == kind.report_ages[0])]
-    charts, extra = Charts.of(kind, headline), {}
+    headline = base[base["outcome"].isin(MAIN) & (base["age"] == inputs.report_ages[0])]
+    charts, extra = Charts.of(inputs, headline), {}
     every = base.drop(columns="scenario")
     sections = [Section("Results by stratum", blocks=[*charts.results(headline), Listing("Every outcome", every)])]
     if blocks := charts.changes(tables["contrasts"]):
@@ -60,10 +58,10 @@ def present(kind: "ChronicDisease", tables: Mapping[str, pd.DataFrame], draws: D
         ),
         Section("Where a cohort spends its years", blocks=[charts.occupancy(tables["occupancy"])]),
     ]
-    if "left_out" in kind.tables:
-        extra["left_out"] = kind.tables["left_out"].drop(columns=["_file", "_row"])
+    if "left_out" in inputs.tables:
+        extra["left_out"] = inputs.tables["left_out"].drop(columns=["_file", "_row"])
         sections.append(Section("What was left out of the records", blocks=[Listing("", extra["left_out"])]))
-    return Presentation(_answer(kind, headline), headline, sections, NAMES, extra, _warnings(kind, tables["rates"]))
+    return Presentation(_answer(inputs, headline), headline, sections, NAMES, extra, _warnings(inputs, tables["rates"]))
 
 
 def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:
@@ -84,8 +82,8 @@ def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> S
     )
 
 
-def _answer(kind: "ChronicDisease", headline: pd.DataFrame) -> str:
-    by, age = kind.study.by, kind.report_ages[0]
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    by, age = inputs.study.by, inputs.report_ages[0]
     if "year" in headline and "year" not in by:
         headline = headline[headline["year"] == headline["year"].max()]
     life, free, working = (headline[headline["outcome"] == name] for name in MAIN[:3])
@@ -103,14 +101,15 @@ def _answer(kind: "ChronicDisease", headline: pd.DataFrame) -> str:
     return f"From age {age}, years free of disability run from {span(free)}, and years in work from {span(working)}."
 
 
-def _warnings(kind: "ChronicDisease", rates: pd.DataFrame) -> list[str]:
+def _warnings(inputs: Inputs, rates: pd.DataFrame) -> list[Finding]:
     exits = rates[rates["quantity"].str.startswith("job_exit")]
-    unforced = not kind.study.assumptions.forced_retirement or any(
-        scenario.forced_retirement is False for scenario in kind.scenarios.values()
+    unforced = not inputs.study.assumptions.forced_retirement or any(
+        scenario.forced_retirement is False for scenario in inputs.scenarios.values()
     )
     if not unforced or not exits.loc[exits["age"] == exits["age"].max(), "extrapolated"].any():
         return []
-    return [
+    cause = (
         "Without forced retirement, working years and contributions rest on job exit rates far beyond the last age "
-        f"in the data ({kind.tables['job_exit']['age_end'].max():g}). Intervals assume that the formula holds there."
-    ]
+        f"in the data ({inputs.tables['job_exit']['age_end'].max():g}). Intervals assume that the formula holds there."
+    )
+    return [warning("", cause)]

@@ -1,49 +1,27 @@
 """One stratum's rates by age and health state: fitted, calibrated, and changed by scenarios."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import product
-from typing import Any, Self
+from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
-from bayesdis.estimation.formula import Design, variables
-from bayesdis.inputs.health_states import CONDITIONS, HEALTH_STATES
-from bayesdis.inputs.person_waves import TABLES
+from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.estimation.terms.formula import variables
+from bayesdis.inputs.tables.health_states import HEALTH_STATES
+from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.markov.calibration import calibrate
 from bayesdis.markov.health_and_work import Rates
-from bayesdis.studies.chronic_disease.tables import POSSIBLE, USUAL
+from bayesdis.studies.chronic_disease.inputs import Inputs
+from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, RATES, STATES, USUAL, variants
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.regressions import outside
 from bayesdis.studies.core.settings import Scenario
+from bayesdis.studies.core.sources.rates import outside
 
-RATES = TABLES[:4]
-STATES = pd.DataFrame({"sick": [0, 1, 0, 1], "disabled": [0, 0, 1, 1]})
 FLOORED = "A scenario took a rate below zero, and it was held at zero,"
-
-
-@cache
-def variants(rate: str, conditions: tuple[str, ...]) -> dict[str, Array]:
-    """A rate's name in each combination of the conditions, such as `mortality_sick_able`, and its health states."""
-    found = {}
-    for values in product((0, 1), repeat=len(conditions)):
-        name = "_".join([rate, *(CONDITIONS[c][value] for c, value in zip(conditions, values, strict=True))])
-        found[name] = np.flatnonzero((STATES[list(conditions)] == list(values)).all(axis=1))
-    return found
-
-
-# What a scenario may name, the general before the particular: each one's rate, and its health states.
-RATE_TARGETS = {
-    name: (rate, states)
-    for conditions in ((), ("sick",), ("disabled",), ("sick", "disabled"))
-    for rate in RATES
-    if set(conditions) <= set(POSSIBLE[rate])
-    for name, states in variants(rate, conditions).items()
-}
 
 
 @dataclass(frozen=True)
@@ -54,16 +32,17 @@ class Schedules:
     fits: dict[str, Fitted]
     rates: Rates
     shares: Array
-    total: Array
+    total: Array  # (age, row)
 
     @classmethod
-    def of(cls, draws: Draws, columns: Callable[[Fitted], Array], ages: Array, total: Array) -> Self:
-        """`columns` gives a fit's formula for this stratum, as (age, health state, column)."""
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> Self:
+        ages, columns = inputs.ages[:-1], partial(formula_columns, inputs, stratum=draws.stratum, year=year)
+        total = inputs.life_table(draws.stratum).at(year, ages).drawn(draws).hazard.T
         fits = {name: draws.fit(name) for name in TABLES}
         fitted = {name: _by_state(fits[name], columns(fits[name])) for name in RATES}
         counted = fits["state_counts"]
         shares = np.ascontiguousarray(counted.model.shares(counted.values, columns(counted)[:, 0]).T)
-        calibrated = calibrate(fitted["mortality"], shares, total[:, None], axis=1)
+        calibrated = calibrate(fitted["mortality"], shares, total, axis=1)
         return cls(ages, fits, Rates(**fitted | {"mortality": calibrated}), shares, total)
 
     def changed(self, draws: Draws, scenario: Scenario) -> tuple[Rates, Array]:
@@ -78,9 +57,9 @@ class Schedules:
         floored = np.any([(values < 0).any(axis=1) for values in changed.values()], axis=0)
         return replace(self.rates, **{name: np.maximum(values, 0) for name, values in changed.items()}), floored.T
 
-    def quantities(self, labels: Mapping[str, Any], year: int | None) -> Iterator[Quantity]:
+    def quantities(self, labels: Labels, year: int | None) -> Iterator[Quantity]:
         """The rows of rates.csv."""
-        beyond = {name: outside(fit.model, self.ages, year) for name, fit in self.fits.items()}
+        beyond = {name: outside(fit.model.rows, self.ages, year) for name, fit in self.fits.items()}
 
         def quantity(name: str, values: Array, *tables: str) -> Quantity:
             return Quantity(
@@ -97,15 +76,25 @@ class Schedules:
             tables = ("mortality", "state_counts") if rate == "mortality" else (rate,)
             for name, states in variants(rate, tuple(c for c in POSSIBLE[rate] if c in used)).items():
                 yield quantity(name, getattr(self.rates, rate)[:, states[0]], *tables)
-        yield quantity("life_table_mortality", self.total[:, None])
+        yield quantity("life_table_mortality", self.total)
         for state, name in enumerate(HEALTH_STATES):
             yield quantity(f"share_{name}", self.shares[:, state], "state_counts")
 
 
-def formula_columns(design: Design, labels: Sequence[Mapping[str, Any]], ages: Array) -> list[Array]:
-    """A formula as (age, health state, column) for each set of labels. One evaluation serves them all."""
-    rows = pd.DataFrame(list(labels), index=range(len(labels))).merge(pd.DataFrame({"age": ages}), how="cross")
-    return list(design.matrix(rows.merge(STATES, how="cross")).reshape(len(labels), len(ages), len(STATES), -1))
+def formula_columns(inputs: Inputs, fit: Fitted, stratum: Stratum, year: int | None) -> Array:
+    """A fit's formula as (age, health state, column). Formulas are slow to evaluate, so strata share the work."""
+    design, own, ages = fit.model.design, fit.estimate.stratum, inputs.ages[:-1]
+    used = [name for name in (*inputs.study.by, "year") if name in variables(design.formula)]
+
+    def key(labels: Stratum) -> tuple[str, str]:
+        return fit.estimate.label, repr([labels.get(name, year) for name in used])
+
+    if key(stratum) not in inputs.memo:
+        served = {key(s): {"year": year} | s for s in inputs.strata() if own.items() <= s.items()}
+        rows = pd.DataFrame(list(served.values())).merge(pd.DataFrame({"age": ages}), how="cross")
+        found = design.matrix(rows.merge(STATES, how="cross")).reshape(len(served), len(ages), len(STATES), -1)
+        inputs.memo.update(zip(served, found, strict=True))
+    return np.asarray(inputs.memo[key(stratum)])
 
 
 def _by_state(fit: Fitted, columns: Array) -> Array:

@@ -4,11 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from bayesdis.inputs.interviews import PersonWaves
-from bayesdis.inputs.person_waves import TABLES
-from bayesdis.inputs.source import Settings, Source
-from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.panels.interviews import PersonWaves
+from bayesdis.inputs.tables.panels.person_waves import TABLES
+from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Scenario, Study, Value
+from bayesdis.studies.core.sources.regressions import RegressionSection
 
 MONEY = ("contribution", "old_age_pension", "disability_pension")  # each for one person and one year
 POLICY = ("retirement_age", *MONEY)
@@ -22,7 +23,7 @@ class Section(RegressionSection):
 
     @model_validator(mode="before")
     @classmethod
-    def _may_have_no_file(cls, given: Any) -> Any:
+    def _may_have_no_file(cls, given: object) -> object:
         if isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]:
             return {key: value for key, value in given.items() if key != "file"}
         return given
@@ -58,7 +59,7 @@ class ChronicDiseaseStudy(Study):
 
     @field_validator("dirichlet", mode="before")
     @classmethod
-    def _switch_or_readings(cls, given: Any) -> Any:
+    def _switch_or_readings(cls, given: object) -> object:
         readings = ["events"] * given if isinstance(given, bool) else given if isinstance(given, list) else [given]
         if not all(reading in READINGS for reading in readings):
             raise ValueError('must be true, false, "events", "at_risk", or a list of the last two')

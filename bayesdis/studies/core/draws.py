@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe, listing
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.model import Estimate, Model, Stratum
-from bayesdis.estimation.streams import stream
-from bayesdis.estimation.summary import Rows
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Estimate, Model
+from bayesdis.inference.streams import stream
+from bayesdis.inference.summary import Rows
 from bayesdis.studies.core.settings import OPERATIONS, Scenario
 
 
@@ -38,10 +38,10 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Fitted[M: Model]:
     """A model with its parameter `values`, as (row, parameter)."""
 
-    model: Any
+    model: M
     estimate: Estimate
     values: Array
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.predictor import Basis
+from bayesdis.estimation.terms.predictor import Basis
 
 REST = "joint or unexplained"
 SKEWED = 0.3

@@ -1,7 +1,7 @@
 """The path that every kind takes: read, validate, fit, project, summarise."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from itertools import chain
@@ -11,34 +11,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.estimation import verdicts
-from bayesdis.estimation.fitting import Job, Sampling, add_posterior, fit_twin
-from bayesdis.estimation.model import CHAINS, REPLICATES, Estimate, Stratum
-from bayesdis.estimation.summary import SUMMARY, Rows
-from bayesdis.inputs.rows import WARNING
-from bayesdis.inputs.table import respell_tables
+from bayesdis.findings import Finding, convention
+from bayesdis.inference import verdicts
+from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.inference.model import CHAINS, REPLICATES, Estimate
+from bayesdis.inference.summary import SUMMARY, Rows
+from bayesdis.inputs.cleaning.table import respell_tables
 from bayesdis.result import Record
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.loading import kind_named, validate
+from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.studies.core.tasks import Runner, on_one_thread
 
-PACKAGES = (
-    "pymc",
-    "pytensor",
-    "nutpie",
-    "arviz",
-    "numpy",
-    "scipy",
-    "pandas",
-    "xarray",
-    "formulaic",
-    "statsmodels",
-)
+PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic", "statsmodels")
 
 
 @dataclass(frozen=True)
@@ -46,9 +37,19 @@ class Prepared:
     """A study that has been read and validated, and not yet fitted."""
 
     kind: Kind
+    inputs: StudyInputs
     jobs: list[Job]
-    notes: list[str]
+    on_reading: list[Finding]
     sampling: Sampling
+
+    @property
+    def findings(self) -> list[Finding]:
+        """All that needs no fit."""
+        conventions = map(convention, self.kind.conventions(self.inputs))
+        return [*self.on_reading, *self.kind.warnings(self.inputs), *conventions]
+
+    def project(self, draws: Draws) -> Iterable[Quantity]:
+        return self.kind.project(self.inputs, draws)
 
     def draws(self, estimates: Sequence[Estimate] = ()) -> Draws:
         """The draws of these fits and of the study's assumptions."""
@@ -65,26 +66,26 @@ class Prepared:
 
 def prepare(study: Study, sampling: Sampling) -> Prepared:
     """Read the tables and check everything that can be checked without a fit."""
-    kind_class = kind_named(study.kind)
-    tables = respell_tables(kind_class.read(study))
+    kind = kind_named(study.kind)
+    tables = respell_tables(kind.read(study))
     notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
-    return _validated(kind_class(study, frames), notes, sampling)
+    return _validated(kind, kind.inputs(study, frames), notes, sampling)
 
 
 def reopen(record: Record, scenarios: Mapping[str, Any] | None = None, origin: str = "the scenarios") -> Prepared:
     """A saved study, with other scenarios if they are given."""
-    kind_class = kind_named(record.study["kind"])
+    kind = kind_named(record.study["kind"])
     content = record.study if scenarios is None else record.study | {"scenarios": scenarios}
-    kind = kind_class(validate(kind_class.settings, content, origin), record.inputs)
-    return _validated(kind, record._input_notes, Sampling(record.method, record.seed, record._draws_per_chain))
+    inputs = kind.inputs(validate(kind.settings, content, origin), record.inputs)
+    return _validated(kind, inputs, record._on_reading, Sampling(record.method, record.seed, record._draws_per_chain))
 
 
 def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
     """Project the frequentist estimates alone, so that a fault in the study shows before any sampling."""
     draws = replace(prepared.draws(twins), rows=Rows(0, 0))
-    for stratum in prepared.kind.strata():
-        for _ in prepared.kind.project(draws.within(stratum)):
+    for stratum in prepared.inputs.strata():
+        for _ in prepared.project(draws.within(stratum)):
             pass
 
 
@@ -102,14 +103,15 @@ def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
 
 def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
     """Project every stratum, and give every table."""
-    kind, study, draws = prepared.kind, prepared.kind.study, prepared.draws(estimates)
+    inputs, study, draws = prepared.inputs, prepared.inputs.study, prepared.draws(estimates)
     pieces: dict[str, list[Piece]] = defaultdict(list, {name: [] for name in COLUMNS})
     for model, estimate in draws.fits:
         pieces["models"].append(verdicts.model_row(estimate))
         parameters = verdicts.parameter_rows(estimate, model, study.interval)
         pieces["parameters"].append({name: column.to_numpy() for name, column in parameters.items()})
         pieces["checks"] += [verdicts.check_row(estimate)] if estimate.checks else []
-    for found in runner.projections(_project, [(kind, draws, stratum) for stratum in [*kind.strata(), None]]):
+    tasks = [(prepared.kind, inputs, draws, stratum) for stratum in [*inputs.strata(), None]]
+    for found in runner.projections(_project, tasks):
         for name, more in found.items():
             pieces[name] += more
     tables = {name: to_frame(name, found, study.by) for name, found in pieces.items() if found or name in COLUMNS}
@@ -121,14 +123,13 @@ def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner)
 
 def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> R:
     """The whole result, from the fits."""
-    kind, sampling = prepared.kind, prepared.sampling
+    inputs, sampling = prepared.inputs, prepared.sampling
     tables = summarise(prepared, estimates, runner)
-    presentation = on_one_thread(kind.present, tables, prepared.draws(estimates))
-    warnings = [warning for estimate in estimates for warning in verdicts.warnings_of(estimate)]
-    warnings += [note.removeprefix(WARNING) for note in prepared.notes if note.startswith(WARNING)]
-    warnings += limit_warnings(tables["limits"], kind.study.by) if "limits" in tables else []
+    presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
+    findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
     return record(
-        study=kind.study.model_dump(mode="json"),
+        study=inputs.study.model_dump(mode="json"),
         method=sampling.method,
         seed=int(sampling.seed),
         versions={
@@ -136,12 +137,11 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
             "python": python_version(),
             **{name: version(name) for name in PACKAGES},
         },
-        inputs=dict(kind.tables),
+        inputs=dict(inputs.tables),
         tables={name: table for name, table in tables.items() if name[0] != "_"} | dict(presentation.tables),
-        warnings=[*warnings, *presentation.warnings],
-        conventions=kind.conventions(),
+        _findings=list(dict.fromkeys([*findings, *prepared.findings, *presentation.warnings])),
         _draws_per_chain=int(sampling.draws),
-        _input_notes=prepared.notes,
+        _on_reading=prepared.on_reading,
         _estimates=list(estimates),
         _presentation=replace(presentation, tables={}, warnings=()),
     )
@@ -160,11 +160,11 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
         free = listing(name for name in labels if rows[name].nunique() > 1)
         raise InputError(f"{len(rows)} outcomes have {describe(wanted)}." + f" Give {free} too." * bool(free))
     row = {name: value for name, value in rows.iloc[0].items() if pd.notna(value)}
-    stratum = next((stratum for stratum in prepared.kind.strata() if stratum.items() <= row.items()), None)
+    stratum = next((stratum for stratum in prepared.inputs.strata() if stratum.items() <= row.items()), None)
     draws = prepared.draws(estimates).within(stratum or {})
     for quantity in chain(
-        () if stratum is None else prepared.kind.project(draws),
-        prepared.kind.project_across(draws.within({})),
+        () if stratum is None else prepared.project(draws),
+        prepared.kind.across(prepared.inputs, draws.within({})),
     ):
         named = (quantity.table, quantity.name, quantity.scenario) == ("outcomes", row["outcome"], row["scenario"])
         if named and (cell := quantity.find(row)) is not None:
@@ -172,18 +172,22 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
     raise LookupError(f"no draws for {describe(row)}")
 
 
-def _validated(kind: Kind, notes: list[str], sampling: Sampling) -> Prepared:
-    if not kind.strata():
+def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampling: Sampling) -> Prepared:
+    if not inputs.strata():
+        inputs.refuse_idle_years()
         raise InputError("The tables have no stratum in common.")
-    kind.validate()
-    prepared = Prepared(kind, kind.jobs(), notes, sampling)
+    inputs.validate()
+    prepared = Prepared(kind, inputs, kind.jobs(inputs), on_reading, sampling)
     # Under mle too, a distribution that leaves its range is a fault in the study.
-    kind.validate_scenarios(Draws(Rows(0, CHAINS * sampling.draws), sampling.seed))
+    draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed)
+    inputs.validate_scenarios(draws)
+    for stratum in inputs.strata():
+        kind.check_draws(inputs, draws.within(stratum))
     return prepared
 
 
-def _project(kind: Kind, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:
+def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:
     """One stratum's pieces of every table; or, for None, what runs across strata."""
     draws = replace(draws, stratum=stratum or {}, used={})
-    quantities = kind.project_across(draws) if stratum is None else kind.project(draws)
-    return dict(tabulate(quantities, draws, kind.study.interval, len(kind.scenarios) - 1))
+    quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
+    return dict(tabulate(quantities, draws, inputs.study.interval, len(inputs.scenarios) - 1))

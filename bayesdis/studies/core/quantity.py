@@ -1,12 +1,12 @@
 """What a projection yields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Labels, Stratum
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Quantity:
     table: str
     name: str
     values: Array
-    labels: Mapping[str, Any] = field(default_factory=dict)
+    labels: Labels = field(default_factory=dict)
     scenario: str = "base"
     extrapolated: Array | bool | None = None  # where the data do not reach; broadcasts to the cells
     frequentist_se: Array | None = None  # a closed form, in place of the spread of the replicates
     sources: Sequence[str] | None = None  # the keys of `Draws.used` that it rests on; by default, all so far
 
     @property
-    def axes(self) -> dict[str, Any]:
+    def axes(self) -> Stratum:
         return {name: label for name, label in self.labels.items() if np.ndim(label)}
 
     @property
@@ -42,7 +42,7 @@ class Quantity:
             raise ValueError(f"{self.name}: values of shape {self.values.shape} do not match labels {shape}")
         return self.values.reshape(len(self.values), -1)
 
-    def find(self, labels: Mapping[str, Any]) -> int | None:
+    def find(self, labels: Labels) -> int | None:
         """The cell that has these labels, if any. A label that is left out must be empty."""
         match = np.ones(self.cells.shape[1], dtype=bool)
         for name, label in self.columns().items():

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Self
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.summary import SUMMARY
-from bayesdis.inputs.source import Cell, Settings
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.summary import SUMMARY
+from bayesdis.inputs.source import Cell
+from bayesdis.settings import Settings
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
 RESERVED = {
@@ -98,7 +99,7 @@ class Study(Settings):
 
     @field_validator("by", "years", "report_ages", "notes", mode="before")
     @classmethod
-    def _one_or_many(cls, given: Any) -> Any:
+    def _one_or_many(cls, given: object) -> object:
         return [given] if isinstance(given, str | int) else given
 
     @field_validator("by", "years", "report_ages")

@@ -4,16 +4,17 @@ Each quantity is summarised as it arrives and then let go, so memory does not gr
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Labels
 from bayesdis.errors import listing, spans
-from bayesdis.estimation.summary import SUMMARY
+from bayesdis.findings import Finding, warning
+from bayesdis.inference.summary import SUMMARY
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.drivers import variance_shares
 from bayesdis.studies.core.quantity import Quantity
@@ -23,16 +24,7 @@ type Piece = dict[str, Any]  # columns of some rows: arrays of one length, and c
 MOST_EXPLAINED = 400  # outcomes of a stratum whose variance is shared out
 LEADING = ("year", "model", "area", "start", "scenario", "outcome", "quantity", "parameter", "age", "scale")
 COLUMNS = {
-    "models": (
-        "model",
-        "method",
-        "likelihood",
-        "log_likelihood",
-        "r_hat",
-        "ess_bulk",
-        "divergences",
-        "seconds",
-    ),
+    "models": ("model", "method", "likelihood", "log_likelihood", "r_hat", "ess_bulk", "divergences", "seconds"),
     "parameters": ("model", "parameter", *SUMMARY, "r_hat", "ess_bulk"),
     "rates": ("quantity", "age", *SUMMARY),
     "outcomes": ("scenario", "outcome", "age", *SUMMARY),
@@ -112,8 +104,8 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     return pd.DataFrame(columns)
 
 
-def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[str]:
-    """A sentence for each floor or cap that was hit, with the ages and the share of draws."""
+def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[Finding]:
+    """One for each floor or cap that was hit, with the ages and the share of draws."""
     found = []
     for name, rows in limits.groupby("quantity", sort=False):
         in_base = rows[rows["scenario"] == "base"]
@@ -124,9 +116,8 @@ def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[str]:
         sides = [f"up to {100 * share:.2g}% of draws".replace("1e+02", "100")] if share > 0 else []
         sides += ["the frequentist estimate"] * bool(shown["in_frequentist"].any())
         scenarios = "" if len(in_base) else f", under {listing(rows['scenario'].unique(), 4)}"
-        found.append(
-            f"{name}{ages}{f' ({strata})' if strata else ''}{scenarios}, in {' and '.join(sides)}. See limits.csv."
-        )
+        cause = f"{name}{ages}{f' ({strata})' if strata else ''}{scenarios}, in {' and '.join(sides)}."
+        found.append(warning("", cause, "See limits.csv."))
     return found
 
 
@@ -139,7 +130,7 @@ def _typed(values: Array) -> pd.Series:
     return column.astype(float if kind in ("floating", "mixed-integer-float") else "str")
 
 
-def _keep(labels: Mapping[str, Any], mask: Array) -> Piece:
+def _keep(labels: Labels, mask: Array) -> Piece:
     return {name: value[mask] if np.ndim(value) else value for name, value in labels.items()}
 
 

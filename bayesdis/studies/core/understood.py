@@ -5,9 +5,10 @@ import textwrap
 import pandas as pd
 
 from bayesdis.errors import describe, listing, spans
-from bayesdis.inputs.ages import band_label
-from bayesdis.inputs.columns import COUNTS
-from bayesdis.inputs.rows import WARNING, counted, origin
+from bayesdis.findings import sentences
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.cells.columns import COUNTS
+from bayesdis.inputs.rows import counted, origin
 from bayesdis.studies.core.pipeline import Prepared
 
 WIDTH = 110  # characters
@@ -16,10 +17,10 @@ MOST_LABELS = 12
 
 def understood(prepared: Prepared) -> str:
     """The tables, fits, strata, scenarios and conventions, as text."""
-    kind, study = prepared.kind, prepared.kind.study
+    inputs, study, findings = prepared.inputs, prepared.inputs.study, prepared.findings
     lines = [f"{study.title or 'Untitled study'} ({study.kind})"]
-    lines += ["", "Tables"] if kind.tables else []
-    for name, frame in kind.tables.items():
+    lines += ["", "Tables"] if inputs.tables else []
+    for name, frame in inputs.tables.items():
         lines.append(f"  {name}: {origin(frame)}, {counted(len(frame))}")
         shown = [column for column in frame if column[0] != "_" and column != "age_end"]
         lines += [_wrapped(f"{column}: {_contents(frame, column)}", 4) for column in shown]
@@ -28,15 +29,15 @@ def understood(prepared: Prepared) -> str:
         for job in prepared.jobs
     ]
     parts = {
-        "On reading": [note for note in prepared.notes if not note.startswith(WARNING)],
+        "On reading": sentences(findings, "note"),
         "Fits": fits,
         "Results": [
-            f"strata: {listing(' '.join(map(str, stratum.values())) or 'one' for stratum in kind.strata())}",
-            f"scenarios: {listing(kind.scenarios)}",
+            f"strata: {listing(' '.join(map(str, stratum.values())) or 'one' for stratum in inputs.strata())}",
+            f"scenarios: {listing(inputs.scenarios)}",
         ],
-        "Conventions": kind.conventions(),
+        "Conventions": sentences(findings, "convention"),
         # Last, where a terminal leaves them in view.
-        "Warnings": [note.removeprefix(WARNING) for note in prepared.notes if note.startswith(WARNING)],
+        "Warnings": sentences(findings, "warning"),
     }
     for heading, items in parts.items():
         lines += ["", heading, *(_wrapped(item, 2) for item in items)] if items else []

@@ -1,15 +1,12 @@
 """The unseen classes that a population is projected in: one, unless its panel has frailty."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.studies.core.draws import Draws
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
+from bayesdis.studies.multistate.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -21,12 +18,12 @@ class Classes:
     )
 
     @classmethod
-    def of(cls, kind: "Multistate", draws: Draws, year: int | None) -> "Classes":
-        study, moves = kind.study, kind.study.scheme.moves
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Classes":
+        study, moves = inputs.study, inputs.study.scheme.moves
         if not study.panel or not study.panel.frailty or not draws.rows.draws:
             return cls(np.ones((1, len(moves), 1)), np.ones((1, len(study.scheme.living), 1)))
         fit = draws.fit("panel")
-        shares = fit.model.cohort_at(fit.values, kind.labels(draws.stratum, year), kind.ages[0])
+        shares = fit.model.cohort_at(fit.values, inputs.labels(draws.stratum, year), inputs.ages[0])
         return cls(fit.model.multipliers(fit.values, list(moves)), shares / shares.sum(axis=0), shares.sum(axis=0))
 
     def __len__(self) -> int:

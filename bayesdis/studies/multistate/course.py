@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,19 +10,20 @@ from bayesdis.arrays import Array
 from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
 from bayesdis.markov.periods import Period, cycle_matrix
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.multistate.classes import Classes
+from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.schedule import CEILING, MONTHS, Curve
 from bayesdis.studies.multistate.values import at_age
 
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
+CERTAIN = -np.log(1e-6)  # the hazard that stands for a death probability of 1, which no rate gives
 
 
 @dataclass(frozen=True)
 class Course:
     """Values are rates, or a matrix's probabilities, as (step, transition, row)."""
 
-    kind: "Multistate"
+    inputs: Inputs
     draws: Draws
     curves: dict[str, Curve]
     classes: Classes
@@ -32,28 +32,30 @@ class Course:
 
     @cached_property
     def moves(self) -> list[tuple[int, int]]:
-        return list(self.kind.study.scheme.moves.values())
+        return list(self.inputs.study.scheme.moves.values())
 
     @cached_property
     def recurrent(self) -> list[int]:
         """The states that can be entered more than once."""
-        scheme = self.kind.study.scheme
+        scheme = self.inputs.study.scheme
         return np.flatnonzero((scheme.direct @ scheme.reachable()).diagonal()).tolist()
 
     @cached_property
     def whole_ages(self) -> Array:
         """For each period, the whole age at which it opens, counting from the first."""
-        return (self.kind.edges[:-1] - self.kind.ages[0]).astype(int)
+        return (self.inputs.edges[:-1] - self.inputs.ages[0]).astype(int)
 
-    def calibrated(self, mix: Array, hazards: Array) -> "Course":
-        """With deaths scaled so that a cohort that begins as `mix` (living state, row) has these hazards."""
-        study = self.kind.study
+    def calibrated(self, mix: Array, mortality: Mortality) -> "Course":
+        """With deaths scaled so that a cohort that begins as `mix` (living state, row) has this mortality."""
+        study, edges = self.inputs.study, self.inputs.edges
+        within = np.diff((edges[:, None] - mortality.ages).clip(0, 1), axis=0)  # (period, age), in years
+        hazards = within @ np.minimum(mortality.hazard, CERTAIN).T
         # The classes lie side by side, as one model with a copy of every state and move for each.
         count, size = len(self.classes), len(study.states)
         moves = [(source + n * size, target + n * size) for n in range(count) for source, target in self.moves]
         fatal, living = np.tile(np.isin(list(self.curves), study.fatal), count), np.tile(~study.scheme.absorbing, count)
         shares, factors = np.eye(len(living))[:, living] @ np.concatenate(self.classes.chances * mix), []
-        missed = np.zeros((self.draws.rows.size, len(self.kind.ages) - 1), dtype=bool)
+        missed = np.zeros((self.draws.rows.size, len(self.inputs.ages) - 1), dtype=bool)
         for period, hazard in enumerate(hazards):
             values = np.concatenate([self._values(period, number) for number in range(count)], axis=1)
             if study.matrix:
@@ -69,7 +71,7 @@ class Course:
 
     def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array, number: int) -> Iterator[Period]:
         """One class's periods in turn. Marks `clipped` (row, whole age) where a value had to be held in range."""
-        matrix, states = self.kind.study.matrix, len(self.kind.study.states)
+        matrix, states = self.inputs.study.matrix, len(self.inputs.study.states)
         effects, before, period = self._effects(scenario), np.zeros(0), None
         for position, age in enumerate(self.whole_ages):
             values = self._values(position, number)
@@ -106,10 +108,10 @@ class Course:
 
     def _effects(self, name: str) -> dict[int, tuple[Array, Array]]:
         """For each transition that a scenario changes, the slope and level of the change, as (row, whole age)."""
-        scenario, ages, effects = self.kind.scenarios[name], self.kind.ages[:-1], {}
+        scenario, ages, effects = self.inputs.scenarios[name], self.inputs.ages[:-1], {}
         for position, move in enumerate(self.curves):
             targets = dict.fromkeys(
-                [*["mortality"] * (move in self.kind.study.fatal and "mortality" not in self.curves), move]
+                [*["mortality"] * (move in self.inputs.study.fatal and "mortality" not in self.curves), move]
             )
             if self.draws.changes(scenario, *targets):
                 level, unit = np.zeros((1, 1)), np.ones((1, 1))

@@ -1,34 +1,30 @@
 """Tables that set a `multistate` study's fits beside its data."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from bayesdis.estimation.panel import Panel
-from bayesdis.estimation.panel_checks import prevalence
-from bayesdis.estimation.summary import SUMMARY, Rows
+from bayesdis.estimation.panel.checks import prevalence
+from bayesdis.estimation.panel.model import Panel
+from bayesdis.inference.summary import SUMMARY, Rows
 from bayesdis.studies.core.draws import Draws
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
+from bayesdis.studies.multistate.inputs import Inputs
 
 THINNED = 250  # draws, and replicates, behind the expected prevalence
 CURVES = r"\b(?:poly|bs|cr)\(|\*\*"  # terms whose coefficients mean nothing one at a time
 
 
-def transition_counts(kind: "Multistate") -> pd.DataFrame:
+def transition_counts(inputs: Inputs) -> pd.DataFrame:
     """`from`, `to` and `count`: pairs of successive visits, events in the tables, or a matrix's own counts."""
-    study, parts = kind.study, []
+    study, parts = inputs.study, []
     if study.panel:
-        visits = kind.tables["panel"]
+        visits = inputs.tables["panel"]
         pairs = visits.assign(**{"from": visits["state"], "to": visits["state"].shift(-1)})
         pairs = pairs[visits["id"] == visits["id"].shift(-1)]
         pairs = pairs.astype(dict.fromkeys(["from", "to"], pd.CategoricalDtype(study.scheme.labels)))
         counts = pairs.groupby([*(name for name in study.by if name in visits), "from", "to"], observed=True).size()
         parts.append(counts.reset_index(name="count").astype({"from": str, "to": str}).assign(model="panel"))
     for name, move in study.having("counts").items():
-        table = kind.tables[name].assign(**{"model": name, "from": move.source, "to": move.target})
+        table = inputs.tables[name].assign(**{"model": name, "from": move.source, "to": move.target})
         keys = [*(column for column in study.by if column in table), "model", "from", "to"]
         parts.append(
             table.groupby(keys, sort=False).agg(count=("events", "sum"), exposure=("exposure", "sum")).reset_index()
@@ -38,7 +34,7 @@ def transition_counts(kind: "Multistate") -> pd.DataFrame:
     return _joined(parts, [*study.by, "model", "from", "to", "count"])
 
 
-def hazard_ratios(kind: "Multistate", draws: Draws) -> pd.DataFrame:
+def hazard_ratios(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     """exp(coefficient), for every fitted term that can be read alone."""
     parts = []
     for model, estimate in draws.fits:
@@ -49,15 +45,15 @@ def hazard_ratios(kind: "Multistate", draws: Draws) -> pd.DataFrame:
         owners, terms = zip(*map(model.listed_as, names), strict=True)
         part = pd.DataFrame({**estimate.stratum, "model": [o or estimate.name for o in owners], "parameter": terms})
         with np.errstate(all="ignore"):
-            part = part.assign(**draws.rows.summarise(ratios, kind.study.interval, twin.replicates is not None))
+            part = part.assign(**draws.rows.summarise(ratios, inputs.study.interval, twin.replicates is not None))
         part.loc[np.isin(names, twin.hidden), [name for name in SUMMARY if name.startswith("frequentist")]] = np.nan
         # Without an intercept, a factor's coefficients are log rates, not log ratios.
         relative = part["parameter"].eq("Intercept").groupby(part["model"]).transform("any")
         parts.append(part[relative & (part["parameter"] != "Intercept") & ~part["parameter"].str.contains(CURVES)])
-    return _joined(parts, [*kind.study.by, "model", "parameter"])
+    return _joined(parts, [*inputs.study.by, "model", "parameter"])
 
 
-def observed_prevalence(kind: "Multistate", draws: Draws) -> pd.DataFrame:
+def observed_prevalence(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     """The share of the panel's later visits in each living state, and the share that the fit expects."""
     rows, parts = draws.rows, []
     thinned = Rows(min(rows.replicates, THINNED), min(rows.draws, THINNED))
@@ -65,10 +61,12 @@ def observed_prevalence(kind: "Multistate", draws: Draws) -> pd.DataFrame:
     for model, estimate in draws.fits:
         if isinstance(model, Panel):
             values = rows.stack(estimate)[[*range(1 + thinned.replicates), *posterior]]
-            cells, expected = prevalence(model, values, kind.study.by)
-            summary = thinned.summarise(expected, kind.study.interval, estimate.twin.replicates is not None)
+            cells, expected = prevalence(
+                model.likelihood, (model.classes(draw, False) for draw in values), inputs.study.by
+            )
+            summary = thinned.summarise(expected, inputs.study.interval, estimate.twin.replicates is not None)
             parts.append(cells.assign(**summary))
-    return _joined(parts, [*kind.study.by, "state", "age"])
+    return _joined(parts, [*inputs.study.by, "state", "age"])
 
 
 def _joined(parts: list[pd.DataFrame], leading: list[str]) -> pd.DataFrame:

@@ -1,18 +1,17 @@
 """The report of a `multistate` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesdis.errors import listing, spans
+from bayesdis.findings import Finding, warning
 from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.regressions import observed_and_fitted
+from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.multistate.evidence import hazard_ratios, observed_prevalence, transition_counts
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
+from bayesdis.studies.multistate.inputs import Inputs
 
 MOST_IN_SENTENCE = 2
 MOST_SERIES = 3
@@ -20,20 +19,20 @@ NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data witho
 GONE = 0.001  # share alive at which charts by age stop
 
 
-def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, scheme = kind.study, kind.study.scheme
+def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    study, scheme = inputs.study, inputs.study.scheme
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
-    headline = _leading(kind, base[base["age"] == kind.report_ages[0]])
+    headline = _leading(inputs, base[base["age"] == inputs.report_ages[0]])
     # The chances of dying by the last age, and of returning to the first state, are no news.
     plain = [scheme.living[0], *[study.states[scheme.absorbing.argmax()]] * int(scheme.absorbing.sum() == 1)]
     headline = headline[~headline["outcome"].isin([f"risk_{state}" for state in plain])]
     own = {
-        "transition_counts": transition_counts(kind),
-        "hazard_ratios": hazard_ratios(kind, draws),
-        "observed_prevalence": observed_prevalence(kind, draws),
+        "transition_counts": transition_counts(inputs),
+        "hazard_ratios": hazard_ratios(inputs, draws),
+        "observed_prevalence": observed_prevalence(inputs, draws),
     }
     strata = list(dict.fromkeys([*study.by, "year"]))
-    series = study.by if len(kind.strata()) <= MOST_SERIES else []
+    series = study.by if len(inputs.strata()) <= MOST_SERIES else []
     views = [name for name in strata if name not in series]
     occupancy = tables["occupancy"]
     alive = occupancy[occupancy["quantity"].isin(scheme.living) & (occupancy["frequentist"] > GONE)]
@@ -41,8 +40,8 @@ def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws
     rates = tables["rates"][tables["rates"]["age"] <= last]
     positive = bool((rates["frequentist"] > 1e-9).all())
     sections = [
-        Section("States and transitions", blocks=[_diagram(kind), _counts(kind, own["transition_counts"])]),
-        *_fit(kind, own["observed_prevalence"], draws),
+        Section("States and transitions", blocks=[_diagram(inputs), _counts(inputs, own["transition_counts"])]),
+        *_fit(inputs, own["observed_prevalence"], draws),
         Section(
             "Transition probabilities" if study.matrix else "Transition rates",
             blocks=[
@@ -80,7 +79,7 @@ def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws
             blocks=[
                 Chart(
                     "occupancy",
-                    f"Share in each state, by the state at age {min(kind.report_ages)}",
+                    f"Share in each state, by the state at age {min(inputs.report_ages)}",
                     occupancy[occupancy["age"] <= last].assign(
                         start=lambda t: ("from " + t["start"]).fillna("whole population")
                     ),
@@ -97,48 +96,50 @@ def present(kind: "Multistate", tables: Mapping[str, pd.DataFrame], draws: Draws
         ),
     ]
     filled = {name: table for name, table in own.items() if len(table)}
-    return Presentation(_answer(kind, headline), headline, sections, _names(kind), filled, _warnings(kind, tables))
+    return Presentation(
+        _answer(inputs, headline), headline, sections, _names(inputs), filled, _warnings(inputs, tables)
+    )
 
 
-def _leading(kind: "Multistate", rows: pd.DataFrame) -> pd.DataFrame:
+def _leading(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
     """The population's rows, or else those of the first state."""
     population = rows["start"].isna()
-    return rows[population if population.any() else rows["start"] == kind.study.scheme.living[0]]
+    return rows[population if population.any() else rows["start"] == inputs.study.scheme.living[0]]
 
 
-def _names(kind: "Multistate") -> dict[str, str]:
+def _names(inputs: Inputs) -> dict[str, str]:
     names = {"life_expectancy": "Life expectancy"}
-    for state in kind.study.states:
+    for state in inputs.study.states:
         names |= {
             state: state,
             f"years_{state}": f"Years in state {state}",
             f"risk_{state}": f"Risk of entering state {state}",
         }
-    return {name: name for name in kind.study.scheme.moves} | names
+    return {name: name for name in inputs.study.scheme.moves} | names
 
 
-def _diagram(kind: "Multistate") -> Chart:
-    states, moves = kind.study.states, kind.study.scheme.moves
+def _diagram(inputs: Inputs) -> Chart:
+    states, moves = inputs.study.states, inputs.study.scheme.moves
     rows = [(states[a], states[b], name) for name, (a, b) in sorted(moves.items(), key=lambda move: move[1])]
     arrows = pd.DataFrame(rows, columns=["from", "to", "transition"])
     arrows = arrows.groupby(["from", "to"], sort=False)["transition"].agg(", ".join).reset_index()
     return Chart("states", "The model", arrows, "transition", "diagram")
 
 
-def _counts(kind: "Multistate", counts: pd.DataFrame) -> Listing:
-    if counts.empty or kind.study.having("counts"):
+def _counts(inputs: Inputs, counts: pd.DataFrame) -> Listing:
+    if counts.empty or inputs.study.having("counts"):
         return Listing("Observed transitions", counts)
-    order = kind.study.scheme.labels
+    order = inputs.study.scheme.labels
     table = counts.pivot_table("count", "from", "to", "sum", fill_value=0).astype(float)
     table = table.loc[[label for label in order if label in table.index], [label for label in order if label in table]]
     caption = "Pairs of successive visits, unweighted. Several moves may lie between two visits." * bool(
-        kind.study.panel
+        inputs.study.panel
     )
     return Listing("Observed transitions", table.add_prefix("to ").rename_axis(columns=None).reset_index(), caption)
 
 
-def _fit(kind: "Multistate", prevalence: pd.DataFrame, draws: Draws) -> list[Section]:
-    study = kind.study
+def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section]:
+    study = inputs.study
     parts = [observed_and_fitted(draws, name, study.by, study.interval) for name in study.having("counts")]
     shared: dict[str, Any] = {"x": "age", "x_label": "Age", "views": study.by, "same_scale": False}
     charts = [
@@ -167,15 +168,16 @@ def _fit(kind: "Multistate", prevalence: pd.DataFrame, draws: Draws) -> list[Sec
     return [Section("The data, and the fit", text, charts)] if charts else []
 
 
-def _answer(kind: "Multistate", headline: pd.DataFrame) -> str:
-    study, living = kind.study, kind.study.scheme.living
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    study, living = inputs.study, inputs.study.scheme.living
     opening = "From"
     if "year" not in study.by and pd.notna(year := headline["year"].max()):
         opening, headline = f"On the rates of {year}, from", headline[headline["year"] == year]
     lives, firsts = (headline[headline["outcome"] == name] for name in ("life_expectancy", f"years_{living[0]}"))
     start = lives["start"].iloc[0]
-    span = f"{opening} age {kind.report_ages[0]} to {kind.ages[-1]}{'' if pd.isna(start) else f', starting in {start}'}"
-    mortal = kind.study.scheme.absorbing.any()
+    span = f"{opening} age {inputs.report_ages[0]} to {inputs.ages[-1]}"
+    span += "" if pd.isna(start) else f", starting in {start}"
+    mortal = inputs.study.scheme.absorbing.any()
     if len(lives) > MOST_IN_SENTENCE:
         ordered = (lives if mortal else firsts).sort_values(["mean", "frequentist"])
         least, most = (f"{with_interval(ordered.iloc[n])} for {who(ordered.iloc[n], study.by)}" for n in (0, -1))
@@ -190,21 +192,22 @@ def _answer(kind: "Multistate", headline: pd.DataFrame) -> str:
     return f"{span}, {'; '.join(clauses)}."
 
 
-def _warnings(kind: "Multistate", tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    study, found = kind.study, []
+def _warnings(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> list[Finding]:
+    study, found = inputs.study, []
     for name in study.having("counts"):
-        if not kind.tables[name]["events"].any():
-            found.append(f"{name}: The transition is never observed, so its rate rests on its prior.")
+        if not inputs.tables[name]["events"].any():
+            found.append(warning(name, "The transition is never observed, so its rate rests on its prior."))
     keys = list(dict.fromkeys([*study.by, "year", "age"]))
     beyond = tables["rates"].groupby(keys, dropna=False)["extrapolated"].any().reset_index()
-    occupancy = _leading(kind, tables["occupancy"])
+    occupancy = _leading(inputs, tables["occupancy"])
     lived = occupancy[occupancy["quantity"].isin(study.scheme.living)].merge(beyond, on=keys)
     lived = lived.assign(outside=lived["frequentist"] * lived["extrapolated"])
     totals = lived.groupby(keys[:-1], dropna=False)[["outside", "frequentist"]].sum()
     if (share := (totals["outside"] / totals["frequentist"]).max()) > NOTICEABLE:
         rates = tables["rates"][tables["rates"]["extrapolated"]]
-        found.append(
+        cause = (
             f"Up to {share:.0%} of the years of life are lived where {listing(rates['quantity'].unique(), 4)} had no "
             f"data (ages {spans(rates['age'])}), and rest on the formulas alone."
         )
+        found.append(warning("", cause))
     return found

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from itertools import batched
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,28 +13,39 @@ from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.classes import Classes
 from bayesdis.studies.multistate.course import Course
+from bayesdis.studies.multistate.fits import sources
+from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.schedule import CEILING, curves_of
 from bayesdis.studies.multistate.start import starting_mix
 from bayesdis.studies.multistate.values import Prices, at_age
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
 
 TOGETHER = 32  # scenarios that change values alone, and share one projection
 CLIPPED = "A scenario took a rate or a probability out of its range, and it was held at the bound,"
 MISSED = "No scaling of the death rates reaches the life table's mortality,"
 
 
-def quantities(kind: "Multistate", draws: Draws, year: int | None) -> Iterator[Quantity]:
-    course, mix = (
-        Course(kind, draws, curves_of(kind, draws, year), Classes.of(kind, draws, year)),
-        starting_mix(kind, draws),
-    )
-    if mix is not None and (hazards := kind.death_hazards(draws.stratum, year)) is not None:
-        course = course.calibrated(mix, hazards)
-    projection = Projection(course, year, {} if mix is None else {int(kind.ages[0]): mix})
-    moved = [name for name, s in kind.scenarios.items() if draws.changes(s, "mortality", *course.curves)]
-    for names in (*batched((n for n in kind.scenarios if n not in moved), TOGETHER), *batched(moved, 1)):
+def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
+    for year in inputs.years(draws.stratum):
+        yield from _in_year(inputs, draws, year)
+
+
+def check_draws(inputs: Inputs, draws: Draws) -> None:
+    """Whatever needs no fit is worked out once, so that a gap or a value out of range shows now."""
+    starting_mix(inputs, draws)
+    for name in inputs.study.having("table", "value"):
+        for year in inputs.years(draws.stratum):
+            sources(inputs)[name].at(draws, inputs.labels(draws.stratum, year), inputs.ages[:-1])
+    for name in inputs.study.values:
+        Prices.of(inputs, draws, name, "base")
+
+
+def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
+    course = Course(inputs, draws, curves_of(inputs, draws, year), Classes.of(inputs, draws, year))
+    if (mix := starting_mix(inputs, draws)) is not None and inputs.study.life_table:
+        course = course.calibrated(mix, inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws))
+    projection = Projection(course, year, {} if mix is None else {int(inputs.ages[0]): mix})
+    moved = [name for name, s in inputs.scenarios.items() if draws.changes(s, "mortality", *course.curves)]
+    for names in (*batched((n for n in inputs.scenarios if n not in moved), TOGETHER), *batched(moved, 1)):
         yield from projection.under(names)
     yield from projection.rates()
 
@@ -53,14 +64,14 @@ class Projection:
 
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
-        kind, draws, scheme = self.course.kind, self.course.draws, self.course.kind.study.scheme
-        prices = {(s, name): Prices.of(kind, draws, name, s) for s in scenarios for name in kind.study.values}
-        clipped = np.zeros((draws.rows.size, len(kind.ages) - 1), dtype=bool)
+        inputs, draws, scheme = self.course.inputs, self.course.draws, self.course.inputs.study.scheme
+        prices = {(s, name): Prices.of(inputs, draws, name, s) for s in scenarios for name in inputs.study.values}
+        clipped = np.zeros((draws.rows.size, len(inputs.ages) - 1), dtype=bool)
         cohorts = yield from self._follow(scenarios[0], list(prices.values()), clipped)
         size = len(scheme.states)
         for scenario in scenarios:
             yield self._by_age("limits", CLIPPED, clipped, scenario=scenario)
-            for age in kind.report_ages:
+            for age in inputs.report_ages:
                 totals = np.broadcast_to(
                     cohorts[age].totals, (len(scheme.living), 2 * size + len(prices), cohorts[age].totals.shape[2])
                 )
@@ -69,7 +80,7 @@ class Projection:
                 found["life_expectancy"] = years.sum(axis=1)
                 for position, ((owner, name), price) in enumerate(prices.items(), 2 * size):
                     if owner == scenario:
-                        found[name] = totals[:, position] * (1 + price.discount_rate) ** (age - kind.ages[0])
+                        found[name] = totals[:, position] * (1 + price.discount_rate) ** (age - inputs.ages[0])
                 for name, values in found.items():
                     yield self._outcome(name, values, age, scenario)
                 for state in np.flatnonzero(scheme.direct.any(axis=0)).tolist():
@@ -84,10 +95,10 @@ class Projection:
         course = self.course
         offsets, periods = np.unique(course.whole_ages, return_index=True)
         for move, (name, curve) in enumerate(course.curves.items()):
-            values = [at_age(curve.whole, age) for age in offsets]
+            values = [at_age(curve.values, age) for age in offsets]
             if course.factors:
                 values = [value * course.factors[period][move] for value, period in zip(values, periods, strict=True)]
-            labels = {"year": self.year, "age": course.kind.ages[offsets]}
+            labels = {"year": self.year, "age": course.inputs.ages[offsets]}
             sources = None if course.factors else curve.sources
             by_row = np.column_stack(np.broadcast_arrays(*values))
             yield Quantity("rates", name, by_row, labels, extrapolated=curve.beyond[offsets], sources=sources)
@@ -100,17 +111,17 @@ class Projection:
         self, scenario: str, prices: list[Prices], clipped: Array
     ) -> Generator[Quantity, None, dict[int, Cohorts]]:
         """Yields the base scenario's occupancy on the way, and gives the cohorts at the last age."""
-        course, kind, scheme = self.course, self.course.kind, self.course.kind.study.scheme
-        first, living = int(kind.ages[0]), np.flatnonzero(~scheme.absorbing)
+        course, inputs, scheme = self.course, self.course.inputs, self.course.inputs.study.scheme
+        first, living = int(inputs.ages[0]), np.flatnonzero(~scheme.absorbing)
         discounts = {
             price.discount_rate.tobytes(): price.discount_rate for price in prices if price.discount_rate.any()
         }
         numbers = range(len(course.classes))
         periods = zip(*(course.periods(scenario, list(discounts.values()), clipped, n) for n in numbers), strict=True)
         mix = self.mixes.get(first, course.classes.entering)
-        begun, earliest = {*kind.report_ages, *([] if mix is None else [first])}, min(kind.report_ages)
+        begun, earliest = {*inputs.report_ages, *([] if mix is None else [first])}, min(inputs.report_ages)
         cohorts: dict[int, list[Cohorts]] = {}  # by the age at which they began, then by class
-        for position, age in enumerate(kind.edges):
+        for position, age in enumerate(inputs.edges):
             if age in begun:
                 cohorts[int(age)] = [Cohorts.starting(living, len(scheme.states), course.recurrent)] * len(numbers)
                 if scenario == "base":
@@ -128,9 +139,9 @@ class Projection:
 
     def _note_survivors(self, age: int, mix: Array | None, cohorts: list[Cohorts]) -> None:
         """Keep the states and classes, at this age, of those who were `mix` at the first."""
-        opening, living = self.course.classes.chances, ~self.course.kind.study.scheme.absorbing
+        opening, living = self.course.classes.chances, ~self.course.inputs.study.scheme.absorbing
         self.chances[age] = opening
-        if mix is None or age == self.course.kind.ages[0]:
+        if mix is None or age == self.course.inputs.ages[0]:
             return
         began = zip(opening * mix, cohorts, strict=True)
         alive = np.array([np.einsum("cd,csd->sd", shares, own.shares)[living] for shares, own in began])
@@ -148,12 +159,12 @@ class Projection:
         for price in prices:
             which = discounts.index(price.discount_rate.tobytes()) if price.discount_rate.any() else 0
             amount = price.worth(period.years[which], period.moves[which], course.whole_ages[position])
-            worth.append(amount * (1 + price.discount_rate) ** (course.kind.edges[0] - course.kind.edges[position]))
+            worth.append(amount * (1 + price.discount_rate) ** (course.inputs.edges[0] - course.inputs.edges[position]))
         return np.stack(np.broadcast_arrays(*years.swapaxes(0, 1), *entries, *worth), axis=1)
 
     def _by_start(self, values: Array, age: int, without: str | None = None) -> tuple[Array, list[str | None]]:
         """From (living state, row) to (row, start), with the population first where it is known."""
-        living = self.course.kind.study.scheme.living
+        living = self.course.inputs.study.scheme.living
         others = np.array([state != without for state in living])
         starts: list[str | None] = [state for state in living if state != without]
         columns = list(values[others])
@@ -166,4 +177,4 @@ class Projection:
         return Quantity("outcomes", name, values, {"year": self.year, "start": starts, "age": age}, scenario)
 
     def _by_age(self, table: str, name: str, values: Array, **options: Any) -> Quantity:
-        return Quantity(table, name, values, {"year": self.year, "age": self.course.kind.ages[:-1]}, **options)
+        return Quantity(table, name, values, {"year": self.year, "age": self.course.inputs.ages[:-1]}, **options)

@@ -2,73 +2,63 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Stratum
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.regressions import grid, outside
+from bayesdis.studies.core.sources.rates import Rate, grid
+from bayesdis.studies.multistate.fits import sources
+from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.start import drawn_shares
 from bayesdis.studies.multistate.values import at_age
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
 
 MONTHS = 12
 CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay of a week
 
 
 @dataclass(frozen=True)
-class Curve:
-    """One transition. `whole` is (row, whole age), or has one column for all ages."""
+class Curve(Rate):
+    """One transition, at whole ages."""
 
-    whole: Array
-    sources: list[str]
-    beyond: Array  # by whole age: outside the data
     capped: Array | None = None  # (row, whole age)
     monthly: Callable[[int], Array] | None = None  # (month, row) within a year of age, if it moves within the year
 
     def within(self, age: int) -> Array:
-        return at_age(self.whole, age)[None] if self.monthly is None else self.monthly(age)
+        return at_age(self.values, age)[None] if self.monthly is None else self.monthly(age)
 
     def held(self) -> "Curve":
         """The same, but never above CEILING outside the data."""
         ceiling, monthly = np.where(self.beyond, CEILING, np.inf), self.monthly
         if monthly is None:
-            return replace(self, whole=np.minimum(self.whole, ceiling), capped=self.whole > ceiling)
-        capped = self.whole > ceiling  # Months are added to it as they are met.
+            return replace(self, values=np.minimum(self.values, ceiling), capped=self.values > ceiling)
+        capped = self.values > ceiling  # Months are added to it as they are met.
 
         def bounded(age: int) -> Array:
             rates = monthly(age)
             capped[:, age] |= (rates > ceiling[age]).any(axis=0)
             return np.minimum(rates, ceiling[age])
 
-        return replace(self, whole=np.minimum(self.whole, ceiling), capped=capped, monthly=bounded)
+        return replace(self, values=np.minimum(self.values, ceiling), capped=capped, monthly=bounded)
 
 
-def curves_of(kind: "Multistate", draws: Draws, year: int | None) -> dict[str, Curve]:
+def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
     """In the order of the study's transitions."""
-    study, ages = kind.study, kind.ages[:-1]
+    study, ages = inputs.study, inputs.ages[:-1]
     if study.matrix:
-        return _matrix(kind, draws)
-    labels, curves = kind.labels(draws.stratum, year), {}
+        return _matrix(inputs, draws)
+    labels, curves, elsewhere = inputs.labels(draws.stratum, year), {}, sources(inputs)
     for name, move in study.transitions.items():
-        if move.basis == "panel":
-            curves[name] = _from_panel(name, draws, labels, ages)
-        elif move.basis == "counts":
-            fit = draws.fit(name)
-            curves[name] = Curve(fit.predict(grid(labels, ages)), [fit.estimate.label], outside(fit.model, ages, year))
-        elif move.basis == "table":
-            curves[name] = Curve(kind.known_rates(name, draws.stratum, year)[None], [], np.zeros(len(ages), bool))
+        if name in elsewhere:
+            curves[name] = Curve(**vars(elsewhere[name].at(draws, labels, ages)))
         else:
-            curves[name] = Curve(kind.known_rate(name, draws)[:, None], [], np.zeros(len(ages), bool))
+            curves[name] = _from_panel(name, draws, labels, ages)
         if "age" in move.variables:
             curves[name] = curves[name].held()
     return curves
 
 
-def _from_panel(name: str, draws: Draws, labels: dict, ages: Array) -> Curve:
+def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
     fit = draws.fit("panel")
     visits, design = fit.model.likelihood.visits, fit.model.likelihood.designs[name]
     beyond = (ages + 1 <= visits["age"].min()) | (ages >= visits["age"].max())
@@ -89,13 +79,13 @@ def _from_panel(name: str, draws: Draws, labels: dict, ages: Array) -> Curve:
     )
 
 
-def _matrix(kind: "Multistate", draws: Draws) -> dict[str, Curve]:
-    matrix, scheme = kind.study.matrix, kind.study.scheme
+def _matrix(inputs: Inputs, draws: Draws) -> dict[str, Curve]:
+    matrix, scheme = inputs.study.matrix, inputs.study.scheme
     assert matrix is not None
     rows = {state: np.array(matrix.rows[state])[:, None] for state in scheme.living}
     if matrix.counts:
         rows = {state: drawn_shares(row[:, 0], 0.0, draws, f"counts from {state}") for state, row in rows.items()}
     return {
-        name: Curve(rows[scheme.states[source]][target, :, None], [], np.zeros(len(kind.ages) - 1, bool))
+        name: Curve(rows[scheme.states[source]][target, :, None], [], np.zeros(len(inputs.ages) - 1, bool))
         for name, (source, target) in scheme.moves.items()
     }

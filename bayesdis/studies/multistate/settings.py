@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from bayesdis import limits
 from bayesdis.errors import listing, suggestion
-from bayesdis.inputs.scheme import Scheme
-from bayesdis.inputs.source import Cell, Settings, Source
-from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.inputs.source import Cell, Source
+from bayesdis.inputs.tables.panels.scheme import Scheme
+from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.core.sources.regressions import RegressionSection
 
 ROUNDING = 0.005  # how far from 1 published shares may sum
 OBSERVED = "observed"
@@ -36,7 +37,7 @@ class Transition(RegressionSection):
 
     @model_validator(mode="before")
     @classmethod
-    def _file_is_optional(cls, given: Any) -> Any:
+    def _file_is_optional(cls, given: Any) -> object:
         saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
         return {key: value for key, value in given.items() if key != "file"} if saved_without else given
 

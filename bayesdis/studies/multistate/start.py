@@ -1,34 +1,30 @@
 """The population's mix of states at the first age."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe
-from bayesdis.estimation.panel_likelihood import kish_scale
-from bayesdis.inputs.scheme import Sightings
-from bayesdis.inputs.table import origin, select
+from bayesdis.estimation.panel.data import kish_scale
+from bayesdis.inputs.rows import origin, select
+from bayesdis.inputs.tables.panels.scheme import Sightings
 from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import OBSERVED, ROUNDING
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
 
 NEAR = 2.5  # years either side of the first age, within which a visit shows the starting mix
 JEFFREYS = 0.5
 
 
-def starting_mix(kind: "Multistate", draws: Draws) -> Array | None:
+def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
     """Shares as (living state, row), or None if the study does not know them."""
-    study, living = kind.study, kind.study.scheme.living
+    study, living = inputs.study, inputs.study.scheme.living
     start = living[0] if study.start is None and study.life_table else study.start
     if start is None:
         return None
     if start == OBSERVED and start not in living:
         # One sample is behind every stratum that the panel does not tell apart.
-        stratum = {name: value for name, value in draws.stratum.items() if name in kind.tables["panel"]}
-        return drawn_shares(_near_first_age(kind, stratum), JEFFREYS, draws, "starting mix", *stratum.values())
+        stratum = {name: value for name, value in draws.stratum.items() if name in inputs.tables["panel"]}
+        return drawn_shares(_near_first_age(inputs, stratum), JEFFREYS, draws, "starting mix", *stratum.values())
     given = {start: 1.0} if isinstance(start, str) else start
     shares = {s: Target(0, 1).check(draws.value(v, f"start.{s}"), f"start.{s}") for s, v in given.items()}
     total = sum(shares.values(), np.zeros(1))
@@ -52,19 +48,19 @@ def drawn_shares(counts: Array, prior: float, draws: Draws, name: str, *stream: 
     return shares.T
 
 
-def _near_first_age(kind: "Multistate", stratum: dict) -> Array:
+def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
     """Effective counts by living state, from each person's visit nearest to the first age."""
-    visits, scheme = kind.tables["panel"], kind.study.scheme
+    visits, scheme = inputs.tables["panel"], inputs.study.scheme
     seen = Sightings.of(visits, scheme)
-    visits = visits.assign(_state=seen.state, _gap=(visits["age"] - kind.ages[0]).abs())
+    visits = visits.assign(_state=seen.state, _gap=(visits["age"] - inputs.ages[0]).abs())
     usable = (seen.state >= 0) & ~scheme.absorbing[seen.state] & ~seen.entry & (visits["_gap"] <= NEAR)
     rows = select(visits.assign(_usable=usable & (visits.get("weight", 1.0) > 0)), stratum)
     rows = rows[rows["_usable"]].sort_values("_gap", kind="stable").drop_duplicates("id")
     if rows.empty:
         raise InputError(
             f"{origin(visits)}: nobody{f' with {describe(stratum)}' if stratum else ''} is seen within {NEAR} years of "
-            f"age {kind.ages[0]}, so `start` cannot be observed. Give the shares, or change `ages`."
+            f"age {inputs.ages[0]}, so `start` cannot be observed. Give the shares, or change `ages`."
         )
     weights = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
-    weights = weights * kish_scale(weights) / (kind.study.panel.design_effect if kind.study.panel else 1)
+    weights = weights * kish_scale(weights) / (inputs.study.panel.design_effect if inputs.study.panel else 1)
     return np.bincount(rows["_state"], weights, len(scheme.states))[~scheme.absorbing]

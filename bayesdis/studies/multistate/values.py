@@ -1,29 +1,13 @@
 """Amounts on states and transitions, under a scenario."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.multistate.settings import MultistateStudy
-
-if TYPE_CHECKING:
-    from bayesdis.studies.multistate.study import Multistate
-
-DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
-AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
-
-
-def value_targets(study: MultistateStudy) -> Iterator[tuple[str, Target]]:
-    """What scenarios may change: each value as a whole, and each of its amounts."""
-    parts = [*dict.fromkeys(["alive", *study.states]), *(f"on_{move}" for move in study.scheme.moves)]
-    for name in study.values:
-        yield name, AMOUNT
-        yield from ((f"{name}_{part}", AMOUNT) for part in parts)
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.multistate.inputs import DISCOUNT, Inputs
 
 
 @dataclass(frozen=True)
@@ -35,11 +19,11 @@ class Prices:
     discount_rate: Array
 
     @classmethod
-    def of(cls, kind: "Multistate", draws: Draws, name: str, scenario: str) -> "Prices":
-        value, scheme = kind.study.values[name], kind.study.scheme
+    def of(cls, inputs: Inputs, draws: Draws, name: str, scenario: str) -> "Prices":
+        value, scheme = inputs.study.values[name], inputs.study.scheme
 
         def changed(target: str, amounts: Array) -> Array:
-            return draws.change(kind.scenarios[scenario], target, amounts, kind.ages[:-1])
+            return draws.change(inputs.scenarios[scenario], target, amounts, inputs.ages[:-1])
 
         def amount(given: Any, part: str) -> Array:
             return changed(f"{name}_{part}", draws.value(given, f"{name}_{part}")[:, None])
@@ -49,7 +33,7 @@ class Prices:
         yearly = [amount(value.states.get(s, 0.0), s) + (alive if s in scheme.living else 0) for s in scheme.states]
         each_time = [amount(value.transitions.get(move, 0.0), f"on_{move}") for move in scheme.moves]
         if value.discount_rate is None:
-            rate = kind.assumption("discount_rate", draws, scenario)
+            rate = inputs.assumption("discount_rate", draws, scenario)
         else:
             place = f"values.{name}.discount_rate"
             rate = DISCOUNT.check(draws.value(value.discount_rate, place), place)

@@ -1,5 +1,1 @@
 """Relational models: a ragged schedule as a function of a reliable one, for a nation and for its areas."""
-
-from bayesdis.studies.relational.study import RelationalKind
-
-KIND = RelationalKind

@@ -9,11 +9,12 @@ from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.errors import spans
-from bayesdis.estimation.relational import Relational
-from bayesdis.inputs.table import refuse
+from bayesdis.estimation.relational.model import Relational
+from bayesdis.inputs.rows import refuse
+from bayesdis.inputs.tables.bands import overlaps
 from bayesdis.markov.relational import logits
 from bayesdis.studies.relational.settings import AreasSection
-from bayesdis.studies.relational.standards import graduated, overlaps, refuse_uncovered, with_prevalence
+from bayesdis.studies.relational.standards import graduated, refuse_uncovered, with_prevalence
 
 
 @dataclass(frozen=True)

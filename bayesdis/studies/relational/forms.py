@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.relational import Relational
-from bayesdis.estimation.selection import f_sequence, pointwise_elpd, restricted_brass, signs, stacking_weights
+from bayesdis.estimation.relational.selection import (
+    f_sequence,
+    pointwise_elpd,
+    restricted_brass,
+    signs,
+    stacking_weights,
+)
 from bayesdis.markov.relational import BENDS, FORMS, logits
 from bayesdis.studies.core.draws import Draws, Fitted
+from bayesdis.studies.relational.settings import STACKED
 
-STACKED = "stacked"
 TRACED_CELLS = 8  # of the stacked schedule, which stand for it when a variance is shared out
 
 
@@ -69,7 +74,7 @@ class Forms:
         for position, form in enumerate(forms):
             for name, values in curves[form].coefficients.items():
                 mixed[name][source == position] = values[source == position]
-        cells = first.model.cells.iloc[np.linspace(0, len(first.model.z) - 1, TRACED_CELLS).astype(int)]
+        cells = first.model.bands.cells.iloc[np.linspace(0, len(first.model.z) - 1, TRACED_CELLS).astype(int)]
         traced = logits(mixed, first.model.z[cells.index], cells["age"].to_numpy() < first.model.break_age)
         self.draws.used[label] = traced[rows.posterior]
         return Curve(mixed, [label])
@@ -107,20 +112,3 @@ class Forms:
             stacking_weight=stacking_weights(scores) if self.draws.rows.draws else np.nan,
             chosen_by_loo=pd.array(table.index == best if self.draws.rows.draws else [None] * len(table), "boolean"),
         )
-
-
-def why_left_out(model: Relational) -> str | None:
-    """Why the data can say nothing of one of this form's coefficients, if that is so."""
-    if "lambda" in model.coefficients and not (model.z > 0).any():
-        return "the standard never passes ½ at the ages fitted, so the data say nothing of lambda"
-    if "kappa" in model.coefficients and not (model.z < 0).any():
-        return "the standard is never below ½ at the ages fitted, so the data say nothing of kappa"
-    young = model.bands.mean(model.below) > 1 - 1e-9
-    if "delta" in model.coefficients and not young.any():
-        return f"no band lies below the break at age {model.break_age}"
-    needed = len(set(model.coefficients) - {"delta"})
-    if len(np.unique(model.bands.mean(model.z)[~young].round(12))) < needed:
-        return f"the standard takes fewer than {needed} values at the ages fitted" + " from the break on" * bool(
-            young.any()
-        )
-    return None

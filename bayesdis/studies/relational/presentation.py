@@ -1,70 +1,70 @@
 """The report of a `relational` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.errors import listing
-from bayesdis.estimation.least_squares import bias_warnings
+from bayesdis.estimation.relational.twin import bias_warnings
+from bayesdis.findings import Finding
+from bayesdis.inputs.tables.bands import band_middle
 from bayesdis.presentation import Chart, Listing, Presentation, Section, who
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.regressions import band_middle
-from bayesdis.studies.relational.conventions import warnings
-from bayesdis.studies.relational.forms import STACKED, Forms
+from bayesdis.studies.core.sources import expectancies
+from bayesdis.studies.relational.fits import forms_of
+from bayesdis.studies.relational.forms import Forms
+from bayesdis.studies.relational.inputs import Inputs
+from bayesdis.studies.relational.settings import STACKED
 from bayesdis.studies.relational.standards import within
-from bayesdis.studies.sullivan import lives
 
-if TYPE_CHECKING:
-    from bayesdis.studies.relational.study import RelationalKind
-
-NAMES = lives.NAMES | {"people": "People with the disability", "overall_prevalence": "Share with the disability"}
+NAMES = expectancies.NAMES | {"people": "People with the disability", "overall_prevalence": "Share with the disability"}
 MOST_RANKED = 60  # areas in one chart
 MOST_LISTED = 200  # areas of one stratum in the page's table
 LEAST_SQUARES = ["model", "r_squared", "sum_of_squares", "compared_with", "p_value", "signs", "chosen_by_f_test"]
 LOO = ["model", "elpd_difference", "elpd_difference_se", "stacking_weight", "chosen_by_loo"]
 
 
-def present(kind: "RelationalKind", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     outcomes, rates = tables["outcomes"], tables["rates"]
-    base = outcomes[(outcomes["scenario"] == "base") & (outcomes["model"] == kind.leading)]
-    strata = list(dict.fromkeys([*kind.study.by, "year"]))
-    national = _national(kind, base)
+    base = outcomes[(outcomes["scenario"] == "base") & (outcomes["model"] == inputs.leading)]
+    strata = list(dict.fromkeys([*inputs.study.by, "year"]))
+    national = _national(inputs, base)
     ages = national.groupby([*strata, "outcome"], dropna=False)["age"].transform("first")
     headline = national[(national["age"] == ages) & ~national["outcome"].isin(["disability_free_share"])]
     headline = headline[headline["outcome"] != "life_expectancy"]
     forms = pd.concat(
-        [Forms.of(draws.within(stratum), kind.forms(stratum)).comparison() for stratum in kind.fitted_strata],
+        [Forms.of(draws.within(stratum), forms_of(inputs, stratum)).comparison() for stratum in inputs.fitted_strata],
         ignore_index=True,
     )
-    forms = forms.reindex(columns=list(dict.fromkeys([*kind.study.by, *forms])))
-    schedules = _schedules(kind, _national(kind, rates))
-    sections = [_fit(kind, schedules, strata), _forms(kind, schedules, forms, strata)]
-    sections += [_areas(base[base["area"].notna()], strata)] if kind.study.areas else []
-    found = warnings(kind) + _bias_warnings(draws, forms)
-    return Presentation(_answer(kind, headline, forms), headline, sections, NAMES, {"forms": forms}, found)
+    forms = forms.reindex(columns=list(dict.fromkeys([*inputs.study.by, *forms])))
+    schedules = _schedules(inputs, _national(inputs, rates))
+    sections = [_fit(inputs, schedules, strata), _forms(inputs, schedules, forms, strata)]
+    sections += [_areas(base[base["area"].notna()], strata)] if inputs.study.areas else []
+    found = _bias_warnings(draws, forms)
+    return Presentation(_answer(inputs, headline, forms), headline, sections, NAMES, {"forms": forms}, found)
 
 
-def _bias_warnings(draws: Draws, forms: pd.DataFrame) -> list[str]:
+def _bias_warnings(draws: Draws, forms: pd.DataFrame) -> list[Finding]:
     """`forms` has a row for each of the first fits, in their order."""
     chosen = [estimate for (_, estimate), kept in zip(draws.fits, forms["chosen_by_f_test"], strict=False) if kept]
     return bias_warnings(chosen)
 
 
-def _national(kind: "RelationalKind", table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["area"].isna()] if kind.study.areas else table
+def _national(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["area"].isna()] if inputs.study.areas else table
 
 
-def _schedules(kind: "RelationalKind", rates: pd.DataFrame) -> pd.DataFrame:
+def _schedules(inputs: Inputs, rates: pd.DataFrame) -> pd.DataFrame:
     """Each model's schedule at the middle of its bands, then the observed proportions with no model."""
     parts = []
-    for stratum in kind.strata():
-        observed = pd.concat(kind.schedules(stratum).values())
+    for stratum in inputs.strata():
+        observed = pd.concat(inputs.schedules(stratum).values())
         points = pd.DataFrame({"age": band_middle(observed), "observed": observed["cases"] / observed["total"]})
-        for year in kind.years(stratum):
+        for year in inputs.years(stratum):
             labels = {name: value for name, value in {**stratum, "year": year}.items() if value is not None}
-            cells = within(kind.standard(stratum, year), kind.study.ages)
+            cells = within(inputs.standard(stratum, year), inputs.study.ages)
             own = rates[(rates[list(labels)] == pd.Series(labels)).all(axis=1)] if labels else rates
             middles = dict(zip(cells["age"], band_middle(cells), strict=True))
             parts += [own.assign(age=own["age"].map(middles)), points.assign(**labels)]
@@ -78,15 +78,17 @@ def _layout(strata: list[str], table: pd.DataFrame) -> dict[str, Any]:
     return {"panels": panels, "views": [name for name in strata if name not in panels]}
 
 
-def _fit(kind: "RelationalKind", schedules: pd.DataFrame, strata: list[str]) -> Section:
-    data = schedules[schedules["model"].isna() | (schedules["model"] == kind.leading)].sort_values("age", kind="stable")
+def _fit(inputs: Inputs, schedules: pd.DataFrame, strata: list[str]) -> Section:
+    data = schedules[schedules["model"].isna() | (schedules["model"] == inputs.leading)].sort_values(
+        "age", kind="stable"
+    )
     # A point has no flag of its own, and would break the shading.
     data["extrapolated"] = data["extrapolated"].astype("boolean").fillna(False).astype(bool)
     common = {"x": "age", "x_label": "Age", **_layout(strata, schedules)}
     caption = "Ages with no cases have no logit, and are not drawn. They count in the posterior all the same."
     return Section(
         "The data, and the fitted schedules",
-        f"Points are the survey's proportions, and the curve is the {kind.leading} model. The band is the "
+        f"Points are the survey's proportions, and the curve is the {inputs.leading} model. The band is the "
         "uncertainty of the curve, not the range in which points should fall.",
         [
             Chart("fit", "Observed and fitted prevalence", data, scale="percent", **common),
@@ -95,10 +97,10 @@ def _fit(kind: "RelationalKind", schedules: pd.DataFrame, strata: list[str]) -> 
     )
 
 
-def _forms(kind: "RelationalKind", schedules: pd.DataFrame, forms: pd.DataFrame, strata: list[str]) -> Section:
-    curves = schedules[schedules["model"].isin(kind.study.forms)]
+def _forms(inputs: Inputs, schedules: pd.DataFrame, forms: pd.DataFrame, strata: list[str]) -> Section:
+    curves = schedules[schedules["model"].isin(inputs.study.forms)]
     shown = "mean" if curves["mean"].notna().any() else "frequentist"
-    by = kind.study.by
+    by = inputs.study.by
     blocks: list[Chart | Listing] = [
         Listing(
             "Least squares and F tests",
@@ -106,7 +108,7 @@ def _forms(kind: "RelationalKind", schedules: pd.DataFrame, forms: pd.DataFrame,
             "A form is chosen if it beats the next simplest at the 5% level, and shows no sign of too many parameters.",
         )
     ]
-    if kind.leading == STACKED:
+    if inputs.leading == STACKED:
         data, layout = curves[[*strata, "model", "age", shown]], _layout(strata, curves)
         blocks.insert(
             0,
@@ -151,18 +153,18 @@ def _areas(outcomes: pd.DataFrame, strata: list[str]) -> Section:
     )
 
 
-def _answer(kind: "RelationalKind", headline: pd.DataFrame, forms: pd.DataFrame) -> str:
+def _answer(inputs: Inputs, headline: pd.DataFrame, forms: pd.DataFrame) -> str:
     shares = headline[headline["outcome"] == "overall_prevalence"].dropna(subset=["mean", "frequentist"], how="all")
     if shares.empty:
         return "Too few ages have cases for least squares. Run with the method nuts, which accepts zero cells."
-    by = kind.study.by
+    by = inputs.study.by
     if "year" not in by and pd.notna(year := shares["year"].max()):
         shares = shares[shares["year"] == year]
     ordered = shares.sort_values(["mean", "frequentist"])
     least, most = (f"{_percent(row)} of {who(row, by)}" for _, row in ordered.iloc[[0, -1]].iterrows())
     span = f"is {least}" if len(shares) == 1 else f"runs from {least} to {most}"
     sentence = f"From age {shares['age'].min()} on, the share with the disability {span}."
-    if kind.leading != STACKED:
+    if inputs.leading != STACKED:
         return sentence
     for column, words in (
         ("chosen_by_loo", "Leave-one-out prediction prefers"),

@@ -2,58 +2,68 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdis.arrays import Array
-from bayesdis.estimation.between_areas import pooled
-from bayesdis.estimation.relational import Relational
+from bayesdis.arrays import Array, Stratum
+from bayesdis.estimation.relational.between_areas import pooled
+from bayesdis.estimation.relational.model import Relational
+from bayesdis.inputs.tables.bands import last_ages, overlaps
 from bayesdis.markov.relational import logits, shifted_to, weighted
-from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.regressions import outside
+from bayesdis.studies.core.sources.expectancies import CLIPPED, changed_prevalence, covering, health_expectancies
+from bayesdis.studies.core.sources.rates import outside
 from bayesdis.studies.relational.areas import Areas
-from bayesdis.studies.relational.forms import Curve
-from bayesdis.studies.relational.settings import SPREADS
-from bayesdis.studies.relational.standards import last_ages, overlaps, within
-from bayesdis.studies.sullivan.lives import CLIPPED, changed_prevalence, covering
-
-if TYPE_CHECKING:
-    from bayesdis.studies.relational.study import RelationalKind
+from bayesdis.studies.relational.fits import forms_of, model_of, spread_of, surveyed
+from bayesdis.studies.relational.forms import Curve, Forms
+from bayesdis.studies.relational.inputs import Inputs
+from bayesdis.studies.relational.settings import SPREADS, STACKED
+from bayesdis.studies.relational.standards import within
 
 CHUNK = 1_000_000  # rows × areas × bands held at once
 MOST_TRACED = 100  # areas whose own terms are kept, so that variances can be shared out
 AREA_TERM = "between areas"
-SPREAD = Target(0, 3, by_age=False)
+
+
+def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
+    forms = forms_of(inputs, draws.stratum)
+    curves = Forms.of(draws, forms).curves(inputs.leading == STACKED)
+    for year in inputs.years(draws.stratum):
+        projection = Projection(inputs, draws, year, model_of(inputs, draws.stratum, forms[0]), curves)
+        yield from projection.national()
+        if inputs.study.areas:
+            yield from projection.local()
 
 
 @dataclass(frozen=True)
 class Projection:
-    kind: "RelationalKind"
+    inputs: Inputs
     draws: Draws
     year: int | None
     model: Relational  # any of the stratum's forms: they have the same data
     curves: Mapping[str, Curve]
 
     def national(self) -> Iterator[Quantity]:
-        kind, stratum = self.kind, self.draws.stratum
-        cells = within(kind.standard(stratum, self.year), kind.study.ages)
+        inputs, stratum = self.inputs, self.draws.stratum
+        cells = within(inputs.standard(stratum, self.year), inputs.study.ages)
         z, people = special.logit(cells["prevalence"].to_numpy()), cells["total"].to_numpy()
         for name, curve in self.curves.items():
             p = special.expit(self._logits(curve, z, cells))
             yield self._rates(name, p, cells, z, None)
             yield from self._totals(name, p, cells, people, None, curve.sources)
-            if kind.study.life_table:
-                lives = kind.lives(stratum, self.year)
-                labels = self._labels(name, None, kind.study.report_ages or lives.ages[:1])
-                yield from lives.outcomes(kind, self.draws, p[:, covering(cells, lives, "")], labels, curve.sources)
+            if inputs.study.life_table:
+                lives = inputs.mortality(stratum, self.year)
+                labels = self._labels(name, None, inputs.study.report_ages or lives.ages[:1])
+                by_age = p[:, covering(cells, lives, "")]
+                yield from health_expectancies(lives, inputs.scenarios, self.draws, by_age, labels, curve.sources)
 
     def local(self) -> Iterator[Quantity]:
         """Areas a few at a time, so that memory does not grow with their number."""
-        areas, rows = self.kind.areas(self.draws.stratum, self.year), self.draws.rows
+        areas, rows = self.inputs.areas(self.draws.stratum, self.year), self.draws.rows
         survey = self._survey(areas)
         between, by_age = (self._spread(name)[:, None] for name in SPREADS)
         within_area = np.sqrt(np.maximum(by_age**2 - between**2, 0))[:, :, None]
@@ -75,18 +85,18 @@ class Projection:
                 wanted, offset, sd = pooled(expected, between, cases, total, people.sum(axis=1))
                 wanted[1:] += (offset + sd * level)[1:]
                 p = shifted_to(logit + shape, shares, wanted)
-                if name in self.kind.scheduled:
+                if name in self.inputs.scheduled:
                     yield self._rates(name, p, areas.bands, z, names)
                 yield from self._totals(name, p, areas.bands, people, names, [*curve.sources, AREA_TERM] * traced)
 
     def _survey(self, areas: Areas) -> dict[str, Array]:
-        surveyed, nothing = self.kind.surveyed(self.draws.stratum), np.zeros(len(areas.names))
-        found = surveyed.by_area(areas) if surveyed else {"cases": nothing, "total": nothing, "shares": areas.people}
+        counted, nothing = surveyed(self.inputs, self.draws.stratum), np.zeros(len(areas.names))
+        found = counted.by_area(areas) if counted else {"cases": nothing, "total": nothing, "shares": areas.people}
         shares = found["shares"].clip(min=1e-12)
         return found | {"shares": shares / shares.sum(axis=1, keepdims=True)}
 
     def _spread(self, name: str) -> Array:
-        given = self.kind.spread(name, self.draws.stratum)
+        given = spread_of(self.inputs, name, self.draws.stratum)
         return self.draws.fit(name).values[:, 0] if given is None else self.draws.value(given, name)
 
     def _normals(self, names: Array, bands: int) -> tuple[Array, Array]:
@@ -102,11 +112,11 @@ class Projection:
         return level, shape
 
     def _logits(self, curve: Curve, z: Array, cells: pd.DataFrame) -> Array:
-        return logits(curve.coefficients, z, cells["age"].to_numpy() < self.kind.study.break_age)
+        return logits(curve.coefficients, z, cells["age"].to_numpy() < self.inputs.study.break_age)
 
     def _rates(self, name: str, p: Array, cells: pd.DataFrame, z: Array, areas: Array | None) -> Quantity:
         ages, fitted = cells["age"].to_numpy(), self.model.z
-        beyond = outside(self.model, ages, self.year) | (z < fitted.min() - 1e-9) | (z > fitted.max() + 1e-9)
+        beyond = outside(self.model.rows, ages, self.year) | (z < fitted.min() - 1e-9) | (z > fitted.max() + 1e-9)
         return Quantity("rates", "prevalence", p, self._labels(name, areas, ages), extrapolated=beyond, sources=[])
 
     def _totals(
@@ -114,20 +124,20 @@ class Projection:
     ) -> Iterator[Quantity]:
         """People with the disability, and their share, from each report age on."""
         ages = cells["age"].to_numpy()
-        starts = np.array(self.kind.study.report_ages or ages[:1])
+        starts = np.array(self.inputs.study.report_ages or ages[:1])
         ends = last_ages(cells)
         counted = people[..., None, :] * overlaps(pd.DataFrame({"age": starts, "age_end": np.inf}), cells)
         labels = self._labels(model, areas, starts)
-        for name, scenario in self.kind.scenarios.items():
+        for name, scenario in self.inputs.scenarios.items():
             changed, clipped = changed_prevalence(self.draws, scenario, p, ages, ends)
             if clipped is not None:
                 yield Quantity("limits", CLIPPED, clipped, self._labels(model, areas, ages), name)
             cases = weighted(changed[..., None, :], counted)
-            if areas is not None or self.kind.counts_people:
+            if areas is not None or self.inputs.counts_people:
                 yield Quantity("outcomes", "people", cases, labels, name, sources=sources)
             with np.errstate(invalid="ignore"):
                 share = cases / counted.sum(axis=-1)
             yield Quantity("outcomes", "overall_prevalence", share, labels, name, sources=sources)
 
-    def _labels(self, model: str, areas: Array | None, ages: Any) -> dict[str, Any]:
-        return {"year": self.year, "model": model, **({"area": areas} if self.kind.study.areas else {}), "age": ages}
+    def _labels(self, model: str, areas: Array | None, ages: Any) -> Stratum:
+        return {"year": self.year, "model": model, **({"area": areas} if self.inputs.study.areas else {}), "age": ages}

@@ -5,16 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis.errors import suggestion
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.families import BINOMIAL
-from bayesdis.estimation.regression import likelihood_name
-from bayesdis.inputs.source import Settings, Source
+from bayesdis.estimation.terms.families import BINOMIAL, likelihood_name
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inputs.source import Source
 from bayesdis.markov.relational import FORMS
-from bayesdis.studies.core.regressions import FittedSection
+from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Age, Study, Value, form
-from bayesdis.studies.sullivan.settings import LifeTableSection
+from bayesdis.studies.core.sources.life_table import LifeTableSection
+from bayesdis.studies.core.sources.regressions import FittedSection
 
 BREAK_AGE = 60
+STACKED = "stacked"
 SPREADS = ("between_area_sd", "area_age_sd")
 
 _Weights = Literal["observed", "five_year", "equal"]
@@ -67,7 +68,7 @@ class RelationalStudy(Study):
 
     @field_validator("forms", mode="before")
     @classmethod
-    def _known_forms(cls, given: Any) -> Any:
+    def _known_forms(cls, given: Any) -> object:
         given = [given] if isinstance(given, str) else given
         for name in given if isinstance(given, list | tuple) else ():
             if not isinstance(name, str) or name not in FORMS:

@@ -1,39 +1,25 @@
 """The standard: reading it, graduating it, and matching a schedule's bands to its own."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
 from bayesdis.errors import InputError, spans
-from bayesdis.estimation.regression import OPEN_BAND_YEARS, Bands
-from bayesdis.inputs.ages import band_label
-from bayesdis.inputs.counts import read_proportions
-from bayesdis.inputs.table import Columns, Table, as_text, open_table, origin, refuse
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.table import Table, as_text, open_table
+from bayesdis.inputs.rows import origin, refuse
+from bayesdis.inputs.tables.bands import Bands, last_ages, overlaps
+from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.markov.graduation import graduate
 from bayesdis.studies.relational.settings import StandardSection
 
 
-@dataclass(frozen=True)
-class Matched:
-    """A schedule's `rows`; the standard's `cells` that they span, in order; and how each row averages them."""
-
-    rows: pd.DataFrame
-    cells: pd.DataFrame
-    bands: Bands
-
-    @classmethod
-    def of(cls, pairs: list[tuple[pd.DataFrame, pd.DataFrame]]) -> "Matched":
-        """From each year's schedule and standard."""
-        cells, widths = [], []
-        for rows, standard in pairs:
-            inside = overlaps(rows, standard) > 0
-            cells.append(standard.iloc[np.nonzero(inside)[1]])
-            widths.append(inside.sum(axis=1))
-        rows, spanned = pd.concat([rows for rows, _ in pairs], ignore_index=True), pd.concat(cells, ignore_index=True)
-        owner = np.repeat(np.arange(len(rows)), np.concatenate(widths))
-        return cls(rows, spanned, Bands.of(owner, spanned["total"].to_numpy().clip(min=1e-12)))
+def matched(pairs: list[tuple[pd.DataFrame, pd.DataFrame]]) -> Bands:
+    """Each row of each year's schedule as a mean of that year's standard, weighted by its people."""
+    inside = [overlaps(rows, standard) > 0 for rows, standard in pairs]
+    spanned = [standard.iloc[np.nonzero(own)[1]] for (_, standard), own in zip(pairs, inside, strict=True)]
+    cells, widths = pd.concat(spanned, ignore_index=True), np.concatenate([own.sum(axis=1) for own in inside])
+    return Bands(cells, np.repeat(np.arange(len(widths)), widths), cells["total"].to_numpy().clip(min=1e-12))
 
 
 def read_standard(section: StandardSection, by: list[str]) -> Table:
@@ -46,21 +32,6 @@ def read_standard(section: StandardSection, by: list[str]) -> Table:
     total = last_ages(frame) - frame["age"] + 1
     frame = frame.assign(cases=frame["prevalence"] * total, total=total, _rates_only=True)
     return Table(frame.drop(columns="prevalence"), table.notes)
-
-
-def last_ages(rows: pd.DataFrame, open_band_end: int | None = None) -> Array:
-    """Each band's last age, with an end for an open one."""
-    starts, ends = rows["age"].to_numpy(), rows["age_end"].to_numpy()
-    closing = starts + OPEN_BAND_YEARS - 1 if open_band_end is None else np.maximum(starts, open_band_end)
-    return np.where(np.isinf(ends), closing, ends).astype(int)
-
-
-def overlaps(rows: pd.DataFrame, cells: pd.DataFrame) -> Array:
-    """The share of each cell's ages that lies in each row, as (row, cell). Both may end with an open band."""
-    first, last = cells["age"].to_numpy(), last_ages(cells)
-    starts, ends = rows["age"].to_numpy()[:, None], rows["age_end"].to_numpy()[:, None]
-    starts = np.where(np.isinf(cells["age_end"].to_numpy()), np.minimum(starts, last), starts)
-    return (np.minimum(ends, last) - np.maximum(starts, first) + 1).clip(min=0) / (last - first + 1)
 
 
 def within(rows: pd.DataFrame, ages: tuple[int, int] | None) -> pd.DataFrame:

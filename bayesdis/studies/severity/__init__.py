@@ -1,5 +1,1 @@
 """Graded severity: levels of disability, calibrated to a cross-section and projected through calendar time."""
-
-from bayesdis.studies.severity.study import GradedSeverity
-
-KIND = GradedSeverity

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.severity_curves import ASSUMED
+from bayesdis.estimation.severity.curves import ASSUMED
+from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.severity.settings import SeverityStudy
 

@@ -3,22 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
-from bayesdis.estimation.distributions import Distribution
-from bayesdis.estimation.severity_curves import ASSUMED, vectors
-from bayesdis.markov.severity import SCALARS, WIDTHS, dip, extra_by_age, extra_by_level, rise
-from bayesdis.markov.severity_calendar import Rates, advance
-from bayesdis.markov.severity_cohort import age_table, stationary
+from bayesdis.estimation.severity.curves import ASSUMED, vectors
+from bayesdis.inference.distributions import Distribution
+from bayesdis.markov.severity.calendar import Rates, advance
+from bayesdis.markov.severity.cohort import age_table, stationary
+from bayesdis.markov.severity.year import SCALARS, WIDTHS, dip, extra_by_age, extra_by_level, rise
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.severity.calibration import given_values
-
-if TYPE_CHECKING:
-    from bayesdis.studies.severity.study import GradedSeverity
+from bayesdis.studies.severity.fits import beyond_survey, curves_of, is_fitted
+from bayesdis.studies.severity.inputs import Inputs
+from bayesdis.studies.severity.parameters import given_values
+from bayesdis.studies.severity.settings import Trends
 
 CLIPPED = 16  # the bit after the kernels' own
 RATES = ("onset", "mortality", "deterioration", *ASSUMED)  # what `set`, `multiply` and `add` may change
@@ -37,27 +37,27 @@ class Origin:
     and `back` gives each row's place among those.
     """
 
-    kind: "GradedSeverity"
+    inputs: Inputs
     draws: Draws
     thetas: Array
     kept: Array
     back: Array
 
     @classmethod
-    def of(cls, kind: "GradedSeverity", draws: Draws) -> "Origin":
+    def of(cls, inputs: Inputs, draws: Draws) -> "Origin":
         source = np.arange(draws.rows.size)
-        if kind.is_fitted(draws.stratum):
+        if is_fitted(inputs, draws.stratum):
             fitted = draws.fit("prevalence")
             thetas, replicates = fitted.model.thetas(fitted.values), fitted.estimate.twin.replicates
             source[draws.rows.frequentist] = 1 + np.arange(draws.rows.replicates) % (
                 1 if replicates is None else len(replicates)
             )
         else:
-            curves = kind.curves(draws.stratum)
-            values = {name: draws.value(given, _label(kind, name, given)) for name, given in curves.known.items()}
+            curves = curves_of(inputs, draws.stratum)
+            values = {name: draws.value(given, _label(inputs, name, given)) for name, given in curves.known.items()}
             thetas = vectors(curves.levels, values, max(map(len, values.values())))
         kept, back = np.unique(source, return_inverse=True)
-        return cls(kind, draws, thetas[kept] if len(thetas) > 1 else thetas, kept, back)
+        return cls(inputs, draws, thetas[kept] if len(thetas) > 1 else thetas, kept, back)
 
     def thin(self, values: Array) -> Array:
         return values[self.kept] if len(values) > 1 else values
@@ -75,11 +75,11 @@ class Origin:
 
     @cached_property
     def ramp(self) -> Array:
-        return extra_by_level(len(self.kind.study.levels), self.kind.study.above)
+        return extra_by_level(len(self.inputs.study.levels), self.inputs.study.above)
 
     @cached_property
     def years(self) -> list[Any]:
-        return self.kind.years(self.draws.stratum)
+        return self.inputs.years(self.draws.stratum)
 
     @cached_property
     def elapsed(self) -> Array:
@@ -88,17 +88,17 @@ class Origin:
 
     @cached_property
     def q(self) -> Array:
-        """(years since the first, age), until the youngest cohort that is reported on has died."""
-        lives, ages, first = self.kind.lives(self.draws.stratum), self.kind.ages, self.years[0]
-        count = self.elapsed[-1] + len(ages)
-        return np.array([lives.q(None if first is None else first + u, ages[:-1]) for u in range(count)])
+        """(row, years since the first, age), until the youngest cohort that is reported on has died."""
+        lives, ages, first = self.inputs.life_table(self.draws.stratum), self.inputs.ages, self.years[0]
+        years = [None if first is None else first + u for u in range(self.elapsed[-1] + len(ages))]
+        return np.stack([self.thin(lives.at(year, ages[:-1]).drawn(self.draws).q) for year in years], axis=1)
 
     @cached_property
     def stationary(self) -> tuple[Array, Array]:
         """The first year's mix (row, age, level), and the limits hit on the way to it (row, age)."""
-        kind, stratum = self.kind, self.draws.stratum
-        q = kind.lives(stratum).q(kind.stationary_year(stratum), kind.ages[:-1])
-        return stationary(self.thetas, age_table(kind.ages, q), self.ramp)
+        inputs, stratum = self.inputs, self.draws.stratum
+        q = inputs.life_table(stratum).at(inputs.stationary_year(stratum), inputs.ages[:-1]).q[0]
+        return stationary(self.thetas, age_table(inputs.ages, q), self.ramp)
 
     def onset(self, ages: Array) -> Array:
         part = rise(np.log(self["onset_b"]), self["onset_c"], ages)
@@ -112,7 +112,7 @@ class Origin:
     @cached_property
     def steady(self) -> dict[str, Array]:
         """The rates of the first year, as (row, age)."""
-        ages = self.kind.ages[:-1]
+        ages = self.inputs.ages[:-1]
         constant = {name: np.repeat(self[name], len(ages), axis=1) for name in ("deterioration", *ASSUMED)}
         constant = {name: values[:1] if (values == values[0]).all() else values for name, values in constant.items()}
         return {"onset": self.onset(ages), "ratio": self.ratio(ages), **constant}
@@ -130,7 +130,7 @@ class Course:
 
     @classmethod
     def of(cls, origin: Origin, name: str) -> "Course":
-        draws, scenario, ages = origin.draws, origin.kind.scenarios[name], origin.kind.ages[:-1]
+        draws, scenario, ages = origin.draws, origin.inputs.scenarios[name], origin.inputs.ages[:-1]
         trends = {key: origin.thin(values)[:, None] for key, values in _trends(draws, scenario).items()}
         changes = {}
         for rate in RATES:
@@ -139,7 +139,7 @@ class Course:
                     origin.thin(draws.change(scenario, rate, np.full((1, len(ages)), v), ages)) for v in (0.0, 1.0)
                 )
                 changes[rate] = one - term, term
-        rows = max(map(len, [origin.thetas, *trends.values(), *(factor for factor, _ in changes.values())]))
+        rows = max(map(len, [origin.thetas, origin.q, *trends.values(), *(factor for factor, _ in changes.values())]))
         return cls(origin, name, trends, changes, np.zeros((rows, len(ages)), np.uint8))
 
     @property
@@ -155,22 +155,22 @@ class Course:
         mix, widths = rows_of(origin.stationary[0], rows), rows_of(origin.widths, rows)
         for elapsed in range(origin.elapsed[-1] + 1):
             yield elapsed, mix
-            youngest = min(origin.kind.report_ages) - (origin.elapsed[-1] - elapsed) - origin.kind.ages[0]
+            youngest = min(origin.inputs.report_ages) - (origin.elapsed[-1] - elapsed) - origin.inputs.ages[0]
             rates = self.rates(elapsed, 0 if every_age else max(youngest, 0))  # The last year's are checked too.
             if elapsed < origin.elapsed[-1]:
                 advance(mix, rates, widths, origin.ramp, self.limits)
 
     def q(self, elapsed: int) -> Array:
         """A year's life table, as (row, age)."""
-        return self._changed("mortality", self.origin.q[None, elapsed], 0)
+        return self._changed("mortality", self.origin.q[:, elapsed], 0)
 
     def rates(self, elapsed: int, first: int = 0, cohort: bool = False) -> Rates:
         """The rates from the age at position `first` on: all in one year, or in the years that a cohort meets them."""
         origin, trends = self.origin, self.trends
-        ages = origin.kind.ages[first:-1]
+        ages = origin.inputs.ages[first:-1]
         u = elapsed + np.arange(len(ages)) * cohort
         found = {name: values[:, first:] for name, values in origin.steady.items()}
-        found["mortality"] = origin.q[u, first + np.arange(len(ages))][None]
+        found["mortality"] = origin.q[:, u, first + np.arange(len(ages))]
         if "onset_delay" in trends:
             found["onset"] = origin.onset(ages - trends["onset_delay"] * u)
         if "severity_delay" in trends:
@@ -186,7 +186,7 @@ class Course:
                 found[name] = found[name] + trends[f"{name}_change"] * u
         if not self.is_base:
             found |= {name: self._changed(name, found[name], first) for name in RATES}
-        first_q, pace, load = origin.q[:1, first:], np.full((1, len(ages)), np.nan), np.zeros((1, len(ages)))
+        first_q, pace, load = origin.q[:, 0, first:], np.full((1, len(ages)), np.nan), np.zeros((1, len(ages)))
         if "disabled_mortality_pace" in trends:
             change = np.divide(
                 found["mortality"] - first_q, first_q, np.zeros(found["mortality"].shape), where=first_q > 0
@@ -216,11 +216,11 @@ class Course:
         origin = self.origin
         if cohort or not bad.any():
             return
-        bad = np.pad(bad, (len(origin.kind.ages) - 1 - len(bad), 0))
-        outside = origin.kind.outside(origin.draws.stratum)
+        bad = np.pad(bad, (len(origin.inputs.ages) - 1 - len(bad), 0))
+        outside = beyond_survey(origin.inputs, origin.draws.stratum)
         if (bad := bad if outside is None else bad & ~outside[:-1]).any():
             raise InputError(
-                f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.kind.ages[bad.argmax()]} "
+                f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.inputs.ages[bad.argmax()]} "
                 f"in {origin.years[0] + elapsed}. A probability must stay in [0, 1]: weaken the trend, or end "
                 "`years` sooner."
             )
@@ -231,10 +231,10 @@ def rows_of(values: Array, rows: int) -> Array:
     return np.array(np.broadcast_to(values, (rows, *values.shape[1:])), order="C")
 
 
-def check_trends(kind: "GradedSeverity", draws: Draws) -> None:
+def check_trends(inputs: Inputs, draws: Draws) -> None:
     """Refuse whatever trend can be seen to leave its range without a fit."""
-    years, given = kind.years(draws.stratum), given_values(kind.study, draws.stratum)
-    for name, scenario in kind.scenarios.items():
+    years, given = inputs.years(draws.stratum), given_values(inputs.study, draws.stratum)
+    for name, scenario in inputs.scenarios.items():
         if scenario.trends and scenario.ages:
             raise InputError(f"scenarios.{name}: a trend holds at every age, so it cannot be given with `ages`.")
         for key, values in _trends(draws, scenario).items():
@@ -246,14 +246,14 @@ def check_trends(kind: "GradedSeverity", draws: Draws) -> None:
                 Target(0, 1).check(reached.round(12), f"scenarios.{name}: under {key}, by {years[-1]}, {assumed}")
 
 
-def _trends(draws: Draws, scenario: Any) -> dict[str, Array]:
+def _trends(draws: Draws, scenario: Trends) -> dict[str, Array]:
     given = scenario.trends if draws.applies(scenario) else {}
     return {key: draws.effect("trend", key, value) for key, value in given.items()}
 
 
-def _label(kind: "GradedSeverity", name: str, given: float | Distribution) -> str:
+def _label(inputs: Inputs, name: str, given: float | Distribution) -> str:
     """A name for a parameter's draws. Strata share them if the study gave them the very same entry."""
     if not isinstance(given, Distribution):
         return name
-    sharing = [stratum for stratum in kind.strata() if kind.curves(stratum).known[name] is given]
-    return name if len(sharing) == len(kind.strata()) else f"{name} ({', '.join(map(str, sharing[0].values()))})"
+    sharing = [stratum for stratum in inputs.strata() if curves_of(inputs, stratum).known[name] is given]
+    return name if len(sharing) == len(inputs.strata()) else f"{name} ({', '.join(map(str, sharing[0].values()))})"

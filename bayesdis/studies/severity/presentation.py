@@ -1,20 +1,20 @@
 """The report of a `severity` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from bayesdis.arrays import Stratum
 from bayesdis.errors import listing
-from bayesdis.estimation.severity_curves import ASSUMED
-from bayesdis.inputs.ages import band_label
+from bayesdis.estimation.severity.curves import ASSUMED
+from bayesdis.inputs.cells.ages import band_label
 from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.severity.calibration_tables import fit_by_band, narrowing
+from bayesdis.studies.severity.fits import jobs
+from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.projection import HEADLINE, MONEY
-
-if TYPE_CHECKING:
-    from bayesdis.studies.severity.study import GradedSeverity
 
 NAMES = {
     "disability_free_years": "Years free of disability",
@@ -38,52 +38,51 @@ NAMES = {
 }
 BY_LEVEL = {"years": "Years in level", "people": "People in level", "prevalence": "Level"}
 MOST_IN_SENTENCE = 2
-CUT_SHORT = 0.02  # the share of a cohort that may outlive the last age before a reader is warned
 
 
-def present(kind: "GradedSeverity", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, outcomes = kind.study, tables["outcomes"]
-    at_age = outcomes[outcomes["age"] == kind.report_ages[0]]
+def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    study, outcomes = inputs.study, tables["outcomes"]
+    at_age = outcomes[outcomes["age"] == inputs.report_ages[0]]
     everyone = at_age[at_age["start"].isna()]
     base = everyone[everyone["scenario"] == "base"]
     shown = [*HEADLINE, *(MONEY if study.assumptions.cost is not None else ())]
-    headline = _of(_latest(kind, base), shown)
+    headline = _of(_latest(inputs, base), shown)
     names = NAMES | {f"{key}_{level}": f"{words} {level}" for key, words in BY_LEVEL.items() for level in study.levels}
     if study.assumptions.cost is None:
         names |= {name: f"{NAMES[name]}, per 1 of yearly cost" for name in MONEY}
 
     sections, extra = [], {}
     if base["year"].nunique() > 1 and "year" not in study.by:
-        sections.append(_through_time(kind, everyone))
+        sections.append(_through_time(inputs, everyone))
     if study.prevalence:
-        fitted, extra["data_minus_model"] = fit_by_band(kind, draws)
-        sections.append(_fit(kind, fitted, extra["data_minus_model"]))
+        fitted, extra["data_minus_model"] = fit_by_band(inputs, draws)
+        sections.append(_fit(inputs, fitted, extra["data_minus_model"]))
     if draws.fits and draws.rows.draws:
-        extra["narrowing"] = narrowing(kind, draws)
-        sections.append(_evidence(kind, extra["narrowing"]))
-    sections.append(_curves(kind, tables["rates"]))
-    ahead = _latest(kind, at_age[at_age["start"].notna() & (at_age["scenario"] == "base")]).drop(columns="scenario")
-    text = f"What lies ahead of a person aged {kind.report_ages[0]}, given their level then."
+        extra["narrowing"] = narrowing(inputs, draws)
+        sections.append(_evidence(inputs, extra["narrowing"]))
+    sections.append(_curves(inputs, tables["rates"]))
+    ahead = _latest(inputs, at_age[at_age["start"].notna() & (at_age["scenario"] == "base")]).drop(columns="scenario")
+    text = f"What lies ahead of a person aged {inputs.report_ages[0]}, given their level then."
     sections.append(Section("Risk, cost and premium by level", text, [Listing("By level at the start", ahead)]))
-    return Presentation(_answer(kind, headline), headline, sections, names, extra, _warnings(kind))
+    return Presentation(_answer(inputs, headline), headline, sections, names, extra)
 
 
 def _of(table: pd.DataFrame, names: list[str], column: str = "outcome") -> pd.DataFrame:
     return pd.concat(table[table[column] == name] for name in names)
 
 
-def _latest(kind: "GradedSeverity", table: pd.DataFrame) -> pd.DataFrame:
-    undated = "year" in kind.study.by or table["year"].isna().all()
+def _latest(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
+    undated = "year" in inputs.study.by or table["year"].isna().all()
     return table if undated else table[table["year"] == table["year"].max()]
 
 
-def _strata(kind: "GradedSeverity") -> dict[str, Any]:
+def _strata(inputs: Inputs) -> Stratum:
     """A few strata share a chart; more have one each."""
-    return {"series" if len(kind.strata()) <= 3 else "views": kind.study.by}
+    return {"series" if len(inputs.strata()) <= 3 else "views": inputs.study.by}
 
 
-def _through_time(kind: "GradedSeverity", outcomes: pd.DataFrame) -> Section:
-    study, age = kind.study, kind.report_ages[0]
+def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
+    study, age = inputs.study, inputs.report_ages[0]
     outcomes = outcomes.fillna(dict.fromkeys(study.by, "total"))
     base = outcomes[outcomes["scenario"] == "base"]
     by_year: dict[str, Any] = {"x": "year", "x_label": "Year", "panels": ["outcome"], "same_scale": False}
@@ -94,13 +93,13 @@ def _through_time(kind: "GradedSeverity", outcomes: pd.DataFrame) -> Section:
         "expectancies": (f"Years ahead at {age}", ["disability_free_years", "disabled_years", "severe_years"]),
     }
     blocks = [
-        Chart(name, title, rows, **by_year, **_strata(kind))
+        Chart(name, title, rows, **by_year, **_strata(inputs))
         for name, (title, wanted) in charts.items()
         if len(rows := _of(base, wanted))
     ]
-    if len(kind.scenarios) > 1:
+    if len(inputs.scenarios) > 1:
         compared = _of(outcomes, ["disability_free_years", "severe_years", "severe_people", "cost"])
-        if len(kind.scenarios) > 4:  # So many bands would hide one another.
+        if len(inputs.scenarios) > 4:  # So many bands would hide one another.
             compared = compared.drop(columns=["lower", "upper"])
         title = f"Scenarios compared, from age {age}"
         blocks.append(Chart("scenario_paths", title, compared, series=["scenario"], views=study.by, **by_year))
@@ -112,8 +111,8 @@ def _through_time(kind: "GradedSeverity", outcomes: pd.DataFrame) -> Section:
     )
 
 
-def _fit(kind: "GradedSeverity", fitted: pd.DataFrame, differences: pd.DataFrame) -> Section:
-    by, levels = kind.study.by, kind.study.levels
+def _fit(inputs: Inputs, fitted: pd.DataFrame, differences: pd.DataFrame) -> Section:
+    by, levels = inputs.study.by, inputs.study.levels
     fitted = fitted[fitted["level"] != levels[0]].assign(quantity=lambda rows: "prevalence_" + rows["level"])
     keys = [name for name in dict.fromkeys([*by, "year"]) if name in differences and differences[name].notna().any()]
     per_thousand = differences.assign(
@@ -129,7 +128,7 @@ def _fit(kind: "GradedSeverity", fitted: pd.DataFrame, differences: pd.DataFrame
         x_label="Mean age of the band",
         scale="percent",
         same_scale=False,
-        **_strata(kind),
+        **_strata(inputs),
     )
     table = (
         per_thousand.rename(columns=lambda level: f"level {level}" if level.isdigit() else level)
@@ -144,7 +143,7 @@ def _fit(kind: "GradedSeverity", fitted: pd.DataFrame, differences: pd.DataFrame
     )
 
 
-def _evidence(kind: "GradedSeverity", table: pd.DataFrame) -> Section:
+def _evidence(inputs: Inputs, table: pd.DataFrame) -> Section:
     free = table[table["narrowing"].notna()]
     assumed = table.loc[table["verdict"] == "assumed", "parameter"].unique()
     text = (
@@ -171,21 +170,21 @@ def _evidence(kind: "GradedSeverity", table: pd.DataFrame) -> Section:
         scale="percent",
         y_label="Part of the prior's interval removed",
         caption="At 0% the posterior is as wide as the prior; at 100% the data fix the parameter.",
-        **{"panels" if len(kind.jobs()) <= 3 else "views": kind.study.by},  # type: ignore[arg-type]
+        **{"panels" if len(jobs(inputs)) <= 3 else "views": inputs.study.by},  # type: ignore[arg-type]
     )
     return Section(
         "What rests on the data, and what on assumption", text, [chart, Listing("Priors and posteriors", table)]
     )
 
 
-def _curves(kind: "GradedSeverity", rates: pd.DataFrame) -> Section:
-    if "year" not in kind.study.by and rates["year"].notna().any():
+def _curves(inputs: Inputs, rates: pd.DataFrame) -> Section:
+    if "year" not in inputs.study.by and rates["year"].notna().any():
         rates = rates[rates["year"] == rates["year"].min()]
-    levels = kind.study.levels
+    levels = inputs.study.levels
     by_age: dict[str, Any] = {"x": "age", "x_label": "Age", "scale": "percent"}
     curves = _of(rates, ["onset", *["severe_share_of_onset"] * (len(levels) > 2)], "quantity")
     mix = _of(rates, [f"prevalence_{level}" for level in levels[:0:-1]], "quantity")
-    places: dict[str, Any] = {"panels" if len(kind.strata()) <= 3 else "views": kind.study.by}
+    places: dict[str, Any] = {"panels" if len(inputs.strata()) <= 3 else "views": inputs.study.by}
     return Section(
         "Onset and severity",
         "The chance that an able survivor becomes disabled within a year, how severe that disability is, and the "
@@ -198,7 +197,7 @@ def _curves(kind: "GradedSeverity", rates: pd.DataFrame) -> Section:
                 panels=["quantity"],
                 same_scale=False,
                 **by_age,
-                **_strata(kind),
+                **_strata(inputs),
             ),
             Chart(
                 "levels", "Share in each disabled level", mix, style="stack", series=["quantity"], **by_age, **places
@@ -207,8 +206,8 @@ def _curves(kind: "GradedSeverity", rates: pd.DataFrame) -> Section:
     )
 
 
-def _answer(kind: "GradedSeverity", headline: pd.DataFrame) -> str:
-    by, age, year = kind.study.by, kind.report_ages[0], headline["year"].max()
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    by, age, year = inputs.study.by, inputs.report_ages[0], headline["year"].max()
     when = f" in {year}" if pd.notna(year) and "year" not in by else ""
     years = headline[headline["outcome"] == "severe_years"]
     if len(years) > MOST_IN_SENTENCE:
@@ -219,23 +218,6 @@ def _answer(kind: "GradedSeverity", headline: pd.DataFrame) -> str:
         each = " and ".join(with_interval(row) + f" for {who(row, by)}" * bool(by) for _, row in years.iterrows())
         sentence = f"At {age}{when}, expected years of severe disability are {each}."
     people = headline[headline["outcome"] == "severe_people"]
-    if len(people) == 1 or kind.adds_up:
+    if len(people) == 1 or inputs.adds_up:
         return f"{with_interval(people.iloc[-1])} people aged {age} and over are severely disabled{when}. {sentence}"
     return sentence
-
-
-def _warnings(kind: "GradedSeverity") -> list[str]:
-    found, ages = [], kind.ages[kind.ages >= max(kind.report_ages)]
-    left = max(kind.lives(stratum).survivors(kind.years(stratum)[-1], ages)[-1] for stratum in kind.strata())
-    if left > CUT_SHORT:
-        found.append(
-            f"Up to {left:.0%} of those aged {ages[0]} reach the last age, {ages[-1]}, so expectancies, risks and "
-            "costs stop short of a whole life. Raise the last of `ages`."
-        )
-    survey = kind.tables.get("prevalence")
-    if survey is not None and kind.study.assumptions.start is None and survey["age"].min() > kind.ages[0]:
-        found.append(
-            f"The cohort begins at {kind.ages[0]} with the mix of a band that begins at {survey['age'].min()}. Give "
-            "assumptions.start, or begin `ages` with that band."
-        )
-    return found

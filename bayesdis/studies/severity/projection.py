@@ -3,20 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayesdis.arrays import Array
-from bayesdis.markov.severity import CAPPED, PACED, SCALED, SHRUNK, expectancies
-from bayesdis.markov.severity_calendar import death_probabilities, follow
+from bayesdis.arrays import Array, Stratum
+from bayesdis.markov.severity.calendar import death_probabilities, follow
+from bayesdis.markov.severity.year import CAPPED, PACED, SCALED, SHRUNK, expectancies
 from bayesdis.markov.valuation import discount_factors
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.severity.coupling import coupled
 from bayesdis.studies.severity.course import CLIPPED, Course, Origin, rows_of
-
-if TYPE_CHECKING:
-    from bayesdis.studies.severity.study import GradedSeverity
+from bayesdis.studies.severity.fits import beyond_survey
+from bayesdis.studies.severity.inputs import Inputs
 
 LIMITS = {
     SHRUNK: "Extra mortality was shrunk, because it alone would have passed the life table's deaths,",
@@ -44,7 +44,7 @@ class Prices:
     @classmethod
     def of(cls, course: Course) -> "Prices":
         origin, names = course.origin, ("cost", "inflation", "discount_rate")
-        return cls(*(origin.thin(origin.kind.assumption(name, origin.draws, course.name)) for name in names))
+        return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, course.name)) for name in names))
 
     def growth(self, times: Any) -> Array:
         return discount_factors(self.inflation, -times)
@@ -53,9 +53,9 @@ class Prices:
         return discount_factors(self.discount_rate, times)
 
 
-def project(kind: "GradedSeverity", draws: Draws) -> Iterator[Quantity]:
-    origin = Origin.of(kind, draws)
-    for name in kind.scenarios:
+def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
+    origin = Origin.of(inputs, coupled(inputs.study, draws))
+    for name in inputs.scenarios:
         course, found = Course.of(origin, name), defaultdict(list)
         prices, caseload = Prices.of(course), Caseload(course)
         for elapsed, mix in course.mixes(every_age=name == "base"):
@@ -67,26 +67,29 @@ def project(kind: "GradedSeverity", draws: Draws) -> Iterator[Quantity]:
                     found[key].append(values)
                 if name == "base":
                     yield from _rates(course, elapsed, mix)
-        yield from _outcomes(kind, {key: origin.full(_join(parts)) for key, parts in found.items()}, origin.years, name)
+        yield from _outcomes(
+            inputs, {key: origin.full(_join(parts)) for key, parts in found.items()}, origin.years, name
+        )
         hit = course.limits | origin.stationary[1][:, :-1]
         for bit, sentence in LIMITS.items():
-            yield Quantity("limits", sentence, origin.full(hit & bit > 0), {"age": kind.ages[:-1]}, name)
+            yield Quantity("limits", sentence, origin.full(hit & bit > 0), {"age": inputs.ages[:-1]}, name)
 
 
-def totals(kind: "GradedSeverity", draws: Draws) -> Iterator[Quantity]:
+def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     """People and their cost in all strata together, added draw by draw."""
-    everyone = {name: "total" if name == "sex" else None for name in kind.study.by}
-    for name in kind.scenarios:
+    everyone = {name: "total" if name == "sex" else None for name in inputs.study.by}
+    draws = coupled(inputs.study, draws)
+    for name in inputs.scenarios if inputs.adds_up else ():
         summed: Outcomes = {}
-        for stratum in kind.strata():
-            origin = Origin.of(kind, draws.within(stratum))
+        for stratum in inputs.strata():
+            origin = Origin.of(inputs, draws.within(stratum))
             course = Course.of(origin, name)
             prices, caseload = Prices.of(course), Caseload(course)
             years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in course.mixes())
             reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
             for key in reported[0]:
                 summed[key] = summed.get(key, 0) + origin.full(_join([numbers[key] for numbers in reported]))
-        yield from _outcomes(kind, summed, origin.years, name, everyone)
+        yield from _outcomes(inputs, summed, origin.years, name, everyone)
 
 
 @dataclass
@@ -99,11 +102,11 @@ class Caseload:
     def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
         """Each as (row, report age), for those of that age or older. Empty if there is no population."""
         origin = self.course.origin
-        kind, study, first = origin.kind, origin.kind.study, origin.years[0]
-        if study.population is None:
+        inputs, study, first = origin.inputs, origin.inputs.study, origin.years[0]
+        if (table := inputs.population(origin.draws.stratum)) is None:
             return {}
-        population = kind.lives(origin.draws.stratum).people(None if first is None else first + elapsed, kind.ages)
-        counted = population * (kind.ages >= np.array(kind.report_ages)[:, None])
+        population = table.at(None if first is None else first + elapsed, inputs.ages)
+        counted = population * (inputs.ages >= np.array(inputs.report_ages)[:, None])
         people = counted @ mix
         found = {
             "population": counted.sum(axis=1)[None],
@@ -125,8 +128,8 @@ def _join(parts: list[Array]) -> Array:
 
 def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
     """The expectancies of one year's prevalence and period life table."""
-    kind, q = course.origin.kind, course.q(elapsed)
-    firsts, severe = np.array(kind.report_ages) - kind.ages[0], kind.study.severe
+    inputs, q = course.origin.inputs, course.q(elapsed)
+    firsts, severe = np.array(inputs.report_ages) - inputs.ages[0], inputs.study.severe
     years = _join([expectancies(mix[:, first:], q[:, first:]) for first in firsts])
     life = _join([0.5 + np.cumprod(1 - q[:, first:], axis=1).sum(axis=1) for first in firsts])
     found = {
@@ -137,19 +140,19 @@ def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
         "severe_years": years[..., severe:].sum(axis=2),
     }
     found |= {f"{name}_share": found[f"{name}_years"] / life for name in ("disability_free", "severe_free")}
-    found |= {f"years_{level}": years[..., n] for n, level in enumerate(kind.study.levels)}
+    found |= {f"years_{level}": years[..., n] for n, level in enumerate(inputs.study.levels)}
     return {(name, None): values for name, values in found.items()}
 
 
 def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
     """Risk, cost and premium for those of each report age this year, as they grow old in the years to come."""
     origin, found = course.origin, defaultdict(list)
-    kind, study = origin.kind, origin.kind.study
+    inputs, study = origin.inputs, origin.inputs.study
     rows = max(map(len, (mix, prices.cost, prices.inflation, prices.discount_rate)))
     paying = np.arange(len(study.levels))[None] < study.first_paid
     paid = rows_of(_join([prices.cost * prices.growth(elapsed), paying]), rows)
-    for first in np.array(kind.report_ages) - kind.ages[0]:
-        times, start = np.arange(len(kind.ages) - first), rows_of(mix[:, first], rows)
+    for first in np.array(inputs.report_ages) - inputs.ages[0]:
+        times, start = np.arange(len(inputs.ages) - first), rows_of(mix[:, first], rows)
         factors = rows_of(_join([prices.growth(times) * prices.discount(times), prices.discount(times)]), rows)
         rates, widths = course.rates(elapsed, first, cohort=True), rows_of(origin.widths, rows)
         by_level, limits = follow(start, rates, widths, origin.ramp, study.severe, paid, factors)
@@ -168,22 +171,22 @@ def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key
 
 
 def _outcomes(
-    kind: "GradedSeverity", found: Outcomes, years: list[Any], scenario: str, labels: dict[str, Any] | None = None
+    inputs: Inputs, found: Outcomes, years: list[Any], scenario: str, labels: Stratum | None = None
 ) -> Iterator[Quantity]:
     def quantity(key: Key, ages: slice) -> Quantity:
-        columns = {**(labels or {}), "year": years, "start": key[1], "age": kind.report_ages[ages]}
+        columns = {**(labels or {}), "year": years, "start": key[1], "age": inputs.report_ages[ages]}
         return Quantity("outcomes", key[0], found[key][..., ages], columns, scenario)
 
     leading = [(name, None) for name in (*HEADLINE, *MONEY) if (name, None) in found]
     yield from (quantity(key, slice(1)) for key in leading)
-    yield from (quantity(key, slice(1, None)) for key in leading if len(kind.report_ages) > 1)
+    yield from (quantity(key, slice(1, None)) for key in leading if len(inputs.report_ages) > 1)
     yield from (quantity(key, slice(None)) for key in found if key not in leading)
 
 
 def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
     """Prevalence in each year; and for the first, every level's prevalence and the rates behind it."""
     origin = course.origin
-    kind, study = origin.kind, origin.kind.study
+    inputs, study = origin.inputs, origin.inputs.study
     levels, year = study.levels, origin.years[origin.elapsed.searchsorted(elapsed)]
     found = {"prevalence": 1 - mix[..., 0], "severe_prevalence": mix[..., study.severe :].sum(axis=2)}
     if not elapsed:
@@ -195,9 +198,9 @@ def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
         found |= {f"prevalence_{level}": mix[..., n] for n, level in enumerate(levels)}
         found |= {f"share_of_onset_{level}": shares[..., n] for n, level in enumerate(levels[1:])}
         found |= {"mortality": rates.q, **{f"mortality_{level}": deaths[..., n] for n, level in enumerate(levels)}}
-    outside = kind.outside(origin.draws.stratum)
+    outside = beyond_survey(inputs, origin.draws.stratum)
     for name, values in found.items():
         count = values.shape[1]
         beyond = None if outside is None else outside[:count] | (elapsed > 0)
-        labels = {"year": year, "age": kind.ages[:count]}
+        labels = {"year": year, "age": inputs.ages[:count]}
         yield Quantity("rates", name, np.array(origin.full(values)), labels, extrapolated=beyond)

@@ -6,10 +6,11 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, mod
 
 from bayesdis import limits
 from bayesdis.errors import listing, suggestion
-from bayesdis.inputs.source import Settings, Source
-from bayesdis.inputs.values import parse_label
-from bayesdis.studies.core.regressions import FittedSection
+from bayesdis.inputs.cells.values import parse_label
+from bayesdis.inputs.source import Source
+from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Effect, Scenario, Study, Uncertain, Value, form
+from bayesdis.studies.core.sources.regressions import FittedSection
 
 TRENDS = (
     "onset_delay",
@@ -81,7 +82,7 @@ class ParametersByStratum(Parameters):
 
     @model_validator(mode="before")
     @classmethod
-    def _others_are_sections(cls, given: Any) -> Any:
+    def _others_are_sections(cls, given: object) -> object:
         for name, value in given.items() if isinstance(given, dict) else ():
             if name not in cls.model_fields and form(value) != "<by stratum>":
                 raise ValueError(f"unknown key `{name}`. {suggestion(name, cls.model_fields)}")

@@ -1,37 +1,36 @@
 """The report of a `sullivan` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesdis.estimation.bands import SeparateBands
+from bayesdis.estimation.regression.separate_bands import SeparateBands
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.tables.bands import band_middle
 from bayesdis.presentation import Chart, Listing, Presentation, Section, number, who, with_interval
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.regressions import band_middle, observed_and_fitted
-from bayesdis.studies.sullivan.lives import NAMES, life_warnings
-
-if TYPE_CHECKING:
-    from bayesdis.studies.sullivan.study import Sullivan
+from bayesdis.studies.core.sources.expectancies import NAMES
+from bayesdis.studies.core.sources.regressions import observed_and_fitted
+from bayesdis.studies.sullivan.inputs import Inputs
 
 MOST_IN_SENTENCE = 2
 MOST_PANELS = 3
 SHIFT = 0.5  # posterior standard deviations that the prior may move a result without a warning
 
 
-def present(kind: "Sullivan", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, outcomes = kind.study, tables["outcomes"]
+def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    study, outcomes = inputs.study, tables["outcomes"]
     base = outcomes[outcomes["scenario"] == "base"]
-    headline = base[(base["age"] == kind.report_ages[0]) & (base["outcome"] != "disability_free_share")]
+    headline = base[(base["age"] == inputs.report_ages[0]) & (base["outcome"] != "disability_free_share")]
     own = {
         name: tables[name].rename(columns={"quantity": "outcome"}).drop(columns="scenario")
         for name in ("expectancies", "differences")
         if name in tables
     }
     strata = list(dict.fromkeys([*study.by, "year"]))
-    panels, views = (strata, []) if len(kind.populations) <= MOST_PANELS else ([], strata)
+    panels, views = (strata, []) if len(inputs.populations) <= MOST_PANELS else ([], strata)
     by_age = own["expectancies"][own["expectancies"]["outcome"] != "disability_free_share"]
-    fitted = _fitted(kind, draws)
+    fitted = _fitted(inputs, draws)
     sections = [
         Section(
             "Years still to live, by age",
@@ -69,17 +68,15 @@ def present(kind: "Sullivan", tables: Mapping[str, pd.DataFrame], draws: Draws) 
             ],
         ),
     ]
-    pairs = [(kind.lives(labels, labels["year"]), kind.survey(labels)) for labels in kind.populations]
-    warnings = life_warnings(pairs, max(kind.report_ages)) + _prior_warnings(kind, headline)
-    return Presentation(_answer(kind, headline), headline, sections, NAMES, own, warnings)
+    return Presentation(_answer(inputs, headline), headline, sections, NAMES, own, _prior_warnings(inputs, headline))
 
 
-def _fitted(kind: "Sullivan", draws: Draws) -> pd.DataFrame:
+def _fitted(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     parts = []
     for model, estimate in draws.fits:
         if not isinstance(model, SeparateBands):
-            return observed_and_fitted(draws, "prevalence", kind.apart, kind.study.interval)
-        summary = draws.rows.summarise(draws.rows.stack(estimate), kind.study.interval)
+            return observed_and_fitted(draws, "prevalence", inputs.apart, inputs.study.interval)
+        summary = draws.rows.summarise(draws.rows.stack(estimate), inputs.study.interval)
         observed = model.rows["cases"] / model.rows["total"]
         frame = pd.DataFrame({**estimate.stratum, "age": band_middle(model.rows), **summary, "observed": observed})
         parts.append(frame)
@@ -106,25 +103,23 @@ def _differences(table: pd.DataFrame, strata: list[str]) -> Section:
     )
 
 
-def _prior_warnings(kind: "Sullivan", headline: pd.DataFrame) -> list[str]:
+def _prior_warnings(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
     years = headline[headline["outcome"] == "disabled_years"]
     gaps = (years["mean"] - years["frequentist"]).abs()
-    if kind.study.prevalence.formula or not (gaps > SHIFT * years["sd"]).any():
+    if inputs.study.prevalence.formula or not (gaps > SHIFT * years["sd"]).any():
         return []
-    return [
-        f"The bands are so small that their priors, added up, move the years with disability by up to "
-        f"{number(gaps.max())}. Use wider bands, or smooth prevalence with a `formula`."
-    ]
+    cause = "The bands are so small that their priors, added up, move the years with disability by up to"
+    return [warning("", f"{cause} {number(gaps.max())}.", "Use wider bands, or smooth prevalence with a `formula`.")]
 
 
-def _answer(kind: "Sullivan", headline: pd.DataFrame) -> str:
-    by, age = kind.study.by, kind.report_ages[0]
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    by, age = inputs.study.by, inputs.report_ages[0]
     opening = f"At age {age}"
     if "year" not in by and pd.notna(year := headline["year"].max()):
         headline, opening = headline[headline["year"] == year], f"On the rates of {year}, at age {age}"
-    first = kind.populations[0]
-    if kind.study.ages and not kind.lives(first, first["year"]).counted.all():
-        opening += f" and up to the end of age {kind.study.ages[1]}"
+    first = inputs.populations[0]
+    if inputs.study.ages and not inputs.mortality(first).counted.all():
+        opening += f" and up to the end of age {inputs.study.ages[1]}"
     free, life = (headline[headline["outcome"] == name] for name in ("disability_free_years", "life_expectancy"))
     if len(free) > MOST_IN_SENTENCE:
         ordered = free.sort_values(["mean", "frequentist"])

@@ -4,13 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from bayesdis.inputs.source import Cell, Settings, Source
-from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.inputs.source import Cell
+from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Study
-
-
-class LifeTableSection(Source):
-    uncertain: bool | None = None  # by default, whenever the table has deaths and exposure
+from bayesdis.studies.core.sources.life_table import LifeTableSection
+from bayesdis.studies.core.sources.regressions import RegressionSection
 
 
 class PrevalenceSection(RegressionSection):

@@ -1,16 +1,14 @@
 """The report of a `working_age` study."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.regressions import observed_and_fitted
-
-if TYPE_CHECKING:
-    from bayesdis.studies.working_age.study import WorkingAge
+from bayesdis.studies.core.sources.regressions import observed_and_fitted
+from bayesdis.studies.working_age.inputs import SURVEYS, Inputs
 
 NAMES = {
     "active_years": "Years active",
@@ -33,15 +31,15 @@ NAMES = {
 MOST_IN_SENTENCE = 2
 
 
-def present(kind: "WorkingAge", tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, outcomes, rates = kind.study, tables["outcomes"], tables["rates"]
+def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    study, outcomes, rates = inputs.study, tables["outcomes"], tables["rates"]
     base = outcomes[outcomes["scenario"] == "base"]
-    headline = base[base["start"].isna() & (base["age"] == kind.report_ages[0])]
+    headline = base[base["start"].isna() & (base["age"] == inputs.report_ages[0])]
     strata = list(dict.fromkeys([*study.by, "year"]))
-    few = len(kind.strata()) <= 3
+    few = len(inputs.strata()) <= 3
     series, views = (study.by, [name for name in strata if name not in study.by]) if few else ([], strata)
 
-    fitted = pd.concat([observed_and_fitted(draws, name, study.by, study.interval) for name in kind.formulas])
+    fitted = pd.concat([observed_and_fitted(draws, name, study.by, study.interval) for name in SURVEYS])
     moves = ["onset", "recovery", "p_aa", "p_ii", "q_a", "q_i"]
     by_age: dict[str, Any] = {
         "x": "age",
@@ -85,7 +83,7 @@ def present(kind: "WorkingAge", tables: Mapping[str, pd.DataFrame], draws: Draws
             blocks=[
                 Chart(
                     "occupancy",
-                    f"Share in each state, of those alive at {min(kind.report_ages)}",
+                    f"Share in each state, of those alive at {min(inputs.report_ages)}",
                     tables["occupancy"],
                     "age",
                     "stack",
@@ -102,7 +100,7 @@ def present(kind: "WorkingAge", tables: Mapping[str, pd.DataFrame], draws: Draws
     names = dict(NAMES)
     if study.assumptions.benefit == 1:
         names |= {name: f"{NAMES[name]}, per 1 of yearly benefit" for name in ("benefit_cost", "premium", "spending")}
-    return Presentation(_answer(kind, headline), headline, sections, names)
+    return Presentation(_answer(inputs, headline), headline, sections, names)
 
 
 def _changed(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:
@@ -113,19 +111,19 @@ def _changed(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:
     return rates[rates["quantity"].isin(rates["quantity"][differs])].drop(columns=["lower", "upper"])
 
 
-def _answer(kind: "WorkingAge", headline: pd.DataFrame) -> str:
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     years = headline[headline["outcome"] == "inactive_years"]
     year = years["year"].max()
-    if "year" not in kind.study.by and pd.notna(year):
+    if "year" not in inputs.study.by and pd.notna(year):
         years = years[years["year"] == year]
-    opening = f"On the rates of {year}, between" if "year" not in kind.study.by and pd.notna(year) else "Between"
-    span = f"{opening} ages {kind.report_ages[0]} and {kind.ages[-1]}"
+    opening = f"On the rates of {year}, between" if "year" not in inputs.study.by and pd.notna(year) else "Between"
+    span = f"{opening} ages {inputs.report_ages[0]} and {inputs.ages[-1]}"
     if len(years) > MOST_IN_SENTENCE:
         ordered = years.sort_values(["mean", "frequentist"])
         least, most = (
-            f"{with_interval(row)} for {who(row, kind.study.by)}" for row in (ordered.iloc[0], ordered.iloc[-1])
+            f"{with_interval(row)} for {who(row, inputs.study.by)}" for row in (ordered.iloc[0], ordered.iloc[-1])
         )
         return f"{span}, expected years of inactivity run from {least} to {most}."
     first, *others = (row for _, row in years.iterrows())
-    rest = "".join(f", and {who(row, kind.study.by)} {with_interval(row)}" for row in others)
-    return f"{span}, {who(first, kind.study.by)} can expect to spend {with_interval(first)} years inactive{rest}."
+    rest = "".join(f", and {who(row, inputs.study.by)} {with_interval(row)}" for row in others)
+    return f"{span}, {who(first, inputs.study.by)} can expect to spend {with_interval(first)} years inactive{rest}."

@@ -2,27 +2,33 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Stratum
 from bayesdis.markov.decomposition import Transitions, decompose
 from bayesdis.markov.projector import project_probabilities
 from bayesdis.markov.valuation import present_value, trapezoid
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.regressions import grid, outside
+from bayesdis.studies.core.sources.rates import Rate
+from bayesdis.studies.working_age.fits import sources
+from bayesdis.studies.working_age.inputs import Inputs
+from bayesdis.studies.working_age.settings import RATES
 
-if TYPE_CHECKING:
-    from bayesdis.studies.working_age.study import WorkingAge
-
-RATES = ("onset", "recovery", "mortality", "q_aa", "q_ii")  # changed after the decomposition
 STRUCTURE = ("prevalence", "k1", "k2", "k3")  # changed before it
 STARTS = (None, "active", "inactive")
 FLOORED = "Onset was set to zero, because prevalence falls faster than recovery and death can explain,"
 CAPPED = "A probability was capped, because the exits from a state would have passed 1,"
 CLIPPED = "A scenario took a probability out of its range, and it was held at the bound,"
+
+
+def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
+    for year in inputs.years(draws.stratum):
+        rates = [source.at(draws, {**draws.stratum, "year": year}, inputs.ages) for source in sources(inputs).values()]
+        mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
+        yield from Cohort(inputs, draws, year, mortality.q, *rates).quantities()
 
 
 @dataclass(frozen=True)
@@ -36,27 +42,18 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Cohort:
-    kind: "WorkingAge"
+    inputs: Inputs
     draws: Draws
     year: int | None
     q: Array
-    prevalence: Array
-    recovery: Array
-    outside: dict[str, Array]
-
-    @classmethod
-    def of(cls, kind: "WorkingAge", draws: Draws, year: int | None) -> "Cohort":
-        rows = grid({**draws.stratum, "year": year}, kind.ages)
-        fits = {name: draws.fit(name) for name in ("prevalence", "recovery")}
-        beyond = {name: outside(fit.model, kind.ages, year) for name, fit in fits.items()}
-        q = kind.death_probabilities(draws.stratum, year)
-        return cls(kind, draws, year, q, fits["prevalence"].predict(rows), fits["recovery"].predict(rows), beyond)
+    prevalence: Rate
+    recovery: Rate
 
     def quantities(self) -> Iterator[Quantity]:
         base = self._decomposed("base")
         yield from self._rates(base)
         base_paths = self._paths(base)
-        for name, scenario in self.kind.scenarios.items():
+        for name, scenario in self.inputs.scenarios.items():
             schedule, paths = base, base_paths
             if self.draws.changes(scenario, *STRUCTURE, *RATES):
                 restructured = self._decomposed(name) if self.draws.changes(scenario, *STRUCTURE) else base
@@ -64,23 +61,23 @@ class Cohort:
                 paths = self._paths(schedule)
             for limit, hit in schedule.limits.items():
                 yield self._by_age("limits", limit, hit, scenario=name)
-            if len(self.kind.scenarios) > 1 and (name == "base" or schedule is not base):
+            if len(self.inputs.scenarios) > 1 and (name == "base" or schedule is not base):
                 for rate in ("onset", "recovery", "q_aa", "q_ii"):
                     yield self._by_age("_scenario_rates", rate, getattr(schedule.moves, rate), scenario=name)
             yield from self._outcomes(paths, name)
             yield from self._caseload(base, schedule, name)
-        first = base_paths[min(self.kind.report_ages), None]
+        first = base_paths[min(self.inputs.report_ages), None]
         for state, share in zip(
             ("active", "inactive", "dead"), (*first.transpose(2, 0, 1), 1 - first.sum(axis=2)), strict=True
         ):
-            yield Quantity("occupancy", state, share, self._labels(age=self.kind.ages[-first.shape[1] :]))
+            yield Quantity("occupancy", state, share, self._labels(age=self.inputs.ages[-first.shape[1] :]))
 
     def _decomposed(self, scenario: str) -> Schedule:
-        ages = self.kind.ages
-        wanted = self.draws.change(self.kind.scenarios[scenario], "prevalence", self.prevalence, ages)
+        ages = self.inputs.ages
+        wanted = self.draws.change(self.inputs.scenarios[scenario], "prevalence", self.prevalence.values, ages)
         v = np.clip(wanted, 0, 1)
-        k1, k2, k3 = (self.kind.assumption(k, self.draws, scenario, ages[:-1]) for k in ("k1", "k2", "k3"))
-        moves, floored, capped = decompose(self.q, v[:, :-1], v[:, 1:], self.recovery[:, :-1], k1, k2, k3)
+        k1, k2, k3 = (self.inputs.assumption(k, self.draws, scenario, ages[:-1]) for k in ("k1", "k2", "k3"))
+        moves, floored, capped = decompose(self.q, v[:, :-1], v[:, 1:], self.recovery.values[:, :-1], k1, k2, k3)
         return Schedule(
             v,
             moves,
@@ -93,7 +90,7 @@ class Cohort:
 
         def change(values: Array, ceiling: Array | float, *names: str) -> Array:
             for name in names:
-                values = self.draws.change(self.kind.scenarios[scenario], name, values, self.kind.ages[:-1])
+                values = self.draws.change(self.inputs.scenarios[scenario], name, values, self.inputs.ages[:-1])
             held = np.clip(values, 0, ceiling)
             clipped[held != values] = True
             return held
@@ -107,8 +104,8 @@ class Cohort:
         """Occupancy (row, age, state) from each report age and start. The population is a mix of the two."""
         matrices = schedule.moves.matrices()
         paths: dict[tuple[int, str | None], Array] = {}
-        for age in self.kind.report_ages:
-            first = age - self.kind.ages[0]
+        for age in self.inputs.report_ages:
+            first = age - self.inputs.ages[0]
             active, inactive = (project_probabilities(matrices[:, first:], start) for start in np.eye(2))
             v = schedule.prevalence[:, first, None, None]
             found = ((1 - v) * active + v * inactive, active, inactive)
@@ -116,11 +113,13 @@ class Cohort:
         return paths
 
     def _rates(self, base: Schedule) -> Iterator[Quantity]:
-        beyond = self.outside["prevalence"][:-1] | self.outside["prevalence"][1:] | self.outside["recovery"][:-1]
-        recovery = np.hstack([base.moves.recovery, self.recovery[:, -1:]])
-        for name, values in (("prevalence", base.prevalence), ("recovery", recovery)):
-            sources = [self.draws.fit(name).estimate.label]
-            yield self._by_age("rates", name, values, extrapolated=self.outside[name], sources=sources)
+        beyond = self.prevalence.beyond[:-1] | self.prevalence.beyond[1:] | self.recovery.beyond[:-1]
+        recovery = np.hstack([base.moves.recovery, self.recovery.values[:, -1:]])
+        for name, values, rate in (
+            ("prevalence", base.prevalence, self.prevalence),
+            ("recovery", recovery, self.recovery),
+        ):
+            yield self._by_age("rates", name, values, extrapolated=rate.beyond, sources=rate.sources)
         rates = base.moves.probabilities()
         with np.errstate(invalid="ignore", divide="ignore"):
             rates["inactive_share_of_deaths"] = base.prevalence[:, :-1] * rates["q_i"] / self.q
@@ -128,9 +127,9 @@ class Cohort:
             yield self._by_age("rates", name, values, extrapolated=beyond)
 
     def _outcomes(self, paths: dict[tuple[int, str | None], Array], scenario: str) -> Iterator[Quantity]:
-        steps = self.kind.ages[:-1]
-        benefit = self.kind.assumption("benefit", self.draws, scenario, steps) * np.ones(len(steps))
-        rate = self.kind.assumption("discount_rate", self.draws, scenario)
+        steps = self.inputs.ages[:-1]
+        benefit = self.inputs.assumption("benefit", self.draws, scenario, steps) * np.ones(len(steps))
+        rate = self.inputs.assumption("discount_rate", self.draws, scenario)
         for (age, start), path in paths.items():
             years = trapezoid(path).sum(axis=1)
             cost = present_value(path[:, :, 1], benefit[:, age - steps[0] :], rate)
@@ -147,7 +146,7 @@ class Cohort:
                 yield Quantity("outcomes", name, values, self._labels(start=start, age=age), scenario)
 
     def _caseload(self, base: Schedule, schedule: Schedule, scenario: str) -> Iterator[Quantity]:
-        population, ages = self.kind.population(self.draws.stratum, self.year), self.kind.ages
+        population, ages = self.inputs.population(self.draws.stratum), self.inputs.ages
         if population is None:
             return
         share = base.prevalence
@@ -156,18 +155,18 @@ class Cohort:
             before, after = _long_run(base), _long_run(schedule)
             gain, loss = after * (1 - before), before * (1 - after)
             share = np.where(gain == loss, share, share * gain / np.maximum(share * gain + (1 - share) * loss, 1e-300))
-        cases = population * share
-        spending = cases * self.kind.assumption("benefit", self.draws, scenario, ages)
-        for age in self.kind.report_ages:
+        cases = population.at(self.year, ages) * share
+        spending = cases * self.inputs.assumption("benefit", self.draws, scenario, ages)
+        for age in self.inputs.report_ages:
             for name, values in (("caseload", cases), ("spending", spending)):
                 total = values[:, age - ages[0] :].sum(axis=1)
                 yield Quantity("outcomes", name, total, self._labels(start=None, age=age), scenario)
 
-    def _labels(self, **labels: Any) -> dict[str, Any]:
+    def _labels(self, **labels: Any) -> Stratum:
         return {"year": self.year, **labels}
 
     def _by_age(self, table: str, name: str, values: Array, **options: Any) -> Quantity:
-        return Quantity(table, name, values, self._labels(age=self.kind.ages[: values.shape[1]]), **options)
+        return Quantity(table, name, values, self._labels(age=self.inputs.ages[: values.shape[1]]), **options)
 
 
 def _long_run(schedule: Schedule) -> Array:

@@ -1,8 +1,11 @@
 """The keys of a `working_age` study."""
 
-from bayesdis.inputs.source import Settings, Source
-from bayesdis.studies.core.regressions import RegressionSection
+from bayesdis.inputs.source import Source
+from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.core.sources.regressions import RegressionSection
+
+RATES = ("onset", "recovery", "mortality", "q_aa", "q_ii")  # changed after the decomposition
 
 
 class Assumptions(Settings):

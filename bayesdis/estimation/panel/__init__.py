@@ -1,0 +1,1 @@
+"""Transitions of people seen at visits."""

@@ -1,0 +1,123 @@
+"""What a panel's model expects to see, beside what was seen."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.panel.data import PanelLikelihood
+from bayesdis.estimation.panel.histories import Histories
+from bayesdis.markov.panel.forward import Layout, forward
+
+AGE_GROUPS = 5  # of the predictive check
+MOST_BANDS = 12  # of the prevalence
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Weighted counts of what follows a known state, by that state and by age group.
+
+    A visit's state is predicted given that there was a visit. Exact entries are predicted from their cumulative
+    hazard over the time that each person was followed, since nobody knows when the next visit would have been.
+    """
+
+    likelihood: PanelLikelihood
+    histories: Histories
+    layout: Layout
+    cell: Array  # by interval: the first count of its state and age group. Exact entries have the group's last
+    visited: Array  # the intervals that end in a visit with a known state
+    open_states: Array  # among the followed, those that a visit can find
+    kept: Array  # the counts that can be other than zero
+    observed: Array
+
+    @classmethod
+    def of(cls, likelihood: PanelLikelihood) -> "Outlook":
+        seen, scheme, age = likelihood.seen, likelihood.scheme, likelihood.visits["age"].to_numpy()
+        first = likelihood.histories.first
+        histories = Histories.of(likelihood.visits, scheme, likelihood.covariates, first, first + 1, blind=True)
+        size, followed = len(scheme.states), histories.followed
+        group = np.searchsorted(np.quantile(age[first], np.arange(1, AGE_GROUPS) / AGE_GROUPS), age[first])
+        cell = (seen.label[first] * AGE_GROUPS + group) * (size + 1)
+        entry, state = seen.entry[first + 1], seen.state[first + 1]
+        visited, counted = np.flatnonzero(~entry & (state >= 0)), entry | (state >= 0)
+        findable = ~(scheme.is_exact & scheme.absorbing)
+        reach = scheme.members[seen.label[first]] @ scheme.reachable(scheme.unrecorded)
+        varied = visited[(reach[visited] & findable).sum(axis=1) > 1]
+        interval, found = np.nonzero(reach[varied] & findable)
+        kept = np.union1d(cell[varied[interval]] + found, cell[(reach @ scheme.direct) @ scheme.is_exact] + size)
+        kept = kept if len(kept) else np.unique(cell)
+        places, weights = cell + np.where(entry, size, state), likelihood.weights[first]
+        observed = np.bincount(places[counted], weights[counted], cell.max() + size + 1)[kept]
+        return cls(
+            likelihood, histories, likelihood.layout_of(histories), cell, visited, findable[followed], kept, observed
+        )
+
+    def simulate(self, coefficients: Array, chances: Array, random: np.random.Generator) -> Array:
+        """From the kernel's coefficients by class, and the chances (person, class)."""
+        histories, size, (row, lane) = self.histories, len(self.likelihood.scheme.states), self._places
+        runs = [forward(own, self.layout, False) for own in coefficients]
+        logs, shares = runs[0][0].ravel()[histories.lane], runs[0][2][row, :, lane]
+        if len(runs) > 1:
+            classes = (chances.cumsum(axis=1) < random.uniform(size=(len(chances), 1))).sum(axis=1)
+            classes = classes[self.likelihood.seen.person[histories.first]]
+            for number, (by_lane, _, path) in enumerate(runs[1:], 1):
+                own = classes == number
+                logs[own], shares[own] = by_lane.ravel()[histories.lane[own]], path[row[own], :, lane[own]]
+        reached = (shares * self.open_states).cumsum(axis=1)
+        opened = self.likelihood.scheme.members.sum(axis=1)[self.likelihood.seen.label[histories.first]]
+        hazard = -logs - np.log(np.maximum(reached[:, -1], 1e-300) / opened)
+        reached = reached[self.visited]
+        drawn = (reached < random.uniform(size=(len(reached), 1)) * reached[:, -1:]).sum(axis=1)
+        places = np.append(self.cell[self.visited] + np.flatnonzero(histories.followed)[drawn], self.cell + size)
+        weights = self.likelihood.weights[histories.first]
+        counts = np.append(weights[self.visited], weights * random.poisson(np.maximum(hazard, 0)))
+        return np.bincount(places, counts)[self.kept]
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array]:
+        return self.histories.place_of(self.histories.last)
+
+
+def prevalence(
+    likelihood: PanelLikelihood, draws: Iterable[tuple[Array, Array]], by: Sequence[str]
+) -> tuple[pd.DataFrame, Array]:
+    """Shares of living people's later visits by age band, and (draw, cell) those expected from their first states.
+
+    Each draw is as `Panel.classes` gives it. The frame has `by`, `age` (the band's mean), `state`, `visits` and
+    `observed`.
+    """
+    seen, visits, living = likelihood.seen, likelihood.visits, ~likelihood.scheme.absorbing
+    weight = np.roll(likelihood.weights, 1)
+    # Levels of a covariate are those of the fitted histories, so a person is followed only if every interval counts.
+    whole = np.bincount(seen.person, ~seen.first & (weight == 0)) == 0
+    people = (seen.state[seen.first] >= 0) & ~seen.last[seen.first] & whole
+    rows = np.flatnonzero(people[seen.person] & ~seen.first & ~seen.entry & (seen.state >= 0) & living[seen.state])
+    if not len(rows) or living.sum() < 2:
+        return pd.DataFrame(), np.array([[] for _ in draws])
+    # Here every entry is predicted, even if its time was recorded, so that the dead keep their share of each class.
+    scheme = replace(likelihood.scheme, exact=())
+    first, last = np.flatnonzero(seen.first)[people], np.flatnonzero(seen.last)[people]
+    histories = Histories.of(visits, scheme, likelihood.covariates, first, last, blind=True)
+    layout, (row, lane) = likelihood.layout_of(histories), histories.place_of(rows)
+
+    age, weight = visits["age"].to_numpy()[rows], weight[rows]
+    width = next((w for w in (0.1, 0.25, 0.5, 1, 2, 5) if np.ptp(age) < w * MOST_BANDS), 10)
+    keys = visits.iloc[rows][[name for name in by if name in visits]].assign(_band=age // width)
+    cell = keys.groupby(list(keys)).ngroup().to_numpy()
+
+    def mean(by_visit: Array) -> Array:
+        return np.column_stack([np.bincount(cell, weight * c) for c in by_visit.T]) / np.bincount(cell, weight)[:, None]
+
+    def expected(coefficients: Array, chances: Array) -> Array:
+        by_class = np.array([forward(own, layout, False)[2][row, :, lane] for own in coefficients])
+        shares = np.einsum("vc,cvs->vs", chances[seen.person[rows]], by_class[:, :, living])
+        return mean(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).ravel()
+
+    cells = keys.iloc[np.unique(cell, return_index=True)[1]].drop(columns="_band")
+    cells = cells.assign(age=mean(age[:, None]).ravel(), visits=np.bincount(cell))
+    cells = cells.merge(pd.DataFrame({"state": scheme.living}), how="cross")
+    observed = mean(seen.state[rows, None] == np.flatnonzero(living)).ravel()
+    return cells.assign(observed=observed), np.array([expected(*draw) for draw in draws])

@@ -1,0 +1,94 @@
+"""Which class of frailty each of a panel's people is likely to be in, before anything but their first visit is seen.
+
+A first state is not given at random: the frail are more often ill, and fewer of them reach old age. So everybody
+is taken to come from one cohort, which was at the panel's youngest ages once, and has moved by the model since.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.panel.data import PanelLikelihood
+from bayesdis.estimation.panel.histories import Histories
+from bayesdis.markov.panel.forward import Layout
+from bayesdis.markov.panel.mixture import People
+
+FEWEST, MOST = 5, 17  # classes
+WIDEST_GAP = 1.5  # between neighbouring classes' log rates
+YOUNGEST = 0.05  # the quantile of ages at first visits that is the origin
+INSTANT = 1e-6  # years: the lead-in of those who join at the origin, or before
+
+
+def normal_points(count: int) -> tuple[Array, Array]:
+    """An odd number of points that stand for the standard normal, and their shares.
+
+    They are the middle ones of a Gauss–Hermite rule, whose order puts the outermost near ±3. Points beyond that
+    hold almost nobody, and their rates are slow to exponentiate.
+    """
+    order = count**2 // 5 | 1
+    points, weights = (part[(order - count) // 2 :][:count] for part in np.polynomial.hermite_e.hermegauss(order))
+    return points, weights / weights.sum()
+
+
+def classes_for(loading: float) -> int:
+    """The fewest classes that are close enough together to act as a normal."""
+    counts = range(FEWEST, MOST, 2)
+    return next((n for n in counts if loading * np.diff(normal_points(n)[0]).min() <= WIDEST_GAP), MOST)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The panel's people, as the compiled mixture takes them."""
+
+    origin: float  # the age
+    shifted: list[int]  # the states with a shift: every living one but the commonest at the origin
+    people: People
+    leads: Layout
+    weights: Array  # by person: the mean over their histories, or 0 if they have none
+    unit: Array  # by person
+
+    @classmethod
+    def of(cls, likelihood: PanelLikelihood, classes: int) -> "Cohort":
+        seen, scheme, first = likelihood.seen, likelihood.scheme, likelihood.histories.first
+        person, count, living = seen.person[first], seen.first.sum(), ~likelihood.scheme.absorbing
+        weights = np.bincount(person, likelihood.weights[first], count) / np.bincount(person, None, count).clip(1)
+        unit = np.zeros(count, dtype=int)
+        unit[person] = likelihood.unit
+
+        # A person joins with their first history of any weight.
+        counted, position = np.unique(person, return_index=True)
+        joins, allowed = likelihood.visits.iloc[first[position]], scheme.members[seen.label[first[position]]]
+        ages = joins["age"].to_numpy()
+        origin = float(np.quantile(ages, YOUNGEST, method="lower"))
+        young = ages <= np.quantile(ages, 2 * YOUNGEST, method="lower")
+        mix = (weights[counted][young] @ (allowed / allowed.sum(axis=1, keepdims=True))[young] + 0.5) * living
+        shifted = [int(state) for state in np.flatnonzero(living) if state != mix.argmax()]
+
+        # Whole years, so that people share their lead-ins.
+        ends = joins[list(dict.fromkeys(["age", "state", *likelihood.covariates]))].reset_index(drop=True)
+        ends["age"] = origin + np.maximum(np.floor(ages - origin + 0.5), INSTANT)
+        group = np.zeros(count, dtype=np.int64)
+        group[counted] = ends.groupby(list(ends), sort=False, observed=True).ngroup()
+        kept = np.unique(group[counted], return_index=True)[1]
+        lead_group, lead_state = np.nonzero((allowed[kept] @ scheme.reachable().T) & living)
+        histories = _lead_ins(likelihood, ends.iloc[kept[lead_group]], lead_state, origin)
+
+        frailty, shares = normal_points(classes)
+        scales = np.ones((classes, len(likelihood.layout.owner)))
+        scales[:, -len(likelihood.frail) :] = frailty[:, None]
+        whole = (likelihood.histories.lane, person, group, histories.lane, lead_group, lead_state)
+        rest = mix / mix.sum(), np.eye(len(mix))[:, shifted], scales, frailty, shares
+        people = People(*(np.array(a, np.int64) for a in whole), *(np.array(a, order="C") for a in rest))
+        return cls(origin, shifted, people, likelihood.layout_of(histories), weights, unit)
+
+
+def _lead_ins(likelihood: PanelLikelihood, ends: pd.DataFrame, states: Array, origin: float) -> Histories:
+    """From each of `states` at the origin to each of `ends`, whose covariates hold throughout."""
+    scheme, ends = likelihood.scheme, ends.assign(id=np.arange(len(ends)))
+    starts = ends.assign(age=origin, state=np.array(scheme.states, dtype=object)[states])
+    visits = pd.concat([starts, ends]).sort_values("id", kind="stable", ignore_index=True)
+    unwatched = replace(scheme, exact=[state for state in scheme.exact if state not in scheme.living])
+    first = 2 * np.arange(len(ends))
+    return Histories.of(visits, unwatched, likelihood.covariates, first, first + 1)

@@ -1,0 +1,145 @@
+"""A continuous-time Markov model of a panel, with all transitions in one likelihood.
+
+log Q[from, to] = formula @ coefficients[transition],    coefficients ~ Normal on a standardised scale
+P(next visit's state | this one's) = the product of exp(Q·length) over the pieces between them
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.estimation.panel.checks import Outlook
+from bayesdis.estimation.panel.data import PanelLikelihood
+from bayesdis.estimation.panel.prior import PanelPrior
+from bayesdis.estimation.panel.twin import CLUSTERED, fit_markov
+from bayesdis.inference.model import Model, Twin
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+MOST_LEFT_OUT = 2000  # units that cross-validation leaves out in turn; more are dealt into this many groups
+
+
+@dataclass(frozen=True)
+class Panel(Model):
+    """`dispersion` is "auto", PLAIN or CLUSTERED. The last widens the likelihood to the sandwich covariance."""
+
+    likelihood: PanelLikelihood
+    dispersion: str = "auto"
+
+    @cached_property
+    def _listed(self) -> dict[str, tuple[str | None, str]]:
+        designs = self.likelihood.designs
+        return {f"{name}: {term}": (name, term) for name, design in designs.items() for term in design.names}
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self._listed)
+
+    def listed_as(self, parameter: str) -> tuple[str | None, str]:
+        return self._listed[parameter]
+
+    def own(self, name: str, values: Array) -> Array:
+        """One transition's coefficients, from the last axis of `values`."""
+        owners = [owner for owner, design in self.likelihood.designs.items() for _ in design.names]
+        return values[..., [position for position, owner in enumerate(owners) if owner == name]]
+
+    def using(self, likelihood: str) -> Self:
+        return replace(self, dispersion=likelihood)
+
+    def build(self) -> "pm.Model":
+        import pymc as pm
+
+        from bayesdis.estimation.panel.op import PanelLogLikelihood
+
+        likelihood, (shift, stretch) = self.likelihood, self._adjustment
+        with pm.Model() as model:
+            sampled = self._prior.add_to_model()
+            self.report(pm.Data("to_user", likelihood.to_user) @ sampled)
+
+            shift = pm.Data("shift", likelihood.coefficients(shift))
+            stretch = pm.Data("stretch", np.pad(stretch, ((0, len(likelihood.known)), (0, 0))))
+            PanelLogLikelihood().observe(shift + stretch @ sampled, likelihood.lane_weights, likelihood.layout)
+        return model
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        return fit_markov(self.likelihood, self.parameters, self.dispersion, random)
+
+    def starts(self, twin: Twin) -> list[Array]:
+        likelihood = self.likelihood
+        crude = likelihood.basis.to_user @ (likelihood.crude @ likelihood.basis.columns)
+        return [self._free(crude if twin.replicates is None else twin.estimate)]
+
+    def priors(self) -> dict[str, str]:
+        predictors = self.likelihood.predictors
+        return {f"{name}: {what}": prior for name, p in predictors.items() for what, prior in p.priors("log").items()}
+
+    def log_likelihood(self, values: Array) -> Array:
+        likelihood, (shift, stretch) = self.likelihood, self._adjustment
+        points = shift + likelihood.sampled(values) @ stretch.T
+        return np.array([self._by_unit(likelihood.unit, likelihood.by_history(point)) for point in points])
+
+    def observed(self) -> Array:
+        return self._outlook.observed
+
+    def simulate(self, values: Array, random: np.random.Generator) -> Array:
+        return np.array([self._outlook.simulate(*self.classes(row, True), random) for row in values])
+
+    def classes(self, values: Array, informed: bool) -> tuple[Array, Array]:
+        """For one draw: the kernel's coefficients in each class of people, and the chances (person, class).
+
+        The chances rest on each person's first visit or, if `informed`, on all. Here there is one class.
+        """
+        likelihood = self.likelihood
+        return likelihood.coefficients(likelihood.sampled(values))[None], np.ones((likelihood.seen.first.sum(), 1))
+
+    def predict(self, values: Array, rows: pd.DataFrame) -> Array:
+        """The yearly rate of the transition that each row names."""
+        designs = self.likelihood.designs
+        if "transition" not in rows:
+            raise InputError(f"The rows to predict need a column `transition`, with any of {listing(designs)}.")
+        rates = np.empty((len(values), len(rows)))
+        for name in rows["transition"].unique():
+            if name not in designs:
+                raise InputError(f"The panel fits no transition '{name}'. {suggestion(str(name), designs)}")
+            these = (rows["transition"] == name).to_numpy()
+            rates[:, these] = self.rates(name, values, designs[name].matrix(rows[these])).T
+        return rates
+
+    def rates(self, name: str, values: Array, matrix: Array) -> Array:
+        """A transition's rates as (row of `matrix`, draw). Bounded, so that no extrapolation overflows."""
+        return np.exp(np.clip(matrix @ self.own(name, values).T, -200, 36))
+
+    def _free(self, values: Array) -> Array:
+        """The sampler's coordinates for the user's coefficients."""
+        starts = [predictor.start(self.own(name, values)) for name, predictor in self.likelihood.predictors.items()]
+        return self._prior.free(np.concatenate(starts))
+
+    @staticmethod
+    def _by_unit(unit: Array, logs: Array) -> Array:
+        return np.bincount(unit % MOST_LEFT_OUT, logs)
+
+    @cached_property
+    def _prior(self) -> PanelPrior:
+        return PanelPrior.of(self.likelihood)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook.of(self.likelihood)
+
+    @cached_property
+    def _adjustment(self) -> tuple[Array, Array]:
+        """The likelihood is taken at `shift + stretch @ sampled`."""
+        likelihood, size = self.likelihood, len(self.parameters)
+        if self.dispersion != CLUSTERED:
+            return np.zeros(size), np.eye(size)
+        free, into = ~likelihood.basis.aliased, likelihood.from_basis
+        to_basis = np.linalg.solve(likelihood.basis.to_user, likelihood.to_user)[free]
+        shrink, maximum = likelihood.sandwich.shrink, likelihood.maximum.point
+        return into @ (maximum - shrink @ maximum), into @ shrink @ to_basis

@@ -1,0 +1,83 @@
+"""The panel's compiled likelihood as a PyTensor Op. Importing this loads PyMC."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numba.extending import register_jitable
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.compiling import source_digest
+from bayesdis.inference.density import DIFFERENTIATE
+from bayesdis.markov.panel.forward import Layout, weighted_total
+from bayesdis.markov.panel.mixture import People, weighted_mixture
+
+VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
+
+
+class PanelLogLikelihood(Op):
+    """From the coefficients, the weights and the arrays of a Layout, to the log likelihood and its gradient."""
+
+    __props__ = ()
+
+    def observe(self, coefficients: Tensor, weights: Array, *tuples: Layout | People) -> None:
+        """Add the likelihood to the PyMC model in context."""
+        arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
+        pm.Potential("visits", self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0])
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dscalar(), pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
+        outputs[0][0], outputs[1][0] = _evaluate(*inputs)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[position == 0] * 2 for position in range(len(node.inputs))]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        first_order = isinstance(cotangents[1].type, DisconnectedType)
+        slope = cotangents[0] * outputs[1] if first_order else grad_not_implemented(self, 0, inputs[0])
+        return [slope, *(DisconnectedType()() for _ in inputs[1:])]
+
+
+class FrailLogLikelihood(PanelLogLikelihood):
+    """The same for people in unseen classes. The arrays of the lead-ins' Layout, and of a People, follow."""
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
+        outputs[0][0], outputs[1][0] = _evaluate_frail(*inputs)
+
+
+@register_jitable
+def _layout(arrays: Any) -> Layout:
+    # PyMC may store whole numbers in 32 bits, for which the kernel would be compiled a second time.
+    edges, opening, lengths, masks, entering, columns, owner, source, target = arrays
+    moves = owner.astype(np.int64), source.astype(np.int64), target.astype(np.int64)
+    return Layout(edges.astype(np.int64), opening, lengths, masks, entering, columns, moves[0], moves[1], moves[2])
+
+
+def _evaluate(coefficients: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
+    value, gradient = weighted_total(coefficients.copy(), _layout(arrays), weights, differentiate.item() > 0)
+    return np.array(value), gradient
+
+
+def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
+    lane, person, group, lead_lane, lead_group, lead_state, mix, shifted, scales, frailty, shares = arrays[18:]
+    own = lane.astype(np.int64), person.astype(np.int64), group.astype(np.int64)
+    leads = lead_lane.astype(np.int64), lead_group.astype(np.int64), lead_state.astype(np.int64)
+    people = People(own[0], own[1], own[2], leads[0], leads[1], leads[2], mix, shifted, scales, frailty, shares)
+    layouts = _layout(arrays[:9]), _layout(arrays[9:18])
+    value, gradient = weighted_mixture(point.copy(), layouts[0], layouts[1], people, weights, differentiate.item() > 0)
+    return np.array(value), gradient
+
+
+@register_funcify_and_cache_key(PanelLogLikelihood)
+def _in_numba(op: Op, **_: object) -> tuple[Any, str]:
+    evaluate = _evaluate_frail if isinstance(op, FrailLogLikelihood) else _evaluate
+    return numba_njit(evaluate), f"{evaluate.__name__}_{VERSION}"

@@ -1,0 +1,72 @@
+"""The frequentist twin of a panel: the Markov model's maximum, and the signs that people differ."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayesdis.errors import listing
+from bayesdis.estimation.panel.data import PanelLikelihood
+from bayesdis.estimation.terms.families import SIGNIFICANCE
+from bayesdis.estimation.terms.linear import linear_twin
+from bayesdis.inference.model import Twin
+
+PLAIN, CLUSTERED = "markov", "markov_clustered"
+FEW_UNITS = 30
+PRONE = special.ndtri(1 - SIGNIFICANCE)
+
+
+def is_declared(likelihood: PanelLikelihood, dispersion: str) -> bool:
+    """Whether the study asks for clustered errors, by its `dispersion` or its `cluster` column."""
+    return dispersion == CLUSTERED or (dispersion == "auto" and "cluster" in likelihood.visits)
+
+
+def fit_markov(
+    likelihood: PanelLikelihood, names: tuple[str, ...], dispersion: str, random: np.random.Generator
+) -> Twin:
+    sandwich, declared = likelihood.sandwich, is_declared(likelihood, dispersion)
+    twin = linear_twin(
+        names,
+        likelihood.basis.to_user,
+        likelihood.basis.aliased,
+        likelihood.maximum.point,
+        sandwich.factor if declared else likelihood.maximum.factor,
+        random,
+        log_likelihood=likelihood.maximum.value,
+        likelihood=CLUSTERED if declared or (dispersion == "auto" and sandwich.clear) else PLAIN,
+        estimator="markov maximum likelihood" + ", clustered errors" * declared,
+    )
+    return replace(twin, warnings=(*_cautions(likelihood, dispersion), *twin.warnings))
+
+
+def _cautions(likelihood: PanelLikelihood, dispersion: str) -> list[str]:
+    states, declared, found = likelihood.scheme.states, is_declared(likelihood, dispersion), []
+    for name in likelihood.designs:
+        source, target = likelihood.scheme.moves[name]
+        if not likelihood.pairs[source, target]:
+            found.append(
+                f"The transition {name} is never observed: nobody is {states[source]} at one visit and "
+                f"{states[target]} at the next. Its rate rests on indirect evidence and on its prior."
+            )
+    units, what = likelihood.unit.max() + 1, "clusters" if "cluster" in likelihood.visits else "people"
+    if declared and units < FEW_UNITS:
+        found.append(f"There are only {units} {what}, which is too few to measure how much they differ.")
+    if likelihood.sandwich.clear and not likelihood.frail:
+        if declared:
+            effect = "The intervals are widened to allow for that."
+        elif dispersion == "auto":
+            effect = "The posterior is widened; frequentist intervals are too narrow unless `dispersion` is true."
+        else:
+            effect = "The intervals do not allow for that, and are too narrow."
+        found.append(
+            f"{what.capitalize()} differ more than the formulas explain (design effects reach "
+            f"{likelihood.sandwich.effects.max():.1f}). {effect}"
+        )
+    signs = {} if likelihood.frail else likelihood.proneness()
+    if prone := [name for name in sorted(signs, key=lambda name: -signs[name]) if signs[name] > PRONE]:
+        found.append(
+            f"Some people are more prone to {listing(prone)} than the formulas explain. A Markov model then "
+            "overstates the risk of ever making a move, and the effect of a scenario that multiplies its rate. "
+            f'These intervals do not allow for that. Set frailty = ["{prone[0]}"] under [panel].'
+        )
+    return found

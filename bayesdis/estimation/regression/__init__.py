@@ -1,0 +1,1 @@
+"""Proportions and rates by age."""

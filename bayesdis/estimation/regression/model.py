@@ -1,0 +1,130 @@
+"""Logistic regression for proportions, and Poisson regression for rates, by single age or in bands.
+
+link(mean[age]) = formula @ coefficients,    coefficients ~ Normal on a standardised scale, or partially pooled
+mean[row] = the weighted mean over the row's ages
+counts[row] ~ Binomial or Poisson(size[row], mean[row]); with a dispersion, beta-binomial or negative binomial
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError
+from bayesdis.estimation.regression.data import RegressionData
+from bayesdis.estimation.regression.twin import fit_glm
+from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, Family, likelihood_name
+from bayesdis.estimation.terms.formula import Design, formula_bands
+from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
+from bayesdis.estimation.terms.predictor import Predictor
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Model, Twin
+from bayesdis.inputs.rows import origin
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class Regression(RegressionData, Model):
+    pooling: Pooling
+    dispersion_prior: Distribution
+
+    @classmethod
+    def of(
+        cls,
+        family: Family,
+        table: pd.DataFrame,
+        formula: str,
+        *,
+        priors: Mapping[str, Distribution] | None = None,
+        dispersion: str | bool = "auto",
+        design_effect: float = 1.0,
+        open_band_end: int | None = None,
+        pool: Sequence[str] = (),
+    ) -> Self:
+        """Set the model up on a clean table. Counts and sizes are divided by `design_effect`.
+
+        Terms that use a column in `pool` are partially pooled.
+        """
+        bands = formula_bands(table, formula, open_band_end)
+        ages, owner = bands.cells, bands.owner
+        design = Design.of(formula, ages)
+        informative = table[family.sizes].to_numpy() > 0
+        if not informative.any():
+            raise InputError(
+                f"{origin(table)}, row {table['_row'].iloc[0]}: every {family.sizes} of this stratum is zero."
+            )
+        matrix = design.matrix(ages)
+        coefficient_priors = dict(priors or {})
+        dispersion_prior = positive("dispersion", coefficient_priors.pop("dispersion", DISPERSION_PRIOR))
+        return cls(
+            family,
+            table[informative],
+            design,
+            matrix[informative[owner]],
+            bands.keeping(informative),
+            table[family.counts].to_numpy(dtype=float)[informative] / design_effect,
+            table[family.sizes].to_numpy(dtype=float)[informative] / design_effect,
+            likelihood_name(dispersion, family.plain, family.overdispersed),
+            Pooling.of(design, ages, matrix, informative[owner], family.level, coefficient_priors, pool),
+            dispersion_prior,
+        )
+
+    @property
+    def predictor(self) -> Predictor:
+        """The coefficients that are not pooled."""
+        return self.pooling.fixed
+
+    @property
+    def overdispersed(self) -> bool:
+        return self.dispersion == self.family.overdispersed
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.design.names + self.pooling.spreads + ("dispersion",) * self.overdispersed
+
+    def build(self) -> "pm.Model":
+        import pymc as pm
+
+        evidence = Evidence(self.family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
+        with pm.Model() as model:
+            eta, coefficients, spreads = self.pooling.add_to_model(evidence)
+            dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
+            self.report(coefficients, *spreads, *dispersion)
+            self.family.observe(self.counts, self.sizes, self.family.over_bands(self.bands, eta), *dispersion)
+        return model
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        twin = fit_glm(self, random)
+        return replace(twin, details=twin.details | {"differs": DIFFERS}) if self.pooling.terms else twin
+
+    def using(self, likelihood: str) -> Self:
+        return replace(self, dispersion=likelihood)
+
+    def starts(self, twin: Twin) -> list[Array]:
+        coefficients = self.pooling.start(None if twin.replicates is None else twin.estimate[: len(self.design.names)])
+        return [np.append(coefficients, [self.dispersion_prior.unconstrained(0.1)] * self.overdispersed)]
+
+    def priors(self) -> dict[str, str]:
+        extra = {"dispersion": str(self.dispersion_prior)} if self.overdispersed else {}
+        return self.pooling.priors(self.family.link) | extra
+
+    def predict(self, values: Array, rows: pd.DataFrame) -> Array:
+        return self.family.mean(NUMPY, self.linear(values, self.design.matrix(rows)))
+
+    def log_likelihood(self, values: Array) -> Array:
+        kernel = self.family.kernel(NUMPY, self.counts, self.eta(values), self.sizes, self._spread(values))
+        return kernel + self.family.constant(self.counts, self.sizes)
+
+    def observed(self) -> Array:
+        return self.counts
+
+    def simulate(self, values: Array, random: np.random.Generator) -> Array:
+        return self.family.draw(random, self.eta(values), self.sizes, self._spread(values))
+
+    def _spread(self, values: Array) -> Array | None:
+        return values[:, -1:] if self.overdispersed else None

@@ -1,0 +1,102 @@
+"""A prevalence of its own for each band of ages, with a Beta prior.
+
+prevalence[band] ~ Beta(alpha, beta)
+cases[band] ~ Binomial(total[band], prevalence[band])
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, listing, spans
+from bayesdis.estimation.terms.families import BINOMIAL
+from bayesdis.estimation.terms.proportions import Proportions
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Twin, normal_replicates
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.tables.bands import band_at
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+JEFFREYS = Distribution(dist="Beta", alpha=0.5, beta=0.5)
+EDGE = 1e-15  # a draw is kept this far from 0 and 1, where its logit is infinite
+
+
+@dataclass(frozen=True)
+class SeparateBands(Proportions):
+    """Nothing is shared between bands. `rows` are in order of age."""
+
+    rows: pd.DataFrame
+    prior: Distribution = JEFFREYS
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(f"age {band_label(*band)}" for band in zip(self.rows["age"], self.rows["age_end"], strict=True))
+
+    def build(self) -> "pm.Model":
+        import pymc as pm
+
+        alpha, beta = (np.full(len(self.cases), shape) for shape in self.prior.scipy().args)
+        with pm.Model() as model:
+            prevalence = pm.Beta("prevalence", pm.Data("prior_alpha", alpha), pm.Data("prior_beta", beta))
+            self.report(prevalence)
+            BINOMIAL.observe(self.cases, self.total, pm.math.logit(prevalence))
+        return model
+
+    def exact_draws(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+        prior = self.prior.scipy()
+        alpha, beta = prior.args
+        values = random.beta(alpha + self.cases, beta + self.total - self.cases, (count, len(self.cases)))
+        values = values.clip(EDGE, 1 - EDGE)
+        return values, (self.log_likelihood(values) + prior.logpdf(values)).sum(axis=1)
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        """Each band's proportion, with variance p·(1 − p)/N. An empty band lies between its neighbours."""
+        seen, ages = self.total > 0, self.rows["age"].to_numpy()
+        p = np.interp(ages, ages[seen], self.cases[seen] / self.total[seen])
+        se = np.sqrt(p * (1 - p) / np.where(seen, self.total, 1))
+        empty = tuple(np.array(self.parameters)[~seen].tolist())
+        kernel = special.xlogy(self.cases, p) + special.xlog1py(self.total - self.cases, -p)
+        warning = (
+            f"Nobody was surveyed at {listing(empty)}. The posterior there is the prior, and the frequentist "
+            "estimate lies between its neighbours, with the variance of one person."
+        )
+        return Twin(
+            estimate=p,
+            se=se,
+            replicates=normal_replicates(p, np.diag(se), random),
+            log_likelihood=float((kernel + BINOMIAL.constant(self.cases, self.total)).sum()),
+            likelihood=BINOMIAL.plain,
+            estimator="observed proportions",
+            hidden=empty,
+            warnings=(warning,) if empty else (),
+            details={"differs": "The Beta prior adds to every band's counts, which tells where bands are small."},
+        )
+
+    def starts(self, twin: Twin) -> list[Array]:
+        return [special.logit((self.cases + 0.5) / (self.total + 1))]
+
+    def priors(self) -> dict[str, str]:
+        return {"each band's prevalence": str(self.prior)}
+
+    def fitted(self, values: Array) -> tuple[Array, None]:
+        return special.logit(values.clip(EDGE, 1 - EDGE)), None
+
+    def predict(self, values: Array, rows: pd.DataFrame) -> Array:
+        return values[:, band_of(self.rows, rows)]
+
+
+def band_of(bands: pd.DataFrame, rows: pd.DataFrame) -> Array:
+    """The position among `bands` of each row's age."""
+    if "age" not in rows:
+        raise InputError("The rows to predict have no column 'age'.")
+    ages = rows["age"].to_numpy(dtype=float)
+    if (missing := (position := band_at(bands, ages)) < 0).any():
+        raise InputError(f"The rows to predict: no band holds ages {spans(np.nan_to_num(ages[missing], nan=-1))}.")
+    return position

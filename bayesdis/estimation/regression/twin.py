@@ -1,0 +1,77 @@
+"""The frequentist twin of a regression: statsmodels' GLM, or the same likelihood maximised over bands."""
+
+import warnings
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.regression.data import RegressionData
+from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, clearly_overdispersed
+from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.inference.mode import find_mode
+from bayesdis.inference.model import Twin
+
+
+def fit_glm(data: RegressionData, random: np.random.Generator) -> Twin:
+    """Maximum likelihood under the plain likelihood, and the verdict on overdispersion."""
+    family, counts, sizes = data.family, data.counts, data.sizes
+    basis = Basis.of(data.matrix)
+    columns = basis.columns[:, ~basis.aliased]
+    point, factor = _single_ages(data, columns) if data.bands.single else _bands(data, columns)
+    eta = data.eta((basis.to_user[:, ~basis.aliased] @ point)[None])[0]
+
+    def log_likelihood(dispersion: float | None) -> float:
+        return float((family.kernel(NUMPY, counts, eta, sizes, dispersion) + family.constant(counts, sizes)).sum())
+
+    mean = family.mean(NUMPY, eta)
+    variance = np.maximum(sizes * family.variance(mean), 1e-12)
+    squares, freedom = (counts - sizes * mean) ** 2 / variance, len(counts) - len(point)
+    kurtosis = 1 / variance - (6 / sizes if family is BINOMIAL else 0)
+    misfit = clearly_overdispersed(log_likelihood, squares, np.maximum(2 + kurtosis, 0), freedom)
+    automatic = family.overdispersed if misfit else family.plain
+    return linear_twin(
+        data.design.names,
+        basis.to_user,
+        basis.aliased,
+        point,
+        factor,
+        random,
+        log_likelihood=log_likelihood(None),
+        likelihood=automatic if data.dispersion == "auto" else data.dispersion,
+        estimator=f"{family.plain} GLM" if data.bands.single else f"{family.plain} maximum likelihood over bands",
+        details={"pearson": float(squares.sum() / freedom) if freedom > 0 else None, "overdispersed": misfit},
+    )
+
+
+def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    family = families.Binomial() if data.family is BINOMIAL else families.Poisson()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # Separation is found and worded by linear_twin.
+        glm = GLM(data.counts / data.sizes, columns, family, var_weights=data.sizes)
+        start = None if data.counts.any() else np.zeros(columns.shape[1])  # Its own guess would be log 0.
+        point = np.asarray(glm.fit(start, tol=1e-10, rtol=1e-14, maxiter=60).params)
+    weights = data.sizes * data.family.variance(data.family.mean(NUMPY, np.clip(columns @ point, -200, 36)))
+    return point, covariance_factor(columns.T @ (weights[:, None] * columns))
+
+
+def _bands(data: RegressionData, columns: Array) -> tuple[Array, Array]:
+    family, bands = data.family, data.bands
+
+    def terms(point: Array) -> tuple[Array, Array, Array]:
+        at_ages = family.mean(NUMPY, np.clip(columns @ point, -200, 30))
+        mean = bands.mean(at_ages)
+        return mean, bands.mean(columns.T * family.variance(at_ages)), family.variance(mean)
+
+    def density(point: Array) -> tuple[float, Array]:
+        mean, slopes, variance = terms(point)
+        kernel = family.kernel(NUMPY, data.counts, family.eta(NUMPY, mean), data.sizes, None)
+        return kernel.sum(), slopes @ ((data.counts - data.sizes * mean) / variance)
+
+    crude = family.eta(NUMPY, (data.counts.sum() + 0.5) / (data.sizes.sum() + 1))
+    point = find_mode(density, [crude * columns.mean(axis=0)]).point
+    _, slopes, variance = terms(point)
+    return point, covariance_factor(slopes * (data.sizes / variance) @ slopes.T)

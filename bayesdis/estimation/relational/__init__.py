@@ -1,0 +1,1 @@
+"""A schedule as a function of a standard one."""

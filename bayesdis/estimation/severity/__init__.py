@@ -1,0 +1,1 @@
+"""Levels of disability in a stationary cohort."""

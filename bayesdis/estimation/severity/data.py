@@ -1,0 +1,34 @@
+"""Counts by band and level, with the life table and the curves of the cohort that is to explain them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.severity.curves import Curves
+from bayesdis.estimation.terms.families import BINOMIAL, NUMPY
+from bayesdis.markov.severity.cohort import band_shares
+
+
+@dataclass(frozen=True)
+class LevelCounts:
+    curves: Curves
+    bands: pd.DataFrame  # `age` and `age_end`, and `year` if the table has it
+    counts: Array  # (band, level)
+    table: Array  # these three are as `markov.severity_cohort` takes them
+    ramp: Array
+    weights: Array
+    dispersion: str  # "auto", or the name of a likelihood
+
+    def shares(self, thetas: Array) -> Array:
+        """(row, band, level)."""
+        return band_shares(thetas, self.table, self.ramp, self.weights)
+
+    def pointwise(self, shares: Array, dispersion: Array | float | None) -> Array:
+        """The likelihood as a chain of binomials: in each band, those at a level among those at it or worse."""
+        tail, rest = (np.cumsum(part[..., ::-1], axis=-1)[..., ::-1] for part in (shares, self.counts))
+        cases, total, logit = self.counts[:, :-1], rest[:, :-1], np.log(shares[..., :-1] / tail[..., 1:])
+        spread = None if dispersion is None else dispersion / np.sqrt(tail[..., :-1])
+        chain = BINOMIAL.kernel(NUMPY, cases, logit, total, spread) + BINOMIAL.constant(cases, total)
+        return chain[..., total > 0]

@@ -1,0 +1,211 @@
+"""The paper's fit of the severity model: the least sum of absolute differences, here with a bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.severity.curves import ASSUMED, REACH, SHIFT, bounded, unbounded, vectors
+from bayesdis.estimation.severity.data import LevelCounts
+from bayesdis.estimation.terms.families import clearly_overdispersed
+from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts
+from bayesdis.inference.model import Twin
+
+STARTS = 12
+BOOTSTRAP = 200
+INSIDE = 1.5  # prior standard deviations
+DIFFERS = (
+    "The paper's estimator counts a difference of one per thousand alike in every cell and has no prior; the "
+    "posterior weighs each cell by its precision."
+)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Points (row, coordinate) stand for the default coordinates, then the parameters that have a user's prior."""
+
+    data: LevelCounts
+
+    @cached_property
+    def means(self) -> dict[str, float]:
+        return {name: prior.mean for name, prior in self.data.curves.drawn.items()}
+
+    @cached_property
+    def centres(self) -> dict[str, Array]:
+        fitted = [name for name in self.means if name not in (*ASSUMED, SHIFT)]
+        return {name: unbounded(name, np.array(self.means[name])) for name in fitted}
+
+    @property
+    def size(self) -> int:
+        return len(self.data.curves.coordinates) + len(self.centres)
+
+    @cached_property
+    def reach(self) -> Array:
+        return np.array([c.reach for c in self.data.curves.coordinates.values()] + [REACH] * len(self.centres))
+
+    def named(self, points: Array) -> dict[str, Array]:
+        standard, own = np.hsplit(self.reach * np.tanh(points / self.reach), [self.size - len(self.centres)])
+        moved = {name: bounded(name, mid + z) for (name, mid), z in zip(self.centres.items(), own.T, strict=True)}
+        return self.data.curves.named(standard, {**self.means, **moved})
+
+    def shares(self, points: Array) -> Array:
+        return self.data.shares(vectors(self.data.curves.levels, self.named(points), len(points)))
+
+    def slopes(self, points: Array, shares: Array) -> Array:
+        """The Jacobian (row, coordinate, band, level). Differences take fewer passes than an adjoint per cell."""
+        moved = self.shares((points[:, None] + 1e-6 * np.eye(self.size)).reshape(-1, self.size))
+        return np.nan_to_num((moved.reshape(len(points), self.size, *shares.shape[1:]) - shares[:, None]) * 1e6)
+
+    def descend(self, points: Array, counts: Array, absolute: bool, rounds: int, gain: float) -> tuple[Array, Array]:
+        """Damped Gauss–Newton steps for all rows at once, each on its own `counts` (row, band, level).
+
+        The loss is the sum of absolute differences, or else the deviance. A row stops when a step gains less
+        than the part `gain` of its loss. Gives the points and their losses.
+        """
+        totals = self.data.counts.sum(axis=1, keepdims=True)
+        observed = np.broadcast_to(counts / totals, (len(points), *self.data.counts.shape))
+
+        def loss(shares: Array, wanted: Array) -> Array:
+            if absolute:
+                return np.abs(wanted - shares)[..., 1:].sum(axis=(1, 2))
+            return (totals * wanted * np.log(np.maximum(wanted, 1e-300) / shares)).sum(axis=(1, 2))
+
+        points, shares = points.copy(), self.shares(points)
+        losses = np.nan_to_num(loss(shares, observed), nan=np.inf)
+        damping, live = np.full(len(points), 0.02), np.flatnonzero(np.isfinite(losses) & (self.size > 0))
+        for _ in range(rounds):
+            if not len(live):
+                break
+            slopes, gaps = self.slopes(points[live], shares[live]), observed[live] - shares[live]
+            if absolute:
+                solve = _least_absolute(slopes[..., 1:], gaps[..., 1:])
+            else:
+                solve = _least_squares(slopes, gaps, totals / shares[live])
+            before, waiting = losses[live], np.arange(len(live))
+            for _ in range(4):
+                rows = live[waiting]
+                tried = points[rows] + solve(waiting, damping[rows] * (losses[rows] + 1e-9))
+                reached = self.shares(tried)
+                found = loss(reached, observed[rows])
+                better = found < losses[rows]
+                points[rows[better]], shares[rows[better]] = tried[better], reached[better]
+                losses[rows[better]] = found[better]
+                damping[rows] = np.maximum(damping[rows] * np.where(better, 0.3, 8.0), 1e-6)
+                if not len(waiting := waiting[~better]):
+                    break
+            stalled = (before - losses[live] < gain * before) & ((losses[live] < before) | (damping[live] > 1e3))
+            live = live[~stalled]
+        return points, losses
+
+
+def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twin:
+    """The best of several starts. The verdict on overdispersion is taken at the likelihood's own maximum."""
+    search, counts = Search(data), data.counts
+    with np.errstate(all="ignore"):
+        starts = np.vstack([np.zeros(search.size), 0.8 * random.standard_normal((STARTS - 1, search.size))])
+        likely = _best(*search.descend(starts[:4], counts, False, 40, 1e-5))
+        ends, losses = search.descend(np.vstack([likely, starts]), counts, True, 30, 1e-4)
+        point, least = search.descend(_best(ends, losses), counts, True, 100, 1e-7)
+
+        log_likelihood, pearson, misfit, dispersion = _dispersion(data, search.shares(likely)[0], search.size)
+        likelihood = data.dispersion if data.dispersion != "auto" else OVERDISPERSED if misfit else PLAIN
+        spread = dispersion if likelihood == OVERDISPERSED else None
+        fitted = np.repeat(search.shares(point), BOOTSTRAP, axis=0)
+        resampled = draw_counts(random, fitted, counts.sum(axis=1), spread)
+        # Not from the estimate itself: one that lies far along a flat ridge would hold every replicate there.
+        inside = np.clip(point, -INSIDE, INSIDE)
+        replicates, _ = search.descend(np.repeat(inside, BOOTSTRAP, axis=0), resampled, True, 20, 1e-3)
+
+    named = search.named(np.vstack([point, replicates]))
+    values = np.column_stack([named[name] for name in data.curves.reported])
+    se, warnings = (values[1:] - values[0]).std(axis=0, ddof=1), []
+    if spread is not None:
+        values, se = np.column_stack([values, np.full(len(values), spread)]), np.append(se, np.nan)
+    if misfit and spread is not None:
+        warnings.append(
+            f"The counts vary more than sampling explains (Pearson's χ² is {pearson:.1f} per degree of freedom). "
+            "The posterior and the frequentist bootstrap both use the Dirichlet-multinomial."
+        )
+    cells = counts[:, 1:].size
+    if cells < search.size:
+        warnings.append(
+            f"{cells} cells cannot determine {search.size} parameters. The frequentist fit is one of many, and has "
+            "no intervals; the posterior leans on the prior."
+        )
+    return Twin(
+        estimate=values[0],
+        se=se if cells >= search.size else np.full(len(se), np.nan),
+        replicates=values[1:] if cells >= search.size else None,
+        log_likelihood=log_likelihood,
+        likelihood=likelihood,
+        estimator="least absolute differences",
+        hidden=("dispersion",) * (spread is not None)
+        if cells >= search.size
+        else (*data.curves.reported, "dispersion"),
+        warnings=tuple(warnings),
+        details={
+            "bootstrap": True,
+            "differs": DIFFERS,
+            "pearson": pearson,
+            "overdispersed": misfit and spread is None,  # If it is allowed for, the warning above says so.
+            "absolute_differences": float(least[0]),
+            "coordinates": likely[0, : len(data.curves.coordinates)].tolist(),
+        },
+    )
+
+
+def _best(points: Array, losses: Array) -> Array:
+    return points[[losses.argmin()]]
+
+
+def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, float | None, bool, float]:
+    """The log likelihood, χ² per degree of freedom, whether that is too high, and the dispersion that explains it."""
+    totals, disabled = data.counts.sum(axis=1), shares.shape[1] - 1
+    expected, freedom = totals[:, None] * shares, len(totals) * disabled - fitted
+    squares = ((data.counts - expected) ** 2 / expected).sum(axis=1)
+    # The variance of a multinomial's χ² (Haldane, 1937), for each degree of freedom.
+    variances = 2 + ((1 / np.maximum(shares, 1e-6)).sum(axis=1) - (disabled + 2) ** 2 + 3) / totals / disabled
+
+    def log_likelihood(dispersion: float | None) -> float:
+        return float(data.pointwise(shares, dispersion).sum())
+
+    def excess(dispersion: float) -> float:
+        return (squares / (1 + np.maximum(totals - 1, 0) / (1 + dispersion**-2))).sum() - max(freedom, 1)
+
+    low, high = 1e-4, 3.0
+    dispersion = low if excess(low) <= 0 else high if excess(high) >= 0 else optimize.brentq(excess, low, high)
+    misfit = clearly_overdispersed(log_likelihood, squares, np.maximum(variances, 0), freedom)
+    return log_likelihood(None), float(squares.sum() / freedom) if freedom > 0 else None, misfit, dispersion
+
+
+type Solver = Callable[[Array, Array], Array]  # from some of the rows and their ridges, to their steps
+
+
+def _ridge(slopes: Array, gaps: Array, weights: Array, ridge: Array) -> Array:
+    scaled = slopes * weights[:, None]
+    normal = scaled @ slopes.transpose(0, 2, 1)
+    ridge = ridge + 1e-13 * np.trace(normal, axis1=1, axis2=2)
+    return np.linalg.solve(normal + ridge[:, None, None] * np.eye(slopes.shape[1]), scaled @ gaps[..., None])[..., 0]
+
+
+def _least_squares(slopes: Array, gaps: Array, weights: Array) -> Solver:
+    slopes, gaps, weights = slopes.reshape(*slopes.shape[:2], -1), *(v.reshape(len(v), -1) for v in (gaps, weights))
+    return lambda rows, ridge: _ridge(slopes[rows], gaps[rows], weights[rows], ridge)
+
+
+def _least_absolute(slopes: Array, gaps: Array) -> Solver:
+    """The linearised problem, by reweighted least squares on an absolute value that is rounded less each time."""
+    slopes, gaps = slopes.reshape(*slopes.shape[:2], -1), gaps.reshape(len(gaps), -1)
+
+    def solve(rows: Array, ridge: Array) -> Array:
+        own, left = slopes[rows], gaps[rows]
+        typical = np.abs(left).mean(axis=1, keepdims=True) + 1e-15
+        for rounding in np.geomspace(0.03, 1e-4, 10):
+            step = _ridge(own, gaps[rows], 1 / np.maximum(np.abs(left), rounding * typical), ridge)
+            left = gaps[rows] - (step[:, None] @ own)[:, 0]
+        return step
+
+    return solve

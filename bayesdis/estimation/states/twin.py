@@ -1,0 +1,56 @@
+"""The frequentist twin of the health states' model."""
+
+import numpy as np
+from scipy import linalg
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.states.data import STATES, StateCounts, shares_from
+from bayesdis.estimation.terms.families import NUMPY, clearly_overdispersed
+from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, count_constant, count_kernel
+from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.inference.mode import find_mode
+from bayesdis.inference.model import Twin
+
+
+def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.random.Generator) -> Twin:
+    """Maximum likelihood under the plain multinomial. Statsmodels' takes neither counts nor bands."""
+    basis, people, total = Basis.of(data.matrix), data.people, data.people.sum(axis=0)
+    columns = basis.columns[:, ~basis.aliased]
+
+    def density(point: Array) -> tuple[float, Array]:
+        at_ages = shares_from(point.reshape(STATES - 1, -1) @ columns.T)
+        shares = data.bands.mean(at_ages)
+        # Each band's people, shared out among its ages in proportion to the fitted shares.
+        weights = (people / shares)[:, :, None] * data.bands.padded[1]
+        expected = at_ages * np.stack([np.bincount(data.bands.padded[0].ravel(), w.ravel()) for w in weights])
+        return (people * np.log(shares)).sum(), ((expected - at_ages * expected.sum(axis=0))[1:] @ columns).ravel()
+
+    point = find_mode(density, [np.zeros((STATES - 1) * columns.shape[1])]).point
+    at_ages = shares_from(point.reshape(STATES - 1, -1) @ columns.T)
+    shares = data.bands.mean(at_ages)
+    by_odds = at_ages[:, None] * (np.eye(STATES)[:, 1:, None] - at_ages[1:])
+    slopes = data.bands.mean(by_odds[:, :, None] * columns.T).reshape(STATES, len(point), -1)
+    information = (slopes * (total / shares)[:, None] @ slopes.swapaxes(1, 2)).sum(axis=0)
+
+    def log_likelihood(dispersion: float | None) -> float:
+        return float((count_kernel(NUMPY, people.T, np.log(shares).T, dispersion) + count_constant(people.T)).sum())
+
+    floored = np.maximum(shares, 1e-12)
+    squares = ((people - total * shares) ** 2 / (total * floored)).sum(axis=0)
+    variances = 2 * (STATES - 1) + ((1 / floored).sum(axis=0) - STATES**2 - 2 * STATES + 2) / total
+    freedom = (STATES - 1) * len(total) - len(point)
+    misfit = clearly_overdispersed(log_likelihood, squares, np.maximum(variances, 0) / (STATES - 1), freedom)
+    details = {"pearson": float(squares.sum() / freedom) if freedom > 0 else None, "overdispersed": misfit}
+    return linear_twin(
+        names,
+        linalg.block_diag(*[basis.to_user] * (STATES - 1)),
+        np.tile(basis.aliased, STATES - 1),
+        point,
+        covariance_factor(information),
+        random,
+        log_likelihood=log_likelihood(None),
+        likelihood=(OVERDISPERSED if misfit else PLAIN) if data.dispersion == "auto" else data.dispersion,
+        estimator="multinomial logit",
+        details=details,
+    )

@@ -1,0 +1,1 @@
+"""What models share: likelihoods, formulas, predictors and pooling."""

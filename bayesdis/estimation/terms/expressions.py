@@ -1,0 +1,152 @@
+"""The computed terms of a formula, such as `log(age)`: parsed once, checked, and worked out from that same tree.
+
+Formulaic would hand their text to Python's `eval`. Here nothing does: a tree is walked, its names are the table's
+columns, and its calls are the listed transforms.
+"""
+
+import ast
+import inspect
+import operator
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from bayesdis.errors import InputError, listing
+
+PLAIN = ("I", "log", "log10", "log2", "exp", "sqrt", "abs", "minimum", "maximum", "center", "scale")
+TRANSFORMS = (*PLAIN, "C", "Treatment", "poly", "bs", "cr")
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+SYNTAX = (ast.Call, ast.keyword, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple)
+SYNTAX_OF_OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare, *OPERATORS)
+KEYWORDS = (
+    *("df", "degree", "knots", "lower_bound", "upper_bound", "include_intercept"),
+    *("raw", "levels", "reference", "center", "scale"),
+)
+HIGHEST_POWER = 12
+MOST_DEGREES = 50
+
+
+@cache
+def checked(code: str) -> ast.expr:
+    """The tree of a term. Raises InputError if it holds anything but arithmetic and the listed transforms."""
+    tree = ast.parse(code.strip(), mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and not (isinstance(node.func, ast.Name) and node.func.id in TRANSFORMS):
+            raise InputError(f"may not call {ast.unparse(node.func)}. The transforms are {listing(TRANSFORMS, 20)}.")
+    for node in ast.walk(tree):
+        unlisted = isinstance(node, ast.keyword) and node.arg not in KEYWORDS
+        if unlisted or not isinstance(node, (*SYNTAX, *SYNTAX_OF_OPERATORS)):
+            raise InputError(f"may not contain '{ast.unparse(node) or type(node).__name__}'.")
+        _check_size(node)
+    return tree
+
+
+def columns_in(code: str) -> list[str]:
+    """The names in a term that are not transforms."""
+    nodes = list(ast.walk(checked(code)))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    return [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+
+
+def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, Any]]) -> Any:
+    """A term's value. `learnt` keeps what each transform took from the first rows that it saw, such as its knots."""
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(constant):
+                return constant
+            case ast.Name(name):
+                return columns[name]
+            case ast.List(items) | ast.Tuple(items):
+                return [value(item) for item in items]
+            case ast.UnaryOp(sign, operand):
+                return OPERATORS[type(sign)](value(operand))
+            case ast.BinOp(left, sign, right):
+                sides = value(left), value(right)
+                # Text times a number, or text modulo one, can be of any length.
+                if isinstance(sign, ast.Mult | ast.Mod) and any(map(_holds_text, sides)):
+                    raise InputError(f"'{ast.unparse(node)}' does arithmetic on text.")
+                return OPERATORS[type(sign)](*sides)
+            case ast.Compare(left, signs, rights):
+                values = [value(side) for side in (left, *rights)]
+                tests = [OPERATORS[type(sign)](*values[n : n + 2]) for n, sign in enumerate(signs)]
+                return tests[0] if len(tests) == 1 else np.logical_and.reduce(np.broadcast_arrays(*tests))
+            case ast.Call(ast.Name(name), arguments, keywords):
+                transform, options = _transforms()[name], {str(word.arg): value(word.value) for word in keywords}
+                if getattr(transform, "__is_stateful_transform__", False):
+                    options["_state"] = learnt.setdefault(ast.unparse(node), {})
+                return transform(*map(value, arguments), **options)
+        raise InputError(f"may not contain '{ast.unparse(node)}'.")
+
+    return value(checked(code))
+
+
+@cache
+def _transforms() -> dict[str, Callable[..., Any]]:
+    from formulaic.transforms import TRANSFORMS as THEIRS
+    from formulaic.transforms import basis_spline, stateful_transform
+    from formulaic.transforms.cubic_spline import cubic_spline
+
+    own = {
+        **{name: getattr(np, name) for name in ("sqrt", "abs", "minimum", "maximum")},
+        # Studies project beyond the data's ages, and always have a level of their own.
+        "bs": stateful_transform(partial(inspect.unwrap(basis_spline), extrapolation="extend")),
+        "cr": stateful_transform(partial(cubic_spline, constraints="center")),
+    }
+    return {name: own.get(name) or THEIRS[name] for name in TRANSFORMS}
+
+
+def _holds_text(value: object) -> bool:
+    return not isinstance(value, int | float) and (
+        isinstance(value, list) or np.asarray(value).dtype.kind not in "biuf"
+    )
+
+
+def _check_size(node: ast.AST) -> None:
+    """Refuse what could take unbounded time or memory, such as 9**9**9 or 'a' * 10**12."""
+    if isinstance(node, ast.BinOp):
+        inside = [part for side in (node.left, node.right) for part in ast.walk(side)]
+        if any(map(_is_not_a_number, (node.left, node.right))):
+            raise InputError(f"may not contain '{ast.unparse(node)}'.")
+        if isinstance(node.op, ast.Pow):
+            nested = any(isinstance(part, ast.Pow) for part in inside)
+            if nested or not _is_small(node.right, HIGHEST_POWER):
+                raise InputError(f"a power must be a plain number up to {HIGHEST_POWER}.")
+    if isinstance(node, ast.Call):
+        name = ast.unparse(node.func)
+        sizes = [word.value for word in node.keywords if word.arg in ("df", "degree")]
+        sizes += node.args[1:] if name in ("poly", "bs", "cr") else []
+        if not all(_is_small(size, MOST_DEGREES) for size in sizes):
+            raise InputError(f"a degree or df must be a plain number up to {MOST_DEGREES}.")
+        if name not in ("C", "Treatment") and any(map(_is_not_a_number, node.args)):
+            raise InputError(f"may not contain '{ast.unparse(node)}'.")
+
+
+def _is_not_a_number(node: ast.AST) -> bool:
+    is_text = isinstance(node, ast.Constant) and not isinstance(node.value, int | float)
+    return is_text or isinstance(node, ast.List | ast.Tuple)
+
+
+def _is_small(node: ast.AST, limit: int) -> bool:
+    node = node.operand if isinstance(node, ast.UnaryOp) else node
+    return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and node.value <= limit

@@ -1,0 +1,185 @@
+"""Likelihoods for counts. Each formula serves NumPy and PyTensor alike, and accepts fractional counts.
+
+`eta` is the logit of a proportion or the log of a rate, and `size` the total or the exposure.
+`dispersion` is 1/√concentration: for a rate, the coefficient of variation between cells.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesdis.arrays import Array, Maths, Tensor
+from bayesdis.errors import InputError
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inputs.tables.bands import Bands
+
+NUMPY = SimpleNamespace(
+    exp=np.exp,
+    log=np.log,
+    gammaln=special.gammaln,
+    sigmoid=special.expit,
+    softplus=lambda x: np.logaddexp(0, x),
+)
+DISPERSION_PRIOR = Distribution(dist="LogNormal", mu=-2.5, sigma=1.5)
+SIGNIFICANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Family:
+    """A plain likelihood and its overdispersed partner. `kernel` leaves out what no parameter enters."""
+
+    plain: str
+    overdispersed: str
+    link: str
+    counts: str  # the columns of the table
+    sizes: str
+    level: float  # prior mean of eta
+    kernel: Callable[[Maths, Tensor, Tensor, Tensor, Tensor | None], Tensor]
+    constant: Callable[[Array, Array], Array]
+    mean: Callable[[Maths, Tensor], Tensor]
+    eta: Callable[[Maths, Tensor], Tensor]
+    variance: Callable[[Array], Array]  # of one unit of size, given the mean
+    draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
+
+    def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor) -> None:
+        """Add the counts to the PyMC model in context, along its dimension `row`."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        def logp(counts: Tensor, eta: Tensor, sizes: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
+            return constant + self.kernel(pt, counts, eta, sizes, spread)
+
+        def random(eta: Array, sizes: Array, _: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
+            return self.draw(rng, eta, sizes, spread)
+
+        given = eta, pm.Data(self.sizes, sizes), pm.Data("constant", self.constant(counts, sizes))
+        observed = observed_counts(counts, "row")
+        pm.CustomDist(self.counts, *given, *dispersion, logp=logp, random=random, **observed)
+
+    def over_bands(self, bands: Bands, eta: Tensor) -> Tensor:
+        """The link of each row's mean, from the link in each of its cells, in the PyMC model in context."""
+        import pytensor.tensor as pt
+
+        return eta if bands.single else self.eta(pt, band_means(bands, self.mean(pt, eta)))
+
+
+def observed_counts(counts: Array, *dims: str) -> dict[str, object]:
+    """The arguments that make a variable of the PyMC model in context these counts, along these dimensions."""
+    import pymc as pm
+
+    pm.modelcontext(None).add_coords({dim: range(size) for dim, size in zip(dims, counts.shape, strict=True)})
+    observed = pm.Data("observed", counts)
+    return {"observed": observed, "shape": observed.shape, "dims": dims}
+
+
+def band_means(bands: Bands, values: Tensor) -> Tensor:
+    """`Bands.mean`, in the PyMC model in context."""
+    import pymc as pm
+
+    positions, shares = map(pm.Data, ("band_ages", "band_weights"), bands.padded)
+    return (values[..., positions] * shares).sum(axis=-1)
+
+
+def concentration(dispersion: Tensor) -> Tensor:
+    """1/dispersion², held below 1e10. Beyond that, log gammas cancel to noise in which a chain can stick."""
+    return 1 / (dispersion**2 + 1e-10)
+
+
+def _binomial(xp: Maths, cases: Tensor, eta: Tensor, total: Tensor, dispersion: Tensor | None) -> Tensor:
+    if dispersion is None:
+        return cases * eta - total * xp.softplus(eta)
+    size = concentration(dispersion)
+    a, b = size * xp.sigmoid(eta), size * xp.sigmoid(-eta)
+    return (
+        (xp.gammaln(cases + a) - xp.gammaln(a))
+        + (xp.gammaln(total - cases + b) - xp.gammaln(b))
+        - (xp.gammaln(total + size) - xp.gammaln(size))
+    )
+
+
+def _poisson(xp: Maths, events: Tensor, eta: Tensor, exposure: Tensor, dispersion: Tensor | None) -> Tensor:
+    if dispersion is None:
+        return events * eta - exposure * xp.exp(eta)
+    size = concentration(dispersion)
+    return (
+        (xp.gammaln(events + size) - xp.gammaln(size))
+        + events * (eta - xp.log(size))
+        - (events + size) * xp.softplus(eta + xp.log(exposure / size))
+    )
+
+
+def _draw_binomial(random: np.random.Generator, eta: Array, total: Array, dispersion: Array | None) -> Array:
+    share = special.expit(eta)
+    if dispersion is not None:
+        share = random.beta(*(special.expit(side) / dispersion**2 + 1e-300 for side in (eta, -eta)))
+    whole = np.maximum(np.rint(total), 1)  # An effective total is a fraction.
+    return random.binomial(whole.astype(np.int64), share) * total / whole
+
+
+def _draw_poisson(random: np.random.Generator, eta: Array, exposure: Array, dispersion: Array | None) -> Array:
+    expected = exposure * np.exp(np.minimum(eta, 30))
+    if dispersion is not None:
+        expected = random.gamma(dispersion**-2, expected * dispersion**2)
+    return random.poisson(np.minimum(expected, 1e15)).astype(float)
+
+
+BINOMIAL = Family(
+    plain="binomial",
+    overdispersed="beta_binomial",
+    link="logit",
+    counts="cases",
+    sizes="total",
+    level=0.0,
+    kernel=_binomial,
+    constant=lambda cases, total: -special.betaln(cases + 1, total - cases + 1) - np.log1p(total),
+    mean=lambda xp, eta: xp.sigmoid(eta),
+    eta=lambda xp, mean: xp.log(mean) - xp.log(1 - mean),
+    variance=lambda mean: mean * (1 - mean),
+    draw=_draw_binomial,
+)
+POISSON = Family(
+    plain="poisson",
+    overdispersed="negative_binomial",
+    link="log",
+    counts="events",
+    sizes="exposure",
+    level=-3.0,
+    kernel=_poisson,
+    constant=lambda events, exposure: special.xlogy(events, exposure) - special.gammaln(events + 1),
+    mean=lambda xp, eta: xp.exp(eta),
+    eta=lambda xp, mean: xp.log(mean),
+    variance=lambda mean: mean,
+    draw=_draw_poisson,
+)
+
+
+def clearly_overdispersed(
+    log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: int
+) -> bool:
+    """Whether either of two tests rejects the plain likelihood at the 1% level.
+
+    One is the likelihood ratio for a dispersion, the means held; None asks `log_likelihood` for the plain
+    one. The other is Pearson's χ², which allows for the fitted parameters and so has power on short tables.
+    `squares` are its terms and `variances` theirs, which are far above 2 in sparse cells.
+    """
+    if freedom < 1:
+        return False
+    gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
+    scale = variances.mean() / 2
+    usable = 0.5 < scale <= freedom and squares.sum() > freedom  # In a sparser table χ² has no power.
+    pearson = special.chdtrc(freedom / scale, squares.sum() / scale) if usable else 1.0
+    return bool(min(special.chdtrc(1, 2 * max(gain, 0)) / 2, pearson) < SIGNIFICANCE)
+
+
+def likelihood_name(dispersion: str | bool, plain: str, overdispersed: str) -> str:
+    """What a section's `dispersion` asks for: "auto", or one of the two likelihoods."""
+    names = {"auto": "auto", "none": plain, "false": plain, "true": overdispersed}
+    names |= {plain: plain, overdispersed: overdispersed}
+    try:
+        return names[str(dispersion).lower().replace("-", "_")]
+    except KeyError:
+        raise InputError(f"dispersion is '{dispersion}'. Choose from: auto, {plain}, {overdispersed}.") from None

@@ -1,0 +1,151 @@
+"""Formulas: checked against a fixed list of transforms, then turned into columns by formulaic."""
+
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis import limits
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, listing
+from bayesdis.estimation.terms.expressions import columns_in, evaluate
+from bayesdis.inputs.tables.bands import Bands
+
+
+@cache
+def variables(formula: str) -> tuple[str, ...]:
+    """The columns that a formula uses. Raises InputError if it could do anything but make columns.
+
+    >>> variables("sex + bs(age, df=4) + I(year - 2000)")
+    ('sex', 'age', 'year')
+    """
+    try:
+        factors = [(factor.eval_method.value, factor.expr) for term in _parsed(formula) for factor in term.factors]
+        names = [columns_in(code) if how == "python" else [code] for how, code in factors if how != "literal"]
+    except Exception as error:  # The parser raises many types, and every one means a faulty formula.
+        raise InputError(f"formula '{formula[: limits.FORMULA_CHARACTERS]}': {_first_line(error)}") from None
+    return tuple(dict.fromkeys(name for some in names for name in some))
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula bound to the table it was fitted on, which fixes its knots, levels and centres."""
+
+    formula: str
+    names: tuple[str, ...]
+    fitted: pd.DataFrame
+
+    @classmethod
+    def of(cls, formula: str, rows: pd.DataFrame) -> "Design":
+        fitted = _used(formula, rows)
+        levels = sum(fitted[name].nunique() for name in fitted if fitted[name].dtype.kind != "f")
+        limits.at_most(levels, limits.FORMULA_COLUMNS, f"levels in the text columns of formula '{formula}'")
+        names = tuple(_evaluate(formula, fitted).columns)
+        if not names:
+            raise InputError(f"formula '{formula}': has no terms. Write '1' for a constant.")
+        limits.at_most(len(names), limits.FORMULA_COLUMNS, f"columns in formula '{formula}'")
+        return cls(formula, names, fitted)
+
+    @cached_property
+    def _spec(self) -> Any:
+        return _evaluate(self.formula, self.fitted).model_spec
+
+    def matrix(self, rows: pd.DataFrame) -> Array:
+        """The formula's columns for any rows."""
+        used = _used(self.formula, rows)
+        for name in used:
+            if self.fitted[name].dtype.kind != "f" and (new := set(used[name]) - set(self.fitted[name])):
+                raise InputError(f"formula '{self.formula}': the fitted table has no {name} = {listing(new)}.")
+        return _evaluate(self.formula, used, self._spec).to_numpy(dtype=float)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Formulaic's specification holds local functions; a worker rebuilds it.
+        return {name: value for name, value in self.__dict__.items() if name != "_spec"}
+
+
+@cache
+def _parsed(formula: str) -> Any:
+    """Formulaic's terms. Its parser runs the code on the left of a `~`, so none may reach it."""
+    from formulaic import Formula
+    from formulaic.parser.algos.tokenize import tokenize
+
+    limits.at_most(len(formula), limits.FORMULA_CHARACTERS, "characters in a formula")
+    tokens = list(tokenize(formula))
+    if any(
+        str(token) == "~" or (token.kind is token.Kind.OPERATOR and set("~|") & set(str(token))) for token in tokens
+    ):
+        raise InputError("write only the terms, such as 'age + sex', with no '~' or '|'.")
+    _check_operators([str(token) for token in tokens])
+    return Formula(formula)
+
+
+def _check_operators(tokens: list[str]) -> None:
+    for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
+        if token in ("**", "^") and following not in ("1", "2", "3"):
+            raise InputError(f"'{token}' makes interactions, up to the third order. For a power write I(age**4).")
+    for name, token, power in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if token in ("**", "^") and name != ")":  # Formulaic would read age**2 as age.
+            raise InputError(f"for a power write I({name}**{power}).")
+    if sum(token in ("*", "**", "^") for token in tokens) > 10:
+        raise InputError("has more than 10 crossings.")
+
+
+def _used(formula: str, rows: pd.DataFrame) -> pd.DataFrame:
+    names = list(variables(formula))
+    if missing := [name for name in names if name not in rows]:
+        raise InputError(f"formula '{formula}': the table has no column {listing(missing)}.")
+    # Floats, because a power of whole-number years would overflow in silence.
+    types = {name: float if pd.api.types.is_numeric_dtype(rows[name]) else object for name in names}
+    return rows[names].astype(types).reset_index(drop=True)
+
+
+@cache
+def _materializer() -> type:
+    from formulaic.materializers import PandasMaterializer
+    from interface_meta import override  # Formulaic's; it fails if a later version has no such method to replace.
+
+    class Guarded(PandasMaterializer):
+        """Formulaic's coding of terms as columns, without its `eval`."""
+
+        @override
+        def _evaluate(self, expr: str, metadata: Any, spec: Any) -> tuple[Any, set[Any]]:
+            return evaluate(expr, self.data, spec.transform_state), set()
+
+        @override
+        def _get_columns_for_term(self, factors: list[dict[str, Any]], spec: Any, scale: float = 1) -> dict[str, Any]:
+            limits.at_most(math.prod(map(len, factors)), limits.FORMULA_COLUMNS, "columns in one term")
+            return super()._get_columns_for_term(factors, spec, scale)
+
+    return Guarded
+
+
+def _evaluate(formula: str, rows: pd.DataFrame, spec: Any = None) -> Any:
+    from formulaic.errors import DataMismatchWarning
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            options = {} if spec else {"na_action": "ignore"}
+            matrix = _materializer()(rows).get_model_matrix(spec or _parsed(formula), **options)
+            finite = np.isfinite(matrix.to_numpy(dtype=float))
+    except Exception as error:  # The formula is the user's, so whatever it raises is bad input.
+        raise InputError(f"formula '{formula}': {_first_line(error)}") from None
+    if not finite.all():
+        row, column = np.argwhere(~finite)[0]
+        place = ", ".join(f"{name} = {value}" for name, value in rows.iloc[row].items())
+        raise InputError(f"formula '{formula}': {matrix.columns[column]} is not finite where {place}.")
+    return matrix
+
+
+def _first_line(error: Exception) -> str:
+    return re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().partition("\n")[0] or "cannot be understood."
+
+
+def formula_bands(rows: pd.DataFrame, formula: str, open_band_end: int | None) -> Bands:
+    """The cells at which a formula is worked out: single ages, if it uses age."""
+    return Bands.of(rows, open_band_end) if "age" in variables(formula) and "age_end" in rows else Bands.whole(rows)

@@ -1,0 +1,58 @@
+"""The frequentist twin of any model with a linear predictor, from its maximum and its information."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.inference.model import Twin, normal_replicates
+
+UNBOUNDED = 100.0  # a standard error this large on the standardised scale means that there is no maximum
+
+
+def linear_twin(
+    names: tuple[str, ...],
+    to_user: Array,
+    aliased: Array,
+    point: Array,
+    factor: Array,
+    random: np.random.Generator,
+    **rest: Any,
+) -> Twin:
+    """A twin from a maximum in a standardised basis, with warnings for what the data do not determine.
+
+    `point` and `factor`, whose product with its transpose is the covariance, leave out the aliased
+    columns. `rest` holds the other fields of the Twin.
+    """
+    to_user = to_user[:, ~aliased]
+    estimate, user_factor = to_user @ point, to_user @ factor
+    directions, spreads, _ = np.linalg.svd(factor)
+    runaway = directions[:, spreads > UNBOUNDED]
+    unbounded = np.linalg.norm(to_user @ runaway, axis=1) > 1e-4 * np.linalg.norm(to_user, axis=1)
+    notes = []
+    if aliased.any():
+        notes.append(
+            f"The data cannot tell {listing(np.array(names)[aliased])} from the other terms. The frequentist "
+            "fit leaves it out, as if it were zero; in the posterior it rests on the prior."
+        )
+    if unbounded.any():
+        notes.append(
+            f"The likelihood has no maximum in {listing(np.array(names)[unbounded])} (separation: part of the "
+            "table has no events, or nothing but events). Frequentist results are the limit that it "
+            "approaches, and have no intervals. The posterior is held finite by the prior."
+        )
+    return Twin(
+        estimate=estimate,
+        se=np.linalg.norm(user_factor, axis=1),
+        replicates=None if unbounded.any() else normal_replicates(estimate, user_factor, random),
+        hidden=tuple(name for name, gone in zip(names, aliased | unbounded, strict=True) if gone),
+        warnings=tuple(notes),
+        **rest,
+    )
+
+
+def covariance_factor(information: Array) -> Array:
+    """F such that F @ F.T inverts an information matrix, with a huge but finite spread where it is flat."""
+    curvatures, directions = np.linalg.eigh(information)
+    return directions / np.sqrt(np.maximum(curvatures, 1e-14))

@@ -1,0 +1,211 @@
+"""Partial pooling: the effects of a factor's levels are normal about their mean, with a spread that is estimated.
+
+Effects sampled as they are form a funnel when levels hardly differ, and effects divided by their spread form one
+when levels differ a lot. So each is sampled about its approximate posterior given the spread, which suits both.
+The approximation only chooses coordinates: the prior and the posterior do not depend on it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import helmert
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.errors import InputError, suggestion
+from bayesdis.estimation.terms.families import NUMPY, Family
+from bayesdis.estimation.terms.formula import Design, variables
+from bayesdis.estimation.terms.predictor import Basis, Predictor
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.mode import find_mode
+
+SPREAD_PRIOR = Distribution(dist="LogNormal", mu=-2.0, sigma=1.5)
+DIFFERS = "The posterior draws the levels of a pooled factor towards their mean; the frequentist fit does not."
+
+
+@dataclass(frozen=True)
+class PooledTerm:
+    """Effects that sum to zero over the levels. `columns` is the formula's matrix @ `to_user`."""
+
+    name: str  # of the spread, such as sd(country)
+    columns: Array
+    to_user: Array
+    prior: Distribution
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Counts that say roughly how well each effect is known. `mean` turns columns by age into columns by row."""
+
+    family: Family
+    counts: Array
+    sizes: Array
+    mean: Callable[[Array], Array]
+    overdispersed: bool
+
+    def fit(self, columns: Array, scales: Array) -> tuple[Array, Array]:
+        """The mode under independent normal priors, and each row's information about its predictor."""
+        family, counts, sizes = self.family, self.counts, self.sizes
+
+        def density(point: Array) -> tuple[float, Array]:
+            eta = columns @ point
+            kernel = family.kernel(NUMPY, counts, eta, sizes, None).sum()
+            slope = (counts - sizes * family.mean(NUMPY, eta)) @ columns
+            return kernel - (point**2 / scales**2).sum() / 2, slope - point / scales**2
+
+        point = find_mode(density, [np.zeros(len(scales))]).point
+        mean = family.mean(NUMPY, columns @ point)
+        weights = np.maximum(sizes * family.variance(mean), 1e-12)
+        pearson = ((counts - sizes * mean) ** 2 / weights).sum() / max(len(counts) - len(point), 1)
+        return point, weights / (max(pearson, 1) if self.overdispersed else 1)
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """A formula's coefficients: `fixed` for those at the positions `kept`, and pooled `terms` for the others."""
+
+    names: tuple[str, ...]
+    fixed: Predictor
+    kept: Array
+    terms: tuple[PooledTerm, ...]
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        rows: pd.DataFrame,
+        matrix: Array,
+        informative: Array,
+        level: float,
+        priors: Mapping[str, Distribution],
+        pool: Sequence[str] = (),
+        prefix: str = "",
+    ) -> Self:
+        """`rows`, whose columns are `matrix`, has even levels without data. `informative` marks the fitted rows."""
+        if absent := [name for name in pool if name not in variables(design.formula)]:
+            raise InputError(
+                f"`pool` names '{absent[0]}', which the formula '{design.formula}' does not use. Add it to the "
+                f"formula. {suggestion(absent[0], variables(design.formula)) if variables(design.formula) else ''}"
+            )
+        names = tuple(prefix + name for name in design.names)
+        kept, remaining, terms = np.ones(len(names), dtype=bool), dict(priors), []
+        for term, positions in design._spec.term_indices.items() if pool else ():
+            codes = [f"`{f.expr}`" if f.eval_method.value == "lookup" else f.expr for f in term.factors]
+            if positions and any(set(variables(code)) & set(pool) for code in codes):
+                kept[positions] = False
+                columns, basis = _effects(codes, rows, pool), Basis.of(matrix)
+                to_user = basis.to_user @ (basis.columns.T @ columns) / len(matrix)
+                name = f"{prefix}sd({term})"
+                key = next((key for key in remaining if key.replace(" ", "") == name.replace(" ", "")), name)
+                terms.append(PooledTerm(name, columns, to_user, positive(name, remaining.pop(key, SPREAD_PRIOR))))
+        if terms and not _spans(matrix, matrix[:, kept], terms):
+            raise InputError(
+                f"formula '{design.formula}': to pool a term, keep the intercept and every simpler term that it is "
+                "made of, as in 'age + country + age:country'."
+            )
+        fixed = Predictor.of(tuple(np.array(names)[kept].tolist()), matrix[informative][:, kept], level, remaining)
+        fitted = tuple(PooledTerm(t.name, t.columns[informative], t.to_user, t.prior) for t in terms)
+        return cls(names, fixed, kept, fitted)
+
+    @property
+    def spreads(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms)
+
+    def add_to_model(self, evidence: Evidence, prefix: str = "") -> tuple[Tensor, Tensor, list[Tensor]]:
+        """Add the priors to the PyMC model in context. Gives the predictor, the coefficients and the spreads."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        fixed = self.fixed
+        if not self.terms:
+            sampled, coefficients = fixed.add_to_model(prefix)
+            return pm.Data(f"{prefix}columns", fixed.columns) @ sampled, coefficients, []
+        blocks, effects, spreads = list(self._coordinates(evidence)), [], []
+        for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
+            spread = term.prior.random_variable(f"{prefix}spread_{number}")
+            # Given the spread, the effects are about Normal(scale² · score, scale) in the posterior.
+            scale = (pm.Data(f"{prefix}information_{number}", block["information"]) + spread**-2) ** -0.5
+            centre = scale * pm.Data(f"{prefix}score_{number}", block["score"])
+            effects.append(scale * (centre + pm.Normal(f"{prefix}effects_{number}", -centre, spread / scale)))
+            spreads.append(spread)
+        effect = pt.concatenate(effects)
+        overlap, columns, to_user = (np.hstack([b[name] for b in blocks]) for name in ("overlap", "columns", "to_user"))
+        sampled, _ = fixed.add_to_model(prefix, pm.Data(f"{prefix}overlap", overlap) @ effect)
+        everything = pt.concatenate([sampled, effect])
+        placed = np.eye(len(self.names))[:, self.kept] @ fixed.to_user
+        free = len(overlap)
+        columns = np.hstack([fixed.columns, columns - fixed.columns[:, :free] @ overlap])
+        to_user = np.hstack([placed, to_user - placed[:, :free] @ overlap])
+        return (
+            pm.Data(f"{prefix}columns", columns) @ everything,
+            pm.Data(f"{prefix}all_to_user", to_user) @ everything,
+            spreads,
+        )
+
+    def start(self, coefficients: Array | None = None) -> Array:
+        """An unconstrained starting point: the given coefficients if nothing is pooled."""
+        pooled = [np.append(term.prior.unconstrained(0.2), np.zeros(term.columns.shape[1])) for term in self.terms]
+        return np.concatenate([*pooled, self.fixed.start(None if self.terms else coefficients)])
+
+    def priors(self, link: str) -> dict[str, str]:
+        """The priors in words, by what they apply to."""
+        found = self.fixed.priors(link)
+        for term in self.terms:
+            found[term.name] = f"{term.prior}. The term's effects are normal about their mean, with this spread"
+        return found
+
+    def _coordinates(self, evidence: Evidence) -> Iterator[dict[str, Array]]:
+        """Each term, turned so that the data speak of its effects one by one and apart from the fixed terms."""
+        fixed, sizes = self.fixed, [term.columns.shape[1] for term in self.terms]
+        free = fixed.columns[:, : len(fixed.names) - len(fixed.overrides)]
+        known = np.hstack([free, Basis.of(fixed.columns).columns[:, free.shape[1] :]])
+        columns = evidence.mean(np.hstack([known, *(term.columns for term in self.terms)]).T).T
+        point, weights = evidence.fit(columns, np.repeat([10.0, 1.0], [known.shape[1], sum(sizes)]))
+        others, start = columns[:, : free.shape[1]], known.shape[1]
+        precision = others.T * weights @ others + np.eye(free.shape[1]) / fixed.scale**2
+        for term, size in zip(self.terms, sizes, strict=True):
+            own, estimate = columns[:, start : start + size], point[start : start + size]
+            overlap = np.linalg.solve(precision, others.T * weights @ own)
+            information, turn = np.linalg.eigh(own.T * weights @ (own - others @ overlap))
+            information, start = np.maximum(information, 0), start + size
+            yield {
+                "information": information,
+                "score": (information + 1) * (estimate @ turn),
+                "overlap": overlap @ turn,
+                "columns": term.columns @ turn,
+                "to_user": term.to_user @ turn,
+            }
+
+
+def positive(name: str, prior: Distribution) -> Distribution:
+    """The same prior, if it cannot go below zero."""
+    if prior.scipy().support()[0] < 0:
+        raise InputError(f"priors: {name} is positive, so {prior} cannot be its prior.")
+    return prior
+
+
+def _effects(codes: Sequence[str], rows: pd.DataFrame, pool: Sequence[str]) -> Array:
+    """A term's columns: contrasts between the levels of its pooled factors, times its others standardised."""
+    columns = np.ones((len(rows), 1))
+    for code in codes:
+        matrix = Design.of(code, rows).matrix(rows)
+        if set(variables(code)) & set(pool):
+            levels, level = np.unique(matrix, axis=0, return_inverse=True)
+            if len(levels) > matrix.shape[1]:
+                bare = code.strip("`")
+                raise InputError(f"`pool`: {bare} is a number in the formula. To pool its values, write C({bare}).")
+            factor = helmert(len(levels)).T[level]
+        else:
+            basis = Basis.of(matrix)
+            factor = basis.columns[:, ~basis.aliased][:, 1:]
+        columns = (columns[:, :, None] * factor[:, None, :]).reshape(len(rows), -1)
+    return columns
+
+
+def _spans(matrix: Array, fixed: Array, terms: Sequence[PooledTerm]) -> bool:
+    """Whether the fixed and pooled columns can express just what the formula's can."""
+    inside = all(np.allclose(matrix @ term.to_user, term.columns, atol=1e-5) for term in terms)
+    together = np.hstack([fixed, *(term.columns for term in terms)])
+    return inside and (~Basis.of(together).aliased).sum() >= (~Basis.of(matrix).aliased).sum()

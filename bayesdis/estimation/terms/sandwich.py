@@ -1,0 +1,46 @@
+"""Widens a likelihood whose observations are alike within units, such as people or areas.
+
+This is the curvature adjustment of a likelihood that wrongly assumes independence. The likelihood is stretched
+about its maximum until its curvature is that of the sandwich covariance, and is never narrowed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.terms.families import SIGNIFICANCE
+
+DETERMINED = 10.0  # a direction with a standard error above this, on the standardised scale, is left as it is
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """The likelihood at `maximum + shrink @ offset` is the widened one at `maximum + offset`."""
+
+    shrink: Array
+    factor: Array  # its product with its transpose is the widened covariance
+    effects: Array  # design effects, along the directions in which they are extreme
+    clear: bool  # whether a test at the 1% level finds more variation than the likelihood allows
+
+    @classmethod
+    def of(cls, scores: Array, unit: Array, factor: Array) -> "Sandwich":
+        """From `scores` (observation, parameter) at the maximum, and the factor of the plain covariance."""
+        axes, spreads, _ = np.linalg.svd(factor)
+        white = scores @ axes * (spreads * (spreads < DETERMINED))
+        units = unit.max() + 1
+        totals = np.column_stack([np.bincount(unit, column) for column in white.T])
+        # Few units estimate a variance poorly: allow for that as Student's t does.
+        freedom = max(units - 1, 1)
+        allowance = units / freedom * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
+        effects, directions = np.linalg.eigh(allowance * totals.T @ totals)
+        widening = (directions * np.sqrt(np.maximum(effects, 1))) @ directions.T
+        plain = axes * spreads
+        shrink = plain @ np.linalg.solve(widening, (axes / spreads).T)
+        # Two signs: scores that agree within units, and more spread in them than the curvature implies.
+        squares = (totals**2).sum(axis=1)
+        excesses = squares - np.bincount(unit, (white**2).sum(axis=1)), squares - (spreads < DETERMINED).sum() / units
+        critical = special.ndtri(1 - SIGNIFICANCE)
+        clear = any(excess.sum() > critical * np.sqrt(excess @ excess) + 1e-9 for excess in excesses)
+        return cls(shrink, plain @ widening, effects, clear)

@@ -1,0 +1,120 @@
+"""Does a fit describe its data, and how much does it lean on its priors? The statistics are ArviZ's."""
+
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.special import logsumexp
+
+from bayesdis.arrays import Array
+from bayesdis.inference.model import Estimate, Model
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+CELLS = 1_000_000  # draws × observations for LOO; a long table is thinned, but to no fewer than 1,000 draws
+REPLICATIONS = 400
+PRIOR_DRAWS = 200
+
+
+def run_checks(
+    model: Model, built: "pm.Model", values: Array, lp: Array, random: np.random.Generator
+) -> dict[str, Array]:
+    """LOO, predictive checks and power-scaling sensitivity, from draws (chain, draw, parameter).
+
+    `elpd` and `pareto_k` are by observation; `posterior_pit` and `prior_pit` give each observed count's
+    place among its simulations; the two sensitivities are by parameter.
+    """
+    chains, draws, size = values.shape
+    observations = model.log_likelihood(values[0, :1]).shape[1]
+    every = max(1, chains * draws // max(1000, CELLS // observations))
+    kept, lp = values[:, ::every], lp[:, ::every]
+    pointwise = np.stack([model.log_likelihood(chain) for chain in kept])
+    likelihood = pointwise.sum(axis=2)
+    flat = values.reshape(-1, size)
+    some = flat[:: max(1, len(flat) // REPLICATIONS)]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # Each k̂ is reported, in place of a warning.
+        elpd, pareto_k, p_loo = _loo(pointwise.reshape(-1, observations).T.copy())
+        return {
+            "elpd": elpd,
+            "pareto_k": pareto_k,
+            "p_loo": p_loo.sum(),
+            "posterior_pit": _place(model.observed(), model.simulate(some, random), random),
+            "prior_pit": _place(model.observed(), model.simulate(prior_draws(built, random), random), random),
+            "prior_sensitivity": _sensitivity(kept, lp - likelihood),
+            "likelihood_sensitivity": _sensitivity(kept, likelihood),
+        }
+
+
+def prior_draws(built: "pm.Model", random: np.random.Generator, count: int = PRIOR_DRAWS) -> Array:
+    """The reported parameters (draw, parameter) under the prior of a `pm.Model`."""
+    import pymc as pm
+
+    with np.errstate(all="ignore"):
+        return pm.draw(built["parameters"], draws=count, random_seed=random, mode="FAST_COMPILE").reshape(count, -1)
+
+
+def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, random: np.random.Generator) -> xr.DataTree:
+    """A fit's tree, with the groups added that ArviZ's LOO, predictive and sensitivity functions read."""
+    values = tree["posterior"]["value"].to_numpy()
+    pointwise = np.stack([model.log_likelihood(chain) for chain in values])
+    prior = prior_draws(model.build(), random)
+    sample = ("chain", "draw")
+    # A panel's likelihood runs over people while its checks run over cells.
+    unit = "observation" if pointwise.shape[2] == len(model.observed()) else "unit"
+    groups: dict[str, Any] = {
+        "prior": {"value": ((*sample, "parameter"), prior[None])},
+        "log_likelihood": {"counts": ((*sample, unit), pointwise)},
+        "log_prior": {"value": (sample, estimate.sample_stats["lp"] - pointwise.sum(axis=2))},
+        "observed_data": {"counts": ("observation", model.observed())},
+        "prior_predictive": {"counts": ((*sample, "observation"), model.simulate(prior, random)[None])},
+        "posterior_predictive": {
+            "counts": (
+                (*sample, "observation"),
+                np.stack([model.simulate(chain, random) for chain in values]),
+            )
+        },
+    }
+    tree = tree.copy()
+    for name, variables in groups.items():
+        group = xr.Dataset(variables)
+        labels = {d: list(estimate.parameters) if d == "parameter" else np.arange(n) for d, n in group.sizes.items()}
+        tree[name] = group.assign_coords(labels)
+    return tree
+
+
+def _loo(log_likelihood: Array) -> tuple[Array, Array, Array]:
+    """elpd, k̂ and effective parameters, from (observation, draw). ArviZ's own sums, row by row, take twice as long."""
+    log_weights, pareto_k = -log_likelihood, np.full(len(log_likelihood), np.nan)
+    for row, values in enumerate(log_likelihood):
+        with suppress(ValueError):  # Too few distinct draws to fit a tail to: the plain weights stand.
+            log_weights[row], pareto_k[row] = array_stats.psislw(values)
+    elpd = logsumexp(log_weights + log_likelihood, axis=1) - logsumexp(log_weights, axis=1)
+    return elpd, pareto_k, logsumexp(log_likelihood, axis=1) - np.log(log_likelihood.shape[1]) - elpd
+
+
+def _place(observed: Array, simulated: Array, random: np.random.Generator) -> Array:
+    """The randomised probability integral transform, which is uniform for counts that fit."""
+    tied = np.abs(simulated - observed) < 0.5  # Effective counts are fractions.
+    below = ((simulated < observed) & ~tied).sum(axis=0)
+    return (below + random.uniform(size=len(observed)) * (tied.sum(axis=0) + 1)) / (len(simulated) + 1)
+
+
+def _sensitivity(values: Array, component: Array, delta: float = 0.01) -> Array:
+    alphas = 1 / (1 + delta), 1 + delta
+    try:
+        logs = [array_stats.power_scale_lw(component.ravel(), alpha=alpha) for alpha in alphas]
+    except ValueError:  # A flat prior: scaling it changes nothing.
+        return np.zeros(values.shape[2])
+    lower, upper = ((np.exp(log) / np.exp(log).sum()).reshape(component.shape) for log in logs)
+    return np.array(
+        [
+            array_stats.power_scale_sense(draws, lower, upper, *alphas) if np.ptp(draws) else np.nan
+            for draws in np.moveaxis(values, 2, 0)
+        ]
+    )

@@ -1,0 +1,113 @@
+"""A PyMC model as a compiled function of one vector. Models with the same graph share one compilation."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc import Model
+from pymc.pytensorf import compile as compile_graph
+from pytensor.compile import SharedVariable
+from pytensor.graph import clone_replace, rewrite_graph
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.compiling import guard_cache
+
+guard_cache()
+
+# Inputs, outputs and the compiled function of each graph seen. Graphs are compared node by node,
+# constants included, so a model can never be given another's likelihood.
+_COMPILED: list[tuple[list[Tensor], list[Tensor], Any]] = []
+DIFFERENTIATE = "differentiate"  # Data of this name are 0 when the gradient will not be read, and may be skipped.
+_LOCK = threading.Lock()  # PyTensor's compiler is not safe in threads.
+
+
+@dataclass(frozen=True)
+class Density:
+    """The log posterior over the model's free variables, unconstrained and joined in their order."""
+
+    function: Any
+    pieces: list[tuple[slice, tuple[int, ...]]]
+    data: tuple[Array, ...]
+    for_values: tuple[Array, ...]
+    dispersion: int | None  # the position of the dispersion, if the model has one
+
+    @classmethod
+    def of(cls, model: Model) -> "Density":
+        with _LOCK:
+            free = model.value_vars
+            outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"], _log_jacobian(model)])]
+            shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
+            data = [variable.type() for variable in shared]
+            outputs = clone_replace(outputs, dict(zip(shared, data, strict=True)))
+            function = _compiled([*free, *data], outputs, len(free))
+            shapes = [_shape(model, variable) for variable in model.free_RVs]
+        edges = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        pieces = [(slice(start, end), shape) for start, end, shape in zip(edges, edges[1:], shapes, strict=False)]
+        # Copies, so that arrays always have the same Numba type: writable and in C order.
+        arrays = tuple(np.array(variable.get_value(), order="C") for variable in shared)
+        for_values = [np.zeros_like(a) if v.name == DIFFERENTIATE else a for v, a in zip(shared, arrays, strict=True)]
+        named = zip(model.free_RVs, pieces, strict=True)
+        found = [place.start for variable, (place, shape) in named if "dispersion" in variable.name and not shape]
+        return cls(function, pieces, arrays, tuple(for_values), found[0] if found else None)
+
+    @property
+    def size(self) -> int:
+        return self.pieces[-1][0].stop
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        value, gradient, _, _ = self._outputs(point, self.data)
+        return float(value), gradient
+
+    def report(self, point: Array) -> tuple[float, float, Array]:
+        value, _, parameters, jacobian = self._outputs(point, self.for_values)
+        return float(value), float(value - jacobian), parameters
+
+    def evaluate(self, point: Array) -> tuple[Array, Array, Array]:
+        """The log density, its gradient, and the reported parameters."""
+        return self._outputs(point, self.data)[:3]
+
+    def _outputs(self, point: Array, data: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
+        return self.function(*[point[place].reshape(shape) for place, shape in self.pieces], *data)
+
+
+def _log_jacobian(model: Model) -> Any:
+    """What the transforms to unconstrained coordinates add to the log density. Checks of the prior leave it out."""
+    total = pt.zeros(())
+    for variable in model.free_RVs:
+        if transform := model.rvs_to_transforms.get(variable):
+            total += transform.log_jac_det(model.rvs_to_values[variable], *variable.owner.inputs).sum()
+    return total
+
+
+def _shape(model: Model, variable: Tensor) -> tuple[int, ...]:
+    transform = model.rvs_to_transforms.get(variable)
+    value = variable if transform is None else transform.forward(variable, *variable.owner.inputs)
+    if None not in value.type.shape:
+        return tuple(value.type.shape)
+    return tuple(pytensor.function([], value.shape, mode="FAST_COMPILE")().tolist())
+
+
+def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Any:
+    types = [variable.type for variable in inputs]
+    for known_inputs, known_outputs, function in _COMPILED:
+        same_types = types == [variable.type for variable in known_inputs]
+        if same_types and equal_computations(outputs, known_outputs, inputs, known_inputs):
+            return function
+    logp = rewrite_graph(clone_replace(outputs[0]), include=["canonicalize", "stabilize"])
+    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, inputs[:free])])
+    # With fast mathematics, a graph rounds one way when just compiled and another when read from the disk, and the
+    # same seed would give other draws on a machine's first run.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        graph = compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")
+    # The Numba function itself, which PyTensor keeps on disk between runs. Its wrapper is not safe in
+    # threads, and costs more than a small likelihood does.
+    function = graph.vm.jit_fn
+    function.targetoptions["nogil"] = True
+    _COMPILED.append((inputs, outputs, function))
+    return function

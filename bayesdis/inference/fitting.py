@@ -1,0 +1,104 @@
+"""Fits one model: the twin first, then the posterior from where the twin ended."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+
+from bayesdis import limits
+from bayesdis.arrays import Stratum
+from bayesdis.errors import InputError, suggestion
+from bayesdis.inference.geometry.funnel import straighten
+from bayesdis.inference.geometry.ridge import unbend
+from bayesdis.inference.geometry.walls import unwall
+from bayesdis.inference.mode import find_mode
+from bayesdis.inference.model import CHAINS, Estimate, Method, Model, Twin
+from bayesdis.inference.streams import stream
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayesdis.inference.samplers import Sample
+
+FEWEST_DRAWS = 10
+
+
+@dataclass(frozen=True)
+class Job:
+    """A model to fit. `stratum` holds the `by` columns that it is fitted separately for, and no others."""
+
+    name: str
+    model: Model
+    stratum: Stratum = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How to fit. `draws` is per chain. Neither `cores` nor `progress` changes a number."""
+
+    method: Method = "nuts"
+    seed: int = 0
+    draws: int = 1000
+    checks: bool = True
+    cores: int = 1
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        methods = get_args(Method.__value__)
+        if self.method not in methods:
+            raise InputError(f"There is no method '{self.method}'. {suggestion(str(self.method), methods)}")
+        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+            raise InputError(f"The seed ({self.seed}) must be a whole number, zero or more.")
+        if not isinstance(self.draws, int | np.integer) or self.draws < FEWEST_DRAWS:
+            raise InputError(f"Draws ({self.draws}) must be a whole number, at least {FEWEST_DRAWS}.")
+        limits.at_most(self.draws, limits.DRAWS, "draws per chain")
+
+
+def fit_twin(job: Job, sampling: Sampling) -> Estimate:
+    """The frequentist fit alone."""
+    started = time.perf_counter()
+    twin = job.model.twin(stream(sampling.seed, "twin", job.name, *job.stratum.values()))
+    parameters = job.model.using(twin.likelihood).parameters[: len(twin.estimate)]
+    return Estimate(job.name, job.stratum, "mle", parameters, twin, None, {}, {}, {}, {}, time.perf_counter() - started)
+
+
+def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
+    """The same estimate with its posterior. Each fit has a random stream of its own."""
+    if sampling.method == "mle":
+        return estimate
+    from bayesdis.inference.checks import run_checks
+
+    started = time.perf_counter()
+    random = stream(sampling.seed, "posterior", job.name, *job.stratum.values())
+    model = job.model.using(estimate.twin.likelihood)
+    built = model.build()
+    sample = _sample(model, built, estimate.twin, sampling, random)
+    seconds = estimate.seconds + time.perf_counter() - started
+    return replace(
+        estimate,
+        method=sampling.method,
+        parameters=model.parameters,
+        posterior=sample.values,
+        sample_stats=sample.stats,
+        diagnostics=sample.diagnostics,
+        checks=run_checks(model, built, sample.values, sample.stats["lp"], random) if sampling.checks else {},
+        priors=model.priors(),
+        seconds=seconds,
+    )
+
+
+def _sample(model: Model, built: "pm.Model", twin: Twin, sampling: Sampling, random: np.random.Generator) -> "Sample":
+    from bayesdis.inference import samplers
+    from bayesdis.inference.density import Density
+
+    if (drawn := model.exact_draws(CHAINS * sampling.draws, random)) is not None:
+        return samplers.exact(*drawn)
+    density, starts = Density.of(built), model.starts(twin)
+    if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
+        raise ValueError(f"a starting point must have {density.size} elements")
+    posterior, mode = unbend(density, find_mode(density, starts), model.ridges(), density.dispersion)
+    posterior, mode = unwall(*straighten(posterior, mode, density.dispersion))
+    if sampling.method == "nuts":
+        return samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
+    return samplers.laplace(posterior, mode, sampling.draws, random)

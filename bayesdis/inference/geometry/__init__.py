@@ -1,0 +1,1 @@
+"""Exact changes of coordinates that make a posterior easier to sample."""

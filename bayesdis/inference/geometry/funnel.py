@@ -1,0 +1,74 @@
+"""Takes the funnel out of an overdispersed posterior.
+
+On a short table the dispersion is poorly known, and every well-determined parameter's spread grows with it.
+No one step size then suits both ends, and NUTS diverges. Here each direction is rescaled by its spread at the
+current dispersion. The change of variables is exact, whatever the scales: they affect efficiency alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.inference.mode import Mode, Posterior, curvature, find_mode
+
+KNOTS = np.array([-3.0, -1.5, 1.5, 3.0, 4.5])  # of the dispersion, in standard deviations from the mode
+REACH = 5.0  # the scales level off beyond this
+NEGLIGIBLE = 0.08  # change in a log spread for one standard deviation of the dispersion
+
+
+@dataclass(frozen=True)
+class Straightened:
+    """A posterior over (u, w), where the model's point is centre + u·along + across @ (exp(scales(u))·w)."""
+
+    inner: Posterior
+    centre: Array
+    along: Array
+    across: Array
+    cubic: Array  # (power, direction): the log scales as a cubic in the levelled u
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        original, t, logs, scales = self._place(point)
+        value, gradient = self.inner(original)
+        slopes = np.array([1, 2 * t, 3 * t * t]) @ self.cubic * (1 - (t / REACH) ** 2)
+        result = np.empty(len(point))
+        result[1:] = gradient @ self.across * scales
+        result[0] = gradient @ self.along + (result[1:] * point[1:] + 1) @ slopes
+        return value + logs.sum(), result
+
+    def report(self, point: Array) -> tuple[float, float, Array]:
+        original, _, logs, _ = self._place(point)
+        value, own, parameters = self.inner.report(original)
+        return value + logs.sum(), own, parameters
+
+    def _place(self, point: Array) -> tuple[Array, float, Array, Array]:
+        t = REACH * np.tanh(point[0] / REACH)
+        logs = np.array([t, t * t, t * t * t]) @ self.cubic
+        scales = np.exp(logs)
+        return self.centre + point[0] * self.along + self.across @ (scales * point[1:]), t, logs, scales
+
+
+def straighten(density: Posterior, mode: Mode, position: int | None) -> tuple[Posterior, Mode]:
+    """The density without the funnel in coordinate `position`, and its mode; or both as they are, if it has none."""
+    if position is None or density.size == 1:
+        return density, mode
+    # Turn the whitened axes until only the first moves the dispersion.
+    axes = mode.factor @ np.linalg.qr(mode.factor[position][:, None], mode="complete")[0]
+    along, across = axes[:, 0] * np.sign(axes[position, 0]), axes[:, 1:]
+    with np.errstate(all="ignore"):
+        curvatures = np.array([curvature(density, mode.point + knot * along, across) for knot in KNOTS])
+    if not np.isfinite(curvatures).all():
+        return density, mode
+    directions = np.linalg.eigh(curvatures[2] - curvatures[1])[1]
+    precisions = np.einsum("ij,kil,lj->kj", directions, curvatures, directions)
+    logs = -np.log(np.clip(np.abs(precisions), 1e-3, 1e3)) / 2
+    if np.abs(logs[2] - logs[1]).max() < NEGLIGIBLE * (KNOTS[2] - KNOTS[1]):
+        return density, mode
+    levelled = REACH * np.tanh(KNOTS / REACH)
+    cubic = np.linalg.lstsq(levelled[:, None] ** np.arange(1, 4), logs)[0]
+    straightened = Straightened(density, mode.point, along, across @ directions, cubic)
+    return straightened, find_mode(straightened, [np.zeros(density.size)])

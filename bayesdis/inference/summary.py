@@ -1,0 +1,104 @@
+"""One array for both approaches, and its summary.
+
+Row 0 holds the frequentist estimate, the next rows its replicates, and the rest the posterior draws.
+Everything downstream of a fit works on all rows alike, so both approaches share every line of code.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.inference.model import REPLICATES, Estimate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SUMMARY = ("mean", "sd", "lower", "upper", "frequentist", "frequentist_se", "frequentist_lower", "frequentist_upper")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """How many rows are frequentist replicates, and how many are posterior draws."""
+
+    replicates: int
+    draws: int
+
+    @classmethod
+    def of(cls, estimates: Sequence[Estimate]) -> "Rows":
+        posterior = estimates[0].posterior
+        return cls(REPLICATES, 0 if posterior is None else posterior.shape[0] * posterior.shape[1])
+
+    @property
+    def size(self) -> int:
+        return 1 + self.replicates + self.draws
+
+    @property
+    def frequentist(self) -> slice:
+        return slice(1, 1 + self.replicates)
+
+    @property
+    def posterior(self) -> slice:
+        return slice(1 + self.replicates, self.size)
+
+    def stack(self, estimate: Estimate) -> Array:
+        """A fit's parameters as (row, parameter). Those that the twin lacks are NaN in its rows."""
+        twin, known = estimate.twin, len(estimate.twin.estimate)
+        values = np.full((self.size, len(estimate.parameters)), np.nan)
+        values[: 1 + self.replicates, :known] = twin.estimate
+        if twin.replicates is not None:
+            values[self.frequentist, :known] = twin.replicates[np.arange(self.replicates) % len(twin.replicates)]
+        if self.draws and estimate.posterior is not None:
+            values[self.posterior] = estimate.posterior.reshape(self.draws, -1)
+        return values
+
+    def summarise(self, values: Array, interval: float, replicated: bool = True) -> dict[str, Array]:
+        """The SUMMARY columns of (row, cell) values. A single row stands for a quantity with no uncertainty.
+
+        Without `replicated`, the frequentist side has no standard error. A cell that is not finite in every
+        draw is left empty: no draw is dropped.
+        """
+        if len(values) == 1:
+            sides = [values[: min(self.draws, 1)], values[: min(self.replicates, 1)]]
+        else:
+            sides = [values[self.posterior], values[self.frequentist]]
+        posterior = _spread(sides[0], interval)
+        _, *frequentist = _spread(sides[1] if replicated else values[:0], interval)
+        point = np.where(np.isfinite(values[0]), values[0], np.nan)
+        return dict(zip(SUMMARY, [*posterior, point, *frequentist], strict=True))
+
+
+def _spread(values: Array, interval: float) -> list[Array]:
+    """Mean, standard deviation and central interval down the rows."""
+    count, cells = values.shape
+    if not count:
+        return [np.full(cells, np.nan)] * 4
+    ordered = np.array(values.T, dtype=float, order="C")
+    ordered.sort(axis=1)  # Sorting whole rows is several times as quick as np.quantile.
+    ordered[~np.isfinite(ordered[:, [0, -1]]).all(axis=1)] = np.nan
+    bounds = []
+    for share in (1 - interval) / 2, (1 + interval) / 2:
+        below, part = divmod(share * (count - 1), 1)
+        low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, count - 1)]
+        bounds.append(low + part * (high - low))
+    middle = ordered[:, count // 2].copy()  # About the median, a constant has its exact value and no spread.
+    ordered -= middle[:, None]
+    offset = ordered.mean(axis=1)
+    squares = np.einsum("ij,ij->i", ordered, ordered) - count * offset**2
+    return [middle + offset, np.sqrt(np.maximum(squares, 0) / max(count - 1, 1)), *bounds]
+
+
+def draws_tree(estimate: Estimate) -> "xr.DataTree":
+    """A fit's draws in ArviZ's layout: the variable `value`, by chain, draw and parameter."""
+    import xarray as xr
+
+    if estimate.posterior is None:
+        return xr.DataTree()
+    labels, sample = estimate.labels, ("chain", "draw")
+    posterior = xr.Dataset({"value": (tuple(labels), estimate.posterior)}, labels)
+    stats = {name: (sample, values) for name, values in estimate.sample_stats.items()}
+    return xr.DataTree.from_dict(
+        {"posterior": posterior, "sample_stats": xr.Dataset(stats, {n: labels[n] for n in sample})}
+    )

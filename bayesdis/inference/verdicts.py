@@ -1,0 +1,115 @@
+"""A fit as rows of the result tables, and what a reader must be told about it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.findings import Finding, warning
+from bayesdis.inference.model import Estimate, Model
+from bayesdis.inference.summary import Rows
+
+R_HAT = 1.01
+ESS = 400
+K_HAT = 0.7
+SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
+
+
+def model_row(estimate: Estimate) -> dict[str, Any]:
+    """The fit's row of models.csv."""
+    found, twin = estimate.diagnostics, estimate.twin
+    return {
+        **estimate.stratum,
+        "model": estimate.name,
+        "method": estimate.method,
+        "likelihood": twin.estimator if estimate.posterior is None else twin.likelihood,
+        "log_likelihood": twin.log_likelihood,
+        "r_hat": np.fmax.reduce(found.get("r_hat", [np.nan])),
+        "ess_bulk": np.fmin.reduce(found.get("ess_bulk", [np.nan])),
+        "divergences": float(found.get("divergences", np.nan)),
+        "seconds": estimate.seconds,
+        "k_hat": float(found.get("k_hat", np.nan)),
+        "thinning": float(found.get("thinning", np.nan)),
+        "twin": twin.estimator,
+        "pearson": np.nan if twin.details.get("pearson") is None else twin.details["pearson"],
+    }
+
+
+def parameter_rows(estimate: Estimate, model: Model, interval: float) -> pd.DataFrame:
+    """The fit's rows of parameters.csv."""
+    from statistics import NormalDist
+
+    twin, rows = estimate.twin, Rows.of([estimate])
+    summary = rows.summarise(rows.stack(estimate), interval)
+    summary["frequentist_se"] = np.pad(twin.se, (0, len(estimate.parameters) - len(twin.se)), constant_values=np.nan)
+    if not twin.details.get("bootstrap"):
+        reach = NormalDist().inv_cdf((1 + interval) / 2) * summary["frequentist_se"]
+        summary["frequentist_lower"] = summary["frequentist"] - reach
+        summary["frequentist_upper"] = summary["frequentist"] + reach
+    listed = [model.listed_as(name) for name in estimate.parameters]
+    table = pd.DataFrame(
+        {
+            **estimate.stratum,
+            "model": [owner or estimate.name for owner, _ in listed],
+            "parameter": [name for _, name in listed],
+            **summary,
+            "r_hat": estimate.diagnostics.get("r_hat", np.nan),
+            "ess_bulk": estimate.diagnostics.get("ess_bulk", np.nan),
+        }
+    )
+    table.loc[np.isin(estimate.parameters, twin.hidden), [c for c in summary if c.startswith("frequentist")]] = np.nan
+    return table
+
+
+def check_row(estimate: Estimate) -> dict[str, Any]:
+    """The fit's row of checks.csv. Sensitivities are those of the parameter that the prior moves most."""
+    found = estimate.checks
+    worst = int(np.argmax(np.nan_to_num(found["prior_sensitivity"])))
+    prior, likelihood = found["prior_sensitivity"][worst], found["likelihood_sensitivity"][worst]
+    diagnosis = "prior and data pull apart" if likelihood > SENSITIVE else "rests on the prior"
+    return {
+        **estimate.stratum,
+        "model": estimate.name,
+        "prior_predictive_cover": np.mean(np.abs(found["prior_pit"] - 0.5) <= 0.475),
+        "posterior_predictive_cover": np.mean(np.abs(found["posterior_pit"] - 0.5) <= 0.475),
+        "elpd_loo": found["elpd"].sum(),
+        "elpd_loo_se": found["elpd"].std() * np.sqrt(len(found["elpd"])),
+        "p_loo": float(found["p_loo"]),
+        "loo_k_hat": np.fmax.reduce(found["pareto_k"]),
+        "loo_k_hat_high": int((found["pareto_k"] > K_HAT).sum()),
+        "most_sensitive": estimate.parameters[worst],
+        "prior_sensitivity": prior,
+        "likelihood_sensitivity": likelihood,
+        "diagnosis": diagnosis if prior > SENSITIVE else "led by the data",
+    }
+
+
+def convergence_faults(estimate: Estimate) -> list[str]:
+    """Why the draws cannot be trusted, if they cannot."""
+    row, faults = model_row(estimate), []
+    if row["r_hat"] > R_HAT:
+        faults.append(f"its chains disagree (R-hat {row['r_hat']:.3f}, above {R_HAT})")
+    effective = np.fmin(row["ess_bulk"], estimate.diagnostics.get("ess_weights", np.nan))
+    if effective < ESS:
+        faults.append(f"its draws are worth only {effective:.0f} independent ones, fewer than {ESS}")
+    if row["divergences"] > 0:
+        faults.append(f"the sampler diverged {row['divergences']:.0f} times, so part of the posterior may be missed")
+    if row["k_hat"] > K_HAT:
+        faults.append(f"the approximation is poor (k̂ {row['k_hat']:.2f}, above {K_HAT})")
+    return faults
+
+
+def warnings_of(estimate: Estimate) -> list[Finding]:
+    """On convergence, overdispersion and what the twin could not determine."""
+    twin, found, warn = estimate.twin, [], partial(warning, estimate.label)
+    if faults := convergence_faults(estimate):
+        mend = "Use the method nuts." if estimate.method == "laplace" else "Try more draws, or a simpler model."
+        found.append(warn(f"Not converged: {'; '.join(faults)}.", mend))
+    if twin.details.get("overdispersed"):
+        pearson = twin.details.get("pearson")
+        ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
+        used = f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
+        effect = used if estimate.widened else "The intervals do not allow for that, and are too narrow."
+        found.append(warn(f"The counts vary more than sampling explains{ratio}. {effect}"))
+    return [*found, *map(warn, twin.warnings)]

@@ -1,0 +1,1 @@
+"""One value: an age, a sex, a number, a column's name."""

@@ -1,0 +1,1 @@
+"""Sheets to one typed frame: filters, totals, repeats and joins."""

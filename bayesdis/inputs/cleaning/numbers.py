@@ -1,0 +1,199 @@
+"""A column of numbers: its decimal mark, its unit, and the cells that stand in for a number."""
+
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError
+from bayesdis.findings import Finding, note
+from bayesdis.inputs.cells.columns import COUNTS, Request
+from bayesdis.inputs.cells.values import (
+    ANSWERS,
+    NO_VALUE,
+    Labelled,
+    either_mark,
+    fold,
+    is_number,
+    parse_label,
+    parse_number,
+    readings,
+)
+from bayesdis.inputs.cleaning.parts import Part
+from bayesdis.inputs.rows import counted, distinct, holds, quoted, refuse
+
+EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
+_SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.*|conf.*")
+_PERCENT = re.compile(r"%|per ?cent")
+_MULTIPLE = re.compile(r"thousand|million|(?<![0-9.,])'?000s?\b|(per|x|×) ?1[0,. ]*00\b")
+
+
+def parse_each(part: Part, name: str, cells: pd.Series, parse: Callable[[object], Any]) -> tuple[Array, list[Any]]:
+    """Each cell's position among the distinct values, and those values parsed. A fault names its rows."""
+    codes, values = distinct(cells)
+    parsed = []
+    for code, cell in enumerate(values):
+        try:
+            parsed.append(parse(cell))
+        except ValueError as error:
+            title, text = part.headings[part.found[name]].title, parse_label(cell)
+            subject = name + (f" (column '{title}')" if fold(title) != fold(name) else "") + f" '{text}'" * bool(text)
+            rows = part.cells.loc[cells.index[codes == code]]
+            across = [
+                (one.title, i) for i, one in enumerate(part.headings) if len(set(one.constants)) > 1 and i in rows
+            ]
+            under = "".join(f"for {title} {rows[index].iloc[0]}, " for title, index in across)
+            cause = f"{under}{subject} {error}"
+            refuse(rows, np.ones(len(rows)), lambda _: cause)  # noqa: B023
+    return codes, parsed
+
+
+def mends(name: str, cell: object) -> str:
+    """The sentence that offers `recode` and `omit` for a cell."""
+    text = parse_label(cell)
+    if not text:
+        return f'Fill it in, or leave such rows out with omit = {{ {name} = "" }}'
+    return (
+        f'Give its value with recode = {{ {name} = {{ "{text}" = ... }} }}, or leave such rows out with '
+        f'omit = {{ {name} = "{text}" }}'
+    )
+
+
+def read_numbers(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
+    """A column as floats, with NaN for a blank where one is allowed."""
+    cells = part.cells[part.found[name]]
+    numbers = np.full(len(cells), np.nan)
+    mark, doubt = _decimal_mark(part, name, request)
+    if pd.api.types.is_numeric_dtype(cells):
+        numbers = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    elif isinstance(cells.dtype, pd.StringDtype) and not doubt:
+        plain = cells.str.fullmatch(rf"-?[0-9]+([{mark or '.'}][0-9]+)?([eE][-+]?[0-9]+)?").to_numpy(
+            dtype=bool, na_value=False
+        )
+        text = cells if plain.all() else cells[plain]
+        numbers[plain] = (text.str.replace(",", ".") if mark == "," else text).astype("float64[pyarrow]").to_numpy()
+    rest = ~np.isfinite(numbers)
+    percent = bool(holds(cells[rest], lambda cell: fold(cell).endswith("%")).any())
+    rest |= percent
+    said: list[str] = []
+    if rest.any():
+        left = cells if rest.all() else cells[rest]
+        values = distinct(left)[1]
+        parse = _cell_parser(name, values, mark, doubt, name in request.columns.may_be_blank, said)
+        codes, parsed = parse_each(part, name, left, parse)
+        numbers[rest] = np.array(parsed, dtype=float)[codes]
+    if mark == "," and not request.source.decimal:
+        said.append("numbers were read with a decimal comma")
+    if blanks := int(np.isnan(numbers).sum()):
+        said.append(f"{name} has no value in {counted(blanks)}")
+    numbers *= _scale(part, name, request, percent, said)
+    notes += [note(part.grid.file, f"{words}.") for words in said]
+    return numbers
+
+
+def _cell_parser(
+    name: str, values: list[Any], mark: str | None, doubt: bool, may_be_blank: bool, said: list[str]
+) -> Callable[[object], float]:
+    texts = {fold(value) for value in values} - set(NO_VALUE)
+    answers = texts & set(ANSWERS)
+    # Among counts, a lone `n` or `f` is a flag and not an answer.
+    yes_or_no = bool(answers) and not any(is_number(text) for text in texts - {"0", "1"})
+    coded_01 = all(value.code in (0, 1) for value in values if isinstance(value, Labelled))
+    coded_01 = coded_01 and all(isinstance(value, Labelled) for value in values if fold(value) in texts)
+    percent = any(text.endswith("%") for text in texts)
+    if yes_or_no:
+        said.append(f"{name} was read as " + ", ".join(f"{ANSWERS[text]:g} for '{text}'" for text in sorted(answers)))
+    elif coded_01 and texts:
+        shown = (f"{parse_label(value.code)} for '{value}'" for value in values if isinstance(value, Labelled))
+        said.append(f"{name} was read by its codes: {', '.join(sorted(shown))}")
+    if percent:
+        said.append(f"{name} is in per cent, and was divided by 100")
+    if mark and (grouped := next((t for t in sorted(texts) if {",": ".", ".": ","}[mark] in t), None)):
+        said.append(f"{name} has thousands separators, as in '{grouped}'")
+
+    def parse(cell: object) -> float:
+        text = fold(cell)
+        if text in NO_VALUE and may_be_blank:
+            return np.nan
+        if yes_or_no and text in ANSWERS:
+            return ANSWERS[text]
+        if isinstance(cell, Labelled) and not is_number(text):
+            if coded_01:
+                return parse_number(cell.code)
+            raise ValueError(f"is the label of code {parse_label(cell.code)}, not a number. {mends(name, cell)}")
+        if not text or text in NO_VALUE or _SUPPRESSED.fullmatch(text):
+            raise ValueError(f"{'marks a missing or suppressed value' if text else 'is blank'}. {mends(name, cell)}")
+        if not is_number(cell):
+            raise ValueError(f"is not a number. {mends(name, cell)}")
+        if doubt and isinstance(cell, str) and len(set(readings(cell).values())) > 1:
+            raise ValueError(either_mark(readings(cell)))
+        number = parse_number(cell, mark)
+        if text.endswith("%") and name in (*COUNTS, "age"):
+            mend = '. If it is a proportion, write columns = { prevalence = "..." }' if name == "cases" else ""
+            raise ValueError(f"is a percentage, where a plain number is needed{mend}")
+        if percent and number and isinstance(cell, str) and not text.endswith("%") and name not in (*COUNTS, "age"):
+            raise ValueError("has no per cent sign, while other cells of its column have one. Write them all one way")
+        return number
+
+    return parse
+
+
+def _written(cells: pd.Series) -> list[str]:
+    """Some distinct cells that are text with a point or a comma."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return []
+    if isinstance(cells.dtype, pd.StringDtype):
+        start = cells.head(EVIDENCE)
+        cells = start if start.str.contains("[.,]", na=False).any() else cells[cells.str.contains("[.,]", na=False)]
+        cells = cells.head(10 * EVIDENCE)
+    return list(islice((c for c in distinct(cells)[1] if isinstance(c, str) and ("." in c or "," in c)), EVIDENCE))
+
+
+def _proved(texts: list[str]) -> list[str]:
+    """For each cell that only one decimal mark can read, that mark."""
+    return [next(iter(found)) for text in texts if len(found := readings(text)) == 1]
+
+
+def _decimal_mark(part: Part, name: str, request: Request) -> tuple[str | None, bool]:
+    """The decimal mark, from the column or else the file; and whether its lack leaves `1.234` in doubt."""
+    if request.source.decimal:
+        return request.source.decimal, False
+    cells = part.cells[part.found[name]]
+    own = _written(cells)
+    if proved := _proved(own):
+        return max(".,", key=proved.count), False
+    if not any(map(is_number, own)):
+        return None, False
+    # Labels and codes such as 1.2 prove nothing, so other columns count only if the study reads numbers from them.
+    others = {part.found[other] for other in request.columns.numbers if other in part.found}
+    elsewhere = {
+        mark for index in others for mark in _proved(_written(part.uncut[index]) + _written(part.cells[index]))
+    }
+    if len(elsewhere) == 1:
+        return elsewhere.pop(), False
+    delimiter = part.grid.delimiter
+    whole = name in COUNTS and name != "exposure" and any(fold(cell).isdigit() for cell in distinct(cells)[1])
+    return None, bool(elsewhere) or delimiter == ";" or whole or (name in COUNTS and delimiter != ",")
+
+
+def _scale(part: Part, name: str, request: Request, percent_signs: bool, said: list[str]) -> float:
+    """The factor from `scale`, or from a per cent sign in the heading. Any other unit there must be stated."""
+    pick, heading = request.source.picks.get(name), part.headings[part.found[name]]
+    if pick and pick.scale is not None:
+        said += [f"{name} was multiplied by {pick.scale:g}"] * (pick.scale != 1)
+        return pick.scale
+    names = fold(" ".join(heading.names))
+    if _PERCENT.search(names) and name in ("prevalence", "qx", "mx"):
+        said += [f"{name} is headed as per cent, and was divided by 100"] * (not percent_signs)
+        return 1.0 if percent_signs else 0.01
+    if name in request.columns.numbers and (_MULTIPLE.search(names) or (_PERCENT.search(names) and name in COUNTS)):
+        raise InputError(
+            f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "
+            f"turns its cells into plain {name}: "
+            f'columns = {{ {name} = {{ column = "{heading.title}", scale = ... }} }}.'
+        )
+    return 1.0

@@ -1,0 +1,164 @@
+"""A part's cells to typed columns. Each distinct value is parsed once."""
+
+import math
+import re
+from collections.abc import Callable, Collection
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis import limits
+from bayesdis.arrays import Array
+from bayesdis.findings import Finding, note
+from bayesdis.inputs.cells.ages import age_or_none, band_label, over, parse_age
+from bayesdis.inputs.cells.columns import Request
+from bayesdis.inputs.cells.values import (
+    NO_VALUE,
+    Labelled,
+    fold,
+    is_number,
+    parse_label,
+    parse_sex,
+    parse_year,
+    period,
+    sex_code,
+)
+from bayesdis.inputs.cleaning.numbers import mends, parse_each, read_numbers
+from bayesdis.inputs.cleaning.parts import Part
+from bayesdis.inputs.rows import UNUSED, coded, distinct, quoted
+
+SAMPLE = 10_000  # distinct cells from which to judge what a column holds
+
+
+def parse_part(part: Part, request: Request, names: Collection[str], notes: list[Finding]) -> pd.DataFrame:
+    """The named columns, typed, with text as categories; and the file's other columns, to tell rows apart."""
+    columns, cells = request.columns, part.cells
+    frame: dict[str, Any] = {"_file": cells["_file"], "_row": cells["_row"]}
+    said: list[str] = []
+    for name in (name for name in columns.names if name in names):
+        column = cells[part.found[name]]
+        if name == "age" and not columns.individual:
+            frame["age"], frame["age_end"] = _ages(part, request, said)
+        elif name == "sex":
+            frame[name] = coded(*_each(part, name, parse_sex, request))
+            if {"1", "2"} & {sex_code(cell) for cell in distinct(column)[1]}:
+                said.append("sex 1 was read as male and 2 as female (key `recode`)")
+        elif name == "year":
+            codes, years = _each(part, name, parse_year, request)
+            frame[name] = np.array(years, dtype=float if None in years else int)[codes]
+            if spanning := [cell for cell in distinct(column)[1] if len(set(period(cell) or ())) > 1]:
+                said.append(f"a period stands for its middle year, so '{spanning[0]}' is {parse_year(spanning[0])}")
+        elif name == "age" or name in columns.numbers or (name not in columns.labels and _numeric(name, column, said)):
+            frame[name] = read_numbers(part, name, request, notes)
+        elif name == "id" and (plain := _plain_identifiers(column)) is not None:
+            frame[name] = plain
+        else:
+            frame[name] = _labels(part, name, request, said)
+        theirs = part.headings[part.found[name]].names
+        if name not in request.source.columns and fold(name) not in map(fold, theirs):
+            said.append(f"the column {quoted(filter(None, theirs))} was read as {name}")
+    used = {part.found[name] for name in part.found if name in columns.names}
+    for index in set(cells.columns) - used - {"_file", "_row"} if not columns.people else ():
+        frame.setdefault(f"{UNUSED}{part.headings[index].title}", cells[index])
+    notes += [note(part.grid.file, f"{words}.") for words in said]
+    return pd.DataFrame(frame, copy=False)
+
+
+def _each(part: Part, name: str, parse: Callable[[object], Any], request: Request) -> tuple[Array, list[Any]]:
+    def checked(cell: object) -> Any:
+        if fold(cell) in NO_VALUE and name in request.columns.may_be_blank:
+            return None
+        if not fold(cell):
+            raise ValueError(f"is blank. {mends(name, cell)}")
+        try:
+            return parse(cell)
+        except ValueError as error:
+            raise ValueError(str(error) if " = " in str(error) else f"{error}. {mends(name, cell)}") from None
+
+    return parse_each(part, name, part.cells[part.found[name]], checked)
+
+
+def _ages(part: Part, request: Request, said: list[str]) -> tuple[Array, Array]:
+    cells = part.cells[part.found["age"]]
+    if request.columns.respondents and _are_exact(cells):
+        exact = read_numbers(part, "age", request, [])
+        wrong = (exact < 0) | (exact >= limits.AGE + 1)
+        parse_each(part, "age", cells[wrong], lambda _: parse_age(limits.AGE + 1))
+        said.append("exact ages were rounded down to completed years")
+        return exact.astype(int), np.floor(exact)
+    ends = {band[1] for cell in distinct(cells)[1] if (band := age_or_none(cell))}
+
+    def parse(cell: object) -> tuple[int, float]:
+        start = over(cell)
+        if start is None or not {start - 1, start} & ends:
+            return parse_age(cell)
+        start += start in ends
+        said.append(f"age '{parse_label(cell)}' was read as {start}+, to follow the band before it")
+        return start, math.inf
+
+    codes, bands = _each(part, "age", parse, request)
+    first, last = np.array([band or (np.nan, np.nan) for band in bands], dtype=float).reshape(-1, 2).T
+    wide = sorted({band for band in bands if band and band[1] > band[0]})
+    # In 60-65, 65-70, 70-75 each band plainly stops before its second number.
+    if len(wide) > 2 and all(before[1] == after[0] for before, after in pairwise(wide)):
+        last = last - (last > first)
+        said.append(f"bands share their ends, so {band_label(*wide[0])} was read as ages below {wide[0][1]:g}")
+    return (first if None in bands else first.astype(int))[codes], last[codes]
+
+
+def _are_exact(cells: pd.Series) -> bool:
+    """Whether any age has a fraction."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return bool((cells % 1 > 0).any())
+    return any(re.fullmatch(r"[0-9]+[.,][0-9]*[1-9][0-9]*", fold(cell)) for cell in cells.unique()[:SAMPLE])
+
+
+def _numeric(name: str, cells: pd.Series, said: list[str]) -> bool:
+    """Whether a covariate is meant as numbers. One slip among many numbers must not turn them into categories."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return True
+    values = [value for value in cells.unique()[:SAMPLE] if fold(value) not in NO_VALUE]
+    if all(fold(value) in ("true", "false") for value in values):
+        return True
+    if all(isinstance(value, Labelled) for value in values) or any(re.fullmatch("0[0-9]+", fold(v)) for v in values):
+        return False
+    words = [value for value in values if not is_number(value)]
+    slips = all(isinstance(word, Labelled) or re.fullmatch(r"#.*[!?]|-?inf", fold(word)) for word in words)
+    measured = any(is_number(value) and not fold(value).isdigit() for value in values)
+    if slips or len(values) >= (3 if measured else 6) * len(words):
+        return True
+    if len(words) < len(values):
+        said.append(f"{name} was read as categories and not as numbers, because of {quoted(words, 3)}")
+    return False
+
+
+def _plain_identifiers(cells: pd.Series) -> pd.Series | None:
+    """The column as text, if no cell needs a closer look. There may be millions, nearly all distinct."""
+    if pd.api.types.is_float_dtype(cells) and (cells % 1 == 0).all() and cells.abs().max() < 2**53:
+        cells = cells.astype(int)
+    if pd.api.types.is_integer_dtype(cells) and cells.notna().all():
+        return cells.astype("int64[pyarrow]").astype("large_string[pyarrow]").astype("str")
+    if (
+        isinstance(cells.dtype, pd.StringDtype)
+        and cells.str.fullmatch(r"[A-Za-z_-]*[0-9][A-Za-z0-9_-]*", na=False).all()
+    ):
+        return cells
+    return None
+
+
+def _labels(part: Part, name: str, request: Request, said: list[str]) -> pd.Categorical:
+    def parse(cell: object) -> str:
+        text = parse_label(cell)
+        if part.grid.unknown_encoding and not text.isascii():
+            raise ValueError(
+                "may be misread, because the file is not UTF-8 and does not name its code page. If it looks right, "
+                'set encoding = "cp1252"; otherwise name the code page, or save the file as CSV UTF-8'
+            )
+        return text
+
+    codes, texts = _each(part, name, parse, request)
+    if marks := [text for text in texts if text and fold(text) in NO_VALUE]:
+        said.append(f"{name} {quoted(marks)} was kept as a label. If it marks a missing value, use `omit`")
+    return coded(codes, texts)

@@ -1,0 +1,225 @@
+"""A file's cells as one frame, recoded and filtered but not yet parsed."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, suggestion
+from bayesdis.findings import Finding, note, warning
+from bayesdis.inputs.cells.ages import age_or_none
+from bayesdis.inputs.cells.columns import Heading, Request
+from bayesdis.inputs.cells.values import (
+    ANSWERS,
+    SEXES,
+    Labelled,
+    fold,
+    is_stored_number,
+    is_total,
+    parse_label,
+    period,
+    readings,
+    sex_code,
+)
+from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.layout.headers import title_of
+from bayesdis.inputs.layout.sheets import Sheet
+from bayesdis.inputs.rows import coded, counted, distinct, holds, quoted
+from bayesdis.inputs.source import Cell, Filter
+
+# A code, the code beside which it is unclear, and one that would make it clear again. Beside 0, the code 1 may be
+# either sex; beside T, F may be `false`; beside H, M may be `mujer`.
+UNCLEAR_SEXES = (("1", "0", "2"), ("f", "t", "m"), ("m", "h", None))
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows of one file, or of those of its sheets that have the same header."""
+
+    grid: Grid
+    headings: list[Heading]
+    found: dict[str, int]  # a column of `cells` and a position in `headings`, by our name or a filter's key
+    cells: pd.DataFrame
+    uncut: pd.DataFrame  # the first rows before any filter, as evidence of how numbers are written
+
+    def role(self, key: str) -> str:
+        """`sex`, `age` or `year` if the key names that column, in our words or the file's."""
+        return next((name for name in ("sex", "age", "year") if self.found.get(name) == self.found[key]), "")
+
+    def matching(self, key: str, wanted: Cell | list[Cell]) -> Array:
+        """Which rows have any of the wanted values."""
+        tests = [matcher(value, self.role(key)) for value in as_list(wanted)]
+        return holds(self.cells[self.found[key]], lambda cell: any(test(cell) for test in tests))
+
+    def keeping(self, rows: Array) -> "Part":
+        return self if rows.all() else replace(self, cells=self.cells[rows])
+
+
+def as_list(wanted: Cell | list[Cell]) -> list[Cell]:
+    return wanted if isinstance(wanted, list) else [wanted]
+
+
+def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str], notes: list[Finding]) -> list[Part]:
+    """The parts of one file. Of person rows, only the columns in `names` and those of filters are loaded."""
+    alike: dict[tuple[Any, ...], list[Sheet]] = {}
+    for sheet in sheets:
+        alike.setdefault(tuple(heading.names[0] for heading in sheet.headings), []).append(sheet)
+    parts = []
+    for first, *rest in alike.values():
+        found = {key: hits[0] for key, hits in first.found.items() if key in names or key in request.filters}
+        for key in found:
+            if len(first.found[key]) > 1:
+                raise InputError(
+                    f"{first.grid.place}: has more than one column named '{request.theirs[key]}'. Rename all but one."
+                )
+        wanted = sorted(set(found.values())) if request.columns.people else range(len(first.headings))
+        said: list[str] = []
+        frames = []
+        for sheet in (first, *rest):
+            said += sheet.notes
+            frames.append(sheet.cells(wanted, said))
+            if frames[-1].empty:
+                raise InputError(f"{sheet.grid.place}: the table has no rows.")
+        notes += [note(first.grid.file, f"{words}.") for words in said]
+        unit = re.search(r"thousands?|millions?|['(]000s?|per 1[0,. ]*00\b", fold(title_of(first.grid, first.header)))
+        if unit and not any(pick.scale for pick in request.source.picks.values()):
+            cause = f"the title says '{unit[0]}', and the numbers were taken as they stand."
+            mend = "Give `scale` in `columns` to convert them, or scale = 1 to confirm."
+            notes.append(warning(first.grid.file, cause, mend))
+        cells = pd.concat(frames, ignore_index=True)
+        parts.append(Part(first.grid, first.headings, found, cells, cells.head(1000).copy()))
+    return parts
+
+
+def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
+    """A test of whether a cell is the wanted value, however either is written.
+
+    A band of ages or a period is matched by the rows that lie within it.
+    """
+    text = fold(wanted)
+    band = age_or_none(wanted) if role == "age" else None
+    span = period(wanted) if role == "year" else None
+
+    def test(cell: Any) -> bool:
+        if isinstance(cell, Labelled):
+            return test(cell.label) or matcher(wanted)(cell.code)
+        written = fold(cell)
+        if written in (text, f"{text}.0"):
+            return True
+        if role == "sex":
+            return text in SEXES and SEXES[text] == SEXES.get(sex_code(cell))
+        if band:
+            own = (int(cell), int(cell)) if is_stored_number(cell) and 0 <= cell < np.inf else age_or_none(cell)
+            return own is not None and band[0] <= own[0] and own[1] <= band[1]
+        if span and (years := period(cell)):
+            # A single year is also met by the period whose middle it is.
+            return span[0] == sum(years) // 2 == span[1] or (span[0] <= years[0] and years[1] <= span[1])
+        if isinstance(wanted, bool):
+            return ANSWERS.get(written, {"0": 0, "1": 1}.get(written)) == wanted
+        if isinstance(wanted, str):
+            return is_stored_number(cell) and cell in readings(wanted).values()
+        return wanted in (ANSWERS.get(written) if len(written) > 1 else None, *readings(cell).values())
+
+    return test
+
+
+def recoded(part: Part, request: Request, notes: list[Finding]) -> Part:
+    """Apply `recode`, and refuse codes for sex that could mean two things, before any filter can hide them."""
+    cells = part.cells
+    sexes = set() if "sex" not in part.found else {sex_code(cell) for cell in distinct(cells[part.found["sex"]])[1]}
+    for key, changes in request.source.recode.items():
+        if key not in part.found:
+            continue
+        codes, values = distinct(cells[part.found[key]])
+        tests = [(matcher(old), old) for old in changes]
+        hits = [next((old for test, old in tests if test(value)), None) for value in values]
+        new = [value if old is None else changes[old] for value, old in zip(values, hits, strict=True)]
+        cells = cells.copy(deep=False)
+        cells[part.found[key]] = coded(codes, new)
+        if count := int(np.array([old is not None for old in hits])[codes].sum()):
+            shown = quoted((f"{old}' to '{changes[old]}" for old in changes if old in hits), 8)
+            notes.append(note(part.grid.file, f"`recode` changed {key} in {counted(count)}: {shown}."))
+    part = replace(part, cells=cells)
+    _refuse_unclear_sexes(part, sexes, request)
+    return part
+
+
+def _refuse_unclear_sexes(part: Part, written: set[str], request: Request) -> None:
+    recodes = [
+        changes for key, changes in request.source.recode.items() if key in part.found and part.role(key) == "sex"
+    ]
+    settled = {sex_code(code) for changes in recodes for code in changes}
+    for doubtful, beside, unless in UNCLEAR_SEXES:
+        if {doubtful, beside} <= written and unless not in written and doubtful not in settled:
+            row = part.cells[holds(part.cells[part.found["sex"]], lambda cell: sex_code(cell) == doubtful)].head(1)  # noqa: B023
+            one, other = sorted([doubtful.upper(), beside.upper()])
+            raise InputError(
+                f"{row['_file'].item()}, row {row['_row'].item()}: sex is coded {one} and {other}, which does not say "
+                f'which is which. Write recode = {{ sex = {{ {one} = "male", {other} = "female" }} }}, or the other '
+                "way round."
+            )
+
+
+def check_values(parts: Sequence[Part], where: Filter) -> None:
+    """Refuse a filter that names a value which no row has: it is probably misspelt."""
+    for key, wanted in where.items():
+        having = [part for part in parts if key in part.found]
+        values = [(part.role(key), cell) for part in having for cell in distinct(part.cells[part.found[key]])[1]]
+        for value in as_list(wanted):
+            tests = {role: matcher(value, role) for role in ("", "sex", "age", "year")}
+            if not any(tests[role](cell) for role, cell in values):
+                known = dict.fromkeys(parse_label(cell) for _, cell in values)
+                hint = suggestion(value, known) if isinstance(value, str) else f"Its values are {quoted(known, 20)}."
+                code_page = " The file is not UTF-8: check `encoding`." * having[0].grid.unknown_encoding
+                raise InputError(f"{having[0].grid.file}: no row has {key} = {value}. {hint}{code_page}")
+
+
+def filtered(part: Part, where: Filter, omit: Filter, notes: list[Finding]) -> Part:
+    """The rows that `where` keeps and `omit` does not name."""
+    for verb, entries in (("where", where), ("omit", omit)):
+        for key, wanted in entries.items():
+            if key not in part.found:
+                continue
+            kept = part.matching(key, wanted) == (verb == "where")
+            if not kept.all():
+                lost = distinct(part.cells[part.found[key]][~kept])[1]
+                values = quoted(dict.fromkeys(map(parse_label, lost)), 4)
+                notes.append(
+                    note(
+                        part.grid.file,
+                        f"`{verb}` left out {(~kept).sum():,} of {counted(len(kept))}, with {key} {values}.",
+                    )
+                )
+            part = part.keeping(kept)
+    return part
+
+
+def without_margins(part: Part, request: Request, notes: list[Finding]) -> Part:
+    """Leave out totals that could not be parsed: those over all ages or years, and those with labels left blank."""
+    cells, columns = part.cells, request.columns
+    keys = [name for name in columns.names if name in part.found and name not in columns.numbers]
+    margin = np.zeros(len(cells), dtype=bool)
+    for name in {"age", "year"} & set(keys):
+        total = holds(cells[part.found[name]], is_total)
+        if total.all() and name not in columns.required:
+            notes.append(note(part.grid.file, f"every row is a total over {name}, so that column was not used."))
+            part = replace(part, found={key: index for key, index in part.found.items() if key != name})
+        elif not total.all():
+            margin |= total
+    gaps = np.zeros(len(cells), dtype=bool)
+    for name in set(keys) - set(columns.may_be_blank):
+        gaps |= holds(cells[part.found[name]] if name in part.found else cells["_file"], lambda cell: not fold(cell))
+    for index in range(len(part.headings)) if gaps.any() and not gaps.all() else ():
+        # `All persons` beside a blank age may be a damaged row, so only the word `total` will do.
+        totals = holds(cells[index][gaps], lambda cell: is_total(cell) and "total" in fold(cell))
+        margin[gaps] |= totals & (not holds(cells[index], is_total).all())
+    if margin.any():
+        rows = cells["_row"][margin].unique()
+        notes.append(
+            note(part.grid.file, f"{counted(len(rows), 'total row')} left out, the first being row {rows[0]}.")
+        )
+    return part.keeping(~margin)

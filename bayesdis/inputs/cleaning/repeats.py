@@ -1,0 +1,104 @@
+"""Rows that cover the same ages and labels: copies and overlaps are refused, separate samples are kept."""
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.findings import Finding, note
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.cells.columns import COUNTS, Columns
+from bayesdis.inputs.cells.values import fold
+from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
+from bayesdis.inputs.rows import UNUSED, counted, group_numbers, origin, refuse
+
+
+def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> None:
+    """Refuse rows that would count the same people twice."""
+    size, keys = size_of(frame), keys_of(frame, columns)
+    if size is None and not columns.lookup:
+        return
+    ages = [name for name in ("age", "age_end") if name in frame]
+    cell = group_numbers(frame, [*keys, *ages])
+    repeated = pd.Series(cell).duplicated().to_numpy()
+    if "age_end" in frame:
+        _refuse_overlaps(frame if columns.lookup else frame[~repeated], keys)
+    if columns.lookup or not repeated.any() or not (keys or ages) or _are_people(frame):
+        return
+    labels = unused_labels(frame)
+    _refuse_copies(frame, [*keys, *ages, *labels])
+    shared = np.bincount(cell)[cell] > 1
+    apart = [name for name in labels if group_numbers(frame, [*keys, *ages, name]).max() > cell.max()]
+    titles = listing(name.removeprefix(UNUSED) for name in apart)
+    if apart and size in ("total", "exposure"):
+        same = pd.DataFrame({"cell": cell, "size": frame[size].to_numpy()}).duplicated(keep=False).to_numpy()
+        sizes = frame[size][same]
+        # Separate samples may all be of one round size, but they do not agree on many different sizes.
+        if same.sum() >= 0.9 * shared.sum() and sizes.nunique() >= 3 and sizes.median() >= 10:
+            refuse(
+                frame,
+                same & repeated,
+                lambda row: (
+                    f"has the same labels and the same {size} ({row[size]:.10g}) as an earlier row, so the same "
+                    f"people would be counted again. Such rows differ in {titles}: choose among them with `where`, "
+                    "or name the column in `by`"
+                ),
+            )
+    differing = f" They differ in {titles}; if they overlap, choose with `where`." if apart else ""
+    notes.append(
+        note(
+            origin(frame),
+            f"{counted(int(shared.sum()))} share their labels with another, the first being row "
+            f"{frame['_row'][shared].iloc[0]}, and are taken to count different people.{differing}",
+        )
+    )
+
+
+def _are_people(frame: pd.DataFrame) -> bool:
+    """Whether rows are single people or spells, which may well be alike."""
+    return any(name in frame and frame[name].max() <= 1 for name in ("total", "events", "exposure", "count"))
+
+
+def _refuse_copies(frame: pd.DataFrame, labels: list[str]) -> None:
+    contents = [name for name in frame if name not in ("_file", "_row")]
+    whole = group_numbers(frame, contents)
+    copy = pd.Series(whole).duplicated().to_numpy()
+    filled = frame[[name for name in COUNTS if name in frame]].any(axis=1).to_numpy()
+    # Among many replicates some agree by chance. Copies are at fault when they are all the repeats there are.
+    if copy.sum() == frame.duplicated(labels).sum():
+        refuse(
+            frame,
+            copy & filled,
+            lambda row: (
+                f"is a copy of {_place(_first_like(frame, whole, row), row)}. Delete it or, if it counts other "
+                "people, add a column that tells the two apart"
+            ),
+        )
+
+
+def _first_like(frame: pd.DataFrame, groups: Array, row: pd.Series) -> pd.Series:
+    return frame[groups == groups[frame.index.get_loc(row.name)]].iloc[0]
+
+
+def _refuse_overlaps(frame: pd.DataFrame, keys: list[str]) -> None:
+    group = group_numbers(frame, keys)
+    order = np.lexsort((frame["age_end"], frame["age"], group))
+    rows, group = frame.iloc[order].reset_index(drop=True), group[order]
+    overlap = (rows["age"] <= rows["age_end"].shift()) & (np.diff(group, prepend=-1) == 0)
+
+    def cause(row: pd.Series) -> str:
+        before = rows.iloc[row.name - 1]
+        apart = [name.removeprefix(UNUSED) for name in unused_labels(rows) if fold(row[name]) != fold(before[name])]
+        mend = (
+            f"They differ in {listing(apart)}: choose with `where`, or name the column in `by`"
+            if apart
+            else "If another column tells them apart, name it in `by` or filter it with `where`"
+        )
+        ages = [band_label(one["age"], one["age_end"]) for one in (row, before)]
+        return f"age {ages[0]} overlaps {_place(before, row)} (age {ages[1]}). {mend}"
+
+    refuse(rows, overlap, cause)
+
+
+def _place(row: pd.Series, seen_from: pd.Series) -> str:
+    return f"row {row['_row']}" + f" of {row['_file']}" * (row["_file"] != seen_from["_file"])

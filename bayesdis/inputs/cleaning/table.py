@@ -1,0 +1,180 @@
+"""The one reader behind every table: finds, filters and parses the columns that a study needs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.findings import Finding, note
+from bayesdis.inputs.cells.columns import COUNTS, Columns, Request, search
+from bayesdis.inputs.cleaning.joins import join, stack
+from bayesdis.inputs.cleaning.parsing import parse_part
+from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded, without_margins
+from bayesdis.inputs.cleaning.repeats import check_repeats
+from bayesdis.inputs.cleaning.spelling import Spellings, respell
+from bayesdis.inputs.cleaning.totals import without_totals
+from bayesdis.inputs.layout.sheets import Sheet, open_sheets
+from bayesdis.inputs.layout.wide import UNNAMED
+from bayesdis.inputs.rows import UNUSED, quoted
+from bayesdis.inputs.source import Source
+
+
+@dataclass(frozen=True)
+class Table:
+    """A clean frame, and a finding for everything that was done to it on the way in.
+
+    The frame's `_file` and `_row` say where each row came from. `age` is the first whole year of a band
+    and `age_end` the last, infinite for an open band.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[Finding, ...] = ()
+
+
+def read_table(source: Source, name: str, columns: Columns) -> Table:
+    """Read every file of a section into one frame. `name` is the section's, and stands for a DataFrame."""
+    table = open_table(source, name, columns).read()
+    return replace(table, frame=as_text(table.frame))
+
+
+def respell_tables(tables: Mapping[str, Table]) -> dict[str, Table]:
+    """Make a study's tables agree, each label taking its spelling from the first table that has it."""
+    spellings: Spellings = {}
+    agreed = {}
+    for name, table in tables.items():
+        notes = list(table.notes)
+        agreed[name] = replace(table, frame=respell(table.frame, spellings, notes), notes=tuple(notes))
+    return agreed
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn the categories in which `Opened.read` holds text into plain text."""
+    frame = frame.copy(deep=False)
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            frame[name] = column.cat.categories.astype("str").array.take(column.cat.codes.to_numpy(), allow_fill=True)
+        elif not pd.api.types.is_numeric_dtype(column):
+            frame[name] = column.astype("str")
+    return frame
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A section whose headers have been read, so that a caller can see which columns it has before reading on."""
+
+    request: Request
+    files: list[list[Sheet]]
+
+    @property
+    def sheets(self) -> list[Sheet]:
+        return [sheet for sheets in self.files for sheet in sheets]
+
+    def has(self, name: str) -> bool:
+        return any(name in sheet.found for sheet in self.sheets)
+
+    def lacks(self, name: str, advice: str = "") -> InputError:
+        """The error for a column that is needed and is not there."""
+        sheet = next((sheet for sheet in self.sheets if name not in sheet.found), self.sheets[0])
+        titles = [heading.title for heading in sheet.headings]
+        mend = f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
+        if name not in self.request.ours and name not in self.request.source.columns:
+            mend = suggestion(name, titles)
+        elif any(heading.title == UNNAMED and heading.positions[1:] for heading in sheet.headings):
+            mend = f'To say what the cells across the columns hold, write columns = {{ {name} = "{UNNAMED}" }}.'
+        code_page = " The file is not UTF-8: check `encoding`." * sheet.grid.unknown_encoding
+        return InputError(
+            f"{sheet.grid.place}: has no column '{self.request.theirs.get(name, name)}'. {advice}{' ' * bool(advice)}"
+            f"Its columns are {listing((title[:60] for title in titles), 30)}. {mend}{code_page}"
+        )
+
+    def read(self, columns: Columns | None = None) -> Table:
+        """The rows, with text held as categories. `columns` may narrow those that the table was opened with."""
+        columns, source = columns or self.request.columns, self.request.source
+        counts = [name for name in columns.numbers if name in (*COUNTS, "prevalence")]
+        if counts and not columns.lookup and not any(map(self.has, counts)):  # With nothing counted, rows are people.
+            columns = replace(columns, respondents=True)
+        request = Request(source, columns)
+        notes: list[Finding] = []
+        parts = [part for sheets in self.files for part in load_parts(sheets, request, columns.names, notes)]
+        parts = [recoded(part, request, notes) for part in parts]
+        for where in (source.where, *(pick.where for pick in source.picks.values())):
+            check_values(parts, where)
+        frames = []
+        spellings: Spellings = {}
+        while parts:  # Each file's cells are let go as soon as they are parsed.
+            whole = parts.pop(0)
+            for part, names in _quantities(whole, request, notes):
+                part = part if columns.people or part.cells.empty else without_margins(part, request, notes)
+                if not part.cells.empty:
+                    frame = parse_part(part, request, names & set(part.found), notes)
+                    frames.append(respell(frame, spellings, notes))
+            taken = set(whole.found.values())
+            if spare := [one.title for index, one in enumerate(whole.headings) if index not in taken]:
+                notes.append(note(whole.grid.file, f"columns not used: {quoted(spare, 10)}."))
+        lost = [name for name in columns.numbers if self.has(name) and not any(name in frame for frame in frames)]
+        if lost or not frames:
+            which = f" with {listing(lost)}" if frames else ""
+            steps = "".join(f"\n  {step}" for step in notes if "` left out" in step.cause)
+            raise InputError(f"{self.sheets[0].grid.file}: no row{which} meets all of `where` and `omit`.{steps}")
+        frames = stack(frames, columns)
+        if columns.people:
+            return Table(frames[0], tuple(dict.fromkeys(notes)))
+        frame = join([without_totals(frame, columns, notes) for frame in frames], columns, notes)
+        check_repeats(frame, columns, notes)
+        frame = frame[[name for name in frame if not name.startswith(UNUSED)]]
+        return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
+
+
+def open_table(source: Source, name: str, columns: Columns) -> Opened:
+    """Read the headers of a section's files, and refuse it if a column that is named or required is not there."""
+    request = Request(source, columns)
+    for key, pick in source.picks.items():
+        if key not in request.theirs:
+            raise InputError(f"{name}: `columns` names '{key}', which is not used. {suggestion(key, columns.names)}")
+        scalable = key in columns.covariates and key not in ("age", "sex", "year", *columns.labels)
+        scalable |= key == "age" and columns.individual
+        if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
+            raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
+    opened = Opened(request, open_sheets(request, name))
+    for key in source.columns:
+        if not any(search(sheet.headings, {key: request.theirs[key]}) for sheet in opened.sheets):
+            raise opened.lacks(key)
+    for key in [*columns.required, *request.filters]:
+        if not opened.has(key):
+            raise opened.lacks(key)
+    for sheet in opened.sheets:
+        alone = replace(opened, files=[[sheet]])
+        numbers = set(sheet.found) & set(columns.numbers)
+        if not numbers and (wanted := [key for key in columns.numbers if opened.has(key)]):
+            raise alone.lacks(wanted[0])
+        # Files that follow one another must be filtered alike. One that only adds a column need not be.
+        for other in opened.sheets:
+            for key in set(other.found) & {*source.where, *columns.required} - set(sheet.found):
+                if numbers == set(other.found) & set(columns.numbers):
+                    raise alone.lacks(key)
+    return opened
+
+
+def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[tuple[Part, set[str]]]:
+    """The filtered rows, with the names to parse from them: apart for each entry of `columns` that picks rows."""
+    source, columns = request.source, request.columns
+    names = set(part.found) & set(columns.names)
+    picks = {name: pick for name, pick in source.picks.items() if pick.where and name in names}
+    rest = np.ones(len(part.cells), dtype=bool)
+    for name, pick in picks.items():
+        if set(pick.where) <= set(part.found):
+            rows = np.all([part.matching(key, wanted) for key, wanted in pick.where.items()], axis=0)
+            rest &= ~rows
+            # A column that says which quantity a row holds is no label of it, and `where` does not apply to it.
+            fixed = {part.found[key] for key, wanted in pick.where.items() if len(as_list(wanted)) == 1}
+            where = {key: wanted for key, wanted in source.where.items() if part.found.get(key) not in fixed}
+            labels = {label for label in names - set(columns.numbers) if part.found[label] not in fixed}
+            yield filtered(part.keeping(rows), where, source.omit, notes), {*labels, name}
+    if not picks or names & set(columns.numbers) - set(picks):
+        yield filtered(part.keeping(rest), source.where, source.omit, notes), names - set(picks)
+    elif rest.any():
+        notes.append(
+            note(part.grid.file, f"`columns` picks {(~rest).sum():,} of {len(rest):,} rows; the rest were not used.")
+        )

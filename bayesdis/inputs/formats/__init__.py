@@ -1,0 +1,1 @@
+"""Bytes to grids of cells: text, workbooks, Stata and the rest."""

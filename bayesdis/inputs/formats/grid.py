@@ -1,0 +1,56 @@
+"""What every file format gives: uninterpreted cells, under the row numbers that the user sees."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.inputs.rows import IN_SHEET
+
+TOP_ROWS = 200  # searched for the header
+# For each row: how many cells it has, how many are filled, and how far the filled ones reach.
+SHAPE = ("_cells", "_filled", "_reach")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A file, a sheet or a DataFrame. Only its top is held until the wanted columns are known.
+
+    `load(skip, positions)` gives those columns below the first `skip` rows, indexed by row number. Unless
+    `header_rows` is set, it leaves out empty rows and adds the columns of SHAPE.
+    """
+
+    file: str
+    top: list[list[Any]]
+    load: Callable[[int, Sequence[int]], pd.DataFrame]
+    sheet: str = ""
+    header_rows: int = 0  # set where the format itself names the columns
+    delimiter: str = ""
+    unknown_encoding: bool = False
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}{IN_SHEET}{self.sheet}" if self.sheet else self.file
+
+
+def shape(row: Sequence[object]) -> tuple[int, int, int]:
+    """The values of SHAPE for one row."""
+    filled = [place for place, cell in enumerate(row, 1) if not isinstance(cell, str) or cell.strip()]
+    return len(row), len(filled), filled[-1] if filled else 0
+
+
+def gather(rows: Iterable[Sequence[Any]], skip: int, positions: Sequence[int]) -> pd.DataFrame:
+    """The `load` of anything that comes row by row."""
+    numbers, shapes = [], []
+    columns: dict[int, list[Any]] = {position: [] for position in positions}
+    for number, row in enumerate(rows, 1):
+        if number > skip and (measures := shape(row))[1]:
+            numbers.append(number)
+            shapes.append(measures)
+            for position, cells in columns.items():
+                cells.append(row[position] if position < len(row) else "")
+    index = pd.Index(numbers, dtype=int)
+    body: dict[Any, Any] = {position: pd.Series(cells, index) for position, cells in columns.items()}
+    return pd.DataFrame(body | dict(zip(SHAPE, np.array(shapes, dtype=int).reshape(-1, 3).T, strict=True)), index)

@@ -1,0 +1,84 @@
+"""Workbooks: xlsx, xlsb, xls and ods."""
+
+import re
+import zipfile
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from bayesdis import limits
+from bayesdis.errors import InputError, suggestion
+from bayesdis.inputs.cells.values import fold
+from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, gather
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)([0-9]+)"[^>/]*>')
+
+
+def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list[Grid]:
+    """The sheets that are asked for, or else all that are visible."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        if zipfile.is_zipfile(path):
+            _check_unpacked(path)
+        # Given a file and not a path, the library goes by the contents and not by the suffix.
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            sheets = [found for found in book.sheets_metadata if found.typ == SheetTypeEnum.WorkSheet]
+            visible = [found.name for found in sheets if found.visible == SheetVisibleEnum.Visible]
+            asked = [] if sheet is None else sheet if isinstance(sheet, list) else [sheet]
+            names = [_named(one, [found.name for found in sheets], visible, path.name) for one in asked] or visible
+            contents = {name: _rows(book.get_sheet_by_name(name)) for name in names}
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError(
+            f"{path.name}: cannot be read as a workbook ({error}). It may be damaged, or protected by a password; "
+            "if it is an archive, unpack it."
+        ) from None
+    return [
+        Grid(path.name, rows[:TOP_ROWS], partial(gather, rows), name if len(sheets) > 1 else "")
+        for name, rows in contents.items()
+    ]
+
+
+def _named(wanted: str | int, names: list[str], visible: list[str], file: str) -> str:
+    for name in names:
+        if fold(name) == fold(wanted):
+            return name
+    if isinstance(wanted, int) and 1 <= wanted <= len(visible):
+        return visible[wanted - 1]
+    raise InputError(f"{file}: has no sheet '{wanted}'. {suggestion(str(wanted), names)}")
+
+
+def _rows(sheet: Any) -> list[list[object]]:
+    rows = sheet.to_python(skip_empty_area=False)
+    # A label merged down a column belongs to each of its rows. A merged number does not.
+    for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+        if first < len(rows) and column < len(rows[first]) and isinstance(rows[first][column], str):
+            for row in rows[first + 1 : last + 1]:
+                row[column] = rows[first][column]
+    return rows
+
+
+def _check_unpacked(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        size = sum(member.file_size for member in members)
+        limits.at_most(size, limits.WORKBOOK_BYTES, f"{path.name}, unpacked size in bytes")
+        for member in members:
+            # Reading to the end also shows whether a member is longer than it claims.
+            with archive.open(member) as content:
+                rows, columns = _extent(content)
+            what = f"{path.name}, cells in a sheet that reaches row {rows:,} and column {columns:,}"
+            limits.at_most(rows * columns, limits.SHEET_CELLS, what)
+
+
+def _extent(content: IO[bytes]) -> tuple[int, int]:
+    """The last filled row and column. A sheet is held as a full rectangle, so one far cell can exhaust memory."""
+    rows, letters, carried = 0, {b""}, b""
+    while block := content.read(1024**2):
+        if cells := _FILLED_CELL.findall(carried + block):
+            rows = max(rows, int(cells[-1][1]))
+            letters |= {column for column, _ in cells}
+        carried = block[-200:]
+    last = max(letters, key=lambda column: (len(column), column))
+    return rows, sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(last)))

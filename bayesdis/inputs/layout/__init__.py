@@ -1,0 +1,1 @@
+"""Grids to sheets: titles, headers, wide tables and stray rows."""

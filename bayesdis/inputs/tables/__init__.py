@@ -1,0 +1,1 @@
+"""What a clean frame means: counts, life tables, populations and panels."""

@@ -1,0 +1,120 @@
+"""Which ages a row covers, and what each weighs. A row has `age` and `age_end`; an open band ends at infinity."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.rows import refuse
+
+OPEN_BAND_YEARS = 10
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Each row of a table as a weighted mean of some `cells`: its single ages, or the rows of a finer table."""
+
+    cells: pd.DataFrame
+    owner: Array  # each cell's row, in order
+    people: Array  # what each cell weighs within its row
+
+    @classmethod
+    def of(
+        cls, rows: pd.DataFrame, open_end: int | None = None, weigh: Callable[[Array], Array] = np.ones_like
+    ) -> "Bands":
+        """The single ages of each row. `open_end` is as in `last_ages`, and `weigh` gives the people at any ages."""
+        widths = last_ages(rows, open_end) - rows["age"].to_numpy(dtype=int) + 1
+        owner = np.repeat(np.arange(len(rows)), widths)
+        ages = rows["age"].to_numpy()[owner] + np.arange(len(owner)) - (widths.cumsum() - widths)[owner]
+        return cls(rows.iloc[owner].assign(age=ages, age_end=ages).reset_index(drop=True), owner, weigh(ages))
+
+    @classmethod
+    def whole(cls, rows: pd.DataFrame) -> "Bands":
+        """Each row as one cell, for a model in which age plays no part."""
+        return cls(rows, np.arange(len(rows)), np.ones(len(rows)))
+
+    def keeping(self, rows: Array) -> "Bands":
+        """For the rows that a mask marks."""
+        kept = rows[self.owner]
+        return Bands(self.cells[kept], np.unique(self.owner[kept], return_inverse=True)[1], self.people[kept])
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each cell's share of its row."""
+        return self.people / np.bincount(self.owner, self.people)[self.owner]
+
+    @cached_property
+    def padded(self) -> tuple[Array, Array]:
+        """The positions of each row's cells, and their shares, both as (row, cell) and padded with no share."""
+        widths = np.bincount(self.owner)
+        inside = np.arange(widths.max()) < widths[:, None]
+        positions = (widths.cumsum() - widths)[:, None] + np.arange(widths.max()) * inside
+        return positions, inside * self.shares[positions]
+
+    @property
+    def single(self) -> bool:
+        return len(self.owner) == self.owner[-1] + 1
+
+    def mean(self, values: Array) -> Array:
+        """Each row's mean, of values by cell on the last axis."""
+        positions, shares = self.padded
+        return (values[..., positions] * shares).sum(axis=-1)
+
+    def at(self, ages: Array) -> Array:
+        """The shares as (row, age), for ages that take in every cell."""
+        shares = np.zeros((self.owner[-1] + 1, len(ages)))
+        shares[self.owner, np.searchsorted(ages, self.cells["age"])] = self.shares
+        return shares
+
+
+def last_ages(rows: pd.DataFrame, open_end: int | None = None) -> Array:
+    """Each band's last age. An open band ends at `open_end`, or else spans OPEN_BAND_YEARS."""
+    starts, ends = rows["age"].to_numpy(), rows["age_end"].to_numpy()
+    closing = starts + OPEN_BAND_YEARS - 1 if open_end is None else np.maximum(starts, open_end)
+    return np.where(np.isinf(ends), closing, ends).astype(int)
+
+
+def band_middle(rows: pd.DataFrame) -> pd.Series:
+    """Where to draw each band on an axis of age."""
+    return (rows["age"] + last_ages(rows)) / 2
+
+
+def band_at(rows: pd.DataFrame, ages: Array) -> Array:
+    """The position of the row that holds each age, or −1. The rows are in order of age."""
+    position = np.searchsorted(rows["age"], ages, side="right") - 1
+    return np.where(ages < rows["age_end"].to_numpy()[position] + 1, position, -1)
+
+
+def overlaps(rows: pd.DataFrame, cells: pd.DataFrame) -> Array:
+    """The share of each cell's ages that lies in each row, as (row, cell). Both may end with an open band."""
+    first, last = cells["age"].to_numpy(), last_ages(cells)
+    starts, ends = rows["age"].to_numpy()[:, None], rows["age_end"].to_numpy()[:, None]
+    starts = np.where(np.isinf(cells["age_end"].to_numpy()), np.minimum(starts, last), starts)
+    return (np.minimum(ends, last) - np.maximum(starts, first) + 1).clip(min=0) / (last - first + 1)
+
+
+def refuse_overlap(rows: pd.DataFrame) -> None:
+    """Refuse a schedule, sorted by age, in which an age appears twice."""
+    before = rows["_row"].shift()
+    refuse(
+        rows,
+        rows["age"] <= rows["age_end"].shift(),
+        lambda row: (
+            f"age {band_label(row['age'], row['age_end'])} overlaps row {before[row.name]:.0f}. "
+            "If another column tells them apart, name it in `by` or filter it with `where`"
+        ),
+    )
+
+
+def widen(rows: pd.DataFrame) -> pd.DataFrame:
+    """Read ages 0, 1, 5, 10, ... as the bands of an abridged table. Any other gap stays a gap."""
+    ages = rows["age"].to_numpy()
+    regular = ages[ages != 1]
+    starts_only = (rows["age_end"] == rows["age"]).iloc[:-1].all()
+    if len(ages) < 3 or not starts_only or set(np.diff(regular)) not in ({5}, {10}):
+        return rows
+    return rows.assign(age_end=[*(ages[1:] - 1.0), np.inf])

@@ -1,0 +1,146 @@
+"""Derives tables of events, exposure and health states from a panel survey's person-wave records."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError
+from bayesdis.findings import note
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.health_states import CONDITIONS
+from bayesdis.inputs.tables.panels.exposure import AGES, split_by_age
+from bayesdis.inputs.tables.panels.interviews import Interviews, PersonWaves
+
+TABLES = ("disease_incidence", "disability_incidence", "job_exit", "mortality", "state_counts")
+CLUSTERING = "_design_effect"  # a column of derived state counts: the same people are counted at several waves
+NEEDS = {"job_exit": "working", "mortality": "age_at_death"}
+MISSING = "An answer is missing"
+
+
+def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labels: Sequence[str]) -> dict[str, Table]:
+    """Some of TABLES, each split by age and by the columns that `wanted` gives it; and `left_out`.
+
+    A column among `labels` is used only if the records have it.
+    """
+    columns = [c for c in dict.fromkeys(c for cs in wanted.values() for c in cs) if c not in ("disease", *CONDITIONS)]
+    people = Interviews.read(
+        source,
+        [name for name in columns if name in labels],
+        [name for name in columns if name not in labels],
+        [NEEDS[name] for name in wanted if name in NEEDS],
+    )
+    files, tables = origin(people.groups), {}
+    for name, keys in wanted.items():
+        parts = []
+        for disease in source.diseases if "disease" in keys else source.diseases[:1]:
+            conditions = {"sick": disease, "disabled": "disabled"}
+            if name == "state_counts":
+                part = _state_counts(people, conditions, keys)
+            else:
+                part = _rates(people, source, name, disease, {c: conditions[c] for c in conditions if c in keys}, keys)
+            if part.empty:
+                raise InputError(
+                    f"{files}: no record can be used for {name}{f' ({disease})' * ('disease' in keys)}. Rates need "
+                    "people who are at risk at one interview and seen again"
+                    + (f", by age {source.last_job_exit_age} (`last_job_exit_age`)." if name == "job_exit" else ".")
+                )
+            parts.append(part.assign(disease=disease) if "disease" in keys else part)
+        tables[name] = Table(pd.concat(parts, ignore_index=True))
+    ledger = pd.DataFrame(people.ledger, columns=["table", "column", "reason", "count", "unit"])
+    totals = ledger.groupby("unit", sort=False)["count"].sum()
+    summary = (
+        f"has {len(people.age):,} interviews of {len(np.unique(people.person)):,} people. Left out, summed "
+        f"over the tables: {', '.join(f'{count:,} {unit}' for unit, count in totals.items()) or 'nothing'}. "
+        "left_out.csv gives the reasons."
+    )
+    if ledger.empty:
+        ledger.loc[0] = ["all", "", "Nothing was left out", 0, "rows"]
+    ledger = ledger.assign(_file=files, _row=np.arange(1, len(ledger) + 1))
+    return tables | {"left_out": Table(ledger, (*people.notes, note(files, summary)))}
+
+
+def _rates(
+    people: Interviews, source: PersonWaves, name: str, disease: str, conditions: Mapping[str, str], keys: Sequence[str]
+) -> pd.DataFrame:
+    """Each interview opens a spell, in the state that it found, which the next interview or death closes."""
+    column = disease if "disease" in keys else ""
+    followed = np.append(people.person[1:] == people.person[:-1], False)
+    end, died = np.roll(people.age, -1), ~followed & ~np.isnan(people.death)
+    state = _state(people, conditions)
+    usable, unknown = people.weight > 0, np.isnan(state)
+    if name == "mortality":
+        end, event = np.where(followed, end, np.where(died, people.death, people.last_alive)), died
+        usable &= end > people.age
+    else:
+        status = people.status[{"disease_incidence": disease, "job_exit": "working"}.get(name, "disabled")]
+        later = np.roll(status, -1)
+        usable &= status != 1
+        people.leave_out(name, column, "Ended in death, so no change could be seen", usable & died, "intervals")
+        usable &= followed
+        event, unknown = later == 1, unknown | np.isnan(status + later)
+    people.leave_out(name, column, MISSING, usable & unknown, "intervals")
+    usable &= ~unknown
+    if source.longest_gap:
+        long = end - people.age > source.longest_gap
+        people.leave_out(name, column, f"Longer than {source.longest_gap:g} years", usable & long, "intervals")
+        usable &= ~long
+    cell = 4 * people.group[usable] + state[usable].astype(int)
+    spells = people.age[usable], end[usable], event[usable], people.weight[usable]
+    sums = split_by_age(*spells, cell, 4 * len(people.groups), dated=name == "mortality")
+    if name == "job_exit":
+        last = source.last_job_exit_age
+        reason = f"Reach past age {last}; the part up to that age is used"
+        people.leave_out(name, column, reason, usable & (end > last + 1), "intervals")
+        sums[:, :, last + 1 :] = 0
+    cells = _cells(people, sums, ["events", "exposure"], keys)
+    # Kish: weights set the rate, and the effective exposure does not change when they are all rescaled.
+    scale = cells["exposure"] / cells.pop("_square")
+    return cells.assign(events=cells["events"] * scale, exposure=cells["exposure"] * scale)
+
+
+def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Sequence[str]) -> pd.DataFrame:
+    # A state carried over a blank would keep the sick and lose the well.
+    answered = people.answered[conditions["sick"]] & people.answered["disabled"]
+    people.leave_out("state_counts", conditions["sick"], MISSING, (people.weight > 0) & ~answered, "rows")
+    usable = answered & (people.weight > 0)
+    state, weight = _state(people, conditions)[usable].astype(int), people.weight[usable]
+    group, age = people.group[usable], people.age[usable].astype(int)
+    size = len(people.groups) * 4 * AGES
+    sums = np.array([np.bincount((4 * group + state) * AGES + age, w, size) for w in (weight, weight**2)])
+    cells = _cells(people, sums.reshape(2, -1, AGES), ["count"], [*keys, *CONDITIONS])
+    if cells.empty:
+        return cells
+    alike = cells.groupby([name for name in ["age", *keys] if name in cells])
+    scale = alike["count"].transform("sum") / alike["_square"].transform("sum")
+
+    # The design effect: the variance of the states' totals with each person a cluster, over that without.
+    counts = sums[0].reshape(-1, 4, AGES)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+    person, clustered, plain = people.person[usable], 0.0, 0.0
+    for each in range(4):
+        residuals = weight * ((state == each) - shares[group, each, age])
+        clustered, plain = clustered + (np.bincount(person, residuals) ** 2).sum(), plain + residuals @ residuals
+    effect = max(1.0, clustered / plain) if plain else 1.0
+    return cells.drop(columns="_square").assign(count=cells["count"] * scale, **{CLUSTERING: effect})
+
+
+def _state(people: Interviews, conditions: Mapping[str, str]) -> Array:
+    """sick + 2 · disabled, of those conditions that are asked for."""
+    state = np.zeros(len(people.age), dtype=np.float32)
+    for condition, column in conditions.items():
+        state += (1 if condition == "sick" else 2) * people.status[column]
+    return state
+
+
+def _cells(people: Interviews, sums: Array, names: Sequence[str], keys: Sequence[str]) -> pd.DataFrame:
+    """A row for each combination of `keys` and age, from sums (name then square, group and state, age)."""
+    cell, age = np.nonzero(sums[-1])
+    rows = people.groups.iloc[cell // 4].reset_index(drop=True)
+    rows = rows.assign(age=age, age_end=age.astype(float), sick=cell % 2.0, disabled=cell % 4 // 2.0)
+    totals = dict(zip([*names, "_square"], sums[:, cell, age], strict=True))
+    by = [name for name in [*keys, "age", "age_end"] if name in rows]
+    how = {"_file": "first", "_row": "first"} | dict.fromkeys(totals, "sum")
+    return rows.assign(**totals).groupby(list(dict.fromkeys(by)), as_index=False).agg(how)

@@ -1,0 +1,1 @@
+"""The graded-severity model's compiled kernels."""

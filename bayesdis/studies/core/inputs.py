@@ -1,0 +1,185 @@
+"""What the parts of a kind are given: the settings, the clean tables, and what follows from them alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, cast, get_args
+
+import pandas as pd
+
+from bayesdis import limits
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError, suggestion
+from bayesdis.inputs.tables.strata import has_sexes_to_add, strata_of
+from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study
+from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
+from bayesdis.studies.core.sources.population import Population
+
+LOOKED_UP = ("life_table", "population")
+
+
+def remembered[F: Callable[..., object]](function: F) -> F:
+    """Keep what a function of the inputs, and of labels, gives. It must not be changed afterwards."""
+
+    @wraps(function)
+    def recalled(inputs: "StudyInputs", *labels: object) -> object:
+        if (key := (function.__qualname__, repr(labels))) not in inputs.memo:
+            inputs.memo[key] = function(inputs, *labels)
+        return inputs.memo[key]
+
+    return cast(F, recalled)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyInputs[S: Study](ABC):
+    """A function of the settings and the tables alone, so that a saved result can rebuild it."""
+
+    study: S
+    tables: Mapping[str, pd.DataFrame]
+    memo: dict[tuple[str, str], object] = field(default_factory=dict)  # see `remembered`
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"memo": {}}  # Quicker for a worker to make again than to be sent.
+
+    @abstractmethod
+    def targets(self) -> dict[str, Target]:
+        """What scenarios may change. A name that is also under `[assumptions]` has its range checked."""
+
+    @abstractmethod
+    def validate(self) -> None:
+        """Raise InputError for whatever would stop the projection: gaps in a table, unknown labels."""
+
+    def strata(self) -> list[Stratum]:
+        """The combinations of `by` that results are given for."""
+        return self.in_years(strata_of(self.study.by, self.tables.values()))
+
+    def in_years(self, strata: list[Stratum]) -> list[Stratum]:
+        years = self.study.years
+        return [stratum for stratum in strata if not years or stratum.get("year", years[0]) in years]
+
+    def refuse_idle_years(self) -> None:
+        """For a kind that projects nothing through time: `years` must be ones that some table tells apart."""
+        years = self.study.years or []
+        if years and not any("year" in table for table in self.tables.values()):
+            raise InputError("`years` has no effect, because no table has a column 'year'. Remove the key.")
+        if "year" in self.study.by and (missing := set(years) - {stratum["year"] for stratum in self.strata()}):
+            raise InputError(f"`years` names {min(missing)}, which the tables have no rows for.")
+
+    @property
+    def surveyed(self) -> pd.DataFrame:
+        """The table that says whom the study is about, if there is one."""
+        return next((table for name, table in self.tables.items() if name not in LOOKED_UP), pd.DataFrame())
+
+    def labels(self, stratum: Stratum, year: int | None) -> Stratum:
+        """What picks a stratum's rows from any table. A survey of one sex takes that sex's, though `by` omits it."""
+        sexes = self.surveyed["sex"].unique() if "sex" in self.surveyed else []
+        return {**({"sex": sexes[0]} if len(sexes) == 1 else {}), **stratum, "year": year}
+
+    @property
+    def life_rules(self) -> LifeRules:
+        return LifeRules()
+
+    @remembered
+    def life_table(self, stratum: Stratum) -> LifeTable:
+        return LifeTable(self.tables["life_table"], self.labels(stratum, None), self.life_rules, self.study.by)
+
+    @remembered
+    def population(self, stratum: Stratum) -> Population | None:
+        table = self.tables.get("population")
+        return None if table is None else Population(table, self.labels(stratum, None), self.life_table(stratum))
+
+    def sexes_added(self, *names: str) -> list[str]:
+        """A convention for each of these tables whose sexes `counts_for` adds together."""
+        return [
+            f"`by` does not name sex, so the counts of men and women in {name} are added together."
+            for name in names
+            if "sex" not in self.study.by and name in self.tables and has_sexes_to_add(self.tables[name], {})
+        ]
+
+    def single_years(self, *names: str) -> list[str]:
+        """A convention for each of these tables that has one year."""
+        return [
+            f"The {name.replace('_', ' ')} of {table['year'].iloc[0]} serves every year."
+            for name in names
+            if "year" in (table := self.tables.get(name, pd.DataFrame())) and table["year"].nunique() == 1
+        ]
+
+    @cached_property
+    def scenarios(self) -> dict[str, Any]:
+        """Every scenario by name, `base` first. The steps of a sweep are named `NAME[value]`."""
+        scenario_class = get_args(type(self.study).model_fields["scenarios"].annotation)[1]
+        named = {"base": scenario_class()}
+        for name, scenario in self.study.scenarios.items():
+            steps = [(step_name(name, value), step) for value, step in scenario.steps()] or [(name, scenario)]
+            limits.at_most(len(named) + len(steps) - 1, limits.SCENARIOS, "scenarios")
+            for label, step in steps:
+                if label in named:
+                    raise InputError(f"scenarios.{name}: two scenarios would be named '{label}'.")
+                named[label] = step
+        return named
+
+    def years(self, stratum: Stratum) -> list[int | None]:
+        """The calendar years of the results: by default, the last of the first table that has any."""
+        if "year" in stratum:
+            return [stratum["year"]]
+        dated = [table["year"] for table in self.tables.values() if "year" in table]
+        return [*self.study.years] if self.study.years else [int(dated[0].max()) if dated else None]
+
+    def assumption(self, name: str, draws: Draws, scenario: str = "base", ages: Array | None = None) -> Array:
+        """An assumption under a scenario, in range: by row, or as (row, age) for broadcasting if `ages` is given."""
+        values = draws.value(getattr(self.study.assumptions, name), name)  # type: ignore[attr-defined]
+        values = draws.change(self.scenarios[scenario], name, values if ages is None else values[:, None], ages)
+        place = f"assumptions.{name}" if scenario == "base" else f"scenarios.{scenario}: {name}"
+        return self.targets()[name].check(values, place)
+
+    def validate_scenarios(self, draws: Draws) -> None:
+        """Check names, strata and ranges in the assumptions and scenarios, before any fit."""
+        targets, strata = self.targets(), self.strata()
+        for name, scenario in self.scenarios.items():
+            _check_scenario(f"scenarios.{name}", scenario, targets, strata, self.study)
+        assumed = [
+            name for name, value in getattr(self.study, "assumptions", ()) if name in targets and value is not None
+        ]
+        for stratum in strata:
+            here = draws.within(stratum)
+            for name, scenario in self.scenarios.items():
+                if here.applies(scenario):
+                    _check_effects(f"scenarios.{name}", scenario, targets, here)
+                for target in assumed:
+                    if name == "base" or here.changes(scenario, target):
+                        self.assumption(target, here, name)
+
+
+def step_name(sweep: str, value: object) -> str:
+    """The name of one step of a sweep."""
+    return f"{sweep}[{value:.10g}]" if isinstance(value, float) else f"{sweep}[{value}]"
+
+
+def _check_effects(place: str, scenario: Scenario, targets: Mapping[str, Target], draws: Draws) -> None:
+    for name, given in scenario.set.items():
+        targets[name].check(draws.effect("set", name, given), f"{place}: {name}")
+    for name, given in scenario.multiply.items():
+        if targets[name].lower >= 0:
+            Target().check(draws.effect("multiply", name, given), f"{place}: the multiplier of {name}")
+
+
+def _check_scenario(
+    place: str, scenario: Scenario, targets: Mapping[str, Target], strata: list[Stratum], study: Study
+) -> None:
+    for operation in OPERATIONS:
+        for name in getattr(scenario, operation):
+            if name not in targets:
+                raise InputError(f"{place}: there is no '{name}' to change. {suggestion(name, targets)}")
+            if scenario.ages and not targets[name].by_age:
+                raise InputError(f"{place}: {name} does not vary by age, so it cannot be changed with `ages`.")
+    if scenario.ages and study.ages and (scenario.ages[0] > study.ages[1] or scenario.ages[1] < study.ages[0]):
+        raise InputError(f"{place}: ages {list(scenario.ages)} lie outside the study's, {list(study.ages)}.")
+    for name, wanted in scenario.where.items():
+        if name not in study.by:
+            raise InputError(f"{place}: `where` names '{name}', which is not in `by`. {suggestion(name, study.by)}")
+        known = dict.fromkeys(str(stratum[name]) for stratum in strata)
+        for value in wanted if isinstance(wanted, list) else [wanted]:
+            if str(value) not in known:
+                raise InputError(f"{place}: no stratum has {name} = {value}. {suggestion(str(value), known)}")

@@ -1,0 +1,1 @@
+"""Where a projection's rates, deaths and people come from."""

@@ -1,0 +1,128 @@
+"""Table sections that hold a regression: their keys, their fits by stratum, and their data against the fit."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from bayesdis.arrays import Stratum
+from bayesdis.errors import InputError, describe
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.terms.families import Family
+from bayesdis.estimation.terms.formula import variables
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.fitting import Job
+from bayesdis.inference.model import Model
+from bayesdis.inputs.rows import select
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.bands import band_middle
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.settings import Age
+
+
+class FittedSection(Source):
+    """The keys of any table that is fitted."""
+
+    priors: dict[str, Distribution] = {}
+    dispersion: str | bool = "auto"
+    design_effect: Annotated[float, Field(gt=0)] = 1.0
+
+
+class RegressionSection(FittedSection):
+    """The keys of a table that is fitted with a formula."""
+
+    formula: str | None = None
+    open_band_end: Age | None = None
+    pool: list[str] = []  # columns whose levels are partially pooled
+
+    @field_validator("pool", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
+
+    @field_validator("formula")
+    @classmethod
+    def _is_safe(cls, formula: str | None) -> str | None:
+        if formula is not None:
+            variables(formula)
+        return formula
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns that the user's own formula needs."""
+        return () if self.formula is None else variables(self.formula)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keys that a model takes as they are."""
+        return {
+            name: getattr(self, name) for name in ("priors", "dispersion", "design_effect", "open_band_end", "pool")
+        }
+
+    def regression(self, family: Family, table: pd.DataFrame, formula: str) -> Regression:
+        return Regression.of(family, table, formula, **self.options)
+
+
+def separate_jobs(
+    name: str, table: pd.DataFrame, formula: str, by: Sequence[str], make: Callable[[pd.DataFrame], Model]
+) -> list[Job]:
+    """One job for each value of the `by` columns that the table has and the formula does not name."""
+    apart = [column for column in by if column in table and column not in variables(formula)]
+    groups = table.groupby(apart, sort=False) if apart else [((), table)]
+    jobs = []
+    for values, rows in groups:
+        stratum = {c: v.item() if isinstance(v, np.generic) else v for c, v in zip(apart, values, strict=True)}
+        try:
+            jobs.append(Job(name, make(rows), stratum))
+        except InputError as error:
+            raise InputError(f"{name}{f' ({describe(stratum)})' if stratum else ''}: {error}") from None
+    return jobs
+
+
+def check_predictable(
+    name: str, table: pd.DataFrame, formula: str, strata: Sequence[Stratum], supplied: Sequence[str]
+) -> None:
+    """Refuse a formula that needs what a projection cannot give it, or a stratum that the table lacks.
+
+    `supplied` are the columns that the kind fills in itself, beside those of `by`.
+    """
+    for column in variables(formula):
+        if column not in supplied and column not in strata[0]:
+            raise InputError(
+                f"{name}: the formula uses {column}, so results depend on it. Add it to `by`, or take it out "
+                "of the formula."
+            )
+    pooled = [column for column in variables(formula) if column in strata[0]]
+    distinct = table.drop_duplicates([column for column in strata[0] if column in table] or None)
+    for stratum in strata:
+        rows = select(distinct, {column: value for column, value in stratum.items() if column not in pooled})
+        for column in pooled:
+            select(rows, {column: stratum[column]})
+
+
+def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: float) -> pd.DataFrame:
+    """Observed proportions or rates by `keys` and age, beside the fit's mean over the very same rows."""
+    parts = []
+    for _, estimate in draws.fits:
+        if estimate.name == name:
+            fitted = draws.within(estimate.stratum).fit(name)
+            model, rows = fitted.model, fitted.model.rows
+            columns = [column for column in dict.fromkeys([*keys, "age", "age_end"]) if column in rows]
+            if "age" not in columns:
+                continue
+            cell = rows.groupby(columns, sort=False).ngroup().to_numpy()
+            order = np.argsort(cell, kind="stable")
+            edges = np.flatnonzero(np.diff(cell[order], prepend=-1))
+            sizes = np.bincount(cell, model.sizes)
+            means = np.concatenate(
+                [
+                    np.add.reduceat((model.means(chunk) * model.sizes)[:, order], edges, axis=1)
+                    for chunk in np.array_split(fitted.values, len(fitted.values) // 500 + 1)
+                ]
+            )
+            summary = draws.rows.summarise(means / sizes, interval, estimate.twin.replicates is not None)
+            part = rows.iloc[order[edges]][columns].assign(**summary, observed=np.bincount(cell, model.counts) / sizes)
+            parts.append(part.assign(quantity=name, age=band_middle(part)).drop(columns="age_end"))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

@@ -1,0 +1,145 @@
+"""The conventions of a `multistate` study, in words."""
+
+from bayesdis.errors import describe, listing
+from bayesdis.estimation.panel.data import effective_size
+from bayesdis.markov.panel.forward import MOST_MOVES
+from bayesdis.studies.multistate.fits import sources, unseen
+from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.schedule import CEILING
+from bayesdis.studies.multistate.settings import OBSERVED
+from bayesdis.studies.multistate.start import NEAR
+
+COUNTED = {
+    "trapezoid": "half at each cycle's start and half at its end",
+    "start": "at each cycle's start",
+    "end": "at each cycle's end",
+}
+
+
+def conventions(inputs: Inputs) -> list[str]:
+    study = inputs.study
+    found = [
+        f"Years, risks and values run from each report age to exact age {inputs.ages[-1]}. Life expectancy is the "
+        f"years spent in {listing(study.scheme.living, 50)}.",
+        "A risk is that of ever entering a state, for those who are not in it at the report age.",
+        *(_matrix(inputs) if study.matrix else _rates(inputs)),
+        *(_panel(inputs) if study.panel else ()),
+        _population(inputs),
+    ]
+    found += [words for source in sources(inputs).values() for words in source.conventions()]
+    for name, value in study.values.items():
+        rate = study.assumptions.discount_rate if value.discount_rate is None else value.discount_rate
+        found.append(f"{name} is discounted at a yearly rate of {describe(rate) if isinstance(rate, dict) else rate}.")
+    if study.covariates:
+        found.append(f"Results are for {describe(study.covariates)}, held for life.")
+    if study.life_table:
+        found.append(
+            f"At each age, one factor scales {listing(study.fatal)}, so that the population's cohort has the life "
+            "table's chance of dying. The life table is taken as exact, and a chance of 1 as 0.999999. Scenarios act "
+            "afterwards."
+        )
+    if any(year is not None for stratum in inputs.strata() for year in inputs.years(stratum)):
+        found.append(
+            "A year's rates hold at every age, as in a period life table. A table of one year serves every year."
+        )
+    return found
+
+
+def _rates(inputs: Inputs) -> list[str]:
+    study = inputs.study
+    found = ["Time in each state is integrated exactly, for rates that are constant within a step."]
+    if study.having("counts", "table"):
+        found.append("A rate from a table at age x holds from x to x + 1.")
+    if any("age" in move.variables for move in study.transitions.values()):
+        found.append(f"At ages outside its data, a fitted rate follows its formula, up to {CEILING:g} a year.")
+    if study.values:
+        found.append(
+            "Values on states are paid continuously, and those on transitions as they happen. Each month's are "
+            "discounted from its middle to the report age, at a yearly effective rate."
+        )
+    return found
+
+
+def _matrix(inputs: Inputs) -> list[str]:
+    matrix = inputs.study.matrix
+    assert matrix is not None
+    length = (
+        f"1/{1 / matrix.length:g} of a year"
+        if matrix.length < 1
+        else f"{matrix.length:g} year{'s' * (matrix.length > 1)}"
+    )
+    return [
+        f"A cycle lasts {length}. People are counted, and values are paid, {COUNTED[matrix.timing]}; values are "
+        "discounted to the report age at a yearly effective rate. The chance of staying is what the moves leave.",
+        "Each row's counts are the parameters of a Dirichlet distribution, so a move with none is impossible."
+        if matrix.counts
+        else "The probabilities are taken as exact.",
+    ]
+
+
+def _panel(inputs: Inputs) -> list[str]:
+    study, visits = inputs.study, inputs.tables["panel"]
+    assert study.panel is not None
+    found = [
+        "The panel's likelihood is conditional on each person's first state. It takes the times of visits, and "
+        "dropping out, to say nothing about the state. Each interval is cut into equal pieces of at most a year, with "
+        "age taken at each piece's middle; other covariates hold from the last visit. Within a piece, a state's exits "
+        f"are held below {MOST_MOVES:g} in all.",
+        _likeness(inputs),
+        "The panel's rates are projected monthly, at each month's middle, and are listed at exact ages.",
+        *(f"The formula for {name} is {move.formula}." for name, move in study.having("panel").items()),
+    ]
+    if study.panel.exact:
+        found.append(
+            f"Every entry to {listing(study.panel.exact)} has a row with its exact age. The state before is unknown."
+        )
+    if left_out := unseen(study, visits):
+        found.append(
+            f"The panel records no {listing(left_out)}, so its fit leaves them out. That is exact only if their rates "
+            "are the same from every state."
+        )
+    if "weight" in visits:
+        found.append(
+            f"Weights are rescaled within each fit to sum to Kish's effective number of people "
+            f"({effective_size(visits):,.0f} of {visits['id'].nunique():,} in the whole panel). An interval has the "
+            "weight of the last row with a known state."
+        )
+    if "cluster" in visits and str(study.panel.dispersion).lower() not in ("false", "none", "markov"):
+        found.append(
+            f"Intervals allow for likeness within the {visits['cluster'].nunique():,} clusters, on both sides."
+        )
+    if study.panel.design_effect != 1:
+        found.append(f"The panel's log likelihood is divided by a design effect of {study.panel.design_effect:g}.")
+    return found
+
+
+def _likeness(inputs: Inputs) -> str:
+    assert inputs.study.panel is not None
+    if not inputs.study.panel.frailty:
+        return (
+            "People with the same state, age and covariates are taken to have the same rates. Where they differ, a "
+            "scenario that multiplies a rate tends to have less effect than is shown."
+        )
+    return (
+        f"In the posterior, each person has a lifelong frailty that multiplies {listing(inputs.study.panel.frailty)}. "
+        "It is normal within each state at the panel's youngest ages, taken at as many points as the likelihood's "
+        "name says. At any later age, those in a state have the frailty of that cohort's survivors in it. In the "
+        f"projection, frailty takes no rate above {CEILING:g} a year. Outcomes are averages over people; rates and "
+        "hazard ratios are for a frailty of zero."
+    )
+
+
+def _population(inputs: Inputs) -> str:
+    study, first = inputs.study, inputs.ages[0]
+    if study.start is None and not study.life_table:
+        return "Results are by starting state. For the whole population, give its mix of states as `start`."
+    if isinstance(study.start, dict):
+        mix = "the shares in `start`"
+    elif study.start == OBSERVED and OBSERVED not in study.states:
+        mix = f"the mix of states that the panel shows within {NEAR} years of that age, with its sampling error"
+    else:
+        mix = f"everybody in {study.start or study.scheme.living[0]} (key `start`)"
+    return (
+        f"At age {first} the population has {mix}. At a later report age it has the mix of that cohort's survivors "
+        "in the base study, so a scenario takes effect from the report age."
+    )

@@ -1,0 +1,148 @@
+"""The tables of a `multistate` study, and what they cover."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis import limits
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError, suggestion
+from bayesdis.inputs.cells.values import parse_sex
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.tables.bands import Bands
+from bayesdis.inputs.tables.counts import read_events
+from bayesdis.inputs.tables.life_table import read_life_table
+from bayesdis.inputs.tables.panels.visits import read_panel
+from bayesdis.inputs.tables.rates import read_rates
+from bayesdis.inputs.tables.strata import strata_of
+from bayesdis.studies.core.draws import Target
+from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.multistate.settings import MultistateStudy
+
+DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
+AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
+
+
+def _value_targets(study: MultistateStudy) -> Iterator[tuple[str, Target]]:
+    """What scenarios may change: each value as a whole, and each of its amounts."""
+    parts = [*dict.fromkeys(["alive", *study.states]), *(f"on_{move}" for move in study.scheme.moves)]
+    for name in study.values:
+        yield name, AMOUNT
+        yield from ((f"{name}_{part}", AMOUNT) for part in parts)
+
+
+def read(study: MultistateStudy) -> dict[str, Table]:
+    tables = {}
+    if study.panel:
+        covariates = list(dict.fromkeys(name for move in study.having("panel").values() for name in move.variables))
+        labels = [*study.by, *["sex"] * bool(study.life_table or study.having("table"))]  # Sex picks their rows.
+        tables["panel"] = read_panel(study.panel, study.scheme, labels, covariates)
+    for name, move in study.having("counts").items():
+        tables[name] = read_events(move, name, study.by, move.variables, move.variables)
+    for name, move in study.having("table").items():
+        tables[name] = read_rates(move, name, study.by)
+    if study.life_table:
+        tables["life_table"] = read_life_table(study.life_table, study.by)
+    return tables
+
+
+class Inputs(StudyInputs[MultistateStudy]):
+    """The settings and clean tables, with the ages and strata that follow from them."""
+
+    @cached_property
+    def ages(self) -> Array:
+        """Every whole age from the first to the last: by default, those that every table covers."""
+        if self.study.ages:
+            return np.arange(self.study.ages[0], self.study.ages[1] + 1)
+        covered = [self._covered(name) for name, table in self.tables.items() if "age" in table]
+        if not covered or (first := max(span[0] for span in covered)) >= (last := min(span[1] for span in covered)):
+            raise InputError("The tables do not say which ages to project. Set ages = [first, last].")
+        return np.arange(first, min(last, limits.AGE) + 1)
+
+    @property
+    def report_ages(self) -> list[int]:
+        return self.study.report_ages or [int(self.ages[0])]
+
+    @cached_property
+    def edges(self) -> Array:
+        """The ages at which periods open and close: each year, or each cycle of a matrix."""
+        length = self.study.matrix.length if self.study.matrix else 1.0
+        return (self.ages[0] + length * np.arange(round((len(self.ages) - 1) / length) + 1)).round(9)
+
+    def years(self, stratum: Stratum) -> list[int | None]:
+        """As for any kind, but a table dates the results only if its rates depend on the year."""
+        if self.study.years or "year" in stratum:
+            return super().years(stratum)
+        timeless = [name for name, move in self.study.having("counts").items() if "year" not in move.variables]
+        dated = [table["year"] for name, table in self.tables.items() if "year" in table and name not in timeless]
+        return [int(dated[0].max()) if dated else None]
+
+    def strata(self) -> list[Stratum]:
+        by, frames = self.study.by, list(self.tables.values())
+        # Rates that are given for each stratum name the strata of a column that no table has.
+        given = [move.rate for move in self.study.transitions.values() if isinstance(move.rate, Mapping)]
+        if given and len(absent := [name for name in by if all(name not in frame for frame in frames)]) == 1:
+            frames.append(pd.DataFrame({absent[0]: list(given[0])}))
+        return self.in_years(strata_of(by, frames))
+
+    def targets(self) -> dict[str, Target]:
+        moves = [*self.study.scheme.moves, *["mortality"] * bool(self.study.fatal)]
+        targets = dict.fromkeys(moves, Target(0, 1) if self.study.matrix else Target()) | {"discount_rate": DISCOUNT}
+        for name, target in _value_targets(self.study):
+            if name in targets:
+                raise InputError(f"values: '{name}' would name two things that a scenario can change. Rename one.")
+            targets[name] = target
+        return targets
+
+    def validate(self) -> None:
+        study = self.study
+        if not set(self.report_ages) <= set(self.ages):
+            raise InputError(
+                f"report_ages {self.report_ages} lie outside the tables' ages, {self.ages[0]} to {self.ages[-1]}. "
+                "Set `ages`."
+            )
+        if between := [int(age) for age in (*self.report_ages, self.ages[-1]) if np.abs(self.edges - age).min() > 1e-6]:
+            raise InputError(f"matrix: age {between[0]} is not a whole number of cycles after age {self.ages[0]}.")
+        used = [name for move in study.transitions.values() for name in move.variables]
+        if unused := [name for name in study.covariates if name not in used]:
+            raise InputError(f"covariates: no formula uses '{unused[0]}'. {suggestion(unused[0], used)}")
+        if free := [name for name in used if name not in ("age", "year", *study.by, *study.covariates)]:
+            raise InputError(
+                f"A formula uses {free[0]}, so results depend on it. Add it to `by`, or choose a value for the "
+                f"results with covariates = {{ {free[0]} = ... }}."
+            )
+        for stratum in self.strata() if study.life_table else ():
+            for year in self.years(stratum):
+                self.life_table(stratum).at(year, self.ages[:-1])
+        for name, scenario in self.scenarios.items():
+            if whole := [value for value in study.values if value in scenario.add or value in scenario.set]:
+                raise InputError(
+                    f"scenarios.{name}: {whole[0]} as a whole can only be multiplied. To set or add to an amount, "
+                    f"name it: {whole[0]}_alive, {whole[0]}_STATE or {whole[0]}_on_TRANSITION."
+                )
+
+    @property
+    def surveyed(self) -> pd.DataFrame:
+        fitted = (self.tables[name] for name in ("panel", *self.study.having("counts")) if name in self.tables)
+        return next(fitted, pd.DataFrame())
+
+    def labels(self, stratum: Stratum, year: int | None) -> Stratum:
+        """What a formula or a table is given, beside age."""
+        fixed: dict[str, Any] = dict(self.study.covariates)
+        try:
+            fixed |= {"sex": parse_sex(fixed["sex"])} if "sex" in fixed else {}
+        except ValueError as error:
+            raise InputError(f"covariates: sex '{fixed['sex']}' {error}.") from None
+        return super().labels(fixed | stratum, year)
+
+    def _covered(self, name: str) -> tuple[int, int]:
+        table = self.tables[name]
+        if name == "panel":
+            return math.floor(table["age"].min()), math.ceil(table["age"].max())
+        move = self.study.transitions.get(name)
+        ages = Bands.of(table, move.open_band_end if move else None).cells["age"]
+        return int(ages.min()), int(ages.max()) + 1

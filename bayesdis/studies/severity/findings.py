@@ -1,0 +1,125 @@
+"""The conventions of a `severity` study that move its results, in words."""
+
+from bayesdis.errors import listing, spans
+from bayesdis.estimation.severity.curves import ASSUMED, SHIFT
+from bayesdis.findings import Finding, warning
+from bayesdis.inference.distributions import Distribution
+from bayesdis.studies.core.sources.life_table import FITTED_AGES
+from bayesdis.studies.severity.fits import curves_of, jobs, model_of, models
+from bayesdis.studies.severity.inputs import Inputs
+from bayesdis.studies.severity.settings import FITTED
+
+CUT_SHORT = 0.02  # the share of a cohort that may outlive the last age before a reader is warned
+
+
+def conventions(inputs: Inputs) -> list[str]:
+    study, levels, last = inputs.study, inputs.study.levels, inputs.ages[-1]
+    found = [
+        "Within a year death comes first, then deterioration, then improvement by one level of those who did not "
+        "worsen. Deaths match the life table at every age.",
+        f"Severe disability is level {listing(levels[study.severe :], 50)}. Extra mortality rises in equal steps over "
+        f"the levels above '{levels[study.above]}'.",
+        f"Years are counted by the trapezoid rule on each year's prevalence and period life table. Whoever reaches "
+        f"{last} dies within that year.",
+        "Lifetime risk, the present value of care and the premium follow a cohort through the calendar years ahead, "
+        "with trends going on past the last year. Risk counts those who are severely disabled on some birthday.",
+        f"Care is paid continuously, and the level premium while in level {listing(levels[: study.first_paid], 50)}. "
+        "Both are in the money of the row's year, and valued then; only the cost of care inflates.",
+    ]
+    if study.assumptions.cost is None:
+        found.append("No `cost` is given, so a year in a severe level costs 1.")
+    if len(inputs.scenarios) > 1:
+        found.append("A scenario acts from the first year on, so the first year's prevalence is the same in all.")
+    return [*found, *_calibration(inputs), *_lives(inputs)]
+
+
+def _calibration(inputs: Inputs) -> list[str]:
+    study, stratum, first = inputs.study, inputs.strata()[0], inputs.ages[0]
+    year, start = inputs.stationary_year(stratum), study.assumptions.start
+    own_year = "year" in stratum and study.life_table.stationary_year is None
+    table = "the life table" + (" of that year" if own_year else "" if year is None else f" of {year}")
+    mix = "a fitted mix" if start == FITTED else "the mix `start`"
+    shift = curves_of(inputs, stratum).given.get(SHIFT, 0)
+    if start is None:
+        mix = "the first band's mix" + ", taken as exact" * (not shift)
+    if shift:
+        mix += f", its log odds of disability moved by {SHIFT}"
+        mix += " (which the frequentist side holds at its prior's mean)" * isinstance(shift, Distribution)
+    found = [
+        f"The first year's prevalence is stationary: that of a cohort on {table}, which begins at age {first} with "
+        f"{mix}. Every later cohort begins alike."
+    ]
+    if study.prevalence is None or (model := model_of(inputs, stratum)) is None:
+        return found
+    weights = "the first year's population" if study.population else "the life table's survivors"
+    found.append(f"A band's prevalence is the mean over its ages, weighted by {weights}.")
+    if model.bands["age_end"].max() > model.table[0, -1]:
+        found.append(f"The open band of the prevalence table runs to age {model.table[0, -1]:g}.")
+    if model.curves.coordinates:
+        found.append(
+            "Along a ridge that the data leave flat, the frequentist fit stops at a bound far out in the default "
+            "prior. Its intervals come from a parametric bootstrap."
+        )
+    survey = inputs.tables["prevalence"]
+    if "year" in survey and "year" not in stratum and set(survey["year"]) != {inputs.years(stratum)[0]}:
+        found.append(f"The counts of {spans(survey['year'])} are all taken to describe {inputs.years(stratum)[0]}.")
+    if study.prevalence.design_effect != 1:
+        found.append(f"Counts are divided by a design effect of {study.prevalence.design_effect:g}, on both sides.")
+    if twice := [name for name in inputs.apart if name not in survey]:
+        found.append(f"The counts are not split by {listing(twice)}, so each value is fitted to all of them.")
+    if drawn := [name for name in ASSUMED if isinstance(model.curves.given[name], Distribution)]:
+        found.append(
+            f"The distribution of {' and of '.join(drawn)} is a prior in each fit, so calibration and projection "
+            "share every draw, and the data may shift it. The frequentist side holds it at its mean."
+            + " Separate fits' draws are paired by its rank, unless it is given by stratum."
+            * (len(jobs(inputs)) > 1)
+        )
+    return found
+
+
+def _lives(inputs: Inputs) -> list[str]:
+    study, stratum, found = inputs.study, inputs.strata()[0], []
+    given, fall = inputs.life_table(stratum).years, study.life_table.yearly_improvement
+    if len(given) > 1:
+        found.append(f"Death probabilities are linear between the years {spans(given)}, and held before the first.")
+    after = f"fall by {100 * fall:g}% a year" if fall else "do not change"
+    found.append(f"After {given[-1]} death probabilities {after}." if given else "One life table serves every year.")
+    every = [inputs.life_table(one) for one in inputs.strata()]
+    ends = {one.last_known(year) for one in every for year in one.years or [0]}
+    oldest = max([inputs.ages[-1], *(model.table[0, -1] for _, model in models(inputs))])
+    if short := [end for end in ends if end < oldest - 1]:
+        found.append(
+            f"The life table ends at age {spans(short)}. Beyond that, the logit of the death probability goes on "
+            f"with the slope of the last {FITTED_AGES} ages."
+        )
+    if population := inputs.population(stratum):
+        several = "linear between the years given" if len(population.years) > 1 else "the same in every year"
+        found += [
+            f"People are the population times the projected mix, from the report age to {inputs.ages[-1]}; migrants "
+            f"share the residents' mix. The population is {several}, and a band is spread as the life table's "
+            "survivors are. It has no uncertainty, and no scenario changes it.",
+        ]
+    if study.population and study.assumptions.cost is not None:
+        found.append(
+            "A year's cost is in that year's money. The discounted cost is valued in the first year, and the "
+            "cumulative cost is its sum over every year so far, the first and the current included."
+        )
+    if inputs.adds_up:
+        found.append("People and costs are also added up over all strata, draw by draw.")
+    return found
+
+
+def warnings(inputs: Inputs) -> list[Finding]:
+    found, ages = [], inputs.ages[inputs.ages >= max(inputs.report_ages)]
+    left = max(inputs.life_table(s).at(inputs.years(s)[-1], ages[:-1]).survivors[0, -1] for s in inputs.strata())
+    if left > CUT_SHORT:
+        cause = (
+            f"Up to {left:.0%} of those aged {ages[0]} reach the last age, {ages[-1]}, so expectancies, risks and "
+            "costs stop short of a whole life."
+        )
+        found.append(warning("", cause, "Raise the last of `ages`."))
+    survey, first = inputs.tables.get("prevalence"), inputs.ages[0]
+    if survey is not None and inputs.study.assumptions.start is None and survey["age"].min() > first:
+        cause = f"The cohort begins at {first} with the mix of a band that begins at {survey['age'].min()}."
+        found.append(warning("", cause, "Give assumptions.start, or begin `ages` with that band."))
+    return found

@@ -1,0 +1,164 @@
+"""The tables of a `severity` study, and what they cover."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesdis import limits
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.estimation.severity.curves import ASSUMED, completed, layout
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import origin, refuse, select
+from bayesdis.inputs.tables.levels import band_of, read_levels
+from bayesdis.inputs.tables.life_table import read_life_table
+from bayesdis.inputs.tables.population import read_population
+from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.inputs import StudyInputs, remembered
+from bayesdis.studies.core.sources.life_table import LifeRules
+from bayesdis.studies.severity.parameters import given_values, keys_by_stratum
+from bayesdis.studies.severity.settings import FITTED, SeverityStudy
+
+
+def read(study: SeverityStudy) -> dict[str, Table]:
+    tables = {"prevalence": read_levels(study.prevalence, study.levels, study.by)} if study.prevalence else {}
+    tables["life_table"] = read_life_table(study.life_table, study.by)
+    if study.population:
+        tables["population"] = read_population(study.population, study.by)
+    return tables
+
+
+class Inputs(StudyInputs[SeverityStudy]):
+    """The settings and clean tables, with the ages and strata that follow from them."""
+
+    @remembered
+    def strata(self) -> list[Stratum]:
+        return super().strata()
+
+    @property
+    def life_rules(self) -> LifeRules:
+        return LifeRules(through_time=True, improvement=self.study.life_table.yearly_improvement)
+
+    def last_age(self, stratum: Stratum, year: int | None) -> int:
+        """The oldest age that the life table and the population can both serve."""
+        last, people = self.life_table(stratum).last_age(year), self.population(stratum)
+        return int(min(last, people.rows(people.nearest(year))["age_end"].iloc[-1])) if people else last
+
+    def years(self, stratum: Stratum) -> list[Any]:
+        """The years of the results, in order; None alone if no table is dated."""
+        if "year" in stratum or self.study.years:
+            return [stratum["year"]] if "year" in stratum else sorted(self.study.years or [])
+        survey, counted = self.surveyed, people.years if (people := self.population(stratum)) else []
+        dated = [int(survey["year"].max())] if "year" in survey else []
+        first: Any = [*dated, *counted[:1], *self.life_table(stratum).years[-1:], None][0]
+        return [first, *(year for year in counted if year > first)]
+
+    def stationary_year(self, stratum: Stratum) -> int | None:
+        given = self.study.life_table.stationary_year
+        return self.years(stratum)[0] if given is None else given
+
+    @cached_property
+    def ages(self) -> Array:
+        """The ages of the cohort. It starts early enough to pass through every band."""
+        survey, pairs = self.tables.get("prevalence"), [(s, self.years(s)[0]) for s in self.strata()]
+        first, last = self.study.ages or (limits.AGE, min(self.last_age(*pair) for pair in pairs))
+        if survey is not None:
+            first = min(first, survey["age"].min())
+        elif not self.study.ages:
+            first = max(self.life_table(s).covered(year)[0] for s, year in pairs)
+        return np.arange(first, last + 1)
+
+    @property
+    def report_ages(self) -> list[int]:
+        return self.study.report_ages or [int((self.study.ages or self.ages)[0])]
+
+    @cached_property
+    def apart(self) -> list[str]:
+        """The `by` columns that have a calibration each: those on which anything in it depends."""
+        keys, tables = keys_by_stratum(self.study), [t for name, t in self.tables.items() if name != "population"]
+        return [
+            name
+            for name in self.study.by
+            if any(name in table for table in tables) or keys & {str(stratum[name]) for stratum in self.strata()}
+        ]
+
+    def targets(self) -> dict[str, Target]:
+        rate = Target(-1, 1, above_lower=True, by_age=False)
+        money = {"cost": Target(by_age=False), "inflation": rate, "discount_rate": rate}
+        return dict.fromkeys(["onset", "mortality", *ASSUMED], Target(0, 1)) | {"deterioration": Target()} | money
+
+    def assumption(self, name: str, draws: Draws, scenario: str = "base", ages: Array | None = None) -> Array:
+        """As for any kind; but `cost` is (row, level)."""
+        if name != "cost":
+            return super().assumption(name, draws, scenario, ages)
+        study = self.study
+        costs = np.broadcast_arrays(*(draws.value(study.costs.get(n, 0), f"cost of level {n}") for n in study.levels))
+        changed = draws.change(self.scenarios[scenario], name, np.column_stack(costs))
+        changed = np.where(np.isin(study.levels, list(study.costs)), changed, 0)
+        return Target().check(changed, "assumptions.cost" if scenario == "base" else f"scenarios.{scenario}: cost")
+
+    def validate(self) -> None:
+        study, strata = self.study, self.strata()
+        values = dict.fromkeys(str(value) for stratum in strata for value in stratum.values())
+        for key in study.parameters.model_extra or ():
+            if key not in values:
+                raise InputError(f"parameters.{key}: '{key}' is no value of a `by` column. {suggestion(key, values)}")
+        if len(self.ages) < 2 or not set(self.report_ages) <= set(self.ages[:-1]):
+            raise InputError(
+                f"report_ages {self.report_ages} must be at least the first age and below the last, which are "
+                f"{listing(self.ages[[0, -1]]) if len(self.ages) else 'not in order'}. Set `ages` or `report_ages`."
+            )
+        if study.ages and self.ages[0] < study.ages[0] and study.assumptions.start not in (None, FITTED):
+            raise InputError(
+                f"{origin(self.tables['prevalence'])}: begins at age {self.ages[0]}, but assumptions.start is the "
+                f"mix at {study.ages[0]}. Begin `ages` at {self.ages[0]}, or leave the earlier bands out."
+            )
+        for stratum in strata:
+            self._validate_stratum(stratum)
+
+    def _validate_stratum(self, stratum: Stratum) -> None:
+        lives, years = self.life_table(stratum), self.years(stratum)
+        if years[0] is not None:
+            limits.at_most(years[-1] - years[0], limits.YEARS, "years from the first to the last")
+        if lives.rules.improvement and not lives.years:
+            raise InputError("life_table.yearly_improvement runs from the table's last year, but it has no year.")
+        if self.study.prevalence is None:
+            known = completed(tuple(self.study.levels), given_values(self.study, stratum))
+            missing = [name.split("[")[0] for name in layout(tuple(self.study.levels)) if name not in known]
+            if missing:
+                raise InputError(
+                    f"With no [prevalence] table nothing can be fitted, but {describe(stratum) or 'the study'} lacks "
+                    f"{listing(dict.fromkeys(missing))}. Give them under [parameters], and start under [assumptions]."
+                )
+        else:
+            self._refuse_bands_outside(stratum)
+        later = [year for year in lives.years if years[0] is not None and year > years[0]]
+        for year in (self.stationary_year(stratum), years[0], *later):
+            lives.at(year, self.ages[:-1])
+        if population := self.population(stratum):
+            for year in years:
+                population.at(year, self.ages)
+
+    def _refuse_bands_outside(self, stratum: Stratum) -> None:
+        rows, lives = select(self.tables["prevalence"], stratum), self.life_table(stratum)
+        youngest, oldest = lives.covered(self.stationary_year(stratum))
+        end = rows["age_end"].where(np.isfinite(rows["age_end"]), rows["age"])
+        refuse(
+            rows,
+            (rows["age"] < youngest) | (end > oldest),
+            lambda row: (
+                f"the band {band_of(row)} lies outside the life table, {origin(lives.frame)}, which covers ages "
+                f"{youngest} {'and over' if np.isinf(oldest) else f'to {oldest:g}'}. Extend it, or leave the band out"
+            ),
+        )
+
+    @cached_property
+    def adds_up(self) -> bool:
+        """Whether the strata are parts of one population, and no counts were fitted twice."""
+        strata, by, population = self.strata(), self.study.by, self.tables.get("population")
+        if population is None or len(strata) < 2 or "year" in by or not set(by) <= set(population):
+            return False
+        wholes = any(str(value).lower() in ("total", "all") for stratum in strata for value in stratum.values())
+        same_years = all(self.years(stratum) == self.years(strata[0]) for stratum in strata)
+        return same_years and not wholes and set(self.apart) <= set(self.tables.get("prevalence", self.apart))

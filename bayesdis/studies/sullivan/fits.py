@@ -1,0 +1,29 @@
+"""The fits of a `sullivan` study: a curve, or a prevalence for each band."""
+
+from bayesdis.errors import InputError
+from bayesdis.estimation.regression.separate_bands import JEFFREYS, SeparateBands
+from bayesdis.estimation.terms.families import BINOMIAL
+from bayesdis.inference.fitting import Job
+from bayesdis.inputs.rows import origin
+from bayesdis.studies.core.sources.rates import RateSource, Regressed
+from bayesdis.studies.sullivan.inputs import Inputs
+
+
+def curve(inputs: Inputs) -> RateSource | None:
+    section, table = inputs.study.prevalence, inputs.tables["prevalence"]
+    return Regressed("prevalence", section, table, section.formula, BINOMIAL) if section.formula else None
+
+
+def jobs(inputs: Inputs) -> list[Job]:
+    if source := curve(inputs):
+        return source.jobs(inputs.apart, inputs.strata())
+    section, found = inputs.study.prevalence, []
+    for values in dict.fromkeys(tuple(labels[name] for name in inputs.apart) for labels in inputs.populations):
+        stratum = dict(zip(inputs.apart, values, strict=True))
+        rows = inputs.survey(stratum)
+        if not rows["total"].any():
+            raise InputError(f"{origin(rows)}, row {rows['_row'].iloc[0]}: every total of this stratum is zero.")
+        cases, total = (rows[name].to_numpy(dtype=float) / section.design_effect for name in ("cases", "total"))
+        model = SeparateBands(cases, total, rows, section.priors.get("prevalence", JEFFREYS))
+        found.append(Job("prevalence", model, stratum))
+    return found

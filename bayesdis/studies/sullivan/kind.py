@@ -1,0 +1,17 @@
+"""Ties together the parts of a `sullivan` study."""
+
+from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.sullivan import findings, fits, inputs, presentation, projection
+from bayesdis.studies.sullivan.settings import SullivanStudy
+
+KIND = Kind(
+    SullivanStudy,
+    inputs.read,
+    inputs.Inputs,
+    fits.jobs,
+    projection.project,
+    findings.conventions,
+    presentation.present,
+    across=projection.differences,
+    warnings=findings.warnings,
+)

@@ -1,0 +1,15 @@
+"""Ties together the parts of a `working_age` study."""
+
+from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.working_age import findings, fits, inputs, presentation, projection
+from bayesdis.studies.working_age.settings import WorkingAgeStudy
+
+KIND = Kind(
+    WorkingAgeStudy,
+    inputs.read,
+    inputs.Inputs,
+    fits.jobs,
+    projection.project,
+    findings.conventions,
+    presentation.present,
+)
