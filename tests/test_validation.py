@@ -8,6 +8,7 @@ from validation.cases import collect
 
 def test_intervals_are_scored_as_the_definitions_say():
     bounds = {"lower": 0.0, "lower_50": 1.0, "upper_50": 3.0, "upper": 4.0, "estimate": 2.0, "flagged": False}
+    bounds["warned"] = False
     intervals = pd.DataFrame({"case": "c", "data_set": range(4), "truth": [2, 2, 3.5, 5], **bounds})
     found = scores.score(intervals, ("case",)).iloc[0]
     # The interval score is the width, and 2/0.05 times any distance outside.
@@ -18,6 +19,7 @@ def test_intervals_are_scored_as_the_definitions_say():
 
 def test_the_brief_marks_a_range_that_leaves_the_target():
     bounds = {"lower": 0.0, "lower_50": 1.0, "upper_50": 3.0, "upper": 4.0, "estimate": 2.0, "flagged": False}
+    bounds["warned"] = False
     intervals = pd.concat(
         pd.DataFrame({"case": case, "outcome": outcome, "data_set": range(100), "truth": [5] * n + [2] * (100 - n)})
         for case, outcome, n in [("holds", "a", 8), ("holds", "b", 2), ("fails", "a", 9), ("fails", "b", 5)]

@@ -35,11 +35,15 @@ class Truth:
 
 @dataclass(frozen=True)
 class Case:
-    """`simulate` gives a study, as a dict with DataFrames for files, and the truths behind it."""
+    """`simulate` gives a study, as a dict with DataFrames for files, and the truths behind it.
+
+    A data set counts as warned of if any warning holds the words in `warning`.
+    """
 
     name: str
     simulate: Callable[[np.random.Generator], tuple[dict[str, Any], list[Truth]]]
     data_sets: int = 400
+    warning: str = ""
 
 
 @dataclass(frozen=True)

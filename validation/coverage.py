@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.findings import sentences
 from bayesdis.inference.fitting import Sampling, add_posterior, fit_twin
 from bayesdis.inference.model import Method
 from bayesdis.inference.streams import stream
-from bayesdis.inference.verdicts import convergence_faults
+from bayesdis.inference.verdicts import convergence_faults, warnings_of
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.quantity import Quantity
@@ -52,7 +53,9 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
                 {"outcome": name, "approach": approach, "truth": truth.value, "estimate": estimate, **bounds}
             )
     flagged = any(convergence_faults(estimate) for estimate in estimates)
-    return pd.DataFrame(records).assign(case=case.name, data_set=number, flagged=flagged)
+    findings = [*prepared.findings, *(finding for estimate in estimates for finding in warnings_of(estimate))]
+    warned = any(case.warning in text for text in sentences(findings, "warning"))
+    return pd.DataFrame(records).assign(case=case.name, data_set=number, flagged=flagged, warned=warned)
 
 
 def run_case(case: Case, count: int, method: Method, cores: int, out: Path) -> pd.DataFrame:

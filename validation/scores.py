@@ -15,7 +15,7 @@ def score(intervals: pd.DataFrame, keys: tuple[str, ...] = ("case", "outcome", "
     interval counts as a miss.
     """
     truth, lower, upper = (intervals[name] for name in ("truth", "lower", "upper"))
-    each = intervals[[*keys, "data_set", "flagged"]].assign(
+    each = intervals[[*keys, "data_set", "flagged", "warned"]].assign(
         cover_50=truth.between(intervals["lower_50"], intervals["upper_50"]),
         cover_95=truth.between(lower, upper),
         width=upper - lower,
@@ -34,9 +34,9 @@ def brief(scores: pd.DataFrame) -> str:
         own = found["approach"] == found["approach"].iloc[0]
         cover, rival = 100 * found["cover_95"][own], 100 * found["cover_95"][found["approach"] == "frequentist"]
         mark = "" if cover.round(9).between(*TARGET).all() else "**"
-        flagged = f"{found['flagged'].iloc[0]:.1%}"
-        rows.append((f"`{case}`", found["data_sets"].iloc[0], mark + _span(cover) + mark, _span(rival), flagged))
-    return markdown(["Case", "Sets", "Posterior", "Frequentist", "Flagged"], rows)
+        shares = [f"{found[name].iloc[0]:.1%}" for name in ("warned", "flagged")]
+        rows.append((f"`{case}`", found["data_sets"].iloc[0], mark + _span(cover) + mark, _span(rival), *shares))
+    return markdown(["Case", "Sets", "Posterior", "Frequentist", "Warned", "Flagged"], rows)
 
 
 def against_dirichlet(scores: pd.DataFrame) -> str:
