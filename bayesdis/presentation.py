@@ -3,13 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
 from bayesdis.findings import Finding
 
 ROUNDING_ERROR = 1e-11
+STEPS = 4  # of the last digit shown, that an interval spans at the least
+LARGE = ((9, "bn"), (6, "m"))
+CURRENCIES = ("£", "$", "€", "¥")
+
+type Row = pd.Series | Mapping[Any, Any]
+type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +24,17 @@ class Chart:
 
     Styles, and the columns that they read beside `x`:
 
-    - `lines`: `mean` with a band from `lower` to `upper`, `frequentist` dashed, `observed` as points, and
-      shading where `extrapolated`. Any of these may be absent.
+    - `lines`: `mean` with a band from `lower` to `upper`, `frequentist` dashed, `observed` as points, and shading
+      where `extrapolated`. `value` is a line that belongs to neither approach. A darker band from `inner_lower` to
+      `inner_upper` makes a fan. A point has a whisker from `observed_lower` to `observed_upper`, and a bar over
+      the span from `observed_from` to `observed_to` of `x`. Any of these may be absent.
     - `stack`: areas of `mean`, or of `frequentist` where there is no posterior.
     - `forest`: the columns of `lines` as intervals, one for each category of `x`, in order of appearance.
     - `bars`: horizontal bars of `value` for each category of `x`, stacked by series.
     - `columns`: vertical bars of `value`, with a line at `reference`.
+    - `cloud`: a dot at `value` for each draw. A row that is a `centre` has a large mark instead, and a line joins
+      the centres that are on the `frontier`.
+    - `matrix`: a shaded cell of `value`, or of a summary, with a column for each `x` and a row for each series.
     - `diagram`: an arrow for each row, between the states `from` and `to`, marked with `x`.
     """
 
@@ -31,34 +42,58 @@ class Chart:
     title: str
     data: pd.DataFrame
     x: str
-    style: Literal["lines", "stack", "forest", "bars", "columns", "diagram"] = "lines"
+    style: Style = "lines"
     series: Sequence[str] = ()
     panels: Sequence[str] = ()
     views: Sequence[str] = ()
     x_label: str = ""
-    y_label: str = ""  # the axis of values, whichever way it runs
+    y_label: str = ""  # the axis of values, whichever way it runs; in a matrix, what its rows are
     scale: Literal["linear", "percent", "log", "logit"] = "linear"
     same_scale: bool = True  # whether panels share the axis of values
     reference: float | None = None  # a value marked with a line
     caption: str = ""
+    x_reference: float | None = None  # a place on `x` marked with a line
+    slope: float | None = None  # of a line through a cloud's origin
+    legend: Mapping[str, str] = field(default_factory=dict)  # words for a column above, or for one of the three lines
+    caveat: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A table. Summary columns are condensed, and a long table gets filters on its text columns."""
+    """A table. Summary columns are condensed, and a long table gets filters on its text columns.
+
+    `headings` and `units` go by column; the unit of `mean` is that of the summary. A column named `caveat` becomes
+    footnotes to its rows.
+    """
 
     title: str
     data: pd.DataFrame
     caption: str = ""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    caveat: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A heading, an opening paragraph, and what follows."""
+    """A heading, an opening paragraph, and what follows. It carries all that a feature adds to the report.
+
+    A section with an `answer` opens the report: that sentence comes before the kind's own, and its first chart is
+    the picture beside them. `caveats` join the warnings at the top. `methods` is a paragraph for the account of the
+    methods, which cites `references`. `comparison` says why the frequentist side differs here, or is missing.
+    """
 
     title: str
     text: str = ""
     blocks: Sequence[Chart | Listing] = ()
+    part: Literal["findings", "models"] = "findings"
+    answer: str = ""
+    caveats: Sequence[str] = ()
+    methods: str = ""
+    references: Sequence[str] = ()
+    comparison: str = ""
+    names: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +102,8 @@ class Presentation:
 
     `answer` is the opening sentence. `headline` holds the rows of the base scenario's outcomes that matter
     most; the sections on scenarios and on uncertainty follow the same rows. `names` gives readable words
-    for outcomes and quantities. `tables` are further result tables, each written as a CSV file.
+    for outcomes and quantities, and `units` their units. `tables` are further result tables, each written as a CSV
+    file. `picture` names the chart that opens the report; without one, the headline is drawn.
     """
 
     answer: str
@@ -76,6 +112,10 @@ class Presentation:
     names: Mapping[str, str] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     warnings: Sequence[Finding] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    picture: str = ""
+    methods: str = ""
+    references: Sequence[str] = ()
 
 
 def number(value: float, like: float | None = None) -> str:
@@ -98,19 +138,71 @@ def number(value: float, like: float | None = None) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
-def with_interval(row: pd.Series, frequentist: bool = False) -> str:
-    """A summary row as `1.91 (1.52 to 2.37)`. It is the frequentist one if asked, or if there is no posterior."""
+def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
+    """Numbers rounded alike, to the last digit that an interval of this width supports. A word's unit is left off.
+
+    That digit is the largest of which the interval spans four, and is never past the fourth figure. With no width,
+    three figures are kept. The unit `share` shows a proportion as a percentage.
+
+    >>> rounded([302530.2, 281422.0], 44000), rounded([0.1234], 0.02, "share"), rounded([-4.669e10], 3e9, "£")
+    (['300,000', '280,000'], ['12.3%'], ['−£46.7bn'])
+    """
+    scale = 100 if unit == "share" else 1
+    size = scale * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    first = math.floor(math.log10(size)) if size > ROUNDING_ERROR else 0
+    if ROUNDING_ERROR * max(size, 1) < scale * width < math.inf:
+        last = min(max(math.floor(math.log10(scale * width / STEPS)), first - 3), first)
+    else:
+        last = first - 2 if size > ROUNDING_ERROR else 0
+    power, suffix = next(((p, s) for p, s in LARGE if first >= p and last >= p - 2), (0, ""))
+    before, after = unit * (unit in CURRENCIES), suffix + "%" * (unit in ("share", "%"))
+
+    def written(value: float) -> str:
+        if not math.isfinite(value):
+            return "" if math.isnan(value) else "−∞" if value < 0 else "∞"
+        near = round(scale * value, -last)
+        digits = f"{abs(near) / 10**power:,.{max(power - last, 0)}f}"
+        if not -6 <= first < 15:
+            digits = f"{abs(near) / 10**power:.{first - last}e}".replace("-", "−")
+        return f"{'−' * (near < 0)}{before}{digits}{after}"
+
+    return [written(float(value)) for value in values]
+
+
+def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
+    """A summary row's point, rounded, and then its bounds if it has any that differ."""
     prefix = "frequentist_" if frequentist or pd.isna(row["mean"]) else ""
     point = row["frequentist" if prefix else "mean"]
     lower, upper = row.get(f"{prefix}lower"), row.get(f"{prefix}upper")
-    if pd.isna(lower):
-        return number(point)
-    like = max(abs(point), (upper - lower) / 2)
-    if like < ROUNDING_ERROR:
-        return "0"
-    if number(lower, like) == number(upper, like):
-        return number(point)
-    return f"{number(point, like)} ({number(lower, like)} to {number(upper, like)})"
+    if pd.isna(point):
+        return [""]
+    if not (pd.isna(lower) or pd.isna(upper)):
+        # A long upper tail must not round away a point that is well clear of nothing.
+        width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
+        figures = rounded([point, lower, upper], width, unit)
+        if figures[1] != figures[2]:
+            return figures
+    return rounded([point], 0, unit)
+
+
+def with_interval(row: Row, frequentist: bool = False, unit: str = "") -> str:
+    """A summary row for reading. It is the frequentist one if asked, or if there is no posterior.
+
+    >>> with_interval({"mean": 1.911, "lower": 1.523, "upper": 2.371}, unit="years")
+    '1.9 years (1.5 to 2.4)'
+    """
+    point, *bounds = estimate(row, frequentist, unit)
+    return in_unit(point, unit) + (f" ({bounds[0]} to {bounds[1]})" if bounds else "")
+
+
+def in_unit(figure: str, unit: str) -> str:
+    """A rounded figure with its unit, where that is a word."""
+    return f"{figure} {unit}" if figure and is_word(unit) else figure
+
+
+def is_word(unit: str) -> bool:
+    """Whether a unit follows its figure as a word. Any other is part of the figure."""
+    return unit not in ("", "share", "%", *CURRENCIES)
 
 
 def who(row: pd.Series, by: Sequence[str]) -> str:
