@@ -19,10 +19,13 @@ from bayesdis.studies.core.settings import Study
 type StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def kind_named(name: Any, origin: str = "the study") -> Kind:
+def kind_names() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(studies.__path__) if module.name != "core"]
+
+
+def kind_named(name: object, origin: str = "the study") -> Kind:
     """The `KIND` of the package in `bayesdis.studies` that has this name."""
-    known = [module.name for module in pkgutil.iter_modules(studies.__path__) if module.name != "core"]
-    if name not in known:
+    if name not in (known := kind_names()):
         cause = "the key `kind` is missing" if name is None else f"there is no kind '{name}'"
         raise InputError(f"{origin}: {cause}. {suggestion(str(name or ''), known)}")
     return import_module(f"{studies.__name__}.{name}.kind").KIND
