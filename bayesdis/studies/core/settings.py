@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from bayesdis import limits
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.inputs.source import Cell
+from bayesdis.inputs.source import Cell, Source
 from bayesdis.settings import Settings
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
@@ -41,11 +41,33 @@ _Drawn = Annotated[Distribution, Tag("<distribution>")]
 Uncertain = Annotated[_Number | _Drawn, _one_of("a number", "a distribution")]
 _ByStratum = Annotated[dict[str, Uncertain], Tag("<by stratum>")]
 Value = Annotated[_Number | _Drawn | _ByStratum, _one_of("a number", "a distribution", "one of these for each stratum")]
+ValueByName = Annotated[
+    _Number | _Drawn | Annotated[dict[str, Value], Tag("<by stratum>")],
+    _one_of("a number", "a distribution", "one of these for each state or stratum"),
+]
 Effect = Annotated[
     _Number | _Drawn | _ByStratum | Annotated[list[Value], Field(min_length=1), Tag("<list>")],
     Discriminator(form),
 ]
 Age = Annotated[int, Field(ge=0, le=limits.AGE)]
+
+
+class OptionalFile(Source):
+    """A section that may hold its numbers itself, or take them from a table."""
+
+    file: list[Any] = Field([], description="The table to read, if the section's numbers are in one.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_is_optional(cls, given: Any) -> object:
+        saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
+        return {key: value for key, value in given.items() if key != "file"} if saved_without else given
+
+    def refuse_idle_keys(self) -> None:
+        """Raise ValueError for a key that says how to read a file, where there is none."""
+        for name, field in Source.model_fields.items():
+            if not self.file and name != "file" and getattr(self, name) != field.get_default(call_default_factory=True):
+                raise ValueError(f"`{name}` says how to read a table, but there is no `file`")
 
 
 class Scenario(Settings):

@@ -1,12 +1,18 @@
 """Amounts on states and transitions, under a scenario."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError, spans
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import band_at, refuse_overlap
+from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import remembered
+from bayesdis.studies.core.settings import Value
+from bayesdis.studies.multistate.amounts import initial_by_state, initial_target, parts_of, table_name
 from bayesdis.studies.multistate.inputs import DISCOUNT, Inputs
 
 
@@ -17,27 +23,40 @@ class Prices:
     yearly: list[Array]  # by state
     each_time: list[Array]  # by transition
     discount_rate: Array
+    initial: list[Array]  # by living state. Its ages take in the last, which may be a report age.
 
     @classmethod
-    def of(cls, inputs: Inputs, draws: Draws, name: str, scenario: str) -> "Prices":
+    def of(cls, inputs: Inputs, draws: Draws, name: str, scenario: str, year: int | None = None) -> "Prices":
         value, scheme = inputs.study.values[name], inputs.study.scheme
+        tabled = _by_age(inputs, name, inputs.labels(draws.stratum, year)) if getattr(value, "file", None) else {}
 
-        def changed(target: str, amounts: Array) -> Array:
-            return draws.change(inputs.scenarios[scenario], target, amounts, inputs.ages[:-1])
+        def changed(target: str, amounts: Array, ages: Array = inputs.ages[:-1]) -> Array:
+            return draws.change(inputs.scenarios[scenario], target, amounts, ages)
 
-        def amount(given: Any, part: str) -> Array:
-            return changed(f"{name}_{part}", draws.value(given, f"{name}_{part}")[:, None])
+        def amount(given: Value, part: str) -> Array:
+            target = f"{name}_{part}"
+            return changed(target, tabled[part] if part in tabled else draws.value(given, target)[:, None])
 
         # The name NAME_alive goes to a state that is called alive, if there is one.
         alive = amount(value.alive, "while alive" if "alive" in scheme.states else "alive")
         yearly = [amount(value.states.get(s, 0.0), s) + (alive if s in scheme.living else 0) for s in scheme.states]
         each_time = [amount(value.transitions.get(move, 0.0), f"on_{move}") for move in scheme.moves]
+        target, by_state = initial_target(inputs.study, name), initial_by_state(inputs.study, name)
+        if by_state is None:
+            initial = [draws.value(getattr(value, "initial", 0.0), target)] * len(scheme.living)
+        else:
+            initial = [draws.value(by_state.get(state, 0.0), f"{target} ({state})") for state in scheme.living]
+        initial = [changed(name, changed(target, paid[:, None], inputs.ages), inputs.ages) for paid in initial]
         if value.discount_rate is None:
             rate = inputs.assumption("discount_rate", draws, scenario)
         else:
             place = f"values.{name}.discount_rate"
             rate = DISCOUNT.check(draws.value(value.discount_rate, place), place)
-        return cls([changed(name, a) for a in yearly], [changed(name, a) for a in each_time], rate)
+        return cls([changed(name, a) for a in yearly], [changed(name, a) for a in each_time], rate, initial)
+
+    def at_start(self, age: int) -> Array:
+        """(living state, row): what is paid once by those who start there. `age` counts from the first."""
+        return np.array(np.broadcast_arrays(*(at_age(amounts, age) for amounts in self.initial)))
 
     def worth(self, years: Array, moves: Array, age: int) -> Array:
         """(opening state, row) for a period's discounted years and moves. `age` counts from the first."""
@@ -52,3 +71,15 @@ class Prices:
 def at_age(values: Array, position: int) -> Array:
     """One age of (row, age) values, which may have a single column for all ages."""
     return values[:, position if values.shape[1] > 1 else 0]
+
+
+@remembered
+def _by_age(inputs: Inputs, name: str, labels: Stratum) -> dict[str, Array]:
+    """The amounts in a value's table, each as (1, whole age)."""
+    rows = one_schedule(inputs.tables[table_name(name)], labels)
+    refuse_overlap(rows)
+    if (missing := band_at(rows, inputs.opening_ages) < 0).any():
+        ages = spans(inputs.opening_ages[missing])
+        raise InputError(f"{origin(rows)}: has no amounts of {name} for ages {ages}. Extend it, or narrow `ages`.")
+    position = band_at(rows, inputs.ages[:-1])  # Where no period opens, nothing is read.
+    return {part: rows[part].to_numpy()[None, position] for part in parts_of(inputs.study) if part in rows}

@@ -1,0 +1,38 @@
+"""Tables of amounts by age: costs, benefits or quality weights, with a column for each thing that is paid for."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bayesdis.errors import InputError, listing
+from bayesdis.findings import warning
+from bayesdis.inputs.cells.columns import Columns, bare
+from bayesdis.inputs.cleaning.table import Table, as_text, open_table
+from bayesdis.inputs.source import Source
+
+ALIKE = 0.8  # how near an unused column's name must be to a missing one's, to be taken for a misspelling
+
+
+def read_amounts(source: Source, name: str, parts: Sequence[str], labels: Sequence[str] = ()) -> Table:
+    """Read `age`, and whichever of `parts` the table has."""
+    parts = [part for part in parts if part not in ("age", "sex", "year", *labels)]
+    opened = open_table(source, name, Columns(["age"], parts, labels, lookup=True))
+    sheet, absent = opened.sheets[0], {bare(part): part for part in parts if not opened.has(part)}
+    taken = {position for positions in sheet.found.values() for position in positions}
+    spare = [heading.title for position, heading in enumerate(sheet.headings) if position not in taken]
+    if not any(map(opened.has, parts)):
+        raise InputError(
+            f"{sheet.grid.place}: has no column of amounts. Its other columns are {listing(spare) or 'none'}, and "
+            f'those that {name} can use are {listing(parts, 20)}. Map one with columns = {{ {parts[0]} = "..." }}.'
+        )
+    table = opened.read()
+    misspelt = [
+        warning(
+            sheet.grid.file,
+            f"the column '{title}' was not used, and there is none for {absent[near]}.",
+            f'If it is meant, write columns = {{ {absent[near]} = "{title}" }}.',
+        )
+        for title in spare
+        for near in difflib.get_close_matches(bare(title), absent, 1, ALIKE)
+    ]
+    return replace(table, frame=as_text(table.frame), notes=(*table.notes, *misspelt))
