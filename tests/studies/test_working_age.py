@@ -142,7 +142,7 @@ def test_a_life_table_gives_the_same_years_in_any_form(study, form):
         ({"by": [], "life_table": pd.DataFrame({"sex": "male", "age": range(50), "qx": 0.01})}, "is for one sex"),
         ({"scenarios": {"base": {}}}, "cannot be named 'base'"),
         ({"by": ["sex", "region"]}, "no table has such a column"),
-        ({"by": []}, "the formula uses sex"),
+        ({"by": [], "life_table": pd.DataFrame({"age": range(70), "qx": 0.01})}, "the formula uses sex"),
         ({"ages": [30, 45]}, "does not cover ages 41 to 44"),
         ({"report_ages": [50]}, "outside ages"),
         ({"kind": "working-age"}, "Did you mean 'working_age'"),
