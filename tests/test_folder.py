@@ -21,7 +21,7 @@ def result():
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr("bayesdis.reporting.page.render", lambda record, each: PAGE)
+    monkeypatch.setattr("bayesdis.reporting.page.render", lambda record, **_: PAGE)
 
 
 def contents(place):
@@ -68,7 +68,7 @@ def test_a_file_that_arrives_during_a_save_stays_and_the_result_goes_beside(resu
     out = result.save(tmp_path / "out").parent if earlier else tmp_path / "out"
     before = contents(out) if earlier else {}
 
-    def render(record, each):
+    def render(record, **_):
         out.mkdir(exist_ok=True)
         (out / "notes.txt").write_text("mine")
         return PAGE
