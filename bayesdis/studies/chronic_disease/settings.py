@@ -14,6 +14,7 @@ from bayesdis.studies.core.sources.regressions import RegressionSection
 MONEY = ("contribution", "old_age_pension", "disability_pension")  # each for one person and one year
 POLICY = ("retirement_age", *MONEY)
 READINGS = ("events", "at_risk")  # of n in the Dirichlet analysis
+Reading = Literal["events", "at_risk"]
 
 
 class Section(RegressionSection):
@@ -54,10 +55,10 @@ class ChronicDiseaseStudy(Study):
     life_table: Source
     pensions: Source | None = None
     assumptions: Assumptions = Assumptions()
-    dirichlet: list[Literal["events", "at_risk"]] = []
+    dirichlet: list[Reading] = []
     scenarios: dict[str, ChronicScenario] = {}  # type: ignore[assignment]
 
-    @field_validator("dirichlet", mode="before")
+    @field_validator("dirichlet", mode="before", json_schema_input_type=bool | Reading | list[Reading])
     @classmethod
     def _switch_or_readings(cls, given: object) -> object:
         readings = ["events"] * given if isinstance(given, bool) else given if isinstance(given, list) else [given]
