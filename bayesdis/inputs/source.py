@@ -1,6 +1,7 @@
 """Where a table comes from, as a study file says it."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -24,33 +25,71 @@ type Filter = dict[str, Cell | list[Cell]]
 class Pick(Settings):
     """An entry of `columns` that says more than the column's name."""
 
-    column: str
-    where: Filter = {}  # the rows that hold this quantity, where one column holds several
-    scale: Annotated[float, Field(gt=0)] | None = None
+    column: str | Annotated[list[str], Field(min_length=1)] = Field(
+        description="The file's name for the column, or a list of columns to add up."
+    )
+    where: Filter = Field({}, description="The rows that hold this quantity; those that a list picks are added up.")
+    scale: Annotated[float, Field(gt=0)] | None = Field(None, description="A factor for every cell of the column.")
+
+    @property
+    def names(self) -> list[str]:
+        return self.column if isinstance(self.column, list) else [self.column]
+
+
+def _form(given: object) -> str:
+    forms = {"<pick>": dict | Pick, "<list>": list | tuple, "<none>": bool}
+    return next((tag for tag, kind in forms.items() if isinstance(given, kind)), "<name>")
 
 
 _Entry = Annotated[
-    Annotated[str, Tag("<name>")] | Annotated[Pick, Tag("<pick>")],
-    Discriminator(lambda given: "<pick>" if isinstance(given, dict | Pick) else "<name>"),
+    Annotated[str, Tag("<name>")]
+    | Annotated[list[str], Field(min_length=1), Tag("<list>")]
+    | Annotated[Literal[False], Tag("<none>")]
+    | Annotated[Pick, Tag("<pick>")],
+    Discriminator(_form),
 ]
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    """One entry of `file`. `keys` say whom it is about, as `male` does in `file = { male = "m.csv" }`."""
+
+    content: Path | pd.DataFrame
+    keys: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return "DataFrame" if isinstance(self.content, pd.DataFrame) else self.content.name
 
 
 class Source(Settings):
     """The keys of every table section."""
 
-    file: list[Any]
-    columns: dict[str, _Entry] = {}  # ours = "theirs"
-    where: Filter = {}
-    omit: Filter = {}
-    recode: dict[str, dict[str, Cell]] = {}
-    sheet: str | int | list[str | int] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+    file: list[Any] = Field(
+        description="A path, a list of paths, or a table of paths by sex, year or level; in Python, also DataFrames."
+    )
+    columns: dict[str, _Entry] = Field(
+        {}, description="The file's name for each of the study's columns, or false if the file has no such column."
+    )
+    where: Filter = Field({}, description="Keep the rows that match every entry.")
+    omit: Filter = Field({}, description="Leave out the rows that match any entry.")
+    recode: dict[str, dict[str, Cell]] = Field({}, description="For each column, the cells to replace, and with what.")
+    sheet: str | int | list[str | int] | dict[str, str | int] | None = Field(
+        None, description="A sheet's name or position, a list of them, or a table of them by sex, year or level."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where the file leaves it in doubt.")
+    encoding: str | None = Field(None, description="The code page of a file that is not Unicode.")
+
+    @property
+    def files(self) -> list[File]:
+        """Every entry of `file`, with its keys if it has any."""
+        return [file if isinstance(file, File) else File(file) for file in self.file]
 
     @property
     def picks(self) -> dict[str, Pick]:
-        """Every entry of `columns` in its long form."""
-        return {name: Pick(column=entry) if isinstance(entry, str) else entry for name, entry in self.columns.items()}
+        """Every entry of `columns` that names a column, in its long form."""
+        named = {name: entry for name, entry in self.columns.items() if entry is not False}
+        return {name: entry if isinstance(entry, Pick) else Pick(column=entry) for name, entry in named.items()}
 
     @model_validator(mode="before")
     @classmethod
@@ -60,11 +99,13 @@ class Source(Settings):
     @field_validator("file", mode="before")
     @classmethod
     def _locate(cls, given: Any, info: ValidationInfo) -> list[Any]:
-        files = list(given) if isinstance(given, list | tuple) else [given]
-        if not files or not all(isinstance(file, str | os.PathLike | pd.DataFrame) for file in files):
-            raise ValueError("give a path, a DataFrame or a list of them")
         folder = Path((info.context or {}).get("folder", ""))
-        return [file if isinstance(file, pd.DataFrame) else folder / Path(file).expanduser() for file in files]
+        return [file if file.keys else file.content for file in _flattened(given, folder)]
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _keys_as_text(cls, given: object) -> object:
+        return {str(key): sheet for key, sheet in given.items()} if isinstance(given, dict) else given
 
     @field_validator("recode", mode="before")
     @classmethod
@@ -87,6 +128,23 @@ class Source(Settings):
         return encoding
 
     @field_serializer("file")
-    def _names(self, files: list[Any]) -> list[str]:
+    def _names(self, _: list[Any]) -> list[str] | dict[str, list[str]]:
         # A saved result is passed on, so it records file names and not the author's folders.
-        return ["DataFrame" if isinstance(file, pd.DataFrame) else Path(file).name for file in files]
+        names: dict[str, list[str]] = {}
+        for file in self.files:
+            names.setdefault(", ".join(file.keys), []).append(file.name)
+        return [file.name for file in self.files] if not names or "" in names else names
+
+
+def _flattened(given: object, folder: Path, keys: tuple[str, ...] = ()) -> list[File]:
+    if isinstance(given, File):
+        return [given]
+    if isinstance(given, pd.DataFrame):
+        return [File(given, keys)]
+    if isinstance(given, str | os.PathLike):
+        return [File(folder / Path(given).expanduser(), keys)]
+    if isinstance(given, dict) and given:
+        return [file for key, one in given.items() for file in _flattened(one, folder, (*keys, str(key)))]
+    if isinstance(given, list | tuple) and given:
+        return [file for one in given for file in _flattened(one, folder, keys)]
+    raise ValueError("give a path, a DataFrame or a list of them, or a table of them by sex, year or level")

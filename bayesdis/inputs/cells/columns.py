@@ -84,11 +84,11 @@ class Request:
     def theirs(self) -> dict[str, str]:
         """The name to look for, by our name or by the key of a filter."""
         picks = self.source.picks
-        return {key: parse_label(picks[key].column if key in picks else key) for key in [*self.ours, *self.filters]}
+        return {key: parse_label(picks[key].names[0] if key in picks else key) for key in [*self.ours, *self.filters]}
 
     @cached_property
     def ours(self) -> list[str]:
-        return self.columns.names
+        return [name for name in self.columns.names if self.source.columns.get(name) is not False]
 
     @cached_property
     def filters(self) -> list[str]:

@@ -15,6 +15,7 @@ from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered
 from bayesdis.inputs.cleaning.repeats import check_repeats
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
 from bayesdis.inputs.cleaning.totals import without_totals
+from bayesdis.inputs.layout.headers import says_cohort, title_of
 from bayesdis.inputs.layout.sheets import Sheet, open_sheets
 from bayesdis.inputs.layout.wide import UNNAMED
 from bayesdis.inputs.rows import UNUSED, quoted
@@ -73,6 +74,16 @@ class Opened:
 
     def has(self, name: str) -> bool:
         return any(name in sheet.found for sheet in self.sheets)
+
+    @property
+    def titles(self) -> list[str]:
+        """The text above each sheet's header."""
+        return [title_of(sheet.grid, sheet.header) for sheet in self.sheets]
+
+    @property
+    def cohort(self) -> bool:
+        """Whether a title or a sheet's name says that the table follows a birth cohort."""
+        return any(says_cohort(title_of(sheet.grid, sheet.header), sheet.grid.sheet) for sheet in self.sheets)
 
     def lacks(self, name: str, advice: str = "") -> InputError:
         """The error for a column that is needed and is not there."""
@@ -138,7 +149,7 @@ def open_table(source: Source, name: str, columns: Columns) -> Opened:
         if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
             raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
     opened = Opened(request, open_sheets(request, name))
-    for key in source.columns:
+    for key in source.picks:
         if not any(search(sheet.headings, {key: request.theirs[key]}) for sheet in opened.sheets):
             raise opened.lacks(key)
     for key in [*columns.required, *request.filters]:

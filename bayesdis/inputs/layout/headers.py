@@ -82,6 +82,15 @@ def hmd_title(title: str) -> dict[str, str]:
     return found | {"measure": _HMD_MEASURES.get(found["measure"].lower(), "population")}
 
 
+def says_cohort(title: str, sheet: str) -> bool:
+    """Whether a table is said to follow a birth cohort. A sheet's name settles a title that speaks of both kinds."""
+    for text in map(fold, (sheet, title)):
+        cohort = re.search(r"cohort|kohorte|\bgénérations?\b|\bgeneration|year of birth|birth year", text)
+        if bool(cohort) != bool(re.search(r"\bperiod(en|\b)|du moment", text)):
+            return bool(cohort)
+    return False
+
+
 def spanners(row: Sequence[str]) -> dict[str, list[str]]:
     """For a header row that names both sexes or several years, the sex or year of each cell, or ''."""
     found = {}
