@@ -1,0 +1,39 @@
+"""Normal priors, sampled in coordinates that suit any weight of evidence.
+
+Sampling x ~ Normal(mu, sigma) as it stands makes a funnel where the data are weak, and sampling (x − mu)/sigma makes
+one where they are strong. Here x is standardised by the mean and spread that it would have if the likelihood were
+normal. The prior is exact, whatever that guide: it affects efficiency alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesdis.arrays import Array, Tensor
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Roughly what the likelihood alone says of a vector."""
+
+    estimate: Array
+    precision: Array
+
+    def normal(self, name: str, mu: Tensor, sigma: Tensor, weight: Tensor = 1.0) -> Tensor:
+        """A vector of independent Normal(mu, sigma), in the PyMC model in context. Its free variable starts at 0.
+
+        `sigma` is a scalar. `weight` multiplies the precision, as a dispersion does.
+        """
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        sizes, axes = np.linalg.eigh(self.precision)
+        pm.modelcontext(None).add_coord(f"{name}_axis", range(len(sizes)))
+        turn = pm.Data(f"{name}_axes", axes)
+        estimate = pm.Data(f"{name}_estimate", self.estimate @ axes)
+        precision = weight * pm.Data(f"{name}_precision", sizes.clip(min=0))
+        prior = (mu * pt.ones_like(estimate)) @ turn
+        spread = (precision + sigma**-2) ** -0.5
+        shift = spread**2 * precision * (estimate - prior)
+        standard = pm.Normal(name, -shift / spread, sigma / spread, dims=f"{name}_axis")
+        return turn @ (prior + shift + spread * standard)

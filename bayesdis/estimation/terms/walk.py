@@ -1,0 +1,138 @@
+"""A random walk with drift, the model of time that mortality and prevalence share.
+
+k[t] − k[t − g] ~ Normal(g·drift, √g·volatility), over a gap of g years
+drift/scale ~ Normal(0, 0.05),    volatility/scale ~ LogNormal(−3.5, 0.75)
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.errors import InputError, spans
+from bayesdis.estimation.terms.guided import Guide
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Twin, normal_replicates
+
+NAMES = ("drift", "volatility")
+DEFAULTS = {
+    "drift": Distribution(dist="Normal", mu=0, sigma=0.05),
+    "volatility": Distribution(dist="LogNormal", mu=-3.5, sigma=0.75),
+}
+FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Walk:
+    """An index that is known in `years`. Its model reports it as `index[year]`, and then NAMES."""
+
+    index: str
+    years: Array
+    place: str  # the file, for messages
+    ample: int  # with fewer years than this, a reader is warned
+    scale: float  # of the default priors
+    given: Mapping[str, Distribution]  # the user's own priors, on the scale of the index
+
+    @classmethod
+    def of(
+        cls,
+        index: str,
+        years: Iterable[int],
+        place: str,
+        ample: int,
+        scale: float = 1.0,
+        priors: Mapping[str, Distribution] | None = None,
+    ) -> Self:
+        """`years` may repeat. Of `priors`, those of NAMES are taken and the rest are passed over."""
+        known = np.unique(np.fromiter(years, int))
+        if len(known) < FEWEST_YEARS:
+            raise InputError(
+                f"{place}: a forecast needs at least {FEWEST_YEARS} years to fit, but has {spans(known) or 'none'}. "
+                "Give more years, or remove `forecast`."
+            )
+        given = {name: prior for name, prior in (priors or {}).items() if name in NAMES}
+        if "volatility" in given and given["volatility"].scipy().support()[0] < 0:
+            raise InputError(f"{place}: volatility is positive, so {given['volatility']} cannot be its prior.")
+        return cls(index, known, place, ample, scale, given)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The index in every year. A model that holds the first at zero leaves that one out."""
+        return tuple(f"{self.index}[{year}]" for year in self.years)
+
+    @property
+    def gaps(self) -> Array:
+        return np.diff(self.years).astype(float)
+
+    def estimates(self, k: Array) -> tuple[float, float, Array]:
+        """The drift, the volatility and the standardised steps of an index that was estimated freely."""
+        drift = (k[-1] - k[0]) / self.gaps.sum()
+        steps = (np.diff(k) - self.gaps * drift) / np.sqrt(self.gaps)
+        return float(drift), math.sqrt(steps @ steps / (len(k) - 2)), steps
+
+    def completed(self, twin: Twin, k: Array, random: np.random.Generator) -> Twin:
+        """A twin with NAMES added after its own parameters. `k` is its index in every one of `years`."""
+        drift, volatility, steps = self.estimates(k)
+        estimate, se = np.array([drift, volatility]), volatility / math.sqrt(self.gaps.sum())
+        drawn = normal_replicates(estimate, np.array([[se], [0.0]]), random)
+        record = {"index": self.index, "years": self.years.tolist(), "steps": steps.tolist()}
+        few = (
+            f"The forecast rests on {len(k)} years of {self.place}, too few to tell the volatility well, so its "
+            f"intervals lean on the prior and the frequentist ones are too sure. Give at least {self.ample} years."
+        )
+        return replace(
+            twin,
+            estimate=np.append(twin.estimate, estimate),
+            se=np.append(twin.se, [se, np.nan]),
+            replicates=None if twin.replicates is None else np.hstack([twin.replicates, drawn]),
+            warnings=twin.warnings + (few,) * (len(k) < self.ample),
+            details=twin.details | {"walk": record},
+        )
+
+    def add_to_model(self, k: Array, covariance: Array, weight: Tensor = 1.0) -> tuple[Tensor, Tensor, Tensor]:
+        """The index in every year, 0 in the first; the drift; and the volatility, in the PyMC model in context.
+
+        `k` and its `covariance` are rough free estimates in every year, from any origin, and only guide the sampler.
+        `weight` is as for a `Guide`.
+        """
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        drift, volatility = (
+            self._prior(name).random_variable(name) * pm.Data(f"{name}_scale", self._scale(name)) for name in NAMES
+        )
+        root = pm.Data("root_of_gaps", np.sqrt(self.gaps))
+        to_steps = np.diff(np.eye(len(k)), axis=0) / np.sqrt(self.gaps)[:, None]
+        guide = Guide(to_steps @ k, np.linalg.pinv(to_steps @ covariance @ to_steps.T, hermitian=True))
+        steps = root * guide.normal("steps", root * drift, volatility, weight)
+        return pt.concatenate([pt.zeros(1), steps.cumsum()]), drift, volatility
+
+    def start(self, k: Array) -> Array:
+        """For the free variables of `add_to_model`, in their order."""
+        values = zip(NAMES, self.estimates(k), strict=False)
+        free = [self._prior(name).unconstrained(value / self._scale(name)) for name, value in values]
+        return np.append(free, np.zeros(len(self.gaps)))
+
+    def priors(self) -> dict[str, str]:
+        return {
+            name if self._scale(name) == 1 else f"{name} / {self.scale:g}": str(self._prior(name)) for name in NAMES
+        } | {self.index: "A random walk with that drift and volatility"}
+
+    def _prior(self, name: str) -> Distribution:
+        return self.given.get(name, DEFAULTS[name])
+
+    def _scale(self, name: str) -> float:
+        return 1.0 if name in self.given else float(self.scale)
+
+
+def refuse_unequal_years(walks: Sequence[Walk]) -> None:
+    """Separate fits of one table move together as their steps did, so those must be steps of the same years."""
+    for walk in walks:
+        if len(odd := np.setxor1d(walk.years, walks[0].years)):
+            raise InputError(
+                f"{walk.place}: some strata lack {spans(odd)}, but a forecast needs the same years in all, to tell "
+                "how they move together. Leave those years out with `omit`."
+            )

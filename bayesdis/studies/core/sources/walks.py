@@ -1,0 +1,123 @@
+"""The path of a random walk in each row: one for every year and scenario, and moving with the other strata's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesdis import limits
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError
+from bayesdis.estimation.terms.walk import NAMES
+from bayesdis.inference.model import Estimate
+from bayesdis.studies.core.draws import Draws, Fitted
+
+TREND = "trend"  # in drivers.csv
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A walk that is `known` (row, year) in `years`. Row 0 is the central path, which has no shocks.
+
+    Walks of one `name` share standard normal shocks, each year's from a stream of its own, and `loadings` weigh them.
+    """
+
+    name: str
+    years: Array
+    known: Array
+    drift: Array
+    volatility: Array
+    draws: Draws | None = None
+    loadings: Array = field(default_factory=lambda: np.ones(1))
+    _found: dict[int, Array] = field(default_factory=dict)
+
+    def at(self, years: Sequence[int] | Array) -> Array:
+        """The index, as (row, year)."""
+        if (first := min(years)) < self.years[0]:
+            raise InputError(
+                f"{self.name}: {first} is needed, but the forecast begins with its first fitted year, "
+                f"{self.years[0]}. Begin `years` there, or give earlier data."
+            )
+        limits.at_most(max(years) - self.years[-1], limits.YEARS + limits.AGE, f"{self.name}: years to forecast")
+        return np.column_stack([self._in(int(year)) for year in years])
+
+    def _in(self, year: int) -> Array:
+        position = int(np.searchsorted(self.years, year, side="right")) - 1
+        k = self.known[:, position]
+        for now in range(self.years[position] + 1, year + 1):
+            if now not in self._found:
+                step, spread = self.drift, self.volatility
+                if position + 1 < len(self.years):  # In a gap the walk is tied to both ends.
+                    left = self.years[position + 1] - now + 1
+                    step, spread = (self.known[:, position + 1] - k) / left, spread * np.sqrt(1 - 1 / left)
+                self._found[now] = k + step + spread * self.shocks(now)
+            k = self._found[now]
+        return k
+
+    def shocks(self, purpose: object) -> Array:
+        """Standard normals by row, correlated with the other strata's for the same purpose."""
+        if self.draws is None:
+            return np.zeros(1)
+        shape = self.draws.rows.size - 1, len(self.loadings)
+        return np.append(0, self.draws.random("walk", self.name, purpose).standard_normal(shape) @ self.loadings)
+
+
+@dataclass(frozen=True)
+class Walked:
+    """A fit whose model has a `Walk`. Take its parameters from `fit` here, whose rows match the paths."""
+
+    fit: Fitted
+    draws: Draws
+    loadings: Array
+
+    @classmethod
+    def of(cls, draws: Draws, name: str) -> "Walked":
+        """The fit of this name that serves the stratum. It enters nothing in `draws.used`."""
+        fit = replace(draws, used={}).fit(name)
+        siblings = [estimate for _, estimate in draws.fits if estimate.name == name]
+        own = [estimate.label for estimate in siblings].index(fit.estimate.label)
+        walked = cls(fit, draws, _loadings(siblings)[own])
+        if len(siblings) == 1:
+            return walked
+        # Separate fits' drifts are made to rank as correlated normal scores do.
+        order, scores, drift = np.arange(draws.rows.size), walked.paths.shocks("drift"), walked.paths.drift
+        for side in draws.rows.frequentist, draws.rows.posterior:
+            order[side] = order[side][np.argsort(drift[side], kind="stable")[np.argsort(np.argsort(scores[side]))]]
+        return replace(walked, fit=replace(fit, values=fit.values[order]))
+
+    @cached_property
+    def paths(self) -> Paths:
+        estimate, values = self.fit.estimate, self.fit.values
+        walk, columns = estimate.twin.details["walk"], dict(zip(estimate.parameters, values.T, strict=True))
+        known = [columns.get(f"{walk['index']}[{year}]", np.zeros(len(values))) for year in walk["years"]]
+        drift, volatility = (columns[name] for name in NAMES)
+        years = np.array(walk["years"])
+        return Paths(estimate.name, years, np.column_stack(known), drift, volatility, self.draws, self.loadings)
+
+    def index(self, years: Sequence[int] | Array) -> tuple[Array, list[str]]:
+        """The index (row, year), and the keys of `Draws.used` that it rests on: the survey, and the trend after it."""
+        paths, estimate, posterior = self.paths, self.fit.estimate, self.draws.rows.posterior
+        k, later = paths.at(years), np.asarray(years) > paths.years[-1]
+        self.draws.used[estimate.label] = self.fit.values[posterior][:, ~np.isin(estimate.parameters, NAMES)]
+        if not later.any():
+            return k, [estimate.label]
+        note_use(self.draws, TREND, k[:, later] - paths.known[:, -1:])
+        return k, [estimate.label, TREND]
+
+
+def note_use(draws: Draws, source: str, columns: Array) -> None:
+    """Add (row, column) values to what stands for a source in drivers.csv. Strata that move together are one source."""
+    new = columns[draws.rows.posterior]
+    old = draws.used.get(source, new[:, :0])
+    draws.used[source] = np.hstack([old, new[:, ~np.isin(new[0], old[0])]]) if len(new) else new
+
+
+def _loadings(estimates: Sequence[Estimate]) -> Array:
+    """A row for each fit, whose products are the correlations of the twins' steps."""
+    steps = np.array([estimate.twin.details["walk"]["steps"] for estimate in estimates])
+    lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+    straight = lengths[:, 0] < 1e-12  # A line says nothing of its company, and moves alone.
+    units = np.hstack([steps / np.maximum(lengths, 1e-12) * ~straight[:, None], np.eye(len(steps))[:, straight]])
+    triangle = np.linalg.qr(units.T, mode="r")
+    return triangle.T * np.where(triangle.diagonal() < 0, -1, 1)
