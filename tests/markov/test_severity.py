@@ -3,10 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesdis.markov import severity
 from bayesdis.markov.severity.calendar import _set_paced_deaths, death_probabilities
 from bayesdis.markov.severity.cohort import age_table, band_gradient, band_shares, stationary
-from bayesdis.markov.severity.year import CAPPED, NO_DIP, PACED, SCALARS, SCALED, SHRUNK, extra_by_age, extra_by_level
+from bayesdis.markov.severity.year import (
+    CAPPED,
+    NO_DIP,
+    PACED,
+    SCALARS,
+    SCALED,
+    SHRUNK,
+    expectancies,
+    extra_by_age,
+    extra_by_level,
+)
 from validation.severity import AGES, ASSUMED, GOMPERTZ, PAPER, START, true_mix
 
 TABLE = age_table(AGES, GOMPERTZ[:-1])
@@ -79,5 +88,5 @@ def test_at_their_own_pace_the_disabled_move_and_the_others_make_up_the_total():
 
 
 def test_expectancies_have_the_closed_form_of_a_constant_death_probability():
-    years = severity.expectancies(np.tile([0.75, 0.25], (1, 201, 1)), np.full((1, 200), 0.2))
+    years = expectancies(np.tile([0.75, 0.25], (1, 201, 1)), np.full((1, 200), 0.2))
     assert years[0] == pytest.approx([0.75 * 4.5, 0.25 * 4.5])
