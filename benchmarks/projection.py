@@ -4,10 +4,12 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from joblib import cpu_count
 from scipy.linalg import expm
 
 from bayesdis.arrays import Array
 from bayesdis.markov.projector import project_rates
+from bayesdis.threads import lending
 from benchmarks.timing import Ratio, timed
 
 DRAWS, STEPS, STEP, DEAD = 4000, 100, 0.5, 8
@@ -33,9 +35,10 @@ def measure(data: Path | None) -> list[Ratio]:
     level = np.geomspace(0.01, 0.5, STEPS)[:, None, None]
     rates = (level * np.random.default_rng(0).lognormal(0, 0.15, (STEPS, len(MOVES), DRAWS))).transpose(2, 0, 1)
     start = np.eye(9)[0]
-    ours, found = timed(lambda: project_rates(rates, MOVES, start, STEP, with_years=False).occupancy, 5)
-    theirs, expected = timed(lambda: with_scipy(rates, start), 2)
+    with lending(cpu_count()):
+        ours, found = timed(lambda: project_rates(rates, MOVES, start, STEP, with_years=False).occupancy, 5)
+    theirs, expected = timed(lambda: with_scipy(rates, start), 5)
     if (gap := np.abs(found - expected).max()) > 1e-10:
         raise AssertionError(f"the projector differs from SciPy by {gap}")
     work, ratio = "Projection: 9 states, 100 steps, 4,000 draws", theirs / ours
-    return [Ratio(work, f"{ours:.3f} s", f"{theirs:.1f} s", f"{ratio:.0f}×", "40×", ratio >= 40, f"to {gap:.0e}")]
+    return [Ratio(work, f"{ours:.3f} s", f"{theirs:.1f} s", f"{ratio:.0f}×", "80×", ratio >= 80, f"to {gap:.0e}")]

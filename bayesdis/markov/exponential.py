@@ -6,22 +6,29 @@ from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
 
 BLOCK = 64  # draws worked on together, so that the series stays in the first-level cache
+PIECE = 16 * BLOCK  # draws that one thread takes through every step
 TOLERANCE = 1e-14  # bound on the first term left out of the series
 WIDEST = 4.0  # largest norm of Q·h in one series: beyond it, alternating terms cost digits
 STIFF = 24.0  # norm beyond which squaring a dense matrix is cheaper than sub-steps
 
 
 @kernel(nogil=True)
-def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupancy: Array, years: Array) -> bool:
-    """Fill occupancy[1:] and any years, both (step, state, draw). False if a rate is negative or not finite."""
+def propagate(
+    rates: Array, source: Array, target: Array, lengths: Array, occupancy: Array, years: Array, start: int
+) -> bool:
+    """Fill occupancy[1:] and any years, both (step, state, draw), for a piece of the draws from `start` on.
+
+    False if a rate is negative or not finite.
+    """
     steps, count, draws = rates.shape
     states = occupancy.shape[1]
     rate = np.zeros((count, BLOCK))
     leaving, now, spent = np.zeros((states, BLOCK)), np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
     term, following = np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
     fastest = np.zeros(BLOCK)
+    onward = np.array([(source == state).any() for state in target])
     for step in range(steps):  # Outermost, so that rates are read in the order in which they lie.
-        for first in range(0, draws, BLOCK):
+        for first in range(start, min(start + PIECE, draws), BLOCK):
             size = min(BLOCK, draws - first)
             for state in range(states):
                 _copy(occupancy[step, state, first:], now[state], size)
@@ -51,7 +58,7 @@ def propagate(rates: Array, source: Array, target: Array, lengths: Array, occupa
             parts = max(1, int(np.ceil(norm / WIDEST)))
             for _ in range(parts):
                 length, terms = lengths[step] / parts, _terms(norm / parts)
-                _by_series(rate, leaving, source, target, length, terms, now, spent, term, following)
+                _by_series(rate, leaving, source, target, onward, length, terms, now, spent, term, following)
             for draw in range(size if stiff else 0):
                 own = 2.0 * fastest[draw] * lengths[step]
                 if own > STIFF:
@@ -87,6 +94,7 @@ def _by_series(
     leaving: Array,
     source: Array,
     target: Array,
+    onward: Array,
     length: float,
     terms: int,
     now: Array,
@@ -97,6 +105,7 @@ def _by_series(
     """Horner's rule gives the mean occupancy m = Σ now·(Qh)^k/(k+1)!, and then now + m·Qh is the end.
 
     The loops take a whole block, so that their length is known on compiling. Lanes past the last draw are never read.
+    A move that is not `onward` leads to a state that nobody leaves, which only the last two rounds need.
     """
     states = len(now)
     for state in range(states):
@@ -107,9 +116,10 @@ def _by_series(
             for draw in range(BLOCK):
                 following[state, draw] = now[state, draw] - factor * leaving[state, draw] * term[state, draw]
         for move in range(len(source)):
-            moving, arriving, speed = term[source[move]], following[target[move]], rate[move]
-            for draw in range(BLOCK):
-                arriving[draw] += factor * speed[draw] * moving[draw]
+            if onward[move] or order <= 2:
+                moving, arriving, speed = term[source[move]], following[target[move]], rate[move]
+                for draw in range(BLOCK):
+                    arriving[draw] += factor * speed[draw] * moving[draw]
         term, following = following, term
     for state in range(states):
         for draw in range(BLOCK):

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.threads import side_by_side
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def project_rates(
     with_years
         If False, `years` is left with no steps, and memory is saved.
     """
-    from bayesdis.markov.exponential import propagate  # Numba is slow to import.
+    from bayesdis.markov.exponential import PIECE, propagate  # Numba is slow to import.
 
     start = np.atleast_2d(start)
     draws, steps, states = max(len(rates), len(start)), rates.shape[1], start.shape[1]
@@ -65,6 +67,7 @@ def project_rates(
     occupancy[0] = start.T
     lengths = np.full(steps, step, dtype=float)
     by_step = np.ascontiguousarray(rates.transpose(1, 2, 0), dtype=float)
-    if not propagate(by_step, source, target, lengths, occupancy, years):
+    work = partial(propagate, by_step, source, target, lengths, occupancy, years)
+    if not all(side_by_side(work, range(0, draws, PIECE))):
         raise ValueError("a transition rate is negative or not finite")
     return Projection(occupancy.transpose(2, 0, 1), years.transpose(2, 0, 1))

@@ -4,6 +4,7 @@ from scipy.linalg import expm
 
 from bayesdis.markov.projector import project_probabilities, project_rates
 from bayesdis.markov.valuation import present_value
+from bayesdis.threads import lending
 
 MOVES = [(0, 1), (1, 0), (1, 2), (2, 1), (0, 3), (1, 3), (2, 3)]
 
@@ -41,3 +42,12 @@ def test_probabilities_agree_with_a_matrix_product():
 def test_present_value_is_the_mean_of_the_annuities_due_and_immediate():
     immediate = (1 - 1.04**-20) / 0.04
     assert present_value(np.ones((1, 21)), 100.0, 0.04).item() == pytest.approx(100 * immediate * (1 + 1.04) / 2)
+
+
+def test_threads_change_no_digit():
+    rates = np.random.default_rng(0).lognormal(-2, 1, (2500, 3, 2))
+    alone = project_rates(rates, [(0, 1), (1, 2)], np.eye(3)[0], 1.0)
+    with lending(3):
+        shared = project_rates(rates, [(0, 1), (1, 2)], np.eye(3)[0], 1.0)
+    assert np.array_equal(alone.occupancy, shared.occupancy) and np.array_equal(alone.years, shared.years)
+    assert alone.occupancy[:, -1, 0] == pytest.approx(np.exp(-rates[:, :, 0].sum(axis=1)))

@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bayesdis.errors import InputError
+from bayesdis.threads import lending
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.
 WORTH_PROCESSES = 8
@@ -62,10 +63,15 @@ class Runner:
         """For array work, which threads can share."""
         if self.scheduler:
             return self._track(self._on_cluster(function, tasks), len(tasks), "Projecting")
+
+        def one(task: tuple[Any, ...]) -> object:
+            with lending(self.workers // max(len(tasks) - 1, 1)):  # The last task, across strata, is slight.
+                return function(*task)
+
         with threadpool_limits(1):
             pool = ThreadPoolExecutor(self.workers)
             try:
-                return self._track(pool.map(lambda task: function(*task), tasks), len(tasks), "Projecting")
+                return self._track(pool.map(one, tasks), len(tasks), "Projecting")
             finally:
                 pool.shutdown(cancel_futures=True)
 

@@ -1,0 +1,26 @@
+"""Lends idle cores to compiled kernels. The pieces of work are fixed first, so no number depends on the cores."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_CORES = ContextVar("cores", default=1)
+
+
+@contextmanager
+def lending(cores: int) -> Iterator[None]:
+    """Let kernels that are called from this thread use so many cores."""
+    token = _CORES.set(max(cores, 1))
+    try:
+        yield
+    finally:
+        _CORES.reset(token)
+
+
+def side_by_side[Piece, Found](work: Callable[[Piece], Found], pieces: Sequence[Piece]) -> list[Found]:
+    """`work` on each piece, in threads if cores were lent. It must release Python's lock to gain anything."""
+    if (cores := min(_CORES.get(), len(pieces))) < 2:
+        return list(map(work, pieces))
+    with ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(work, pieces))
