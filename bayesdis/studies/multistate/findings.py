@@ -3,6 +3,7 @@
 from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
 from bayesdis.markov.panel.forward import MOST_MOVES
+from bayesdis.studies.multistate.amounts import amount_conventions
 from bayesdis.studies.multistate.fits import sources, unseen
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.schedule import CEILING
@@ -30,6 +31,7 @@ def conventions(inputs: Inputs) -> list[str]:
     for name, value in study.values.items():
         rate = study.assumptions.discount_rate if value.discount_rate is None else value.discount_rate
         found.append(f"{name} is discounted at a yearly rate of {describe(rate) if isinstance(rate, dict) else rate}.")
+    found += amount_conventions(study, inputs.tables)
     if study.covariates:
         found.append(f"Results are for {describe(study.covariates)}, held for life.")
     if study.life_table:
@@ -73,7 +75,8 @@ def _matrix(inputs: Inputs) -> list[str]:
         "discounted to the report age at a yearly effective rate. The chance of staying is what the moves leave.",
         "Each row's counts are the parameters of a Dirichlet distribution, so a move with none is impossible."
         if matrix.counts
-        else "The probabilities are taken as exact.",
+        else "The probabilities are taken as exact."
+        + " A cycle has those of the age at which it opens." * bool(matrix.file),
     ]
 
 

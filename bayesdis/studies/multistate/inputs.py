@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +17,13 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.counts import read_events
 from bayesdis.inputs.tables.life_table import read_life_table
+from bayesdis.inputs.tables.matrices import possible_moves, read_matrix
 from bayesdis.inputs.tables.panels.visits import read_panel
 from bayesdis.inputs.tables.rates import read_rates
 from bayesdis.inputs.tables.strata import strata_of
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.multistate.amounts import initial_target, parts_of, read_values
 from bayesdis.studies.multistate.settings import MultistateStudy
 
 DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
@@ -29,14 +32,17 @@ AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
 
 def _value_targets(study: MultistateStudy) -> Iterator[tuple[str, Target]]:
     """What scenarios may change: each value as a whole, and each of its amounts."""
-    parts = [*dict.fromkeys(["alive", *study.states]), *(f"on_{move}" for move in study.scheme.moves)]
     for name in study.values:
         yield name, AMOUNT
-        yield from ((f"{name}_{part}", AMOUNT) for part in parts)
+        yield from ((f"{name}_{part}", AMOUNT) for part in parts_of(study))
+        yield initial_target(study, name), AMOUNT
 
 
 def read(study: MultistateStudy) -> dict[str, Table]:
     tables = {}
+    if study.matrix and study.matrix.file:
+        tables["matrix"] = read_matrix(study.matrix, study.states, study.by)
+        study = study.with_moves(possible_moves(tables["matrix"].frame, study.states))
     if study.panel:
         covariates = list(dict.fromkeys(name for move in study.having("panel").values() for name in move.variables))
         labels = [*study.by, *["sex"] * bool(study.life_table or study.having("table"))]  # Sex picks their rows.
@@ -47,11 +53,17 @@ def read(study: MultistateStudy) -> dict[str, Table]:
         tables[name] = read_rates(move, name, study.by)
     if study.life_table:
         tables["life_table"] = read_life_table(study.life_table, study.by)
-    return tables
+    return tables | read_values(study)
 
 
+@dataclass(frozen=True, eq=False)
 class Inputs(StudyInputs[MultistateStudy]):
     """The settings and clean tables, with the ages and strata that follow from them."""
+
+    def __post_init__(self) -> None:
+        if self.study.matrix and self.study.matrix.file:
+            moves = possible_moves(self.tables["matrix"], self.study.states)
+            object.__setattr__(self, "study", self.study.with_moves(moves))
 
     @cached_property
     def ages(self) -> Array:
@@ -72,6 +84,11 @@ class Inputs(StudyInputs[MultistateStudy]):
         """The ages at which periods open and close: each year, or each cycle of a matrix."""
         length = self.study.matrix.length if self.study.matrix else 1.0
         return (self.ages[0] + length * np.arange(round((len(self.ages) - 1) / length) + 1)).round(9)
+
+    @cached_property
+    def opening_ages(self) -> Array:
+        """The whole ages at which a period opens: all but the last, unless a cycle is longer than a year."""
+        return np.unique(self.edges[:-1].astype(int))
 
     def years(self, stratum: Stratum) -> list[int | None]:
         """As for any kind, but a table dates the results only if its rates depend on the year."""
@@ -122,7 +139,7 @@ class Inputs(StudyInputs[MultistateStudy]):
             if whole := [value for value in study.values if value in scenario.add or value in scenario.set]:
                 raise InputError(
                     f"scenarios.{name}: {whole[0]} as a whole can only be multiplied. To set or add to an amount, "
-                    f"name it: {whole[0]}_alive, {whole[0]}_STATE or {whole[0]}_on_TRANSITION."
+                    f"name it: {whole[0]}_alive, {whole[0]}_STATE, {whole[0]}_on_TRANSITION or {whole[0]}_initial."
                 )
 
     @property

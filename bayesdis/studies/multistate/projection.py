@@ -35,8 +35,9 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
     for name in inputs.study.having("table", "value"):
         for year in inputs.years(draws.stratum):
             sources(inputs)[name].at(draws, inputs.labels(draws.stratum, year), inputs.ages[:-1])
-    for name in inputs.study.values:
-        Prices.of(inputs, draws, name, "base")
+    for year in inputs.years(draws.stratum):
+        for name in inputs.study.values:
+            Prices.of(inputs, draws, name, "base", year)
 
 
 def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
@@ -65,7 +66,7 @@ class Projection:
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
         inputs, draws, scheme = self.course.inputs, self.course.draws, self.course.inputs.study.scheme
-        prices = {(s, name): Prices.of(inputs, draws, name, s) for s in scenarios for name in inputs.study.values}
+        prices = {(s, n): Prices.of(inputs, draws, n, s, self.year) for s in scenarios for n in inputs.study.values}
         clipped = np.zeros((draws.rows.size, len(inputs.ages) - 1), dtype=bool)
         cohorts = yield from self._follow(scenarios[0], list(prices.values()), clipped)
         size = len(scheme.states)
@@ -81,6 +82,7 @@ class Projection:
                 for position, ((owner, name), price) in enumerate(prices.items(), 2 * size):
                     if owner == scenario:
                         found[name] = totals[:, position] * (1 + price.discount_rate) ** (age - inputs.ages[0])
+                        found[name] = found[name] + price.at_start(age - inputs.ages[0])
                 for name, values in found.items():
                     yield self._outcome(name, values, age, scenario)
                 for state in np.flatnonzero(scheme.direct.any(axis=0)).tolist():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesdis.arrays import Array, Stratum
+from bayesdis.inputs.tables.matrices import matrices_at
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import Rate, grid
 from bayesdis.studies.multistate.fits import sources
@@ -46,7 +47,7 @@ def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve
     """In the order of the study's transitions."""
     study, ages = inputs.study, inputs.ages[:-1]
     if study.matrix:
-        return _matrix(inputs, draws)
+        return _matrix_by_age(inputs, draws, year) if study.matrix.file else _matrix(inputs, draws)
     labels, curves, elsewhere = inputs.labels(draws.stratum, year), {}, sources(inputs)
     for name, move in study.transitions.items():
         if name in elsewhere:
@@ -88,4 +89,14 @@ def _matrix(inputs: Inputs, draws: Draws) -> dict[str, Curve]:
     return {
         name: Curve(rows[scheme.states[source]][target, :, None], [], np.zeros(len(inputs.ages) - 1, bool))
         for name, (source, target) in scheme.moves.items()
+    }
+
+
+def _matrix_by_age(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
+    study, opening = inputs.study, inputs.opening_ages
+    matrices = matrices_at(inputs.tables["matrix"], inputs.labels(draws.stratum, year), study.states, opening)
+    by_age = matrices[np.searchsorted(opening, inputs.ages[:-1], side="right") - 1]
+    return {
+        name: Curve(by_age[None, :, source, target], [], np.zeros(len(by_age), bool))
+        for name, (source, target) in study.scheme.moves.items()
     }

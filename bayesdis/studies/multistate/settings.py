@@ -5,17 +5,18 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
 
 from bayesdis import limits
 from bayesdis.errors import listing, suggestion
 from bayesdis.inputs.source import Cell, Source
+from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.settings import Settings
-from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.core.loading import validate
+from bayesdis.studies.core.settings import OptionalFile, Study, Value, ValueByName
 from bayesdis.studies.core.sources.regressions import RegressionSection
 
-ROUNDING = 0.005  # how far from 1 published shares may sum
 OBSERVED = "observed"
 TAKEN = ("panel", "life_table", "discount_rate", "life_expectancy")
 
@@ -74,17 +75,18 @@ class PanelSection(Source):
     design_effect: Annotated[float, Field(gt=0)] = 1.0
 
 
-class Matrix(Settings):
+class Matrix(OptionalFile):
     """Each row has a cell for every state, in the order of `states`. A state with no row is absorbing."""
 
     counts: MatrixRows | None = None
     probabilities: MatrixRows | None = None
     cycle: Annotated[float, Field(ge=1 / 367, le=limits.AGE)] = 1.0  # years
     timing: Literal["trapezoid", "start", "end"] = "trapezoid"
+    _in_file: MatrixRows = PrivateAttr({})  # the moves that `file` holds: see `MultistateStudy.with_moves`
 
     @property
     def rows(self) -> dict[str, list[float]]:
-        return self.counts or self.probabilities or {}
+        return self.counts or self.probabilities or self._in_file
 
     @property
     def length(self) -> float:
@@ -94,21 +96,30 @@ class Matrix(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.counts is None) == (self.probabilities is None):
-            raise ValueError("give either `counts` or `probabilities`")
+        if (self.counts is not None) + (self.probabilities is not None) + bool(self.file) != 1:
+            raise ValueError("give either `counts` or `probabilities`, or a `file` of probabilities by age")
+        self.refuse_idle_keys()
         for state, row in (self.probabilities or {}).items():
             if abs(sum(row) - 1) > ROUNDING:
                 raise ValueError(f"the probabilities from {state} sum to {sum(row):.6g}, not 1")
         return self
 
 
-class Valuation(Settings):
+class Valuation(OptionalFile):
     """Money, or a quality weight."""
 
     states: dict[Name, Value] = {}  # a year
     alive: Value = 0.0  # a year, in every state that has a way out
     transitions: dict[str, Value] = {}  # each time
     discount_rate: Value | None = None  # in place of the study's
+    initial: ValueByName = Field(
+        0.0, description="Paid once, at the start: one amount, or one for each starting state."
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.refuse_idle_keys()
+        return self
 
 
 class Assumptions(Settings):
@@ -150,6 +161,14 @@ class MultistateStudy(Study):
     def having(self, *bases: str) -> dict[str, Transition]:
         return {name: move for name, move in self.transitions.items() if move.basis in bases}
 
+    def with_moves(self, rows: dict[str, list[float]]) -> Self:
+        """The study once its matrix's file has been read. Its names can only then be checked against the moves."""
+        assert self.matrix is not None
+        matrix = self.matrix.model_copy()
+        matrix._in_file = rows
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return validate(type(self), given | {"matrix": matrix}, "the study")
+
     @field_validator("states")
     @classmethod
     def _states_are_distinct(cls, states: list[str]) -> list[str]:
@@ -167,6 +186,8 @@ class MultistateStudy(Study):
             _among("matrix", [state], self.states)
             if len(row) != len(self.states):
                 raise ValueError(f"matrix: the row of {state} has {len(row)} cells, for {len(self.states)} states")
+        if self.matrix and self.matrix.file and not self.matrix.rows:
+            return self  # See `with_moves`.
         scheme = self.scheme
         if lone := [state for n, state in enumerate(self.states) if all(n not in m for m in scheme.moves.values())]:
             raise ValueError(f"no transition leads to or from {listing(lone)}")
