@@ -1,15 +1,14 @@
 """Does a fit describe its data, and how much does it lean on its priors? The statistics are ArviZ's."""
 
 import warnings
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
-from scipy.special import logsumexp
 
 from bayesdis.arrays import Array
+from bayesdis.inference.leave_one_out import leave_one_out
 from bayesdis.inference.model import Estimate, Model
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def run_checks(
     some = flat[:: max(1, len(flat) // REPLICATIONS)]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Each k̂ is reported, in place of a warning.
-        elpd, pareto_k, p_loo = _loo(pointwise.reshape(-1, observations).T.copy())
+        elpd, pareto_k, p_loo = leave_one_out(pointwise.reshape(-1, observations).T.copy())
         return {
             "elpd": elpd,
             "pareto_k": pareto_k,
@@ -86,16 +85,6 @@ def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, rando
         labels = {d: list(estimate.parameters) if d == "parameter" else np.arange(n) for d, n in group.sizes.items()}
         tree[name] = group.assign_coords(labels)
     return tree
-
-
-def _loo(log_likelihood: Array) -> tuple[Array, Array, Array]:
-    """elpd, k̂ and effective parameters, from (observation, draw). ArviZ's own sums, row by row, take twice as long."""
-    log_weights, pareto_k = -log_likelihood, np.full(len(log_likelihood), np.nan)
-    for row, values in enumerate(log_likelihood):
-        with suppress(ValueError):  # Too few distinct draws to fit a tail to: the plain weights stand.
-            log_weights[row], pareto_k[row] = array_stats.psislw(values)
-    elpd = logsumexp(log_weights + log_likelihood, axis=1) - logsumexp(log_weights, axis=1)
-    return elpd, pareto_k, logsumexp(log_likelihood, axis=1) - np.log(log_likelihood.shape[1]) - elpd
 
 
 def _place(observed: Array, simulated: Array, random: np.random.Generator) -> Array:
