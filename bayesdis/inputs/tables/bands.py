@@ -11,7 +11,12 @@ from bayesdis.arrays import Array
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import refuse
 
-OPEN_BAND_YEARS = 10
+OPEN_BAND_YEARS = 10  # an open band's span, with nothing to weigh its ages by; a closed band is wide if it is longer
+# Marks the rows whose ages are weighted by the years lived. A saved table without it was fitted to plain means.
+BY_YEARS_LIVED = "_by_years_lived"
+NEGLIGIBLE = 1e-4  # life ends, for an open band, at the age beyond which this share of its years is lived
+
+type YearsLived = Callable[[pd.DataFrame], Array]  # for some rows, (row, age from 0); NaN where it is not known
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,38 @@ class Bands:
         owner = np.repeat(np.arange(len(rows)), widths)
         ages = rows["age"].to_numpy()[owner] + np.arange(len(owner)) - (widths.cumsum() - widths)[owner]
         return cls(rows.iloc[owner].assign(age=ages, age_end=ages).reset_index(drop=True), owner, weigh(ages))
+
+    @classmethod
+    def fitted(
+        cls, rows: pd.DataFrame, open_end: int | None = None, lived: YearsLived | None = None, reached: bool = False
+    ) -> "Bands":
+        """The single ages at which a formula is fitted: open and wide bands by the years lived, others evenly.
+
+        An open band runs to the end of life, unless `open_end` ends it. Cells that were weighted have `_lived`.
+        If ages are those `reached` during the year, each is half of two completed ages.
+        """
+        wide = rows[BY_YEARS_LIVED].eq(True).to_numpy() if BY_YEARS_LIVED in rows else np.zeros(len(rows), bool)
+        starts, given, ends = rows["age"].to_numpy(dtype=int), rows["age_end"].to_numpy(), last_ages(rows, open_end)
+        weights = {}
+        for row, years in zip(np.flatnonzero(wide), lived(rows[wide]) if lived and wide.any() else (), strict=False):
+            to_the_end = np.isinf(given[row]) and open_end is None
+            own = years[starts[row] : None if to_the_end else ends[row] + 1]
+            if np.isfinite(own).all() and own.sum() > 0:
+                if to_the_end:  # The few years beyond count at the last age, as they do in a projection.
+                    kept = int((own[::-1].cumsum() > NEGLIGIBLE * own.sum()).sum())
+                    own, ends[row] = np.append(own[: kept - 1], own[kept - 1 :].sum()), starts[row] + kept - 1
+                weights[row] = np.maximum(own / own.sum(), 1e-12)
+        bands = cls.of(rows.assign(age_end=ends, _lived=np.isin(np.arange(len(rows)), list(weights))))
+        for row, own in weights.items():
+            first = np.searchsorted(bands.owner, row)
+            bands.people[first : first + len(own)] = own
+        return bands._half_a_year_younger() if reached else bands
+
+    def _half_a_year_younger(self) -> "Bands":
+        cell = np.repeat(np.arange(len(self.owner)), 2)
+        ages = np.maximum(self.cells["age"].to_numpy()[cell] - np.tile([1, 0], len(self.owner)), 0)
+        cells = self.cells.iloc[cell].assign(age=ages, age_end=ages).reset_index(drop=True)
+        return Bands(cells, self.owner[cell], self.people[cell])
 
     @classmethod
     def whole(cls, rows: pd.DataFrame) -> "Bands":
@@ -67,7 +104,7 @@ class Bands:
     def at(self, ages: Array) -> Array:
         """The shares as (row, age), for ages that take in every cell."""
         shares = np.zeros((self.owner[-1] + 1, len(ages)))
-        shares[self.owner, np.searchsorted(ages, self.cells["age"])] = self.shares
+        np.add.at(shares, (self.owner, np.searchsorted(ages, self.cells["age"])), self.shares)
         return shares
 
 
@@ -76,6 +113,11 @@ def last_ages(rows: pd.DataFrame, open_end: int | None = None) -> Array:
     starts, ends = rows["age"].to_numpy(), rows["age_end"].to_numpy()
     closing = starts + OPEN_BAND_YEARS - 1 if open_end is None else np.maximum(starts, open_end)
     return np.where(np.isinf(ends), closing, ends).astype(int)
+
+
+def is_wide(rows: pd.DataFrame) -> Array:
+    """Whether each band is open, or so wide that its ages cannot weigh the same."""
+    return (rows["age_end"] - rows["age"]).to_numpy() >= OPEN_BAND_YEARS
 
 
 def band_middle(rows: pd.DataFrame) -> pd.Series:

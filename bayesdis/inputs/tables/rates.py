@@ -1,21 +1,71 @@
-"""Tables of known yearly rates, by age and by sex and year where given."""
+"""Tables of known yearly rates or probabilities, by age and by sex and year where given."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 
 from bayesdis.errors import InputError
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.table import Table, read_table
-from bayesdis.inputs.rows import origin, refuse_negative
+from bayesdis.inputs.cleaning.table import Table, as_text, open_table
+from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import in_bands, to_completed_ages
+
+MEASURES = ("rate", "qx", "mx")  # the first that the table has is taken
+CERTAIN = 30.0  # the yearly rate that stands for qx = 1: it leaves one in ten million million
+PROBABILITY = ("qx", "q", "q(x)", "q_x", "probability", "prob")
 
 
-def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
-    """Read `age` and `rate`."""
-    table = read_table(source, name, Columns(["age"], ["rate"], labels, lookup=True))
-    if "rate" not in table.frame:
+def read_rates(source: Source, name: str, labels: Sequence[str] = (), reached: bool = False) -> Table:
+    """Read `age` and `rate`; or `qx`, the probability over the row's ages, as the constant rate that gives it."""
+    columns = Columns(["age"], MEASURES, labels, lookup=True)
+    opened = open_table(source, name, columns)
+    measure = next((one for one in (*source.columns, *MEASURES) if one in MEASURES and opened.has(one)), None)
+    if measure is None:
         raise InputError(
-            f"{origin(table.frame)}: has no column 'rate'. To fit {name} to events and exposure, give it a `formula`. "
-            'To take another column as its known rate, write columns = { rate = "..." }.'
+            f"{opened.sheets[0].grid.place}: has no column 'rate'. To fit {name} to events and exposure, give it a "
+            '`formula`. To take another column as its known rate, write columns = { rate = "..." }; or, if it is a '
+            'probability, columns = { qx = "..." }.'
         )
-    refuse_negative(table.frame, "rate")
-    return table
+    read = opened.read(replace(columns, numbers=[measure]))
+    table = in_bands(replace(read, frame=as_text(read.frame)), source, labels)
+    frame, notes = table.frame, list(table.notes)
+    refuse_negative(frame, measure)
+    if measure == "qx":
+        frame = _from_probabilities(frame, notes)
+    elif "rate" in source.picks and (title := source.picks["rate"].column).casefold() in PROBABILITY:
+        cause = f"the column '{title}' is taken as a rate, but is named like a probability."
+        notes.append(warning(origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'))
+    frame = frame.rename(columns={measure: "rate"})
+    if reached:
+        schedule = group_numbers(frame, [key for key in dict.fromkeys(["sex", "year", *labels]) if key in frame])
+        for _, rows in frame.assign(_schedule=schedule).sort_values("age").groupby("_schedule"):
+            frame.loc[rows.index, "rate"] = to_completed_ages(rows, rows["rate"].to_numpy())
+        notes.append(note(origin(frame), "its ages are those reached during the year, and were moved by half a year."))
+    return Table(frame, tuple(notes))
+
+
+def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
+    refuse(
+        frame,
+        frame["qx"] > 1,
+        lambda row: (
+            f"qx ({row['qx']:.10g}) exceeds 1; it must be a probability. If it is per thousand, write "
+            'columns = { qx = { column = "...", scale = 0.001 } }'
+        ),
+    )
+    notes.append(note(origin(frame), "qx is a probability, and was read as the rate −log(1 − qx)."))
+    widths = frame["age_end"] - frame["age"] + 1
+    if (banded := (widths > 1) & np.isfinite(widths)).any():
+        cause = "a band's qx was read as the probability over the whole band, as in an abridged life table."
+        if not (frame["qx"] == 1).any():  # Such a table would end with certain death.
+            notes.append(warning(origin(frame), cause, "If it is for one year, give the rate −log(1 − qx) as `rate`."))
+        else:
+            notes.append(note(origin(frame), cause))
+    with np.errstate(divide="ignore"):
+        rates = np.minimum(-np.log1p(-frame["qx"]) / widths.where(banded, 1), CERTAIN)
+    # An open band's qx is 1 by definition, and says nothing about one year of it.
+    return frame.assign(qx=rates)[~(np.isinf(widths) & (frame["qx"] == 1))].reset_index(drop=True)

@@ -1,0 +1,119 @@
+"""What a table's ages mean: bare numbers that are the first years of bands, and ages reached during the year."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.findings import Finding, note, warning
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import group_numbers, origin
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, is_wide
+
+OPEN_FROM = 65  # a last band that starts here or later is open; an earlier one is as wide as the one before
+REGULAR = 4  # so many ages in steps of five or ten are no accident
+SINGLE = "If they are single ages, set band_starts = false."
+
+AgeBasis = Annotated[
+    Literal["completed", "reached"],
+    Field(description='With "reached", the rate at age x runs from x − ½ to x + ½, and not from x to x + 1.'),
+]
+
+
+class AgedSource(Source):
+    """The keys of a table of counts or rates by age."""
+
+    band_starts: bool | None = Field(
+        None,
+        description="Whether bare ages are the first years of bands; by default they are if they step by more than 1.",
+    )
+
+
+def in_bands(table: Table, source: Source, labels: Sequence[str] = ()) -> Table:
+    """The table with ages such as 60, 65, 70 read as bands. Each value of `labels` may have bands of its own.
+
+    Open and wide bands are marked, to be weighted by the years lived in them.
+    """
+    frame, notes = table.frame, list(table.notes)
+    if "age_end" not in frame:
+        return table
+    stated = source.band_starts if isinstance(source, AgedSource) else None
+    if stated is not False and ((ends := _ends(frame, labels, bool(stated))) != frame["age_end"]).any():
+        widened = frame.assign(age_end=ends)
+        notes += _told(widened[ends != frame["age_end"]], source, bool(stated))
+        frame = widened
+    if (wide := is_wide(frame)).any():
+        frame = frame.assign(**{BY_YEARS_LIVED: wide})
+    return replace(table, frame=frame, notes=tuple(notes))
+
+
+def to_completed_ages(rows: pd.DataFrame, hazard: Array) -> Array:
+    """The hazard from x to x + 1, from one schedule's hazards by age reached. `rows` are in order of age.
+
+    A band gives its first half year to the band before, and takes half a year from the next. The rate at age 0
+    runs from birth, so it gives nothing. Where no row follows, the last step in the hazard is repeated.
+    """
+    ages, widths = rows["age"].to_numpy(), (rows["age_end"] - rows["age"] + 1).to_numpy()
+    with np.errstate(all="ignore"):
+        known = np.isfinite(hazard)
+        follows = np.append((ages[1:] == ages[:-1] + widths[:-1]) & known[1:] & np.isfinite(widths[1:]), False)
+        # The hazard is taken to be linear between the middles of two rows.
+        slope = np.append(np.diff(hazard) / ((widths[1:] + widths[:-1]) / 2), 0.0)
+        slope = np.where(follows, slope, np.where(np.roll(follows, 1), np.roll(slope, 1), 0.0))
+        moved = np.where((ages == 0) & follows, hazard + np.roll(hazard, -1) / (2 * widths), hazard + slope / 2)
+    return np.where(known & np.isfinite(moved) & np.isfinite(widths), np.maximum(moved, hazard / 2), hazard)
+
+
+def _ends(frame: pd.DataFrame, labels: Sequence[str], stated: bool) -> Array:
+    """Each row's last age. A stratum's own ages decide only if they are regular, since sparse ones skip by chance."""
+    ages, given = frame["age"].to_numpy(), frame["age_end"].to_numpy(dtype=float)
+    ends = _as_starts(ages, given, stated)
+    keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
+    group = group_numbers(frame, keys)
+    order = np.argsort(group, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if keys else ():
+        starts = np.unique(ages[own])
+        if len(starts) >= REGULAR and not (starts % 5).any() and set(np.diff(starts)) in ({5}, {10}):
+            ends[own] = _as_starts(ages[own], given[own], stated)
+    return ends
+
+
+def _as_starts(ages: Array, ends: Array, stated: bool) -> Array:
+    """The ends that bare ages have as the starts of bands, or those given if they do not look like starts."""
+    starts, position = np.unique(ages, return_inverse=True)
+    steps, bare = np.diff(starts), ends == ages
+    if not len(steps) or (not stated and (~bare & (ages < starts[-1])).any()):
+        return ends.copy()
+    stepped = np.ones(len(steps), dtype=bool)
+    if not stated and (steps[starts[:-1] > 0] == 1).any():  # Single ages may still end as 84, 85, 90, 95.
+        stepped = np.logical_and.accumulate((np.isin(steps, (5, 10)) & (starts[:-1] % 5 == 0))[::-1])[::-1]
+        if stepped.sum() < 2 or (steps[~stepped] > 1).any():
+            return ends.copy()
+    if steps.max() == 1:
+        return ends.copy()
+    last = np.inf if starts[-1] >= OPEN_FROM else starts[-1] + steps[-1] - 1
+    return np.where(bare, np.append(starts[1:] - 1, last)[position], ends)
+
+
+def _told(widened: pd.DataFrame, source: Source, stated: bool) -> list[Finding]:
+    bands = widened[["age", "age_end"]].drop_duplicates().sort_values("age")
+    names = [band_label(*band) for band in bands.to_numpy()]
+    shown = listing(names if len(names) <= 6 else [*names[:3], "…", *names[-2:]])
+    cause = f"its ages step by more than one, so they were read as the first years of bands: {shown}."
+    starts, widths = bands["age"].to_numpy(), (bands["age_end"] - bands["age"] + 1).to_numpy()
+    doubts = {
+        " They look like the middles of bands.": len(starts) > 2 and set(starts % 5) in ({2}, {3}),
+        " One is wider than those on both sides, so a row may be missing.": bands["age"].is_unique
+        and (widths[1:-1] > np.maximum(widths[:-2], widths[2:]) + 1).any(),
+        " Some ages were filtered out.": "age" in source.where or "age" in source.omit,
+    }
+    if not stated and (doubt := "".join(words for words, holds in doubts.items() if holds)):
+        return [warning(origin(widened), cause + doubt, f"{SINGLE} Otherwise write each band out, as in 60-64.")]
+    return [note(origin(widened), cause, "" if stated else SINGLE)]
