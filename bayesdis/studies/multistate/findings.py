@@ -4,11 +4,11 @@ from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.studies.multistate.amounts import amount_conventions
+from bayesdis.studies.multistate.cohorts.schedule import CEILING
+from bayesdis.studies.multistate.cohorts.start import NEAR
 from bayesdis.studies.multistate.fits import sources, unseen
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.schedule import CEILING
 from bayesdis.studies.multistate.settings import OBSERVED
-from bayesdis.studies.multistate.start import NEAR
 
 COUNTED = {
     "trapezoid": "half at each cycle's start and half at its end",

@@ -1,78 +1,31 @@
 """The keys of a `multistate` study."""
 
-from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
 
 from bayesdis import limits
-from bayesdis.errors import listing, suggestion
+from bayesdis.errors import listing
 from bayesdis.inputs.source import Cell, Source
 from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.settings import Settings
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.settings import OptionalFile, Study, Value, ValueByName
-from bayesdis.studies.core.sources.regressions import RegressionSection
+from bayesdis.studies.multistate.sections.names import Name, Names, among
+from bayesdis.studies.multistate.sections.panel import PanelSection
+from bayesdis.studies.multistate.sections.transition import Transition
 
 OBSERVED = "observed"
 TAKEN = ("panel", "life_table", "discount_rate", "life_expectancy")
 
-# Panels often number their states.
-Name = Annotated[str, Field(min_length=1), BeforeValidator(lambda given: str(given) if type(given) is int else given)]
-Names = Annotated[list[Name], BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)]
 Start = Annotated[
     Annotated[Name, Tag("<state>")] | Annotated[dict[Name, Value], Tag("<shares>")],
     Discriminator(lambda given: "<shares>" if isinstance(given, dict) else "<state>"),
 ]
 MatrixRows = dict[Name, list[Annotated[float, Field(ge=0)]]]
-
-
-class Transition(RegressionSection):
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
-    file: list[Any] = []
-    rate: Value | None = None  # a year
-
-    @model_validator(mode="before")
-    @classmethod
-    def _file_is_optional(cls, given: Any) -> object:
-        saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
-        return {key: value for key, value in given.items() if key != "file"} if saved_without else given
-
-    @property
-    def basis(self) -> Literal["counts", "table", "panel", "value"]:
-        """Where the rate comes from."""
-        if self.file:
-            return "counts" if self.formula else "table"
-        return "panel" if self.formula else "value"
-
-    @model_validator(mode="after")
-    def _has_one_basis(self) -> Self:
-        if self.basis == "value" and self.rate is None:
-            raise ValueError("has no rate. Give a `formula` to fit, a `file`, or a known `rate`")
-        if self.source == self.target:
-            raise ValueError(f"runs from {self.source} to itself. Staying needs no transition")
-        used, what = {
-            "counts": (set(RegressionSection.model_fields), "is fitted to a file"),
-            "table": (set(Source.model_fields), "has a file of known rates and no `formula`"),
-            "panel": ({"formula", "priors"}, "is fitted to the panel, whose own keys go under [panel]"),
-            "value": ({"rate"}, "has a known rate"),
-        }[self.basis]
-        for name, field in type(self).model_fields.items():
-            if name not in {"source", "target", *used} and getattr(self, name) != field.default:
-                raise ValueError(f"`{name}` does not apply to a transition that {what}")
-        return self
-
-
-class PanelSection(Source):
-    exact: Names = []
-    censored: dict[Name, Annotated[Names, Field(min_length=1)]] = {}
-    frailty: Names = []
-    dispersion: str | bool = "auto"
-    design_effect: Annotated[float, Field(gt=0)] = 1.0
 
 
 class Matrix(OptionalFile):
@@ -181,9 +134,9 @@ class MultistateStudy(Study):
         if bool(self.transitions) == bool(self.matrix):
             raise ValueError("give either [transitions.NAME] sections or a [matrix]")
         for name, move in self.transitions.items():
-            _among(f"transitions.{name}", [move.source, move.target], self.states)
+            among(f"transitions.{name}", [move.source, move.target], self.states)
         for state, row in (self.matrix.rows if self.matrix else {}).items():
-            _among("matrix", [state], self.states)
+            among("matrix", [state], self.states)
             if len(row) != len(self.states):
                 raise ValueError(f"matrix: the row of {state} has {len(row)} cells, for {len(self.states)} states")
         if self.matrix and self.matrix.file and not self.matrix.rows:
@@ -191,14 +144,14 @@ class MultistateStudy(Study):
         scheme = self.scheme
         if lone := [state for n, state in enumerate(self.states) if all(n not in m for m in scheme.moves.values())]:
             raise ValueError(f"no transition leads to or from {listing(lone)}")
-        _among("deaths", self.deaths or [], [s for s in self.states if s not in scheme.living], "absorbing state")
+        among("deaths", self.deaths or [], [s for s in self.states if s not in scheme.living], "absorbing state")
         if self.life_table and not self.fatal:
             raise ValueError("a life table needs a transition to a state with no way out, to calibrate")
         if self.start is not None and not (self.start == OBSERVED and self.panel):
-            _among("start", [self.start] if isinstance(self.start, str) else self.start, scheme.living, "living state")
+            among("start", [self.start] if isinstance(self.start, str) else self.start, scheme.living, "living state")
         for name, value in self.values.items():
-            _among(f"values.{name}", value.states, self.states)
-            _among(f"values.{name}", value.transitions, list(scheme.moves), "transition")
+            among(f"values.{name}", value.states, self.states)
+            among(f"values.{name}", value.transitions, list(scheme.moves), "transition")
         reserved = [*TAKEN, *(f"{measure}_{state}" for measure in ("years", "risk") for state in self.states)]
         if taken := [name for name in (*scheme.moves, *self.values) if name in reserved]:
             raise ValueError(f"a transition or a value cannot be named '{taken[0]}', which results use")
@@ -215,12 +168,12 @@ class MultistateStudy(Study):
             return self
         if not fitted:
             raise ValueError("no transition is fitted to the panel. Give one a `formula` and no `file`")
-        _among("panel.exact", self.panel.exact, self.states)
-        _among("panel.frailty", self.panel.frailty, list(fitted), "fitted transition")
+        among("panel.exact", self.panel.exact, self.states)
+        among("panel.frailty", self.panel.frailty, list(fitted), "fitted transition")
         if len(set(self.panel.frailty)) < len(self.panel.frailty):
             raise ValueError("panel.frailty lists a transition twice")
         for label, states in self.panel.censored.items():
-            _among(f"panel.censored.{label}", states, self.states)
+            among(f"panel.censored.{label}", states, self.states)
             if label in self.states:
                 raise ValueError(f"panel.censored: '{label}' is a state, so it cannot stand for others")
         named: dict[tuple[int, int], str] = {}
@@ -228,9 +181,3 @@ class MultistateStudy(Study):
             if (other := named.setdefault(self.scheme.moves[name], name)) != name:
                 raise ValueError(f"{other} and {name} join the same two states, so a panel cannot tell them apart")
         return self
-
-
-def _among(place: str, given: Iterable[str], known: list[str], what: str = "state") -> None:
-    for name in given:
-        if name not in known:
-            raise ValueError(f"{place}: there is no {what} '{name}'. {suggestion(name, known)}")

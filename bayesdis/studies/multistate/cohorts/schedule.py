@@ -9,9 +9,9 @@ from bayesdis.arrays import Array, Stratum
 from bayesdis.inputs.tables.matrices import matrices_at
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import Rate, grid
+from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.start import drawn_shares
 from bayesdis.studies.multistate.values import at_age
 
 MONTHS = 12

@@ -6,10 +6,11 @@ from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe
 from bayesdis.estimation.panel.data import kish_scale
 from bayesdis.inputs.rows import origin, select
+from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.inputs.tables.panels.scheme import Sightings
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.settings import OBSERVED, ROUNDING
+from bayesdis.studies.multistate.settings import OBSERVED
 
 NEAR = 2.5  # years either side of the first age, within which a visit shows the starting mix
 JEFFREYS = 0.5

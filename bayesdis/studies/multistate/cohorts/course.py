@@ -11,9 +11,9 @@ from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
 from bayesdis.markov.periods import Period, cycle_matrix
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Mortality
-from bayesdis.studies.multistate.classes import Classes
+from bayesdis.studies.multistate.cohorts.classes import Classes
+from bayesdis.studies.multistate.cohorts.schedule import CEILING, MONTHS, Curve
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.schedule import CEILING, MONTHS, Curve
 from bayesdis.studies.multistate.values import at_age
 
 CERTAIN = -np.log(1e-6)  # the hazard that stands for a death probability of 1, which no rate gives

@@ -1,0 +1,47 @@
+"""The keys of a transition, which say where its rate comes from."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bayesdis.inputs.source import Source
+from bayesdis.studies.core.settings import Value
+from bayesdis.studies.core.sources.regressions import RegressionSection
+from bayesdis.studies.multistate.sections.names import Name
+
+
+class Transition(RegressionSection):
+    source: Name = Field(alias="from", description="The state that is left.")
+    target: Name = Field(alias="to", description="The state that is entered.")
+    file: list[Any] = Field([], description="A table of events and exposure to fit, or of known rates.")
+    rate: Value | None = Field(None, description="A known yearly rate.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_is_optional(cls, given: Any) -> object:
+        saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
+        return {key: value for key, value in given.items() if key != "file"} if saved_without else given
+
+    @property
+    def basis(self) -> Literal["counts", "table", "panel", "value"]:
+        """Where the rate comes from."""
+        if self.file:
+            return "counts" if self.formula else "table"
+        return "panel" if self.formula else "value"
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Self:
+        if self.basis == "value" and self.rate is None:
+            raise ValueError("has no rate. Give a `formula` to fit, a `file`, or a known `rate`")
+        if self.source == self.target:
+            raise ValueError(f"runs from {self.source} to itself. Staying needs no transition")
+        used, what = {
+            "counts": (set(RegressionSection.model_fields), "is fitted to a file"),
+            "table": (set(Source.model_fields), "has a file of known rates and no `formula`"),
+            "panel": ({"formula", "priors"}, "is fitted to the panel, whose own keys go under [panel]"),
+            "value": ({"rate"}, "has a known rate"),
+        }[self.basis]
+        for name, field in type(self).model_fields.items():
+            if name not in {"source", "target", *used} and getattr(self, name) != field.default:
+                raise ValueError(f"`{name}` does not apply to a transition that {what}")
+        return self
