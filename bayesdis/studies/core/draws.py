@@ -1,20 +1,21 @@
 """What a projection draws on: each fit's parameters, and each assumption, as rows of one array."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
-from bayesdis.errors import InputError, describe, listing
+from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import Rows
-from bayesdis.studies.core.settings import OPERATIONS, Scenario
+from bayesdis.studies.core.settings import OPERATIONS, Scenario, Value
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,22 @@ class Fitted[M: Model]:
 
 
 @dataclass(frozen=True)
+class Resolved:
+    """One number or distribution of a scenario. It goes by its name in `effects`, or by its operation and target."""
+
+    name: str
+    value: float | Distribution
+    named: bool
+
+    @property
+    def stream(self) -> str:
+        """Equal for two effects only if they are the same draw."""
+        return f"{'effect ' * self.named}{self.name}, {self.value}"
+
+
+@dataclass(frozen=True)
 class Draws:
-    """The inputs to one stratum's projection. See `estimation.summary` for what the rows are.
+    """The inputs to one stratum's projection. See `inference.summary` for what the rows are.
 
     An array that does not vary has a single row, and broadcasts. `used` collects the posterior draws of every
     fit and distribution asked for, by name, so that an outcome's variance can be shared out among them.
@@ -62,6 +77,7 @@ class Draws:
     fits: Sequence[tuple[Model, Estimate]] = ()
     stratum: Stratum = field(default_factory=dict)
     used: dict[str, Array] = field(default_factory=dict)
+    effects: Mapping[str, Value] = field(default_factory=dict)  # the study's named effects
 
     def within(self, stratum: Stratum) -> "Draws":
         """The same draws, for another stratum."""
@@ -76,21 +92,29 @@ class Draws:
                 return Fitted(model, estimate, values)
         raise LookupError(f"no fit '{name}' for {describe(self.stratum)}")
 
+    def replicated(self, sources: Iterable[str]) -> bool:
+        """Whether the frequentist side of what rests on these keys of `used` has a sampling distribution."""
+        return {estimate.label for _, estimate in self.fits if estimate.twin.replicates is None}.isdisjoint(sources)
+
     def value(self, given: float | Distribution | Mapping[str, Any], name: str) -> Array:
         """An assumption, by row. One name always gives the same draws; the frequentist rows hold the mean."""
         if isinstance(given, Mapping):
-            keys = [key for key in given if key in map(str, self.stratum.values())]
-            if len(keys) != 1:
-                raise InputError(
-                    f"{name} is given for {listing(given)}; exactly one of these must be a value of `by` for "
-                    f"{describe(self.stratum) or 'the study'}. For a distribution, add the key `dist`."
-                )
-            return self.value(given[keys[0]], f"{name} ({keys[0]})")
+            return self.value(*self._own(given, name))
         if not isinstance(given, Distribution):
             return np.array([float(given)])
-        values = np.full(self.rows.size, given.mean)
-        self.used[name] = values[self.rows.posterior] = given.draw(self.random(name), self.rows.draws)
+        values = _by_row(given, name, self.rows, self.seed).copy()
+        self.used[name] = values[self.rows.posterior].copy()
         return values
+
+    def _own(self, given: Mapping[str, Any], name: str) -> tuple[Any, str]:
+        """This stratum's entry of a value that is given for each, and the entry's name."""
+        keys = [key for key in given if key in map(str, self.stratum.values())]
+        if len(keys) != 1:
+            raise InputError(
+                f"{name} is given for {listing(given)}; exactly one of these must be a value of `by` for "
+                f"{describe(self.stratum) or 'the study'}. For a distribution, add the key `dist`."
+            )
+        return given[keys[0]], f"{name} ({keys[0]})"
 
     def random(self, *names: object) -> np.random.Generator:
         """A stream that depends on the seed and the names alone. Add the stratum for one of its own."""
@@ -107,10 +131,30 @@ class Draws:
         """Whether the scenario changes any of these, in this stratum."""
         return self.applies(scenario) and any(name in getattr(scenario, op) for op in OPERATIONS for name in names)
 
+    def resolve(self, operation: str, target: str, given: Any) -> Resolved:
+        """What a scenario's effect comes to in this stratum."""
+        name, named = f"{operation} {target}", False
+        while isinstance(given, str | Mapping):
+            if isinstance(given, Mapping):
+                given, name = self._own(given, name)
+            elif given in self.effects:
+                given, name, named = self.effects[given], given, True
+            else:
+                raise InputError(
+                    f"{name}: there is no effect '{given}' in [effects]. {suggestion(given, self.effects)}"
+                )
+        return Resolved(name, given, named)
+
     def effect(self, operation: str, name: str, given: Any) -> Array:
-        """A scenario's effect, by row. One effect is the same draw in every scenario that has it."""
-        label = f"{operation} {name}" + ("" if isinstance(given, Mapping) else f", {given}")
-        return replace(self, used={}).value(given, label)  # No base outcome rests on it.
+        """A scenario's effect, by row.
+
+        A named effect is one draw wherever it is used. Any other is one draw in every scenario that does the same
+        with it to the same target.
+        """
+        return self.drawn(self.resolve(operation, name, given))
+
+    def drawn(self, effect: Resolved) -> Array:
+        return replace(self, used={}).value(effect.value, effect.stream)  # No base outcome rests on it.
 
     def change(self, scenario: Scenario, name: str, values: Array, ages: Array | None = None) -> Array:
         """`values` under a scenario: set, then multiplied, then added to. The same array if it is untouched.
@@ -131,3 +175,11 @@ class Draws:
             return changed
         inside = (scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1)
         return np.where(inside.reshape(-1, *[1] * (values.ndim - 2)), changed, values)
+
+
+@lru_cache(maxsize=128)
+def _by_row(given: Distribution, name: str, rows: Rows, seed: int) -> Array:
+    """Kept, because every scenario asks again, and the quantiles of a Beta or a Gamma are slow to find."""
+    values = np.full(rows.size, given.mean)
+    values[rows.posterior] = given.draw(stream(seed, "projection", name), rows.draws)
+    return values

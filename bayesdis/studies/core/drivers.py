@@ -21,7 +21,7 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
     are too few draws for the regression.
     """
     count = len(outcomes)
-    bases = {name: _centred(values.reshape(count, -1)) for name, values in sources.items()}
+    bases = {name: regressors(values.reshape(count, -1)) for name, values in sources.items()}
     bases = {name: basis for name, basis in bases.items() if basis.shape[1]}
     if len(bases) == 1:
         return dict.fromkeys(bases, np.ones(outcomes.shape[1]))
@@ -40,11 +40,11 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
     return dict(zip([*bases, REST], (parts / parts.sum(axis=1, keepdims=True)).T, strict=True))
 
 
-def _centred(values: Array) -> Array:
+def regressors(values: Array) -> Array:
     """An orthonormal basis of the parameters, and of the logarithms of those that are positive and skewed."""
     centred = values - values.mean(axis=0)
-    skewed = (values > 0).all(axis=0) & ((centred**3).mean(axis=0) > SKEWED * centred.std(axis=0) ** 3)
-    basis = Basis.of(np.column_stack([np.ones(len(values)), values, np.log(values[:, skewed])]))
+    skewed = (values > 0).all(axis=0) & ((centred * centred * centred).mean(axis=0) > SKEWED * centred.std(axis=0) ** 3)
+    basis = Basis.of(np.vstack([np.ones(len(values)), values.T, np.log(values.T[skewed])]).T)
     return basis.columns[:, ~basis.aliased][:, 1:]
 
 

@@ -1,10 +1,12 @@
 """The keys that every study file has, and the types of its assumptions and scenarios."""
 
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
+from bayesdis.errors import suggestion
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.source import Cell, Source
@@ -23,6 +25,8 @@ RESERVED = {
     "start",
     "method",
 }
+DECISION_LABELS = ("measure", "versus", "threshold", "source")  # reserved only beside a decision
+MOST_THRESHOLDS = 1000
 
 
 def form(given: Any) -> str:
@@ -32,8 +36,12 @@ def form(given: Any) -> str:
     return "<by stratum>" if isinstance(given, dict) else "<list>" if isinstance(given, list | tuple) else "<number>"
 
 
-def _one_of(*forms: str) -> Discriminator:
-    return Discriminator(form, custom_error_type="form", custom_error_message=f"must be {' or '.join(forms)}")
+def _form_or_name(given: object) -> str:
+    return "<name>" if isinstance(given, str) else form(given)
+
+
+def _one_of(*forms: str, told_by: Callable[[Any], str] = form) -> Discriminator:
+    return Discriminator(told_by, custom_error_type="form", custom_error_message=f"must be {' or '.join(forms)}")
 
 
 _Number = Annotated[float, Field(strict=True), Tag("<number>")]
@@ -45,9 +53,18 @@ ValueByName = Annotated[
     _Number | _Drawn | Annotated[dict[str, Value], Tag("<by stratum>")],
     _one_of("a number", "a distribution", "one of these for each state or stratum"),
 ]
+# In a scenario, the name of one of the study's `effects` may stand wherever a number may.
+_Single = _Number | _Drawn | Annotated[str, Tag("<name>")]
+_EachStratum = Annotated[
+    dict[str, Annotated[_Single, _one_of("a number", "a distribution", "an effect's name", told_by=_form_or_name)]],
+    Tag("<by stratum>"),
+]
+_Step = Annotated[
+    _Single | _EachStratum,
+    _one_of("a number", "a distribution", "an effect's name", "one of these for each stratum", told_by=_form_or_name),
+]
 Effect = Annotated[
-    _Number | _Drawn | _ByStratum | Annotated[list[Value], Field(min_length=1), Tag("<list>")],
-    Discriminator(form),
+    _Single | _EachStratum | Annotated[list[_Step], Field(min_length=1), Tag("<list>")], Discriminator(_form_or_name)
 ]
 Age = Annotated[int, Field(ge=0, le=limits.AGE)]
 
@@ -73,11 +90,11 @@ class OptionalFile(Source):
 class Scenario(Settings):
     """Changes made after the fit. A kind may add keys of its own."""
 
-    multiply: dict[str, Effect] = {}
-    add: dict[str, Effect] = {}
-    set: dict[str, Effect] = {}
-    ages: tuple[Age, Age] | None = None  # first and last, both included
-    where: dict[str, Cell | list[Cell]] = {}
+    multiply: dict[str, Effect] = Field({}, description="Factors, by the name of what each multiplies.")
+    add: dict[str, Effect] = Field({}, description="Amounts to add, after any factor.")
+    set: dict[str, Effect] = Field({}, description="Values to put in place of the study's, before any other change.")
+    ages: tuple[Age, Age] | None = Field(None, description="The first and last ages changed, both included.")
+    where: dict[str, Cell | list[Cell]] = Field({}, description="The strata changed, by their values of `by`.")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -86,6 +103,10 @@ class Scenario(Settings):
         if self.ages and self.ages[0] > self.ages[1]:
             raise ValueError("ages must be [first, last]")
         return self
+
+    def effects(self) -> list[tuple[str, str, Any]]:
+        """Each change as `Draws.effect` takes it: the operation, its target, and the effect as it is written."""
+        return [(operation, *change) for operation in OPERATIONS for change in getattr(self, operation).items()]
 
     def _lists(self) -> list[list[Any]]:
         return [e for operation in OPERATIONS for e in getattr(self, operation).values() if isinstance(e, list)]
@@ -105,19 +126,71 @@ class Scenario(Settings):
         return [(value, at(position)) for position, value in enumerate(next(iter(self._lists()), []))]
 
 
+class Decision(Settings):
+    """A choice among scenarios, by their costs and effects."""
+
+    cost: str = Field(description="The outcome that is the cost.")
+    effect: str = Field(description="The outcome that is the effect, of which more is better.")
+    thresholds: list[Annotated[float, Field(strict=True)]] = Field(
+        min_length=1, max_length=MOST_THRESHOLDS, description="What a unit of effect is worth: one number, or a list."
+    )
+    strategies: list[str] | None = Field(
+        None, description="The scenarios to choose among, the comparator first; by default `base`, then every scenario."
+    )
+
+    @field_validator("thresholds", "strategies", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        return [given] if isinstance(given, str | int | float) else given
+
+    @field_validator("thresholds", "strategies")
+    @classmethod
+    def _has_no_repeats(cls, given: list[Any] | None) -> list[Any] | None:
+        if given and len(set(given)) < len(given):
+            raise ValueError("lists a value twice")
+        return given
+
+    @field_validator("thresholds")
+    @classmethod
+    def _is_not_negative(cls, given: list[float]) -> list[float]:
+        if min(given) < 0:
+            raise ValueError(
+                f"a threshold ({min(given):g}) is below zero, and what a unit of effect is worth cannot be negative. "
+                "If the effect is a harm, give it negative amounts"
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.cost == self.effect:
+            raise ValueError(f"`cost` and `effect` are both '{self.cost}'. Name two outcomes")
+        return self
+
+
 class Study(Settings):
     """The keys of every kind. Each kind adds its tables and assumptions."""
 
-    kind: str
-    title: str = ""
-    notes: list[str] = []
-    simulated: bool = False
-    by: list[str] = []
-    ages: tuple[Age, Age] | None = None
-    years: Annotated[list[int], Field(min_length=1, max_length=limits.YEARS)] | None = None
-    report_ages: Annotated[list[Age], Field(min_length=1)] | None = None
-    interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
-    scenarios: dict[str, Scenario] = {}
+    kind: str = Field(description="The kind of study, which decides what other keys there are.")
+    title: str = Field("", description="The report's title.")
+    notes: list[str] = Field([], description="Sentences to print with the results, such as where the data come from.")
+    simulated: bool = Field(False, description="Whether the data are simulated, which the report then says.")
+    currency: str = Field(
+        "", max_length=12, description="The symbol or name of the unit of money, such as £ or CHF, for the report."
+    )
+    by: list[str] = Field([], description="The columns whose values each get their own results.")
+    ages: tuple[Age, Age] | None = Field(None, description="The first and last ages of the projection.")
+    years: Annotated[list[int], Field(min_length=1, max_length=limits.YEARS)] | None = Field(
+        None, description="The calendar years to give results for."
+    )
+    report_ages: Annotated[list[Age], Field(min_length=1)] | None = Field(
+        None, description="The ages from which outcomes are counted."
+    )
+    interval: float = Field(0.95, gt=0, lt=1, description="The probability that each interval holds.")
+    effects: dict[str, Value] = Field(
+        {}, description="Numbers or distributions that scenarios may name, each being one draw wherever it is used."
+    )
+    scenarios: dict[str, Scenario] = Field({}, description="Changes made after the fit, each set beside the base.")
+    decision: Decision | None = Field(None, description="A choice among the scenarios, by their costs and effects.")
 
     @field_validator("by", "years", "report_ages", "notes", mode="before")
     @classmethod
@@ -137,8 +210,31 @@ class Study(Settings):
             raise ValueError(f"ages is {list(self.ages)}; it must be [first, last], the first being the lower")
         if self.ages and (outside := [a for a in self.report_ages or [] if not self.ages[0] <= a <= self.ages[1]]):
             raise ValueError(f"report_ages {outside} lie outside ages {list(self.ages)}")
-        if taken := [name for name in self.by if name in RESERVED or name.startswith("_")]:
+        reserved = {*RESERVED, *(DECISION_LABELS if self.decision else ())}
+        if taken := [name for name in self.by if name in reserved or name.startswith("_")]:
             raise ValueError(f"by cannot name '{taken[0]}', which results use. Rename it with `columns`")
         if "base" in self.scenarios:
             raise ValueError("a scenario cannot be named 'base', which is the unchanged study")
         return self
+
+    @model_validator(mode="after")
+    def _effects_are_known(self) -> Self:
+        for name, scenario in self.scenarios.items():
+            for _, target, given in scenario.effects():
+                if unknown := [effect for effect in names_in(given) if effect not in self.effects]:
+                    mend = (
+                        suggestion(unknown[0], self.effects) if self.effects else "Give a number, or define it there."
+                    )
+                    raise ValueError(
+                        f"scenarios.{name}: {target}: there is no effect '{unknown[0]}' in [effects]. {mend}"
+                    )
+        return self
+
+
+def names_in(effect: object) -> Iterator[str]:
+    """The named effects that an effect, as it is written, refers to."""
+    if isinstance(effect, str):
+        yield effect
+    elif isinstance(effect, list | Mapping):
+        for part in effect.values() if isinstance(effect, Mapping) else effect:
+            yield from names_in(part)

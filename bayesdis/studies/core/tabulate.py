@@ -22,7 +22,7 @@ from bayesdis.studies.core.quantity import Quantity
 type Piece = dict[str, Any]  # columns of some rows: arrays of one length, and constants
 
 MOST_EXPLAINED = 400  # outcomes of a stratum whose variance is shared out
-LEADING = ("year", "model", "area", "start", "scenario", "outcome", "quantity", "parameter", "age", "scale")
+LEADING = ("year", "model", "area", "start", "scenario", "outcome", "quantity", "parameter", "age", "duration", "scale")
 COLUMNS = {
     "models": ("model", "method", "likelihood", "log_likelihood", "r_hat", "ess_bulk", "divergences", "seconds"),
     "parameters": ("model", "parameter", *SUMMARY, "r_hat", "ess_bulk"),
@@ -37,7 +37,6 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
     pieces: dict[str, list[Piece]] = defaultdict(list)
     rows = draws.rows
     base: dict[Any, list[Array]] = {}  # the same array, once for each contrast still to come
-    unreplicated = {estimate.label for _, estimate in draws.fits if estimate.twin.replicates is None}
     explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
     room = MOST_EXPLAINED
     for quantity in quantities:
@@ -55,7 +54,7 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             pieces["limits"] += _limits(labels, cells, draws)
             continue
         sources = tuple(draws.used if quantity.sources is None else quantity.sources)
-        replicated = not unreplicated.intersection(sources)
+        replicated = draws.replicated(sources)
         summary = rows.summarise(cells, interval, replicated)
         if quantity.frequentist_se is not None:
             summary |= _normal_interval(summary["frequentist"], np.ravel(quantity.frequentist_se), interval)
@@ -91,7 +90,8 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     """One table from its pieces, labels first. A cell that does not apply is missing."""
     sizes = [max((len(value) for value in piece.values() if np.ndim(value)), default=1) for piece in pieces]
     names = list(dict.fromkeys([*by, *(column for piece in pieces for column in piece), *COLUMNS.get(name, ())]))
-    leading = list(dict.fromkeys([*by, *(column for column in LEADING if column in names)]))
+    order = ["measure" if column == "outcome" else column for column in LEADING] if name == "decision" else LEADING
+    leading = list(dict.fromkeys([*by, *(column for column in order if column in names)]))
     columns = {}
     for column in [
         *leading,

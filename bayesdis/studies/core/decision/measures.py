@@ -1,0 +1,185 @@
+"""The rows of decision.csv, from the draws of each strategy's cost and effect."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.inference.summary import SUMMARY, Rows
+from bayesdis.studies.core.decision.frontier import Frontier
+from bayesdis.studies.core.decision.information import acceptability, partial_value, winners
+from bayesdis.studies.core.decision.strategies import scenario_sources, strategies_of
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.drivers import regressors
+from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.tabulate import Piece
+
+type Case = tuple[tuple[str, Any], ...]  # the labels of one decision: its year, report age and so on
+
+BLANK = dict.fromkeys(["scenario", "measure", "versus", "threshold", "source", *SUMMARY])
+MOST_DRAWN = 12  # decisions of a study that get figures
+CLOUD = 500  # draws of each strategy on the plane
+CURVE = 41  # thresholds along a curve
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One decision. `cost` and `effect` are (strategy, row)."""
+
+    strategies: Array
+    cost: Array
+    effect: Array
+    thresholds: Array
+    rows: Rows
+    interval: float
+    replicated: bool
+
+    @property
+    def posterior(self) -> tuple[Array, Array] | None:
+        """Cost and effect in the posterior's draws, if there are any and all are finite."""
+        cost, effect = self.cost[:, self.rows.posterior], self.effect[:, self.rows.posterior]
+        return (cost, effect) if self.rows.draws and np.isfinite(cost).all() and np.isfinite(effect).all() else None
+
+    @property
+    def points(self) -> dict[str, tuple[Array, Array]]:
+        """Each side's one cost and effect for each strategy, by the column that they fill."""
+        found = {} if self.posterior is None else {"mean": tuple(part.mean(axis=1) for part in self.posterior)}
+        found["frequentist"] = self.cost[:, 0], self.effect[:, 0]
+        return {side: (cost, effect) for side, (cost, effect) in found.items() if np.isfinite([cost, effect]).all()}
+
+    def summary(self, values: Array) -> dict[str, Array]:
+        return self.rows.summarise(values.T, self.interval, self.replicated)
+
+    def increments(self) -> Iterator[Piece]:
+        """What is worked out draw by draw."""
+        against = {"scenario": self.strategies[1:], "versus": self.strategies[0]}
+        for measure, values in ("incremental_cost", self.cost), ("incremental_effect", self.effect):
+            yield {"measure": measure, **against, **self.summary(values[1:] - values[0])}
+        for threshold in self.thresholds:
+            benefit, at = threshold * self.effect - self.cost, {"threshold": threshold}
+            yield {"measure": "net_benefit", "scenario": self.strategies, **at, **self.summary(benefit)}
+            yield {"measure": "incremental_net_benefit", **against, **at, **self.summary(benefit[1:] - benefit[0])}
+
+    def verdicts(self) -> Iterator[Piece]:
+        """What is worked out from the posterior means, and again from the frequentist estimates."""
+        names, points = self.strategies, self.points
+        frontiers = {side: Frontier.of(*point) for side, point in points.items()}
+        for measure in "dominated", "extendedly_dominated", "on_frontier":
+            flags = {side: getattr(frontier, measure) for side, frontier in frontiers.items()}
+            yield {"measure": measure, "scenario": names, **flags}
+        ratios: dict[tuple[int, int], Piece] = defaultdict(dict)
+        for side, frontier in frontiers.items():
+            for strategy, (cheaper, ratio) in frontier.ratios.items():
+                ratios[strategy, cheaper][side] = ratio
+        for (strategy, cheaper), sides in ratios.items():
+            yield {"measure": "icer", "scenario": names[strategy], "versus": names[cheaper], **sides}
+        best = {
+            side: (winners(cost[:, None], effect[:, None], self.thresholds)[0] == np.arange(len(names))).ravel()
+            for side, (cost, effect) in points.items()
+        }
+        yield {"measure": "best", **self._grid(self.thresholds), **best}
+
+    def doubts(self, sources: Mapping[str, Array]) -> Iterator[Piece]:
+        """What only a posterior can give."""
+        if (posterior := self.posterior) is None:
+            return
+        shares, evpi = acceptability(*posterior, self.thresholds)
+        yield {"measure": "probability_best", **self._grid(self.thresholds), "mean": shares.ravel()}
+        yield {"measure": "evpi", "threshold": self.thresholds, "mean": evpi}
+        for name, source in sources.items():
+            evppi = np.minimum(partial_value(*posterior, self.thresholds, source), evpi)
+            yield {"measure": "evppi", "threshold": self.thresholds, "source": name, "mean": evppi}
+
+    def totals(self) -> Iterator[Piece]:
+        for measure, values in ("cost", self.cost), ("effect", self.effect):
+            yield {"measure": measure, "scenario": self.strategies, **self.summary(values)}
+
+    def figures(self) -> Iterator[tuple[str, Piece]]:
+        """The draws for the plane, and the curves from 0 to twice the highest threshold."""
+        if (posterior := self.posterior) is None:
+            return
+        shown = np.linspace(0, self.rows.draws - 1, min(CLOUD, self.rows.draws)).astype(int)
+        cost, effect = ((part[1:, shown] - part[0, shown]).ravel() for part in posterior)
+        yield "_cloud", {"scenario": np.repeat(self.strategies[1:], len(shown)), "effect": effect, "value": cost}
+        if (highest := self.thresholds.max()) > 0:
+            # The EVPI peaks where the choice changes.
+            turns = [ratio for _, ratio in Frontier.of(*self.points["mean"]).ratios.values() if ratio < 2 * highest]
+            thresholds = np.unique([*np.linspace(0, 2 * highest, CURVE), *self.thresholds, *turns])
+            shares, evpi = acceptability(*posterior, thresholds)
+            yield "_acceptability", {**self._grid(thresholds), "value": shares.ravel()}
+            yield "_evpi", {"threshold": thresholds, "value": evpi}
+
+    def _grid(self, thresholds: Array) -> Piece:
+        """Labels for values (threshold, strategy), flattened."""
+        names = self.strategies
+        return {"scenario": np.tile(names, len(thresholds)), "threshold": np.repeat(thresholds, len(names))}
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """One stratum's decisions. It keeps the costs and effects as a projection passes, and then gives its tables."""
+
+    inputs: StudyInputs
+    draws: Draws
+    kept: dict[Case, dict[tuple[str, str], Array]] = field(default_factory=dict)  # then by outcome and scenario
+    rests_on: dict[str, None] = field(default_factory=dict)
+
+    def watching(self, quantities: Iterable[Quantity]) -> Iterator[Quantity]:
+        """The same quantities."""
+        decision, strategies = self.inputs.study.decision, strategies_of(self.inputs)
+        for quantity in quantities:
+            wanted = quantity.table == "outcomes" and quantity.scenario in strategies
+            if wanted and quantity.name in (decision.cost, decision.effect):
+                self._keep(quantity)
+            yield quantity
+
+    def pieces(self) -> dict[str, list[Piece]]:
+        """Of `decision`, and of the tables behind its figures."""
+        found: dict[str, list[Piece]] = defaultdict(list)
+        if not (choices := self._choices()):
+            return {}
+        draws, sources = self.draws, {}
+        if draws.rows.draws:
+            drawn = {name: draws.used[name] for name in self.rests_on} | scenario_sources(self.inputs, draws)
+            sources = {name: regressors(values.reshape(draws.rows.draws, -1)) for name, values in drawn.items()}
+            sources = {name: source for name, source in sources.items() if source.shape[1]}
+        strata = self.inputs.strata()
+        room = max(MOST_DRAWN // len(strata), draws.stratum in strata[:MOST_DRAWN])
+        for position, (case, choice) in enumerate(choices.items()):
+            labels = {**draws.stratum, **dict(case)}
+            rows = [*choice.increments(), *choice.verdicts(), *choice.doubts(sources)]
+            found["decision"] += [labels | BLANK | piece for piece in rows]
+            found["_strategies"] += [labels | piece for piece in choice.totals()]
+            for name, piece in choice.figures() if position < room else ():
+                found[name].append(labels | piece)
+        return dict(found)
+
+    def _keep(self, quantity: Quantity) -> None:
+        cells, columns = quantity.cells, quantity.columns()
+        columns.pop("extrapolated", None)
+        for cell in range(cells.shape[1]):
+            case = tuple((name, label[cell] if np.ndim(label) else label) for name, label in sorted(columns.items()))
+            self.kept.setdefault(case, {})[quantity.name, quantity.scenario] = cells[:, cell].copy()
+        self.rests_on.update(dict.fromkeys(self.draws.used if quantity.sources is None else quantity.sources))
+
+    def _choices(self) -> dict[Case, Choice]:
+        """Wherever every strategy has a cost and an effect: for the population, or else for each starting state."""
+        study, rows, names = self.inputs.study, self.draws.rows, strategies_of(self.inputs)
+        whole = {case: kept for case, kept in self.kept.items() if len(kept) == 2 * len(names)}
+        choices = {}
+        for case, kept in whole.items():
+            population = tuple((name, None if name in ("start", "duration") else label) for name, label in case)
+            if case == population or population not in whole:
+                cost, effect = (
+                    np.array([np.broadcast_to(kept[outcome, name], rows.size) for name in names])
+                    for outcome in (study.decision.cost, study.decision.effect)
+                )
+                thresholds, replicated = np.array(study.decision.thresholds), self.draws.replicated(self.rests_on)
+                choices[case] = Choice(
+                    np.array(names, object), cost, effect, thresholds, rows, study.interval, replicated
+                )
+        return choices

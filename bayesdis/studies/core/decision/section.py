@@ -1,0 +1,288 @@
+"""The decision in the report: the choice in a sentence, the strategies, the plane, and the value of information."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import InputError, describe
+from bayesdis.inference.summary import SUMMARY
+from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, who
+from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
+from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
+from bayesdis.studies.core.settings import Decision, Study
+
+MOST_SERIES = 8  # strategies in a figure
+MOST_SOURCES = 12
+MOST_SAID = 3  # thresholds in the sentence, and in the figure of sources
+STATUS = {"dominated": "Dominated", "extendedly_dominated": "Extendedly dominated", "on_frontier": "On the frontier"}
+METHODS = (
+    "Strategies were compared by net monetary benefit, draw by draw. Dominance and the incremental cost-effectiveness "
+    "ratios (ICERs) were found from mean costs and effects, and the best strategy is that with the greatest expected "
+    "net benefit."
+)
+INFORMATION = (
+    " The expected value of perfect information (EVPI) was taken from the same draws. That of each source alone "
+    "(EVPPI) was estimated by regressing incremental net benefit on the source's draws."
+)
+
+
+def with_decision(study: Study, tables: Mapping[str, pd.DataFrame], presentation: Presentation) -> Presentation:
+    """A kind's presentation, opened by the decision if the study has one."""
+    if (decision := study.decision) is None:
+        return presentation
+    refuse_unknown_outcomes(study, list(tables["outcomes"]["outcome"].unique()))
+    if "decision" not in tables:
+        raise InputError(
+            f"decision: {decision.cost} and {decision.effect} are never given for the same people, age and year under "
+            "every strategy, so they cannot be set against each other. Choose two outcomes that are."
+        )
+    section = _Report(study, decision, tables, presentation).section()
+    return replace(presentation, sections=[section, *presentation.sections])
+
+
+@dataclass(frozen=True)
+class _Report:
+    study: Study
+    decision: Decision
+    tables: Mapping[str, pd.DataFrame]
+    presentation: Presentation
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The labels that tell one decision from another."""
+        table = self.tables["decision"]
+        return [name for name in table if name not in BLANK and table[name].nunique(dropna=False) > 1]
+
+    @cached_property
+    def side(self) -> str:
+        return "mean" if self.tables["decision"]["mean"].notna().any() else "frequentist"
+
+    @cached_property
+    def measures(self) -> dict[str, pd.DataFrame]:
+        """The rows of each measure, with each strategy's whole `cost` and `effect` among them."""
+        tables = [self._labelled(self.tables[name]) for name in ("decision", "_strategies")]
+        return {str(name): rows for table in tables for name, rows in table.groupby("measure", sort=False)}
+
+    @cached_property
+    def strategies(self) -> pd.DataFrame:
+        """A row for each strategy of each decision, with what is known of it on the leading side."""
+        keys = [*self.varying, "scenario"]
+        table = self.measures["cost"][keys].reset_index(drop=True)
+        return table.assign(**{name: self._column(table, name) for name in (*STATUS, "cost", "effect", "icer")})
+
+    def section(self) -> Section:
+        blocks = [self._strategies(), self._plane(), *self._curves(), self._benefits(), *self._sources()]
+        text = (
+            "The best strategy has the greatest expected net benefit: its effect, valued at the threshold, less its "
+            "cost. It need not be the one that is most often best."
+        )
+        methods = METHODS + INFORMATION * ("evpi" in self.measures)
+        return Section("The decision", text, blocks, answer=self._answer(), methods=methods)
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a word in each empty label, so that it can be matched and shown."""
+        empty = [name for name in self.varying if name not in table or table[name].isna().any()]
+        filled = table.reindex(columns=empty).astype(object).fillna("all").astype(str)
+        return table.assign(**{name: filled[name] for name in empty})
+
+    def _column(self, rows: pd.DataFrame, measure: str, column: str = "", threshold: bool = False) -> list[object]:
+        """One column of a measure, for each of these rows. It is taken from the rows that the leading side fills."""
+        if measure not in self.measures:
+            return [np.nan] * len(rows)
+        keys, found = [*self.varying, "scenario", *["threshold"] * threshold], self.measures[measure]
+        filled = found[column if column in SUMMARY else self.side].notna().to_numpy()
+        own, wanted = (zip(*(table[key].tolist() for key in keys), strict=True) for table in (found, rows))
+        values = {key: value for key, value, kept in zip(own, found[column or self.side], filled, strict=True) if kept}
+        return [values.get(key, np.nan) for key in wanted]
+
+    def _with_bounds(self, rows: pd.DataFrame, measure: str, threshold: bool = False) -> dict[str, list[object]]:
+        prefix = "frequentist_" * (self.side == "frequentist")
+        columns = {measure: self.side, f"{measure}_lower": f"{prefix}lower", f"{measure}_upper": f"{prefix}upper"}
+        return {name: self._column(rows, measure, column, threshold) for name, column in columns.items()}
+
+    def _money(self, amount: float) -> str:
+        currency = self.study.currency
+        return in_unit(rounded([amount], amount * 1e-9, currency)[0] if amount % 1 == 0 else f"{amount:,.6g}", currency)
+
+    @cached_property
+    def effect_name(self) -> str:
+        return self.presentation.names.get(self.decision.effect, self.decision.effect.replace("_", " "))
+
+    @cached_property
+    def per(self) -> str:
+        """Words for one unit of the effect."""
+        effect, name = self.decision.effect, self.effect_name
+        if effect.casefold() in ("qaly", "qalys"):
+            return "a QALY"
+        name = name if name[1:2].isupper() else name[0].lower() + name[1:]
+        years = self.presentation.units.get(effect) == "years" or effect == "life_expectancy"
+        return (
+            f"a year of {name.removeprefix('years ').replace('in state', 'life in state')}"
+            if years
+            else f"a unit of {name}"
+        )
+
+    def _answer(self) -> str:
+        best = self.measures["best"]
+        if (best := best[best[self.side] == 1]).empty:
+            return "No strategy can be chosen, because a cost or an effect has no finite value."
+        best = best.assign(chance=self._column(best, "probability_best", "mean", threshold=True))
+        cases = [rows for _, rows in best.groupby(self.varying, sort=False)] if self.varying else [best]
+        rows = cases[0].sort_values("threshold")
+        rows = rows if len(rows) <= MOST_SAID else rows.iloc[[0, -1]]
+        clauses = []
+        for name, chosen in rows.groupby("scenario", sort=False):
+            parts = []
+            for threshold, chance in zip(chosen["threshold"], chosen["chance"], strict=True):
+                first = not parts and not clauses
+                sure = "" if pd.isna(chance) else f" ({_percent(chance)}{' likely to be best' * first})"
+                parts.append(f"{self._money(threshold)}{f' {self.per}' * first}{sure}")
+            clauses.append(f"{name} at {' and at '.join(parts)}")
+        sentence = f"best strategy is {', and '.join(clauses)}."
+        if len(cases) == 1:
+            return f"The {sentence}"
+        differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
+        row, by = rows.iloc[0], [name for name in self.study.by if name in self.varying]
+        others = describe({name: row[name] for name in self.varying if name not in by}).replace(" = ", " ")
+        rest = f"It differs in {differing} of the" if differing else "It is the same in all"
+        return f"For {who(row, by)}{f' with {others}' * bool(others)}, the {sentence} {rest} {len(cases)} cases."
+
+    def _strategies(self) -> Listing:
+        rows = self.strategies
+        case = rows.groupby(self.varying, sort=False).ngroup() if self.varying else 0
+        rows = rows.assign(case=case).sort_values(["case", "cost"], kind="stable")
+        table = rows[[*self.varying, "scenario"]].assign(
+            **self._with_bounds(rows, "cost"),
+            **self._with_bounds(rows, "effect"),
+            status=np.select([rows[measure] == 1 for measure in STATUS], list(STATUS.values()), ""),
+            icer=rows["icer"],
+            versus=pd.array(self._column(rows, "icer", "versus"), dtype="str"),
+        )
+        if self.side == "mean":
+            table["frequentist_icer"] = self._column(rows, "icer", "frequentist")
+        headings = {"scenario": "Strategy", "cost": "Cost", "effect": self.effect_name, "versus": "Against"}
+        headings |= {"status": "Status", "icer": f"ICER, {self.per}", "frequentist_icer": "Frequentist ICER"}
+        units = dict.fromkeys(["cost", "icer", "frequentist_icer"], "money")
+        caption = (
+            "An ICER is the extra cost over the extra effect, against the next cheaper strategy on the frontier. A "
+            "dominated strategy costs no less than another and does no more; an extendedly dominated one is beaten by "
+            "a mix of two."
+        )
+        units["effect"] = self.presentation.units.get(self.decision.effect, "")
+        return Listing("The strategies, in order of cost", table.reset_index(drop=True), caption, headings, units)
+
+    def _benefits(self) -> Listing:
+        rows = self.measures["best"]
+        table = rows[[*self.varying, "threshold", "scenario"]].assign(
+            **self._with_bounds(rows, "incremental_net_benefit", threshold=True),
+            chosen=np.where(rows[self.side] == 1, "Best", ""),
+        )
+        if "probability_best" in self.measures:
+            table["probability_best"] = self._column(rows, "probability_best", "mean", threshold=True)
+        table["threshold"] = table["threshold"].map(self._money)
+        headings = {
+            "threshold": f"Threshold, {self.per}",
+            "scenario": "Strategy",
+            "incremental_net_benefit": f"Net benefit over {rows['scenario'].iloc[0]}",
+            "chosen": "Choice",
+            "probability_best": "Chance of being best",
+        }
+        units = {"incremental_net_benefit": "money", "probability_best": "share"}
+        return Listing("Net benefit at each threshold", table.reset_index(drop=True), "", headings, units)
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The strategies that figures have room for: the comparator, and those most often on the frontier."""
+        often = self.strategies.groupby("scenario", sort=False)["on_frontier"].sum()
+        return [often.index[0], *often.iloc[1:].sort_values(ascending=False, kind="stable").index[: MOST_SERIES - 1]]
+
+    def _for_figure(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the decisions and strategies that are drawn."""
+        rows = rows[rows["scenario"].isin(self.shown)] if rows.get("scenario", pd.Series()).notna().any() else rows
+        if not self.varying:
+            return rows
+        drawn = self._labelled(self.tables["_cloud"]) if "_cloud" in self.tables else self.strategies
+        return rows.merge(drawn[self.varying].drop_duplicates().head(MOST_DRAWN))
+
+    def _chart(self, name: str, title: str, rows: pd.DataFrame, x: str, **options: object) -> Chart:
+        left_out = len(self.shown) < self.strategies["scenario"].nunique() and "series" in options
+        caveat = f"Only {MOST_SERIES} of the strategies are drawn." * left_out
+        return Chart(name, title, self._for_figure(rows), x, views=self.varying, caveat=caveat, **options)  # type: ignore[arg-type]
+
+    def _plane(self) -> Chart:
+        rows, threshold = self.strategies, sorted(self.decision.thresholds)[(len(self.decision.thresholds) - 1) // 2]
+        extra = {"effect": "incremental_effect", "value": "incremental_cost"}
+        centres = rows[[*self.varying, "scenario"]].assign(
+            **{name: np.nan_to_num(np.array(self._column(rows, measure), float)) for name, measure in extra.items()},
+            centre=True,
+            frontier=rows["on_frontier"] == 1,
+        )
+        parts = [centres]
+        if "_cloud" in self.tables:
+            parts.append(self._labelled(self.tables["_cloud"]).assign(centre=False, frontier=False)[list(centres)])
+        return self._chart(
+            "plane",
+            f"Extra cost and effect, against {self.shown[0]}",
+            pd.concat(parts, ignore_index=True),
+            "effect",
+            style="cloud",
+            series=["scenario"],
+            x_label=f"{self.effect_name}: gain",
+            y_label=self._in_money("Extra cost"),
+            slope=threshold,
+            legend={"slope": f"{self._money(threshold)} {self.per}"},
+            caption="Each dot is one draw. " * (len(parts) > 1)
+            + "Below the threshold's line, a gain is worth its cost.",
+        )
+
+    def _curves(self) -> list[Chart]:
+        if "_evpi" not in self.tables:
+            return []
+        only = self.decision.thresholds[0] if len(self.decision.thresholds) == 1 else None
+        shared = {"x_label": self._in_money(f"Threshold, {self.per}"), "x_reference": only}
+        shared |= {"legend": {"x_reference": "Threshold"}}  # type: ignore[dict-item]
+        return [
+            self._chart(
+                "acceptability",
+                "The chance that each strategy is best",
+                self._labelled(self.tables["_acceptability"]),
+                "threshold",
+                series=["scenario"],
+                scale="percent",
+                **shared,
+            ),
+            self._chart(
+                "evpi",
+                "The value of perfect information (EVPI)",
+                self._labelled(self.tables["_evpi"]),
+                "threshold",
+                y_label=self._in_money("EVPI"),
+                caption="The most that research could be worth, for each person whom the decision affects.",
+                **shared,
+            ),
+        ]
+
+    def _sources(self) -> list[Chart]:
+        if "evppi" not in self.measures:
+            return []
+        rows = self.measures["evppi"].dropna(subset="mean")
+        doubt = self.measures["evpi"].groupby("threshold")["mean"].max().nlargest(MOST_SAID)
+        leading = rows.groupby("source", sort=False)["mean"].max().nlargest(MOST_SOURCES).index
+        rows = rows[rows["threshold"].isin(doubt.index) & rows["source"].isin(leading)]
+        rows = rows.assign(rank=leading.get_indexer(rows["source"])).sort_values(["threshold", "rank"], kind="stable")
+        rows = rows[[*self.varying, "source"]].assign(
+            at=[f"At {self._money(threshold)}" for threshold in rows["threshold"]], value=rows["mean"]
+        )
+        caption = "What it would be worth to know one thing exactly. These do not add up to the EVPI."
+        options = {"style": "bars", "panels": ["at"], "y_label": self._in_money("EVPPI"), "caption": caption}
+        return [self._chart("evppi", "What is worth learning (EVPPI)", rows, "source", **options)]
+
+    def _in_money(self, label: str) -> str:
+        return f"{label} ({self.study.currency})" if self.study.currency else label
+
+
+def _percent(share: float) -> str:
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
