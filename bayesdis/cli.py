@@ -94,6 +94,14 @@ def check(study: Study) -> None:
 
 
 @app.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file, for an editor to complete its keys."""
+    from bayesdis.schema import schema_text
+
+    print(schema_text())
+
+
+@app.command()
 def project(
     saved: Saved,
     scenarios: Annotated[Path, typer.Option(metavar="FILE", help="A TOML file of scenarios.")],
