@@ -20,6 +20,9 @@ from bayesdis.inference.model import CHAINS, REPLICATES, Estimate
 from bayesdis.inference.summary import SUMMARY, Rows
 from bayesdis.inputs.cleaning.table import respell_tables
 from bayesdis.result import Record
+from bayesdis.studies.core.decision import strategies
+from bayesdis.studies.core.decision.measures import Decisions
+from bayesdis.studies.core.decision.section import with_decision
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
@@ -46,7 +49,7 @@ class Prepared:
     def findings(self) -> list[Finding]:
         """All that needs no fit."""
         conventions = map(convention, self.kind.conventions(self.inputs))
-        return [*self.on_reading, *self.kind.warnings(self.inputs), *conventions]
+        return [*self.on_reading, *self.kind.warnings(self.inputs), *conventions, *strategies.findings(self.inputs)]
 
     def project(self, draws: Draws) -> Iterable[Quantity]:
         return self.kind.project(self.inputs, draws)
@@ -61,7 +64,9 @@ class Prepared:
             if model.parameters[: len(estimate.parameters)] != estimate.parameters:
                 raise RuntimeError(f"{estimate.label}: the saved parameters are not those of the model")
             fits.append((model, estimate))
-        return Draws(Rows(REPLICATES if self.jobs else 0, count), self.sampling.seed, fits)
+        return Draws(
+            Rows(REPLICATES if self.jobs else 0, count), self.sampling.seed, fits, effects=self.inputs.study.effects
+        )
 
 
 def prepare(study: Study, sampling: Sampling) -> Prepared:
@@ -74,9 +79,9 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
 
 
 def reopen(record: Record, scenarios: Mapping[str, Any] | None = None, origin: str = "the scenarios") -> Prepared:
-    """A saved study, with other scenarios if they are given."""
+    """A saved study, with other scenarios, effects or a decision if they are given."""
     kind = kind_named(record.study["kind"])
-    content = record.study if scenarios is None else record.study | {"scenarios": scenarios}
+    content = record.study if scenarios is None else strategies.revised(record.study, scenarios)
     inputs = kind.inputs(validate(kind.settings, content, origin), record.inputs)
     return _validated(kind, inputs, record._on_reading, Sampling(record.method, record.seed, record._draws_per_chain))
 
@@ -84,9 +89,9 @@ def reopen(record: Record, scenarios: Mapping[str, Any] | None = None, origin: s
 def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
     """Project the frequentist estimates alone, so that a fault in the study shows before any sampling."""
     draws = replace(prepared.draws(twins), rows=Rows(0, 0))
-    for stratum in prepared.inputs.strata():
-        for _ in prepared.project(draws.within(stratum)):
-            pass
+    quantities = chain.from_iterable(prepared.project(draws.within(stratum)) for stratum in prepared.inputs.strata())
+    outcomes = dict.fromkeys(quantity.name for quantity in quantities if quantity.table == "outcomes")
+    strategies.refuse_unknown_outcomes(prepared.inputs.study, outcomes)
 
 
 def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
@@ -126,6 +131,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     inputs, sampling = prepared.inputs, prepared.sampling
     tables = summarise(prepared, estimates, runner)
     presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    presentation = with_decision(inputs.study, tables, presentation)
     findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
     findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
     return record(
@@ -179,7 +185,8 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
     inputs.validate()
     prepared = Prepared(kind, inputs, kind.jobs(inputs), on_reading, sampling)
     # Under mle too, a distribution that leaves its range is a fault in the study.
-    draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed)
+    draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed, effects=inputs.study.effects)
+    strategies.strategies_of(inputs)
     inputs.validate_scenarios(draws)
     for stratum in inputs.strata():
         kind.check_draws(inputs, draws.within(stratum))
@@ -190,4 +197,6 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     """One stratum's pieces of every table; or, for None, what runs across strata."""
     draws = replace(draws, stratum=stratum or {}, used={})
     quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
-    return dict(tabulate(quantities, draws, inputs.study.interval, len(inputs.scenarios) - 1))
+    decisions = Decisions(inputs, draws)
+    pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
+    return dict(pieces) | decisions.pieces()
