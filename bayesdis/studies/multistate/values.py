@@ -28,7 +28,7 @@ class Prices:
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, name: str, scenario: str, year: int | None = None) -> "Prices":
         value, scheme = inputs.study.values[name], inputs.study.scheme
-        tabled = _by_age(inputs, name, inputs.labels(draws.stratum, year)) if getattr(value, "file", None) else {}
+        tabled = _by_age(inputs, name, inputs.labels(draws.stratum, year)) if value.file else {}
 
         def changed(target: str, amounts: Array, ages: Array = inputs.ages[:-1]) -> Array:
             return draws.change(inputs.scenarios[scenario], target, amounts, ages)
@@ -43,7 +43,7 @@ class Prices:
         each_time = [amount(value.transitions.get(move, 0.0), f"on_{move}") for move in scheme.moves]
         target, by_state = initial_target(inputs.study, name), initial_by_state(inputs.study, name)
         if by_state is None:
-            initial = [draws.value(getattr(value, "initial", 0.0), target)] * len(scheme.living)
+            initial = [draws.value(value.initial, target)] * len(scheme.living)
         else:
             initial = [draws.value(by_state.get(state, 0.0), f"{target} ({state})") for state in scheme.living]
         initial = [changed(name, changed(target, paid[:, None], inputs.ages), inputs.ages) for paid in initial]

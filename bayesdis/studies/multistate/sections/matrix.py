@@ -1,0 +1,47 @@
+"""The keys of a transition matrix."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from bayesdis import limits
+from bayesdis.inputs.tables.matrices import ROUNDING
+from bayesdis.studies.core.settings import OptionalFile
+from bayesdis.studies.multistate.sections.names import Name
+
+MatrixRows = dict[Name, list[Annotated[float, Field(ge=0)]]]
+
+
+class Matrix(OptionalFile):
+    """Each row has a cell for every state, in the order of `states`. A state with no row is absorbing."""
+
+    counts: MatrixRows | None = Field(None, description="For each state left, the people seen to go to every state.")
+    probabilities: MatrixRows | None = Field(
+        None, description="For each state left, the probability of going to every state in a cycle."
+    )
+    file: list[Any] = Field([], description="A table of probabilities by age: `age`, `from`, `to` and `probability`.")
+    cycle: float = Field(1.0, ge=1 / 367, le=limits.AGE, description="The length of a cycle, in years.")
+    timing: Literal["trapezoid", "start", "end"] = Field(
+        "trapezoid", description="When in a cycle people are counted and amounts are paid."
+    )
+    _in_file: MatrixRows = PrivateAttr({})  # the moves that `file` holds: see `MultistateStudy.with_moves`
+
+    @property
+    def rows(self) -> dict[str, list[float]]:
+        return self.counts or self.probabilities or self._in_file
+
+    @property
+    def length(self) -> float:
+        """The cycle, read as 1/12 where it is written 0.0833."""
+        in_a_year = round(1 / self.cycle)
+        return 1 / in_a_year if abs(in_a_year * self.cycle - 1) < ROUNDING else self.cycle
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.counts is not None) + (self.probabilities is not None) + bool(self.file) != 1:
+            raise ValueError("give either `counts` or `probabilities`, or a `file` of probabilities by age")
+        self.refuse_idle_keys()
+        for state, row in (self.probabilities or {}).items():
+            if abs(sum(row) - 1) > ROUNDING:
+                raise ValueError(f"the probabilities from {state} sum to {sum(row):.6g}, not 1")
+        return self
