@@ -99,12 +99,17 @@ class Model(ABC):
         """This model with the likelihood that its twin named."""
         return self
 
+    def following(self, twin: Twin) -> Self:
+        """The model whose posterior is drawn: this one, with all that its twin settled."""
+        return self.using(twin.likelihood)
+
     @abstractmethod
     def build(self) -> "pm.Model":
         """The `pm.Model`, which calls `report`.
 
         Every prior is a random variable, never a Potential, so that the prior can be drawn from. Data
-        enter as `pm.Data`, so that fits to other tables reuse the compiled graph.
+        enter as `pm.Data`, so that fits to other tables reuse the compiled graph. The likelihood is an observed
+        variable that can be drawn from, so that PyMC's predictive sampling works.
         """
 
     @abstractmethod

@@ -114,4 +114,4 @@ def fit_alone(name: str, model: Model, sampling: Sampling, notes: Sequence[Findi
     """Fit one model outside any study. `notes` are those of its tables."""
     job = Job(name, model)
     estimate = add_posterior(job, fit_twin(job, sampling), sampling)
-    return Fit(model.using(estimate.twin.likelihood), estimate, _on_reading=notes)
+    return Fit(model.following(estimate.twin), estimate, _on_reading=notes)
