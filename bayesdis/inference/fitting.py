@@ -71,7 +71,7 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
 
     started = time.perf_counter()
     random = stream(sampling.seed, "posterior", job.name, *job.stratum.values())
-    model = job.model.using(estimate.twin.likelihood)
+    model = job.model.following(estimate.twin)
     built = model.build()
     sample = _sample(model, built, estimate.twin, sampling, random)
     seconds = estimate.seconds + time.perf_counter() - started
