@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, get_args
 import numpy as np
 
 from bayesdis import limits
-from bayesdis.arrays import Stratum
+from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.geometry.funnel import straighten
 from bayesdis.inference.geometry.ridge import unbend
 from bayesdis.inference.geometry.walls import unwall
-from bayesdis.inference.mode import find_mode
+from bayesdis.inference.mode import Mode, Posterior, find_mode
 from bayesdis.inference.model import CHAINS, Estimate, Method, Model, Twin
 from bayesdis.inference.streams import stream
+from bayesdis.inference.summary import JOINT_FACTOR
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -22,15 +23,22 @@ if TYPE_CHECKING:
     from bayesdis.inference.samplers import Sample
 
 FEWEST_DRAWS = 10
+EXACT = "exact"  # a key of `Twin.details`: the table has no sampling error, so every draw is the twin's estimate
+MODE_FACTOR = "mode_factor"  # a key of `diagnostics`: L, on the user's scale, where L @ L.T inverts the curvature
+STEP = 1e-4  # standard deviations
 
 
 @dataclass(frozen=True)
 class Job:
-    """A model to fit. `stratum` holds the `by` columns that it is fitted separately for, and no others."""
+    """A model to fit. `stratum` holds the `by` columns that it is fitted separately for, and no others.
+
+    `table` names the table that it is fitted to, where `name` does not.
+    """
 
     name: str
     model: Model
     stratum: Stratum = field(default_factory=dict)
+    table: str = ""
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,9 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     """The same estimate with its posterior. Each fit has a random stream of its own."""
     if sampling.method == "mle":
         return estimate
+    if estimate.twin.details.get(EXACT):
+        draws = np.tile(estimate.twin.estimate, (CHAINS, sampling.draws, 1))
+        return replace(estimate, method=sampling.method, posterior=draws)
     from bayesdis.inference.checks import run_checks
 
     started = time.perf_counter()
@@ -97,8 +108,18 @@ def _sample(model: Model, built: "pm.Model", twin: Twin, sampling: Sampling, ran
     density, starts = Density.of(built), model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
-    posterior, mode = unbend(density, find_mode(density, starts), model.ridges(), density.dispersion)
+    first = find_mode(density, starts)
+    posterior, mode = unbend(density, first, model.ridges(), density.dispersion)
     posterior, mode = unwall(*straighten(posterior, mode, density.dispersion))
     if sampling.method == "nuts":
-        return samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
-    return samplers.laplace(posterior, mode, sampling.draws, random)
+        sample = samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
+    else:
+        sample = samplers.laplace(posterior, mode, sampling.draws, random)
+    if JOINT_FACTOR in twin.details:
+        sample.diagnostics[MODE_FACTOR] = _reported_factor(density, first)
+    return sample
+
+
+def _reported_factor(density: Posterior, mode: Mode) -> Array:
+    ahead, behind = ([density.report(mode.point + step)[2] for step in sign * mode.factor.T] for sign in (STEP, -STEP))
+    return (np.array(ahead) - np.array(behind)).T / (2 * STEP)

@@ -4,8 +4,9 @@ Row 0 holds the frequentist estimate, the next rows its replicates, and the rest
 Everything downstream of a fit works on all rows alike, so both approaches share every line of code.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,19 +18,46 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUMMARY = ("mean", "sd", "lower", "upper", "frequentist", "frequentist_se", "frequentist_lower", "frequentist_upper")
+# Keys of `Twin.details` for a fit to a survey with a design.
+DESIGN_DF = "design_df"
+JOINT_FACTOR = "joint_factor"  # the fit's rows of F, where F @ F.T is the covariance of all the table's fits
 
 
 @dataclass(frozen=True)
 class Rows:
-    """How many rows are frequentist replicates, and how many are posterior draws."""
+    """How many rows are frequentist replicates, and how many are posterior draws.
+
+    `freedoms` has the label and the degrees of freedom of each fit whose variance a survey's design estimates.
+    Frequentist intervals use Student's t with the least of them.
+    """
 
     replicates: int
     draws: int
+    freedoms: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate]) -> "Rows":
         posterior = estimates[0].posterior
-        return cls(REPLICATES, 0 if posterior is None else posterior.shape[0] * posterior.shape[1])
+        draws = 0 if posterior is None else posterior.shape[0] * posterior.shape[1]
+        return cls(REPLICATES, draws, freedoms(estimates))
+
+    def resting_on(self, sources: Collection[str]) -> "Rows":
+        """For a quantity that depends on these fits alone."""
+        return replace(self, freedoms=tuple(entry for entry in self.freedoms if entry[0] in sources))
+
+    def reach(self, interval: float) -> float:
+        """How many standard errors a frequentist interval reaches on each side."""
+        if not self.freedoms:
+            return NormalDist().inv_cdf((1 + interval) / 2)
+        from scipy import special
+
+        return float(special.stdtrit(min(freedom for _, freedom in self.freedoms), (1 + interval) / 2))
+
+    def stretched(self, point: Array, bound: Array, interval: float) -> Array:
+        """A bound that was found from normal replicates, moved away from the estimate as Student's t requires."""
+        if not self.freedoms:
+            return bound
+        return point + (bound - point) * self.reach(interval) / NormalDist().inv_cdf((1 + interval) / 2)
 
     @property
     def size(self) -> int:
@@ -65,9 +93,27 @@ class Rows:
         else:
             sides = [values[self.posterior], values[self.frequentist]]
         posterior = _spread(sides[0], interval)
-        _, *frequentist = _spread(sides[1] if replicated else values[:0], interval)
+        _, se, *bounds = _spread(sides[1] if replicated else values[:0], interval)
         point = np.where(np.isfinite(values[0]), values[0], np.nan)
-        return dict(zip(SUMMARY, [*posterior, point, *frequentist], strict=True))
+        bounds = [self.stretched(point, bound, interval) for bound in bounds]
+        return dict(zip(SUMMARY, [*posterior, point, se, *bounds], strict=True))
+
+
+def freedoms(estimates: Sequence[Estimate]) -> tuple[tuple[str, float], ...]:
+    """For `Rows`."""
+    return tuple((one.label, one.twin.details[DESIGN_DF]) for one in estimates if JOINT_FACTOR in one.twin.details)
+
+
+def by_design(sources: Mapping[str, Array], estimates: Iterable[Estimate]) -> dict[str, Array]:
+    """Independent sources of draws. The fits of one design are not, and so become one, named as their table."""
+    tables = {one.label: one.name for one in estimates if JOINT_FACTOR in one.twin.details}
+    groups: dict[str, list[str]] = {}
+    for name in sources:
+        groups.setdefault(tables.get(name, name), []).append(name)
+    return {
+        table if names[1:] else names[0]: np.hstack([sources[n] for n in names]) if names[1:] else sources[names[0]]
+        for table, names in groups.items()
+    }
 
 
 def _spread(values: Array, interval: float) -> list[Array]:

@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from bayesdis.errors import InputError
-from bayesdis.findings import note, warning
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.table import Table, as_text, open_table, read_table
-from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
+from bayesdis.inputs.cleaning.shares import with_totals
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text, read_table
+from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
-
-SMALL_CELL = 5  # people
-MOST_IN_SMALL_CELLS = 0.2  # of all people, above which weights are said to have little effect
+from bayesdis.inputs.tables.ages import in_bands
+from bayesdis.inputs.tables.surveys import institutions, published
+from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
+from bayesdis.inputs.tables.surveys.keys import ShareKeys
+from bayesdis.inputs.tables.surveys.people import People, fitted_as, open_survey, refuse_design
 
 
 def read_proportions(
@@ -24,44 +25,20 @@ def read_proportions(
     covariates: Sequence[str] = (),
     required: Sequence[str] = ("age",),
 ) -> Table:
-    """Read counts, proportions with totals, or a row per person, as `cases` and `total`."""
+    """Read counts, proportions with their precision, or a row per person, as `cases` and `total`."""
     columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
-    opened = open_table(source, name, columns)
-    stated = "prevalence" in source.columns and "cases" not in source.columns
-    measure = "prevalence" if stated or (opened.has("prevalence") and not opened.has("cases")) else "cases"
-    if not opened.has(measure) or (measure == "prevalence" and not opened.has("total")):
-        advice = "Give cases and total, prevalence and total, or a row per person with cases 0 or 1."
-        raise opened.lacks("total" if opened.has(measure) else "cases", advice)
-    if not opened.has("total"):
-        people = opened.read(replace(columns, numbers=["cases", "weight"], respondents=True))
-        cells = _from_people(people.frame)
-        return Table(cells.frame, (*people.notes, *cells.notes))
-    if opened.has("weight") and "weight" not in covariates:
-        raise InputError(
-            f"{opened.sheets[0].grid.place}: has both weight and total. Weights go with a row per person; for counts, "
-            "remove the weight column and set design_effect."
-        )
-    table = opened.read(replace(columns, numbers=[measure, "total"]))
-    frame = as_text(table.frame)
-    refuse_negative(frame, measure, "total")
-    if "cases" not in frame:
-        refuse(
-            frame,
-            frame["prevalence"] > 1,
-            lambda row: (
-                f"prevalence ({row['prevalence']:.10g}) exceeds 1. If the column is in per cent, write "
-                'columns = { prevalence = { column = "...", scale = 0.01 } }'
-            ),
-        )
-        frame = frame.assign(cases=frame["prevalence"] * frame["total"])
-    refuse(
-        frame,
-        frame["cases"] > frame["total"],
-        lambda row: f"cases ({row['cases']:.10g}) exceeds total ({row['total']:.10g})",
-    )
-    if not frame["total"].any():
-        raise InputError(f"{origin(frame)}: every total is zero.")
-    return Table(frame.drop(columns="prevalence", errors="ignore"), table.notes)
+    opened = open_survey(source, name, columns)
+    sized = opened.has("total") or opened.has("prevalence") or getattr(source, "total", None)
+    if opened.has("cases") and not sized:
+        table = _from_people(opened, name, columns)
+    else:
+        table = _from_cells(opened, name, columns)
+    notes = list(table.notes)
+    frame = institutions.checked(table.frame, source, name, notes, "cases")
+    if OUTSIDE in frame and fitted_as(source) == "curve":  # A formula, or a band, is corrected after its fit.
+        frame = frame.assign(cases=frame["cases"] + frame[OUTSIDE] * (frame["total"] - frame["cases"]))
+    table = in_bands(replace(table, frame=frame, notes=tuple(notes)), source, labels)
+    return published.exact_if_asked(table, source, name)
 
 
 def read_events(
@@ -83,44 +60,65 @@ def read_events(
     )
     if not frame["exposure"].any():
         raise InputError(f"{origin(frame)}: every exposure is zero.")
-    return table
+    return in_bands(table, source, labels)
 
 
-def _from_people(people: pd.DataFrame) -> Table:
-    refuse_negative(people, "weight")
+def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
+    source = opened.request.source
+    precision = published.sized_by(opened, counted=opened.has("total"))
+    stated = ("prevalence" in source.picks and "cases" not in source.picks) or precision is not None
+    measure = "prevalence" if opened.has("prevalence") and (stated or not opened.has("cases")) else "cases"
+    shown = "total" if opened.has("total") else "prevalence"
+    if not opened.has(measure) or not (opened.has("total") or measure == "cases" or precision is not None):
+        advice = "Give cases and total, prevalence and total, or a row per person with cases 0 or 1."
+        if opened.has(measure) and isinstance(source, ShareKeys):
+            refuse_design(opened, shown)
+            advice = published.ADVICE
+        raise opened.lacks("total" if opened.has(measure) else "cases", advice)
+    refuse_design(opened, shown)
+    if opened.has("weight") and "weight" not in columns.covariates and precision is None:
+        raise InputError(
+            f"{opened.sheets[0].grid.place}: has both weight and {shown}. Weights go with a row per person; for "
+            "counts, write columns = { weight = false } and set design_effect."
+        )
+    numbers = [measure, *[OUTSIDE] * (OUTSIDE not in columns.names and opened.has(OUTSIDE))]
+    if precision is not None:
+        numbers += ["total"] * (measure == "cases" and opened.has("total"))
+        table = published.read_published(opened, name, replace(columns, numbers=numbers), precision)
+    elif opened.has("total"):
+        table = opened.read(replace(columns, numbers=[*numbers, "total"]))
+    else:
+        table = with_totals(opened.read(replace(columns, numbers=[*numbers, "prevalence"])))
+    return replace(table, frame=_as_counts(as_text(table.frame)))
+
+
+def _as_counts(frame: pd.DataFrame) -> pd.DataFrame:
+    refuse_negative(frame, "cases", "total")
+    if "cases" not in frame:
+        published.check_shares(frame)
+        frame = frame.assign(cases=frame["prevalence"] * frame["total"])
     refuse(
-        people,
-        (people["cases"] != 0) & (people["cases"] != 1),
+        frame,
+        frame["cases"] > frame["total"],
+        lambda row: f"cases ({row['cases']:.10g}) exceeds total ({row['total']:.10g})",
+    )
+    if not frame["total"].any():
+        raise InputError(f"{origin(frame)}: every total is zero.")
+    return frame.drop(columns="prevalence", errors="ignore")
+
+
+def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
+    people = People.read(opened, name, columns, ["cases"])
+    cases = people.frame["cases"].to_numpy()
+    refuse(
+        people.frame,
+        (cases != 0) & (cases != 1),
         lambda row: (
             f"cases is {row['cases']:.10g}, and there is no column 'total'. Without one, each row is a person and "
             "cases must be 0 or 1. For counts, name the totals in `columns`, or list a file of them under `file`. "
             "For other codes, write such as recode = { cases = { 2 = 0 } }, or use `omit`"
         ),
     )
-    weighted = "weight" in people
-    weight = people["weight"].to_numpy() if weighted else np.ones(len(people))
-    if not weight.any():
-        raise InputError(f"{origin(people)}: every weight is zero.")
-    keys = [name for name in people if name not in ("cases", "weight", "_file", "_row")]
-    cell = group_numbers(people, keys)
-    cases = np.bincount(cell, people["cases"].to_numpy() * weight)
-    sums, squares = np.bincount(cell, weight), np.bincount(cell, weight**2)
-    # Kish's effective size is (Σ weight)² / Σ weight²: it does not change when all weights are rescaled.
-    scale = np.divide(sums, squares, out=np.zeros(len(sums)), where=squares > 0)
-    firsts = np.maximum.accumulate(cell).searchsorted(np.arange(len(sums)))
-    cells = as_text(people.iloc[firsts][[*keys, "_file", "_row"]])
-    cells = cells.assign(cases=cases * scale, total=sums * scale).sort_values(keys).reset_index(drop=True)
-    counting, notes = f"{len(people):,} person rows were counted into {len(cells):,} cells.", []
-    if weighted:
-        counting += (
-            f" Weights give each cell's proportion; Kish's effective size is {cells['total'].sum():,.0f} in all."
-        )
-        sizes = np.bincount(cell)
-        share = sizes[sizes < SMALL_CELL].sum() / len(people)
-        if share > MOST_IN_SMALL_CELLS and np.ptp(weight) > 0:
-            cause = (
-                f"{share:.0%} of people are in cells of fewer than {SMALL_CELL}. Weights act only within a cell, so "
-                "the fit is close to an unweighted one."
-            )
-            notes.append(warning(origin(cells), cause, "Group ages into bands, or use fewer or coarser covariates."))
-    return Table(cells, (note(origin(cells), counting), *notes))
+    apart = columns.labels if fitted_as(opened.request.source) == "curve" else None
+    table, counts = people.count(cases.astype(int), 2, apart)
+    return replace(table, frame=table.frame.assign(cases=counts[:, 1], total=counts.sum(axis=1)))

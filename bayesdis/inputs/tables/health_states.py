@@ -1,6 +1,7 @@
 """The four health states, sick or not and disabled or not, and tables of people counted in them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cells.values import ANSWERS, fold
-from bayesdis.inputs.cleaning.table import Table, read_table
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import in_bands
+from bayesdis.inputs.tables.surveys.people import People, open_survey, refuse_design
 
 CONDITIONS = {"sick": ("well", "sick"), "disabled": ("able", "disabled")}  # each column's words for 0 and 1
 HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # numbered sick + 2 · disabled
@@ -34,7 +37,7 @@ def answers(frame: pd.DataFrame, name: str) -> Array:
 def with_conditions(table: Table) -> Table:
     """The same table, with `sick` and `disabled` as 0 and 1 where it has them."""
     frame = table.frame
-    return Table(frame.assign(**{name: answers(frame, name) for name in CONDITIONS if name in frame}), table.notes)
+    return replace(table, frame=frame.assign(**{name: answers(frame, name) for name in CONDITIONS if name in frame}))
 
 
 def health_state(rows: pd.DataFrame) -> Array:
@@ -52,10 +55,29 @@ def read_state_counts(
     covariates: Sequence[str] = (),
     required: Sequence[str] = ("age",),
 ) -> Table:
-    """Read `sick`, `disabled` and `count`. A state that has no row has no people."""
-    columns = Columns([*required, *CONDITIONS, "count"], ["count"], labels, [*covariates, *CONDITIONS])
-    table = with_conditions(read_table(source, name, columns))
+    """Read `sick`, `disabled` and `count`, or a row per person. A state that has no row has no people."""
+    columns = Columns([*required, *CONDITIONS], ["count", "weight"], labels, [*covariates, *CONDITIONS])
+    opened = open_survey(source, name, columns)
+    if not opened.has("count"):
+        return in_bands(_from_people(opened, name, columns), source, labels)
+    refuse_design(opened, "count")
+    table = opened.read(replace(columns, numbers=["count"]))
+    table = with_conditions(replace(table, frame=as_text(table.frame)))
     refuse_negative(table.frame, "count")
     if not table.frame["count"].any():
         raise InputError(f"{origin(table.frame)}: every count is zero.")
-    return table
+    return in_bands(table, source, labels)
+
+
+def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
+    people = People.read(opened, name, columns, list(CONDITIONS))
+    if not people.frame.duplicated([*people.keys, *CONDITIONS]).any():
+        raise opened.lacks("count", "With one row for each age and state, it is not a row per person.")
+    state = (answers(people.frame, "sick") + 2 * answers(people.frame, "disabled")).astype(int)
+    # A default formula may fit several strata together, so only the study's own says which are apart.
+    own = getattr(opened.request.source, "formula", None)
+    apart = [label for label in columns.labels if label not in columns.covariates and (own or label == "disease")]
+    table, counts = people.count(state, len(HEALTH_STATES), apart if people.design else None)
+    rows = table.frame.loc[table.frame.index.repeat(len(HEALTH_STATES))].reset_index(drop=True)
+    state = np.tile(np.arange(len(HEALTH_STATES)), len(counts))
+    return replace(table, frame=rows.assign(sick=state % 2.0, disabled=state // 2.0, count=counts.ravel()))

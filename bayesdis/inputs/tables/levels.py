@@ -1,6 +1,7 @@
 """A table of people by age band and level, as counts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,38 +11,45 @@ from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.table import Table, read_table
-from bayesdis.inputs.rows import origin, refuse, refuse_negative
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text
+from bayesdis.inputs.rows import distinct, origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.bands import refuse_overlap
+from bayesdis.inputs.tables.surveys import institutions, published
+from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
+from bayesdis.inputs.tables.surveys.people import People, open_survey, refuse_design
 
 NUMBERS = ("count", "cases", "prevalence", "total", "weight")
 ROUNDING = 0.01  # how far a band's levels may be from its total, as a part of it
 
 
 def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Table:
-    """Read counts, shares with their band's total, or a row per person, as a `count` by band and `level`."""
-    table = read_table(source, "prevalence", Columns(["age", "level"], NUMBERS, [*by, "level"]))
-    frame, notes = table.frame, list(table.notes)
+    """Read counts, shares with their precision, or a row per person, as a `count` by band and `level`."""
+    columns = Columns(["age", "level"], NUMBERS, [*by, "level"])
+    opened = open_survey(source, "prevalence", columns)
+    measures = [name for name in NUMBERS if name != "weight" and opened.has(name)]
+    if measures:
+        refuse_design(opened, measures[0])
+    table = _read_cells(opened, columns) if measures else _from_people(opened, columns, levels)
+    frame, notes = as_text(table.frame), list(table.notes)
     refuse_negative(frame, *NUMBERS)
-    refuse(
-        frame,
-        ~frame["level"].isin(levels),
-        lambda row: f"level '{row['level']}' is not in `levels`. {suggestion(row['level'], levels).rstrip('.')}",
-    )
+    _refuse_unknown(frame, levels)
     if "sex" in frame and "sex" not in by and frame["sex"].nunique() > 1:
         both = frame["sex"] == "total"
         frame = frame[both] if both.any() else frame
         notes.append(note(origin(frame), "sex is not in `by`, so men and women are counted together."))
     band = [name for name in dict.fromkeys([*by, "sex", "year", "age", "age_end"]) if name in frame]
-    if {"count", "cases", "prevalence", "total"} & set(frame):
+    if measures:
         frame = _from_cells(frame, band, levels, notes)
-    else:
-        frame = _from_people(frame, band, notes)
+    frame = institutions.checked(frame, source, "prevalence", notes, f"'{levels[-1]}'")
+    if OUTSIDE in frame:
+        frame = _with_institutions(frame, band, levels[-1])
     schedule = band[:-2]
     for _, rows in frame.groupby(schedule) if schedule else [((), frame)]:
         refuse_overlap(rows.drop_duplicates(band).sort_values("age", kind="stable"))
-    return Table(frame[["_file", "_row", *band, "level", "count"]], tuple(notes))
+    table = replace(table, frame=frame[["_file", "_row", *band, "level", "count"]], notes=tuple(notes))
+    return published.exact_if_asked(in_bands(table, source, by), source, "prevalence")
 
 
 def by_band(frame: pd.DataFrame, levels: Sequence[str]) -> tuple[pd.DataFrame, Array]:
@@ -72,6 +80,13 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
     )
     groups = frame.assign(_able=frame["level"] == levels[0]).groupby(band)
     has_able, listed = groups["_able"].transform("any"), groups["count"].transform("sum")
+    if "total" not in frame and "prevalence" in frame and not has_able.any():
+        published.check_shares(frame)
+        frame = frame.assign(total=listed / groups["prevalence"].transform("sum"))
+        cause = "no total follows from counts of zero. List a file of totals under `file`, or use wider bands"
+        refuse(frame, ~np.isfinite(frame["total"]) | (frame["total"] == 0), lambda _: cause)
+        notes.append(note(origin(frame), "has no total, so each band's was taken as its counts / their prevalence."))
+        groups = frame.groupby(band)
     if "total" in frame:
         left = frame["total"] - listed
         refuse(frame, groups["total"].transform("nunique") > 1, lambda row: f"age {band_of(row)} has several totals")
@@ -102,6 +117,8 @@ def _counts(frame: pd.DataFrame) -> pd.Series:
         raise InputError(
             f"{origin(frame)}: has no column 'count'. Give count, prevalence and total, or a row per person. "
             'To use another column, write columns = { count = "..." }.'
+            + f" {published.ADVICE}"
+            * ("prevalence" in frame)
         )
     refuse(
         frame,
@@ -111,17 +128,51 @@ def _counts(frame: pd.DataFrame) -> pd.Series:
     return frame["prevalence"] * frame["total"]
 
 
-def _from_people(people: pd.DataFrame, band: list[str], notes: list[Finding]) -> pd.DataFrame:
-    if not people.duplicated([*band, "level"]).any():
+def _read_cells(opened: Opened, columns: Columns) -> Table:
+    """The rows as they are given, with a `total` if something stands in for it."""
+    counts = [name for name in ("count", "cases") if opened.has(name)]
+    outside = [OUTSIDE] * (OUTSIDE not in columns.names and opened.has(OUTSIDE))
+    precision = published.sized_by(opened, counted=bool(counts) or opened.has("total"))
+    if precision is None or not opened.has("prevalence"):
+        return opened.read(replace(columns, numbers=[*NUMBERS, *outside]))
+    table = published.read_published(
+        opened, "prevalence", replace(columns, numbers=["prevalence", *outside]), precision
+    )
+    band = [name for name in (*columns.names, "age_end") if name in table.frame and name not in (*NUMBERS, "level")]
+    # Each level's standard error implies a size, and one must serve the band: the least never narrows an interval.
+    return replace(table, frame=table.frame.assign(total=table.frame.groupby(band)["total"].transform("min")))
+
+
+def _refuse_unknown(frame: pd.DataFrame, levels: Sequence[str]) -> None:
+    refuse(
+        frame,
+        ~frame["level"].isin(levels),
+        lambda row: f"level '{row['level']}' is not in `levels`. {suggestion(row['level'], levels).rstrip('.')}",
+    )
+
+
+def _with_institutions(frame: pd.DataFrame, band: list[str], worst: str) -> pd.DataFrame:
+    """Each band keeps its size, and the share of it that is outside the survey moves to the worst level."""
+    refuse(
+        frame,
+        frame.groupby(band)[OUTSIDE].transform("nunique") > 1,
+        lambda row: f"age {band_of(row)} has several values of {OUTSIDE}, which is a share of the whole band",
+    )
+    moved = frame["count"] * frame[OUTSIDE]
+    both = pd.concat([frame.assign(count=frame["count"] - moved), frame.assign(count=moved, level=worst)])
+    return both.groupby([*band, "level"], as_index=False).agg({"_file": "first", "_row": "first", "count": "sum"})
+
+
+def _from_people(opened: Opened, columns: Columns, levels: Sequence[str]) -> Table:
+    people = People.read(opened, "prevalence", columns, ["level"])
+    _refuse_unknown(people.frame, levels)
+    if not people.frame.duplicated([*people.keys, "level"]).any():
         raise InputError(
-            f"{origin(people)}: has no column 'count', and with one row for each band and level it is not a row "
+            f"{origin(people.frame)}: has no column 'count', and with one row for each band and level it is not a row "
             'per person. Name the column with columns = { count = "..." }.'
         )
-    weight = people["weight"] if "weight" in people else pd.Series(1.0, index=people.index)
-    sums = people.assign(_sum=weight, _squares=weight**2).groupby(band)[["_sum", "_squares"]].transform("sum")
-    counted = people.assign(count=(weight * sums["_sum"] / sums["_squares"]).fillna(0))  # Kish's size in each band
-    cells = counted.groupby([*band, "level"]).agg({"_file": "first", "_row": "first", "count": "sum"}).reset_index()
-    kish = f" Weights give each band's shares; Kish's effective size is {cells['count'].sum():,.0f} in all."
-    counting = f"{len(people):,} person rows were counted into {len(cells):,} cells."
-    notes.append(note(origin(people), counting + kish * ("weight" in people)))
-    return cells
+    codes, found = distinct(people.frame["level"])
+    answer = np.array([levels.index(level) for level in found])[codes]
+    table, counts = people.count(answer, len(levels), [name for name in columns.labels if name != "level"])
+    rows = table.frame.loc[table.frame.index.repeat(len(levels))].reset_index(drop=True)
+    return replace(table, frame=rows.assign(level=np.tile(levels, len(counts)), count=counts.ravel()))

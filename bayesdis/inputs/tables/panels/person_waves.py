@@ -7,17 +7,20 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
-from bayesdis.findings import note
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.health_states import CONDITIONS
 from bayesdis.inputs.tables.panels.exposure import AGES, split_by_age
 from bayesdis.inputs.tables.panels.interviews import Interviews, PersonWaves
+from bayesdis.inputs.tables.surveys.weights import UNIT
 
 TABLES = ("disease_incidence", "disability_incidence", "job_exit", "mortality", "state_counts")
 CLUSTERING = "_design_effect"  # a column of derived state counts: the same people are counted at several waves
 NEEDS = {"job_exit": "working", "mortality": "age_at_death"}
 MISSING = "An answer is missing"
+REVERSALS = ("recoveries", "returns to work")  # units of the ledger
+MOST_OVERWRITTEN = 0.1  # reversals for each person who could have had one
 
 
 def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labels: Sequence[str]) -> dict[str, Table]:
@@ -59,7 +62,26 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
     if ledger.empty:
         ledger.loc[0] = ["all", "", "Nothing was left out", 0, "rows"]
     ledger = ledger.assign(_file=files, _row=np.arange(1, len(ledger) + 1))
-    return tables | {"left_out": Table(ledger, (*people.notes, note(files, summary)))}
+    return tables | {"left_out": Table(ledger, (*people.notes, note(files, summary), *_overwritten(people, files)))}
+
+
+def _overwritten(people: Interviews, files: str) -> list[Finding]:
+    """A warning for each question on which many people, having once said yes, later said no."""
+    found = []
+    for name, status in people.status.items():
+        reversals = sum(count for _, column, _, count, unit in people.ledger if column == name and unit in REVERSALS)
+        person, affected = people.person[people.answered[name]], status[people.answered[name]] == 1
+        asked_again = len(np.unique(person[:-1][affected[:-1] & (person[1:] == person[:-1])]))
+        if reversals > MOST_OVERWRITTEN * asked_again:
+            what = "returns to work" if name == "working" else "recoveries"
+            cause = (
+                f"{reversals:,} {what} were overwritten, among the {asked_again:,} people who were "
+                f"{'out of work' if name == 'working' else f'marked {name}'} and were asked again. This kind has no "
+                f"way back, so years {'in work' if name == 'working' else 'free of it'} end at the first report, and "
+                "are too few."
+            )
+            found.append(warning(files, cause, f'To model {what}, use kind = "multistate".'))
+    return found
 
 
 def _rates(
@@ -98,7 +120,9 @@ def _rates(
     cells = _cells(people, sums, ["events", "exposure"], keys)
     # Kish: weights set the rate, and the effective exposure does not change when they are all rescaled.
     scale = cells["exposure"] / cells.pop("_square")
-    return cells.assign(events=cells["events"] * scale, exposure=cells["exposure"] * scale)
+    return cells.assign(
+        events=cells["events"] * scale, exposure=cells["exposure"] * scale, **{UNIT: 1 / (scale * people.weight.max())}
+    )
 
 
 def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Sequence[str]) -> pd.DataFrame:
@@ -124,7 +148,9 @@ def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Seque
         residuals = weight * ((state == each) - shares[group, each, age])
         clustered, plain = clustered + (np.bincount(person, residuals) ** 2).sum(), plain + residuals @ residuals
     effect = max(1.0, clustered / plain) if plain else 1.0
-    return cells.drop(columns="_square").assign(count=cells["count"] * scale, **{CLUSTERING: effect})
+    return cells.drop(columns="_square").assign(
+        count=cells["count"] * scale, **{CLUSTERING: effect, UNIT: 1 / (scale * people.weight.max())}
+    )
 
 
 def _state(people: Interviews, conditions: Mapping[str, str]) -> Array:

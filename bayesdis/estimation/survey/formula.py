@@ -1,0 +1,140 @@
+"""A logistic regression under a design.
+
+A person's influence is H⁻¹·w·x·(y − p), with H = Σ w·p·(1 − p)·x·xᵀ. The pseudo-posterior's draws, about their mean m,
+are then moved so that the data's share of their spread is the design's (after Williams and Savitsky, 2021):
+
+    θ ← m + s·L·G^½·L⁻¹·(θ − m),    G = I + Lᵀ·(J − H)·L
+
+L·Lᵀ is the inverse curvature at the mode, and J the design's covariance of the score Σ w·x·(y − p). Where the data say
+nothing, J and H vanish and the prior is left alone. G is not floored at 1: with more parameters than degrees of
+freedom some directions have too little variance and others too much, and only both together are right for a sum.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg, sparse, special
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.survey.parts import Influence
+from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.inference.fitting import MODE_FACTOR
+from bayesdis.inference.model import Estimate
+from bayesdis.inputs.tables.surveys.sample import BAND, ByUnit, Replicated, Sample
+
+ITERATIONS = 50
+LONGEST_STEP = 2.0  # on the standardised scale
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A regression in standardised coordinates, over the sample's `bands`. `rows` picks a row of the fit for each."""
+
+    model: Regression
+    columns: Array
+    to_user: Array
+    point: Array  # the twin's estimate
+    bands: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, model: Regression, estimate: Array) -> Self:
+        basis = Basis.of(model.matrix)
+        columns = basis.columns[:, ~basis.aliased]
+        point = standardised(model, columns, estimate[: model.matrix.shape[1]])
+        bands, rows = np.unique(model.rows[BAND], return_index=True)
+        return cls(model, columns, basis.to_user[:, ~basis.aliased], point, bands, rows)
+
+    def at(self, point: Array) -> tuple[Array, Array]:
+        """Each band's mean, and x: the slopes of its logit, as (band, coordinate)."""
+        by_age, ages = special.expit(np.clip(self.columns @ point, -200, 30)), self.model.bands
+        if ages.single:
+            return by_age[self.rows], self.columns[self.rows]
+        mean = ages.mean(by_age)
+        return mean[self.rows], (ages.mean(self.columns.T * by_age * (1 - by_age)) / (mean * (1 - mean))).T[self.rows]
+
+    def refitted(self, cases: Array, total: Array) -> Array:
+        """The maximum under other weights, by Fisher scoring. What they do not determine stays as it was."""
+        point = self.point
+        for _ in range(ITERATIONS):
+            mean, x = self.at(point)
+            step = np.linalg.lstsq(information(x, total, mean), (cases - total * mean) @ x, rcond=1e-12)[0]
+            longest = np.abs(step).max()
+            point = point + step * LONGEST_STEP / max(longest, LONGEST_STEP)
+            if longest < 1e-9:
+                break
+        return point
+
+
+def standardised(model: Regression, columns: Array, coefficients: Array) -> Array:
+    """The coordinates that give the same predictor as these coefficients."""
+    return columns.T @ (model.matrix @ coefficients) / len(columns)
+
+
+def information(x: Array, total: Array, mean: Array) -> Array:
+    return x.T * (total * mean * (1 - mean)) @ x
+
+
+def influence(model: Regression, estimate: Array, sample: Sample) -> Influence:
+    curve = Curve.of(model, estimate)
+    if isinstance(sample, Replicated):
+        points = np.array([curve.refitted(*sums) for sums in zip(*sample.sums(curve.bands), strict=True)])
+        return Influence(sparse.csc_array(points - curve.point), curve.to_user)
+    mean, x = curve.at(curve.point)
+    inverse = np.linalg.pinv(information(x, sample.total[curve.bands], mean), 1e-12, hermitian=True)
+    return Influence(sample.residuals(curve.bands, mean) @ sparse.csc_array(x @ inverse), curve.to_user)
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """A pseudo-posterior's coefficients in the coordinates L⁻¹·θ. Spreads, which follow them, are not moved."""
+
+    draws: Array
+    factor: Array  # L
+    scores: ByUnit  # their covariance is Lᵀ·J·L
+    information: Array  # Lᵀ·H·L
+
+    @classmethod
+    def of(cls, model: Regression, estimate: Estimate, sample: Sample) -> Self:
+        assert estimate.posterior is not None
+        draws, size = estimate.posterior.reshape(-1, len(estimate.parameters)), model.matrix.shape[1]
+        twin = estimate.twin.estimate
+        curve = Curve.of(model, twin if len(twin) >= size else draws.mean(axis=0))  # The twin may lack a term.
+        whole = estimate.diagnostics[MODE_FACTOR][:size]
+        spread = np.linalg.norm(whole, axis=1, keepdims=True)
+        axes, lengths, _ = np.linalg.svd(whole / spread, full_matrices=False)
+        factor = (spread * axes * lengths)[:, lengths > 1e-11 * lengths[0]]
+        (mean, x), total = curve.at(curve.point), sample.total[curve.bands]
+        x = x @ standardised(model, curve.columns, factor)
+        kish = model.sizes.sum() / total.sum()  # The pseudo-posterior's weights sum to Kish's size.
+        scores = sample.residuals(curve.bands, mean) @ sparse.csc_array(kish * x)
+        return cls(draws, factor, scores, kish * information(x, total, mean))
+
+    @property
+    def offsets(self) -> Array:
+        """θ − m, as (draw, coefficient)."""
+        coefficients = self.draws[:, : len(self.factor)]
+        return coefficients - coefficients.mean(axis=0)
+
+    @property
+    def white(self) -> Array:
+        spread = np.linalg.norm(self.factor, axis=1)
+        return np.linalg.lstsq(self.factor / spread[:, None], (self.offsets / spread).T, rcond=1e-12)[0].T
+
+
+def posteriors(fits: Sequence[tuple[Regression, Estimate]], sample: Sample, s: Array) -> list[Array]:
+    """Each fit's draws, as (draw, parameter), moved together."""
+    parts = [Whitened.of(model, estimate, sample) for model, estimate in fits]
+    j = sample.covariance(sparse.hstack([part.scores for part in parts], format="csc"))
+    sizes, directions = np.linalg.eigh(np.eye(len(j)) + j - linalg.block_diag(*(part.information for part in parts)))
+    white = np.hstack([part.white for part in parts])
+    change = (white @ directions * np.sqrt(sizes.clip(min=0))) @ directions.T - white
+    found = []
+    for part, own in zip(parts, np.split(change, np.cumsum([p.factor.shape[1] for p in parts])[:-1], 1), strict=True):
+        draws = part.draws.copy()
+        draws[:, : len(part.factor)] += s[:, None] * (part.offsets + own @ part.factor.T) - part.offsets
+        found.append(draws)
+    return found

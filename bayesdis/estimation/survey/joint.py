@@ -1,0 +1,120 @@
+"""A step over all of a table's twins, and one over its posteriors. Fits of other tables pass through unchanged."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.regression.separate_bands import SeparateBands
+from bayesdis.estimation.survey import bands, formula
+from bayesdis.estimation.survey.parts import Influence, factor_of
+from bayesdis.inference.fitting import EXACT, MODE_FACTOR, Job, Sampling, fit_twin
+from bayesdis.inference.model import CHAINS, REPLICATES, Estimate, Twin, normal_replicates
+from bayesdis.inference.streams import stream
+from bayesdis.inference.summary import DESIGN_DF, JOINT_FACTOR
+from bayesdis.inputs.tables.surveys.sample import Sample, Survey
+
+TESTS = ("overdispersed", "pearson")  # details that take the rows to be independent counts
+
+
+def fit_twins(jobs: Sequence[Job], surveys: Mapping[str, Survey], sampling: Sampling) -> list[Estimate]:
+    """Every job's twin. Those of a table with a design have one joint covariance."""
+    found = [fit_twin(_plain(job, surveys.get(job.table or job.name)), sampling) for job in jobs]
+    for name, survey in surveys.items():
+        own = [position for position, job in enumerate(jobs) if (job.table or job.name) == name]
+        twins = [found[position].twin for position in own]
+        if survey.exact:
+            twins = list(map(_exact, twins))
+        elif survey.sample and own:
+            random = stream(sampling.seed, "twin", "design", name)
+            twins = _joined([jobs[position] for position in own], twins, survey.sample, random)
+        for position, twin in zip(own, twins, strict=True):
+            details = twin.details | ({DESIGN_DF: survey.freedom} if survey.freedom else {})
+            found[position] = replace(found[position], twin=replace(twin, details=details))
+    return found
+
+
+def join_posteriors(
+    jobs: Sequence[Job], estimates: Sequence[Estimate], surveys: Mapping[str, Survey], sampling: Sampling
+) -> list[Estimate]:
+    """The same estimates, with the draws of each designed table made to carry its design, paired draw for draw."""
+    found = list(estimates)
+    for name, survey in surveys.items():
+        own = [n for n, job in enumerate(jobs) if job.name == name and found[n].posterior is not None]
+        if not survey.sample or not own:
+            continue
+        random, freedom = stream(sampling.seed, "posterior", "design", name), survey.sample.freedom
+        s = np.sqrt(freedom / random.chisquare(freedom, CHAINS * sampling.draws))
+        fits = [(jobs[n].model.following(found[n].twin), found[n]) for n in own]
+        if curves := [(model, estimate) for model, estimate in fits if isinstance(model, Regression)]:
+            drawn = formula.posteriors(curves, survey.sample, s)
+        else:
+            models = [model for model, _ in fits if isinstance(model, SeparateBands)]
+            drawn = bands.posteriors(models, [found[n].twin.details[JOINT_FACTOR] for n in own], s, random)
+        for n, values in zip(own, drawn, strict=True):
+            diagnostics = {key: value for key, value in found[n].diagnostics.items() if key != MODE_FACTOR}
+            found[n] = replace(found[n], posterior=values.reshape(CHAINS, sampling.draws, -1), diagnostics=diagnostics)
+    return found
+
+
+def _plain(job: Job, survey: Survey | None) -> Job:
+    """A design already measures what a dispersion would, and an exact table has no spread to measure."""
+    if survey and (survey.sample or survey.exact) and isinstance(job.model, Regression):
+        return replace(job, model=job.model.using(job.model.family.plain))
+    return job
+
+
+def _untested(twin: Twin) -> dict[str, object]:
+    return {key: value for key, value in twin.details.items() if key not in TESTS}
+
+
+def _exact(twin: Twin) -> Twin:
+    details = _untested(twin) | {EXACT: True}
+    return replace(twin, se=np.zeros_like(twin.se), replicates=np.tile(twin.estimate, (REPLICATES, 1)), details=details)
+
+
+def _joined(jobs: Sequence[Job], twins: Sequence[Twin], sample: Sample, random: np.random.Generator) -> list[Twin]:
+    parts = [_influence(job, twin, sample) for job, twin in zip(jobs, twins, strict=True)]
+    joint = factor_of(sample.covariance(sparse.hstack([part.deviations for part in parts], format="csc")))
+    blocks = np.split(joint, np.cumsum([part.to_user.shape[1] for part in parts])[:-1])
+    normal = normal_replicates(np.zeros(joint.shape[1]), np.eye(joint.shape[1]), random)
+    found = []
+    for job, twin, part, block in zip(jobs, twins, parts, blocks, strict=True):
+        factor = part.to_user @ block
+        factor = np.pad(factor, ((0, len(twin.estimate) - len(factor)), (0, 0)))
+        # A band with nobody in it, and a parameter of no row's predictor, keep the variance that the twin gave them.
+        kept = np.arange(len(factor)) >= len(part.to_user)
+        kept |= job.model.total == 0 if isinstance(job.model, SeparateBands) else False
+        se, replicates = np.where(kept, twin.se, np.linalg.norm(factor, axis=1)), twin.estimate + normal @ factor.T
+        flat = _without_variance(job.model, twin.estimate, se) if isinstance(job.model, SeparateBands) else ()
+        found.append(
+            replace(
+                twin,
+                se=se,
+                replicates=None if twin.replicates is None else np.where(kept, twin.replicates, replicates),
+                estimator=f"{twin.estimator}, design-based",
+                warnings=twin.warnings + flat,
+                details=_untested(twin) | {JOINT_FACTOR: factor},
+            )
+        )
+    return found
+
+
+def _influence(job: Job, twin: Twin, sample: Sample) -> Influence:
+    if isinstance(job.model, SeparateBands):
+        return bands.influence(job.model, sample)
+    assert isinstance(job.model, Regression)
+    return formula.influence(job.model, twin.estimate, sample)
+
+
+def _without_variance(model: SeparateBands, p: Array, se: Array) -> tuple[str, ...]:
+    flat = np.array(model.parameters)[(se < bands.NO_VARIANCE) & (p > 0) & (p < 1)]
+    words = (
+        f"The design gives no variance at {listing(flat)}, as when a band lies in one cluster. Frequentist intervals "
+        "are too narrow there; the posterior uses Kish's size. Use wider bands, or a `formula`."
+    )
+    return (words,) if len(flat) else ()

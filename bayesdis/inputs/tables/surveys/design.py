@@ -1,0 +1,208 @@
+"""Finds a design's columns in a file, checks them, and sums the people by cluster or by replicate."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.cells.columns import bare
+from bayesdis.inputs.cells.values import NO_VALUE, fold, parse_label
+from bayesdis.inputs.cleaning.parts import load_parts, recoded
+from bayesdis.inputs.cleaning.table import Opened
+from bayesdis.inputs.rows import counted, distinct, group_numbers, origin, quoted, refuse
+from bayesdis.inputs.tables.surveys.keys import SurveyDesign
+from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
+
+FEW_DEGREES = 8
+# As the large surveys name them: NHANES, BRFSS, NHIS, MEPS, HRS, ELSA, EU-SILC, ACS.
+DESIGN_LIKE = re.compile(r".*psu.*|.*strat(a|um).*|.*cluster.*|(p|var|rae)?strat|sdmvstra|ststr|varstr|raehsamp|db060")
+REPLICATE_LIKE = re.compile(r"(rw|(.*(rep|brr|fay|jk|jack|boot|bsw|wgt|wt|weight).*?))[0-9]+")
+FEWEST_REPLICATES = 8  # numbered weights, below which they may be those of a panel's waves
+
+
+def titles(opened: Opened) -> list[str]:
+    return list(dict.fromkeys(heading.title for sheet in opened.sheets for heading in sheet.headings))
+
+
+def our_name(opened: Opened, design: SurveyDesign, key: str) -> str | None:
+    """The name under which to read the column that `stratum` or `cluster` names: the study's own, if it has one."""
+    if (theirs := getattr(design, key)) is None:
+        return None
+    request = opened.request
+    for name in request.ours:
+        if opened.has(name) and bare(theirs) in (bare(name), bare(request.theirs[name])):
+            return name
+    return _title(opened, theirs, key)
+
+
+def replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
+    """In the list's order, or the file's. A pattern passes over the full weight, so that `PWGTP*` serves."""
+    given, place = design.replicates or [], opened.sheets[0].grid.place
+    full = {sheet.headings[index].title for sheet in opened.sheets for index in sheet.found.get("weight", ())}
+    if isinstance(given, str):
+        names = [title for title in titles(opened) if fnmatchcase(fold(title), fold(given)) and title not in full]
+        if len(names) < 2:
+            raise InputError(
+                f"{place}: design.replicates = '{given}' matches {f'only {quoted(names)}' if names else 'no column'}. "
+                f"In a pattern, * stands for any text, as in 'rw*'. The columns are {listing(titles(opened), 30)}."
+            )
+    else:
+        names = [_title(opened, name, "replicates") for name in given]
+        if twice := [name for name in names if names.count(name) > 1 or name in full]:
+            raise InputError(f"{place}: design.replicates lists '{twice[0]}' twice, or it is the full weight.")
+    if names and len(factors := design.replicate_factors(len(names))) != len(names):
+        raise InputError(f"{place}: design.factors has {len(factors)} numbers, for {len(names)} replicate weights.")
+    return names
+
+
+def unnamed_design(opened: Opened) -> list[Finding]:
+    """A warning for columns that look like a design, in a study that names none."""
+    used = {
+        sheet.headings[index].title
+        for sheet in opened.sheets
+        for name in opened.request.ours
+        for index in sheet.found.get(name, ())
+    }
+    spare = [title for title in titles(opened) if title not in used]
+    units = [title for title in spare if DESIGN_LIKE.fullmatch(bare(title))]
+    replicates = [title for title in spare if REPLICATE_LIKE.fullmatch(bare(title))]
+    if not units and len(replicates) < FEWEST_REPLICATES:
+        return []
+    keys = 'stratum = "...", cluster = "..."' if units else 'replicates = "...*", method = "..."'
+    cause = (
+        f"has columns named like a survey design ({quoted(units or replicates, 4)}), but the study names none. People "
+        "are taken as independent, so the intervals may be too narrow."
+    )
+    return [warning(opened.sheets[0].grid.file, cause, f"Write design = {{ {keys} }}, or design = false to confirm.")]
+
+
+def clustered(
+    opened: Opened, people: pd.DataFrame, design: SurveyDesign, band: Array, weight: Array, case: Array
+) -> Clustered:
+    """`design` has our names for its columns. `band`, `weight` and `case` have an element for each of `people`."""
+    keys = {key: name for key in ("stratum", "cluster") if (name := getattr(design, key))}
+    for key, name in keys.items():
+        cause = f"{name}, the design's {key}, is blank. Fill it in, or leave such rows out with `omit`"
+        refuse(people, people[name].isna(), lambda _: cause)  # noqa: B023
+    stratum, labels = _folded(people[design.stratum]) if design.stratum else (np.zeros(len(people), int), [""])
+    unit = np.arange(len(people))
+    if design.cluster:
+        unit = group_numbers(pd.DataFrame({"stratum": stratum, "unit": people[design.cluster]}), ["stratum", "unit"])
+    stratum_of = np.zeros(unit.max() + 1, dtype=int)
+    stratum_of[unit] = stratum
+    clusters = np.maximum(np.bincount(stratum_of), _before_filters(opened, design).reindex(labels, fill_value=0).values)
+    if design.lonely is None:
+        refuse(
+            people,
+            (clusters == 1)[stratum],
+            lambda row: (
+                f"{f'stratum {parse_label(row[design.stratum])}' if design.stratum else 'the survey'} has only one "
+                "cluster (it is lonely), so its variance cannot be estimated. If the file was cut to a subgroup, give "
+                'the whole of it and use `where`. Otherwise add lonely = "adjust" or "certainty" to `design`'
+            ),
+        )
+    occupied = np.unique(unit[weight > 0])
+    freedom = design.df or len(occupied) - len(np.unique(stratum_of[occupied]))
+    if freedom < 1:
+        raise InputError(
+            f"{origin(people)}: the design has no degrees of freedom, as no stratum keeps people from two clusters. "
+            "Check `stratum` and `cluster`, keep more rows, or give `df`."
+        )
+    cases, total = (sparse.csc_array((values, (unit, band))) for values in (weight * case, weight))
+    adjust = design.lonely == "adjust"
+    return Clustered(cases.sum(axis=0), total.sum(axis=0), cases, total, float(freedom), stratum_of, clusters, adjust)
+
+
+def replicated(
+    people: pd.DataFrame, design: SurveyDesign, names: Sequence[str], band: Array, weight: Array, case: Array
+) -> Replicated:
+    """The same from replicate weights, some of which may be negative, as the ACS's are."""
+    cases, total, summed = [], [], np.zeros(len(people))
+    for name in names:
+        own = people[name].to_numpy()
+        cases.append(np.bincount(band, own * case))
+        total.append(np.bincount(band, own))
+        summed += own
+    mean = summed / len(names)
+    level = mean.std() / mean.mean() < 0.1 < 0.3 < weight.std() / weight.mean() if mean.any() else True
+    if level or not 0.5 < mean.sum() / weight.sum() < 2:
+        raise InputError(
+            f"{origin(people)}: the replicate weights (mean {mean.mean():.4g}) are not versions of the full weight "
+            f'(mean {weight.mean():.4g}). Name that with columns = {{ weight = "..." }}, and give whole replicate '
+            "weights, not multipliers of it."
+        )
+    return Replicated(
+        np.bincount(band, weight * case),
+        np.bincount(band, weight),
+        sparse.csc_array(np.array(cases)),
+        sparse.csc_array(np.array(total)),
+        float(design.df or len(names) - 1),
+        np.array(design.replicate_factors(len(names))),
+    )
+
+
+def describe(sample: Clustered | Replicated, design: SurveyDesign) -> str:
+    if isinstance(sample, Replicated):
+        made = f"{len(sample.factors)} replicate weights ({design.method or 'with the given factors'})"
+    else:
+        strata = "one stratum" if len(sample.clusters) == 1 else f"{len(sample.clusters):,} strata"
+        made = f"{counted(int(sample.clusters.sum()), 'cluster')} in {strata}, taken as drawn with replacement"
+        if lonely := int((sample.clusters == 1).sum()):
+            made += f" ({lonely} with one cluster: {design.lonely})"
+    return f"{made}, and {sample.freedom:,g} degrees of freedom"
+
+
+def doubts(sample: Clustered | Replicated, place: str, banded: bool) -> list[Finding]:
+    """`banded` says that each band's own share is estimated, and not only a formula."""
+    found = []
+    if sample.freedom < FEW_DEGREES:
+        cause = f"the design has only {sample.freedom:g} degrees of freedom, so its variances are poorly known."
+        found.append(warning(place, cause, "Check `stratum` and `cluster`, or keep more of the survey."))
+    if banded and isinstance(sample, Replicated):
+        total = sample.unit_total.toarray()
+        if empty := int(((total <= 0).any(axis=0) & (sample.total > 0)).sum()):
+            cause = (
+                f"some replicate has no weight in {counted(empty, 'band')}. It leaves such a band at the full "
+                "estimate, so the interval may be too narrow."
+            )
+            found.append(warning(place, cause, "Use wider bands, or a `formula`."))
+    return found
+
+
+def _title(opened: Opened, theirs: str, key: str) -> str:
+    known = titles(opened)
+    if hits := [title for title in known if title == theirs] or [t for t in known if bare(t) == bare(theirs)]:
+        return hits[0]
+    place = opened.sheets[0].grid.place
+    raise InputError(f"{place}: has no column '{theirs}', which design.{key} names. {suggestion(theirs, known)}")
+
+
+def _folded(cells: pd.Series) -> tuple[Array, list[str]]:
+    """Each cell's position among the distinct labels, however they are written, and those labels."""
+    codes, values = distinct(cells)
+    merged, labels = pd.factorize(np.array([fold(value) for value in values], dtype=object))
+    return merged[codes], list(labels)
+
+
+def _before_filters(opened: Opened, design: SurveyDesign) -> pd.Series:
+    """The clusters in each stratum of the whole file. One that `where` or `omit` empties still counts."""
+    request, names = opened.request, [name for name in (design.stratum, design.cluster) if name]
+    found = []
+    for sheets in opened.files if request.filters or len(opened.files) > 1 else ():
+        if not all(name in sheets[0].found for name in names or ["weight" if opened.has("weight") else "age"]):
+            continue
+        for whole in load_parts(sheets, request, names, []):
+            part = recoded(whole, request, [])
+            rows = pd.DataFrame({"stratum": "", "cluster": np.arange(len(part.cells)) + sum(map(len, found))})
+            for key in ("stratum", "cluster"):
+                if name := getattr(design, key):
+                    codes, labels = _folded(part.cells[part.found[name]])
+                    rows[key] = np.array([None if label in NO_VALUE else label for label in labels])[codes]
+            found.append(rows)
+    return pd.concat(found).groupby("stratum")["cluster"].nunique() if found else pd.Series(dtype=int)

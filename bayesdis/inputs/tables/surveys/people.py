@@ -1,0 +1,178 @@
+"""A row per person, counted into cells with the survey's weights and design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError
+from bayesdis.findings import Finding, convention, note, warning
+from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.table import Opened, as_text, open_table
+from bayesdis.inputs.rows import group_numbers, origin, refuse_negative
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.surveys import design as designs
+from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
+from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
+from bayesdis.inputs.tables.surveys.published import PRECISION
+from bayesdis.inputs.tables.surveys.sample import BAND, Clustered, Replicated, Survey, ratio
+from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT
+
+SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much on whether its heaviest is a case
+
+
+@dataclass(frozen=True)
+class People:
+    """`design` has our names for its columns, which `frame` holds beside those that were asked for."""
+
+    name: str
+    opened: Opened
+    frame: pd.DataFrame
+    keys: list[str]  # the columns that tell cells apart
+    design: SurveyDesign | None
+    replicates: list[str]
+    notes: list[Finding]
+
+    @classmethod
+    def read(cls, opened: Opened, name: str, columns: Columns, answers: Sequence[str]) -> Self:
+        """`opened` comes from `open_survey`. `answers` are the columns that say what each person is."""
+        source = opened.request.source
+        design = source.design or None if isinstance(source, PersonKeys) else None
+        may_cluster = isinstance(source, PersonKeys) and source.design is not False and "id" not in columns.names
+        labels, replicates = ["id"] if may_cluster and opened.has("id") else [], []
+        if design:
+            ours = {key: designs.our_name(opened, design, key) for key in ("stratum", "cluster")}
+            design, replicates = design.model_copy(update=ours), designs.replicate_columns(opened, design)
+            named = [column for column in ours.values() if column and column not in columns.names]
+            labels = list(dict.fromkeys(named if design.cluster or replicates else named + labels))
+            wide = opened.request.columns
+            wide = replace(wide, labels=[*wide.labels, *labels], numbers=[*wide.numbers, *replicates])
+            opened = open_table(source, name, wide)
+        numbers = [*(answer for answer in answers if answer in columns.numbers), "weight", *replicates]
+        numbers += [OUTSIDE] * (OUTSIDE in source.picks)
+        table = opened.read(
+            replace(columns, numbers=numbers, labels=[*columns.labels, *labels], may_be_blank=labels, respondents=True)
+        )
+        frame, notes = table.frame, list(table.notes)
+        refuse_negative(frame, "weight")
+        if "weight" in frame and not frame["weight"].any():
+            raise InputError(f"{origin(frame)}: every weight is zero.")
+        if replicates and (pick := source.picks.get("weight")) and pick.scale:
+            frame = frame.assign(weight=frame["weight"] / pick.scale)  # Back to the scale of its replicates.
+        if isinstance(source, PersonKeys) and source.design is None and not source.widened_by:
+            notes += designs.unnamed_design(opened)
+        if "id" in labels and isinstance(source, PersonKeys) and not (design and design.cluster):
+            frame, design = _people_as_clusters(frame, design, source, notes)
+        aside = {*answers, *labels, *numbers, "_file", "_row"}
+        return cls(name, opened, frame, [key for key in frame if key not in aside], design, replicates, notes)
+
+    def count(self, answer: Array, kinds: int, apart: Sequence[str] | None = None) -> tuple[Survey, Array]:
+        """The cells, and their effective counts as (cell, answer). `answer` numbers each person's from 0.
+
+        Without `apart`, each band has its own Kish size, and any design is left to the fits. With it, the counts are
+        final: those of each fit, which these columns tell apart, are divided by one design effect.
+        """
+        people, notes = self.frame, list(self.notes)
+        weight = people["weight"].to_numpy() if "weight" in people else np.ones(len(people))
+        cell = group_numbers(people, self.keys)
+        size = int(cell.max()) + 1
+        firsts = np.maximum.accumulate(cell).searchsorted(np.arange(size))
+        cells = as_text(people.iloc[firsts][[*self.keys, "_file", "_row"]])
+        sums = np.bincount(cell * kinds + answer, weight, size * kinds).reshape(size, kinds)
+        if OUTSIDE in people:
+            cells[OUTSIDE] = ratio(np.bincount(cell, weight * people[OUTSIDE].to_numpy()), sums.sum(axis=1))
+        fit = group_numbers(cells, [key for key in apart or () if key in cells])
+        band = self._bands(cells, np.bincount(cell, weight > 0), None if apart is None else fit)
+        total, squares, heads = (np.bincount(band[cell], values) for values in (weight, weight**2, weight > 0))
+        counts, sizes = sums * ratio(total, squares)[band, None], ratio(total**2, squares)
+        words = f"{len(people):,} person rows were counted into {size:,} cells."
+        if "weight" in people:
+            words += f" They are weighted; Kish's effective size is {total.sum() ** 2 / squares.sum():,.0f} in all."
+        notes.append(note(origin(cells), words))
+        banded = apart is not None or fitted_as(self.opened.request.source) == "bands"
+        sample = self._sample(band[cell], weight, answer > 0, notes, banded)
+        freedom = sample.freedom if sample else None
+        if apart is not None and sample:
+            own = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
+            effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in own])
+            counts, sample = counts / effects[fit, None], None
+            span = " to ".join(dict.fromkeys(f"{effect:.2f}" for effect in (effects.min(), effects.max())))
+            words = f"Each fit's effective counts in {self.name} are divided by one design effect ({span})"
+            notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
+        elif apart is None and (sample or "weight" in people):
+            cells = cells.assign(**{UNIT: ratio(squares, total)[band], PEOPLE: heads[band], BAND: band})
+        cells = cells.reset_index(drop=True)
+        cells = cells.sort_values(self.keys) if self.keys else cells
+        return Survey(cells.reset_index(drop=True), tuple(notes), sample, freedom), counts[cells.index]
+
+    def _bands(self, cells: pd.DataFrame, heads: Array, fit: Array | None) -> Array:
+        """Which cells share one Kish size: the sexes, if no result tells them apart, and a fit's small bands."""
+        columns = self.opened.request.columns
+        told_apart = "sex" in (*columns.labels, *columns.covariates)
+        band = group_numbers(cells, [key for key in self.keys if key != "sex" or told_apart])
+        if fit is None:
+            return band
+        return pd.factorize(np.where(np.bincount(band, heads)[band] < SMALL_BAND, -1 - fit, band))[0]
+
+    def _sample(
+        self, band: Array, weight: Array, case: Array, notes: list[Finding], banded: bool
+    ) -> Clustered | Replicated | None:
+        if self.design is None:
+            return None
+        if self.replicates:
+            sample: Clustered | Replicated = designs.replicated(
+                self.frame, self.design, self.replicates, band, weight, case
+            )
+        else:
+            sample = designs.clustered(self.opened, self.frame, self.design, band, weight, case)
+        notes += designs.doubts(sample, origin(self.frame), banded)
+        notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
+        return sample
+
+
+def fitted_as(source: Source) -> str | None:
+    """None for a table that is not fitted, such as a standard."""
+    return source.fitted_as if isinstance(source, PersonKeys) else None
+
+
+def open_survey(source: Source, name: str, columns: Columns) -> Opened:
+    """Open a table of shares, looking also for the columns that its section's keys allow."""
+    labels, numbers = [], []
+    if isinstance(source, PersonKeys):
+        labels = ["id"]
+        numbers = [*PRECISION * isinstance(source, ShareKeys), *[OUTSIDE] * source.misses_institutions]
+    labels, numbers = ([one for one in more if one not in columns.names] for more in (labels, numbers))
+    wide = replace(columns, labels=[*columns.labels, *labels], numbers=[*columns.numbers, *numbers])
+    return open_table(source, name, wide)
+
+
+def refuse_design(opened: Opened, column: str) -> None:
+    """For a table that turns out to hold counts or estimates, as `column` shows."""
+    if getattr(opened.request.source, "design", None):
+        raise InputError(
+            f"{opened.sheets[0].grid.place}: has a column '{column}', but `design` needs a row per person. For "
+            f"counts, give `design_effect` in its place. If the column means something else, write "
+            f"columns = {{ {column} = false }}."
+        )
+
+
+def _people_as_clusters(
+    frame: pd.DataFrame, design: SurveyDesign | None, source: PersonKeys, notes: list[Finding]
+) -> tuple[pd.DataFrame, SurveyDesign | None]:
+    """Rows that repeat an `id` are not independent. A row with no id is a person seen once."""
+    person, known = pd.factorize(frame["id"])
+    weighed = frame["weight"].to_numpy() > 0 if "weight" in frame else slice(None)
+    if len(known) == (person >= 0).sum() or len(np.unique(person[weighed])) < 2:
+        return frame, design
+    repeats = f"{(person >= 0).sum():,} rows come from {len(known):,} values of id"
+    if source.widened_by:
+        cause = f"{repeats}, and only `{source.widened_by}` allows for that."
+        notes.append(warning(origin(frame), cause, "Remove it to take people as clusters, or write design = false."))
+        return frame, design
+    notes.append(convention(f"In {origin(frame)}, {repeats}, so each person is a cluster (key `design`)."))
+    if (person < 0).any():
+        frame = frame.assign(id=np.where(person < 0, -1 - np.arange(len(frame)), person))
+    return frame, (design or SurveyDesign()).model_copy(update={"cluster": "id"})

@@ -1,0 +1,176 @@
+"""Shares that are published without their sample sizes: with a standard error, with limits, or with nothing.
+
+A row with a standard error counts as total = p·(1 − p)/se² people (Korn and Graubard, 1998).
+"""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import InputError
+from bayesdis.findings import Finding, convention, note, warning
+from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text
+from bayesdis.inputs.rows import origin, refuse, refuse_negative
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.surveys.keys import ShareKeys
+from bayesdis.inputs.tables.surveys.sample import Survey
+
+PRECISION = ("se", "lower", "upper")
+NOMINAL = 1000.0  # the total of each exact row: it only makes them weigh alike
+TINY = 10  # an effective size below which most rows are more likely to be in the wrong unit
+ADVICE = (
+    "With no sample sizes, give a column se, or lower and upper; or the key total = 500 for that size in every row; "
+    "or uncertain = false to take the shares as exact."
+)
+
+
+def sized_by(opened: Opened, counted: bool) -> list[str] | None:
+    """The columns that stand in for `total`: none if a key does, and None if nothing does.
+
+    `counted` says that the table has its sizes. Then only columns that the study names are read in their place.
+    """
+    source, place = opened.request.source, opened.sheets[0].grid.place
+    if not isinstance(source, ShareKeys):
+        return None
+    named = [name for name in PRECISION if name in source.picks]
+    found = named or [name for name in PRECISION if opened.has(name) and not counted]
+    found = ["se"] if "se" in found and source.confidence is None else [name for name in found if name != "se"]
+    if source.total is not None or not source.uncertain:
+        key = "`total`" if source.uncertain else "uncertain = false"
+        if named or (counted and source.uncertain):
+            raise InputError(f"{place}: {key} is given beside the column '{(named or ['total'])[0]}'. Keep one.")
+        return None if counted else []
+    if found and found != ["se"] and not (opened.has("lower") and opened.has("upper")):
+        raise opened.lacks("upper" if opened.has("lower") else "lower", "A limit needs its partner.")
+    if source.confidence is not None and not found:
+        raise InputError(f"{place}: `confidence` has no effect without lower and upper. Name them in `columns`.")
+    return (found if found == ["se"] else ["lower", "upper"]) if found else None
+
+
+def read_published(opened: Opened, name: str, columns: Columns, precision: list[str]) -> Table:
+    """The rows with a `prevalence` and an effective `total`. `columns` has the numbers that give the share."""
+    source = opened.request.source
+    assert isinstance(source, ShareKeys)
+    table = opened.read(replace(columns, numbers=[*columns.numbers, *precision], lookup=True))
+    notes = list(table.notes)
+    frame = _one_set_of_sexes(as_text(table.frame), "sex" in (*columns.labels, *columns.covariates), notes)
+    if "prevalence" not in frame:
+        frame = frame.assign(prevalence=frame.pop("cases") / frame.get("total", source.total))
+    check_shares(frame)
+    if precision:
+        if "prevalence" in source.picks and source.picks["prevalence"].scale not in (None, 1):
+            _refuse_unscaled(frame, source, precision, notes)
+        total = _from_limits(frame, source.confidence or 0.95) if "lower" in frame else _from_se(frame)
+        notes += _cautions(frame, name, total, precision, source.confidence or 0.95)
+    else:
+        total = source.total or NOMINAL
+        notes += [convention(f"Every row of {name} is taken to rest on {total:,g} people.")] * source.uncertain
+    return Table(frame.drop(columns=precision).assign(total=total), tuple(notes))
+
+
+def check_shares(frame: pd.DataFrame) -> None:
+    refuse_negative(frame, "prevalence")
+    refuse(
+        frame,
+        ~(frame["prevalence"] <= 1),
+        lambda row: (
+            f"prevalence ({row['prevalence']:.10g}) exceeds 1. If the column is in per cent, write "
+            'columns = { prevalence = { column = "...", scale = 0.01 } }'
+        ),
+    )
+
+
+def exact_if_asked(table: Table, source: Source, name: str) -> Table:
+    """The same table, marked and warned of if its section says that it has no sampling error."""
+    if not isinstance(source, ShareKeys) or source.uncertain:
+        return table
+    cause = f"{name} is taken as exact (uncertain = false), so no interval allows for its sampling error."
+    said = warning(origin(table.frame), cause, "If it comes from a survey, give its se, its limits, or a `total`.")
+    return Survey(table.frame, (*table.notes, said), exact=True)
+
+
+def _one_set_of_sexes(frame: pd.DataFrame, apart: bool, notes: list[Finding]) -> pd.DataFrame:
+    """The two sexes if they are told apart, and otherwise the rows for both. Effective sizes cannot be added."""
+    if "sex" not in frame or frame["sex"].nunique() < 2:
+        return frame
+    both = frame["sex"] == "total"
+    if not apart and not both.any():
+        raise InputError(
+            f"{origin(frame)}: gives men and women apart, with no numbers of people by which to add them up: effective "
+            'sizes are not such numbers. Set by = ["sex"], add rows for both sexes, or choose one with `where`.'
+        )
+    if apart and (not both.any() or frame["sex"].nunique() == 2):
+        return frame
+    notes.append(note(origin(frame), f"the rows for {'both sexes together' if apart else 'each sex'} were left out."))
+    return frame[both != apart].reset_index(drop=True)
+
+
+def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str], notes: list[Finding]) -> None:
+    for name in precision:
+        converted = any(found.cause.startswith(f"{name} is") and "per cent" in found.cause for found in notes)
+        if not converted and (name not in source.picks or source.picks[name].scale is None):
+            raise InputError(
+                f"{origin(frame)}: prevalence has a `scale` and {name} has none, so their units may differ. Write "
+                f'columns.{name} = {{ column = "...", scale = {source.picks["prevalence"].scale:g} }}, or scale = 1.'
+            )
+
+
+def _from_se(frame: pd.DataFrame) -> pd.Series:
+    p, se = frame["prevalence"], frame["se"]
+    refuse(
+        frame,
+        (se <= 0) | (p == 0) | (p == 1),
+        lambda row: (
+            f"a prevalence of {row['prevalence']:g} with se = {row['se']:g} gives no sample size. Give lower and "
+            "upper, or a total, or leave the row out with `omit`"
+        ),
+    )
+    refuse(
+        frame,
+        se > 0.5,
+        lambda row: f"se ({row['se']:g}) is too large for a share. If it is in per cent, give it scale = 0.01",
+    )
+    return p * (1 - p) / se**2
+
+
+def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
+    p, lower, upper = frame["prevalence"], frame["lower"], frame["upper"]
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+
+    def limits(row: pd.Series) -> str:
+        return f"the limits lower ({row['lower']:g}) and upper ({row['upper']:g})"
+
+    unit = ". If they are in per cent, give each scale = 0.01 in `columns`"
+    refuse(
+        frame,
+        (lower > p) | (p > upper),
+        lambda row: f"{limits(row)} do not hold the prevalence ({row['prevalence']:g}){unit * int(row['upper'] > 1)}",
+    )
+    # A limit at 0 or 1 was cut there, so the other says more. One that lies beyond was not cut.
+    se = pd.Series(np.select([lower == 0, upper == 1], [upper - p, p - lower], (upper - lower) / 2) / z, frame.index)
+    total = (p * (1 - p) / se**2).mask(p == 0, z**2 * (1 - upper) / upper).mask(p == 1, z**2 * lower / (1 - lower))
+    refuse(
+        frame,
+        ~((total > 0) & np.isfinite(total)),
+        lambda row: f"{limits(row)} give se = 0, or no sample size. Give more decimals, or leave it out with `omit`",
+    )
+    return total
+
+
+def _cautions(frame: pd.DataFrame, name: str, total: pd.Series, read: list[str], confidence: float) -> list[Finding]:
+    basis = "standard error" if read == ["se"] else f"{100 * confidence:g}% limits"
+    cause = (
+        "published estimates do not say how bands are correlated, so they are taken as independent. If the survey is "
+        "clustered, the intervals of expectancies can be too narrow."
+    )
+    found = [
+        convention(f"Each row of {name} counts as p·(1 − p)/se² people, from its {basis}."),
+        warning(origin(frame), cause, "Person rows with a `design` would allow for that."),
+    ]
+    if total.median() < TINY:
+        cause = f"by its {basis}, a typical row is worth only {total.median():.2g} people."
+        found.append(warning(origin(frame), cause, f"If {read[0]} is in per cent, give it scale = 0.01 in `columns`."))
+    return found
