@@ -18,7 +18,7 @@ from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import DESIGN_DF, JOINT_FACTOR
 from bayesdis.inputs.tables.surveys.sample import Sample, Survey
 
-TESTS = ("overdispersed", "pearson")  # details that take the rows to be independent counts
+TESTS = ("overdispersed", "pearson", "widening")  # details that take the rows to be independent counts
 
 
 def fit_twins(jobs: Sequence[Job], surveys: Mapping[str, Survey], sampling: Sampling) -> list[Estimate]:
