@@ -60,7 +60,7 @@ class Prepared:
         by_name = {(job.name, *job.stratum.values()): job.model for job in self.jobs}
         fits = []
         for estimate in estimates:
-            model = by_name[estimate.name, *estimate.stratum.values()].using(estimate.twin.likelihood)
+            model = by_name[estimate.name, *estimate.stratum.values()].following(estimate.twin)
             if model.parameters[: len(estimate.parameters)] != estimate.parameters:
                 raise RuntimeError(f"{estimate.label}: the saved parameters are not those of the model")
             fits.append((model, estimate))
