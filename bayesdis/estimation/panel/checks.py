@@ -42,8 +42,9 @@ class Outlook:
         group = np.searchsorted(np.quantile(age[first], np.arange(1, AGE_GROUPS) / AGE_GROUPS), age[first])
         cell = (seen.label[first] * AGE_GROUPS + group) * (size + 1)
         entry, state = seen.entry[first + 1], seen.state[first + 1]
-        visited, counted = np.flatnonzero(~entry & (state >= 0)), entry | (state >= 0)
         findable = ~(scheme.is_exact & scheme.absorbing)
+        entry = entry | ((state >= 0) & ~findable[state])  # An undated death is counted with the dated ones.
+        visited, counted = np.flatnonzero(~entry & (state >= 0)), entry | (state >= 0)
         reach = scheme.members[seen.label[first]] @ scheme.reachable(scheme.unrecorded)
         varied = visited[(reach[visited] & findable).sum(axis=1) > 1]
         interval, found = np.nonzero(reach[varied] & findable)

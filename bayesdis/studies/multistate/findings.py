@@ -1,8 +1,12 @@
-"""The conventions of a `multistate` study, in words."""
+"""The conventions of a `multistate` study in words, and the warnings that need no fit."""
+
+import numpy as np
 
 from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
+from bayesdis.findings import Finding, warning
 from bayesdis.markov.panel.forward import MOST_MOVES
+from bayesdis.studies.core.settings import OPERATIONS
 from bayesdis.studies.multistate.amounts import amount_conventions
 from bayesdis.studies.multistate.cohorts.schedule import CEILING
 from bayesdis.studies.multistate.cohorts.start import NEAR
@@ -44,6 +48,44 @@ def conventions(inputs: Inputs) -> list[str]:
         found.append(
             "A year's rates hold at every age, as in a period life table. A table of one year serves every year."
         )
+    return found
+
+
+def warnings(inputs: Inputs) -> list[Finding]:
+    return [*_guessed_deaths(inputs), *_cut_cycles(inputs)]
+
+
+def _guessed_deaths(inputs: Inputs) -> list[Finding]:
+    study = inputs.study
+    absorbing = [state for state in study.states if state not in study.scheme.living]
+    uses = ["calibration to the life table"] * bool(study.life_table)
+    changed = {name for scenario in inputs.scenarios.values() for way in OPERATIONS for name in getattr(scenario, way)}
+    uses += ["a scenario's `mortality`"] * ("mortality" in changed - set(study.scheme.moves))
+    if study.deaths or len(absorbing) < 2 or not uses:
+        return []
+    cause = (
+        f"{listing(absorbing)} all count as death, so {' and '.join(uses)} scales {listing(study.fatal)} alike. That "
+        "is wrong for a way out such as a lapse or a cure."
+    )
+    return [warning("", cause, "Name the states that are death in `deaths`, even if that is all of them.")]
+
+
+def _cut_cycles(inputs: Inputs) -> list[Finding]:
+    """A cycle takes a scenario's change whole or not at all, by the age at which it opens."""
+    found, edges = [], inputs.edges
+    for name, scenario in inputs.study.scenarios.items():
+        if not scenario.ages:
+            continue
+        first, end = scenario.ages[0], scenario.ages[1] + 1
+        if any(edges[0] < age < edges[-1] and np.abs(edges - age).min() > 1e-6 for age in (first, end)):
+            changed = np.flatnonzero((first <= edges[:-1]) & (edges[:-1] < end))
+            acts = f"from age {edges[changed[0]]:g} to {edges[changed[-1] + 1]:g}" if len(changed) else "at no age"
+            cause = (
+                f"ages {list(scenario.ages)} cut a cycle. Only the age at a cycle's start counts, so the scenario acts "
+                f"{acts}, and not from {first} to {end}."
+            )
+            mend = "Give `ages` that begin where a cycle does and end the year before another, or shorten `cycle`."
+            found.append(warning(f"scenarios.{name}", cause, mend))
     return found
 
 

@@ -12,5 +12,6 @@ KIND = Kind(
     projection.project,
     findings.conventions,
     presentation.present,
+    warnings=findings.warnings,
     check_draws=projection.check_draws,
 )

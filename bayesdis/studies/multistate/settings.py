@@ -168,7 +168,7 @@ class MultistateStudy(Study):
             return self
         if not fitted:
             raise ValueError("no transition is fitted to the panel. Give one a `formula` and no `file`")
-        among("panel.exact", self.panel.exact, self.states)
+        among("panel.exact", self.panel.exact, self.scheme.labels)
         among("panel.frailty", self.panel.frailty, list(fitted), "fitted transition")
         if len(set(self.panel.frailty)) < len(self.panel.frailty):
             raise ValueError("panel.frailty lists a transition twice")
@@ -176,6 +176,8 @@ class MultistateStudy(Study):
             among(f"panel.censored.{label}", states, self.states)
             if label in self.states:
                 raise ValueError(f"panel.censored: '{label}' is a state, so it cannot stand for others")
+            if label in self.panel.exact and any(s in self.scheme.living or s not in self.panel.exact for s in states):
+                raise ValueError(f"panel.exact: '{label}' must stand for absorbing states that `exact` lists too")
         named: dict[tuple[int, int], str] = {}
         for name in fitted:
             if (other := named.setdefault(self.scheme.moves[name], name)) != name:

@@ -45,7 +45,7 @@ def test_a_blank_covariate_holds_from_the_visit_before_but_never_from_another_pe
     [
         ([(60, "severe")], "row 4: id 7 has two states at age 60: severe here, and mild in row 3"),
         ([(61, "dead"), (62, "severe")], r"row 5: id 7 has a visit at age 62, after dead at age 61 \(row 4\)"),
-        ([(61, "dead"), (62, "dead")], "row 5: id 7 has a visit at age 62, after dead"),
+        ([(61, "dead"), (62, "dead"), (63, "mild")], "row 6: id 7 has a visit at age 63, after dead at age 61"),
         ([(61, "sever")], "row 4: id 7 has the state 'sever'.*Did you mean 'severe'"),
         ([(61, "well")], r"row 4: id 7 is well at age 61 after mild at age 60 \(row 3\), and no chain"),
         ([(61, "alive"), (62, "alive"), (63, "well")], "row 6: id 7 is well at age 63 .* given the visits before"),

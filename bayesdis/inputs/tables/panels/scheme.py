@@ -14,7 +14,8 @@ from bayesdis.arrays import Array
 class Scheme:
     """`moves` gives each transition's two states by position. Entry to a state in `exact` has a known time.
 
-    A label is a state's name, or a key of `censored`, which stands for any of its states.
+    A label is a state's name, or a key of `censored`, which stands for any of its states. Such a key is an
+    exact entry only if `exact` lists the key itself.
     """
 
     states: Sequence[str]
@@ -42,6 +43,11 @@ class Scheme:
         return np.array([state in self.exact for state in self.states])
 
     @cached_property
+    def is_timed(self) -> Array:
+        """By label: whether a row's age is that of entry."""
+        return np.array([label in self.exact for label in self.labels])
+
+    @cached_property
     def is_final(self) -> Array:
         """By label: whether nothing can follow it."""
         return ~(self.members & ~self.absorbing).any(axis=1)
@@ -56,8 +62,9 @@ class Scheme:
     @cached_property
     def unrecorded(self) -> Array:
         """By state: whether it can be entered between two visits, at a time that no row gives."""
-        vague = self.members[~self.is_final | (self.members & ~self.is_exact).any(axis=1)].any(axis=0)
-        return ~self.is_exact | (self.absorbing & vague)
+        untimed = self.members[~self.is_timed]
+        undated = untimed[~(untimed & ~self.is_exact).any(axis=1)]  # labels that stand for exact states alone
+        return ~self.is_exact | (self.absorbing & untimed.any(axis=0)) | undated.any(axis=0)
 
     def reachable(self, through: Array | bool = True) -> Array:
         """(from, to): whether no move, or any chain of moves into the states `through`, leads there."""
@@ -82,9 +89,8 @@ class Sightings:
         state = np.where(scheme.members.sum(axis=1) == 1, scheme.members.argmax(axis=1), -1)[label]
         first = np.diff(pd.factorize(visits["id"])[0], prepend=-1) != 0
         last_known = np.maximum.accumulate(np.where(first | (state >= 0), np.arange(len(state)), 0))
-        timed = ~(scheme.members & ~scheme.is_exact).any(axis=1)
         changed = (state >= 0) & (state != state[np.roll(last_known, 1)])
-        return cls(label, state, first, ~first & timed[label] & (changed | scheme.is_final[label]))
+        return cls(label, state, first, ~first & scheme.is_timed[label] & (changed | scheme.is_final[label]))
 
     @property
     def last(self) -> Array:

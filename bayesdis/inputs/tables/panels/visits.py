@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
-from bayesdis.errors import InputError, suggestion
-from bayesdis.findings import note
+from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.findings import note, warning
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, read_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
+from bayesdis.inputs.tables.panels.signs import AS_GAPS, disorder, signs
 
 SAME_AGE = 1e-8  # years; ages closer than this differ by rounding alone
 
@@ -40,10 +41,14 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
     frame = table.frame
     _check_cells(frame, scheme)
     notes: list[str] = []
-    frame = _sorted(frame, notes)
+    unordered = disorder(frame)
+    try:
+        frame = _without_the_dead(_sorted(frame, notes), scheme, notes)
+        seen = Sightings.of(frame, scheme)
+        _check_histories(frame, scheme, seen)
+    except InputError as error:
+        raise InputError(f"{error} {unordered} {AS_GAPS}" if unordered else str(error)) from None
     frame = _carried_forward(frame, [name for name in carried if name in frame], notes)
-    seen = Sightings.of(frame, scheme)
-    _check_histories(frame, scheme, seen)
     if seen.first.all():
         raise InputError(f"{origin(frame)}: nobody is seen twice. A panel has a row for each visit of each `id`.")
     if alone := int((seen.first & seen.last).sum()):
@@ -54,7 +59,10 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         refuse_change(frame, "cluster", "A person belongs to one cluster")
     if "people" in frame:
         frame = _one_id_each(frame, notes)
-    return Table(frame, (*table.notes, *(note(origin(frame), words) for words in notes)))
+        seen = Sightings.of(frame, scheme)
+    found = [warning(origin(frame), f"{unordered} They were sorted.", AS_GAPS)] if unordered else []
+    found += signs(frame, scheme, seen, covariates)
+    return Table(frame, (*table.notes, *(note(origin(frame), words) for words in notes), *found))
 
 
 def refuse_change(frame: pd.DataFrame, name: str, mend: str) -> None:
@@ -129,6 +137,19 @@ def _sorted(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if tied.any():
         notes.append(f"Rows that repeat a visit ({tied.sum():,}) are counted once.")
     return frame[~tied].reset_index(drop=True)
+
+
+def _without_the_dead(frame: pd.DataFrame, scheme: Scheme, notes: list[str]) -> pd.DataFrame:
+    """A balanced panel gives the dead a row at every later wave. Those that say nothing new are passed over."""
+    seen = Sightings.of(frame, scheme)
+    final = scheme.is_final[seen.label]
+    opens = seen.first | ~final | ~np.roll(final, 1)
+    entered = seen.label[np.maximum.accumulate(np.where(opens, np.arange(len(frame)), 0))]
+    repeats = ~opens & ~(scheme.members[entered] & ~scheme.members[seen.label]).any(axis=1)
+    if repeats.any():
+        labels = listing(frame["state"][repeats].unique())
+        notes.append(f"Rows that repeat {labels} after a person's first such row ({repeats.sum():,}) are passed over.")
+    return frame[~repeats].reset_index(drop=True)
 
 
 def _carried_forward(frame: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:

@@ -1,0 +1,153 @@
+"""Signs that a panel does not mean what its keys say. Each warning names the cause and the mend."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
+
+DECIMALS = 6  # of a year, to which gaps are compared
+CLEAR = 3.0  # standard errors
+FEW = 5  # rows, which are no pattern
+AS_GAPS = (
+    "If `age` holds the gap since the last visit, add the gaps up within each person: it must be an age, or the time "
+    "since entry."
+)
+
+
+def disorder(frame: pd.DataFrame) -> str:
+    """A sentence if many people's rows, as the file has them, go back and forth in time; or else nothing.
+
+    Rows in reverse order, and a file that has been shuffled as a whole, are no sign of anything.
+    """
+    person, age = pd.factorize(frame["id"])[0], frame["age"].to_numpy()
+    together = np.count_nonzero(np.diff(person)) < 1.1 * (person.max() + 1)
+    order = np.argsort(person, kind="stable")
+    person, age = person[order], age[order]
+    first = np.diff(person, prepend=-1) != 0
+    step, long = np.diff(age, prepend=0), np.bincount(person) > 2
+    if long.sum() < FEW:
+        return ""
+    opening = age[first][person]
+    begins_first = np.mean(np.bincount(person, age < opening)[long] == 0) > 0.9
+    # Equal gaps never fall, but they repeat.
+    stalls = (step < 0) | ((step == 0) & (opening == 0) & (age > 0) & (np.bincount(person, age == 0) == 1)[person])
+    mixed = (np.bincount(person, ~first & stalls) > 0) & (np.bincount(person, ~first & (step > 0)) > 0)
+    # Two gaps are in order half of the time.
+    if mixed[long].mean() <= (0.3 if begins_first else 0.5 if together else 1):
+        return ""
+    return f"For {mixed[long].mean():.0%} of those with three rows or more, the ages are out of order."
+
+
+def signs(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]) -> list[Finding]:
+    """For a sorted panel."""
+    late = list(_traced_longer(frame, scheme, seen))
+    found = [*late, *_misdated(frame, scheme, seen, bool(late)), *_clocks(frame, scheme, seen, covariates)]
+    return [warning(origin(frame), cause, mend) for cause, mend in found]
+
+
+def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[tuple[str, str]]:
+    """Deaths at times when no survivor was in view: long after the last visit, or after the last wave."""
+    age, final = frame["age"].to_numpy(), scheme.is_final[seen.label]
+    gap, since = np.diff(age, prepend=0).round(DECIMALS), (age - age[seen.first][seen.person]).round(DECIMALS)
+    dies, lives = ~seen.first & final, ~seen.first & ~final
+    if dies.sum() < FEW or not lives.any() or np.mean(~final[seen.last]) < 0.1:
+        return  # Those who are all followed to their deaths leave no survivors to miss.
+    by_chance = 5 * dies.sum() / (np.count_nonzero(lives & seen.last) + 1)  # with room to spare
+    longest, latest, usual = gap[lives].max(), since[lives].max(), 1.25 * np.quantile(gap[lives], 0.9)
+    tests = {
+        f"longer after the last visit than any survivor went unseen ({longest:.3g} years)": (gap > longest, by_chance),
+        f"later than any survivor was followed ({latest:.3g} years)": (since > latest, by_chance),
+    }
+    # A few long gaps among the living do not put the rest in view.
+    if np.count_nonzero(dies & (gap > usual)) > np.count_nonzero(lives & (gap > usual)):
+        rate = np.count_nonzero(dies & (gap <= usual)) / np.minimum(gap, usual)[~seen.first].sum()
+        expected = rate * (gap - usual).clip(0)[~seen.first].sum()
+        tests[f"over {usual:.3g} years after the last visit, when few survivors were seen"] = (
+            gap > usual,
+            3 * expected,
+        )
+    for where, (late, innocent) in tests.items():
+        if (count := np.count_nonzero(dies & late)) >= max(FEW + innocent, 0.03 * dies.sum()):
+            label = frame["state"][dies & late].mode().iloc[0]
+            living = ", ".join(f'"{state}"' for state in scheme.living)
+            yield (
+                f"{count:,} of {dies.sum():,} deaths or other exits ('{label}') come {where}. They seem to have been "
+                "traced for longer than the living, which makes their rate too high and life expectancy too short.",
+                "Give everybody who was known to be alive a row at the end of tracing, with a label such as "
+                f"censored = {{ alive = [{living}] }}; or leave out the deaths after the last wave.",
+            )
+            return
+
+
+def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) -> Iterator[tuple[str, str]]:
+    """A dated entry cuts a gap short. One that is found at a visit ends a whole gap, and more often a long one."""
+    gap, final = np.diff(frame["age"], prepend=0).round(DECIMALS), scheme.is_final[seen.label]
+    visits, before = ~seen.first & ~final & ~seen.entry & (seen.state >= 0), np.roll(seen.label, 1)
+    visits = visits if visits.any() else ~seen.first & ~final
+    for label in np.unique(seen.label[~seen.first & final]):
+        name, ends = scheme.labels[label], ~seen.first & (seen.label == label)
+        if ends.sum() < FEW:
+            continue
+        if not scheme.is_timed[label]:
+            # Gaps are compared among those who were in the same state, since the ill may be seen more often.
+            parts = []
+            for state in np.unique(before[ends]):
+                alike = visits & (before == state)
+                parts.append(_ranks(gap[ends & (before == state)], gap[alike if alike.sum() > FEW else visits]))
+            ranks, shortening = (np.concatenate(part) for part in zip(*parts, strict=True))
+            if ranks.mean() < min(0.37, 0.5 - CLEAR / np.sqrt(12 * len(ranks))) and np.median(shortening) < 0.8:
+                listed = ", ".join(
+                    f'"{one}"' for one in dict.fromkeys([*scheme.exact, *scheme.censored.get(name, ()), name])
+                )
+                yield (
+                    f"Rows that are '{name}' come sooner after the last visit than visits do, as dates of death "
+                    "would. They were read as found at a visit, which places them too early and shortens life.",
+                    f"If their ages are exact, set exact = [{listed}].",
+                )
+        elif not late and visits.sum() > 4 * FEW:
+            shortest = np.quantile(gap[visits], 0.02)
+            early = np.minimum(gap[visits], shortest).sum() / gap[visits].sum()  # the share of dates that would be
+            found = np.mean(gap[ends] >= shortest)
+            if 1 - found < early / 5 and early - (1 - found) > max(0.3, CLEAR * 0.5 / np.sqrt(ends.sum())):
+                yield (
+                    f"{found:.0%} of the rows that are '{name}' come a whole gap between visits after the last, so "
+                    "they seem to have been found at a visit. They were read as exact dates, which lengthens life.",
+                    f"If they are not dated, take {name} out of `exact`.",
+                )
+
+
+def _ranks(gaps: Array, usual: Array) -> tuple[Array, Array]:
+    """Each gap's place among the usual ones, weighted by their length, and its ratio to their weighted mean."""
+    if not len(usual):  # Nobody is seen alive twice, so there were no visits to be found at.
+        return np.zeros(len(gaps)), np.zeros(len(gaps))
+    ordered = np.sort(usual)
+    below = np.append(0, ordered.cumsum()) / ordered.sum()
+    ranks = (below[np.searchsorted(ordered, gaps)] + below[np.searchsorted(ordered, gaps, side="right")]) / 2
+    return ranks, gaps / np.average(ordered, weights=ordered)
+
+
+def _clocks(
+    frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]
+) -> Iterator[tuple[str, str]]:
+    """Covariates that are time itself, in whatever unit."""
+    living = frame[~scheme.is_final[seen.label]]  # A row for a death often repeats the covariates before it.
+    names = [name for name in covariates if name not in ("age", "year") and frame[name].dtype.kind in "iuf"]
+    people = living.groupby("id", sort=False)[["age", *names]]
+    changes = (people.last() - people.first()).query("age > 0")
+    time = changes["age"].to_numpy()
+    for name in names if len(changes) >= FEW else ():
+        change = changes[name].to_numpy(dtype=float)
+        pace = change @ time / (time @ time)
+        if change.any() and np.sum((change - pace * time) ** 2) < 0.1 * (change @ change):
+            how = "rises one for one" if abs(pace - 1) < 0.1 else f"moves by {pace:.3g} a year"
+            yield (
+                f"{name} {how} with `age` within people, so it is a clock. It is held from each visit to the next, and "
+                "for life in the results, as if time stood still.",
+                f'If it is the attained age, make it the time with columns = {{ age = "{name}" }}, in years, and write '
+                "`age` in the formulas. Otherwise use its value at the first visit, which does not change.",
+            )
