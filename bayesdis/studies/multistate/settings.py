@@ -1,22 +1,23 @@
 """The keys of a `multistate` study."""
 
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
 from bayesdis.errors import listing
 from bayesdis.inputs.source import Cell, Source
-from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.settings import Settings
 from bayesdis.studies.core.loading import validate
-from bayesdis.studies.core.settings import OptionalFile, Study, Value, ValueByName
+from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.multistate.sections.matrix import Matrix
 from bayesdis.studies.multistate.sections.names import Name, Names, among
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.sections.transition import Transition
+from bayesdis.studies.multistate.sections.valuation import Valuation
 
 OBSERVED = "observed"
 TAKEN = ("panel", "life_table", "discount_rate", "life_expectancy")
@@ -25,54 +26,6 @@ Start = Annotated[
     Annotated[Name, Tag("<state>")] | Annotated[dict[Name, Value], Tag("<shares>")],
     Discriminator(lambda given: "<shares>" if isinstance(given, dict) else "<state>"),
 ]
-MatrixRows = dict[Name, list[Annotated[float, Field(ge=0)]]]
-
-
-class Matrix(OptionalFile):
-    """Each row has a cell for every state, in the order of `states`. A state with no row is absorbing."""
-
-    counts: MatrixRows | None = None
-    probabilities: MatrixRows | None = None
-    cycle: Annotated[float, Field(ge=1 / 367, le=limits.AGE)] = 1.0  # years
-    timing: Literal["trapezoid", "start", "end"] = "trapezoid"
-    _in_file: MatrixRows = PrivateAttr({})  # the moves that `file` holds: see `MultistateStudy.with_moves`
-
-    @property
-    def rows(self) -> dict[str, list[float]]:
-        return self.counts or self.probabilities or self._in_file
-
-    @property
-    def length(self) -> float:
-        """The cycle, read as 1/12 where it is written 0.0833."""
-        in_a_year = round(1 / self.cycle)
-        return 1 / in_a_year if abs(in_a_year * self.cycle - 1) < ROUNDING else self.cycle
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if (self.counts is not None) + (self.probabilities is not None) + bool(self.file) != 1:
-            raise ValueError("give either `counts` or `probabilities`, or a `file` of probabilities by age")
-        self.refuse_idle_keys()
-        for state, row in (self.probabilities or {}).items():
-            if abs(sum(row) - 1) > ROUNDING:
-                raise ValueError(f"the probabilities from {state} sum to {sum(row):.6g}, not 1")
-        return self
-
-
-class Valuation(OptionalFile):
-    """Money, or a quality weight."""
-
-    states: dict[Name, Value] = {}  # a year
-    alive: Value = 0.0  # a year, in every state that has a way out
-    transitions: dict[str, Value] = {}  # each time
-    discount_rate: Value | None = None  # in place of the study's
-    initial: ValueByName = Field(
-        0.0, description="Paid once, at the start: one amount, or one for each starting state."
-    )
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        self.refuse_idle_keys()
-        return self
 
 
 class Assumptions(Settings):
