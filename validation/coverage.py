@@ -7,6 +7,7 @@ Delete a case's file after changing its model.
 import argparse
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
 from bayesdis.findings import sentences
-from bayesdis.inference.fitting import Sampling, add_posterior, fit_twin
+from bayesdis.inference.fitting import Sampling, add_posterior
 from bayesdis.inference.model import Method
 from bayesdis.inference.streams import stream
 from bayesdis.inference.verdicts import convergence_faults, warnings_of
@@ -33,20 +35,26 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
     study, truths = case.simulate(stream(number, "coverage", case.name))
     sampling = Sampling(method, number, draws, checks=False)
     prepared = prepare(load_study(study), sampling)
-    estimates = [add_posterior(job, fit_twin(job, sampling), sampling) for job in prepared.jobs]
+    jobs, twins = prepared.jobs, fit_twins(prepared.jobs, prepared.surveys, sampling)
+    estimates = [add_posterior(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)]
+    estimates = join_posteriors(jobs, estimates, prepared.surveys, sampling)
     everything = prepared.draws(estimates)
     rows, projected, records = everything.rows, {}, []
     for truth in truths:
         key = tuple(truth.stratum.items())
         if key not in projected:
-            projected[key] = list(prepared.project(replace(everything, stratum=dict(key), used={})))
+            project = (
+                partial(prepared.kind.across, prepared.inputs) if truth.table == "differences" else prepared.project
+            )
+            projected[key] = list(project(replace(everything, stratum=dict(key), used={})))
         values = _values(projected[key], truth, "base")
         if truth.scenario:
             values = _values(projected[key], truth, truth.scenario) - values
         sides = {truth.approach: (values[rows.posterior].mean(), values[rows.posterior])}
         if truth.approach == "posterior":
-            sides["frequentist"] = values[0], values[rows.frequentist]
+            sides["frequentist"] = values[0], rows.stretched(values[0], values[rows.frequentist], 0.95)
         name = f"{truth.outcome}, change under {truth.scenario}" if truth.scenario else truth.outcome
+        name += ", difference" * (truth.table == "differences")
         for approach, (estimate, spread) in sides.items():
             bounds = dict(zip(QUANTILES, np.quantile(spread, list(QUANTILES.values())), strict=True))
             records.append(

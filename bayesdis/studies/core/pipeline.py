@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from itertools import chain
 from platform import python_version
@@ -13,12 +13,14 @@ import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
 from bayesdis.findings import Finding, convention
 from bayesdis.inference import verdicts
-from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.inference.fitting import Job, Sampling, add_posterior
 from bayesdis.inference.model import CHAINS, REPLICATES, Estimate
-from bayesdis.inference.summary import SUMMARY, Rows
+from bayesdis.inference.summary import SUMMARY, Rows, freedoms
 from bayesdis.inputs.cleaning.table import respell_tables
+from bayesdis.inputs.tables.surveys.sample import Survey
 from bayesdis.result import Record
 from bayesdis.studies.core.decision import strategies
 from bayesdis.studies.core.decision.measures import Decisions
@@ -44,6 +46,7 @@ class Prepared:
     jobs: list[Job]
     on_reading: list[Finding]
     sampling: Sampling
+    surveys: Mapping[str, Survey] = field(default_factory=dict)  # for fitting alone, so a saved study has none
 
     @property
     def findings(self) -> list[Finding]:
@@ -65,7 +68,10 @@ class Prepared:
                 raise RuntimeError(f"{estimate.label}: the saved parameters are not those of the model")
             fits.append((model, estimate))
         return Draws(
-            Rows(REPLICATES if self.jobs else 0, count), self.sampling.seed, fits, effects=self.inputs.study.effects
+            Rows(REPLICATES if self.jobs else 0, count, freedoms(estimates)),
+            self.sampling.seed,
+            fits,
+            effects=self.inputs.study.effects,
         )
 
 
@@ -75,7 +81,8 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     tables = respell_tables(kind.read(study))
     notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
-    return _validated(kind, kind.inputs(study, frames), notes, sampling)
+    surveys = {name: table for name, table in tables.items() if isinstance(table, Survey)}
+    return replace(_validated(kind, kind.inputs(study, frames), notes, sampling), surveys=surveys)
 
 
 def reopen(record: Record, scenarios: Mapping[str, Any] | None = None, origin: str = "the scenarios") -> Prepared:
@@ -97,13 +104,14 @@ def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
 def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
     """Every twin, then every posterior."""
     jobs, sampling = prepared.jobs, prepared.sampling
-    twins = on_one_thread(lambda: [fit_twin(job, sampling) for job in jobs])
+    twins = on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
     if sampling.method == "mle" or not jobs:
         return twins
     rehearse(prepared, twins)
     if runner.in_turn(len(jobs)):
         sampling = replace(sampling, cores=runner.workers, progress=runner.progress)
-    return runner.fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
+    estimates = runner.fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
+    return on_one_thread(join_posteriors, jobs, estimates, prepared.surveys, sampling)
 
 
 def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
