@@ -104,6 +104,9 @@ class Trends(Scenario):
     def trends(self) -> dict[str, Any]:
         return {name: given for name in TRENDS if (given := getattr(self, name)) is not None}
 
+    def effects(self) -> list[tuple[str, str, Any]]:
+        return [*super().effects(), *(("trend", name, given) for name, given in self.trends.items())]
+
     def _lists(self) -> list[list[Any]]:
         return [*super()._lists(), *(given for given in self.trends.values() if isinstance(given, list))]
 
