@@ -1,7 +1,7 @@
 """The keys that every study file has, and the types of its assumptions and scenarios."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
@@ -167,8 +167,23 @@ class Decision(Settings):
         return self
 
 
+class Difference(Settings):
+    """Two strata or years. The `by` columns that it does not name are gone through in turn."""
+
+    start: dict[str, Cell] = Field(alias="from", min_length=1, description="The stratum or year to subtract.")
+    to: dict[str, Cell] = Field(description="The stratum or year to subtract it from.")
+
+    @model_validator(mode="after")
+    def _compares_like_with_like(self) -> Self:
+        if set(self.start) != set(self.to) or self.start == self.to:
+            raise ValueError("`from` and `to` must name the same columns, and differ in a value")
+        return self
+
+
 class Study(Settings):
     """The keys of every kind. Each kind adds its tables and assumptions."""
+
+    compares_by_default: ClassVar[bool] = False
 
     kind: str = Field(description="The kind of study, which decides what other keys there are.")
     title: str = Field("", description="The report's title.")
@@ -190,6 +205,9 @@ class Study(Settings):
         {}, description="Numbers or distributions that scenarios may name, each being one draw wherever it is used."
     )
     scenarios: dict[str, Scenario] = Field({}, description="Changes made after the fit, each set beside the base.")
+    differences: dict[str, Difference] | None = Field(
+        None, description="Gaps between strata or years; `sullivan` has one by default for each column with two values."
+    )
     decision: Decision | None = Field(None, description="A choice among the scenarios, by their costs and effects.")
 
     @field_validator("by", "years", "report_ages", "notes", mode="before")

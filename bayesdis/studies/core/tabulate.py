@@ -5,7 +5,6 @@ Each quantity is summarised as it arrives and then let go, so memory does not gr
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Labels
 from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding, warning
-from bayesdis.inference.summary import SUMMARY
+from bayesdis.inference.summary import SUMMARY, by_design
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.drivers import variance_shares
 from bayesdis.studies.core.quantity import Quantity
@@ -55,9 +54,10 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             continue
         sources = tuple(draws.used if quantity.sources is None else quantity.sources)
         replicated = draws.replicated(sources)
-        summary = rows.summarise(cells, interval, replicated)
+        own = rows.resting_on(sources)
+        summary = own.summarise(cells, interval, replicated)
         if quantity.frequentist_se is not None:
-            summary |= _normal_interval(summary["frequentist"], np.ravel(quantity.frequentist_se), interval)
+            summary |= _closed_form(summary["frequentist"], np.ravel(quantity.frequentist_se), own.reach(interval))
         pieces[quantity.table].append(labels | summary)
         if quantity.table != "outcomes":
             continue
@@ -76,9 +76,8 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             room -= int(varies.sum())
             explained[sources].append((_keep(labels, varies), cells[rows.posterior][:, varies]))
     for sources, found in explained.items():
-        shares = variance_shares(
-            np.hstack([values for _, values in found]), {name: draws.used[name] for name in sources}
-        )
+        drawn = by_design({name: draws.used[name] for name in sources}, (estimate for _, estimate in draws.fits))
+        shares = variance_shares(np.hstack([values for _, values in found]), drawn)
         edges = np.cumsum([values.shape[1] for _, values in found])[:-1]
         for source, share in shares.items():
             for (labels, _), part in zip(found, np.split(share, edges), strict=True):
@@ -141,8 +140,8 @@ def _limits(labels: Piece, hit: Array, draws: Draws) -> list[Piece]:
     return [_keep(labels | {"share_of_draws": share, "in_frequentist": hit[0]}, cells)] if cells.any() else []
 
 
-def _normal_interval(point: Array, se: Array, interval: float) -> Piece:
-    reach = NormalDist().inv_cdf((1 + interval) / 2) * se
+def _closed_form(point: Array, se: Array, errors: float) -> Piece:
+    reach = errors * se
     return {"frequentist_se": se, "frequentist_lower": point - reach, "frequentist_upper": point + reach}
 
 
