@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.model import Estimate, Model
-from bayesdis.inference.summary import Rows
+from bayesdis.inference.summary import DESIGN_DF, Rows
 
 R_HAT = 1.01
 ESS = 400
@@ -33,18 +33,17 @@ def model_row(estimate: Estimate) -> dict[str, Any]:
         "thinning": float(found.get("thinning", np.nan)),
         "twin": twin.estimator,
         "pearson": np.nan if twin.details.get("pearson") is None else twin.details["pearson"],
+        **({DESIGN_DF: twin.details[DESIGN_DF]} if DESIGN_DF in twin.details else {}),
     }
 
 
 def parameter_rows(estimate: Estimate, model: Model, interval: float) -> pd.DataFrame:
     """The fit's rows of parameters.csv."""
-    from statistics import NormalDist
-
     twin, rows = estimate.twin, Rows.of([estimate])
     summary = rows.summarise(rows.stack(estimate), interval)
     summary["frequentist_se"] = np.pad(twin.se, (0, len(estimate.parameters) - len(twin.se)), constant_values=np.nan)
     if not twin.details.get("bootstrap"):
-        reach = NormalDist().inv_cdf((1 + interval) / 2) * summary["frequentist_se"]
+        reach = rows.reach(interval) * summary["frequentist_se"]
         summary["frequentist_lower"] = summary["frequentist"] - reach
         summary["frequentist_upper"] = summary["frequentist"] + reach
     listed = [model.listed_as(name) for name in estimate.parameters]

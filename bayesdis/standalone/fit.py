@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesdis.errors import InputError
+from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
 from bayesdis.findings import Finding, sentences
 from bayesdis.inference import verdicts
-from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
+from bayesdis.inference.fitting import Job, Sampling, add_posterior
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import Rows, draws_tree
 from bayesdis.inputs.cells.ages import parse_age
 from bayesdis.inputs.cells.values import parse_sex
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.tables.surveys.sample import Survey
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -110,8 +113,11 @@ class Fit:
         return self.compare().drop(columns=["frequentist_lower", "frequentist_upper"]).dropna(axis=1, how="all")
 
 
-def fit_alone(name: str, model: Model, sampling: Sampling, notes: Sequence[Finding] = ()) -> Fit:
-    """Fit one model outside any study. `notes` are those of its tables."""
-    job = Job(name, model)
-    estimate = add_posterior(job, fit_twin(job, sampling), sampling)
+def fit_alone(
+    name: str, model: Model, sampling: Sampling, notes: Sequence[Finding] = (), table: Table | None = None
+) -> Fit:
+    """Fit one model outside any study. `notes` are those of its tables, and `table` may carry a design."""
+    job, surveys = Job(name, model), {name: table} if isinstance(table, Survey) else {}
+    (twin,) = fit_twins([job], surveys, sampling)
+    (estimate,) = join_posteriors([job], [add_posterior(job, twin, sampling)], surveys, sampling)
     return Fit(model.following(estimate.twin), estimate, _on_reading=notes)
