@@ -148,7 +148,8 @@ def test_a_shared_life_table_leaves_no_mortality_part_though_it_is_uncertain(stu
     differences = {"gap": {"from": {"region": "a"}, "to": {"region": "c"}}}
     found = run(study, by=["region"], prevalence=regions, life_table=table, differences=differences)
     parts = found.tables["differences"].query("outcome == 'disabled_years'").set_index("part")
-    assert parts.loc["mortality", ["frequentist", "frequentist_se"]].tolist() == [0, 0]
+    assert parts.loc["mortality", ["frequentist", "frequentist_se"]].isna().all()
+    assert any("'gap' share this life table" in words for words in found.warnings)
     life = value(found.outcomes, outcome="life_expectancy", region="a")
     assert parts["frequentist"]["disability"] == pytest.approx(0.2 * life)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Labels, Stratum
-from bayesdis.errors import InputError, describe, suggestion
+from bayesdis.errors import InputError
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.bands import widen
@@ -17,6 +17,7 @@ from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
+from bayesdis.studies.core.sources.unsurveyed import Unsurveyed
 from bayesdis.studies.sullivan.settings import SullivanStudy
 
 
@@ -48,17 +49,30 @@ class Inputs(StudyInputs[SullivanStudy]):
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""
         table, section = self.tables["prevalence"], self.study.prevalence
         own = {name: labels[name] for name in self.apart if name not in section.variables}
-        return select(table, own) if section.formula else widen(counts_for(table, own, self.study.by))
+        if section.formula:
+            return select(table, own)
+        rows = counts_for(table, own, self.study.by)
+        return rows if getattr(section, "band_starts", None) is False else widen(rows)
+
+    @property
+    def unsurveyed(self) -> Unsurveyed:
+        return Unsurveyed(self.study.prevalence, self.tables["prevalence"])
+
+    def reaching_back(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The same rows, as if the first began at birth where `before_first_age` stands in for those before it."""
+        if self.study.prevalence.before_first_age is None:
+            return rows
+        return rows.assign(age=np.append(0, rows["age"].to_numpy()[1:]))
 
     @cached_property
     def first_age(self) -> int:
         """By default, the first that every population has in both tables."""
         if self.study.ages:
             return self.study.ages[0]
-        return max(
-            max(int(self.survey(labels)["age"].min()), self.life_table(labels).covered(labels["year"])[0])
-            for labels in self.populations
-        )
+        lives = max(self.life_table(labels).covered(labels["year"])[0] for labels in self.populations)
+        if self.study.prevalence.before_first_age is not None:
+            return lives
+        return max(lives, *(int(self.survey(labels)["age"].min()) for labels in self.populations))
 
     @property
     def report_ages(self) -> list[int]:
@@ -78,46 +92,13 @@ class Inputs(StudyInputs[SullivanStudy]):
     def validate(self) -> None:
         self.refuse_idle_years()
         if min(self.report_ages) < self.first_age:
-            raise InputError(f"report_ages has {min(self.report_ages)}, but the tables begin at age {self.first_age}.")
+            surveyed = self.study.prevalence.before_first_age is None and not self.study.ages
+            raise InputError(
+                f"report_ages has {min(self.report_ages)}, but the tables begin at age {self.first_age}."
+                + " To assume a prevalence below the survey's first age, set prevalence.before_first_age." * surveyed
+            )
         for labels in self.populations:
             rows, lives = self.survey(labels), self.mortality(labels)
             if self.study.prevalence.formula:  # It bridges gaps, and reaches back to the first of `ages`.
                 rows = rows.head(1).assign(age=0, age_end=rows["age_end"].max())
-            covering(rows, lives, "prevalence")
-        self.pairs()
-
-    def pairs(self) -> list[tuple[str, Stratum, Stratum]]:
-        """Each difference's name with two populations that it compares."""
-        if self.study.differences is None:
-            wanted = self._default_differences()
-        else:
-            wanted = {name: (given.start, given.to) for name, given in self.study.differences.items()}
-        known = {tuple(map(str, labels.values())): labels for labels in self.populations}
-        found = []
-        for name, sides in wanted.items():
-            for column, value in (item for side in sides for item in side.items()):
-                if column not in self.populations[0]:
-                    raise InputError(f"differences.{name}: '{column}' is not in `by`, and is not year.")
-                values = dict.fromkeys(str(labels[column]) for labels in self.populations if labels[column] is not None)
-                if str(value) not in values:
-                    mend = " List both in `years`." * (column == "year")
-                    raise InputError(
-                        f"differences.{name}: no result has {column} = {value}. {suggestion(str(value), values)}{mend}"
-                    )
-            keys = ([tuple(map(str, (labels | side).values())) for side in sides] for labels in self.populations)
-            pairs = dict.fromkeys((start, end) for start, end in keys if start in known and end in known)
-            if not pairs and self.study.differences:
-                raise InputError(f"differences.{name}: no results pair {describe(sides[0])} with {describe(sides[1])}.")
-            found += [(name, known[start], known[end]) for start, end in pairs]
-        return found
-
-    def _default_differences(self) -> dict[str, tuple[Stratum, Stratum]]:
-        found = {}
-        for column in self.populations[0]:
-            values = list(dict.fromkeys(labels[column] for labels in self.populations))
-            if column == "sex":
-                values = [sex for sex in ("male", "female") if sex in values]
-            if len(values) == 2:
-                start, end = sorted(values) if column == "year" else values
-                found[f"{end} less {start}"] = {column: start}, {column: end}
-        return found
+            covering(self.reaching_back(rows), lives, "prevalence")

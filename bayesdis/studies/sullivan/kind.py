@@ -13,5 +13,6 @@ KIND = Kind(
     findings.conventions,
     presentation.present,
     across=projection.differences,
+    check_draws=projection.check_draws,
     warnings=findings.warnings,
 )

@@ -7,8 +7,10 @@ import numpy as np
 
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.estimation.regression.separate_bands import SeparateBands
+from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.inputs.tables.bands import last_ages
-from bayesdis.markov.sullivan import decompose, expectancies, standard_errors
+from bayesdis.markov.sullivan import decompose, expectancies
+from bayesdis.studies.core.differences import TABLE, pairs
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import covering, health_expectancies
@@ -16,31 +18,38 @@ from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.rates import grid, outside
 from bayesdis.studies.sullivan.inputs import Inputs
 
+type Errors = dict[str, Array]  # by source: how far each of its independent standard normals moves each outcome
+
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
         yield from Group.of(inputs, draws, year).quantities()
 
 
+def check_draws(inputs: Inputs, draws: Draws) -> None:
+    if inputs.study.prevalence.before_first_age is not None:
+        inputs.unsurveyed.before(draws)
+
+
 def differences(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
-    for name, start, end in inputs.pairs():
-        before, after = (Group.of(inputs, draws.within(labels), labels["year"]) for labels in (start, end))
-        shared = {column: value if value == end[column] else None for column, value in start.items()}
-        yield from difference(before, after, {**shared, "difference": name})
+    for pair in pairs(inputs):
+        start, end = (Group.of(inputs, draws.within(labels), labels["year"]) for labels in (pair.start, pair.end))
+        yield from difference(start, end, pair.labels, pair.shares_life_table(inputs))
 
 
 @dataclass(frozen=True)
 class Group:
-    """`fitted` is prevalence by row at `fitted_ages`; `position` picks out each age of `lives` from it."""
+    """`prevalence` is (row, age of `lives`). `position` gives each of those ages' place among `fitted_ages`."""
 
     inputs: Inputs
     draws: Draws
     year: int | None
     lives: Mortality
     fit: Fitted
-    fitted: Array
     fitted_ages: Array
     position: Array
+    prevalence: Array
+    sources: list[str]
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Group":
@@ -48,33 +57,42 @@ class Group:
         lives, fit = inputs.mortality(labels), draws.within(labels).fit("prevalence")
         rows = fit.model.rows
         if isinstance(fit.model, SeparateBands):
-            return cls(inputs, draws, year, lives, fit, fit.values, rows["age"].to_numpy(), covering(rows, lives, "it"))
-        # A curve is not followed past the data, where a polynomial may go anywhere.
-        oldest = last_ages(rows, inputs.study.prevalence.open_band_end).max()
-        ages = np.arange(lives.ages[0], max(lives.ages[0], min(oldest, lives.ages[lives.counted][-1])) + 1)
-        position = np.minimum(lives.ages, ages[-1]) - ages[0]
-        return cls(inputs, draws, year, lives, fit, fit.predict(grid(labels, ages)), ages, position)
+            fitted, ages, position = (
+                fit.values,
+                rows["age"].to_numpy(),
+                covering(inputs.reaching_back(rows), lives, "it"),
+            )
+        else:  # A curve is not followed past the data, where a polynomial may go anywhere.
+            oldest = last_ages(rows, inputs.study.prevalence.open_band_end).max()
+            ages = np.arange(lives.ages[0], max(lives.ages[0], min(oldest, lives.ages[lives.counted][-1])) + 1)
+            fitted, position = fit.predict(grid(labels, ages)), np.minimum(lives.ages, ages[-1]) - ages[0]
+        prevalence, assumed = inputs.unsurveyed.added(fitted[:, position], draws, labels, lives.ages)
+        return cls(inputs, draws, year, lives, fit, ages, position, prevalence, [fit.estimate.label, *assumed])
 
     @property
-    def prevalence(self) -> Array:
-        return self.fitted[:, self.position]
+    def surveyed(self) -> Array:
+        """The share of people at each age whose prevalence is the survey's."""
+        unsurveyed, labels, ages = self.inputs.unsurveyed, {**self.draws.stratum, "year": self.year}, self.lives.ages
+        return (1 - unsurveyed.outside(labels, ages)) * ~unsurveyed.assumed(labels, ages)
 
     def quantities(self) -> Iterator[Quantity]:
-        lives, sources, report_ages = self.lives, [self.fit.estimate.label], np.array(self.inputs.report_ages)
-        shown = np.unique(self.position[lives.counted])
-        ages, model = self.fitted_ages[shown], self.fit.model
+        lives, sources, report_ages = self.lives, self.sources, np.array(self.inputs.report_ages)
+        surveyed, model = self.surveyed, self.fit.model
+        assumed = self.inputs.unsurveyed.assumed({**self.draws.stratum, "year": self.year}, lives.ages)
+        kept = np.flatnonzero(lives.counted & ~assumed)
+        shown, firsts = np.unique(self.position[kept], return_index=True)
+        ages, firsts = self.fitted_ages[shown], kept[firsts]
         if isinstance(model, SeparateBands):
-            beyond, se = model.total[shown] == 0, self.fit.estimate.twin.se[shown]
+            beyond, se = model.total[shown] == 0, self.fit.estimate.twin.se[shown] * surveyed[firsts]
         else:
             beyond, se = outside(model.rows, ages, self.year), None
-        values = self.fitted[:, shown]
-        yield Quantity("rates", "prevalence", values, self._at(ages), "base", beyond, se, sources)
-        errors = self._errors(report_ages)
+        yield Quantity("rates", "prevalence", self.prevalence[:, firsts], self._at(ages), "base", beyond, se, sources)
+        errors = self._closed_forms(report_ages)
         scenarios, labels = self.inputs.scenarios, self._at(report_ages)
         yield from health_expectancies(lives, scenarios, self.draws, self.prevalence, labels, sources, errors)
 
-        ages = np.maximum(ages, lives.ages[0])
-        errors = self._errors(ages)
+        ages = np.union1d(lives.ages[:1], lives.ages[firsts])
+        errors = self._closed_forms(ages)
         years = lives.drawn(self.draws).lived()
         for name, values in expectancies(*years, self.prevalence, ages - lives.ages[0]).items():
             se, rests_on = errors.get(name), [] if name == "life_expectancy" else sources
@@ -86,30 +104,47 @@ class Group:
         start = age - self.lives.ages[0]
         return lived[:, start:] / alive[:, start, None], self.prevalence[:, start:]
 
-    def _errors(self, ages: Array) -> dict[str, Array]:
-        """Sullivan's closed form, which holds for separate bands and an exact life table."""
-        if not isinstance(self.fit.model, SeparateBands) or self.lives.sources:
-            return {}
+    def errors(self, ages: Array) -> Errors | None:
+        """For disabled years from each age. With separate bands and an exact life table they are aᵀp, exactly."""
+        model, estimate = self.fit.model, self.fit.estimate
+        if not isinstance(model, SeparateBands) or self.lives.sources:
+            return None
         alive, lived = (values[0] for values in self.lives.lived())
-        se = standard_errors(alive, lived, self.position, self.fit.estimate.twin.se**2, ages - self.lives.ages[0])
-        return {"disability_free_years": se, "disabled_years": se}
+        starts, years, se = ages - self.lives.ages[0], lived * self.surveyed, estimate.twin.se
+        a = np.array([np.bincount(self.position[n:], years[n:], len(se)) / alive[n] for n in starts])
+        if (joint := estimate.twin.details.get(JOINT_FACTOR)) is None:
+            return {estimate.label: a * se}
+        return {JOINT_FACTOR: a @ joint, estimate.label: a * se * (model.total == 0)}
+
+    def _closed_forms(self, ages: Array) -> dict[str, Array]:
+        errors = self.errors(ages)
+        return dict.fromkeys(["disability_free_years", "disabled_years"], standard_error(errors)) if errors else {}
 
     def _at(self, ages: Array) -> Stratum:
         return {"year": self.year, "age": ages}
 
 
-def difference(start: Group, end: Group, labels: Labels) -> Iterator[Quantity]:
-    """`end` less `start`, in all and split into the parts due to mortality and to disability."""
-    sources = [start.fit.estimate.label, end.fit.estimate.label]
+def standard_error(errors: Errors) -> Array:
+    return np.linalg.norm(np.hstack(list(errors.values())), axis=1)
+
+
+def difference(start: Group, end: Group, labels: Labels, one_life_table: bool) -> Iterator[Quantity]:
+    """`end` less `start`, in all and split into the parts due to mortality and to disability.
+
+    One life table for both says nothing of a gap in mortality, so that part is left empty.
+    """
+    sources, unknown = [*start.sources, *end.sources], np.full(1, np.nan)
     for age in start.inputs.report_ages:
         (before, p), (after, q) = start.from_age(age), end.from_age(age)
-        shares = {
-            "life_expectancy": (np.ones((1, 1)), np.ones((1, 1))),
-            "disability_free_years": (1 - p, 1 - q),
-            "disabled_years": (p, q),
-        }
-        for name, pair in shares.items():
-            mortality, disability = decompose((before, after), pair)
-            parts = {"total": mortality + disability, "mortality": mortality, "disability": disability}
-            for part in ["total"] if name == "life_expectancy" else parts:
-                yield Quantity("differences", name, parts[part], {**labels, "age": age, "part": part}, sources=sources)
+        first, second, se = start.errors(np.array([age])), end.errors(np.array([age])), None
+        if first and second:
+            se = standard_error({name: second.get(name, 0) - first.get(name, 0) for name in first | second})
+        mortality, _ = decompose((before, after), (np.ones((1, 1)), np.ones((1, 1))))
+        at = {**labels, "age": age, "part": "total"}
+        yield Quantity(TABLE, "life_expectancy", unknown if one_life_table else mortality, at, sources=[])
+        for name, shares in {"disability_free_years": (1 - p, 1 - q), "disabled_years": (p, q)}.items():
+            mortality, disability = decompose((before, after), shares)
+            yield Quantity(TABLE, name, mortality + disability, at, frequentist_se=se, sources=sources)
+            for part, values in ("mortality", unknown if one_life_table else mortality), ("disability", disability):
+                own = se if one_life_table and part == "disability" else None
+                yield Quantity(TABLE, name, values, at | {"part": part}, frequentist_se=own, sources=sources)

@@ -1,42 +1,35 @@
 """The keys of a `sullivan` study."""
 
-from typing import Annotated, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bayesdis.inputs.source import Cell
-from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.life_table import LifeTableSection
-from bayesdis.studies.core.sources.regressions import RegressionSection
+from bayesdis.studies.core.sources.unsurveyed import PrevalenceSection
 
 
-class PrevalenceSection(RegressionSection):
+class BandsOrCurve(PrevalenceSection):
+    """Without a formula, each band has a prevalence of its own."""
+
     @model_validator(mode="after")
     def _has_no_idle_key(self) -> Self:
-        if self.formula is None:
+        if self.fitted_as == "bands":
             for name in ("dispersion", "open_band_end", "pool"):
-                if getattr(self, name) != RegressionSection.model_fields[name].default:
+                plain = name == "dispersion" and self.design  # A design has itself set it to the plain likelihood.
+                if getattr(self, name) != PrevalenceSection.model_fields[name].default and not plain:
                     raise ValueError(f"`{name}` has no effect without a `formula`. Add one, or remove the key")
             if any(name != "prevalence" or prior.dist != "Beta" for name, prior in self.priors.items()):
                 raise ValueError('without a `formula` the only prior is prevalence = { dist = "Beta", ... }')
         return self
 
-
-class Difference(Settings):
-    """Two strata or years. The `by` columns that it does not name are gone through in turn."""
-
-    start: Annotated[dict[str, Cell], Field(alias="from", min_length=1)]
-    to: dict[str, Cell]
-
-    @model_validator(mode="after")
-    def _compares_like_with_like(self) -> Self:
-        if set(self.start) != set(self.to) or self.start == self.to:
-            raise ValueError("`from` and `to` must name the same columns, and differ in a value")
-        return self
+    @property
+    def fitted_as(self) -> Literal["formula", "bands"]:
+        return "formula" if self.formula else "bands"
 
 
 class SullivanStudy(Study):
-    prevalence: PrevalenceSection
-    life_table: LifeTableSection
-    differences: dict[str, Difference] | None = None  # by default, for each column that has two values
+    compares_by_default: ClassVar[bool] = True
+
+    prevalence: BandsOrCurve = Field(description="The survey of disability by age.")
+    life_table: LifeTableSection = Field(description="The death rates of the whole population.")

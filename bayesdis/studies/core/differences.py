@@ -1,0 +1,156 @@
+"""Gaps between strata or years, for any kind. Each is taken draw by draw, so shared fits and designs carry over."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Labels, Stratum
+from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.rows import origin
+from bayesdis.presentation import Chart, Listing, Presentation, Section
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.quantity import Quantity
+
+TABLE = "differences"
+
+
+@dataclass(frozen=True)
+class Pair:
+    """`end` less `start`. Each is a stratum with its `year`."""
+
+    name: str
+    start: Stratum
+    end: Stratum
+
+    @property
+    def compared(self) -> list[str]:
+        return [column for column, value in self.start.items() if value != self.end[column]]
+
+    @property
+    def labels(self) -> Stratum:
+        """Those of its rows, in which the columns that are compared are empty."""
+        return {**self.start, **dict.fromkeys(self.compared), "difference": self.name}
+
+    def shares_life_table(self, inputs: StudyInputs) -> bool:
+        """Whether both sides have the same death rates only because the life table does not tell them apart."""
+        table = inputs.tables.get("life_table")
+        moving = inputs.life_rules.through_time or getattr(getattr(inputs.study, "life_table", None), "forecast", None)
+        if table is None or (moving and "year" in self.compared):
+            return False
+        return not any(column in table and table[column].nunique() > 1 for column in self.compared)
+
+
+def pairs(inputs: StudyInputs) -> list[Pair]:
+    """Each difference, once for each value of the columns that it does not name."""
+    study = inputs.study
+    if not study.differences and not (study.differences is None and study.compares_by_default):
+        return []
+    populations = [{**stratum, "year": year} for stratum in inputs.strata() for year in inputs.years(stratum)]
+    given = {name: (difference.start, difference.to) for name, difference in (study.differences or {}).items()}
+    known = {tuple(map(str, labels.values())): labels for labels in populations}
+    found = []
+    for name, sides in (given or _by_default(populations)).items():
+        for column, value in (item for side in sides for item in side.items()):
+            if column not in populations[0]:
+                raise InputError(f"differences.{name}: '{column}' is not in `by`, and is not year.")
+            values = dict.fromkeys(str(labels[column]) for labels in populations if labels[column] is not None)
+            if str(value) not in values:
+                mend = suggestion(str(value), values) + " List both in `years`." * (column == "year")
+                raise InputError(f"differences.{name}: no result has {column} = {value}. {mend}")
+        keys = ([tuple(map(str, (labels | side).values())) for side in sides] for labels in populations)
+        matched = dict.fromkeys((start, end) for start, end in keys if start in known and end in known)
+        if not matched and given:
+            raise InputError(f"differences.{name}: no results pair {describe(sides[0])} with {describe(sides[1])}.")
+        found += [Pair(name, known[start], known[end]) for start, end in matched]
+    return found
+
+
+def subtracted(
+    project: Callable[[Any, Draws], Iterable[Quantity]], inputs: StudyInputs, draws: Draws
+) -> Iterator[Quantity]:
+    """The difference in every outcome that `project` gives both sides, in the base scenario.
+
+    A kind that compares by default gives its own differences, split into their parts.
+    """
+    if inputs.study.compares_by_default or not (wanted := pairs(inputs)):
+        return
+    base = replace(inputs, study=inputs.study.model_copy(update={"scenarios": {}}), memo=dict(inputs.memo))
+
+    def outcomes(labels: Stratum) -> Iterator[tuple[str, Quantity]]:
+        here = replace(draws, stratum={column: labels[column] for column in inputs.study.by}, used={})
+        for quantity in project(base, here):
+            if quantity.table == "outcomes" and (own := _in_year(quantity, labels["year"])):
+                key = repr([own.name, *((name, np.asarray(label).tolist()) for name, label in own.labels.items())])
+                yield key, replace(own, sources=list(here.used if own.sources is None else own.sources))
+
+    for pair in wanted:
+        before = dict(outcomes(pair.start))
+        for key, end in outcomes(pair.end):
+            if start := before.pop(key, None):
+                sources = [*(start.sources or ()), *(end.sources or ())]
+                labels = {**pair.labels, **end.labels, "part": "total"}
+                yield Quantity(TABLE, end.name, end.values - start.values, labels, sources=sources)
+
+
+def findings(inputs: StudyInputs) -> list[Finding]:
+    """A warning for the differences that leave out mortality."""
+    shared = [pair for pair in pairs(inputs) if pair.shares_life_table(inputs)]
+    if not shared:
+        return []
+    names = listing(dict.fromkeys(f"'{pair.name}'" for pair in shared))
+    columns = listing(dict.fromkeys(column for pair in shared for column in pair.compared))
+    cause = f"both sides of the difference {names} share this life table, so it leaves out any gap in mortality."
+    mend = f"Give a life table by {columns}, or ask for no such difference under [differences]."
+    return [warning(origin(inputs.tables["life_table"]), cause, mend)]
+
+
+def as_written(table: pd.DataFrame) -> pd.DataFrame:
+    """With the columns of differences.csv."""
+    return table.rename(columns={"quantity": "outcome"}).drop(columns="scenario")
+
+
+def with_differences(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], shown: Presentation) -> Presentation:
+    """A kind's presentation with the table and its section, unless the kind has given its own."""
+    if TABLE not in tables or TABLE in shown.tables:
+        return shown
+    table = as_written(tables[TABLE])
+    rows = table[table["outcome"].isin(shown.headline["outcome"])]
+    labels = [name for name in rows.columns[: rows.columns.get_loc("mean")] if name not in ("outcome", "difference")]
+    for name in (name for name in labels if name not in (*inputs.study.by, "year") and name in shown.headline):
+        rows = rows[rows[name].isin(shown.headline[name]) | rows[name].isna()]
+    apart = [name for name in labels if rows[name].nunique(dropna=False) > 1]
+    drawn = rows.assign(gap=rows[["difference", *apart]].apply(lambda row: listing(row.dropna()), axis=1))
+    chart = Chart(TABLE, "The differences", drawn, "gap", "forest", panels=["outcome"], same_scale=False, reference=0)
+    text = "Each difference is taken draw by draw, so its interval allows for whatever the two sides have in common."
+    section = Section("Differences between groups", text, [chart, Listing("Differences", table.drop(columns="part"))])
+    return replace(shown, sections=[*shown.sections, section], tables={**shown.tables, TABLE: table})
+
+
+def _by_default(populations: list[Stratum]) -> dict[str, tuple[Labels, Labels]]:
+    """One for each column that has two values."""
+    found: dict[str, tuple[Labels, Labels]] = {}
+    for column in populations[0]:
+        values = list(dict.fromkeys(labels[column] for labels in populations))
+        if column == "sex":
+            values = [sex for sex in ("male", "female") if sex in values]
+        if len(values) == 2:
+            start, end = sorted(values) if column == "year" else values
+            found[f"{end} less {start}"] = {column: start}, {column: end}
+    return found
+
+
+def _in_year(quantity: Quantity, year: int | None) -> Quantity | None:
+    """Its values in one year, without that label; or None if it has none."""
+    years, values = quantity.labels.get("year"), quantity.values
+    if "year" in quantity.axes:
+        if year not in list(years):  # type: ignore[arg-type]
+            return None
+        values = values.take(list(years).index(year), 1 + list(quantity.axes).index("year"))  # type: ignore[arg-type]
+    elif years is not None and years != year:
+        return None
+    return replace(quantity, values=values, labels={k: v for k, v in quantity.labels.items() if k != "year"})
