@@ -22,6 +22,7 @@ from bayesdis.inference.summary import SUMMARY, Rows, freedoms
 from bayesdis.inputs.cleaning.table import respell_tables
 from bayesdis.inputs.tables.surveys.sample import Survey
 from bayesdis.result import Record
+from bayesdis.studies.core import differences
 from bayesdis.studies.core.decision import strategies
 from bayesdis.studies.core.decision.measures import Decisions
 from bayesdis.studies.core.decision.section import with_decision
@@ -52,7 +53,8 @@ class Prepared:
     def findings(self) -> list[Finding]:
         """All that needs no fit."""
         conventions = map(convention, self.kind.conventions(self.inputs))
-        return [*self.on_reading, *self.kind.warnings(self.inputs), *conventions, *strategies.findings(self.inputs)]
+        warnings = [*self.kind.warnings(self.inputs), *differences.findings(self.inputs)]
+        return [*self.on_reading, *warnings, *conventions, *strategies.findings(self.inputs)]
 
     def project(self, draws: Draws) -> Iterable[Quantity]:
         return self.kind.project(self.inputs, draws)
@@ -139,6 +141,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     inputs, sampling = prepared.inputs, prepared.sampling
     tables = summarise(prepared, estimates, runner)
     presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
     findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
     findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
@@ -191,6 +194,7 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
         inputs.refuse_idle_years()
         raise InputError("The tables have no stratum in common.")
     inputs.validate()
+    differences.pairs(inputs)
     prepared = Prepared(kind, inputs, kind.jobs(inputs), on_reading, sampling)
     # Under mle too, a distribution that leaves its range is a fault in the study.
     draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed, effects=inputs.study.effects)
@@ -205,6 +209,8 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     """One stratum's pieces of every table; or, for None, what runs across strata."""
     draws = replace(draws, stratum=stratum or {}, used={})
     quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
+    if stratum is None:
+        quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
     decisions = Decisions(inputs, draws)
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
     return dict(pieces) | decisions.pieces()
