@@ -32,6 +32,8 @@ from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.loading import kind_named, validate
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Study
+from bayesdis.studies.core.sources.drawn import without_twin
+from bayesdis.studies.core.sources.reach import reach_warnings
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.studies.core.tasks import Runner, on_one_thread
 
@@ -53,8 +55,14 @@ class Prepared:
     def findings(self) -> list[Finding]:
         """All that needs no fit."""
         conventions = map(convention, self.kind.conventions(self.inputs))
-        warnings = [*self.kind.warnings(self.inputs), *differences.findings(self.inputs)]
-        return [*self.on_reading, *warnings, *conventions, *strategies.findings(self.inputs)]
+        return [
+            *self.on_reading,
+            *self.kind.warnings(self.inputs),
+            *differences.findings(self.inputs),
+            *reach_warnings(self.inputs, self.jobs),
+            *conventions,
+            *strategies.findings(self.inputs),
+        ]
 
     def project(self, draws: Draws) -> Iterable[Quantity]:
         return self.kind.project(self.inputs, draws)
@@ -211,6 +219,6 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
     if stratum is None:
         quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
-    decisions = Decisions(inputs, draws)
+    quantities, decisions = without_twin(quantities, draws), Decisions(inputs, draws)
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
     return dict(pieces) | decisions.pieces()
