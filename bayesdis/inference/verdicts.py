@@ -100,7 +100,7 @@ def convergence_faults(estimate: Estimate) -> list[str]:
 
 
 def warnings_of(estimate: Estimate) -> list[Finding]:
-    """On convergence, overdispersion and what the twin could not determine."""
+    """On convergence, overdispersion, lack of fit and what the twin could not determine."""
     twin, found, warn = estimate.twin, [], partial(warning, estimate.label)
     if faults := convergence_faults(estimate):
         mend = "Use the method nuts." if estimate.method == "laplace" else "Try more draws, or a simpler model."
@@ -111,4 +111,4 @@ def warnings_of(estimate: Estimate) -> list[Finding]:
         used = f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
         effect = used if estimate.widened else "The intervals do not allow for that, and are too narrow."
         found.append(warn(f"The counts vary more than sampling explains{ratio}. {effect}"))
-    return [*found, *map(warn, twin.warnings)]
+    return [*found, *map(warn, [*twin.details.get("lack_of_fit", ()), *twin.warnings])]

@@ -22,6 +22,11 @@ class RegressionData:
     sizes: Array
     dispersion: str  # "auto", or the name of a likelihood
 
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        """The names of the columns of `matrix`."""
+        return self.design.names
+
     def linear(self, values: Array, matrix: Array) -> Array:
         """The predictor, as (draw, row). Bounded, so that no extrapolation overflows or reaches 0 or 1."""
         return np.clip(values[:, : matrix.shape[1]] @ matrix.T, -200, 36)

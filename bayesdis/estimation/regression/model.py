@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.regression.twin import fit_glm
@@ -23,6 +23,7 @@ from bayesdis.estimation.terms.predictor import Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
 from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import YearsLived
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -45,12 +46,14 @@ class Regression(RegressionData, Model):
         design_effect: float = 1.0,
         open_band_end: int | None = None,
         pool: Sequence[str] = (),
+        age_basis: str = "completed",
+        lived: YearsLived | None = None,
     ) -> Self:
         """Set the model up on a clean table. Counts and sizes are divided by `design_effect`.
 
-        Terms that use a column in `pool` are partially pooled.
+        Terms that use a column in `pool` are partially pooled. `lived` weighs the ages of open and wide bands.
         """
-        bands = formula_bands(table, formula, open_band_end)
+        bands = formula_bands(table, formula, open_band_end, lived, age_basis == "reached")
         ages, owner = bands.cells, bands.owner
         design = Design.of(formula, ages)
         informative = table[family.sizes].to_numpy() > 0
@@ -85,18 +88,25 @@ class Regression(RegressionData, Model):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self.design.names + self.pooling.spreads + ("dispersion",) * self.overdispersed
+        return self.coefficients + self.pooling.spreads + ("dispersion",) * self.overdispersed
 
     def build(self) -> "pm.Model":
         import pymc as pm
 
-        evidence = Evidence(self.family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
         with pm.Model() as model:
-            eta, coefficients, spreads = self.pooling.add_to_model(evidence)
+            eta, coefficients, spreads = self.add_predictor()
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
             self.report(coefficients, *spreads, *dispersion)
             self.family.observe(self.counts, self.sizes, self.family.over_bands(self.bands, eta), *dispersion)
         return model
+
+    def add_predictor(self) -> tuple[Tensor, Tensor, list[Tensor]]:
+        """The link in each cell, the coefficients and the spreads, with their priors in the PyMC model in context."""
+        return self.pooling.add_to_model(self.evidence)
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(self.family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
 
     def twin(self, random: np.random.Generator) -> Twin:
         twin = fit_glm(self, random)
@@ -104,6 +114,10 @@ class Regression(RegressionData, Model):
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
+
+    def following(self, twin: Twin) -> Self:
+        model, widening = self.using(twin.likelihood), twin.details.get("widening")
+        return replace(model, counts=self.counts / widening, sizes=self.sizes / widening) if widening else model
 
     def starts(self, twin: Twin) -> list[Array]:
         coefficients = self.pooling.start(None if twin.replicates is None else twin.estimate[: len(self.design.names)])

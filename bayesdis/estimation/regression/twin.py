@@ -1,47 +1,66 @@
 """The frequentist twin of a regression: statsmodels' GLM, or the same likelihood maximised over bands."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.regression.data import RegressionData
-from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, clearly_overdispersed
+from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, Scatter
+from bayesdis.estimation.terms.formula import variables
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.misfit import Residuals
 from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.estimation.terms.verdict import Verdict
 from bayesdis.inference.mode import find_mode
 from bayesdis.inference.model import Twin
 
 
 def fit_glm(data: RegressionData, random: np.random.Generator) -> Twin:
-    """Maximum likelihood under the plain likelihood, and the verdict on overdispersion."""
-    family, counts, sizes = data.family, data.counts, data.sizes
-    basis = Basis.of(data.matrix)
-    columns = basis.columns[:, ~basis.aliased]
-    point, factor = _single_ages(data, columns) if data.bands.single else _bands(data, columns)
-    eta = data.eta((basis.to_user[:, ~basis.aliased] @ point)[None])[0]
-
-    def log_likelihood(dispersion: float | None) -> float:
-        return float((family.kernel(NUMPY, counts, eta, sizes, dispersion) + family.constant(counts, sizes)).sum())
-
-    mean = family.mean(NUMPY, eta)
-    variance = np.maximum(sizes * family.variance(mean), 1e-12)
-    squares, freedom = (counts - sizes * mean) ** 2 / variance, len(counts) - len(point)
-    kurtosis = 1 / variance - (6 / sizes if family is BINOMIAL else 0)
-    misfit = clearly_overdispersed(log_likelihood, squares, np.maximum(2 + kurtosis, 0), freedom)
-    automatic = family.overdispersed if misfit else family.plain
+    """Maximum likelihood under the plain likelihood, and the verdict on its residuals."""
+    family, basis = data.family, Basis.of(data.matrix)
+    point, factor, eta = maximum(data, basis)
+    verdict = judge(data, basis, point, eta)
     return linear_twin(
-        data.design.names,
+        data.coefficients,
         basis.to_user,
         basis.aliased,
         point,
         factor,
         random,
-        log_likelihood=log_likelihood(None),
-        likelihood=automatic if data.dispersion == "auto" else data.dispersion,
+        log_likelihood=_log_likelihood(data, eta, None),
+        likelihood=verdict.likelihood,
         estimator=f"{family.plain} GLM" if data.bands.single else f"{family.plain} maximum likelihood over bands",
-        details={"pearson": float(squares.sum() / freedom) if freedom > 0 else None, "overdispersed": misfit},
+        details=verdict.details,
     )
+
+
+def maximum(data: RegressionData, basis: Basis) -> tuple[Array, Array, Array]:
+    """The estimate in the basis's columns that are not aliased, the factor of its covariance, and each row's link."""
+    columns = basis.columns[:, ~basis.aliased]
+    point, factor = _single_ages(data, columns) if data.bands.single else _bands(data, columns)
+    return point, factor, data.eta((basis.to_user[:, ~basis.aliased] @ point)[None])[0]
+
+
+def judge(data: RegressionData, basis: Basis, point: Array, eta: Array) -> Verdict:
+    """Whether the formula fits at its maximum, and which likelihood the posterior is to use."""
+    family, counts, sizes, slopes = data.family, data.counts, data.sizes, basis.columns[:, ~basis.aliased]
+    mean = family.mean(NUMPY, eta)
+    if not data.bands.single:
+        at_ages = family.variance(family.mean(NUMPY, np.clip(slopes @ point, -200, 30)))
+        slopes = (data.bands.mean(slopes.T * at_ages) / np.maximum(family.variance(mean), 1e-300)).T
+    variance = np.maximum(sizes * family.variance(mean), 1e-12)
+    squares, kurtosis = (counts - sizes * mean) ** 2 / variance, 1 / variance - (6 / sizes if family is BINOMIAL else 0)
+    likelihood, formula = partial(_log_likelihood, data, eta), data.design.formula
+    scatter = Scatter.of(likelihood, squares, np.maximum(2 + kurtosis, 0), len(counts) - len(point))
+    misfit = Residuals(family, data.rows, counts, sizes, eta, slopes).misfit(variables(formula))
+    return Verdict.of(scatter, misfit, data.dispersion, (family.plain, family.overdispersed), formula, data.rows)
+
+
+def _log_likelihood(data: RegressionData, eta: Array, dispersion: float | None) -> float:
+    family, counts, sizes = data.family, data.counts, data.sizes
+    return float((family.kernel(NUMPY, counts, eta, sizes, dispersion) + family.constant(counts, sizes)).sum())
 
 
 def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # What a cross-section says little about, and the other coordinates make up for.
 LOOSE = ("onset_a", "onset_d", "onset_e", "severity_b", "severity_c", "deterioration", *ASSUMED)
+SLIGHT = 0.01  # a dispersion to start from, where the twin needed none
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Severity(LevelCounts, Model):
 
     def starts(self, twin: Twin) -> list[Array]:
         """The prior's centre, and the likelihood's maximum drawn towards it."""
-        found = dict(zip(self.parameters, twin.estimate, strict=False))
+        found = {"dispersion": SLIGHT} | dict(zip(self.parameters, twin.estimate, strict=False))
         priors = self.curves.drawn | ({"dispersion": self.dispersion_prior} if self.overdispersed else {})
         best = np.clip(twin.details["coordinates"], -2, 2)
         return [

@@ -10,7 +10,7 @@ from scipy import optimize
 from bayesdis.arrays import Array
 from bayesdis.estimation.severity.curves import ASSUMED, REACH, SHIFT, bounded, unbounded, vectors
 from bayesdis.estimation.severity.data import LevelCounts
-from bayesdis.estimation.terms.families import clearly_overdispersed
+from bayesdis.estimation.terms.families import Scatter
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts
 from bayesdis.inference.model import Twin
 
@@ -110,9 +110,13 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
         ends, losses = search.descend(np.vstack([likely, starts]), counts, True, 30, 1e-4)
         point, least = search.descend(_best(ends, losses), counts, True, 100, 1e-7)
 
-        log_likelihood, pearson, misfit, dispersion = _dispersion(data, search.shares(likely)[0], search.size)
-        likelihood = data.dispersion if data.dispersion != "auto" else OVERDISPERSED if misfit else PLAIN
-        spread = dispersion if likelihood == OVERDISPERSED else None
+        log_likelihood, scatter, dispersion = _dispersion(data, search.shares(likely)[0], search.size)
+        likelihood, pearson, misfit = (
+            scatter.likelihood(data.dispersion, PLAIN, OVERDISPERSED),
+            scatter.pearson,
+            scatter.clear,
+        )
+        spread = dispersion if data.dispersion == OVERDISPERSED or (misfit and likelihood == OVERDISPERSED) else None
         fitted = np.repeat(search.shares(point), BOOTSTRAP, axis=0)
         resampled = draw_counts(random, fitted, counts.sum(axis=1), spread)
         # Not from the estimate itself: one that lies far along a flat ridge would hold every replicate there.
@@ -161,8 +165,8 @@ def _best(points: Array, losses: Array) -> Array:
     return points[[losses.argmin()]]
 
 
-def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, float | None, bool, float]:
-    """The log likelihood, χ² per degree of freedom, whether that is too high, and the dispersion that explains it."""
+def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, Scatter, float]:
+    """The log likelihood, the scatter about the fit, and the dispersion that explains it."""
     totals, disabled = data.counts.sum(axis=1), shares.shape[1] - 1
     expected, freedom = totals[:, None] * shares, len(totals) * disabled - fitted
     squares = ((data.counts - expected) ** 2 / expected).sum(axis=1)
@@ -177,8 +181,7 @@ def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, f
 
     low, high = 1e-4, 3.0
     dispersion = low if excess(low) <= 0 else high if excess(high) >= 0 else optimize.brentq(excess, low, high)
-    misfit = clearly_overdispersed(log_likelihood, squares, np.maximum(variances, 0), freedom)
-    return log_likelihood(None), float(squares.sum() / freedom) if freedom > 0 else None, misfit, dispersion
+    return log_likelihood(None), Scatter.of(log_likelihood, squares, np.maximum(variances, 0), freedom), dispersion
 
 
 type Solver = Callable[[Array, Array], Array]  # from some of the rows and their ridges, to their steps

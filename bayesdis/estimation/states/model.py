@@ -36,6 +36,7 @@ from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positi
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
 from bayesdis.inputs.rows import group_numbers, origin
+from bayesdis.inputs.tables.bands import YearsLived
 from bayesdis.inputs.tables.health_states import CONDITIONS, HEALTH_STATES, health_state
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ class Multinomial(StateCounts, Model):
         design_effect: float = 1.0,
         open_band_end: int | None = None,
         pool: Sequence[str] = (),
+        age_basis: str = "completed",
+        lived: YearsLived | None = None,
     ) -> Self:
         """Set the model up on a clean table. A prior is for every state, unless named like `sick_able ~ age`."""
         if used := [name for name in variables(formula) if name in (*CONDITIONS, "count")]:
@@ -70,7 +73,7 @@ class Multinomial(StateCounts, Model):
         informative = people.any(axis=0)
         if not informative.any():
             raise InputError(f"{origin(table)}, row {table['_row'].iloc[0]}: every count of this stratum is zero.")
-        bands = formula_bands(cells, formula, open_band_end)
+        bands = formula_bands(cells, formula, open_band_end, lived, age_basis == "reached")
         ages, owner = bands.cells, bands.owner
         design, fitted, given = Design.of(formula, ages), informative[owner], dict(priors or {})
         matrix = design.matrix(ages)
@@ -128,6 +131,10 @@ class Multinomial(StateCounts, Model):
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
+
+    def following(self, twin: Twin) -> Self:
+        model, widening = self.using(twin.likelihood), twin.details.get("widening")
+        return replace(model, people=self.people / widening) if widening else model
 
     def starts(self, twin: Twin) -> list[Array]:
         estimates = zip(self.odds, twin.estimate.reshape(STATES - 1, -1), strict=True)

@@ -5,10 +5,13 @@ from scipy import linalg
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.states.data import STATES, StateCounts, shares_from
-from bayesdis.estimation.terms.families import NUMPY, clearly_overdispersed
+from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, Scatter
+from bayesdis.estimation.terms.formula import variables
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.misfit import Residuals
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, count_constant, count_kernel
 from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.estimation.terms.verdict import Verdict
 from bayesdis.inference.mode import find_mode
 from bayesdis.inference.model import Twin
 
@@ -40,8 +43,9 @@ def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.
     squares = ((people - total * shares) ** 2 / (total * floored)).sum(axis=0)
     variances = 2 * (STATES - 1) + ((1 / floored).sum(axis=0) - STATES**2 - 2 * STATES + 2) / total
     freedom = (STATES - 1) * len(total) - len(point)
-    misfit = clearly_overdispersed(log_likelihood, squares, np.maximum(variances, 0) / (STATES - 1), freedom)
-    details = {"pearson": float(squares.sum() / freedom) if freedom > 0 else None, "overdispersed": misfit}
+    scatter = Scatter.of(log_likelihood, squares, np.maximum(variances, 0) / (STATES - 1), freedom)
+    misfit = _as_binomials(data, floored, slopes).misfit(variables(formula := data.design.formula))
+    verdict = Verdict.of(scatter, misfit, data.dispersion, (PLAIN, OVERDISPERSED), formula, data.cells)
     return linear_twin(
         names,
         linalg.block_diag(*[basis.to_user] * (STATES - 1)),
@@ -50,7 +54,16 @@ def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.
         covariance_factor(information),
         random,
         log_likelihood=log_likelihood(None),
-        likelihood=(OVERDISPERSED if misfit else PLAIN) if data.dispersion == "auto" else data.dispersion,
+        likelihood=verdict.likelihood,
         estimator="multinomial logit",
-        details=details,
+        details=verdict.details,
     )
+
+
+def _as_binomials(data: StateCounts, shares: Array, slopes: Array) -> Residuals:
+    """Independent counts: those in each state, among those in it or a later one. `slopes` are those of `shares`."""
+    among, later, moves = (np.cumsum(each[::-1], axis=0)[::-1] for each in (data.people, shares, slopes))
+    eta, part, cell = np.log(shares[:-1] / later[1:]), *np.nonzero(among[:-1] > 0)
+    of_eta = slopes[:-1] / shares[:-1, None] - moves[1:] / later[1:, None]
+    found = data.people[part, cell], among[part, cell], eta[part, cell], of_eta[part, :, cell]
+    return Residuals(BINOMIAL, data.cells.iloc[cell], *found, part)

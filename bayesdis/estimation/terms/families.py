@@ -26,6 +26,8 @@ NUMPY = SimpleNamespace(
 )
 DISPERSION_PRIOR = Distribution(dist="LogNormal", mu=-2.5, sigma=1.5)
 SIGNIFICANCE = 0.01
+HARMFUL = 1.5  # a variance this many times the plain one leaves a 95% interval covering 89%
+RULED_OUT = 0.1  # the level of the test that must exclude it, for the plain likelihood to stand
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ class Family:
     variance: Callable[[Array], Array]  # of one unit of size, given the mean
     draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
 
-    def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor) -> None:
-        """Add the counts to the PyMC model in context, along its dimension `row`."""
+    def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor, name: str = "") -> None:
+        """Add the counts to the PyMC model in context, along its dimension `row`; or as `name`, along `NAME_row`."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -56,31 +58,36 @@ class Family:
         def random(eta: Array, sizes: Array, _: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
             return self.draw(rng, eta, sizes, spread)
 
-        given = eta, pm.Data(self.sizes, sizes), pm.Data("constant", self.constant(counts, sizes))
-        observed = observed_counts(counts, "row")
-        pm.CustomDist(self.counts, *given, *dispersion, logp=logp, random=random, **observed)
+        prefix = f"{name}_" if name else ""
+        given = eta, pm.Data(prefix + self.sizes, sizes), pm.Data(f"{prefix}constant", self.constant(counts, sizes))
+        observed = observed_counts(counts, f"{prefix}row", prefix=prefix)
+        pm.CustomDist(name or self.counts, *given, *dispersion, logp=logp, random=random, **observed)
 
-    def over_bands(self, bands: Bands, eta: Tensor) -> Tensor:
+    def over_bands(self, bands: Bands, eta: Tensor, name: str = "") -> Tensor:
         """The link of each row's mean, from the link in each of its cells, in the PyMC model in context."""
         import pytensor.tensor as pt
 
-        return eta if bands.single else self.eta(pt, band_means(bands, self.mean(pt, eta)))
+        return eta if bands.single else self.eta(pt, band_means(bands, self.mean(pt, eta), name))
 
 
-def observed_counts(counts: Array, *dims: str) -> dict[str, object]:
+def observed_counts(counts: Array, *dims: str, prefix: str = "") -> dict[str, object]:
     """The arguments that make a variable of the PyMC model in context these counts, along these dimensions."""
     import pymc as pm
 
-    pm.modelcontext(None).add_coords({dim: range(size) for dim, size in zip(dims, counts.shape, strict=True)})
-    observed = pm.Data("observed", counts)
+    model = pm.modelcontext(None)
+    model.add_coords(
+        {dim: range(size) for dim, size in zip(dims, counts.shape, strict=True) if dim not in model.coords}
+    )
+    observed = pm.Data(f"{prefix}observed", counts)
     return {"observed": observed, "shape": observed.shape, "dims": dims}
 
 
-def band_means(bands: Bands, values: Tensor) -> Tensor:
+def band_means(bands: Bands, values: Tensor, name: str = "") -> Tensor:
     """`Bands.mean`, in the PyMC model in context."""
     import pymc as pm
 
-    positions, shares = map(pm.Data, ("band_ages", "band_weights"), bands.padded)
+    prefix = f"{name}_" if name else ""
+    positions, shares = map(pm.Data, (f"{prefix}band_ages", f"{prefix}band_weights"), bands.padded)
     return (values[..., positions] * shares).sum(axis=-1)
 
 
@@ -173,6 +180,35 @@ def clearly_overdispersed(
     usable = 0.5 < scale <= freedom and squares.sum() > freedom  # In a sparser table χ² has no power.
     pearson = special.chdtrc(freedom / scale, squares.sum() / scale) if usable else 1.0
     return bool(min(special.chdtrc(1, 2 * max(gain, 0)) / 2, pearson) < SIGNIFICANCE)
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """How far counts lie from a fit, beside what the plain likelihood allows."""
+
+    pearson: float | None  # χ² for each degree of freedom
+    clear: bool  # they are overdispersed, beyond reasonable doubt
+    possible: bool  # they may be, by enough to matter
+
+    @classmethod
+    def of(
+        cls, log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: int
+    ) -> "Scatter":
+        """The arguments are those of `clearly_overdispersed`.
+
+        That test misses a threefold variance in most short tables. So the burden of proof is on the plain
+        likelihood: it stands only where χ² is too small for a variance that would do harm.
+        """
+        if freedom < 1:
+            return cls(None, False, False)
+        clear, scale = clearly_overdispersed(log_likelihood, squares, variances, freedom), variances.mean() / 2
+        usable = 0.5 < scale <= freedom
+        possible = usable and special.chdtr(freedom / scale, squares.sum() / HARMFUL / scale) > RULED_OUT
+        return cls(float(squares.sum() / freedom), clear, clear or bool(possible))
+
+    def likelihood(self, asked: str, plain: str, overdispersed: str) -> str:
+        """The posterior's, where `asked` is "auto" or one of the two."""
+        return asked if asked != "auto" else overdispersed if self.possible else plain
 
 
 def likelihood_name(dispersion: str | bool, plain: str, overdispersed: str) -> str:

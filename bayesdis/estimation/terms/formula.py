@@ -14,7 +14,7 @@ from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.terms.expressions import columns_in, evaluate
-from bayesdis.inputs.tables.bands import Bands
+from bayesdis.inputs.tables.bands import Bands, YearsLived
 
 
 @cache
@@ -146,6 +146,9 @@ def _first_line(error: Exception) -> str:
     return re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().partition("\n")[0] or "cannot be understood."
 
 
-def formula_bands(rows: pd.DataFrame, formula: str, open_band_end: int | None) -> Bands:
-    """The cells at which a formula is worked out: single ages, if it uses age."""
-    return Bands.of(rows, open_band_end) if "age" in variables(formula) and "age_end" in rows else Bands.whole(rows)
+def formula_bands(
+    rows: pd.DataFrame, formula: str, open_band_end: int | None, lived: YearsLived | None = None, reached: bool = False
+) -> Bands:
+    """The cells at which a formula is worked out: single ages, as `Bands.fitted` gives them, if it uses age."""
+    by_age = "age" in variables(formula) and "age_end" in rows
+    return Bands.fitted(rows, open_band_end, lived, reached) if by_age else Bands.whole(rows)

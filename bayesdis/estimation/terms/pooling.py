@@ -6,7 +6,7 @@ The approximation only chooses coordinates: the prior and the posterior do not d
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -113,16 +113,27 @@ class Pooling:
     def spreads(self) -> tuple[str, ...]:
         return tuple(term.name for term in self.terms)
 
-    def add_to_model(self, evidence: Evidence, prefix: str = "") -> tuple[Tensor, Tensor, list[Tensor]]:
-        """Add the priors to the PyMC model in context. Gives the predictor, the coefficients and the spreads."""
+    def with_term(self, names: tuple[str, ...], term: PooledTerm) -> Self:
+        """With further coefficients, all of one pooled term, whose `to_user` gives those alone."""
+        before = tuple(replace(own, to_user=np.pad(own.to_user, ((0, len(names)), (0, 0)))) for own in self.terms)
+        term = replace(term, to_user=np.pad(term.to_user, ((len(self.names), 0), (0, 0))))
+        return replace(self, names=self.names + names, kept=np.pad(self.kept, (0, len(names))), terms=(*before, term))
+
+    def add_to_model(
+        self, evidence: Evidence, prefix: str = "", beside: tuple[Array, Tensor] | None = None
+    ) -> tuple[Tensor, Tensor, list[Tensor]]:
+        """Add the priors to the PyMC model in context. Gives the predictor, the coefficients and the spreads.
+
+        `beside` is more columns of the predictor, with their coefficients, whose prior is the caller's.
+        """
         import pymc as pm
         import pytensor.tensor as pt
 
         fixed = self.fixed
-        if not self.terms:
+        if not self.terms and beside is None:
             sampled, coefficients = fixed.add_to_model(prefix)
             return pm.Data(f"{prefix}columns", fixed.columns) @ sampled, coefficients, []
-        blocks, effects, spreads = list(self._coordinates(evidence)), [], []
+        blocks, effects, spreads = list(self._coordinates(evidence)) if self.terms else [], [], []
         for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
             spread = term.prior.random_variable(f"{prefix}spread_{number}")
             # Given the spread, the effects are about Normal(scale² · score, scale) in the posterior.
@@ -130,6 +141,9 @@ class Pooling:
             centre = scale * pm.Data(f"{prefix}score_{number}", block["score"])
             effects.append(scale * (centre + pm.Normal(f"{prefix}effects_{number}", -centre, spread / scale)))
             spreads.append(spread)
+        if beside is not None:
+            blocks.append(self._apart(evidence, beside[0]))
+            effects.append(beside[1])
         effect = pt.concatenate(effects)
         overlap, columns, to_user = (np.hstack([b[name] for b in blocks]) for name in ("overlap", "columns", "to_user"))
         sampled, _ = fixed.add_to_model(prefix, pm.Data(f"{prefix}overlap", overlap) @ effect)
@@ -155,6 +169,14 @@ class Pooling:
         for term in self.terms:
             found[term.name] = f"{term.prior}. The term's effects are normal about their mean, with this spread"
         return found
+
+    def _apart(self, evidence: Evidence, columns: Array) -> dict[str, Array]:
+        """Other columns, with the part of them that the fixed terms could stand in for."""
+        free = self.fixed.columns[:, : len(self.fixed.names) - len(self.fixed.overrides)]
+        roots = np.sqrt(evidence.family.variance((evidence.counts + 0.5) / (evidence.sizes + 1)) * evidence.sizes)
+        others, own = ((roots * evidence.mean(each.T)).T for each in (free, columns))
+        overlap = np.linalg.solve(others.T @ others + np.eye(free.shape[1]) / self.fixed.scale**2, others.T @ own)
+        return {"overlap": overlap, "columns": columns, "to_user": np.zeros((len(self.names), columns.shape[1]))}
 
     def _coordinates(self, evidence: Evidence) -> Iterator[dict[str, Array]]:
         """Each term, turned so that the data speak of its effects one by one and apart from the fixed terms."""

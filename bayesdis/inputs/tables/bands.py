@@ -14,6 +14,7 @@ from bayesdis.inputs.rows import refuse
 OPEN_BAND_YEARS = 10  # an open band's span, with nothing to weigh its ages by; a closed band is wide if it is longer
 # Marks the rows whose ages are weighted by the years lived. A saved table without it was fitted to plain means.
 BY_YEARS_LIVED = "_by_years_lived"
+WEIGHTING = "_weighting"  # of a fitted cell: "lived", "even", or "guessed" in an open band with nothing to weigh it by
 NEGLIGIBLE = 1e-4  # life ends, for an open band, at the age beyond which this share of its years is lived
 
 type YearsLived = Callable[[pd.DataFrame], Array]  # for some rows, (row, age from 0); NaN where it is not known
@@ -43,7 +44,7 @@ class Bands:
     ) -> "Bands":
         """The single ages at which a formula is fitted: open and wide bands by the years lived, others evenly.
 
-        An open band runs to the end of life, unless `open_end` ends it. Cells that were weighted have `_lived`.
+        An open band runs to the end of life, unless `open_end` ends it. The cells' WEIGHTING says what was done.
         If ages are those `reached` during the year, each is half of two completed ages.
         """
         wide = rows[BY_YEARS_LIVED].eq(True).to_numpy() if BY_YEARS_LIVED in rows else np.zeros(len(rows), bool)
@@ -57,7 +58,9 @@ class Bands:
                     kept = int((own[::-1].cumsum() > NEGLIGIBLE * own.sum()).sum())
                     own, ends[row] = np.append(own[: kept - 1], own[kept - 1 :].sum()), starts[row] + kept - 1
                 weights[row] = np.maximum(own / own.sum(), 1e-12)
-        bands = cls.of(rows.assign(age_end=ends, _lived=np.isin(np.arange(len(rows)), list(weights))))
+        how = np.where(wide & np.isinf(given) & (open_end is None), "guessed", "even")
+        how[list(weights)] = "lived"
+        bands = cls.of(rows.assign(age_end=ends, **{WEIGHTING: how}))
         for row, own in weights.items():
             first = np.searchsorted(bands.owner, row)
             bands.people[first : first + len(own)] = own

@@ -1,0 +1,178 @@
+"""Regressions in which each survey year has a level of its own, tied to the next by a random walk.
+
+    link(mean[age, year]) = formula @ coefficients + k[year],    k = 0 in the first year
+
+In a forecast, k is the walk of `terms.walk`, with its drift, and the formula leaves `year` out. Under a default
+formula, the drift is the formula's own slope in `year`, and k is how far the years depart from that line.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.errors import InputError, spans
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.regression.twin import judge, maximum
+from bayesdis.estimation.terms.families import NUMPY, Family
+from bayesdis.estimation.terms.formula import variables
+from bayesdis.estimation.terms.pooling import PooledTerm
+from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.estimation.terms.walk import DEFAULTS, FEWEST_YEARS, NAMES, Walk
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Twin
+from bayesdis.inputs.rows import origin
+
+AMPLE_SURVEYS = 5
+ASKS = 0.2  # years depart from a line unless a test of their totals gives a p-value above this
+DEPARTURE, SPREAD = "departure", "sd(departure)"
+DIFFERS = "The posterior lets each survey year depart from the straight line in year; the frequentist fit does not."
+
+
+@dataclass(frozen=True)
+class Yearly(Regression):
+    """`matrix` ends with a column for each of `years` but the first."""
+
+    years: Array
+
+    @classmethod
+    def upon(cls, model: Regression, **more: Any) -> Self:
+        years = np.unique(model.rows["year"])
+        levels = (model.bands.cells["year"].to_numpy()[:, None] == years[1:]).astype(float)
+        same = {field.name: getattr(model, field.name) for field in fields(Regression)}
+        return cls(**same | {"matrix": np.hstack([model.matrix, levels]), "years": years} | more)
+
+    def linear(self, values: Array, matrix: Array) -> Array:
+        return super().linear(np.nan_to_num(values), matrix)  # A twin that has no k stays on its line.
+
+    def levels(self, values: Array) -> Array:
+        """k in each of `years`, as (draw, year)."""
+        return np.pad(np.nan_to_num(values[:, len(self.design.names) : self.matrix.shape[1]]), ((0, 0), (1, 0)))
+
+    def at(self, values: Array, rows: pd.DataFrame, k: Array) -> Array:
+        """The mean (draw, row), given k as (draw, row) or (draw, 1). In other years than its own, k is a path's."""
+        return self.family.mean(NUMPY, np.clip(self.linear(values, self.design.matrix(rows)) + k, -200, 36))
+
+    def predict(self, values: Array, rows: pd.DataFrame) -> Array:
+        """In the years that were fitted."""
+        if "year" not in rows or not rows["year"].isin(self.years).all():
+            raise InputError(f"The rows to predict need a column 'year', with values among {spans(self.years)}.")
+        return self.at(values, rows, self.levels(values)[:, np.searchsorted(self.years, rows["year"])])
+
+
+@dataclass(frozen=True)
+class Walking(Yearly):
+    """A forecast. The twin is the GLM with a level for each year, from which it takes the drift and the volatility."""
+
+    walk: Walk
+
+    @classmethod
+    def forecasting(
+        cls, family: Family, table: pd.DataFrame, formula: str, priors: Mapping[str, Distribution], **options: Any
+    ) -> Self:
+        """The arguments are those of `Regression.of`. `priors` may also name `drift` and `volatility`."""
+        if "year" not in table:
+            raise InputError(f"{origin(table)}: has no column 'year', which `forecast` needs. Map it with `columns`.")
+        if "year" in variables(formula):
+            raise InputError(f"with `forecast`, the walk is the trend. Take year out of the formula '{formula}'.")
+        model = Regression.of(
+            family, table, formula, priors={n: p for n, p in priors.items() if n not in NAMES}, **options
+        )
+        walk = Walk.of("walk", model.rows["year"], origin(table), AMPLE_SURVEYS, priors=priors)
+        walking = cls.upon(model, walk=walk)
+        if (aliased := Basis.of(walking.matrix).aliased[len(model.coefficients) :]).any():
+            raise InputError(
+                f"{origin(table)}: the formula '{formula}' can stand in for the level of "
+                f"{spans(walk.years[1:][aliased])}, so no walk can be fitted. Take out the term that changes with the year."
+            )
+        return walking
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return self.design.names + self.walk.names[1:]
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.coefficients + NAMES + super().parameters[len(self.coefficients) :]
+
+    def add_predictor(self) -> tuple[Tensor, Tensor, list[Tensor]]:
+        import pytensor.tensor as pt
+
+        k, drift, volatility = self.walk.add_to_model(*self._free_levels)
+        beside = self.matrix[:, len(self.design.names) :], k[1:]
+        eta, coefficients, spreads = self.pooling.add_to_model(self.evidence, beside=beside)
+        return eta, pt.concatenate([coefficients, k[1:]]), [drift, volatility, *spreads]
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        twin = super().twin(random)
+        return self.walk.completed(twin, self.levels(twin.estimate[None])[0], random)
+
+    def starts(self, twin: Twin) -> list[Array]:
+        return [np.append(self.walk.start(self._free_levels[0]), start) for start in super().starts(twin)]
+
+    def priors(self) -> dict[str, str]:
+        return super().priors() | self.walk.priors()
+
+    @cached_property
+    def _free_levels(self) -> tuple[Array, Array]:
+        """Rough estimates of k and their covariance, finite even in a year with no cases."""
+        columns = np.hstack(
+            [Basis.of(self.matrix[:, : len(self.design.names)]).columns, self.matrix[:, len(self.design.names) :]]
+        )
+        columns, size = self.bands.mean(columns.T).T, len(self.design.names)
+        point, weights = self.evidence.fit(columns, np.full(columns.shape[1], 10.0))
+        covariance = np.linalg.inv(columns.T * weights @ columns + np.eye(len(point)) / 100)
+        return np.append(0, point[size:]), np.pad(covariance[size:, size:], (1, 0))
+
+
+@dataclass(frozen=True)
+class Departed(Yearly):
+    """Years that depart from the formula's line, as a walk with no drift of its own."""
+
+    @classmethod
+    def from_line(cls, line: Regression, prior: Distribution) -> Self:
+        model = cls.upon(line)
+        steps = np.tril(np.ones((len(model.years) - 1,) * 2)) * np.sqrt(np.diff(model.years))
+        term = PooledTerm(SPREAD, model.matrix[:, len(line.coefficients) :] @ steps, steps, prior)
+        return replace(model, pooling=line.pooling.with_term(model.coefficients[len(line.coefficients) :], term))
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return self.design.names + tuple(f"{DEPARTURE}[{year}]" for year in self.years[1:])
+
+    def priors(self) -> dict[str, str]:
+        words = f"{self.pooling.terms[-1].prior}. Departures from the line are a random walk with this yearly spread"
+        return super().priors() | {SPREAD: words}
+
+
+@dataclass(frozen=True)
+class Line(Regression):
+    """A default formula's straight line in `year`. Its twin keeps to it, and says if the posterior need not."""
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        twin = super().twin(random)
+        chance = twin.details["chance_of_years"]
+        if self.rows["year"].nunique() < FEWEST_YEARS or chance is None or chance > ASKS:
+            return twin
+        departed = self._departed
+        point, _, eta = maximum(departed, basis := Basis.of(departed.matrix))
+        verdict = judge(departed, basis, point, eta)
+        if "year" in twin.details["runs"]:
+            verdict.details["lack_of_fit"].append(
+                f"The yearly totals of {origin(self.rows)} do not follow the default formula's straight line in year. "
+                "The posterior lets each year depart from it; the frequentist fit does not, and may be far off. To "
+                "fit each year's own level on both sides, put C(year) in a `formula`."
+            )
+        details = verdict.details | {"departures": True, "differs": DIFFERS}
+        return replace(twin, likelihood=verdict.likelihood, details=details)
+
+    def following(self, twin: Twin) -> Any:
+        return self._departed.following(twin) if twin.details.get("departures") else super().following(twin)
+
+    @property
+    def _departed(self) -> Departed:
+        return Departed.from_line(self, DEFAULTS["volatility"])

@@ -1,0 +1,40 @@
+"""What a twin's residuals decide for the posterior: first whether the formula fits, and then the likelihood."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesdis.estimation.terms.families import Scatter
+from bayesdis.estimation.terms.misfit import Misfit, misfit_warning
+from bayesdis.inputs.rows import origin
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Two fields of a `Twin`. In `details`, `widening` divides the counts of a formula that does not fit."""
+
+    likelihood: str
+    details: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, scatter: Scatter, misfit: Misfit, asked: str, names: tuple[str, str], formula: str, rows: pd.DataFrame
+    ) -> "Verdict":
+        """`asked` is "auto" or one of `names`, the plain likelihood and the overdispersed.
+
+        A wider likelihood weighs large and small cells more alike. Where the excess is mostly lack of fit, that
+        moves the curve away from where the people are, so the plain likelihood stays and is only flattened.
+        """
+        stiff = scatter.clear and misfit.explained > 0.5
+        widening = max(scatter.pearson or 1, 1.0) if stiff and asked == "auto" else None
+        place = origin(rows) if "_file" in rows else "the table"
+        details = {
+            "pearson": scatter.pearson,
+            "overdispersed": scatter.clear and not stiff,
+            "lack_of_fit": [misfit_warning(misfit.found, formula, place, widening)] if misfit.found else [],
+            "runs": misfit.found,
+            "widening": widening,
+            "chance_of_years": misfit.chances.get("year"),
+        }
+        return cls(names[0] if widening else scatter.likelihood(asked, *names), details)
