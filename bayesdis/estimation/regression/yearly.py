@@ -87,7 +87,8 @@ class Walking(Yearly):
         if (aliased := Basis.of(walking.matrix).aliased[len(model.coefficients) :]).any():
             raise InputError(
                 f"{origin(table)}: the formula '{formula}' can stand in for the level of "
-                f"{spans(walk.years[1:][aliased])}, so no walk can be fitted. Take out the term that changes with the year."
+                f"{spans(walk.years[1:][aliased])}, so no walk can be fitted. Take out the term that changes "
+                "with the year."
             )
         return walking
 

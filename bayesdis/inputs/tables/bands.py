@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.errors import spans
+from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.inputs.rows import refuse
+from bayesdis.inputs.rows import origin, refuse
 
 OPEN_BAND_YEARS = 10  # an open band's span, with nothing to weigh its ages by; a closed band is wide if it is longer
 # Marks the rows whose ages are weighted by the years lived. A saved table without it was fitted to plain means.
 BY_YEARS_LIVED = "_by_years_lived"
 WEIGHTING = "_weighting"  # of a fitted cell: "lived", "even", or "guessed" in an open band with nothing to weigh it by
+OLD = 85  # from here on, ten years are most of an open band
 NEGLIGIBLE = 1e-4  # life ends, for an open band, at the age beyond which this share of its years is lived
 
 type YearsLived = Callable[[pd.DataFrame], Array]  # for some rows, (row, age from 0); NaN where it is not known
@@ -109,6 +112,22 @@ class Bands:
         shares = np.zeros((self.owner[-1] + 1, len(ages)))
         np.add.at(shares, (self.owner, np.searchsorted(ages, self.cells["age"])), self.shares)
         return shares
+
+
+def unweighed_warnings(bands: Bands) -> list[Finding]:
+    """For an open band that starts young, and had nothing to weigh its ages by."""
+    if WEIGHTING not in bands.cells:
+        return []
+    guessed = bands.cells[WEIGHTING].to_numpy() == "guessed"
+    starts = bands.cells["age"][guessed].groupby(bands.owner[guessed]).min()
+    if not (starts < OLD).any():
+        return []
+    cause = (
+        f"its open band, from age {spans(starts[starts < OLD])}, is fitted as the plain mean of its first "
+        f"{OPEN_BAND_YEARS} years, since no table says how many are alive at each later age. If many are older, the "
+        "curve is wrong there."
+    )
+    return [warning(origin(bands.cells), cause, "Give a `life_table` to the end of life, or set `open_band_end`.")]
 
 
 def last_ages(rows: pd.DataFrame, open_end: int | None = None) -> Array:

@@ -13,14 +13,17 @@ from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands, to_completed_ages
+from bayesdis.inputs.tables.own_draws import CurveSource, has_draws, read_draws
 
 MEASURES = ("rate", "qx", "mx")  # the first that the table has is taken
 CERTAIN = 30.0  # the yearly rate that stands for qx = 1: it leaves one in ten million million
 PROBABILITY = ("qx", "q", "q(x)", "q_x", "probability", "prob")
 
 
-def read_rates(source: Source, name: str, labels: Sequence[str] = (), reached: bool = False) -> Table:
+def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
     """Read `age` and `rate`; or `qx`, the probability over the row's ages, as the constant rate that gives it."""
+    if has_draws(source):
+        return read_draws(source, name, labels, "rate")
     columns = Columns(["age"], MEASURES, labels, lookup=True)
     opened = open_table(source, name, columns)
     measure = next((one for one in (*source.columns, *MEASURES) if one in MEASURES and opened.has(one)), None)
@@ -40,7 +43,7 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = (), reached: b
         cause = f"the column '{title}' is taken as a rate, but is named like a probability."
         notes.append(warning(origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'))
     frame = frame.rename(columns={measure: "rate"})
-    if reached:
+    if isinstance(source, CurveSource) and source.age_basis == "reached":
         schedule = group_numbers(frame, [key for key in dict.fromkeys(["sex", "year", *labels]) if key in frame])
         for _, rows in frame.assign(_schedule=schedule).sort_values("age").groupby("_schedule"):
             frame.loc[rows.index, "rate"] = to_completed_ages(rows, rows["rate"].to_numpy())

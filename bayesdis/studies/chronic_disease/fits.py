@@ -14,6 +14,7 @@ from bayesdis.inputs.tables.panels.person_waves import CLUSTERING, TABLES
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, USUAL
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
+from bayesdis.studies.core.sources.band_weights import People
 from bayesdis.studies.core.sources.rates import Regressed
 
 
@@ -23,14 +24,14 @@ class Shares(Regressed):
     def model(self, rows: pd.DataFrame) -> Model:
         effect = self.section.design_effect * (rows[CLUSTERING].max() if CLUSTERING in rows else 1.0)
         section = self.section.model_copy(update={"design_effect": effect})
-        return Multinomial.of(rows, self.formula, **section.options)
+        return Multinomial.of(rows, self.formula, lived=self.lived, **section.options)
 
 
 def sources(inputs: Inputs) -> dict[str, Regressed]:
     study, found = inputs.study, {}
     for name in TABLES:
         table, source = inputs.tables[name], Shares if name == "state_counts" else Regressed
-        found[name] = source(name, getattr(study, name), table, formula_of(study, name, table), POISSON)
+        found[name] = source(name, getattr(study, name), table, formula_of(study, name, table), POISSON, People(inputs))
         _check_conditions(inputs, name, found[name].formula)
     return found
 

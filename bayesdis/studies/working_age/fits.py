@@ -2,13 +2,14 @@
 
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
-from bayesdis.studies.core.sources.rates import RateSource, Regressed
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.rates import Drawn, RateSource, rate_source
 from bayesdis.studies.working_age.inputs import Inputs
 
 
 def sources(inputs: Inputs) -> dict[str, RateSource]:
     return {
-        name: Regressed(name, getattr(inputs.study, name), inputs.tables[name], formula, BINOMIAL)
+        name: rate_source(inputs, name, getattr(inputs.study, name), formula, BINOMIAL)
         for name, formula in _formulas(inputs).items()
     }
 
@@ -17,13 +18,21 @@ def jobs(inputs: Inputs) -> list[Job]:
     return [job for source in sources(inputs).values() for job in source.jobs(inputs.study.by, inputs.strata())]
 
 
+def check_draws(inputs: Inputs, draws: Draws) -> None:
+    """The user's own draws must cover every age and year that is projected."""
+    for source in sources(inputs).values():
+        for year in inputs.years(draws.stratum) if isinstance(source, Drawn) else ():
+            source.at(draws, {**draws.stratum, "year": year}, inputs.ages)
+
+
 def _formulas(inputs: Inputs) -> dict[str, str]:
     """The study's own, or else the paper's without the terms that the table cannot support."""
 
     def varies(name: str, column: str) -> bool:
         return column in inputs.tables[name] and inputs.tables[name][column].nunique() > 1
 
-    trend = " + year" if varies("prevalence", "year") and "year" not in inputs.study.by else ""
+    dated = varies("prevalence", "year") and "year" not in inputs.study.by
+    trend = " + year" if dated and not inputs.study.prevalence.forecast else ""
     sex = "sex + " if varies("recovery", "sex") and "sex" in inputs.study.by else ""
     return {
         "prevalence": inputs.study.prevalence.formula or f"age + I(age**2) + I(age**3) + I(age**4){trend}",

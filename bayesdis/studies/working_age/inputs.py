@@ -10,6 +10,7 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.life_table import read_life_table
+from bayesdis.inputs.tables.own_draws import read_draws
 from bayesdis.inputs.tables.population import read_population
 from bayesdis.inputs.tables.strata import refuse_one_sex
 from bayesdis.studies.core.draws import Target
@@ -23,6 +24,9 @@ def read(study: WorkingAgeStudy) -> dict[str, Table]:
     tables = {}
     for name in SURVEYS:
         section = getattr(study, name)
+        if section.draws is not None:
+            tables[name] = read_draws(section, name, study.by, "prevalence")
+            continue
         required = section.variables if name == "recovery" and section.formula else ["age", *section.variables]
         tables[name] = read_proportions(section, name, study.by, section.variables, required)
     tables["life_table"] = read_life_table(study.life_table, study.by)
@@ -37,7 +41,9 @@ class Inputs(StudyInputs[WorkingAgeStudy]):
     @cached_property
     def ages(self) -> Array:
         """Every whole age that is projected: by default, those of the prevalence table."""
-        covered = Bands.of(self.tables["prevalence"], self.study.prevalence.open_band_end).cells["age"]
+        covered = Bands.of(self.tables["prevalence"][["age", "age_end"]], self.study.prevalence.open_band_end).cells[
+            "age"
+        ]
         first, last = self.study.ages or (covered.min(), covered.max())
         return np.arange(first, last + 1)
 

@@ -12,4 +12,5 @@ KIND = Kind(
     projection.project,
     findings.conventions,
     presentation.present,
+    check_draws=fits.check_draws,
 )

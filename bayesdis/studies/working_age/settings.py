@@ -1,9 +1,11 @@
 """The keys of a `working_age` study."""
 
+from pydantic import Field
+
 from bayesdis.inputs.source import Source
 from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Study, Value
-from bayesdis.studies.core.sources.regressions import RegressionSection
+from bayesdis.studies.core.sources.regressions import ProportionSection
 
 RATES = ("onset", "recovery", "mortality", "q_aa", "q_ii")  # changed after the decomposition
 
@@ -11,16 +13,22 @@ RATES = ("onset", "recovery", "mortality", "q_aa", "q_ii")  # changed after the 
 class Assumptions(Settings):
     """The defaults for k1, k2 and k3 are the paper's central case."""
 
-    k1: Value = 0.5  # q_ai / (onset · q_ii)
-    k2: Value = 0.5  # q_ia / (recovery · q_aa)
-    k3: Value = 0.5  # q_aa / q_ii
-    benefit: Value = 1.0  # a year, while inactive
-    discount_rate: Value = 0.0
+    k1: Value = Field(
+        0.5,
+        description="The share of the inactive's death risk met in the year of onset: q_ai / (onset · q_ii).",
+    )
+    k2: Value = Field(
+        0.5,
+        description="The share of the active's death risk met in the year of recovery: q_ia / (recovery · q_aa).",
+    )
+    k3: Value = Field(0.5, description="The death risk of the active, as a share of the inactive's: q_aa / q_ii.")
+    benefit: Value = Field(1.0, description="What is paid for a year of inactivity.")
+    discount_rate: Value = Field(0.0, description="The yearly effective rate at which money is discounted.")
 
 
 class WorkingAgeStudy(Study):
-    prevalence: RegressionSection
-    recovery: RegressionSection
+    prevalence: ProportionSection = Field(description="The share of people who are inactive, by age.")
+    recovery: ProportionSection = Field(description="The share of the inactive who are active a year later.")
     life_table: Source
-    population: Source | None = None
-    assumptions: Assumptions = Assumptions()
+    population: Source | None = Field(None, description="People by age, for the caseload and the spending.")
+    assumptions: Assumptions = Field(Assumptions(), description="What the data cannot tell.")

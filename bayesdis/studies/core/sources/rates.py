@@ -1,24 +1,47 @@
-"""Where a rate or a proportion by age comes from: a number or a distribution, a table, or a regression."""
+"""Where a rate or a proportion by age comes from: a number or a distribution, a table, a regression, or draws."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.errors import InputError, listing, spans
+from bayesdis.estimation.regression.yearly import SPREAD, Walking, Yearly
 from bayesdis.estimation.terms.families import Family
 from bayesdis.estimation.terms.formula import variables
+from bayesdis.estimation.terms.walk import refuse_unequal_years
 from bayesdis.inference.fitting import Job
 from bayesdis.inference.model import Model
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, band_at, refuse_overlap
+from bayesdis.inputs.tables.bands import (
+    OPEN_BAND_YEARS,
+    WEIGHTING,
+    Bands,
+    YearsLived,
+    band_at,
+    last_ages,
+    refuse_overlap,
+)
+from bayesdis.inputs.tables.own_draws import draws_in
 from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.settings import Value
-from bayesdis.studies.core.sources.regressions import RegressionSection, check_predictable, separate_jobs
+from bayesdis.studies.core.sources.band_weights import People
+from bayesdis.studies.core.sources.drawn import OWN, as_rows
+from bayesdis.studies.core.sources.regressions import (
+    ProportionSection,
+    RegressionSection,
+    check_predictable,
+    separate_jobs,
+)
+from bayesdis.studies.core.sources.walks import Paths, Walked
 
 
 @dataclass(frozen=True)
@@ -42,6 +65,10 @@ class RateSource(ABC):
     def conventions(self) -> list[str]:
         return []
 
+    def oldest(self, draws: Draws, labels: Labels) -> int:
+        """The last age that its data speak of."""
+        return limits.AGE
+
 
 @dataclass(frozen=True)
 class Assumed(RateSource):
@@ -61,12 +88,38 @@ class Tabled(RateSource):
     table: pd.DataFrame
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        rows = one_schedule(self.table, labels)
-        refuse_overlap(rows)
-        if (missing := (position := band_at(rows, ages)) < 0).any():
-            mend = "Extend it, or narrow `ages`."
-            raise InputError(f"{origin(rows)}: has no rate for ages {spans(ages[missing])}. {mend}")
+        rows, position = _schedule(self.table, labels, ages, "rate")
         return Rate(rows["rate"].to_numpy()[None, position], [], np.zeros(len(ages), bool))
+
+    def oldest(self, draws: Draws, labels: Labels) -> int:
+        return _oldest(self.table, labels)
+
+
+@dataclass(frozen=True)
+class Drawn(RateSource):
+    """The user's own posterior draws. A band's hold through it."""
+
+    name: str
+    table: pd.DataFrame
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        return self.table.drop(columns=draws_in(self.table)).reset_index(drop=True)
+
+    def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
+        rows, position = _schedule(self._cells, labels, ages, "draws")
+        given = self.table.iloc[rows.index[position]][draws_in(self.table)].to_numpy().T
+        return Rate(as_rows(draws, given), [OWN], np.zeros(len(ages), bool))
+
+    def oldest(self, draws: Draws, labels: Labels) -> int:
+        return _oldest(self._cells, labels)
+
+    def conventions(self) -> list[str]:
+        return [
+            f"{self.name.capitalize()} is your own {len(draws_in(self.table)):,} draws, thinned or repeated evenly to "
+            "the study's number, and paired with any others of the same chains and draws. They are not checked for "
+            "convergence. They have no frequentist twin, and nor has any result that rests on them."
+        ]
 
 
 @dataclass(frozen=True)
@@ -76,34 +129,125 @@ class Regressed(RateSource):
     table: pd.DataFrame
     formula: str
     family: Family
+    lived: YearsLived | None = None
 
     def model(self, rows: pd.DataFrame) -> Model:
-        return self.section.regression(self.family, rows, self.formula)
+        return self.section.regression(self.family, rows, self.formula, self.lived)
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        fit = draws.fit(self.name)
-        beyond = outside(fit.model.rows, ages, labels["year"])
-        return Rate(fit.predict(grid(labels, ages)), [fit.estimate.label], beyond)
+        values, sources = predicted(draws, self.name, grid(labels, ages))
+        return Rate(values, sources, outside(_model(draws, self.name).rows, ages, labels["year"]))
+
+    def oldest(self, draws: Draws, labels: Labels) -> int:
+        model = _model(draws, self.name)
+        weighted = model.bands.cells.get(WEIGHTING, pd.Series()).eq("lived").any()
+        return int(
+            model.bands.cells["age"].max() if weighted else last_ages(model.rows, self.section.open_band_end).max()
+        )
 
     def jobs(self, by: Sequence[str], strata: Sequence[Stratum], supplied: Sequence[str] = ()) -> list[Job]:
+        if self._walks:  # All years are one fit.
+            by, strata = [name for name in by if name != "year"], [_undated(stratum) for stratum in strata]
         check_predictable(self.name, self.table, self.formula, strata, ["age", "year", *supplied])
-        return separate_jobs(self.name, self.table, self.formula, by, self.model)
+        jobs = separate_jobs(self.name, self.table, self.formula, by, self.model)
+        refuse_unequal_years([job.model.walk for job in jobs if isinstance(job.model, Walking)])
+        return jobs
+
+    @property
+    def _walks(self) -> bool:
+        return isinstance(self.section, ProportionSection) and self.section.forecast is not None
 
     def conventions(self) -> list[str]:
-        name, section, table = self.name, self.section, self.table
+        name, section = self.name, self.section
         found = [f"The formula for {name} is {self.formula}."]
+        if self._walks:
+            found.append(
+                f"The logit of {name} follows a random walk with drift from survey to survey, and on beyond the last. "
+                "The frequentist estimate is its central path. A change in the questionnaire is read as a real step."
+            )
+        elif section.formula is None and "year" in variables(self.formula):
+            found.append(f"In the posterior of {name}, years may depart from the line if the yearly totals ask for it.")
         if section.pool:
             pooled = listing(section.pool)
             found.append(f"In {name} the posterior partially pools {pooled}; the frequentist fit does not.")
         if (effect := section.design_effect) != 1:
             found.append(f"Counts in {name} are divided by a design effect of {effect:g}, on both sides.")
-        if "age" in variables(self.formula) and "age_end" in table:
-            if (table["age_end"] > table["age"]).any():
-                found.append(f"A band in {name} is fitted as the plain mean over its single ages.")
-            if np.isinf(table["age_end"]).any():
-                end = f"span {OPEN_BAND_YEARS} years" if (last := section.open_band_end) is None else f"end at {last}"
-                found.append(f"The open band in {name} is taken to {end} (key `open_band_end`).")
+        return found + self._of_ages() if "age" in variables(self.formula) and "age_end" in self.table else found
+
+    def _of_ages(self) -> list[str]:
+        name, end, found = self.name, self.section.open_band_end, []
+        rows = self.table[self.table["age_end"] > self.table["age"]]
+        bands = Bands.fitted(rows, end, self.lived) if len(rows) else None
+        lived = np.bincount(bands.owner, bands.cells[WEIGHTING] == "lived") > 0 if bands else np.zeros(0, bool)
+        if lived.any():
+            found.append(
+                f"An open band in {name}, or one of over {OPEN_BAND_YEARS} years, is fitted as the mean over its ages, "
+                "weighted by the years lived at each: by the population, or else the life table, or else the model."
+            )
+        if not lived.all():
+            found.append(
+                f"A{'ny other' * bool(lived.any())} band in {name} is fitted as the plain mean over its single ages."
+            )
+        if (is_open := np.isinf(rows["age_end"].to_numpy())).any():
+            span = "run to the end of life" if lived[is_open].all() else f"span {OPEN_BAND_YEARS} years"
+            span = span if end is None else f"end at {end}"
+            found.append(f"The open band in {name} is taken to {span} (key `open_band_end`).")
+        if self.section.age_basis == "reached":
+            found.append(f"Ages in {name} are those reached during the year, half a year less than completed ones.")
         return found
+
+
+def rate_source(
+    inputs: StudyInputs, name: str, section: RegressionSection, formula: str | None, family: Family
+) -> RateSource:
+    """Of the study's table of this name: the user's draws, a regression, or with no formula its known rates."""
+    table = inputs.tables[name]
+    if section.draws is not None:
+        return Drawn(name, table)
+    return Regressed(name, section, table, formula, family, People(inputs)) if formula else Tabled(table)
+
+
+def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[str]]:
+    """A fit's values (row, row of `rows`) in any years, and the keys of `Draws.used` that they rest on."""
+    model = _model(draws, name)
+    if not isinstance(model, Yearly):
+        fit = draws.fit(name)
+        return fit.predict(rows), [fit.estimate.label]
+    if "year" not in rows or not pd.api.types.is_numeric_dtype(rows["year"]) or (rows["year"] % 1 != 0).any():
+        raise InputError("The rows to predict need a column 'year', of whole calendar years.")
+    years, position = np.unique(rows["year"].to_numpy(dtype=int), return_inverse=True)
+    if isinstance(model, Walking):
+        walked = Walked.of(draws, name)
+        fit, (k, sources) = walked.fit, walked.index(years)
+    else:
+        fit = draws.fit(name)
+        spread = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True)).get(SPREAD, 0.0)
+        paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
+        k, sources = paths.at(np.maximum(years, model.years[0])), [fit.estimate.label]
+    return model.at(fit.values, rows, k[:, position]), sources
+
+
+def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tuple[pd.DataFrame, Array]:
+    """A stratum's rows, and the position among them of each age."""
+    rows = one_schedule(table, labels)
+    refuse_overlap(rows)
+    if (missing := (position := band_at(rows, ages)) < 0).any():
+        raise InputError(f"{origin(rows)}: has no {what} for ages {spans(ages[missing])}. Extend it, or narrow `ages`.")
+    return rows, position
+
+
+def _oldest(table: pd.DataFrame, labels: Labels) -> int:
+    rows = one_schedule(table, labels)
+    return int(rows["age_end"].where(np.isfinite(rows["age_end"]), rows["age"]).max())
+
+
+def _undated(stratum: Stratum) -> Stratum:
+    return {name: value for name, value in stratum.items() if name != "year"}
+
+
+def _model(draws: Draws, name: str) -> Any:
+    """That of the fit which serves the stratum, without counting the fit as used."""
+    return next(m for m, fit in draws.fits if fit.name == name and fit.stratum.items() <= draws.stratum.items())
 
 
 def grid(labels: Labels, ages: Array) -> pd.DataFrame:

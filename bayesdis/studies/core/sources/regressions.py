@@ -1,7 +1,7 @@
 """Table sections that hold a regression: their keys, their fits by stratum, and their data against the fit."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,32 +10,38 @@ from pydantic import Field, field_validator
 from bayesdis.arrays import Stratum
 from bayesdis.errors import InputError, describe
 from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.regression.yearly import Line, Walking
 from bayesdis.estimation.terms.families import Family
 from bayesdis.estimation.terms.formula import variables
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.fitting import Job
 from bayesdis.inference.model import Model
 from bayesdis.inputs.rows import select
-from bayesdis.inputs.source import Source
-from bayesdis.inputs.tables.bands import band_middle
+from bayesdis.inputs.tables.ages import AgedSource
+from bayesdis.inputs.tables.bands import YearsLived, band_middle
+from bayesdis.inputs.tables.own_draws import CurveSource
+from bayesdis.settings import Settings
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.settings import Age
 
 
-class FittedSection(Source):
+class FittedSection(AgedSource):
     """The keys of any table that is fitted."""
 
-    priors: dict[str, Distribution] = {}
-    dispersion: str | bool = "auto"
-    design_effect: Annotated[float, Field(gt=0)] = 1.0
+    priors: dict[str, Distribution] = Field({}, description="Priors in place of the defaults, by parameter.")
+    dispersion: str | bool = Field(
+        "auto",
+        description='Whether counts may vary more than sampling explains: true, false, or "auto" to let them say.',
+    )
+    design_effect: float = Field(1.0, gt=0, description="What every count is divided by, for a clustered sample.")
 
 
-class RegressionSection(FittedSection):
+class RegressionSection(FittedSection, CurveSource):
     """The keys of a table that is fitted with a formula."""
 
-    formula: str | None = None
-    open_band_end: Age | None = None
-    pool: list[str] = []  # columns whose levels are partially pooled
+    formula: str | None = Field(None, description="The terms, on the logit scale for a proportion and log for a rate.")
+    open_band_end: Age | None = Field(None, description="The last age of an open band, in place of the end of life.")
+    pool: list[str] = Field([], description="Columns whose levels the posterior partially pools.")
 
     @field_validator("pool", mode="before")
     @classmethod
@@ -57,12 +63,34 @@ class RegressionSection(FittedSection):
     @property
     def options(self) -> dict[str, Any]:
         """The keys that a model takes as they are."""
-        return {
-            name: getattr(self, name) for name in ("priors", "dispersion", "design_effect", "open_band_end", "pool")
-        }
+        names = "priors", "dispersion", "design_effect", "open_band_end", "pool", "age_basis"
+        return {name: getattr(self, name) for name in names}
 
-    def regression(self, family: Family, table: pd.DataFrame, formula: str) -> Regression:
-        return Regression.of(family, table, formula, **self.options)
+    def regression(
+        self, family: Family, table: pd.DataFrame, formula: str, lived: YearsLived | None = None
+    ) -> Regression:
+        """A line in year may bend if it is a default formula's, and so ours to answer for."""
+        model = Line if self.formula is None and "year" in variables(formula) else Regression
+        return model.of(family, table, formula, lived=lived, **self.options)
+
+
+class PrevalenceForecast(Settings):
+    model: Literal["random_walk"] = Field(description="Each year adds a drift and a shock to the logit of the formula.")
+
+
+class ProportionSection(RegressionSection):
+    """The keys of a table of proportions."""
+
+    forecast: PrevalenceForecast | None = Field(
+        None, description="Carries the proportion beyond the last survey, with the uncertainty of its future."
+    )
+
+    def regression(
+        self, family: Family, table: pd.DataFrame, formula: str, lived: YearsLived | None = None
+    ) -> Regression:
+        if self.forecast:
+            return Walking.forecasting(family, table, formula, lived=lived, **self.options)
+        return super().regression(family, table, formula, lived)
 
 
 def separate_jobs(

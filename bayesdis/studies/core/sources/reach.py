@@ -1,0 +1,38 @@
+"""Warnings for what a regression is asked to reach beyond its data: the end of an open band, and distant years."""
+
+from collections.abc import Sequence
+
+from bayesdis.errors import spans
+from bayesdis.estimation.regression.data import RegressionData
+from bayesdis.estimation.states.data import StateCounts
+from bayesdis.estimation.terms.formula import variables
+from bayesdis.findings import Finding, warning
+from bayesdis.inference.fitting import Job
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import unweighed_warnings
+from bayesdis.studies.core.inputs import StudyInputs
+
+FAR = 10  # years beyond the data; or their own span, if that is shorter
+
+
+def reach_warnings(inputs: StudyInputs, jobs: Sequence[Job]) -> list[Finding]:
+    found = []
+    for job in jobs:
+        if isinstance(model := job.model, RegressionData | StateCounts):
+            found += unweighed_warnings(model.bands)
+            if "year" in variables(model.design.formula):
+                found += _far_years(job.name, model, inputs.study.years or ())
+    return list(dict.fromkeys(found))
+
+
+def _far_years(name: str, model: RegressionData | StateCounts, years: Sequence[int]) -> list[Finding]:
+    first, last = model.bands.cells["year"].agg(["min", "max"])
+    if not (far := [year for year in years if max(first - year, year - last) > min(FAR, last - first)]):
+        return []
+    cause = (
+        f"covers {spans(range(first, last + 1))}, but results are asked for {spans(far)}, far beyond the years "
+        f"observed. The trend of {name} is extrapolated to there, and the intervals do not allow for it to change."
+    )
+    forecast = ', or give it forecast = { model = "random_walk" } in place of year in its formula'
+    proportions = isinstance(model, RegressionData) and model.family.link == "logit"
+    return [warning(origin(model.bands.cells), cause, f"Choose nearer `years`{forecast * proportions}.")]

@@ -1,0 +1,87 @@
+"""With no life table, the model's own survivors weigh the ages of its open and wide bands.
+
+The rates give the survivors and the survivors give the rates, so the frequentist fits are repeated until they settle.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayesdis.arrays import Array, Stratum
+from bayesdis.inference.fitting import Sampling, fit_twin
+from bayesdis.inference.summary import Rows
+from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, last_ages
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.band_weights import AGES
+from bayesdis.studies.core.sources.rates import RateSource, Regressed
+from bayesdis.studies.multistate.inputs import Inputs
+
+ROUNDS = 4
+DIED_OUT = 0.01  # with more than this alive at the last age, the model does not say where life ends
+
+
+@dataclass(frozen=True)
+class InState:
+    """The `YearsLived` in one state, from each stratum's years by age."""
+
+    strata: list[Stratum]
+    lived: Array
+
+    def __call__(self, rows: pd.DataFrame) -> Array:
+        serves = np.ones((len(rows), len(self.strata)))
+        for name in set(self.strata[0]) & set(rows):
+            serves *= rows[name].to_numpy()[:, None] == np.array([stratum[name] for stratum in self.strata], object)
+        return serves @ self.lived
+
+
+def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[str, RateSource]:
+    """The same sources, weighted so if they need it. A panel's rates are too slow to fit again and again."""
+    study, fitted = inputs.study, {name: one for name, one in sources.items() if isinstance(one, Regressed)}
+    wide = any(BY_YEARS_LIVED in source.table for source in fitted.values())
+    if not wide or study.life_table or set(sources) != set(study.transitions):
+        return dict(sources)
+
+    def weighted(lived: Array) -> dict[str, RateSource]:
+        return dict(sources) | {
+            name: replace(source, lived=InState(inputs.strata(), lived[:, :, study.scheme.moves[name][0]]))
+            for name, source in fitted.items()
+        }
+
+    if (key := ("survivors", "")) not in inputs.memo:
+        lived = _years_lived(inputs, sources)
+        for _ in range(ROUNDS - 1):
+            lived = _years_lived(inputs, weighted(lived))
+        inputs.memo[key] = lived
+    return weighted(np.asarray(inputs.memo[key]))
+
+
+def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
+    """(stratum, age, state), for a cohort that starts as the exposure of the youngest rows is shared out."""
+    study, strata, scheme = inputs.study, inputs.strata(), inputs.study.scheme
+    jobs = [job for source in sources.values() for job in source.jobs(study.by, strata, list(study.covariates))]
+    draws = Draws(Rows(0, 0), 0, [(job.model, fit_twin(job, Sampling("mle"))) for job in jobs])
+    aged = {name: inputs.tables[name] for name in sources if "age" in inputs.tables.get(name, ())}
+    ages, start = AGES[min(table["age"].min() for table in aged.values()) :], np.zeros(len(study.states))
+    for name, table in aged.items():
+        if "exposure" in table:
+            youngest = table[table["age"] == table["age"].min()]
+            start[scheme.moves[name][0]] = (youngest["exposure"] / (last_ages(youngest) - youngest["age"] + 1)).sum()
+    lived = np.full((len(strata), len(AGES), len(start)), np.nan)
+    for own, stratum in zip(lived, strata, strict=True):
+        here, labels = draws.within(stratum), inputs.labels(stratum, inputs.years(stratum)[0])
+        generators = np.zeros((len(ages), len(start), len(start)))
+        for name, source in sources.items():
+            known = ages.clip(aged[name]["age"].min(), source.oldest(here, labels)) if name in aged else ages
+            rates, (state, target) = source.at(here, labels, known).values[0].clip(max=50), scheme.moves[name]
+            generators[:, state, target] += rates
+            generators[:, state, state] -= rates
+        mix = start / max(start.sum(), 1e-300)
+        for age, half in zip(ages, linalg.expm(generators / 2), strict=True):
+            own[age] = mix @ half
+            mix = own[age] @ half
+        if mix[~scheme.absorbing].sum() > DIED_OUT:
+            own[-1] = np.nan
+    return lived
