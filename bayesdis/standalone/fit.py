@@ -19,6 +19,8 @@ from bayesdis.inputs.cells.ages import parse_age
 from bayesdis.inputs.cells.values import parse_sex
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.tables.surveys.sample import Survey
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.rates import predicted
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -79,7 +81,8 @@ class Fit:
         except ValueError as error:
             raise InputError(f"The rows to predict: a sex or an age {error}.") from None
         layout = Rows.of([self._estimate])
-        values = self._model.predict(layout.stack(self._estimate), clean)
+        draws = Draws(layout, 0, [(self._model, self._estimate)], self._estimate.stratum)
+        values, _ = predicted(draws, self._estimate.name, clean)
         replicated = self._estimate.twin.replicates is not None
         return pd.DataFrame(rows).assign(**layout.summarise(values, self._interval, replicated))
 

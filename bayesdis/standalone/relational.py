@@ -60,4 +60,4 @@ def fit_relational(
     content = {"kind": "relational", "forms": [form], "ages": ages, "break_age": break_age, "standard": standard}
     study = validate(RelationalStudy, content | {"schedules": {"file": schedule, **section}}, "fit_relational")
     prepared = prepare(study, sampling)
-    return fit_alone(form, prepared.jobs[0].model, sampling, prepared.on_reading)
+    return fit_alone(form, prepared.jobs[0].model, sampling, prepared.on_reading, prepared.surveys.get("schedules"))

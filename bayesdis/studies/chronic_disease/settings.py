@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.interviews import PersonWaves
 from bayesdis.inputs.tables.panels.person_waves import TABLES
+from bayesdis.inputs.tables.surveys.keys import PersonKeys
 from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Scenario, Study, Value
 from bayesdis.studies.core.sources.regressions import RegressionSection
@@ -20,7 +21,7 @@ Reading = Literal["events", "at_risk"]
 class Section(RegressionSection):
     """One of the five fitted tables. Without a `file`, it is derived from the person-wave records."""
 
-    file: list[Any] = []
+    file: list[Any] = Field([], description="The table; by default it is derived from [person_waves].")
 
     @model_validator(mode="before")
     @classmethod
@@ -30,31 +31,49 @@ class Section(RegressionSection):
         return given
 
 
+class StateSection(Section, PersonKeys):
+    """People by health state, which may be a survey's own rows."""
+
+    @model_validator(mode="after")
+    def _is_counted(self) -> Self:
+        if self.draws is not None:
+            raise ValueError("`draws` can stand for a rate, but not for the counts by health state")
+        if self.design and not self.file:
+            raise ValueError("`design` needs a `file` with a row for each person")
+        return self
+
+
 class Assumptions(Settings):
     """The last four, where given, stand in for the columns of the pensions table."""
 
-    discount_rate: Value = 0.0
-    forced_retirement: Annotated[bool, Field(strict=True)] = True
-    retirement_age: Value | None = None
-    contribution: Value | None = None
-    old_age_pension: Value | None = None
-    disability_pension: Value | None = None
+    discount_rate: Value = Field(0.0, description="The yearly effective rate at which money is discounted.")
+    forced_retirement: Annotated[bool, Field(strict=True)] = Field(
+        True, description="Whether all who still work stop at the retirement age."
+    )
+    retirement_age: Value | None = Field(None, description="The age from which the old-age pension is paid.")
+    contribution: Value | None = Field(None, description="What a worker pays in a year.")
+    old_age_pension: Value | None = Field(None, description="What a retired person is paid in a year.")
+    disability_pension: Value | None = Field(None, description="What a disabled person out of work is paid in a year.")
 
 
 class ChronicScenario(Scenario):
-    forced_retirement: Annotated[bool, Field(strict=True)] | None = None
+    forced_retirement: Annotated[bool, Field(strict=True)] | None = Field(
+        None, description="In place of the assumption of that name."
+    )
 
 
 class ChronicDiseaseStudy(Study):
-    person_waves: PersonWaves | None = None
-    disease_incidence: Section = Section()
-    disability_incidence: Section = Section()
-    job_exit: Section = Section()
-    mortality: Section = Section()
-    state_counts: Section = Section()
+    person_waves: PersonWaves | None = Field(
+        None, description="Interviews, from which tables with no file are derived."
+    )
+    disease_incidence: Section = Field(Section(), description="Onsets of the disease among the well.")
+    disability_incidence: Section = Field(Section(), description="Onsets of disability among the able.")
+    job_exit: Section = Field(Section(), description="Exits from work among workers.")
+    mortality: Section = Field(Section(), description="Deaths by health state.")
+    state_counts: StateSection = Field(StateSection(), description="People by health state.")
     life_table: Source
-    pensions: Source | None = None
-    assumptions: Assumptions = Assumptions()
+    pensions: Source | None = Field(None, description="The retirement age and money values, by stratum.")
+    assumptions: Assumptions = Field(Assumptions(), description="Discounting, retirement and money.")
     dirichlet: list[Reading] = []
     scenarios: dict[str, ChronicScenario] = {}  # type: ignore[assignment]
 

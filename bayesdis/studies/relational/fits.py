@@ -72,7 +72,7 @@ def spread_of(inputs: Inputs, name: str, stratum: Stratum) -> Any:
 def jobs(inputs: Inputs) -> list[Job]:
     _check(inputs)
     jobs = [
-        Job(form, model_of(inputs, each, form), each)
+        Job(form, model_of(inputs, each, form), each, table="schedules")
         for each in inputs.fitted_strata
         for form in forms_of(inputs, each)
     ]

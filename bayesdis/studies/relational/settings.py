@@ -7,7 +7,8 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from bayesdis.errors import suggestion
 from bayesdis.estimation.terms.families import BINOMIAL, likelihood_name
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import AgedSource
+from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys
 from bayesdis.markov.relational import FORMS
 from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Age, Study, Value, form
@@ -24,8 +25,8 @@ Weights = Annotated[
 ]
 
 
-class SchedulesSection(FittedSection):
-    weights: Weights = "observed"
+class SchedulesSection(FittedSection, ShareKeys):
+    weights: Weights = Field("observed", description="The weights of the frequentist fit, for all strata or for each.")
 
     @property
     def likelihood(self) -> str:
@@ -34,37 +35,37 @@ class SchedulesSection(FittedSection):
         return BINOMIAL.overdispersed if name == "auto" else name
 
 
-class StandardSection(Source):
-    graduate: bool = False  # even where no schedule calls for it
-    open_band_end: Age | None = None
+class StandardSection(AgedSource):
+    graduate: bool = Field(False, description="Graduate it to single ages, even where no schedule calls for that.")
+    open_band_end: Age | None = Field(None, description="The last age to which its open band is graduated.")
 
 
-class AreasSection(Source):
-    graduate: bool = False
-    shrink: Annotated[float, Field(ge=0)] = 0.0  # people at the national standard, added to each band
+class AreasSection(AgedSource):
+    graduate: bool = Field(False, description="Graduate each area's standard to single ages.")
+    shrink: float = Field(0.0, ge=0, description="People at the national standard, added to each band of each area.")
 
 
-class AreaCountsSection(Source):
-    priors: dict[str, Distribution] = {}
-    design_effect: Annotated[float, Field(gt=0)] = 1.0
+class AreaCountsSection(AgedSource, PersonKeys):
+    priors: dict[str, Distribution] = Field({}, description="Priors for the spreads that are learnt from these counts.")
+    design_effect: float = Field(1.0, gt=0, description="What every count is divided by, for a clustered sample.")
 
 
 class Assumptions(Settings):
     """Standard deviations on the logit scale. One that is not given is learnt from `area_counts`."""
 
-    between_area_sd: Value | None = None  # of an area's overall rate about its prediction
-    area_age_sd: Value | None = None  # of its rate in one band, the former included
+    between_area_sd: Value | None = Field(None, description="How far an area's overall logit lies from its prediction.")
+    area_age_sd: Value | None = Field(None, description="The same for its logit in one band, the former included.")
 
 
 class RelationalStudy(Study):
-    forms: Annotated[list[str], Field(min_length=1)] = list(FORMS)
-    break_age: Age = BREAK_AGE
-    schedules: SchedulesSection
-    standard: StandardSection
-    areas: AreasSection | None = None
-    area_counts: AreaCountsSection | None = None
+    forms: list[str] = Field(list(FORMS), min_length=1, description="The relational forms to fit and compare.")
+    break_age: Age = Field(BREAK_AGE, description="The age below which the piecewise form is constant.")
+    schedules: SchedulesSection = Field(description="The survey's prevalence by age, which is to be fitted.")
+    standard: StandardSection = Field(description="The prevalence by age that it is related to, as from a census.")
+    areas: AreasSection | None = Field(None, description="Each area's own standard and people, by age.")
+    area_counts: AreaCountsSection | None = Field(None, description="The survey's counts by area, where it has any.")
     life_table: LifeTableSection | None = None
-    assumptions: Assumptions = Assumptions()
+    assumptions: Assumptions = Field(Assumptions(), description="How far areas stray from the national relation.")
 
     @field_validator("forms", mode="before")
     @classmethod

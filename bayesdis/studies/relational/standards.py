@@ -8,6 +8,7 @@ from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse
+from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.bands import Bands, last_ages, overlaps
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.markov.graduation import graduate
@@ -28,7 +29,8 @@ def read_standard(section: StandardSection, by: list[str]) -> Table:
     if not opened.has("prevalence") or opened.has("cases") or opened.has("total"):
         return read_proportions(section, "standard", by)
     table = opened.read()
-    frame = as_text(table.frame)
+    table = in_bands(Table(as_text(table.frame), table.notes), section, by)
+    frame = table.frame
     total = last_ages(frame) - frame["age"] + 1
     frame = frame.assign(cases=frame["prevalence"] * total, total=total, _rates_only=True)
     return Table(frame.drop(columns="prevalence"), table.notes)

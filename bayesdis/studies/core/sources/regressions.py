@@ -20,6 +20,8 @@ from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.bands import YearsLived, band_middle
 from bayesdis.inputs.tables.own_draws import CurveSource
+from bayesdis.inputs.tables.surveys.keys import ShareKeys
+from bayesdis.inputs.tables.surveys.weights import as_one_sample
 from bayesdis.settings import Settings
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.settings import Age
@@ -78,7 +80,7 @@ class PrevalenceForecast(Settings):
     model: Literal["random_walk"] = Field(description="Each year adds a drift and a shock to the logit of the formula.")
 
 
-class ProportionSection(RegressionSection):
+class ProportionSection(RegressionSection, ShareKeys):
     """The keys of a table of proportions."""
 
     forecast: PrevalenceForecast | None = Field(
@@ -103,7 +105,7 @@ def separate_jobs(
     for values, rows in groups:
         stratum = {c: v.item() if isinstance(v, np.generic) else v for c, v in zip(apart, values, strict=True)}
         try:
-            jobs.append(Job(name, make(rows), stratum))
+            jobs.append(Job(name, make(as_one_sample(rows)), stratum))
         except InputError as error:
             raise InputError(f"{name}{f' ({describe(stratum)})' if stratum else ''}: {error}") from None
     return jobs
