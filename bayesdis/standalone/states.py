@@ -1,21 +1,27 @@
 """The multinomial logit of health states."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from bayesdis.estimation.states.model import Multinomial
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
+from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.inputs.tables.health_states import read_state_counts
+from bayesdis.inputs.tables.surveys.weights import as_one_sample
 from bayesdis.standalone.fit import Fit, fit_alone
+from bayesdis.standalone.people import GivenPeople
 from bayesdis.standalone.regression import TableLike
+from bayesdis.studies.chronic_disease.settings import StateSection
 from bayesdis.studies.core.loading import validate
-from bayesdis.studies.core.sources.regressions import RegressionSection
 
 
 def fit_states(
     table: TableLike,
     formula: str,
     *,
+    life_table: TableLike | Mapping[str, Any] | None = None,
+    population: TableLike | Mapping[str, Any] | None = None,
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
@@ -29,6 +35,8 @@ def fit_states(
         A DataFrame or a file, with `sick` and `disabled` (0 or 1), `count`, and the formula's columns.
     formula
         The terms of each state's log odds against being neither sick nor disabled.
+    life_table, population
+        As in `fit_prevalence`.
     method, seed, draws
         As in `run`.
     **section
@@ -46,7 +54,9 @@ def fit_states(
     >>> fit_states(table, "1", method="mle").predict(table)["frequentist"].round(3).tolist()
     [0.6, 0.2, 0.15, 0.05]
     """
-    sampling = Sampling(method, seed, draws)
-    keys = validate(RegressionSection, {"file": table, "formula": formula, **section}, "state_counts")
+    sampling, people = Sampling(method, seed, draws), GivenPeople.read(life_table, population)
+    keys = validate(StateSection, {"file": table, "formula": formula, **section}, "state_counts")
     clean = read_state_counts(keys, "state_counts", covariates=keys.variables, required=keys.variables)
-    return fit_alone("state_counts", Multinomial.of(clean.frame, formula, **keys.options), sampling, clean.notes)
+    model = Multinomial.of(as_one_sample(clean.frame), formula, lived=people, **keys.options)
+    notes = [*clean.notes, *people.notes, *unweighed_warnings(model.bands)]
+    return fit_alone("state_counts", model, sampling, notes, clean)
