@@ -1,0 +1,1 @@
+"""Rates that nobody observed, from what a cross-section shows of a cohort."""

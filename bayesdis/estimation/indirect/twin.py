@@ -1,0 +1,172 @@
+"""The frequentist twin of an indirect fit: the likelihood's maximum, what it leaves open, and how each table fits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.linalg import block_diag
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.estimation.indirect.data import Counts, IndirectData
+from bayesdis.estimation.terms.families import BINOMIAL, SIGNIFICANCE, Scatter
+from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.inference.mode import Mode, find_mode
+from bayesdis.inference.model import Twin
+
+JOINED = " + "  # between the tables' likelihoods, in the name of the whole
+FLAT = 10.0  # a log rate with a standard error above this is not determined: its interval would span 17 powers of ten
+INVOLVED = 0.01  # the least part, of a flat direction's length, for which a transition is named
+RIVAL = 4.0  # log density within which a second peak matters
+APART = 4.0  # standard deviations between peaks that are not the same
+STEP = 1e-5
+DIFFERS = (
+    "Maximum likelihood takes no account of priors, so it leaves to the tables alone any rate that the posterior "
+    "takes partly from its prior."
+)
+
+
+def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Generator) -> Twin:
+    """Maximum likelihood with no dispersion, and errors from the observed information."""
+    bases = {name: Basis.of(rate.standard) for name, rate in data.fitted.items()}
+    to_user = block_diag(*(basis.to_user for basis in bases.values()))
+    aliased = np.concatenate([basis.aliased for basis in bases.values()])
+    free = to_user[:, ~aliased]
+
+    def density(point: Array) -> tuple[float, Array]:
+        value, gradient = data.score(free @ point)
+        return value, gradient @ free
+
+    # From the priors' side, so that what the data leave open stays near what the priors say.
+    starts = [np.linalg.solve(to_user, data.to_user @ centre.point)[~aliased] for centre in _peaks(data)]
+    maximum = find_mode(density, starts, 60)
+    means = {name: mean[0] for name, mean in data.means((free @ maximum.point)[None]).items()}
+    slopes = _standard_slopes(data, free, maximum.point, means)
+    # The expected information needs no second differences, so it alone shows a curved ridge to be quite flat.
+    expected = covariance_factor(sum(slope.T @ slope for slope in slopes.values()))
+    flat = np.hstack([_flat_directions(factor) for factor in (expected, maximum.factor)])
+    owners = np.repeat(list(bases), [len(basis.aliased) for basis in bases.values()])
+    open_ = [name for name in bases if np.linalg.norm(flat[owners[~aliased] == name]) > INVOLVED]
+
+    firm = expected[:, np.linalg.norm(expected, axis=0) <= FLAT]
+    fits = {
+        name: _fit_of(table, means[name], ((slopes[name] @ firm) ** 2).sum()) for name, table in data.tables.items()
+    }
+    squares, freedom = (sum(fit[key] for fit in fits.values()) for key in ("chi2", "freedom"))
+    twin = linear_twin(
+        names,
+        to_user,
+        aliased,
+        maximum.point,
+        np.zeros_like(expected) if open_ else maximum.factor,
+        random,
+        log_likelihood=float(sum(table.log_likelihood(means[name]).sum() for name, table in data.tables.items())),
+        likelihood=JOINED.join(fit["likelihood"] for fit in fits.values()),
+        estimator="joint maximum likelihood",
+        details={"pearson": squares / freedom if freedom >= 1 else None, "tables": fits},
+    )
+    warnings = [*twin.warnings, *_rivals(data)]
+    warnings += [words for name in fits for words in _misfit(name, data.tables[name], fits[name])]
+    if any(rate.predictor.overrides for rate in data.fitted.values()):
+        twin = replace(twin, details=twin.details | {"differs": DIFFERS})
+    if open_:
+        hidden = dict.fromkeys([*twin.hidden, *np.array(names)[np.isin(owners, open_)].tolist()])
+        twin = replace(twin, se=np.full(len(names), np.nan), replicates=None, hidden=tuple(hidden))
+        warnings.insert(0, _undetermined(data, open_, twin.estimate))
+    return replace(twin, warnings=tuple(warnings))
+
+
+def _peaks(data: IndirectData) -> list[Mode]:
+    """The centres that are distinct."""
+    found: list[Mode] = []
+    for centre in data.centres:
+        if all(np.linalg.norm(np.linalg.solve(peak.factor, centre.point - peak.point)) > APART for peak in found):
+            found.append(centre)
+    return found
+
+
+def _rivals(data: IndirectData) -> list[str]:
+    best, *others = _peaks(data)
+    gaps = [np.abs(other.point - best.point) for other in others if other.value > best.value - RIVAL]
+    if not gaps:
+        return []
+    errors = gaps[0] / np.linalg.norm(best.factor, axis=1)
+    moved = [name for name, span in data.spans.items() if errors[span].max() >= min(2, errors.max())]
+    return [
+        f"Quite different values of {listing(moved)} fit the tables about equally well, and the intervals may cover "
+        "only one of them. Add a table, a known rate or a prior that tells them apart."
+    ]
+
+
+def _standard_slopes(data: IndirectData, free: Array, point: Array, means: dict[str, Array]) -> dict[str, Array]:
+    """For each table, (row, coordinate): how fast each expected count moves, in its standard deviations."""
+    steps = STEP * np.eye(len(point))
+    above, below = (data.means((point + sign * steps) @ free.T) for sign in (1, -1))
+    return {
+        name: ((above[name] - below[name]) / (2 * STEP) * np.sqrt(table.sizes / table.family.variance(means[name]))).T
+        for name, table in data.tables.items()
+    }
+
+
+def _flat_directions(factor: Array) -> Array:
+    directions, spreads, _ = np.linalg.svd(factor)
+    return directions[:, spreads > FLAT]
+
+
+def _undetermined(data: IndirectData, names: list[str], estimate: Array) -> str:
+    lowest = {name: data.rate(name, estimate[None], data.fitted[name].matrix).min() for name in names}
+    if at_zero := [name for name in names if lowest[name] < 1e-9]:
+        cause = f"The likelihood is greatest with {listing(at_zero)} at a rate of zero, at some ages or at all"
+        cause += f", and does not determine {listing(rest)}" if (rest := [n for n in names if n not in at_zero]) else ""
+    else:
+        cause = f"The tables do not determine {listing(names)}: the information is singular"
+    return (
+        f"{cause}. Frequentist results have no intervals, and the posterior leans on the prior. Add a table, give a "
+        "known rate or priors, or simplify the formula."
+    )
+
+
+def _fit_of(table: Counts, means: Array, leverage: float) -> dict[str, Any]:
+    """Pearson's χ². A table's degrees of freedom are its rows, less its share of the fitted parameters."""
+    variance = np.maximum(table.sizes * table.family.variance(means), 1e-12)
+    squares, freedom = (table.counts - table.sizes * means) ** 2 / variance, len(means) - float(leverage)
+    # A term's variance is far above 2 in a sparse cell. One in which nothing can happen is no test at all.
+    possible = variance > 1e-12
+    freedom -= float((~possible).sum())
+    spreads = np.maximum(2 + 1 / variance - (6 / table.sizes if table.family is BINOMIAL else 0), 0)[possible]
+    scale = max(spreads.mean() / 2, 0.5) if possible.any() else 1.0
+
+    def log_likelihood(dispersion: float | None) -> float:
+        return float(table.log_likelihood(means, dispersion).sum())
+
+    scatter = Scatter.of(log_likelihood, squares, spreads, round(freedom))
+    return {
+        "likelihood": scatter.likelihood(table.dispersion, table.family.plain, table.family.overdispersed),
+        "chi2": float(squares.sum()),
+        "freedom": max(freedom, 0.0),
+        "p_value": float(special.chdtrc(freedom / scale, squares.sum() / scale)) if freedom > 0.05 else None,
+        "overdispersed": scatter.clear,
+        "observed": float(table.counts.sum()),
+        "expected": float(table.sizes @ means),
+    }
+
+
+def _misfit(name: str, table: Counts, fit: dict[str, Any]) -> list[str]:
+    rejected = fit["p_value"] is not None and fit["p_value"] < SIGNIFICANCE
+    if not rejected and not fit["overdispersed"]:
+        return []
+    if (likelihood := fit["likelihood"]) == table.family.overdispersed:
+        effect = f"The posterior uses the {likelihood.replace('_', '-')} for it; frequentist intervals are too narrow."
+    else:
+        effect = "The intervals do not allow for that, and are too narrow."
+    if not rejected:
+        return [f"The counts of {name} vary more than sampling explains. {effect}"]
+    return [
+        f"The table {name} does not fit: Pearson's χ² is {fit['chi2']:,.1f} on {fit['freedom']:.1f} degrees of "
+        f"freedom, with {fit['observed']:,.0f} {table.family.counts} where {fit['expected']:,.0f} are expected. "
+        "It conflicts with the other tables or the known rates, or a formula is too stiff, or its counts are "
+        f"overdispersed. {effect} Wider intervals do not mend a conflict: look at its fitted curve, and at what each "
+        "table counts."
+    ]

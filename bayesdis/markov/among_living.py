@@ -1,0 +1,183 @@
+"""What a cross-section sees of a cohort: the share of the living in each state, and their rate of each move.
+
+    p(x + 1) = p(x)·exp(Q(x))          L(x) = p(x)·∫₀¹ exp(t·Q(x)) dt, the years lived in each state at age x
+    share(x)[state] = L(x)[state] / Σ L(x)          flow(x)[move] = share(x)[from]·q(x)[move]
+
+Only the living states are held: `source` and `target` are places among them, and a move to any other has a
+negative target. `rates` is (cohort, age, move) and `start` is (cohort, state). `slopes` runs the same steps
+backwards, so a gradient costs a few times one evaluation, however many parameters there are.
+"""
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.compiling import kernel
+
+TOLERANCE = 1e-15  # bound on the first term left out of the series
+TERMS, HALVINGS = 18, 64  # the most that there is room for
+TRACE = 1e-100  # left in every state, so that a cohort never dies out
+
+
+@kernel(nogil=True)
+def shares_and_flows(rates: Array, start: Array, source: Array, target: Array) -> Array:
+    """(cohort, age, state or move): the shares, and then the flows."""
+    return _followed(rates, start, source, target)[0]
+
+
+@kernel(nogil=True)
+def slopes(rates: Array, start: Array, source: Array, target: Array, weights: Array) -> Array:
+    """The gradient, in `rates`, of the sum of `weights` times `shares_and_flows`."""
+    cohorts, ages, moves = rates.shape
+    states = start.shape[1]
+    seen, opening, sums = _followed(rates, start, source, target)
+    series, means, exps = _stacks(states)
+    gradient, pulls = np.zeros(rates.shape), np.zeros((5, states, states))
+    on_years, on_opening, on_closing = np.zeros(states), np.zeros(states), np.zeros(states)
+    for cohort in range(cohorts):
+        on_opening[:] = 0.0
+        for age in range(ages - 1, -1, -1):
+            rate, share, weight = rates[cohort, age], seen[cohort, age], weights[cohort, age]
+            for state in range(states):
+                on_years[state] = weight[state]
+            for move in range(moves):
+                on_years[source[move]] += weight[states + move] * rate[move]
+            level = 0.0
+            for state in range(states):
+                level += on_years[state] * share[state]
+            # Nothing depends on the cohort's size, so the survivors' sum may be taken as a constant.
+            for state in range(states):
+                on_years[state] = (on_years[state] - level) / sums[cohort, age, 0]
+                on_closing[state] = on_opening[state] / sums[cohort, age, 1]
+            terms, halvings = _year(rate, source, target, series, means, exps)
+            for row in range(states):
+                on_opening[row] = 0.0
+                for column in range(states):
+                    pulls[0, row, column] = opening[cohort, age, row] * on_years[column]
+                    pulls[1, row, column] = opening[cohort, age, row] * on_closing[column]
+                    on_opening[row] += means[halvings, row, column] * on_years[column]
+                    on_opening[row] += exps[halvings, row, column] * on_closing[column]
+            _year_backwards(terms, halvings, series, means, exps, pulls)
+            for move in range(moves):
+                left, entered = source[move], target[move]
+                on_rate = (pulls[4, left, entered] if entered >= 0 else 0.0) - pulls[4, left, left]
+                gradient[cohort, age, move] = on_rate * 0.5**halvings + weight[states + move] * share[left]
+    return gradient
+
+
+@kernel()
+def _followed(rates: Array, start: Array, source: Array, target: Array) -> tuple[Array, Array, Array]:
+    """The shares and flows; the survivors' mix as each age opens; and the sums of its years and of its survivors."""
+    cohorts, ages, moves = rates.shape
+    states = start.shape[1]
+    series, means, exps = _stacks(states)
+    seen, sums = np.zeros((cohorts, ages, states + moves)), np.zeros((cohorts, ages, 2))
+    opening = np.zeros((cohorts, ages + 1, states))
+    for cohort in range(cohorts):
+        for state in range(states):
+            opening[cohort, 0, state] = start[cohort, state]
+        for age in range(ages):
+            halvings = _year(rates[cohort, age], source, target, series, means, exps)[1]
+            for column in range(states):
+                years, survivors = TRACE, TRACE
+                for row in range(states):
+                    years += opening[cohort, age, row] * means[halvings, row, column]
+                    survivors += opening[cohort, age, row] * exps[halvings, row, column]
+                seen[cohort, age, column], opening[cohort, age + 1, column] = years, survivors
+                sums[cohort, age, 0] += years
+                sums[cohort, age, 1] += survivors
+            for state in range(states):
+                seen[cohort, age, state] /= sums[cohort, age, 0]
+                opening[cohort, age + 1, state] /= sums[cohort, age, 1]
+            for move in range(moves):
+                seen[cohort, age, states + move] = seen[cohort, age, source[move]] * rates[cohort, age, move]
+    return seen, opening, sums
+
+
+@kernel(inline="always")
+def _stacks(states: int) -> tuple[Array, Array, Array]:
+    steps = (HALVINGS + 1, states, states)
+    return np.zeros((TERMS + 2, states, states)), np.zeros(steps), np.zeros(steps)
+
+
+@kernel(fastmath={"contract"})
+def _year(rate: Array, source: Array, target: Array, series: Array, means: Array, exps: Array) -> tuple[int, int]:
+    """Scaling and squaring. Gives the number of terms, and the number of halvings, k.
+
+    With A = Q/2ᵏ, the last of `series` holds A and the others the steps of Horner's rule for Σ Aⁿ/(n + 1)!.
+    `exps[j]` is exp(2ʲ·A), and `means[j]` its mean along the way, so that place k has the whole year's.
+    """
+    states, scaled = series.shape[1], TERMS + 1
+    for row in range(states):
+        for column in range(states):
+            series[scaled, row, column] = 0.0
+    norm, halvings = 0.0, 0
+    for move in range(len(rate)):
+        series[scaled, source[move], source[move]] -= rate[move]
+        if target[move] >= 0:
+            series[scaled, source[move], target[move]] += rate[move]
+        norm = max(norm, -2.0 * series[scaled, source[move], source[move]])
+    while norm > 1.0 and halvings < HALVINGS:
+        norm, halvings = norm / 2, halvings + 1
+    terms, bound = 1, norm * norm / 6
+    while bound > TOLERANCE and terms < TERMS:
+        terms += 1
+        bound *= norm / (terms + 2)
+    for row in range(states):
+        for column in range(states):
+            series[scaled, row, column] *= 0.5**halvings
+            series[terms, row, column] = row == column
+    for term in range(terms, -1, -1):
+        for row in range(states):
+            for column in range(states):
+                total = 0.0
+                for inner in range(states):
+                    total += series[scaled, row, inner] * series[term, inner, column]
+                if term:
+                    series[term - 1, row, column] = (row == column) + total / (term + 1)
+                else:
+                    means[0, row, column], exps[0, row, column] = series[0, row, column], (row == column) + total
+    for step in range(halvings):
+        for row in range(states):
+            for column in range(states):
+                later, twice = 0.0, 0.0
+                for inner in range(states):
+                    later += exps[step, row, inner] * means[step, inner, column]
+                    twice += exps[step, row, inner] * exps[step, inner, column]
+                means[step + 1, row, column], exps[step + 1, row, column] = (
+                    (means[step, row, column] + later) / 2,
+                    twice,
+                )
+    return terms, halvings
+
+
+@kernel(fastmath={"contract"})
+def _year_backwards(terms: int, halvings: int, series: Array, means: Array, exps: Array, pulls: Array) -> None:
+    """From the gradients in the year's mean and exponential, `pulls[0]` and `pulls[1]`, to that in A, `pulls[4]`.
+
+    Each step reads one pair of `pulls`, and writes the other.
+    """
+    states, scaled, now = series.shape[1], TERMS + 1, 0
+    for step in range(halvings - 1, -1, -1):
+        for row in range(states):
+            for column in range(states):
+                on_mean, on_exp = pulls[now, row, column] / 2, 0.0
+                for inner in range(states):
+                    on_mean += exps[step, inner, row] * pulls[now, inner, column] / 2
+                    on_exp += pulls[now, row, inner] * means[step, column, inner] / 2
+                    on_exp += pulls[now + 1, row, inner] * exps[step, column, inner]
+                    on_exp += exps[step, inner, row] * pulls[now + 1, inner, column]
+                pulls[2 - now, row, column], pulls[3 - now, row, column] = on_mean, on_exp
+        now = 2 - now
+    for term in range(terms + 1):
+        for row in range(states):
+            for column in range(states):
+                on_scaled, on_term = 0.0, 0.0
+                for inner in range(states):
+                    on_scaled += pulls[now + 1, row, inner] * series[term, column, inner]
+                    on_term += series[scaled, inner, row] * pulls[now + 1, inner, column]
+                if term:
+                    pulls[4, row, column] += on_scaled / (term + 1)
+                    pulls[3 - now, row, column] = on_term / (term + 1)
+                else:
+                    pulls[4, row, column], pulls[3 - now, row, column] = on_scaled, on_term + pulls[now, row, column]
+        now = 2 - now

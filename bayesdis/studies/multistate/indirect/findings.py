@@ -1,0 +1,85 @@
+"""The conventions of a study with evidence, and the warnings that need no fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesdis.errors import listing
+from bayesdis.findings import Finding, convention, warning
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, last_ages
+from bayesdis.studies.multistate.indirect.guards import MENDS, independent_curves, unknown_transitions
+from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_jobs, listed
+from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.sections.evidence import FIT, table_of
+
+THINNING = 75  # the age from which deaths leave a band's last ages far smaller than its first
+LAST_OPEN = 85  # an open band that starts here or later has few people beyond ten years
+
+
+def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
+    study = inputs.study
+    if not study.evidence:
+        return
+    yield convention(
+        f"The evidence is read as the history of one cohort, from age {inputs.ages[0]}, whose start is exact. If onset "
+        "or survival has been changing, the least observed rate bends to cover the difference. Every rate is taken at "
+        "the whole age x and holds to x + 1, and a band has the plain mean of its single ages."
+    )
+    for name in study.evidence:
+        yield from _of_table(inputs, name)
+    for name, move in study.having("counts").items():
+        yield convention(f"{name} is fitted to its own table and to the evidence together.")
+        if move.design_effect != 1:
+            yield convention(f"Counts in {name} are divided by a design effect of {move.design_effect:g}.")
+    for name in (*map(table_of, study.evidence), *study.having("counts")):
+        table = inputs.tables[name]
+        apart = [column for column in fitted_apart(inputs) if len({one[column] for one in inputs.strata()}) > 1]
+        if lacking := [column for column in apart if column not in table]:
+            yield warning(
+                origin(table),
+                f"has no column {listing(lacking)}, so each separate fit takes the whole table as its own. Differences "
+                "between those strata leave out what this table would have shown, and its counts are used in each.",
+                f"Give it by {listing(lacking)}, or take that out of `by`.",
+            )
+    unknown = unknown_transitions(study, joint_jobs(inputs)[0].model)
+    if len(unknown) > (curves := independent_curves(study, [listed(study, name) for name in study.evidence])):
+        cause = (
+            f"Some tables follow from the others, so together they give only {curves} curve{'s' * (curves > 1)} for "
+            f"{len(unknown)} unknown transitions ({listing(unknown)}). Only the formulas' shapes tell those apart."
+        )
+        yield warning(FIT, cause, MENDS)
+    elif len(unknown) == curves:
+        yield convention(
+            f"There are as many unknown transitions as tables ({curves}), so a bias in a table will move the rates, "
+            "and need not show as a poor fit."
+        )
+
+
+def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
+    section, table = inputs.study.evidence[name], inputs.tables[table_of(name)]
+    if section.states:
+        words = f"{name} is the share of the living who are in {listing(section.states)}."
+    else:
+        words = f"{name} counts {listing(section.transitions)}, over the years lived by everyone alive."
+    if section.design_effect != 1:
+        words += f" Its counts are divided by a design effect of {section.design_effect:g}, on both sides."
+    starts, ends, is_open = table["age"].to_numpy(), last_ages(table, section.open_band_end), np.isinf(table["age_end"])
+    if is_open.any():
+        words += f" Its open band is taken to end at {ends[is_open].max()} (key `open_band_end`)."
+    yield convention(words)
+    if section.open_band_end is None and (cut := is_open & (starts < LAST_OPEN)).any():
+        yield warning(
+            origin(table),
+            f"the open band {starts[cut].min()}+ is taken to span {OPEN_BAND_YEARS} years, which leaves out its "
+            "older people.",
+            "Set `open_band_end`, or leave the row out with `where`.",
+        )
+    if (wide := (ends - starts >= OPEN_BAND_YEARS) & (ends > THINNING)).any():
+        yield warning(
+            origin(table),
+            f"the band {band_label(starts[wide][0], ends[wide][0])} is fitted as the plain mean of its ages, though "
+            "fewer people reach the older ones.",
+            "Use narrower bands, or leave the row out with `where`.",
+        )

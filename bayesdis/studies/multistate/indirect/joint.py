@@ -1,0 +1,189 @@
+"""The joint fits of a study with evidence: which strata share one, its cohorts, and its tables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError, describe
+from bayesdis.estimation.indirect.data import Cohorts, Counts, FittedRate
+from bayesdis.estimation.indirect.model import Indirect
+from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, POISSON, Family, likelihood_name
+from bayesdis.estimation.terms.formula import formula_bands
+from bayesdis.estimation.terms.pooling import positive
+from bayesdis.inference.fitting import Job
+from bayesdis.inference.summary import Rows
+from bayesdis.inputs.cells.ages import band_label
+from bayesdis.inputs.rows import origin, refuse, select
+from bayesdis.inputs.tables.bands import Bands, last_ages
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import remembered
+from bayesdis.studies.core.sources.rates import grid
+from bayesdis.studies.core.sources.regressions import check_predictable
+from bayesdis.studies.multistate.cohorts.start import starting_mix
+from bayesdis.studies.multistate.fits import jobs, sources
+from bayesdis.studies.multistate.indirect.guards import refuse_unanswerable
+from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.sections.evidence import FIT, Evidence, table_of
+from bayesdis.studies.multistate.sections.transition import Transition
+from bayesdis.studies.multistate.settings import MultistateStudy
+
+
+def with_joint_jobs(inputs: Inputs) -> list[Job]:
+    """A study's fits. With evidence, the joint ones take the place of all others."""
+    return joint_jobs(inputs) if inputs.study.evidence else jobs(inputs)
+
+
+@remembered
+def joint_jobs(inputs: Inputs) -> list[Job]:
+    """One fit for each value of the `by` columns that are fitted apart."""
+    study, strata, apart, found = inputs.study, inputs.strata(), fitted_apart(inputs), []
+    for name in study.transitions:
+        if "duration" in inputs.tables.get(name, ()):
+            raise InputError(f"transitions.{name}: rates by duration cannot be used beside [evidence].")
+    pooled = " + ".join(f"`{name}`" for name in named_columns(study)) or "1"
+    for name in study.evidence:
+        table = inputs.tables[table_of(name)]
+        check_predictable(table_of(name), table, pooled, strata, ["age", "year", *study.covariates])
+        _refuse_ages_outside(inputs, table, study.evidence[name])
+    for values in dict.fromkeys(tuple(stratum[name] for name in apart) for stratum in strata):
+        stratum = dict(zip(apart, values, strict=True))
+        try:
+            found.append(Job(FIT, model := _model(inputs, stratum), stratum))
+            refuse_unanswerable(study, model)
+        except InputError as error:
+            raise InputError(f"{FIT} ({describe(stratum)}): {error}" if stratum else str(error)) from None
+    return found
+
+
+def named_columns(study: MultistateStudy) -> list[str]:
+    """The columns that any formula names, but for age."""
+    return list(dict.fromkeys(v for move in study.transitions.values() for v in move.variables if v != "age"))
+
+
+def fitted_apart(inputs: Inputs) -> list[str]:
+    """The `by` columns that no formula names, and on which a table, a known rate or the start depends."""
+    study, strata = inputs.study, inputs.strata()
+    tables = [inputs.tables[name] for name in (*map(table_of, study.evidence), *study.having("counts", "table"))]
+    given = [move.rate for move in study.transitions.values()]
+    given += list(study.start.values()) if isinstance(study.start, Mapping) else []
+    keys = {key for value in given if isinstance(value, Mapping) for key in value}
+    return [
+        name
+        for name in study.by
+        if name not in named_columns(study)
+        and (any(name in table for table in tables) or any(str(stratum[name]) in keys for stratum in strata))
+    ]
+
+
+def moves_among_living(study: MultistateStudy) -> tuple[Array, Array]:
+    """Each move's two ends, as places among the living states. An end with no way out is −1."""
+    places = np.where(study.scheme.absorbing, -1, np.cumsum(~study.scheme.absorbing) - 1).astype(np.int64)
+    source, target = places[np.array(list(study.scheme.moves.values()))].T
+    return source.copy(), target.copy()
+
+
+def listed(study: MultistateStudy, name: str) -> Array:
+    """Which of the living states' shares, and then of the moves' flows, a table adds up."""
+    table = study.evidence[name]
+    chosen = [state in table.states for state in study.scheme.living]
+    return np.array([*chosen, *(move in table.transitions for move in study.scheme.moves)], dtype=float)
+
+
+def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
+    study, ages = inputs.study, inputs.ages[:-1]
+    labels: list[Stratum] = []  # of each cohort
+    tables = {}
+    for name, section in study.evidence.items():
+        family = BINOMIAL if section.states else POISSON
+        rows = _informative(select(inputs.tables[table_of(name)], stratum), family)
+        bands = Bands.of(rows, section.open_band_end)
+        cohort = _cohorts_of(inputs, stratum, rows, labels)[bands.owner]
+        places = cohort * len(ages) + bands.cells["age"].to_numpy(dtype=np.int64) - ages[0]
+        tables[name] = _counts(table_of(name), section, family, rows, bands, places=places, listed=listed(study, name))
+    cells, fitted = pd.concat([grid(own, ages) for own in labels], ignore_index=True), {}
+    for position, (name, move) in enumerate(study.transitions.items()):
+        if move.formula is None:
+            continue
+        priors = {key: prior for key, prior in move.priors.items() if key != "dispersion" or not move.file}
+        rows = _informative(select(inputs.tables[name], stratum), POISSON) if move.file else None
+        own = (
+            None
+            if rows is None
+            else formula_bands(rows, move.formula, move.open_band_end, None, move.age_basis == "reached")
+        )
+        try:
+            fitted[name] = FittedRate.of(position, move.formula, cells, cells if own is None else own.cells, priors)
+        except InputError as error:
+            raise InputError(f"transitions.{name}: {error}") from None
+        if rows is not None and own is not None:
+            tables[name] = _counts(f"transitions.{name}", move, POISSON, rows, own, matrix=fitted[name].standard)
+    return Indirect(_followed(inputs, labels), fitted, tables)
+
+
+def _cohorts_of(inputs: Inputs, stratum: Stratum, rows: pd.DataFrame, labels: list[Stratum]) -> Array:
+    """Each row's cohort, as a place in `labels`, to which any new ones are added."""
+    study = inputs.study
+    # Years that no rate tells apart would be cohorts that are all alike.
+    known = [inputs.tables[name] for name in study.having("table")]
+    dated = "year" in rows and any("year" in table and table["year"].nunique() > 1 for table in known)
+    keys = list(dict.fromkeys([*named_columns(study), *["year"] * dated]))
+    only_year = study.years[0] if study.years and len(study.years) == 1 else None
+    places = np.zeros(len(rows), dtype=np.int64)
+    for positions in rows.groupby(keys, sort=False).indices.values() if keys else [np.arange(len(rows))]:
+        own = stratum | (rows[keys].iloc[positions[:1]].to_dict("records") or [{}])[0]
+        if (own := inputs.labels(own, own.get("year", only_year))) not in labels:
+            labels.append(own)
+        places[positions] = labels.index(own)
+    return places
+
+
+def _followed(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
+    study, ages, given = inputs.study, inputs.ages[:-1], sources(inputs)
+    known, start = np.zeros((len(labels), len(ages), len(study.transitions))), []
+    for cohort, own in enumerate(labels):
+        draws = Draws(Rows(0, 0), 0, stratum={name: own[name] for name in study.by if name in own})
+        mix = starting_mix(inputs, draws)
+        assert mix is not None
+        start.append(mix[:, 0])
+        for position, (name, move) in enumerate(study.transitions.items()):
+            if move.formula is None:
+                known[cohort, :, position] = given[name].at(draws, own, ages).values[0]
+    return Cohorts(ages, np.array(start), known, *moves_among_living(study))
+
+
+def _informative(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
+    if (kept := rows[rows[family.sizes] > 0]).empty:
+        raise InputError(f"{origin(rows)}, row {rows['_row'].iloc[0]}: every {family.sizes} of this stratum is zero.")
+    return kept
+
+
+def _counts(
+    place: str, section: Evidence | Transition, family: Family, rows: pd.DataFrame, bands: Bands, **cells: Array
+) -> Counts:
+    counts, sizes = (rows[name].to_numpy(dtype=float) / section.design_effect for name in (family.counts, family.sizes))
+    try:
+        dispersion = likelihood_name(section.dispersion, family.plain, family.overdispersed)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    priors = section.priors if isinstance(section, Transition) else {}
+    prior = positive("dispersion", priors.get("dispersion", DISPERSION_PRIOR))
+    return Counts(family, rows, bands, counts, sizes, dispersion, prior, **cells)
+
+
+def _refuse_ages_outside(inputs: Inputs, rows: pd.DataFrame, section: Evidence) -> None:
+    first, last = int(inputs.ages[0]), int(inputs.ages[-1])
+    ends = last_ages(rows, section.open_band_end)
+
+    def cause(row: pd.Series) -> str:
+        ending = f", end the open band with open_band_end = {last - 1}" * bool(
+            np.isinf(row["age_end"]) and first <= row["age"] < last
+        )
+        return (
+            f"age {band_label(row['age'], row['age_end'])} reaches outside the cohort, which is followed from {first} "
+            f'to exact age {last}. Widen `ages`{ending}, or keep the rows within them with where = {{ age = "{first}-'
+            f'{last - 1}" }}'
+        )
+
+    refuse(rows, (rows["age"].to_numpy() < first) | (ends >= last), cause)
