@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.inference.summary import SUMMARY, Rows
+from bayesdis.inference.summary import SUMMARY, Rows, by_design
 from bayesdis.studies.core.decision.frontier import Frontier
 from bayesdis.studies.core.decision.information import acceptability, partial_value, winners
 from bayesdis.studies.core.decision.strategies import scenario_sources, strategies_of
@@ -144,7 +144,8 @@ class Decisions:
             return {}
         draws, sources = self.draws, {}
         if draws.rows.draws:
-            drawn = {name: draws.used[name] for name in self.rests_on} | scenario_sources(self.inputs, draws)
+            drawn = by_design({name: draws.used[name] for name in self.rests_on}, (fit for _, fit in draws.fits))
+            drawn |= scenario_sources(self.inputs, draws)
             sources = {name: regressors(values.reshape(draws.rows.draws, -1)) for name, values in drawn.items()}
             sources = {name: source for name, source in sources.items() if source.shape[1]}
         strata = self.inputs.strata()
@@ -168,7 +169,7 @@ class Decisions:
 
     def _choices(self) -> dict[Case, Choice]:
         """Wherever every strategy has a cost and an effect: for the population, or else for each starting state."""
-        study, rows, names = self.inputs.study, self.draws.rows, strategies_of(self.inputs)
+        study, rows, names = self.inputs.study, self.draws.rows.resting_on(self.rests_on), strategies_of(self.inputs)
         whole = {case: kept for case, kept in self.kept.items() if len(kept) == 2 * len(names)}
         choices = {}
         for case, kept in whole.items():
