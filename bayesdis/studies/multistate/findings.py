@@ -11,6 +11,7 @@ from bayesdis.studies.multistate.amounts import amount_conventions
 from bayesdis.studies.multistate.cohorts.schedule import CEILING
 from bayesdis.studies.multistate.cohorts.start import NEAR
 from bayesdis.studies.multistate.fits import sources, unseen
+from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import OBSERVED
 
@@ -52,7 +53,7 @@ def conventions(inputs: Inputs) -> list[str]:
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
-    return [*_guessed_deaths(inputs), *_cut_cycles(inputs)]
+    return [*_guessed_deaths(inputs), *_cut_cycles(inputs), *evidence_findings(inputs)]
 
 
 def _guessed_deaths(inputs: Inputs) -> list[Finding]:
@@ -176,7 +177,7 @@ def _likeness(inputs: Inputs) -> str:
 
 def _population(inputs: Inputs) -> str:
     study, first = inputs.study, inputs.ages[0]
-    if study.start is None and not study.life_table:
+    if study.start is None and not study.life_table and not study.evidence:
         return "Results are by starting state. For the whole population, give its mix of states as `start`."
     if isinstance(study.start, dict):
         mix = "the shares in `start`"

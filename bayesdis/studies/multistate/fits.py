@@ -13,23 +13,24 @@ from bayesdis.estimation.terms.families import POISSON, likelihood_name
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.tables.panels.visits import refuse_change
-from bayesdis.studies.core.sources.rates import Assumed, RateSource, Regressed, Tabled
+from bayesdis.studies.core.sources.rates import Assumed, RateSource, rate_source
 from bayesdis.studies.core.sources.regressions import check_predictable, separate_jobs
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.jointly import Jointly
 from bayesdis.studies.multistate.settings import MultistateStudy
+from bayesdis.studies.multistate.survivors import by_own_survivors
 
 
 def sources(inputs: Inputs) -> dict[str, RateSource]:
     """Of each transition that is not fitted to the panel."""
     found: dict[str, RateSource] = {}
     for name, move in inputs.study.having("counts", "table", "value").items():
-        if move.formula:
-            found[name] = Regressed(name, move, inputs.tables[name], move.formula, POISSON)
-        elif move.rate is None:
-            found[name] = Tabled(inputs.tables[name])
+        if move.file:
+            found[name] = rate_source(inputs, name, move, move.formula, POISSON)
         else:
             found[name] = Assumed(name, move.rate, f"transitions.{name}: rate")
-    return found
+    joint = inputs.study.having("counts", "panel") if inputs.study.evidence else {}
+    return by_own_survivors(inputs, found | {name: Jointly(name, str(move.formula)) for name, move in joint.items()})
 
 
 def jobs(inputs: Inputs) -> list[Job]:

@@ -24,6 +24,7 @@ from bayesdis.inputs.tables.strata import strata_of
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.multistate.amounts import initial_target, parts_of, read_values
+from bayesdis.studies.multistate.sections.evidence import table_of
 from bayesdis.studies.multistate.settings import MultistateStudy
 
 DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
@@ -39,7 +40,7 @@ def _value_targets(study: MultistateStudy) -> Iterator[tuple[str, Target]]:
 
 
 def read(study: MultistateStudy) -> dict[str, Table]:
-    tables = {}
+    tables = {table_of(name): one.read(name, study.by, study.transitions) for name, one in study.evidence.items()}
     if study.matrix and study.matrix.file:
         tables["matrix"] = read_matrix(study.matrix, study.states, study.by)
         study = study.with_moves(possible_moves(tables["matrix"].frame, study.states))
@@ -144,7 +145,8 @@ class Inputs(StudyInputs[MultistateStudy]):
 
     @property
     def surveyed(self) -> pd.DataFrame:
-        fitted = (self.tables[name] for name in ("panel", *self.study.having("counts")) if name in self.tables)
+        names = "panel", *map(table_of, self.study.evidence), *self.study.having("counts")
+        fitted = (self.tables[name] for name in names if name in self.tables)
         return next(fitted, pd.DataFrame())
 
     def labels(self, stratum: Stratum, year: int | None) -> Stratum:

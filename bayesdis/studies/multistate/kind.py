@@ -1,17 +1,19 @@
 """Ties together the parts of a `multistate` study."""
 
 from bayesdis.studies.core.kind import Kind
-from bayesdis.studies.multistate import findings, fits, inputs, presentation, projection
+from bayesdis.studies.multistate import findings, inputs, projection
+from bayesdis.studies.multistate.indirect.joint import with_joint_jobs
+from bayesdis.studies.multistate.indirect.section import present_with_evidence
 from bayesdis.studies.multistate.settings import MultistateStudy
 
 KIND = Kind(
     MultistateStudy,
     inputs.read,
     inputs.Inputs,
-    fits.jobs,
+    with_joint_jobs,
     projection.project,
     findings.conventions,
-    presentation.present,
+    present_with_evidence,
     warnings=findings.warnings,
     check_draws=projection.check_draws,
 )

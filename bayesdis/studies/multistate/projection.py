@@ -11,6 +11,7 @@ from bayesdis.studies.multistate.cohorts.outcomes import Projection
 from bayesdis.studies.multistate.cohorts.schedule import curves_of
 from bayesdis.studies.multistate.cohorts.start import starting_mix
 from bayesdis.studies.multistate.fits import sources
+from bayesdis.studies.multistate.indirect.curves import evidence_curves
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.values import Prices
 
@@ -20,6 +21,7 @@ TOGETHER = 32  # scenarios that change values alone, and share one projection
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
         yield from _in_year(inputs, draws, year)
+        yield from evidence_curves(inputs, draws, year)
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:

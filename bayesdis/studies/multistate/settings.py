@@ -13,6 +13,7 @@ from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.settings import Settings
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
 from bayesdis.studies.multistate.sections.matrix import Matrix
 from bayesdis.studies.multistate.sections.names import Name, Names, among
 from bayesdis.studies.multistate.sections.panel import PanelSection
@@ -36,6 +37,9 @@ class MultistateStudy(Study):
     states: Annotated[list[Name], Field(min_length=2, max_length=limits.STATES)]
     transitions: dict[str, Transition] = {}
     panel: PanelSection | None = None
+    evidence: dict[str, Evidence] = Field(
+        {}, description="Tables of prevalence, or of events among everyone alive, to which all formulas are fitted."
+    )
     matrix: Matrix | None = None
     start: Start | None = None
     covariates: dict[str, Cell] = {}
@@ -84,6 +88,11 @@ class MultistateStudy(Study):
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
+        if self.evidence and (other := next((k for k in ("panel", "matrix", "life_table") if getattr(self, k)), None)):
+            raise ValueError(
+                f"[{other}] cannot be used beside [evidence]. Give each transition a `formula`, or a known `rate` or "
+                "`file` of rates"
+            )
         if bool(self.transitions) == bool(self.matrix):
             raise ValueError("give either [transitions.NAME] sections or a [matrix]")
         for name, move in self.transitions.items():
@@ -105,6 +114,8 @@ class MultistateStudy(Study):
         for name, value in self.values.items():
             among(f"values.{name}", value.states, self.states)
             among(f"values.{name}", value.transitions, list(scheme.moves), "transition")
+        if self.evidence:
+            check_evidence(self.evidence, self.transitions, scheme, self.start)
         reserved = [*TAKEN, *(f"{measure}_{state}" for measure in ("years", "risk") for state in self.states)]
         if taken := [name for name in (*scheme.moves, *self.values) if name in reserved]:
             raise ValueError(f"a transition or a value cannot be named '{taken[0]}', which results use")
@@ -115,8 +126,10 @@ class MultistateStudy(Study):
     @model_validator(mode="after")
     def _panel_is_consistent(self) -> Self:
         fitted = self.having("panel")
-        if fitted and not self.panel:
-            raise ValueError(f"transitions.{next(iter(fitted))} has a formula, but no `file` and no [panel] to fit to")
+        if fitted and not self.panel and not self.evidence:
+            raise ValueError(
+                f"transitions.{next(iter(fitted))} has a formula, but no `file` and no [panel] or [evidence] to fit to"
+            )
         if not self.panel:
             return self
         if not fitted:

@@ -19,7 +19,7 @@ JEFFREYS = 0.5
 def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
     """Shares as (living state, row), or None if the study does not know them."""
     study, living = inputs.study, inputs.study.scheme.living
-    start = living[0] if study.start is None and study.life_table else study.start
+    start = living[0] if study.start is None and (study.life_table or study.evidence) else study.start
     if start is None:
         return None
     if start == OBSERVED and start not in living:

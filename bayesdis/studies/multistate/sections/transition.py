@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.own_draws import CurveSource
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.regressions import RegressionSection
 from bayesdis.studies.multistate.sections.names import Name
@@ -37,7 +37,7 @@ class Transition(RegressionSection):
             raise ValueError(f"runs from {self.source} to itself. Staying needs no transition")
         used, what = {
             "counts": (set(RegressionSection.model_fields), "is fitted to a file"),
-            "table": (set(Source.model_fields), "has a file of known rates and no `formula`"),
+            "table": (set(CurveSource.model_fields), "has a file of known rates and no `formula`"),
             "panel": ({"formula", "priors"}, "is fitted to the panel, whose own keys go under [panel]"),
             "value": ({"rate"}, "has a known rate"),
         }[self.basis]
