@@ -14,7 +14,8 @@ from bayesdis import folder
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import CHAINS, Method
-from bayesdis.reporting import export, text
+from bayesdis.reporting import export, page, text
+from bayesdis.reporting.views import View
 from bayesdis.result import FILE, Record
 from bayesdis.standalone.fit import Fit
 from bayesdis.studies.core import pipeline
@@ -25,8 +26,6 @@ from bayesdis.studies.core.understood import understood
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
-
-    from bayesdis.reporting.figures import View
 
 type PathLike = str | os.PathLike[str]
 
@@ -59,6 +58,7 @@ class Result(Record):
         """A new result with these scenarios in place of the study's, from the same draws and with no refit.
 
         `scenarios` maps names to what a `[scenarios.NAME]` section holds, or is a TOML file of such sections.
+        It may also hold `[effects]` and `[decision]`, with or without `[scenarios]`.
 
         Examples
         --------
@@ -112,29 +112,28 @@ class Result(Record):
     @cached_property
     def figures(self) -> Mapping[str, "Figure"]:
         """The report's figures by name, each drawn when it is asked for. Save one with `savefig`."""
-        from bayesdis.reporting.page import all_views
-
-        return _Figures({view.name: view for view in all_views(self)})
+        return _Figures({view.name: view for view in page.all_views(self)})
 
     def save(self, out: PathLike, *, cores: int | None = None) -> Path:
         """Write the tables, `results.nc` and the report. The folder appears whole or not at all.
 
         Gives the report's path. A folder that holds anything but an earlier result is refused. If something
-        comes to lie in it meanwhile, the result goes to a new folder beside it, with a warning.
+        comes to lie in it meanwhile, the result goes to a new folder beside it, with a warning. `cores` has no
+        effect, since the page draws its own figures.
         """
         folder.check_replaceable(Path(out))
-        path, moved = self._save(Path(out), cores)
+        path, moved = self._save(Path(out))
         if moved:
             warnings.warn(moved, stacklevel=2)
         return path
 
-    def _save(self, out: Path, cores: int | None) -> tuple[Path, str]:
+    def _save(self, out: Path) -> tuple[Path, str]:
         """The report's path, and a sentence if that is not in `out`."""
 
         def fill(scratch: Path) -> None:
             for name, table in self.tables.items():
                 export.write_csv(table, scratch / f"{name}.csv")
-            (scratch / folder.REPORT).write_text(self._page(cores), encoding="utf-8")
+            (scratch / folder.REPORT).write_text(page.render(self), encoding="utf-8")
             self._write(scratch / FILE, {path.name: folder.digest(path) for path in sorted(scratch.iterdir())})
             for name in folder.workbooks_in(out):  # Left as they were, they would hold the earlier numbers.
                 export.write_workbook(self, scratch / name)
@@ -145,9 +144,9 @@ class Result(Record):
         return place / folder.REPORT, f"{out} changed meanwhile, and was left as it is. The result is in {place}."
 
     def report(self, path: PathLike, *, cores: int | None = None) -> Path:
-        """Write the report alone, as one HTML file. It replaces only an earlier report."""
+        """Write the report alone, as one HTML file. It replaces only an earlier report. `cores` has no effect."""
         with folder.whole_file(Path(path), export.is_report, "report") as scratch:
-            scratch.write_text(self._page(cores), encoding="utf-8")
+            scratch.write_text(page.render(self), encoding="utf-8")
         return Path(path)
 
     def to_excel(self, path: PathLike) -> Path:
@@ -155,11 +154,6 @@ class Result(Record):
         with folder.whole_file(Path(path), export.is_workbook, "workbook") as scratch:
             export.write_workbook(self, scratch)
         return Path(path)
-
-    def _page(self, cores: int | None) -> str:
-        from bayesdis.reporting.page import render
-
-        return render(self, each=Runner(cores, progress=_watched()).drawings)
 
     @cached_property
     def _prepared(self) -> pipeline.Prepared:
@@ -169,17 +163,17 @@ class Result(Record):
         return text.summary(self)
 
     def _repr_html_(self) -> str:
-        from bayesdis.reporting.page import render
-
-        return render(self, brief=True)
+        return page.fragment(self)
 
 
 class _Figures(Mapping[str, "Figure"]):
-    def __init__(self, views: dict[str, "View"]) -> None:
+    def __init__(self, views: dict[str, View]) -> None:
         self._views = views
 
     def __getitem__(self, name: str) -> "Figure":
-        return self._views[name].draw()
+        from bayesdis.reporting.figures.figure import draw
+
+        return draw(self._views[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._views)

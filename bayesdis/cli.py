@@ -61,7 +61,7 @@ def run(
     from bayesdis import api, folder
 
     folder.check_replaceable(out)
-    _finish(api.run(study, method=method.value, seed=seed, draws=draws, cores=cores, scheduler=scheduler), out, cores)
+    _finish(api.run(study, method=method.value, seed=seed, draws=draws, cores=cores, scheduler=scheduler), out)
 
 
 @app.command()
@@ -104,7 +104,7 @@ def schema() -> None:
 @app.command()
 def project(
     saved: Saved,
-    scenarios: Annotated[Path, typer.Option(metavar="FILE", help="A TOML file of scenarios.")],
+    scenarios: Annotated[Path, typer.Option(metavar="FILE", help="A TOML file of scenarios, effects or a decision.")],
     out: Out,
     cores: Cores = None,
     scheduler: Scheduler = None,
@@ -113,7 +113,7 @@ def project(
     from bayesdis import api, folder
 
     folder.check_replaceable(out)
-    _finish(api.load(saved).project(scenarios, cores=cores, scheduler=scheduler), out, cores)
+    _finish(api.load(saved).project(scenarios, cores=cores, scheduler=scheduler), out)
 
 
 @app.command()
@@ -130,9 +130,11 @@ def report(
         print(f"Workbook: {result.to_excel(xlsx).resolve()}")
 
 
-def _finish(result: "Result", out: Path, cores: int | None) -> None:
-    path, moved = result._save(out, cores)
+def _finish(result: "Result", out: Path) -> None:
+    path, moved = result._save(out)
     print(result, "", "Conventions", *(f"- {convention}" for convention in result.conventions), sep="\n")
+    if count := len(result.warnings):  # By now they may have left the screen.
+        print(f"\nRead the {'warning' if count == 1 else f'{count} warnings'} above before you rely on these results.")
     print(f"\nWarning: {moved}\n" * bool(moved) + f"\nReport: {path.resolve()}")
 
 

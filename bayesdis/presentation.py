@@ -1,6 +1,7 @@
 """What a kind of study wants shown, as plain data. It is saved in the result, and drawn by `reporting`."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,6 +14,8 @@ ROUNDING_ERROR = 1e-11
 STEPS = 4  # of the last digit shown, that an interval spans at the least
 LARGE = ((9, "bn"), (6, "m"))
 CURRENCIES = ("£", "$", "€", "¥")
+KEY = re.compile(r"[^\W_]+(_[^\W_]+)+( ?[\[(].*[])])?")
+SCENARIOS = "What the scenarios change"  # the title of that section
 
 type Row = pd.Series | Mapping[Any, Any]
 type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram"]
@@ -81,6 +84,7 @@ class Section:
     A section with an `answer` opens the report: that sentence comes before the kind's own, and its first chart is
     the picture beside them. `caveats` join the warnings at the top. `methods` is a paragraph for the account of the
     methods, which cites `references`. `comparison` says why the frequentist side differs here, or is missing.
+    Sections of one title are joined, and a blank line in `text` begins a paragraph.
     """
 
     title: str
@@ -94,6 +98,7 @@ class Section:
     comparison: str = ""
     names: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    terms: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +107,12 @@ class Presentation:
 
     `answer` is the opening sentence. `headline` holds the rows of the base scenario's outcomes that matter
     most; the sections on scenarios and on uncertainty follow the same rows. `names` gives readable words
-    for outcomes and quantities, and `units` their units. `tables` are further result tables, each written as a CSV
-    file. `picture` names the chart that opens the report; without one, the headline is drawn.
+    for outcomes and quantities, and `terms` for models, assumptions and what scenarios change. `units` go by
+    outcome: a word, `share` for a proportion, or `money` for the study's currency. `tables` are further result
+    tables, each written as a CSV file.
+
+    `picture` names the chart that opens the report. Without one, the headline's `pictured` outcomes are drawn: one
+    as intervals, and several as the parts of a bar.
     """
 
     answer: str
@@ -113,7 +122,9 @@ class Presentation:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     warnings: Sequence[Finding] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    terms: Mapping[str, str] = field(default_factory=dict)
     picture: str = ""
+    pictured: Sequence[str] = ()
     methods: str = ""
     references: Sequence[str] = ()
 
@@ -142,12 +153,12 @@ def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
     """Numbers rounded alike, to the last digit that an interval of this width supports. A word's unit is left off.
 
     That digit is the largest of which the interval spans four, and is never past the fourth figure. With no width,
-    three figures are kept. The unit `share` shows a proportion as a percentage.
+    three figures are kept. The unit `share` shows a proportion as a percentage, and `points` a difference of two.
 
     >>> rounded([302530.2, 281422.0], 44000), rounded([0.1234], 0.02, "share"), rounded([-4.669e10], 3e9, "£")
     (['300,000', '280,000'], ['12.3%'], ['−£46.7bn'])
     """
-    scale = 100 if unit == "share" else 1
+    scale = 100 if unit in ("share", "points") else 1
     size = scale * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
     first = math.floor(math.log10(size)) if size > ROUNDING_ERROR else 0
     if ROUNDING_ERROR * max(size, 1) < scale * width < math.inf:
@@ -208,5 +219,19 @@ def is_word(unit: str) -> bool:
 def who(row: pd.Series, by: Sequence[str]) -> str:
     """A stratum in words, such as `men (Austria)`."""
     people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
-    others = [str(row[name]) for name in by if name != "sex"]
+    others = [_level(name, row[name]) for name in by if name != "sex"]
     return f"{people} ({', '.join(others)})" if others else people
+
+
+def spaced(name: object) -> str:
+    """A name that was written as a key, with spaces for its underscores. Any other text is left as it is.
+
+    >>> spaced("later_retirement[5]"), spaced("I(age_x ** 2)")
+    ('later retirement[5]', 'I(age_x ** 2)')
+    """
+    return str(name).replace("_", " ") if KEY.fullmatch(str(name)) else str(name)
+
+
+def _level(column: str, value: object) -> str:
+    """A code means nothing without its column's name."""
+    return f"{spaced(column)} {value}" if str(value).isdigit() and column != "year" else spaced(value)

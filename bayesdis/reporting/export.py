@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesdis.reporting.text import SIMULATED, title
+from bayesdis.reporting.opening import Opening
 from bayesdis.result import Record
 
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -23,22 +23,29 @@ def as_text(cell: object) -> object:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """UTF-8, at full precision."""
+    _guarded(table).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """What `write_csv` would write."""
+    return _guarded(table).to_csv(index=False, lineterminator="\n")
+
+
+def _guarded(table: pd.DataFrame) -> pd.DataFrame:
     text = {
         name: column.map({value: as_text(value) for value in column.dropna().unique()})
         for name, column in table.items()
         if not pd.api.types.is_numeric_dtype(column)
     }
-    table.assign(**text).rename(columns=as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+    return table.assign(**text).rename(columns=as_text)
 
 
 def write_workbook(record: Record, path: Path) -> None:
     """A sheet of notes, then one for each table. A table too long for a sheet runs on to the next."""
-    notes = [title(record), *[SIMULATED] * record.study["simulated"], record._presentation.answer]
-    notes += [
-        *record.study["notes"],
-        *(f"Warning: {warning}" for warning in record.warnings),
-        *record.conventions,
-    ]
+    opening = Opening.of(record)
+    notes = [opening.title, *filter(None, [opening.simulated]), *opening.answers]
+    notes += [*(f"Warning: {warning}" for warning in opening.warnings), *opening.caveats, *opening.notes]
+    notes += record.conventions
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     with (
         path.open("wb") as file,

@@ -1,124 +1,151 @@
-"""The report: one HTML file that needs no network."""
+"""The report: one HTML file that needs no network. Its words and tables are here; its script draws the figures."""
 
 import base64
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice, starmap
+from collections.abc import Iterator
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib import rc_context
 
 from bayesdis.findings import sentences
 from bayesdis.presentation import Chart, Listing
-from bayesdis.reporting.figures import View, views
-from bayesdis.reporting.sections import sections
-from bayesdis.reporting.text import SIMULATED, headline_table, interval_note, title
-from bayesdis.reporting.words import heading, readable
+from bayesdis.reporting.export import csv_text
+from bayesdis.reporting.opening import Opening, main_results, picture
+from bayesdis.reporting.packing import chart_content, packed
+from bayesdis.reporting.sections.methods import account
+from bayesdis.reporting.sections.outline import sections
+from bayesdis.reporting.tables import readable
+from bayesdis.reporting.views import View, views
+from bayesdis.reporting.words import Words, heading
 from bayesdis.result import Record
 
-type Each = Callable[[Callable[..., Any], list[tuple[Any, ...]]], Iterable[Any]]
+# These bound the page's size, whatever the number of strata.
+MOST_POINTS = 40_000  # rows behind the views of one chart
+MOST_ROWS = 5000  # of one table
+MOST_WRITTEN = 300  # rows of one table in the markup; the script shows the others
+FEW_ROWS = 30  # beyond which a table gets filters
+LONG_LABEL = 60  # letters; a column of such sentences is no filter
+ALIKE = 3  # warnings of one cause that are folded together
 
-MOST_VIEWS = 24  # of one chart; each costs time and size
-MOST_ROWS = 5000
-FILTER_FROM = 30  # rows
-SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayesdis", "font.family": "sans-serif"}
-FONTS = "font-family: system-ui, 'Segoe UI', Helvetica, Arial, sans-serif !important"
-
+_LOADER = PackageLoader("bayesdis.reporting")
 _TEMPLATES = Environment(
-    loader=PackageLoader("bayesdis.reporting"),
+    loader=_LOADER,
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.globals["source"] = lambda name: _LOADER.get_source(_TEMPLATES, name)[0]  # a script or a style sheet
 
 
 def all_views(record: Record) -> Iterator[View]:
     """Every figure of the report, and those that it leaves out."""
-    for section in sections(record):
-        for block in section.blocks:
-            if isinstance(block, Chart):
-                yield from _views(record, block)
+    words = Words.of(record)
+    for block in [picture(record), *(block for section in sections(record) for block in section.blocks)]:
+        if isinstance(block, Chart):
+            yield from views(block, words)
 
 
-def render(record: Record, brief: bool = False, each: Each = starmap) -> str:
-    """The page; or, if `brief`, only its opening as a fragment for a notebook. `each` runs the drawing."""
-    body: list[dict[str, Any]] = [
-        {
-            "title": section.title,
-            "text": section.text,
-            "blocks": [
-                _chart(record, block) if isinstance(block, Chart) else _listing(record, block)
-                for block in section.blocks
-                if not block.data.empty
-            ],
-        }
-        for section in ([] if brief else sections(record))
+def render(record: Record) -> str:
+    """The whole page."""
+    words, lead = Words.of(record), picture(record)
+    body = [
+        (section, [_block(block, words) for block in section.blocks if block is not lead and len(block.data)])
+        for section in sections(record)
     ]
-    figures = [figure for section in body for block in section["blocks"] for figure in block.get("figures", ())]
-    for figure, image in zip(figures, each(_image, [(figure["view"],) for figure in figures]), strict=True):
-        figure["image"] = image
-    return _TEMPLATES.get_template("answer.html" if brief else "report.html").render(
-        record=record,
-        title=title(record),
-        simulated=SIMULATED if record.study["simulated"] else "",
-        answer=record._presentation.answer,
-        interval_note=interval_note(record),
-        headline=_listing(record, Listing("", headline_table(record)), brief),
-        sections=body,
-        inputs={name: (", ".join(frame["_file"].unique()), len(frame)) for name, frame in record.inputs.items()},
+    return _TEMPLATES.get_template("report.html").render(
+        _first_screen(record),
+        picture=lead and _chart(lead, words),
+        headline=_listing(main_results(record), words),
+        sections=[(section, blocks) for section, blocks in body if blocks or section.text],
+        methods=account(record),
+        inputs={
+            words.term(name): (", ".join(frame["_file"].unique()), len(frame))
+            for name, frame in record.inputs.items()
+            if "_file" in frame
+        },
         input_notes=sentences(record._findings, "note"),
-        draws=record._draws_per_chain,
+        few_rows=FEW_ROWS,
     )
 
 
-def _views(record: Record, chart: Chart) -> Iterator[View]:
-    return views(chart, record._presentation.names, "Simulated data" * record.study["simulated"])
+def fragment(record: Record) -> str:
+    """The report's opening, for a notebook. It has no script, so Matplotlib draws its picture."""
+    words, lead = Words.of(record), picture(record)
+    return _TEMPLATES.get_template("notebook.html").render(
+        _first_screen(record),
+        picture=lead and {"title": lead.title, "caption": lead.caption, "image": _image(next(views(lead, words)))},
+        headline=_listing(main_results(record), words, FEW_ROWS),
+    )
 
 
-def _chart(record: Record, chart: Chart) -> dict[str, Any]:
-    found = list(islice(_views(record, chart), MOST_VIEWS + 1))
-    shown = found[:MOST_VIEWS]
-    cut = f" Only the first {MOST_VIEWS} figures are here; `Result.figures` has them all." * (len(found) > MOST_VIEWS)
-    columns = list(dict.fromkeys(name for view in shown for name in view.choices))
+def _first_screen(record: Record) -> dict[str, Any]:
+    """Warnings that differ only in their place and their figures are folded under the first of them."""
+    alike: dict[str, list[str]] = {}
+    for finding in record._findings:
+        if finding.level == "warning":
+            alike.setdefault(re.sub(r"\d[\d.,]*", "", finding.cause), []).append(str(finding))
+    groups = [part for group in alike.values() for part in ([group] if len(group) >= ALIKE else zip(group))]
+    return {"record": record, "opening": Opening.of(record), "warnings": groups}
+
+
+def _block(block: Chart | Listing, words: Words) -> dict[str, Any]:
+    return _chart(block, words) if isinstance(block, Chart) else _listing(block, words)
+
+
+def _chart(chart: Chart, words: Words) -> dict[str, Any]:
+    found, shown, points = list(views(chart, words)), [], 0
+    for view in found:
+        points += len(view.rows)
+        if shown and points > MOST_POINTS:
+            break
+        shown.append(view)
+    cut = f" The page holds the first {len(shown):,} of {len(found):,} figures; Python can draw them all."
+    choices = list(dict.fromkeys(name for view in shown for name in view.choices))
     return {
+        "is_chart": True,
         "title": chart.title,
-        "caption": chart.caption + cut,
-        "filters": [heading(name) for name in columns],
-        "figures": [{"keys": [view.choices.get(name, "1") for name in columns], "view": view} for view in shown],
+        "caption": (chart.caption + cut * (len(shown) < len(found))).strip(),
+        "caveat": chart.caveat,
+        "content": packed(chart_content(chart, shown, choices) | {"choices": list(map(heading, choices))}),
+    }
+
+
+def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str, Any]:
+    table, data = readable(listing, words, most), listing.data.head(most)
+    rows = table.rows
+    filters = [
+        place
+        for place, column in enumerate(table.columns)
+        if column.is_label and len(rows) > FEW_ROWS and 1 < len(set(column.cells)) <= len(rows) / 2
+        if max(map(len, column.cells)) < LONG_LABEL
+    ]
+    cut = f"Only the first {most:,} of {len(listing.data):,} rows are here; the result's CSV files have them all."
+    download = csv_text(data[[name for name in data if name[:1] != "_" and data[name].notna().any()]])
+    return {
+        "is_chart": False,
+        "title": listing.title,
+        "caption": " ".join(filter(None, [listing.caption, table.scope, cut * (len(listing.data) > most)])),
+        "caveat": listing.caveat,
+        "table": table,
+        "rows": rows[:MOST_WRITTEN],
+        "count": len(rows),
+        "content": packed({"csv": download, "filters": filters, "rows": rows if len(rows) > FEW_ROWS else None}),
     }
 
 
 def _image(view: View) -> str:
     """An SVG as a data address. As an image it can run no script, whatever its labels say."""
+    from matplotlib import rc_context
+
+    from bayesdis.reporting.figures.figure import draw
+
     text = io.StringIO()
-    with rc_context(SVG), warnings.catch_warnings():  # type: ignore[arg-type]
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesdis"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.
-        view.draw(titled=False).savefig(
-            text, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
-        )
-    svg = text.getvalue().replace("</style>", f" text{{{FONTS}}}</style>", 1)
+        draw(view).savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    svg = text.getvalue()
     svg = re.sub(r"[\x00-\x08\x0b-\x1f]", "", svg[svg.index("<svg") :])  # XML has no control characters.
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-
-
-def _listing(record: Record, listing: Listing, brief: bool = False) -> dict[str, Any]:
-    most = FILTER_FROM if brief else MOST_ROWS
-    table, labels = readable(listing.data.head(most), record._presentation.names, record.study["interval"])
-    constant = [name for name in labels if len(table) > 1 and table[name].nunique() == 1 and len(table.columns) > 3]
-    fixed = ", ".join(f"{name.lower()} {table[name].iloc[0]}" for name in constant if table[name].iloc[0])
-    table = table.drop(columns=constant)
-    filters = [name for name in labels if name in table and table[name].nunique() <= len(table) / 2]
-    filters = [name for name in filters if len(table) > FILTER_FROM and table[name].str.len().max() < 60]
-    cut = f" Only the first {most:,} of {len(listing.data):,} rows are shown." * (len(listing.data) > most)
-    return {
-        "title": listing.title,
-        "caption": f"{f'For {fixed}. ' if fixed else ''}{listing.caption}{cut}",
-        "filters": filters,
-        "long": len(table) > FILTER_FROM,
-        "columns": [{"name": name, "label": name in labels, "filter": name in filters} for name in table],
-        "rows": table.to_numpy().tolist(),
-    }

@@ -1,42 +1,38 @@
-"""A result in a few lines of plain text."""
+"""A result in plain text, in the report's order and with its rounding."""
 
-import pandas as pd
-
-from bayesdis.reporting.words import readable
+from bayesdis.reporting.opening import Opening, main_results
+from bayesdis.reporting.tables import Table, readable
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
-SIMULATED = "The data are simulated. These results describe no real population."
 MOST_ROWS = 24
 
 
-def title(record: Record) -> str:
-    return record.study["title"] or f"A {record.study['kind'].replace('_', ' ')} study"
-
-
-def headline_table(record: Record) -> pd.DataFrame:
-    return record._presentation.headline.drop(columns=["scenario", "extrapolated"], errors="ignore")
-
-
-def interval_note(record: Record) -> str:
-    """What the figures in brackets mean."""
-    level = f"{100 * record.study['interval']:g}%"
-    if not (record.outcomes[["sd", "frequentist_se"]] > 0).any(axis=None):
-        return "No result here has an interval, so these figures say nothing of how sure they are."
-    if record.method == "mle":
-        return f"Frequentist estimates only; brackets hold {level} confidence intervals."
-    return (
-        f"Brackets hold {level} intervals. Given the model, a Bayesian one has a {level} chance of holding the truth."
-    )
-
-
 def summary(record: Record) -> str:
-    """The title, the answer, the headline table and the warnings."""
-    headline = headline_table(record)
-    table, labels = readable(headline.head(MOST_ROWS), record._presentation.names, record.study["interval"])
-    cells = [list(table.columns), *table.to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    aligns = [str.ljust if name in labels else str.rjust for name in table]
-    lines = ["  ".join(align(c, w) for align, c, w in zip(aligns, row, widths, strict=True)) for row in cells]
-    lines += [f"… and {len(headline) - MOST_ROWS:,} more rows"] * (len(headline) > MOST_ROWS)
-    opening = [title(record), *[SIMULATED] * record.study["simulated"], "", record._presentation.answer, ""]
-    return "\n".join([*opening, *lines, *[""] * bool(record.warnings), *(f"Warning: {w}" for w in record.warnings)])
+    """The title, the answer, what must be known, and the main results."""
+    opening, listing = Opening.of(record), main_results(record)
+    known = [*(f"Warning: {warning}" for warning in opening.warnings), *opening.caveats, *opening.notes]
+    table = readable(listing, Words.of(record), MOST_ROWS)
+    more = len(listing.data) - MOST_ROWS
+    parts = [
+        [opening.title, opening.simulated],
+        opening.answers,
+        ["Before you rely on this", *(f"- {line}" for line in [*known, opening.intervals])],
+        [listing.title, table.scope, *_aligned(table), f"… and {more:,} more rows" * (more > 0)],
+        [f"Note {number}: {footnote}" for number, footnote in enumerate(table.footnotes, 1)],
+    ]
+    return "\n\n".join("\n".join(map(_printable, filter(None, lines))) for lines in parts if lines)
+
+
+def _aligned(table: Table) -> list[str]:
+    columns = []
+    for column in table.columns:
+        cells = [column.heading, *column.cells]
+        align, width = str.ljust if column.is_label else str.rjust, max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _printable(line: str) -> str:
+    """A control character in a user's text would be an order to the terminal."""
+    return "".join(" " if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in line)

@@ -1,99 +1,145 @@
-"""Labels and tables as a reader should see them."""
+"""Labels, headings and units as a reader should see them."""
 
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import number, with_interval
+from bayesdis.presentation import spaced
+from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
+TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "applies_to", "fit")
+SEXES = {"male": "men", "female": "women", "total": "both sexes"}
 HEADINGS = {
+    "outcome": "Result",
+    "start": "State at the start",
     "probability_positive": "Chance of an increase",
     "r_hat": "R-hat",
     "ess_bulk": "Effective draws",
     "k_hat": "k̂",
+    "twin": "Frequentist estimator",
     "pearson": "Pearson χ²/df",
-    "elpd_loo": "LOO elpd",
-    "elpd_loo_se": "Its s.e.",
+    "elpd_loo": "Leave-one-out score",
+    "elpd_loo_se": "Standard error",
     "p_loo": "Effective parameters",
     "loo_k_hat": "Worst k̂",
-    "loo_k_hat_high": "k̂ above 0.7",
+    "loo_k_hat_high": "Rows with k̂ above 0.7",
     "prior_predictive_cover": "Inside prior prediction",
     "posterior_predictive_cover": "Inside posterior prediction",
-    "percent_change": "Change, %",
+    "percent_change": "Relative change",
     "r_squared": "R²",
     "p_value": "p",
     "chosen_by_f_test": "F tests choose",
-    "chosen_by_loo": "LOO chooses",
+    "chosen_by_loo": "Prediction prefers",
     "elpd_difference": "Score less the best",
-    "elpd_difference_se": "Its s.e.",
+    "elpd_difference_se": "Standard error",
     "width_ratio": "Frequentist width ÷ Bayesian",
+    "gap": "Gap, in standard deviations",
+    "age_end": "Last age",
+    "extrapolated": "Outside the data",
 }
-DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 2, "width_ratio": 2, "percent_change": 1}
-SHARES = (
-    "probability_positive",
-    "prior_predictive_cover",
-    "posterior_predictive_cover",
-    "share",
-    "share_of_draws",
-    "stacking_weight",
-)
-SHARE_FROM = "% from "  # begins the name of a column of shares
 
 
-def label(column: str, value: Any, names: Mapping[str, str]) -> str:
-    """One cell of a label column. A user's own text is left as it is."""
-    if pd.isna(value):
-        return "all" if column in ("start", "area") else ""
-    if column in NAMED:
-        words = str(value).replace("_", " ")
-        return names.get(value, words[:1].upper() + words[1:])
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+@dataclass(frozen=True)
+class Words:
+    """A study's vocabulary: the kind's own, with what its sections add."""
+
+    names: Mapping[str, str] = field(default_factory=dict)
+    terms: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    by: Sequence[str] = ()
+    interval: float = 0.95
+    currency: str = ""
+    footnote: str = ""  # goes on every figure, since a figure may travel alone
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        parts, study = [record._presentation, *record._presentation.sections], record.study
+        names, terms, units = (
+            dict(ChainMap(*(getattr(part, name) for part in parts))) for name in ("names", "terms", "units")
+        )
+        footnote = "Simulated data" * study["simulated"]
+        return cls(names, terms, units, study["by"], study["interval"], study.get("currency") or "", footnote)
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.interval:g}%"
+
+    def key(self, column: str, value: Any) -> str:
+        """A label as it stands in the name of a figure."""
+        if pd.isna(value):
+            return "all" if column in ("start", "area") else ""
+        if column in NAMED:
+            return self.names.get(value, capital(str(value).replace("_", " ")))
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+    def label(self, column: str, value: Any) -> str:
+        """One cell of a label column. A user's own text keeps its letters and its case."""
+        if pd.isna(value):
+            return {"start": "Everybody", "area": "All"}.get(column, "All" * (column in self.by))
+        if column == "sex" and value in SEXES:
+            return capital(SEXES[value])
+        if column in TERMED:
+            name, bracket, stratum = str(value).partition(" (")
+            if name in self.terms:
+                return capital(self.terms[name]) + bracket + stratum
+        if column == "scenario" and value == "base":
+            return "Base study"
+        return self.key(column, value) if column in (*NAMED, "parameter") else spaced(self.key(column, value))
+
+    def term(self, name: str) -> str:
+        """A model or a setting, for the middle of a sentence."""
+        return self.terms.get(name, name.replace("_", " "))
+
+    def unit(self, given: str) -> str:
+        return self.currency if given == "money" else given
+
+    def unit_of(self, table: pd.DataFrame) -> list[str]:
+        """Each row's unit: that in the column `_unit`, or else its outcome's."""
+        if "_unit" in table:
+            return [self.unit(unit) for unit in table["_unit"]]
+        names = next((table[column] for column in NAMED if column in table), [""] * len(table))
+        return [self.unit(self.units.get(name, "")) for name in names]
+
+    def scope(self, labels: Mapping[Any, Any]) -> str:
+        """Labels as the end of a sentence.
+
+        >>> Words(by=["sex", "region"]).scope({"age": 65, "region": "Wales", "sex": "male", "year": 2020})
+        'for men, where region is Wales, at age 65, in 2020'
+        """
+        given = {name: value for name, value in labels.items() if pd.notna(value)}
+        others = [name for name in dict.fromkeys([*self.by, "area"]) if name in given and name not in ("sex", "year")]
+        where = joined(f"{name.replace('_', ' ')} is {self.label(name, given[name])}" for name in others)
+        phrases = [f"for {SEXES.get(given['sex'], given['sex'])}"] if "sex" in given else []
+        phrases += [f"where {where}"] * bool(others)
+        patterns = {"age": "at age {}", "year": "in {}", "start": "for those who start in {}"}
+        patterns |= {"scenario": "under the scenario “{}”"} if given.get("scenario") != "base" else {}
+        phrases += [words.format(self.label(name, given[name])) for name, words in patterns.items() if name in given]
+        return ", ".join(phrases)
+
+    def in_scope(self, column: str) -> bool:
+        """Whether `scope` has words for a column."""
+        return column in (*self.by, "sex", "area", "age", "year", "start", "scenario")
 
 
 def heading(column: str) -> str:
-    if column.startswith(SHARE_FROM):
-        return column.removeprefix(SHARE_FROM)
-    words = column.replace("_", " ")
-    return HEADINGS.get(column, words[:1].upper() + words[1:])
+    return HEADINGS.get(column, capital(column.replace("_", " ").strip()))
 
 
-def readable(table: pd.DataFrame, names: Mapping[str, str], interval: float) -> tuple[pd.DataFrame, list[str]]:
-    """The table as text, with its summary condensed to two columns. Also gives the headings that are labels."""
-    summarised = "mean" in table and "frequentist" in table
-    shown: dict[str, Any] = {}
-    labels = []
-    for column, values in table.items():
-        if summarised and column == "mean":
-            rows, level = table.to_dict("records"), f"({100 * interval:g}% interval)"
-            if values.notna().any():
-                shown[f"Bayesian {level}"] = ["" if pd.isna(row["mean"]) else with_interval(row) for row in rows]
-            if table["frequentist"].notna().any():
-                shown[f"Frequentist {level}"] = [with_interval(row, frequentist=True) for row in rows]
-        elif (summarised and column in SUMMARY) or values.isna().all():
-            continue
-        elif column in SHARES or column.startswith(SHARE_FROM):
-            shown[heading(column)] = values.map(_share)
-        elif pd.api.types.is_bool_dtype(values):
-            shown[heading(column)] = values.map({True: "yes", False: "no"}).fillna("")
-        elif pd.api.types.is_float_dtype(values) and column not in ("age", "year"):
-            decimals = DECIMALS.get(column, 0 if (values.dropna() % 1 == 0).all() else None)
-            written = number if decimals is None else partial(_fixed, decimals=decimals)
-            shown[heading(column)] = values.map(written, na_action="ignore").fillna("")
-        else:
-            shown[heading(column)] = [label(column, value, names) for value in values.astype(object)]
-            labels.append(heading(column))
-    return pd.DataFrame({name: list(values) for name, values in shown.items()}), labels
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
-def _fixed(value: float, decimals: int) -> str:
-    return f"{value:z,.{decimals}f}".replace("-", "−")
+def joined(items: Iterable[str], most: int = 8) -> str:
+    """`a, b and c`, without repeats."""
+    found = list(dict.fromkeys(items))
+    if len(found) > most:
+        found = [*found[: most - 1], f"{len(found) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
 
 
-def _share(value: float) -> str:
-    if pd.isna(value):
-        return ""
-    return "over 99%" if 0.995 <= value < 1 else "under 1%" if 0 < value <= 0.005 else f"{value:.0%}"
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

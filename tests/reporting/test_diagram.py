@@ -5,7 +5,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from bayesdis.presentation import Chart
-from bayesdis.reporting.figures import views
+from bayesdis.reporting.figures.figure import draw
+from bayesdis.reporting.views import views
+from bayesdis.reporting.words import Words
 
 
 def figure_of(count):
@@ -14,7 +16,7 @@ def figure_of(count):
     pairs = [pair for a, b in pairwise(living) for pair in ((a, b), (b, a))]
     pairs += [(living[0], living[-1])] * (count > 3) + [(state, "dead") for state in living]
     rows = pd.DataFrame(sorted(pairs), columns=["from", "to"]).assign(name=lambda t: "move_" + t.index.astype(str))
-    return next(views(Chart("states", "The model", rows, "name", "diagram"), {})).draw(), len(pairs)
+    return draw(next(views(Chart("states", "The model", rows, "name", "diagram"), Words()))), len(pairs)
 
 
 @pytest.mark.parametrize("count", range(2, 11))

@@ -20,8 +20,8 @@ def test_a_users_text_stays_text_everywhere(study, tmp_path):
 
     assert "<img src=x>" not in page + result._repr_html_()
     assert "<h1>&lt;img src=x&gt; &amp; $a_$ {{ 1 }}</h1>" in page
-    images = [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r'base64,([^"]+)', page)]
-    assert any(MARKUP in text for image in images for text in image.itertext())
+    image = ElementTree.fromstring(base64.b64decode(re.search(r'base64,([^"]+)', result._repr_html_())[1]))
+    assert any(MARKUP in text for text in image.itertext())
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
     with (tmp_path / "out/outcomes.csv").open(encoding="utf-8") as file:

@@ -4,11 +4,10 @@ import textwrap
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from bayesdis.presentation import Chart
+from bayesdis.reporting.views import Panel, View
 
 INK, LIVING, ABSORBING = "#6b7280", ("#e8f1f8", "#0072b2"), ("#f0f1f3", "#6b7280")  # fill and edge
 HIGHEST_ARC = 0.8  # inches
@@ -16,15 +15,16 @@ LETTER = 0.0085  # inches of width for each point of font size
 MOST_LABELS = 14
 
 
-def diagram(axes: Axes, chart: Chart, parts: list[tuple[pd.DataFrame, Any]]) -> None:
+def diagram(axes: Axes, view: View, panel: Panel) -> None:
     """Living states stand in a row, and absorbing ones below. A move that skips a state arcs over the row.
 
     The axes are measured in inches, so that an arc's shape is the same on the page as in its coordinates.
     """
-    rows = parts[0][0]
-    pairs = list(zip(rows["from"], rows["to"], strict=True))
-    living = list(dict.fromkeys(rows["from"]))
-    absorbing = [state for state in dict.fromkeys(rows["to"]) if state not in living]
+    sources, targets, names = zip(*view.arrows, strict=True)
+    pairs = list(zip(sources, targets, strict=True))
+    living = list(dict.fromkeys(sources))
+    absorbing = [state for state in dict.fromkeys(targets) if state not in living]
+    axes.set_axis_off()
     box = axes.get_position()
     axes.set_position((0.02, box.y0 / 2, 0.96, box.y1 - box.y0 / 2))
     width, height = axes.get_position().size * axes.get_figure(root=True).get_size_inches()  # type: ignore[union-attr]
@@ -44,7 +44,7 @@ def diagram(axes: Axes, chart: Chart, parts: list[tuple[pd.DataFrame, Any]]) -> 
                 places[state][0], y, words, ha="center", va="center", size=size, bbox=frame, parse_math=False
             )
             patches[state] = text.get_bbox_patch()
-    for (source, target), skip, words in zip(pairs, skips, rows[chart.x], strict=True):
+    for (source, target), skip, words in zip(pairs, skips, names, strict=True):
         start, end = places[source], places[target]
         forwards, both_ways = end[0] > start[0], (target, source) in pairs
         if skip > 1:

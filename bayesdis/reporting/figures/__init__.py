@@ -1,0 +1,1 @@
+"""Charts as Matplotlib figures, for `Result.figures`. The page draws its own."""

@@ -1,0 +1,112 @@
+"""What comes first in the page, the terminal and a notebook alike: the answer, its picture and what must be known."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pandas as pd
+
+from bayesdis.presentation import Chart, Listing
+from bayesdis.reporting.sections import headline
+from bayesdis.reporting.sections.comparison import verdict
+from bayesdis.reporting.words import Words, capital, heading
+from bayesdis.result import Record
+
+SIMULATED = "The data are simulated. These results describe no real population."
+MOST_PICTURED = 12  # rows of the picture
+MOST_SERIES = 2
+
+
+@dataclass(frozen=True)
+class Opening:
+    """`answers` are sentences, the chief one first. `caveats` follow the warnings, and the study's notes those."""
+
+    title: str
+    simulated: str
+    answers: list[str]
+    warnings: list[str]
+    caveats: list[str]
+    notes: list[str]
+    intervals: str
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        study, sections = record.study, record._presentation.sections
+        return cls(
+            study["title"] or f"A {study['kind'].replace('_', ' ')} study",
+            SIMULATED * study["simulated"],
+            [*(section.answer for section in sections if section.answer), record._presentation.answer],
+            record.warnings,
+            list(dict.fromkeys(caveat for section in sections for caveat in section.caveats)),
+            list(study["notes"]),
+            f"{_intervals(record)} {verdict(record)}".strip(),
+        )
+
+
+def main_results(record: Record) -> Listing:
+    rows = record._presentation.headline.drop(columns=["scenario", "model", "extrapolated"], errors="ignore")
+    return Listing("Main results", rows)
+
+
+def picture(record: Record) -> Chart | None:
+    """The first chart of a section with an answer; or the chart that the kind names; or else the headline, drawn."""
+    shown = record._presentation
+    charts = [
+        block
+        for section in sorted(shown.sections, key=lambda section: not section.answer)
+        for block in section.blocks
+        if isinstance(block, Chart) and len(block.data) and (section.answer or block.name == shown.picture)
+    ]
+    return charts[0] if charts else _headline_drawn(record)
+
+
+def _intervals(record: Record) -> str:
+    level = Words.of(record).level
+    if not (record.outcomes[["sd", "frequentist_se"]] > 0).any(axis=None):
+        return "No result here has an interval, so these figures say nothing of how sure they are."
+    if record.method == "mle":
+        return f"These are frequentist estimates only, with {level} confidence intervals in brackets."
+    return f"Brackets hold {level} intervals: if the model is right, each has a {level} chance of holding the truth."
+
+
+def _headline_drawn(record: Record) -> Chart | None:
+    """A row for each level of the label that has most, a series for each sex, and a view for the other labels."""
+    words, rows = Words.of(record), record._presentation.headline.dropna(subset=["mean", "frequentist"], how="all")
+    outcomes = [name for name in record._presentation.pictured if name in set(rows["outcome"])]
+    outcomes = (
+        outcomes or [*rows.loc[(rows[["sd", "frequentist_se"]] > 0).any(axis=1), "outcome"], *rows["outcome"]][:1]
+    )
+    if not outcomes:
+        return None
+    rows = pd.concat(rows[rows["outcome"] == name] for name in outcomes)
+    labels = sorted(headline.varying(record, rows), key=lambda name: (name != "sex", rows[name].nunique()))
+    scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
+    unit = words.unit_of(rows)[0]
+    chart = Chart("headline", "", rows, labels[-1] if labels else "_all", views=labels[:-1], y_label=_axis(unit))
+    options: dict[str, Any] = {"style": "bars", "series": ["outcome"], "title": "How the years ahead are shared out"}
+    if len(outcomes) == 1:
+        paired = [name for name in labels[:-1] if rows[name].nunique() <= MOST_SERIES][:1]
+        options = {"style": "forest", "series": paired, "views": [name for name in labels[:-1] if name not in paired]}
+        options["title"] = words.label("outcome", outcomes[0])
+    if labels:
+        options["title"] += f", by {heading(labels[-1]).lower()}"
+    rows, cut = _extremes(rows.assign(_all=""), chart.x, outcomes[0])
+    return replace(chart, data=rows, caption=f"{f'These figures are {scope}.' * bool(scope)} {cut}".strip(), **options)
+
+
+def _axis(unit: str) -> str:
+    return capital(unit) if unit.isalpha() and unit != "share" else ""
+
+
+def _extremes(rows: pd.DataFrame, label: str, outcome: str) -> tuple[pd.DataFrame, str]:
+    """The rows from the highest level down, without the middle of a long list; and a sentence if it was cut."""
+    ranked = rows[rows["outcome"] == outcome]
+    sizes = (
+        ranked["mean"].fillna(ranked["frequentist"]).groupby(ranked[label].astype(str).fillna(""), sort=False).mean()
+    )
+    order = list(sizes.index if label in ("sex", "year", "age") else sizes.sort_values(ascending=False).index)
+    half, cut = MOST_PICTURED // 2, ""
+    if len(order) > MOST_PICTURED:
+        ends = "first and last" if label in ("year", "age") else "highest and lowest"
+        order, cut = order[:half] + order[-half:], f"Only the {half} {ends} of {len(order):,} are drawn."
+    places = rows[label].astype(str).fillna("").map({level: place for place, level in enumerate(order)})
+    return rows.assign(_place=places).dropna(subset="_place").sort_values("_place", kind="stable"), cut

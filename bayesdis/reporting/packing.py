@@ -1,0 +1,71 @@
+"""What the page's script is given: figures, long tables and downloads, as JSON, compressed and in base 64.
+
+In that form no text of a user's can end the element that holds it, or be read as markup.
+"""
+
+import base64
+import gzip
+import json
+import math
+from typing import Any
+
+from bayesdis.arrays import Array
+from bayesdis.presentation import Chart, is_word
+from bayesdis.reporting.views import CATEGORICAL, Panel, View
+
+DIGITS = 4  # of the range of a column, which is finer than a printer's dot
+
+
+def packed(content: Any) -> str:
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), 5, mtime=0)).decode()
+
+
+def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[str, Any]:
+    """`choices` are the columns that select a view."""
+    lines = {"reference": chart.reference, "xReference": chart.x_reference, "slope": chart.slope}
+    return {
+        "style": chart.style,
+        "title": chart.title,
+        "xLabel": chart.x_label,
+        "yLabel": chart.y_label,
+        "scale": chart.scale,
+        "sameScale": chart.same_scale,
+        **{name: float(value) for name, value in lines.items() if value is not None and math.isfinite(value)},
+        "footnote": shown[0].cut.words.footnote,
+        "views": [_view(view) | {"keys": [view.choices.get(name, "1") for name in choices]} for view in shown],
+    }
+
+
+def _view(view: View) -> dict[str, Any]:
+    if view.cut.chart.style == "diagram":
+        return {"arrows": view.arrows}
+    return {
+        "series": view.series,
+        "colours": view.colours,
+        "categories": view.categories,
+        "key": view.key,
+        "panels": [_panel(view, panel) for panel in view.panels],
+    }
+
+
+def _panel(view: View, panel: Panel) -> dict[str, Any]:
+    chart = view.cut.chart
+    parts = [
+        {"series": part.series}
+        | {name: _numbers(values, chart.scale in ("log", "logit")) for name, values in part.columns.items()}
+        | ({"text": view.texts(part)} if chart.style in CATEGORICAL else {})
+        for part in panel.parts
+    ]
+    return {"title": panel.title, "unit": panel.unit, "isWord": is_word(panel.unit), "parts": parts}
+
+
+def _numbers(values: Array, relative: bool) -> list[float | None]:
+    """As short as a drawing allows. On a logarithmic axis a small value needs as many digits as a large one."""
+    numbers = [value if math.isfinite(value) else None for value in values.tolist()]
+    finite = [value for value in numbers if value is not None]
+    reach = max(finite, default=0) - min(finite, default=0)
+    if relative or not 0 < reach < math.inf:
+        return [value and float(f"{value:.{DIGITS + 1}g}") for value in numbers]
+    decimals = DIGITS - 1 - math.floor(math.log10(reach))
+    return [value and round(value, max(decimals, 0)) for value in numbers]

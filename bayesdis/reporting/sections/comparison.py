@@ -1,0 +1,116 @@
+"""Where the Bayesian and the frequentist answers differ, and why, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.presentation import Listing, Section, with_interval
+from bayesdis.reporting.sections.reasons import Reasons
+from bayesdis.reporting.sections.scenarios import units
+from bayesdis.reporting.words import Words, counted, joined
+from bayesdis.result import Record
+
+TITLE = "Do the Bayesian and frequentist answers agree?"
+APART = 0.5  # posterior standard deviations
+WIDER = 1.5  # times, either way
+MOST_REASONS = 6  # that have a paragraph
+MOST_LISTED = 1000
+
+
+def compared(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The uncertain outcomes that have both sides, with the `gap` between those and the ratio of their widths."""
+    rows = outcomes[(outcomes["sd"] > 1e-9 * outcomes["mean"].abs().clip(lower=1e-2)) & outcomes["frequentist"].notna()]
+    width = (rows["frequentist_upper"] - rows["frequentist_lower"]) / (rows["upper"] - rows["lower"])
+    return rows.assign(gap=(rows["mean"] - rows["frequentist"]) / rows["sd"], width_ratio=width)
+
+
+def verdict(record: Record) -> str:
+    """A sentence on the main results, if there is anything to compare."""
+    main = compared(record._presentation.headline)
+    if main.empty or not record._estimates:
+        return ""
+    apart, uneven = _apart(main).sum(), _uneven(main).sum()
+    if not apart:
+        but = f", though {uneven:,} of their {len(main):,} intervals {'differs' if uneven == 1 else 'differ'} in width"
+        return f"The frequentist estimates of the main results agree{but * bool(uneven)}."
+    return (
+        f"The frequentist estimate differs for {apart:,} of the {counted(len(main), 'main result')} with an interval."
+    )
+
+
+def comparison(record: Record) -> Section | None:
+    given = [section.comparison for section in record._presentation.sections if section.comparison]
+    if record.method == "mle" or not (record._estimates or given):
+        return None
+    words, reasons = Words.of(record), Reasons(record)
+    base = record.outcomes[record.outcomes["scenario"] == "base"]
+    effects = record.contrasts[record.contrasts["scale"] == "difference"]
+    parts = [
+        base.assign(_unit=words.unit_of(base)),
+        effects.reindex(columns=base.columns).assign(_unit=units(effects, words)),
+    ]
+    table = compared(pd.concat([part for part in parts if len(part)], ignore_index=True))
+    differ = table[_apart(table) | _uneven(table)]
+    centres = _apart(differ)
+    found = [reasons.of(row, centre) for row, centre in zip(differ.to_dict("records"), centres, strict=True)]
+    size = np.where(centres, differ["gap"].abs(), np.abs(np.log(differ["width_ratio"].clip(1e-3, 1e3))))
+    differ = differ.assign(caveat=pd.Series(found, differ.index, "str"), _centre=centres, _size=size)
+    differ = differ.assign(_main=_is_main(record, differ)).sort_values(["_centre", "_main", "_size"], ascending=False)
+    paragraphs = [_overview(record, table), *_explained(differ, words), *_one_sided(base, words), *dict.fromkeys(given)]
+    caption = "The gap is the Bayesian estimate less the frequentist one. Each row's note gives its likely reason."
+    caption += " A scenario's row is its change from the base study." * bool((differ["scenario"] != "base").any())
+    caption += f" These are the first {MOST_LISTED:,} of {len(differ):,}." * (len(differ) > MOST_LISTED)
+    shown = differ.head(MOST_LISTED).drop(columns="extrapolated", errors="ignore")
+    return Section(TITLE, "\n\n".join(filter(None, paragraphs)), [Listing("Where they differ", shown, caption)])
+
+
+def _apart(table: pd.DataFrame) -> pd.Series:
+    return table["gap"].abs() > APART
+
+
+def _uneven(table: pd.DataFrame) -> pd.Series:
+    return ~_apart(table) & ((table["width_ratio"] > WIDER) | (table["width_ratio"] < 1 / WIDER))
+
+
+def _is_main(record: Record, rows: pd.DataFrame) -> pd.Series:
+    headline = record._presentation.headline
+    keys = [name for name in headline if name in rows and not pd.api.types.is_float_dtype(rows[name])]
+    main = set(map(str, headline[keys].astype(object).to_numpy().tolist()))
+    return pd.Series([str(row) in main for row in rows[keys].astype(object).to_numpy().tolist()], rows.index, bool)
+
+
+def _overview(record: Record, table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
+    apart, uneven = _apart(table).sum(), _uneven(table).sum()
+    every = f"Of all {counted(len(table), 'result')} that have both"
+    gaps = f"{apart:,} results differ" if apart > 1 else "one differs" if apart else "none differs"
+    widths = f" For {uneven:,} {'more ' * bool(apart)}the estimates agree"
+    widths += ", but one interval is over half as wide again as the other."
+    return (
+        f"Both approaches use the same data and the same projection. {verdict(record)} {every}, {gaps} by more than "
+        f"half a posterior standard deviation.{widths * bool(uneven)}"
+    )
+
+
+def _explained(differ: pd.DataFrame, words: Words) -> Iterator[str]:
+    """A paragraph for each reason, with its plainest case."""
+    for (centre, reason), rows in list(differ.groupby(["_centre", "caveat"], sort=False))[:MOST_REASONS]:
+        row = rows.iloc[0]
+        name = f"“{words.label('outcome', row['outcome'])}”"
+        name = name if row["scenario"] == "base" else f"the change in {name}"
+        scope = words.scope({column: value for column, value in row.items() if words.in_scope(str(column))})
+        bayesian, frequentist = (with_interval(row, side, row["_unit"]) for side in (False, True))
+        yield (
+            f"The {'estimates' if centre else 'widths'} differ for {counted(len(rows), 'result')}"
+            f"{', such as' if len(rows) > 1 else ':'} {name} {scope}. The Bayesian answer is {bayesian}, and the "
+            f"frequentist one {frequentist}. The likely reason: {reason[:1].lower()}{reason[1:]}"
+        )
+
+
+def _one_sided(base: pd.DataFrame, words: Words) -> Iterator[str]:
+    alone = base[base["mean"].notna() & base["frequentist"].isna()]
+    if len(alone):
+        names = joined((f"“{words.label('outcome', name)}”" for name in alone["outcome"].unique()), 4)
+        yield f"There is no frequentist estimate for {counted(len(alone), 'result')}, of {names}."

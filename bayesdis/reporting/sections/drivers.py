@@ -1,0 +1,56 @@
+"""Which models and assumptions make the main results uncertain."""
+
+import pandas as pd
+
+from bayesdis.presentation import Chart, Listing, Section
+from bayesdis.reporting.sections import headline
+from bayesdis.reporting.tables import CHANCE
+from bayesdis.reporting.words import Words
+from bayesdis.result import Record
+
+MOST_COLUMNS = 6  # sources side by side
+
+
+def drivers(record: Record) -> Section | None:
+    if "drivers" not in record.tables or not set(headline.labels(record)) <= set(record.tables["drivers"]):
+        return None
+    shares = headline.rows_of(record, "drivers")
+    if shares.empty:
+        return None
+    strata, words = headline.varying(record, shares), Words.of(record)
+    # The stratum is in the panel's title already, so one colour can serve a model in every panel.
+    suffixes = {estimate.label.removeprefix(estimate.name) for estimate in record._estimates} - {""}
+    plain = {s: s.removesuffix(end) for s in shares["source"].unique() for end in suffixes if s.endswith(end)}
+    shares = shares.assign(source=shares["source"].map(lambda source: plain.get(source, source)))
+    data = shares.groupby([*strata, "outcome", "source"], sort=False, dropna=False)["share"].sum().reset_index()
+    text = (
+        "A source's share is the part of a result's variance that would go if that model or assumption were known "
+        "exactly, so the largest share shows which data are most worth improving. An assumption given as a plain "
+        "number adds nothing here, however doubtful it is."
+    )
+    if len(sources := data["source"].unique()) == 1:
+        text = f"All of the main results' uncertainty comes from one source: {words.term(sources[0])}. {text}"
+    widest = sorted(strata, key=lambda name: data[name].nunique())[-1:]
+    chart = Chart(
+        "drivers",
+        "Each source's share of the uncertainty in each result",
+        data.rename(columns={"share": "value"}),
+        "outcome",
+        "bars",
+        series=["source"],
+        panels=widest,
+        views=[name for name in strata if name not in widest],
+        scale="percent",
+    )
+    return Section("What makes the results uncertain", text, [chart, _side_by_side(data, words)])
+
+
+def _side_by_side(shares: pd.DataFrame, words: Words) -> Listing:
+    """A column for each source, if they are few."""
+    title, labels = "The shares in figures", [name for name in shares if name not in ("source", "share")]
+    headings = {f"share from {source}": words.label("source", source) for source in shares["source"].unique()}
+    if len(headings) > MOST_COLUMNS:
+        return Listing(title, shares)
+    wide = shares.assign(source="share from " + shares["source"]).set_index([*labels, "source"])["share"].unstack()
+    table = shares[labels].drop_duplicates().merge(wide.reset_index(), on=labels)[[*labels, *headings]]
+    return Listing(title, table, headings=headings, units=dict.fromkeys(headings, CHANCE))

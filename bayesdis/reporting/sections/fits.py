@@ -1,0 +1,114 @@
+"""The fitted models: whether they converged and fit, their parameters, and their priors."""
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT, SENSITIVE
+from bayesdis.presentation import Chart, Listing, Section
+from bayesdis.reporting.sections.scenarios import as_written
+from bayesdis.reporting.words import Words, capital
+from bayesdis.result import Record
+
+PIT_BINS = 10
+SENSITIVITY = ["most_sensitive", "prior_sensitivity", "likelihood_sensitivity", "diagnosis"]
+
+
+def convergence(record: Record) -> Section | None:
+    if not record._estimates:
+        return None
+    if record.method == "mle":
+        text = "Only the frequentist models were fitted, so there was no sampler to check."
+    elif not record.converged:
+        text = "No. At least one fit did not pass: see the warnings at the top. Do not rely on its intervals."
+    elif record.method == "laplace":
+        text = f"Yes. The quick approximation was used, and its check (k̂ at most {K_HAT}) passed for every model."
+    else:
+        text = (
+            f"Yes. For every model, four independent runs of the sampler agree (R-hat at most {R_HAT}), their draws "
+            f"are worth at least {ESS} independent ones, and none went astray (no divergence)."
+        )
+    hidden = ["method", "seconds", "thinning", *["twin"] * (record.method == "mle")]
+    listing = Listing("The fits", record.models.drop(columns=hidden, errors="ignore"))
+    return Section("Did the computation converge?", text, [listing], "models")
+
+
+def checks(record: Record) -> Section | None:
+    if "checks" not in record.tables:
+        return None
+    table, keys = (
+        record.tables["checks"],
+        [name for name in [*record.study["by"], "model"] if name in record.tables["checks"]],
+    )
+    return Section(
+        "Do the models fit, and do the priors matter?",
+        blocks=[
+            _ranks(record),
+            Listing(
+                "How well each model predicts its own data",
+                table.drop(columns=SENSITIVITY),
+                "About 95% of observed counts should lie inside the posterior's 95% prediction, and nearly all inside "
+                "the prior's. The leave-one-out score is that of predicting each row from the others; a k̂ above "
+                f"{K_HAT} marks a row that sways the fit, and makes the score unreliable.",
+            ),
+            Listing(
+                "How much each model rests on its prior",
+                table[[*keys, *SENSITIVITY]],
+                "The figures say how far the most sensitive parameter moves when the prior, or the likelihood, is "
+                f"slightly strengthened (power scaling). Above {SENSITIVE} the prior matters.",
+            ),
+        ],
+        part="models",
+    )
+
+
+def _ranks(record: Record) -> Chart:
+    places = [
+        pd.DataFrame(
+            {
+                "simulated from": side,
+                "fit": estimate.label,
+                "place": (np.arange(PIT_BINS) + 0.5) / PIT_BINS,
+                "value": np.histogram(pit, PIT_BINS, (0, 1))[0] / len(pit),
+            }
+        )
+        for side in ("posterior", "prior")
+        for estimate in record._estimates
+        if len(pit := estimate.checks.get(f"{side}_pit", np.zeros(0)))
+    ]
+    return Chart(
+        "predictive_check",
+        "Where the observed counts fall among those that the model simulates",
+        pd.concat(places) if places else pd.DataFrame(),
+        "place",
+        "columns",
+        panels=["fit"],
+        views=["simulated from"],
+        x_label="0 is below all, 1 is above all",
+        scale="percent",
+        reference=1 / PIT_BINS,
+        caption="Level bars mean a good fit, give or take chance on a short table. A U shape means that the data "
+        "vary more than the model allows; a hump, less. Under a weak prior, a hump is what to expect.",
+    )
+
+
+def parameters(record: Record) -> Section | None:
+    if not record._estimates:
+        return None
+    table = record.parameters.drop(columns=["r_hat", "ess_bulk"])
+    listing = Listing("Parameters", table, "Each is on the scale of its model's formula.")
+    return Section("The fitted parameters", blocks=[listing], part="models")
+
+
+def priors(record: Record) -> Section | None:
+    words = Words.of(record)
+    given = [(e.name, what, prior) for e in record._estimates for what, prior in e.priors.items()]
+    assumed = [
+        (capital(words.term(name)), capital(as_written(value)))
+        for name, value in (record.study.get("assumptions") or {}).items()
+        if value not in (None, {}, [])
+    ]
+    blocks = [
+        Listing("Assumptions", pd.DataFrame(assumed, columns=["assumption", "value"])),
+        Listing("Priors", pd.DataFrame(given, columns=["model", "applies_to", "prior"]).drop_duplicates()),
+    ]
+    return Section("Assumptions and priors", blocks=blocks, part="models") if given or assumed else None

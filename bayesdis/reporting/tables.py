@@ -1,0 +1,119 @@
+"""A listing as text: rounded, with its units, and with what every row shares moved to the caption."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesdis.inference.summary import SUMMARY
+from bayesdis.presentation import Listing, in_unit, number, rounded, with_interval
+from bayesdis.reporting.words import Words, heading
+
+DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 1, "width_ratio": 2, "k_hat": 2, "loo_k_hat": 2}
+DECIMALS |= {"prior_sensitivity": 2, "likelihood_sensitivity": 2, "log_likelihood": 1, "pearson": 2, "p_loo": 1}
+SHARES = (
+    "probability_positive",
+    "prior_predictive_cover",
+    "posterior_predictive_cover",
+    "share",
+    "share_of_draws",
+    "stacking_weight",
+)
+CHANCE = "chance"  # the unit of a share that is read to the nearest per cent
+NO_TWIN = "none"
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: list[str]
+    is_label: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`scope` is a sentence on the labels that every row has. `footnotes` are numbered from 1 in the last column."""
+
+    columns: list[Column]
+    scope: str
+    footnotes: list[str]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
+    """The first `most` rows. A summary becomes two columns, and `X`, `X_lower` and `X_upper` one."""
+    whole = listing.data[[name for name in listing.data if name[:1] != "_" and listing.data[name].notna().any()]]
+    data = listing.data.iloc[:most]
+    shared = {
+        name: whole[name].iloc[0] for name in whole if words.in_scope(name) and whole[name].nunique(dropna=False) == 1
+    }
+    summary = [name for name in SUMMARY if name in whole] if {"mean", "frequentist"} <= set(data) else []
+    bounded = [name for name in whole if {f"{name}_lower", f"{name}_upper"} <= set(data) and name not in summary]
+    used = {*shared, *summary[1:], "caveat", *(f"{name}_{end}" for name in bounded for end in ("lower", "upper"))}
+    columns: list[Column] = []
+    for name in (name for name in whole if name not in used):
+        title, unit = listing.headings.get(name, heading(name)), words.unit(listing.units.get(name, ""))
+        if name in summary:
+            columns += _summary(listing, data, words)
+        elif name in bounded:
+            rows = zip(data[name], data[f"{name}_lower"], data[f"{name}_upper"], strict=True)
+            cells = [with_interval({"mean": a, "lower": b, "upper": c}, unit=unit) for a, b, c in rows]
+            columns.append(Column(title, cells))
+        elif (figures := _figures(name, data[name], unit, words)) is not None:
+            columns.append(Column(title, figures))
+        else:
+            codes, values = pd.factorize(data[name].astype(object), use_na_sentinel=False)
+            labels = [words.label(name, value) for value in values]
+            columns.append(Column(title, [labels[code] for code in codes], is_label=True))
+    footnotes = list(dict.fromkeys(filter(None, data["caveat"].dropna()))) if "caveat" in data else []
+    if footnotes:
+        places = {text: str(place) for place, text in enumerate(footnotes, 1)}
+        columns.append(Column("Note", [places.get(text, "") for text in data["caveat"]]))
+    scope = words.scope(shared)
+    return Table(columns, f"These figures are {scope}." * bool(scope), footnotes)
+
+
+def _summary(listing: Listing, data: pd.DataFrame, words: Words) -> list[Column]:
+    units = [words.unit(listing.units["mean"])] * len(data) if "mean" in listing.units else words.unit_of(data)
+    rows = list(zip(data.filter(SUMMARY).astype(float).to_dict("records"), units, strict=True))
+    sides = {
+        "Bayesian": ["" if pd.isna(row["mean"]) else with_interval(row, unit=unit) for row, unit in rows],
+        "Frequentist": [with_interval(row, frequentist=True, unit=unit) for row, unit in rows],
+    }
+    if all(map(any, sides.values())):
+        sides["Frequentist"] = [twin or NO_TWIN * bool(mean) for mean, twin in zip(*sides.values(), strict=True)]
+    if sides["Bayesian"] == sides["Frequentist"] and not any("(" in cell for cell in sides["Bayesian"]):
+        sides = {"Estimate": sides["Bayesian"]}  # Nothing was uncertain, so the approaches are one.
+    return [
+        Column(side + f" ({words.level} interval)" * any("(" in cell for cell in cells), cells)
+        for side, cells in sides.items()
+        if any(cells)
+    ]
+
+
+def _figures(name: str, values: pd.Series, unit: str, words: Words) -> list[str] | None:
+    """The cells of a column of numbers or of yes and no; None for labels."""
+    if pd.api.types.is_bool_dtype(values):
+        return ["" if pd.isna(value) else "yes" if value else "no" for value in values]
+    if not pd.api.types.is_numeric_dtype(values) or words.in_scope(name) or name in ("age_end", "likely_reason"):
+        return None
+    decimals = DECIMALS.get(name, 0 if (values.dropna() % 1 == 0).all() else None)
+
+    def written(value: Any) -> str:
+        if name in SHARES or unit == CHANCE:
+            return chance(value)
+        if name == "p_value" and value < 0.001:
+            return "under 0.001"
+        if unit:
+            return in_unit(rounded([value], 0, unit)[0], unit)
+        return number(value) if decimals is None else f"{value:z,.{decimals}f}".replace("-", "−")
+
+    return ["" if pd.isna(value) else written(value) for value in values]
+
+
+def chance(value: float) -> str:
+    """A share to the nearest per cent, which is never rounded to none or to all."""
+    return "over 99%" if 0.995 <= value < 1 else "under 1%" if 0 < value <= 0.005 else f"{value:z.0%}".replace("-", "−")

@@ -1,0 +1,36 @@
+// A table in the page. The markup has its first rows; a long one is filled from `rows`, as the reader filters it.
+function fillCell(cell, words, isFigure) {
+  const at = isFigure ? words.indexOf(" (") : -1;
+  cell.append(at < 0 ? words : words.slice(0, at + 1));
+  if (at >= 0) cell.append(Object.assign(document.createElement("span"), { textContent: words.slice(at + 1) }));
+  if (isFigure) cell.className = "n";
+}
+
+function startTable(block, { csv, filters, rows }) {
+  addButton(block, "Download CSV", () => save(csvFile(csv), titleOf(block), "csv"));
+  if (!rows) return;
+  const table = block.querySelector("table"), headings = [...table.tHead.rows[0].cells], few = +document.body.dataset.fewRows;
+  const count = block.querySelector(".count");
+  // An option's value begins with a sign, so that an empty cell differs from no choice.
+  const kept = () => rows.filter(row => selects.every((select, i) => !select.value || select.value === `=${row[filters[i]]}`));
+  const show = () => {
+    const shown = kept(), body = document.createElement("tbody");
+    // A column whose value is chosen above would only repeat it, and crowd the others.
+    filters.forEach((column, i) => { headings[column].hidden = selects[i].value !== ""; });
+    for (const row of shown) {
+      const line = body.appendChild(document.createElement("tr"));
+      row.forEach((words, i) => headings[i].hidden || fillCell(line.insertCell(), words, headings[i].className === "n"));
+    }
+    table.tBodies[0].replaceWith(body);
+    count.textContent = `Showing ${shown.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows.`;
+  };
+  const selects = filters.map(column => {
+    const options = distinct(rows.map(row => row[column])).map(words => [words || "(none)", `=${words}`]);
+    return addSelect(block, headings[column].textContent, [["Any", ""], ...options], show);
+  });
+  selects.forEach((select, i) => {
+    const shown = kept();
+    if (shown.length > few) select.value = `=${shown[0][filters[i]]}`;
+  });
+  show();
+}
