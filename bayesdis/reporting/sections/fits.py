@@ -33,12 +33,12 @@ def convergence(record: Record) -> Section | None:
 
 
 def checks(record: Record) -> Section | None:
-    if "checks" not in record.tables:
+    table = record.tables.get("checks", pd.DataFrame())
+    if "most_sensitive" not in table:
         return None
-    table, keys = (
-        record.tables["checks"],
-        [name for name in [*record.study["by"], "model"] if name in record.tables["checks"]],
-    )
+    if "pearson_chi2" in table:  # Those rows are the tables of indirect evidence, which have a section of their own.
+        table = table[table["pearson_chi2"].isna()].drop(columns=["pearson_chi2", "degrees_of_freedom", "p_value"])
+    keys = [name for name in [*record.study["by"], "model"] if name in table]
     return Section(
         "Do the models fit, and do the priors matter?",
         blocks=[
