@@ -37,7 +37,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     occupancy = tables["occupancy"]
     alive = occupancy[occupancy["quantity"].isin(scheme.living) & (occupancy["frequentist"] > GONE)]
     last = alive["age"].max() + 1
-    rates = tables["rates"][tables["rates"]["age"] <= last]
+    rates = _shortest(inputs, tables["rates"][tables["rates"]["age"] <= last])
     positive = bool((rates["frequentist"] > 1e-9).all())
     sections = [
         Section("States and transitions", blocks=[_diagram(inputs), _counts(inputs, own["transition_counts"])]),
@@ -104,7 +104,16 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
 def _leading(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
     """The population's rows, or else those of the first state."""
     population = rows["start"].isna()
-    return rows[population if population.any() else rows["start"] == inputs.study.scheme.living[0]]
+    rows = rows[population if population.any() else rows["start"] == inputs.study.scheme.living[0]]
+    return _shortest(inputs, rows)
+
+
+def _shortest(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+    """Where rows differ by the duration of a stay, those of the shortest."""
+    if "duration" not in rows or "duration" in inputs.study.by:
+        return rows
+    duration = rows["duration"].astype(float)
+    return rows[~(duration > duration.min())]
 
 
 def _names(inputs: Inputs) -> dict[str, str]:
