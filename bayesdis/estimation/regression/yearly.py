@@ -47,11 +47,13 @@ class Yearly(Regression):
         return cls(**same | {"matrix": np.hstack([model.matrix, levels]), "years": years} | more)
 
     def linear(self, values: Array, matrix: Array) -> Array:
-        return super().linear(np.nan_to_num(values), matrix)  # A twin that has no k stays on its line.
+        known = min(values.shape[1], matrix.shape[1])  # A twin that has no k stays on its line.
+        return super().linear(np.nan_to_num(values), matrix[:, :known])
 
     def levels(self, values: Array) -> Array:
         """k in each of `years`, as (draw, year)."""
-        return np.pad(np.nan_to_num(values[:, len(self.design.names) : self.matrix.shape[1]]), ((0, 0), (1, 0)))
+        known = np.nan_to_num(values[:, len(self.design.names) : self.matrix.shape[1]])
+        return np.pad(known, ((0, 0), (1, len(self.years) - 1 - known.shape[1])))
 
     def at(self, values: Array, rows: pd.DataFrame, k: Array) -> Array:
         """The mean (draw, row), given k as (draw, row) or (draw, 1). In other years than its own, k is a path's."""

@@ -39,7 +39,7 @@ class Bands:
         widths = last_ages(rows, open_end) - rows["age"].to_numpy(dtype=int) + 1
         owner = np.repeat(np.arange(len(rows)), widths)
         ages = rows["age"].to_numpy()[owner] + np.arange(len(owner)) - (widths.cumsum() - widths)[owner]
-        return cls(rows.iloc[owner].assign(age=ages, age_end=ages).reset_index(drop=True), owner, weigh(ages))
+        return cls(rows.iloc[owner].assign(age=ages, age_end=ages).reset_index(drop=True), owner, 1.0 * weigh(ages))
 
     @classmethod
     def fitted(
