@@ -24,7 +24,7 @@ def saved(result, tmp_path_factory):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr("bayesdis.reporting.page.render", lambda record, each: "page")
+    monkeypatch.setattr("bayesdis.reporting.page.render", lambda record: "page")
 
 
 def contents(folder):
