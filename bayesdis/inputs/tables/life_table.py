@@ -1,35 +1,42 @@
 """Life tables: given as qx, mx, lx, or deaths and exposure; full or abridged; starting at any age."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdis import limits
-from bayesdis.findings import note
-from bayesdis.inputs.cells.columns import Columns
+from bayesdis.errors import InputError
+from bayesdis.findings import Finding, note
+from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import to_completed_ages
 from bayesdis.inputs.tables.bands import widen
+from bayesdis.inputs.tables.lives.open_band import with_borrowed_deaths, with_open_band
 
-NUMBERS = ("qx", "mx", "lx", "Lx", "ax", "deaths", "exposure")
+NUMBERS = ("qx", "mx", "lx", "Lx", "Tx", "ex", "ax", "deaths", "exposure")
+SPARE = ("Tx", "ex")  # a table can do without them, so cells that cannot be read there are no error
+PEOPLE = ("population", "person_years", "pyears", "pop", "Nx", "Ex", "Px", "at_risk")  # other names for the exposure
+BY_AGE_REACHED = ("lx", "Lx", "Tx", "ex", "ax")  # columns that cannot be moved to completed ages
 NEEDS = "A life table needs a column qx, mx or lx, or deaths and exposure."
 OLDEST_OLD = 80  # from this age, observed death rates above 1 do occur
+WIDE = 4  # years in a band whose ax, if it is in years, must pass 1
 
 
 def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool = False) -> Table:
     """Read a life table, and fill in `qx` and `mx` for each row's whole band.
 
-    Its other columns among NUMBERS are kept as given. A value that is missing stays NaN, and is an error
-    only if a study needs it. `_measure` says which of qx, mx and lx the rest came from. With `banded`, the study
-    works in the table's own bands and states its own rules for them.
+    Its other columns among NUMBERS are kept, with `ax` in years. A value that is missing stays NaN, and is an error
+    only if a study needs it. `_measure` says which of qx, mx and lx the rest came from, `_own_mx` is there if mx came
+    from none of the others, and `_deaths` are the counts behind each rate. With `banded`, the study works in the
+    table's own bands and states its own rules for them.
     """
-    opened = open_table(source, "life_table", Columns(["age"], NUMBERS, labels, may_be_blank=NUMBERS, lookup=True))
-    if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not (opened.has("deaths") and opened.has("exposure")):
-        raise opened.lacks("exposure" if opened.has("deaths") else "qx", NEEDS)
-    table = opened.read()
+    table = _read(source, labels)
     frame, notes = as_text(table.frame), list(table.notes)
+    frame = _without_namesakes(frame, source, notes)
     refuse_negative(frame, *NUMBERS)
     # Capitalised headers turn lx into Lx. Person-years never start at a round radix, and survivors always do.
     if "Lx" in frame and "lx" not in frame and frame["Lx"].max() in 10.0 ** np.arange(8):
@@ -37,43 +44,121 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
             note(origin(frame), f"Lx starts at {frame['Lx'].max():,.0f}, so it was read as the survivors, lx.")
         )
         frame = frame.rename(columns={"Lx": "lx"})
-    if "qx" in frame:
-        refuse(
-            frame,
-            frame["qx"] > 1,
-            lambda row: (
-                f"qx ({row['qx']:.10g}) exceeds 1; it must be a probability. If it is per thousand, write "
-                'columns = { qx = { column = "...", scale = 0.001 } }'
-            ),
-        )
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
     if not {"qx", "mx", "lx"} & set(frame):
-        raise opened.lacks("qx", NEEDS)
-    if "mx" in frame and not ("deaths" in frame and "exposure" in frame):
-        refuse(
-            frame,
-            (frame["mx"] > 1) & (frame["age_end"] < OLDEST_OLD),
-            lambda row: (
-                f"mx ({row['mx']:.10g}) is more than one death for each year lived. If it is per thousand, write "
-                'columns = { mx = { column = "...", scale = 0.001 } }'
-            ),
-        )
+        raise InputError(f"{origin(frame)}: has no column 'qx'. {NEEDS}")
+    _refuse_other_units(frame)
+    measure = next(name for name in ("qx", "mx", "lx") if name in frame)
+    frame = frame.assign(_own_mx=True) if "mx" in frame else frame
     keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
     groups = [rows for _, rows in frame.groupby(keys, sort=False)] if keys else [frame]
-    completed = pd.concat([_complete(rows.sort_values("age", kind="stable")) for rows in groups])
-    measure = next(name for name in ("qx", "mx", "lx") if name in frame)
-    if measure == "mx" and not banded:
+    groups = [_complete(with_open_band(widen(rows.sort_values("age", kind="stable")), notes)) for rows in groups]
+    if getattr(source, "age_basis", None) == "reached":
+        groups, measure = [_at_completed_ages(rows) for rows in groups], "mx" if measure == "mx" else "qx"
+        frame = frame.drop(columns=list(BY_AGE_REACHED), errors="ignore")
+        notes.append(note(origin(frame), "its ages are those reached in the year, so rates were moved by half a year."))
+    if _has_counts(groups[0], notes) and ("exposure" in frame or frame["deaths"].notna().all()):
+        groups = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in groups]
+    completed = _with_ax_in_years(pd.concat(groups), notes)
+    by_rule = not {"Lx", "Tx", "ex", "ax"} & set(frame) and not {"qx", "mx"} <= set(frame)
+    if measure == "mx" and "ax" not in frame and not banded:
         notes.append(note(origin(frame), "death probabilities are 1 − exp(−mx), a constant hazard within each age."))
-    if completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any() and not banded:
+    if completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any() and by_rule and not banded:
         notes.append(
             note(origin(frame), "is abridged. Where single ages are needed, a band's hazard holds through it.")
         )
-    return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(notes))
+    return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(dict.fromkeys(notes)))
+
+
+def _read(source: Source, labels: Sequence[str]) -> Table:
+    columns = Columns(["age"], NUMBERS, labels, may_be_blank=NUMBERS, lookup=True)
+    opened = open_table(source, "life_table", columns)
+    if opened.has("deaths") and not opened.has("exposure") and "exposure" not in source.columns:
+        titles = {bare(heading.title): heading.title for sheet in opened.sheets for heading in sheet.headings}
+        # Beside survivors, Ex is the life expectancy and Nx a commutation column.
+        known = PEOPLE[:4] if opened.has("lx") or opened.has("Lx") else PEOPLE
+        if title := next((titles[bare(n)] for n in known if titles.get(bare(n), "ex") != "ex"), None):
+            table = _read(source.model_copy(update={"columns": source.columns | {"exposure": title}}), labels)
+            said = note(origin(table.frame), f"'{title}' was read as the exposure behind its deaths.")
+            return replace(table, notes=(*table.notes, said))
+    if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not (opened.has("deaths") and opened.has("exposure")):
+        raise opened.lacks("exposure" if opened.has("deaths") else "qx", NEEDS)
+    try:
+        return opened.read()
+    except InputError:
+        if not (spare := [name for name in SPARE if opened.has(name) and name not in source.columns]):
+            raise
+        needed = [name for name in NUMBERS if name not in spare]
+        return open_table(source, "life_table", replace(columns, numbers=needed)).read()
+
+
+def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]) -> pd.DataFrame:
+    """Without columns that have one of our names and cannot hold what it means, such as commutation columns."""
+    young = frame["age_end"] < OLDEST_OLD
+    strange = {"ex": (frame.get("ex", 0) > limits.AGE) | (frame.get("ex", 0) < 0), "Tx": frame.get("Tx", 0) < 0}
+    if "lx" in frame and "Lx" in frame:
+        single = young & (frame["age_end"] == frame["age"])
+        strange |= {"mx": young & (frame.get("mx", 0) > 1), "ax": single & (frame.get("ax", 0) > 1)}
+    names = [name for name, rows in strange.items() if np.any(rows) and name not in source.columns]
+    notes += [
+        note(origin(frame), f"its column {name} cannot be a life table's {name}, and was not used.") for name in names
+    ]
+    return frame.drop(columns=names)
+
+
+def _refuse_other_units(frame: pd.DataFrame) -> None:
+    mend = 'If it is per thousand, write columns = {{ {} = {{ column = "...", scale = 0.001 }} }}'
+    if "qx" in frame:
+        cause = "qx ({:.10g}) exceeds 1; it must be a probability."
+        refuse(frame, frame["qx"] > 1, lambda row: f"{cause.format(row['qx'])} {mend.format('qx')}")
+    if "mx" in frame and not ("deaths" in frame and "exposure" in frame):
+        cause = "mx ({:.10g}) is more than one death for each year lived."
+        too_high = (frame["mx"] > 1) & (frame["age_end"] < OLDEST_OLD)
+        refuse(frame, too_high, lambda row: f"{cause.format(row['mx'])} {mend.format('mx')}")
+
+
+def _has_counts(rows: pd.DataFrame, notes: list[Finding]) -> bool:
+    """Whether `deaths` were counted. With no exposure they may be the table's own dx, out of its radix."""
+    if "deaths" not in rows or "exposure" in rows:
+        return "deaths" in rows
+    with np.errstate(all="ignore"):
+        entering = (rows["deaths"] / rows["qx"]).to_numpy()
+        alive = rows["lx"].to_numpy() if "lx" in rows else np.cumprod([1, *(1 - rows["qx"][:-1])])
+        busiest = np.argsort(-rows["deaths"].fillna(0).to_numpy())[:5]
+        radix = (entering / alive)[busiest]
+        own = np.abs(radix / (1 if "lx" in rows else 10 ** np.round(np.log10(radix[0]))) - 1) < 0.01
+    if own.mean() > 0.7:
+        notes.append(note(origin(rows), "its deaths are those of its own survivors, dx, and not counts."))
+    return not own.mean() > 0.7
+
+
+def _with_ax_in_years(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
+    if "ax" not in frame:
+        return frame
+    widths = frame["age_end"] - frame["age"] + 1
+    # The open band has no width to take a fraction of, and such tables fill its cell with a half.
+    placeholder = np.isinf(widths) & (frame["ax"] <= 1) & (frame["age"] < 100)
+    if not frame["ax"][widths.between(WIDE, limits.AGE)].max() <= 1:
+        return frame.assign(ax=frame["ax"].mask(placeholder))
+    notes.append(note(origin(frame), "ax never passes 1, so it was read as the fraction of each band that is lived."))
+    return frame.assign(ax=(frame["ax"] * widths.mask(np.isinf(widths), 1)).mask(placeholder))
+
+
+def _at_completed_ages(rows: pd.DataFrame) -> pd.DataFrame:
+    """One completed schedule by age reached, with its rates and deaths moved on by half a year."""
+    widths, rates = (rows["age_end"] - rows["age"] + 1).to_numpy(), rows["mx"].to_numpy()
+    with np.errstate(all="ignore"):
+        hazard = np.where(np.isinf(widths), rates, -np.log1p(-rows["qx"].to_numpy()) / widths)
+        moved = to_completed_ages(rows, hazard)
+        factor = np.where(np.isfinite(moved / hazard), moved / hazard, 1)
+    changes = {"qx": rows["qx"].where(np.isinf(widths) | np.isinf(hazard), -np.expm1(-moved * widths))}
+    changes["mx"] = rows["mx"].mask(hazard == 0, moved) * factor
+    changes |= {"deaths": rows["deaths"] * factor} if "deaths" in rows else {}
+    return rows.assign(**changes).drop(columns=list(BY_AGE_REACHED), errors="ignore")
 
 
 def _complete(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = widen(rows)
     width = rows["age_end"] - rows["age"] + 1
     if "qx" in rows:
         qx = rows["qx"]

@@ -17,19 +17,28 @@ from bayesdis.inputs.tables.bands import refuse_overlap
 ONE_SEX = ({"male"}, {"female"})
 
 
+def lacking(frame: pd.DataFrame, strata: Sequence[Stratum]) -> list[str]:
+    """The `by` columns that tell strata apart and that the table does not have."""
+    return [name for name in strata[0] if name not in frame and len({stratum[name] for stratum in strata}) > 1]
+
+
 def refuse_sharing(frame: pd.DataFrame, strata: Sequence[Stratum], own: Collection[str]) -> None:
-    """Refuse a table that lacks a `by` column among `own`, for which each stratum must have its own rows."""
-    varying = [name for name in strata[0] if len({stratum[name] for stratum in strata}) > 1]
-    if lacking := [name for name in varying if name in own and name not in frame]:
-        raise InputError(f"{origin(frame)}: has no column {listing(lacking)}, which `by` names.")
+    """Refuse a count of people that lacks a `by` column among `own`: each stratum would be given everybody."""
+    if names := [name for name in lacking(frame, strata) if name in own]:
+        raise InputError(
+            f"{origin(frame)}: has no column {listing(names)}, which `by` names, so each {names[0]} would be given "
+            f"this whole population. Give the people of each {names[0]}, or take it out of `by`."
+        )
 
 
 def refuse_one_sex(life_table: pd.DataFrame, survey: pd.DataFrame, by: Sequence[str]) -> None:
-    """Refuse a life table of one sex for a survey of both together."""
-    if len(set(survey.get("sex", ()))) > 1 and "sex" not in by and set(life_table.get("sex", ())) in ONE_SEX:
+    """Refuse a life table of one sex for a survey of both, be they apart or together."""
+    sexes = set(life_table["sex"].unique()) if "sex" in life_table else set()
+    if sexes in ONE_SEX and "sex" in survey and set(survey["sex"].unique()) - sexes:
+        mend = "Give" if "sex" in by else 'Set by = ["sex"] and give'
         raise InputError(
-            f"{origin(life_table)}: is for one sex, but the survey has both. "
-            'Set by = ["sex"] and give a life table for each, or choose a sex with `where`.'
+            f"{origin(life_table)}: the life table is for one sex ({listing(sexes)}), but {origin(survey)} has "
+            f"{listing(survey['sex'].unique())}. {mend} a life table for each, or choose a sex with `where`."
         )
 
 
@@ -40,17 +49,19 @@ def has_sexes_to_add(frame: pd.DataFrame, labels: Labels) -> bool:
 
 def one_schedule(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The rows that hold for one stratum and year, in order of age. Without a sex, those for both together."""
+    rows = in_all_years(frame, labels)
+    _refuse_several(rows, "year", "years = [...]")
+    return rows.sort_values("age", kind="stable")
+
+
+def in_all_years(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """The rows that hold for one stratum, in whichever years the labels leave open."""
     wanted = _wanted(frame, labels)
     if "sex" in frame and "sex" not in wanted and (frame["sex"] == "total").any():
         wanted["sex"] = "total"
     rows = select(frame, wanted)
-    for name, key in (("sex", 'by = ["sex"]'), ("year", "years = [...]")):
-        if name in rows and rows[name].nunique() > 1:
-            raise InputError(
-                f"{origin(rows)}: has several values of {name} ({listing(rows[name].unique())}). "
-                f"Set {key} in the study, or choose one with where = {{ {name} = ... }}."
-            )
-    return rows.sort_values("age", kind="stable")
+    _refuse_several(rows, "sex", 'by = ["sex"]')
+    return rows
 
 
 def counts_for(frame: pd.DataFrame, labels: Labels, by: Sequence[str]) -> pd.DataFrame:
@@ -104,3 +115,11 @@ def _in_order(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     if len(clashes):
         refuse_overlap(rows[rows["_group"] == clashes.iloc[0]])
     return rows.drop(columns="_group")
+
+
+def _refuse_several(rows: pd.DataFrame, name: str, key: str) -> None:
+    if name in rows and rows[name].nunique() > 1:
+        raise InputError(
+            f"{origin(rows)}: has several values of {name} ({listing(rows[name].unique())}). "
+            f"Set {key} in the study, or choose one with where = {{ {name} = ... }}."
+        )

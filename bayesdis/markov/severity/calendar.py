@@ -94,6 +94,22 @@ def _advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array
             step(work, now, _at(rates.improvement, row, x), ages[first + x + 1])
 
 
+def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
+    """The mix (row, step + 1, level) of the survivors of a cohort whose mix is `start` (row, level)."""
+    mix = np.empty((len(start), rates.q.shape[1] + 1, len(ramp)))
+    mix[:, 0] = start
+    _fill_cohort(mix, rates, widths, ramp, np.empty((5, len(ramp))))
+    return mix
+
+
+@uncounted
+def _fill_cohort(mix: Array, rates: Rates, widths: Array, ramp: Array, work: Array) -> None:
+    for row in range(len(mix)):
+        for x in range(mix.shape[1] - 1):
+            _set_year(work, mix[row, x], rates, widths[row], ramp, row, x)
+            step(work, mix[row, x], _at(rates.improvement, row, x), mix[row, x + 1])
+
+
 def follow(
     start: Array, rates: Rates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array
 ) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, cast, get_args
 
@@ -10,14 +10,16 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
-from bayesdis.errors import InputError, suggestion
+from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.inputs.tables.strata import has_sexes_to_add, strata_of
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study
-from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
+from bayesdis.studies.core.sources.forecast import ForecastTable
+from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 from bayesdis.studies.core.sources.population import Population
 
 LOOKED_UP = ("life_table", "population")
+MORTALITY = "future mortality"
 
 
 def remembered[F: Callable[..., object]](function: F) -> F:
@@ -81,9 +83,39 @@ class StudyInputs[S: Study](ABC):
     def life_rules(self) -> LifeRules:
         return LifeRules()
 
-    @remembered
+    def life_keys(self, name: str) -> Any:
+        """A key of the study's `[life_table]`, or None if it has no such section."""
+        return getattr(getattr(self.study, "life_table", None), name, None)
+
+    @property
+    def has_uncertain_deaths(self) -> bool:
+        """Whether the life table's counts of deaths carry their sampling error."""
+        wanted = self.life_keys("uncertain") or (self.life_rules.uncertain and not self.life_keys("forecast"))
+        return bool(wanted) and "life_table" in self.tables and counted_deaths(self.tables["life_table"]) is not None
+
     def life_table(self, stratum: Stratum) -> LifeTable:
-        return LifeTable(self.tables["life_table"], self.labels(stratum, None), self.life_rules, self.study.by)
+        """The same object for all strata that share a life table."""
+        labels, frame = self.labels(stratum, None), self.tables["life_table"]
+        return self._life_table({name: labels[name] for name in frame if name in labels and name != "year"})
+
+    @remembered
+    def _life_table(self, labels: Stratum) -> LifeTable:
+        given = self.tables["life_table"], labels, replace(self.life_rules, uncertain=self.has_uncertain_deaths)
+        keys, by = self.life_keys("forecast"), self.study.by
+        return ForecastTable(*given, by, keys=keys) if keys else LifeTable(*given, by)
+
+    def unforecast(self) -> dict[str, str]:
+        """What a projection into the future takes as known, each with a sentence on how to mend that, if one can."""
+        sections = {name: getattr(self.study, name, None) for name, table in self.tables.items() if "age" in table}
+        names = [name for name, section in sections.items() if not getattr(section, "forecast", None)]
+        found = {}
+        if "life_table" in names:
+            found[MORTALITY] = "Give [life_table] deaths and exposures by year, and a `forecast`."
+        if rates := [name for name in names if name not in LOOKED_UP]:
+            able = [f"[{name}]" for name in rates if hasattr(sections[name], "forecast")]
+            mend = f"Give {listing(able)} several years, and a `forecast`." if able else ""
+            found[f"the level or the trend of {listing(rates)}"] = mend
+        return found | ({"the population": ""} if found and "population" in names else {})
 
     @remembered
     def population(self, stratum: Stratum) -> Population | None:

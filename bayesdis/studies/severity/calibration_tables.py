@@ -1,7 +1,5 @@
 """What a calibration achieved: the data beside the model, and each posterior beside its prior."""
 
-from typing import cast
-
 import numpy as np
 import pandas as pd
 
@@ -9,9 +7,9 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.severity.curves import ASSUMED, unbounded
 from bayesdis.estimation.severity.model import Severity
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.severity.course import Origin
 from bayesdis.studies.severity.fits import is_fitted, models
 from bayesdis.studies.severity.inputs import Inputs
+from bayesdis.studies.severity.origin import Origin
 
 PRIOR_DRAWS = 20_000
 VERDICTS = {2 / 3: "data", 1 / 3: "data and prior", -np.inf: "prior"}  # by the least narrowing that earns each
@@ -48,7 +46,9 @@ def narrowing(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         return float(np.ptp(unbounded(name, bounds)))
 
     for model, estimate in draws.fits:
-        curves = cast(Severity, model).curves
+        if not isinstance(model, Severity):
+            continue
+        curves = model.curves
         prior = curves.prior_draws(draws.random("prior"), PRIOR_DRAWS)
         posterior = draws.rows.stack(estimate)[draws.rows.posterior]
         for name, values in zip(curves.reported, posterior.T, strict=False):

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.severity.curves import ASSUMED
+from bayesdis.estimation.severity.model import Severity
 from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.severity.settings import SeverityStudy
@@ -18,10 +19,13 @@ def coupled(study: SeverityStudy, draws: Draws) -> Draws:
     Left independent, high improvement for men would offset low for women, and totals would be too narrow.
     """
     shared = [name for name in ASSUMED if isinstance(getattr(study.assumptions, name), Distribution)]
-    if not shared or not draws.rows.draws or len(draws.fits) < 2:
+    if not shared or not draws.rows.draws or sum(isinstance(model, Severity) for model, _ in draws.fits) < 2:
         return draws
     fits, places = [], None
     for model, estimate in draws.fits:
+        if not isinstance(model, Severity):
+            fits.append((model, estimate))
+            continue
         assert estimate.posterior is not None
         values = estimate.posterior.reshape(draws.rows.draws, -1)
         order = _order(values[:, [estimate.parameters.index(name) for name in shared]])

@@ -3,22 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
-from bayesdis.estimation.severity.curves import ASSUMED, vectors
+from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.inference.distributions import Distribution
 from bayesdis.markov.severity.calendar import Rates, advance
-from bayesdis.markov.severity.cohort import age_table, stationary
-from bayesdis.markov.severity.year import SCALARS, WIDTHS, dip, extra_by_age, extra_by_level, rise
+from bayesdis.markov.severity.year import extra_by_age
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.severity.fits import beyond_survey, curves_of, is_fitted
+from bayesdis.studies.severity.fits import beyond_survey
 from bayesdis.studies.severity.inputs import Inputs
+from bayesdis.studies.severity.origin import Origin
 from bayesdis.studies.severity.parameters import given_values
-from bayesdis.studies.severity.settings import Trends
+from bayesdis.studies.severity.settings import WALK, Trends
 
 CLIPPED = 16  # the bit after the kernels' own
 RATES = ("onset", "mortality", "deterioration", *ASSUMED)  # what `set`, `multiply` and `add` may change
@@ -30,95 +29,6 @@ TREND_RANGES = {
 
 
 @dataclass(frozen=True)
-class Origin:
-    """A stratum's parameters and its stationary mix, which every scenario starts from.
-
-    The bootstrap has fewer replicates than there are rows for them, so only the rows `kept` are worked out,
-    and `back` gives each row's place among those.
-    """
-
-    inputs: Inputs
-    draws: Draws
-    thetas: Array
-    kept: Array
-    back: Array
-
-    @classmethod
-    def of(cls, inputs: Inputs, draws: Draws) -> "Origin":
-        source = np.arange(draws.rows.size)
-        if is_fitted(inputs, draws.stratum):
-            fitted = draws.fit("prevalence")
-            thetas, replicates = fitted.model.thetas(fitted.values), fitted.estimate.twin.replicates
-            source[draws.rows.frequentist] = 1 + np.arange(draws.rows.replicates) % (
-                1 if replicates is None else len(replicates)
-            )
-        else:
-            curves = curves_of(inputs, draws.stratum)
-            values = {name: draws.value(given, _label(inputs, name, given)) for name, given in curves.known.items()}
-            thetas = vectors(curves.levels, values, max(map(len, values.values())))
-        kept, back = np.unique(source, return_inverse=True)
-        return cls(inputs, draws, thetas[kept] if len(thetas) > 1 else thetas, kept, back)
-
-    def thin(self, values: Array) -> Array:
-        return values[self.kept] if len(values) > 1 else values
-
-    def full(self, values: Array) -> Array:
-        return values[self.back] if len(values) > 1 else values
-
-    def __getitem__(self, name: str) -> Array:
-        """A parameter, as a column."""
-        return self.thetas[:, SCALARS.index(name), None]
-
-    @cached_property
-    def widths(self) -> Array:
-        return self.thetas[:, WIDTHS : WIDTHS + len(self.ramp) - 1]
-
-    @cached_property
-    def ramp(self) -> Array:
-        return extra_by_level(len(self.inputs.study.levels), self.inputs.study.above)
-
-    @cached_property
-    def years(self) -> list[Any]:
-        return self.inputs.years(self.draws.stratum)
-
-    @cached_property
-    def elapsed(self) -> Array:
-        """How long after the first each of `years` is."""
-        return np.array([0 if year is None else year - self.years[0] for year in self.years])
-
-    @cached_property
-    def q(self) -> Array:
-        """(row, years since the first, age), until the youngest cohort that is reported on has died."""
-        lives, ages, first = self.inputs.life_table(self.draws.stratum), self.inputs.ages, self.years[0]
-        years = [None if first is None else first + u for u in range(self.elapsed[-1] + len(ages))]
-        return np.stack([self.thin(lives.at(year, ages[:-1]).drawn(self.draws).q) for year in years], axis=1)
-
-    @cached_property
-    def stationary(self) -> tuple[Array, Array]:
-        """The first year's mix (row, age, level), and the limits hit on the way to it (row, age)."""
-        inputs, stratum = self.inputs, self.draws.stratum
-        q = inputs.life_table(stratum).at(inputs.stationary_year(stratum), inputs.ages[:-1]).q[0]
-        return stationary(self.thetas, age_table(inputs.ages, q), self.ramp)
-
-    def onset(self, ages: Array) -> Array:
-        part = rise(np.log(self["onset_b"]), self["onset_c"], ages)
-        return (self["onset_a"] + (self["onset_d"] - self["onset_a"]) * part) * (1 - dip(self["onset_e"], ages))
-
-    def ratio(self, ages: Array) -> Array:
-        return self["severity_a"] + (1 - self["severity_a"]) * rise(
-            np.log(self["severity_b"]), self["severity_c"], ages
-        )
-
-    @cached_property
-    def steady(self) -> dict[str, Array]:
-        """The rates of the first year, as (row, age)."""
-        ages = self.inputs.ages[:-1]
-        constant = {name: np.repeat(self[name], len(ages), axis=1) for name in ("deterioration", *ASSUMED)}
-        constant = {name: values[:1] if (values == values[0]).all() else values for name, values in constant.items()}
-        return {"onset": self.onset(ages), "ratio": self.ratio(ages), **constant}
-
-
-@dataclass(frozen=True)
 class Course:
     """`limits` (row, age) collects a bit for each limit that is hit, in any year."""
 
@@ -126,6 +36,7 @@ class Course:
     name: str
     trends: dict[str, Array]  # columns
     changes: dict[str, tuple[Array, Array]]  # a factor and a term, by row and age
+    walk: Array | None  # what onset is multiplied by, as (row, years since the first)
     limits: Array
 
     @classmethod
@@ -139,8 +50,9 @@ class Course:
                     origin.thin(draws.change(scenario, rate, np.full((1, len(ages)), v), ages)) for v in (0.0, 1.0)
                 )
                 changes[rate] = one - term, term
-        rows = max(map(len, [origin.thetas, origin.q, *trends.values(), *(factor for factor, _ in changes.values())]))
-        return cls(origin, name, trends, changes, np.zeros((rows, len(ages)), np.uint8))
+        walk, factors = _walk(origin, name), (factor for factor, _ in changes.values())
+        rows = max(map(len, [origin.thetas, origin.first_q, *trends.values(), *factors, () if walk is None else walk]))
+        return cls(origin, name, trends, changes, walk, np.zeros((rows, len(ages)), np.uint8))
 
     @property
     def is_base(self) -> bool:
@@ -162,7 +74,7 @@ class Course:
 
     def q(self, elapsed: int) -> Array:
         """A year's life table, as (row, age)."""
-        return self._changed("mortality", self.origin.q[:, elapsed], 0)
+        return self._changed("mortality", self.origin.q(elapsed), 0)
 
     def rates(self, elapsed: int, first: int = 0, cohort: bool = False) -> Rates:
         """The rates from the age at position `first` on: all in one year, or in the years that a cohort meets them."""
@@ -170,7 +82,7 @@ class Course:
         ages = origin.inputs.ages[first:-1]
         u = elapsed + np.arange(len(ages)) * cohort
         found = {name: values[:, first:] for name, values in origin.steady.items()}
-        found["mortality"] = origin.q[:, u, first + np.arange(len(ages))]
+        found["mortality"] = origin.q(u, first)
         if "onset_delay" in trends:
             found["onset"] = origin.onset(ages - trends["onset_delay"] * u)
         if "severity_delay" in trends:
@@ -178,6 +90,8 @@ class Course:
         if "onset_change" in trends:
             found["onset"] = found["onset"] * (1 + trends["onset_change"]) ** u
             self._refuse("onset_change", "onset", found["onset"][0] > 1, elapsed, cohort)
+        if self.walk is not None:
+            found["onset"] = np.minimum(found["onset"] * self.walk[:, u], np.maximum(found["onset"], 1))
         if "deterioration_decay" in trends:
             found["deterioration"] = 1 + (found["deterioration"] - 1) * trends["deterioration_decay"] ** u
             self._refuse("deterioration_decay", "deterioration", found["deterioration"][0] < 0, elapsed, cohort)
@@ -186,7 +100,7 @@ class Course:
                 found[name] = found[name] + trends[f"{name}_change"] * u
         if not self.is_base:
             found |= {name: self._changed(name, found[name], first) for name in RATES}
-        first_q, pace, load = origin.q[:, 0, first:], np.full((1, len(ages)), np.nan), np.zeros((1, len(ages)))
+        first_q, pace, load = origin.first_q[:, first:], np.full((1, len(ages)), np.nan), np.zeros((1, len(ages)))
         if "disabled_mortality_pace" in trends:
             change = np.divide(
                 found["mortality"] - first_q, first_q, np.zeros(found["mortality"].shape), where=first_q > 0
@@ -246,14 +160,15 @@ def check_trends(inputs: Inputs, draws: Draws) -> None:
                 Target(0, 1).check(reached.round(12), f"scenarios.{name}: under {key}, by {years[-1]}, {assumed}")
 
 
+def _walk(origin: Origin, scenario: str) -> Array | None:
+    """exp(k), where k is a random walk from 0. The frequentist rows have its drift alone."""
+    drift, volatility = (origin.thin(origin.inputs.assumption(key, origin.draws, scenario))[:, None] for key in WALK)
+    k = drift * np.arange(origin.horizon)
+    if volatility.any() and origin.draws.rows.draws:
+        k = k + volatility * origin.shocks
+    return np.exp(np.minimum(k, 100)) if k.any() else None
+
+
 def _trends(draws: Draws, scenario: Trends) -> dict[str, Array]:
     given = scenario.trends if draws.applies(scenario) else {}
     return {key: draws.effect("trend", key, value) for key, value in given.items()}
-
-
-def _label(inputs: Inputs, name: str, given: float | Distribution) -> str:
-    """A name for a parameter's draws. Strata share them if the study gave them the very same entry."""
-    if not isinstance(given, Distribution):
-        return name
-    sharing = [stratum for stratum in inputs.strata() if curves_of(inputs, stratum).known[name] is given]
-    return name if len(sharing) == len(inputs.strata()) else f"{name} ({', '.join(map(str, sharing[0].values()))})"

@@ -4,12 +4,20 @@ from bayesdis.errors import listing, spans
 from bayesdis.estimation.severity.curves import ASSUMED, SHIFT
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.distributions import Distribution
+from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.sources.life_table import FITTED_AGES
 from bayesdis.studies.severity.fits import curves_of, jobs, model_of, models
 from bayesdis.studies.severity.inputs import Inputs
-from bayesdis.studies.severity.settings import FITTED
+from bayesdis.studies.severity.settings import FITTED, WALK
 
 CUT_SHORT = 0.02  # the share of a cohort that may outlive the last age before a reader is warned
+POPULATIONS = {
+    "given": "The population has no uncertainty, and no scenario changes it.",
+    "adjusted": "The population is the table's on the central path of mortality, with the table's migration. In each "
+    "draw and scenario it is adjusted by how many more or fewer survive (key `method`).",
+    "projected": "The population is projected from the first year by the mortality of each draw and scenario, with no "
+    "migration. The table gives those who reach the first age each year (key `method`).",
+}
 
 
 def conventions(inputs: Inputs) -> list[str]:
@@ -30,6 +38,13 @@ def conventions(inputs: Inputs) -> list[str]:
         found.append("No `cost` is given, so a year in a severe level costs 1.")
     if len(inputs.scenarios) > 1:
         found.append("A scenario acts from the first year on, so the first year's prevalence is the same in all.")
+    if study.cohort:
+        found.append("A cohort's expectancies meet the mortality and the mix of each later age in its own year.")
+    if any(getattr(study.assumptions, name) != 0 for name in WALK):
+        found.append(
+            "Onset at every age is multiplied by a random walk that begins at 1, and is held at 1 at most. One path "
+            "serves all strata and scenarios. The frequentist side has its drift alone."
+        )
     return [*found, *_calibration(inputs), *_lives(inputs)]
 
 
@@ -80,10 +95,17 @@ def _calibration(inputs: Inputs) -> list[str]:
 def _lives(inputs: Inputs) -> list[str]:
     study, stratum, found = inputs.study, inputs.strata()[0], []
     given, fall = inputs.life_table(stratum).years, study.life_table.yearly_improvement
-    if len(given) > 1:
-        found.append(f"Death probabilities are linear between the years {spans(given)}, and held before the first.")
-    after = f"fall by {100 * fall:g}% a year" if fall else "do not change"
-    found.append(f"After {given[-1]} death probabilities {after}." if given else "One life table serves every year.")
+    if study.life_table.forecast:
+        found.append(
+            "Death probabilities are 1 − exp(−m). The calibration and the stationary mix use the central path."
+        )
+    else:
+        if len(given) > 1:
+            found.append(f"Death probabilities are linear between the years {spans(given)}, and held before the first.")
+        after = f"fall by {100 * fall:g}% a year" if fall else "do not change"
+        found.append(
+            f"After {given[-1]} death probabilities {after}." if given else "One life table serves every year."
+        )
     every = [inputs.life_table(one) for one in inputs.strata()]
     ends = {one.last_known(year) for one in every for year in one.years or [0]}
     oldest = max([inputs.ages[-1], *(model.table[0, -1] for _, model in models(inputs))])
@@ -96,8 +118,9 @@ def _lives(inputs: Inputs) -> list[str]:
         several = "linear between the years given" if len(population.years) > 1 else "the same in every year"
         found += [
             f"People are the population times the projected mix, from the report age to {inputs.ages[-1]}; migrants "
-            f"share the residents' mix. The population is {several}, and a band is spread as the life table's "
-            "survivors are. It has no uncertainty, and no scenario changes it.",
+            f"share the residents' mix. The population's table is {several}, and a band is spread as the life table's "
+            "survivors are.",
+            POPULATIONS[inputs.population_method(stratum)],
         ]
     if study.population and study.assumptions.cost is not None:
         found.append(
@@ -118,6 +141,11 @@ def warnings(inputs: Inputs) -> list[Finding]:
             "costs stop short of a whole life."
         )
         found.append(warning("", cause, "Raise the last of `ages`."))
+    stratum = inputs.strata()[0]
+    people = inputs.population(stratum) if inputs.population_method(stratum) == "projected" else None
+    if people and len(people.years) == 1 and abs(people.years[0] - (year := inputs.years(stratum)[0])) > 1:
+        cause = f"is the population of {people.years[0]}, but is projected as if it were that of {year}."
+        found.append(warning(origin(people.frame), cause, f"Begin `years` with {people.years[0]}."))
     survey, first = inputs.tables.get("prevalence"), inputs.ages[0]
     if survey is not None and inputs.study.assumptions.start is None and survey["age"].min() > first:
         cause = f"The cohort begins at {first} with the mix of a band that begins at {survey['age'].min()}."

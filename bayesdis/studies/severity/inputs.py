@@ -15,7 +15,7 @@ from bayesdis.inputs.tables.levels import band_of, read_levels
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.population import read_population
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.core.inputs import StudyInputs, remembered
+from bayesdis.studies.core.inputs import MORTALITY, StudyInputs, remembered
 from bayesdis.studies.core.sources.life_table import LifeRules
 from bayesdis.studies.severity.parameters import given_values, keys_by_stratum
 from bayesdis.studies.severity.settings import FITTED, SeverityStudy
@@ -39,6 +39,25 @@ class Inputs(StudyInputs[SeverityStudy]):
     @property
     def life_rules(self) -> LifeRules:
         return LifeRules(through_time=True, improvement=self.study.life_table.yearly_improvement)
+
+    def population_method(self, stratum: Stratum) -> str:
+        section, people = self.study.population, self.population(stratum)
+        if section and section.method:
+            return section.method
+        if not people or not self.study.life_table.forecast:
+            return "given"
+        return "adjusted" if len(people.years) > 1 else "projected"
+
+    def unforecast(self) -> dict[str, str]:
+        found = {what: mend for what, mend in super().unforecast().items() if what == MORTALITY}
+        assumptions = self.study.assumptions
+        if assumptions.onset_volatility == 0 and isinstance(assumptions.onset_drift, float | int):
+            found["the trend in onset"] = (
+                "Under [assumptions], give onset_volatility, or a distribution for onset_drift."
+            )
+        if found and self.study.population and self.population_method(self.strata()[0]) == "given":
+            found["the population"] = ""
+        return found
 
     def last_age(self, stratum: Stratum, year: int | None) -> int:
         """The oldest age that the life table and the population can both serve."""
@@ -86,7 +105,9 @@ class Inputs(StudyInputs[SeverityStudy]):
     def targets(self) -> dict[str, Target]:
         rate = Target(-1, 1, above_lower=True, by_age=False)
         money = {"cost": Target(by_age=False), "inflation": rate, "discount_rate": rate}
-        return dict.fromkeys(["onset", "mortality", *ASSUMED], Target(0, 1)) | {"deterioration": Target()} | money
+        walk = {"onset_drift": Target(-1, 1, by_age=False), "onset_volatility": Target(0, 1, by_age=False)}
+        chances = dict.fromkeys(["onset", "mortality", *ASSUMED], Target(0, 1))
+        return chances | {"deterioration": Target()} | money | walk
 
     def assumption(self, name: str, draws: Draws, scenario: str = "base", ages: Array | None = None) -> Array:
         """As for any kind; but `cost` is (row, level)."""

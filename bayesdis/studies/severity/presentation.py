@@ -11,6 +11,7 @@ from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.severity.calibration_tables import fit_by_band, narrowing
 from bayesdis.studies.severity.fits import jobs
 from bayesdis.studies.severity.inputs import Inputs
@@ -48,6 +49,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     shown = [*HEADLINE, *(MONEY if study.assumptions.cost is not None else ())]
     headline = _of(_latest(inputs, base), shown)
     names = NAMES | {f"{key}_{level}": f"{words} {level}" for key, words in BY_LEVEL.items() for level in study.levels}
+    names |= {COHORT + name: f"{words}, of the cohort" for name, words in names.items()}
+    names[f"{COHORT}life_expectancy"] = "Life expectancy of the cohort"
     if study.assumptions.cost is None:
         names |= {name: f"{NAMES[name]}, per 1 of yearly cost" for name in MONEY}
 
@@ -57,7 +60,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     if study.prevalence:
         fitted, extra["data_minus_model"] = fit_by_band(inputs, draws)
         sections.append(_fit(inputs, fitted, extra["data_minus_model"]))
-    if draws.fits and draws.rows.draws:
+    if jobs(inputs) and draws.rows.draws:
         extra["narrowing"] = narrowing(inputs, draws)
         sections.append(_evidence(inputs, extra["narrowing"]))
     sections.append(_curves(inputs, tables["rates"]))
@@ -91,6 +94,7 @@ def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
         "people_by_level": (f"People aged {age} and over, by level", [f"people_{n}" for n in study.levels[1:]]),
         "cost": (f"Cost of care for those aged {age} and over", ["cost", "cumulative_cost"]),
         "expectancies": (f"Years ahead at {age}", ["disability_free_years", "disabled_years", "severe_years"]),
+        "cohorts": (f"Years ahead of the cohort aged {age}", [COHORT + "life_expectancy", COHORT + "severe_years"]),
     }
     blocks = [
         Chart(name, title, rows, **by_year, **_strata(inputs))
@@ -103,12 +107,10 @@ def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
             compared = compared.drop(columns=["lower", "upper"])
         title = f"Scenarios compared, from age {age}"
         blocks.append(Chart("scenario_paths", title, compared, series=["scenario"], views=study.by, **by_year))
-    return Section(
-        "Through the years",
-        "Bands show what is uncertain in the fit and in any assumption or trend given as a distribution. The life "
-        "table and the population are taken as certain, and the base study has no trend but theirs.",
-        blocks,
-    )
+    text = "Bands show what is uncertain in the fits, and in any assumption or trend that is given as a distribution."
+    if fixed := inputs.unforecast():
+        text += f" They hold fixed {listing(fixed)}."
+    return Section("Through the years", text, blocks)
 
 
 def _fit(inputs: Inputs, fitted: pd.DataFrame, differences: pd.DataFrame) -> Section:

@@ -1,22 +1,23 @@
 """From the mix of levels in each year to expectancies, people, costs and what lies ahead of a cohort."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from bayesdis.arrays import Array, Stratum
-from bayesdis.markov.severity.calendar import death_probabilities, follow
+from bayesdis.markov.severity.calendar import cohort_mix, death_probabilities, follow
 from bayesdis.markov.severity.year import CAPPED, PACED, SCALED, SHRUNK, expectancies
-from bayesdis.markov.valuation import discount_factors
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.sources.expectancies import COHORT
+from bayesdis.studies.severity.caseload import Caseload, Key, Prices
 from bayesdis.studies.severity.coupling import coupled
-from bayesdis.studies.severity.course import CLIPPED, Course, Origin, rows_of
+from bayesdis.studies.severity.course import CLIPPED, Course, rows_of
 from bayesdis.studies.severity.fits import beyond_survey
 from bayesdis.studies.severity.inputs import Inputs
+from bayesdis.studies.severity.origin import Origin
 
 LIMITS = {
     SHRUNK: "Extra mortality was shrunk, because it alone would have passed the life table's deaths,",
@@ -29,28 +30,7 @@ LIMITS = {
 HEADLINE = ("life_expectancy", "disabled_years", "severe_years", "lifetime_risk", "severe_people", "cost")
 MONEY = ("care_present_value", "premium")
 
-type Key = tuple[str, str | None]  # an outcome, and the level at the start
 type Outcomes = dict[Key, Array]  # each (row, year, report age)
-
-
-@dataclass(frozen=True)
-class Prices:
-    """`cost` is (row, level) in the money of the first year; the two rates are by row."""
-
-    cost: Array
-    inflation: Array
-    discount_rate: Array
-
-    @classmethod
-    def of(cls, course: Course) -> "Prices":
-        origin, names = course.origin, ("cost", "inflation", "discount_rate")
-        return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, course.name)) for name in names))
-
-    def growth(self, times: Any) -> Array:
-        return discount_factors(self.inflation, -times)
-
-    def discount(self, times: Any) -> Array:
-        return discount_factors(self.discount_rate, times)
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
@@ -92,46 +72,28 @@ def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
         yield from _outcomes(inputs, summed, origin.years, name, everyone)
 
 
-@dataclass
-class Caseload:
-    """Counts people year by year, and keeps the running total of their discounted cost."""
-
-    course: Course
-    spent: Array | float = 0.0
-
-    def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
-        """Each as (row, report age), for those of that age or older. Empty if there is no population."""
-        origin = self.course.origin
-        inputs, study, first = origin.inputs, origin.inputs.study, origin.years[0]
-        if (table := inputs.population(origin.draws.stratum)) is None:
-            return {}
-        population = table.at(None if first is None else first + elapsed, inputs.ages)
-        counted = population * (inputs.ages >= np.array(inputs.report_ages)[:, None])
-        people = counted @ mix
-        found = {
-            "population": counted.sum(axis=1)[None],
-            "disabled_people": people[..., 1:].sum(axis=2),
-            "severe_people": people[..., study.severe :].sum(axis=2),
-            **{f"people_{level}": people[..., n] for n, level in enumerate(study.levels)},
-        }
-        if study.assumptions.cost is not None:
-            found["cost"] = (people * prices.cost[:, None]).sum(axis=2) * prices.growth(elapsed)
-            found["discounted_cost"] = found["cost"] * prices.discount(elapsed)
-            found["cumulative_cost"] = self.spent = self.spent + found["discounted_cost"]
-        return {(name, None): values for name, values in found.items()}
-
-
 def _join(parts: list[Array]) -> Array:
     """Stack on a new second axis."""
     return np.stack(np.broadcast_arrays(*parts), axis=1)
 
 
 def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
-    """The expectancies of one year's prevalence and period life table."""
-    inputs, q = course.origin.inputs, course.q(elapsed)
-    firsts, severe = np.array(inputs.report_ages) - inputs.ages[0], inputs.study.severe
-    years = _join([expectancies(mix[:, first:], q[:, first:]) for first in firsts])
-    life = _join([0.5 + np.cumprod(1 - q[:, first:], axis=1).sum(axis=1) for first in firsts])
+    """The expectancies of one year's prevalence and period life table; and of its cohorts, if they are wanted."""
+    origin, q = course.origin, course.q(elapsed)
+    inputs, firsts = origin.inputs, np.array(origin.inputs.report_ages) - origin.inputs.ages[0]
+    found = _expectancies(inputs, ((mix[:, first:], q[:, first:]) for first in firsts))
+    if inputs.study.cohort:
+        widths = rows_of(origin.widths, len(mix))
+        met = ((rows_of(mix[:, first], len(mix)), course.rates(elapsed, first, cohort=True)) for first in firsts)
+        lives = ((cohort_mix(start, rates, widths, origin.ramp), rates.q) for start, rates in met)
+        found |= {COHORT + name: values for name, values in _expectancies(inputs, lives).items()}
+    return {(name, None): values for name, values in found.items()}
+
+
+def _expectancies(inputs: Inputs, lives: Iterable[tuple[Array, Array]]) -> dict[str, Array]:
+    """From the mix and the death probabilities that lie ahead of each report age."""
+    parts = [(expectancies(mix, q), 0.5 + np.cumprod(1 - q, axis=1).sum(axis=1)) for mix, q in lives]
+    (years, life), severe = (_join(list(part)) for part in zip(*parts, strict=True)), inputs.study.severe
     found = {
         "life_expectancy": life,
         "disability_free_years": years[..., 0],
@@ -140,8 +102,7 @@ def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
         "severe_years": years[..., severe:].sum(axis=2),
     }
     found |= {f"{name}_share": found[f"{name}_years"] / life for name in ("disability_free", "severe_free")}
-    found |= {f"years_{level}": years[..., n] for n, level in enumerate(inputs.study.levels)}
-    return {(name, None): values for name, values in found.items()}
+    return found | {f"years_{level}": years[..., n] for n, level in enumerate(inputs.study.levels)}
 
 
 def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:

@@ -1,6 +1,6 @@
 """The keys of a `severity` study."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
@@ -10,6 +10,7 @@ from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.source import Source
 from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Effect, Scenario, Study, Uncertain, Value, form
+from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import FittedSection
 
 TRENDS = (
@@ -22,6 +23,7 @@ TRENDS = (
     "disabled_mortality_pace",
 )
 FITTED = "fitted"
+WALK = ("onset_drift", "onset_volatility")
 
 Level = Annotated[str, BeforeValidator(lambda name: parse_label(name) if isinstance(name, int) else name)]
 _MUST_BE_BY_LEVEL = Discriminator(
@@ -43,19 +45,48 @@ Start = Annotated[
 ]
 
 
-class LifeTable(Source):
-    stationary_year: int | None = None
-    yearly_improvement: Annotated[float, Field(gt=-1, lt=1)] = 0.0  # the fall in q, each year after the table's last
+class LifeTable(LifeTableSection):
+    stationary_year: int | None = Field(
+        None, description="The year whose death rates the first year's prevalence rests on: by default, the first."
+    )
+    yearly_improvement: Annotated[float, Field(gt=-1, lt=1)] = Field(
+        0.0, description="The fall in the death probabilities in each year after the table's last."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_future(self) -> Self:
+        if self.forecast and self.yearly_improvement:
+            raise ValueError("`yearly_improvement` cannot be given with `forecast`, which fits the trend. Remove one")
+        return self
+
+
+class PopulationSection(Source):
+    method: Literal["given", "adjusted", "projected"] | None = Field(
+        None,
+        description="How people follow each draw's mortality. By default they are given; but with a forecast, a table "
+        "of several years is adjusted, and one of a single year is projected.",
+    )
 
 
 class Assumptions(Settings):
-    improvement: Value = 0.1
-    extra_mortality: Value = 0.2
-    extra_mortality_above: Level | None = None
-    start: Start | None = None
-    cost: Costs | None = None  # of a year in each level, in the money of the first year
-    inflation: Value = 0.0
-    discount_rate: Value = 0.0
+    UNTOLD: ClassVar[tuple[str, ...]] = ("improvement", "extra_mortality")
+    RESTING: ClassVar[str] = "onset, lifetime risk, the value of care and the premium"
+
+    improvement: Value = Field(
+        0.1, description="The yearly chance that a disabled person who does not worsen improves."
+    )
+    extra_mortality: Value = Field(0.2, description="The worst level's extra yearly chance of dying, at old ages.")
+    extra_mortality_above: Level | None = Field(
+        None, description="The last level with no extra mortality: by default, the middle one."
+    )
+    start: Start | None = Field(
+        None, description="The share in each level at the first age, or 'fitted': by default, the first band's."
+    )
+    cost: Costs | None = Field(None, description="The cost of a year in each level, in the money of the first year.")
+    inflation: Value = Field(0.0, description="The yearly growth of the cost of care.")
+    discount_rate: Value = Field(0.0, description="The yearly rate at which costs and premiums are discounted.")
+    onset_drift: Value = Field(0.0, description="The mean yearly change in the logarithm of onset.")
+    onset_volatility: Value = Field(0.0, description="The standard deviation of that yearly change.")
 
 
 class Parameters(Settings):
@@ -123,7 +154,8 @@ class SeverityStudy(Study):
     severe_from: Level | None = None
     prevalence: FittedSection | None = None
     life_table: LifeTable
-    population: Source | None = None
+    population: PopulationSection | None = Field(None, description="People by age, for the caseload and its cost.")
+    cohort: bool = Field(False, description="Whether to add each expectancy of a cohort, beside the period's.")
     assumptions: Assumptions = Assumptions()
     parameters: ParametersByStratum = ParametersByStratum()
     scenarios: dict[str, Trends] = {}  # type: ignore[assignment]

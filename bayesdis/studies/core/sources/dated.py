@@ -1,8 +1,9 @@
 """One stratum's part of a table by age that may be given for several years."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from bayesdis.inputs.tables.strata import one_schedule
 class Dated:
     frame: pd.DataFrame
     labels: Labels
-    _kept: dict[tuple[int | None, ...], Array] = field(default_factory=dict, kw_only=True)
+    _kept: dict[Hashable, Any] = field(default_factory=dict, kw_only=True, init=False)
 
     @property
     def whose(self) -> Stratum:
@@ -33,17 +34,25 @@ class Dated:
     def nearest(self, year: int | None) -> int | None:
         return min(self.years, key=lambda other: abs(other - year)) if self.years and year is not None else None
 
-    def between(self, read: Callable[[int | None, Array], Array], year: int | None, ages: Array) -> Array:
-        """What `read` gives at consecutive ages: linear between the years given, and level outside them."""
-
-        def at(year: int | None) -> Array:
-            if (key := (year, ages[0], ages[-1])) not in self._kept:
-                self._kept[key] = read(year, ages)
-            return self._kept[key]
-
+    def shares(self, year: int | None) -> dict[int | None, float]:
+        """The given years that a year is a mean of: linear between them, and level outside them."""
         if not (given := self.years) or year is None:
-            return at(None)
+            return {None: 1.0}
         if (year := min(max(year, given[0]), given[-1])) in given:
-            return at(year)
+            return {year: 1.0}
         before, after = given[(position := int(np.searchsorted(given, year))) - 1], given[position]
-        return at(before) + (at(after) - at(before)) * (year - before) / (after - before)
+        return {before: (after - year) / (after - before), after: (year - before) / (after - before)}
+
+    def between(self, read: Callable[[int | None, Array], Array], year: int | None, ages: Array) -> Array:
+        """What `read` gives at consecutive ages, as a mean by `shares`."""
+        parts = [
+            share * self.kept((read.__name__, given, ages[0], ages[-1]), partial(read, given, ages))
+            for given, share in self.shares(year).items()
+        ]
+        return np.sum(parts, axis=0)
+
+    def kept[T](self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, made once."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]

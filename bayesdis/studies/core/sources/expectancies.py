@@ -18,6 +18,7 @@ from bayesdis.studies.core.settings import Scenario
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.years_lived import REACHED
 
+COHORT = "cohort_"  # before the name of an expectancy that follows people through the calendar
 LEAST_LAST_HAZARD = 0.01
 NOTICEABLE = 0.01  # share of a life expectancy
 TARGETS = {"prevalence": Target(0, 1), "mortality": Target()}

@@ -2,38 +2,84 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from functools import partial
+from typing import Annotated, Literal, Self
 
 import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
 
 from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, describe, spans
+from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cleaning.table import Table
-from bayesdis.inputs.rows import origin
+from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import AgeBasis
 from bayesdis.inputs.tables.bands import band_at
 from bayesdis.inputs.tables.life_table import read_life_table
+from bayesdis.inputs.tables.lives.bands import LifeBands
+from bayesdis.settings import Settings
+from bayesdis.studies.core.settings import Age
+from bayesdis.studies.core.sources.counted_deaths import CountedDeaths, Counts
 from bayesdis.studies.core.sources.dated import Dated
-from bayesdis.studies.core.sources.mortality import Mortality
-from bayesdis.studies.core.sources.years_lived import keeping_years
+from bayesdis.studies.core.sources.mortality import Mortality, Noise
+from bayesdis.studies.core.sources.years_lived import keeping_years, spread_hazards
 
 EXTENDS_FROM = 90  # a life table that ends before this age is not extended
 FITTED_AGES = 15  # the last ages of a life table, whose slope carries on beyond it
 DEFAULT_LAST_AGE = 110
 
 
+class MortalityForecast(Settings):
+    model: Literal["lee_carter"] = Field(description="The model: log m = a(age) + b(age)·k(year), k a random walk.")
+    skip_years: list[int] = Field([], description="Years to leave out of the fit, such as those of a pandemic.")
+    open_age: Age | None = Field(
+        None, description="Ages from here up are one open band: by default 100, or the table's open band if lower."
+    )
+    jump_off: Literal["fitted", "observed"] = Field(
+        "fitted", description="Whether the forecast sets out from the last year's fitted or observed death rates."
+    )
+    dispersion: str | bool = Field("auto", description="The likelihood: auto, poisson or negative_binomial.")
+    priors: dict[str, Distribution] = Field({}, description="Priors for drift, volatility and dispersion.")
+    backtest: Annotated[int, Field(ge=1, strict=True)] | None = Field(
+        None, description="How many of the last fitted years to hold out, and forecast from those before."
+    )
+
+    @field_validator("skip_years", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        return [given] if isinstance(given, int) else given
+
+
 class LifeTableSection(Source):
-    uncertain: bool | None = None  # by default, whenever the table has deaths and exposure
+    age_basis: AgeBasis = "completed"
+    uncertain: bool | None = Field(
+        None,
+        description="Whether counts of deaths carry their sampling error. By default they do in sullivan and "
+        "relational studies alone.",
+    )
+    forecast: MortalityForecast | None = Field(
+        None, description="A model of deaths and exposures by year, which gives the life table of every year."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_source_of_doubt(self) -> Self:
+        if self.forecast and self.uncertain is not None:
+            raise ValueError("`uncertain` cannot be given with `forecast`, which has its own uncertainty. Remove one")
+        return self
 
 
 def read_lives(section: LifeTableSection, by: list[str]) -> Table:
-    """The life table in its own bands, checked for what `uncertain` needs."""
-    table = read_life_table(section, by, banded=True)
-    if section.uncertain is not None and not {"deaths", "exposure"} <= set(table.frame):
-        raise InputError(f"{origin(table.frame)}: `uncertain` needs the columns deaths and exposure. Remove the key.")
-    return table
+    """The life table, for a kind that works in its own bands."""
+    return read_life_table(section, by, banded=True)
+
+
+def counted_deaths(rows: pd.DataFrame) -> pd.Series | None:
+    """The counts behind a life table's rates, if it has them. A result saved by version 0.1 lacks `_deaths`."""
+    return rows["_deaths"] if "_deaths" in rows else rows["deaths"] if {"deaths", "exposure"} <= set(rows) else None
 
 
 @dataclass(frozen=True)
@@ -42,9 +88,10 @@ class LifeRules:
 
     measure: Literal["qx", "mx", "years_lived"] = "qx"  # what the hazard keeps; the last runs to the end of life
     counted_to: int = limits.AGE  # under `years_lived`, the last age whose years count
-    uncertain: bool = False  # under `years_lived`, whether counts of deaths carry their sampling error
+    uncertain: bool = False  # whether counts of deaths carry their sampling error
     through_time: bool = False  # linear between the years given, and extended past the last age
     improvement: float = 0.0  # the yearly fall in q after the table's last year
+    trapezoid: bool = True  # under `qx`, whether years are counted by that rule, or exactly from the hazards
 
     @classmethod
     def sullivan(cls, section: LifeTableSection | None, ages: tuple[int, int] | None) -> Self:
@@ -57,30 +104,60 @@ class LifeTable(Dated):
     by: Sequence[str] = ()
 
     def at(self, year: int | None, ages: Array) -> Mortality:
-        """At consecutive whole ages; or, under `years_lived`, from the first of them on."""
+        """The central table at consecutive whole ages; or, under `years_lived`, from the first of them on."""
         rules = self.rules
         if rules.measure == "years_lived":
-            rows, counts = self.rows(year), {"deaths", "exposure"} <= set(self.frame)
-            whose = [str(rows[name].iloc[0]) for name in dict.fromkeys([*self.by, "sex", "year"]) if name in rows]
-            found = keeping_years(rows, int(ages[0]), rules.counted_to, rules.uncertain and counts)
-            return replace(found, name=f"mortality ({', '.join(whose)})") if whose else found
-        if rules.measure == "mx":
-            return Mortality.of(ages, self._given(year, ages))
-        q = self.between(self._extended, year, ages) if rules.through_time else self._given(year, ages)
-        later = year - self.years[-1] if year is not None and self.years else 0
-        with np.errstate(divide="ignore"):
-            return Mortality.of(ages, -np.log1p(-np.minimum(q * (1 - rules.improvement) ** max(later, 0), 1)))
+            lives = self._keeping_years(year, int(ages[0]))[0]
+        elif rules.measure == "mx":
+            lives = Mortality.of(ages, self._given(year, ages))
+        else:
+            q = self.between(self._extended, year, ages) if rules.through_time else self._given(year, ages)
+            later = year - self.years[-1] if year is not None and self.years else 0
+            with np.errstate(divide="ignore"):
+                lives = Mortality.of(ages, -np.log1p(-np.minimum(q * (1 - rules.improvement) ** max(later, 0), 1)))
+        name = self._name(next(iter(self.shares(year))))
+        return replace(lives, name=name, noise=self.noise(ages), years=[year] * len(lives.ages))
+
+    def cohort(self, year: int | None, first: int, age: int) -> Mortality:
+        """Under `years_lived` from age `first`, what someone of `age` in `year` meets from then on.
+
+        The open band keeps the rates of the year in which it is reached.
+        """
+        period = self.at(year, np.array([first]))
+        if year is None:
+            return period
+        years = year + (np.minimum(period.ages, period.open_from or limits.AGE) - age).clip(min=0)
+        hazard, timing, rates = np.zeros((3, len(years)))
+        for later in np.unique(years).tolist():
+            for given, share in self.shares(later).items():
+                lives, weights = self._keeping_years(given, first)[0], share * (years == later)
+                hazard, timing = hazard + weights * lives.hazard[0], timing + weights * lives.timing
+                rates = rates if lives.rates is None else np.where(weights, lives.rates, rates)
+        changes = {"hazard": hazard[None], "timing": timing, "rates": None if period.rates is None else rates}
+        return replace(period, **changes, years=years.tolist())  # type: ignore[arg-type]
+
+    def noise(self, ages: Array) -> Noise | None:
+        """What makes the rates at these ages uncertain, if anything."""
+        if not self.rules.uncertain or counted_deaths(self.frame) is None:
+            return None
+        span = int(ages[0]), self.rules.counted_to if self.rules.measure == "years_lived" else int(ages[-1])
+        return CountedDeaths(lambda year: self.kept((year, span), partial(self._counts, year, *span)), self.shares)
+
+    def bands(self, year: int | None) -> LifeBands:
+        """One of its schedules, in its own bands."""
+        year = year if len(self.years) > 1 else None
+        return self.kept(("bands", year), lambda: LifeBands.of(self.rows(year)))
 
     def covered(self, year: int | None) -> tuple[int, float]:
         """The first and last age that the table itself speaks of. An open band has no last."""
-        rows = self.rows(self.nearest(year) if self.rules.through_time else year)
-        return int(rows["age"].iloc[0]), float(rows["age_end"].iloc[-1])
+        bands = self.bands(self.nearest(year) if self.rules.through_time else year)
+        return int(bands.starts[0]), float(bands.starts[-1] + bands.widths[-1] - 1)
 
     def last_known(self, year: int | None) -> float:
         """The last age that has a death probability of the table's own."""
-        rows = self.rows(self.nearest(year))
+        rows = (bands := self.bands(self.nearest(year))).rows
         known = rows["age_end"][np.where(np.isinf(rows["age_end"]), rows["mx"].notna(), rows["qx"].notna())]
-        return float(known.max())
+        return np.inf if bands.stated[-1] and np.isinf(bands.widths[-1]) else float(known.max())
 
     def last_age(self, year: int | None) -> int:
         """The oldest age that the table can serve, within reason."""
@@ -88,17 +165,46 @@ class LifeTable(Dated):
             return int(known) + 1
         return min(max(DEFAULT_LAST_AGE, int(known) if known < np.inf else 0), limits.AGE)
 
+    def _name(self, year: int | None) -> str:
+        rows = self.bands(year).rows
+        whose = [str(rows[name].iloc[0]) for name in dict.fromkeys([*self.by, "sex", "year"]) if name in rows]
+        return f"mortality ({', '.join(whose)})" if whose else "mortality"
+
+    def _keeping_years(self, year: int | None, first: int) -> tuple[Mortality, Array]:
+        return self.kept(("years", year, first), lambda: keeping_years(self.bands(year), first, self.rules.counted_to))
+
+    def _counts(self, year: int | None, first: int, last: int) -> Counts:
+        rows = self.bands(year).rows
+        if self.rules.measure == "years_lived":
+            band = self._keeping_years(year, first)[1].clip(max=len(rows) - 1)
+        else:
+            band = (np.searchsorted(rows["age"], np.arange(first, limits.AGE + 1), side="right") - 1).clip(min=0)
+        rows = rows.iloc[band.min() : band.max() + 1]
+        deaths = counted_deaths(rows)
+        assert deaths is not None
+        blank = deaths.isna() & (rows["age"] <= last)
+        refuse(rows, blank, lambda _: "deaths is blank. Fill it in, or set uncertain = false")
+        return Counts(self._name(year), deaths.fillna(0).to_numpy(), np.pad(band - band.min(), (first, 0)))
+
     def _given(self, year: int | None, ages: Array) -> Array:
-        """One year's death probability or death rate at each age. A band's hazard holds through it."""
-        rows = self.rows(year)
+        """One year's death probability or death rate at each age.
+
+        A band's deaths are spread so as to keep its years lived, if the table states them. Otherwise its hazard holds
+        through it.
+        """
+        rows, by_q = (bands := self.bands(year)).rows, self.rules.measure == "qx"
         position = band_at(rows, ages)
         found = rows.iloc[position]
         width, qx, values = (found["age_end"] - found["age"] + 1).to_numpy(), found["qx"], found["mx"].to_numpy()
-        if self.rules.measure == "qx":
+        if by_q:
             # An open band's qx is 1 by definition, and says nothing about one year of it.
             yearly = np.where(np.isinf(width), -np.expm1(-values), 1 - (1 - qx) ** (1 / width))
-            values = np.where(width == 1, qx, yearly)
-        if (missing := (position < 0) | ~np.isfinite(values)).any():
+            by_ax = bands.stated[position] & (found["_measure"] == "mx")
+            values = np.where(width == 1, np.where(by_ax, 1 - bands.survival[position], qx), yearly)
+        spread = self.kept(("spread", year), lambda: spread_hazards(bands, by_q and self.rules.trapezoid))[ages]
+        spread = -np.expm1(-spread) if by_q else spread
+        values = np.where(np.isfinite(spread), spread, np.where(position < 0, np.nan, values))
+        if (missing := ~np.isfinite(values)).any():
             labels = {**self.labels, "year": year}
             whose = describe({name: value for name, value in labels.items() if name in rows and value is not None})
             raise InputError(

@@ -1,46 +1,72 @@
-"""One population's mortality in one year. Every kind takes its deaths, survivors and years lived from here."""
+"""One population's mortality, in one year or along a cohort. Every kind takes deaths and years lived from here."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
+from scipy import special
 
 from bayesdis.arrays import Array
+from bayesdis.inputs.tables.lives.bands import halfway, survival_from_rates
 from bayesdis.markov.sullivan import survivorship
 from bayesdis.studies.core.draws import Draws
+
+type Years = Sequence[int | None]
+type Ratios = Callable[[Years, Array], Array]  # from a year for each age, and the ages, to (row, age)
+
+
+class Noise(Protocol):
+    """What makes a life table uncertain: each row's death rates, as ratios to the central ones."""
+
+    def drawn(self, draws: Draws) -> Ratios: ...
+
+    def sources(self, years: Years) -> list[str]:
+        """The keys of `Draws.used` that these years rest on."""
 
 
 @dataclass(frozen=True)
 class Mortality:
-    """`hazard` is (row, age) and holds through each year of age. An exact table has a single row."""
+    """`hazard` is (row, age) and holds through each year of age. Until it is `drawn`, it has the central row alone."""
 
     ages: Array
     hazard: Array
-    timing: Array  # by age: the table's own years lived, over those under a constant hazard
+    timing: Array  # by age, or (row, age): the table's own years lived, over those under a constant hazard
     counted: Array  # by age: whether its years count
     closed_from: int | None = None  # where a closing rule takes over, if that is among them
-    band: Array | None = None  # by age: its row of the table
-    deaths: Array | None = None  # by row of the table, if their sampling error counts
+    open_from: int | None = None  # where the open band or that rule begins
     name: str = "mortality"  # the same for strata that share a life table
+    noise: Noise | None = None
+    years: Years = ()  # by age: the year whose rate it has
+    rates: Array | None = None  # by age: the death rate that Sullivan's rule is to be applied to in each row, or NaN
 
     @classmethod
     def of(cls, ages: Array, hazard: Array) -> Self:
         return cls(ages, hazard[None], np.ones(len(ages)), np.ones(len(ages), dtype=bool))
 
+    @classmethod
+    def of_rates(cls, ages: Array, rates: Array) -> Self:
+        """By Sullivan's rule, from death rates (row, age) at single ages, of which the last is open."""
+        hazard, timing = _by_sullivans_rule(ages, rates)
+        hazard[:, -1], timing[:, -1] = rates[:, -1], 1
+        return cls(ages, hazard, timing, np.ones(len(ages), dtype=bool))
+
     def drawn(self, draws: Draws) -> Self:
-        """With a row for each draw, if uncertain: each rate is Gamma, with the relative variance of its deaths."""
-        if self.deaths is None:
+        """With a row for each draw, if it is uncertain."""
+        if self.noise is None or len(self.hazard) > 1:
             return self
-        deaths = np.where(self.deaths > 0, self.deaths, 1)
-        ratios = np.ones((draws.rows.size, len(deaths)))
-        ratios[1:] = draws.random(self.name).gamma(deaths, 1 / deaths, ratios[1:].shape).clip(min=1e-12)
-        draws.used[self.name] = ratios[draws.rows.posterior]
-        return replace(self, hazard=self.hazard * ratios[:, self.band])
+        ratios = self.noise.drawn(draws)(self.years, self.ages)
+        hazard, timing = self.hazard * ratios, self.timing
+        if self.rates is not None:
+            ruled, timing = np.isfinite(self.rates), np.ones(hazard.shape) * timing
+            found = _by_sullivans_rule(self.ages[ruled], self.rates[ruled] * ratios[:, ruled])
+            hazard[:, ruled], timing[:, ruled] = found
+        return replace(self, hazard=hazard, timing=timing)
 
     @property
     def sources(self) -> list[str]:
         """The keys of `Draws.used` that it rests on."""
-        return [self.name] * (self.deaths is not None)
+        return [] if self.noise is None else self.noise.sources(self.years)
 
     @property
     def q(self) -> Array:
@@ -57,7 +83,18 @@ class Mortality:
         alive, lived = survivorship(self.hazard, self.timing)
         return alive, lived * self.counted
 
+    def expectancy(self) -> Array:
+        """At the first age, by row."""
+        return self.lived()[1].sum(axis=1)
+
     def share_from(self, age: int, start: int) -> float:
         """The share of the life expectancy at `start` that is lived from `age` on."""
         lived = self.lived()[1][0] * (self.ages >= start)
         return float(lived[self.ages >= age].sum() / lived.sum())
+
+
+def _by_sullivans_rule(ages: Array, rates: Array) -> tuple[Array, Array]:
+    """The hazard and the timing that give q = m/(1 + m/2) and L = d/m."""
+    rates = np.clip(rates, 1e-9, 50)
+    hazard = -np.log(survival_from_rates(rates, 1, halfway(ages, 1)))
+    return hazard, -np.expm1(-hazard) / rates / special.exprel(-hazard)

@@ -1,0 +1,1 @@
+"""The Lee–Carter model of death rates by age and year."""

@@ -1,0 +1,169 @@
+"""Lee and Carter's (1992) model of death rates, with its index a random walk inside the fit.
+
+deaths[age, year] ~ Poisson(exposure·m); with a dispersion, negative binomial
+log m = a[age] + b[age]·k[year],    Σb = 1,    Σk = 0
+a ~ Normal(−4, 3),    A·b = 1 + ZeroSumNormal(1),    k/A ~ a random walk with drift,    for A ages
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError, suggestion
+from bayesdis.estimation.lee_carter.twin import LEVEL, LEVEL_SPREAD, Surface, maximum, zero_sum_basis
+from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, POISSON, likelihood_name
+from bayesdis.estimation.terms.guided import Guide
+from bayesdis.estimation.terms.pooling import positive
+from bayesdis.estimation.terms.walk import NAMES, Walk
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Model, Twin, normal_replicates
+from bayesdis.inputs.tables.lives.deaths import Deaths
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+AMPLE_YEARS = 10
+DIFFERS = (
+    "The frequentist fit estimates each year's index freely and counts its noise as volatility, so its forecast can "
+    "be wider. It also weighs ages as Poisson counts do, which moves it from an overdispersed posterior."
+)
+NO_MAXIMUM = (
+    "Some age or year has too few deaths for the Poisson likelihood to have a maximum, so the frequentist fit is held "
+    "by the priors of a and b. Give wider bands of age, lower `open_age`, or leave those ages out with `where`."
+)
+
+
+@dataclass(frozen=True)
+class LeeCarter(Model):
+    data: Deaths
+    walk: Walk
+    likelihood: str
+    dispersion_prior: Distribution
+
+    @classmethod
+    def of(
+        cls, data: Deaths, dispersion: str | bool = "auto", priors: Mapping[str, Distribution] | None = None
+    ) -> Self:
+        given, known = priors or {}, (*NAMES, "dispersion")
+        if unknown := [name for name in given if name not in known]:
+            raise InputError(f"life_table.forecast.priors: '{unknown[0]}' takes none. {suggestion(unknown[0], known)}")
+        walk = Walk.of("k", data.years, data.place, AMPLE_YEARS, len(data.starts), given)
+        if len(data.starts) < 2:
+            raise InputError(f"{data.place}: a forecast needs at least two ages or bands.")
+        likelihood = likelihood_name(dispersion, POISSON.plain, POISSON.overdispersed)
+        return cls(data, walk, likelihood, positive("dispersion", given.get("dispersion", DISPERSION_PRIOR)))
+
+    @property
+    def overdispersed(self) -> bool:
+        return self.likelihood == POISSON.overdispersed
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        by_age = [f"{name}[{age}]" for name in "ab" for age in self.data.starts]
+        return (*by_age, *self.walk.names, *NAMES, *["dispersion"] * self.overdispersed)
+
+    def build(self) -> "pm.Model":
+        import pymc as pm
+
+        ages, basis, (rough, near) = len(self.data.starts), zero_sum_basis(len(self.data.starts)), self._rough
+        w, (age, year) = rough.weights(near), np.nonzero(self.data.exposure)
+        with pm.Model() as model:
+            dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
+            # The guides and their weights choose the coordinates that are sampled. They leave the priors as they are.
+            weight = 1.0
+            if dispersion:
+                noise = pm.Data("noise", 1 / np.mean((w**2).sum(axis=1) / w.sum(axis=1).clip(min=1e-12)))
+                weight = noise / (noise - pm.Data("near", near**2) + dispersion[0] ** 2)
+            size = pm.Data("ages", float(ages))
+            k, drift, volatility = self.walk.add_to_model(ages * rough.k, np.diag(ages**2 / (rough.b**2 @ w)), weight)
+            k = k - k.mean()
+            a = Guide(rough.a, np.diag(w.sum(axis=1))).normal("a", LEVEL, LEVEL_SPREAD, weight)
+            # Independent normals along a basis of the vectors that sum to zero are a ZeroSumNormal.
+            guide = Guide(rough.b @ basis, basis.T * (w @ rough.k**2) @ basis / (rough.k @ rough.k + 1e-12) / ages**2)
+            b = (1 + pm.Data("zero_sum", basis) @ guide.normal("b", 0.0, 1.0, weight * (k @ k))) / size
+            self.report(a, b, k, drift, volatility, *dispersion)
+            log_m = (a[:, None] + b[:, None] * k).ravel()
+            if len(age) < self.data.exposure.size:
+                log_m = log_m[pm.Data("seen", age * len(rough.k) + year)]
+            POISSON.observe(self.observed(), self._exposure, log_m, *dispersion)
+        return model
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The twin's estimate, which the central path is made from."""
+        return maximum(self.data)
+
+    @cached_property
+    def chosen(self) -> str:
+        """The posterior's likelihood."""
+        return self.surface.scatter().likelihood(self.likelihood, POISSON.plain, POISSON.overdispersed)
+
+    def twin(self, random: np.random.Generator) -> Twin:
+        surface = self.surface
+        estimate, factor, scatter = surface.reported, surface.factor(), surface.scatter()
+        twin = Twin(
+            estimate,
+            np.linalg.norm(factor, axis=1),
+            normal_replicates(estimate, factor, random),
+            surface.log_likelihood(),
+            self.chosen,
+            "poisson",
+            warnings=(NO_MAXIMUM,) * surface.penalised,
+            details={"overdispersed": scatter.clear, "pearson": scatter.pearson, "differs": DIFFERS},
+        )
+        return self.walk.completed(twin, self.split(estimate[None])[2][0], random)
+
+    def using(self, likelihood: str) -> Self:
+        other = replace(self, likelihood=likelihood)
+        vars(other)["surface"] = self.surface  # It does not depend on the likelihood.
+        return other
+
+    def starts(self, twin: Twin) -> list[Array]:
+        (rough, near), ages = self._rough, len(self.data.starts)
+        dispersion = [self.dispersion_prior.unconstrained(near)] * self.overdispersed
+        return [np.concatenate([dispersion, self.walk.start(ages * rough.k), np.zeros(2 * ages - 1)])]
+
+    def priors(self) -> dict[str, str]:
+        own = {"a": f"Normal(mu = {LEVEL:g}, sigma = {LEVEL_SPREAD:g})"}
+        own[f"{len(self.data.starts)}·b"] = "1 + ZeroSumNormal(sigma = 1)"
+        return own | self.walk.priors() | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
+
+    def split(self, values: Array) -> list[Array]:
+        """a and b as (row, age), and k as (row, year)."""
+        ages = len(self.data.starts)
+        return np.split(values, [ages, 2 * ages, 2 * ages + len(self.data.years)], axis=1)[:3]
+
+    def log_likelihood(self, values: Array) -> Array:
+        kernel = POISSON.kernel(NUMPY, self.observed(), self._eta(values), self._exposure, self._spread(values))
+        return kernel + POISSON.constant(self.observed(), self._exposure)
+
+    def observed(self) -> Array:
+        return self.data.deaths[self.data.exposure > 0]
+
+    def simulate(self, values: Array, random: np.random.Generator) -> Array:
+        return POISSON.draw(random, self._eta(values), self._exposure, self._spread(values))
+
+    @property
+    def _exposure(self) -> Array:
+        return self.data.exposure[self.data.exposure > 0]
+
+    @cached_property
+    def _rough(self) -> tuple[Surface, float]:
+        """An estimate near the posterior's mode, and its dispersion."""
+        surface, near = replace(self.surface, penalised=True), 0.0
+        for _ in range(2 if self.overdispersed else 1):
+            if self.overdispersed:
+                near = float(max(np.geomspace(3e-3, 3, 80), key=surface.log_likelihood))
+            surface = surface.climbed(near or None) or surface
+        return surface, near
+
+    def _eta(self, values: Array) -> Array:
+        (a, b, k), (age, year) = self.split(values), np.nonzero(self.data.exposure)
+        return a[:, age] + b[:, age] * k[:, year]
+
+    def _spread(self, values: Array) -> Array | None:
+        return values[:, -1:] if self.overdispersed else None

@@ -1,0 +1,124 @@
+"""The Poisson maximum of the Lee–Carter model (Brouhns, Denuit and Vermunt, 2002), by Fisher scoring."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.terms.families import NUMPY, POISSON, Scatter
+from bayesdis.inputs.tables.lives.deaths import Deaths
+
+LEVEL, LEVEL_SPREAD = -4.0, 3.0  # the prior of a
+ITERATIONS = 200
+UNBOUNDED = 25.0  # a fitted log rate below minus this is on its way to minus infinity
+
+
+@dataclass(frozen=True)
+class Surface:
+    """log m = a + b·k, where b has mean 1 and k has sum 0. The reported b is this one over the number of ages."""
+
+    data: Deaths
+    a: Array
+    b: Array
+    k: Array
+    penalised: bool = False  # whether the priors held it, because the likelihood has no maximum
+
+    @property
+    def eta(self) -> Array:
+        return self.a[:, None] + np.outer(self.b, self.k)
+
+    @property
+    def expected(self) -> Array:
+        return self.data.exposure * np.exp(np.minimum(self.eta, 30))
+
+    @property
+    def to_reported(self) -> Array:
+        """What a, b and k, joined, are multiplied by to be reported."""
+        ages = len(self.a)
+        return np.repeat([1, 1 / ages, ages], [ages, ages, len(self.k)])
+
+    @property
+    def reported(self) -> Array:
+        return np.concatenate([self.a, self.b, self.k]) * self.to_reported
+
+    def log_likelihood(self, dispersion: float | None = None) -> float:
+        seen = self.data.exposure > 0
+        deaths, exposure = self.data.deaths[seen], self.data.exposure[seen]
+        kernel = POISSON.kernel(NUMPY, deaths, self.eta[seen], exposure, dispersion)
+        return float((kernel + POISSON.constant(deaths, exposure)).sum())
+
+    def weights(self, dispersion: float = 0.0) -> Array:
+        """Each cell's information about its log rate."""
+        return self.expected / (1 + self.expected * dispersion**2)
+
+    def information(self, dispersion: float = 0.0) -> Array:
+        """The expected information about a, b and k, with that of the priors if it is penalised."""
+        w, b, k = self.weights(dispersion), self.b[:, None], self.k
+        upper = [np.diag(w.sum(axis=1)), np.diag(w @ k), w * b]
+        middle = [upper[1], np.diag(w @ k**2), w * b * k]
+        found = np.block([upper, middle, [upper[2].T, middle[2].T, np.diag((w * b**2).sum(axis=0))]])
+        return found + np.diag(self._prior()[1])
+
+    def factor(self) -> Array:
+        """Its product with its own transpose is the covariance of the reported values, under the two constraints."""
+        free = self._free()
+        root = linalg.cholesky(free.T @ self.information() @ free, lower=True)
+        return self.to_reported[:, None] * linalg.solve_triangular(root, free.T, lower=True).T
+
+    def scatter(self) -> Scatter:
+        seen, expected = self.data.exposure > 0, np.maximum(self.expected, 1e-12)
+        squares, freedom = ((self.data.deaths - expected) ** 2 / expected)[seen], seen.sum() - self._free().shape[1]
+        return Scatter.of(self.log_likelihood, squares, 2 + 1 / expected[seen], int(freedom))
+
+    def climbed(self, dispersion: float | None = None) -> "Surface | None":
+        """The maximum that scoring reaches from here, or None if it finds none."""
+        surface, free = self, self._free()
+        for _ in range(ITERATIONS):
+            residuals = (self.data.deaths - surface.expected) / (1 + surface.expected * (dispersion or 0) ** 2)
+            slopes = [residuals.sum(axis=1), residuals @ surface.k, surface.b @ residuals]
+            score = free.T @ (np.concatenate(slopes) - np.prod(surface._prior(), axis=0))
+            try:
+                step = linalg.cho_solve(linalg.cho_factor(free.T @ surface.information(dispersion or 0) @ free), score)
+            except (np.linalg.LinAlgError, ValueError):
+                return None
+            if step @ score < 1e-12:
+                return surface
+            height = surface._height(dispersion) - 1e-6  # Nearer than this, rounding hides the gain.
+            tries = (surface._moved(free @ step / 2**halvings) for halvings in range(30))
+            surface = next((moved for moved in tries if moved._height(dispersion) > height), surface)
+        return surface if self.penalised else None
+
+    def _free(self) -> Array:
+        """Orthonormal directions that keep both constraints."""
+        return linalg.block_diag(np.eye(len(self.a)), zero_sum_basis(len(self.b)), zero_sum_basis(len(self.k)))
+
+    def _moved(self, step: Array) -> "Surface":
+        a, b, k = np.split(step, [len(self.a), 2 * len(self.a)])
+        return replace(self, a=self.a + a, b=self.b + b, k=self.k + k)
+
+    def _prior(self) -> tuple[Array, Array]:
+        """Each value's distance from its prior's mean, and that prior's precision."""
+        sizes = [len(self.a), len(self.b), len(self.k)]
+        precision = np.repeat([LEVEL_SPREAD**-2, 1, LEVEL_SPREAD**-2], sizes) * self.penalised
+        return np.concatenate([self.a - LEVEL, self.b - 1, self.k]), precision
+
+    @np.errstate(all="ignore")
+    def _height(self, dispersion: float | None) -> float:
+        distance, precision = self._prior()
+        return self.log_likelihood(dispersion) - precision @ distance**2 / 2
+
+
+def zero_sum_basis(size: int) -> Array:
+    """Orthonormal columns that each sum to zero."""
+    return linalg.helmert(size).T
+
+
+def maximum(data: Deaths) -> Surface:
+    """The Poisson maximum; or, where some rate would fall to zero, the maximum with the priors of a and b."""
+    a = np.log((data.deaths.sum(axis=1) + 0.5) / (data.exposure.sum(axis=1) + 0.5))
+    k = np.log((data.deaths.sum(axis=0) + 0.5) / (np.exp(a) @ data.exposure + 0.5))
+    start = Surface(data, a + k.mean(), np.ones(len(a)), k - k.mean(), penalised=True)
+    held = start.climbed() or start
+    free = replace(held, penalised=False).climbed()
+    return free if free and free.eta[data.exposure > 0].min() > -UNBOUNDED else held

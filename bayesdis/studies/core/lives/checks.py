@@ -1,0 +1,122 @@
+"""What a study of any kind refuses, assumes and warns of, for its life table and the tables that strata share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesdis import limits
+from bayesdis.errors import InputError, listing, spans
+from bayesdis.findings import Finding, convention, warning
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
+from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS
+from bayesdis.inputs.tables.strata import lacking, refuse_one_sex, refuse_sharing
+from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.sources.life_table import LifeTable, counted_deaths
+
+MOST_DOUBTS = 3  # a misread column shows in every schedule, and is told once or twice
+SMALL = 10_000  # with fewer deaths, a life expectancy's standard error passes about a tenth of a year
+REACHED = 1e-3  # the share of a life table's survivors who must reach its open band, for that band to matter
+
+
+def refuse_misuse(inputs: StudyInputs) -> None:
+    """Refuse a life table of one sex for both, and people who would be counted in every stratum."""
+    by, tables = inputs.study.by, inputs.tables
+    if "life_table" in tables:
+        # A study may choose one sex of its survey by other means, such as a covariate.
+        if "sex" in by or "sex" not in inputs.labels({}, None):
+            refuse_one_sex(tables["life_table"], inputs.surveyed, by)
+        if inputs.life_keys("uncertain") and counted_deaths(tables["life_table"]) is None:
+            raise InputError(
+                f"{origin(tables['life_table'])}: `uncertain` needs the columns deaths and exposure. Remove the key."
+            )
+    if "population" in tables and inputs.strata():
+        refuse_sharing(tables["population"], inputs.strata(), [name for name in by if name != "year"])
+
+
+def findings(inputs: StudyInputs) -> list[Finding]:
+    found = [convention(words) for words in _sharing(inputs)]
+    if "life_table" not in inputs.tables or inputs.life_keys("forecast"):
+        return found
+    schedules = _schedules(inputs)
+    first, last = _ages(inputs)
+    faults = [
+        [doubt for _, bands in schedules for doubt in bands.doubts],
+        [fault for _, bands in schedules for fault in _last_row(bands, first, last)],
+    ]
+    found += [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_DOUBTS]]
+    return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
+
+
+def _schedules(inputs: StudyInputs) -> list[tuple[LifeTable, LifeBands]]:
+    """Those that the results rest on."""
+    pairs = ((inputs.life_table(stratum), year) for stratum in inputs.strata() for year in inputs.years(stratum))
+    found = [(lives, lives.bands(given)) for lives, year in pairs for given in lives.shares(year)]
+    return list({id(bands): (lives, bands) for lives, bands in found}.values())
+
+
+def _ages(inputs: StudyInputs) -> tuple[int, int]:
+    """The first and last age whose mortality counts."""
+    if (ages := getattr(inputs, "ages", None)) is not None:
+        return int(ages[0]), int(ages[-1]) - 1
+    return inputs.study.ages or (0, limits.AGE)
+
+
+def _sharing(inputs: StudyInputs) -> Iterator[str]:
+    for name, table in inputs.tables.items():
+        if shared := [column for column in lacking(table, inputs.strata()) if column != "year"]:
+            what = "the life table" if name == "life_table" else f"the table {name}"
+            yield f"{origin(table)} has no column {listing(shared)}, so {what} serves every {' and '.join(shared)}."
+    sexes = inputs.tables["life_table"]["sex"].unique() if "sex" in inputs.tables.get("life_table", ()) else ()
+    if len(sexes) == 1 and sexes[0] != "total" and "sex" not in inputs.labels(inputs.strata()[0], None):
+        yield f"The life table is for one sex ({sexes[0]}), and the other tables are taken to be for that sex too."
+
+
+def _last_row(bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
+    row = bands.rows.iloc[-1]
+    if (age := row["age"]) > last + (last + 1 == age):  # The last age of a projection may be the table's.
+        return
+    place = f"{row['_file']}, row {row['_row']}"
+    if row["qx"] == 1 and np.isfinite(bands.widths[-1]) and age < RAGGED and age <= last:
+        yield warning(
+            place,
+            f"qx is 1 at age {age}, so everyone who reaches it dies within that row, and expectancies are too short.",
+            f"If it is the open band {age}+, give its mx or its ex, or leave the row out with `omit`.",
+        )
+    reaching = np.nanprod(bands.survival[:-1][bands.starts[:-1] >= first])
+    if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > REACHED:
+        yield warning(
+            place,
+            f"the open band {age}+ has only {row['deaths']:g} death{'s' * (row['deaths'] != 1)}, and with fewer than "
+            f"{FEW_DEATHS} the years lived in it have no useful bound. Its death rate borrows {BORROWED} deaths from "
+            f"the bands before it, carried on at {AGEING - 1:.0%} a year.",
+            "Begin the open band at a lower age, or add several years' deaths together.",
+        )
+
+
+def _exactness(inputs: StudyInputs, schedules: list[tuple[LifeTable, LifeBands]]) -> Iterator[Finding]:
+    if inputs.has_uncertain_deaths:
+        yield convention("Death rates are uncertain, as Poisson counts of deaths make them (key `uncertain`).")
+        return
+    yield convention("The life table is taken as exact.")
+    totals = [deaths.sum() for _, bands in schedules if (deaths := counted_deaths(bands.rows)) is not None]
+    if totals and min(totals) < SMALL and inputs.life_keys("uncertain") is None:
+        yield warning(
+            origin(inputs.tables["life_table"]),
+            f"the life table rests on as few as {min(totals):,.0f} deaths, and the intervals leave out their sampling "
+            "error.",
+            "Set uncertain = true under [life_table].",
+        )
+
+
+def _years_lived(schedules: list[tuple[LifeTable, LifeBands]]) -> Iterator[str]:
+    for lives, bands in schedules:
+        if lives.rules.measure == "years_lived":
+            yield from [f"Years lived are the life table's own, from its {bands.basis}."] * bool(bands.basis)
+        elif (bands.stated & (bands.widths > 1)).any():
+            yield (
+                f"Deaths are spread over the ages of each band of the life table so as to keep its own years lived, "
+                f"from its {bands.basis or 'ex'}. In the open band the hazard rises by {AGEING - 1:.0%} a year."
+            )
+        if bands.inferred:
+            yield f"The life table's own Tx or ex gives the years lived from age {spans(bands.starts[-1:])} on."

@@ -1,0 +1,117 @@
+"""A mortality forecast's fits, its tables, and what a reader must be told of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.errors import spans
+from bayesdis.estimation.terms.families import POISSON
+from bayesdis.estimation.terms.walk import refuse_unequal_years
+from bayesdis.findings import Finding, convention, warning
+from bayesdis.inference.fitting import Job
+from bayesdis.inputs.tables.lives.deaths import Deaths
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import StudyInputs, remembered
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.sources.forecast import Forecast, ForecastTable
+from bayesdis.studies.core.sources.mortality import Mortality
+from bayesdis.studies.core.sources.walks import Walked
+
+PANDEMIC = (2020, 2021, 2022)
+
+
+def forecasts(inputs: StudyInputs) -> list[Forecast]:
+    """One for each stratum that the life table has."""
+    tables = [inputs.life_table(stratum) for stratum in inputs.strata()] if inputs.life_keys("forecast") else []
+    return list({id(table): table.forecast for table in tables if isinstance(table, ForecastTable)}.values())
+
+
+@remembered
+def backtests(inputs: StudyInputs) -> list[tuple[Forecast, Forecast]]:
+    """Each forecast that has a backtest, with that backtest."""
+    return [(whole, part) for whole in forecasts(inputs) if (part := whole.backtest())]
+
+
+def jobs(inputs: StudyInputs) -> list[Job]:
+    refuse_unequal_years([forecast.model.walk for forecast in forecasts(inputs)])
+    fitted = [*forecasts(inputs), *(part for _, part in backtests(inputs))]
+    return [Job(forecast.name, forecast.model, forecast.stratum) for forecast in fitted]
+
+
+def report_years(inputs: StudyInputs) -> list[int]:
+    return sorted({year for stratum in inputs.strata() for year in inputs.years(stratum) if year is not None})
+
+
+def quantities(inputs: StudyInputs, draws: Draws) -> Iterator[Quantity]:
+    """forecast.csv and backtest.csv."""
+    for forecast in forecasts(inputs):
+        projected, data = forecast.projected(draws), forecast.model.data
+        for year in report_years(inputs):
+            labels = {**forecast.stratum, "year": year, "age": data.starts}
+            beyond = year not in data.years
+            yield Quantity("forecast", "mx", np.exp(projected.log_rates(year)), labels, "base", beyond, sources=[])
+    for whole, part in backtests(inputs):
+        yield from _backtest(whole.model.data, part, draws, inputs.study.interval)
+
+
+def expectancy(data: Deaths, rates: Array, age: int | None = None) -> Array:
+    """By row, from death rates (row, band), by Sullivan's rule at single ages. The last age's rate holds from there."""
+    ages = data.single_ages[data.single_ages >= (age or 0)]
+    return Mortality.of_rates(ages, rates[:, data.band_of(ages)]).expectancy()
+
+
+def crude_rates(data: Deaths, position: int, deaths: Array, fitted: Array) -> Array:
+    """Deaths (row, band) over one year's exposures. A cell with none, or a last band with no deaths, is `fitted`."""
+    exposure = data.exposure[:, position]
+    unknown = (exposure == 0) | ((deaths == 0) & (data.starts == data.starts[-1]))
+    return np.where(unknown, fitted, deaths / np.where(exposure > 0, exposure, 1))
+
+
+def findings(inputs: StudyInputs) -> list[Finding]:
+    if not (found := forecasts(inputs)):
+        return []
+    keys, data = found[0].keys, found[0].model.data
+    oldest = f"{data.starts[-1]} and over" if np.isinf(data.ends[-1]) else f"{data.ends[-1]:g}"
+    start = "the death rates observed" if keys.jump_off == "observed" else "the fitted death rates"
+    words = [
+        f"Every year's life table, past ones too, comes from a Lee–Carter model of ages {data.starts[0]} to {oldest} "
+        f"in {spans(data.years)}. The forecast sets out from {start} in {data.years[-1]}, and its index goes on as "
+        "a random walk at the past's mean pace: no interval allows for a lasting change of pace, or a cohort effect.",
+        *["The strata's mortality moves together, as their indices did in the past."] * (len(found) > 1),
+    ]
+    if keys.skip_years:
+        words.append(
+            f"{spans(keys.skip_years)} {'is' if len(keys.skip_years) == 1 else 'are'} left out of the fit. Their life "
+            "table is the trend's, without the shock, and no such shock is taken to recur."
+        )
+    told = [*map(convention, words)]
+    if fitted := [year for year in PANDEMIC if year in data.years]:
+        cause = (
+            f"the forecast is fitted to {spans(fitted)}, in the COVID-19 pandemic. It takes that shock for a lasting "
+            "step, and as a guide to future ones, so expectancies are lower and less sure."
+        )
+        told.append(warning(data.place, cause, f"To leave it out, set skip_years = {fitted} under `forecast`."))
+    return told
+
+
+def _backtest(data: Deaths, forecast: Forecast, draws: Draws, interval: float) -> Iterator[Quantity]:
+    projected, known, rows = forecast.projected(draws), forecast.model.data.years, draws.rows
+    fit = Walked.of(draws.within(forecast.stratum), forecast.name).fit
+    spreads = {
+        "frequentist_coverage": None,
+        "coverage": fit.values[rows.posterior, -1:] if fit.model.overdispersed else None,
+    }
+    for position, year in list(enumerate(data.years.tolist()))[len(known) :]:
+        eta, exposure, real = projected.log_rates(year), data.exposure[:, position], data.deaths[:, position]
+        deaths, coverage = np.exp(eta) * exposure, dict.fromkeys(["coverage", "frequentist_coverage"], np.nan)
+        for column, side in zip(spreads, (rows.frequentist, rows.posterior), strict=True):
+            if len(eta[side]):
+                random = draws.random(forecast.name, *forecast.stratum.values(), year, column)
+                deaths[side] = POISSON.draw(random, eta[side], exposure, spreads[column])
+                low, high = np.quantile(deaths[side], [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+                coverage[column] = float(np.mean(((low <= real) & (real <= high))[exposure > 0]))
+        observed = float(expectancy(data, crude_rates(data, position, real[None], np.exp(eta[:1])))[0])
+        labels = {**forecast.stratum, "year": year, "horizon": year - int(known[-1]), "observed": observed, **coverage}
+        simulated = expectancy(data, crude_rates(data, position, deaths, np.exp(eta)))
+        yield Quantity("backtest", "life_expectancy", simulated, labels | {"age": int(data.starts[0])}, sources=[])

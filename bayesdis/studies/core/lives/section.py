@@ -1,0 +1,139 @@
+"""The report's part on forecasts: fans that join the past to the future, with the backtest beside them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import spans
+from bayesdis.inference.model import Estimate
+from bayesdis.presentation import Chart, Listing, Presentation, Section
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.lives.forecasts import crude_rates, expectancy, forecasts, report_years
+from bayesdis.studies.core.sources.forecast import BACKTEST, FIT, Forecast
+from bayesdis.studies.core.sources.walks import Walked
+
+INNER = 0.5  # the share of draws in a fan's darker band
+MOST_FANS = 12
+METHODS = (
+    "Deaths by age and year are Poisson or negative binomial counts, with log m = a(age) + b(age)·k(year). The index k "
+    "is a random walk with drift, which is its prior inside the fit, and each draw has one path for every year and "
+    "scenario. The frequentist side is the Poisson maximum, with the walk estimated from its index afterwards."
+)
+REFERENCES = (
+    "Lee and Carter (1992). Modeling and forecasting U.S. mortality.",
+    "Brouhns, Denuit and Vermunt (2002). A Poisson log-bilinear regression approach to the construction of projected "
+    "lifetables.",
+)
+
+
+def with_forecasts(
+    inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: Draws, presentation: Presentation
+) -> Presentation:
+    """The kind's presentation, with a section for each forecast that the study has."""
+    walks = [e for _, e in draws.fits if "walk" in e.twin.details and e.name not in (FIT, BACKTEST)]
+    sections = [_mortality(inputs, tables, draws)] if forecasts(inputs) else []
+    for name in dict.fromkeys(estimate.name for estimate in walks):
+        sections.append(_prevalence(inputs, draws, [estimate for estimate in walks if estimate.name == name]))
+    return replace(presentation, sections=[*presentation.sections, *sections])
+
+
+def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Section:
+    every = forecasts(inputs)
+    shown, data = every[:MOST_FANS], every[0].model.data
+    age = int(np.clip((inputs.study.report_ages or [0])[0], data.starts[0], data.starts[-1]))
+    fans = pd.concat([_life_fan(inputs, draws, forecast, age) for forecast in shown], ignore_index=True)
+    caption = f"Points are from each year's own deaths. The darker band holds {INNER:.0%} of draws."
+    caption += f" The first {MOST_FANS} strata are shown." * (len(every) > MOST_FANS)
+    title, by = f"Life expectancy at {age}, past and forecast", list(every[0].stratum)
+    blocks: list[Chart | Listing] = [_fan_chart("mortality_fan", title, fans, by, int(data.years[-1]), caption)]
+    text = f"Death rates in {spans(data.years)} set the pace of the forecast, and how far it may stray. "
+    if "backtest" not in tables:
+        text += "It has not been tried against the past: set `backtest` under `forecast` to do so."
+    else:
+        text += _verdict(tables["backtest"], inputs.study.interval)
+        blocks += _backtest(tables["backtest"], by)
+    return Section("The forecast of mortality", text, blocks, methods=METHODS, references=REFERENCES)
+
+
+def _life_fan(inputs: StudyInputs, draws: Draws, forecast: Forecast, age: int) -> pd.DataFrame:
+    projected, data = forecast.projected(draws), forecast.model.data
+    years = _span(inputs, data.years)
+    values = np.column_stack([expectancy(data, np.exp(projected.log_rates(year)), age) for year in years])
+    observed = {
+        year: expectancy(data, crude_rates(data, n, data.deaths[None, :, n], fitted), age)[0]
+        for n, year in enumerate(data.years)
+        for fitted in [np.exp(forecast.central.log_rates(year))]
+    }
+    return _fan(draws, inputs.study.interval, forecast.stratum, years, values, observed)
+
+
+def _prevalence(inputs: StudyInputs, draws: Draws, estimates: list[Estimate]) -> Section:
+    name, fans = estimates[0].name, []
+    for estimate in estimates[:MOST_FANS]:
+        paths = Walked.of(draws.within(estimate.stratum), name).paths
+        years, observed = _span(inputs, paths.years), dict(zip(paths.years, np.exp(paths.known[0]), strict=True))
+        fans.append(_fan(draws, inputs.study.interval, estimate.stratum, years, np.exp(paths.at(years)), observed))
+    title = f"Odds in {name} at any age, as a multiple of those in {paths.years[0]}"
+    caption = f"Points are each survey's own level. The darker band holds {INNER:.0%} of draws."
+    by = list(estimates[0].stratum)
+    chart = _fan_chart(f"{name}_fan", title, pd.concat(fans, ignore_index=True), by, int(paths.years[-1]), caption)
+    text = (
+        f"The level of {name} moves as a random walk, whose pace and volatility come from {len(paths.years)} surveys. "
+        "With few surveys the volatility is mostly the prior's, and a changed questionnaire is read as a real step."
+    )
+    return Section(f"The forecast of {name}", text, [replace(chart, reference=1.0)])
+
+
+def _span(inputs: StudyInputs, fitted: Array) -> Array:
+    return np.arange(fitted[0], max(fitted[-1], *report_years(inputs)) + 1)
+
+
+def _fan(
+    draws: Draws, interval: float, stratum: Stratum, years: Array, values: Array, observed: Mapping[int, float]
+) -> pd.DataFrame:
+    summary, inner = (draws.rows.summarise(values, share) for share in (interval, INNER))
+    side = "" if draws.rows.draws else "frequentist_"
+    bands = {f"inner_{end}": inner[side + end] for end in ("lower", "upper")}
+    return pd.DataFrame({**stratum, "year": years, **summary, **bands, "observed": map(observed.get, years)}).astype(
+        {"observed": float}
+    )
+
+
+def _fan_chart(name: str, title: str, data: pd.DataFrame, by: list[str], last: int, caption: str) -> Chart:
+    few = not by or len(data.drop_duplicates(by)) <= 3
+    panels, views = (by, []) if few else ([], by)
+    return Chart(
+        name, title, data, "year", panels=panels, views=views, x_label="Year", caption=caption, x_reference=last
+    )
+
+
+def _sides(table: pd.DataFrame) -> Iterator[str]:
+    """The columns of the posterior's lower bound, upper bound and coverage; or the twin's, if it has none."""
+    return ("frequentist_" * bool(table["mean"].isna().all()) + name for name in ("lower", "upper", "coverage"))
+
+
+def _verdict(table: pd.DataFrame, interval: float) -> str:
+    lower, upper, coverage = _sides(table)
+    held = table["observed"].between(table[lower], table[upper]).sum()
+    return (
+        f"Fitted again without {spans(table['year'])}, its {interval:.0%} intervals held the life expectancy at "
+        f"{table['age'].iloc[0]} in {held} of {len(table)} cases, and {table[coverage].mean():.0%} of the deaths by "
+        "age. The years of one backtest are not independent trials."
+    )
+
+
+def _backtest(table: pd.DataFrame, by: list[str]) -> list[Chart | Listing]:
+    title, caption = f"Backtest: life expectancy at {table['age'].iloc[0]}", "Points are what happened."
+    chart = replace(_fan_chart("backtest", title, table, by, 0, caption), x_reference=None)
+    shares = [name for name in ("coverage", "frequentist_coverage") if table[name].notna().any()]
+    listing = Listing(
+        "Backtest: the share of ages whose deaths lay in their interval",
+        table[[*by, "year", "horizon", *shares]],
+        headings={"horizon": "Years ahead", "coverage": "Bayesian", "frequentist_coverage": "Frequentist"},
+        units=dict.fromkeys(shares, "share"),
+    )
+    return [chart, listing]

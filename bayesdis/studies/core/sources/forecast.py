@@ -1,0 +1,131 @@
+"""A life table whose every year comes from a Lee–Carter fit. A kind reads it as it would a file of death rates."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError
+from bayesdis.estimation.lee_carter.model import LeeCarter
+from bayesdis.estimation.terms.walk import FEWEST_YEARS
+from bayesdis.inputs.tables.lives.deaths import Deaths
+from bayesdis.inputs.tables.strata import in_all_years
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.life_table import LifeTable, MortalityForecast
+from bayesdis.studies.core.sources.mortality import Mortality, Noise, Ratios, Years
+from bayesdis.studies.core.sources.walks import Paths, Walked, note_use
+
+FIT, BACKTEST = "life_table", "life_table backtest"
+SOURCE = "mortality"  # in drivers.csv, for all strata, since they move together
+AGE_GROUPS, EVERY = 6, 5  # the groups of ages, and the years between knots of a cohort's path, that stand for it there
+
+
+@dataclass(frozen=True)
+class Projected:
+    """Death rates in any year. `a` and `b` are (row, band)."""
+
+    a: Array
+    b: Array
+    paths: Paths
+
+    def log_rates(self, years: Array | int, bands: Array | slice = slice(None)) -> Array:
+        """As (row, band): in one year, or each band in a year of its own."""
+        distinct, position = np.unique(np.atleast_1d(years), return_inverse=True)
+        return self.a[:, bands] + self.b[:, bands] * self.paths.at(distinct)[:, position]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The fit `name` of one `stratum` of the table, and the death rates that follow from it."""
+
+    name: str
+    stratum: Stratum
+    model: LeeCarter
+    keys: MortalityForecast
+
+    @cached_property
+    def central(self) -> Projected:
+        values, walk = self.model.surface.reported[None], self.model.walk
+        k = self.model.split(values)[2]
+        drift = np.array(walk.estimates(k[0])[:1])
+        return self._projected(values, Paths(self.model.data.place, walk.years, k, drift, np.zeros(1)))
+
+    def projected(self, draws: Draws) -> Projected:
+        walked = Walked.of(draws.within(self.stratum), self.name)
+        return self._projected(walked.fit.values, walked.paths)
+
+    def backtest(self) -> Self | None:
+        """The same forecast from before the years that are held out, if any are."""
+        if not (held := self.keys.backtest):
+            return None
+        data = self.model.data
+        if len(data.years) - held < FEWEST_YEARS:
+            raise InputError(
+                f"{data.place}: backtest = {held} leaves fewer than {FEWEST_YEARS} of its {len(data.years)} fitted "
+                "years to forecast from. Hold fewer out."
+            )
+        model = LeeCarter.of(data.in_years(slice(-held)), self.model.chosen, self.keys.priors)
+        return replace(self, name=BACKTEST, model=model)
+
+    def drawn(self, draws: Draws) -> Ratios:
+        found, data = self.projected(draws), self.model.data
+        groups = np.array_split(np.arange(len(data.starts)), min(AGE_GROUPS, len(data.starts)))
+        for values in found.a + found.b * found.paths.known[:, -1:], found.b:
+            note_use(draws, SOURCE, np.column_stack([values[:, group].mean(axis=1) for group in groups]))
+
+        def ratios(years: Years, ages: Array) -> Array:
+            own, bands = np.array([data.years[-1] if year is None else year for year in years]), data.band_of(ages)
+            knots = np.unique(own[(own % EVERY == 0) | (own == own[0])])
+            note_use(draws, SOURCE, found.paths.at(knots))
+            return np.exp(found.log_rates(own, bands) - self.central.log_rates(own, bands))
+
+        return ratios
+
+    def sources(self, years: Years) -> list[str]:
+        return [SOURCE]
+
+    def _projected(self, values: Array, paths: Paths) -> Projected:
+        (a, b, k), data = self.model.split(values), self.model.data
+        if self.keys.jump_off == "observed":
+            with np.errstate(all="ignore"):
+                observed = np.log(data.deaths[:, -1] / data.exposure[:, -1])
+            a = np.where(np.isfinite(observed), observed - b * k[:, -1:], a)
+        return Projected(a, b, paths)
+
+
+@dataclass(frozen=True)
+class ForecastTable(LifeTable):
+    """Its rows, in any year, are the central path's death rates at single ages."""
+
+    keys: MortalityForecast = field(kw_only=True)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        keys, stratum = self.keys, {name: self.labels[name] for name in self.by if name in self.whose}
+        data = Deaths.of(in_all_years(self.frame, self.whose), keys.skip_years, keys.open_age)
+        return Forecast(FIT, stratum, LeeCarter.of(data, keys.dispersion, keys.priors), keys)
+
+    def rows(self, year: int | None) -> pd.DataFrame:
+        data = self.forecast.model.data
+        ages, year = data.single_ages, int(data.years[-1]) if year is None else year
+        rates = np.exp(self.forecast.central.log_rates(year, data.band_of(ages))[0])
+        ends = np.append(ages[:-1], data.ends[-1])
+        columns = {"year": year, "age": ages, "age_end": ends, "mx": rates, "qx": -np.expm1(-rates)}
+        return pd.DataFrame({**self.whose, **columns, "_measure": "mx", "_file": data.place, "_row": 0})
+
+    def nearest(self, year: int | None) -> int | None:
+        return None if year is None else max(year, int(self.forecast.model.data.years[0]))
+
+    def shares(self, year: int | None) -> dict[int | None, float]:
+        return {year: 1.0}
+
+    def noise(self, ages: Array) -> Noise:
+        return self.forecast
+
+    def _keeping_years(self, year: int | None, first: int) -> tuple[Mortality, Array]:
+        lives, band = super()._keeping_years(year, first)
+        rates = self.bands(year).rows["mx"].to_numpy()[band]
+        return replace(lives, rates=np.where(lives.ages < lives.open_from, rates, np.nan)), band

@@ -1,0 +1,85 @@
+"""The people in each level, year by year, and what their care costs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.valuation import discount_factors
+from bayesdis.studies.core.sources.population import Population
+from bayesdis.studies.severity.course import Course
+
+type Key = tuple[str, str | None]  # an outcome, and the level at the start
+
+
+@dataclass(frozen=True)
+class Prices:
+    """`cost` is (row, level) in the money of the first year; the two rates are by row."""
+
+    cost: Array
+    inflation: Array
+    discount_rate: Array
+
+    @classmethod
+    def of(cls, course: Course) -> "Prices":
+        origin, names = course.origin, ("cost", "inflation", "discount_rate")
+        return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, course.name)) for name in names))
+
+    def growth(self, times: Any) -> Array:
+        return discount_factors(self.inflation, -times)
+
+    def discount(self, times: Any) -> Array:
+        return discount_factors(self.discount_rate, times)
+
+
+@dataclass
+class Caseload:
+    """Counts people year by year, and keeps the running total of their discounted cost."""
+
+    course: Course
+    spent: Array | float = 0.0
+    carried: Array | None = None
+
+    def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
+        """Each as (row, report age), for those of that age or older. Empty if there is no population."""
+        origin = self.course.origin
+        inputs, study = origin.inputs, origin.inputs.study
+        if (table := inputs.population(origin.draws.stratum)) is None:
+            return {}
+        counted = self._people(table, elapsed)[:, None] * (inputs.ages >= np.array(inputs.report_ages)[:, None])
+        people = counted @ mix
+        found = {
+            "population": counted.sum(axis=2),
+            "disabled_people": people[..., 1:].sum(axis=2),
+            "severe_people": people[..., study.severe :].sum(axis=2),
+            **{f"people_{level}": people[..., n] for n, level in enumerate(study.levels)},
+        }
+        if study.assumptions.cost is not None:
+            found["cost"] = (people * prices.cost[:, None]).sum(axis=2) * prices.growth(elapsed)
+            found["discounted_cost"] = found["cost"] * prices.discount(elapsed)
+            found["cumulative_cost"] = self.spent = self.spent + found["discounted_cost"]
+        return {(name, None): values for name, values in found.items()}
+
+    def _people(self, table: Population, elapsed: int) -> Array:
+        """(row, age). It must be asked for each year in turn.
+
+        `projected` carries the people themselves on by each row's chance of surviving. `adjusted` carries on their
+        ratio to the table's, by that chance over the central path's.
+        """
+        origin = self.course.origin
+        method, first = origin.inputs.population_method(origin.draws.stratum), origin.years[0]
+        given = table.at(None if first is None else first + elapsed, origin.inputs.ages)[None]
+        if method == "given":
+            return given
+        entering = given if method == "projected" else np.ones(given.shape)
+        if self.carried is None:
+            self.carried = entering
+        else:
+            surviving = 1 - self.course.q(elapsed - 1)
+            if method == "adjusted":
+                central = np.exp(-origin.central_hazard[elapsed - 1])
+                surviving = np.where(central > 0, surviving / np.maximum(central, 1e-300), 1)
+            older = self.carried[:, :-1] * surviving
+            self.carried = np.hstack([np.full((len(older), 1), entering[0, 0]), older])
+        return self.carried if method == "projected" else given * self.carried

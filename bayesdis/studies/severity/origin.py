@@ -1,0 +1,155 @@
+"""What every scenario of one stratum starts from: its parameters, its stationary mix, and its death rates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.estimation.severity.curves import ASSUMED, vectors
+from bayesdis.inference.distributions import Distribution
+from bayesdis.markov.severity.cohort import age_table, stationary
+from bayesdis.markov.severity.year import SCALARS, WIDTHS, dip, extra_by_level, rise
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.mortality import Ratios
+from bayesdis.studies.core.sources.walks import TREND, note_use
+from bayesdis.studies.severity.fits import curves_of, is_fitted
+from bayesdis.studies.severity.inputs import Inputs
+
+KNOTS = 5  # years between the points of onset's path that stand for it in drivers.csv
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A stratum's parameters and its stationary mix, which every scenario starts from.
+
+    The bootstrap has fewer replicates than there are rows for them, so only the rows `kept` are worked out,
+    and `back` gives each row's place among those.
+    """
+
+    inputs: Inputs
+    draws: Draws
+    thetas: Array
+    kept: Array
+    back: Array
+
+    @classmethod
+    def of(cls, inputs: Inputs, draws: Draws) -> "Origin":
+        source = np.arange(draws.rows.size)
+        if is_fitted(inputs, draws.stratum):
+            fitted = draws.fit("prevalence")
+            thetas, replicates = fitted.model.thetas(fitted.values), fitted.estimate.twin.replicates
+            source[draws.rows.frequentist] = 1 + np.arange(draws.rows.replicates) % (
+                1 if replicates is None else len(replicates)
+            )
+        else:
+            curves = curves_of(inputs, draws.stratum)
+            values = {name: draws.value(given, _label(inputs, name, given)) for name, given in curves.known.items()}
+            thetas = vectors(curves.levels, values, max(map(len, values.values())))
+        kept, back = np.unique(source, return_inverse=True)
+        return cls(inputs, draws, thetas[kept] if len(thetas) > 1 else thetas, kept, back)
+
+    def thin(self, values: Array) -> Array:
+        return values[self.kept] if len(values) > 1 else values
+
+    def full(self, values: Array) -> Array:
+        return values[self.back] if len(values) > 1 else values
+
+    def __getitem__(self, name: str) -> Array:
+        """A parameter, as a column."""
+        return self.thetas[:, SCALARS.index(name), None]
+
+    @cached_property
+    def widths(self) -> Array:
+        return self.thetas[:, WIDTHS : WIDTHS + len(self.ramp) - 1]
+
+    @cached_property
+    def ramp(self) -> Array:
+        return extra_by_level(len(self.inputs.study.levels), self.inputs.study.above)
+
+    @cached_property
+    def years(self) -> list[Any]:
+        return self.inputs.years(self.draws.stratum)
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """How long after the first each of `years` is."""
+        return np.array([0 if year is None else year - self.years[0] for year in self.years])
+
+    @property
+    def horizon(self) -> int:
+        """How many years there are, from the first until the youngest cohort that is reported on has died."""
+        return int(self.elapsed[-1] + self.inputs.ages[-1] - min(self.inputs.report_ages)) + 1
+
+    @cached_property
+    def central_hazard(self) -> Array:
+        """The life table's, as (years since the first, age)."""
+        lives, ages = self.inputs.life_table(self.draws.stratum), self.inputs.ages[:-1]
+        years = self._calendar(np.arange(self.horizon))
+        return lives.kept((years[0], self.horizon), lambda: np.vstack([lives.at(year, ages).hazard for year in years]))
+
+    def q(self, elapsed: Array | int, first: int = 0) -> Array:
+        """(row, age) from the age at position `first` on: in one year, or each age in a year of its own.
+
+        It is worked out when it is asked for, since all years of all draws would fill the memory.
+        """
+        positions = np.arange(first, len(self.inputs.ages) - 1)
+        elapsed = np.broadcast_to(elapsed, positions.shape)
+        hazard = self.central_hazard[elapsed, positions][None]
+        if self._ratios:
+            hazard = hazard * self.thin(self._ratios(self._calendar(elapsed), self.inputs.ages[positions]))
+        return -np.expm1(-hazard)
+
+    @cached_property
+    def first_q(self) -> Array:
+        return self.q(0)
+
+    @cached_property
+    def shocks(self) -> Array:
+        """The running sum of onset's yearly shocks, as (row, years since the first). All strata have the same."""
+        rows, found = self.draws.rows, np.zeros((self.draws.rows.size, self.horizon))
+        steps = self.draws.random("onset walk").standard_normal((self.horizon - 1, rows.draws))
+        found[rows.posterior, 1:] = steps.cumsum(axis=0).T
+        note_use(self.draws, TREND, found[:, np.union1d(self.elapsed, np.arange(0, self.horizon, KNOTS))[1:]])
+        return self.thin(found)
+
+    @cached_property
+    def _ratios(self) -> Ratios | None:
+        noise = self.inputs.life_table(self.draws.stratum).noise(self.inputs.ages[:-1])
+        return noise.drawn(self.draws) if noise and self.draws.rows.size > 1 else None
+
+    def _calendar(self, elapsed: Array) -> list[Any]:
+        return [None] * len(elapsed) if self.years[0] is None else (self.years[0] + elapsed).tolist()
+
+    @cached_property
+    def stationary(self) -> tuple[Array, Array]:
+        """The first year's mix (row, age, level), and the limits hit on the way to it (row, age)."""
+        inputs, stratum = self.inputs, self.draws.stratum
+        q = inputs.life_table(stratum).at(inputs.stationary_year(stratum), inputs.ages[:-1]).q[0]
+        return stationary(self.thetas, age_table(inputs.ages, q), self.ramp)
+
+    def onset(self, ages: Array) -> Array:
+        part = rise(np.log(self["onset_b"]), self["onset_c"], ages)
+        return (self["onset_a"] + (self["onset_d"] - self["onset_a"]) * part) * (1 - dip(self["onset_e"], ages))
+
+    def ratio(self, ages: Array) -> Array:
+        return self["severity_a"] + (1 - self["severity_a"]) * rise(
+            np.log(self["severity_b"]), self["severity_c"], ages
+        )
+
+    @cached_property
+    def steady(self) -> dict[str, Array]:
+        """The rates of the first year, as (row, age)."""
+        ages = self.inputs.ages[:-1]
+        constant = {name: np.repeat(self[name], len(ages), axis=1) for name in ("deterioration", *ASSUMED)}
+        constant = {name: values[:1] if (values == values[0]).all() else values for name, values in constant.items()}
+        return {"onset": self.onset(ages), "ratio": self.ratio(ages), **constant}
+
+
+def _label(inputs: Inputs, name: str, given: float | Distribution) -> str:
+    """A name for a parameter's draws. Strata share them if the study gave them the very same entry."""
+    if not isinstance(given, Distribution):
+        return name
+    sharing = [stratum for stratum in inputs.strata() if curves_of(inputs, stratum).known[name] is given]
+    return name if len(sharing) == len(inputs.strata()) else f"{name} ({', '.join(map(str, sharing[0].values()))})"
