@@ -8,6 +8,7 @@ from bayesdis import limits
 from bayesdis.errors import listing, suggestion
 from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Effect, Scenario, Study, Uncertain, Value, form
 from bayesdis.studies.core.sources.life_table import LifeTableSection
@@ -66,6 +67,10 @@ class PopulationSection(Source):
         description="How people follow each draw's mortality. By default they are given; but with a forecast, a table "
         "of several years is adjusted, and one of a single year is projected.",
     )
+
+
+class LevelsSection(FittedSection, ShareKeys):
+    """The keys of a survey of people by level."""
 
 
 class Assumptions(Settings):
@@ -152,7 +157,7 @@ class Trends(Scenario):
 class SeverityStudy(Study):
     levels: Annotated[list[Level], Field(min_length=2, max_length=limits.STATES)]
     severe_from: Level | None = None
-    prevalence: FittedSection | None = None
+    prevalence: LevelsSection | None = None
     life_table: LifeTable
     population: PopulationSection | None = Field(None, description="People by age, for the caseload and its cost.")
     cohort: bool = Field(False, description="Whether to add each expectancy of a cohort, beside the period's.")
