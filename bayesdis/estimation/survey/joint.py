@@ -44,8 +44,8 @@ def join_posteriors(
     """The same estimates, with the draws of each designed table made to carry its design, paired draw for draw."""
     found = list(estimates)
     for name, survey in surveys.items():
-        own = [n for n, job in enumerate(jobs) if job.name == name and found[n].posterior is not None]
-        if not survey.sample or not own:
+        own = [n for n, job in enumerate(jobs) if (job.table or job.name) == name]
+        if not survey.sample or not own or found[own[0]].posterior is None:
             continue
         random, freedom = stream(sampling.seed, "posterior", "design", name), survey.sample.freedom
         s = np.sqrt(freedom / random.chisquare(freedom, CHAINS * sampling.draws))
