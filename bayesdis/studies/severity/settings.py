@@ -97,17 +97,29 @@ class Assumptions(Settings):
 class Parameters(Settings):
     """A number is fixed, a distribution is a prior, and what is left out is fitted."""
 
-    onset_a: Uncertain | None = None
-    onset_b: Uncertain | None = None
-    onset_c: Uncertain | None = None
-    onset_d: Uncertain | None = None
-    onset_e: Uncertain | None = None
-    severity_a: Uncertain | None = None
-    severity_b: Uncertain | None = None
-    severity_c: Uncertain | None = None
-    deterioration: Uncertain | None = None
-    widths: Widths | None = None
-    start_shift: Uncertain | None = None
+    onset_a: Uncertain | None = Field(None, description="The yearly chance of onset at young ages.")
+    onset_b: Uncertain | None = Field(
+        None, description="How steeply onset rises with age: the yearly factor in its odds."
+    )
+    onset_c: Uncertain | None = Field(
+        None, description="The age at which onset is halfway from its lowest to its highest."
+    )
+    onset_d: Uncertain | None = Field(None, description="The yearly chance of onset that the oldest approach.")
+    onset_e: Uncertain | None = Field(
+        None, description="The age around which onset dips; with none given, there is no dip."
+    )
+    severity_a: Uncertain | None = Field(
+        None, description="At young ages, each level's share of onset over that of the level before, widths apart."
+    )
+    severity_b: Uncertain | None = Field(None, description="How steeply that ratio rises to 1 with age.")
+    severity_c: Uncertain | None = Field(None, description="The age at which that ratio is halfway to 1.")
+    deterioration: Uncertain | None = Field(
+        None, description="The factor by which each level raises the chance of worsening."
+    )
+    widths: Widths | None = Field(None, description="The weight of each disabled level in onset; the first is 1.")
+    start_shift: Uncertain | None = Field(
+        None, description="A shift in the log odds of disability in the mix at the first age."
+    )
 
 
 class ParametersByStratum(Parameters):
@@ -128,13 +140,21 @@ class ParametersByStratum(Parameters):
 class Trends(Scenario):
     """A scenario may also change the rates steadily, from the first year on."""
 
-    onset_delay: Effect | None = None
-    onset_change: Effect | None = None
-    severity_delay: Effect | None = None
-    deterioration_decay: Effect | None = None
-    extra_mortality_change: Effect | None = None
-    improvement_change: Effect | None = None
-    disabled_mortality_pace: Effect | None = None
+    onset_delay: Effect | None = Field(
+        None, description="The years of age by which the onset curve moves later each year."
+    )
+    onset_change: Effect | None = Field(None, description="The relative change in onset each year.")
+    severity_delay: Effect | None = Field(
+        None, description="The years of age by which the severity curve moves later each year."
+    )
+    deterioration_decay: Effect | None = Field(
+        None, description="The yearly factor on the excess of `deterioration` over 1."
+    )
+    extra_mortality_change: Effect | None = Field(None, description="What is added to `extra_mortality` each year.")
+    improvement_change: Effect | None = Field(None, description="What is added to `improvement` each year.")
+    disabled_mortality_pace: Effect | None = Field(
+        None, description="How fast the mortality of the worst levels changes, as a multiple of the life table's pace."
+    )
 
     @property
     def trends(self) -> dict[str, Any]:
@@ -155,15 +175,23 @@ class Trends(Scenario):
 
 
 class SeverityStudy(Study):
-    levels: Annotated[list[Level], Field(min_length=2, max_length=limits.STATES)]
-    severe_from: Level | None = None
-    prevalence: LevelsSection | None = None
-    life_table: LifeTable
+    levels: Annotated[list[Level], Field(min_length=2, max_length=limits.STATES)] = Field(
+        description="The levels of disability, from able to the worst."
+    )
+    severe_from: Level | None = Field(None, description="The first level that counts as severe: by default, the worst.")
+    prevalence: LevelsSection | None = Field(
+        None, description="The survey of people by age and level; without it, every parameter must be given."
+    )
+    life_table: LifeTable = Field(description="The death rates of the whole population.")
     population: PopulationSection | None = Field(None, description="People by age, for the caseload and its cost.")
     cohort: bool = Field(False, description="Whether to add each expectancy of a cohort, beside the period's.")
-    assumptions: Assumptions = Assumptions()
-    parameters: ParametersByStratum = ParametersByStratum()
-    scenarios: dict[str, Trends] = {}  # type: ignore[assignment]
+    assumptions: Assumptions = Field(Assumptions(), description="What the survey cannot tell, and the values of money.")
+    parameters: ParametersByStratum = Field(
+        ParametersByStratum(), description="Values or priors for the curves of onset and severity; the rest are fitted."
+    )
+    scenarios: dict[str, Trends] = Field(
+        {}, description="Changes and trends from the first year on, each set beside the base."
+    )  # type: ignore[assignment]
 
     @model_validator(mode="after")
     def _names_its_levels(self) -> Self:

@@ -30,6 +30,7 @@ NAMES = {
     "disabled_years": "Years with disability",
     "disability_free_share": "Share of years free of disability",
 }
+NAMES |= {COHORT + name: f"{words}, of the cohort" for name, words in NAMES.items()}
 
 
 def health_expectancies(
