@@ -45,7 +45,7 @@ def fit_severity(
         As in `run`.
     **section
         Any other key of a study's `[prevalence]`: `columns`, `where`, `sheet`, `priors`, `dispersion`,
-        `design_effect`.
+        `design_effect`, `design`.
 
     Examples
     --------
@@ -70,4 +70,5 @@ def fit_severity(
     prepared = prepare(validate(SeverityStudy, content, "fit_severity"), sampling)
     if not prepared.jobs:
         raise InputError("fit_severity: every parameter is fixed, so there is nothing to fit.")
-    return fit_alone("prevalence", prepared.jobs[0].model, sampling, prepared.on_reading)
+    survey = prepared.surveys.get("prevalence")
+    return fit_alone("prevalence", prepared.jobs[0].model, sampling, prepared.on_reading, survey)
