@@ -30,7 +30,8 @@ def conventions(inputs: Inputs) -> list[str]:
         if len({len(set(rows["age_end"] - rows["age"])) for rows in (table, inputs.survey(inputs.populations[0]))}) > 1:
             found.append("Ages of prevalence at regular steps are read as the first years of bands.")
     found.append("Beyond the last age that it is fitted at, prevalence stays level.")
-    if "year" in table and table["year"].nunique() > 1 and "year" not in section.variables:
+    timeless = "year" not in section.variables and not section.forecast and section.draws is None
+    if "year" in table and table["year"].nunique() > 1 and timeless:
         how = "fitted separately" if "year" in inputs.apart else "pooled, as the formula does not name year"
         found.append(f"The years of prevalence are {how}.")
     found += inputs.single_years(*inputs.tables)
@@ -46,7 +47,7 @@ def conventions(inputs: Inputs) -> list[str]:
 def warnings(inputs: Inputs) -> list[Finding]:
     tables = [(inputs.mortality(labels), inputs.survey(labels)) for labels in inputs.populations]
     found = life_warnings(tables, max(inputs.report_ages))
-    return found if curve(inputs) else [*found, *_cut_bands(inputs), *_idle_weights(inputs)]
+    return found if inputs.study.prevalence.formula else [*found, *_cut_bands(inputs), *_idle_weights(inputs)]
 
 
 def _cut_bands(inputs: Inputs) -> list[Finding]:

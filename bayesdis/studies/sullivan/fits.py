@@ -5,13 +5,15 @@ from bayesdis.estimation.regression.separate_bands import JEFFREYS, SeparateBand
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import origin
-from bayesdis.studies.core.sources.rates import RateSource, Regressed
+from bayesdis.studies.core.sources.rates import RateSource, rate_source
 from bayesdis.studies.sullivan.inputs import Inputs
 
 
 def curve(inputs: Inputs) -> RateSource | None:
-    section, table = inputs.study.prevalence, inputs.tables["prevalence"]
-    return Regressed("prevalence", section, table, section.formula, BINOMIAL) if section.formula else None
+    """A formula's, or the user's own draws. Separate bands are none."""
+    section = inputs.study.prevalence
+    separate = section.formula is None and section.draws is None
+    return None if separate else rate_source(inputs, "prevalence", section, section.formula, BINOMIAL)
 
 
 def jobs(inputs: Inputs) -> list[Job]:

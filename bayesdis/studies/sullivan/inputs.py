@@ -11,7 +11,8 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.bands import widen
 from bayesdis.inputs.tables.counts import read_proportions
-from bayesdis.inputs.tables.strata import counts_for
+from bayesdis.inputs.tables.own_draws import read_draws
+from bayesdis.inputs.tables.strata import counts_for, one_schedule
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
@@ -22,11 +23,12 @@ from bayesdis.studies.sullivan.settings import SullivanStudy
 
 
 def read(study: SullivanStudy) -> dict[str, Table]:
-    used = study.prevalence.variables
-    return {
-        "prevalence": read_proportions(study.prevalence, "prevalence", study.by, used, ["age", *used]),
-        "life_table": read_lives(study.life_table, study.by),
-    }
+    section, used = study.prevalence, study.prevalence.variables
+    if section.draws is not None:
+        prevalence = read_draws(section, "prevalence", study.by, "prevalence")
+    else:
+        prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used])
+    return {"prevalence": prevalence, "life_table": read_lives(study.life_table, study.by)}
 
 
 class Inputs(StudyInputs[SullivanStudy]):
@@ -41,13 +43,15 @@ class Inputs(StudyInputs[SullivanStudy]):
     def apart(self) -> list[str]:
         """The columns that prevalence may be fitted separately for. A formula pools years unless they are compared."""
         table, study = self.tables["prevalence"], self.study
-        dated = "year" in table and table["year"].nunique() > 1
+        dated = "year" in table and table["year"].nunique() > 1 and not study.prevalence.forecast
         yearly = dated and ("year" in study.by or study.prevalence.formula is None or len(study.years or ()) > 1)
         return [name for name in study.by if name in table and name != "year"] + ["year"] * yearly
 
     def survey(self, labels: Labels) -> pd.DataFrame:
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""
         table, section = self.tables["prevalence"], self.study.prevalence
+        if section.draws is not None:
+            return one_schedule(table, labels)
         own = {name: labels[name] for name in self.apart if name not in section.variables}
         if section.formula:
             return select(table, own)

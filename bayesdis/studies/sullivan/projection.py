@@ -8,14 +8,14 @@ import numpy as np
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.inference.summary import JOINT_FACTOR
-from bayesdis.inputs.tables.bands import last_ages
 from bayesdis.markov.sullivan import decompose, expectancies
 from bayesdis.studies.core.differences import TABLE, pairs
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import covering, health_expectancies
 from bayesdis.studies.core.sources.mortality import Mortality
-from bayesdis.studies.core.sources.rates import grid, outside
+from bayesdis.studies.core.sources.rates import Rate
+from bayesdis.studies.sullivan.fits import curve
 from bayesdis.studies.sullivan.inputs import Inputs
 
 type Errors = dict[str, Array]  # by source: how far each of its independent standard normals moves each outcome
@@ -45,8 +45,9 @@ class Group:
     draws: Draws
     year: int | None
     lives: Mortality
-    fit: Fitted
+    bands: Fitted[SeparateBands] | None
     fitted_ages: Array
+    beyond: Array  # which of them lie outside the data
     position: Array
     prevalence: Array
     sources: list[str]
@@ -54,20 +55,17 @@ class Group:
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Group":
         labels = {**draws.stratum, "year": year}
-        lives, fit = inputs.mortality(labels), draws.within(labels).fit("prevalence")
-        rows = fit.model.rows
-        if isinstance(fit.model, SeparateBands):
-            fitted, ages, position = (
-                fit.values,
-                rows["age"].to_numpy(),
-                covering(inputs.reaching_back(rows), lives, "it"),
-            )
-        else:  # A curve is not followed past the data, where a polynomial may go anywhere.
-            oldest = last_ages(rows, inputs.study.prevalence.open_band_end).max()
-            ages = np.arange(lives.ages[0], max(lives.ages[0], min(oldest, lives.ages[lives.counted][-1])) + 1)
-            fitted, position = fit.predict(grid(labels, ages)), np.minimum(lives.ages, ages[-1]) - ages[0]
-        prevalence, assumed = inputs.unsurveyed.added(fitted[:, position], draws, labels, lives.ages)
-        return cls(inputs, draws, year, lives, fit, ages, position, prevalence, [fit.estimate.label, *assumed])
+        lives, here, bands = inputs.mortality(labels), draws.within(labels), None
+        if source := curve(inputs):  # It is not followed past the data, where a polynomial may go anywhere.
+            oldest = min(source.oldest(here, labels), lives.ages[lives.counted][-1])
+            ages = np.arange(lives.ages[0], max(lives.ages[0], oldest) + 1)
+            rate, position = source.at(here, labels, ages), np.minimum(lives.ages, ages[-1]) - ages[0]
+        else:
+            bands = here.fit("prevalence")
+            rows, rate = bands.model.rows, Rate(bands.values, [bands.estimate.label], bands.model.total == 0)
+            ages, position = rows["age"].to_numpy(), covering(inputs.reaching_back(rows), lives, "it")
+        prevalence, assumed = inputs.unsurveyed.added(rate.values[:, position], draws, labels, lives.ages)
+        return cls(inputs, draws, year, lives, bands, ages, rate.beyond, position, prevalence, rate.sources + assumed)
 
     @property
     def surveyed(self) -> Array:
@@ -77,15 +75,12 @@ class Group:
 
     def quantities(self) -> Iterator[Quantity]:
         lives, sources, report_ages = self.lives, self.sources, np.array(self.inputs.report_ages)
-        surveyed, model = self.surveyed, self.fit.model
         assumed = self.inputs.unsurveyed.assumed({**self.draws.stratum, "year": self.year}, lives.ages)
         kept = np.flatnonzero(lives.counted & ~assumed)
         shown, firsts = np.unique(self.position[kept], return_index=True)
         ages, firsts = self.fitted_ages[shown], kept[firsts]
-        if isinstance(model, SeparateBands):
-            beyond, se = model.total[shown] == 0, self.fit.estimate.twin.se[shown] * surveyed[firsts]
-        else:
-            beyond, se = outside(model.rows, ages, self.year), None
+        beyond = self.beyond[shown]
+        se = self.bands.estimate.twin.se[shown] * self.surveyed[firsts] if self.bands else None
         yield Quantity("rates", "prevalence", self.prevalence[:, firsts], self._at(ages), "base", beyond, se, sources)
         errors = self._closed_forms(report_ages)
         scenarios, labels = self.inputs.scenarios, self._at(report_ages)
@@ -106,9 +101,9 @@ class Group:
 
     def errors(self, ages: Array) -> Errors | None:
         """For disabled years from each age. With separate bands and an exact life table they are aᵀp, exactly."""
-        model, estimate = self.fit.model, self.fit.estimate
-        if not isinstance(model, SeparateBands) or self.lives.sources:
+        if self.bands is None or self.lives.sources:
             return None
+        model, estimate = self.bands.model, self.bands.estimate
         alive, lived = (values[0] for values in self.lives.lived())
         starts, years, se = ages - self.lives.ages[0], lived * self.surveyed, estimate.twin.se
         a = np.array([np.bincount(self.position[n:], years[n:], len(se)) / alive[n] for n in starts])

@@ -15,7 +15,9 @@ class BandsOrCurve(PrevalenceSection):
     @model_validator(mode="after")
     def _has_no_idle_key(self) -> Self:
         if self.fitted_as == "bands":
-            for name in ("dispersion", "open_band_end", "pool"):
+            if self.forecast:
+                raise ValueError('`forecast` needs a `formula` for the pattern by age, such as "bs(age, df=4)"')
+            for name in ("dispersion", "open_band_end", "pool", "age_basis"):
                 plain = name == "dispersion" and self.design  # A design has itself set it to the plain likelihood.
                 if getattr(self, name) != PrevalenceSection.model_fields[name].default and not plain:
                     raise ValueError(f"`{name}` has no effect without a `formula`. Add one, or remove the key")

@@ -11,20 +11,15 @@ from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
-from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.rates import Rate, RateSource
-from bayesdis.studies.core.sources.regressions import RegressionSection
+from bayesdis.studies.core.sources.regressions import ProportionSection, RegressionSection
 
 BEFORE = "before_first_age"
 
 
-class ProportionsSection(RegressionSection, ShareKeys):
-    """The keys of a table of proportions that is fitted with a formula."""
-
-
-class PrevalenceSection(ProportionsSection):
+class PrevalenceSection(ProportionSection):
     """The keys of a survey of prevalence that stands for a whole population."""
 
     before_first_age: Value | None = Field(None, description="The prevalence assumed below the table's first age.")
