@@ -42,8 +42,7 @@ def conventions(inputs: Inputs) -> list[str]:
     if study.life_table:
         found.append(
             f"At each age, one factor scales {listing(study.fatal)}, so that the population's cohort has the life "
-            "table's chance of dying. The life table is taken as exact, and a chance of 1 as 0.999999. Scenarios act "
-            "afterwards."
+            "table's chance of dying. A chance of 1 is taken as 0.999999. Scenarios act afterwards."
         )
     if any(year is not None for stratum in inputs.strata() for year in inputs.years(stratum)):
         found.append(

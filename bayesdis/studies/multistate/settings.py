@@ -8,11 +8,12 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
 from bayesdis.errors import listing
-from bayesdis.inputs.source import Cell, Source
+from bayesdis.inputs.source import Cell
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.settings import Settings
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
 from bayesdis.studies.multistate.sections.matrix import Matrix
 from bayesdis.studies.multistate.sections.names import Name, Names, among
@@ -43,7 +44,7 @@ class MultistateStudy(Study):
     matrix: Matrix | None = None
     start: Start | None = None
     covariates: dict[str, Cell] = {}
-    life_table: Source | None = None
+    life_table: LifeTableSection | None = Field(None, description="Death rates to which all deaths are calibrated.")
     deaths: Names | None = None
     values: dict[str, Valuation] = {}
     assumptions: Assumptions = Assumptions()
