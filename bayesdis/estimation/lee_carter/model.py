@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, suggestion
@@ -95,7 +96,8 @@ class LeeCarter(Model):
     @cached_property
     def surface(self) -> Surface:
         """The twin's estimate, which the central path is made from."""
-        return maximum(self.data)
+        with threadpool_limits(1):  # More threads would change its last digits.
+            return maximum(self.data)
 
     @cached_property
     def chosen(self) -> str:

@@ -9,6 +9,7 @@ from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT
 from bayesdis.studies.core.differences import pairs
 from bayesdis.studies.core.sources.expectancies import life_warnings
 from bayesdis.studies.core.sources.years_lived import life_conventions
+from bayesdis.studies.sullivan import cohorts
 from bayesdis.studies.sullivan.fits import curve
 from bayesdis.studies.sullivan.inputs import Inputs
 
@@ -36,6 +37,7 @@ def conventions(inputs: Inputs) -> list[str]:
         found.append(f"The years of prevalence are {how}.")
     found += inputs.single_years(*inputs.tables)
     found += inputs.unsurveyed.conventions()
+    found += [cohorts.CONVENTION] * inputs.study.cohort
     if pairs(inputs):
         found.append(
             "A difference is split by weighting the change in years lived with the mean prevalence, and the "

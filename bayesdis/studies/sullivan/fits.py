@@ -20,7 +20,8 @@ def jobs(inputs: Inputs) -> list[Job]:
     if source := curve(inputs):
         return source.jobs(inputs.apart, inputs.strata())
     section, found = inputs.study.prevalence, []
-    for values in dict.fromkeys(tuple(labels[name] for name in inputs.apart) for labels in inputs.populations):
+    wanted = [*inputs.populations, *inputs.later_surveys]
+    for values in dict.fromkeys(tuple(labels[name] for name in inputs.apart) for labels in wanted):
         stratum = dict(zip(inputs.apart, values, strict=True))
         rows = inputs.survey(stratum)
         if not rows["total"].any():

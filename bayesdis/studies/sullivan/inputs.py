@@ -15,6 +15,7 @@ from bayesdis.inputs.tables.own_draws import read_draws
 from bayesdis.inputs.tables.strata import counts_for, one_schedule
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
@@ -46,6 +47,21 @@ class Inputs(StudyInputs[SullivanStudy]):
         dated = "year" in table and table["year"].nunique() > 1 and not study.prevalence.forecast
         yearly = dated and ("year" in study.by or study.prevalence.formula is None or len(study.years or ()) > 1)
         return [name for name in study.by if name in table and name != "year"] + ["year"] * yearly
+
+    @property
+    def year_by_year(self) -> bool:
+        """Whether prevalence is known in the surveys' own years alone."""
+        return "year" in self.apart and "year" not in self.study.prevalence.variables
+
+    def surveys(self, stratum: Stratum) -> Dated:
+        table = self.tables["prevalence"]
+        return Dated(table, {name: value for name, value in stratum.items() if name in table})
+
+    @property
+    def later_surveys(self) -> list[Stratum]:
+        """The strata and years beyond `populations` whose own prevalence a cohort meets."""
+        followed = self.populations if self.study.cohort and self.year_by_year else []
+        return [one | {"year": year} for one in followed for year in self.surveys(one).years if year > one["year"]]
 
     def survey(self, labels: Labels) -> pd.DataFrame:
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""

@@ -15,6 +15,7 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import covering, health_expectancies
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.rates import Rate
+from bayesdis.studies.sullivan.cohorts import cohort_expectancies
 from bayesdis.studies.sullivan.fits import curve
 from bayesdis.studies.sullivan.inputs import Inputs
 
@@ -24,6 +25,13 @@ type Errors = dict[str, Array]  # by source: how far each of its independent sta
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
         yield from Group.of(inputs, draws, year).quantities()
+
+    def prevalence(year: int | None, lives: Mortality) -> tuple[Array, list[str]]:
+        group = Group.of(inputs, draws, year, lives)
+        return group.prevalence, group.sources
+
+    if inputs.study.cohort:
+        yield from cohort_expectancies(inputs, draws, prevalence)
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
@@ -53,9 +61,9 @@ class Group:
     sources: list[str]
 
     @classmethod
-    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Group":
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None, lives: Mortality | None = None) -> "Group":
         labels = {**draws.stratum, "year": year}
-        lives, here, bands = inputs.mortality(labels), draws.within(labels), None
+        lives, here, bands = lives or inputs.mortality(labels), draws.within(labels), None
         if source := curve(inputs):  # It is not followed past the data, where a polynomial may go anywhere.
             oldest = min(source.oldest(here, labels), lives.ages[lives.counted][-1])
             ages = np.arange(lives.ages[0], max(lives.ages[0], oldest) + 1)

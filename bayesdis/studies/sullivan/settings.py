@@ -35,3 +35,4 @@ class SullivanStudy(Study):
 
     prevalence: BandsOrCurve = Field(description="The survey of disability by age.")
     life_table: LifeTableSection = Field(description="The death rates of the whole population.")
+    cohort: bool = Field(False, description="Whether to add each expectancy of a cohort, beside the period's.")
