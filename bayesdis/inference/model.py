@@ -1,6 +1,7 @@
 """What every statistical model provides, and what fitting one produces."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -109,7 +110,8 @@ class Model(ABC):
 
         Every prior is a random variable, never a Potential, so that the prior can be drawn from. Data
         enter as `pm.Data`, so that fits to other tables reuse the compiled graph. The likelihood is an observed
-        variable that can be drawn from, so that PyMC's predictive sampling works.
+        variable that can be drawn from, and the reported parameters are smooth in the free variables, so that
+        PyMC's predictive sampling works: see `free_variables`.
         """
 
     @abstractmethod
@@ -140,6 +142,26 @@ class Model(ABC):
         pm.modelcontext(None).add_coord("parameter", self.parameters)
         pm.Deterministic("parameters", pt.concatenate([pt.atleast_1d(part) for part in parts]), dims="parameter")
 
+    def observe_whole(self, name: str, log_likelihood: Tensor) -> None:
+        """Add a likelihood that is known only in total, after `report`. It is drawn from as `simulate` does."""
+        import pymc as pm
+
+        def random(values: Array, total: Array, counts: Array, rng: Any = None, size: Any = None) -> Array:
+            return self.simulate(np.reshape(values, (1, -1)), rng)[0].astype(float)
+
+        model, counts = pm.modelcontext(None), np.asarray(self.observed(), dtype=float)
+        pm.CustomDist(
+            name,
+            model["parameters"],
+            log_likelihood,
+            pm.Data(f"{name}_counts", counts),
+            logp=lambda _, values, total, counts: total,
+            random=random,
+            signature="(p),(),(n)->(n)",
+            observed=model[f"{name}_counts"],
+            dims=dimension(f"{name}_cell", range(len(counts))),
+        )
+
     def ridges(self) -> list[int]:
         """Positions, as in `starts`, of loosely determined coordinates along which the others follow a curved path."""
         return []
@@ -159,6 +181,15 @@ class Model(ABC):
     def listed_as(self, parameter: str) -> tuple[str | None, str]:
         """The `model` and `parameter` cells of parameters.csv. None stands for the fit's own name."""
         return None, parameter
+
+
+def dimension(name: str, labels: Iterable[object]) -> str:
+    """Add a dimension to the PyMC model in context, unless it has one of this name, and give the name."""
+    import pymc as pm
+
+    if name not in (model := pm.modelcontext(None)).coords:
+        model.add_coord(name, list(labels))
+    return name
 
 
 def normal_replicates(estimate: Array, factor: Array, random: np.random.Generator) -> Array:

@@ -46,10 +46,17 @@ class Fit:
         """The `pm.Model`."""
         return self._model.build()
 
-    @property
+    @cached_property
     def draws(self) -> "xr.DataTree":
-        """The groups `posterior` and `sample_stats`, for ArviZ. Empty under `mle`."""
-        return draws_tree(self._estimate)
+        """For ArviZ, and for PyMC with `model`. Empty under `mle`.
+
+        The group `posterior` has `value`, by parameter, and beside it the free variables of `model`.
+        """
+        if self._estimate.posterior is None:
+            return draws_tree(self._estimate)
+        from bayesdis.inference.free_variables import with_free_variables
+
+        return with_free_variables(draws_tree(self._estimate), self.model)
 
     @property
     def warnings(self) -> list[str]:
@@ -87,12 +94,12 @@ class Fit:
         return pd.DataFrame(rows).assign(**layout.summarise(values, self._interval, replicated))
 
     def to_arviz(self, seed: int = 0) -> "xr.DataTree":
-        """`draws` with every group that `az.loo`, `az.psense` and ArviZ's predictive plots read."""
+        """The draws of `value`, with every group that `az.loo`, `az.psense` and ArviZ's predictive plots read."""
         from bayesdis.inference.checks import with_check_groups
 
         if self._estimate.posterior is None:
             raise InputError("A fit by mle has no posterior. Use the method nuts or laplace.")
-        return with_check_groups(self.draws, self._model, self._estimate, stream(seed, "checks"))
+        return with_check_groups(draws_tree(self._estimate), self._model, self._estimate, stream(seed, "checks"))
 
     def __repr__(self) -> str:
         return "\n".join([self._heading, self._brief().to_string(index=False), *self._remarks])

@@ -167,7 +167,9 @@ def test_the_checks_are_those_that_arviz_gives_on_the_fits_own_tree():
     fit = bd.fit_prevalence(survey(), "age")
     tree = fit.to_arviz()
     assert isinstance(fit.model, pm.Model)
-    assert az.summary(fit.draws, round_to="none")["mean"].tolist() == pytest.approx(fit.compare()["mean"].tolist())
+    assert az.summary(fit.draws, var_names="value", round_to="none")["mean"].tolist() == pytest.approx(
+        fit.compare()["mean"].tolist()
+    )
     assert az.loo(tree).elpd == pytest.approx(fit.diagnostics["elpd_loo"], abs=0.02)
     assert az.psense(tree, group="prior")["value"].max() == pytest.approx(
         fit.diagnostics["prior_sensitivity"], rel=0.01

@@ -17,13 +17,13 @@ from bayesdis.errors import InputError
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.regression.twin import fit_glm
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, Family, likelihood_name
-from bayesdis.estimation.terms.formula import Design, formula_bands
+from bayesdis.estimation.terms.formula import Design, formula_bands, variables
 from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
 from bayesdis.estimation.terms.predictor import Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.bands import YearsLived
+from bayesdis.inputs.tables.bands import YearsLived, row_labels
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -93,7 +93,7 @@ class Regression(RegressionData, Model):
     def build(self) -> "pm.Model":
         import pymc as pm
 
-        with pm.Model() as model:
+        with pm.Model(coords={"row": row_labels(self.rows, variables(self.design.formula))}) as model:
             eta, coefficients, spreads = self.add_predictor()
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
             self.report(coefficients, *spreads, *dispersion)

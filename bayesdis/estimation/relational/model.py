@@ -26,6 +26,7 @@ from bayesdis.estimation.terms.proportions import Proportions
 from bayesdis.findings import Finding
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, Twin
+from bayesdis.inputs.tables.bands import row_labels
 from bayesdis.markov.relational import BENDS, bent, logits, reach
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Relational(Schedule, Proportions):
 
         from bayesdis.inference.geometry.dispersion import dispersion_variable
 
-        with pm.Model() as model:
+        with pm.Model(coords={"row": row_labels(self.rows)}) as model:
             sampled = {name: self._random_variable(name) for name in self.coefficients}
             dispersion = []
             if self.overdispersed:

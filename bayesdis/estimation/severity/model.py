@@ -20,6 +20,7 @@ from bayesdis.estimation.terms.multinomial import OVERDISPERSED, draw_counts, ob
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
 from bayesdis.inputs.cells.values import parse_label
+from bayesdis.inputs.tables.bands import row_labels
 from bayesdis.markov.severity.cohort import stationary
 
 if TYPE_CHECKING:
@@ -48,8 +49,8 @@ class Severity(LevelCounts, Model):
         import pytensor.tensor as pt
 
         curves = self.curves
-
-        with pm.Model(coords={"coordinate": list(curves.coordinates)}) as model:
+        coords = {"coordinate": list(curves.coordinates), "band": row_labels(self.bands), "level": curves.levels}
+        with pm.Model(coords=coords) as model:
             coordinates = None
             if curves.coordinates:
                 moments = pm.Data("moments", curves.moments)

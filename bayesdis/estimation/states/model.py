@@ -36,7 +36,7 @@ from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positi
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
 from bayesdis.inputs.rows import group_numbers, origin
-from bayesdis.inputs.tables.bands import YearsLived
+from bayesdis.inputs.tables.bands import YearsLived, row_labels
 from bayesdis.inputs.tables.health_states import CONDITIONS, HEALTH_STATES, health_state
 
 if TYPE_CHECKING:
@@ -109,7 +109,8 @@ class Multinomial(StateCounts, Model):
         import pymc as pm
         import pytensor.tensor as pt
 
-        with pm.Model() as model:
+        coords = {"row": row_labels(self.cells, variables(self.design.formula)), "state": HEALTH_STATES}
+        with pm.Model(coords=coords) as model:
             parts = []
             for state, people, odds in zip(HEALTH_STATES[1:], self.people[1:], self.odds, strict=True):
                 evidence = Evidence(BINOMIAL, people, people + self.people[0], self.bands.mean, self.overdispersed)

@@ -15,6 +15,7 @@ from scipy import special
 from bayesdis.arrays import Array, Maths, Tensor
 from bayesdis.errors import InputError
 from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import dimension
 from bayesdis.inputs.tables.bands import Bands
 
 NUMPY = SimpleNamespace(
@@ -71,13 +72,14 @@ class Family:
 
 
 def observed_counts(counts: Array, *dims: str, prefix: str = "") -> dict[str, object]:
-    """The arguments that make a variable of the PyMC model in context these counts, along these dimensions."""
+    """The arguments that make a variable of the PyMC model in context these counts, along these dimensions.
+
+    A dimension that the model has not labelled is numbered.
+    """
     import pymc as pm
 
-    model = pm.modelcontext(None)
-    model.add_coords(
-        {dim: range(size) for dim, size in zip(dims, counts.shape, strict=True) if dim not in model.coords}
-    )
+    for dim, size in zip(dims, counts.shape, strict=True):
+        dimension(dim, range(size))
     observed = pm.Data(f"{prefix}observed", counts)
     return {"observed": observed, "shape": observed.shape, "dims": dims}
 

@@ -20,6 +20,7 @@ from bayesdis.estimation.terms.formula import Design, variables
 from bayesdis.estimation.terms.predictor import Basis, Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.mode import find_mode
+from bayesdis.inference.model import dimension
 
 SPREAD_PRIOR = Distribution(dist="LogNormal", mu=-2.0, sigma=1.5)
 DIFFERS = "The posterior draws the levels of a pooled factor towards their mean; the frequentist fit does not."
@@ -139,7 +140,8 @@ class Pooling:
             # Given the spread, the effects are about Normal(scale² · score, scale) in the posterior.
             scale = (pm.Data(f"{prefix}information_{number}", block["information"]) + spread**-2) ** -0.5
             centre = scale * pm.Data(f"{prefix}score_{number}", block["score"])
-            effects.append(scale * (centre + pm.Normal(f"{prefix}effects_{number}", -centre, spread / scale)))
+            dim = dimension(f"{prefix}contrast_{number}", range(len(block["score"])))
+            effects.append(scale * (centre + pm.Normal(f"{prefix}effects_{number}", -centre, spread / scale, dims=dim)))
             spreads.append(spread)
         if beside is not None:
             blocks.append(self._apart(evidence, beside[0]))

@@ -8,6 +8,7 @@ import numpy as np
 from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import dimension
 
 SCALE = 2.5  # default prior standard deviation of each standardised term
 ALIASED = 1e-11  # a column is aliased when earlier ones leave less than this share of its length
@@ -95,7 +96,8 @@ class Predictor:
         parts = []
         if len(self._mean):
             mean, scale = pm.Data(f"{prefix}prior_mean", self._mean), pm.Data(f"{prefix}prior_sd", self.scale)
-            parts.append(pm.Normal(f"{prefix}standardised", mean if shift is None else mean + shift, scale))
+            dim = dimension(f"{prefix}term", [name for name in self.names if name not in self.overrides])
+            parts.append(pm.Normal(f"{prefix}standardised", mean if shift is None else mean + shift, scale, dims=dim))
         for number, prior in enumerate(self.overrides.values()):
             parts.append(prior.random_variable(f"{prefix}override_{number}")[None])
         sampled = pt.concatenate(parts)

@@ -1,6 +1,6 @@
 """Which ages a row covers, and what each weighs. A row has `age` and `age_end`; an open band ends at infinity."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -145,6 +145,17 @@ def is_wide(rows: pd.DataFrame) -> Array:
 def band_middle(rows: pd.DataFrame) -> pd.Series:
     """Where to draw each band on an axis of age."""
     return (rows["age"] + last_ages(rows)) / 2
+
+
+def row_labels(rows: pd.DataFrame, columns: Sequence[str] = ()) -> list[str]:
+    """Such as `65-69, male, 2019`: each row's ages, and its value in those of `columns` that vary. No two are alike."""
+    parts = [[band_label(*band) for band in rows[["age", "age_end"]].to_numpy()]] if "age_end" in rows else []
+    for name in dict.fromkeys([*columns, "sex", "year"]):
+        if name != "age" and name in rows and rows[name].nunique() > 1:
+            parts.append(rows[name].astype(str).tolist())
+    labels = pd.Series([", ".join(own) for own in zip(*parts, strict=True)] or ["row"] * len(rows))
+    repeat = labels.groupby(labels).cumcount() + 1
+    return labels.where(~labels.duplicated(keep=False), labels + " (" + repeat.astype(str) + ")").tolist()
 
 
 def band_at(rows: pd.DataFrame, ages: Array) -> Array:
