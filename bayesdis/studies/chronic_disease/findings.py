@@ -16,8 +16,8 @@ def conventions(inputs: Inputs) -> list[str]:
         "A rate is evaluated at each whole age and holds through that year. Steps are half a year, and a step's "
         "person-years are the mean of its opening and closing occupancy, times its length.",
         "In each draw, the mortality of the four health states is scaled so that its mean, weighted by their fitted "
-        "shares, is the life table's rate. The life table is taken as exact. The cohort starts healthier than the "
-        "population, so its life expectancy is not the life table's.",
+        "shares, is the life table's rate. The cohort starts healthier than the population, so its life "
+        "expectancy is not the life table's.",
         "All who still work stop at the start of the first step at or past the retirement age."
         if study.assumptions.forced_retirement
         else "Nobody is made to retire: past the retirement age, workers contribute and leave at the fitted rate.",

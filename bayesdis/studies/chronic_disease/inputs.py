@@ -14,7 +14,7 @@ from bayesdis.inputs.tables.counts import read_events
 from bayesdis.inputs.tables.health_states import CONDITIONS, read_state_counts, with_conditions
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.panels.person_waves import TABLES, derive_tables
-from bayesdis.inputs.tables.strata import one_schedule, refuse_one_sex
+from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, USUAL
 from bayesdis.studies.chronic_disease.settings import MONEY, POLICY, ChronicDiseaseStudy
 from bayesdis.studies.core.draws import Target
@@ -118,7 +118,6 @@ class Inputs(StudyInputs[ChronicDiseaseStudy]):
                 f"{place}: has no {listing(missing)}. Give each as a column of [pensions], or under [assumptions]. "
                 "The three money values may be left out together."
             )
-        refuse_one_sex(self.tables["life_table"], self.surveyed, self.study.by)
         for stratum in self.strata():
             for year in self.years(stratum):
                 self.life_table(stratum).at(year, self.ages[:-1])

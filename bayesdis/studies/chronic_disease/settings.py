@@ -10,6 +10,7 @@ from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.inputs.tables.surveys.keys import PersonKeys
 from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Scenario, Study, Value
+from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import RegressionSection
 
 MONEY = ("contribution", "old_age_pension", "disability_pension")  # each for one person and one year
@@ -71,10 +72,12 @@ class ChronicDiseaseStudy(Study):
     job_exit: Section = Field(Section(), description="Exits from work among workers.")
     mortality: Section = Field(Section(), description="Deaths by health state.")
     state_counts: StateSection = Field(StateSection(), description="People by health state.")
-    life_table: Source
+    life_table: LifeTableSection = Field(description="The death rates of the whole population.")
     pensions: Source | None = Field(None, description="The retirement age and money values, by stratum.")
     assumptions: Assumptions = Field(Assumptions(), description="Discounting, retirement and money.")
-    dirichlet: list[Reading] = []
+    dirichlet: list[Reading] = Field(
+        [], description='Adds the source report\'s Dirichlet analysis, with n read as "events", "at_risk", or both.'
+    )
     scenarios: dict[str, ChronicScenario] = {}  # type: ignore[assignment]
 
     @field_validator("dirichlet", mode="before", json_schema_input_type=bool | Reading | list[Reading])

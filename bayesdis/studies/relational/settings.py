@@ -64,7 +64,7 @@ class RelationalStudy(Study):
     standard: StandardSection = Field(description="The prevalence by age that it is related to, as from a census.")
     areas: AreasSection | None = Field(None, description="Each area's own standard and people, by age.")
     area_counts: AreaCountsSection | None = Field(None, description="The survey's counts by area, where it has any.")
-    life_table: LifeTableSection | None = None
+    life_table: LifeTableSection | None = Field(None, description="Death rates, for health expectancies.")
     assumptions: Assumptions = Field(Assumptions(), description="How far areas stray from the national relation.")
 
     @field_validator("forms", mode="before")

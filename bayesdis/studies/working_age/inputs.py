@@ -12,7 +12,6 @@ from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.own_draws import read_draws
 from bayesdis.inputs.tables.population import read_population
-from bayesdis.inputs.tables.strata import refuse_one_sex
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.working_age.settings import RATES, WorkingAgeStudy
@@ -62,7 +61,6 @@ class Inputs(StudyInputs[WorkingAgeStudy]):
                 f"The prevalence table runs from age {self.ages[0]} to {self.ages[-1]}, which leaves nothing to "
                 f"project from report_ages {self.report_ages}. Set `ages`."
             )
-        refuse_one_sex(self.tables["life_table"], self.surveyed, self.study.by)
         for stratum in self.strata():
             for year in self.years(stratum):
                 self.life_table(stratum).at(year, self.ages[:-1])
