@@ -4,21 +4,28 @@ import math
 import re
 
 from bayesdis import limits
-from bayesdis.inputs.cells.values import fold, parse_label
+from bayesdis.inputs.cells.values import fold, parse_label, unmarked
 
-_UNITS = re.compile(r"(?<![a-z])(years? of age|years? old|years?|yrs?|y|aged?|ages|ans?|de|from)(?![a-z])\.?|_(?=[lg])")
+_UNITS = re.compile(
+    r"(?<![^\W\d_])(years? of age|years? old|years?|yrs?|y(?! ?más)|aged?|ages|agegroup_(?:age|years)|age(?=lt)"
+    r"|ans?|de|from|révolus?|jahren?|jahr|-?jährige|años?|anos?|ann[io]|jaar|år)(?:(?![^\W\d_])|(?=lt))\.?|_(?=[lg])"
+)
 _N = r"([0-9]{1,9})(?:\.0*)?"
-_OR = r"(?:and|or|&|et|ou)"
+_OR = r"(?:and|or|&|et|ou|und|oder|y|o|e|of|en)"
 # Each form, with what it adds to its first and last number. None stands for a number that is not written.
 _FORMS = [
     (re.compile(pattern), to_first, to_last)
     for pattern, to_first, to_last in (
-        (rf"{_N}(?:-+|to|à|through|_|\.\.){_N}|\[{_N}[,;-]{_N}\]", 0, 0),
-        (rf"{_N}(?:-|to|and)(?:under|lessthan|<){_N}|\[{_N}[,;-]{_N}[)\[]", 0, -1),
+        (rf"{_N}(?:-+|to|à|a|bis|through|_|\.\.){_N}|\[{_N}[,;-]{_N}\]", 0, 0),
+        (rf"{_N}(?:(?:-|to|and|bis|à)(?:under|unter|lessthan|moins|<)|tot){_N}|\[{_N}[,;-]{_N}[)\[]", 0, -1),
         (rf"[(\]]{_N}[,;]{_N}\]", 1, 0),
-        (rf"(?:under|lessthan|below|<|lt|moins){_N}", None, -1),
+        (rf"(?:under|lessthan|below|<|lt|moins|unter|menos){_N}", None, -1),
         (rf"(?:<=|≤|le){_N}|{_N}{_OR}(?:under|less|younger|below)", None, 0),
-        (rf"{_N}(?:{_OR}?(?:\+|plus)|{_OR}(?:over|older|above|more|up|upwards)|_max|-)|(?:>=|≥|ge){_N}", 0, None),
+        (
+            rf"{_N}(?:{_OR}?(?:\+|plus)|{_OR}(?:over|older|above|more|up|upwards|mehr|älter|más|mais|più|oltre|ouder)|_max|-)|(?:>=|≥|ge){_N}",
+            0,
+            None,
+        ),
         (rf"\[{_N}[,;]\+?(?:inf|∞)[\])\[]", 0, None),
         (rf"\({_N}[,;]\+?(?:inf|∞)[\])]", 1, None),
     )
@@ -62,9 +69,17 @@ def over(cell: object) -> int | None:
     return int(match[1]) if match else None
 
 
+def is_open_ended(cell: object) -> bool:
+    """Whether a label stands for all ages above the others, as `Y_OPEN` does."""
+    return fold(cell) in ("y_open", "open-ended age class")
+
+
 def _bare(cell: object) -> str:
     """Without units and spaces. A space between two digits stays, so that `1 4` cannot become 14."""
-    return re.sub(r"(?<![0-9]) | (?![0-9])", "", " ".join(_UNITS.sub(" ", fold(cell)).split()))
+    text = fold(cell).replace("&lt;", "<").replace("&gt;", ">")
+    text = text if text[:-1].isdigit() else unmarked(text)  # 5² is no age with a footnote.
+    text = re.sub(r"^\[([0-9]+\+?)\]$", r"\1", text)
+    return re.sub(r"(?<![0-9]) | (?![0-9])", "", " ".join(_UNITS.sub(" ", text).split()))
 
 
 def _band(cell: object) -> tuple[int, float]:

@@ -11,14 +11,38 @@ from bayesdis.inputs.source import Source
 
 SIZES = ("total", "exposure", "population", "count")  # how many people a row stands for
 COUNTS = ("cases", "events", "deaths", *SIZES)  # whatever adds up over rows
+ADDS_UP = (*COUNTS, "prevalence")  # over the answers to one question
+SHARES = ("prevalence", "qx", "mx", "se", "lower", "upper", "institutionalised")  # these may be in per cent
 _PERCENT = ("%", "percent")
 ALIASES = {
     "age": ("agegroup", "ageband", "agerange", "ageyears", "ageinyears", "agegroupyears", "ages", "agex"),
     "sex": ("gender",),
-    "prevalence": tuple(f"prevalence{unit}" for unit in _PERCENT),
     "exposure": ("exposures",),
-    **{name: (f"n{name.lower()}",) for name in ("qx", "mx", "Lx", "ax")},
+    **{name: (f"n{name.lower()}",) for name in ("qx", "mx", "Lx", "ax", "dx")},
+    "se": ("standarderror", "stderr", "stderror"),
+    "lower": ("lowerlimit", "lowerci", "lcl", "lowconfidencelimit", "lowerconfidencelimit", "lowerbound"),
+    "upper": ("upperlimit", "upperci", "ucl", "highconfidencelimit", "upperconfidencelimit", "upperbound"),
+    "institutionalised": ("institutionalized",),
+    "ex": ("lifeexpectancy", "expectationoflife", "expectationoflifeatagex"),
 }
+ALIASES |= {
+    name: (*ALIASES.get(name, ()), *(f"{one}{unit}" for one in (name, *ALIASES.get(name, ())) for unit in _PERCENT))
+    for name in ("prevalence", "se", "lower", "upper", "institutionalised")
+}
+# These count only where the study asks for the column, since it would otherwise run without it.
+FURTHER_ALIASES = {
+    "age": (
+        *("x", "exactage", "agegrp", "ageclass", "agelabels", "singleyearofage", "âge", "âgex", "âgerévolu"),
+        *("alter", "altersgruppe", "edad", "età", "idade", "leeftijd", "ålder", "alder"),
+    ),
+    "sex": ("sexe", "geschlecht", "sexo", "sesso", "geslacht", "kön", "sexlabels"),
+    "year": ("timeperiod", "time", "period", "année", "annee", "jahr", "año", "anno", "jaar"),
+    "population": ("pop",),
+}
+_SYMBOL = re.compile(
+    r"(?<![\w(])n?([A-Za-z]) ?\(x(?:, ?(?:n|x ?\+ ?[1n]))?\)|^n?([A-Za-z])_?x(?:$| ?[-:] )|\(n?([A-Za-z])x\)$"
+)
+_NOT_THE_SYMBOL = re.compile(r"\b(se|ci|lower|upper|log|error|variance)\b|1[0,. ]*000|[%‰]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -53,6 +77,8 @@ class Heading:
     names: tuple[str, ...]
     positions: tuple[int, ...] = ()
     constants: tuple[Any, ...] = ()  # in place of positions, for a value given once for the whole block
+    down: tuple[tuple[int, str], ...] = ()  # in place of positions, each value with the row from which it holds
+    aside: bool = False  # it is taken only if `columns` names it
 
     @property
     def title(self) -> str:
@@ -65,11 +91,34 @@ def bare(name: str) -> str:
     return re.sub(r"[^\w%]|_", "", fold(name))
 
 
+@lru_cache(maxsize=4096)
+def symbol(name: str) -> str:
+    """The life table's symbol that a heading has, in its own case, or ''.
+
+    >>> symbol("L(x)"), symbol("Probability of dying q(x,n)"), symbol("nMx - death rate"), symbol("Lower q(x)")
+    ('Lx', 'qx', 'Mx', '')
+    """
+    found = _SYMBOL.findall(name)
+    return "".join(found[0]) + "x" if len(found) == 1 and not _NOT_THE_SYMBOL.search(name) else ""
+
+
+def letters(place: int) -> str:
+    """A column's letters in a spreadsheet.
+
+    >>> letters(0), letters(27)
+    ('A', 'AB')
+    """
+    return (letters(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
+
+
 _LIKENESSES: tuple[Callable[[str, str], bool], ...] = (
     lambda name, wanted: name == wanted,
+    lambda name, wanted: bare(name) == bare(wanted) and symbol(name) == symbol(wanted) != "",
     lambda name, wanted: name.casefold() == wanted.casefold(),
     lambda name, wanted: bare(name) == bare(wanted) != "",
     lambda name, wanted: bare(name) in ALIASES.get(wanted, ()),
+    lambda name, wanted: symbol(name) == wanted,
+    lambda name, wanted: symbol(name).casefold() == wanted != "lx",
 )
 
 
@@ -83,12 +132,50 @@ class Request:
     @cached_property
     def theirs(self) -> dict[str, str]:
         """The name to look for, by our name or by the key of a filter."""
-        picks = self.source.picks
-        return {key: parse_label(picks[key].names[0] if key in picks else key) for key in [*self.ours, *self.filters]}
+        named = {key: pick.names[0] for key, pick in self.source.picks.items() if key not in self.listed}
+        named |= {key: name for keys in self.addends.values() for key, name in keys.items()}
+        return {key: parse_label(named.get(key, key)) for key in [*self.ours, *self.filters, *self.further]}
 
     @cached_property
     def ours(self) -> list[str]:
-        return [name for name in self.columns.names if self.source.columns.get(name) is not False]
+        # Files of person rows are joined on `id`, whether or not the study has a use for it.
+        several = len(self.source.file) > 1 or isinstance(self.source.sheet, list)
+        names = dict.fromkeys([*self.columns.names, *["id"] * several])
+        return [name for name in names if self.source.columns.get(name) is not False]
+
+    @cached_property
+    def listed(self) -> dict[str, list[str]]:
+        """The labels whose values head columns, as `level = ["mild", "severe"]` says."""
+        picks = self.source.picks.items()
+        return {key: pick.names for key, pick in picks if pick.names == pick.column and key not in self.columns.numbers}
+
+    @cached_property
+    def addends(self) -> dict[str, dict[str, str]]:
+        """For a number that is the sum of several columns, all but the first of them, each under a key of its own."""
+        picks = {key: pick for key, pick in self.source.picks.items() if key in self.columns.numbers}
+        return {key: {f"{key} + {name}": name for name in pick.names[1:]} for key, pick in picks.items()}
+
+    @cached_property
+    def further(self) -> list[str]:
+        """The keys of all the addends."""
+        return [key for keys in self.addends.values() for key in keys]
+
+    @property
+    def numbers(self) -> list[str]:
+        return [*self.columns.numbers, *self.further]
+
+    def asks_for(self, name: str) -> bool:
+        """Whether `columns` or a filter names a column."""
+        return any(fold(self.theirs.get(key, "")) == name for key in [*self.source.picks, *self.filters])
+
+    def recoded(self, name: str, heading: str) -> str:
+        """A heading as `recode` would have it, were it a cell of that column."""
+        changes = self.source.recode.get(name)
+        return (
+            next((str(new) for old, new in changes.items() if fold(old) == fold(heading)), heading)
+            if changes
+            else heading
+        )
 
     @cached_property
     def filters(self) -> list[str]:
@@ -98,13 +185,24 @@ class Request:
         return list(dict.fromkeys([*source.where, *source.omit, *source.recode, *picked]))
 
     @cached_property
+    def _further_aliases(self) -> dict[str, tuple[str, ...]]:
+        asked = {*self.columns.required, *self.columns.labels, *self.columns.covariates, *self.filters}
+        names = asked & set(self.ours) - set(self.source.columns) - {"age"} if self.columns.individual else asked
+        return {
+            name: FURTHER_ALIASES[name] for name in FURTHER_ALIASES if name in names and self.theirs.get(name) == name
+        }
+
+    @cached_property
     def _spellings(self) -> dict[str, str]:
         names = [*self.theirs.values(), *(self.ours if len(self.source.file) > 1 else ())]
         return {bare(spelling): name for name in names for spelling in (name, *ALIASES.get(name, ()))}
 
-    def score(self, row: Sequence[object]) -> int:
-        """How many of the wanted names a row holds."""
-        return len({self._spellings.get(bare(cell)) for cell in row if isinstance(cell, str) and cell} - {None})
+    def score(self, row: Sequence[object]) -> float:
+        """How many of the wanted names a row holds. A further alias, which a title may use too, counts for less."""
+        texts = {bare(text) for cell in row if isinstance(cell, str) and cell for text in (cell, symbol(cell))}
+        names = {self._spellings[text] for text in texts if text in self._spellings}
+        further = {name for name, spellings in self._further_aliases.items() if texts.intersection(spellings)}
+        return len(names) + 0.6 * len(further - names)
 
     def locate(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
         """The headings that answer to each name. More than one is an ambiguity, which the caller reports.
@@ -112,13 +210,22 @@ class Request:
         A closer likeness wins, and a column that one of our names has taken is closed to the looser likenesses
         of others. That keeps `lx` apart from `Lx`.
         """
-        stated = [name for name in self.ours if name in self.source.columns]
+        stated = [name for name in self.ours if name in self.source.columns] + self.further
         found = search(headings, {name: self.theirs[name] for name in stated})
         # Among several files, some may use our name where another needs `columns`.
         own = [name for name in self.ours if name not in (found if len(self.source.file) > 1 else stated)]
-        found |= search(headings, {name: name for name in own}, {i for hits in found.values() for i in hits})
+        closed = {i for hits in found.values() for i in hits} | {i for i, one in enumerate(headings) if one.aside}
+        found |= search(headings, {name: name for name in own}, closed)
         rest = [key for key in [*self.columns.required, *self.filters] if key not in found and key in self.theirs]
-        return found | search(headings, {key: self.theirs[key] for key in rest})
+        found |= search(headings, {key: self.theirs[key] for key in rest})
+        for name, spellings in self._further_aliases.items():
+            closed = {i for key, hits in found.items() if key in self.ours for i in hits}
+            for spelling in spellings if name not in found else ():
+                if hits := [
+                    i for i, one in enumerate(headings) if spelling in map(bare, one.names) and i not in closed
+                ]:
+                    found.setdefault(name, hits)
+        return found
 
 
 def search(headings: Sequence[Heading], wanted: dict[str, str], taken: set[int] | None = None) -> dict[str, list[int]]:

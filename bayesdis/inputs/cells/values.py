@@ -11,15 +11,26 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+_MALE = (
+    "male, males, m, men, man, boy, boys, all males, mle, sex_mle, h, homme, hommes, masculin, sexe masculin, männer, "
+    "maenner, männlich, hombre, hombres, varones, masculino, homens, maschi, uomini, mannen, män, menn, mænd"
+)
+_FEMALE = (
+    "female, females, f, w, women, woman, girl, girls, all females, fmle, sex_fmle, femme, femmes, féminin, feminin, "
+    "sexe féminin, frauen, weiblich, mujer, mujeres, femenino, feminino, mulheres, femmine, donne, vrouwen, kvinnor, "
+    "kvinner, kvinder"
+)
+_BOTH = (
+    "total, t, both, both sexes, all, all sexes, persons, all persons, people, all people, btsx, sex_btsx, ensemble, "
+    "les deux sexes, insgesamt, zusammen, ambos sexos, totale, totaal"
+)
 SEX_WORDS = {
-    **dict.fromkeys(["male", "males", "m", "men", "man", "boy", "boys", "homme", "hommes"], "male"),
-    **dict.fromkeys(["female", "females", "f", "w", "women", "woman", "girl", "girls", "femme", "femmes"], "female"),
-    **dict.fromkeys(["total", "t", "both", "both sexes", "all", "all sexes", "persons", "all persons"], "total"),
-    **dict.fromkeys(["people", "all people", "ensemble"], "total"),
+    word: sex for sex, words in (("male", _MALE), ("female", _FEMALE), ("total", _BOTH)) for word in words.split(", ")
 }
 SEXES = SEX_WORDS | {"1": "male", "2": "female"}  # ISO 5218
 ANSWERS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
 TOTALS = ("total", "totals", "grand total", "subtotal", "all", "both", "overall", "ensemble", "tous", "insgesamt")
+TOTALS += ("zusammen", "totale", "totaal", "todas", "todos")
 NO_VALUE = ("", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 
 # Invisible characters go; full-width forms and every kind of dash become ASCII. Superscripts stay as they are.
@@ -38,6 +49,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_FOOTNOTE = re.compile(r"(?<=.) ?(\[(note )?[0-9a-z]{1,2}\]|\([0-9a-z]\)|[*†‡¹²³]+|:)$")
 _PERIOD = re.compile(r"([12][0-9]{3}) ?(?:-|/|to) ?([12][0-9]{3}|[0-9]{2})")
 
 
@@ -80,6 +92,11 @@ def fold(cell: object) -> str:
     """The form in which two spellings of one label are equal."""
     text = parse_label(cell)
     return (text if text.isascii() else text.translate(_PLAIN)).casefold()
+
+
+def unmarked(text: str) -> str:
+    """Folded text without the mark of a footnote, as in `90+ [note 2]` or `2019 (p)`."""
+    return _FOOTNOTE.sub("", text)
 
 
 def readings(cell: object) -> dict[str, float]:
@@ -133,8 +150,9 @@ def either_mark(found: dict[str, float]) -> str:
 
 
 def period(cell: object) -> tuple[int, int] | None:
-    """The first and last year of `2019`, `2018-2020` or `2019/20`, or None for anything else."""
-    text = fold(cell)
+    """The first and last year of `2019`, `Mid-2019`, `2018-2020` or `2019/20`, or None for anything else."""
+    text = unmarked(fold(cell))
+    text = text[3:].lstrip(" -") if text.startswith("mid") else text
     if re.fullmatch(r"(1[6-9]|2[0-2])[0-9]{2}", text):
         return int(text), int(text)
     if match := _PERIOD.fullmatch(text):
@@ -162,7 +180,7 @@ def parse_year(cell: object) -> int:
 
 def sex_code(cell: object) -> str:
     """The form in which a sex is looked up, so that `1.0` is `1` and `M.` is `m`."""
-    return fold(cell).removesuffix(".0").rstrip(".")
+    return fold(cell).removesuffix(".0").rstrip(".:")
 
 
 def parse_sex(cell: object) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, note
-from bayesdis.inputs.cells.columns import COUNTS, Request
+from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     NO_VALUE,
@@ -23,13 +24,14 @@ from bayesdis.inputs.cells.values import (
     parse_number,
     readings,
 )
+from bayesdis.inputs.cells.wording import MULTIPLE
+from bayesdis.inputs.cleaning.flags import without_flags
 from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.rows import counted, distinct, holds, quoted, refuse
 
 EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
 _SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.*|conf.*")
 _PERCENT = re.compile(r"%|per ?cent")
-_MULTIPLE = re.compile(r"thousand|million|(?<![0-9.,])'?000s?\b|(per|x|×) ?1[0,. ]*00\b")
 
 
 def parse_each(part: Part, name: str, cells: pd.Series, parse: Callable[[object], Any]) -> tuple[Array, list[Any]]:
@@ -64,8 +66,31 @@ def mends(name: str, cell: object) -> str:
 
 
 def read_numbers(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
-    """A column as floats, with NaN for a blank where one is allowed."""
+    """A column, or the sum of those that `columns` lists, as floats. A blank is NaN where one is allowed."""
+    places = [part.found[key] for key in (name, *request.addends.get(name, ()))]
+    if places[1:]:
+        titles = quoted((part.headings[place].title for place in places), 12)
+        notes.append(note(part.grid.file, f"{name} is the sum of the columns {titles}."))
+    first, *rest = (_column(replace(part, found=part.found | {name: at}), name, request, notes) for at in places)
+    return sum(rest, first)
+
+
+def rounding(numbers: Array) -> float:
+    """Half of the last decimal place that any of the numbers uses.
+
+    >>> rounding(np.array([12.5, 13.0]))
+    0.05
+    """
+    exact = (places for places in range(10) if np.allclose(numbers, numbers.round(places), rtol=1e-12, atol=0))
+    return 0.5 / 10 ** next(exact, 10)
+
+
+def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
+    said: list[str] = []
     cells = part.cells[part.found[name]]
+    if name in request.columns.numbers and (plain := without_flags(name, cells, said)) is not cells:
+        cells, part = plain, replace(part, cells=part.cells.copy(deep=False))
+        part.cells[part.found[name]] = cells
     numbers = np.full(len(cells), np.nan)
     mark, doubt = _decimal_mark(part, name, request)
     if pd.api.types.is_numeric_dtype(cells):
@@ -79,7 +104,6 @@ def read_numbers(part: Part, name: str, request: Request, notes: list[Finding]) 
     rest = ~np.isfinite(numbers)
     percent = bool(holds(cells[rest], lambda cell: fold(cell).endswith("%")).any())
     rest |= percent
-    said: list[str] = []
     if rest.any():
         left = cells if rest.all() else cells[rest]
         values = distinct(left)[1]
@@ -187,10 +211,10 @@ def _scale(part: Part, name: str, request: Request, percent_signs: bool, said: l
         said += [f"{name} was multiplied by {pick.scale:g}"] * (pick.scale != 1)
         return pick.scale
     names = fold(" ".join(heading.names))
-    if _PERCENT.search(names) and name in ("prevalence", "qx", "mx"):
+    if _PERCENT.search(names) and name in SHARES:
         said += [f"{name} is headed as per cent, and was divided by 100"] * (not percent_signs)
         return 1.0 if percent_signs else 0.01
-    if name in request.columns.numbers and (_MULTIPLE.search(names) or (_PERCENT.search(names) and name in COUNTS)):
+    if name in request.columns.numbers and (MULTIPLE.search(names) or (_PERCENT.search(names) and name in COUNTS)):
         raise InputError(
             f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "
             f"turns its cells into plain {name}: "

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.findings import Finding, note
-from bayesdis.inputs.cells.ages import age_or_none, band_label, over, parse_age
+from bayesdis.inputs.cells.ages import age_or_none, band_label, is_open_ended, over, parse_age
 from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.cells.values import (
     NO_VALUE,
@@ -56,10 +56,7 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
             frame[name] = plain
         else:
             frame[name] = _labels(part, name, request, said)
-        theirs = part.headings[part.found[name]].names
-        if name not in request.source.columns and fold(name) not in map(fold, theirs):
-            said.append(f"the column {quoted(filter(None, theirs))} was read as {name}")
-    used = {part.found[name] for name in part.found if name in columns.names}
+    used = {part.found[name] for name in part.found if name in (*columns.names, *request.further)}
     for index in set(cells.columns) - used - {"_file", "_row"} if not columns.people else ():
         frame.setdefault(f"{UNUSED}{part.headings[index].title}", cells[index])
     notes += [note(part.grid.file, f"{words}.") for words in said]
@@ -91,7 +88,7 @@ def _ages(part: Part, request: Request, said: list[str]) -> tuple[Array, Array]:
     ends = {band[1] for cell in distinct(cells)[1] if (band := age_or_none(cell))}
 
     def parse(cell: object) -> tuple[int, float]:
-        start = over(cell)
+        start = int(max(ends)) if is_open_ended(cell) and ends and math.inf not in ends else over(cell)
         if start is None or not {start - 1, start} & ends:
             return parse_age(cell)
         start += start in ends

@@ -1,6 +1,5 @@
 """A file's cells as one frame, recoded and filtered but not yet parsed."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,24 +8,23 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, suggestion
+from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import age_or_none
-from bayesdis.inputs.cells.columns import Heading, Request
+from bayesdis.inputs.cells.columns import Heading, Request, letters, symbol
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     SEXES,
     Labelled,
     fold,
     is_stored_number,
-    is_total,
     parse_label,
     period,
     readings,
     sex_code,
 )
+from bayesdis.inputs.cells.wording import MULTIPLE
 from bayesdis.inputs.formats.grid import Grid
-from bayesdis.inputs.layout.headers import title_of
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import coded, counted, distinct, holds, quoted
 from bayesdis.inputs.source import Cell, Filter
@@ -50,10 +48,12 @@ class Part:
         """`sex`, `age` or `year` if the key names that column, in our words or the file's."""
         return next((name for name in ("sex", "age", "year") if self.found.get(name) == self.found[key]), "")
 
-    def matching(self, key: str, wanted: Cell | list[Cell]) -> Array:
-        """Which rows have any of the wanted values."""
-        tests = [matcher(value, self.role(key)) for value in as_list(wanted)]
-        return holds(self.cells[self.found[key]], lambda cell: any(test(cell) for test in tests))
+    def matching(self, key: str, wanted: Cell | list[Cell], by_label: bool = False) -> Array:
+        """Which rows have any of the wanted values. With `by_label`, a band that the file has matches only itself."""
+        cells, role = self.cells[self.found[key]], self.role(key)
+        bands = {age_or_none(cell) for cell in distinct(cells)[1]} - {None} if by_label and role == "age" else set()
+        tests = [_is_band(value) if age_or_none(value) in bands else matcher(value, role) for value in as_list(wanted)]
+        return holds(cells, lambda cell: any(test(cell) for test in tests))
 
     def keeping(self, rows: Array) -> "Part":
         return self if rows.all() else replace(self, cells=self.cells[rows])
@@ -63,6 +63,10 @@ def as_list(wanted: Cell | list[Cell]) -> list[Cell]:
     return wanted if isinstance(wanted, list) else [wanted]
 
 
+def _is_band(wanted: Cell) -> Callable[[object], bool]:
+    return lambda cell: age_or_none(cell) == age_or_none(wanted)
+
+
 def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str], notes: list[Finding]) -> list[Part]:
     """The parts of one file. Of person rows, only the columns in `names` and those of filters are loaded."""
     alike: dict[tuple[Any, ...], list[Sheet]] = {}
@@ -70,29 +74,56 @@ def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str]
         alike.setdefault(tuple(heading.names[0] for heading in sheet.headings), []).append(sheet)
     parts = []
     for first, *rest in alike.values():
-        found = {key: hits[0] for key, hits in first.found.items() if key in names or key in request.filters}
-        for key in found:
-            if len(first.found[key]) > 1:
-                raise InputError(
-                    f"{first.grid.place}: has more than one column named '{request.theirs[key]}'. Rename all but one."
-                )
-        wanted = sorted(set(found.values())) if request.columns.people else range(len(first.headings))
+        asked = {*names, *request.filters, *request.further}
+        hits = {key: places for key, places in first.found.items() if key in asked}
+        taken = sorted({place for places in hits.values() for place in places})
+        wanted = taken if request.columns.people else range(len(first.headings))
+        numbers = {place for key in request.numbers for place in first.found.get(key, ())}
         said: list[str] = []
         frames = []
         for sheet in (first, *rest):
             said += sheet.notes
-            frames.append(sheet.cells(wanted, said))
+            frames.append(sheet.cells(wanted, said, () if request.columns.people else set(wanted) - numbers))
             if frames[-1].empty:
                 raise InputError(f"{sheet.grid.place}: the table has no rows.")
+        cells = pd.concat(frames, ignore_index=True)
+        for key, places in hits.items():
+            if places[1:]:
+                _refuse_namesakes(first, cells, key, request)
+                said.append(f"'{first.headings[places[0]].title}' comes again with the same cells, and was read once")
         notes += [note(first.grid.file, f"{words}.") for words in said]
-        unit = re.search(r"thousands?|millions?|['(]000s?|per 1[0,. ]*00\b", fold(title_of(first.grid, first.header)))
+        unit = MULTIPLE.search(fold(" ".join([first.title, *first.blocks.lines])))
         if unit and not any(pick.scale for pick in request.source.picks.values()):
             cause = f"the title says '{unit[0]}', and the numbers were taken as they stand."
             mend = "Give `scale` in `columns` to convert them, or scale = 1 to confirm."
             notes.append(warning(first.grid.file, cause, mend))
-        cells = pd.concat(frames, ignore_index=True)
+        found = {key: places[0] for key, places in hits.items()}
         parts.append(Part(first.grid, first.headings, found, cells, cells.head(1000).copy()))
     return parts
+
+
+def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Request) -> None:
+    """Refuse columns that answer to one name, unless they are copies of one another."""
+    first, *others = (cells[index].astype(object).map(fold) for index in sheet.found[key])
+    if all(first.equals(other) for other in others):
+        return
+    places = [sheet.headings[index].positions[0] for index in sheet.found[key]]
+    mend = f'Choose one by its place, as in columns = {{ {key} = "column {letters(places[0])}" }}'
+    mend += f", or write {key} = false to use none" * (key not in request.columns.required)
+    for row in reversed(sheet.grid.top[max(sheet.header.first - 1, 0) : sheet.header.first + sheet.header.main]):
+        above = [next(filter(None, map(parse_label, row[place::-1])), "") for place in places]
+        if all(above) and len(set(above)) == len(above):
+            listed = ", ".join(f'"{text}"' for text in above)
+            mend = (
+                f"They lie under {quoted(above)}. If those are the sexes, say which is which, as in recode = {{ sex = "
+                f'{{ "{above[0]}" = "male", "{above[1]}" = "female" }} }}. Otherwise write columns = {{ group = '
+                f'[{listed}] }}, and name group in `by` or keep one with where = {{ group = "{above[0]}" }}'
+            )
+            break
+    raise InputError(
+        f"{sheet.grid.place}: has more than one column named '{sheet.headings[sheet.found[key][0]].title}' (columns "
+        f"{listing(map(letters, places))}), and their cells differ. {mend}."
+    )
 
 
 def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
@@ -108,8 +139,8 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
         if isinstance(cell, Labelled):
             return test(cell.label) or matcher(wanted)(cell.code)
         written = fold(cell)
-        if written in (text, f"{text}.0"):
-            return True
+        if written in (text, f"{text}.0") or (text == ":" and written.startswith(": ")):
+            return {symbol(parse_label(cell)), symbol(parse_label(wanted))} != {"lx", "Lx"}
         if role == "sex":
             return text in SEXES and SEXES[text] == SEXES.get(sex_code(cell))
         if band:
@@ -184,7 +215,8 @@ def filtered(part: Part, where: Filter, omit: Filter, notes: list[Finding]) -> P
         for key, wanted in entries.items():
             if key not in part.found:
                 continue
-            kept = part.matching(key, wanted) == (verb == "where")
+            # Whoever lists many bands means those bands, and not the narrower ones that lie within them.
+            kept = part.matching(key, wanted, verb == "omit" or len(as_list(wanted)) > 2) == (verb == "where")
             if not kept.all():
                 lost = distinct(part.cells[part.found[key]][~kept])[1]
                 values = quoted(dict.fromkeys(map(parse_label, lost)), 4)
@@ -196,30 +228,3 @@ def filtered(part: Part, where: Filter, omit: Filter, notes: list[Finding]) -> P
                 )
             part = part.keeping(kept)
     return part
-
-
-def without_margins(part: Part, request: Request, notes: list[Finding]) -> Part:
-    """Leave out totals that could not be parsed: those over all ages or years, and those with labels left blank."""
-    cells, columns = part.cells, request.columns
-    keys = [name for name in columns.names if name in part.found and name not in columns.numbers]
-    margin = np.zeros(len(cells), dtype=bool)
-    for name in {"age", "year"} & set(keys):
-        total = holds(cells[part.found[name]], is_total)
-        if total.all() and name not in columns.required:
-            notes.append(note(part.grid.file, f"every row is a total over {name}, so that column was not used."))
-            part = replace(part, found={key: index for key, index in part.found.items() if key != name})
-        elif not total.all():
-            margin |= total
-    gaps = np.zeros(len(cells), dtype=bool)
-    for name in set(keys) - set(columns.may_be_blank):
-        gaps |= holds(cells[part.found[name]] if name in part.found else cells["_file"], lambda cell: not fold(cell))
-    for index in range(len(part.headings)) if gaps.any() and not gaps.all() else ():
-        # `All persons` beside a blank age may be a damaged row, so only the word `total` will do.
-        totals = holds(cells[index][gaps], lambda cell: is_total(cell) and "total" in fold(cell))
-        margin[gaps] |= totals & (not holds(cells[index], is_total).all())
-    if margin.any():
-        rows = cells["_row"][margin].unique()
-        notes.append(
-            note(part.grid.file, f"{counted(len(rows), 'total row')} left out, the first being row {rows[0]}.")
-        )
-    return part.keeping(~margin)

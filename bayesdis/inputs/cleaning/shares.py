@@ -1,9 +1,7 @@
 """A count and its per cent, with no total: the total is the one divided by the other."""
 
-import numpy as np
-
-from bayesdis.arrays import Array
 from bayesdis.findings import note, warning
+from bayesdis.inputs.cleaning.numbers import rounding
 from bayesdis.inputs.cleaning.table import Table, as_text
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 
@@ -40,13 +38,3 @@ def with_totals(table: Table) -> Table:
         )
         notes.append(warning(origin(frame), cause, "If the totals are published, list their file under `file`."))
     return Table(frame.assign(total=frame[name] / shares).drop(columns="prevalence"), (*table.notes, *notes))
-
-
-def rounding(numbers: Array) -> float:
-    """Half of the last decimal place that any of the numbers uses.
-
-    >>> rounding(np.array([12.5, 13.0]))
-    0.05
-    """
-    exact = (places for places in range(10) if np.allclose(numbers, numbers.round(places), rtol=1e-12, atol=0))
-    return 0.5 / 10 ** next(exact, 10)

@@ -6,20 +6,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, note
-from bayesdis.inputs.cells.columns import COUNTS, Columns, Request, search
+from bayesdis.inputs.cells.columns import ADDS_UP, Columns, Request, search
+from bayesdis.inputs.cells.wording import says_cohort
 from bayesdis.inputs.cleaning.joins import join, stack
+from bayesdis.inputs.cleaning.margins import without_margins
 from bayesdis.inputs.cleaning.parsing import parse_part
-from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded, without_margins
+from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded
+from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
 from bayesdis.inputs.cleaning.repeats import check_repeats
+from bayesdis.inputs.cleaning.spares import check_both_sexes, check_spare_columns
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
+from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
-from bayesdis.inputs.layout.headers import says_cohort, title_of
-from bayesdis.inputs.layout.sheets import Sheet, open_sheets
-from bayesdis.inputs.layout.wide import UNNAMED
+from bayesdis.inputs.layout.advice import for_missing, rows_named_for_numbers
+from bayesdis.inputs.layout.opening import open_sheets
+from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import UNUSED, quoted
 from bayesdis.inputs.source import Source
+
+TAKEN = "the columns taken are "  # opens the note that `check` shows under each table
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,7 @@ class Opened:
 
     request: Request
     files: list[list[Sheet]]
+    name: str  # of the section
 
     @property
     def sheets(self) -> list[Sheet]:
@@ -78,22 +86,18 @@ class Opened:
     @property
     def titles(self) -> list[str]:
         """The text above each sheet's header."""
-        return [title_of(sheet.grid, sheet.header) for sheet in self.sheets]
+        return [sheet.title for sheet in self.sheets]
 
     @property
     def cohort(self) -> bool:
         """Whether a title or a sheet's name says that the table follows a birth cohort."""
-        return any(says_cohort(title_of(sheet.grid, sheet.header), sheet.grid.sheet) for sheet in self.sheets)
+        return any(says_cohort(sheet.title, sheet.grid.sheet) for sheet in self.sheets)
 
     def lacks(self, name: str, advice: str = "") -> InputError:
         """The error for a column that is needed and is not there."""
         sheet = next((sheet for sheet in self.sheets if name not in sheet.found), self.sheets[0])
         titles = [heading.title for heading in sheet.headings]
-        mend = f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
-        if name not in self.request.ours and name not in self.request.source.columns:
-            mend = suggestion(name, titles)
-        elif any(heading.title == UNNAMED and heading.positions[1:] for heading in sheet.headings):
-            mend = f'To say what the cells across the columns hold, write columns = {{ {name} = "{UNNAMED}" }}.'
+        mend = for_missing(sheet, name, self.request)
         code_page = " The file is not UTF-8: check `encoding`." * sheet.grid.unknown_encoding
         return InputError(
             f"{sheet.grid.place}: has no column '{self.request.theirs.get(name, name)}'. {advice}{' ' * bool(advice)}"
@@ -103,11 +107,34 @@ class Opened:
     def read(self, columns: Columns | None = None) -> Table:
         """The rows, with text held as categories. `columns` may narrow those that the table was opened with."""
         columns, source = columns or self.request.columns, self.request.source
-        counts = [name for name in columns.numbers if name in (*COUNTS, "prevalence")]
+        counts = [name for name in columns.numbers if name in ADDS_UP]
         if counts and not columns.lookup and not any(map(self.has, counts)):  # With nothing counted, rows are people.
             columns = replace(columns, respondents=True)
         request = Request(source, columns)
-        notes: list[Finding] = []
+        notes = [self._taken(columns)]
+        if columns.people:
+            return Table(self._people(request, notes), tuple(dict.fromkeys(notes)))
+        frames = stack(self._frames(request, notes), columns)
+        notes += [finding for frame in frames for finding in check_both_sexes(frame, request)]
+        frame = join([without_totals(frame, columns, notes) for frame in frames], columns, notes)
+        check_repeats(frame, columns, notes)
+        frame = frame[[name for name in frame if not name.startswith(UNUSED)]]
+        return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
+
+    def _people(self, request: Request, notes: list[Finding]) -> pd.DataFrame:
+        columns, source = request.columns, request.source
+        if "weight" in columns.numbers:
+            refuse_unclear_weight(self.sheets, request)
+        notes += [finding for sheet in self.sheets for finding in shadowed_age(sheet, request)]
+        if not are_to_be_joined(self.sheets, request):
+            return stack(self._frames(request, notes), columns)[0]
+        frames = self._frames(Request(source, replace(columns, labels=[*columns.labels, "id"])), notes)
+        frame = join_people(frames, bool(source.where or source.omit), notes)
+        return frame if "id" in columns.names else frame.drop(columns="id")
+
+    def _frames(self, request: Request, notes: list[Finding]) -> list[pd.DataFrame]:
+        """The parsed rows of each file, apart for each number that picks its own rows."""
+        columns, source = request.columns, request.source
         parts = [part for sheets in self.files for part in load_parts(sheets, request, columns.names, notes)]
         parts = [recoded(part, request, notes) for part in parts]
         for where in (source.where, *(pick.where for pick in source.picks.values())):
@@ -119,37 +146,42 @@ class Opened:
             for part, names in _quantities(whole, request, notes):
                 part = part if columns.people or part.cells.empty else without_margins(part, request, notes)
                 if not part.cells.empty:
-                    frame = parse_part(part, request, names & set(part.found), notes)
-                    frames.append(respell(frame, spellings, notes))
-            taken = set(whole.found.values())
-            if spare := [one.title for index, one in enumerate(whole.headings) if index not in taken]:
-                notes.append(note(whole.grid.file, f"columns not used: {quoted(spare, 10)}."))
+                    frame = respell(parse_part(part, request, names & set(part.found), notes), spellings, notes)
+                    notes += [] if columns.people else check_spare_columns(part, frame, request)
+                    frames.append(added_up(frame, part, names, request, notes))
+            taken = {whole.headings[index].title for index in whole.found.values()}
+            if spare := [heading.title for heading in whole.headings if heading.title not in taken]:
+                notes.append(note(whole.grid.file, f"columns not used: {quoted(dict.fromkeys(spare), 10)}."))
         lost = [name for name in columns.numbers if self.has(name) and not any(name in frame for frame in frames)]
         if lost or not frames:
             which = f" with {listing(lost)}" if frames else ""
             steps = "".join(f"\n  {step}" for step in notes if "` left out" in step.cause)
             raise InputError(f"{self.sheets[0].grid.file}: no row{which} meets all of `where` and `omit`.{steps}")
-        frames = stack(frames, columns)
-        if columns.people:
-            return Table(frames[0], tuple(dict.fromkeys(notes)))
-        frame = join([without_totals(frame, columns, notes) for frame in frames], columns, notes)
-        check_repeats(frame, columns, notes)
-        frame = frame[[name for name in frame if not name.startswith(UNUSED)]]
-        return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
+        return frames
+
+    def _taken(self, columns: Columns) -> Finding:
+        """The note that says which of the file's columns serves for each of the study's."""
+        roles = []
+        for name in filter(self.has, columns.names):
+            keys, pick = [name, *self.request.addends.get(name, ())], self.request.source.picks.get(name)
+            having = [sheet for sheet in self.sheets if name in sheet.found]
+            titles = (" + ".join(f"'{one.headings[one.found[key][0]].title}'" for key in keys) for one in having)
+            theirs = " or ".join(dict.fromkeys(titles))
+            rows = f" where {describe(pick.where)}" if pick and pick.where else ""
+            roles.append(name if theirs == f"'{name}'" and not rows else f"{name} from {theirs}{rows}")
+        return note(self.name, f"{TAKEN}{listing(roles, 20)}.")
 
 
 def open_table(source: Source, name: str, columns: Columns) -> Opened:
     """Read the headers of a section's files, and refuse it if a column that is named or required is not there."""
     request = Request(source, columns)
-    for key, pick in source.picks.items():
-        if key not in request.theirs:
-            raise InputError(f"{name}: `columns` names '{key}', which is not used. {suggestion(key, columns.names)}")
-        scalable = key in columns.covariates and key not in ("age", "sex", "year", *columns.labels)
-        scalable |= key == "age" and columns.individual
-        if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
-            raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
-    opened = Opened(request, open_sheets(request, name))
-    for key in source.picks:
+    _check_entries(request, name)
+    files = open_sheets(request, name)
+    if picks := rows_named_for_numbers([sheet for sheets in files for sheet in sheets], request):
+        request = Request(source.model_copy(update={"columns": source.columns | picks}), columns)
+        files = [[replace(sheet, found=request.locate(sheet.headings)) for sheet in sheets] for sheets in files]
+    opened = Opened(request, files, name)
+    for key in [*source.picks, *request.further]:
         if not any(search(sheet.headings, {key: request.theirs[key]}) for sheet in opened.sheets):
             raise opened.lacks(key)
     for key in [*columns.required, *request.filters]:
@@ -158,14 +190,40 @@ def open_table(source: Source, name: str, columns: Columns) -> Opened:
     for sheet in opened.sheets:
         alone = replace(opened, files=[[sheet]])
         numbers = set(sheet.found) & set(columns.numbers)
-        if not numbers and (wanted := [key for key in columns.numbers if opened.has(key)]):
-            raise alone.lacks(wanted[0])
+        wanted = [key for key in columns.numbers if opened.has(key)]
+        for key in (key for own in numbers for key in request.addends.get(own, ()) if key not in sheet.found):
+            raise alone.lacks(key)
+        if "id" in sheet.found and len({frozenset(other.found) & set(columns.names) for other in opened.sheets}) > 1:
+            continue  # It is one of several files about the same people.
+        if not numbers and wanted:
+            raise alone.lacks(
+                wanted[0],
+                'Files about the same people are joined on an id: columns = { id = "..." }.' * (not columns.lookup),
+            )
         # Files that follow one another must be filtered alike. One that only adds a column need not be.
         for other in opened.sheets:
             for key in set(other.found) & {*source.where, *columns.required} - set(sheet.found):
                 if numbers == set(other.found) & set(columns.numbers):
                     raise alone.lacks(key)
     return opened
+
+
+def _check_entries(request: Request, name: str) -> None:
+    columns = request.columns
+    for key in request.source.columns:
+        pick = request.source.picks.get(key)
+        if key not in request.theirs and key not in columns.names:
+            raise InputError(f"{name}: `columns` names '{key}', which is not used. {suggestion(key, columns.names)}")
+        if pick is None:
+            if key in columns.required:
+                raise InputError(f"{name}: columns.{key} is false, but the table cannot do without {key}.")
+            continue
+        scalable = key in columns.covariates and key not in ("age", "sex", "year", *columns.labels)
+        scalable |= key == "age" and columns.individual
+        if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
+            raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
+        if key in columns.numbers and pick.names[1:] and (key not in ADDS_UP or len(set(pick.names)) < len(pick.names)):
+            raise InputError(f"{name}: columns.{key} is a list, but only different counts or shares can be added up.")
 
 
 def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[tuple[Part, set[str]]]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayesdis.errors import InputError
-from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, gather
+from bayesdis.inputs.formats.grid import JOINED, TOP_ROWS, Grid, gather
 
 LARGE_BYTES = 1024**2  # from here on, Arrow's parser repays its import
 DELIMITERS = ("\t", ";", "|", ",")  # a tie goes to the one least likely to be part of a cell
@@ -25,7 +25,7 @@ MARKS = (
 )
 
 
-def read_text(path: Path, stated: str | None, score: Callable[[Sequence[object]], int]) -> Grid:
+def read_text(path: Path, stated: str | None, score: Callable[[Sequence[object]], float]) -> Grid:
     """A delimited file. `score` tells how much a row looks like the wanted header."""
     encoding, unknown = _encoding(path, stated)
     with path.open(encoding=encoding, newline="") as file:
@@ -112,11 +112,13 @@ def _commonest_width(rows: list[list[str]]) -> tuple[int, int]:
     return max(Counter(len(row) for row in rows if len(row) > 1).items(), key=lambda item: item[::-1], default=(1, 0))
 
 
-def _delimiter(lines: list[str], score: Callable[[Sequence[object]], int]) -> str:
-    def merit(delimiter: str) -> tuple[int, int]:
+def _delimiter(lines: list[str], score: Callable[[Sequence[object]], float]) -> str:
+    def merit(delimiter: str) -> tuple[float, int]:
         rows = _sample(lines, delimiter)
         return max((score(row) for row in rows if len(row) > 1), default=0), _commonest_width(rows)[1]
 
+    if lines and JOINED.fullmatch(lines[0].partition("\t")[0].strip()):
+        return "\t"
     best = max(DELIMITERS, key=merit)
     names, agreeing = merit(best)
     # Any prose splits on spaces, so they are the last resort.

@@ -1,6 +1,14 @@
 """A file to its grids of cells. Its first bytes say what it is, since suffixes often mislead."""
 
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+
+import pandas as pd
 
 from bayesdis import limits
 from bayesdis.errors import InputError
@@ -8,30 +16,43 @@ from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.formats.datasets import STATISTICAL, read_parquet, read_statistical
 from bayesdis.inputs.formats.delimited import read_text
 from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.formats.packed import is_packed, unpack
 from bayesdis.inputs.formats.workbooks import read_workbook
 
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
-
-
-def is_workbook(path: Path) -> bool:
-    """Whether a file can have sheets."""
-    return _start(path).startswith(WORKBOOKS)
 
 
 def read_grids(path: Path, request: Request) -> list[Grid]:
     """One grid, or one for each sheet of a workbook."""
-    source, start = request.source, _start(path)
+    start = _start(path)
     limits.at_most(path.stat().st_size, limits.FILE_BYTES, f"{path.name}, size in bytes")
+    if not is_packed(path, start):
+        return _read(path, request)
+    folder = _Folder()
+    inner = unpack(path, start, folder.path)
+    return [replace(grid, file=path.name, load=partial(folder.load, grid)) for grid in _read(inner, request)]
+
+
+def _read(path: Path, request: Request) -> list[Grid]:
+    source, start = request.source, _start(path)
     if start.startswith(WORKBOOKS):
-        return read_workbook(path, source.sheet)
-    if start.startswith(COMPRESSED):
-        raise InputError(f"{path.name}: is compressed. Unpack it first.")
+        return read_workbook(path, list(source.sheet.values()) if isinstance(source.sheet, dict) else source.sheet)
     if start.startswith(b"PAR1"):
         return [read_parquet(path)]
     if path.suffix.lower() in STATISTICAL:
         return [read_statistical(path, source.encoding)]
     return [read_text(path, source.encoding, request.score)]
+
+
+class _Folder:
+    """A temporary folder that lasts as long as any grid can still load from it."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="bayesdis-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def load(self, grid: Grid, skip: int, positions: Sequence[int]) -> pd.DataFrame:
+        return grid.load(skip, positions)
 
 
 def _start(path: Path) -> bytes:

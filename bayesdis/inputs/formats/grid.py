@@ -1,5 +1,6 @@
 """What every file format gives: uninterpreted cells, under the row numbers that the user sees."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from bayesdis.inputs.rows import IN_SHEET
 TOP_ROWS = 200  # searched for the header
 # For each row: how many cells it has, how many are filled, and how far the filled ones reach.
 SHAPE = ("_cells", "_filled", "_reach")
+JOINED = re.compile(r"(\w+(?:,\w+)+)\\\w+")  # a heading such as `sex,age,geo\time`
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Grid:
     header_rows: int = 0  # set where the format itself names the columns
     delimiter: str = ""
     unknown_encoding: bool = False
+    asked_as: str | int | None = None  # of a workbook: the entry of `sheet` that chose it, or else its name
 
     @property
     def place(self) -> str:

@@ -28,6 +28,9 @@ def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list
             visible = [found.name for found in sheets if found.visible == SheetVisibleEnum.Visible]
             asked = [] if sheet is None else sheet if isinstance(sheet, list) else [sheet]
             names = [_named(one, [found.name for found in sheets], visible, path.name) for one in asked] or visible
+            entries = dict(zip(names, asked or names, strict=True))
+            if len(entries) < len(names):
+                raise InputError(f"{path.name}: `sheet` names the same sheet twice.")
             contents = {name: _rows(book.get_sheet_by_name(name)) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(
@@ -35,7 +38,7 @@ def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list
             "if it is an archive, unpack it."
         ) from None
     return [
-        Grid(path.name, rows[:TOP_ROWS], partial(gather, rows), name if len(sheets) > 1 else "")
+        Grid(path.name, rows[:TOP_ROWS], partial(gather, rows), name * (len(sheets) > 1), asked_as=entries[name])
         for name, rows in contents.items()
     ]
 

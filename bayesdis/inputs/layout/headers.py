@@ -2,21 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request
 from bayesdis.inputs.cells.values import NO_VALUE, SEX_WORDS, fold, is_number, parse_label, period
-from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.cells.wording import hmd_title
+from bayesdis.inputs.formats.grid import TOP_ROWS, Grid
+from bayesdis.inputs.layout.compound import compound
+from bayesdis.inputs.layout.marks import age_marks, spanners
 
 MOST_ROWS = 3  # of a header, on either side of its main row
-_HMD = re.compile(
-    r"(?P<country>[^,]+),.*?(?P<measure>Life tables|Death rates|Deaths|Exposure to risk|Population size)"
-    r" \((?P<basis>[^)]*)\),? ?(?P<sex>Males|Females|Total)?",
-    re.IGNORECASE,
-)
-_HMD_MEASURES = {"death rates": "mx", "deaths": "deaths", "exposure to risk": "exposure"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +23,12 @@ class Header:
     rows: list[list[str]]
     first: int  # how many rows lie above it
     main: int  # which of `rows` holds most of the wanted names
+    as_written: list[list[str]]  # `rows`, before any column was given a name
+    ages_across: bool = False
+
+    @property
+    def corner(self) -> str:
+        return self.as_written[self.main][0]
 
     @property
     def end(self) -> int:
@@ -41,75 +44,98 @@ def find_header(grid: Grid, request: Request) -> Header | None:
     """The row with most of the wanted names, and any rows beside it that belong to it. None if all is empty."""
     top = grid.top
     if grid.header_rows:
-        return Header([_texts(row) for row in top], 0, len(top) - 1)
+        rows = [_texts(row) for row in top]
+        header = Header(rows, 0, len(top) - 1, rows)
+        aged = any(_runs_across(row, request) for row in rows) and not _has_ages(grid, header, request)
+        return replace(header, ages_across=aged)
     filled = {index: count for index, row in enumerate(top) if (count := sum(cell != "" for cell in row))}
     if not filled:
         return None
     scores = {index: request.score(top[index]) for index in filled}
     named = [index for index in filled if scores[index]]
     worded = [index for index in named if scores[index] > 1 or not _has_data(top[index])]
-    main = max(worded or filled, key=lambda index: (scores[index] * bool(worded), filled[index]))
+
+    def merit(index: int) -> tuple[float, bool, int]:
+        near = bool(worded) and any(map(_has_data, top[index + 1 : index + MOST_ROWS + 2]))
+        return scores[index] * bool(worded), near, filled[index]
+
+    main = max(worded or filled, key=merit)
     if not worded:  # A header with an empty corner is narrower than its rows.
         main = next(index for index in filled if filled[index] >= max(filled[main] - 1, min(filled[main], 2)))
-    first = last = main
-    while first > max(main - MOST_ROWS, 0) and _belongs_above(_texts(top[first - 1]), _texts(top[main]), request):
-        first -= 1
-    while last < main + MOST_ROWS and _belongs_below(top[last + 1 :]):
-        last += 1
-    above = [row for row in top[:first] if sum(_has_data([cell]) for cell in row) > 1]
-    if worded and len(above) > 2:
+    header = _around(top, main, request)
+    if not _has_ages(grid, header, request) and (ages := _row_of_ages(top, request)) is not None:
+        return replace(_around(top, ages, request), ages_across=True)
+    if worded and sum(map(_is_numbers, top[: header.first])) > 2:
         raise InputError(
             f"{grid.place}, row {main + 1}: looks like the header, but there are rows of numbers above it. "
             "Keep one table to a file or a sheet."
         )
+    return header
+
+
+def _around(top: list[list[object]], main: int, request: Request) -> Header:
+    first = last = main
+    while first > max(main - MOST_ROWS, 0) and _belongs_above(_texts(top[first - 1]), _texts(top[main]), request):
+        first -= 1
+    while last < main + MOST_ROWS and _belongs_below(top[last + 1 :], request):
+        last += 1
     rows = [_texts(row) for row in top[first : last + 1]]
     width = max(map(len, rows))
-    return Header([row + [""] * (width - len(row)) for row in rows], first, main - first)
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    return Header(rows, first, main - first, rows)
 
 
-def title_of(grid: Grid, header: Header) -> str:
-    """All the text above the header."""
+def _has_ages(grid: Grid, header: Header, request: Request) -> bool:
+    """Whether the column that answers to `age` holds any."""
+    headings = header.headings()
+    places = [headings[index].positions[0] for index in request.locate(headings).get("age", [])]
+    cells = [
+        cell
+        for place in places
+        if not age_or_none(header.rows[-1][place])
+        for cell in cells_under(grid, header, place)[:20]
+    ]
+    return any(age_or_none(request.recoded("age", cell)) or (is_number(cell) and not period(cell)) for cell in cells)
+
+
+def _row_of_ages(top: list[list[object]], request: Request) -> int | None:
+    """The row across which ages run, if there is one above the numbers."""
+    numbers = 0
+    for index, cells in enumerate(top):
+        row = _texts(cells)
+        if _runs_across(row, request):
+            # Under a full row of names, 1, 2, 3, 4 only count the columns.
+            above = [name for name, cell in zip(_texts(top[index - 1]), row, strict=False) if is_number(cell)]
+            if not index or not above or len(set(above) - {""}) < len(above):
+                return index
+        if (numbers := numbers + _is_numbers(cells)) > 2:
+            break
+    return None
+
+
+def _runs_across(row: list[str], request: Request) -> bool:
+    if request.columns.individual or "age" not in request.ours:
+        return False
+    return bool(age_marks(row, request) or (not _has_data(row) and compound(row, ["age", "sex", "year"])))
+
+
+def _is_numbers(row: Sequence[object]) -> bool:
+    return sum(_has_data([cell]) for cell in row) > 1
+
+
+def title_lines(grid: Grid, header: Header) -> list[str]:
+    """The text of each row above the header."""
     rows = (filter(None, _texts(row)) for row in grid.top[: header.first])
-    return " ".join(filter(None, ((" " if grid.delimiter == " " else ", ").join(row) for row in rows)))
+    return list(filter(None, ((" " if grid.delimiter == " " else ", ").join(row) for row in rows)))
 
 
-def hmd_title(title: str) -> dict[str, str]:
-    """The country, measure, basis and sex that a title of the Human Mortality Database gives."""
-    match = _HMD.match(title)
-    if not match:
-        return {}
-    found = {name: value for name, value in match.groupdict().items() if value}
-    return found | {"measure": _HMD_MEASURES.get(found["measure"].lower(), "population")}
-
-
-def says_cohort(title: str, sheet: str) -> bool:
-    """Whether a table is said to follow a birth cohort. A sheet's name settles a title that speaks of both kinds."""
-    for text in map(fold, (sheet, title)):
-        cohort = re.search(r"cohort|kohorte|\bgénérations?\b|\bgeneration|year of birth|birth year", text)
-        if bool(cohort) != bool(re.search(r"\bperiod(en|\b)|du moment", text)):
-            return bool(cohort)
-    return False
-
-
-def spanners(row: Sequence[str]) -> dict[str, list[str]]:
-    """For a header row that names both sexes or several years, the sex or year of each cell, or ''."""
-    found = {}
-    sexes = [_sex_named(cell) for cell in row]
-    if {"male", "female"} <= set(sexes):
-        found["sex"] = sexes
-    years = [year if period(year := re.sub(r"^[xy] ?| \[yr[0-9]+\]$", "", fold(cell))) else "" for cell in row]
-    if len(set(years) - {""}) > 1:
-        found["year"] = years
-    return found
-
-
-def _sex_named(cell: str) -> str:
-    if fold(cell) in SEX_WORDS:
-        return SEX_WORDS[fold(cell)]
-    words = re.findall(r"[^\W_]+", fold(cell))
-    named = {SEX_WORDS[word] for word in words if len(word) > 1 and word in SEX_WORDS}
-    named = named - {"total"} or ({"total"} if re.search("persons|both sexes", fold(cell)) else set())
-    return named.pop() if len(named) == 1 else ""
+def cells_under(grid: Grid, header: Header, place: int) -> list[str]:
+    """The first filled cells of a column."""
+    if grid.header_rows:
+        cells = grid.load(0, [place])[place].head(TOP_ROWS).tolist()
+    else:
+        cells = [row[place] for row in grid.top[header.end :] if place < len(row)]
+    return list(filter(None, _texts(cells)))
 
 
 def _texts(row: Sequence[object]) -> list[str]:
@@ -125,18 +151,20 @@ def _belongs_above(row: list[str], main: list[str], request: Request) -> bool:
     filled = [place for place, cell in enumerate(row) if cell]
     if not filled or _has_data(row) or row[0].startswith("#") or hmd_title(", ".join(row)):
         return False
-    if spanners(row) or (spanners(main) and (filled[0] > 0 or len(filled) > 1) and request.score(row)):
+    if spanners(row, request) or (
+        spanners(main, request) and (filled[0] > 0 or len(filled) > 1) and request.score(row)
+    ):
         return True
     over_gap = any(place < len(main) and not main[place] and request.score([row[place]]) for place in filled)
     return over_gap or len(filled) > max(2, sum(map(bool, main)) / 2)
 
 
-def _belongs_below(rows: list[list[object]]) -> bool:
+def _belongs_below(rows: list[list[object]], request: Request) -> bool:
     """Whether the first of these rows is more header, such as symbols or units, and not a damaged row of data."""
     if not rows or _has_data(rows[0]) or not any(map(_has_data, rows[1 : MOST_ROWS + 2])):
         return False
     row = [fold(cell) for cell in rows[0]]
-    if spanners(row) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
+    if spanners(row, request) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
         return True
     recurs = any(cell and cell == fold(other) for later in rows[1:] for cell, other in zip(row, later, strict=False))
     # A symbol or a unit has letters, and stands over a column of numbers.

@@ -8,12 +8,12 @@ import pandas as pd
 from bayesdis.errors import InputError, spans
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, is_number, is_total, parse_label, period
+from bayesdis.inputs.cells.wording import NOTE
 from bayesdis.inputs.formats.grid import SHAPE, Grid
 from bayesdis.inputs.layout.headers import Header
 from bayesdis.inputs.rows import quoted
 
 SAMPLE = 100  # rows from which to learn what a column holds
-_NOTE = re.compile(r"#(?!n/a|[a-z/0]+[!?])|(sources?|notes?|footnotes?)\b|©|\*+ ?[^\W\d]")
 
 
 def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) -> pd.DataFrame:
@@ -36,7 +36,7 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
         texts = (next(filter(None, map(parse_label, body.loc[number, places])), "…") for number in asides)
         notes.append(f"notes were passed over in row{'s' * (len(asides) > 1)} {spans(asides)}: {quoted(texts, 3)}")
 
-    main = header.rows[header.main]
+    main = header.as_written[header.main]
     named = next((place for place in places if main[place : place + 1] not in ([], [""])), places[0])
     written = grid.top[header.first + header.main][named : named + 1]
     again = [
@@ -54,7 +54,8 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
         if usual > 1 and text and (not looks.fits(places[0], text) or (period(text) and usual > 2)):
             raise InputError(
                 f"{grid.place}, row {number}: holds only '{text[:60]}', in the midst of the table. If it heads the "
-                "rows below, give it a column of its own. If it is a note, delete it or move it to the end."
+                f'rows below, keep them with where = {{ heading = "{text}" }}, or say what such headings are, as in '
+                'columns = { sex = "heading" }. If it is a note, delete it or move it to the end.'
             )
     if grid.delimiter and len(inside):
         _refuse_ragged(inside, grid, header)
@@ -85,7 +86,7 @@ class _Looks:
         if not odd or first in SEX_WORDS or (is_total(first) and fitting):
             return False
         prose = any(len(text.split()) > 1 and not _is_figure(text) for text in odd)
-        if _NOTE.match(first) and first in odd and fitting < max(self.usual - 1, 2):
+        if NOTE.match(first) and first in odd and fitting < max(self.usual - 1, 2):
             return True
         if not fitting:
             return prose or row["_filled"] <= max(self.usual / 2, 1)

@@ -56,8 +56,10 @@ def test_a_text_file_reads_the_same_however_it_was_saved(tmp_path, size, form):
     assert rows(read(save(tmp_path, SAVED[form]))) == ROWS
 
 
-def test_a_clean_file_needs_no_note_and_every_other_step_leaves_one(tmp_path):
-    assert read(save(tmp_path, CLEAN)).notes == ()
+def test_a_clean_file_notes_only_its_columns_and_every_other_step_leaves_a_note(tmp_path):
+    assert list(map(str, read(save(tmp_path, CLEAN)).notes)) == [
+        "prevalence: the columns taken are age, sex, cases, total."
+    ]
     for form, words in {
         "title": "the header is in row 4",
         "footnotes": "rows 7 to 10",
@@ -66,7 +68,7 @@ def test_a_clean_file_needs_no_note_and_every_other_step_leaves_one(tmp_path):
         "units row": "rows 1 to 2",
         "grand total": "1 total row",
         "sex codes": "1 was read as male",
-        "other names": "'Gender' was read as sex",
+        "other names": "sex from 'Gender'",
         "semicolons": "decimal comma",
     }.items():
         assert noted(read(save(tmp_path, SAVED[form])), words), form
@@ -179,7 +181,7 @@ def test_transport_files_are_read(tmp_path, suffix, writer):
     ("name", "content", "message"),
     [
         ("a.csv", b"\n\n", "is empty"),
-        ("a.csv", gzip.compress(CLEAN.encode(), mtime=0), "is compressed"),
+        ("a.csv", gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be unpacked"),
         ("a.csv", bytes(range(256)), "not a table"),
         ("a.xls", b"<html><table></table></html>", "not a table"),
         ("a.xlsx", b"PK\x03\x04 cut short", "as a workbook"),

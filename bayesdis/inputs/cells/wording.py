@@ -1,0 +1,87 @@
+"""What the words of a title, a heading or a sheet's name say about the rows that they stand over."""
+
+import re
+from collections.abc import Sequence
+
+from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
+
+NOTE = re.compile(r"#(?!n/a|[a-z/0]+[!?])|(sources?|notes?|footnotes?)\b|©|\*+ ?[^\W\d]")
+MULTIPLE = re.compile(
+    r"thousands?|millions?|milliers|tausend|‰|(?<![0-9.,])(?<![0-9] )['(]?000s?\b"
+    r"|(?:\b(?:per|pour|por|je|in|x)|×) ?1[0,. ]*00\b"
+)
+_HMD = re.compile(
+    r"(?P<country>[^,]+),.*?(?P<measure>Life tables|Death rates|Deaths|Exposure to risk|Population size)"
+    r" \((?P<basis>[^)]*)\),? ?(?P<sex>Males|Females|Total)?",
+    re.IGNORECASE,
+)
+_HMD_MEASURES = {"death rates": "mx", "deaths": "deaths", "exposure to risk": "exposure"}
+_BOTH = re.compile(r"persons|both sexes|all people|deux sexes|ambos sexos")
+_OTHER_SENSES = ("man", "mle")  # as in the Isle of Man
+# A sentence with one of these mentions a sex without saying that the table is of that sex.
+_IN_PASSING = re.compile(
+    r"\b(ex(clu|cept)|inclu|without|compar|relative|ratio\b|contact|hors\b|sauf\b|compris\b|ohne\b)"
+)
+_YEARS = re.compile(r"(?<![0-9.,])[12][0-9]{3}(?: ?(?:-|/|to) ?(?:[12][0-9]{3}|[0-9]{2}))?(?![0-9])")
+_DAY = r"[0-9]{1,2}(?:st|th|er|\.)? (?:de )?(?:jan|jun|jul|jui|dec|déc|dez)[^\W\d]* "
+
+
+def sexes_named(text: str) -> set[str]:
+    """Which of `male` and `female` a text mentions."""
+    words = set(re.findall(r"[^\W_0-9]{2,}", fold(text))) - set(_OTHER_SENSES)
+    return {SEX_WORDS[word] for word in words if word in SEX_WORDS} - {"total"}
+
+
+def sex_named(text: str) -> str:
+    """The one sex that a heading names, `total` for both together, or ''.
+
+    >>> sex_named("ALL FEMALES (units)"), sex_named("Persons"), sex_named("Men and women"), sex_named("Isle of Man")
+    ('female', 'total', '', '')
+    """
+    if (word := fold(text).rstrip(":")) in SEX_WORDS:
+        return SEX_WORDS[word]
+    named = sexes_named(text) or ({"total"} if _BOTH.search(fold(text)) else set())
+    return named.pop() if len(named) == 1 else ""
+
+
+def sex_of_title(lines: Sequence[str]) -> str:
+    """The sex that a title names. The line nearest to the table decides."""
+    for line in map(fold, reversed(lines)):
+        meant = len(line) > 1 and not NOTE.match(line) and not _IN_PASSING.search(line)
+        if meant and (sexes_named(line) or sex_named(line)):
+            return sex_named(line)
+    return ""
+
+
+def year_heading(cell: str) -> str:
+    """The year or period that is the whole of a heading, or ''.
+
+    >>> year_heading("X2019"), year_heading("1 January 2020"), year_heading("Mid-2020"), year_heading("Table 2019")
+    ('2019', '2020', 'mid-2020', '')
+    """
+    text = re.sub(rf"^(?:year ?|{_DAY}|[xy] ?)| \[yr[0-9]+\]$", "", fold(cell))
+    return text if period(text) else ""
+
+
+def year_named(text: str) -> str:
+    """The one year or period that a text mentions, or ''."""
+    years = {year for year in _YEARS.findall(fold(text)) if period(year)}
+    return years.pop() if len(years) == 1 else ""
+
+
+def says_cohort(title: str, sheet: str) -> bool:
+    """Whether a table is said to follow a birth cohort. A sheet's name settles a title that speaks of both kinds."""
+    for text in map(fold, (sheet, title)):
+        cohort = re.search(r"cohort|kohorte|\bgénérations?\b|\bgeneration|year of birth|birth year", text)
+        if bool(cohort) != bool(re.search(r"\bperiod(en|\b)|du moment", text)):
+            return bool(cohort)
+    return False
+
+
+def hmd_title(title: str) -> dict[str, str]:
+    """The country, measure, basis and sex of a title such as `Sweden, Death rates (period 1x1), Males`."""
+    match = _HMD.match(title)
+    if not match:
+        return {}
+    found = {name: value for name, value in match.groupdict().items() if value}
+    return found | {"measure": _HMD_MEASURES.get(found["measure"].lower(), "population")}

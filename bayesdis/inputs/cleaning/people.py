@@ -1,0 +1,168 @@
+"""Rows that are people: files joined on their `id`, and columns whose names may mean something else."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import InputError, listing
+from bayesdis.findings import Finding, note, warning
+from bayesdis.inputs.cells.columns import Request, bare
+from bayesdis.inputs.cells.values import fold, parse_label, readings
+from bayesdis.inputs.layout.headers import cells_under
+from bayesdis.inputs.layout.sheets import Sheet
+from bayesdis.inputs.rows import counted, origin, quoted, refuse
+
+UNMATCHED = 0.1  # the share of each of two files that may lack a partner before the ids are doubted
+SAME_AGE = 2  # years, within which two columns are one age, rounded or taken on another day
+_BODY = re.compile(r"(body)?height.*|ht(cm|in|m)?|bmi|stature")
+_SAMPLING = re.compile(r".*(weight|wgt|wght).*|wt.*|.*wt[0-9]*|pond.*|poids.*|gewicht.*")
+_NOT_SAMPLING = re.compile(
+    r".*(over|under|birth|normal|healthy)weight.*|.*(weighted|loss|gain|change|kg|lbs?|pounds).*"
+)
+
+
+def refuse_unclear_weight(sheets: Sequence[Sheet], request: Request) -> None:
+    """A column that is only called `weight` may be kilograms, or may be one of several sampling weights."""
+    having = [sheet for sheet in sheets if "weight" in sheet.found]
+    if not having or "weight" in request.source.columns:
+        return
+    titles = [heading.title for sheet in sheets for heading in sheet.headings]
+    taken = {
+        sheet.headings[hits[0]].title for sheet in sheets for key, hits in sheet.found.items() if key in request.ours
+    }
+    others = [one for one in titles if one not in taken and _SAMPLING.fullmatch(bare(one))]
+    stems = [bare(title).rstrip("0123456789") for title in others]
+    # Replicate weights come in numbered sets, and are no rival to the full weight.
+    others = [
+        one
+        for one, stem in zip(others, stems, strict=True)
+        if stems.count(stem) < 4 and not _NOT_SAMPLING.fullmatch(stem)
+    ]
+    body = [title for title in titles if _BODY.fullmatch(bare(title))]
+    if not (others or body or "weight" in request.columns.covariates):
+        return
+    beside = f"stands beside {quoted([*body, *others])}" if others or body else "is also in the formula"
+    meaning = "body weight" if body or not others else "a different weight"
+    kept = ', and under another name in the formula, such as kg = "weight"' * ("weight" in request.columns.covariates)
+    raise InputError(
+        f"{having[0].grid.place}: the column 'weight' {beside}, so it may be {meaning} and not the sampling weight. "
+        f'Name the sampling weight, as in columns = {{ weight = "{next(iter(others), "weight")}" }}, or write '
+        f"columns = {{ weight = false }} to use none{kept}."
+    )
+
+
+def shadowed_age(sheet: Sheet, request: Request) -> list[Finding]:
+    """A warning where a formula's `age` is another column, such as the time since entry, and not the file's `age`."""
+    if "age" not in request.columns.covariates or "age" not in request.source.picks or "age" not in sheet.found:
+        return []
+    taken = {hits[0] for key, hits in sheet.found.items() if key in request.ours}
+    own = [one for index, one in enumerate(sheet.headings) if bare(one.title) == "age" and index not in taken]
+    chosen = sheet.headings[sheet.found["age"][0]]
+    if not own or not own[0].positions or not chosen.positions:
+        return []
+    theirs, ours = (
+        [
+            min(found.values())
+            for cell in cells_under(sheet.grid, sheet.header, one.positions[0])
+            if (found := readings(cell))
+        ]
+        for one in (own[0], chosen)
+    )
+    # An age at entry, repeated at each visit, begins where the age at the visit does.
+    scale = request.source.picks["age"].scale or 1
+    if not theirs or not ours or abs(min(theirs) - min(ours) * scale) <= SAME_AGE:
+        return []
+    cause = (
+        f"a formula names `age`, which `columns` takes from '{chosen.title}', but the file has an '{own[0].title}' of "
+        f"its own too. The effects labelled age are those of '{chosen.title}'."
+    )
+    mend = (
+        f'If the file\'s own is meant, add years_old = "{own[0].title}" to `columns` and write years_old in the '
+        "formula; or take age out of `columns`, so that the model runs in age."
+    )
+    return [warning(sheet.grid.file, cause, mend)]
+
+
+def are_to_be_joined(sheets: Sequence[Sheet], request: Request) -> bool:
+    """Whether the files give different columns about the same people, and not the same columns about different ones."""
+    names = [frozenset(sheet.found) & set(request.columns.names) for sheet in sheets]
+    needed = {*request.columns.required, *request.columns.numbers}
+    if len({one & needed for one in names}) == 1 and not any(needed - one for one in names if "id" in one):
+        return False
+    if len(set(names)) == 1:
+        return False
+    if lacking := [sheet for sheet in sheets if "id" not in sheet.found]:
+        shared = set.intersection(*({heading.title for heading in sheet.headings} for sheet in sheets))
+        raise InputError(
+            f"{lacking[0].grid.place}: the files have different columns, so their rows must be joined person by "
+            f"person, but it has no column 'id'. Name it with columns = {{ id = \"{min(shared, default='...')}\" }}"
+            f"{f', where the files share {quoted(sorted(shared))}' * (len(shared) > 1)}. Files that follow one another "
+            "must have the same columns."
+        )
+    return True
+
+
+def join_people(frames: Sequence[pd.DataFrame], filtered: bool, notes: list[Finding]) -> pd.DataFrame:
+    """Keep the people whom every file has. One row of a file may serve all of a person's visits in another."""
+    groups: dict[frozenset[str], list[pd.DataFrame]] = {}
+    for frame in frames:
+        refuse(
+            frame, frame["id"].isna(), lambda _: "id is blank, so the row cannot be joined. Leave it out with `omit`"
+        )
+        groups.setdefault(frozenset(frame), []).append(frame.assign(id=frame["id"].astype("str")))
+    files = [pd.concat(group, ignore_index=True) for group in groups.values()]
+    # Messages about a person name the row of the first: the visits, or else the answers.
+    left, *others = sorted(files, key=lambda one: (one["id"].is_unique, not {"cases", "state", "level"} & set(one)))
+    for right in others:
+        shared = [name for name in right if name in left and name not in ("id", "_file", "_row")]
+        keys = ["id"] if right["id"].is_unique else ["id", *shared]
+        refuse(
+            right,
+            right.duplicated(keys),
+            lambda row: (
+                f"id {row['id']} comes a second time, and {origin(left)} repeats ids too, so their rows cannot be "  # noqa: B023
+                "paired. Keep one row for each person with `where`"
+            ),
+        )
+        partner = pd.MultiIndex.from_frame(right[keys].astype(object)).get_indexer(
+            pd.MultiIndex.from_frame(left[keys].astype(object))
+        )
+        notes += _unmatched(left, right, partner, filtered)
+        left, right = (
+            left[partner >= 0].reset_index(drop=True),
+            right.iloc[partner[partner >= 0]].reset_index(drop=True),
+        )
+        for name in set(shared) - set(keys):
+            _refuse_disagreement(left, right, name)
+        left = pd.concat([left, right[[name for name in right if name not in left]]], axis=1)
+    return left
+
+
+def _unmatched(left: pd.DataFrame, right: pd.DataFrame, partner: np.ndarray, filtered: bool) -> list[Finding]:
+    alone = int((partner < 0).sum()), len(right) - len(np.unique(partner[partner >= 0]))
+    examples = f"Its ids are such as {quoted(left['id'].head(2))}, and the other's {quoted(right['id'].head(2))}."
+    if alone[0] == len(left):
+        raise InputError(f"{origin(left)}: has no id in common with {origin(right)}. {examples}")
+    added = listing(name for name in right if name not in left)
+    cause = (
+        f"{added} comes from {origin(right)}, joined on id. Left out for want of a match"
+        f"{', after `where` and `omit`' * filtered}: {counted(alone[0])} of {len(left):,} here, and "
+        f"{counted(alone[1])} of {len(right):,} there."
+    )
+    if not filtered and min(alone[0] / len(left), alone[1] / len(right)) > UNMATCHED:
+        return [warning(origin(left), cause, f"Check that `id` names the same numbering in both. {examples}")]
+    return [note(origin(left), cause)]
+
+
+def _refuse_disagreement(left: pd.DataFrame, right: pd.DataFrame, name: str) -> None:
+    here, there = (frame[name].astype(object).map(fold) for frame in (left, right))
+    refuse(
+        left,
+        here != there,
+        lambda row: (
+            f"id {row['id']} has {name} {parse_label(row[name])} here, and {parse_label(right[name][row.name])} in "
+            f"{origin(right)}. Only one of the files may give {name}, unless they agree"
+        ),
+    )

@@ -1,0 +1,163 @@
+"""A table checks its own reading against its spare columns: a per cent beside its counts, a total beside its parts."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.errors import InputError
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.cells.ages import age_or_none
+from bayesdis.inputs.cells.columns import COUNTS, Request
+from bayesdis.inputs.cells.values import TOTALS, fold, readings
+from bayesdis.inputs.cleaning.numbers import read_numbers, rounding
+from bayesdis.inputs.cleaning.parts import Part
+from bayesdis.inputs.cleaning.totals import NAMED_TOLERANCE, keys_of
+from bayesdis.inputs.rows import distinct, group_numbers, origin
+
+ROWS = 2_000  # that are compared
+RATIOS = (("cases", "total"), ("count", "total"), ("events", "exposure"))
+UNITS = (1, 100, 1_000, 10_000, 100_000)
+_SHARE = {"%", "percent", "percentage", "cent", "pct", "prevalence", "prévalence", "prev", "proportion", "share"}
+_SHARE |= {"rate", "incidence", "taux", "anteil", "prozent", "pourcentage"}
+_NEUTRAL = {"per", "of", "in", "crude", "observed", "with", "en", "de", "pour", "person", "years", "unweighted"}
+
+
+def check_spare_columns(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
+    """Warnings where the columns that are not used contradict the count and the total. `frame` is `part`, parsed."""
+    pair = next((pair for pair in RATIOS if set(pair) <= set(frame)), None)
+    if pair is None:
+        return []
+    used = {index for name, index in part.found.items() if name in (*request.columns.names, *request.further)}
+    spare = {
+        index: _figures(part.cells[index].head(ROWS))
+        for index in part.cells
+        if isinstance(index, int) and index not in used
+    }
+    spare = {index: figures for index, figures in spare.items() if np.isfinite(figures).any(axis=0).mean() > 0.5}
+    top, bottom = (frame[name].to_numpy()[:ROWS] for name in pair)
+    titles = [part.headings[part.found[name]].title for name in pair]
+    for index, figures in spare.items() if pair[1] == "total" else ():
+        if len(top) > 1 and top.any() and np.isclose(figures, top + bottom).any(axis=0).all():
+            cause = (
+                f"'{part.headings[index].title}' is the sum of '{titles[0]}' and '{titles[1]}' in every row, so "
+                f"'{titles[1]}' seems to be those who are not {pair[0]}, and not the total."
+            )
+            return [warning(origin(frame), cause, f'Write columns = {{ total = "{part.headings[index].title}" }}.')]
+    shares = {index: one for index, one in spare.items() if _is_share(part.headings[index].title, titles)}
+    misses = {index: _misses(figures, top, bottom, pair[1] == "total") for index, figures in shares.items()}
+    if not misses or not all(miss.any() for miss in misses.values()):
+        return []
+    index = min(misses, key=lambda index: misses[index].sum())
+    at, title = misses[index].argmax(), part.headings[index].title
+    cause = (
+        f"the column '{title}' does not agree with '{titles[0]}' / '{titles[1]}' in {misses[index].sum():,} of "
+        f"{len(top):,} rows. In row {frame['_row'].iloc[at]} it is {np.nanmax(shares[index][:, at]):g}, "
+        f"and the counts give {top[at]:,.10g} / {bottom[at]:,.10g} = {top[at] / bottom[at]:.4g}."
+    )
+    mend = f"Check which columns `columns` names for {pair[0]} and {pair[1]}, and their `scale`."
+    if pair[1] == "total":
+        mend += (
+            f" If '{title}' is weighted and the counts are not, take it with columns = {{ prevalence = \"{title}\" }}."
+        )
+    return [warning(origin(frame), cause, mend)]
+
+
+def _figures(cells: pd.Series) -> Array:
+    """(reading, row): each cell as a number under either decimal mark, or NaN."""
+    codes, values = distinct(cells)
+    found = [readings(fold(value).removesuffix("%")) for value in values]
+    return np.array([[one.get(mark, np.nan) for one in found] for mark in ".,"])[:, codes]
+
+
+def _is_share(title: str, counts: list[str]) -> bool:
+    """Whether a heading is a per cent or a rate of these counts, and not of something else such as `Response rate`."""
+
+    def words(text: str) -> set[str]:
+        return set(re.findall(r"[^\W\d_]+|%", fold(text)))
+
+    return bool(words(title) & _SHARE) and words(title) <= _SHARE | _NEUTRAL | words(" ".join(counts))
+
+
+def _misses(figures: Array, top: Array, bottom: Array, proportion: bool) -> Array:
+    """The rows that disagree, under the unit and the sense that suit the column best."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = top / bottom
+        # Counts may be rounded too, even to hundreds.
+        steps = [
+            next(step for step in (1000, 100, 10, 5, 1) if step == 1 or not (one % step).any()) for one in (top, bottom)
+        ]
+        slack = (steps[0] * (steps[0] > 1) + ratio * steps[1]) / 2 / bottom + 0.005 * ratio
+        senses = [ratio, 1 - ratio] if proportion else [ratio]
+        trials = [
+            ~(np.abs(figures - unit * sense) <= rounding(figures[np.isfinite(figures)]) + unit * slack).any(axis=0)
+            for unit in (UNITS[:3] if proportion else UNITS)
+            for sense in senses
+        ]
+        known = np.isfinite(ratio) & np.isfinite(figures).any(axis=0)
+        # A column of per cents that run down the rows is in proportion to the counts, within each block of rows.
+        for counts in (top, bottom):
+            if _is_steady(np.fmax.reduce(figures)[known] / counts[known]) and not _is_steady(bottom[known]):
+                trials.append(~known)
+    return min((trial & known for trial in trials), key=np.sum)
+
+
+def _is_steady(numbers: Array) -> bool:
+    return len(numbers) > 2 and bool(np.isclose(numbers[1:], numbers[:-1], rtol=0.05).mean() > 0.7)
+
+
+def check_all_ages(part: Part, margin: Array, request: Request) -> list[Finding]:
+    """A warning where the rows for all ages, which `margin` marks, are not the sum of the ages."""
+    cells, source = part.cells, request.source
+    ages = cells[part.found["age"]]
+    bands = sorted(filter(None, map(age_or_none, distinct(ages[~margin])[1])))
+    overlap = any(before[1] >= after[0] for before, after in pairwise(bands))
+    if overlap or not bands or len(bands) * margin.sum() != (~margin).sum():
+        return []
+    label = next(iter(ages[margin]))
+    # A table that starts at 65, or that a filter has cut, may fall short of `All ages` and be right.
+    cut = any(key in part.found and part.role(key) == "age" for key in (*source.where, *source.omit))
+    whole = not cut and (bands[0][0] == 0 or fold(label) in set(TOTALS) - {"all"})
+    for name in (name for name in COUNTS if name in part.found and name in request.columns.numbers):
+        try:
+            numbers = read_numbers(part, name, request, [])
+        except InputError:  # The parser will refuse the cell, if it is in a row that is used.
+            continue
+        total, parts = numbers[margin].sum(), numbers[~margin].sum()
+        slack = NAMED_TOLERANCE * total + rounding(numbers[np.isfinite(numbers)]) * len(numbers) ** 0.5
+        if parts > total + slack or (whole and parts < total - slack):
+            cause = (
+                f"{name} adds up to {parts:,.10g} over the ages, but to {total:,.10g} in the rows for '{label}', the "
+                f"first being row {cells['_row'][margin].iloc[0]}."
+            )
+            mend = "Check for rows that are missing or misread. If the total is of other people, write "
+            mend += f'omit = {{ age = "{label}" }}.'
+            return [warning(part.grid.file, cause, mend)]
+    return []
+
+
+def check_both_sexes(frame: pd.DataFrame, request: Request) -> list[Finding]:
+    """A warning where a count for both sexes is not the sum of the men's and the women's."""
+    if "sex" not in frame or not {"male", "female", "total"} <= set(frame["sex"].unique()):
+        return []
+    keys = [name for name in (*keys_of(frame, request.columns), "age", "age_end") if name in frame and name != "sex"]
+    group, both = group_numbers(frame, keys), (frame["sex"] == "total").to_numpy()
+    sexes = [np.bincount(group, (frame["sex"] == sex).to_numpy()) for sex in ("male", "female", "total")]
+    complete = (sexes[0] == sexes[1]) & (sexes[1] == sexes[2])
+    for name in (name for name in COUNTS if name in frame and frame[name].dtype == float):
+        numbers = frame[name].to_numpy()
+        total, parts = np.bincount(group, numbers * both), np.bincount(group, numbers * ~both)
+        usable = complete & np.isfinite(total + parts)
+        if np.abs(total - parts)[usable].sum() > NAMED_TOLERANCE * total[usable].sum() + usable.sum():
+            at = np.where(usable, np.abs(total - parts), 0).argmax()
+            cause = (
+                f"{name} for both sexes is {total[at]:,.10g} in row {frame['_row'][both & (group == at)].iloc[0]}, but "
+                f"the men's and the women's add up to {parts[at]:,.10g}."
+            )
+            mend = (
+                f"Check that `columns` takes a count for {name}, and not a rate, and that the sexes are coded as read."
+            )
+            return [warning(origin(frame), cause, mend)]
+    return []

@@ -1,0 +1,58 @@
+"""Rows by answer, added up: `limited a lot` and `limited a little` make the cases, and all the answers the total."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import InputError
+from bayesdis.findings import Finding, note, warning
+from bayesdis.inputs.cells.columns import ADDS_UP, Request
+from bayesdis.inputs.cells.values import TOTALS, fold, parse_label
+from bayesdis.inputs.cleaning.parts import Part, as_list
+from bayesdis.inputs.cleaning.totals import keys_of, unused_labels
+from bayesdis.inputs.rows import UNUSED, group_numbers, origin, quoted, refuse
+
+
+def added_up(
+    frame: pd.DataFrame, part: Part, names: Collection[str], request: Request, notes: list[Finding]
+) -> pd.DataFrame:
+    """One row for all those that a list in the number's own `where` picks. `frame` is `part`, parsed."""
+    picks = {name: pick for name, pick in request.source.picks.items() if pick.where}
+    name = next((name for name in picks if name in names and name in ADDS_UP), None)
+    if name is None:
+        return frame
+    used = {part.found[label] for label in request.columns.names if label in part.found}
+    # A list that every number has alike, such as of regions, only chooses rows.
+    lists = {
+        key: as_list(wanted)
+        for key, wanted in picks[name].where.items()
+        if len(as_list(wanted)) > 1 and part.found[key] not in used
+        if len(picks) == 1 or any(pick.where.get(key) != wanted for pick in picks.values())
+    }
+    if not lists:
+        return frame
+    values = [value for wanted in lists.values() for value in wanted]
+    if totals := [value for value in values if fold(value) in TOTALS]:
+        raise InputError(f"{origin(frame)}: columns.{name} would add '{totals[0]}' to its parts. Take it off the list.")
+    answer = group_numbers(part.cells, [part.found[key] for key in lists])
+    rows = frame.assign(_answer=answer)
+    keys = [*keys_of(frame, request.columns), *(age for age in ("age", "age_end") if age in frame)]
+    if rows.duplicated([*keys, "_answer"]).any():  # Other labels tell rows apart, unless they only restate the answer.
+        keys += [label for label in unused_labels(rows) if group_numbers(rows, ["_answer", label]).max() > answer.max()]
+    refuse(
+        rows,
+        rows.duplicated([*keys, "_answer"]),
+        lambda _: f"gives one of the parts of {name} a second time. Choose rows with `where`",
+    )
+    group = group_numbers(rows, keys)
+    notes.append(note(origin(frame), f"{name} is the sum of the rows with {quoted(map(parse_label, values))}."))
+    if (short := np.bincount(group)[group] <= answer.max()).any():
+        cause = f"some rows have only part of the sum for {name}, the first being row {frame['_row'][short].iloc[0]}."
+        mend = "The parts that are missing count as zero."
+        lost = bool(request.source.omit)
+        mend += " If `omit` took them out, give them a value with `recode` instead." * lost
+        notes.append((warning if lost else note)(origin(frame), cause, mend))
+    first = ~pd.Series(group).duplicated().to_numpy()
+    kept = [column for column in frame if column in keys or not column.startswith(UNUSED)]
+    return frame.loc[first, kept].assign(**{name: np.bincount(group, frame[name])})

@@ -1,0 +1,102 @@
+"""Columns whose names mislead or are missing, told by their place or by what they hold."""
+
+import re
+from dataclasses import replace
+from itertools import accumulate
+
+from bayesdis.inputs.cells.ages import age_or_none
+from bayesdis.inputs.cells.columns import Heading, Request, letters, symbol
+from bayesdis.inputs.cells.values import SEX_WORDS, fold, is_number, is_total, period, readings
+from bayesdis.inputs.cells.wording import sex_named, sexes_named
+from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.layout.headers import Header, cells_under
+from bayesdis.inputs.layout.marks import spanners
+
+ROW_LABEL = "label"  # the name given to a column that says what each row holds, where ages run across
+COMMUTATION = ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx", "Ax", "ax")  # with the values of an assurance and an annuity
+
+
+def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Header:
+    """The header with a name for each column that the study asks for by its letter, or that plainly is a label."""
+    rows = [list(row) for row in header.rows]
+    if len(rows) > 1:  # Years one row above `Age` head their columns just as if they were beside it.
+        for cells in spanners(rows[-2], request).values():
+            if not any(below for below, cell in zip(rows[-1], cells, strict=True) if cell):
+                for at in (at for at, cell in enumerate(cells) if cell):
+                    rows[-2][at], rows[-1][at] = "", rows[-2][at]
+    asked = {fold(name) for name in request.theirs.values()}
+    for place in range(len(rows[0])):
+        if fold(name := f"column {letters(place)}") in asked:
+            rows[header.main][place] = name
+    ages = next((marks["age"] for row in rows if "age" in (marks := spanners(row, request))), [])
+    if ages and header.ages_across:  # `Age` then names the row of ages, and not the column below it.
+        for row in rows:
+            row[:] = ["" if cell and "age" in request.locate([Heading((cell,))]) else cell for cell in row]
+    found = request.locate(replace(header, rows=rows).headings())
+    sexed = sex_named(rows[header.main][0]) and "age" not in found and not ages
+    if sexed and _role(cells_under(grid, header, 0)) == "age":  # The corner names the block's sex.
+        rows[header.main][0] = "age"
+    for place in range(len(rows[0])):
+        if any(row[place] for row in rows):
+            continue
+        cells = cells_under(grid, header, place)
+        role = _role(cells)
+        if role and role not in found and role in request.ours and role not in request.source.columns:
+            rows[header.main][place], found[role] = role, []
+            notes.append(f"column {letters(place)} has no heading, and was read as {role}")
+        elif header.ages_across and cells and place < next((at for at, cell in enumerate(ages) if cell), 0):
+            rows[header.main][place] = ROW_LABEL if ROW_LABEL not in rows[header.main] else f"column {letters(place)}"
+    return replace(header, rows=rows)
+
+
+def _role(cells: list[str]) -> str:
+    """What a column holds, beyond doubt. Plain numbers may count the rows, so ages must show a band."""
+    cells = [cell for cell in cells[:20] if not is_total(cell) and len(cell) < 30]
+    if cells and all(fold(cell) in SEX_WORDS and len(cell) > 1 for cell in cells):
+        return "sex"
+    if cells and all(map(period, cells)):
+        return "year"
+    ages = [cell for cell in cells if not sex_named(cell)]
+    return "age" if all(map(age_or_none, ages)) and not all(map(is_number, ages)) else ""
+
+
+def without_commutation(grid: Grid, header: Header, headings: list[Heading], notes: list[str]) -> list[Heading]:
+    """Set aside an actuary's commutation columns, whose M(x) is no death rate and whose a(x) is an annuity.
+
+    They are known by their arithmetic: N(x) is the sum of D from age x on.
+    """
+    symbols = [symbol(heading.title) if heading.positions else "" for heading in headings]
+    if not {"Dx", "Nx"} <= set(symbols):
+        return headings
+    d, n = (
+        [max(found.values()) for cell in cells_under(grid, header, place) if (found := readings(cell))][:3]
+        for place in (headings[symbols.index(name)].positions[0] for name in ("Dx", "Nx"))
+    )
+    if min(len(d), len(n)) < 3 or any(abs(n[k] - n[k + 1] - d[k]) > 0.05 * d[k] for k in range(2)):
+        return headings
+    aside = [heading.title for heading, name in zip(headings, symbols, strict=True) if name in COMMUTATION]
+    notes.append(f"the commutation and annuity columns were set aside: {', '.join(aside)}")
+    return [replace(heading, aside=True) if heading.title in aside else heading for heading in headings]
+
+
+def sexes_over(header: Header, request: Request) -> list[str]:
+    """For each column, the one sex that its heading, or a heading that spans it, names."""
+    sexes = [""] * len(header.rows[0])
+    for row in header.rows:
+        own = spanners(row, request).get("sex") or [sex_named(cell) * bool(sexes_named(cell)) for cell in row]
+        sexes = [own[owner] or above for owner, above in zip(owners(header, row), sexes, strict=True)]
+    return sexes
+
+
+def owners(header: Header, row: list[str]) -> list[int]:
+    """For each column, the cell of this row that heads it.
+
+    Above the lowest row, a cell reaches to the right until the next one, or until a gap in the table.
+    """
+    lowest = header.rows[-1]
+    return list(accumulate((at if row is lowest or row[at] or not lowest[at] else 0 for at in range(len(row))), max))
+
+
+def is_continued(text: str) -> bool:
+    """Whether a line only says that the table goes on."""
+    return bool(re.search(r"\b(continued|contd?|cont'd|suite|fortsetzung)\b|^page [0-9]", fold(text)))

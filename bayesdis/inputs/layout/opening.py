@@ -1,0 +1,174 @@
+"""A section's files and sheets: which of them to read, and whom their keys, names and titles say they are about."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from bayesdis.errors import InputError, listing
+from bayesdis.inputs.cells.columns import Request
+from bayesdis.inputs.cells.values import SEX_WORDS, SEXES, fold, period
+from bayesdis.inputs.cells.wording import hmd_title, sex_named, sex_of_title, year_heading, year_named
+from bayesdis.inputs.formats.datasets import read_frame
+from bayesdis.inputs.formats.files import read_grids
+from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.layout.headers import cells_under
+from bayesdis.inputs.layout.sheets import Sheet, understand
+from bayesdis.inputs.rows import quoted
+from bayesdis.inputs.source import File
+
+OF_PEOPLE = ("id", "cluster", "psu", "stratum", "strata")  # labels that no file is named for
+
+type Keyed = tuple[Sheet, tuple[str, ...]]  # with the keys of its file, then that of the sheet
+
+
+def open_sheets(request: Request, name: str) -> list[list[Sheet]]:
+    """The sheets to read from each file of a section."""
+    source = request.source
+    paths = [file.content for file in source.files if isinstance(file.content, Path)]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{name}: `file` lists the same file twice.")
+    opened = [_open(file, number, paths, request, name) for number, file in enumerate(source.files, 1)]
+    everything = [one for sheets in opened for one in sheets]
+    if source.sheet is not None and all(sheet.grid.asked_as is None for sheet, _ in everything):
+        raise InputError(f"{name}: `sheet` is set, but `file` is not a workbook.")
+    roles = _roles(everything, request, name)
+    files = [[_labelled(sheet, keys, roles, request, len(everything) > 1) for sheet, keys in one] for one in opened]
+    countries = [[hmd_title(sheet.title).get("country", "") for sheet in sheets] for sheets in files]
+    if len({country for some in countries for country in some} - {""}) > 1:
+        return [
+            [sheet.given("country", country, "the title", request) for sheet, country in zip(*pair, strict=True)]
+            for pair in zip(files, countries, strict=True)
+        ]
+    return files
+
+
+def _open(file: File, number: int, paths: Sequence[Path], request: Request, name: str) -> list[Keyed]:
+    source = request.source
+    if isinstance(file.content, pd.DataFrame):
+        label = f"the {name} table" if len(source.file) == 1 else f"{name} table {', '.join(file.keys) or number}"
+        grids = [read_frame(file.content, label)]
+    else:
+        label, grids = file.name, read_grids(file.content, request)
+        if sum(path.name == label for path in paths) > 1:
+            grids = [replace(grid, file=f"{file.content.parent.name}/{label}") for grid in grids]
+    keyed = [(grid, (*file.keys, *_sheet_key(grid, request))) for grid in grids]
+    sheets = [(sheet, keys) for grid, keys in keyed if (sheet := understand(grid, request, keys))]
+    if not sheets:
+        raise InputError(f"{label}: the {'file' if source.sheet is None else 'sheet'} is empty.")
+    if len(sheets) > 1 and source.sheet is None:
+        return [(sheet, file.keys) for sheet in _choose([sheet for sheet, _ in sheets], request)]
+    return sheets
+
+
+def _sheet_key(grid: Grid, request: Request) -> list[str]:
+    sheets = request.source.sheet
+    return [key for key, sheet in sheets.items() if sheet == grid.asked_as] if isinstance(sheets, dict) else []
+
+
+def _choose(sheets: list[Sheet], request: Request) -> list[Sheet]:
+    """The one sheet that has the table, or all of them if their names say how they differ."""
+    columns = request.columns
+    labels = (
+        set(columns.required) - set(columns.numbers) - {key for key, name in request.theirs.items() if name == "sheet"}
+    )
+    able = [
+        sheet for sheet in sheets if labels <= set(sheet.found) and set(sheet.found) & set(columns.numbers or labels)
+    ]
+    able = able or [max(sheets, key=lambda sheet: len(sheet.found))]
+    names = [sheet.grid.sheet for sheet in able]
+    measures = {fold(request.theirs.get(name, "")) for name in columns.numbers}
+    said = [(_sex_of_sheet(name), year_named(name)) for name in names]
+    distinct = len(set(said)) == len(said) and len({(bool(sex), bool(year)) for sex, year in said}) == 1
+    if len(able) > 1 and not (distinct or set(map(fold, names)) <= measures or request.asks_for("sheet")):
+        raise InputError(
+            f"{able[0].grid.file}: several sheets hold such a table ({quoted(names, 12)}). "
+            f'Choose with sheet = "{names[0]}", or say whom each is about, as in '
+            'sheet = { male = "...", female = "..." }.'
+        )
+    if others := [sheet.grid.sheet for sheet in sheets if sheet.grid.sheet not in names]:
+        note = f"sheets without the wanted columns were passed over: {quoted(others)}"
+        able[0] = replace(able[0], notes=(*able[0].notes, note))
+    return able
+
+
+def _sex_of_sheet(name: str) -> str:
+    return sex_named(name) if len(name) > 1 else ""
+
+
+def _roles(sheets: Sequence[Keyed], request: Request, name: str) -> list[str]:
+    """For each depth of keys, the column whose values they are; or '' where they name columns of numbers."""
+    depths = {len(keys) for _, keys in sheets}
+    if len(depths) > 1:
+        raise InputError(f"{name}: give every entry of `file` and `sheet` the same number of keys.")
+    columns, roles = request.columns, list[str]()
+    for depth in range(depths.pop()):
+        keys = list(dict.fromkeys(keys[depth] for _, keys in sheets))
+        wanted = [label for label in dict.fromkeys([*columns.labels, *columns.covariates]) if label in request.ours]
+        wanted = [label for label in wanted if label not in ("age", "sex", "year", *OF_PEOPLE, *roles)]
+        lacking = [label for label in wanted if not all(label in sheet.found for sheet, _ in sheets)]
+        stated = [label for label in wanted if request.theirs[label] in ("file", "sheet")]
+        choices = stated or [label for label in lacking if label in columns.required] or lacking or wanted
+        if set(keys) <= set(columns.numbers):
+            roles.append("")
+        elif not stated and all(fold(request.recoded("sex", key)) in SEX_WORDS for key in keys):
+            roles.append("sex")
+        elif not stated and all(map(period, keys)):
+            roles.append("year")
+        elif len(choices) == 1:
+            roles.append(choices[0])
+        else:
+            mend = f'Say which with columns = {{ {choices[0]} = "file" }}' if choices else "Name that column in `by`"
+            cause = (
+                f"may be values of {listing(choices)}" if choices else "are not sexes, years or values of any column"
+            )
+            raise InputError(f"{name}: the keys {quoted(keys)} {cause}. {mend}, or give a plain list.")
+    return roles
+
+
+def _labelled(sheet: Sheet, keys: Sequence[str], roles: Sequence[str], request: Request, several: bool) -> Sheet:
+    """The sheet with a column for each thing that its keys, its name or its title say of all its rows."""
+    grid = sheet.grid
+    is_measure = fold(grid.sheet) in {fold(request.theirs.get(name, "")) for name in request.columns.numbers}
+    said = {
+        "the sheet's name": "" if is_measure else _sex_of_sheet(grid.sheet),
+        "the title": sex_named(hmd_title(sheet.title).get("sex", "")) or sex_of_title(sheet.lines),
+    }
+    for role, key in zip(roles, keys, strict=True):
+        if role:
+            _refuse_conflict(sheet, role, key, said if role == "sex" else {}, request)
+            name = request.theirs[role] if request.theirs.get(role) in ("file", "sheet") else role
+            sheet = sheet.given(name, key, f"the key '{key}'", request)
+    for name, value in (("file", grid.file), ("sheet", grid.sheet)):
+        if request.asks_for(name) and not any(fold(heading.title) == name for heading in sheet.headings):
+            sheet = sheet.given(name, value, "", request)
+    for basis, sex in said.items():
+        # `Persons` in a lone title may only be the unit, and adds nothing.
+        if sex != "total" or several or fold(grid.sheet) in SEX_WORDS or hmd_title(sheet.title):
+            off = "; if that is wrong, write columns = { sex = false }" * (not hmd_title(sheet.title))
+            sheet = sheet.given("sex", sex, f"{basis}, which says {sex}{off}", request)
+    year = year_named(grid.sheet) if several else year_heading(grid.sheet) * bool(period(grid.sheet))
+    return sheet.given("year", grid.sheet if period(grid.sheet) else year, "the sheet's name", request)
+
+
+def _refuse_conflict(sheet: Sheet, role: str, key: str, said: dict[str, str], request: Request) -> None:
+    """Refuse a key that the file itself contradicts, as when two files have been swapped."""
+
+    def meaning(value: object) -> object:
+        text = fold(request.recoded(role, str(value)))
+        return SEXES.get(text, "") if role == "sex" else period(text) if role == "year" else text
+
+    claims = {basis: [value] for basis, value in said.items() if value not in ("", "total")}
+    if role in sheet.found:
+        heading = sheet.headings[sheet.found[role][0]]
+        cells = [*heading.constants, *(value for _, value in heading.down)]
+        claims = {
+            f"its own column of {role}": cells or cells_under(sheet.grid, sheet.header, heading.positions[0])[:20]
+        }
+    for basis, values in claims.items():
+        if others := [value for value in values if meaning(value) and meaning(value) != meaning(key)]:
+            raise InputError(
+                f"{sheet.grid.place}: is listed as {key}, but {basis} says {others[0]}. Correct the key, or give a "
+                "plain list."
+            )
