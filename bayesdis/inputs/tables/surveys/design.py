@@ -21,7 +21,9 @@ from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
 
 FEW_DEGREES = 8
 # As the large surveys name them: NHANES, BRFSS, NHIS, MEPS, HRS, ELSA, EU-SILC, ACS.
-DESIGN_LIKE = re.compile(r".*psu.*|.*strat(a|um).*|.*cluster.*|(p|var|rae)?strat|sdmvstra|ststr|varstr|raehsamp|db060")
+DESIGN_LIKE = re.compile(
+    r"psu.*|.*psu(id|no|code)?[0-9]*|.*strat(a|um).*|.*cluster.*|(p|var|rae)?strat|sdmvstra|ststr|varstr|raehsamp|db060"
+)
 REPLICATE_LIKE = re.compile(r"(rw|(.*(rep|brr|fay|jk|jack|boot|bsw|wgt|wt|weight).*?))[0-9]+")
 FEWEST_REPLICATES = 8  # numbered weights, below which they may be those of a panel's waves
 
@@ -30,7 +32,13 @@ def titles(opened: Opened) -> list[str]:
     return list(dict.fromkeys(heading.title for sheet in opened.sheets for heading in sheet.headings))
 
 
-def our_name(opened: Opened, design: SurveyDesign, key: str) -> str | None:
+def located(opened: Opened, design: SurveyDesign) -> tuple[SurveyDesign, list[str]]:
+    """The same design with our names for its stratum and cluster; and the columns of its replicate weights."""
+    ours = {key: _our_name(opened, design, key) for key in ("stratum", "cluster")}
+    return design.model_copy(update=ours), _replicate_columns(opened, design)
+
+
+def _our_name(opened: Opened, design: SurveyDesign, key: str) -> str | None:
     """The name under which to read the column that `stratum` or `cluster` names: the study's own, if it has one."""
     if (theirs := getattr(design, key)) is None:
         return None
@@ -41,7 +49,7 @@ def our_name(opened: Opened, design: SurveyDesign, key: str) -> str | None:
     return _title(opened, theirs, key)
 
 
-def replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
+def _replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
     """In the list's order, or the file's. A pattern passes over the full weight, so that `PWGTP*` serves."""
     given, place = design.replicates or [], opened.sheets[0].grid.place
     full = {sheet.headings[index].title for sheet in opened.sheets for index in sheet.found.get("weight", ())}
@@ -61,8 +69,8 @@ def replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
     return names
 
 
-def unnamed_design(opened: Opened) -> list[Finding]:
-    """A warning for columns that look like a design, in a study that names none."""
+def unnamed_design(opened: Opened, mend: str = "") -> list[Finding]:
+    """A warning for columns that look like a design that is not named. A table with no such key gives its `mend`."""
     used = {
         sheet.headings[index].title
         for sheet in opened.sheets
@@ -79,13 +87,29 @@ def unnamed_design(opened: Opened) -> list[Finding]:
         f"has columns named like a survey design ({quoted(units or replicates, 4)}), but the study names none. People "
         "are taken as independent, so the intervals may be too narrow."
     )
-    return [warning(opened.sheets[0].grid.file, cause, f"Write design = {{ {keys} }}, or design = false to confirm.")]
+    mend = mend or f"Write design = {{ {keys} }}, or design = false to confirm."
+    return [warning(opened.sheets[0].grid.file, cause, mend)]
 
 
-def clustered(
+def sampled(
+    opened: Opened,
+    people: pd.DataFrame,
+    design: SurveyDesign,
+    replicates: Sequence[str],
+    band: Array,
+    weight: Array,
+    case: Array,
+) -> Clustered | Replicated:
+    """`design` and `replicates` are as `located`. `band`, `weight` and `case` have an element for each of `people`."""
+    if not replicates:
+        return _clustered(opened, people, design, band, weight, case)
+    pick = opened.request.source.picks.get("weight")
+    return _replicated(people, design, replicates, band, weight, case, (pick and pick.scale) or 1.0)
+
+
+def _clustered(
     opened: Opened, people: pd.DataFrame, design: SurveyDesign, band: Array, weight: Array, case: Array
 ) -> Clustered:
-    """`design` has our names for its columns. `band`, `weight` and `case` have an element for each of `people`."""
     keys = {key: name for key in ("stratum", "cluster") if (name := getattr(design, key))}
     for key, name in keys.items():
         cause = f"{name}, the design's {key}, is blank. Fill it in, or leave such rows out with `omit`"
@@ -119,13 +143,19 @@ def clustered(
     return Clustered(cases.sum(axis=0), total.sum(axis=0), cases, total, float(freedom), stratum_of, clusters, adjust)
 
 
-def replicated(
-    people: pd.DataFrame, design: SurveyDesign, names: Sequence[str], band: Array, weight: Array, case: Array
+def _replicated(
+    people: pd.DataFrame,
+    design: SurveyDesign,
+    names: Sequence[str],
+    band: Array,
+    weight: Array,
+    case: Array,
+    scale: float,
 ) -> Replicated:
-    """The same from replicate weights, some of which may be negative, as the ACS's are."""
+    """Replicate weights may be negative, as the ACS's are. They take the `scale` that the full weight was given."""
     cases, total, summed = [], [], np.zeros(len(people))
     for name in names:
-        own = people[name].to_numpy()
+        own = people[name].to_numpy() * scale
         cases.append(np.bincount(band, own * case))
         total.append(np.bincount(band, own))
         summed += own
@@ -156,6 +186,10 @@ def describe(sample: Clustered | Replicated, design: SurveyDesign) -> str:
         if lonely := int((sample.clusters == 1).sum()):
             made += f" ({lonely} with one cluster: {design.lonely})"
     return f"{made}, and {sample.freedom:,g} degrees of freedom"
+
+
+def span(least: float, greatest: float) -> str:
+    return " to ".join(dict.fromkeys(f"{effect:.2f}" for effect in (least, greatest)))
 
 
 def doubts(sample: Clustered | Replicated, place: str, banded: bool) -> list[Finding]:

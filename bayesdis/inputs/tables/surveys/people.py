@@ -18,7 +18,7 @@ from bayesdis.inputs.tables.surveys import design as designs
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.published import PRECISION
-from bayesdis.inputs.tables.surveys.sample import BAND, Clustered, Replicated, Survey, ratio
+from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Clustered, Replicated, Survey, ratio
 from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT
 
 SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much on whether its heaviest is a case
@@ -44,9 +44,8 @@ class People:
         may_cluster = isinstance(source, PersonKeys) and source.design is not False and "id" not in columns.names
         labels, replicates = ["id"] if may_cluster and opened.has("id") else [], []
         if design:
-            ours = {key: designs.our_name(opened, design, key) for key in ("stratum", "cluster")}
-            design, replicates = design.model_copy(update=ours), designs.replicate_columns(opened, design)
-            named = [column for column in ours.values() if column and column not in columns.names]
+            design, replicates = designs.located(opened, design)
+            named = [column for column in (design.stratum, design.cluster) if column and column not in columns.names]
             labels = list(dict.fromkeys(named if design.cluster or replicates else named + labels))
             wide = opened.request.columns
             wide = replace(wide, labels=[*wide.labels, *labels], numbers=[*wide.numbers, *replicates])
@@ -60,8 +59,6 @@ class People:
         refuse_negative(frame, "weight")
         if "weight" in frame and not frame["weight"].any():
             raise InputError(f"{origin(frame)}: every weight is zero.")
-        if replicates and (pick := source.picks.get("weight")) and pick.scale:
-            frame = frame.assign(weight=frame["weight"] / pick.scale)  # Back to the scale of its replicates.
         if isinstance(source, PersonKeys) and source.design is None and not source.widened_by:
             notes += designs.unnamed_design(opened)
         if "id" in labels and isinstance(source, PersonKeys) and not (design and design.cluster):
@@ -98,8 +95,8 @@ class People:
         if apart is not None and sample:
             own = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
             effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in own])
-            counts, sample = counts / effects[fit, None], None
-            span = " to ".join(dict.fromkeys(f"{effect:.2f}" for effect in (effects.min(), effects.max())))
+            cells, counts, sample = cells.assign(**{DESIGNED: True}), counts / effects[fit, None], None
+            span = designs.span(effects.min(), effects.max())
             words = f"Each fit's effective counts in {self.name} are divided by one design effect ({span})"
             notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
         elif apart is None and (sample or "weight" in people):
@@ -122,12 +119,7 @@ class People:
     ) -> Clustered | Replicated | None:
         if self.design is None:
             return None
-        if self.replicates:
-            sample: Clustered | Replicated = designs.replicated(
-                self.frame, self.design, self.replicates, band, weight, case
-            )
-        else:
-            sample = designs.clustered(self.opened, self.frame, self.design, band, weight, case)
+        sample = designs.sampled(self.opened, self.frame, self.design, self.replicates, band, weight, case)
         notes += designs.doubts(sample, origin(self.frame), banded)
         notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
         return sample

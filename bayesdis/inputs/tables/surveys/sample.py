@@ -19,6 +19,7 @@ from bayesdis.arrays import Array
 from bayesdis.inputs.cleaning.table import Table
 
 BAND = "_band"  # the column that gives a row's position among the bands of its table's Sample
+DESIGNED = "_designed"  # a column that marks counts as already divided by their design's effect
 
 type ByUnit = sparse.csc_array  # a row for each cluster, or for each replicate
 
@@ -53,7 +54,12 @@ class Sample(ABC):
         p, summed = self.shares(bands), self.share_deviations(bands) @ sparse.csc_array(sizes[:, None])
         plain = sizes @ (p * (1 - p))
         effect = self.covariance(summed).item() / plain if plain else 1.0
-        return max(1.0, effect) * float(special.stdtrit(self.freedom, 0.975) / special.ndtri(0.975)) ** 2
+        return max(1.0, effect) * self.allowance
+
+    @property
+    def allowance(self) -> float:
+        """(t/z)², by which a variance is raised so that a normal 95% interval is as wide as Student's."""
+        return float(special.stdtrit(self.freedom, 0.975) / special.ndtri(0.975)) ** 2
 
 
 @dataclass(frozen=True)

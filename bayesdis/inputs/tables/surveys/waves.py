@@ -1,0 +1,79 @@
+"""The design of a panel survey's interviews. It gives each table that is derived from them one design effect."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.findings import Finding, convention
+from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.table import Opened, Table, open_table
+from bayesdis.inputs.rows import origin, refuse
+from bayesdis.inputs.tables.surveys import design as designs
+from bayesdis.inputs.tables.surveys.keys import PersonKeys, SurveyDesign
+from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
+
+
+@dataclass(frozen=True)
+class WaveDesign:
+    """`design` has our names for its columns. `rows` and `weight` are the interviews', once `of` has chosen them."""
+
+    opened: Opened
+    design: SurveyDesign
+    replicates: list[str]
+    rows: pd.DataFrame
+    weight: Array
+
+    @classmethod
+    def read(cls, source: PersonKeys, name: str, columns: Columns) -> tuple[Table, Self | None]:
+        """The table, with the design's columns beside `columns`. Each person is a cluster unless others are named."""
+        opened = open_table(source, name, columns)
+        if not source.design:
+            table = opened.read()
+            doubts = designs.unnamed_design(opened) if source.design is None else []
+            return replace(table, notes=(*table.notes, *doubts)), None
+        design, replicates = designs.located(opened, source.design)
+        if not design.cluster and not replicates:
+            design = design.model_copy(update={"cluster": "id"})
+        labels = [column for column in (design.stratum, design.cluster) if column and column not in columns.names]
+        wide = replace(
+            columns,
+            labels=[*columns.labels, *labels],
+            numbers=[*columns.numbers, *replicates],
+            may_be_blank=[*columns.may_be_blank, *labels, *replicates],
+        )
+        opened = open_table(source, name, wide)
+        table = opened.read()
+        return table, cls(opened, design, replicates, table.frame, np.ones(len(table.frame)))
+
+    def of(self, kept: Array, weight: Array) -> Self:
+        """For these rows of the table. One with no weight only closes an interval, and needs no design."""
+        rows = self.rows.iloc[kept[weight > 0]]
+        for name in self.replicates:
+            refuse(rows, rows[name].isna(), lambda _: f"{name}, a replicate weight, is blank")  # noqa: B023
+        return replace(self, rows=rows, weight=weight)
+
+    def effect(self, residuals: Array) -> float:
+        """The design's variance of the weighted total of (kind, interview) residuals, over that of independent rows."""
+        samples = [self._sample(each) for each in residuals]
+        designed = sum(one.covariance(one.residuals(np.zeros(1, int), np.zeros(1))).item() for one in samples)
+        plain = ((self.weight * residuals) ** 2).sum()
+        return max(1.0, designed / plain if plain else 1.0) * samples[0].allowance
+
+    def findings(self, effects: dict[str, tuple[float, float]]) -> list[Finding]:
+        """`effects` has each derived table's least and greatest."""
+        sample = self._sample(np.zeros(len(self.weight)))
+        spans = ", ".join(f"{name} by {designs.span(*ends)}" for name, ends in effects.items())
+        return [
+            *designs.doubts(sample, origin(self.rows), banded=False),
+            convention(f"The survey design of person_waves has {designs.describe(sample, self.design)}."),
+            convention(f"One design effect divides each table that is derived from it, on both sides: {spans}."),
+        ]
+
+    def _sample(self, values: Array) -> Clustered | Replicated:
+        used, band = self.weight > 0, np.zeros(len(self.rows), int)
+        return designs.sampled(
+            self.opened, self.rows, self.design, self.replicates, band, self.weight[used], values[used]
+        )
