@@ -14,7 +14,7 @@ from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.rates import Rate, RateSource
-from bayesdis.studies.core.sources.regressions import ProportionSection, RegressionSection
+from bayesdis.studies.core.sources.regressions import ProportionSection
 
 BEFORE = "before_first_age"
 
@@ -91,9 +91,13 @@ class WholePopulation(RateSource):
     unsurveyed: Unsurveyed
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        rate = self.survey.at(draws, labels, ages)
+        assumed = self.unsurveyed.assumed(labels, ages)
+        rate = self.survey.at(draws, labels, np.where(assumed, self.unsurveyed.first_age(labels), ages))
         values, sources = self.unsurveyed.added(rate.values, draws, labels, ages)
-        return Rate(values, [*rate.sources, *sources], rate.beyond)
+        return Rate(values, [*rate.sources, *sources], rate.beyond | assumed)
+
+    def oldest(self, draws: Draws, labels: Labels) -> int:
+        return self.survey.oldest(draws, labels)
 
     def jobs(self, by: Sequence[str], strata: Sequence[Stratum], supplied: Sequence[str] = ()) -> list[Job]:
         return self.survey.jobs(by, strata, supplied)
@@ -102,9 +106,7 @@ class WholePopulation(RateSource):
         return [*self.survey.conventions(), *self.unsurveyed.conventions()]
 
 
-def with_unsurveyed(source: RateSource, section: RegressionSection, table: pd.DataFrame | None) -> RateSource:
+def with_unsurveyed(source: RateSource, section: PrevalenceSection, table: pd.DataFrame) -> RateSource:
     """The same source, unless the section or its table says whom the survey misses."""
-    if table is None or not isinstance(section, PrevalenceSection):
-        return source
     idle = section.before_first_age is None and OUTSIDE not in table
     return source if idle else WholePopulation(source, Unsurveyed(section, table))
