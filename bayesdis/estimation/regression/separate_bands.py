@@ -18,7 +18,7 @@ from bayesdis.estimation.terms.proportions import Proportions
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Twin, normal_replicates
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.inputs.tables.bands import band_at
+from bayesdis.inputs.tables.bands import band_at, row_labels
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -43,8 +43,8 @@ class SeparateBands(Proportions):
         import pymc as pm
 
         alpha, beta = (np.full(len(self.cases), shape) for shape in self.prior.scipy().args)
-        with pm.Model() as model:
-            prevalence = pm.Beta("prevalence", pm.Data("prior_alpha", alpha), pm.Data("prior_beta", beta))
+        with pm.Model(coords={"row": row_labels(self.rows)}) as model:
+            prevalence = pm.Beta("prevalence", pm.Data("prior_alpha", alpha), pm.Data("prior_beta", beta), dims="row")
             self.report(prevalence)
             BINOMIAL.observe(self.cases, self.total, pm.math.logit(prevalence))
         return model
