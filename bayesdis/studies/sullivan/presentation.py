@@ -30,7 +30,10 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     strata = list(dict.fromkeys([*study.by, "year"]))
     panels, views = (strata, []) if len(inputs.populations) <= MOST_PANELS else ([], strata)
     by_age = own["expectancies"][own["expectancies"]["outcome"] != "disability_free_share"]
-    fitted = _fitted(inputs, draws)
+    fitted, data = (
+        _fitted(inputs, tables, draws),
+        "Points are the survey's proportions, drawn at the middle of their bands.",
+    )
     sections = [
         Section(
             "Years still to live, by age",
@@ -53,7 +56,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
         *([_differences(own["differences"], strata)] if "differences" in own else []),
         Section(
             "The data on prevalence",
-            "Points are the survey's proportions, drawn at the middle of their bands.",
+            data if study.prevalence.draws is None else "This is the summary of your own draws.",
             [
                 Chart(
                     "fit",
@@ -71,11 +74,16 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return Presentation(_answer(inputs, headline), headline, sections, NAMES, own, _prior_warnings(inputs, headline))
 
 
-def _fitted(inputs: Inputs, draws: Draws) -> pd.DataFrame:
-    parts = []
+def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> pd.DataFrame:
+    section, parts = inputs.study.prevalence, []
+    if section.draws is not None:
+        return tables["rates"][tables["rates"]["quantity"] == "prevalence"]
+    if section.formula:
+        keys = [*inputs.apart, *["year"] * bool(section.forecast)]
+        return observed_and_fitted(draws, "prevalence", keys, inputs.study.interval)
     for model, estimate in draws.fits:
         if not isinstance(model, SeparateBands):
-            return observed_and_fitted(draws, "prevalence", inputs.apart, inputs.study.interval)
+            continue
         summary = draws.rows.summarise(draws.rows.stack(estimate), inputs.study.interval)
         observed = model.rows["cases"] / model.rows["total"]
         frame = pd.DataFrame({**estimate.stratum, "age": band_middle(model.rows), **summary, "observed": observed})
@@ -127,6 +135,6 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
         return f"{opening}, expected years free of disability run from {least} to {most}."
     clauses = [
         f"{who(row, by)} can expect {with_interval(row)} years free of disability out of {number(total)}"
-        for (_, row), total in zip(free.iterrows(), life["frequentist"], strict=True)
+        for (_, row), total in zip(free.iterrows(), life["frequentist"].fillna(life["mean"]), strict=True)
     ]
     return f"{opening}, {', and '.join(clauses)}."
