@@ -14,6 +14,7 @@ from bayesdis import folder
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import CHAINS, Method
+from bayesdis.progress import as_task, begin, showing
 from bayesdis.reporting import export, page, text
 from bayesdis.reporting.views import View
 from bayesdis.result import FILE, Record
@@ -72,8 +73,9 @@ class Result(Record):
         scenarios = scenarios["scenarios"] if set(scenarios) == {"scenarios"} else scenarios
         if not scenarios:
             raise InputError(f"{origin}: there is no scenario. Write one as [scenarios.NAME].")
-        prepared = pipeline.reopen(self, scenarios, origin)
-        return pipeline.conclude(Result, prepared, self._estimates, Runner(cores, scheduler, _watched()))
+        with showing("Checking the scenarios", _watched()):
+            prepared = pipeline.reopen(self, scenarios, origin)
+            return pipeline.conclude(Result, prepared, self._estimates, Runner(cores, scheduler))
 
     def fit(self, model: str, **stratum: object) -> Fit:
         """One of the study's fits, such as `result.fit("prevalence", sex="male")`."""
@@ -138,7 +140,8 @@ class Result(Record):
             for name in folder.workbooks_in(out):  # Left as they were, they would hold the earlier numbers.
                 export.write_workbook(self, scratch / name)
 
-        place = folder.write_whole(out, fill)
+        with showing("Writing the tables and the report", _watched()):
+            place = folder.write_whole(out, fill)
         if place == out.resolve():
             return out / folder.REPORT, ""
         return place / folder.REPORT, f"{out} changed meanwhile, and was left as it is. The result is in {place}."
@@ -212,7 +215,7 @@ def run(
     scheduler
         The address of a Dask scheduler to run the fits and projections on.
     progress
-        Whether to show progress bars; by default, only at a terminal.
+        Whether to show progress and the time left; by default, only at a terminal.
 
     Raises
     ------
@@ -229,8 +232,10 @@ def run(
         Sampling(method, seed, draws),
         Runner(cores, scheduler, _watched() if progress is None else progress),
     )
-    prepared = pipeline.prepare(load_study(study), sampling)
-    return pipeline.conclude(Result, prepared, pipeline.fit(prepared, runner), runner)
+    with showing("Reading the tables", runner.progress):
+        prepared = pipeline.prepare(load_study(study), sampling)
+        estimates = as_task(begin("Fitting the frequentist models")[0], pipeline.fit, prepared, runner)
+        return pipeline.conclude(Result, prepared, estimates, runner)
 
 
 def check(study: StudyLike) -> str:

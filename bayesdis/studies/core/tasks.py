@@ -1,6 +1,5 @@
 """Runs independent tasks here or on a Dask cluster. Where a task runs never changes its numbers."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -8,12 +7,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from bayesdis import progress
 from bayesdis.errors import InputError
 from bayesdis.threads import lending
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.
 WORTH_PROCESSES = 8
-WORTH_DRAWING_APART = 30  # figures, likewise
 
 
 @dataclass(frozen=True)
@@ -40,40 +39,37 @@ class Runner:
 
     def fits(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
         """For work that holds Python's lock, and so needs processes."""
+        reports = progress.begin("Fitting the Bayesian models", len(tasks))
         if self.in_turn(len(tasks)):
-            return [on_one_thread(function, *task) for task in tasks]
-        if self.scheduler:
-            return self._track(self._on_cluster(function, tasks), len(tasks), "Fitting")
-        return self._in_processes(function, tasks, "Fitting")
+            pairs = zip(reports, tasks, strict=True)
+            return [progress.as_task(report, on_one_thread, function, *task) for report, task in pairs]
+        return _awaited((self._on_cluster if self.scheduler else self._in_processes)(function, tasks), reports)
 
-    def drawings(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """For a report's figures, which are always drawn here."""
-        if len(tasks) < WORTH_DRAWING_APART or self.workers == 1:
-            return [function(*task) for task in tasks]
-        return self._in_processes(function, tasks, "Drawing")
-
-    def _in_processes(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], doing: str) -> list[Any]:
+    def _in_processes(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         from joblib import Parallel, delayed, parallel_config
 
         with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=2):
             pool = Parallel(min(self.workers, len(tasks)), return_as="generator", batch_size=1, max_nbytes=None)
-            return self._track(pool(delayed(on_one_thread)(function, *task) for task in tasks), len(tasks), doing)
+            yield from pool(delayed(on_one_thread)(function, *task) for task in tasks)
 
     def projections(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
         """For array work, which threads can share."""
+        # The last task, across strata, is slight, and so is not counted.
+        reports = [*progress.begin("Projecting", len(tasks) - 1), lambda share: None]
         if self.scheduler:
-            return self._track(self._on_cluster(function, tasks), len(tasks), "Projecting")
+            return _awaited(self._on_cluster(function, tasks), reports)
 
-        def one(task: tuple[Any, ...]) -> object:
-            with lending(self.workers // max(len(tasks) - 1, 1)):  # The last task, across strata, is slight.
-                return function(*task)
+        def one(report: Callable[[float], None], task: tuple[Any, ...]) -> object:
+            with lending(self.workers // max(len(tasks) - 1, 1)):
+                return progress.as_task(report, function, *task)
 
         with threadpool_limits(1):
             pool = ThreadPoolExecutor(self.workers)
             try:
-                return self._track(pool.map(one, tasks), len(tasks), "Projecting")
+                return list(pool.map(one, reports, tasks))
             finally:
                 pool.shutdown(cancel_futures=True)
+                progress.begin("Summarising")
 
     def _on_cluster(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         try:
@@ -90,13 +86,14 @@ class Runner:
             for future in futures:
                 yield future.result()
 
-    def _track(self, results: Iterator[Any], count: int, doing: str) -> list[Any]:
-        if not self.progress or count < 2:
-            return list(results)
-        from rich.console import Console
-        from rich.progress import track
 
-        return list(track(results, doing, total=count, console=Console(file=sys.stderr), transient=True))
+def _awaited(results: Iterator[Any], reports: Sequence[Callable[[float], None]]) -> list[Any]:
+    """The results of tasks that run elsewhere, each counted as it arrives."""
+    found = []
+    for position, result in enumerate(results):
+        found.append(result)
+        reports[position](1.0)
+    return found
 
 
 def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -22,13 +22,6 @@ def test_worker_processes_give_the_numbers_that_one_core_gives(study, monkeypatc
     assert_same_numbers(bd.run(study, cores=2, **OPTIONS), bd.run(study, cores=1, **OPTIONS))
 
 
-def test_worker_processes_draw_the_report_that_one_core_draws(study, monkeypatch, tmp_path):
-    monkeypatch.setattr("bayesdis.studies.core.tasks.WORTH_DRAWING_APART", 2)
-    result = bd.run(study, method="mle")
-    alone, shared = (result.report(tmp_path / f"{cores}.html", cores=cores).read_bytes() for cores in (1, 2))
-    assert alone == shared
-
-
 def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(study):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 2, "threads_per_worker": 1}
     with LocalCluster(**local) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
