@@ -11,10 +11,11 @@ import pandas as pd
 from bayesdis.findings import Finding
 
 ROUNDING_ERROR = 1e-11
-STEPS = 4  # of the last digit shown, that an interval spans at the least
+STEPS = 5  # of the last digit shown, that an interval spans at the least
 LARGE = ((9, "bn"), (6, "m"))
 CURRENCIES = ("£", "$", "€", "¥")
 KEY = re.compile(r"[^\W_]+(_[^\W_]+)+( ?[\[(].*[])])?")
+PLACES = ("area", "district", "county", "province", "region", "nation", "country", "year")  # that follow "in"
 SCENARIOS = "What the scenarios change"  # the title of that section
 
 type Row = pd.Series | Mapping[Any, Any]
@@ -152,10 +153,10 @@ def number(value: float, like: float | None = None) -> str:
 def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
     """Numbers rounded alike, to the last digit that an interval of this width supports. A word's unit is left off.
 
-    That digit is the largest of which the interval spans four, and is never past the fourth figure. With no width,
+    That digit is the largest of which the interval spans five, and is never past the fourth figure. With no width,
     three figures are kept. The unit `share` shows a proportion as a percentage, and `points` a difference of two.
 
-    >>> rounded([302530.2, 281422.0], 44000), rounded([0.1234], 0.02, "share"), rounded([-4.669e10], 3e9, "£")
+    >>> rounded([302530.2, 281422.0], 94000), rounded([0.1234], 0.02, "share"), rounded([-4.669e10], 3e9, "£")
     (['300,000', '280,000'], ['12.3%'], ['−£46.7bn'])
     """
     scale = 100 if unit in ("share", "points") else 1
@@ -181,18 +182,21 @@ def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
 
 
 def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
-    """A summary row's point, rounded, and then its bounds if it has any that differ."""
+    """A summary row's point, rounded, and then its bounds if it has any that differ.
+
+    A frequentist point with no interval of its own is rounded as the posterior's is.
+    """
     prefix = "frequentist_" if frequentist or pd.isna(row["mean"]) else ""
-    point = row["frequentist" if prefix else "mean"]
-    lower, upper = row.get(f"{prefix}lower"), row.get(f"{prefix}upper")
+    point = row.get("frequentist" if prefix else "mean", math.nan)
     if pd.isna(point):
         return [""]
-    if not (pd.isna(lower) or pd.isna(upper)):
-        # A long upper tail must not round away a point that is well clear of nothing.
-        width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
-        figures = rounded([point, lower, upper], width, unit)
-        if figures[1] != figures[2]:
-            return figures
+    for side in (prefix, ""):
+        lower, upper = row.get(f"{side}lower"), row.get(f"{side}upper")
+        if not (pd.isna(lower) or pd.isna(upper)) and upper - lower > ROUNDING_ERROR * max(abs(point), 1):
+            # A long upper tail must not round away a point that is well clear of nothing.
+            width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
+            figures = rounded([point, lower, upper][: 3 if side == prefix else 1], width, unit)
+            return figures if len(set(figures[1:])) > 1 else figures[:1]
     return rounded([point], 0, unit)
 
 
@@ -216,11 +220,16 @@ def is_word(unit: str) -> bool:
     return unit not in ("", "share", "%", *CURRENCIES)
 
 
-def who(row: pd.Series, by: Sequence[str]) -> str:
-    """A stratum in words, such as `men (Austria)`."""
+def who(row: Row, by: Sequence[str]) -> str:
+    """A stratum in words.
+
+    >>> who({"sex": "male", "country": "Austria", "disease": "cancer"}, ["disease", "country", "sex"])
+    'men in Austria (cancer)'
+    """
     people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
-    others = [_level(name, row[name]) for name in by if name != "sex"]
-    return f"{people} ({', '.join(others)})" if others else people
+    given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
+    places = "".join(f" in {given.pop(name)}" for name in PLACES if name in given)
+    return people + places + f" ({', '.join(given.values())})" * bool(given)
 
 
 def spaced(name: object) -> str:
@@ -233,5 +242,6 @@ def spaced(name: object) -> str:
 
 
 def _level(column: str, value: object) -> str:
-    """A code means nothing without its column's name."""
-    return f"{spaced(column)} {value}" if str(value).isdigit() and column != "year" else spaced(value)
+    """A code, or a bare yes or no, means nothing without its column's name."""
+    coded = str(value).isdigit() or str(value).lower() in ("yes", "no", "true", "false", "low", "medium", "high")
+    return f"{spaced(column)} {value}" if coded and column != "year" else spaced(value)

@@ -65,7 +65,7 @@ def _intervals(record: Record) -> str:
         return "No result here has an interval, so these figures say nothing of how sure they are."
     if record.method == "mle":
         return f"These are frequentist estimates only, with {level} confidence intervals in brackets."
-    return f"Brackets hold {level} intervals: if the model is right, each has a {level} chance of holding the truth."
+    return f"Brackets hold {level} intervals. If the model is right, each has a {level} chance of holding the truth."
 
 
 def _headline_drawn(record: Record) -> Chart | None:
@@ -82,7 +82,7 @@ def _headline_drawn(record: Record) -> Chart | None:
     scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
     unit = words.unit_of(rows)[0]
     chart = Chart("headline", "", rows, labels[-1] if labels else "_all", views=labels[:-1], y_label=_axis(unit))
-    options: dict[str, Any] = {"style": "bars", "series": ["outcome"], "title": "How the years ahead are shared out"}
+    options: dict[str, Any] = {"style": "bars", "series": ["outcome"], "title": "Expected years"}
     if len(outcomes) == 1:
         paired = [name for name in labels[:-1] if rows[name].nunique() <= MOST_SERIES][:1]
         options = {"style": "forest", "series": paired, "views": [name for name in labels[:-1] if name not in paired]}

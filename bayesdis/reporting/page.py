@@ -62,7 +62,7 @@ def render(record: Record) -> str:
         sections=[(section, blocks) for section, blocks in body if blocks or section.text],
         methods=account(record),
         inputs={
-            words.term(name): (", ".join(frame["_file"].unique()), len(frame))
+            words.label("model", name): (", ".join(frame["_file"].unique()), len(frame))
             for name, frame in record.inputs.items()
             if "_file" in frame
         },

@@ -10,9 +10,9 @@ from bayesdis.presentation import Listing, in_unit, number, rounded, with_interv
 from bayesdis.reporting.words import Words, heading
 
 DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 1, "width_ratio": 2, "k_hat": 2, "loo_k_hat": 2}
+DECIMALS |= {"elpd_loo": 1, "elpd_loo_se": 1, "elpd_difference": 1, "elpd_difference_se": 1}
 DECIMALS |= {"prior_sensitivity": 2, "likelihood_sensitivity": 2, "log_likelihood": 1, "pearson": 2, "p_loo": 1}
 SHARES = (
-    "probability_positive",
     "prior_predictive_cover",
     "posterior_predictive_cover",
     "share",
@@ -47,9 +47,9 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
     """The first `most` rows. A summary becomes two columns, and `X`, `X_lower` and `X_upper` one."""
     whole = listing.data[[name for name in listing.data if name[:1] != "_" and listing.data[name].notna().any()]]
     data = listing.data.iloc[:most]
-    shared = {
-        name: whole[name].iloc[0] for name in whole if words.in_scope(name) and whole[name].nunique(dropna=False) == 1
-    }
+    alike = [name for name in whole if words.in_scope(name) and whole[name].nunique(dropna=False) == 1]
+    has_figures = any(pd.api.types.is_numeric_dtype(whole[name]) for name in whole)
+    shared = {name: whole[name].iloc[0] for name in alike if has_figures and name not in listing.headings}
     summary = [name for name in SUMMARY if name in whole] if {"mean", "frequentist"} <= set(data) else []
     bounded = [name for name in whole if {f"{name}_lower", f"{name}_upper"} <= set(data) and name not in summary]
     used = {*shared, *summary[1:], "caveat", *(f"{name}_{end}" for name in bounded for end in ("lower", "upper"))}
@@ -103,6 +103,8 @@ def _figures(name: str, values: pd.Series, unit: str, words: Words) -> list[str]
     decimals = DECIMALS.get(name, 0 if (values.dropna() % 1 == 0).all() else None)
 
     def written(value: Any) -> str:
+        if name == "probability_positive":  # No number of draws makes a thing certain.
+            return chance(min(max(value, 0.001), 0.999))
         if name in SHARES or unit == CHANCE:
             return chance(value)
         if name == "p_value" and value < 0.001:

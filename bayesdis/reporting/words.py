@@ -1,5 +1,6 @@
 """Labels, headings and units as a reader should see them."""
 
+import re
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,8 +12,10 @@ from bayesdis.presentation import spaced
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
-TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "applies_to", "fit")
+TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "fit", "transition")
+PROPER = ("poisson", "dirichlet", "markov")
 SEXES = {"male": "men", "female": "women", "total": "both sexes"}
+TERMS = {"discount_rate": "the discount rate", "life_table": "the life table"}
 HEADINGS = {
     "outcome": "Result",
     "start": "State at the start",
@@ -39,6 +42,7 @@ HEADINGS = {
     "width_ratio": "Frequentist width ÷ Bayesian",
     "gap": "Gap, in standard deviations",
     "age_end": "Last age",
+    "duration": "Years in the state so far",
     "extrapolated": "Outside the data",
 }
 
@@ -61,6 +65,7 @@ class Words:
         names, terms, units = (
             dict(ChainMap(*(getattr(part, name) for part in parts))) for name in ("names", "terms", "units")
         )
+        terms = TERMS | terms
         footnote = "Simulated data" * study["simulated"]
         return cls(names, terms, units, study["by"], study["interval"], study.get("currency") or "", footnote)
 
@@ -82,10 +87,16 @@ class Words:
             return {"start": "Everybody", "area": "All"}.get(column, "All" * (column in self.by))
         if column == "sex" and value in SEXES:
             return capital(SEXES[value])
+        if column in ("likelihood", "twin"):
+            return capital(method_name(str(value)))
         if column in TERMED:
             name, bracket, stratum = str(value).partition(" (")
-            if name in self.terms:
-                return capital(self.terms[name]) + bracket + stratum
+            stratum = re.sub(r"\b(fe)?male\b", lambda sex: SEXES[sex[0]], stratum)
+            if str(value) in self.terms or name in self.terms:
+                whole = self.terms.get(str(value)) or self.terms[name] + bracket + stratum
+                return capital(whole.removeprefix("the "))
+            if column in ("model", "source", "fit"):
+                return capital(spaced(name)) + bracket + stratum
         if column == "scenario" and value == "base":
             return "Base study"
         return self.key(column, value) if column in (*NAMED, "parameter") else spaced(self.key(column, value))
@@ -115,18 +126,25 @@ class Words:
         where = joined(f"{name.replace('_', ' ')} is {self.label(name, given[name])}" for name in others)
         phrases = [f"for {SEXES.get(given['sex'], given['sex'])}"] if "sex" in given else []
         phrases += [f"where {where}"] * bool(others)
-        patterns = {"age": "at age {}", "year": "in {}", "start": "for those who start in {}"}
+        patterns = {"age": "at age {}", "year": "in {}", "start": "for those who start in the state “{}”"}
+        patterns |= {"duration": "after {} years in that state"} if "duration" not in self.by else {}
         patterns |= {"scenario": "under the scenario “{}”"} if given.get("scenario") != "base" else {}
         phrases += [words.format(self.label(name, given[name])) for name, words in patterns.items() if name in given]
         return ", ".join(phrases)
 
     def in_scope(self, column: str) -> bool:
         """Whether `scope` has words for a column."""
-        return column in (*self.by, "sex", "area", "age", "year", "start", "scenario")
+        return column in (*self.by, "sex", "area", "age", "year", "start", "duration", "scenario")
 
 
 def heading(column: str) -> str:
     return HEADINGS.get(column, capital(column.replace("_", " ").strip()))
+
+
+def method_name(name: str) -> str:
+    """A likelihood or an estimator, for the middle of a sentence."""
+    parts = name.replace("negative_", "negative ").replace("_", "-").split(" ")
+    return " ".join(capital(part) if part.startswith(PROPER) else part for part in parts)
 
 
 def capital(words: str) -> str:

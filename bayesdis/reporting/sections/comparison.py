@@ -28,20 +28,21 @@ def compared(outcomes: pd.DataFrame) -> pd.DataFrame:
 def verdict(record: Record) -> str:
     """A sentence on the main results, if there is anything to compare."""
     main = compared(record._presentation.headline)
-    if main.empty or not record._estimates:
+    if main.empty:
         return ""
     apart, uneven = _apart(main).sum(), _uneven(main).sum()
     if not apart:
         but = f", though {uneven:,} of their {len(main):,} intervals {'differs' if uneven == 1 else 'differ'} in width"
-        return f"The frequentist estimates of the main results agree{but * bool(uneven)}."
+        return f"The Bayesian and frequentist estimates of the main results agree{but * bool(uneven)}."
     return (
-        f"The frequentist estimate differs for {apart:,} of the {counted(len(main), 'main result')} with an interval."
+        f"The Bayesian and frequentist estimates differ for {apart:,} of the {counted(len(main), 'main result')} with "
+        "an interval."
     )
 
 
 def comparison(record: Record) -> Section | None:
     given = [section.comparison for section in record._presentation.sections if section.comparison]
-    if record.method == "mle" or not (record._estimates or given):
+    if record.method == "mle" or not (given or record._estimates or len(compared(record.outcomes))):
         return None
     words, reasons = Words.of(record), Reasons(record)
     base = record.outcomes[record.outcomes["scenario"] == "base"]
@@ -76,6 +77,7 @@ def _uneven(table: pd.DataFrame) -> pd.Series:
 def _is_main(record: Record, rows: pd.DataFrame) -> pd.Series:
     headline = record._presentation.headline
     keys = [name for name in headline if name in rows and not pd.api.types.is_float_dtype(rows[name])]
+    keys = [name for name in keys if name != "scenario"]
     main = set(map(str, headline[keys].astype(object).to_numpy().tolist()))
     return pd.Series([str(row) in main for row in rows[keys].astype(object).to_numpy().tolist()], rows.index, bool)
 
@@ -84,7 +86,7 @@ def _overview(record: Record, table: pd.DataFrame) -> str:
     if table.empty:
         return ""
     apart, uneven = _apart(table).sum(), _uneven(table).sum()
-    every = f"Of all {counted(len(table), 'result')} that have both"
+    every = f"Of all {counted(len(table), 'result')} that both give"
     gaps = f"{apart:,} results differ" if apart > 1 else "one differs" if apart else "none differs"
     widths = f" For {uneven:,} {'more ' * bool(apart)}the estimates agree"
     widths += ", but one interval is over half as wide again as the other."
@@ -103,7 +105,7 @@ def _explained(differ: pd.DataFrame, words: Words) -> Iterator[str]:
         scope = words.scope({column: value for column, value in row.items() if words.in_scope(str(column))})
         bayesian, frequentist = (with_interval(row, side, row["_unit"]) for side in (False, True))
         yield (
-            f"The {'estimates' if centre else 'widths'} differ for {counted(len(rows), 'result')}"
+            f"The {'estimates differ' if centre else 'intervals differ in width'} for {counted(len(rows), 'result')}"
             f"{', such as' if len(rows) > 1 else ':'} {name} {scope}. The Bayesian answer is {bayesian}, and the "
             f"frequentist one {frequentist}. The likely reason: {reason[:1].lower()}{reason[1:]}"
         )
@@ -113,4 +115,4 @@ def _one_sided(base: pd.DataFrame, words: Words) -> Iterator[str]:
     alone = base[base["mean"].notna() & base["frequentist"].isna()]
     if len(alone):
         names = joined((f"“{words.label('outcome', name)}”" for name in alone["outcome"].unique()), 4)
-        yield f"There is no frequentist estimate for {counted(len(alone), 'result')}, of {names}."
+        yield f"The frequentist side has no estimate for {counted(len(alone), 'result')}, under {names}."

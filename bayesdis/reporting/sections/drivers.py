@@ -5,7 +5,7 @@ import pandas as pd
 from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.reporting.sections import headline
 from bayesdis.reporting.tables import CHANCE
-from bayesdis.reporting.words import Words
+from bayesdis.reporting.words import Words, capital
 from bayesdis.result import Record
 
 MOST_COLUMNS = 6  # sources side by side
@@ -42,13 +42,14 @@ def drivers(record: Record) -> Section | None:
         views=[name for name in strata if name not in widest],
         scale="percent",
     )
-    return Section("What makes the results uncertain", text, [chart, _side_by_side(data, words)])
+    blocks = [chart, _side_by_side(data, words)]
+    return Section("What makes the results uncertain", text, blocks[: 2 if len(sources) > 1 else 0])
 
 
 def _side_by_side(shares: pd.DataFrame, words: Words) -> Listing:
     """A column for each source, if they are few."""
     title, labels = "The shares in figures", [name for name in shares if name not in ("source", "share")]
-    headings = {f"share from {source}": words.label("source", source) for source in shares["source"].unique()}
+    headings = {f"share from {source}": capital(words.label("source", source)) for source in shares["source"].unique()}
     if len(headings) > MOST_COLUMNS:
         return Listing(title, shares)
     wide = shares.assign(source="share from " + shares["source"]).set_index([*labels, "source"])["share"].unstack()

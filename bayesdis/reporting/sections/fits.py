@@ -83,7 +83,7 @@ def _ranks(record: Record) -> Chart:
         "columns",
         panels=["fit"],
         views=["simulated from"],
-        x_label="0 is below all, 1 is above all",
+        x_label="Share of simulated counts below the one observed",
         scale="percent",
         reference=1 / PIT_BINS,
         caption="Level bars mean a good fit, give or take chance on a short table. A U shape means that the data "
@@ -95,7 +95,7 @@ def parameters(record: Record) -> Section | None:
     if not record._estimates:
         return None
     table = record.parameters.drop(columns=["r_hat", "ess_bulk"])
-    listing = Listing("Parameters", table, "Each is on the scale of its model's formula.")
+    listing = Listing("The fitted parameters", table, "Each is on the scale of its model's formula.")
     return Section("The fitted parameters", blocks=[listing], part="models")
 
 
@@ -103,7 +103,7 @@ def priors(record: Record) -> Section | None:
     words = Words.of(record)
     given = [(e.name, what, prior) for e in record._estimates for what, prior in e.priors.items()]
     assumed = [
-        (capital(words.term(name)), capital(as_written(value)))
+        (capital(words.term(name).removeprefix("the ")), capital(as_written(value)))
         for name, value in (record.study.get("assumptions") or {}).items()
         if value not in (None, {}, [])
     ]

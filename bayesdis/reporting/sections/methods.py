@@ -6,11 +6,26 @@ from dataclasses import dataclass
 from bayesdis.inference.model import CHAINS, REPLICATES
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.reporting.sections.scenarios import as_written
-from bayesdis.reporting.words import Words, capital, counted, joined
+from bayesdis.reporting.words import Words, counted, joined, method_name
 from bayesdis.result import Record
 
 SOFTWARE = {"python": "Python", "pymc": "PyMC", "nutpie": "nutpie", "arviz": "ArviZ"}
-PROPER = ("poisson", "dirichlet", "markov")
+FORMULA = "The formula for "  # how the convention that gives one begins
+NUTS = (
+    "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte "
+    "Carlo. Journal of Machine Learning Research, 15, 1593–1623."
+)
+CONVERGENCE = (
+    "Vehtari, A. et al. (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
+    "convergence of MCMC. Bayesian Analysis, 16(2). https://doi.org/10.1214/20-BA1221"
+)
+SMOOTHING = (
+    "Vehtari, A. et al. (2024). Pareto smoothed importance sampling. Journal of Machine Learning Research, 25(72)."
+)
+PYMC = (
+    "Abril-Pla, O. et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in Python. "
+    "PeerJ Computer Science, 9, e1516."
+)
 
 
 @dataclass(frozen=True)
@@ -27,56 +42,64 @@ def account(record: Record) -> Account:
         " ".join(filter(None, [*_models(record, words), _assumptions(record, words)])),
         " ".join(filter(None, [_computation(record), _intervals(record, words), _software(record)])),
     ]
-    references = sorted({reference for part in parts for reference in part.references})
-    return Account(list(dict.fromkeys(filter(None, paragraphs))), references)
+    references = {reference for part in parts for reference in part.references}
+    if _sampled(record):
+        references |= {PYMC, SMOOTHING} if record.method == "laplace" else {PYMC, NUTS, CONVERGENCE}
+    return Account(list(dict.fromkeys(filter(None, paragraphs))), sorted(references))
+
+
+def _sampled(record: Record) -> bool:
+    """Whether any posterior needed a sampler. One that is known in closed form is drawn from directly."""
+    return any("k_hat" in found or "thinning" in found for found in (e.diagnostics for e in record._estimates))
 
 
 def _models(record: Record, words: Words) -> list[str]:
     """A sentence for each pair of a likelihood and a frequentist estimator."""
     groups = defaultdict(list)
     for estimate in record._estimates:
-        groups[_plain(estimate.twin.likelihood), _plain(estimate.twin.estimator)].append(words.term(estimate.name))
+        pair = method_name(estimate.twin.likelihood), method_name(estimate.twin.estimator)
+        groups[pair].append(words.term(estimate.name))
     found = []
     for (likelihood, estimator), names in groups.items():
         opening = f"For {joined(names)},"
         bayesian = f"the Bayesian likelihood was {likelihood}, and " * (record.method != "mle")
         found.append(f"{opening} {bayesian}the frequentist estimate came from the {estimator}.")
-    for name in dict.fromkeys(estimate.name for estimate in record._estimates):
-        section = record.study.get(name) or (record.study.get("transitions") or {}).get(name)
-        if isinstance(section, dict) and isinstance(section.get("formula"), str):
-            found.append(f"The linear predictor for {words.term(name)} was {section['formula']}.")
+    for convention in (text for text in record.conventions if text.startswith(FORMULA)):
+        name, _, formula = convention.removeprefix(FORMULA).partition(" is ")
+        found.append(f"The linear predictor for {words.term(name)} was {formula}")
     return found
-
-
-def _plain(name: str) -> str:
-    parts = name.replace("negative_", "negative ").replace("_", "-").split(" ")
-    return " ".join(capital(part) if part.startswith(PROPER) else part for part in parts)
 
 
 def _assumptions(record: Record, words: Words) -> str:
     given = [
-        f"{words.term(name)}, {as_written(value)}"
+        f"{words.term(name)} was {as_written(value)}"
         for name, value in (record.study.get("assumptions") or {}).items()
         if value not in (None, {}, [])
     ]
-    return f"The assumptions were: {'; '.join(given)}." * bool(given)
+    return f"By assumption, {'; '.join(given)}." * bool(given)
 
 
 def _computation(record: Record) -> str:
     draws = record._draws_per_chain
     if record.method == "mle" or not record._estimates:
         return ""
+    if not _sampled(record):
+        return f"The posterior is known in closed form, and {CHAINS * draws:,} draws were taken from it."
     if record.method == "laplace":
         how = (
             "The posterior was approximated by a normal distribution at its mode, corrected by Pareto-smoothed "
-            f"importance resampling to give {CHAINS * draws:,} draws."
+            f"importance resampling (Vehtari et al., 2024) to give {CHAINS * draws:,} draws."
         )
         check = f"a Pareto k̂ of at most {K_HAT} and an effective sample size of at least {ESS}"
     else:
-        how = f"The posterior was sampled with the No-U-Turn sampler, in {CHAINS} chains of {counted(draws, 'draw')}."
+        how = (
+            "The posterior was sampled with the No-U-Turn sampler (Hoffman and Gelman, 2014), in "
+            f"{CHAINS} chains of {counted(draws, 'draw')}."
+        )
         check = f"an R-hat of at most {R_HAT}, a bulk effective sample size of at least {ESS} and no divergence"
+        check += " (Vehtari et al., 2021)"
     passed = "Every fit" if record.converged else "Not every fit"
-    return f"{how} {passed} met the criteria of {check}. Priors are listed in the report."
+    return f"{how} {passed} met the criteria of {check}."
 
 
 def _intervals(record: Record, words: Words) -> str:
@@ -98,10 +121,11 @@ def _intervals(record: Record, words: Words) -> str:
 
 
 def _software(record: Record) -> str:
-    sampled = record.method != "mle" and record._estimates
-    used = [name for name in SOFTWARE if name in record.versions and (sampled or name == "python")]
+    used = [name for name in SOFTWARE if name in record.versions and (_sampled(record) or name == "python")]
     used = [name for name in used if name != "nutpie" or record.method == "nuts"]
-    versions = joined(f"{SOFTWARE[name]} {record.versions[name]}" for name in used)
+    versions = joined(
+        f"{SOFTWARE[name]} {record.versions[name]}" + " (Abril-Pla et al., 2023)" * (name == "pymc") for name in used
+    )
     return (
         f"The analysis used bayesdis {record.versions['bayesdis']}, with {versions}, and the random seed {record.seed}."
     )

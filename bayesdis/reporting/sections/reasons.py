@@ -46,7 +46,8 @@ class Reasons:
         fits = self._fits(row, shares)
         held = [term(name) for name in shares if name not in (*self._fitted, UNEXPLAINED) and " (" not in name]
         scenario = self._record.study["scenarios"].get(str(row.get("scenario")).partition("[")[0], {})
-        held += ["the scenario's effect"] * _is_uncertain(scenario)
+        changes = [scenario.get(operation) for operation in ("set", "multiply", "add")]
+        held = ["the scenario's effect"] if _is_uncertain(changes, self._record.study.get("effects") or {}) else held
         for fit in fits:
             if convergence_faults(fit):
                 yield f"The posterior of {term(fit.name)} has not converged, so the Bayesian figure may be wrong."
@@ -82,7 +83,10 @@ def _key(row: Any, names: list[str]) -> tuple[str, ...]:
     return tuple(str(row.get(name)) for name in names)
 
 
-def _is_uncertain(setting: Any) -> bool:
+def _is_uncertain(setting: Any, effects: dict[str, Any]) -> bool:
+    """Whether a setting holds a distribution, or names an effect that does."""
+    if isinstance(setting, str):
+        return _is_uncertain(effects.get(setting), {})
     if isinstance(setting, dict):
-        return "dist" in setting or any(map(_is_uncertain, setting.values()))
-    return isinstance(setting, list) and any(map(_is_uncertain, setting))
+        return "dist" in setting or _is_uncertain(list(setting.values()), effects)
+    return isinstance(setting, list) and any(_is_uncertain(part, effects) for part in setting)

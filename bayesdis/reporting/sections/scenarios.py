@@ -1,10 +1,13 @@
 """What each scenario is, and how it changes the main results."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayesdis.arrays import Array
 from bayesdis.presentation import SCENARIOS, Chart, Listing, Section, spaced
 from bayesdis.reporting.sections import headline
 from bayesdis.reporting.words import SEXES, Words, capital, joined
@@ -28,7 +31,9 @@ def scenarios(record: Record) -> Section | None:
     differences = changes[changes["scale"] == "difference"].drop(columns="scale")
     percent = changes[changes["scale"] == "percent"]
     differences = differences.assign(
-        percent_change=percent["mean"].fillna(percent["frequentist"]).to_numpy(), _unit=units(differences, words)
+        **_relative(differences, percent),
+        probability_positive=differences["probability_positive"].where(differences["sd"] > 1e-9),
+        _unit=units(differences, words),
     )
     size = differences[["mean", "frequentist"]].abs().max(axis=1)
     moved = differences["outcome"][size > 1e-9].unique()
@@ -47,20 +52,29 @@ def scenarios(record: Record) -> Section | None:
         caption="An interval that crosses the line at zero leaves the direction of the change in doubt.",
     )
     few = not strata or len(differences[strata].drop_duplicates()) <= MOST_SERIES
-    table = differences[differences["outcome"].isin(moved)] if len(moved) else differences
+    if not few:  # A line for each level of the longest label, unless the kind draws the changes itself.
+        *others, longest = sorted(strata, key=lambda name: (name != "sex", differences[name].nunique()))
+        series = [name for name in others if name == "sex"]
+        views = ["scenario", *(name for name in others if name != "sex")]
+        chart = replace(chart, x=longest, series=series, views=views)
+    own = any(section.title == SCENARIOS for section in record._presentation.sections)
+    table = differences[size > 1e-9]
     table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values(
         "scenario", kind="stable", key=lambda names: pd.Series(pd.factorize(names)[0], index=names.index)
     )
-    table = table.assign(percent_change=table["percent_change"].where(size > 1e-9))
     definitions = [(name, described(scenario, words)) for name, scenario in record.study["scenarios"].items()]
+    effects = [(name, capital(as_written(value))) for name, value in (record.study.get("effects") or {}).items()]
     text = "Each scenario is compared with the base study draw by draw, so an interval is that of the change itself."
-    text += " A result that no scenario moves is left out." if len(moved) else " No scenario moves a main result."
+    text += (
+        " A result that a scenario does not move is left out." if len(moved) else " No scenario moves a main result."
+    )
     return Section(
         SCENARIOS,
         text,
         [
             Listing("The scenarios", pd.DataFrame(definitions, columns=["scenario", "what_it_does"])),
-            *([chart] if few else []),
+            Listing("The named effects", pd.DataFrame(effects, columns=["effect", "value"])),
+            *([chart] if few or not own else []),
             Listing(
                 "Changes from the base study",
                 table.drop(columns=["model", "extrapolated"], errors="ignore"),
@@ -68,6 +82,15 @@ def scenarios(record: Record) -> Section | None:
             ),
         ],
     )
+
+
+def _relative(differences: pd.DataFrame, percent: pd.DataFrame) -> dict[str, Array]:
+    """Each change as a percentage. Of a base below zero it would have the wrong sign, and is left empty."""
+    side = "frequentist_" * bool(percent["mean"].isna().all())
+    point = side[:-1] or "mean"
+    sound = np.sign(percent[point].to_numpy()) == np.sign(differences[point].to_numpy())
+    columns = {"": point, "_lower": f"{side}lower", "_upper": f"{side}upper"}
+    return {f"percent_change{end}": np.where(sound, percent[name], np.nan) for end, name in columns.items()}
 
 
 def units(differences: pd.DataFrame, words: Words) -> list[str]:
@@ -83,15 +106,21 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
     """
     given = {key: value for key, value in scenario.items() if value not in (None, {}, [])}
     ages, where = given.pop("ages", None), given.pop("where", {})
-    changes = [
-        pattern.format(name=words.term(name), value=as_written(value, "or"))
-        for key, pattern in OPERATIONS.items()
-        for name, value in given.pop(key, {}).items()
-    ]
+    changes = []
+    for key, pattern in OPERATIONS.items():
+        alike: dict[str, list[str]] = {}
+        for name, value in given.pop(key, {}).items():
+            alike.setdefault(as_written(_quoted(value), "or"), []).append(words.term(name))
+        changes += [pattern.format(name=joined(names, len(names)), value=value) for value, names in alike.items()]
     changes += [f"sets {words.term(key)} to {as_written(value, 'or')}" for key, value in given.items()]
     limits = [f"at ages {ages[0]} to {ages[1]}"] if ages else []
     limits += [f"where {spaced(column)} is {as_written(value, 'or')}" for column, value in where.items()]
-    return capital(", ".join([joined(changes, len(changes)) or "changes nothing", *limits])) + "."
+    return capital(", ".join(["; ".join(changes) or "changes nothing", *limits])) + "."
+
+
+def _quoted(effect: Any) -> Any:
+    """A word in place of a number is the name of an effect."""
+    return f"the effect “{spaced(effect)}”" if isinstance(effect, str) else effect
 
 
 def as_written(value: object, last: str = "and") -> str:

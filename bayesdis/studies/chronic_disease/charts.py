@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.inputs.tables.health_states import CONDITIONS
-from bayesdis.presentation import Chart
+from bayesdis.presentation import Chart, spaced
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import step_name
@@ -49,7 +49,7 @@ class Charts:
         return {"panels": self.place, "views": [*self.others, *self.sex]}
 
     def results(self, headline: pd.DataFrame) -> list[Chart]:
-        return [self._forest("outcomes", "The base study", headline, [])] if self.place else []
+        return [self._forest("outcomes", "The main results in the base study", headline, [])] if self.place else []
 
     def changes(self, contrasts: pd.DataFrame) -> list[Chart]:
         """A forest plot of the plain scenarios, and bands for each sweep. Outcomes that do not move are left out."""
@@ -71,7 +71,7 @@ class Charts:
             charts.append(
                 Chart(
                     f"sweep_{name}",
-                    f"Change from the base study under {name}",
+                    f"Change from the base study under “{spaced(name)}”",
                     swept.sort_values("outcome", key=_money_first, kind="stable"),
                     "_step",
                     series=self.sex,
@@ -126,7 +126,7 @@ class Charts:
 
     def occupancy(self, occupancy: pd.DataFrame) -> Chart:
         data = occupancy[[*self.place, *self.others, *self.sex, "quantity", "age", "mean", "frequentist"]]
-        title = f"Share in each state, of those who start at {self.inputs.ages[0]}"
+        title = f"The share in each state, of those who start at age {self.inputs.ages[0]}"
         options: dict[str, Any] = {"style": "stack", "series": ["quantity"], "scale": "percent"}
         return Chart("occupancy", title, data, **options, **self.by_place, **BY_AGE)
 
@@ -181,6 +181,6 @@ def _money_first(outcomes: pd.Series) -> pd.Series:
 
 def _swept(scenario: Scenario) -> str:
     """What the first list of a sweep does."""
-    words = {"set": "{}", "multiply": "Multiplier of {}", "add": "Added to {}"}
+    words = {"set": "{}", "multiply": "Multiplier of {}", "add": "Amount added to {}"}
     lists = (w.format(name) for op, w in words.items() for name, e in getattr(scenario, op).items() if type(e) is list)
     return next(lists).replace("_", " ").capitalize()

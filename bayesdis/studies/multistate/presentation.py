@@ -1,19 +1,20 @@
 """The report of a `multistate` study."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding, warning
-from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
+from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.multistate.evidence import hazard_ratios, observed_prevalence, transition_counts
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.wording import is_named, worded
 
-MOST_IN_SENTENCE = 2
 MOST_SERIES = 3
 NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data without a warning
 GONE = 0.001  # share alive at which charts by age stop
@@ -38,25 +39,13 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     alive = occupancy[occupancy["quantity"].isin(scheme.living) & (occupancy["frequentist"] > GONE)]
     last = alive["age"].max() + 1
     rates = _shortest(inputs, tables["rates"][tables["rates"]["age"] <= last])
-    positive = bool((rates["frequentist"] > 1e-9).all())
     sections = [
         Section("States and transitions", blocks=[_diagram(inputs), _counts(inputs, own["transition_counts"])]),
         *_fit(inputs, own["observed_prevalence"], draws),
         Section(
             "Transition probabilities" if study.matrix else "Transition rates",
             blocks=[
-                Chart(
-                    "transitions",
-                    "Probabilities per cycle" if study.matrix else "Yearly rates by age",
-                    rates,
-                    "age",
-                    series=series,
-                    panels=["quantity"],
-                    views=views,
-                    x_label="Age",
-                    scale="log" if positive and not study.matrix else "linear",
-                    same_scale=False,
-                ),
+                _rates(inputs, rates, series, views),
                 Chart(
                     "hazard_ratios",
                     "Hazard ratios",
@@ -79,9 +68,9 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
             blocks=[
                 Chart(
                     "occupancy",
-                    f"Share in each state, by the state at age {min(inputs.report_ages)}",
+                    f"The share in each state, by the state at age {min(inputs.report_ages)}",
                     occupancy[occupancy["age"] <= last].assign(
-                        start=lambda t: ("from " + t["start"]).fillna("whole population")
+                        start=lambda t: ("Starting in " + t["start"]).fillna("Everybody")
                     ),
                     "age",
                     "stack",
@@ -91,14 +80,12 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     x_label="Age",
                     scale="percent",
                 ),
-                Listing("By age and state at the start", base.drop(columns="scenario")),
+                Listing("What lies ahead, by age and state at the start", base.drop(columns="scenario")),
             ],
         ),
     ]
     filled = {name: table for name, table in own.items() if len(table)}
-    return Presentation(
-        _answer(inputs, headline), headline, sections, _names(inputs), filled, _warnings(inputs, tables)
-    )
+    return worded(inputs, Presentation("", headline, sections, tables=filled, warnings=_warnings(inputs, tables)))
 
 
 def _leading(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
@@ -116,23 +103,25 @@ def _shortest(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~(duration > duration.min())]
 
 
-def _names(inputs: Inputs) -> dict[str, str]:
-    names = {"life_expectancy": "Life expectancy"}
-    for state in inputs.study.states:
-        names |= {
-            state: state,
-            f"years_{state}": f"Years in state {state}",
-            f"risk_{state}": f"Risk of entering state {state}",
-        }
-    return {name: name for name in inputs.study.scheme.moves} | names
+def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[str]) -> Chart:
+    """Curves by age; or, if no rate changes with age, an interval for each."""
+    matrix, size = bool(inputs.study.matrix), rates["frequentist"].fillna(rates["mean"])
+    title, axis = ("The chance of each move in one cycle", "") if matrix else ("Yearly rates", "Moves per person-year")
+    scale: Any = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"
+    chart = Chart("transitions", title, rates, "age", series=series, views=views, y_label=axis, scale=scale)
+    curves = size.groupby([rates[name] for name in (*series, *views, "quantity")], dropna=False)
+    if (curves.max() - curves.min() <= 1e-9 * curves.max()).all():
+        return replace(chart, data=rates[rates["age"] == rates["age"].min()], x="quantity", style="forest")
+    return replace(chart, title=f"{title}, by age", panels=["quantity"], x_label="Age", same_scale=False)
 
 
 def _diagram(inputs: Inputs) -> Chart:
     states, moves = inputs.study.states, inputs.study.scheme.moves
-    rows = [(states[a], states[b], name) for name, (a, b) in sorted(moves.items(), key=lambda move: move[1])]
+    ordered = sorted(moves.items(), key=lambda move: move[1])
+    rows = [(states[a], states[b], name * is_named(inputs.study, name)) for name, (a, b) in ordered]
     arrows = pd.DataFrame(rows, columns=["from", "to", "transition"])
     arrows = arrows.groupby(["from", "to"], sort=False)["transition"].agg(", ".join).reset_index()
-    return Chart("states", "The model", arrows, "transition", "diagram")
+    return Chart("states", "The states, and the moves between them", arrows, "transition", "diagram")
 
 
 def _counts(inputs: Inputs, counts: pd.DataFrame) -> Listing:
@@ -174,31 +163,7 @@ def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section
     ]
     charts = [chart for chart in charts if len(chart.data)]
     text = "The band is the uncertainty of the curve, not the range in which points should fall."
-    return [Section("The data, and the fit", text, charts)] if charts else []
-
-
-def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    study, living = inputs.study, inputs.study.scheme.living
-    opening = "From"
-    if "year" not in study.by and pd.notna(year := headline["year"].max()):
-        opening, headline = f"On the rates of {year}, from", headline[headline["year"] == year]
-    lives, firsts = (headline[headline["outcome"] == name] for name in ("life_expectancy", f"years_{living[0]}"))
-    start = lives["start"].iloc[0]
-    span = f"{opening} age {inputs.report_ages[0]} to {inputs.ages[-1]}"
-    span += "" if pd.isna(start) else f", starting in {start}"
-    mortal = inputs.study.scheme.absorbing.any()
-    if len(lives) > MOST_IN_SENTENCE:
-        ordered = (lives if mortal else firsts).sort_values(["mean", "frequentist"])
-        least, most = (f"{with_interval(ordered.iloc[n])} for {who(ordered.iloc[n], study.by)}" for n in (0, -1))
-        return f"{span}, expected years {'of life' if mortal else f'in {living[0]}'} run from {least} to {most}."
-    clauses = []
-    for (_, life), (_, first) in zip(lives.iterrows(), firsts.iterrows(), strict=True):
-        part = f", {with_interval(first)} of them in the state {living[0]}" * (len(living) > 1)
-        years = (
-            f"{with_interval(life)} years of life{part}" if mortal else f"{with_interval(first)} years in {living[0]}"
-        )
-        clauses.append(f"{who(life, study.by)} can expect {years}")
-    return f"{span}, {'; '.join(clauses)}."
+    return [Section("The data, and the fit", text, charts, "models")] if charts else []
 
 
 def _warnings(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> list[Finding]:

@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import listing
 from bayesdis.estimation.relational.twin import bias_warnings
 from bayesdis.findings import Finding
 from bayesdis.inputs.tables.bands import band_middle
-from bayesdis.presentation import Chart, Listing, Presentation, Section, who
+from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources import expectancies
 from bayesdis.studies.relational.fits import forms_of
 from bayesdis.studies.relational.forms import Forms
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import STACKED
 from bayesdis.studies.relational.standards import within
+from bayesdis.studies.relational.wording import TERMS, worded
 
-NAMES = expectancies.NAMES | {"people": "People with the disability", "overall_prevalence": "Share with the disability"}
 MOST_RANKED = 60  # areas in one chart
 MOST_LISTED = 200  # areas of one stratum in the page's table
 LEAST_SQUARES = ["model", "r_squared", "sum_of_squares", "compared_with", "p_value", "signs", "chosen_by_f_test"]
@@ -43,7 +41,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     sections = [_fit(inputs, schedules, strata), _forms(inputs, schedules, forms, strata)]
     sections += [_areas(base[base["area"].notna()], strata)] if inputs.study.areas else []
     found = _bias_warnings(draws, forms)
-    return Presentation(_answer(inputs, headline, forms), headline, sections, NAMES, {"forms": forms}, found)
+    shown = Presentation("", headline, sections, tables={"forms": forms}, warnings=found)
+    return worded(inputs, shown, bool(draws.rows.draws))
 
 
 def _bias_warnings(draws: Draws, forms: pd.DataFrame) -> list[Finding]:
@@ -88,7 +87,7 @@ def _fit(inputs: Inputs, schedules: pd.DataFrame, strata: list[str]) -> Section:
     caption = "Ages with no cases have no logit, and are not drawn. They count in the posterior all the same."
     return Section(
         "The data, and the fitted schedules",
-        f"Points are the survey's proportions, and the curve is the {inputs.leading} model. The band is the "
+        f"Points are the survey's proportions, and the curve is {TERMS[inputs.leading]}. The band is the "
         "uncertainty of the curve, not the range in which points should fall.",
         [
             Chart("fit", "Observed and fitted prevalence", data, scale="percent", **common),
@@ -121,8 +120,9 @@ def _forms(inputs: Inputs, schedules: pd.DataFrame, forms: pd.DataFrame, strata:
     return Section(
         "The forms compared",
         "Brass shifts and tilts the standard's logits. Kappa bends them where the standard is below ½, and lambda "
-        "where it is above. The piecewise form is flat up to its break.",
+        "where it is above. The piecewise form is flat up to its break." + _chosen(forms) * (inputs.leading == STACKED),
         blocks,
+        "models",
     )
 
 
@@ -134,6 +134,7 @@ def _areas(outcomes: pd.DataFrame, strata: list[str]) -> Section:
     place = np.minimum(groups.cumcount(), groups.cumcount(ascending=False))
     cut = f"Only the {MOST_RANKED // 2} highest and lowest are drawn. " * bool((place >= MOST_RANKED // 2).any())
     listed = shares.loc[place < MOST_LISTED // 2, [*strata, "area"]].merge(outcomes[outcomes["outcome"] == "people"])
+    listed = listed.drop(columns=["scenario", "model", "outcome"])
     chart = Chart(
         "areas",
         "Areas ranked by their share with the disability",
@@ -144,39 +145,20 @@ def _areas(outcomes: pd.DataFrame, strata: list[str]) -> Section:
         scale="percent",
         caption=f"{cut}Where intervals overlap, the order is uncertain. Shares are not standardised for age.",
     )
-    caption = "The highest and lowest shares only; outcomes.csv has all." * bool((place >= MOST_LISTED // 2).any())
+    caption = "The highest and lowest shares only; outcomes.csv has them all." * bool((place >= MOST_LISTED // 2).any())
     return Section(
         "Areas",
         "The national relation is applied to each area's own standard and population. Areas stray from that "
         "relation, and their intervals allow for it.",
-        [chart, Listing("People in each area", listed.drop(columns=["scenario", "model", "outcome"]), caption)],
+        [chart, Listing("People with the disability in each area", listed, caption, units={"mean": "people"})],
     )
 
 
-def _answer(inputs: Inputs, headline: pd.DataFrame, forms: pd.DataFrame) -> str:
-    shares = headline[headline["outcome"] == "overall_prevalence"].dropna(subset=["mean", "frequentist"], how="all")
-    if shares.empty:
-        return "Too few ages have cases for least squares. Run with the method nuts, which accepts zero cells."
-    by = inputs.study.by
-    if "year" not in by and pd.notna(year := shares["year"].max()):
-        shares = shares[shares["year"] == year]
-    ordered = shares.sort_values(["mean", "frequentist"])
-    least, most = (f"{_percent(row)} of {who(row, by)}" for _, row in ordered.iloc[[0, -1]].iterrows())
-    span = f"is {least}" if len(shares) == 1 else f"runs from {least} to {most}"
-    sentence = f"From age {shares['age'].min()} on, the share with the disability {span}."
-    if inputs.leading != STACKED:
-        return sentence
-    for column, words in (
-        ("chosen_by_loo", "Leave-one-out prediction prefers"),
-        ("chosen_by_f_test", "F tests choose"),
-    ):
+def _chosen(forms: pd.DataFrame) -> str:
+    """Which forms each approach prefers, and in how many strata."""
+    sentences = ""
+    for column, words in ("chosen_by_loo", "Leave-one-out prediction prefers"), ("chosen_by_f_test", "F tests choose"):
         counts = forms.loc[forms[column].fillna(False).astype(bool), "model"].value_counts()
-        chosen = [f"{form} ({count})" if counts.sum() > 1 else form for form, count in counts.items()]
-        sentence += f" {words} {listing(chosen)}." * bool(chosen)
-    return sentence
-
-
-def _percent(row: pd.Series) -> str:
-    side = "frequentist_" if pd.isna(row["mean"]) else ""
-    point, lower, upper = (100 * row[name] for name in (side[:-1] or "mean", f"{side}lower", f"{side}upper"))
-    return f"{point:.3g}%" + f" ({lower:.3g}% to {upper:.3g}%)" * bool(pd.notna(lower))
+        chosen = [TERMS[str(form)] + f" in {n} of {counts.sum()}" * int(counts.sum() > 1) for form, n in counts.items()]
+        sentences += f" {words} {', and '.join(chosen)}." * bool(chosen)
+    return sentences

@@ -1,6 +1,6 @@
 """The report of a `severity` study."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,36 +9,14 @@ from bayesdis.arrays import Stratum
 from bayesdis.errors import listing
 from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.presentation import Chart, Listing, Presentation, Section, who, with_interval
+from bayesdis.presentation import Chart, Listing, Presentation, Section, spaced
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.severity.calibration_tables import fit_by_band, narrowing
 from bayesdis.studies.severity.fits import jobs
 from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.projection import HEADLINE, MONEY
-
-NAMES = {
-    "disability_free_years": "Years free of disability",
-    "disabled_years": "Years disabled",
-    "severe_free_years": "Years free of severe disability",
-    "severe_years": "Years severely disabled",
-    "disability_free_share": "Share of life free of disability",
-    "severe_free_share": "Share of life free of severe disability",
-    "lifetime_risk": "Lifetime risk of severe disability",
-    "care_present_value": "Present value of care",
-    "premium": "Level yearly premium",
-    "disabled_people": "People disabled",
-    "severe_people": "People severely disabled",
-    "cost": "Yearly cost",
-    "discounted_cost": "Yearly cost, discounted",
-    "cumulative_cost": "Discounted cost so far",
-    "prevalence": "Share disabled",
-    "severe_prevalence": "Share severely disabled",
-    "onset": "Becomes disabled (onset)",
-    "severe_share_of_onset": "Share of onset that is severe",
-}
-BY_LEVEL = {"years": "Years in level", "people": "People in level", "prevalence": "Level"}
-MOST_IN_SENTENCE = 2
+from bayesdis.studies.severity.wording import TERMS, level_name, worded
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
@@ -48,11 +26,6 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     base = everyone[everyone["scenario"] == "base"]
     shown = [*HEADLINE, *(MONEY if study.assumptions.cost is not None else ())]
     headline = _of(_latest(inputs, base), shown)
-    names = NAMES | {f"{key}_{level}": f"{words} {level}" for key, words in BY_LEVEL.items() for level in study.levels}
-    names |= {COHORT + name: f"{words}, of the cohort" for name, words in names.items()}
-    names[f"{COHORT}life_expectancy"] = "Life expectancy of the cohort"
-    if study.assumptions.cost is None:
-        names |= {name: f"{NAMES[name]}, per 1 of yearly cost" for name in MONEY}
 
     sections, extra = [], {}
     if base["year"].nunique() > 1 and "year" not in study.by:
@@ -67,7 +40,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     ahead = _latest(inputs, at_age[at_age["start"].notna() & (at_age["scenario"] == "base")]).drop(columns="scenario")
     text = f"What lies ahead of a person aged {inputs.report_ages[0]}, given their level then."
     sections.append(Section("Risk, cost and premium by level", text, [Listing("By level at the start", ahead)]))
-    return Presentation(_answer(inputs, headline), headline, sections, names, extra)
+    return worded(inputs, Presentation("", headline, sections, tables=extra))
 
 
 def _of(table: pd.DataFrame, names: list[str], column: str = "outcome") -> pd.DataFrame:
@@ -132,16 +105,13 @@ def _fit(inputs: Inputs, fitted: pd.DataFrame, differences: pd.DataFrame) -> Sec
         same_scale=False,
         **_strata(inputs),
     )
-    table = (
-        per_thousand.rename(columns=lambda level: f"level {level}" if level.isdigit() else level)
-        .rename_axis(columns=None)
-        .reset_index()
-    )
+    table = per_thousand.rename(columns=level_name).rename_axis(columns=None).reset_index()
     return Section(
         "The data, and the model",
         "Points are the observed shares. The band is the uncertainty of the model's share, not the range in which "
         "points should fall.",
         [chart, Listing("Data minus model, per thousand", table, "The model here is the frequentist fit.")],
+        "models",
     )
 
 
@@ -151,18 +121,14 @@ def _evidence(inputs: Inputs, table: pd.DataFrame) -> Section:
     text = (
         "A cross-section cannot tell high onset with quick recovery from low onset with slow recovery. The fitted "
         "onset, and with it lifetime risk and the premium, therefore rest on what is assumed about "
-        f"{' and '.join(ASSUMED)}."
+        f"{_named(ASSUMED, ' and ')}."
     )
     if len(assumed):
-        text += (
-            f" No interval here allows for doubt about {' or '.join(assumed)}: give a distribution to see its effect."
-        )
+        text += f" No interval here allows for doubt about {_named(assumed, ' or ')}."
     if len(drawn := free.loc[free["parameter"].isin(ASSUMED), "parameter"].unique()):
-        text += (
-            f" What the data seem to say of {' and '.join(drawn)} comes only through the shapes given to the curves."
-        )
+        text += f" What the data seem to say of {_named(drawn, ' and ')} comes only through the curves' shapes."
     if len(loose := free.loc[free["verdict"] == "prior", "parameter"].unique()):
-        text += f" The data say little about {listing(loose, 20)}."
+        text += f" The data say little about {_named(loose, '; ')}."
     chart = Chart(
         "narrowing",
         "How far the data narrowed each parameter's prior",
@@ -174,9 +140,14 @@ def _evidence(inputs: Inputs, table: pd.DataFrame) -> Section:
         caption="At 0% the posterior is as wide as the prior; at 100% the data fix the parameter.",
         **{"panels" if len(jobs(inputs)) <= 3 else "views": inputs.study.by},  # type: ignore[arg-type]
     )
-    return Section(
-        "What rests on the data, and what on assumption", text, [chart, Listing("Priors and posteriors", table)]
-    )
+    bounds = ["prior_lower", "prior_upper", "lower", "upper"]
+    headings = dict(zip(bounds, ["Prior, from", "Prior, to", "Posterior, from", "Posterior, to"], strict=True))
+    figures = Listing("Priors and posteriors", table, "", headings | {"verdict": "Rests on"}, {"narrowing": "chance"})
+    return Section("What rests on the data, and what on assumption", text, [chart, figures], "models")
+
+
+def _named(parameters: Iterable[str], between: str) -> str:
+    return between.join(TERMS.get(name, spaced(name)) for name in parameters)
 
 
 def _curves(inputs: Inputs, rates: pd.DataFrame) -> Section:
@@ -202,24 +173,13 @@ def _curves(inputs: Inputs, rates: pd.DataFrame) -> Section:
                 **_strata(inputs),
             ),
             Chart(
-                "levels", "Share in each disabled level", mix, style="stack", series=["quantity"], **by_age, **places
+                "levels",
+                "The share in each disabled level",
+                mix,
+                style="stack",
+                series=["quantity"],
+                **by_age,
+                **places,
             ),
         ],
     )
-
-
-def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    by, age, year = inputs.study.by, inputs.report_ages[0], headline["year"].max()
-    when = f" in {year}" if pd.notna(year) and "year" not in by else ""
-    years = headline[headline["outcome"] == "severe_years"]
-    if len(years) > MOST_IN_SENTENCE:
-        ends = years.sort_values(["mean", "frequentist"]).iloc[[0, -1]]
-        spans = " to ".join(f"{with_interval(row)} for {who(row, by)}" for _, row in ends.iterrows())
-        sentence = f"At {age}{when}, expected years of severe disability run from {spans}."
-    else:
-        each = " and ".join(with_interval(row) + f" for {who(row, by)}" * bool(by) for _, row in years.iterrows())
-        sentence = f"At {age}{when}, expected years of severe disability are {each}."
-    people = headline[headline["outcome"] == "severe_people"]
-    if len(people) == 1 or inputs.adds_up:
-        return f"{with_interval(people.iloc[-1])} people aged {age} and over are severely disabled{when}. {sentence}"
-    return sentence

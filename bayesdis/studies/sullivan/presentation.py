@@ -7,14 +7,14 @@ import pandas as pd
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.tables.bands import band_middle
-from bayesdis.presentation import Chart, Listing, Presentation, Section, number, who, with_interval
+from bayesdis.presentation import Chart, Listing, Presentation, Section, number, spaced
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources.expectancies import NAMES
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.sullivan.inputs import Inputs
+from bayesdis.studies.sullivan.wording import worded
 
-MOST_IN_SENTENCE = 2
 MOST_PANELS = 3
+PARTS = {"total": "Whole difference", "mortality": "Due to mortality", "disability": "Due to disability"}
 SHIFT = 0.5  # posterior standard deviations that the prior may move a result without a warning
 
 
@@ -30,10 +30,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     strata = list(dict.fromkeys([*study.by, "year"]))
     panels, views = (strata, []) if len(inputs.populations) <= MOST_PANELS else ([], strata)
     by_age = own["expectancies"][own["expectancies"]["outcome"] != "disability_free_share"]
-    fitted, data = (
-        _fitted(inputs, tables, draws),
-        "Points are the survey's proportions, drawn at the middle of their bands.",
-    )
+    fitted = _fitted(inputs, tables, draws)
+    data = "Points are the survey's proportions, drawn at the middle of their bands."
     sections = [
         Section(
             "Years still to live, by age",
@@ -50,13 +48,13 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     x_label="Age",
                     y_label="Years",
                 ),
-                Listing("At each report age", base.drop(columns="scenario")),
+                Listing("Every result, by age", base.drop(columns="scenario")),
             ],
         ),
         *([_differences(own["differences"], strata)] if "differences" in own else []),
         Section(
             "The data on prevalence",
-            data if study.prevalence.draws is None else "This is the summary of your own draws.",
+            data if study.prevalence.draws is None else "This is a summary of the draws that were supplied.",
             [
                 Chart(
                     "fit",
@@ -69,9 +67,11 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     scale="percent",
                 )
             ],
+            "models",
         ),
     ]
-    return Presentation(_answer(inputs, headline), headline, sections, NAMES, own, _prior_warnings(inputs, headline))
+    found = _prior_warnings(inputs, headline)
+    return worded(inputs, Presentation("", headline, sections, tables=own, warnings=found))
 
 
 def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> pd.DataFrame:
@@ -92,9 +92,11 @@ def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
 
 
 def _differences(table: pd.DataFrame, strata: list[str]) -> Section:
+    table = table.assign(part=table["part"].map(lambda part: PARTS.get(part, part)))
+    names = table["difference"].unique()
     chart = Chart(
         "differences",
-        "The difference, and its two parts",
+        f"The difference{f', {spaced(names[0])},' * (len(names) == 1)} and its two parts",
         table[table["outcome"] != "life_expectancy"],
         "part",
         "forest",
@@ -117,24 +119,5 @@ def _prior_warnings(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
     if inputs.study.prevalence.formula or not (gaps > SHIFT * years["sd"]).any():
         return []
     cause = "The bands are so small that their priors, added up, move the years with disability by up to"
-    return [warning("", f"{cause} {number(gaps.max())}.", "Use wider bands, or smooth prevalence with a `formula`.")]
-
-
-def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    by, age = inputs.study.by, inputs.report_ages[0]
-    opening = f"At age {age}"
-    if "year" not in by and pd.notna(year := headline["year"].max()):
-        headline, opening = headline[headline["year"] == year], f"On the rates of {year}, at age {age}"
-    first = inputs.populations[0]
-    if inputs.study.ages and not inputs.mortality(first).counted.all():
-        opening += f" and up to the end of age {inputs.study.ages[1]}"
-    free, life = (headline[headline["outcome"] == name] for name in ("disability_free_years", "life_expectancy"))
-    if len(free) > MOST_IN_SENTENCE:
-        ordered = free.sort_values(["mean", "frequentist"])
-        least, most = (f"{with_interval(row)} for {who(row, by)}" for _, row in ordered.iloc[[0, -1]].iterrows())
-        return f"{opening}, expected years free of disability run from {least} to {most}."
-    clauses = [
-        f"{who(row, by)} can expect {with_interval(row)} years free of disability out of {number(total)}"
-        for (_, row), total in zip(free.iterrows(), life["frequentist"].fillna(life["mean"]), strict=True)
-    ]
-    return f"{opening}, {', and '.join(clauses)}."
+    mend = "Use wider bands, or smooth prevalence with a `formula`."
+    return [warning("", f"{cause} {number(gaps.max())} years.", mend)]

@@ -20,7 +20,7 @@ function markSwatch(group, chart, view, name, x, y) {
   else if (name.startsWith("inner")) patch(ink, 0.38);
   else if (name === "frontier" || chart.style === "bars" && name === "lower") line(INK, { "stroke-width": 1.5 });
   else if (["slope", "x_reference", "reference"].includes(name)) line(INK, { "stroke-dasharray": "2 3" });
-  else if (chart.style === "forest" && !leads) cross(group, x + 11, y, INK);
+  else if (chart.style === "forest" && !leads) twinMark(group, x + 11, y);
   else if (chart.style === "forest") {
     line(ink, { "stroke-width": has("lower") ? 2 : 0 });
     dot(3.8, ink, "none");

@@ -70,7 +70,7 @@ const MARKS = {
       const d = `${trace([...above, ...[...below].reverse()])}Z`;
       add(group, "path", { d, fill: view.colours[part.series], stroke: PAPER, "stroke-width": 0.8 });
       const depths = above.map(([at, top], i) => (at > box.left + 12 && at < box.right - 12 ? below[i][1] - top : 0));
-      const at = depths.indexOf(greatest(depths));
+      const deep = [...depths.keys()].filter(i => depths[i] >= 0.7 * greatest(depths)), at = deep[deep.length >> 1];
       if (depths[at] > 8) symbol(group, view, part.series, above[at][0], above[at][1] + depths[at] / 2, { fill: PAPER, radius: 3.3 });
     }
   },
@@ -118,8 +118,8 @@ const MARKS = {
         add(mark, "title", {}, `${[view.categories[place], view.series[part.series]].filter(Boolean).join(", ")}: ${part.text[i]}`);
         if (has("upper")) segment(mark, has("lower") ? at("lower") : box.left, level, at("upper"), level, colour, { "stroke-width": 2 });
         const main = ["mean", "value", "frequentist"].find(has);
+        if (has("frequentist") && main !== "frequentist") twinMark(mark, at("frequentist"), level);
         if (main) symbol(mark, view, part.series, at(main), level);
-        if (has("frequentist") && main !== "frequentist") cross(mark, at("frequentist"), level, INK);
         if (has("observed")) symbol(mark, view, part.series, at("observed"), level, { fill: "none", stroke: colour });
         if (textAt) write(group, textAt, level, part.text[i], { "text-anchor": "end", "font-size": 12 });
       });

@@ -40,10 +40,10 @@ function uprightPanels(svg, chart, view, width, top, tallest) {
   const height = Math.min(tallest, Math.max(150, cell * (across === 1 ? 0.55 : 0.52)));
   const ups = valueAxes(chart, view, { count: height > 200 ? 5 : 4, zero: true, margin: chart.style === "stack" ? 0.001 : 0.05 });
   const indent = 8 + greatest(ups.flatMap(up => up.ticks.map(tick => measure(tick.words, 12))));
-  const cloud = chart.style === "cloud", options = { plain: !cloud, count: Math.max(3, Math.min(8, cell / 80)), margin: cloud ? 0.05 : 0 };
+  const cloud = chart.style === "cloud", options = { plain: !cloud, count: Math.max(3, Math.min(8, cell / 62)), margin: cloud ? 0.05 : 0 };
   for (const row of rows) {
     const panels = row.map(i => view.panels[i]), lefts = row.map((_, n) => n * (cell + GAP));
-    const labels = panels.map(panel => wrap(valueLabel(chart, panel), cell, 1, 12));
+    const labels = panels.map((panel, n) => wrap(n && chart.sameScale ? "" : valueLabel(chart, panel), cell, 1, 12));
     top += titles(svg, panels, lefts, top, cell) + (labels.some(label => label.length) ? 28 : 10);
     row.forEach((i, n) => {
       const box = { left: lefts[n] + indent, right: lefts[n] + cell - 8, top, bottom: top + height }, group = add(svg, "g");

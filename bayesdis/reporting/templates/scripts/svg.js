@@ -65,6 +65,5 @@ function symbol(parent, view, series, x, y, { radius = 3.8, fill = view.colours[
   return group;
 }
 
-function cross(parent, x, y, stroke) {
-  return add(parent, "path", { d: `M${x - 4} ${y - 4}l8 8m0-8l-8 8`, stroke, "stroke-width": 1.1, fill: "none" });
-}
+// The frequentist estimate beside a posterior: an upright stroke, which leaves the series' symbol to be seen.
+const twinMark = (parent, x, y) => segment(parent, x, y - 6.5, x, y + 6.5, INK, { "stroke-width": 1.3 });

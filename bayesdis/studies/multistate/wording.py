@@ -1,0 +1,112 @@
+"""The words of a `multistate` report: its answer, names, units and account of the method."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesdis.presentation import Presentation, spaced, who, with_interval
+from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
+from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.settings import MultistateStudy
+
+MONEY = re.compile("cost|benefit|premium|pension|claim|spending|annuity|contribution|income|payment", re.IGNORECASE)
+ADJUSTED_YEARS = re.compile("([qd]aly)s?", re.IGNORECASE)
+JACKSON = (
+    "Jackson, C. H. (2011). Multi-state models for panel data: the msm package for R. Journal of Statistical "
+    "Software, 38(8)."
+)
+
+
+def worded(inputs: Inputs, shown: Presentation) -> Presentation:
+    """A presentation's figures and tables, with their words."""
+    study = inputs.study
+    names, units = {"life_expectancy": "Life expectancy"}, {"life_expectancy": "years"}
+    for state in study.states:
+        names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
+        names |= {f"risk_{state}": f"Risk of entering {_state(state)}"}
+        units |= {f"years_{state}": "years", f"risk_{state}": "share"}
+    names |= {name: f"{m[1].upper()}s" for name in study.values if (m := ADJUSTED_YEARS.fullmatch(name))}
+    paid = [name for name in study.values if MONEY.search(name)]
+    units |= dict.fromkeys([*paid, *([study.decision.cost] if study.decision else [])], "money")
+    moves = {name: move_name(study, name) for name in study.scheme.moves}
+    return replace(
+        shown,
+        answer=_answer(inputs, shown.headline),
+        names={name: words[0].upper() + words[1:] for name, words in moves.items()} | names,
+        units=units,
+        terms=_terms(study),
+        pictured=[f"years_{state}" for state in study.scheme.living],
+        methods=_methods(study),
+        references=[JACKSON] * bool(study.panel),
+    )
+
+
+def is_named(study: MultistateStudy, move: str) -> bool:
+    """Whether a transition's name says more than its two states do."""
+    source, target = (study.states[end] for end in study.scheme.moves[move])
+    return move not in (f"{source}_{target}", f"{source}_to_{target}")
+
+
+def move_name(study: MultistateStudy, move: str) -> str:
+    source, target = (spaced(study.states[end]) for end in study.scheme.moves[move])
+    return f"{spaced(move)} ({source} to {target})" if is_named(study, move) else f"from {source} to {target}"
+
+
+def _state(state: str) -> str:
+    """A state's name may be an adjective or a code, and neither can stand alone in a sentence."""
+    return f"state {state}" if len(state) <= 2 else f"the state “{spaced(state)}”"
+
+
+def _terms(study: MultistateStudy) -> dict[str, str]:
+    """Words for what a scenario may change, and for what may be uncertain."""
+    moves = study.scheme.moves
+    terms = {name: f"the move {move_name(study, name)}" for name in moves if not is_named(study, name)}
+    for name in study.values:
+        value = f"the {f'{m[1].upper()} weight' if (m := ADJUSTED_YEARS.fullmatch(name)) else spaced(name)}"
+        terms |= {f"{name}_alive": f"{value} of a year alive", f"{name}_initial": f"{value} at the start"}
+        terms |= {f"{name}_{state}": f"{value} of a year in {_state(state)}" for state in study.states}
+        terms |= {f"{name}_on_{move}": f"{value} of {terms.get(move, spaced(move))}" for move in moves}
+        terms |= {f"values.{name}.discount_rate": f"the discount rate of {value}"}
+    return terms | {"panel": "the panel"}
+
+
+def _methods(study: MultistateStudy) -> str:
+    form = "cohort model in discrete cycles" if study.matrix else "multi-state model in continuous time"
+    states = ", ".join(map(spaced, study.states))
+    sentences = [f"We used a {form}, with {len(study.states)} states ({states})."]
+    if study.matrix:
+        sentences.append("Each cycle applied the transition matrix once.")
+    if study.panel:
+        sentences.append(
+            "Log-linear transition rates were fitted to the panel by the likelihood for states that are seen only at "
+            "visits (Jackson, 2011)."
+        )
+    if study.having("counts"):
+        sentences.append("Rates with counts of events and exposure were fitted by log-linear regression.")
+    if study.life_table:
+        sentences.append("Death rates were scaled so that together they matched the life table.")
+    sentences.append("Expected years and risks come from following a cohort through the model.")
+    if study.values:
+        sentences.append("Amounts were attached to its states and transitions, and discounted to the age reported.")
+    return " ".join(sentences)
+
+
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    by, scheme = inputs.study.by, inputs.study.scheme
+    rows, year = latest(headline, by)
+    lives, firsts = of(rows, "life_expectancy"), of(rows, f"years_{scheme.living[0]}")
+    first, start = _state(scheme.living[0]), rows["start"].iloc[0]
+    span = opening(f"from age {inputs.report_ages[0]} to {inputs.ages[-1]}", year)
+    span += "" if pd.isna(start) else f", starting in {_state(start)}"
+    if not scheme.absorbing.any():
+        return f"{span}, the expected time in {first} {across(firsts, by)}."
+    if len(scheme.living) == 1 or not 0 < len(lives) == len(firsts) <= MOST_NAMED:
+        return f"{span}, life expectancy {across(lives, by)}."
+    (people, life, part), *others = (
+        (who(life, by), with_interval(life, unit="years"), with_interval(part))
+        for (_, life), (_, part) in zip(lives.iterrows(), firsts.iterrows(), strict=True)
+    )
+    rest = "".join(f" For {name} the figures are {whole} and {spent}." for name, whole, spent in others)
+    where = "that state" if start == scheme.living[0] else first
+    return f"{span}, {people} can expect to live {life}, {part} of them in {where}.{rest}"

@@ -1,0 +1,46 @@
+"""The words of a `sullivan` report: its answer, names, units and account of the method."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesdis.presentation import Presentation, estimate, who, with_interval
+from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
+from bayesdis.studies.core.health_words import METHODS, SULLIVAN, UNITS
+from bayesdis.studies.core.sources.expectancies import NAMES
+from bayesdis.studies.sullivan.inputs import Inputs
+
+DIFFERENCES = (
+    " Differences between populations were split into a part due to mortality and a part due to disability, by "
+    "weighting the change in each with the mean of the other."
+)
+
+
+def worded(inputs: Inputs, shown: Presentation) -> Presentation:
+    """A presentation's figures and tables, with their words."""
+    return replace(
+        shown,
+        answer=_answer(inputs, shown.headline),
+        names=NAMES,
+        units=UNITS,
+        pictured=["disability_free_years", "disabled_years"],
+        methods=METHODS + DIFFERENCES * ("differences" in shown.tables),
+        references=[SULLIVAN],
+    )
+
+
+def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    by, ages = inputs.study.by, inputs.study.ages
+    rows, year = latest(headline, by)
+    span = opening(f"at age {inputs.report_ages[0]}", year)
+    if ages and not inputs.mortality(inputs.populations[0]).counted.all():
+        span += f" and up to the end of age {ages[1]}"
+    free, life = of(rows, "disability_free_years"), of(rows, "life_expectancy")
+    if not 0 < len(free) == len(life) <= MOST_NAMED:
+        return f"{span}, the expected time free of disability {across(free, by)}."
+    (people, years, total), *others = (
+        (who(row, by), with_interval(row, unit="years"), estimate(whole)[0])
+        for (_, row), (_, whole) in zip(free.iterrows(), life.iterrows(), strict=True)
+    )
+    rest = "".join(f" {name[0].upper()}{name[1:]} can expect {part} of {whole}." for name, part, whole in others)
+    return f"{span}, {people} can expect {years} free of disability, of the {total} that they have ahead.{rest}"
