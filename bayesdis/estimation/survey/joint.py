@@ -17,13 +17,15 @@ from bayesdis.inference.model import CHAINS, REPLICATES, Estimate, Twin, normal_
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import DESIGN_DF, JOINT_FACTOR
 from bayesdis.inputs.tables.surveys.sample import Sample, Survey
+from bayesdis.progress import through
 
 TESTS = ("overdispersed", "pearson", "widening")  # details that take the rows to be independent counts
 
 
 def fit_twins(jobs: Sequence[Job], surveys: Mapping[str, Survey], sampling: Sampling) -> list[Estimate]:
     """Every job's twin. Those of a table with a design have one joint covariance."""
-    found = [fit_twin(_plain(job, surveys.get(job.table or job.name)), sampling) for job in jobs]
+    counted = through(jobs, id, len(jobs))
+    found = [fit_twin(_plain(job, surveys.get(job.table or job.name)), sampling) for job in counted]
     for name, survey in surveys.items():
         own = [position for position, job in enumerate(jobs) if (job.table or job.name) == name]
         twins = [found[position].twin for position in own]
