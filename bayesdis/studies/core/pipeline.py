@@ -29,6 +29,8 @@ from bayesdis.studies.core.decision.section import with_decision
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.core.lives import checks, forecasts, horizon
+from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.loading import kind_named, validate
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Study
@@ -60,7 +62,10 @@ class Prepared:
             *self.kind.warnings(self.inputs),
             *differences.findings(self.inputs),
             *reach_warnings(self.inputs, self.jobs),
+            *horizon.held_fixed(self.inputs),
             *conventions,
+            *checks.findings(self.inputs),
+            *forecasts.findings(self.inputs),
             *strategies.findings(self.inputs),
         ]
 
@@ -78,7 +83,7 @@ class Prepared:
                 raise RuntimeError(f"{estimate.label}: the saved parameters are not those of the model")
             fits.append((model, estimate))
         return Draws(
-            Rows(REPLICATES if self.jobs else 0, count, freedoms(estimates)),
+            Rows(REPLICATES if self.jobs or self.inputs.has_uncertain_deaths else 0, count, freedoms(estimates)),
             self.sampling.seed,
             fits,
             effects=self.inputs.study.effects,
@@ -90,6 +95,7 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     kind = kind_named(study.kind)
     tables = respell_tables(kind.read(study))
     notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
+    notes += horizon.unset_assumptions(study)
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
     surveys = {name: table for name, table in tables.items() if isinstance(table, Survey)}
     return replace(_validated(kind, kind.inputs(study, frames), notes, sampling), surveys=surveys)
@@ -149,6 +155,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     inputs, sampling = prepared.inputs, prepared.sampling
     tables = summarise(prepared, estimates, runner)
     presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
     findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
@@ -201,9 +208,10 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
     if not inputs.strata():
         inputs.refuse_idle_years()
         raise InputError("The tables have no stratum in common.")
+    checks.refuse_misuse(inputs)
     inputs.validate()
     differences.pairs(inputs)
-    prepared = Prepared(kind, inputs, kind.jobs(inputs), on_reading, sampling)
+    prepared = Prepared(kind, inputs, [*kind.jobs(inputs), *forecasts.jobs(inputs)], on_reading, sampling)
     # Under mle too, a distribution that leaves its range is a fault in the study.
     draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed, effects=inputs.study.effects)
     strategies.strategies_of(inputs)
@@ -219,6 +227,7 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
     if stratum is None:
         quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
+        quantities = chain(quantities, forecasts.quantities(inputs, draws))
     quantities, decisions = without_twin(quantities, draws), Decisions(inputs, draws)
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
     return dict(pieces) | decisions.pieces()
