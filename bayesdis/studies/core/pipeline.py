@@ -21,6 +21,7 @@ from bayesdis.inference.model import CHAINS, REPLICATES, Estimate
 from bayesdis.inference.summary import SUMMARY, Rows, freedoms
 from bayesdis.inputs.cleaning.table import respell_tables
 from bayesdis.inputs.tables.surveys.sample import Survey
+from bayesdis.progress import through
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
 from bayesdis.studies.core.decision import strategies
@@ -229,5 +230,6 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
         quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
         quantities = chain(quantities, forecasts.quantities(inputs, draws))
     quantities, decisions = without_twin(quantities, draws), Decisions(inputs, draws)
+    quantities = through(quantities, lambda quantity: quantity.scenario, len(inputs.scenarios))
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
     return dict(pieces) | decisions.pieces()
