@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from bayesdis.errors import spans
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.states.data import StateCounts
@@ -21,12 +23,14 @@ def reach_warnings(inputs: StudyInputs, jobs: Sequence[Job]) -> list[Finding]:
         if isinstance(model := job.model, RegressionData | StateCounts):
             found += unweighed_warnings(model.bands)
             if "year" in variables(model.design.formula):
-                found += _far_years(job.name, model, inputs.study.years or ())
+                proportions = isinstance(model, RegressionData) and model.family.link == "logit"
+                found += far_years(job.name, model.bands.cells, inputs.study.years or (), proportions)
     return list(dict.fromkeys(found))
 
 
-def _far_years(name: str, model: RegressionData | StateCounts, years: Sequence[int]) -> list[Finding]:
-    first, last = model.bands.cells["year"].agg(["min", "max"])
+def far_years(name: str, rows: pd.DataFrame, years: Sequence[int], proportions: bool = False) -> list[Finding]:
+    """For a trend that is fitted to these rows, and read in these years."""
+    first, last = rows["year"].agg(["min", "max"])
     if not (far := [year for year in years if max(first - year, year - last) > min(FAR, last - first)]):
         return []
     cause = (
@@ -34,5 +38,4 @@ def _far_years(name: str, model: RegressionData | StateCounts, years: Sequence[i
         f"observed. The trend of {name} is extrapolated to there, and the intervals do not allow for it to change."
     )
     forecast = ', or give it forecast = { model = "random_walk" } in place of year in its formula'
-    proportions = isinstance(model, RegressionData) and model.family.link == "logit"
-    return [warning(origin(model.bands.cells), cause, f"Choose nearer `years`{forecast * proportions}.")]
+    return [warning(origin(rows), cause, f"Choose nearer `years`{forecast * proportions}.")]
