@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -11,6 +12,7 @@ from bayesdis.arrays import Array
 from bayesdis.inference.mode import Mode, Posterior
 from bayesdis.inference.model import CHAINS
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
+from bayesdis.progress import reporter
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
 THINNING = 4
@@ -66,6 +68,10 @@ def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator
     return sample
 
 
+def _share_drawn(chains: list[Any]) -> float:
+    return sum(chain.finished_draws for chain in chains) / max(sum(chain.total_draws for chain in chains), 1)
+
+
 def _chains(
     density: Posterior, mode: Mode, draws: int, every: int, random: np.random.Generator, cores: int, progress: bool
 ) -> Sample:
@@ -92,7 +98,7 @@ def _chains(
         ["z"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
     )
-    seed = int(random.integers(2**63))
+    seed, report = int(random.integers(2**63)), reporter()
     trace = nutpie.sample(
         compiled,
         draws=draws * every,
@@ -101,7 +107,8 @@ def _chains(
         cores=threads,
         seed=seed,
         save_warmup=False,
-        progress_bar=progress,
+        progress_bar=False,
+        progress_callback=(lambda chains: report(_share_drawn(chains))) if progress else None,
     )
     z = trace["posterior"]["z"].to_numpy()
     if z.shape[:2] != (CHAINS, draws * every) or not np.isfinite(z).all():
