@@ -15,7 +15,7 @@ from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, USUAL
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
 from bayesdis.studies.core.sources.band_weights import People
-from bayesdis.studies.core.sources.rates import Regressed
+from bayesdis.studies.core.sources.rates import Drawn, Regressed
 
 
 class Shares(Regressed):
@@ -27,12 +27,15 @@ class Shares(Regressed):
         return Multinomial.of(rows, self.formula, lived=self.lived, **section.options)
 
 
-def sources(inputs: Inputs) -> dict[str, Regressed]:
-    study, found = inputs.study, {}
+def sources(inputs: Inputs) -> dict[str, Regressed | Drawn]:
+    study, found = inputs.study, dict[str, Regressed | Drawn]()
     for name in TABLES:
         table, source = inputs.tables[name], Shares if name == "state_counts" else Regressed
-        found[name] = source(name, getattr(study, name), table, formula_of(study, name, table), POISSON, People(inputs))
-        _check_conditions(inputs, name, found[name].formula)
+        if (section := getattr(study, name)).draws is not None:
+            found[name] = Drawn(name, table)
+        else:
+            _check_conditions(inputs, name, formula := formula_of(study, name, table))
+            found[name] = source(name, section, table, formula, POISSON, People(inputs))
     return found
 
 

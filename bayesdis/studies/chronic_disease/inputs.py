@@ -13,6 +13,7 @@ from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.tables.counts import read_events
 from bayesdis.inputs.tables.health_states import CONDITIONS, read_state_counts, with_conditions
 from bayesdis.inputs.tables.life_table import read_life_table
+from bayesdis.inputs.tables.own_draws import read_draws
 from bayesdis.inputs.tables.panels.person_waves import TABLES, derive_tables
 from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, USUAL
@@ -30,8 +31,10 @@ def read(study: ChronicDiseaseStudy) -> dict[str, Table]:
     derived = {name: _derived_columns(study, name) for name in TABLES if not getattr(study, name).file}
     found = derive_tables(study.person_waves, derived, labels) if study.person_waves else {}
     for name in TABLES:
-        if name not in derived:
-            section = getattr(study, name)
+        if (section := getattr(study, name)).draws is not None:
+            conditions, measure = (CONDITIONS, "share") if name == "state_counts" else (POSSIBLE[name], "rate")
+            found[name] = with_conditions(read_draws(section, name, [*labels, *conditions], measure))
+        elif name not in derived:
             used = [*(section.variables if section.formula else USUAL[name][0]), *section.pool]
             read = read_state_counts if name == "state_counts" else read_events
             found[name] = with_conditions(read(section, name, labels, used, ["age", *used]))

@@ -12,5 +12,5 @@ KIND = Kind(
     projection.project,
     findings.conventions,
     presentation.present,
-    check_draws=projection.check_policies,
+    check_draws=projection.check_draws,
 )

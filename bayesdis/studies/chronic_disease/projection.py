@@ -12,7 +12,7 @@ from bayesdis.studies.chronic_disease import dirichlet
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.outcomes import Groups, Policy
 from bayesdis.studies.chronic_disease.rates import RATE_TARGETS
-from bayesdis.studies.chronic_disease.schedules import FLOORED, Schedules
+from bayesdis.studies.chronic_disease.schedules import FLOORED, Schedules, own_draws
 from bayesdis.studies.chronic_disease.settings import MONEY
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
@@ -26,9 +26,10 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
         yield from _in_year(inputs, draws, year)
 
 
-def check_policies(inputs: Inputs, draws: Draws) -> None:
+def check_draws(inputs: Inputs, draws: Draws) -> None:
     for year in inputs.years(draws.stratum):
         list(policies(inputs, draws, year))
+        own_draws(inputs, draws, year)
 
 
 def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[str, Policy]]:

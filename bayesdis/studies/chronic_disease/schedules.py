@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.errors import InputError
 from bayesdis.estimation.terms.formula import variables
+from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.health_states import HEALTH_STATES
 from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.markov.calibration import calibrate
@@ -19,7 +21,8 @@ from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, RATES
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Scenario
-from bayesdis.studies.core.sources.rates import outside
+from bayesdis.studies.core.sources.drawn import OWN
+from bayesdis.studies.core.sources.rates import Drawn, outside
 
 FLOORED = "A scenario took a rate below zero, and it was held at zero,"
 
@@ -29,7 +32,8 @@ class Schedules:
     """`rates` has calibrated mortality. `shares` is (age, health state, row), and `total` is the life table's rate."""
 
     ages: Array
-    fits: dict[str, Fitted]
+    fits: dict[str, Fitted]  # of the tables that the user's own draws do not stand for
+    conditions: dict[str, tuple[str, ...]]  # those that each rate depends on
     rates: Rates
     shares: Array
     total: Array  # (age, row)
@@ -38,12 +42,17 @@ class Schedules:
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> Self:
         ages, columns = inputs.ages[:-1], partial(formula_columns, inputs, stratum=draws.stratum, year=year)
         total = inputs.life_table(draws.stratum).at(year, ages).drawn(draws).hazard.T
-        fits = {name: draws.fit(name) for name in TABLES}
-        fitted = {name: _by_state(fits[name], columns(fits[name])) for name in RATES}
-        counted = fits["state_counts"]
-        shares = np.ascontiguousarray(counted.model.shares(counted.values, columns(counted)[:, 0]).T)
-        calibrated = calibrate(fitted["mortality"], shares, total, axis=1)
-        return cls(ages, fits, Rates(**fitted | {"mortality": calibrated}), shares, total)
+        found, conditions = own_draws(inputs, draws, year), {}
+        fits = {name: draws.fit(name) for name in TABLES if name not in found}
+        for name in RATES:
+            used = variables(fits[name].model.design.formula) if name in fits else inputs.tables[name]
+            conditions[name] = tuple(c for c in POSSIBLE[name] if c in USUAL[name][0] or c in used)
+            found |= {name: _by_state(fits[name], columns(fits[name]))} if name in fits else {}
+        if counted := fits.get("state_counts"):
+            found["state_counts"] = counted.model.shares(counted.values, columns(counted)[:, 0]).T
+        shares = np.ascontiguousarray(found.pop("state_counts"))
+        calibrated = calibrate(found["mortality"], shares, total, axis=1)
+        return cls(ages, fits, conditions, Rates(**found | {"mortality": calibrated}), shares, total)
 
     def changed(self, draws: Draws, scenario: Scenario) -> tuple[Rates, Array]:
         """The rates under a scenario, and where, by row and age, one was floored. Calibration is not redone."""
@@ -59,7 +68,8 @@ class Schedules:
 
     def quantities(self, labels: Labels, year: int | None) -> Iterator[Quantity]:
         """The rows of rates.csv."""
-        beyond = {name: outside(fit.model.rows, self.ages, year) for name, fit in self.fits.items()}
+        beyond = dict.fromkeys(TABLES, np.zeros(len(self.ages), bool))
+        beyond |= {name: outside(fit.model.rows, self.ages, year) for name, fit in self.fits.items()}
 
         def quantity(name: str, values: Array, *tables: str) -> Quantity:
             return Quantity(
@@ -68,17 +78,31 @@ class Schedules:
                 values.T,
                 {**labels, "age": self.ages},
                 extrapolated=np.any([beyond[table] for table in tables], axis=0) if tables else False,
-                sources=[self.fits[table].estimate.label for table in tables],
+                sources=[self.fits[table].estimate.label if table in self.fits else OWN for table in tables],
             )
 
         for rate in RATES:
-            used = (*USUAL[rate][0], *variables(self.fits[rate].model.design.formula))
             tables = ("mortality", "state_counts") if rate == "mortality" else (rate,)
-            for name, states in variants(rate, tuple(c for c in POSSIBLE[rate] if c in used)).items():
+            for name, states in variants(rate, self.conditions[rate]).items():
                 yield quantity(name, getattr(self.rates, rate)[:, states[0]], *tables)
         yield quantity("life_table_mortality", self.total)
         for state, name in enumerate(HEALTH_STATES):
             yield quantity(f"share_{name}", self.shares[:, state], "state_counts")
+
+
+def own_draws(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Array]:
+    """Each table that is the user's own draws, as (age, health state, row)."""
+    found, labels = {}, inputs.labels(draws.stratum, year)
+    for name in TABLES:
+        if getattr(inputs.study, name).draws is not None:
+            source, states = Drawn(name, inputs.tables[name]), STATES.to_dict("records")
+            found[name] = np.stack([source.at(draws, labels | one, inputs.ages[:-1]).values.T for one in states], 1)
+    if "state_counts" in found and not np.allclose(found["state_counts"].sum(axis=1), 1, atol=1e-4):
+        raise InputError(
+            f"{origin(inputs.tables['state_counts'])}: must hold the shares of the four health states, along the "
+            "dimensions sick and disabled, and they must add up to 1 at each age."
+        )
+    return found
 
 
 def formula_columns(inputs: Inputs, fit: Fitted, stratum: Stratum, year: int | None) -> Array:

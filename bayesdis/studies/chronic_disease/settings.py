@@ -37,8 +37,6 @@ class StateSection(Section, PersonKeys):
 
     @model_validator(mode="after")
     def _is_counted(self) -> Self:
-        if self.draws is not None:
-            raise ValueError("`draws` can stand for a rate, but not for the counts by health state")
         if self.design and not self.file:
             raise ValueError("`design` needs a `file` with a row for each person")
         return self
@@ -98,6 +96,8 @@ class ChronicDiseaseStudy(Study):
                 raise ValueError(f"`{name}.file` is missing. Give that table, or [person_waves] to derive it from")
             if not section.file and (keys := [key for key in Source.model_fields if getattr(section, key)]):
                 raise ValueError(f"`{name}` has no file, so its `{keys[0]}` belongs in [person_waves]")
+            if section.draws is not None and self.dirichlet:
+                raise ValueError(f"`dirichlet` needs the counts of {name}, which has `draws`. Remove one")
         if self.person_waves and all(getattr(self, name).file for name in TABLES):
             raise ValueError(
                 "all five tables have a file, so [person_waves] would not be used. Remove one or the other"

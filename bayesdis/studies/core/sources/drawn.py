@@ -1,11 +1,17 @@
 """The user's own draws in a projection. They have no frequentist twin, and nor has anything that rests on them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.findings import Finding, warning
+from bayesdis.inference.model import Method
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.own_draws import draws_in
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.walks import note_use
@@ -25,6 +31,13 @@ def as_rows(draws: Draws, given: Array) -> Array:
     squares, axes = np.linalg.eigh((given - mean).T @ (given - mean))
     note_use(draws, OWN, (values - mean) @ axes[:, squares >= 1e-12 * squares.max()][:, -COMPONENTS:])
     return values
+
+
+def twinless_warnings(tables: Mapping[str, pd.DataFrame], method: Method) -> list[Finding]:
+    """For a run by mle, which has no side on which the user's draws could show."""
+    cause = "draws have no frequentist twin, so under the method mle every result that rests on them is empty."
+    places = [origin(table) for table in tables.values() if method == "mle" and draws_in(table)]
+    return [warning(listing(dict.fromkeys(places)), cause, "Use the method nuts or laplace.")] * bool(places)
 
 
 def without_twin(quantities: Iterable[Quantity], draws: Draws) -> Iterator[Quantity]:

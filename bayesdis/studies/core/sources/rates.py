@@ -41,7 +41,7 @@ from bayesdis.studies.core.sources.regressions import (
     check_predictable,
     separate_jobs,
 )
-from bayesdis.studies.core.sources.walks import Paths, Walked
+from bayesdis.studies.core.sources.walks import Paths, Walked, refuse_earlier
 
 
 @dataclass(frozen=True)
@@ -204,6 +204,8 @@ def rate_source(
     table = inputs.tables[name]
     if section.draws is not None:
         return Drawn(name, table)
+    if getattr(section, "forecast", None) and "year" in table and inputs.study.years:
+        refuse_earlier(origin(table), min(inputs.study.years), table["year"].min())
     return Regressed(name, section, table, formula, family, People(inputs)) if formula else Tabled(table)
 
 

@@ -34,11 +34,7 @@ class Paths:
 
     def at(self, years: Sequence[int] | Array) -> Array:
         """The index, as (row, year)."""
-        if (first := min(years)) < self.years[0]:
-            raise InputError(
-                f"{self.name}: {first} is needed, but the forecast begins with its first fitted year, "
-                f"{self.years[0]}. Begin `years` there, or give earlier data."
-            )
+        refuse_earlier(self.name, min(years), self.years[0])
         limits.at_most(max(years) - self.years[-1], limits.YEARS + limits.AGE, f"{self.name}: years to forecast")
         return np.column_stack([self._in(int(year)) for year in years])
 
@@ -104,6 +100,15 @@ class Walked:
             return k, [estimate.label]
         note_use(self.draws, TREND, k[:, later] - paths.known[:, -1:])
         return k, [estimate.label, TREND]
+
+
+def refuse_earlier(place: str, year: int, first: int) -> None:
+    """A walk is not followed back from its `first` year."""
+    if year < first:
+        raise InputError(
+            f"{place}: {year} is needed, but the forecast begins with its first fitted year, {first}. Begin `years` "
+            "there, or give earlier data."
+        )
 
 
 def note_use(draws: Draws, source: str, columns: Array) -> None:

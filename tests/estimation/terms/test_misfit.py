@@ -1,0 +1,81 @@
+"""Lack of fit, overdispersion, and years that leave a default formula's line."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import bayesdis as bd
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.regression.yearly import Departed, Line
+from bayesdis.estimation.terms.families import BINOMIAL
+
+AGES = np.arange(20, 90)
+YEARS = pd.DataFrame([(age, year) for year in range(2010, 2024) for age in range(20, 65, 3)], columns=["age", "year"])
+
+
+def counted(rows, logits, total, random, variance=1.0):
+    share = expit(np.asarray(logits))
+    if variance > 1:
+        size = (total - variance) / (variance - 1)
+        share = random.beta(share * size, (1 - share) * size)
+    cases = random.binomial(total, share)
+    return rows.assign(age_end=1.0 * rows["age"], cases=cases, total=total, _file="survey.csv", _row=2)
+
+
+def twin(table, formula="age", model=Regression, **options):
+    return model.of(BINOMIAL, table, formula, **options).twin(np.random.default_rng(0))
+
+
+def test_a_stiff_formula_is_not_called_overdispersion():
+    logits = -1.5 + 0.045 * (AGES - 65) + 0.00075 * np.maximum(AGES - 65, 0) ** 2
+    table = counted(pd.DataFrame({"age": AGES}), logits, 30_000, np.random.default_rng(0))
+    fit = bd.fit_prevalence(table[["age", "cases", "total"]], "age", method="mle")
+    (words,) = fit.warnings
+    assert "'age' does not fit" in words and "bs(age" in words
+    assert fit._estimate.twin.likelihood == "binomial"
+    assert fit._model.sizes == pytest.approx(30_000 / fit.diagnostics["pearson"])
+    assert twin(table, "bs(age, df=6)").details["runs"] == []
+
+
+def test_scatter_with_no_pattern_is_seldom_called_lack_of_fit():
+    random, rows = np.random.default_rng(1), pd.DataFrame({"age": AGES})
+    found = [twin(counted(rows, -4 + 0.05 * AGES, 2000, random, variance=5)).details for _ in range(40)]
+    assert all(details["overdispersed"] or details["runs"] for details in found)
+    assert sum(bool(details["runs"]) for details in found) <= 2
+
+
+def test_a_slope_that_differs_by_sex_is_named():
+    rows = pd.DataFrame({"age": AGES}).merge(pd.DataFrame({"sex": ["male", "female"]}), how="cross")
+    logits = -1.5 + np.where(rows["sex"] == "male", 0.04, 0.06) * (rows["age"] - 55)
+    (words,) = twin(counted(rows, logits, 300, np.random.default_rng(2)), "age + sex").details["lack_of_fit"]
+    assert "the term age:sex" in words
+
+
+def test_a_short_table_must_rule_a_dispersion_out():
+    random, short = np.random.default_rng(3), pd.DataFrame({"age": range(20, 100, 10)})
+    found = [twin(counted(short, -4 + 0.05 * short["age"], 1000, random, variance=3)) for _ in range(40)]
+    assert sum(one.likelihood == "beta_binomial" or bool(one.details["widening"]) for one in found) >= 36
+    assert twin(counted(YEARS, -4 + 0.05 * YEARS["age"], 300, random)).likelihood == "binomial"
+    assert twin(counted(short, -4 + 0.05 * short["age"], 1000, random, 3), dispersion=False).likelihood == "binomial"
+
+
+def test_years_leave_a_default_line_only_in_the_posterior_and_when_their_totals_ask():
+    straight = -4 + 0.05 * YEARS["age"] + 0.01 * (YEARS["year"] - 2010)
+    table = counted(YEARS, straight + 0.1 * (YEARS["year"] - 2019).clip(0), 1000, np.random.default_rng(4))
+    model = Line.of(BINOMIAL, table, "age + year")
+    found = model.twin(np.random.default_rng(0))
+    assert isinstance(model.following(found), Departed)
+    assert "sd(departure)" in model.following(found).parameters
+    assert found.estimate == pytest.approx(twin(table, "age + year").estimate)
+    assert "straight line in year" in found.details["lack_of_fit"][-1]
+    model = Line.of(BINOMIAL, table.assign(cases=1000 * expit(straight)), "age + year")
+    assert not isinstance(model.following(model.twin(np.random.default_rng(0))), Departed)
+
+
+def test_a_users_line_in_year_is_kept_and_warned_of():
+    logits = -4 + 0.05 * YEARS["age"] + 0.1 * (YEARS["year"] - 2019).clip(0)
+    table = counted(YEARS, logits, 1000, np.random.default_rng(4))[["age", "year", "cases", "total"]]
+    fit = bd.fit_prevalence(table, "age + year", band_starts=False, method="mle")
+    assert any("C(year)" in words for words in fit.warnings)
+    assert not isinstance(fit._model, Departed)

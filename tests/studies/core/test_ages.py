@@ -1,0 +1,120 @@
+"""What a table's ages mean, in studies and in single fits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import bayesdis as bd
+from tests.tables import value
+
+AGES = np.arange(15, 111)
+Q = np.append(1 - np.exp(-0.0003 - 0.0075 * np.exp(0.112 * (AGES[:-1] + 0.5 - 65))), 1)
+ALIVE = np.append(1, np.cumprod(1 - Q))
+LIVED = (ALIVE[:-1] + ALIVE[1:]) / 2
+LIFE = pd.DataFrame({"age": AGES, "qx": Q})
+SHARE = expit(-1.5 + 0.06 * (AGES - 65))
+LINE = pytest.approx([-1.5 - 0.06 * 65, 0.06], rel=2e-3)
+
+
+def banded(starts, weights=LIVED, last=110, values=SHARE):
+    """Expected counts in bands, the last of them open, among people who are spread over the ages as `weights` are."""
+    rows = []
+    for first, following in zip(starts, [*starts[1:], None], strict=True):
+        inside = (first <= AGES) & ((following - 1 if following else last) >= AGES)
+        label = f"{first}-{following - 1}" if following else f"{first}+"
+        rows.append((label, 1000 * np.average(values[inside], weights=weights[inside]), 1000))
+    return pd.DataFrame(rows, columns=["age", "cases", "total"])
+
+
+def line(table, **keys):
+    return bd.fit_prevalence(table, "age", method="mle", **keys).compare()["frequentist"].tolist()
+
+
+def test_open_and_wide_bands_are_weighted_by_the_years_lived():
+    study = {"kind": "sullivan", "report_ages": [65], "life_table": LIFE}
+    result = bd.run(study | {"prevalence": {"file": banded([15, 40, 65]), "formula": "age"}}, method="mle")
+    truth = LIVED[AGES >= 65] @ SHARE[AGES >= 65] / ALIVE[65 - 15]
+    assert value(result.outcomes, outcome="disabled_years") == pytest.approx(truth, rel=1e-3)
+    assert not result.warnings
+    assert any("run to the end of life" in words for words in result.conventions)
+
+
+def test_the_population_comes_before_the_life_table():
+    people = LIVED * np.exp(-0.03 * AGES)
+    population = pd.DataFrame({"age": AGES, "population": 1e6 * people})
+    assert line(banded([15, 40, 65], people), life_table=LIFE, population=population) == LINE
+    assert line(banded([15, 40, 65]), life_table=LIFE) == LINE
+
+
+def test_a_band_of_ten_years_is_a_plain_mean_and_open_band_end_ends_an_open_one():
+    weights = np.where(AGES < 75, 1, LIVED)
+    assert line(banded([45, 55, 65, 75], weights, last=94), life_table=LIFE, open_band_end=94) == LINE
+
+
+@pytest.mark.parametrize(("top", "warned"), [(65, True), (85, False)])
+def test_with_nothing_to_weigh_by_an_open_band_has_ten_years(top, warned):
+    fit = bd.fit_prevalence(banded([45, 55, top], np.ones(len(AGES)), last=top + 9), "age", method="mle")
+    assert fit.compare()["frequentist"].tolist() == LINE
+    assert any("open_band_end" in words for words in fit.warnings) == warned
+
+
+def test_a_model_with_no_life_table_weighs_by_its_own_survivors():
+    rates = np.exp(-4.5 + 0.1 * (AGES - 65))
+    lived = np.exp(rates - rates.cumsum()) * -np.expm1(-rates) / rates
+    table = banded([50, 65, 80], lived, values=rates).rename(columns={"cases": "events", "total": "exposure"})
+    move = {"from": "alive", "to": "dead", "file": table, "formula": "age"}
+    study = {"kind": "multistate", "ages": [50, 110], "states": ["alive", "dead"], "transitions": {"death": move}}
+    found = bd.run(study, method="mle").parameters["frequentist"]
+    assert found.tolist() == pytest.approx([-4.5 - 6.5, 0.1], rel=1e-3)
+
+
+@pytest.mark.parametrize("section", [{}, {"formula": "age"}])
+def test_ages_in_steps_are_the_first_years_of_bands(section):
+    table = banded(list(range(60, 90, 5)))
+
+    def outcomes(ages):
+        prevalence = {"file": table.assign(age=ages), **section}
+        return bd.run({"kind": "sullivan", "life_table": LIFE, "prevalence": prevalence}, method="mle").outcomes
+
+    pd.testing.assert_frame_equal(outcomes(range(60, 90, 5)), outcomes(table["age"]))
+
+
+def test_band_starts_false_keeps_single_ages():
+    table = pd.DataFrame({"age": AGES, "cases": 1000 * SHARE, "total": 1000})[::5]
+    assert line(table, band_starts=False) == LINE
+    assert "band_starts = false" in " ".join(bd.fit_prevalence(table, "age", method="mle").notes)
+
+
+@pytest.mark.parametrize(("ages", "doubt"), [([62, 67, 72, 77], "middles"), ([50, 55, 65, 70, 75], "may be missing")])
+def test_ages_that_may_not_be_starts_are_warned_of(ages, doubt):
+    fit = bd.fit_prevalence(pd.DataFrame({"age": ages, "cases": 20, "total": 100}), "1", method="mle")
+    assert any(doubt in words and "band_starts" in words for words in fit.warnings)
+
+
+def dying(**move):
+    transitions = {"death": {"from": "alive", "to": "dead", **move}}
+    study = {"kind": "multistate", "ages": [70, 90], "states": ["alive", "dead"], "transitions": transitions}
+    return bd.run(study | {"start": "alive"}, method="mle")
+
+
+def gompertz(start, end):
+    """The hazard between two exact ages."""
+    return 0.1 * (np.exp(0.1 * (end - 65)) - np.exp(0.1 * (start - 65)))
+
+
+@pytest.mark.parametrize("form", ["known", "fitted"])
+def test_a_rate_at_an_age_reached_runs_from_half_a_year_before(form):
+    ages = np.arange(60, 100)
+    rates = pd.DataFrame({"age": ages, "rate": gompertz(ages - 0.5, ages + 0.5)})
+    counts = pd.DataFrame({"age": ages, "events": 1e4 * rates["rate"], "exposure": 1e4})
+    result = dying(age_basis="reached", **({"file": rates} if form == "known" else {"file": counts, "formula": "age"}))
+    assert -np.log1p(-value(result.outcomes, outcome="risk_dead")) == pytest.approx(gompertz(70, 90), rel=2e-3)
+
+
+def test_a_transitions_qx_is_a_probability():
+    table = LIFE[(AGES >= 70) & (AGES < 90)]
+    assert value(dying(file=table).outcomes, outcome="risk_dead") == pytest.approx(1 - (1 - table["qx"]).prod())
+    assert any("named like a probability" in words for words in dying(file=table, columns={"rate": "qx"}).warnings)
+    with pytest.raises(bd.InputError, match=r"row \d+.*exceeds 1"):
+        dying(file=table.assign(qx=1000 * table["qx"]))
