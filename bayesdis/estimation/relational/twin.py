@@ -18,6 +18,7 @@ from bayesdis.estimation.terms.families import SIGNIFICANCE
 from bayesdis.estimation.terms.linear import covariance_factor
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.model import REPLICATES, Estimate, Twin, normal_replicates
+from bayesdis.inputs.tables.surveys.sample import DESIGNED
 from bayesdis.markov.relational import BENDS, WIDEST_LOGIT, logits, reach, transformed
 
 INFINITE = 1e7  # a bend this far below zero gives the limiting schedule
@@ -133,6 +134,9 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Twin:
     runaway += ["delta"] * bool(len(delta) and not used[young].any())
     free = ~np.isin(names, runaway)
     sigma = np.sqrt(squares / freedom) if freedom > 0 else np.nan
+    if DESIGNED in data.rows:  # Clusters shift all ages together, which residuals cannot show but the counts do.
+        variances = data.total[used] / (4 * data.cases[used] * (data.total - data.cases)[used])
+        sigma = np.maximum(sigma, np.sqrt(np.mean(roots**2 * variances)))
     se, correlation = _errors(data, estimate, linear, free)
     details = _goodness(data, estimate) | {
         "cells": len(y),

@@ -38,7 +38,7 @@ class StateSection(Section, PersonKeys):
     @model_validator(mode="after")
     def _is_counted(self) -> Self:
         if self.design and not self.file:
-            raise ValueError("`design` needs a `file` with a row for each person")
+            raise ValueError("`design` needs a `file` with a row for each person; otherwise put it in [person_waves]")
         return self
 
 
@@ -98,6 +98,10 @@ class ChronicDiseaseStudy(Study):
                 raise ValueError(f"`{name}` has no file, so its `{keys[0]}` belongs in [person_waves]")
             if section.draws is not None and self.dirichlet:
                 raise ValueError(f"`dirichlet` needs the counts of {name}, which has `draws`. Remove one")
+            if not section.file and getattr(self.person_waves, "design", None) and section.design_effect != 1:
+                raise ValueError(
+                    f"`{name}.design_effect` cannot go with person_waves.design, which gives one. Keep one"
+                )
         if self.person_waves and all(getattr(self, name).file for name in TABLES):
             raise ValueError(
                 "all five tables have a file, so [person_waves] would not be used. Remove one or the other"

@@ -3,15 +3,18 @@
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources.rates import Drawn, RateSource, rate_source
+from bayesdis.studies.core.sources.rates import RateSource, rate_source
+from bayesdis.studies.core.sources.unsurveyed import Unsurveyed, with_unsurveyed
 from bayesdis.studies.working_age.inputs import Inputs
 
 
 def sources(inputs: Inputs) -> dict[str, RateSource]:
-    return {
+    found = {
         name: rate_source(inputs, name, getattr(inputs.study, name), formula, BINOMIAL)
         for name, formula in _formulas(inputs).items()
     }
+    whole = with_unsurveyed(found["prevalence"], inputs.study.prevalence, inputs.tables["prevalence"])
+    return found | {"prevalence": whole}
 
 
 def jobs(inputs: Inputs) -> list[Job]:
@@ -20,8 +23,10 @@ def jobs(inputs: Inputs) -> list[Job]:
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
     """The user's own draws must cover every age and year that is projected."""
-    for source in sources(inputs).values():
-        for year in inputs.years(draws.stratum) if isinstance(source, Drawn) else ():
+    if inputs.study.prevalence.before_first_age is not None:
+        Unsurveyed(inputs.study.prevalence, inputs.tables["prevalence"]).before(draws)
+    for name, source in sources(inputs).items():
+        for year in inputs.years(draws.stratum) if getattr(inputs.study, name).draws is not None else ():
             source.at(draws, {**draws.stratum, "year": year}, inputs.ages)
 
 

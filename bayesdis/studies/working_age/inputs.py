@@ -44,6 +44,8 @@ class Inputs(StudyInputs[WorkingAgeStudy]):
             "age"
         ]
         first, last = self.study.ages or (covered.min(), covered.max())
+        if self.study.prevalence.before_first_age is not None and not self.study.ages:
+            first = min([first, *(self.study.report_ages or ())])
         return np.arange(first, last + 1)
 
     @property

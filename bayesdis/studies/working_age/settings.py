@@ -7,6 +7,7 @@ from bayesdis.settings import Settings
 from bayesdis.studies.core.settings import Study, Value
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import ProportionSection
+from bayesdis.studies.core.sources.unsurveyed import PrevalenceSection
 
 RATES = ("onset", "recovery", "mortality", "q_aa", "q_ii")  # changed after the decomposition
 
@@ -28,7 +29,7 @@ class Assumptions(Settings):
 
 
 class WorkingAgeStudy(Study):
-    prevalence: ProportionSection = Field(description="The share of people who are inactive, by age.")
+    prevalence: PrevalenceSection = Field(description="The share of people who are inactive, by age.")
     recovery: ProportionSection = Field(description="The share of the inactive who are active a year later.")
     life_table: LifeTableSection = Field(description="The death rates of the whole population.")
     population: Source | None = Field(None, description="People by age, for the caseload and the spending.")
