@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -174,6 +174,8 @@ def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
             return "" if math.isnan(value) else "−∞" if value < 0 else "∞"
         near = round(scale * value, -last)
         digits = f"{abs(near) / 10**power:,.{max(power - last, 0)}f}"
+        if not near and power:
+            return f"{before}0"
         if not -6 <= first < 15:
             digits = f"{abs(near) / 10**power:.{first - last}e}".replace("-", "−")
         return f"{'−' * (near < 0)}{before}{digits}{after}"
@@ -196,8 +198,15 @@ def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
             # A long upper tail must not round away a point that is well clear of nothing.
             width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
             figures = rounded([point, lower, upper][: 3 if side == prefix else 1], width, unit)
+            if lower * upper > 0:  # What is clear of zero is never shown as zero.
+                pairs = zip(figures, (point, lower, upper), strict=False)
+                figures = [text if re.search("[1-9]", text) else _first_figure(v, unit) for text, v in pairs]
             return figures if len(set(figures[1:])) > 1 else figures[:1]
     return rounded([point], 0, unit)
+
+
+def _first_figure(value: float, unit: str) -> str:
+    return rounded([value], STEPS * abs(value), unit)[0]
 
 
 def with_interval(row: Row, frequentist: bool = False, unit: str = "") -> str:
@@ -230,6 +239,14 @@ def who(row: Row, by: Sequence[str]) -> str:
     given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
     places = "".join(f" in {given.pop(name)}" for name in PLACES if name in given)
     return people + places + f" ({', '.join(given.values())})" * bool(given)
+
+
+def joined(items: Iterable[str], most: int = 8) -> str:
+    """`a, b and c`, without repeats."""
+    found = list(dict.fromkeys(items))
+    if len(found) > most:
+        found = [*found[: most - 1], f"{len(found) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
 
 
 def spaced(name: object) -> str:

@@ -165,7 +165,8 @@ class Cut:
             found |= bounds
         if self.chart.style in ("stack", "bars", "matrix"):
             name = next((name for name in ("value", "mean", "frequentist") if name in found), "")
-            ends = [end for end in ("lower", "upper") if end in found and self.chart.style != "stack"]
+            ends = [end for end in ("lower", "upper") if end in found and name != "value"]
+            ends *= self.chart.style != "stack"
             found = {"value": found.get(name, np.full(len(rows), np.nan))} | {end: found[end] for end in ends}
         units = set(self._units[rows])
         unit = "share" if self.chart.scale in ("percent", "logit") else units.pop() if len(units) == 1 else ""

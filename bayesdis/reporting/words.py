@@ -2,13 +2,13 @@
 
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import spaced
+from bayesdis.presentation import joined, spaced
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
@@ -119,14 +119,14 @@ class Words:
         """Labels as the end of a sentence.
 
         >>> Words(by=["sex", "region"]).scope({"age": 65, "region": "Wales", "sex": "male", "year": 2020})
-        'for men, where region is Wales, at age 65, in 2020'
+        'for men, where region is Wales, from age 65, in 2020'
         """
         given = {name: value for name, value in labels.items() if pd.notna(value)}
         others = [name for name in dict.fromkeys([*self.by, "area"]) if name in given and name not in ("sex", "year")]
         where = joined(f"{name.replace('_', ' ')} is {self.label(name, given[name])}" for name in others)
         phrases = [f"for {SEXES.get(given['sex'], given['sex'])}"] if "sex" in given else []
         phrases += [f"where {where}"] * bool(others)
-        patterns = {"age": "at age {}", "year": "in {}", "start": "for those who start in the state “{}”"}
+        patterns = {"age": "from age {}", "year": "in {}", "start": "for those who start in the state “{}”"}
         patterns |= {"duration": "after {} years in that state"} if "duration" not in self.by else {}
         patterns |= {"scenario": "under the scenario “{}”"} if given.get("scenario") != "base" else {}
         phrases += [words.format(self.label(name, given[name])) for name, words in patterns.items() if name in given]
@@ -147,16 +147,13 @@ def method_name(name: str) -> str:
     return " ".join(capital(part) if part.startswith(PROPER) else part for part in parts)
 
 
+def uncapital(words: str) -> str:
+    """For the middle of a sentence. An abbreviation keeps its capitals."""
+    return words if words[1:2].isupper() else words[:1].lower() + words[1:]
+
+
 def capital(words: str) -> str:
     return words[:1].upper() + words[1:]
-
-
-def joined(items: Iterable[str], most: int = 8) -> str:
-    """`a, b and c`, without repeats."""
-    found = list(dict.fromkeys(items))
-    if len(found) > most:
-        found = [*found[: most - 1], f"{len(found) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:

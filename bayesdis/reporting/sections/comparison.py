@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesdis.presentation import Listing, Section, with_interval
+from bayesdis.presentation import ROUNDING_ERROR, Listing, Section, joined, with_interval
 from bayesdis.reporting.sections.reasons import Reasons
 from bayesdis.reporting.sections.scenarios import units
-from bayesdis.reporting.words import Words, counted, joined
+from bayesdis.reporting.words import Words, counted, uncapital
 from bayesdis.result import Record
 
 TITLE = "Do the Bayesian and frequentist answers agree?"
+SLIGHT = 1e-4  # of a result, below which its standard deviation is lost in rounding
 APART = 0.5  # posterior standard deviations
 WIDER = 1.5  # times, either way
 MOST_REASONS = 6  # that have a paragraph
@@ -20,7 +21,8 @@ MOST_LISTED = 1000
 
 def compared(outcomes: pd.DataFrame) -> pd.DataFrame:
     """The uncertain outcomes that have both sides, with the `gap` between those and the ratio of their widths."""
-    rows = outcomes[(outcomes["sd"] > 1e-9 * outcomes["mean"].abs().clip(lower=1e-2)) & outcomes["frequentist"].notna()]
+    rows = outcomes[outcomes["sd"] > (SLIGHT * outcomes["mean"].abs()).clip(lower=ROUNDING_ERROR)]
+    rows = rows[rows["frequentist"].notna()]
     width = (rows["frequentist_upper"] - rows["frequentist_lower"]) / (rows["upper"] - rows["lower"])
     return rows.assign(gap=(rows["mean"] - rows["frequentist"]) / rows["sd"], width_ratio=width)
 
@@ -34,10 +36,10 @@ def verdict(record: Record) -> str:
     if not apart:
         but = f", though {uneven:,} of their {len(main):,} intervals {'differs' if uneven == 1 else 'differ'} in width"
         return f"The Bayesian and frequentist estimates of the main results agree{but * bool(uneven)}."
-    return (
-        f"The Bayesian and frequentist estimates differ for {apart:,} of the {counted(len(main), 'main result')} with "
-        "an interval."
-    )
+    which = f"{apart:,} of the {len(main):,} main results" if apart < len(main) else "every main result"
+    inside = main["frequentist"].between(main["lower"], main["upper"]).all()
+    though = ", though each frequentist estimate lies inside the Bayesian interval" * bool(inside)
+    return f"The Bayesian and frequentist estimates differ for {which} with an interval{though}."
 
 
 def comparison(record: Record) -> Section | None:
@@ -100,19 +102,19 @@ def _explained(differ: pd.DataFrame, words: Words) -> Iterator[str]:
     """A paragraph for each reason, with its plainest case."""
     for (centre, reason), rows in list(differ.groupby(["_centre", "caveat"], sort=False))[:MOST_REASONS]:
         row = rows.iloc[0]
-        name = f"“{words.label('outcome', row['outcome'])}”"
+        name = uncapital(words.label("outcome", row["outcome"]))
         name = name if row["scenario"] == "base" else f"the change in {name}"
         scope = words.scope({column: value for column, value in row.items() if words.in_scope(str(column))})
         bayesian, frequentist = (with_interval(row, side, row["_unit"]) for side in (False, True))
         yield (
             f"The {'estimates differ' if centre else 'intervals differ in width'} for {counted(len(rows), 'result')}"
             f"{', such as' if len(rows) > 1 else ':'} {name} {scope}. The Bayesian answer is {bayesian}, and the "
-            f"frequentist one {frequentist}. The likely reason: {reason[:1].lower()}{reason[1:]}"
+            f"frequentist one {frequentist}. The likely reason: {uncapital(reason)}"
         )
 
 
 def _one_sided(base: pd.DataFrame, words: Words) -> Iterator[str]:
     alone = base[base["mean"].notna() & base["frequentist"].isna()]
     if len(alone):
-        names = joined((f"“{words.label('outcome', name)}”" for name in alone["outcome"].unique()), 4)
-        yield f"The frequentist side has no estimate for {counted(len(alone), 'result')}, under {names}."
+        names = joined((uncapital(words.label("outcome", name)) for name in alone["outcome"].unique()), 4)
+        yield f"The frequentist side has no estimate for {counted(len(alone), 'result')}: those for {names}."

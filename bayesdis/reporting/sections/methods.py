@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from bayesdis.inference.model import CHAINS, REPLICATES
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
+from bayesdis.presentation import joined
 from bayesdis.reporting.sections.scenarios import as_written
-from bayesdis.reporting.words import Words, counted, joined, method_name
+from bayesdis.reporting.words import Words, counted, method_name
 from bayesdis.result import Record
 
 SOFTWARE = {"python": "Python", "pymc": "PyMC", "nutpie": "nutpie", "arviz": "ArviZ"}

@@ -8,7 +8,8 @@ import numpy as np
 from bayesdis.arrays import Labels
 from bayesdis.inference.model import Estimate
 from bayesdis.inference.verdicts import SENSITIVE, convergence_faults
-from bayesdis.reporting.words import Words, joined
+from bayesdis.presentation import joined
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 SLIGHT = 0.1  # share of a result's variance, below which a source is not blamed
@@ -46,7 +47,7 @@ class Reasons:
         fits = self._fits(row, shares)
         held = [term(name) for name in shares if name not in (*self._fitted, UNEXPLAINED) and " (" not in name]
         scenario = self._record.study["scenarios"].get(str(row.get("scenario")).partition("[")[0], {})
-        changes = [scenario.get(operation) for operation in ("set", "multiply", "add")]
+        changes = [setting for key, setting in scenario.items() if key != "where"]
         held = ["the scenario's effect"] if _is_uncertain(changes, self._record.study.get("effects") or {}) else held
         for fit in fits:
             if convergence_faults(fit):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.presentation import SCENARIOS, Chart, Listing, Section, spaced
+from bayesdis.presentation import SCENARIOS, Chart, Listing, Section, joined, spaced
 from bayesdis.reporting.sections import headline
-from bayesdis.reporting.words import SEXES, Words, capital, joined
+from bayesdis.reporting.words import SEXES, Words, capital
 from bayesdis.result import Record
 
 MOST_IN_CHART = 6  # outcomes
@@ -20,8 +20,9 @@ OPERATIONS = {
     "multiply": "multiplies {name} by {value}",
     "add": "adds {value} to {name}",
 }
-ARGUMENTS = {"mu": "mean", "sigma": "standard deviation", "lower": "lower bound", "upper": "upper bound"}
-LOGARITHMIC = ("LogNormal", "LogitNormal")  # Their mu and sigma are not the value's own.
+MOMENTS = {"mu": "mean", "sigma": "standard deviation"}
+BOUNDS = {"lower": "lower bound", "upper": "upper bound"}
+INDIRECT = ("LogNormal", "LogitNormal", "TruncatedNormal")  # Their mu and sigma are not the value's own.
 
 
 def scenarios(record: Record) -> Section | None:
@@ -56,7 +57,8 @@ def scenarios(record: Record) -> Section | None:
         *others, longest = sorted(strata, key=lambda name: (name != "sex", differences[name].nunique()))
         series = [name for name in others if name == "sex"]
         views = ["scenario", *(name for name in others if name != "sex")]
-        chart = replace(chart, x=longest, series=series, views=views)
+        title = "Change from the base study"
+        chart = replace(chart, title=title, x=longest, series=series, views=views)
     own = any(section.title == SCENARIOS for section in record._presentation.sections)
     table = differences[size > 1e-9]
     table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values(
@@ -130,7 +132,7 @@ def as_written(value: object, last: str = "and") -> str:
     'an uncertain value (Beta: mean 0.54, standard deviation 0.05) for men and 12,000 for women'
     """
     if isinstance(value, dict) and "dist" in value:
-        names = {} if value["dist"] in LOGARITHMIC else ARGUMENTS
+        names = BOUNDS if value["dist"] in INDIRECT else BOUNDS | MOMENTS
         inner = [f"{names.get(name, name)} {as_written(item)}" for name, item in value.items() if name != "dist"]
         return f"an uncertain value ({value['dist']}: {', '.join(inner)})"
     if isinstance(value, dict):

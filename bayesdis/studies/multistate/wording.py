@@ -44,8 +44,10 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
 
 def is_named(study: MultistateStudy, move: str) -> bool:
     """Whether a transition's name says more than its two states do."""
-    source, target = (study.states[end] for end in study.scheme.moves[move])
-    return move not in (f"{source}_{target}", f"{source}_to_{target}")
+    moves = study.scheme.moves
+    source, target = (study.states[end] for end in moves[move])
+    plain = (f"{source}_{target}", f"{source}_to_{target}", f"death_{source}", f"{source}_death")
+    return move not in plain or list(moves.values()).count(moves[move]) > 1
 
 
 def move_name(study: MultistateStudy, move: str) -> str:

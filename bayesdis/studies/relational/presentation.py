@@ -134,7 +134,7 @@ def _areas(outcomes: pd.DataFrame, strata: list[str]) -> Section:
     place = np.minimum(groups.cumcount(), groups.cumcount(ascending=False))
     cut = f"Only the {MOST_RANKED // 2} highest and lowest are drawn. " * bool((place >= MOST_RANKED // 2).any())
     listed = shares.loc[place < MOST_LISTED // 2, [*strata, "area"]].merge(outcomes[outcomes["outcome"] == "people"])
-    listed = listed.drop(columns=["scenario", "model", "outcome"])
+    listed = listed.drop(columns=["scenario", "model", "outcome"]).sort_values(strata, kind="stable")
     chart = Chart(
         "areas",
         "Areas ranked by their share with the disability",

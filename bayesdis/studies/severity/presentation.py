@@ -6,17 +6,16 @@ from typing import Any
 import pandas as pd
 
 from bayesdis.arrays import Stratum
-from bayesdis.errors import listing
 from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.presentation import Chart, Listing, Presentation, Section, spaced
+from bayesdis.presentation import Chart, Listing, Presentation, Section, joined, spaced
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.severity.calibration_tables import fit_by_band, narrowing
 from bayesdis.studies.severity.fits import jobs
 from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.projection import HEADLINE, MONEY
-from bayesdis.studies.severity.wording import TERMS, level_name, worded
+from bayesdis.studies.severity.wording import level_name, terms, worded
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
@@ -63,7 +62,7 @@ def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
     base = outcomes[outcomes["scenario"] == "base"]
     by_year: dict[str, Any] = {"x": "year", "x_label": "Year", "panels": ["outcome"], "same_scale": False}
     charts = {
-        "people": (f"People aged {age} and over", ["disabled_people", "severe_people"]),
+        "people": (f"Disabled people aged {age} and over", ["disabled_people", "severe_people"]),
         "people_by_level": (f"People aged {age} and over, by level", [f"people_{n}" for n in study.levels[1:]]),
         "cost": (f"Cost of care for those aged {age} and over", ["cost", "cumulative_cost"]),
         "expectancies": (f"Years ahead at {age}", ["disability_free_years", "disabled_years", "severe_years"]),
@@ -82,7 +81,7 @@ def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
         blocks.append(Chart("scenario_paths", title, compared, series=["scenario"], views=study.by, **by_year))
     text = "Bands show what is uncertain in the fits, and in any assumption or trend that is given as a distribution."
     if fixed := inputs.unforecast():
-        text += f" They hold fixed {listing(fixed)}."
+        text += f" They hold fixed {joined(fixed)}."
     return Section("Through the years", text, blocks)
 
 
@@ -118,17 +117,21 @@ def _fit(inputs: Inputs, fitted: pd.DataFrame, differences: pd.DataFrame) -> Sec
 def _evidence(inputs: Inputs, table: pd.DataFrame) -> Section:
     free = table[table["narrowing"].notna()]
     assumed = table.loc[table["verdict"] == "assumed", "parameter"].unique()
+    words = terms(inputs)
+
+    def named(parameters: Iterable[str]) -> str:
+        return joined(words.get(name, spaced(name)) for name in parameters)
+
     text = (
         "A cross-section cannot tell high onset with quick recovery from low onset with slow recovery. The fitted "
-        "onset, and with it lifetime risk and the premium, therefore rest on what is assumed about "
-        f"{_named(ASSUMED, ' and ')}."
+        f"onset, and with it lifetime risk and the premium, therefore rest on what is assumed about {named(ASSUMED)}."
     )
     if len(assumed):
-        text += f" No interval here allows for doubt about {_named(assumed, ' or ')}."
+        text += f" The intervals leave out any doubt about {'these' if len(assumed) > 1 else named(assumed)}."
     if len(drawn := free.loc[free["parameter"].isin(ASSUMED), "parameter"].unique()):
-        text += f" What the data seem to say of {_named(drawn, ' and ')} comes only through the curves' shapes."
+        text += f" What the data seem to say of {named(drawn)} comes only through the shapes given to the curves."
     if len(loose := free.loc[free["verdict"] == "prior", "parameter"].unique()):
-        text += f" The data say little about {_named(loose, '; ')}."
+        text += f" The data say little about {named(loose)}."
     chart = Chart(
         "narrowing",
         "How far the data narrowed each parameter's prior",
@@ -144,10 +147,6 @@ def _evidence(inputs: Inputs, table: pd.DataFrame) -> Section:
     headings = dict(zip(bounds, ["Prior, from", "Prior, to", "Posterior, from", "Posterior, to"], strict=True))
     figures = Listing("Priors and posteriors", table, "", headings | {"verdict": "Rests on"}, {"narrowing": "chance"})
     return Section("What rests on the data, and what on assumption", text, [chart, figures], "models")
-
-
-def _named(parameters: Iterable[str], between: str) -> str:
-    return between.join(TERMS.get(name, spaced(name)) for name in parameters)
 
 
 def _curves(inputs: Inputs, rates: pd.DataFrame) -> Section:

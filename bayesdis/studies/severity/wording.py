@@ -40,7 +40,7 @@ TERMS = {
     "cost": "the yearly cost of care",
     "onset_delay": "the yearly delay in the age of onset",
     "onset_change": "the yearly change in onset",
-    "deterioration_decay": "the yearly factor on deterioration",
+    "deterioration_decay": "the yearly multiplier of the readiness to worsen",
     "disabled_mortality_pace": "the pace at which the mortality of the disabled improves",
     "onset_a": "onset at the youngest ages",
     "onset_b": "the steepness of onset",
@@ -50,6 +50,7 @@ TERMS = {
     "severity_a": "the severity of onset at the youngest ages",
     "severity_b": "the steepness of severity",
     "severity_c": "the age at which severity changes fastest",
+    "deterioration": "the readiness to worsen",
     "start_shift": "the shift in the mix at the first age",
 }
 METHODS = (
@@ -70,13 +71,21 @@ def level_name(level: str) -> str:
     return f"level {level}" if level.isdigit() else spaced(level)
 
 
+def terms(inputs: Inputs) -> dict[str, str]:
+    """Words for each assumption and parameter."""
+    return TERMS | {f"widths[{level}]": f"the width of {_level(level)}" for level in inputs.study.levels}
+
+
+def _level(level: str) -> str:
+    return level_name(level) if level.isdigit() else f"the level “{spaced(level)}”"
+
+
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
     study, outcomes = inputs.study, dict(OUTCOMES)
     for key, (pattern, unit) in BY_LEVEL.items():
         for level in study.levels:
-            name = level_name(level) if level.isdigit() or key == "prevalence" else f"the level “{spaced(level)}”"
-            words = pattern.format(name)
+            words = pattern.format(level_name(level) if key == "prevalence" else _level(level))
             outcomes[f"{key}_{level}"] = words[0].upper() + words[1:], unit
     if study.assumptions.cost is None:
         outcomes |= {name: (f"{OUTCOMES[name][0]}, per 1 of yearly cost", "") for name in MONEY}
@@ -87,7 +96,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
         answer=_answer(inputs, shown.headline),
         names={name: words for name, (words, _) in outcomes.items()},
         units={name: unit for name, (_, unit) in outcomes.items()},
-        terms=TERMS,
+        terms=terms(inputs),
         picture="people" * counted,
         pictured=["severe_years"],
         methods=METHODS.format(len(study.levels)) + CALIBRATED * bool(study.prevalence) + COUNTED * counted,
@@ -102,5 +111,5 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     time = f"the expected time with severe disability {across(of(rows, 'severe_years'), by)}."
     if len(people) == 1 or (len(people) and inputs.adds_up):
         count = with_interval(people.iloc[-1], unit="people")
-        return f"The model puts {count} aged {age} and over in severe disability{when}. At age {age}, {time}"
+        return f"An estimated {count} aged {age} and over are severely disabled{when}. At age {age}, {time}"
     return f"At age {age}{when}, {time}"

@@ -8,6 +8,7 @@ function valueAxes(chart, view, options) {
 
 function valueLabel(chart, panel) {
   const unit = panel.unit === "points" ? "percentage points" : panel.isWord ? panel.unit : "";
+  if (!chart.yLabel && panel.title.toLowerCase().startsWith(unit)) return "";
   if (!chart.yLabel) return unit && unit[0].toUpperCase() + unit.slice(1);
   return unit && !chart.yLabel.toLowerCase().includes(unit.toLowerCase()) ? `${chart.yLabel} (${unit})` : chart.yLabel;
 }

@@ -16,10 +16,10 @@ function unevenTicks(low, high, count, kind) {
   const span = TRANSFORMS[kind](high) - TRANSFORMS[kind](low), ticks = [];
   if (span < 1.4) return evenTicks(low, high, count);
   for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power++) {
-    ticks.push(...(span < 0.9 * count ? [1, 2, 5] : [1]).map(size => +`${size}e${power}`));
+    ticks.push(...(span < Math.max(4.2, 1.1 * count) ? [1, 2, 5] : [1]).map(size => +`${size}e${power}`));
   }
   if (kind === "logit") ticks.push(...[0.5, 0.9, 0.99].filter(tick => !ticks.includes(tick)));
-  const inside = ticks.filter(tick => tick >= low && tick <= high), every = Math.ceil(inside.length / (count + 2));
+  const inside = ticks.filter(tick => tick >= low && tick <= high), every = Math.ceil(inside.length / (count + 3));
   return inside.length < 2 ? evenTicks(low, high, count) : inside.filter((_, i) => i % every === 0);
 }
 

@@ -53,7 +53,7 @@ const SHAPES = [
   "M-1.25 0L.85 1.15V-1.15Z",
 ];
 
-// A series' symbol: a shape, or its number where there are more series than shapes.
+// A series' symbol: a shape, or a letter where there are more series than shapes.
 function symbol(parent, view, series, x, y, { radius = 3.8, fill = view.colours[series], stroke = "none" } = {}) {
   if (view.series.length <= SHAPES.length) {
     const transform = `translate(${x.toFixed(1)} ${y.toFixed(1)}) scale(${radius})`;
@@ -61,7 +61,7 @@ function symbol(parent, view, series, x, y, { radius = 3.8, fill = view.colours[
   }
   const group = add(parent, "g"), colour = view.colours[series];
   add(group, "circle", { cx: x, cy: y, r: 6.5, fill: PAPER, stroke: colour });
-  write(group, x, y, String(series + 1), { "font-size": 8.5, "text-anchor": "middle", fill: INK });
+  write(group, x, y, series < 26 ? String.fromCharCode(97 + series) : String(series + 1), { "font-size": 9.5, "text-anchor": "middle", fill: INK });
   return group;
 }
 
