@@ -4,6 +4,8 @@ Each function takes the cohort's `shares` (state, draw), which sum to 1, and the
 the period. It gives factors (move, draw) for the rates or probabilities, and the draws in which it fell short.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayesdis.arrays import Array
@@ -17,9 +19,21 @@ FASTEST = 1e4  # deaths a year
 
 
 def calibrate_year(
-    rates: Array, moves: Moves, fatal: Array, shares: Array, hazard: Array
+    rates: Array,
+    moves: Moves,
+    fatal: Array,
+    shares: Array,
+    hazard: Array,
+    follow: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array, Array]:
-    """One factor for all `fatal` rates (step, move, draw) within a year. Also gives the closing shares."""
+    """One factor for all `fatal` rates (step, move, draw) within a year. Also gives the closing shares.
+
+    `follow` gives those from the factors, for a cohort that is not Markov. `rates` then only guide the search.
+    """
+
+    def markov(factors: Array) -> Array:
+        return project_rates((rates * factors).transpose(2, 0, 1), moves, shares.T, 1 / len(rates)).occupancy[:, -1].T
+
     source, target = np.array(moves).T
     living, dead = np.unique(source), np.unique(target[fatal])
     dying = rates.mean(axis=0)[fatal] + 1e-100
@@ -30,8 +44,7 @@ def calibrate_year(
     scale = np.minimum(guess, highest)
     for _ in range(ITERATIONS):
         factors = np.where(fatal[:, None], scale, 1.0)
-        path = project_rates((rates * factors).transpose(2, 0, 1), moves, shares.T, 1 / len(rates))
-        closing = path.occupancy[:, -1].T
+        closing = (follow or markov)(factors)
         if not hazard.any():
             return factors, np.zeros(1, dtype=bool), closing
         # Other ways out compete with death, which has its share of the cumulative hazard of leaving.

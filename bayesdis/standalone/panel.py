@@ -36,12 +36,14 @@ def fit_panel(
         As in `run`.
     **section
         Any other key of a study's `[panel]`: `exact`, `censored`, `columns`, `where`, `sheet`, `frailty`,
-        `dispersion`, `design_effect`.
+        `misclassified`, `phases`, `first_mix`, `priors`, `dispersion`, `design_effect`. The reference of `first_mix`
+        is the state that the first transition leaves.
 
     Returns
     -------
     Fit
-        Its `predict` gives the yearly rate of the transition that each row names in a column `transition`.
+        Its `predict` gives the yearly rate of the transition that each row names in a column `transition`. With
+        phases, these include such names as `recovery_later` and `ill_phase`.
 
     Examples
     --------

@@ -10,15 +10,45 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.histories import Histories
-from bayesdis.markov.panel.forward import Layout, forward
+from bayesdis.inputs.tables.panels.scheme import Scheme
+from bayesdis.markov.panel.forward import LANES, Layout, forward
 
 AGE_GROUPS = 5  # of the predictive check
 MOST_BANDS = 12  # of the prevalence
 
 
 @dataclass(frozen=True)
+class Expected:
+    """What one draw's predictions rest on. The last two are for hidden states."""
+
+    coefficients: Array  # (class, coefficient of the kernel)
+    chances: Array  # (person, class)
+    filtered: Array | None = None  # (visit, state), given the person's records so far
+    records: Array | None = None  # (state, recorded state)
+
+    def opening(self, histories: Histories, layout: Layout) -> Layout:
+        if self.filtered is None:
+            return layout
+        opening, (block, lane) = layout.opening.copy(), np.divmod(np.arange(len(histories.opens)), LANES)
+        opening[block, :, lane] = self.filtered[histories.opens][:, histories.followed]
+        return layout._replace(opening=opening)
+
+    def recorded(self, shares: Array, followed: Array) -> Array:
+        """From shares of the states that are followed, on the last axis, to those of their records."""
+        if self.records is None:
+            return shares
+        return shares @ self.records[followed][:, followed[: self.records.shape[1]]]
+
+
+def _blind(likelihood: PanelLikelihood, scheme: Scheme, first: Array, last: Array) -> Histories:
+    """Where states are hidden, what is known as a history opens is its own."""
+    apart = [] if scheme.recorded is scheme else [first]
+    return Histories.of(likelihood.visits, scheme, likelihood.covariates, first, last, True, apart)
+
+
+@dataclass(frozen=True)
 class Outlook:
-    """Weighted counts of what follows a known state, by that state and by age group.
+    """Weighted counts of what follows a record, by that record and by age group.
 
     A visit's state is predicted given that there was a visit. Exact entries are predicted from their cumulative
     hazard over the time that each person was followed, since nobody knows when the next visit would have been.
@@ -35,20 +65,21 @@ class Outlook:
 
     @classmethod
     def of(cls, likelihood: PanelLikelihood) -> "Outlook":
-        seen, scheme, age = likelihood.seen, likelihood.scheme, likelihood.visits["age"].to_numpy()
-        first = likelihood.histories.first
-        histories = Histories.of(likelihood.visits, scheme, likelihood.covariates, first, first + 1, blind=True)
-        size, followed = len(scheme.states), histories.followed
+        seen, scheme, age = likelihood.shown, likelihood.scheme.recorded, likelihood.visits["age"].to_numpy()
+        first, hidden, size = likelihood.intervals, likelihood.scheme, len(scheme.states)
+        histories = _blind(likelihood, hidden, first, first + 1)
+        followed = histories.followed[:size]
         group = np.searchsorted(np.quantile(age[first], np.arange(1, AGE_GROUPS) / AGE_GROUPS), age[first])
         cell = (seen.label[first] * AGE_GROUPS + group) * (size + 1)
         entry, state = seen.entry[first + 1], seen.state[first + 1]
         findable = ~(scheme.is_exact & scheme.absorbing)
         entry = entry | ((state >= 0) & ~findable[state])  # An undated death is counted with the dated ones.
         visited, counted = np.flatnonzero(~entry & (state >= 0)), entry | (state >= 0)
-        reach = scheme.members[seen.label[first]] @ scheme.reachable(scheme.unrecorded)
+        reach = likelihood.seen.allowed(hidden, first) @ hidden.reachable(hidden.unrecorded)
+        reach, dated = reach @ hidden.members[:size].T, (reach @ hidden.direct) @ hidden.is_exact
         varied = visited[(reach[visited] & findable).sum(axis=1) > 1]
         interval, found = np.nonzero(reach[varied] & findable)
-        kept = np.union1d(cell[varied[interval]] + found, cell[(reach @ scheme.direct) @ scheme.is_exact] + size)
+        kept = np.union1d(cell[varied[interval]] + found, cell[dated] + size)
         kept = kept if len(kept) else np.unique(cell)
         places, weights = cell + np.where(entry, size, state), likelihood.weights[first]
         observed = np.bincount(places[counted], weights[counted], cell.max() + size + 1)[kept]
@@ -56,10 +87,10 @@ class Outlook:
             likelihood, histories, likelihood.layout_of(histories), cell, visited, findable[followed], kept, observed
         )
 
-    def simulate(self, coefficients: Array, chances: Array, random: np.random.Generator) -> Array:
-        """From the kernel's coefficients by class, and the chances (person, class)."""
-        histories, size, (row, lane) = self.histories, len(self.likelihood.scheme.states), self._places
-        runs = [forward(own, self.layout, False) for own in coefficients]
+    def simulate(self, draw: Expected, random: np.random.Generator) -> Array:
+        histories, size, (row, lane) = self.histories, len(self.likelihood.scheme.recorded.states), self._places
+        layout, chances = draw.opening(histories, self.layout), draw.chances
+        runs = [forward(own, layout, False) for own in draw.coefficients]
         logs, shares = runs[0][0].ravel()[histories.lane], runs[0][2][row, :, lane]
         if len(runs) > 1:
             classes = (chances.cumsum(axis=1) < random.uniform(size=(len(chances), 1))).sum(axis=1)
@@ -67,8 +98,8 @@ class Outlook:
             for number, (by_lane, _, path) in enumerate(runs[1:], 1):
                 own = classes == number
                 logs[own], shares[own] = by_lane.ravel()[histories.lane[own]], path[row[own], :, lane[own]]
-        reached = (shares * self.open_states).cumsum(axis=1)
-        opened = self.likelihood.scheme.members.sum(axis=1)[self.likelihood.seen.label[histories.first]]
+        reached = (draw.recorded(shares, histories.followed) * self.open_states).cumsum(axis=1)
+        opened = layout.opening.sum(axis=1).ravel()[histories.lane]
         hazard = -logs - np.log(np.maximum(reached[:, -1], 1e-300) / opened)
         reached = reached[self.visited]
         drawn = (reached < random.uniform(size=(len(reached), 1)) * reached[:, -1:]).sum(axis=1)
@@ -82,15 +113,12 @@ class Outlook:
         return self.histories.place_of(self.histories.last)
 
 
-def prevalence(
-    likelihood: PanelLikelihood, draws: Iterable[tuple[Array, Array]], by: Sequence[str]
-) -> tuple[pd.DataFrame, Array]:
+def prevalence(likelihood: PanelLikelihood, draws: Iterable[Expected], by: Sequence[str]) -> tuple[pd.DataFrame, Array]:
     """Shares of living people's later visits by age band, and (draw, cell) those expected from their first states.
 
-    Each draw is as `Panel.classes` gives it. The frame has `by`, `age` (the band's mean), `state`, `visits` and
-    `observed`.
+    The frame has `by`, `age` (the band's mean), `state`, `visits` and `observed`.
     """
-    seen, visits, living = likelihood.seen, likelihood.visits, ~likelihood.scheme.absorbing
+    seen, visits, living = likelihood.shown, likelihood.visits, ~likelihood.scheme.recorded.absorbing
     weight = np.roll(likelihood.weights, 1)
     # Levels of a covariate are those of the fitted histories, so a person is followed only if every interval counts.
     whole = np.bincount(seen.person, ~seen.first & (weight == 0)) == 0
@@ -101,7 +129,7 @@ def prevalence(
     # Here every entry is predicted, even if its time was recorded, so that the dead keep their share of each class.
     scheme = replace(likelihood.scheme, exact=())
     first, last = np.flatnonzero(seen.first)[people], np.flatnonzero(seen.last)[people]
-    histories = Histories.of(visits, scheme, likelihood.covariates, first, last, blind=True)
+    histories = _blind(likelihood, scheme, first, last)
     layout, (row, lane) = likelihood.layout_of(histories), histories.place_of(rows)
 
     age, weight = visits["age"].to_numpy()[rows], weight[rows]
@@ -112,13 +140,15 @@ def prevalence(
     def mean(by_visit: Array) -> Array:
         return np.column_stack([np.bincount(cell, weight * c) for c in by_visit.T]) / np.bincount(cell, weight)[:, None]
 
-    def expected(coefficients: Array, chances: Array) -> Array:
-        by_class = np.array([forward(own, layout, False)[2][row, :, lane] for own in coefficients])
-        shares = np.einsum("vc,cvs->vs", chances[seen.person[rows]], by_class[:, :, living])
+    def expected(draw: Expected) -> Array:
+        opened = draw.opening(histories, layout)
+        by_class = np.array([forward(own, opened, False)[2][row, :, lane] for own in draw.coefficients])
+        shares = np.einsum("vc,cvs->vs", draw.chances[seen.person[rows]], by_class)
+        shares = draw.recorded(shares, histories.followed)[:, living]
         return mean(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).ravel()
 
     cells = keys.iloc[np.unique(cell, return_index=True)[1]].drop(columns="_band")
     cells = cells.assign(age=mean(age[:, None]).ravel(), visits=np.bincount(cell))
-    cells = cells.merge(pd.DataFrame({"state": scheme.living}), how="cross")
+    cells = cells.merge(pd.DataFrame({"state": scheme.recorded.living}), how="cross")
     observed = mean(seen.state[rows, None] == np.flatnonzero(living)).ravel()
-    return cells.assign(observed=observed), np.array([expected(*draw) for draw in draws])
+    return cells.assign(observed=observed), np.array([expected(draw) for draw in draws])

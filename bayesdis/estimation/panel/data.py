@@ -21,6 +21,8 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
 from bayesdis.markov.panel.forward import Layout, forward, weighted_total
 
+type Priors = Mapping[str, Mapping[str, Distribution]]
+
 
 @dataclass(frozen=True)
 class PanelLikelihood:
@@ -46,28 +48,27 @@ class PanelLikelihood:
         visits: pd.DataFrame,
         scheme: Scheme,
         formulas: Mapping[str, str],
-        priors: Mapping[str, Mapping[str, Distribution]],
+        priors: Priors,
         known: Mapping[str, float],
         design_effect: float = 1.0,
     ) -> "PanelLikelihood":
         visits = visits.reset_index(drop=True)
         histories = histories_of(visits, scheme, covariates_of(formulas))
-        shared: dict[str, tuple[Design, Array]] = {}
-        designs, predictors = {}, {}
-        for name, formula in formulas.items():
-            try:
-                if formula not in shared:
-                    design = Design.of(formula, histories.points)
-                    shared[formula] = design, design.matrix(histories.points)
-                designs[name], matrix = shared[formula]
-                predictors[name] = Predictor.of(designs[name].names, matrix, POISSON.level, priors.get(name, {}))
-            except InputError as error:
-                raise InputError(f"transitions.{name}: {error}") from None
-        return cls(visits, scheme, histories, designs, predictors, known, design_effect)
+        return cls(visits, scheme, histories, *rate_terms(formulas, priors, histories.points), known, design_effect)
 
     @cached_property
     def seen(self) -> Sightings:
         return Sightings.of(self.visits, self.scheme)
+
+    @cached_property
+    def shown(self) -> Sightings:
+        """The same, with every record taken as true."""
+        return Sightings.of(self.visits, self.scheme.recorded)
+
+    @cached_property
+    def intervals(self) -> Array:
+        """The visits from which the next is predicted, in checks."""
+        return self.histories.first
 
     @property
     def covariates(self) -> list[str]:
@@ -79,8 +80,12 @@ class PanelLikelihood:
         return effective_weights(self.visits) / self.design_effect
 
     @cached_property
+    def history_weights(self) -> Array:
+        return self.weights[self.histories.first]
+
+    @cached_property
     def lane_weights(self) -> Array:
-        return self.histories.by_lane(self.weights[self.histories.first])
+        return self.histories.by_lane(self.history_weights)
 
     @cached_property
     def unit(self) -> Array:
@@ -125,43 +130,54 @@ class PanelLikelihood:
         value, gradient = weighted_total(self.coefficients(sampled), self.layout, self.lane_weights, True)
         return value, gradient[: len(sampled)]
 
+    def run(self, sampled: Array, differentiate: bool) -> tuple[Array, Array, Array]:
+        return forward(self.coefficients(sampled), self.layout, differentiate)
+
     def by_history(self, sampled: Array) -> Array:
-        logs = forward(self.coefficients(sampled), self.layout, False)[0]
-        return logs.ravel()[self.histories.lane] * self.weights[self.histories.first]
+        return self.run(sampled, False)[0].ravel()[self.histories.lane] * self.history_weights
 
     def scores(self, sampled: Array) -> Array:
         """The gradient of `by_history`, as (history, coefficient)."""
         return self._scores(sampled)[:, : len(sampled)]
 
     def _scores(self, sampled: Array) -> Array:
-        scores = forward(self.coefficients(sampled), self.layout, True)[1]
+        scores = self.run(sampled, True)[1]
         by_lane = scores.transpose(0, 2, 1).reshape(-1, scores.shape[1])
-        return by_lane[self.histories.lane] * self.weights[self.histories.first, None]
+        return by_lane[self.histories.lane] * self.history_weights[:, None]
 
-    def proneness(self) -> dict[str, float]:
-        """For each fitted move, how far a person's surprises agree from one history to the next, as a z statistic."""
+    def proneness(self) -> dict[str, tuple[float, float]]:
+        """For each fitted move, the variance of people's log rates and its standard error, by one scoring step from 0.
+
+        It is found from how far a person's surprises agree from one history to the next.
+        """
         names = tuple(self.designs)
         scores = replace(self, frail=names)._scores(self.from_basis @ self.maximum.point)[:, -len(names) :]
         person = self.seen.person[self.histories.first]
         products = np.array([np.bincount(person, own) ** 2 - np.bincount(person, own**2) for own in scores.T])
-        return dict(zip(names, products.sum(axis=1) / (np.linalg.norm(products, axis=1) + 1e-9), strict=True))
+        sizes = np.linalg.norm(products, axis=1) + 1e-9
+        return {
+            name: (2 * own.sum() / size**2, 2 / size) for name, own, size in zip(names, products, sizes, strict=True)
+        }
 
     @cached_property
     def pairs(self) -> Array:
         """(from, to): how often one state follows another at successive visits."""
-        state, size = self.seen.state, len(self.scheme.states)
+        state, size = self.shown.state, len(self.scheme.recorded.states)
         both = np.flatnonzero(~self.seen.last & (state >= 0) & (np.roll(state, -1) >= 0) & (self.weights > 0))
         return np.bincount(state[both] * size + state[both + 1], minlength=size**2).reshape(size, size)
 
     @cached_property
     def basis(self) -> Basis:
         """The formulas' own standardised terms, whatever the priors. Its `columns` are the means of them."""
-        bases = [Basis.of(matrix) for matrix in self.matrices(self.histories.points).values()]
+        bases = self.bases()
         return Basis(
             block_diag(*(basis.columns.mean(axis=0) for basis in bases)),
             block_diag(*(basis.to_user for basis in bases)),
             np.concatenate([basis.aliased for basis in bases]),
         )
+
+    def bases(self) -> list[Basis]:
+        return [Basis.of(matrix) for matrix in self.matrices(self.histories.points).values()]
 
     @cached_property
     def from_basis(self) -> Array:
@@ -171,27 +187,47 @@ class PanelLikelihood:
     @cached_property
     def crude(self) -> Array:
         """Log rates as if nobody moved but at a visit, and with half an event added to each."""
-        opens = ~self.seen.last & (self.seen.state >= 0)
+        opens = ~self.seen.last & (self.shown.state >= 0)
         gaps = np.diff(self.visits["age"], append=0)[opens]
-        years = np.bincount(self.seen.state[opens], gaps, len(self.scheme.states)) + (gaps.mean() if len(gaps) else 1)
+        years = np.bincount(self.shown.state[opens], gaps, len(self.scheme.states)) + (gaps.mean() if len(gaps) else 1)
         moves = [self.scheme.moves[name] for name in self.designs]
         return np.log([(self.pairs[move] + 0.5) / years[move[0]] for move in moves])
 
     @cached_property
     def maximum(self) -> Mode:
         """In the terms of `basis`. The search starts from the crude rates, and again from equal ones."""
+        levels = self.crude, np.full_like(self.crude, self.crude.mean())
+        return self.climb([level @ self.basis.columns[:, ~self.basis.aliased] for level in levels])
 
+    def climb(self, starts: list[Array]) -> Mode:
         def density(point: Array) -> tuple[float, Array]:
             value, gradient = self(self.from_basis @ point)
             return value, gradient @ self.from_basis
 
-        levels = self.crude, np.full_like(self.crude, self.crude.mean())
-        return find_mode(density, [level @ self.basis.columns[:, ~self.basis.aliased] for level in levels])
+        return find_mode(density, starts)
 
     @cached_property
     def sandwich(self) -> Sandwich:
         scores = self.scores(self.from_basis @ self.maximum.point) @ self.from_basis
         return Sandwich.of(scores, self.unit, self.maximum.factor)
+
+
+def rate_terms(
+    formulas: Mapping[str, str], priors: Priors, points: pd.DataFrame
+) -> tuple[dict[str, Design], dict[str, Predictor]]:
+    """Each fitted transition's formula, bound to the points at which its rate is wanted, and its prior."""
+    shared: dict[str, tuple[Design, Array]] = {}
+    designs, predictors = {}, {}
+    for name, formula in formulas.items():
+        try:
+            if formula not in shared:
+                design = Design.of(formula, points)
+                shared[formula] = design, design.matrix(points)
+            designs[name], matrix = shared[formula]
+            predictors[name] = Predictor.of(designs[name].names, matrix, POISSON.level, priors.get(name, {}))
+        except InputError as error:
+            raise InputError(f"transitions.{name}: {error}") from None
+    return designs, predictors
 
 
 def covariates_of(formulas: Mapping[str, str]) -> list[str]:

@@ -17,6 +17,7 @@ from scipy import special
 
 from bayesdis.arrays import Array, Labels
 from bayesdis.errors import listing
+from bayesdis.estimation.panel.checks import Expected
 from bayesdis.estimation.panel.frailty_classes import FEWEST, Cohort, classes_for
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN, is_declared
@@ -128,14 +129,14 @@ class FrailPanel(Panel):
             [self._by_unit(self.cohort.unit, self._run(point, False)[0] * self.cohort.weights) for point in points]
         )
 
-    def classes(self, values: Array, informed: bool) -> tuple[Array, Array]:
+    def classes(self, values: Array, informed: bool) -> Expected:
         point, people = self._point(self._whole(values)), self.cohort.people
         whole = self._for_kernel(point)
         if informed:
             chances = self._run(point, False)[2]
         else:
             chances = arrival(whole, self.cohort.leads, people, False)[0][people.group]
-        return whole[: people.scales.shape[1]] * people.scales, chances
+        return Expected(whole[: people.scales.shape[1]] * people.scales, chances)
 
     def multipliers(self, values: Array, moves: Sequence[str]) -> Array:
         """(class, move, draw), from (draw, parameter). They are 1 in the twin's rows."""

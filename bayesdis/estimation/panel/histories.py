@@ -25,6 +25,8 @@ class Histories:
     places: tuple[Array, Array]  # the row and lane of each of the points
     reached: Array  # by visit: the count of pieces up to it
     blank: Layout  # without its columns
+    opens: Array  # by lane in use: the visit that opens one of its histories
+    sighted: tuple[Array, Array, Array]  # the row, lane and label of each visit that sets a mask
 
     @classmethod
     def of(
@@ -35,15 +37,19 @@ class Histories:
         first: Array,
         last: Array,
         blind: bool = False,
+        apart: Sequence[Array] = (),
     ) -> "Histories":
-        """If `blind`, no label after a history's first is looked at, so the kernel gives predictions."""
+        """If `blind`, no label after a history's first is looked at, so the kernel gives predictions.
+
+        Histories that differ in any of `apart` are not merged.
+        """
         seen, age = Sightings.of(visits, scheme), visits["age"].to_numpy()
         gap = np.where(seen.first, 0.0, np.diff(age, prepend=0))
         pieces = np.ceil(gap.round(DECIMALS)).astype(np.int64)
         entry, reached = seen.entry & (not blind), pieces.cumsum()
         traits = [gap.round(DECIMALS), seen.label * (not blind), entry]
         traits += [np.roll(pd.factorize(visits[name])[0], 1) for name in covariates]
-        kept, which = _distinct(seen.label[first], _combined(traits), first, last)
+        kept, which = _distinct(_combined([seen.label[first], *apart]), _combined(traits), first, last)
         # Neighbours of like length waste few pieces on padding; of like age, few terms of the series.
         order = np.lexsort((age[first[kept]], reached[first[kept]] - reached[last[kept]]))
         opens, closes = first[kept[order]], last[kept[order]]
@@ -73,10 +79,11 @@ class Histories:
             position[source],
             np.where(scheme.unrecorded[target], position[target], -1),
         )
-        layout.opening[block, :, lane] = members[seen.label[opens]]
+        layout.opening[block, :, lane] = seen.allowed(scheme, opens)[:, followed]
         layout.lengths[row, lane[history]] = length
         looked = (within == pieces[visit] - 1) & ~entry[visit] & (not blind)
-        layout.masks[row[looked], :, lane[history[looked]]] = members[seen.label[visit[looked]]]
+        sighted = row[looked], lane[history[looked]], seen.label[visit[looked]]
+        layout.masks[sighted[0], :, sighted[1]] = members[sighted[2]]
         layout.lengths[end_row, lane[ends]] = end_length
         layout.masks[end_row, :, lane[ends]] = 0.0
         allowed = scheme.members[seen.label[closes[ends]]][:, target]
@@ -85,7 +92,7 @@ class Histories:
         points = visits[list(covariates)].iloc[np.append(visit, closes[ends]) - 1].reset_index(drop=True)
         points["age"] = np.append(age[visit - 1] + (within + 0.5) * length, age[closes[ends]])
         places = np.append(row, end_row), np.append(lane[history], lane[ends])
-        return cls(first, last, np.argsort(order)[which], followed, points, places, reached, layout)
+        return cls(first, last, np.argsort(order)[which], followed, points, places, reached, layout, opens, sighted)
 
     def layout(self, columns: Mapping[str, Array]) -> Layout:
         """The kernel's arrays, given each move's columns at the points, in the scheme's order."""
@@ -117,7 +124,7 @@ def _combined(columns: Sequence[Array]) -> Array:
 
 def _distinct(opening: Array, interval: Array, first: Array, last: Array) -> tuple[Array, Array]:
     """One history of each sort, and the sort of each. `interval` has the same number for identical intervals."""
-    key, active, depth = opening.astype(np.int64), np.arange(len(first)), 1
+    key, active, depth = opening.astype(np.int64), np.flatnonzero(first < last), 1
     while len(active):
         key[active] = key.max() + 1 + _combined([key[active], interval[first[active] + depth]])
         depth += 1

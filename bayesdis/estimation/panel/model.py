@@ -4,6 +4,7 @@ log Q[from, to] = formula @ coefficients[transition],    coefficients ~ Normal o
 P(next visit's state | this one's) = the product of exp(Q·length) over the pieces between them
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -13,10 +14,11 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing, suggestion
-from bayesdis.estimation.panel.checks import Outlook
+from bayesdis.estimation.panel.checks import Expected, Outlook
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.prior import PanelPrior
 from bayesdis.estimation.panel.twin import CLUSTERED, fit_markov
+from bayesdis.estimation.terms.formula import Design
 from bayesdis.inference.model import Model, Twin
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ class Panel(Model):
 
     def own(self, name: str, values: Array) -> Array:
         """One transition's coefficients, from the last axis of `values`."""
-        owners = [owner for owner, design in self.likelihood.designs.items() for _ in design.names]
+        owners = [owner for owner, predictor in self.likelihood.predictors.items() for _ in predictor.names]
         return values[..., [position for position, owner in enumerate(owners) if owner == name]]
 
     def using(self, likelihood: str) -> Self:
@@ -89,19 +91,21 @@ class Panel(Model):
         return self._outlook.observed
 
     def simulate(self, values: Array, random: np.random.Generator) -> Array:
-        return np.array([self._outlook.simulate(*self.classes(row, True), random) for row in values])
+        return np.array([self._outlook.simulate(self.classes(row, True), random) for row in values])
 
-    def classes(self, values: Array, informed: bool) -> tuple[Array, Array]:
-        """For one draw: the kernel's coefficients in each class of people, and the chances (person, class).
+    def classes(self, values: Array, informed: bool) -> Expected:
+        """For one draw. People's classes rest on their first visit or, if `informed`, on all. Here there is one."""
+        likelihood, people = self.likelihood, self.likelihood.seen.first.sum()
+        return Expected(likelihood.coefficients(likelihood.sampled(values))[None], np.ones((people, 1)))
 
-        The chances rest on each person's first visit or, if `informed`, on all. Here there is one class.
-        """
-        likelihood = self.likelihood
-        return likelihood.coefficients(likelihood.sampled(values))[None], np.ones((likelihood.seen.first.sum(), 1))
+    @cached_property
+    def designs(self) -> Mapping[str, Design]:
+        """Of every rate that it predicts."""
+        return self.likelihood.designs
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The yearly rate of the transition that each row names."""
-        designs = self.likelihood.designs
+        designs = self.designs
         if "transition" not in rows:
             raise InputError(f"The rows to predict need a column `transition`, with any of {listing(designs)}.")
         rates = np.empty((len(values), len(rows)))

@@ -15,6 +15,7 @@ from bayesdis.arrays import Array, Tensor
 from bayesdis.compiling import source_digest
 from bayesdis.inference.density import DIFFERENTIATE
 from bayesdis.markov.panel.forward import Layout, weighted_total
+from bayesdis.markov.panel.hidden import Records, weighted_hidden
 from bayesdis.markov.panel.mixture import People, weighted_mixture
 
 VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
@@ -25,7 +26,7 @@ class PanelLogLikelihood(Op):
 
     __props__ = ()
 
-    def observe(self, coefficients: Tensor, weights: Array, *tuples: Layout | People) -> None:
+    def observe(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> None:
         """Add the likelihood to the PyMC model in context."""
         arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
         pm.Potential("visits", self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0])
@@ -34,7 +35,7 @@ class PanelLogLikelihood(Op):
         return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dscalar(), pt.dvector()])
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
-        outputs[0][0], outputs[1][0] = _evaluate(*inputs)
+        outputs[0][0], outputs[1][0] = EVALUATE[type(self)](*inputs)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[position == 0] * 2 for position in range(len(node.inputs))]
@@ -50,8 +51,9 @@ class PanelLogLikelihood(Op):
 class FrailLogLikelihood(PanelLogLikelihood):
     """The same for people in unseen classes. The arrays of the lead-ins' Layout, and of a People, follow."""
 
-    def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
-        outputs[0][0], outputs[1][0] = _evaluate_frail(*inputs)
+
+class HiddenLogLikelihood(PanelLogLikelihood):
+    """The same for hidden states. The arrays of a Records follow."""
 
 
 @register_jitable
@@ -77,7 +79,21 @@ def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays:
     return np.array(value), gradient
 
 
+def _evaluate_hidden(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
+    labels, known, moved, stick, terms, owner, mixed = arrays[9:]
+    own = Records(labels.astype(np.int64), known, moved, stick.astype(np.int64), terms, owner.astype(np.int64), mixed)
+    value, gradient = weighted_hidden(point.copy(), _layout(arrays[:9]), own, weights, differentiate.item() > 0)
+    return np.array(value), gradient
+
+
+EVALUATE: dict[type, Any] = {
+    PanelLogLikelihood: _evaluate,
+    FrailLogLikelihood: _evaluate_frail,
+    HiddenLogLikelihood: _evaluate_hidden,
+}
+
+
 @register_funcify_and_cache_key(PanelLogLikelihood)
 def _in_numba(op: Op, **_: object) -> tuple[Any, str]:
-    evaluate = _evaluate_frail if isinstance(op, FrailLogLikelihood) else _evaluate
+    evaluate = EVALUATE[type(op)]
     return numba_njit(evaluate), f"{evaluate.__name__}_{VERSION}"

@@ -37,7 +37,7 @@ class PanelPrior:
         scale = np.concatenate([np.full(len(p.names), p.scale) for p in predictors])
         level = np.concatenate([(np.abs(p.columns - 1) < 1e-9).all(axis=0) for p in predictors])
         best = likelihood.from_basis @ likelihood.maximum.point
-        scores = likelihood.scores(best)
+        best, scores = best[: len(level)], likelihood.scores(best)[:, : len(level)]
         # At a maximum on the boundary the scores do not cancel, and their sum sets the scale.
         error = 1 / np.sqrt((scores**2).sum(axis=0) + scores.sum(axis=0) ** 2 + 1e-200)
         warped = level & (error > WEAK)

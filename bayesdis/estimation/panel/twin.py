@@ -1,5 +1,6 @@
 """The frequentist twin of a panel: the Markov model's maximum, and the signs that people differ."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesdis.estimation.terms.linear import linear_twin
 from bayesdis.inference.model import Twin
 
 PLAIN, CLUSTERED = "markov", "markov_clustered"
+SPREADS = "spreads"  # a key of `Twin.details`: what `PanelLikelihood.proneness` gives
 FEW_UNITS = 30
 PRONE = special.ndtri(1 - SIGNIFICANCE)
 
@@ -36,10 +38,12 @@ def fit_markov(
         likelihood=CLUSTERED if declared or (dispersion == "auto" and sandwich.clear) else PLAIN,
         estimator="markov maximum likelihood" + ", clustered errors" * declared,
     )
-    return replace(twin, warnings=(*_cautions(likelihood, dispersion), *twin.warnings))
+    spreads = {} if likelihood.frail else likelihood.proneness()
+    details = {SPREADS: {name: [float(part) for part in own] for name, own in spreads.items()}}
+    return replace(twin, warnings=(*_cautions(likelihood, dispersion, spreads), *twin.warnings), details=details)
 
 
-def _cautions(likelihood: PanelLikelihood, dispersion: str) -> list[str]:
+def _cautions(likelihood: PanelLikelihood, dispersion: str, spreads: Mapping[str, tuple[float, float]]) -> list[str]:
     states, declared, found = likelihood.scheme.states, is_declared(likelihood, dispersion), []
     for name in likelihood.designs:
         source, target = likelihood.scheme.moves[name]
@@ -62,7 +66,7 @@ def _cautions(likelihood: PanelLikelihood, dispersion: str) -> list[str]:
             f"{what.capitalize()} differ more than the formulas explain (design effects reach "
             f"{likelihood.sandwich.effects.max():.1f}). {effect}"
         )
-    signs = {} if likelihood.frail else likelihood.proneness()
+    signs = {name: variance / error for name, (variance, error) in spreads.items()}
     if prone := [name for name in sorted(signs, key=lambda name: -signs[name]) if signs[name] > PRONE]:
         found.append(
             f"Some people are more prone to {listing(prone)} than the formulas explain. A Markov model then "

@@ -1,6 +1,19 @@
 """Durations: the years since the last entry to a state, which are whole numbers of months."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdis import limits
+from bayesdis.findings import warning
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import group_numbers, origin, refuse
+
+DURATION = "duration"
 MONTHS = 12
+IN_MONTHS = 24  # a last edge this high, among whole numbers, is more likely months or weeks than years
 NEAR = 0.001  # years; 0.0833 is a month
 
 
@@ -14,3 +27,41 @@ def whole_months(years: float) -> float:
     if abs(years - nearest) > NEAR:
         raise ValueError(f"{years:.10g} years is not a whole number of months. The nearest is {nearest:.4g}")
     return nearest
+
+
+def by_duration(table: Table, labels: Sequence[str] = (), known: bool = False) -> Table:
+    """The table with its `duration` as the edges of bands. A table of `known` rates with one duration has none."""
+    frame, notes = table.frame, table.notes
+    if DURATION not in frame or (known and frame[DURATION].nunique() < 2):
+        return replace(table, frame=frame.drop(columns=DURATION, errors="ignore"))
+    years = pd.to_numeric(frame[DURATION].astype(object), errors="coerce")
+    refuse(
+        frame,
+        ~years.between(0, limits.AGE),
+        lambda row: f"duration ('{row[DURATION]}') must be the years at which its band opens, from 0 to {limits.AGE}",
+    )
+    nearest = (years * MONTHS).round() / MONTHS
+    refuse(
+        frame.assign(_nearest=nearest),
+        (years - nearest).abs() > NEAR,
+        lambda row: (
+            f"duration ({row[DURATION]}) is not a whole number of months, in years. The nearest is "
+            f"{row['_nearest']:.4g}. Regroup the bands, or write the edge as that"
+        ),
+    )
+    frame = frame.assign(**{DURATION: nearest})
+    group = group_numbers(frame, [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame and known])
+    shortest = nearest.groupby(group).transform("min")
+    refuse(
+        frame,
+        (shortest > 0) & (nearest == shortest),
+        lambda row: (
+            f"the shortest duration is {row[DURATION]:.4g}, but the first band must open at 0. A row's duration is "
+            "the start of its band, in years since entry to the state"
+        ),
+    )
+    if nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all() and np.diff(np.unique(nearest)).max() > 5:
+        cause = f"its durations are whole numbers up to {nearest.max():g}, and were read as years."
+        mend = 'If they are months, write columns = { duration = { column = "duration", scale = 0.0833333 } }.'
+        notes = (*notes, warning(origin(frame), cause, mend))
+    return replace(table, frame=frame, notes=notes)

@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     edges: Array  # (block + 1): the rows of each block
     opening: Array  # (block, state, lane)
     lengths: Array  # (row, lane), in years
-    masks: Array  # (row, state, lane): 0 for a state that a visit rules out
+    masks: Array  # (row, state, lane): the chance of a visit's record, in each state
     entering: Array  # (block, move, lane): 1/length for a move that may be the exact entry that ends the history
     columns: Array  # (row, coefficient, lane): the terms of the log rates
     owner: Array  # (coefficient): the move whose log rate it enters
@@ -43,7 +43,8 @@ class Layout(NamedTuple):
 def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[Array, Array, Array]:
     """Log likelihoods (block, lane), their gradients (block, coefficient, lane), and shares (row, state, lane).
 
-    The shares are those of each state at the end of each piece, given the visits so far.
+    The shares are those of each state at the end of each piece, given the visits so far. With `differentiate` they
+    are given all visits, and so are the slopes in the logs of the masks. A block's last row then has the opening's.
     """
     edges, opening, lengths, masks, entering, columns, owner, source, target = layout
     (blocks, states, lanes), moves = opening.shape, len(source)
@@ -80,11 +81,14 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
             step = row - first
             if row < last:
                 stages = series[starts[step] : starts[step + 1]]
-                _scale(back, masks[row], sums[step])
+                _scale(back, masks[row], sums[step], path[row])
                 _adjoint(stages, flow[step], stay[step], source, target, back, by_flow, work)
             else:
-                _ending_adjoint(path[row - 1], entering[block], source, sums[step], back, by_flow)
+                before = path[row - 1] if step else opening[block]
+                _ending_adjoint(before, entering[block], source, sums[step], back, by_flow)
             _add_scores(by_flow, flow[step], ceiling, columns[row], owner, scores[block])
+        if differentiate:
+            _weigh(opening[block], back, path[last], shift)
     return logs, scores, path
 
 
@@ -92,11 +96,16 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
 def weighted_total(coefficients: Array, layout: Layout, weights: Array, differentiate: bool) -> tuple[float, Array]:
     """The log likelihood and its gradient, or else zeros, with `weights` as (block, lane)."""
     logs, scores, _ = forward(coefficients, layout, differentiate)
-    total, gradient = 0.0, np.zeros(len(coefficients))
+    return totals(logs, scores, weights, len(coefficients))
+
+
+@_compiled
+def totals(logs: Array, scores: Array, weights: Array, size: int) -> tuple[float, Array]:
+    total, gradient = 0.0, np.zeros(size)
     for block in range(len(weights)):
         for lane in range(weights.shape[1]):
             total += weights[block, lane] * logs[block, lane]
-            for position in range(len(gradient) * differentiate):
+            for position in range(size if len(scores) else 0):
                 gradient[position] += weights[block, lane] * scores[block, position, lane]
     return total, gradient
 
@@ -237,8 +246,10 @@ def _weigh(vector: Array, weights: Array, shares: Array, sums: Array) -> None:
 
 
 @_compiled
-def _scale(back: Array, mask: Array, sums: Array) -> None:
+def _scale(back: Array, mask: Array, sums: Array, shares: Array) -> None:
     for state in range(len(back)):
+        for lane in range(len(sums)):
+            shares[state, lane] *= back[state, lane]
         for lane in range(len(sums)):
             back[state, lane] *= mask[state, lane] / sums[lane]
 

@@ -8,9 +8,11 @@ from bayesdis.findings import Finding, warning
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.studies.core.settings import OPERATIONS
 from bayesdis.studies.multistate.amounts import amount_conventions
+from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
 from bayesdis.studies.multistate.cohorts.schedule import CEILING
-from bayesdis.studies.multistate.cohorts.start import NEAR
+from bayesdis.studies.multistate.cohorts.start import NEAR, is_fitted
 from bayesdis.studies.multistate.fits import sources, unseen
+from bayesdis.studies.multistate.hidden import hidden_conventions, hidden_warnings
 from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import OBSERVED
@@ -30,6 +32,7 @@ def conventions(inputs: Inputs) -> list[str]:
         "A risk is that of ever entering a state, for those who are not in it at the report age.",
         *(_matrix(inputs) if study.matrix else _rates(inputs)),
         *(_panel(inputs) if study.panel else ()),
+        *hidden_conventions(inputs),
         _population(inputs),
     ]
     found += [words for source in sources(inputs).values() for words in source.conventions()]
@@ -52,7 +55,7 @@ def conventions(inputs: Inputs) -> list[str]:
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
-    return [*_guessed_deaths(inputs), *_cut_cycles(inputs), *evidence_findings(inputs)]
+    return [*_guessed_deaths(inputs), *_cut_cycles(inputs), *hidden_warnings(inputs), *evidence_findings(inputs)]
 
 
 def _guessed_deaths(inputs: Inputs) -> list[Finding]:
@@ -91,7 +94,8 @@ def _cut_cycles(inputs: Inputs) -> list[Finding]:
 
 def _rates(inputs: Inputs) -> list[str]:
     study = inputs.study
-    found = ["Time in each state is integrated exactly, for rates that are constant within a step."]
+    exactly = "Time in each state is integrated exactly, for rates that are constant within a step."
+    found = [] if edges_by_state(inputs) else [exactly]
     if study.having("counts", "table"):
         found.append("A rate from a table at age x holds from x to x + 1.")
     if any("age" in move.variables for move in study.transitions.values()):
@@ -126,7 +130,9 @@ def _panel(inputs: Inputs) -> list[str]:
     study, visits = inputs.study, inputs.tables["panel"]
     assert study.panel is not None
     found = [
-        "The panel's likelihood is conditional on each person's first state. It takes the times of visits, and "
+        "The panel's likelihood "
+        + "is conditional on each person's first state. It " * (not study.panel.mix_formula)
+        + "takes the times of visits, and "
         "dropping out, to say nothing about the state. Each interval is cut into equal pieces of at most a year, with "
         "age taken at each piece's middle; other covariates hold from the last visit. Within a piece, a state's exits "
         f"are held below {MOST_MOVES:g} in all.",
@@ -146,8 +152,12 @@ def _panel(inputs: Inputs) -> list[str]:
     if "weight" in visits:
         found.append(
             f"Weights are rescaled within each fit to sum to Kish's effective number of people "
-            f"({effective_size(visits):,.0f} of {visits['id'].nunique():,} in the whole panel). An interval has the "
-            "weight of the last row with a known state."
+            f"({effective_size(visits):,.0f} of {visits['id'].nunique():,} in the whole panel). "
+            + (
+                "A run of visits with hidden states has the mean of its intervals' weights."
+                if study.panel.is_hidden
+                else "An interval has the weight of the last row with a known state."
+            )
         )
     if "cluster" in visits and str(study.panel.dispersion).lower() not in ("false", "none", "markov"):
         found.append(
@@ -166,7 +176,7 @@ def _likeness(inputs: Inputs) -> str:
             "scenario that multiplies a rate tends to have less effect than is shown."
         )
     return (
-        f"In the posterior, each person has a lifelong frailty that multiplies {listing(inputs.study.panel.frailty)}. "
+        f"In the posterior, each person has a lifelong frailty that multiplies {listing(inputs.study.panel.frail)}. "
         "It is normal within each state at the panel's youngest ages, taken at as many points as the likelihood's "
         "name says. At any later age, those in a state have the frailty of that cohort's survivors in it. In the "
         f"projection, frailty takes no rate above {CEILING:g} a year. Outcomes are averages over people; rates and "
@@ -180,6 +190,8 @@ def _population(inputs: Inputs) -> str:
         return "Results are by starting state. For the whole population, give its mix of states as `start`."
     if isinstance(study.start, dict):
         mix = "the shares in `start`"
+    elif is_fitted(study):
+        mix = "the mix of true states that `first_mix` gives at that age"
     elif study.start == OBSERVED and OBSERVED not in study.states:
         mix = f"the mix of states that the panel shows within {NEAR} years of that age, with its sampling error"
     else:

@@ -4,19 +4,27 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesdis.errors import InputError
-from bayesdis.estimation.panel.data import PanelLikelihood, covariates_of
+from bayesdis.errors import InputError, suggestion
+from bayesdis.estimation.panel.data import PanelLikelihood, Priors, covariates_of
 from bayesdis.estimation.panel.frailty import FIRST_LOADING, LOADING, OTHER_LOADING, FrailPanel
+from bayesdis.estimation.panel.hidden.data import LATER, first_name
+from bayesdis.estimation.panel.hidden.errors import MODEL
+from bayesdis.estimation.panel.hidden.model import HiddenPanel
+from bayesdis.estimation.panel.hidden.twin import Searched
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN
 from bayesdis.estimation.terms.families import POISSON, likelihood_name
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.inference.fitting import Job
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.durations import DURATION
+from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.inputs.tables.panels.visits import refuse_change
 from bayesdis.studies.core.sources.rates import Assumed, RateSource, rate_source
 from bayesdis.studies.core.sources.regressions import check_predictable, separate_jobs
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.jointly import Jointly
+from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.settings import MultistateStudy
 from bayesdis.studies.multistate.survivors import by_own_survivors
 
@@ -36,8 +44,10 @@ def sources(inputs: Inputs) -> dict[str, RateSource]:
 def jobs(inputs: Inputs) -> list[Job]:
     study, strata, fixed, found = inputs.study, inputs.strata(), list(inputs.study.covariates), []
     if study.panel:
-        check_predictable("panel", inputs.tables["panel"], joint_formula(study), strata, ["age", "year", *fixed])
+        supplied = ["age", "year", *fixed, *study.mix_variables]
+        check_predictable("panel", inputs.tables["panel"], joint_formula(study), strata, supplied)
         found = panel_jobs(study, inputs.tables["panel"])
+    fixed += [DURATION] * bool(inputs.timed)
     return found + [job for source in sources(inputs).values() for job in source.jobs(study.by, strata, fixed)]
 
 
@@ -66,7 +76,7 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
                 "or be one positive number. To bring in outside knowledge, give it a formula with `priors`."
             )
         known[name] = rate
-    covariates = covariates_of(formulas)
+    covariates = [*covariates_of(formulas), *study.mix_variables]
     for name in study.by:
         if name in visits and name not in covariates:
             refuse_change(visits, name, "A column that is fitted separately cannot change; name it in a formula")
@@ -74,13 +84,15 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
     priors = {name: dict(study.transitions[name].priors) for name in formulas}
     loadings = {
         name: priors[name].pop(LOADING, OTHER_LOADING if position else FIRST_LOADING)
-        for position, name in enumerate(section.frailty)
+        for position, name in enumerate(section.frail)
     }
     if loadings:
-        positive(f"the {LOADING} of {section.frailty[0]}, the first listed,", loadings[section.frailty[0]])
+        positive(f"the {LOADING} of {section.frail[0]}, the first listed,", loadings[section.frail[0]])
     dispersion = likelihood_name(section.dispersion, PLAIN, CLUSTERED)
 
     def make(rows: pd.DataFrame) -> Panel:
+        if isinstance(hidden := section.behind(scheme), HiddenScheme):
+            return _hidden_panel(rows, hidden, section, formulas, priors, known, dispersion)
         likelihood = PanelLikelihood.of(rows, scheme, formulas, priors, known, section.design_effect)
         if loadings:
             return FrailPanel(replace(likelihood, frail=tuple(loadings)), dispersion, loadings)
@@ -91,4 +103,35 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
 
 def joint_formula(study: MultistateStudy) -> str:
     """A formula that names every column that the panel's formulas use."""
-    return " + ".join(f"`{name}`" for name in covariates_of(formulas_of(study))) or "1"
+    used = dict.fromkeys([*covariates_of(formulas_of(study)), *study.mix_variables])
+    return " + ".join(f"`{name}`" for name in used) or "1"
+
+
+def _hidden_panel(
+    rows: pd.DataFrame,
+    scheme: HiddenScheme,
+    section: PanelSection,
+    formulas: dict[str, str],
+    priors: Priors,
+    known: dict[str, float],
+    dispersion: str,
+) -> HiddenPanel:
+    if scheme.fitted and not (rows.loc[rows["state"].isin(scheme.plain.living), "id"].value_counts() >= 3).any():
+        raise InputError(
+            f"{origin(rows)}: nobody has three visits, so errors cannot be told from real moves. Give their chances, "
+            "as in misclassified = { ill = { well = 0.15 } }, or leave the key out."
+        )
+    own = {name: dict(given) for name, given in priors.items()}
+    for name, early in scheme.copied.items():
+        if LATER in own.get(early, ()):
+            own[name] = {LATER: own[early].pop(LATER)}
+    listed = [MODEL] * bool(scheme.fitted) + [passing(state) for state in scheme.phases]
+    listed += [first_name(state) for state in scheme.living[1:] if section.mix_formula]
+    if clash := [name for name in listed if name in scheme.plain.moves]:
+        raise InputError(f"a transition cannot be named '{clash[0]}', which results use.")
+    given, effect = {**section.priors, **own}, section.design_effect
+    likelihood = Searched.with_mix(rows, scheme, formulas, section.first_mix, given, known, effect)
+    listed = [name for name in listed if name == MODEL or name in likelihood.predictors]
+    if unknown := [name for name in section.priors if name not in listed]:
+        raise InputError(f"priors: nothing under '{unknown[0]}' is fitted here. {suggestion(unknown[0], listed)}")
+    return HiddenPanel(likelihood, dispersion, section.priors.get(MODEL, {}))

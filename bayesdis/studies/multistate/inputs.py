@@ -16,6 +16,7 @@ from bayesdis.inputs.cells.values import parse_sex
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.counts import read_events
+from bayesdis.inputs.tables.durations import DURATION, by_duration
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.matrices import possible_moves, read_matrix
 from bayesdis.inputs.tables.panels.visits import read_panel
@@ -25,7 +26,7 @@ from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.multistate.amounts import initial_target, parts_of, read_values
 from bayesdis.studies.multistate.sections.evidence import table_of
-from bayesdis.studies.multistate.settings import MultistateStudy
+from bayesdis.studies.multistate.settings import OBSERVED, MultistateStudy
 
 DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
 AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
@@ -45,13 +46,18 @@ def read(study: MultistateStudy) -> dict[str, Table]:
         tables["matrix"] = read_matrix(study.matrix, study.states, study.by)
         study = study.with_moves(possible_moves(tables["matrix"].frame, study.states))
     if study.panel:
-        covariates = list(dict.fromkeys(name for move in study.having("panel").values() for name in move.variables))
+        used = [name for move in study.having("panel").values() for name in move.variables]
+        covariates = list(dict.fromkeys([*used, *study.mix_variables]))
         labels = [*study.by, *["sex"] * bool(study.life_table or study.having("table"))]  # Sex picks their rows.
-        tables["panel"] = read_panel(study.panel, study.scheme, labels, covariates)
+        tables["panel"] = read_panel(study.panel, study.hidden, labels, covariates)
     for name, move in study.having("counts").items():
         tables[name] = read_events(move, name, study.by, move.variables, move.variables)
+        if study.keeps_time and DURATION in move.variables:
+            tables[name] = by_duration(tables[name])
     for name, move in study.having("table").items():
-        tables[name] = read_rates(move, name, study.by)
+        tables[name] = read_rates(move, name, [*study.by, *[DURATION] * study.keeps_time])
+        if study.keeps_time:
+            tables[name] = by_duration(tables[name], study.by, known=True)
     if study.life_table:
         tables["life_table"] = read_life_table(study.life_table, study.by)
     return tables | read_values(study)
@@ -91,6 +97,12 @@ class Inputs(StudyInputs[MultistateStudy]):
         """The whole ages at which a period opens: all but the last, unless a cycle is longer than a year."""
         return np.unique(self.edges[:-1].astype(int))
 
+    @cached_property
+    def timed(self) -> list[str]:
+        """The transitions whose rates depend on duration."""
+        moves = self.study.having("counts", "table") if self.study.keeps_time else {}
+        return [name for name in moves if DURATION in self.tables[name]]
+
     def years(self, stratum: Stratum) -> list[int | None]:
         """As for any kind, but a table dates the results only if its rates depend on the year."""
         if self.study.years or "year" in stratum:
@@ -108,7 +120,7 @@ class Inputs(StudyInputs[MultistateStudy]):
         return self.in_years(strata_of(by, frames))
 
     def targets(self) -> dict[str, Target]:
-        moves = [*self.study.scheme.moves, *["mortality"] * bool(self.study.fatal)]
+        moves = [*self.study.hidden.moves, *["mortality"] * bool(self.study.fatal)]
         targets = dict.fromkeys(moves, Target(0, 1) if self.study.matrix else Target()) | {"discount_rate": DISCOUNT}
         for name, target in _value_targets(self.study):
             if name in targets:
@@ -126,9 +138,11 @@ class Inputs(StudyInputs[MultistateStudy]):
         if between := [int(age) for age in (*self.report_ages, self.ages[-1]) if np.abs(self.edges - age).min() > 1e-6]:
             raise InputError(f"matrix: age {between[0]} is not a whole number of cycles after age {self.ages[0]}.")
         used = [name for move in study.transitions.values() for name in move.variables]
-        if unused := [name for name in study.covariates if name not in used]:
+        if unused := [name for name in study.covariates if name not in (*used, *study.mix_variables)]:
             raise InputError(f"covariates: no formula uses '{unused[0]}'. {suggestion(unused[0], used)}")
-        if free := [name for name in used if name not in ("age", "year", *study.by, *study.covariates)]:
+        used += study.mix_variables if study.start == OBSERVED else ()
+        given = ["age", "year", *study.by, *study.covariates, *[DURATION] * bool(self.timed)]
+        if free := [name for name in used if name not in given]:
             raise InputError(
                 f"A formula uses {free[0]}, so results depend on it. Add it to `by`, or choose a value for the "
                 f"results with covariates = {{ {free[0]} = ... }}."

@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from itertools import batched
 
+from bayesdis.errors import InputError
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.cohorts.classes import Classes
+from bayesdis.studies.multistate.cohorts.clocks import clocks_of, paid_states
 from bayesdis.studies.multistate.cohorts.course import Course
+from bayesdis.studies.multistate.cohorts.listed import rates
+from bayesdis.studies.multistate.cohorts.openings import Openings
 from bayesdis.studies.multistate.cohorts.outcomes import Projection
-from bayesdis.studies.multistate.cohorts.schedule import curves_of
-from bayesdis.studies.multistate.cohorts.start import starting_mix
-from bayesdis.studies.multistate.fits import sources
+from bayesdis.studies.multistate.cohorts.schedule import check_known, curves_of
+from bayesdis.studies.multistate.cohorts.start import hidden_mix, starting_mix
+from bayesdis.studies.multistate.cohorts.timed import TimedProjection
 from bayesdis.studies.multistate.indirect.curves import evidence_curves
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.values import Prices
@@ -27,20 +31,27 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 def check_draws(inputs: Inputs, draws: Draws) -> None:
     """Whatever needs no fit is worked out once, so that a gap or a value out of range shows now."""
     starting_mix(inputs, draws)
-    for name in inputs.study.having("table", "value"):
-        for year in inputs.years(draws.stratum):
-            sources(inputs)[name].at(draws, inputs.labels(draws.stratum, year), inputs.ages[:-1])
+    for name, value in inputs.study.values.items():
+        if value.window and not paid_states(inputs, name):
+            raise InputError(
+                f"values.{name}: `deferred` and `maximum_term` act on the amounts in `states`, and there are none."
+            )
     for year in inputs.years(draws.stratum):
+        check_known(inputs, draws, year)
         for name in inputs.study.values:
             Prices.of(inputs, draws, name, "base", year)
 
 
 def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
-    course = Course(inputs, draws, curves_of(inputs, draws, year), Classes.of(inputs, draws, year))
-    if (mix := starting_mix(inputs, draws)) is not None and inputs.study.life_table:
+    course = Course(inputs, draws, curves_of(inputs, draws, year), Classes.of(inputs, draws, year), clocks_of(inputs))
+    if (mix := hidden_mix(inputs, draws, year)) is not None and inputs.study.life_table:
         course = course.calibrated(mix, inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws))
-    projection = Projection(course, year, {} if mix is None else {int(inputs.ages[0]): mix})
+    projection: Projection | TimedProjection
+    if course.clocks:
+        projection = TimedProjection(course, year, Openings.of(course, year, mix))
+    else:
+        projection = Projection(course, year, {} if mix is None else {int(inputs.ages[0]): mix})
     moved = [name for name, s in inputs.scenarios.items() if draws.changes(s, "mortality", *course.curves)]
     for names in (*batched((n for n in inputs.scenarios if n not in moved), TOGETHER), *batched(moved, 1)):
         yield from projection.under(names)
-    yield from projection.rates()
+    yield from rates(course, year)

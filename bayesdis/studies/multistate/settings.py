@@ -8,7 +8,9 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
 from bayesdis.errors import listing
+from bayesdis.estimation.terms.formula import variables
 from bayesdis.inputs.source import Cell
+from bayesdis.inputs.tables.durations import DURATION
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.settings import Settings
 from bayesdis.studies.core.loading import validate
@@ -16,12 +18,13 @@ from bayesdis.studies.core.settings import Study, Value
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
 from bayesdis.studies.multistate.sections.matrix import Matrix
-from bayesdis.studies.multistate.sections.names import Name, Names, among
+from bayesdis.studies.multistate.sections.names import Duration, Name, Names, among
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.sections.transition import Transition
 from bayesdis.studies.multistate.sections.valuation import Valuation
 
 OBSERVED = "observed"
+MOST_DURATIONS = 60
 TAKEN = ("panel", "life_table", "discount_rate", "life_expectancy")
 
 Start = Annotated[
@@ -31,23 +34,30 @@ Start = Annotated[
 
 
 class Assumptions(Settings):
-    discount_rate: Value = 0.0
+    discount_rate: Value = Field(0.0, description="The yearly effective rate at which values are discounted.")
 
 
 class MultistateStudy(Study):
-    states: Annotated[list[Name], Field(min_length=2, max_length=limits.STATES)]
-    transitions: dict[str, Transition] = {}
-    panel: PanelSection | None = None
+    states: list[Name] = Field(
+        min_length=2, max_length=limits.STATES, description="The states' names. One with no way out is absorbing."
+    )
+    transitions: dict[str, Transition] = Field({}, description="The moves between states, each with its rate.")
+    panel: PanelSection | None = Field(None, description="A table with a row for each visit of each person.")
     evidence: dict[str, Evidence] = Field(
         {}, description="Tables of prevalence, or of events among everyone alive, to which all formulas are fitted."
     )
-    matrix: Matrix | None = None
-    start: Start | None = None
-    covariates: dict[str, Cell] = {}
+    matrix: Matrix | None = Field(None, description="Probabilities for each cycle, in place of `transitions`.")
+    start: Start | None = Field(
+        None, description="""The population at the first age: a state, shares by state, or "observed" in the panel."""
+    )
+    report_durations: Annotated[list[Duration], Field(min_length=1, max_length=MOST_DURATIONS)] | None = Field(
+        None, description="Years already spent in a state with a clock, for which results are given; by default 0."
+    )
+    covariates: dict[str, Cell] = Field({}, description="Values for the formulas' columns that are not in `by`.")
     life_table: LifeTableSection | None = Field(None, description="Death rates to which all deaths are calibrated.")
-    deaths: Names | None = None
-    values: dict[str, Valuation] = {}
-    assumptions: Assumptions = Assumptions()
+    deaths: Names | None = Field(None, description="The absorbing states that are death; by default, all of them.")
+    values: dict[str, Valuation] = Field({}, description="Costs, benefits or quality weights, each an outcome.")
+    assumptions: Assumptions = Field(Assumptions(), description="What is taken as given, and scenarios may change.")
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -62,6 +72,21 @@ class MultistateStudy(Study):
         absorbing = ~np.isin(self.states, [source for source, _ in pairs.values()])
         recorded = (self.panel.exact, self.panel.censored) if self.panel else ((), {})
         return Scheme(self.states, moves, absorbing, *recorded)
+
+    @cached_property
+    def hidden(self) -> Scheme:
+        """The scheme of the true states, with their phases. It is `scheme` unless a panel hides something."""
+        return self.panel.behind(self.scheme) if self.panel else self.scheme
+
+    @property
+    def keeps_time(self) -> bool:
+        """Whether `duration` is the time since entry to a state, and not an ordinary column."""
+        return DURATION not in (*self.by, *self.covariates)
+
+    @property
+    def mix_variables(self) -> tuple[str, ...]:
+        """The columns on which the true state at a panel's first visit depends."""
+        return variables(self.panel.mix_formula) if self.panel and self.panel.mix_formula else ()
 
     @property
     def fatal(self) -> list[str]:
@@ -86,6 +111,31 @@ class MultistateStudy(Study):
         if len(set(states)) < len(states):
             raise ValueError("lists a state twice")
         return states
+
+    @field_validator("report_durations")
+    @classmethod
+    def _durations_are_distinct(cls, years: list[float] | None) -> list[float] | None:
+        if years and len(set(years)) < len(years):
+            raise ValueError("lists a duration twice")
+        return years
+
+    @model_validator(mode="after")
+    def _durations_can_be_known(self) -> Self:
+        timed = [f"values.{name}: `deferred` and `maximum_term`" for name, value in self.values.items() if value.window]
+        if self.matrix and (timed := timed + ["`report_durations`"] * bool(self.report_durations)):
+            raise ValueError(f"{timed[0]} cannot be used with a [matrix]. Give the rates in [transitions.NAME]")
+        if self.report_durations and DURATION in self.by:
+            raise ValueError("`report_durations` cannot be used when `by` names duration. Rename that column")
+        users = {f"transitions.{name}": move for name, move in self.transitions.items() if DURATION in move.variables}
+        for place, move in users.items() if self.keeps_time else ():
+            if self.evidence:
+                raise ValueError(f"{place}: rates by duration cannot be fitted to [evidence]")
+            if move.basis == "panel" and self.panel:
+                raise ValueError(
+                    f"{place}: a panel cannot show duration, since visits do not say when a state was entered. Set "
+                    f'phases = ["{move.source}"] under [panel], or fit this rate to events and exposure by duration'
+                )
+        return self
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
@@ -136,8 +186,8 @@ class MultistateStudy(Study):
         if not fitted:
             raise ValueError("no transition is fitted to the panel. Give one a `formula` and no `file`")
         among("panel.exact", self.panel.exact, self.scheme.labels)
-        among("panel.frailty", self.panel.frailty, list(fitted), "fitted transition")
-        if len(set(self.panel.frailty)) < len(self.panel.frailty):
+        among("panel.frailty", self.panel.frail, list(fitted), "fitted transition")
+        if len(set(self.panel.frail)) < len(self.panel.frail):
             raise ValueError("panel.frailty lists a transition twice")
         for label, states in self.panel.censored.items():
             among(f"panel.censored.{label}", states, self.states)
@@ -145,6 +195,7 @@ class MultistateStudy(Study):
                 raise ValueError(f"panel.censored: '{label}' is a state, so it cannot stand for others")
             if label in self.panel.exact and any(s in self.scheme.living or s not in self.panel.exact for s in states):
                 raise ValueError(f"panel.exact: '{label}' must stand for absorbing states that `exact` lists too")
+        self.panel.check_hidden(self.scheme, list(fitted), list(self.values))
         named: dict[tuple[int, int], str] = {}
         for name in fitted:
             if (other := named.setdefault(self.scheme.moves[name], name)) != name:

@@ -41,7 +41,7 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
     """The same sources, weighted so if they need it. A panel's rates are too slow to fit again and again."""
     study, fitted = inputs.study, {name: one for name, one in sources.items() if isinstance(one, Regressed)}
     wide = any(BY_YEARS_LIVED in source.table for source in fitted.values())
-    if not wide or study.life_table or set(sources) != set(study.transitions):
+    if not wide or study.life_table or inputs.timed or set(sources) != set(study.transitions):
         return dict(sources)
 
     def weighted(lived: Array) -> dict[str, RateSource]:

@@ -1,5 +1,6 @@
 """Amounts on states and transitions, under a scenario."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ class Prices:
     each_time: list[Array]  # by transition
     discount_rate: Array
     initial: list[Array]  # by living state. Its ages take in the last, which may be a report age.
+    window: tuple[int, float] | None = None  # the months of duration from and before which `in_stay` is paid
+    in_stay: Sequence[Array] = ()  # by state. With no window, these amounts are part of `yearly`
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, name: str, scenario: str, year: int | None = None) -> "Prices":
@@ -39,7 +42,12 @@ class Prices:
 
         # The name NAME_alive goes to a state that is called alive, if there is one.
         alive = amount(value.alive, "while alive" if "alive" in scheme.states else "alive")
-        yearly = [amount(value.states.get(s, 0.0), s) + (alive if s in scheme.living else 0) for s in scheme.states]
+        yearly, in_stay = [alive * (state in scheme.living) for state in scheme.states], []
+        for position, state in enumerate(scheme.states):
+            if value.window:
+                in_stay.append(changed(name, amount(value.states.get(state, 0.0), state)))
+            else:
+                yearly[position] = yearly[position] + amount(value.states.get(state, 0.0), state)
         each_time = [amount(value.transitions.get(move, 0.0), f"on_{move}") for move in scheme.moves]
         target, by_state = initial_target(inputs.study, name), initial_by_state(inputs.study, name)
         if by_state is None:
@@ -52,16 +60,24 @@ class Prices:
         else:
             place = f"values.{name}.discount_rate"
             rate = DISCOUNT.check(draws.value(value.discount_rate, place), place)
-        return cls([changed(name, a) for a in yearly], [changed(name, a) for a in each_time], rate, initial)
+        yearly, each_time = [changed(name, a) for a in yearly], [changed(name, a) for a in each_time]
+        return cls(yearly, each_time, rate, initial, value.window, in_stay)
 
     def at_start(self, age: int) -> Array:
         """(living state, row): what is paid once by those who start there. `age` counts from the first."""
         return np.array(np.broadcast_arrays(*(at_age(amounts, age) for amounts in self.initial)))
 
-    def worth(self, years: Array, moves: Array, age: int) -> Array:
-        """(opening state, row) for a period's discounted years and moves. `age` counts from the first."""
+    def worth(self, years: Array, moves: Array, age: int, within: Array | None = None) -> Array:
+        """(cohort, row) for a period's discounted years, its moves, and its years `within` the window.
+
+        `age` counts from the first.
+        """
         total = np.zeros((len(years), 1))
-        for amounts, counted in (self.yearly, years), (self.each_time, moves):
+        for amounts, counted in (
+            (self.yearly, years),
+            (self.each_time, moves),
+            (self.in_stay, years if within is None else within),
+        ):
             for position, amount in enumerate(amounts):
                 if (now := at_age(amount, age)).any():
                     total = total + now * counted[:, position]

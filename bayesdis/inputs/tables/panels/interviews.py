@@ -25,10 +25,14 @@ OWN_COLUMNS = (*AGE_COLUMNS, "id", "sex", "year", "disabled", "working", "weight
 class PersonWaves(Source):
     """The keys of a table with a row for each person at each interview."""
 
-    diseases: Annotated[list[str], Field(min_length=1)]
-    completed_years: list[Literal["age", "age_at_death", "age_last_alive"]] = []
-    longest_gap: Annotated[float, Field(gt=0)] | None = None  # years
-    last_job_exit_age: Annotated[int, Field(ge=0, le=limits.AGE)] = 60
+    diseases: list[str] = Field(min_length=1, description="The disease columns, which become the values of `disease`.")
+    completed_years: list[Literal["age", "age_at_death", "age_last_alive"]] = Field(
+        [], description="The age columns that hold the age at the last birthday, to which half a year is added."
+    )
+    longest_gap: Annotated[float, Field(gt=0)] | None = Field(
+        None, description="Intervals between interviews that are longer than so many years are left out."
+    )
+    last_job_exit_age: int = Field(60, ge=0, le=limits.AGE, description="The last age in the table of job exits.")
 
     @field_validator("diseases", "completed_years", mode="before")
     @classmethod

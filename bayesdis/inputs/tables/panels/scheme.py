@@ -39,6 +39,26 @@ class Scheme:
         return np.array([[state in allowed for state in self.states] for allowed in sets])
 
     @cached_property
+    def opening(self) -> Array:
+        """The same for a person's first row."""
+        return self.members
+
+    @property
+    def recorded(self) -> "Scheme":
+        """The scheme as the records have it. See `HiddenScheme`, for which these three differ."""
+        return self
+
+    @cached_property
+    def whole(self) -> Array:
+        """By state: the recorded state that it is, or is a phase of."""
+        return np.arange(len(self.states))
+
+    @cached_property
+    def copied(self) -> dict[str, str]:
+        """For each way out of a later phase, the same way out of the early one."""
+        return {}
+
+    @cached_property
     def is_exact(self) -> Array:
         return np.array([state in self.exact for state in self.states])
 
@@ -86,10 +106,11 @@ class Sightings:
     @classmethod
     def of(cls, visits: pd.DataFrame, scheme: Scheme) -> "Sightings":
         label = pd.Index(scheme.labels).get_indexer(visits["state"])
-        state = np.where(scheme.members.sum(axis=1) == 1, scheme.members.argmax(axis=1), -1)[label]
         first = np.diff(pd.factorize(visits["id"])[0], prepend=-1) != 0
-        last_known = np.maximum.accumulate(np.where(first | (state >= 0), np.arange(len(state)), 0))
-        changed = (state >= 0) & (state != state[np.roll(last_known, 1)])
+        shown = _only(scheme.recorded.members)[label]
+        last_known = np.maximum.accumulate(np.where(first | (shown >= 0), np.arange(len(shown)), 0))
+        changed = (shown >= 0) & (shown != shown[np.roll(last_known, 1)])
+        state = np.where(first, _only(scheme.opening)[label], _only(scheme.members)[label])
         return cls(label, state, first, ~first & scheme.is_timed[label] & (changed | scheme.is_final[label]))
 
     @property
@@ -99,3 +120,11 @@ class Sightings:
     @property
     def person(self) -> Array:
         return self.first.cumsum() - 1
+
+    def allowed(self, scheme: Scheme, rows: Array | slice = slice(None)) -> Array:
+        """(row, state): whether the row's label allows the state."""
+        return np.where(self.first[rows, None], scheme.opening[self.label[rows]], scheme.members[self.label[rows]])
+
+
+def _only(members: Array) -> Array:
+    return np.where(members.sum(axis=1) == 1, members.argmax(axis=1), -1)

@@ -12,6 +12,7 @@ from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, read_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.panels.hidden import HiddenScheme, hidden_signs
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
 from bayesdis.inputs.tables.panels.signs import AS_GAPS, disorder, signs
 
@@ -38,22 +39,24 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         individual=True,
     )
     table = read_table(source, "panel", columns)
-    frame = table.frame
+    frame, hidden, scheme = table.frame, scheme, scheme.recorded
     _check_cells(frame, scheme)
     notes: list[str] = []
     unordered = disorder(frame)
     try:
         frame = _without_the_dead(_sorted(frame, notes), scheme, notes)
         seen = Sightings.of(frame, scheme)
-        _check_histories(frame, scheme, seen)
+        _check_histories(frame, hidden, Sightings.of(frame, hidden))
     except InputError as error:
         raise InputError(f"{error} {unordered} {AS_GAPS}" if unordered else str(error)) from None
     frame = _carried_forward(frame, [name for name in carried if name in frame], notes)
     if seen.first.all():
         raise InputError(f"{origin(frame)}: nobody is seen twice. A panel has a row for each visit of each `id`.")
+    mixed = isinstance(hidden, HiddenScheme) and not hidden.first_known
     if alone := int((seen.first & seen.last).sum()):
-        notes.append(f"People seen only once ({alone:,}) say nothing about transitions.")
-    if vague := int((seen.first & ~seen.last & (seen.state < 0)).sum()):
+        says = "speak only of the mix at the first visit" if mixed else "say nothing about transitions"
+        notes.append(f"People seen only once ({alone:,}) {says}.")
+    if not mixed and (vague := int((seen.first & ~seen.last & (seen.state < 0)).sum())):
         notes.append(f"Where a person's first label is censored ({vague:,}), its states count as equally likely.")
     if "cluster" in frame:
         refuse_change(frame, "cluster", "A person belongs to one cluster")
@@ -62,6 +65,8 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         seen = Sightings.of(frame, scheme)
     found = [warning(origin(frame), f"{unordered} They were sorted.", AS_GAPS)] if unordered else []
     found += signs(frame, scheme, seen, covariates)
+    if isinstance(hidden, HiddenScheme):
+        found += [warning(origin(frame), *words) for words in hidden_signs(frame, hidden)]
     return Table(frame, (*table.notes, *(note(origin(frame), words) for words in notes), *found))
 
 
@@ -180,7 +185,7 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> No
         ),
     )
     # The states that each row leaves possible. After a censored label, they depend on the rows before it.
-    possible, reach = scheme.members[seen.label], scheme.reachable(scheme.unrecorded)
+    possible, reach = seen.allowed(scheme), scheme.reachable(scheme.unrecorded)
     impossible = np.zeros(len(frame), dtype=bool)
     rows = np.flatnonzero(~seen.last & (seen.first | (seen.state >= 0))) + 1
     while len(rows):
@@ -191,12 +196,14 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> No
         possible[rows[onward]] = found[onward]
         rows = rows[onward] + 1
     timed = (scheme.is_exact & ~scheme.absorbing).any()
+    errors = " or errors" * (isinstance(scheme, HiddenScheme) and bool(scheme.errors))
     refuse(
         frame,
         impossible,
         lambda row: (
             f"id {row['id']} is {row['state']} at age {row['age']:.10g} after {earlier(row)}, and no chain of "
-            f"transitions allows that{', given the visits before' * bool(seen.state[row.name - 1] < 0)}. "
-            f"{'Every entry to a state in `exact` needs a row. ' * bool(timed)}Add a transition, or correct the row"
+            f"transitions{errors} allows that{', given the visits before' * bool(seen.state[row.name - 1] < 0)}. "
+            f"{'Every entry to a state in `exact` needs a row. ' * bool(timed)}Add a transition, correct the row, or "
+            "list the error in `misclassified`"
         ),
     )

@@ -19,9 +19,9 @@ class Classes:
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Classes":
-        study, moves = inputs.study, inputs.study.scheme.moves
+        study, moves = inputs.study, inputs.study.hidden.moves
         if not study.panel or not study.panel.frailty or not draws.rows.draws:
-            return cls(np.ones((1, len(moves), 1)), np.ones((1, len(study.scheme.living), 1)))
+            return cls(np.ones((1, len(moves), 1)), np.ones((1, len(study.hidden.living), 1)))
         fit = draws.fit("panel")
         shares = fit.model.cohort_at(fit.values, inputs.labels(draws.stratum, year), inputs.ages[0])
         return cls(fit.model.multipliers(fit.values, list(moves)), shares / shares.sum(axis=0), shares.sum(axis=0))

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
+from bayesdis.markov.duration.stays import Clocks, Stays, among_living
 from bayesdis.markov.periods import Period, cycle_matrix
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.multistate.cohorts.classes import Classes
-from bayesdis.studies.multistate.cohorts.schedule import CEILING, MONTHS, Curve
+from bayesdis.studies.multistate.cohorts.schedule import CEILING, Curve
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.values import at_age
 
@@ -21,18 +23,19 @@ CERTAIN = -np.log(1e-6)  # the hazard that stands for a death probability of 1, 
 
 @dataclass(frozen=True)
 class Course:
-    """Values are rates, or a matrix's probabilities, as (step, transition, row)."""
+    """Values are rates, or a matrix's probabilities, as (step, band of duration, move, row), for hidden states."""
 
     inputs: Inputs
     draws: Draws
     curves: dict[str, Curve]
     classes: Classes
+    clocks: Clocks | None = None
     factors: Sequence[Array] = ()  # by period, (transition, row): what calibration multiplies the values by
     missed: Array | None = None  # (row, whole age): where calibration fell short of the life table
 
     @cached_property
     def moves(self) -> list[tuple[int, int]]:
-        return list(self.inputs.study.scheme.moves.values())
+        return list(self.inputs.study.hidden.moves.values())
 
     @cached_property
     def recurrent(self) -> list[int]:
@@ -45,20 +48,43 @@ class Course:
         """For each period, the whole age at which it opens, counting from the first."""
         return (self.inputs.edges[:-1] - self.inputs.ages[0]).astype(int)
 
+    @cached_property
+    def fatal(self) -> list[str]:
+        copied = self.inputs.study.hidden.copied
+        return [name for name in self.curves if copied.get(name, name) in self.inputs.study.fatal]
+
+    def in_every_state(self, living: Array, others: float = 0.0) -> Array:
+        """From (..., living state, row) to (..., state, row)."""
+        absorbing = self.inputs.study.hidden.absorbing
+        found = np.full((*living.shape[:-2], len(absorbing), living.shape[-1]), others)
+        found[..., ~absorbing, :] = living
+        return found
+
+    def population(self, mix: Array) -> list[Stays]:
+        """By class, for a study with clocks: one cohort that has just entered its states as `mix`."""
+        assert self.clocks is not None
+        return [Stays.starting(self.clocks, own[None], [0]) for own in self.in_every_state(self.classes.chances * mix)]
+
     def calibrated(self, mix: Array, mortality: Mortality) -> "Course":
         """With deaths scaled so that a cohort that begins as `mix` (living state, row) has this mortality."""
         study, edges = self.inputs.study, self.inputs.edges
         within = np.diff((edges[:, None] - mortality.ages).clip(0, 1), axis=0)  # (period, age), in years
         hazards = within @ np.minimum(mortality.hazard, CERTAIN).T
         # The classes lie side by side, as one model with a copy of every state and move for each.
-        count, size = len(self.classes), len(study.states)
+        count, size = len(self.classes), len(study.hidden.states)
         moves = [(source + n * size, target + n * size) for n in range(count) for source, target in self.moves]
-        fatal, living = np.tile(np.isin(list(self.curves), study.fatal), count), np.tile(~study.scheme.absorbing, count)
+        fatal, living = np.tile(np.isin(list(self.curves), self.fatal), count), np.tile(~study.hidden.absorbing, count)
         shares, factors = np.eye(len(living))[:, living] @ np.concatenate(self.classes.chances * mix), []
         missed = np.zeros((self.draws.rows.size, len(self.inputs.ages) - 1), dtype=bool)
+        population = self.population(mix) if self.clocks else []
         for period, hazard in enumerate(hazards):
-            values = np.concatenate([self._values(period, number) for number in range(count)], axis=1)
-            if study.matrix:
+            by_class = [self.base(period, number) for number in range(count)]
+            values = np.concatenate(by_class, axis=2).mean(axis=1)
+            if population:
+                follow = partial(_closing, population, by_class)
+                factor, short, shares = calibrate_year(values, moves, fatal, shares, hazard, follow)
+                population = among_living(_after(population, by_class, factor), ~study.hidden.absorbing)
+            elif study.matrix:
                 factor, short = calibrate_cycle(values[0], moves, fatal, shares, hazard)
                 shares = np.einsum("sd,std->td", shares, cycle_matrix(values[0] * factor, moves, len(living)))
             else:
@@ -69,19 +95,26 @@ class Course:
             shares /= shares.sum(axis=0)
         return replace(self, factors=factors, missed=missed)
 
-    def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array, number: int) -> Iterator[Period]:
-        """One class's periods in turn. Marks `clipped` (row, whole age) where a value had to be held in range."""
-        matrix, states = self.inputs.study.matrix, len(self.inputs.study.states)
-        effects, before, period = self._effects(scenario), np.zeros(0), None
+    def changed(self, scenario: str, clipped: Array, number: int) -> Iterator[Array]:
+        """One class's values in each period. Marks `clipped` (row, whole age) where one had to be held in range."""
+        effects = self._effects(scenario)
         for position, age in enumerate(self.whole_ages):
-            values = self._values(position, number)
+            values = self.base(position, number)
             if effects:
-                by_move = list(values.swapaxes(0, 1))
+                by_move = list(np.moveaxis(values, 2, 0))
                 for move, (slope, level) in effects.items():
                     by_move[move] = by_move[move] * at_age(slope, age) + at_age(level, age)
-                values = np.stack(np.broadcast_arrays(*by_move), axis=1)
-                clipped[:, age] |= (values < 0).any(axis=(0, 1))
+                values = np.stack(np.broadcast_arrays(*by_move), axis=2)
+                clipped[:, age] |= (values < 0).any(axis=(0, 1, 2))
                 values = np.maximum(values, 0)
+            yield values
+
+    def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array, number: int) -> Iterator[Period]:
+        """The same as Periods, for a study with no clocks."""
+        matrix, states = self.inputs.study.matrix, len(self.inputs.study.states)
+        before, period = np.zeros(0), None
+        for age, banded in zip(self.whole_ages, self.changed(scenario, clipped, number), strict=True):
+            values = banded[:, 0]
             if matrix:
                 source = np.array(self.moves)[:, 0]
                 leaving = (source[:, None] == source) @ values[0]
@@ -99,9 +132,11 @@ class Course:
             before = values
             yield period
 
-    def _values(self, period: int, number: int) -> Array:
-        within = [curve.within(self.whole_ages[period]) for curve in self.curves.values()]
-        values = np.stack(np.broadcast_arrays(*within), axis=1)
+    def base(self, period: int, number: int) -> Array:
+        """One class's values in one period, before any scenario."""
+        cuts = self.clocks.cuts if self.clocks else np.zeros(1)
+        within = [curve.within(self.whole_ages[period], cuts) for curve in self.curves.values()]
+        values = np.stack(np.broadcast_arrays(*within), axis=2)
         if len(self.classes) > 1:
             values = np.minimum(values * self.classes.multipliers[number], np.maximum(values, CEILING))
         return values * self.factors[period] if self.factors else values
@@ -110,12 +145,20 @@ class Course:
         """For each transition that a scenario changes, the slope and level of the change, as (row, whole age)."""
         scenario, ages, effects = self.inputs.scenarios[name], self.inputs.ages[:-1], {}
         for position, move in enumerate(self.curves):
-            targets = dict.fromkeys(
-                [*["mortality"] * (move in self.inputs.study.fatal and "mortality" not in self.curves), move]
-            )
+            dying = ["mortality"] * (move in self.fatal and "mortality" not in self.curves)
+            targets = dict.fromkeys([*dying, self.inputs.study.hidden.copied.get(move, move), move])
             if self.draws.changes(scenario, *targets):
                 level, unit = np.zeros((1, 1)), np.ones((1, 1))
                 for target in targets:
                     level, unit = (self.draws.change(scenario, target, x, ages) for x in (level, unit))
                 effects[position] = unit - level, level
         return effects
+
+
+def _after(population: list[Stays], rates: list[Array], factors: Array) -> list[Stays]:
+    """Each class a year later. All have the same factors (move, row), which lie side by side."""
+    return [stays.after(own * factors[: own.shape[2]])[0] for stays, own in zip(population, rates, strict=True)]
+
+
+def _closing(population: list[Stays], rates: list[Array], factors: Array) -> Array:
+    return np.concatenate([stays.shares[0] for stays in _after(population, rates, factors)])

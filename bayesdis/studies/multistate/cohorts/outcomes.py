@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,10 @@ from bayesdis.arrays import Array
 from bayesdis.markov.periods import Cohorts, Period
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.cohorts.course import Course
-from bayesdis.studies.multistate.cohorts.schedule import CEILING
-from bayesdis.studies.multistate.values import Prices, at_age
+from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.values import Prices
 
 CLIPPED = "A scenario took a rate or a probability out of its range, and it was held at the bound,"
-MISSED = "No scaling of the death rates reaches the life table's mortality,"
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Projection:
         cohorts = yield from self._follow(scenarios[0], list(prices.values()), clipped)
         size = len(scheme.states)
         for scenario in scenarios:
-            yield self._by_age("limits", CLIPPED, clipped, scenario=scenario)
+            yield by_age(inputs, self.year, CLIPPED, clipped, scenario)
             for age in inputs.report_ages:
                 totals = np.broadcast_to(
                     cohorts[age].totals, (len(scheme.living), 2 * size + len(prices), cohorts[age].totals.shape[2])
@@ -57,23 +55,6 @@ class Projection:
                     risk = totals[:, size + state] if once is None else once[:, state]
                     if scheme.living != [scheme.states[state]]:
                         yield self._outcome(f"risk_{scheme.states[state]}", risk, age, scenario, scheme.states[state])
-
-    def rates(self) -> Iterator[Quantity]:
-        """The base scenario's, at each whole age at which a period opens."""
-        course = self.course
-        offsets, periods = np.unique(course.whole_ages, return_index=True)
-        for move, (name, curve) in enumerate(course.curves.items()):
-            values = [at_age(curve.values, age) for age in offsets]
-            if course.factors:
-                values = [value * course.factors[period][move] for value, period in zip(values, periods, strict=True)]
-            labels = {"year": self.year, "age": course.inputs.ages[offsets]}
-            sources = None if course.factors else curve.sources
-            by_row = np.column_stack(np.broadcast_arrays(*values))
-            yield Quantity("rates", name, by_row, labels, extrapolated=curve.beyond[offsets], sources=sources)
-            if curve.capped is not None:
-                yield self._by_age("limits", f"Outside its data, {name} was held at {CEILING:g} a year", curve.capped)
-        if course.missed is not None:
-            yield self._by_age("limits", MISSED, course.missed)
 
     def _follow(
         self, scenario: str, prices: list[Prices], clipped: Array
@@ -142,7 +123,11 @@ class Projection:
 
     def _outcome(self, name: str, values: Array, age: int, scenario: str, without: str | None = None) -> Quantity:
         values, starts = self._by_start(values, age, without)
-        return Quantity("outcomes", name, values, {"year": self.year, "start": starts, "age": age}, scenario)
+        labels = {"year": self.year, "start": starts, "age": age}
+        labels |= {"duration": None} if self.course.inputs.study.report_durations else {}
+        return Quantity("outcomes", name, values, labels, scenario)
 
-    def _by_age(self, table: str, name: str, values: Array, **options: Any) -> Quantity:
-        return Quantity(table, name, values, {"year": self.year, "age": self.course.inputs.ages[:-1]}, **options)
+
+def by_age(inputs: Inputs, year: int | None, limit: str, hit: Array, scenario: str = "base") -> Quantity:
+    """Where a limit was `hit`, as (row, whole age)."""
+    return Quantity("limits", limit, hit, {"year": year, "age": inputs.ages[:-1]}, scenario)

@@ -1,20 +1,23 @@
 """Every transition's rate or probability in each period, for one stratum and year, before any scenario."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError
+from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.matrices import matrices_at
+from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources.rates import Rate, grid
+from bayesdis.studies.core.sources.rates import Rate, RateSource, grid
+from bayesdis.studies.multistate.cohorts.clocks import rate_edges
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.values import at_age
 
-MONTHS = 12
 CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay of a week
 
 
@@ -24,15 +27,22 @@ class Curve(Rate):
 
     capped: Array | None = None  # (row, whole age)
     monthly: Callable[[int], Array] | None = None  # (month, row) within a year of age, if it moves within the year
+    by_duration: dict[int, Array] = field(default_factory=dict)  # `values` in each band, by its first month
 
-    def within(self, age: int) -> Array:
-        return at_age(self.values, age)[None] if self.monthly is None else self.monthly(age)
+    def within(self, age: int, cuts: Array) -> Array:
+        """(step, band, row) in a year of age, for bands of duration that open at `cuts`. One of each may serve all."""
+        if self.by_duration:
+            own = np.array(np.broadcast_arrays(*(at_age(values, age) for values in self.by_duration.values())))
+            return own[None, np.searchsorted(list(self.by_duration), cuts, side="right") - 1]
+        return at_age(self.values, age)[None, None] if self.monthly is None else self.monthly(age)[:, None]
 
     def held(self) -> "Curve":
         """The same, but never above CEILING outside the data."""
         ceiling, monthly = np.where(self.beyond, CEILING, np.inf), self.monthly
         if monthly is None:
-            return replace(self, values=np.minimum(self.values, ceiling), capped=self.values > ceiling)
+            capped = np.any([values > ceiling for values in (self.values, *self.by_duration.values())], axis=0)
+            by_duration = {months: np.minimum(values, ceiling) for months, values in self.by_duration.items()}
+            return replace(self, values=np.minimum(self.values, ceiling), capped=capped, by_duration=by_duration)
         capped = self.values > ceiling  # Months are added to it as they are met.
 
         def bounded(age: int) -> Array:
@@ -44,24 +54,55 @@ class Curve(Rate):
 
 
 def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
-    """In the order of the study's transitions."""
+    """In the order of the hidden scheme's moves."""
     study, ages = inputs.study, inputs.ages[:-1]
     if study.matrix:
         return _matrix_by_age(inputs, draws, year) if study.matrix.file else _matrix(inputs, draws)
     labels, curves, elsewhere = inputs.labels(draws.stratum, year), {}, sources(inputs)
     for name, move in study.transitions.items():
-        if name in elsewhere:
+        if name in inputs.timed:
+            curves[name] = _by_duration(inputs, name, elsewhere[name], draws, labels)
+        elif name in elsewhere:
             curves[name] = Curve(**vars(elsewhere[name].at(draws, labels, ages)))
         else:
             curves[name] = _from_panel(name, draws, labels, ages)
         if "age" in move.variables:
             curves[name] = curves[name].held()
+    for name in list(study.hidden.moves)[len(curves) :]:
+        if (early := study.hidden.copied.get(name)) in elsewhere:
+            curves[name] = replace(curves[early], capped=None)
+        else:
+            curve = _from_panel(name, draws, labels, ages)
+            curves[name] = curve.held() if curve.monthly else curve
     return curves
+
+
+def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, labels: Stratum) -> Curve:
+    """A table of known rates may have other bands in each stratum."""
+    edges, found = rate_edges(inputs)[name], {}
+    if not inputs.study.transitions[name].formula:
+        edges = np.unique((MONTHS * one_schedule(inputs.tables[name], labels)[DURATION]).round()).astype(int)
+    for months in edges.tolist():
+        try:
+            found[months] = source.at(draws, {**labels, DURATION: months / MONTHS}, inputs.ages[:-1])
+        except InputError as error:
+            raise InputError(f"transitions.{name}, at duration {months / MONTHS:.4g}: {error}") from None
+    return Curve(**vars(found[0]), by_duration={months: rate.values for months, rate in found.items()})
+
+
+def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
+    """Look up every rate that needs no fit."""
+    labels, elsewhere = inputs.labels(draws.stratum, year), sources(inputs)
+    for name in inputs.study.having("table", "value"):
+        if name in inputs.timed:
+            _by_duration(inputs, name, elsewhere[name], draws, labels)
+        else:
+            elsewhere[name].at(draws, labels, inputs.ages[:-1])
 
 
 def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
     fit = draws.fit("panel")
-    visits, design = fit.model.likelihood.visits, fit.model.likelihood.designs[name]
+    visits, design = fit.model.likelihood.visits, fit.model.designs[name]
     beyond = (ages + 1 <= visits["age"].min()) | (ages >= visits["age"].max())
     if "year" in design.fitted:
         beyond |= not visits["year"].min() <= labels["year"] <= visits["year"].max()

@@ -9,18 +9,35 @@ from bayesdis.inputs.rows import origin, select
 from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.inputs.tables.panels.scheme import Sightings
 from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.sources.rates import grid
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.settings import OBSERVED
+from bayesdis.studies.multistate.settings import OBSERVED, MultistateStudy
 
 NEAR = 2.5  # years either side of the first age, within which a visit shows the starting mix
 JEFFREYS = 0.5
 
 
+def hidden_mix(inputs: Inputs, draws: Draws, year: int | None) -> Array | None:
+    """The same as `starting_mix`, by hidden state. Only a mix that is fitted has anybody in a later phase."""
+    study = inputs.study
+    if is_fitted(study):
+        fit = draws.fit("panel")
+        rows = grid(inputs.labels(draws.stratum, year), inputs.ages[:1])
+        return fit.model.likelihood.mix(fit.values, rows)[0, ~study.hidden.absorbing]
+    mix = starting_mix(inputs, draws)
+    return None if mix is None else np.pad(mix, ((0, len(study.hidden.living) - len(mix)), (0, 0)))
+
+
+def is_fitted(study: MultistateStudy) -> bool:
+    """Whether the starting mix is the one that the panel's fit gives to first visits."""
+    return study.start == OBSERVED and OBSERVED not in study.states and bool(study.panel and study.panel.mix_formula)
+
+
 def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
-    """Shares as (living state, row), or None if the study does not know them."""
+    """Shares as (living state, row), or None if the study does not know them before any fit."""
     study, living = inputs.study, inputs.study.scheme.living
     start = living[0] if study.start is None and (study.life_table or study.evidence) else study.start
-    if start is None:
+    if start is None or is_fitted(study):
         return None
     if start == OBSERVED and start not in living:
         # One sample is behind every stratum that the panel does not tell apart.
@@ -55,6 +72,7 @@ def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
     seen = Sightings.of(visits, scheme)
     visits = visits.assign(_state=seen.state, _gap=(visits["age"] - inputs.ages[0]).abs())
     usable = (seen.state >= 0) & ~scheme.absorbing[seen.state] & ~seen.entry & (visits["_gap"] <= NEAR)
+    usable &= seen.first | (inputs.study.hidden is scheme)  # Where states are hidden, only a first record is known.
     rows = select(visits.assign(_usable=usable & (visits.get("weight", 1.0) > 0)), stratum)
     rows = rows[rows["_usable"]].sort_values("_gap", kind="stable").drop_duplicates("id")
     if rows.empty:

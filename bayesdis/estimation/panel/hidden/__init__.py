@@ -1,0 +1,1 @@
+"""A panel whose states may be misreported, or have phases."""

@@ -1,0 +1,160 @@
+"""The frequentist twin of a panel with hidden states: which maximum to take, and what the data cannot tell apart."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.errors import listing
+from bayesdis.estimation.panel.hidden.data import HiddenLikelihood
+from bayesdis.estimation.panel.hidden.errors import MODEL
+from bayesdis.estimation.panel.twin import fit_markov, is_declared
+from bayesdis.inference.mode import Mode
+from bayesdis.inference.model import Twin
+from bayesdis.inputs.tables.panels.hidden import passing
+
+FIRST_ERROR = 0.05
+AS_WELL = 0.5  # of log likelihood, which a maximum with the names or the phases the wrong way round must gain
+NEVER = 1e-5  # a chance of error
+LOOSE = "loose"  # a key of `Twin.details`: the parameters already warned of
+
+
+@dataclass(frozen=True)
+class Searched(HiddenLikelihood):
+    """The likelihood with its maximum, which is sought from errors of 0.05 and from stays that slow and that hasten."""
+
+    @cached_property
+    def maximum(self) -> Mode:
+        peaks = [self.climb([start]) for start in self.first_guesses]
+        for state in self.scheme.phases:
+            best = self._best(peaks)
+            if (other := self._mirrored(best.point, state)) is not None:
+                peaks.append(self.climb([other]))
+        return self._best(peaks)
+
+    @cached_property
+    def first_guesses(self) -> list[Array]:
+        """In the terms of `basis`."""
+        names, found = list(self.predictors), []
+        errors = self.sticks.logits(np.minimum(FIRST_ERROR, 0.4 / (1 + self.sticks.others)))
+        guesses = [(self.crude, -1.5), (self.crude, 1.0)] if self.scheme.phases else []
+        for rates, change in guesses or [(self.crude, 0.0), (np.full_like(self.crude, self.crude.mean()), 0.0)]:
+            levels = np.concatenate([rates, np.zeros(len(names) - len(rates)), errors])
+            for state in self.scheme.phases:
+                early, late = ([names.index(name) for name in part] for part in self._exits(state))
+                levels[names.index(passing(state))] = np.logaddexp.reduce(rates[early])
+                levels[early] -= change / 3
+                levels[late] = change
+            found.append(levels @ self._means)
+        return found
+
+    def leaving(self, point: Array, state: str) -> tuple[Array, Array, float]:
+        """At mean covariates: the fitted rates out of each phase, and the rate between them."""
+        levels = dict(zip(self.predictors, np.exp((self._means @ point).clip(-50, 50)), strict=False))
+        early, ratios = (np.array([levels[name] for name in part]) for part in self._exits(state))
+        return early, early * ratios, levels[passing(state)]
+
+    def right_records(self, chances: Array) -> dict[str, float]:
+        """For each state with errors to fit, its chance of being recorded as itself."""
+        right = self.scheme.chances(chances).diagonal()
+        return {state: right[self.scheme.states.index(state)] for state, _ in self.scheme.fitted}
+
+    @property
+    def _means(self) -> Array:
+        return self.basis.columns[:, ~self.basis.aliased]
+
+    def _exits(self, state: str) -> tuple[list[str], list[str]]:
+        """The fitted ways out of the early phase, and out of the later."""
+        source, copied = self.scheme.states.index(state), self.scheme.copied
+        late = [name for name in self.predictors if name in copied and self.scheme.moves[copied[name]][0] == source]
+        return [copied[name] for name in late], late
+
+    def _best(self, peaks: list[Mode]) -> Mode:
+        def faults(point: Array) -> int:
+            stays = (self.leaving(point, state) for state in self.scheme.phases)
+            right = self.right_records(self.sticks.chances(point[len(point) - len(self.sticks) :]))
+            longer = sum(early.sum() + between < late.sum() for early, late, between in stays)
+            return longer + sum(chance < 0.5 for chance in right.values())
+
+        return max(peaks, key=lambda peak: peak.value - AS_WELL * faults(peak.point))
+
+    def _mirrored(self, point: Array, state: str) -> Array | None:
+        """The same stay with the phases' mean lengths exchanged, if the early one is the longer."""
+        early, late, between = self.leaving(point, state)
+        if (gap := late.sum() - early.sum() - between) <= 0:
+            return None
+        names, step = list(self.predictors), np.zeros(len(self._means))
+        step[names.index(passing(state))] = np.log1p(gap / between)
+        step[[names.index(name) for name in self._exits(state)[1]]] = np.log(
+            (between + gap * early / late) / (between + gap)
+        )
+        return point + step @ self._means
+
+
+def fit_hidden(
+    likelihood: Searched,
+    names: tuple[str, ...],
+    spreads: Mapping[str, float],
+    dispersion: str,
+    random: np.random.Generator,
+) -> Twin:
+    """`spreads` are the prior standard deviations of the parameters that records show only indirectly."""
+    twin, sticks, linear = fit_markov(likelihood, names, dispersion, random), likelihood.sticks, likelihood.linear
+    factor = likelihood.sandwich.factor if is_declared(likelihood, dispersion) else likelihood.maximum.factor
+    errors = sticks.slopes(twin.estimate[linear:]) @ factor[len(factor) - len(sticks) :]
+
+    def reported(values: Array) -> Array:
+        return np.concatenate([values[..., :linear], sticks.chances(values[..., linear:])], axis=-1)
+
+    twin = replace(
+        twin,
+        estimate=reported(twin.estimate),
+        se=np.append(twin.se[:linear], np.linalg.norm(errors, axis=1)),
+        replicates=None if twin.replicates is None else reported(twin.replicates),
+        estimator=f"hidden {twin.estimator}",
+    )
+    never = [name for name, chance in zip(names[linear:], twin.estimate[linear:], strict=True) if chance < NEVER]
+    loose = [name for name in spreads if twin.se[names.index(name)] > spreads[name] / 2]
+    cautions = [*undetermined(loose, "The likelihood is nearly flat in {}."), *_cautions(likelihood, twin, never)]
+    return replace(twin, warnings=(*cautions, *twin.warnings), details={**twin.details, LOOSE: loose})
+
+
+def undetermined(names: list[str], finding: str) -> Iterator[str]:
+    """`finding` is a sentence with a place for the names."""
+    if errors := [name.partition(": ")[2] for name in names if name.startswith(f"{MODEL}: ")]:
+        yield (
+            f"{finding.format(listing(errors))} The data cannot tell misclassification from real moves, such as quick "
+            "recoveries, so results rest on the prior. Give the errors' chances in `misclassified`, or fit fewer."
+        )
+    if phases := [name for name in names if not name.startswith(f"{MODEL}: ")]:
+        yield (
+            f"{finding.format(listing(phases))} The data cannot tell one set of phases from another, so results by "
+            "duration rest on the prior. Give `priors` from other evidence, or leave out `phases`."
+        )
+
+
+def swapped(right: Mapping[str, float]) -> Iterator[str]:
+    if rare := [f"{state} ({chance:.2f})" for state, chance in right.items() if chance < 0.5]:
+        yield (
+            f"The chance of a right record is under a half for {listing(rare)}. The fit may have swapped the states' "
+            "names, which can fit as well. Give the errors' chances in `misclassified`, or fit fewer."
+        )
+
+
+def _cautions(likelihood: Searched, twin: Twin, never: list[str]) -> Iterator[str]:
+    yield from swapped(likelihood.right_records(twin.estimate[likelihood.linear :]))
+    if never:
+        yield (
+            f"The records show no sign of {listing(name.partition(': ')[2] for name in never)}: the likelihood is "
+            "highest with no such error. Take it out of `misclassified` to have frequentist intervals."
+        )
+    for state in likelihood.scheme.phases:
+        early, late, _ = likelihood.leaving(likelihood.maximum.point, state)
+        if late.sum() > early.sum():
+            yield (
+                f"Leaving {state} speeds up with time, and two sets of phases then fit equally well. The one whose "
+                "early phase is shorter is preferred. They agree on the length of a stay, but not on each phase's "
+                f"rates, nor on a scenario that changes a way out of {state}. To choose, give `priors`."
+            )

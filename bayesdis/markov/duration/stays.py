@@ -1,0 +1,121 @@
+"""Cohorts by state and by duration in it, taken on a year at a time. Draws are the last axis."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.periods import Moves
+from bayesdis.markov.valuation import discount_factors
+from bayesdis.threads import side_by_side
+
+MONTHS = 12
+FASTEST = 1e5  # moves a year
+
+type Tally = tuple[int, float, float]  # a discount (0 for none), and the months of duration from and before which
+
+
+@dataclass(frozen=True)
+class Clocks:
+    """Which durations are told apart. Each move restarts the clock, but for those in `passing`.
+
+    `cuts` are the months at which bands open, from 0. A state's own last band opens at `longest`, one of them.
+    """
+
+    moves: Moves
+    cuts: Array
+    longest: Array  # (state)
+    passing: Mapping[int, int]  # by state: its move to a later phase, which is a later state with the same bands
+
+    @cached_property
+    def rows(self) -> Array:
+        """The first row of each state, and the count of rows. See `kernel.Shape`."""
+        return np.append(0, np.cumsum(self.longest + 2))
+
+
+@dataclass(frozen=True)
+class Stays:
+    """`mass` is (cohort, row, draw). Those who have not moved since the start have been there `elapsed` months."""
+
+    clocks: Clocks
+    mass: Array
+    elapsed: Array  # (cohort)
+
+    @classmethod
+    def starting(cls, clocks: Clocks, shares: Array, months: Sequence[int]) -> "Stays":
+        """From shares (cohort, state, draw), and the exact duration at which each cohort starts."""
+        mass = np.zeros((len(shares), clocks.rows[-1], shares.shape[2]))
+        mass[:, clocks.rows[1:] - 1] = shares
+        return cls(clocks, mass, np.array(months, dtype=np.int64))
+
+    @property
+    def shares(self) -> Array:
+        """(cohort, state, draw)."""
+        return np.add.reduceat(self.mass, self.clocks.rows[:-1], axis=1)
+
+    def weighted(self, weights: Array) -> "Stays":
+        """Times weights that broadcast to (cohort, state, draw), with a cell for every state."""
+        return replace(self, mass=self.mass * np.repeat(weights, np.diff(self.clocks.rows), axis=1))
+
+    def pooled(self, clocks: Clocks) -> "Stays":
+        """Under clocks with the same cuts, by which a state's last band may open sooner."""
+        rows = self.clocks.rows
+        kept = [
+            [*(rows[state] + np.arange(last + 1)), rows[state + 1] - 1] for state, last in enumerate(clocks.longest)
+        ]
+        return Stays(clocks, np.add.reduceat(self.mass, np.concatenate(kept), axis=1), self.elapsed)
+
+    def beside(self, other: "Stays") -> "Stays":
+        draws = max(self.mass.shape[2], other.mass.shape[2])
+        parts = [np.broadcast_to(own.mass, (*own.mass.shape[:2], draws)) for own in (self, other)]
+        return replace(self, mass=np.concatenate(parts), elapsed=np.append(self.elapsed, other.elapsed))
+
+    def after(
+        self, rates: Array, discounts: Sequence[Array] = (), tallies: Sequence[Tally] = ()
+    ) -> tuple["Stays", Array, Array]:
+        """A year later, under yearly `rates` (step, band, move, draw). One step, band or draw serves for all.
+
+        Also gives the years (tally, cohort, state, draw), and the moves (discount, cohort, move, draw), undiscounted
+        and then at each rate. What happens within a month is discounted from its middle to the year's opening.
+        """
+        from bayesdis.markov.duration.kernel import LANES, PIECE, Shape, advance  # Numba is slow to import.
+
+        clocks, (cohorts, rows, _) = self.clocks, self.mass.shape
+        draws = max(self.mass.shape[2], rates.shape[3], *(len(rate) for rate in discounts))
+        if rates.shape[1] not in (1, len(clocks.cuts)) or rates.shape[2] != len(clocks.moves):
+            raise ValueError("the rates do not match the bands and the moves")  # Compiled code checks no bounds.
+        if not rates.min() >= 0:
+            raise ValueError("a transition rate is negative or not a number")
+        rates = np.minimum(rates, FASTEST) if rates.max() > FASTEST else rates
+        rates = np.require(
+            np.broadcast_to(rates, (*rates.shape[:3], draws)) if rates.shape[3] < draws else rates, float, "CW"
+        )
+        mass = np.array(np.broadcast_to(self.mass, (cohorts, rows, draws)), order="C")
+        factors = np.ones((1 + len(discounts), MONTHS, draws))
+        for position, rate in enumerate(discounts, 1):
+            factors[position] = discount_factors(rate, (np.arange(MONTHS) + 0.5) / MONTHS).T
+        bands = [(which, *np.searchsorted(clocks.cuts, window)) for which, *window in tallies]
+        states = len(clocks.longest)
+        passing = [clocks.passing.get(state, -1) for state in range(states)]
+        whole = (
+            *np.array(clocks.moves).T,
+            passing,
+            clocks.cuts,
+            np.searchsorted(clocks.cuts, clocks.longest),
+            clocks.rows,
+        )
+        shape = Shape(*(np.array(part, dtype=np.int64) for part in whole))
+        years = np.empty((len(tallies), cohorts, states, draws))
+        moves = np.empty((len(factors), cohorts, len(clocks.moves), draws))
+        counted = np.array(bands, dtype=np.int64).reshape(-1, 3)
+        work = partial(advance, rates, shape, self.elapsed, mass, factors, counted, years, moves, min(LANES, draws))
+        side_by_side(work, range(0, draws, PIECE))
+        return replace(self, mass=mass, elapsed=self.elapsed + MONTHS), years, moves
+
+
+def among_living(classes: Sequence[Stays], living: Array) -> list[Stays]:
+    """Those in the `living` states, scaled so that each cohort sums to 1 over the classes."""
+    alive = sum((stays.shares[:, living].sum(axis=1, keepdims=True) for stays in classes), np.full(1, 1e-300))
+    return [stays.weighted(living[:, None] / alive) for stays in classes]

@@ -1,0 +1,50 @@
+"""The base scenario's rates, as rates.csv lists them and as the report draws them against duration."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesdis.inputs.tables.durations import MONTHS
+from bayesdis.inputs.tables.panels.hidden import later
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.multistate.cohorts.course import Course
+from bayesdis.studies.multistate.cohorts.outcomes import by_age
+from bayesdis.studies.multistate.cohorts.phases import exits_of, later_shares, rates_at
+from bayesdis.studies.multistate.cohorts.schedule import CEILING
+from bayesdis.studies.multistate.values import at_age
+
+MISSED = "No scaling of the death rates reaches the life table's mortality,"
+OF_PHASES = "_of_phases"  # a table for the report
+DRAWN = np.array([0, 1, 2, 3, 4, 6, 9, 12, 15, 18, 24, 30, 36, 48, 60]) / MONTHS  # durations
+
+
+def rates(course: Course, year: int | None) -> Iterator[Quantity]:
+    """At each whole age at which a period opens, and at each edge of duration."""
+    offsets, periods = np.unique(course.whole_ages, return_index=True)
+    for move, (name, curve) in enumerate(course.curves.items()):
+        for months, own in (curve.by_duration or {None: curve.values}).items():
+            values = [at_age(own, age) for age in offsets]
+            if course.factors:
+                values = [value * course.factors[period][move] for value, period in zip(values, periods, strict=True)]
+            labels = {"year": year, "age": course.inputs.ages[offsets]}
+            labels |= {} if months is None else {"duration": months / MONTHS}
+            sources = None if course.factors else curve.sources
+            by_row = np.column_stack(np.broadcast_arrays(*values))
+            yield Quantity("rates", name, by_row, labels, extrapolated=curve.beyond[offsets], sources=sources)
+        if curve.capped is not None:
+            yield by_age(course.inputs, year, f"Outside its data, {name} was held at {CEILING:g} a year", curve.capped)
+    if course.missed is not None:
+        yield by_age(course.inputs, year, MISSED, course.missed)
+    yield from _of_phases(course, year)
+
+
+def _of_phases(course: Course, year: int | None) -> Iterator[Quantity]:
+    """The rate of each way out among all who are still in the state, on the rates of each report age."""
+    panel = course.inputs.study.panel
+    for state in panel.phases if panel else ():
+        for age in course.inputs.report_ages:
+            found = rates_at(course, state, np.full(len(DRAWN) - 1, float(age)), year)
+            share = later_shares(course, state, found, np.diff(DRAWN))
+            for name in exits_of(course, state):
+                mean = (1 - share) * found[name][0] + share * found[later(name)][0]
+                yield Quantity(OF_PHASES, name, mean.T, {"year": year, "age": age, "duration": DRAWN})

@@ -1,0 +1,123 @@
+"""The report's sections on duration and on misclassified states."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.estimation.panel.hidden.model import HiddenPanel
+from bayesdis.presentation import Chart, Listing, Presentation, Section
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
+from bayesdis.studies.multistate.cohorts.listed import OF_PHASES
+from bayesdis.studies.multistate.doubts import panel_doubts
+from bayesdis.studies.multistate.inputs import Inputs
+
+MOST_AGES = 3  # drawn in one chart
+BY_DURATION = (
+    "Time since entry to a state was followed in monthly cohorts, as a semi-Markov process in which every entry "
+    "restarts the clock."
+)
+WITH_PHASES = (
+    " A stay with phases had a two-phase Coxian distribution, fitted to the panel as a hidden Markov model by the "
+    "forward algorithm."
+)
+WITH_ERRORS = (
+    "Recorded states were taken as observations, with error, of a hidden continuous-time Markov process. Errors were "
+    "independent between visits given the true state, and the likelihood was summed over true states by the forward "
+    "algorithm."
+)
+
+
+def with_hidden(
+    inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws, presentation: Presentation
+) -> Presentation:
+    """The kind's presentation, with these sections, the table of errors, and the doubts about a panel's fit."""
+    errors, scheme = misclassification(inputs, draws), inputs.study.hidden
+    sections = [*_duration(inputs, tables), *_errors(inputs, errors)]
+    names = {name: f"{early}, later phase" for name, early in scheme.copied.items()}
+    return replace(
+        presentation,
+        sections=[*presentation.sections, *sections],
+        names={**names, **presentation.names},
+        tables={**presentation.tables, **({"misclassification": errors} if len(errors) else {})},
+        warnings=[*presentation.warnings, *panel_doubts(inputs, draws)],
+    )
+
+
+def misclassification(inputs: Inputs, draws: Draws) -> pd.DataFrame:
+    """The chance that each living `state` is `recorded` as each."""
+    scheme, parts = inputs.study.scheme, []
+    cells = pd.MultiIndex.from_product([scheme.living] * 2, names=["state", "recorded"]).to_frame(index=False)
+    for model, estimate in draws.fits:
+        if isinstance(model, HiddenPanel) and model.likelihood.scheme.errors:
+            chances = model.errors(draws.rows.stack(estimate))[:, ~scheme.absorbing][:, :, ~scheme.absorbing]
+            replicated = estimate.twin.replicates is not None
+            summary = draws.rows.summarise(chances.reshape(len(chances), -1), inputs.study.interval, replicated)
+            parts.append(pd.DataFrame({**estimate.stratum, **cells.to_dict("list"), **summary}))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _errors(inputs: Inputs, errors: pd.DataFrame) -> Iterator[Section]:
+    if len(errors):
+        views = [name for name in inputs.study.by if name in errors]
+        chart = Chart(
+            "misclassification",
+            "How each true state is recorded",
+            errors,
+            "recorded",
+            "matrix",
+            series=["state"],
+            views=views,
+            x_label="Recorded as",
+            y_label="True state",
+            scale="percent",
+            caption="Each row sums to 100%. Cells off the diagonal are errors.",
+        )
+        listed = Listing("Chances of each record", errors, headings={"state": "True state"}, units={"mean": "share"})
+        text = "A visit may record the wrong state. Rates and outcomes are those of the true states."
+        yield Section("Misclassified states", text, [chart, listed], methods=WITH_ERRORS)
+
+
+def _duration(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
+    study, rates, outcomes = inputs.study, tables["rates"], tables["outcomes"]
+    if not edges_by_state(inputs):
+        return
+    ages = np.unique(np.minimum(inputs.report_ages, inputs.ages[-2]))
+    ages = ages[np.unique(np.linspace(0, len(ages) - 1, MOST_AGES).round().astype(int))]
+    parts = [_as_steps(rates[rates["quantity"].isin(inputs.timed)])] if inputs.timed else []
+    parts += [tables[OF_PHASES].drop(columns="scenario")] if OF_PHASES in tables else []
+    blocks: list[Chart | Listing] = []
+    if parts:
+        drawn = pd.concat([part[part["age"].isin(ages)] for part in parts], ignore_index=True)
+        chart = Chart(
+            "duration",
+            "Rates of leaving a state, by the time spent in it",
+            drawn.drop(columns="extrapolated", errors="ignore").assign(age="Age " + drawn["age"].astype(str)),
+            "duration",
+            series=["age"],
+            panels=["quantity"],
+            views=list(dict.fromkeys([*study.by, "year"])),
+            x_label="Years since entry",
+            y_label="Yearly rate",
+            same_scale=False,
+            caption="At a fixed attained age." + " A rate holds across each band." * bool(inputs.timed),
+        )
+        blocks.append(chart)
+    if study.report_durations:
+        base = outcomes[(outcomes["scenario"] == "base") & outcomes["duration"].notna()]
+        caption = "For those who have been in the state for so many years at the report age, as a claim in payment has."
+        blocks += [Listing("By duration at the start", base.drop(columns="scenario"), caption)] * bool(len(base))
+    text = "What follows in a state depends on how long ago it was entered." * bool(blocks)
+    yield Section("Duration", text, blocks, methods=BY_DURATION + WITH_PHASES * (OF_PHASES in tables))
+
+
+def _as_steps(rates: pd.DataFrame) -> pd.DataFrame:
+    """Each band's rate at its opening and again just before its end. The last is drawn a quarter further."""
+    steps = []
+    for _, own in rates.groupby("quantity", sort=False):
+        edges = np.unique(own["duration"].to_numpy(dtype=float))
+        ends = dict(zip(edges, np.append(edges[1:] - 1e-4, max(1.25 * edges[-1], 1.0)), strict=True))
+        steps.append(pd.concat([own, own.assign(duration=own["duration"].map(ends))]).sort_values("duration"))
+    return pd.concat(steps)
