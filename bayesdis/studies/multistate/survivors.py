@@ -19,7 +19,8 @@ from bayesdis.studies.core.sources.band_weights import AGES
 from bayesdis.studies.core.sources.rates import RateSource, Regressed
 from bayesdis.studies.multistate.inputs import Inputs
 
-ROUNDS = 4
+ROUNDS = 25
+SETTLED = 1e-4  # the most that a year lived at any age may still move
 DIED_OUT = 0.01  # with more than this alive at the last age, the model does not say where life ends
 
 
@@ -52,8 +53,10 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
 
     if (key := ("survivors", "")) not in inputs.memo:
         lived = _years_lived(inputs, sources)
-        for _ in range(ROUNDS - 1):
-            lived = _years_lived(inputs, weighted(lived))
+        for _ in range(ROUNDS):
+            before, lived = lived, _years_lived(inputs, weighted(lived))
+            if np.allclose(before, lived, rtol=0, atol=SETTLED, equal_nan=True):
+                break
         inputs.memo[key] = lived
     return weighted(np.asarray(inputs.memo[key]))
 
@@ -80,8 +83,8 @@ def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
             generators[:, state, state] -= rates
         mix = start / max(start.sum(), 1e-300)
         for age, half in zip(ages, linalg.expm(generators / 2), strict=True):
-            own[age] = mix @ half
-            mix = own[age] @ half
+            own[age] = (mix + 4 * mix @ half + mix @ half @ half) / 6  # Simpson's rule
+            mix = mix @ half @ half
         if mix[~scheme.absorbing].sum() > DIED_OUT:
             own[-1] = np.nan
     return lived

@@ -30,7 +30,7 @@ def test_visits_are_sorted_and_repeats_dropped_with_a_note_for_each():
         ["a", 70, 2],
         ["a", 71, 4],
     ]
-    assert "sorted by age, for 1 of 2 people" in str(table.notes[0]) and "repeat a visit (1)" in str(table.notes[1])
+    assert "sorted by age, for 1 of 2 people" in str(table.notes[1]) and "repeat a visit (1)" in str(table.notes[2])
 
 
 def test_a_blank_covariate_holds_from_the_visit_before_but_never_from_another_person():

@@ -13,16 +13,17 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.table import as_text, open_table
+from bayesdis.inputs.cleaning.table import as_text
 from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
-from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.health_states import answers
+from bayesdis.inputs.tables.surveys.keys import PersonKeys
+from bayesdis.inputs.tables.surveys.waves import WaveDesign
 
 AGE_COLUMNS = ("age", "age_at_death", "age_last_alive")
 OWN_COLUMNS = (*AGE_COLUMNS, "id", "sex", "year", "disabled", "working", "weight")
 
 
-class PersonWaves(Source):
+class PersonWaves(PersonKeys):
     """The keys of a table with a row for each person at each interview."""
 
     diseases: list[str] = Field(min_length=1, description="The disease columns, which become the values of `disease`.")
@@ -65,6 +66,7 @@ class Interviews:
     death: Array  # the person's age at death, or NaN
     last_alive: Array
     notes: list[Finding]
+    design: WaveDesign | None
     ledger: list[tuple[str, str, str, int, str]] = field(default_factory=list)
 
     @classmethod
@@ -80,7 +82,7 @@ class Interviews:
             may_be_blank=["age", *numbers, *({"year"} - {*labels, *covariates})],
             individual=True,
         )
-        table = open_table(source, "person_waves", columns).read()
+        table, design = WaveDesign.read(source, "person_waves", columns)
         frame, notes = table.frame, list(table.notes)
         refuse_negative(frame, *AGE_COLUMNS, "weight")
         person = pd.factorize(frame["id"])[0]
@@ -127,7 +129,8 @@ class Interviews:
         limits.at_most(int(group.max()) + 1, limits.STRATA, f"{origin(frame)}, combinations of {', '.join(keys)}")
         groups = as_text(frame[["_file", "_row", *keys]].iloc[pd.Series(group).drop_duplicates().index])
         weight = frame["weight"].fillna(0).to_numpy(dtype=float)[kept] if "weight" in frame else np.ones(len(kept))
-        found = cls(groups, group[kept], who, age, weight, {}, {}, death, last_alive, notes)
+        design = design.of(kept, weight) if design else None
+        found = cls(groups, group[kept], who, age, weight, {}, {}, death, last_alive, notes, design)
         found.leave_out("all", "", "No question was answered; an age at death is still used", silent, "rows")
         found.leave_out("all", "age", "The age is missing", undated, "rows")
         found.leave_out(

@@ -9,13 +9,15 @@ from bayesdis import limits
 from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.findings import note, warning
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.table import Table, read_table
+from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, hidden_signs
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
 from bayesdis.inputs.tables.panels.signs import AS_GAPS, disorder, signs
+from bayesdis.inputs.tables.surveys.design import unnamed_design
 
+NAME_CLUSTERS = 'Write columns = { cluster = "..." } or a `design_effect`; or cluster = false in `columns`, to confirm.'
 SAME_AGE = 1e-8  # years; ages closer than this differ by rounding alone
 
 
@@ -38,8 +40,9 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         may_be_blank=carried,
         individual=True,
     )
-    table = read_table(source, "panel", columns)
-    frame, hidden, scheme = table.frame, scheme, scheme.recorded
+    opened = open_table(source, "panel", columns)
+    table = opened.read()
+    frame, hidden, scheme = as_text(table.frame), scheme, scheme.recorded
     _check_cells(frame, scheme)
     notes: list[str] = []
     unordered = disorder(frame)
@@ -67,6 +70,8 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
     found += signs(frame, scheme, seen, covariates)
     if isinstance(hidden, HiddenScheme):
         found += [warning(origin(frame), *words) for words in hidden_signs(frame, hidden)]
+    if "cluster" not in (*frame, *source.columns) and getattr(source, "design_effect", 1) == 1:
+        found += unnamed_design(opened, NAME_CLUSTERS)
     return Table(frame, (*table.notes, *(note(origin(frame), words) for words in notes), *found))
 
 
