@@ -95,8 +95,12 @@ class Counts:
         return self.dispersion == self.family.overdispersed
 
     @property
+    def of_shares(self) -> bool:
+        return self.family.plain == BINOMIAL.plain  # A family that was sent to a worker is a copy.
+
+    @property
     def highest(self) -> float:
-        return MOST if self.family is BINOMIAL else np.inf
+        return MOST if self.of_shares else np.inf
 
     def log_likelihood(self, means: Array, dispersion: Array | float | None = None) -> Array:
         """Of each row, constants included."""

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.estimation.indirect.data import Counts, IndirectData
-from bayesdis.estimation.terms.families import BINOMIAL, SIGNIFICANCE, Scatter
+from bayesdis.estimation.terms.families import SIGNIFICANCE, Scatter
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.inference.mode import Mode, find_mode
@@ -135,7 +135,7 @@ def _fit_of(table: Counts, means: Array, leverage: float) -> dict[str, Any]:
     # A term's variance is far above 2 in a sparse cell. One in which nothing can happen is no test at all.
     possible = variance > 1e-12
     freedom -= float((~possible).sum())
-    spreads = np.maximum(2 + 1 / variance - (6 / table.sizes if table.family is BINOMIAL else 0), 0)[possible]
+    spreads = np.maximum(2 + 1 / variance - (6 / table.sizes if table.of_shares else 0), 0)[possible]
     scale = max(spreads.mean() / 2, 0.5) if possible.any() else 1.0
 
     def log_likelihood(dispersion: float | None) -> float:
@@ -166,7 +166,7 @@ def _misfit(name: str, table: Counts, fit: dict[str, Any]) -> list[str]:
     return [
         f"The table {name} does not fit: Pearson's χ² is {fit['chi2']:,.1f} on {fit['freedom']:.1f} degrees of "
         f"freedom, with {fit['observed']:,.0f} {table.family.counts} where {fit['expected']:,.0f} are expected. "
-        "It conflicts with the other tables or the known rates, or a formula is too stiff, or its counts are "
+        "It conflicts with the other tables, the known rates or `start`; or a formula is too stiff; or its counts are "
         f"overdispersed. {effect} Wider intervals do not mend a conflict: look at its fitted curve, and at what each "
         "table counts."
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
-from bayesdis.errors import InputError, describe
+from bayesdis.errors import InputError, describe, listing
 from bayesdis.estimation.indirect.data import Cohorts, Counts, FittedRate
 from bayesdis.estimation.indirect.model import Indirect
 from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, POISSON, Family, likelihood_name
@@ -126,10 +126,9 @@ def _cohorts_of(inputs: Inputs, stratum: Stratum, rows: pd.DataFrame, labels: li
     """Each row's cohort, as a place in `labels`, to which any new ones are added."""
     study = inputs.study
     # Years that no rate tells apart would be cohorts that are all alike.
-    known = [inputs.tables[name] for name in study.having("table")]
-    dated = "year" in rows and any("year" in table and table["year"].nunique() > 1 for table in known)
+    dated = "year" in rows and bool(_changing(inputs))
     keys = list(dict.fromkeys([*named_columns(study), *["year"] * dated]))
-    only_year = study.years[0] if study.years and len(study.years) == 1 else None
+    only_year = None if "year" in rows or "year" in stratum else _year_of_undated(inputs, rows)
     places = np.zeros(len(rows), dtype=np.int64)
     for positions in rows.groupby(keys, sort=False).indices.values() if keys else [np.arange(len(rows))]:
         own = stratum | (rows[keys].iloc[positions[:1]].to_dict("records") or [{}])[0]
@@ -137,6 +136,26 @@ def _cohorts_of(inputs: Inputs, stratum: Stratum, rows: pd.DataFrame, labels: li
             labels.append(own)
         places[positions] = labels.index(own)
     return places
+
+
+def _changing(inputs: Inputs) -> list[str]:
+    """The transitions whose known rates change from year to year."""
+    tables = {name: inputs.tables[name] for name in inputs.study.having("table")}
+    return [name for name, table in tables.items() if "year" in table and table["year"].nunique() > 1]
+
+
+def _year_of_undated(inputs: Inputs, rows: pd.DataFrame) -> int | None:
+    """Which year's known rates a table with no years is read at: the one year of the others, or of the study."""
+    if not (changing := _changing(inputs)):
+        return None
+    others = [inputs.tables[table_of(name)] for name in inputs.study.evidence]
+    years = {int(year) for table in others if "year" in table for year in table["year"].unique()}
+    if len(years := years or set(inputs.study.years or ())) != 1:
+        raise InputError(
+            f"{origin(rows)}: has no column 'year', but the known rates of {listing(changing)} change with the year. "
+            "Give the table its year, or choose one year of those rates with where = { year = ... }."
+        )
+    return years.pop()
 
 
 def _followed(inputs: Inputs, labels: list[Stratum]) -> Cohorts:

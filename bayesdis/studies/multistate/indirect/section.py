@@ -10,7 +10,6 @@ from scipy import special
 from bayesdis.arrays import Array
 from bayesdis.estimation.indirect.data import Counts
 from bayesdis.estimation.indirect.model import Indirect
-from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.model import Estimate
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
@@ -94,7 +93,7 @@ def _beside_data(
 def _limits(table: Counts, counts: Array, sizes: Array, interval: float) -> Array:
     """Jeffreys's interval for each point alone."""
     tails = np.array([[1 - interval], [1 + interval]]) / 2
-    if table.family is BINOMIAL:
+    if table.of_shares:
         limits = special.betaincinv(counts + 0.5, sizes - counts + 0.5, tails)
     else:
         limits = special.gammaincinv(counts + 0.5, tails) / sizes
