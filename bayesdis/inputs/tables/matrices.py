@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Labels
-from bayesdis.errors import InputError, listing, spans, suggestion
+from bayesdis.errors import InputError, listing, spans
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, read_table
 from bayesdis.inputs.rows import origin, refuse
@@ -29,7 +29,7 @@ def read_matrix(source: Source, states: Sequence[str], labels: Sequence[str] = (
         refuse(
             frame,
             ~frame[end].isin(states),
-            lambda row: f"there is no state '{row[end]}' in `states`. {suggestion(row[end], states)}".rstrip("."),  # noqa: B023
+            lambda row: f"there is no state '{row[end]}'. The study's `states` are {listing(states, 20)}",  # noqa: B023
         )
     refuse(
         frame,
