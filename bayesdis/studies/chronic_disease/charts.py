@@ -86,6 +86,8 @@ class Charts:
     def fits(self, rates: pd.DataFrame, draws: Draws) -> list[Chart]:
         charts, study = [], self.inputs.study
         for name, title in FITS.items():
+            if getattr(study, name).draws is not None:
+                continue
             # The shares are drawn for all places together: by place they would be four more sets of panels.
             by = [column for column in study.by if name != "state_counts" or column not in self.place]
             data = observed_and_fitted(draws, name, [*by, *CONDITIONS], study.interval)
