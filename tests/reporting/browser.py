@@ -76,8 +76,10 @@ class Browser:
         self.events[:] = [event for event in self.events if not event["method"].startswith("Browser.download")]
         self.evaluate(f"{button}.focus()")
         self.press("Enter", 13, "\r")
-        self._wait(lambda found: found.get("params", {}).get("state") == "completed")
-        return self.downloads / self._of("Browser.downloadWillBegin")[-1]["suggestedFilename"]
+        begun = self._wait(lambda found: found.get("method") == "Browser.downloadWillBegin")["params"]
+        done = {"guid": begun["guid"], "state": "completed"}.items()
+        self._wait(lambda found: found.get("method") == "Browser.downloadProgress" and done <= found["params"].items())
+        return self.downloads / begun["suggestedFilename"]
 
     @property
     def errors(self):

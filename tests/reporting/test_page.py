@@ -46,3 +46,13 @@ def test_a_gap_between_the_approaches_is_flagged_with_its_reason(study, tmp_path
     page = bd.run(study, method="laplace", draws=250).report(tmp_path / "page.html").read_text(encoding="utf-8")
     assert "results differ by more than half a posterior standard deviation" in page
     assert "thin enough for the prior to matter" in page
+
+
+def test_matplotlib_draws_every_style(result, with_sections, every_style):
+    figures = with_sections(result, every_style).figures
+    for name in ("fan", "stack", "forest", "matrix", "bars", "columns", "cloud"):
+        assert figures[f"{name}_south"].axes[0].has_data()
+    cells = figures["matrix_south"].axes[0].images[0].get_array()
+    assert cells.tolist() == [list(range(50, 150, 10))] * 2
+    outer, inner = (band.get_paths()[0].vertices[:, 1] for band in figures["fan_north"].axes[0].collections[:2])
+    assert (outer.min(), inner.min(), inner.max(), outer.max()) == (3, 4, 15, 16)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.reporting.sections import headline
+from bayesdis.reporting.sections.reasons import UNEXPLAINED
 from bayesdis.reporting.tables import CHANCE
 from bayesdis.reporting.words import Words, capital
 from bayesdis.result import Record
@@ -28,6 +29,8 @@ def drivers(record: Record) -> Section | None:
         "exactly, so the largest share shows which data are most worth improving. An assumption given as a plain "
         "number adds nothing here, however doubtful it is."
     )
+    if UNEXPLAINED in set(data["source"]):
+        text += " What is joint or unexplained comes from sources together, or from a relation too curved to measure."
     if len(sources := data["source"].unique()) == 1:
         text = f"All of the main results' uncertainty comes from one source: {words.term(sources[0])}. {text}"
     widest = sorted(strata, key=lambda name: data[name].nunique())[-1:]
