@@ -13,6 +13,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.health_states import CONDITIONS
 from bayesdis.inputs.tables.panels.exposure import AGES, split_by_age
 from bayesdis.inputs.tables.panels.interviews import Interviews, PersonWaves
+from bayesdis.inputs.tables.surveys.sample import ratio
 from bayesdis.inputs.tables.surveys.weights import UNIT
 
 TABLES = ("disease_incidence", "disability_incidence", "job_exit", "mortality", "state_counts")
@@ -35,7 +36,7 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
         [name for name in columns if name not in labels],
         [NEEDS[name] for name in wanted if name in NEEDS],
     )
-    files, tables = origin(people.groups), {}
+    files, tables, effects = origin(people.groups), {}, {}
     for name, keys in wanted.items():
         parts = []
         for disease in source.diseases if "disease" in keys else source.diseases[:1]:
@@ -51,7 +52,9 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
                     + (f", by age {source.last_job_exit_age} (`last_job_exit_age`)." if name == "job_exit" else ".")
                 )
             parts.append(part.assign(disease=disease) if "disease" in keys else part)
-        tables[name] = Table(pd.concat(parts, ignore_index=True))
+        frame = pd.concat(parts, ignore_index=True)
+        effects[name] = frame[CLUSTERING].min(), frame[CLUSTERING].max()
+        tables[name] = Table(frame if name == "state_counts" else frame.drop(columns=CLUSTERING))
     ledger = pd.DataFrame(people.ledger, columns=["table", "column", "reason", "count", "unit"])
     totals = ledger.groupby("unit", sort=False)["count"].sum()
     summary = (
@@ -62,7 +65,9 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
     if ledger.empty:
         ledger.loc[0] = ["all", "", "Nothing was left out", 0, "rows"]
     ledger = ledger.assign(_file=files, _row=np.arange(1, len(ledger) + 1))
-    return tables | {"left_out": Table(ledger, (*people.notes, note(files, summary), *_overwritten(people, files)))}
+    notes = [*people.notes, note(files, summary), *_overwritten(people, files)]
+    notes += people.design.findings(effects) if people.design else []
+    return tables | {"left_out": Table(ledger, tuple(notes))}
 
 
 def _overwritten(people: Interviews, files: str) -> list[Finding]:
@@ -118,11 +123,29 @@ def _rates(
         people.leave_out(name, column, reason, usable & (end > last + 1), "intervals")
         sums[:, :, last + 1 :] = 0
     cells = _cells(people, sums, ["events", "exposure"], keys)
+    effect = 1.0
+    if people.design:
+        residuals = np.zeros((1, len(usable)))
+        residuals[0, usable] = _surprises(*spells[:3], cell, sums, dated=name == "mortality")
+        effect = people.design.effect(residuals)
     # Kish: weights set the rate, and the effective exposure does not change when they are all rescaled.
     scale = cells["exposure"] / cells.pop("_square")
-    return cells.assign(
-        events=cells["events"] * scale, exposure=cells["exposure"] * scale, **{UNIT: 1 / (scale * people.weight.max())}
-    )
+    effective = {column: cells[column] * scale / effect for column in ("events", "exposure")}
+    return cells.assign(**effective, **{UNIT: 1 / (scale * people.weight.max()), CLUSTERING: effect})
+
+
+def _surprises(start: Array, end: Array, event: Array, cell: Array, sums: Array, *, dated: bool) -> Array:
+    """Each spell's event, less what the crude rates of its cell lead one to expect, over the ages that are used."""
+    rates, used = ratio(sums[0], sums[1]), (sums[1] > 0) * 1.0
+
+    def through(values: Array) -> Array:
+        before = values.cumsum(axis=1) - values
+        ends = [before[cell, age.astype(int)] + values[cell, age.astype(int)] * (age % 1) for age in (start, end)]
+        return ends[1] - ends[0]
+
+    if dated:
+        return event - through(rates)
+    return event * through(used) / (end - start) - through(rates) * np.where(event, 0.5, 1)
 
 
 def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Sequence[str]) -> pd.DataFrame:
@@ -148,6 +171,10 @@ def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Seque
         residuals = weight * ((state == each) - shares[group, each, age])
         clustered, plain = clustered + (np.bincount(person, residuals) ** 2).sum(), plain + residuals @ residuals
     effect = max(1.0, clustered / plain) if plain else 1.0
+    if people.design:
+        surprises = np.zeros((4, len(usable)))
+        surprises[:, usable] = (state[:, None] == np.arange(4)).T - shares[group, :, age].T
+        effect = people.design.effect(surprises)
     return cells.drop(columns="_square").assign(
         count=cells["count"] * scale, **{CLUSTERING: effect, UNIT: 1 / (scale * people.weight.max())}
     )
