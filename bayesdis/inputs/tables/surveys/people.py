@@ -19,7 +19,7 @@ from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.published import PRECISION
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Clustered, Replicated, Survey, ratio
-from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT
+from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, informative
 
 SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much on whether its heaviest is a case
 
@@ -89,7 +89,10 @@ class People:
         if "weight" in people:
             words += f" They are weighted; Kish's effective size is {total.sum() ** 2 / squares.sum():,.0f} in all."
         notes.append(note(origin(cells), words))
-        banded = apart is not None or fitted_as(self.opened.request.source) == "bands"
+        source = self.opened.request.source
+        if "weight" in people and not self.design and isinstance(source, PersonKeys) and not source.widened_by:
+            notes += informative(people, weight, answer > 0)
+        banded = apart is not None or fitted_as(source) == "bands"
         sample = self._sample(band[cell], weight, answer > 0, notes, banded)
         freedom = sample.freedom if sample else None
         if apart is not None and sample:

@@ -40,3 +40,12 @@ def test_weights_in_tiny_bands_are_warned_of():
     rows = LOOSE.groupby(["sex", "age"]).head(3)
     assert warned(run(rows), "weights act only within a band")
     assert not warned(run(rows.assign(weight=2)), "weights act only")
+
+
+def test_weights_that_depend_strongly_on_the_answer_are_warned_of():
+    """With the disabled sampled a quarter as often, Kish's size understates the variance."""
+    rows = ROWS[(ROWS["cases"] == 0) | (np.arange(len(ROWS)) % 4 == 0)].eval("weight = weight * (1 + 3 * cases)")
+    kish, linearised = run(rows), run(rows, design={})
+    assert women(linearised)["frequentist_se"] > 1.25 * women(kish)["frequentist_se"]
+    assert warned(kish, "the weights depend on the answer")
+    assert not warned(linearised, "depend on the answer") and not run(ROWS).warnings
