@@ -32,11 +32,15 @@ def logit(age: Array, female: Array | bool) -> Array:
     return -1.4 + 0.035 * (age - 50) + 0.0004 * (age - 50) ** 2 + 0.2 * female
 
 
-def disabled_years(sex: str, spread: float) -> float:
-    """From 20 to 85, with prevalence averaged over clusters whose logits have this standard deviation."""
+def prevalence(sex: str, spread: float) -> Array:
+    """By age, averaged over clusters whose logits have this standard deviation."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(31)
-    prevalence = expit(logit(AGES, sex == "female")[:, None] + spread * nodes) @ weights / weights.sum()
-    return float(lived(sex) @ prevalence)
+    return expit(logit(AGES, sex == "female")[:, None] + spread * nodes) @ weights / weights.sum()
+
+
+def disabled_years(sex: str, spread: float) -> float:
+    """From 20 to 85."""
+    return float(lived(sex) @ prevalence(sex, spread))
 
 
 def respondents(random: np.random.Generator, people: int, strata: int, spread: float) -> pd.DataFrame:
@@ -95,7 +99,21 @@ def surveyed(random: np.random.Generator, form: str) -> tuple[dict[str, Any], li
     ]
 
 
-CASES = [
+def related(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
+    """Women of the same survey, under one design effect. The standard is men's true prevalence."""
+    people = in_bands(respondents(random, 5000, 15, 0.4))
+    study = {
+        "kind": "relational",
+        "forms": ["brass"],
+        "ages": [20, 84],
+        "schedules": {"file": people, "where": {"sex": "female"}, "design": {"stratum": "stratum", "cluster": "psu"}},
+        "standard": pd.DataFrame({"age": AGES, "prevalence": prevalence("male", 0.4)}),
+        "life_table": life_table().query("sex == 'female'").drop(columns="sex"),
+    }
+    return study, [Truth("disabled_years", disabled_years("female", 0.4), {}, {"age": 20, "model": "brass"})]
+
+
+CASES = [Case("survey_relational", related, 200)] + [
     Case(f"survey_{form}", partial(surveyed, form=form), data_sets)
     for form, data_sets in {"bands": 300, "replicates": 200, "formula": 200, "weights": 200}.items()
 ]
