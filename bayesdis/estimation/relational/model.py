@@ -7,7 +7,7 @@ It is sampled as the schedule's `level` and `slope`, the weighted mean and the r
 logits. A bend then changes the shape alone. In alpha and beta themselves the posterior is a thin, curved ridge.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -17,15 +17,17 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array, Maths, Tensor
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, listing
 from bayesdis.estimation.regression.separate_bands import band_of
 from bayesdis.estimation.relational.data import Schedule
 from bayesdis.estimation.relational.twin import bias_warnings, fit_least_squares
 from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR
+from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.proportions import Proportions
-from bayesdis.findings import Finding
+from bayesdis.findings import Finding, warning
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, Twin
+from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import row_labels
 from bayesdis.markov.relational import BENDS, bent, logits, reach
 
@@ -71,7 +73,7 @@ class Relational(Schedule, Proportions):
         return model
 
     def cautions(self, estimate: Estimate) -> list[Finding]:
-        return bias_warnings([estimate])
+        return [*bias_warnings([estimate]), *misfit_warnings([self])]
 
     def twin(self, random: np.random.Generator) -> Twin:
         return fit_least_squares(self, random)
@@ -116,6 +118,12 @@ class Relational(Schedule, Proportions):
     def binomial_mode(self) -> dict[str, Array]:
         """The coefficients that best fit the counts as they stand. Zero cells do no harm."""
         return self.named(self._to_user(self._approximate(0.0)[None]))
+
+    @cached_property
+    def runs(self) -> list[str]:
+        """The ways in which the residuals run, about the schedule that best fits the counts."""
+        eta, slopes = self._linearised(self._approximate(0.0))
+        return Residuals(BINOMIAL, self.rows, self.cases, self.total, eta, slopes.T).misfit().found
 
     @property
     def _dispersion_prior(self) -> Distribution:
@@ -170,10 +178,10 @@ class Relational(Schedule, Proportions):
         given = {name: (prior.mean, min(prior.scipy().std(), 10.0)) for name, prior in self.overrides.items()}
         mean, sd = np.array([given.get(name, NORMALS[name]) for name in self.coefficients]).T
         sizes = self.total / (1 + self.total * dispersion**2)
-        point, step = mean, 1e-6
+        point = mean
         for _ in range(60):
-            eta = self.fitted(self._to_user(np.vstack([point, point + step * np.eye(len(point))])))[0]
-            slopes, p = (eta[1:] - eta[0]) / step, special.expit(eta[0])
+            eta, slopes = self._linearised(point)
+            p = special.expit(eta)
             information = slopes * (sizes * p * (1 - p)) @ slopes.T + np.diag(sd**-2)
             score = slopes @ (sizes * (self.cases / self.total - p)) - (point - mean) / sd**2
             move = np.linalg.lstsq(information, score)[0]
@@ -181,3 +189,20 @@ class Relational(Schedule, Proportions):
             if np.abs(move).max() < 1e-6:
                 break
         return point
+
+    def _linearised(self, point: Array) -> tuple[Array, Array]:
+        """Each row's logit at these sampled coefficients, and its slopes (coefficient, row)."""
+        eta = self.fitted(self._to_user(np.vstack([point, point + 1e-6 * np.eye(len(point))])))[0]
+        return eta[0], (eta[1:] - eta[0]) * 1e6
+
+
+def misfit_warnings(models: Sequence[Relational], whose: str = "") -> list[Finding]:
+    """One warning for all of these models whose residuals run. Each is the fullest form fitted to its schedule."""
+    if not (ways := list(dict.fromkeys(way for model in models for way in model.runs))):
+        return []
+    cause = (
+        f"the form {listing(dict.fromkeys(model.form for model in models))} does not fit the schedule{whose}: "
+        f"{how_they_run(ways)}. Results may be biased at some ages, and a dispersion does not mend that."
+    )
+    mend = "Add year to `by`." if ways == ["year"] else "Try other `forms`, narrower `ages` or a closer standard."
+    return [warning(origin(models[0].rows), cause, mend)]

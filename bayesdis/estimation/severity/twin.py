@@ -11,8 +11,10 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.severity.curves import ASSUMED, REACH, SHIFT, bounded, unbounded, vectors
 from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.terms.families import Scatter
+from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts
 from bayesdis.inference.model import Twin
+from bayesdis.inputs.rows import origin
 
 STARTS = 12
 BOOTSTRAP = 200
@@ -110,6 +112,7 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
         ends, losses = search.descend(np.vstack([likely, starts]), counts, True, 30, 1e-4)
         point, least = search.descend(_best(ends, losses), counts, True, 100, 1e-7)
 
+        runs = _lack_of_fit(search, likely)
         log_likelihood, scatter, dispersion = _dispersion(data, search.shares(likely)[0], search.size)
         likelihood, pearson, misfit = (
             scatter.likelihood(data.dispersion, PLAIN, OVERDISPERSED),
@@ -154,6 +157,7 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
             "bootstrap": True,
             "differs": DIFFERS,
             "pearson": pearson,
+            "lack_of_fit": runs,
             "overdispersed": misfit and spread is None,  # If it is allowed for, the warning above says so.
             "absolute_differences": float(least[0]),
             "coordinates": likely[0, : len(data.curves.coordinates)].tolist(),
@@ -163,6 +167,25 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
 
 def _best(points: Array, losses: Array) -> Array:
     return points[[losses.argmin()]]
+
+
+def _lack_of_fit(search: Search, likely: Array) -> list[str]:
+    """A warning, if the residuals at the likelihood's maximum run in age or in year."""
+    data, shares = search.data, search.shares(likely)
+    if not search.size or not np.isfinite(shares).all():
+        return []
+    slopes = search.slopes(likely, shares)[0].transpose(2, 0, 1)
+    if not (ways := Residuals.of_categories(data.bands, data.counts.T, shares[0].T.clip(1e-12), slopes).misfit().found):
+        return []
+    mends = {
+        "age": "Narrow `ages`, or free more of the curves under [parameters], such as the dip `onset_e`.",
+        "year": "Choose one year with `where`.",
+    }
+    return [
+        f"The model's curves do not fit {origin(data.bands) if '_file' in data.bands else 'the survey'}: "
+        f"{how_they_run(ways)}. Results may be biased, and a wider likelihood does not mend that. "
+        + " ".join(mends[way] for way in ways)
+    ]
 
 
 def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, Scatter, float]:

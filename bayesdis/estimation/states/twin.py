@@ -5,7 +5,7 @@ from scipy import linalg
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.states.data import STATES, StateCounts, shares_from
-from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, Scatter
+from bayesdis.estimation.terms.families import NUMPY, Scatter
 from bayesdis.estimation.terms.formula import variables
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
 from bayesdis.estimation.terms.misfit import Residuals
@@ -44,7 +44,8 @@ def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.
     variances = 2 * (STATES - 1) + ((1 / floored).sum(axis=0) - STATES**2 - 2 * STATES + 2) / total
     freedom = (STATES - 1) * len(total) - len(point)
     scatter = Scatter.of(log_likelihood, squares, np.maximum(variances, 0) / (STATES - 1), freedom)
-    misfit = _as_binomials(data, floored, slopes).misfit(variables(formula := data.design.formula))
+    formula = data.design.formula
+    misfit = Residuals.of_categories(data.cells, people, floored, slopes).misfit(variables(formula))
     verdict = Verdict.of(scatter, misfit, data.dispersion, (PLAIN, OVERDISPERSED), formula, data.cells)
     return linear_twin(
         names,
@@ -58,12 +59,3 @@ def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.
         estimator="multinomial logit",
         details=verdict.details,
     )
-
-
-def _as_binomials(data: StateCounts, shares: Array, slopes: Array) -> Residuals:
-    """Independent counts: those in each state, among those in it or a later one. `slopes` are those of `shares`."""
-    among, later, moves = (np.cumsum(each[::-1], axis=0)[::-1] for each in (data.people, shares, slopes))
-    eta, part, cell = np.log(shares[:-1] / later[1:]), *np.nonzero(among[:-1] > 0)
-    of_eta = slopes[:-1] / shares[:-1, None] - moves[1:] / later[1:, None]
-    found = data.people[part, cell], among[part, cell], eta[part, cell], of_eta[part, :, cell]
-    return Residuals(BINOMIAL, data.cells.iloc[cell], *found, part)

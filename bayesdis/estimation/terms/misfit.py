@@ -20,6 +20,10 @@ DEGREE = 12  # of the polynomials among which further bends are looked for
 BENDS = (2, 6)  # how many are added: few for a smooth misfit, and more for a kink
 NEW = 0.3  # the least part of a polynomial that the model must lack, for it to count as a further bend
 MOST_LEVELS = 40  # of a column whose levels are each given their own slope in age
+MENDS = {
+    "age": "a freer curve in age, such as bs(age, df=6)",
+    "year": "a level for each year, C(year), or one year chosen with `where`",
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,18 @@ class Residuals:
     eta: Array
     slopes: Array
     part: Array | None = None
+
+    @classmethod
+    def of_categories(cls, rows: pd.DataFrame, counts: Array, shares: Array, slopes: Array) -> "Residuals":
+        """A multinomial as independent counts: those in each category, among those in it or a later one.
+
+        `counts` and `shares` are (category, row), and `slopes`, those of the shares, (category, parameter, row).
+        """
+        among, later, moves = (np.cumsum(each[::-1], axis=0)[::-1] for each in (counts, shares, slopes))
+        eta, part, row = np.log(shares[:-1] / later[1:]), *np.nonzero(among[:-1] > 0)
+        of_eta = slopes[:-1] / shares[:-1, None] - moves[1:] / later[1:, None]
+        found = counts[part, row], among[part, row], eta[part, row], of_eta[part, :, row]
+        return cls(BINOMIAL, rows.iloc[row], *found, part)
 
     def misfit(self, factors: Sequence[str] = ()) -> Misfit:
         """`factors` are the columns whose levels may each want a curve in age of their own."""
@@ -140,19 +156,14 @@ class Residuals:
         return float(2 * (kernels - kernels[0]).sum(axis=1).max())
 
 
+def how_they_run(ways: Sequence[str]) -> str:
+    words = {"age": "with age", "year": "from year to year"}
+    return "its residuals run " + ", and ".join(words.get(way, f"with age within {way[4:]}") for way in ways)
+
+
 def misfit_warning(ways: Sequence[str], formula: str, place: str, widening: float | None) -> str:
     """What to say of a formula whose residuals run in these ways, and what to write in its place."""
-    runs, mends = [], []
-    for way in ways:
-        if way == "age":
-            runs.append("with age")
-            mends.append("a freer curve in age, such as bs(age, df=6)")
-        elif way == "year":
-            runs.append("from year to year")
-            mends.append("a level for each year, C(year), or one year chosen with `where`")
-        else:
-            runs.append(f"with age within {way.partition(':')[2]}")
-            mends.append(f"the term {way}")
+    mends = [MENDS.get(way, f"the term {way}") for way in ways]
     effect = "Results may be biased, and the intervals do not allow for that."
     if widening:
         effect = (
@@ -160,7 +171,7 @@ def misfit_warning(ways: Sequence[str], formula: str, place: str, widening: floa
             "does not mend the shape."
         )
     return (
-        f"The formula '{formula}' does not fit {place}: its residuals run {', and '.join(runs)}. {effect} "
+        f"The formula '{formula}' does not fit {place}: {how_they_run(ways)}. {effect} "
         f"In `formula`, try {'; and '.join(mends)}."
     )
 

@@ -4,11 +4,13 @@ from collections import defaultdict
 
 from bayesdis.arrays import Stratum
 from bayesdis.errors import listing
+from bayesdis.estimation.relational.model import misfit_warnings
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS
+from bayesdis.markov.relational import FORMS
 from bayesdis.studies.core.sources.expectancies import life_warnings
 from bayesdis.studies.core.sources.years_lived import life_conventions
-from bayesdis.studies.relational.fits import DEFAULT_SPREADS, left_out, model_of, surveyed
+from bayesdis.studies.relational.fits import DEFAULT_SPREADS, forms_of, left_out, model_of, surveyed
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import STACKED
 from bayesdis.studies.relational.standards import within
@@ -60,6 +62,7 @@ def conventions(inputs: Inputs) -> list[str]:
 
 def warnings(inputs: Inputs) -> list[Finding]:
     found = [warning("", cause) for cause in _left_out(inputs)]
+    found += _misfits(inputs)
     if inputs.study.areas:
         unlearnt = [stratum for stratum in inputs.strata() if not surveyed(inputs, stratum)]
         if unlearnt and inputs.study.assumptions.between_area_sd is None:
@@ -75,6 +78,17 @@ def warnings(inputs: Inputs) -> list[Finding]:
         ]
         found += life_warnings(pairs, max(inputs.study.report_ages or [lives.ages[0] for lives, _ in pairs]))
     return found
+
+
+def _misfits(inputs: Inputs) -> list[Finding]:
+    """For the schedules that no form fits. A simple form may well fail where a fuller one serves."""
+    strata, fullest = [], []
+    for stratum in inputs.fitted_strata:
+        forms = sorted(forms_of(inputs, stratum), key=lambda form: -len(FORMS[form]))
+        if all(model_of(inputs, stratum, form).runs for form in forms):
+            strata.append(stratum)
+            fullest.append(model_of(inputs, stratum, forms[0]))
+    return misfit_warnings(fullest, _whose(inputs, strata))
 
 
 def _places(inputs: Inputs) -> list[tuple[Stratum, int | None]]:

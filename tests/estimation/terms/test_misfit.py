@@ -9,6 +9,7 @@ import bayesdis as bd
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Departed, Line
 from bayesdis.estimation.terms.families import BINOMIAL
+from validation import severity
 
 AGES = np.arange(20, 90)
 YEARS = pd.DataFrame([(age, year) for year in range(2010, 2024) for age in range(20, 65, 3)], columns=["age", "year"])
@@ -79,3 +80,32 @@ def test_a_users_line_in_year_is_kept_and_warned_of():
     fit = bd.fit_prevalence(table, "age + year", band_starts=False, method="mle")
     assert any("C(year)" in words for words in fit.warnings)
     assert not isinstance(fit._model, Departed)
+
+
+def test_a_schedule_that_no_relational_form_follows_is_warned_of():
+    standard = pd.DataFrame({"age": AGES, "prevalence": expit(-4 + 0.05 * AGES)})
+
+    def checked(hump):
+        logits = -5 + 0.05 * AGES + hump * np.exp(-(((AGES - 45) / 6) ** 2))
+        table = counted(pd.DataFrame({"age": AGES}), logits, 2000, np.random.default_rng(5))[["age", "cases", "total"]]
+        return bd.check({"kind": "relational", "forms": ["brass", "ewbank"], "schedules": table, "standard": standard})
+
+    assert "ewbank does not fit" in checked(0.5)
+    assert "does not fit" not in checked(0)
+
+
+def test_counts_that_the_severity_curves_cannot_follow_are_warned_of(monkeypatch):
+    monkeypatch.setattr("bayesdis.estimation.severity.twin.BOOTSTRAP", 3)
+    ages, random = np.arange(50, 90, 2), np.random.default_rng(6)
+    mix = severity.true_mix(severity.PAPER["female"] | severity.ASSUMED, AGES, severity.GOMPERTZ, severity.START)
+    life = pd.DataFrame({"age": severity.AGES, "qx": severity.GOMPERTZ})
+
+    def warnings(wave):
+        disabled = random.binomial(5000, (1 - mix[ages - 20, 0]) * (1 + wave * np.sin(ages / 3)))
+        table = pd.DataFrame({"age": ages, "able": 5000 - disabled, "disabled": disabled})
+        table = table.melt("age", var_name="level", value_name="count")
+        keys = {"life_table": life, "levels": ["able", "disabled"], "band_starts": False, "method": "mle"}
+        return " ".join(bd.fit_severity(table, **keys).warnings)
+
+    assert "curves do not fit" in warnings(0.2)
+    assert "curves do not fit" not in warnings(0)
