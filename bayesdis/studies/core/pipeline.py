@@ -35,7 +35,7 @@ from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.loading import kind_named, validate
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Study
-from bayesdis.studies.core.sources.drawn import without_twin
+from bayesdis.studies.core.sources.drawn import twinless_warnings, without_twin
 from bayesdis.studies.core.sources.reach import reach_warnings
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.studies.core.tasks import Runner, on_one_thread
@@ -64,6 +64,7 @@ class Prepared:
             *differences.findings(self.inputs),
             *reach_warnings(self.inputs, self.jobs),
             *horizon.held_fixed(self.inputs),
+            *twinless_warnings(self.inputs.tables, self.sampling.method),
             *conventions,
             *checks.findings(self.inputs),
             *forecasts.findings(self.inputs),
