@@ -105,8 +105,14 @@ class LeeCarter(Model):
         return self.surface.scatter().likelihood(self.likelihood, POISSON.plain, POISSON.overdispersed)
 
     def twin(self, random: np.random.Generator) -> Twin:
-        surface = self.surface
-        estimate, factor, scatter = surface.reported, surface.factor(), surface.scatter()
+        return self._about(self.surface, 0.0, random)
+
+    def approximated(self, random: np.random.Generator) -> tuple[Twin, float]:
+        """What stands in for the posterior without sampling: a twin under its likelihood, and the dispersion."""
+        return self._about(*self._rough, random), self._rough[1]
+
+    def _about(self, surface: Surface, dispersion: float, random: np.random.Generator) -> Twin:
+        estimate, factor, scatter = surface.reported, surface.factor(dispersion), surface.scatter()
         twin = Twin(
             estimate,
             np.linalg.norm(factor, axis=1),

@@ -60,10 +60,10 @@ class Surface:
         found = np.block([upper, middle, [upper[2].T, middle[2].T, np.diag((w * b**2).sum(axis=0))]])
         return found + np.diag(self._prior()[1])
 
-    def factor(self) -> Array:
+    def factor(self, dispersion: float = 0.0) -> Array:
         """Its product with its own transpose is the covariance of the reported values, under the two constraints."""
         free = self._free()
-        root = linalg.cholesky(free.T @ self.information() @ free, lower=True)
+        root = linalg.cholesky(free.T @ self.information(dispersion) @ free, lower=True)
         return self.to_reported[:, None] * linalg.solve_triangular(root, free.T, lower=True).T
 
     def scatter(self) -> Scatter:

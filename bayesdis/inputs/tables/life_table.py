@@ -58,7 +58,8 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
         groups, measure = [_at_completed_ages(rows) for rows in groups], "mx" if measure == "mx" else "qx"
         frame = frame.drop(columns=list(BY_AGE_REACHED), errors="ignore")
         notes.append(note(origin(frame), "its ages are those reached in the year, so rates were moved by half a year."))
-    if _has_counts(groups[0], notes) and ("exposure" in frame or frame["deaths"].notna().all()):
+    counted = not getattr(source, "forecast", None) and _has_counts(groups[0], notes)
+    if counted and ("exposure" in frame or frame["deaths"].notna().all()):
         groups = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in groups]
     completed = _with_ax_in_years(pd.concat(groups), notes)
     by_rule = not {"Lx", "Tx", "ex", "ax"} & set(frame) and not {"qx", "mx"} <= set(frame)

@@ -82,7 +82,7 @@ class Course:
         ages = origin.inputs.ages[first:-1]
         u = elapsed + np.arange(len(ages)) * cohort
         found = {name: values[:, first:] for name, values in origin.steady.items()}
-        found["mortality"] = origin.q(u, first)
+        found["mortality"] = origin.q(elapsed, first, cohort)
         if "onset_delay" in trends:
             found["onset"] = origin.onset(ages - trends["onset_delay"] * u)
         if "severity_delay" in trends:

@@ -1,6 +1,6 @@
 """What every scenario of one stratum starts from: its parameters, its stationary mix, and its death rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,14 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.markov.severity.cohort import age_table, stationary
 from bayesdis.markov.severity.year import SCALARS, WIDTHS, dip, extra_by_level, rise
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources.mortality import Ratios
+from bayesdis.studies.core.sources.mortality import Noise, Ratios
 from bayesdis.studies.core.sources.walks import TREND, note_use
 from bayesdis.studies.severity.fits import curves_of, is_fitted
 from bayesdis.studies.severity.inputs import Inputs
 
-KNOTS = 5  # years between the points of onset's path that stand for it in drivers.csv
+KNOTS = 5  # years between the points of a walk that stand for it in drivers.csv
+AGE_GROUPS = 3  # whose mix and onset stand for a fit there, beside its parameters
+KEPT_BYTES = 2e8  # of death probabilities, which every scenario asks for again
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Origin:
     thetas: Array
     kept: Array
     back: Array
+    _qs: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws) -> "Origin":
@@ -49,6 +52,22 @@ class Origin:
             thetas = vectors(curves.levels, values, max(map(len, values.values())))
         kept, back = np.unique(source, return_inverse=True)
         return cls(inputs, draws, thetas[kept] if len(thetas) > 1 else thetas, kept, back)
+
+    def note_sources(self) -> None:
+        """Enter in `Draws.used` what stands for the fit and for mortality, whichever years are then worked out.
+
+        Outcomes are far from linear in the fit's parameters, so the mix and the onset that they give stand beside them.
+        """
+        ages, draws = self.inputs.ages, self.draws
+        if is_fitted(self.inputs, draws.stratum):
+            label = draws.fit("prevalence").estimate.label
+            positions = np.flatnonzero(ages[:-1] >= min(self.inputs.report_ages))
+            alive = np.exp(-self.central_hazard[0].cumsum().clip(max=500))
+            for group in np.array_split(positions, min(AGE_GROUPS, len(positions))):
+                mix = (alive[group] / alive[group].sum()) @ self.stationary[0][:, group, 1:]
+                note_use(draws, label, self.full(np.hstack([mix, self.steady["onset"][:, group[:1]]])))
+        if self._noise:
+            self._noise.note(draws, self._calendar(self._knots))
 
     def thin(self, values: Array) -> Array:
         return values[self.kept] if len(values) > 1 else values
@@ -89,17 +108,21 @@ class Origin:
         years = self._calendar(np.arange(self.horizon))
         return lives.kept((years[0], self.horizon), lambda: np.vstack([lives.at(year, ages).hazard for year in years]))
 
-    def q(self, elapsed: Array | int, first: int = 0) -> Array:
-        """(row, age) from the age at position `first` on: in one year, or each age in a year of its own.
+    def q(self, elapsed: int, first: int = 0, cohort: bool = False) -> Array:
+        """(row, age) from the age at position `first` on: all in one year, or in the years that a cohort meets them.
 
-        It is worked out when it is asked for, since all years of all draws would fill the memory.
+        It is worked out when it is asked for, since all years of all draws could fill the memory.
         """
-        positions = np.arange(first, len(self.inputs.ages) - 1)
-        elapsed = np.broadcast_to(elapsed, positions.shape)
-        hazard = self.central_hazard[elapsed, positions][None]
-        if self._ratios:
-            hazard = hazard * self.thin(self._ratios(self._calendar(elapsed), self.inputs.ages[positions]))
-        return -np.expm1(-hazard)
+        if (key := (elapsed, first if cohort else -1)) not in self._qs:
+            positions = np.arange(first * cohort, len(self.inputs.ages) - 1)
+            years = elapsed + np.arange(len(positions)) * cohort
+            hazard = self.central_hazard[years, positions][None]
+            if self._ratios:
+                hazard = hazard * self.thin(self._ratios(self._calendar(years), self.inputs.ages[positions]))
+            if len(self._qs) * hazard.nbytes > KEPT_BYTES:
+                self._qs.popitem()
+            self._qs[key] = -np.expm1(-hazard)
+        return self._qs[key][:, 0 if cohort else first :]
 
     @cached_property
     def first_q(self) -> Array:
@@ -111,13 +134,21 @@ class Origin:
         rows, found = self.draws.rows, np.zeros((self.draws.rows.size, self.horizon))
         steps = self.draws.random("onset walk").standard_normal((self.horizon - 1, rows.draws))
         found[rows.posterior, 1:] = steps.cumsum(axis=0).T
-        note_use(self.draws, TREND, found[:, np.union1d(self.elapsed, np.arange(0, self.horizon, KNOTS))[1:]])
+        note_use(self.draws, TREND, found[:, self._knots[1:]])
         return self.thin(found)
+
+    @property
+    def _knots(self) -> Array:
+        return np.union1d(self.elapsed, np.arange(0, self.horizon, KNOTS))
+
+    @cached_property
+    def _noise(self) -> Noise | None:
+        varies = self.draws.rows.size > 1
+        return self.inputs.life_table(self.draws.stratum).noise(self.inputs.ages[:-1]) if varies else None
 
     @cached_property
     def _ratios(self) -> Ratios | None:
-        noise = self.inputs.life_table(self.draws.stratum).noise(self.inputs.ages[:-1])
-        return noise.drawn(self.draws) if noise and self.draws.rows.size > 1 else None
+        return self._noise.drawn(self.draws) if self._noise else None
 
     def _calendar(self, elapsed: Array) -> list[Any]:
         return [None] * len(elapsed) if self.years[0] is None else (self.years[0] + elapsed).tolist()

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,14 @@ LIMITS = {
 # Yielded first, since only so many results have their variance shared out.
 HEADLINE = ("life_expectancy", "disabled_years", "severe_years", "lifetime_risk", "severe_people", "cost")
 MONEY = ("care_present_value", "premium")
+LEFT_BYTES = 2e8  # of caseloads, that may wait to be added up
 
 type Outcomes = dict[Key, Array]  # each (row, year, report age)
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     origin = Origin.of(inputs, coupled(inputs.study, draws))
+    origin.note_sources()
     for name in inputs.scenarios:
         course, found = Course.of(origin, name), defaultdict(list)
         prices, caseload = Prices.of(course), Caseload(course)
@@ -47,9 +50,9 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
                     found[key].append(values)
                 if name == "base":
                     yield from _rates(course, elapsed, mix)
-        yield from _outcomes(
-            inputs, {key: origin.full(_join(parts)) for key, parts in found.items()}, origin.years, name
-        )
+        outcomes = {key: origin.full(_join(parts)) for key, parts in found.items()}
+        _leave_for_totals(inputs, draws, name, {key: outcomes[key] for key in numbers})
+        yield from _outcomes(inputs, outcomes, origin.years, name)
         hit = course.limits | origin.stationary[1][:, :-1]
         for bit, sentence in LIMITS.items():
             yield Quantity("limits", sentence, origin.full(hit & bit > 0), {"age": inputs.ages[:-1]}, name)
@@ -58,18 +61,38 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     """People and their cost in all strata together, added draw by draw."""
     everyone = {name: "total" if name == "sex" else None for name in inputs.study.by}
-    draws = coupled(inputs.study, draws)
+    paired = coupled(inputs.study, draws)
     for name in inputs.scenarios if inputs.adds_up else ():
         summed: Outcomes = {}
         for stratum in inputs.strata():
-            origin = Origin.of(inputs, draws.within(stratum))
+            origin = Origin.of(inputs, replace(paired, stratum=stratum, used=draws.used if name == "base" else {}))
+            if name == "base":
+                origin.note_sources()
             course = Course.of(origin, name)
-            prices, caseload = Prices.of(course), Caseload(course)
-            years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in course.mixes())
-            reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
-            for key in reported[0]:
-                summed[key] = summed.get(key, 0) + origin.full(_join([numbers[key] for numbers in reported]))
+            prices = Prices.of(course)
+            for key, values in (_left(inputs, draws.within(stratum), name) or _caseloads(course, prices)).items():
+                summed[key] = summed.get(key, 0) + values
         yield from _outcomes(inputs, summed, origin.years, name, everyone)
+
+
+def _caseloads(course: Course, prices: Prices) -> Outcomes:
+    origin, caseload = course.origin, Caseload(course)
+    years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in course.mixes())
+    reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
+    return {key: origin.full(_join([numbers[key] for numbers in reported])) for key in reported[0]}
+
+
+def _leave_for_totals(inputs: Inputs, draws: Draws, scenario: str, caseloads: Outcomes) -> None:
+    """So that `totals` need not project them again, if it runs later in the same process and there is room."""
+    size = sum(values.nbytes for values in caseloads.values()) * len(inputs.strata()) * len(inputs.scenarios)
+    if inputs.adds_up and size < LEFT_BYTES:
+        inputs.memo["caseloads", repr((draws.stratum, scenario))] = draws.fits, (draws.rows, draws.seed), caseloads
+
+
+def _left(inputs: Inputs, draws: Draws, scenario: str) -> Outcomes | None:
+    """The caseloads that were left by a projection of these very draws."""
+    left: Any = inputs.memo.pop(("caseloads", repr((draws.stratum, scenario))), None)
+    return left[2] if left and left[0] is draws.fits and left[1] == (draws.rows, draws.seed) else None
 
 
 def _join(parts: list[Array]) -> Array:

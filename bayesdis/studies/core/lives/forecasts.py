@@ -1,6 +1,7 @@
 """A mortality forecast's fits, its tables, and what a reader must be told of it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from bayesdis.inputs.tables.lives.deaths import Deaths
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.sources.forecast import Forecast, ForecastTable
-from bayesdis.studies.core.sources.mortality import Mortality
+from bayesdis.studies.core.sources.forecast import Forecast, ForecastTable, Projected
+from bayesdis.studies.core.sources.mortality import expectancy_from_rates
 from bayesdis.studies.core.sources.walks import Walked
 
 PANDEMIC = (2020, 2021, 2022)
@@ -58,7 +59,7 @@ def quantities(inputs: StudyInputs, draws: Draws) -> Iterator[Quantity]:
 def expectancy(data: Deaths, rates: Array, age: int | None = None) -> Array:
     """By row, from death rates (row, band), by Sullivan's rule at single ages. The last age's rate holds from there."""
     ages = data.single_ages[data.single_ages >= (age or 0)]
-    return Mortality.of_rates(ages, rates[:, data.band_of(ages)]).expectancy()
+    return expectancy_from_rates(ages, rates[:, data.band_of(ages)])
 
 
 def crude_rates(data: Deaths, position: int, deaths: Array, fitted: Array) -> Array:
@@ -97,21 +98,30 @@ def findings(inputs: StudyInputs) -> list[Finding]:
 
 def _backtest(data: Deaths, forecast: Forecast, draws: Draws, interval: float) -> Iterator[Quantity]:
     projected, known, rows = forecast.projected(draws), forecast.model.data.years, draws.rows
-    fit = Walked.of(draws.within(forecast.stratum), forecast.name).fit
-    spreads = {
-        "frequentist_coverage": None,
-        "coverage": fit.values[rows.posterior, -1:] if fit.model.overdispersed else None,
+    sides = {
+        "coverage": _by_own_likelihood(forecast, draws),
+        "frequentist_coverage": (projected, rows.frequentist, None),
     }
     for position, year in list(enumerate(data.years.tolist()))[len(known) :]:
-        eta, exposure, real = projected.log_rates(year), data.exposure[:, position], data.deaths[:, position]
-        deaths, coverage = np.exp(eta) * exposure, dict.fromkeys(["coverage", "frequentist_coverage"], np.nan)
-        for column, side in zip(spreads, (rows.frequentist, rows.posterior), strict=True):
-            if len(eta[side]):
-                random = draws.random(forecast.name, *forecast.stratum.values(), year, column)
-                deaths[side] = POISSON.draw(random, eta[side], exposure, spreads[column])
-                low, high = np.quantile(deaths[side], [(1 - interval) / 2, (1 + interval) / 2], axis=0)
-                coverage[column] = float(np.mean(((low <= real) & (real <= high))[exposure > 0]))
-        observed = float(expectancy(data, crude_rates(data, position, real[None], np.exp(eta[:1])))[0])
+        rates, exposure, real = np.exp(projected.log_rates(year)), data.exposure[:, position], data.deaths[:, position]
+        deaths, coverage = rates * exposure, {}
+        for column, (own, side, dispersion) in sides.items():
+            random = draws.random(forecast.name, *forecast.stratum.values(), year, column)
+            deaths[side] = POISSON.draw(random, own.log_rates(year)[side], exposure, dispersion)
+            low, high = np.quantile(deaths[side], [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+            coverage[column] = float(np.mean(((low <= real) & (real <= high))[exposure > 0]))
+        observed = float(expectancy(data, crude_rates(data, position, real[None], rates[:1]))[0])
         labels = {**forecast.stratum, "year": year, "horizon": year - int(known[-1]), "observed": observed, **coverage}
-        simulated = expectancy(data, crude_rates(data, position, deaths, np.exp(eta)))
+        simulated = expectancy(data, crude_rates(data, position, deaths, rates))
         yield Quantity("backtest", "life_expectancy", simulated, labels | {"age": int(data.starts[0])}, sources=[])
+
+
+def _by_own_likelihood(forecast: Forecast, draws: Draws) -> tuple[Projected, slice, Array | None]:
+    """Death rates, their rows and the dispersion: the posterior's; or, under mle, those of its normal approximation."""
+    fit, rows = Walked.of(draws.within(forecast.stratum), forecast.name).fit, draws.rows
+    if rows.draws:
+        dispersion = fit.values[rows.posterior, -1:] if fit.model.overdispersed else None
+        return forecast.projected(draws), rows.posterior, dispersion
+    twin, near = fit.model.approximated(draws.random(forecast.name, *forecast.stratum.values()))
+    approximate = replace(draws, fits=[(fit.model, replace(fit.estimate, twin=twin))])
+    return forecast.projected(approximate), rows.frequentist, np.array([[near]]) if near else None

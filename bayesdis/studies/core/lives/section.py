@@ -129,11 +129,14 @@ def _verdict(table: pd.DataFrame, interval: float) -> str:
 def _backtest(table: pd.DataFrame, by: list[str]) -> list[Chart | Listing]:
     title, caption = f"Backtest: life expectancy at {table['age'].iloc[0]}", "Points are what happened."
     chart = replace(_fan_chart("backtest", title, table, by, 0, caption), x_reference=None)
-    shares = [name for name in ("coverage", "frequentist_coverage") if table[name].notna().any()]
+    shares, own = (
+        ["coverage", "frequentist_coverage"],
+        "Bayesian" if table["mean"].notna().any() else "Approximately Bayesian",
+    )
     listing = Listing(
         "Backtest: the share of ages whose deaths lay in their interval",
         table[[*by, "year", "horizon", *shares]],
-        headings={"horizon": "Years ahead", "coverage": "Bayesian", "frequentist_coverage": "Frequentist"},
+        headings={"horizon": "Years ahead", "coverage": own, "frequentist_coverage": "Frequentist"},
         units=dict.fromkeys(shares, "share"),
     )
     return [chart, listing]

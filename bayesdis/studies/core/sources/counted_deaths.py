@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -28,27 +28,31 @@ class CountedDeaths:
     shares: Callable[[int | None], dict[int | None, float]]
 
     def drawn(self, draws: Draws) -> Ratios:
-        @cache
-        def by_row(given: int | None) -> tuple[Array, Array]:
-            counts = self.counts(given)
-            deaths = np.where(counts.deaths > 0, counts.deaths, 1)
-            found = np.ones((draws.rows.size, len(deaths)))
-            found[1:] = draws.random(counts.name).gamma(deaths, 1 / deaths, found[1:].shape).clip(min=1e-12)
-            draws.used[counts.name] = found[draws.rows.posterior]
-            return found, counts.band
+        by_row = cache(partial(self._by_row, draws))
 
         def ratios(years: Years, ages: Array) -> Array:
             found, shares = np.zeros((draws.rows.size, len(ages))), {year: self.shares(year) for year in set(years)}
             for given in self._given(years):
                 weights = np.array([shares[year].get(given, 0.0) for year in years])
-                values, band = by_row(given)
+                values, band = by_row(given), self.counts(given).band
                 found[:, weights > 0] += weights[weights > 0] * values[:, band[ages[weights > 0]]]
             return found
 
         return ratios
+
+    def note(self, draws: Draws, years: Years) -> None:
+        for given in self._given(years):
+            draws.used[self.counts(given).name] = self._by_row(draws, given)[draws.rows.posterior]
 
     def sources(self, years: Years) -> list[str]:
         return [self.counts(given).name for given in self._given(years)]
 
     def _given(self, years: Years) -> list[int | None]:
         return list(dict.fromkeys(given for year in dict.fromkeys(years) for given in self.shares(year)))
+
+    def _by_row(self, draws: Draws, given: int | None) -> Array:
+        counts = self.counts(given)
+        deaths = np.where(counts.deaths > 0, counts.deaths, 1)
+        found = np.ones((draws.rows.size, len(deaths)))
+        found[1:] = draws.random(counts.name).gamma(deaths, 1 / deaths, found[1:].shape).clip(min=1e-12)
+        return found

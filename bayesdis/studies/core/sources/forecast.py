@@ -72,17 +72,23 @@ class Forecast:
 
     def drawn(self, draws: Draws) -> Ratios:
         found, data = self.projected(draws), self.model.data
-        groups = np.array_split(np.arange(len(data.starts)), min(AGE_GROUPS, len(data.starts)))
-        for values in found.a + found.b * found.paths.known[:, -1:], found.b:
-            note_use(draws, SOURCE, np.column_stack([values[:, group].mean(axis=1) for group in groups]))
 
         def ratios(years: Years, ages: Array) -> Array:
-            own, bands = np.array([data.years[-1] if year is None else year for year in years]), data.band_of(ages)
-            knots = np.unique(own[(own % EVERY == 0) | (own == own[0])])
-            note_use(draws, SOURCE, found.paths.at(knots))
-            return np.exp(found.log_rates(own, bands) - self.central.log_rates(own, bands))
+            (own, bands), cell = np.unique([self._dated(years), data.band_of(ages)], axis=1, return_inverse=True)
+            return np.exp(found.log_rates(own, bands) - self.central.log_rates(own, bands))[:, cell.ravel()]
 
         return ratios
+
+    def note(self, draws: Draws, years: Years) -> None:
+        found, own, count = self.projected(draws), np.unique(self._dated(years)), len(self.model.data.starts)
+        groups = np.array_split(np.arange(count), min(AGE_GROUPS, count))
+        for values in found.a + found.b * found.paths.known[:, -1:], found.b:
+            note_use(draws, SOURCE, np.column_stack([values[:, group].mean(axis=1) for group in groups]))
+        dense = np.diff(own, prepend=0) == 1
+        note_use(draws, SOURCE, found.paths.at(own[~dense | (own % EVERY == 0) | (len(own) < 2 * EVERY)]))
+
+    def _dated(self, years: Years) -> list[int]:
+        return [int(self.model.data.years[-1]) if year is None else year for year in years]
 
     def sources(self, years: Years) -> list[str]:
         return [SOURCE]
@@ -111,7 +117,7 @@ class ForecastTable(LifeTable):
     def rows(self, year: int | None) -> pd.DataFrame:
         data = self.forecast.model.data
         ages, year = data.single_ages, int(data.years[-1]) if year is None else year
-        rates = np.exp(self.forecast.central.log_rates(year, data.band_of(ages))[0])
+        rates = self._rates(year, ages)
         ends = np.append(ages[:-1], data.ends[-1])
         columns = {"year": year, "age": ages, "age_end": ends, "mx": rates, "qx": -np.expm1(-rates)}
         return pd.DataFrame({**self.whose, **columns, "_measure": "mx", "_file": data.place, "_row": 0})
@@ -122,8 +128,24 @@ class ForecastTable(LifeTable):
     def shares(self, year: int | None) -> dict[int | None, float]:
         return {year: 1.0}
 
+    def covered(self, year: int | None) -> tuple[int, float]:
+        return int(self.forecast.model.data.starts[0]), self.last_known(year)
+
+    def last_known(self, year: int | None) -> float:
+        return float(self.forecast.model.data.ends[-1])
+
     def noise(self, ages: Array) -> Noise:
         return self.forecast
+
+    def _given(self, year: int | None, ages: Array) -> Array:
+        first, last = self.covered(year)
+        if not len(ages) or ages[0] < first or ages[-1] > last:
+            return super()._given(year, ages)  # It says which ages are lacking.
+        return -np.expm1(-self._rates(year, ages)) if self.rules.measure == "qx" else self._rates(year, ages)
+
+    def _rates(self, year: int | None, ages: Array) -> Array:
+        data = self.forecast.model.data
+        return np.exp(self.forecast.central.log_rates(data.years[-1] if year is None else year, data.band_of(ages))[0])
 
     def _keeping_years(self, year: int | None, first: int) -> tuple[Mortality, Array]:
         lives, band = super()._keeping_years(year, first)

@@ -115,8 +115,7 @@ class LifeTable(Dated):
             later = year - self.years[-1] if year is not None and self.years else 0
             with np.errstate(divide="ignore"):
                 lives = Mortality.of(ages, -np.log1p(-np.minimum(q * (1 - rules.improvement) ** max(later, 0), 1)))
-        name = self._name(next(iter(self.shares(year))))
-        return replace(lives, name=name, noise=self.noise(ages), years=[year] * len(lives.ages))
+        return replace(lives, noise=self.noise(ages), years=[year] * len(lives.ages))
 
     def cohort(self, year: int | None, first: int, age: int) -> Mortality:
         """Under `years_lived` from age `first`, what someone of `age` in `year` meets from then on.

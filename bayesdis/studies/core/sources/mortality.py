@@ -21,6 +21,9 @@ class Noise(Protocol):
 
     def drawn(self, draws: Draws) -> Ratios: ...
 
+    def note(self, draws: Draws, years: Years) -> None:
+        """Enter in `Draws.used` what stands for these years."""
+
     def sources(self, years: Years) -> list[str]:
         """The keys of `Draws.used` that these years rest on."""
 
@@ -35,7 +38,6 @@ class Mortality:
     counted: Array  # by age: whether its years count
     closed_from: int | None = None  # where a closing rule takes over, if that is among them
     open_from: int | None = None  # where the open band or that rule begins
-    name: str = "mortality"  # the same for strata that share a life table
     noise: Noise | None = None
     years: Years = ()  # by age: the year whose rate it has
     rates: Array | None = None  # by age: the death rate that Sullivan's rule is to be applied to in each row, or NaN
@@ -44,18 +46,12 @@ class Mortality:
     def of(cls, ages: Array, hazard: Array) -> Self:
         return cls(ages, hazard[None], np.ones(len(ages)), np.ones(len(ages), dtype=bool))
 
-    @classmethod
-    def of_rates(cls, ages: Array, rates: Array) -> Self:
-        """By Sullivan's rule, from death rates (row, age) at single ages, of which the last is open."""
-        hazard, timing = _by_sullivans_rule(ages, rates)
-        hazard[:, -1], timing[:, -1] = rates[:, -1], 1
-        return cls(ages, hazard, timing, np.ones(len(ages), dtype=bool))
-
     def drawn(self, draws: Draws) -> Self:
         """With a row for each draw, if it is uncertain."""
         if self.noise is None or len(self.hazard) > 1:
             return self
         ratios = self.noise.drawn(draws)(self.years, self.ages)
+        self.noise.note(draws, self.years)
         hazard, timing = self.hazard * ratios, self.timing
         if self.rates is not None:
             ruled, timing = np.isfinite(self.rates), np.ones(hazard.shape) * timing
@@ -91,6 +87,15 @@ class Mortality:
         """The share of the life expectancy at `start` that is lived from `age` on."""
         lived = self.lived()[1][0] * (self.ages >= start)
         return float(lived[self.ages >= age].sum() / lived.sum())
+
+
+def expectancy_from_rates(ages: Array, rates: Array) -> Array:
+    """At the first age, by Sullivan's rule, from death rates (row, age) at single ages, of which the last is open."""
+    rates = np.clip(rates, 1e-9, 50)
+    survival, years = survival_from_rates(rates, 1, halfway(ages, 1)), 1 / rates[:, -1]
+    for n in reversed(range(len(ages) - 1)):
+        years = (1 - survival[:, n]) / rates[:, n] + survival[:, n] * years
+    return years
 
 
 def _by_sullivans_rule(ages: Array, rates: Array) -> tuple[Array, Array]:
