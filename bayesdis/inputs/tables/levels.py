@@ -59,7 +59,7 @@ def by_band(frame: pd.DataFrame, levels: Sequence[str]) -> tuple[pd.DataFrame, A
     counts = counts.reindex(columns=levels, fill_value=0.0)[counts.sum(axis=1) > 0]
     if counts.empty:
         raise InputError(f"{origin(frame)}, row {frame['_row'].iloc[0]}: every count of this stratum is zero.")
-    return counts.index.to_frame(index=False), np.array(counts, dtype=float, order="C")
+    return counts.index.to_frame(index=False).assign(_file=origin(frame)), np.array(counts, dtype=float, order="C")
 
 
 def band_of(row: pd.Series) -> str:
