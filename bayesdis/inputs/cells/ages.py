@@ -71,7 +71,12 @@ def over(cell: object) -> int | None:
 
 def is_open_ended(cell: object) -> bool:
     """Whether a label stands for all ages above the others, as `Y_OPEN` does."""
-    return fold(cell) in ("y_open", "open-ended age class")
+    return fold(cell).partition(":")[0] in ("y_open", "open-ended age class")
+
+
+def is_unknown(cell: object) -> bool:
+    """Whether a label stands for those whose age is not known."""
+    return bool(re.match(r"unk\b|unknown|not stated|unspecified|inconnu|unbekannt", fold(cell).removeprefix("age ")))
 
 
 def _bare(cell: object) -> str:
@@ -91,6 +96,9 @@ def _band(cell: object) -> tuple[int, float]:
             numbers = [int(number) for number in match.groups() if number]
             first = 0 if to_first is None else numbers[0] + to_first
             return first, math.inf if to_last is None else numbers[-1] + to_last
+    code, _, label = parse_label(cell).partition(":")
+    if code[:1].isalpha() and label and (band := age_or_none(code)) and band == (age_or_none(label) or band):
+        return band  # as in `Y_LT5:Less than 5 years`
     if (start := over(cell)) is not None:
         raise ValueError(
             f"may start at {start} or at {start + 1}. Say which with "

@@ -32,13 +32,14 @@ ALIASES |= {
 # These count only where the study asks for the column, since it would otherwise run without it.
 FURTHER_ALIASES = {
     "age": (
-        *("x", "exactage", "agegrp", "ageclass", "agelabels", "singleyearofage", "âge", "âgex", "âgerévolu"),
+        *("x", "exactage", "agegrp", "ageclass", "agelastbirthday", "singleyearofage", "âge", "âgex", "âgerévolu"),
         *("alter", "altersgruppe", "edad", "età", "idade", "leeftijd", "ålder", "alder"),
     ),
-    "sex": ("sexe", "geschlecht", "sexo", "sesso", "geslacht", "kön", "sexlabels"),
-    "year": ("timeperiod", "time", "period", "année", "annee", "jahr", "año", "anno", "jaar"),
+    "sex": ("sexe", "geschlecht", "sexo", "sesso", "geslacht", "kön", "kjønn", "køn"),
+    "year": ("timeperiod", "time", "refdate", "period", "date", "année", "annee", "jahr", "año", "anno", "jaar"),
     "population": ("pop",),
 }
+_GLOSS = re.compile(r" ?\((labels|x|(in |completed )?years|[0-9]+ categories|last birthday)\)$", re.IGNORECASE)
 _SYMBOL = re.compile(
     r"(?<![\w(])n?([A-Za-z]) ?\(x(?:, ?(?:n|x ?\+ ?[1n]))?\)|^n?([A-Za-z])_?x(?:$| ?[-:] )|\(n?([A-Za-z])x\)$"
 )
@@ -89,6 +90,16 @@ class Heading:
 def bare(name: str) -> str:
     """A name without case, spaces or punctuation, so that `q(x)` is `qx`."""
     return re.sub(r"[^\w%]|_", "", fold(name))
+
+
+@lru_cache(maxsize=4096)
+def is_further_name(name: str, wanted: str) -> bool:
+    """Whether a heading is a looser name for one of the columns in FURTHER_ALIASES.
+
+    >>> is_further_name("Age (6 categories)", "age"), is_further_name("Age (months)", "age")
+    (True, False)
+    """
+    return bare(_GLOSS.sub("", name)) in (wanted, *ALIASES.get(wanted, ()), *FURTHER_ALIASES[wanted])
 
 
 @lru_cache(maxsize=4096)
@@ -199,9 +210,9 @@ class Request:
 
     def score(self, row: Sequence[object]) -> float:
         """How many of the wanted names a row holds. A further alias, which a title may use too, counts for less."""
-        texts = {bare(text) for cell in row if isinstance(cell, str) and cell for text in (cell, symbol(cell))}
-        names = {self._spellings[text] for text in texts if text in self._spellings}
-        further = {name for name, spellings in self._further_aliases.items() if texts.intersection(spellings)}
+        texts = [cell for cell in row if isinstance(cell, str) and cell]
+        names = {self._spellings.get(bare(text)) or self._spellings.get(bare(symbol(text))) for text in texts} - {None}
+        further = {name for name in self._further_aliases for text in texts if is_further_name(text, name)}
         return len(names) + 0.6 * len(further - names)
 
     def locate(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
@@ -220,10 +231,9 @@ class Request:
         found |= search(headings, {key: self.theirs[key] for key in rest})
         for name, spellings in self._further_aliases.items():
             closed = {i for key, hits in found.items() if key in self.ours for i in hits}
-            for spelling in spellings if name not in found else ():
-                if hits := [
-                    i for i, one in enumerate(headings) if spelling in map(bare, one.names) and i not in closed
-                ]:
+            titles = {i: [bare(_GLOSS.sub("", text)) for text in one.names] for i, one in enumerate(headings)}
+            for spelling in (name, *ALIASES.get(name, ()), *spellings) if name not in found else ():
+                if hits := [i for i, texts in titles.items() if spelling in texts and i not in closed]:
                     found.setdefault(name, hits)
         return found
 

@@ -179,8 +179,10 @@ def parse_year(cell: object) -> int:
 
 
 def sex_code(cell: object) -> str:
-    """The form in which a sex is looked up, so that `1.0` is `1` and `M.` is `m`."""
-    return fold(cell).removesuffix(".0").rstrip(".:")
+    """The form in which a sex is looked up, so that `1.0` is `1` and `M.` and `M:Males` are `m`."""
+    text = fold(cell).removesuffix(".0").rstrip(".:")
+    code, _, label = text.partition(":")
+    return code if SEXES.get(code, "") == SEX_WORDS.get(label.strip()) else text
 
 
 def parse_sex(cell: object) -> str:

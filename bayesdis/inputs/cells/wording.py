@@ -38,7 +38,7 @@ def sex_named(text: str) -> str:
     >>> sex_named("ALL FEMALES (units)"), sex_named("Persons"), sex_named("Men and women"), sex_named("Isle of Man")
     ('female', 'total', '', '')
     """
-    if (word := fold(text).rstrip(":")) in SEX_WORDS:
+    if (word := re.sub(r"^(sex|gender)[ :,]+", "", fold(text)).rstrip(":")) in SEX_WORDS:
         return SEX_WORDS[word]
     named = sexes_named(text) or ({"total"} if _BOTH.search(fold(text)) else set())
     return named.pop() if len(named) == 1 else ""

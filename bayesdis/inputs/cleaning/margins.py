@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdis.findings import Finding, note
+from bayesdis.inputs.cells.ages import is_unknown
 from bayesdis.inputs.cells.columns import Request
-from bayesdis.inputs.cells.values import fold, is_total
+from bayesdis.inputs.cells.values import NO_VALUE, fold, is_total
 from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.cleaning.spares import check_all_ages
 from bayesdis.inputs.rows import counted, holds
@@ -37,4 +38,15 @@ def without_margins(part: Part, request: Request, notes: list[Finding]) -> Part:
         notes.append(
             note(part.grid.file, f"{counted(len(rows), 'total row')} left out, the first being row {rows[0]}.")
         )
-    return part.keeping(~margin)
+    return _without_nobody(part.keeping(~margin), request, notes)
+
+
+def _without_nobody(part: Part, request: Request, notes: list[Finding]) -> Part:
+    """Leave out the rows for an unknown age, if they count nobody."""
+    counts = [index for name, index in part.found.items() if name in request.numbers]
+    if "age" not in part.found or not (unknown := holds(part.cells[part.found["age"]], is_unknown)).any():
+        return part
+    if not all(holds(part.cells[at][unknown], lambda cell: fold(cell) in ("0", *NO_VALUE)).all() for at in counts):
+        return part
+    notes.append(note(part.grid.file, f"{counted(int(unknown.sum()))} of unknown age left out, holding nobody."))
+    return part.keeping(~unknown)

@@ -1,5 +1,6 @@
 """A file's cells as one frame, recoded and filtered but not yet parsed."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -141,6 +142,8 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
         written = fold(cell)
         if written in (text, f"{text}.0") or (text == ":" and written.startswith(": ")):
             return {symbol(parse_label(cell)), symbol(parse_label(wanted))} != {"lx", "Lx"}
+        if re.match(r"[A-Z][A-Z0-9_-]*:\S", parse_label(cell)):  # a code and its label, as in `BE:Belgium`
+            return any(map(test, written.split(":", 1)))
         if role == "sex":
             return text in SEXES and SEXES[text] == SEXES.get(sex_code(cell))
         if band:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, note
-from bayesdis.inputs.cells.columns import ADDS_UP, Columns, Request, search
+from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
 from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
@@ -20,7 +20,7 @@ from bayesdis.inputs.cleaning.spares import check_both_sexes, check_spare_column
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
 from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
-from bayesdis.inputs.layout.advice import for_missing, rows_named_for_numbers
+from bayesdis.inputs.layout.advice import for_missing, has_unnamed_cells, rows_named_for_numbers
 from bayesdis.inputs.layout.opening import open_sheets
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import UNUSED, quoted
@@ -123,6 +123,9 @@ class Opened:
 
     def _people(self, request: Request, notes: list[Finding]) -> pd.DataFrame:
         columns, source = request.columns, request.source
+        if any(map(has_unnamed_cells, self.sheets)):  # They are figures, so the rows are no people.
+            name = next((one for one in self.request.columns.numbers if one in COUNTS), "count")
+            raise self.lacks(name, "If its cells are proportions, name them as prevalence.")
         if "weight" in columns.numbers:
             refuse_unclear_weight(self.sheets, request)
         notes += [finding for sheet in self.sheets for finding in shadowed_age(sheet, request)]

@@ -4,24 +4,39 @@ from collections.abc import Sequence
 
 from bayesdis.errors import suggestion
 from bayesdis.inputs.cells.ages import age_or_none
-from bayesdis.inputs.cells.columns import Heading, Request, letters
+from bayesdis.inputs.cells.columns import Heading, Request, bare, letters
 from bayesdis.inputs.cells.values import is_number
-from bayesdis.inputs.layout.headers import cells_under
+from bayesdis.inputs.layout.headers import cells_under, values_under
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.layout.wide import UNNAMED
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.source import Pick
 
+VALUES = (UNNAMED, "obsvalue", "observation", "valeur")  # names for a column that holds whatever each row says
+
 
 def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[str, Pick]:
     """The entries of `columns` for a table whose rows, and not its columns, are called `qx` or `cases`."""
-    sheet, numbers = sheets[0], request.columns.numbers
-    if any(name in request.source.picks or name in one.found for name in numbers for one in sheets):
+    sheet, numbers, picks = sheets[0], request.columns.numbers, request.source.picks
+    if any(name in one.found for name in numbers for one in sheets) or not (cells := value_column(sheet)):
         return {}
-    for title, values in _row_labels(sheet).items() if _has_unnamed_cells(sheet) else ():
+    if any(pick.where for pick in picks.values()):
+        return {}
+    for title, (place, values) in _row_labels(sheet).items():
+        if not set(request.locate([Heading((value,)) for value in values])) & set(numbers):
+            continue
+        values = values_under(sheet.grid, sheet.header, place)
         found = request.locate([Heading((value,)) for value in values])
-        if rows := {name: values[found[name][0]] for name in numbers if len(found.get(name, ())) == 1}:
-            return {name: Pick(column=UNNAMED, where={title: value}) for name, value in rows.items()}
+        keys = {name: [name, *request.addends.get(name, ())] for name in numbers}
+        return {
+            name: Pick(
+                column=cells,
+                where={title: [values[found[key][0]] for key in own] if own[1:] else values[found[name][0]]},
+                scale=picks[name].scale if name in picks else None,
+            )
+            for name, own in keys.items()
+            if all(len(found.get(key, ())) == 1 for key in own)
+        }
     return {}
 
 
@@ -32,13 +47,14 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
         return f"No row of the header has all of {quoted(request.listed[name])}."
     if name in request.source.columns or name not in request.ours:
         return suggestion(request.theirs.get(name, name), titles)
-    if name in request.columns.numbers and _has_unnamed_cells(sheet):
-        mend = f'To say what the cells across the columns hold, write columns = {{ {name} = "{UNNAMED}" }}'
+    if name in request.columns.numbers and (cells := value_column(sheet)):
+        what = "the cells across the columns hold" if has_unnamed_cells(sheet) else f"'{cells}' holds"
+        mend = f'To say what {what}, write columns = {{ {name} = "{cells}" }}'
         taken = {sheet.headings[hits[0]].title for hits in sheet.found.values()}
-        for title, values in _row_labels(sheet).items():
+        for title, (_, values) in _row_labels(sheet).items():
             if len(values) > 1 and title not in taken:
                 return (
-                    f'{mend}. If only some rows hold it, write columns.{name} = {{ column = "{UNNAMED}", where = '
+                    f'{mend}. If only some rows hold it, write columns.{name} = {{ column = "{cells}", where = '
                     f'{{ "{title}" = "..." }} }}, with one of {quoted(values)}.'
                 )
         return f"{mend}."
@@ -57,12 +73,18 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
     return mend
 
 
-def _has_unnamed_cells(sheet: Sheet) -> bool:
-    return any(heading.title == UNNAMED and heading.positions for heading in sheet.headings)
+def has_unnamed_cells(sheet: Sheet) -> bool:
+    """Whether the sheet has cells with only labels above them."""
+    return sheet.repeats > 1 and any(heading.title == UNNAMED and heading.positions for heading in sheet.headings)
 
 
-def _row_labels(sheet: Sheet) -> dict[str, list[str]]:
-    """The first values of each column of words."""
-    fixed = [heading for heading in sheet.headings if len(set(heading.positions)) == 1]
-    cells = {one.title: list(dict.fromkeys(cells_under(sheet.grid, sheet.header, one.positions[0]))) for one in fixed}
-    return {title: values for title, values in cells.items() if values and not any(map(is_number, values))}
+def value_column(sheet: Sheet) -> str:
+    """The heading of the cells whose name does not say what they hold, or ''."""
+    return next((one.title for name in VALUES for one in sheet.headings if bare(one.title) == name), "")
+
+
+def _row_labels(sheet: Sheet) -> dict[str, tuple[int, list[str]]]:
+    """The position and the first values of each column of words."""
+    fixed = {one.title: one.positions[0] for one in sheet.headings if len(set(one.positions)) == 1}
+    cells = {title: list(dict.fromkeys(cells_under(sheet.grid, sheet.header, at))) for title, at in fixed.items()}
+    return {title: (fixed[title], seen) for title, seen in cells.items() if seen and not any(map(is_number, seen))}

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request
 from bayesdis.inputs.cells.values import TOTALS, fold, is_number, parse_label, period
@@ -36,6 +35,7 @@ class Blocks:
     headings: Sequence[Heading] = ()
     passed: Sequence[int] = ()
     lines: Sequence[str] = ()
+    fault: str = ""  # why the blocks cannot be read as one table
 
 
 def find_blocks(grid: Grid, header: Header, free: Sequence[str], ages: int | None, request: Request) -> Blocks:
@@ -78,8 +78,8 @@ def find_blocks(grid: Grid, header: Header, free: Sequence[str], ages: int | Non
         if not columns and not written[0] and "" not in lines.values():
             return Blocks()  # It may be a note or a damaged row, which `strays` refuses.
         names = list(dict.fromkeys(plain if columns and len(set(plain)) > 1 else whole))
-        raise InputError(
-            f"{grid.place}: has blocks one below another, under the headings {quoted(names)}. Keep one with "
+        return Blocks(
+            fault=f"has blocks one below another, under the headings {quoted(names)}. Keep one with "
             f'where = {{ {HEADING} = "{names[-1]}" }}, or say what the headings are, as in '
             f'columns = {{ {"region" if "sex" in columns or "sex" not in free else "sex"} = "{HEADING}" }}.'
         )

@@ -51,13 +51,16 @@ def find_header(grid: Grid, request: Request) -> Header | None:
     filled = {index: count for index, row in enumerate(top) if (count := sum(cell != "" for cell in row))}
     if not filled:
         return None
+    for index in list(filled)[:2]:  # Paths, as `paths` reads them, may stand under a row of codes.
+        if sum(bool(re.search("!!.*!!|: .*; .*: ", cell)) for cell in _texts(top[index])) > 1:
+            return Header([_texts(top[index])], index, 0, [_texts(top[index])])
     scores = {index: request.score(top[index]) for index in filled}
     named = [index for index in filled if scores[index]]
     worded = [index for index in named if scores[index] > 1 or not _has_data(top[index])]
 
     def merit(index: int) -> tuple[float, bool, int]:
         near = bool(worded) and any(map(_has_data, top[index + 1 : index + MOST_ROWS + 2]))
-        return scores[index] * bool(worded), near, filled[index]
+        return scores[index] * bool(worded) * (1 if near else 0.5), near, filled[index]
 
     main = max(worded or filled, key=merit)
     if not worded:  # A header with an empty corner is narrower than its rows.
@@ -138,6 +141,11 @@ def cells_under(grid: Grid, header: Header, place: int) -> list[str]:
     return list(filter(None, _texts(cells)))
 
 
+def values_under(grid: Grid, header: Header, place: int) -> list[str]:
+    """The distinct filled cells of a whole column."""
+    return list(filter(None, _texts(grid.load(0 if grid.header_rows else header.end, [place])[place].unique())))
+
+
 def _texts(row: Sequence[object]) -> list[str]:
     return [parse_label(cell) for cell in row]
 
@@ -163,8 +171,10 @@ def _belongs_below(rows: list[list[object]], request: Request) -> bool:
     """Whether the first of these rows is more header, such as symbols or units, and not a damaged row of data."""
     if not rows or _has_data(rows[0]) or not any(map(_has_data, rows[1 : MOST_ROWS + 2])):
         return False
-    row = [fold(cell) for cell in rows[0]]
+    row = [fold(cell) for cell in rows[0]] or [""]
     if spanners(row, request) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
+        return True
+    if not any(row[1:]) and "age" in request.locate([Heading((row[0],))]):
         return True
     recurs = any(cell and cell == fold(other) for later in rows[1:] for cell, other in zip(row, later, strict=False))
     # A symbol or a unit has letters, and stands over a column of numbers.

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import accumulate
 
 from bayesdis.inputs.cells.ages import age_or_none
-from bayesdis.inputs.cells.columns import Heading, Request, letters, symbol
+from bayesdis.inputs.cells.columns import Heading, Request, is_further_name, letters, symbol
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, is_number, is_total, period, readings
 from bayesdis.inputs.cells.wording import sex_named, sexes_named
 from bayesdis.inputs.formats.grid import Grid
-from bayesdis.inputs.layout.headers import Header, cells_under
+from bayesdis.inputs.layout.headers import Header, cells_under, values_under
 from bayesdis.inputs.layout.marks import spanners
 
 ROW_LABEL = "label"  # the name given to a column that says what each row holds, where ages run across
@@ -24,6 +24,8 @@ def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Hea
             if not any(below for below, cell in zip(rows[-1], cells, strict=True) if cell):
                 for at in (at for at, cell in enumerate(cells) if cell):
                     rows[-2][at], rows[-1][at] = "", rows[-2][at]
+                if rows[-1][0] and is_further_name(rows[-2][0], "year"):  # It names that row, and no column.
+                    rows[-2][0] = ""
     asked = {fold(name) for name in request.theirs.values()}
     for place in range(len(rows[0])):
         if fold(name := f"column {letters(place)}") in asked:
@@ -58,6 +60,37 @@ def _role(cells: list[str]) -> str:
         return "year"
     ages = [cell for cell in cells if not sex_named(cell)]
     return "age" if all(map(age_or_none, ages)) and not all(map(is_number, ages)) else ""
+
+
+def with_years(grid: Grid, header: Header, headings: list[Heading], request: Request) -> list[Heading]:
+    """Let a column such as `Time` be the year of a looked-up table, if it holds several and has no other use."""
+    found = request.locate(headings)
+    if not request.columns.lookup or "year" in found or "year" not in request.ours or "year" in request.source.columns:
+        return headings
+    for index, one in enumerate(headings):
+        if is_further_name(one.title, "year") and len(set(one.positions)) == 1:
+            if (
+                any(index in hits for hits in found.values())
+                or _role(cells_under(grid, header, one.positions[0])) != "year"
+            ):
+                return headings
+            if sum(bool(period(cell)) for cell in values_under(grid, header, one.positions[0])) > 1:
+                return [replace(one, names=(*one.names, "year")) if other is one else other for other in headings]
+    return headings
+
+
+def only_numbered(header: Header, headings: list[Heading], request: Request) -> str:
+    """The refusal for columns such as `Pop1`, `Pop2`, `Pop3`, whose numbers are likelier to count them than be ages."""
+    ages = next((list(dict.fromkeys(one.constants)) for one in headings if one.title == "age" and one.constants), [])
+    words = re.findall(r"[^\W\d_]+", " ".join(cell for row in header.as_written for cell in row))
+    if not ages or ages != [str(n + 1) for n in range(len(ages))] or "age" in request.source.recode:
+        return ""
+    if any(is_further_name(word, "age") for word in words):
+        return ""
+    return (
+        f"its columns are numbered from 1 to {len(ages)}, and nothing says that the numbers are ages. Say what each "
+        'stands for, as in recode = { age = { 1 = "total", 2 = "0", 3 = "1-4" } }; those not named stay as they are.'
+    )
 
 
 def without_commutation(grid: Grid, header: Header, headings: list[Heading], notes: list[str]) -> list[Heading]:

@@ -79,7 +79,7 @@ def _choose(sheets: list[Sheet], request: Request) -> list[Sheet]:
     able = able or [max(sheets, key=lambda sheet: len(sheet.found))]
     names = [sheet.grid.sheet for sheet in able]
     measures = {fold(request.theirs.get(name, "")) for name in columns.numbers}
-    said = [(_sex_of_sheet(name), year_named(name)) for name in names]
+    said = [(_sex_of_sheet(one.grid.sheet) or sex_of_title(one.lines), year_named(one.grid.sheet)) for one in able]
     distinct = len(set(said)) == len(said) and len({(bool(sex), bool(year)) for sex, year in said}) == 1
     if len(able) > 1 and not (distinct or set(map(fold, names)) <= measures or request.asks_for("sheet")):
         raise InputError(

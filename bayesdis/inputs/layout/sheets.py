@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
-from bayesdis.errors import listing
+from bayesdis.errors import InputError, listing
 from bayesdis.inputs.cells.columns import Heading, Request
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cells.wording import hmd_title
@@ -17,9 +17,10 @@ from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.blocks import Blocks, find_blocks
 from bayesdis.inputs.layout.headers import Header, find_header, title_lines
 from bayesdis.inputs.layout.joined import split_labels
-from bayesdis.inputs.layout.names import named, sexes_over, without_commutation
+from bayesdis.inputs.layout.names import named, only_numbered, sexes_over, with_years, without_commutation
 from bayesdis.inputs.layout.outlines import filled_down
 from bayesdis.inputs.layout.panels import end_to_end, find_panels, first_panel
+from bayesdis.inputs.layout.paths import down_a_column
 from bayesdis.inputs.layout.strays import data_rows
 from bayesdis.inputs.layout.wide import across
 from bayesdis.inputs.rows import coded, holds, quoted
@@ -36,6 +37,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     blocks: Blocks = field(default_factory=Blocks)
     panels: bool = False
+    fault: str = ""  # why it cannot be read, which matters only if the sheet is chosen
 
     @property
     def lines(self) -> list[str]:
@@ -65,6 +67,8 @@ class Sheet:
         `labels` are the headings whose blank cells may mean "as above".
         """
         grid, blocks = self.grid, self.repeats
+        if self.fault:
+            raise InputError(f"{grid.place}: {self.fault}")
         places = {place for index in wanted for place in self.headings[index].positions}
         if grid.header_rows:
             body = grid.load(0, sorted(places))
@@ -112,6 +116,11 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
     headings = across(header, request, _measure(grid, header, request, keys)) or header.headings()
     notes += [f"{one.title} runs across the columns ({_shown(one.constants)})" for one in headings if one.constants]
     headings = without_commutation(grid, header, end_to_end(headings, panels) if panels else headings, notes)
+    if outline := down_a_column(grid, header, request):
+        headings = [*(one for one in headings if 0 not in one.positions), *outline.headings]
+        notes.append(f"its first column is an outline of {listing(one.title for one in outline.headings)}")
+        return Sheet(grid, header, headings, request.locate(headings), tuple(notes), outline)
+    headings = with_years(grid, header, headings, request)
     found = request.locate(headings)
     free = [name for name in ("sex", "year") if name not in found and name in request.ours]
     ages = next(iter(headings[found["age"][0]].positions), None) if "age" in found else None
@@ -127,9 +136,9 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
             else f"the header comes again in row {listing(blocks.passed)}, and was passed over"
         )
     headings = [*headings, *blocks.headings]
-    return _under_one_sex(
-        Sheet(grid, header, headings, request.locate(headings), tuple(notes), blocks, bool(panels)), request
-    )
+    fault = blocks.fault or only_numbered(header, headings, request)
+    sheet = Sheet(grid, header, headings, request.locate(headings), tuple(notes), blocks, bool(panels), fault)
+    return _under_one_sex(sheet, request)
 
 
 def _opening_notes(grid: Grid, header: Header) -> list[str]:

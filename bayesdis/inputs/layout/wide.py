@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 from bayesdis.inputs.cells.columns import Heading, Request, symbol
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
+from bayesdis.inputs.cells.wording import sex_named
 from bayesdis.inputs.layout.compound import Tagged, Tags, compound, is_number_name
 from bayesdis.inputs.layout.headers import Header
 from bayesdis.inputs.layout.marks import spanners
 from bayesdis.inputs.layout.names import owners
+from bayesdis.inputs.layout.paths import along_headings
 
 UNNAMED = "value"  # the name of cells that have only labels above them
 
@@ -19,6 +21,8 @@ def across(header: Header, request: Request, measure: str) -> list[Heading] | No
     `measure` is what unnamed cells hold, as far as the file says.
     """
     plain = header.headings()
+    if paths := along_headings(header.rows[-1]):
+        return _long(paths, plain, request, measure) or None
     found = request.locate(plain)
     free = [name for name in ("sex", "year") if name not in found and name in request.ours]
     free += [*["age"] * header.ages_across, *request.listed]
@@ -49,7 +53,9 @@ def across(header: Header, request: Request, measure: str) -> list[Heading] | No
 
 def _readings(header: Header, free: list[str], request: Request, measure: str, loosely: bool) -> Iterator[Tagged]:
     """The ways in which the columns may be tagged, the likeliest first."""
-    yield _spanned(header, free, request)
+    spanned = _spanned(header, free, request)
+    if any(sex_named(value) != "total" for tags, _ in spanned.values() for _, value in tags):
+        yield spanned
     for row in [header.rows[header.main], *header.rows[header.main + 1 :]]:
         tagged = compound(row, free)
         known = {place: one for place, one in tagged.items() if not one[1] or is_number_name(one[1][0], request)}

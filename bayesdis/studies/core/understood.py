@@ -8,7 +8,9 @@ from bayesdis.errors import describe, listing, spans
 from bayesdis.findings import sentences
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS
+from bayesdis.inputs.cleaning.table import TAKEN
 from bayesdis.inputs.rows import counted, origin
+from bayesdis.studies.core.key_figures import key_figures
 from bayesdis.studies.core.pipeline import Prepared
 
 WIDTH = 110  # characters
@@ -22,8 +24,12 @@ def understood(prepared: Prepared) -> str:
     lines += ["", "Tables"] if inputs.tables else []
     for name, frame in inputs.tables.items():
         lines.append(f"  {name}: {origin(frame)}, {counted(len(frame))}")
+        if roles := [one for one in findings if one.cause.startswith(TAKEN) and _is_about(one.place, name)]:
+            lines += [_wrapped(f"columns taken: {one.cause.removeprefix(TAKEN).rstrip('.')}", 4) for one in roles]
+            findings = [one for one in findings if one not in roles]
         shown = [column for column in frame if column[0] != "_" and column != "age_end"]
         lines += [_wrapped(f"{column}: {_contents(frame, column)}", 4) for column in shown]
+        lines += [_wrapped(f"as read, {words}", 4) for words in key_figures(frame, study.by)]
     fits = [
         f"{job.name}{f' ({describe(job.stratum)})' if job.stratum else ''}: {listing(job.model.parameters, 8)}"
         for job in prepared.jobs
@@ -42,6 +48,11 @@ def understood(prepared: Prepared) -> str:
     for heading, items in parts.items():
         lines += ["", heading, *(_wrapped(item, 2) for item in items)] if items else []
     return "\n".join(lines)
+
+
+def _is_about(section: str, table: str) -> bool:
+    """Whether a section of the study file, such as `transitions.onset`, is the one that gave a table."""
+    return table in (section, section.rpartition(".")[2])
 
 
 def _wrapped(text: str, indent: int) -> str:

@@ -49,7 +49,7 @@ def test_hmd_life_tables_take_their_sex_and_country_from_the_title(tmp_path):
         ("Utopia", "female", 1, 4, 99000, 395208, 5),
         ("Erewhon", "male", 0, 0, 100000, 99100, 4),
     ]
-    assert mortality(table.frame, {"sex": "male"}, np.array([2]), "qx") == pytest.approx(1 - 0.996**0.25)
+    assert np.prod(1 - mortality(table.frame, {"sex": "male"}, np.arange(1, 5), "qx")) == pytest.approx(0.996)
     assert "country" not in life(files[0], ["country"]).frame
 
 

@@ -1,0 +1,78 @@
+"""Sex, age and answer written as one path: along a heading, or down a column as an outline.
+
+`Sex: Males; Age: 65 to 74; Disability: Limited` and `Estimate!!Male:!!65 to 74 years:!!Limited` are such headings.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from bayesdis.inputs.cells.ages import age_or_none
+from bayesdis.inputs.cells.columns import Heading, Request
+from bayesdis.inputs.cells.values import SEX_WORDS, is_number, is_total, parse_label, sex_code
+from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.layout.blocks import Blocks
+from bayesdis.inputs.layout.compound import Tagged
+from bayesdis.inputs.layout.headers import Header, cells_under
+from bayesdis.inputs.layout.names import ROW_LABEL
+
+WHOLE = "Total"  # the value of a label that a path does not reach
+_KEYED = re.compile(r"[^:;]+: [^;]+(; [^:;]+: [^;]+)+")
+
+
+def along_headings(row: Sequence[str]) -> Tagged:
+    """The tags and the remaining name of each heading that is a path, or nothing unless the paths tell ages apart."""
+    found: dict[int, tuple[dict[str, str], tuple[str, ...]]] = {}
+    for place, name in enumerate(row):
+        if _KEYED.fullmatch(name):
+            pairs = (part.split(": ", 1) for part in name.split("; "))
+            found[place] = {key.lower() if key.lower() in ("age", "sex") else key: value for key, value in pairs}, ()
+        elif "!!" in name:
+            first, *steps = name.split("!!")
+            tags = dict.fromkeys(("sex", "age", ROW_LABEL), WHOLE)
+            found[place] = tags | {_kind(step): step.rstrip(":") for step in steps if not is_total(step)}, (first,)
+    values = Counter(key for key, _ in {pair for tags, _ in found.values() for pair in tags.items()})
+    if values["age"] < 2:
+        return {}
+    return {
+        place: (tuple(sorted(pair for pair in tags.items() if values[pair[0]] > 1 or _is_one_sex(*pair))), names)
+        for place, (tags, names) in found.items()
+    }
+
+
+def down_a_column(grid: Grid, header: Header, request: Request) -> Blocks | None:
+    """The labels that the first column gives, if each age in it has the same answers below it."""
+    if grid.header_rows or header.ages_across or request.columns.people:
+        return None
+    kinds = "".join(_kind(cell)[0] for cell in cells_under(grid, header, 0))
+    if len(re.findall("al", kinds)) < 2 or "aa" in kinds:
+        return None
+    body = grid.load(header.end, [0])
+    body = body.loc[: body.index[body["_filled"] > 1].max()]
+    state, steps, answers = dict.fromkeys(("sex", "age"), WHOLE), {}, defaultdict(list)
+    for number, cell in body[0].items():
+        text = parse_label(cell).rstrip(":")
+        kind = _kind(text)
+        if kind == "sex" and not (is_total(text) and state["age"] != WHOLE):
+            state = {"sex": text, "age": WHOLE}
+        elif kind == "age":
+            state = state | {"age": text}
+        else:
+            kind = ROW_LABEL
+            answers[tuple(state.values())].append(text)
+        steps[number] = state | {ROW_LABEL: text if kind == ROW_LABEL else WHOLE}
+    if len({tuple(texts) for (_, age), texts in answers.items() if age != WHOLE}) > 1:
+        return None
+    names = [name for name in ("sex", "age", ROW_LABEL) if any(step[name] != WHOLE for step in steps.values())]
+    headings = [Heading((name,), down=tuple((row, step[name]) for row, step in steps.items())) for name in names]
+    return Blocks(headings, body.index[body["_filled"] == 1].tolist())
+
+
+def _kind(step: str) -> str:
+    if not is_number(step) and sex_code(step) in SEX_WORDS:
+        return "sex"
+    return "age" if age_or_none(step.rstrip(":")) else ROW_LABEL
+
+
+def _is_one_sex(key: str, value: str) -> bool:
+    return key == "sex" and SEX_WORDS.get(sex_code(value)) in ("male", "female")

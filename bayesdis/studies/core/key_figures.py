@@ -1,0 +1,104 @@
+"""For each table, a figure that its owner would recognise, so that a misreading shows before any fit."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.errors import InputError
+from bayesdis.inputs.rows import counted
+from bayesdis.inputs.tables.surveys.weights import UNIT
+from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
+
+MOST_GROUPS = 6
+OLD_AGE = 65  # at which life expectancy is given too
+
+type Figure = Callable[[pd.DataFrame], str]
+
+
+def key_figures(frame: pd.DataFrame, by: Sequence[str]) -> list[str]:
+    """A line for each sex and stratum, in the table's last year. There is none for a table of an unknown form."""
+    figure = next((figure for names, figure in _FIGURES if set(names) <= set(frame)), None)
+    if figure is None or frame.empty:
+        return []
+    if figure is _follow_up:
+        return [figure(frame)]
+    if "year" in frame and frame["year"].notna().any():
+        frame = frame[frame["year"] == frame["year"].max()]
+    keys = [name for name in dict.fromkeys(["sex", *by, "type", "year"]) if name in frame]
+    groups = frame.groupby(keys, sort=False) if keys else [((), frame)]
+    lines = []
+    for labels, rows in groups:
+        if len(lines) == MOST_GROUPS:
+            return [*lines, f"and {len(groups) - MOST_GROUPS:,} more"]
+        if words := figure(rows):
+            lines.append(f"{', '.join(map(str, labels))}: {words}" if keys else words)
+    return lines
+
+
+def _expectancy(rows: pd.DataFrame) -> str:
+    first = int(rows["age"].min())
+    table = LifeTable(rows, {}, LifeRules("years_lived"))
+    try:
+        lives = table.at(None, np.array([first]))
+    except InputError:  # It stops short of old age, or has a gap.
+        known = rows[rows["qx"].notna()]
+        return f"qx is {known['qx'].iloc[0]:.4g} at age {known['age'].iloc[0]:g}" if len(known) else ""
+    alive, lived = (values[0] for values in lives.lived())
+    ages = [age for age in dict.fromkeys([first, OLD_AGE]) if age in set(rows["age"]) and alive[age - first] > 0]
+    years = (f"{lived[age - first :].sum() / alive[age - first]:.2f} years at age {age}" for age in ages)
+    return f"life expectancy {' and '.join(years)}"
+
+
+def _weighted(rows: pd.DataFrame, name: str) -> pd.Series:
+    """Effective counts are scaled band by band, so they go back to their weights before they are added."""
+    return rows[name] * rows[UNIT] if UNIT in rows else rows[name]
+
+
+def _prevalence(rows: pd.DataFrame) -> str:
+    total = _weighted(rows, "total").sum()
+    return f"crude prevalence {_weighted(rows, 'cases').sum() / total:.1%}" if total else ""
+
+
+def _rate(rows: pd.DataFrame) -> str:
+    events, exposure = (_weighted(rows, name).sum() for name in ("events", "exposure"))
+    return f"{1000 * events / exposure:,.4g} events per 1,000 person-years" if exposure else ""
+
+
+def _levels(rows: pd.DataFrame) -> str:
+    counts = _weighted(rows, "count").groupby(rows["level"], sort=False).sum()
+    return ", ".join(f"{level} {count / counts.sum():.1%}" for level, count in counts.items()) if counts.any() else ""
+
+
+def _conditions(rows: pd.DataFrame) -> str:
+    counts = _weighted(rows, "count")
+    shares = (f"{name} {counts[rows[name] == 1].sum() / counts.sum():.1%}" for name in ("sick", "disabled"))
+    return ", ".join(shares) if counts.any() else ""
+
+
+def _people(rows: pd.DataFrame) -> str:
+    return f"{rows['population'].sum():,.0f} people"
+
+
+def _known_rate(rows: pd.DataFrame) -> str:
+    ends = rows.sort_values("age").iloc[[0, -1]].drop_duplicates("age")
+    return "a yearly rate of " + " and ".join(f"{row.rate:.4g} at age {row.age:g}" for row in ends.itertuples())
+
+
+def _follow_up(rows: pd.DataFrame) -> str:
+    people = rows.groupby("id", sort=False)
+    years, last = (people["age"].max() - people["age"].min()).sum(), people["state"].last().value_counts()
+    states = ", ".join(f"{state} {count:,}" for state, count in last.head(12).items())
+    return f"{people.ngroups:,} people, {counted(len(rows), 'visit')}, {years:,.0f} person-years; last seen as {states}"
+
+
+_FIGURES: tuple[tuple[tuple[str, ...], Figure], ...] = (
+    (("id", "age", "state"), _follow_up),
+    (("qx", "mx", "_measure"), _expectancy),
+    (("cases", "total"), _prevalence),
+    (("events", "exposure"), _rate),
+    (("level", "count"), _levels),
+    (("sick", "disabled", "count"), _conditions),
+    (("population",), _people),
+    (("age", "rate"), _known_rate),
+)
