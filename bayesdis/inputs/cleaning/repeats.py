@@ -10,7 +10,7 @@ from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, Columns
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
-from bayesdis.inputs.rows import UNUSED, counted, group_numbers, origin, refuse
+from bayesdis.inputs.rows import IN_SHEET, UNUSED, counted, group_numbers, origin, refuse
 
 
 def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> None:
@@ -95,6 +95,12 @@ def _refuse_overlaps(frame: pd.DataFrame, keys: list[str]) -> None:
             else "If another column tells them apart, name it in `by` or filter it with `where`"
         )
         ages = [band_label(one["age"], one["age_end"]) for one in (row, before)]
+        if row["_file"] != before["_file"] and not apart:
+            key = "sheet" if IN_SHEET in row["_file"] else "file"
+            mend += f'. If each {key} is one sex, year or level, say which: {key} = {{ male = "...", female = "..." }}'
+        elif ages[0] != ages[1]:
+            wide = ages[int(before["age"] < row["age"] and before["age_end"] >= row["age_end"])]
+            mend += f'. Leave a summary band out with omit = {{ age = "{wide}" }}, or list the bands to keep in `where`'
         return f"age {ages[0]} overlaps {_place(before, row)} (age {ages[1]}). {mend}"
 
     refuse(rows, overlap, cause)

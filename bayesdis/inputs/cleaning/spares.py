@@ -1,6 +1,7 @@
 """A table checks its own reading against its spare columns: a per cent beside its counts, a total beside its parts."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,14 +12,15 @@ from bayesdis.errors import InputError
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import COUNTS, Request
-from bayesdis.inputs.cells.values import TOTALS, fold, readings
+from bayesdis.inputs.cells.values import TOTALS, fold, is_total, readings
 from bayesdis.inputs.cleaning.numbers import read_numbers, rounding
-from bayesdis.inputs.cleaning.parts import Part
+from bayesdis.inputs.cleaning.parts import Part, as_list, filtered
 from bayesdis.inputs.cleaning.totals import NAMED_TOLERANCE, keys_of
-from bayesdis.inputs.rows import distinct, group_numbers, origin
+from bayesdis.inputs.rows import distinct, group_numbers, holds, origin
 
 ROWS = 2_000  # that are compared
 RATIOS = (("cases", "total"), ("count", "total"), ("events", "exposure"))
+UNANSWERED = 0.1  # the share of a total that its answers may leave out, as not stated
 UNITS = (1, 100, 1_000, 10_000, 100_000)
 _SHARE = {"%", "percent", "percentage", "cent", "pct", "prevalence", "prévalence", "prev", "proportion", "share"}
 _SHARE |= {"rate", "incidence", "taux", "anteil", "prozent", "pourcentage"}
@@ -106,6 +108,35 @@ def _misses(figures: Array, top: Array, bottom: Array, proportion: bool) -> Arra
 
 def _is_steady(numbers: Array) -> bool:
     return len(numbers) > 2 and bool(np.isclose(numbers[1:], numbers[:-1], rtol=0.05).mean() > 0.7)
+
+
+def check_sum_of_answers(part: Part, request: Request) -> list[Finding]:
+    """A warning where a `total` that `columns` adds up is not the table's own. `part` has all its rows."""
+    pick = request.source.picks.get("total")
+    if pick is None or "total" not in part.found or not set(pick.where) <= set(part.found):
+        return []
+    keys = [key for key, wanted in pick.where.items() if len(as_list(wanted)) > 1]
+    own = [at for at, one in enumerate(part.headings) if is_total(one.title) and at not in part.found.values()]
+    rows = filtered(part, {key: one for key, one in pick.where.items() if key not in keys}, {}, [])
+    rows = filtered(rows, {key: one for key, one in request.source.where.items() if key not in pick.where}, {}, [])
+    if len(keys) == 1 and (margin := holds(rows.cells[part.found[keys[0]]], is_total)).any():
+        listed, whole = rows.keeping(rows.matching(keys[0], pick.where[keys[0]])), rows.keeping(margin)
+        label = f"the rows for '{whole.cells[part.found[keys[0]]].iloc[0]}'"
+    elif pick.names[1:] and len(own) == 1 and not keys:
+        listed = rows
+        whole = replace(rows, found=rows.found | dict.fromkeys(["total", *request.addends["total"]], own[0]))
+        label = f"the column '{part.headings[own[0]].title}'"
+    else:
+        return []
+    try:
+        added, stated = (np.nansum(read_numbers(one, "total", request, [])) for one in (listed, whole))
+    except InputError:  # The parser will refuse the cell, if it is in a row that is used.
+        return []
+    stated /= 1 if keys else len(pick.names)
+    if not stated or 1 - UNANSWERED <= added / stated <= 1 + NAMED_TOLERANCE:
+        return []
+    cause = f"the answers listed for total add up to {added:,.10g}, against {stated:,.10g} in {label}."
+    return [warning(part.grid.file, cause, "List each answer once in columns.total, or take the table's own total.")]
 
 
 def check_all_ages(part: Part, margin: Array, request: Request) -> list[Finding]:

@@ -16,7 +16,7 @@ from bayesdis.inputs.cleaning.parsing import parse_part
 from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded
 from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
 from bayesdis.inputs.cleaning.repeats import check_repeats
-from bayesdis.inputs.cleaning.spares import check_both_sexes, check_spare_columns
+from bayesdis.inputs.cleaning.spares import check_both_sexes, check_spare_columns, check_sum_of_answers
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
 from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
@@ -146,6 +146,7 @@ class Opened:
         spellings: Spellings = {}
         while parts:  # Each file's cells are let go as soon as they are parsed.
             whole = parts.pop(0)
+            notes += [] if columns.people else check_sum_of_answers(whole, request)
             for part, names in _quantities(whole, request, notes):
                 part = part if columns.people or part.cells.empty else without_margins(part, request, notes)
                 if not part.cells.empty:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.errors import InputError
+from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import counted
 from bayesdis.inputs.tables.surveys.weights import UNIT
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
@@ -16,13 +17,13 @@ OLD_AGE = 65  # at which life expectancy is given too
 type Figure = Callable[[pd.DataFrame], str]
 
 
-def key_figures(frame: pd.DataFrame, by: Sequence[str]) -> list[str]:
+def key_figures(frame: pd.DataFrame, by: Sequence[str], states: Sequence[str] = ()) -> list[str]:
     """A line for each sex and stratum, in the table's last year. There is none for a table of an unknown form."""
+    if {"id", "age", "state"} <= set(frame):
+        return [_follow_up(frame, states)]
     figure = next((figure for names, figure in _FIGURES if set(names) <= set(frame)), None)
     if figure is None or frame.empty:
         return []
-    if figure is _follow_up:
-        return [figure(frame)]
     if "year" in frame and frame["year"].notna().any():
         frame = frame[frame["year"] == frame["year"].max()]
     keys = [name for name in dict.fromkeys(["sex", *by, "type", "year"]) if name in frame]
@@ -56,8 +57,14 @@ def _weighted(rows: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _prevalence(rows: pd.DataFrame) -> str:
-    total = _weighted(rows, "total").sum()
-    return f"crude prevalence {_weighted(rows, 'cases').sum() / total:.1%}" if total else ""
+    counts = rows.assign(cases=_weighted(rows, "cases"), total=_weighted(rows, "total"))[rows["total"] > 0]
+    if counts.empty:
+        return ""
+    words = f"crude prevalence {counts['cases'].sum() / counts['total'].sum():.1%}"
+    if "age_end" not in rows or len(bands := counts.groupby(["age", "age_end"])[["cases", "total"]].sum()) < 2:
+        return words
+    ends = (bands["cases"] / bands["total"]).iloc[[0, -1]]
+    return f"{words}, from " + " to ".join(f"{share:.1%} at {band_label(*band)}" for band, share in ends.items())
 
 
 def _rate(rows: pd.DataFrame) -> str:
@@ -67,7 +74,7 @@ def _rate(rows: pd.DataFrame) -> str:
 
 def _levels(rows: pd.DataFrame) -> str:
     counts = _weighted(rows, "count").groupby(rows["level"], sort=False).sum()
-    return ", ".join(f"{level} {count / counts.sum():.1%}" for level, count in counts.items()) if counts.any() else ""
+    return ", ".join(f"{level} ({count / counts.sum():.1%})" for level, count in counts.items()) if counts.any() else ""
 
 
 def _conditions(rows: pd.DataFrame) -> str:
@@ -85,15 +92,16 @@ def _known_rate(rows: pd.DataFrame) -> str:
     return "a yearly rate of " + " and ".join(f"{row.rate:.4g} at age {row.age:g}" for row in ends.itertuples())
 
 
-def _follow_up(rows: pd.DataFrame) -> str:
+def _follow_up(rows: pd.DataFrame, states: Sequence[str]) -> str:
+    """A state in which nobody is seen again is taken for a death."""
     people = rows.groupby("id", sort=False)
     years, last = (people["age"].max() - people["age"].min()).sum(), people["state"].last().value_counts()
-    states = ", ".join(f"{state} {count:,}" for state, count in last.head(12).items())
-    return f"{people.ngroups:,} people, {counted(len(rows), 'visit')}, {years:,.0f} person-years; last seen as {states}"
+    final = (set(states) & set(last.index)) - set(rows["state"][rows["id"].duplicated(keep="last")])
+    rates = (f"; {last[one]:,} end as {one}, or {1000 * last[one] / years:,.4g} per 1,000" for one in sorted(final))
+    return f"{people.ngroups:,} people, {counted(len(rows), 'visit')} and {years:,.0f} person-years{''.join(rates)}"
 
 
 _FIGURES: tuple[tuple[tuple[str, ...], Figure], ...] = (
-    (("id", "age", "state"), _follow_up),
     (("qx", "mx", "_measure"), _expectancy),
     (("cases", "total"), _prevalence),
     (("events", "exposure"), _rate),

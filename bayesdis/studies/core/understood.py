@@ -29,7 +29,8 @@ def understood(prepared: Prepared) -> str:
             findings = [one for one in findings if one not in roles]
         shown = [column for column in frame if column[0] != "_" and column != "age_end"]
         lines += [_wrapped(f"{column}: {_contents(frame, column)}", 4) for column in shown]
-        lines += [_wrapped(f"as read, {words}", 4) for words in key_figures(frame, study.by)]
+        figures = key_figures(frame, study.by, getattr(study, "states", ()))
+        lines += [_wrapped(f"as read, {words}", 4) for words in figures]
     fits = [
         f"{job.name}{f' ({describe(job.stratum)})' if job.stratum else ''}: {listing(job.model.parameters, 8)}"
         for job in prepared.jobs
