@@ -10,6 +10,7 @@ from bayesdis.estimation.terms.predictor import Basis
 REST = "joint or unexplained"
 SKEWED = 0.3
 DRAWS_PER_PARAMETER = 5
+DISTINCT = 1e-6  # the least share of a term's length that earlier terms must leave, for the quick basis to serve
 
 
 def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, Array]:
@@ -42,18 +43,37 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
 
 def regressors(values: Array) -> Array:
     """An orthonormal basis of the parameters, and of the logarithms of those that are positive and skewed."""
-    centred = values - values.mean(axis=0)
-    skewed = (values > 0).all(axis=0) & ((centred * centred * centred).mean(axis=0) > SKEWED * centred.std(axis=0) ** 3)
-    basis = Basis.of(np.vstack([np.ones(len(values)), values.T, np.log(values.T[skewed])]).T)
+    positive = values.T[values.min(axis=0) > 0]
+    centred = positive - positive.mean(axis=1, keepdims=True)
+    squares = centred * centred
+    skewed = (squares * centred).mean(axis=1) > SKEWED * squares.mean(axis=1) ** 1.5
+    terms = np.vstack([values.T, np.log(positive[skewed])])
+    # Twice through the Cholesky factor is exact to rounding, and quicker than Gram-Schmidt, unless terms are aliased.
+    columns, whole = terms - terms.mean(axis=1, keepdims=True), np.sqrt(np.vecdot(terms, terms) / len(values))
+    for least in DISTINCT * whole, 0.5:
+        try:
+            factor = np.linalg.cholesky(columns @ columns.T / len(values))
+        except np.linalg.LinAlgError:
+            break
+        if not (factor.diagonal() > least).all():
+            break
+        columns = np.linalg.inv(factor) @ columns
+    else:
+        return columns.T
+    basis = Basis.of(np.vstack([np.ones(len(values)), terms]).T)
     return basis.columns[:, ~basis.aliased][:, 1:]
 
 
 def _variances(outcome: Array, indices: Array) -> Array:
-    """The variance of each source's cubic, then that of the residual."""
-    first = indices / np.maximum(indices.std(axis=1, keepdims=True), 1e-300)
-    powers = np.stack([first, first * first, first * first * first], axis=1)
-    powers -= powers.mean(axis=2, keepdims=True)
-    design = powers.reshape(-1, len(outcome))
-    slopes = np.linalg.lstsq(design @ design.T, design @ outcome)[0].reshape(-1, 3)
-    effects = np.einsum("sk,skd->sd", slopes, powers)
-    return np.append(effects.var(axis=1), (outcome - effects.sum(axis=0)).var())
+    """The variance of each source's cubic, then that of the residual. The outcome and the indices are centred."""
+    (sources, count), powers = indices.shape, np.empty((len(indices), 3, len(outcome)))
+    spreads = np.sqrt(np.vecdot(indices, indices) / count)
+    np.divide(indices, np.maximum(spreads, 1e-300)[:, None], out=powers[:, 0])
+    for degree in 1, 2:
+        np.multiply(powers[:, degree - 1], powers[:, 0], out=powers[:, degree])
+    design = powers.reshape(-1, count)
+    means = design.mean(axis=1)
+    covariance = design @ design.T / count - np.outer(means, means)
+    slopes = np.linalg.lstsq(covariance, design @ outcome / count)[0]
+    each, blocks = slopes.reshape(sources, 3), covariance.reshape(sources, 3, sources, 3)
+    return np.append(np.einsum("sk,sksl,sl->s", each, blocks, each), (outcome - slopes @ design).var())

@@ -1,10 +1,13 @@
 """Quantities to tidy tables: summaries, contrasts, limits hit and what drives the uncertainty.
 
-Each quantity is summarised as it arrives and then let go, so memory does not grow with the scenarios.
+Each quantity is summarised as it arrives, or with the next few, and then let go, so memory does not grow with the
+scenarios.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Labels
 from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding, warning
-from bayesdis.inference.summary import SUMMARY, by_design
+from bayesdis.inference.summary import SUMMARY, Rows, by_design
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.drivers import variance_shares
 from bayesdis.studies.core.quantity import Quantity
@@ -21,6 +24,7 @@ from bayesdis.studies.core.quantity import Quantity
 type Piece = dict[str, Any]  # columns of some rows: arrays of one length, and constants
 
 MOST_EXPLAINED = 400  # outcomes of a stratum whose variance is shared out
+BATCH = 100_000  # numbers that are summarised together
 LEADING = ("year", "model", "area", "start", "scenario", "outcome", "quantity", "parameter", "age", "duration", "scale")
 COLUMNS = {
     "models": ("model", "method", "likelihood", "log_likelihood", "r_hat", "ess_bulk", "divergences", "seconds"),
@@ -37,7 +41,7 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
     rows = draws.rows
     base: dict[Any, list[Array]] = {}  # the same array, once for each contrast still to come
     explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
-    room = MOST_EXPLAINED
+    room, batches = MOST_EXPLAINED, _Batches(interval)
     for quantity in quantities:
         cells = quantity.cells
         labels = {
@@ -55,10 +59,13 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
         sources = tuple(draws.used if quantity.sources is None else quantity.sources)
         replicated = draws.replicated(sources)
         own = rows.resting_on(sources)
-        summary = own.summarise(cells, interval, replicated)
-        if quantity.frequentist_se is not None:
-            summary |= _closed_form(summary["frequentist"], np.ravel(quantity.frequentist_se), own.reach(interval))
-        pieces[quantity.table].append(labels | summary)
+        if quantity.scenario != "base" and quantity.frequentist_se is None:
+            pieces[quantity.table].append(batches.summary(labels, cells, own, replicated))
+        else:
+            summary = own.summarise(cells, interval, replicated)
+            if quantity.frequentist_se is not None:
+                summary |= _closed_form(summary["frequentist"], np.ravel(quantity.frequentist_se), own.reach(interval))
+            pieces[quantity.table].append(labels | summary)
         if quantity.table != "outcomes":
             continue
         key = (
@@ -66,15 +73,15 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             *((name, str(label), np.size(label)) for name, label in quantity.labels.items()),
         )
         if quantity.scenario != "base":
-            pieces["contrasts"] += [
-                labels | piece for piece in _contrasts(cells, base[key].pop(), draws, interval, replicated)
-            ]
+            for scale, change in _changes(cells, base[key].pop()).items():
+                pieces["contrasts"].append(batches.summary(labels | {"scale": scale}, change, own, replicated, True))
             continue
         base[key] = [cells] * scenarios
         varies = summary["sd"] > 1e-9 * np.abs(summary["mean"])
         if 0 < varies.sum() <= room:
             room -= int(varies.sum())
             explained[sources].append((_keep(labels, varies), cells[rows.posterior][:, varies]))
+    batches.finish()
     for sources, found in explained.items():
         drawn = by_design({name: draws.used[name] for name in sources}, (estimate for _, estimate in draws.fits))
         shares = variance_shares(np.hstack([values for _, values in found]), drawn)
@@ -87,7 +94,8 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
 
 def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFrame:
     """One table from its pieces, labels first. A cell that does not apply is missing."""
-    sizes = [max((len(value) for value in piece.values() if np.ndim(value)), default=1) for piece in pieces]
+    sizes = [max((len(value) for value in piece.values() if _is_column(value)), default=1) for piece in pieces]
+    ends = list(accumulate(sizes))
     names = list(dict.fromkeys([*by, *(column for piece in pieces for column in piece), *COLUMNS.get(name, ())]))
     order = ["measure" if column == "outcome" else column for column in LEADING] if name == "decision" else LEADING
     leading = list(dict.fromkeys([*by, *(column for column in order if column in names)]))
@@ -97,9 +105,9 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
         *sorted((c for c in names if c not in leading), key=lambda c: c == "extrapolated"),
     ]:
         values = np.empty(sum(sizes), dtype=float if column in SUMMARY else object)
-        for piece, end, size in zip(pieces, np.cumsum(sizes), sizes, strict=True):
+        for piece, end, size in zip(pieces, ends, sizes, strict=True):
             values[end - size : end] = piece.get(column)
-        columns[column] = _typed(values)
+        columns[column] = pd.Series(values) if column in SUMMARY else _typed(values)
     return pd.DataFrame(columns)
 
 
@@ -118,6 +126,10 @@ def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[Finding]:
         cause = f"{name}{ages}{f' ({strata})' if strata else ''}{scenarios}, in {' and '.join(sides)}."
         found.append(warning("", cause, "See limits.csv."))
     return found
+
+
+def _is_column(value: object) -> bool:
+    return not isinstance(value, str | int | float | None) and bool(np.ndim(value))  # type: ignore[arg-type]
 
 
 def _typed(values: Array) -> pd.Series:
@@ -145,14 +157,36 @@ def _closed_form(point: Array, se: Array, errors: float) -> Piece:
     return {"frequentist_se": se, "frequentist_lower": point - reach, "frequentist_upper": point + reach}
 
 
-def _contrasts(values: Array, base: Array, draws: Draws, interval: float, replicated: bool) -> list[Piece]:
+def _changes(values: Array, base: Array) -> dict[str, Array]:
     with np.errstate(all="ignore"):
         difference = values - base
-        percent = np.where(difference == 0, 0.0, 100 * difference / base)
-    found = []
-    for scale, change in (("difference", difference), ("percent", percent)):
-        summary = draws.rows.summarise(change, interval, replicated)
-        posterior = change[draws.rows.posterior] if len(change) > 1 and draws.rows.draws else change
-        positive = np.where(np.isnan(summary["mean"]), np.nan, (posterior > 0).mean(axis=0))
-        found.append({"scale": scale, **summary, "probability_positive": positive})
-    return found
+        return {"difference": difference, "percent": np.where(difference == 0, 0.0, 100 * difference / base)}
+
+
+@dataclass(frozen=True)
+class _Batches:
+    """Summarises many small quantities at once. Most have one cell, and then a call costs more than its arithmetic."""
+
+    interval: float
+    waiting: dict[tuple[Rows, bool, bool, int], list[tuple[Piece, Array]]] = field(default_factory=dict)
+
+    def summary(self, labels: Piece, cells: Array, rows: Rows, replicated: bool, signed: bool = False) -> Piece:
+        """A piece that has its summary by the time of `finish`; if `signed`, with the chance of being positive."""
+        batch = self.waiting.setdefault((rows, replicated, signed, len(cells)), [])
+        batch.append((piece := dict(labels), cells.T.copy()))
+        if sum(values.size for _, values in batch) >= BATCH:
+            self.finish()
+        return piece
+
+    def finish(self) -> None:
+        while self.waiting:
+            (rows, replicated, signed, _), batch = self.waiting.popitem()
+            cells = np.concatenate([values for _, values in batch]).T
+            summary = rows.summarise(cells, self.interval, replicated)
+            if signed:
+                posterior = cells[rows.posterior] if len(cells) > 1 and rows.draws else cells
+                positive = np.count_nonzero(posterior > 0, axis=0) / len(posterior)
+                summary["probability_positive"] = np.where(np.isnan(summary["mean"]), np.nan, positive)
+            edges = [0, *accumulate(len(values) for _, values in batch)]
+            for (piece, _), (start, end) in zip(batch, pairwise(edges), strict=True):
+                piece.update({name: column[start:end] for name, column in summary.items()})

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesdis.studies.core.drivers import REST, variance_shares
+from bayesdis.studies.core.drivers import REST, regressors, variance_shares
 
 
 def shares(outcome, **sources):
@@ -31,3 +31,12 @@ def test_a_lone_source_has_all_the_variance_and_a_skewed_one_keeps_its_own():
     assert shares(outcome, widths=widths, other=other) == pytest.approx(
         {"widths": 0.5, "other": 0.5, REST: 0}, abs=0.02
     )
+
+
+@pytest.mark.parametrize(("gap", "size"), [(1, 3), (1e-5, 3), (1e-9, 3), (0, 2)])
+def test_the_regressors_are_orthonormal_and_span_the_parameters_however_alike_they_are(gap, size):
+    a, b, c = np.random.default_rng(3).standard_normal((3, 500))
+    basis = regressors(np.column_stack([a, a + gap * b, c]))
+    np.testing.assert_allclose(basis.T @ basis / 500, np.eye(size), atol=1e-9)
+    for term in (a, c, b)[:size]:
+        np.testing.assert_allclose(basis @ (basis.T @ term) / 500, term - term.mean(), atol=1e-5)
