@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from bayesdis.errors import listing
 from bayesdis.findings import Finding, convention, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, last_ages
+from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, last_ages, unweighed_warnings
+from bayesdis.inputs.tables.strata import ONE_SEX
+from bayesdis.studies.core.sources.reach import far_years
 from bayesdis.studies.multistate.indirect.guards import MENDS, independent_curves, unknown_transitions
-from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_jobs, listed
+from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_jobs, listed, named_columns
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.sections.evidence import FIT, table_of
 
@@ -43,6 +46,8 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
                 "between those strata leave out what this table would have shown, and its counts are used in each.",
                 f"Give it by {listing(lacking)}, or take that out of `by`.",
             )
+    yield from _of_reach(inputs)
+    yield from _of_sexes(inputs)
     unknown = unknown_transitions(study, joint_jobs(inputs)[0].model)
     if len(unknown) > (curves := independent_curves(study, [listed(study, name) for name in study.evidence])):
         cause = (
@@ -55,6 +60,29 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
             f"There are as many unknown transitions as tables ({curves}), so a bias in a table will move the rates, "
             "and need not show as a poor fit."
         )
+
+
+def _of_reach(inputs: Inputs) -> Iterator[Finding]:
+    """What any regression is warned of: an open band with nothing to weigh it by, and distant years."""
+    study = inputs.study
+    for job in joint_jobs(inputs):
+        for name in study.having("counts"):
+            yield from unweighed_warnings(job.model.tables[name].bands)
+    for name, move in study.transitions.items():
+        if "year" in move.variables:
+            tables = [inputs.tables[table] for table in (*map(table_of, study.evidence), *[name] * bool(move.file))]
+            yield from far_years(name, pd.concat(tables), study.years or ())
+
+
+def _of_sexes(inputs: Inputs) -> Iterator[Finding]:
+    """Tables that are fitted as one cohort's must be of the same people."""
+    study = inputs.study
+    tables = [inputs.tables[name] for name in (*map(table_of, study.evidence), *study.having("counts"))]
+    covered = {origin(table): set(table["sex"].unique()) for table in tables if "sex" in table}
+    kinds = {name: f"{listing(sexes)}s only" if sexes in ONE_SEX else "both sexes" for name, sexes in covered.items()}
+    if "sex" not in (*study.by, *named_columns(study)) and len(set(kinds.values())) > 1:
+        each = "; ".join(f"{name} has {kind}" for name, kind in kinds.items())
+        yield warning(FIT, f"The tables are fitted as one cohort's, but {each}.", "Choose one sex with `where`.")
 
 
 def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
