@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -147,3 +148,15 @@ def test_the_starting_mix_is_the_first_bands_in_the_twin_and_nearer_the_truth_in
     band = table[table["age"] == "20-29"]["count"]
     assert first["frequentist"] == pytest.approx(1 - band.iloc[0] / band.sum())
     assert first["lower"] < 1 - START[0] < first["upper"] < first["frequentist"]
+
+
+def test_the_split_that_gave_the_starting_mix_is_not_counted_again():
+    model = replace(small_model("dirichlet_multinomial"), starts_as_observed=True)
+    built = model.build()
+    point = built.initial_point()
+    outputs = [built.datalogp, *built.replace_rvs_by_values([built["parameters"]])]
+    found, values = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")(point)
+    weights = model.shares(model.thetas(values[None]))[0] / values[-1] ** 2
+    first = stats.betabinom.logpmf(100, 400, weights[0, 0], weights[0, 1:].sum())
+    others = stats.dirichlet_multinomial.logpmf(model.counts[1:], weights[1:], 400).sum()
+    assert [found, model.log_likelihood(values[None]).sum()] == pytest.approx([first + others] * 2)

@@ -1,6 +1,6 @@
 """Counts by band and level, with the life table and the curves of the cohort that is to explain them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,21 @@ class LevelCounts:
     ramp: Array
     weights: Array
     dispersion: str  # "auto", or the name of a likelihood
+    starts_as_observed: bool = field(default=False, kw_only=True)  # the starting mix is the first band's own
+
+    @property
+    def spent(self) -> Array:
+        """The bands whose split among the disabled levels gave the starting mix, and so is no further evidence.
+
+        Counted again, it would fit almost perfectly, and the other bands would seem to vary less than they do.
+        """
+        return (self.bands["age"] == self.bands["age"].min()).to_numpy() & self.starts_as_observed
+
+    @property
+    def links(self) -> Array:
+        """Which of the binomials of `pointwise` count, as (band, level but the last)."""
+        rest = np.cumsum(self.counts[:, ::-1], axis=1)[:, :0:-1]
+        return (rest > 0) & ~(self.spent[:, None] & (np.arange(rest.shape[1]) > 0))
 
     def shares(self, thetas: Array) -> Array:
         """(row, band, level)."""
@@ -31,4 +46,4 @@ class LevelCounts:
         cases, total, logit = self.counts[:, :-1], rest[:, :-1], np.log(shares[..., :-1] / tail[..., 1:])
         spread = None if dispersion is None else dispersion / np.sqrt(tail[..., :-1])
         chain = BINOMIAL.kernel(NUMPY, cases, logit, total, spread) + BINOMIAL.constant(cases, total)
-        return chain[..., total > 0]
+        return chain[..., self.links]

@@ -64,7 +64,8 @@ class Severity(LevelCounts, Model):
             self.report(*(values[name] for name in curves.reported), *dispersion)
 
             shares = self.recursion(pt.stack(elements(pt, curves.levels, values)))
-            observe_counts("counts", self.counts, pt.log(shares), *dispersion, dims=("band", "level"))
+            spent = self.spent if self.starts_as_observed else None
+            observe_counts("counts", self.counts, pt.log(shares), *dispersion, dims=("band", "level"), coarse=spent)
         return model
 
     def recursion(self, theta: Tensor) -> Tensor:

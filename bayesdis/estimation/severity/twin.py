@@ -12,7 +12,7 @@ from bayesdis.estimation.severity.curves import ASSUMED, REACH, SHIFT, bounded, 
 from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.terms.families import Scatter
 from bayesdis.estimation.terms.misfit import Residuals, how_they_run
-from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts
+from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts, first_and_rest
 from bayesdis.inference.model import Twin
 from bayesdis.inputs.rows import origin
 
@@ -175,7 +175,8 @@ def _lack_of_fit(search: Search, likely: Array) -> list[str]:
     if not search.size or not np.isfinite(shares).all():
         return []
     slopes = search.slopes(likely, shares)[0].transpose(2, 0, 1)
-    if not (ways := Residuals.of_categories(data.bands, data.counts.T, shares[0].T.clip(1e-12), slopes).misfit().found):
+    residuals = Residuals.of_categories(data.bands, data.counts.T, shares[0].T.clip(1e-12), slopes, data.links.T)
+    if not (ways := residuals.misfit().found):
         return []
     mends = {
         "age": "Narrow `ages`, or free more of the curves under [parameters], such as the dip `onset_e`.",
@@ -188,13 +189,19 @@ def _lack_of_fit(search: Search, likely: Array) -> list[str]:
     ]
 
 
+def _chi_squared(counts: Array, shares: Array) -> tuple[Array, Array]:
+    """Each band's, and its variance for each degree of freedom (Haldane, 1937)."""
+    totals, freedom = counts.sum(axis=1), counts.shape[1] - 1
+    expected, rare = totals[:, None] * shares, (1 / np.maximum(shares, 1e-6)).sum(axis=1)
+    return ((counts - expected) ** 2 / expected).sum(axis=1), 2 + (rare - (freedom + 2) ** 2 + 3) / totals / freedom
+
+
 def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, Scatter, float]:
     """The log likelihood, the scatter about the fit, and the dispersion that explains it."""
     totals, disabled = data.counts.sum(axis=1), shares.shape[1] - 1
-    expected, freedom = totals[:, None] * shares, len(totals) * disabled - fitted
-    squares = ((data.counts - expected) ** 2 / expected).sum(axis=1)
-    # The variance of a multinomial's χ² (Haldane, 1937), for each degree of freedom.
-    variances = 2 + ((1 / np.maximum(shares, 1e-6)).sum(axis=1) - (disabled + 2) ** 2 + 3) / totals / disabled
+    coarse = _chi_squared(first_and_rest(np, data.counts), first_and_rest(np, shares))
+    squares, variances = np.where(data.spent, coarse, _chi_squared(data.counts, shares))
+    freedom = int(np.where(data.spent, 1, disabled).sum()) - fitted
 
     def log_likelihood(dispersion: float | None) -> float:
         return float(data.pointwise(shares, dispersion).sum())

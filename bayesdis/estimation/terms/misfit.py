@@ -55,13 +55,16 @@ class Residuals:
     part: Array | None = None
 
     @classmethod
-    def of_categories(cls, rows: pd.DataFrame, counts: Array, shares: Array, slopes: Array) -> "Residuals":
+    def of_categories(
+        cls, rows: pd.DataFrame, counts: Array, shares: Array, slopes: Array, kept: Array | bool = True
+    ) -> "Residuals":
         """A multinomial as independent counts: those in each category, among those in it or a later one.
 
         `counts` and `shares` are (category, row), and `slopes`, those of the shares, (category, parameter, row).
+        `kept` marks the counts to use, as (category but the last, row).
         """
         among, later, moves = (np.cumsum(each[::-1], axis=0)[::-1] for each in (counts, shares, slopes))
-        eta, part, row = np.log(shares[:-1] / later[1:]), *np.nonzero(among[:-1] > 0)
+        eta, part, row = np.log(shares[:-1] / later[1:]), *np.nonzero((among[:-1] > 0) & kept)
         of_eta = slopes[:-1] / shares[:-1, None] - moves[1:] / later[1:, None]
         found = counts[part, row], among[part, row], eta[part, row], of_eta[part, :, row]
         return cls(BINOMIAL, rows.iloc[row], *found, part)

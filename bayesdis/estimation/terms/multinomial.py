@@ -35,17 +35,38 @@ def draw_counts(random: np.random.Generator, shares: Array, totals: Array, dispe
     return counts * (totals / whole)[:, None]
 
 
-def observe_counts(name: str, counts: Array, log_shares: Tensor, *dispersion: Tensor, dims: tuple[str, str]) -> None:
-    """Add the counts to the PyMC model in context."""
+def first_and_rest(xp: Maths, values: Tensor) -> Tensor:
+    """Two categories: the first, and all the others together."""
+    return xp.stack([values[..., 0], values[..., 1:].sum(axis=-1)], axis=-1)
+
+
+def observe_counts(
+    name: str,
+    counts: Array,
+    log_shares: Tensor,
+    *dispersion: Tensor,
+    dims: tuple[str, str],
+    coarse: Array | None = None,
+) -> None:
+    """Add the counts to the PyMC model in context. In the rows marked `coarse`, only `first_and_rest` is evidence."""
     import pymc as pm
     import pytensor.tensor as pt
 
     def logp(counts: Tensor, log_shares: Tensor, _: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
-        return constant + count_kernel(pt, counts, log_shares, None if spread is None else spread[..., None])
+        spread = None if spread is None else spread[..., None]
+        kernel = count_kernel(pt, counts, log_shares, spread)
+        if coarse is not None:
+            two = first_and_rest(pt, counts), pt.log(first_and_rest(pt, pt.exp(log_shares)))
+            kernel = pt.where(marks > 0, count_kernel(pt, *two, spread), kernel)
+        return constant + kernel
 
     def random(logs: Array, totals: Array, _: Array, spread: Tensor = None, *, rng: Tensor, size: object) -> Array:
         return draw_counts(rng, np.exp(logs), totals, None if spread is None else np.ravel(spread)[0])
 
-    given = log_shares, pm.Data("total", counts.sum(axis=1)), pm.Data("constant", count_constant(counts)), *dispersion
+    constants = count_constant(counts)
+    if coarse is not None:
+        marks = pm.Data("coarse", 1.0 * coarse)
+        constants = np.where(coarse, count_constant(first_and_rest(np, counts)), constants)
+    given = log_shares, pm.Data("total", counts.sum(axis=1)), pm.Data("constant", constants), *dispersion
     signature = f"(k),(),(){',()' * len(dispersion)}->(k)"
     pm.CustomDist(name, *given, logp=logp, random=random, signature=signature, **observed_counts(counts, *dims))
