@@ -30,7 +30,7 @@ class Warp(Transform):
         return pt.where(warped > 0, -pt.softplus(-value) - pt.log(pt.softplus(value)), 0.0)
 
 
-def warped_normal(name: str, mean: Tensor, scale: Tensor, warped: Tensor, knee: Tensor) -> Tensor:
+def warped_normal(name: str, mean: Tensor, scale: Tensor, warped: Tensor, knee: Tensor, **dims: str) -> Tensor:
     """A normal prior that is sampled through Warp. A transform can read only its own variable's parameters."""
 
     def logp(value: Tensor, mean: Tensor, scale: Tensor, *_: Tensor) -> Tensor:
@@ -43,7 +43,7 @@ def warped_normal(name: str, mean: Tensor, scale: Tensor, warped: Tensor, knee: 
         return mean
 
     parameters = mean, scale, warped, knee
-    return pm.CustomDist(name, *parameters, logp=logp, random=random, support_point=centre, transform=Warp())
+    return pm.CustomDist(name, *parameters, logp=logp, random=random, support_point=centre, transform=Warp(), **dims)
 
 
 def to_warped(value: Array, knee: Array | float) -> Array:
