@@ -121,19 +121,23 @@ def _spread(values: Array, interval: float) -> list[Array]:
     count, cells = values.shape
     if not count:
         return [np.full(cells, np.nan)] * 4
-    ordered = np.array(values.T, dtype=float, order="C")
-    ordered.sort(axis=1)  # Sorting whole rows is several times as quick as np.quantile.
-    ordered[~np.isfinite(ordered[:, [0, -1]]).all(axis=1)] = np.nan
-    bounds = []
-    for share in (1 - interval) / 2, (1 + interval) / 2:
-        below, part = divmod(share * (count - 1), 1)
-        low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, count - 1)]
-        bounds.append(low + part * (high - low))
-    middle = ordered[:, count // 2].copy()  # About the median, a constant has its exact value and no spread.
-    ordered -= middle[:, None]
-    offset = ordered.mean(axis=1)
-    squares = np.einsum("ij,ij->i", ordered, ordered) - count * offset**2
-    return [middle + offset, np.sqrt(np.maximum(squares, 0) / max(count - 1, 1)), *bounds]
+    # Two selections, each of one place, are twice as quick as a sort, and many times as quick as np.quantile.
+    ordered, end, bounds = np.array(values.T, dtype=float, order="C"), count, []
+    for share in (1 + interval) / 2, (1 - interval) / 2:
+        place, part = divmod(share * (count - 1), 1)
+        below = int(place)
+        above = min(below + 1, count - 1)
+        if above < end:
+            ordered[:, :end].partition(above, axis=1)
+        low, high, end = ordered[:, : below + 1].max(axis=1), ordered[:, above], above
+        with np.errstate(invalid="ignore"):
+            bounds.insert(0, low + part * (high - low))
+    with np.errstate(invalid="ignore"):
+        ordered -= bounds[0][:, None]  # About a bound, a constant has its exact value and no spread.
+        offset = ordered.mean(axis=1)
+        squares = np.vecdot(ordered, ordered) - count * offset**2
+    found = [bounds[0] + offset, np.sqrt(np.maximum(squares, 0) / max(count - 1, 1)), *bounds]
+    return list(np.where(np.isfinite(offset), found, np.nan))
 
 
 def draws_tree(estimate: Estimate) -> "xr.DataTree":
