@@ -47,6 +47,12 @@ def main_results(record: Record) -> Listing:
     return Listing("Main results", rows)
 
 
+def leading_table(record: Record) -> Listing | None:
+    """The table that begins a section with an answer, such as a decision's strategies."""
+    firsts = [block for section in record._presentation.sections if section.answer for block in section.blocks[:1]]
+    return next((block for block in firsts if isinstance(block, Listing)), None)
+
+
 def picture(record: Record) -> Chart | None:
     """The first chart of a section with an answer; or the chart that the kind names; or else the headline, drawn."""
     shown = record._presentation

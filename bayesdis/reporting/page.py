@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from bayesdis.findings import sentences
 from bayesdis.presentation import Chart, Listing
 from bayesdis.reporting.export import csv_text
-from bayesdis.reporting.opening import Opening, main_results, picture
+from bayesdis.reporting.opening import Opening, leading_table, main_results, picture
 from bayesdis.reporting.packing import chart_content, packed
 from bayesdis.reporting.sections.methods import account
 from bayesdis.reporting.sections.outline import sections
@@ -27,6 +27,7 @@ MOST_ROWS = 5000  # of one table
 MOST_WRITTEN = 300  # rows of one table in the markup; the script shows the others
 FEW_ROWS = 30  # beyond which a table gets filters
 LONG_LABEL = 60  # letters; a column of such sentences is no filter
+MOST_LEADING = 5  # rows of a table on the first screen; a longer one stays in its section
 ALIKE = 3  # warnings of one cause that are folded together
 
 _LOADER = PackageLoader("bayesdis.reporting")
@@ -50,13 +51,15 @@ def all_views(record: Record) -> Iterator[View]:
 
 def render(record: Record) -> str:
     """The whole page."""
-    words, lead = Words.of(record), picture(record)
+    words, lead, table = Words.of(record), picture(record), leading_table(record)
+    table = table if table and len(table.data) <= MOST_LEADING else None
     body = [
-        (section, [_block(block, words) for block in section.blocks if block is not lead and len(block.data)])
+        (section, [_block(block, words) for block in section.blocks if block not in (lead, table) and len(block.data)])
         for section in sections(record)
     ]
     return _TEMPLATES.get_template("report.html").render(
         _first_screen(record),
+        leading=table and _listing(table, words),
         picture=lead and _chart(lead, words),
         headline=_listing(main_results(record), words),
         sections=[(section, blocks) for section, blocks in body if blocks or section.text],
@@ -77,7 +80,7 @@ def fragment(record: Record) -> str:
     return _TEMPLATES.get_template("notebook.html").render(
         _first_screen(record),
         picture=lead and {"title": lead.title, "caption": lead.caption, "image": _image(next(views(lead, words)))},
-        headline=_listing(main_results(record), words, FEW_ROWS),
+        tables=[_listing(table, words, FEW_ROWS) for table in (leading_table(record), main_results(record)) if table],
     )
 
 

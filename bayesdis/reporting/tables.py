@@ -6,13 +6,16 @@ from typing import Any
 import pandas as pd
 
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Listing, in_unit, number, rounded, with_interval
+from bayesdis.presentation import Listing, chance, in_unit, number, rounded, with_interval
 from bayesdis.reporting.words import Words, heading
 
 DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 1, "width_ratio": 2, "k_hat": 2, "loo_k_hat": 2}
 DECIMALS |= {"elpd_loo": 1, "elpd_loo_se": 1, "elpd_difference": 1, "elpd_difference_se": 1}
 DECIMALS |= {"prior_sensitivity": 2, "likelihood_sensitivity": 2, "log_likelihood": 1, "pearson": 2, "p_loo": 1}
 SHARES = (
+    "probability_best",
+    "coverage",
+    "frequentist_coverage",
     "prior_predictive_cover",
     "posterior_predictive_cover",
     "share",
@@ -62,7 +65,7 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
             rows = zip(data[name], data[f"{name}_lower"], data[f"{name}_upper"], strict=True)
             cells = [with_interval({"mean": a, "lower": b, "upper": c}, unit=unit) for a, b, c in rows]
             columns.append(Column(title, cells))
-        elif (figures := _figures(name, data[name], unit, words)) is not None:
+        elif (figures := _figures(name, data[name], unit if name in listing.units else None, words)) is not None:
             columns.append(Column(title, figures))
         else:
             codes, values = pd.factorize(data[name].astype(object), use_na_sentinel=False)
@@ -94,7 +97,7 @@ def _summary(listing: Listing, data: pd.DataFrame, words: Words) -> list[Column]
     ]
 
 
-def _figures(name: str, values: pd.Series, unit: str, words: Words) -> list[str] | None:
+def _figures(name: str, values: pd.Series, unit: str | None, words: Words) -> list[str] | None:
     """The cells of a column of numbers or of yes and no; None for labels."""
     if pd.api.types.is_bool_dtype(values):
         return ["" if pd.isna(value) else "yes" if value else "no" for value in values]
@@ -109,13 +112,8 @@ def _figures(name: str, values: pd.Series, unit: str, words: Words) -> list[str]
             return chance(value)
         if name == "p_value" and value < 0.001:
             return "under 0.001"
-        if unit:
+        if unit is not None:
             return in_unit(rounded([value], 0, unit)[0], unit)
         return number(value) if decimals is None else f"{value:z,.{decimals}f}".replace("-", "−")
 
     return ["" if pd.isna(value) else written(value) for value in values]
-
-
-def chance(value: float) -> str:
-    """A share to the nearest per cent, which is never rounded to none or to all."""
-    return "over 99%" if 0.995 <= value < 1 else "under 1%" if 0 < value <= 0.005 else f"{value:z.0%}".replace("-", "−")

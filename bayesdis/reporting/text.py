@@ -1,6 +1,7 @@
 """A result in plain text, in the report's order and with its rounding."""
 
-from bayesdis.reporting.opening import Opening, main_results
+from bayesdis.presentation import Listing
+from bayesdis.reporting.opening import Opening, leading_table, main_results
 from bayesdis.reporting.tables import Table, readable
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
@@ -10,18 +11,21 @@ MOST_ROWS = 24
 
 def summary(record: Record) -> str:
     """The title, the answer, what must be known, and the main results."""
-    opening, listing = Opening.of(record), main_results(record)
+    opening = Opening.of(record)
     known = [*(f"Warning: {warning}" for warning in opening.warnings), *opening.caveats, *opening.notes]
-    table = readable(listing, Words.of(record), MOST_ROWS)
-    more = len(listing.data) - MOST_ROWS
     parts = [
         [opening.title, opening.simulated],
         opening.answers,
         ["Before you rely on this", *(f"- {line}" for line in [*known, opening.intervals])],
-        [listing.title, table.scope, *_aligned(table), f"… and {more:,} more rows" * (more > 0)],
-        [f"Note {number}: {footnote}" for number, footnote in enumerate(table.footnotes, 1)],
+        *(_table(listing, Words.of(record)) for listing in (leading_table(record), main_results(record)) if listing),
     ]
-    return "\n\n".join("\n".join(map(_printable, filter(None, lines))) for lines in parts if lines)
+    return "\n\n".join("\n".join(map(_printable, filter(None, lines))) for lines in parts)
+
+
+def _table(listing: Listing, words: Words) -> list[str]:
+    table, more = readable(listing, words, MOST_ROWS), len(listing.data) - MOST_ROWS
+    notes = [f"Note {number}: {footnote}" for number, footnote in enumerate(table.footnotes, 1)]
+    return [listing.title, table.scope, *_aligned(table), f"… and {more:,} more rows" * (more > 0), *notes]
 
 
 def _aligned(table: Table) -> list[str]:

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.presentation import Chart, estimate, with_interval
-from bayesdis.reporting.tables import chance
+from bayesdis.presentation import Chart, chance, estimate, with_interval
 from bayesdis.reporting.words import Words
 
 MOST_PANELS = 12
@@ -161,7 +160,8 @@ class Cut:
             if flag in found and not (found[flag] == 1).any():
                 del found[flag]
         bounds = {end: found.pop(f"frequentist_{end}") for end in ("lower", "upper") if f"frequentist_{end}" in found}
-        if "mean" not in found and "lower" in self._values:
+        # A chart that has left out the posterior's bounds wants no band.
+        if "mean" not in found and ("lower" in self._values or "mean" not in self._values):
             found |= bounds
         if self.chart.style in ("stack", "bars", "matrix"):
             name = next((name for name in ("value", "mean", "frequentist") if name in found), "")

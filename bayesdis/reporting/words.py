@@ -1,6 +1,5 @@
 """Labels, headings and units as a reader should see them."""
 
-import re
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import joined, spaced
+from bayesdis.presentation import joined, spaced, with_sexes
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
@@ -16,7 +15,9 @@ TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_s
 PROPER = ("poisson", "dirichlet", "markov")
 SEXES = {"male": "men", "female": "women", "total": "both sexes"}
 TERMS = {"discount_rate": "the discount rate", "life_table": "the life table"}
+OPERATIONS = {"set": "New value of {}", "multiply": "Multiplier of {}", "add": "Amount added to {}"}
 HEADINGS = {
+    "design_df": "Degrees of freedom of the design",
     "outcome": "Result",
     "start": "State at the start",
     "probability_positive": "Chance of an increase",
@@ -91,14 +92,19 @@ class Words:
             return capital(method_name(str(value)))
         if column in TERMED:
             name, bracket, stratum = str(value).partition(" (")
-            stratum = re.sub(r"\b(fe)?male\b", lambda sex: SEXES[sex[0]], stratum)
+            stratum = with_sexes(stratum)
+            operation, _, target = name.partition(" ")
+            if column == "source" and operation in OPERATIONS and target:
+                return OPERATIONS[operation].format(self.term(target)) + bracket + stratum
             if str(value) in self.terms or name in self.terms:
                 whole = self.terms.get(str(value)) or self.terms[name] + bracket + stratum
                 return capital(whole.removeprefix("the "))
             if column in ("model", "source", "fit"):
                 return capital(spaced(name)) + bracket + stratum
-        if column == "scenario" and value == "base":
-            return "Base study"
+        if column == "difference":
+            return spaced(with_sexes(value))
+        if column in ("scenario", "versus") and value == "base":
+            return "Base scenario"
         return self.key(column, value) if column in (*NAMED, "parameter") else spaced(self.key(column, value))
 
     def term(self, name: str) -> str:

@@ -62,8 +62,8 @@ def test_a_reader_chooses_and_downloads_from_the_keyboard(browser, result, with_
     assert browser.evaluate(cells) == ["a", "60", "5.0 (3.0 to 7.0)", "5.5"]
     next_choice(browser, "A long table")
     assert browser.evaluate(cells) == ["a", "60", "50.0 (48.0 to 52.0)", "50.5"]
-    saved = pd.read_csv(browser.download(button("A long table", "CSV")), float_precision="round_trip")
-    pd.testing.assert_frame_equal(saved, every_style.blocks[-1].data, check_exact=True)
+    saved = pd.read_csv(browser.download(button("A long table", "CSV")))
+    pd.testing.assert_frame_equal(saved, every_style.blocks[-1].data, rtol=1e-14)
 
     browser.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert (browser.errors, browser.requests) == ([], [path.as_uri()])

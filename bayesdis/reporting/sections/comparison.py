@@ -62,7 +62,7 @@ def comparison(record: Record) -> Section | None:
     differ = differ.assign(_main=_is_main(record, differ)).sort_values(["_centre", "_main", "_size"], ascending=False)
     paragraphs = [_overview(record, table), *_explained(differ, words), *_one_sided(base, words), *dict.fromkeys(given)]
     caption = "The gap is the Bayesian estimate less the frequentist one. Each row's note gives its likely reason."
-    caption += " A scenario's row is its change from the base study." * bool((differ["scenario"] != "base").any())
+    caption += " A scenario's row is its change from the base scenario." * bool((differ["scenario"] != "base").any())
     caption += f" These are the first {MOST_LISTED:,} of {len(differ):,}." * (len(differ) > MOST_LISTED)
     shown = differ.head(MOST_LISTED).drop(columns="extrapolated", errors="ignore")
     return Section(TITLE, "\n\n".join(filter(None, paragraphs)), [Listing("Where they differ", shown, caption)])

@@ -13,6 +13,11 @@ PIT_BINS = 10
 SENSITIVITY = ["most_sensitive", "prior_sensitivity", "likelihood_sensitivity", "diagnosis"]
 
 
+def sampled(record: Record) -> bool:
+    """Whether any posterior needed a sampler. One that is known in closed form is drawn from directly."""
+    return any(name in estimate.diagnostics for estimate in record._estimates for name in ("k_hat", "thinning"))
+
+
 def convergence(record: Record) -> Section | None:
     if not record._estimates:
         return None
@@ -20,6 +25,8 @@ def convergence(record: Record) -> Section | None:
         text = "Only the frequentist models were fitted, so there was no sampler to check."
     elif not record.converged:
         text = "No. At least one fit did not pass: see the warnings at the top. Do not rely on its intervals."
+    elif not sampled(record):
+        text = "The posterior could be drawn from directly, so there was no sampler to check."
     elif record.method == "laplace":
         text = f"Yes. The quick approximation was used, and its check (k̂ at most {K_HAT}) passed for every model."
     else:
@@ -28,6 +35,7 @@ def convergence(record: Record) -> Section | None:
             f"are worth at least {ESS} independent ones, and none went astray (no divergence)."
         )
     hidden = ["method", "seconds", "thinning", *["twin"] * (record.method == "mle")]
+    hidden += ["r_hat", "ess_bulk", "divergences"] * (not sampled(record))
     listing = Listing("The fits", record.models.drop(columns=hidden, errors="ignore"))
     return Section("Did the computation converge?", text, [listing], "models")
 
@@ -87,7 +95,8 @@ def _ranks(record: Record) -> Chart:
         scale="percent",
         reference=1 / PIT_BINS,
         caption="Level bars mean a good fit, give or take chance on a short table. A U shape means that the data "
-        "vary more than the model allows; a hump, less. Under a weak prior, a hump is what to expect.",
+        "vary more than the model allows; a hump, less. Expect a hump under a weak prior, and where every row has a "
+        "parameter of its own.",
     )
 
 

@@ -4,14 +4,16 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from bayesdis.inference.model import CHAINS, REPLICATES
+from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.presentation import joined
+from bayesdis.reporting.sections.fits import sampled
 from bayesdis.reporting.sections.scenarios import as_written
 from bayesdis.reporting.words import Words, counted, method_name
 from bayesdis.result import Record
 
 SOFTWARE = {"python": "Python", "pymc": "PyMC", "nutpie": "nutpie", "arviz": "ArviZ"}
-FORMULA = "The formula for "  # how the convention that gives one begins
+FORMULA, SURVEY = "The formula for ", "The survey design of "  # how the conventions that give these begin
 NUTS = (
     "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte "
     "Carlo. Journal of Machine Learning Research, 15, 1593–1623."
@@ -22,6 +24,14 @@ CONVERGENCE = (
 )
 SMOOTHING = (
     "Vehtari, A. et al. (2024). Pareto smoothed importance sampling. Journal of Machine Learning Research, 25(72)."
+)
+DESIGN = (
+    "Binder, D. A. (1983). On the variances of asymptotically normal estimators from complex surveys. International "
+    "Statistical Review, 51(3), 279–292."
+)
+ADJUSTMENT = (
+    "Williams, M. R. and Savitsky, T. D. (2021). Uncertainty estimation for pseudo-Bayesian inference under complex "
+    "sampling. International Statistical Review, 89(1), 72–107."
 )
 PYMC = (
     "Abril-Pla, O. et al. (2023). PyMC: a modern, and comprehensive probabilistic programming framework in Python. "
@@ -39,19 +49,15 @@ def account(record: Record) -> Account:
     words, shown = Words.of(record), record._presentation
     parts = [shown, *shown.sections]
     paragraphs = [text for part in parts for text in part.methods.split("\n\n")]
+    design, cited = _design(record)
     paragraphs += [
-        " ".join(filter(None, [*_models(record, words), _assumptions(record, words)])),
+        " ".join(filter(None, [*_models(record, words), design, _assumptions(record, words)])),
         " ".join(filter(None, [_computation(record), _intervals(record, words), _software(record)])),
     ]
-    references = {reference for part in parts for reference in part.references}
-    if _sampled(record):
+    references = {reference for part in parts for reference in part.references} | cited
+    if sampled(record):
         references |= {PYMC, SMOOTHING} if record.method == "laplace" else {PYMC, NUTS, CONVERGENCE}
     return Account(list(dict.fromkeys(filter(None, paragraphs))), sorted(references))
-
-
-def _sampled(record: Record) -> bool:
-    """Whether any posterior needed a sampler. One that is known in closed form is drawn from directly."""
-    return any("k_hat" in found or "thinning" in found for found in (e.diagnostics for e in record._estimates))
 
 
 def _models(record: Record, words: Words) -> list[str]:
@@ -71,6 +77,18 @@ def _models(record: Record, words: Words) -> list[str]:
     return found
 
 
+def _design(record: Record) -> tuple[str, set[str]]:
+    """How a complex survey was allowed for, and the references for that."""
+    if not any(JOINT_FACTOR in estimate.twin.details for estimate in record._estimates):
+        return "", set()
+    sentences = [text for text in record.conventions if text.startswith(SURVEY)]
+    sentences.append("Frequentist variances were design-based (Binder, 1983).")
+    if record.method == "mle":
+        return " ".join(sentences), {DESIGN}
+    adjusted = "The posterior was adjusted to carry the same design, after Williams and Savitsky (2021)."
+    return " ".join([*sentences, adjusted]), {DESIGN, ADJUSTMENT}
+
+
 def _assumptions(record: Record, words: Words) -> str:
     given = [
         f"{words.term(name)} was {as_written(value)}"
@@ -84,8 +102,8 @@ def _computation(record: Record) -> str:
     draws = record._draws_per_chain
     if record.method == "mle" or not record._estimates:
         return ""
-    if not _sampled(record):
-        return f"The posterior is known in closed form, and {CHAINS * draws:,} draws were taken from it."
+    if not sampled(record):
+        return f"No sampler was needed: {CHAINS * draws:,} independent draws were taken from the posterior."
     if record.method == "laplace":
         how = (
             "The posterior was approximated by a normal distribution at its mode, corrected by Pareto-smoothed "
@@ -117,12 +135,12 @@ def _intervals(record: Record, words: Words) -> str:
             "assumption at its mean."
         )
     if len(record.contrasts) and found:
-        found.append("Scenarios were compared with the base study draw by draw.")
+        found.append("Scenarios were compared with the base scenario draw by draw.")
     return " ".join(found)
 
 
 def _software(record: Record) -> str:
-    used = [name for name in SOFTWARE if name in record.versions and (_sampled(record) or name == "python")]
+    used = [name for name in SOFTWARE if name in record.versions and (sampled(record) or name == "python")]
     used = [name for name in used if name != "nutpie" or record.method == "nuts"]
     versions = joined(
         f"{SOFTWARE[name]} {record.versions[name]}" + " (Abril-Pla et al., 2023)" * (name == "pymc") for name in used

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.limits import AGE
 from bayesdis.presentation import SCENARIOS, Chart, Listing, Section, joined, spaced
 from bayesdis.reporting.sections import headline
 from bayesdis.reporting.words import SEXES, Words, capital
@@ -42,7 +43,7 @@ def scenarios(record: Record) -> Section | None:
     drawn = differences["outcome"].isin(moved[:MOST_IN_CHART]) & ~differences["scenario"].str.endswith("]")
     chart = Chart(
         "scenarios",
-        "Change from the base study under each scenario",
+        "Change from the base scenario under each scenario",
         differences[drawn],
         "scenario",
         "forest",
@@ -57,16 +58,14 @@ def scenarios(record: Record) -> Section | None:
         *others, longest = sorted(strata, key=lambda name: (name != "sex", differences[name].nunique()))
         series = [name for name in others if name == "sex"]
         views = ["scenario", *(name for name in others if name != "sex")]
-        title = "Change from the base study"
+        title = "Change from the base scenario"
         chart = replace(chart, title=title, x=longest, series=series, views=views)
     own = any(section.title == SCENARIOS for section in record._presentation.sections)
-    table = differences[size > 1e-9]
-    table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values(
-        "scenario", kind="stable", key=lambda names: pd.Series(pd.factorize(names)[0], index=names.index)
-    )
+    table = differences.assign(_order=pd.factorize(differences["scenario"])[0])[size > 1e-9]
+    table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values("_order", kind="stable")
     definitions = [(name, described(scenario, words)) for name, scenario in record.study["scenarios"].items()]
     effects = [(name, capital(as_written(value))) for name, value in (record.study.get("effects") or {}).items()]
-    text = "Each scenario is compared with the base study draw by draw, so an interval is that of the change itself."
+    text = "Each scenario is compared with the base scenario draw by draw, so an interval is that of the change itself."
     text += (
         " A result that a scenario does not move is left out." if len(moved) else " No scenario moves a main result."
     )
@@ -78,7 +77,7 @@ def scenarios(record: Record) -> Section | None:
             Listing("The named effects", pd.DataFrame(effects, columns=["effect", "value"])),
             *([chart] if few or not own else []),
             Listing(
-                "Changes from the base study",
+                "Changes from the base scenario",
                 table.drop(columns=["model", "extrapolated"], errors="ignore"),
                 units={"percent_change": "%"},
             ),
@@ -104,7 +103,7 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
     """A scenario's settings as a sentence.
 
     >>> described({"multiply": {"job_exit": 0.8}, "ages": [50, 64]}, Words())
-    'Multiplies job exit by 0.8, at ages 50 to 64.'
+    'At ages 50 to 64, multiplies job exit by 0.8.'
     """
     given = {key: value for key, value in scenario.items() if value not in (None, {}, [])}
     ages, where = given.pop("ages", None), given.pop("where", {})
@@ -115,9 +114,9 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
             alike.setdefault(as_written(_quoted(value), "or"), []).append(words.term(name))
         changes += [pattern.format(name=joined(names, len(names)), value=value) for value, names in alike.items()]
     changes += [f"sets {words.term(key)} to {as_written(value, 'or')}" for key, value in given.items()]
-    limits = [f"at ages {ages[0]} to {ages[1]}"] if ages else []
+    limits = [f"at ages {ages[0]} to {ages[1]}" if ages[1] < AGE else f"from age {ages[0]}"] if ages else []
     limits += [f"where {spaced(column)} is {as_written(value, 'or')}" for column, value in where.items()]
-    return capital(", ".join(["; ".join(changes) or "changes nothing", *limits])) + "."
+    return capital(", ".join([*limits, "; ".join(changes) or "changes nothing"])) + "."
 
 
 def _quoted(effect: Any) -> Any:

@@ -49,7 +49,7 @@ class Charts:
         return {"panels": self.place, "views": [*self.others, *self.sex]}
 
     def results(self, headline: pd.DataFrame) -> list[Chart]:
-        return [self._forest("outcomes", "The main results in the base study", headline, [])] if self.place else []
+        return [self._forest("outcomes", "The main results in the base scenario", headline, [])] if self.place else []
 
     def changes(self, contrasts: pd.DataFrame) -> list[Chart]:
         """A forest plot of the plain scenarios, and bands for each sweep. Outcomes that do not move are left out."""
@@ -58,7 +58,7 @@ class Charts:
         charts, study = [], self.inputs.study
         plain = _moved(rows[rows["scenario"].isin(list(study.scenarios))], ["scenario", "outcome"])
         if self.place and len(plain):
-            charts.append(self._forest("changes", "Change from the base study", plain, ["scenario"], reference=0))
+            charts.append(self._forest("changes", "Change from the base scenario", plain, ["scenario"], reference=0))
         for name, scenario in study.scenarios.items():
             values = [value for value, _ in scenario.steps()]
             numeric = all(isinstance(value, float) for value in values)
@@ -71,7 +71,7 @@ class Charts:
             charts.append(
                 Chart(
                     f"sweep_{name}",
-                    f"Change from the base study under “{spaced(name)}”",
+                    f"Change from the base scenario under “{spaced(name)}”",
                     swept.sort_values("outcome", key=_money_first, kind="stable"),
                     "_step",
                     series=self.sex,

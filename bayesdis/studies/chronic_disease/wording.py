@@ -72,8 +72,8 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     span = opening(f"from age {inputs.report_ages[0]}", year)
     life, free, working = (of(rows, name) for name in ("life_expectancy", "disability_free_years", "working_years"))
     if len(life) == len(free) == len(working) == 1:
-        return (
-            f"{span}, {who(life.iloc[0], by)} can expect to live {with_interval(life.iloc[0], unit='years')}, "
-            f"{with_interval(free.iloc[0])} of them free of disability and {with_interval(working.iloc[0])} in work."
+        years = [with_interval(rows.iloc[0], unit="years") for rows in (life, free, working)]
+        return "{}, {} can expect to live {}: {} free of disability, and {} in work.".format(
+            span, who(life.iloc[0], by), *years
         )
     return f"{span}, the expected time free of disability {across(free, by)}. Time in work {across(working, by)}."

@@ -57,6 +57,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     views=[name for name in study.by if name not in series],
                     y_label="Ratio of rates",
                     scale="log",
+                    same_scale=False,
                     reference=1,
                     caption="For one unit more of a number, or against a factor's first level.",
                 ),
@@ -109,6 +110,8 @@ def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[s
     title, axis = ("The chance of each move in one cycle", "") if matrix else ("Yearly rates", "Moves per person-year")
     scale: Any = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"
     chart = Chart("transitions", title, rates, "age", series=series, views=views, y_label=axis, scale=scale)
+    if "duration" in rates and rates["duration"].notna().any() and "duration" not in inputs.study.by:
+        chart = replace(chart, caption="A rate that depends on the time spent in a state is drawn as on entry.")
     curves = size.groupby([rates[name] for name in (*series, *views, "quantity")], dropna=False)
     if (curves.max() - curves.min() <= 1e-9 * curves.max()).all():
         return replace(chart, data=rates[rates["age"] == rates["age"].min()], x="quantity", style="forest")

@@ -10,7 +10,8 @@ from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, openin
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import MultistateStudy
 
-MONEY = re.compile("cost|benefit|premium|pension|claim|spending|annuity|contribution|income|payment", re.IGNORECASE)
+MONEY = re.compile("cost|benefit|premium|pension|claim|spending|annuity|contribution|income|pay", re.IGNORECASE)
+WHOLE_LIFE = 100  # the last age from which an expectancy is no longer called partial
 ADJUSTED_YEARS = re.compile("([qd]aly)s?", re.IGNORECASE)
 JACKSON = (
     "Jackson, C. H. (2011). Multi-state models for panel data: the msm package for R. Journal of Statistical "
@@ -20,8 +21,9 @@ JACKSON = (
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
-    study = inputs.study
-    names, units = {"life_expectancy": "Life expectancy"}, {"life_expectancy": "years"}
+    study, last = inputs.study, inputs.ages[-1]
+    life = "Life expectancy" + f", to age {last}" * bool(last < WHOLE_LIFE)
+    names, units = {"life_expectancy": life}, {"life_expectancy": "years"}
     for state in study.states:
         names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
         names |= {f"risk_{state}": f"Risk of entering {_state(state)}"}
@@ -106,9 +108,9 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     if len(scheme.living) == 1 or not 0 < len(lives) == len(firsts) <= MOST_NAMED:
         return f"{span}, life expectancy {across(lives, by)}."
     (people, life, part), *others = (
-        (who(life, by), with_interval(life, unit="years"), with_interval(part))
+        (who(life, by), with_interval(life, unit="years"), with_interval(part, unit="years"))
         for (_, life), (_, part) in zip(lives.iterrows(), firsts.iterrows(), strict=True)
     )
     rest = "".join(f" For {name} the figures are {whole} and {spent}." for name, whole, spent in others)
     where = "that state" if start == scheme.living[0] else first
-    return f"{span}, {people} can expect to live {life}, {part} of them in {where}.{rest}"
+    return f"{span}, {people} can expect to live {life}, and to spend {part} in {where}.{rest}"

@@ -7,7 +7,7 @@ import pandas as pd
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.tables.bands import band_middle
-from bayesdis.presentation import Chart, Listing, Presentation, Section, number, spaced
+from bayesdis.presentation import Chart, Listing, Presentation, Section, number, spaced, with_sexes
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.sullivan.inputs import Inputs
@@ -21,7 +21,7 @@ SHIFT = 0.5  # posterior standard deviations that the prior may move a result wi
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     study, outcomes = inputs.study, tables["outcomes"]
     base = outcomes[outcomes["scenario"] == "base"]
-    headline = base[(base["age"] == inputs.report_ages[0]) & (base["outcome"] != "disability_free_share")]
+    headline = base[(base["age"] == inputs.report_ages[0]) & ~base["outcome"].str.endswith("_share")]
     own = {
         name: tables[name].rename(columns={"quantity": "outcome"}).drop(columns="scenario")
         for name in ("expectancies", "differences")
@@ -48,7 +48,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     x_label="Age",
                     y_label="Years",
                 ),
-                Listing("Every result, by age", base.drop(columns="scenario")),
+                Listing("Further results", base.drop(index=headline.index, columns="scenario")),
             ],
         ),
         *([_differences(own["differences"], strata)] if "differences" in own else []),
@@ -96,7 +96,7 @@ def _differences(table: pd.DataFrame, strata: list[str]) -> Section:
     names = table["difference"].unique()
     chart = Chart(
         "differences",
-        f"The difference{f', {spaced(names[0])},' * (len(names) == 1)} and its two parts",
+        f"The difference{f', {spaced(with_sexes(names[0]))},' * (len(names) == 1)} and its two parts",
         table[table["outcome"] != "life_expectancy"],
         "part",
         "forest",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesdis.presentation import Presentation, estimate, who, with_interval
+from bayesdis.presentation import Presentation, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
 from bayesdis.studies.core.health_words import METHODS, SULLIVAN, UNITS
 from bayesdis.studies.core.sources.expectancies import NAMES
@@ -18,10 +18,12 @@ DIFFERENCES = (
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
+    ages = inputs.study.ages
+    last = ages[1] if ages and not inputs.mortality(inputs.populations[0]).counted.all() else None
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline),
-        names=NAMES,
+        answer=_answer(inputs, shown.headline, last),
+        names=NAMES | ({} if last is None else {"life_expectancy": f"Life expectancy, to the end of age {last}"}),
         units=UNITS,
         pictured=["disability_free_years", "disabled_years"],
         methods=METHODS + DIFFERENCES * ("differences" in shown.tables),
@@ -29,18 +31,16 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     )
 
 
-def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    by, ages = inputs.study.by, inputs.study.ages
+def _answer(inputs: Inputs, headline: pd.DataFrame, last: int | None) -> str:
+    by, age = inputs.study.by, inputs.report_ages[0]
     rows, year = latest(headline, by)
-    span = opening(f"at age {inputs.report_ages[0]}", year)
-    if ages and not inputs.mortality(inputs.populations[0]).counted.all():
-        span += f" and up to the end of age {ages[1]}"
+    span = opening(f"from age {age} to the end of age {last}" if last is not None else f"at age {age}", year)
     free, life = of(rows, "disability_free_years"), of(rows, "life_expectancy")
     if not 0 < len(free) == len(life) <= MOST_NAMED:
         return f"{span}, the expected time free of disability {across(free, by)}."
     (people, years, total), *others = (
-        (who(row, by), with_interval(row, unit="years"), estimate(whole)[0])
+        (who(row, by), with_interval(row, unit="years"), with_interval(whole, unit="years"))
         for (_, row), (_, whole) in zip(free.iterrows(), life.iterrows(), strict=True)
     )
-    rest = "".join(f" {name[0].upper()}{name[1:]} can expect {part} of {whole}." for name, part, whole in others)
-    return f"{span}, {people} can expect {years} free of disability, of the {total} that they have ahead.{rest}"
+    rest = "".join(f" {name[0].upper()}{name[1:]} can expect {part} out of {whole}." for name, part, whole in others)
+    return f"{span}, {people} can expect {years} free of disability, out of {total}.{rest}"

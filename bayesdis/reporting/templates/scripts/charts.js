@@ -2,7 +2,7 @@
 const SAVED_WIDTH = 900, PRINTED_WIDTH = 700, NARROWEST_DIAGRAM = 440;
 
 function startChart(block, chart) {
-  const canvas = block.querySelector(".canvas"), tallest = block.classList.contains("picture") ? 255 : 300;
+  const canvas = block.querySelector(".canvas"), tallest = block.classList.contains("picture") ? (document.querySelector(".leading") ? 215 : 255) : 300;
   let view = chart.views[0], drawnAt = 0;
   const draw = (width = canvas.clientWidth) => {
     drawnAt = width;

@@ -28,7 +28,7 @@ function markSwatch(group, chart, view, name, x, y) {
   else if (name === "lower" || name === "upper") patch(ink, 0.17);
   else {
     if (leads && has("lower")) patch(ink, 0.17);
-    line(ink, name === "frequentist" ? { "stroke-width": 1.3, "stroke-dasharray": DASHES } : { "stroke-width": 2 });
+    line(ink, name === "frequentist" && !leads ? { "stroke-width": 1.3, "stroke-dasharray": DASHES } : { "stroke-width": 2 });
   }
 }
 

@@ -49,7 +49,7 @@ const MARKS = {
       const stroke = view.colours[part.series], names = ["mean", "value", "frequentist"].filter(name => part[name]);
       for (const name of names) {
         const line = points(part, name, plot.x, plot.y);
-        const style = name === "frequentist" ? { "stroke-width": 1.3, "stroke-dasharray": DASHES } : { "stroke-width": 2 };
+        const style = name === "frequentist" && name !== names[0] ? { "stroke-width": 1.3, "stroke-dasharray": DASHES } : { "stroke-width": 2 };
         if (line.length) add(group, "path", { d: trace(line), fill: "none", stroke, "stroke-linejoin": "round", ...style });
         if (name !== names[0] || !line.length || (view.series.length === 1 && line.length > 1)) continue;
         const count = view.series.length > SHAPES.length ? 1 : 3, offset = (part.series + 1) / view.series.length;

@@ -39,7 +39,7 @@ function ticksBelow(svg, ticks, x, box, right) {
 function uprightPanels(svg, chart, view, width, top, tallest) {
   const [across, rows] = inRows(view.panels, Math.floor(width / 260)), cell = (width + GAP) / across - GAP;
   const height = Math.min(tallest, Math.max(150, cell * (across === 1 ? 0.55 : 0.52)));
-  const ups = valueAxes(chart, view, { count: height > 200 ? 5 : 4, zero: true, margin: chart.style === "stack" ? 0.001 : 0.05 });
+  const ups = valueAxes(chart, view, { count: height > 200 ? 5 : 4, zero: !view.panels[0].parts[0].inner_lower, margin: chart.style === "stack" ? 0.001 : 0.05 });
   const indent = 8 + greatest(ups.flatMap(up => up.ticks.map(tick => measure(tick.words, 12))));
   const cloud = chart.style === "cloud", options = { plain: !cloud, count: Math.max(3, Math.min(8, cell / 62)), margin: cloud ? 0.05 : 0 };
   for (const row of rows) {

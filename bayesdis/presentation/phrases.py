@@ -1,0 +1,60 @@
+"""Strata, scenarios and lists, as they stand in a sentence."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from bayesdis.presentation.rounding import Row
+
+KEY = re.compile(r"[^\W_]+(_[^\W_]+)+( ?[\[(].*[])])?")
+PLACES = ("area", "district", "county", "province", "region", "nation", "country", "year")  # that follow "in"
+
+
+def who(row: Row, by: Sequence[str]) -> str:
+    """A stratum in words.
+
+    >>> who({"sex": "male", "country": "Austria", "disease": "cancer"}, ["disease", "country", "sex"])
+    'men in Austria (cancer)'
+    """
+    people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
+    given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
+    places = "".join(f" in {given.pop(name)}" for name in PLACES if name in given)
+    return people + places + f" ({', '.join(given.values())})" * bool(given)
+
+
+def joined(items: Iterable[str], most: int = 8) -> str:
+    """`a, b and c`, without repeats."""
+    found = list(dict.fromkeys(items))
+    if len(found) > most:
+        found = [*found[: most - 1], f"{len(found) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
+
+
+def scenario_name(name: str) -> str:
+    """A scenario, for the middle of a sentence."""
+    return "the base scenario" if name == "base" else f"“{spaced(name)}”"
+
+
+def with_sexes(words: str) -> str:
+    """A label of the package's own, with the sexes as people.
+
+    >>> with_sexes("female less male")
+    'women less men'
+    """
+    return re.sub(r"\b(fe)?male\b", lambda sex: "women" if sex[1] else "men", words)
+
+
+def spaced(name: object) -> str:
+    """A name that was written as a key, with spaces for its underscores. Any other text is left as it is.
+
+    >>> spaced("later_retirement[5]"), spaced("I(age_x ** 2)")
+    ('later retirement[5]', 'I(age_x ** 2)')
+    """
+    return str(name).replace("_", " ") if KEY.fullmatch(str(name)) else str(name)
+
+
+def _level(column: str, value: object) -> str:
+    """A code, or a bare yes or no, means nothing without its column's name."""
+    coded = str(value).isdigit() or str(value).lower() in ("yes", "no", "true", "false", "low", "medium", "high")
+    return f"{spaced(column)} {value}" if coded and column != "year" else spaced(value)

@@ -1,0 +1,120 @@
+"""Figures for reading: rounded to what their intervals support, and with their units."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+ROUNDING_ERROR = 1e-11
+STEPS = 5  # of the last digit shown, that an interval spans at the least
+LARGE = ((9, "bn"), (6, "m"))
+CURRENCIES = ("£", "$", "€", "¥")
+
+type Row = pd.Series | Mapping[Any, Any]
+
+
+def number(value: float, like: float | None = None) -> str:
+    """A number for reading, to three or four figures, with the decimals of `like` if that is given.
+
+    >>> number(1.91108), number(26.9766), number(302530.2), number(4.669e10), number(0.00283), number(math.nan)
+    ('1.91', '26.98', '302,530', '46.69bn', '0.00283', '')
+    """
+    if pd.isna(value):
+        return ""
+    size = abs(value if like is None or pd.isna(like) else like)
+    if not math.isfinite(size) or size >= 1e15 or 0 < size < 1e-5:
+        return f"{value:.2e}".replace("-", "−")
+    if size >= 1e7:
+        unit, name = (1e9, "bn") if size >= 1e9 else (1e6, "m")
+        return number(value / unit, size / unit) + name
+    decimals = 0 if size >= 1000 or size == value == 0 else 1 if size >= 100 else 2
+    if 0 < size < 1:
+        decimals = 2 - math.floor(math.log10(size))
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
+    """Numbers rounded alike, to the last digit that an interval of this width supports. A word's unit is left off.
+
+    That digit is the largest of which the interval spans five, and is never past the fourth figure. With no width,
+    three figures are kept. The unit `share` shows a proportion as a percentage, and `points` a difference of two.
+
+    >>> rounded([302530.2, 281422.0], 94000), rounded([0.1234], 0.02, "share"), rounded([-4.669e10], 3e9, "£")
+    (['300,000', '280,000'], ['12.3%'], ['−£46.7bn'])
+    """
+    scale = 100 if unit in ("share", "points") else 1
+    size = scale * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    first = math.floor(math.log10(size)) if size > ROUNDING_ERROR else 0
+    if ROUNDING_ERROR * max(size, 1) < scale * width < math.inf:
+        last = min(max(math.floor(math.log10(scale * width / STEPS)), first - 3), first)
+    else:
+        last = first - 2 if size > ROUNDING_ERROR else 0
+    power, suffix = next(((p, s) for p, s in LARGE if first >= p and last >= p - 2), (0, ""))
+    before, after = unit * (unit in CURRENCIES), suffix + "%" * (unit in ("share", "%"))
+
+    def written(value: float) -> str:
+        if not math.isfinite(value):
+            return "" if math.isnan(value) else "−∞" if value < 0 else "∞"
+        near = round(scale * value, -last)
+        digits = f"{abs(near) / 10**power:,.{max(power - last, 0)}f}"
+        if not near and power:
+            return f"{before}0"
+        if not -6 <= first < 15:
+            digits = f"{abs(near) / 10**power:.{first - last}e}".replace("-", "−")
+        return f"{'−' * (near < 0)}{before}{digits}{after}"
+
+    return [written(float(value)) for value in values]
+
+
+def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
+    """A summary row's point, rounded, and then its bounds if it has any that differ.
+
+    A frequentist point with no interval of its own is rounded as the posterior's is.
+    """
+    prefix = "frequentist_" if frequentist or pd.isna(row["mean"]) else ""
+    point = row.get("frequentist" if prefix else "mean", math.nan)
+    if pd.isna(point):
+        return [""]
+    for side in (prefix, ""):
+        lower, upper = row.get(f"{side}lower"), row.get(f"{side}upper")
+        if not (pd.isna(lower) or pd.isna(upper)) and upper - lower > ROUNDING_ERROR * max(abs(point), 1):
+            # A long upper tail must not round away a point that is well clear of nothing.
+            width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
+            width = min(width, 0.9 * STEPS) if unit == "years" and width < 10 else width  # By custom they have a tenth.
+            figures = rounded([point, lower, upper], width, unit)
+            if figures[1] == figures[2]:
+                continue
+            # What is clear of zero is never shown as zero.
+            clear = [lower * upper > 0 or abs(point) > width / 100, *[lower * upper > 0] * 2]
+            for place, value in enumerate((point, lower, upper)):
+                if clear[place] and value and math.isfinite(value) and not re.search("[1-9]", figures[place]):
+                    figures[place] = rounded([value], STEPS * abs(value), unit)[0]
+            return figures if side == prefix else figures[:1]
+    return rounded([point], 0, unit)
+
+
+def with_interval(row: Row, frequentist: bool = False, unit: str = "") -> str:
+    """A summary row for reading. It is the frequentist one if asked, or if there is no posterior.
+
+    >>> with_interval({"mean": 1.911, "lower": 1.523, "upper": 2.371}, unit="years")
+    '1.9 years (1.5 to 2.4)'
+    """
+    point, *bounds = estimate(row, frequentist, unit)
+    return in_unit(point, unit) + (f" ({bounds[0]} to {bounds[1]})" if bounds else "")
+
+
+def chance(value: float) -> str:
+    """A share to the nearest per cent, which is never rounded to none or to all."""
+    return "over 99%" if 0.995 <= value < 1 else "under 1%" if 0 < value <= 0.005 else f"{value:z.0%}".replace("-", "−")
+
+
+def in_unit(figure: str, unit: str) -> str:
+    """A rounded figure with its unit, where that is a word."""
+    return f"{figure} {unit}" if figure and is_word(unit) else figure
+
+
+def is_word(unit: str) -> bool:
+    """Whether a unit follows its figure as a word. Any other is part of the figure."""
+    return unit not in ("", "share", "%", *CURRENCIES)

@@ -1,0 +1,37 @@
+"""The choice among strategies, in a sentence or two."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayesdis.presentation import chance, scenario_name
+
+
+def unit_of_effect(effect: str, name: str) -> str:
+    """Words for one unit of an outcome that has this readable `name`.
+
+    >>> unit_of_effect("QALYs", "QALYs"), unit_of_effect("working_years", "Years working")
+    ('QALY', 'year working')
+    """
+    if effect.casefold() in ("qaly", "qalys"):
+        return "QALY"
+    if effect.endswith(("life_expectancy", "life_years")):
+        return "year of life"
+    name = name if name[1:2].isupper() else name[0].lower() + name[1:]
+    return f"year {name.removeprefix('years ')}" if name.startswith("years ") else f"unit of {name}"
+
+
+def choice(thresholds: Sequence[str], best: Sequence[str], chances: Sequence[float], per: str) -> str:
+    """The best strategy at each threshold. It begins in lower case, so that a clause may go before it.
+
+    >>> choice(["£5", "£7"], ["base", "new_drug"], [float("nan"), 0.76], "QALY")
+    'if a QALY is worth £5, the best strategy is the base scenario. At £7 it is “new drug” (76%).'
+    """
+    sure = "" if pd.isna(chances[0]) else f", and its chance of being best is {chance(chances[0])}"
+    sentence = f"if a {per} is worth {thresholds[0]}, the best strategy is {scenario_name(best[0])}{sure}."
+    later = [
+        f"{threshold} it is {'still ' * (name == before)}{scenario_name(name)}"
+        + ("" if pd.isna(share) else f" ({chance(share)})")
+        for threshold, name, before, share in zip(thresholds[1:], best[1:], best, chances[1:], strict=False)
+    ]
+    return sentence + f" At {', and at '.join(later)}." * bool(later)
