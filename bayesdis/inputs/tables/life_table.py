@@ -22,6 +22,7 @@ SPARE = ("Tx", "ex")  # a table can do without them, so cells that cannot be rea
 PEOPLE = ("population", "person_years", "pyears", "pop", "Nx", "Ex", "Px", "at_risk")  # other names for the exposure
 BY_AGE_REACHED = ("lx", "Lx", "Tx", "ex", "ax")  # columns that cannot be moved to completed ages
 NEEDS = "A life table needs a column qx, mx or lx, or deaths and exposure."
+COHORT_TABLE = "_cohort"  # a column that marks a table whose title says that it follows those born in one year
 OLDEST_OLD = 80  # from this age, observed death rates above 1 do occur
 WIDE = 4  # years in a band whose ax, if it is in years, must pass 1
 
@@ -86,12 +87,13 @@ def _read(source: Source, labels: Sequence[str]) -> Table:
     if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not (opened.has("deaths") and opened.has("exposure")):
         raise opened.lacks("exposure" if opened.has("deaths") else "qx", NEEDS)
     try:
-        return opened.read()
+        table = opened.read()
     except InputError:
         if not (spare := [name for name in SPARE if opened.has(name) and name not in source.columns]):
             raise
         needed = [name for name in NUMBERS if name not in spare]
-        return open_table(source, "life_table", replace(columns, numbers=needed)).read()
+        table = open_table(source, "life_table", replace(columns, numbers=needed)).read()
+    return replace(table, frame=table.frame.assign(**{COHORT_TABLE: True})) if opened.cohort else table
 
 
 def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]) -> pd.DataFrame:

@@ -88,7 +88,8 @@ class LifeBands:
         if (compared & (excess > 0.01)).any():
             far = compared & (excess > 0.05) & (q > 0.01) & ("deaths" not in self.rows)
             return self._doubting(far, "qx ({qx:.6g}) cannot come from mx ({mx:.6g}), so one of them is not used")
-        years = np.clip(self.years, years - slack, years + slack).clip(self.widths * (1 - q) * closed, self.widths)
+        least = np.where(closed, self.widths, 0) * (1 - q)
+        years = np.clip(self.years, years - slack, years + slack).clip(least, self.widths)
         known = np.isfinite(years) & (q > 0)
         stated = known | (np.isinf(self.widths) & (m > 0))
         years, slack = np.where(known, years, self.years), np.where(known, slack, 0)

@@ -8,6 +8,7 @@ from bayesdis import limits
 from bayesdis.errors import InputError, listing, spans
 from bayesdis.findings import Finding, convention, warning
 from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.life_table import COHORT_TABLE
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
 from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS
 from bayesdis.inputs.tables.strata import lacking, refuse_one_sex, refuse_sharing
@@ -30,6 +31,13 @@ def refuse_misuse(inputs: StudyInputs) -> None:
             raise InputError(
                 f"{origin(tables['life_table'])}: `uncertain` needs the columns deaths and exposure. Remove the key."
             )
+        table = tables["life_table"]
+        dated = inputs.life_rules.through_time or inputs.life_keys("forecast") or getattr(inputs.study, "cohort", False)
+        if COHORT_TABLE in table and dated and "year" in table and table["year"].nunique() > 1:
+            raise InputError(
+                f"{origin(table)}: its title says that it is a cohort table, so its years are years of birth, but this "
+                "study follows death rates through calendar years. Give the period table."
+            )
     if "population" in tables and inputs.strata():
         refuse_sharing(tables["population"], inputs.strata(), [name for name in by if name != "year"])
 
@@ -38,6 +46,12 @@ def findings(inputs: StudyInputs) -> list[Finding]:
     found = [convention(words) for words in _sharing(inputs)]
     if "life_table" not in inputs.tables or inputs.life_keys("forecast"):
         return found
+    if COHORT_TABLE in (table := inputs.tables["life_table"]):
+        cause = (
+            "its title says that it is a cohort life table. Its expectancies are those of people born in one year, and "
+            "any year in it is their year of birth, while the study's other rates are those of a calendar period."
+        )
+        found.append(warning(origin(table), cause, "Unless that is meant, choose a period table by `file` or `sheet`."))
     schedules = _schedules(inputs)
     first, last = _ages(inputs)
     faults = [
@@ -87,7 +101,7 @@ def _last_row(bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
     if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > REACHED:
         yield warning(
             place,
-            f"the open band {age}+ has only {row['deaths']:g} death{'s' * (row['deaths'] != 1)}, and with fewer than "
+            f"the open band {age}+ has only {row['deaths']:g} death{'' if row['deaths'] == 1 else 's'}, and with fewer than "
             f"{FEW_DEATHS} the years lived in it have no useful bound. Its death rate borrows {BORROWED} deaths from "
             f"the bands before it, carried on at {AGEING - 1:.0%} a year.",
             "Begin the open band at a lower age, or add several years' deaths together.",
