@@ -23,9 +23,14 @@ EXPECTANCIES = {
     ("female", 1986): (17.30, 13.68, 10.47, 7.73, 5.59),
     ("female", 1996): (17.93, 14.27, 11.03, 8.23, 6.04),
 }
-YEARLY_IMPROVEMENT = 0.015  # as in models/long-term-care.toml
+YEARLY_IMPROVEMENT = 0.015  # after the last of the tables
 AGED_20 = 350_000  # of each sex, in every year
 SURVEYED = 40_000  # of each sex
+REGISTERED = np.arange(1957, 1987)  # the years of the simulated deaths
+VOLATILITY, TOGETHER = (
+    0.02,
+    0.9,
+)  # of the yearly step in log mortality at the mean age; its correlation between the sexes
 
 
 @cache
@@ -53,14 +58,32 @@ def scaled(q: Array, expectancies: tuple[float, ...]) -> Array:
     return found
 
 
+def simulated_deaths(random: np.random.Generator) -> pd.DataFrame:
+    """Deaths in five-year bands. Mortality passes through Table 14 in 1981, on a walk at the pace of 1981 to 2001."""
+    steps = random.multivariate_normal([0, 0], [[1, TOGETHER], [TOGETHER, 1]], len(REGISTERED)).cumsum(axis=0)
+    starts, parts = np.arange(20, 101, 5), []
+    labels = [*(f"{age}-{age + 4}" for age in starts[:-1]), f"{starts[-1]}+"]
+    for sex, walk in zip(PAPER, (steps - steps[REGISTERED == 1981]).T, strict=True):
+        lived = AGED_20 * survivors(english_q(1981, sex)) * (1 - english_q(1981, sex) / 2)
+        exposure = np.add.reduceat(lived, starts - AGES[0])
+        then, now = (
+            np.add.reduceat(-lived * np.log1p(-english_q(year, sex)), starts - AGES[0]) for year in (1981, 2001)
+        )
+        pace = np.log(now / then) / 20
+        for year, k in zip(REGISTERED, walk, strict=True):
+            deaths = random.poisson(then * np.exp(pace * (year - 1981 + VOLATILITY * k / pace.mean())))
+            columns = {"age": labels, "deaths": deaths, "exposure": exposure.round().astype(int)}
+            parts.append(pd.DataFrame({"sex": sex, "year": year, **columns}))
+    return pd.concat(parts)
+
+
 def by_age(sex: str, year: int, **columns: Array) -> pd.DataFrame:
     return pd.DataFrame({"sex": sex, "year": year, "age": AGES, **columns})
 
 
 def main() -> None:
-    random, survey, english, population, published = np.random.default_rng(1986), [], [], [], []
+    random, survey, population, published = np.random.default_rng(1986), [], [], []
     for sex, parameters in PAPER.items():
-        english += [by_age(sex, year, qx=english_q(year, sex)) for year in ENGLISH_LIFE_TABLES]
         q = english_q(1981, sex)
         mix = true_mix(parameters | ASSUMED, AGES, q, START)
         survey.append(simulate_survey(random, AGES, mix, q, SURVEYED).assign(sex=sex))
@@ -71,7 +94,7 @@ def main() -> None:
         published.append(by_age(sex, 1980, qx=q))
         published += [by_age(sex, year, qx=scaled(q, EXPECTANCIES[sex, year]).round(6)) for year in (1986, 1996)]
     counts = pd.concat(survey)[["sex", "age", "level", "count"]]
-    write("long-term-care", prevalence=counts, life_table=pd.concat(english), population=pd.concat(population))
+    write("long-term-care", prevalence=counts, deaths=simulated_deaths(random), population=pd.concat(population))
     write("rickayzen-walsh", life_table=pd.concat(published))
 
 
