@@ -44,7 +44,7 @@ class LifeBands:
         bands = cls._by_rule(rows)._with_rates()
         if "Lx" in rows or "Tx" in rows:
             bands = bands._with_person_years()
-        return bands._with_expectancies()._checked_against_survivors()
+        return bands._with_expectancies()._checked_against_survivors()._checked_against_counts()
 
     def refuse_faults(self, first: int) -> None:
         """For a study that counts the table's own years from age `first`."""
@@ -157,6 +157,20 @@ class LifeBands:
         missed = np.abs(alive * (1 - q) - self._next(alive)) > _unit(alive) + alive * (_unit(q) + 0.02 * q)
         far = missed & (self.starts[: len(q)] < RAGGED)
         return self._doubting(far, "qx ({qx:.6g}) does not lead from lx ({lx:.10g}) to the next row's")
+
+    def _checked_against_counts(self) -> Self:
+        """In total, since a table's own rates are often graduated."""
+        deaths, expected = self._column("deaths"), self._column("mx") * self._column("exposure")
+        known = (
+            np.isfinite(deaths + expected)
+            & (self.starts[: len(deaths)] < RAGGED)
+            & (self.widths[: len(deaths)] < RAGGED)
+        )
+        found, implied = deaths[known].sum(), expected[known].sum()
+        if not abs(found - implied) > max(0.1 * found, 4 * np.sqrt(found) + 1):
+            return self
+        cause = f"its death rates give {implied:,.0f} deaths in all from its exposures, but it counts {found:,.0f}"
+        return self._doubting(np.arange(len(deaths)) == np.where(known, np.abs(deaths - expected), 0).argmax(), cause)
 
     def _taking(self, years: Array, slack: Array, basis: str) -> Self:
         """With these years, where they are known."""

@@ -11,6 +11,8 @@ FEW_DEATHS = 5  # with fewer, the years lived in the open band, 1/m, have no use
 BORROWED = 10  # deaths that the rate carried on from the bands before counts for: it is right to about a third
 LENDERS = 30  # deaths in those bands, going back from the last
 HIGHEST_RATE = 1.0
+JUMP = 1.2  # of a last row's death rate over what the rows before it lead to, beyond which it may be an open band's
+CROWDED = 2.5  # of a last row's exposure over that of the row before, which no pair of cohorts differs by
 
 
 def with_open_band(rows: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
@@ -29,12 +31,26 @@ def with_open_band(rows: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
         "its qx is 1, and more years are lived in it than it spans": q == 1
         and (a > width or ex > width or total > width * alive + 1),
     }
+    if "exposure" in rows and len(rows) > 1 and rows["age_end"].iloc[-2] - rows["age"].iloc[-2] + 1 == width:
+        crowded = last["exposure"] > CROWDED * rows["exposure"].iloc[-2] > 0
+        signs["its exposure is several times that of the row before"] = crowded and last["age"] < 100
     if not (reason := next((words for words, shown in signs.items() if shown), None)):
         return rows
     notes.append(note(origin(rows), f"the last row was read as the open band {last['age']}+, because {reason}."))
     is_last = np.arange(len(rows)) == len(rows) - 1
-    changes = {"age_end": np.inf, "qx": 1.0} | ({} if q == 1 or not alive > 0 else {"mx": alive / lived})
+    changes = {"age_end": np.inf, "qx": 1.0} | (
+        {} if q == 1 or not (alive > 0 and lived > 0) else {"mx": alive / lived}
+    )
     return rows.assign(**{name: rows[name].mask(is_last, value) for name, value in changes.items() if name in rows})
+
+
+def jump_in_rate(rows: pd.DataFrame) -> float | None:
+    """The last row's death rate over that of the row before, if it breaks a steady rise at an age below 100."""
+    rates, ages = rows["mx"].to_numpy()[-7:], rows["age"].to_numpy()[-7:]
+    if len(ages) < 7 or np.ptp(np.diff(ages)) or ages[-1] >= 100 or not (rates > 0).all():
+        return None
+    *before, last = np.diff(np.log(rates))
+    return float(np.exp(last)) if last - np.mean(before) > max(np.log(JUMP), 5 * np.std(before)) else None
 
 
 def with_borrowed_deaths(rows: pd.DataFrame) -> pd.DataFrame:

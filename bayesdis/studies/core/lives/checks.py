@@ -10,7 +10,7 @@ from bayesdis.findings import Finding, convention, warning
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.life_table import COHORT_TABLE
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
-from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS
+from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate
 from bayesdis.inputs.tables.strata import lacking, refuse_one_sex, refuse_sharing
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeTable, counted_deaths
@@ -97,11 +97,19 @@ def _last_row(bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
             f"qx is 1 at age {age}, so everyone who reaches it dies within that row, and expectancies are too short.",
             f"If it is the open band {age}+, give its mx or its ex, or leave the row out with `omit`.",
         )
-    reaching = np.nanprod(bands.survival[:-1][bands.starts[:-1] >= first])
-    if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > REACHED:
+    if np.isfinite(bands.widths[-1]) and age <= last and (jump := jump_in_rate(bands.rows)):
         yield warning(
             place,
-            f"the open band {age}+ has only {row['deaths']:g} death{'' if row['deaths'] == 1 else 's'}, and with fewer than "
+            f"the death rate of the last row, age {age}, is {jump:.1f} times that of the row before, as an open band's "
+            "is. It was read as it is labelled, and if it is open, expectancies are too short.",
+            f'If it is {age}+, write recode = {{ age = {{ {age} = "{age}+" }} }}.',
+        )
+    reaching = np.nanprod(bands.survival[:-1][bands.starts[:-1] >= first])
+    if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > REACHED:
+        deaths = "1 death" if row["deaths"] == 1 else f"{row['deaths']:g} deaths"
+        yield warning(
+            place,
+            f"the open band {age}+ has only {deaths}, and with fewer than "
             f"{FEW_DEATHS} the years lived in it have no useful bound. Its death rate borrows {BORROWED} deaths from "
             f"the bands before it, carried on at {AGEING - 1:.0%} a year.",
             "Begin the open band at a lower age, or add several years' deaths together.",

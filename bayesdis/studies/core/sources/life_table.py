@@ -206,10 +206,12 @@ class LifeTable(Dated):
         if (missing := ~np.isfinite(values)).any():
             labels = {**self.labels, "year": year}
             whose = describe({name: value for name, value in labels.items() if name in rows and value is not None})
+            rateless = np.isinf(rows["age_end"].iloc[-1]) and ages[missing][-1] >= rows["age"].iloc[-1]
+            mend = "That open band has no death rate: give its mx or its ex" if rateless else "Extend it"
             raise InputError(
                 f"{origin(rows)}: the life table does not cover ages {spans(ages[missing])}"
                 f"{f' for {whose}' if whose else ''}. Its rows run from age {rows['age'].iloc[0]} to "
-                f"{band_label(rows['age'].iloc[-1], rows['age_end'].iloc[-1])}. Extend it, or narrow `ages`."
+                f"{band_label(rows['age'].iloc[-1], rows['age_end'].iloc[-1])}. {mend}, or narrow `ages`."
             )
         return values
 
