@@ -90,4 +90,5 @@ def _model(inputs: Inputs, stratum: Stratum, served: list[Stratum]) -> Severity:
         weights,
         likelihood_name(section.dispersion, PLAIN, OVERDISPERSED),
         prior,
+        starts_as_observed=study.assumptions.start is None,
     )
