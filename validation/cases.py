@@ -1,7 +1,7 @@
 """What a kind's module in this package provides: `CASES` for coverage, and `CALIBRATIONS` for ranks."""
 
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -37,13 +37,15 @@ class Truth:
 class Case:
     """`simulate` gives a study, as a dict with DataFrames for files, and the truths behind it.
 
-    A data set counts as warned of if any warning holds the words in `warning`.
+    A data set counts as warned of if any warning holds the words in `warning`. `after_fit` gives, from the inputs
+    and the draws, any further warnings that the kind makes once it has fitted.
     """
 
     name: str
     simulate: Callable[[np.random.Generator], tuple[dict[str, Any], list[Truth]]]
     data_sets: int = 400
     warning: str = ""
+    after_fit: Callable[..., Iterable[Any]] | None = None
 
 
 @dataclass(frozen=True)

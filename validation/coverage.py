@@ -62,6 +62,7 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
             )
     flagged = any(convergence_faults(estimate) for estimate in estimates)
     findings = [*prepared.findings, *(finding for estimate in estimates for finding in warnings_of(estimate))]
+    findings += case.after_fit(prepared.inputs, everything) if case.after_fit else []
     warned = any(case.warning in text for text in sentences(findings, "warning"))
     return pd.DataFrame(records).assign(case=case.name, data_set=number, flagged=flagged, warned=warned)
 
