@@ -50,6 +50,12 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _FOOTNOTE = re.compile(r"(?<=.) ?(\[(note )?[0-9a-z]{1,2}\]|\([0-9a-z]\)|[*†‡¹²³]+|:)$")
+# The days on which populations are counted: the start, the middle and the end of a year.
+_DAY = re.compile(
+    r"^(?:mid[ -]*|0?1[./]0?[17][./]|31[./]12[./]|30[./]0?6[./]|(?:january|july) 1,? |june 30,? "
+    r"|[0-9]{1,2}(?:st|th|er|\.)? (?:de )?(?:jan|ene|gen|jun|jul|jui|d[eéi][cz])[^\W\d]* (?:de )?)"
+    r"|(?<=^[0-9]{4})-(?:0[17]-01|06-30|12-31)$"
+)
 _PERIOD = re.compile(r"([12][0-9]{3}) ?(?:-|/|to) ?([12][0-9]{3}|[0-9]{2})")
 
 
@@ -150,9 +156,9 @@ def either_mark(found: dict[str, float]) -> str:
 
 
 def period(cell: object) -> tuple[int, int] | None:
-    """The first and last year of `2019`, `Mid-2019`, `2018-2020` or `2019/20`, or None for anything else."""
-    text = unmarked(fold(cell))
-    text = text[3:].lstrip(" -") if text.startswith("mid") else text
+    """The first and last year of `2019`, `Mid-2019`, `1 January 2019`, `2018-2020` or `2019/20`, or None."""
+    text = fold(cell)
+    text = text if len(text) < 5 else _DAY.sub("", unmarked(text))
     if re.fullmatch(r"(1[6-9]|2[0-2])[0-9]{2}", text):
         return int(text), int(text)
     if match := _PERIOD.fullmatch(text):

@@ -20,10 +20,9 @@ _BOTH = re.compile(r"persons|both sexes|all people|deux sexes|ambos sexos")
 _OTHER_SENSES = ("man", "mle")  # as in the Isle of Man
 # A sentence with one of these mentions a sex without saying that the table is of that sex.
 _IN_PASSING = re.compile(
-    r"\b(ex(clu|cept)|inclu|without|compar|relative|ratio\b|contact|hors\b|sauf\b|compris\b|ohne\b)"
+    r"\b(ex(clu|cept)|inclu|without|compar|relative|contact|(ratio|see|voir|siehe|hors|sauf|compris|ohne)\b)"
 )
 _YEARS = re.compile(r"(?<![0-9.,])[12][0-9]{3}(?: ?(?:-|/|to) ?(?:[12][0-9]{3}|[0-9]{2}))?(?![0-9])")
-_DAY = r"[0-9]{1,2}(?:st|th|er|\.)? (?:de )?(?:jan|jun|jul|jui|dec|déc|dez)[^\W\d]* "
 
 
 def sexes_named(text: str) -> set[str]:
@@ -57,9 +56,9 @@ def year_heading(cell: str) -> str:
     """The year or period that is the whole of a heading, or ''.
 
     >>> year_heading("X2019"), year_heading("1 January 2020"), year_heading("Mid-2020"), year_heading("Table 2019")
-    ('2019', '2020', 'mid-2020', '')
+    ('2019', '1 january 2020', 'mid-2020', '')
     """
-    text = re.sub(rf"^(?:year ?|{_DAY}|[xy] ?)| \[yr[0-9]+\]$", "", fold(cell))
+    text = re.sub(r"^(?:year ?|[xy] ?)| \[yr[0-9]+\]$", "", fold(cell))
     return text if period(text) else ""
 
 

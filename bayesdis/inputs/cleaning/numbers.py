@@ -88,7 +88,7 @@ def rounding(numbers: Array) -> float:
 def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
     said: list[str] = []
     cells = part.cells[part.found[name]]
-    if name in request.columns.numbers and (plain := without_flags(name, cells, said)) is not cells:
+    if name in request.columns.numbers and (plain := without_flags(name, _if_whole(cells), said)) is not cells:
         cells, part = plain, replace(part, cells=part.cells.copy(deep=False))
         part.cells[part.found[name]] = cells
     numbers = np.full(len(cells), np.nan)
@@ -117,6 +117,14 @@ def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Ar
     numbers *= _scale(part, name, request, percent, said)
     notes += [note(part.grid.file, f"{words}.") for words in said]
     return numbers
+
+
+def _if_whole(cells: pd.Series) -> pd.Series:
+    """Text that is all digits, as numbers. That is several times as quick as any search for marks and flags."""
+    if not isinstance(cells.dtype, pd.StringDtype) or not cells.head().str.isdecimal().all():
+        return cells
+    whole = cells.str.isdecimal().all() and cells.str.isascii().all() and not cells.isna().any()
+    return cells.astype("float64[pyarrow]").astype(float) if whole else cells
 
 
 def _cell_parser(

@@ -1,9 +1,15 @@
-"""A count and its per cent, with no total: the total is the one divided by the other."""
+"""A count beside its per cent or its rate, with no denominator: that is the one divided by the other."""
+
+from dataclasses import replace
+
+import pandas as pd
 
 from bayesdis.findings import note, warning
+from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.numbers import rounding
-from bayesdis.inputs.cleaning.table import Table, as_text
+from bayesdis.inputs.cleaning.table import Table, as_text, read_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
+from bayesdis.inputs.source import Source
 
 COARSE = 0.1  # the relative error that rounding may put in a total before it is warned of
 
@@ -21,20 +27,40 @@ def with_totals(table: Table) -> Table:
             'columns = { prevalence = { column = "...", scale = 0.01 } }'
         ),
     )
+    return _divided(table, frame, name, "prevalence", "total")
+
+
+def read_exposed(source: Source, name: str, columns: Columns) -> Table:
+    """Read `events` and `exposure`. A `rate` that the section names stands in for exposure."""
+    if "rate" not in source.picks:
+        return read_table(source, name, columns)
+    required = ["rate" if one == "exposure" else one for one in columns.required]
+    table = read_table(source, name, replace(columns, required=required, numbers=["events", "rate"]))
+    frame = table.frame
+    refuse_negative(frame, "events", "rate")
+    pick = 'columns = { rate = { column = "...", scale = 0.001 } }'
+    table = _divided(table, frame, "events", "rate", "exposure")
+    if frame["rate"].median() <= 1 or source.picks["rate"].scale:
+        return table
+    cause = "most of its rates are above one event for each person-year."
+    return Table(table.frame, (*table.notes, warning(origin(frame), cause, f"If they are per thousand, write {pick}.")))
+
+
+def _divided(table: Table, frame: pd.DataFrame, count: str, ratio: str, size: str) -> Table:
     refuse(
         frame,
-        (frame["prevalence"] == 0) | (frame[name] == 0),
+        (frame[ratio] == 0) | (frame[count] == 0),
         lambda row: (
-            f"{name} is {row[name]:.10g} and prevalence is {row['prevalence']:.10g}, from which no total follows. "
-            "List a file of totals under `file`, or use wider bands. Leaving such rows out biases prevalence upwards"
+            f"{count} is {row[count]:.10g} and {ratio} is {row[ratio]:.10g}, from which no {size} follows. "
+            f"List a file of {size}s under `file`, or use wider bands. Leaving such rows out biases {ratio} upwards"
         ),
     )
-    shares = frame["prevalence"].to_numpy()
-    notes = [note(origin(frame), f"has no total, so each was taken as {name} / prevalence.")]
-    if (error := rounding(shares) / shares.min()) > COARSE:
+    ratios = frame[ratio].to_numpy()
+    notes = [note(origin(frame), f"has no {size}, so each was taken as {count} / {ratio}.")]
+    if (error := rounding(ratios) / ratios.min()) > COARSE:
         cause = (
-            f"prevalence is rounded, so a total taken from it may be out by {error:.0%}, as in row "
-            f"{frame['_row'].iloc[shares.argmin()]}. That moves the row's weight in a fit, and its interval."
+            f"{ratio} is rounded, so the {size} taken from it may be out by {error:.0%}, as in row "
+            f"{frame['_row'].iloc[ratios.argmin()]}. That moves the row's weight in a fit, and its interval."
         )
-        notes.append(warning(origin(frame), cause, "If the totals are published, list their file under `file`."))
-    return Table(frame.assign(total=frame[name] / shares).drop(columns="prevalence"), (*table.notes, *notes))
+        notes.append(warning(origin(frame), cause, f"If the {size}s are published, list their file under `file`."))
+    return Table(frame.assign(**{size: frame[count] / ratios}).drop(columns=ratio), (*table.notes, *notes))

@@ -24,6 +24,7 @@ UNANSWERED = 0.1  # the share of a total that its answers may leave out, as not 
 UNITS = (1, 100, 1_000, 10_000, 100_000)
 _SHARE = {"%", "percent", "percentage", "cent", "pct", "prevalence", "prévalence", "prev", "proportion", "share"}
 _SHARE |= {"rate", "incidence", "taux", "anteil", "prozent", "pourcentage"}
+_THE_REST = re.compile(r"^(not|none|without|sans|pas|nicht|ohne)\b|\b(not|no) (disab|limit|diffic)")
 _NEUTRAL = {"per", "of", "in", "crude", "observed", "with", "en", "de", "pour", "person", "years", "unweighted"}
 
 
@@ -100,7 +101,7 @@ def _misses(figures: Array, top: Array, bottom: Array, proportion: bool) -> Arra
         ]
         known = np.isfinite(ratio) & np.isfinite(figures).any(axis=0)
         # A column of per cents that run down the rows is in proportion to the counts, within each block of rows.
-        for counts in (top, bottom):
+        for counts in (top, bottom) if proportion else ():
             if _is_steady(np.fmax.reduce(figures)[known] / counts[known]) and not _is_steady(bottom[known]):
                 trials.append(~known)
     return min((trial & known for trial in trials), key=np.sum)
@@ -108,6 +109,29 @@ def _misses(figures: Array, top: Array, bottom: Array, proportion: bool) -> Arra
 
 def _is_steady(numbers: Array) -> bool:
     return len(numbers) > 2 and bool(np.isclose(numbers[1:], numbers[:-1], rtol=0.05).mean() > 0.7)
+
+
+def check_total_is_everyone(part: Part, request: Request) -> list[Finding]:
+    """A warning where the column or the rows taken for `total` are called such as `Not limited`."""
+    if "total" not in part.found or request.addends.get("total"):
+        return []
+    keys = {key for pick in request.source.picks.values() for key in pick.where if key in part.found}
+    labels = (distinct(part.cells[part.found[key]])[1] for key in sorted(keys))
+    rows = [values[0] for values in labels if len(values) == 1]
+    # Where the cases are a list of answers, a total without a `where` is the one row that the list leaves.
+    picks = request.source.picks
+    listed = any(len(as_list(wanted)) > 1 for pick in picks.values() for wanted in pick.where.values())
+    left = listed and not ("total" in picks and picks["total"].where) and not any(map(_is_everyone, rows))
+    for name in [*rows, part.headings[part.found["total"]].title]:
+        negative = _THE_REST.search(fold(name)) and not re.search("institution|weight|missing", fold(name))
+        if negative or (left and name in rows):
+            cause = f"total is taken from '{name}', which seems to be those who are not cases, and not everyone."
+            return [warning(part.grid.file, cause, "In columns.total, list all the answers, and they are added up.")]
+    return []
+
+
+def _is_everyone(label: object) -> bool:
+    return is_total(label) or bool(re.search(r"popula|base|sample|persons|people|respond|^n$", fold(label)))
 
 
 def check_sum_of_answers(part: Part, request: Request) -> list[Finding]:
@@ -120,8 +144,11 @@ def check_sum_of_answers(part: Part, request: Request) -> list[Finding]:
     rows = filtered(part, {key: one for key, one in pick.where.items() if key not in keys}, {}, [])
     rows = filtered(rows, {key: one for key, one in request.source.where.items() if key not in pick.where}, {}, [])
     if len(keys) == 1 and (margin := holds(rows.cells[part.found[keys[0]]], is_total)).any():
-        listed, whole = rows.keeping(rows.matching(keys[0], pick.where[keys[0]])), rows.keeping(margin)
-        label = f"the rows for '{whole.cells[part.found[keys[0]]].iloc[0]}'"
+        labels = {part.found[name] for name in ("age", "sex", "year") if name in part.found} - {part.found[keys[0]]}
+        group, picked = group_numbers(rows.cells, list(labels)), rows.matching(keys[0], pick.where[keys[0]])
+        margin &= np.isin(group, group[picked])
+        listed, whole = rows.keeping(picked & np.isin(group, group[margin])), rows.keeping(margin)
+        label = "the rows for the total"
     elif pick.names[1:] and len(own) == 1 and not keys:
         listed = rows
         whole = replace(rows, found=rows.found | dict.fromkeys(["total", *request.addends["total"]], own[0]))

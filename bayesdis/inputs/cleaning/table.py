@@ -16,7 +16,12 @@ from bayesdis.inputs.cleaning.parsing import parse_part
 from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded
 from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
 from bayesdis.inputs.cleaning.repeats import check_repeats
-from bayesdis.inputs.cleaning.spares import check_both_sexes, check_spare_columns, check_sum_of_answers
+from bayesdis.inputs.cleaning.spares import (
+    check_both_sexes,
+    check_spare_columns,
+    check_sum_of_answers,
+    check_total_is_everyone,
+)
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
 from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
@@ -151,7 +156,9 @@ class Opened:
                 part = part if columns.people or part.cells.empty else without_margins(part, request, notes)
                 if not part.cells.empty:
                     frame = respell(parse_part(part, request, names & set(part.found), notes), spellings, notes)
-                    notes += [] if columns.people else check_spare_columns(part, frame, request)
+                    if not columns.people:
+                        doubts = check_spare_columns(part, frame, request)
+                        notes += doubts or (check_total_is_everyone(part, request) if "total" in names else [])
                     frames.append(added_up(frame, part, names, request, notes))
             taken = {whole.headings[index].title for index in whole.found.values()}
             if spare := [heading.title for heading in whole.headings if heading.title not in taken]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bayesdis.errors import suggestion
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request, bare, letters
-from bayesdis.inputs.cells.values import is_number
+from bayesdis.inputs.cells.values import fold, is_number
 from bayesdis.inputs.layout.headers import cells_under, values_under
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.layout.wide import UNNAMED
@@ -43,11 +43,14 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
 def for_missing(sheet: Sheet, name: str, request: Request) -> str:
     """The sentence that says how to give the study its column."""
     titles = [heading.title for heading in sheet.headings]
+    if sheet.fault:
+        return f"{sheet.fault[0].upper()}{sheet.fault[1:]}"
     if name in request.listed:
         return f"No row of the header has all of {quoted(request.listed[name])}."
     if name in request.source.columns or name not in request.ours:
         return suggestion(request.theirs.get(name, name), titles)
-    if name in request.columns.numbers and (cells := value_column(sheet)):
+    used = {fold(pick.names[0]) for pick in request.source.picks.values() if not pick.where}
+    if name in request.columns.numbers and (cells := value_column(sheet)) and fold(cells) not in used:
         what = "the cells across the columns hold" if has_unnamed_cells(sheet) else f"'{cells}' holds"
         mend = f'To say what {what}, write columns = {{ {name} = "{cells}" }}'
         taken = {sheet.headings[hits[0]].title for hits in sheet.found.values()}
@@ -59,6 +62,11 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
                 )
         return f"{mend}."
     if name == "age":
+        if len(bare_ages := [title for title in titles if title.isdigit() and age_or_none(title)]) > 1:
+            return (
+                "If ages run across the columns, write out the band that each heading stands for, as in "
+                f'recode = {{ age = {{ {bare_ages[0]} = "{bare_ages[0]}-{int(bare_ages[1]) - 1}", ... }} }}.'
+            )
         for place in range(min(len(sheet.header.rows[0]), 10)):
             cells = cells_under(sheet.grid, sheet.header, place)[:5]
             if cells and all(map(age_or_none, cells)) and not any(row[place] for row in sheet.header.rows):
@@ -66,6 +74,8 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
                     f'If the column without a heading is meant, write columns = {{ age = "column {letters(place)}" }}.'
                 )
     mend = f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
+    if name == "exposure" and "events" in sheet.found:
+        mend += ' The events and their rate give it too: columns = { rate = "..." }.'
     if name in (*request.columns.labels, *request.columns.covariates) and not request.columns.individual:
         mend += f' If several are its values, list them: columns = {{ {name} = ["...", "..."] }}.'
         if len(request.source.file) > 1:

@@ -78,10 +78,13 @@ def find_blocks(grid: Grid, header: Header, free: Sequence[str], ages: int | Non
         if not columns and not written[0] and "" not in lines.values():
             return Blocks()  # It may be a note or a damaged row, which `strays` refuses.
         names = list(dict.fromkeys(plain if columns and len(set(plain)) > 1 else whole))
+        labels = [name for name in request.columns.labels if name not in ("sex", "year", "id")]
+        needed = [name for name in labels if name in request.columns.required]
         return Blocks(
-            fault=f"has blocks one below another, under the headings {quoted(names)}. Keep one with "
+            fault=f"it has blocks one below another, under the headings {quoted(names)}. Keep one with "
             f'where = {{ {HEADING} = "{names[-1]}" }}, or say what the headings are, as in '
-            f'columns = {{ {"region" if "sex" in columns or "sex" not in free else "sex"} = "{HEADING}" }}.'
+            f'columns = {{ {[*needed, *labels, "region"][0]} = "{HEADING}" }}'
+            f"{' with region in `by`' * (not labels)}. Words for the sexes that are not known go in `recode`."
         )
     headings = [Heading((name,), down=tuple(zip(groups, values, strict=True))) for name, values in columns.items()]
     return Blocks(headings, list(lines), [text for text in lines.values() if text])

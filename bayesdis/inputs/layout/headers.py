@@ -9,7 +9,7 @@ from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request
 from bayesdis.inputs.cells.values import NO_VALUE, SEX_WORDS, fold, is_number, parse_label, period
 from bayesdis.inputs.cells.wording import hmd_title
-from bayesdis.inputs.formats.grid import TOP_ROWS, Grid
+from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, shape
 from bayesdis.inputs.layout.compound import compound
 from bayesdis.inputs.layout.marks import age_marks, spanners
 
@@ -106,7 +106,9 @@ def _row_of_ages(top: list[list[object]], request: Request) -> int | None:
     numbers = 0
     for index, cells in enumerate(top):
         row = _texts(cells)
-        if _runs_across(row, request):
+        below = _texts(top[index + 1][:1]) if top[index + 1 :] else []
+        down = any(age_or_none(cell) and not is_number(cell) for cell in below) and row and age_or_none(row[0])
+        if not down and _runs_across(row, request):
             # Under a full row of names, 1, 2, 3, 4 only count the columns.
             above = [name for name, cell in zip(_texts(top[index - 1]), row, strict=False) if is_number(cell)]
             if not index or not above or len(set(above) - {""}) < len(above):
@@ -132,12 +134,12 @@ def title_lines(grid: Grid, header: Header) -> list[str]:
     return list(filter(None, ((" " if grid.delimiter == " " else ", ").join(row) for row in rows)))
 
 
-def cells_under(grid: Grid, header: Header, place: int) -> list[str]:
-    """The first filled cells of a column."""
+def cells_under(grid: Grid, header: Header, place: int, alone: bool = True) -> list[str]:
+    """The first filled cells of a column. Unless `alone`, not those that have their row to themselves."""
     if grid.header_rows:
         cells = grid.load(0, [place])[place].head(TOP_ROWS).tolist()
     else:
-        cells = [row[place] for row in grid.top[header.end :] if place < len(row)]
+        cells = [row[place] for row in grid.top[header.end :] if place < len(row) and (alone or shape(row)[1] > 1)]
     return list(filter(None, _texts(cells)))
 
 
@@ -176,6 +178,9 @@ def _belongs_below(rows: list[list[object]], request: Request) -> bool:
         return True
     if not any(row[1:]) and "age" in request.locate([Heading((row[0],))]):
         return True
+    lone = [sum(cell != "" for cell in later) == 1 and not _has_data(later) for later in rows]
+    if lone[0] and any(lone[at] and _is_numbers(rows[at + 1]) for at in range(1, len(rows) - 1)):
+        return False  # It heads the first of several blocks.
     recurs = any(cell and cell == fold(other) for later in rows[1:] for cell, other in zip(row, later, strict=False))
     # A symbol or a unit has letters, and stands over a column of numbers.
     data = next(later for later in rows[1:] if _has_data(later))

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise, takewhile
 
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request, is_further_name, letters, symbol
@@ -10,7 +10,7 @@ from bayesdis.inputs.cells.values import SEX_WORDS, fold, is_number, is_total, p
 from bayesdis.inputs.cells.wording import sex_named, sexes_named
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.headers import Header, cells_under, values_under
-from bayesdis.inputs.layout.marks import spanners
+from bayesdis.inputs.layout.marks import STEPS, spanners
 
 ROW_LABEL = "label"  # the name given to a column that says what each row holds, where ages run across
 COMMUTATION = ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx", "Ax", "ax")  # with the values of an assurance and an annuity
@@ -35,13 +35,13 @@ def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Hea
         for row in rows:
             row[:] = ["" if cell and "age" in request.locate([Heading((cell,))]) else cell for cell in row]
     found = request.locate(replace(header, rows=rows).headings())
-    sexed = sex_named(rows[header.main][0]) and "age" not in found and not ages
-    if sexed and _role(cells_under(grid, header, 0)) == "age":  # The corner names the block's sex.
+    sexed = sex_named(rows[header.main][0]) and "age" not in found and not ages and not request.columns.people
+    if sexed and _are_ages(cells_under(grid, header, 0)):  # The corner names the block's sex.
         rows[header.main][0] = "age"
     for place in range(len(rows[0])):
         if any(row[place] for row in rows):
             continue
-        cells = cells_under(grid, header, place)
+        cells = cells_under(grid, header, place, alone=False)
         role = _role(cells)
         if role and role not in found and role in request.ours and role not in request.source.columns:
             rows[header.main][place], found[role] = role, []
@@ -60,6 +60,13 @@ def _role(cells: list[str]) -> str:
         return "year"
     ages = [cell for cell in cells if not sex_named(cell)]
     return "age" if all(map(age_or_none, ages)) and not all(map(is_number, ages)) else ""
+
+
+def _are_ages(cells: list[str]) -> bool:
+    """Whether cells are bands, or numbers that step as ages do."""
+    ages = list(takewhile(age_or_none, cells))
+    steps = {int(after) - int(before) for before, after in pairwise(ages) if (before + after).isdigit()}
+    return _role(cells) == "age" or steps in STEPS
 
 
 def with_years(grid: Grid, header: Header, headings: list[Heading], request: Request) -> list[Heading]:
@@ -96,16 +103,16 @@ def only_numbered(header: Header, headings: list[Heading], request: Request) -> 
 def without_commutation(grid: Grid, header: Header, headings: list[Heading], notes: list[str]) -> list[Heading]:
     """Set aside an actuary's commutation columns, whose M(x) is no death rate and whose a(x) is an annuity.
 
-    They are known by their arithmetic: N(x) is the sum of D from age x on.
+    They are known by an A(x) beside the a(x), or by their arithmetic: N(x) is the sum of D from age x on.
     """
     symbols = [symbol(heading.title) if heading.positions else "" for heading in headings]
-    if not {"Dx", "Nx"} <= set(symbols):
-        return headings
-    d, n = (
+    first = [
         [max(found.values()) for cell in cells_under(grid, header, place) if (found := readings(cell))][:3]
-        for place in (headings[symbols.index(name)].positions[0] for name in ("Dx", "Nx"))
-    )
-    if min(len(d), len(n)) < 3 or any(abs(n[k] - n[k + 1] - d[k]) > 0.05 * d[k] for k in range(2)):
+        for place in (headings[symbols.index(name)].positions[0] for name in ("Dx", "Nx") if name in symbols)
+    ]
+    d, n = first if list(map(len, first)) == [3, 3] else ([], [])
+    summed = d and all(abs(n[k] - n[k + 1] - d[k]) <= 0.05 * d[k] for k in range(2))
+    if not summed and not {"Ax", "ax"} <= set(symbols):
         return headings
     aside = [heading.title for heading, name in zip(headings, symbols, strict=True) if name in COMMUTATION]
     notes.append(f"the commutation and annuity columns were set aside: {', '.join(aside)}")
@@ -126,8 +133,9 @@ def owners(header: Header, row: list[str]) -> list[int]:
 
     Above the lowest row, a cell reaches to the right until the next one, or until a gap in the table.
     """
-    lowest = header.rows[-1]
-    return list(accumulate((at if row is lowest or row[at] or not lowest[at] else 0 for at in range(len(row))), max))
+    named = [any(cells) for cells in zip(*header.rows[header.main :], strict=True)]
+    lowest = row is header.rows[-1]
+    return list(accumulate((at if lowest or row[at] or not named[at] else 0 for at in range(len(row))), max))
 
 
 def is_continued(text: str) -> bool:

@@ -1,10 +1,12 @@
 """A table laid out for print: the younger ages on the left, and the older beside them under the same headings."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request
+from bayesdis.inputs.cells.values import is_number
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.headers import Header, cells_under
 
@@ -19,15 +21,28 @@ def find_panels(grid: Grid, header: Header, request: Request) -> Panels:
     count = len(set(firsts))
     if count < 2 or None in firsts:
         return {}
+    # Each sex may have its own panels, under one heading.
+    nested = len(firsts) > count and firsts == firsts[:count] * (len(firsts) // count)
     alike: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for heading in plain:
-        alike[heading.names].append(heading.positions[0])
+        alike[heading.names[:1] if nested else heading.names].append(heading.positions[0])
     if any(len(at) % count and at[-1] >= places[0] and at != places for at in alike.values() if len(at) > 1):
         return {}
     panels = {at[k]: at[k :: len(at) // count] for at in alike.values() for k in range(len(at) // count)}
+    if nested:
+        panels = {at[k]: at[k : k + count] for at in alike.values() for k in range(0, len(at) - count + 1, count)}
     # Panels under headings of their own, such as the sexes, are not one table.
     once = [at[0] for at in alike.values() if len(at) == 1]
     return {} if places[0] not in panels or any(place > places[0] for place in once) else panels
+
+
+def unnumbered(header: Header) -> Header:
+    """The header without the `.1` that pandas and R put after a name that comes again."""
+    rows = [
+        [stem if (stem := re.sub(r"\.[0-9]$", "", cell)) in row and not is_number(cell) else cell for cell in row]
+        for row in header.rows
+    ]
+    return replace(header, rows=rows)
 
 
 def first_panel(header: Header, panels: Panels) -> Header:

@@ -19,7 +19,7 @@ from bayesdis.inputs.layout.headers import Header, find_header, title_lines
 from bayesdis.inputs.layout.joined import split_labels
 from bayesdis.inputs.layout.names import named, only_numbered, sexes_over, with_years, without_commutation
 from bayesdis.inputs.layout.outlines import filled_down
-from bayesdis.inputs.layout.panels import end_to_end, find_panels, first_panel
+from bayesdis.inputs.layout.panels import end_to_end, find_panels, first_panel, unnumbered
 from bayesdis.inputs.layout.paths import down_a_column
 from bayesdis.inputs.layout.strays import data_rows
 from bayesdis.inputs.layout.wide import across
@@ -110,7 +110,7 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
         return None
     notes = _opening_notes(grid, header)
     header = named(grid, header, request, notes)
-    if panels := find_panels(grid, header, request):
+    if panels := find_panels(grid, unnumbered(header), request):
         header = first_panel(header, panels)
         notes.append(f"its {len(next(iter(panels.values())))} panels of ages were put end to end")
     headings = across(header, request, _measure(grid, header, request, keys)) or header.headings()

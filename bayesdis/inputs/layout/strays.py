@@ -39,11 +39,15 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
     main = header.as_written[header.main]
     named = next((place for place in places if main[place : place + 1] not in ([], [""])), places[0])
     written = grid.top[header.first + header.main][named : named + 1]
-    again = [
-        number
-        for number, row in inside[inside[named].isin([*written, *(f"\ufeff{cell}" for cell in written)])].iterrows()
-        if all(fold(row[place]) == fold(main[place]) for place in places if place < len(main))
-    ]
+    again = []
+    for number, row in inside[inside[named].isin([*written, *(f"\ufeff{cell}" for cell in written)])].iterrows():
+        if all(fold(row[place]) == fold(main[place]) for place in places if place < len(main)):
+            again.append(number)
+        elif row["_filled"] > 1 and not _is_figure(row[named]) and (looks.figures[named] or header.ages_across):
+            raise InputError(
+                f"{grid.place}, row {number}: starts a second table, whose headings differ from those in row "
+                f"{header.first + header.main + 1}. Give each table a file or a sheet of its own, and list them."
+            )
     if again:
         notes.append(f"the header comes again in row {spans(again)}, and was passed over")
     if comments or again:

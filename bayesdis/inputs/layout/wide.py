@@ -86,9 +86,9 @@ def _spanned(header: Header, free: list[str], request: Request) -> Tagged:
                 names[place].append(row[owner])
     listed = {name for name in request.listed if any(name in own for own in tags.values())}
     return {
-        place: (tuple(sorted(own.items())), tuple(names[place]))
+        place: (tuple(sorted(own.items())), tuple(sorted(names[place], key=lambda n: not is_number_name(n, request))))
         for place, own in tags.items()
-        if own and header.rows[-1][place] and listed <= set(own)
+        if own and (header.rows[-1][place] or (header.rows[header.main][place] and names[place])) and listed <= set(own)
     }
 
 

@@ -127,6 +127,7 @@ def test_what_is_not_a_number_is_refused(cell):
 
 def test_a_period_is_its_middle_year_and_a_month_is_no_period():
     assert [parse_year(cell) for cell in ["2018-2020", "2005–2009", "1999/00", "2,019"]] == [2019, 2007, 1999, 2019]
-    for cell in ["2019-03", "2019.5", "2019-01-01"]:
+    assert {parse_year(cell) for cell in ["2019-01-01", "31.12.2019", "1 de enero de 2019", "Mid-2019"]} == {2019}
+    for cell in ["2019-03", "2019.5", "2019-03-15"]:
         with pytest.raises(ValueError, match="not a whole year"):
             parse_year(cell)

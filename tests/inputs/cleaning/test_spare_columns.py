@@ -48,6 +48,16 @@ def test_the_rest_taken_for_the_total_is_shown_by_their_sum():
     assert 'columns = { total = "Asked" }' in warning
 
 
+def test_the_rest_taken_for_the_total_is_shown_by_its_name():
+    table = ANSWERS.iloc[:2].drop(columns="Total").rename(columns={"Not limited": "Fine"})
+    long = table.melt("age", ["Severely", "Somewhat", "Fine"], "answer", "n")
+    cases = {"column": "n", "where": {"answer": ["Severely", "Somewhat"]}}
+    assert "total is taken from 'Fine'" in warned(read(long, columns={"cases": cases, "total": "n"}))[0]
+    assert not warned(read(long.replace("Fine", "Base"), columns={"cases": cases, "total": "n"}))
+    named = SURVEY.iloc[:2, :3]
+    assert "seems to be those who" in warned(read(named, columns={"cases": "Limited", "total": "Not limited"}))[0]
+
+
 def test_a_rate_beside_its_events_shows_exposure_in_months():
     table = pd.DataFrame({"age": [60, 61, 62], "events": [3, 9, 14], "exposure": [600, 900, 700], "rate": [5, 10, 20]})
     assert not warned(read_events(Source(file=table), "onset"))
