@@ -101,8 +101,9 @@ def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]
     young = frame["age_end"] < OLDEST_OLD
     strange = {"ex": (frame.get("ex", 0) > limits.AGE) | (frame.get("ex", 0) < 0), "Tx": frame.get("Tx", 0) < 0}
     if "lx" in frame and "Lx" in frame:
-        single = young & (frame["age_end"] == frame["age"])
-        strange |= {"mx": young & (frame.get("mx", 0) > 1), "ax": single & (frame.get("ax", 0) > 1)}
+        strange["mx"] = young & (frame.get("mx", 0) > 1)
+    if "ax" in frame:  # An annuity is worth more than 1 at nearly every age, where one such cell is a slip.
+        strange["ax"] = (frame["ax"][young & (frame["age_end"] == frame["age"])] > 1).mean() > 0.5
     names = [name for name, rows in strange.items() if np.any(rows) and name not in source.columns]
     notes += [
         note(origin(frame), f"its column {name} cannot be a life table's {name}, and was not used.") for name in names
@@ -117,8 +118,9 @@ def _refuse_other_units(frame: pd.DataFrame) -> None:
         refuse(frame, frame["qx"] > 1, lambda row: f"{cause.format(row['qx'])} {mend.format('qx')}")
     if "mx" in frame and not ("deaths" in frame and "exposure" in frame):
         cause = "mx ({:.10g}) is more than one death for each year lived."
+        other = ", or mx = false if it is no death rate" * ("qx" in frame or "lx" in frame)
         too_high = (frame["mx"] > 1) & (frame["age_end"] < OLDEST_OLD)
-        refuse(frame, too_high, lambda row: f"{cause.format(row['mx'])} {mend.format('mx')}")
+        refuse(frame, too_high, lambda row: f"{cause.format(row['mx'])} {mend.format('mx')}{other}")
 
 
 def _has_counts(rows: pd.DataFrame, notes: list[Finding]) -> bool:
