@@ -32,6 +32,17 @@ def titles(opened: Opened) -> list[str]:
     return list(dict.fromkeys(heading.title for sheet in opened.sheets for heading in sheet.headings))
 
 
+def spare_titles(opened: Opened) -> list[str]:
+    """The columns that are not read."""
+    used = {
+        sheet.headings[index].title
+        for sheet in opened.sheets
+        for name in opened.request.ours
+        for index in sheet.found.get(name, ())
+    }
+    return [title for title in titles(opened) if title not in used]
+
+
 def located(opened: Opened, design: SurveyDesign) -> tuple[SurveyDesign, list[str]]:
     """The same design with our names for its stratum and cluster; and the columns of its replicate weights."""
     ours = {key: _our_name(opened, design, key) for key in ("stratum", "cluster")}
@@ -71,13 +82,7 @@ def _replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
 
 def unnamed_design(opened: Opened, mend: str = "") -> list[Finding]:
     """A warning for columns that look like a design that is not named. A table with no such key gives its `mend`."""
-    used = {
-        sheet.headings[index].title
-        for sheet in opened.sheets
-        for name in opened.request.ours
-        for index in sheet.found.get(name, ())
-    }
-    spare = [title for title in titles(opened) if title not in used]
+    spare = spare_titles(opened)
     units = [title for title in spare if DESIGN_LIKE.fullmatch(bare(title))]
     replicates = [title for title in spare if REPLICATE_LIKE.fullmatch(bare(title))]
     if not units and len(replicates) < FEWEST_REPLICATES:

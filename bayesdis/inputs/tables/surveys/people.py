@@ -19,6 +19,7 @@ from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.published import PRECISION
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Clustered, Replicated, Survey, ratio
+from bayesdis.inputs.tables.surveys.unused import unnamed_people, unused_weight
 from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, informative
 
 SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much on whether its heaviest is a case
@@ -60,7 +61,8 @@ class People:
         if "weight" in frame and not frame["weight"].any():
             raise InputError(f"{origin(frame)}: every weight is zero.")
         if isinstance(source, PersonKeys) and source.design is None and not source.widened_by:
-            notes += designs.unnamed_design(opened)
+            notes += [*designs.unnamed_design(opened), *unnamed_people(opened, name, replace(columns, numbers=numbers))]
+        notes += unused_weight(opened)
         if "id" in labels and isinstance(source, PersonKeys) and not (design and design.cluster):
             frame, design = _people_as_clusters(frame, design, source, notes)
         aside = {*answers, *labels, *numbers, "_file", "_row"}

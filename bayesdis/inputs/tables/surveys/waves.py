@@ -14,6 +14,7 @@ from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.tables.surveys import design as designs
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
+from bayesdis.inputs.tables.surveys.unused import unused_weight
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class WaveDesign:
         if not source.design:
             table = opened.read()
             doubts = designs.unnamed_design(opened) if source.design is None else []
-            return replace(table, notes=(*table.notes, *doubts)), None
+            return replace(table, notes=(*table.notes, *doubts, *unused_weight(opened))), None
         design, replicates = designs.located(opened, source.design)
         if not design.cluster and not replicates:
             design = design.model_copy(update={"cluster": "id"})
@@ -46,6 +47,7 @@ class WaveDesign:
         )
         opened = open_table(source, name, wide)
         table = opened.read()
+        table = replace(table, notes=(*table.notes, *unused_weight(opened)))
         return table, cls(opened, design, replicates, table.frame, np.ones(len(table.frame)))
 
     def of(self, kept: Array, weight: Array) -> Self:

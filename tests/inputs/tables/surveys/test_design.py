@@ -103,3 +103,17 @@ def test_other_columns_are_not_taken_for_a_design():
     names = ["strategy", "administration", "capsule", "weight1", "weight2", "stratified_by"]
     rows = FEW.drop(columns=["stratum", "psu", "weight"]).assign(**dict.fromkeys(names, 1))
     assert "survey design" not in warnings(rows)
+
+
+def test_a_sampling_weight_that_is_not_used_is_warned_of():
+    rows = FEW.rename(columns={"weight": "WTMEC2YR"})
+    assert "'WTMEC2YR' is named like a sampling weight" in warnings(rows, design=DESIGN)
+    assert not any(warnings(rows, design=DESIGN, columns={"weight": name}) for name in ("WTMEC2YR", False))
+    assert not warnings(FEW.rename(columns={"weight": "birth_weight"}), design=DESIGN)
+
+
+def test_people_who_repeat_under_another_name_are_warned_of():
+    once = FEW.drop(columns=["stratum", "psu"]).assign(person_id=range(len(FEW)))
+    rows = pd.concat([once.assign(wave=1), once.assign(wave=2)])
+    assert "2,030 rows come from 1,015 values of 'person_id'" in warnings(rows)
+    assert not warnings(rows, where={"wave": 1}) and not warnings(rows, columns={"id": "person_id"})

@@ -1,0 +1,46 @@
+"""Warnings for columns that a study does not use, and whose names say that it should."""
+
+import re
+from dataclasses import replace
+
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.cells.columns import Columns, bare
+from bayesdis.inputs.cleaning.table import Opened, open_table
+from bayesdis.inputs.rows import quoted
+from bayesdis.inputs.tables.surveys.design import spare_titles
+
+WEIGHT_LIKE = re.compile(
+    r"(final|sampl?e?|sampling|survey|svy|person|per|pop|design|p)(weight|wgt|wght|wt)[0-9]*"
+    r"|wg?h?t|wt(mec|int|fa).*|pwgtp|llcpwt|rb050|pb040"
+)
+PERSON_LIKE = re.compile(r"(p|pers|person|resp|respondent|subject|individual|participant|merge)id|idauniq|hhidpn|pidp")
+
+
+def unused_weight(opened: Opened) -> list[Finding]:
+    """A warning for a column that looks like a sampling weight, where none is read and `columns` has not said so."""
+    if opened.has("weight") or "weight" in opened.request.source.columns:
+        return []
+    names = [title for title in spare_titles(opened) if WEIGHT_LIKE.fullmatch(bare(title))]
+    if not names:
+        return []
+    cause = f"{quoted(names, 4)} is named like a sampling weight, but is not used. The estimates are unweighted."
+    mend = f'Write columns = {{ weight = "{names[0]}" }}, or columns = {{ weight = false }} to confirm.'
+    return [warning(opened.sheets[0].grid.file, cause, mend)]
+
+
+def unnamed_people(opened: Opened, name: str, columns: Columns) -> list[Finding]:
+    """A warning for a column that looks like a person's number and repeats, where there is no `id`."""
+    source = opened.request.source
+    title = next((title for title in spare_titles(opened) if PERSON_LIKE.fullmatch(bare(title))), None)
+    if title is None or opened.has("id") or "id" in source.columns:
+        return []
+    wanted = replace(columns, labels=[*columns.labels, title], may_be_blank=[title], respondents=True)
+    people = open_table(source, name, wanted).read().frame[title].dropna()
+    if people.is_unique:
+        return []
+    cause = (
+        f"{len(people):,} rows come from {people.nunique():,} values of '{title}', but are taken as independent. If "
+        "these are people who answered more than once, the intervals are too narrow."
+    )
+    mend = f'Write columns = {{ id = "{title}" }}, or design = false to confirm.'
+    return [warning(opened.sheets[0].grid.file, cause, mend)]
