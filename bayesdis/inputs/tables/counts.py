@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.shares import with_totals
-from bayesdis.inputs.cleaning.table import Opened, Table, as_text, read_table
+from bayesdis.inputs.cleaning.shares import read_exposed, with_totals
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
@@ -50,7 +50,7 @@ def read_events(
 ) -> Table:
     """Read `events` and `exposure`, the latter in person-years."""
     numbers = ["events", "exposure"]
-    table = read_table(source, name, Columns([*required, *numbers], numbers, labels, covariates))
+    table = read_exposed(source, name, Columns([*required, *numbers], numbers, labels, covariates))
     frame = table.frame
     refuse_negative(frame, *numbers)
     refuse(
