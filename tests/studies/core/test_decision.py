@@ -68,10 +68,10 @@ def test_each_source_is_worth_the_normal_loss_of_its_own_spread(linear):
 
 def test_the_report_opens_with_the_choice(linear, tmp_path):
     chance = measure(linear, "probability_best", scenario="drug")
-    assert f"The best strategy is drug at 20,000 a QALY ({chance:.0%} likely to be best)." in repr(linear)
+    assert f"worth 20,000, the best strategy is “drug”, and its chance of being best is {chance:.0%}." in repr(linear)
     assert {"plane", "acceptability", "evpi", "evppi"} <= set(linear.figures)
     page = linear.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("The best strategy is drug") < page.index("The strategies, in order of cost")
+    assert page.index("the best strategy is “drug”") < page.index("The strategies, in order of cost")
 
 
 def test_a_source_that_acts_through_a_curve_and_one_of_many_parameters():
@@ -107,7 +107,9 @@ def test_the_frontier_is_what_the_definitions_say(points):
 
 def test_the_textbooks_hiv_decision_is_reproduced():
     result = bd.run("multistate-hiv", method="mle")
-    assert measure(result, "icer", "frequentist") == pytest.approx(6275.956, abs=5e-4)
+    totals = [value(result.outcomes, scenario="combination", outcome=name) for name in ("cost", "life_expectancy")]
+    assert totals == pytest.approx([50601.6513312, 8.9373889], rel=1e-8)
+    assert measure(result, "icer", "frequentist") == pytest.approx(6275.9556, abs=5e-5)
     assert [measure(result, "best", "frequentist", scenario="combination", threshold=t) for t in (5000, 7000)] == [0, 1]
     assert not {"probability_best", "evpi", "evppi"} & set(result.tables["decision"]["measure"])
 

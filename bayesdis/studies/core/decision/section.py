@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesdis.errors import InputError, describe
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, who
+from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, scenario_name, who
+from bayesdis.studies.core.decision.choice import choice, unit_of_effect
 from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.settings import Decision, Study
@@ -25,7 +26,11 @@ METHODS = (
 )
 INFORMATION = (
     " The expected value of perfect information (EVPI) was taken from the same draws. That of each source alone "
-    "(EVPPI) was estimated by regressing incremental net benefit on the source's draws."
+    "(EVPPI) was estimated by regressing incremental net benefit on the source's draws (Strong et al., 2014)."
+)
+STRONG = (
+    "Strong, M., Oakley, J. E. and Brennan, A. (2014). Estimating multiparameter partial expected value of perfect "
+    "information from a probabilistic sensitivity analysis sample. Medical Decision Making, 34(3), 311–326."
 )
 
 
@@ -80,7 +85,8 @@ class _Report:
             "cost. It need not be the one that is most often best."
         )
         methods = METHODS + INFORMATION * ("evpi" in self.measures)
-        return Section("The decision", text, blocks, answer=self._answer(), methods=methods)
+        references = [STRONG] * ("evpi" in self.measures)
+        return Section("The decision", text, blocks, answer=self._answer(), methods=methods, references=references)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """With a word in each empty label, so that it can be matched and shown."""
@@ -114,16 +120,7 @@ class _Report:
     @cached_property
     def per(self) -> str:
         """Words for one unit of the effect."""
-        effect, name = self.decision.effect, self.effect_name
-        if effect.casefold() in ("qaly", "qalys"):
-            return "a QALY"
-        name = name if name[1:2].isupper() else name[0].lower() + name[1:]
-        years = self.presentation.units.get(effect) == "years" or effect == "life_expectancy"
-        return (
-            f"a year of {name.removeprefix('years ').replace('in state', 'life in state')}"
-            if years
-            else f"a unit of {name}"
-        )
+        return f"per {unit_of_effect(self.decision.effect, self.effect_name)}"
 
     def _answer(self) -> str:
         best = self.measures["best"]
@@ -133,22 +130,15 @@ class _Report:
         cases = [rows for _, rows in best.groupby(self.varying, sort=False)] if self.varying else [best]
         rows = cases[0].sort_values("threshold")
         rows = rows if len(rows) <= MOST_SAID else rows.iloc[[0, -1]]
-        clauses = []
-        for name, chosen in rows.groupby("scenario", sort=False):
-            parts = []
-            for threshold, chance in zip(chosen["threshold"], chosen["chance"], strict=True):
-                first = not parts and not clauses
-                sure = "" if pd.isna(chance) else f" ({_percent(chance)}{' likely to be best' * first})"
-                parts.append(f"{self._money(threshold)}{f' {self.per}' * first}{sure}")
-            clauses.append(f"{name} at {' and at '.join(parts)}")
-        sentence = f"best strategy is {', and '.join(clauses)}."
+        thresholds, per = list(map(self._money, rows["threshold"])), self.per.removeprefix("per ")
+        sentence = choice(thresholds, list(rows["scenario"]), list(rows["chance"]), per)
         if len(cases) == 1:
-            return f"The {sentence}"
+            return sentence[0].upper() + sentence[1:]
         differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
         row, by = rows.iloc[0], [name for name in self.study.by if name in self.varying]
         others = describe({name: row[name] for name in self.varying if name not in by}).replace(" = ", " ")
-        rest = f"It differs in {differing} of the" if differing else "It is the same in all"
-        return f"For {who(row, by)}{f' with {others}' * bool(others)}, the {sentence} {rest} {len(cases)} cases."
+        rest = f"The choice differs in {differing} of the" if differing else "The choice is the same in all"
+        return f"For {who(row, by)}{f' with {others}' * bool(others)}, {sentence} {rest} {len(cases)} cases."
 
     def _strategies(self) -> Listing:
         rows = self.strategies
@@ -164,7 +154,7 @@ class _Report:
         if self.side == "mean":
             table["frequentist_icer"] = self._column(rows, "icer", "frequentist")
         headings = {"scenario": "Strategy", "cost": "Cost", "effect": self.effect_name, "versus": "Against"}
-        headings |= {"status": "Status", "icer": f"ICER, {self.per}", "frequentist_icer": "Frequentist ICER"}
+        headings |= {"status": "Status", "icer": f"ICER {self.per}", "frequentist_icer": "Frequentist ICER"}
         units = dict.fromkeys(["cost", "icer", "frequentist_icer"], "money")
         caption = (
             "An ICER is the extra cost over the extra effect, against the next cheaper strategy on the frontier. A "
@@ -184,9 +174,9 @@ class _Report:
             table["probability_best"] = self._column(rows, "probability_best", "mean", threshold=True)
         table["threshold"] = table["threshold"].map(self._money)
         headings = {
-            "threshold": f"Threshold, {self.per}",
+            "threshold": f"Threshold {self.per}",
             "scenario": "Strategy",
-            "incremental_net_benefit": f"Net benefit over {rows['scenario'].iloc[0]}",
+            "incremental_net_benefit": f"Net benefit over {scenario_name(rows['scenario'].iloc[0])}",
             "chosen": "Choice",
             "probability_best": "Chance of being best",
         }
@@ -225,12 +215,12 @@ class _Report:
             parts.append(self._labelled(self.tables["_cloud"]).assign(centre=False, frontier=False)[list(centres)])
         return self._chart(
             "plane",
-            f"Extra cost and effect, against {self.shown[0]}",
+            f"Extra cost and effect, against {scenario_name(self.shown[0])}",
             pd.concat(parts, ignore_index=True),
             "effect",
             style="cloud",
             series=["scenario"],
-            x_label=f"{self.effect_name}: gain",
+            x_label=f"Extra effect: {self.effect_name}",
             y_label=self._in_money("Extra cost"),
             slope=threshold,
             legend={"slope": f"{self._money(threshold)} {self.per}"},
@@ -242,7 +232,7 @@ class _Report:
         if "_evpi" not in self.tables:
             return []
         only = self.decision.thresholds[0] if len(self.decision.thresholds) == 1 else None
-        shared = {"x_label": self._in_money(f"Threshold, {self.per}"), "x_reference": only}
+        shared = {"x_label": self._in_money(f"Threshold {self.per}"), "x_reference": only}
         shared |= {"legend": {"x_reference": "Threshold"}}  # type: ignore[dict-item]
         return [
             self._chart(
@@ -282,7 +272,3 @@ class _Report:
 
     def _in_money(self, label: str) -> str:
         return f"{label} ({self.study.currency})" if self.study.currency else label
-
-
-def _percent(share: float) -> str:
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
