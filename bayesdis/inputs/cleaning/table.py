@@ -172,15 +172,18 @@ class Opened:
 
     def _taken(self, columns: Columns) -> Finding:
         """The note that says which of the file's columns serves for each of the study's."""
-        roles = []
+        roles, own = [], []
         for name in filter(self.has, columns.names):
             keys, pick = [name, *self.request.addends.get(name, ())], self.request.source.picks.get(name)
             having = [sheet for sheet in self.sheets if name in sheet.found]
             titles = (" + ".join(f"'{one.headings[one.found[key][0]].title}'" for key in keys) for one in having)
             theirs = " or ".join(dict.fromkeys(titles))
             rows = f" where {describe(pick.where)}" if pick and pick.where else ""
-            roles.append(name if theirs == f"'{name}'" and not rows else f"{name} from {theirs}{rows}")
-        return note(self.name, f"{TAKEN}{listing(roles, 20)}.")
+            if theirs == f"'{name}'" and not rows:
+                own.append(name)
+            else:
+                roles.append(f"{name} from {theirs}{rows}")
+        return note(self.name, f"{TAKEN}{'; '.join(filter(None, [listing(own, 20), *roles]))}.")
 
 
 def open_table(source: Source, name: str, columns: Columns) -> Opened:

@@ -56,15 +56,21 @@ def _weighted(rows: pd.DataFrame, name: str) -> pd.Series:
     return rows[name] * rows[UNIT] if UNIT in rows else rows[name]
 
 
+def _is_a_head_count(rows: pd.DataFrame, sizes: pd.Series) -> bool:
+    """Whether rows may be added up. Sizes that stand in for a precision say nothing of how many people there are."""
+    return UNIT in rows or len(sizes) == 1 or (np.allclose(sizes, sizes.round(), rtol=0) and sizes.nunique() > 1)
+
+
 def _prevalence(rows: pd.DataFrame) -> str:
     counts = rows.assign(cases=_weighted(rows, "cases"), total=_weighted(rows, "total"))[rows["total"] > 0]
     if counts.empty:
         return ""
-    words = f"crude prevalence {counts['cases'].sum() / counts['total'].sum():.1%}"
+    crude = f"crude prevalence {counts['cases'].sum() / counts['total'].sum():.1%}"
     if "age_end" not in rows or len(bands := counts.groupby(["age", "age_end"])[["cases", "total"]].sum()) < 2:
-        return words
+        return crude
     ends = (bands["cases"] / bands["total"]).iloc[[0, -1]]
-    return f"{words}, from " + " to ".join(f"{share:.1%} at {band_label(*band)}" for band, share in ends.items())
+    span = " to ".join(f"{share:.1%} at {band_label(*band)}" for band, share in ends.items())
+    return f"{crude}, from {span}" if _is_a_head_count(rows, counts["total"]) else f"prevalence from {span}"
 
 
 def _rate(rows: pd.DataFrame) -> str:
@@ -73,8 +79,11 @@ def _rate(rows: pd.DataFrame) -> str:
 
 
 def _levels(rows: pd.DataFrame) -> str:
+    oldest = not _is_a_head_count(rows, rows.groupby("age")["count"].sum())
+    rows = rows[rows["age"] == rows["age"].max()] if oldest else rows
     counts = _weighted(rows, "count").groupby(rows["level"], sort=False).sum()
-    return ", ".join(f"{level} ({count / counts.sum():.1%})" for level, count in counts.items()) if counts.any() else ""
+    shares = ", ".join(f"{level} ({count / counts.sum():.1%})" for level, count in counts.items() if counts.any())
+    return shares and shares + f" at {band_label(rows['age'].max(), rows['age_end'].max())}" * oldest
 
 
 def _conditions(rows: pd.DataFrame) -> str:

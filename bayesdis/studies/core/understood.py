@@ -84,8 +84,10 @@ def _contents(frame: pd.DataFrame, name: str) -> str:
     # Rows for both sexes stay in a life table, and would be added in twice.
     once = column[frame["sex"] != "total"] if "sex" in frame and frame["sex"].nunique() > 1 else column
     total = f", {_figure(once.sum())} in all" if name in COUNTS and name != "population" else ""
+    if name in ("cases", "total", "count") and (column.round(6) % 1).any():
+        total = ", not whole: worked out from shares or weights"
     return f"{_figure(column.min())} to {_figure(column.max())}{total}{blanks}"
 
 
 def _figure(number: float) -> str:
-    return f"{number:,.0f}" if abs(number) >= 1e6 else f"{number:,.7g}"
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"

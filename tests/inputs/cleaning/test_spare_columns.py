@@ -92,7 +92,7 @@ def test_check_shows_the_columns_taken_and_figures_to_recognise():
     lives = pd.DataFrame({"Age group": ["60-64", "65+"], "mx": [0.0, 0.05]})
     survey = {"file": SURVEY, "columns": {"cases": "Limited", "total": "Asked"}}
     text = " ".join(bd.check({"kind": "sullivan", "prevalence": survey, "life_table": lives}).split())
-    assert "columns taken: age, cases from 'Limited', total from 'Asked'" in text
+    assert "columns taken: age; cases from 'Limited'; total from 'Asked'" in text
     assert "crude prevalence 21.2%, from 8.0% at 60-69 to 54.3% at 80+" in text  # 680 / 3,210
     assert "life expectancy 25.00 years at age 60 and 20.00 years at age 65" in text
 
@@ -100,6 +100,8 @@ def test_check_shows_the_columns_taken_and_figures_to_recognise():
 def test_key_figures_of_people_panels_and_rates():
     people = pd.DataFrame({"age": [60, 60, 70, 70], "cases": [1, 0, 1, 0], "weight": [1, 3, 10, 6]})
     assert key_figures(read(people).frame, [])[0].startswith("crude prevalence 55.0%")
+    published = pd.DataFrame({"age": ["60-69", "70+"], "prevalence": [0.1, 0.3], "total": 500})
+    assert key_figures(read(published).frame, []) == ["prevalence from 10.0% at 60-69 to 30.0% at 70+"]
     visits = pd.DataFrame({"id": list("aabb"), "age": [60, 64, 70, 76], "state": ["well", "dead", "well", "well"]})
     assert key_figures(visits, [], ["well", "dead"]) == [
         "2 people, 4 visits and 10 person-years; 1 end as dead, or 100 per 1,000"
