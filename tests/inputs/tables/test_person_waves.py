@@ -163,3 +163,28 @@ def test_records_without_a_needed_column_or_a_second_wave_are_refused(records):
         derive(records.drop(columns="age_at_death"))
     with pytest.raises(bd.InputError, match="no record can be used for disease_incidence"):
         derive(records.drop_duplicates("id"))
+
+
+def warnings_of(records):
+    notes = derive_tables(PersonWaves(file=records, diseases=["heart"]), WANTED, [])["left_out"].notes
+    return " ".join(note.cause for note in notes if note.level == "warning")
+
+
+def test_deaths_that_were_traced_for_longer_than_survivors_are_warned_of():
+    records = simulate_records(1000, np.random.default_rng(0), waves=6)
+    entry = records.groupby("id")["age"].transform("min")
+    early = records[records["age"] < entry + 5]
+    assert "traced for longer than the living" in warnings_of(early)
+    assert not warnings_of(records)
+    assert not warnings_of(early.assign(age_last_alive=(entry + 10).where(records["age_at_death"].isna())))
+
+
+def test_recoveries_are_warned_of_when_over_a_tenth_are_overwritten():
+    def records(recovering):
+        later = pd.DataFrame({"id": range(100), "age": 62.5, "disabled": (np.arange(100) >= recovering) * 1})
+        rows = pd.concat([later.assign(age=60.5, disabled=1), later, later.assign(id=later["id"] + 100, disabled=0)])
+        rows = pd.concat([rows, rows.query("id >= 100").assign(age=58.5)])
+        return rows.assign(heart=0, working=1, age_at_death=np.nan)
+
+    assert "11 recoveries were overwritten, among the 100 people" in warnings_of(records(11))
+    assert not warnings_of(records(10))

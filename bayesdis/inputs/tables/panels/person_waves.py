@@ -22,6 +22,7 @@ NEEDS = {"job_exit": "working", "mortality": "age_at_death"}
 MISSING = "An answer is missing"
 REVERSALS = ("recoveries", "returns to work")  # units of the ledger
 MOST_OVERWRITTEN = 0.1  # reversals for each person who could have had one
+FEWEST_LATE, MOST_LATE = 5, 0.05  # deaths after survivors were last in view, and their share of all deaths
 
 
 def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labels: Sequence[str]) -> dict[str, Table]:
@@ -66,6 +67,7 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
         ledger.loc[0] = ["all", "", "Nothing was left out", 0, "rows"]
     ledger = ledger.assign(_file=files, _row=np.arange(1, len(ledger) + 1))
     notes = [*people.notes, note(files, summary), *_overwritten(people, files)]
+    notes += _traced_longer(people, files) if "mortality" in wanted else []
     notes += people.design.findings(effects) if people.design else []
     return tables | {"left_out": Table(ledger, tuple(notes))}
 
@@ -87,6 +89,23 @@ def _overwritten(people: Interviews, files: str) -> list[Finding]:
             )
             found.append(warning(files, cause, f'To model {what}, use kind = "multistate".'))
     return found
+
+
+def _traced_longer(people: Interviews, files: str) -> list[Finding]:
+    """A warning for deaths at times since entry when no survivor was still in view."""
+    first, last = np.append(True, np.diff(people.person) != 0), np.append(np.diff(people.person) != 0, True)
+    death, entry = people.death[last], people.age[first]
+    followed = (np.fmax(people.age, people.last_alive)[last] - entry)[np.isnan(death)]
+    if not followed.any():
+        return []
+    longest = np.quantile(followed, 0.99)
+    late, deaths = int((death - entry > longest + 1).sum()), int(np.isfinite(death).sum())  # Ages may be whole years.
+    cause = (
+        f"{late:,} of {deaths:,} deaths come later than survivors were followed ({longest:.3g} years). They seem to "
+        "have been traced for longer than the living, which raises mortality and blurs its ratios between states."
+    )
+    mend = "Give survivors an age_last_alive at the end of tracing, or leave out the deaths after the last wave."
+    return [warning(files, cause, mend)] if late >= max(FEWEST_LATE, MOST_LATE * deaths) else []
 
 
 def _rates(
