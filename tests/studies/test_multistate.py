@@ -184,7 +184,7 @@ def test_a_rate_that_explodes_beyond_its_data_is_held_and_reported():
 def test_the_example_is_saved_loaded_and_projected_again(tmp_path):
     result = bd.run("multistate", method="laplace", draws=250)
     page = result.save(tmp_path / "out").read_text()
-    for title in ("The model", "Observed transitions", "expected prevalence", "Hazard ratios", "Share in each state"):
+    for title in ("The states", "Observed transitions", "expected prevalence", "Hazard ratios", "share in each state"):
         assert title in page
     again = bd.load(tmp_path / "out").project({"prevention": {"multiply": {"onset": 0.8}}})
     pd.testing.assert_frame_equal(again.contrasts, result.contrasts.query("scenario == 'prevention'"))

@@ -24,6 +24,7 @@ from bayesdis.inputs.tables.rates import read_rates
 from bayesdis.inputs.tables.strata import strata_of
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.sources.life_table import LifeRules
 from bayesdis.studies.multistate.amounts import initial_target, parts_of, read_values
 from bayesdis.studies.multistate.sections.evidence import table_of
 from bayesdis.studies.multistate.settings import OBSERVED, MultistateStudy
@@ -118,6 +119,10 @@ class Inputs(StudyInputs[MultistateStudy]):
         if given and len(absent := [name for name in by if all(name not in frame for frame in frames)]) == 1:
             frames.append(pd.DataFrame({absent[0]: list(given[0])}))
         return self.in_years(strata_of(by, frames))
+
+    @property
+    def life_rules(self) -> LifeRules:
+        return LifeRules(trapezoid=self.study.matrix is not None)  # Rates are integrated exactly.
 
     def targets(self) -> dict[str, Target]:
         moves = [*self.study.hidden.moves, *["mortality"] * bool(self.study.fatal)]
