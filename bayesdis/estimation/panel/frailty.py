@@ -24,7 +24,7 @@ from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN, is_declared
 from bayesdis.estimation.terms.sandwich import Sandwich
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.mode import Mode, find_mode
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import Twin, dimension
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.markov.panel.mixture import arrival, mixture, weighted_mixture
 from bayesdis.markov.projector import project_rates
@@ -78,12 +78,14 @@ class FrailPanel(Panel):
             sampled = self._prior.add_to_model()
             rest = [prior.random_variable(f"loading_{n}")[None] for n, prior in enumerate(self.loadings.values())]
             if self._shifts:
-                rest.append(pm.Normal("shifts", pm.Data("shift_mean", np.zeros(len(self._shifts))), SHIFT.sigma))
+                mean = pm.Data("shift_mean", np.zeros(len(self._shifts)))
+                rest.append(pm.Normal("shifts", mean, SHIFT.sigma, dims=dimension("shifted", self._shifts)))
             self.report(pm.Data("to_user", likelihood.to_user) @ sampled, *rest)
 
             stretch = pm.Data("stretch", np.insert(stretch, self._known_at, 0.0, axis=0))
             point = pm.Data("shift", self._for_kernel(shift)) + stretch @ pt.concatenate([sampled, *rest])
-            FrailLogLikelihood().observe(point, cohort.weights, likelihood.layout, cohort.leads, cohort.people)
+            total = FrailLogLikelihood().total(point, cohort.weights, likelihood.layout, cohort.leads, cohort.people)
+            self.observe_whole("visits", total)
         return model
 
     def twin(self, random: np.random.Generator) -> Twin:
@@ -126,16 +128,13 @@ class FrailPanel(Panel):
         shift, stretch = self._adjustment
         points = shift + self._point(values) @ stretch.T
         return np.array(
-            [self._by_unit(self.cohort.unit, self._run(point, False)[0] * self.cohort.weights) for point in points]
+            [self._by_unit(self.cohort.unit, self._run(point)[0] * self.cohort.weights) for point in points]
         )
 
     def classes(self, values: Array, informed: bool) -> Expected:
         point, people = self._point(self._whole(values)), self.cohort.people
         whole = self._for_kernel(point)
-        if informed:
-            chances = self._run(point, False)[2]
-        else:
-            chances = arrival(whole, self.cohort.leads, people, False)[0][people.group]
+        chances = self._run(point)[1] if informed else arrival(whole, self.cohort.leads, people, False)[0][people.group]
         return Expected(whole[: people.scales.shape[1]] * people.scales, chances)
 
     def multipliers(self, values: Array, moves: Sequence[str]) -> Array:
@@ -208,10 +207,8 @@ class FrailPanel(Panel):
     def _point(self, values: Array) -> Array:
         return np.concatenate([self.likelihood.sampled(values), *self._split(values)[1:]], axis=-1)
 
-    def _run(self, point: Array, differentiate: bool) -> tuple[Array, Array, Array]:
-        return mixture(
-            self._for_kernel(point), self.likelihood.layout, self.cohort.leads, self.cohort.people, differentiate
-        )
+    def _run(self, point: Array) -> tuple[Array, Array]:
+        return mixture(self._for_kernel(point), self.likelihood.layout, self.cohort.leads, self.cohort.people)
 
     def _without_known(self, gradient: Array) -> Array:
         return np.delete(gradient, np.add(self._known_at, range(len(self._known_at))).astype(int), axis=-1)
@@ -252,7 +249,8 @@ class FrailPanel(Panel):
 
     @cached_property
     def _sandwich(self) -> Sandwich:
-        scores = self._without_known(self._run(self._maximum.point, True)[1]) * self.cohort.weights[:, None]
+        scores = self.cohort.scores(self._for_kernel(self._maximum.point), self.likelihood.layout)
+        scores = self._without_known(scores) * self.cohort.weights[:, None]
         return Sandwich.of(scores, self.cohort.unit, self._maximum.factor)
 
     @cached_property

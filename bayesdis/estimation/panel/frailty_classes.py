@@ -13,7 +13,7 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.histories import Histories
 from bayesdis.markov.panel.forward import Layout
-from bayesdis.markov.panel.mixture import People
+from bayesdis.markov.panel.mixture import People, arrival, by_class, mixture
 
 FEWEST, MOST = 5, 17  # classes
 WIDEST_GAP = 1.5  # between neighbouring classes' log rates
@@ -72,23 +72,55 @@ class Cohort:
         group = np.zeros(count, dtype=np.int64)
         group[counted] = ends.groupby(list(ends), sort=False, observed=True).ngroup()
         kept = np.unique(group[counted], return_index=True)[1]
-        lead_group, lead_state = np.nonzero((allowed[kept] @ scheme.reachable().T) & living)
-        histories = _lead_ins(likelihood, ends.iloc[kept[lead_group]], lead_state, origin)
+        histories, lead_ins, cells = _lead_ins(likelihood, ends.iloc[kept], allowed[kept], origin)
 
         frailty, shares = normal_points(classes)
         scales = np.ones((classes, len(likelihood.layout.owner)))
         scales[:, -len(likelihood.frail) :] = frailty[:, None]
-        whole = (likelihood.histories.lane, person, group, histories.lane, lead_group, lead_state)
+        whole = (likelihood.histories.lane, person, group, lead_ins, cells)
         rest = mix / mix.sum(), np.eye(len(mix))[:, shifted], scales, frailty, shares
-        people = People(*(np.array(a, np.int64) for a in whole), *(np.array(a, order="C") for a in rest))
+        people = People(*(np.array(a, np.int64, order="C") for a in whole), *(np.array(a, order="C") for a in rest))
         return cls(origin, shifted, people, likelihood.layout_of(histories), weights, unit)
 
+    def scores(self, point: Array, layout: Layout) -> Array:
+        """(person, element of `point`): the gradient of each one's log likelihood, as `mixture` takes them."""
+        people, chances = self.people, mixture(point, layout, self.leads, self.people)[1]
+        before, lead_slopes = arrival(point, self.leads, people, True)
+        slopes, scores = by_class(point, layout, people.scales, True)[1], np.zeros((len(chances), len(point)))
+        for kind, own in enumerate(chances.T):
+            scores += (own - before[people.group, kind])[:, None] * lead_slopes[people.group, kind]
+            np.add.at(scores[:, : slopes.shape[2]], people.person, own[people.person, None] * slopes[people.lane, kind])
+        return scores
 
-def _lead_ins(likelihood: PanelLikelihood, ends: pd.DataFrame, states: Array, origin: float) -> Histories:
-    """From each of `states` at the origin to each of `ends`, whose covariates hold throughout."""
-    scheme, ends = likelihood.scheme, ends.assign(id=np.arange(len(ends)))
-    starts = ends.assign(age=origin, state=np.array(scheme.states, dtype=object)[states])
+
+def _lead_ins(
+    likelihood: PanelLikelihood, groups: pd.DataFrame, allowed: Array, origin: float
+) -> tuple[Histories, Array, Array]:
+    """The histories, `People.lead_ins` and `People.ends`, for groups whose covariates hold from the origin on.
+
+    Those with the same covariates share their way, which is cut at each age at which any of them is first seen.
+    """
+    scheme, size = likelihood.scheme, len(likelihood.scheme.states)
+    living, reach = ~scheme.absorbing, scheme.reachable()
+    held = [name for name in likelihood.covariates if name != "age"]
+    way = groups.groupby(held, sort=False, observed=True).ngroup().to_numpy() if held else np.zeros(len(groups))
+    stops, first, stop = np.unique(
+        np.column_stack([way, groups["age"]]), axis=0, return_index=True, return_inverse=True
+    )
+    follows = np.append(False, (stops[1:, 0] == stops[:-1, 0]) & (stops[:-1, 1] > origin + 0.5))
+    wanted = np.zeros((len(stops), size), dtype=bool)
+    np.logical_or.at(wanted, stop, allowed)
+    wanted = (wanted | np.append(follows[1:], False)[:, None]) & living
+    # The origin is stop 0 among the cells, and the others count from 1.
+    to, target, source = np.nonzero(wanted[:, :, None] & reach.T & living)
+    since, names = np.where(follows[to], to, 0), np.array(scheme.states, dtype=object)
+    ends = groups.iloc[first[to]].assign(id=np.arange(len(to)), state=names[target])
+    starts = ends.assign(age=np.append(origin, stops[:, 1])[since], state=names[source])
     visits = pd.concat([starts, ends]).sort_values("id", kind="stable", ignore_index=True)
     unwatched = replace(scheme, exact=[state for state in scheme.exact if state not in scheme.living])
-    first = 2 * np.arange(len(ends))
-    return Histories.of(visits, unwatched, likelihood.covariates, first, first + 1)
+    histories = Histories.of(
+        visits, unwatched, likelihood.covariates, 2 * np.arange(len(to)), 2 * np.arange(len(to)) + 1
+    )
+    group, state = np.nonzero(allowed & living)
+    lead_ins = np.column_stack([histories.lane, since * size + source, (to + 1) * size + target])
+    return histories, lead_ins, np.column_stack([group, (stop[group] + 1) * size + state])

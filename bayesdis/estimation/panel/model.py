@@ -67,7 +67,8 @@ class Panel(Model):
 
             shift = pm.Data("shift", likelihood.coefficients(shift))
             stretch = pm.Data("stretch", np.pad(stretch, ((0, len(likelihood.known)), (0, 0))))
-            PanelLogLikelihood().observe(shift + stretch @ sampled, likelihood.lane_weights, likelihood.layout)
+            total = PanelLogLikelihood().total(shift + stretch @ sampled, likelihood.lane_weights, likelihood.layout)
+            self.observe_whole("visits", total)
         return model
 
     def twin(self, random: np.random.Generator) -> Twin:

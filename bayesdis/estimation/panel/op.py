@@ -26,10 +26,10 @@ class PanelLogLikelihood(Op):
 
     __props__ = ()
 
-    def observe(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> None:
-        """Add the likelihood to the PyMC model in context."""
+    def total(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> Tensor:
+        """The log likelihood, with its arrays added to the PyMC model in context."""
         arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
-        pm.Potential("visits", self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0])
+        return self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0]
 
     def make_node(self, *inputs: Tensor) -> Apply:
         return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dscalar(), pt.dvector()])
@@ -70,10 +70,10 @@ def _evaluate(coefficients: Array, differentiate: Array, weights: Array, *arrays
 
 
 def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
-    lane, person, group, lead_lane, lead_group, lead_state, mix, shifted, scales, frailty, shares = arrays[18:]
+    lane, person, group, lead_ins, ends, mix, shifted, scales, frailty, shares = arrays[18:]
     own = lane.astype(np.int64), person.astype(np.int64), group.astype(np.int64)
-    leads = lead_lane.astype(np.int64), lead_group.astype(np.int64), lead_state.astype(np.int64)
-    people = People(own[0], own[1], own[2], leads[0], leads[1], leads[2], mix, shifted, scales, frailty, shares)
+    leads = lead_ins.astype(np.int64), ends.astype(np.int64)
+    people = People(own[0], own[1], own[2], leads[0], leads[1], mix, shifted, scales, frailty, shares)
     layouts = _layout(arrays[:9]), _layout(arrays[9:18])
     value, gradient = weighted_mixture(point.copy(), layouts[0], layouts[1], people, weights, differentiate.item() > 0)
     return np.array(value), gradient

@@ -8,6 +8,7 @@ import numpy as np
 from bayesdis.arrays import Array, Tensor
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import dimension
 
 WEAK = 0.2  # a rate's relative standard error, above which its level is warped
 
@@ -57,7 +58,8 @@ class PanelPrior:
         parts = [prior.random_variable(f"override_{number}")[None] for number, prior in enumerate(self.overrides)]
         if len(self.mean):
             given = {"prior_mean": self.mean, "prior_sd": self.scale, "warped": 1.0 * self.warped, "knee": self.knee}
-            parts.insert(0, warped_normal("standardised", *(pm.Data(name, array) for name, array in given.items())))
+            data = [pm.Data(name, array) for name, array in given.items()]
+            parts.insert(0, warped_normal("standardised", *data, dims=dimension("term", range(len(self.mean)))))
         return pm.Data("placing", np.eye(len(self.order))[:, self.order]) @ pt.concatenate(parts)
 
     def free(self, start: Array) -> Array:

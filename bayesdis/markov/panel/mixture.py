@@ -12,17 +12,18 @@ _compiled = kernel(nogil=True, error_model="numpy")
 
 
 class People(NamedTuple):
-    """Whose each history is, and the lead-ins: the ways by which people may have come to their first visits.
+    """Whose each history is, and the ways by which people may have come to their first visits.
 
-    A lead-in is an unseen history from one state at the origin. People with the same lead-ins form a group.
+    A cell is a state at some age, with some covariates; the first are the states at the origin. A lead-in is an unseen
+    history from one cell to a later one, listed after all that lead to the first. People who may be in the same
+    cells at their first visits form a group.
     """
 
     lane: Array  # (history): counting through the blocks
     person: Array  # (history)
     group: Array  # (person)
-    lead_lane: Array  # (lead-in)
-    lead_group: Array  # (lead-in)
-    lead_state: Array  # (lead-in)
+    lead_ins: Array  # (lead-in, 3): its lane, the cell that it leaves, and the one that it reaches
+    ends: Array  # (end, 2): a group, in order, and one of its cells
     mix: Array  # (state), at the origin
     shifted: Array  # (state, shift): 1 where the shift is that state's
     scales: Array  # (class, coefficient): what each class multiplies the coefficients by
@@ -31,77 +32,13 @@ class People(NamedTuple):
 
 
 @_compiled
-def mixture(
-    point: Array, layout: Layout, leads: Layout, people: People, differentiate: bool
-) -> tuple[Array, Array, Array]:
-    """By person: the log likelihood given their first state, its gradient, and each class's chance given all visits.
+def mixture(point: Array, layout: Layout, leads: Layout, people: People) -> tuple[Array, Array]:
+    """By person: the log likelihood given their first state, and each class's chance given all visits.
 
     `point` holds the kernel's coefficients and then the shifts.
     """
-    scales, count = people.scales, len(people.group)
-    classes, size = scales.shape
-    before, lead_slopes = arrival(point, leads, people, differentiate)
-    logs, slopes = np.zeros((count, classes)), np.zeros((count * differentiate, classes, size))
-    for kind in range(classes):
-        by_lane, scores, _ = forward(point[:size] * scales[kind], layout, differentiate)
-        for history, who in enumerate(people.person):
-            block, place = divmod(people.lane[history], by_lane.shape[1])
-            logs[who, kind] += by_lane[block, place]
-            for position in range(size * differentiate):
-                slopes[who, kind, position] += scores[block, position, place] * scales[kind, position]
-    totals, gradients, log_before = np.empty(count), np.zeros((len(slopes), len(point))), np.log(before)
-    for who, group in enumerate(people.group):
-        for kind in range(classes):
-            logs[who, kind] += log_before[group, kind]
-        totals[who] = _normalise(logs[who])
-        for kind in range(classes * differentiate):
-            for position in range(size):
-                gradients[who, position] += logs[who, kind] * slopes[who, kind, position]
-            for position in range(len(point)):
-                gradients[who, position] += (logs[who, kind] - before[group, kind]) * lead_slopes[group, kind, position]
-    return totals, gradients, logs
-
-
-@_compiled
-def arrival(point: Array, leads: Layout, people: People, differentiate: bool) -> tuple[Array, Array]:
-    """Each class's chance (group, class) at the first visit, and the gradient of its log before it is normalised.
-
-    At the origin, a class's chance within a state is proportional to its share times exp(frailty · shift).
-    """
-    scales, shifted, frailty = people.scales, people.shifted, people.frailty
-    (classes, size), groups = scales.shape, people.lead_group[-1] + 1
-    opening, means = np.empty((len(shifted), classes)), np.zeros(len(shifted))
-    for state in range(len(shifted)):
-        shift = 0.0
-        for position in range(shifted.shape[1]):
-            shift += shifted[state, position] * point[size + position]
-        for kind in range(classes):
-            opening[state, kind] = np.log(people.shares[kind]) + shift * frailty[kind]
-        _normalise(opening[state])
-        for kind in range(classes):
-            means[state] += opening[state, kind] * frailty[kind]
-    chances, slopes = np.full((groups, classes), 1e-300), np.zeros((groups * differentiate, classes, len(point)))
-    for kind in range(classes):
-        by_lane, scores, _ = forward(point[:size] * scales[kind], leads, differentiate)
-        for lead, group in enumerate(people.lead_group):
-            (block, place), state = divmod(people.lead_lane[lead], by_lane.shape[1]), people.lead_state[lead]
-            chance = people.mix[state] * opening[state, kind] * np.exp(by_lane[block, place])
-            chances[group, kind] += chance
-            for position in range(size * differentiate):
-                slopes[group, kind, position] += chance * scores[block, position, place] * scales[kind, position]
-            for position in range(shifted.shape[1] * differentiate):
-                slopes[group, kind, size + position] += (
-                    chance * shifted[state, position] * (frailty[kind] - means[state])
-                )
-    for group in range(groups):
-        total = 0.0
-        for kind in range(classes):
-            total += chances[group, kind]
-            for position in range(len(point) * differentiate):
-                slopes[group, kind, position] /= chances[group, kind]
-        for kind in range(classes):
-            chances[group, kind] /= total
-    return chances, slopes
+    before = arrival(point, leads, people, False)[0]
+    return _joined(by_class(point, layout, people.scales, False)[0], before, people)
 
 
 @_compiled
@@ -109,13 +46,121 @@ def weighted_mixture(
     point: Array, layout: Layout, leads: Layout, people: People, weights: Array, differentiate: bool
 ) -> tuple[float, Array]:
     """The log likelihood and its gradient, or else zeros, with `weights` by person."""
-    logs, gradients, _ = mixture(point, layout, leads, people, differentiate)
-    total, gradient = 0.0, np.zeros(len(point))
-    for who in range(len(weights)):
-        total += weights[who] * logs[who]
-        for position in range(len(point) * differentiate):
-            gradient[position] += weights[who] * gradients[who, position]
+    before, lead_slopes = arrival(point, leads, people, differentiate)
+    logs, slopes = by_class(point, layout, people.scales, differentiate)
+    totals, chances = _joined(logs, before, people)
+    total, gradient, classes = 0.0, np.zeros(len(point)), len(people.scales)
+    # Weights are gathered by lane and by group first, since there are far fewer of those than of people.
+    in_lane, in_group = np.zeros(logs.shape), np.zeros(before.shape)
+    for who, group in enumerate(people.group):
+        total += weights[who] * totals[who]
+        for kind in range(classes * differentiate):
+            in_group[group, kind] += weights[who] * (chances[who, kind] - before[group, kind])
+    for history in range(len(people.lane) * differentiate):
+        who, lane = people.person[history], people.lane[history]
+        for kind in range(classes):
+            in_lane[lane, kind] += weights[who] * chances[who, kind]
+    _add_weighted(in_lane, slopes, gradient)
+    _add_weighted(in_group, lead_slopes, gradient)
     return total, gradient
+
+
+@_compiled
+def by_class(point: Array, layout: Layout, scales: Array, differentiate: bool) -> tuple[Array, Array]:
+    """The histories' log likelihoods (lane, class), and their gradients (lane, class, coefficient)."""
+    (classes, size), (blocks, _, lanes) = scales.shape, layout.opening.shape
+    logs, slopes = np.empty((blocks * lanes, classes)), np.empty((blocks * lanes * differentiate, classes, size))
+    coefficients = np.empty(size)
+    for kind in range(classes):
+        for position in range(size):
+            coefficients[position] = point[position] * scales[kind, position]
+        by_lane, scores, _ = forward(coefficients, layout, differentiate)
+        for block in range(blocks):
+            for lane in range(lanes):
+                logs[block * lanes + lane, kind] = by_lane[block, lane]
+                for position in range(size * differentiate):
+                    slopes[block * lanes + lane, kind, position] = (
+                        scores[block, position, lane] * scales[kind, position]
+                    )
+    return logs, slopes
+
+
+@_compiled
+def arrival(point: Array, leads: Layout, people: People, differentiate: bool) -> tuple[Array, Array]:
+    """Each class's chance (group, class) at the first visit, and the gradient of its log before it is normalised."""
+    (classes, size), groups = people.scales.shape, people.ends[-1, 0] + 1
+    count, length = people.lead_ins[-1, 2] + 1, len(point) * differentiate
+    cells, by_cell = np.zeros((count, classes)), np.zeros((count, classes, length))
+    _at_origin(point[size:], people, cells, by_cell)
+    logs, scores = by_class(point, leads, people.scales, differentiate)
+    for lead in range(len(people.lead_ins)):
+        lane, old, new = people.lead_ins[lead, 0], people.lead_ins[lead, 1], people.lead_ins[lead, 2]
+        for kind in range(classes):
+            chance = np.exp(logs[lane, kind])
+            cells[new, kind] += chance * cells[old, kind]
+            for position in range(length):
+                own = cells[old, kind] * scores[lane, kind, position] if position < size else 0.0
+                by_cell[new, kind, position] += chance * (by_cell[old, kind, position] + own)
+    chances, slopes = np.full((groups, classes), 1e-300), np.zeros((groups * differentiate, classes, length))
+    for end in range(len(people.ends)):
+        group, cell = people.ends[end, 0], people.ends[end, 1]
+        for kind in range(classes):
+            chances[group, kind] += cells[cell, kind]
+            for position in range(length):
+                slopes[group, kind, position] += by_cell[cell, kind, position]
+    for group in range(groups):
+        total = 0.0
+        for kind in range(classes):
+            total += chances[group, kind]
+            for position in range(length):
+                slopes[group, kind, position] /= chances[group, kind]
+        for kind in range(classes):
+            chances[group, kind] /= total
+    return chances, slopes
+
+
+@_compiled
+def _at_origin(shifts: Array, people: People, cells: Array, slopes: Array) -> None:
+    """Within a state, a class's chance is proportional to its share times exp(frailty · shift)."""
+    shifted, frailty, size = people.shifted, people.frailty, people.scales.shape[1]
+    for state in range(len(shifted)):
+        shift, mean = 0.0, 0.0
+        for position in range(len(shifts)):
+            shift += shifted[state, position] * shifts[position]
+        for kind in range(len(frailty)):
+            cells[state, kind] = np.log(people.shares[kind]) + shift * frailty[kind]
+        _normalise(cells[state])
+        for kind in range(len(frailty)):
+            mean += cells[state, kind] * frailty[kind]
+        for kind in range(len(frailty)):
+            cells[state, kind] *= people.mix[state]
+            for position in range(size, slopes.shape[2]):
+                own = cells[state, kind] * shifted[state, position - size]
+                slopes[state, kind, position] = own * (frailty[kind] - mean)
+
+
+@_compiled
+def _joined(by_lane: Array, before: Array, people: People) -> tuple[Array, Array]:
+    classes, log_before = by_lane.shape[1], np.log(before)
+    totals, logs = np.empty(len(people.group)), np.empty((len(people.group), classes))
+    for who, group in enumerate(people.group):
+        for kind in range(classes):
+            logs[who, kind] = log_before[group, kind]
+    for history, who in enumerate(people.person):
+        lane = people.lane[history]
+        for kind in range(classes):
+            logs[who, kind] += by_lane[lane, kind]
+    for who in range(len(totals)):
+        totals[who] = _normalise(logs[who])
+    return totals, logs
+
+
+@_compiled
+def _add_weighted(weights: Array, slopes: Array, gradient: Array) -> None:
+    for row in range(len(slopes)):
+        for kind in range(slopes.shape[1]):
+            for position in range(slopes.shape[2]):
+                gradient[position] += weights[row, kind] * slopes[row, kind, position]
 
 
 @_compiled

@@ -122,7 +122,7 @@ def test_the_pymc_model_has_that_likelihood_and_its_gradient_even_when_clusters_
     free = {
         v.name: point[place].reshape(shape) for v, (place, shape) in zip(built.value_vars, density.pieces, strict=True)
     }
-    potential = built.compile_fn(built.potentiallogp, mode="FAST_COMPILE", on_unused_input="ignore")(free)
+    potential = built.compile_fn(built.observedlogp, mode="FAST_COMPILE", on_unused_input="ignore")(free)
     assert model.log_likelihood(values[None]).sum() == pytest.approx(potential)
     assert model.using(FRAIL).log_likelihood(values[None]).sum() != pytest.approx(potential)
     assert twin.likelihood == FRAIL_CLUSTERED

@@ -63,7 +63,8 @@ class HiddenPanel(Panel):
 
             stretch = pm.Data("stretch", likelihood.to_kernel[1] @ stretch)
             point = pm.Data("shift", likelihood.coefficients(shift)) + stretch @ pt.concatenate(sampled)
-            HiddenLogLikelihood().observe(point, likelihood.lane_weights, likelihood.layout, likelihood.records)
+            total = HiddenLogLikelihood().total(point, likelihood.lane_weights, likelihood.layout, likelihood.records)
+            self.observe_whole("visits", total)
         return model
 
     def twin(self, random: np.random.Generator) -> Twin:

@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.estimation.panel.hidden.data import HiddenLikelihood
 from bayesdis.estimation.panel.hidden.errors import MODEL
 from bayesdis.estimation.panel.twin import fit_markov, is_declared
-from bayesdis.inference.mode import Mode
+from bayesdis.inference.mode import Mode, find_mode
 from bayesdis.inference.model import Twin
 from bayesdis.inputs.tables.panels.hidden import passing
 
 FIRST_ERROR = 0.05
 AS_WELL = 0.5  # of log likelihood, which a maximum with the names or the phases the wrong way round must gain
+PROFILE_STEPS = 30
 NEVER = 1e-5  # a chance of error
 LOOSE = "loose"  # a key of `Twin.details`: the parameters already warned of
 
@@ -55,6 +57,17 @@ class Searched(HiddenLikelihood):
         levels = dict(zip(self.predictors, np.exp((self._means @ point).clip(-50, 50)), strict=False))
         early, ratios = (np.array([levels[name] for name in part]) for part in self._exits(state))
         return early, early * ratios, levels[passing(state)]
+
+    def allows(self, error: int, chance: float) -> bool:
+        """Whether an error could be this likely, by the profile likelihood. At a chance of 0, curvature cannot say."""
+        place = len(self.maximum.point) - len(self.sticks) + error
+
+        def density(others: Array) -> tuple[float, Array]:
+            value, gradient = self(self.from_basis @ np.insert(others, place, special.logit(chance)))
+            return value, np.delete(gradient @ self.from_basis, place)
+
+        profile = find_mode(density, [np.delete(self.maximum.point.clip(-8, 8), place)], PROFILE_STEPS)
+        return self.maximum.value - profile.value < 2
 
     def right_records(self, chances: Array) -> dict[str, float]:
         """For each state with errors to fit, its chance of being recorded as itself."""
@@ -117,6 +130,8 @@ def fit_hidden(
     )
     never = [name for name, chance in zip(names[linear:], twin.estimate[linear:], strict=True) if chance < NEVER]
     loose = [name for name in spreads if twin.se[names.index(name)] > spreads[name] / 2]
+    loose += [n for n in never if n in spreads and likelihood.allows(names.index(n) - linear, spreads[n])]
+    never = [name for name in never if name not in loose]
     cautions = [*undetermined(loose, "The likelihood is nearly flat in {}."), *_cautions(likelihood, twin, never)]
     return replace(twin, warnings=(*cautions, *twin.warnings), details={**twin.details, LOOSE: loose})
 

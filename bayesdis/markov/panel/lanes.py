@@ -1,0 +1,157 @@
+"""Numbers side by side, which compiled code holds in vector registers and works on as it would on one.
+
+A loop over lanes must go through memory at every step; an expression in these does not. Outside Numba they are
+NumPy vectors, so a kernel that uses them also runs as plain Python.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from bayesdis.arrays import Array
+
+LANES = 32  # the length of the last axis of every array that `at` and `put` are given
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def at(array: Array, *place: int) -> Array:
+    """The lanes at this place. No index may be negative."""
+    return array[place].copy()
+
+
+def put(lanes: Array, array: Array, *place: int) -> None:
+    array[place] = lanes
+
+
+def every(number: float) -> Array:
+    """The same number in every lane."""
+    return np.full(LANES, number)
+
+
+def largest(lanes: Array) -> float:
+    return float(lanes.max())
+
+
+def if_below(first: Array, second: Array | float, then: Array | float, otherwise: Array | float) -> Array:
+    """Lane by lane."""
+    return np.where(first < second, then, otherwise)
+
+
+class Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(Lanes)
+class _InRegisters(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, VECTOR)
+
+
+def _shuffled(builder: Any, vector: Any, order: range | list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order)))
+
+
+def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments, with any plain number spread over the lanes."""
+
+    def spread(value: Any, kind: Any) -> Any:
+        number = context.cast(builder, value, kind, types.float64)
+        return _shuffled(builder, builder.insert_element(VECTOR(None), number, ir.IntType(32)(0)), [0] * LANES)
+
+    pairs = zip(values, signature.args, strict=True)
+    return [value if isinstance(kind, Lanes) else spread(value, kind) for value, kind in pairs]
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """From an array and a place in it."""
+    given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
+    place = [context.cast(builder, index, kind, types.intp) for index, kind in given]
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    offset = context.get_constant(types.intp, 0)
+    for length, index in zip(cgutils.unpack_tuple(builder, array.shape), place, strict=False):
+        offset = builder.add(builder.mul(offset, length), index)
+    return builder.gep(builder.bitcast(array.data, VECTOR.as_pointer()), [offset])
+
+
+def _is_laid_out(array: Any, place: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype == types.float64 and array.ndim == len(place) + 1)
+
+
+@intrinsic
+def _load(_: Any, array: Any, place: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=8)
+
+    return (Lanes()(array, place), code) if _is_laid_out(array, place) else None
+
+
+@intrinsic
+def _store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature.args, values), align=8)
+
+    return (types.none(array, place, Lanes()), code) if _is_laid_out(array, place) else None
+
+
+@intrinsic
+def _spread(_: Any, number: Any) -> Any:
+    return Lanes()(number), lambda *given: _vectors(*given)[0]
+
+
+@intrinsic
+def _largest(_: Any, lanes: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        while (half := vector.type.count // 2) > 0:
+            low, high = _shuffled(builder, vector, range(half)), _shuffled(builder, vector, range(half, 2 * half))
+            vector = builder.select(builder.fcmp_ordered("<", low, high), high, low)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(Lanes()), code
+
+
+@intrinsic
+def _select(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = _vectors(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered("<", *vectors[:2]), *vectors[2:])
+
+    return Lanes()(first, second, then, otherwise), code
+
+
+def _in_line(
+    function: Callable[..., Any], compiled: Callable[..., Any], takes: Callable[..., bool] | None = None
+) -> None:
+    def choose(*kinds: Any) -> Callable[..., Any] | None:
+        return compiled if takes is None or takes(*kinds) else None
+
+    overload(function, strict=False, jit_options={"forceinline": True, "_nrt": False})(choose)
+
+
+def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
+    @intrinsic
+    def operate(_: Any, first: Any, second: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*_vectors(context, builder, signature, values), flags=["contract"])
+
+        return Lanes()(first, second), code
+
+    for own in operators:
+        _in_line(own, lambda first, second: operate(first, second), lambda *kinds: Lanes() in kinds)
+
+
+_in_line(at, lambda array, *place: _load(array, place))
+_in_line(put, lambda lanes, array, *place: _store(array, place, lanes))
+_in_line(every, lambda number: _spread(number))
+_in_line(largest, lambda lanes: _largest(lanes))
+_in_line(if_below, lambda first, second, then, otherwise: _select(first, second, then, otherwise))
+_arithmetic("fadd", operator.add, operator.iadd)
+_arithmetic("fsub", operator.sub, operator.isub)
+_arithmetic("fmul", operator.mul, operator.imul)
+_arithmetic("fdiv", operator.truediv)
