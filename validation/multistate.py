@@ -16,6 +16,7 @@ from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PLAIN
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.tables.panels.scheme import Scheme
+from bayesdis.studies.multistate.doubts import panel_doubts
 from validation.cases import Calibration, Case, Truth
 
 STATES = ["well", "ill", "dead"]
@@ -28,6 +29,7 @@ PANELS = 200  # data sets in a case: a panel is slow to fit
 FEW, CLASSES = 60, 5  # people, and classes of frailty, in a calibration
 FRAILTY = 0.8  # standard deviation of the log of people's onset rates
 PREVENTION = 0.8
+ALIKE = "frailty = ["  # in each warning that people may differ
 
 
 def true_rates(age: Array, onset: Array | float = 1.0) -> Array:
@@ -187,8 +189,9 @@ def observe(model: Panel, values: Array, random: np.random.Generator) -> Panel:
 
 CASES = [
     Case("multistate_panel", panel_study, PANELS),
-    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True), PANELS),
-    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY), PANELS),
+    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True), PANELS, ALIKE, panel_doubts),
+    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY), PANELS, ALIKE, panel_doubts),
+    Case("multistate_panel_mild_frailty", partial(panel_study, spread=0.4), PANELS, ALIKE, panel_doubts),
     Case("multistate_frailty_people", partial(panel_study, spread=FRAILTY, frailty=["onset"]), PANELS),
     Case("multistate_frailty_areas", partial(panel_study, spread=0.4, by_area=True, frailty=["onset"]), PANELS),
     Case("multistate_frailty_late_entry", late_entry_study, PANELS),

@@ -1,8 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayesdis as bd
 from tests.tables import value
+from validation.multistate import simulate_panel, study_of
 
 LAPSES = {
     "kind": "multistate",
@@ -41,3 +43,16 @@ def test_a_scenario_that_cuts_a_cycle_is_told_where_it_acts(ages, acts):
     }
     found = bd.run(study, method="mle").warnings
     assert (len(found) == 1 and acts in found[0]) if acts else not found
+
+
+def test_a_scenario_is_doubted_until_the_panel_rules_out_that_people_differ():
+    def doubts(people, scenarios=None, **keys):
+        visits = simulate_panel(np.random.default_rng(3), np.ones(people))
+        content = study_of({}, panel={"file": visits, "exact": ["dead"], **keys})
+        content["scenarios"] = scenarios or content["scenarios"]
+        return [text for text in bd.run(content, method="mle").warnings if "equally prone" in text]
+
+    (said,) = doubts(200)
+    assert "effect of prevention" in said and 'frailty = ["onset"]' in said
+    assert not doubts(200, frailty=False) and not doubts(200, {"care": {"multiply": {"death_ill": 0.9}}})
+    assert not doubts(12_000)

@@ -1,6 +1,6 @@
 """Durations: the years since the last entry to a state, which are whole numbers of months."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from bayesdis import limits
 from bayesdis.findings import warning
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import group_numbers, origin, refuse
+from bayesdis.inputs.source import Source
 
 DURATION = "duration"
 MONTHS = 12
@@ -29,16 +30,26 @@ def whole_months(years: float) -> float:
     return nearest
 
 
-def by_duration(table: Table, labels: Sequence[str] = (), known: bool = False) -> Table:
-    """The table with its `duration` as the edges of bands. A table of `known` rates with one duration has none."""
+def by_duration(
+    source: Source, read: Callable[[Source], Table], labels: Sequence[str] = (), known: bool = False
+) -> Table:
+    """Read a table, with its `duration` as the edges of bands. One of `known` rates with a single duration has none."""
+    pick, scale = source.picks.get(DURATION), 1.0
+    if pick and pick.scale:  # `read` takes the column as a label, which has no scale.
+        scale, columns = pick.scale, {**source.columns, DURATION: pick.model_copy(update={"scale": None})}
+        source = source.model_copy(update={"columns": columns})
+    table = read(source)
     frame, notes = table.frame, table.notes
     if DURATION not in frame or (known and frame[DURATION].nunique() < 2):
         return replace(table, frame=frame.drop(columns=DURATION, errors="ignore"))
-    years = pd.to_numeric(frame[DURATION].astype(object), errors="coerce")
+    years = scale * pd.to_numeric(frame[DURATION].astype(object), errors="coerce")
     refuse(
         frame,
         ~years.between(0, limits.AGE),
-        lambda row: f"duration ('{row[DURATION]}') must be the years at which its band opens, from 0 to {limits.AGE}",
+        lambda row: (
+            f"duration ('{row[DURATION]}') must be the years at which its band opens, from 0 to {limits.AGE}. Give "
+            "labels their numbers in `recode`, and other units a `scale` in `columns`"
+        ),
     )
     nearest = (years * MONTHS).round() / MONTHS
     refuse(
@@ -56,11 +67,11 @@ def by_duration(table: Table, labels: Sequence[str] = (), known: bool = False) -
         frame,
         (shortest > 0) & (nearest == shortest),
         lambda row: (
-            f"the shortest duration is {row[DURATION]:.4g}, but the first band must open at 0. A row's duration is "
+            f"the shortest duration is {row[DURATION]:.4g} years, but the first band must open at 0. A duration is "
             "the start of its band, in years since entry to the state"
         ),
     )
-    if nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all() and np.diff(np.unique(nearest)).max() > 5:
+    if scale == 1 and nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all() and np.diff(np.unique(nearest)).max() > 5:
         cause = f"its durations are whole numbers up to {nearest.max():g}, and were read as years."
         mend = 'If they are months, write columns = { duration = { column = "duration", scale = 0.0833333 } }.'
         notes = (*notes, warning(origin(frame), cause, mend))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -52,13 +52,11 @@ def read(study: MultistateStudy) -> dict[str, Table]:
         labels = [*study.by, *["sex"] * bool(study.life_table or study.having("table"))]  # Sex picks their rows.
         tables["panel"] = read_panel(study.panel, study.hidden, labels, covariates)
     for name, move in study.having("counts").items():
-        tables[name] = read_events(move, name, study.by, move.variables, move.variables)
-        if study.keeps_time and DURATION in move.variables:
-            tables[name] = by_duration(tables[name])
+        events = partial(read_events, name=name, labels=study.by, covariates=move.variables, required=move.variables)
+        tables[name] = by_duration(move, events) if study.keeps_time and DURATION in move.variables else events(move)
     for name, move in study.having("table").items():
-        tables[name] = read_rates(move, name, [*study.by, *[DURATION] * study.keeps_time])
-        if study.keeps_time:
-            tables[name] = by_duration(tables[name], study.by, known=True)
+        rates = partial(read_rates, name=name, labels=[*study.by, *[DURATION] * study.keeps_time])
+        tables[name] = by_duration(move, rates, study.by, known=True) if study.keeps_time else rates(move)
     if study.life_table:
         tables["life_table"] = read_life_table(study.life_table, study.by)
     return tables | read_values(study)
