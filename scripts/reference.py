@@ -27,9 +27,12 @@ these keys, run `bayesdis schema > study.schema.json`, and begin `study.toml` wi
 `#:schema ./study.schema.json`.
 """
 TITLES: dict[type, str] = {Study: "Every study", Source: "Every table"}
+# These keys are converted before their types are checked, so the types do not show what a user writes.
+TAKES = {"file": "path, list", "draws": "path, array", "columns": "text, list, `false` or [section](#columns), by name"}
 PLAIN = {str: "text", int: "whole number", float: "number", bool: "true or false", Distribution: "distribution"}
 
 type Section = type[BaseModel]
+type Places = dict[Section, list[tuple[str, str]]]
 
 
 def description(section: Section, name: str) -> str:
@@ -38,9 +41,9 @@ def description(section: Section, name: str) -> str:
     return next((field.description for field in fields if field and field.description), "")
 
 
-def places() -> dict[Section, list[tuple[str, str]]]:
+def places() -> Places:
     """Each section, with the kinds and the paths at which it stands."""
-    found: dict[Section, list[tuple[str, str]]] = {Study: [], Source: []}
+    found: Places = {Study: [], Source: []}
 
     def visit(section: Section, kind: str, path: str) -> None:
         found.setdefault(section, []).append((kind, path))
@@ -56,27 +59,52 @@ def places() -> dict[Section, list[tuple[str, str]]]:
 
 def page() -> str:
     where = places()
-    homes = {section: _home(section, where) for section in where}
-    bases = Counter(base for section in where for base in dict.fromkeys(_declarers(section).values()))
-    homes |= {base: _home(base, where) for base, count in bases.items() if count > 1}  # Keys that sections share.
-    titles = {section: _title(section, where) for section in homes}
+    titles = {section: _title(section, where) for section in where}
+    shared = _shared_keys(where)
     lines = [OPENING]
     for home in ["", *kind_names()]:
         lines += [f"## {f'`{home}`' if home else 'Shared by kinds'}\n"]
-        for section in (section for section in homes if homes[section] == home):
-            lines += [f"### {titles[section]}\n", *_body(section, titles)]
+        for section in (section for section in where if _home(section, where) == home):
+            lines += [f"### {titles[section]}\n", *_body(section, where, titles, shared)]
+            if section is Source:
+                lines += ["### Some tables\n", "Each table's section below says which of these it takes.\n"]
+                lines += _table(dict(sorted(shared.items())), titles)
     return "\n".join(lines)
 
 
-def _body(section: Section, titles: dict[Section, str]) -> Iterator[str]:
-    owners = {name: base if base in titles else section for name, base in _declarers(section).items()}
-    if others := [_link(owner, titles) for owner in dict.fromkeys(owners.values()) if owner is not section]:
-        yield f"It has the keys of: {'; '.join(others)}.\n"
-    if own := [name for name, owner in owners.items() if owner is section]:
+def _shared_keys(where: Places) -> dict[str, Section]:
+    """The keys that several sorts of table take in one sense, with the class that declares each."""
+    tables = [section for section in where if issubclass(section, Source)]
+    uses = Counter(item for section in tables for item in _declarers(section).items() if item[1] not in where)
+    # Where two classes declare one name, the more used comes last and is kept.
+    ranked = reversed(uses.most_common())
+    return {name: base for (name, base), count in ranked if count > 1 and name not in Source.model_fields}
+
+
+def _body(section: Section, where: Places, titles: dict[Section, str], shared: dict[str, Section]) -> Iterator[str]:
+    parent = next((base for base in section.__mro__[1:] if base in where), None)
+    inherited = _declarers(parent) if parent else {}
+    added = {name: base for name, base in _declarers(section).items() if inherited.get(name) is not base}
+    common = sorted(name for name, base in added.items() if shared.get(name) is base)
+    paths = {path for _, path in where[section]}
+    alike = [place for other in where if issubclass(other, section) for place in where[other]]
+    kinds = sorted({f"`{kind}`" for kind, path in alike if path in paths})
+    partly_shared = section not in TITLES and not _home(section, where) and len(kinds) < len(kind_names())
+    said = [f"In {' and '.join(kinds)}."] if partly_shared else []
+    if parent:
+        more = f", and of [some tables](#some-tables): {', '.join(f'`{name}`' for name in common)}" * bool(common)
+        said += [f"It has the keys of {_link(parent, titles, titles[parent].replace('Every', 'every'))}{more}."]
+    if said:
+        yield " ".join(said) + "\n"
+    yield from _table({name: section for name in added if name not in common}, titles)
+
+
+def _table(keys: dict[str, Section], titles: dict[Section, str]) -> Iterator[str]:
+    if keys:
         yield "| Key | Takes | Default | Meaning |\n|---|---|---|---|"
-        for name in own:
+        for name, section in keys.items():
             field = section.model_fields[name]
-            cells = f"`{field.alias or name}`", _takes(field.annotation, titles), _default(field)
+            cells = f"`{field.alias or name}`", TAKES.get(name) or _takes(field.annotation, titles), _default(field)
             yield f"| {' | '.join(cells)} | {description(section, name).replace('|', r'\|')} |"
         yield ""
 
@@ -89,25 +117,19 @@ def _declarers(section: Section) -> dict[str, Section]:
     }
 
 
-def _users(section: Section, where: dict[Section, list[tuple[str, str]]]) -> list[tuple[str, str]]:
-    return [place for other, found in where.items() if issubclass(other, section) for place in found]
-
-
-def _home(section: Section, where: dict[Section, list[tuple[str, str]]]) -> str:
-    kinds = {kind for kind, _ in _users(section, where)}
+def _home(section: Section, where: Places) -> str:
+    kinds = {kind for other in where if issubclass(other, section) for kind, _ in where[other]}
     return kinds.pop() if len(kinds) == 1 else ""
 
 
-def _title(section: Section, where: dict[Section, list[tuple[str, str]]]) -> str:
+def _title(section: Section, where: Places) -> str:
     if section in TITLES:
         return TITLES[section]
-    home, paths = _home(section, where), list(dict.fromkeys(path for _, path in _users(section, where)))
+    home, paths = _home(section, where), list(dict.fromkeys(path for _, path in where[section]))
     if paths == [""]:
         return f"The top of a `{home}` study"
     if len(paths) > 1 and len(last := {path.removesuffix(".NAME").rpartition(".")[2] for path in paths}) == 1:
         named = f"`{last.pop()}`"
-    elif len(paths) > 3 and not home:
-        named = str(section.__doc__).splitlines()[0].rstrip(".").removeprefix("The keys of ").capitalize()
     else:
         named = ", ".join(f"`[{path}]`" for path in paths)
     return f"{named} in `{home}`" if home else named
