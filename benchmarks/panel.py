@@ -139,8 +139,8 @@ def measure(data: Path | None) -> list[Ratio]:
             f"{full:.1f} s",
             baseline,
             f"{full / theirs:.2f} of its time",
-            "at most 2",
-            full <= 2 * theirs,
+            "at most 0.5",
+            full <= 0.5 * theirs,
             f"means within {shift:.2f} standard errors of the maximum",
         ),
     ]
