@@ -8,7 +8,9 @@ import pandas as pd
 from bayesdis.presentation.rounding import Row
 
 KEY = re.compile(r"[^\W_]+(_[^\W_]+)+( ?[\[(].*[])])?")
-PLACES = ("area", "district", "county", "province", "region", "nation", "country", "year")  # that follow "in"
+# The columns whose values follow "in", from the smallest place to the largest.
+PLACES = ("area", "city", "municipality", "district", "county", "province", "state", "region", "nation", "country")
+GROUP = "people in the group "
 
 
 def who(row: Row, by: Sequence[str]) -> str:
@@ -19,8 +21,11 @@ def who(row: Row, by: Sequence[str]) -> str:
     """
     people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
     given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
-    places = "".join(f" in {given.pop(name)}" for name in PLACES if name in given)
-    return people + places + f" ({', '.join(given.values())})" * bool(given)
+    places = "".join(f" in {given.pop(name)}" for name in (*PLACES, "year") if name in given)
+    others = ", ".join(given.values())
+    if others and people + places == "people":
+        return f"{GROUP}“{others}”"
+    return people + places + f" ({others})" * bool(others)
 
 
 def joined(items: Iterable[str], most: int = 8) -> str:

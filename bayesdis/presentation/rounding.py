@@ -78,7 +78,7 @@ def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
     if pd.isna(point):
         return [""]
     for side in (prefix, ""):
-        lower, upper = row.get(f"{side}lower"), row.get(f"{side}upper")
+        lower, upper = row.get(f"{side}lower", math.nan), row.get(f"{side}upper", math.nan)
         if not (pd.isna(lower) or pd.isna(upper)) and upper - lower > ROUNDING_ERROR * max(abs(point), 1):
             # A long upper tail must not round away a point that is well clear of nothing.
             width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower

@@ -6,7 +6,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bayesdis.presentation import Chart, Listing
-from bayesdis.reporting.sections import headline
+from bayesdis.reporting.sections import differences, headline
 from bayesdis.reporting.sections.comparison import verdict
 from bayesdis.reporting.words import Words, capital, heading
 from bayesdis.result import Record
@@ -31,10 +31,11 @@ class Opening:
     @classmethod
     def of(cls, record: Record) -> Self:
         study, sections = record.study, record._presentation.sections
+        answers = [*(section.answer for section in sections), record._presentation.answer, differences.sentence(record)]
         return cls(
             study["title"] or f"A {study['kind'].replace('_', ' ')} study",
             SIMULATED * study["simulated"],
-            [*(section.answer for section in sections if section.answer), record._presentation.answer],
+            list(filter(None, answers)),
             record.warnings,
             list(dict.fromkeys(caveat for section in sections for caveat in section.caveats)),
             list(study["notes"]),
@@ -51,6 +52,11 @@ def leading_table(record: Record) -> Listing | None:
     """The table that begins a section with an answer, such as a decision's strategies."""
     firsts = [block for section in record._presentation.sections if section.answer for block in section.blocks[:1]]
     return next((block for block in firsts if isinstance(block, Listing)), None)
+
+
+def opening_tables(record: Record) -> list[Listing]:
+    """The tables of a summary, at the terminal or in a notebook."""
+    return list(filter(None, [leading_table(record), main_results(record), differences.asked(record)]))
 
 
 def picture(record: Record) -> Chart | None:

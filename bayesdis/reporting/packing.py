@@ -9,6 +9,8 @@ import json
 import math
 from typing import Any
 
+import numpy as np
+
 from bayesdis.arrays import Array
 from bayesdis.presentation import Chart, is_word
 from bayesdis.reporting.views import CATEGORICAL, Panel, View
@@ -62,10 +64,10 @@ def _panel(view: View, panel: Panel) -> dict[str, Any]:
 
 def _numbers(values: Array, relative: bool) -> list[float | None]:
     """As short as a drawing allows. On a logarithmic axis a small value needs as many digits as a large one."""
-    numbers = [value if math.isfinite(value) else None for value in values.tolist()]
-    finite = [value for value in numbers if value is not None]
-    reach = max(finite, default=0) - min(finite, default=0)
-    if relative or not 0 < reach < math.inf:
-        return [value and float(f"{value:.{DIGITS + 1}g}") for value in numbers]
-    decimals = DIGITS - 1 - math.floor(math.log10(reach))
-    return [value and round(value, max(decimals, 0)) for value in numbers]
+    finite = np.isfinite(values)
+    reach = np.ptp(values[finite]) if finite.any() else 0
+    if relative or not reach:
+        numbers = [float(f"{value:.{DIGITS + 1}g}") for value in values.tolist()]
+    else:
+        numbers = values.round(max(DIGITS - 1 - math.floor(math.log10(reach)), 0)).tolist()
+    return [number if kept else None for number, kept in zip(numbers, finite.tolist(), strict=True)]

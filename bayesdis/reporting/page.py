@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from bayesdis.findings import sentences
 from bayesdis.presentation import Chart, Listing
 from bayesdis.reporting.export import csv_text
-from bayesdis.reporting.opening import Opening, leading_table, main_results, picture
+from bayesdis.reporting.opening import Opening, leading_table, main_results, opening_tables, picture
 from bayesdis.reporting.packing import chart_content, packed
 from bayesdis.reporting.sections.methods import account
 from bayesdis.reporting.sections.outline import sections
@@ -44,7 +44,10 @@ _TEMPLATES.globals["source"] = lambda name: _LOADER.get_source(_TEMPLATES, name)
 def all_views(record: Record) -> Iterator[View]:
     """Every figure of the report, and those that it leaves out."""
     words = Words.of(record)
-    for block in [picture(record), *(block for section in sections(record) for block in section.blocks)]:
+    for block in [
+        picture(record),
+        *(block for section in sections(record, every_figure=True) for block in section.blocks),
+    ]:
         if isinstance(block, Chart):
             yield from views(block, words)
 
@@ -80,7 +83,7 @@ def fragment(record: Record) -> str:
     return _TEMPLATES.get_template("notebook.html").render(
         _first_screen(record),
         picture=lead and {"title": lead.title, "caption": lead.caption, "image": _image(next(views(lead, words)))},
-        tables=[_listing(table, words, FEW_ROWS) for table in (leading_table(record), main_results(record)) if table],
+        tables=[_listing(table, words, FEW_ROWS) for table in opening_tables(record)],
     )
 
 
@@ -99,7 +102,8 @@ def _block(block: Chart | Listing, words: Words) -> dict[str, Any]:
 
 
 def _chart(chart: Chart, words: Words) -> dict[str, Any]:
-    found, shown, points = list(views(chart, words)), [], 0
+    found, points = list(views(chart, words)), 0
+    shown: list[View] = []
     for view in found:
         points += len(view.rows)
         if shown and points > MOST_POINTS:

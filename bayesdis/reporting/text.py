@@ -1,7 +1,7 @@
 """A result in plain text, in the report's order and with its rounding."""
 
 from bayesdis.presentation import Listing
-from bayesdis.reporting.opening import Opening, leading_table, main_results
+from bayesdis.reporting.opening import Opening, opening_tables
 from bayesdis.reporting.tables import Table, readable
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
@@ -17,7 +17,7 @@ def summary(record: Record) -> str:
         [opening.title, opening.simulated],
         opening.answers,
         ["Before you rely on this", *(f"- {line}" for line in [*known, opening.intervals])],
-        *(_table(listing, Words.of(record)) for listing in (leading_table(record), main_results(record)) if listing),
+        *(_table(listing, Words.of(record)) for listing in opening_tables(record)),
     ]
     return "\n\n".join("\n".join(map(_printable, filter(None, lines))) for lines in parts)
 

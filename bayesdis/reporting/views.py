@@ -106,13 +106,16 @@ class View:
 
     def texts(self, part: Part) -> list[str]:
         """What is written beside each mark of a part: the figure alone on a bar, and else with its interval."""
-        rows = pd.DataFrame(part.columns).reindex(columns=[*SUMMARY, "value"])
-        rows["mean"] = rows["mean"].fillna(rows["value"]).fillna(rows["frequentist"])
+        columns = {name: values.tolist() for name, values in part.columns.items()}
+        points = next((columns[name] for name in ("mean", "value", "frequentist") if name in columns), None)
+        blank = [np.nan] * len(columns["x"])
+        ends = zip(points or blank, columns.get("lower", blank), columns.get("upper", blank), strict=True)
+        rows = [{"mean": point, "lower": lower, "upper": upper} for point, lower, upper in ends]
         if self.cut.chart.style != "bars":
-            return [with_interval(row, unit=part.unit) for row in rows.to_dict("records")]
-        if part.unit == "share" and "lower" not in part.columns:
-            return ["" if np.isnan(value) else chance(value) for value in rows["mean"]]
-        return [estimate(row, unit=part.unit)[0] for row in rows.to_dict("records")]
+            return [with_interval(row, unit=part.unit) for row in rows]
+        if part.unit == "share" and "lower" not in columns:
+            return ["" if np.isnan(row["mean"]) else chance(row["mean"]) for row in rows]
+        return [estimate(row, unit=part.unit)[0] for row in rows]
 
 
 class Cut:

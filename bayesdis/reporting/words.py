@@ -105,7 +105,7 @@ class Words:
             return spaced(with_sexes(value))
         if column in ("scenario", "versus") and value == "base":
             return "Base scenario"
-        return self.key(column, value) if column in (*NAMED, "parameter") else spaced(self.key(column, value))
+        return self.key(column, value) if column in NAMED else spaced(self.key(column, value))
 
     def term(self, name: str) -> str:
         """A model or a setting, for the middle of a sentence."""
@@ -118,8 +118,9 @@ class Words:
         """Each row's unit: that in the column `_unit`, or else its outcome's."""
         if "_unit" in table:
             return [self.unit(unit) for unit in table["_unit"]]
-        names = next((table[column] for column in NAMED if column in table), [""] * len(table))
-        return [self.unit(self.units.get(name, "")) for name in names]
+        names = next((table[column].tolist() for column in NAMED if column in table), [""] * len(table))
+        units = {name: self.unit(unit) for name, unit in self.units.items()}
+        return [units.get(name, "") for name in names]
 
     def scope(self, labels: Mapping[Any, Any]) -> str:
         """Labels as the end of a sentence.

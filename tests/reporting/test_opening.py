@@ -5,6 +5,7 @@ from dataclasses import replace
 from html import unescape
 
 import pandas as pd
+import pytest
 
 import bayesdis as bd
 from bayesdis.findings import warning
@@ -81,3 +82,19 @@ def test_the_page_stops_growing_with_the_strata(result, with_sections, every_sty
         sizes.append(len(html))
         assert sum(name.startswith("fan_") for name in grown.figures) == 2 * copies
     assert "the first 20 of 80 figures" in html and sizes[1] < sizes[0] + 100
+
+
+def test_a_difference_that_is_asked_for_is_part_of_the_answer(study):
+    result = bd.run(study | {"differences": {"gap": {"from": {"sex": "male"}, "to": {"sex": "female"}}}}, method="mle")
+    years = result.outcomes.query("outcome == 'active_years' and start.isna()").set_index("sex")["frequentist"]
+    said = re.search(r"The difference in years active, women less men, is −([\d.]+) years", repr(result))
+    assert float(said[1]) == pytest.approx(years["male"] - years["female"], abs=0.005)
+    assert "The differences asked for" in repr(result) and said[0] in page.render(result)
+
+
+def test_the_methods_give_the_discount_rate_that_was_used():
+    study = {"kind": "multistate", "ages": [0, 5], "states": ["ill", "dead"], "start": "ill"}
+    study["transitions"] = {"death": {"from": "ill", "to": "dead", "rate": 0.2}}
+    study["values"] = {"cost": {"alive": 100, "discount_rate": 0.06}}
+    text = words(page.render(bd.run(study, method="mle")))
+    assert "By assumption, the discount rate of the cost was 0.06." in text

@@ -45,9 +45,8 @@ def legend(view: View) -> list[Any]:
         elif name in POINTS:
             handles.append(Line2D([], [], color=ink, label=words, linestyle="", **POINTS[name]))
         else:
-            handles.append(
-                Line2D([], [], label=words, **GUIDE | {"linestyle": "-" if name in ("frontier", "lower") else ":"})
-            )
+            guide: dict[str, Any] = GUIDE | {"linestyle": "-" if name in ("frontier", "lower") else ":"}
+            handles.append(Line2D([], [], label=words, **guide))
     return handles
 
 
@@ -56,7 +55,8 @@ def lines(axes: Axes, view: View, panel: Panel) -> None:
         columns, colour = part.columns, view.colours[part.series]
         for lower, upper in ("lower", "upper"), ("inner_lower", "inner_upper"):
             if lower in columns and upper in columns:
-                axes.fill_between(*_curve(part, lower, upper), color=colour, alpha=0.18, linewidth=0)
+                x, low, high = _curve(part, lower, upper)
+                axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         for name in (name for name in LINES if name in columns):
             axes.plot(*_curve(part, name), color=colour, marker="." if len(columns["x"]) == 1 else "", **LINES[name])
         if "observed" in columns:

@@ -12,7 +12,8 @@ from bayesdis.result import Record
 MOST_COLUMNS = 6  # sources side by side
 
 
-def drivers(record: Record) -> Section | None:
+def drivers(record: Record, every_figure: bool) -> Section | None:
+    """With one source there is only a sentence, unless `every_figure` is wanted."""
     if "drivers" not in record.tables or not set(headline.labels(record)) <= set(record.tables["drivers"]):
         return None
     shares = headline.rows_of(record, "drivers")
@@ -45,8 +46,8 @@ def drivers(record: Record) -> Section | None:
         views=[name for name in strata if name not in widest],
         scale="percent",
     )
-    blocks = [chart, _side_by_side(data, words)]
-    return Section("What makes the results uncertain", text, blocks[: 2 if len(sources) > 1 else 0])
+    drawn = len(sources) > 1 or every_figure
+    return Section("What makes the results uncertain", text, [chart, _side_by_side(data, words)] if drawn else [])
 
 
 def _side_by_side(shares: pd.DataFrame, words: Words) -> Listing:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT, SENSITIVE
 from bayesdis.presentation import Chart, Listing, Section
-from bayesdis.reporting.sections.scenarios import as_written
+from bayesdis.reporting.sections.settings import amounts, assumed
 from bayesdis.reporting.words import Words, capital
 from bayesdis.result import Record
 
@@ -111,13 +111,10 @@ def parameters(record: Record) -> Section | None:
 def priors(record: Record) -> Section | None:
     words = Words.of(record)
     given = [(e.name, what, prior) for e in record._estimates for what, prior in e.priors.items()]
-    assumed = [
-        (capital(words.term(name).removeprefix("the ")), capital(as_written(value)))
-        for name, value in (record.study.get("assumptions") or {}).items()
-        if value not in (None, {}, [])
-    ]
+    stated = assumed(record.study, words) | amounts(record.study, words)
+    rows = [(capital(name.removeprefix("the ")), capital(value)) for name, value in stated.items()]
     blocks = [
-        Listing("Assumptions", pd.DataFrame(assumed, columns=["assumption", "value"])),
+        Listing("Assumptions", pd.DataFrame(rows, columns=["assumption", "value"])),
         Listing("Priors", pd.DataFrame(given, columns=["model", "applies_to", "prior"]).drop_duplicates()),
     ]
-    return Section("Assumptions and priors", blocks=blocks, part="models") if given or assumed else None
+    return Section("Assumptions and priors", blocks=blocks, part="models") if given or rows else None

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from bayesdis.inference.model import CHAINS, REPLICATES
 from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
-from bayesdis.presentation import joined
+from bayesdis.presentation import Presentation, Section, joined
 from bayesdis.reporting.sections.fits import sampled
-from bayesdis.reporting.sections.scenarios import as_written
+from bayesdis.reporting.sections.settings import assumed
 from bayesdis.reporting.words import Words, counted, method_name
 from bayesdis.result import Record
 
@@ -47,7 +47,7 @@ class Account:
 
 def account(record: Record) -> Account:
     words, shown = Words.of(record), record._presentation
-    parts = [shown, *shown.sections]
+    parts: list[Presentation | Section] = [shown, *shown.sections]
     paragraphs = [text for part in parts for text in part.methods.split("\n\n")]
     design, cited = _design(record)
     paragraphs += [
@@ -90,11 +90,7 @@ def _design(record: Record) -> tuple[str, set[str]]:
 
 
 def _assumptions(record: Record, words: Words) -> str:
-    given = [
-        f"{words.term(name)} was {as_written(value)}"
-        for name, value in (record.study.get("assumptions") or {}).items()
-        if value not in (None, {}, [])
-    ]
+    given = [f"{name} was {value}" for name, value in assumed(record.study, words).items()]
     return f"By assumption, {'; '.join(given)}." * bool(given)
 
 

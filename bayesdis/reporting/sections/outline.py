@@ -10,12 +10,12 @@ from bayesdis.reporting.sections.scenarios import scenarios
 from bayesdis.result import Record
 
 
-def sections(record: Record) -> list[Section]:
+def sections(record: Record, every_figure: bool = False) -> list[Section]:
     """Those with nothing to show are left out, and those of one title are joined."""
     found = [
         scenarios(record),
         *record._presentation.sections,
-        drivers(record),
+        drivers(record, every_figure),
         comparison(record),
         fits.convergence(record),
         fits.checks(record),

@@ -1,29 +1,19 @@
 """What each scenario is, and how it changes the main results."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.limits import AGE
-from bayesdis.presentation import SCENARIOS, Chart, Listing, Section, joined, spaced
+from bayesdis.presentation import SCENARIOS, Chart, Listing, Section
 from bayesdis.reporting.sections import headline
-from bayesdis.reporting.words import SEXES, Words, capital
+from bayesdis.reporting.sections.settings import as_written, described
+from bayesdis.reporting.words import Words, capital
 from bayesdis.result import Record
 
 MOST_IN_CHART = 6  # outcomes
 MOST_SERIES = 3
-OPERATIONS = {
-    "set": "sets {name} to {value}",
-    "multiply": "multiplies {name} by {value}",
-    "add": "adds {value} to {name}",
-}
-MOMENTS = {"mu": "mean", "sigma": "standard deviation"}
-BOUNDS = {"lower": "lower bound", "upper": "upper bound"}
-INDIRECT = ("LogNormal", "LogitNormal", "TruncatedNormal")  # Their mu and sigma are not the value's own.
 
 
 def scenarios(record: Record) -> Section | None:
@@ -97,49 +87,3 @@ def _relative(differences: pd.DataFrame, percent: pd.DataFrame) -> dict[str, Arr
 def units(differences: pd.DataFrame, words: Words) -> list[str]:
     """A difference of two shares is in percentage points."""
     return ["points" if unit == "share" else unit for unit in words.unit_of(differences)]
-
-
-def described(scenario: Mapping[str, Any], words: Words) -> str:
-    """A scenario's settings as a sentence.
-
-    >>> described({"multiply": {"job_exit": 0.8}, "ages": [50, 64]}, Words())
-    'At ages 50 to 64, multiplies job exit by 0.8.'
-    """
-    given = {key: value for key, value in scenario.items() if value not in (None, {}, [])}
-    ages, where = given.pop("ages", None), given.pop("where", {})
-    changes = []
-    for key, pattern in OPERATIONS.items():
-        alike: dict[str, list[str]] = {}
-        for name, value in given.pop(key, {}).items():
-            alike.setdefault(as_written(_quoted(value), "or"), []).append(words.term(name))
-        changes += [pattern.format(name=joined(names, len(names)), value=value) for value, names in alike.items()]
-    changes += [f"sets {words.term(key)} to {as_written(value, 'or')}" for key, value in given.items()]
-    limits = [f"at ages {ages[0]} to {ages[1]}" if ages[1] < AGE else f"from age {ages[0]}"] if ages else []
-    limits += [f"where {spaced(column)} is {as_written(value, 'or')}" for column, value in where.items()]
-    return capital(", ".join([*limits, "; ".join(changes) or "changes nothing"])) + "."
-
-
-def _quoted(effect: Any) -> Any:
-    """A word in place of a number is the name of an effect."""
-    return f"the effect “{spaced(effect)}”" if isinstance(effect, str) else effect
-
-
-def as_written(value: object, last: str = "and") -> str:
-    """A setting's value in words. `last` comes before the end of a list.
-
-    >>> as_written({"male": {"dist": "Beta", "mu": 0.54, "sigma": 0.05}, "female": 12000.0})
-    'an uncertain value (Beta: mean 0.54, standard deviation 0.05) for men and 12,000 for women'
-    """
-    if isinstance(value, dict) and "dist" in value:
-        names = BOUNDS if value["dist"] in INDIRECT else BOUNDS | MOMENTS
-        inner = [f"{names.get(name, name)} {as_written(item)}" for name, item in value.items() if name != "dist"]
-        return f"an uncertain value ({value['dist']}: {', '.join(inner)})"
-    if isinstance(value, dict):
-        given = [f"{as_written(v)} for {SEXES.get(name, spaced(name))}" for name, v in value.items() if v is not None]
-        return joined(given, len(given))
-    if isinstance(value, list):
-        items = [as_written(item) for item in value]
-        return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:,.10g}".replace("-", "−") if isinstance(value, float) else spaced(value)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bayesdis.presentation import who, with_interval
+from bayesdis.presentation.phrases import GROUP
 
 MOST_NAMED = 2  # strata; of more, a sentence gives the least and the greatest
 
@@ -47,8 +48,8 @@ def across(rows: pd.DataFrame, by: Sequence[str], unit: str = "years") -> str:
 
 
 def _whose(row: pd.Series, by: Sequence[str]) -> str:
-    """`for men`, `in Wales` or `for hearing`; and nothing where there is one stratum."""
+    """`for men`, `in Wales` or `for “hearing”`; and nothing where there is one stratum."""
     people = who(row, by)
-    if people.startswith("people ("):
-        return f" for {people.removeprefix('people (')[:-1]}"
+    if people.startswith(GROUP):
+        return f" for {people.removeprefix(GROUP)}"
     return people.removeprefix("people") if people.startswith("people") else f" for {people}"

@@ -39,6 +39,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     alive = occupancy[occupancy["quantity"].isin(scheme.living) & (occupancy["frequentist"] > GONE)]
     last = alive["age"].max() + 1
     rates = _shortest(inputs, tables["rates"][tables["rates"]["age"] <= last])
+    timed = study.report_durations and "duration" in base  # Those rows have a table of their own.
+    ahead = base[base["duration"].isna()] if timed else base
     sections = [
         Section("States and transitions", blocks=[_diagram(inputs), _counts(inputs, own["transition_counts"])]),
         *_fit(inputs, own["observed_prevalence"], draws),
@@ -81,7 +83,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     x_label="Age",
                     scale="percent",
                 ),
-                Listing("What lies ahead, by age and state at the start", base.drop(columns="scenario")),
+                Listing("What lies ahead, by age and state at the start", ahead.drop(columns="scenario")),
             ],
         ),
     ]

@@ -1,10 +1,12 @@
 """The words of a `multistate` report: its answer, names, units and account of the method."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
+from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.presentation import Presentation, spaced, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
 from bayesdis.studies.multistate.inputs import Inputs
@@ -32,6 +34,8 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     paid = [name for name in study.values if MONEY.search(name)]
     units |= dict.fromkeys([*paid, *([study.decision.cost] if study.decision else [])], "money")
     moves = {name: move_name(study, name) for name in study.scheme.moves}
+    moves |= {name: f"{moves[early]}, in the later phase" for name, early in study.hidden.copied.items()}
+    moves |= {passing(state): f"from early to later {spaced(state)}" for state in _phased(study)}
     return replace(
         shown,
         answer=_answer(inputs, shown.headline),
@@ -57,6 +61,10 @@ def move_name(study: MultistateStudy, move: str) -> str:
     return f"{spaced(move)} ({source} to {target})" if is_named(study, move) else f"from {source} to {target}"
 
 
+def _phased(study: MultistateStudy) -> Sequence[str]:
+    return study.hidden.phases if isinstance(study.hidden, HiddenScheme) else ()
+
+
 def _state(state: str) -> str:
     """A state's name may be an adjective or a code, and neither can stand alone in a sentence."""
     return f"state {state}" if len(state) <= 2 else f"the state “{spaced(state)}”"
@@ -72,6 +80,9 @@ def _terms(study: MultistateStudy) -> dict[str, str]:
         terms |= {f"{name}_{state}": f"{value} of a year in {_state(state)}" for state in study.states}
         terms |= {f"{name}_on_{move}": f"{value} of {terms.get(move, spaced(move))}" for move in moves}
         terms |= {f"values.{name}.discount_rate": f"the discount rate of {value}"}
+    for name, early in study.hidden.copied.items():
+        terms[name] = f"{terms.get(early, spaced(early))} in the later phase"
+    terms |= {passing(state): f"the move to the later phase of {spaced(state)}" for state in _phased(study)}
     return terms | {"panel": "the panel"}
 
 

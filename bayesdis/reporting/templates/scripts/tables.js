@@ -26,11 +26,13 @@ function startTable(block, { csv, filters, rows }) {
   };
   const selects = filters.map(column => {
     const options = distinct(rows.map(row => row[column])).map(words => [words || "(none)", `=${words}`]);
-    return addSelect(block, headings[column].textContent, [["Any", ""], ...options], show);
+    return addSelect(block, headings[column].textContent.trim(), [["Any", ""], ...options], show);
   });
-  selects.forEach((select, i) => {
+  // At first the rows are narrowed until they are few. One group's results say more than one result's groups.
+  const last = i => headings[filters[i]].textContent.trim() === "Result";
+  for (const i of [...selects.keys()].sort((a, b) => last(a) - last(b))) {
     const shown = kept();
-    if (shown.length > few) select.value = `=${shown[0][filters[i]]}`;
-  });
+    if (shown.length > few) selects[i].value = `=${shown[0][filters[i]]}`;
+  }
   show();
 }

@@ -19,15 +19,18 @@ from bayesdis.studies.core.sources.walks import Walked
 INNER = 0.5  # the share of draws in a fan's darker band
 MOST_FANS = 12
 METHODS = (
-    "Deaths by age and year are Poisson or negative binomial counts, with log m = a(age) + b(age)·k(year). The index k "
-    "is a random walk with drift, which is its prior inside the fit, and each draw has one path for every year and "
-    "scenario. The frequentist side is the Poisson maximum, with the walk estimated from its index afterwards."
+    "Mortality was forecast by the model of Lee and Carter (1992), log m = a(age) + b(age)·k(year), with deaths as "
+    "Poisson or negative binomial counts. The index k followed a random walk with drift, which was its prior inside "
+    "the fit, and each draw had one path for every year and scenario. The frequentist estimate was the Poisson maximum "
+    "(Brouhns et al., 2002), with the walk estimated from its index afterwards."
 )
 REFERENCES = (
-    "Lee and Carter (1992). Modeling and forecasting U.S. mortality.",
-    "Brouhns, Denuit and Vermunt (2002). A Poisson log-bilinear regression approach to the construction of projected "
-    "lifetables.",
+    "Lee, R. D. and Carter, L. R. (1992). Modeling and forecasting U.S. mortality. Journal of the American Statistical "
+    "Association, 87.",
+    "Brouhns, N., Denuit, M. and Vermunt, J. K. (2002). A Poisson log-bilinear regression approach to the construction "
+    "of projected lifetables. Insurance: Mathematics and Economics, 31(3), 373–393.",
 )
+LEGEND = {"inner_lower": f"{INNER:.0%} interval", "x_reference": "Last year of data"}
 
 
 def with_forecasts(
@@ -46,10 +49,11 @@ def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: D
     shown, data = every[:MOST_FANS], every[0].model.data
     age = int(np.clip((inputs.study.report_ages or [0])[0], data.starts[0], data.starts[-1]))
     fans = pd.concat([_life_fan(inputs, draws, forecast, age) for forecast in shown], ignore_index=True)
-    caption = f"Points are from each year's own deaths. The darker band holds {INNER:.0%} of draws."
+    caption = "Points are from each year's own deaths."
     caption += f" The first {MOST_FANS} strata are shown." * (len(every) > MOST_FANS)
     title, by = f"Life expectancy at {age}, past and forecast", list(every[0].stratum)
-    blocks: list[Chart | Listing] = [_fan_chart("mortality_fan", title, fans, by, int(data.years[-1]), caption)]
+    fan = _fan_chart("mortality_fan", title, fans, by, int(data.years[-1]), caption)
+    blocks: list[Chart | Listing] = [replace(fan, y_label="Years")]
     text = f"Death rates in {spans(data.years)} set the pace of the forecast, and how far it may stray. "
     if "backtest" not in tables:
         text += "It has not been tried against the past: set `backtest` under `forecast` to do so."
@@ -78,7 +82,7 @@ def _prevalence(inputs: StudyInputs, draws: Draws, estimates: list[Estimate]) ->
         years, observed = _span(inputs, paths.years), dict(zip(paths.years, np.exp(paths.known[0]), strict=True))
         fans.append(_fan(draws, inputs.study.interval, estimate.stratum, years, np.exp(paths.at(years)), observed))
     title = f"Odds in {name} at any age, as a multiple of those in {paths.years[0]}"
-    caption = f"Points are each survey's own level. The darker band holds {INNER:.0%} of draws."
+    caption = "Points are each survey's own level."
     by = list(estimates[0].stratum)
     chart = _fan_chart(f"{name}_fan", title, pd.concat(fans, ignore_index=True), by, int(paths.years[-1]), caption)
     text = (
@@ -106,9 +110,8 @@ def _fan(
 def _fan_chart(name: str, title: str, data: pd.DataFrame, by: list[str], last: int, caption: str) -> Chart:
     few = not by or len(data.drop_duplicates(by)) <= 3
     panels, views = (by, []) if few else ([], by)
-    return Chart(
-        name, title, data, "year", panels=panels, views=views, x_label="Year", caption=caption, x_reference=last
-    )
+    chart = Chart(name, title, data, "year", panels=panels, views=views, x_label="Year", caption=caption)
+    return replace(chart, x_reference=last, legend=LEGEND)
 
 
 def _sides(table: pd.DataFrame) -> Iterator[str]:

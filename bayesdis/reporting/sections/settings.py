@@ -1,0 +1,87 @@
+"""A study's scenarios and assumptions, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayesdis.limits import AGE
+from bayesdis.presentation import joined, spaced
+from bayesdis.reporting.words import SEXES, Words, capital
+
+OPERATIONS = {
+    "set": "sets {name} to {value}",
+    "multiply": "multiplies {name} by {value}",
+    "add": "adds {value} to {name}",
+}
+MOMENTS = {"mu": "mean", "sigma": "standard deviation"}
+BOUNDS = {"lower": "lower bound", "upper": "upper bound"}
+INDIRECT = ("LogNormal", "LogitNormal", "TruncatedNormal")  # Their mu and sigma are not the value's own.
+
+
+def assumed(study: Mapping[str, Any], words: Words) -> dict[str, str]:
+    """Each assumption that bears on a result. A value's own discount rate takes the place of the study's."""
+    given = dict(study.get("assumptions") or {})
+    if (values := study.get("values")) is not None:
+        if all(value.get("discount_rate") is not None for value in values.values()):
+            given.pop("discount_rate", None)
+        given |= {f"values.{name}.discount_rate": value.get("discount_rate") for name, value in values.items()}
+    return {
+        words.term(name): ("in force" if value else "not in force") if isinstance(value, bool) else as_written(value)
+        for name, value in given.items()
+        if value not in (None, {}, [])
+    }
+
+
+def amounts(study: Mapping[str, Any], words: Words) -> dict[str, str]:
+    """The rates and amounts that a study states, under the names by which a scenario changes them."""
+    given = {name: move.get("rate") for name, move in (study.get("transitions") or {}).items()}
+    for name, value in (study.get("values") or {}).items():
+        given |= {f"{name}_{state}": amount for state, amount in value["states"].items()}
+        given |= {f"{name}_on_{move}": amount for move, amount in value["transitions"].items()}
+        given |= {f"{name}_{part}": value.get(part) for part in ("alive", "initial")}
+    return {words.term(name): as_written(value) for name, value in given.items() if value}
+
+
+def described(scenario: Mapping[str, Any], words: Words) -> str:
+    """A scenario's settings as a sentence.
+
+    >>> described({"multiply": {"job_exit": 0.8}, "ages": [50, 64]}, Words())
+    'At ages 50 to 64, multiplies job exit by 0.8.'
+    """
+    given = {key: value for key, value in scenario.items() if value not in (None, {}, [])}
+    ages, where = given.pop("ages", None), given.pop("where", {})
+    changes = []
+    for key, pattern in OPERATIONS.items():
+        alike: dict[str, list[str]] = {}
+        for name, value in given.pop(key, {}).items():
+            alike.setdefault(as_written(_quoted(value), "or"), []).append(words.term(name))
+        changes += [pattern.format(name=joined(names, len(names)), value=value) for value, names in alike.items()]
+    changes += [f"sets {words.term(key)} to {as_written(value, 'or')}" for key, value in given.items()]
+    limits = [f"at ages {ages[0]} to {ages[1]}" if ages[1] < AGE else f"from age {ages[0]}"] if ages else []
+    limits += [f"where {spaced(column)} is {as_written(value, 'or')}" for column, value in where.items()]
+    return capital(", ".join([*limits, "; ".join(changes) or "changes nothing"])) + "."
+
+
+def _quoted(effect: Any) -> Any:
+    """A word in place of a number is the name of an effect."""
+    return f"the effect “{spaced(effect)}”" if isinstance(effect, str) else effect
+
+
+def as_written(value: object, last: str = "and") -> str:
+    """A setting's value in words. `last` comes before the end of a list.
+
+    >>> as_written({"male": {"dist": "Beta", "mu": 0.54, "sigma": 0.05}, "female": 12000.0})
+    'an uncertain value (Beta: mean 0.54, standard deviation 0.05) for men and 12,000 for women'
+    """
+    if isinstance(value, dict) and "dist" in value:
+        names = BOUNDS if value["dist"] in INDIRECT else BOUNDS | MOMENTS
+        inner = [f"{names.get(name, name)} {as_written(item)}" for name, item in value.items() if name != "dist"]
+        return f"an uncertain value ({value['dist']}: {', '.join(inner)})"
+    if isinstance(value, dict):
+        given = [f"{as_written(v)} for {SEXES.get(name, spaced(name))}" for name, v in value.items() if v is not None]
+        return joined(given, len(given))
+    if isinstance(value, list):
+        items = [as_written(item) for item in value]
+        return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,.10g}".replace("-", "−") if isinstance(value, float) else spaced(value)
