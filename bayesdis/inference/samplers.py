@@ -9,12 +9,15 @@ from arviz_stats.base import array_stats
 from scipy import linalg, special
 
 from bayesdis.arrays import Array
+from bayesdis.inference.geometry.kernels import place, pull
 from bayesdis.inference.mode import Mode, Posterior
 from bayesdis.inference.model import CHAINS
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.progress import reporter
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
+SHORT_TUNE = 150  # where it has done all but find the step size
+NEARLY_NORMAL = 0.5  # the spread of the log density about the normal approximation's
 THINNING = 4
 ROUNDS = 4
 DISTANCES = np.array([6.0, 8.0, 11.0, 15.0, 20.0])  # in standard deviations, at which a long tail is looked for
@@ -68,6 +71,14 @@ def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator
     return sample
 
 
+def _is_nearly_normal(density: Posterior, mode: Mode) -> bool:
+    z = np.random.default_rng(0).standard_normal((100, density.size))
+    with np.errstate(all="ignore"):
+        return bool(
+            np.std(_evaluate(density, mode.point + z @ mode.factor.T)[0] + (z**2).sum(axis=1) / 2) < NEARLY_NORMAL
+        )
+
+
 def _share_drawn(chains: list[Any]) -> float:
     return sum(chain.finished_draws for chain in chains) / max(sum(chain.total_draws for chain in chains), 1)
 
@@ -78,12 +89,11 @@ def _chains(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    centre, factor, size = mode.point, mode.factor, density.size
+    centre, factor, size = mode.point, np.ascontiguousarray(mode.factor), density.size
 
-    @np.errstate(all="ignore")  # nutpie rejects a step that overflows, and counts it if it falls after warm-up.
     def whitened(z: Array) -> tuple[float, Array]:
-        value, gradient = density(centre + factor @ z)
-        return value, gradient @ factor
+        value, gradient = density(place(z, centre, factor))
+        return value, pull(gradient, factor)
 
     started = time.perf_counter()
     for _ in range(10):
@@ -102,7 +112,7 @@ def _chains(
     trace = nutpie.sample(
         compiled,
         draws=draws * every,
-        tune=TUNE * every,
+        tune=SHORT_TUNE if every == 1 and _is_nearly_normal(density, mode) else TUNE * every,
         chains=CHAINS,
         cores=threads,
         seed=seed,

@@ -28,7 +28,9 @@ from bayesdis.inference.model import Twin
 from bayesdis.inputs.rows import origin
 
 AMPLE_SURVEYS = 5
-ASKS = 0.2  # years depart from a line unless a test of their totals gives a p-value above this
+# Years depart from a line unless a test of their totals gives a p-value above this. A stricter test would miss
+# departures that are small beside one year's error, but large beside the line's.
+ASKS = 0.5
 DEPARTURE, SPREAD = "departure", "sd(departure)"
 DIFFERS = "The posterior lets each survey year depart from the straight line in year; the frequentist fit does not."
 

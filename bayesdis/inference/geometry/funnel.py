@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.inference.geometry.kernels import place_scaled, pull_scaled
 from bayesdis.inference.mode import Mode, Posterior, curvature, find_mode
 
 KNOTS = np.array([-3.0, -1.5, 1.5, 3.0, 4.5])  # of the dispersion, in standard deviations from the mode
@@ -19,12 +20,11 @@ NEGLIGIBLE = 0.08  # change in a log spread for one standard deviation of the di
 
 @dataclass(frozen=True)
 class Straightened:
-    """A posterior over (u, w), where the model's point is centre + u·along + across @ (exp(scales(u))·w)."""
+    """A posterior over (u, w), where the model's point is centre + axes @ (u, exp(scales(u))·w)."""
 
     inner: Posterior
     centre: Array
-    along: Array
-    across: Array
+    axes: Array
     cubic: Array  # (power, direction): the log scales as a cubic in the levelled u
 
     @property
@@ -32,24 +32,14 @@ class Straightened:
         return self.inner.size
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        original, t, logs, scales = self._place(point)
+        original, log_jacobian = place_scaled(point, self.centre, self.axes, self.cubic, REACH)
         value, gradient = self.inner(original)
-        slopes = np.array([1, 2 * t, 3 * t * t]) @ self.cubic * (1 - (t / REACH) ** 2)
-        result = np.empty(len(point))
-        result[1:] = gradient @ self.across * scales
-        result[0] = gradient @ self.along + (result[1:] * point[1:] + 1) @ slopes
-        return value + logs.sum(), result
+        return value + log_jacobian, pull_scaled(point, gradient, self.axes, self.cubic, REACH)
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        original, _, logs, _ = self._place(point)
+        original, log_jacobian = place_scaled(point, self.centre, self.axes, self.cubic, REACH)
         value, own, parameters = self.inner.report(original)
-        return value + logs.sum(), own, parameters
-
-    def _place(self, point: Array) -> tuple[Array, float, Array, Array]:
-        t = REACH * np.tanh(point[0] / REACH)
-        logs = np.array([t, t * t, t * t * t]) @ self.cubic
-        scales = np.exp(logs)
-        return self.centre + point[0] * self.along + self.across @ (scales * point[1:]), t, logs, scales
+        return value + log_jacobian, own, parameters
 
 
 def straighten(density: Posterior, mode: Mode, position: int | None) -> tuple[Posterior, Mode]:
@@ -70,5 +60,6 @@ def straighten(density: Posterior, mode: Mode, position: int | None) -> tuple[Po
         return density, mode
     levelled = REACH * np.tanh(KNOTS / REACH)
     cubic = np.linalg.lstsq(levelled[:, None] ** np.arange(1, 4), logs)[0]
-    straightened = Straightened(density, mode.point, along, across @ directions, cubic)
+    axes = np.column_stack([along, across @ directions])
+    straightened = Straightened(density, mode.point, np.ascontiguousarray(axes), np.ascontiguousarray(cubic))
     return straightened, find_mode(straightened, [np.zeros(density.size)])

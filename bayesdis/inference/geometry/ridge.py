@@ -35,6 +35,7 @@ class Unbent:
     def size(self) -> int:
         return self.inner.size
 
+    @np.errstate(all="ignore")  # A sampler rejects a step that overflows.
     def __call__(self, point: Array) -> tuple[float, Array]:
         original, t, second, third = self._place(point)
         value, gradient = self.inner(original)

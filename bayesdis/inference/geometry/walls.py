@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesdis.arrays import Array
+from bayesdis.inference.geometry.kernels import place_walled, pull_walled
 from bayesdis.inference.mode import Mode, Posterior
 
 PROBE = 3.0  # standard deviations of the normal approximation
@@ -32,20 +33,14 @@ class Unwalled:
         return self.inner.size
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        original, bend, squared = self._place(point)
+        original, log_jacobian = place_walled(point, self.centre, self.axes, self.bends)
         value, gradient = self.inner(original)
-        slope = gradient @ self.axes / np.sqrt(squared) - bend * bend * point / squared
-        return value - np.log(squared).sum() / 2, slope
+        return value + log_jacobian, pull_walled(point, gradient, self.axes, self.bends)
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        original, _, squared = self._place(point)
+        original, log_jacobian = place_walled(point, self.centre, self.axes, self.bends)
         value, own, parameters = self.inner.report(original)
-        return value - np.log(squared).sum() / 2, own, parameters
-
-    def _place(self, point: Array) -> tuple[Array, Array, Array]:
-        bend = np.where(point < 0, self.bends[0], self.bends[1])
-        bent = bend * point
-        return self.centre + self.axes @ (np.arcsinh(bent) / bend), bend, 1 + bent * bent
+        return value + log_jacobian, own, parameters
 
 
 def unwall(density: Posterior, mode: Mode) -> tuple[Posterior, Mode]:

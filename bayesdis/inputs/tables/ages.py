@@ -19,6 +19,9 @@ from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, is_wide
 
 OPEN_FROM = 65  # a last band that starts here or later is open; an earlier one is as wide as the one before
 REGULAR = 4  # so many ages in steps of five or ten are no accident
+SIZES = ("total", "exposure", "count", "population")
+HEAPED = 3  # times the people of each of the three ages before
+NOBODY_OLDER = 99  # a table that is given up to this age leaves next to nobody out
 SINGLE = "If they are single ages, set band_starts = false."
 
 AgeBasis = Annotated[
@@ -49,6 +52,7 @@ def in_bands(table: Table, source: Source, labels: Sequence[str] = ()) -> Table:
         widened = frame.assign(age_end=ends)
         notes += _told(widened[ends != frame["age_end"]], source, bool(stated))
         frame = widened
+    notes += _top_coded(frame)
     if (wide := is_wide(frame)).any():
         frame = frame.assign(**{BY_YEARS_LIVED: wide})
     return replace(table, frame=frame, notes=tuple(notes))
@@ -102,6 +106,21 @@ def _as_starts(ages: Array, ends: Array, stated: bool) -> Array:
     return np.where(bare, np.append(starts[1:] - 1, last)[position], ends)
 
 
+def _top_coded(frame: pd.DataFrame) -> list[Finding]:
+    """A last single age that holds far more people than those before it probably stands for all who are older."""
+    size, last = next((name for name in SIZES if name in frame), None), frame["age"].max()
+    if size is None or not OPEN_FROM <= last < NOBODY_OLDER or (frame["age_end"] > frame["age"]).any():
+        return []
+    people = frame.groupby("age")[size].sum().reindex(last - np.arange(4))
+    if not people.iloc[0] > max(HEAPED * people.iloc[1:].max(skipna=False), 30):
+        return []
+    cause = (
+        f"age {last} has {people.iloc[0] / max(people.iloc[1], 1):.0f} times the {size} of age {last - 1}, so it may "
+        "stand for everyone older too. It was read as a single age."
+    )
+    return [warning(origin(frame), cause, f'If it is open, write recode = {{ age = {{ {last} = "{last}+" }} }}.')]
+
+
 def _told(widened: pd.DataFrame, source: Source, stated: bool) -> list[Finding]:
     bands = widened[["age", "age_end"]].drop_duplicates().sort_values("age")
     names = [band_label(*band) for band in bands.to_numpy()]
@@ -110,6 +129,7 @@ def _told(widened: pd.DataFrame, source: Source, stated: bool) -> list[Finding]:
     starts, widths = bands["age"].to_numpy(), (bands["age_end"] - bands["age"] + 1).to_numpy()
     doubts = {
         " They look like the middles of bands.": len(starts) > 2 and set(starts % 5) in ({2}, {3}),
+        " They look like the last years of bands.": len(starts) > 2 and set(starts % 5) == {4},
         " One is wider than those on both sides, so a row may be missing.": bands["age"].is_unique
         and (widths[1:-1] > np.maximum(widths[:-2], widths[2:]) + 1).any(),
         " Some ages were filtered out.": "age" in source.where or "age" in source.omit,

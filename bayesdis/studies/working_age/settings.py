@@ -1,5 +1,7 @@
 """The keys of a `working_age` study."""
 
+from typing import ClassVar
+
 from pydantic import Field
 
 from bayesdis.inputs.source import Source
@@ -14,6 +16,9 @@ RATES = ("onset", "recovery", "mortality", "q_aa", "q_ii")  # changed after the 
 
 class Assumptions(Settings):
     """The defaults for k1, k2 and k3 are the paper's central case."""
+
+    UNTOLD: ClassVar = ("k1", "k2", "k3")
+    RESTING: ClassVar = "onset, of death by state, and of the results for each starting state"
 
     k1: Value = Field(
         0.5,

@@ -86,10 +86,26 @@ def test_band_starts_false_keeps_single_ages():
     assert "band_starts = false" in " ".join(bd.fit_prevalence(table, "age", method="mle").notes)
 
 
-@pytest.mark.parametrize(("ages", "doubt"), [([62, 67, 72, 77], "middles"), ([50, 55, 65, 70, 75], "may be missing")])
+@pytest.mark.parametrize(
+    ("ages", "doubt"),
+    [([62, 67, 72, 77], "middles"), ([54, 59, 64, 69], "last years"), ([50, 55, 65, 70, 75], "may be missing")],
+)
 def test_ages_that_may_not_be_starts_are_warned_of(ages, doubt):
     fit = bd.fit_prevalence(pd.DataFrame({"age": ages, "cases": 20, "total": 100}), "1", method="mle")
     assert any(doubt in words and "band_starts" in words for words in fit.warnings)
+
+
+def test_a_last_age_that_holds_all_the_old_is_warned_of():
+    table = pd.DataFrame({"age": range(70, 81), "cases": 10, "total": [50] * 10 + [400]})
+    assert 'recode = { age = { 80 = "80+" } }' in " ".join(bd.fit_prevalence(table, "1", method="mle").notes)
+    for mended in {"table": table, "recode": {"age": {"80": "80+"}}}, {"table": table.assign(total=50)}:
+        assert "everyone older" not in " ".join(bd.fit_prevalence(formula="1", method="mle", **mended).notes)
+
+
+def test_a_curve_that_is_followed_far_below_its_data_is_warned_of():
+    study = {"kind": "sullivan", "life_table": LIFE, "prevalence": {"file": banded([50, 60, 70, 85]), "formula": "age"}}
+    assert "begins at age 50" in bd.check(study | {"ages": [20, 110]})
+    assert "begins at age 50" not in bd.check(study | {"ages": [45, 110]})
 
 
 def dying(**move):

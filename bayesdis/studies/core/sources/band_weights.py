@@ -9,13 +9,13 @@ from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError
 from bayesdis.inputs.rows import group_numbers
+from bayesdis.inputs.tables.ages import NOBODY_OLDER
 from bayesdis.inputs.tables.bands import band_at
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
 from bayesdis.studies.core.sources.population import Population
 
 AGES = np.arange(limits.AGE + 1)
-NOBODY_OLDER = 99  # a population that is given up to this age has no more
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Warnings for what a regression is asked to reach beyond its data: the end of an open band, and distant years."""
+"""Warnings for what a regression is asked to reach beyond its data: the end of an open band, early ages, far years."""
 
 from collections.abc import Sequence
 
@@ -22,10 +22,24 @@ def reach_warnings(inputs: StudyInputs, jobs: Sequence[Job]) -> list[Finding]:
     for job in jobs:
         if isinstance(model := job.model, RegressionData | StateCounts):
             found += unweighed_warnings(model.bands)
+            assumed = getattr(getattr(inputs.study, job.name, None), "before_first_age", None) is not None
+            if "age" in variables(model.design.formula) and not assumed:
+                found += far_ages(job.name, model.bands.cells, inputs.study.report_ages or inputs.study.ages or ())
             if "year" in variables(model.design.formula):
                 proportions = isinstance(model, RegressionData) and model.family.link == "logit"
                 found += far_years(job.name, model.bands.cells, inputs.study.years or (), proportions)
     return list(dict.fromkeys(found))
+
+
+def far_ages(name: str, rows: pd.DataFrame, ages: Sequence[int]) -> list[Finding]:
+    """For a curve that is fitted to these rows, and followed from the first of these ages."""
+    if not ages or (first := int(rows["age"].min())) - min(ages) <= FAR:
+        return []
+    cause = (
+        f"begins at age {first}, but results are asked for from age {min(ages)}. The curve of {name} is extrapolated "
+        "back to there, and the intervals do not allow for it to have another shape."
+    )
+    return [warning(origin(rows), cause, "Choose later `report_ages`, or give data for the young.")]
 
 
 def far_years(name: str, rows: pd.DataFrame, years: Sequence[int], proportions: bool = False) -> list[Finding]:

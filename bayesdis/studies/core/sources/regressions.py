@@ -126,7 +126,11 @@ def check_predictable(
             )
     pooled = [column for column in variables(formula) if column in strata[0]]
     distinct = table.drop_duplicates([column for column in strata[0] if column in table] or None)
+    shared = [column for column in strata[0] if column in table]
+    present = set(distinct[shared].itertuples(index=False, name=None))
     for stratum in strata:
+        if tuple(stratum[column] for column in shared) in present:
+            continue
         rows = select(distinct, {column: value for column, value in stratum.items() if column not in pooled})
         for column in pooled:
             select(rows, {column: stratum[column]})

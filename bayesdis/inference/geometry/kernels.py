@@ -1,0 +1,76 @@
+"""The changes of coordinates, compiled. A sampler calls them at every step, and in NumPy they cost more than a small
+likelihood does. Each has a `place`, which gives the inner point, and a `pull`, which brings its gradient back.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.compiling import kernel
+
+compiled = kernel(nogil=True, error_model="numpy")
+
+
+@compiled
+def place(z: Array, centre: Array, axes: Array) -> Array:
+    """centre + axes @ z."""
+    point = centre.copy()
+    for i in range(len(point)):
+        total = 0.0
+        for j in range(len(z)):
+            total += axes[i, j] * z[j]
+        point[i] += total
+    return point
+
+
+@compiled
+def pull(gradient: Array, axes: Array) -> Array:
+    """gradient @ axes."""
+    slope = np.zeros(axes.shape[1])
+    for i in range(len(gradient)):
+        for j in range(len(slope)):
+            slope[j] += gradient[i] * axes[i, j]
+    return slope
+
+
+@compiled
+def place_walled(z: Array, centre: Array, axes: Array, bends: Array) -> tuple[Array, float]:
+    """For `walls.Unwalled`: the inner point, and the log Jacobian."""
+    bent, log_jacobian = z.copy(), 0.0
+    for j in range(len(z)):
+        bend = bends[0 if z[j] < 0 else 1, j]
+        bent[j] = math.asinh(bend * z[j]) / bend
+        log_jacobian -= math.log1p((bend * z[j]) ** 2) / 2
+    return place(bent, centre, axes), log_jacobian
+
+
+@compiled
+def pull_walled(z: Array, gradient: Array, axes: Array, bends: Array) -> Array:
+    slope = pull(gradient, axes)
+    for j in range(len(z)):
+        bend = bends[0 if z[j] < 0 else 1, j]
+        squared = 1 + (bend * z[j]) ** 2
+        slope[j] = slope[j] / math.sqrt(squared) - bend * bend * z[j] / squared
+    return slope
+
+
+@compiled
+def place_scaled(z: Array, centre: Array, axes: Array, cubic: Array, reach: float) -> tuple[Array, float]:
+    """For `funnel.Straightened`: the inner point, and the log Jacobian."""
+    t, scaled, log_jacobian = reach * math.tanh(z[0] / reach), z.copy(), 0.0
+    for j in range(1, len(z)):
+        log = t * (cubic[0, j - 1] + t * (cubic[1, j - 1] + t * cubic[2, j - 1]))
+        scaled[j] *= math.exp(log)
+        log_jacobian += log
+    return place(scaled, centre, axes), log_jacobian
+
+
+@compiled
+def pull_scaled(z: Array, gradient: Array, axes: Array, cubic: Array, reach: float) -> Array:
+    t, slope = reach * math.tanh(z[0] / reach), pull(gradient, axes)
+    for j in range(1, len(z)):
+        first, second, third = cubic[0, j - 1], cubic[1, j - 1], cubic[2, j - 1]
+        slope[j] *= math.exp(t * (first + t * (second + t * third)))
+        slope[0] += (slope[j] * z[j] + 1) * (first + t * (2 * second + 3 * t * third)) * (1 - (t / reach) ** 2)
+    return slope
