@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from bayesdis import limits
 from bayesdis.inputs.cells.values import fold, parse_label, unmarked
@@ -57,8 +58,13 @@ def parse_age(cell: object) -> tuple[int, float]:
 
 def age_or_none(cell: object) -> tuple[int, float] | None:
     """The band, or None for a cell that is not an age."""
+    return _age_or_none(parse_label(cell))
+
+
+@lru_cache(maxsize=4096)
+def _age_or_none(text: str) -> tuple[int, float] | None:
     try:
-        return parse_age(cell)
+        return parse_age(text)
     except ValueError:
         return None
 

@@ -208,9 +208,13 @@ class Request:
         names = [*self.theirs.values(), *(self.ours if len(self.source.file) > 1 else ())]
         return {bare(spelling): name for name in names for spelling in (name, *ALIASES.get(name, ()))}
 
+    def _may_name(self, cell: str) -> bool:
+        """Most cells are plain numbers, and need no closer look."""
+        return cell in self._spellings or not cell.replace(".", "").isdigit()
+
     def score(self, row: Sequence[object]) -> float:
         """How many of the wanted names a row holds. A further alias, which a title may use too, counts for less."""
-        texts = [cell for cell in row if isinstance(cell, str) and cell]
+        texts = [cell for cell in row if isinstance(cell, str) and cell and (cell[0] > "9" or self._may_name(cell))]
         names = {self._spellings.get(bare(text)) or self._spellings.get(bare(symbol(text))) for text in texts} - {None}
         further = {name for name in self._further_aliases for text in texts if is_further_name(text, name)}
         return len(names) + 0.6 * len(further - names)

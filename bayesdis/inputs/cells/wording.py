@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
 
@@ -31,6 +32,7 @@ def sexes_named(text: str) -> set[str]:
     return {SEX_WORDS[word] for word in words if word in SEX_WORDS} - {"total"}
 
 
+@lru_cache(maxsize=4096)
 def sex_named(text: str) -> str:
     """The one sex that a heading names, `total` for both together, or ''.
 
@@ -52,6 +54,7 @@ def sex_of_title(lines: Sequence[str]) -> str:
     return ""
 
 
+@lru_cache(maxsize=4096)
 def year_heading(cell: str) -> str:
     """The year or period that is the whole of a heading, or ''.
 

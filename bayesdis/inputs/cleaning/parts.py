@@ -111,6 +111,8 @@ def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Requ
     places = [sheet.headings[index].positions[0] for index in sheet.found[key]]
     mend = f'Choose one by its place, as in columns = {{ {key} = "column {letters(places[0])}" }}'
     mend += f", or write {key} = false to use none" * (key not in request.columns.required)
+    if len({tuple(cells[index].astype(object).map(fold)) for index in sheet.found.get("age", ())}) > 1:
+        mend = "The ages come again too, as in a table printed in panels. Give every panel the same headings"
     for row in reversed(sheet.grid.top[max(sheet.header.first - 1, 0) : sheet.header.first + sheet.header.main]):
         above = [next(filter(None, map(parse_label, row[place::-1])), "") for place in places]
         if all(above) and len(set(above)) == len(above):

@@ -12,12 +12,16 @@ from bayesdis.inputs.cells.values import TOTALS, fold, parse_label
 from bayesdis.inputs.cleaning.parts import Part, as_list
 from bayesdis.inputs.cleaning.totals import keys_of, unused_labels
 from bayesdis.inputs.rows import UNUSED, group_numbers, origin, quoted, refuse
+from bayesdis.inputs.source import Cell
 
 
 def added_up(
-    frame: pd.DataFrame, part: Part, names: Collection[str], request: Request, notes: list[Finding]
+    frame: pd.DataFrame, part: Part, whole: Part, names: Collection[str], request: Request, notes: list[Finding]
 ) -> pd.DataFrame:
-    """One row for all those that a list in the number's own `where` picks. `frame` is `part`, parsed."""
+    """One row for all those that a list in the number's own `where` picks.
+
+    `frame` is `part`, parsed, and `whole` has the rows that were not picked too.
+    """
     picks = {name: pick for name, pick in request.source.picks.items() if pick.where}
     name = next((name for name in picks if name in names and name in ADDS_UP), None)
     if name is None:
@@ -52,7 +56,16 @@ def added_up(
         mend = "The parts that are missing count as zero."
         lost = bool(request.source.omit)
         mend += " If `omit` took them out, give them a value with `recode` instead." * lost
-        notes.append((warning if lost else note)(origin(frame), cause, mend))
+        strays = [label for key in lists for label in _strays(whole, key, lists[key])]
+        mend += f" If {quoted(strays)} is one of them spelt otherwise, mend it with `recode`." * bool(strays)
+        notes.append((warning if lost or strays else note)(origin(frame), cause, mend))
     first = ~pd.Series(group).duplicated().to_numpy()
     kept = [column for column in frame if column in keys or not column.startswith(UNUSED)]
     return frame.loc[first, kept].assign(**{name: np.bincount(group, frame[name])})
+
+
+def _strays(whole: Part, key: str, listed: list[Cell]) -> list[str]:
+    """The answers that are not listed, and that few of the ages and labels have."""
+    cells = whole.cells[whole.found[key]].astype(object).map(parse_label)
+    others = cells[~whole.matching(key, listed)].value_counts()
+    return list(others.index[others <= cells.value_counts().max() / 2])

@@ -159,7 +159,7 @@ class Opened:
                     if not columns.people:
                         doubts = check_spare_columns(part, frame, request)
                         notes += doubts or (check_total_is_everyone(part, request) if "total" in names else [])
-                    frames.append(added_up(frame, part, names, request, notes))
+                    frames.append(added_up(frame, part, whole, names, request, notes))
             taken = {whole.headings[index].title for index in whole.found.values()}
             if spare := [heading.title for heading in whole.headings if heading.title not in taken]:
                 notes.append(note(whole.grid.file, f"columns not used: {quoted(dict.fromkeys(spare), 10)}."))

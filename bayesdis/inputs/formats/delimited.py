@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayesdis.errors import InputError
-from bayesdis.inputs.formats.grid import JOINED, TOP_ROWS, Grid, gather
+from bayesdis.inputs.formats.grid import JOINED, JOINED_WITHIN, TOP_ROWS, Grid, gather
 
 LARGE_BYTES = 1024**2  # from here on, Arrow's parser repays its import
 DELIMITERS = ("\t", ";", "|", ",")  # a tie goes to the one least likely to be part of a cell
@@ -117,8 +117,9 @@ def _delimiter(lines: list[str], score: Callable[[Sequence[object]], float]) -> 
         rows = _sample(lines, delimiter)
         return max((score(row) for row in rows if len(row) > 1), default=0), _commonest_width(rows)[1]
 
-    if lines and JOINED.fullmatch(lines[0].partition("\t")[0].strip()):
-        return "\t"
+    for line in lines[:JOINED_WITHIN]:
+        if joined := re.match(rf"{JOINED.pattern} *([\t;])", line):
+            return joined[2]
     best = max(DELIMITERS, key=merit)
     names, agreeing = merit(best)
     # Any prose splits on spaces, so they are the last resort.

@@ -14,6 +14,7 @@ TOP_ROWS = 200  # searched for the header
 # For each row: how many cells it has, how many are filled, and how far the filled ones reach.
 SHAPE = ("_cells", "_filled", "_reach")
 JOINED = re.compile(r"(\w+(?:,\w+)+)\\\w+")  # a heading such as `sex,age,geo\time`
+JOINED_WITHIN = 10  # rows from the top
 
 
 @dataclass(frozen=True)

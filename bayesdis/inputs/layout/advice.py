@@ -22,8 +22,9 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
         return {}
     if any(pick.where for pick in picks.values()):
         return {}
+    labels = {sheet.headings[hits[0]].title for name, hits in sheet.found.items() if name in request.ours}
     for title, (place, values) in _row_labels(sheet).items():
-        if not set(request.locate([Heading((value,)) for value in values])) & set(numbers):
+        if title in labels or not set(request.locate([Heading((value,)) for value in values])) & set(numbers):
             continue
         values = values_under(sheet.grid, sheet.header, place)
         found = request.locate([Heading((value,)) for value in values])

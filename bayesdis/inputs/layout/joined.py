@@ -9,13 +9,14 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.values import parse_label
-from bayesdis.inputs.formats.grid import JOINED, SHAPE, Grid
+from bayesdis.inputs.formats.grid import JOINED, JOINED_WITHIN, SHAPE, Grid
 from bayesdis.inputs.rows import coded, distinct
 
 
 def split_labels(grid: Grid) -> Grid:
     """The grid with a column for each label. What follows the backslash names the other columns, and is dropped."""
-    match = JOINED.fullmatch(parse_label(grid.top[0][0])) if grid.top and grid.top[0] else None
+    firsts = (JOINED.fullmatch(parse_label(row[0])) if row else None for row in grid.top[:JOINED_WITHIN])
+    head, match = next(((at, found) for at, found in enumerate(firsts) if found), (0, None))
     if not match:
         return _without_backslash(grid)
     names = match[1].split(",")
@@ -41,8 +42,8 @@ def split_labels(grid: Grid) -> Grid:
         shape = {name: body[name] + extra * full for name in SHAPE if name in body}
         return pd.DataFrame(columns | shape, body.index)
 
-    top = [[*names, *grid.top[0][1:]], *([*split(row[0]), *row[1:]] if row else row for row in grid.top[1:])]
-    return replace(grid, top=top, load=load)
+    below = ([*split(row[0]), *row[1:]] if row else row for row in grid.top[head + 1 :])
+    return replace(grid, top=[*grid.top[:head], [*names, *grid.top[head][1:]], *below], load=load)
 
 
 def _without_backslash(grid: Grid) -> Grid:

@@ -15,7 +15,9 @@ STEPS = ({1}, {5}, {10}, {4, 5}, {1, 5}, {1, 4, 5})  # between the ages of full 
 
 def spanners(row: Sequence[str], request: Request) -> dict[str, list[str]]:
     """For each label that runs across this row, its value in each cell, or ''."""
-    found = {}
+    found: dict[str, list[str]] = {}
+    if sum(map(bool, row)) < 2 and not request.listed:
+        return found
     sexes = [sex_named(cell) or sex_named(request.recoded("sex", cell)) for cell in row]
     if {"male", "female"} <= set(sexes):
         found["sex"] = sexes

@@ -32,7 +32,8 @@ def find_panels(grid: Grid, header: Header, request: Request) -> Panels:
     if nested:
         panels = {at[k]: at[k : k + count] for at in alike.values() for k in range(0, len(at) - count + 1, count)}
     # Panels under headings of their own, such as the sexes, are not one table.
-    once = [at[0] for at in alike.values() if len(at) == 1]
+    end = max((at[-1] for at in panels.values()), default=0)
+    once = [at[0] for names, at in alike.items() if len(at) == 1 and (at[0] < end or request.score(names))]
     return {} if places[0] not in panels or any(place > places[0] for place in once) else panels
 
 

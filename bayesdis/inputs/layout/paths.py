@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request
-from bayesdis.inputs.cells.values import SEX_WORDS, is_number, is_total, parse_label, sex_code
+from bayesdis.inputs.cells.values import SEX_WORDS, fold, is_number, is_total, parse_label, sex_code
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.blocks import Blocks
 from bayesdis.inputs.layout.compound import Tagged
@@ -59,7 +59,7 @@ def down_a_column(grid: Grid, header: Header, request: Request) -> Blocks | None
             state = state | {"age": text}
         else:
             kind = ROW_LABEL
-            answers[tuple(state.values())].append(text)
+            answers[tuple(state.values())].append(fold(text))
         steps[number] = state | {ROW_LABEL: text if kind == ROW_LABEL else WHOLE}
     if len({tuple(texts) for (_, age), texts in answers.items() if age != WHOLE}) > 1:
         return None

@@ -58,6 +58,15 @@ def test_the_rest_taken_for_the_total_is_shown_by_its_name():
     assert "seems to be those who" in warned(read(named, columns={"cases": "Limited", "total": "Not limited"}))[0]
 
 
+def test_a_misspelt_answer_is_not_taken_for_a_row_of_zero():
+    long = ANSWERS.melt("age", ["Severely", "Somewhat", "Total"], "answer", "n")
+    picks = {"cases": ["Severely", "Somewhat"], "total": "Total"}
+    columns = {name: {"column": "n", "where": {"answer": answers}} for name, answers in picks.items()}
+    assert not warned(read(long.iloc[1:], columns=columns))
+    long.loc[0, "answer"] = "Severly"
+    assert "If 'Severly' is one of them" in warned(read(long, columns=columns))[0]
+
+
 def test_a_rate_beside_its_events_shows_exposure_in_months():
     table = pd.DataFrame({"age": [60, 61, 62], "events": [3, 9, 14], "exposure": [600, 900, 700], "rate": [5, 10, 20]})
     assert not warned(read_events(Source(file=table), "onset"))
@@ -110,3 +119,11 @@ def test_key_figures_of_people_panels_and_rates():
     assert key_figures(events, []) == ["male: 20 events per 1,000 person-years"]
     short = life(pd.DataFrame({"age": [30, 31], "qx": [0.001, 0.002]})).frame
     assert key_figures(short, []) == ["qx is 0.001 at age 30"]
+
+
+def test_events_and_their_rate_give_the_exposure():
+    table = pd.DataFrame({"age": [60, 61], "events": [10, 30], "Per 1,000": [12.5, 20.0]})
+    with pytest.raises(InputError, match=r'columns = { rate = "\.\.\." }'):
+        read_events(Source(file=table), "onset")
+    source = Source(file=table, columns={"rate": {"column": "Per 1,000", "scale": 0.001}})
+    assert read_events(source, "onset").frame["exposure"].tolist() == pytest.approx([800, 1500])
