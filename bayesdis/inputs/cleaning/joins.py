@@ -50,7 +50,7 @@ def join(frames: Sequence[pd.DataFrame], columns: Columns, notes: list[Finding])
         if keys and right.duplicated(keys).any():
             shared = [name for name in unused_labels(right) if name in left]
             left, right = (_folded(frame, shared) for frame in (left, right))
-            keys += [name for name in shared if set(left[name]) == set(right[name])]
+            keys += [name for name in shared if set(left[name]) <= set(right[name])]
         if not keys:
             raise InputError(f"{origin(left)} and {origin(right)} have no labels in common by which to match rows.")
         refuse(

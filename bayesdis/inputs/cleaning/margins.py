@@ -1,5 +1,6 @@
 """Total rows that cannot be parsed, since their age or year is a word or a blank."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayesdis.inputs.cleaning.spares import check_all_ages
 from bayesdis.inputs.rows import counted, holds
 
 
-def without_margins(part: Part, request: Request, notes: list[Finding]) -> Part:
+def without_margins(part: Part, names: Collection[str], request: Request, notes: list[Finding]) -> Part:
     """Leave out totals that could not be parsed: those over all ages or years, and those with labels left blank."""
     cells, columns = part.cells, request.columns
     keys = [name for name in columns.names if name in part.found and name not in columns.numbers]
@@ -25,7 +26,7 @@ def without_margins(part: Part, request: Request, notes: list[Finding]) -> Part:
             part = replace(part, found={key: index for key, index in part.found.items() if key != name})
         elif not total.all():
             margin |= total
-            notes += check_all_ages(part, total, request) if name == "age" and total.any() else []
+            notes += check_all_ages(part, total, names, request) if name == "age" and total.any() else []
     gaps = np.zeros(len(cells), dtype=bool)
     for name in set(keys) - set(columns.may_be_blank):
         gaps |= holds(cells[part.found[name]] if name in part.found else cells["_file"], lambda cell: not fold(cell))

@@ -145,9 +145,9 @@ def _unmatched(left: pd.DataFrame, right: pd.DataFrame, partner: np.ndarray, fil
     examples = f"Its ids are such as {quoted(left['id'].head(2))}, and the other's {quoted(right['id'].head(2))}."
     if alone[0] == len(left):
         raise InputError(f"{origin(left)}: has no id in common with {origin(right)}. {examples}")
-    added = listing(name for name in right if name not in left)
+    added = listing(name for name in right if name not in (*left, "age_end"))
     cause = (
-        f"{added} comes from {origin(right)}, joined on id. Left out for want of a match"
+        f"is joined on id to {origin(right)}, which gives {added}. Left out for want of a match"
         f"{', after `where` and `omit`' * filtered}: {counted(alone[0])} of {len(left):,} here, and "
         f"{counted(alone[1])} of {len(right):,} there."
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.findings import Finding, note
@@ -11,6 +12,26 @@ from bayesdis.inputs.cells.columns import COUNTS, Columns
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
 from bayesdis.inputs.rows import IN_SHEET, UNUSED, counted, group_numbers, origin, refuse
+
+
+def without_empty_overlaps(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> pd.DataFrame:
+    """Leave out empty rows at ages that others cover, as where the open band has moved over the years."""
+    numbers = [name for name in columns.numbers if name in frame]
+    if "age_end" not in frame or not numbers or not (empty := frame[numbers].isna().all(axis=1).to_numpy()).any():
+        return frame
+    group = group_numbers(frame, keys_of(frame, columns))
+    first, last = (frame[name].clip(upper=limits.AGE).to_numpy(dtype=int) for name in ("age", "age_end"))
+    edges = np.zeros((group.max() + 1, limits.AGE + 2), dtype=np.int32)
+    np.add.at(edges, (group[~empty], first[~empty]), 1)
+    np.add.at(edges, (group[~empty], last[~empty] + 1), -1)
+    covered = np.pad((edges.cumsum(axis=1) > 0).cumsum(axis=1), ((0, 0), (1, 0)))  # how many ages below each
+    spare = empty & (covered[group, last + 1] > covered[group, first]) & (last > first).any()
+    # A table with no values at all in one year still has both layouts of ages.
+    spare |= empty & (covered[group, -1] == 0) & spare.any()
+    if spare.any():
+        words = f"{counted(int(spare.sum()))} with no values left out"
+        notes.append(note(origin(frame), f"{words}, the first being row {frame['_row'][spare].iloc[0]}."))
+    return frame[~spare]
 
 
 def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> None:

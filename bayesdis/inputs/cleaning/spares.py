@@ -1,6 +1,7 @@
 """A table checks its own reading against its spare columns: a per cent beside its counts, a total beside its parts."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
@@ -166,7 +167,7 @@ def check_sum_of_answers(part: Part, request: Request) -> list[Finding]:
     return [warning(part.grid.file, cause, "List each answer once in columns.total, or take the table's own total.")]
 
 
-def check_all_ages(part: Part, margin: Array, request: Request) -> list[Finding]:
+def check_all_ages(part: Part, margin: Array, names: Collection[str], request: Request) -> list[Finding]:
     """A warning where the rows for all ages, which `margin` marks, are not the sum of the ages."""
     cells, source = part.cells, request.source
     ages = cells[part.found["age"]]
@@ -178,7 +179,7 @@ def check_all_ages(part: Part, margin: Array, request: Request) -> list[Finding]
     # A table that starts at 65, or that a filter has cut, may fall short of `All ages` and be right.
     cut = any(key in part.found and part.role(key) == "age" for key in (*source.where, *source.omit))
     whole = not cut and (bands[0][0] == 0 or fold(label) in set(TOTALS) - {"all"})
-    for name in (name for name in COUNTS if name in part.found and name in request.columns.numbers):
+    for name in (name for name in COUNTS if name in names and name in request.columns.numbers):
         try:
             numbers = read_numbers(part, name, request, [])
         except InputError:  # The parser will refuse the cell, if it is in a row that is used.

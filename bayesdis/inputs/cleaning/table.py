@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.errors import InputError, describe, listing
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
+from bayesdis.inputs.cleaning.entries import check_entries
 from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
 from bayesdis.inputs.cleaning.parsing import parse_part
 from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded
 from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
-from bayesdis.inputs.cleaning.repeats import check_repeats
+from bayesdis.inputs.cleaning.repeats import check_repeats, without_empty_overlaps
 from bayesdis.inputs.cleaning.spares import (
     check_both_sexes,
     check_spare_columns,
@@ -122,6 +123,7 @@ class Opened:
         frames = stack(self._frames(request, notes), columns)
         notes += [finding for frame in frames for finding in check_both_sexes(frame, request)]
         frame = join([without_totals(frame, columns, notes) for frame in frames], columns, notes)
+        frame = without_empty_overlaps(frame, columns, notes) if columns.lookup else frame
         check_repeats(frame, columns, notes)
         frame = frame[[name for name in frame if not name.startswith(UNUSED)]]
         return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
@@ -153,7 +155,7 @@ class Opened:
             whole = parts.pop(0)
             notes += [] if columns.people else check_sum_of_answers(whole, request)
             for part, names in _quantities(whole, request, notes):
-                part = part if columns.people or part.cells.empty else without_margins(part, request, notes)
+                part = part if columns.people or part.cells.empty else without_margins(part, names, request, notes)
                 if not part.cells.empty:
                     frame = respell(parse_part(part, request, names & set(part.found), notes), spellings, notes)
                     if not columns.people:
@@ -189,7 +191,7 @@ class Opened:
 def open_table(source: Source, name: str, columns: Columns) -> Opened:
     """Read the headers of a section's files, and refuse it if a column that is named or required is not there."""
     request = Request(source, columns)
-    _check_entries(request, name)
+    check_entries(request, name)
     files = open_sheets(request, name)
     if picks := rows_named_for_numbers([sheet for sheets in files for sheet in sheets], request):
         request = Request(source.model_copy(update={"columns": source.columns | picks}), columns)
@@ -220,24 +222,6 @@ def open_table(source: Source, name: str, columns: Columns) -> Opened:
                 if numbers == set(other.found) & set(columns.numbers):
                     raise alone.lacks(key)
     return opened
-
-
-def _check_entries(request: Request, name: str) -> None:
-    columns = request.columns
-    for key in request.source.columns:
-        pick = request.source.picks.get(key)
-        if key not in request.theirs and key not in columns.names:
-            raise InputError(f"{name}: `columns` names '{key}', which is not used. {suggestion(key, columns.names)}")
-        if pick is None:
-            if key in columns.required:
-                raise InputError(f"{name}: columns.{key} is false, but the table cannot do without {key}.")
-            continue
-        scalable = key in columns.covariates and key not in ("age", "sex", "year", *columns.labels)
-        scalable |= key == "age" and columns.individual
-        if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
-            raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
-        if key in columns.numbers and pick.names[1:] and (key not in ADDS_UP or len(set(pick.names)) < len(pick.names)):
-            raise InputError(f"{name}: columns.{key} is a list, but only different counts or shares can be added up.")
 
 
 def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[tuple[Part, set[str]]]:

@@ -44,6 +44,7 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
 def for_missing(sheet: Sheet, name: str, request: Request) -> str:
     """The sentence that says how to give the study its column."""
     titles = [heading.title for heading in sheet.headings]
+    taken = {sheet.headings[hits[0]].title for hits in sheet.found.values()}
     if sheet.fault:
         return f"{sheet.fault[0].upper()}{sheet.fault[1:]}"
     if name in request.listed:
@@ -54,7 +55,6 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
     if name in request.columns.numbers and (cells := value_column(sheet)) and fold(cells) not in used:
         what = "the cells across the columns hold" if has_unnamed_cells(sheet) else f"'{cells}' holds"
         mend = f'To say what {what}, write columns = {{ {name} = "{cells}" }}'
-        taken = {sheet.headings[hits[0]].title for hits in sheet.found.values()}
         for title, (_, values) in _row_labels(sheet).items():
             if len(values) > 1 and title not in taken:
                 return (
@@ -75,6 +75,11 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
                     f'If the column without a heading is meant, write columns = {{ age = "column {letters(place)}" }}.'
                 )
     mend = f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
+    if name == "cases" and (answers := [title for title in _row_labels(sheet) if title not in taken]):
+        mend += (
+            f' If the rows are counts by answer, write columns.cases = {{ column = "...", where = {{ "{answers[-1]}" = '
+            '["...", "..."] } }, and the same for total with all the answers.'
+        )
     if name == "exposure" and "events" in sheet.found:
         mend += ' The events and their rate give it too: columns = { rate = "..." }.'
     if name in (*request.columns.labels, *request.columns.covariates) and not request.columns.individual:

@@ -13,6 +13,7 @@ from bayesdis.inputs.cells.wording import hmd_title, sex_named, sex_of_title, ye
 from bayesdis.inputs.formats.datasets import read_frame
 from bayesdis.inputs.formats.files import read_grids
 from bayesdis.inputs.formats.grid import Grid
+from bayesdis.inputs.layout.advice import value_column
 from bayesdis.inputs.layout.headers import cells_under
 from bayesdis.inputs.layout.sheets import Sheet, understand
 from bayesdis.inputs.rows import quoted
@@ -35,6 +36,13 @@ def open_sheets(request: Request, name: str) -> list[list[Sheet]]:
         raise InputError(f"{name}: `sheet` is set, but `file` is not a workbook.")
     roles = _roles(everything, request, name)
     files = [[_labelled(sheet, keys, roles, request, len(everything) > 1) for sheet, keys in one] for one in opened]
+    if "" in roles:
+        at = roles.index("")
+        held = {keys[at] for _, keys in everything}
+        files = [
+            [_holding(sheet, keys[at], held, request) for sheet, (_, keys) in zip(*pair, strict=True)]
+            for pair in zip(files, opened, strict=True)
+        ]
     countries = [[hmd_title(sheet.title).get("country", "") for sheet in sheets] for sheets in files]
     if len({country for some in countries for country in some} - {""}) > 1:
         return [
@@ -150,6 +158,14 @@ def _labelled(sheet: Sheet, keys: Sequence[str], roles: Sequence[str], request: 
             sheet = sheet.given("sex", sex, f"{basis}, which says {sex}{off}", request)
     year = year_named(grid.sheet) if several else year_heading(grid.sheet) * bool(period(grid.sheet))
     return sheet.given("year", grid.sheet if period(grid.sheet) else year, "the sheet's name", request)
+
+
+def _holding(sheet: Sheet, name: str, held: set[str], request: Request) -> Sheet:
+    """A sheet that is listed under the name of a number gives that one, and none that another is listed under."""
+    found = {key: hits for key, hits in sheet.found.items() if key == name or key not in held}
+    if name not in found and (cells := value_column(sheet)):
+        found[name] = [at for at, heading in enumerate(sheet.headings) if heading.title == cells]
+    return replace(sheet, found=found)
 
 
 def _refuse_conflict(sheet: Sheet, role: str, key: str, said: dict[str, str], request: Request) -> None:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
+from bayesdis import InputError
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.counts import read_events
 from bayesdis.studies.core.key_figures import key_figures

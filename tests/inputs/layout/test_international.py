@@ -54,6 +54,15 @@ def test_a_bulk_file_is_unpacked_split_at_commas_and_tabs_and_read_past_its_flag
         life(path)
 
 
+def test_a_bulk_life_tables_open_band_moves_between_years(tmp_path):
+    body = [["M,Y84", 0.1, 0.09], ["M,Y85", ":", 0.11], ["M,Y_GE85", 1, ": "], ["M,Y_GE86", ": ", 1]]
+    table = life(save(tmp_path, bulk("sex,age", body), "life.tsv"), columns={"qx": "value"})
+    assert rows(table, "year", "age", "age_end") == [
+        *((2018, 84, 84), (2018, 85, INF)),
+        *((2019, 84, 84), (2019, 85, 85), (2019, 86, INF)),
+    ]
+
+
 def test_a_bulk_population_has_a_total_an_open_age_and_nobody_of_unknown_age(tmp_path):
     body = [
         [f"A,NR,{age},{sex[0].upper()},XX", f"{n} b", f"{n} "]
@@ -238,3 +247,10 @@ def test_events_and_exposures_come_in_a_file_each_with_ages_across(tmp_path):
     table = read_events(Source(file=files), "onset")
     assert sorted(rows(table, "sex", "age", "events", "exposure"))[-1] == ("male", 15, 820, 4100)
     assert len(table.frame) == 8 and not warned(table)
+
+
+def test_an_open_age_follows_the_last_single_age_that_a_country_gives(tmp_path):
+    body = [["F,Y84", 9, 8], ["F,Y85", 7, ": "], ["F,Y_OPEN", 30, 40]]
+    path = save(tmp_path, bulk("sex,age", body), "pjan.tsv")
+    table = population(path, where={"year": 2019}, omit={"population": ":"})
+    assert rows(table, "age", "age_end", "population") == [(84, 84, 8), (85, INF, 40)]
