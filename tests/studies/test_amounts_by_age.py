@@ -69,6 +69,12 @@ def test_a_matrix_by_age_is_followed_saved_and_projected(tmp_path):
         assert value(found, outcome="life_expectancy", scenario=scenario) == pytest.approx(np.cumprod(staying).sum())
 
 
+def test_ages_in_steps_are_the_first_years_of_bands_and_states_may_be_numbers():
+    moves, amounts = MOVES.assign(age=[0, 2], to=2, **{"from": 1}), pd.DataFrame({"age": [0, 2], "1": [10, 30]})
+    given = study({"file": amounts, "discount_rate": 0}, matrix={"file": moves, "timing": "start"}, states=[1, 2])
+    assert value(outcomes(given | {"start": 1}), outcome="cost") == pytest.approx(10 * 1.9 + 30 * 0.81 * 1.5)
+
+
 @pytest.mark.parametrize(
     ("given", "words"),
     [

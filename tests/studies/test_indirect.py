@@ -88,6 +88,21 @@ def test_a_design_effect_divides_the_information_and_a_band_is_the_mean_of_its_a
     assert rate(run(study(table={"file": bands, "open_band_end": 19})), "onset") == pytest.approx(0.03, rel=1e-6)
 
 
+def test_person_rows_and_published_limits_count_as_their_effective_sizes():
+    random = np.random.default_rng(0)
+    people = pd.DataFrame({"age": np.repeat(AGES, 200)})
+    people["cases"] = random.binomial(1, prevalence(0.03, 0.1)[people["age"]])
+    counts = people.groupby("age")["cases"].agg(cases="sum", total="size").reset_index()
+    shares = counts["cases"] / 200
+    published = pd.DataFrame({"age": AGES, "prevalence": shares, "se": np.sqrt(shares * (1 - shares) / 200)})
+    # Everybody is listed four times, and the design says so.
+    copies = {"file": pd.concat([people.assign(psu=people.index)] * 4), "design": {"cluster": "psu"}}
+    exact, *others = (run(study(table=table)).parameters.iloc[0] for table in (counts, published, copies))
+    for found in others:
+        assert found["frequentist"] == pytest.approx(exact["frequentist"], abs=1e-3)
+        assert found["frequentist_se"] == pytest.approx(exact["frequentist_se"], rel=0.03)
+
+
 def test_a_register_of_everyone_or_of_the_well_pays_for_remission():
     free = {"formula": "1"}
     among_everyone = run(study(free, free, new_cases=register(0.03 * (1 - prevalence(0.03, 0.1)))))
@@ -211,6 +226,11 @@ def with_two_surveys():
         (study(remission={"rate": {"dist": "Gamma", "mu": 0.1, "sigma": 0.01}}), 'write formula = "1"'),
         (study(start={"ill": {"dist": "Beta", "mu": 0.1, "sigma": 0.01}}), "shares must be numbers"),
         (study(life_table=pd.DataFrame({"age": AGES, "qx": 0.01})), r"\[life_table\] cannot be used beside"),
+        (study({"formula": "duration"}), "rates by duration cannot"),
+        (
+            study(remission={"file": pd.DataFrame({"age": "0+", "duration": [0, 1], "rate": 0.1})}),
+            "by duration cannot",
+        ),
         (study(onset={"rate": 0.03}), "no transition is fitted to the evidence"),
         (study({"rate": 0}, {"formula": "1", "file": register(np.ones(20))}), "has cases at age 0, where `start`"),
         (changed("evidence", "prevalence", states=["sick"]), "no living state 'sick'"),

@@ -9,6 +9,7 @@ from bayesdis.findings import warning
 from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import in_bands
 
 ALIKE = 0.8  # how near an unused column's name must be to a missing one's, to be taken for a misspelling
 
@@ -35,4 +36,4 @@ def read_amounts(source: Source, name: str, parts: Sequence[str], labels: Sequen
         for title in spare
         for near in difflib.get_close_matches(bare(title), absent, 1, ALIKE)
     ]
-    return replace(table, frame=as_text(table.frame), notes=(*table.notes, *misspelt))
+    return in_bands(replace(table, frame=as_text(table.frame), notes=(*table.notes, *misspelt)), source, labels)

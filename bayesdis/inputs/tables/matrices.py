@@ -11,6 +11,7 @@ from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, read_table
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.bands import band_at, refuse_overlap
 from bayesdis.inputs.tables.strata import one_schedule
 
@@ -41,7 +42,7 @@ def read_matrix(source: Source, states: Sequence[str], labels: Sequence[str] = (
     )
     if not ((frame["from"] != frame["to"]) & (frame["probability"] > 0)).any():
         raise InputError(f"{origin(frame)}: has no move from one state to another.")
-    return Table(frame, table.notes)
+    return in_bands(Table(frame, table.notes), source, labels)
 
 
 def possible_moves(table: pd.DataFrame, states: Sequence[str]) -> dict[str, list[float]]:

@@ -9,7 +9,8 @@ from bayesdis import limits
 from bayesdis.errors import suggestion
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.inputs.source import Cell, Source
+from bayesdis.inputs.source import Cell
+from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.settings import Settings
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
@@ -69,7 +70,7 @@ Effect = Annotated[
 Age = Annotated[int, Field(ge=0, le=limits.AGE)]
 
 
-class OptionalFile(Source):
+class OptionalFile(AgedSource):
     """A section that may hold its numbers itself, or take them from a table."""
 
     file: list[Any] = Field([], description="The table to read, if the section's numbers are in one.")
@@ -82,7 +83,7 @@ class OptionalFile(Source):
 
     def refuse_idle_keys(self) -> None:
         """Raise ValueError for a key that says how to read a file, where there is none."""
-        for name, field in Source.model_fields.items():
+        for name, field in AgedSource.model_fields.items():
             if not self.file and name != "file" and getattr(self, name) != field.get_default(call_default_factory=True):
                 raise ValueError(f"`{name}` says how to read a table, but there is no `file`")
 
