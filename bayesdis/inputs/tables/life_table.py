@@ -103,7 +103,7 @@ def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]
     if "lx" in frame and "Lx" in frame:
         strange["mx"] = young & (frame.get("mx", 0) > 1)
     if "ax" in frame:  # An annuity is worth more than 1 at nearly every age, where one such cell is a slip.
-        strange["ax"] = (frame["ax"][young & (frame["age_end"] == frame["age"])] > 1).mean() > 0.5
+        strange["ax"] = (frame["ax"][young & (frame["age"] + 1).isin(frame["age"])] > 1).mean() > 0.5
     names = [name for name, rows in strange.items() if np.any(rows) and name not in source.columns]
     notes += [
         note(origin(frame), f"its column {name} cannot be a life table's {name}, and was not used.") for name in names

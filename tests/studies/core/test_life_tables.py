@@ -1,0 +1,173 @@
+"""One table has one life expectancy, in whichever columns it comes and whichever kind reads it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesdis as bd
+from bayesdis.findings import sentences
+from bayesdis.inference.fitting import Sampling
+from bayesdis.studies.core.loading import load_study
+from bayesdis.studies.core.pipeline import prepare
+from tests.tables import value
+from validation.forecasts import CARE
+
+STARTS, GRID = np.arange(60, 86, 5), np.linspace(60, 130, 7001)
+ALIVE = 1e5 * np.exp(-0.012 / 0.105 * np.expm1(0.105 * (GRID - 60)))  # Gompertz's law, integrated on a fine grid
+AHEAD = np.append(((ALIVE[1:] + ALIVE[:-1]) / 200)[::-1].cumsum()[::-1], 0)
+SURVEY = pd.DataFrame({"age": ["60-69", "70-79", "80+"], "cases": [10, 20, 40], "total": 100})
+
+
+def abridged(*columns, starts=STARTS):
+    """Every column of the true table. The last row is open, but is labelled as a plain number."""
+    alive, total = ALIVE[(starts - 60) * 100], AHEAD[(starts - 60) * 100]
+    deaths, lived, step = -np.diff(alive, append=0), -np.diff(total, append=0), starts[1] - starts[0]
+    table = {"lx": alive, "Lx": lived, "Tx": total, "ex": total / alive, "qx": deaths / alive, "mx": deaths / lived}
+    table["ax"] = (lived - step * (alive - deaths)) / deaths
+    return pd.DataFrame({"age": starts, **{name: table[name] for name in columns}})
+
+
+TRUE = abridged("ex")["ex"].to_numpy()
+
+
+def sullivan(table, **keys):
+    return {"kind": "sullivan", "prevalence": SURVEY, "life_table": table} | keys
+
+
+def prepared(study):
+    return prepare(load_study(study), Sampling("mle", draws=10))
+
+
+def told(study, level="warning"):
+    return " ".join(sentences(prepared(study).findings, level))
+
+
+def expectancy(table, age=60):
+    inputs = prepared(sullivan(table)).inputs
+    return inputs.life_table({}).at(None, np.array([age])).expectancy()[0]
+
+
+@pytest.mark.parametrize("columns", ["lx Lx", "lx Tx", "lx ex", "qx mx", "qx ax mx", "mx ax", "qx mx lx Lx Tx ex ax"])
+def test_any_columns_that_state_the_years_lived_give_the_true_expectancy_quietly(columns):
+    table = abridged(*columns.split())
+    assert [expectancy(table, age) for age in (60, 80)] == pytest.approx(TRUE[[0, 4]], abs=1e-6)
+    assert not told(sullivan(table))
+
+
+def test_an_ax_that_never_passes_one_is_a_fraction_of_the_band():
+    table = abridged("mx", "ax").assign(ax=lambda rows: (rows["ax"] / 5).clip(upper=0.6).mask(rows["age"] == 85, 0.5))
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=1e-6)
+    assert "fraction" in told(sullivan(table), "note")
+
+
+@pytest.mark.parametrize("columns", ["qx mx", "lx Lx", "qx lx ex"])
+def test_a_last_single_age_is_the_open_band_if_its_figures_say_so(columns):
+    table = abridged(*columns.split(), starts=np.arange(60, 86))
+    assert expectancy(table, 85) == pytest.approx(TRUE[-1], abs=1e-6)
+
+
+def test_a_last_qx_of_one_with_nothing_beside_it_is_warned_of():
+    assert "qx is 1 at age 85" in told(sullivan(abridged("qx", starts=np.arange(60, 86))))
+
+
+def test_a_last_row_that_breaks_the_run_of_ages_is_open_by_its_exposure_and_in_doubt_by_its_rate():
+    table = abridged("mx", "Lx", starts=np.arange(60, 86)).rename(columns={"Lx": "exposure"})
+    assert '85 = "85+"' in told(sullivan(table[["age", "mx"]]))
+    assert "85+" not in told(sullivan(table[["age", "mx"]][:-1], ages=[60, 84]))
+    table = table.assign(deaths=table["mx"] * table["exposure"])
+    assert expectancy(table.drop(columns="mx"), 85) == pytest.approx(TRUE[-1])
+    assert "but it counts" in told(sullivan(table.assign(mx=table["mx"] / 3)))
+
+
+@pytest.mark.parametrize(("shift", "warned"), [(0.05, False), (-0.5, False), (0.3, True)])
+def test_ex_checks_the_reading_and_may_be_curtate(shift, warned):
+    table = abridged("lx", "Lx", "ex").assign(ex=TRUE + shift)
+    assert ("disagrees with itself" in told(sullivan(table))) == warned
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=1e-6)
+
+
+def test_commutation_columns_are_not_taken_for_death_rates():
+    table = abridged("qx", "lx", "Lx", starts=np.arange(60, 86)).assign(Mx=9000.0, ax=12.5)
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=1e-6)
+
+
+def test_calibrated_kinds_keep_the_tables_own_expectancy():
+    table = abridged("lx", "Lx")
+    multistate = {
+        "kind": "multistate",
+        "ages": [60, 130],
+        "states": ["able", "dead"],
+        "transitions": {"death": {"from": "able", "to": "dead", "rate": 1}},
+    }
+    for study in multistate, CARE | {"ages": [60, 115]}:
+        outcomes = bd.run(study | {"life_table": table}, method="mle").outcomes
+        assert value(outcomes, outcome="life_expectancy") == pytest.approx(TRUE[0], abs=0.005)
+
+
+def counted(last, exposure="exposure"):
+    table = abridged("Lx", "mx")
+    deaths = np.append(table["Lx"] * table["mx"] / 200, last)[[0, 1, 2, 3, 4, 6]]
+    return pd.DataFrame({"age": table["age"], "deaths": deaths, exposure: deaths / table["mx"]})
+
+
+@pytest.mark.parametrize("exposure", ["exposure", "population"])
+def test_counted_deaths_have_chiangs_variance_with_the_open_bands_share(exposure):
+    table, alive = counted(150, exposure), abridged("lx")["lx"].to_numpy() / 1e5
+    q = abridged("qx")["qx"].to_numpy()[:-1]
+    variance = (alive[:-1] * (2.5 + TRUE[1:])) ** 2 @ (q**2 * (1 - q) / table["deaths"][:-1])
+    variance += (alive[-1] * TRUE[-1]) ** 2 / 150
+    for study in sullivan(table), CARE | {"life_table": {"file": table, "uncertain": True}}:
+        se = value(bd.run(study, method="mle").outcomes, "frequentist_se", outcome="life_expectancy")
+        assert se == pytest.approx(np.sqrt(variance), rel=0.1)
+
+
+def test_few_deaths_are_warned_of_where_they_are_taken_as_exact():
+    assert "uncertain = true" in told(CARE | {"life_table": counted(150)})
+    assert not told(CARE | {"life_table": {"file": counted(150), "uncertain": False}})
+    with pytest.raises(bd.InputError, match="needs the columns deaths and exposure"):
+        prepared(CARE | {"life_table": {"file": abridged("qx", "mx"), "uncertain": True}})
+
+
+@pytest.mark.parametrize("deaths", [0, 1])
+def test_an_open_band_with_few_deaths_borrows_from_those_before(deaths):
+    table = counted(1).assign(deaths=lambda rows: rows["deaths"].mask(rows["age"] == 85, deaths))
+    result = bd.run(sullivan(table, report_ages=[85]), method="mle")
+    lower, upper = (
+        value(result.outcomes, f"frequentist_{end}", outcome="life_expectancy") for end in ("lower", "upper")
+    )
+    assert lower < TRUE[-1] < upper < 3 * TRUE[-1]
+    assert any(f"the open band 85+ has only {deaths} death" in text for text in result.warnings)
+
+
+def test_rates_may_serve_both_sexes_but_not_one_sexs_nor_a_count_of_people():
+    both = pd.concat(SURVEY.assign(sex=sex) for sex in ("male", "female"))
+    shared = sullivan(abridged("qx", "mx"), prevalence=both, by=["sex"])
+    assert "serves every sex" in told(shared, "convention")
+    with pytest.raises(bd.InputError, match="for one sex"):
+        prepared(shared | {"life_table": abridged("qx", "mx").assign(sex="female")})
+    tables = pd.concat(abridged("qx", "mx").assign(sex=sex) for sex in ("male", "female"))
+    people = pd.DataFrame({"age": range(60, 106), "population": 10})
+    with pytest.raises(bd.InputError, match="each sex would be given this whole population"):
+        prepared(CARE | {"by": ["sex"], "life_table": tables, "population": people})
+
+
+def test_an_undated_population_serves_a_life_table_of_several_years():
+    table = pd.concat(abridged("qx", "mx").assign(year=year) for year in (2000, 2010))
+    people = pd.DataFrame({"age": ["60-79", "80+"], "population": [300, 70]})
+    inputs = prepared(CARE | {"years": [2005], "life_table": table, "population": people}).inputs
+    assert inputs.population({}).at(2005, inputs.ages).sum() == pytest.approx(370)
+
+
+def test_a_title_that_says_cohort_is_heeded(tmp_path):
+    table = pd.concat(abridged("qx", "mx").assign(year=year) for year in (1930, 1940))
+    (path := tmp_path / "table.csv").write_text("Cohort life tables\n\n" + table.to_csv(index=False))
+    assert "people born in one year" in told(sullivan(path))
+    with pytest.raises(bd.InputError, match="years of birth"):
+        prepared(CARE | {"life_table": path})
+
+
+def test_a_severity_study_is_warned_of_the_assumptions_that_it_left_unset():
+    study = CARE | {"life_table": abridged("qx", "mx")}
+    assert not told(study)
+    unset = {name: given for name, given in CARE["assumptions"].items() if name != "improvement"}
+    assert "does not set improvement, which" in told(study | {"assumptions": unset})
