@@ -33,8 +33,9 @@ DIFFERS = (
     "be wider. It also weighs ages as Poisson counts do, which moves it from an overdispersed posterior."
 )
 NO_MAXIMUM = (
-    "Some age or year has too few deaths for the Poisson likelihood to have a maximum, so the frequentist fit is held "
-    "by the priors of a and b. Give wider bands of age, lower `open_age`, or leave those ages out with `where`."
+    "Some age has too few deaths, or the years differ too little, for the Poisson likelihood to fix how each age "
+    "changes, so the frequentist fit is held by the priors of a and b. Give more years or wider bands of age, lower "
+    "`open_age`, or leave those ages out with `where`."
 )
 
 
@@ -70,6 +71,9 @@ class LeeCarter(Model):
     def build(self) -> "pm.Model":
         import pymc as pm
 
+        from bayesdis.estimation.lee_carter.op import negative_binomial
+
+        family = replace(POISSON, kernel=negative_binomial) if self.overdispersed else POISSON
         ages, basis, (rough, near) = len(self.data.starts), zero_sum_basis(len(self.data.starts)), self._rough
         w, (age, year) = rough.weights(near), np.nonzero(self.data.exposure)
         with pm.Model() as model:
@@ -90,7 +94,7 @@ class LeeCarter(Model):
             log_m = (a[:, None] + b[:, None] * k).ravel()
             if len(age) < self.data.exposure.size:
                 log_m = log_m[pm.Data("seen", age * len(rough.k) + year)]
-            POISSON.observe(self.observed(), self._exposure, log_m, *dispersion)
+            family.observe(self.observed(), self._exposure, log_m, *dispersion)
         return model
 
     @cached_property

@@ -12,6 +12,7 @@ from bayesdis.inputs.tables.lives.deaths import Deaths
 LEVEL, LEVEL_SPREAD = -4.0, 3.0  # the prior of a
 ITERATIONS = 200
 UNBOUNDED = 25.0  # a fitted log rate below minus this is on its way to minus infinity
+UNTOLD = 2.0  # a standard error of b, whose mean is 1, beyond which the data say less of it than its prior does
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,13 @@ def zero_sum_basis(size: int) -> Array:
 
 
 def maximum(data: Deaths) -> Surface:
-    """The Poisson maximum; or, where some rate would fall to zero, the maximum with the priors of a and b."""
+    """The Poisson maximum; or that with the priors of a and b, where a rate would fall to zero or b is mere noise."""
     a = np.log((data.deaths.sum(axis=1) + 0.5) / (data.exposure.sum(axis=1) + 0.5))
     k = np.log((data.deaths.sum(axis=0) + 0.5) / (np.exp(a) @ data.exposure + 0.5))
     start = Surface(data, a + k.mean(), np.ones(len(a)), k - k.mean(), penalised=True)
     held = start.climbed() or start
     free = replace(held, penalised=False).climbed()
-    return free if free and free.eta[data.exposure > 0].min() > -UNBOUNDED else held
+    if not free or free.eta[data.exposure > 0].min() < -UNBOUNDED:
+        return held
+    errors = np.linalg.norm(free.factor(), axis=1) / free.to_reported
+    return free if errors[len(a) : 2 * len(a)].max() < UNTOLD else held

@@ -20,6 +20,7 @@ from bayesdis.studies.core.sources.walks import Paths, Walked, note_use
 
 FIT, BACKTEST = "life_table", "life_table backtest"
 SOURCE = "mortality"  # in drivers.csv, for all strata, since they move together
+WIDEST = 20.0  # no draw's log rate lies further from the central path's, so that none overflows
 AGE_GROUPS, EVERY = 6, 5  # the groups of ages, and the years between knots of a cohort's path, that stand for it there
 
 
@@ -75,7 +76,8 @@ class Forecast:
 
         def ratios(years: Years, ages: Array) -> Array:
             (own, bands), cell = np.unique([self._dated(years), data.band_of(ages)], axis=1, return_inverse=True)
-            return np.exp(found.log_rates(own, bands) - self.central.log_rates(own, bands))[:, cell.ravel()]
+            gaps = found.log_rates(own, bands) - self.central.log_rates(own, bands)
+            return np.exp(gaps.clip(-WIDEST, WIDEST))[:, cell.ravel()]
 
         return ratios
 

@@ -42,7 +42,9 @@ class MortalityForecast(Settings):
     jump_off: Literal["fitted", "observed"] = Field(
         "fitted", description="Whether the forecast sets out from the last year's fitted or observed death rates."
     )
-    dispersion: str | bool = Field("auto", description="The likelihood: auto, poisson or negative_binomial.")
+    dispersion: str | bool = Field(
+        "auto", description="The likelihood: poisson, negative_binomial, or auto, which lets a test choose."
+    )
     priors: dict[str, Distribution] = Field({}, description="Priors for drift, volatility and dispersion.")
     backtest: Annotated[int, Field(ge=1, strict=True)] | None = Field(
         None, description="How many of the last fitted years to hold out, and forecast from those before."

@@ -1,6 +1,7 @@
 """One stratum's numbers of people, at any age and in any year."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Population(Dated):
                 f"{origin(self.frame)}: the population is given for {spans(self.years)}, but {year} is needed. "
                 "Set `years` within those."
             )
+        if not self.years and len(self.life_table.years) > 1:  # With no year of its own, it is spread as this year's.
+            return self.kept((year, ages[0], ages[-1]), partial(self._as_survivors, year, ages))
         return self.between(self._as_survivors, year, ages)
 
     def _even(self, year: int | None, ages: Array) -> Array:

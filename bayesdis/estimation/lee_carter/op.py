@@ -1,0 +1,89 @@
+"""The negative binomial's log likelihood and its slopes in one compiled pass, as a PyTensor Op.
+
+A country's table has thousands of cells, and their log gamma and digamma functions would take most of the sampler's
+time. Stirling's series gives both from one logarithm, and does not cancel as the dispersion nears zero.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesdis.arrays import Array, Tensor
+from bayesdis.compiling import kernel, source_digest
+from bayesdis.estimation.terms.families import concentration
+
+VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
+LARGE = 12  # from here the series is right to 1e-12; a smaller argument is first raised by this much
+
+
+@kernel(nogil=True, inline="always", error_model="numpy")
+def _series(x: float) -> tuple[float, float]:
+    """What log Γ(x) has beyond (x − ½)·log x − x and a constant; and what its slope has beyond log x."""
+    u = 1 / x
+    v = u * u
+    value = u * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v / 1680)))
+    return value, -u / 2 - v * (1 / 12 - v * (1 / 120 - v * (1 / 252 - v / 240)))
+
+
+@kernel(nogil=True, inline="always", error_model="numpy")
+def _log1p(x: float) -> float:
+    """The logarithm, and what rounding took from its argument. The library's log1p is several times as slow."""
+    rounded = 1 + x
+    return np.log(rounded) + (x - (rounded - 1)) / rounded
+
+
+@kernel(nogil=True, error_model="numpy")
+def cells(deaths: Array, eta: Array, exposure: Array, size: float) -> Array:
+    """Three rows: each cell's log likelihood without its constant, and the slopes of that in `eta` and in `size`."""
+    found, shift = np.empty((3, len(deaths))), 0 if size >= LARGE else LARGE
+    raised = size + shift
+    (own, own_slope), stretch = _series(raised), np.log(raised / size)
+    for n in range(len(deaths)):
+        count, mean = deaths[n], exposure[n] * np.exp(eta[n])
+        growth, crowding = _log1p(count / raised), _log1p(mean / size)
+        value, slope = _series(count + raised)
+        value += (count + raised - 0.5) * growth + count * (stretch - 1) - own
+        slope += growth - own_slope
+        for step in range(shift):
+            value -= _log1p(count / (size + step))
+            slope += 1 / (size + step) - 1 / (count + size + step)
+        surprise = (count - mean) / (size + mean)
+        found[0, n] = value + count * eta[n] - (count + size) * crowding
+        found[1, n] = size * surprise
+        found[2, n] = slope - crowding - surprise
+    return found
+
+
+def _cells(deaths: Array, eta: Array, exposure: Array, size: Array) -> Array:
+    return cells(deaths.copy(), eta.copy(), exposure.copy(), size.item())
+
+
+class Cells(Op):
+    """`cells`. Only its first row may be differentiated."""
+
+    __props__ = ()
+    gufunc_signature = "(n),(n),(n),()->(3,n)"
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dmatrix()])
+
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = _cells(*map(np.asarray, inputs))
+
+    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
+        by_eta, by_size = cotangents[0][0] * outputs[0][1], (cotangents[0][0] * outputs[0][2]).sum()
+        return [grad_not_implemented(self, 0, inputs[0]), by_eta, grad_not_implemented(self, 2, inputs[2]), by_size]
+
+
+@register_funcify_and_cache_key(Cells)
+def _for_numba(op: Cells, node: Apply, **_: object) -> tuple[Any, str]:
+    return numba_njit(_cells), f"negative_binomial_{VERSION}"
+
+
+def negative_binomial(_: object, deaths: Tensor, eta: Tensor, exposure: Tensor, dispersion: Tensor) -> Tensor:
+    """In place of the Poisson family's `kernel`, for vectors in a PyMC model."""
+    return Cells()(deaths, eta, exposure, concentration(dispersion).reshape(()))[0]
