@@ -35,7 +35,8 @@ def test_the_populations_years_are_sullivans(study):
 
 
 def test_money_and_caseload_follow_from_the_prevalence(study):
-    study["population"] = pd.DataFrame({"age": ["30-34", "35-44"], "population": [500, 2000]})
+    people = pd.DataFrame({"age": ["30-34", "35-44"], "population": [500, 2000]})
+    study["population"] = pd.concat([people.assign(sex="male"), people.assign(sex="female")])
     study["assumptions"] = {"benefit": 1000, "discount_rate": 0.05}
     result = bd.run(study, method="mle")
     v = result.rates.query("sex == 'male' and quantity == 'prevalence'")["frequentist"].to_numpy()
