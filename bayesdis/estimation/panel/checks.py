@@ -11,8 +11,8 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.histories import Histories
 from bayesdis.inputs.tables.panels.scheme import Scheme
+from bayesdis.markov.lanes import LANES
 from bayesdis.markov.panel.forward import Layout, forward
-from bayesdis.markov.panel.lanes import LANES
 
 AGE_GROUPS = 5  # of the predictive check
 MOST_BANDS = 12  # of the prevalence

@@ -7,7 +7,7 @@ Let x be a state's exits a month, within one band of duration, and
 Of those who are there as a month opens, e stay, and they spend φ months there. Of those who arrive evenly through
 it, φ stay, and they spend ψ. Within a month of duration people lie as steady entry would leave them, with a density
 that falls as exp(−x·a). So in a band's last month e/φ of them reach the next band, evenly, having spent (φ − ψ)/φ.
-That is exact while rates and entries are steady, at any speed. Draws are the innermost loop.
+That is exact while rates and entries are steady, at any speed. Draws lie side by side, in blocks of LANES.
 """
 
 from typing import NamedTuple
@@ -16,10 +16,10 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
+from bayesdis.markov.lanes import LANES, add, at, every, inner, largest, put
 
 MONTHS = 12
-LANES = 64  # draws worked on together. The kernel is passed it: given a constant, LLVM unrolls and does not vectorise.
-PIECE = 16 * LANES  # draws that a thread takes at a time
+PIECE = 32 * LANES  # draws that a thread takes at a time
 SERIES = 1 / np.cumprod(np.arange(2.0, 11))[::-1].copy()  # ψ's, highest power first; enough for x up to a quarter
 STAY, SPENT, ARRIVED, REACH, BEFORE = range(5)  # e, φ, ψ, e/φ and (φ − ψ)/φ
 
@@ -51,7 +51,6 @@ def advance(
     tallies: Array,
     years: Array,
     moves: Array,
-    lanes: int,
     begin: int,
 ) -> None:
     """Move a piece of `mass` (cohort, row, draw) on by a year of `rates` (step, band, move, draw), in place.
@@ -62,18 +61,18 @@ def advance(
     """
     source, target, passing, cuts, depth, rows = shape
     steps, states, count = len(rates), len(depth), len(source)
-    rate, terms = np.zeros((steps, len(cuts), count, lanes)), np.zeros((steps, states, len(cuts), 5, lanes))
-    system, linked = np.zeros((steps, states, states, lanes)), np.zeros((states, states), np.bool_)
-    held, spent = np.zeros((rows[-1], lanes)), np.zeros((states, len(cuts), lanes))
-    entries, flow, work = np.zeros((states, lanes)), np.zeros((count, lanes)), np.zeros(lanes)
-    factor = np.zeros((len(discounts), MONTHS, lanes))
-    lived, moved = np.zeros((len(tallies), states, lanes)), np.zeros((len(discounts), count, lanes))
-    for first in range(begin, min(begin + PIECE, mass.shape[2]), lanes):
+    rate, terms = np.zeros((steps, len(cuts), count, LANES)), np.zeros((steps, states, len(cuts), 5, LANES))
+    system, linked = np.zeros((steps, states, states, LANES)), np.zeros((states, states), np.bool_)
+    held, spent = np.zeros((rows[-1], LANES)), np.zeros((states, len(cuts), LANES))
+    entries, flow = np.zeros((states, LANES)), np.zeros((count, LANES))
+    factor = np.zeros((len(discounts), MONTHS, LANES))
+    lived, moved = np.zeros((len(tallies), states, LANES)), np.zeros((len(discounts), count, LANES))
+    for first in range(begin, min(begin + PIECE, mass.shape[2]), LANES):
         for step in range(steps):
             for band in range(len(cuts)):
                 _take(rates[step, min(band, rates.shape[1] - 1)], first, 1 / MONTHS, rate[step, band])
-            _terms(rate[step], source, depth, terms[step], work)
-            _factorise(rate[step, 0], terms[step], source, target, linked, system[step])
+            _terms(rate, step, source, depth, terms)
+            _factorise(rate, step, terms, source, target, linked, system)
         for which in range(len(discounts)):
             _take(discounts[which], first, 1.0, factor[which])
         for cohort in range(len(mass)):
@@ -81,22 +80,21 @@ def advance(
             lived.fill(0.0)
             moved.fill(0.0)
             for month in range(MONTHS):
-                step = month * steps // MONTHS
-                own = np.searchsorted(cuts, clocks[cohort] + month, side="right") - 1
+                step, own = month * steps // MONTHS, _band(cuts, clocks[cohort] + month)
                 for state in range(states - 1, -1, -1):
                     if passing[state] >= 0:
-                        _pass_on(state, own, rate[step, 0, passing[state]], terms[step], shape, held, spent)
-                    _grow_older(state, own, terms[step], shape, held, spent)
-                _move(rate[step], terms[step], system[step], linked, shape, held, spent, entries, flow)
+                        _pass_on(state, own, step, rate, terms, shape, held, spent)
+                    _grow_older(state, own, step, terms, shape, held, spent)
+                _move(step, rate, terms, system, linked, shape, held, spent, entries, flow)
                 _count(month, factor, tallies, depth, spent, flow, lived, moved)
-            _put(held, first, 1.0, mass[cohort])
+            _give(held, first, 1.0, mass[cohort])
             for tally in range(len(tallies)):
-                _put(lived[tally], first, 1 / MONTHS, years[tally, cohort])
+                _give(lived[tally], first, 1 / MONTHS, years[tally, cohort])
             for which in range(len(discounts)):
-                _put(moved[which], first, 1.0, moves[which, cohort])
+                _give(moved[which], first, 1.0, moves[which, cohort])
 
 
-@_compiled
+@inner
 def _take(whole: Array, first: int, scale: float, block: Array) -> None:
     """Lanes past the last draw keep what they had, and are never read."""
     for row in range(len(block)):
@@ -105,126 +103,124 @@ def _take(whole: Array, first: int, scale: float, block: Array) -> None:
             block[row, lane] = scale * part[lane]
 
 
-@_compiled
-def _put(block: Array, first: int, scale: float, whole: Array) -> None:
+@inner
+def _give(block: Array, first: int, scale: float, whole: Array) -> None:
     for row in range(len(block)):
         part = whole[row, first:]
         for lane in range(min(block.shape[1], len(part))):
             part[lane] = scale * block[row, lane]
 
 
-@_compiled
-def _terms(rate: Array, source: Array, depth: Array, terms: Array, exits: Array) -> None:
+@inner
+def _band(cuts: Array, month: int) -> int:
+    band = len(cuts) - 1
+    while cuts[band] > month:
+        band -= 1
+    return band
+
+
+@inner
+def _terms(rate: Array, step: int, source: Array, depth: Array, terms: Array) -> None:
     """e, φ and ψ by their series for a fraction of x, and then by doubling, which loses no digits near zero."""
-    lanes = len(exits)
     for state in range(len(depth)):
         for band in range(depth[state] + 1):
-            own, halvings, fastest = terms[state, band], 0, 0.0
-            exits.fill(0.0)
+            x, psi, halvings = every(0.0), every(0.0), 0
             for move in range(len(source)):
-                for lane in range(lanes if source[move] == state else 0):
-                    exits[lane] += rate[band, move, lane]
-            for lane in range(lanes):
-                fastest = max(fastest, exits[lane])
-            while fastest > 0.25:
-                halvings, fastest = halvings + 1, fastest / 2
-            scale = 0.5**halvings
-            for lane in range(lanes):
-                x, psi = scale * exits[lane], 0.0
-                for order in range(len(SERIES)):
-                    psi = SERIES[order] - x * psi
-                own[ARRIVED, lane], own[SPENT, lane], own[STAY, lane] = psi, 1 - x * psi, 1 - x * (1 - x * psi)
+                if source[move] == state:
+                    x += at(rate, step, band, move)
+            while largest(x) > 0.25:
+                x, halvings = x * 0.5, halvings + 1
+            for order in range(len(SERIES)):
+                psi = SERIES[order] - x * psi
+            phi = 1 - x * psi
+            e = 1 - x * phi
             for _ in range(halvings):
-                for lane in range(lanes):
-                    e, phi, psi = own[STAY, lane], own[SPENT, lane], own[ARRIVED, lane]
-                    own[STAY, lane], own[SPENT, lane] = e * e, phi * (1 + e) / 2
-                    own[ARRIVED, lane] = (phi * phi + 2 * psi) / 4
-            for lane in range(lanes):
-                inverse = 1 / own[SPENT, lane]
-                own[REACH, lane], own[BEFORE, lane] = own[STAY, lane] * inverse, 1 - own[ARRIVED, lane] * inverse
+                e, phi, psi = e * e, phi * (1 + e) * 0.5, (phi * phi + 2 * psi) * 0.25
+            put(e, terms, step, state, band, STAY)
+            put(phi, terms, step, state, band, SPENT)
+            put(psi, terms, step, state, band, ARRIVED)
+            inverse = 1 / phi
+            put(e * inverse, terms, step, state, band, REACH)
+            put(1 - psi * inverse, terms, step, state, band, BEFORE)
 
 
-@_compiled
-def _factorise(rate: Array, terms: Array, source: Array, target: Array, linked: Array, system: Array) -> None:
+@inner
+def _factorise(rate: Array, step: int, terms: Array, source: Array, target: Array, linked: Array, lu: Array) -> None:
     """Entrants can move again within the month, so entries n solve n = n₀ + n·R. This is I − R in LU form.
 
-    `system` is (to, from), with the pivots inverted, and only its `linked` cells are other than zero.
+    `lu` is (step, to, from), with the pivots inverted, and only its `linked` cells are other than zero.
     """
-    states, lanes = system.shape[1:]
-    system.fill(0.0)
+    states = len(linked)
+    for row in range(states):
+        for column in range(states):
+            put(every(0.0), lu, step, row, column)
     for move in range(len(source)):
         old, new = source[move], target[move]
         linked[new, old] = True
-        for lane in range(lanes):
-            system[new, old, lane] -= terms[old, 0, ARRIVED, lane] * rate[move, lane]
+        put(at(lu, step, new, old) - at(terms, step, old, 0, ARRIVED) * at(rate, step, 0, move), lu, step, new, old)
     for pivot in range(states):
-        for lane in range(lanes):
-            system[pivot, pivot, lane] = 1 / (1 + system[pivot, pivot, lane])
+        put(1 / (1 + at(lu, step, pivot, pivot)), lu, step, pivot, pivot)
         for row in range(pivot + 1, states):
             if linked[row, pivot]:
-                for lane in range(lanes):
-                    system[row, pivot, lane] *= system[pivot, pivot, lane]
+                ratio = at(lu, step, row, pivot) * at(lu, step, pivot, pivot)
+                put(ratio, lu, step, row, pivot)
                 for column in range(pivot + 1, states):
-                    linked[row, column] |= linked[pivot, column]
-                    for lane in range(lanes if linked[pivot, column] else 0):
-                        system[row, column, lane] -= system[row, pivot, lane] * system[pivot, column, lane]
+                    if linked[pivot, column]:
+                        linked[row, column] = True
+                        put(at(lu, step, row, column) - ratio * at(lu, step, pivot, column), lu, step, row, column)
 
 
-@kernel(inline="always")
-def _grow_older(state: int, own: int, terms: Array, shape: Shape, held: Array, spent: Array) -> None:
+@inner
+def _grow_older(state: int, own: int, step: int, terms: Array, shape: Shape, held: Array, spent: Array) -> None:
     """A month for those who were in the state as it opened. `own` is the band of those who have never moved."""
-    cuts, last, first, lanes = shape.cuts, shape.depth[state], shape.rows[state], held.shape[1]
+    cuts, last, first = shape.cuts, shape.depth[state], shape.rows[state]
     pool = first + cuts[last]
-    for lane in range(lanes):
-        spent[state, last, lane] = held[pool, lane] * terms[state, last, SPENT, lane]
-        held[pool, lane] *= terms[state, last, STAY, lane]
+    put(at(held, pool) * at(terms, step, state, last, SPENT), spent, state, last)
+    put(at(held, pool) * at(terms, step, state, last, STAY), held, pool)
     for band in range(last - 1, -1, -1):
         edge, later = first + cuts[band + 1] - 1, band + 1
-        for lane in range(lanes):
-            people = held[edge, lane]
-            reached = people * terms[state, band, REACH, lane]
-            spent[state, band, lane] = people * terms[state, band, BEFORE, lane]
-            spent[state, later, lane] += reached * terms[state, later, ARRIVED, lane]
-            held[edge + 1, lane] += reached * terms[state, later, SPENT, lane]
+        reached = at(held, edge) * at(terms, step, state, band, REACH)
+        add(reached * at(terms, step, state, later, ARRIVED), spent, state, later)
+        add(reached * at(terms, step, state, later, SPENT), held, edge + 1)
+        put(at(held, edge) * at(terms, step, state, band, BEFORE), spent, state, band)
+        people = every(0.0)
         for row in range(edge - 1, first + cuts[band] - 1, -1):
-            for lane in range(lanes):
-                people = held[row, lane]
-                spent[state, band, lane] += people * terms[state, band, SPENT, lane]
-                held[row + 1, lane] = people * terms[state, band, STAY, lane]
-        opening = first + cuts[band]
-        for lane in range(lanes):
-            held[opening, lane] = 0.0
+            people += at(held, row)
+            put(at(held, row) * at(terms, step, state, band, STAY), held, row + 1)
+        add(people * at(terms, step, state, band, SPENT), spent, state, band)
+        put(every(0.0), held, first + cuts[band])
     band = min(own, last)
-    for lane in range(lanes):
-        spent[state, band, lane] += held[pool + 1, lane] * terms[state, band, SPENT, lane]
-        held[pool + 1, lane] *= terms[state, band, STAY, lane]
+    add(at(held, pool + 1) * at(terms, step, state, band, SPENT), spent, state, band)
+    put(at(held, pool + 1) * at(terms, step, state, band, STAY), held, pool + 1)
 
 
-@_compiled
-def _pass_on(state: int, own: int, rate: Array, terms: Array, shape: Shape, held: Array, spent: Array) -> None:
+@inner
+def _pass_on(
+    state: int, own: int, step: int, rate: Array, terms: Array, shape: Shape, held: Array, spent: Array
+) -> None:
     """Those who pass to the later phase keep their duration. A third of their time there is before its next month."""
-    cuts, last, later = shape.cuts, shape.depth[state], shape.target[shape.passing[state]]
-    pool = cuts[last]
+    cuts, last, move = shape.cuts, shape.depth[state], shape.passing[state]
+    pool, later = cuts[last], shape.target[move]
     for month in range(pool + 2):
-        band = min(own, last) if month > pool else np.searchsorted(cuts, month, side="right") - 1
+        band = min(own, last) if month > pool else _band(cuts, month)
         following = band + (month < pool and month + 1 == cuts[band + 1])
-        old, new = shape.rows[state] + month, shape.rows[later] + month + (month < pool)
-        for lane in range(len(rate)):
-            time = terms[state, band, SPENT, lane]
-            if following > band:
-                time = terms[state, band, BEFORE, lane]
-                time += terms[state, band, REACH, lane] * terms[state, following, ARRIVED, lane]
-            third = held[old, lane] * time * rate[lane] / 3
-            held[new, lane] += third * (terms[later, band, SPENT, lane] + 2 * terms[later, following, SPENT, lane])
-            spent[later, band, lane] += third * terms[later, band, ARRIVED, lane]
-            spent[later, following, lane] += 2 * third * terms[later, following, ARRIVED, lane]
+        time = at(terms, step, state, band, SPENT)
+        if following > band:
+            time = at(terms, step, state, band, REACH) * at(terms, step, state, following, ARRIVED)
+            time += at(terms, step, state, band, BEFORE)
+        third = at(held, shape.rows[state] + month) * time * at(rate, step, 0, move) * (1 / 3)
+        staying = at(terms, step, later, band, SPENT) + 2 * at(terms, step, later, following, SPENT)
+        add(third * staying, held, shape.rows[later] + month + (month < pool))
+        add(third * at(terms, step, later, band, ARRIVED), spent, later, band)
+        add(2 * third * at(terms, step, later, following, ARRIVED), spent, later, following)
 
 
-@kernel(inline="always")
+@inner
 def _move(
+    step: int,
     rate: Array,
     terms: Array,
-    system: Array,
+    lu: Array,
     linked: Array,
     shape: Shape,
     held: Array,
@@ -233,47 +229,44 @@ def _move(
     flow: Array,
 ) -> None:
     """The month's moves, and where they leave those who enter a state."""
-    states, lanes = entries.shape
-    entries.fill(0.0)
-    flow.fill(0.0)
+    states = len(entries)
+    for state in range(states):
+        put(every(0.0), entries, state)
     for move in range(len(flow)):
-        old, new = shape.source[move], shape.target[move]
+        old, moving = shape.source[move], every(0.0)
         for band in range(shape.depth[old] + 1):
-            for lane in range(lanes):
-                flow[move, lane] += spent[old, band, lane] * rate[band, move, lane]
-        for lane in range(lanes if move != shape.passing[old] else 0):
-            entries[new, lane] += flow[move, lane]
+            moving += at(spent, old, band) * at(rate, step, band, move)
+        put(moving, flow, move)
+        if move != shape.passing[old]:
+            add(moving, entries, shape.target[move])
     for state in range(states):
         for other in range(state):
-            for lane in range(lanes if linked[state, other] else 0):
-                entries[state, lane] -= system[state, other, lane] * entries[other, lane]
+            if linked[state, other]:
+                put(at(entries, state) - at(lu, step, state, other) * at(entries, other), entries, state)
     for state in range(states - 1, -1, -1):
+        entering = at(entries, state)
         for other in range(state + 1, states):
-            for lane in range(lanes if linked[state, other] else 0):
-                entries[state, lane] -= system[state, other, lane] * entries[other, lane]
-        first = shape.rows[state]
-        for lane in range(lanes):
-            entries[state, lane] *= system[state, state, lane]
-            held[first, lane] += entries[state, lane] * terms[state, 0, SPENT, lane]
-            spent[state, 0, lane] += entries[state, lane] * terms[state, 0, ARRIVED, lane]
+            if linked[state, other]:
+                entering -= at(lu, step, state, other) * at(entries, other)
+        entering *= at(lu, step, state, state)
+        put(entering, entries, state)
+        add(entering * at(terms, step, state, 0, SPENT), held, shape.rows[state])
+        add(entering * at(terms, step, state, 0, ARRIVED), spent, state, 0)
     for move in range(len(flow)):
         old = shape.source[move]
-        for lane in range(lanes):
-            flow[move, lane] += entries[old, lane] * terms[old, 0, ARRIVED, lane] * rate[0, move, lane]
+        add(at(entries, old) * at(terms, step, old, 0, ARRIVED) * at(rate, step, 0, move), flow, move)
 
 
-@kernel(inline="always")
+@inner
 def _count(
     month: int, factor: Array, tallies: Array, depth: Array, spent: Array, flow: Array, lived: Array, moved: Array
 ) -> None:
-    lanes = flow.shape[1]
     for tally in range(len(tallies)):
-        which = tallies[tally, 0]
         for state in range(len(depth)):
+            time = every(0.0)
             for band in range(tallies[tally, 1], min(tallies[tally, 2], depth[state] + 1)):
-                for lane in range(lanes):
-                    lived[tally, state, lane] += factor[which, month, lane] * spent[state, band, lane]
+                time += at(spent, state, band)
+            add(at(factor, tallies[tally, 0], month) * time, lived, tally, state)
     for which in range(len(factor)):
         for move in range(len(flow)):
-            for lane in range(lanes):
-                moved[which, move, lane] += factor[which, month, lane] * flow[move, lane]
+            add(at(factor, which, month) * at(flow, move), moved, which, move)

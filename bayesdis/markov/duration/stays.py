@@ -80,7 +80,7 @@ class Stays:
         Also gives the years (tally, cohort, state, draw), and the moves (discount, cohort, move, draw), undiscounted
         and then at each rate. What happens within a month is discounted from its middle to the year's opening.
         """
-        from bayesdis.markov.duration.kernel import LANES, PIECE, Shape, advance  # Numba is slow to import.
+        from bayesdis.markov.duration.kernel import PIECE, Shape, advance  # Numba is slow to import.
 
         clocks, (cohorts, rows, _) = self.clocks, self.mass.shape
         draws = max(self.mass.shape[2], rates.shape[3], *(len(rate) for rate in discounts))
@@ -110,7 +110,7 @@ class Stays:
         years = np.empty((len(tallies), cohorts, states, draws))
         moves = np.empty((len(factors), cohorts, len(clocks.moves), draws))
         counted = np.array(bands, dtype=np.int64).reshape(-1, 3)
-        work = partial(advance, rates, shape, self.elapsed, mass, factors, counted, years, moves, min(LANES, draws))
+        work = partial(advance, rates, shape, self.elapsed, mass, factors, counted, years, moves)
         side_by_side(work, range(0, draws, PIECE))
         return replace(self, mass=mass, elapsed=self.elapsed + MONTHS), years, moves
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.panel.lanes import LANES, at, every, if_below, largest, put
-from bayesdis.markov.panel.series import Groups, adjoint, expand, inner, uniformise
+from bayesdis.markov.lanes import LANES, add, at, every, if_below, inner, largest, put
+from bayesdis.markov.panel.series import Groups, adjoint, expand, uniformise
 
 MOST_MOVES = 500.0  # expected within one piece, shared out among a state's exits; exp(λ) must not overflow
 EXP_SERIES = 1 / np.cumprod([1.0, *range(1, 15)])[::-1].copy()  # highest power first
@@ -184,7 +184,7 @@ def _add_scores(
         slope = if_below(rate, ceiling, rate, 0.0) * at(by_flow, move)
         for member in range(terms[0][move], terms[0][move + 1]):
             position = terms[1][member]
-            put(at(scores, block, position) + slope * at(columns, row, position), scores, block, position)
+            add(slope * at(columns, row, position), scores, block, position)
 
 
 @_compiled

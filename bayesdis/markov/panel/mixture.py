@@ -37,8 +37,9 @@ def mixture(point: Array, layout: Layout, leads: Layout, people: People) -> tupl
 
     `point` holds the kernel's coefficients and then the shifts.
     """
-    before = arrival(point, leads, people, False)[0]
-    return _joined(by_class(point, layout, people.scales, False)[0], before, people)
+    plain = np.bool_(False)  # For a literal False, Numba would compile everything a second time.
+    before = arrival(point, leads, people, plain)[0]
+    return _joined(by_class(point, layout, people.scales, plain)[0], before, people)
 
 
 @_compiled

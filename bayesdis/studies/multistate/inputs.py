@@ -22,6 +22,7 @@ from bayesdis.inputs.tables.matrices import possible_moves, read_matrix
 from bayesdis.inputs.tables.panels.visits import read_panel
 from bayesdis.inputs.tables.rates import read_rates
 from bayesdis.inputs.tables.strata import strata_of
+from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeRules
@@ -153,6 +154,8 @@ class Inputs(StudyInputs[MultistateStudy]):
         for stratum in self.strata() if study.life_table else ():
             for year in self.years(stratum):
                 self.life_table(stratum).at(year, self.ages[:-1])
+        by_state = [*(f"years_{state}" for state in study.scheme.living), *(f"risk_{state}" for state in study.states)]
+        refuse_unknown_outcomes(study, [*study.values, "life_expectancy", *by_state])
         for name, scenario in self.scenarios.items():
             if whole := [value for value in study.values if value in scenario.add or value in scenario.set]:
                 raise InputError(

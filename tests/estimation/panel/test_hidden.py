@@ -15,6 +15,7 @@ from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Estimate
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
+from tests.inference.predictive import assert_predicts
 from tests.tables import value
 from validation.multistate import simulate_panel, simulate_visits, study_of
 from validation.panels import flickering
@@ -244,3 +245,15 @@ def test_a_survey_is_told_that_its_first_records_are_not_known(visits):
 def test_what_cannot_be_hidden_is_refused(keys, message):
     with pytest.raises(bd.InputError, match=message):
         model_of(study(cohort(0, 20)[1], **keys))
+
+
+def test_pymc_predicts_from_a_posterior_that_is_near_the_maximum():
+    random, true = cohort(0, 400, rates=(0.1, 0.1, 0.05, 0.2))
+    moves = study(true)["transitions"]
+    prior = {"misclassified": {"ill_as_well": {"dist": "Beta", "mu": 0.15, "sigma": 0.002}}}
+    keys = {"exact": ["dead"], "misclassified": BOTH, "priors": prior, "method": "laplace", "draws": 100}
+    fit = bd.fit_panel(flickering(random, true), moves, **keys)
+    table = fit.compare()
+    assert ((table["mean"] - table["frequentist"]).abs() < 1.5 * table["frequentist_se"]).all()
+    assert value(table, "sd", parameter="ill_as_well") == pytest.approx(0.002, rel=0.2)
+    assert_predicts(fit)

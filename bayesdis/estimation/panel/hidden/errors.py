@@ -56,7 +56,7 @@ class Sticks:
             position = self.names.index(name)
             if prior.dist != "Beta" or self.others[position]:
                 raise InputError(f"priors.{MODEL}.{name}: only a state's single error takes a prior, and it is a Beta.")
-            mean, variance = prior.scipy.stats()
+            mean, variance = prior.scipy().stats()
             first[position], second[position] = np.array([mean, 1 - mean]) * (mean * (1 - mean) / variance - 1)
         return first, second
 

@@ -14,9 +14,13 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import kernel
 
 LANES = 32  # the length of the last axis of every array that `at` and `put` are given
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+# For the steps of a kernel. Such a function counts no references, and so cannot allocate.
+inner = kernel(error_model="numpy", forceinline=True, _nrt=False)
 
 
 def at(array: Array, *place: int) -> Array:
@@ -26,6 +30,10 @@ def at(array: Array, *place: int) -> Array:
 
 def put(lanes: Array, array: Array, *place: int) -> None:
     array[place] = lanes
+
+
+def add(lanes: Array, array: Array, *place: int) -> None:
+    array[place] += lanes
 
 
 def every(number: float) -> Array:
@@ -148,6 +156,7 @@ def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
 
 _in_line(at, lambda array, *place: _load(array, place))
 _in_line(put, lambda lanes, array, *place: _store(array, place, lanes))
+_in_line(add, lambda lanes, array, *place: _store(array, place, _load(array, place) + lanes))
 _in_line(every, lambda number: _spread(number))
 _in_line(largest, lambda lanes: _largest(lanes))
 _in_line(if_below, lambda first, second, then, otherwise: _select(first, second, then, otherwise))
