@@ -80,7 +80,7 @@ def coded(codes: Array, values: Sequence[object]) -> pd.Categorical:
     return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(categories, dtype=object))
 
 
-def group_numbers(frame: pd.DataFrame, keys: Sequence[str]) -> Array:
+def group_numbers(frame: pd.DataFrame, keys: Sequence[str | int]) -> Array:
     """A number for each row, equal where the keys are equal, counting up in order of appearance."""
     numbers = np.zeros(len(frame), dtype=np.int64)
     for key in keys:

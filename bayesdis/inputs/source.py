@@ -28,8 +28,12 @@ class Pick(Settings):
     column: str | Annotated[list[str], Field(min_length=1)] = Field(
         description="The file's name for the column, or a list of columns to add up."
     )
-    where: Filter = Field({}, description="The rows that hold this quantity; those that a list picks are added up.")
-    scale: Annotated[float, Field(gt=0)] | None = Field(None, description="A factor for every cell of the column.")
+    where: Filter = Field(
+        default={}, description="The rows that hold this quantity; those that a list picks are added up."
+    )
+    scale: Annotated[float, Field(gt=0)] | None = Field(
+        default=None, description="A factor for every cell of the column."
+    )
 
     @property
     def names(self) -> list[str]:
@@ -69,7 +73,7 @@ class Source(Settings):
         description="A path, a list of paths, or a table of paths by sex, year or level; in Python, also DataFrames."
     )
     columns: dict[str, _Entry] = Field(
-        {}, description="The file's name for each of the study's columns, or false if the file has no such column."
+        {}, description="The file's name for each of the study's columns, a list to add up, or false to use none."
     )
     where: Filter = Field({}, description="Keep the rows that match every entry.")
     omit: Filter = Field({}, description="Leave out the rows that match any entry.")

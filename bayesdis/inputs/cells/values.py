@@ -29,8 +29,8 @@ SEX_WORDS = {
 }
 SEXES = SEX_WORDS | {"1": "male", "2": "female"}  # ISO 5218
 ANSWERS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
-TOTALS = ("total", "totals", "grand total", "subtotal", "all", "both", "overall", "ensemble", "tous", "insgesamt")
-TOTALS += ("zusammen", "totale", "totaal", "todas", "todos")
+TOTALS: tuple[str, ...] = ("total", "totals", "grand total", "subtotal", "all", "both", "overall", "ensemble")
+TOTALS += ("tous", "insgesamt", "zusammen", "totale", "totaal", "todas", "todos")
 NO_VALUE = ("", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 
 # Invisible characters go; full-width forms and every kind of dash become ASCII. Superscripts stay as they are.

@@ -69,8 +69,8 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
                 f'recode = {{ age = {{ {bare_ages[0]} = "{bare_ages[0]}-{int(bare_ages[1]) - 1}", ... }} }}.'
             )
         for place in range(min(len(sheet.header.rows[0]), 10)):
-            cells = cells_under(sheet.grid, sheet.header, place)[:5]
-            if cells and all(map(age_or_none, cells)) and not any(row[place] for row in sheet.header.rows):
+            first = cells_under(sheet.grid, sheet.header, place)[:5]
+            if first and all(map(age_or_none, first)) and not any(row[place] for row in sheet.header.rows):
                 return (
                     f'If the column without a heading is meant, write columns = {{ age = "column {letters(place)}" }}.'
                 )

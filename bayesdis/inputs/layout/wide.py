@@ -24,7 +24,7 @@ def across(header: Header, request: Request, measure: str) -> list[Heading] | No
     if paths := along_headings(header.rows[-1]):
         return _long(paths, plain, request, measure) or None
     found = request.locate(plain)
-    free = [name for name in ("sex", "year") if name not in found and name in request.ours]
+    free: list[str] = [name for name in ("sex", "year") if name not in found and name in request.ours]
     free += [*["age"] * header.ages_across, *request.listed]
     numbers = {name: plain[found[name][0]].positions[0] for name in request.numbers if name in found}
     if not free or request.columns.individual:

@@ -28,7 +28,7 @@ def key_figures(frame: pd.DataFrame, by: Sequence[str], states: Sequence[str] = 
         frame = frame[frame["year"] == frame["year"].max()]
     keys = [name for name in dict.fromkeys(["sex", *by, "type", "year"]) if name in frame]
     groups = frame.groupby(keys, sort=False) if keys else [((), frame)]
-    lines = []
+    lines: list[str] = []
     for labels, rows in groups:
         if len(lines) == MOST_GROUPS:
             return [*lines, f"and {len(groups) - MOST_GROUPS:,} more"]
