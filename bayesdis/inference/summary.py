@@ -122,7 +122,8 @@ def _spread(values: Array, interval: float) -> list[Array]:
     if not count:
         return [np.full(cells, np.nan)] * 4
     # Two selections, each of one place, are twice as quick as a sort, and many times as quick as np.quantile.
-    ordered, end, bounds = np.array(values.T, dtype=float, order="C"), count, []
+    ordered, end = np.array(values.T, dtype=float, order="C"), count
+    bounds: list[Array] = []
     for share in (1 + interval) / 2, (1 - interval) / 2:
         place, part = divmod(share * (count - 1), 1)
         below = int(place)

@@ -62,7 +62,7 @@ def pairs(inputs: StudyInputs) -> list[Pair]:
             if str(value) not in values:
                 mend = suggestion(str(value), values) + " List both in `years`." * (column == "year")
                 raise InputError(f"differences.{name}: no result has {column} = {value}. {mend}")
-        keys = ([tuple(map(str, (labels | side).values())) for side in sides] for labels in populations)
+        keys = ([tuple(map(str, {**labels, **side}.values())) for side in sides] for labels in populations)
         matched = dict.fromkeys((start, end) for start, end in keys if start in known and end in known)
         if not matched and given:
             raise InputError(f"differences.{name}: no results pair {describe(sides[0])} with {describe(sides[1])}.")

@@ -232,7 +232,7 @@ def _folded(cells: pd.Series) -> tuple[Array, list[str]]:
 def _before_filters(opened: Opened, design: SurveyDesign) -> pd.Series:
     """The clusters in each stratum of the whole file. One that `where` or `omit` empties still counts."""
     request, names = opened.request, [name for name in (design.stratum, design.cluster) if name]
-    found = []
+    found: list[pd.DataFrame] = []
     for sheets in opened.files if request.filters or len(opened.files) > 1 else ():
         if not all(name in sheets[0].found for name in names or ["weight" if opened.has("weight") else "age"]):
             continue

@@ -43,7 +43,8 @@ class People:
         source = opened.request.source
         design = source.design or None if isinstance(source, PersonKeys) else None
         may_cluster = isinstance(source, PersonKeys) and source.design is not False and "id" not in columns.names
-        labels, replicates = ["id"] if may_cluster and opened.has("id") else [], []
+        labels = ["id"] if may_cluster and opened.has("id") else []
+        replicates: list[str] = []
         if design:
             design, replicates = designs.located(opened, design)
             named = [column for column in (design.stratum, design.cluster) if column and column not in columns.names]
@@ -172,4 +173,4 @@ def _people_as_clusters(
     notes.append(convention(f"In {origin(frame)}, {repeats}, so each person is a cluster (key `design`)."))
     if (person < 0).any():
         frame = frame.assign(id=np.where(person < 0, -1 - np.arange(len(frame)), person))
-    return frame, (design or SurveyDesign()).model_copy(update={"cluster": "id"})
+    return frame, (design or SurveyDesign.model_validate({})).model_copy(update={"cluster": "id"})
