@@ -9,9 +9,6 @@ import numpy as np
 from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, suggestion
-from bayesdis.inference.geometry.funnel import straighten
-from bayesdis.inference.geometry.ridge import unbend
-from bayesdis.inference.geometry.walls import unwall
 from bayesdis.inference.mode import Mode, Posterior, find_mode
 from bayesdis.inference.model import CHAINS, Estimate, Method, Model, Twin
 from bayesdis.inference.streams import stream
@@ -102,6 +99,9 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
 def _sample(model: Model, built: "pm.Model", twin: Twin, sampling: Sampling, random: np.random.Generator) -> "Sample":
     from bayesdis.inference import samplers
     from bayesdis.inference.density import Density
+    from bayesdis.inference.geometry.funnel import straighten
+    from bayesdis.inference.geometry.ridge import unbend
+    from bayesdis.inference.geometry.walls import unwall
 
     if (drawn := model.exact_draws(CHAINS * sampling.draws, random)) is not None:
         return samplers.exact(*drawn)
