@@ -1,7 +1,7 @@
 """What a kind of study wants shown, as plain data. It is saved in the result, and drawn by `reporting`."""
 
 from bayesdis.presentation.blocks import SCENARIOS, Chart, Listing, Presentation, Section
-from bayesdis.presentation.phrases import joined, scenario_name, spaced, who, with_sexes
+from bayesdis.presentation.phrases import joined, less, scenario_name, spaced, who, with_sexes
 from bayesdis.presentation.rounding import (
     ROUNDING_ERROR,
     chance,
@@ -25,6 +25,7 @@ __all__ = [
     "in_unit",
     "is_word",
     "joined",
+    "less",
     "number",
     "rounded",
     "scenario_name",

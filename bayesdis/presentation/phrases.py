@@ -1,7 +1,7 @@
 """Strata, scenarios and lists, as they stand in a sentence."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
@@ -17,14 +17,14 @@ def who(row: Row, by: Sequence[str]) -> str:
     """A stratum in words.
 
     >>> who({"sex": "male", "country": "Austria", "disease": "cancer"}, ["disease", "country", "sex"])
-    'men in Austria (cancer)'
+    'men in Austria (disease: cancer)'
     """
     people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
     given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
     places = "".join(f" in {given.pop(name)}" for name in (*PLACES, "year") if name in given)
-    others = ", ".join(given.values())
-    if others and people + places == "people":
-        return f"{GROUP}“{others}”"
+    if given and people + places == "people":
+        return f"{GROUP}“{', '.join(given.values())}”"
+    others = ", ".join(f"{spaced(name)}: {spaced(row[name])}" for name in given)
     return people + places + f" ({others})" * bool(others)
 
 
@@ -34,6 +34,15 @@ def joined(items: Iterable[str], most: int = 8) -> str:
     if len(found) > most:
         found = [*found[: most - 1], f"{len(found) - most + 1:,} others"]
     return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
+
+
+def less(to: Mapping[str, object], start: Mapping[str, object]) -> str:
+    """What a difference subtracts from what.
+
+    >>> less({"sex": "female"}, {"sex": "male"})
+    'women less men'
+    """
+    return with_sexes(" less ".join(joined(map(str, side.values())) for side in (to, start)))
 
 
 def scenario_name(name: str) -> str:

@@ -124,6 +124,8 @@ class Cut:
     def __init__(self, chart: Chart, words: Words) -> None:
         self.chart, self.words, data = chart, words, chart.data
         self._values = {name: data[name].to_numpy(dtype=float, na_value=np.nan) for name in DRAWN if name in data}
+        if _is_certain(self._values):  # The two approaches are then one line, with no band.
+            self._values = {"value" if n == "mean" else n: v for n, v in self._values.items() if n not in SUMMARY[1:]}
         self._units = np.array(words.unit_of(data), dtype=object)
         labels = [*chart.views, *chart.panels, *chart.series, chart.x]
         self._codes = {n: pd.factorize(data[n].astype(object), use_na_sentinel=False) for n in labels if n in data}
@@ -190,6 +192,12 @@ class Cut:
             for number, page in enumerate(pages, 1):
                 paged = {"page": str(number)} if len(pages) > 1 else {}
                 yield View(self, "_".join([name, *paged.values()]), choices | paged, page)
+
+
+def _is_certain(values: dict[str, Array]) -> bool:
+    if "value" in values or "mean" not in values or np.isnan(values["mean"]).any():
+        return False
+    return all(name in values and np.allclose(values[name], values["mean"], 1e-9, 1e-12) for name in SUMMARY[1:4])
 
 
 def views(chart: Chart, words: Words) -> Iterator[View]:

@@ -1,5 +1,6 @@
 """Labels, headings and units as a reader should see them."""
 
+import re
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import joined, spaced, with_sexes
+from bayesdis.presentation import joined, less, spaced, with_sexes
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
@@ -59,6 +60,7 @@ class Words:
     interval: float = 0.95
     currency: str = ""
     footnote: str = ""  # goes on every figure, since a figure may travel alone
+    differences: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, record: Record) -> Self:
@@ -68,7 +70,9 @@ class Words:
         )
         terms = TERMS | terms
         footnote = "Simulated data" * study["simulated"]
-        return cls(names, terms, units, study["by"], study["interval"], study.get("currency") or "", footnote)
+        asked = (study.get("differences") or {}).items()
+        sides = {name: less(given["to"], given.get("from") or given["start"]) for name, given in asked}
+        return cls(names, terms, units, study["by"], study["interval"], study.get("currency") or "", footnote, sides)
 
     @property
     def level(self) -> str:
@@ -99,10 +103,13 @@ class Words:
             if str(value) in self.terms or name in self.terms:
                 whole = self.terms.get(str(value)) or self.terms[name] + bracket + stratum
                 return capital(whole.removeprefix("the "))
+            if column in ("parameter", "most_sensitive"):
+                return _coefficient(str(value))
             if column in ("model", "source", "fit"):
                 return capital(spaced(name)) + bracket + stratum
-        if column == "difference":
-            return spaced(with_sexes(value))
+        if column in ("difference", "gap"):  # The second has the difference's name, and then other labels.
+            name, comma, others = str(value).partition(", ")
+            return with_sexes(self.differences.get(name, spaced(name)) + comma + others)
         if column in ("scenario", "versus") and value == "base":
             return "Base scenario"
         return self.key(column, value) if column in NAMED else spaced(self.key(column, value))
@@ -120,6 +127,8 @@ class Words:
             return [self.unit(unit) for unit in table["_unit"]]
         names = next((table[column].tolist() for column in NAMED if column in table), [""] * len(table))
         units = {name: self.unit(unit) for name, unit in self.units.items()}
+        if "difference" in table:
+            units |= {name: "points" for name, unit in units.items() if unit == "share"}
         return [units.get(name, "") for name in names]
 
     def scope(self, labels: Mapping[Any, Any]) -> str:
@@ -146,6 +155,18 @@ class Words:
 
 def heading(column: str) -> str:
     return HEADINGS.get(column, capital(column.replace("_", " ").strip()))
+
+
+def _coefficient(name: str) -> str:
+    """A term of a formula, without the formula's syntax where that only says a level or a power.
+
+    >>> _coefficient("C(duration)[T.0.08333333]"), _coefficient("I(age ** 2):sex[T.male]"), _coefficient("ill_lag")
+    ('duration 0.0833', 'age² × sex male', 'ill lag')
+    """
+    name = re.sub(r"I\((\w+) \*\* ([234])\)", lambda power: power[1] + "²³⁴"[int(power[2]) - 2], name)
+    name = re.sub(r"(?<=\[T\.)\d+\.\d{5,}(?=])", lambda level: f"{float(level[0]):.3g}", name)
+    name = re.sub(r"(?:C\((\w+)\)|(\w+))\[T\.([^]]*)]", r"\1\2 \3", name)
+    return re.sub(r"(?<=\S):(?=\S)", " × ", spaced(name))
 
 
 def method_name(name: str) -> str:

@@ -86,9 +86,9 @@ def test_the_page_stops_growing_with_the_strata(result, with_sections, every_sty
 
 def test_a_difference_that_is_asked_for_is_part_of_the_answer(study):
     result = bd.run(study | {"differences": {"gap": {"from": {"sex": "male"}, "to": {"sex": "female"}}}}, method="mle")
-    years = result.outcomes.query("outcome == 'active_years' and start.isna()").set_index("sex")["frequentist"]
-    said = re.search(r"The difference in years active, women less men, is −([\d.]+) years", repr(result))
-    assert float(said[1]) == pytest.approx(years["male"] - years["female"], abs=0.005)
+    years = result.outcomes.query("outcome == 'inactive_years' and start.isna()").set_index("sex")["frequentist"]
+    said = re.search(r"The difference in years inactive, women less men, is ([\d.]+) years", repr(result))
+    assert float(said[1]) == pytest.approx(years["female"] - years["male"], abs=0.005)
     assert "The differences asked for" in repr(result) and said[0] in page.render(result)
 
 

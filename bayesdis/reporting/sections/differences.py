@@ -1,13 +1,10 @@
 """The differences that a study asks for by name. They are part of its answer."""
 
-from typing import Any
-
 import pandas as pd
 
-from bayesdis.presentation import Listing, joined, with_interval
+from bayesdis.presentation import Listing, with_interval
 from bayesdis.reporting.sections import headline
-from bayesdis.reporting.sections.scenarios import units
-from bayesdis.reporting.words import SEXES, Words, uncapital
+from bayesdis.reporting.words import Words, uncapital
 from bayesdis.result import Record
 
 MOST_SAID = 2  # differences, and rows of each
@@ -24,10 +21,7 @@ def asked(record: Record) -> Listing | None:
         rows = rows[rows[name].isin(main[name]) | rows[name].isna()]
     for name in ("start", "area"):  # The main results are for everybody, where they have no such label.
         rows = rows[rows[name].isna()] if name in rows and name not in headline.labels(record) else rows
-    sides = {name: _sides(given) for name, given in record.study["differences"].items()}
-    rows = rows.drop(columns=["scenario", "model"], errors="ignore").assign(
-        difference=rows["difference"].map(sides), _unit=units(rows, words)
-    )
+    rows = rows.drop(columns=["scenario", "model"], errors="ignore").assign(_unit=words.unit_of(rows))
     first = ["difference", *(name for name in rows if name != "difference")]
     return Listing("The differences asked for", rows[first]) if len(rows) else None
 
@@ -40,8 +34,9 @@ def sentence(record: Record) -> str:
     given = list(table["outcome"].unique())
     outcome = next(name for name in [*record._presentation.pictured, *given] if name in given)
     name, found = uncapital(words.label("outcome", outcome)), []
-    for sides, rows in list(table[table["outcome"] == outcome].groupby("difference", sort=False))[:MOST_SAID]:
-        found.append(f"The difference in {name}, {sides}, {_figures(rows, headline.varying(record, rows), words)}.")
+    for key, rows in list(table[table["outcome"] == outcome].groupby("difference", sort=False))[:MOST_SAID]:
+        sides, figures = words.label("difference", key), _figures(rows, headline.varying(record, rows), words)
+        found.append(f"The difference in {name}, {sides}, {figures}.")
     return " ".join(found)
 
 
@@ -53,13 +48,3 @@ def _figures(rows: pd.DataFrame, labels: list[str], words: Words) -> str:
         for _, row in rows.iterrows()
     ]
     return f"ranges from {parts[0]} to {parts[1]}" if many else f"is {' and '.join(parts)}"
-
-
-def _sides(difference: dict[str, Any]) -> str:
-    """What is subtracted from what.
-
-    >>> _sides({"from": {"sex": "male"}, "to": {"sex": "female"}})
-    'women less men'
-    """
-    ends = difference["to"], difference.get("from") or difference["start"]
-    return " less ".join(joined(SEXES.get(value, str(value)) for value in end.values()) for end in ends)

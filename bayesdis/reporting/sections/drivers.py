@@ -9,6 +9,8 @@ from bayesdis.reporting.tables import CHANCE
 from bayesdis.reporting.words import Words, capital
 from bayesdis.result import Record
 
+FIXED = "An assumption given as a plain number adds nothing to an interval, however doubtful it is."
+SLIGHT = 0.005  # share of a variance
 MOST_COLUMNS = 6  # sources side by side
 
 
@@ -27,13 +29,12 @@ def drivers(record: Record, every_figure: bool) -> Section | None:
     data = shares.groupby([*strata, "outcome", "source"], sort=False, dropna=False)["share"].sum().reset_index()
     text = (
         "A source's share is the part of a result's variance that would go if that model or assumption were known "
-        "exactly, so the largest share shows which data are most worth improving. An assumption given as a plain "
-        "number adds nothing here, however doubtful it is."
+        "exactly, so the largest share shows which data are most worth improving. " + FIXED
     )
     if UNEXPLAINED in set(data["source"]):
         text += " What is joint or unexplained comes from sources together, or from a relation too curved to measure."
-    if len(sources := data["source"].unique()) == 1:
-        text = f"All of the main results' uncertainty comes from one source: {words.term(sources[0])}. {text}"
+    if len(sources := data.loc[data["share"] > SLIGHT, "source"].unique()) == 1:
+        text = f"The main results' uncertainty comes from one source: {words.term(sources[0])}. {FIXED}"
     widest = sorted(strata, key=lambda name: data[name].nunique())[-1:]
     chart = Chart(
         "drivers",

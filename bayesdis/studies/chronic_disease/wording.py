@@ -76,4 +76,4 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
         return "{}, {} can expect to live {}: {} free of disability, and {} in work.".format(
             span, who(life.iloc[0], by), *years
         )
-    return f"{span}, the expected time free of disability {across(free, by)}. Time in work {across(working, by)}."
+    return f"{span}, the expected time free of disability {across(free, by)}."

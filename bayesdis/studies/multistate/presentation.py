@@ -108,6 +108,7 @@ def _shortest(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[str]) -> Chart:
     """Curves by age; or, if no rate changes with age, an interval for each."""
+    rates = rates[~rates["quantity"].isin(list(inputs.study.evidence))]  # Those curves are drawn beside their tables.
     matrix, size = bool(inputs.study.matrix), rates["frequentist"].fillna(rates["mean"])
     title, axis = ("The chance of each move in one cycle", "") if matrix else ("Yearly rates", "Moves per person-year")
     scale: Any = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"

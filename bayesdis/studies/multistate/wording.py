@@ -38,7 +38,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     moves |= {passing(state): f"from early to later {spaced(state)}" for state in _phased(study)}
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline),
+        answer=_answer(inputs, shown.headline) + _first_amount(inputs, shown.headline, paid),
         names={name: words[0].upper() + words[1:] for name, words in moves.items()} | names,
         units=units,
         terms=_terms(study),
@@ -105,6 +105,14 @@ def _methods(study: MultistateStudy) -> str:
     if study.values:
         sentences.append("Amounts were attached to its states and transitions, and discounted to the age reported.")
     return " ".join(sentences)
+
+
+def _first_amount(inputs: Inputs, headline: pd.DataFrame, paid: list[str]) -> str:
+    """A sentence on the first value that is money, unless a decision has said more."""
+    if not paid or inputs.study.decision:
+        return ""
+    rows = of(latest(headline, inputs.study.by)[0], paid[0])
+    return f" The present value of the {spaced(paid[0])} {across(rows, inputs.study.by, inputs.study.currency)}."
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:

@@ -39,6 +39,11 @@ TERMS = {
     "start": "the mix of levels at the first age",
     "cost": "the yearly cost of care",
     "onset_delay": "the yearly delay in the age of onset",
+    "severity_delay": "the yearly delay in the curve of severity",
+    "improvement_change": "the yearly change in the chance of improving",
+    "extra_mortality_change": "the yearly change in extra mortality",
+    "onset_drift": "the drift of onset",
+    "onset_volatility": "the volatility of onset",
     "onset_change": "the yearly change in onset",
     "deterioration_decay": "the yearly multiplier of the readiness to worsen",
     "disabled_mortality_pace": "the pace at which the mortality of the disabled improves",
@@ -110,6 +115,6 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     when, people = f" in {year}" * (year is not None), of(rows, "severe_people")
     time = f"the expected time with severe disability {across(of(rows, 'severe_years'), by)}."
     if len(people) == 1 or (len(people) and inputs.adds_up):
-        count = with_interval(people.iloc[-1], unit="people")
-        return f"An estimated {count} aged {age} and over are severely disabled{when}. At age {age}, {time}"
+        count = f"The number of people aged {age} and over with severe disability{when}"
+        return f"{count} is put at {with_interval(people.iloc[-1])}. At age {age}, {time}"
     return f"At age {age}{when}, {time}"

@@ -7,7 +7,7 @@ import pandas as pd
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.tables.bands import band_middle
-from bayesdis.presentation import Chart, Listing, Presentation, Section, number, spaced, with_sexes
+from bayesdis.presentation import Chart, Listing, Presentation, Section, less, number, with_sexes
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.sullivan.inputs import Inputs
@@ -51,7 +51,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                 Listing("Further results", base.drop(index=headline.index, columns="scenario")),
             ],
         ),
-        *([_differences(own["differences"], strata)] if "differences" in own else []),
+        *([_differences(inputs, own["differences"], strata)] if "differences" in own else []),
         Section(
             "The data on prevalence",
             data if study.prevalence.draws is None else "This is a summary of the draws that were supplied.",
@@ -91,12 +91,14 @@ def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return pd.concat(parts, ignore_index=True)
 
 
-def _differences(table: pd.DataFrame, strata: list[str]) -> Section:
+def _differences(inputs: Inputs, table: pd.DataFrame, strata: list[str]) -> Section:
     table = table.assign(part=table["part"].map(lambda part: PARTS.get(part, part)))
-    names = table["difference"].unique()
+    name, *others = table["difference"].unique()
+    asked = (inputs.study.differences or {}).get(name)
+    sides = less(asked.to, asked.start) if asked else with_sexes(name)
     chart = Chart(
         "differences",
-        f"The difference{f', {spaced(with_sexes(names[0]))},' * (len(names) == 1)} and its two parts",
+        "The difference and its two parts" + f": {sides}" * (not others),
         table[table["outcome"] != "life_expectancy"],
         "part",
         "forest",

@@ -64,7 +64,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
         names=names,
         units=units,
         terms=TERMS,
-        pictured=["active_years", "inactive_years"],
+        pictured=["inactive_years", "active_years"],
         methods=METHODS,
         references=REFERENCES,
     )

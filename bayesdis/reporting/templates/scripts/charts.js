@@ -1,5 +1,5 @@
 // A chart in the page: the reader picks a view, and it is drawn to the width that there is.
-const SAVED_WIDTH = 900, PRINTED_WIDTH = 700, NARROWEST_DIAGRAM = 440;
+const SAVED_WIDTH = 900, PRINTED_WIDTH = 790, NARROWEST_DIAGRAM = 440;
 
 function startChart(block, chart) {
   const canvas = block.querySelector(".canvas"), tallest = block.classList.contains("picture") ? (document.querySelector(".leading") ? 215 : 255) : 300;

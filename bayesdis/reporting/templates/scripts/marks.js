@@ -52,7 +52,8 @@ const MARKS = {
         const style = name === "frequentist" && name !== names[0] ? { "stroke-width": 1.3, "stroke-dasharray": DASHES } : { "stroke-width": 2 };
         if (line.length) add(group, "path", { d: trace(line), fill: "none", stroke, "stroke-linejoin": "round", ...style });
         if (name !== names[0] || !line.length || (view.series.length === 1 && line.length > 1)) continue;
-        const count = view.series.length > SHAPES.length ? 1 : 3, offset = (part.series + 1) / view.series.length;
+        const count = view.series.length > SHAPES.length ? 1 : 3;
+        const offset = line.length < view.series.length ? 1 : (part.series + 1) / view.series.length;
         for (let i = 0; i < count; i++) {
           symbol(group, view, part.series, ...line[Math.round(((i + offset) / count) * (line.length - 1))].slice(0, 2));
         }

@@ -85,12 +85,16 @@ function sidewaysPanels(svg, chart, view, width, top, tallest) {
   for (const places of rows) {
     const panels = places.map(i => view.panels[i]), lefts = places.map((_, n) => indent + n * (cell + GAP));
     top += 4 + (across === 1 ? titles(svg, panels, [0], top, width) : titles(svg, panels, lefts, top, cell));
-    const first = top, y = place => first + row * (place + 0.5);
-    names.forEach((lines, place) => write(svg, indent - 9, y(place) - (LEADING * (lines.length - 1)) / 2, lines, { "text-anchor": "end" }));
+    // A category that none of these panels has gets no row.
+    const present = [...names.keys()].filter(place => panels.some(panel => panel.parts.some(part => part.x.includes(place))));
+    const first = top, y = place => first + row * (present.indexOf(place) + 0.5);
+    for (const place of present) {
+      write(svg, indent - 9, y(place) - (LEADING * (names[place].length - 1)) / 2, names[place], { "text-anchor": "end" });
+    }
     places.forEach((i, n) => {
-      const box = { left: lefts[n], right: lefts[n] + cell - beside - 4, top, bottom: top + row * count }, group = add(svg, "g");
+      const box = { left: lefts[n], right: lefts[n] + cell - beside - 4, top, bottom: top + row * present.length }, group = add(svg, "g");
       const x = axes[i].onto(box.left, box.right), right = lefts[n] + cell;
-      for (let place = 0; forest && place < count; place += 2) {
+      for (const place of present.filter((_, n) => forest && n % 2 === 0)) {
         add(group, "rect", { x: box.left, y: y(place) - row / 2, width: cell, height: row, fill: "#f5f7f9" });
       }
       for (const { value } of axes[i].ticks) segment(group, x(value), box.top, x(value), box.bottom, GRID);
@@ -100,7 +104,7 @@ function sidewaysPanels(svg, chart, view, width, top, tallest) {
       const words = wrap(valueLabel(chart, panels[n]), cell, 1, 12);
       write(svg, (box.left + box.right) / 2, box.bottom + 29, words, { "text-anchor": "middle", fill: MUTED, "font-size": 12 });
     });
-    top += row * count + (panels.some(panel => valueLabel(chart, panel)) ? 40 : 26);
+    top += row * present.length + (panels.some(panel => valueLabel(chart, panel)) ? 44 : 28);
   }
   return top;
 }

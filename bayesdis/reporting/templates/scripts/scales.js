@@ -8,6 +8,7 @@ function evenTicks(low, high, count, whole = false) {
   const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(+whole, power * [1, 2, 5, 10].find(size => size * power >= 0.8 * rough));
   const first = Math.ceil(low / step - 1e-9), last = Math.floor(high / step + 1e-9);
+  if (last <= first && count < 12) return evenTicks(low, high, 1.5 * count, whole); // One tick gives no scale.
   return Array.from({ length: last - first + 1 }, (_, i) => +((first + i) * step).toPrecision(12));
 }
 

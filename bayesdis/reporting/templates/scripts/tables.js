@@ -17,6 +17,7 @@ function startTable(block, { csv, filters, rows }) {
     const shown = kept(), body = document.createElement("tbody");
     // A column whose value is chosen above would only repeat it, and crowd the others.
     filters.forEach((column, i) => { headings[column].hidden = selects[i].value !== ""; });
+    table.classList.toggle("wide", headings.filter(heading => !heading.hidden).length > 5);
     for (const row of shown) {
       const line = body.appendChild(document.createElement("tr"));
       row.forEach((words, i) => headings[i].hidden || fillCell(line.insertCell(), words, headings[i].className === "n"));
