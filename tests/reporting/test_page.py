@@ -13,7 +13,7 @@ FORMULA = "=SUM(1,2)"
 
 def test_a_users_text_stays_text_everywhere(study, tmp_path):
     table = study["prevalence"]["file"]
-    study["prevalence"]["file"] = table.assign(group=table["sex"].map({"male": MARKUP, "female": FORMULA}))
+    study["prevalence"]["file"] = table.assign(group=table["sex"].map({"female": MARKUP, "male": FORMULA}))
     study |= {"title": MARKUP, "by": ["group", "sex"], "scenarios": {MARKUP: {"multiply": {"onset": 0.5}}}}
     result = bd.run(study, method="mle")
     page = result.save(tmp_path / "out").read_text(encoding="utf-8")
