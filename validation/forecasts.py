@@ -47,40 +47,40 @@ def lived(rates: Array) -> Array:
 
 
 def sullivan_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
-    """Both sexes' deaths for 30 years, and ten surveys of 6,200 people that share one walk."""
-    rates, walk = death_rates(random), (-0.005 + 0.03 * random.standard_normal(len(YEARS))).cumsum()
-    share = {sex: expit(-1.8 + 0.06 * (AGES - 60) + 0.2 * (sex == "female") + walk[:, None]) for sex in rates}
-    survey = pd.concat(
-        pd.DataFrame({"sex": sex, "year": year, "age": LABELS, "cases": random.binomial(100, share[sex][year - FIRST])})
-        for sex in rates
-        for year in SURVEYS
-    )
+    """Men's deaths for 30 years, and ten surveys of 6,200 men."""
+    rates, walk = death_rates(random)["male"], (-0.005 + 0.03 * random.standard_normal(len(YEARS))).cumsum()
+    share = expit(-1.8 + 0.06 * (AGES - 60) + walk[:, None])
+    survey = pd.MultiIndex.from_product([SURVEYS, AGES], names=["year", "age"]).to_frame(index=False)
+    survey = survey.assign(cases=random.binomial(200, share[SURVEYS - FIRST]).ravel(), total=200)
+    study = {
+        "kind": "sullivan",
+        "years": [AHEAD],
+        "cohort": True,
+        "prevalence": {"file": survey, "formula": "age", "forecast": {"model": "random_walk"}},
+        "life_table": {"file": registered(random, rates), "forecast": {"model": "lee_carter"}},
+    }
+    rates, free, at = rates[AHEAD - FIRST :], 1 - share[AHEAD - FIRST :], {"year": AHEAD, "age": 60}
+    return study, [
+        Truth("life_expectancy", lived(rates[0]).sum(), {}, at),
+        Truth("disability_free_years", lived(rates[0]) @ free[0], {}, at),
+        Truth("cohort_disability_free_years", lived(rates.diagonal()) @ free.diagonal(), {}, at),
+    ]
+
+
+def sexes_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]]:
+    """The gap between the sexes, whose mortality is fitted apart and moves together."""
+    rates = death_rates(random)
+    table = pd.concat(registered(random, rates[sex]).assign(sex=sex) for sex in rates)
     study = {
         "kind": "sullivan",
         "by": ["sex"],
         "years": [AHEAD],
-        "cohort": True,
-        "prevalence": {
-            "file": survey.assign(total=100),
-            "formula": "age + sex",
-            "open_band_end": 90,
-            "forecast": {"model": "random_walk"},
-        },
-        "life_table": {
-            "file": pd.concat(registered(random, rates[sex]).assign(sex=sex) for sex in rates),
-            "forecast": {"model": "lee_carter"},
-        },
+        "prevalence": pd.DataFrame({"age": ["60-69", "70-79", "80+"], "cases": [10, 20, 40], "total": 100}),
+        "life_table": {"file": table, "forecast": {"model": "lee_carter"}},
     }
-    period = {sex: lived(rates[sex][AHEAD - FIRST]) for sex in rates}
-    cohort = lived(rates["male"][AHEAD - FIRST :].diagonal())
-    men, at = {"sex": "male"}, {"year": AHEAD, "age": 60}
-    gap = at | {"difference": "female less male", "part": "total"}
-    return study, [
-        Truth("life_expectancy", period["male"].sum(), men, at),
-        Truth("disability_free_years", period["male"] @ (1 - share["male"][AHEAD - FIRST]), men, at),
-        Truth("cohort_disability_free_years", cohort @ (1 - share["male"][AHEAD - FIRST :].diagonal()), men, at),
-        Truth("life_expectancy", period["female"].sum() - period["male"].sum(), {}, gap, table="differences"),
-    ]
+    men, women = (lived(rates[sex][AHEAD - FIRST]).sum() for sex in LEVEL)
+    labels = {"year": AHEAD, "age": 60, "difference": "female less male", "part": "total"}
+    return study, [Truth("life_expectancy", women - men, {}, labels, table="differences")]
 
 
 OLD = np.arange(60, 106)
@@ -133,6 +133,7 @@ def village_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Tru
 
 CASES = [
     Case("forecast_sullivan", sullivan_study, 200, "hold fixed"),
+    Case("forecast_sexes", sexes_study, 200),
     Case("forecast_care", care_study, 200, "hold fixed"),
     Case("small_area_open_band", village_study, warning="the open band"),
 ]

@@ -100,9 +100,9 @@ class StudyInputs[S: Study](ABC):
 
     @remembered
     def _life_table(self, labels: Stratum) -> LifeTable:
-        given = self.tables["life_table"], labels, replace(self.life_rules, uncertain=self.has_uncertain_deaths)
-        keys, by = self.life_keys("forecast"), self.study.by
-        return ForecastTable(*given, by, keys=keys) if keys else LifeTable(*given, by)
+        rules, keys = replace(self.life_rules, uncertain=self.has_uncertain_deaths), self.life_keys("forecast")
+        table = LifeTable(self.tables["life_table"], labels, rules, self.study.by)
+        return ForecastTable.of(table, keys) if keys else table
 
     def unforecast(self) -> dict[str, str]:
         """What a projection into the future takes as known, each with a sentence on how to mend that, if one can."""

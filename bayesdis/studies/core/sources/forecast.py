@@ -108,13 +108,14 @@ class Forecast:
 class ForecastTable(LifeTable):
     """Its rows, in any year, are the central path's death rates at single ages."""
 
-    keys: MortalityForecast = field(kw_only=True)
+    forecast: Forecast = field(kw_only=True)
 
-    @cached_property
-    def forecast(self) -> Forecast:
-        keys, stratum = self.keys, {name: self.labels[name] for name in self.by if name in self.whose}
-        data = Deaths.of(in_all_years(self.frame, self.whose), keys.skip_years, keys.open_age)
-        return Forecast(FIT, stratum, LeeCarter.of(data, keys.dispersion, keys.priors), keys)
+    @classmethod
+    def of(cls, table: LifeTable, keys: MortalityForecast) -> Self:
+        stratum = {name: table.labels[name] for name in table.by if name in table.whose}
+        data = Deaths.of(in_all_years(table.frame, table.whose), keys.skip_years, keys.open_age)
+        forecast = Forecast(FIT, stratum, LeeCarter.of(data, keys.dispersion, keys.priors), keys)
+        return cls(table.frame, table.labels, table.rules, table.by, forecast=forecast)
 
     def rows(self, year: int | None) -> pd.DataFrame:
         data = self.forecast.model.data
