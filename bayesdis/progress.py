@@ -112,4 +112,4 @@ def through[Item](items: Iterable[Item], part: Callable[[Item], Hashable], parts
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+    return f"{max(seconds, 1):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"

@@ -28,7 +28,7 @@ def test_a_copied_example_goes_through_every_command(command, folder, tmp_path):
 
     (tmp_path / "b/report.html").unlink()
     assert command("report", tmp_path / "b")[0] == 0
-    assert "Multiplies benefit by 0.5." in (tmp_path / "b/report.html").read_text(encoding="utf-8")
+    assert "Multiplies the yearly benefit by 0.5." in (tmp_path / "b/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
