@@ -4,7 +4,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import bayesdis as bd
 from bayesdis.errors import InputError
@@ -127,6 +127,24 @@ def test_the_rates_of_the_differential_equations_are_recovered():
     assert value(result.outcomes, outcome="years_ill", scenario="prevention") == pytest.approx(
         cohort(0.8)["ill"].sum(), rel=1e-3
     )
+
+
+def test_any_states_will_do_and_a_table_may_add_up_several():
+    moves = {"onset": ("well", "mild", 0.04), "worsening": ("mild", "severe", 0.1), "death": ("severe", "dead", 0.3)}
+    moves["other_death"] = "well", "dead", 0.01
+    generator = np.array([[-0.05, 0.04, 0], [0, -0.1, 0.1], [0, 0, -0.3]])
+    lived = np.diff([linalg.expm(generator * age)[0] for age in range(21)], axis=0) @ np.linalg.inv(generator)
+    well, mild, severe = (lived / lived.sum(axis=1, keepdims=True)).T
+    evidence = {
+        "any_illness": {"file": survey(mild + severe), "states": ["mild", "severe"]},
+        "severe_illness": {"file": survey(severe), "states": "severe"},
+        "all_deaths": {"file": register(0.01 * well + 0.3 * severe), "transitions": ["death", "other_death"]},
+    }
+    transitions = {name: {"from": a, "to": b, "formula": "1"} for name, (a, b, _) in moves.items()}
+    transitions["other_death"] = {"from": "well", "to": "dead", "rate": 0.01}
+    result = run(study(states=["dead", "well", "severe", "mild"], transitions=transitions, evidence=evidence))
+    assert [rate(result, name) for name in moves] == pytest.approx([truth for *_, truth in moves.values()], rel=1e-5)
+    assert rate(result, "severe_illness") == pytest.approx(severe[10], rel=1e-5)
 
 
 def test_strata_are_fitted_apart_pooled_or_shared():

@@ -168,6 +168,8 @@ class IndirectData:
             by_row = (table.counts - table.sizes * mean) / family.variance(mean) * (mean > LEAST)
             by_cell = by_row[table.bands.owner] * table.bands.shares
             if table.matrix is None:
+                assert table.places is not None
+                assert table.listed is not None
                 weights += np.bincount(table.places, by_cell, len(weights))[:, None] * table.listed
             else:
                 gradient[self.spans[name]] += (by_cell * self.rate(name, values, table.matrix)[0]) @ table.matrix

@@ -45,7 +45,7 @@ def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Ge
     means = {name: mean[0] for name, mean in data.means((free @ maximum.point)[None]).items()}
     slopes = _standard_slopes(data, free, maximum.point, means)
     # The expected information needs no second differences, so it alone shows a curved ridge to be quite flat.
-    expected = covariance_factor(sum(slope.T @ slope for slope in slopes.values()))
+    expected = covariance_factor(np.sum([slope.T @ slope for slope in slopes.values()], axis=0))
     flat = np.hstack([_flat_directions(factor) for factor in (expected, maximum.factor)])
     owners = np.repeat(list(bases), [len(basis.aliased) for basis in bases.values()])
     open_ = [name for name in bases if np.linalg.norm(flat[owners[~aliased] == name]) > INVOLVED]

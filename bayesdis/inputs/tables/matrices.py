@@ -70,7 +70,7 @@ def matrices_at(table: pd.DataFrame, labels: Labels, states: Sequence[str], ages
     possible = possible_moves(table, states)
     for number, source in enumerate(states):
         whole, total = ~np.isnan(given[:, number, number]), np.nansum(given[:, number], axis=1)
-        for target in np.flatnonzero(possible.get(source, [])):
+        for target in np.flatnonzero(possible.get(source, [])).tolist():
             if (missing := np.isnan(given[:, number, target]) & ~whole).any():
                 raise InputError(
                     f"{origin(rows)}: has no probability from {source} to {states[target]} for ages "

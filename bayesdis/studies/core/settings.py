@@ -107,7 +107,7 @@ class Scenario(Settings):
 
     def effects(self) -> list[tuple[str, str, Any]]:
         """Each change as `Draws.effect` takes it: the operation, its target, and the effect as it is written."""
-        return [(operation, *change) for operation in OPERATIONS for change in getattr(self, operation).items()]
+        return [(op, target, given) for op in OPERATIONS for target, given in getattr(self, op).items()]
 
     def _lists(self) -> list[list[Any]]:
         return [e for operation in OPERATIONS for e in getattr(self, operation).values() if isinstance(e, list)]

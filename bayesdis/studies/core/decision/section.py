@@ -79,7 +79,8 @@ class _Report:
         return table.assign(**{name: self._column(table, name) for name in (*STATUS, "cost", "effect", "icer")})
 
     def section(self) -> Section:
-        blocks = [self._strategies(), self._plane(), *self._curves(), self._benefits(), *self._sources()]
+        blocks: list[Chart | Listing] = [self._strategies(), self._plane(), *self._curves()]
+        blocks += [self._benefits(), *self._sources()]
         text = (
             "The best strategy has the greatest expected net benefit: its effect, valued at the threshold, less its "
             "cost. It need not be the one that is most often best."

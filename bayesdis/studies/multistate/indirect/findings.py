@@ -13,7 +13,7 @@ from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, last_ages, unweighed_w
 from bayesdis.inputs.tables.strata import ONE_SEX
 from bayesdis.studies.core.sources.reach import far_years
 from bayesdis.studies.multistate.indirect.guards import MENDS, independent_curves, unknown_transitions
-from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_jobs, listed, named_columns
+from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_models, listed, named_columns
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.sections.evidence import FIT, table_of
 
@@ -48,7 +48,7 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
             )
     yield from _of_reach(inputs)
     yield from _of_sexes(inputs)
-    unknown = unknown_transitions(study, joint_jobs(inputs)[0].model)
+    unknown = unknown_transitions(study, joint_models(inputs)[0])
     if len(unknown) > (curves := independent_curves(study, [listed(study, name) for name in study.evidence])):
         cause = (
             f"Some tables follow from the others, so together they give only {curves} curve{'s' * (curves > 1)} for "
@@ -65,9 +65,9 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
 def _of_reach(inputs: Inputs) -> Iterator[Finding]:
     """What any regression is warned of: an open band with nothing to weigh it by, and distant years."""
     study = inputs.study
-    for job in joint_jobs(inputs):
+    for model in joint_models(inputs):
         for name in study.having("counts"):
-            yield from unweighed_warnings(job.model.tables[name].bands)
+            yield from unweighed_warnings(model.tables[name].bands)
     for name, move in study.transitions.items():
         if "year" in move.variables:
             tables = [inputs.tables[table] for table in (*map(table_of, study.evidence), *[name] * bool(move.file))]

@@ -57,6 +57,10 @@ def joint_jobs(inputs: Inputs) -> list[Job]:
     return found
 
 
+def joint_models(inputs: Inputs) -> list[Indirect]:
+    return [job.model for job in joint_jobs(inputs) if isinstance(job.model, Indirect)]
+
+
 def named_columns(study: MultistateStudy) -> list[str]:
     """The columns that any formula names, but for age."""
     return list(dict.fromkeys(v for move in study.transitions.values() for v in move.variables if v != "age"))

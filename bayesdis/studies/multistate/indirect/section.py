@@ -42,7 +42,7 @@ def present_with_evidence(inputs: Inputs, tables: Mapping[str, pd.DataFrame], dr
     fitted = pd.concat([part for fit in fits for part in _beside_data(*fit, draws, keys, study.interval)])
     fitted = fitted.reindex(columns=list(dict.fromkeys([*(key for key in keys if key in fitted), "quantity", *fitted])))
     headings = {"model": "Table", "pearson_chi2": "Pearson's χ²", "degrees_of_freedom": "Degrees of freedom"}
-    blocks = [
+    blocks: list[Chart | Listing] = [
         *(_chart(inputs, str(name), rows, keys) for name, rows in fitted.groupby("quantity", sort=False)),
         Listing(
             "Whether each table agrees with the rest",
