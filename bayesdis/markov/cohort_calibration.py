@@ -11,7 +11,6 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.markov.calibration import calibrate
 from bayesdis.markov.periods import Moves
-from bayesdis.markov.projector import project_rates
 
 TOLERANCE = 1e-8  # relative error in the hazard
 ITERATIONS = 40
@@ -19,24 +18,15 @@ FASTEST = 1e4  # deaths a year
 
 
 def calibrate_year(
-    rates: Array,
-    moves: Moves,
-    fatal: Array,
-    shares: Array,
-    hazard: Array,
-    follow: Callable[[Array], Array] | None = None,
+    rates: Array, moves: Moves, fatal: Array, shares: Array, hazard: Array, follow: Callable[[Array], Array]
 ) -> tuple[Array, Array, Array]:
-    """One factor for all `fatal` rates (step, move, draw) within a year. Also gives the closing shares.
+    """One factor for all `fatal` rates within a year. Also gives the closing shares.
 
-    `follow` gives those from the factors, for a cohort that is not Markov. `rates` then only guide the search.
+    `follow` gives those for any factors. The year's mean `rates` (move, draw) only guide the search.
     """
-
-    def markov(factors: Array) -> Array:
-        return project_rates((rates * factors).transpose(2, 0, 1), moves, shares.T, 1 / len(rates)).occupancy[:, -1].T
-
     source, target = np.array(moves).T
     living, dead = np.unique(source), np.unique(target[fatal])
-    dying = rates.mean(axis=0)[fatal] + 1e-100
+    dying = rates[fatal] + 1e-100
     # The opening mix gives a first guess. The mix moves within the year, and secants then allow for that.
     at_risk = shares[source[fatal]] + 1e-9
     guess = calibrate(dying, at_risk, hazard / at_risk.sum(axis=0), axis=0)[0] / dying[0]
@@ -44,7 +34,7 @@ def calibrate_year(
     scale = np.minimum(guess, highest)
     for _ in range(ITERATIONS):
         factors = np.where(fatal[:, None], scale, 1.0)
-        closing = (follow or markov)(factors)
+        closing = follow(factors)
         if not hazard.any():
             return factors, np.zeros(1, dtype=bool), closing
         # Other ways out compete with death, which has its share of the cumulative hazard of leaving.

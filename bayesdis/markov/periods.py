@@ -53,7 +53,7 @@ class Period:
                 years[position][opening] = np.einsum("nsd,nd->sd", spent, factor)
                 flows[position][opening] = np.einsum("nmd,nd->md", moved, factor)
             for state in set(watched) - {opening}:
-                first_entry[state][opening] = _one_year(rates * (source != state)[:, None], moves, start)[0]
+                first_entry[state][opening] = _one_year(rates * (source != state)[:, None], moves, start, False)[0]
         return cls(closing, years, flows, first_entry)
 
     @classmethod
@@ -77,7 +77,7 @@ class Period:
         return cls(closing, years, [(early + late) * flows for late in lates], first_entry)
 
 
-def _one_year(rates: Array, moves: Moves, start: Array) -> tuple[Array, Array]:
+def _one_year(rates: Array, moves: Moves, start: Array, with_years: bool = True) -> tuple[Array, Array]:
     """The closing shares (state, draw), and the years (step, state, draw)."""
     order: Array | slice = slice(None)
     back = order
@@ -85,7 +85,7 @@ def _one_year(rates: Array, moves: Moves, start: Array) -> tuple[Array, Array]:
         # The projector works on blocks of draws at the pace of the fastest, so fast draws are put together.
         order = np.argsort(rates.max(axis=(0, 1)))
         back = np.argsort(order)
-    path = project_rates(rates[:, :, order].transpose(2, 0, 1), moves, start, 1 / len(rates))
+    path = project_rates(rates[:, :, order].transpose(2, 0, 1), moves, start, 1 / len(rates), with_years)
     return path.occupancy[back, -1].T, path.years.transpose(1, 2, 0)[:, :, back]
 
 

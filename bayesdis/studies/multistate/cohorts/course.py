@@ -1,8 +1,8 @@
 """From the transitions' curves to one Period after another: calibrated, then changed by a scenario."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -10,13 +10,15 @@ from bayesdis.arrays import Array
 from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
 from bayesdis.markov.duration.stays import Clocks, Stays, among_living
-from bayesdis.markov.periods import Period, cycle_matrix
+from bayesdis.markov.periods import Moves, Period, cycle_matrix
+from bayesdis.markov.projector import project_rates
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.multistate.cohorts.classes import Classes
 from bayesdis.studies.multistate.cohorts.schedule import CEILING, Curve
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.values import at_age
+from bayesdis.threads import side_by_side
 
 CERTAIN = -np.log(1e-6)  # the hazard that stands for a death probability of 1, which no rate gives
 
@@ -79,16 +81,17 @@ class Course:
         population = self.population(mix) if self.clocks else []
         for period, hazard in enumerate(hazards):
             by_class = [self.base(period, number) for number in range(count)]
-            values = np.concatenate(by_class, axis=2).mean(axis=1)
+            values = np.concatenate([own.mean(axis=(0, 1)) for own in by_class])
             if population:
                 follow = partial(_closing, population, by_class)
                 factor, short, shares = calibrate_year(values, moves, fatal, shares, hazard, follow)
                 population = among_living(_after(population, by_class, factor), ~study.hidden.absorbing)
             elif study.matrix:
-                factor, short = calibrate_cycle(values[0], moves, fatal, shares, hazard)
-                shares = np.einsum("sd,std->td", shares, cycle_matrix(values[0] * factor, moves, len(living)))
+                factor, short = calibrate_cycle(values, moves, fatal, shares, hazard)
+                shares = np.einsum("sd,std->td", shares, cycle_matrix(values * factor, moves, len(living)))
             else:
-                factor, short, shares = calibrate_year(values, moves, fatal, shares, hazard)
+                follow = partial(_markov_closing, np.split(shares, count), by_class, self.moves)
+                factor, short, shares = calibrate_year(values, moves, fatal, shares, hazard, follow)
             factors.append(factor[: len(self.moves)])
             missed[:, self.whole_ages[period]] |= short
             shares = shares * living[:, None] + 1e-200 * living[:, None]
@@ -105,7 +108,7 @@ class Course:
                 for move, (slope, level) in effects.items():
                     by_move[move] = by_move[move] * at_age(slope, age) + at_age(level, age)
                 values = np.stack(np.broadcast_arrays(*by_move), axis=2)
-                clipped[:, age] |= (values < 0).any(axis=(0, 1, 2))
+                _mark(clipped[:, age], (values < 0).any(axis=(0, 1, 2)))
                 values = np.maximum(values, 0)
             yield values
 
@@ -118,7 +121,7 @@ class Course:
             if matrix:
                 source = np.array(self.moves)[:, 0]
                 leaving = (source[:, None] == source) @ values[0]
-                clipped[:, age] |= (leaving > 1 + 1e-9).any(axis=0)
+                _mark(clipped[:, age], (leaving > 1 + 1e-9).any(axis=0))
                 values = values / np.maximum(leaving, 1)
             if period is None or not np.array_equal(values, before):
                 shape = self.moves, states, self.recurrent, discounts
@@ -134,12 +137,22 @@ class Course:
 
     def base(self, period: int, number: int) -> Array:
         """One class's values in one period, before any scenario."""
+        values, highest = self._shared(period)
+        return values if highest is None else np.minimum(values * self.classes.multipliers[number], highest)
+
+    @cached_property
+    def _shared(self) -> Callable[[int], tuple[Array, Array | None]]:
+        """By period: the values at no frailty, and the most that frailty may raise them to. Classes ask in turn."""
+        curves, ages, factors, alike = self.curves, self.whole_ages, self.factors, len(self.classes) == 1
         cuts = self.clocks.cuts if self.clocks else np.zeros(1)
-        within = [curve.within(self.whole_ages[period], cuts) for curve in self.curves.values()]
-        values = np.stack(np.broadcast_arrays(*within), axis=2)
-        if len(self.classes) > 1:
-            values = np.minimum(values * self.classes.multipliers[number], np.maximum(values, CEILING))
-        return values * self.factors[period] if self.factors else values
+
+        @lru_cache(maxsize=1)
+        def shared(period: int) -> tuple[Array, Array | None]:
+            within = [curve.within(ages[period], cuts) for curve in curves.values()]
+            values, factor = np.stack(np.broadcast_arrays(*within), axis=2), factors[period] if factors else 1.0
+            return values * factor if factors else values, None if alike else np.maximum(values, CEILING) * factor
+
+        return shared
 
     def _effects(self, name: str) -> dict[int, tuple[Array, Array]]:
         """For each transition that a scenario changes, the slope and level of the change, as (row, whole age)."""
@@ -153,6 +166,21 @@ class Course:
                     level, unit = (self.draws.change(scenario, target, x, ages) for x in (level, unit))
                 effects[position] = unit - level, level
         return effects
+
+
+def _mark(hit: Array, where: Array) -> None:
+    """It writes nothing but True, so threads may share `hit`."""
+    np.copyto(hit, True, where=where)
+
+
+def _markov_closing(shares: list[Array], rates: list[Array], moves: Moves, factors: Array) -> Array:
+    """Each class is followed alone, since the projector works at the pace of its fastest rate."""
+
+    def closing(number: int) -> Array:
+        own = rates[number][:, 0] * factors[: len(moves)]
+        return project_rates(own.transpose(2, 0, 1), moves, shares[number].T, 1 / len(own), False).occupancy[:, -1].T
+
+    return np.concatenate(side_by_side(closing, range(len(shares))))
 
 
 def _after(population: list[Stays], rates: list[Array], factors: Array) -> list[Stays]:

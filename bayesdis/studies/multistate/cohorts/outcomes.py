@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.cohorts.course import Course
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.values import Prices
+from bayesdis.threads import side_by_side
 
 CLIPPED = "A scenario took a rate or a probability out of its range, and it was held at the bound,"
 
@@ -66,10 +68,17 @@ class Projection:
             price.discount_rate.tobytes(): price.discount_rate for price in prices if price.discount_rate.any()
         }
         numbers = range(len(course.classes))
-        periods = zip(*(course.periods(scenario, list(discounts.values()), clipped, n) for n in numbers), strict=True)
+        periods = [course.periods(scenario, list(discounts.values()), clipped, number) for number in numbers]
         mix = self.mixes.get(first, course.classes.entering)
         begun, earliest = {*inputs.report_ages, *([] if mix is None else [first])}, min(inputs.report_ages)
         cohorts: dict[int, list[Cohorts]] = {}  # by the age at which they began, then by class
+
+        def advance(position: int, number: int) -> None:
+            period = next(periods[number])
+            gains = self._gains(period, position, prices, [b"", *discounts])
+            for classes in cohorts.values():
+                classes[number] = classes[number].after(period, gains)
+
         for position, age in enumerate(inputs.edges):
             if age in begun:
                 cohorts[int(age)] = [Cohorts.starting(living, len(scheme.states), course.recurrent)] * len(numbers)
@@ -80,10 +89,8 @@ class Projection:
                 for state, shares in zip(scheme.states, followed.shares.swapaxes(0, 1), strict=True):
                     values, starts = self._by_start(shares, earliest)
                     yield Quantity("occupancy", state, values, {"year": self.year, "start": starts, "age": int(age)})
-            for number, period in enumerate(next(periods, ())):
-                gains = self._gains(period, position, prices, [b"", *discounts])
-                for classes in cohorts.values():
-                    classes[number] = classes[number].after(period, gains)
+            if position < len(course.whole_ages):
+                side_by_side(partial(advance, position), numbers)
         return {began: Cohorts.blend(classes, self.chances[began]) for began, classes in cohorts.items()}
 
     def _note_survivors(self, age: int, mix: Array | None, cohorts: list[Cohorts]) -> None:

@@ -47,7 +47,7 @@ class Curve(Rate):
 
         def bounded(age: int) -> Array:
             rates = monthly(age)
-            capped[:, age] |= (rates > ceiling[age]).any(axis=0)
+            capped[(rates > ceiling[age]).any(axis=0), age] = True
             return np.minimum(rates, ceiling[age])
 
         return replace(self, values=np.minimum(self.values, ceiling), capped=capped, monthly=bounded)
