@@ -36,7 +36,8 @@ def cohort_expectancies(inputs: Inputs, draws: Draws, prevalence: Prevalence) ->
             for given, share in (surveys.shares(year) if inputs.year_by_year else {year: 1.0}).items():
                 weights[given][key] = weights[given].get(key, 0) + share * np.equal(lives.years, year)  # type: ignore[arg-type]
     first = next(iter(cohorts.values()))
-    met, sources = {key: np.zeros((draws.rows.size, len(first.ages))) for key in cohorts}, {}
+    met = {key: np.zeros((draws.rows.size, len(first.ages))) for key in cohorts}
+    sources: dict[str, None] = {}
     for year, by_cohort in weights.items():
         values, rests_on = prevalence(year, first)
         sources |= dict.fromkeys(rests_on)

@@ -54,7 +54,8 @@ def warnings(inputs: Inputs) -> list[Finding]:
 
 def _cut_bands(inputs: Inputs) -> list[Finding]:
     """Years that are counted from, or to, the middle of a wide band take its mean for a part that is unlike it."""
-    table, ages, cuts = inputs.tables["prevalence"], inputs.study.ages, {}
+    table, ages = inputs.tables["prevalence"], inputs.study.ages
+    cuts: dict[str, None] = {}
     for labels in inputs.populations:
         rows, ends_early = inputs.survey(labels), not inputs.mortality(labels).counted.all()
         for first, last in rows.loc[is_wide(rows), ["age", "age_end"]].to_numpy():

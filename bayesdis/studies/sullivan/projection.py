@@ -141,7 +141,7 @@ def difference(start: Group, end: Group, labels: Labels, one_life_table: bool) -
         (before, p), (after, q) = start.from_age(age), end.from_age(age)
         first, second, se = start.errors(np.array([age])), end.errors(np.array([age])), None
         if first and second:
-            se = standard_error({name: second.get(name, 0) - first.get(name, 0) for name in first | second})
+            se = standard_error({name: np.subtract(second.get(name, 0), first.get(name, 0)) for name in first | second})
         mortality, _ = decompose((before, after), (np.ones((1, 1)), np.ones((1, 1))))
         at = {**labels, "age": age, "part": "total"}
         yield Quantity(TABLE, "life_expectancy", unknown if one_life_table else mortality, at, sources=[])

@@ -81,7 +81,7 @@ def _sharing(inputs: StudyInputs) -> Iterator[str]:
         if shared := [column for column in lacking(table, inputs.strata()) if column != "year"]:
             what = "the life table" if name == "life_table" else f"the table {name}"
             yield f"{origin(table)} has no column {listing(shared)}, so {what} serves every {' and '.join(shared)}."
-    sexes = inputs.tables["life_table"]["sex"].unique() if "sex" in inputs.tables.get("life_table", ()) else ()
+    sexes = list(inputs.tables["life_table"]["sex"].unique()) if "sex" in inputs.tables.get("life_table", ()) else []
     if len(sexes) == 1 and sexes[0] != "total" and "sex" not in inputs.labels(inputs.strata()[0], None):
         yield f"The life table is for one sex ({sexes[0]}), and the other tables are taken to be for that sex too."
 
