@@ -3,7 +3,7 @@
 import math
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
@@ -17,12 +17,22 @@ from pytensor.graph.traversal import graph_inputs
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.compiling import guard_cache
+from bayesdis.inference import kept
 
 guard_cache()
 
-# Inputs, outputs and the compiled function of each graph seen. Graphs are compared node by node,
-# constants included, so a model can never be given another's likelihood.
-_COMPILED: list[tuple[list[Tensor], list[Tensor], Any]] = []
+
+class Entry(NamedTuple):
+    """A graph with its compiled function. The first `free` inputs are the free variables."""
+
+    inputs: list[Tensor]
+    outputs: list[Tensor]
+    free: int
+    function: Any
+
+
+# Graphs are compared node by node, constants included, so a model can never be given another's likelihood.
+_COMPILED: list[Entry] = []
 DIFFERENTIATE = "differentiate"  # Data of this name are 0 when the gradient will not be read, and may be skipped.
 _LOCK = threading.Lock()  # PyTensor's compiler is not safe in threads.
 
@@ -94,20 +104,26 @@ def _shape(model: Model, variable: Tensor) -> tuple[int, ...]:
 
 
 def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Any:
-    types = [variable.type for variable in inputs]
-    for known_inputs, known_outputs, function in _COMPILED:
-        same_types = types == [variable.type for variable in known_inputs]
-        if same_types and equal_computations(outputs, known_outputs, inputs, known_inputs):
-            return function
-    logp = rewrite_graph(clone_replace(outputs[0]), include=["canonicalize", "stabilize"])
-    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, inputs[:free])])
-    # With fast mathematics, a graph rounds one way when just compiled and another when read from the disk, and the
-    # same seed would give other draws on a machine's first run.
-    with pytensor.config.change_flags(numba__fastmath=False):
-        graph = compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")
+    def serves(entry: Entry | None) -> bool:
+        if entry is None or [variable.type for variable in inputs] != [variable.type for variable in entry.inputs]:
+            return False
+        return entry.free == free and equal_computations(outputs, entry.outputs, inputs, entry.inputs)
+
+    if (entry := next(filter(serves, _COMPILED), None)) is None:
+        # With fast mathematics, a graph rounds one way when just compiled and another when read from the disk, and
+        # the same seed would give other draws on a machine's first run.
+        with pytensor.config.change_flags(numba__fastmath=False):
+            if not serves(entry := kept.load(path := kept.place_of(inputs, outputs, __file__))):
+                kept.save(path, entry := Entry(inputs, outputs, free, _with_gradient(inputs, outputs, free)))
+        _COMPILED.append(entry)
     # The Numba function itself, which PyTensor keeps on disk between runs. Its wrapper is not safe in
     # threads, and costs more than a small likelihood does.
-    function = graph.vm.jit_fn
+    function = entry.function.vm.jit_fn
     function.targetoptions["nogil"] = True
-    _COMPILED.append((inputs, outputs, function))
     return function
+
+
+def _with_gradient(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Any:
+    logp = rewrite_graph(clone_replace(outputs[0]), include=["canonicalize", "stabilize"])
+    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, inputs[:free])])
+    return compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")
