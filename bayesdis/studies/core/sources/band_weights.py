@@ -1,6 +1,8 @@
 """The years lived at each age, by which a formula is averaged over an open or a wide band."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,18 +13,36 @@ from bayesdis.errors import InputError
 from bayesdis.inputs.rows import group_numbers
 from bayesdis.inputs.tables.ages import NOBODY_OLDER
 from bayesdis.inputs.tables.bands import band_at
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
 from bayesdis.studies.core.sources.population import Population
 
 AGES = np.arange(limits.AGE + 1)
 
 
+class Given(Protocol):
+    """What a source needs of a study's inputs, which are themselves built on sources."""
+
+    @property
+    def study(self) -> Study: ...
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
+
+    def strata(self) -> list[Stratum]: ...
+
+    def years(self, stratum: Stratum) -> list[int | None]: ...
+
+    def life_table(self, stratum: Stratum) -> LifeTable: ...
+
+    def population(self, stratum: Stratum) -> Population | None: ...
+
+
 @dataclass(frozen=True)
 class People:
     """A study's `YearsLived`: its population where that covers a band, and otherwise its life table."""
 
-    inputs: StudyInputs
+    inputs: Given
 
     def __call__(self, rows: pd.DataFrame) -> Array:
         keys = [name for name in dict.fromkeys([*self.inputs.study.by, "year"]) if name in rows]

@@ -31,9 +31,8 @@ from bayesdis.inputs.tables.bands import (
 from bayesdis.inputs.tables.own_draws import draws_in
 from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.settings import Value
-from bayesdis.studies.core.sources.band_weights import People
+from bayesdis.studies.core.sources.band_weights import Given, People
 from bayesdis.studies.core.sources.drawn import OWN, as_rows
 from bayesdis.studies.core.sources.regressions import (
     ProportionSection,
@@ -198,7 +197,7 @@ class Regressed(RateSource):
 
 
 def rate_source(
-    inputs: StudyInputs, name: str, section: RegressionSection, formula: str | None, family: Family
+    inputs: Given, name: str, section: RegressionSection, formula: str | None, family: Family
 ) -> RateSource:
     """Of the study's table of this name: the user's draws, a regression, or with no formula its known rates."""
     table = inputs.tables[name]

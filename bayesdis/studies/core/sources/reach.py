@@ -12,12 +12,12 @@ from bayesdis.findings import Finding, warning
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.sources.band_weights import Given
 
 FAR = 10  # years beyond the data; or their own span, if that is shorter
 
 
-def reach_warnings(inputs: StudyInputs, jobs: Sequence[Job]) -> list[Finding]:
+def reach_warnings(inputs: Given, jobs: Sequence[Job]) -> list[Finding]:
     found = []
     for job in jobs:
         if isinstance(model := job.model, RegressionData | StateCounts):
