@@ -12,11 +12,12 @@ MOST_ROWS = 24
 def summary(record: Record) -> str:
     """The title, the answer, what must be known, and the main results."""
     opening = Opening.of(record)
-    known = [*(f"Warning: {warning}" for warning in opening.warnings), *opening.caveats, *opening.notes]
+    warned = [f"Warning: {warning}" for warning in opening.warnings]  # Scripts look for lines that start so.
+    known = [*opening.caveats, *opening.notes, opening.intervals]
     parts = [
         [opening.title, opening.simulated],
         opening.answers,
-        ["Before you rely on this", *(f"- {line}" for line in [*known, opening.intervals])],
+        ["Before you rely on this", *warned, *(f"- {line}" for line in known)],
         *(_table(listing, Words.of(record)) for listing in opening_tables(record)),
     ]
     return "\n\n".join("\n".join(map(_printable, filter(None, lines))) for lines in parts)

@@ -98,3 +98,8 @@ def test_the_methods_give_the_discount_rate_that_was_used():
     study["values"] = {"cost": {"alive": 100, "discount_rate": 0.06}}
     text = words(page.render(bd.run(study, method="mle")))
     assert "By assumption, the discount rate of the cost was 0.06." in text
+
+
+def test_a_warning_begins_its_line_at_the_terminal(result):
+    warned = replace(result, _findings=[warning("survey.csv", "is odd.")])
+    assert "Warning: survey.csv: is odd." in repr(warned).splitlines()
