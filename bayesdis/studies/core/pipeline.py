@@ -122,13 +122,15 @@ def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
 def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
     """Every twin, then every posterior."""
     jobs, sampling = prepared.jobs, prepared.sampling
-    twins = on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
     if sampling.method == "mle" or not jobs:
-        return twins
-    rehearse(prepared, twins)
-    if runner.in_turn(len(jobs)):
-        sampling = replace(sampling, cores=runner.workers, progress=runner.progress)
-    estimates = runner.fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
+        return on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
+    processes = runner.processes(len(jobs), sampling.method)
+    with runner.fitting(processes) as fits:
+        twins = on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
+        rehearse(prepared, twins)
+        if runner.scheduler is None:
+            sampling = replace(sampling, cores=runner.workers // processes, progress=runner.progress)
+        estimates = fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
     return on_one_thread(join_posteriors, jobs, estimates, prepared.surveys, sampling)
 
 

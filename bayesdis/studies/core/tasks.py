@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from bayesdis import progress
 from bayesdis.errors import InputError
+from bayesdis.studies.core.crew import Crew, Task
 from bayesdis.threads import lending
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.
-WORTH_PROCESSES = 8
+WORTH_PROCESSES = {"nuts": 3, "laplace": 8}
 
 
 @dataclass(frozen=True)
@@ -33,33 +36,30 @@ class Runner:
 
         return self.cores or cpu_count()
 
-    def in_turn(self, count: int) -> bool:
-        """Whether this many fits run one after another here, so that each may use every core."""
-        return self.scheduler is None and (count < WORTH_PROCESSES or self.workers == 1)
+    def processes(self, fits: int, method: str) -> int:
+        """How many processes of this machine share so many fits, this one included."""
+        return min(self.workers, fits) if self.scheduler is None and fits >= WORTH_PROCESSES[method] else 1
 
-    def fits(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """For work that holds Python's lock, and so needs processes."""
+    @contextmanager
+    def fitting(self, processes: int) -> Iterator[Callable[[Callable[..., Any], Sequence[Task]], list[Any]]]:
+        """Gives a function that runs fits, which hold Python's lock and so need processes. Those start at once."""
+        with Crew(processes - 1) as crew:
+            yield partial(self._fits, crew)
+
+    def _fits(self, crew: Crew, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
         reports = progress.begin("Fitting the Bayesian models", len(tasks))
-        if self.in_turn(len(tasks)):
-            pairs = zip(reports, tasks, strict=True)
-            return [progress.as_task(report, on_one_thread, function, *task) for report, task in pairs]
-        return _awaited((self._on_cluster if self.scheduler else self._in_processes)(function, tasks), reports)
+        if self.scheduler:
+            return _awaited(self._on_cluster(function, tasks), reports)
+        return crew.share(partial(on_one_thread, function), tasks, reports)
 
-    def _in_processes(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        from joblib import Parallel, delayed, parallel_config
-
-        with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=2):
-            pool = Parallel(min(self.workers, len(tasks)), return_as="generator", batch_size=1, max_nbytes=None)
-            yield from pool(delayed(on_one_thread)(function, *task) for task in tasks)
-
-    def projections(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def projections(self, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
         """For array work, which threads can share."""
         # The last task, across strata, is slight, and so is not counted.
         reports = [*progress.begin("Projecting", len(tasks) - 1), lambda share: None]
         if self.scheduler:
             return _awaited(self._on_cluster(function, tasks), reports)
 
-        def one(report: Callable[[float], None], task: tuple[Any, ...]) -> object:
+        def one(report: Callable[[float], None], task: Task) -> object:
             with lending(self.workers // max(len(tasks) - 1, 1)):
                 return progress.as_task(report, function, *task)
 
@@ -71,7 +71,7 @@ class Runner:
                 pool.shutdown(cancel_futures=True)
                 progress.begin("Summarising")
 
-    def _on_cluster(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+    def _on_cluster(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
         try:
             from distributed import Client
         except ImportError:

@@ -1,0 +1,80 @@
+"""Worker processes that share a list of fits with this one.
+
+They start early, so that they import PyMC while this process does other work. A worker takes a task only once it is
+ready, so nothing ever waits for one to start.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from importlib import import_module
+from typing import Any, Self
+
+from bayesdis import progress
+
+HEAVY = ("bayesdis.inference.density", "bayesdis.inference.samplers", "bayesdis.inference.checks", "nutpie")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+type Task = tuple[Any, ...]
+
+
+class Crew:
+    """So many processes beside this one. They end with the `with` block, whatever they are doing."""
+
+    def __init__(self, size: int) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        # A pool for each, since a pool would give its next task to whichever worker is free.
+        self._pools = [ProcessPoolExecutor(1, env=ONE_THREAD) for _ in range(size)]
+        self._ready = [pool.submit(_get_ready) for pool in self._pools]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for pool in self._pools:
+            pool.shutdown(kill_workers=True)
+
+    def share(
+        self, work: Callable[..., Any], tasks: Sequence[Task], reports: Sequence[Callable[[float], None]]
+    ) -> list[Any]:
+        """`work(*task)` for each task, whose progress goes to its one of `reports`.
+
+        This process works from the front and the workers from the back, since neighbours often share a compilation.
+        """
+        waiting = deque(range(len(tasks)))  # Its pops are safe in threads.
+        results: list[Future[Any]] = [Future() for _ in tasks]
+
+        def give_next(pool: Any, before: Future[Any]) -> None:
+            if before.exception() is None and (position := _taken(waiting.pop)) is not None:
+                try:
+                    pool.submit(work, *tasks[position]).add_done_callback(partial(collect, pool, position))
+                except RuntimeError as error:  # The pool has lost its process, or has been shut down.
+                    results[position].set_exception(error)
+
+        def collect(pool: Any, position: int, done: Future[Any]) -> None:
+            if (error := done.exception()) is not None:
+                results[position].set_exception(error)
+                return
+            results[position].set_result(done.result())
+            give_next(pool, done)
+            reports[position](1.0)
+
+        for pool, ready in zip(self._pools, self._ready, strict=True):
+            ready.add_done_callback(partial(give_next, pool))
+        while (position := _taken(waiting.popleft)) is not None:
+            results[position].set_result(progress.as_task(reports[position], work, *tasks[position]))
+        return [result.result() for result in results]
+
+
+def _taken(pop: Callable[[], int]) -> int | None:
+    try:
+        return pop()
+    except IndexError:
+        return None
+
+
+def _get_ready() -> None:
+    for name in HEAVY:
+        import_module(name)
