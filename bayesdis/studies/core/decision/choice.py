@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayesdis.presentation import chance, scenario_name
+from bayesdis.presentation import chance, scenario_name, spaced, who
 
 
 def unit_of_effect(effect: str, name: str) -> str:
@@ -19,6 +19,19 @@ def unit_of_effect(effect: str, name: str) -> str:
         return "year of life"
     name = name if name[1:2].isupper() else name[0].lower() + name[1:]
     return f"year {name.removeprefix('years ')}" if name.startswith("years ") else f"unit of {name}"
+
+
+def case_name(row: pd.Series, labels: Sequence[str], by: Sequence[str]) -> str:
+    """The people of one decision among several. `labels` tell them apart, and `all` is an empty one.
+
+    >>> case_name(pd.Series({"sex": "male", "start": "well", "age": 50}), ["sex", "start", "age"], ["sex"])
+    'men aged 50 who start in the state “well”'
+    """
+    patterns = {"age": "aged {}", "year": "in {}", "start": "who start in the state “{}”"}
+    given = [name for name in labels if name not in by and row[name] != "all"]
+    phrases = [patterns[name].format(spaced(row[name])) for name in patterns if name in given]
+    phrases += [f"({spaced(name)}: {spaced(row[name])})" for name in given if name not in patterns]
+    return " ".join([who(row, [name for name in by if name in labels]), *phrases])
 
 
 def choice(thresholds: Sequence[str], best: Sequence[str], chances: Sequence[float], per: str) -> str:
