@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError, describe
+from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, scenario_name, who
-from bayesdis.studies.core.decision.choice import choice, unit_of_effect
+from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, scenario_name
+from bayesdis.studies.core.decision.choice import case_name, choice, unit_of_effect
 from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.settings import Decision, Study
@@ -136,10 +136,8 @@ class _Report:
         if len(cases) == 1:
             return sentence[0].upper() + sentence[1:]
         differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
-        row, by = rows.iloc[0], [name for name in self.study.by if name in self.varying]
-        others = describe({name: row[name] for name in self.varying if name not in by}).replace(" = ", " ")
         rest = f"The choice differs in {differing} of the" if differing else "The choice is the same in all"
-        return f"For {who(row, by)}{f' with {others}' * bool(others)}, {sentence} {rest} {len(cases)} cases."
+        return f"For {case_name(rows.iloc[0], self.varying, self.study.by)}, {sentence} {rest} {len(cases)} cases."
 
     def _strategies(self) -> Listing:
         rows = self.strategies
