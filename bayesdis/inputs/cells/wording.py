@@ -28,7 +28,8 @@ _YEARS = re.compile(r"(?<![0-9.,])[12][0-9]{3}(?: ?(?:-|/|to) ?(?:[12][0-9]{3}|[
 
 def sexes_named(text: str) -> set[str]:
     """Which of `male` and `female` a text mentions."""
-    words = set(re.findall(r"[^\W_0-9]{2,}", fold(text))) - set(_OTHER_SENSES)
+    words = set(re.findall(r"[^\W_0-9]{2,}", fold(text)))
+    words -= set() if "woman" in words else set(_OTHER_SENSES)
     return {SEX_WORDS[word] for word in words if word in SEX_WORDS} - {"total"}
 
 

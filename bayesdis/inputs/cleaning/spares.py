@@ -205,7 +205,8 @@ def check_both_sexes(frame: pd.DataFrame, request: Request) -> list[Finding]:
     group, both = group_numbers(frame, keys), (frame["sex"] == "total").to_numpy()
     sexes = [np.bincount(group, (frame["sex"] == sex).to_numpy()) for sex in ("male", "female", "total")]
     complete = (sexes[0] == sexes[1]) & (sexes[1] == sexes[2])
-    for name in (name for name in COUNTS if name in frame and frame[name].dtype == float):
+    own = {"deaths"} if {"qx", "lx"} & set(frame) and "exposure" not in frame else set()  # They may be a radix's.
+    for name in (name for name in COUNTS if name in frame and name not in own and frame[name].dtype == float):
         numbers = frame[name].to_numpy()
         total, parts = np.bincount(group, numbers * both), np.bincount(group, numbers * ~both)
         usable = complete & np.isfinite(total + parts)

@@ -52,7 +52,7 @@ def find_header(grid: Grid, request: Request) -> Header | None:
     if not filled:
         return None
     for index in list(filled)[:2]:  # Paths, as `paths` reads them, may stand under a row of codes.
-        if sum(bool(re.search("!!.*!!|: .*; .*: ", cell)) for cell in _texts(top[index])) > 1:
+        if sum(map(_is_path_with_age, _texts(top[index]))) > 1:
             return Header([_texts(top[index])], index, 0, [_texts(top[index])])
     scores = {index: request.score(top[index]) for index in filled}
     named = [index for index in filled if scores[index]]
@@ -74,6 +74,12 @@ def find_header(grid: Grid, request: Request) -> Header | None:
             "Keep one table to a file or a sheet."
         )
     return header
+
+
+def _is_path_with_age(cell: str) -> bool:
+    steps = re.split("!!|; ", cell)
+    ages = (re.sub(r"^age: |:$", "", fold(step)) for step in steps if "!!" in cell or fold(step).startswith("age: "))
+    return len(steps) > 1 and any(map(age_or_none, ages))
 
 
 def _around(top: list[list[object]], main: int, request: Request) -> Header:

@@ -84,6 +84,9 @@ def _choose(sheets: list[Sheet], request: Request) -> list[Sheet]:
     able = [
         sheet for sheet in sheets if labels <= set(sheet.found) and set(sheet.found) & set(columns.numbers or labels)
     ]
+    # Any sheet with ages across might hold the number, so one that names it comes first.
+    named = any(not one.header.ages_across and one.repeats == 1 for one in able)
+    able = [one for one in able if not (named and one.header.ages_across)]
     able = able or [max(sheets, key=lambda sheet: len(sheet.found))]
     names = [sheet.grid.sheet for sheet in able]
     measures = {fold(request.theirs.get(name, "")) for name in columns.numbers}

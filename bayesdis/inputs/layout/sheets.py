@@ -180,7 +180,8 @@ def _under_one_sex(sheet: Sheet, request: Request) -> Sheet:
     sexes = [over[heading.positions[0]] if heading.positions else "" for heading in sheet.headings]
     stated = [name for name in numbers if name in request.source.columns]
     taken = {sexes[index] for name in stated or numbers for index in sheet.found[name]}
-    if taken not in ({"male"}, {"female"}):
+    # In `men, women, total`, the last may be the denominator of the first.
+    if taken not in ({"male"}, {"female"}) or [sexes[index] for index in sheet.found.get("total", ())] == ["total"]:
         return sheet
     own, labels = taken.pop(), {hits[0] for name, hits in sheet.found.items() if name not in numbers}
     headings = [

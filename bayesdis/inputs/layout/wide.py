@@ -29,7 +29,9 @@ def across(header: Header, request: Request, measure: str) -> list[Heading] | No
     numbers = {name: plain[found[name][0]].positions[0] for name in request.numbers if name in found}
     if not free or request.columns.individual:
         return None
-    for tagged in _readings(header, free, request, measure, loosely=not numbers):
+    # A table with no numbers may have a row per person, whose `income_2019` and `income_2020` are no layout.
+    loosely = not numbers and bool(measure or request.columns.lookup or request.asks_for(UNNAMED))
+    for tagged in _readings(header, free, request, measure, loosely):
         labels = {name for tags, _ in tagged.values() for name, _ in tags}
         if header.ages_across:
             tagged = {place: column for place, column in tagged.items() if "age" in dict(column[0])}

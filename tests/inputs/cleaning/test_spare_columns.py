@@ -98,6 +98,12 @@ def test_totals_over_ages_and_sexes_check_their_parts(tmp_path):
     assert "both sexes is 79 in row 2" in warned(population(save(tmp_path, text.replace("790", "79"))))[-1]
 
 
+def test_a_life_tables_own_deaths_need_not_add_up_over_the_sexes():
+    qx = {"male": 0.02, "female": 0.01, "total": 0.015}
+    table = pd.DataFrame([(sex, 60, q, 100_000, 100_000 * q) for sex, q in qx.items()])
+    assert not warned(life(table.set_axis(["sex", "age", "qx", "lx", "deaths"], axis=1)))
+
+
 def test_check_shows_the_columns_taken_and_figures_to_recognise():
     lives = pd.DataFrame({"Age group": ["60-64", "65+"], "mx": [0.0, 0.05]})
     survey = {"file": SURVEY, "columns": {"cases": "Limited", "total": "Asked"}}

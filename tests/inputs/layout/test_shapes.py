@@ -5,8 +5,10 @@ import pytest
 
 from bayesdis import InputError
 from bayesdis.inputs.cells.wording import says_cohort, sex_of_title
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.levels import read_levels
 from tests.inputs.publishers import INF, life, population, warned
-from tests.inputs.reading import read, rows, same, save
+from tests.inputs.reading import read, rows, same, save, workbook
 
 SURVEYS = {
     "measures down": "sex,measure,60-64,65+\nM,cases,120,310\nM,total,1500,1250\nF,cases,95,402\nF,total,1620,1875",
@@ -102,6 +104,22 @@ def test_a_second_table_with_other_headings_is_never_read_under_the_firsts(tmp_p
         population(save(tmp_path, text), where={"year": 2020, "age": "0+"})
 
 
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [("income_2019,income_2020", "1,2"), ("kids_male,kids_female", "0,1"), ("q1,q2", "a: b; c: d,e: f; g: h")],
+)
+def test_other_columns_of_person_rows_are_taken_for_no_layout(tmp_path, names, cells):
+    path = save(tmp_path, f"age,level,{names}\n" + "".join(f"60,{level},{cells}\n" for level in "aab"))
+    assert rows(read_levels(Source(file=path), ["a", "b"], []), "level", "count") == [("a", 2), ("b", 1)]
+
+
+def test_a_plain_table_is_not_given_a_layout_that_it_lacks(tmp_path):
+    assert "year" not in read(save(tmp_path, ",age,cases\n2018,60,1\n2019,60,0\n")).frame
+    assert rows(read(save(tmp_path, "age,men,women,total\n60,3,4,10\n"), columns={"cases": "men"}), "total") == [(10,)]
+    sheets = {"People": [["age", "population"], [60, 100]], "Deaths": [["Year", 60, 61, 62, 63], [2019, 1, 2, 3, 4]]}
+    assert rows(population(workbook(tmp_path, sheets)), "population") == [(100,)]
+
+
 def test_ages_run_across_a_dataframe():
     wide = pd.DataFrame([[0.1, 0.2, 0.3, 0.4]], columns=range(60, 64), index=pd.Index([2019], name="year"))
     assert rows(life(wide, columns={"qx": "value"}), "year", "age", "qx")[-1] == (2019, 63, 0.4)
@@ -122,6 +140,7 @@ def test_a_year_may_be_the_day_of_a_count_and_ages_may_have_no_heading(tmp_path)
         (["Life tables for men and women"], ""),
         (["Males", "See the next sheet for females"], "male"),
         (["Isle of Man"], ""),
+        (["Helped by a man or a woman"], ""),
         (["Adults, excluding pregnant women"], ""),
     ],
 )
