@@ -134,7 +134,7 @@ def join_people(frames: Sequence[pd.DataFrame], filtered: bool, notes: list[Find
             left[partner >= 0].reset_index(drop=True),
             right.iloc[partner[partner >= 0]].reset_index(drop=True),
         )
-        for name in set(shared) - set(keys):
+        for name in sorted(set(shared) - set(keys)):
             _refuse_disagreement(left, right, name)
         left = pd.concat([left, right[[name for name in right if name not in left]]], axis=1)
     return left
