@@ -131,3 +131,16 @@ def test_a_living_state_may_be_dated_for_some_and_found_for_others():
     found = rate * (math.exp(-2 * rate) - math.exp(-1)) / (0.5 - rate)
     expected = math.log(rate) - 8 * rate + math.log(found) + math.log(0.5) - 1
     assert fit.diagnostics["log_likelihood"] == pytest.approx(expected)
+
+
+def test_a_formulas_age_that_is_not_the_files_own_is_warned_of():
+    def said(visits, formula="age", **columns):
+        death = {"death": DEATH["death"] | {"formula": formula}}
+        fit = bd.fit_panel(visits, death, exact=["dead"], columns={"age": "time", **columns}, method="mle")
+        return [text for text in fit.warnings if "not its own column 'age'" in text]
+
+    visits = panel(people=60)
+    entry = visits.groupby("id")["age"].transform("first")
+    since = visits.assign(time=visits["age"] - entry, age=entry)
+    assert said(since) and not said(since, "1") and not said(since, "age + entry_age", entry_age="age")
+    assert not said(visits.assign(time=visits["age"], age=visits["age"] // 1))

@@ -1,14 +1,19 @@
 """Signs that a panel does not mean what its keys say. Each warning names the cause and the mend."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.errors import InputError
 from bayesdis.findings import Finding, warning
+from bayesdis.inputs.cells.columns import Columns, bare
+from bayesdis.inputs.cleaning.table import Opened, open_table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
+from bayesdis.inputs.tables.surveys.design import spare_titles
 
 DECIMALS = 6  # of a year, to which gaps are compared
 CLEAR = 3.0  # standard errors
@@ -41,6 +46,27 @@ def disorder(frame: pd.DataFrame) -> str:
     if mixed[long].mean() <= (0.3 if begins_first else 0.5 if together else 1):
         return ""
     return f"For {mixed[long].mean():.0%} of those with three rows or more, the ages are out of order."
+
+
+def other_age(opened: Opened, frame: pd.DataFrame) -> list[Finding]:
+    """For formulas in `age`, where that is mapped to another column and the file's own is not much the same."""
+    source = opened.request.source
+    own = next((title for title in spare_titles(opened) if bare(title) == "age"), None)
+    if "age" not in source.picks or own is None:
+        return []
+    unmapped = {name: entry for name, entry in source.columns.items() if name == "id"} | {"age": own}
+    with suppress(InputError):  # It need not be a column of numbers.
+        columns = Columns(["id", "age"], labels=["id"], may_be_blank=["age"], individual=True)
+        ages = open_table(source.model_copy(update={"columns": unmapped}), opened.name, columns).read().frame["age"]
+        if abs(ages.mean() - frame["age"].mean()) <= 1:
+            return []
+    mapped = source.picks["age"].names[0]
+    cause = f"`age` in the formulas means its column '{mapped}', by `columns`, and not its own column '{own}'."
+    mend = (
+        f"For attained age, take age out of `columns`. For a trend in {mapped}, use the file's age under another name, "
+        f'as in columns = {{ age = "{mapped}", entry_age = "{own}" }}, or remove that column.'
+    )
+    return [warning(origin(frame), cause, mend)]
 
 
 def signs(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]) -> list[Finding]:

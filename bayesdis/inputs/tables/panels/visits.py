@@ -14,7 +14,7 @@ from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, hidden_signs
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
-from bayesdis.inputs.tables.panels.signs import AS_GAPS, disorder, signs
+from bayesdis.inputs.tables.panels.signs import AS_GAPS, disorder, other_age, signs
 from bayesdis.inputs.tables.surveys.design import unnamed_design
 
 NAME_CLUSTERS = 'Write columns = { cluster = "..." } or a `design_effect`; or cluster = false in `columns`, to confirm.'
@@ -68,6 +68,7 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         seen = Sightings.of(frame, scheme)
     found = [warning(origin(frame), f"{unordered} They were sorted.", AS_GAPS)] if unordered else []
     found += signs(frame, scheme, seen, covariates)
+    found += other_age(opened, table.frame) if "age" in covariates else []
     if isinstance(hidden, HiddenScheme):
         found += [warning(origin(frame), *words) for words in hidden_signs(frame, hidden)]
     if "cluster" not in (*frame, *source.columns) and getattr(source, "design_effect", 1) == 1:
