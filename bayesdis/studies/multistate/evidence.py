@@ -49,6 +49,8 @@ def hazard_ratios(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         part.loc[np.isin(names, twin.hidden), [name for name in SUMMARY if name.startswith("frequentist")]] = np.nan
         # Without an intercept, a factor's coefficients are log rates, not log ratios.
         relative = part["parameter"].eq("Intercept").groupby(part["model"]).transform("any")
+        if isinstance(model, Panel):  # The mix at a first visit has odds, and no hazards.
+            relative &= part["model"].isin(model.likelihood.designs)
         parts.append(part[relative & (part["parameter"] != "Intercept") & ~part["parameter"].str.contains(CURVES)])
     return _joined(parts, [*inputs.study.by, "model", "parameter"])
 

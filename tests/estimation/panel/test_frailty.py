@@ -143,6 +143,14 @@ def test_outcomes_average_the_classes_and_later_ages_have_the_survivors():
     assert value("risk_ill", "well", 65) == pytest.approx(SHARES @ ever)
 
 
+def test_a_deferred_benefit_averages_the_classes_of_the_survivors():
+    income = {"income": {"states": {"ill": 1}, "deferred": 0.5}}
+    value = projected(study(people(100), report_ages=[72], start={"ill": 0.2}, values=income))
+    alive = survivors([0.8, 0.2], 7)[:, 0]
+    worth = [np.exp(q[1, 1] / 2) * years(q, 7.5)[0, 1] for q in map(generator, POINTS)]
+    assert value("income", "well", 72) == pytest.approx(alive @ worth / alive.sum(), rel=2e-3)
+
+
 def test_without_a_start_later_ages_follow_the_panels_own_mix_and_the_twin_is_markov():
     visits = people(100)
     value, given = (projected(study(visits, report_ages=[72], **keys)) for keys in ({}, {"start": {"ill": 30.5 / 101}}))
@@ -154,9 +162,10 @@ def test_without_a_start_later_ages_follow_the_panels_own_mix_and_the_twin_is_ma
     assert value("years_ill", "ill", 72, row=0) == pytest.approx(row["frequentist"].item())
 
 
-def test_calibration_gives_the_whole_population_the_life_tables_deaths():
+@pytest.mark.parametrize("clock", [{}, {"states": {"ill": 0}, "deferred": 0.5}])
+def test_calibration_gives_the_whole_population_the_life_tables_deaths(clock):
     content = study(people(100), life_table=pd.DataFrame({"age": range(65, 81), "qx": 0.05}), start={"ill": 0.2})
-    content["values"] = {"deaths": {"transitions": {"death_well": 1, "death_ill": 1}}}
+    content["values"] = {"deaths": {"transitions": {"death_well": 1, "death_ill": 1}, **clock}}
     assert projected(content)("deaths", None, 65) == pytest.approx(1 - 0.95**15, rel=1e-6)
 
 
