@@ -87,3 +87,18 @@ def test_values_that_the_model_cannot_give_are_left_empty():
     with pytest.warns(UserWarning, match="In 1 draws"):
         found = recover(built, np.array([[1.0], [2.0], [-1.0]]))["x"][:, 0]
     assert found == pytest.approx([0, np.log(2), np.nan], nan_ok=True, abs=1e-8)
+
+
+def test_a_forecast_of_mortality_predicts_from_its_posterior():
+    rows = pd.DataFrame([(age, year) for age in range(90, 101) for year in range(2005, 2017)], columns=["age", "year"])
+    rates = np.exp(-2 + 0.1 * (rows["age"] - 90) - 0.02 * (rows["year"] - 2005))
+    deaths = rows.assign(deaths=np.random.default_rng(1).poisson(5000 * rates), exposure=5000)
+    study = {
+        "kind": "sullivan",
+        "prevalence": pd.DataFrame({"age": ["90+"], "cases": 50, "total": 100}),
+        "life_table": {"file": deaths, "forecast": {"model": "lee_carter", "dispersion": True}},
+    }
+    result = bd.run(study, method="mle")
+    fit = result.fit("life_table")
+    assert_predicts(with_posterior(fit, prior_draws(fit.model, np.random.default_rng(1), 80)), every=1)
+    assert_predicts(about_the_twin(result.fit("prevalence")), every=1)

@@ -191,11 +191,11 @@ def test_cells_with_no_exposure_and_no_events_are_fine(exact):
     ("name", "change", "message"),
     [
         ("mortality", lambda t: t.assign(exposure=t["exposure"].mask(t.index == 7, 0)), "row 8: has .* no exposure"),
-        ("life_table", lambda t: t.query("country != 'Sweden'"), "life_table.*no rows for country = Sweden"),
-        ("pensions", lambda t: t.query("country != 'Sweden'"), "pensions.*no rows for country = Sweden"),
+        ("life_table", lambda t: t.query("country != 'Sweden'"), "life_table.*no rows for .*country = Sweden"),
+        ("pensions", lambda t: t.query("country != 'Sweden'"), "pensions.*no rows for .*country = Sweden"),
         ("pensions", lambda t: t.drop(columns="contribution"), "has no contribution"),
         ("pensions", lambda t: pd.concat([t, t.assign(contribution=1)]), "row 5: differs from row 1"),
-        ("job_exit", lambda t: t.query("country != 'Sweden'"), "no rows for country = Sweden"),
+        ("job_exit", lambda t: t.query("country != 'Sweden'"), "no rows for .*country = Sweden"),
         ("job_exit", lambda t: t.assign(disabled=t["disabled"] + 1), "disabled is 2, but must be 0 or 1"),
         ("job_exit", lambda t: t.query("disabled == 0"), "needs rows for both 0 and 1"),
         ("job_exit", lambda t: {"formula": "age"}, "`job_exit.file` is missing"),
@@ -231,7 +231,7 @@ def test_the_command_stops_with_status_2_and_names_the_file(exact, command, tmp_
     (tmp_path / "study.toml").write_text("\n".join(lines))
     status, printed = command("run", tmp_path / "study.toml", "--out", tmp_path / "out")
     assert status == 2
-    assert "life_table.csv: has no rows for country = Sweden" in " ".join(printed.split())
+    assert "life_table.csv: has no rows for sex = male, country = Sweden" in " ".join(printed.split())
 
 
 def test_any_table_may_pool_its_countries(exact):
