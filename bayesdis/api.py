@@ -19,7 +19,7 @@ from bayesdis.reporting import export, page, text
 from bayesdis.reporting.views import View
 from bayesdis.result import FILE, Record
 from bayesdis.standalone.fit import Fit
-from bayesdis.studies.core import pipeline
+from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
 from bayesdis.studies.core.tasks import Runner
 from bayesdis.studies.core.understood import understood
@@ -75,7 +75,7 @@ class Result(Record):
             raise InputError(f"{origin}: there is no scenario. Write one as [scenarios.NAME].")
         with showing("Checking the scenarios", _watched()):
             prepared = pipeline.reopen(self, scenarios, origin)
-            return pipeline.conclude(Result, prepared, self._estimates, Runner(cores, scheduler))
+            return conclusion.conclude(Result, prepared, self._estimates, Runner(cores, scheduler))
 
     def fit(self, model: str, **stratum: object) -> Fit:
         """One of the study's fits, such as `result.fit("prevalence", sex="male")`."""
@@ -107,7 +107,7 @@ class Result(Record):
                 f"There is no outcome '{outcome}'. {suggestion(outcome, self.outcomes['outcome'].unique())}"
             )
         wanted = {"outcome": outcome, "scenario": scenario, **labels}
-        values = pipeline.draws_of(self._prepared, self._estimates, self.outcomes, wanted).reshape(CHAINS, -1)
+        values = conclusion.draws_of(self._prepared, self._estimates, self.outcomes, wanted).reshape(CHAINS, -1)
         coords = {"chain": np.arange(CHAINS), "draw": np.arange(values.shape[1])}
         return xr.DataArray(values, coords, ("chain", "draw"), outcome)
 
@@ -235,7 +235,7 @@ def run(
     with showing("Reading the tables", runner.progress):
         prepared = pipeline.prepare(load_study(study), sampling)
         estimates = as_task(begin("Fitting the frequentist models")[0], pipeline.fit, prepared, runner)
-        return pipeline.conclude(Result, prepared, estimates, runner)
+        return conclusion.conclude(Result, prepared, estimates, runner)
 
 
 def check(study: StudyLike) -> str:

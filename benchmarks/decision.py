@@ -12,7 +12,7 @@ import bayesdis as bd
 from bayesdis.arrays import Array
 from bayesdis.examples import examples
 from bayesdis.inference.fitting import Sampling
-from bayesdis.studies.core import pipeline
+from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.loading import load_study, read_toml
 from bayesdis.studies.core.tasks import Runner
 from benchmarks.timing import Ratio, timed
@@ -57,7 +57,7 @@ def agreement(result: bd.Result) -> float:
 
 def summaries(study: dict[str, Any]) -> object:
     """The step in which the measures are worked out: projection, and every table."""
-    return pipeline.summarise(pipeline.prepare(load_study(study), Sampling()), [], Runner(1))
+    return conclusion.summarise(pipeline.prepare(load_study(study), Sampling()), [], Runner(1))
 
 
 def with_and_without(step: Callable[[dict[str, Any]], object], study: dict[str, Any]) -> Array:

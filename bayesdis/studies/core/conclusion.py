@@ -1,0 +1,120 @@
+"""From a study's fits to its result: project every stratum, summarise, and gather what is to be shown."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from itertools import chain
+from platform import python_version
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Stratum
+from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.inference import verdicts
+from bayesdis.inference.model import Estimate
+from bayesdis.inference.summary import SUMMARY
+from bayesdis.progress import through
+from bayesdis.result import Record
+from bayesdis.studies.core import differences
+from bayesdis.studies.core.decision.measures import Decisions
+from bayesdis.studies.core.decision.section import with_decision
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.core.lives import forecasts
+from bayesdis.studies.core.lives.section import with_forecasts
+from bayesdis.studies.core.pipeline import Prepared
+from bayesdis.studies.core.sources.drawn import without_twin
+from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
+from bayesdis.studies.core.tasks import Runner, on_one_thread
+
+PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic", "statsmodels")
+
+
+def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
+    """Project every stratum, and give every table."""
+    inputs, study, draws = prepared.inputs, prepared.inputs.study, prepared.draws(estimates)
+    pieces: dict[str, list[Piece]] = defaultdict(list, {name: [] for name in COLUMNS})
+    for model, estimate in draws.fits:
+        pieces["models"].append(verdicts.model_row(estimate))
+        parameters = verdicts.parameter_rows(estimate, model, study.interval)
+        pieces["parameters"].append({name: column.to_numpy() for name, column in parameters.items()})
+        pieces["checks"] += [verdicts.check_row(estimate)] if estimate.checks else []
+    tasks = [(prepared.kind, inputs, draws, stratum) for stratum in [*inputs.strata(), None]]
+    for found in runner.projections(_project, tasks):
+        for name, more in found.items():
+            pieces[name] += more
+    tables = {name: to_frame(name, found, study.by) for name, found in pieces.items() if found or name in COLUMNS}
+    if tables["contrasts"].empty:  # It has the same columns with and without scenarios.
+        labels = [name for name in tables["outcomes"] if name not in tables["contrasts"]]
+        tables["contrasts"] = to_frame("contrasts", [dict.fromkeys(labels)], study.by).iloc[:0]
+    return tables
+
+
+def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> R:
+    """The whole result, from the fits."""
+    inputs, sampling = prepared.inputs, prepared.sampling
+    tables = summarise(prepared, estimates, runner)
+    presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
+    presentation = differences.with_differences(inputs, tables, presentation)
+    presentation = with_decision(inputs.study, tables, presentation)
+    findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
+    findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
+    return record(
+        study=inputs.study.model_dump(mode="json"),
+        method=sampling.method,
+        seed=int(sampling.seed),
+        versions={
+            "bayesdis": version("bayesdis"),
+            "python": python_version(),
+            **{name: version(name) for name in PACKAGES},
+        },
+        inputs=dict(inputs.tables),
+        tables={name: table for name, table in tables.items() if name[0] != "_"} | dict(presentation.tables),
+        _findings=list(dict.fromkeys([*findings, *prepared.findings, *presentation.warnings])),
+        _draws_per_chain=int(sampling.draws),
+        _on_reading=prepared.on_reading,
+        _estimates=list(estimates),
+        _presentation=replace(presentation, tables={}, warnings=()),
+    )
+
+
+def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.DataFrame, wanted: Stratum) -> Array:
+    """The posterior draws behind one row of the outcomes, projected afresh."""
+    labels = [name for name in outcomes if name not in (*SUMMARY, "extrapolated")]
+    if unknown := [name for name in wanted if name not in labels]:
+        raise InputError(f"Outcomes have no column '{unknown[0]}'. {suggestion(unknown[0], labels)}")
+    rows = outcomes[labels]
+    for name in [*wanted, *(name for name in labels if name not in wanted)]:
+        match = rows[name].isna() if wanted.get(name) is None else rows[name].eq(wanted[name]).fillna(False)
+        rows = rows[match] if name in wanted or match.any() else rows
+    if len(rows) != 1:
+        free = listing(name for name in labels if rows[name].nunique() > 1)
+        raise InputError(f"{len(rows)} outcomes have {describe(wanted)}." + f" Give {free} too." * bool(free))
+    row = {name: value for name, value in rows.iloc[0].items() if pd.notna(value)}
+    stratum = next((stratum for stratum in prepared.inputs.strata() if stratum.items() <= row.items()), None)
+    draws = prepared.draws(estimates).within(stratum or {})
+    for quantity in chain(
+        () if stratum is None else prepared.project(draws),
+        prepared.kind.across(prepared.inputs, draws.within({})),
+    ):
+        named = (quantity.table, quantity.name, quantity.scenario) == ("outcomes", row["outcome"], row["scenario"])
+        if named and (cell := quantity.find(row)) is not None:
+            return np.broadcast_to(quantity.cells[:, cell], draws.rows.size)[draws.rows.posterior].copy()
+    raise LookupError(f"no draws for {describe(row)}")
+
+
+def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:
+    """One stratum's pieces of every table; or, for None, what runs across strata."""
+    draws = replace(draws, stratum=stratum or {}, used={})
+    quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
+    if stratum is None:
+        quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
+        quantities = chain(quantities, forecasts.quantities(inputs, draws))
+    quantities, decisions = without_twin(quantities, draws), Decisions(inputs, draws)
+    quantities = through(quantities, lambda quantity: quantity.scenario, len(inputs.scenarios))
+    pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
+    return dict(pieces) | decisions.pieces()
