@@ -155,8 +155,8 @@ def _whole_study(study: Path, out: Path) -> Ratio:
         f"{seconds:.0f} s, {gigabytes:.2f} GB",
         f"{count * min(times):,.0f} s (scaled from {len(times)})",
         f"{ratio:.0f}×",
-        "15×, under 2 GB",
-        ratio >= 15 and gigabytes < 2,
+        "30×, under 2 GB",
+        ratio >= 30 and gigabytes < 2,
         f"to {gap:.0e}",
     )
 
