@@ -11,10 +11,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, suggestion
+from bayesdis.errors import InputError, spans, suggestion
 from bayesdis.estimation.lee_carter.twin import LEVEL, LEVEL_SPREAD, Surface, maximum, zero_sum_basis
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, POISSON, likelihood_name
 from bayesdis.estimation.terms.guided import Guide
@@ -148,6 +149,19 @@ class LeeCarter(Model):
         """a and b as (row, age), and k as (row, year)."""
         ages = len(self.data.starts)
         return np.split(values, [ages, 2 * ages, 2 * ages + len(self.data.years)], axis=1)[:3]
+
+    def predict(self, values: Array, rows: pd.DataFrame) -> Array:
+        """Death rates in the years that were fitted."""
+        data = self.data
+        if not {"age", "year"} <= set(rows) or not rows["year"].isin(data.years).all():
+            raise InputError(
+                f"The rows to predict need 'age', and a 'year' among {spans(data.years)}. The death rates of a study's "
+                "other `years` are in its table forecast."
+            )
+        if not rows["age"].between(data.starts[0], data.ends[-1]).all():
+            raise InputError(f"The rows to predict need ages that were fitted, from {data.starts[0]} on.")
+        (a, b, k), band = self.split(values), data.band_of(rows["age"].to_numpy())
+        return np.exp(a[:, band] + b[:, band] * k[:, np.searchsorted(data.years, rows["year"])])
 
     def log_likelihood(self, values: Array) -> Array:
         kernel = POISSON.kernel(NUMPY, self.observed(), self._eta(values), self._exposure, self._spread(values))

@@ -72,6 +72,11 @@ def test_a_death_rate_spreads_as_the_walk_and_its_drift_do(result):
     assert spread == pytest.approx(1.3 * VOLATILITY * np.sqrt(20 + 20**2 / 11), rel=0.08)
 
 
+def test_the_fit_predicts_the_death_rates_of_its_own_years(result):
+    found = result.fit("life_table").predict(pd.DataFrame({"age": [65, 97], "year": 2012}))
+    assert found["frequentist"].tolist() == pytest.approx(rates(2012, np.array([65, 97])))
+
+
 def test_a_backtest_forecasts_the_last_years_from_those_before(result):
     table, k = result.tables["backtest"], STEPS.cumsum()
     assert table["horizon"].tolist() == [1, 2]

@@ -149,6 +149,11 @@ def test_rates_may_serve_both_sexes_but_not_one_sexs_nor_a_count_of_people():
     people = pd.DataFrame({"age": range(60, 106), "population": 10})
     with pytest.raises(bd.InputError, match="each sex would be given this whole population"):
         prepared(CARE | {"by": ["sex"], "life_table": tables, "population": people})
+    surveys = pd.concat(SURVEY.assign(definition=name) for name in ("washing", "shopping"))
+    working = {"kind": "working_age", "by": ["definition"], "life_table": abridged("qx", "mx"), "population": people}
+    assert "population serves every definition" in told(
+        working | {"prevalence": surveys, "recovery": SURVEY}, "convention"
+    )
 
 
 def test_an_undated_population_serves_a_life_table_of_several_years():

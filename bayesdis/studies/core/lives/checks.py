@@ -15,6 +15,8 @@ from bayesdis.inputs.tables.strata import lacking, refuse_one_sex, refuse_sharin
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeTable, counted_deaths
 
+# Columns of `by` whose strata are the same people, asked another question or at another time.
+SAME_PEOPLE = ("year", "disease", "condition", "definition", "measure", "indicator", "disability", "disability_type")
 MOST_DOUBTS = 3  # a misread column shows in every schedule, and is told once or twice
 SMALL = 10_000  # with fewer deaths, a life expectancy's standard error passes about a tenth of a year
 REACHED = 1e-3  # the share of a life table's survivors who must reach its open band, for that band to matter
@@ -39,7 +41,7 @@ def refuse_misuse(inputs: StudyInputs) -> None:
                 "study follows death rates through calendar years. Give the period table."
             )
     if "population" in tables and inputs.strata():
-        refuse_sharing(tables["population"], inputs.strata(), [name for name in by if name != "year"])
+        refuse_sharing(tables["population"], inputs.strata(), [name for name in by if name.lower() not in SAME_PEOPLE])
 
 
 def findings(inputs: StudyInputs) -> list[Finding]:
