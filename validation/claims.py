@@ -14,7 +14,7 @@ STATES = ["well", "ill", "dead"]
 MOVES = {"onset": (0, 1), "recovery": (1, 0), "death_well": (0, 2), "death_ill": (1, 2)}
 SOURCE, TARGET = np.array(list(MOVES.values())).T
 FIRST, LAST = 40, 60
-EDGES = np.array([0, 1, 2, 3, 6, 9, 12, 18, 24, 36, 60]) / 12
+EDGES = np.array([0, 1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120]) / 12
 DEFERRED, TERM, DISCOUNT = 0.5, 2.0, 0.03
 
 type Rates = Callable[[Array, Array], Array]

@@ -45,7 +45,7 @@ def largest(lanes: Array) -> float:
     return float(lanes.max())
 
 
-def if_below(first: Array, second: Array | float, then: Array | float, otherwise: Array | float) -> Array:
+def if_below(first: Array | float, second: Array | float, then: Array | float, otherwise: Array | float) -> Array:
     """Lane by lane."""
     return np.where(first < second, then, otherwise)
 

@@ -90,7 +90,7 @@ class Stays:
             raise ValueError("a transition rate is negative or not a number")
         rates = np.minimum(rates, FASTEST) if rates.max() > FASTEST else rates
         rates = np.require(
-            np.broadcast_to(rates, (*rates.shape[:3], draws)) if rates.shape[3] < draws else rates, float, "CW"
+            np.broadcast_to(rates, (*rates.shape[:3], draws)) if rates.shape[3] < draws else rates, float, ["C", "W"]
         )
         mass = np.array(np.broadcast_to(self.mass, (cohorts, rows, draws)), order="C")
         factors = np.ones((1 + len(discounts), MONTHS, draws))

@@ -33,7 +33,7 @@ def sources(inputs: Inputs) -> dict[str, RateSource]:
     """Of each transition that is not fitted to the panel."""
     found: dict[str, RateSource] = {}
     for name, move in inputs.study.having("counts", "table", "value").items():
-        if move.file:
+        if move.rate is None:
             found[name] = rate_source(inputs, name, move, move.formula, POISSON)
         else:
             found[name] = Assumed(name, move.rate, f"transitions.{name}: rate")

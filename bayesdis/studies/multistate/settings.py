@@ -34,7 +34,7 @@ Start = Annotated[
 
 
 class Assumptions(Settings):
-    discount_rate: Value = Field(0.0, description="The yearly effective rate at which values are discounted.")
+    discount_rate: Value = Field(default=0.0, description="The yearly effective rate at which values are discounted.")
 
 
 class MultistateStudy(Study):

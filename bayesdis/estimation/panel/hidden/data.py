@@ -65,7 +65,8 @@ class HiddenLikelihood(PanelLikelihood):
         for name, term in (terms | dict.fromkeys(map(passing, scheme.phases), "Intercept")).items():
             default = {"standardised": Distribution(dist="Normal", mu=0.0, sigma=SPREADS[term])}
             predictors[name] = _predictor(name, (term,), np.ones((1, 1)), {**default, **priors.get(name, {})})
-        design, mixed = None, ()
+        design: Design | None = None
+        mixed: tuple[str, ...] = ()
         if not scheme.first_known:
             firsts = histories.first[seen.first[histories.first]]
             possible = seen.allowed(scheme, firsts).any(axis=0) & ~scheme.absorbing

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesdis.arrays import Array
 from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.inputs.tables.panels.hidden import later
 from bayesdis.studies.core.quantity import Quantity
@@ -22,7 +23,8 @@ def rates(course: Course, year: int | None) -> Iterator[Quantity]:
     """At each whole age at which a period opens, and at each edge of duration."""
     offsets, periods = np.unique(course.whole_ages, return_index=True)
     for move, (name, curve) in enumerate(course.curves.items()):
-        for months, own in (curve.by_duration or {None: curve.values}).items():
+        bands: list[tuple[int | None, Array]] = [*curve.by_duration.items()]
+        for months, own in bands or [(None, curve.values)]:
             values = [at_age(own, age) for age in offsets]
             if course.factors:
                 values = [value * course.factors[period][move] for value, period in zip(values, periods, strict=True)]

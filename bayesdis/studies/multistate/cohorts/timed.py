@@ -145,8 +145,8 @@ class TimedProjection:
         for duration in dict.fromkeys(durations):
             if cohorts := [n for n, years in enumerate(durations) if years == duration and kept[n]]:
                 labels = {"year": self.year, "start": [starts[n][0] for n in cohorts], "age": age}
-                labels |= {"duration": duration} if asked else {}
-                yield Quantity("outcomes", name, values[cohorts].T, labels, scenario)
+                timed = {"duration": duration} if asked else {}
+                yield Quantity("outcomes", name, values[cohorts].T, {**labels, **timed}, scenario)
 
     def _shares(self, classes: list[Stays]) -> Array:
         """(cohort, state, row), over all classes and phases."""
