@@ -45,8 +45,9 @@ class Yearly(Regression):
     def upon(cls, model: Regression, **more: Any) -> Self:
         years = np.unique(model.rows["year"])
         levels = (model.bands.cells["year"].to_numpy()[:, None] == years[1:]).astype(float)
-        same = {field.name: getattr(model, field.name) for field in fields(Regression)}
-        return cls(**same | {"matrix": np.hstack([model.matrix, levels]), "years": years} | more)
+        same: dict[str, Any] = {field.name: getattr(model, field.name) for field in fields(Regression)}
+        same.update(more, matrix=np.hstack([model.matrix, levels]), years=years)
+        return cls(**same)
 
     def linear(self, values: Array, matrix: Array) -> Array:
         known = min(values.shape[1], matrix.shape[1])  # A twin that has no k stays on its line.

@@ -165,7 +165,7 @@ def _dimensions(array: "xr.DataArray", place: str, allowed: Sequence[str]) -> li
             )
     if (count := array.sizes["chain"] * array.sizes["draw"]) < FEWEST:
         raise InputError(f"{place}: has {count} draws in all, but an interval needs at least {FEWEST}.")
-    for dim, size in array.sizes.items():
+    for dim, size in zip(map(str, array.dims), array.shape, strict=True):
         if dim not in (*SAMPLE, "age", *allowed) and size != 1:
             raise InputError(
                 f"{place}: has a dimension '{dim}', which the study does not know. Add it to `by`, or choose one "

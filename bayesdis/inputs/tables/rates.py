@@ -39,7 +39,7 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
     refuse_negative(frame, measure)
     if measure == "qx":
         frame = _from_probabilities(frame, notes)
-    elif "rate" in source.picks and (title := source.picks["rate"].column).casefold() in PROBABILITY:
+    elif "rate" in source.picks and (title := str(source.picks["rate"].column)).casefold() in PROBABILITY:
         cause = f"the column '{title}' is taken as a rate, but is named like a probability."
         notes.append(warning(origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'))
     frame = frame.rename(columns={measure: "rate"})
