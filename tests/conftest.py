@@ -11,6 +11,13 @@ from bayesdis import cli
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
 
+SLOW_FILES = ("test_notebooks", "test_docs", "test_multistate", "test_frailty", "test_compiling", "test_packaging")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in SLOW_FILES)
+
 
 @pytest.fixture
 def command(monkeypatch, capsys):

@@ -25,8 +25,8 @@ def test_the_brief_marks_a_range_that_leaves_the_target():
         for case, outcome, n in [("holds", "a", 8), ("holds", "b", 2), ("fails", "a", 9), ("fails", "b", 5)]
     )
     assert scores.brief(scores.score(intervals.assign(approach="posterior", **bounds))).splitlines()[2:] == [
-        "| `holds` | 100 | 92.0–98.0 |  | 0.0% |",
-        "| `fails` | 100 | **91.0–95.0** |  | 0.0% |",
+        "| `holds` | 100 | 92.0–98.0 |  | 0.0% | 0.0% |",
+        "| `fails` | 100 | **91.0–95.0** |  | 0.0% | 0.0% |",
     ]
 
 

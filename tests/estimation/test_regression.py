@@ -96,7 +96,8 @@ def test_binomial_counts_are_seldom_taken_for_overdispersed(total):
 
 def test_a_design_effect_of_four_doubles_the_standard_errors():
     plain, clustered = (
-        row(bd.fit_prevalence(survey(), "age", method="laplace", design_effect=d), "age") for d in (1, 4)
+        row(bd.fit_prevalence(survey(), "age", method="laplace", design_effect=d, dispersion=False), "age")
+        for d in (1, 4)
     )
     assert clustered["frequentist_se"] == pytest.approx(2 * plain["frequentist_se"])
     assert clustered["sd"] == pytest.approx(2 * plain["sd"], rel=0.06)
@@ -130,7 +131,7 @@ def test_a_term_that_the_data_cannot_identify_keeps_its_prior_and_spoils_nothing
 def test_a_prior_override_is_on_the_users_scale():
     data = row(bd.fit_prevalence(survey(), "age", method="mle"), "age")
     prior = {"dist": "Normal", "mu": 0.04, "sigma": data["frequentist_se"]}
-    found = row(bd.fit_prevalence(survey(), "age", method="laplace", priors={"age": prior}), "age")
+    found = row(bd.fit_prevalence(survey(), "age", method="laplace", priors={"age": prior}, dispersion=False), "age")
     assert found["mean"] == pytest.approx((data["frequentist"] + 0.04) / 2, abs=0.15 * data["frequentist_se"])
     assert found["sd"] == pytest.approx(data["frequentist_se"] / np.sqrt(2), rel=0.07)
     with pytest.raises(bd.InputError, match="Did you mean 'age'"):

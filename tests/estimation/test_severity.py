@@ -125,7 +125,8 @@ def test_no_linear_programme_improves_on_the_twins_sum_of_absolute_differences()
 
 
 def test_overdispersion_is_found_and_widens_the_bootstrap():
-    table, options = survey(300_000, 0.03), {"assumptions": {"start": START}, "method": "mle"}
+    assumptions = {"start": START, "improvement": 0.1, "extra_mortality": 0.2}
+    table, options = survey(300_000, 0.03), {"assumptions": assumptions, "method": "mle"}
     wide, narrow = (bd.fit_severity(table, LIFE_TABLE, LEVELS, dispersion=d, **options) for d in ("auto", "none"))
     assert "both use the Dirichlet-multinomial" in wide.warnings[0]
     assert "too narrow" in narrow.warnings[0]
