@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayesdis.inference.mode import Mode, Posterior
 from bayesdis.inference.model import CHAINS
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.progress import reporter
+from bayesdis.threads import lending, side_by_side
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
 SHORT_TUNE = 150  # where it has done all but find the step size
@@ -123,7 +125,9 @@ def _chains(
     z = trace["posterior"]["z"].to_numpy()
     if z.shape[:2] != (CHAINS, draws * every) or not np.isfinite(z).all():
         raise KeyboardInterrupt  # nutpie answers an interrupt by returning the draws it has.
-    _, lp, values = _evaluate(density, centre + z[:, ::every].reshape(-1, size) @ factor.T)
+    with lending(threads):
+        by_chain = side_by_side(partial(_evaluate, density), list(centre + z[:, ::every] @ factor.T))
+    _, lp, values = map(np.concatenate, zip(*by_chain, strict=True))
     values = values.reshape(CHAINS, draws, -1)
     stats = {name: trace["sample_stats"][name].to_numpy()[:, ::every] for name in ("energy", "n_steps", "step_size")}
     diverging = trace["sample_stats"]["diverging"].to_numpy()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import batched
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesdis.estimation.panel.histories import Histories
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.markov.lanes import LANES
 from bayesdis.markov.panel.forward import Layout, forward
+from bayesdis.threads import side_by_side
 
 AGE_GROUPS = 5  # of the predictive check
 MOST_BANDS = 12  # of the prevalence
@@ -152,4 +154,5 @@ def prevalence(likelihood: PanelLikelihood, draws: Iterable[Expected], by: Seque
     cells = cells.assign(age=mean(age[:, None]).ravel(), visits=np.bincount(cell))
     cells = cells.merge(pd.DataFrame({"state": scheme.recorded.living}), how="cross")
     observed = mean(seen.state[rows, None] == np.flatnonzero(living)).ravel()
-    return cells.assign(observed=observed), np.array([expected(draw) for draw in draws])
+    found = [side_by_side(expected, some) for some in batched(draws, 32)]
+    return cells.assign(observed=observed), np.array([shares for some in found for shares in some])

@@ -29,6 +29,7 @@ from bayesdis.studies.core.pipeline import Prepared
 from bayesdis.studies.core.sources.drawn import without_twin
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.studies.core.tasks import Runner, on_one_thread
+from bayesdis.threads import lending
 
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic", "statsmodels")
 
@@ -57,7 +58,8 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     """The whole result, from the fits."""
     inputs, sampling = prepared.inputs, prepared.sampling
     tables = summarise(prepared, estimates, runner)
-    presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    with lending(runner.workers):
+        presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
     presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)

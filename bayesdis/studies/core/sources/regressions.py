@@ -1,13 +1,14 @@
 """Table sections that hold a regression: their keys, their fits by stratum, and their data against the fit."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from bayesdis.arrays import Stratum
+from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Line, Walking
@@ -25,6 +26,7 @@ from bayesdis.inputs.tables.surveys.weights import as_one_sample
 from bayesdis.settings import Settings
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.settings import Age
+from bayesdis.threads import side_by_side
 
 
 class FittedSection(AgedSource):
@@ -150,13 +152,14 @@ def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: 
             order = np.argsort(cell, kind="stable")
             edges = np.flatnonzero(np.diff(cell[order], prepend=-1))
             sizes = np.bincount(cell, model.sizes)
-            means = np.concatenate(
-                [
-                    np.add.reduceat((model.means(chunk) * model.sizes)[:, order], edges, axis=1)
-                    for chunk in np.array_split(fitted.values, len(fitted.values) // 500 + 1)
-                ]
-            )
+            chunks = np.array_split(fitted.values, len(fitted.values) // 250 + 1)
+            means = np.concatenate(side_by_side(partial(_expected_counts, model, order, edges), chunks))
             summary = draws.rows.summarise(means / sizes, interval, estimate.twin.replicates is not None)
             part = rows.iloc[order[edges]][columns].assign(**summary, observed=np.bincount(cell, model.counts) / sizes)
             parts.append(part.assign(quantity=name, age=band_middle(part)).drop(columns="age_end"))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _expected_counts(model: Any, order: Array, edges: Array, values: Array) -> Array:
+    """(draw, cell), where a cell is the model's rows, taken in `order`, from one of `edges` to the next."""
+    return np.add.reduceat((model.means(values) * model.sizes)[:, order], edges, axis=1)
