@@ -112,7 +112,7 @@ class Walk:
 
     def start(self, k: Array) -> Array:
         """For the free variables of `add_to_model`, in their order."""
-        values = zip(NAMES, map(float, self.estimates(k)), strict=False)
+        values = zip(NAMES, np.array(self.estimates(k)[: len(NAMES)]), strict=True)
         free = [self._prior(name).unconstrained(value / self._scale(name)) for name, value in values]
         return np.append(free, np.zeros(len(self.gaps)))
 
