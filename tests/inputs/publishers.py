@@ -10,6 +10,7 @@ from tests.inputs.reading import rows
 INF = float("inf")
 AGES = (60, 61, 62, 63)
 QX = {"male": (0.011, 0.012, 0.014, 0.015), "female": (0.006, 0.007, 0.008, 0.009)}
+SHORT = ("0-4", "5-9", "10-14", "15+")
 BANDS = ((0, 4), (5, 9), (10, 14), (15, INF))
 PEOPLE = {"male": (510, 520, 530, 4100), "female": (490, 505, 515, 4400)}
 PEOPLE["total"] = tuple(men + women for men, women in zip(*PEOPLE.values(), strict=True))

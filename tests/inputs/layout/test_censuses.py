@@ -9,6 +9,7 @@ from tests.inputs.publishers import (
     LIMITED,
     PEOPLE,
     SEXES,
+    SHORT,
     assert_limited,
     assert_people,
     lines,
@@ -16,7 +17,6 @@ from tests.inputs.publishers import (
 )
 from tests.inputs.reading import read, rows, save
 
-SHORT = ("0-4", "5-9", "10-14", "15+")
 AGED = ("Aged 4 years and under", "Aged 5 to 9 years", "Aged 10 to 14 years", "Aged 15 years and over")
 YEARS = ("Under 5 years", "5 to 9 years", "10 to 14 years", "15 years and over")
 

@@ -17,6 +17,7 @@ from tests.inputs.publishers import (
     PEOPLE,
     QX,
     SEXES,
+    SHORT,
     assert_people,
     assert_qx,
     life,
@@ -28,7 +29,6 @@ from tests.inputs.reading import noted, read, rows, save, workbook
 
 CODES = ("Y_LT5", "Y5-9", "Y10-14", "Y_GE15")
 WORDS = ("Less than 5 years", "From 5 to 9 years", "From 10 to 14 years", "15 years or over")
-SHORT = ("0-4", "5-9", "10-14", "15+")
 
 
 def bulk(labels, body):

@@ -11,6 +11,7 @@ from tests.inputs.publishers import (
     PEOPLE,
     QX,
     SEXES,
+    SHORT,
     assert_people,
     assert_qx,
     life,
@@ -19,7 +20,6 @@ from tests.inputs.publishers import (
 )
 from tests.inputs.reading import noted, save, workbook
 
-SHORT = ("0-4", "5-9", "10-14", "15+")
 ANS = ("0 à 4 ans", "5 à 9 ans", "10 à 14 ans", "15 ans et plus")
 
 
