@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, logit
 
 import bayesdis as bd
 from tests.tables import value
@@ -109,6 +110,23 @@ def test_negative_onset_is_floored_and_reported(study):
         "Onset was set to zero" in warning and "to 39" in warning and "100% of draws" in warning
         for warning in result.warnings
     )
+
+
+def test_surveys_own_shocks_are_kept_in_their_years_and_allowed_for_in_the_next():
+    ages, years = np.arange(30, 41), np.arange(2010, 2024)
+    shocks = 0.1 * np.array([1, -1, 0.5, -0.5, 1.5, -1, 0, 1, -1.5, 0.5, -1, 1, -0.5, 1.5])
+    cells = pd.DataFrame({"year": years, "share": expit(-2 + shocks)}).merge(pd.DataFrame({"age": ages}), how="cross")
+    study = {
+        "kind": "working_age",
+        "years": [2023, 2024],
+        "prevalence": cells.assign(cases=np.rint(20_000 * cells.pop("share")), total=20_000),
+        "recovery": pd.DataFrame({"age": ages, "cases": 30, "total": 100}),
+        "life_table": pd.DataFrame({"age": ages, "qx": 0.001}),
+    }
+    rates = bd.run(study, method="laplace", draws=250).rates.query("quantity == 'prevalence' and age == 35")
+    (low, high), (next_low, next_high) = logit(rates[["lower", "upper"]].to_numpy())
+    assert low < -1.85 < high < low + 0.04
+    assert next_low < -2.1 and next_high > -1.9  # It has room for any ordinary year.
 
 
 def test_ages_beyond_the_data_are_marked(study):

@@ -3,7 +3,10 @@
     link(mean[age, year]) = formula @ coefficients + k[year],    k = 0 in the first year
 
 In a forecast, k is the walk of `terms.walk`, with its drift, and the formula leaves `year` out. Under a default
-formula, the drift is the formula's own slope in `year`, and k is how far the years depart from that line.
+formula, the drift is the formula's own slope in `year`, and k is how far the years depart from that line:
+
+    k[year] = walk[year] + shock[year] − the first year's
+    walk[t] − walk[t − g] ~ Normal(0, √g·sd(departure)),    shock[t] ~ Normal(0, sd(shock))
 """
 
 from collections.abc import Mapping
@@ -13,6 +16,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import helmert
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError, spans
@@ -30,8 +34,14 @@ from bayesdis.inputs.rows import origin
 AMPLE_SURVEYS = 5
 # Years depart from a line unless a test of their totals gives a p-value above this. A stricter test would miss
 # departures that are small beside one year's error, but large beside the line's.
-ASKS = 0.5
-DEPARTURE, SPREAD = "departure", "sd(departure)"
+ASKS = 0.9
+DEPARTURE, SPREAD, SHOCK = "departure", "sd(departure)", "sd(shock)"
+# The walk's prior stays away from zero: a few years of a turn are otherwise taken for shocks, and smoothed away.
+PRIORS = {SPREAD: Distribution(dist="LogNormal", mu=-3.0, sigma=0.5), SHOCK: DEFAULTS["volatility"]}
+WORDS = {
+    SPREAD: "The yearly spread of a random walk away from the line",
+    SHOCK: "The spread of each year's own departure, which does not last",
+}
 DIFFERS = "The posterior lets each survey year depart from the straight line in year; the frequentist fit does not."
 
 
@@ -137,13 +147,18 @@ class Walking(Yearly):
 
 @dataclass(frozen=True)
 class Departed(Yearly):
-    """Years that depart from the formula's line, as a walk with no drift of its own."""
+    """Years that depart from the formula's line, by a walk with no drift of its own and by a passing shock."""
 
     @classmethod
-    def from_line(cls, line: Regression, prior: Distribution) -> Self:
+    def from_line(cls, line: Regression) -> Self:
+        """The effects are the waves in which both the walk and the shocks are independent."""
         model = cls.upon(line)
-        steps = np.tril(np.ones((len(model.years) - 1,) * 2)) * np.sqrt(np.diff(model.years))
-        term = PooledTerm(SPREAD, model.matrix[:, len(line.coefficients) :] @ steps, steps, prior)
+        since, contrasts = model.years - model.years[0], helmert(len(model.years))
+        variances, turn = np.linalg.eigh(contrasts @ np.minimum.outer(since, since) @ contrasts.T)
+        waves = contrasts.T @ turn
+        to_user, shapes = waves[1:] - waves[0], np.array([variances, np.ones(len(variances))])
+        columns = model.matrix[:, len(line.coefficients) :] @ to_user
+        term = PooledTerm(PRIORS, columns, to_user, shapes)
         return replace(model, pooling=line.pooling.with_term(model.coefficients[len(line.coefficients) :], term))
 
     @property
@@ -151,8 +166,7 @@ class Departed(Yearly):
         return self.design.names + tuple(f"{DEPARTURE}[{year}]" for year in self.years[1:])
 
     def priors(self) -> dict[str, str]:
-        words = f"{self.pooling.terms[-1].prior}. Departures from the line are a random walk with this yearly spread"
-        return super().priors() | {SPREAD: words}
+        return super().priors() | {name: f"{PRIORS[name]}. {words}" for name, words in WORDS.items()}
 
 
 @dataclass(frozen=True)
@@ -181,4 +195,4 @@ class Line(Regression):
 
     @property
     def _departed(self) -> Departed:
-        return Departed.from_line(self, DEFAULTS["volatility"])
+        return Departed.from_line(self)

@@ -28,12 +28,26 @@ DIFFERS = "The posterior draws the levels of a pooled factor towards their mean;
 
 @dataclass(frozen=True)
 class PooledTerm:
-    """Effects that sum to zero over the levels. `columns` is the formula's matrix @ `to_user`."""
+    """Effects that sum to zero over the levels. `columns` is the formula's matrix @ `to_user`.
 
-    name: str  # of the spread, such as sd(country)
+    They are independent, and alike unless there are `shapes` (spread, effect): their variances are spreads² @ shapes.
+    """
+
+    priors: Mapping[str, Distribution]  # of each spread, by a name such as sd(country)
     columns: Array
     to_user: Array
-    prior: Distribution
+    shapes: Array | None = None
+
+    def add_spreads(self, name: str) -> tuple[list[Tensor], Tensor]:
+        """The spreads, with their priors in the PyMC model in context, and the effects' standard deviations."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        if self.shapes is None:
+            spreads = [prior.random_variable(name) for prior in self.priors.values()]
+            return spreads, spreads[0]
+        spreads = [prior.random_variable(f"{name}_{number}") for number, prior in enumerate(self.priors.values())]
+        return spreads, pt.sqrt(pt.stack(spreads) ** 2 @ pm.Data(f"{name}_shapes", self.shapes))
 
 
 @dataclass(frozen=True)
@@ -100,19 +114,19 @@ class Pooling:
                 to_user = basis.to_user @ (basis.columns.T @ columns) / len(matrix)
                 name = f"{prefix}sd({term})"
                 key = next((key for key in remaining if key.replace(" ", "") == name.replace(" ", "")), name)
-                terms.append(PooledTerm(name, columns, to_user, positive(name, remaining.pop(key, SPREAD_PRIOR))))
+                terms.append(PooledTerm({name: positive(name, remaining.pop(key, SPREAD_PRIOR))}, columns, to_user))
         if terms and not _spans(matrix, matrix[:, kept], terms):
             raise InputError(
                 f"formula '{design.formula}': to pool a term, keep the intercept and every simpler term that it is "
                 "made of, as in 'age + country + age:country'."
             )
         fixed = Predictor.of(tuple(np.array(names)[kept].tolist()), matrix[informative][:, kept], level, remaining)
-        fitted = tuple(PooledTerm(t.name, t.columns[informative], t.to_user, t.prior) for t in terms)
+        fitted = tuple(replace(term, columns=term.columns[informative]) for term in terms)
         return cls(names, fixed, kept, fitted)
 
     @property
     def spreads(self) -> tuple[str, ...]:
-        return tuple(term.name for term in self.terms)
+        return tuple(name for term in self.terms for name in term.priors)
 
     def with_term(self, names: tuple[str, ...], term: PooledTerm) -> Self:
         """With further coefficients, all of one pooled term, whose `to_user` gives those alone."""
@@ -136,13 +150,13 @@ class Pooling:
             return pm.Data(f"{prefix}columns", fixed.columns) @ sampled, coefficients, []
         blocks, effects, spreads = list(self._coordinates(evidence)) if self.terms else [], [], []
         for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
-            spread = term.prior.random_variable(f"{prefix}spread_{number}")
+            own, spread = term.add_spreads(f"{prefix}spread_{number}")
             # Given the spread, the effects are about Normal(scale² · score, scale) in the posterior.
             scale = (pm.Data(f"{prefix}information_{number}", block["information"]) + spread**-2) ** -0.5
             centre = scale * pm.Data(f"{prefix}score_{number}", block["score"])
             dim = dimension(f"{prefix}contrast_{number}", range(len(block["score"])))
             effects.append(scale * (centre + pm.Normal(f"{prefix}effects_{number}", -centre, spread / scale, dims=dim)))
-            spreads.append(spread)
+            spreads += own
         if beside is not None:
             blocks.append(self._apart(evidence, beside[0]))
             effects.append(beside[1])
@@ -162,15 +176,19 @@ class Pooling:
 
     def start(self, coefficients: Array | None = None) -> Array:
         """An unconstrained starting point: the given coefficients if nothing is pooled."""
-        pooled = [np.append(term.prior.unconstrained(0.2), np.zeros(term.columns.shape[1])) for term in self.terms]
+        pooled = [
+            np.append([prior.unconstrained(0.2) for prior in term.priors.values()], np.zeros(term.columns.shape[1]))
+            for term in self.terms
+        ]
         return np.concatenate([*pooled, self.fixed.start(None if self.terms else coefficients)])
 
     def priors(self, link: str) -> dict[str, str]:
         """The priors in words, by what they apply to."""
-        found = self.fixed.priors(link)
-        for term in self.terms:
-            found[term.name] = f"{term.prior}. The term's effects are normal about their mean, with this spread"
-        return found
+        return self.fixed.priors(link) | {
+            name: f"{prior}. The term's effects are normal about their mean, with this spread"
+            for term in self.terms
+            for name, prior in term.priors.items()
+        }
 
     def _apart(self, evidence: Evidence, columns: Array) -> dict[str, Array]:
         """Other columns, with the part of them that the fixed terms could stand in for."""
@@ -192,7 +210,9 @@ class Pooling:
         for term, size in zip(self.terms, sizes, strict=True):
             own, estimate = columns[:, start : start + size], point[start : start + size]
             overlap = np.linalg.solve(precision, others.T * weights @ own)
-            information, turn = np.linalg.eigh(own.T * weights @ (own - others @ overlap))
+            joint = own.T * weights @ (own - others @ overlap)
+            # Effects that are not alike would not stay independent if they were turned.
+            information, turn = np.linalg.eigh(joint) if term.shapes is None else (joint.diagonal(), np.eye(size))
             information, start = np.maximum(information, 0), start + size
             yield {
                 "information": information,

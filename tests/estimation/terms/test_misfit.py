@@ -74,6 +74,15 @@ def test_years_leave_a_default_line_only_in_the_posterior_and_when_their_totals_
     assert not isinstance(model.following(model.twin(np.random.default_rng(0))), Departed)
 
 
+def test_departures_have_the_covariance_of_a_walk_and_a_shock_in_uneven_years():
+    rows = YEARS[YEARS["year"].isin([2010, 2011, 2015, 2021, 2023])]
+    line = Line.of(BINOMIAL, counted(rows, -4 + 0.05 * rows["age"], 1000, np.random.default_rng(4)), "age + year")
+    (term,) = Departed.from_line(line).pooling.terms
+    to_years, since = term.to_user[-4:], np.array([1, 5, 11, 13])
+    found = to_years * (np.array([0.05, 0.02]) ** 2 @ term.shapes) @ to_years.T
+    assert found == pytest.approx(0.05**2 * np.minimum.outer(since, since) + 0.02**2 * (1 + np.eye(4)))
+
+
 def test_a_users_line_in_year_is_kept_and_warned_of():
     logits = -4 + 0.05 * YEARS["age"] + 0.1 * (YEARS["year"] - 2019).clip(0)
     table = counted(YEARS, logits, 1000, np.random.default_rng(4))[["age", "year", "cases", "total"]]

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.errors import InputError, listing, spans
-from bayesdis.estimation.regression.yearly import SPREAD, Walking, Yearly
+from bayesdis.estimation.regression.yearly import SHOCK, SPREAD, Walking, Yearly
 from bayesdis.estimation.terms.families import Family
 from bayesdis.estimation.terms.formula import variables
 from bayesdis.estimation.terms.walk import refuse_unequal_years
@@ -30,7 +30,7 @@ from bayesdis.inputs.tables.bands import (
 )
 from bayesdis.inputs.tables.own_draws import draws_in
 from bayesdis.inputs.tables.strata import one_schedule
-from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.draws import Draws, Fitted, Target
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.band_weights import Given, People
 from bayesdis.studies.core.sources.drawn import OWN, as_rows
@@ -222,10 +222,22 @@ def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[
         fit, (k, sources) = walked.fit, walked.index(years)
     else:
         fit = draws.fit(name)
-        spread = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True)).get(SPREAD, 0.0)
-        paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
-        k, sources = paths.at(np.maximum(years, model.years[0])), [fit.estimate.label]
+        k, sources = _departures(model, fit, years, draws), [fit.estimate.label]
     return model.at(fit.values, rows, k[:, position]), sources
+
+
+def _departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> Array:
+    """How far each year lies from a default formula's line, as (row, year).
+
+    A year with no survey walks on from its neighbour, loses that neighbour's shock, and gains one of its own.
+    """
+    values = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True))
+    spread, shock = (values.get(name, np.zeros(1)) for name in (SPREAD, SHOCK))
+    paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
+    k = paths.at(np.maximum(years, model.years[0]))
+    for column in np.flatnonzero(~np.isin(years, model.years)):
+        k[:, column] += np.sqrt(2) * shock * paths.shocks(f"shock {years[column]}")
+    return k
 
 
 def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tuple[pd.DataFrame, Array]:
