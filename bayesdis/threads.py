@@ -1,5 +1,6 @@
 """Lends idle cores to compiled kernels. The pieces of work are fixed first, so no number depends on the cores."""
 
+import ctypes
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -24,3 +25,12 @@ def side_by_side[Piece, Found](work: Callable[[Piece], Found], pieces: Sequence[
         return list(map(work, pieces))
     with ThreadPoolExecutor(cores) as pool:
         return list(pool.map(work, pieces))
+
+
+def keep_thread_state() -> None:
+    """For a thread that compiled code has started, and that will call Python many times.
+
+    Python builds a state for such a thread at every call and tears it down after, which costs more than a small
+    likelihood does. A claim that is never released keeps the state, for about 20 kB a thread.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()

@@ -11,11 +11,11 @@ from scipy import linalg, special
 
 from bayesdis.arrays import Array
 from bayesdis.inference.geometry.kernels import place, pull
-from bayesdis.inference.mode import Mode, Posterior
+from bayesdis.inference.mode import LogDensity, Mode, Posterior
 from bayesdis.inference.model import CHAINS
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.progress import reporter
-from bayesdis.threads import lending, side_by_side
+from bayesdis.threads import keep_thread_state, lending, side_by_side
 
 TUNE = 400  # Whitening has done most of what warm-up is for.
 SHORT_TUNE = 150  # where it has done all but find the step size
@@ -97,13 +97,17 @@ def _chains(
         value, gradient = density(place(z, centre, factor))
         return value, pull(gradient, factor)
 
+    def for_this_thread() -> LogDensity:
+        keep_thread_state()
+        return whitened
+
     started = time.perf_counter()
     for _ in range(10):
         density(centre)
     threads = min(cores, CHAINS) if time.perf_counter() - started > 10 * WORTH_THREADS else 1
     compiled = from_pyfunc(
         size,
-        lambda: whitened,
+        for_this_thread,
         lambda *_: lambda z: {"z": z.copy()},
         [np.dtype("float64")],
         [(size,)],

@@ -74,3 +74,30 @@ def pull_scaled(z: Array, gradient: Array, axes: Array, cubic: Array, reach: flo
         slope[j] *= math.exp(t * (first + t * (second + t * third)))
         slope[0] += (slope[j] * z[j] + 1) * (first + t * (2 * second + 3 * t * third)) * (1 - (t / reach) ** 2)
     return slope
+
+
+@compiled
+def place_sheared(
+    point: Array, loose: Array, tight: Array, centre: Array, whiten: Array, squares: Array, cubes: Array, reach: float
+) -> tuple[Array, Array]:
+    """For `ridge.Unbent`: the inner point, and the slopes (tight, loose) of the path in the whitened coordinates."""
+    t = place(point[loose] - centre, np.zeros(len(loose)), whiten)
+    for j in range(len(t)):
+        t[j] = reach * math.tanh(t[j] / reach)
+    original, slopes = point.copy(), np.empty(cubes.shape)
+    for i in range(len(tight)):
+        for j in range(len(t)):
+            second, third = 0.0, cubes[i, j] * t[j] * t[j]
+            for k in range(len(t)):
+                second += squares[i, j, k] * t[k]
+            original[tight[i]] += (second + third) * t[j]
+            slopes[i, j] = (2 * second + 3 * third) * (1 - (t[j] / reach) ** 2)
+    return original, slopes
+
+
+@compiled
+def pull_sheared(gradient: Array, loose: Array, tight: Array, whiten: Array, slopes: Array) -> Array:
+    slope, along = gradient.copy(), pull(pull(gradient[tight], slopes), whiten)
+    for j in range(len(loose)):
+        slope[loose[j]] += along[j]
+    return slope

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.inference.geometry.kernels import place_sheared, pull_sheared
 from bayesdis.inference.mode import Mode, Posterior, find_mode
 
 SPREAD = 1.8  # of the points at which the path is traced, in standard deviations of the normal approximation
@@ -35,21 +36,16 @@ class Unbent:
     def size(self) -> int:
         return self.inner.size
 
-    @np.errstate(all="ignore")  # A sampler rejects a step that overflows.
     def __call__(self, point: Array) -> tuple[float, Array]:
-        original, t, second, third = self._place(point)
+        original, slopes = self._place(point)
         value, gradient = self.inner(original)
-        gradient[self.loose] += (gradient[self.tight] @ (2 * second + 3 * third) * (1 - (t / REACH) ** 2)) @ self.whiten
-        return value, gradient
+        return value, pull_sheared(gradient, self.loose, self.tight, self.whiten, slopes)
 
     def report(self, point: Array) -> tuple[float, float, Array]:
         return self.inner.report(self._place(point)[0])
 
-    def _place(self, point: Array) -> tuple[Array, Array, Array, Array]:
-        t = REACH * np.tanh(self.whiten @ (point[self.loose] - self.centre) / REACH)
-        second, third, original = self.squares @ t, self.cubes * (t * t), point.copy()
-        original[self.tight] += (second + third) @ t
-        return original, t, second, third
+    def _place(self, point: Array) -> tuple[Array, Array]:
+        return place_sheared(point, self.loose, self.tight, self.centre, self.whiten, self.squares, self.cubes, REACH)
 
 
 def unbend(density: Posterior, mode: Mode, positions: Sequence[int], held: int | None) -> tuple[Posterior, Mode]:
@@ -82,7 +78,8 @@ def unbend(density: Posterior, mode: Mode, positions: Sequence[int], held: int |
     squares = np.zeros((len(tight), count, count))
     squares[:, first, second] = fitted[:, : len(first)] / 2
     cubes, whiten = fitted[:, len(first) : len(first) + count], np.linalg.inv(factor[:count, :count])
-    unbent = Unbent(density, loose, tight, mode.point[loose], whiten, squares + squares.transpose(0, 2, 1), cubes)
+    path = map(np.ascontiguousarray, (whiten, squares + squares.transpose(0, 2, 1), cubes))
+    unbent = Unbent(density, loose, tight, mode.point[loose], *path)
     return unbent, find_mode(unbent, [mode.point])
 
 
