@@ -4,9 +4,9 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
+from bayesdis.markov.lanes import LANES, Groups, add, at, every, foresee, grouped, if_below, inner, largest, put
 
-BLOCK = 64  # draws worked on together, so that the series stays in the first-level cache
-PIECE = 16 * BLOCK  # draws that one thread takes through every step
+PIECE = 32 * LANES  # draws that one thread takes through every step
 TOLERANCE = 1e-14  # bound on the first term left out of the series
 WIDEST = 4.0  # largest norm of Q·h in one series: beyond it, alternating terms cost digits
 STIFF = 24.0  # norm beyond which squaring a dense matrix is cheaper than sub-steps
@@ -22,109 +22,130 @@ def propagate(
     """
     steps, count, draws = rates.shape
     states = occupancy.shape[1]
-    rate = np.zeros((count, BLOCK))
-    leaving, now, spent = np.zeros((states, BLOCK)), np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
-    term, following = np.zeros((states, BLOCK)), np.zeros((states, BLOCK))
-    fastest = np.zeros(BLOCK)
-    onward = np.array([(source == state).any() for state in target])
+    rate, leaving, norms = np.zeros((count, LANES)), np.zeros((states, LANES)), np.zeros((1, LANES))
+    now, spent, stages = np.zeros((states, LANES)), np.zeros((states, LANES)), np.zeros((2, states, LANES))
+    out, into = grouped(source, states), grouped(target, states)
     for step in range(steps):  # Outermost, so that rates are read in the order in which they lie.
-        for first in range(start, min(start + PIECE, draws), BLOCK):
-            size = min(BLOCK, draws - first)
-            for state in range(states):
-                _copy(occupancy[step, state, first:], now[state], size)
-            leaving[:] = 0.0
-            fastest[:] = 0.0
-            faults = 0
-            for move in range(count):
-                given, held, total = rates[step, move, first:], rate[move], leaving[source[move]]
-                for draw in range(size):
-                    held[draw] = given[draw]
-                    total[draw] += given[draw]
-                    faults += (given[draw] < 0.0) | (not given[draw] < np.inf)
-            if faults:
+        length = lengths[step]
+        for first in range(start, min(start + PIECE, draws), LANES):
+            size = min(LANES, draws - first)
+            if not take_block(rates, step, first, size, rate):
                 return False
+            take_block(occupancy, step, first, size, now)
             for state in range(states):
-                for draw in range(size):
-                    fastest[draw] = max(fastest[draw], leaving[state, draw])
-            spent[:] = 0.0
-            norm, stiff = 0.0, 0
-            for draw in range(size):
-                own = 2.0 * fastest[draw] * lengths[step]
-                if own > STIFF:  # It stands still through the series, which it would lengthen for the whole block.
-                    rate[:, draw], leaving[:, draw] = 0.0, 0.0
-                    stiff += 1
-                else:
-                    norm = max(norm, own)
+                put(every(0.0), spent, state)
+            norm, stiff = _set_leaving(rate, out, length, leaving, norms)
             parts = max(1, int(np.ceil(norm / WIDEST)))
+            terms = _terms(norm / parts)
             for _ in range(parts):
-                length, terms = lengths[step] / parts, _terms(norm / parts)
-                _by_series(rate, leaving, source, target, onward, length, terms, now, spent, term, following)
+                _by_series(rate, leaving, source, out, into, length / parts, terms, now, spent, stages)
             for draw in range(size if stiff else 0):
-                own = 2.0 * fastest[draw] * lengths[step]
-                if own > STIFF:
-                    halvings = int(np.ceil(np.log2(2.0 * own)))
-                    _by_squaring(
-                        rates[step, :, first + draw], source, target, lengths[step], halvings, draw, now, spent
-                    )
-            for state in range(states):
-                _copy(now[state], occupancy[step + 1, state, first:], size)
-                if len(years):
-                    _copy(spent[state], years[step, state, first:], size)
+                if norms[0, draw] > STIFF:
+                    halvings = int(np.ceil(np.log2(2.0 * norms[0, draw])))
+                    _by_squaring(rates[step, :, first + draw], source, target, length, halvings, draw, now, spent)
+            give_block(now, occupancy, step + 1, first, size)
+            if len(years):
+                give_block(spent, years, step, first, size)
     return True
 
 
-@kernel(inline="always")
-def _copy(values: Array, into: Array, size: int) -> None:
-    for draw in range(size):
-        into[draw] = max(values[draw], 0.0)  # Rounding can leave an empty state at −1e-20.
+@inner
+def take_block(values: Array, place: int, first: int, size: int, block: Array) -> bool:
+    """Fill (row, lane) from `values[place]`: `size` draws, and then zeros. False if one is negative or not finite."""
+    faults = every(0.0)
+    for row in range(len(block)):
+        given = values[place, row, first : first + size]
+        if size == LANES:
+            foresee(given, 2 * LANES)  # The processor cannot follow so many rows by itself.
+            put(at(given), block, row)
+        else:
+            for lane in range(LANES):
+                block[row, lane] = given[lane] if lane < size else 0.0
+        own = at(block, row)
+        faults = if_below(own, 0.0, 1.0, if_below(own, np.inf, faults, 1.0))
+    return largest(faults) == 0
 
 
-@kernel()
+@inner
+def give_block(block: Array, values: Array, place: int, first: int, size: int) -> None:
+    """The reverse of `take_block`."""
+    for row in range(len(block)):
+        wanted = values[place, row, first : first + size]
+        put(if_below(at(block, row), 0.0, 0.0, at(block, row)), block, row)  # Rounding can leave −1e-20.
+        if size == LANES:
+            foresee(wanted, 2 * LANES)
+            put(at(block, row), wanted)
+        else:
+            for lane in range(size):
+                wanted[lane] = block[row, lane]
+
+
+@inner
+def _set_leaving(rate: Array, out: Groups, length: float, leaving: Array, norms: Array) -> tuple[float, bool]:
+    """Fill each state's rate of leaving, and each lane's norm of Q·h. Gives the series' norm, and if a lane is stiff.
+
+    A stiff lane stands still through the series, which it would lengthen for the whole block.
+    """
+    fastest = every(0.0)
+    for state in range(len(leaving)):
+        total = every(0.0)
+        for member in range(out[0][state], out[0][state + 1]):
+            total += at(rate, out[1][member])
+        put(total, leaving, state)
+        fastest = if_below(fastest, total, total, fastest)
+    own = 2.0 * length * fastest
+    put(own, norms, 0)
+    if largest(own) <= STIFF:
+        return largest(own), False
+    for move in range(len(rate)):
+        put(if_below(STIFF, own, 0.0, at(rate, move)), rate, move)
+    for state in range(len(leaving)):
+        put(if_below(STIFF, own, 0.0, at(leaving, state)), leaving, state)
+    return largest(if_below(STIFF, own, 0.0, own)), True
+
+
+@inner
 def _terms(norm: float) -> int:
-    terms, bound = 1, norm * norm / 2
-    while bound > TOLERANCE:
+    """The highest power that the series for the exponential needs."""
+    terms, power, allowed = 1, norm * norm, 2 * TOLERANCE
+    while power > allowed:
         terms += 1
-        bound *= norm / (terms + 1)
+        power *= norm
+        allowed *= terms + 1
     return terms
 
 
-@kernel(fastmath={"contract"})
+@inner
 def _by_series(
     rate: Array,
     leaving: Array,
     source: Array,
-    target: Array,
-    onward: Array,
+    out: Groups,
+    into: Groups,
     length: float,
     terms: int,
     now: Array,
     spent: Array,
-    term: Array,
-    following: Array,
+    stages: Array,
 ) -> None:
     """Horner's rule gives the mean occupancy m = Σ now·(Qh)^k/(k+1)!, and then now + m·Qh is the end.
 
-    The loops take a whole block, so that their length is known on compiling. Lanes past the last draw are never read.
-    A move that is not `onward` leads to a state that nobody leaves, which only the last two rounds need.
+    The rounds take turns at the two `stages`. A state that nobody leaves is needed by the last two alone.
     """
-    states = len(now)
-    for state in range(states):
-        _copy(now[state], term[state], BLOCK)
+    for state in range(len(now)):
+        put(at(now, state), stages, terms & 1, state)
     for order in range(terms + 1, 0, -1):
-        factor = length / order
-        for state in range(states):
-            for draw in range(BLOCK):
-                following[state, draw] = now[state, draw] - factor * leaving[state, draw] * term[state, draw]
-        for move in range(len(source)):
-            if onward[move] or order <= 2:
-                moving, arriving, speed = term[source[move]], following[target[move]], rate[move]
-                for draw in range(BLOCK):
-                    arriving[draw] += factor * speed[draw] * moving[draw]
-        term, following = following, term
-    for state in range(states):
-        for draw in range(BLOCK):
-            now[state, draw] = term[state, draw]
-            spent[state, draw] += length * following[state, draw]
+        factor, written, read = length / order, order & 1, 1 - (order & 1)
+        for state in range(len(now)):
+            if order <= 2 or out[0][state] < out[0][state + 1]:
+                lost = at(leaving, state) * at(stages, read, state)
+                for member in range(into[0][state], into[0][state + 1]):
+                    move = into[1][member]
+                    lost -= at(rate, move) * at(stages, read, source[move])
+                put(at(now, state) - factor * lost, stages, written, state)
+    for state in range(len(now)):
+        put(at(stages, 1, state), now, state)
+        add(length * at(stages, 0, state), spent, state)
 
 
 @kernel()

@@ -5,17 +5,18 @@ moves through the four health states, and workers move through them too while al
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.markov.projector import project_probabilities, project_rates
+from bayesdis.threads import side_by_side
 
 STEPS_A_YEAR = 2
 STEP = 1 / STEPS_A_YEAR
 ONSETS = ((0, 1), (2, 3), (0, 2), (1, 3))  # of disease, then of disability
-MOVES = (*ONSETS, *((state, 4) for state in range(4)))
 # States 0 to 3 work, 4 to 7 do not, and 8 is death.
 NINE_STATE_MOVES = (
     *ONSETS,
@@ -23,7 +24,7 @@ NINE_STATE_MOVES = (
     *((state, state + 4) for state in range(4)),
     *((state, 8) for state in range(8)),
 )
-SPENT = 36.0  # a cumulative hazard that leaves less than rounding error
+APART = np.eye(4), np.eye(4)  # each health state a group
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Rates:
 
 @dataclass(frozen=True)
 class Path:
-    """Shares of the cohort as (step + 1, health state, draw): everyone alive, and those who have not left work.
+    """Shares of the cohort as (step + 1, group, draw): of everyone alive, and of those who have not left work.
 
     `working` takes no account of forced retirement, so one path serves every retirement age.
     """
@@ -56,25 +57,21 @@ class Path:
     working: Array
 
     @classmethod
-    def of(cls, rates: Rates, working_years: int) -> Self:
-        """A cohort that starts well, able and working. Work is followed for `working_years`, and is zero after."""
-        alive = _follow(np.concatenate([*rates.onsets, rates.mortality], axis=1))
-        moves = np.concatenate([r[:working_years] for r in (*rates.onsets, rates.mortality)], axis=1)
-        moves[:, 4:] += rates.job_exit[:working_years]
-        # Extrapolated exits can be enormous, and slow to integrate, long after the last worker has gone.
-        gone = np.cumsum(moves[:-1, 4:].min(axis=1), axis=0) > SPENT
-        moves[1:] *= ~gone[:, None]
-        working = np.zeros(alive.shape)
-        working[: STEPS_A_YEAR * len(moves) + 1] = _follow(moves)
-        return cls(alive, working)
+    def of(cls, rates: Rates, working_years: int, groups: tuple[Array, Array] = APART) -> Self:
+        """A cohort that starts well, able and working. Work is followed for `working_years`, and is zero after.
+
+        `groups` says which health states each group holds, as (group, health state): for the living, and for workers.
+        """
+        exits = rates.mortality[:working_years] + rates.job_exit[:working_years]
+        return cls(_follow(rates, rates.mortality, groups[0]), _follow(rates, exits, groups[1]))
 
     @classmethod
-    def of_matrices(cls, matrices: Array, retired: Array) -> Self:
+    def of_matrices(cls, matrices: Array, retired: Array, groups: tuple[Array, Array] = APART) -> Self:
         """The same cohort under (draw, step, 8, 9) matrices. Workers stop at the start of each step in `retired`."""
         matrices = matrices[..., :8].copy(order="K")
         matrices[:, retired, :4] = matrices[:, retired, 4:]
         occupancy = project_probabilities(matrices, np.eye(8)[0]).transpose(1, 2, 0)
-        return cls(occupancy[:, :4] + occupancy[:, 4:], occupancy[:, :4])
+        return cls(groups[0] @ (occupancy[:, :4] + occupancy[:, 4:]), groups[1] @ occupancy[:, :4])
 
 
 def nine_state_rates(rates: Rates) -> Array:
@@ -89,6 +86,13 @@ def step_matrices(moves: Array) -> Array:
     return moved.occupancy[:, 1].reshape(-1, 8, 9)
 
 
-def _follow(moves: Array) -> Array:
-    by_step = np.repeat(moves, STEPS_A_YEAR, axis=0).transpose(2, 0, 1)
-    return project_rates(by_step, MOVES, np.eye(5)[0], STEP, with_years=False).occupancy.transpose(1, 2, 0)[:, :4]
+def _follow(rates: Rates, exits: Array, groups: Array) -> Array:
+    """Shares (step + 1, group, draw), which are zero beyond the ages of `exits`."""
+    from bayesdis.markov.two_conditions import PIECE, follow  # Numba is slow to import.
+
+    ages, _, draws = rates.mortality.shape
+    shares = (np.zeros if len(exits) < ages else np.empty)((STEPS_A_YEAR * ages + 1, len(groups), draws))
+    given = (np.ascontiguousarray(own, float) for own in (rates.disease_incidence, rates.disability_incidence, exits))
+    if not all(side_by_side(partial(follow, *given, STEPS_A_YEAR, groups, shares), range(0, draws, PIECE))):
+        raise ValueError("a transition rate is negative or not finite")
+    return shares

@@ -22,6 +22,21 @@ VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 # For the steps of a kernel. Such a function counts no references, and so cannot allocate.
 inner = kernel(error_model="numpy", forceinline=True, _nrt=False)
 
+type Groups = tuple[Array, Array]  # where each key's members begin, and the members: positions that have that key
+
+
+@kernel(nogil=True)
+def grouped(keys: Array, count: int) -> Groups:
+    """So that a sum over a key's members, such as the moves into a state, can stay in registers."""
+    edges, members = np.zeros(count + 1, np.int64), np.empty(len(keys), np.int64)
+    for key in range(count):
+        edges[key + 1] = edges[key]
+        for position in range(len(keys)):
+            if keys[position] == key:
+                members[edges[key + 1]] = position
+                edges[key + 1] += 1
+    return edges, members
+
 
 def at(array: Array, *place: int) -> Array:
     """The lanes at this place. No index may be negative."""
@@ -48,6 +63,10 @@ def largest(lanes: Array) -> float:
 def if_below(first: Array | float, second: Array | float, then: Array | float, otherwise: Array | float) -> Array:
     """Lane by lane."""
     return np.where(first < second, then, otherwise)
+
+
+def foresee(vector: Array, first: int) -> None:
+    """A hint that the LANES numbers from `first` on will soon be wanted. They may lie past the end."""
 
 
 class Lanes(types.Type):
@@ -133,6 +152,18 @@ def _select(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
     return Lanes()(first, second, then, otherwise), code
 
 
+@intrinsic
+def _prefetch(_: Any, vector: Any, first: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.gep(context.make_array(vector)(context, builder, values[0]).data, [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [start.type, *[ir.IntType(32)] * 3])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, LANES, 8):  # A line of the cache holds eight.
+            builder.call(prefetch, [builder.gep(start, [ir.IntType(32)(offset)]), *map(ir.IntType(32), (0, 3, 1))])
+
+    return types.none(vector, types.intp), code
+
+
 def _in_line(
     function: Callable[..., Any], compiled: Callable[..., Any], takes: Callable[..., bool] | None = None
 ) -> None:
@@ -157,6 +188,7 @@ def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
 _in_line(at, lambda array, *place: _load(array, place))
 _in_line(put, lambda lanes, array, *place: _store(array, place, lanes))
 _in_line(add, lambda lanes, array, *place: _store(array, place, _load(array, place) + lanes))
+_in_line(foresee, lambda vector, first: _prefetch(vector, first))
 _in_line(every, lambda number: _spread(number))
 _in_line(largest, lambda lanes: _largest(lanes))
 _in_line(if_below, lambda first, second, then, otherwise: _select(first, second, then, otherwise))

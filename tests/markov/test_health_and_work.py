@@ -32,6 +32,20 @@ def test_the_split_chain_agrees_with_expm_on_nine_states(last_exit_rate):
             assert np.abs(path.alive[step + 1, :, draw] - now[:4] - now[4:8]).max() < 1e-10
 
 
+def test_equal_rates_give_the_closed_form_in_every_block_and_group():
+    """Two independent conditions at one rate, where a formula in differences of rates would divide by zero."""
+    rate = np.geomspace(1e-9, 20, 1100)
+    same = np.tile(rate, (3, 4, 1))
+    groups = np.array([[0.0, 1, 1, 0], [0, 0, 0, 1]]), np.ones((1, 4))
+    path = Path.of(Rates(same, same, same, same), 2, groups)
+    free, gained = np.exp(-3 * rate), -np.expm1(-3 * rate)
+    np.testing.assert_allclose(path.alive[-1], [2 * free * gained * free, gained**2 * free], rtol=1e-9, atol=1e-30)
+    np.testing.assert_allclose(path.working[4, 0], np.exp(-4 * rate), rtol=1e-6)
+    assert not path.working[5:].any()
+    with pytest.raises(ValueError, match="negative or not finite"):
+        Path.of(Rates(same, -same, same, same), 2)
+
+
 def test_drawn_rows_have_the_dirichlets_mean_and_variance():
     row = np.array([0.7, 0.25, 0.0, 0.05])
     drawn = draw_matrices(row[None, None], np.array([[4.0]]), 100_000, np.random.default_rng(0))[:, 0, 0]

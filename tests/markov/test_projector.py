@@ -28,9 +28,12 @@ def test_rates_agree_with_scipy_in_occupancy_and_in_years(size):
 
 
 @pytest.mark.parametrize("rate", [-0.1, np.nan, np.inf])
-def test_an_impossible_rate_is_refused(rate):
+@pytest.mark.parametrize("draw", [5, 39])  # in a whole block, and in the part of one
+def test_an_impossible_rate_is_refused(rate, draw):
+    rates = np.full((40, 2, 2), 0.1)
+    rates[draw, 1, 0] = rate
     with pytest.raises(ValueError, match="negative or not finite"):
-        project_rates(np.full((1, 1, 1), rate), [(0, 1)], np.array([1.0, 0]), 1)
+        project_rates(rates, [(0, 1), (1, 0)], np.array([1.0, 0]), 1)
 
 
 def test_probabilities_agree_with_a_matrix_product():

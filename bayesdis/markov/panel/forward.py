@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import LANES, add, at, every, if_below, inner, largest, put
-from bayesdis.markov.panel.series import Groups, adjoint, expand, uniformise
+from bayesdis.markov.lanes import LANES, Groups, add, at, every, grouped, if_below, inner, largest, put
+from bayesdis.markov.panel.series import adjoint, expand, uniformise
 
 MOST_MOVES = 500.0  # expected within one piece, shared out among a state's exits; exp(λ) must not overflow
 EXP_SERIES = 1 / np.cumprod([1.0, *range(1, 15)])[::-1].copy()  # highest power first
@@ -48,7 +48,7 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
     (blocks, states, lanes), moves, longest = opening.shape, len(source), edges[1]  # The longest histories come first.
     if lanes != LANES:
         raise ValueError("the layout does not have the kernel's number of lanes")
-    terms, out, into = _grouped(owner, moves), _grouped(source, states), _grouped(target, states)
+    terms, out, into = grouped(owner, moves), grouped(source, states), grouped(target, states)
     ceiling = MOST_MOVES / _most(out[0])
     logs, path = np.zeros((blocks, LANES)), np.empty(masks.shape)
     scores = np.zeros((blocks * differentiate, len(owner), LANES))
@@ -185,18 +185,6 @@ def _add_scores(
         for member in range(terms[0][move], terms[0][move + 1]):
             position = terms[1][member]
             add(slope * at(columns, row, position), scores, block, position)
-
-
-@_compiled
-def _grouped(keys: Array, count: int) -> Groups:
-    edges, members = np.zeros(count + 1, np.int64), np.empty(len(keys), np.int64)
-    for key in range(count):
-        edges[key + 1] = edges[key]
-        for position in range(len(keys)):
-            if keys[position] == key:
-                members[edges[key + 1]] = position
-                edges[key + 1] += 1
-    return edges, members
 
 
 @inner

@@ -10,6 +10,7 @@ from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.health_states import CONDITIONS
 from bayesdis.markov.dirichlet import draw_matrices
 from bayesdis.markov.health_and_work import NINE_STATE_MOVES, STEPS_A_YEAR, Path, Rates, nine_state_rates, step_matrices
+from bayesdis.studies.chronic_disease.outcomes import COUNTED
 from bayesdis.studies.chronic_disease.rates import RATES, STATES
 from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
@@ -47,7 +48,7 @@ def simulate(schedules: Schedules, n: Array, retired: Array, count: int, random:
     n[retired, :4] = 0
     drawn = draw_matrices(matrices, n, 1 + count, random)
     drawn[0] = matrices
-    return Path.of_matrices(drawn, retired)
+    return Path.of_matrices(drawn, retired, COUNTED)
 
 
 def beside_posterior(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Years and money, from a cohort's path and the rules of retirement."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,8 @@ from bayesdis.arrays import Array
 from bayesdis.markov.health_and_work import STEP, STEPS_A_YEAR, Path, Rates
 from bayesdis.markov.valuation import present_value
 
-CHUNK = 1024  # rows projected together, so that the chain's full history is never held for all of them
+# The health states in each field of `Groups`: three of the living, and two of workers.
+COUNTED = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]]), np.array([[1.0, 1, 1, 1], [0, 0, 1, 1]])
 
 
 @dataclass(frozen=True)
@@ -43,20 +44,13 @@ class Groups:
 
     @classmethod
     def of(cls, path: Path) -> "Groups":
-        alive, working = path.alive, path.working
-        groups = alive[:, 0], alive[:, 1], alive[:, 2:].sum(axis=1), working.sum(axis=1), working[:, 2:].sum(axis=1)
-        return cls(*(np.ascontiguousarray(group).T for group in groups))
+        """From a path whose groups are COUNTED."""
+        return cls(*path.alive.transpose(1, 2, 0), *path.working.transpose(1, 2, 0))
 
     @classmethod
     def under(cls, rates: Rates, working_years: int) -> "Groups":
         """Project the cohort, following work for `working_years`."""
-        ages, _, rows = rates.mortality.shape
-        found = np.empty((len(fields(cls)), STEPS_A_YEAR * ages + 1, rows))
-        for first in range(0, rows, CHUNK):
-            some = slice(first, first + CHUNK)
-            for whole, part in zip(found, vars(cls.of(Path.of(rates.rows(some), working_years))).values(), strict=True):
-                whole[:, some] = part.T
-        return cls(*found.swapaxes(1, 2))
+        return cls.of(Path.of(rates, working_years, COUNTED))
 
     def outcomes(self, policy: Policy, years_on: int) -> dict[str, Array]:
         """Each outcome by row, for one of those who are still alive `years_on` years after the start."""
