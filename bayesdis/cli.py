@@ -12,6 +12,7 @@ import typer
 
 from bayesdis import __version__
 from bayesdis.errors import InputError
+from bayesdis.threads import collect_seldom
 
 if TYPE_CHECKING:
     from bayesdis.api import Result
@@ -143,7 +144,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy code page has no χ.
-    gc.set_threshold(500_000)  # Imports make millions of objects that live on; scanning them is wasted.
+    collect_seldom()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Either way, scratch folders are cleared.
     try:
         app()

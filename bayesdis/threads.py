@@ -1,6 +1,10 @@
-"""Lends idle cores to compiled kernels. The pieces of work are fixed first, so no number depends on the cores."""
+"""Lends idle cores to compiled kernels, and keeps the interpreter out of their way.
+
+The pieces of work are fixed first, so no number depends on the cores.
+"""
 
 import ctypes
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -34,3 +38,8 @@ def keep_thread_state() -> None:
     likelihood does. A claim that is never released keeps the state, for about 20 kB a thread.
     """
     ctypes.pythonapi.PyGILState_Ensure()
+
+
+def collect_seldom() -> None:
+    """For a process of our own. Imports make millions of objects that live on, and scanning them is wasted."""
+    gc.set_threshold(500_000)

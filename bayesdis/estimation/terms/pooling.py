@@ -147,7 +147,7 @@ class Pooling:
         fixed = self.fixed
         if not self.terms and beside is None:
             sampled, coefficients = fixed.add_to_model(prefix)
-            return pm.Data(f"{prefix}columns", fixed.columns) @ sampled, coefficients, []
+            return _times(f"{prefix}columns", fixed.columns, sampled), coefficients, []
         blocks, effects, spreads = list(self._coordinates(evidence)) if self.terms else [], [], []
         for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
             own, spread = term.add_spreads(f"{prefix}spread_{number}")
@@ -169,7 +169,7 @@ class Pooling:
         columns = np.hstack([fixed.columns, columns - fixed.columns[:, :free] @ overlap])
         to_user = np.hstack([placed, to_user - placed[:, :free] @ overlap])
         return (
-            pm.Data(f"{prefix}columns", columns) @ everything,
+            _times(f"{prefix}columns", columns, everything),
             pm.Data(f"{prefix}all_to_user", to_user) @ everything,
             spreads,
         )
@@ -228,6 +228,13 @@ def positive(name: str, prior: Distribution) -> Distribution:
     if prior.scipy().support()[0] < 0:
         raise InputError(f"priors: {name} is positive, so {prior} cannot be its prior.")
     return prior
+
+
+def _times(name: str, columns: Array, coefficients: Tensor) -> Tensor:
+    """columns @ coefficients. The data are held column by column, which halves the time for a long table."""
+    import pymc as pm
+
+    return coefficients @ pm.Data(name, np.ascontiguousarray(columns.T))
 
 
 def _effects(codes: Sequence[str], rows: pd.DataFrame, pool: Sequence[str]) -> Array:

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any, Self
 
 from bayesdis import progress
+from bayesdis.threads import collect_seldom
 
 HEAVY = ("bayesdis.inference.density", "bayesdis.inference.samplers", "bayesdis.inference.checks", "nutpie")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -76,5 +77,6 @@ def _taken(pop: Callable[[], int]) -> int | None:
 
 
 def _get_ready() -> None:
+    collect_seldom()
     for name in HEAVY:
         import_module(name)

@@ -153,13 +153,17 @@ def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: 
             edges = np.flatnonzero(np.diff(cell[order], prepend=-1))
             sizes = np.bincount(cell, model.sizes)
             chunks = np.array_split(fitted.values, len(fitted.values) // 250 + 1)
-            means = np.concatenate(side_by_side(partial(_expected_counts, model, order, edges), chunks))
-            summary = draws.rows.summarise(means / sizes, interval, estimate.twin.replicates is not None)
+            means = np.concatenate(side_by_side(partial(_cell_means, model, order, edges, sizes), chunks))
+            summarise = partial(
+                draws.rows.summarise, interval=interval, replicated=estimate.twin.replicates is not None
+            )
+            pieces = side_by_side(summarise, np.array_split(means, len(sizes) // 32 + 1, axis=1))
+            summary = {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
             part = rows.iloc[order[edges]][columns].assign(**summary, observed=np.bincount(cell, model.counts) / sizes)
             parts.append(part.assign(quantity=name, age=band_middle(part)).drop(columns="age_end"))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _expected_counts(model: Any, order: Array, edges: Array, values: Array) -> Array:
+def _cell_means(model: Any, order: Array, edges: Array, sizes: Array, values: Array) -> Array:
     """(draw, cell), where a cell is the model's rows, taken in `order`, from one of `edges` to the next."""
-    return np.add.reduceat((model.means(values) * model.sizes)[:, order], edges, axis=1)
+    return np.add.reduceat((model.means(values) * model.sizes)[:, order], edges, axis=1) / sizes
