@@ -109,7 +109,7 @@ def measure(data: Path | None) -> list[Ratio]:
         print("The panel benchmarks are skipped: they need Rscript and R's msm (on Debian, apt install r-cran-msm).")
         return []
     visits = simulated() if data is None else pd.read_csv(data / "panel.csv")
-    with_bayesdis(visits, Sampling("laplace", draws=10, checks=False))  # Start-up: imports, and compiled code.
+    with_bayesdis(visits, Sampling("nuts", draws=10, checks=False))  # Start-up: imports, and compiled code.
     quick, (model, estimate) = timed(lambda: with_bayesdis(visits, Sampling("mle")), 3)
     full, (_, posterior) = timed(lambda: with_bayesdis(visits, Sampling("nuts", cores=cpu_count())))
     theirs, maximum, *slopes = with_msm(visits)

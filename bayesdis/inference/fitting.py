@@ -13,6 +13,7 @@ from bayesdis.inference.mode import Mode, Posterior, find_mode
 from bayesdis.inference.model import CHAINS, Estimate, Method, Model, Twin
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR
+from bayesdis.threads import lending
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -83,6 +84,8 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     built = model.build()
     sample = _sample(model, built, estimate.twin, sampling, random)
     seconds = estimate.seconds + time.perf_counter() - started
+    with lending(sampling.cores):
+        checks = run_checks(model, built, sample.values, sample.stats["lp"], random) if sampling.checks else {}
     return replace(
         estimate,
         method=sampling.method,
@@ -90,7 +93,7 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
         posterior=sample.values,
         sample_stats=sample.stats,
         diagnostics=sample.diagnostics,
-        checks=run_checks(model, built, sample.values, sample.stats["lp"], random) if sampling.checks else {},
+        checks=checks,
         priors=model.priors(),
         seconds=seconds,
     )

@@ -127,9 +127,7 @@ class FrailPanel(Panel):
     def log_likelihood(self, values: Array) -> Array:
         shift, stretch = self._adjustment
         points = shift + self._point(values) @ stretch.T
-        return np.array(
-            [self._by_unit(self.cohort.unit, self._run(point)[0] * self.cohort.weights) for point in points]
-        )
+        return self._by_unit(self.cohort.unit, lambda point: self._run(point)[0] * self.cohort.weights, points)
 
     def classes(self, values: Array, informed: bool) -> Expected:
         point, people = self._point(self._whole(values)), self.cohort.people

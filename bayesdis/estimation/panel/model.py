@@ -4,7 +4,7 @@ log Q[from, to] = formula @ coefficients[transition],    coefficients ~ Normal o
 P(next visit's state | this one's) = the product of exp(Q·length) over the pieces between them
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -20,12 +20,14 @@ from bayesdis.estimation.panel.prior import PanelPrior
 from bayesdis.estimation.panel.twin import CLUSTERED, fit_markov
 from bayesdis.estimation.terms.formula import Design
 from bayesdis.inference.model import Model, Twin
+from bayesdis.threads import side_by_side
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 MOST_LEFT_OUT = 2000  # units that cross-validation leaves out in turn; more are dealt into this many groups
+PIECE = 25  # draws that a thread takes at a time
 
 
 @dataclass(frozen=True)
@@ -86,13 +88,20 @@ class Panel(Model):
     def log_likelihood(self, values: Array) -> Array:
         likelihood, (shift, stretch) = self.likelihood, self._adjustment
         points = shift + likelihood.sampled(values) @ stretch.T
-        return np.array([self._by_unit(likelihood.unit, likelihood.by_history(point)) for point in points])
+        return self._by_unit(likelihood.unit, likelihood.by_history, points)
 
     def observed(self) -> Array:
         return self._outlook.observed
 
     def simulate(self, values: Array, random: np.random.Generator) -> Array:
-        return np.array([self._outlook.simulate(self.classes(row, True), random) for row in values])
+        outlook = self._outlook
+
+        def some(draws: tuple[Array, int]) -> list[Array]:
+            own = np.random.default_rng(draws[1])
+            return [outlook.simulate(self.classes(row, True), own) for row in draws[0]]
+
+        pieces = [(rows, int(random.integers(2**63))) for rows in _in_pieces(values)]
+        return np.concatenate(side_by_side(some, pieces))
 
     def classes(self, values: Array, informed: bool) -> Expected:
         """For one draw. People's classes rest on their first visit or, if `informed`, on all. Here there is one."""
@@ -127,8 +136,12 @@ class Panel(Model):
         return self._prior.free(np.concatenate(starts))
 
     @staticmethod
-    def _by_unit(unit: Array, logs: Array) -> Array:
-        return np.bincount(unit % MOST_LEFT_OUT, logs)
+    def _by_unit(unit: Array, logs: Callable[[Array], Array], points: Array) -> Array:
+        """The `logs` at each point, added up within the units that are left out in turn."""
+        group = unit % MOST_LEFT_OUT
+        return np.concatenate(
+            side_by_side(lambda some: [np.bincount(group, logs(p)) for p in some], _in_pieces(points))
+        )
 
     @cached_property
     def _prior(self) -> PanelPrior:
@@ -148,3 +161,7 @@ class Panel(Model):
         to_basis = np.linalg.solve(likelihood.basis.to_user, likelihood.to_user)[free]
         shrink, maximum = likelihood.sandwich.shrink, likelihood.maximum.point
         return into @ (maximum - shrink @ maximum), into @ shrink @ to_basis
+
+
+def _in_pieces(draws: Array) -> list[Array]:
+    return [draws[first : first + PIECE] for first in range(0, len(draws), PIECE)]

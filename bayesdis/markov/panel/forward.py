@@ -1,7 +1,7 @@
 """The compiled likelihood of histories seen at visits, and its exact gradient.
 
-A state vector is carried through each piece of a history by `series`, and then weighted by what the visit shows.
-Histories lie side by side in blocks of LANES, and each step is taken for a whole block at once.
+A state vector is carried through each piece of a history by `series` or `pair`, and then weighted by what the visit
+shows. Histories lie side by side in blocks of LANES, and each step is taken for a whole block at once.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
 from bayesdis.markov.lanes import LANES, Groups, add, at, every, grouped, if_below, inner, largest, put
+from bayesdis.markov.panel.pair import KEPT, closing, cross, cross_back
 from bayesdis.markov.panel.series import adjoint, expand, uniformise
 
 MOST_MOVES = 500.0  # expected within one piece, shared out among a state's exits; exp(λ) must not overflow
@@ -55,7 +56,7 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
     flow, stay = np.empty((longest, moves, LANES)), np.empty((longest, states, LANES))
     scales, product, back = np.empty((longest, LANES)), np.empty((1, LANES)), np.empty((states, LANES))
     series, starts = np.empty((16 * longest, states, LANES)), np.zeros(longest + 1, np.int64)
-    slopes, by_flow = np.empty(series.shape), np.empty((moves, LANES))
+    slopes, by_flow, kept = np.empty(series.shape), np.empty((moves, LANES)), np.empty((longest, KEPT, LANES))
     for block in range(blocks):
         first, last = edges[block], edges[block + 1] - 1
         put(every(1.0), product, 0)
@@ -63,7 +64,10 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
             step = row - first
             before, place = (path, row - 1) if step else (opening, block)
             _flows(coefficients, columns, terms, lengths, row, ceiling, flow, step)
-            if row < last:
+            if row < last and states == 2 and cross(before, place, flow, step, source, target, kept, logs, block):
+                starts[step + 1] = starts[step]  # With no stages, the way back knows it for a pair's.
+                closing(kept, step, masks, path, row)
+            elif row < last:
                 starts[step + 1] = starts[step] + 1 + uniformise(flow, step, out, stay, logs, block)
                 if starts[step + 1] > len(series):
                     series, slopes = (
@@ -85,7 +89,11 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
                 for state in range(states):
                     put(at(path, row, state) * at(back, state), path, row, state)
                     put(at(back, state) * at(masks, row, state) * scale, back, state)
-                adjoint(series, starts[step], starts[step + 1], flow, stay, step, out, target, back, slopes, by_flow)
+                low, high = starts[step], starts[step + 1]
+                if low == high:
+                    cross_back(kept, step, source, target, back, by_flow)
+                else:
+                    adjoint(series, low, high, flow, stay, step, out, target, back, slopes, by_flow)
             else:
                 before, place = (path, row - 1) if step else (opening, block)
                 for state in range(states):

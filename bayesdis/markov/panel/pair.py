@@ -1,0 +1,90 @@
+"""One piece of a block of histories when two states are followed, as in illness and death: a closed form.
+
+With l the flows out of each state, f and g those from 0 to 1 and back, h = (l₁ − l₀)/2 and d = h² + f·g,
+
+    exp(Q·length) = exp(−(l₀ + l₁)/2) · (C·I + S·[[h, f], [g, −h]]),    C = cosh √d,    S = sinh √d / √d
+
+C and S are short series in d, so equal rates are no special case.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.lanes import add, at, every, inner, largest, put
+
+WIDEST = 4.0  # of d. Beyond it C − S·h would lose digits, and `series` takes over.
+SINH = np.array([1 / math.factorial(2 * order + 1) for order in range(14)])
+TOLERANCE = 1e-13  # the first term left out of the slope of S
+F, G, H, C, S, SLOPE, OPENING = range(7)  # rows of what is kept for the gradient. The last has two.
+KEPT = OPENING + 2
+
+
+@inner
+def cross(
+    before: Array,
+    place: int,
+    flow: Array,
+    step: int,
+    source: Array,
+    target: Array,
+    kept: Array,
+    logs: Array,
+    block: int,
+) -> bool:
+    """Fill `kept[step]`, and add the common factor to the logs. False, with no such addition, if rates are too fast."""
+    out, half_gap, f, g = every(0.0), every(0.0), every(0.0), every(0.0)
+    for move in range(len(source)):
+        own, stays_in = at(flow, step, move), 1.0 if target[move] >= 0 else 0.0
+        out += own
+        half_gap += (source[move] - 0.5) * own
+        f += stays_in * (1 - source[move]) * own
+        g += stays_in * source[move] * own
+    d = half_gap * half_gap + f * g
+    norm = largest(d)
+    if not norm <= WIDEST:
+        return False
+    terms, power = 1, norm
+    while (terms + 1) * power * SINH[terms + 1] > TOLERANCE:
+        terms, power = terms + 1, power * norm
+    s, slope = every(SINH[terms]), every(0.0)
+    for order in range(terms - 1, -1, -1):
+        slope, s = slope * d + s, s * d + SINH[order]
+    put(f, kept, step, F)
+    put(g, kept, step, G)
+    put(half_gap, kept, step, H)
+    put(s + 2.0 * d * slope, kept, step, C)
+    put(s, kept, step, S)
+    put(slope, kept, step, SLOPE)
+    for state in range(2):
+        put(at(before, place, state), kept, step, OPENING + state)
+    add(-0.5 * out, logs, block)
+    return True
+
+
+@inner
+def closing(kept: Array, step: int, masks: Array, path: Array, row: int) -> None:
+    """The vector at the piece's end, weighted by what the visit shows."""
+    first, second, h = at(kept, step, OPENING), at(kept, step, OPENING + 1), at(kept, step, H)
+    c, s = at(kept, step, C), at(kept, step, S)
+    put((c * first + s * (h * first + at(kept, step, G) * second)) * at(masks, row, 0), path, row, 0)
+    put((c * second + s * (at(kept, step, F) * first - h * second)) * at(masks, row, 1), path, row, 1)
+
+
+@inner
+def cross_back(kept: Array, step: int, source: Array, target: Array, back: Array, by_flow: Array) -> None:
+    """Turn `back` from the slope in a piece's closing vector to that in its opening one, and fill each flow's."""
+    f, g, h, c, s = at(kept, step, F), at(kept, step, G), at(kept, step, H), at(kept, step, C), at(kept, step, S)
+    first, second, by_first, by_second = at(kept, step, OPENING), at(kept, step, OPENING + 1), at(back, 0), at(back, 1)
+    by_c, apart = first * by_first + second * by_second, first * by_first - second * by_second
+    by_s = h * apart + f * first * by_second + g * second * by_first
+    by_d = 0.5 * s * by_c + at(kept, step, SLOPE) * by_s
+    by_out, by_h = -0.5 * (c * by_c + s * by_s), 2.0 * h * by_d + s * apart
+    for move in range(len(source)):
+        slope = by_out + (source[move] - 0.5) * by_h
+        if target[move] >= 0:
+            slope += f * by_d + s * second * by_first if source[move] else g * by_d + s * first * by_second
+        put(slope, by_flow, move)
+    put(c * by_first + s * (h * by_first + f * by_second), back, 0)
+    put(c * by_second + s * (g * by_first - h * by_second), back, 1)
