@@ -1,7 +1,8 @@
 """Numbers side by side, which compiled code holds in vector registers and works on as it would on one.
 
 A loop over lanes must go through memory at every step; an expression in these does not. Outside Numba they are
-NumPy vectors, so a kernel that uses them also runs as plain Python.
+NumPy vectors, so a kernel that uses them also runs as plain Python. Given a place that names every axis, `at`,
+`put` and `add` take one number, so a step that is written with them serves one draw as well as many.
 """
 
 import operator
@@ -22,6 +23,7 @@ VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 # For the steps of a kernel. Such a function counts no references, and so cannot allocate.
 inner = kernel(error_model="numpy", forceinline=True, _nrt=False)
 
+type Numbers = Any  # lanes, or one number
 type Groups = tuple[Array, Array]  # where each key's members begin, and the members: positions that have that key
 
 
@@ -57,12 +59,22 @@ def every(number: float) -> Array:
 
 
 def largest(lanes: Array) -> float:
-    return float(lanes.max())
+    return float(np.max(lanes))
 
 
 def if_below(first: Array | float, second: Array | float, then: Array | float, otherwise: Array | float) -> Array:
     """Lane by lane."""
     return np.where(first < second, then, otherwise)
+
+
+@inner
+def lesser(first: Numbers, second: Numbers) -> Numbers:
+    return if_below(second, first, second, first)
+
+
+@inner
+def greater(first: Numbers, second: Numbers) -> Numbers:
+    return if_below(first, second, second, first)
 
 
 def foresee(vector: Array, first: int) -> None:
@@ -185,13 +197,42 @@ def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
         _in_line(own, lambda first, second: operate(first, second), lambda *kinds: Lanes() in kinds)
 
 
-_in_line(at, lambda array, *place: _load(array, place))
-_in_line(put, lambda lanes, array, *place: _store(array, place, lanes))
-_in_line(add, lambda lanes, array, *place: _store(array, place, _load(array, place) + lanes))
+def _read(array: Array, place: tuple[int, ...]) -> Numbers:
+    """`at`, with its place as one argument, whose length the compiler can choose by."""
+    return array[place]
+
+
+def _write(array: Array, place: tuple[int, ...], lanes: Numbers) -> None:
+    array[place] = lanes
+
+
+def _names_one(array: Any, place: Any) -> bool:
+    return bool(array.ndim == len(place))
+
+
+def _numbers_only(*kinds: Any) -> bool:
+    return Lanes() not in kinds
+
+
+_in_line(_read, _read, _names_one)
+_in_line(_read, lambda array, place: _load(array, place), _is_laid_out)
+_in_line(_write, _write, lambda array, place, _: _names_one(array, place))
+_in_line(
+    _write, lambda array, place, lanes: _store(array, place, lanes), lambda array, place, _: _is_laid_out(array, place)
+)
+_in_line(at, lambda array, *place: _read(array, place))
+_in_line(put, lambda lanes, array, *place: _write(array, place, lanes))
+_in_line(add, lambda lanes, array, *place: _write(array, place, _read(array, place) + lanes))
 _in_line(foresee, lambda vector, first: _prefetch(vector, first))
 _in_line(every, lambda number: _spread(number))
-_in_line(largest, lambda lanes: _largest(lanes))
-_in_line(if_below, lambda first, second, then, otherwise: _select(first, second, then, otherwise))
+_in_line(largest, lambda lanes: _largest(lanes), lambda kind: kind == Lanes())
+_in_line(largest, lambda lanes: lanes, _numbers_only)
+_in_line(if_below, lambda first, second, then, otherwise: then if first < second else otherwise, _numbers_only)
+_in_line(
+    if_below,
+    lambda first, second, then, otherwise: _select(first, second, then, otherwise),
+    lambda *kinds: Lanes() in kinds,
+)
 _arithmetic("fadd", operator.add, operator.iadd)
 _arithmetic("fsub", operator.sub, operator.isub)
 _arithmetic("fmul", operator.mul, operator.imul)

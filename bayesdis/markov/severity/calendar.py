@@ -1,17 +1,21 @@
-"""The graded-severity model through calendar time: a whole population by a year, or one cohort to its end."""
+"""The graded-severity model through calendar time: a whole population by a year, or one cohort to its end.
+
+Rows are taken a block of LANES at a time. Lanes past the last row repeat it, and are not written back.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.markov.lanes import LANES, Numbers, add, at, every, greater, if_below, inner, largest, lesser, put
 from bayesdis.markov.severity.year import (
     DEATH,
     NEARLY_ALL,
     PACED,
+    compiled,
     expect,
     feasible_extra,
-    inlined,
     set_deaths,
     set_moves,
     step,
@@ -28,88 +32,130 @@ class Rates(NamedTuple):
     ratio: Array  # the paper's f(x)
     deterioration: Array
     improvement: Array
-    pace: Array  # multiplies the first year's death probabilities of the levels with extra mortality; NaN for none
+    pace: Array  # multiplies the first year's death probabilities of the levels with extra mortality; all NaN for none
     first_q: Array
     first_load: Array  # the mean of the ramp over the first year's mix
 
 
-@inlined
-def _at(values: Array, row: int, x: int) -> float:
-    return values[min(row, len(values) - 1), x]
+@inner
+def _gather(values: Array, first: int, block: Array) -> None:
+    """Fill (column, lane) from (row, column)."""
+    for column in range(len(block)):
+        _column(values, first, column, block[column])
+
+
+@inner
+def _scatter(block: Array, values: Array, first: int) -> None:
+    for column in range(len(block)):
+        wanted = values[first : first + LANES, column]
+        for lane in range(len(wanted)):
+            wanted[lane] = block[column, lane]
+
+
+@inner
+def _column(values: Array, first: int, x: int, room: Array) -> Numbers:
+    """A column of (row, column) as lanes, which are also left in `room`."""
+    given = values[first : first + LANES, x]
+    put(every(values[len(values) - 1, x]), room)
+    for lane in range(len(given)):
+        room[lane] = given[lane]
+    return at(room)
+
+
+@inner
+def _note(limit: Numbers, limits: Array, first: int, x: int, room: Array) -> None:
+    put(limit, room)
+    for lane in range(min(LANES, len(limits) - first) if largest(limit) else 0):
+        limits[first + lane, x] |= int(room[lane])
+
+
+@inner
+def _set_paced_deaths(
+    work: Array,
+    mix: Array,
+    q: Numbers,
+    extra: Numbers,
+    ramp: Array,
+    pace: Numbers,
+    first_q: Numbers,
+    first_load: Numbers,
+) -> Numbers:
+    """Model Q: the levels on the ramp follow `pace`, and the others make up the life table's deaths."""
+    extra, limit = feasible_extra(first_q, extra, first_load)
+    others = deaths = 0.0 * q
+    least = deaths + np.inf
+    for level in range(len(mix)):
+        own = greater(first_q + extra * (ramp[level] - first_load), 1e-300)
+        put(own, work, DEATH, level)
+        if ramp[level]:
+            deaths, least = deaths + at(mix, level) * own, lesser(least, own)
+        else:
+            others = others + at(mix, level)
+    # Below this range the others would die faster than a level on the ramp; above it, at a negative rate.
+    held = lesser(greater(pace, q / (deaths + others * least)), q / greater(deaths, 1e-300))
+    common = lesser(greater(q - held * deaths, 0.0) / greater(others, 1e-300), held * least)
+    highest = held * at(work, DEATH, len(mix) - 1)
+    spread = if_below(1.0, highest, (1 - q) / (highest - q), 1.0)
+    for level in range(len(mix)):
+        own = held * at(work, DEATH, level) if ramp[level] else common
+        put(q + spread * (own - q), work, DEATH, level)
+    return limit + if_below(1e-9, greater(held - pace, pace - held), PACED, if_below(spread, 1.0, PACED, 0.0))
 
 
 @uncounted
-def _set_paced_deaths(
-    work: Array, mix: Array, q: float, extra: float, ramp: Array, pace: float, first_q: float, first_load: float
-) -> int:
-    """Model Q: the levels on the ramp follow `pace`, and the others make up the life table's deaths."""
-    extra, limit = feasible_extra(first_q, extra, first_load)
-    others, deaths, least = 0.0, 0.0, np.inf
-    for level in range(len(mix)):
-        work[DEATH, level] = max(first_q + extra * (ramp[level] - first_load), 1e-300)
-        if ramp[level]:
-            deaths += mix[level] * work[DEATH, level]
-            least = min(least, work[DEATH, level])
-        else:
-            others += mix[level]
-    # Below this range the others would die faster than a level on the ramp; above it, at a negative rate.
-    held = min(max(pace, q / (deaths + others * least)), q / max(deaths, 1e-300))
-    common = min(max(q - held * deaths, 0.0) / max(others, 1e-300), held * least)
-    highest = held * work[DEATH, len(mix) - 1]
-    spread = (1 - q) / (highest - q) if highest > 1 else 1.0
-    for level in range(len(mix)):
-        work[DEATH, level] = q + spread * ((held * work[DEATH, level] if ramp[level] else common) - q)
-    return limit | (PACED if abs(held - pace) > 1e-9 or spread < 1 else 0)
-
-
-@inlined
-def _set_year(work: Array, mix: Array, rates: Rates, widths: Array, ramp: Array, row: int, x: int) -> int:
-    q, extra, pace = min(_at(rates.q, row, x), NEARLY_ALL), _at(rates.extra, row, x), _at(rates.pace, row, x)
-    if np.isnan(pace):
+def _year(
+    work: Array, mix: Array, rates: Rates, widths: Array, ramp: Array, first: int, x: int, after: Array, limits: Array
+) -> None:
+    """Fill `work` and `after` for step `x` of a block of rows, and add the limits that are hit."""
+    room = after[0]  # which is free until the step is taken
+    q, extra = lesser(_column(rates.q, first, x, room), NEARLY_ALL), _column(rates.extra, first, x, room)
+    if np.isnan(rates.pace[0, x]):
         limit = set_deaths(work, mix, q, extra, ramp)
     else:
-        first_q, first_load = _at(rates.first_q, row, x), _at(rates.first_load, row, x)
-        limit = _set_paced_deaths(work, mix, q, extra, ramp, pace, first_q, first_load)
-    onset, ratio = _at(rates.onset, row, x), _at(rates.ratio, row, x)
-    return limit | set_moves(work, onset, ratio, _at(rates.deterioration, row, x), widths)
+        pace, first_q = _column(rates.pace, first, x, room), _column(rates.first_q, first, x, room)
+        limit = _set_paced_deaths(work, mix, q, extra, ramp, pace, first_q, _column(rates.first_load, first, x, room))
+    onset, ratio = _column(rates.onset, first, x, room), _column(rates.ratio, first, x, room)
+    limit = limit + set_moves(work, onset, ratio, _column(rates.deterioration, first, x, room), widths)
+    _note(limit, limits, first, limits.shape[1] - rates.q.shape[1] + x, room)
+    step(work, mix, _column(rates.improvement, first, x, room), after)
 
 
+@compiled
 def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array) -> None:
     """Move `mix` (row, age, level) on by a year, in place. `rates` are those of its oldest ages; the rest stay.
 
-    The limits that are hit are added to `limits` (row, age).
+    The limits that are hit are added to `limits` (row, age), which lacks the last age.
     """
-    _advance(mix, rates, widths, ramp, limits, np.empty((5, len(ramp))))
-
-
-@uncounted
-def _advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array, work: Array) -> None:
-    steps = rates.q.shape[1]
-    first = mix.shape[1] - 1 - steps
-    for row in range(len(mix)):
-        ages, own = mix[row], widths[row]
+    steps, levels = rates.q.shape[1], len(ramp)
+    youngest, own, work = mix.shape[1] - 1 - steps, np.empty((levels - 1, LANES)), np.empty((5, levels, LANES))
+    now, after = np.empty((levels, LANES)), np.empty((levels, LANES))
+    for first in range(0, len(mix), LANES):
+        _gather(widths, first, own)
         for x in range(steps - 1, -1, -1):
-            now = ages[first + x]
-            limits[row, first + x] |= _set_year(work, now, rates, own, ramp, row, x)
-            step(work, now, _at(rates.improvement, row, x), ages[first + x + 1])
+            _gather(mix[:, youngest + x], first, now)
+            _year(work, now, rates, own, ramp, first, x, after, limits)
+            _scatter(after, mix[:, youngest + x + 1], first)
 
 
+@compiled
 def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
     """The mix (row, step + 1, level) of the survivors of a cohort whose mix is `start` (row, level)."""
-    mix = np.empty((len(start), rates.q.shape[1] + 1, len(ramp)))
-    mix[:, 0] = start
-    _fill_cohort(mix, rates, widths, ramp, np.empty((5, len(ramp))))
+    rows, steps, levels = len(start), rates.q.shape[1], len(ramp)
+    mix, limits = np.empty((rows, steps + 1, levels)), np.zeros((rows, steps), np.uint8)
+    own, work = np.empty((levels - 1, LANES)), np.empty((5, levels, LANES))
+    now, after = np.empty((levels, LANES)), np.empty((levels, LANES))
+    for first in range(0, rows, LANES):
+        _gather(widths, first, own)
+        _gather(start, first, now)
+        _scatter(now, mix[:, 0], first)
+        for x in range(steps):
+            _year(work, now, rates, own, ramp, first, x, after, limits)
+            _scatter(after, mix[:, x + 1], first)
+            now, after = after, now
     return mix
 
 
-@uncounted
-def _fill_cohort(mix: Array, rates: Rates, widths: Array, ramp: Array, work: Array) -> None:
-    for row in range(len(mix)):
-        for x in range(mix.shape[1] - 1):
-            _set_year(work, mix[row, x], rates, widths[row], ramp, row, x)
-            step(work, mix[row, x], _at(rates.improvement, row, x), mix[row, x + 1])
-
-
+@compiled
 def follow(
     start: Array, rates: Rates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array
 ) -> tuple[Array, Array]:
@@ -119,49 +165,35 @@ def follow(
     `severe` or worse on some birthday. The others are sums over the years of `paid` (row, value, level) times
     `factors` (row, value, step + 1), by the trapezoid rule; all die in the year that follows the last step.
     """
-    rows, steps, levels = len(start), rates.q.shape[1], len(ramp)
-    values, limits = np.zeros((rows, paid.shape[1] + 1, levels)), np.zeros((rows, steps), np.uint8)
-    scratch = np.empty((steps + 1, levels)), np.empty((steps, 5, levels)), np.empty(levels)
-    _follow(start, rates, widths, ramp, severe, paid, factors, values, limits, scratch)
-    return values, limits
-
-
-@uncounted
-def _follow(
-    start: Array,
-    rates: Rates,
-    widths: Array,
-    ramp: Array,
-    severe: int,
-    paid: Array,
-    factors: Array,
-    values: Array,
-    limits: Array,
-    scratch: tuple[Array, Array, Array],
-) -> None:
-    mix, work, now = scratch
-    steps, levels, sums = len(work), len(ramp), paid.shape[1]
-    for row in range(len(start)):
-        for level in range(levels):
-            mix[0, level] = start[row, level]
+    rows, steps, levels, sums = len(start), rates.q.shape[1], len(ramp), paid.shape[1]
+    values, limits = np.empty((rows, sums + 1, levels)), np.zeros((rows, steps), np.uint8)
+    own, work, room = np.empty((levels - 1, LANES)), np.empty((steps, 5, levels, LANES)), np.empty(LANES)
+    now, later, amounts = np.empty((levels, LANES)), np.empty((levels, LANES)), np.empty((levels, LANES))
+    for first in range(0, rows, LANES):
+        _gather(widths, first, own)
+        _gather(start, first, now)
         for x in range(steps):
-            year, opening = work[x], mix[x]
-            limits[row, x] |= _set_year(year, opening, rates, widths[row], ramp, row, x)
-            step(year, opening, _at(rates.improvement, row, x), mix[x + 1])
+            _year(work[x], now, rates, own, ramp, first, x, later, limits)
+            now, later = later, now
         for value in range(sums + 1):
-            later = values[row, value]
+            if value < sums:
+                _gather(paid[:, value], first, amounts)
+            for level in range(levels):
+                put(every(0.0), later, level)
             for x in range(steps, -1, -1):
                 if x < steps:
-                    expect(work[x], later, _at(rates.improvement, row, x), now)
+                    expect(work[x], later, _column(rates.improvement, first, x, room), now)
                     for level in range(levels):
-                        later[level] = (1 - work[x, DEATH, level]) * now[level]
+                        put((1 - at(work, x, DEATH, level)) * at(now, level), later, level)
                 if value == sums:
                     for level in range(severe, levels):
-                        later[level] = 1.0
+                        put(every(1.0), later, level)
                 else:
-                    factor = factors[row, value, x] * (1.0 if x else 0.5)
+                    factor = _column(factors[:, value], first, x, room) * (1.0 if x else 0.5)
                     for level in range(levels):
-                        later[level] += factor * paid[row, value, level]
+                        add(factor * at(amounts, level), later, level)
+            _scatter(later, values[:, value], first)
+    return values, limits
 
 
 def death_probabilities(mix: Array, q: Array, extra: Array, ramp: Array) -> Array:
@@ -175,4 +207,5 @@ def death_probabilities(mix: Array, q: Array, extra: Array, ramp: Array) -> Arra
 def _fill_deaths(mix: Array, q: Array, extra: Array, ramp: Array, deaths: Array) -> None:
     for row in range(len(mix)):
         for x in range(mix.shape[1]):
-            set_deaths(deaths[row, x : x + 1], mix[row, x], _at(q, row, x), _at(extra, row, x), ramp)
+            own = q[min(row, len(q) - 1), x], extra[min(row, len(extra) - 1), x]
+            set_deaths(deaths[row, x : x + 1], mix[row, x], own[0], own[1], ramp)

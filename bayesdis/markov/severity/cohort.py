@@ -50,8 +50,8 @@ def _run(theta: Array, table: Array, ramp: Array, mix: Array, work: Array, limit
         age, now, year = table[0, x], mix[x], work[x]
         onset = (theta[0] + (theta[3] - theta[0]) * rise(onset_steepness, theta[2], age)) * (1 - dip(theta[4], age))
         ratio = theta[5] + (1 - theta[5]) * rise(severity_steepness, theta[7], age)
-        limits[x] = set_deaths(year, now, table[1, x], theta[10] * table[2, x], ramp)
-        limits[x] |= set_moves(year, onset, ratio, theta[8], widths)
+        limit = set_deaths(year, now, table[1, x], theta[10] * table[2, x], ramp)
+        limits[x] = int(limit + set_moves(year, onset, ratio, theta[8], widths))
         step(year, now, theta[9], mix[x + 1])
 
 

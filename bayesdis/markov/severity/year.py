@@ -1,7 +1,7 @@
 """One year of the graded-severity model of Rickayzen and Walsh (2000): death, deterioration, improvement.
 
 Levels run from 0 (able) to K. A move from m to a worse level n has probability hazard[m] · share[n], so a
-year costs O(K), forwards or backwards, and no matrix is formed.
+year costs O(K), forwards or backwards, and no matrix is formed. The steps take one draw, or a last axis of lanes.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from numba.extending import register_jitable
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.compiling import kernel
+from bayesdis.markov.lanes import Numbers, add, at, greater, if_below, inner, largest, lesser, put
 
 # A parameter vector holds these, then the K widths, then the mix of the K + 1 levels at the first age.
 SCALARS = (
@@ -31,7 +32,6 @@ NEARLY_ALL = 1 - 1e-9  # the highest death probability: someone must survive, fo
 SHRUNK, CAPPED, SCALED, PACED = 1, 2, 4, 8  # a bit for each limit that a year can hit
 DEATH, SHARE, TAIL, HAZARD, ALIVE = range(5)  # rows of the working array, each by level
 
-inlined = kernel(nogil=True, inline="always", error_model="numpy")
 compiled = kernel(nogil=True, error_model="numpy")
 # For loops that make no array. Counting references to each view of one would take half their time.
 uncounted = kernel(nogil=True, error_model="numpy", _nrt=False)
@@ -72,87 +72,88 @@ def expectancies(mix: Array, q: Array) -> Array:
     return (alive[:, None, :] @ mix)[:, 0]
 
 
-@inlined
-def weighted(values: Array, weights: Array) -> float:
-    total = 0.0
-    for level in range(len(values)):
-        total += values[level] * weights[level]
+@inner
+def weighted(values: Array, weights: Array) -> Numbers:
+    total = at(values, 0) * at(weights, 0)
+    for level in range(1, len(values)):
+        total += at(values, level) * at(weights, level)
     return total
 
 
-@inlined
-def feasible_extra(q: float, extra: float, load: float) -> tuple[float, int]:
+@inner
+def feasible_extra(q: Numbers, extra: Numbers, load: Numbers) -> tuple[Numbers, Numbers]:
     """The extra mortality that leaves every level's probability in [0, 1]. `load` is the mean of the ramp."""
-    limit = 0
-    if extra * load > q:
-        extra, limit = q / load, SHRUNK
-    if extra * (1 - load) > 1 - q:
-        extra, limit = (1 - q) / (1 - load), CAPPED
-    return extra, limit
+    limit = if_below(q, extra * load, SHRUNK, 0.0)
+    extra = if_below(q, extra * load, q / load, extra)
+    worst = extra * (1 - load)
+    return if_below(1 - q, worst, (1 - q) / (1 - load), extra), if_below(1 - q, worst, CAPPED, limit)
 
 
-@inlined
-def set_deaths(work: Array, mix: Array, q: float, extra: float, ramp: Array) -> int:
+@inner
+def set_deaths(work: Array, mix: Array, q: Numbers, extra: Numbers, ramp: Array) -> Numbers:
     """Death probabilities by level, whose mean over `mix` is q. Gives the limit that was hit."""
     load = weighted(mix, ramp)
     extra, limit = feasible_extra(q, extra, load)
     for level in range(len(mix)):
-        work[DEATH, level] = min(q + extra * (ramp[level] - load), 1.0)
+        put(lesser(q + extra * (ramp[level] - load), 1.0), work, DEATH, level)
     return limit
 
 
-@inlined
-def set_moves(work: Array, onset: float, ratio: float, deterioration: float, widths: Array) -> int:
+@inner
+def set_moves(work: Array, onset: Numbers, ratio: Numbers, deterioration: Numbers, widths: Array) -> Numbers:
     """Each level's share of new disability, the share of all worse levels, and the hazard of worsening."""
-    worst, power, total = len(widths), 1.0, 0.0
-    work[SHARE, 0] = 0.0
-    for level in range(1, worst + 1):
-        work[SHARE, level] = widths[level - 1] * power
-        total += widths[level - 1] * power
-        power *= ratio
-    scale, tail = 1 / total, 0.0
+    worst, power, total = len(widths), ratio, at(widths, 0)
+    limit = tail = 0.0 * total
+    put(tail, work, SHARE, 0)
+    put(total, work, SHARE, 1)
+    for level in range(2, worst + 1):
+        put(at(widths, level - 1) * power, work, SHARE, level)
+        total, power = total + at(work, SHARE, level), power * ratio
+    scale, hazard = 1 / total, onset
     for level in range(worst, -1, -1):
-        work[TAIL, level] = tail
-        work[SHARE, level] *= scale
-        tail += work[SHARE, level]
-    limit, hazard = 0, onset
+        put(tail, work, TAIL, level)
+        put(at(work, SHARE, level) * scale, work, SHARE, level)
+        tail = tail + at(work, SHARE, level)
     for level in range(worst + 1):
-        work[HAZARD, level] = hazard
-        if hazard * work[TAIL, level] > 1 + 1e-12:
-            work[HAZARD, level], limit = 1 / work[TAIL, level], SCALED
-        hazard *= deterioration
+        tail = at(work, TAIL, level)
+        put(hazard, work, HAZARD, level)
+        if largest(hazard * tail) > 1 + 1e-12:
+            put(if_below(1 + 1e-12, hazard * tail, 1 / tail, hazard), work, HAZARD, level)
+            limit = if_below(1 + 1e-12, hazard * tail, SCALED, limit)
+        hazard = hazard * deterioration
     return limit
 
 
-@inlined
-def step(work: Array, mix: Array, improvement: float, after: Array) -> None:
+@inner
+def step(work: Array, mix: Array, improvement: Numbers, after: Array) -> None:
     """The mix of the survivors a year on."""
-    total = 0.0
+    total = worsening = 0.0 * improvement
     for level in range(len(mix)):
-        work[ALIVE, level] = mix[level] * (1 - work[DEATH, level])
-        total += work[ALIVE, level]
-    scale, worsening = 1 / total, 0.0
+        put(at(mix, level) * (1 - at(work, DEATH, level)), work, ALIVE, level)
+        total = total + at(work, ALIVE, level)
+    scale = 1 / total
     for level in range(len(mix)):
-        work[ALIVE, level] *= scale
-        staying = work[ALIVE, level] * max(1 - work[HAZARD, level] * work[TAIL, level], 0.0)
+        alive, hazard = at(work, ALIVE, level) * scale, at(work, HAZARD, level)
+        put(alive, work, ALIVE, level)
+        staying = alive * greater(1 - hazard * at(work, TAIL, level), 0.0)
         if level:
-            after[level - 1] += staying * improvement
-            staying *= 1 - improvement
-        after[level] = staying + worsening * work[SHARE, level]
-        worsening += work[ALIVE, level] * work[HAZARD, level]
+            add(staying * improvement, after, level - 1)
+            staying = staying * (1 - improvement)
+        put(staying + worsening * at(work, SHARE, level), after, level)
+        worsening = worsening + alive * hazard
 
 
-@inlined
-def if_no_worse(later: Array, improvement: float, level: int) -> float:
+@inner
+def if_no_worse(later: Array, improvement: Numbers, level: int) -> Numbers:
     """The mean of `later` for a survivor in `level` who does not deteriorate."""
-    return later[level] + improvement * (later[max(level - 1, 0)] - later[level])
+    return at(later, level) + improvement * (at(later, max(level - 1, 0)) - at(later, level))
 
 
-@inlined
-def expect(work: Array, later: Array, improvement: float, now: Array) -> None:
+@inner
+def expect(work: Array, later: Array, improvement: Numbers, now: Array) -> None:
     """For a survivor in each level, the mean of `later` over the level that they reach: `step`, transposed."""
-    worse = 0.0
+    worse = 0.0 * improvement
     for level in range(len(later) - 1, -1, -1):
-        hazard = work[HAZARD, level]
-        now[level] = hazard * worse + (1 - hazard * work[TAIL, level]) * if_no_worse(later, improvement, level)
-        worse += work[SHARE, level] * later[level]
+        hazard = at(work, HAZARD, level)
+        put(hazard * worse + (1 - hazard * at(work, TAIL, level)) * if_no_worse(later, improvement, level), now, level)
+        worse = worse + at(work, SHARE, level) * at(later, level)

@@ -47,8 +47,10 @@ class Caseload:
         inputs, study = origin.inputs, origin.inputs.study
         if (table := inputs.population(origin.draws.stratum)) is None:
             return {}
-        counted = self._people(table, elapsed)[:, None] * (inputs.ages >= np.array(inputs.report_ages)[:, None])
-        people = counted @ mix
+        first = min(inputs.report_ages) - inputs.ages[0]
+        old_enough = inputs.ages[first:] >= np.array(inputs.report_ages)[:, None]
+        counted = self._people(table, elapsed)[:, None, first:] * old_enough
+        people = counted @ mix[:, first:]
         found = {
             "population": counted.sum(axis=2),
             "disabled_people": people[..., 1:].sum(axis=2),
@@ -79,7 +81,8 @@ class Caseload:
             surviving = 1 - self.course.q(elapsed - 1)
             if method == "adjusted":
                 central = np.exp(-origin.central_hazard[elapsed - 1])
-                surviving = np.where(central > 0, surviving / np.maximum(central, 1e-300), 1)
+                surviving /= np.maximum(central, 1e-300)
+                surviving[:, central == 0] = 1
             older = self.carried[:, :-1] * surviving
             self.carried = np.hstack([np.full((len(older), 1), entering[0, 0]), older])
         return self.carried if method == "projected" else given * self.carried

@@ -80,7 +80,7 @@ class Course:
         """The rates from the age at position `first` on: all in one year, or in the years that a cohort meets them."""
         origin, trends = self.origin, self.trends
         ages = origin.inputs.ages[first:-1]
-        u = elapsed + np.arange(len(ages)) * cohort
+        u = elapsed + np.arange(len(ages) if cohort else 1)
         found = {name: values[:, first:] for name, values in origin.steady.items()}
         found["mortality"] = origin.q(elapsed, first, cohort)
         if "onset_delay" in trends:
@@ -91,7 +91,8 @@ class Course:
             found["onset"] = found["onset"] * (1 + trends["onset_change"]) ** u
             self._refuse("onset_change", "onset", found["onset"][0] > 1, elapsed, cohort)
         if self.walk is not None:
-            found["onset"] = np.minimum(found["onset"] * self.walk[:, u], np.maximum(found["onset"], 1))
+            walked = found["onset"] * self.walk[:, u]
+            found["onset"] = np.minimum(walked, np.maximum(found["onset"], 1)) if (walked > 1).any() else walked
         if "deterioration_decay" in trends:
             found["deterioration"] = 1 + (found["deterioration"] - 1) * trends["deterioration_decay"] ** u
             self._refuse("deterioration_decay", "deterioration", found["deterioration"][0] < 0, elapsed, cohort)
