@@ -3,8 +3,10 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from distributed import Client, LocalCluster
 
 import bayesdis as bd
@@ -49,9 +51,15 @@ def test_a_worker_that_fails_ends_the_run_with_its_error(tmp_path):
         fits(work, [(0,), (1,)])
 
 
-def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(study):
+@pytest.fixture(scope="module")
+def cluster():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 2, "threads_per_worker": 1}
-    with LocalCluster(**local) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
+    with LocalCluster(**local) as started:
+        yield started
+
+
+def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(study, cluster):
+    with Client(cluster) as client, ThreadPoolExecutor(1) as pool:
         processes = client.run(os.getpid)
         running = pool.submit(bd.run, study, scheduler=cluster.scheduler_address, **OPTIONS)
         busy = []
@@ -63,6 +71,26 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(study):
         found = running.result(timeout=900)
         assert busy[0] not in client.scheduler_info()["workers"]
     assert_same_numbers(found, bd.run(study, cores=1, **OPTIONS))
+
+
+def test_a_cluster_forecasts_and_projects_a_users_own_draws(cluster):
+    random, ages = np.random.default_rng(0), np.arange(60, 71)
+    deaths = pd.DataFrame({"year": range(2010, 2020)}).merge(pd.DataFrame({"age": ages}), how="cross")
+    rate = 0.02 * np.exp(0.1 * (deaths["age"] - 60) - 0.02 * (deaths["year"] - 2010))
+    shares = xr.DataArray(random.beta(40, 160, (4, 100, 11)), {"age": ages}, ["chain", "draw", "age"])
+    study = {
+        "kind": "sullivan",
+        "years": [2030],
+        "ages": [60, 70],
+        "prevalence": {"draws": shares},
+        "life_table": {
+            "file": deaths.assign(deaths=random.poisson(1e5 * rate), exposure=1e5),
+            "forecast": {"model": "lee_carter"},
+        },
+    }
+    expected = bd.run(study, method="laplace", cores=1, **OPTIONS)
+    assert (expected.outcomes["sd"] > 0).all()
+    assert_same_numbers(bd.run(study, method="laplace", scheduler=cluster.scheduler_address, **OPTIONS), expected)
 
 
 def test_an_address_that_is_none_is_bad_input(study):
