@@ -10,7 +10,6 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
 
 WIDTH = 24  # of the bar, in letters
 
@@ -86,7 +85,7 @@ def begin(doing: str, tasks: int = 1) -> list[Callable[[float], None]]:
     return [lambda share, task=task: step.reach(task, share, time.monotonic()) for task in range(tasks)]  # type: ignore[misc]
 
 
-def as_task(report: Callable[[float], None], function: Callable[..., Any], *arguments: Any) -> Any:
+def as_task[T](report: Callable[[float], None], function: Callable[..., T], *arguments: object) -> T:
     """Call a function as one of a step's tasks, in any thread."""
     token = _TASK.set(report)
     try:

@@ -30,7 +30,7 @@ class Labelled:
     labels: dict[str, Array]
 
 
-def write(path: Path, content: Any, attributes: dict[str, Any], labelled: dict[str, Labelled]) -> None:
+def write(path: Path, content: object, attributes: dict[str, Any], labelled: dict[str, Labelled]) -> None:
     """Write `content` under /stored, and each of `labelled` as the variable `value` of the group that it names."""
     arrays: list[Array] = []
     structure = np.frombuffer(json.dumps(_pack(content, arrays)).encode(), "u1")

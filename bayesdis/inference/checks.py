@@ -1,7 +1,7 @@
 """Does a fit describe its data, and how much does it lean on its priors? The statistics are ArviZ's."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -66,7 +66,7 @@ def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, rando
     sample = ("chain", "draw")
     # A panel's likelihood runs over people while its checks run over cells.
     unit = "observation" if pointwise.shape[2] == len(model.observed()) else "unit"
-    groups: dict[str, Any] = {
+    groups: dict[str, dict[str, tuple[str | tuple[str, ...], Array]]] = {
         "prior": {"value": ((*sample, "parameter"), prior[None])},
         "log_likelihood": {"counts": ((*sample, unit), pointwise)},
         "log_prior": {"value": (sample, estimate.sample_stats["lp"] - pointwise.sum(axis=2))},

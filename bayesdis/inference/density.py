@@ -2,15 +2,16 @@
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc import Model
 from pymc.pytensorf import compile as compile_graph
-from pytensor.compile import SharedVariable
+from pytensor.compile import Function, SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
@@ -21,6 +22,8 @@ from bayesdis.inference import kept
 
 guard_cache()
 
+type Compiled = Callable[..., tuple[Array, Array, Array, Array]]
+
 
 class Entry(NamedTuple):
     """A graph with its compiled function. The first `free` inputs are the free variables."""
@@ -28,7 +31,7 @@ class Entry(NamedTuple):
     inputs: list[Tensor]
     outputs: list[Tensor]
     free: int
-    function: Any
+    function: Function
 
 
 # Graphs are compared node by node, constants included, so a model can never be given another's likelihood.
@@ -41,7 +44,7 @@ _LOCK = threading.Lock()  # PyTensor's compiler is not safe in threads.
 class Density:
     """The log posterior over the model's free variables, unconstrained and joined in their order."""
 
-    function: Any
+    function: Compiled
     pieces: list[tuple[slice, tuple[int, ...]]]
     data: tuple[Array, ...]
     for_values: tuple[Array, ...]
@@ -86,7 +89,7 @@ class Density:
         return self.function(*[point[place].reshape(shape) for place, shape in self.pieces], *data)
 
 
-def _log_jacobian(model: Model) -> Any:
+def _log_jacobian(model: Model) -> Tensor:
     """What the transforms to unconstrained coordinates add to the log density. Checks of the prior leave it out."""
     total = pt.zeros(())
     for variable in model.free_RVs:
@@ -103,7 +106,7 @@ def _shape(model: Model, variable: Tensor) -> tuple[int, ...]:
     return tuple(pytensor.function([], value.shape, mode="FAST_COMPILE")().tolist())
 
 
-def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Any:
+def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Compiled:
     def serves(entry: Entry | None) -> bool:
         if entry is None or [variable.type for variable in inputs] != [variable.type for variable in entry.inputs]:
             return False
@@ -123,7 +126,7 @@ def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Any:
     return function
 
 
-def _with_gradient(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Any:
+def _with_gradient(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Function:
     logp = rewrite_graph(clone_replace(outputs[0]), include=["canonicalize", "stabilize"])
     gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, inputs[:free])])
     return compile_graph(inputs, [logp, gradient, *outputs[1:]], mode="NUMBA", on_unused_input="ignore")

@@ -146,7 +146,9 @@ class Model(ABC):
         """Add a likelihood that is known only in total, after `report`. It is drawn from as `simulate` does."""
         import pymc as pm
 
-        def random(values: Array, total: Array, counts: Array, rng: Any = None, size: Any = None) -> Array:
+        def random(
+            values: Array, total: Array, counts: Array, *, rng: np.random.Generator, size: tuple[int, ...] | None
+        ) -> Array:
             return self.simulate(np.reshape(values, (1, -1)), rng)[0].astype(float)
 
         model, counts = pm.modelcontext(None), np.asarray(self.observed(), dtype=float)

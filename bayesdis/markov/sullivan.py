@@ -38,12 +38,6 @@ def expectancies(alive: Array, lived: Array, prevalence: Array, starts: Array) -
     }
 
 
-def standard_errors(alive: Array, lived: Array, band: Array, variances: Array, starts: Array) -> Array:
-    """√(ΣL²·variance)/l from each start, where `band` gives each age's independent estimate of prevalence."""
-    sums = [np.bincount(band[start:], lived[start:], len(variances)) for start in starts]
-    return np.sqrt(np.square(sums) @ variances) / alive[starts]
-
-
 def decompose(years: tuple[Array, Array], shares: tuple[Array, Array]) -> tuple[Array, Array]:
     """The change in Σ years·share from one population to another: the part due to years, and to shares.
 

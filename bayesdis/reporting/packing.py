@@ -18,7 +18,7 @@ from bayesdis.reporting.views import CATEGORICAL, Panel, View
 DIGITS = 4  # of the range of a column, which is finer than a printer's dot
 
 
-def packed(content: Any) -> str:
+def packed(content: object) -> str:
     text = json.dumps(content, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), 5, mtime=0)).decode()
 

@@ -1,7 +1,6 @@
 """A listing as text: rounded, with its units, and with what every row shares moved to the caption."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -105,7 +104,7 @@ def _figures(name: str, values: pd.Series, unit: str | None, words: Words) -> li
         return None
     decimals = DECIMALS.get(name, 0 if (values.dropna() % 1 == 0).all() else None)
 
-    def written(value: Any) -> str:
+    def written(value: float) -> str:
         if name == "probability_positive":  # No number of draws makes a thing certain.
             return chance(min(max(value, 0.001), 0.999))
         if name in SHARES or unit == CHANCE:

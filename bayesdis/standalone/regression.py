@@ -19,14 +19,15 @@ from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.sources.regressions import ProportionSection, RegressionSection
 
 type TableLike = pd.DataFrame | str | os.PathLike[str]
+type SectionLike = TableLike | Mapping[str, object]  # a table, or its keys as in a study
 
 
 def fit_prevalence(
     table: TableLike,
     formula: str,
     *,
-    life_table: TableLike | Mapping[str, Any] | None = None,
-    population: TableLike | Mapping[str, Any] | None = None,
+    life_table: SectionLike | None = None,
+    population: SectionLike | None = None,
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
@@ -64,8 +65,8 @@ def fit_rate(
     table: TableLike,
     formula: str,
     *,
-    life_table: TableLike | Mapping[str, Any] | None = None,
-    population: TableLike | Mapping[str, Any] | None = None,
+    life_table: SectionLike | None = None,
+    population: SectionLike | None = None,
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,

@@ -5,7 +5,7 @@ from typing import Any
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
 from bayesdis.standalone.fit import Fit, fit_alone
-from bayesdis.standalone.regression import TableLike
+from bayesdis.standalone.regression import SectionLike, TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.relational.settings import BREAK_AGE, RelationalStudy
@@ -13,7 +13,7 @@ from bayesdis.studies.relational.settings import BREAK_AGE, RelationalStudy
 
 def fit_relational(
     schedule: TableLike,
-    standard: TableLike | dict[str, Any],
+    standard: SectionLike,
     form: str = "brass",
     *,
     ages: tuple[int, int] | None = None,

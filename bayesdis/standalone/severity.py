@@ -7,7 +7,7 @@ from bayesdis.errors import InputError
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
 from bayesdis.standalone.fit import Fit, fit_alone
-from bayesdis.standalone.regression import TableLike
+from bayesdis.standalone.regression import SectionLike, TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.severity.settings import SeverityStudy
@@ -15,7 +15,7 @@ from bayesdis.studies.severity.settings import SeverityStudy
 
 def fit_severity(
     table: TableLike,
-    life_table: TableLike | Mapping[str, Any],
+    life_table: SectionLike,
     levels: Sequence[str],
     *,
     ages: tuple[int, int] | None = None,

@@ -1,6 +1,5 @@
 """The multinomial logit of health states."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from bayesdis.estimation.states.model import Multinomial
@@ -11,7 +10,7 @@ from bayesdis.inputs.tables.health_states import read_state_counts
 from bayesdis.inputs.tables.surveys.weights import as_one_sample
 from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.standalone.people import GivenPeople
-from bayesdis.standalone.regression import TableLike
+from bayesdis.standalone.regression import SectionLike, TableLike
 from bayesdis.studies.chronic_disease.settings import StateSection
 from bayesdis.studies.core.loading import validate
 
@@ -20,8 +19,8 @@ def fit_states(
     table: TableLike,
     formula: str,
     *,
-    life_table: TableLike | Mapping[str, Any] | None = None,
-    population: TableLike | Mapping[str, Any] | None = None,
+    life_table: SectionLike | None = None,
+    population: SectionLike | None = None,
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,

@@ -190,7 +190,7 @@ class Line(Regression):
         details = verdict.details | {"departures": True, "differs": DIFFERS}
         return replace(twin, likelihood=verdict.likelihood, details=details)
 
-    def following(self, twin: Twin) -> Any:
+    def following(self, twin: Twin) -> Regression:  # type: ignore[override]
         return self._departed.following(twin) if twin.details.get("departures") else super().following(twin)
 
     @property

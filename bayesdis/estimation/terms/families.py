@@ -7,7 +7,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -56,7 +55,15 @@ class Family:
         def logp(counts: Tensor, eta: Tensor, sizes: Tensor, constant: Tensor, spread: Tensor = None) -> Tensor:
             return constant + self.kernel(pt, counts, eta, sizes, spread)
 
-        def random(eta: Array, sizes: Array, _: Array, spread: Any = None, rng: Any = None, size: Any = None) -> Array:
+        def random(
+            eta: Array,
+            sizes: Array,
+            _: Array,
+            spread: Array | None = None,
+            *,
+            rng: np.random.Generator,
+            size: tuple[int, ...] | None,
+        ) -> Array:
             return self.draw(rng, eta, sizes, spread)
 
         prefix = f"{name}_" if name else ""

@@ -1,7 +1,5 @@
 """Samples a logarithm as itself below a knee, and as its exponential above it. Importing this loads PyMC."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -36,7 +34,7 @@ def warped_normal(name: str, mean: Tensor, scale: Tensor, warped: Tensor, knee: 
     def logp(value: Tensor, mean: Tensor, scale: Tensor, *_: Tensor) -> Tensor:
         return pm.logp(pm.Normal.dist(mean, scale), value)
 
-    def random(mean: Array, scale: Array, *_: Array, rng: Any = None, size: Any = None) -> Array:
+    def random(mean: Array, scale: Array, *_: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
         return rng.normal(mean, scale, size)
 
     def centre(variable: Tensor, size: Tensor, mean: Tensor, *_: Tensor) -> Tensor:

@@ -34,7 +34,7 @@ _SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.
 _PERCENT = re.compile(r"%|per ?cent")
 
 
-def parse_each(part: Part, name: str, cells: pd.Series, parse: Callable[[object], Any]) -> tuple[Array, list[Any]]:
+def parse_each[T](part: Part, name: str, cells: pd.Series, parse: Callable[[object], T]) -> tuple[Array, list[T]]:
     """Each cell's position among the distinct values, and those values parsed. A fault names its rows."""
     codes, values = distinct(cells)
     parsed = []

@@ -70,7 +70,7 @@ def _is_band(wanted: Cell) -> Callable[[object], bool]:
 
 def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str], notes: list[Finding]) -> list[Part]:
     """The parts of one file. Of person rows, only the columns in `names` and those of filters are loaded."""
-    alike: dict[tuple[Any, ...], list[Sheet]] = {}
+    alike: dict[tuple[object, ...], list[Sheet]] = {}
     for sheet in sheets:
         alike.setdefault(tuple(heading.names[0] for heading in sheet.headings), []).append(sheet)
     parts = []

@@ -25,11 +25,11 @@ class Reasons:
     def __init__(self, record: Record) -> None:
         self._record, self._words, by = record, Words.of(record), record.study["by"]
         self._keys = [*by, "model", "outcome"]
-        self._found: dict[tuple[Any, ...], str] = {}
+        self._found: dict[tuple[object, ...], str] = {}
         self._fitted = {estimate.label for estimate in record._estimates}
         limits, drivers = record.tables.get("limits"), record.tables.get("drivers")
         self._limited = {_key(row, ["scenario", *by]) for row in ([] if limits is None else limits.to_dict("records"))}
-        self._shares: dict[tuple[Any, ...], dict[str, float]] = {}
+        self._shares: dict[tuple[object, ...], dict[str, float]] = {}
         for row in [] if drivers is None else drivers[drivers["share"] > SLIGHT].to_dict("records"):
             shares = self._shares.setdefault(_key(row, self._keys), {})
             shares[row["source"]] = max(row["share"], shares.get(row["source"], 0))
@@ -84,7 +84,7 @@ def _key(row: Any, names: list[str]) -> tuple[str, ...]:
     return tuple(str(row.get(name)) for name in names)
 
 
-def _is_uncertain(setting: Any, effects: dict[str, Any]) -> bool:
+def _is_uncertain(setting: object, effects: dict[str, Any]) -> bool:
     """Whether a setting holds a distribution, or names an effect that does."""
     if isinstance(setting, str):
         return _is_uncertain(effects.get(setting), {})

@@ -6,10 +6,10 @@ ready, so nothing ever waits for one to start.
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from functools import partial
 from importlib import import_module
-from typing import Any, Self
+from typing import Self
 
 from bayesdis import progress
 from bayesdis.threads import collect_seldom
@@ -17,7 +17,7 @@ from bayesdis.threads import collect_seldom
 HEAVY = ("bayesdis.inference.density", "bayesdis.inference.samplers", "bayesdis.inference.checks", "nutpie")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-type Task = tuple[Any, ...]
+type Task = tuple[object, ...]
 
 
 class Crew:
@@ -37,24 +37,24 @@ class Crew:
         for pool in self._pools:
             pool.shutdown(kill_workers=True)
 
-    def share(
-        self, work: Callable[..., Any], tasks: Sequence[Task], reports: Sequence[Callable[[float], None]]
-    ) -> list[Any]:
+    def share[T](
+        self, work: Callable[..., T], tasks: Sequence[Task], reports: Sequence[Callable[[float], None]]
+    ) -> list[T]:
         """`work(*task)` for each task, whose progress goes to its one of `reports`.
 
         This process works from the front and the workers from the back, since neighbours often share a compilation.
         """
         waiting = deque(range(len(tasks)))  # Its pops are safe in threads.
-        results: list[Future[Any]] = [Future() for _ in tasks]
+        results: list[Future[T]] = [Future() for _ in tasks]
 
-        def give_next(pool: Any, before: Future[Any]) -> None:
+        def give_next(pool: Executor, before: Future[None] | Future[T]) -> None:
             if before.exception() is None and (position := _taken(waiting.pop)) is not None:
                 try:
                     pool.submit(work, *tasks[position]).add_done_callback(partial(collect, pool, position))
                 except RuntimeError as error:  # The pool has lost its process, or has been shut down.
                     results[position].set_exception(error)
 
-        def collect(pool: Any, position: int, done: Future[Any]) -> None:
+        def collect(pool: Executor, position: int, done: Future[T]) -> None:
             if (error := done.exception()) is not None:
                 results[position].set_exception(error)
                 return

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from bayesdis import studies
 from bayesdis.errors import InputError, suggestion
@@ -70,7 +71,7 @@ def validate[M: BaseModel](model: type[M], content: Mapping[str, Any], origin: s
         raise InputError("\n".join(f"{origin}: {fault}" for fault in dict.fromkeys(faults))) from None
 
 
-def _explain(model: type[BaseModel], fault: Any) -> str:
+def _explain(model: type[BaseModel], fault: ErrorDetails) -> str:
     path = [str(part) for part in fault["loc"] if not str(part).startswith("<") and "[" not in str(part)]
     key = ".".join(path)
     if fault["type"] == "extra_forbidden":
@@ -94,7 +95,7 @@ def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:
     return [field.alias or name for model in models for name, field in model.model_fields.items()]
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(getattr(annotation, "__value__", annotation)):

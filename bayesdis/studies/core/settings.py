@@ -30,7 +30,7 @@ DECISION_LABELS = ("measure", "versus", "threshold", "source")  # reserved only 
 MOST_THRESHOLDS = 1000
 
 
-def form(given: Any) -> str:
+def form(given: object) -> str:
     """Which form a value is written in. Error messages leave out the tags, which begin with '<'."""
     if isinstance(given, Distribution) or (isinstance(given, dict) and "dist" in given):
         return "<distribution>"
@@ -41,7 +41,7 @@ def _form_or_name(given: object) -> str:
     return "<name>" if isinstance(given, str) else form(given)
 
 
-def _one_of(*forms: str, told_by: Callable[[Any], str] = form) -> Discriminator:
+def _one_of(*forms: str, told_by: Callable[[object], str] = form) -> Discriminator:
     return Discriminator(told_by, custom_error_type="form", custom_error_message=f"must be {' or '.join(forms)}")
 
 
@@ -146,7 +146,7 @@ class Decision(Settings):
 
     @field_validator("thresholds", "strategies")
     @classmethod
-    def _has_no_repeats(cls, given: list[Any] | None) -> list[Any] | None:
+    def _has_no_repeats[T](cls, given: list[T] | None) -> list[T] | None:
         if given and len(set(given)) < len(given):
             raise ValueError("lists a value twice")
         return given
@@ -218,7 +218,7 @@ class Study(Settings):
 
     @field_validator("by", "years", "report_ages")
     @classmethod
-    def _has_no_repeats(cls, given: list[Any] | None) -> list[Any] | None:
+    def _has_no_repeats[T](cls, given: list[T] | None) -> list[T] | None:
         if given and len(set(given)) < len(given):
             raise ValueError("lists a value twice")
         return given

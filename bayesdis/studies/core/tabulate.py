@@ -5,7 +5,7 @@ scenarios.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import Any
@@ -39,7 +39,7 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
     """Pieces of each table. A base outcome is kept until it has been contrasted with this many `scenarios`."""
     pieces: dict[str, list[Piece]] = defaultdict(list)
     rows = draws.rows
-    base: dict[Any, list[Array]] = {}  # the same array, once for each contrast still to come
+    base: dict[Hashable, list[Array]] = {}  # the same array, once for each contrast still to come
     explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
     room, batches = MOST_EXPLAINED, _Batches(interval)
     for quantity in quantities:

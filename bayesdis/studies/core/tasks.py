@@ -5,17 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from bayesdis import progress
 from bayesdis.errors import InputError
+from bayesdis.inference.model import Estimate
 from bayesdis.studies.core.crew import Crew, Task
 from bayesdis.threads import lending
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.
 WORTH_PROCESSES = {"nuts": 3, "laplace": 8}
+
+type Fitter = Callable[..., Estimate]
 
 
 @dataclass(frozen=True)
@@ -41,25 +43,25 @@ class Runner:
         return min(self.workers, fits) if self.scheduler is None and fits >= WORTH_PROCESSES[method] else 1
 
     @contextmanager
-    def fitting(self, processes: int) -> Iterator[Callable[[Callable[..., Any], Sequence[Task]], list[Any]]]:
+    def fitting(self, processes: int) -> Iterator[Callable[[Fitter, Sequence[Task]], list[Estimate]]]:
         """Gives a function that runs fits, which hold Python's lock and so need processes. Those start at once."""
         with Crew(processes - 1) as crew:
             yield partial(self._fits, crew)
 
-    def _fits(self, crew: Crew, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
+    def _fits(self, crew: Crew, function: Fitter, tasks: Sequence[Task]) -> list[Estimate]:
         reports = progress.begin("Fitting the Bayesian models", len(tasks))
         if self.scheduler:
             return _awaited(self._on_cluster(function, tasks), reports)
         return crew.share(partial(on_one_thread, function), tasks, reports)
 
-    def projections(self, function: Callable[..., Any], tasks: Sequence[Task]) -> list[Any]:
+    def projections[T](self, function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
         """For array work, which threads can share."""
         # The last task, across strata, is slight, and so is not counted.
         reports = [*progress.begin("Projecting", len(tasks) - 1), lambda share: None]
         if self.scheduler:
             return _awaited(self._on_cluster(function, tasks), reports)
 
-        def one(report: Callable[[float], None], task: Task) -> object:
+        def one(report: Callable[[float], None], task: Task) -> T:
             with lending(self.workers // max(len(tasks) - 1, 1)):
                 return progress.as_task(report, function, *task)
 
@@ -71,7 +73,7 @@ class Runner:
                 pool.shutdown(cancel_futures=True)
                 progress.begin("Summarising")
 
-    def _on_cluster(self, function: Callable[..., Any], tasks: Sequence[Task]) -> Iterator[Any]:
+    def _on_cluster[T](self, function: Callable[..., T], tasks: Sequence[Task]) -> Iterator[T]:
         try:
             from distributed import Client
         except ImportError:
@@ -87,7 +89,7 @@ class Runner:
                 yield future.result()
 
 
-def _awaited(results: Iterator[Any], reports: Sequence[Callable[[float], None]]) -> list[Any]:
+def _awaited[T](results: Iterator[T], reports: Sequence[Callable[[float], None]]) -> list[T]:
     """The results of tasks that run elsewhere, each counted as it arrives."""
     found = []
     for position, result in enumerate(results):
@@ -96,7 +98,7 @@ def _awaited(results: Iterator[Any], reports: Sequence[Callable[[float], None]])
     return found
 
 
-def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+def on_one_thread[T](function: Callable[..., T], *arguments: object) -> T:
     """Call with linear algebra on one thread: more would oversubscribe, and change the last digits."""
     import scipy.linalg  # noqa: F401  (Its library must be loaded before it can be limited.)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -139,5 +138,5 @@ class Projection:
                 share = cases / counted.sum(axis=-1)
             yield Quantity("outcomes", "overall_prevalence", share, labels, name, sources=sources)
 
-    def _labels(self, model: str, areas: Array | None, ages: Any) -> Stratum:
+    def _labels(self, model: str, areas: Array | None, ages: list[int] | Array | int | None) -> Stratum:
         return {"year": self.year, "model": model, **({"area": areas} if self.inputs.study.areas else {}), "age": ages}

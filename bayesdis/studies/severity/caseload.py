@@ -1,7 +1,6 @@
 """The people in each level, year by year, and what their care costs."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -26,10 +25,10 @@ class Prices:
         origin, names = course.origin, ("cost", "inflation", "discount_rate")
         return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, course.name)) for name in names))
 
-    def growth(self, times: Any) -> Array:
+    def growth(self, times: Array | int) -> Array:
         return discount_factors(self.inflation, -times)
 
-    def discount(self, times: Any) -> Array:
+    def discount(self, times: Array | int) -> Array:
         return discount_factors(self.discount_rate, times)
 
 

@@ -1,7 +1,7 @@
 """From the mix of levels in each year to expectancies, people, costs and what lies ahead of a cohort."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -155,7 +155,7 @@ def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key
 
 
 def _outcomes(
-    inputs: Inputs, found: Outcomes, years: list[Any], scenario: str, labels: Stratum | None = None
+    inputs: Inputs, found: Outcomes, years: Sequence[int | None], scenario: str, labels: Stratum | None = None
 ) -> Iterator[Quantity]:
     def quantity(key: Key, ages: slice) -> Quantity:
         columns = {**(labels or {}), "year": years, "start": key[1], "age": inputs.report_ages[ages]}

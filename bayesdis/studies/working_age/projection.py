@@ -162,7 +162,7 @@ class Cohort:
                 total = values[:, age - ages[0] :].sum(axis=1)
                 yield Quantity("outcomes", name, total, self._labels(start=None, age=age), scenario)
 
-    def _labels(self, **labels: Any) -> Stratum:
+    def _labels(self, **labels: object) -> Stratum:
         return {"year": self.year, **labels}
 
     def _by_age(self, table: str, name: str, values: Array, **options: Any) -> Quantity:

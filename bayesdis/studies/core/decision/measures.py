@@ -1,9 +1,8 @@
 """The rows of decision.csv, from the draws of each strategy's cost and effect."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.tabulate import Piece
 
-type Case = tuple[tuple[str, Any], ...]  # the labels of one decision: its year, report age and so on
+type Case = tuple[tuple[str, Hashable], ...]  # the labels of one decision: its year, report age and so on
 
 BLANK = dict.fromkeys(["scenario", "measure", "versus", "threshold", "source", *SUMMARY])
 MOST_DRAWN = 12  # decisions of a study that get figures
