@@ -37,25 +37,25 @@ def life_table() -> pd.DataFrame:
     return pd.DataFrame({"age": ages, "qx": np.append(1 - alive(ages[1:]) / alive(ages[:-1]), 1)})
 
 
-def sullivan_study(table: pd.DataFrame, formula: str, report_ages: list[int]) -> Simulated:
+def sullivan_study(table: pd.DataFrame, formula: str, report_ages: list[int], **keys: object) -> Simulated:
     study = {
         "kind": "sullivan",
         "report_ages": report_ages,
-        "prevalence": {"file": table, "formula": formula},
+        "prevalence": {"file": table, "formula": formula, **keys},
         "life_table": life_table(),
     }
     years = [STEP * (alive(EXACT) * disabled(EXACT))[age < EXACT].sum() / alive(age) for age in report_ages]
     return study, [Truth("disabled_years", own, {}, {"age": age}) for age, own in zip(report_ages, years, strict=True)]
 
 
-def in_bands(starts: list[int], formula: str, labelled: bool, random: np.random.Generator) -> Simulated:
+def in_bands(starts: list[int], formula: str, labelled: bool, random: np.random.Generator, **keys: object) -> Simulated:
     """20,000 people of the stationary population. Without labels, the table gives each band's first age alone."""
     ages = random.choice(EXACT, 20_000, p=alive(EXACT) / alive(EXACT).sum())
     band = np.searchsorted(starts, ages) - 1
     labels = [*(f"{first}-{after - 1}" for first, after in pairwise(starts)), f"{starts[-1]}+"]
     cases = np.bincount(band, random.uniform(size=len(ages)) < disabled(ages))
     table = pd.DataFrame({"age": labels if labelled else starts, "cases": cases, "total": np.bincount(band)})
-    return sullivan_study(table, formula, [25, 65])
+    return sullivan_study(table, formula, [25, 65], **keys)
 
 
 def short_table(variance: float, random: np.random.Generator) -> Simulated:
@@ -88,6 +88,7 @@ def yearly_surveys(turn: float, wobble: float, random: np.random.Generator) -> S
 CASES = [
     Case("bands_open", partial(in_bands, list(range(15, 75, 10)), "bs(age, df=4)", True), 200),
     Case("bands_wide", partial(in_bands, [15, 25, 45, 65, 80], "age", True), 200),
+    Case("bands_wide_binomial", partial(in_bands, [15, 25, 45, 65, 80], "age", True, dispersion=False), 200),
     Case("bands_first_ages", partial(in_bands, list(range(15, 90, 5)), "age", False), 200),
     Case("short_table", partial(short_table, 1.0), 200, "vary more than sampling"),
     Case("short_table_threefold", partial(short_table, 3.0), 200, "vary more than sampling"),
