@@ -21,7 +21,7 @@ from bayesdis.result import FILE, Record
 from bayesdis.standalone.fit import Fit
 from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
-from bayesdis.studies.core.tasks import Runner
+from bayesdis.studies.core.running.tasks import Runner
 from bayesdis.studies.core.understood import understood
 
 if TYPE_CHECKING:

@@ -22,12 +22,12 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.states.model import Multinomial
 from bayesdis.examples import copy_example
 from bayesdis.inference.fitting import Job, Sampling
-from bayesdis.markov.health_and_work import NINE_STATE_MOVES, STEP, nine_state_rates
-from bayesdis.markov.health_and_work import Path as Cohort
+from bayesdis.markov.chronic_disease.health_and_work import NINE_STATE_MOVES, STEP, nine_state_rates
+from bayesdis.markov.chronic_disease.health_and_work import Path as Cohort
 from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.core import pipeline
 from bayesdis.studies.core.loading import load_study
-from bayesdis.studies.core.tasks import Runner
+from bayesdis.studies.core.running.tasks import Runner
 from benchmarks.timing import Ratio, timed, timed_process
 
 TIMED_PROJECTIONS = 2

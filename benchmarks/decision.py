@@ -14,7 +14,7 @@ from bayesdis.examples import examples
 from bayesdis.inference.fitting import Sampling
 from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.loading import load_study, read_toml
-from bayesdis.studies.core.tasks import Runner
+from bayesdis.studies.core.running.tasks import Runner
 from benchmarks.timing import Ratio, timed
 
 USUAL, GROWTH = 4, 10  # strategies

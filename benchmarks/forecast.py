@@ -18,7 +18,7 @@ from bayesdis.examples import copy_example
 from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
 from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.inputs.tables.lives.deaths import Deaths
-from bayesdis.studies.core.tasks import on_one_thread
+from bayesdis.studies.core.running.tasks import on_one_thread
 from benchmarks.scaling import compare
 from benchmarks.timing import Ratio, timed, timed_process
 

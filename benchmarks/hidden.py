@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayesdis as bd
-from bayesdis.studies.core.tasks import on_one_thread
+from bayesdis.studies.core.running.tasks import on_one_thread
 from benchmarks.timing import Ratio, timed
 
 MOVES = [(1, 2), (1, 4), (2, 3), (2, 4), (3, 4)]

@@ -13,7 +13,7 @@ from bayesdis.inference.samplers import TUNE
 from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
-from bayesdis.studies.core.tasks import on_one_thread
+from bayesdis.studies.core.running.tasks import on_one_thread
 from benchmarks.timing import Ratio, timed
 from validation.indirect import ILL_AT_FIRST, cohort, simulate_tables, study_of
 

@@ -16,7 +16,7 @@ from bayesdis.inference.model import Estimate
 from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
-from bayesdis.studies.core.tasks import on_one_thread
+from bayesdis.studies.core.running.tasks import on_one_thread
 from benchmarks.timing import Ratio, timed
 from validation.multistate import simulate_visits
 

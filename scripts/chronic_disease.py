@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.markov.calibration import calibrate
-from bayesdis.markov.health_and_work import Path, Rates
+from bayesdis.markov.chronic_disease.health_and_work import Path, Rates
 from bayesdis.studies.chronic_disease.outcomes import Groups, Policy
 from scripts.chronic_disease_published import OUTCOMES, TABLE_6
 from scripts.tables import write

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 
 from bayesdis.arrays import Array
 from bayesdis.inference.model import Model
-from bayesdis.studies.core.tasks import on_one_thread
+from bayesdis.studies.core.running.tasks import on_one_thread
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from bayesdis.markov.dirichlet import draw_matrices
-from bayesdis.markov.health_and_work import Path, Rates, nine_state_rates, step_matrices
+from bayesdis.markov.chronic_disease.dirichlet import draw_matrices
+from bayesdis.markov.chronic_disease.health_and_work import Path, Rates, nine_state_rates, step_matrices
 
 
 def generator(rates, age, draw):

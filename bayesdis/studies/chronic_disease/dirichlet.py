@@ -8,8 +8,15 @@ import pandas as pd
 from bayesdis.arrays import Array, Stratum
 from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.health_states import CONDITIONS
-from bayesdis.markov.dirichlet import draw_matrices
-from bayesdis.markov.health_and_work import NINE_STATE_MOVES, STEPS_A_YEAR, Path, Rates, nine_state_rates, step_matrices
+from bayesdis.markov.chronic_disease.dirichlet import draw_matrices
+from bayesdis.markov.chronic_disease.health_and_work import (
+    NINE_STATE_MOVES,
+    STEPS_A_YEAR,
+    Path,
+    Rates,
+    nine_state_rates,
+    step_matrices,
+)
 from bayesdis.studies.chronic_disease.outcomes import COUNTED
 from bayesdis.studies.chronic_disease.rates import RATES, STATES
 from bayesdis.studies.chronic_disease.schedules import Schedules

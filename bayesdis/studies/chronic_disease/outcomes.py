@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.health_and_work import STEP, STEPS_A_YEAR, Path, Rates
+from bayesdis.markov.chronic_disease.health_and_work import STEP, STEPS_A_YEAR, Path, Rates
 from bayesdis.markov.valuation import present_value
 
 # The health states in each field of `Groups`: three of the living, and two of workers.

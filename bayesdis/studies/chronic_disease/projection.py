@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import describe
-from bayesdis.markov.health_and_work import STEP, STEPS_A_YEAR
+from bayesdis.markov.chronic_disease.health_and_work import STEP, STEPS_A_YEAR
 from bayesdis.studies.chronic_disease import dirichlet
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.outcomes import Groups, Policy

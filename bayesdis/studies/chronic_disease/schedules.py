@@ -15,7 +15,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.health_states import HEALTH_STATES
 from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.markov.calibration import calibrate
-from bayesdis.markov.health_and_work import Rates
+from bayesdis.markov.chronic_disease.health_and_work import Rates
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, RATES, STATES, USUAL, variants
 from bayesdis.studies.core.draws import Draws, Fitted

@@ -26,9 +26,9 @@ from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import forecasts
 from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.pipeline import Prepared
+from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.sources.drawn import without_twin
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
-from bayesdis.studies.core.tasks import Runner, on_one_thread
 from bayesdis.threads import lending
 
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic", "statsmodels")

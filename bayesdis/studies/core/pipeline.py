@@ -22,10 +22,10 @@ from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import checks, forecasts, horizon
 from bayesdis.studies.core.loading import kind_named, validate
 from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import twinless_warnings
 from bayesdis.studies.core.sources.reach import reach_warnings
-from bayesdis.studies.core.tasks import Runner, on_one_thread
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import bayesdis as bd
 from bayesdis.inference.fitting import add_posterior
-from bayesdis.studies.core.tasks import WORTH_PROCESSES, Runner
+from bayesdis.studies.core.running.tasks import WORTH_PROCESSES, Runner
 
 OPTIONS = {"draws": 100, "seed": 5}
 

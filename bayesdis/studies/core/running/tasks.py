@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayesdis import progress
 from bayesdis.errors import InputError
 from bayesdis.inference.model import Estimate
-from bayesdis.studies.core.crew import Crew, Task
+from bayesdis.studies.core.running.crew import Crew, Task
 from bayesdis.threads import lending
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.

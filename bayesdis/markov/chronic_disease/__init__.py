@@ -1,0 +1,1 @@
+"""The chain of disease, disability and work."""
