@@ -110,6 +110,11 @@ def _band(cell: object) -> tuple[int, float]:
             f"may start at {start} or at {start + 1}. Say which with "
             f'recode = {{ age = {{ "{parse_label(cell)}" = "{start}+" }} }}'
         )
+    if re.fullmatch(r"[0-9]{1,3}[.,]5", text):
+        raise ValueError(
+            "is not an age in whole years. If it is the middle of a band, give the band with "
+            f'recode = {{ age = {{ "{parse_label(cell)}" = "..." }} }}'
+        )
     raise ValueError("is not an age. Write whole years, such as 40, 40-44 or 85+")
 
 

@@ -79,6 +79,12 @@ def test_a_band_that_became_a_date_is_recognised(cell):
         parse_age(cell)
 
 
+@pytest.mark.parametrize("cell", [52.5, "52,5"])
+def test_the_middle_of_a_band_is_refused_with_the_key_that_mends_it(cell):
+    with pytest.raises(ValueError, match=r"middle of a band.*recode"):
+        parse_age(cell)
+
+
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_a_printed_float_comes_back_exactly(number):
     assert parse_number(repr(number)) == number
