@@ -54,10 +54,6 @@ class Course:
         rows = max(map(len, [origin.thetas, origin.first_q, *trends.values(), *factors, () if walk is None else walk]))
         return cls(origin, name, trends, changes, walk, np.zeros((rows, len(ages)), np.uint8))
 
-    @property
-    def is_base(self) -> bool:
-        return not self.trends and not self.changes
-
     def mixes(self, every_age: bool = False) -> Iterator[tuple[int, Array]]:
         """Years since the first, and that year's mix (row, age, level), which the next one overwrites.
 
@@ -99,8 +95,7 @@ class Course:
         for name in ASSUMED:
             if f"{name}_change" in trends:
                 found[name] = found[name] + trends[f"{name}_change"] * u
-        if not self.is_base:
-            found |= {name: self._changed(name, found[name], first) for name in RATES}
+        found |= {name: self._changed(name, found[name], first) for name in RATES}
         first_q, pace, load = origin.first_q[:, first:], np.full((1, len(ages)), np.nan), np.zeros((1, len(ages)))
         if "disabled_mortality_pace" in trends:
             change = np.divide(
@@ -117,9 +112,12 @@ class Course:
         return self.origin.stationary[0] @ self.origin.ramp
 
     def _changed(self, name: str, values: Array, first: int) -> Array:
+        """Under the scenario, and held in range. A rate that it leaves alone is the base study's."""
         if name in self.changes:
             factor, term = self.changes[name]
             values = values * factor[:, first:] + term[:, first:]
+        elif not any(trend.startswith(f"{name}_") for trend in self.trends):
+            return values
         top = 1e3 if name == "deterioration" else 1
         if values.min() >= 0 and values.max() <= top:
             return values
