@@ -33,7 +33,28 @@ class Guide:
         estimate = pm.Data(f"{name}_estimate", self.estimate @ axes)
         precision = weight * pm.Data(f"{name}_precision", sizes.clip(min=0))
         prior = (mu * pt.ones_like(estimate)) @ turn
-        spread = (precision + sigma**-2) ** -0.5
-        shift = spread**2 * precision * (estimate - prior)
-        standard = pm.Normal(name, -shift / spread, sigma / spread, dims=f"{name}_axis")
-        return turn @ (prior + shift + spread * standard)
+        return turn @ _about(name, prior, sigma, precision, precision * (estimate - prior), dims=f"{name}_axis")
+
+    def level(
+        self, name: str, mu: Tensor, sigma: Tensor, along: Array, scatter: Tensor, weight: Tensor = 1.0
+    ) -> Tensor:
+        """One Normal(mu, sigma), where the vector is Normal(that · `along`, `scatter`). Its free variable starts at 0.
+
+        The less the vector scatters, the better its level is known, which makes a funnel of its own.
+        """
+        import pymc as pm
+
+        sizes, axes = np.linalg.eigh(self.precision)
+        estimate, slope = pm.Data(f"{name}_estimate", self.estimate @ axes), pm.Data(f"{name}_along", along @ axes)
+        own = weight * pm.Data(f"{name}_precision", sizes.clip(min=0))
+        weights = slope * own / (1 + own * scatter**2)
+        return _about(name, mu, sigma, (weights * slope).sum(), (weights * (estimate - mu * slope)).sum())
+
+
+def _about(name: str, mu: Tensor, sigma: Tensor, precision: Tensor, score: Tensor, **dims: str) -> Tensor:
+    """Normal(mu, sigma), standardised as for a likelihood with this precision, and this slope at `mu`."""
+    import pymc as pm
+
+    spread = (precision + sigma**-2) ** -0.5
+    shift = spread**2 * score
+    return mu + shift + spread * pm.Normal(name, -shift / spread, sigma / spread, **dims)

@@ -101,20 +101,26 @@ class Walk:
         import pymc as pm
         import pytensor.tensor as pt
 
-        drift, volatility = (
-            self._prior(name).random_variable(name) * pm.Data(f"{name}_scale", self._scale(name)) for name in NAMES
-        )
-        root = pm.Data("root_of_gaps", np.sqrt(self.gaps))
+        scales = {name: pm.Data(f"{name}_scale", self._scale(name)) for name in NAMES}
+        volatility = self._prior("volatility").random_variable("volatility") * scales["volatility"]
+        root, prior = pm.Data("root_of_gaps", np.sqrt(self.gaps)), self._prior("drift")
         to_steps = np.diff(np.eye(len(k)), axis=0) / np.sqrt(self.gaps)[:, None]
         guide = Guide(to_steps @ k, np.linalg.pinv(to_steps @ covariance @ to_steps.T, hermitian=True))
+        if prior.dist == "Normal":
+            mu, sigma = (prior.arguments[key] * scales["drift"] for key in ("mu", "sigma"))
+            drift = guide.level("guided_drift", mu, sigma, np.sqrt(self.gaps), volatility, weight)
+        else:
+            drift = prior.random_variable("drift") * scales["drift"]
         steps = root * guide.normal("steps", root * drift, volatility, weight)
         return pt.concatenate([pt.zeros(1), steps.cumsum()]), drift, volatility
 
     def start(self, k: Array) -> Array:
         """For the free variables of `add_to_model`, in their order."""
         values = zip(NAMES, np.array(self.estimates(k)[: len(NAMES)]), strict=True)
-        free = [self._prior(name).unconstrained(value / self._scale(name)) for name, value in values]
-        return np.append(free, np.zeros(len(self.gaps)))
+        drift, volatility = (self._prior(name).unconstrained(value / self._scale(name)) for name, value in values)
+        return np.append(
+            [volatility, 0.0 if self._prior("drift").dist == "Normal" else drift], np.zeros(len(self.gaps))
+        )
 
     def priors(self) -> dict[str, str]:
         return {
