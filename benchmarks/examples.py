@@ -15,12 +15,13 @@ from benchmarks.timing import Ratio, timed_process
 ROOT = Path(__file__).parent.parent
 RELEASE = "4382141"
 TARGETS = {"multistate": 4, "chronic-disease": 2, "long-term-care": 2, "relational": 2}
+GROWN = ("long-term-care",)  # Its study now asks for more, so the release's study is timed too.
 WARM_UP = ("--draws", 20)  # enough to compile everything
 
 
-def second_run(tree: Path, example: str, out: Path) -> tuple[float, float]:
-    """Seconds and gigabytes for the example as `tree` has it, with that tree's code."""
-    command = [sys.executable, "-P", "-m", "bayesdis", "run", tree / "models" / f"{example}.toml"]
+def second_run(tree: Path, study: Path, out: Path) -> tuple[float, float]:
+    """Seconds and gigabytes for the study, with that tree's code."""
+    command = [sys.executable, "-P", "-m", "bayesdis", "run", study]
     environment = os.environ | {"PYTHONPATH": str(tree)}
     timed_process([*command, *WARM_UP, "--out", out / "first"], environment)
     return timed_process([*command, "--out", out / "second"], environment)
@@ -43,11 +44,13 @@ def measure(data: Path | None) -> list[Ratio]:
         for tree in (release, ROOT):
             subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "bayesdis"], check=True)
         for example in [data.name] if data else TARGETS:
-            outs = Path(scratch, "now", example), Path(scratch, "then", example)
-            now, then = (second_run(tree, example, out) for tree, out in zip((ROOT, release), outs, strict=True))
-            sides = [f"{seconds:.0f} s, {memory:.2f} GB" for seconds, memory in (now, then)]
-            ratio, target = then[0] / now[0], TARGETS[example]
-            sampled = " against ".join(map(effort, outs))
-            work = f"The example {example}, second run"
-            found.append(Ratio(work, *sides, f"{ratio:.1f}×", f"{target}×", ratio >= target, sampled))
+            study, before = Path("models", f"{example}.toml"), Path(scratch, example, "then")
+            then, target = second_run(release, release / study, before), TARGETS[example]
+            studies = {"": ROOT / study} | ({", as the release had it": release / study} if example in GROWN else {})
+            for number, (words, own) in enumerate(studies.items()):
+                now = second_run(ROOT, own, out := Path(scratch, example, str(number)))
+                sides = [f"{seconds:.0f} s, {memory:.2f} GB" for seconds, memory in (now, then)]
+                ratio, sampled = then[0] / now[0], f"{effort(out)} against {effort(before)}"
+                work = f"The example {example}{words}, second run"
+                found.append(Ratio(work, *sides, f"{ratio:.1f}×", f"{target}×", ratio >= target, sampled))
     return found
