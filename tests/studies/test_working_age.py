@@ -123,10 +123,12 @@ def test_surveys_own_shocks_are_kept_in_their_years_and_allowed_for_in_the_next(
         "recovery": pd.DataFrame({"age": ages, "cases": 30, "total": 100}),
         "life_table": pd.DataFrame({"age": ages, "qx": 0.001}),
     }
-    rates = bd.run(study, method="laplace", draws=250).rates.query("quantity == 'prevalence' and age == 35")
+    result = bd.run(study, method="laplace", draws=250)
+    rates = result.rates.query("quantity == 'prevalence' and age == 35")
     (low, high), (next_low, next_high) = logit(rates[["lower", "upper"]].to_numpy())
     assert low < -1.85 < high < low + 0.04
     assert next_low < -2.1 and next_high > -1.9  # It has room for any ordinary year.
+    assert value(result.tables["drivers"], "share", year=2024, outcome="inactive_years", source="trend") > 0.9
 
 
 def test_ages_beyond_the_data_are_marked(study):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,7 +40,7 @@ from bayesdis.studies.core.sources.regressions import (
     check_predictable,
     separate_jobs,
 )
-from bayesdis.studies.core.sources.walks import Paths, Walked, refuse_earlier
+from bayesdis.studies.core.sources.walks import TREND, Paths, Walked, note_use, refuse_earlier
 
 
 @dataclass(frozen=True)
@@ -222,22 +222,26 @@ def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[
         fit, (k, sources) = walked.fit, walked.index(years)
     else:
         fit = draws.fit(name)
-        k, sources = _departures(model, fit, years, draws), [fit.estimate.label]
+        k, sources = _departures(model, fit, years, draws)
     return model.at(fit.values, rows, k[:, position]), sources
 
 
-def _departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> Array:
-    """How far each year lies from a default formula's line, as (row, year).
+def _departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> tuple[Array, list[str]]:
+    """How far each year lies from a default formula's line, as (row, year), and what that rests on.
 
     A year with no survey walks on from its neighbour, loses that neighbour's shock, and gains one of its own.
     """
     values = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True))
     spread, shock = (values.get(name, np.zeros(1)) for name in (SPREAD, SHOCK))
     paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
-    k = paths.at(np.maximum(years, model.years[0]))
-    for column in np.flatnonzero(~np.isin(years, model.years)):
+    reached, unsurveyed = np.maximum(years, model.years[0]), ~np.isin(years, model.years)
+    k = paths.at(reached)
+    if not (unsurveyed.any() and spread.any()):
+        return k, [fit.estimate.label]
+    for column in np.flatnonzero(unsurveyed):
         k[:, column] += np.sqrt(2) * shock * paths.shocks(f"shock {years[column]}")
-    return k
+    note_use(draws, TREND, (k - replace(paths, draws=None, _found={}).at(reached))[:, unsurveyed])
+    return k, [fit.estimate.label, TREND]
 
 
 def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tuple[pd.DataFrame, Array]:
