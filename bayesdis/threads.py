@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from bayesdis.arrays import Array
+
 _CORES = ContextVar("cores", default=1)
 
 
@@ -29,6 +31,11 @@ def side_by_side[Piece, Found](work: Callable[[Piece], Found], pieces: Sequence[
         return list(map(work, pieces))
     with ThreadPoolExecutor(cores) as pool:
         return list(pool.map(work, pieces))
+
+
+def in_pieces(values: Array, size: int) -> list[Array]:
+    """`values` cut along their first axis, for `side_by_side`. Each piece but the last is `size` long."""
+    return [values[first : first + size] for first in range(0, len(values), size)]
 
 
 def keep_thread_state() -> None:

@@ -26,7 +26,7 @@ from bayesdis.inputs.tables.surveys.weights import as_one_sample
 from bayesdis.settings import Settings
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.settings import Age
-from bayesdis.threads import side_by_side
+from bayesdis.threads import in_pieces, side_by_side
 
 
 class FittedSection(AgedSource):
@@ -152,18 +152,18 @@ def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: 
             order = np.argsort(cell, kind="stable")
             edges = np.flatnonzero(np.diff(cell[order], prepend=-1))
             sizes = np.bincount(cell, model.sizes)
-            chunks = np.array_split(fitted.values, len(fitted.values) // 250 + 1)
-            means = np.concatenate(side_by_side(partial(_cell_means, model, order, edges, sizes), chunks))
+            in_cells = partial(_cell_means, model, order, edges, sizes)
+            means = np.concatenate(side_by_side(in_cells, in_pieces(fitted.values, 250)))
             summarise = partial(
                 draws.rows.summarise, interval=interval, replicated=estimate.twin.replicates is not None
             )
-            pieces = side_by_side(summarise, np.array_split(means, len(sizes) // 32 + 1, axis=1))
+            pieces = side_by_side(summarise, [cells.T for cells in in_pieces(means.T, 32)])
             summary = {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
             part = rows.iloc[order[edges]][columns].assign(**summary, observed=np.bincount(cell, model.counts) / sizes)
             parts.append(part.assign(quantity=name, age=band_middle(part)).drop(columns="age_end"))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _cell_means(model: Any, order: Array, edges: Array, sizes: Array, values: Array) -> Array:
+def _cell_means(model: Regression, order: Array, edges: Array, sizes: Array, values: Array) -> Array:
     """(draw, cell), where a cell is the model's rows, taken in `order`, from one of `edges` to the next."""
     return np.add.reduceat((model.means(values) * model.sizes)[:, order], edges, axis=1) / sizes
