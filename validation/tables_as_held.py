@@ -21,6 +21,7 @@ STEP = 0.01
 EXACT = np.arange(15, 120, STEP) + STEP / 2
 WORKING_AGES = np.arange(16, 65)
 YEARS = np.arange(2010, 2024)
+FIVE_BANDS, EIGHT_BANDS = [15, 25, 45, 65, 80], list(range(15, 95, 10))
 
 
 def alive(age: Array | float) -> Array:
@@ -35,6 +36,10 @@ def disabled(age: Array) -> Array:
 def life_table() -> pd.DataFrame:
     ages = np.arange(15, 111)
     return pd.DataFrame({"age": ages, "qx": np.append(1 - alive(ages[1:]) / alive(ages[:-1]), 1)})
+
+
+def labels(starts: list[int]) -> list[str]:
+    return [*(f"{first}-{after - 1}" for first, after in pairwise(starts)), f"{starts[-1]}+"]
 
 
 def sullivan_study(table: pd.DataFrame, formula: str, report_ages: list[int], **keys: object) -> Simulated:
@@ -52,20 +57,17 @@ def in_bands(starts: list[int], formula: str, labelled: bool, random: np.random.
     """20,000 people of the stationary population. Without labels, the table gives each band's first age alone."""
     ages = random.choice(EXACT, 20_000, p=alive(EXACT) / alive(EXACT).sum())
     band = np.searchsorted(starts, ages) - 1
-    labels = [*(f"{first}-{after - 1}" for first, after in pairwise(starts)), f"{starts[-1]}+"]
     cases = np.bincount(band, random.uniform(size=len(ages)) < disabled(ages))
-    table = pd.DataFrame({"age": labels if labelled else starts, "cases": cases, "total": np.bincount(band)})
+    table = pd.DataFrame({"age": labels(starts) if labelled else starts, "cases": cases, "total": np.bincount(band)})
     return sullivan_study(table, formula, [25, 65], **keys)
 
 
-def short_table(variance: float, random: np.random.Generator) -> Simulated:
-    """Eight bands of 1,000 people. In each, the interviewers' own effect makes up the rest of the variance."""
-    starts = np.arange(15, 95, 10)
+def short_table(starts: list[int], variance: float, random: np.random.Generator) -> Simulated:
+    """Bands of 1,000 people. In each, the interviewers' own effect makes up the rest of the variance."""
     band = np.searchsorted(starts, EXACT) - 1
     share = np.bincount(band, alive(EXACT) * disabled(EXACT)) / np.bincount(band, alive(EXACT))
     share = np.clip(random.normal(share, np.sqrt((variance - 1) * share * (1 - share) / 1000)), 0, 1)
-    labels = [*(f"{first}-{first + 9}" for first in starts[:-1]), "85+"]
-    table = pd.DataFrame({"age": labels, "cases": random.binomial(1000, share), "total": 1000})
+    table = pd.DataFrame({"age": labels(starts), "cases": random.binomial(1000, share), "total": 1000})
     return sullivan_study(table, "age", [25, 65])
 
 
@@ -87,11 +89,12 @@ def yearly_surveys(turn: float, wobble: float, random: np.random.Generator) -> S
 
 CASES = [
     Case("bands_open", partial(in_bands, list(range(15, 75, 10)), "bs(age, df=4)", True), 200),
-    Case("bands_wide", partial(in_bands, [15, 25, 45, 65, 80], "age", True), 200),
-    Case("bands_wide_binomial", partial(in_bands, [15, 25, 45, 65, 80], "age", True, dispersion=False), 200),
+    Case("bands_wide", partial(in_bands, FIVE_BANDS, "age", True), 1000),
+    Case("bands_wide_binomial", partial(in_bands, FIVE_BANDS, "age", True, dispersion=False), 200),
     Case("bands_first_ages", partial(in_bands, list(range(15, 90, 5)), "age", False), 200),
-    Case("short_table", partial(short_table, 1.0), 200, "vary more than sampling"),
-    Case("short_table_threefold", partial(short_table, 3.0), 200, "vary more than sampling"),
+    Case("short_table", partial(short_table, EIGHT_BANDS, 1.0), 1000, "vary more than sampling"),
+    Case("short_table_threefold", partial(short_table, EIGHT_BANDS, 3.0), 1000, "vary more than sampling"),
+    Case("five_rows_threefold", partial(short_table, FIVE_BANDS, 3.0), 1000, "vary more than sampling"),
     Case("trend_turns", partial(yearly_surveys, 0.06, 0.0), 200, "straight line in year"),
     Case("trend_wobbles", partial(yearly_surveys, 0.0, 0.04), 200, "straight line in year"),
 ]

@@ -26,8 +26,10 @@ NUMPY = SimpleNamespace(
 )
 DISPERSION_PRIOR = Distribution(dist="LogNormal", mu=-2.5, sigma=1.5)
 SIGNIFICANCE = 0.01
+LEAST_VARIANCE = 1e-12  # of a count; at this, nothing can happen in its cell
 HARMFUL = 1.5  # a variance this many times the plain one leaves a 95% interval covering 89%
 RULED_OUT = 0.1  # the level of the test that must exclude it, for the plain likelihood to stand
+LEAST_FREEDOM = 0.9  # of χ², once it is corrected for sparse cells; with less it has no power
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,16 @@ class Family:
     eta: Callable[[Maths, Tensor], Tensor]
     variance: Callable[[Array], Array]  # of one unit of size, given the mean
     draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
+
+    def log_likelihood(self, counts: Array, eta: Array, sizes: Array, dispersion: Array | float | None) -> Array:
+        """Of each count, constants included."""
+        return self.kernel(NUMPY, counts, eta, sizes, dispersion) + self.constant(counts, sizes)
+
+    def pearson_terms(self, counts: Array, means: Array, sizes: Array) -> tuple[Array, Array]:
+        """Each count's term of Pearson's χ², and that term's variance, which is far above 2 in a sparse cell."""
+        variance = np.maximum(sizes * self.variance(means), LEAST_VARIANCE)
+        kurtosis = 1 / variance - (6 / sizes if self.link == "logit" else 0)
+        return (counts - sizes * means) ** 2 / variance, np.maximum(2 + kurtosis, 0)
 
     def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor, name: str = "") -> None:
         """Add the counts to the PyMC model in context, along its dimension `row`; or as `name`, along `NAME_row`."""
@@ -173,24 +185,6 @@ POISSON = Family(
 )
 
 
-def clearly_overdispersed(
-    log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: int
-) -> bool:
-    """Whether either of two tests rejects the plain likelihood at the 1% level.
-
-    One is the likelihood ratio for a dispersion, the means held; None asks `log_likelihood` for the plain
-    one. The other is Pearson's χ², which allows for the fitted parameters and so has power on short tables.
-    `squares` are its terms and `variances` theirs, which are far above 2 in sparse cells.
-    """
-    if freedom < 1:
-        return False
-    gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
-    scale = variances.mean() / 2
-    usable = 0.5 < scale <= freedom and squares.sum() > freedom  # In a sparser table χ² has no power.
-    pearson = special.chdtrc(freedom / scale, squares.sum() / scale) if usable else 1.0
-    return bool(min(special.chdtrc(1, 2 * max(gain, 0)) / 2, pearson) < SIGNIFICANCE)
-
-
 @dataclass(frozen=True)
 class Scatter:
     """How far counts lie from a fit, beside what the plain likelihood allows."""
@@ -203,17 +197,23 @@ class Scatter:
     def of(
         cls, log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: int
     ) -> "Scatter":
-        """The arguments are those of `clearly_overdispersed`.
+        """`squares` are the terms of Pearson's χ², and `variances` theirs. `log_likelihood` is a function of the
+        dispersion, with the means held; None asks it for the plain one.
 
-        That test misses a threefold variance in most short tables. So the burden of proof is on the plain
-        likelihood: it stands only where χ² is too small for a variance that would do harm.
+        Overdispersion is clear if the likelihood ratio or χ² rejects at the 1% level. That misses a threefold variance
+        in most short tables, so the burden of proof is on the plain likelihood. It stands where χ² rules out a harmful
+        variance; and where χ² is below its own median, since a dispersion would then be mostly its prior.
         """
         if freedom < 1:
             return cls(None, False, False)
-        clear, scale = clearly_overdispersed(log_likelihood, squares, variances, freedom), variances.mean() / 2
-        usable = 0.5 < scale <= freedom
-        possible = usable and special.chdtr(freedom / scale, squares.sum() / HARMFUL / scale) > RULED_OUT
-        return cls(float(squares.sum() / freedom), clear, clear or bool(possible))
+        gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
+        clear = bool(special.chdtrc(1, 2 * max(gain, 0)) / 2 < SIGNIFICANCE)
+        pearson, scale = float(squares.sum() / freedom), variances.mean() / 2
+        if scale <= 0.5 or freedom / scale < LEAST_FREEDOM:
+            return cls(pearson, clear, clear)
+        if_plain, if_harmful = special.chdtr(freedom / scale, squares.sum() / scale / np.array([1, HARMFUL]))
+        clear |= bool(if_plain > 1 - SIGNIFICANCE and pearson > 1)
+        return cls(pearson, clear, clear or bool(if_harmful > RULED_OUT and if_plain > 0.5))
 
     def likelihood(self, asked: str, plain: str, overdispersed: str) -> str:
         """The posterior's, where `asked` is "auto" or one of the two."""

@@ -53,7 +53,30 @@ def test_a_slope_that_differs_by_sex_is_named():
     assert "the term age:sex" in words
 
 
-def test_a_short_table_must_rule_a_dispersion_out():
+@pytest.mark.parametrize(
+    ("rows", "squares", "likelihood"),
+    [
+        # The medians of χ² on 1, 3 and 6 degrees of freedom are 0.45, 2.37 and 5.35.
+        (3, 0.4, "binomial"),
+        (3, 0.5, "beta_binomial"),
+        (5, 2.2, "binomial"),
+        (5, 2.6, "beta_binomial"),
+        (8, 5.1, "binomial"),
+        (8, 5.6, "beta_binomial"),
+    ],
+)
+def test_a_short_table_gets_a_dispersion_unless_its_scatter_is_below_the_median(rows, squares, likelihood):
+    ages = np.arange(rows) * 10 + 20
+    share = expit(-2 + 0.02 * ages)
+    spread = np.sqrt(10_000 * share * (1 - share))
+    stray = np.linalg.qr(spread[:, None] * np.vander(ages, 2), mode="complete")[0][:, 2]  # No line can follow it.
+    table = counted(pd.DataFrame({"age": ages}), 0 * ages, 10_000, np.random.default_rng(0))
+    found = twin(table.assign(cases=10_000 * share + np.sqrt(squares) * stray * spread))
+    assert found.details["pearson"] == pytest.approx(squares / (rows - 2))
+    assert found.likelihood == likelihood
+
+
+def test_most_short_tables_with_a_threefold_variance_get_a_dispersion():
     random, short = np.random.default_rng(3), pd.DataFrame({"age": range(20, 100, 10)})
     found = [twin(counted(short, -4 + 0.05 * short["age"], 1000, random, variance=3)) for _ in range(40)]
     assert sum(one.likelihood == "beta_binomial" or bool(one.details["widening"]) for one in found) >= 36
