@@ -104,8 +104,7 @@ class Counts:
 
     def log_likelihood(self, means: Array, dispersion: Array | float | None = None) -> Array:
         """Of each row, constants included."""
-        kernel = self.family.kernel(NUMPY, self.counts, self.family.eta(NUMPY, means), self.sizes, dispersion)
-        return kernel + self.family.constant(self.counts, self.sizes)
+        return self.family.log_likelihood(self.counts, self.family.eta(NUMPY, means), self.sizes, dispersion)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.estimation.indirect.data import Counts, IndirectData
-from bayesdis.estimation.terms.families import SIGNIFICANCE, Scatter
+from bayesdis.estimation.terms.families import LEAST_VARIANCE, SIGNIFICANCE, Scatter
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.inference.mode import Mode, find_mode
@@ -130,12 +130,9 @@ def _undetermined(data: IndirectData, names: list[str], estimate: Array) -> str:
 
 def _fit_of(table: Counts, means: Array, leverage: float) -> dict[str, Any]:
     """Pearson's χ². A table's degrees of freedom are its rows, less its share of the fitted parameters."""
-    variance = np.maximum(table.sizes * table.family.variance(means), 1e-12)
-    squares, freedom = (table.counts - table.sizes * means) ** 2 / variance, len(means) - float(leverage)
-    # A term's variance is far above 2 in a sparse cell. One in which nothing can happen is no test at all.
-    possible = variance > 1e-12
-    freedom -= float((~possible).sum())
-    spreads = np.maximum(2 + 1 / variance - (6 / table.sizes if table.of_shares else 0), 0)[possible]
+    squares, spreads = table.family.pearson_terms(table.counts, means, table.sizes)
+    possible = table.sizes * table.family.variance(means) > LEAST_VARIANCE  # Any other cell is no test at all.
+    freedom, spreads = float(possible.sum() - leverage), spreads[possible]
     scale = max(spreads.mean() / 2, 0.5) if possible.any() else 1.0
 
     def log_likelihood(dispersion: float | None) -> float:

@@ -131,8 +131,7 @@ class Regression(RegressionData, Model):
         return self.family.mean(NUMPY, self.linear(values, self.design.matrix(rows)))
 
     def log_likelihood(self, values: Array) -> Array:
-        kernel = self.family.kernel(NUMPY, self.counts, self.eta(values), self.sizes, self._spread(values))
-        return kernel + self.family.constant(self.counts, self.sizes)
+        return self.family.log_likelihood(self.counts, self.eta(values), self.sizes, self._spread(values))
 
     def observed(self) -> Array:
         return self.counts

@@ -50,17 +50,14 @@ def judge(data: RegressionData, basis: Basis, point: Array, eta: Array) -> Verdi
     if not data.bands.single:
         at_ages = family.variance(family.mean(NUMPY, np.clip(slopes @ point, -200, 30)))
         slopes = (data.bands.mean(slopes.T * at_ages) / np.maximum(family.variance(mean), 1e-300)).T
-    variance = np.maximum(sizes * family.variance(mean), 1e-12)
-    squares, kurtosis = (counts - sizes * mean) ** 2 / variance, 1 / variance - (6 / sizes if family is BINOMIAL else 0)
     likelihood, formula = partial(_log_likelihood, data, eta), data.design.formula
-    scatter = Scatter.of(likelihood, squares, np.maximum(2 + kurtosis, 0), len(counts) - len(point))
+    scatter = Scatter.of(likelihood, *family.pearson_terms(counts, mean, sizes), len(counts) - len(point))
     misfit = Residuals(family, data.rows, counts, sizes, eta, slopes).misfit(variables(formula))
     return Verdict.of(scatter, misfit, data.dispersion, (family.plain, family.overdispersed), formula, data.rows)
 
 
 def _log_likelihood(data: RegressionData, eta: Array, dispersion: float | None) -> float:
-    family, counts, sizes = data.family, data.counts, data.sizes
-    return float((family.kernel(NUMPY, counts, eta, sizes, dispersion) + family.constant(counts, sizes)).sum())
+    return float(data.family.log_likelihood(data.counts, eta, data.sizes, dispersion).sum())
 
 
 def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array, Tensor
+from bayesdis.inference.model import dimension
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,10 @@ class Guide:
         import pymc as pm
         import pytensor.tensor as pt
 
-        sizes, axes = np.linalg.eigh(self.precision)
-        pm.modelcontext(None).add_coord(f"{name}_axis", range(len(sizes)))
-        turn = pm.Data(f"{name}_axes", axes)
-        estimate = pm.Data(f"{name}_estimate", self.estimate @ axes)
-        precision = weight * pm.Data(f"{name}_precision", sizes.clip(min=0))
+        axes, estimate, precision = self._turned(name, weight)
+        turn, dim = pm.Data(f"{name}_axes", axes), dimension(f"{name}_axis", range(len(axes)))
         prior = (mu * pt.ones_like(estimate)) @ turn
-        return turn @ _about(name, prior, sigma, precision, precision * (estimate - prior), dims=f"{name}_axis")
+        return turn @ guided_normal(name, prior, sigma, precision, precision * (estimate - prior), dims=dim)
 
     def level(
         self, name: str, mu: Tensor, sigma: Tensor, along: Array, scatter: Tensor, weight: Tensor = 1.0
@@ -44,14 +42,21 @@ class Guide:
         """
         import pymc as pm
 
-        sizes, axes = np.linalg.eigh(self.precision)
-        estimate, slope = pm.Data(f"{name}_estimate", self.estimate @ axes), pm.Data(f"{name}_along", along @ axes)
-        own = weight * pm.Data(f"{name}_precision", sizes.clip(min=0))
+        axes, estimate, own = self._turned(name, weight)
+        slope = pm.Data(f"{name}_along", along @ axes)
         weights = slope * own / (1 + own * scatter**2)
-        return _about(name, mu, sigma, (weights * slope).sum(), (weights * (estimate - mu * slope)).sum())
+        return guided_normal(name, mu, sigma, (weights * slope).sum(), (weights * (estimate - mu * slope)).sum())
+
+    def _turned(self, name: str, weight: Tensor) -> tuple[Array, Tensor, Tensor]:
+        """The axes along which the estimate's errors are independent; and along them, it and its precision."""
+        import pymc as pm
+
+        sizes, axes = np.linalg.eigh(self.precision)
+        estimate = pm.Data(f"{name}_estimate", self.estimate @ axes)
+        return axes, estimate, weight * pm.Data(f"{name}_precision", sizes.clip(min=0))
 
 
-def _about(name: str, mu: Tensor, sigma: Tensor, precision: Tensor, score: Tensor, **dims: str) -> Tensor:
+def guided_normal(name: str, mu: Tensor, sigma: Tensor, precision: Tensor, score: Tensor, **dims: str) -> Tensor:
     """Normal(mu, sigma), standardised as for a likelihood with this precision, and this slope at `mu`."""
     import pymc as pm
 

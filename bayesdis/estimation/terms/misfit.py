@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, SIGNIFICANCE, Family
+from bayesdis.estimation.terms.families import BINOMIAL, LEAST_VARIANCE, NUMPY, SIGNIFICANCE, Family
 from bayesdis.inputs.tables.bands import band_middle
 
 DEGREE = 12  # of the polynomials among which further bends are looked for
@@ -89,7 +89,7 @@ class Residuals:
     @cached_property
     def _roots(self) -> Array:
         """The root of each count's information about its link."""
-        return np.sqrt(np.maximum(self.sizes * self.family.variance(self._mean), 1e-12))
+        return np.sqrt(np.maximum(self.sizes * self.family.variance(self._mean), LEAST_VARIANCE))
 
     @cached_property
     def _pearson(self) -> Array:

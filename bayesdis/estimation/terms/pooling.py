@@ -1,8 +1,6 @@
 """Partial pooling: the effects of a factor's levels are normal about their mean, with a spread that is estimated.
 
-Effects sampled as they are form a funnel when levels hardly differ, and effects divided by their spread form one
-when levels differ a lot. So each is sampled about its approximate posterior given the spread, which suits both.
-The approximation only chooses coordinates: the prior and the posterior do not depend on it.
+Each effect is sampled about its approximate posterior given the spread, for the reason that `guided` gives.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,8 +13,9 @@ from scipy.linalg import helmert
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError, suggestion
-from bayesdis.estimation.terms.families import NUMPY, Family
+from bayesdis.estimation.terms.families import LEAST_VARIANCE, NUMPY, Family
 from bayesdis.estimation.terms.formula import Design, variables
+from bayesdis.estimation.terms.guided import guided_normal
 from bayesdis.estimation.terms.predictor import Basis, Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.mode import find_mode
@@ -72,7 +71,7 @@ class Evidence:
 
         point = find_mode(density, [np.zeros(len(scales))]).point
         mean = family.mean(NUMPY, columns @ point)
-        weights = np.maximum(sizes * family.variance(mean), 1e-12)
+        weights = np.maximum(sizes * family.variance(mean), LEAST_VARIANCE)
         pearson = ((counts - sizes * mean) ** 2 / weights).sum() / max(len(counts) - len(point), 1)
         return point, weights / (max(pearson, 1) if self.overdispersed else 1)
 
@@ -151,11 +150,9 @@ class Pooling:
         blocks, effects, spreads = list(self._coordinates(evidence)) if self.terms else [], [], []
         for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
             own, spread = term.add_spreads(f"{prefix}spread_{number}")
-            # Given the spread, the effects are about Normal(scale² · score, scale) in the posterior.
-            scale = (pm.Data(f"{prefix}information_{number}", block["information"]) + spread**-2) ** -0.5
-            centre = scale * pm.Data(f"{prefix}score_{number}", block["score"])
+            guide = (pm.Data(f"{prefix}{name}_{number}", block[name]) for name in ("information", "score"))
             dim = dimension(f"{prefix}contrast_{number}", range(len(block["score"])))
-            effects.append(scale * (centre + pm.Normal(f"{prefix}effects_{number}", -centre, spread / scale, dims=dim)))
+            effects.append(guided_normal(f"{prefix}effects_{number}", 0.0, spread, *guide, dims=dim))
             spreads += own
         if beside is not None:
             blocks.append(self._apart(evidence, beside[0]))
@@ -223,10 +220,10 @@ class Pooling:
             }
 
 
-def positive(name: str, prior: Distribution) -> Distribution:
+def positive(name: str, prior: Distribution, place: str = "priors") -> Distribution:
     """The same prior, if it cannot go below zero."""
     if prior.scipy().support()[0] < 0:
-        raise InputError(f"priors: {name} is positive, so {prior} cannot be its prior.")
+        raise InputError(f"{place}: {name} is positive, so {prior} cannot be its prior.")
     return prior
 
 

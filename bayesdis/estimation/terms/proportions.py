@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.terms.families import BINOMIAL, NUMPY
+from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.model import Model
 
 
@@ -27,8 +27,7 @@ class Proportions(Cases, Model):
 
     def log_likelihood(self, values: Array) -> Array:
         eta, dispersion = self.fitted(values)
-        kernel = BINOMIAL.kernel(NUMPY, self.cases, eta, self.total, dispersion)
-        return kernel + BINOMIAL.constant(self.cases, self.total)
+        return BINOMIAL.log_likelihood(self.cases, eta, self.total, dispersion)
 
     def observed(self) -> Array:
         return self.cases

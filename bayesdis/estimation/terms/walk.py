@@ -14,6 +14,7 @@ import numpy as np
 from bayesdis.arrays import Array, Tensor
 from bayesdis.errors import InputError, spans
 from bayesdis.estimation.terms.guided import Guide
+from bayesdis.estimation.terms.pooling import positive
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Twin, normal_replicates
 
@@ -54,8 +55,7 @@ class Walk:
                 "Give more years, or remove `forecast`."
             )
         given = {name: prior for name, prior in (priors or {}).items() if name in NAMES}
-        if "volatility" in given and given["volatility"].scipy().support()[0] < 0:
-            raise InputError(f"{place}: volatility is positive, so {given['volatility']} cannot be its prior.")
+        positive("volatility", given.get("volatility", DEFAULTS["volatility"]), place)
         return cls(index, known, place, ample, scale, given)
 
     @property

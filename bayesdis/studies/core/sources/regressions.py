@@ -1,6 +1,7 @@
 """Table sections that hold a regression: their keys, their fits by stratum, and their data against the fit."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -17,7 +18,7 @@ from bayesdis.estimation.terms.formula import variables
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.fitting import Job
 from bayesdis.inference.model import Model
-from bayesdis.inputs.rows import select
+from bayesdis.inputs.rows import group_numbers, select
 from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.bands import YearsLived, band_middle
 from bayesdis.inputs.tables.own_draws import CurveSource
@@ -138,32 +139,50 @@ def check_predictable(
             select(rows, {column: stratum[column]})
 
 
+@dataclass(frozen=True)
+class Points:
+    """A fitted table's rows, gathered into the points of a chart. A point is a run of `order`, from one of `edges`."""
+
+    labels: pd.DataFrame
+    counts: Array
+    sizes: Array
+    row_sizes: Array
+    order: Array
+    edges: Array
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, keys: Sequence[str], counts: Array, sizes: Array) -> "Points":
+        """One point for each band of ages and value of the `keys`, so far as the rows have those columns."""
+        columns = [column for column in dict.fromkeys([*keys, "age", "age_end"]) if column in rows]
+        point = group_numbers(rows, columns)
+        order = np.argsort(point, kind="stable")
+        edges = np.flatnonzero(np.diff(point[order], prepend=-1))
+        labels = rows.iloc[order[edges]][columns]
+        return cls(labels, np.bincount(point, counts), np.bincount(point, sizes), sizes, order, edges)
+
+    def mean(self, by_row: Array) -> Array:
+        """From (draw, row) to (draw, point), weighting each row by its size."""
+        return np.add.reduceat((by_row * self.row_sizes)[:, self.order], self.edges, axis=1) / self.sizes
+
+
 def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: float) -> pd.DataFrame:
     """Observed proportions or rates by `keys` and age, beside the fit's mean over the very same rows."""
     parts = []
     for _, estimate in draws.fits:
-        if estimate.name == name:
-            fitted = draws.within(estimate.stratum).fit(name)
-            model, rows = fitted.model, fitted.model.rows
-            columns = [column for column in dict.fromkeys([*keys, "age", "age_end"]) if column in rows]
-            if "age" not in columns:
-                continue
-            cell = rows.groupby(columns, sort=False).ngroup().to_numpy()
-            order = np.argsort(cell, kind="stable")
-            edges = np.flatnonzero(np.diff(cell[order], prepend=-1))
-            sizes = np.bincount(cell, model.sizes)
-            in_cells = partial(_cell_means, model, order, edges, sizes)
-            means = np.concatenate(side_by_side(in_cells, in_pieces(fitted.values, 250)))
+        if estimate.name == name and "age" in (fitted := draws.within(estimate.stratum).fit(name)).model.rows:
             summarise = partial(
                 draws.rows.summarise, interval=interval, replicated=estimate.twin.replicates is not None
             )
-            pieces = side_by_side(summarise, [cells.T for cells in in_pieces(means.T, 32)])
-            summary = {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
-            part = rows.iloc[order[edges]][columns].assign(**summary, observed=np.bincount(cell, model.counts) / sizes)
-            parts.append(part.assign(quantity=name, age=band_middle(part)).drop(columns="age_end"))
+            parts.append(_beside_data(fitted.model, fitted.values, keys, summarise).assign(quantity=name))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _cell_means(model: Regression, order: Array, edges: Array, sizes: Array, values: Array) -> Array:
-    """(draw, cell), where a cell is the model's rows, taken in `order`, from one of `edges` to the next."""
-    return np.add.reduceat((model.means(values) * model.sizes)[:, order], edges, axis=1) / sizes
+def _beside_data(
+    model: Regression, values: Array, keys: Sequence[str], summarise: Callable[[Array], dict[str, Array]]
+) -> pd.DataFrame:
+    points = Points.of(model.rows, keys, model.counts, model.sizes)
+    means = np.concatenate(side_by_side(lambda some: points.mean(model.means(some)), in_pieces(values, 250)))
+    pieces = side_by_side(lambda some: summarise(some.T), in_pieces(means.T, 32))
+    summary = {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
+    part = points.labels.assign(**summary, observed=points.counts / points.sizes)
+    return part.assign(age=band_middle(part)).drop(columns="age_end")

@@ -13,6 +13,7 @@ from bayesdis.estimation.indirect.model import Indirect
 from bayesdis.inference.model import Estimate
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.regressions import Points
 from bayesdis.studies.multistate.indirect.joint import named_columns
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.presentation import present
@@ -69,24 +70,17 @@ def _beside_data(
     """Each table's proportions or rates by `keys` and band, beside the fit's mean over the very same rows."""
     for name, means in model.means(draws.rows.stack(estimate)).items():
         table = model.tables[name]
-        rows = table.rows.assign(**estimate.stratum)
-        columns = [key for key in (*keys, "age", "age_end") if key in rows]
-        cell = rows.groupby(columns, sort=False).ngroup().to_numpy() if columns else np.zeros(len(rows), int)
-        order = np.argsort(cell, kind="stable")
-        edges = np.flatnonzero(np.diff(cell[order], prepend=-1))
-        counts, sizes = np.bincount(cell, table.counts), np.bincount(cell, table.sizes)
-        pooled = np.add.reduceat((means * table.sizes)[:, order], edges, axis=1) / sizes
-        lower, upper = _limits(table, counts, sizes, interval)
-        part = rows.iloc[order[edges]][columns]
-        if "age" in part:
-            last = table.bands.cells["age_end"].groupby(table.bands.owner).max().to_numpy()[order[edges]]
+        points = Points.of(table.rows.assign(**estimate.stratum), keys, table.counts, table.sizes)
+        lower, upper = _limits(table, points.counts, points.sizes, interval)
+        if "age" in (part := points.labels):
+            last = table.bands.cells["age_end"].groupby(table.bands.owner).max().to_numpy()[points.order[points.edges]]
             part = part.assign(age_end=np.where(np.isinf(last), part["age"], last))
         yield part.assign(
             quantity=name,
-            observed=counts / sizes,
+            observed=points.counts / points.sizes,
             observed_lower=lower,
             observed_upper=upper,
-            **draws.rows.summarise(pooled, interval, estimate.twin.replicates is not None),
+            **draws.rows.summarise(points.mean(means), interval, estimate.twin.replicates is not None),
         )
 
 
