@@ -5,55 +5,16 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from numba.extending import register_jitable
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.graph import Apply
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.compiling import source_digest
 from bayesdis.inference.density import DIFFERENTIATE
+from bayesdis.inference.kernel_op import KernelOp
 from bayesdis.markov.panel.forward import Layout, weighted_total
 from bayesdis.markov.panel.hidden import Records, weighted_hidden
 from bayesdis.markov.panel.mixture import People, weighted_mixture
-
-VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
-
-
-class PanelLogLikelihood(Op):
-    """From the coefficients, the weights and the arrays of a Layout, to the log likelihood and its gradient."""
-
-    __props__ = ()
-
-    def total(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> Tensor:
-        """The log likelihood, with its arrays added to the PyMC model in context."""
-        arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
-        return self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0]
-
-    def make_node(self, *inputs: Tensor) -> Apply:
-        return Apply(self, [pt.as_tensor(given) for given in inputs], [pt.dscalar(), pt.dvector()])
-
-    def perform(self, node: Apply, inputs: Sequence[Array], outputs: Any) -> None:
-        outputs[0][0], outputs[1][0] = EVALUATE[type(self)](*inputs)
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[position == 0] * 2 for position in range(len(node.inputs))]
-
-    def pullback(
-        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
-    ) -> list[Tensor]:
-        first_order = isinstance(cotangents[1].type, DisconnectedType)
-        slope = cotangents[0] * outputs[1] if first_order else grad_not_implemented(self, 0, inputs[0])
-        return [slope, *(DisconnectedType()() for _ in inputs[1:])]
-
-
-class FrailLogLikelihood(PanelLogLikelihood):
-    """The same for people in unseen classes. The arrays of the lead-ins' Layout, and of a People, follow."""
-
-
-class HiddenLogLikelihood(PanelLogLikelihood):
-    """The same for hidden states. The arrays of a Records follow."""
 
 
 @register_jitable
@@ -86,14 +47,34 @@ def _evaluate_hidden(point: Array, differentiate: Array, weights: Array, *arrays
     return np.array(value), gradient
 
 
-EVALUATE: dict[type, Any] = {
-    PanelLogLikelihood: _evaluate,
-    FrailLogLikelihood: _evaluate_frail,
-    HiddenLogLikelihood: _evaluate_hidden,
-}
+class PanelLogLikelihood(KernelOp):
+    """From the coefficients, the weights and the arrays of a Layout, to the log likelihood and its gradient."""
+
+    evaluate, axes = _evaluate, (0, 1)
+
+    def total(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> Tensor:
+        """The log likelihood, with its arrays added to the PyMC model in context."""
+        arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
+        return self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[position == 0] * 2 for position in range(len(node.inputs))]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        first_order = isinstance(cotangents[1].type, DisconnectedType)
+        slope = cotangents[0] * outputs[1] if first_order else grad_not_implemented(self, 0, inputs[0])
+        return [slope, *(DisconnectedType()() for _ in inputs[1:])]
 
 
-@register_funcify_and_cache_key(PanelLogLikelihood)
-def _in_numba(op: Op, **_: object) -> tuple[Any, str]:
-    evaluate = EVALUATE[type(op)]
-    return numba_njit(evaluate), f"{evaluate.__name__}_{VERSION}"
+class FrailLogLikelihood(PanelLogLikelihood):
+    """The same for people in unseen classes. The arrays of the lead-ins' Layout, and of a People, follow."""
+
+    evaluate = _evaluate_frail
+
+
+class HiddenLogLikelihood(PanelLogLikelihood):
+    """The same for hidden states. The arrays of a Records follow."""
+
+    evaluate = _evaluate_hidden
