@@ -31,9 +31,9 @@ class Twin:
     `estimate` is always finite, so that it can be projected. Where `hidden`, the data do not determine it,
     and tables leave it empty. `replicates` (replicate, parameter) are draws from its sampling distribution,
     normal or bootstrap, or None if it has none. `likelihood` names the one that the Bayesian side is to use.
-    `details` is JSON. Five keys are read for every model: `overdispersed`; `pearson`, χ² per degree of freedom;
-    `lack_of_fit`, a list of warnings; `bootstrap`, that intervals come from the replicates; and `differs`, a sentence
-    on why this estimator can disagree with the posterior. Others are the kind's own.
+    `details` is JSON. Six keys are read for every model: `overdispersed`; the table's `file`; `pearson`, χ² per degree
+    of freedom; `lack_of_fit`, a list of warnings; `bootstrap`, that intervals come from the replicates; and `differs`,
+    a sentence on why this estimator can disagree with the posterior. Others are the kind's own.
     """
 
     estimate: Array

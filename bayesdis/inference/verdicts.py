@@ -106,9 +106,18 @@ def warnings_of(estimate: Estimate) -> list[Finding]:
         mend = "Use the method nuts." if estimate.method == "laplace" else "Try more draws, or a simpler model."
         found.append(warn(f"Not converged: {'; '.join(faults)}.", mend))
     if twin.details.get("overdispersed"):
-        pearson = twin.details.get("pearson")
-        ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
-        used = f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
-        effect = used if estimate.widened else "The intervals do not allow for that, and are too narrow."
-        found.append(warn(f"The counts vary more than sampling explains{ratio}. {effect}"))
+        found.append(warn(*_of_overdispersion(estimate)))
     return [*found, *map(warn, [*twin.details.get("lack_of_fit", ()), *twin.warnings])]
+
+
+def _of_overdispersion(estimate: Estimate) -> tuple[str, str]:
+    """The cause and the mend."""
+    twin, pearson = estimate.twin, estimate.twin.details.get("pearson")
+    table = f" of {twin.details['file']}" if "file" in twin.details else ""
+    ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
+    cause = f"The counts{table} vary more than sampling explains{ratio}."
+    if estimate.widened:
+        used = f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
+        return f"{cause} {used}", ""
+    mend = "Use the method nuts or laplace, with" if estimate.posterior is None else "Set"
+    return f"{cause} The intervals do not allow for that, and are too narrow.", f"{mend} dispersion = true."

@@ -89,6 +89,12 @@ def test_overdispersion_widens_the_posterior_and_is_announced():
     assert "vary more than sampling explains" in fit.warnings[0]
 
 
+def test_overdispersion_that_is_not_allowed_for_names_the_file_and_the_key(tmp_path):
+    survey(total=50_000, dispersion=0.05).to_csv(tmp_path / "census.csv", index=False)
+    (words,) = bd.fit_prevalence(tmp_path / "census.csv", "age", method="mle", dispersion=False).warnings
+    assert "census.csv vary more" in words and "too narrow" in words and "dispersion = true" in words
+
+
 @pytest.mark.parametrize("total", [2, 200])
 def test_binomial_counts_are_seldom_taken_for_overdispersed(total):
     assert sum(bool(bd.fit_prevalence(survey(seed, total), "age", method="mle").warnings) for seed in range(60)) <= 4

@@ -18,6 +18,7 @@ from bayesdis.estimation.terms.families import SIGNIFICANCE
 from bayesdis.estimation.terms.linear import covariance_factor
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.model import REPLICATES, Estimate, Twin, normal_replicates
+from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.surveys.sample import DESIGNED
 from bayesdis.markov.relational import BENDS, WIDEST_LOGIT, logits, reach, transformed
 
@@ -247,4 +248,5 @@ def _goodness(data: Schedule, estimate: Array) -> dict[str, Any]:
     misfit = not data.overdispersed and special.chdtrc(freedom, squares) < SIGNIFICANCE
     gap, variance = data.total @ p - data.cases.sum(), max(squares / freedom, 1) * data.total @ (p * (1 - p))
     excess = gap / data.cases.sum() if gap**2 > variance else 0.0
-    return {"pearson": float(squares / freedom), "overdispersed": bool(misfit), "excess": float(excess)}
+    found = {"pearson": float(squares / freedom), "overdispersed": bool(misfit), "excess": float(excess)}
+    return found | ({"file": origin(data.rows)} if "_file" in data.rows else {})

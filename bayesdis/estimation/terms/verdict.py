@@ -30,6 +30,7 @@ class Verdict:
         widening = max(scatter.pearson or 1, 1.0) if stiff and asked == "auto" else None
         place = origin(rows) if "_file" in rows else "the table"
         details = {
+            "file": place,
             "pearson": scatter.pearson,
             "overdispersed": scatter.clear and not stiff,
             "lack_of_fit": [misfit_warning(misfit.found, formula, place, widening)] if misfit.found else [],
