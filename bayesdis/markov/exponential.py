@@ -4,9 +4,22 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import LANES, Groups, add, at, every, foresee, grouped, if_below, inner, largest, put
+from bayesdis.markov.lanes import (
+    LANES,
+    PIECE,
+    Groups,
+    add,
+    at,
+    every,
+    give_block,
+    grouped,
+    if_below,
+    inner,
+    largest,
+    put,
+    take_block,
+)
 
-PIECE = 32 * LANES  # draws that one thread takes through every step
 TOLERANCE = 1e-14  # bound on the first term left out of the series
 WIDEST = 4.0  # largest norm of Q·h in one series: beyond it, alternating terms cost digits
 STIFF = 24.0  # norm beyond which squaring a dense matrix is cheaper than sub-steps
@@ -47,37 +60,6 @@ def propagate(
             if len(years):
                 give_block(spent, years, step, first, size)
     return True
-
-
-@inner
-def take_block(values: Array, place: int, first: int, size: int, block: Array) -> bool:
-    """Fill (row, lane) from `values[place]`: `size` draws, and then zeros. False if one is negative or not finite."""
-    faults = every(0.0)
-    for row in range(len(block)):
-        given = values[place, row, first : first + size]
-        if size == LANES:
-            foresee(given, 2 * LANES)  # The processor cannot follow so many rows by itself.
-            put(at(given), block, row)
-        else:
-            for lane in range(LANES):
-                block[row, lane] = given[lane] if lane < size else 0.0
-        own = at(block, row)
-        faults = if_below(own, 0.0, 1.0, if_below(own, np.inf, faults, 1.0))
-    return largest(faults) == 0
-
-
-@inner
-def give_block(block: Array, values: Array, place: int, first: int, size: int) -> None:
-    """The reverse of `take_block`."""
-    for row in range(len(block)):
-        wanted = values[place, row, first : first + size]
-        put(if_below(at(block, row), 0.0, 0.0, at(block, row)), block, row)  # Rounding can leave −1e-20.
-        if size == LANES:
-            foresee(wanted, 2 * LANES)
-            put(at(block, row), wanted)
-        else:
-            for lane in range(size):
-                wanted[lane] = block[row, lane]
 
 
 @inner

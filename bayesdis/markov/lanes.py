@@ -6,24 +6,29 @@ NumPy vectors, so a kernel that uses them also runs as plain Python. Given a pla
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
 
 LANES = 32  # the length of the last axis of every array that `at` and `put` are given
+PIECE = 32 * LANES  # draws that one thread takes at a time
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 # For the steps of a kernel. Such a function counts no references, and so cannot allocate.
 inner = kernel(error_model="numpy", forceinline=True, _nrt=False)
 
 type Numbers = Any  # lanes, or one number
+type Values = Sequence[ir.Value]  # the arguments of an intrinsic, in the code being generated
+type Intrinsic = tuple[Signature, Callable[..., ir.Value | None]] | None  # its generator, if it takes these types
 type Groups = tuple[Array, Array]  # where each key's members begin, and the members: positions that have that key
 
 
@@ -81,6 +86,37 @@ def foresee(vector: Array, first: int) -> None:
     """A hint that the LANES numbers from `first` on will soon be wanted. They may lie past the end."""
 
 
+@inner
+def take_block(values: Array, place: int, first: int, size: int, block: Array) -> bool:
+    """Fill (row, lane) from `values[place]`: `size` draws, and then zeros. False if one is negative or not finite."""
+    faults = every(0.0)
+    for row in range(len(block)):
+        given = values[place, row, first : first + size]
+        if size == LANES:
+            foresee(given, 2 * LANES)  # The processor cannot follow so many rows by itself.
+            put(at(given), block, row)
+        else:
+            for lane in range(LANES):
+                block[row, lane] = given[lane] if lane < size else 0.0
+        own = at(block, row)
+        faults = if_below(own, 0.0, 1.0, if_below(own, np.inf, faults, 1.0))
+    return largest(faults) == 0
+
+
+@inner
+def give_block(block: Array, values: Array, place: int, first: int, size: int) -> None:
+    """The reverse of `take_block`."""
+    for row in range(len(block)):
+        wanted = values[place, row, first : first + size]
+        put(if_below(at(block, row), 0.0, 0.0, at(block, row)), block, row)  # Rounding can leave −1e-20.
+        if size == LANES:
+            foresee(wanted, 2 * LANES)
+            put(at(block, row), wanted)
+        else:
+            for lane in range(size):
+                wanted[lane] = block[row, lane]
+
+
 class Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__("Lanes")
@@ -88,18 +124,18 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _InRegisters(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes) -> None:
+    def __init__(self, manager: object, kind: Lanes) -> None:
         super().__init__(manager, kind, VECTOR)
 
 
-def _shuffled(builder: Any, vector: Any, order: range | list[int]) -> Any:
+def _shuffled(builder: ir.IRBuilder, vector: ir.Value, order: Sequence[int]) -> ir.Value:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order)))
 
 
-def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _vectors(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> list[ir.Value]:
     """The arguments, with any plain number spread over the lanes."""
 
-    def spread(value: Any, kind: Any) -> Any:
+    def spread(value: ir.Value, kind: types.Type) -> ir.Value:
         number = context.cast(builder, value, kind, types.float64)
         return _shuffled(builder, builder.insert_element(VECTOR(None), number, ir.IntType(32)(0)), [0] * LANES)
 
@@ -107,7 +143,7 @@ def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[An
     return [value if isinstance(kind, Lanes) else spread(value, kind) for value, kind in pairs]
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+def _address(context: BaseContext, builder: ir.IRBuilder, kinds: Sequence[types.Type], values: Values) -> ir.Value:
     """From an array and a place in it."""
     given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     place = [context.cast(builder, index, kind, types.intp) for index, kind in given]
@@ -118,34 +154,34 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, VECTOR.as_pointer()), [offset])
 
 
-def _is_laid_out(array: Any, place: Any) -> bool:
+def _is_laid_out(array: types.Array, place: types.BaseTuple) -> bool:
     return bool(array.layout == "C" and array.dtype == types.float64 and array.ndim == len(place) + 1)
 
 
 @intrinsic
-def _load(_: Any, array: Any, place: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _load(_: object, array: types.Array, place: types.BaseTuple) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         return builder.load(_address(context, builder, signature.args, values), align=8)
 
     return (Lanes()(array, place), code) if _is_laid_out(array, place) else None
 
 
 @intrinsic
-def _store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+def _store(_: object, array: types.Array, place: types.BaseTuple, lanes: types.Type) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> None:
         builder.store(values[2], _address(context, builder, signature.args, values), align=8)
 
     return (types.none(array, place, Lanes()), code) if _is_laid_out(array, place) else None
 
 
 @intrinsic
-def _spread(_: Any, number: Any) -> Any:
+def _spread(_: object, number: types.Type) -> Intrinsic:
     return Lanes()(number), lambda *given: _vectors(*given)[0]
 
 
 @intrinsic
-def _largest(_: Any, lanes: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _largest(_: object, lanes: types.Type) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         vector = values[0]
         while (half := vector.type.count // 2) > 0:
             low, high = _shuffled(builder, vector, range(half)), _shuffled(builder, vector, range(half, 2 * half))
@@ -156,8 +192,8 @@ def _largest(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def _select(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _select(_: object, first: types.Type, second: types.Type, then: types.Type, otherwise: types.Type) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         vectors = _vectors(context, builder, signature, values)
         return builder.select(builder.fcmp_ordered("<", *vectors[:2]), *vectors[2:])
 
@@ -165,8 +201,8 @@ def _select(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def _prefetch(_: Any, vector: Any, first: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+def _prefetch(_: object, vector: types.Array, first: types.Type) -> Intrinsic:
+    def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> None:
         start = builder.gep(context.make_array(vector)(context, builder, values[0]).data, [values[1]])
         kind = ir.FunctionType(ir.VoidType(), [start.type, *[ir.IntType(32)] * 3])
         prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -179,7 +215,7 @@ def _prefetch(_: Any, vector: Any, first: Any) -> Any:
 def _in_line(
     function: Callable[..., Any], compiled: Callable[..., Any], takes: Callable[..., bool] | None = None
 ) -> None:
-    def choose(*kinds: Any) -> Callable[..., Any] | None:
+    def choose(*kinds: types.Type) -> Callable[..., Any] | None:
         return compiled if takes is None or takes(*kinds) else None
 
     overload(function, strict=False, jit_options={"forceinline": True, "_nrt": False})(choose)
@@ -187,8 +223,8 @@ def _in_line(
 
 def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
     @intrinsic
-    def operate(_: Any, first: Any, second: Any) -> Any:
-        def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def operate(_: object, first: types.Type, second: types.Type) -> Intrinsic:
+        def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
             return getattr(builder, instruction)(*_vectors(context, builder, signature, values), flags=["contract"])
 
         return Lanes()(first, second), code
@@ -206,11 +242,11 @@ def _write(array: Array, place: tuple[int, ...], lanes: Numbers) -> None:
     array[place] = lanes
 
 
-def _names_one(array: Any, place: Any) -> bool:
+def _names_one(array: types.Array, place: types.BaseTuple) -> bool:
     return bool(array.ndim == len(place))
 
 
-def _numbers_only(*kinds: Any) -> bool:
+def _numbers_only(*kinds: types.Type) -> bool:
     return Lanes() not in kinds
 
 

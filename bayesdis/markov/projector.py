@@ -54,7 +54,8 @@ def project_rates(
     with_years
         If False, `years` is left with no steps, and memory is saved.
     """
-    from bayesdis.markov.exponential import PIECE, propagate  # Numba is slow to import.
+    from bayesdis.markov.exponential import propagate  # Numba is slow to import.
+    from bayesdis.markov.lanes import PIECE
 
     start = np.atleast_2d(start)
     draws, steps, states = max(len(rates), len(start)), rates.shape[1], start.shape[1]

@@ -16,10 +16,9 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import LANES, add, at, every, inner, largest, put
+from bayesdis.markov.lanes import LANES, PIECE, add, at, every, give_block, inner, largest, put, take_block
+from bayesdis.markov.valuation import MONTHS
 
-MONTHS = 12
-PIECE = 32 * LANES  # draws that a thread takes at a time
 SERIES = 1 / np.cumprod(np.arange(2.0, 11))[::-1].copy()  # ψ's, highest power first; enough for x up to a quarter
 STAY, SPENT, ARRIVED, REACH, BEFORE = range(5)  # e, φ, ψ, e/φ and (φ − ψ)/φ
 
@@ -68,15 +67,17 @@ def advance(
     factor = np.zeros((len(discounts), MONTHS, LANES))
     lived, moved = np.zeros((len(tallies), states, LANES)), np.zeros((len(discounts), count, LANES))
     for first in range(begin, min(begin + PIECE, mass.shape[2]), LANES):
+        size = min(LANES, mass.shape[2] - first)
         for step in range(steps):
             for band in range(len(cuts)):
-                _take(rates[step, min(band, rates.shape[1] - 1)], first, 1 / MONTHS, rate[step, band])
+                take_block(rates[step], min(band, rates.shape[1] - 1), first, size, rate[step, band])
+                _take_a_twelfth(rate[step, band])
             _terms(rate, step, source, depth, terms)
             _factorise(rate, step, terms, source, target, linked, system)
         for which in range(len(discounts)):
-            _take(discounts[which], first, 1.0, factor[which])
+            take_block(discounts, which, first, size, factor[which])
         for cohort in range(len(mass)):
-            _take(mass[cohort], first, 1.0, held)
+            take_block(mass, cohort, first, size, held)
             lived.fill(0.0)
             moved.fill(0.0)
             for month in range(MONTHS):
@@ -87,28 +88,19 @@ def advance(
                     _grow_older(state, own, step, terms, shape, held, spent)
                 _move(step, rate, terms, system, linked, shape, held, spent, entries, flow)
                 _count(month, factor, tallies, depth, spent, flow, lived, moved)
-            _give(held, first, 1.0, mass[cohort])
+            give_block(held, mass, cohort, first, size)
             for tally in range(len(tallies)):
-                _give(lived[tally], first, 1 / MONTHS, years[tally, cohort])
+                _take_a_twelfth(lived[tally])
+                give_block(lived[tally], years[tally], cohort, first, size)
             for which in range(len(discounts)):
-                _give(moved[which], first, 1.0, moves[which, cohort])
+                give_block(moved[which], moves[which], cohort, first, size)
 
 
 @inner
-def _take(whole: Array, first: int, scale: float, block: Array) -> None:
-    """Lanes past the last draw keep what they had, and are never read."""
+def _take_a_twelfth(block: Array) -> None:
+    """Turn yearly rates into monthly ones, or months into years."""
     for row in range(len(block)):
-        part = whole[row, first:]
-        for lane in range(min(block.shape[1], len(part))):
-            block[row, lane] = scale * part[lane]
-
-
-@inner
-def _give(block: Array, first: int, scale: float, whole: Array) -> None:
-    for row in range(len(block)):
-        part = whole[row, first:]
-        for lane in range(min(block.shape[1], len(part))):
-            part[lane] = scale * block[row, lane]
+        put(at(block, row) * (1 / MONTHS), block, row)
 
 
 @inner

@@ -8,10 +8,9 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.markov.periods import Moves
-from bayesdis.markov.valuation import discount_factors
+from bayesdis.markov.valuation import MONTHS, discount_factors
 from bayesdis.threads import side_by_side
 
-MONTHS = 12
 FASTEST = 1e5  # moves a year
 
 type Tally = tuple[int, float, float]  # a discount (0 for none), and the months of duration from and before which
@@ -80,7 +79,8 @@ class Stays:
         Also gives the years (tally, cohort, state, draw), and the moves (discount, cohort, move, draw), undiscounted
         and then at each rate. What happens within a month is discounted from its middle to the year's opening.
         """
-        from bayesdis.markov.duration.kernel import PIECE, Shape, advance  # Numba is slow to import.
+        from bayesdis.markov.duration.kernel import Shape, advance  # Numba is slow to import.
+        from bayesdis.markov.lanes import PIECE
 
         clocks, (cohorts, rows, _) = self.clocks, self.mass.shape
         draws = max(self.mass.shape[2], rates.shape[3], *(len(rate) for rate in discounts))
