@@ -1,9 +1,8 @@
 """What a panel's model expects to see, beside what was seen."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import batched
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,10 @@ from bayesdis.estimation.panel.histories import Histories
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.markov.lanes import LANES
 from bayesdis.markov.panel.forward import Layout, forward
-from bayesdis.threads import side_by_side
+from bayesdis.threads import in_pieces, side_by_side
 
 AGE_GROUPS = 5  # of the predictive check
+PIECE = 25  # draws that a thread takes at a time
 MOST_BANDS = 12  # of the prevalence
 
 
@@ -116,10 +116,12 @@ class Outlook:
         return self.histories.place_of(self.histories.last)
 
 
-def prevalence(likelihood: PanelLikelihood, draws: Iterable[Expected], by: Sequence[str]) -> tuple[pd.DataFrame, Array]:
+def prevalence(
+    likelihood: PanelLikelihood, draws: Array, expect: Callable[[Array], Expected], by: Sequence[str]
+) -> tuple[pd.DataFrame, Array]:
     """Shares of living people's later visits by age band, and (draw, cell) those expected from their first states.
 
-    The frame has `by`, `age` (the band's mean), `state`, `visits` and `observed`.
+    `expect` takes a row of `draws`. The frame has `by`, `age` (the band's mean), `state`, `visits` and `observed`.
     """
     seen, visits, living = likelihood.shown, likelihood.visits, ~likelihood.scheme.recorded.absorbing
     weight = np.roll(likelihood.weights, 1)
@@ -128,7 +130,7 @@ def prevalence(likelihood: PanelLikelihood, draws: Iterable[Expected], by: Seque
     people = (seen.state[seen.first] >= 0) & ~seen.last[seen.first] & whole
     rows = np.flatnonzero(people[seen.person] & ~seen.first & ~seen.entry & (seen.state >= 0) & living[seen.state])
     if not len(rows) or living.sum() < 2:
-        return pd.DataFrame(), np.array([[] for _ in draws])
+        return pd.DataFrame(), np.zeros((len(draws), 0))
     # Here every entry is predicted, even if its time was recorded, so that the dead keep their share of each class.
     scheme = replace(likelihood.scheme, exact=())
     first, last = np.flatnonzero(seen.first)[people], np.flatnonzero(seen.last)[people]
@@ -154,5 +156,5 @@ def prevalence(likelihood: PanelLikelihood, draws: Iterable[Expected], by: Seque
     cells = cells.assign(age=mean(age[:, None]).ravel(), visits=np.bincount(cell))
     cells = cells.merge(pd.DataFrame({"state": scheme.recorded.living}), how="cross")
     observed = mean(seen.state[rows, None] == np.flatnonzero(living)).ravel()
-    found = [side_by_side(expected, some) for some in batched(draws, 32)]
-    return cells.assign(observed=observed), np.array([shares for some in found for shares in some])
+    found = side_by_side(lambda some: [expected(expect(draw)) for draw in some], in_pieces(draws, PIECE))
+    return cells.assign(observed=observed), np.concatenate(found)

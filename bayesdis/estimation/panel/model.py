@@ -14,20 +14,19 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing, suggestion
-from bayesdis.estimation.panel.checks import Expected, Outlook
+from bayesdis.estimation.panel.checks import PIECE, Expected, Outlook
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.prior import PanelPrior
 from bayesdis.estimation.panel.twin import CLUSTERED, fit_markov
 from bayesdis.estimation.terms.formula import Design
 from bayesdis.inference.model import Model, Twin
-from bayesdis.threads import side_by_side
+from bayesdis.threads import in_pieces, side_by_side
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 MOST_LEFT_OUT = 2000  # units that cross-validation leaves out in turn; more are dealt into this many groups
-PIECE = 25  # draws that a thread takes at a time
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ class Panel(Model):
             own = np.random.default_rng(draws[1])
             return [outlook.simulate(self.classes(row, True), own) for row in draws[0]]
 
-        pieces = [(rows, int(random.integers(2**63))) for rows in _in_pieces(values)]
+        pieces = [(rows, int(random.integers(2**63))) for rows in in_pieces(values, PIECE)]
         return np.concatenate(side_by_side(some, pieces))
 
     def classes(self, values: Array, informed: bool) -> Expected:
@@ -139,9 +138,8 @@ class Panel(Model):
     def _by_unit(unit: Array, logs: Callable[[Array], Array], points: Array) -> Array:
         """The `logs` at each point, added up within the units that are left out in turn."""
         group = unit % MOST_LEFT_OUT
-        return np.concatenate(
-            side_by_side(lambda some: [np.bincount(group, logs(p)) for p in some], _in_pieces(points))
-        )
+        pieces = in_pieces(points, PIECE)
+        return np.concatenate(side_by_side(lambda some: [np.bincount(group, logs(p)) for p in some], pieces))
 
     @cached_property
     def _prior(self) -> PanelPrior:
@@ -161,7 +159,3 @@ class Panel(Model):
         to_basis = np.linalg.solve(likelihood.basis.to_user, likelihood.to_user)[free]
         shrink, maximum = likelihood.sandwich.shrink, likelihood.maximum.point
         return into @ (maximum - shrink @ maximum), into @ shrink @ to_basis
-
-
-def _in_pieces(draws: Array) -> list[Array]:
-    return [draws[first : first + PIECE] for first in range(0, len(draws), PIECE)]

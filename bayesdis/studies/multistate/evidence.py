@@ -1,5 +1,7 @@
 """Tables that set a `multistate` study's fits beside its data."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -64,7 +66,7 @@ def observed_prevalence(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         if isinstance(model, Panel):
             values = rows.stack(estimate)[[*range(1 + thinned.replicates), *posterior]]
             cells, expected = prevalence(
-                model.likelihood, (model.classes(draw, False) for draw in values), inputs.study.by
+                model.likelihood, values, partial(model.classes, informed=False), inputs.study.by
             )
             summary = thinned.summarise(expected, inputs.study.interval, estimate.twin.replicates is not None)
             parts.append(cells.assign(**summary))

@@ -173,7 +173,7 @@ def test_the_checks_expect_what_frail_people_show():
     model = model_of(study(people(4000)))
     simulated = model.simulate(np.repeat(VALUES, 60, axis=0), np.random.default_rng(0))
     assert np.abs((model.observed() - simulated.mean(axis=0)) / simulated.std(axis=0)).max() < 3.5
-    cells, expected = prevalence(model.likelihood, [model.classes(VALUES[0], False)], [])
+    cells, expected = prevalence(model.likelihood, VALUES[:1], lambda draw: model.classes(draw, False), [])
     alive = survivors([0.7, 0.3], 5).sum(axis=0)
     assert expected[0, -1] == pytest.approx(alive[1] / alive.sum(), abs=0.005)
     np.testing.assert_allclose(cells["observed"], expected[0], atol=0.025)

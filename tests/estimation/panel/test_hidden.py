@@ -169,7 +169,7 @@ def test_the_checks_expect_the_records_and_not_the_true_states():
     values = np.append(values_of(model)[:4], [math.log(3 / 7), 0.04, 0.15])
     simulated = model.simulate(np.tile(values, (40, 1)), random)
     assert np.abs((model.observed() - simulated.mean(axis=0)) / simulated.std(axis=0)).max() < 4
-    cells, expected = prevalence(model.likelihood, [model.classes(values, False)], [])
+    cells, expected = prevalence(model.likelihood, values[None], lambda draw: model.classes(draw, False), [])
     assert np.abs(cells["observed"] - expected[0]).max() < 0.025
 
 

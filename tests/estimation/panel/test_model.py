@@ -192,6 +192,6 @@ def test_the_true_model_expects_the_counts_and_the_prevalence_that_are_seen(coho
     truth = np.column_stack([np.log(LEVELS) - 65 * SLOPES, SLOPES]).reshape(1, -1)
     simulated = model.simulate(np.repeat(truth, 200, axis=0), np.random.default_rng(0))
     assert np.abs((model.observed() - simulated.mean(axis=0)) / simulated.std(axis=0)).max() < 3.5
-    cells, expected = prevalence(model.likelihood, [model.classes(truth[0], False)], [])
+    cells, expected = prevalence(model.likelihood, truth[:1], lambda draw: model.classes(draw, False), [])
     error = np.sqrt(expected[0] * (1 - expected[0]) / cells["visits"])
     assert np.abs((cells["observed"] - expected[0]) / error).max() < 3.5
