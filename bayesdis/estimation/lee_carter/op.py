@@ -4,19 +4,15 @@ A country's table has thousands of cells, and their log gamma and digamma functi
 time. Stirling's series gives both from one logarithm, and does not cancel as the dispersion nears zero.
 """
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.compiling import kernel, source_digest
+from bayesdis.compiling import kernel
 from bayesdis.estimation.terms.families import concentration
+from bayesdis.inference.kernel_op import KernelOp
 
-VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
 LARGE = 12  # from here the series is right to 1e-12; a smaller argument is first raised by this much
 
 
@@ -62,28 +58,18 @@ def _cells(deaths: Array, eta: Array, exposure: Array, size: Array) -> Array:
     return cells(deaths.copy(), eta.copy(), exposure.copy(), size.item())
 
 
-class Cells(Op):
+class Cells(KernelOp):
     """`cells`. Only its first row may be differentiated."""
 
-    __props__ = ()
+    evaluate, axes = _cells, (2,)
     gufunc_signature = "(n),(n),(n),()->(3,n)"
-
-    def make_node(self, *inputs: Tensor) -> Apply:
-        return Apply(self, [pt.as_tensor(value).astype("float64") for value in inputs], [pt.dmatrix()])
-
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = _cells(*map(np.asarray, inputs))
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
         by_eta, by_size = cotangents[0][0] * outputs[0][1], (cotangents[0][0] * outputs[0][2]).sum()
         return [grad_not_implemented(self, 0, inputs[0]), by_eta, grad_not_implemented(self, 2, inputs[2]), by_size]
 
 
-@register_funcify_and_cache_key(Cells)
-def _for_numba(op: Cells, node: Apply, **_: object) -> tuple[Any, str]:
-    return numba_njit(_cells), f"negative_binomial_{VERSION}"
-
-
 def negative_binomial(_: object, deaths: Tensor, eta: Tensor, exposure: Tensor, dispersion: Tensor) -> Tensor:
     """In place of the Poisson family's `kernel`, for vectors in a PyMC model."""
-    return Cells()(deaths, eta, exposure, concentration(dispersion).reshape(()))[0]
+    given = deaths, eta, exposure, concentration(dispersion).reshape(())
+    return Cells()(*(pt.as_tensor(value).astype("float64") for value in given))[0]

@@ -1,18 +1,10 @@
 """The cohort recursion as a PyTensor Op, whose gradient is the kernel's own adjoint."""
 
-from typing import Any
-
-import numpy as np
-import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.compiling import source_digest
+from bayesdis.inference.kernel_op import KernelOp
 from bayesdis.markov.severity.cohort import band_gradient, band_shares
-
-VERSION = source_digest(__file__)  # PyTensor keeps compiled graphs on disk, with the kernels inside them.
 
 
 def _shares(theta: Array, table: Array, ramp: Array, weights: Array) -> Array:
@@ -23,32 +15,17 @@ def _gradient(theta: Array, table: Array, ramp: Array, weights: Array, cotangent
     return band_gradient(theta.copy(), table, ramp, weights, cotangent.copy())
 
 
-class BandShares(Op):
-    """(theta, table, ramp, weights) to shares by band and level; see `markov.severity_cohort`.
+class BandGradient(KernelOp):
+    """The inputs of `BandShares` and a cotangent, to the gradient in theta."""
 
-    With `adjoint`, a cotangent follows those inputs, and the output is the gradient in theta.
-    """
+    evaluate, axes = _gradient, (1,)
 
-    __props__ = ("adjoint",)
 
-    def __init__(self, adjoint: bool = False) -> None:
-        self.adjoint = adjoint
+class BandShares(KernelOp):
+    """(theta, table, ramp, weights) to shares by band and level; see `markov.severity.cohort`."""
 
-    @property
-    def kernel(self) -> Any:
-        return _gradient if self.adjoint else _shares
-
-    def make_node(self, *inputs: Tensor) -> Apply:
-        return Apply(self, list(map(pt.as_tensor, inputs)), [pt.dvector() if self.adjoint else pt.dmatrix()])
-
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = self.kernel(*(np.array(value, order="C") for value in inputs))
+    evaluate, axes = _shares, (2,)
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
         unknown = [grad_not_implemented(self, position, value) for position, value in enumerate(inputs)]
-        return unknown if self.adjoint else [BandShares(adjoint=True)(*inputs, *cotangents), *unknown[1:]]
-
-
-@register_funcify_and_cache_key(BandShares)
-def _for_numba(op: BandShares, node: Apply, **_: object) -> tuple[Any, str]:
-    return numba_njit(op.kernel), f"severity_{op.adjoint}_{VERSION}"
+        return [BandGradient()(*inputs, *cotangents), *unknown[1:]]
