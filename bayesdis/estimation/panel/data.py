@@ -62,7 +62,7 @@ class PanelLikelihood:
 
     @cached_property
     def shown(self) -> Sightings:
-        """The same, with every record taken as true."""
+        """The visits with every record taken as true, which differs from `seen` only where states are hidden."""
         return Sightings.of(self.visits, self.scheme.recorded)
 
     @cached_property
@@ -241,10 +241,15 @@ def histories_of(visits: pd.DataFrame, scheme: Scheme, covariates: list[str]) ->
     cut = seen.first | seen.last | (seen.state >= 0)
     first, last = np.flatnonzero(cut & ~seen.last), np.flatnonzero(cut & ~seen.first)
     counted = effective_weights(visits)[first] > 0
-    if not counted.any():
-        cause = "every weight is zero" if len(first) else "nobody is seen twice"
-        raise InputError(f"{origin(visits)}, row {visits['_row'].iloc[0]}: {cause}.")
+    refuse_empty(visits, counted)
     return Histories.of(visits, scheme, covariates, first[counted], last[counted])
+
+
+def refuse_empty(visits: pd.DataFrame, counted: Array) -> None:
+    """`counted` says, for each history of two visits or more, whether it has any weight."""
+    if not counted.any():
+        cause = "every weight is zero" if len(counted) else "nobody is seen twice"
+        raise InputError(f"{origin(visits)}, row {visits['_row'].iloc[0]}: {cause}.")
 
 
 def effective_weights(visits: pd.DataFrame) -> Array:

@@ -1,19 +1,49 @@
-"""Warnings about a panel's fit that turn on the posterior, or on what the study asks of it."""
+"""Warnings that turn on a fit, or on what is projected from it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from bayesdis.errors import listing
+import pandas as pd
+
+from bayesdis.errors import listing, spans
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PRONE, SPREADS
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.model import Estimate
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.settings import OPERATIONS
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.report.tables import leading
 
+NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data without a warning
 SLIGHT = 0.1  # a variance of people's log rates, below which a scenario's effect is overstated by a few per cent
 ONE_SIDED = 1.645  # standard errors, for 95%
+
+
+def doubts(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> list[Finding]:
+    return [*_unobserved(inputs), *_extrapolated(inputs, tables), *panel_doubts(inputs, draws)]
+
+
+def _unobserved(inputs: Inputs) -> Iterator[Finding]:
+    for name in inputs.study.having("counts"):
+        if not inputs.tables[name]["events"].any():
+            yield warning(name, "The transition is never observed, so its rate rests on its prior.")
+
+
+def _extrapolated(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
+    study = inputs.study
+    keys = list(dict.fromkeys([*study.by, "year", "age"]))
+    beyond = tables["rates"].groupby(keys, dropna=False)["extrapolated"].any().reset_index()
+    occupancy = leading(inputs, tables["occupancy"])
+    lived = occupancy[occupancy["quantity"].isin(study.scheme.living)].merge(beyond, on=keys)
+    lived = lived.assign(outside=lived["frequentist"] * lived["extrapolated"])
+    totals = lived.groupby(keys[:-1], dropna=False)[["outside", "frequentist"]].sum()
+    if (share := (totals["outside"] / totals["frequentist"]).max()) > NOTICEABLE:
+        rates = tables["rates"][tables["rates"]["extrapolated"]]
+        cause = (
+            f"Up to {share:.0%} of the years of life are lived where {listing(rates['quantity'].unique(), 4)} had no "
+            f"data (ages {spans(rates['age'])}), and rest on the formulas alone."
+        )
+        yield warning("", cause)
 
 
 def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
@@ -28,10 +58,7 @@ def _taken_as_alike(inputs: Inputs, estimate: Estimate) -> Iterator[Finding]:
     study, scheme, doubted = inputs.study, inputs.study.scheme, {}
     if not study.panel or study.panel.frailty is False:
         return
-    changes = {
-        name: {target for way in OPERATIONS for target in getattr(scenario, way)}
-        for name, scenario in study.scenarios.items()
-    }
+    changes = study.changes
     for name, (variance, error) in estimate.twin.details.get(SPREADS, {}).items():
         again, most = scheme.reachable()[scheme.moves[name][::-1]], variance + ONE_SIDED * error
         if again and most > SLIGHT and variance <= PRONE * error and any(name in own for own in changes.values()):

@@ -6,7 +6,6 @@ from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
 from bayesdis.findings import Finding, warning
 from bayesdis.markov.panel.forward import MOST_MOVES
-from bayesdis.studies.core.settings import OPERATIONS
 from bayesdis.studies.multistate.amounts import amount_conventions
 from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
 from bayesdis.studies.multistate.cohorts.schedule import CEILING
@@ -15,7 +14,6 @@ from bayesdis.studies.multistate.fits import sources, unseen
 from bayesdis.studies.multistate.hidden import hidden_conventions, hidden_warnings
 from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.settings import OBSERVED
 
 COUNTED = {
     "trapezoid": "half at each cycle's start and half at its end",
@@ -60,9 +58,9 @@ def warnings(inputs: Inputs) -> list[Finding]:
 
 def _guessed_deaths(inputs: Inputs) -> list[Finding]:
     study = inputs.study
-    absorbing = [state for state in study.states if state not in study.scheme.living]
+    absorbing = study.scheme.ends
     uses = ["calibration to the life table"] * bool(study.life_table)
-    changed = {name for scenario in inputs.scenarios.values() for way in OPERATIONS for name in getattr(scenario, way)}
+    changed = set().union(*study.changes.values())
     uses += ["a scenario's `mortality`"] * ("mortality" in changed - set(study.scheme.moves))
     if study.deaths or len(absorbing) < 2 or not uses:
         return []
@@ -192,7 +190,7 @@ def _population(inputs: Inputs) -> str:
         mix = "the shares in `start`"
     elif is_fitted(study):
         mix = "the mix of true states that `first_mix` gives at that age"
-    elif study.start == OBSERVED and OBSERVED not in study.states:
+    elif study.is_observed:
         mix = f"the mix of states that the panel shows within {NEAR} years of that age, with its sampling error"
     else:
         mix = f"everybody in {study.start or study.scheme.living[0]} (key `start`)"

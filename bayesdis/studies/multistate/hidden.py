@@ -10,7 +10,6 @@ from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.studies.multistate.cohorts.clocks import edges_by_state, paid_states, rate_edges
 from bayesdis.studies.multistate.cohorts.start import NEAR
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.settings import OBSERVED
 
 
 def hidden_conventions(inputs: Inputs) -> Iterator[str]:
@@ -64,7 +63,7 @@ def hidden_warnings(inputs: Inputs) -> Iterator[Finding]:
         cause = "no living state has a clock, so every duration has the same results."
         mend = "Give a rate by `duration`, `phases`, or a value with `deferred` or `maximum_term`; or remove the key."
         yield warning("report_durations", cause, mend)
-    if panel and panel.mix_formula and study.start == OBSERVED and OBSERVED not in study.states:
+    if panel and panel.mix_formula and study.is_observed:
         visits = inputs.tables["panel"]
         ages = visits.drop_duplicates("id")["age"]
         if "age" not in variables(panel.mix_formula) and abs(ages.mean() - inputs.ages[0]) > NEAR:

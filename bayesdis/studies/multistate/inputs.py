@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeRules
 from bayesdis.studies.multistate.amounts import initial_target, parts_of, read_values
 from bayesdis.studies.multistate.sections.evidence import table_of
-from bayesdis.studies.multistate.settings import OBSERVED, MultistateStudy
+from bayesdis.studies.multistate.settings import MultistateStudy
 
 DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
 AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
@@ -144,7 +143,7 @@ class Inputs(StudyInputs[MultistateStudy]):
         used = [name for move in study.transitions.values() for name in move.variables]
         if unused := [name for name in study.covariates if name not in (*used, *study.mix_variables)]:
             raise InputError(f"covariates: no formula uses '{unused[0]}'. {suggestion(unused[0], used)}")
-        used += study.mix_variables if study.start == OBSERVED else ()
+        used += study.mix_variables if study.is_observed else ()
         given = ["age", "year", *study.by, *study.covariates, *[DURATION] * bool(self.timed)]
         if free := [name for name in used if name not in given]:
             raise InputError(
@@ -171,7 +170,7 @@ class Inputs(StudyInputs[MultistateStudy]):
 
     def labels(self, stratum: Stratum, year: int | None) -> Stratum:
         """What a formula or a table is given, beside age."""
-        fixed: dict[str, Any] = dict(self.study.covariates)
+        fixed: Stratum = dict(self.study.covariates)
         try:
             fixed |= {"sex": parse_sex(fixed["sex"])} if "sex" in fixed else {}
         except ValueError as error:

@@ -2,35 +2,42 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Literal
 
 import pandas as pd
 
-from bayesdis.errors import listing, spans
-from bayesdis.findings import Finding, warning
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
-from bayesdis.studies.multistate.evidence import hazard_ratios, observed_prevalence, transition_counts
+from bayesdis.studies.multistate.doubts import doubts
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.wording import is_named, worded
+from bayesdis.studies.multistate.report.hidden import duration_section, errors_section, misclassification
+from bayesdis.studies.multistate.report.tables import (
+    hazard_ratios,
+    leading,
+    observed_prevalence,
+    shortest,
+    transition_counts,
+)
+from bayesdis.studies.multistate.report.wording import is_named, worded
 
 MOST_SERIES = 3
-NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data without a warning
 GONE = 0.001  # share alive at which charts by age stop
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     study, scheme = inputs.study, inputs.study.scheme
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
-    headline = _leading(inputs, base[base["age"] == inputs.report_ages[0]])
+    headline = leading(inputs, base[base["age"] == inputs.report_ages[0]])
     # The chances of dying by the last age, and of returning to the first state, are no news.
-    plain = [scheme.living[0], *[study.states[scheme.absorbing.argmax()]] * int(scheme.absorbing.sum() == 1)]
+    plain = [scheme.living[0], *(scheme.ends if len(scheme.ends) == 1 else ())]
     headline = headline[~headline["outcome"].isin([f"risk_{state}" for state in plain])]
     own = {
         "transition_counts": transition_counts(inputs),
         "hazard_ratios": hazard_ratios(inputs, draws),
         "observed_prevalence": observed_prevalence(inputs, draws),
+        "misclassification": misclassification(inputs, draws),
     }
     strata = list(dict.fromkeys([*study.by, "year"]))
     series = study.by if len(inputs.strata()) <= MOST_SERIES else []
@@ -38,7 +45,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     occupancy = tables["occupancy"]
     alive = occupancy[occupancy["quantity"].isin(scheme.living) & (occupancy["frequentist"] > GONE)]
     last = alive["age"].max() + 1
-    rates = _shortest(inputs, tables["rates"][tables["rates"]["age"] <= last])
+    rates = shortest(inputs, tables["rates"][tables["rates"]["age"] <= last])
     timed = study.report_durations and "duration" in base  # Those rows have a table of their own.
     ahead = base[base["duration"].isna()] if timed else base
     sections = [
@@ -86,24 +93,11 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                 Listing("What lies ahead, by age and state at the start", ahead.drop(columns="scenario")),
             ],
         ),
+        *duration_section(inputs, tables),
+        *errors_section(inputs, own["misclassification"]),
     ]
     filled = {name: table for name, table in own.items() if len(table)}
-    return worded(inputs, Presentation("", headline, sections, tables=filled, warnings=_warnings(inputs, tables)))
-
-
-def _leading(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
-    """The population's rows, or else those of the first state."""
-    population = rows["start"].isna()
-    rows = rows[population if population.any() else rows["start"] == inputs.study.scheme.living[0]]
-    return _shortest(inputs, rows)
-
-
-def _shortest(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
-    """Where rows differ by the duration of a stay, those of the shortest."""
-    if "duration" not in rows or "duration" in inputs.study.by:
-        return rows
-    duration = rows["duration"].astype(float)
-    return rows[~(duration > duration.min())]
+    return worded(inputs, Presentation("", headline, sections, tables=filled, warnings=doubts(inputs, tables, draws)))
 
 
 def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[str]) -> Chart:
@@ -111,7 +105,7 @@ def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[s
     rates = rates[~rates["quantity"].isin(list(inputs.study.evidence))]  # Those curves are drawn beside their tables.
     matrix, size = bool(inputs.study.matrix), rates["frequentist"].fillna(rates["mean"])
     title, axis = ("The chance of each move in one cycle", "") if matrix else ("Yearly rates", "Moves per person-year")
-    scale: Any = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"
+    scale: Literal["percent", "log", "linear"] = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"
     chart = Chart("transitions", title, rates, "age", series=series, views=views, y_label=axis, scale=scale)
     if "duration" in rates and rates["duration"].notna().any() and "duration" not in inputs.study.by:
         chart = replace(chart, caption="A rate that depends on the time spent in a state is drawn as on entry.")
@@ -145,9 +139,9 @@ def _counts(inputs: Inputs, counts: pd.DataFrame) -> Listing:
 def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section]:
     study = inputs.study
     parts = [observed_and_fitted(draws, name, study.by, study.interval) for name in study.having("counts")]
-    shared: dict[str, Any] = {"x": "age", "x_label": "Age", "views": study.by, "same_scale": False}
+    by_age = partial(Chart, x="age", x_label="Age", views=study.by, same_scale=False)
     charts = [
-        Chart(
+        by_age(
             "prevalence",
             "Observed and expected prevalence",
             prevalence,
@@ -155,39 +149,16 @@ def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section
             scale="percent",
             caption="Points are the shares of living people's later visits, in bands of age. Lines are what the "
             "model expects at those same visits, given only each person's first state.",
-            **shared,
         ),
-        Chart(
+        by_age(
             "fit",
             "Observed and fitted rates",
             pd.concat([pd.DataFrame(), *parts]),
             panels=["quantity"],
             scale="log",
             caption="Points are events over exposure, with all years together, before any calibration.",
-            **shared,
         ),
     ]
     charts = [chart for chart in charts if len(chart.data)]
     text = "The band is the uncertainty of the curve, not the range in which points should fall."
     return [Section("The data, and the fit", text, charts, "models")] if charts else []
-
-
-def _warnings(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> list[Finding]:
-    study, found = inputs.study, []
-    for name in study.having("counts"):
-        if not inputs.tables[name]["events"].any():
-            found.append(warning(name, "The transition is never observed, so its rate rests on its prior."))
-    keys = list(dict.fromkeys([*study.by, "year", "age"]))
-    beyond = tables["rates"].groupby(keys, dropna=False)["extrapolated"].any().reset_index()
-    occupancy = _leading(inputs, tables["occupancy"])
-    lived = occupancy[occupancy["quantity"].isin(study.scheme.living)].merge(beyond, on=keys)
-    lived = lived.assign(outside=lived["frequentist"] * lived["extrapolated"])
-    totals = lived.groupby(keys[:-1], dropna=False)[["outside", "frequentist"]].sum()
-    if (share := (totals["outside"] / totals["frequentist"]).max()) > NOTICEABLE:
-        rates = tables["rates"][tables["rates"]["extrapolated"]]
-        cause = (
-            f"Up to {share:.0%} of the years of life are lived where {listing(rates['quantity'].unique(), 4)} had no "
-            f"data (ages {spans(rates['age'])}), and rest on the formulas alone."
-        )
-        found.append(warning("", cause))
-    return found

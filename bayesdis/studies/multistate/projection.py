@@ -12,12 +12,12 @@ from bayesdis.studies.multistate.cohorts.course import Course
 from bayesdis.studies.multistate.cohorts.listed import rates
 from bayesdis.studies.multistate.cohorts.openings import Openings
 from bayesdis.studies.multistate.cohorts.outcomes import Projection
+from bayesdis.studies.multistate.cohorts.prices import Prices
 from bayesdis.studies.multistate.cohorts.schedule import check_known, curves_of
 from bayesdis.studies.multistate.cohorts.start import hidden_mix, starting_mix
 from bayesdis.studies.multistate.cohorts.timed import TimedProjection
 from bayesdis.studies.multistate.indirect.curves import evidence_curves
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.values import Prices
 
 TOGETHER = 32  # scenarios that change values alone, and share one projection
 

@@ -91,8 +91,18 @@ class MultistateStudy(Study):
     @property
     def fatal(self) -> list[str]:
         """The transitions that are deaths."""
-        dead = self.deaths or [state for state in self.states if state not in self.scheme.living]
+        dead = self.deaths or self.scheme.ends
         return [name for name, (_, target) in self.scheme.moves.items() if self.states[target] in dead]
+
+    @property
+    def is_observed(self) -> bool:
+        """Whether the population starts with the panel's own mix of states."""
+        return self.start == OBSERVED and OBSERVED not in self.states
+
+    @property
+    def changes(self) -> dict[str, set[str]]:
+        """For each scenario, the names of what it changes."""
+        return {name: {target for _, target, _ in scenario.effects()} for name, scenario in self.scenarios.items()}
 
     def having(self, *bases: str) -> dict[str, Transition]:
         return {name: move for name, move in self.transitions.items() if move.basis in bases}
@@ -157,7 +167,7 @@ class MultistateStudy(Study):
         scheme = self.scheme
         if lone := [state for n, state in enumerate(self.states) if all(n not in m for m in scheme.moves.values())]:
             raise ValueError(f"no transition leads to or from {listing(lone)}")
-        among("deaths", self.deaths or [], [s for s in self.states if s not in scheme.living], "absorbing state")
+        among("deaths", self.deaths or [], scheme.ends, "absorbing state")
         if self.life_table and not self.fatal:
             raise ValueError("a life table needs a transition to a state with no way out, to calibrate")
         if self.start is not None and not (self.start == OBSERVED and self.panel):

@@ -39,7 +39,7 @@ class InState:
 
 
 def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[str, RateSource]:
-    """The same sources, weighted so if they need it. A panel's rates are too slow to fit again and again."""
+    """The sources, with wide bands weighted by the model's years lived. Not beside a panel, which is slow to refit."""
     study, fitted = inputs.study, {name: one for name, one in sources.items() if isinstance(one, Regressed)}
     wide = any(BY_YEARS_LIVED in source.table for source in fitted.values())
     if not wide or study.life_table or inputs.timed or set(sources) != set(study.transitions):

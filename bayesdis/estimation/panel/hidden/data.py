@@ -12,13 +12,19 @@ from scipy.linalg import block_diag
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
-from bayesdis.estimation.panel.data import PanelLikelihood, Priors, covariates_of, effective_weights, rate_terms
+from bayesdis.estimation.panel.data import (
+    PanelLikelihood,
+    Priors,
+    covariates_of,
+    effective_weights,
+    rate_terms,
+    refuse_empty,
+)
 from bayesdis.estimation.panel.hidden.errors import Sticks
 from bayesdis.estimation.panel.histories import Histories
 from bayesdis.estimation.terms.formula import Design, variables
 from bayesdis.estimation.terms.predictor import Basis, Predictor
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.inputs.tables.panels.scheme import Sightings
 from bayesdis.markov.lanes import LANES
@@ -226,9 +232,7 @@ def _histories(
     cut = seen.first | seen.last | (seen.state >= 0)
     first, last = np.flatnonzero((cut & ~seen.last) | alone), np.flatnonzero((cut & ~seen.first) | alone)
     counted = _mean_weights(effective_weights(visits), first, last) > 0
-    if not (counted & (first < last)).any():
-        cause = "every weight is zero" if (first < last).any() else "nobody is seen twice"
-        raise InputError(f"{origin(visits)}, row {visits['_row'].iloc[0]}: {cause}.")
+    refuse_empty(visits, counted[first < last])
     first, last = first[counted], last[counted]
     apart = [seen.first[first], *(pd.factorize(visits[name])[0][first] * seen.first[first] for name in of_mix)]
     return Histories.of(visits, scheme, covariates, first, last, apart=apart)

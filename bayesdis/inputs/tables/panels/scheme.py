@@ -32,6 +32,11 @@ class Scheme:
     def living(self) -> list[str]:
         return [state for state, gone in zip(self.states, self.absorbing, strict=True) if not gone]
 
+    @property
+    def ends(self) -> list[str]:
+        """The absorbing states."""
+        return [state for state in self.states if state not in self.living]
+
     @cached_property
     def members(self) -> Array:
         """(label, state): whether the label allows the state."""
@@ -40,7 +45,7 @@ class Scheme:
 
     @cached_property
     def opening(self) -> Array:
-        """The same for a person's first row."""
+        """(label, state): whether the label allows the state, in a person's first row."""
         return self.members
 
     @property

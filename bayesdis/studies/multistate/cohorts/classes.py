@@ -13,9 +13,7 @@ from bayesdis.studies.multistate.inputs import Inputs
 class Classes:
     multipliers: Array  # (class, transition, row), of the rates
     chances: Array  # (class, living state, row): the classes of those who are in each state at the first age
-    entering: Array | None = (
-        None  # (living state, row): the fitted cohort's mix at that age, for a study with no `start`
-    )
+    entering: Array | None = None  # (living state, row): the fitted mix at that age, for a study with no `start`
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Classes":

@@ -15,9 +15,9 @@ from bayesdis.markov.projector import project_rates
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.multistate.cohorts.classes import Classes
+from bayesdis.studies.multistate.cohorts.prices import at_age
 from bayesdis.studies.multistate.cohorts.schedule import CEILING, Curve
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.values import at_age
 from bayesdis.threads import side_by_side
 
 CERTAIN = -np.log(1e-6)  # the hazard that stands for a death probability of 1, which no rate gives
@@ -113,7 +113,7 @@ class Course:
             yield values
 
     def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array, number: int) -> Iterator[Period]:
-        """The same as Periods, for a study with no clocks."""
+        """One class's `changed` values as a Period each, for a study with no clocks."""
         matrix, states = self.inputs.study.matrix, len(self.inputs.study.states)
         before, period = np.zeros(0), None
         for age, banded in zip(self.whole_ages, self.changed(scenario, clipped, number), strict=True):

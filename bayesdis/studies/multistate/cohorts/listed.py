@@ -11,8 +11,8 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.cohorts.course import Course
 from bayesdis.studies.multistate.cohorts.outcomes import by_age
 from bayesdis.studies.multistate.cohorts.phases import exits_of, later_shares, rates_at
+from bayesdis.studies.multistate.cohorts.prices import at_age
 from bayesdis.studies.multistate.cohorts.schedule import CEILING
-from bayesdis.studies.multistate.values import at_age
 
 MISSED = "No scaling of the death rates reaches the life table's mortality,"
 OF_PHASES = "_of_phases"  # a table for the report

@@ -10,8 +10,8 @@ from bayesdis.arrays import Array
 from bayesdis.markov.periods import Cohorts, Period
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.cohorts.course import Course
+from bayesdis.studies.multistate.cohorts.prices import Prices
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.values import Prices
 from bayesdis.threads import side_by_side
 
 CLIPPED = "A scenario took a rate or a probability out of its range, and it was held at the bound,"

@@ -13,10 +13,10 @@ from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import Rate, RateSource, grid
 from bayesdis.studies.multistate.cohorts.clocks import rate_edges
+from bayesdis.studies.multistate.cohorts.prices import at_age
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.values import at_age
 
 CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay of a week
 
@@ -37,7 +37,7 @@ class Curve(Rate):
         return at_age(self.values, age)[None, None] if self.monthly is None else self.monthly(age)[:, None]
 
     def held(self) -> "Curve":
-        """The same, but never above CEILING outside the data."""
+        """This curve, held at CEILING wherever it passes that outside its data."""
         ceiling, monthly = np.where(self.beyond, CEILING, np.inf), self.monthly
         if monthly is None:
             capped = np.any([values > ceiling for values in (self.values, *self.by_duration.values())], axis=0)

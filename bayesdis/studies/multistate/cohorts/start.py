@@ -11,14 +11,14 @@ from bayesdis.inputs.tables.panels.scheme import Sightings
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.sources.rates import grid
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.settings import OBSERVED, MultistateStudy
+from bayesdis.studies.multistate.settings import MultistateStudy
 
 NEAR = 2.5  # years either side of the first age, within which a visit shows the starting mix
 JEFFREYS = 0.5
 
 
 def hidden_mix(inputs: Inputs, draws: Draws, year: int | None) -> Array | None:
-    """The same as `starting_mix`, by hidden state. Only a mix that is fitted has anybody in a later phase."""
+    """The starting shares as (living hidden state, row). Only a mix that is fitted has anybody in a later phase."""
     study = inputs.study
     if is_fitted(study):
         fit = draws.fit("panel")
@@ -30,7 +30,7 @@ def hidden_mix(inputs: Inputs, draws: Draws, year: int | None) -> Array | None:
 
 def is_fitted(study: MultistateStudy) -> bool:
     """Whether the starting mix is the one that the panel's fit gives to first visits."""
-    return study.start == OBSERVED and OBSERVED not in study.states and bool(study.panel and study.panel.mix_formula)
+    return study.is_observed and bool(study.panel and study.panel.mix_formula)
 
 
 def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
@@ -39,7 +39,7 @@ def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
     start = living[0] if study.start is None and (study.life_table or study.evidence) else study.start
     if start is None or is_fitted(study):
         return None
-    if start == OBSERVED and start not in living:
+    if study.is_observed:
         # One sample is behind every stratum that the panel does not tell apart.
         stratum = {name: value for name, value in draws.stratum.items() if name in inputs.tables["panel"]}
         return drawn_shares(_near_first_age(inputs, stratum), JEFFREYS, draws, "starting mix", *stratum.values())

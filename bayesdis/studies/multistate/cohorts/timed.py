@@ -15,7 +15,7 @@ from bayesdis.studies.multistate.cohorts.clocks import clocks_of
 from bayesdis.studies.multistate.cohorts.course import Course
 from bayesdis.studies.multistate.cohorts.openings import Openings
 from bayesdis.studies.multistate.cohorts.outcomes import CLIPPED, by_age
-from bayesdis.studies.multistate.values import Prices
+from bayesdis.studies.multistate.cohorts.prices import Prices
 
 HELD = 2e7  # numbers in the cohorts that are followed together
 QUICK, FEW = 12, 1e-3  # exits a year that a month's step is too long for, and the share alive at which it matters
@@ -107,7 +107,7 @@ class TimedProjection:
             own.entries[state] = own.entries.get(state, 0) + made[:, into].sum(axis=1)
 
     def _too_quick(self, rates: Array, stays: Stays) -> Array:
-        """By row."""
+        """By row: whether a state with a clock is left too quickly for monthly steps, while anybody is alive."""
         source, living = np.array(self.course.moves)[:, 0], ~self.course.inputs.study.hidden.absorbing
         quick = np.zeros(1, dtype=bool)
         for state in np.flatnonzero(living & (stays.clocks.longest > 0)):

@@ -18,9 +18,11 @@ class Transition(RegressionSection):
 
     @model_validator(mode="before")
     @classmethod
-    def _file_is_optional(cls, given: Any) -> object:
-        saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
-        return {key: value for key, value in given.items() if key != "file"} if saved_without else given
+    def _file_is_optional(cls, given: object) -> object:
+        """A saved study spells "no file" as an empty list."""
+        if isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]:
+            return {key: value for key, value in given.items() if key != "file"}
+        return given
 
     @property
     def basis(self) -> Literal["counts", "table", "panel", "value"]:

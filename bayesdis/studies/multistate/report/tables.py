@@ -1,4 +1,4 @@
-"""Tables that set a `multistate` study's fits beside its data."""
+"""Tables that set a `multistate` study's fits beside its data, and the rows of its results that lead the report."""
 
 from functools import partial
 
@@ -71,6 +71,21 @@ def observed_prevalence(inputs: Inputs, draws: Draws) -> pd.DataFrame:
             summary = thinned.summarise(expected, inputs.study.interval, estimate.twin.replicates is not None)
             parts.append(cells.assign(**summary))
     return _joined(parts, [*inputs.study.by, "state", "age"])
+
+
+def leading(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+    """The population's rows, or else those of the first state."""
+    population = rows["start"].isna()
+    rows = rows[population if population.any() else rows["start"] == inputs.study.scheme.living[0]]
+    return shortest(inputs, rows)
+
+
+def shortest(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+    """Where rows differ by the duration of a stay, those of the shortest."""
+    if "duration" not in rows or "duration" in inputs.study.by:
+        return rows
+    duration = rows["duration"].astype(float)
+    return rows[~(duration > duration.min())]
 
 
 def _joined(parts: list[pd.DataFrame], leading: list[str]) -> pd.DataFrame:

@@ -1,17 +1,15 @@
 """The report's sections on duration and on misclassified states."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.estimation.panel.hidden.model import HiddenPanel
-from bayesdis.presentation import Chart, Listing, Presentation, Section
+from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
 from bayesdis.studies.multistate.cohorts.listed import OF_PHASES
-from bayesdis.studies.multistate.doubts import panel_doubts
 from bayesdis.studies.multistate.inputs import Inputs
 
 MOST_AGES = 3  # drawn in one chart
@@ -30,22 +28,6 @@ WITH_ERRORS = (
 )
 
 
-def with_hidden(
-    inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws, presentation: Presentation
-) -> Presentation:
-    """The kind's presentation, with these sections, the table of errors, and the doubts about a panel's fit."""
-    errors, scheme = misclassification(inputs, draws), inputs.study.hidden
-    sections = [*_duration(inputs, tables), *_errors(inputs, errors)]
-    names = {name: f"{early}, later phase" for name, early in scheme.copied.items()}
-    return replace(
-        presentation,
-        sections=[*presentation.sections, *sections],
-        names={**names, **presentation.names},
-        tables={**presentation.tables, **({"misclassification": errors} if len(errors) else {})},
-        warnings=[*presentation.warnings, *panel_doubts(inputs, draws)],
-    )
-
-
 def misclassification(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     """The chance that each living `state` is `recorded` as each."""
     scheme, parts = inputs.study.scheme, []
@@ -59,7 +41,8 @@ def misclassification(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _errors(inputs: Inputs, errors: pd.DataFrame) -> Iterator[Section]:
+def errors_section(inputs: Inputs, errors: pd.DataFrame) -> Iterator[Section]:
+    """From the table that `misclassification` gives, if that has rows."""
     if len(errors):
         views = [name for name in inputs.study.by if name in errors]
         chart = Chart(
@@ -80,7 +63,8 @@ def _errors(inputs: Inputs, errors: pd.DataFrame) -> Iterator[Section]:
         yield Section("Misclassified states", text, [chart, listed], methods=WITH_ERRORS)
 
 
-def _duration(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
+def duration_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
+    """Rates and outcomes by the time spent in a state, if any state has a clock."""
     study, rates, outcomes = inputs.study, tables["rates"], tables["outcomes"]
     if not edges_by_state(inputs):
         return
