@@ -10,6 +10,7 @@ from bayesdis.arrays import Array, Labels
 from bayesdis.errors import InputError, describe, listing
 
 IN_SHEET = ", sheet "  # between a workbook's name and a sheet's, in `_file`
+SPAN = "_span"  # while a table is read: how many calendar years the period of each row names
 UNUSED = "_unused "  # before the name of a column that is carried along only to tell rows apart
 
 

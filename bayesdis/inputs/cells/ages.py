@@ -12,7 +12,8 @@ _UNITS = re.compile(
     r"|ans?|de|from|révolus?|jahren?|jahr|-?jährige|años?|anos?|ann[io]|jaar|år)(?:(?![^\W\d_])|(?=lt))\.?|_(?=[lg])"
 )
 _N = r"([0-9]{1,9})(?:\.0*)?"
-_OR = r"(?:and|or|&|et|ou|und|oder|y|o|e|of|en)"
+_OR = r"(?:and|or|&|et|ou|und|oder|y|o|e|of|en|og|och|eller)"
+_OLDER = r"(?:over|older|above|more|up|upwards|mehr|älter|más|mais|più|oltre|ouder|derover|eldre|äldre)"
 # Each form, with what it adds to its first and last number. None stands for a number that is not written.
 _FORMS = [
     (re.compile(pattern), to_first, to_last)
@@ -22,11 +23,7 @@ _FORMS = [
         (rf"[(\]]{_N}[,;]{_N}\]", 1, 0),
         (rf"(?:under|lessthan|below|<|lt|moins|unter|menos){_N}", None, -1),
         (rf"(?:<=|≤|le){_N}|{_N}{_OR}(?:under|less|younger|below)", None, 0),
-        (
-            rf"{_N}(?:{_OR}?(?:\+|plus)|{_OR}(?:over|older|above|more|up|upwards|mehr|älter|más|mais|più|oltre|ouder)|_max|-)|(?:>=|≥|ge){_N}",
-            0,
-            None,
-        ),
+        (rf"{_N}(?:{_OR}?(?:\+|plus)|{_OR}{_OLDER}|_max|-)|(?:>=|≥|ge){_N}", 0, None),
         (rf"\[{_N}[,;]\+?(?:inf|∞)[\])\[]", 0, None),
         (rf"\({_N}[,;]\+?(?:inf|∞)[\])]", 1, None),
     )

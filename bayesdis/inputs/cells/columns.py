@@ -175,6 +175,11 @@ class Request:
     def numbers(self) -> list[str]:
         return [*self.columns.numbers, *self.further]
 
+    def scale(self, name: str) -> float | None:
+        """The factor that `columns` gives for a column, if any."""
+        pick = self.source.picks.get(name)
+        return pick.scale if pick else None
+
     def asks_for(self, name: str) -> bool:
         """Whether `columns` or a filter names a column."""
         return any(fold(self.theirs.get(key, "")) == name for key in [*self.source.picks, *self.filters])

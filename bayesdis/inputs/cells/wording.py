@@ -7,16 +7,13 @@ from functools import lru_cache
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
 
 NOTE = re.compile(r"#(?!n/a|[a-z/0]+[!?])|(sources?|notes?|footnotes?)\b|©|\*+ ?[^\W\d]")
-MULTIPLE = re.compile(
-    r"thousands?|millions?|milliers|tausend|‰|(?<![0-9.,])(?<![0-9] )['(]?000s?\b"
-    r"|(?:\b(?:per|pour|por|je|in|x)|×) ?1[0,. ]*00\b"
-)
 _HMD = re.compile(
     r"(?P<country>[^,]+),.*?(?P<measure>Life tables|Death rates|Deaths|Exposure to risk|Population size)"
     r" \((?P<basis>[^)]*)\),? ?(?P<sex>Males|Females|Total)?",
     re.IGNORECASE,
 )
 _HMD_MEASURES = {"death rates": "mx", "deaths": "deaths", "exposure to risk": "exposure"}
+_DIVISION = re.compile(r"region|area|countr|county|district|provinc|^geo|educat|ethnic|^race|income|depriv|quintile")
 _BOTH = re.compile(r"persons|both sexes|all people|deux sexes|ambos sexos")
 _OTHER_SENSES = ("man", "mle")  # as in the Isle of Man
 # A sentence with one of these mentions a sex without saying that the table is of that sex.
@@ -79,6 +76,11 @@ def says_cohort(title: str, sheet: str) -> bool:
         if bool(cohort) != bool(re.search(r"\bperiod(en|\b)|du moment", text)):
             return bool(cohort)
     return False
+
+
+def divides_people(label: str) -> bool:
+    """Whether a column's name says that its values are different people, as regions are and types of illness not."""
+    return bool(_DIVISION.search(fold(label)))
 
 
 def hmd_title(title: str) -> dict[str, str]:

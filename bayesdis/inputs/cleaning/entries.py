@@ -1,8 +1,18 @@
-"""What a section's `columns` may say, before any file is opened."""
+"""Faults in what a section's `columns`, `where` and `omit` say."""
 
-from bayesdis.errors import InputError, suggestion
+import difflib
+from collections.abc import Iterator, Sequence
+
+from bayesdis import limits
+from bayesdis.errors import InputError, spans, suggestion
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import ADDS_UP, Request
+from bayesdis.inputs.cells.values import is_number, parse_label
+from bayesdis.inputs.cleaning.parts import Part, as_list, matcher
 from bayesdis.inputs.cleaning.spares import RATIOS
+from bayesdis.inputs.rows import quoted
+from bayesdis.inputs.source import Cell, Filter
 
 
 def check_entries(request: Request, name: str) -> None:
@@ -29,3 +39,47 @@ def check_entries(request: Request, name: str) -> None:
             raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
         if key in columns.numbers and pick.names[1:] and (key not in ADDS_UP or len(set(pick.names)) < len(pick.names)):
             raise InputError(f"{name}: columns.{key} is a list, but only different counts or shares can be added up.")
+
+
+def check_filters(parts: Sequence[Part], request: Request) -> list[Finding]:
+    """Refuse a `where` that names a value which no row has. Warn of one that cuts a band, and of a misspelt `omit`."""
+    source, file, found = request.source, parts[0].grid.file, []
+    for where in (source.where, *(pick.where for pick in source.picks.values())):
+        for key, value, known in _unmatched(parts, where):
+            hint = suggestion(value, known) if isinstance(value, str) else f"Its values are {quoted(known, 20)}."
+            grid = next(part.grid for part in parts if key in part.found)
+            code_page = " The file is not UTF-8: check `encoding`." * grid.unknown_encoding
+            raise InputError(f"{grid.file}: no row has {key} = {value}. {hint}{code_page}")
+    for key, value, known in _unmatched(parts, source.omit):
+        words = [label for label in known if not is_number(label) and not age_or_none(label)]
+        if alike := difflib.get_close_matches(str(value), words, 1, cutoff=0.8):
+            cause = f"no row has {key} = {value}, so `omit` leaves nothing out for it."
+            found.append(warning(file, cause, f"Did you mean '{alike[0]}'?"))
+    return found + [finding for part in parts for finding in _cut_bands(part, source.where)]
+
+
+def _unmatched(parts: Sequence[Part], entries: Filter) -> Iterator[tuple[str, Cell, list[str]]]:
+    """Each key and value of a filter that no row has, with the values that the column does have."""
+    for key, wanted in entries.items():
+        cells = [(part.role(key), cell) for part in parts if key in part.found for cell in part.values(key)]
+        for value in as_list(wanted):
+            tests = {role: matcher(value, role) for role in ("", "sex", "age", "year")}
+            if not any(tests[role](cell) for role, cell in cells):
+                yield key, value, list(dict.fromkeys(parse_label(cell) for _, cell in cells))
+
+
+def _cut_bands(part: Part, where: Filter) -> Iterator[Finding]:
+    """`where` keeps a band only whole, so ages that it asks for may go with a band that reaches beyond them."""
+    for key in (key for key in where if key in part.found and part.role(key) == "age"):
+        asked = [band for value in as_list(where[key]) if (band := age_or_none(value))]
+        bands = {band: cell for cell in part.values(key) if (band := age_or_none(cell))}
+        kept = [band for band in bands if any(first <= band[0] and band[1] <= last for first, last in asked)]
+        lost = _ages_in(asked) - _ages_in(kept)
+        if cut := [band for band in bands if _ages_in([band]) & lost]:
+            labels = quoted(parse_label(bands[band]) for band in cut)
+            cause = f"`where` asks for age {spans(lost & _ages_in(cut))}, but cuts {labels}, which was left out whole."
+            yield warning(part.grid.file, cause, "Make `where` begin and end where the bands do.")
+
+
+def _ages_in(bands: Sequence[tuple[int, float]]) -> set[int]:
+    return {age for first, last in bands for age in range(first, int(min(last, limits.AGE)) + 1)}

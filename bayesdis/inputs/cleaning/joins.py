@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from bayesdis.arrays import Array
 from bayesdis.errors import InputError, describe, listing
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.inputs.cells.columns import SIZES, Columns
+from bayesdis.inputs.cells.columns import COUNTS, SIZES, Columns, Request
 from bayesdis.inputs.cells.values import fold
-from bayesdis.inputs.cleaning.totals import unused_labels
-from bayesdis.inputs.rows import UNUSED, coded, counted, distinct, origin, refuse
+from bayesdis.inputs.cells.wording import divides_people
+from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
+from bayesdis.inputs.rows import SPAN, UNUSED, coded, counted, distinct, origin, refuse
 
 
 def stack(frames: Sequence[pd.DataFrame], columns: Columns) -> list[pd.DataFrame]:
@@ -33,8 +36,9 @@ def stack(frames: Sequence[pd.DataFrame], columns: Columns) -> list[pd.DataFrame
     return [pd.concat(group, ignore_index=True) for group in groups]
 
 
-def join(frames: Sequence[pd.DataFrame], columns: Columns, notes: list[Finding]) -> pd.DataFrame:
+def join(frames: Sequence[pd.DataFrame], request: Request, notes: list[Finding]) -> pd.DataFrame:
     """Match rows by the labels that both sides have. A denominator may serve several rows."""
+    columns = request.columns
 
     def labels(frame: pd.DataFrame) -> list[str]:
         return [name for name in frame if name[0] != "_" and name not in columns.numbers]
@@ -69,16 +73,36 @@ def join(frames: Sequence[pd.DataFrame], columns: Columns, notes: list[Finding])
             ),
         )
         spare = len(right) - joined["_partner"].nunique()
-        notes.append(
-            note(
-                origin(left),
-                f"{numbers} comes from {'other rows' if origin(right) == origin(left) else origin(right)}, "
-                f"matched by {listing(key.removeprefix(UNUSED) for key in keys if key != 'age_end')}"
-                f"{f'; {counted(spare)} there matched none' * bool(spare)}.",
-            )
-        )
+        place = "other rows" if origin(right) == origin(left) else origin(right)
+        matched = listing(key.removeprefix(UNUSED) for key in keys if key != "age_end")
+        unmatched = f"; {counted(spare)} there matched none" * bool(spare)
+        notes.append(note(origin(left), f"{numbers} comes from {place}, matched by {matched}{unmatched}."))
+        notes += _unlike_denominator(left, right, joined["_partner"].to_numpy(dtype=int), request)
         left = joined.drop(columns="_partner")
     return left
+
+
+def _unlike_denominator(left: pd.DataFrame, right: pd.DataFrame, partner: Array, request: Request) -> list[Finding]:
+    """Warnings where the people of a denominator are not those of its counts: other places, or fewer years."""
+    count, size = next((name for name in COUNTS if name in left), None), size_of(right)
+    if count is None or size not in SIZES:
+        return []
+    found = []
+    for name in keys_of(left, request.columns):
+        if divides_people(name) and name not in right and left[name].nunique() > 1:
+            cause = f"has no column {name}, so the {count} of each {name} were set against this whole {size}."
+            found.append(warning(origin(right), cause, f"Give the {size} of each {name}."))
+    if SPAN in left and SPAN in right and request.scale(size) is None and request.scale(count) is None:
+        own, theirs = left[SPAN].to_numpy(), right[SPAN].to_numpy()[partner]
+        if (unlike := np.flatnonzero(np.abs(own - theirs) > 1)).size:  # 2019/20 names two years, and is one.
+            years = int(own[unlike[0]]), int(theirs[unlike[0]])
+            cause = (
+                f"row {left['_row'].iloc[unlike[0]]} has the {count} of {counted(years[0], 'year')}, but its {size} in "
+                f"{origin(right)} is of {years[1]}."
+            )
+            mend = f"Give {size} scale = {years[0] / years[1]:g} in `columns`, or scale = 1 for a yearly mean."
+            found.append(warning(origin(left), cause, mend))
+    return found
 
 
 def _folded(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

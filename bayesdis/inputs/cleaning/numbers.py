@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
+from bayesdis.inputs.cells.units import MULTIPLE
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     NO_VALUE,
@@ -24,14 +25,12 @@ from bayesdis.inputs.cells.values import (
     parse_number,
     readings,
 )
-from bayesdis.inputs.cells.wording import MULTIPLE
 from bayesdis.inputs.cleaning.flags import without_flags
 from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.rows import counted, distinct, holds, quoted, refuse
 
 EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
 _SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.*|conf.*")
-_PERCENT = re.compile(r"%|per ?cent")
 
 
 def parse_each[T](part: Part, name: str, cells: pd.Series, parse: Callable[[object], T]) -> tuple[Array, list[T]]:
@@ -42,7 +41,7 @@ def parse_each[T](part: Part, name: str, cells: pd.Series, parse: Callable[[obje
         try:
             parsed.append(parse(cell))
         except ValueError as error:
-            title, text = part.headings[part.found[name]].title, parse_label(cell)
+            title, text = part.title(name), parse_label(cell)
             subject = name + (f" (column '{title}')" if fold(title) != fold(name) else "") + f" '{text}'" * bool(text)
             rows = part.cells.loc[cells.index[codes == code]]
             across = [
@@ -85,6 +84,16 @@ def rounding(numbers: Array) -> float:
     return 0.5 / 10 ** next(exact, 10)
 
 
+def count_step(counts: Array) -> int:
+    """The step to which whole counts may have been rounded, as offices round them to hide small cells.
+
+    >>> count_step(np.array([15.0, 120.0])), count_step(np.array([15.0, 121.0]))
+    (5, 1)
+    """
+    counts = counts[np.isfinite(counts)]
+    return next((step for step in (1000, 100, 10, 5) if not (counts % step).any()), 1)
+
+
 def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
     said: list[str] = []
     cells = part.cells[part.found[name]]
@@ -114,9 +123,8 @@ def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Ar
         said.append("numbers were read with a decimal comma")
     if blanks := int(np.isnan(numbers).sum()):
         said.append(f"{name} has no value in {counted(blanks)}")
-    numbers *= _scale(part, name, request, percent, said)
     notes += [note(part.grid.file, f"{words}.") for words in said]
-    return numbers
+    return _scaled(numbers, part, name, request, percent, notes)
 
 
 def _if_whole(cells: pd.Series) -> pd.Series:
@@ -212,20 +220,30 @@ def _decimal_mark(part: Part, name: str, request: Request) -> tuple[str | None, 
     return None, bool(elsewhere) or delimiter == ";" or whole or (name in COUNTS and delimiter != ",")
 
 
-def _scale(part: Part, name: str, request: Request, percent_signs: bool, said: list[str]) -> float:
-    """The factor from `scale`, or from a per cent sign in the heading. Any other unit there must be stated."""
-    pick, heading = request.source.picks.get(name), part.headings[part.found[name]]
-    if pick and pick.scale is not None:
-        said += [f"{name} was multiplied by {pick.scale:g}"] * (pick.scale != 1)
-        return pick.scale
-    names = fold(" ".join(heading.names))
-    if _PERCENT.search(names) and name in SHARES:
-        said += [f"{name} is headed as per cent, and was divided by 100"] * (not percent_signs)
-        return 1.0 if percent_signs else 0.01
-    if name in request.columns.numbers and (MULTIPLE.search(names) or (_PERCENT.search(names) and name in COUNTS)):
+def _scaled(numbers: Array, part: Part, name: str, request: Request, signs: bool, notes: list[Finding]) -> Array:
+    """Apply `scale`, or a per cent in the heading unless the cells have `signs`. Any other unit there is refused."""
+    file, heading, scale = part.grid.file, part.headings[part.found[name]], request.scale(name)
+    if scale is not None:
+        notes += [note(file, f"{name} was multiplied by {scale:g}.")] * (scale != 1)
+        return numbers * scale
+    per_cent, stated = part.is_in_per_cent(name), f'columns = {{ {name} = {{ column = "{heading.title}", scale = '
+    # If the study says that a prevalence headed as per cent is in none, its precision may be in none either.
+    overruled = name in ("se", "lower", "upper") and request.scale("prevalence") == 1
+    if per_cent and name in SHARES and (signs or not overruled):
+        if not signs:
+            notes.append(note(file, f"{name} is headed as per cent, and was divided by 100."))
+        if not signs and name not in ("se", "lower", "upper") and 0 < np.nanmax(numbers, initial=0) <= 1:
+            cause = (
+                f"'{heading.title}' is headed as per cent and was divided by 100, but none of its figures exceeds 1. "
+                "A spreadsheet holds a cell that shows 12.5% as 0.125."
+            )
+            mend = f"If they are shares already, write {stated}1 }} }}; if not, confirm with scale = 0.01."
+            notes.append(warning(file, cause, mend))
+        return numbers if signs else numbers * 0.01
+    unit = MULTIPLE.search(fold(" ".join(heading.names))) or (per_cent and name in (*COUNTS, *SHARES))
+    if unit and name in request.columns.numbers:
         raise InputError(
             f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "
-            f"turns its cells into plain {name}: "
-            f'columns = {{ {name} = {{ column = "{heading.title}", scale = ... }} }}.'
+            f"turns its cells into plain {name}: {stated}... }} }}."
         )
-    return 1.0
+    return numbers

@@ -27,7 +27,7 @@ from bayesdis.inputs.cells.values import (
 )
 from bayesdis.inputs.cleaning.numbers import mends, parse_each, read_numbers
 from bayesdis.inputs.cleaning.parts import Part
-from bayesdis.inputs.rows import UNUSED, coded, distinct, quoted
+from bayesdis.inputs.rows import SPAN, UNUSED, coded, quoted
 
 SAMPLE = 10_000  # distinct cells from which to judge what a column holds
 
@@ -43,12 +43,14 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
             frame["age"], frame["age_end"] = _ages(part, request, said)
         elif name == "sex":
             frame[name] = coded(*_each(part, name, parse_sex, request))
-            if {"1", "2"} & {sex_code(cell) for cell in distinct(column)[1]}:
+            if {"1", "2"} & {sex_code(cell) for cell in part.values(name)}:
                 said.append("sex 1 was read as male and 2 as female (key `recode`)")
         elif name == "year":
             codes, years = _each(part, name, parse_year, request)
             frame[name] = np.array(years, dtype=float if None in years else int)[codes]
-            if spanning := [cell for cell in distinct(column)[1] if len(set(period(cell) or ())) > 1]:
+            spans = [1 + span[1] - span[0] if (span := period(cell)) else 1 for cell in part.values(name)]
+            frame |= {} if columns.people else {SPAN: np.array(spans, dtype=np.int8)[codes]}
+            if spanning := [cell for cell, span in zip(part.values(name), spans, strict=True) if span > 1]:
                 said.append(f"a period stands for its middle year, so '{spanning[0]}' is {parse_year(spanning[0])}")
         elif name == "age" or name in columns.numbers or (name not in columns.labels and _numeric(name, column, said)):
             frame[name] = read_numbers(part, name, request, notes)
@@ -85,24 +87,35 @@ def _ages(part: Part, request: Request, said: list[str]) -> tuple[Array, Array]:
         parse_each(part, "age", cells[wrong], lambda _: parse_age(limits.AGE + 1))
         said.append("exact ages were rounded down to completed years")
         return exact.astype(int), np.floor(exact)
-    ends = {band[1] for cell in distinct(cells)[1] if (band := age_or_none(cell))}
+    written = {band for cell in part.values("age") if (band := age_or_none(cell))}
+    ends, sharing = {last for _, last in written}, _sharing_ends(written, any(map(over, part.values("age"))))
 
     def parse(cell: object) -> tuple[int, float]:
         start = int(max(ends)) if is_open_ended(cell) and ends and math.inf not in ends else over(cell)
         if start is None or not {start - 1, start} & ends:
-            return parse_age(cell)
-        start += start in ends
+            first, last = parse_age(cell)
+            return first, last - ((first, last) in sharing)
+        start += start in ends and not sharing
         said.append(f"age '{parse_label(cell)}' was read as {start}+, to follow the band before it")
         return start, math.inf
 
     codes, bands = _each(part, "age", parse, request)
     first, last = np.array([band or (np.nan, np.nan) for band in bands], dtype=float).reshape(-1, 2).T
-    wide = sorted({band for band in bands if band and band[1] > band[0]})
-    # In 60-65, 65-70, 70-75 each band plainly stops before its second number.
-    if len(wide) > 2 and all(before[1] == after[0] for before, after in pairwise(wide)):
-        last = last - (last > first)
-        said.append(f"bands share their ends, so {band_label(*wide[0])} was read as ages below {wide[0][1]:g}")
+    if sharing:
+        said.append(f"bands share their ends, so {band_label(*sharing[0])} was read as ages below {sharing[0][1]:g}")
     return (first if None in bands else first.astype(int))[codes], last[codes]
+
+
+def _sharing_ends(bands: Collection[tuple[int, float]], has_over: bool) -> list[tuple[int, float]]:
+    """The bands that plainly stop before their second number, as in 60-65, 65-70, 70-75.
+
+    `has_over` says that a label such as `over 75` follows them.
+    """
+    wide = sorted(band for band in bands if band[1] > band[0])
+    if wide[1:] and wide[0] == (0, wide[1][0] - 1):  # `Under 5` has no second number.
+        wide = wide[1:]
+    shared = len(wide) + has_over > 2 and all(before[1] == after[0] for before, after in pairwise(wide))
+    return wide if shared else []
 
 
 def _are_exact(cells: pd.Series) -> bool:

@@ -3,16 +3,17 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, listing, suggestion
-from bayesdis.findings import Finding, note, warning
+from bayesdis.errors import InputError, listing
+from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request, letters, symbol
+from bayesdis.inputs.cells.units import says_per_cent
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     SEXES,
@@ -24,7 +25,6 @@ from bayesdis.inputs.cells.values import (
     readings,
     sex_code,
 )
-from bayesdis.inputs.cells.wording import MULTIPLE
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import coded, counted, distinct, holds, quoted
@@ -39,11 +39,31 @@ UNCLEAR_SEXES = (("1", "0", "2"), ("f", "t", "m"), ("m", "h", None))
 class Part:
     """The rows of one file, or of those of its sheets that have the same header."""
 
-    grid: Grid
-    headings: list[Heading]
+    sheet: Sheet  # the first of them
     found: dict[str, int]  # a column of `cells` and a position in `headings`, by our name or a filter's key
     cells: pd.DataFrame
     uncut: pd.DataFrame  # the first rows before any filter, as evidence of how numbers are written
+
+    @property
+    def grid(self) -> Grid:
+        return self.sheet.grid
+
+    @property
+    def headings(self) -> list[Heading]:
+        return self.sheet.headings
+
+    def title(self, key: str) -> str:
+        """The file's own name for a column."""
+        return self.headings[self.found[key]].title
+
+    def values(self, key: str) -> list[object]:
+        """The distinct cells of a column."""
+        return distinct(self.cells[self.found[key]])[1]
+
+    def is_in_per_cent(self, name: str) -> bool:
+        """Whether a column is headed as per cent. Confidence limits are if their prevalence is."""
+        keys = [name, *["prevalence"] * (name in ("lower", "upper") and "prevalence" in self.found)]
+        return any(says_per_cent(" ".join(self.headings[self.found[key]].names)) for key in keys)
 
     def role(self, key: str) -> str:
         """`sex`, `age` or `year` if the key names that column, in our words or the file's."""
@@ -52,7 +72,7 @@ class Part:
     def matching(self, key: str, wanted: Cell | list[Cell], by_label: bool = False) -> Array:
         """Which rows have any of the wanted values. With `by_label`, a band that the file has matches only itself."""
         cells, role = self.cells[self.found[key]], self.role(key)
-        bands = {age_or_none(cell) for cell in distinct(cells)[1]} - {None} if by_label and role == "age" else set()
+        bands = {age_or_none(cell) for cell in self.values(key)} - {None} if by_label and role == "age" else set()
         tests = [_is_band(value) if age_or_none(value) in bands else matcher(value, role) for value in as_list(wanted)]
         return holds(cells, lambda cell: any(test(cell) for test in tests))
 
@@ -93,13 +113,8 @@ def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str]
                 _refuse_namesakes(first, cells, key, request)
                 said.append(f"'{first.headings[places[0]].title}' comes again with the same cells, and was read once")
         notes += [note(first.grid.file, f"{words}.") for words in said]
-        unit = MULTIPLE.search(fold(" ".join([first.title, *first.blocks.lines])))
-        if unit and not any(pick.scale for pick in request.source.picks.values()):
-            cause = f"the title says '{unit[0]}', and the numbers were taken as they stand."
-            mend = "Give `scale` in `columns` to convert them, or scale = 1 to confirm."
-            notes.append(warning(first.grid.file, cause, mend))
         found = {key: places[0] for key, places in hits.items()}
-        parts.append(Part(first.grid, first.headings, found, cells, cells.head(1000).copy()))
+        parts.append(Part(first, found, cells, cells.head(1000).copy()))
     return parts
 
 
@@ -138,7 +153,7 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
     band = age_or_none(wanted) if role == "age" else None
     span = period(wanted) if role == "year" else None
 
-    def test(cell: Any) -> bool:
+    def test(cell: object) -> bool:
         if isinstance(cell, Labelled):
             return test(cell.label) or matcher(wanted)(cell.code)
         written = fold(cell)
@@ -149,7 +164,7 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
         if role == "sex":
             return text in SEXES and SEXES[text] == SEXES.get(sex_code(cell))
         if band:
-            own = (int(cell), int(cell)) if is_stored_number(cell) and 0 <= cell < np.inf else age_or_none(cell)
+            own = age_or_none(cell) or _completed(cell)
             return own is not None and band[0] <= own[0] and own[1] <= band[1]
         if span and (years := period(cell)):
             # A single year is also met by the period whose middle it is.
@@ -163,10 +178,16 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
     return test
 
 
+def _completed(cell: object) -> tuple[int, int] | None:
+    """The year of age in which an exact age lies, as a band."""
+    exact = min(readings(cell).values(), default=-1)
+    return (int(exact), int(exact)) if 0 <= exact < limits.AGE + 1 else None
+
+
 def recoded(part: Part, request: Request, notes: list[Finding]) -> Part:
     """Apply `recode`, and refuse codes for sex that could mean two things, before any filter can hide them."""
     cells = part.cells
-    sexes = set() if "sex" not in part.found else {sex_code(cell) for cell in distinct(cells[part.found["sex"]])[1]}
+    sexes = set() if "sex" not in part.found else {sex_code(cell) for cell in part.values("sex")}
     for key, changes in request.source.recode.items():
         if key not in part.found:
             continue
@@ -200,20 +221,6 @@ def _refuse_unclear_sexes(part: Part, written: set[str], request: Request) -> No
             )
 
 
-def check_values(parts: Sequence[Part], where: Filter) -> None:
-    """Refuse a filter that names a value which no row has: it is probably misspelt."""
-    for key, wanted in where.items():
-        having = [part for part in parts if key in part.found]
-        values = [(part.role(key), cell) for part in having for cell in distinct(part.cells[part.found[key]])[1]]
-        for value in as_list(wanted):
-            tests = {role: matcher(value, role) for role in ("", "sex", "age", "year")}
-            if not any(tests[role](cell) for role, cell in values):
-                known = dict.fromkeys(parse_label(cell) for _, cell in values)
-                hint = suggestion(value, known) if isinstance(value, str) else f"Its values are {quoted(known, 20)}."
-                code_page = " The file is not UTF-8: check `encoding`." * having[0].grid.unknown_encoding
-                raise InputError(f"{having[0].grid.file}: no row has {key} = {value}. {hint}{code_page}")
-
-
 def filtered(part: Part, where: Filter, omit: Filter, notes: list[Finding]) -> Part:
     """The rows that `where` keeps and `omit` does not name."""
     for verb, entries in (("where", where), ("omit", omit)):
@@ -225,11 +232,7 @@ def filtered(part: Part, where: Filter, omit: Filter, notes: list[Finding]) -> P
             if not kept.all():
                 lost = distinct(part.cells[part.found[key]][~kept])[1]
                 values = quoted(dict.fromkeys(map(parse_label, lost)), 4)
-                notes.append(
-                    note(
-                        part.grid.file,
-                        f"`{verb}` left out {(~kept).sum():,} of {counted(len(kept))}, with {key} {values}.",
-                    )
-                )
+                cause = f"`{verb}` left out {(~kept).sum():,} of {counted(len(kept))}, with {key} {values}."
+                notes.append(note(part.grid.file, cause))
             part = part.keeping(kept)
     return part

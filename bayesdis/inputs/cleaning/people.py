@@ -71,7 +71,7 @@ def shadowed_age(sheet: Sheet, request: Request) -> list[Finding]:
         for one in (own[0], chosen)
     )
     # An age at entry, repeated at each visit, begins where the age at the visit does.
-    scale = request.source.picks["age"].scale or 1
+    scale = request.scale("age") or 1
     if not theirs or not ours or abs(min(theirs) - min(ours) * scale) <= SAME_AGE:
         return []
     cause = (

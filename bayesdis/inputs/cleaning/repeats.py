@@ -1,17 +1,19 @@
 """Rows that cover the same ages and labels: copies and overlaps are refused, separate samples are kept."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, Columns
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
-from bayesdis.inputs.rows import IN_SHEET, UNUSED, counted, group_numbers, origin, refuse
+from bayesdis.inputs.rows import IN_SHEET, SPAN, UNUSED, counted, group_numbers, origin, refuse
 
 
 def without_empty_overlaps(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> pd.DataFrame:
@@ -73,6 +75,26 @@ def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -
             f"{frame['_row'][shared].iloc[0]}, and are taken to count different people.{differing}",
         )
     )
+
+
+def overlapping_periods(frame: pd.DataFrame, columns: Columns) -> list[Finding]:
+    """A warning for rolling periods, such as 2016-2018 and 2017-2019, where they may enter one fit.
+
+    Two that share only a year, as 2010-2015 and 2015-2020 do, are taken to meet in the middle of it.
+    """
+    apart = "year" in columns.labels and "year" not in columns.covariates
+    if SPAN not in frame or apart or not {"cases", "prevalence", "events", "count"} & set(frame):
+        return []
+    named = frame[["year", SPAN]].dropna().drop_duplicates().to_numpy(dtype=int)
+    periods = sorted((year - (span - 1) // 2, year + span // 2) for year, span in named)
+    for before, after in pairwise(periods):
+        if min(before[1], after[1]) > after[0]:
+            cause = (
+                f"its periods overlap, as {before[0]}-{before[1]} and {after[0]}-{after[1]} do. A fit to several of "
+                "them counts the same people more than once, and its intervals are too narrow."
+            )
+            return [warning(origin(frame), cause, "Keep periods that do not overlap, with where = { year = [...] }.")]
+    return []
 
 
 def _are_people(frame: pd.DataFrame) -> bool:

@@ -14,9 +14,9 @@ from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import COUNTS, Request
 from bayesdis.inputs.cells.values import TOTALS, fold, is_total, readings
-from bayesdis.inputs.cleaning.numbers import read_numbers, rounding
+from bayesdis.inputs.cleaning.numbers import count_step, read_numbers, rounding
 from bayesdis.inputs.cleaning.parts import Part, as_list, filtered
-from bayesdis.inputs.cleaning.totals import NAMED_TOLERANCE, keys_of
+from bayesdis.inputs.cleaning.totals import NAMED_TOLERANCE, keys_of, unused_labels
 from bayesdis.inputs.rows import distinct, group_numbers, holds, origin
 
 ROWS = 2_000  # that are compared
@@ -25,7 +25,9 @@ UNANSWERED = 0.1  # the share of a total that its answers may leave out, as not 
 UNITS = (1, 100, 1_000, 10_000, 100_000)
 _SHARE = {"%", "percent", "percentage", "cent", "pct", "prevalence", "prévalence", "prev", "proportion", "share"}
 _SHARE |= {"rate", "incidence", "taux", "anteil", "prozent", "pourcentage"}
-_THE_REST = re.compile(r"^(not|none|without|sans|pas|nicht|ohne)\b|\b(not|no) (disab|limit|diffic)")
+_THE_REST = re.compile(
+    r"^(not|none|without|sans|pas|nicht|ohne|healthy|independent)\b|\b(not|non?)[ _-]?(disab|limit|diffic|case)"
+)
 _NEUTRAL = {"per", "of", "in", "crude", "observed", "with", "en", "de", "pour", "person", "years", "unweighted"}
 
 
@@ -42,7 +44,7 @@ def check_spare_columns(part: Part, frame: pd.DataFrame, request: Request) -> li
     }
     spare = {index: figures for index, figures in spare.items() if np.isfinite(figures).any(axis=0).mean() > 0.5}
     top, bottom = (frame[name].to_numpy()[:ROWS] for name in pair)
-    titles = [part.headings[part.found[name]].title for name in pair]
+    titles = [part.title(name) for name in pair]
     for index, figures in spare.items() if pair[1] == "total" else ():
         if len(top) > 1 and top.any() and np.isclose(figures, top + bottom).any(axis=0).all():
             cause = (
@@ -51,7 +53,9 @@ def check_spare_columns(part: Part, frame: pd.DataFrame, request: Request) -> li
             )
             return [warning(origin(frame), cause, f'Write columns = {{ total = "{part.headings[index].title}" }}.')]
     shares = {index: one for index, one in spare.items() if _is_share(part.headings[index].title, titles)}
-    misses = {index: _misses(figures, top, bottom, pair[1] == "total") for index, figures in shares.items()}
+    keys = keys_of(frame, request.columns) if shares else []
+    blocks = [group_numbers(frame.head(ROWS), own) for own in (keys, [*keys, *unused_labels(frame)]) if shares]
+    misses = {index: _misses(figures, top, bottom, pair[1] == "total", blocks) for index, figures in shares.items()}
     if not misses or not all(miss.any() for miss in misses.values()):
         return []
     index = min(misses, key=lambda index: misses[index].sum())
@@ -85,14 +89,14 @@ def _is_share(title: str, counts: list[str]) -> bool:
     return bool(words(title) & _SHARE) and words(title) <= _SHARE | _NEUTRAL | words(" ".join(counts))
 
 
-def _misses(figures: Array, top: Array, bottom: Array, proportion: bool) -> Array:
-    """The rows that disagree, under the unit and the sense that suit the column best."""
+def _misses(figures: Array, top: Array, bottom: Array, proportion: bool, blocks: list[Array]) -> Array:
+    """The rows that disagree, under the unit and the sense that suit the column best.
+
+    `blocks` are the ways to number the groups of rows within which a column of per cents may add up to 100.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = top / bottom
-        # Counts may be rounded too, even to hundreds.
-        steps = [
-            next(step for step in (1000, 100, 10, 5, 1) if step == 1 or not (one % step).any()) for one in (top, bottom)
-        ]
+        steps = count_step(top), count_step(bottom)
         slack = (steps[0] * (steps[0] > 1) + ratio * steps[1]) / 2 / bottom + 0.005 * ratio
         senses = [ratio, 1 - ratio] if proportion else [ratio]
         trials = [
@@ -102,14 +106,17 @@ def _misses(figures: Array, top: Array, bottom: Array, proportion: bool) -> Arra
         ]
         known = np.isfinite(ratio) & np.isfinite(figures).any(axis=0)
         # A column of per cents that run down the rows is in proportion to the counts, within each block of rows.
-        for counts in (top, bottom) if proportion else ():
-            if _is_steady(np.fmax.reduce(figures)[known] / counts[known]) and not _is_steady(bottom[known]):
-                trials.append(~known)
+        if proportion and known.any() and np.ptp(bottom[known]) > 0.05 * bottom[known].max():
+            shares = np.fmin.reduce(figures)[known]
+            if any(_in_proportion(shares, one[known], block[known]) for one in (top, bottom) for block in blocks):
+                return np.zeros_like(known)
     return min((trial & known for trial in trials), key=np.sum)
 
 
-def _is_steady(numbers: Array) -> bool:
-    return len(numbers) > 2 and bool(np.isclose(numbers[1:], numbers[:-1], rtol=0.05).mean() > 0.7)
+def _in_proportion(shares: Array, counts: Array, block: Array) -> bool:
+    expected = counts * (np.bincount(block, shares) / np.bincount(block, counts))[block]
+    close = np.abs(shares - expected) <= 2 * rounding(shares) + 0.05 * shares
+    return len(shares) > max(2, 1.5 * len(set(block))) and bool(close.all())
 
 
 def check_total_is_everyone(part: Part, request: Request) -> list[Finding]:
@@ -117,18 +124,24 @@ def check_total_is_everyone(part: Part, request: Request) -> list[Finding]:
     if "total" not in part.found or request.addends.get("total"):
         return []
     keys = {key for pick in request.source.picks.values() for key in pick.where if key in part.found}
-    labels = (distinct(part.cells[part.found[key]])[1] for key in sorted(keys))
+    labels = map(part.values, sorted(keys))
     rows = [values[0] for values in labels if len(values) == 1]
     # Where the cases are a list of answers, a total without a `where` is the one row that the list leaves.
     picks = request.source.picks
     listed = any(len(as_list(wanted)) > 1 for pick in picks.values() for wanted in pick.where.values())
     left = listed and not ("total" in picks and picks["total"].where) and not any(map(_is_everyone, rows))
-    for name in [*rows, part.headings[part.found["total"]].title]:
+    for name in [*rows, part.title("total")]:
         negative = _THE_REST.search(fold(name)) and not re.search("institution|weight|missing", fold(name))
+        # `No` is also short for number, unless the cases are `Yes`.
+        negative = negative or (fold(name) == "no" and (name in rows or _cases_are_yes(part)))
         if negative or (left and name in rows):
             cause = f"total is taken from '{name}', which seems to be those who are not cases, and not everyone."
             return [warning(part.grid.file, cause, "In columns.total, list all the answers, and they are added up.")]
     return []
+
+
+def _cases_are_yes(part: Part) -> bool:
+    return "cases" in part.found and fold(part.title("cases")) == "yes"
 
 
 def _is_everyone(label: object) -> bool:
@@ -185,7 +198,7 @@ def check_all_ages(part: Part, margin: Array, names: Collection[str], request: R
         except InputError:  # The parser will refuse the cell, if it is in a row that is used.
             continue
         total, parts = numbers[margin].sum(), numbers[~margin].sum()
-        slack = NAMED_TOLERANCE * total + rounding(numbers[np.isfinite(numbers)]) * len(numbers) ** 0.5
+        slack = NAMED_TOLERANCE * total + _rounded_by(numbers) * len(numbers) ** 0.5
         if parts > total + slack or (whole and parts < total - slack):
             cause = (
                 f"{name} adds up to {parts:,.10g} over the ages, but to {total:,.10g} in the rows for '{label}', the "
@@ -195,6 +208,11 @@ def check_all_ages(part: Part, margin: Array, names: Collection[str], request: R
             mend += f'omit = {{ age = "{label}" }}.'
             return [warning(part.grid.file, cause, mend)]
     return []
+
+
+def _rounded_by(counts: Array) -> float:
+    """How far rounding may have moved each count. Offices that round at random may move one by a whole step."""
+    return min(step, 100) if (step := count_step(counts)) > 1 else rounding(counts[np.isfinite(counts)])
 
 
 def check_both_sexes(frame: pd.DataFrame, request: Request) -> list[Finding]:
@@ -210,7 +228,8 @@ def check_both_sexes(frame: pd.DataFrame, request: Request) -> list[Finding]:
         numbers = frame[name].to_numpy()
         total, parts = np.bincount(group, numbers * both), np.bincount(group, numbers * ~both)
         usable = complete & np.isfinite(total + parts)
-        if np.abs(total - parts)[usable].sum() > NAMED_TOLERANCE * total[usable].sum() + usable.sum():
+        slack = NAMED_TOLERANCE * total + max(_rounded_by(numbers), 1)
+        if np.abs(total - parts)[usable].sum() > slack[usable].sum():
             at = np.where(usable, np.abs(total - parts), 0).argmax()
             cause = (
                 f"{name} for both sexes is {total[at]:,.10g} in row {frame['_row'][both & (group == at)].iloc[0]}, but "

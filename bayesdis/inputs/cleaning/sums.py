@@ -38,7 +38,10 @@ def added_up(
         return frame
     values = [value for wanted in lists.values() for value in wanted]
     if totals := [value for value in values if fold(value) in TOTALS]:
-        raise InputError(f"{origin(frame)}: columns.{name} would add '{totals[0]}' to its parts. Take it off the list.")
+        raise InputError(
+            f"{origin(frame)}: columns.{name} would add '{totals[0]}' to its parts. Take it off the list or, if it is "
+            "an answer like the others, give it another name with `recode`."
+        )
     answer = group_numbers(part.cells, [part.found[key] for key in lists])
     rows = frame.assign(_answer=answer)
     keys = [*keys_of(frame, request.columns), *(age for age in ("age", "age_end") if age in frame)]

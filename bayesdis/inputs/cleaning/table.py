@@ -10,13 +10,14 @@ from bayesdis.errors import InputError, describe, listing
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
-from bayesdis.inputs.cleaning.entries import check_entries
+from bayesdis.inputs.cleaning.entries import check_entries, check_filters
+from bayesdis.inputs.cleaning.flags import check_units
 from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
 from bayesdis.inputs.cleaning.parsing import parse_part
-from bayesdis.inputs.cleaning.parts import Part, as_list, check_values, filtered, load_parts, recoded
+from bayesdis.inputs.cleaning.parts import Part, as_list, filtered, load_parts, recoded
 from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
-from bayesdis.inputs.cleaning.repeats import check_repeats, without_empty_overlaps
+from bayesdis.inputs.cleaning.repeats import check_repeats, overlapping_periods, without_empty_overlaps
 from bayesdis.inputs.cleaning.spares import (
     check_both_sexes,
     check_spare_columns,
@@ -29,7 +30,7 @@ from bayesdis.inputs.cleaning.totals import without_totals
 from bayesdis.inputs.layout.advice import for_missing, has_unnamed_cells, rows_named_for_numbers
 from bayesdis.inputs.layout.opening import open_sheets
 from bayesdis.inputs.layout.sheets import Sheet
-from bayesdis.inputs.rows import UNUSED, quoted
+from bayesdis.inputs.rows import SPAN, UNUSED, quoted
 from bayesdis.inputs.source import Source
 
 TAKEN = "the columns taken are "  # opens the note that `check` shows under each table
@@ -122,10 +123,11 @@ class Opened:
             return Table(self._people(request, notes), tuple(dict.fromkeys(notes)))
         frames = stack(self._frames(request, notes), columns)
         notes += [finding for frame in frames for finding in check_both_sexes(frame, request)]
-        frame = join([without_totals(frame, columns, notes) for frame in frames], columns, notes)
+        frame = join([without_totals(frame, columns, notes) for frame in frames], request, notes)
         frame = without_empty_overlaps(frame, columns, notes) if columns.lookup else frame
         check_repeats(frame, columns, notes)
-        frame = frame[[name for name in frame if not name.startswith(UNUSED)]]
+        notes += overlapping_periods(frame, columns)
+        frame = frame[[name for name in frame if not name.startswith(UNUSED) and name != SPAN]]
         return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
 
     def _people(self, request: Request, notes: list[Finding]) -> pd.DataFrame:
@@ -144,11 +146,10 @@ class Opened:
 
     def _frames(self, request: Request, notes: list[Finding]) -> list[pd.DataFrame]:
         """The parsed rows of each file, apart for each number that picks its own rows."""
-        columns, source = request.columns, request.source
+        columns = request.columns
         parts = [part for sheets in self.files for part in load_parts(sheets, request, columns.names, notes)]
         parts = [recoded(part, request, notes) for part in parts]
-        for where in (source.where, *(pick.where for pick in source.picks.values())):
-            check_values(parts, where)
+        notes += check_filters(parts, request)
         frames = []
         spellings: Spellings = {}
         while parts:  # Each file's cells are let go as soon as they are parsed.
@@ -158,6 +159,7 @@ class Opened:
                 part = part if columns.people or part.cells.empty else without_margins(part, names, request, notes)
                 if not part.cells.empty:
                     frame = respell(parse_part(part, request, names & set(part.found), notes), spellings, notes)
+                    notes += check_units(part, frame, request)
                     if not columns.people:
                         doubts = check_spare_columns(part, frame, request)
                         notes += doubts or (check_total_is_everyone(part, request) if "total" in names else [])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, SIZES, Columns
 from bayesdis.inputs.cells.values import TOTALS, fold, is_number, is_total, parse_label
@@ -14,6 +14,7 @@ from bayesdis.inputs.rows import UNUSED, counted, distinct, group_numbers, holds
 
 NAMED_TOLERANCE = 0.02  # between a row that is called a total and its parts, for rounding and unstated categories
 UNNAMED_TOLERANCE = 0.005  # where only the sums show that a row is a total
+STANDS_OUT = 1.05  # times the next largest, for a total. Samples of one size add up to a multiple of each, too
 
 
 def keys_of(frame: pd.DataFrame, columns: Columns) -> list[str]:
@@ -105,21 +106,34 @@ def _without_named(
 
 
 def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: list[Finding]) -> pd.DataFrame:
-    """A total under a name of its own, such as a country beside its regions."""
+    """A total under a name of its own, such as a country beside its regions.
+
+    If the other rows add up to a multiple of it, they are on several levels. Which to keep is the user's choice.
+    """
     codes, values = distinct(frame[name])
     sizes = frame[size_of(frame)].fillna(0).to_numpy()
     if len(values) < 3:
         return frame
-    largest = np.bincount(codes, sizes).argmax()
+    sums = np.bincount(codes, sizes)
+    second, largest = sums.argsort()[-2:]
     total, cell = codes == largest, group_numbers(frame, keys)
     if len(np.unique(sizes[total])) < 3:  # Too little to tell a sum from a coincidence.
         return frame
+    levels = max(round(sums.sum() / sums[largest]) - 1, 1) if sums[largest] > STANDS_OUT * sums[second] else 1
     for count in (count for count in COUNTS if count in frame):
         numbers = frame[count].fillna(0).to_numpy()
-        gaps = np.bincount(cell, np.where(total, numbers, -numbers))
+        gaps = np.bincount(cell, np.where(total, numbers, -numbers / levels))
         if np.abs(gaps).sum() > UNNAMED_TOLERANCE * numbers[total].sum():
             return frame
-    return _drop(frame, total, name.removeprefix(UNUSED), [values[largest]], notes)
+    title, whole = name.removeprefix(UNUSED), parse_label(values[largest])
+    if levels == 1:
+        return _drop(frame, total, title, [whole], notes)
+    cause = (
+        f"the other values of {title} add up to {levels} times '{whole}', so they seem to divide it {levels} times "
+        "over. The same people are counted again, and the intervals are too narrow."
+    )
+    notes.append(warning(origin(frame), cause, f'Keep one level, as with where = {{ {_key(title)} = "{whole}" }}.'))
+    return frame
 
 
 def _without_wide_bands(frame: pd.DataFrame, keys: Sequence[str], size: str, notes: list[Finding]) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
             name: Pick(
                 column=cells,
                 where={title: [values[found[key][0]] for key in own] if own[1:] else values[found[name][0]]},
-                scale=picks[name].scale if name in picks else None,
+                scale=request.scale(name),
             )
             for name, own in keys.items()
             if all(len(found.get(key, ())) == 1 for key in own)
