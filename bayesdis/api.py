@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from bayesdis import folder
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import CHAINS, Method
+from bayesdis.inputs.cells.values import parse_label
 from bayesdis.progress import as_task, begin, showing
 from bayesdis.reporting import export, page, text
 from bayesdis.reporting.views import View
 from bayesdis.result import FILE, Record
 from bayesdis.standalone.fit import Fit
+from bayesdis.standalone.rows import sex_codes
 from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
 from bayesdis.studies.core.running.tasks import Runner
@@ -51,7 +53,7 @@ class Result(Record):
 
     def project(
         self,
-        scenarios: Mapping[str, Any] | PathLike,
+        scenarios: Mapping[str, object] | PathLike,
         *,
         cores: int | None = None,
         scheduler: str | None = None,
@@ -68,10 +70,9 @@ class Result(Record):
         ['rehab']
         """
         origin = "the scenarios"
-        if not isinstance(scenarios, Mapping):
+        if isinstance(scenarios, str | os.PathLike):
             origin, scenarios = Path(scenarios).name, read_toml(Path(scenarios))
-        scenarios = scenarios["scenarios"] if set(scenarios) == {"scenarios"} else scenarios
-        if not scenarios:
+        if not isinstance(scenarios, Mapping) or scenarios in ({}, {"scenarios": {}}):
             raise InputError(f"{origin}: there is no scenario. Write one as [scenarios.NAME].")
         with showing("Checking the scenarios", _watched()):
             prepared = pipeline.reopen(self, scenarios, origin)
@@ -79,18 +80,15 @@ class Result(Record):
 
     def fit(self, model: str, **stratum: object) -> Fit:
         """One of the study's fits, such as `result.fit("prevalence", sex="male")`."""
-        fits = self._prepared.draws(self._estimates).fits
-        found = [
-            Fit(m, e, self.study["interval"])
-            for m, e in fits
-            if e.name == model and e.stratum.items() <= stratum.items()
-        ]
-        if not found:
-            known = listing(f"{e.name} ({describe(e.stratum)})" if e.stratum else e.name for e in self._estimates)
-            raise InputError(
-                f"There is no fit '{model}' for {describe(stratum) or 'all strata'}. The fits are: {known or 'none'}."
-            )
-        return found[0]
+        prepared = self._prepared
+        asked = {name: parse_label(value) for name, value in stratum.items()}  # A study keeps its labels as text.
+        for fitted, estimate in prepared.draws(self._estimates).fits:
+            if estimate.name == model and all(asked.get(name) == str(own) for name, own in estimate.stratum.items()):
+                return Fit(fitted, estimate, self.study["interval"], _sexes=sex_codes(prepared.section_of(model)))
+        known = listing(f"{e.name} ({describe(e.stratum)})" if e.stratum else e.name for e in self._estimates)
+        raise InputError(
+            f"There is no fit '{model}' for {describe(stratum) or 'all strata'}. The fits are: {known or 'none'}."
+        )
 
     def outcome_draws(self, outcome: str, scenario: str = "base", **labels: object) -> "xr.DataArray":
         """The posterior draws, by chain and draw, behind one row of `outcomes`.

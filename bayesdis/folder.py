@@ -90,6 +90,7 @@ def whole_file(path: Path, is_ours: Callable[[Path], bool], what: str) -> Iterat
             )
 
     check()
+    path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield scratch

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesdis.presentation import Chart, Listing
 from bayesdis.reporting.sections import differences, headline
 from bayesdis.reporting.sections.comparison import verdict
+from bayesdis.reporting.sections.settings import is_uncertain
 from bayesdis.reporting.words import Words, capital, heading
 from bayesdis.result import Record
 
@@ -76,7 +77,9 @@ def _intervals(record: Record) -> str:
     if not (record.outcomes[["sd", "frequentist_se"]] > 0).any(axis=None):
         return "No result here has an interval, so these figures say nothing of how sure they are."
     if record.method == "mle":
-        return f"These are frequentist estimates only, with {level} confidence intervals in brackets."
+        narrow = " They hold each distribution that the study gives at its mean, and leave out that doubt."
+        only = f"These are frequentist estimates only, with {level} confidence intervals in brackets."
+        return only + narrow * is_uncertain(record.study, {})
     return f"Brackets hold {level} intervals. If the model is right, each has a {level} chance of holding the truth."
 
 

@@ -123,7 +123,8 @@ class Cut:
 
     def __init__(self, chart: Chart, words: Words) -> None:
         self.chart, self.words, data = chart, words, chart.data
-        self._values = {name: data[name].to_numpy(dtype=float, na_value=np.nan) for name in DRAWN if name in data}
+        drawn = [name for name in DRAWN if name in data and name not in words.by]
+        self._values = {name: data[name].to_numpy(dtype=float, na_value=np.nan) for name in drawn}
         if _is_certain(self._values):  # The two approaches are then one line, with no band.
             self._values = {"value" if n == "mean" else n: v for n, v in self._values.items() if n not in SUMMARY[1:]}
         self._units = np.array(words.unit_of(data), dtype=object)

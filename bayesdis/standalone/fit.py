@@ -1,13 +1,15 @@
 """A fitted model, as Python users hold it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, describe
 from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
 from bayesdis.findings import Finding, sentences
 from bayesdis.inference import verdicts
@@ -15,10 +17,10 @@ from bayesdis.inference.fitting import Job, Sampling, add_posterior
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import Rows, draws_tree
-from bayesdis.inputs.cells.ages import parse_age
-from bayesdis.inputs.cells.values import parse_sex
 from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.source import Cell, Source
 from bayesdis.inputs.tables.surveys.sample import Survey
+from bayesdis.standalone.rows import PLACE, as_fitted, doubts, of_others, sex_codes
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import predicted
 
@@ -35,6 +37,7 @@ class Fit:
     _estimate: Estimate
     _interval: float = 0.95
     _on_reading: Sequence[Finding] = ()
+    _sexes: Mapping[str, Cell] = field(default_factory=dict)  # see `sex_codes`
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -62,7 +65,7 @@ class Fit:
     def warnings(self) -> list[str]:
         """What to know before relying on this fit."""
         found = [*verdicts.warnings_of(self._estimate), *self._model.cautions(self._estimate), *self._on_reading]
-        return sentences(found, "warning")
+        return list(dict.fromkeys(sentences(found, "warning")))
 
     @property
     def diagnostics(self) -> pd.Series:
@@ -75,23 +78,24 @@ class Fit:
         return verdicts.parameter_rows(self._estimate, self._model, self._interval)
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """A copy of `rows`, with the summary of the fitted proportion or rate for each."""
-        clean = pd.DataFrame(rows).copy()
+        """A copy of `rows`, with the summary of the fitted proportion or rate for each.
+
+        Rows of a stratum that this fit is not for are left empty. They, and rows far from the data, raise a warning.
+        """
         try:
-            if "sex" in clean:
-                clean["sex"] = clean["sex"].map(parse_sex)
-            if "age" in clean and not pd.api.types.is_numeric_dtype(clean["age"]):
-                bands = clean["age"].map(parse_age)
-                if (bands.str[0] != bands.str[1]).any():
-                    raise ValueError("is a band; predictions are for single ages")
-                clean["age"] = bands.str[0]
+            rows = pd.DataFrame(rows)
         except ValueError as error:
-            raise InputError(f"The rows to predict: a sex or an age {error}.") from None
-        layout = Rows.of([self._estimate])
-        draws = Draws(layout, 0, [(self._model, self._estimate)], self._estimate.stratum)
-        values, _ = predicted(draws, self._estimate.name, clean)
-        replicated = self._estimate.twin.replicates is not None
-        return pd.DataFrame(rows).assign(**layout.summarise(values, self._interval, replicated))
+            raise InputError(f"{PLACE}: give a DataFrame, or a dict of lists of one length ({error}).") from None
+        estimate, clean = self._estimate, as_fitted(rows, self._model, self._sexes)
+        layout = Rows.of([estimate])
+        values, _ = predicted(Draws(layout, 0, [(self._model, estimate)], estimate.stratum), estimate.name, clean)
+        found = list(doubts(clean, self._model, estimate.name))
+        if (others := of_others(clean, estimate.stratum)).any():
+            found.append(f"This fit is for {describe(estimate.stratum)}, so the rows of other strata are left empty.")
+        for doubt in found:
+            warnings.warn(doubt, stacklevel=2)
+        summary = layout.summarise(values, self._interval, estimate.twin.replicates is not None)
+        return rows.assign(**{name: np.where(others, np.nan, column) for name, column in summary.items()})
 
     def to_arviz(self, seed: int = 0) -> "xr.DataTree":
         """The draws of `value`, with every group that `az.loo`, `az.psense` and ArviZ's predictive plots read."""
@@ -117,17 +121,16 @@ class Fit:
 
     @property
     def _remarks(self) -> list[str]:
-        return [*map(str, verdicts.warnings_of(self._estimate)), *self.notes]
+        return [*sentences(self._on_reading, "note"), *(f"Warning: {warning}" for warning in self.warnings)]
 
     def _brief(self) -> pd.DataFrame:
         return self.compare().drop(columns=["frequentist_lower", "frequentist_upper"]).dropna(axis=1, how="all")
 
 
-def fit_alone(
-    name: str, model: Model, sampling: Sampling, notes: Sequence[Finding] = (), table: Table | None = None
-) -> Fit:
-    """Fit one model outside any study. `notes` are those of its tables, and `table` may carry a design."""
-    job, surveys = Job(name, model), {name: table} if isinstance(table, Survey) else {}
+def fit_alone(job: Job, sampling: Sampling, findings: Sequence[Finding], section: Source, table: Table | None) -> Fit:
+    """Fit one model outside any study. `section` has the keys of its table, and `table` may carry a survey's design."""
+    surveys = {job.table or job.name: table} if isinstance(table, Survey) else {}
     (twin,) = fit_twins([job], surveys, sampling)
     (estimate,) = join_posteriors([job], [add_posterior(job, twin, sampling)], surveys, sampling)
-    return Fit(model.following(estimate.twin), estimate, _on_reading=notes)
+    told = [finding for finding in dict.fromkeys(findings) if finding.level != "convention"]
+    return Fit(job.model.following(estimate.twin), estimate, _on_reading=told, _sexes=sex_codes(section))

@@ -1,7 +1,6 @@
 """The joint fit of a panel's transitions."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from bayesdis.errors import InputError
 from bayesdis.inference.fitting import Sampling
@@ -16,12 +15,12 @@ from bayesdis.studies.multistate.settings import MultistateStudy
 
 def fit_panel(
     table: TableLike,
-    transitions: Mapping[str, Mapping[str, Any]],
+    transitions: Mapping[str, Mapping[str, object]],
     *,
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
-    **section: Any,
+    **section: object,
 ) -> Fit:
     """Fit a continuous-time Markov model to people who are seen at visits.
 
@@ -64,4 +63,5 @@ def fit_panel(
     study = validate(MultistateStudy, content, "fit_panel")
     visits = read(study)["panel"]
     (job,) = panel_jobs(study, visits.frame)
-    return fit_alone(job.name, job.model, Sampling(method, seed, draws), visits.notes)
+    assert study.panel is not None
+    return fit_alone(job, Sampling(method, seed, draws), visits.notes, study.panel, None)

@@ -1,5 +1,6 @@
 """The years lived at each age, for a model that is fitted outside any study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +9,9 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.findings import Finding
+from bayesdis.inputs.cells.values import parse_label
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import group_numbers
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.population import read_population
@@ -19,30 +23,43 @@ from bayesdis.studies.core.sources.population import Population
 
 @dataclass(frozen=True)
 class GivenPeople:
-    """The `YearsLived` of a life table and a population, either of which may be missing. Sex and year pick rows."""
+    """The `YearsLived` of a life table and a population, either of which may be missing.
 
-    life_table: pd.DataFrame | None
-    population: pd.DataFrame | None
-    notes: tuple[Finding, ...]
+    A row of the fitted table takes the people of its year, and of its values of `labels`.
+    """
+
+    life_table: Table | None
+    population: Table | None
+    labels: Sequence[str]
 
     @classmethod
-    def read(cls, life_table: object, population: object) -> Self:
-        """Each is None, a DataFrame, a file, or the keys of a table's section."""
-        lives = None if life_table is None else read_life_table(_source(life_table, "life_table"), banded=True)
-        people = None if population is None else read_population(_source(population, "population"))
-        notes = tuple(note for table in (lives, people) if table for note in table.notes)
-        return cls(lives.frame if lives else None, people.frame if people else None, notes)
+    def read(cls, life_table: object, population: object, variables: Sequence[str]) -> Self:
+        """Each is None, a DataFrame, a file, or the keys of a table's section. `variables` are the formula's."""
+        labels = [name for name in variables if name not in ("age", "sex", "year")]
+        lives = None if life_table is None else read_life_table(_source(life_table, "life_table"), labels, banded=True)
+        people = None if population is None else read_population(_source(population, "population"), labels)
+        given = [name for name in labels if any(name in table.frame for table in (lives, people) if table)]
+        return cls(lives, people, ["sex", *given])
 
     def __call__(self, rows: pd.DataFrame) -> Array:
-        wanted = [(row.get("sex"), row.get("year")) for row in rows.to_dict("records")]
-        found = {labels: self._of(*labels) for labels in set(wanted)}
-        return first_known(rows, np.array([found[labels] for labels in wanted]))
+        group, found = self._groups(rows)
+        lived = [years_lived(table if self.life_table else None, people, year) for table, people, year in found]
+        return first_known(rows, np.array(lived)[group])
 
-    def _of(self, sex: str | None, year: int | None) -> Array:
-        labels = {} if sex is None else {"sex": sex}
-        table = LifeTable(pd.DataFrame() if self.life_table is None else self.life_table, labels)
-        people = None if self.population is None else Population(self.population, labels, table)
-        return years_lived(None if self.life_table is None else table, people, year)
+    def findings(self, rows: pd.DataFrame) -> list[Finding]:
+        """The notes of both tables, and the doubts about a life table that weighs any band of these rows."""
+        return [note for table in (self.life_table, self.population) if table for note in table.notes]
+
+    def _groups(self, rows: pd.DataFrame) -> tuple[Array, list[tuple[LifeTable, Population | None, int | None]]]:
+        """Each row's group, and each group's life table, population and year."""
+        group = group_numbers(rows, [name for name in (*self.labels, "year") if name in rows])
+        found = []
+        for row in rows.iloc[np.unique(group, return_index=True)[1]].to_dict("records"):
+            labels = {name: parse_label(row[name]) for name in self.labels if name in row}
+            table = LifeTable(self.life_table.frame if self.life_table else pd.DataFrame(), labels)
+            people = Population(self.population.frame, labels, table) if self.population else None
+            found.append((table, people, row.get("year")))
+        return group, found
 
 
 def _source(given: object, name: str) -> Source:

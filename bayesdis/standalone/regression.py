@@ -1,15 +1,22 @@
 """Prevalence and rate regressions."""
 
 import os
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
+from bayesdis.errors import listing
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.states.model import Multinomial
 from bayesdis.estimation.terms.families import BINOMIAL, POISSON, Family
-from bayesdis.inference.fitting import Sampling
+from bayesdis.findings import Finding, warning
+from bayesdis.inference.fitting import Job, Sampling
 from bayesdis.inference.model import Method
+from bayesdis.inputs.cells.columns import ALIASES, bare
 from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.inputs.tables.counts import read_events, read_proportions
 from bayesdis.inputs.tables.surveys.weights import as_one_sample
@@ -31,7 +38,7 @@ def fit_prevalence(
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
-    **section: Any,
+    **section: object,
 ) -> Fit:
     """Fit a logistic regression to proportions: a prevalence, or a yearly probability such as recovery.
 
@@ -56,9 +63,9 @@ def fit_prevalence(
     >>> fit.predict(pd.DataFrame({"age": [45]}))["frequentist"].round(2).item()
     0.1
     """
-    sampling, people = Sampling(method, seed, draws), GivenPeople.read(life_table, population)
     keys = validate(ProportionSection, {"file": table, "formula": formula, **section}, "prevalence")
-    return _fit("prevalence", BINOMIAL, read_proportions, keys, sampling, people)
+    make, sampling = partial(_regression, keys, BINOMIAL), Sampling(method, seed, draws)
+    return fit_formula("prevalence", keys, read_proportions, make, (life_table, population), sampling)
 
 
 def fit_rate(
@@ -70,7 +77,7 @@ def fit_rate(
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
-    **section: Any,
+    **section: object,
 ) -> Fit:
     """Fit a Poisson or negative binomial regression to `events` and `exposure`.
 
@@ -82,19 +89,37 @@ def fit_rate(
     >>> fit_rate(table, "1", method="mle").predict(table)["frequentist"].round(3).tolist()
     [0.05, 0.05]
     """
-    sampling, people = Sampling(method, seed, draws), GivenPeople.read(life_table, population)
     keys = validate(RegressionSection, {"file": table, "formula": formula, **section}, "rate")
-    return _fit("rate", POISSON, read_events, keys, sampling, people)
+    make, sampling = partial(_regression, keys, POISSON), Sampling(method, seed, draws)
+    return fit_formula("rate", keys, read_events, make, (life_table, population), sampling)
 
 
-def _fit(
+def fit_formula(
     name: str,
-    family: Family,
+    keys: RegressionSection,
     read: Callable[..., Table],
-    section: RegressionSection,
+    make: Callable[[pd.DataFrame, GivenPeople], Regression | Multinomial],
+    weights: tuple[SectionLike | None, SectionLike | None],
     sampling: Sampling,
-    people: GivenPeople,
 ) -> Fit:
-    clean = read(section, name, covariates=section.variables, required=section.variables)
-    model = section.regression(family, as_one_sample(clean.frame), str(section.formula), people)
-    return fit_alone(name, model, sampling, [*clean.notes, *people.notes, *unweighed_warnings(model.bands)], clean)
+    """Read a table, and fit the model that `make` gives. `weights` are the life table and the population."""
+    people = GivenPeople.read(*weights, keys.variables)
+    table = read(keys, name, covariates=keys.variables, required=keys.variables)
+    model = make(as_one_sample(table.frame), people)
+    findings = [*table.notes, *people.findings(table.frame), *unweighed_warnings(model.bands)]
+    return fit_alone(Job(name, model), sampling, [*findings, *_age_by_another_name(table.frame, keys)], keys, table)
+
+
+def _regression(keys: RegressionSection, family: Family, rows: pd.DataFrame, people: GivenPeople) -> Regression:
+    return keys.regression(family, rows, str(keys.formula), people)
+
+
+def _age_by_another_name(rows: pd.DataFrame, keys: RegressionSection) -> Iterator[Finding]:
+    """Only a formula's `age` is read as bands. Its `Age` is a covariate like any other."""
+    for name in keys.variables if "age" not in rows and keys.band_starts is not False else ():
+        if bare(name) in ("age", *ALIASES["age"]) and pd.api.types.is_numeric_dtype(rows[name]):
+            ages = np.unique(rows[name])
+            if len(ages) > 2 and np.median(np.diff(ages)) > 1 and (ages % 1 == 0).all():
+                cause = f"the formula's {name} ({listing(map(int, ages), 4)}) is taken as exact ages, and not as bands."
+                mend = "If they are the first years of bands, write `age` in the formula; or set band_starts = false."
+                yield warning(origin(rows), cause, mend)

@@ -1,7 +1,6 @@
 """One relational model."""
 
-from typing import Any
-
+from bayesdis.findings import note
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
 from bayesdis.standalone.fit import Fit, fit_alone
@@ -21,7 +20,7 @@ def fit_relational(
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
-    **section: Any,
+    **section: object,
 ) -> Fit:
     """Fit a schedule of prevalence as a function of a standard one.
 
@@ -60,4 +59,8 @@ def fit_relational(
     content = {"kind": "relational", "forms": [form], "ages": ages, "break_age": break_age, "standard": standard}
     study = validate(RelationalStudy, content | {"schedules": {"file": schedule, **section}}, "fit_relational")
     prepared = prepare(study, sampling)
-    return fit_alone(form, prepared.jobs[0].model, sampling, prepared.on_reading, prepared.surveys.get("schedules"))
+    findings = [
+        *prepared.findings,
+        *(note("", words) for words in prepared.inputs.sexes_added("schedules", "standard")),
+    ]
+    return fit_alone(prepared.jobs[0], sampling, findings, study.schedules, prepared.surveys.get("schedules"))

@@ -1,7 +1,6 @@
 """The graded-severity model's calibration."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from bayesdis.errors import InputError
 from bayesdis.inference.fitting import Sampling
@@ -19,12 +18,12 @@ def fit_severity(
     levels: Sequence[str],
     *,
     ages: tuple[int, int] | None = None,
-    assumptions: Mapping[str, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    assumptions: Mapping[str, object] | None = None,
+    parameters: Mapping[str, object] | None = None,
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
-    **section: Any,
+    **section: object,
 ) -> Fit:
     """Calibrate Rickayzen and Walsh's transition model to one population's counts by age band and level.
 
@@ -44,7 +43,7 @@ def fit_severity(
     method, seed, draws
         As in `run`.
     **section
-        Any other key of a study's `[prevalence]`: `columns`, `where`, `sheet`, `priors`, `dispersion`,
+        object other key of a study's `[prevalence]`: `columns`, `where`, `sheet`, `priors`, `dispersion`,
         `design_effect`, `design`.
 
     Examples
@@ -67,8 +66,10 @@ def fit_severity(
         "parameters": parameters or {},
     }
     sampling = Sampling(method, seed, draws)
-    prepared = prepare(validate(SeverityStudy, content, "fit_severity"), sampling)
-    if not prepared.jobs:
+    study = validate(SeverityStudy, content, "fit_severity")
+    prepared = prepare(study, sampling)
+    if not prepared.jobs or study.prevalence is None:
         raise InputError("fit_severity: every parameter is fixed, so there is nothing to fit.")
-    survey = prepared.surveys.get("prevalence")
-    return fit_alone("prevalence", prepared.jobs[0].model, sampling, prepared.on_reading, survey)
+    return fit_alone(
+        prepared.jobs[0], sampling, prepared.findings, study.prevalence, prepared.surveys.get("prevalence")
+    )

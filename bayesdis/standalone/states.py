@@ -1,16 +1,14 @@
 """The multinomial logit of health states."""
 
-from typing import Any
+import pandas as pd
 
 from bayesdis.estimation.states.model import Multinomial
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
-from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.inputs.tables.health_states import read_state_counts
-from bayesdis.inputs.tables.surveys.weights import as_one_sample
-from bayesdis.standalone.fit import Fit, fit_alone
+from bayesdis.standalone.fit import Fit
 from bayesdis.standalone.people import GivenPeople
-from bayesdis.standalone.regression import SectionLike, TableLike
+from bayesdis.standalone.regression import SectionLike, TableLike, fit_formula
 from bayesdis.studies.chronic_disease.settings import StateSection
 from bayesdis.studies.core.loading import validate
 
@@ -24,7 +22,7 @@ def fit_states(
     method: Method = "nuts",
     seed: int = 0,
     draws: int = 1000,
-    **section: Any,
+    **section: object,
 ) -> Fit:
     """Fit a multinomial logit to the numbers of people who are sick or not, and disabled or not.
 
@@ -39,7 +37,7 @@ def fit_states(
     method, seed, draws
         As in `run`.
     **section
-        Any other key of a study's table section, such as `where`, `priors`, `dispersion` or `pool`.
+        object other key of a study's table section, such as `where`, `priors`, `dispersion` or `pool`.
 
     Returns
     -------
@@ -53,9 +51,10 @@ def fit_states(
     >>> fit_states(table, "1", method="mle").predict(table)["frequentist"].round(3).tolist()
     [0.6, 0.2, 0.15, 0.05]
     """
-    sampling, people = Sampling(method, seed, draws), GivenPeople.read(life_table, population)
     keys = validate(StateSection, {"file": table, "formula": formula, **section}, "state_counts")
-    clean = read_state_counts(keys, "state_counts", covariates=keys.variables, required=keys.variables)
-    model = Multinomial.of(as_one_sample(clean.frame), formula, lived=people, **keys.options)
-    notes = [*clean.notes, *people.notes, *unweighed_warnings(model.bands)]
-    return fit_alone("state_counts", model, sampling, notes, clean)
+
+    def make(rows: pd.DataFrame, people: GivenPeople) -> Multinomial:
+        return Multinomial.of(rows, formula, lived=people, **keys.options)
+
+    sampling = Sampling(method, seed, draws)
+    return fit_formula("state_counts", keys, read_state_counts, make, (life_table, population), sampling)

@@ -1,7 +1,6 @@
 """The likely reason why the two approaches differ on a result, read from the fits that lie behind it."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from bayesdis.arrays import Labels
 from bayesdis.inference.model import Estimate
 from bayesdis.inference.verdicts import SENSITIVE, convergence_faults
 from bayesdis.presentation import joined
+from bayesdis.reporting.sections.settings import is_uncertain
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
@@ -36,7 +36,7 @@ class Reasons:
 
     def of(self, row: Labels, centre: bool) -> str:
         """Why the estimates differ; or, if not `centre`, why the widths of their intervals do."""
-        key = (centre, *_key(row, [*self._keys, "scenario"]))
+        key = (centre, row["width_ratio"] < 1, *_key(row, [*self._keys, "scenario"]))
         if key not in self._found:
             self._found[key] = next(self._causes(row, centre), CURVED if centre else UNKNOWN)
         return self._found[key]
@@ -48,7 +48,7 @@ class Reasons:
         held = [term(name) for name in shares if name not in (*self._fitted, UNEXPLAINED) and " (" not in name]
         scenario = self._record.study["scenarios"].get(str(row.get("scenario")).partition("[")[0], {})
         changes = [setting for key, setting in scenario.items() if key != "where"]
-        held = ["the scenario's effect"] if _is_uncertain(changes, self._record.study.get("effects") or {}) else held
+        held = ["the scenario's effect"] if is_uncertain(changes, self._record.study.get("effects") or {}) else held
         for fit in fits:
             if convergence_faults(fit):
                 yield f"The posterior of {term(fit.name)} has not converged, so the Bayesian figure may be wrong."
@@ -66,6 +66,12 @@ class Reasons:
                     "weighs their rows more evenly" if centre else "allows for that, as the frequentist fit does not"
                 )
                 yield f"The counts for {term(fit.name)} vary more than sampling explains, and the posterior {effect}."
+        for fit in fits:
+            if fit.widened and not centre and row["width_ratio"] < 1:
+                yield (
+                    f"The counts for {term(fit.name)} are too few to rule out more variation than sampling explains, "
+                    "and the posterior allows for it, as the frequentist fit does not."
+                )
         if _key(row, ["scenario", *self._words.by]) in self._limited:
             yield CAPPED
         for fit in fits:
@@ -80,14 +86,5 @@ class Reasons:
         return sorted(fits, key=lambda estimate: -shares.get(estimate.label, 0))
 
 
-def _key(row: Any, names: list[str]) -> tuple[str, ...]:
+def _key(row: Mapping[Hashable, object] | Labels, names: list[str]) -> tuple[str, ...]:
     return tuple(str(row.get(name)) for name in names)
-
-
-def _is_uncertain(setting: object, effects: dict[str, Any]) -> bool:
-    """Whether a setting holds a distribution, or names an effect that does."""
-    if isinstance(setting, str):
-        return _is_uncertain(effects.get(setting), {})
-    if isinstance(setting, dict):
-        return "dist" in setting or _is_uncertain(list(setting.values()), effects)
-    return isinstance(setting, list) and any(_is_uncertain(part, effects) for part in setting)

@@ -61,7 +61,16 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
     return capital(", ".join([*limits, "; ".join(changes) or "changes nothing"])) + "."
 
 
-def _quoted(effect: Any) -> Any:
+def is_uncertain(setting: object, effects: Mapping[str, object]) -> bool:
+    """Whether a setting holds a distribution, other than a prior, or names an effect that does."""
+    if isinstance(setting, str):
+        return is_uncertain(effects.get(setting), {})
+    if isinstance(setting, dict):
+        return "dist" in setting or is_uncertain([part for key, part in setting.items() if key != "priors"], effects)
+    return isinstance(setting, list) and any(is_uncertain(part, effects) for part in setting)
+
+
+def _quoted(effect: object) -> object:
     """A word in place of a number is the name of an effect."""
     return f"the effect “{spaced(effect)}”" if isinstance(effect, str) else effect
 

@@ -1,7 +1,7 @@
 """From a study's fits to its result: project every stratum, summarise, and gather what is to be shown."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import chain
@@ -12,26 +12,32 @@ import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe, listing, suggestion
+from bayesdis.findings import Finding, warning
 from bayesdis.inference import verdicts
 from bayesdis.inference.model import Estimate
 from bayesdis.inference.summary import SUMMARY
+from bayesdis.inputs.cells.values import parse_label
+from bayesdis.presentation import ROUNDING_ERROR
 from bayesdis.progress import through
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
 from bayesdis.studies.core.decision.measures import Decisions
 from bayesdis.studies.core.decision.section import with_decision
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.inputs import StudyInputs, step_name
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import forecasts
 from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.pipeline import Prepared
 from bayesdis.studies.core.running.tasks import Runner, on_one_thread
+from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import without_twin
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.threads import lending
 
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic", "statsmodels")
+# Columns that `by` may name, but that these tables use for something else.
+OWN_COLUMNS = {"models": ("likelihood", "twin"), "drivers": ("source", "share"), "differences": ("difference", "part")}
 
 
 def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
@@ -65,6 +71,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = with_decision(inputs.study, tables, presentation)
     findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
     findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
+    findings += [*_idle_scenarios(inputs.study, tables["contrasts"]), *_hidden_strata(inputs.study, tables)]
     return record(
         study=inputs.study.model_dump(mode="json"),
         method=sampling.method,
@@ -91,7 +98,9 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
         raise InputError(f"Outcomes have no column '{unknown[0]}'. {suggestion(unknown[0], labels)}")
     rows = outcomes[labels]
     for name in [*wanted, *(name for name in labels if name not in wanted)]:
-        match = rows[name].isna() if wanted.get(name) is None else rows[name].eq(wanted[name]).fillna(False)
+        label = wanted.get(name)
+        label = parse_label(label) if label is not None and pd.api.types.is_string_dtype(rows[name].dtype) else label
+        match = rows[name].isna() if label is None else rows[name].eq(label).fillna(False)
         rows = rows[match] if name in wanted or match.any() else rows
     if len(rows) != 1:
         free = listing(name for name in labels if rows[name].nunique() > 1)
@@ -107,6 +116,24 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
         if named and (cell := quantity.find(row)) is not None:
             return np.broadcast_to(quantity.cells[:, cell], draws.rows.size)[draws.rows.posterior].copy()
     raise LookupError(f"no draws for {describe(row)}")
+
+
+def _idle_scenarios(study: Study, contrasts: pd.DataFrame) -> Iterator[Finding]:
+    """A scenario whose `ages` or `where` miss everybody would read as a change that has no effect."""
+    changes = contrasts[contrasts["scale"] == "difference"]
+    moved = set(changes.loc[(changes[["mean", "frequentist"]].abs() > ROUNDING_ERROR).any(axis=1), "scenario"])
+    for name, scenario in study.scenarios.items():
+        keys = [f"`{key}`" for key in ("ages", "where") if getattr(scenario, key)]
+        if keys and moved.isdisjoint([name, *(step_name(name, value) for value, _ in scenario.steps())]):
+            mend = f"Check that its {' and '.join(keys)} take in people whom the results count."
+            yield warning(f"scenarios.{name}", "changes no outcome.", mend)
+
+
+def _hidden_strata(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
+    for table, own in OWN_COLUMNS.items():
+        for name in (name for name in study.by if name in own and table in tables):
+            cause = f"{table}.csv has a column '{name}' of its own, so it does not show which {name} a row is for."
+            yield warning("by", cause, f'Give the column another name, as in columns = {{ group = "{name}" }}.')
 
 
 def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:

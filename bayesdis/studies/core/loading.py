@@ -15,9 +15,11 @@ from bayesdis import studies
 from bayesdis.errors import InputError, suggestion
 from bayesdis.examples import examples
 from bayesdis.studies.core.kind import Kind
-from bayesdis.studies.core.settings import Study
+from bayesdis.studies.core.settings import Scenario, Study
 
-type StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+type StudyLike = str | os.PathLike[str] | Mapping[str, object]
+
+SECTIONS = ("scenarios", "effects", "decision")  # of a study, that can change with no refit
 
 
 def kind_names() -> list[str]:
@@ -36,6 +38,8 @@ def load_study(given: StudyLike) -> Study:
     """Validated settings. Files are found beside the study file, or from the working folder for a dict."""
     if isinstance(given, Mapping):
         content, origin, folder = dict(given), "the study", Path()
+    elif not isinstance(given, str | os.PathLike):
+        raise InputError(f"Give the study as a TOML file, an example's name or a dict, not a {type(given).__name__}.")
     else:
         path = Path(given)
         if not path.is_file() and str(given) in examples():
@@ -46,6 +50,35 @@ def load_study(given: StudyLike) -> Study:
             raise InputError(f"There is no study file or example '{given}'. {suggestion(str(given), examples())}")
         content, origin, folder = read_toml(path), path.name, path.parent
     return validate(kind_named(content.get("kind"), origin).settings, content, origin, folder)
+
+
+def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) -> dict[str, object]:
+    """A saved study with other scenarios, effects or a decision. `given` has those sections, or is the scenarios.
+
+    A section that is left out stays, and so does an effect. If the decision stays, and lists a strategy that has
+    gone, it is among all the scenarios.
+    """
+    changes = dict(given) if _has_sections(given) else {"scenarios": given}
+    if others := [name for name in changes if name not in SECTIONS]:
+        raise InputError(
+            f"{origin}: `{others[0]}` cannot be given to a saved result. {suggestion(others[0], SECTIONS)}"
+        )
+    if isinstance(effects := changes.get("effects"), Mapping):
+        changes["effects"] = {**study.get("effects", {}), **effects}
+    scenarios, kept = changes.get("scenarios"), study.get("decision")
+    if "decision" not in changes and kept and isinstance(scenarios, Mapping):
+        remaining = ("base", *scenarios)
+        if not all(name in remaining or name.partition("[")[0] in remaining for name in kept["strategies"] or ()):
+            changes["decision"] = kept | {"strategies": None}
+    return {**study, **changes}
+
+
+def _has_sections(given: Mapping[str, object]) -> bool:
+    """Whether these are sections of a study, and not scenarios that happen to have the names of sections."""
+    return set(given) == {"scenarios"} or any(
+        name in SECTIONS and (not isinstance(part, Mapping) or set(part).isdisjoint(Scenario.model_fields))
+        for name, part in given.items()
+    )
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -62,7 +95,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name}: is not valid TOML: {error}.") from None
 
 
-def validate[M: BaseModel](model: type[M], content: Mapping[str, Any], origin: str, folder: Path = Path()) -> M:
+def validate[M: BaseModel](model: type[M], content: Mapping[str, object], origin: str, folder: Path = Path()) -> M:
     """Settings of any class, or one InputError that lists every fault."""
     try:
         return model.model_validate(content, context={"folder": folder})

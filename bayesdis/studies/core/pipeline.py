@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Any
 
 from bayesdis.errors import InputError
 from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
@@ -20,7 +19,7 @@ from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import checks, forecasts, horizon
-from bayesdis.studies.core.loading import kind_named, validate
+from bayesdis.studies.core.loading import kind_named, revised, validate
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
@@ -56,6 +55,11 @@ class Prepared:
             *strategies.findings(self.inputs),
         ]
 
+    def section_of(self, fit: str) -> object:
+        """The section of the study that gave the table of the fit of this name, if any did."""
+        study, table = self.inputs.study, next(job.table or job.name for job in self.jobs if job.name == fit)
+        return getattr(study, "transitions", {}).get(table) or getattr(study, table, None)
+
     def project(self, draws: Draws) -> Iterable[Quantity]:
         return self.kind.project(self.inputs, draws)
 
@@ -88,10 +92,10 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     return replace(_validated(kind, kind.inputs(study, frames), notes, sampling), surveys=surveys)
 
 
-def reopen(record: Record, scenarios: Mapping[str, Any] | None = None, origin: str = "the scenarios") -> Prepared:
+def reopen(record: Record, scenarios: Mapping[str, object] | None = None, origin: str = "the scenarios") -> Prepared:
     """A saved study, with other scenarios, effects or a decision if they are given."""
     kind = kind_named(record.study["kind"])
-    content = record.study if scenarios is None else strategies.revised(record.study, scenarios)
+    content = record.study if scenarios is None else revised(record.study, scenarios, origin)
     inputs = kind.inputs(validate(kind.settings, content, origin), record.inputs)
     return _validated(kind, inputs, record._on_reading, Sampling(record.method, record.seed, record._draws_per_chain))
 

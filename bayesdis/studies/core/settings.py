@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
@@ -34,7 +35,9 @@ def form(given: object) -> str:
     """Which form a value is written in. Error messages leave out the tags, which begin with '<'."""
     if isinstance(given, Distribution) or (isinstance(given, dict) and "dist" in given):
         return "<distribution>"
-    return "<by stratum>" if isinstance(given, dict) else "<list>" if isinstance(given, list | tuple) else "<number>"
+    if isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim):
+        return "<list>"
+    return "<by stratum>" if isinstance(given, dict) else "<number>"
 
 
 def _form_or_name(given: object) -> str:
@@ -240,7 +243,7 @@ class Study(Settings):
     def _effects_are_known(self) -> Self:
         for name, scenario in self.scenarios.items():
             for _, target, given in scenario.effects():
-                if unknown := [effect for effect in names_in(given) if effect not in self.effects]:
+                if unknown := [part for part in parts_of(given) if isinstance(part, str) and part not in self.effects]:
                     mend = (
                         suggestion(unknown[0], self.effects) if self.effects else "Give a number, or define it there."
                     )
@@ -250,10 +253,10 @@ class Study(Settings):
         return self
 
 
-def names_in(effect: object) -> Iterator[str]:
-    """The named effects that an effect, as it is written, refers to."""
-    if isinstance(effect, str):
-        yield effect
-    elif isinstance(effect, list | Mapping):
+def parts_of(effect: object) -> Iterator[object]:
+    """The numbers, distributions and names in an effect as it is written, over its steps and its strata."""
+    if isinstance(effect, list | Mapping):
         for part in effect.values() if isinstance(effect, Mapping) else effect:
-            yield from names_in(part)
+            yield from parts_of(part)
+    else:
+        yield effect

@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, scenario_name
+from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, scenario_name
+from bayesdis.presentation.rounding import CURRENCIES
 from bayesdis.studies.core.decision.choice import case_name, choice, unit_of_effect
 from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
@@ -111,8 +112,9 @@ class _Report:
         return {name: self._column(rows, measure, column, threshold) for name, column in columns.items()}
 
     def _money(self, amount: float) -> str:
-        currency = self.study.currency
-        return in_unit(rounded([amount], amount * 1e-9, currency)[0] if amount % 1 == 0 else f"{amount:,.6g}", currency)
+        """A threshold as it was given, with no rounding."""
+        figure, currency = f"{amount:,.12g}", self.study.currency
+        return currency + figure if currency in CURRENCIES else in_unit(figure, currency)
 
     @cached_property
     def effect_name(self) -> str:

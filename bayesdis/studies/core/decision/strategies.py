@@ -1,18 +1,26 @@
 """What a decision is among, what it rests on, and what must be said of it before any fit."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
 
-from bayesdis.arrays import Array, Stratum
+from bayesdis.arrays import Array
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, convention, warning
 from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Draws, Resolved
 from bayesdis.studies.core.inputs import StudyInputs, step_name
-from bayesdis.studies.core.settings import Scenario, Study, names_in
+from bayesdis.studies.core.settings import Decision, Scenario, Study, parts_of
 
-SECTIONS = ("scenarios", "effects", "decision")  # of a study, that can change with no refit
+# Outcomes of which less is better, and of which more is. A decision that has them the other way round picks the worst.
+HARMS = re.compile(
+    r"(cohort_)?(disabled|inactive|severe)_(years|people)|lifetime_risk|risk_dead\w*|overall_prevalence|people"
+    r"|\w*costs?|premium|pension_spending|care_present_value",
+    re.IGNORECASE,
+)
+GAINS = re.compile(
+    r"\w*life_(expectancy|years)|\w+_free_\w+|(active|working)_years|(net_)?contributions|qalys?", re.IGNORECASE
+)
 
 
 def strategies_of(inputs: StudyInputs) -> list[str]:
@@ -61,7 +69,7 @@ def scenario_sources(inputs: StudyInputs, draws: Draws) -> dict[str, Array]:
 def findings(inputs: StudyInputs) -> Iterator[Finding]:
     """Of the named effects and the decision."""
     study = inputs.study
-    named = {name for one in study.scenarios.values() for *_, given in one.effects() for name in names_in(given)}
+    named = {name for one in study.scenarios.values() for *_, given in one.effects() for name in parts_of(given)}
     for name, given in study.effects.items():
         if name in named and isinstance(given, Distribution):
             yield convention(
@@ -75,6 +83,8 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
         yield from _written_twice(name, scenario)
     if decision := study.decision:
         comparator, *others = strategies_of(inputs)
+        yield from _wrong_way_round(decision)
+        yield from _shared_by_strategies(inputs)
         yield convention(
             f"The decision is among {comparator}, the comparator, and {listing(others)}. Net benefit is the threshold "
             f"times {decision.effect}, less {decision.cost}. An ICER is a ratio of means, and has no interval."
@@ -85,11 +95,35 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
         )
 
 
+def _wrong_way_round(decision: Decision) -> Iterator[Finding]:
+    if HARMS.fullmatch(decision.effect):
+        cause = f"the strategy with more {decision.effect} is taken to be the better, though that looks like a harm."
+        yield warning("decision.effect", cause, "Name an outcome of which more is better, or give it negative amounts.")
+    if GAINS.fullmatch(decision.cost):
+        cause = f"the strategy with less {decision.cost} is taken to be the cheaper, though that looks like a gain."
+        yield warning("decision.cost", cause, "Name an outcome of which less is better.")
+
+
+def _shared_by_strategies(inputs: StudyInputs) -> Iterator[Finding]:
+    users = defaultdict(list)
+    for name in strategies_of(inputs):
+        for operation, target, given in inputs.scenarios[name].effects():
+            if isinstance(given, Distribution):
+                users[operation, target, given].append(name)
+    for (operation, target, given), names in users.items():
+        if len(names) > 1:
+            yield convention(
+                f"{listing(names)} have one draw of `{operation} {target}`, {given}, as they write it alike. If they "
+                "rest on separate evidence, give each a name of its own under [effects]."
+            )
+
+
 def _written_twice(name: str, scenario: Scenario) -> Iterator[Finding]:
-    targets = defaultdict(list)
-    for operation, target, given in scenario.effects():
-        if isinstance(given, Distribution):
-            targets[operation, given].append(target)
+    targets: dict[tuple[str, Distribution], dict[str, None]] = defaultdict(dict)
+    for operation, target, effect in scenario.effects():
+        for given in parts_of(effect):
+            if isinstance(given, Distribution):
+                targets[operation, given][target] = None
     for (_, given), sharing in targets.items():
         if len(sharing) > 1:
             yield warning(
@@ -98,27 +132,3 @@ def _written_twice(name: str, scenario: Scenario) -> Iterator[Finding]:
                 "If they are one estimate, write it once under [effects] and give its name in their place. If they are "
                 "not, give each a name of its own there.",
             )
-
-
-def revised(study: Stratum, given: Mapping[str, Any]) -> dict[str, Any]:
-    """A saved study with other scenarios, effects or a decision. `given` has those sections, or is the scenarios.
-
-    A section that is left out stays, and so does an effect. If the decision stays, and lists a strategy that has
-    gone, it is among all the scenarios.
-    """
-    changes = dict(given) if _has_sections(given) else {"scenarios": given}
-    if isinstance(changes.get("effects"), Mapping):
-        changes["effects"] = {**study.get("effects", {}), **changes["effects"]}
-    if "decision" not in changes and (kept := study.get("decision")) and isinstance(changes.get("scenarios"), Mapping):
-        remaining = ("base", *changes["scenarios"])
-        if not all(name in remaining or name.partition("[")[0] in remaining for name in kept["strategies"] or ()):
-            changes["decision"] = kept | {"strategies": None}
-    return study | changes
-
-
-def _has_sections(given: Mapping[str, Any]) -> bool:
-    """Whether these are sections of a study, and not scenarios that happen to have the names of sections."""
-    return any(
-        name in SECTIONS and (not isinstance(part, Mapping) or set(part).isdisjoint(Scenario.model_fields))
-        for name, part in given.items()
-    ) and set(given) <= set(SECTIONS)

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 
 from threadpoolctl import threadpool_limits
 
@@ -29,8 +30,8 @@ class Runner:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if self.cores is not None and self.cores < 1:
-            raise InputError(f"Cores ({self.cores}) must be at least 1.")
+        if self.cores is not None and not (isinstance(self.cores, Integral) and self.cores >= 1):
+            raise InputError(f"Cores ({self.cores}) must be at least 1, and a whole number.")
 
     @property
     def workers(self) -> int:
