@@ -8,11 +8,12 @@ from bayesdis.arrays import Array
 FLATNESS = 1e-4  # weight of first differences beside second ones; it settles what curvature leaves open
 
 
-def graduate(widths: Array, prevalence: Array, people: Array) -> tuple[Array, Array]:
+def graduate(widths: Array, prevalence: Array, people: Array, oldest: Array | None = None) -> tuple[Array, Array]:
     """Prevalence and people at each single age of consecutive bands.
 
-    People follow a monotone cubic through their running total. Prevalence is the curve with the least
-    squared second differences, on the logit scale, that gives every band its own cases.
+    People follow a monotone cubic through their running total, but in the last band they are in proportion to
+    `oldest` if that is given. Prevalence is the curve with the least squared second differences, on the logit scale,
+    that gives every band its own cases.
 
     >>> p, people = graduate(np.array([2, 2]), np.array([0.1, 0.2]), np.array([100, 100]))
     >>> (p * people).reshape(2, 2).sum(axis=1).round(6)
@@ -22,7 +23,11 @@ def graduate(widths: Array, prevalence: Array, people: Array) -> tuple[Array, Ar
 
     edges = np.append(0, widths.cumsum())
     size, band = edges[-1], np.repeat(np.arange(len(widths)), widths)
-    spread = np.diff(PchipInterpolator(edges, np.append(0, people.cumsum()))(np.arange(size + 1))).clip(min=0)
+    knots, known = edges, people
+    if oldest is not None:
+        knots = np.append(edges[:-2], np.arange(edges[-2], size + 1))
+        known = np.append(people[:-1], people[-1] * oldest / oldest.sum())
+    spread = np.diff(PchipInterpolator(knots, np.append(0, known.cumsum()))(np.arange(size + 1))).clip(min=0)
     shares = (band == np.arange(len(widths))[:, None]) * np.where(people[band] > 0, spread, 1.0)
     shares /= shares.sum(axis=1, keepdims=True)
 

@@ -1,7 +1,6 @@
 """Areas as arrays: each one's standard and people, and its survey counts where it has any."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from bayesdis.arrays import Array
 from bayesdis.errors import spans
 from bayesdis.estimation.relational.model import Relational
 from bayesdis.inputs.rows import refuse
-from bayesdis.inputs.tables.bands import overlaps
+from bayesdis.inputs.tables.bands import YearsLived, overlaps
 from bayesdis.markov.relational import logits
 from bayesdis.studies.relational.settings import AreasSection
-from bayesdis.studies.relational.standards import graduated, refuse_uncovered, with_prevalence
+from bayesdis.studies.relational.standards import graduated, open_band, refuse_uncovered, with_prevalence
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Areas:
     people: Array
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, standard: pd.DataFrame, section: AreasSection) -> "Areas":
+    def of(cls, rows: pd.DataFrame, standard: pd.DataFrame, section: AreasSection, lived: YearsLived) -> "Areas":
         """From rows in order of area and age. A band with nobody in it takes the national standard."""
         refuse_uncovered(rows, standard)
         names = rows["area"].unique()
@@ -41,7 +40,8 @@ class Areas:
         mend = "Use wider bands, or set shrink = 10 under [areas] to add ten people at the national standard to each"
         rows = with_prevalence(shrunk, mend).assign(total=rows["total"])
         if section.graduate:
-            rows = pd.concat(graduated(own) for _, own in rows.groupby("area", sort=False))
+            oldest = open_band(rows, lived)
+            rows = pd.concat(graduated(own, *oldest) for _, own in rows.groupby("area", sort=False))
             bands = rows[["age", "age_end"]].drop_duplicates()
         p, people = (rows[name].to_numpy(dtype=float).reshape(len(names), -1) for name in ("prevalence", "total"))
         return cls(np.array(names, dtype=object), bands, special.logit(p), people)
@@ -77,7 +77,7 @@ class Surveyed:
         worth = mean * (1 - mean / total) / variance
         return np.bincount(group, self.cases) * worth, total * worth, mean / total
 
-    def by_area(self, areas: Areas) -> dict[str, Any]:
+    def by_area(self, areas: Areas) -> dict[str, Array]:
         """Each area's `cases` and `total`, and the `shares` of its bands: among those surveyed, or else its people."""
         cases, total, people = np.zeros(len(areas.names)), np.zeros(len(areas.names)), np.zeros_like(areas.people)
         seen = np.unique(self.area)

@@ -12,12 +12,12 @@ from bayesdis.studies.core.sources.expectancies import life_warnings
 from bayesdis.studies.core.sources.years_lived import life_conventions
 from bayesdis.studies.relational.fits import DEFAULT_SPREADS, forms_of, left_out, model_of, surveyed
 from bayesdis.studies.relational.inputs import Inputs
+from bayesdis.studies.relational.mismatches import mismatches
 from bayesdis.studies.relational.settings import STACKED
-from bayesdis.studies.relational.standards import within
 
 
 def conventions(inputs: Inputs) -> list[str]:
-    study, places = inputs.study, _places(inputs)
+    study = inputs.study
     found = [
         "The standard is taken as exact.",
         *_left_out(inputs),
@@ -25,10 +25,12 @@ def conventions(inputs: Inputs) -> list[str]:
     ]
     if study.ages:
         found.append(f"A band is fitted and counted, whole, if its first age is {study.ages[0]} to {study.ages[1]}.")
-    if graduated := [rows for place in places if "_graduated" in (rows := inputs.standard(*place))]:
+    if graduated := [rows for place in inputs.places if "_graduated_from" in (rows := inputs.standard(*place))]:
         found.append("The standard is graduated smoothly to single ages, keeping each band's people and cases.")
-        if ends := [rows["age"].iloc[-1] for rows in graduated if rows["age_end"].iloc[-1] == float("inf")]:
-            found.append(f"The standard's open band is spread up to age {max(ends)} (key `open_band_end`).")
+        if opened := [rows.iloc[-1] for rows in graduated if rows["age_end"].iloc[-1] == float("inf")]:
+            how = " as the life table's years are," * all(row["_open_band_lived"] for row in opened)
+            end = max(row["age"] for row in opened)
+            found.append(f"The standard's open band is spread{how} up to age {end} (key `open_band_end`).")
     if any(not model_of(inputs, stratum, "brass").bands.single for stratum in inputs.fitted_strata):
         found.append("A band of the schedules is fitted as the mean over its ages, weighted by the standard's people.")
     if "_rates_only" in inputs.tables["standard"]:
@@ -36,7 +38,8 @@ def conventions(inputs: Inputs) -> list[str]:
     elif inputs.counts_people:
         found.append("With no area, `people` and `overall_prevalence` are those of the standard's own totals.")
     else:
-        found.append("The standard is not by sex, so there is no national `people`.")
+        lacking = listing(name for name in inputs.divisions if name not in inputs.tables["standard"])
+        found.append(f"The standard is not by {lacking}, so there is no national `people`.")
     if study.report_ages or any(scenario.ages for scenario in inputs.scenarios.values()):
         found.append(
             f"A band that a report age or a scenario cuts is spread evenly; an open one, over {OPEN_BAND_YEARS} years."
@@ -54,7 +57,7 @@ def conventions(inputs: Inputs) -> list[str]:
         if (section := getattr(study, name)) and section.design_effect != 1:
             found.append(f"Counts in {name} are divided by a design effect of {section.design_effect:g}.")
     if study.life_table:
-        lives = [inputs.mortality(*place) for place in places]
+        lives = [inputs.mortality(*place) for place in inputs.places]
         found += life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
         found.append("Beyond the schedule's last age, prevalence stays level.")
     return found + _areas(inputs)
@@ -62,7 +65,7 @@ def conventions(inputs: Inputs) -> list[str]:
 
 def warnings(inputs: Inputs) -> list[Finding]:
     found = [warning("", cause) for cause in _left_out(inputs)]
-    found += _misfits(inputs)
+    found += [*_misfits(inputs), *mismatches(inputs)]
     if inputs.study.areas:
         unlearnt = [stratum for stratum in inputs.strata() if not surveyed(inputs, stratum)]
         if unlearnt and inputs.study.assumptions.between_area_sd is None:
@@ -73,9 +76,7 @@ def warnings(inputs: Inputs) -> list[Finding]:
             )
             found.append(warning("", cause, "Give [area_counts], or set it under [assumptions]."))
     if inputs.study.life_table:
-        pairs = [
-            (inputs.mortality(*place), within(inputs.standard(*place), inputs.study.ages)) for place in _places(inputs)
-        ]
+        pairs = [(inputs.mortality(*place), inputs.cells(*place)) for place in inputs.places]
         found += life_warnings(pairs, max(inputs.study.report_ages or [lives.ages[0] for lives, _ in pairs]))
     return found
 
@@ -89,10 +90,6 @@ def _misfits(inputs: Inputs) -> list[Finding]:
             strata.append(stratum)
             fullest.append(model_of(inputs, stratum, forms[0]))
     return misfit_warnings(fullest, _whose(inputs, strata))
-
-
-def _places(inputs: Inputs) -> list[tuple[Stratum, int | None]]:
-    return [(stratum, year) for stratum in inputs.strata() for year in inputs.years(stratum)]
 
 
 def _whose(inputs: Inputs, strata: list[Stratum]) -> str:

@@ -1,7 +1,5 @@
 """The fits of a `relational` study: each form that the data can bear, and how far areas stray."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -16,6 +14,8 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.strata import counts_for
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.inputs import remembered
+from bayesdis.studies.core.settings import Value
+from bayesdis.studies.core.sources.band_weights import People
 from bayesdis.studies.relational.areas import Surveyed
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import SPREADS
@@ -35,7 +35,7 @@ def model_of(inputs: Inputs, stratum: Stratum, form: str) -> Relational:
         weights = next((weights[str(value)] for value in stratum.values() if str(value) in weights), "observed")
     cases, total = (rows[name].to_numpy(dtype=float) / section.design_effect for name in ("cases", "total"))
     options = inputs.study.break_age, weights, section.likelihood, section.priors
-    return Relational(cases, total, form, rows, matched(pairs), pairs[-1][1], *options)
+    return Relational(cases, total, form, rows, matched(pairs, People(inputs)), pairs[-1][1], *options)
 
 
 @remembered
@@ -63,7 +63,7 @@ def forms_of(inputs: Inputs, stratum: Stratum) -> list[str]:
     return [form for form in inputs.study.forms if form not in left_out(inputs, stratum)]
 
 
-def spread_of(inputs: Inputs, name: str, stratum: Stratum) -> Any:
+def spread_of(inputs: Inputs, name: str, stratum: Stratum) -> Value | None:
     """A between-area standard deviation as it is assumed, or None if it is learnt."""
     given = getattr(inputs.study.assumptions, name)
     return DEFAULT_SPREADS[name] if given is None and not surveyed(inputs, stratum) else given
@@ -111,7 +111,6 @@ def why_left_out(model: Relational) -> str | None:
         return f"no band lies below the break at age {model.break_age}"
     needed = len(set(model.coefficients) - {"delta"})
     if len(np.unique(model.bands.mean(model.z)[~young].round(12))) < needed:
-        return f"the standard takes fewer than {needed} values at the ages fitted" + " from the break on" * bool(
-            young.any()
-        )
+        ages = "at the ages fitted from the break on" if young.any() else "at the ages fitted"
+        return f"the standard takes fewer than {needed} values {ages}"
     return None

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesdis.arrays import Stratum
 from bayesdis.errors import InputError, suggestion
+from bayesdis.inputs.cells.wording import divides_people
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin, select
 from bayesdis.inputs.tables.counts import read_proportions
@@ -14,6 +15,7 @@ from bayesdis.inputs.tables.strata import counts_for, refuse_sharing
 from bayesdis.markov.relational import FORMS
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs, remembered
+from bayesdis.studies.core.sources.band_weights import People
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
@@ -60,20 +62,20 @@ class Inputs(StudyInputs[RelationalStudy]):
     def standard(self, stratum: Stratum, year: int | None) -> pd.DataFrame:
         """A stratum's standard in a year, as finely as its schedules need it."""
         rows, schedule = self._rows("standard", stratum, year), pd.concat(self.schedules(stratum).values())
-        return prepared(rows, schedule, self.study.standard, self.study.ages)
+        return prepared(rows, schedule, self.study.standard, self.study.ages, People(self))
 
     @remembered
     def areas(self, stratum: Stratum, year: int | None) -> Areas:
         assert self.study.areas
         rows = within(self._rows("areas", stratum, year), self.study.ages)
-        return Areas.of(rows, self.standard(stratum, year), self.study.areas)
+        return Areas.of(rows, self.standard(stratum, year), self.study.areas, People(self))
 
     @property
     def life_rules(self) -> LifeRules:
         return LifeRules.sullivan(self.study.life_table, self.study.ages)
 
     def mortality(self, stratum: Stratum, year: int | None) -> Mortality:
-        table, first = self.life_table(stratum), within(self.standard(stratum, year), self.study.ages)["age"].iloc[0]
+        table, first = self.life_table(stratum), self.cells(stratum, year)["age"].iloc[0]
         return table.at(year, np.array([min(self.study.report_ages or [max(first, table.covered(year)[0])])]))
 
     @property
@@ -84,14 +86,29 @@ class Inputs(StudyInputs[RelationalStudy]):
     @cached_property
     def scheduled(self) -> list[str]:
         """The models whose area schedules are written."""
-        count = sum(self.areas(s, year).z.size for s in self.strata() for year in self.years(s) if self.study.areas)
+        count = sum(self.areas(*place).z.size for place in self.places if self.study.areas)
         return [*FORMS, STACKED] if count * (len(self.study.forms) + 1) <= MOST_AREA_RATES else [self.leading]
 
     @property
     def counts_people(self) -> bool:
         """Whether the standard's totals are each stratum's own population."""
         standard = self.tables["standard"]
-        return "_rates_only" not in standard and ("sex" in standard or "sex" not in self.study.by)
+        return "_rates_only" not in standard and all(name in standard for name in self.divisions)
+
+    @cached_property
+    def divisions(self) -> list[str]:
+        """The `by` columns whose values are different people, as sexes and regions are and types of disability not."""
+        several = [name for name in self.study.by if len({stratum[name] for stratum in self.strata()}) > 1]
+        return [name for name in self.study.by if name == "sex" or (name in several and divides_people(name))]
+
+    @cached_property
+    def places(self) -> list[tuple[Stratum, int | None]]:
+        """Each stratum, with each year that it has results for."""
+        return [(stratum, year) for stratum in self.strata() for year in self.years(stratum)]
+
+    def cells(self, stratum: Stratum, year: int | None) -> pd.DataFrame:
+        """The bands of the standard that results are given for."""
+        return within(self.standard(stratum, year), self.study.ages)
 
     def _rows(self, name: str, stratum: Stratum, year: int | None) -> pd.DataFrame:
         table = self.tables[name]
@@ -108,7 +125,7 @@ class Inputs(StudyInputs[RelationalStudy]):
     def validate(self) -> None:
         study = self.study
         self.refuse_idle_years()
-        for name, own in ("areas", ["sex"]), ("area_counts", study.by):  # Counts of people must be each stratum's own.
+        for name, own in ("areas", self.divisions), ("area_counts", study.by):
             if name in self.tables:
                 refuse_sharing(self.tables[name], self.strata(), own)
         for name in ("areas", "area_counts") if study.area_counts and "year" not in study.by else ():
@@ -121,15 +138,14 @@ class Inputs(StudyInputs[RelationalStudy]):
         for value in study.schedules.weights if isinstance(study.schedules.weights, dict) else ():
             if value not in values:
                 raise InputError(f"schedules.weights: no stratum has the value '{value}'. {suggestion(value, values)}")
-        for stratum in self.strata():
-            for year in self.years(stratum):
-                self._check_ages(stratum, year)
-        graduated = any("_graduated" in self.standard(s, year) for s in self.strata() for year in self.years(s))
+        for place in self.places:
+            self._check_ages(*place)
+        graduated = any("_graduated_from" in self.standard(*place) for place in self.places)
         if study.standard.open_band_end and not (graduated and np.isinf(self.tables["standard"]["age_end"]).any()):
             raise InputError("standard: `open_band_end` has no effect unless an open band is graduated.")
 
     def _check_ages(self, stratum: Stratum, year: int | None) -> None:
-        cells = within(self.standard(stratum, year), self.study.ages)
+        cells = self.cells(stratum, year)
         tables = {"standard": cells} | ({"areas": self.areas(stratum, year).bands} if self.study.areas else {})
         for name, bands in tables.items():
             for age in self.study.report_ages or ():

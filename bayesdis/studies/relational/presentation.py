@@ -15,11 +15,11 @@ from bayesdis.studies.relational.fits import forms_of
 from bayesdis.studies.relational.forms import Forms
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import STACKED
-from bayesdis.studies.relational.standards import within
 from bayesdis.studies.relational.wording import TERMS, worded
 
 MOST_RANKED = 60  # areas in one chart
 MOST_LISTED = 200  # areas of one stratum in the page's table
+NOT_HEADLINES = ["disability_free_share", "life_expectancy"]
 LEAST_SQUARES = ["model", "r_squared", "sum_of_squares", "compared_with", "p_value", "signs", "chosen_by_f_test"]
 LOO = ["model", "elpd_difference", "elpd_difference_se", "stacking_weight", "chosen_by_loo"]
 
@@ -30,8 +30,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     strata = list(dict.fromkeys([*inputs.study.by, "year"]))
     national = _national(inputs, base)
     ages = national.groupby([*strata, "outcome"], dropna=False)["age"].transform("first")
-    headline = national[(national["age"] == ages) & ~national["outcome"].isin(["disability_free_share"])]
-    headline = headline[headline["outcome"] != "life_expectancy"]
+    headline = national[(national["age"] == ages) & ~national["outcome"].isin(NOT_HEADLINES)]
     forms = pd.concat(
         [Forms.of(draws.within(stratum), forms_of(inputs, stratum)).comparison() for stratum in inputs.fitted_strata],
         ignore_index=True,
@@ -63,7 +62,7 @@ def _schedules(inputs: Inputs, rates: pd.DataFrame) -> pd.DataFrame:
         points = pd.DataFrame({"age": band_middle(observed), "observed": observed["cases"] / observed["total"]})
         for year in inputs.years(stratum):
             labels = {name: value for name, value in {**stratum, "year": year}.items() if value is not None}
-            cells = within(inputs.standard(stratum, year), inputs.study.ages)
+            cells = inputs.cells(stratum, year)
             own = rates[(rates[list(labels)] == pd.Series(labels)).all(axis=1)] if labels else rates
             middles = dict(zip(cells["age"], band_middle(cells), strict=True))
             parts += [own.assign(age=own["age"].map(middles)), points.assign(**labels)]

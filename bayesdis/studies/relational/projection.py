@@ -21,7 +21,6 @@ from bayesdis.studies.relational.fits import forms_of, model_of, spread_of, surv
 from bayesdis.studies.relational.forms import Curve, Forms
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import SPREADS, STACKED
-from bayesdis.studies.relational.standards import within
 
 CHUNK = 1_000_000  # rows × areas × bands held at once
 MOST_TRACED = 100  # areas whose own terms are kept, so that variances can be shared out
@@ -48,7 +47,7 @@ class Projection:
 
     def national(self) -> Iterator[Quantity]:
         inputs, stratum = self.inputs, self.draws.stratum
-        cells = within(inputs.standard(stratum, self.year), inputs.study.ages)
+        cells = inputs.cells(stratum, self.year)
         z, people = special.logit(cells["prevalence"].to_numpy()), cells["total"].to_numpy()
         for name, curve in self.curves.items():
             p = special.expit(self._logits(curve, z, cells))

@@ -1,6 +1,6 @@
 """The keys of a `relational` study."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
@@ -69,7 +69,7 @@ class RelationalStudy(Study):
 
     @field_validator("forms", mode="before")
     @classmethod
-    def _known_forms(cls, given: Any) -> object:
+    def _known_forms(cls, given: object) -> object:
         given = [given] if isinstance(given, str) else given
         for name in given if isinstance(given, list | tuple) else ():
             if not isinstance(name, str) or name not in FORMS:

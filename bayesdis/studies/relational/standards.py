@@ -3,24 +3,42 @@
 import numpy as np
 import pandas as pd
 
+from bayesdis.arrays import Array
 from bayesdis.errors import InputError, spans
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.tables.ages import in_bands
-from bayesdis.inputs.tables.bands import Bands, last_ages, overlaps
+from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, WEIGHTING, Bands, YearsLived, last_ages, overlaps
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.markov.graduation import graduate
 from bayesdis.studies.relational.settings import StandardSection
 
 
-def matched(pairs: list[tuple[pd.DataFrame, pd.DataFrame]]) -> Bands:
-    """Each row of each year's schedule as a mean of that year's standard, weighted by its people."""
+def matched(pairs: list[tuple[pd.DataFrame, pd.DataFrame]], lived: YearsLived) -> Bands:
+    """Each row of each year's schedule as a mean of that year's standard, weighted by its people.
+
+    A standard of bare rates has none, so an open or a wide row is weighted by the years lived, if they are known.
+    """
     inside = [overlaps(rows, standard) > 0 for rows, standard in pairs]
     spanned = [standard.iloc[np.nonzero(own)[1]] for (_, standard), own in zip(pairs, inside, strict=True)]
     cells, widths = pd.concat(spanned, ignore_index=True), np.concatenate([own.sum(axis=1) for own in inside])
-    return Bands(cells, np.repeat(np.arange(len(widths)), widths), cells["total"].to_numpy().clip(min=1e-12))
+    owner, people = np.repeat(np.arange(len(widths)), widths), cells["total"].to_numpy(dtype=float, copy=True)
+    rows = pd.concat([rows for rows, _ in pairs], ignore_index=True)
+    if "_rates_only" in cells and BY_YEARS_LIVED in rows:
+        cells[WEIGHTING] = "even"
+        for row in np.flatnonzero(rows[BY_YEARS_LIVED].eq(True) & (widths > 1)):
+            own, by_age = owner == row, lived(rows.iloc[[row]])[0]
+            ages = np.arange(len(by_age))
+            years = np.array(
+                [by_age[(ages >= a) & (ages <= b)].sum() for a, b in cells.loc[own, ["age", "age_end"]].to_numpy()]
+            )
+            if years.sum() > 0:
+                people[own], cells.loc[own, WEIGHTING] = years, "lived"
+            elif np.isinf(rows["age_end"].iloc[row]):
+                cells.loc[own, WEIGHTING] = "guessed"
+    return Bands(cells, owner, people.clip(min=1e-12))
 
 
 def read_standard(section: StandardSection, by: list[str]) -> Table:
@@ -78,7 +96,11 @@ def refuse_uncovered(rows: pd.DataFrame, standard: pd.DataFrame) -> None:
 
 
 def prepared(
-    standard: pd.DataFrame, schedule: pd.DataFrame, section: StandardSection, ages: tuple[int, int] | None
+    standard: pd.DataFrame,
+    schedule: pd.DataFrame,
+    section: StandardSection,
+    ages: tuple[int, int] | None,
+    lived: YearsLived,
 ) -> pd.DataFrame:
     """The standard that serves a schedule, at single ages if the schedule cuts any of its bands."""
     refuse_uncovered(schedule, standard)
@@ -96,16 +118,31 @@ def prepared(
     if not (section.graduate or cut.any()):
         return standard
     named = np.concatenate([schedule["age"], schedule["age_end"]])
-    oldest = max(last_ages(standard.tail(1), section.open_band_end)[0], named[np.isfinite(named)].max())
-    return graduated(standard, int(oldest))
+    oldest = int(named[np.isfinite(named)].max())
+    return graduated(standard, *open_band(standard, lived, section.open_band_end, oldest))
 
 
-def graduated(rows: pd.DataFrame, open_band_end: int | None = None) -> pd.DataFrame:
-    """One schedule at single ages. The last stays open if its band was."""
+def open_band(
+    rows: pd.DataFrame, lived: YearsLived, end: int | None = None, at_least: int = 0
+) -> tuple[int, Array | None]:
+    """The age to which the last band is graduated and, if it is open, any years lived at each of its ages."""
+    last = rows.tail(1)
+    if np.isfinite(last["age_end"].item()):
+        return int(last["age_end"].item()), None
+    ages = Bands.fitted(last, end, lived)
+    if ages.cells["age"].iloc[-1] < at_least:
+        ages = Bands.fitted(last, at_least, lived)
+    return int(ages.cells["age"].iloc[-1]), ages.people if ages.cells[WEIGHTING].iloc[0] == "lived" else None
+
+
+def graduated(rows: pd.DataFrame, open_band_end: int, years_lived: Array | None) -> pd.DataFrame:
+    """One schedule at single ages. The last stays open if its band was, and `_graduated_from` is its band's first."""
     gaps = rows["age"] > rows["age_end"].shift() + 1
     refuse(rows, gaps, lambda row: f"ages are missing before {row['age']}, so the standard cannot be graduated")
     widths = last_ages(rows, open_band_end) - rows["age"].to_numpy() + 1
-    prevalence, total = graduate(widths, rows["prevalence"].to_numpy(), rows["total"].to_numpy(dtype=float))
+    prevalence, total = graduate(
+        widths, rows["prevalence"].to_numpy(), rows["total"].to_numpy(dtype=float), years_lived
+    )
     ages = rows["age"].iloc[0] + np.arange(len(total))
     return rows.iloc[np.repeat(np.arange(len(rows)), widths)].assign(
         age=ages,
@@ -113,5 +150,6 @@ def graduated(rows: pd.DataFrame, open_band_end: int | None = None) -> pd.DataFr
         prevalence=prevalence,
         total=total,
         cases=prevalence * total,
-        _graduated=True,
+        _graduated_from=np.repeat(rows["age"].to_numpy(), widths),
+        _open_band_lived=years_lived is not None,
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bayesdis.presentation import Presentation
@@ -60,7 +61,8 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     shares, year = latest(of(headline, "overall_prevalence"), inputs.study.by)
     if shares.empty:
         return "Too few ages have cases for least squares. Run with the method nuts, which accepts zero cells."
-    people = f"Among those aged {shares['age'].min()} and over" + f" in {year}" * (year is not None)
-    if inputs.study.ages:
-        people = people.replace("and over", f"to {inputs.study.ages[1]}")
+    last = max(inputs.cells(*place)["age_end"].max() for place in inputs.places)
+    end = f"to {last:g}" if inputs.study.ages and np.isfinite(last) else "and over"
+    people = f"Among those aged {shares['age'].min()} {end}" + f" in {year}" * (year is not None)
+    people += ", if every age weighs the same" * ("_rates_only" in inputs.tables["standard"])
     return f"{people}, the share with the disability {across(shares, inputs.study.by, 'share')}."

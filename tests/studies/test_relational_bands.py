@@ -1,0 +1,106 @@
+"""Relational studies whose tables have open or wide bands, or lack a `by` column."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logit
+
+import bayesdis as bd
+from bayesdis.findings import sentences
+from bayesdis.inference.fitting import Sampling
+from bayesdis.studies.core.loading import validate
+from bayesdis.studies.core.pipeline import prepare
+from bayesdis.studies.relational.settings import RelationalStudy
+from tests.tables import value
+
+AGES = np.arange(40, 111)
+HAZARD = 0.002 * np.exp(0.095 * (AGES - 40))
+ALIVE = np.exp(HAZARD - HAZARD.cumsum())
+LIVED = ALIVE * -np.expm1(-HAZARD) / HAZARD  # the population is stationary
+LIFE_TABLE = pd.DataFrame({"age": [*AGES[:-1], "110+"], "mx": HAZARD})
+STANDARD = expit(-3 + 0.07 * (AGES - 40))
+TRUTH = expit(-1 + 1.6 * logit(STANDARD))
+FIVES = range(40, 100, 5)
+
+
+def banded(share, starts):
+    labels = [f"{a}-{b - 1}" for a, b in pairwise(starts)] + [f"{starts[-1]}+"]
+    cases, total = (np.add.reduceat(1e5 * LIVED * p, np.array(starts) - 40) for p in (share, 1))
+    return pd.DataFrame({"age": labels, "cases": cases, "total": total.round()})
+
+
+def study(**changes):
+    tables = {"schedules": banded(TRUTH, FIVES), "standard": banded(STANDARD, FIVES)}
+    return {"kind": "relational", "forms": ["brass"], **tables, **changes}
+
+
+def prepared(**changes):
+    return prepare(validate(RelationalStudy, study(**changes), "study"), Sampling("mle", 0, 100))
+
+
+def warned(**changes):
+    return " ".join(sentences(prepared(**changes).findings, "warning"))
+
+
+def test_a_graduated_open_band_runs_to_the_end_of_life():
+    standard = banded(STANDARD, range(40, 80, 5))
+    result = bd.run(study(standard=standard, life_table=LIFE_TABLE, report_ages=[85]), method="mle")
+    old = AGES >= 85
+    years = TRUTH[old] @ LIVED[old]
+    assert value(result.outcomes, outcome="people") == pytest.approx(1e5 * years, rel=0.01)
+    assert value(result.outcomes, outcome="disabled_years") == pytest.approx(years / ALIVE[old][0], rel=0.01)
+    assert "open band" not in " ".join(result.warnings)
+    assert "from age 75, is graduated as if nobody were over 95" in warned(standard=standard)
+
+
+def test_bare_rates_are_weighted_by_the_years_lived_in_an_open_band():
+    tables = {"standard": pd.DataFrame({"age": AGES, "prevalence": STANDARD}), "schedules": banded(TRUTH, FIVES[:6])}
+    found = prepared(**tables, life_table=LIFE_TABLE).jobs[0].model.binomial_mode()
+    assert [found["alpha"].item(), found["beta"].item()] == pytest.approx([-0.5, 1.6], abs=0.005)
+    assert "from age 65, is fitted as the plain mean" in warned(**tables)
+
+
+def test_an_open_band_is_not_fitted_to_a_short_standard_in_silence():
+    short = banded(STANDARD, FIVES)[:8]
+    assert "is fitted as ages 65 to 79 alone" in warned(standard=short, schedules=banded(TRUTH, FIVES[:6]))
+
+
+def test_a_report_age_or_a_scenario_inside_a_wide_band_is_warned_of():
+    tables = {"schedules": banded(TRUTH, FIVES[:6]), "standard": banded(STANDARD, FIVES[:6])}
+    assert "inside" not in warned(**tables, report_ages=[42, 65])
+    assert "report age 80 lies inside the band 65+" in warned(**tables, report_ages=[80])
+    late = {"late": {"multiply": {"prevalence": 0.5}, "ages": [85, 120]}}
+    assert "scenario late lies inside the band 65+" in warned(**tables, scenarios=late)
+
+
+def test_areas_in_wide_bands_are_warned_of_and_graduation_mends_them():
+    areas = banded(STANDARD, [40, 65]).assign(area="town")
+    coarse = expit(-1 + 1.6 * logit(areas["cases"] / areas["total"])) @ areas["total"] / (1e5 * TRUTH @ LIVED)
+    assert f"would be {1 - coarse:.0%} too low" in warned(areas=areas)
+    assert "wider" not in warned(areas=banded(STANDARD, FIVES).assign(area="town"))
+    result = bd.run(study(areas={"file": areas, "graduate": True}, life_table=LIFE_TABLE), method="mle")
+    assert value(result.outcomes, area="town", outcome="people") == pytest.approx(1e5 * TRUTH @ LIVED, rel=0.02)
+
+
+def test_people_are_shared_by_types_of_disability_and_not_by_regions():
+    def by(name, size=1):
+        counts = banded(TRUTH, FIVES)
+        other = counts.assign(cases=counts["cases"] * size / 2, total=counts["total"] * size)
+        return {"by": [name], "schedules": pd.concat([counts.assign(**{name: "a"}), other.assign(**{name: "b"})])}
+
+    assert prepared(**by("type")).inputs.counts_people
+    assert "whole population" not in warned(**by("type"))
+    assert "each tenure to this whole population" in warned(**by("tenure", 3))
+    assert not prepared(**by("education")).inputs.counts_people
+    with pytest.raises(bd.InputError, match="each education would be given this whole population"):
+        prepared(**by("education"), areas=banded(STANDARD, FIVES).assign(area="town"))
+
+
+def test_a_standard_of_one_sex_does_not_count_the_people_of_both():
+    tables = {
+        "schedules": banded(TRUTH, FIVES).assign(sex="total"),
+        "standard": banded(STANDARD, FIVES).assign(sex="f"),
+    }
+    assert "`people` is of that sex alone" in warned(**tables)
