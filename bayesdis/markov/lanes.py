@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
+from numba.core.types.containers import BaseTuple
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -143,7 +144,9 @@ def _vectors(context: BaseContext, builder: ir.IRBuilder, signature: Signature, 
     return [value if isinstance(kind, Lanes) else spread(value, kind) for value, kind in pairs]
 
 
-def _address(context: BaseContext, builder: ir.IRBuilder, kinds: Sequence[types.Type], values: Values) -> ir.Value:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, kinds: tuple[types.Array, BaseTuple], values: Values
+) -> ir.Value:
     """From an array and a place in it."""
     given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     place = [context.cast(builder, index, kind, types.intp) for index, kind in given]
@@ -154,12 +157,12 @@ def _address(context: BaseContext, builder: ir.IRBuilder, kinds: Sequence[types.
     return builder.gep(builder.bitcast(array.data, VECTOR.as_pointer()), [offset])
 
 
-def _is_laid_out(array: types.Array, place: types.BaseTuple) -> bool:
+def _is_laid_out(array: types.Array, place: BaseTuple) -> bool:
     return bool(array.layout == "C" and array.dtype == types.float64 and array.ndim == len(place) + 1)
 
 
 @intrinsic
-def _load(_: object, array: types.Array, place: types.BaseTuple) -> Intrinsic:
+def _load(_: object, array: types.Array, place: BaseTuple) -> Intrinsic:
     def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         return builder.load(_address(context, builder, signature.args, values), align=8)
 
@@ -167,7 +170,7 @@ def _load(_: object, array: types.Array, place: types.BaseTuple) -> Intrinsic:
 
 
 @intrinsic
-def _store(_: object, array: types.Array, place: types.BaseTuple, lanes: types.Type) -> Intrinsic:
+def _store(_: object, array: types.Array, place: BaseTuple, lanes: types.Type) -> Intrinsic:
     def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> None:
         builder.store(values[2], _address(context, builder, signature.args, values), align=8)
 
@@ -242,7 +245,7 @@ def _write(array: Array, place: tuple[int, ...], lanes: Numbers) -> None:
     array[place] = lanes
 
 
-def _names_one(array: types.Array, place: types.BaseTuple) -> bool:
+def _names_one(array: types.Array, place: BaseTuple) -> bool:
     return bool(array.ndim == len(place))
 
 
