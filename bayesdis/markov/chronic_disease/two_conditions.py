@@ -10,8 +10,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.exponential import PIECE, give_block, take_block
-from bayesdis.markov.lanes import LANES, add, at, every, if_below, inner, largest, put
+from bayesdis.markov.lanes import LANES, PIECE, add, at, every, give_block, if_below, inner, largest, put, take_block
 
 WIDEST = 0.45  # largest norm of Q·h in the series, whose first term left out is then below 1e-14
 LAST, SERIES = 1 / math.factorial(12), np.array([*(1 / math.factorial(order) for order in range(11, 0, -1)), 0])
