@@ -20,7 +20,8 @@ def conventions(inputs: Inputs) -> list[str]:
     if study.population:
         found.append(
             f"Caseload is population times prevalence, from the report age to {last} inclusive; bands are spread "
-            "evenly. Under a scenario it is the long-run level: the odds of inactivity move as they do in a "
-            "cohort that has lived under the scenario from the first age."
+            "evenly, but an open band that plainly holds older people too is spread to the end of life. Under a "
+            "scenario it is the long-run level: the odds of inactivity move as they do in a cohort that has lived "
+            "under the scenario from the first age."
         )
     return found
