@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.cleaning.totals import size_of
 from bayesdis.inputs.rows import group_numbers, origin
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, is_wide
+from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, OLD, is_wide
 
 OPEN_FROM = 65  # a last band that starts here or later is open; an earlier one is as wide as the one before
-REGULAR = 4  # so many ages in steps of five or ten are no accident
-SIZES = ("total", "exposure", "count", "population")
+REGULAR = 3  # so many steps in a row between multiples of five are no accident
+SPARSE = 5  # people in a typical row
 HEAPED = 3  # times the people of each of the three ages before
 NOBODY_OLDER = 99  # a table that is given up to this age leaves next to nobody out
 SINGLE = "If they are single ages, set band_starts = false."
@@ -39,18 +41,20 @@ class AgedSource(Source):
     )
 
 
-def in_bands(table: Table, source: Source, labels: Sequence[str] = ()) -> Table:
+def in_bands(table: Table, source: Source, labels: Sequence[str] = (), needed: float = 0) -> Table:
     """The table with ages such as 60, 65, 70 read as bands. Each value of `labels` may have bands of its own.
 
-    Open and wide bands are marked, to be weighted by the years lived in them.
+    The last of them is open if the table would otherwise stop short of the age `needed`. Open and wide bands are
+    marked, to be weighted by the years lived in them.
     """
     frame, notes = table.frame, list(table.notes)
     if "age_end" not in frame:
         return table
     stated = source.band_starts if isinstance(source, AgedSource) else None
-    if stated is not False and ((ends := _ends(frame, labels, bool(stated))) != frame["age_end"]).any():
+    if stated is not False and ((ends := _ends(frame, labels, bool(stated), needed)) != frame["age_end"]).any():
         widened = frame.assign(age_end=ends)
-        notes += _told(widened[ends != frame["age_end"]], source, bool(stated))
+        mixed = frame["age_end"].between(frame["age"] + 1, limits.AGE).any()
+        notes += _told(widened[ends != frame["age_end"]], source, bool(stated), mixed)
         frame = widened
     notes += _top_coded(frame)
     if (wide := is_wide(frame)).any():
@@ -75,40 +79,52 @@ def to_completed_ages(rows: pd.DataFrame, hazard: Array) -> Array:
     return np.where(known & np.isfinite(moved) & np.isfinite(widths), np.maximum(moved, hazard / 2), hazard)
 
 
-def _ends(frame: pd.DataFrame, labels: Sequence[str], stated: bool) -> Array:
-    """Each row's last age. A stratum's own ages decide only if they are regular, since sparse ones skip by chance."""
+def _ends(frame: pd.DataFrame, labels: Sequence[str], stated: bool, needed: float) -> Array:
+    """Each row's last age. A sparse stratum skips ages by chance, so its own decide only if they are regular."""
     ages, given = frame["age"].to_numpy(), frame["age_end"].to_numpy(dtype=float)
-    ends = _as_starts(ages, given, stated)
+    ends = _as_starts(ages, given, stated, needed)
     keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
-    group = group_numbers(frame, keys)
+    group, size = group_numbers(frame, keys), size_of(frame)
+    # Among bands, or where people are few, an uneven step may be one in which the stratum has nobody.
+    may_skip = (ends != given).any() or (size is not None and frame[size].median() < SPARSE)
     order = np.argsort(group, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if keys else ():
         starts = np.unique(ages[own])
-        if len(starts) >= REGULAR and not (starts % 5).any() and set(np.diff(starts)) in ({5}, {10}):
-            ends[own] = _as_starts(ages[own], given[own], stated)
+        run = _round_steps(starts)
+        if run >= REGULAR and (not may_skip or set(np.diff(starts)[-run:]) in ({5}, {10})):
+            ends[own] = _as_starts(ages[own], given[own], stated, needed)
     return ends
 
 
-def _as_starts(ages: Array, ends: Array, stated: bool) -> Array:
+def _round_steps(starts: Array) -> int:
+    """How many of the last steps run from one multiple of five to another.
+
+    >>> _round_steps(np.array([16, 18, 20, 25, 45]))
+    2
+    """
+    return max(int(np.logical_and.accumulate(starts[::-1] % 5 == 0).sum()) - 1, 0)
+
+
+def _as_starts(ages: Array, ends: Array, stated: bool, needed: float) -> Array:
     """The ends that bare ages have as the starts of bands, or those given if they do not look like starts."""
     starts, position = np.unique(ages, return_inverse=True)
     steps, bare = np.diff(starts), ends == ages
-    if not len(steps) or (not stated and (~bare & (ages < starts[-1])).any()):
+    if not len(steps) or steps.max() == 1:
         return ends.copy()
-    stepped = np.ones(len(steps), dtype=bool)
-    if not stated and (steps[starts[:-1] > 0] == 1).any():  # Single ages may still end as 84, 85, 90, 95.
-        stepped = np.logical_and.accumulate((np.isin(steps, (5, 10)) & (starts[:-1] % 5 == 0))[::-1])[::-1]
-        if stepped.sum() < 2 or (steps[~stepped] > 1).any():
+    if not stated and ((steps[starts[:-1] > 0] == 1).any() or (~bare & (ages < starts[-1])).any()):
+        # Beside single ages, or bands that are written out, a gap may be chance. It is not in 84, 85, 90, 95.
+        run = _round_steps(starts)
+        if run < REGULAR and not (run == 2 and set(steps[-2:]) <= {5, 10} and (steps[:-2] == 1).all()):
             return ends.copy()
-    if steps.max() == 1:
-        return ends.copy()
-    last = np.inf if starts[-1] >= OPEN_FROM else starts[-1] + steps[-1] - 1
+    last = starts[-1] + steps[-1] - 1
+    if starts[-1] >= OPEN_FROM or last < needed:
+        last = np.inf
     return np.where(bare, np.append(starts[1:] - 1, last)[position], ends)
 
 
 def _top_coded(frame: pd.DataFrame) -> list[Finding]:
     """A last single age that holds far more people than those before it probably stands for all who are older."""
-    size, last = next((name for name in SIZES if name in frame), None), frame["age"].max()
+    size, last = size_of(frame), frame["age"].max()
     if size is None or not OPEN_FROM <= last < NOBODY_OLDER or (frame["age_end"] > frame["age"]).any():
         return []
     people = frame.groupby("age")[size].sum().reindex(last - np.arange(4))
@@ -121,7 +137,8 @@ def _top_coded(frame: pd.DataFrame) -> list[Finding]:
     return [warning(origin(frame), cause, f'If it is open, write recode = {{ age = {{ {last} = "{last}+" }} }}.')]
 
 
-def _told(widened: pd.DataFrame, source: Source, stated: bool) -> list[Finding]:
+def _told(widened: pd.DataFrame, source: Source, stated: bool, mixed: bool) -> list[Finding]:
+    """What was made of bare ages. `mixed` says that the table also has closed bands that are written out."""
     bands = widened[["age", "age_end"]].drop_duplicates().sort_values("age")
     names = [band_label(*band) for band in bands.to_numpy()]
     shown = listing(names if len(names) <= 6 else [*names[:3], "…", *names[-2:]])
@@ -132,6 +149,7 @@ def _told(widened: pd.DataFrame, source: Source, stated: bool) -> list[Finding]:
         " They look like the last years of bands.": len(starts) > 2 and set(starts % 5) == {4},
         " One is wider than those on both sides, so a row may be missing.": bands["age"].is_unique
         and (widths[1:-1] > np.maximum(widths[:-2], widths[2:]) + 1).any(),
+        " Other rows have their bands written out.": mixed and starts[0] < OLD,
         " Some ages were filtered out.": "age" in source.where or "age" in source.omit,
     }
     if not stated and (doubt := "".join(words for words, holds in doubts.items() if holds)):

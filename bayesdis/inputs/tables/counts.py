@@ -8,14 +8,16 @@ import pandas as pd
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.shares import read_exposed, with_totals
-from bayesdis.inputs.cleaning.table import Opened, Table, as_text
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.surveys import institutions, published
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
-from bayesdis.inputs.tables.surveys.people import People, fitted_as, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.people import People, are_single, fitted_as, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.unused import read_unweighted
+from bayesdis.inputs.tables.surveys.weights import summed_weights
 
 
 def read_proportions(
@@ -24,8 +26,12 @@ def read_proportions(
     labels: Sequence[str] = (),
     covariates: Sequence[str] = (),
     required: Sequence[str] = ("age",),
+    needed: float = 0,
 ) -> Table:
-    """Read counts, proportions with their precision, or a row per person, as `cases` and `total`."""
+    """Read counts, proportions with their precision, or a row per person, as `cases` and `total`.
+
+    `needed` is the last age that the table must cover, if the study has one.
+    """
     columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
     opened = open_survey(source, name, columns)
     sized = opened.has("total") or opened.has("prevalence") or getattr(source, "total", None)
@@ -33,11 +39,15 @@ def read_proportions(
         table = _from_people(opened, name, columns)
     else:
         table = _from_cells(opened, name, columns)
+        if opened.has("cases") and opened.has("total") and are_single(table.frame, "total", "cases"):
+            table = _from_people(opened, name, columns)
+        elif opened.has("cases") and opened.has("total"):
+            table = replace(table, notes=(*table.notes, *summed_weights(table.frame, source, "cases", "total")))
     notes = list(table.notes)
     frame = institutions.checked(table.frame, source, name, notes, "cases")
     if OUTSIDE in frame and fitted_as(source) == "curve":  # A formula, or a band, is corrected after its fit.
         frame = frame.assign(cases=frame["cases"] + frame[OUTSIDE] * (frame["total"] - frame["cases"]))
-    table = in_bands(replace(table, frame=frame, notes=tuple(notes)), source, labels)
+    table = in_bands(replace(table, frame=frame, notes=tuple(notes)), source, labels, needed)
     return published.exact_if_asked(table, source, name)
 
 
@@ -50,7 +60,11 @@ def read_events(
 ) -> Table:
     """Read `events` and `exposure`, the latter in person-years."""
     numbers = ["events", "exposure"]
-    table = read_exposed(source, name, Columns([*required, *numbers], numbers, labels, covariates))
+    columns = Columns([*required, *numbers], numbers, labels, covariates)
+    if "rate" in source.picks:
+        table = read_exposed(source, name, columns)
+    else:
+        table = read_unweighted(open_table(source, name, replace(columns, numbers=[*numbers, "weight"])), columns)
     frame = table.frame
     refuse_negative(frame, *numbers)
     refuse(
@@ -119,6 +133,6 @@ def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
             "For other codes, write such as recode = { cases = { 2 = 0 } }, or use `omit`"
         ),
     )
-    apart = columns.labels if fitted_as(opened.request.source) == "curve" else None
-    table, counts = people.count(cases.astype(int), 2, apart)
+    apart = [label for label in columns.labels if label not in columns.covariates]
+    table, counts = people.count(cases.astype(int), 2, apart if fitted_as(opened.request.source) == "curve" else None)
     return replace(table, frame=table.frame.assign(cases=counts[:, 1], total=counts.sum(axis=1)))

@@ -10,11 +10,13 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cells.values import ANSWERS, fold
-from bayesdis.inputs.cleaning.table import Opened, Table, as_text
+from bayesdis.inputs.cleaning.table import Opened, Table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
-from bayesdis.inputs.tables.surveys.people import People, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.people import People, are_single, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.unused import read_unweighted
+from bayesdis.inputs.tables.surveys.weights import summed_weights
 
 CONDITIONS = {"sick": ("well", "sick"), "disabled": ("able", "disabled")}  # each column's words for 0 and 1
 HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # numbered sick + 2 · disabled
@@ -61,12 +63,13 @@ def read_state_counts(
     if not opened.has("count"):
         return in_bands(_from_people(opened, name, columns), source, labels)
     refuse_design(opened, "count")
-    table = opened.read(replace(columns, numbers=["count"]))
-    table = with_conditions(replace(table, frame=as_text(table.frame)))
+    table = with_conditions(read_unweighted(opened, replace(columns, numbers=["count"])))
+    if are_single(table.frame, "count") and table.frame.drop(columns="_row").duplicated().any():
+        return in_bands(_from_people(opened, name, columns), source, labels)
     refuse_negative(table.frame, "count")
     if not table.frame["count"].any():
         raise InputError(f"{origin(table.frame)}: every count is zero.")
-    return in_bands(table, source, labels)
+    return in_bands(replace(table, notes=(*table.notes, *summed_weights(table.frame, source, "count"))), source, labels)
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:

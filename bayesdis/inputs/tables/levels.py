@@ -19,6 +19,7 @@ from bayesdis.inputs.tables.bands import refuse_overlap
 from bayesdis.inputs.tables.surveys import institutions, published
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.people import People, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.weights import summed_weights
 
 NUMBERS = ("count", "cases", "prevalence", "total", "weight")
 ROUNDING = 0.01  # how far a band's levels may be from its total, as a part of it
@@ -40,6 +41,8 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
         frame = frame[both] if both.any() else frame
         notes.append(note(origin(frame), "sex is not in `by`, so men and women are counted together."))
     band = [name for name in dict.fromkeys([*by, "sex", "year", "age", "age_end"]) if name in frame]
+    if "count" in measures:
+        notes += summed_weights(frame, source, "count")
     if measures:
         frame = _from_cells(frame, band, levels, notes)
     frame = institutions.checked(frame, source, "prevalence", notes, f"'{levels[-1]}'")

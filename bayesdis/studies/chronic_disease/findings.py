@@ -58,7 +58,7 @@ def _person_waves(inputs: Inputs) -> list[str]:
         "A disease, a disability or being out of work holds from its first report, whatever is answered later. An "
         "interval that ends in death counts for mortality alone. Survivors are at risk of death until their last "
         "interview, or until age_last_alive.",
-        "Weights, if any, are those of each interval's first interview; each cell is scaled to Kish's effective size.",
+        "Weights, if any, are those of each interval's first interview; each fit is scaled to Kish's effective size.",
     ]
     counts = inputs.tables["state_counts"]
     if CLUSTERING in counts:

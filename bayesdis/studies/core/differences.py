@@ -38,10 +38,19 @@ class Pair:
 
     def shares_life_table(self, inputs: StudyInputs) -> bool:
         """Whether both sides have the same death rates only because the life table does not tell them apart."""
-        table = inputs.tables.get("life_table")
         moving = inputs.life_rules.through_time or getattr(getattr(inputs.study, "life_table", None), "forecast", None)
-        if table is None or (moving and "year" in self.compared):
+        if "life_table" not in inputs.tables or (moving and "year" in self.compared):
             return False
+        return self._shares(inputs.tables["life_table"])
+
+    def shares_prevalence(self, inputs: StudyInputs) -> bool:
+        """The same for a survey of prevalence. A model that runs through time makes its own in later years."""
+        if inputs.life_rules.through_time and "year" in self.compared:
+            return False
+        return self._shares(inputs.tables["prevalence"])
+
+    def _shares(self, table: pd.DataFrame) -> bool:
+        """Whether a table has no rows by which to tell the two sides apart."""
         return not any(column in table and table[column].nunique() > 1 for column in self.compared)
 
 
@@ -98,15 +107,22 @@ def subtracted(
 
 
 def findings(inputs: StudyInputs) -> list[Finding]:
-    """A warning for the differences that leave out mortality."""
-    shared = [pair for pair in pairs(inputs) if pair.shares_life_table(inputs)]
-    if not shared:
-        return []
+    """A warning for the differences that leave out mortality, and one for those that leave out health."""
+    found, wanted = [], pairs(inputs)
+    if shared := [pair for pair in wanted if pair.shares_life_table(inputs)]:
+        found.append(_left_out(shared, inputs.tables["life_table"], "life table", "mortality"))
+    if "prevalence" in inputs.tables and (shared := [pair for pair in wanted if pair.shares_prevalence(inputs)]):
+        found.append(_left_out(shared, inputs.tables["prevalence"], "table of prevalence", "disability"))
+    return found
+
+
+def _left_out(shared: list[Pair], table: pd.DataFrame, what: str, gap: str) -> Finding:
     names = listing(dict.fromkeys(f"'{pair.name}'" for pair in shared))
     columns = listing(dict.fromkeys(column for pair in shared for column in pair.compared))
-    cause = f"both sides of the difference {names} share this life table, so it leaves out any gap in mortality."
-    mend = f"Give a life table by {columns}, or ask for no such difference under [differences]."
-    return [warning(origin(inputs.tables["life_table"]), cause, mend)]
+    cause = f"both sides of the difference {names} share this {what}, so it leaves out any gap in {gap}."
+    return warning(
+        origin(table), cause, f"Give a {what} by {columns}, or ask for no such difference under [differences]."
+    )
 
 
 def as_written(table: pd.DataFrame) -> pd.DataFrame:

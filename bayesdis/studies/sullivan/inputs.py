@@ -28,7 +28,8 @@ def read(study: SullivanStudy) -> dict[str, Table]:
     if section.draws is not None:
         prevalence = read_draws(section, "prevalence", study.by, "prevalence")
     else:
-        prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used])
+        needed = study.ages[1] if study.ages else np.inf
+        prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used], needed)
     return {"prevalence": prevalence, "life_table": read_lives(study.life_table, study.by)}
 
 

@@ -42,7 +42,7 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
 def differences(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for pair in pairs(inputs):
         start, end = (Group.of(inputs, draws.within(labels), labels["year"]) for labels in (pair.start, pair.end))
-        yield from difference(start, end, pair.labels, pair.shares_life_table(inputs))
+        yield from difference(start, end, pair.labels, pair.shares_life_table(inputs), pair.shares_prevalence(inputs))
 
 
 @dataclass(frozen=True)
@@ -131,10 +131,11 @@ def standard_error(errors: Errors) -> Array:
     return np.linalg.norm(np.hstack(list(errors.values())), axis=1)
 
 
-def difference(start: Group, end: Group, labels: Labels, one_life_table: bool) -> Iterator[Quantity]:
+def difference(start: Group, end: Group, labels: Labels, one_life_table: bool, one_survey: bool) -> Iterator[Quantity]:
     """`end` less `start`, in all and split into the parts due to mortality and to disability.
 
-    One life table for both says nothing of a gap in mortality, so that part is left empty.
+    One life table for both says nothing of a gap in mortality, nor one survey of a gap in disability, so that part is
+    left empty.
     """
     sources, unknown = [*start.sources, *end.sources], np.full(1, np.nan)
     for age in start.inputs.report_ages:
@@ -148,6 +149,9 @@ def difference(start: Group, end: Group, labels: Labels, one_life_table: bool) -
         for name, shares in {"disability_free_years": (1 - p, 1 - q), "disabled_years": (p, q)}.items():
             mortality, disability = decompose((before, after), shares)
             yield Quantity(TABLE, name, mortality + disability, at, frequentist_se=se, sources=sources)
-            for part, values in ("mortality", unknown if one_life_table else mortality), ("disability", disability):
-                own = se if one_life_table and part == "disability" else None
+            for part, values, shared, whole in (
+                ("mortality", mortality, one_life_table, one_survey),
+                ("disability", disability, one_survey, one_life_table),
+            ):
+                own, values = se if whole and not shared else None, unknown if shared else values
                 yield Quantity(TABLE, name, values, at | {"part": part}, frequentist_se=own, sources=sources)

@@ -7,6 +7,8 @@ from bayesdis.studies.core.sources.rates import RateSource, rate_source
 from bayesdis.studies.core.sources.unsurveyed import Unsurveyed, with_unsurveyed
 from bayesdis.studies.working_age.inputs import Inputs
 
+QUARTIC = ("age", "I(age**2)", "I(age**3)", "I(age**4)")
+
 
 def sources(inputs: Inputs) -> dict[str, RateSource]:
     found = {
@@ -38,8 +40,9 @@ def _formulas(inputs: Inputs) -> dict[str, str]:
 
     dated = varies("prevalence", "year") and "year" not in inputs.study.by
     trend = " + year" if dated and not inputs.study.prevalence.forecast else ""
+    curve = " + ".join(QUARTIC[: max(1, inputs.tables["prevalence"]["age"].nunique() - 1)])
     sex = "sex + " if varies("recovery", "sex") and "sex" in inputs.study.by else ""
     return {
-        "prevalence": inputs.study.prevalence.formula or f"age + I(age**2) + I(age**3) + I(age**4){trend}",
+        "prevalence": inputs.study.prevalence.formula or f"{curve}{trend}",
         "recovery": inputs.study.recovery.formula or f"{sex}I(age**2)",
     }

@@ -6,6 +6,8 @@ import pytest
 from scipy.special import expit
 
 import bayesdis as bd
+from bayesdis.inputs.tables.ages import AgedSource
+from bayesdis.inputs.tables.counts import read_proportions
 from tests.tables import value
 
 AGES = np.arange(15, 111)
@@ -78,6 +80,38 @@ def test_ages_in_steps_are_the_first_years_of_bands(section):
         return bd.run({"kind": "sullivan", "life_table": LIFE, "prevalence": prevalence}, method="mle").outcomes
 
     pd.testing.assert_frame_equal(outcomes(range(60, 90, 5)), outcomes(table["age"]))
+
+
+def as_read(ages, **labels):
+    """The last age of each row."""
+    frame = pd.DataFrame({"age": ages, "cases": 20, "total": 100, **labels})
+    return read_proportions(AgedSource(file=frame), "prevalence").frame["age_end"].tolist()
+
+
+def test_uneven_steps_are_bands_too():
+    assert as_read([15, 16, 18, 20, 25, 45, 65]) == [15, 17, 19, 24, 44, 64, np.inf]
+    assert as_read(["16-19", 20, 30, 40, 50]) == [19, 29, 39, 49, 59]
+    assert as_read(["70-74", "75-79", "80-84", 85]) == [74, 79, 84, np.inf]
+    assert as_read([81, 82, 84, 85, 90]) == [81, 82, 84, 85, 90]
+
+
+def test_each_year_may_have_bands_of_its_own():
+    early, ends = [16, 25, 35, 45, 55, 65], [24, 34, 44, 54, 64, np.inf]
+    for later in [*early, 75], list(range(16, 80)):
+        assert as_read(early + later, year=[2001] * 6 + [2011] * len(later))[:6] == ends
+
+
+def test_sullivans_last_band_is_open_if_the_study_runs_past_it():
+    table = banded([20, 30, 40, 50, 60])
+    study = {"kind": "sullivan", "life_table": LIFE, "prevalence": table.assign(age=range(20, 70, 10))}
+    truth = LIVED[AGES >= 20] @ SHARE[AGES >= 20] / ALIVE[20 - 15]
+    assert value(bd.run(study, method="mle").outcomes, outcome="disabled_years") == pytest.approx(truth, rel=1e-3)
+
+
+def test_the_default_polynomial_has_no_more_terms_than_there_are_bands():
+    table = banded([20, 35, 50, 65])[:3]
+    study = {"kind": "working_age", "life_table": LIFE, "prevalence": table, "recovery": table}
+    assert "The formula for prevalence is age + I(age**2)." in bd.run(study, method="mle").conventions
 
 
 def test_band_starts_false_keeps_single_ages():

@@ -104,6 +104,24 @@ def test_a_difference_on_a_shared_life_table_has_no_mortality_part():
     assert warned(result, "share this life table") and not run(CENSUS).warnings
 
 
+def test_a_difference_on_a_shared_prevalence_has_no_disability_part():
+    result = run(CENSUS[CENSUS["sex"] == "male"].drop(columns="sex"))
+    found = result.tables["differences"].query("outcome == 'disabled_years'").set_index("part")["frequentist"]
+    assert np.isnan(found["disability"]) and found["total"] == pytest.approx(found["mortality"])
+    assert warned(result, "leaves out any gap in disability")
+
+
+def test_evidence_has_one_design_effect_for_the_strata_that_share_a_fit():
+    """Each cluster is one answer given twice by a man and twice by a woman, so it is worth one person."""
+    people = PEOPLE[["age", "cases"]].assign(psu=range(len(PEOPLE)))
+    rows = pd.concat(people.assign(sex=sex) for sex in ["male", "female"] * 2)
+    study = {"kind": "multistate", "states": ["well", "ill"], "ages": [20, 85], "by": ["sex"]}
+    study["transitions"] = {"onset": {"from": "well", "to": "ill", "formula": "sex"}}
+    study["transitions"]["remission"] = {"from": "ill", "to": "well", "rate": 0.1}
+    study["evidence"] = {"survey": {"file": rows, "states": "ill", "design": {"cluster": "psu", "df": 15}}}
+    assert tables(study)["evidence.survey"]["total"].sum() == pytest.approx(len(people) / ALLOWANCE, rel=1e-2)
+
+
 def test_a_report_age_inside_a_wide_band_is_warned_of():
     rows = pd.DataFrame({"age": ["20-29", "30-84"], "cases": [50, 300], "total": 1000})
     for age, warnings in (25, 0), (30, 0), (65, 1):

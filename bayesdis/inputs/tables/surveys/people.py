@@ -98,10 +98,12 @@ class People:
         banded = apart is not None or fitted_as(source) == "bands"
         sample = self._sample(band[cell], weight, answer > 0, notes, banded)
         freedom = sample.freedom if sample else None
+        if sample:
+            cells[DESIGNED] = True
         if apart is not None and sample:
             own = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
             effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in own])
-            cells, counts, sample = cells.assign(**{DESIGNED: True}), counts / effects[fit, None], None
+            counts, sample = counts / effects[fit, None], None
             span = designs.span(effects.min(), effects.max())
             words = f"Each fit's effective counts in {self.name} are divided by one design effect ({span})"
             notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
@@ -145,6 +147,11 @@ def open_survey(source: Source, name: str, columns: Columns) -> Opened:
     labels, numbers = ([one for one in more if one not in columns.names] for more in (labels, numbers))
     wide = replace(columns, labels=[*columns.labels, *labels], numbers=[*columns.numbers, *numbers])
     return open_table(source, name, wide)
+
+
+def are_single(frame: pd.DataFrame, size: str, *counts: str) -> bool:
+    """Whether the rows of a table of counts are people after all, whose ids and weights must then be heeded."""
+    return bool((frame[size] == 1).all() and frame[list(counts)].isin([0, 1]).all(axis=None))
 
 
 def refuse_design(opened: Opened, column: str) -> None:

@@ -3,6 +3,7 @@
 A row with a standard error counts as total = p·(1 − p)/se² people (Korn and Graubard, 1998).
 """
 
+import re
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -21,6 +22,8 @@ from bayesdis.inputs.tables.surveys.sample import Survey
 PRECISION = ("se", "lower", "upper")
 NOMINAL = 1000.0  # the total of each exact row: it only makes them weigh alike
 TINY = 10  # an effective size below which most rows are more likely to be in the wrong unit
+NOT_AN_SE = re.compile(r"(?<![a-z])(rse|cv|moe)(?![a-z])|relative|coefficient of var|margin", re.IGNORECASE)
+OTHER_LEVEL = re.compile(r"(?<![0-9.])(68|80|90|99(\.[0-9])?)(?![0-9])")
 ADVICE = (
     "With no sample sizes, give a column se, or lower and upper; or the key total = 500 for that size in every row; "
     "or uncertain = false to take the shares as exact."
@@ -61,6 +64,7 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
         frame = frame.assign(prevalence=frame.pop("cases") / frame.get("total", source.total))
     check_shares(frame)
     if precision:
+        notes += _doubt_headings(opened, precision, source.confidence)
         if "prevalence" in source.picks and source.picks["prevalence"].scale not in (None, 1):
             _refuse_unscaled(frame, source, precision, notes)
         total = _from_limits(frame, source.confidence or 0.95) if "lower" in frame else _from_se(frame)
@@ -106,6 +110,21 @@ def _one_set_of_sexes(frame: pd.DataFrame, apart: bool, notes: list[Finding]) ->
         return frame
     notes.append(note(origin(frame), f"the rows for {'both sexes together' if apart else 'each sex'} were left out."))
     return frame[both != apart].reset_index(drop=True)
+
+
+def _doubt_headings(opened: Opened, precision: list[str], confidence: float | None) -> list[Finding]:
+    """Warnings for headings that say that a column is not what it is read as."""
+    found = []
+    for sheet, name in ((sheet, name) for sheet in opened.sheets for name in precision if name in sheet.found):
+        title = sheet.headings[sheet.found[name][0]].title
+        if name == "se" and NOT_AN_SE.search(title):
+            cause = f"the column '{title}' is read as a standard error, but is named like another measure of error."
+            mend = "Multiply a relative error by the prevalence, and divide a margin of error by its normal quantile."
+            found.append(warning(sheet.grid.file, cause, mend))
+        elif name != "se" and confidence is None and (level := OTHER_LEVEL.search(title)):
+            cause = f"the column '{title}' is read as a 95% limit, but its name gives another level."
+            found.append(warning(sheet.grid.file, cause, f"Write confidence = 0.{level[1].replace('.', '')}."))
+    return found[:1]
 
 
 def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str], notes: list[Finding]) -> None:

@@ -19,7 +19,7 @@ from bayesdis.arrays import Array
 from bayesdis.inputs.cleaning.table import Table
 
 BAND = "_band"  # the column that gives a row's position among the bands of its table's Sample
-DESIGNED = "_designed"  # a column that marks counts as already divided by their design's effect
+DESIGNED = "_designed"  # a column that marks the rows of a table with a design
 
 type ByUnit = sparse.csc_array  # a row for each cluster, or for each replicate
 

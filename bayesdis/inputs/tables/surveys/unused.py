@@ -3,9 +3,10 @@
 import re
 from dataclasses import replace
 
+from bayesdis.errors import InputError
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.columns import Columns, bare
-from bayesdis.inputs.cleaning.table import Opened, open_table
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.tables.surveys.design import spare_titles
 
@@ -20,12 +21,31 @@ def unused_weight(opened: Opened) -> list[Finding]:
     """A warning for a column that looks like a sampling weight, where none is read and `columns` has not said so."""
     if opened.has("weight") or "weight" in opened.request.source.columns:
         return []
-    names = [title for title in spare_titles(opened) if WEIGHT_LIKE.fullmatch(bare(title))]
-    if not names:
+    if not (names := _named_like_weights(opened)):
         return []
     cause = f"{quoted(names, 4)} is named like a sampling weight, but is not used. The estimates are unweighted."
     mend = f'Write columns = {{ weight = "{names[0]}" }}, or columns = {{ weight = false }} to confirm.'
     return [warning(opened.sheets[0].grid.file, cause, mend)]
+
+
+def read_unweighted(opened: Opened, columns: Columns) -> Table:
+    """Read `columns` of a table that takes no weights, with a warning if it has some. It was opened with `weight`."""
+    source, sheet = opened.request.source, opened.sheets[0]
+    mend = (
+        "Multiply the counts and their sizes by the weights, scaled to a mean of 1, and set `design_effect`; or write "
+        "columns = { weight = false } to confirm."
+    )
+    if "weight" in source.picks and "weight" not in columns.names:
+        raise InputError(f"{sheet.grid.place}: `columns` names a weight, but a table of counts takes none. {mend}")
+    table = opened.read(columns)
+    names = _named_like_weights(opened) + ["weight"] * (opened.has("weight") and "weight" not in columns.names)
+    cause = f"{quoted(names, 4)} is named like a sampling weight, but a table of counts takes none, and is unweighted."
+    doubts = [warning(sheet.grid.file, cause, mend)] if names and "weight" not in source.columns else []
+    return Table(as_text(table.frame), (*table.notes, *doubts))
+
+
+def _named_like_weights(opened: Opened) -> list[str]:
+    return [title for title in spare_titles(opened) if WEIGHT_LIKE.fullmatch(bare(title))]
 
 
 def unnamed_people(opened: Opened, name: str, columns: Columns) -> list[Finding]:

@@ -4,18 +4,25 @@ Kish's effective size is (Σw)² / Σw², and does not change when all weights a
 own, and records in UNIT the weight that one effective person stands for, so that a fit can put its bands on one scale.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.surveys.sample import ratio
+from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.surveys.keys import PersonKeys
+from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, ratio
 
 UNIT = "_unit"  # Σw² / Σw
+STRETCH = "_stretch"  # in a fit's rows: what each band's own effective size was multiplied by
 PEOPLE = "_people"  # in the row's band, with a positive weight
 SIZES, COUNTS = ("total", "exposure", "count"), ("cases", "events")
-UNDERSTATED = 1.4  # a true variance over Kish's, at which a 95% interval covers 90% of the time
+UNDERSTATED = 1.2  # a true variance over Kish's, at which a 95% interval covers 92.6% of the time
+OVERCOUNTED = 1.3  # the same for one group of a fit, which also borrows from the others
+MANY = 5000  # people in a typical row; hardly any survey has so many
 CLEARLY = 3.0  # standard errors
 
 
@@ -35,7 +42,51 @@ def as_one_sample(rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     unit = weights @ rows[UNIT] / weights.sum()
     scaled = {name: rows[name] * (rows[UNIT] / unit) for name in (*SIZES, *COUNTS) if name in rows}
-    return rows.assign(**scaled, **{UNIT: unit})
+    return rows.assign(**scaled, **{UNIT: unit, STRETCH: rows[UNIT] / unit})
+
+
+def uneven(rows: pd.DataFrame, sizes: Array, named: Sequence[str], ages: Sequence[int] = ()) -> list[Finding]:
+    """A warning where one Kish size for a whole fit credits its most heavily weighted group with too many people.
+
+    The groups are the levels of the factors that the formula has `named`, and the people of each of `ages` and over.
+    """
+    if STRETCH not in rows or DESIGNED in rows:
+        return []
+    stretched = sizes * rows[STRETCH].to_numpy()
+    found = {
+        f"aged {age} and over": stretched[older].sum() / sizes[older].sum()
+        for age in ages
+        if "age" in named and (older := rows["age_end"].to_numpy() >= age).any()
+    }
+    for name in (name for name in named if not pd.api.types.is_numeric_dtype(rows[name])):
+        group, values = pd.factorize(rows[name])
+        ratios = np.bincount(group, stretched) / np.bincount(group, sizes)
+        found[f"with {name} = {values[ratios.argmax()]}"] = ratios.max()
+    if not found or found[who := max(found, key=found.__getitem__)] <= OVERCOUNTED:
+        return []
+    cause = (
+        f"people {who} have larger weights than the others in their fit, so Kish's size of the whole fit counts them "
+        f"as {found[who]:.1f} times as many as they are worth. Their intervals are too narrow."
+    )
+    mend = "Name the survey's `design`, or write design = {} for the weights alone."
+    if BAND not in rows:  # Interviews take a design as one effect for all, which would not mend this.
+        mend = "Scale the weights to a mean of 1 within each such group."
+    return [warning(origin(rows), cause, mend)]
+
+
+def summed_weights(frame: pd.DataFrame, source: Source, *counts: str) -> list[Finding]:
+    """A warning for counts, the last of them the size, that are large and not whole, as sums of weights are."""
+    fractional = ((frame[list(counts)] * 2 % 1).abs() > 1e-6).mean().min() > 0.5  # A mean of two counts may end in ½.
+    typical = frame[counts[-1]].median()
+    if not isinstance(source, PersonKeys) or source.widened_by or not fractional or typical < MANY:
+        return []
+    if not getattr(source, "uncertain", True):
+        return []
+    cause = (
+        f"its counts are not whole, and a typical {counts[-1]} is {typical:,.0f}, so they look like sums of survey "
+        "weights. They were taken as so many people, which makes the intervals far too narrow."
+    )
+    return [warning(origin(frame), cause, "Give the sample's own sizes, or set `design_effect` to the mean weight.")]
 
 
 def informative(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:

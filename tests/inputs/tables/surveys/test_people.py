@@ -48,4 +48,31 @@ def test_weights_that_depend_strongly_on_the_answer_are_warned_of():
     kish, linearised = run(rows), run(rows, design={})
     assert women(linearised)["frequentist_se"] > 1.25 * women(kish)["frequentist_se"]
     assert warned(kish, "the weights depend on the answer")
-    assert not warned(linearised, "depend on the answer") and not run(ROWS).warnings
+    assert not warned(linearised, "depend on the answer")
+
+
+def test_weights_that_say_nothing_of_the_answer_draw_no_warning():
+    shuffled = np.random.default_rng(0).permutation(LOOSE["weight"])
+    assert not run(LOOSE.assign(weight=shuffled), formula="age + I(age**2) + sex").warnings
+
+
+def test_rows_with_a_total_of_one_are_people():
+    rows = LOOSE.drop(columns="weight").assign(id=range(len(LOOSE)), total=1)
+    p = rows["cases"].mean()
+    fit = bd.fit_prevalence(pd.concat([rows] * 2), "1", method="mle").compare()
+    assert fit["frequentist_se"].item() == pytest.approx((len(rows) * p * (1 - p)) ** -0.5, rel=1e-3)
+
+
+def test_a_table_of_events_says_that_it_leaves_weights_unused():
+    spells = LOOSE.rename(columns={"cases": "events"}).assign(exposure=1.0)
+    assert warned(bd.fit_rate(spells, "age", method="mle"), "named like a sampling weight")
+    assert not warned(bd.fit_rate(spells, "age", method="mle", columns={"weight": False}), "sampling weight")
+    with pytest.raises(bd.InputError, match="a table of counts takes none"):
+        bd.fit_rate(spells, "age", method="mle", columns={"weight": "weight"})
+
+
+def test_sums_of_weights_are_not_taken_for_people_in_silence():
+    sums = ROWS.assign(total=ROWS["weight"] * np.pi * 1e3).eval("cases = cases * total").drop(columns="weight")
+    sums = sums.groupby(["sex", "age"], as_index=False).sum()
+    assert warned(run(sums), "look like sums of survey weights")
+    assert not run(sums, design_effect=1e4).warnings and not run(sums.round()).warnings

@@ -87,3 +87,12 @@ def test_one_total_serves_every_row_and_an_exact_table_says_so():
     exact = run(BY_SEX, uncertain=False)
     assert women(exact)[["frequentist", "frequentist_se"]].tolist() == pytest.approx([counted["frequentist"], 0])
     assert warned(exact, "is taken as exact")
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [({"se": "RSE"}, "another measure of error"), ({"lower": "Lower 90 limit", "upper": "Upper"}, "confidence = 0.90")],
+)
+def test_a_heading_that_contradicts_its_reading_is_warned_of(columns, words):
+    table = pd.DataFrame({"age": [60, 61], "prevalence": 0.2, "RSE": 0.05, "Lower 90 limit": 0.15, "Upper": 0.25})
+    assert any(words in said for said in bd.fit_prevalence(table, "1", method="mle", columns=columns).warnings)
