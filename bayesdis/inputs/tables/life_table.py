@@ -1,6 +1,6 @@
 """Life tables: given as qx, mx, lx, or deaths and exposure; full or abridged; starting at any age."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +14,7 @@ from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import to_completed_ages
-from bayesdis.inputs.tables.bands import widen
-from bayesdis.inputs.tables.lives.open_band import with_borrowed_deaths, with_open_band
+from bayesdis.inputs.tables.lives.open_band import in_life_bands, with_borrowed_deaths
 
 NUMBERS = ("qx", "mx", "lx", "Lx", "Tx", "ex", "ax", "deaths", "exposure")
 SPARE = ("Tx", "ex")  # a table can do without them, so cells that cannot be read there are no error
@@ -39,11 +38,9 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     frame, notes = as_text(table.frame), list(table.notes)
     frame = _without_namesakes(frame, source, notes)
     refuse_negative(frame, *NUMBERS)
-    # Capitalised headers turn lx into Lx. Person-years never start at a round radix, and survivors always do.
-    if "Lx" in frame and "lx" not in frame and frame["Lx"].max() in 10.0 ** np.arange(8):
-        notes.append(
-            note(origin(frame), f"Lx starts at {frame['Lx'].max():,.0f}, so it was read as the survivors, lx.")
-        )
+    keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
+    if "Lx" in frame and "lx" not in frame and (sign := _why_survivors(frame, keys)):
+        notes.append(note(origin(frame), f"Lx {sign}, so it was read as the survivors, lx."))
         frame = frame.rename(columns={"Lx": "lx"})
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
@@ -52,16 +49,17 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     _refuse_other_units(frame)
     measure = next(name for name in ("qx", "mx", "lx") if name in frame)
     frame = frame.assign(_own_mx=True) if "mx" in frame else frame
-    keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
-    groups = [rows for _, rows in frame.groupby(keys, sort=False)] if keys else [frame]
-    groups = [_complete(with_open_band(widen(rows.sort_values("age", kind="stable")), notes)) for rows in groups]
+    groups = [_complete(rows) for rows in in_life_bands(list(_schedules(frame, keys)), notes)]
     if getattr(source, "age_basis", None) == "reached":
         groups, measure = [_at_completed_ages(rows) for rows in groups], "mx" if measure == "mx" else "qx"
         frame = frame.drop(columns=list(BY_AGE_REACHED), errors="ignore")
         notes.append(note(origin(frame), "its ages are those reached in the year, so rates were moved by half a year."))
-    counted = not getattr(source, "forecast", None) and _has_counts(groups[0], notes)
-    if counted and ("exposure" in frame or frame["deaths"].notna().all()):
-        groups = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in groups]
+    if "deaths" in frame and not getattr(source, "forecast", None):
+        if _has_own_deaths(groups[0]) and not ("exposure" in frame and getattr(source, "uncertain", None)):
+            notes.append(note(origin(frame), "its deaths are those of its own survivors, dx, and not counts."))
+            groups = [rows.drop(columns="exposure", errors="ignore") for rows in groups]
+        elif "exposure" in frame or frame["deaths"].notna().all():
+            groups = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in groups]
     completed = _with_ax_in_years(pd.concat(groups), notes)
     by_rule = not {"Lx", "Tx", "ex", "ax"} & set(frame) and not {"qx", "mx"} <= set(frame)
     if measure == "mx" and "ax" not in frame and not banded:
@@ -96,6 +94,25 @@ def _read(source: Source, labels: Sequence[str]) -> Table:
     return replace(table, frame=table.frame.assign(**{COHORT_TABLE: True})) if opened.cohort else table
 
 
+def _schedules(frame: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
+    for _, rows in frame.groupby(keys, sort=False) if keys else [((), frame)]:
+        yield rows.sort_values("age", kind="stable")
+
+
+def _why_survivors(frame: pd.DataFrame, keys: list[str]) -> str:
+    """What shows that a column Lx is lx with a capital letter, as in many headers; or nothing."""
+    if frame["Lx"].max() in 10.0 ** np.arange(8):  # Person-years never start at a round radix.
+        return f"starts at {frame['Lx'].max():,.0f}"
+    if "qx" not in frame:
+        return ""
+    given, q = next(_schedules(frame, keys))[["Lx", "qx"]].to_numpy().T
+    left = given[:-1] * (1 - q[:-1])
+    as_survivors, as_years = (
+        np.nansum(np.abs(left * factor - given[1:])) for factor in (1, (2 - q[1:]) / (2 - q[:-1]))
+    )
+    return "falls by qx from each age to the next" if as_survivors < 0.2 * as_years else ""
+
+
 def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]) -> pd.DataFrame:
     """Without columns that have one of our names and cannot hold what it means, such as commutation columns."""
     young = frame["age_end"] < OLDEST_OLD
@@ -123,19 +140,17 @@ def _refuse_other_units(frame: pd.DataFrame) -> None:
         refuse(frame, too_high, lambda row: f"{cause.format(row['mx'])} {mend.format('mx')}{other}")
 
 
-def _has_counts(rows: pd.DataFrame, notes: list[Finding]) -> bool:
-    """Whether `deaths` were counted. With no exposure they may be the table's own dx, out of its radix."""
-    if "deaths" not in rows or "exposure" in rows:
-        return "deaths" in rows
+def _has_own_deaths(rows: pd.DataFrame) -> bool:
+    """Whether `deaths` are the table's own dx, out of its radix. Beside an exposure, they must match lx."""
+    if "exposure" in rows and "lx" not in rows:
+        return False
     with np.errstate(all="ignore"):
         entering = (rows["deaths"] / rows["qx"]).to_numpy()
         alive = rows["lx"].to_numpy() if "lx" in rows else np.cumprod([1, *(1 - rows["qx"][:-1])])
         busiest = np.argsort(-rows["deaths"].fillna(0).to_numpy())[:5]
         radix = (entering / alive)[busiest]
-        own = np.abs(radix / (1 if "lx" in rows else 10 ** np.round(np.log10(radix[0]))) - 1) < 0.01
-    if own.mean() > 0.7:
-        notes.append(note(origin(rows), "its deaths are those of its own survivors, dx, and not counts."))
-    return not own.mean() > 0.7
+        gaps = np.abs(radix / (1 if "lx" in rows else 10 ** np.round(np.log10(radix[0]))) - 1)
+    return bool((gaps < (0.002 if "exposure" in rows else 0.01)).mean() > 0.7)
 
 
 def _with_ax_in_years(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ def mortality(table, labels, ages, measure):
 
 
 def people(table, labels, ages):
-    return Population(table, labels, LifeTable(table, labels)).at(labels.get("year"), ages)
+    return Population(table, labels).at(labels.get("year"), ages)
 
 
 def life(file, labels=(), **keys):

@@ -176,3 +176,104 @@ def test_a_severity_study_is_warned_of_the_assumptions_that_it_left_unset():
     assert not told(study)
     unset = {name: given for name, given in CARE["assumptions"].items() if name != "improvement"}
     assert "does not set improvement, which" in told(study | {"assumptions": unset})
+
+
+def hazards(table):
+    """What a kind that steps through single ages is given, and is warned of."""
+    study = {
+        "kind": "multistate",
+        "ages": [60, 130],
+        "states": ["able", "dead"],
+        "transitions": {"death": {"from": "able", "to": "dead", "rate": 1}},
+        "life_table": table,
+    }
+    return prepared(study).inputs.life_table({}).at(None, np.arange(60, 130)), told(study)
+
+
+@pytest.mark.parametrize(("share", "step"), [(0.992, 1), (0.992, 5), (0.85, 1)])
+def test_years_lived_with_no_survivors_beside_them_need_no_round_radix(share, step):
+    table = abridged("qx", "mx", "Lx", starts=np.arange(60, 86, step))
+    assert expectancy(table.assign(Lx=table["Lx"] * share)) == pytest.approx(TRUE[0], abs=0.012 * step)
+
+
+def test_a_capital_lx_that_falls_by_qx_is_the_survivors():
+    table = abridged("qx", "lx", starts=np.arange(60, 111))
+    table = table.assign(lx=(table["lx"] * 0.992).round()).rename(columns={"lx": "Lx"})
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=0.005)
+
+
+def test_an_open_band_whose_qx_is_not_one_makes_nobody_immortal():
+    table = abridged("qx", starts=np.arange(60, 92))[:-1]
+    lives, warned = hazards(table.assign(age=[*table["age"][:-1], "90+"]))
+    assert lives.expectancy()[0] == pytest.approx(TRUE[0], abs=0.02)
+    assert "the open band 90+, which has no death rate" in warned
+
+
+def test_an_abridged_table_that_is_cut_short_does_not_end_in_an_open_band():
+    whole = abridged("qx", "mx", "lx", "Lx", "Tx")[:-1]
+    assert expectancy(whole) == pytest.approx(TRUE[0], abs=1e-6)
+    assert not told(sullivan(whole))
+    for columns in ["age", "mx"], ["age", "qx", "mx"]:
+        assert 'recode = { age = { 80 = "80-84" } }' in told(sullivan(whole[columns]))
+    assert "cut short" not in told(sullivan({"file": whole[["age", "mx"]], "recode": {"age": {80: "80-84"}}}))
+    assert not told(sullivan(abridged("mx", starts=np.arange(60, 81, 5))))
+    young = pd.DataFrame({"age": range(50, 61, 5), "mx": 0.01})
+    study = sullivan(young, prevalence=SURVEY.assign(age=["50-54", "55-59", "60-64"]), ages=[50, 64])
+    years = value(bd.run(study, method="mle").outcomes, outcome="life_expectancy")
+    assert years == pytest.approx(100 * -np.expm1(-0.15), abs=0.005)
+
+
+@pytest.mark.parametrize("ages", [[0, 1, 2, 3, 4, 5, 10, 15, 20], [0, 1, 5, 15, 25, 35]])
+def test_an_abridged_table_may_begin_with_narrower_bands(ages):
+    ages = [*ages, *range(2 * ages[-1] - ages[-2], 86, ages[-1] - ages[-2])]
+    assert expectancy(pd.DataFrame({"age": ages, "mx": 0.02}), 0) == pytest.approx(50)
+
+
+def test_a_radix_of_one_hides_no_open_band():
+    table = abridged("qx", "lx", "Lx", starts=np.arange(60, 96))
+    table = table.assign(qx=table["qx"].clip(upper=0.4), lx=table["lx"] / 1e5, Lx=table["Lx"] / 1e5)
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=1e-6)
+
+
+def test_a_tables_own_deaths_and_person_years_are_not_counts():
+    table = abridged("qx", "lx", "Lx").rename(columns={"Lx": "person_years"})
+    table = table.assign(deaths=table["qx"] * table["lx"])
+    assert not prepared(sullivan(table)).inputs.has_uncertain_deaths
+    assert prepared(sullivan({"file": table, "uncertain": True})).inputs.has_uncertain_deaths
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=1e-6)
+
+
+def test_a_last_row_that_is_open_for_one_sex_is_open_for_both():
+    table = abridged("mx", "Lx", starts=np.arange(60, 86)).rename(columns={"Lx": "exposure"})
+    fewer = table.assign(exposure=table["exposure"].mask(table["age"] == 85, 2 * table["exposure"].iloc[-2]))
+    study = sullivan(pd.concat([table.assign(sex="female"), fewer.assign(sex="male")]), by=["sex"])
+    assert prepared(study).inputs.life_table({"sex": "male"}).covered(None) == (60, np.inf)
+
+
+def test_counts_that_run_out_of_people_are_carried_on_from_their_last_age():
+    table = abridged("mx", "Lx", starts=np.arange(60, 101))
+    table = table.assign(exposure=table["Lx"].mask(table["age"] > 96, 0), age=[*range(60, 100), "100+"])
+    table = table.assign(deaths=table["mx"] * table["exposure"])[["age", "deaths", "exposure"]]
+    assert expectancy(table) == pytest.approx(TRUE[0], abs=0.01)
+    lives = prepared(CARE | {"life_table": table}).inputs.life_table({})
+    assert lives.at(None, np.arange(60, 110)).expectancy()[0] == pytest.approx(TRUE[0], abs=0.02)
+
+
+def test_a_life_table_of_one_sex_is_refused_for_a_population_of_both():
+    people = pd.concat(pd.DataFrame({"age": ["60+"], "population": 10, "sex": sex}) for sex in ("male", "female"))
+    with pytest.raises(bd.InputError, match="for one sex"):
+        prepared(CARE | {"life_table": abridged("qx", "mx").assign(sex="female"), "population": people})
+
+
+def test_a_populations_open_band_is_not_crowded_into_the_last_working_ages():
+    people = pd.DataFrame({"age": ["60-64", "65+"], "population": [AHEAD[0] - AHEAD[500], AHEAD[500]]})
+    study = {"kind": "working_age", "ages": [60, 69], "prevalence": SURVEY, "recovery": SURVEY, "population": people}
+    table = abridged("lx", "Lx", "qx")
+    whole, short = (
+        prepared(study | {"life_table": rows}).inputs.population({}).at(None, np.arange(60, 70))
+        for rows in (table, table[:2].assign(age=["60-64", "65-69"]))
+    )
+    assert whole.sum() == pytest.approx(AHEAD[0] - AHEAD[1000])
+    assert short[5:] == pytest.approx(whole[4], rel=0.04)
+    ending = study | {"life_table": table, "population": people.assign(population=[500, 450])}
+    assert prepared(ending).inputs.population({}).at(None, np.arange(60, 70)).sum() == pytest.approx(950)

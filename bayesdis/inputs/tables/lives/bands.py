@@ -12,9 +12,8 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError
 from bayesdis.findings import Finding, warning
-from bayesdis.inputs.rows import origin, refuse
+from bayesdis.inputs.rows import refuse
 
 INFANT = 0.2  # years lived by those who die at age 0
 RAGGED = 100  # from this age, a table may simply run out of people, and its columns are not compared
@@ -51,8 +50,7 @@ class LifeBands:
         rows, size = self.rows, len(self.rows)
         used = (rows["age_end"] >= first).to_numpy()
         if "Lx" in rows:
-            if np.isnan(alive := self._alive(self._column("Lx"))).all() and "lx" not in rows:
-                raise InputError(f"{origin(rows)}: has Lx and no lx, and its radix is not a power of ten. Add lx.")
+            alive = self._alive(self._column("Lx"))
             refuse(
                 rows,
                 used & self._impossible(self._column("Lx"), alive),
@@ -201,19 +199,23 @@ class LifeBands:
         return replace(self, survival=np.where(where & np.isfinite(survival), survival, self.survival))
 
     def _alive(self, lived: Array) -> Array:
-        """lx, or the survivors of the power of ten that the first years lived point to. NaN if there is none."""
+        """lx; or else the survivors that the first years lived point to, from a power of ten if that is near enough."""
         if "lx" in self.rows:
             return self._column("lx")
         rule = self._by_rule(self.rows)
+        # The rule is rough for infants. At other ages it puts deaths up to a tenth of the band too early.
+        low, high = (-0.05, 0.05) if self.starts[0] == 0 else np.array([-0.02, 0.1]) * (1 - rule.survival[0])
         with np.errstate(all="ignore"):
-            radix = 10 ** np.round(np.log10(lived[0] / rule.years[0]))
-            fits = 0.95 < lived[0] / radix / rule.years[0] < 1.05
-        return (radix if fits else np.nan) * np.cumprod([1, *rule.survival[:-1]])
+            first = lived[0] / rule.years[0]
+            radix = 10 ** np.round(np.log10(first))
+            is_round = low - 1e-4 < first / radix - 1 < high + 1e-4
+        return (radix if is_round else first) * np.cumprod([1, *rule.survival[:-1]])
 
     def _impossible(self, lived: Array, alive: Array) -> Array:
         most, survival = self.widths[: len(lived)] * np.where(alive > 0, alive, np.nan), self.survival[: len(lived)]
+        rounding = rounding_of_people(self.rows)
         with np.errstate(all="ignore"):
-            return (survival > 0) & ((lived > 1.01 * most + 1) | (lived < 0.99 * most * survival - 1))
+            return (survival > 0) & ((lived > 1.01 * most + rounding) | (lived < 0.99 * most * survival - rounding))
 
     def _next(self, values: Array, survival: Array | None = None) -> Array:
         """Each row's value in the row that follows on from it; or 0, where by `survival` nobody reaches that."""
@@ -242,6 +244,11 @@ def halfway(starts: Array, widths: Array | float) -> Array:
 def survival_from_rates(m: Array, widths: Array | float, a: Array) -> Array:
     """By q = n·m/(1 + (n − a)·m); or by a constant hazard, where the rate is too high for that."""
     return np.where(widths * m <= 1, 1 - widths * m / (1 + (widths - a) * m), np.exp(-widths * m))
+
+
+def rounding_of_people(rows: pd.DataFrame) -> float:
+    """How far rounding may have moved lx, Lx or Tx: by one person, unless the radix is 1."""
+    return 1e-3 if np.fmax.reduce(_column(rows, "lx"), initial=np.nan) <= 1 else 1.0
 
 
 def _column(rows: pd.DataFrame, name: str) -> Array:

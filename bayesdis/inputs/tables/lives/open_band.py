@@ -1,10 +1,13 @@
-"""A life table's last row: whether it is the open band, and its death rate where it has few deaths."""
+"""Which ages a life table's rows cover, whether the last is the open band, and its rate where it has few deaths."""
 
 import numpy as np
 import pandas as pd
 
+from bayesdis.arrays import Array
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.ages import OPEN_FROM
+from bayesdis.inputs.tables.lives.bands import RAGGED, rounding_of_people
 
 AGEING = 1.1  # yearly growth of the hazard, where a table does not give it
 FEW_DEATHS = 5  # with fewer, the years lived in the open band, 1/m, have no useful bound
@@ -13,44 +16,105 @@ LENDERS = 30  # deaths in those bands, going back from the last
 HIGHEST_RATE = 1.0
 JUMP = 1.2  # of a last row's death rate over what the rows before it lead to, beyond which it may be an open band's
 CROWDED = 2.5  # of a last row's exposure over that of the row before, which no pair of cohorts differs by
+TAKEN_AS_OPEN = "_taken_as_open"  # marks an abridged table's last row, if neither label nor figures say that it is open
+LEAST_JUMP, JUMPS_TO = 1.15, 80  # an open band that starts at that age or before shows at least that jump
 
 
-def with_open_band(rows: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
-    """One schedule, whose last row is marked as open if its figures show that it is, whatever its label."""
+def in_life_bands(schedules: list[pd.DataFrame], notes: list[Finding]) -> list[pd.DataFrame]:
+    """Each schedule with its bare ages as bands if it is abridged, and its last row open if the figures show it.
+
+    A file's schedules share a layout, so where half of those that end at one age show it, all of them are open.
+    """
+    schedules = [_abridged(rows) for rows in schedules]
+    reasons, ages = [_why_open(rows) for rows in schedules], [rows["age"].iloc[-1] for rows in schedules]
+    shown = pd.Series(map(bool, reasons)).groupby(ages).transform("mean")
+    found = []
+    for rows, age, reason, share in zip(schedules, ages, reasons, shown, strict=True):
+        if reason:
+            notes.append(note(origin(rows), f"the last row was read as the open band {age}+, because {reason}."))
+        found.append(_opened(rows) if reason or share >= 0.5 else rows)
+    return found
+
+
+def _abridged(rows: pd.DataFrame) -> pd.DataFrame:
+    """Read ages 0, 1, 5, 10, ... as bands of five or ten years, however they begin. Any other gap stays a gap."""
+    ages = rows["age"].to_numpy()
+    later = ages[ages >= 5]
+    steps = set(np.diff(later if len(later) > 1 and later[0] == 5 else ages[ages != 1]))
+    if len(ages) < 3 or (rows["age_end"] > rows["age"]).iloc[:-1].any() or steps not in ({5}, {10}):
+        return rows
+    last, ends = rows.iloc[-1], ages[1:] - 1.0
+    if last["age_end"] > last["age"]:
+        return rows.assign(age_end=[*ends, last["age_end"]])
+    if last["age"] < OPEN_FROM or _is_cut_short(last):
+        return rows.assign(age_end=[*ends, ages[-1] + max(steps) - 1.0])
+    return rows.assign(age_end=[*ends, np.inf], **{TAKEN_AS_OPEN: ages == ages[-1]})
+
+
+def _is_cut_short(last: pd.Series) -> bool:
+    """Whether a last row's figures show that people live on beyond it. In an open band T = L = l/m, and e = 1/m."""
+    q, m, alive, lived, total, ex = (last.get(name, np.nan) for name in ("qx", "mx", "lx", "Lx", "Tx", "ex"))
+    if q == 1 or last["age"] >= RAGGED:
+        return False
+    rateless = q < 1 and np.isnan(m) and np.isnan(total) and lived > 0
+    return bool(total > 1.01 * lived or lived * m < 0.9 * alive or ex * m < 0.9 or rateless)
+
+
+def _why_open(rows: pd.DataFrame) -> str:
+    """What shows that a last row which is labelled as closed is open; or nothing."""
     last = rows.iloc[-1]
     if np.isinf(width := last["age_end"] - last["age"] + 1):
-        return rows
+        return ""
     q, m, alive, lived, total, a, ex = (last.get(name, np.nan) for name in ("qx", "mx", "lx", "Lx", "Tx", "ax", "ex"))
     if np.isnan(alive) and "Lx" in rows and len(rows) > 1:  # No more enter it than lived through the band before.
         most = rows["Lx"].iloc[-2] / (last["age"] - rows["age"].iloc[-2] or np.nan)
     else:
         most = alive
+    rounding = rounding_of_people(rows)
     signs = {
-        "its Lx is more than its ages could hold": lived > 1.01 * width * most + 1,
+        "its Lx is more than its ages could hold": lived > 1.01 * width * most + rounding,
         "its qx is 1 beside a death rate below 1": q == 1 and 0 < m < 1,
         "its qx is 1, and more years are lived in it than it spans": q == 1
-        and (a > width or ex > width or total > width * alive + 1),
+        and (a > width or ex > width or total > width * alive + rounding),
     }
     if "exposure" in rows and len(rows) > 1 and rows["age_end"].iloc[-2] - rows["age"].iloc[-2] + 1 == width:
         crowded = last["exposure"] > CROWDED * rows["exposure"].iloc[-2] > 0
-        signs["its exposure is several times that of the row before"] = crowded and last["age"] < 100
-    if not (reason := next((words for words, shown in signs.items() if shown), None)):
-        return rows
-    notes.append(note(origin(rows), f"the last row was read as the open band {last['age']}+, because {reason}."))
+        signs["its exposure is several times that of the row before"] = crowded and last["age"] < RAGGED
+    return next((words for words, shown in signs.items() if shown), "")
+
+
+def _opened(rows: pd.DataFrame) -> pd.DataFrame:
+    q, alive, lived = (rows.iloc[-1].get(name, np.nan) for name in ("qx", "lx", "Lx"))
+    changes = {"age_end": np.inf, "qx": 1.0}
+    if q != 1 and alive > 0 and lived > 0:  # Its rates are those of its first year alone.
+        changes["mx"] = alive / lived
     is_last = np.arange(len(rows)) == len(rows) - 1
-    changes = {"age_end": np.inf, "qx": 1.0} | (
-        {} if q == 1 or not (alive > 0 and lived > 0) else {"mx": alive / lived}
-    )
     return rows.assign(**{name: rows[name].mask(is_last, value) for name, value in changes.items() if name in rows})
 
 
 def jump_in_rate(rows: pd.DataFrame) -> float | None:
     """The last row's death rate over that of the row before, if it breaks a steady rise at an age below 100."""
-    rates, ages = rows["mx"].to_numpy()[-7:], rows["age"].to_numpy()[-7:]
-    if len(ages) < 7 or np.ptp(np.diff(ages)) or ages[-1] >= 100 or not (rates > 0).all():
+    if len(rises := _last_rises(rows, 6)) < 6 or rows["age"].iloc[-1] >= RAGGED:
         return None
-    *before, last = np.diff(np.log(rates))
+    *before, last = rises
     return float(np.exp(last)) if last - np.mean(before) > max(np.log(JUMP), 5 * np.std(before)) else None
+
+
+def looks_closed(rows: pd.DataFrame) -> bool:
+    """Whether a last row that was taken as open has a qx below 1, or is young and only carries on a steady rise."""
+    last = rows.iloc[-1]
+    if pd.isna(marked := last.get(TAKEN_AS_OPEN)) or not marked or not last["mx"] > 0 or last["age"] >= RAGGED:
+        return False
+    if last["qx"] < 1 or last["age"] > JUMPS_TO or len(rises := _last_rises(rows, 3)) < 3:
+        return bool(last["qx"] < 1)
+    *before, own = rises
+    return bool(min(before) > 0 and own - np.mean(before) + np.ptp(before) < np.log(LEAST_JUMP))
+
+
+def _last_rises(rows: pd.DataFrame, count: int) -> Array:
+    """The last changes in the log death rate from row to row; or none, if ages step unevenly or a rate is missing."""
+    rates, ages = rows["mx"].to_numpy()[-count - 1 :], rows["age"].to_numpy()[-count - 1 :]
+    return np.diff(np.log(rates)) if len(set(np.diff(ages))) == 1 and (rates > 0).all() else np.zeros(0)
 
 
 def with_borrowed_deaths(rows: pd.DataFrame) -> pd.DataFrame:
@@ -63,6 +127,8 @@ def with_borrowed_deaths(rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     with np.errstate(all="ignore"):
         exposure = np.nan_to_num(rows["exposure"].to_numpy(dtype=float) if "exposure" in rows else deaths / rates)
+    if not exposure[-2:].any():  # The table has run out of people, and is closed from the last age that had any.
+        return rows
     before = np.nan_to_num(deaths[:-1])
     lending = (before[::-1].cumsum()[::-1] - before < LENDERS) & (exposure[:-1] > 0)
     if not before[lending].sum():

@@ -10,7 +10,7 @@ from bayesdis.findings import Finding, convention, warning
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.life_table import COHORT_TABLE
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
-from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate
+from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate, looks_closed
 from bayesdis.inputs.tables.strata import lacking, refuse_one_sex, refuse_sharing
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeTable, counted_deaths
@@ -20,15 +20,18 @@ SAME_PEOPLE = ("year", "disease", "condition", "definition", "measure", "indicat
 MOST_DOUBTS = 3  # a misread column shows in every schedule, and is told once or twice
 SMALL = 10_000  # with fewer deaths, a life expectancy's standard error passes about a tenth of a year
 REACHED = 1e-3  # the share of a life table's survivors who must reach its open band, for that band to matter
+MANY = 0.05  # and for a closing rule there to move a life expectancy by about a hundredth
 
 
 def refuse_misuse(inputs: StudyInputs) -> None:
     """Refuse a life table of one sex for both, and people who would be counted in every stratum."""
     by, tables = inputs.study.by, inputs.tables
     if "life_table" in tables:
-        # A study may choose one sex of its survey by other means, such as a covariate.
-        if "sex" in by or "sex" not in inputs.labels({}, None):
+        if "sex" in by:
             refuse_one_sex(tables["life_table"], inputs.surveyed, by)
+        elif "sex" not in inputs.labels({}, None):  # A study may choose one sex by other means, such as a covariate.
+            for table in tables.values():
+                refuse_one_sex(tables["life_table"], table, by)
         if inputs.life_keys("uncertain") and counted_deaths(tables["life_table"]) is None:
             raise InputError(
                 f"{origin(tables['life_table'])}: `uncertain` needs the columns deaths and exposure. Remove the key."
@@ -58,7 +61,7 @@ def findings(inputs: StudyInputs) -> list[Finding]:
     first, last = _ages(inputs)
     faults = [
         [doubt for _, bands in schedules for doubt in bands.doubts],
-        [fault for _, bands in schedules for fault in _last_row(bands, first, last)],
+        [fault for lives, bands in schedules for fault in _last_row(lives, bands, first, last)],
     ]
     found += [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_DOUBTS]]
     return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
@@ -88,7 +91,7 @@ def _sharing(inputs: StudyInputs) -> Iterator[str]:
         yield f"The life table is for one sex ({sexes[0]}), and the other tables are taken to be for that sex too."
 
 
-def _last_row(bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
+def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
     row = bands.rows.iloc[-1]
     if (age := row["age"]) > last + (last + 1 == age):  # The last age of a projection may be the table's.
         return
@@ -106,7 +109,24 @@ def _last_row(bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
             "is. It was read as it is labelled, and if it is open, expectancies are too short.",
             f'If it is {age}+, write recode = {{ age = {{ {age} = "{age}+" }} }}.',
         )
+    if age <= last and looks_closed(bands.rows):
+        closed = f"{age}-{2 * age - bands.starts[-2] - 1}"
+        yield warning(
+            place,
+            f"the last row was read as the open band {age}+, but its {'qx' if row['qx'] < 1 else 'death rate'} is "
+            "that of a closed band. If the table is cut short there, expectancies are too long.",
+            f'Give the older ages; or write recode = {{ age = {{ {age} = "{closed}" }} }}, or "{age}+" if it is open.',
+        )
     reaching = np.nanprod(bands.survival[:-1][bands.starts[:-1] >= first])
+    # A kind that counts years to the end of life says how many of them rest on its closing rule.
+    rateless = np.isinf(row["age_end"]) and row["mx"] == 0 and not bands.stated[-1]
+    if rateless and age <= last and reaching > MANY and lives.rules.measure != "years_lived":
+        yield warning(
+            place,
+            f"{reaching:.0%} reach the open band {age}+, which has no death rate. The hazard of the band before is "
+            f"carried on at {AGEING - 1:.0%} a year, and the intervals do not allow for that.",
+            "Give its mx or its ex.",
+        )
     if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > REACHED:
         deaths = "1 death" if row["deaths"] == 1 else f"{row['deaths']:g} deaths"
         yield warning(

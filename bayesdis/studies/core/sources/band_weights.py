@@ -1,23 +1,17 @@
 """The years lived at each age, by which a formula is averaged over an open or a wide band."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
-from bayesdis.errors import InputError
 from bayesdis.inputs.rows import group_numbers
-from bayesdis.inputs.tables.ages import NOBODY_OLDER
-from bayesdis.inputs.tables.bands import band_at
 from bayesdis.studies.core.settings import Study
-from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
-from bayesdis.studies.core.sources.population import Population
-
-AGES = np.arange(limits.AGE + 1)
+from bayesdis.studies.core.sources.life_table import LifeTable
+from bayesdis.studies.core.sources.population import AGES, Population
 
 
 class Given(Protocol):
@@ -64,8 +58,8 @@ class People:
 
 def years_lived(table: LifeTable | None, population: Population | None, year: int | None) -> Array:
     """(source, age): by the population, and by the life table. NaN where one does not say, or is not given."""
-    lived = np.full(len(AGES), np.nan) if table is None else _of_life_table(table, year)
-    return np.array([np.full(len(AGES), np.nan) if population is None else _of_people(population, year, lived), lived])
+    unknown = np.full(len(AGES), np.nan)
+    return np.array([unknown if source is None else source.lived(year) for source in (population, table)])
 
 
 def first_known(rows: pd.DataFrame, sources: Array) -> Array:
@@ -73,35 +67,3 @@ def first_known(rows: pd.DataFrame, sources: Array) -> Array:
     inside = (rows["age"].to_numpy()[:, None] <= AGES) & (rows["age_end"].to_numpy()[:, None] >= AGES)
     covers = np.where(inside[:, None], sources, 0).sum(axis=2) > 0
     return sources[np.arange(len(rows)), covers.argmax(axis=1)]
-
-
-def _of_life_table(table: LifeTable, year: int | None) -> Array:
-    found, year = np.full(len(AGES), np.nan), table.nearest(year)
-    first, last = table.covered(year)
-    for counted_to in limits.AGE, int(min(last, limits.AGE)):
-        try:
-            lives = replace(table, rules=LifeRules("years_lived", counted_to)).at(year, np.array([first]))
-        except InputError:  # It stops too young to be carried on to the end of life, but may cover a closed band.
-            continue
-        found[lives.ages[lives.counted]] = lives.lived()[1][0][lives.counted]
-        break
-    return found
-
-
-def _of_people(population: Population, year: int | None, lived: Array) -> Array:
-    """Its own bands are spread as the life table's years are: a closed one evenly, if those are not known."""
-    found, rows = np.full(len(AGES), np.nan), population.rows(year := population.nearest(year))
-    last = rows["age_end"].iloc[-1]
-    ages = np.arange(rows["age"].iloc[0], int(rows["age"].iloc[-1] if np.isinf(last) else last) + 1)
-    if (band_at(rows, ages) < 0).any():
-        return found
-    totals, band = np.bincount(band_at(rows, ages), population.at(year, ages)), band_at(rows, AGES)
-    for number, total in enumerate(totals):
-        own = lived[band == number]
-        if own.sum() > 0:
-            found[band == number] = total * own / own.sum()
-        elif np.isfinite(rows["age_end"].iloc[number]):
-            found[band == number] = total / len(own)
-        elif rows["age"].iloc[number] >= NOBODY_OLDER:
-            found[band == number] = total * (np.arange(len(own)) == 0)
-    return np.where((last < AGES) & (last >= NOBODY_OLDER), 0, found)

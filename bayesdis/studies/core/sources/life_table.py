@@ -26,7 +26,7 @@ from bayesdis.studies.core.settings import Age
 from bayesdis.studies.core.sources.counted_deaths import CountedDeaths, Counts
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.mortality import Mortality, Noise
-from bayesdis.studies.core.sources.years_lived import keeping_years, spread_hazards
+from bayesdis.studies.core.sources.years_lived import carried_on, keeping_years, spread_hazards
 
 EXTENDS_FROM = 90  # a life table that ends before this age is not extended
 FITTED_AGES = 15  # the last ages of a life table, whose slope carries on beyond it
@@ -166,6 +166,19 @@ class LifeTable(Dated):
             return int(known) + 1
         return min(max(DEFAULT_LAST_AGE, int(known) if known < np.inf else 0), limits.AGE)
 
+    def lived(self, year: int | None) -> Array:
+        """The years lived at each age from 0, in the nearest year and whatever the rules. NaN where it does not say."""
+        year = self.nearest(year)
+        found, (first, last) = np.full(limits.AGE + 1, np.nan), self.covered(year)
+        for counted_to in limits.AGE, int(min(last, limits.AGE)):
+            try:
+                lives = keeping_years(self.bands(year), first, counted_to)[0]
+            except InputError:  # It stops too young to be carried on to the end of life, but may cover a closed band.
+                continue
+            found[lives.ages[lives.counted]] = lives.lived()[1][0][lives.counted]
+            break
+        return found
+
     def _name(self, year: int | None) -> str:
         rows = self.bands(year).rows
         whose = [str(rows[name].iloc[0]) for name in dict.fromkeys([*self.by, "sex", "year"]) if name in rows]
@@ -197,6 +210,8 @@ class LifeTable(Dated):
         position = band_at(rows, ages)
         found = rows.iloc[position]
         width, qx, values = (found["age_end"] - found["age"] + 1).to_numpy(), found["qx"], found["mx"].to_numpy()
+        if (rateless := np.isinf(width) & (values == 0)).any():  # Nobody lives for ever.
+            values = np.where(rateless, carried_on(bands, ages), values)
         if by_q:
             # An open band's qx is 1 by definition, and says nothing about one year of it.
             yearly = np.where(np.isinf(width), -np.expm1(-values), 1 - (1 - qx) ** (1 / width))
@@ -208,8 +223,8 @@ class LifeTable(Dated):
         if (missing := ~np.isfinite(values)).any():
             labels = {**self.labels, "year": year}
             whose = describe({name: value for name, value in labels.items() if name in rows and value is not None})
-            rateless = np.isinf(rows["age_end"].iloc[-1]) and ages[missing][-1] >= rows["age"].iloc[-1]
-            mend = "That open band has no death rate: give its mx or its ex" if rateless else "Extend it"
+            is_open = np.isinf(rows["age_end"].iloc[-1]) and ages[missing][-1] >= rows["age"].iloc[-1]
+            mend = "That open band has no death rate: give its mx or its ex" if is_open else "Extend it"
             raise InputError(
                 f"{origin(rows)}: the life table does not cover ages {spans(ages[missing])}"
                 f"{f' for {whose}' if whose else ''}. Its rows run from age {rows['age'].iloc[0]} to "

@@ -5,20 +5,25 @@ from functools import partial
 
 import numpy as np
 
+from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, spans
 from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.ages import NOBODY_OLDER
 from bayesdis.inputs.tables.bands import Bands, band_at, refuse_overlap
 from bayesdis.inputs.tables.strata import has_sexes_to_add
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.life_table import LifeTable
+
+AGES = np.arange(limits.AGE + 1)
+CROWDED = 1.5  # times the people of the age before, which one cohort hardly has
 
 
 @dataclass(frozen=True)
 class Population(Dated):
     """It goes through time if its life table does, and a band is then spread as that table's survivors are."""
 
-    life_table: LifeTable
+    life_table: LifeTable | None = None
 
     @property
     def whose(self) -> Stratum:
@@ -27,16 +32,59 @@ class Population(Dated):
 
     def at(self, year: int | None, ages: Array) -> Array:
         """The people at each of the consecutive whole `ages`."""
-        if not self.life_table.rules.through_time:
-            return self._even(year, ages)
+        if (table := self.life_table) is None or not table.rules.through_time:
+            return self._in_one_year(year, ages)
         if len(self.years) > 1 and year is not None and not self.years[0] <= year <= self.years[-1]:
             raise InputError(
                 f"{origin(self.frame)}: the population is given for {spans(self.years)}, but {year} is needed. "
                 "Set `years` within those."
             )
-        if not self.years and len(self.life_table.years) > 1:  # With no year of its own, it is spread as this year's.
-            return self.kept((year, ages[0], ages[-1]), partial(self._as_survivors, year, ages))
-        return self.between(self._as_survivors, year, ages)
+
+        def as_survivors(given: int | None, ages: Array) -> Array:
+            """Everyone in the open band is counted by the last age. An even spread would make far too many very old."""
+            even, alive = self._even(given, ages), table.at(given, ages[:-1]).survivors[0]
+            band = band_at(self.rows(given), ages)
+            return np.bincount(band, even)[band] * (alive / np.bincount(band, alive)[band])
+
+        if not self.years and len(table.years) > 1:  # With no year of its own, it is spread as this year's.
+            return self.kept((year, ages[0], ages[-1]), partial(as_survivors, year, ages))
+        return self.between(as_survivors, year, ages)
+
+    def lived(self, year: int | None) -> Array:
+        """The people at each age from 0, in the nearest year. NaN where the table does not say.
+
+        Its bands are spread as the life table's years are: a closed one evenly, if those are not known.
+        """
+        found = np.full(len(AGES), np.nan)
+        lived = found.copy() if self.life_table is None or self.life_table.frame.empty else self.life_table.lived(year)
+        rows = self.rows(year := self.nearest(year))
+        last = rows["age_end"].iloc[-1]
+        ages = np.arange(rows["age"].iloc[0], int(rows["age"].iloc[-1] if np.isinf(last) else last) + 1)
+        if (band_at(rows, ages) < 0).any():
+            return found
+        totals, band = np.bincount(band_at(rows, ages), self._even(year, ages)), band_at(rows, AGES)
+        for number, total in enumerate(totals):
+            own = lived[band == number]
+            if own.sum() > 0:
+                found[band == number] = total * own / own.sum()
+            elif np.isfinite(rows["age_end"].iloc[number]):
+                found[band == number] = total / len(own)
+            elif rows["age"].iloc[number] >= NOBODY_OLDER:
+                found[band == number] = total * (np.arange(len(own)) == 0)
+        return np.where((last < AGES) & (last >= NOBODY_OLDER), 0, found)
+
+    def _in_one_year(self, year: int | None, ages: Array) -> Array:
+        """Bands are spread evenly, unless that would crowd everyone in the open band into the last of `ages`.
+
+        That band is then spread to the end of life; or, if the life table stops short, as thickly as the age before.
+        """
+        people, last = self._even(year, ages), self.rows(year).iloc[-1]
+        if np.isfinite(last["age_end"]) or (start := int(last["age"])) > ages[-1]:
+            return people
+        spread = self.lived(year)
+        if people[-1] <= CROWDED * (before := spread[start - 1]):
+            return people
+        return np.where(ages < start, people, np.fmin(people, before) if np.isnan(spread[start]) else spread[ages])
 
     def _even(self, year: int | None, ages: Array) -> Array:
         """A band is spread evenly over its ages, and an open band over those up to the last of `ages`."""
@@ -49,9 +97,3 @@ class Population(Dated):
         if counts.isna().any():
             raise InputError(f"{origin(rows)}: the population does not cover ages {spans(ages[counts.isna()])}.")
         return counts.to_numpy()
-
-    def _as_survivors(self, year: int | None, ages: Array) -> Array:
-        """An even spread would make far too many very old."""
-        even, alive = self._even(year, ages), self.life_table.at(year, ages[:-1]).survivors[0]
-        band = band_at(self.rows(year), ages)
-        return np.bincount(band, even)[band] * (alive / np.bincount(band, alive)[band])

@@ -44,6 +44,14 @@ def keeping_years(bands: LifeBands, first: int, last: int) -> tuple[Mortality, A
     return lives, band + skipped
 
 
+def carried_on(bands: LifeBands, ages: Array) -> Array:
+    """The hazard at later ages, by the closing rule: that of the last closed band with deaths, rising by AGEING."""
+    if not len(dying := np.flatnonzero((bands.survival > 0) & (bands.survival < 1))):
+        return np.full(len(ages), np.nan)
+    start, width, survival = (values[dying[-1]] for values in (bands.starts, bands.widths, bands.survival))
+    return -np.log(survival) / width * AGEING ** (ages - start - (width - 1) / 2)
+
+
 def spread_hazards(bands: LifeBands, trapezoid: bool) -> Array:
     """By age from 0, for a kind that steps through single ages: NaN, but in bands whose years the table states."""
     found = np.full(limits.AGE + 1, np.nan)
