@@ -132,10 +132,10 @@ class Course:
         bad = np.pad(bad, (len(origin.inputs.ages) - 1 - len(bad), 0))
         outside = beyond_survey(origin.inputs, origin.draws.stratum)
         if (bad := bad if outside is None else bad & ~outside[:-1]).any():
+            when = "" if (first := origin.years[0]) is None else f" in {first + elapsed}"
             raise InputError(
-                f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.inputs.ages[bad.argmax()]} "
-                f"in {origin.years[0] + elapsed}. A probability must stay in [0, 1]: weaken the trend, or end "
-                "`years` sooner."
+                f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.inputs.ages[bad.argmax()]}"
+                f"{when}. A probability must stay in [0, 1]: weaken the trend, or end `years` sooner."
             )
 
 

@@ -1,6 +1,8 @@
 """The conventions of a `severity` study that move its results, in words."""
 
-from bayesdis.errors import listing, spans
+from collections.abc import Iterator
+
+from bayesdis.errors import describe, listing, spans
 from bayesdis.estimation.severity.curves import ASSUMED, SHIFT
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.distributions import Distribution
@@ -11,6 +13,7 @@ from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.settings import FITTED, WALK
 
 CUT_SHORT = 0.02  # the share of a cohort that may outlive the last age before a reader is warned
+LATE = 2  # years by which a projection may begin after its survey before a reader is warned
 POPULATIONS = {
     "given": "The population has no uncertainty, and no scenario changes it.",
     "adjusted": "The population is the table's on the central path of mortality, with the table's migration. In each "
@@ -40,7 +43,7 @@ def conventions(inputs: Inputs) -> list[str]:
         found.append("A scenario acts from the first year on, so the first year's prevalence is the same in all.")
     if study.cohort:
         found.append("A cohort's expectancies meet the mortality and the mix of each later age in its own year.")
-    if any(getattr(study.assumptions, name) != 0 for name in WALK):
+    if _walks(inputs):
         found.append(
             "Onset at every age is multiplied by a random walk that begins at 1, and is held at 1 at most. One path "
             "serves all strata and scenarios. The frequentist side has its drift alone."
@@ -133,21 +136,48 @@ def _lives(inputs: Inputs) -> list[str]:
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
-    found, ages = [], inputs.ages[inputs.ages >= max(inputs.report_ages)]
+    return list(dict.fromkeys([*_cut_short(inputs), *_other_years(inputs), *_early_start(inputs)]))
+
+
+def _cut_short(inputs: Inputs) -> Iterator[Finding]:
+    ages = inputs.ages[inputs.ages >= max(inputs.report_ages)]
     left = max(inputs.life_table(s).at(inputs.years(s)[-1], ages[:-1]).survivors[0, -1] for s in inputs.strata())
     if left > CUT_SHORT:
         cause = (
             f"Up to {left:.0%} of those aged {ages[0]} reach the last age, {ages[-1]}, so expectancies, risks and "
             "costs stop short of a whole life."
         )
-        found.append(warning("", cause, "Raise the last of `ages`."))
-    stratum = inputs.strata()[0]
+        tables = "the life table" + " and the population" * bool(inputs.study.population)
+        extend = f"Give {tables} older ages or an open last band, or set `ages`."
+        yield warning("", cause, "Raise the last of `ages`." if inputs.study.ages else extend)
+
+
+def _other_years(inputs: Inputs) -> Iterator[Finding]:
+    """For a table that is taken to describe the first year of the results, and is of another."""
+    stratum, survey = inputs.strata()[0], inputs.surveyed
+    if (year := inputs.years(stratum)[0]) is None:
+        return
     people = inputs.population(stratum) if inputs.population_method(stratum) == "projected" else None
-    if people and len(people.years) == 1 and abs(people.years[0] - (year := inputs.years(stratum)[0])) > 1:
+    if people and len(people.years) == 1 and abs(people.years[0] - year) > 1:
         cause = f"is the population of {people.years[0]}, but is projected as if it were that of {year}."
-        found.append(warning(origin(people.frame), cause, f"Begin `years` with {people.years[0]}."))
-    survey, first = inputs.tables.get("prevalence"), inputs.ages[0]
-    if survey is not None and inputs.study.assumptions.start is None and survey["age"].min() > first:
-        cause = f"The cohort begins at {first} with the mix of a band that begins at {survey['age'].min()}."
-        found.append(warning("", cause, "Give assumptions.start, or begin `ages` with that band."))
-    return found
+        yield warning(origin(people.frame), cause, f"Begin `years` with {people.years[0]}.")
+    trending = _walks(inputs) or any(scenario.trends for scenario in inputs.scenarios.values())
+    if trending and "year" in survey and "year" not in stratum and year - (last := survey["year"].max()) > LATE:
+        cause = (
+            f"is a survey of {last}, but is taken to describe {year}, the first of `years`. Trends begin only then, so "
+            f"results leave out their first {year - last} years."
+        )
+        yield warning(origin(survey), cause, f"Begin `years` with {last}.")
+
+
+def _early_start(inputs: Inputs) -> Iterator[Finding]:
+    first = inputs.ages[0]
+    for stratum, model in models(inputs):
+        if model.starts_as_observed and (youngest := model.bands["age"].min()) > first:
+            whose = f" of {describe(stratum)}" if youngest > inputs.surveyed["age"].min() and stratum else ""
+            cause = f"The cohort{whose} begins at {first} with the mix of a band that begins at {youngest}."
+            yield warning("", cause, "Give assumptions.start, or begin `ages` with that band.")
+
+
+def _walks(inputs: Inputs) -> bool:
+    return any(getattr(inputs.study.assumptions, name) != 0 for name in WALK)

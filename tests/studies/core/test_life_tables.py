@@ -16,6 +16,7 @@ STARTS, GRID = np.arange(60, 86, 5), np.linspace(60, 130, 7001)
 ALIVE = 1e5 * np.exp(-0.012 / 0.105 * np.expm1(0.105 * (GRID - 60)))  # Gompertz's law, integrated on a fine grid
 AHEAD = np.append(((ALIVE[1:] + ALIVE[:-1]) / 200)[::-1].cumsum()[::-1], 0)
 SURVEY = pd.DataFrame({"age": ["60-69", "70-79", "80+"], "cases": [10, 20, 40], "total": 100})
+LEVELS = pd.concat(SURVEY[["age"]].assign(level=level, count=100) for level in CARE["levels"])
 
 
 def abridged(*columns, starts=STARTS):
@@ -277,3 +278,37 @@ def test_a_populations_open_band_is_not_crowded_into_the_last_working_ages():
     assert short[5:] == pytest.approx(whole[4], rel=0.04)
     ending = study | {"life_table": table, "population": people.assign(population=[500, 450])}
     assert prepared(ending).inputs.population({}).at(None, np.arange(60, 70)).sum() == pytest.approx(950)
+
+
+def test_a_population_that_may_be_of_other_people_than_the_survey_is_warned_of():
+    people = pd.DataFrame({"age": ["60-79", "80+"], "population": [300, 70]})
+    tables = pd.concat(abridged("qx", "mx").assign(sex=sex) for sex in ("male", "female"))
+    women = SURVEY.assign(sex="female")
+    study = {"kind": "working_age", "prevalence": women, "recovery": women, "life_table": tables}
+    assert "about double" in told(study | {"population": people})
+    assert "population" not in told(study | {"population": people.assign(sex="female")})
+    both = pd.concat(LEVELS.assign(sex=sex) for sex in ("male", "female"))
+    study = CARE | {"prevalence": both, "life_table": abridged("qx", "mx")}
+    assert "the population of one sex" in told(study | {"population": people.assign(sex="female")})
+
+
+def test_a_forecast_is_warned_of_a_table_that_is_cut_short():
+    table = abridged("mx", "Lx")[:-1].rename(columns={"Lx": "exposure"})
+    years = [table.assign(year=2000 + n, deaths=table["mx"] * table["exposure"] * 0.99**n) for n in range(4)]
+    forecast = {"file": pd.concat(years).drop(columns="mx"), "forecast": {"model": "lee_carter"}}
+    assert "cut short" in told(sullivan(forecast))
+
+
+def test_a_severity_study_is_told_where_its_survey_is_of_other_years_or_ages():
+    study = CARE | {"life_table": abridged("qx", "mx"), "prevalence": LEVELS.assign(year=2010), "years": [2020]}
+    assert "is a survey of 2010" not in told(study)
+    assert "leave out their first 10 years" in told(study | {"scenarios": {"later": {"onset_delay": 0.1}}})
+    ragged = pd.concat([LEVELS.assign(sex="female"), LEVELS[LEVELS["age"] != "60-69"].assign(sex="male")])
+    study |= {"by": ["sex"], "prevalence": ragged, "assumptions": {"improvement": 0.1, "extra_mortality": 0.2}}
+    assert "male begins at 60 with the mix of a band that begins at 70" in told(study)
+
+
+def test_a_trend_that_leaves_its_range_is_refused_in_a_study_with_no_years():
+    scenario = {"disabled_mortality_pace": 3.0, "multiply": {"mortality": 0.5}}
+    with pytest.raises(bd.InputError, match="out of its range at age 60"):
+        bd.run(CARE | {"life_table": abridged("qx", "mx"), "scenarios": {"fast": scenario}}, method="mle")

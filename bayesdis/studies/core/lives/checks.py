@@ -1,6 +1,6 @@
 """What a study of any kind refuses, assumes and warns of, for its life table and the tables that strata share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.life_table import COHORT_TABLE
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
 from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate, looks_closed
-from bayesdis.inputs.tables.strata import lacking, refuse_one_sex, refuse_sharing
+from bayesdis.inputs.tables.strata import ONE_SEX, lacking, refuse_one_sex, refuse_sharing
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeTable, counted_deaths
 
@@ -21,6 +21,8 @@ MOST_DOUBTS = 3  # a misread column shows in every schedule, and is told once or
 SMALL = 10_000  # with fewer deaths, a life expectancy's standard error passes about a tenth of a year
 REACHED = 1e-3  # the share of a life table's survivors who must reach its open band, for that band to matter
 MANY = 0.05  # and for a closing rule there to move a life expectancy by about a hundredth
+
+type Schedule = tuple[LifeTable, LifeBands]
 
 
 def refuse_misuse(inputs: StudyInputs) -> None:
@@ -48,9 +50,11 @@ def refuse_misuse(inputs: StudyInputs) -> None:
 
 
 def findings(inputs: StudyInputs) -> list[Finding]:
-    found = [convention(words) for words in _sharing(inputs)]
-    if "life_table" not in inputs.tables or inputs.life_keys("forecast"):
+    found = [*map(convention, _sharing(inputs)), *_whose_people(inputs)]
+    if "life_table" not in inputs.tables:
         return found
+    if forecast := inputs.life_keys("forecast"):
+        return found if forecast.open_age else found + doubts(_last_observed(inputs), *_ages(inputs))
     if COHORT_TABLE in (table := inputs.tables["life_table"]):
         cause = (
             "its title says that it is a cohort life table. Its expectancies are those of people born in one year, and "
@@ -58,20 +62,31 @@ def findings(inputs: StudyInputs) -> list[Finding]:
         )
         found.append(warning(origin(table), cause, "Unless that is meant, choose a period table by `file` or `sheet`."))
     schedules = _schedules(inputs)
-    first, last = _ages(inputs)
+    found += doubts(schedules, *_ages(inputs))
+    return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
+
+
+def doubts(schedules: Sequence[Schedule], first: int = 0, last: int = limits.AGE) -> list[Finding]:
+    """Warnings that a life table may be misread, for a use of its ages from `first` to `last`."""
     faults = [
         [doubt for _, bands in schedules for doubt in bands.doubts],
         [fault for lives, bands in schedules for fault in _last_row(lives, bands, first, last)],
     ]
-    found += [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_DOUBTS]]
-    return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
+    return [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_DOUBTS]]
 
 
-def _schedules(inputs: StudyInputs) -> list[tuple[LifeTable, LifeBands]]:
+def _schedules(inputs: StudyInputs) -> list[Schedule]:
     """Those that the results rest on."""
     pairs = ((inputs.life_table(stratum), year) for stratum in inputs.strata() for year in inputs.years(stratum))
     found = [(lives, lives.bands(given)) for lives, year in pairs for given in lives.shares(year)]
     return list({id(bands): (lives, bands) for lives, bands in found}.values())
+
+
+def _last_observed(inputs: StudyInputs) -> list[Schedule]:
+    """The last year of each table that a forecast is fitted to, as it was given."""
+    fitted = {id(lives): lives for lives in map(inputs.life_table, inputs.strata())}.values()
+    given = [LifeTable(lives.frame, lives.labels, lives.rules) for lives in fitted]
+    return [(lives, lives.bands(lives.years[-1])) for lives in given]
 
 
 def _ages(inputs: StudyInputs) -> tuple[int, int]:
@@ -89,6 +104,22 @@ def _sharing(inputs: StudyInputs) -> Iterator[str]:
     sexes = list(inputs.tables["life_table"]["sex"].unique()) if "sex" in inputs.tables.get("life_table", ()) else []
     if len(sexes) == 1 and sexes[0] != "total" and "sex" not in inputs.labels(inputs.strata()[0], None):
         yield f"The life table is for one sex ({sexes[0]}), and the other tables are taken to be for that sex too."
+
+
+def _whose_people(inputs: StudyInputs) -> Iterator[Finding]:
+    """For a population that may not be of the sex that the survey is of."""
+    if (people := inputs.tables.get("population")) is None:
+        return
+    surveyed, counted, tabled = (set(t.get("sex", ())) for t in (inputs.surveyed, people, inputs.tables["life_table"]))
+    if surveyed in ONE_SEX and not counted and len(tabled) > 1:
+        cause = (
+            f"has no column sex, and the survey is of one sex ({listing(surveyed)}). If this is the population of both "
+            "sexes, the numbers of people are about double."
+        )
+        yield warning(origin(people), cause, "Give it a column sex, or map one with `columns`.")
+    elif counted in ONE_SEX and surveyed - counted and "sex" not in inputs.study.by:
+        cause = f"is the population of one sex ({listing(counted)}), but it is given the rates of both together."
+        yield warning(origin(people), cause, "Give both sexes, or choose that sex of the survey with `where`.")
 
 
 def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
@@ -138,7 +169,7 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
         )
 
 
-def _exactness(inputs: StudyInputs, schedules: list[tuple[LifeTable, LifeBands]]) -> Iterator[Finding]:
+def _exactness(inputs: StudyInputs, schedules: list[Schedule]) -> Iterator[Finding]:
     if inputs.has_uncertain_deaths:
         yield convention("Death rates are uncertain, as Poisson counts of deaths make them (key `uncertain`).")
         return
@@ -153,7 +184,7 @@ def _exactness(inputs: StudyInputs, schedules: list[tuple[LifeTable, LifeBands]]
         )
 
 
-def _years_lived(schedules: list[tuple[LifeTable, LifeBands]]) -> Iterator[str]:
+def _years_lived(schedules: list[Schedule]) -> Iterator[str]:
     for lives, bands in schedules:
         if lives.rules.measure == "years_lived":
             yield from [f"Years lived are the life table's own, from its {bands.basis}."] * bool(bands.basis)
