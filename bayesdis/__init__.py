@@ -1,7 +1,7 @@
 """Bayesian disability and health-expectancy models, with the frequentist estimate beside each result."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -47,7 +47,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesdis' has no attribute {name!r}")
     return getattr(import_module(f"bayesdis.{_HOMES[name]}"), name)

@@ -17,6 +17,7 @@ from bayesdis.presentation import Chart, Listing, Presentation, Section
 
 if TYPE_CHECKING:
     import xarray as xr
+    from _typeshed import DataclassInstance
 
 # Raise this when a saved field changes its meaning or a new one has no default, and migrate in `_read`.
 FORMAT_VERSION = 2
@@ -127,10 +128,7 @@ class Record:
                 raise ValueError("a table's name is a path")
             content |= _findings(content)
             content["estimates"] = [_estimate(saved, stored) for saved in content["estimates"]]
-            sections = [
-                Section(**section | {"blocks": [(Chart if "x" in b else Listing)(**b) for b in section["blocks"]]})
-                for section in content["presentation"]["sections"]
-            ]
+            sections = [_section(saved) for saved in content["presentation"]["sections"]]
             content["presentation"] = Presentation(**content["presentation"] | {"sections": sections})
             return cls(**{field.name: content[field.name.lstrip("_")] for field in fields(cls)})
         except (InputError, PermissionError):
@@ -139,7 +137,7 @@ class Record:
             raise InputError(f"{path}: is damaged, or was not written by bayesdis. Run the study again.") from error
 
 
-def _fields(record: Any) -> dict[str, Any]:
+def _fields(record: "DataclassInstance") -> dict[str, Any]:
     return {field.name.lstrip("_"): getattr(record, field.name) for field in fields(record)}
 
 
@@ -151,6 +149,16 @@ def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:
     on_reading = [note("", before + mark + after) if before else warning("", after) for before, mark, after in parts]
     found = [*(warning("", text) for text in content["warnings"]), *map(convention, content["conventions"])]
     return {"findings": found + [one for one in on_reading if one.level == "note"], "on_reading": on_reading}
+
+
+def _section(saved: dict[str, Any]) -> Section:
+    blocks = [_made(Chart if "x" in block else Listing, block) for block in saved["blocks"]]
+    return _made(Section, saved | {"blocks": blocks})
+
+
+def _made[T: Section | Chart | Listing](kind: type[T], saved: dict[str, Any]) -> T:
+    """From the saved fields that it still has."""
+    return kind(**{field.name: saved[field.name] for field in fields(kind) if field.name in saved})
 
 
 def _estimate(saved: dict[str, Any], stored: storage.Stored) -> Estimate:

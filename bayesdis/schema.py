@@ -1,7 +1,6 @@
 """The study file as a JSON Schema, made from the settings, with which an editor can complete and check its keys."""
 
 import json
-from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
@@ -43,7 +42,7 @@ class _AsWritten(GenerateJsonSchema):
         return False
 
 
-def study_schema() -> dict[str, Any]:
+def study_schema() -> JsonSchemaValue:
     """One alternative for each kind of study, told apart by `kind`."""
     kinds = {name: kind_named(name).settings for name in kind_names()}
     references, shared = models_json_schema(

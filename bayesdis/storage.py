@@ -30,7 +30,7 @@ class Labelled:
     labels: dict[str, Array]
 
 
-def write(path: Path, content: object, attributes: dict[str, Any], labelled: dict[str, Labelled]) -> None:
+def write(path: Path, content: object, attributes: dict[str, int | str], labelled: dict[str, Labelled]) -> None:
     """Write `content` under /stored, and each of `labelled` as the variable `value` of the group that it names."""
     arrays: list[Array] = []
     structure = np.frombuffer(json.dumps(_pack(content, arrays)).encode(), "u1")
@@ -93,7 +93,7 @@ def _seal(content: bytes | memoryview) -> bytes:
     return SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
-def _add(group: Any, name: str, axes: list[str], values: Array) -> None:
+def _add(group: h5netcdf.Group, name: str, axes: list[str], values: Array) -> None:
     group.dimensions.update(zip(axes, values.shape, strict=True))
     group.create_variable(name, tuple(axes), data=values, fletcher32=True)  # A damaged number then raises.
 
@@ -109,7 +109,7 @@ class _Cursor:
         return self.numbers[start : self.position].reshape(shape)
 
 
-def _pack(item: Any, arrays: list[Array]) -> Any:
+def _pack(item: object, arrays: list[Array]) -> Any:
     if isinstance(item, pd.DataFrame):
         return {"frame": [[name, _pack_column(column, arrays)] for name, column in item.items()]}
     if isinstance(item, np.ndarray):

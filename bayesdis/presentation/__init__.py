@@ -1,7 +1,17 @@
 """What a kind of study wants shown, as plain data. It is saved in the result, and drawn by `reporting`."""
 
-from bayesdis.presentation.blocks import SCENARIOS, Chart, Listing, Presentation, Section
-from bayesdis.presentation.phrases import joined, less, scenario_name, spaced, who, with_sexes
+from bayesdis.presentation.blocks import SCENARIOS, UNEXPLAINED, Chart, Listing, Presentation, Section
+from bayesdis.presentation.phrases import (
+    SEXES,
+    capital,
+    joined,
+    less,
+    scenario_name,
+    spaced,
+    uncapital,
+    who,
+    with_sexes,
+)
 from bayesdis.presentation.rounding import (
     ROUNDING_ERROR,
     chance,
@@ -16,10 +26,13 @@ from bayesdis.presentation.rounding import (
 __all__ = [
     "ROUNDING_ERROR",
     "SCENARIOS",
+    "SEXES",
+    "UNEXPLAINED",
     "Chart",
     "Listing",
     "Presentation",
     "Section",
+    "capital",
     "chance",
     "estimate",
     "in_unit",
@@ -30,6 +43,7 @@ __all__ = [
     "rounded",
     "scenario_name",
     "spaced",
+    "uncapital",
     "who",
     "with_interval",
     "with_sexes",

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesdis.findings import Finding
 
 SCENARIOS = "What the scenarios change"  # the title of that section
+UNEXPLAINED = "joint or unexplained"  # in drivers.csv, the source of what no one source explains
 
 type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram"]
 
@@ -66,7 +67,6 @@ class Listing:
     caption: str = ""
     headings: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
-    caveat: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +74,8 @@ class Section:
     """A heading, an opening paragraph, and what follows. It carries all that a feature adds to the report.
 
     A section with an `answer` opens the report: that sentence comes before the kind's own, then a table that begins
-    the section, and then its first chart. `caveats` join the warnings at the top. `methods` is a paragraph for the
-    account of the methods, which cites `references`. `comparison` says why the frequentist side differs here, or is
-    missing. Sections of one title are joined, and a blank line in `text` begins a paragraph.
+    the section, and then its first chart. `methods` is a paragraph for the account of the methods, which cites
+    `references`. Sections of one title are joined, and a blank line in `text` begins a paragraph.
     """
 
     title: str
@@ -84,10 +83,8 @@ class Section:
     blocks: Sequence[Chart | Listing] = ()
     part: Literal["findings", "models"] = "findings"
     answer: str = ""
-    caveats: Sequence[str] = ()
     methods: str = ""
     references: Sequence[str] = ()
-    comparison: str = ""
     names: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     terms: Mapping[str, str] = field(default_factory=dict)

@@ -11,6 +11,7 @@ KEY = re.compile(r"[^\W_]+(_[^\W_]+)+( ?[\[(].*[])])?")
 # The columns whose values follow "in", from the smallest place to the largest.
 PLACES = ("area", "city", "municipality", "district", "county", "province", "state", "region", "nation", "country")
 GROUP = "people in the group "
+SEXES = {"male": "men", "female": "women", "total": "both sexes"}
 
 
 def who(row: Row, by: Sequence[str]) -> str:
@@ -19,7 +20,7 @@ def who(row: Row, by: Sequence[str]) -> str:
     >>> who({"sex": "male", "country": "Austria", "disease": "cancer"}, ["disease", "country", "sex"])
     'men in Austria (disease: cancer)'
     """
-    people = {"male": "men", "female": "women"}.get(row["sex"], "people") if "sex" in by else "people"
+    people = SEXES[row["sex"]] if "sex" in by and str(row["sex"]) in ("male", "female") else "people"
     given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
     places = "".join(f" in {given.pop(name)}" for name in (*PLACES, "year") if name in given)
     if given and people + places == "people":
@@ -56,7 +57,7 @@ def with_sexes(words: str) -> str:
     >>> with_sexes("female less male")
     'women less men'
     """
-    return re.sub(r"\b(fe)?male\b", lambda sex: "women" if sex[1] else "men", words)
+    return re.sub(r"\b(fe)?male\b", lambda sex: SEXES[sex[0]], words)
 
 
 def spaced(name: object) -> str:
@@ -66,6 +67,16 @@ def spaced(name: object) -> str:
     ('later retirement[5]', 'I(age_x ** 2)')
     """
     return str(name).replace("_", " ") if KEY.fullmatch(str(name)) else str(name)
+
+
+def capital(words: str) -> str:
+    """For the start of a sentence. Unlike `str.capitalize`, it leaves the other letters alone."""
+    return words[:1].upper() + words[1:]
+
+
+def uncapital(words: str) -> str:
+    """For the middle of a sentence. An abbreviation keeps its capitals."""
+    return words if words[1:2].isupper() else words[:1].lower() + words[1:]
 
 
 def _level(column: str, value: object) -> str:

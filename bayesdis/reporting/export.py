@@ -44,7 +44,7 @@ def write_workbook(record: Record, path: Path) -> None:
     """A sheet of notes, then one for each table. A table too long for a sheet runs on to the next."""
     opening = Opening.of(record)
     notes = [opening.title, *filter(None, [opening.simulated]), *opening.answers]
-    notes += [*(f"Warning: {warning}" for warning in opening.warnings), *opening.caveats, *opening.notes]
+    notes += [*(f"Warning: {warning}" for warning in opening.warnings), *opening.notes]
     notes += record.conventions
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     with (

@@ -1,15 +1,15 @@
 """What comes first in the page, the terminal and a notebook alike: the answer, its picture and what must be known."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 
-from bayesdis.presentation import Chart, Listing
+from bayesdis.presentation import Chart, Listing, capital
 from bayesdis.reporting.sections import differences, headline
 from bayesdis.reporting.sections.comparison import verdict
 from bayesdis.reporting.sections.settings import is_uncertain
-from bayesdis.reporting.words import Words, capital, heading
+from bayesdis.reporting.words import Words, heading
 from bayesdis.result import Record
 
 SIMULATED = "The data are simulated. These results describe no real population."
@@ -19,13 +19,12 @@ MOST_SERIES = 2
 
 @dataclass(frozen=True)
 class Opening:
-    """`answers` are sentences, the chief one first. `caveats` follow the warnings, and the study's notes those."""
+    """`answers` are sentences, the chief one first. The study's `notes` follow the warnings."""
 
     title: str
     simulated: str
     answers: list[str]
     warnings: list[str]
-    caveats: list[str]
     notes: list[str]
     intervals: str
 
@@ -38,7 +37,6 @@ class Opening:
             SIMULATED * study["simulated"],
             list(filter(None, answers)),
             record.warnings,
-            list(dict.fromkeys(caveat for section in sections for caveat in section.caveats)),
             list(study["notes"]),
             f"{_intervals(record)} {verdict(record)}".strip(),
         )
@@ -96,16 +94,16 @@ def _headline_drawn(record: Record) -> Chart | None:
     labels = sorted(headline.varying(record, rows), key=lambda name: (name != "sex", rows[name].nunique()))
     scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
     unit = words.unit_of(rows)[0]
-    chart = Chart("headline", "", rows, labels[-1] if labels else "_all", views=labels[:-1], y_label=_axis(unit))
-    options: dict[str, Any] = {"style": "bars", "series": ["outcome"], "title": "Expected years"}
-    if len(outcomes) == 1:
-        paired = [name for name in labels[:-1] if rows[name].nunique() <= MOST_SERIES][:1]
-        options = {"style": "forest", "series": paired, "views": [name for name in labels[:-1] if name not in paired]}
-        options["title"] = words.label("outcome", outcomes[0])
-    if labels:
-        options["title"] += f", by {heading(labels[-1]).lower()}"
-    rows, cut = _extremes(rows.assign(_all=""), chart.x, outcomes[0])
-    return replace(chart, data=rows, caption=f"{f'These figures are {scope}.' * bool(scope)} {cut}".strip(), **options)
+    paired = [name for name in labels[:-1] if rows[name].nunique() <= MOST_SERIES][:1]
+    across = labels[-1] if labels else "_all"
+    rows, cut = _extremes(rows.assign(_all=""), across, outcomes[0])
+    by = f", by {heading(across).lower()}" * bool(labels)
+    caption = f"{f'These figures are {scope}.' * bool(scope)} {cut}".strip()
+    chart = Chart("headline", "", rows, across, views=labels[:-1], y_label=_axis(unit), caption=caption)
+    if len(outcomes) > 1:
+        return replace(chart, style="bars", series=["outcome"], title=f"Expected years{by}")
+    views = [name for name in chart.views if name not in paired]
+    return replace(chart, style="forest", series=paired, views=views, title=words.label("outcome", outcomes[0]) + by)
 
 
 def _axis(unit: str) -> str:

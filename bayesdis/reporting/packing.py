@@ -7,7 +7,6 @@ import base64
 import gzip
 import json
 import math
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ def packed(content: object) -> str:
     return base64.b64encode(gzip.compress(text.encode(), 5, mtime=0)).decode()
 
 
-def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[str, Any]:
+def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[str, object]:
     """`choices` are the columns that select a view."""
     lines = {"reference": chart.reference, "xReference": chart.x_reference, "slope": chart.slope}
     return {
@@ -39,7 +38,7 @@ def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[s
     }
 
 
-def _view(view: View) -> dict[str, Any]:
+def _view(view: View) -> dict[str, object]:
     if view.cut.chart.style == "diagram":
         return {"arrows": view.arrows}
     return {
@@ -51,7 +50,7 @@ def _view(view: View) -> dict[str, Any]:
     }
 
 
-def _panel(view: View, panel: Panel) -> dict[str, Any]:
+def _panel(view: View, panel: Panel) -> dict[str, object]:
     chart = view.cut.chart
     parts = [
         {"series": part.series}

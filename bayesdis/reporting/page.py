@@ -5,7 +5,6 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -87,7 +86,7 @@ def fragment(record: Record) -> str:
     )
 
 
-def _first_screen(record: Record) -> dict[str, Any]:
+def _first_screen(record: Record) -> dict[str, object]:
     """Warnings that differ only in their place and their figures are folded under the first of them."""
     alike: dict[str, list[str]] = {}
     for finding in record._findings:
@@ -97,11 +96,11 @@ def _first_screen(record: Record) -> dict[str, Any]:
     return {"record": record, "opening": Opening.of(record), "warnings": groups}
 
 
-def _block(block: Chart | Listing, words: Words) -> dict[str, Any]:
+def _block(block: Chart | Listing, words: Words) -> dict[str, object]:
     return _chart(block, words) if isinstance(block, Chart) else _listing(block, words)
 
 
-def _chart(chart: Chart, words: Words) -> dict[str, Any]:
+def _chart(chart: Chart, words: Words) -> dict[str, object]:
     found, points = list(views(chart, words)), 0
     shown: list[View] = []
     for view in found:
@@ -120,7 +119,7 @@ def _chart(chart: Chart, words: Words) -> dict[str, Any]:
     }
 
 
-def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str, Any]:
+def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str, object]:
     table, data = readable(listing, words, most), listing.data.head(most)
     rows = table.rows
     filters = [
@@ -135,7 +134,6 @@ def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str,
         "is_chart": False,
         "title": listing.title,
         "caption": " ".join(filter(None, [listing.caption, table.scope, cut * (len(listing.data) > most)])),
-        "caveat": listing.caveat,
         "table": table,
         "rows": rows[:MOST_WRITTEN],
         "count": len(rows),

@@ -13,7 +13,7 @@ def summary(record: Record) -> str:
     """The title, the answer, what must be known, and the main results."""
     opening = Opening.of(record)
     warned = [f"Warning: {warning}" for warning in opening.warnings]  # Scripts look for lines that start so.
-    known = [*opening.caveats, *opening.notes, opening.intervals]
+    known = [*opening.notes, opening.intervals]
     parts = [
         [opening.title, opening.simulated],
         opening.answers,

@@ -8,13 +8,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import joined, less, spaced, with_sexes
+from bayesdis.presentation import SEXES, capital, joined, less, spaced, with_sexes
+from bayesdis.presentation.rounding import Row
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
 TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "fit", "transition")
 PROPER = ("poisson", "dirichlet", "markov")
-SEXES = {"male": "men", "female": "women", "total": "both sexes"}
 TERMS = {"discount_rate": "the discount rate", "life_table": "the life table"}
 OPERATIONS = {"set": "New value of {}", "multiply": "Multiplier of {}", "add": "Amount added to {}"}
 HEADINGS = {
@@ -131,13 +131,13 @@ class Words:
             units |= {name: "points" for name, unit in units.items() if unit == "share"}
         return [units.get(name, "") for name in names]
 
-    def scope(self, labels: Mapping[Any, Any]) -> str:
+    def scope(self, labels: Row) -> str:
         """Labels as the end of a sentence.
 
         >>> Words(by=["sex", "region"]).scope({"age": 65, "region": "Wales", "sex": "male", "year": 2020})
         'for men, where region is Wales, from age 65, in 2020'
         """
-        given = {name: value for name, value in labels.items() if pd.notna(value)}
+        given = {str(name): value for name, value in labels.items() if pd.notna(value)}
         others = [name for name in dict.fromkeys([*self.by, "area"]) if name in given and name not in ("sex", "year")]
         where = joined(f"{name.replace('_', ' ')} is {self.label(name, given[name])}" for name in others)
         phrases = [f"for {SEXES.get(given['sex'], given['sex'])}"] if "sex" in given else []
@@ -173,16 +173,3 @@ def method_name(name: str) -> str:
     """A likelihood or an estimator, for the middle of a sentence."""
     parts = name.replace("negative_", "negative ").replace("_", "-").split(" ")
     return " ".join(capital(part) if part.startswith(PROPER) else part for part in parts)
-
-
-def uncapital(words: str) -> str:
-    """For the middle of a sentence. An abbreviation keeps its capitals."""
-    return words if words[1:2].isupper() else words[:1].lower() + words[1:]
-
-
-def capital(words: str) -> str:
-    return words[:1].upper() + words[1:]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

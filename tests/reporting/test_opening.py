@@ -31,10 +31,10 @@ def test_every_view_gives_the_answer_then_every_warning_then_the_table(result):
 
 
 def test_a_section_with_an_answer_opens_the_report(result, with_sections, every_style):
-    choice = replace(every_style, answer="Choose the first.", caveats=["Prices may change."])
+    choice = replace(every_style, answer="Choose the first.")
     html = page.render(with_sections(result, choice))
     text = words(html)
-    order = ["Choose the first.", "time spent inactive", "A fan", "Prices may change.", "A stack", "Main results"]
+    order = ["Choose the first.", "time spent inactive", "A fan", "A stack", "Main results"]
     assert sorted(order, key=text.index) == order
     assert text.count("A fan") == 1
 

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,9 +24,9 @@ def draw(view: View) -> Figure:
     down = math.ceil(len(panels) / across)
 
     handles = marks.legend(view)
-    longest = max((len(handle.get_label()) for handle in handles), default=0)
+    longest = max((len(str(handle.get_label())) for handle in handles), default=0)
     per_row = max(1, min(len(handles), int((WIDTH - 0.4) / (0.62 + 0.068 * longest))))
-    if sum(0.62 + 0.064 * len(handle.get_label()) for handle in handles) < WIDTH - 0.3:
+    if sum(0.62 + 0.064 * len(str(handle.get_label())) for handle in handles) < WIDTH - 0.3:
         per_row = max(1, len(handles))
     top = 0.38 + 0.22 * math.ceil(len(handles) / per_row) + 0.35
     bottom = 0.55 + 0.2 * bool(footnote)
@@ -99,7 +99,7 @@ def _set_axes(axes: Axes, view: View, panel: Panel, leftmost: bool, lowest: bool
 class _FewTicks(LogLocator):
     """Ticks at 1, 2 and 5 on a short logarithmic axis, and at powers of ten on a long one."""
 
-    def tick_values(self, vmin: float, vmax: float) -> Any:
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         if 0 < vmax < 4 * vmin:
             return MaxNLocator(4).tick_values(vmin, vmax)
         return LogLocator(subs=(1, 2, 5) if vmax < 60 * vmin else (1,), numticks=6).tick_values(vmin, vmax)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -30,11 +31,11 @@ POINTS: dict[str, dict[str, Any]] = {
 GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
 
 
-def legend(view: View) -> list[Any]:
+def legend(view: View) -> list[Artist]:
     """Handles for the series, and for each kind of mark that the data have."""
     style = view.cut.chart.style
     named = zip(view.series, view.colours, strict=True) if len(view.series) > 1 and style != "matrix" else []
-    handles: list[Any] = [Patch(color=colour, label=name) for name, colour in named]
+    handles: list[Artist] = [Patch(color=colour, label=name) for name, colour in named]
     handles = handles[:: 1 + len(handles) // (MOST_IN_LEGEND + 1)]  # So many series run through a colour scale.
     ink = GREY if handles else view.colours[0]
     for name, words in view.key.items():

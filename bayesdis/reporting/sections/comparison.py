@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesdis.presentation import ROUNDING_ERROR, Listing, Section, joined, with_interval
+from bayesdis.inputs.rows import counted
+from bayesdis.presentation import ROUNDING_ERROR, Listing, Section, joined, uncapital, with_interval
 from bayesdis.reporting.sections.reasons import Reasons
 from bayesdis.reporting.sections.scenarios import units
-from bayesdis.reporting.words import Words, counted, uncapital
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 TITLE = "Do the Bayesian and frequentist answers agree?"
@@ -43,8 +44,7 @@ def verdict(record: Record) -> str:
 
 
 def comparison(record: Record) -> Section | None:
-    given = [section.comparison for section in record._presentation.sections if section.comparison]
-    if record.method == "mle" or not (given or record._estimates or len(compared(record.outcomes))):
+    if record.method == "mle" or not (record._estimates or len(compared(record.outcomes))):
         return None
     words, reasons = Words.of(record), Reasons(record)
     base = record.outcomes[record.outcomes["scenario"] == "base"]
@@ -60,7 +60,7 @@ def comparison(record: Record) -> Section | None:
     size = np.where(centres, differ["gap"].abs(), np.abs(np.log(differ["width_ratio"].clip(1e-3, 1e3))))
     differ = differ.assign(caveat=pd.Series(found, differ.index, "str"), _centre=centres, _size=size)
     differ = differ.assign(_main=_is_main(record, differ)).sort_values(["_centre", "_main", "_size"], ascending=False)
-    paragraphs = [_overview(record, table), *_explained(differ, words), *_one_sided(base, words), *dict.fromkeys(given)]
+    paragraphs = [_overview(record, table), *_explained(differ, words), *_one_sided(base, words)]
     caption = "The gap is the Bayesian estimate less the frequentist one. Each row's note gives its likely reason."
     caption += " A scenario's row is its change from the base scenario." * bool((differ["scenario"] != "base").any())
     caption += f" These are the first {MOST_LISTED:,} of {len(differ):,}." * (len(differ) > MOST_LISTED)

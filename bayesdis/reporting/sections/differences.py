@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from bayesdis.presentation import Listing, with_interval
+from bayesdis.presentation import Listing, uncapital, with_interval
 from bayesdis.reporting.sections import headline
-from bayesdis.reporting.words import Words, uncapital
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 MOST_SAID = 2  # differences, and rows of each

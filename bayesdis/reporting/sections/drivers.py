@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from bayesdis.presentation import Chart, Listing, Section
+from bayesdis.presentation import UNEXPLAINED, Chart, Listing, Section, capital
 from bayesdis.reporting.sections import headline
-from bayesdis.reporting.sections.reasons import UNEXPLAINED
 from bayesdis.reporting.tables import CHANCE
-from bayesdis.reporting.words import Words, capital
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 FIXED = "An assumption given as a plain number adds nothing to an interval, however doubtful it is."

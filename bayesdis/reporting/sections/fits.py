@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT, SENSITIVE
-from bayesdis.presentation import Chart, Listing, Section
+from bayesdis.presentation import Chart, Listing, Section, capital
 from bayesdis.reporting.sections.settings import amounts, assumed
-from bayesdis.reporting.words import Words, capital
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 PIT_BINS = 10

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from bayesdis.inference.model import CHAINS, REPLICATES
 from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
+from bayesdis.inputs.rows import counted
 from bayesdis.presentation import Presentation, Section, joined
 from bayesdis.reporting.sections.fits import sampled
 from bayesdis.reporting.sections.settings import assumed
-from bayesdis.reporting.words import Words, counted, method_name
+from bayesdis.reporting.words import Words, method_name
 from bayesdis.result import Record
 
 SOFTWARE = {"python": "Python", "pymc": "PyMC", "nutpie": "nutpie", "arviz": "ArviZ"}

@@ -1,19 +1,19 @@
 """The likely reason why the two approaches differ on a result, read from the fits that lie behind it."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from bayesdis.arrays import Labels
 from bayesdis.inference.model import Estimate
 from bayesdis.inference.verdicts import SENSITIVE, convergence_faults
-from bayesdis.presentation import joined
+from bayesdis.presentation import UNEXPLAINED, joined
+from bayesdis.presentation.rounding import Row
 from bayesdis.reporting.sections.settings import is_uncertain
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 SLIGHT = 0.1  # share of a result's variance, below which a source is not blamed
-UNEXPLAINED = "joint or unexplained"
 CURVED = "The result is not linear in the parameters, so its mean is not its value at their best estimate."
 CAPPED = "A floor or cap was hit in some draws, which moves their mean."
 UNKNOWN = "No one cause stands out: with few data, a normal approximation and a posterior can differ in shape."
@@ -86,5 +86,5 @@ class Reasons:
         return sorted(fits, key=lambda estimate: -shares.get(estimate.label, 0))
 
 
-def _key(row: Mapping[Hashable, object] | Labels, names: list[str]) -> tuple[str, ...]:
+def _key(row: Row, names: list[str]) -> tuple[str, ...]:
     return tuple(str(row.get(name)) for name in names)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.presentation import SCENARIOS, Chart, Listing, Section
+from bayesdis.presentation import SCENARIOS, Chart, Listing, Section, capital
 from bayesdis.reporting.sections import headline
 from bayesdis.reporting.sections.settings import as_written, described
-from bayesdis.reporting.words import Words, capital
+from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 MOST_IN_CHART = 6  # outcomes

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesdis.limits import AGE
-from bayesdis.presentation import joined, spaced
-from bayesdis.reporting.words import SEXES, Words, capital
+from bayesdis.presentation import SEXES, capital, joined, spaced
+from bayesdis.reporting.words import Words
 
 OPERATIONS = {
     "set": "sets {name} to {value}",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayesdis.presentation import who, with_interval
+from bayesdis.presentation import capital, who, with_interval
 from bayesdis.presentation.phrases import GROUP
 
 MOST_NAMED = 2  # strata; of more, a sentence gives the least and the greatest
@@ -24,7 +24,7 @@ def opening(words: str, year: int | None) -> str:
     >>> opening("at age 65", 2020), opening("at age 65", None)
     ('On the rates of 2020, at age 65', 'At age 65')
     """
-    return f"On the rates of {year}, {words}" if year is not None else words[0].upper() + words[1:]
+    return f"On the rates of {year}, {words}" if year is not None else capital(words)
 
 
 def of(rows: pd.DataFrame, outcome: str) -> pd.DataFrame:

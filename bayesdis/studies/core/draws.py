@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,10 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import Rows
-from bayesdis.studies.core.settings import OPERATIONS, Scenario, Value
+from bayesdis.studies.core.settings import OPERATIONS, Effect, Scenario, Value
+
+type Number = float | Distribution | Mapping[str, Number]  # the last has one for each stratum
+type Written = Number | Effect
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class Draws:
         """Whether the frequentist side of what rests on these keys of `used` has a sampling distribution."""
         return {estimate.label for _, estimate in self.fits if estimate.twin.replicates is None}.isdisjoint(sources)
 
-    def value(self, given: float | Distribution | Mapping[str, Any], name: str) -> Array:
+    def value(self, given: Number, name: str) -> Array:
         """An assumption, by row. One name always gives the same draws; the frequentist rows hold the mean."""
         if isinstance(given, Mapping):
             return self.value(*self._own(given, name))
@@ -106,7 +108,7 @@ class Draws:
         self.used[name] = values[self.rows.posterior].copy()
         return values
 
-    def _own(self, given: Mapping[str, Any], name: str) -> tuple[Any, str]:
+    def _own[T](self, given: Mapping[str, T], name: str) -> tuple[T, str]:
         """This stratum's entry of a value that is given for each, and the entry's name."""
         keys = [key for key in given if key in map(str, self.stratum.values())]
         if len(keys) != 1:
@@ -129,9 +131,9 @@ class Draws:
 
     def changes(self, scenario: Scenario, *names: str) -> bool:
         """Whether the scenario changes any of these, in this stratum."""
-        return self.applies(scenario) and any(name in getattr(scenario, op) for op in OPERATIONS for name in names)
+        return self.applies(scenario) and not set(names).isdisjoint(scenario.targets)
 
-    def resolve(self, operation: str, target: str, given: Any) -> Resolved:
+    def resolve(self, operation: str, target: str, given: Written) -> Resolved:
         """What a scenario's effect comes to in this stratum."""
         name, named = f"{operation} {target}", False
         while isinstance(given, str | Mapping):
@@ -143,9 +145,10 @@ class Draws:
                 raise InputError(
                     f"{name}: there is no effect '{given}' in [effects]. {suggestion(given, self.effects)}"
                 )
+        assert not isinstance(given, list)  # A sweep has been taken apart into its steps.
         return Resolved(name, given, named)
 
-    def effect(self, operation: str, name: str, given: Any) -> Array:
+    def effect(self, operation: str, name: str, given: Written) -> Array:
         """A scenario's effect, by row.
 
         A named effect is one draw wherever it is used. Any other is one draw in every scenario that does the same

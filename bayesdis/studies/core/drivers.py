@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.presentation import UNEXPLAINED
 
-REST = "joint or unexplained"
 SKEWED = 0.3
 DRAWS_PER_PARAMETER = 5
 DISTINCT = 1e-6  # the least share of a term's length that earlier terms must leave, for the quick basis to serve
@@ -18,7 +18,7 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
 
     Sources are independent, so a share is the variance of the outcome's mean given that source: the part
     that perfect knowledge of it would remove. That mean is found by regression on the draws: linear in the
-    source's parameters, and cubic in their fitted combination. What is left goes to REST. Empty if there
+    source's parameters, and cubic in their fitted combination. What is left goes to UNEXPLAINED. Empty if there
     are too few draws for the regression.
     """
     count = len(outcomes)
@@ -38,7 +38,7 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
     # Fitting a parameter to noise explains 1/count of the residual variance.
     parts[:, :-1] -= parts[:, -1:] * np.array([basis.shape[1] + 2 for basis in bases.values()]) / count
     parts = np.maximum(parts, 0)
-    return dict(zip([*bases, REST], (parts / parts.sum(axis=1, keepdims=True)).T, strict=True))
+    return dict(zip([*bases, UNEXPLAINED], (parts / parts.sum(axis=1, keepdims=True)).T, strict=True))
 
 
 def regressors(values: Array) -> Array:

@@ -13,7 +13,7 @@ from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.inputs.tables.strata import has_sexes_to_add, strata_of
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study
+from bayesdis.studies.core.settings import Scenario, Study
 from bayesdis.studies.core.sources.forecast import ForecastTable
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 from bayesdis.studies.core.sources.population import Population
@@ -200,12 +200,11 @@ def _check_effects(place: str, scenario: Scenario, targets: Mapping[str, Target]
 def _check_scenario(
     place: str, scenario: Scenario, targets: Mapping[str, Target], strata: list[Stratum], study: Study
 ) -> None:
-    for operation in OPERATIONS:
-        for name in getattr(scenario, operation):
-            if name not in targets:
-                raise InputError(f"{place}: there is no '{name}' to change. {suggestion(name, targets)}")
-            if scenario.ages and not targets[name].by_age:
-                raise InputError(f"{place}: {name} does not vary by age, so it cannot be changed with `ages`.")
+    for name in scenario.targets:
+        if name not in targets:
+            raise InputError(f"{place}: there is no '{name}' to change. {suggestion(name, targets)}")
+        if scenario.ages and not targets[name].by_age:
+            raise InputError(f"{place}: {name} does not vary by age, so it cannot be changed with `ages`.")
     if scenario.ages and study.ages and (scenario.ages[0] > study.ages[1] or scenario.ages[1] < study.ages[0]):
         raise InputError(f"{place}: ages {list(scenario.ages)} lie outside the study's, {list(study.ages)}.")
     for name, wanted in scenario.where.items():

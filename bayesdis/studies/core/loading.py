@@ -81,7 +81,7 @@ def _has_sections(given: Mapping[str, object]) -> bool:
     )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     """Read a TOML file, with or without a byte-order mark."""
     try:
         raw = path.read_bytes()

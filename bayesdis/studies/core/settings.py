@@ -12,21 +12,10 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.source import Cell
 from bayesdis.inputs.tables.ages import AgedSource
-from bayesdis.settings import Settings
+from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
-RESERVED = {
-    *SUMMARY,
-    "age",
-    "scenario",
-    "outcome",
-    "quantity",
-    "model",
-    "parameter",
-    "scale",
-    "start",
-    "method",
-}
+RESERVED = {*SUMMARY, "age", "scenario", "outcome", "quantity", "model", "parameter", "scale", "start", "method"}
 DECISION_LABELS = ("measure", "versus", "threshold", "source")  # reserved only beside a decision
 MOST_THRESHOLDS = 1000
 
@@ -63,14 +52,16 @@ _EachStratum = Annotated[
     dict[str, Annotated[_Single, _one_of("a number", "a distribution", "an effect's name", told_by=_form_or_name)]],
     Tag("<by stratum>"),
 ]
-_Step = Annotated[
+Step = Annotated[
     _Single | _EachStratum,
     _one_of("a number", "a distribution", "an effect's name", "one of these for each stratum", told_by=_form_or_name),
 ]
 Effect = Annotated[
-    _Single | _EachStratum | Annotated[list[_Step], Field(min_length=1), Tag("<list>")], Discriminator(_form_or_name)
+    _Single | _EachStratum | Annotated[list[Step], Field(min_length=1), Tag("<list>")], Discriminator(_form_or_name)
 ]
 Age = Annotated[int, Field(ge=0, le=limits.AGE)]
+_Ages = Annotated[list[Age], Field(min_length=1)]
+_Years = Annotated[list[int], Field(min_length=1, max_length=limits.YEARS)]
 
 
 class OptionalFile(AgedSource):
@@ -80,9 +71,10 @@ class OptionalFile(AgedSource):
 
     @model_validator(mode="before")
     @classmethod
-    def _file_is_optional(cls, given: Any) -> object:
-        saved_without = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
-        return {key: value for key, value in given.items() if key != "file"} if saved_without else given
+    def _file_is_optional(cls, given: object) -> object:
+        if isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]:  # as it is saved
+            return {key: value for key, value in given.items() if key != "file"}
+        return given
 
     def refuse_idle_keys(self) -> None:
         """Raise ValueError for a key that says how to read a file, where there is none."""
@@ -108,26 +100,31 @@ class Scenario(Settings):
             raise ValueError("ages must be [first, last]")
         return self
 
-    def effects(self) -> list[tuple[str, str, Any]]:
+    def effects(self) -> list[tuple[str, str, Effect]]:
         """Each change as `Draws.effect` takes it: the operation, its target, and the effect as it is written."""
         return [(op, target, given) for op in OPERATIONS for target, given in getattr(self, op).items()]
 
-    def _lists(self) -> list[list[Any]]:
-        return [e for operation in OPERATIONS for e in getattr(self, operation).values() if isinstance(e, list)]
+    @property
+    def targets(self) -> list[str]:
+        """The names that it sets, multiplies or adds to."""
+        return [target for operation in OPERATIONS for target in getattr(self, operation)]
 
-    def steps(self) -> list[tuple[Any, Self]]:
+    def _lists(self) -> list[list[Step]]:
+        return [given for *_, given in self.effects() if isinstance(given, list)]
+
+    def steps(self) -> list[tuple[Step, Self]]:
         """A sweep's scenarios, each with its value from the first list. Empty if this is no sweep."""
 
-        def at(position: int) -> Any:
-            effects = {
+        def at(position: int) -> dict[str, dict[str, Step]]:
+            return {
                 operation: {
                     name: e[position] if isinstance(e, list) else e for name, e in getattr(self, operation).items()
                 }
                 for operation in OPERATIONS
             }
-            return self.model_copy(update=effects)
 
-        return [(value, at(position)) for position, value in enumerate(next(iter(self._lists()), []))]
+        first = next(iter(self._lists()), [])
+        return [(value, self.model_copy(update=at(position))) for position, value in enumerate(first)]
 
 
 class Decision(Settings):
@@ -135,24 +132,12 @@ class Decision(Settings):
 
     cost: str = Field(description="The outcome that is the cost.")
     effect: str = Field(description="The outcome that is the effect, of which more is better.")
-    thresholds: list[Annotated[float, Field(strict=True)]] = Field(
+    thresholds: Annotated[list[Annotated[float, Field(strict=True)]], ONE_OR_MANY, NO_REPEATS] = Field(
         min_length=1, max_length=MOST_THRESHOLDS, description="What a unit of effect is worth: one number, or a list."
     )
-    strategies: list[str] | None = Field(
+    strategies: Annotated[list[str] | None, ONE_OR_MANY, NO_REPEATS] = Field(
         None, description="The scenarios to choose among, the comparator first; by default `base`, then every scenario."
     )
-
-    @field_validator("thresholds", "strategies", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, str | int | float) else given
-
-    @field_validator("thresholds", "strategies")
-    @classmethod
-    def _has_no_repeats[T](cls, given: list[T] | None) -> list[T] | None:
-        if given and len(set(given)) < len(given):
-            raise ValueError("lists a value twice")
-        return given
 
     @field_validator("thresholds")
     @classmethod
@@ -191,17 +176,21 @@ class Study(Settings):
 
     kind: str = Field(description="The kind of study, which decides what other keys there are.")
     title: str = Field("", description="The report's title.")
-    notes: list[str] = Field([], description="Sentences to print with the results, such as where the data come from.")
+    notes: Annotated[list[str], ONE_OR_MANY] = Field(
+        [], description="Sentences to print with the results, such as where the data come from."
+    )
     simulated: bool = Field(False, description="Whether the data are simulated, which the report then says.")
     currency: str = Field(
         "", max_length=12, description="The symbol or name of the unit of money, such as £ or CHF, for the report."
     )
-    by: list[str] = Field([], description="The columns whose values each get their own results.")
+    by: Annotated[list[str], ONE_OR_MANY, NO_REPEATS] = Field(
+        [], description="The columns whose values each get their own results."
+    )
     ages: tuple[Age, Age] | None = Field(None, description="The first and last ages of the projection.")
-    years: Annotated[list[int], Field(min_length=1, max_length=limits.YEARS)] | None = Field(
+    years: Annotated[_Years | None, ONE_OR_MANY, NO_REPEATS] = Field(
         None, description="The calendar years to give results for."
     )
-    report_ages: Annotated[list[Age], Field(min_length=1)] | None = Field(
+    report_ages: Annotated[_Ages | None, ONE_OR_MANY, NO_REPEATS] = Field(
         None, description="The ages from which outcomes are counted."
     )
     interval: float = Field(0.95, gt=0, lt=1, description="The probability that each interval holds.")
@@ -213,18 +202,6 @@ class Study(Settings):
         None, description="Gaps between strata or years; `sullivan` has one by default for each column with two values."
     )
     decision: Decision | None = Field(None, description="A choice among the scenarios, by their costs and effects.")
-
-    @field_validator("by", "years", "report_ages", "notes", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, str | int) else given
-
-    @field_validator("by", "years", "report_ages")
-    @classmethod
-    def _has_no_repeats[T](cls, given: list[T] | None) -> list[T] | None:
-        if given and len(set(given)) < len(given):
-            raise ValueError("lists a value twice")
-        return given
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesdis.studies.core.drivers import REST, regressors, variance_shares
+from bayesdis.studies.core.drivers import UNEXPLAINED, regressors, variance_shares
 
 
 def shares(outcome, **sources):
@@ -13,14 +13,14 @@ def test_shares_of_a_sum_are_the_variances_of_its_terms():
     a = random.multivariate_normal([5, 0], [[1, 0.5], [0.5, 1]], 4000)
     b, idle = random.uniform(-3, 3, 4000), random.normal(size=(4000, 40))
     # Var(a₁ + a₂) = 3 and Var(b²) = 7.2.
-    expected = {"a": 3 / 10.2, "b": 7.2 / 10.2, "idle": 0, REST: 0}
+    expected = {"a": 3 / 10.2, "b": 7.2 / 10.2, "idle": 0, UNEXPLAINED: 0}
     assert shares(a.sum(axis=1) + b**2, a=a, b=b, idle=idle) == pytest.approx(expected, abs=0.02)
 
 
 def test_a_product_leaves_its_interaction_to_joint_effects():
     a, b = np.random.default_rng(1).normal([[2], [1]], 1, (2, 20_000))
     # Var(ab) = Var(a)·E(b)² + Var(b)·E(a)² + Var(a)·Var(b) = 1 + 4 + 1.
-    assert shares(a * b, a=a, b=b) == pytest.approx({"a": 1 / 6, "b": 4 / 6, REST: 1 / 6}, abs=0.015)
+    assert shares(a * b, a=a, b=b) == pytest.approx({"a": 1 / 6, "b": 4 / 6, UNEXPLAINED: 1 / 6}, abs=0.015)
 
 
 def test_a_lone_source_has_all_the_variance_and_a_skewed_one_keeps_its_own():
@@ -29,7 +29,7 @@ def test_a_lone_source_has_all_the_variance_and_a_skewed_one_keeps_its_own():
     assert shares(np.sin(other), other=other, fixed=np.ones(4000)) == {"other": 1}
     outcome = np.log(widths[:, 0] / widths[:, 1]) + other
     assert shares(outcome, widths=widths, other=other) == pytest.approx(
-        {"widths": 0.5, "other": 0.5, REST: 0}, abs=0.02
+        {"widths": 0.5, "other": 0.5, UNEXPLAINED: 0}, abs=0.02
     )
 
 

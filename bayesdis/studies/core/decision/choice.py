@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayesdis.presentation import chance, scenario_name, spaced, who
+from bayesdis.presentation import chance, scenario_name, spaced, uncapital, who
 
 
 def unit_of_effect(effect: str, name: str) -> str:
@@ -17,7 +17,7 @@ def unit_of_effect(effect: str, name: str) -> str:
         return "QALY"
     if effect.endswith(("life_expectancy", "life_years")):
         return "year of life"
-    name = name if name[1:2].isupper() else name[0].lower() + name[1:]
+    name = uncapital(name)
     return f"year {name.removeprefix('years ')}" if name.startswith("years ") else f"unit of {name}"
 
 

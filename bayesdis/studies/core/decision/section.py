@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, scenario_name
+from bayesdis.presentation import Chart, Listing, Presentation, Section, capital, in_unit, scenario_name
 from bayesdis.presentation.rounding import CURRENCIES
 from bayesdis.studies.core.decision.choice import case_name, choice, unit_of_effect
 from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
@@ -82,6 +82,7 @@ class _Report:
     def section(self) -> Section:
         blocks: list[Chart | Listing] = [self._strategies(), self._plane(), *self._curves()]
         blocks += [self._benefits(), *self._sources()]
+        blocks = [self._fitted_to_page(block) if isinstance(block, Chart) else block for block in blocks]
         text = (
             "The best strategy has the greatest expected net benefit: its effect, valued at the threshold, less its "
             "cost. It need not be the one that is most often best."
@@ -136,7 +137,7 @@ class _Report:
         thresholds, per = list(map(self._money, rows["threshold"])), self.per.removeprefix("per ")
         sentence = choice(thresholds, list(rows["scenario"]), list(rows["chance"]), per)
         if len(cases) == 1:
-            return sentence[0].upper() + sentence[1:]
+            return capital(sentence)
         differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
         rest = f"The choice differs in {differing} of the" if differing else "The choice is the same in all"
         return f"For {case_name(rows.iloc[0], self.varying, self.study.by)}, {sentence} {rest} {len(cases)} cases."
@@ -190,18 +191,16 @@ class _Report:
         often = self.strategies.groupby("scenario", sort=False)["on_frontier"].sum()
         return [often.index[0], *often.iloc[1:].sort_values(ascending=False, kind="stable").index[: MOST_SERIES - 1]]
 
-    def _for_figure(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows of the decisions and strategies that are drawn."""
+    def _fitted_to_page(self, chart: Chart) -> Chart:
+        """With the rows of the decisions and strategies that there is room for, and a view for each decision."""
+        rows = chart.data
         rows = rows[rows["scenario"].isin(self.shown)] if rows.get("scenario", pd.Series()).notna().any() else rows
-        if not self.varying:
-            return rows
-        drawn = self._labelled(self.tables["_cloud"]) if "_cloud" in self.tables else self.strategies
-        return rows.merge(drawn[self.varying].drop_duplicates().head(MOST_DRAWN))
-
-    def _chart(self, name: str, title: str, rows: pd.DataFrame, x: str, **options: object) -> Chart:
-        left_out = len(self.shown) < self.strategies["scenario"].nunique() and "series" in options
+        if self.varying:
+            drawn = self._labelled(self.tables["_cloud"]) if "_cloud" in self.tables else self.strategies
+            rows = rows.merge(drawn[self.varying].drop_duplicates().head(MOST_DRAWN))
+        left_out = len(self.shown) < self.strategies["scenario"].nunique() and bool(chart.series)
         caveat = f"Only {MOST_SERIES} of the strategies are drawn." * left_out
-        return Chart(name, title, self._for_figure(rows), x, views=self.varying, caveat=caveat, **options)  # type: ignore[arg-type]
+        return replace(chart, data=rows, views=self.varying, caveat=caveat)
 
     def _plane(self) -> Chart:
         rows, threshold = self.strategies, sorted(self.decision.thresholds)[(len(self.decision.thresholds) - 1) // 2]
@@ -214,7 +213,7 @@ class _Report:
         parts = [centres]
         if "_cloud" in self.tables:
             parts.append(self._labelled(self.tables["_cloud"]).assign(centre=False, frontier=False)[list(centres)])
-        return self._chart(
+        return Chart(
             "plane",
             f"Extra cost and effect, against {scenario_name(self.shown[0])}",
             pd.concat(parts, ignore_index=True),
@@ -233,28 +232,24 @@ class _Report:
         if "_evpi" not in self.tables:
             return []
         only = self.decision.thresholds[0] if len(self.decision.thresholds) == 1 else None
-        shared = {"x_label": self._in_money(f"Threshold {self.per}"), "x_reference": only}
-        shared |= {"legend": {"x_reference": "Threshold"}}  # type: ignore[dict-item]
-        return [
-            self._chart(
-                "acceptability",
-                "The chance that each strategy is best",
-                self._labelled(self.tables["_acceptability"]),
-                "threshold",
-                series=["scenario"],
-                scale="percent",
-                **shared,
-            ),
-            self._chart(
-                "evpi",
-                "The value of perfect information (EVPI)",
-                self._labelled(self.tables["_evpi"]),
-                "threshold",
-                y_label=self._in_money("EVPI"),
-                caption="The most that research could be worth, for each person whom the decision affects.",
-                **shared,
-            ),
-        ]
+        acceptability = Chart(
+            "acceptability",
+            "The chance that each strategy is best",
+            self._labelled(self.tables["_acceptability"]),
+            "threshold",
+            series=["scenario"],
+            scale="percent",
+        )
+        evpi = Chart(
+            "evpi",
+            "The value of perfect information (EVPI)",
+            self._labelled(self.tables["_evpi"]),
+            "threshold",
+            y_label=self._in_money("EVPI"),
+            caption="The most that research could be worth, for each person whom the decision affects.",
+        )
+        axis, legend = self._in_money(f"Threshold {self.per}"), {"x_reference": "Threshold"}
+        return [replace(chart, x_label=axis, x_reference=only, legend=legend) for chart in (acceptability, evpi)]
 
     def _sources(self) -> list[Chart]:
         if "evppi" not in self.measures:
@@ -268,8 +263,8 @@ class _Report:
             at=[f"At {self._money(threshold)}" for threshold in rows["threshold"]], value=rows["mean"]
         )
         caption = "What it would be worth to know one thing exactly. These do not add up to the EVPI."
-        options = {"style": "bars", "panels": ["at"], "y_label": self._in_money("EVPPI"), "caption": caption}
-        return [self._chart("evppi", "What is worth learning (EVPPI)", rows, "source", **options)]
+        title, axis = "What is worth learning (EVPPI)", self._in_money("EVPPI")
+        return [Chart("evppi", title, rows, "source", "bars", panels=["at"], y_label=axis, caption=caption)]
 
     def _in_money(self, label: str) -> str:
         return f"{label} ({self.study.currency})" if self.study.currency else label
