@@ -88,7 +88,7 @@ def yearly_surveys(turn: float, wobble: float, random: np.random.Generator) -> S
 
 
 CASES = [
-    Case("bands_open", partial(in_bands, list(range(15, 75, 10)), "bs(age, df=4)", True), 200),
+    Case("bands_open", partial(in_bands, list(range(15, 75, 10)), "bs(age, df=4)", True), 400),
     Case("bands_wide", partial(in_bands, FIVE_BANDS, "age", True), 1000),
     Case("bands_wide_binomial", partial(in_bands, FIVE_BANDS, "age", True, dispersion=False), 200),
     Case("bands_first_ages", partial(in_bands, list(range(15, 90, 5)), "age", False), 200),

@@ -144,3 +144,13 @@ class Distribution(Settings):
                 return stats.uniform(lower, upper - lower)
             case "Triangular":
                 return stats.triang(np.divide(given["c"] - lower, upper - lower), lower, upper - lower)
+
+
+class ScaledToData(Distribution):
+    """A default prior that differs from table to table. Its arguments are data, so one compiled graph serves all."""
+
+    def random_variable(self, name: str) -> Tensor:
+        import pymc as pm
+
+        arguments = {key: pm.Data(f"{name}_{key}", value) for key, value in self.arguments.items()}
+        return getattr(pm, self.dist)(name, **arguments)

@@ -117,6 +117,8 @@ class Regression(RegressionData, Model):
 
     def following(self, twin: Twin) -> Self:
         model, widening = self.using(twin.likelihood), twin.details.get("widening")
+        if twin.details.get("undecided") and self.dispersion_prior == DISPERSION_PRIOR:
+            return replace(model, dispersion_prior=self.family.prior_if_undecided(self.counts, self.sizes))
         return replace(model, counts=self.counts / widening, sizes=self.sizes / widening) if widening else model
 
     def starts(self, twin: Twin) -> list[Array]:

@@ -13,7 +13,7 @@ from scipy import special
 
 from bayesdis.arrays import Array, Maths, Tensor
 from bayesdis.errors import InputError
-from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.distributions import Distribution, ScaledToData
 from bayesdis.inference.model import dimension
 from bayesdis.inputs.tables.bands import Bands
 
@@ -30,6 +30,7 @@ LEAST_VARIANCE = 1e-12  # of a count; at this, nothing can happen in its cell
 HARMFUL = 1.5  # a variance this many times the plain one leaves a 95% interval covering 89%
 RULED_OUT = 0.1  # the level of the test that must exclude it, for the plain likelihood to stand
 LEAST_FREEDOM = 0.9  # of χ², once it is corrected for sparse cells; with less it has no power
+SHORT = 8  # degrees of freedom, up to which a dispersion rests largely on its prior
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,15 @@ class Family:
         variance = np.maximum(sizes * self.variance(means), LEAST_VARIANCE)
         kurtosis = 1 / variance - (6 / sizes if self.link == "logit" else 0)
         return (counts - sizes * means) ** 2 / variance, np.maximum(2 + kurtosis, 0)
+
+    def prior_if_undecided(self, counts: Array, sizes: Array) -> Distribution:
+        """A dispersion's prior, centred where it adds three times the plain variance to a row of the mean size.
+
+        DISPERSION_PRIOR is the same for any size, and so gives a row of a census thousands of times its variance.
+        A short table cannot overrule that. Rows of a few people have no room for so much, and are given less.
+        """
+        added = np.mean(sizes if self.link == "logit" else counts)  # by each unit of dispersion²
+        return ScaledToData(dist="LogNormal", mu=round(np.log(3 / max(added, 30)) / 2, 2), sigma=0.75)
 
     def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor, name: str = "") -> None:
         """Add the counts to the PyMC model in context, along its dimension `row`; or as `name`, along `NAME_row`."""
@@ -192,6 +202,7 @@ class Scatter:
     pearson: float | None  # χ² for each degree of freedom
     clear: bool  # they are overdispersed, beyond reasonable doubt
     possible: bool  # they may be, by enough to matter
+    undecided: bool = False  # it is possible but not clear, and the table is too short to say by how much
 
     @classmethod
     def of(
@@ -213,7 +224,8 @@ class Scatter:
             return cls(pearson, clear, clear)
         if_plain, if_harmful = special.chdtr(freedom / scale, squares.sum() / scale / np.array([1, HARMFUL]))
         clear |= bool(if_plain > 1 - SIGNIFICANCE and pearson > 1)
-        return cls(pearson, clear, clear or bool(if_harmful > RULED_OUT and if_plain > 0.5))
+        possible = clear or bool(if_harmful > RULED_OUT and if_plain > 0.5)
+        return cls(pearson, clear, possible, possible and not clear and freedom <= SHORT)
 
     def likelihood(self, asked: str, plain: str, overdispersed: str) -> str:
         """The posterior's, where `asked` is "auto" or one of the two."""

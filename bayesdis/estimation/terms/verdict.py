@@ -33,6 +33,7 @@ class Verdict:
             "file": place,
             "pearson": scatter.pearson,
             "overdispersed": scatter.clear and not stiff,
+            "undecided": scatter.undecided and asked == "auto",
             "lack_of_fit": [misfit_warning(misfit.found, formula, place, widening)] if misfit.found else [],
             "runs": misfit.found,
             "widening": widening,

@@ -9,6 +9,7 @@ import bayesdis as bd
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Departed, Line
 from bayesdis.estimation.terms.families import BINOMIAL
+from bayesdis.inference.distributions import Distribution
 from validation import severity
 
 AGES = np.arange(20, 90)
@@ -53,6 +54,16 @@ def test_a_slope_that_differs_by_sex_is_named():
     assert "the term age:sex" in words
 
 
+def straying(rows, squares, total=10_000):
+    """A table about a line, whose Pearson's χ² is exactly `squares`."""
+    ages = np.arange(rows) * 10 + 20
+    share = expit(-2 + 0.02 * ages)
+    spread = np.sqrt(total * share * (1 - share))
+    stray = np.linalg.qr(spread[:, None] * np.vander(ages, 2), mode="complete")[0][:, 2]  # No line can follow it.
+    table = counted(pd.DataFrame({"age": ages}), 0 * ages, total, np.random.default_rng(0))
+    return table.assign(cases=total * share + np.sqrt(squares) * stray * spread)
+
+
 @pytest.mark.parametrize(
     ("rows", "squares", "likelihood"),
     [
@@ -66,14 +77,29 @@ def test_a_slope_that_differs_by_sex_is_named():
     ],
 )
 def test_a_short_table_gets_a_dispersion_unless_its_scatter_is_below_the_median(rows, squares, likelihood):
-    ages = np.arange(rows) * 10 + 20
-    share = expit(-2 + 0.02 * ages)
-    spread = np.sqrt(10_000 * share * (1 - share))
-    stray = np.linalg.qr(spread[:, None] * np.vander(ages, 2), mode="complete")[0][:, 2]  # No line can follow it.
-    table = counted(pd.DataFrame({"age": ages}), 0 * ages, 10_000, np.random.default_rng(0))
-    found = twin(table.assign(cases=10_000 * share + np.sqrt(squares) * stray * spread))
+    found = twin(straying(rows, squares))
     assert found.details["pearson"] == pytest.approx(squares / (rows - 2))
     assert found.likelihood == likelihood
+
+
+@pytest.mark.parametrize("total", [1000, 1_000_000])
+def test_the_price_of_doubt_does_not_grow_with_the_size_of_a_short_tables_rows(total):
+    """The reference is a normal model of the same residuals, integrated on a grid."""
+    added = 3 * np.exp(1.5 * (z := np.linspace(-6, 6, 601)))
+    weights = np.exp(-(z**2) / 2 - 4 / (1 + added) / 2) * (1 + added) ** -1.5
+    fit = bd.fit_prevalence(
+        straying(5, 4.0, total)[["age", "cases", "total"]], "age", band_starts=False, method="laplace"
+    )
+    slope = fit.compare().set_index("parameter").loc["age"]
+    assert slope["sd"] / slope["frequentist_se"] == pytest.approx(
+        np.average(1 + added, weights=weights) ** 0.5, rel=0.07
+    )
+
+
+def test_a_short_table_keeps_the_users_prior_of_the_dispersion():
+    own = Distribution(dist="HalfNormal", sigma=0.1)
+    model = Regression.of(BINOMIAL, straying(5, 4.0), "age", priors={"dispersion": own})
+    assert model.following(model.twin(np.random.default_rng(0))).priors()["dispersion"] == str(own)
 
 
 def test_most_short_tables_with_a_threefold_variance_get_a_dispersion():
