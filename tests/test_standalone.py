@@ -31,6 +31,13 @@ def test_each_group_weighs_its_open_band_by_its_own_life_table():
     assert predicted(both, age=[80], region=1) == pytest.approx(predicted(alone, age=[80]), rel=1e-5)
 
 
+def test_a_life_table_that_weighs_a_band_is_doubted_as_in_a_study():
+    lives = life_table().assign(ex=20.0)
+    (warning,) = bd.fit_prevalence(survey(), "age", life_table=lives, method="mle").warnings
+    assert warning in bd.run({"kind": "sullivan", "prevalence": survey(), "life_table": lives}, method="mle").warnings
+    assert not bd.fit_prevalence(survey().head(5), "age", life_table=lives, method="mle").warnings
+
+
 def test_ages_under_another_name_are_not_taken_as_exact_in_silence():
     table = survey().drop(columns="age").assign(Age=range(50, 80, 5))
     (warning,) = bd.fit_prevalence(table, "Age", method="mle").warnings

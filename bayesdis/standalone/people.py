@@ -7,18 +7,23 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import group_numbers
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.bands import is_wide
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.population import read_population
+from bayesdis.studies.core.lives.checks import doubts
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.sources.band_weights import first_known, years_lived
-from bayesdis.studies.core.sources.life_table import LifeTable
+from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
 from bayesdis.studies.core.sources.population import Population
+
+RULES = LifeRules("years_lived")
 
 
 @dataclass(frozen=True)
@@ -43,20 +48,24 @@ class GivenPeople:
 
     def __call__(self, rows: pd.DataFrame) -> Array:
         group, found = self._groups(rows)
-        lived = [years_lived(table if self.life_table else None, people, year) for table, people, year in found]
+        lived = [years_lived(*tables) for tables in found]
         return first_known(rows, np.array(lived)[group])
 
     def findings(self, rows: pd.DataFrame) -> list[Finding]:
         """The notes of both tables, and the doubts about a life table that weighs any band of these rows."""
-        return [note for table in (self.life_table, self.population) if table for note in table.notes]
+        notes = [note for table in (self.life_table, self.population) if table for note in table.notes]
+        if not self.life_table or "age_end" not in rows or (wide := rows[is_wide(rows)]).empty:
+            return notes
+        used = [(table, table.bands(table.nearest(year))) for table, _, year in self._groups(wide)[1] if table]
+        return notes + doubts(used, int(wide["age"].min()), int(min(wide["age_end"].max(), limits.AGE)))
 
-    def _groups(self, rows: pd.DataFrame) -> tuple[Array, list[tuple[LifeTable, Population | None, int | None]]]:
+    def _groups(self, rows: pd.DataFrame) -> tuple[Array, list[tuple[LifeTable | None, Population | None, int | None]]]:
         """Each row's group, and each group's life table, population and year."""
         group = group_numbers(rows, [name for name in (*self.labels, "year") if name in rows])
         found = []
         for row in rows.iloc[np.unique(group, return_index=True)[1]].to_dict("records"):
             labels = {name: parse_label(row[name]) for name in self.labels if name in row}
-            table = LifeTable(self.life_table.frame if self.life_table else pd.DataFrame(), labels)
+            table = LifeTable(self.life_table.frame, labels, RULES) if self.life_table else None
             people = Population(self.population.frame, labels, table) if self.population else None
             found.append((table, people, row.get("year")))
         return group, found

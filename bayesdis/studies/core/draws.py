@@ -140,7 +140,8 @@ class Draws:
             if isinstance(given, Mapping):
                 given, name = self._own(given, name)
             elif given in self.effects:
-                given, name, named = self.effects[given], given, True
+                name, named = given, True
+                given = self.effects[name]
             else:
                 raise InputError(
                     f"{name}: there is no effect '{given}' in [effects]. {suggestion(given, self.effects)}"
