@@ -26,6 +26,7 @@ from bayesdis.inference.model import Estimate
 from bayesdis.inputs.tables.surveys.sample import BAND, ByUnit, Replicated, Sample
 
 ITERATIONS = 50
+AGE_GROUPS = 6
 LONGEST_STEP = 2.0  # on the standardised scale
 
 
@@ -86,6 +87,24 @@ def influence(model: Regression, estimate: Array, sample: Sample) -> Influence:
     mean, x = curve.at(curve.point)
     inverse = np.linalg.pinv(information(x, sample.total[curve.bands], mean), 1e-12, hermitian=True)
     return Influence(sample.residuals(curve.bands, mean) @ sparse.csc_array(x @ inverse), curve.to_user)
+
+
+def effect_on_runs(model: Regression, estimate: Array, sample: Sample, column: str) -> float:
+    """The mean design effect of the contrasts among years, or groups of ages, in the fit's residuals.
+
+    A test of fit takes the rows as independent, and is right on average once the counts are divided by this
+    (Rao and Scott's first-order correction).
+    """
+    curve = Curve.of(model, estimate)
+    values, group = np.unique(model.rows[column].to_numpy()[curve.rows], return_inverse=True)
+    if column == "age" and len(values) > AGE_GROUPS:
+        group = group * AGE_GROUPS // len(values)
+    mean, total = curve.at(curve.point)[0], sample.total[curve.bands]
+    spreads = np.sqrt(np.bincount(group, total * mean * (1 - mean)) * total.sum() / model.sizes.sum())
+    standardising = sparse.csc_array((1 / spreads[group], (np.arange(len(group)), group)))
+    covariance = sample.covariance(sample.residuals(curve.bands, mean) @ standardising)
+    shared = spreads @ covariance @ spreads / (spreads @ spreads)  # The intercept takes up a shift in them all.
+    return max(1.0, (covariance.trace() - shared) / max(len(spreads) - 1, 1)) * sample.allowance
 
 
 @dataclass(frozen=True)

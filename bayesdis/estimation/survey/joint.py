@@ -33,7 +33,9 @@ def fit_twins(jobs: Sequence[Job], surveys: Mapping[str, Survey], sampling: Samp
             twins = list(map(_exact, twins))
         elif survey.sample and own:
             random = stream(sampling.seed, "twin", "design", name)
-            twins = _joined([jobs[position] for position in own], twins, survey.sample, random)
+            fitted = [_plain(jobs[position], survey) for position in own]
+            twins = [_judged(job, twin, survey.sample, sampling) for job, twin in zip(fitted, twins, strict=True)]
+            twins = _joined(fitted, twins, survey.sample, random)
         for position, twin in zip(own, twins, strict=True):
             details = twin.details | ({DESIGN_DF: survey.freedom} if survey.freedom else {})
             found[position] = replace(found[position], twin=replace(twin, details=details))
@@ -68,6 +70,17 @@ def _plain(job: Job, survey: Survey | None) -> Job:
     if survey and (survey.sample or survey.exact) and isinstance(job.model, Regression):
         return replace(job, model=job.model.using(job.model.family.plain))
     return job
+
+
+def _judged(job: Job, twin: Twin, sample: Sample, sampling: Sampling) -> Twin:
+    """The same twin, with a lack of fit only where clusters, or people seen again, cannot explain it."""
+    if not isinstance(model := job.model, Regression) or not twin.details.get("lack_of_fit"):
+        return twin
+    columns = {way.partition(":")[0] for way in twin.details["runs"]} or {"year"}
+    effect = max(formula.effect_on_runs(model, twin.estimate, sample, column) for column in columns)
+    fewer = replace(model, counts=model.counts / effect, sizes=model.sizes / effect)
+    again = fit_twin(replace(job, model=fewer), sampling).twin.details
+    return replace(twin, details=twin.details | {key: again[key] for key in ("lack_of_fit", "runs")})
 
 
 def _untested(twin: Twin) -> dict[str, object]:

@@ -19,7 +19,7 @@ from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, ratio
 UNIT = "_unit"  # Σw² / Σw
 STRETCH = "_stretch"  # in a fit's rows: what each band's own effective size was multiplied by
 PEOPLE = "_people"  # in the row's band, with a positive weight
-SIZES, COUNTS = ("total", "exposure", "count"), ("cases", "events")
+COUNTED = (("cases", "total"), ("events", "exposure"), ("count",))  # in each sort of table; the last is the size
 UNDERSTATED = 1.2  # a true variance over Kish's, at which a 95% interval covers 92.6% of the time
 OVERCOUNTED = 1.3  # the same for one group of a fit, which also borrows from the others
 MANY = 5000  # people in a typical row; hardly any survey has so many
@@ -37,11 +37,12 @@ def as_one_sample(rows: pd.DataFrame) -> pd.DataFrame:
     """
     if UNIT not in rows:
         return rows
-    weights = rows[next(name for name in SIZES if name in rows)] * rows[UNIT]
+    counted = next(names for names in COUNTED if set(names) <= set(rows))  # A covariate may be named like another.
+    weights = rows[counted[-1]] * rows[UNIT]
     if not weights.any():
         return rows
     unit = weights @ rows[UNIT] / weights.sum()
-    scaled = {name: rows[name] * (rows[UNIT] / unit) for name in (*SIZES, *COUNTS) if name in rows}
+    scaled = {name: rows[name] * (rows[UNIT] / unit) for name in counted}
     return rows.assign(**scaled, **{UNIT: unit, STRETCH: rows[UNIT] / unit})
 
 

@@ -76,3 +76,23 @@ def test_sums_of_weights_are_not_taken_for_people_in_silence():
     sums = sums.groupby(["sex", "age"], as_index=False).sum()
     assert warned(run(sums), "look like sums of survey weights")
     assert not run(sums, design_effect=1e4).warnings and not run(sums.round()).warnings
+
+
+def test_a_covariate_that_is_named_like_a_count_is_not_weighted():
+    rows = LOOSE.assign(exposure=np.arange(len(LOOSE)) % 2)
+    logits = [logit(np.average(own["cases"], weights=own["weight"])) for _, own in rows.groupby("exposure")]
+    found = bd.fit_prevalence(rows, "exposure", method="mle").compare()["frequentist"]
+    assert found.tolist() == pytest.approx([logits[0], logits[1] - logits[0]])
+
+
+def test_people_who_are_seen_again_are_no_lack_of_fit():
+    """Each gives one answer at eight ages in a row, so that the residuals of neighbouring ages go together."""
+    random = np.random.default_rng(1)
+    once = pd.DataFrame({"id": range(800), "age": random.integers(30, 70, 800), "cases": random.random(800) < 0.3})
+    rows = pd.concat(once.assign(age=once["age"] + later, cases=once["cases"] * 1) for later in range(8))
+
+    def doubted(rows, **keys):
+        return bool(warned(bd.fit_prevalence(rows, "age", method="mle", **keys), "does not fit"))
+
+    assert doubted(rows, design=False) and not doubted(rows)
+    assert doubted(rows.assign(cases=rows["cases"] | rows["age"].between(45, 55)))
