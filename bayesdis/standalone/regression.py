@@ -19,7 +19,7 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.inputs.tables.counts import read_events, read_proportions
-from bayesdis.inputs.tables.surveys.weights import as_one_sample
+from bayesdis.inputs.tables.surveys.weights import as_one_sample, uneven
 from bayesdis.standalone.fit import Fit, fit_alone
 from bayesdis.standalone.people import GivenPeople
 from bayesdis.studies.core.loading import validate
@@ -107,6 +107,7 @@ def fit_formula(
     table = read(keys, name, covariates=keys.variables, required=keys.variables)
     model = make(as_one_sample(table.frame), people)
     findings = [*table.notes, *people.findings(table.frame), *unweighed_warnings(model.bands)]
+    findings += uneven(model.rows, model.sizes, keys.variables)
     return fit_alone(Job(name, model), sampling, [*findings, *_age_by_another_name(table.frame, keys)], keys, table)
 
 
