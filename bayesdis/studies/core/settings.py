@@ -16,7 +16,7 @@ from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
 RESERVED = {*SUMMARY, "age", "scenario", "outcome", "quantity", "model", "parameter", "scale", "start", "method"}
-DECISION_LABELS = ("measure", "versus", "threshold", "source")  # reserved only beside a decision
+DECISION_LABELS = ("measure", "versus", "threshold", "source", "cost", "effect")  # reserved only beside a decision
 MOST_THRESHOLDS = 1000
 
 

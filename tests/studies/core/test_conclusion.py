@@ -53,6 +53,13 @@ def test_a_distribution_written_twice_is_found_in_a_sweep_and_across_strategies(
     assert "a, b have one draw of `add QALYs_alive`" in bd.check(alike)
 
 
+def test_a_choice_is_never_said_to_be_certain():
+    clear = one_year(scenarios={"drug": {"add": {"QALYs_alive": normal(0.4, 0.001)}}})
+    assert "its chance of being best is over 99%" in str(bd.run(clear, draws=10))
+    plain = clear | {"values": {"cost": {"alive": 1}, "QALYs": {"alive": 1}}, "scenarios": {"same": {}}}
+    assert "the best strategy is the base scenario." in str(bd.run(plain, draws=10))
+
+
 def test_thresholds_are_shown_as_they_were_given():
     decision = {"cost": "cost", "effect": "QALYs", "thresholds": [12345, 20000.5]}
     said = str(bd.run(one_year(decision=decision, currency="£"), method="mle"))

@@ -130,12 +130,14 @@ class _Report:
         best = self.measures["best"]
         if (best := best[best[self.side] == 1]).empty:
             return "No strategy can be chosen, because a cost or an effect has no finite value."
-        best = best.assign(chance=self._column(best, "probability_best", "mean", threshold=True))
+        # No number of draws makes a choice certain, and where nothing was drawn there is no chance to give.
+        chances = np.array(self._column(best, "probability_best", "mean", threshold=True), float).clip(max=0.999)
+        best = best.assign(_chance=chances if (self.measures["net_benefit"]["sd"] > 0).any() else np.nan)
         cases = [rows for _, rows in best.groupby(self.varying, sort=False)] if self.varying else [best]
         rows = cases[0].sort_values("threshold")
         rows = rows if len(rows) <= MOST_SAID else rows.iloc[[0, -1]]
         thresholds, per = list(map(self._money, rows["threshold"])), self.per.removeprefix("per ")
-        sentence = choice(thresholds, list(rows["scenario"]), list(rows["chance"]), per)
+        sentence = choice(thresholds, list(rows["scenario"]), list(rows["_chance"]), per)
         if len(cases) == 1:
             return capital(sentence)
         differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
@@ -145,18 +147,18 @@ class _Report:
     def _strategies(self) -> Listing:
         rows = self.strategies
         case = rows.groupby(self.varying, sort=False).ngroup() if self.varying else 0
-        rows = rows.assign(case=case).sort_values(["case", "cost"], kind="stable")
+        rows = rows.assign(_case=case).sort_values(["_case", "cost"], kind="stable")
         table = rows[[*self.varying, "scenario"]].assign(
             **self._with_bounds(rows, "cost"),
             **self._with_bounds(rows, "effect"),
-            status=np.select([rows[measure] == 1 for measure in STATUS], list(STATUS.values()), ""),
+            dominance=np.select([rows[measure] == 1 for measure in STATUS], list(STATUS.values()), ""),
             icer=rows["icer"],
             versus=pd.array(self._column(rows, "icer", "versus"), dtype="str"),
         )
         if self.side == "mean":
             table["frequentist_icer"] = self._column(rows, "icer", "frequentist")
         headings = {"scenario": "Strategy", "cost": "Cost", "effect": self.effect_name, "versus": "Against"}
-        headings |= {"status": "Status", "icer": f"ICER {self.per}", "frequentist_icer": "Frequentist ICER"}
+        headings |= {"dominance": "Status", "icer": f"ICER {self.per}", "frequentist_icer": "Frequentist ICER"}
         units = dict.fromkeys(["cost", "icer", "frequentist_icer"], "money")
         caption = (
             "An ICER is the extra cost over the extra effect, against the next cheaper strategy on the frontier. A "
@@ -258,13 +260,13 @@ class _Report:
         doubt = self.measures["evpi"].groupby("threshold")["mean"].max().nlargest(MOST_SAID)
         leading = rows.groupby("source", sort=False)["mean"].max().nlargest(MOST_SOURCES).index
         rows = rows[rows["threshold"].isin(doubt.index) & rows["source"].isin(leading)]
-        rows = rows.assign(rank=leading.get_indexer(rows["source"])).sort_values(["threshold", "rank"], kind="stable")
+        rows = rows.assign(_rank=leading.get_indexer(rows["source"])).sort_values(["threshold", "_rank"], kind="stable")
         rows = rows[[*self.varying, "source"]].assign(
-            at=[f"At {self._money(threshold)}" for threshold in rows["threshold"]], value=rows["mean"]
+            _at=[f"At {self._money(threshold)}" for threshold in rows["threshold"]], value=rows["mean"]
         )
         caption = "What it would be worth to know one thing exactly. These do not add up to the EVPI."
         title, axis = "What is worth learning (EVPPI)", self._in_money("EVPPI")
-        return [Chart("evppi", title, rows, "source", "bars", panels=["at"], y_label=axis, caption=caption)]
+        return [Chart("evppi", title, rows, "source", "bars", panels=["_at"], y_label=axis, caption=caption)]
 
     def _in_money(self, label: str) -> str:
         return f"{label} ({self.study.currency})" if self.study.currency else label
