@@ -13,6 +13,7 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
+from bayesdis.inputs.cells.flags import without_flags
 from bayesdis.inputs.cells.units import MULTIPLE
 from bayesdis.inputs.cells.values import (
     ANSWERS,
@@ -25,7 +26,6 @@ from bayesdis.inputs.cells.values import (
     parse_number,
     readings,
 )
-from bayesdis.inputs.cleaning.flags import without_flags
 from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.rows import counted, distinct, holds, quoted, refuse
 
@@ -242,8 +242,9 @@ def _scaled(numbers: Array, part: Part, name: str, request: Request, signs: bool
         return numbers if signs else numbers * 0.01
     unit = MULTIPLE.search(fold(" ".join(heading.names))) or (per_cent and name in (*COUNTS, *SHARES))
     if unit and name in request.columns.numbers:
+        share = " If it is a share of the total, name it as prevalence instead." * (per_cent and name == "cases")
         raise InputError(
             f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "
-            f"turns its cells into plain {name}: {stated}... }} }}."
+            f"turns its cells into plain {name}: {stated}... }} }}.{share}"
         )
     return numbers

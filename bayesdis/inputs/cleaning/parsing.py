@@ -11,11 +11,12 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import age_or_none, band_label, is_open_ended, over, parse_age
-from bayesdis.inputs.cells.columns import Request
+from bayesdis.inputs.cells.columns import Request, bare
 from bayesdis.inputs.cells.values import (
     NO_VALUE,
+    SEX_WORDS,
     Labelled,
     fold,
     is_number,
@@ -23,13 +24,16 @@ from bayesdis.inputs.cells.values import (
     parse_sex,
     parse_year,
     period,
+    readings,
     sex_code,
 )
 from bayesdis.inputs.cleaning.numbers import mends, parse_each, read_numbers
 from bayesdis.inputs.cleaning.parts import Part
-from bayesdis.inputs.rows import SPAN, UNUSED, coded, quoted
+from bayesdis.inputs.rows import SPAN, UNUSED, coded, distinct, holds, quoted
 
 SAMPLE = 10_000  # distinct cells from which to judge what a column holds
+_AGE_ENDS = ("ageend", "ageto", "agemax", "ageupper", "agehigh", "agelast", "endage", "toage", "maxage", "upperage")
+ANY_AGE = 99  # a band that is said to end here or later is open
 
 
 def parse_part(part: Part, request: Request, names: Collection[str], notes: list[Finding]) -> pd.DataFrame:
@@ -40,11 +44,14 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
     for name in (name for name in columns.names if name in names):
         column = cells[part.found[name]]
         if name == "age" and not columns.individual:
-            frame["age"], frame["age_end"] = _ages(part, request, said)
+            frame["age"], ends = _ages(part, request, said)
+            frame["age_end"] = _last_closed(part, frame["age"], ends, request, said)
+            notes += _numbered_groups(part, frame["age"], ends)
         elif name == "sex":
             frame[name] = coded(*_each(part, name, parse_sex, request))
             if {"1", "2"} & {sex_code(cell) for cell in part.values(name)}:
                 said.append("sex 1 was read as male and 2 as female (key `recode`)")
+                notes += _other_sexes(part, np.asarray(frame[name]), request)
         elif name == "year":
             codes, years = _each(part, name, parse_year, request)
             frame[name] = np.array(years, dtype=float if None in years else int)[codes]
@@ -58,8 +65,7 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
             frame[name] = plain
         else:
             frame[name] = _labels(part, name, request, said)
-    used = {part.found[name] for name in part.found if name in (*columns.names, *request.further)}
-    for index in set(cells.columns) - used - {"_file", "_row"} if not columns.people else ():
+    for index in part.unused(request) if not columns.people else ():
         frame.setdefault(f"{UNUSED}{part.headings[index].title}", cells[index])
     notes += [note(part.grid.file, f"{words}.") for words in said]
     return pd.DataFrame(frame, copy=False)
@@ -116,6 +122,46 @@ def _sharing_ends(bands: Collection[tuple[int, float]], has_over: bool) -> list[
         wide = wide[1:]
     shared = len(wide) + has_over > 2 and all(before[1] == after[0] for before, after in pairwise(wide))
     return wide if shared else []
+
+
+def _last_closed(part: Part, starts: Array, ends: Array, request: Request, said: list[str]) -> Array:
+    """The ends of the rows, with that of the last band from a column such as `age_to`. Else it would seem open."""
+    given = [index for index in part.unused(request) if bare(part.headings[index].title) in _AGE_ENDS]
+    if len(given) != 1 or (ends != starts).any() or not holds(part.cells[given[0]], is_number).all():
+        return ends
+    stated = np.array([min(readings(cell).values(), default=np.nan) for cell in part.cells[given[0]]])
+    last = starts == starts.max()
+    # In 60 to 65, 65 to 70, each band stops before its end.
+    stated -= (stated[~last] > starts[~last]).all() and np.isin(stated[~last], starts).all()
+    if last.all() or not (closed := last & (starts < stated) & (stated < ANY_AGE)).any():
+        return ends
+    said.append(f"by '{part.headings[given[0]].title}', the last band ends at {stated[closed].max():g}")
+    return np.where(closed, stated, ends)
+
+
+def _numbered_groups(part: Part, starts: Array, ends: Array) -> list[Finding]:
+    """A warning where a column of age groups holds 1, 2, 3 and so on, which are likelier to be their codes."""
+    ages, title = np.unique(starts), part.title("age")
+    counting = 2 < len(ages) < 25 and ages[0] == 1 and ages[-1] == len(ages) and (starts == ends).all()
+    if not (counting and re.search("gro?u?p|band|cat|class", fold(title))):
+        return []
+    cause = f"'{title}' holds 1 to {len(ages)}, which were read as ages in years, and may be the codes of bands."
+    return [warning(part.grid.file, cause, 'If so, give each band, as in recode = { age = { 1 = "18-24" } }.')]
+
+
+def _other_sexes(part: Part, sexes: Array, request: Request) -> list[Finding]:
+    """A warning where a column that is not used has the sexes in words, and the other way round from their codes."""
+    for index in part.unused(request):
+        codes, values = distinct(part.cells[index])
+        worded = [SEX_WORDS.get(fold(value), "") if len(fold(value)) > 1 else "" for value in values[:4]]
+        if len(values) <= 3 and all(worded) and (differ := np.array(worded)[codes] != sexes).any():
+            at = differ.argmax()
+            cause = (
+                f"sex was read from its code as {sexes[at]} in row {part.cells['_row'].iloc[at]}, where the column "
+                f"'{part.headings[index].title}' says {worded[codes[at]]}."
+            )
+            return [warning(part.grid.file, cause, f'Write columns = {{ sex = "{part.headings[index].title}" }}.')]
+    return []
 
 
 def _are_exact(cells: pd.Series) -> bool:

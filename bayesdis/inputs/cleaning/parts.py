@@ -39,18 +39,18 @@ UNCLEAR_SEXES = (("1", "0", "2"), ("f", "t", "m"), ("m", "h", None))
 class Part:
     """The rows of one file, or of those of its sheets that have the same header."""
 
-    sheet: Sheet  # the first of them
+    sheets: Sequence[Sheet]
     found: dict[str, int]  # a column of `cells` and a position in `headings`, by our name or a filter's key
     cells: pd.DataFrame
     uncut: pd.DataFrame  # the first rows before any filter, as evidence of how numbers are written
 
     @property
     def grid(self) -> Grid:
-        return self.sheet.grid
+        return self.sheets[0].grid
 
     @property
     def headings(self) -> list[Heading]:
-        return self.sheet.headings
+        return self.sheets[0].headings
 
     def title(self, key: str) -> str:
         """The file's own name for a column."""
@@ -59,6 +59,11 @@ class Part:
     def values(self, key: str) -> list[object]:
         """The distinct cells of a column."""
         return distinct(self.cells[self.found[key]])[1]
+
+    def unused(self, request: Request) -> list[int]:
+        """The columns that were loaded and that give none of the study's."""
+        used = {index for name, index in self.found.items() if name in (*request.columns.names, *request.further)}
+        return [index for index in self.cells if isinstance(index, int) and index not in used]
 
     def is_in_per_cent(self, name: str) -> bool:
         """Whether a column is headed as per cent. Confidence limits are if their prevalence is."""
@@ -114,19 +119,22 @@ def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str]
                 said.append(f"'{first.headings[places[0]].title}' comes again with the same cells, and was read once")
         notes += [note(first.grid.file, f"{words}.") for words in said]
         found = {key: places[0] for key, places in hits.items()}
-        parts.append(Part(first, found, cells, cells.head(1000).copy()))
+        parts.append(Part([first, *rest], found, cells, cells.head(1000).copy()))
     return parts
 
 
 def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Request) -> None:
     """Refuse columns that answer to one name, unless they are copies of one another."""
-    first, *others = (cells[index].astype(object).map(fold) for index in sheet.found[key])
-    if all(first.equals(other) for other in others):
+
+    def meanings(name: str) -> set[tuple[object, ...]]:
+        return {tuple(_meaning(cell, name) for cell in cells[index]) for index in sheet.found.get(name, ())}
+
+    if len(meanings(key)) == 1:
         return
     places = [sheet.headings[index].positions[0] for index in sheet.found[key]]
     mend = f'Choose one by its place, as in columns = {{ {key} = "column {letters(places[0])}" }}'
     mend += f", or write {key} = false to use none" * (key not in request.columns.required)
-    if len({tuple(cells[index].astype(object).map(fold)) for index in sheet.found.get("age", ())}) > 1:
+    if len(meanings("age")) > 1:
         mend = "The ages come again too, as in a table printed in panels. Give every panel the same headings"
     for row in reversed(sheet.grid.top[max(sheet.header.first - 1, 0) : sheet.header.first + sheet.header.main]):
         above = [next(filter(None, map(parse_label, row[place::-1])), "") for place in places]
@@ -142,6 +150,12 @@ def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Requ
         f"{sheet.grid.place}: has more than one column named '{sheet.headings[sheet.found[key][0]].title}' (columns "
         f"{listing(map(letters, places))}), and their cells differ. {mend}."
     )
+
+
+def _meaning(cell: object, name: str) -> object:
+    """What is equal in a code and its label, such as `Y_GE75` and `75 years or over`."""
+    known = age_or_none(cell) if name == "age" else SEXES.get(sex_code(cell)) if name == "sex" else None
+    return known or fold(cell)
 
 
 def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:

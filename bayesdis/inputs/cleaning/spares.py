@@ -36,13 +36,7 @@ def check_spare_columns(part: Part, frame: pd.DataFrame, request: Request) -> li
     pair = next((pair for pair in RATIOS if set(pair) <= set(frame)), None)
     if pair is None:
         return []
-    used = {index for name, index in part.found.items() if name in (*request.columns.names, *request.further)}
-    spare = {
-        index: _figures(part.cells[index].head(ROWS))
-        for index in part.cells
-        if isinstance(index, int) and index not in used
-    }
-    spare = {index: figures for index, figures in spare.items() if np.isfinite(figures).any(axis=0).mean() > 0.5}
+    spare = spare_figures(part, request)
     top, bottom = (frame[name].to_numpy()[:ROWS] for name in pair)
     titles = [part.title(name) for name in pair]
     for index, figures in spare.items() if pair[1] == "total" else ():
@@ -71,6 +65,12 @@ def check_spare_columns(part: Part, frame: pd.DataFrame, request: Request) -> li
             f" If '{title}' is weighted and the counts are not, take it with columns = {{ prevalence = \"{title}\" }}."
         )
     return [warning(origin(frame), cause, mend)]
+
+
+def spare_figures(part: Part, request: Request) -> dict[int, Array]:
+    """By position, the first figures of each column of numbers that is not used."""
+    spare = {index: _figures(part.cells[index].head(ROWS)) for index in part.unused(request)}
+    return {index: figures for index, figures in spare.items() if np.isfinite(figures).any(axis=0).mean() > 0.5}
 
 
 def _figures(cells: pd.Series) -> Array:

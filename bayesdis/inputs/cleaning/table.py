@@ -11,7 +11,6 @@ from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
 from bayesdis.inputs.cleaning.entries import check_entries, check_filters
-from bayesdis.inputs.cleaning.flags import check_units
 from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
 from bayesdis.inputs.cleaning.parsing import parse_part
@@ -27,6 +26,7 @@ from bayesdis.inputs.cleaning.spares import (
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
 from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
+from bayesdis.inputs.cleaning.units import check_units
 from bayesdis.inputs.layout.advice import for_missing, has_unnamed_cells, rows_named_for_numbers
 from bayesdis.inputs.layout.opening import open_sheets
 from bayesdis.inputs.layout.sheets import Sheet

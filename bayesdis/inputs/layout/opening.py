@@ -148,7 +148,8 @@ def _labelled(sheet: Sheet, keys: Sequence[str], roles: Sequence[str], request: 
     }
     for role, key in zip(roles, keys, strict=True):
         if role:
-            _refuse_conflict(sheet, role, key, said if role == "sex" else {}, request)
+            claims = said | {"the file's name": _sex_of_sheet(Path(grid.file).stem) * (not grid.sheet)}
+            _refuse_conflict(sheet, role, key, claims if role == "sex" else {}, request)
             name = request.theirs[role] if request.theirs.get(role) in ("file", "sheet") else role
             sheet = sheet.given(name, key, f"the key '{key}'", request)
     for name, value in (("file", grid.file), ("sheet", grid.sheet)):

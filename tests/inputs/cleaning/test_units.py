@@ -134,3 +134,41 @@ def test_counts_rounded_to_five_and_per_cents_of_a_column_raise_no_alarm():
 def test_the_other_answer_is_no_total(answers):
     survey = table(**dict(zip(answers, ([100, 200], [900, 500]), strict=True)))
     assert "those who are not cases" in warned(read(survey, columns={"cases": answers[0], "total": answers[1]}))[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "total", "sign"),
+    [
+        ("age,cases,Rest,Base\n65-74,12,88,900\n75+,30,70,600\n", "Base", "its rows add up to 100"),
+        ("age,cases,All,Base\n65-74,12,100,900\n75+,30,100,600\n", "Base", "its rows add up to 100"),
+        ("Percentages\n\nage,cases,Base\n65-74,12,900\n75+,30,600\n", "Base", "its title says per cent"),
+        ("age,cases,All\n65-74,12.5,100\n75+,30,100\n", "All", "is 100 in every row"),
+        ("age,cases,Rest,All\n65-74,12,88,100\n75+,30,70,100\n", "All", ""),
+        ("Percentages\n\nage,cases,%,Base\n65-74,18,2,900\n75+,30,5,600\n", "Base", ""),
+    ],
+)
+def test_per_cents_are_not_taken_for_people_in_silence(tmp_path, text, total, sign):
+    found = warned(read(save(tmp_path, text), columns={"total": total}))
+    assert [sign in words for words in found] == [True] * bool(sign)
+
+
+def test_codes_are_held_to_their_labels():
+    survey = table(sex=[1, 2], cases=[10, 12], total=[90, 104])
+    assert not warned(read(survey.assign(label=["Men", "Women"])))
+    assert "where the column 'label' says female" in warned(read(survey.assign(label=["Women", "Men"])))[0]
+    twice = survey.rename(columns={"age": "Age"}).assign(AGE=["Y65-74", "Y_GE75"])
+    assert rows(read(twice), "age") == [(65,), (75,)]
+    groups = pd.DataFrame({"Age group": [1, 2, 3], "cases": [1, 2, 3], "total": [10, 20, 30]})
+    assert "may be the codes of bands" in warned(read(groups))[0]
+
+
+@pytest.mark.parametrize(("ends", "last"), [([64, 69, 74], 74), ([65, 70, 75], 74), ([64, 69, 120], float("inf"))])
+def test_a_column_of_last_ages_closes_the_last_band(ends, last):
+    survey = pd.DataFrame({"age": [60, 65, 70], "age_to": ends, "cases": [1, 2, 3], "total": [10, 20, 30]})
+    assert rows(read(survey), "age_end") == [(64,), (69,), (last,)]
+
+
+def test_a_key_that_the_files_name_contradicts_is_refused(tmp_path):
+    paths = [save(tmp_path, "age,population\n65+,10\n", name) for name in ("women.csv", "men.csv")]
+    with pytest.raises(InputError, match="is listed as male, but the file's name says female"):
+        population(dict(zip(("male", "female"), paths, strict=True)))
