@@ -102,7 +102,7 @@ class Source(Settings):
 
     @field_validator("file", mode="before")
     @classmethod
-    def _locate(cls, given: Any, info: ValidationInfo) -> list[Any]:
+    def _locate(cls, given: object, info: ValidationInfo) -> list[File | Path | pd.DataFrame]:
         folder = Path((info.context or {}).get("folder", ""))
         return [file if file.keys else file.content for file in _flattened(given, folder)]
 
@@ -132,7 +132,7 @@ class Source(Settings):
         return encoding
 
     @field_serializer("file")
-    def _names(self, _: list[Any]) -> list[str] | dict[str, list[str]]:
+    def _names(self, _: object) -> list[str] | dict[str, list[str]]:
         # A saved result is passed on, so it records file names and not the author's folders.
         names: dict[str, list[str]] = {}
         for file in self.files:

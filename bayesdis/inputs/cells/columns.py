@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 from bayesdis.inputs.cells.values import fold, parse_label
 from bayesdis.inputs.source import Source
@@ -77,7 +76,7 @@ class Heading:
 
     names: tuple[str, ...]
     positions: tuple[int, ...] = ()
-    constants: tuple[Any, ...] = ()  # in place of positions, for a value given once for the whole block
+    constants: tuple[str, ...] = ()  # in place of positions, for a value given once for the whole block
     down: tuple[tuple[int, str], ...] = ()  # in place of positions, each value with the row from which it holds
     aside: bool = False  # it is taken only if `columns` names it
 

@@ -121,6 +121,15 @@ def readings(cell: object) -> dict[str, float]:
     return found
 
 
+def as_years(cell: object) -> float:
+    """An exact age or a duration, whichever its decimal mark; or NaN. It has no thousands.
+
+    >>> as_years("64,5"), as_years("64,125"), as_years("few")
+    (64.5, 64.125, nan)
+    """
+    return min(readings(cell).values(), default=math.nan)
+
+
 def is_number(cell: object) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return cell == cell if is_stored_number(cell) else bool(readings(cell))

@@ -48,8 +48,7 @@ def check_filters(parts: Sequence[Part], request: Request) -> list[Finding]:
         for key, value, known in _unmatched(parts, where):
             hint = suggestion(value, known) if isinstance(value, str) else f"Its values are {quoted(known, 20)}."
             grid = next(part.grid for part in parts if key in part.found)
-            code_page = " The file is not UTF-8: check `encoding`." * grid.unknown_encoding
-            raise InputError(f"{grid.file}: no row has {key} = {value}. {hint}{code_page}")
+            raise InputError(f"{grid.file}: no row has {key} = {value}. {hint}{grid.encoding_advice}")
     for key, value, known in _unmatched(parts, source.omit):
         words = [label for label in known if not is_number(label) and not age_or_none(label)]
         if alike := difflib.get_close_matches(str(value), words, 1, cutoff=0.8):

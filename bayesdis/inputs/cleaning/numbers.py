@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ from bayesdis.inputs.cells.values import (
     parse_number,
     readings,
 )
-from bayesdis.inputs.cleaning.parts import Part
+from bayesdis.inputs.cleaning.parts import Part, notes_on
 from bayesdis.inputs.rows import counted, distinct, holds, quoted, refuse
 
 EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
@@ -123,7 +122,7 @@ def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Ar
         said.append("numbers were read with a decimal comma")
     if blanks := int(np.isnan(numbers).sum()):
         said.append(f"{name} has no value in {counted(blanks)}")
-    notes += [note(part.grid.file, f"{words}.") for words in said]
+    notes += notes_on(part.grid, said)
     return _scaled(numbers, part, name, request, percent, notes)
 
 
@@ -136,7 +135,7 @@ def _if_whole(cells: pd.Series) -> pd.Series:
 
 
 def _cell_parser(
-    name: str, values: list[Any], mark: str | None, doubt: bool, may_be_blank: bool, said: list[str]
+    name: str, values: list[object], mark: str | None, doubt: bool, may_be_blank: bool, said: list[str]
 ) -> Callable[[object], float]:
     texts = {fold(value) for value in values} - set(NO_VALUE)
     answers = texts & set(ANSWERS)

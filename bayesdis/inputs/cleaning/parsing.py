@@ -4,31 +4,30 @@ import math
 import re
 from collections.abc import Callable, Collection
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.ages import age_or_none, band_label, is_open_ended, over, parse_age
 from bayesdis.inputs.cells.columns import Request, bare
 from bayesdis.inputs.cells.values import (
     NO_VALUE,
     SEX_WORDS,
     Labelled,
+    as_years,
     fold,
     is_number,
     parse_label,
     parse_sex,
     parse_year,
     period,
-    readings,
     sex_code,
 )
 from bayesdis.inputs.cleaning.numbers import mends, parse_each, read_numbers
-from bayesdis.inputs.cleaning.parts import Part
+from bayesdis.inputs.cleaning.parts import Part, notes_on
 from bayesdis.inputs.rows import SPAN, UNUSED, coded, distinct, holds, quoted
 
 SAMPLE = 10_000  # distinct cells from which to judge what a column holds
@@ -39,14 +38,14 @@ ANY_AGE = 99  # a band that is said to end here or later is open
 def parse_part(part: Part, request: Request, names: Collection[str], notes: list[Finding]) -> pd.DataFrame:
     """The named columns, typed, with text as categories; and the file's other columns, to tell rows apart."""
     columns, cells = request.columns, part.cells
-    frame: dict[str, Any] = {"_file": cells["_file"], "_row": cells["_row"]}
+    frame: dict[str, object] = {"_file": cells["_file"], "_row": cells["_row"]}
     said: list[str] = []
     for name in (name for name in columns.names if name in names):
         column = cells[part.found[name]]
         if name == "age" and not columns.individual:
-            frame["age"], ends = _ages(part, request, said)
-            frame["age_end"] = _last_closed(part, frame["age"], ends, request, said)
-            notes += _numbered_groups(part, frame["age"], ends)
+            starts, ends = _ages(part, request, said)
+            frame["age"], frame["age_end"] = starts, _last_closed(part, starts, ends, request, said)
+            notes += _numbered_groups(part, starts, ends)
         elif name == "sex":
             frame[name] = coded(*_each(part, name, parse_sex, request))
             if {"1", "2"} & {sex_code(cell) for cell in part.values(name)}:
@@ -67,12 +66,14 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
             frame[name] = _labels(part, name, request, said)
     for index in part.unused(request) if not columns.people else ():
         frame.setdefault(f"{UNUSED}{part.headings[index].title}", cells[index])
-    notes += [note(part.grid.file, f"{words}.") for words in said]
+    notes += notes_on(part.grid, said)
     return pd.DataFrame(frame, copy=False)
 
 
-def _each(part: Part, name: str, parse: Callable[[object], Any], request: Request) -> tuple[Array, list[Any]]:
-    def checked(cell: object) -> Any:
+def _each[T](part: Part, name: str, parse: Callable[[object], T], request: Request) -> tuple[Array, list[T | None]]:
+    """`parse_each` for a label: a blank gives None where it is allowed, and every fault offers a mend."""
+
+    def checked(cell: object) -> T | None:
         if fold(cell) in NO_VALUE and name in request.columns.may_be_blank:
             return None
         if not fold(cell):
@@ -129,7 +130,7 @@ def _last_closed(part: Part, starts: Array, ends: Array, request: Request, said:
     given = [index for index in part.unused(request) if bare(part.headings[index].title) in _AGE_ENDS]
     if len(given) != 1 or (ends != starts).any() or not holds(part.cells[given[0]], is_number).all():
         return ends
-    stated = np.array([min(readings(cell).values(), default=np.nan) for cell in part.cells[given[0]]])
+    stated = np.array([as_years(cell) for cell in part.cells[given[0]]])
     last = starts == starts.max()
     # In 60 to 65, 65 to 70, each band stops before its end.
     stated -= (stated[~last] > starts[~last]).all() and np.isin(stated[~last], starts).all()

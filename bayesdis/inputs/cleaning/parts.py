@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from bayesdis.inputs.cells.values import (
     ANSWERS,
     SEXES,
     Labelled,
+    as_years,
     fold,
     is_stored_number,
     parse_label,
@@ -81,8 +83,13 @@ class Part:
         tests = [_is_band(value) if age_or_none(value) in bands else matcher(value, role) for value in as_list(wanted)]
         return holds(cells, lambda cell: any(test(cell) for test in tests))
 
-    def keeping(self, rows: Array) -> "Part":
+    def keeping(self, rows: Array) -> Self:
         return self if rows.all() else replace(self, cells=self.cells[rows])
+
+
+def notes_on(grid: Grid, said: Sequence[str]) -> list[Finding]:
+    """A note about the file for each of these clauses."""
+    return [note(grid.file, f"{words}.") for words in said]
 
 
 def as_list(wanted: Cell | list[Cell]) -> list[Cell]:
@@ -117,7 +124,7 @@ def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str]
             if places[1:]:
                 _refuse_namesakes(first, cells, key, request)
                 said.append(f"'{first.headings[places[0]].title}' comes again with the same cells, and was read once")
-        notes += [note(first.grid.file, f"{words}.") for words in said]
+        notes += notes_on(first.grid, said)
         found = {key: places[0] for key, places in hits.items()}
         parts.append(Part([first, *rest], found, cells, cells.head(1000).copy()))
     return parts
@@ -147,7 +154,7 @@ def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Requ
             )
             break
     raise InputError(
-        f"{sheet.grid.place}: has more than one column named '{sheet.headings[sheet.found[key][0]].title}' (columns "
+        f"{sheet.grid.place}: has more than one column named '{sheet.heading(key).title}' (columns "
         f"{listing(map(letters, places))}), and their cells differ. {mend}."
     )
 
@@ -194,7 +201,7 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
 
 def _completed(cell: object) -> tuple[int, int] | None:
     """The year of age in which an exact age lies, as a band."""
-    exact = min(readings(cell).values(), default=-1)
+    exact = as_years(cell)
     return (int(exact), int(exact)) if 0 <= exact < limits.AGE + 1 else None
 
 

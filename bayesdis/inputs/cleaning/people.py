@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import Request, bare
-from bayesdis.inputs.cells.values import fold, parse_label, readings
+from bayesdis.inputs.cells.values import as_years, fold, is_number, parse_label
 from bayesdis.inputs.layout.headers import cells_under
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import counted, origin, quoted, refuse
@@ -29,9 +30,7 @@ def refuse_unclear_weight(sheets: Sequence[Sheet], request: Request) -> None:
     if not having or "weight" in request.source.columns:
         return
     titles = [heading.title for sheet in sheets for heading in sheet.headings]
-    taken = {
-        sheet.headings[hits[0]].title for sheet in sheets for key, hits in sheet.found.items() if key in request.ours
-    }
+    taken = {title for sheet in sheets for title in sheet.taken(request.ours)}
     others = [one for one in titles if one not in taken and _SAMPLING.fullmatch(bare(one))]
     stems = [bare(title).rstrip("0123456789") for title in others]
     # Replicate weights come in numbered sets, and are no rival to the full weight.
@@ -59,15 +58,11 @@ def shadowed_age(sheet: Sheet, request: Request) -> list[Finding]:
         return []
     taken = {hits[0] for key, hits in sheet.found.items() if key in request.ours}
     own = [one for index, one in enumerate(sheet.headings) if bare(one.title) == "age" and index not in taken]
-    chosen = sheet.headings[sheet.found["age"][0]]
+    chosen = sheet.heading("age")
     if not own or not own[0].positions or not chosen.positions:
         return []
     theirs, ours = (
-        [
-            min(found.values())
-            for cell in cells_under(sheet.grid, sheet.header, one.positions[0])
-            if (found := readings(cell))
-        ]
+        [as_years(cell) for cell in cells_under(sheet.grid, sheet.header, one.positions[0]) if is_number(cell)]
         for one in (own[0], chosen)
     )
     # An age at entry, repeated at each visit, begins where the age at the visit does.
@@ -140,7 +135,7 @@ def join_people(frames: Sequence[pd.DataFrame], filtered: bool, notes: list[Find
     return left
 
 
-def _unmatched(left: pd.DataFrame, right: pd.DataFrame, partner: np.ndarray, filtered: bool) -> list[Finding]:
+def _unmatched(left: pd.DataFrame, right: pd.DataFrame, partner: Array, filtered: bool) -> list[Finding]:
     alone = int((partner < 0).sum()), len(right) - len(np.unique(partner[partner >= 0]))
     examples = f"Its ids are such as {quoted(left['id'].head(2))}, and the other's {quoted(right['id'].head(2))}."
     if alone[0] == len(left):

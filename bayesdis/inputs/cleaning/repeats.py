@@ -12,7 +12,7 @@ from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, Columns
 from bayesdis.inputs.cells.values import fold
-from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
+from bayesdis.inputs.cleaning.totals import ages_of, keys_of, size_of, unused_labels
 from bayesdis.inputs.rows import IN_SHEET, SPAN, UNUSED, counted, group_numbers, origin, refuse
 
 
@@ -41,7 +41,7 @@ def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -
     size, keys = size_of(frame), keys_of(frame, columns)
     if size is None and not columns.lookup:
         return
-    ages = [name for name in ("age", "age_end") if name in frame]
+    ages = ages_of(frame)
     cell = group_numbers(frame, [*keys, *ages])
     repeated = pd.Series(cell).duplicated().to_numpy()
     if "age_end" in frame:

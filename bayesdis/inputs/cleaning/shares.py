@@ -18,16 +18,22 @@ def with_totals(table: Table) -> Table:
     """A table of `cases` (or `count`) and `prevalence`, with `total` in place of `prevalence`."""
     frame = as_text(table.frame)
     name = "cases" if "cases" in frame else "count"
-    refuse_negative(frame, name, "prevalence")
+    refuse_negative(frame, name)
+    check_shares(frame)
+    return _divided(table, frame, name, "prevalence", "total")
+
+
+def check_shares(frame: pd.DataFrame) -> None:
+    """Refuse a `prevalence` outside 0 to 1."""
+    refuse_negative(frame, "prevalence")
     refuse(
         frame,
-        frame["prevalence"] > 1,
+        ~(frame["prevalence"] <= 1),
         lambda row: (
             f"prevalence ({row['prevalence']:.10g}) exceeds 1. If the column is in per cent, write "
             'columns = { prevalence = { column = "...", scale = 0.01 } }'
         ),
     )
-    return _divided(table, frame, name, "prevalence", "total")
 
 
 def read_exposed(source: Source, name: str, columns: Columns) -> Table:

@@ -16,7 +16,7 @@ from bayesdis.inputs.cells.columns import COUNTS, Request
 from bayesdis.inputs.cells.values import TOTALS, fold, is_total, readings
 from bayesdis.inputs.cleaning.numbers import count_step, read_numbers, rounding
 from bayesdis.inputs.cleaning.parts import Part, as_list, filtered
-from bayesdis.inputs.cleaning.totals import NAMED_TOLERANCE, keys_of, unused_labels
+from bayesdis.inputs.cleaning.totals import NAMED_TOLERANCE, ages_of, keys_of, unused_labels
 from bayesdis.inputs.rows import distinct, group_numbers, holds, origin
 
 ROWS = 2_000  # that are compared
@@ -219,7 +219,7 @@ def check_both_sexes(frame: pd.DataFrame, request: Request) -> list[Finding]:
     """A warning where a count for both sexes is not the sum of the men's and the women's."""
     if "sex" not in frame or not {"male", "female", "total"} <= set(frame["sex"].unique()):
         return []
-    keys = [name for name in (*keys_of(frame, request.columns), "age", "age_end") if name in frame and name != "sex"]
+    keys = [name for name in (*keys_of(frame, request.columns), *ages_of(frame)) if name != "sex"]
     group, both = group_numbers(frame, keys), (frame["sex"] == "total").to_numpy()
     sexes = [np.bincount(group, (frame["sex"] == sex).to_numpy()) for sex in ("male", "female", "total")]
     complete = (sexes[0] == sexes[1]) & (sexes[1] == sexes[2])

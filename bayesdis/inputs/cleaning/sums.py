@@ -10,7 +10,7 @@ from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import ADDS_UP, Request
 from bayesdis.inputs.cells.values import TOTALS, fold, parse_label
 from bayesdis.inputs.cleaning.parts import Part, as_list
-from bayesdis.inputs.cleaning.totals import keys_of, unused_labels
+from bayesdis.inputs.cleaning.totals import ages_of, keys_of, unused_labels
 from bayesdis.inputs.rows import UNUSED, group_numbers, origin, quoted, refuse
 from bayesdis.inputs.source import Cell
 
@@ -44,7 +44,7 @@ def added_up(
         )
     answer = group_numbers(part.cells, [part.found[key] for key in lists])
     rows = frame.assign(_answer=answer)
-    keys = [*keys_of(frame, request.columns), *(age for age in ("age", "age_end") if age in frame)]
+    keys = [*keys_of(frame, request.columns), *ages_of(frame)]
     if rows.duplicated([*keys, "_answer"]).any():  # Other labels tell rows apart, unless they only restate the answer.
         keys += [label for label in unused_labels(rows) if group_numbers(rows, ["_answer", label]).max() > answer.max()]
     refuse(

@@ -105,10 +105,9 @@ class Opened:
         sheet = next((sheet for sheet in self.sheets if name not in sheet.found), self.sheets[0])
         titles = [heading.title for heading in sheet.headings]
         mend = for_missing(sheet, name, self.request)
-        code_page = " The file is not UTF-8: check `encoding`." * sheet.grid.unknown_encoding
         return InputError(
             f"{sheet.grid.place}: has no column '{self.request.theirs.get(name, name)}'. {advice}{' ' * bool(advice)}"
-            f"Its columns are {listing((title[:60] for title in titles), 30)}. {mend}{code_page}"
+            f"Its columns are {listing((title[:60] for title in titles), 30)}. {mend}{sheet.grid.encoding_advice}"
         )
 
     def read(self, columns: Columns | None = None) -> Table:
@@ -164,7 +163,7 @@ class Opened:
                         doubts = check_spare_columns(part, frame, request)
                         notes += doubts or (check_total_is_everyone(part, request) if "total" in names else [])
                     frames.append(added_up(frame, part, whole, names, request, notes))
-            taken = {whole.headings[index].title for index in whole.found.values()}
+            taken = set(map(whole.title, whole.found))
             if spare := [heading.title for heading in whole.headings if heading.title not in taken]:
                 notes.append(note(whole.grid.file, f"columns not used: {quoted(dict.fromkeys(spare), 10)}."))
         lost = [name for name in columns.numbers if self.has(name) and not any(name in frame for frame in frames)]
@@ -180,7 +179,7 @@ class Opened:
         for name in filter(self.has, columns.names):
             keys, pick = [name, *self.request.addends.get(name, ())], self.request.source.picks.get(name)
             having = [sheet for sheet in self.sheets if name in sheet.found]
-            titles = (" + ".join(f"'{one.headings[one.found[key][0]].title}'" for key in keys) for one in having)
+            titles = (" + ".join(f"'{one.heading(key).title}'" for key in keys) for one in having)
             theirs = " or ".join(dict.fromkeys(titles))
             rows = f" where {describe(pick.where)}" if pick and pick.where else ""
             if theirs == f"'{name}'" and not rows:

@@ -22,6 +22,11 @@ def keys_of(frame: pd.DataFrame, columns: Columns) -> list[str]:
     return [name for name in columns.names if name in frame and name != "age" and name not in columns.numbers]
 
 
+def ages_of(frame: pd.DataFrame) -> list[str]:
+    """The columns that say which ages a row covers."""
+    return [name for name in ("age", "age_end") if name in frame]
+
+
 def size_of(frame: pd.DataFrame) -> str | None:
     """The column that says best how many people a row stands for."""
     return next((name for name in (*SIZES, *COUNTS) if name in frame and frame[name].dtype == float), None)

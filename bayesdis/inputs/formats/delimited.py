@@ -61,7 +61,7 @@ def read_text(path: Path, stated: str | None, score: Callable[[Sequence[object]]
                 return body.iloc[body.index.searchsorted(skip, side="right") :]
         return gather(rows(), skip, positions)
 
-    return Grid(path.name, top, load, delimiter=delimiter, unknown_encoding=unknown)
+    return Grid(path.name, [[*row] for row in top], load, delimiter=delimiter, unknown_encoding=unknown)
 
 
 def _encoding(path: Path, stated: str | None) -> tuple[str, bool]:

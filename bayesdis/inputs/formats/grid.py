@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ class Grid:
     """
 
     file: str
-    top: list[list[Any]]
+    top: list[list[object]]
     load: Callable[[int, Sequence[int]], pd.DataFrame]
     sheet: str = ""
     header_rows: int = 0  # set where the format itself names the columns
@@ -38,6 +37,11 @@ class Grid:
     def place(self) -> str:
         return f"{self.file}{IN_SHEET}{self.sheet}" if self.sheet else self.file
 
+    @property
+    def encoding_advice(self) -> str:
+        """A sentence to end a message about a name or a label that was not found."""
+        return " The file is not UTF-8: check `encoding`." * self.unknown_encoding
+
 
 def shape(row: Sequence[object]) -> tuple[int, int, int]:
     """The values of SHAPE for one row."""
@@ -45,10 +49,10 @@ def shape(row: Sequence[object]) -> tuple[int, int, int]:
     return len(row), len(filled), filled[-1] if filled else 0
 
 
-def gather(rows: Iterable[Sequence[Any]], skip: int, positions: Sequence[int]) -> pd.DataFrame:
+def gather(rows: Iterable[Sequence[object]], skip: int, positions: Sequence[int]) -> pd.DataFrame:
     """The `load` of anything that comes row by row."""
     numbers, shapes = [], []
-    columns: dict[int, list[Any]] = {position: [] for position in positions}
+    columns: dict[int, list[object]] = {position: [] for position in positions}
     for number, row in enumerate(rows, 1):
         if number > skip and (measures := shape(row))[1]:
             numbers.append(number)
@@ -56,5 +60,5 @@ def gather(rows: Iterable[Sequence[Any]], skip: int, positions: Sequence[int]) -
             for position, cells in columns.items():
                 cells.append(row[position] if position < len(row) else "")
     index = pd.Index(numbers, dtype=int)
-    body: dict[Any, Any] = {position: pd.Series(cells, index) for position, cells in columns.items()}
+    body: dict[int | str, object] = {position: pd.Series(cells, index) for position, cells in columns.items()}
     return pd.DataFrame(body | dict(zip(SHAPE, np.array(shapes, dtype=int).reshape(-1, 3).T, strict=True)), index)

@@ -3,7 +3,6 @@
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ def load_large(path: Path, encoding: str, delimiter: str, width: int, positions:
     """What `grid.gather` gives for the whole file, or None if a quotation needs the slower reader's care."""
     ragged: dict[int, str] = {}
 
-    def set_aside(row: Any) -> str:
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged[row.number] = row.text
         return "skip"
 
@@ -54,7 +53,9 @@ def load_large(path: Path, encoding: str, delimiter: str, width: int, positions:
         for position, held in chunks.items():
             _append(held, pa.array([row[position] if position < len(row) else "" for row in rows], pa.large_string()))
         numbers = np.concatenate([np.delete(numbers, np.array(list(ragged)) - 1), list(ragged)])
-    body: dict[Any, Any] = {position: pa.chunked_array(chunks.pop(position)).to_pandas() for position in positions}
+    body: dict[int | str, object] = {
+        position: pa.chunked_array(chunks.pop(position)).to_pandas() for position in positions
+    }
     pa.default_memory_pool().release_unused()
     frame = pd.DataFrame(body | dict(zip(SHAPE, np.concatenate(shapes).T, strict=True)), copy=False).set_axis(numbers)
     return (frame if frame["_filled"].all() else frame[frame["_filled"] > 0]).sort_index()

@@ -8,14 +8,19 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO
 
 from bayesdis import limits
 from bayesdis.errors import InputError
 from bayesdis.inputs.rows import quoted
 
-STREAMS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+STREAMS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 UNREAD = (b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")  # 7-Zip and Zstandard
 _IN_WORKBOOKS = {"[Content_Types].xml", "mimetype", "content.xml"}
 _ABOUT = re.compile(r"__MACOSX|(^|/)\.|/$|metadata|readme|notes|licen[cs]e|\.(pdf|html?)$", re.IGNORECASE)
@@ -50,7 +55,7 @@ def unpack(path: Path, start: bytes, folder: Path) -> Path:
 
 
 @contextmanager
-def _opened(path: Path, start: bytes) -> Iterator[tuple[str, Any]]:
+def _opened(path: Path, start: bytes) -> Iterator[tuple[str, BufferedIOBase | IO[bytes]]]:
     for mark, opener in STREAMS.items():
         if start.startswith(mark):
             with opener(path) as content:

@@ -5,12 +5,15 @@ import zipfile
 import zlib
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, cast
 
 from bayesdis import limits
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, gather
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)([0-9]+)"[^>/]*>')
 
@@ -52,8 +55,8 @@ def _named(wanted: str | int, names: list[str], visible: list[str], file: str) -
     raise InputError(f"{file}: has no sheet '{wanted}'. {suggestion(str(wanted), names)}")
 
 
-def _rows(sheet: Any) -> list[list[object]]:
-    rows = sheet.to_python(skip_empty_area=False)
+def _rows(sheet: "CalamineSheet") -> list[list[object]]:
+    rows = cast(list[list[object]], sheet.to_python(skip_empty_area=False))
     # A label merged down a column belongs to each of its rows. A merged number does not.
     for (first, column), (last, _) in sheet.merged_cell_ranges or ():
         if first < len(rows) and column < len(rows[first]) and isinstance(rows[first][column], str):

@@ -22,7 +22,7 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
         return {}
     if any(pick.where for pick in picks.values()):
         return {}
-    labels = {sheet.headings[hits[0]].title for name, hits in sheet.found.items() if name in request.ours}
+    labels = sheet.taken(request.ours)
     for title, (place, values) in _row_labels(sheet).items():
         if title in labels or not set(request.locate([Heading((value,)) for value in values])) & set(numbers):
             continue
@@ -44,7 +44,7 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
 def for_missing(sheet: Sheet, name: str, request: Request) -> str:
     """The sentence that says how to give the study its column."""
     titles = [heading.title for heading in sheet.headings]
-    taken = {sheet.headings[hits[0]].title for hits in sheet.found.values()}
+    taken = sheet.taken(sheet.found)
     if sheet.fault:
         return f"{sheet.fault[0].upper()}{sheet.fault[1:]}"
     if name in request.listed:

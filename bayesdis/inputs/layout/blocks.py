@@ -39,7 +39,10 @@ class Blocks:
 
 
 def find_blocks(grid: Grid, header: Header, free: Sequence[str], ages: int | None, request: Request) -> Blocks:
-    """`free` are those of sex and year that the table has no column for, and `ages` is the position of its ages."""
+    """The labels that lines among the rows give to the rows below them, or why those lines cannot be read.
+
+    `free` are those of sex and year that the table has no column for, and `ages` is the position of its ages.
+    """
     asked = request.asks_for(HEADING)
     if grid.header_rows or not (asked or _may_have_blocks(grid, header, free, ages)):
         return Blocks()
@@ -51,10 +54,9 @@ def find_blocks(grid: Grid, header: Header, free: Sequence[str], ages: int | Non
     if not lines and not asked:
         return Blocks()
     # A block starts at each row of data that follows a line. The title heads the first block too.
-    title = [
-        *title_lines(grid, header),
-        *[header.corner] * bool(sex_named(header.corner) or year_heading(header.corner)),
-    ]
+    title = title_lines(grid, header)
+    if sex_named(header.corner) or year_heading(header.corner):
+        title.append(header.corner)
     data = body.index[is_data].to_numpy()
     groups: dict[int, list[str]] = {int(data[0]): []} if len(data) else {}
     for number, text in lines.items():
@@ -140,12 +142,7 @@ def _sexes(texts: list[list[str]], written: list[list[str]], request: Request) -
         return []
     sexes = [sex(group) for group in texts]
     # An unheaded block above those of both sexes is their total.
-    if (
-        sexes[0] in ("", *sexes[1:])
-        and not sex(written[0])
-        and set(sexes[1:]) == {"male", "female"}
-        and len(sexes) == 3
-    ):
+    if sorted(sexes[1:]) == ["female", "male"] and not sex(written[0]):
         sexes[0] = "total"
     return _carried(sexes) if sexes[0] and set(sexes) - {"", "total"} else []
 

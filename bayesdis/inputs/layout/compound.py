@@ -9,21 +9,8 @@ from bayesdis.inputs.cells.values import SEX_WORDS, period
 from bayesdis.inputs.cells.wording import year_named
 from bayesdis.inputs.layout.marks import is_run, split_age
 
-FILLERS = (
-    "age",
-    "aged",
-    "ages",
-    "sex",
-    "gender",
-    "measures",
-    "value",
-    "x",
-    "mid",
-    "year",
-    "of",
-    "d",
-    "de",
-)  # they name no number
+# Words of a heading that name no number.
+FILLERS = ("age", "aged", "ages", "sex", "gender", "measures", "value", "x", "mid", "year", "of", "d", "de")
 
 type Tags = tuple[tuple[str, str], ...]  # such as (("sex", "male"), ("year", "2019"))
 type Tagged = dict[int, tuple[Tags, tuple[str, ...]]]  # by position: a column's tags, and its other names

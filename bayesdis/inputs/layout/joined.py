@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,11 +35,11 @@ def split_labels(grid: Grid) -> Grid:
                 f"the header names {len(names)}."
             )
         labels = [split(value) for value in values]
-        columns: dict[Any, Any] = {
+        columns: dict[int | str, object] = {
             at: body[at - extra] if at > extra else coded(codes, [row[at] for row in labels]) for at in positions
         }
-        shape = {name: body[name] + extra * full for name in SHAPE if name in body}
-        return pd.DataFrame(columns | shape, body.index)
+        columns |= {name: body[name] + extra * full for name in SHAPE if name in body}
+        return pd.DataFrame(columns, body.index)
 
     below = ([*split(row[0]), *row[1:]] if row else row for row in grid.top[head + 1 :])
     return replace(grid, top=[*grid.top[:head], [*names, *grid.top[head][1:]], *below], load=load)

@@ -43,8 +43,9 @@ def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Hea
             continue
         cells = cells_under(grid, header, place, alone=False)
         role = _role(cells)
-        if role == "year" and len(set(cells)) == len(cells) and not header.ages_across:
-            role = role * (role in request.columns.required)  # It may be an index that happens to start near 2000.
+        unrepeated = len(set(cells)) == len(cells) and not header.ages_across
+        if role == "year" and unrepeated and role not in request.columns.required:
+            role = ""  # It may be an index that happens to start near 2000.
         if role and role not in found and role in request.ours and role not in request.source.columns:
             rows[header.main][place], found[role] = role, []
             notes.append(f"column {letters(place)} has no heading, and was read as {role}")

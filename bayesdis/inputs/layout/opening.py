@@ -181,7 +181,7 @@ def _refuse_conflict(sheet: Sheet, role: str, key: str, said: dict[str, str], re
 
     claims = {basis: [value] for basis, value in said.items() if value not in ("", "total")}
     if role in sheet.found:
-        heading = sheet.headings[sheet.found[role][0]]
+        heading = sheet.heading(role)
         cells = [*heading.constants, *(value for _, value in heading.down)]
         claims = {
             f"its own column of {role}": cells or cells_under(sheet.grid, sheet.header, heading.positions[0])[:20]

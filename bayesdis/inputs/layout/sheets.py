@@ -53,6 +53,14 @@ class Sheet:
         """How many rows of the long table each row of the grid gives."""
         return max(len(heading.positions) for heading in self.headings)
 
+    def heading(self, key: str) -> Heading:
+        """The heading that answers to one of our names, or to a filter's key."""
+        return self.headings[self.found[key][0]]
+
+    def taken(self, keys: Collection[str]) -> set[str]:
+        """The titles of the headings that answer to any of these."""
+        return {self.heading(key).title for key in keys if key in self.found}
+
     def given(self, name: str, value: str, basis: str, request: Request) -> Self:
         """With a column of one value, unless the sheet has a column of that name or the study rules it out."""
         if not value or name in self.found or name in request.source.columns:
@@ -76,9 +84,8 @@ class Sheet:
             places |= {0, self.header.headings()[0].positions[0]}
             places -= {0} if not any(row and row[0] != "" for row in grid.top) else set()
             body = grid.load(self.header.end, sorted(places))
-            body = data_rows(
-                body.drop(index=self.blocks.passed) if self.blocks.passed else body, grid, self.header, notes
-            )
+            body = body.drop(index=self.blocks.passed) if self.blocks.passed else body
+            body = data_rows(body, grid, self.header, notes)
         fixed = [self.headings[index] for index in labels if len(set(self.headings[index].positions)) == 1]
         body = filled_down(body, {heading.positions[0]: heading.title for heading in fixed}, notes)
         limits.at_most(blocks * len(body), limits.ROWS, f"{grid.place}, rows")
@@ -126,9 +133,8 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
     ages = next(iter(headings[found["age"][0]].positions), None) if "age" in found else None
     blocks = find_blocks(grid, header, [name for name in free if name not in request.source.columns], ages, request)
     for heading in blocks.headings:
-        notes.append(
-            f"{heading.title} is taken from the line above each block ({_shown([v for _, v in heading.down])})"
-        )
+        values = _shown([value for _, value in heading.down])
+        notes.append(f"{heading.title} is taken from the line above each block ({values})")
     if blocks.passed and not blocks.headings:
         notes.append(
             f"lines among the rows were passed over: {quoted(blocks.lines)}"

@@ -137,5 +137,5 @@ class Projection:
                 share = cases / counted.sum(axis=-1)
             yield Quantity("outcomes", "overall_prevalence", share, labels, name, sources=sources)
 
-    def _labels(self, model: str, areas: Array | None, ages: list[int] | Array | int | None) -> Stratum:
+    def _labels(self, model: str, areas: Array | None, ages: list[int] | Array) -> Stratum:
         return {"year": self.year, "model": model, **({"area": areas} if self.inputs.study.areas else {}), "age": ages}

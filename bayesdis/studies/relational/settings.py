@@ -71,10 +71,11 @@ class RelationalStudy(Study):
     @classmethod
     def _known_forms(cls, given: object) -> object:
         given = [given] if isinstance(given, str) else given
-        for name in given if isinstance(given, list | tuple) else ():
+        names = given if isinstance(given, list | tuple) else ()
+        for name in names:
             if not isinstance(name, str) or name not in FORMS:
                 raise ValueError(f"there is no form '{name}'. {suggestion(str(name), FORMS)}")
-            if given.count(name) > 1:
+            if names.count(name) > 1:
                 raise ValueError(f"lists {name} twice")
         return given
 
