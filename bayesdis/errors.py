@@ -15,6 +15,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def counted(count: int, noun: str = "row") -> str:
+    """Write `1 row` or `1,200 rows`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def suggestion(word: str, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known word, or else all of them."""
     names = {str(name).casefold(): str(name) for name in known}

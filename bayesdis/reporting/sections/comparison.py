@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesdis.inputs.rows import counted
+from bayesdis.errors import counted
 from bayesdis.presentation import ROUNDING_ERROR, Listing, Section, joined, uncapital, with_interval
 from bayesdis.reporting.sections.reasons import Reasons
 from bayesdis.reporting.sections.scenarios import units
