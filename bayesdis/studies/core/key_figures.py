@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, counted
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.inputs.rows import counted
 from bayesdis.inputs.tables.surveys.weights import UNIT
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
 
