@@ -16,7 +16,7 @@ class LevelCounts:
     curves: Curves
     bands: pd.DataFrame  # `age` and `age_end`, and `year` if the table has it
     counts: Array  # (band, level)
-    table: Array  # these three are as `markov.severity_cohort` takes them
+    table: Array  # these three are as `markov.severity.cohort` takes them
     ramp: Array
     weights: Array
     dispersion: str  # "auto", or the name of a likelihood

@@ -1,6 +1,6 @@
 """A cohort under unchanging rates: its mix of levels by age and band, and the exact gradient of that.
 
-`theta` is a parameter vector as `markov.severity` lays it out. `table` has three rows, by age: the age, its death
+`theta` is a parameter vector as `year` lays it out. `table` has three rows, by age: the age, its death
 probability, and `extra_by_age`. `ramp` is `extra_by_level`. `weights` (band, age) has rows that sum to 1.
 """
 
@@ -17,6 +17,7 @@ from bayesdis.markov.severity.year import (
     SHRUNK,
     TAIL,
     WIDTHS,
+    between,
     compiled,
     dip,
     expect,
@@ -48,8 +49,8 @@ def _run(theta: Array, table: Array, ramp: Array, mix: Array, work: Array, limit
         mix[0, level] = theta[WIDTHS + worst + level]
     for x in range(table.shape[1] - 1):
         age, now, year = table[0, x], mix[x], work[x]
-        onset = (theta[0] + (theta[3] - theta[0]) * rise(onset_steepness, theta[2], age)) * (1 - dip(theta[4], age))
-        ratio = theta[5] + (1 - theta[5]) * rise(severity_steepness, theta[7], age)
+        onset = between(theta[0], theta[3], onset_steepness, theta[2], age) * (1 - dip(theta[4], age))
+        ratio = between(theta[5], 1.0, severity_steepness, theta[7], age)
         limit = set_deaths(year, now, table[1, x], theta[10] * table[2, x], ramp)
         limits[x] = int(limit + set_moves(year, onset, ratio, theta[8], widths))
         step(year, now, theta[9], mix[x + 1])

@@ -49,6 +49,12 @@ def dip(middle: Tensor, age: Tensor) -> Tensor:
     return np.exp(-np.minimum(((age - middle) / 4) ** 2, 50.0)) / 3
 
 
+@register_jitable
+def between(low: Tensor, high: Tensor, steepness: Tensor, middle: Tensor, age: Tensor) -> Tensor:
+    """The logistic curve of onset, and of the severity ratio: from `low` at young ages to `high` at old ones."""
+    return low + (high - low) * rise(steepness, middle, age)
+
+
 def extra_by_age(ages: Array) -> Array:
     """The part of `extra_mortality` that the worst level has at each age."""
     return rise(np.log(1.1), 50.0, ages)

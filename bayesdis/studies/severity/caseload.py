@@ -69,8 +69,8 @@ class Caseload:
         ratio to the table's, by that chance over the central path's.
         """
         origin = self.course.origin
-        method, first = origin.inputs.population_method(origin.draws.stratum), origin.years[0]
-        given = table.at(None if first is None else first + elapsed, origin.inputs.ages)[None]
+        method = origin.inputs.population_method(origin.draws.stratum)
+        given = table.at(origin.year(elapsed), origin.inputs.ages)[None]
         if method == "given":
             return given
         entering = given if method == "projected" else np.ones(given.shape)

@@ -21,6 +21,12 @@ from bayesdis.studies.severity.settings import WALK, Trends
 
 CLIPPED = 16  # the bit after the kernels' own
 RATES = ("onset", "mortality", "deterioration", *ASSUMED)  # what `set`, `multiply` and `add` may change
+TRENDED = {  # the trends that may take each of those out of its range
+    "onset": {"onset_delay", "onset_change"},
+    "deterioration": {"deterioration_decay"},
+    "improvement": {"improvement_change"},
+    "extra_mortality": {"extra_mortality_change"},
+}
 TREND_RANGES = {
     "onset_change": Target(-1, 1, above_lower=True),
     "deterioration_decay": Target(0, 2),
@@ -116,7 +122,7 @@ class Course:
         if name in self.changes:
             factor, term = self.changes[name]
             values = values * factor[:, first:] + term[:, first:]
-        elif not any(trend.startswith(f"{name}_") for trend in self.trends):
+        elif TRENDED.get(name, set()).isdisjoint(self.trends):
             return values
         top = 1e3 if name == "deterioration" else 1
         if values.min() >= 0 and values.max() <= top:
@@ -132,7 +138,7 @@ class Course:
         bad = np.pad(bad, (len(origin.inputs.ages) - 1 - len(bad), 0))
         outside = beyond_survey(origin.inputs, origin.draws.stratum)
         if (bad := bad if outside is None else bad & ~outside[:-1]).any():
-            when = "" if (first := origin.years[0]) is None else f" in {first + elapsed}"
+            when = "" if (year := origin.year(elapsed)) is None else f" in {year}"
             raise InputError(
                 f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.inputs.ages[bad.argmax()]}"
                 f"{when}. A probability must stay in [0, 1]: weaken the trend, or end `years` sooner."
@@ -147,6 +153,7 @@ def rows_of(values: Array, rows: int) -> Array:
 def check_trends(inputs: Inputs, draws: Draws) -> None:
     """Refuse whatever trend can be seen to leave its range without a fit."""
     years, given = inputs.years(draws.stratum), given_values(inputs.study, draws.stratum)
+    span = inputs.elapsed(draws.stratum)[-1]
     for name, scenario in inputs.scenarios.items():
         if scenario.trends and scenario.ages:
             raise InputError(f"scenarios.{name}: a trend holds at every age, so it cannot be given with `ages`.")
@@ -155,7 +162,7 @@ def check_trends(inputs: Inputs, draws: Draws) -> None:
                 TREND_RANGES[key].check(values, f"scenarios.{name}: {key}")
             elif (assumed := key.removesuffix("_change")) in ASSUMED and years[0] is not None:
                 level = given[assumed]
-                reached = (level.mean if isinstance(level, Distribution) else level) + values * (years[-1] - years[0])
+                reached = (level.mean if isinstance(level, Distribution) else level) + values * span
                 Target(0, 1).check(reached.round(12), f"scenarios.{name}: under {key}, by {years[-1]}, {assumed}")
 
 

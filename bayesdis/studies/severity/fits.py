@@ -59,8 +59,8 @@ def _model(inputs: Inputs, stratum: Stratum, served: list[Stratum]) -> Severity:
     assert section
     rows, lives = select(inputs.tables["prevalence"], stratum), inputs.life_table(served[0])
     year, first_year = inputs.stationary_year(served[0]), inputs.years(served[0])[0]
-    end = rows["age_end"].where(np.isfinite(rows["age_end"]), rows["age"])
-    last = max(end.max(), inputs.last_age(served[0], year) if np.isinf(rows["age_end"]).any() else 0, inputs.ages[-1])
+    oldest = inputs.last_age(served[0], year) if np.isinf(rows["age_end"]).any() else 0
+    last = max(last_ages(rows, oldest).max(), inputs.ages[-1])
     ages = np.arange(inputs.ages[0], int(last) + 1)
     populations = [population for one in served if (population := inputs.population(one))]
     mortality = lives.at(year, ages[:-1])

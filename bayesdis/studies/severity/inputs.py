@@ -1,7 +1,6 @@
 """The tables of a `severity` study, and what they cover."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.estimation.severity.curves import ASSUMED, completed, layout
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin, refuse, select
+from bayesdis.inputs.tables.bands import last_ages
 from bayesdis.inputs.tables.levels import band_of, read_levels
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.population import read_population
@@ -64,14 +64,20 @@ class Inputs(StudyInputs[SeverityStudy]):
         last, people = self.life_table(stratum).last_age(year), self.population(stratum)
         return int(min(last, people.rows(people.nearest(year))["age_end"].iloc[-1])) if people else last
 
-    def years(self, stratum: Stratum) -> list[Any]:
+    def years(self, stratum: Stratum) -> list[int | None]:
         """The years of the results, in order; None alone if no table is dated."""
         if "year" in stratum or self.study.years:
-            return [stratum["year"]] if "year" in stratum else sorted(self.study.years or [])
+            return [stratum["year"]] if "year" in stratum else [*sorted(self.study.years or [])]
         survey, counted = self.surveyed, people.years if (people := self.population(stratum)) else []
-        dated = [int(survey["year"].max())] if "year" in survey else []
-        first: Any = [*dated, *counted[:1], *self.life_table(stratum).years[-1:], None][0]
-        return [first, *(year for year in counted if year > first)]
+        surveyed = [int(survey["year"].max())] if "year" in survey else []
+        if not (dated := surveyed or counted[:1] or self.life_table(stratum).years[-1:]):
+            return [None]
+        return [dated[0], *(year for year in counted if year > dated[0])]
+
+    def elapsed(self, stratum: Stratum) -> Array:
+        """How long after the first each of `years` is."""
+        years = np.array([year or 0 for year in self.years(stratum)])
+        return years - years[0]
 
     def stationary_year(self, stratum: Stratum) -> int | None:
         given = self.study.life_table.stationary_year
@@ -140,8 +146,7 @@ class Inputs(StudyInputs[SeverityStudy]):
 
     def _validate_stratum(self, stratum: Stratum) -> None:
         lives, years = self.life_table(stratum), self.years(stratum)
-        if years[0] is not None:
-            limits.at_most(years[-1] - years[0], limits.YEARS, "years from the first to the last")
+        limits.at_most(int(self.elapsed(stratum)[-1]), limits.YEARS, "years from the first to the last")
         if lives.rules.improvement and not lives.years:
             raise InputError("life_table.yearly_improvement runs from the table's last year, but it has no year.")
         if self.study.prevalence is None:
@@ -164,10 +169,9 @@ class Inputs(StudyInputs[SeverityStudy]):
     def _refuse_bands_outside(self, stratum: Stratum) -> None:
         rows, lives = select(self.tables["prevalence"], stratum), self.life_table(stratum)
         youngest, oldest = lives.covered(self.stationary_year(stratum))
-        end = rows["age_end"].where(np.isfinite(rows["age_end"]), rows["age"])
         refuse(
             rows,
-            (rows["age"] < youngest) | (end > oldest),
+            (rows["age"] < youngest) | (last_ages(rows, open_end=0) > oldest),
             lambda row: (
                 f"the band {band_of(row)} lies outside the life table, {origin(lives.frame)}, which covers ages "
                 f"{youngest} {'and over' if np.isinf(oldest) else f'to {oldest:g}'}. Extend it, or leave the band out"

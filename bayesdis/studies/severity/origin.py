@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.severity.curves import ASSUMED, vectors
 from bayesdis.inference.distributions import Distribution
 from bayesdis.markov.severity.cohort import age_table, stationary
-from bayesdis.markov.severity.year import SCALARS, WIDTHS, dip, extra_by_level, rise
+from bayesdis.markov.severity.year import SCALARS, WIDTHS, between, dip, extra_by_level
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Noise, Ratios
 from bayesdis.studies.core.sources.walks import TREND, note_use
@@ -88,13 +87,16 @@ class Origin:
         return extra_by_level(len(self.inputs.study.levels), self.inputs.study.above)
 
     @cached_property
-    def years(self) -> list[Any]:
+    def years(self) -> list[int | None]:
         return self.inputs.years(self.draws.stratum)
 
     @cached_property
     def elapsed(self) -> Array:
-        """How long after the first each of `years` is."""
-        return np.array([0 if year is None else year - self.years[0] for year in self.years])
+        return self.inputs.elapsed(self.draws.stratum)
+
+    def year(self, elapsed: int) -> int | None:
+        """The calendar year so long after the first, or None if the study has no years."""
+        return None if (first := self.years[0]) is None else first + elapsed
 
     @property
     def horizon(self) -> int:
@@ -150,8 +152,8 @@ class Origin:
     def _ratios(self) -> Ratios | None:
         return self._noise.drawn(self.draws) if self._noise else None
 
-    def _calendar(self, elapsed: Array) -> list[Any]:
-        return [None] * len(elapsed) if self.years[0] is None else (self.years[0] + elapsed).tolist()
+    def _calendar(self, elapsed: Array) -> list[int | None]:
+        return list(map(self.year, elapsed.tolist()))
 
     @cached_property
     def stationary(self) -> tuple[Array, Array]:
@@ -161,13 +163,12 @@ class Origin:
         return stationary(self.thetas, age_table(inputs.ages, q), self.ramp)
 
     def onset(self, ages: Array) -> Array:
-        part = rise(np.log(self["onset_b"]), self["onset_c"], ages)
-        return (self["onset_a"] + (self["onset_d"] - self["onset_a"]) * part) * (1 - dip(self["onset_e"], ages))
+        curve = between(self["onset_a"], self["onset_d"], np.log(self["onset_b"]), self["onset_c"], ages)
+        return curve * (1 - dip(self["onset_e"], ages))
 
     def ratio(self, ages: Array) -> Array:
-        return self["severity_a"] + (1 - self["severity_a"]) * rise(
-            np.log(self["severity_b"]), self["severity_c"], ages
-        )
+        """The paper's f: each level's share of onset over that of the level before, widths apart."""
+        return between(self["severity_a"], 1.0, np.log(self["severity_b"]), self["severity_c"], ages)
 
     @cached_property
     def steady(self) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """Which of the severity model's parameters a study fixes, or gives a prior."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from bayesdis.estimation.severity.curves import (
 )
 from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Target
-from bayesdis.studies.severity.settings import FITTED, Parameters, SeverityStudy
+from bayesdis.studies.severity.settings import Parameters, SeverityStudy
 
 
 def keys_by_stratum(study: SeverityStudy) -> set[str]:
@@ -32,7 +31,7 @@ def keys_by_stratum(study: SeverityStudy) -> set[str]:
 def given_values(study: SeverityStudy, stratum: Stratum) -> dict[str, float | Distribution]:
     """Each parameter that the study fixes or gives a distribution for, in range."""
     sections = study.parameters.model_extra or {}
-    own: dict[str, Any] = {}
+    own: dict[str, float | Distribution] = {}
     for key in sections.keys() & set(map(str, stratum.values())):
         found = _parameters(sections[key], study.levels, f"parameters.{key}")
         if twice := own.keys() & found.keys():
@@ -41,8 +40,7 @@ def given_values(study: SeverityStudy, stratum: Stratum) -> dict[str, float | Di
     given = _parameters(study.parameters, study.levels, "parameters") | own
     for name in ASSUMED:
         given[name] = _in_range(name, _for_stratum(getattr(study.assumptions, name), name, stratum), "assumptions")
-    start = _for_stratum(study.assumptions.start, "start", stratum)
-    if start not in (None, FITTED):
+    if isinstance(start := _for_stratum(study.assumptions.start, "start", stratum), list):
         if len(start) != len(study.levels) or min(start) < 0 or abs(sum(start) - 1) > 1e-3:
             raise InputError(
                 f"assumptions.start has {len(start)} shares that sum to {sum(start):.6g}. Give one for each of the "
@@ -56,7 +54,7 @@ def starting_shares(levels: Sequence[str], amounts: Array) -> dict[str, float]:
     return dict(zip(map(start_name, levels), (amounts / amounts.sum()).tolist(), strict=True))
 
 
-def _for_stratum(given: Any, name: str, stratum: Stratum) -> Any:
+def _for_stratum[T](given: T | Mapping[str, T], name: str, stratum: Stratum) -> T:
     if not isinstance(given, Mapping):
         return given
     keys = given.keys() & set(map(str, stratum.values()))

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -30,9 +30,17 @@ LIMITS = {
 # Yielded first, since only so many results have their variance shared out.
 HEADLINE = ("life_expectancy", "disabled_years", "severe_years", "lifetime_risk", "severe_people", "cost")
 MONEY = ("care_present_value", "premium")
-LEFT_BYTES = 2e8  # of caseloads, that may wait to be added up
+KEPT_BYTES = 2e8  # of caseloads, that may wait to be added up
 
 type Outcomes = dict[Key, Array]  # each (row, year, report age)
+
+
+@dataclass(frozen=True)
+class Kept:
+    """One stratum's caseloads under a scenario, and the draws that they were projected from."""
+
+    draws: Draws
+    caseloads: Outcomes
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
@@ -51,7 +59,7 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
                 if name == "base":
                     yield from _rates(course, elapsed, mix)
         outcomes = {key: origin.full(_join(parts)) for key, parts in found.items()}
-        _leave_for_totals(inputs, draws, name, {key: outcomes[key] for key in numbers})
+        _keep_for_totals(inputs, draws, name, {key: outcomes[key] for key in numbers})
         yield from _outcomes(inputs, outcomes, origin.years, name)
         hit = course.limits | origin.stationary[1][:, :-1]
         for bit, sentence in LIMITS.items():
@@ -70,7 +78,7 @@ def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
                 origin.note_sources()
             course = Course.of(origin, name)
             prices = Prices.of(course)
-            for key, values in (_left(inputs, draws.within(stratum), name) or _caseloads(course, prices)).items():
+            for key, values in (_kept(inputs, draws.within(stratum), name) or _caseloads(course, prices)).items():
                 summed[key] = summed.get(key, 0) + values
         yield from _outcomes(inputs, summed, origin.years, name, everyone)
 
@@ -82,17 +90,19 @@ def _caseloads(course: Course, prices: Prices) -> Outcomes:
     return {key: origin.full(_join([numbers[key] for numbers in reported])) for key in reported[0]}
 
 
-def _leave_for_totals(inputs: Inputs, draws: Draws, scenario: str, caseloads: Outcomes) -> None:
+def _keep_for_totals(inputs: Inputs, draws: Draws, scenario: str, caseloads: Outcomes) -> None:
     """So that `totals` need not project them again, if it runs later in the same process and there is room."""
     size = sum(values.nbytes for values in caseloads.values()) * len(inputs.strata()) * len(inputs.scenarios)
-    if inputs.adds_up and size < LEFT_BYTES:
-        inputs.memo["caseloads", repr((draws.stratum, scenario))] = draws.fits, (draws.rows, draws.seed), caseloads
+    if inputs.adds_up and size < KEPT_BYTES:
+        inputs.memo["caseloads", repr((draws.stratum, scenario))] = Kept(replace(draws, used={}), caseloads)
 
 
-def _left(inputs: Inputs, draws: Draws, scenario: str) -> Outcomes | None:
-    """The caseloads that were left by a projection of these very draws."""
-    left: Any = inputs.memo.pop(("caseloads", repr((draws.stratum, scenario))), None)
-    return left[2] if left and left[0] is draws.fits and left[1] == (draws.rows, draws.seed) else None
+def _kept(inputs: Inputs, draws: Draws, scenario: str) -> Outcomes | None:
+    """The caseloads that were kept from a projection of these very draws."""
+    kept = cast(Kept | None, inputs.memo.pop(("caseloads", repr((draws.stratum, scenario))), None))
+    if kept and kept.draws.fits is draws.fits and (kept.draws.rows, kept.draws.seed) == (draws.rows, draws.seed):
+        return kept.caseloads
+    return None
 
 
 def _join(parts: list[Array]) -> Array:
@@ -171,7 +181,7 @@ def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
     """Prevalence in each year; and for the first, every level's prevalence and the rates behind it."""
     origin = course.origin
     inputs, study = origin.inputs, origin.inputs.study
-    levels, year = study.levels, origin.years[origin.elapsed.searchsorted(elapsed)]
+    levels, year = study.levels, origin.year(elapsed)
     found = {"prevalence": 1 - mix[..., 0], "severe_prevalence": mix[..., study.severe :].sum(axis=2)}
     if not elapsed:
         rates = course.rates(0)

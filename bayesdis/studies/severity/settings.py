@@ -157,7 +157,7 @@ class Trends(Scenario):
     )
 
     @property
-    def trends(self) -> dict[str, Any]:
+    def trends(self) -> dict[str, Effect]:
         return {name: given for name in TRENDS if (given := getattr(self, name)) is not None}
 
     def effects(self) -> list[tuple[str, str, Any]]:
@@ -225,7 +225,7 @@ class SeverityStudy(Study):
         return (len(self.levels) - 1) // 2 if name is None else self.levels.index(name)
 
     @property
-    def costs(self) -> dict[str, Any]:
+    def costs(self) -> dict[str, Value]:
         """The yearly cost of each level that has one. With none given, a year in a severe level costs 1."""
         given = self.assumptions.cost
         if given is None:

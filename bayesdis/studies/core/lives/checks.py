@@ -13,7 +13,7 @@ from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
 from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate, looks_closed
 from bayesdis.inputs.tables.strata import ONE_SEX, lacking, refuse_one_sex, refuse_sharing
 from bayesdis.studies.core.inputs import StudyInputs
-from bayesdis.studies.core.sources.life_table import LifeTable, counted_deaths
+from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 
 # Columns of `by` whose strata are the same people, asked another question or at another time.
 SAME_PEOPLE = ("year", "disease", "condition", "definition", "measure", "indicator", "disability", "disability_type")
@@ -85,7 +85,7 @@ def _schedules(inputs: StudyInputs) -> list[Schedule]:
 def _last_observed(inputs: StudyInputs) -> list[Schedule]:
     """The last year of each table that a forecast is fitted to, as it was given."""
     fitted = {id(lives): lives for lives in map(inputs.life_table, inputs.strata())}.values()
-    given = [LifeTable(lives.frame, lives.labels, lives.rules) for lives in fitted]
+    given = [LifeTable(lives.frame, lives.labels, LifeRules("years_lived")) for lives in fitted]
     return [(lives, lives.bands(lives.years[-1])) for lives in given]
 
 

@@ -3,9 +3,9 @@
 from bayesdis.errors import listing
 from bayesdis.findings import Finding, warning
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.lives.forecasts import report_years
 from bayesdis.studies.core.settings import Study
-
-FAR = 10  # years beyond the data
+from bayesdis.studies.core.sources.reach import FAR
 
 
 def unset_assumptions(study: Study) -> list[Finding]:
@@ -28,7 +28,7 @@ def unset_assumptions(study: Study) -> list[Finding]:
 
 def held_fixed(inputs: StudyInputs) -> list[Finding]:
     """For results far beyond the years observed: what has no forecast."""
-    years = [year for stratum in inputs.strata() for year in inputs.years(stratum) if year is not None]
+    years = report_years(inputs)
     if "year" in inputs.surveyed:
         observed = int(inputs.surveyed["year"].max())
     else:

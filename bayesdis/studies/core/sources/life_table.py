@@ -134,8 +134,8 @@ class LifeTable(Dated):
                 lives, weights = self._keeping_years(given, first)[0], share * (years == later)
                 hazard, timing = hazard + weights * lives.hazard[0], timing + weights * lives.timing
                 rates = rates if lives.rates is None else np.where(weights, lives.rates, rates)
-        changes = {"hazard": hazard[None], "timing": timing, "rates": None if period.rates is None else rates}
-        return replace(period, **changes, years=years.tolist())  # type: ignore[arg-type]
+        by_rule = None if period.rates is None else rates
+        return replace(period, hazard=hazard[None], timing=timing, rates=by_rule, years=years.tolist())
 
     def noise(self, ages: Array) -> Noise | None:
         """What makes the rates at these ages uncertain, if anything."""

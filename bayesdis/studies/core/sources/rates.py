@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.errors import InputError, listing, spans
-from bayesdis.estimation.regression.yearly import SHOCK, SPREAD, Walking, Yearly
+from bayesdis.estimation.regression.model import Regression
+from bayesdis.estimation.regression.yearly import Walking, Yearly
 from bayesdis.estimation.terms.families import Family
 from bayesdis.estimation.terms.formula import variables
 from bayesdis.estimation.terms.walk import refuse_unequal_years
@@ -30,7 +31,7 @@ from bayesdis.inputs.tables.bands import (
 )
 from bayesdis.inputs.tables.own_draws import draws_in
 from bayesdis.inputs.tables.strata import one_schedule
-from bayesdis.studies.core.draws import Draws, Fitted, Target
+from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.band_weights import Given, People
 from bayesdis.studies.core.sources.drawn import OWN, as_rows
@@ -40,7 +41,7 @@ from bayesdis.studies.core.sources.regressions import (
     check_predictable,
     separate_jobs,
 )
-from bayesdis.studies.core.sources.walks import TREND, Paths, Walked, note_use, refuse_earlier
+from bayesdis.studies.core.sources.walks import Walked, departures, refuse_earlier
 
 
 @dataclass(frozen=True)
@@ -135,10 +136,10 @@ class Regressed(RateSource):
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
         values, sources = predicted(draws, self.name, grid(labels, ages))
-        return Rate(values, sources, outside(_model(draws, self.name).rows, ages, labels["year"]))
+        return Rate(values, sources, outside(self._fitted(draws).rows, ages, labels["year"]))
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
-        model = _model(draws, self.name)
+        model = self._fitted(draws)
         weighted = model.bands.cells.get(WEIGHTING, pd.Series()).eq("lived").any()
         return int(
             model.bands.cells["age"].max() if weighted else last_ages(model.rows, self.section.open_band_end).max()
@@ -151,6 +152,9 @@ class Regressed(RateSource):
         jobs = separate_jobs(self.name, self.table, self.formula, by, self.model)
         refuse_unequal_years([job.model.walk for job in jobs if isinstance(job.model, Walking)])
         return jobs
+
+    def _fitted(self, draws: Draws) -> Regression:
+        return cast(Regression, _model(draws, self.name))
 
     @property
     def _walks(self) -> bool:
@@ -222,26 +226,8 @@ def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[
         fit, (k, sources) = walked.fit, walked.index(years)
     else:
         fit = draws.fit(name)
-        k, sources = _departures(model, fit, years, draws)
+        k, sources = departures(model, fit, years, draws)
     return model.at(fit.values, rows, k[:, position]), sources
-
-
-def _departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> tuple[Array, list[str]]:
-    """How far each year lies from a default formula's line, as (row, year), and what that rests on.
-
-    A year with no survey walks on from its neighbour, loses that neighbour's shock, and gains one of its own.
-    """
-    values = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True))
-    spread, shock = (values.get(name, np.zeros(1)) for name in (SPREAD, SHOCK))
-    paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
-    reached, unsurveyed = np.maximum(years, model.years[0]), ~np.isin(years, model.years)
-    k = paths.at(reached)
-    if not (unsurveyed.any() and spread.any()):
-        return k, [fit.estimate.label]
-    for column in np.flatnonzero(unsurveyed):
-        k[:, column] += np.sqrt(2) * shock * paths.shocks(f"shock {years[column]}")
-    note_use(draws, TREND, (k - replace(paths, draws=None, _found={}).at(reached))[:, unsurveyed])
-    return k, [fit.estimate.label, TREND]
 
 
 def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tuple[pd.DataFrame, Array]:
@@ -254,15 +240,15 @@ def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tu
 
 
 def _oldest(table: pd.DataFrame, labels: Labels) -> int:
-    rows = one_schedule(table, labels)
-    return int(rows["age_end"].where(np.isfinite(rows["age_end"]), rows["age"]).max())
+    """The last age of a stratum's rows, or the first of its open band."""
+    return int(last_ages(one_schedule(table, labels), open_end=0).max())
 
 
 def _undated(stratum: Stratum) -> Stratum:
     return {name: value for name, value in stratum.items() if name != "year"}
 
 
-def _model(draws: Draws, name: str) -> Any:
+def _model(draws: Draws, name: str) -> Model:
     """That of the fit which serves the stratum, without counting the fit as used."""
     return next(m for m, fit in draws.fits if fit.name == name and fit.stratum.items() <= draws.stratum.items())
 

@@ -14,7 +14,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.studies.core.sources.band_weights import Given
 
-FAR = 10  # years beyond the data; or their own span, if that is shorter
+FAR = 10  # years of age or of time beyond the data
 
 
 def reach_warnings(inputs: Given, jobs: Sequence[Job]) -> list[Finding]:
@@ -43,7 +43,7 @@ def far_ages(name: str, rows: pd.DataFrame, ages: Sequence[int]) -> list[Finding
 
 
 def far_years(name: str, rows: pd.DataFrame, years: Sequence[int], proportions: bool = False) -> list[Finding]:
-    """For a trend that is fitted to these rows, and read in these years."""
+    """For a trend that is fitted to these rows, and read beyond them by FAR years, or by their span if that is less."""
     first, last = rows["year"].agg(["min", "max"])
     if not (far := [year for year in years if max(first - year, year - last) > min(FAR, last - first)]):
         return []

@@ -9,6 +9,7 @@ import numpy as np
 from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
+from bayesdis.estimation.regression.yearly import SHOCK, SPREAD, Yearly
 from bayesdis.estimation.terms.walk import NAMES
 from bayesdis.inference.model import Estimate
 from bayesdis.studies.core.draws import Draws, Fitted
@@ -30,7 +31,12 @@ class Paths:
     volatility: Array
     draws: Draws | None = None
     loadings: Array = field(default_factory=lambda: np.ones(1))
-    _found: dict[int, Array] = field(default_factory=dict)
+    _found: dict[int, Array] = field(default_factory=dict, init=False)
+
+    @property
+    def without_shocks(self) -> "Paths":
+        """Each row's central path: straight across gaps, and on by its drift."""
+        return replace(self, draws=None)
 
     def at(self, years: Sequence[int] | Array) -> Array:
         """The index, as (row, year)."""
@@ -100,6 +106,24 @@ class Walked:
             return k, [estimate.label]
         note_use(self.draws, TREND, k[:, later] - paths.known[:, -1:])
         return k, [estimate.label, TREND]
+
+
+def departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> tuple[Array, list[str]]:
+    """How far each year lies from a default formula's line, as (row, year), and what that rests on.
+
+    A year with no survey walks on from its neighbour, loses that neighbour's shock, and gains one of its own.
+    """
+    values = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True))
+    spread, shock = (values.get(name, np.zeros(1)) for name in (SPREAD, SHOCK))
+    paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
+    reached, unsurveyed = np.maximum(years, model.years[0]), ~np.isin(years, model.years)
+    k = paths.at(reached)
+    if not (unsurveyed.any() and spread.any()):
+        return k, [fit.estimate.label]
+    for column in np.flatnonzero(unsurveyed):
+        k[:, column] += np.sqrt(2) * shock * paths.shocks(f"shock {years[column]}")
+    note_use(draws, TREND, (k - paths.without_shocks.at(reached))[:, unsurveyed])
+    return k, [fit.estimate.label, TREND]
 
 
 def refuse_earlier(place: str, year: int, first: int) -> None:

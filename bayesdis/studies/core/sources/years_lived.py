@@ -36,8 +36,7 @@ def keeping_years(bands: LifeBands, first: int, last: int) -> tuple[Mortality, A
     if end <= last and not len(source):
         raise InputError(f"{origin(bands.rows)}: nobody dies in the life table, so it cannot be closed. Set `ages`.")
     band[beyond] = source[0] if len(source) else 0
-    since = ages - (starts + (np.minimum(widths, limits.AGE) - 1) / 2)[band]
-    yearly = np.where(beyond, np.maximum(hazard[band], 1e-9) * AGEING**since, hazard[band])
+    yearly = np.where(beyond, np.maximum(hazard[band], 1e-9) * _ageing(starts[band], widths[band], ages), hazard[band])
     counted = (ages <= last) | (is_open and starts[kept - 1] <= last and not bands.inferred)
     closed, open_from = int(end) if end <= last else None, int(starts[kept - 1] if is_open else end)
     lives = Mortality(ages, yearly[None], np.where(beyond, 1.0, timing[band]), counted, closed, open_from)
@@ -49,7 +48,7 @@ def carried_on(bands: LifeBands, ages: Array) -> Array:
     if not len(dying := np.flatnonzero((bands.survival > 0) & (bands.survival < 1))):
         return np.full(len(ages), np.nan)
     start, width, survival = (values[dying[-1]] for values in (bands.starts, bands.widths, bands.survival))
-    return -np.log(survival) / width * AGEING ** (ages - start - (width - 1) / 2)
+    return -np.log(survival) / width * _ageing(start, width, ages)
 
 
 def spread_hazards(bands: LifeBands, trapezoid: bool) -> Array:
@@ -83,6 +82,11 @@ def life_conventions(frame: pd.DataFrame, last: int, found: list[Mortality]) -> 
             f"grow by {AGEING - 1:.0%} a year."
         )
     return words
+
+
+def _ageing(start: Array, width: Array, ages: Array) -> Array:
+    """How far the hazard grows from the middle of a band to these ages."""
+    return AGEING ** (ages - start - (np.minimum(width, limits.AGE) - 1) / 2)
 
 
 def _usable(bands: LifeBands, skipped: int, last: int) -> int:
