@@ -12,6 +12,7 @@ from bayesdis.findings import Finding, warning
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
+from bayesdis.inputs.tables.surveys.weights import uneven
 from bayesdis.studies.core.sources.band_weights import Given
 
 FAR = 10  # years of age or of time beyond the data
@@ -22,6 +23,7 @@ def reach_warnings(inputs: Given, jobs: Sequence[Job]) -> list[Finding]:
     for job in jobs:
         if isinstance(model := job.model, RegressionData | StateCounts):
             found += unweighed_warnings(model.bands)
+            found += uneven(model.rows, model.sizes, variables(model.design.formula), inputs.study.report_ages or ())
             assumed = getattr(getattr(inputs.study, job.name, None), "before_first_age", None) is not None
             if "age" in variables(model.design.formula) and not assumed:
                 found += far_ages(job.name, model.bands.cells, inputs.study.report_ages or inputs.study.ages or ())
