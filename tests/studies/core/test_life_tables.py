@@ -287,6 +287,8 @@ def test_a_population_that_may_be_of_other_people_than_the_survey_is_warned_of()
     study = {"kind": "working_age", "prevalence": women, "recovery": women, "life_table": tables}
     assert "about double" in told(study | {"population": people})
     assert "population" not in told(study | {"population": people.assign(sex="female")})
+    recovery = pd.concat([women, SURVEY.assign(sex="male")])
+    assert "All its rows are fitted" in told(study | {"recovery": recovery}, "convention")
     both = pd.concat(LEVELS.assign(sex=sex) for sex in ("male", "female"))
     study = CARE | {"prevalence": both, "life_table": abridged("qx", "mx")}
     assert "the population of one sex" in told(study | {"population": people.assign(sex="female")})

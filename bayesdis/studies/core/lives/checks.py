@@ -12,7 +12,7 @@ from bayesdis.inputs.tables.life_table import COHORT_TABLE
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
 from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate, looks_closed
 from bayesdis.inputs.tables.strata import ONE_SEX, lacking, refuse_one_sex, refuse_sharing
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.inputs import LOOKED_UP, StudyInputs
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 
 # Columns of `by` whose strata are the same people, asked another question or at another time.
@@ -101,6 +101,17 @@ def _sharing(inputs: StudyInputs) -> Iterator[str]:
         if shared := [column for column in lacking(table, inputs.strata()) if column != "year"]:
             what = "the life table" if name == "life_table" else f"the table {name}"
             yield f"{origin(table)} has no column {listing(shared)}, so {what} serves every {' and '.join(shared)}."
+    if "sex" not in inputs.study.by and (surveyed := set(inputs.surveyed.get("sex", ()))) in ONE_SEX:
+        for name, table in inputs.tables.items():
+            if (
+                name not in LOOKED_UP
+                and {"cases", "events", "count"} & set(table)
+                and set(table.get("sex", ())) - surveyed
+            ):
+                yield (
+                    f"{origin(inputs.surveyed)} is of one sex ({listing(surveyed)}), but {origin(table)} has "
+                    f"{listing(table['sex'].unique())}. All its rows are fitted, unless `where` chooses a sex."
+                )
     sexes = list(inputs.tables["life_table"]["sex"].unique()) if "sex" in inputs.tables.get("life_table", ()) else []
     if len(sexes) == 1 and sexes[0] != "total" and "sex" not in inputs.labels(inputs.strata()[0], None):
         yield f"The life table is for one sex ({sexes[0]}), and the other tables are taken to be for that sex too."
