@@ -62,6 +62,11 @@ def in_bands(table: Table, source: Source, labels: Sequence[str] = (), needed: f
     return replace(table, frame=frame, notes=tuple(notes))
 
 
+def schedule_numbers(frame: pd.DataFrame, labels: Sequence[str]) -> Array:
+    """A number for each row, equal within one sex, year and value of `labels`."""
+    return group_numbers(frame, [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame])
+
+
 def to_completed_ages(rows: pd.DataFrame, hazard: Array) -> Array:
     """The hazard from x to x + 1, from one schedule's hazards by age reached. `rows` are in order of age.
 
@@ -83,12 +88,11 @@ def _ends(frame: pd.DataFrame, labels: Sequence[str], stated: bool, needed: floa
     """Each row's last age. A sparse stratum skips ages by chance, so its own decide only if they are regular."""
     ages, given = frame["age"].to_numpy(), frame["age_end"].to_numpy(dtype=float)
     ends = _as_starts(ages, given, stated, needed)
-    keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
-    group, size = group_numbers(frame, keys), size_of(frame)
+    group, size = schedule_numbers(frame, labels), size_of(frame)
     # Among bands, or where people are few, an uneven step may be one in which the stratum has nobody.
     may_skip = (ends != given).any() or (size is not None and frame[size].median() < SPARSE)
     order = np.argsort(group, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if keys else ():
+    for own in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
         starts = np.unique(ages[own])
         run = _round_steps(starts)
         if run >= REGULAR and (not may_skip or set(np.diff(starts)[-run:]) in ({5}, {10})):

@@ -12,12 +12,13 @@ from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
+from bayesdis.inputs.tables.own_draws import has_draws, read_draws
 from bayesdis.inputs.tables.surveys import institutions, published
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.inputs.tables.surveys.people import People, are_single, fitted_as, open_survey, refuse_design
 from bayesdis.inputs.tables.surveys.unused import read_unweighted
-from bayesdis.inputs.tables.surveys.weights import summed_weights
+from bayesdis.inputs.tables.surveys.weights import doubt_sums
 
 
 def read_proportions(
@@ -28,21 +29,19 @@ def read_proportions(
     required: Sequence[str] = ("age",),
     needed: float = 0,
 ) -> Table:
-    """Read counts, proportions with their precision, or a row per person, as `cases` and `total`.
+    """Read counts, proportions with their precision, or a row per person, as `cases` and `total`; or else draws.
 
     `needed` is the last age that the table must cover, if the study has one.
     """
+    if has_draws(source):
+        return read_draws(source, name, labels, "prevalence")
     columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
     opened = open_survey(source, name, columns)
-    sized = opened.has("total") or opened.has("prevalence") or getattr(source, "total", None)
-    if opened.has("cases") and not sized:
-        table = _from_people(opened, name, columns)
-    else:
-        table = _from_cells(opened, name, columns)
-        if opened.has("cases") and opened.has("total") and are_single(table.frame, "total", "cases"):
-            table = _from_people(opened, name, columns)
-        elif opened.has("cases") and opened.has("total"):
-            table = replace(table, notes=(*table.notes, *summed_weights(table.frame, source, "cases", "total")))
+    sized = opened.has("total") or opened.has("prevalence") or (isinstance(source, ShareKeys) and source.total)
+    table = (_from_people if opened.has("cases") and not sized else _from_cells)(opened, name, columns)
+    if opened.has("cases") and opened.has("total"):
+        single = are_single(table.frame, "total", "cases")
+        table = _from_people(opened, name, columns) if single else doubt_sums(table, source, "cases", "total")
     notes = list(table.notes)
     frame = institutions.checked(table.frame, source, name, notes, "cases")
     if OUTSIDE in frame and fitted_as(source) == "curve":  # A formula, or a band, is corrected after its fit.
@@ -133,6 +132,7 @@ def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
             "For other codes, write such as recode = { cases = { 2 = 0 } }, or use `omit`"
         ),
     )
+    curve = fitted_as(opened.request.source) == "curve"
     apart = [label for label in columns.labels if label not in columns.covariates]
-    table, counts = people.count(cases.astype(int), 2, apart if fitted_as(opened.request.source) == "curve" else None)
+    table, counts = people.count(cases.astype(int), 2, apart if curve else None)
     return replace(table, frame=table.frame.assign(cases=counts[:, 1], total=counts.sum(axis=1)))

@@ -9,8 +9,9 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.findings import warning
 from bayesdis.inputs.cleaning.table import Table
-from bayesdis.inputs.rows import group_numbers, origin, refuse
+from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.ages import schedule_numbers
 
 DURATION = "duration"
 MONTHS = 12
@@ -61,8 +62,7 @@ def by_duration(
         ),
     )
     frame = frame.assign(**{DURATION: nearest})
-    group = group_numbers(frame, [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame and known])
-    shortest = nearest.groupby(group).transform("min")
+    shortest = nearest.groupby(schedule_numbers(frame, labels)).transform("min") if known else nearest.min()
     refuse(
         frame,
         (shortest > 0) & (nearest == shortest),

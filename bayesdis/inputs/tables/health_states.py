@@ -16,7 +16,7 @@ from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.surveys.people import People, are_single, open_survey, refuse_design
 from bayesdis.inputs.tables.surveys.unused import read_unweighted
-from bayesdis.inputs.tables.surveys.weights import summed_weights
+from bayesdis.inputs.tables.surveys.weights import doubt_sums
 
 CONDITIONS = {"sick": ("well", "sick"), "disabled": ("able", "disabled")}  # each column's words for 0 and 1
 HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # numbered sick + 2 · disabled
@@ -69,18 +69,14 @@ def read_state_counts(
     refuse_negative(table.frame, "count")
     if not table.frame["count"].any():
         raise InputError(f"{origin(table.frame)}: every count is zero.")
-    return in_bands(replace(table, notes=(*table.notes, *summed_weights(table.frame, source, "count"))), source, labels)
+    return in_bands(doubt_sums(table, source, "count"), source, labels)
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
     people = People.read(opened, name, columns, list(CONDITIONS))
-    if not people.frame.duplicated([*people.keys, *CONDITIONS]).any():
-        raise opened.lacks("count", "With one row for each age and state, it is not a row per person.")
     state = (answers(people.frame, "sick") + 2 * answers(people.frame, "disabled")).astype(int)
     # A default formula may fit several strata together, so only the study's own says which are apart.
     own = getattr(opened.request.source, "formula", None)
     apart = [label for label in columns.labels if label not in columns.covariates and (own or label == "disease")]
-    table, counts = people.count(state, len(HEALTH_STATES), apart if people.design else None)
-    rows = table.frame.loc[table.frame.index.repeat(len(HEALTH_STATES))].reset_index(drop=True)
-    state = np.tile(np.arange(len(HEALTH_STATES)), len(counts))
-    return replace(table, frame=rows.assign(sick=state % 2.0, disabled=state // 2.0, count=counts.ravel()))
+    table, state = people.count_by_answer(state, len(HEALTH_STATES), apart if people.design else None)
+    return replace(table, frame=table.frame.assign(sick=state % 2.0, disabled=state // 2.0))

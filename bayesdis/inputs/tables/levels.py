@@ -19,7 +19,7 @@ from bayesdis.inputs.tables.bands import refuse_overlap
 from bayesdis.inputs.tables.surveys import institutions, published
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.people import People, open_survey, refuse_design
-from bayesdis.inputs.tables.surveys.weights import summed_weights
+from bayesdis.inputs.tables.surveys.weights import doubt_sums
 
 NUMBERS = ("count", "cases", "prevalence", "total", "weight")
 ROUNDING = 0.01  # how far a band's levels may be from its total, as a part of it
@@ -33,6 +33,8 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
     if measures:
         refuse_design(opened, measures[0])
     table = _read_cells(opened, columns) if measures else _from_people(opened, columns, levels)
+    if "count" in measures:
+        table = doubt_sums(table, source, "count")
     frame, notes = as_text(table.frame), list(table.notes)
     refuse_negative(frame, *NUMBERS)
     _refuse_unknown(frame, levels)
@@ -41,8 +43,6 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
         frame = frame[both] if both.any() else frame
         notes.append(note(origin(frame), "sex is not in `by`, so men and women are counted together."))
     band = [name for name in dict.fromkeys([*by, "sex", "year", "age", "age_end"]) if name in frame]
-    if "count" in measures:
-        notes += summed_weights(frame, source, "count")
     if measures:
         frame = _from_cells(frame, band, levels, notes)
     frame = institutions.checked(frame, source, "prevalence", notes, f"'{levels[-1]}'")
@@ -123,11 +123,7 @@ def _counts(frame: pd.DataFrame) -> pd.Series:
             + f" {published.ADVICE}"
             * ("prevalence" in frame)
         )
-    refuse(
-        frame,
-        frame["prevalence"] > 1,
-        lambda row: f"prevalence ({row['prevalence']:.10g}) exceeds 1. Write 12% as 0.12",
-    )
+    published.check_shares(frame)
     return frame["prevalence"] * frame["total"]
 
 
@@ -169,13 +165,7 @@ def _with_institutions(frame: pd.DataFrame, band: list[str], worst: str) -> pd.D
 def _from_people(opened: Opened, columns: Columns, levels: Sequence[str]) -> Table:
     people = People.read(opened, "prevalence", columns, ["level"])
     _refuse_unknown(people.frame, levels)
-    if not people.frame.duplicated([*people.keys, "level"]).any():
-        raise InputError(
-            f"{origin(people.frame)}: has no column 'count', and with one row for each band and level it is not a row "
-            'per person. Name the column with columns = { count = "..." }.'
-        )
     codes, found = distinct(people.frame["level"])
     answer = np.array([levels.index(level) for level in found])[codes]
-    table, counts = people.count(answer, len(levels), [name for name in columns.labels if name != "level"])
-    rows = table.frame.loc[table.frame.index.repeat(len(levels))].reset_index(drop=True)
-    return replace(table, frame=rows.assign(level=np.tile(levels, len(counts)), count=counts.ravel()))
+    table, answer = people.count_by_answer(answer, len(levels), [name for name in columns.labels if name != "level"])
+    return replace(table, frame=table.frame.assign(level=np.array(levels)[answer]))

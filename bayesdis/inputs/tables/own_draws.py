@@ -47,7 +47,7 @@ class CurveSource(AgedSource):
 
     @field_validator("draws")
     @classmethod
-    def _locate_draws(cls, given: Any, info: ValidationInfo) -> Any:
+    def _locate_draws(cls, given: object, info: ValidationInfo) -> object:
         if isinstance(given, str | os.PathLike):
             return Path((info.context or {}).get("folder", "")) / Path(given).expanduser()
         if given is not None and not type(given).__module__.startswith("xarray"):
@@ -65,7 +65,7 @@ class CurveSource(AgedSource):
         return self
 
     @field_serializer("draws")
-    def _draws_by_name(self, draws: Any) -> str | None:
+    def _draws_by_name(self, draws: object) -> str | None:
         return None if draws is None else _name(draws)
 
 

@@ -10,9 +10,9 @@ from bayesdis.errors import InputError
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
-from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
+from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.tables.ages import in_bands, to_completed_ages
+from bayesdis.inputs.tables.ages import in_bands, schedule_numbers, to_completed_ages
 from bayesdis.inputs.tables.own_draws import CurveSource, has_draws, read_draws
 
 MEASURES = ("rate", "qx", "mx")  # the first that the table has is taken
@@ -44,8 +44,7 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
         notes.append(warning(origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'))
     frame = frame.rename(columns={measure: "rate"})
     if isinstance(source, CurveSource) and source.age_basis == "reached":
-        schedule = group_numbers(frame, [key for key in dict.fromkeys(["sex", "year", *labels]) if key in frame])
-        for _, rows in frame.assign(_schedule=schedule).sort_values("age").groupby("_schedule"):
+        for _, rows in frame.assign(_schedule=schedule_numbers(frame, labels)).sort_values("age").groupby("_schedule"):
             frame.loc[rows.index, "rate"] = to_completed_ages(rows, rows["rate"].to_numpy())
         notes.append(note(origin(frame), "its ages are those reached during the year, and were moved by half a year."))
     return Table(frame, tuple(notes))
@@ -64,10 +63,10 @@ def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFra
     widths = frame["age_end"] - frame["age"] + 1
     if (banded := (widths > 1) & np.isfinite(widths)).any():
         cause = "a band's qx was read as the probability over the whole band, as in an abridged life table."
-        if not (frame["qx"] == 1).any():  # Such a table would end with certain death.
-            notes.append(warning(origin(frame), cause, "If it is for one year, give the rate −log(1 − qx) as `rate`."))
-        else:
+        if (frame["qx"] == 1).any():  # It ends with certain death, as such a table does.
             notes.append(note(origin(frame), cause))
+        else:
+            notes.append(warning(origin(frame), cause, "If it is for one year, give the rate −log(1 − qx) as `rate`."))
     with np.errstate(divide="ignore"):
         rates = np.minimum(-np.log1p(-frame["qx"]) / widths.where(banded, 1), CERTAIN)
     # An open band's qx is 1 by definition, and says nothing about one year of it.

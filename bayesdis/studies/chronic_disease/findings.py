@@ -1,6 +1,8 @@
-"""What a `chronic_disease` study assumes, in words."""
+"""What a `chronic_disease` study assumes, and what it leaves in doubt."""
 
 from bayesdis.errors import listing
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.person_waves import CLUSTERING
 from bayesdis.studies.chronic_disease.dirichlet import READINGS
 from bayesdis.studies.chronic_disease.fits import sources
@@ -48,6 +50,19 @@ def conventions(inputs: Inputs) -> list[str]:
         for reading in study.dirichlet
     ]
     return found + _person_waves(inputs) if study.person_waves else found
+
+
+def warnings(inputs: Inputs) -> list[Finding]:
+    """For people who may work on, at ages that the table of job exits does not reach."""
+    forced = [inputs.study.assumptions.forced_retirement, *(one.forced_retirement for one in inputs.scenarios.values())]
+    table = inputs.tables["job_exit"]
+    if False not in forced or inputs.study.job_exit.draws is not None or table["age_end"].max() >= inputs.ages[-2]:
+        return []
+    cause = (
+        f"ends at age {table['age_end'].max():g}. Without forced retirement, working years and contributions rest on "
+        "job exit rates far beyond that, and the intervals assume that the formula holds there."
+    )
+    return [warning(origin(table), cause, "Give job exits at older ages, or set forced_retirement = true.")]
 
 
 def _person_waves(inputs: Inputs) -> list[str]:

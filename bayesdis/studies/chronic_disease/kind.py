@@ -13,4 +13,5 @@ KIND = Kind(
     findings.conventions,
     presentation.present,
     check_draws=projection.check_draws,
+    warnings=findings.warnings,
 )

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bayesdis.findings import Finding, warning
 from bayesdis.presentation import SCENARIOS, Listing, Presentation, Section
 from bayesdis.studies.chronic_disease.charts import MAIN, Charts
 from bayesdis.studies.chronic_disease.dirichlet import beside_posterior
@@ -54,8 +53,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     if "left_out" in inputs.tables:
         extra["left_out"] = inputs.tables["left_out"].drop(columns=["_file", "_row"])
         sections.append(Section("What was left out of the records", "", [Listing("", extra["left_out"])], "models"))
-    found = _warnings(inputs, tables["rates"])
-    return worded(inputs, Presentation("", headline, sections, tables=extra, warnings=found))
+    return worded(inputs, Presentation("", headline, sections, tables=extra))
 
 
 def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:
@@ -77,17 +75,3 @@ def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> S
         ],
         "models",
     )
-
-
-def _warnings(inputs: Inputs, rates: pd.DataFrame) -> list[Finding]:
-    exits = rates[rates["quantity"].str.startswith("job_exit")]
-    unforced = not inputs.study.assumptions.forced_retirement or any(
-        scenario.forced_retirement is False for scenario in inputs.scenarios.values()
-    )
-    if not unforced or not exits.loc[exits["age"] == exits["age"].max(), "extrapolated"].any():
-        return []
-    cause = (
-        "Without forced retirement, working years and contributions rest on job exit rates far beyond the last age "
-        f"in the data ({inputs.tables['job_exit']['age_end'].max():g}). Intervals assume that the formula holds there."
-    )
-    return [warning("", cause)]

@@ -1,6 +1,6 @@
 """The keys of a `chronic_disease` study."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,8 +15,7 @@ from bayesdis.studies.core.sources.regressions import RegressionSection
 
 MONEY = ("contribution", "old_age_pension", "disability_pension")  # each for one person and one year
 POLICY = ("retirement_age", *MONEY)
-READINGS = ("events", "at_risk")  # of n in the Dirichlet analysis
-Reading = Literal["events", "at_risk"]
+Reading = Literal["events", "at_risk"]  # of n in the Dirichlet analysis
 
 
 class Section(RegressionSection):
@@ -82,7 +81,7 @@ class ChronicDiseaseStudy(Study):
     @classmethod
     def _switch_or_readings(cls, given: object) -> object:
         readings = ["events"] * given if isinstance(given, bool) else given if isinstance(given, list) else [given]
-        if not all(reading in READINGS for reading in readings):
+        if not all(reading in get_args(Reading) for reading in readings):
             raise ValueError('must be true, false, "events", "at_risk", or a list of the last two')
         return list(dict.fromkeys(readings))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +37,7 @@ class Pair:
 
     def shares_life_table(self, inputs: StudyInputs) -> bool:
         """Whether both sides have the same death rates only because the life table does not tell them apart."""
-        moving = inputs.life_rules.through_time or getattr(getattr(inputs.study, "life_table", None), "forecast", None)
+        moving = inputs.life_rules.through_time or inputs.life_keys("forecast")
         if "life_table" not in inputs.tables or (moving and "year" in self.compared):
             return False
         return self._shares(inputs.tables["life_table"])
@@ -79,8 +78,8 @@ def pairs(inputs: StudyInputs) -> list[Pair]:
     return found
 
 
-def subtracted(
-    project: Callable[[Any, Draws], Iterable[Quantity]], inputs: StudyInputs, draws: Draws
+def subtracted[I: StudyInputs](
+    project: Callable[[I, Draws], Iterable[Quantity]], inputs: I, draws: Draws
 ) -> Iterator[Quantity]:
     """The difference in every outcome that `project` gives both sides, in the base scenario.
 
@@ -164,9 +163,9 @@ def _in_year(quantity: Quantity, year: int | None) -> Quantity | None:
     """Its values in one year, without that label; or None if it has none."""
     years, values = quantity.labels.get("year"), quantity.values
     if "year" in quantity.axes:
-        if year not in list(years):  # type: ignore[arg-type]
+        if year not in (own := list(quantity.axes["year"])):
             return None
-        values = values.take(list(years).index(year), 1 + list(quantity.axes).index("year"))  # type: ignore[arg-type]
+        values = values.take(own.index(year), 1 + list(quantity.axes).index("year"))
     elif years is not None and years != year:
         return None
     return replace(quantity, values=values, labels={k: v for k, v in quantity.labels.items() if k != "year"})

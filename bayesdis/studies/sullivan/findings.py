@@ -28,8 +28,6 @@ def conventions(inputs: Inputs) -> list[str]:
         found += inputs.sexes_added("prevalence")
         if section.design_effect != 1:
             found.append(f"Counts are divided by a design effect of {section.design_effect:g}, on both sides.")
-        if len({len(set(rows["age_end"] - rows["age"])) for rows in (table, inputs.survey(inputs.populations[0]))}) > 1:
-            found.append("Ages of prevalence at regular steps are read as the first years of bands.")
     found.append("Beyond the last age that it is fitted at, prevalence stays level.")
     timeless = "year" not in section.variables and not section.forecast and section.draws is None
     if "year" in table and table["year"].nunique() > 1 and timeless:
@@ -79,6 +77,5 @@ def _idle_weights(inputs: Inputs) -> list[Finding]:
         f"{share:.0%} of people are in bands of fewer than {SMALL_BAND}. With no formula, weights act only within a "
         "band, so the result is close to an unweighted one."
     )
-    return [warning(origin(table), cause, "Group ages into bands, or give a `formula`.")] * int(
-        share > MOST_IN_SMALL_BANDS
-    )
+    mend = "Group ages into bands, or give a `formula`."
+    return [warning(origin(table), cause, mend)] if share > MOST_IN_SMALL_BANDS else []

@@ -11,7 +11,6 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.bands import widen
 from bayesdis.inputs.tables.counts import read_proportions
-from bayesdis.inputs.tables.own_draws import read_draws
 from bayesdis.inputs.tables.strata import counts_for, one_schedule
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
@@ -25,11 +24,8 @@ from bayesdis.studies.sullivan.settings import SullivanStudy
 
 def read(study: SullivanStudy) -> dict[str, Table]:
     section, used = study.prevalence, study.prevalence.variables
-    if section.draws is not None:
-        prevalence = read_draws(section, "prevalence", study.by, "prevalence")
-    else:
-        needed = study.ages[1] if study.ages else np.inf
-        prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used], needed)
+    needed = study.ages[1] if study.ages else np.inf
+    prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used], needed)
     return {"prevalence": prevalence, "life_table": read_lives(study.life_table, study.by)}
 
 
@@ -73,7 +69,7 @@ class Inputs(StudyInputs[SullivanStudy]):
         if section.formula:
             return select(table, own)
         rows = counts_for(table, own, self.study.by)
-        return rows if getattr(section, "band_starts", None) is False else widen(rows)
+        return rows if section.band_starts is False else widen(rows)  # A result of format 1 was saved with bare ages.
 
     @property
     def unsurveyed(self) -> Unsurveyed:

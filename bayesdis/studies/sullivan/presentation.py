@@ -8,6 +8,7 @@ from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.tables.bands import band_middle
 from bayesdis.presentation import Chart, Listing, Presentation, Section, less, number, with_sexes
+from bayesdis.studies.core.differences import as_written
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.sullivan.inputs import Inputs
@@ -22,11 +23,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     study, outcomes = inputs.study, tables["outcomes"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[(base["age"] == inputs.report_ages[0]) & ~base["outcome"].str.endswith("_share")]
-    own = {
-        name: tables[name].rename(columns={"quantity": "outcome"}).drop(columns="scenario")
-        for name in ("expectancies", "differences")
-        if name in tables
-    }
+    own = {name: as_written(tables[name]) for name in ("expectancies", "differences") if name in tables}
     strata = list(dict.fromkeys([*study.by, "year"]))
     panels, views = (strata, []) if len(inputs.populations) <= MOST_PANELS else ([], strata)
     by_age = own["expectancies"][own["expectancies"]["outcome"] != "disability_free_share"]

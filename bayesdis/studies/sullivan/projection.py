@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Group:
     sources: list[str]
 
     @classmethod
-    def of(cls, inputs: Inputs, draws: Draws, year: int | None, lives: Mortality | None = None) -> "Group":
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None, lives: Mortality | None = None) -> Self:
         labels = {**draws.stratum, "year": year}
         lives, here, bands = lives or inputs.mortality(labels), draws.within(labels), None
         if source := curve(inputs):  # It is not followed past the data, where a polynomial may go anywhere.

@@ -7,10 +7,9 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.inputs.cleaning.table import Table
-from bayesdis.inputs.tables.bands import Bands
+from bayesdis.inputs.tables.bands import last_ages
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.life_table import read_life_table
-from bayesdis.inputs.tables.own_draws import read_draws
 from bayesdis.inputs.tables.population import read_population
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
@@ -23,9 +22,6 @@ def read(study: WorkingAgeStudy) -> dict[str, Table]:
     tables = {}
     for name in SURVEYS:
         section = getattr(study, name)
-        if section.draws is not None:
-            tables[name] = read_draws(section, name, study.by, "prevalence")
-            continue
         required = section.variables if name == "recovery" and section.formula else ["age", *section.variables]
         tables[name] = read_proportions(section, name, study.by, section.variables, required)
     tables["life_table"] = read_life_table(study.life_table, study.by)
@@ -40,10 +36,11 @@ class Inputs(StudyInputs[WorkingAgeStudy]):
     @cached_property
     def ages(self) -> Array:
         """Every whole age that is projected: by default, those of the prevalence table."""
-        covered = Bands.of(self.tables["prevalence"][["age", "age_end"]], self.study.prevalence.open_band_end).cells[
-            "age"
-        ]
-        first, last = self.study.ages or (covered.min(), covered.max())
+        table = self.tables["prevalence"]
+        first, last = self.study.ages or (
+            table["age"].min(),
+            last_ages(table, self.study.prevalence.open_band_end).max(),
+        )
         if self.study.prevalence.before_first_age is not None and not self.study.ages:
             first = min([first, *(self.study.report_ages or ())])
         return np.arange(first, last + 1)

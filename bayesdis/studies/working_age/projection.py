@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from bayesdis.studies.working_age.fits import sources
 from bayesdis.studies.working_age.inputs import Inputs
 from bayesdis.studies.working_age.settings import RATES
 
-STRUCTURE = ("prevalence", "k1", "k2", "k3")  # changed before it
+STRUCTURE = ("prevalence", "k1", "k2", "k3")  # changed before the decomposition
 STARTS = (None, "active", "inactive")
 FLOORED = "Onset was set to zero, because prevalence falls faster than recovery and death can explain,"
 CAPPED = "A probability was capped, because the exits from a state would have passed 1,"
@@ -119,12 +118,12 @@ class Cohort:
             ("prevalence", base.prevalence, self.prevalence),
             ("recovery", recovery, self.recovery),
         ):
-            yield self._by_age("rates", name, values, extrapolated=rate.beyond, sources=rate.sources)
+            yield replace(self._by_age("rates", name, values), extrapolated=rate.beyond, sources=rate.sources)
         rates = base.moves.probabilities()
         with np.errstate(invalid="ignore", divide="ignore"):
             rates["inactive_share_of_deaths"] = base.prevalence[:, :-1] * rates["q_i"] / self.q
         for name, values in rates.items():
-            yield self._by_age("rates", name, values, extrapolated=beyond)
+            yield replace(self._by_age("rates", name, values), extrapolated=beyond)
 
     def _outcomes(self, paths: dict[tuple[int, str | None], Array], scenario: str) -> Iterator[Quantity]:
         steps = self.inputs.ages[:-1]
@@ -165,8 +164,8 @@ class Cohort:
     def _labels(self, **labels: object) -> Stratum:
         return {"year": self.year, **labels}
 
-    def _by_age(self, table: str, name: str, values: Array, **options: Any) -> Quantity:
-        return Quantity(table, name, values, self._labels(age=self.inputs.ages[: values.shape[1]]), **options)
+    def _by_age(self, table: str, name: str, values: Array, scenario: str = "base") -> Quantity:
+        return Quantity(table, name, values, self._labels(age=self.inputs.ages[: values.shape[1]]), scenario)
 
 
 def _long_run(schedule: Schedule) -> Array:

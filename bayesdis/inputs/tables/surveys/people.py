@@ -18,7 +18,7 @@ from bayesdis.inputs.tables.surveys import design as designs
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.published import PRECISION
-from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Clustered, Replicated, Survey, ratio
+from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Sample, Survey, ratio
 from bayesdis.inputs.tables.surveys.unused import unnamed_people, unused_weight
 from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, informative
 
@@ -75,43 +75,67 @@ class People:
         Without `apart`, each band has its own Kish size, and any design is left to the fits. With it, the counts are
         final: those of each fit, which these columns tell apart, are divided by one design effect.
         """
-        people, notes = self.frame, list(self.notes)
-        weight = people["weight"].to_numpy() if "weight" in people else np.ones(len(people))
+        people, weight, notes = self.frame, self._weight, list(self.notes)
         cell = group_numbers(people, self.keys)
-        size = int(cell.max()) + 1
-        firsts = np.maximum.accumulate(cell).searchsorted(np.arange(size))
-        cells = as_text(people.iloc[firsts][[*self.keys, "_file", "_row"]])
-        sums = np.bincount(cell * kinds + answer, weight, size * kinds).reshape(size, kinds)
-        if OUTSIDE in people:
-            cells[OUTSIDE] = ratio(np.bincount(cell, weight * people[OUTSIDE].to_numpy()), sums.sum(axis=1))
+        cells = self._cells(cell)
         fit = group_numbers(cells, [key for key in apart or () if key in cells])
         band = self._bands(cells, np.bincount(cell, weight > 0), None if apart is None else fit)
         total, squares, heads = (np.bincount(band[cell], values) for values in (weight, weight**2, weight > 0))
-        counts, sizes = sums * ratio(total, squares)[band, None], ratio(total**2, squares)
-        words = f"{len(people):,} person rows were counted into {size:,} cells."
-        if "weight" in people:
-            words += f" They are weighted; Kish's effective size is {total.sum() ** 2 / squares.sum():,.0f} in all."
-        notes.append(note(origin(cells), words))
-        source = self.opened.request.source
-        if "weight" in people and not self.design and isinstance(source, PersonKeys) and not source.widened_by:
-            notes += informative(people, weight, answer > 0)
-        banded = apart is not None or fitted_as(source) == "bands"
-        sample = self._sample(band[cell], weight, answer > 0, notes, banded)
-        freedom = sample.freedom if sample else None
+        sums = np.bincount(cell * kinds + answer, weight, len(cells) * kinds).reshape(len(cells), kinds)
+        counts = sums * ratio(total, squares)[band, None]
+        notes += self._told(len(cells), answer > 0)
+
+        banded = apart is not None or fitted_as(self.opened.request.source) == "bands"
+        sample = self._sample(band[cell], answer > 0, notes, banded)
         if sample:
             cells[DESIGNED] = True
-        if apart is not None and sample:
-            own = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
-            effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in own])
-            counts, sample = counts / effects[fit, None], None
-            span = designs.span(effects.min(), effects.max())
-            words = f"Each fit's effective counts in {self.name} are divided by one design effect ({span})"
-            notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
+        if sample and apart is not None:
+            counts /= self._design_effects(sample, band, fit, ratio(total**2, squares), notes)[fit, None]
         elif apart is None and (sample or "weight" in people):
             cells = cells.assign(**{UNIT: ratio(squares, total)[band], PEOPLE: heads[band], BAND: band})
-        cells = cells.reset_index(drop=True)
         cells = cells.sort_values(self.keys) if self.keys else cells
-        return Survey(cells.reset_index(drop=True), tuple(notes), sample, freedom), counts[cells.index]
+        for_fits, freedom = sample if apart is None else None, sample.freedom if sample else None
+        return Survey(cells.reset_index(drop=True), tuple(notes), for_fits, freedom), counts[cells.index]
+
+    def count_by_answer(self, answer: Array, kinds: int, apart: Sequence[str] | None) -> tuple[Survey, Array]:
+        """The same as a table with a `count` for each cell and answer; and the answer of each of its rows."""
+        if not self.frame[self.keys].assign(_answer=answer).duplicated().any():
+            raise self.opened.lacks("count", "With one row for each age and answer, it is not a row per person.")
+        table, counts = self.count(answer, kinds, apart)
+        rows = table.frame.loc[table.frame.index.repeat(kinds)].reset_index(drop=True)
+        return replace(table, frame=rows.assign(count=counts.ravel())), np.tile(np.arange(kinds), len(counts))
+
+    @property
+    def _weight(self) -> Array:
+        return self.frame["weight"].to_numpy() if "weight" in self.frame else np.ones(len(self.frame))
+
+    def _cells(self, cell: Array) -> pd.DataFrame:
+        """The labels of each cell, and the place of its first person. Cells are numbered in order of appearance."""
+        firsts = np.maximum.accumulate(cell).searchsorted(np.arange(cell.max() + 1))
+        cells = as_text(self.frame.iloc[firsts][[*self.keys, "_file", "_row"]]).reset_index(drop=True)
+        if OUTSIDE in self.frame:
+            outside = np.bincount(cell, self._weight * self.frame[OUTSIDE].to_numpy())
+            cells[OUTSIDE] = ratio(outside, np.bincount(cell, self._weight))
+        return cells
+
+    def _told(self, cells: int, case: Array) -> list[Finding]:
+        """A note of what was counted, and a warning if Kish's size will not do."""
+        people, weight, source = self.frame, self._weight, self.opened.request.source
+        words = f"{len(people):,} person rows were counted into {cells:,} cells."
+        if "weight" not in people:
+            return [note(origin(people), words)]
+        words += f" They are weighted; Kish's effective size is {weight.sum() ** 2 / (weight @ weight):,.0f} in all."
+        rests_on_kish = not self.design and isinstance(source, PersonKeys) and not source.widened_by
+        return [note(origin(people), words), *(informative(people, weight, case) if rests_on_kish else ())]
+
+    def _design_effects(self, sample: Sample, band: Array, fit: Array, sizes: Array, notes: list[Finding]) -> Array:
+        """One for each fit. `band` and `fit` are those of each cell, and `sizes` are the bands' own."""
+        own = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
+        effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in own])
+        span = designs.span(effects.min(), effects.max())
+        words = f"Each fit's effective counts in {self.name} are divided by one design effect ({span})"
+        notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
+        return effects
 
     def _bands(self, cells: pd.DataFrame, heads: Array, fit: Array | None) -> Array:
         """Which cells share one Kish size: the sexes, if no result tells them apart, and a fit's small bands."""
@@ -122,12 +146,10 @@ class People:
             return band
         return pd.factorize(np.where(np.bincount(band, heads)[band] < SMALL_BAND, -1 - fit, band))[0]
 
-    def _sample(
-        self, band: Array, weight: Array, case: Array, notes: list[Finding], banded: bool
-    ) -> Clustered | Replicated | None:
+    def _sample(self, band: Array, case: Array, notes: list[Finding], banded: bool) -> Sample | None:
         if self.design is None:
             return None
-        sample = designs.sampled(self.opened, self.frame, self.design, self.replicates, band, weight, case)
+        sample = designs.sampled(self.opened, self.frame, self.design, self.replicates, band, self._weight, case)
         notes += designs.doubts(sample, origin(self.frame), banded)
         notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
         return sample

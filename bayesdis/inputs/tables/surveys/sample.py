@@ -40,11 +40,11 @@ class Sample(ABC):
 
     @abstractmethod
     def residuals(self, bands: Array, means: Array) -> ByUnit:
-        """The deviations of Σw·(y − mean) in these bands."""
+        """What each unit adds to Σw·(y − mean), or each replicate changes it by, as (unit, band)."""
 
     @abstractmethod
     def share_deviations(self, bands: Array) -> ByUnit:
-        """The deviations of these bands' weighted shares."""
+        """The same for these bands' weighted shares."""
 
     def shares(self, bands: Array) -> Array:
         return ratio(self.cases[bands], self.total[bands])

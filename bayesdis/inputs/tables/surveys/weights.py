@@ -5,15 +5,18 @@ own, and records in UNIT the weight that one effective person stands for, so tha
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.findings import Finding, warning
+from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.tables.surveys.keys import PersonKeys
+from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys
+from bayesdis.inputs.tables.surveys.published import PRECISION
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, ratio
 
 UNIT = "_unit"  # Σw² / Σw
@@ -24,6 +27,7 @@ UNDERSTATED = 1.2  # a true variance over Kish's, at which a 95% interval covers
 OVERCOUNTED = 1.3  # the same for one group of a fit, which also borrows from the others
 MANY = 5000  # people in a typical row; hardly any survey has so many
 CLEARLY = 3.0  # standard errors
+LINEARISE = "Name the survey's `design`, or write design = {} for the weights alone."
 
 
 def as_one_sample(rows: pd.DataFrame) -> pd.DataFrame:
@@ -69,25 +73,24 @@ def uneven(rows: pd.DataFrame, sizes: Array, named: Sequence[str], ages: Sequenc
         f"people {who} have larger weights than the others in their fit, so Kish's size of the whole fit counts them "
         f"as {found[who]:.1f} times as many as they are worth. Their intervals are too narrow."
     )
-    mend = "Name the survey's `design`, or write design = {} for the weights alone."
-    if BAND not in rows:  # Interviews take a design as one effect for all, which would not mend this.
-        mend = "Scale the weights to a mean of 1 within each such group."
+    # Interviews, which have no BAND, take a design as one effect for all groups, and that would not mend it.
+    mend = LINEARISE if BAND in rows else "Scale the weights to a mean of 1 within each such group."
     return [warning(origin(rows), cause, mend)]
 
 
-def summed_weights(frame: pd.DataFrame, source: Source, *counts: str) -> list[Finding]:
-    """A warning for counts, the last of them the size, that are large and not whole, as sums of weights are."""
-    fractional = ((frame[list(counts)] * 2 % 1).abs() > 1e-6).mean().min() > 0.5  # A mean of two counts may end in ½.
-    typical = frame[counts[-1]].median()
-    if not isinstance(source, PersonKeys) or source.widened_by or not fractional or typical < MANY:
-        return []
-    if not getattr(source, "uncertain", True):
-        return []
+def doubt_sums(table: Table, source: Source, *counts: str) -> Table:
+    """The table, with a warning if its `counts`, the last of them its size, are large and not whole."""
+    allowed_for = not isinstance(source, PersonKeys) or source.widened_by
+    unsized = isinstance(source, ShareKeys) and (not source.uncertain or set(PRECISION) & set(source.picks))
+    fractional = (table.frame[list(counts)] * 2 % 1 > 1e-6).mean().min() > 0.5  # A mean of two counts may end in ½.
+    if allowed_for or unsized or not fractional or (typical := table.frame[counts[-1]].median()) < MANY:
+        return table
     cause = (
         f"its counts are not whole, and a typical {counts[-1]} is {typical:,.0f}, so they look like sums of survey "
         "weights. They were taken as so many people, which makes the intervals far too narrow."
     )
-    return [warning(origin(frame), cause, "Give the sample's own sizes, or set `design_effect` to the mean weight.")]
+    mend = "Give the sample's own sizes, or set `design_effect` to the mean weight."
+    return replace(table, notes=(*table.notes, warning(origin(table.frame), cause, mend)))
 
 
 def informative(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
@@ -105,4 +108,4 @@ def informative(people: pd.DataFrame, weight: Array, case: Array) -> list[Findin
         f"the weights depend on the answer, so the variance is {linearised / kish:.1f} times what Kish's effective "
         "size gives, and the intervals may be too narrow."
     )
-    return [warning(origin(people), cause, "Name the survey's `design`, or write design = {} for the weights alone.")]
+    return [warning(origin(people), cause, LINEARISE)]
