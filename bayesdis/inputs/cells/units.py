@@ -20,6 +20,7 @@ _PER_CENT = re.compile(r"%|per ?cent")
 _LOOSER_PER_CENT = re.compile(r"^pc(?=_|:|$)|pour ?cent|prozent|procent|porcentaje")
 _CONFIDENCE = re.compile(r"(?<![0-9.])(?:80|9[059]|97\.5|2\.5) ?(?:%|per ?cent)")
 _SHORT_TIME = re.compile(r"(?:^|\(|\bin |person.?|exposure.)(?:months|weeks|days)\b")
+_ONLY_A_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|-|%|per ?cent|numbers?|no\.|thousands")
 _RATE = re.compile(r"\b(?:rates?|taux|proportion)\b")
 
 
@@ -40,6 +41,15 @@ def multiple_named(text: str) -> str:
     """
     found = MULTIPLE.search(fold(text)) or _LOOSER_MULTIPLE.search(fold(text))
     return found[0] if found else ""
+
+
+def is_only_a_unit(text: str) -> bool:
+    """Whether a heading says how its cells are measured, and not what they are.
+
+    >>> is_only_a_unit("(persons)"), is_only_a_unit("%"), is_only_a_unit("Limited (%)")
+    (True, True, False)
+    """
+    return bool(_ONLY_A_UNIT.fullmatch(fold(text)))
 
 
 def belies(text: str, name: str, numbers: Array) -> bool:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from bayesdis.inputs.cells.columns import Heading, Request, symbol
+from bayesdis.inputs.cells.units import is_only_a_unit
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
 from bayesdis.inputs.cells.wording import sex_named
 from bayesdis.inputs.layout.compound import Tagged, Tags, compound, is_number_name
@@ -56,6 +57,9 @@ def across(header: Header, request: Request, measure: str) -> list[Heading] | No
 def _readings(header: Header, free: list[str], request: Request, measure: str, loosely: bool) -> Iterator[Tagged]:
     """The ways in which the columns may be tagged, the likeliest first."""
     spanned = _spanned(header, free, request)
+    below = {name for _, names in spanned.values() for name in names}
+    if len(below) == 1 and is_only_a_unit(unit := below.pop()) and not is_number_name(unit, request):
+        spanned = {place: (tags, (measure or UNNAMED, *names)) for place, (tags, names) in spanned.items()}
     if any(sex_named(value) != "total" for tags, _ in spanned.values() for _, value in tags):
         yield spanned
     for row in [header.rows[header.main], *header.rows[header.main + 1 :]]:

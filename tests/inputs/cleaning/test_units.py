@@ -172,3 +172,12 @@ def test_a_key_that_the_files_name_contradicts_is_refused(tmp_path):
     paths = [save(tmp_path, "age,population\n65+,10\n", name) for name in ("women.csv", "men.csv")]
     with pytest.raises(InputError, match="is listed as male, but the file's name says female"):
         population(dict(zip(("male", "female"), paths, strict=True)))
+
+
+def test_a_row_of_units_may_stand_under_the_sexes(tmp_path):
+    text = "age,Male,Female\n,{0},{0}\n65-74,12.5,14\n75+,30,35\n"
+    assert rows(population(save(tmp_path, text.format("(number)"))), "population") == [(12.5,), (30,), (14,), (35,)]
+    with pytest.raises(InputError, match="names a unit"):
+        population(save(tmp_path, text.format("(thousands)")))
+    section = SchedulesSection(file=save(tmp_path, text.format("%")), columns={"prevalence": "value"}, total=200)
+    assert read_proportions(section, "schedules", ["sex"]).frame["cases"].tolist() == pytest.approx([25, 60, 28, 70])
