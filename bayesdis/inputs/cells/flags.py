@@ -4,8 +4,9 @@ import re
 
 import pandas as pd
 
+from bayesdis.errors import counted
 from bayesdis.inputs.cells.values import fold, is_number
-from bayesdis.inputs.rows import coded, counted, distinct, holds, quoted
+from bayesdis.inputs.rows import coded, distinct, holds, quoted
 
 # Letters that could be a unit, such as k and m, are left out.
 _FLAGGED = re.compile(

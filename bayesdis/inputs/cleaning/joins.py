@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, describe, listing
+from bayesdis.errors import InputError, counted, describe, listing
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, SIZES, Columns, Request
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cells.wording import divides_people
 from bayesdis.inputs.cleaning.totals import keys_of, size_of, unused_labels
-from bayesdis.inputs.rows import SPAN, UNUSED, coded, counted, distinct, origin, refuse
+from bayesdis.inputs.rows import SPAN, UNUSED, coded, distinct, origin, refuse
 
 
 def stack(frames: Sequence[pd.DataFrame], columns: Columns) -> list[pd.DataFrame]:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesdis.errors import counted
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.ages import is_unknown
 from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.cells.values import NO_VALUE, fold, is_total
 from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.cleaning.spares import check_all_ages
-from bayesdis.inputs.rows import counted, holds
+from bayesdis.inputs.rows import holds
 
 
 def without_margins(part: Part, names: Collection[str], request: Request, notes: list[Finding]) -> Part:

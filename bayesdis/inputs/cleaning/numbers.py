@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, counted
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
 from bayesdis.inputs.cells.flags import without_flags
@@ -26,7 +26,7 @@ from bayesdis.inputs.cells.values import (
     readings,
 )
 from bayesdis.inputs.cleaning.parts import Part, notes_on
-from bayesdis.inputs.rows import counted, distinct, holds, quoted, refuse
+from bayesdis.inputs.rows import distinct, holds, quoted, refuse
 
 EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
 _SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.*|conf.*")

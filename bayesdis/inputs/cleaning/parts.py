@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, listing
+from bayesdis.errors import InputError, counted, listing
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request, letters, symbol
@@ -29,7 +29,7 @@ from bayesdis.inputs.cells.values import (
 )
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.sheets import Sheet
-from bayesdis.inputs.rows import coded, counted, distinct, holds, quoted
+from bayesdis.inputs.rows import coded, distinct, holds, quoted
 from bayesdis.inputs.source import Cell, Filter
 
 # A code, the code beside which it is unclear, and one that would make it clear again. Beside 0, the code 1 may be

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, listing
+from bayesdis.errors import InputError, counted, listing
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import Request, bare
 from bayesdis.inputs.cells.values import as_years, fold, is_number, parse_label
 from bayesdis.inputs.layout.headers import cells_under
 from bayesdis.inputs.layout.sheets import Sheet
-from bayesdis.inputs.rows import counted, origin, quoted, refuse
+from bayesdis.inputs.rows import origin, quoted, refuse
 
 UNMATCHED = 0.1  # the share of each of two files that may lack a partner before the ids are doubted
 SAME_AGE = 2  # years, within which two columns are one age, rounded or taken on another day

@@ -7,13 +7,13 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
-from bayesdis.errors import listing
+from bayesdis.errors import counted, listing
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, Columns
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cleaning.totals import ages_of, keys_of, size_of, unused_labels
-from bayesdis.inputs.rows import IN_SHEET, SPAN, UNUSED, counted, group_numbers, origin, refuse
+from bayesdis.inputs.rows import IN_SHEET, SPAN, UNUSED, group_numbers, origin, refuse
 
 
 def without_empty_overlaps(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> pd.DataFrame:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.errors import counted
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, SIZES, Columns
 from bayesdis.inputs.cells.values import TOTALS, fold, is_number, is_total, parse_label
-from bayesdis.inputs.rows import UNUSED, counted, distinct, group_numbers, holds, origin, quoted, refuse
+from bayesdis.inputs.rows import UNUSED, distinct, group_numbers, holds, origin, quoted, refuse
 
 NAMED_TOLERANCE = 0.02  # between a row that is called a total and its parts, for rounding and unstated categories
 UNNAMED_TOLERANCE = 0.005  # where only the sums show that a row is a total

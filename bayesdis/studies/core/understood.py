@@ -4,12 +4,12 @@ import textwrap
 
 import pandas as pd
 
-from bayesdis.errors import describe, listing, spans
+from bayesdis.errors import counted, describe, listing, spans
 from bayesdis.findings import sentences
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS
 from bayesdis.inputs.cleaning.table import TAKEN
-from bayesdis.inputs.rows import counted, origin
+from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.key_figures import key_figures
 from bayesdis.studies.core.pipeline import Prepared
 
