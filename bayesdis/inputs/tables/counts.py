@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inputs.cells.columns import Columns
-from bayesdis.inputs.cleaning.shares import read_exposed, with_totals
+from bayesdis.inputs.cleaning.shares import check_shares, read_exposed, with_totals
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
@@ -108,7 +108,7 @@ def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
 def _as_counts(frame: pd.DataFrame) -> pd.DataFrame:
     refuse_negative(frame, "cases", "total")
     if "cases" not in frame:
-        published.check_shares(frame)
+        check_shares(frame)
         frame = frame.assign(cases=frame["prevalence"] * frame["total"])
     refuse(
         frame,

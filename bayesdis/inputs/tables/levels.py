@@ -11,6 +11,7 @@ from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.findings import Finding, note
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.shares import check_shares
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text
 from bayesdis.inputs.rows import distinct, origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
@@ -84,7 +85,7 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
     groups = frame.assign(_able=frame["level"] == levels[0]).groupby(band)
     has_able, listed = groups["_able"].transform("any"), groups["count"].transform("sum")
     if "total" not in frame and "prevalence" in frame and not has_able.any():
-        published.check_shares(frame)
+        check_shares(frame)
         frame = frame.assign(total=listed / groups["prevalence"].transform("sum"))
         cause = "no total follows from counts of zero. List a file of totals under `file`, or use wider bands"
         refuse(frame, ~np.isfinite(frame["total"]) | (frame["total"] == 0), lambda _: cause)
@@ -123,7 +124,7 @@ def _counts(frame: pd.DataFrame) -> pd.Series:
             + f" {published.ADVICE}"
             * ("prevalence" in frame)
         )
-    published.check_shares(frame)
+    check_shares(frame)
     return frame["prevalence"] * frame["total"]
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesdis.presentation import Presentation, who, with_interval
+from bayesdis.presentation import Presentation, capital, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
 from bayesdis.studies.core.health_words import METHODS, SULLIVAN, UNITS
 from bayesdis.studies.core.sources.expectancies import NAMES
@@ -42,5 +42,5 @@ def _answer(inputs: Inputs, headline: pd.DataFrame, last: int | None) -> str:
         (who(row, by), with_interval(row, unit="years"), with_interval(whole, unit="years"))
         for (_, row), (_, whole) in zip(free.iterrows(), life.iterrows(), strict=True)
     )
-    rest = "".join(f" {name[0].upper()}{name[1:]} can expect {part} out of {whole}." for name, part, whole in others)
+    rest = "".join(f" {capital(name)} can expect {part} out of {whole}." for name, part, whole in others)
     return f"{span}, {people} can expect {years} free of disability, out of {total}.{rest}"

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.errors import InputError, counted, listing, suggestion
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.columns import bare
 from bayesdis.inputs.cells.values import NO_VALUE, fold, parse_label
 from bayesdis.inputs.cleaning.parts import load_parts, recoded
 from bayesdis.inputs.cleaning.table import Opened
-from bayesdis.inputs.rows import counted, distinct, group_numbers, origin, quoted, refuse
+from bayesdis.inputs.rows import distinct, group_numbers, origin, quoted, refuse
 from bayesdis.inputs.tables.surveys.keys import SurveyDesign
 from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
 

@@ -13,8 +13,9 @@ import pandas as pd
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, convention, note, warning
 from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.shares import check_shares
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text
-from bayesdis.inputs.rows import origin, refuse, refuse_negative
+from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.inputs.tables.surveys.sample import Survey
@@ -75,18 +76,6 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
     return Table(frame.drop(columns=precision).assign(total=total), tuple(notes))
 
 
-def check_shares(frame: pd.DataFrame) -> None:
-    refuse_negative(frame, "prevalence")
-    refuse(
-        frame,
-        ~(frame["prevalence"] <= 1),
-        lambda row: (
-            f"prevalence ({row['prevalence']:.10g}) exceeds 1. If the column is in per cent, write "
-            'columns = { prevalence = { column = "...", scale = 0.01 } }'
-        ),
-    )
-
-
 def exact_if_asked(table: Table, source: Source, name: str) -> Table:
     """The same table, marked and warned of if its section says that it has no sampling error."""
     if not isinstance(source, ShareKeys) or source.uncertain:
@@ -116,7 +105,7 @@ def _doubt_headings(opened: Opened, precision: list[str], confidence: float | No
     """Warnings for headings that say that a column is not what it is read as."""
     found = []
     for sheet, name in ((sheet, name) for sheet in opened.sheets for name in precision if name in sheet.found):
-        title = sheet.headings[sheet.found[name][0]].title
+        title = sheet.heading(name).title
         if name == "se" and NOT_AN_SE.search(title):
             cause = f"the column '{title}' is read as a standard error, but is named like another measure of error."
             mend = "Multiply a relative error by the prevalence, and divide a margin of error by its normal quantile."

@@ -56,6 +56,17 @@ def test_weights_that_say_nothing_of_the_answer_draw_no_warning():
     assert not run(LOOSE.assign(weight=shuffled), formula="age + I(age**2) + sex").warnings
 
 
+def test_a_group_with_heavy_weights_is_not_worth_its_share_of_kishs_size():
+    """A person of weight 5 counts as 5·Σw/Σw² people: hardly more than one, unless such people are few."""
+    rows = LOOSE.assign(weight=np.where(LOOSE["sex"] == "female", 5, 1))
+    assert not warned(run(rows, formula="age + sex"), "larger weights")
+    few = rows[(rows["sex"] == "male") | (rows.index % 10 == 0)]
+    times = 5 * few["weight"].sum() / (few["weight"] ** 2).sum()
+    (said,) = warned(run(few, formula="age + sex"), "people with sex = female have larger weights")
+    assert f"{times:.1f} times" in said
+    assert not warned(run(few, formula="age + sex", design={}), "larger weights")
+
+
 def test_rows_with_a_total_of_one_are_people():
     rows = LOOSE.drop(columns="weight").assign(id=range(len(LOOSE)), total=1)
     p = rows["cases"].mean()
