@@ -18,6 +18,7 @@ from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
 from bayesdis.inputs.tables.health_states import answers
 from bayesdis.inputs.tables.surveys.keys import PersonKeys
 from bayesdis.inputs.tables.surveys.waves import WaveDesign
+from bayesdis.settings import ONE_OR_MANY
 
 AGE_COLUMNS = ("age", "age_at_death", "age_last_alive")
 OWN_COLUMNS = (*AGE_COLUMNS, "id", "sex", "year", "disabled", "working", "weight")
@@ -26,19 +27,16 @@ OWN_COLUMNS = (*AGE_COLUMNS, "id", "sex", "year", "disabled", "working", "weight
 class PersonWaves(PersonKeys):
     """The keys of a table with a row for each person at each interview."""
 
-    diseases: list[str] = Field(min_length=1, description="The disease columns, which become the values of `disease`.")
-    completed_years: list[Literal["age", "age_at_death", "age_last_alive"]] = Field(
+    diseases: Annotated[list[str], ONE_OR_MANY] = Field(
+        min_length=1, description="The disease columns, which become the values of `disease`."
+    )
+    completed_years: Annotated[list[Literal["age", "age_at_death", "age_last_alive"]], ONE_OR_MANY] = Field(
         [], description="The age columns that hold the age at the last birthday, to which half a year is added."
     )
     longest_gap: Annotated[float, Field(gt=0)] | None = Field(
         None, description="Intervals between interviews that are longer than so many years are left out."
     )
     last_job_exit_age: int = Field(60, ge=0, le=limits.AGE, description="The last age in the table of job exits.")
-
-    @field_validator("diseases", "completed_years", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
 
     @field_validator("diseases")
     @classmethod
