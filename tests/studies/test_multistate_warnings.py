@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
+from tests.studies.test_multistate import known, run
 from tests.tables import value
 from validation.multistate import simulate_panel, study_of
 
@@ -41,7 +42,7 @@ def test_a_scenario_that_cuts_a_cycle_is_told_where_it_acts(ages, acts):
         "matrix": {"cycle": 5, "probabilities": {"alive": [0.9, 0.1]}},
         "scenarios": {"care": {"multiply": {"mortality": 0.5}, "ages": ages}},
     }
-    found = bd.run(study, method="mle").warnings
+    found = [text for text in bd.run(study, method="mle").warnings if "cut a cycle" in text]
     assert (len(found) == 1 and acts in found[0]) if acts else not found
 
 
@@ -56,3 +57,74 @@ def test_a_scenario_is_doubted_until_the_panel_rules_out_that_people_differ():
     assert "effect of prevention" in said and 'frailty = ["onset"]' in said
     assert not doubts(200, frailty=False) and not doubts(200, {"care": {"multiply": {"death_ill": 0.9}}})
     assert not doubts(12_000)
+
+
+AGES = np.arange(50, 70)
+LIFE = pd.DataFrame({"age": range(111), "qx": -np.expm1(-0.02 * np.exp(0.09 * (np.arange(111) - 65)))})
+
+
+def said(content, words):
+    return [text for text in run(content | {"scenarios": {}}).warnings if words in text]
+
+
+def fixed(**rates):
+    return {name: {"formula": None, "rate": rate} for name, rate in rates.items()}
+
+
+@pytest.fixture(scope="module")
+def visits():
+    return simulate_panel(np.random.default_rng(0), np.ones(300))
+
+
+def test_a_known_rate_that_the_panel_contradicts_is_warned_of(visits):
+    panel = {"file": visits, "exact": ["dead"]}
+    assert (
+        "death_ill, 0.5 a year, is far too high" in said(study_of(fixed(death_ill=0.5), panel=panel), "known rate")[0]
+    )
+    assert not said(study_of(fixed(death_ill=0.12), panel=panel), "known rate")
+
+
+def test_a_panel_of_survivors_is_doubted_if_one_state_is_deadlier(visits):
+    panel = visits[visits["state"] != "dead"]
+    assert "About 18%" in said(study_of(fixed(death_well=0.02, death_ill=0.22), panel=panel), "never seen")[0]
+    assert not said(study_of(fixed(death_well=0.02, death_ill=0.03), panel=panel), "never seen")
+
+
+def test_time_since_entry_is_not_calibrated_as_age_in_silence(visits):
+    since = {"file": visits.assign(age=visits["age"] - 65), "exact": ["dead"]}
+    assert said(study_of({}, panel=since, life_table=LIFE, ages=[0, 15]), "other ages than the data")
+    assert not said(study_of({}, panel=since | {"file": visits}, life_table=LIFE), "other ages than the data")
+
+
+def test_an_observed_start_has_the_sampling_error_of_its_clusters():
+    people = pd.DataFrame({"id": range(400), "cluster": np.arange(400) // 10})
+    people["state"] = np.where(people["cluster"] < 10, "ill", "well")
+    swapped = people["state"].where(people["id"] % 10 > 0, people["state"].map({"ill": "well", "well": "ill"}))
+    rows = pd.concat([people.assign(age=65.0), people.assign(age=66.0, state=swapped)])
+    sections = {"onset": {"formula": "1"}, "recovery": {"formula": "1"}, **fixed(death_well=0.01, death_ill=0.01)}
+    shares = run(study_of(sections, panel=rows, start="observed", ages=[65, 66])).tables["occupancy"]
+    error = value(shares, "frequentist_se", quantity="ill", age=65)
+    assert error == pytest.approx(np.sqrt(0.25 * 0.75 / 40), rel=0.1)
+
+
+def test_a_cohort_of_patients_is_not_calibrated_in_silence():
+    assert said(known(start="ill", life_table=LIFE), "background mortality")
+    assert not said(known(start={"ill": 1}, life_table=LIFE), "background mortality")
+
+
+def test_rates_per_thousand_are_warned_of():
+    table = pd.DataFrame({"age": AGES, "rate": 3 * np.exp(0.09 * (AGES - 50))})
+    assert said(known(death_well=table), "per 1,000") and said(known(onset=table), "per 1,000")
+    assert not said(known(recovery=table), "per 1,000")
+    assert not said(known(death_well=table, death_ill=table, life_table=LIFE), "per 1,000")
+
+
+def test_an_expectancy_that_the_tables_cut_short_is_warned_of():
+    content = known(death_well=LIFE[LIFE["age"].between(65, 84)], death_ill=0.1)
+    assert said({key: given for key, given in content.items() if key != "ages"}, "Results stop at age 85")
+    assert not said(content | {"ages": [65, 85]}, "Results stop")
+
+
+@pytest.mark.parametrize(("ill", "words"), [([0, 9, 0], "nobody is seen to leave ill"), ([0, 0.9, 0.1], "sum to 1")])
+def test_counts_that_may_mean_something_else_are_warned_of(ill, words):
+    assert said(known(transitions={}, matrix={"counts": {"well": [80, 15, 5], "ill": ill}}), words)

@@ -1,6 +1,6 @@
 """The frequentist twin of a panel: the Markov model's maximum, and the signs that people differ."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesdis.inference.model import Twin
 PLAIN, CLUSTERED = "markov", "markov_clustered"
 SPREADS = "spreads"  # a key of `Twin.details`: what `PanelLikelihood.proneness` gives
 FEW_UNITS = 30
+ASTRAY, GAIN = 1.5, 8.0  # a factor on a known rate, and the rise in log likelihood that shows it to be needed
 PRONE = special.ndtri(1 - SIGNIFICANCE)
 
 
@@ -52,6 +53,7 @@ def _cautions(likelihood: PanelLikelihood, dispersion: str, spreads: Mapping[str
                 f"The transition {name} is never observed: nobody is {states[source]} at one visit and "
                 f"{states[target]} at the next. Its rate rests on indirect evidence and on its prior."
             )
+    found += _contradicted(likelihood)
     units, what = likelihood.unit.max() + 1, "clusters" if "cluster" in likelihood.visits else "people"
     if declared and units < FEW_UNITS:
         found.append(f"There are only {units} {what}, which is too few to measure how much they differ.")
@@ -74,3 +76,16 @@ def _cautions(likelihood: PanelLikelihood, dispersion: str, spreads: Mapping[str
             f'These intervals do not allow for that. Set frailty = ["{prone[0]}"] under [panel].'
         )
     return found
+
+
+def _contradicted(likelihood: PanelLikelihood) -> Iterator[str]:
+    """A known rate is fixed in the likelihood, so the fitted ones make up for whatever is wrong with it."""
+    sampled = likelihood.from_basis @ likelihood.maximum.point
+    for name, rate in likelihood.known.items():
+        for factor, way in (ASTRAY, "low"), (1 / ASTRAY, "high"):
+            other = replace(likelihood, known={**likelihood.known, name: rate * factor})
+            if other(sampled)[0] > likelihood.maximum.value + GAIN:
+                yield (
+                    f"The known rate of {name}, {rate:g} a year, is far too {way} for the panel, and distorts the "
+                    "rates that are fitted beside it. Give it a `formula`, even if a life table then calibrates it."
+                )

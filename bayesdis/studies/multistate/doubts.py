@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from bayesdis.errors import listing, spans
@@ -10,40 +11,92 @@ from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PRONE, SPREADS
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.model import Estimate
+from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.multistate.fits import unseen
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.report.tables import leading
+from bayesdis.studies.multistate.last_band import early_last_bands
+from bayesdis.studies.multistate.report.tables import leading, shortest
 
 NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data without a warning
+OLD, STILL_ALIVE = 80, 0.01  # a last age, and the share alive at it, from which an expectancy is noticeably partial
+MISSED = 0.05  # share of moves that a panel of survivors may miss without a warning
 SLIGHT = 0.1  # a variance of people's log rates, below which a scenario's effect is overstated by a few per cent
 ONE_SIDED = 1.645  # standard errors, for 95%
 
 
 def doubts(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> list[Finding]:
-    return [*_unobserved(inputs), *_extrapolated(inputs, tables), *panel_doubts(inputs, draws)]
+    rates, occupancy = _estimates(tables["rates"], "rate"), _estimates(leading(inputs, tables["occupancy"]), "share")
+    alive = occupancy[occupancy["quantity"].isin(inputs.study.scheme.living)]
+    return [
+        *_extrapolated(inputs, rates, alive),
+        *_cut_short(inputs, alive),
+        *_selected_by_survival(inputs, rates),
+        *early_last_bands(inputs, rates),
+        *panel_doubts(inputs, draws),
+    ]
 
 
-def _unobserved(inputs: Inputs) -> Iterator[Finding]:
-    for name in inputs.study.having("counts"):
-        if not inputs.tables[name]["events"].any():
-            yield warning(name, "The transition is never observed, so its rate rests on its prior.")
+def _estimates(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """With the frequentist estimate, or else the posterior's, under this name, and its limits `least` and `most`."""
+    columns = {
+        name: ("frequentist", "mean"),
+        "least": ("frequentist_lower", "lower"),
+        "most": ("frequentist_upper", "upper"),
+    }
+    return table.assign(**{new: table[first].fillna(table[second]) for new, (first, second) in columns.items()})
 
 
-def _extrapolated(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
-    study = inputs.study
-    keys = list(dict.fromkeys([*study.by, "year", "age"]))
-    beyond = tables["rates"].groupby(keys, dropna=False)["extrapolated"].any().reset_index()
-    occupancy = leading(inputs, tables["occupancy"])
-    lived = occupancy[occupancy["quantity"].isin(study.scheme.living)].merge(beyond, on=keys)
-    lived = lived.assign(outside=lived["frequentist"] * lived["extrapolated"])
-    totals = lived.groupby(keys[:-1], dropna=False)[["outside", "frequentist"]].sum()
-    if (share := (totals["outside"] / totals["frequentist"]).max()) > NOTICEABLE:
-        rates = tables["rates"][tables["rates"]["extrapolated"]]
+def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> Iterator[Finding]:
+    keys = list(dict.fromkeys([*inputs.study.by, "year", "age"]))
+    lived = alive.merge(rates.groupby(keys, dropna=False)["extrapolated"].any().reset_index(), on=keys)
+    lived = lived.assign(outside=lived["share"] * lived["extrapolated"])
+    totals = lived.groupby(keys[:-1], dropna=False)[["outside", "share"]].sum()
+    if (share := (totals["outside"] / totals["share"]).max()) > NOTICEABLE:
+        beyond = rates[rates["extrapolated"]]
         cause = (
-            f"Up to {share:.0%} of the years of life are lived where {listing(rates['quantity'].unique(), 4)} had no "
-            f"data (ages {spans(rates['age'])}), and rest on the formulas alone."
+            f"Up to {share:.0%} of the years of life are lived where {listing(beyond['quantity'].unique(), 4)} had no "
+            f"data (ages {spans(beyond['age'])}), and rest on the formulas alone."
         )
-        yield warning("", cause)
+        yield warning("", cause, "To keep within the data, narrow `ages`.")
+
+
+def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
+    """Tables that end in old age give an expectancy that is easily taken for that of a whole life."""
+    study, last = inputs.study, inputs.ages[-1]
+    at_last = alive[alive["age"] == last].groupby(list(dict.fromkeys([*study.by, "year"])), dropna=False)["share"].sum()
+    if not study.ages and study.fatal and last >= OLD and at_last.max() > STILL_ALIVE:
+        cause = (
+            f"Results stop at age {last}, where the tables do, and up to {at_last.max():.0%} of people are still alive "
+            "then. Their later years are left out."
+        )
+        yield warning("", cause, f"Set `ages`: to [{inputs.ages[0]}, 110] for whole lives, or to end at {last}.")
+
+
+def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
+    """A panel of survivors misses whoever enters a deadlier state, and dies there before the next visit."""
+    study, visits = inputs.study, inputs.tables.get("panel")
+    if visits is None or not (left_out := unseen(study, visits)):
+        return
+    keys, sources = (
+        list(dict.fromkeys([*study.by, "year"])),
+        {name: study.transitions[name].source for name in left_out},
+    )
+    own = shortest(inputs, rates[rates["quantity"].isin(left_out)])
+    own = own.assign(state=own["quantity"].map(sources))
+    by_state = own.groupby([*keys, "age", "state"], dropna=False)["rate"].sum().unstack()
+    by_state = by_state.reindex(columns=study.scheme.living).fillna(0)
+    apart = (by_state.max(axis=1) - by_state.min(axis=1)).groupby("age").max()
+    gaps = visits.groupby("id", sort=False)["age"].diff().dropna()
+    middles = visits["age"][gaps.index] - gaps / 2
+    # A move comes half-way through a gap on average, so the difference in rates has half of the gap to act in.
+    missed = 1 - np.exp(-np.average(np.interp(middles, apart.index + 0.5, apart) * gaps / 2, weights=gaps))
+    if missed > MISSED:
+        cause = (
+            f"records no {listing(left_out)}, whose rates differ from state to state. About {missed:.0%} of the moves "
+            "into the riskiest state are then never seen, so the fitted rates understate the time spent there."
+        )
+        yield warning(origin(visits), cause, "Add a row for each of those exits, and fit them to the panel too.")
 
 
 def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
@@ -58,7 +111,7 @@ def _taken_as_alike(inputs: Inputs, estimate: Estimate) -> Iterator[Finding]:
     study, scheme, doubted = inputs.study, inputs.study.scheme, {}
     if not study.panel or study.panel.frailty is False:
         return
-    changes = study.changes
+    changes = {name: set(scenario.targets) for name, scenario in study.scenarios.items()}
     for name, (variance, error) in estimate.twin.details.get(SPREADS, {}).items():
         again, most = scheme.reachable()[scheme.moves[name][::-1]], variance + ONE_SIDED * error
         if again and most > SLIGHT and variance <= PRONE * error and any(name in own for own in changes.values()):

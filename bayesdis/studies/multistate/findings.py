@@ -1,10 +1,8 @@
 """The conventions of a `multistate` study in words, and the warnings that need no fit."""
 
-import numpy as np
-
 from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.studies.multistate.amounts import amount_conventions
 from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
@@ -14,6 +12,7 @@ from bayesdis.studies.multistate.fits import sources, unseen
 from bayesdis.studies.multistate.hidden import hidden_conventions, hidden_warnings
 from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.signs import signs
 
 COUNTED = {
     "trapezoid": "half at each cycle's start and half at its end",
@@ -53,41 +52,7 @@ def conventions(inputs: Inputs) -> list[str]:
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
-    return [*_guessed_deaths(inputs), *_cut_cycles(inputs), *hidden_warnings(inputs), *evidence_findings(inputs)]
-
-
-def _guessed_deaths(inputs: Inputs) -> list[Finding]:
-    study = inputs.study
-    absorbing = study.scheme.ends
-    uses = ["calibration to the life table"] * bool(study.life_table)
-    changed = set().union(*study.changes.values())
-    uses += ["a scenario's `mortality`"] * ("mortality" in changed - set(study.scheme.moves))
-    if study.deaths or len(absorbing) < 2 or not uses:
-        return []
-    cause = (
-        f"{listing(absorbing)} all count as death, so {' and '.join(uses)} scales {listing(study.fatal)} alike. That "
-        "is wrong for a way out such as a lapse or a cure."
-    )
-    return [warning("", cause, "Name the states that are death in `deaths`, even if that is all of them.")]
-
-
-def _cut_cycles(inputs: Inputs) -> list[Finding]:
-    """A cycle takes a scenario's change whole or not at all, by the age at which it opens."""
-    found, edges = [], inputs.edges
-    for name, scenario in inputs.study.scenarios.items():
-        if not scenario.ages:
-            continue
-        first, end = scenario.ages[0], scenario.ages[1] + 1
-        if any(edges[0] < age < edges[-1] and np.abs(edges - age).min() > 1e-6 for age in (first, end)):
-            changed = np.flatnonzero((first <= edges[:-1]) & (edges[:-1] < end))
-            acts = f"from age {edges[changed[0]]:g} to {edges[changed[-1] + 1]:g}" if len(changed) else "at no age"
-            cause = (
-                f"ages {list(scenario.ages)} cut a cycle. Only the age at a cycle's start counts, so the scenario acts "
-                f"{acts}, and not from {first} to {end}."
-            )
-            mend = "Give `ages` that begin where a cycle does and end the year before another, or shorten `cycle`."
-            found.append(warning(f"scenarios.{name}", cause, mend))
-    return found
+    return [*signs(inputs), *hidden_warnings(inputs), *evidence_findings(inputs)]
 
 
 def _rates(inputs: Inputs) -> list[str]:
@@ -157,7 +122,7 @@ def _panel(inputs: Inputs) -> list[str]:
                 else "An interval has the weight of the last row with a known state."
             )
         )
-    if "cluster" in visits and str(study.panel.dispersion).lower() not in ("false", "none", "markov"):
+    if "cluster" in visits and study.panel.heeds_clusters:
         found.append(
             f"Intervals allow for likeness within the {visits['cluster'].nunique():,} clusters, on both sides."
         )

@@ -22,8 +22,8 @@ from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.inputs.tables.panels.visits import refuse_change
 from bayesdis.studies.core.sources.rates import Assumed, RateSource, rate_source
 from bayesdis.studies.core.sources.regressions import check_predictable, separate_jobs
-from bayesdis.studies.multistate.indirect.source import Jointly
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.jointly import Jointly
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.settings import MultistateStudy
 from bayesdis.studies.multistate.survivors import by_own_survivors

@@ -99,11 +99,6 @@ class MultistateStudy(Study):
         """Whether the population starts with the panel's own mix of states."""
         return self.start == OBSERVED and OBSERVED not in self.states
 
-    @property
-    def changes(self) -> dict[str, set[str]]:
-        """For each scenario, the names of what it changes."""
-        return {name: {target for _, target, _ in scenario.effects()} for name, scenario in self.scenarios.items()}
-
     def having(self, *bases: str) -> dict[str, Transition]:
         return {name: move for name, move in self.transitions.items() if move.basis in bases}
 

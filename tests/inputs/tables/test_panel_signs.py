@@ -11,6 +11,8 @@ from bayesdis.findings import sentences
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.inputs.tables.panels.visits import read_panel
+from validation.claims import TARGET, simulate_spells
+from validation.multistate import MOVES, STATES, simulate_panel
 
 DEATH = {"death": {"from": "alive", "to": "dead", "formula": "1"}}
 GAPS = {
@@ -144,3 +146,38 @@ def test_a_formulas_age_that_is_not_the_files_own_is_warned_of():
     since = visits.assign(time=visits["age"] - entry, age=entry)
     assert said(since) and not said(since, "1") and not said(since, "age + entry_age", entry_age="age")
     assert not said(visits.assign(time=visits["age"], age=visits["age"] // 1))
+
+
+def test_an_age_group_is_a_clock_unless_it_is_that_at_entry():
+    rows = panel()
+    rows = rows.assign(code=rows["age"] // 10, group=np.where(rows["age"] < 75, "young", "old"))
+    rows["first"] = rows.groupby("id")["group"].transform("first")
+    rows["widowed"] = 1 * (rows["age"] > 65 + rows["id"] % 25)
+    assert all(f"{name} changes within people" in warned(rows, covariates=[name]) for name in ("code", "group"))
+    assert not warned(rows, covariates=["first", "widowed"])
+
+
+def test_an_id_that_both_sexes_share_is_warned_of():
+    rows = panel().query("state == 'alive'")
+    rows = rows.assign(sex=np.where(rows["id"] < 200, "male", "female"))
+    assert "both sexes" in warned(rows.assign(id=rows["id"] % 200), covariates=["sex"])
+    assert not warned(rows, covariates=["sex"])
+
+
+def test_moves_between_living_states_are_warned_of_when_exact_misdescribes_them():
+    def told(rows, *exact):
+        scheme = Scheme(STATES, MOVES, np.array([False, False, True]), exact)
+        return " ".join(sentences(read_panel(Source(file=rows), scheme).notes, "warning"))
+
+    found = simulate_panel(np.random.default_rng(0), np.ones(300))
+    assert not told(found, "dead") and "take ill out of `exact`" in told(found, "ill", "dead")
+    rates = lambda age, _: np.tile([0.1, 0.3, 0.02, 0.1], (len(age), 1))  # noqa: E731
+    spells = simulate_spells(np.random.default_rng(0), np.full(300, 60), np.full(300, 70), rates=rates)
+    ends = spells.assign(
+        age=spells["ends"], state=np.where(spells["move"] < 0, spells["state"], TARGET[spells["move"]])
+    )
+    waves = spells.merge(pd.DataFrame({"age": np.arange(60.0, 70, 2)}), how="cross").query("begins <= age < ends")
+    for visits in waves[waves["age"] == 60], waves:
+        rows = pd.concat([visits, ends]).sort_values(["id", "age"])[["id", "age", "state"]]
+        rows["state"] = np.array(STATES)[rows["state"]]
+        assert 'set exact = ["dead", "well", "ill"]' in told(rows, "dead") and not told(rows, *STATES)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, listing
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Opened, open_table
@@ -20,7 +20,7 @@ CLEAR = 3.0  # standard errors
 FEW = 5  # rows, which are no pattern
 AS_GAPS = (
     "If `age` holds the gap since the last visit, add the gaps up within each person: it must be an age, or the time "
-    "since entry."
+    "since entry. If people share an `id`, give each their own."
 )
 
 
@@ -72,7 +72,8 @@ def other_age(opened: Opened, frame: pd.DataFrame) -> list[Finding]:
 def signs(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]) -> list[Finding]:
     """For a sorted panel."""
     late = list(_traced_longer(frame, scheme, seen))
-    found = [*late, *_misdated(frame, scheme, seen, bool(late)), *_clocks(frame, scheme, seen, covariates)]
+    found = [*late, *_misdated(frame, scheme, seen, bool(late)), *_dated_moves(frame, scheme, seen)]
+    found += [*_clocks(frame, scheme, seen, covariates), *_shared_ids(frame, seen)]
     return [warning(origin(frame), cause, mend) for cause, mend in found]
 
 
@@ -115,8 +116,9 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
     gap, final = np.diff(frame["age"], prepend=0).round(DECIMALS), scheme.is_final[seen.label]
     visits, before = ~seen.first & ~final & ~seen.entry & (seen.state >= 0), np.roll(seen.label, 1)
     visits = visits if visits.any() else ~seen.first & ~final
-    for label in np.unique(seen.label[~seen.first & final]):
-        name, ends = scheme.labels[label], ~seen.first & (seen.label == label)
+    entries = (~seen.first & final) | seen.entry
+    for label in np.unique(seen.label[entries]):
+        name, ends = scheme.labels[label], entries & (seen.label == label)
         if ends.sum() < FEW:
             continue
         if not scheme.is_timed[label]:
@@ -127,13 +129,10 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
                 parts.append(_ranks(gap[ends & (before == state)], gap[alike if alike.sum() > FEW else visits]))
             ranks, shortening = (np.concatenate(part) for part in zip(*parts, strict=True))
             if ranks.mean() < min(0.37, 0.5 - CLEAR / np.sqrt(12 * len(ranks))) and np.median(shortening) < 0.8:
-                listed = ", ".join(
-                    f'"{one}"' for one in dict.fromkeys([*scheme.exact, *scheme.censored.get(name, ()), name])
-                )
                 yield (
                     f"Rows that are '{name}' come sooner after the last visit than visits do, as dates of death "
                     "would. They were read as found at a visit, which places them too early and shortens life.",
-                    f"If their ages are exact, set exact = [{listed}].",
+                    f"If they are dated, set exact = {_with_exact(scheme, *scheme.censored.get(name, ()), name)}.",
                 )
         elif not late and visits.sum() > 4 * FEW:
             shortest = np.quantile(gap[visits], 0.02)
@@ -142,9 +141,40 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
             if 1 - found < early / 5 and early - (1 - found) > max(0.3, CLEAR * 0.5 / np.sqrt(ends.sum())):
                 yield (
                     f"{found:.0%} of the rows that are '{name}' come a whole gap between visits after the last, so "
-                    "they seem to have been found at a visit. They were read as exact dates, which lengthens life.",
+                    "they seem to have been found at a visit. They were read as exact dates, which places them too "
+                    "late.",
                     f"If they are not dated, take {name} out of `exact`.",
                 )
+
+
+def _dated_moves(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[tuple[str, str]]:
+    """Moves between living states that have rows of their own: with no visits between them, or between the visits."""
+    gap, before = np.diff(frame["age"], prepend=0), np.roll(seen.state, 1)
+    known = ~seen.first & (seen.state >= 0) & (before >= 0) & ~scheme.is_final[seen.label]
+    moved, inner = known & (seen.state != before), known & ~seen.last
+    undated, visits = moved & ~seen.entry, known & ~moved & ~np.roll(moved, 1)
+    if np.count_nonzero(inner & undated) > 4 * FEW and moved[inner].mean() > 0.95:
+        dated, sign = (
+            set(seen.state[undated]),
+            "Nearly every row but a person's last is a change of state",
+        )
+    else:
+        dated, sign = set(), "Changes of state come sooner after the last row than visits do"
+        for source, target in zip(*np.nonzero(scheme.reachable()), strict=True):
+            usual, own = gap[visits & (before == source)], gap[undated & (before == source) & (seen.state == target)]
+            if min(len(usual), len(own)) > 4 * FEW and np.mean(own < 0.9 * np.quantile(usual, 0.1)) > 0.5:
+                dated.add(target)
+    if names := [scheme.states[state] for state in sorted(dated)]:
+        yield (
+            f"{sign}, so entries to {listing(names)} seem to be dated. They were read as found at a visit, which "
+            "places them too early and distorts every rate.",
+            f"If every entry has a row with its exact age, set exact = {_with_exact(scheme, *names)}.",
+        )
+
+
+def _with_exact(scheme: Scheme, *labels: str) -> str:
+    """The value of `exact` with these labels added, as a study file writes it."""
+    return "[" + ", ".join(f'"{label}"' for label in dict.fromkeys([*scheme.exact, *labels])) + "]"
 
 
 def _ranks(gaps: Array, usual: Array) -> tuple[Array, Array]:
@@ -160,9 +190,10 @@ def _ranks(gaps: Array, usual: Array) -> tuple[Array, Array]:
 def _clocks(
     frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]
 ) -> Iterator[tuple[str, str]]:
-    """Covariates that are time itself, in whatever unit."""
+    """Covariates that are time itself, in whatever unit, or that are bands of it."""
     living = frame[~scheme.is_final[seen.label]]  # A row for a death often repeats the covariates before it.
-    names = [name for name in covariates if name not in ("age", "year") and frame[name].dtype.kind in "iuf"]
+    others = [name for name in covariates if name not in ("age", "year")]
+    names = [name for name in others if frame[name].dtype.kind in "iuf"]
     people = living.groupby("id", sort=False)[["age", *names]]
     changes = (people.last() - people.first()).query("age > 0")
     time = changes["age"].to_numpy()
@@ -170,6 +201,7 @@ def _clocks(
         change = changes[name].to_numpy(dtype=float)
         pace = change @ time / (time @ time)
         if change.any() and np.sum((change - pace * time) ** 2) < 0.1 * (change @ change):
+            others.remove(name)
             how = "rises one for one" if abs(pace - 1) < 0.1 else f"moves by {pace:.3g} a year"
             yield (
                 f"{name} {how} with `age` within people, so it is a clock. It is held from each visit to the next, and "
@@ -177,3 +209,28 @@ def _clocks(
                 f'If it is the attained age, make it the time with columns = {{ age = "{name}" }}, in years, and write '
                 "`age` in the formulas. Otherwise use its value at the first visit, which does not change.",
             )
+    for name in filter(lambda name: _is_banded_age(living, name), others):
+        yield (
+            f"{name} changes within people, and follows from `age`, as an age group does. It is held from each visit "
+            "to the next, and for life in the results, as if nobody grew older.",
+            "Write `age` in the formulas instead: a step is I(age >= 75).",
+        )
+
+
+def _is_banded_age(living: pd.DataFrame, name: str) -> bool:
+    """Whether a column changes within people, and the whole age tells nine tenths of what there is to tell of it."""
+    by_age = living.groupby([living["age"] // 1, name]).size().groupby(level=0).max()
+    guessed_wrong, unusual = len(living) - by_age.sum(), len(living) - living[name].value_counts().max()
+    changing = (living.groupby("id", sort=False)[name].nunique() > 1).sum()
+    return bool(changing >= FEW and len(living) > FEW * len(by_age) and guessed_wrong < 0.1 * unusual)
+
+
+def _shared_ids(frame: pd.DataFrame, seen: Sightings) -> Iterator[tuple[str, str]]:
+    """An id that is unique only within a household, or within a sex, joins several people's rows."""
+    changed = np.unique(seen.person[~seen.first & (frame["sex"] != frame["sex"].shift())]) if "sex" in frame else ()
+    if len(changed) >= max(FEW, 0.02 * seen.first.sum()):
+        yield (
+            f"{len(changed):,} ids have rows of both sexes, so each may stand for several people, whose visits were "
+            "read as one history.",
+            "Give each person an `id` of their own.",
+        )

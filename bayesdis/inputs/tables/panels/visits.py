@@ -61,6 +61,8 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
         notes.append(f"People seen only once ({alone:,}) {says}.")
     if not mixed and (vague := int((seen.first & ~seen.last & (seen.state < 0)).sum())):
         notes.append(f"Where a person's first label is censored ({vague:,}), its states count as equally likely.")
+    if "age" in covariates and not (frame["age"] % 1).any() and frame["age"][seen.first].nunique() > 1:
+        notes.append("Every age is whole, and was taken as exact. If it is the age at the last birthday, add a half.")
     if "cluster" in frame:
         refuse_change(frame, "cluster", "A person belongs to one cluster")
     if "people" in frame:

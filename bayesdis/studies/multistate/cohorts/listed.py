@@ -15,6 +15,11 @@ from bayesdis.studies.multistate.cohorts.prices import at_age
 from bayesdis.studies.multistate.cohorts.schedule import CEILING
 
 MISSED = "No scaling of the death rates reaches the life table's mortality,"
+FAR = 3  # a factor
+REMADE = (
+    "The life table seems to be of other people or other ages than the data (check it, or remove [life_table]): "
+    f"calibration changes the fitted death rates by a factor of over {FAR}"
+)
 OF_PHASES = "_of_phases"  # a table for the report
 DRAWN = np.array([0, 1, 2, 3, 4, 6, 9, 12, 15, 18, 24, 30, 36, 48, 60]) / MONTHS  # durations
 
@@ -37,7 +42,18 @@ def rates(course: Course, year: int | None) -> Iterator[Quantity]:
             yield by_age(course.inputs, year, f"Outside its data, {name} was held at {CEILING:g} a year", curve.capped)
     if course.missed is not None:
         yield by_age(course.inputs, year, MISSED, course.missed)
+        yield by_age(course.inputs, year, REMADE, _remade(course))
     yield from _of_phases(course, year)
+
+
+def _remade(course: Course) -> Array:
+    """(1, whole age): the ages of the data, if calibration takes fitted deaths far from them on the whole."""
+    fitted = [name for name in course.inputs.study.having("panel", "counts") if name in course.fatal]
+    if not fitted:
+        return np.zeros((1, len(course.inputs.ages) - 1), dtype=bool)
+    move, seen = list(course.curves).index(fitted[0]), ~course.curves[fitted[0]].beyond
+    logs = np.log([factor[move, 0] + 1e-300 for factor in course.factors])
+    return seen[None] & (abs(logs @ seen) > np.log(FAR) * seen.sum())
 
 
 def _of_phases(course: Course, year: int | None) -> Iterator[Quantity]:

@@ -1,6 +1,7 @@
 """The population's mix of states at the first age."""
 
 import numpy as np
+import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe
@@ -68,7 +69,8 @@ def drawn_shares(counts: Array, prior: float, draws: Draws, name: str, *stream: 
 
 def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
     """Effective counts by living state, from each person's visit nearest to the first age."""
-    visits, scheme = inputs.tables["panel"], inputs.study.scheme
+    visits, scheme, panel = inputs.tables["panel"], inputs.study.scheme, inputs.study.panel
+    assert panel is not None
     seen = Sightings.of(visits, scheme)
     visits = visits.assign(_state=seen.state, _gap=(visits["age"] - inputs.ages[0]).abs())
     usable = (seen.state >= 0) & ~scheme.absorbing[seen.state] & ~seen.entry & (visits["_gap"] <= NEAR)
@@ -81,5 +83,14 @@ def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
             f"age {inputs.ages[0]}, so `start` cannot be observed. Give the shares, or change `ages`."
         )
     weights = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
-    weights = weights * kish_scale(weights) / (inputs.study.panel.design_effect if inputs.study.panel else 1)
-    return np.bincount(rows["_state"], weights, len(scheme.states))[~scheme.absorbing]
+    counted = (weights * kish_scale(weights))[:, None] * np.eye(len(scheme.states))[rows["_state"]]
+    clustering = _cluster_effect(counted, rows["cluster"]) if "cluster" in rows and panel.heeds_clusters else 1.0
+    return counted.sum(axis=0)[~scheme.absorbing] / (panel.design_effect * clustering)
+
+
+def _cluster_effect(counted: Array, cluster: pd.Series) -> float:
+    """The design effect of the shares, from effective counts (person, state). It is never below 1."""
+    shares = counted.sum(axis=0) / counted.sum()
+    totals = pd.DataFrame(counted - np.outer(counted.sum(axis=1), shares)).groupby(cluster.to_numpy()).sum().to_numpy()
+    independent = counted.sum() * shares @ (1 - shares) + 1e-9
+    return max(len(totals) / max(len(totals) - 1, 1) * np.sum(totals**2) / independent, 1.0)

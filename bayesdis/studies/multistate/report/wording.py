@@ -7,13 +7,14 @@ from dataclasses import replace
 import pandas as pd
 
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
-from bayesdis.presentation import Presentation, spaced, who, with_interval
+from bayesdis.presentation import Presentation, capital, spaced, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import MultistateStudy
 
 MONEY = re.compile("cost|benefit|premium|pension|claim|spending|annuity|contribution|income|pay", re.IGNORECASE)
 WHOLE_LIFE = 100  # the last age from which an expectancy is no longer called partial
+TO_EXIT = "expected time to death or another exit"
 ADJUSTED_YEARS = re.compile("([qd]aly)s?", re.IGNORECASE)
 JACKSON = (
     "Jackson, C. H. (2011). Multi-state models for panel data: the msm package for R. Journal of Statistical "
@@ -24,7 +25,7 @@ JACKSON = (
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
     study, last = inputs.study, inputs.ages[-1]
-    life = "Life expectancy" + f", to age {last}" * bool(last < WHOLE_LIFE)
+    life = capital(_total(study)) + f", to age {last}" * bool(last < WHOLE_LIFE)
     names, units = {"life_expectancy": life}, {"life_expectancy": "years"}
     for state in study.states:
         names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
@@ -39,7 +40,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     return replace(
         shown,
         answer=_answer(inputs, shown.headline) + _first_amount(inputs, shown.headline, paid),
-        names={name: words[0].upper() + words[1:] for name, words in moves.items()} | names,
+        names={name: capital(words) for name, words in moves.items()} | names,
         units=units,
         terms=_terms(study),
         pictured=[f"years_{state}" for state in study.scheme.living],
@@ -59,6 +60,11 @@ def is_named(study: MultistateStudy, move: str) -> bool:
 def move_name(study: MultistateStudy, move: str) -> str:
     source, target = (spaced(study.states[end]) for end in study.scheme.moves[move])
     return f"{spaced(move)} ({source} to {target})" if is_named(study, move) else f"from {source} to {target}"
+
+
+def _total(study: MultistateStudy) -> str:
+    """The years in all living states are no life expectancy if a way out, such as a lapse, is not death."""
+    return "life expectancy" if set(study.deaths or study.scheme.ends) == set(study.scheme.ends) else TO_EXIT
 
 
 def _phased(study: MultistateStudy) -> Sequence[str]:
@@ -124,6 +130,8 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     span += "" if pd.isna(start) else f", starting in {_state(start)}"
     if not scheme.absorbing.any():
         return f"{span}, the expected time in {first} {across(firsts, by)}."
+    if _total(inputs.study) == TO_EXIT:
+        return f"{span}, the {TO_EXIT} {across(lives, by)}."
     if len(scheme.living) == 1 or not 0 < len(lives) == len(firsts) <= MOST_NAMED:
         return f"{span}, life expectancy {across(lives, by)}."
     (people, life, part), *others = (

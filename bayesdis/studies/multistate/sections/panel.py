@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN
+from bayesdis.estimation.terms.families import likelihood_name
 from bayesdis.estimation.terms.formula import variables
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.source import Source
@@ -53,6 +55,11 @@ class PanelSection(Source):
     @property
     def frail(self) -> list[str]:
         return self.frailty or []
+
+    @property
+    def heeds_clusters(self) -> bool:
+        """Whether a column `cluster` widens the intervals."""
+        return likelihood_name(self.dispersion, PLAIN, CLUSTERED) != PLAIN
 
     @property
     def is_hidden(self) -> bool:

@@ -1,0 +1,74 @@
+"""Whether the last band of duration opens too early: its rate holds for good, though it may still be changing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.durations import DURATION, MONTHS
+from bayesdis.studies.multistate.inputs import Inputs
+
+# The change in the rest of a stay, were the trend to go on. The real error is a few times less, since the last band's
+# rate is already a mean over longer stays.
+MATTERS = 0.12
+
+
+def early_last_bands(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
+    """`rates` are those of rates.csv, with the estimate to go by as `rate`."""
+    study = inputs.study
+    for name in inputs.timed:
+        state = study.transitions[name].source
+        exits = [other for other, move in study.transitions.items() if move.source == state]
+        strata = rates[rates["quantity"].isin(exits)].groupby(list(dict.fromkeys([*study.by, "year"])), dropna=False)
+        effects = [effect for _, rows in strata for effect in _effects(inputs, name, rows)]
+        change, edge = max(effects, key=lambda effect: abs(effect[0]), default=(0, 0))
+        if abs(change) > MATTERS:
+            moving, stays = ("falling", "understated") if change > 0 else ("rising", "overstated")
+            cause = (
+                f"{name} is still {moving} where the last band of duration opens, at {edge:.4g} years, and is held "
+                f"level from there. The length and value of long stays in {state} are then {stays}, and the "
+                "intervals do not allow for that."
+            )
+            yield warning(origin(inputs.tables[name]), cause, "Split the last band, until the rate has levelled off.")
+
+
+def _effects(inputs: Inputs, name: str, exits: pd.DataFrame) -> Iterator[tuple[float, float]]:
+    """For one stratum: what continuing the trend does to the rest of a stay, from the first report age.
+
+    Gives the relative change for each report duration, with the years at which the last band opens.
+    """
+    first, own = min(inputs.report_ages), exits[exits["quantity"] == name]
+    bands = own[own["age"] == first].sort_values(DURATION)
+    if not (power := _trend(bands)):
+        return
+    edge, ahead = bands[DURATION].iloc[-1], (np.arange(MONTHS * (inputs.ages[-1] - first)) + 0.5) / MONTHS
+    for since in inputs.study.report_durations or [0.0]:
+        by_move = {move: _along(rows, first + ahead, since + ahead) for move, rows in exits.groupby("quantity")}
+        level = np.sum(list(by_move.values()), axis=0)
+        continued = level + by_move[name] * (np.maximum((since + ahead) / edge, 1) ** power - 1)
+        yield _stay(continued) / _stay(level) - 1, edge
+
+
+def _trend(bands: pd.DataFrame) -> float:
+    """The power of duration by which the rate moves into the last band; 0 unless the last three show it plainly."""
+    if len(bands) < 3 or not (bands["rate"].iloc[-3:] > 0).all():
+        return 0.0
+    steps, before, last = np.diff(np.log(bands["rate"].iloc[-3:])), bands.iloc[-2], bands.iloc[-1]
+    by_chance = any(one["least"] <= other["rate"] <= one["most"] for one, other in ((before, last), (last, before)))
+    return 0.0 if by_chance or steps.prod() <= 0 else steps[1] / np.log(last[DURATION] / before[DURATION])
+
+
+def _along(rows: pd.DataFrame, ages: Array, durations: Array) -> Array:
+    """One transition's rate at each of these pairs of an age and a duration."""
+    table = rows.fillna({DURATION: 0.0}).pivot(index="age", columns=DURATION, values="rate")
+    return table.to_numpy()[
+        table.index.searchsorted(ages, side="right") - 1, table.columns.searchsorted(durations, side="right") - 1
+    ]
+
+
+def _stay(leaving: Array) -> float:
+    """The expected months in a state that is left at these yearly rates, one for each month."""
+    return float(np.exp((leaving / 2 - leaving.cumsum()) / MONTHS).sum()) + 1e-300

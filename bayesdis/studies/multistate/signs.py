@@ -1,0 +1,105 @@
+"""Signs, seen before any fit, that a `multistate` study does not say what its author means."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesdis.errors import listing
+from bayesdis.findings import Finding, warning
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.matrices import ROUNDING
+from bayesdis.studies.multistate.inputs import Inputs
+
+LIFELONG = 20  # years of age; a table that spans fewer may be of an acute illness
+OUT_OF_FIRST, OUT_OF_OTHERS = 1.0, 12.0  # yearly rates that are not credible at most ages, for a move with no way back
+REVERSIBLE = 3  # times as much, for a move with one
+
+
+def signs(inputs: Inputs) -> Iterator[Finding]:
+    for sign in _guessed_deaths, _calibrated_patients, _cut_cycles, _doubtful_counts, _unobserved, _not_per_person:
+        yield from sign(inputs)
+
+
+def _guessed_deaths(inputs: Inputs) -> Iterator[Finding]:
+    study = inputs.study
+    uses = ["calibration to the life table"] * bool(study.life_table)
+    changed = {target for scenario in study.scenarios.values() for target in scenario.targets}
+    uses += ["a scenario's `mortality`"] * ("mortality" in changed - set(study.scheme.moves))
+    if uses and not study.deaths and len(study.scheme.ends) > 1:
+        cause = (
+            f"{listing(study.scheme.ends)} all count as death, so {' and '.join(uses)} scales {listing(study.fatal)} "
+            "alike. That is wrong for a way out such as a lapse or a cure."
+        )
+        yield warning("", cause, "Name the states that are death in `deaths`, even if that is all of them.")
+
+
+def _calibrated_patients(inputs: Inputs) -> Iterator[Finding]:
+    """A life table is often meant as background mortality, which calibration does not make it."""
+    study = inputs.study
+    if study.life_table and study.start in study.scheme.living[1:]:
+        cause = (
+            f"everybody starts in {study.start}, and calibration gives that cohort the life table's mortality, so any "
+            "excess of theirs is scaled away."
+        )
+        mend = (
+            "If the table is background mortality, make it the `file` of a transition to death, in place of "
+            f"[life_table]. If it is this cohort's own, write start = {{ {study.start} = 1 }}."
+        )
+        yield warning(origin(inputs.tables["life_table"]), cause, mend)
+
+
+def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
+    """A cycle takes a scenario's change whole or not at all, by the age at which it opens."""
+    edges = inputs.edges
+    for name, scenario in inputs.study.scenarios.items():
+        if not scenario.ages:
+            continue
+        first, end = scenario.ages[0], scenario.ages[1] + 1
+        if any(edges[0] < age < edges[-1] and np.abs(edges - age).min() > 1e-6 for age in (first, end)):
+            changed = np.flatnonzero((first <= edges[:-1]) & (edges[:-1] < end))
+            acts = f"from age {edges[changed[0]]:g} to {edges[changed[-1] + 1]:g}" if len(changed) else "at no age"
+            cause = (
+                f"ages {list(scenario.ages)} cut a cycle. Only the age at a cycle's start counts, so the scenario acts "
+                f"{acts}, and not from {first} to {end}."
+            )
+            mend = "Give `ages` that begin where a cycle does and end the year before another, or shorten `cycle`."
+            yield warning(f"scenarios.{name}", cause, mend)
+
+
+def _doubtful_counts(inputs: Inputs) -> Iterator[Finding]:
+    study = inputs.study
+    counts, ends = (study.matrix.counts or {}) if study.matrix else {}, study.scheme.ends
+    if shares := [state for state, row in counts.items() if abs(sum(row) - 1) <= ROUNDING and max(row) < 1]:
+        cause = f"the counts from {listing(shares)} sum to 1, so they are as uncertain as if one person had been seen."
+        yield warning("matrix", cause, "Give the numbers of people, or call them `probabilities`.")
+    stuck = [state for state in ends if any(counts.get(state, ()))]
+    if stuck and len(ends) > 1 and not study.deaths:
+        cause = f"nobody is seen to leave {listing(stuck)}, so years there are left out of life expectancy, as if dead."
+        yield warning("matrix", cause, "Give a small count to each move that is possible, or list the `deaths`.")
+
+
+def _unobserved(inputs: Inputs) -> Iterator[Finding]:
+    for name in inputs.study.having("counts"):
+        if not (table := inputs.tables[name])["events"].any():
+            cause = f"{name} is never observed, so its rate rests on its prior."
+            yield warning(origin(table), cause, "Give it `priors` from other evidence, or a known `rate`.")
+
+
+def _not_per_person(inputs: Inputs) -> Iterator[Finding]:
+    """Rates per thousand, or exposure in thousands. Calibration takes only the ratios of deaths, in any unit."""
+    study, scheme = inputs.study, inputs.study.scheme
+    for name, move in study.having("counts", "table").items():
+        table, (source, target) = inputs.tables[name], scheme.moves[name]
+        if move.draws is not None or "age" not in table or (study.life_table and name in study.fatal):
+            continue
+        rows = table[table["age"].between(inputs.ages[0], inputs.ages[-1])]
+        usual = (rows["events"] / rows["exposure"] if move.formula else rows["rate"]).median()
+        credible = OUT_OF_FIRST if move.source == scheme.living[0] else OUT_OF_OTHERS
+        if len(inputs.ages) > LIFELONG and usual > credible * (REVERSIBLE if scheme.reachable()[target, source] else 1):
+            cause = (
+                f"{name} is about {usual:.3g} for each person-year in {move.source}, so at most ages a stay there "
+                f"would last {365 / usual:.3g} days."
+            )
+            unit, column, scale = ("in thousands", "exposure", 1000) if move.formula else ("per 1,000", "rate", 0.001)
+            mend = f'If the {column} is {unit}, write columns = {{ {column} = {{ column = "...", scale = {scale} }} }}.'
+            yield warning(origin(table), cause, mend)
