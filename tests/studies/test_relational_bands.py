@@ -84,6 +84,13 @@ def test_areas_in_wide_bands_are_warned_of_and_graduation_mends_them():
     assert value(result.outcomes, area="town", outcome="people") == pytest.approx(1e5 * TRUTH @ LIVED, rel=0.02)
 
 
+def test_areas_in_narrower_bands_than_the_fit_or_in_one_band_are_warned_of():
+    wide = {"schedules": banded(TRUTH, FIVES[:6]), "standard": banded(STANDARD, FIVES[:6])}
+    assert "narrower than those fitted" in warned(**wide, areas=banded(STANDARD, FIVES).assign(area="town"))
+    one = {"file": banded(STANDARD, [40]).assign(area="town"), "graduate": True}
+    assert "38% too low" in warned(areas=one, life_table=LIFE_TABLE)
+
+
 def test_people_are_shared_by_types_of_disability_and_not_by_regions():
     def by(name, size=1):
         counts = banded(TRUTH, FIVES)

@@ -67,8 +67,11 @@ class Inputs(StudyInputs[RelationalStudy]):
     @remembered
     def areas(self, stratum: Stratum, year: int | None) -> Areas:
         assert self.study.areas
-        rows = within(self._rows("areas", stratum, year), self.study.ages)
-        return Areas.of(rows, self.standard(stratum, year), self.study.areas, People(self))
+        return Areas.of(self.area_rows(stratum, year), self.standard(stratum, year), self.study.areas, People(self))
+
+    def area_rows(self, stratum: Stratum, year: int | None) -> pd.DataFrame:
+        """The areas' rows as they were given, in order of area and age."""
+        return within(self._rows("areas", stratum, year), self.study.ages)
 
     @property
     def life_rules(self) -> LifeRules:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesdis.arrays import Stratum
 from bayesdis.errors import listing
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.cells.ages import band_label
@@ -15,15 +16,17 @@ from bayesdis.inputs.tables.ages import NOBODY_OLDER
 from bayesdis.inputs.tables.bands import OLD, WEIGHTING, is_wide, overlaps
 from bayesdis.inputs.tables.strata import ONE_SEX, lacking
 from bayesdis.markov.relational import logits
+from bayesdis.studies.core.sources.band_weights import People
 from bayesdis.studies.relational.fits import forms_of, model_of
 from bayesdis.studies.relational.inputs import Inputs
+from bayesdis.studies.relational.standards import graduated, open_band
 
-COARSE = 0.05  # the share by which an area's wide bands may move its number of people
+UNLIKE_BANDS = 0.05  # the share by which an area's own bands may move its number of people
 UNLIKE = 1.25  # the ratio of two strata's samples beyond which they are taken for different people
 
 
 def mismatches(inputs: Inputs) -> list[Finding]:
-    checks = (_unweighed, _short_of_open_bands, _cut_bands, _coarse_areas, _shared_people, _one_sex)
+    checks = (_unweighed, _short_of_open_bands, _cut_bands, _unlike_bands, _shared_people, _one_sex)
     return list(dict.fromkeys(chain.from_iterable(check(inputs) for check in checks)))
 
 
@@ -93,32 +96,59 @@ def _cut_bands(inputs: Inputs) -> Iterator[Finding]:
             yield warning(origin(inputs.tables[name]), cause, mend)
 
 
-def _coarse_areas(inputs: Inputs) -> Iterator[Finding]:
-    """The relation is not linear, so it gives a wide band another total than it gives the band's ages one by one.
-
-    The nation shows how much, if its standard is added up to the areas' bands.
-    """
-    if not inputs.study.areas or inputs.study.areas.graduate:
+def _unlike_bands(inputs: Inputs) -> Iterator[Finding]:
+    """The relation is not linear, so it gives a wide band another total than it gives the band's ages one by one."""
+    if not inputs.study.areas:
         return
-    errors = []
-    for stratum, year in inputs.places:
-        standard, bands = inputs.standard(stratum, year), inputs.areas(stratum, year).bands
-        people = overlaps(bands, standard) * standard["total"].to_numpy()
-        prevalence, sizes = standard["prevalence"].to_numpy(), people.sum(axis=1)
-        coefficients = model_of(inputs, stratum, forms_of(inputs, stratum)[0]).binomial_mode()
-        fine, coarse = (
-            special.expit(logits(coefficients, special.logit(p), rows["age"].to_numpy() < inputs.study.break_age)[0])
-            for p, rows in ((prevalence, standard), (people @ prevalence / sizes, bands))
-        )
-        errors.append(coarse @ sizes / (people @ fine).sum() - 1)
-    if abs(worst := max(errors, key=abs)) > COARSE:
+    wider, narrower = (
+        max(errors, key=abs) for errors in zip(*(_band_errors(inputs, *place) for place in inputs.places), strict=True)
+    )
+    file = origin(inputs.tables["areas"])
+    if abs(wider) > UNLIKE_BANDS:
         cause = (
-            f"its bands are wider than those fitted. In such bands the nation's own number of people would be "
-            f"{abs(worst):.0%} too {'high' if worst > 0 else 'low'}, and the areas' will be out likewise."
+            "its bands are wider than those fitted. In such bands the nation's own number of people would be "
+            f"{_out_by(wider)}, and the areas' will be out likewise."
         )
-        yield warning(
-            origin(inputs.tables["areas"]), cause, "Set graduate = true under [areas], or use narrower bands."
+        mend = "Use narrower bands" + ", or set graduate = true under [areas]" * (not inputs.study.areas.graduate)
+        yield warning(file, cause, f"{mend}.")
+    if abs(narrower) > UNLIKE_BANDS:
+        cause = (
+            f"its bands are narrower than those fitted, which makes the areas' numbers of people {_out_by(narrower)}."
         )
+        yield warning(file, cause, "Set graduate = true under [standard], or give it the bands of the areas.")
+
+
+def _band_errors(inputs: Inputs, stratum: Stratum, year: int | None) -> tuple[float, float]:
+    """The relative errors in `people` that come of areas' bands being wider, and narrower, than the standard's.
+
+    The nation shows the first, in the areas' bands. All areas together show the second, against the standard's bands.
+    """
+    standard, areas, study = inputs.standard(stratum, year), inputs.areas(stratum, year), inputs.study
+    coefficients = model_of(inputs, stratum, forms_of(inputs, stratum)[0]).binomial_mode()
+
+    def share(rows: pd.DataFrame) -> float:
+        z, young = special.logit(rows["prevalence"].to_numpy()), rows["age"].to_numpy() < study.break_age
+        return float(np.average(special.expit(logits(coefficients, z, young)[0]), weights=rows["total"]))
+
+    def ratio(own: pd.DataFrame, bands: pd.DataFrame, graduate: bool = False) -> float:
+        """The share with the disability once a schedule is added up into bands, over its share as it stands."""
+        inside = overlaps(bands, own) * own["total"].to_numpy()
+        if not (filled := inside.any(axis=1)).any():
+            return 1.0
+        inside, total = inside[filled], inside[filled].sum(axis=1)
+        added = bands[filled].assign(total=total, prevalence=inside @ own["prevalence"].to_numpy() / total)
+        added = graduated(added, *open_band(added, People(inputs))) if graduate else added
+        return share(added) / share(own.assign(total=inside.sum(axis=0)))
+
+    people = areas.people.clip(min=1e-12)
+    together = areas.bands.assign(total=people.sum(axis=0), prevalence=np.average(special.expit(areas.z), 0, people))
+    given = inputs.area_rows(stratum, year).drop_duplicates("age")
+    graduate = bool(study.areas and study.areas.graduate)
+    return ratio(standard, given, graduate) - 1, 1 / ratio(together, standard[["age", "age_end"]]) - 1
+
+
+def _out_by(error: float) -> str:
+    return f"{abs(error):.0%} too {'high' if error > 0 else 'low'}"
 
 
 def _shared_people(inputs: Inputs) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError, spans
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.shares import check_shares
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.tables.ages import in_bands
@@ -49,6 +50,7 @@ def read_standard(section: StandardSection, by: list[str]) -> Table:
     table = opened.read()
     table = in_bands(Table(as_text(table.frame), table.notes), section, by)
     frame = table.frame
+    check_shares(frame)
     total = last_ages(frame) - frame["age"] + 1
     frame = frame.assign(cases=frame["prevalence"] * total, total=total, _rates_only=True)
     return Table(frame.drop(columns="prevalence"), table.notes)
