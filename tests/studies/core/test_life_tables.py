@@ -314,3 +314,9 @@ def test_a_trend_that_leaves_its_range_is_refused_in_a_study_with_no_years():
     scenario = {"disabled_mortality_pace": 3.0, "multiply": {"mortality": 0.5}}
     with pytest.raises(bd.InputError, match="out of its range at age 60"):
         bd.run(CARE | {"life_table": abridged("qx", "mx"), "scenarios": {"fast": scenario}}, method="mle")
+
+
+@pytest.mark.parametrize(("column", "words"), [("exposure", "far too high"), ("deaths", "far too low")])
+def test_counts_in_thousands_are_warned_of(column, words):
+    table = counted(150)
+    assert words in told(sullivan(table.assign(**{column: table[column] / 1000})))

@@ -8,7 +8,7 @@ from bayesdis import limits
 from bayesdis.errors import InputError, listing, spans
 from bayesdis.findings import Finding, convention, warning
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.life_table import COHORT_TABLE
+from bayesdis.inputs.tables.life_table import COHORT_TABLE, OLDEST_OLD
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
 from bayesdis.inputs.tables.lives.open_band import AGEING, BORROWED, FEW_DEATHS, jump_in_rate, looks_closed
 from bayesdis.inputs.tables.strata import ONE_SEX, lacking, refuse_one_sex, refuse_sharing
@@ -21,6 +21,7 @@ MOST_DOUBTS = 3  # a misread column shows in every schedule, and is told once or
 SMALL = 10_000  # with fewer deaths, a life expectancy's standard error passes about a tenth of a year
 REACHED = 1e-3  # the share of a life table's survivors who must reach its open band, for that band to matter
 MANY = 0.05  # and for a closing rule there to move a life expectancy by about a hundredth
+HIGHEST, LOWEST = 0.7, 0.002  # no population's death rates are as high before OLDEST_OLD, or as low from there on
 
 type Schedule = tuple[LifeTable, LifeBands]
 
@@ -69,7 +70,7 @@ def findings(inputs: StudyInputs) -> list[Finding]:
 def doubts(schedules: Sequence[Schedule], first: int = 0, last: int = limits.AGE) -> list[Finding]:
     """Warnings that a life table may be misread, for a use of its ages from `first` to `last`."""
     faults = [
-        [doubt for _, bands in schedules for doubt in bands.doubts],
+        [doubt for _, bands in schedules for doubt in (*_units(bands), *bands.doubts)],
         [fault for lives, bands in schedules for fault in _last_row(lives, bands, first, last)],
     ]
     return [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_DOUBTS]]
@@ -131,6 +132,26 @@ def _whose_people(inputs: StudyInputs) -> Iterator[Finding]:
     elif counted in ONE_SEX and surveyed - counted and "sex" not in inputs.study.by:
         cause = f"is the population of one sex ({listing(counted)}), but it is given the rates of both together."
         yield warning(origin(people), cause, "Give both sexes, or choose that sex of the survey with `where`.")
+
+
+def _units(bands: LifeBands) -> Iterator[Finding]:
+    """For death rates that no people have, as when a population is in thousands. Medians pass over a stray cell."""
+    rows = bands.rows
+    young, old = (rows["mx"][ages].dropna() for ages in (rows["age"] < OLDEST_OLD, rows["age"] >= OLDEST_OLD))
+    if len(young) and (rate := max(young.median(), young.tail(3).median())) > HIGHEST:
+        cause = (
+            f"its death rates reach {rate:.3g} a year before age {OLDEST_OLD}, which is far too high for any people."
+        )
+    elif len(old) and 0 < (rate := old.median()) < LOWEST:
+        cause = (
+            f"its death rates are about {rate:.2g} a year from age {OLDEST_OLD}, which is far too low for any people."
+        )
+    else:
+        return
+    mend = (
+        'Check the columns and their units. For thousands, write columns = { NAME = { column = "...", scale = 1000 } }.'
+    )
+    yield warning(origin(rows), cause, mend)
 
 
 def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iterator[Finding]:

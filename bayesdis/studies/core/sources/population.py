@@ -56,7 +56,7 @@ class Population(Dated):
         Its bands are spread as the life table's years are: a closed one evenly, if those are not known.
         """
         found = np.full(len(AGES), np.nan)
-        lived = found.copy() if self.life_table is None or self.life_table.frame.empty else self.life_table.lived(year)
+        lived = found.copy() if self.life_table is None else self.life_table.lived(year)
         rows = self.rows(year := self.nearest(year))
         last = rows["age_end"].iloc[-1]
         ages = np.arange(rows["age"].iloc[0], int(rows["age"].iloc[-1] if np.isinf(last) else last) + 1)
