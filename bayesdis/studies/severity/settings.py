@@ -1,6 +1,6 @@
 """The keys of a `severity` study."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
@@ -10,7 +10,7 @@ from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.settings import Settings
-from bayesdis.studies.core.settings import Effect, Scenario, Study, Uncertain, Value, form
+from bayesdis.studies.core.settings import Effect, Scenario, Step, Study, Uncertain, Value, form
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import FittedSection
 
@@ -160,13 +160,10 @@ class Trends(Scenario):
     def trends(self) -> dict[str, Effect]:
         return {name: given for name in TRENDS if (given := getattr(self, name)) is not None}
 
-    def effects(self) -> list[tuple[str, str, Any]]:
+    def effects(self) -> list[tuple[str, str, Effect]]:
         return [*super().effects(), *(("trend", name, given) for name, given in self.trends.items())]
 
-    def _lists(self) -> list[list[Any]]:
-        return [*super()._lists(), *(given for given in self.trends.values() if isinstance(given, list))]
-
-    def steps(self) -> list[tuple[Any, Self]]:
+    def steps(self) -> list[tuple[Step, Self]]:
         swept = {name: given for name, given in self.trends.items() if isinstance(given, list)}
         return [
             (value, step.model_copy(update={name: given[position] for name, given in swept.items()}))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesdis.presentation import Presentation, spaced, with_interval
+from bayesdis.presentation import Presentation, capital, spaced, with_interval
 from bayesdis.studies.core.answers import across, latest, of
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.severity.inputs import Inputs
@@ -91,7 +91,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     for key, (pattern, unit) in BY_LEVEL.items():
         for level in study.levels:
             words = pattern.format(level_name(level) if key == "prevalence" else _level(level))
-            outcomes[f"{key}_{level}"] = words[0].upper() + words[1:], unit
+            outcomes[f"{key}_{level}"] = capital(words), unit
     if study.assumptions.cost is None:
         outcomes |= {name: (f"{OUTCOMES[name][0]}, per 1 of yearly cost", "") for name in MONEY}
     outcomes |= {COHORT + name: (f"{words}, of the cohort", unit) for name, (words, unit) in outcomes.items()}

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from bayesdis import limits
 from bayesdis.arrays import Array
@@ -21,7 +21,7 @@ from bayesdis.inputs.tables.ages import AgeBasis
 from bayesdis.inputs.tables.bands import band_at
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.lives.bands import LifeBands
-from bayesdis.settings import Settings
+from bayesdis.settings import ONE_OR_MANY, Settings
 from bayesdis.studies.core.settings import Age
 from bayesdis.studies.core.sources.counted_deaths import CountedDeaths, Counts
 from bayesdis.studies.core.sources.dated import Dated
@@ -35,7 +35,9 @@ DEFAULT_LAST_AGE = 110
 
 class MortalityForecast(Settings):
     model: Literal["lee_carter"] = Field(description="The model: log m = a(age) + b(age)·k(year), k a random walk.")
-    skip_years: list[int] = Field([], description="Years to leave out of the fit, such as those of a pandemic.")
+    skip_years: Annotated[list[int], ONE_OR_MANY] = Field(
+        [], description="Years to leave out of the fit, such as those of a pandemic."
+    )
     open_age: Age | None = Field(
         None, description="Ages from here up are one open band: by default 100, or the table's open band if lower."
     )
@@ -49,11 +51,6 @@ class MortalityForecast(Settings):
     backtest: Annotated[int, Field(ge=1, strict=True)] | None = Field(
         None, description="How many of the last fitted years to hold out, and forecast from those before."
     )
-
-    @field_validator("skip_years", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, int) else given
 
 
 class LifeTableSection(Source):
