@@ -135,17 +135,15 @@ def _whose_people(inputs: StudyInputs) -> Iterator[Finding]:
 
 
 def _units(bands: LifeBands) -> Iterator[Finding]:
-    """For death rates that no people have, as when a population is in thousands. Medians pass over a stray cell."""
+    """For death rates that no people have, as when a population is in thousands."""
     rows = bands.rows
     young, old = (rows["mx"][ages].dropna() for ages in (rows["age"] < OLDEST_OLD, rows["age"] >= OLDEST_OLD))
     if len(young) and (rate := max(young.median(), young.tail(3).median())) > HIGHEST:
         cause = (
             f"its death rates reach {rate:.3g} a year before age {OLDEST_OLD}, which is far too high for any people."
         )
-    elif len(old) and 0 < (rate := old.median()) < LOWEST:
-        cause = (
-            f"its death rates are about {rate:.2g} a year from age {OLDEST_OLD}, which is far too low for any people."
-        )
+    elif len(old) and 0 < (rate := old.head(3).min()) < LOWEST:
+        cause = f"a death rate past age {OLDEST_OLD} is {rate:.2g} a year, which is far too low for any people."
     else:
         return
     mend = (
