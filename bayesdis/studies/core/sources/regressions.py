@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from bayesdis.inputs.tables.bands import YearsLived, band_middle
 from bayesdis.inputs.tables.own_draws import CurveSource
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.inputs.tables.surveys.weights import as_one_sample
-from bayesdis.settings import Settings
+from bayesdis.settings import ONE_OR_MANY, Settings
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.settings import Age
 from bayesdis.threads import in_pieces, side_by_side
@@ -46,12 +46,9 @@ class RegressionSection(FittedSection, CurveSource):
 
     formula: str | None = Field(None, description="The terms, on the logit scale for a proportion and log for a rate.")
     open_band_end: Age | None = Field(None, description="The last age of an open band, in place of the end of life.")
-    pool: list[str] = Field([], description="Columns whose levels the posterior partially pools.")
-
-    @field_validator("pool", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
+    pool: Annotated[list[str], ONE_OR_MANY] = Field(
+        [], description="Columns whose levels the posterior partially pools."
+    )
 
     @field_validator("formula")
     @classmethod
