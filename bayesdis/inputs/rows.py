@@ -53,11 +53,6 @@ def select(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return rows
 
 
-def counted(count: int, noun: str = "row") -> str:
-    """Write `1 row` or `1,200 rows`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def quoted(items: Iterable[object], most: int = 6) -> str:
     """A short list of texts, each in quotes and cut to a readable length."""
     return listing((f"'{item}'" if len(str(item)) <= 60 else f"'{str(item)[:57]}…'" for item in items), most)
