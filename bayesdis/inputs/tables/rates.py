@@ -13,6 +13,7 @@ from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands, schedule_numbers, to_completed_ages
+from bayesdis.inputs.tables.durations import DURATION
 from bayesdis.inputs.tables.own_draws import CurveSource, has_draws, read_draws
 
 MEASURES = ("rate", "qx", "mx")  # the first that the table has is taken
@@ -60,6 +61,11 @@ def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFra
         ),
     )
     notes.append(note(origin(frame), "qx is a probability, and was read as the rate −log(1 − qx)."))
+    edges = pd.to_numeric(frame[DURATION].astype(object), errors="coerce") if DURATION in frame else []
+    if (np.diff(np.unique(edges)) < 1).any():
+        cause = "qx was read as a probability over one year, though some bands of duration are shorter."
+        mend = "If it is over a month, or over the band, give −log(1 − qx), divided by that length in years, as `rate`."
+        notes.append(warning(origin(frame), cause, mend))
     widths = frame["age_end"] - frame["age"] + 1
     if (banded := (widths > 1) & np.isfinite(widths)).any():
         cause = "a band's qx was read as the probability over the whole band, as in an abridged life table."

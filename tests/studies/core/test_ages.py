@@ -162,6 +162,15 @@ def test_a_rate_at_an_age_reached_runs_from_half_a_year_before(form):
     assert -np.log1p(-value(result.outcomes, outcome="risk_dead")) == pytest.approx(gompertz(70, 90), rel=2e-3)
 
 
+def test_a_qx_in_bands_of_duration_under_a_year_may_be_monthly():
+    def warned(durations):
+        table = pd.DataFrame({"age": "70-90", "duration": durations, "qx": 0.05})
+        return any("bands of duration are shorter" in words for words in dying(file=table).warnings)
+
+    assert warned([0, 1 / 12, 2 / 12])
+    assert not warned([0, 1, 2])
+
+
 def test_a_transitions_qx_is_a_probability():
     table = LIFE[(AGES >= 70) & (AGES < 90)]
     assert value(dying(file=table).outcomes, outcome="risk_dead") == pytest.approx(1 - (1 - table["qx"]).prod())
