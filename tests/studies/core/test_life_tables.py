@@ -224,6 +224,11 @@ def test_an_abridged_table_that_is_cut_short_does_not_end_in_an_open_band():
     assert years == pytest.approx(100 * -np.expm1(-0.15), abs=0.005)
 
 
+def test_an_abridged_table_may_end_in_a_young_open_band():
+    table = pd.DataFrame({"age": [45, 50, 55, 60], "mx": [0.002, 0.003, 0.005, 0.05]})
+    assert expectancy(table, 60) == pytest.approx(20)
+
+
 @pytest.mark.parametrize("ages", [[0, 1, 2, 3, 4, 5, 10, 15, 20], [0, 1, 5, 15, 25, 35]])
 def test_an_abridged_table_may_begin_with_narrower_bands(ages):
     ages = [*ages, *range(2 * ages[-1] - ages[-2], 86, ages[-1] - ages[-2])]

@@ -46,7 +46,7 @@ def _abridged(rows: pd.DataFrame) -> pd.DataFrame:
     last, ends = rows.iloc[-1], ages[1:] - 1.0
     if last["age_end"] > last["age"]:
         return rows.assign(age_end=[*ends, last["age_end"]])
-    if last["age"] < OPEN_FROM or _is_cut_short(last):
+    if _is_cut_short(last):
         return rows.assign(age_end=[*ends, ages[-1] + max(steps) - 1.0])
     return rows.assign(age_end=[*ends, np.inf], **{TAKEN_AS_OPEN: ages == ages[-1]})
 
@@ -56,6 +56,8 @@ def _is_cut_short(last: pd.Series) -> bool:
     q, m, alive, lived, total, ex = (last.get(name, np.nan) for name in ("qx", "mx", "lx", "Lx", "Tx", "ex"))
     if q == 1 or last["age"] >= RAGGED:
         return False
+    if last["age"] < OPEN_FROM and not m * (RAGGED - last["age"]) >= 1:  # Were it open, they would live to over 100.
+        return True
     rateless = q < 1 and np.isnan(m) and np.isnan(total) and lived > 0
     return bool(total > 1.01 * lived or lived * m < 0.9 * alive or ex * m < 0.9 or rateless)
 
