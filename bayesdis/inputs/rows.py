@@ -31,6 +31,13 @@ def refuse_negative(frame: pd.DataFrame, *names: str) -> None:
             refuse(frame, frame[name] < 0, lambda row: f"{name} ({row[name]:.10g}) is negative")  # noqa: B023
 
 
+def informative(frame: pd.DataFrame, size: str) -> Array:
+    """Which of a stratum's rows have a `size` above zero. A stratum with none is refused."""
+    if not (found := frame[size].to_numpy() > 0).any():
+        raise InputError(f"{origin(frame)}, row {frame['_row'].iloc[0]}: every {size} of this stratum is zero.")
+    return found
+
+
 def origin(frame: pd.DataFrame) -> str:
     """The files that a frame came from. A workbook is named once, however many of its sheets were read."""
     places = list(frame["_file"].unique())

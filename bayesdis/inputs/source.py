@@ -98,6 +98,9 @@ class Source(Settings):
     @model_validator(mode="before")
     @classmethod
     def _file_alone(cls, given: object) -> object:
+        empty = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
+        if isinstance(given, dict) and empty and not cls.model_fields["file"].is_required():
+            return {key: value for key, value in given.items() if key != "file"}  # A saved study spells "no file" so.
         return {"file": given} if isinstance(given, str | os.PathLike | pd.DataFrame) else given
 
     @field_validator("file", mode="before")

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, spans, suggestion
 from bayesdis.estimation.lee_carter.twin import LEVEL, LEVEL_SPREAD, Surface, maximum, zero_sum_basis
-from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, POISSON, likelihood_name
+from bayesdis.estimation.terms.families import DISPERSION_PRIOR, POISSON, likelihood_name
 from bayesdis.estimation.terms.guided import Guide
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.estimation.terms.walk import NAMES, Walk
@@ -126,7 +126,12 @@ class LeeCarter(Model):
             self.chosen,
             "poisson",
             warnings=(NO_MAXIMUM,) * surface.penalised,
-            details={"overdispersed": scatter.clear, "pearson": scatter.pearson, "differs": DIFFERS},
+            details={
+                "file": self.data.place,
+                "overdispersed": scatter.clear,
+                "pearson": scatter.pearson,
+                "differs": DIFFERS,
+            },
         )
         return self.walk.completed(twin, self.split(estimate[None])[2][0], random)
 
@@ -164,8 +169,7 @@ class LeeCarter(Model):
         return np.exp(a[:, band] + b[:, band] * k[:, np.searchsorted(data.years, rows["year"])])
 
     def log_likelihood(self, values: Array) -> Array:
-        kernel = POISSON.kernel(NUMPY, self.observed(), self._eta(values), self._exposure, self._spread(values))
-        return kernel + POISSON.constant(self.observed(), self._exposure)
+        return POISSON.log_likelihood(self.observed(), self._eta(values), self._exposure, self._spread(values))
 
     def observed(self) -> Array:
         return self.data.deaths[self.data.exposure > 0]

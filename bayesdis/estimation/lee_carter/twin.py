@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.terms.families import NUMPY, POISSON, Scatter
+from bayesdis.estimation.terms.families import POISSON, Scatter
 from bayesdis.inputs.tables.lives.deaths import Deaths
 
 LEVEL, LEVEL_SPREAD = -4.0, 3.0  # the prior of a
@@ -46,8 +46,7 @@ class Surface:
     def log_likelihood(self, dispersion: float | None = None) -> float:
         seen = self.data.exposure > 0
         deaths, exposure = self.data.deaths[seen], self.data.exposure[seen]
-        kernel = POISSON.kernel(NUMPY, deaths, self.eta[seen], exposure, dispersion)
-        return float((kernel + POISSON.constant(deaths, exposure)).sum())
+        return float(POISSON.log_likelihood(deaths, self.eta[seen], exposure, dispersion).sum())
 
     def weights(self, dispersion: float = 0.0) -> Array:
         """Each cell's information about its log rate."""

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.errors import InputError
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.regression.twin import fit_glm
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, Family, likelihood_name
@@ -22,7 +21,7 @@ from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positi
 from bayesdis.estimation.terms.predictor import Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
-from bayesdis.inputs.rows import origin
+from bayesdis.inputs.rows import informative
 from bayesdis.inputs.tables.bands import YearsLived, row_labels
 
 if TYPE_CHECKING:
@@ -56,24 +55,20 @@ class Regression(RegressionData, Model):
         bands = formula_bands(table, formula, open_band_end, lived, age_basis == "reached")
         ages, owner = bands.cells, bands.owner
         design = Design.of(formula, ages)
-        informative = table[family.sizes].to_numpy() > 0
-        if not informative.any():
-            raise InputError(
-                f"{origin(table)}, row {table['_row'].iloc[0]}: every {family.sizes} of this stratum is zero."
-            )
+        filled = informative(table, family.sizes)
         matrix = design.matrix(ages)
         coefficient_priors = dict(priors or {})
         dispersion_prior = positive("dispersion", coefficient_priors.pop("dispersion", DISPERSION_PRIOR))
         return cls(
             family,
-            table[informative],
+            table[filled],
             design,
-            matrix[informative[owner]],
-            bands.keeping(informative),
-            table[family.counts].to_numpy(dtype=float)[informative] / design_effect,
-            table[family.sizes].to_numpy(dtype=float)[informative] / design_effect,
+            matrix[filled[owner]],
+            bands.keeping(filled),
+            table[family.counts].to_numpy(dtype=float)[filled] / design_effect,
+            table[family.sizes].to_numpy(dtype=float)[filled] / design_effect,
             likelihood_name(dispersion, family.plain, family.overdispersed),
-            Pooling.of(design, ages, matrix, informative[owner], family.level, coefficient_priors, pool),
+            Pooling.of(design, ages, matrix, filled[owner], family.level, coefficient_priors, pool),
             dispersion_prior,
         )
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.severity.curves import Curves
-from bayesdis.estimation.terms.families import BINOMIAL, NUMPY
+from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.markov.severity.cohort import band_shares
 
 
@@ -45,5 +45,4 @@ class LevelCounts:
         tail, rest = (np.cumsum(part[..., ::-1], axis=-1)[..., ::-1] for part in (shares, self.counts))
         cases, total, logit = self.counts[:, :-1], rest[:, :-1], np.log(shares[..., :-1] / tail[..., 1:])
         spread = None if dispersion is None else dispersion / np.sqrt(tail[..., :-1])
-        chain = BINOMIAL.kernel(NUMPY, cases, logit, total, spread) + BINOMIAL.constant(cases, total)
-        return chain[..., self.links]
+        return BINOMIAL.log_likelihood(cases, logit, total, spread)[..., self.links]

@@ -35,7 +35,7 @@ from bayesdis.estimation.terms.multinomial import (
 from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Model, Twin
-from bayesdis.inputs.rows import group_numbers, origin
+from bayesdis.inputs.rows import group_numbers, informative
 from bayesdis.inputs.tables.bands import YearsLived, row_labels
 from bayesdis.inputs.tables.health_states import CONDITIONS, HEALTH_STATES, health_state
 
@@ -65,25 +65,24 @@ class Multinomial(StateCounts, Model):
         """Set the model up on a clean table. A prior is for every state, unless named like `sick_able ~ age`."""
         if used := [name for name in variables(formula) if name in (*CONDITIONS, "count")]:
             raise InputError(f"formula '{formula}': {used[0]} is what the model explains, so it cannot be a term.")
+        informative(table, "count")
         keys = [name for name in table if name not in (*CONDITIONS, "count") and name[0] != "_"]
         cell = group_numbers(table, keys)
         cells = table.iloc[np.unique(cell, return_index=True)[1]].drop(columns=[*CONDITIONS, "count"])
         people = np.zeros((STATES, len(cells)))
         np.add.at(people, (health_state(table), cell), table["count"].to_numpy(dtype=float) / design_effect)
-        informative = people.any(axis=0)
-        if not informative.any():
-            raise InputError(f"{origin(table)}, row {table['_row'].iloc[0]}: every count of this stratum is zero.")
+        filled = people.any(axis=0)
         bands = formula_bands(cells, formula, open_band_end, lived, age_basis == "reached")
         ages, owner = bands.cells, bands.owner
-        design, fitted, given = Design.of(formula, ages), informative[owner], dict(priors or {})
+        design, fitted, given = Design.of(formula, ages), filled[owner], dict(priors or {})
         matrix = design.matrix(ages)
         dispersion_prior = positive("dispersion", given.pop("dispersion", DISPERSION_PRIOR))
         return cls(
-            cells[informative],
+            cells[filled],
             design,
             matrix[fitted],
-            bands.keeping(informative),
-            people[:, informative],
+            bands.keeping(filled),
+            people[:, filled],
             likelihood_name(dispersion, PLAIN, OVERDISPERSED),
             tuple(
                 Pooling.of(design, ages, matrix, fitted, 0.0, _priors_of(state, given), pool, f"{state} ~ ")

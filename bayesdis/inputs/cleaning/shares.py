@@ -37,9 +37,7 @@ def check_shares(frame: pd.DataFrame) -> None:
 
 
 def read_exposed(source: Source, name: str, columns: Columns) -> Table:
-    """Read `events` and `exposure`. A `rate` that the section names stands in for exposure."""
-    if "rate" not in source.picks:
-        return read_table(source, name, columns)
+    """Read `events` and `exposure`, where the section names a `rate` that stands in for exposure."""
     required = ["rate" if one == "exposure" else one for one in columns.required]
     table = read_table(source, name, replace(columns, required=required, numbers=["events", "rate"]))
     frame = table.frame

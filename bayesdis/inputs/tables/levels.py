@@ -13,7 +13,7 @@ from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.shares import check_shares
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text
-from bayesdis.inputs.rows import distinct, origin, refuse, refuse_negative
+from bayesdis.inputs.rows import distinct, informative, origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.bands import refuse_overlap
@@ -59,10 +59,9 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
 def by_band(frame: pd.DataFrame, levels: Sequence[str]) -> tuple[pd.DataFrame, Array]:
     """The bands that hold anyone, in order of age, and their counts as (band, level)."""
     keys = [name for name in ("age", "age_end", "year") if name in frame]
+    informative(frame, "count")
     counts = frame.groupby([*keys, "level"])["count"].sum().unstack(fill_value=0.0)
     counts = counts.reindex(columns=levels, fill_value=0.0)[counts.sum(axis=1) > 0]
-    if counts.empty:
-        raise InputError(f"{origin(frame)}, row {frame['_row'].iloc[0]}: every count of this stratum is zero.")
     return counts.index.to_frame(index=False).assign(_file=origin(frame)), np.array(counts, dtype=float, order="C")
 
 

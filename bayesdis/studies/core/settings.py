@@ -69,13 +69,6 @@ class OptionalFile(AgedSource):
 
     file: list[Any] = Field([], description="The table to read, if the section's numbers are in one.")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _file_is_optional(cls, given: object) -> object:
-        if isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]:  # as it is saved
-            return {key: value for key, value in given.items() if key != "file"}
-        return given
-
     def refuse_idle_keys(self) -> None:
         """Raise ValueError for a key that says how to read a file, where there is none."""
         for name, field in AgedSource.model_fields.items():

@@ -9,7 +9,7 @@ from bayesdis.arrays import Stratum
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inputs.cells.wording import divides_people
 from bayesdis.inputs.cleaning.table import Table
-from bayesdis.inputs.rows import origin, select
+from bayesdis.inputs.rows import informative, origin, select
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.strata import counts_for, refuse_sharing
 from bayesdis.markov.relational import FORMS
@@ -52,8 +52,7 @@ class Inputs(StudyInputs[RelationalStudy]):
     def schedules(self, stratum: Stratum) -> dict[int | None, pd.DataFrame]:
         """The rows that a stratum is fitted to, by year."""
         rows = within(select(self.tables["schedules"], self.fitted_as(stratum)), self.study.ages)
-        if not rows["total"].any():
-            raise InputError(f"{origin(rows)}, row {rows['_row'].iloc[0]}: every total of this stratum is zero.")
+        informative(rows, "total")
         years = rows.groupby("year") if "year" in rows else [(None, rows)]
         found = {year: counts_for(own, self.fitted_as(stratum), self.study.by) for year, own in years}
         return {year: own[own["total"] > 0] for year, own in found.items()}

@@ -1,10 +1,9 @@
 """The fits of a `sullivan` study: a curve, or a prevalence for each band."""
 
-from bayesdis.errors import InputError
 from bayesdis.estimation.regression.separate_bands import JEFFREYS, SeparateBands
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
-from bayesdis.inputs.rows import origin
+from bayesdis.inputs.rows import informative
 from bayesdis.studies.core.sources.rates import RateSource, rate_source
 from bayesdis.studies.sullivan.inputs import Inputs
 
@@ -24,8 +23,7 @@ def jobs(inputs: Inputs) -> list[Job]:
     for values in dict.fromkeys(tuple(labels[name] for name in inputs.apart) for labels in wanted):
         stratum = dict(zip(inputs.apart, values, strict=True))
         rows = inputs.survey(stratum)
-        if not rows["total"].any():
-            raise InputError(f"{origin(rows)}, row {rows['_row'].iloc[0]}: every total of this stratum is zero.")
+        informative(rows, "total")
         cases, total = (rows[name].to_numpy(dtype=float) / section.design_effect for name in ("cases", "total"))
         model = SeparateBands(cases, total, rows, section.priors.get("prevalence", JEFFREYS))
         found.append(Job("prevalence", model, stratum))

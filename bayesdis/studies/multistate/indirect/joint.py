@@ -15,7 +15,7 @@ from bayesdis.estimation.terms.pooling import positive
 from bayesdis.inference.fitting import Job
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.cells.ages import band_label
-from bayesdis.inputs.rows import origin, refuse, select
+from bayesdis.inputs.rows import informative, origin, refuse, select
 from bayesdis.inputs.tables.bands import Bands, last_ages
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import remembered
@@ -177,9 +177,7 @@ def _followed(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
 
 
 def _informative(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
-    if (kept := rows[rows[family.sizes] > 0]).empty:
-        raise InputError(f"{origin(rows)}, row {rows['_row'].iloc[0]}: every {family.sizes} of this stratum is zero.")
-    return kept
+    return rows[informative(rows, family.sizes)]
 
 
 def _counts(

@@ -16,14 +16,6 @@ class Transition(RegressionSection):
     file: list[Any] = Field([], description="A table of events and exposure to fit, or of known rates.")
     rate: Value | None = Field(None, description="A known yearly rate.")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _file_is_optional(cls, given: object) -> object:
-        """A saved study spells "no file" as an empty list."""
-        if isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]:
-            return {key: value for key, value in given.items() if key != "file"}
-        return given
-
     @property
     def basis(self) -> Literal["counts", "table", "panel", "value"]:
         """Where the rate comes from."""
