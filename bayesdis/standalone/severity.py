@@ -43,7 +43,7 @@ def fit_severity(
     method, seed, draws
         As in `run`.
     **section
-        object other key of a study's `[prevalence]`: `columns`, `where`, `sheet`, `priors`, `dispersion`,
+        Any other key of a study's `[prevalence]`: `columns`, `where`, `sheet`, `priors`, `dispersion`,
         `design_effect`, `design`.
 
     Examples

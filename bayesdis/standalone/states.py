@@ -37,7 +37,7 @@ def fit_states(
     method, seed, draws
         As in `run`.
     **section
-        object other key of a study's table section, such as `where`, `priors`, `dispersion` or `pool`.
+        Any other key of a study's table section, such as `where`, `priors`, `dispersion` or `pool`.
 
     Returns
     -------
