@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TYPE_CHECKING
 
-from bayesdis.arrays import Array
+if TYPE_CHECKING:
+    from bayesdis.arrays import Array  # `--help` imports this module, and must not load NumPy.
 
 _CORES = ContextVar("cores", default=1)
 
@@ -33,7 +35,7 @@ def side_by_side[Piece, Found](work: Callable[[Piece], Found], pieces: Sequence[
         return list(pool.map(work, pieces))
 
 
-def in_pieces(values: Array, size: int) -> list[Array]:
+def in_pieces(values: "Array", size: int) -> list["Array"]:
     """`values` cut along their first axis, for `side_by_side`. Each piece but the last is `size` long."""
     return [values[first : first + size] for first in range(0, len(values), size)]
 

@@ -131,7 +131,8 @@ def test_a_term_that_the_data_cannot_identify_keeps_its_prior_and_spoils_nothing
     assert "cannot tell year" in fit.warnings[0]
     assert row(fit, "year")["sd"] == pytest.approx(2.5, rel=0.06)
     np.testing.assert_allclose(fit.predict(table)["upper"], plain.predict(table)["upper"], rtol=0.03)
-    assert fit.predict(table.assign(year=2001))["sd"].min() > 0.1
+    with pytest.warns(UserWarning, match="beyond the years observed"):
+        assert fit.predict(table.assign(year=2001))["sd"].min() > 0.1
 
 
 def test_a_prior_override_is_on_the_users_scale():
