@@ -55,6 +55,16 @@ def test_a_graduated_open_band_runs_to_the_end_of_life():
     assert "from age 75, is graduated as if nobody were over 95" in warned(standard=standard)
 
 
+def test_the_oldest_tenth_of_a_graduated_open_band_share_one_age():
+    inputs = prepared(
+        standard=banded(STANDARD, range(40, 80, 5)), schedules=banded(TRUTH, FIVES[:9]), life_table=LIFE_TABLE
+    ).inputs
+    last = inputs.standard({}, None).iloc[-1]
+    share = LIVED[::-1].cumsum()[::-1] / LIVED[AGES >= 75].sum()
+    assert (last["age"], last["age_end"]) == (AGES[share >= 0.1].max(), np.inf)
+    assert last["total"] == pytest.approx(1e5 * LIVED[last["age"] <= AGES].sum(), rel=0.01)
+
+
 def test_bare_rates_are_weighted_by_the_years_lived_in_an_open_band():
     tables = {"standard": pd.DataFrame({"age": AGES, "prevalence": STANDARD}), "schedules": banded(TRUTH, FIVES[:6])}
     found = prepared(**tables, life_table=LIFE_TABLE).jobs[0].model.binomial_mode()

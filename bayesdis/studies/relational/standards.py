@@ -16,6 +16,8 @@ from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.markov.graduation import graduate
 from bayesdis.studies.relational.settings import StandardSection
 
+FEW = 0.1  # of an open band's people
+
 
 def matched(pairs: list[tuple[pd.DataFrame, pd.DataFrame]], lived: YearsLived) -> Bands:
     """Each row of each year's schedule as a mean of that year's standard, weighted by its people.
@@ -134,7 +136,13 @@ def open_band(
     ages = Bands.fitted(last, end, lived)
     if ages.cells["age"].iloc[-1] < at_least:
         ages = Bands.fitted(last, at_least, lived)
-    return int(ages.cells["age"].iloc[-1]), ages.people if ages.cells[WEIGHTING].iloc[0] == "lived" else None
+    single, years = ages.cells["age"].to_numpy(), ages.people
+    if ages.cells[WEIGHTING].iloc[0] != "lived":
+        return int(single[-1]), None
+    # The last few share one open age. A curve drawn on through them is guesswork, which a bend would seize on.
+    many = years[::-1].cumsum()[::-1] >= FEW * years.sum()
+    kept = len(single) if end is not None else int((many | (single <= at_least)).sum())
+    return int(single[kept - 1]), np.append(years[: kept - 1], years[kept - 1 :].sum())
 
 
 def graduated(rows: pd.DataFrame, open_band_end: int, years_lived: Array | None) -> pd.DataFrame:
