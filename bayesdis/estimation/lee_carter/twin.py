@@ -67,9 +67,10 @@ class Surface:
         return self.to_reported[:, None] * linalg.solve_triangular(root, free.T, lower=True).T
 
     def scatter(self) -> Scatter:
-        seen, expected = self.data.exposure > 0, np.maximum(self.expected, 1e-12)
-        squares, freedom = ((self.data.deaths - expected) ** 2 / expected)[seen], seen.sum() - self._free().shape[1]
-        return Scatter.of(self.log_likelihood, squares, 2 + 1 / expected[seen], int(freedom))
+        seen = self.data.exposure > 0
+        exposure = self.data.exposure[seen]
+        terms = POISSON.pearson_terms(self.data.deaths[seen], self.expected[seen] / exposure, exposure)
+        return Scatter.of(self.log_likelihood, *terms, int(seen.sum() - self._free().shape[1]))
 
     def climbed(self, dispersion: float | None = None) -> "Surface | None":
         """The maximum that scoring reaches from here, or None if it finds none."""

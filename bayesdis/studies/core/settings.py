@@ -196,6 +196,11 @@ class Study(Settings):
     )
     decision: Decision | None = Field(None, description="A choice among the scenarios, by their costs and effects.")
 
+    @property
+    def by_and_year(self) -> list[str]:
+        """The columns that tell apart the populations of a table of results."""
+        return list(dict.fromkeys([*self.by, "year"]))
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.ages and self.ages[0] >= self.ages[1]:

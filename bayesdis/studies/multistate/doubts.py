@@ -64,7 +64,7 @@ def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> I
 def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
     """Tables that end in old age give an expectancy that is easily taken for that of a whole life."""
     study, last = inputs.study, inputs.ages[-1]
-    at_last = alive[alive["age"] == last].groupby(list(dict.fromkeys([*study.by, "year"])), dropna=False)["share"].sum()
+    at_last = alive[alive["age"] == last].groupby(study.by_and_year, dropna=False)["share"].sum()
     if not study.ages and study.fatal and last >= OLD and at_last.max() > STILL_ALIVE:
         cause = (
             f"Results stop at age {last}, where the tables do, and up to {at_last.max():.0%} of people are still alive "
@@ -78,10 +78,7 @@ def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Findi
     study, visits = inputs.study, inputs.tables.get("panel")
     if visits is None or not (left_out := unseen(study, visits)):
         return
-    keys, sources = (
-        list(dict.fromkeys([*study.by, "year"])),
-        {name: study.transitions[name].source for name in left_out},
-    )
+    keys, sources = study.by_and_year, {name: study.transitions[name].source for name in left_out}
     own = shortest(inputs, rates[rates["quantity"].isin(left_out)])
     own = own.assign(state=own["quantity"].map(sources))
     by_state = own.groupby([*keys, "age", "state"], dropna=False)["rate"].sum().unstack()

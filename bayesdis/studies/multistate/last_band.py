@@ -22,7 +22,7 @@ def early_last_bands(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
     for name in inputs.timed:
         state = study.transitions[name].source
         exits = [other for other, move in study.transitions.items() if move.source == state]
-        strata = rates[rates["quantity"].isin(exits)].groupby(list(dict.fromkeys([*study.by, "year"])), dropna=False)
+        strata = rates[rates["quantity"].isin(exits)].groupby(study.by_and_year, dropna=False)
         effects = [effect for _, rows in strata for effect in _effects(inputs, name, rows)]
         change, edge = max(effects, key=lambda effect: abs(effect[0]), default=(0, 0))
         if abs(change) > MATTERS:

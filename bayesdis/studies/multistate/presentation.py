@@ -39,7 +39,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
         "observed_prevalence": observed_prevalence(inputs, draws),
         "misclassification": misclassification(inputs, draws),
     }
-    strata = list(dict.fromkeys([*study.by, "year"]))
+    strata = study.by_and_year
     series = study.by if len(inputs.strata()) <= MOST_SERIES else []
     views = [name for name in strata if name not in series]
     occupancy = tables["occupancy"]

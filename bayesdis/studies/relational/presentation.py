@@ -27,7 +27,7 @@ LOO = ["model", "elpd_difference", "elpd_difference_se", "stacking_weight", "cho
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     outcomes, rates = tables["outcomes"], tables["rates"]
     base = outcomes[(outcomes["scenario"] == "base") & (outcomes["model"] == inputs.leading)]
-    strata = list(dict.fromkeys([*inputs.study.by, "year"]))
+    strata = inputs.study.by_and_year
     national = _national(inputs, base)
     ages = national.groupby([*strata, "outcome"], dropna=False)["age"].transform("first")
     headline = national[(national["age"] == ages) & ~national["outcome"].isin(NOT_HEADLINES)]

@@ -24,7 +24,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[(base["age"] == inputs.report_ages[0]) & ~base["outcome"].str.endswith("_share")]
     own = {name: as_written(tables[name]) for name in ("expectancies", "differences") if name in tables}
-    strata = list(dict.fromkeys([*study.by, "year"]))
+    strata = study.by_and_year
     panels, views = (strata, []) if len(inputs.populations) <= MOST_PANELS else ([], strata)
     by_age = own["expectancies"][own["expectancies"]["outcome"] != "disability_free_share"]
     fitted = _fitted(inputs, tables, draws)

@@ -16,7 +16,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     study, outcomes, rates = inputs.study, tables["outcomes"], tables["rates"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[base["start"].isna() & (base["age"] == inputs.report_ages[0])]
-    strata = list(dict.fromkeys([*study.by, "year"]))
+    strata = study.by_and_year
     few = len(inputs.strata()) <= 3
     series, views = (study.by, [name for name in strata if name not in study.by]) if few else ([], strata)
 

@@ -20,7 +20,7 @@ from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDes
 from bayesdis.inputs.tables.surveys.published import PRECISION
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Sample, Survey, ratio
 from bayesdis.inputs.tables.surveys.unused import unnamed_people, unused_weight
-from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, informative
+from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, doubt_kish_size
 
 SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much on whether its heaviest is a case
 
@@ -126,7 +126,7 @@ class People:
             return [note(origin(people), words)]
         words += f" They are weighted; Kish's effective size is {weight.sum() ** 2 / (weight @ weight):,.0f} in all."
         rests_on_kish = not self.design and isinstance(source, PersonKeys) and not source.widened_by
-        return [note(origin(people), words), *(informative(people, weight, case) if rests_on_kish else ())]
+        return [note(origin(people), words), *(doubt_kish_size(people, weight, case) if rests_on_kish else ())]
 
     def _design_effects(self, sample: Sample, band: Array, fit: Array, sizes: Array, notes: list[Finding]) -> Array:
         """One for each fit. `band` and `fit` are those of each cell, and `sizes` are the bands' own."""

@@ -93,7 +93,7 @@ def doubt_sums(table: Table, source: Source, *counts: str) -> Table:
     return replace(table, notes=(*table.notes, warning(origin(table.frame), cause, mend)))
 
 
-def informative(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
+def doubt_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
     """A warning where weights depend so much on the answer that Kish's size, which takes them not to, is too large.
 
     The linearised variance Σw²·(y − p)² is set against Σw²·p·(1 − p), with p the share in a person's decade of age.

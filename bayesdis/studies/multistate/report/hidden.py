@@ -82,7 +82,7 @@ def duration_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iter
             "duration",
             series=["age"],
             panels=["quantity"],
-            views=list(dict.fromkeys([*study.by, "year"])),
+            views=study.by_and_year,
             x_label="Years since entry",
             y_label="Yearly rate",
             same_scale=False,
