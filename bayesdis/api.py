@@ -71,7 +71,8 @@ class Result(Record):
         """
         origin = "the scenarios"
         if isinstance(scenarios, str | os.PathLike):
-            origin, scenarios = Path(scenarios).name, read_toml(Path(scenarios))
+            origin = Path(scenarios).name
+            scenarios = read_toml(Path(scenarios))
         if not isinstance(scenarios, Mapping) or scenarios in ({}, {"scenarios": {}}):
             raise InputError(f"{origin}: there is no scenario. Write one as [scenarios.NAME].")
         with showing("Checking the scenarios", _watched()):
@@ -226,10 +227,8 @@ def run(
     >>> result.models["model"].tolist()
     ['prevalence', 'recovery']
     """
-    sampling, runner = (
-        Sampling(method, seed, draws),
-        Runner(cores, scheduler, _watched() if progress is None else progress),
-    )
+    sampling = Sampling(method, seed, draws)
+    runner = Runner(cores, scheduler, _watched() if progress is None else progress)
     with showing("Reading the tables", runner.progress):
         prepared = pipeline.prepare(load_study(study), sampling)
         estimates = as_task(begin("Fitting the frequentist models")[0], pipeline.fit, prepared, runner)

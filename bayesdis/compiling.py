@@ -70,7 +70,8 @@ def guard_cache() -> None:
     """
     from numba.core.caching import IndexDataCacheFile as Files
 
-    load_index, save = Files._load_index, Files.save
+    load_index = Files._load_index
+    save = Files.save
 
     def sealed(files: Any, content: bytes) -> bytes:
         return content + hashlib.sha256(repr(files._source_stamp).encode() + content).digest()

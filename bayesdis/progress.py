@@ -103,7 +103,8 @@ def reporter() -> Callable[[float], None]:
 
 def through[Item](items: Iterable[Item], part: Callable[[Item], Hashable], parts: int) -> Iterator[Item]:
     """The items, as the running task's work. It has so many `parts`, and each ends when an item of the next comes."""
-    report, seen = reporter(), set()
+    report = reporter()
+    seen = set()
     for item in items:
         seen.add(part(item))
         report(min((len(seen) - 1) / max(parts, 1), 0.99))

@@ -102,10 +102,12 @@ class _Cursor:
     """Hands the arrays back in the order in which they were packed."""
 
     def __init__(self, numbers: Array) -> None:
-        self.numbers, self.position = numbers, 0
+        self.numbers = numbers
+        self.position = 0
 
     def take(self, shape: list[int]) -> Array:
-        start, self.position = self.position, self.position + int(np.prod(shape))
+        start = self.position
+        self.position = self.position + int(np.prod(shape))
         return self.numbers[start : self.position].reshape(shape)
 
 

@@ -31,7 +31,8 @@ def run_checks(
     chains, draws, size = values.shape
     observations = model.log_likelihood(values[0, :1]).shape[1]
     every = max(1, chains * draws // max(1000, CELLS // observations))
-    kept, lp = values[:, ::every], lp[:, ::every]
+    kept = values[:, ::every]
+    lp = lp[:, ::every]
     pointwise = np.stack([model.log_likelihood(chain) for chain in kept])
     likelihood = pointwise.sum(axis=2)
     flat = values.reshape(-1, size)

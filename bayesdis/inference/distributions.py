@@ -120,8 +120,10 @@ class Distribution(Settings):
         from scipy import stats
 
         given = self.arguments
-        mu, sigma = given.get("mu", math.nan), given.get("sigma", math.nan)
-        lower, upper = given.get("lower", -math.inf), given.get("upper", math.inf)
+        mu = given.get("mu", math.nan)
+        sigma = given.get("sigma", math.nan)
+        lower = given.get("lower", -math.inf)
+        upper = given.get("upper", math.inf)
         match self.dist:
             case "Normal":
                 return stats.norm(mu, sigma)

@@ -108,7 +108,8 @@ def _sample(model: Model, built: "pm.Model", twin: Twin, sampling: Sampling, ran
 
     if (drawn := model.exact_draws(CHAINS * sampling.draws, random)) is not None:
         return samplers.exact(*drawn)
-    density, starts = Density.of(built), model.starts(twin)
+    density = Density.of(built)
+    starts = model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
     first = find_mode(density, starts)

@@ -80,7 +80,8 @@ def _inverted(report: Callable[[Array], Array], start: Array, values: Array) -> 
     for _ in range(ROUNDS):
         newton = Newton.about(report, starts[0])
         for rows in np.array_split(np.arange(len(waiting)), len(waiting) // CHUNK + 1):
-            found, wanted = newton.solve(starts[rows], values[waiting[rows]]), values[waiting[rows]]
+            found = newton.solve(starts[rows], values[waiting[rows]])
+            wanted = values[waiting[rows]]
             close = (np.abs(report(found) - wanted) <= 1e-5 * spread + 1e-8 * np.abs(wanted) + 1e-12).all(axis=1)
             points[waiting[rows[close]]] = found[close]
         unsolved = np.isnan(points[:, 0])
@@ -113,11 +114,13 @@ class Newton:
         for _ in range(ITERATIONS):
             if not len(live := live[np.abs(gaps[live]).max(axis=1) > 1e-11]):
                 break
-            trying, steps = live, self._steps(points[live], gaps[live])
+            trying = live
+            steps = self._steps(points[live], gaps[live])
             for _ in range(20):  # A step is halved until it gains.
                 found = self._gaps(points[trying] + steps, wanted[trying])
                 gained = np.linalg.norm(found, axis=1) < np.linalg.norm(gaps[trying], axis=1)
-                points[trying[gained]], gaps[trying[gained]] = points[trying[gained]] + steps[gained], found[gained]
+                points[trying[gained]] = points[trying[gained]] + steps[gained]
+                gaps[trying[gained]] = found[gained]
                 hopeful = ~gained & (np.abs(steps).max(axis=1) > 1e-9)
                 live = np.setdiff1d(live, trying[~gained & ~hopeful])
                 if not len(trying := trying[hopeful]):

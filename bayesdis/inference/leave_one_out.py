@@ -27,10 +27,13 @@ def _some(log_likelihood: Array) -> tuple[Array, Array, Array]:
     draws = log_likelihood.shape[1]
     count = int(3 * draws**0.5) if draws > 225 else draws // 5
     ordered = np.sort(log_likelihood, axis=1)[:, ::-1]
-    least, most = ordered[:, -1], ordered[:, 0]
+    least = ordered[:, -1]
+    most = ordered[:, 0]
     weights = np.exp(least[:, None] - ordered)
-    body, tail = weights[:, : draws - count], weights[:, draws - count :]
-    pareto_k, smoothed = np.full(len(weights), np.nan), tail
+    body = weights[:, : draws - count]
+    tail = weights[:, draws - count :]
+    pareto_k = np.full(len(weights), np.nan)
+    smoothed = tail
     if count >= FEWEST:
         pareto_k, quantiles = _pareto(tail - body[:, -1:])
         smoothed = np.where(np.isfinite(pareto_k)[:, None], np.minimum(body[:, -1:] + quantiles, 1), tail)
@@ -48,7 +51,8 @@ def _pareto(excess: Array) -> tuple[Array, Array]:
     The shape is NaN where a quarter of the row is tied.
     """
     count = excess.shape[1]
-    points, quartile = 30 + int(count**0.5), excess[:, int(count / 4 - 0.5), None]
+    points = 30 + int(count**0.5)
+    quartile = excess[:, int(count / 4 - 0.5), None]
     grid = 1 / excess[:, -1:] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
     shapes = np.log1p(-grid[:, :, None] * excess[:, None]).mean(axis=2)
     profile = count * (np.log(-grid / shapes) - shapes - 1)

@@ -69,7 +69,9 @@ def _climb(density: LogDensity, point: Array, iterations: int) -> Mode | None:
         for _ in range(30):
             new_value, new_gradient = density(point + step)
             if new_value > value and np.isfinite(new_value) and np.isfinite(new_gradient).all():
-                point, value, gradient = point + step, new_value, new_gradient
+                point = point + step
+                value = new_value
+                gradient = new_gradient
                 break
             step /= 2
         else:

@@ -151,7 +151,8 @@ class Model(ABC):
         ) -> Array:
             return self.simulate(np.reshape(values, (1, -1)), rng)[0].astype(float)
 
-        model, counts = pm.modelcontext(None), np.asarray(self.observed(), dtype=float)
+        model = pm.modelcontext(None)
+        counts = np.asarray(self.observed(), dtype=float)
         pm.CustomDist(
             name,
             model["parameters"],

@@ -52,7 +52,9 @@ class _Proposal:
 
     def log_density(self, points: Array) -> Array:
         squares = (linalg.solve_triangular(self.factor, (points - self.centre).T, lower=True) ** 2).sum(axis=0)
-        half, freedom, volume = len(self.centre) / 2, self.freedom, np.log(self.factor.diagonal()).sum()
+        half = len(self.centre) / 2
+        freedom = self.freedom
+        volume = np.log(self.factor.diagonal()).sum()
         if np.isinf(freedom):
             return -squares / 2 - half * np.log(2 * np.pi) - volume
         constant = special.gammaln(freedom / 2 + half) - special.gammaln(freedom / 2) - half * np.log(freedom * np.pi)
@@ -91,7 +93,9 @@ def _chains(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    centre, factor, size = mode.point, np.ascontiguousarray(mode.factor), density.size
+    centre = mode.point
+    factor = np.ascontiguousarray(mode.factor)
+    size = density.size
 
     def whitened(z: Array) -> tuple[float, Array]:
         value, gradient = density(place(z, centre, factor))
@@ -114,7 +118,8 @@ def _chains(
         ["z"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
     )
-    seed, report = int(random.integers(2**63)), reporter()
+    seed = int(random.integers(2**63))
+    report = reporter()
     trace = nutpie.sample(
         compiled,
         draws=draws * every,
@@ -156,7 +161,8 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
     to keep the best alone would favour one that had missed a tail. A long, low tail, such as that of a
     dispersion which may be zero, hardly moves a covariance, so it has draws of its own from the start.
     """
-    wanted, size = CHAINS * draws, density.size
+    wanted = CHAINS * draws
+    size = density.size
     count = max(wanted, 1000)
     proposals = [_Proposal(np.zeros(size), np.eye(size), np.inf)]
     rounds: list[tuple[Array, ...]] = []
@@ -171,7 +177,8 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
         effective = 1 / (weights @ weights)
         if k_hat < K_HAT and effective > count * (0.5 if k_hat < 0.5 else 0.8):
             break
-        centre, trust = weights @ z, effective / (effective + 2 * size)
+        centre = weights @ z
+        trust = effective / (effective + 2 * size)
         covariance = trust * ((z - centre).T * weights) @ (z - centre) + (1 - trust) * np.eye(size)
         proposals.append(_Proposal(centre, np.linalg.cholesky(covariance), max(7, size)))
     # Systematic resampling repeats the fewest draws; the shuffle keeps separate fits independent.
@@ -200,12 +207,14 @@ def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
 def _longest_tail(density: Posterior, mode: Mode) -> _Proposal | None:
     """The normal approximation, drawn out along the coordinate whose tail reaches farthest, if any is long."""
     axes = mode.directions
-    reach, direction = 0.0, axes[0]
+    reach = 0.0
+    direction = axes[0]
     for axis in (*axes, *-axes):
         for distance in DISTANCES[reach < DISTANCES]:
             if not mode.value - density.report(mode.point + distance * mode.factor @ axis)[0] < NEGLIGIBLE:
                 break
-            reach, direction = distance, axis
+            reach = distance
+            direction = axis
     if not reach:
         return None
     covariance = np.eye(density.size) + ((reach / 2.5) ** 2 - 1) * np.outer(direction, direction)

@@ -73,7 +73,8 @@ class Rows:
 
     def stack(self, estimate: Estimate) -> Array:
         """A fit's parameters as (row, parameter). Those that the twin lacks are NaN in its rows."""
-        twin, known = estimate.twin, len(estimate.twin.estimate)
+        twin = estimate.twin
+        known = len(estimate.twin.estimate)
         values = np.full((self.size, len(estimate.parameters)), np.nan)
         values[: 1 + self.replicates, :known] = twin.estimate
         if twin.replicates is not None:
@@ -122,7 +123,8 @@ def _spread(values: Array, interval: float) -> list[Array]:
     if not count:
         return [np.full(cells, np.nan)] * 4
     # Two selections, each of one place, are twice as quick as a sort, and many times as quick as np.quantile.
-    ordered, end = np.array(values.T, dtype=float, order="C"), count
+    ordered = np.array(values.T, dtype=float, order="C")
+    end = count
     bounds: list[Array] = []
     for share in (1 + interval) / 2, (1 - interval) / 2:
         place, part = divmod(share * (count - 1), 1)
@@ -130,7 +132,9 @@ def _spread(values: Array, interval: float) -> list[Array]:
         above = min(below + 1, count - 1)
         if above < end:
             ordered[:, :end].partition(above, axis=1)
-        low, high, end = ordered[:, : below + 1].max(axis=1), ordered[:, above], above
+        low = ordered[:, : below + 1].max(axis=1)
+        high = ordered[:, above]
+        end = above
         with np.errstate(invalid="ignore"):
             bounds.insert(0, low + part * (high - low))
     with np.errstate(invalid="ignore"):
@@ -147,7 +151,8 @@ def draws_tree(estimate: Estimate) -> "xr.DataTree":
 
     if estimate.posterior is None:
         return xr.DataTree()
-    labels, sample = estimate.labels, ("chain", "draw")
+    labels = estimate.labels
+    sample = ("chain", "draw")
     posterior = xr.Dataset({"value": (tuple(labels), estimate.posterior)}, labels)
     stats = {name: (sample, values) for name, values in estimate.sample_stats.items()}
     return xr.DataTree.from_dict(

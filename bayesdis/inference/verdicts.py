@@ -18,7 +18,8 @@ SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
 
 def model_row(estimate: Estimate) -> dict[str, Any]:
     """The fit's row of models.csv."""
-    found, twin = estimate.diagnostics, estimate.twin
+    found = estimate.diagnostics
+    twin = estimate.twin
     return {
         **estimate.stratum,
         "model": estimate.name,
@@ -39,7 +40,8 @@ def model_row(estimate: Estimate) -> dict[str, Any]:
 
 def parameter_rows(estimate: Estimate, model: Model, interval: float) -> pd.DataFrame:
     """The fit's rows of parameters.csv."""
-    twin, rows = estimate.twin, Rows.of([estimate])
+    twin = estimate.twin
+    rows = Rows.of([estimate])
     summary = rows.summarise(rows.stack(estimate), interval)
     summary["frequentist_se"] = np.pad(twin.se, (0, len(estimate.parameters) - len(twin.se)), constant_values=np.nan)
     if not twin.details.get("bootstrap"):
@@ -65,7 +67,8 @@ def check_row(estimate: Estimate) -> dict[str, Any]:
     """The fit's row of checks.csv. Sensitivities are those of the parameter that the prior moves most."""
     found = estimate.checks
     worst = int(np.argmax(np.nan_to_num(found["prior_sensitivity"])))
-    prior, likelihood = found["prior_sensitivity"][worst], found["likelihood_sensitivity"][worst]
+    prior = found["prior_sensitivity"][worst]
+    likelihood = found["likelihood_sensitivity"][worst]
     diagnosis = "prior and data pull apart" if likelihood > SENSITIVE else "rests on the prior"
     return {
         **estimate.stratum,
@@ -86,7 +89,8 @@ def check_row(estimate: Estimate) -> dict[str, Any]:
 
 def convergence_faults(estimate: Estimate) -> list[str]:
     """Why the draws cannot be trusted, if they cannot."""
-    row, faults = model_row(estimate), []
+    row = model_row(estimate)
+    faults = []
     if row["r_hat"] > R_HAT:
         faults.append(f"its chains disagree (R-hat {row['r_hat']:.3f}, above {R_HAT})")
     effective = np.fmin(row["ess_bulk"], estimate.diagnostics.get("ess_weights", np.nan))
@@ -101,7 +105,9 @@ def convergence_faults(estimate: Estimate) -> list[str]:
 
 def warnings_of(estimate: Estimate) -> list[Finding]:
     """On convergence, overdispersion, lack of fit and what the twin could not determine."""
-    twin, found, warn = estimate.twin, [], partial(warning, estimate.label)
+    twin = estimate.twin
+    found = []
+    warn = partial(warning, estimate.label)
     if faults := convergence_faults(estimate):
         mend = "Use the method nuts." if estimate.method == "laplace" else "Try more draws, or a simpler model."
         found.append(warn(f"Not converged: {'; '.join(faults)}.", mend))
@@ -112,7 +118,8 @@ def warnings_of(estimate: Estimate) -> list[Finding]:
 
 def _of_overdispersion(estimate: Estimate) -> tuple[str, str]:
     """The cause and the mend."""
-    twin, pearson = estimate.twin, estimate.twin.details.get("pearson")
+    twin = estimate.twin
+    pearson = estimate.twin.details.get("pearson")
     table = f" of {twin.details['file']}" if "file" in twin.details else ""
     ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
     cause = f"The counts{table} vary more than sampling explains{ratio}."

@@ -46,7 +46,8 @@ def origin(frame: pd.DataFrame) -> str:
 
 def select(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """The rows that hold for a stratum. A label that the table does not have selects nothing out."""
-    rows, matched = frame, {}
+    rows = frame
+    matched = {}
     for name, value in labels.items():
         if name in frame:
             matched[name] = value

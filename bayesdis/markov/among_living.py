@@ -31,12 +31,17 @@ def slopes(rates: Array, start: Array, source: Array, target: Array, weights: Ar
     states = start.shape[1]
     seen, opening, sums = _followed(rates, start, source, target)
     series, means, exps = _stacks(states)
-    gradient, pulls = np.zeros(rates.shape), np.zeros((5, states, states))
-    on_years, on_opening, on_closing = np.zeros(states), np.zeros(states), np.zeros(states)
+    gradient = np.zeros(rates.shape)
+    pulls = np.zeros((5, states, states))
+    on_years = np.zeros(states)
+    on_opening = np.zeros(states)
+    on_closing = np.zeros(states)
     for cohort in range(cohorts):
         on_opening[:] = 0.0
         for age in range(ages - 1, -1, -1):
-            rate, share, weight = rates[cohort, age], seen[cohort, age], weights[cohort, age]
+            rate = rates[cohort, age]
+            share = seen[cohort, age]
+            weight = weights[cohort, age]
             for state in range(states):
                 on_years[state] = weight[state]
             for move in range(moves):
@@ -58,7 +63,8 @@ def slopes(rates: Array, start: Array, source: Array, target: Array, weights: Ar
                     on_opening[row] += exps[halvings, row, column] * on_closing[column]
             _year_backwards(terms, halvings, series, means, exps, pulls)
             for move in range(moves):
-                left, entered = source[move], target[move]
+                left = source[move]
+                entered = target[move]
                 on_rate = (pulls[4, left, entered] if entered >= 0 else 0.0) - pulls[4, left, left]
                 gradient[cohort, age, move] = on_rate * 0.5**halvings + weight[states + move] * share[left]
     return gradient
@@ -70,7 +76,8 @@ def _followed(rates: Array, start: Array, source: Array, target: Array) -> tuple
     cohorts, ages, moves = rates.shape
     states = start.shape[1]
     series, means, exps = _stacks(states)
-    seen, sums = np.zeros((cohorts, ages, states + moves)), np.zeros((cohorts, ages, 2))
+    seen = np.zeros((cohorts, ages, states + moves))
+    sums = np.zeros((cohorts, ages, 2))
     opening = np.zeros((cohorts, ages + 1, states))
     for cohort in range(cohorts):
         for state in range(states):
@@ -78,11 +85,13 @@ def _followed(rates: Array, start: Array, source: Array, target: Array) -> tuple
         for age in range(ages):
             halvings = _year(rates[cohort, age], source, target, series, means, exps)[1]
             for column in range(states):
-                years, survivors = TRACE, TRACE
+                years = TRACE
+                survivors = TRACE
                 for row in range(states):
                     years += opening[cohort, age, row] * means[halvings, row, column]
                     survivors += opening[cohort, age, row] * exps[halvings, row, column]
-                seen[cohort, age, column], opening[cohort, age + 1, column] = years, survivors
+                seen[cohort, age, column] = years
+                opening[cohort, age + 1, column] = survivors
                 sums[cohort, age, 0] += years
                 sums[cohort, age, 1] += survivors
             for state in range(states):
@@ -106,19 +115,23 @@ def _year(rate: Array, source: Array, target: Array, series: Array, means: Array
     With A = Q/2ᵏ, the last of `series` holds A and the others the steps of Horner's rule for Σ Aⁿ/(n + 1)!.
     `exps[j]` is exp(2ʲ·A), and `means[j]` its mean along the way, so that place k has the whole year's.
     """
-    states, scaled = series.shape[1], TERMS + 1
+    states = series.shape[1]
+    scaled = TERMS + 1
     for row in range(states):
         for column in range(states):
             series[scaled, row, column] = 0.0
-    norm, halvings = 0.0, 0
+    norm = 0.0
+    halvings = 0
     for move in range(len(rate)):
         series[scaled, source[move], source[move]] -= rate[move]
         if target[move] >= 0:
             series[scaled, source[move], target[move]] += rate[move]
         norm = max(norm, -2.0 * series[scaled, source[move], source[move]])
     while norm > 1.0 and halvings < HALVINGS:
-        norm, halvings = norm / 2, halvings + 1
-    terms, bound = 1, norm * norm / 6
+        norm = norm / 2
+        halvings = halvings + 1
+    terms = 1
+    bound = norm * norm / 6
     while bound > TOLERANCE and terms < TERMS:
         terms += 1
         bound *= norm / (terms + 2)
@@ -135,18 +148,18 @@ def _year(rate: Array, source: Array, target: Array, series: Array, means: Array
                 if term:
                     series[term - 1, row, column] = (row == column) + total / (term + 1)
                 else:
-                    means[0, row, column], exps[0, row, column] = series[0, row, column], (row == column) + total
+                    means[0, row, column] = series[0, row, column]
+                    exps[0, row, column] = (row == column) + total
     for step in range(halvings):
         for row in range(states):
             for column in range(states):
-                later, twice = 0.0, 0.0
+                later = 0.0
+                twice = 0.0
                 for inner in range(states):
                     later += exps[step, row, inner] * means[step, inner, column]
                     twice += exps[step, row, inner] * exps[step, inner, column]
-                means[step + 1, row, column], exps[step + 1, row, column] = (
-                    (means[step, row, column] + later) / 2,
-                    twice,
-                )
+                means[step + 1, row, column] = (means[step, row, column] + later) / 2
+                exps[step + 1, row, column] = twice
     return terms, halvings
 
 
@@ -156,22 +169,27 @@ def _year_backwards(terms: int, halvings: int, series: Array, means: Array, exps
 
     Each step reads one pair of `pulls`, and writes the other.
     """
-    states, scaled, now = series.shape[1], TERMS + 1, 0
+    states = series.shape[1]
+    scaled = TERMS + 1
+    now = 0
     for step in range(halvings - 1, -1, -1):
         for row in range(states):
             for column in range(states):
-                on_mean, on_exp = pulls[now, row, column] / 2, 0.0
+                on_mean = pulls[now, row, column] / 2
+                on_exp = 0.0
                 for inner in range(states):
                     on_mean += exps[step, inner, row] * pulls[now, inner, column] / 2
                     on_exp += pulls[now, row, inner] * means[step, column, inner] / 2
                     on_exp += pulls[now + 1, row, inner] * exps[step, column, inner]
                     on_exp += exps[step, inner, row] * pulls[now + 1, inner, column]
-                pulls[2 - now, row, column], pulls[3 - now, row, column] = on_mean, on_exp
+                pulls[2 - now, row, column] = on_mean
+                pulls[3 - now, row, column] = on_exp
         now = 2 - now
     for term in range(terms + 1):
         for row in range(states):
             for column in range(states):
-                on_scaled, on_term = 0.0, 0.0
+                on_scaled = 0.0
+                on_term = 0.0
                 for inner in range(states):
                     on_scaled += pulls[now + 1, row, inner] * series[term, column, inner]
                     on_term += series[scaled, inner, row] * pulls[now + 1, inner, column]

@@ -25,12 +25,15 @@ def calibrate_year(
     `follow` gives those for any factors. The year's mean `rates` (move, draw) only guide the search.
     """
     source, target = np.array(moves).T
-    living, dead = np.unique(source), np.unique(target[fatal])
+    living = np.unique(source)
+    dead = np.unique(target[fatal])
     dying = rates[fatal] + 1e-100
     # The opening mix gives a first guess. The mix moves within the year, and secants then allow for that.
     at_risk = shares[source[fatal]] + 1e-9
     guess = calibrate(dying, at_risk, hazard / at_risk.sum(axis=0), axis=0)[0] / dying[0]
-    highest, slope, last = FASTEST / dying.max(axis=0), np.ones(1), None
+    highest = FASTEST / dying.max(axis=0)
+    slope = np.ones(1)
+    last = None
     scale = np.minimum(guess, highest)
     for _ in range(ITERATIONS):
         factors = np.where(fatal[:, None], scale, 1.0)
@@ -38,7 +41,8 @@ def calibrate_year(
         if not hazard.any():
             return factors, np.zeros(1, dtype=bool), closing
         # Other ways out compete with death, which has its share of the cumulative hazard of leaving.
-        left, stayed = np.delete(closing, living, axis=0).sum(axis=0) + 1e-300, closing[living].sum(axis=0) + 1e-300
+        left = np.delete(closing, living, axis=0).sum(axis=0) + 1e-300
+        stayed = closing[living].sum(axis=0) + 1e-300
         error = np.log(np.log1p(left / stayed) * closing[dead].sum(axis=0) / left / hazard + 1e-300)
         short = np.abs(error) > TOLERANCE
         if not (short & ((scale < highest) | (error > 0))).any():
@@ -55,7 +59,8 @@ def calibrate_cycle(chances: Array, moves: Moves, fatal: Array, shares: Array, h
     """For probabilities (move, draw) within a cycle. The survivors' other moves keep their proportions."""
     source = np.array(moves)[:, 0]
     dying = ((np.arange(len(shares))[:, None] == source) & fatal) @ chances
-    wanted, mortal = -np.expm1(-hazard), dying > 0
+    wanted = -np.expm1(-hazard)
+    mortal = dying > 0
     before = np.where(mortal, dying, 1e-100)
     after = np.minimum(calibrate(before, shares, wanted, axis=0), 1) * mortal
     survivors = (1 - after) / np.maximum(1 - dying, 1e-100)

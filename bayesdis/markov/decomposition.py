@@ -85,11 +85,13 @@ def _within_bounds(
     q: Array, v: Array, v_next: Array, r: Array, k1: Array, k2: Array, k3: Array
 ) -> tuple[Array, Array, Array]:
     """Solve equation 11 by bisection, with onset and recovery held inside what survival allows."""
-    low, high = np.zeros_like(q), np.ones_like(q)
+    low = np.zeros_like(q)
+    high = np.ones_like(q)
     for _ in range(52):
         q_ii = (low + high) / 2
         recovery = np.minimum(r, 1 - q_ii)
         onset = np.clip(_onset(q_ii, q, v, v_next, recovery, k1), 0, 1 - k3 * q_ii)
         too_many = q_ii * ((1 - v) * (k3 + k1 * onset) + v * (1 + k2 * k3 * recovery)) > q
-        low, high = np.where(too_many, low, q_ii), np.where(too_many, q_ii, high)
+        low = np.where(too_many, low, q_ii)
+        high = np.where(too_many, q_ii, high)
     return q_ii, onset, recovery

@@ -35,9 +35,14 @@ def propagate(
     """
     steps, count, draws = rates.shape
     states = occupancy.shape[1]
-    rate, leaving, norms = np.zeros((count, LANES)), np.zeros((states, LANES)), np.zeros((1, LANES))
-    now, spent, stages = np.zeros((states, LANES)), np.zeros((states, LANES)), np.zeros((2, states, LANES))
-    out, into = grouped(source, states), grouped(target, states)
+    rate = np.zeros((count, LANES))
+    leaving = np.zeros((states, LANES))
+    norms = np.zeros((1, LANES))
+    now = np.zeros((states, LANES))
+    spent = np.zeros((states, LANES))
+    stages = np.zeros((2, states, LANES))
+    out = grouped(source, states)
+    into = grouped(target, states)
     for step in range(steps):  # Outermost, so that rates are read in the order in which they lie.
         length = lengths[step]
         for first in range(start, min(start + PIECE, draws), LANES):
@@ -89,7 +94,9 @@ def _set_leaving(rate: Array, out: Groups, length: float, leaving: Array, norms:
 @inner
 def _terms(norm: float) -> int:
     """The highest power that the series for the exponential needs."""
-    terms, power, allowed = 1, norm * norm, 2 * TOLERANCE
+    terms = 1
+    power = norm * norm
+    allowed = 2 * TOLERANCE
     while power > allowed:
         terms += 1
         power *= norm
@@ -117,7 +124,9 @@ def _by_series(
     for state in range(len(now)):
         put(at(now, state), stages, terms & 1, state)
     for order in range(terms + 1, 0, -1):
-        factor, written, read = length / order, order & 1, 1 - (order & 1)
+        factor = length / order
+        written = order & 1
+        read = 1 - (order & 1)
         for state in range(len(now)):
             if order <= 2 or out[0][state] < out[0][state + 1]:
                 lost = at(leaving, state) * at(stages, read, state)

@@ -22,8 +22,10 @@ def graduate(widths: Array, prevalence: Array, people: Array, oldest: Array | No
     from scipy.interpolate import PchipInterpolator
 
     edges = np.append(0, widths.cumsum())
-    size, band = edges[-1], np.repeat(np.arange(len(widths)), widths)
-    knots, known = edges, people
+    size = edges[-1]
+    band = np.repeat(np.arange(len(widths)), widths)
+    knots = edges
+    known = people
     if oldest is not None:
         knots = np.append(edges[:-2], np.arange(edges[-2], size + 1))
         known = np.append(people[:-1], people[-1] * oldest / oldest.sum())
@@ -38,7 +40,8 @@ def graduate(widths: Array, prevalence: Array, people: Array, oldest: Array | No
     for iteration in range(200):
         p = special.expit(z)
         mean = shares @ p
-        slopes, gap = shares * (p * (1 - p)) / (mean * (1 - mean))[:, None], wanted - special.logit(mean)
+        slopes = shares * (p * (1 - p)) / (mean * (1 - mean))[:, None]
+        gap = wanted - special.logit(mean)
         if iteration and np.abs(gap).max() < 1e-10:
             break
         # On a ragged standard the smoothing may circle, so later steps only restore the totals.

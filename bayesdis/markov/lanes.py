@@ -36,7 +36,8 @@ type Groups = tuple[Array, Array]  # where each key's members begin, and the mem
 @kernel(nogil=True)
 def grouped(keys: Array, count: int) -> Groups:
     """So that a sum over a key's members, such as the moves into a state, can stay in registers."""
-    edges, members = np.zeros(count + 1, np.int64), np.empty(len(keys), np.int64)
+    edges = np.zeros(count + 1, np.int64)
+    members = np.empty(len(keys), np.int64)
     for key in range(count):
         edges[key + 1] = edges[key]
         for position in range(len(keys)):
@@ -187,7 +188,8 @@ def _largest(_: object, lanes: types.Type) -> Intrinsic:
     def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         vector = values[0]
         while (half := vector.type.count // 2) > 0:
-            low, high = _shuffled(builder, vector, range(half)), _shuffled(builder, vector, range(half, 2 * half))
+            low = _shuffled(builder, vector, range(half))
+            high = _shuffled(builder, vector, range(half, 2 * half))
             vector = builder.select(builder.fcmp_ordered("<", low, high), high, low)
         return builder.extract_element(vector, ir.IntType(32)(0))
 

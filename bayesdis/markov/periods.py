@@ -68,7 +68,8 @@ class Period:
         timing: Timing,
     ) -> "Period":
         """One cycle, from probabilities (move, draw). `timing` says when people are counted, and moves are paid."""
-        opening, closing = np.eye(states)[:, :, None], cycle_matrix(chances, moves, states)
+        opening = np.eye(states)[:, :, None]
+        closing = cycle_matrix(chances, moves, states)
         flows = opening[:, np.array(moves)[:, 0]] * chances
         early = OPENING_SHARE[timing]
         lates = [(1 - early) * discount_factors(rate, np.array([length]))[:, 0] for rate in (np.zeros(1), *discounts)]

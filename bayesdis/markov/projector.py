@@ -58,13 +58,16 @@ def project_rates(
     from bayesdis.markov.lanes import PIECE
 
     start = np.atleast_2d(start)
-    draws, steps, states = max(len(rates), len(start)), rates.shape[1], start.shape[1]
+    draws = max(len(rates), len(start))
+    steps = rates.shape[1]
+    states = start.shape[1]
     source, target = np.array(transitions, dtype=np.int64).reshape(-1, 2).T.copy()
     if len(source) != rates.shape[2] or not all(0 <= state < states for pair in transitions for state in pair):
         raise ValueError("the transitions do not match the rates and the states")
     if len(rates) != draws:
         rates = np.repeat(rates, draws, axis=0)
-    occupancy, years = np.empty((steps + 1, states, draws)), np.empty((steps * with_years, states, draws))
+    occupancy = np.empty((steps + 1, states, draws))
+    years = np.empty((steps * with_years, states, draws))
     occupancy[0] = start.T
     lengths = np.full(steps, step, dtype=float)
     by_step = np.ascontiguousarray(rates.transpose(1, 2, 0), dtype=float)

@@ -52,7 +52,8 @@ def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
     else:
         last = first - 2 if size > ROUNDING_ERROR else 0
     power, suffix = next(((p, s) for p, s in LARGE if first >= p and last >= p - 2), (0, ""))
-    before, after = unit * (unit in CURRENCIES), suffix + "%" * (unit in ("share", "%"))
+    before = unit * (unit in CURRENCIES)
+    after = suffix + "%" * (unit in ("share", "%"))
 
     def written(value: float) -> str:
         if not math.isfinite(value):
@@ -78,7 +79,8 @@ def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
     if pd.isna(point):
         return [""]
     for side in (prefix, ""):
-        lower, upper = row.get(f"{side}lower", math.nan), row.get(f"{side}upper", math.nan)
+        lower = row.get(f"{side}lower", math.nan)
+        upper = row.get(f"{side}upper", math.nan)
         if not (pd.isna(lower) or pd.isna(upper)) and upper - lower > ROUNDING_ERROR * max(abs(point), 1):
             # A long upper tail must not round away a point that is well clear of nothing.
             width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower

@@ -30,7 +30,8 @@ class Opening:
 
     @classmethod
     def of(cls, record: Record) -> Self:
-        study, sections = record.study, record._presentation.sections
+        study = record.study
+        sections = record._presentation.sections
         answers = [*(section.answer for section in sections), record._presentation.answer, differences.sentence(record)]
         return cls(
             study["title"] or f"A {study['kind'].replace('_', ' ')} study",
@@ -83,7 +84,8 @@ def _intervals(record: Record) -> str:
 
 def _headline_drawn(record: Record) -> Chart | None:
     """A row for each level of the label that has most, a series for each sex, and a view for the other labels."""
-    words, rows = Words.of(record), record._presentation.headline.dropna(subset=["mean", "frequentist"], how="all")
+    words = Words.of(record)
+    rows = record._presentation.headline.dropna(subset=["mean", "frequentist"], how="all")
     outcomes = [name for name in record._presentation.pictured if name in set(rows["outcome"])]
     outcomes = (
         outcomes or [*rows.loc[(rows[["sd", "frequentist_se"]] > 0).any(axis=1), "outcome"], *rows["outcome"]][:1]
@@ -117,7 +119,8 @@ def _extremes(rows: pd.DataFrame, label: str, outcome: str) -> tuple[pd.DataFram
         ranked["mean"].fillna(ranked["frequentist"]).groupby(ranked[label].astype(str).fillna(""), sort=False).mean()
     )
     order = list(sizes.index if label in ("sex", "year", "age") else sizes.sort_values(ascending=False).index)
-    half, cut = MOST_PICTURED // 2, ""
+    half = MOST_PICTURED // 2
+    cut = ""
     if len(order) > MOST_PICTURED:
         ends = "first and last" if label in ("year", "age") else "highest and lowest"
         order, cut = order[:half] + order[-half:], f"Only the {half} {ends} of {len(order):,} are drawn."

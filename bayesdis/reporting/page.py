@@ -53,7 +53,9 @@ def all_views(record: Record) -> Iterator[View]:
 
 def render(record: Record) -> str:
     """The whole page."""
-    words, lead, table = Words.of(record), picture(record), leading_table(record)
+    words = Words.of(record)
+    lead = picture(record)
+    table = leading_table(record)
     table = table if table and len(table.data) <= MOST_LEADING else None
     body = [
         (section, [_block(block, words) for block in section.blocks if block not in (lead, table) and len(block.data)])
@@ -78,7 +80,8 @@ def render(record: Record) -> str:
 
 def fragment(record: Record) -> str:
     """The report's opening, for a notebook. It has no script, so Matplotlib draws its picture."""
-    words, lead = Words.of(record), picture(record)
+    words = Words.of(record)
+    lead = picture(record)
     return _TEMPLATES.get_template("notebook.html").render(
         _first_screen(record),
         picture=lead and {"title": lead.title, "caption": lead.caption, "image": _image(next(views(lead, words)))},
@@ -101,7 +104,8 @@ def _block(block: Chart | Listing, words: Words) -> dict[str, object]:
 
 
 def _chart(chart: Chart, words: Words) -> dict[str, object]:
-    found, points = list(views(chart, words)), 0
+    found = list(views(chart, words))
+    points = 0
     shown: list[View] = []
     for view in found:
         points += len(view.rows)
@@ -120,7 +124,8 @@ def _chart(chart: Chart, words: Words) -> dict[str, object]:
 
 
 def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str, object]:
-    table, data = readable(listing, words, most), listing.data.head(most)
+    table = readable(listing, words, most)
+    data = listing.data.head(most)
     rows = table.rows
     filters = [
         place

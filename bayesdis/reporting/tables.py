@@ -57,7 +57,8 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
     used = {*shared, *summary[1:], "caveat", *(f"{name}_{end}" for name in bounded for end in ("lower", "upper"))}
     columns: list[Column] = []
     for name in (name for name in whole if name not in used):
-        title, unit = listing.headings.get(name, heading(name)), words.unit(listing.units.get(name, ""))
+        title = listing.headings.get(name, heading(name))
+        unit = words.unit(listing.units.get(name, ""))
         if name in summary:
             columns += _summary(listing, data, words)
         elif name in bounded:

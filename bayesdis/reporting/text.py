@@ -24,7 +24,8 @@ def summary(record: Record) -> str:
 
 
 def _table(listing: Listing, words: Words) -> list[str]:
-    table, more = readable(listing, words, MOST_ROWS), len(listing.data) - MOST_ROWS
+    table = readable(listing, words, MOST_ROWS)
+    more = len(listing.data) - MOST_ROWS
     notes = [f"Note {number}: {footnote}" for number, footnote in enumerate(table.footnotes, 1)]
     return [listing.title, table.scope, *_aligned(table), f"… and {more:,} more rows" * (more > 0), *notes]
 
@@ -33,7 +34,8 @@ def _aligned(table: Table) -> list[str]:
     columns = []
     for column in table.columns:
         cells = [column.heading, *column.cells]
-        align, width = str.ljust if column.is_label else str.rjust, max(map(len, cells))
+        align = str.ljust if column.is_label else str.rjust
+        width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 

@@ -72,7 +72,8 @@ class View:
 
     @cached_property
     def panels(self) -> list[Panel]:
-        cut, chart = self.cut, self.cut.chart
+        cut = self.cut
+        chart = self.cut.chart
         series = cut.places(self.rows, chart.series)
         x = cut.places(self.rows, [chart.x]) if chart.style in (*CATEGORICAL, "diagram") else cut.x
         found = []
@@ -92,7 +93,8 @@ class View:
     @property
     def key(self) -> dict[str, str]:
         """The legend's words for each kind of mark that is drawn."""
-        chart, level = self.cut.chart, self.cut.words.level
+        chart = self.cut.chart
+        level = self.cut.words.level
         has = {name for panel in self.panels for part in panel.parts for name in part.columns}
         has |= {name for name in ("reference", "x_reference", "slope") if getattr(chart, name) is not None}
         band = f", with {level} interval" * ("lower" in has)
@@ -122,7 +124,9 @@ class Cut:
     """A chart's columns as arrays, which its views share."""
 
     def __init__(self, chart: Chart, words: Words) -> None:
-        self.chart, self.words, data = chart, words, chart.data
+        self.chart = chart
+        self.words = words
+        data = chart.data
         drawn = [name for name in DRAWN if name in data and name not in words.by]
         self._values = {name: data[name].to_numpy(dtype=float, na_value=np.nan) for name in drawn}
         if _is_certain(self._values):  # The two approaches are then one line, with no band.
@@ -179,7 +183,8 @@ class Cut:
         return Part(series, {"x": x[rows], **found}, unit)
 
     def views(self) -> Iterator[View]:
-        chart, words = self.chart, self.words
+        chart = self.chart
+        words = self.words
         columns = [name for name in chart.views if name in self._codes and len(self._codes[name][1]) > 1]
         for rows in self.split(np.arange(len(chart.data)), columns):
             values = {name: self.value(name, rows[0]) for name in columns}

@@ -64,7 +64,8 @@ class Words:
 
     @classmethod
     def of(cls, record: Record) -> Self:
-        parts, study = [record._presentation, *record._presentation.sections], record.study
+        parts = [record._presentation, *record._presentation.sections]
+        study = record.study
         names, terms, units = (
             dict(ChainMap(*(getattr(part, name) for part in parts))) for name in ("names", "terms", "units")
         )

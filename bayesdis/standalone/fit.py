@@ -86,7 +86,8 @@ class Fit:
             rows = pd.DataFrame(rows)
         except ValueError as error:
             raise InputError(f"{PLACE}: give a DataFrame, or a dict of lists of one length ({error}).") from None
-        estimate, clean = self._estimate, as_fitted(rows, self._model, self._sexes)
+        estimate = self._estimate
+        clean = as_fitted(rows, self._model, self._sexes)
         layout = Rows.of([estimate])
         values, _ = predicted(Draws(layout, 0, [(self._model, estimate)], estimate.stratum), estimate.name, clean)
         found = list(doubts(clean, self._model, estimate.name))

@@ -64,7 +64,8 @@ def fit_prevalence(
     0.1
     """
     keys = validate(ProportionSection, {"file": table, "formula": formula, **section}, "prevalence")
-    make, sampling = partial(_regression, keys, BINOMIAL), Sampling(method, seed, draws)
+    make = partial(_regression, keys, BINOMIAL)
+    sampling = Sampling(method, seed, draws)
     return fit_formula("prevalence", keys, read_proportions, make, (life_table, population), sampling)
 
 
@@ -90,7 +91,8 @@ def fit_rate(
     [0.05, 0.05]
     """
     keys = validate(RegressionSection, {"file": table, "formula": formula, **section}, "rate")
-    make, sampling = partial(_regression, keys, POISSON), Sampling(method, seed, draws)
+    make = partial(_regression, keys, POISSON)
+    sampling = Sampling(method, seed, draws)
     return fit_formula("rate", keys, read_events, make, (life_table, population), sampling)
 
 

@@ -30,7 +30,8 @@ def sex_codes(section: object) -> dict[str, Cell]:
 
 def as_fitted(rows: pd.DataFrame, model: Model, sexes: Mapping[str, Cell]) -> pd.DataFrame:
     """A copy, in which sexes, ages and covariates have the form that they were given when the table was read."""
-    clean, fitted = rows.copy(), getattr(model, "rows", pd.DataFrame())
+    clean = rows.copy()
+    fitted = getattr(model, "rows", pd.DataFrame())
     try:
         if "sex" in clean:
             clean["sex"] = clean["sex"].map(lambda sex: parse_sex(sexes.get(sex_code(sex), sex)))
@@ -64,7 +65,8 @@ def doubts(rows: pd.DataFrame, model: Model, name: str) -> Iterator[str]:
         if "year" in model.rows and model.rows["year"].nunique() > 1 and (rows["year"] != year).any():
             yield f"{PLACE} all take the standard of {year}. For another year, give them its `standard` as a column."
     if isinstance(model, RegressionData | StateCounts) and len(rows):
-        used, cells = variables(model.design.formula), model.bands.cells
+        used = variables(model.design.formula)
+        cells = model.bands.cells
         far = far_ages(name, cells, [int(rows["age"].min())]) if "age" in used else []
         far += far_years(name, cells, rows["year"].astype(int).unique().tolist()) if "year" in used else []
         yield from (f"{finding.place}: {finding.cause}" for finding in far)

@@ -36,7 +36,8 @@ class Cohorts:
         """For rates (draw, cohort, age, move), the shares and then the flows, on the same axes."""
         from bayesdis.markov.among_living import shares_and_flows  # Numba is slow to import.
 
-        start, flat = np.tile(self.start, (len(rates), 1)), np.ascontiguousarray(rates).reshape(-1, *rates.shape[2:])
+        start = np.tile(self.start, (len(rates), 1))
+        flat = np.ascontiguousarray(rates).reshape(-1, *rates.shape[2:])
         return shares_and_flows(flat, start, self.source, self.target).reshape(*rates.shape[:3], -1)
 
 
@@ -64,7 +65,8 @@ class FittedRate:
     @cached_property
     def prior(self) -> tuple[Array, Array]:
         """The prior's mean and standard deviation, for each element of the predictor's sampled vector."""
-        predictor, own = self.predictor, list(self.predictor.overrides.values())
+        predictor = self.predictor
+        own = list(self.predictor.overrides.values())
         free = len(predictor.names) - len(own)
         means = [*predictor.start()[:free], *(prior.mean for prior in own)]
         spreads = [predictor.scale] * free + [np.diff(prior.scipy().ppf([0.1587, 0.8413]))[0] / 2 for prior in own]
@@ -145,7 +147,8 @@ class IndirectData:
 
     def means_at(self, values: Array, rates: Array) -> dict[str, Array]:
         """The same, with the cohorts at these rates."""
-        seen, found = self.cohorts.seen(rates), {}
+        seen = self.cohorts.seen(rates)
+        found = {}
         for name, table in self.tables.items():
             if table.matrix is None:
                 cells = (seen @ table.listed).reshape(len(values), -1)[:, table.places]
@@ -158,11 +161,15 @@ class IndirectData:
         """The log likelihood with no dispersion, less its constants, and its gradient."""
         from bayesdis.markov.among_living import slopes
 
-        cohorts, values = self.cohorts, coefficients[None]
-        rates, gradient, total = self.rates(values), np.zeros(len(coefficients)), 0.0
+        cohorts = self.cohorts
+        values = coefficients[None]
+        rates = self.rates(values)
+        gradient = np.zeros(len(coefficients))
+        total = 0.0
         weights = np.zeros((rates[..., 0].size, cohorts.start.shape[1] + rates.shape[3]))
         for name, (mean,) in self.means_at(values, rates).items():
-            table, family = self.tables[name], self.tables[name].family
+            table = self.tables[name]
+            family = self.tables[name].family
             total += family.kernel(NUMPY, table.counts, family.eta(NUMPY, mean), table.sizes, None).sum()
             by_row = (table.counts - table.sizes * mean) / family.variance(mean) * (mean > LEAST)
             by_cell = by_row[table.bands.owner] * table.bands.shares

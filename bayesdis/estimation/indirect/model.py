@@ -95,7 +95,8 @@ class Indirect(IndirectData, Model):
 
     def ridges(self) -> list[int]:
         """More onset with more remission gives the same prevalence, and on the log scale that path is curved."""
-        spreads, found = np.linalg.norm(self.centres[0].factor, axis=1), []
+        spreads = np.linalg.norm(self.centres[0].factor, axis=1)
+        found = []
         for name, rate in self.fitted.items():
             levels = np.abs(rate.predictor.columns.mean(axis=0)) * spreads[self.spans[name]]
             found += [self.spans[name].start + int(levels.argmax())] * bool(levels.max() > LOOSE)
@@ -133,7 +134,9 @@ class Indirect(IndirectData, Model):
         """Where a log rate's posterior, at the middle age, is over half as wide as its prior."""
         if estimate.posterior is None:
             return []
-        values, ages, found = estimate.posterior.reshape(-1, len(estimate.parameters)), self.cohorts.ages, []
+        values = estimate.posterior.reshape(-1, len(estimate.parameters))
+        ages = self.cohorts.ages
+        found = []
         middle = len(ages) // 2
         for name, rate in self.fitted.items():
             columns = rate.matrix[middle :: len(ages)]

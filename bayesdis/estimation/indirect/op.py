@@ -29,11 +29,13 @@ def _slopes(rates: Array, start: Array, source: Array, target: Array, weights: A
 
 
 class Slopes(KernelOp):
-    evaluate, axes = _slopes, (3,)
+    evaluate = _slopes
+    axes = (3,)
 
 
 class SharesAndFlows(KernelOp):
-    evaluate, axes = _seen, (3,)
+    evaluate = _seen
+    axes = (3,)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[position == 0] for position in range(len(node.inputs))]

@@ -132,7 +132,8 @@ def _fit_of(table: Counts, means: Array, leverage: float) -> dict[str, Any]:
     """Pearson's χ². A table's degrees of freedom are its rows, less its share of the fitted parameters."""
     squares, spreads = table.family.pearson_terms(table.counts, means, table.sizes)
     possible = table.sizes * table.family.variance(means) > LEAST_VARIANCE  # Any other cell is no test at all.
-    freedom, spreads = float(possible.sum() - leverage), spreads[possible]
+    freedom = float(possible.sum() - leverage)
+    spreads = spreads[possible]
     scale = max(spreads.mean() / 2, 0.5) if possible.any() else 1.0
 
     def log_likelihood(dispersion: float | None) -> float:

@@ -51,7 +51,8 @@ class LeeCarter(Model):
     def of(
         cls, data: Deaths, dispersion: str | bool = "auto", priors: Mapping[str, Distribution] | None = None
     ) -> Self:
-        given, known = priors or {}, (*NAMES, "dispersion")
+        given = priors or {}
+        known = (*NAMES, "dispersion")
         if unknown := [name for name in given if name not in known]:
             raise InputError(f"life_table.forecast.priors: '{unknown[0]}' takes none. {suggestion(unknown[0], known)}")
         walk = Walk.of("k", data.years, data.place, AMPLE_YEARS, len(data.starts), given)
@@ -75,8 +76,11 @@ class LeeCarter(Model):
         from bayesdis.estimation.lee_carter.op import negative_binomial
 
         family = replace(POISSON, kernel=negative_binomial) if self.overdispersed else POISSON
-        ages, basis, (rough, near) = len(self.data.starts), zero_sum_basis(len(self.data.starts)), self._rough
-        w, (age, year) = rough.weights(near), np.nonzero(self.data.exposure)
+        ages = len(self.data.starts)
+        basis = zero_sum_basis(len(self.data.starts))
+        (rough, near) = self._rough
+        w = rough.weights(near)
+        (age, year) = np.nonzero(self.data.exposure)
         with pm.Model() as model:
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
             # The guides and their weights choose the coordinates that are sampled. They leave the priors as they are.
@@ -117,7 +121,9 @@ class LeeCarter(Model):
         return self._about(*self._rough, random), self._rough[1]
 
     def _about(self, surface: Surface, dispersion: float, random: np.random.Generator) -> Twin:
-        estimate, factor, scatter = surface.reported, surface.factor(dispersion), surface.scatter()
+        estimate = surface.reported
+        factor = surface.factor(dispersion)
+        scatter = surface.scatter()
         twin = Twin(
             estimate,
             np.linalg.norm(factor, axis=1),
@@ -141,7 +147,8 @@ class LeeCarter(Model):
         return other
 
     def starts(self, twin: Twin) -> list[Array]:
-        (rough, near), ages = self._rough, len(self.data.starts)
+        (rough, near) = self._rough
+        ages = len(self.data.starts)
         dispersion = [self.dispersion_prior.unconstrained(near)] * self.overdispersed
         return [np.concatenate([dispersion, self.walk.start(ages * rough.k), np.zeros(2 * ages - 1)])]
 
@@ -165,7 +172,8 @@ class LeeCarter(Model):
             )
         if not rows["age"].between(data.starts[0], data.ends[-1]).all():
             raise InputError(f"The rows to predict need ages that were fitted, from {data.starts[0]} on.")
-        (a, b, k), band = self.split(values), data.band_of(rows["age"].to_numpy())
+        (a, b, k) = self.split(values)
+        band = data.band_of(rows["age"].to_numpy())
         return np.exp(a[:, band] + b[:, band] * k[:, np.searchsorted(data.years, rows["year"])])
 
     def log_likelihood(self, values: Array) -> Array:
@@ -184,7 +192,8 @@ class LeeCarter(Model):
     @cached_property
     def _rough(self) -> tuple[Surface, float]:
         """An estimate near the posterior's mode, and its dispersion."""
-        surface, near = replace(self.surface, penalised=True), 0.0
+        surface = replace(self.surface, penalised=True)
+        near = 0.0
         for _ in range(2 if self.overdispersed else 1):
             if self.overdispersed:
                 near = float(max(np.geomspace(3e-3, 3, 80), key=surface.log_likelihood))
@@ -192,7 +201,8 @@ class LeeCarter(Model):
         return surface, near
 
     def _eta(self, values: Array) -> Array:
-        (a, b, k), (age, year) = self.split(values), np.nonzero(self.data.exposure)
+        (a, b, k) = self.split(values)
+        (age, year) = np.nonzero(self.data.exposure)
         return a[:, age] + b[:, age] * k[:, year]
 
     def _spread(self, values: Array) -> Array | None:

@@ -35,12 +35,16 @@ def _log1p(x: float) -> float:
 @kernel(nogil=True, error_model="numpy")
 def cells(deaths: Array, eta: Array, exposure: Array, size: float) -> Array:
     """Three rows: each cell's log likelihood without its constant, and the slopes of that in `eta` and in `size`."""
-    found, shift = np.empty((3, len(deaths))), 0 if size >= LARGE else LARGE
+    found = np.empty((3, len(deaths)))
+    shift = 0 if size >= LARGE else LARGE
     raised = size + shift
-    (own, own_slope), stretch = _series(raised), np.log(raised / size)
+    (own, own_slope) = _series(raised)
+    stretch = np.log(raised / size)
     for n in range(len(deaths)):
-        count, mean = deaths[n], exposure[n] * np.exp(eta[n])
-        growth, crowding = _log1p(count / raised), _log1p(mean / size)
+        count = deaths[n]
+        mean = exposure[n] * np.exp(eta[n])
+        growth = _log1p(count / raised)
+        crowding = _log1p(mean / size)
         value, slope = _series(count + raised)
         value += (count + raised - 0.5) * growth + count * (stretch - 1) - own
         slope += growth - own_slope
@@ -61,11 +65,13 @@ def _cells(deaths: Array, eta: Array, exposure: Array, size: Array) -> Array:
 class Cells(KernelOp):
     """`cells`. Only its first row may be differentiated."""
 
-    evaluate, axes = _cells, (2,)
+    evaluate = _cells
+    axes = (2,)
     gufunc_signature = "(n),(n),(n),()->(3,n)"
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
-        by_eta, by_size = cotangents[0][0] * outputs[0][1], (cotangents[0][0] * outputs[0][2]).sum()
+        by_eta = cotangents[0][0] * outputs[0][1]
+        by_size = (cotangents[0][0] * outputs[0][2]).sum()
         return [grad_not_implemented(self, 0, inputs[0]), by_eta, grad_not_implemented(self, 2, inputs[2]), by_size]
 
 

@@ -45,7 +45,8 @@ class Surface:
 
     def log_likelihood(self, dispersion: float | None = None) -> float:
         seen = self.data.exposure > 0
-        deaths, exposure = self.data.deaths[seen], self.data.exposure[seen]
+        deaths = self.data.deaths[seen]
+        exposure = self.data.exposure[seen]
         return float(POISSON.log_likelihood(deaths, self.eta[seen], exposure, dispersion).sum())
 
     def weights(self, dispersion: float = 0.0) -> Array:
@@ -54,7 +55,9 @@ class Surface:
 
     def information(self, dispersion: float = 0.0) -> Array:
         """The expected information about a, b and k, with that of the priors if it is penalised."""
-        w, b, k = self.weights(dispersion), self.b[:, None], self.k
+        w = self.weights(dispersion)
+        b = self.b[:, None]
+        k = self.k
         upper = [np.diag(w.sum(axis=1)), np.diag(w @ k), w * b]
         middle = [upper[1], np.diag(w @ k**2), w * b * k]
         found = np.block([upper, middle, [upper[2].T, middle[2].T, np.diag((w * b**2).sum(axis=0))]])
@@ -74,7 +77,8 @@ class Surface:
 
     def climbed(self, dispersion: float | None = None) -> "Surface | None":
         """The maximum that scoring reaches from here, or None if it finds none."""
-        surface, free = self, self._free()
+        surface = self
+        free = self._free()
         for _ in range(ITERATIONS):
             residuals = (self.data.deaths - surface.expected) / (1 + surface.expected * (dispersion or 0) ** 2)
             slopes = [residuals.sum(axis=1), residuals @ surface.k, surface.b @ residuals]

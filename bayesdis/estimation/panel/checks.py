@@ -32,7 +32,8 @@ class Expected:
     def opening(self, histories: Histories, layout: Layout) -> Layout:
         if self.filtered is None:
             return layout
-        opening, (block, lane) = layout.opening.copy(), np.divmod(np.arange(len(histories.opens)), LANES)
+        opening = layout.opening.copy()
+        (block, lane) = np.divmod(np.arange(len(histories.opens)), LANES)
         opening[block, :, lane] = self.filtered[histories.opens][:, histories.followed]
         return layout._replace(opening=opening)
 
@@ -68,39 +69,51 @@ class Outlook:
 
     @classmethod
     def of(cls, likelihood: PanelLikelihood) -> "Outlook":
-        seen, scheme, age = likelihood.shown, likelihood.scheme.recorded, likelihood.visits["age"].to_numpy()
-        first, hidden, size = likelihood.intervals, likelihood.scheme, len(scheme.states)
+        seen = likelihood.shown
+        scheme = likelihood.scheme.recorded
+        age = likelihood.visits["age"].to_numpy()
+        first = likelihood.intervals
+        hidden = likelihood.scheme
+        size = len(scheme.states)
         histories = _blind(likelihood, hidden, first, first + 1)
         followed = histories.followed[:size]
         group = np.searchsorted(np.quantile(age[first], np.arange(1, AGE_GROUPS) / AGE_GROUPS), age[first])
         cell = (seen.label[first] * AGE_GROUPS + group) * (size + 1)
-        entry, state = seen.entry[first + 1], seen.state[first + 1]
+        entry = seen.entry[first + 1]
+        state = seen.state[first + 1]
         findable = ~(scheme.is_exact & scheme.absorbing)
         entry = entry | ((state >= 0) & ~findable[state])  # An undated death is counted with the dated ones.
-        visited, counted = np.flatnonzero(~entry & (state >= 0)), entry | (state >= 0)
+        visited = np.flatnonzero(~entry & (state >= 0))
+        counted = entry | (state >= 0)
         reach = likelihood.seen.allowed(hidden, first) @ hidden.reachable(hidden.unrecorded)
         reach, dated = reach @ hidden.members[:size].T, (reach @ hidden.direct) @ hidden.is_exact
         varied = visited[(reach[visited] & findable).sum(axis=1) > 1]
         interval, found = np.nonzero(reach[varied] & findable)
         kept = np.union1d(cell[varied[interval]] + found, cell[dated] + size)
         kept = kept if len(kept) else np.unique(cell)
-        places, weights = cell + np.where(entry, size, state), likelihood.weights[first]
+        places = cell + np.where(entry, size, state)
+        weights = likelihood.weights[first]
         observed = np.bincount(places[counted], weights[counted], cell.max() + size + 1)[kept]
         return cls(
             likelihood, histories, likelihood.layout_of(histories), cell, visited, findable[followed], kept, observed
         )
 
     def simulate(self, draw: Expected, random: np.random.Generator) -> Array:
-        histories, size, (row, lane) = self.histories, len(self.likelihood.scheme.recorded.states), self._places
-        layout, chances = draw.opening(histories, self.layout), draw.chances
+        histories = self.histories
+        size = len(self.likelihood.scheme.recorded.states)
+        (row, lane) = self._places
+        layout = draw.opening(histories, self.layout)
+        chances = draw.chances
         runs = [forward(own, layout, False) for own in draw.coefficients]
-        logs, shares = runs[0][0].ravel()[histories.lane], runs[0][2][row, :, lane]
+        logs = runs[0][0].ravel()[histories.lane]
+        shares = runs[0][2][row, :, lane]
         if len(runs) > 1:
             classes = (chances.cumsum(axis=1) < random.uniform(size=(len(chances), 1))).sum(axis=1)
             classes = classes[self.likelihood.seen.person[histories.first]]
             for number, (by_lane, _, path) in enumerate(runs[1:], 1):
                 own = classes == number
-                logs[own], shares[own] = by_lane.ravel()[histories.lane[own]], path[row[own], :, lane[own]]
+                logs[own] = by_lane.ravel()[histories.lane[own]]
+                shares[own] = path[row[own], :, lane[own]]
         reached = (draw.recorded(shares, histories.followed) * self.open_states).cumsum(axis=1)
         opened = layout.opening.sum(axis=1).ravel()[histories.lane]
         hazard = -logs - np.log(np.maximum(reached[:, -1], 1e-300) / opened)
@@ -123,7 +136,9 @@ def prevalence(
 
     `expect` takes a row of `draws`. The frame has `by`, `age` (the band's mean), `state`, `visits` and `observed`.
     """
-    seen, visits, living = likelihood.shown, likelihood.visits, ~likelihood.scheme.recorded.absorbing
+    seen = likelihood.shown
+    visits = likelihood.visits
+    living = ~likelihood.scheme.recorded.absorbing
     weight = np.roll(likelihood.weights, 1)
     # Levels of a covariate are those of the fitted histories, so a person is followed only if every interval counts.
     whole = np.bincount(seen.person, ~seen.first & (weight == 0)) == 0
@@ -133,11 +148,14 @@ def prevalence(
         return pd.DataFrame(), np.zeros((len(draws), 0))
     # Here every entry is predicted, even if its time was recorded, so that the dead keep their share of each class.
     scheme = replace(likelihood.scheme, exact=())
-    first, last = np.flatnonzero(seen.first)[people], np.flatnonzero(seen.last)[people]
+    first = np.flatnonzero(seen.first)[people]
+    last = np.flatnonzero(seen.last)[people]
     histories = _blind(likelihood, scheme, first, last)
-    layout, (row, lane) = likelihood.layout_of(histories), histories.place_of(rows)
+    layout = likelihood.layout_of(histories)
+    (row, lane) = histories.place_of(rows)
 
-    age, weight = visits["age"].to_numpy()[rows], weight[rows]
+    age = visits["age"].to_numpy()[rows]
+    weight = weight[rows]
     width = next((w for w in (0.1, 0.25, 0.5, 1, 2, 5) if np.ptp(age) < w * MOST_BANDS), 10)
     keys = visits.iloc[rows][[name for name in by if name in visits]].assign(_band=age // width)
     cell = keys.groupby(list(keys)).ngroup().to_numpy()

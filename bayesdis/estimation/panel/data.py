@@ -162,7 +162,8 @@ class PanelLikelihood:
     @cached_property
     def pairs(self) -> Array:
         """(from, to): how often one state follows another at successive visits."""
-        state, size = self.shown.state, len(self.scheme.recorded.states)
+        state = self.shown.state
+        size = len(self.scheme.recorded.states)
         both = np.flatnonzero(~self.seen.last & (state >= 0) & (np.roll(state, -1) >= 0) & (self.weights > 0))
         return np.bincount(state[both] * size + state[both + 1], minlength=size**2).reshape(size, size)
 
@@ -217,7 +218,8 @@ def rate_terms(
 ) -> tuple[dict[str, Design], dict[str, Predictor]]:
     """Each fitted transition's formula, bound to the points at which its rate is wanted, and its prior."""
     shared: dict[str, tuple[Design, Array]] = {}
-    designs, predictors = {}, {}
+    designs = {}
+    predictors = {}
     for name, formula in formulas.items():
         try:
             if formula not in shared:
@@ -239,7 +241,8 @@ def histories_of(visits: pd.DataFrame, scheme: Scheme, covariates: list[str]) ->
     """The histories that the likelihood runs over: those of any weight."""
     seen = Sightings.of(visits, scheme)
     cut = seen.first | seen.last | (seen.state >= 0)
-    first, last = np.flatnonzero(cut & ~seen.last), np.flatnonzero(cut & ~seen.first)
+    first = np.flatnonzero(cut & ~seen.last)
+    last = np.flatnonzero(cut & ~seen.first)
     counted = effective_weights(visits)[first] > 0
     refuse_empty(visits, counted)
     return Histories.of(visits, scheme, covariates, first[counted], last[counted])
@@ -256,7 +259,8 @@ def effective_weights(visits: pd.DataFrame) -> Array:
     """Each row's weight, rescaled so that people's weights sum to Kish's effective size."""
     if "weight" not in visits:
         return np.ones(len(visits))
-    weight, share = visits["weight"].to_numpy(dtype=float), _shares(visits)
+    weight = visits["weight"].to_numpy(dtype=float)
+    share = _shares(visits)
     return weight * kish_scale(weight, share)
 
 

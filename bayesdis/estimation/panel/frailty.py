@@ -73,7 +73,9 @@ class FrailPanel(Panel):
 
         from bayesdis.estimation.panel.op import FrailLogLikelihood
 
-        likelihood, cohort, (shift, stretch) = self.likelihood, self.cohort, self._adjustment
+        likelihood = self.likelihood
+        cohort = self.cohort
+        (shift, stretch) = self._adjustment
         with pm.Model() as model:
             sampled = self._prior.add_to_model()
             rest = [prior.random_variable(f"loading_{n}")[None] for n, prior in enumerate(self.loadings.values())]
@@ -89,7 +91,8 @@ class FrailPanel(Panel):
         return model
 
     def twin(self, random: np.random.Generator) -> Twin:
-        twin, refined = self._markov.twin(random), self._refined
+        twin = self._markov.twin(random)
+        refined = self._refined
         declared = is_declared(self.likelihood, self.dispersion)
         widened = declared or (self.dispersion == "auto" and refined._sandwich.clear)
         cautions = [
@@ -130,7 +133,8 @@ class FrailPanel(Panel):
         return self._by_unit(self.cohort.unit, lambda point: self._run(point)[0] * self.cohort.weights, points)
 
     def classes(self, values: Array, informed: bool) -> Expected:
-        point, people = self._point(self._whole(values)), self.cohort.people
+        point = self._point(self._whole(values))
+        people = self.cohort.people
         whole = self._for_kernel(point)
         chances = self._run(point)[1] if informed else arrival(whole, self.cohort.leads, people, False)[0][people.group]
         return Expected(whole[: people.scales.shape[1]] * people.scales, chances)
@@ -145,7 +149,9 @@ class FrailPanel(Panel):
 
         Before the origin they are the origin's.
         """
-        likelihood, cohort, values = self.likelihood, self.cohort, self._whole(values)
+        likelihood = self.likelihood
+        cohort = self.cohort
+        values = self._whole(values)
         shifts = np.multiply.outer(cohort.people.frailty, cohort.people.shifted @ self._split(values)[2].T)
         opening = (
             special.softmax(shifts + np.log(cohort.people.shares)[:, None, None], axis=0) * cohort.people.mix[:, None]
@@ -156,7 +162,8 @@ class FrailPanel(Panel):
             middles = pd.DataFrame({**labels, "age": cohort.origin + length * (np.arange(steps) + 0.5)})
             rates = [self.rates(name, values, matrix).T for name, matrix in likelihood.matrices(middles).items()]
             rates += [np.full((len(values), steps), rate) for rate in likelihood.known.values()]
-            moves, factors = likelihood.scheme.moves, self.multipliers(values, list(likelihood.scheme.moves))
+            moves = likelihood.scheme.moves
+            factors = self.multipliers(values, list(likelihood.scheme.moves))
             by_class = np.minimum(np.stack(rates, axis=2) * factors.transpose(0, 2, 1)[:, :, None], MOST_MOVES)
             paths = zip(by_class, opening, strict=True)
             ends = [project_rates(own, list(moves.values()), start.T, length, False) for own, start in paths]
@@ -218,7 +225,8 @@ class FrailPanel(Panel):
     @cached_property
     def _peaks(self) -> list[Mode]:
         """Maxima from loadings of either sign. Weak penalties hold them, as shifts mean nothing with no loading."""
-        likelihood, cohort = self.likelihood, self.cohort
+        likelihood = self.likelihood
+        cohort = self.cohort
         markov = likelihood.from_basis @ np.clip(likelihood.maximum.point, -10, 10)
         centre = np.append(markov, np.zeros(len(self.parameters) - len(markov)))
         precision = np.where(np.arange(len(centre)) < len(markov), 0.04, 1.0)
@@ -230,7 +238,8 @@ class FrailPanel(Panel):
             pull = precision * (point - centre)
             return value - pull @ (point - centre) / 2, self._without_known(slope) - pull
 
-        others, shifts = len(self.loadings) - 1, np.zeros(len(self._shifts))
+        others = len(self.loadings) - 1
+        shifts = np.zeros(len(self._shifts))
         signs = dict.fromkeys((sign,) * others for sign in (1, -1))
         peaks = [find_mode(density, [np.concatenate([markov, 0.7 * np.array([1, *own]), shifts])]) for own in signs]
         # Turning z round gives the same model, so a search that ends with the first loading negative is turned back.
@@ -255,5 +264,6 @@ class FrailPanel(Panel):
     def _adjustment(self) -> tuple[Array, Array]:
         if self.dispersion != CLUSTERED:
             return np.zeros(len(self.parameters)), np.eye(len(self.parameters))
-        maximum, shrink = self._maximum.point, self._sandwich.shrink
+        maximum = self._maximum.point
+        shrink = self._sandwich.shrink
         return maximum - shrink @ maximum, shrink

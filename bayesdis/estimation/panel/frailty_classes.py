@@ -51,15 +51,20 @@ class Cohort:
 
     @classmethod
     def of(cls, likelihood: PanelLikelihood, classes: int) -> "Cohort":
-        seen, scheme, first = likelihood.seen, likelihood.scheme, likelihood.histories.first
-        person, count, living = seen.person[first], seen.first.sum(), ~likelihood.scheme.absorbing
+        seen = likelihood.seen
+        scheme = likelihood.scheme
+        first = likelihood.histories.first
+        person = seen.person[first]
+        count = seen.first.sum()
+        living = ~likelihood.scheme.absorbing
         weights = np.bincount(person, likelihood.weights[first], count) / np.bincount(person, None, count).clip(1)
         unit = np.zeros(count, dtype=int)
         unit[person] = likelihood.unit
 
         # A person joins with their first history of any weight.
         counted, position = np.unique(person, return_index=True)
-        joins, allowed = likelihood.visits.iloc[first[position]], scheme.members[seen.label[first[position]]]
+        joins = likelihood.visits.iloc[first[position]]
+        allowed = scheme.members[seen.label[first[position]]]
         ages = joins["age"].to_numpy()
         origin = float(np.quantile(ages, YOUNGEST, method="lower"))
         young = ages <= np.quantile(ages, 2 * YOUNGEST, method="lower")
@@ -84,9 +89,11 @@ class Cohort:
 
     def scores(self, point: Array, layout: Layout) -> Array:
         """(person, element of `point`): the gradient of each one's log likelihood, as `mixture` takes them."""
-        people, chances = self.people, mixture(point, layout, self.leads, self.people)[1]
+        people = self.people
+        chances = mixture(point, layout, self.leads, self.people)[1]
         before, lead_slopes = arrival(point, self.leads, people, True)
-        slopes, scores = by_class(point, layout, people.scales, True)[1], np.zeros((len(chances), len(point)))
+        slopes = by_class(point, layout, people.scales, True)[1]
+        scores = np.zeros((len(chances), len(point)))
         for kind, own in enumerate(chances.T):
             scores += (own - before[people.group, kind])[:, None] * lead_slopes[people.group, kind]
             np.add.at(scores[:, : slopes.shape[2]], people.person, own[people.person, None] * slopes[people.lane, kind])
@@ -100,8 +107,10 @@ def _lead_ins(
 
     Those with the same covariates share their way, which is cut at each age at which any of them is first seen.
     """
-    scheme, size = likelihood.scheme, len(likelihood.scheme.states)
-    living, reach = ~scheme.absorbing, scheme.reachable()
+    scheme = likelihood.scheme
+    size = len(likelihood.scheme.states)
+    living = ~scheme.absorbing
+    reach = scheme.reachable()
     held = [name for name in likelihood.covariates if name != "age"]
     way = groups.groupby(held, sort=False, observed=True).ngroup().to_numpy() if held else np.zeros(len(groups))
     stops, first, stop = np.unique(
@@ -113,7 +122,8 @@ def _lead_ins(
     wanted = (wanted | np.append(follows[1:], False)[:, None]) & living
     # The origin is stop 0 among the cells, and the others count from 1.
     to, target, source = np.nonzero(wanted[:, :, None] & reach.T & living)
-    since, names = np.where(follows[to], to, 0), np.array(scheme.states, dtype=object)
+    since = np.where(follows[to], to, 0)
+    names = np.array(scheme.states, dtype=object)
     ends = groups.iloc[first[to]].assign(id=np.arange(len(to)), state=names[target])
     starts = ends.assign(age=np.append(origin, stops[:, 1])[since], state=names[source])
     visits = pd.concat([starts, ends]).sort_values("id", kind="stable", ignore_index=True)

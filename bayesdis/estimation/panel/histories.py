@@ -44,16 +44,19 @@ class Histories:
 
         Histories that differ in any of `apart` are not merged.
         """
-        seen, age = Sightings.of(visits, scheme), visits["age"].to_numpy()
+        seen = Sightings.of(visits, scheme)
+        age = visits["age"].to_numpy()
         gap = np.where(seen.first, 0.0, np.diff(age, prepend=0))
         pieces = np.ceil(gap.round(DECIMALS)).astype(np.int64)
-        entry, reached = seen.entry & (not blind), pieces.cumsum()
+        entry = seen.entry & (not blind)
+        reached = pieces.cumsum()
         traits = [gap.round(DECIMALS), seen.label * (not blind), entry]
         traits += [np.roll(pd.factorize(visits[name])[0], 1) for name in covariates]
         kept, which = _distinct(_combined([seen.label[first], *apart]), _combined(traits), first, last)
         # Neighbours of like length waste few pieces on padding; of like age, few terms of the series.
         order = np.lexsort((age[first[kept]], reached[first[kept]] - reached[last[kept]]))
-        opens, closes = first[kept[order]], last[kept[order]]
+        opens = first[kept[order]]
+        closes = last[kept[order]]
         steps = reached[closes] - reached[opens]
         edges = np.append(0, (steps[::LANES] + 1).cumsum())
         block, lane = np.divmod(np.arange(len(opens)), LANES)
@@ -62,12 +65,15 @@ class Histories:
         step = np.arange(len(history)) - (steps.cumsum() - steps)[history]
         visit = np.searchsorted(reached, reached[opens][history] + step, side="right")  # the one that a piece leads to
         within = reached[opens][history] + step - reached[visit - 1]
-        length, row = gap[visit] / pieces[visit], edges[block[history]] + step
+        length = gap[visit] / pieces[visit]
+        row = edges[block[history]] + step
         ends = np.flatnonzero(entry[closes])
-        end_row, end_length = edges[block[ends] + 1] - 1, gap[closes[ends]] / pieces[closes[ends]]
+        end_row = edges[block[ends] + 1] - 1
+        end_length = gap[closes[ends]] / pieces[closes[ends]]
 
         followed = scheme.unrecorded | ~scheme.absorbing
-        members, position = scheme.members[:, followed], followed.cumsum() - 1
+        members = scheme.members[:, followed]
+        position = followed.cumsum() - 1
         source, target = np.array(list(scheme.moves.values())).T
         layout = Layout(
             edges,
@@ -125,7 +131,9 @@ def _combined(columns: Sequence[Array]) -> Array:
 
 def _distinct(opening: Array, interval: Array, first: Array, last: Array) -> tuple[Array, Array]:
     """One history of each sort, and the sort of each. `interval` has the same number for identical intervals."""
-    key, active, depth = opening.astype(np.int64), np.flatnonzero(first < last), 1
+    key = opening.astype(np.int64)
+    active = np.flatnonzero(first < last)
+    depth = 1
     while len(active):
         key[active] = key.max() + 1 + _combined([key[active], interval[first[active] + depth]])
         depth += 1

@@ -61,7 +61,8 @@ class Panel(Model):
 
         from bayesdis.estimation.panel.op import PanelLogLikelihood
 
-        likelihood, (shift, stretch) = self.likelihood, self._adjustment
+        likelihood = self.likelihood
+        (shift, stretch) = self._adjustment
         with pm.Model() as model:
             sampled = self._prior.add_to_model()
             self.report(pm.Data("to_user", likelihood.to_user) @ sampled)
@@ -85,7 +86,8 @@ class Panel(Model):
         return {f"{name}: {what}": prior for name, p in predictors.items() for what, prior in p.priors("log").items()}
 
     def log_likelihood(self, values: Array) -> Array:
-        likelihood, (shift, stretch) = self.likelihood, self._adjustment
+        likelihood = self.likelihood
+        (shift, stretch) = self._adjustment
         points = shift + likelihood.sampled(values) @ stretch.T
         return self._by_unit(likelihood.unit, likelihood.by_history, points)
 
@@ -104,7 +106,8 @@ class Panel(Model):
 
     def classes(self, values: Array, informed: bool) -> Expected:
         """For one draw. People's classes rest on their first visit or, if `informed`, on all. Here there is one."""
-        likelihood, people = self.likelihood, self.likelihood.seen.first.sum()
+        likelihood = self.likelihood
+        people = self.likelihood.seen.first.sum()
         return Expected(likelihood.coefficients(likelihood.sampled(values))[None], np.ones((people, 1)))
 
     @cached_property
@@ -152,10 +155,13 @@ class Panel(Model):
     @cached_property
     def _adjustment(self) -> tuple[Array, Array]:
         """The likelihood is taken at `shift + stretch @ sampled`."""
-        likelihood, size = self.likelihood, len(self.parameters)
+        likelihood = self.likelihood
+        size = len(self.parameters)
         if self.dispersion != CLUSTERED:
             return np.zeros(size), np.eye(size)
-        free, into = ~likelihood.basis.aliased, likelihood.from_basis
+        free = ~likelihood.basis.aliased
+        into = likelihood.from_basis
         to_basis = np.linalg.solve(likelihood.basis.to_user, likelihood.to_user)[free]
-        shrink, maximum = likelihood.sandwich.shrink, likelihood.maximum.point
+        shrink = likelihood.sandwich.shrink
+        maximum = likelihood.maximum.point
         return into @ (maximum - shrink @ maximum), into @ shrink @ to_basis

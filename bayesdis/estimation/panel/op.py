@@ -50,7 +50,8 @@ def _evaluate_hidden(point: Array, differentiate: Array, weights: Array, *arrays
 class PanelLogLikelihood(KernelOp):
     """From the coefficients, the weights and the arrays of a Layout, to the log likelihood and its gradient."""
 
-    evaluate, axes = _evaluate, (0, 1)
+    evaluate = _evaluate
+    axes = (0, 1)
 
     def total(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> Tensor:
         """The log likelihood, with its arrays added to the PyMC model in context."""

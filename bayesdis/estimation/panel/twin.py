@@ -12,7 +12,8 @@ from bayesdis.estimation.terms.families import SIGNIFICANCE
 from bayesdis.estimation.terms.linear import linear_twin
 from bayesdis.inference.model import Twin
 
-PLAIN, CLUSTERED = "markov", "markov_clustered"
+PLAIN = "markov"
+CLUSTERED = "markov_clustered"
 SPREADS = "spreads"  # a key of `Twin.details`: what `PanelLikelihood.proneness` gives
 FEW_UNITS = 30
 ASTRAY, GAIN = 1.5, 8.0  # a factor on a known rate, and the rise in log likelihood that shows it to be needed
@@ -27,7 +28,8 @@ def is_declared(likelihood: PanelLikelihood, dispersion: str) -> bool:
 def fit_markov(
     likelihood: PanelLikelihood, names: tuple[str, ...], dispersion: str, random: np.random.Generator
 ) -> Twin:
-    sandwich, declared = likelihood.sandwich, is_declared(likelihood, dispersion)
+    sandwich = likelihood.sandwich
+    declared = is_declared(likelihood, dispersion)
     twin = linear_twin(
         names,
         likelihood.basis.to_user,
@@ -45,7 +47,9 @@ def fit_markov(
 
 
 def _cautions(likelihood: PanelLikelihood, dispersion: str, spreads: Mapping[str, tuple[float, float]]) -> list[str]:
-    states, declared, found = likelihood.scheme.states, is_declared(likelihood, dispersion), []
+    states = likelihood.scheme.states
+    declared = is_declared(likelihood, dispersion)
+    found = []
     for name in likelihood.designs:
         source, target = likelihood.scheme.moves[name]
         if not likelihood.pairs[source, target]:
@@ -54,7 +58,8 @@ def _cautions(likelihood: PanelLikelihood, dispersion: str, spreads: Mapping[str
                 f"{states[target]} at the next. Its rate rests on indirect evidence and on its prior."
             )
     found += _contradicted(likelihood)
-    units, what = likelihood.unit.max() + 1, "clusters" if "cluster" in likelihood.visits else "people"
+    units = likelihood.unit.max() + 1
+    what = "clusters" if "cluster" in likelihood.visits else "people"
     if declared and units < FEW_UNITS:
         found.append(f"There are only {units} {what}, which is too few to measure how much they differ.")
     if likelihood.sandwich.clear and not likelihood.frail:

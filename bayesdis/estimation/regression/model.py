@@ -53,7 +53,8 @@ class Regression(RegressionData, Model):
         Terms that use a column in `pool` are partially pooled. `lived` weighs the ages of open and wide bands.
         """
         bands = formula_bands(table, formula, open_band_end, lived, age_basis == "reached")
-        ages, owner = bands.cells, bands.owner
+        ages = bands.cells
+        owner = bands.owner
         design = Design.of(formula, ages)
         filled = informative(table, family.sizes)
         matrix = design.matrix(ages)
@@ -111,7 +112,8 @@ class Regression(RegressionData, Model):
         return replace(self, dispersion=likelihood)
 
     def following(self, twin: Twin) -> Self:
-        model, widening = self.using(twin.likelihood), twin.details.get("widening")
+        model = self.using(twin.likelihood)
+        widening = twin.details.get("widening")
         if twin.details.get("undecided") and self.dispersion_prior == DISPERSION_PRIOR:
             return replace(model, dispersion_prior=self.family.prior_if_undecided(self.counts, self.sizes))
         return replace(model, counts=self.counts / widening, sizes=self.sizes / widening) if widening else model

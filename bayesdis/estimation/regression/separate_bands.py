@@ -58,7 +58,8 @@ class SeparateBands(Proportions):
 
     def twin(self, random: np.random.Generator) -> Twin:
         """Each band's proportion, with variance p·(1 − p)/N. An empty band lies between its neighbours."""
-        seen, ages = self.total > 0, self.rows["age"].to_numpy()
+        seen = self.total > 0
+        ages = self.rows["age"].to_numpy()
         p = np.interp(ages, ages[seen], self.cases[seen] / self.total[seen])
         se = np.sqrt(p * (1 - p) / np.where(seen, self.total, 1))
         empty = tuple(np.array(self.parameters)[~seen].tolist())

@@ -19,7 +19,8 @@ from bayesdis.inference.model import Twin
 
 def fit_glm(data: RegressionData, random: np.random.Generator) -> Twin:
     """Maximum likelihood under the plain likelihood, and the verdict on its residuals."""
-    family, basis = data.family, Basis.of(data.matrix)
+    family = data.family
+    basis = Basis.of(data.matrix)
     point, factor, eta = maximum(data, basis)
     verdict = judge(data, basis, point, eta)
     return linear_twin(
@@ -45,12 +46,16 @@ def maximum(data: RegressionData, basis: Basis) -> tuple[Array, Array, Array]:
 
 def judge(data: RegressionData, basis: Basis, point: Array, eta: Array) -> Verdict:
     """Whether the formula fits at its maximum, and which likelihood the posterior is to use."""
-    family, counts, sizes, slopes = data.family, data.counts, data.sizes, basis.columns[:, ~basis.aliased]
+    family = data.family
+    counts = data.counts
+    sizes = data.sizes
+    slopes = basis.columns[:, ~basis.aliased]
     mean = family.mean(NUMPY, eta)
     if not data.bands.single:
         at_ages = family.variance(family.mean(NUMPY, np.clip(slopes @ point, -200, 30)))
         slopes = (data.bands.mean(slopes.T * at_ages) / np.maximum(family.variance(mean), 1e-300)).T
-    likelihood, formula = partial(_log_likelihood, data, eta), data.design.formula
+    likelihood = partial(_log_likelihood, data, eta)
+    formula = data.design.formula
     scatter = Scatter.of(likelihood, *family.pearson_terms(counts, mean, sizes), len(counts) - len(point))
     misfit = Residuals(family, data.rows, counts, sizes, eta, slopes).misfit(variables(formula))
     return Verdict.of(scatter, misfit, data.dispersion, (family.plain, family.overdispersed), formula, data.rows)
@@ -75,7 +80,8 @@ def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:
 
 
 def _bands(data: RegressionData, columns: Array) -> tuple[Array, Array]:
-    family, bands = data.family, data.bands
+    family = data.family
+    bands = data.bands
 
     def terms(point: Array) -> tuple[Array, Array, Array]:
         at_ages = family.mean(NUMPY, np.clip(columns @ point, -200, 30))

@@ -35,7 +35,9 @@ AMPLE_SURVEYS = 5
 # Years depart from a line unless a test of their totals gives a p-value above this. A stricter test would miss
 # departures that are small beside one year's error, but large beside the line's.
 ASKS = 0.9
-DEPARTURE, SPREAD, SHOCK = "departure", "sd(departure)", "sd(shock)"
+DEPARTURE = "departure"
+SPREAD = "sd(departure)"
+SHOCK = "sd(shock)"
 # The walk's prior stays away from zero: a few years of a turn are otherwise taken for shocks, and smoothed away.
 PRIORS = {SPREAD: Distribution(dist="LogNormal", mu=-3.0, sigma=0.5), SHOCK: DEFAULTS["volatility"]}
 WORDS = {
@@ -139,7 +141,8 @@ class Walking(Yearly):
         columns = np.hstack(
             [Basis.of(self.matrix[:, : len(self.design.names)]).columns, self.matrix[:, len(self.design.names) :]]
         )
-        columns, size = self.bands.mean(columns.T).T, len(self.design.names)
+        columns = self.bands.mean(columns.T).T
+        size = len(self.design.names)
         point, weights = self.evidence.fit(columns, np.full(columns.shape[1], 10.0))
         covariance = np.linalg.inv(columns.T * weights @ columns + np.eye(len(point)) / 100)
         return np.append(0, point[size:]), np.pad(covariance[size:, size:], (1, 0))
@@ -153,10 +156,12 @@ class Departed(Yearly):
     def from_line(cls, line: Regression) -> Self:
         """The effects are the waves in which both the walk and the shocks are independent."""
         model = cls.upon(line)
-        since, contrasts = model.years - model.years[0], helmert(len(model.years))
+        since = model.years - model.years[0]
+        contrasts = helmert(len(model.years))
         variances, turn = np.linalg.eigh(contrasts @ np.minimum.outer(since, since) @ contrasts.T)
         waves = contrasts.T @ turn
-        to_user, shapes = waves[1:] - waves[0], np.array([variances, np.ones(len(variances))])
+        to_user = waves[1:] - waves[0]
+        shapes = np.array([variances, np.ones(len(variances))])
         columns = model.matrix[:, len(line.coefficients) :] @ to_user
         term = PooledTerm(PRIORS, columns, to_user, shapes)
         return replace(model, pooling=line.pooling.with_term(model.coefficients[len(line.coefficients) :], term))

@@ -91,5 +91,6 @@ def pooled(expected: Array, sd: Array, cases: Array, total: Array, people: Array
     mean = (prior_size * expected + cases) / size
     people = np.maximum(people, 1)
     size = 1 / (1 / size + np.maximum(1 - total / people, 0) / people)
-    with_it, without = np.log1p(1 / (size * mean)), np.log1p(1 / (size * (1 - mean)))
+    with_it = np.log1p(1 / (size * mean))
+    without = np.log1p(1 / (size * (1 - mean)))
     return special.logit(mean), (without - with_it) / 2, np.sqrt(with_it + without)

@@ -61,7 +61,8 @@ class Relational(Schedule, Proportions):
             sampled = {name: self._random_variable(name) for name in self.coefficients}
             dispersion = []
             if self.overdispersed:
-                prior, knee = self._dispersion_prior, self._knee
+                prior = self._dispersion_prior
+                knee = self._knee
                 dispersion.append(dispersion_variable(prior, knee) if knee else prior.random_variable("dispersion"))
             values, t = self._on_users_scale(pt, sampled, pm.Data)
             self.report(*values.values(), *dispersion)
@@ -137,11 +138,13 @@ class Relational(Schedule, Proportions):
         sizes = self.total[self.bands.owner] * self.bands.shares
         shares = sizes * p * (1 - p) * ~self.below
         shares /= shares.sum()
-        z, weights = data("standard_logit", self.z), data("shares", shares)
+        z = data("standard_logit", self.z)
+        weights = data("shares", shares)
         exponents = [sampled[b] * data(f"{b}_reach", reach(b, self.z)) for b in BENDS if b in sampled]
         t = bent(xp, z, sum(exponents[1:], exponents[0])) if exponents else z / 2
 
-        values, mean = dict(sampled), (weights * t).sum(axis=-1, keepdims=True)
+        values = dict(sampled)
+        mean = (weights * t).sum(axis=-1, keepdims=True)
         if exponents and "beta" not in self.overrides:
             straight = data("straight_spread", np.sqrt(shares @ (self.z - shares @ self.z) ** 2) / 2)
             values["beta"] = sampled["beta"] * straight / xp.sqrt((weights * (t - mean) ** 2).sum(-1, keepdims=True))

@@ -55,7 +55,8 @@ def f_sequence(twins: Mapping[str, Twin]) -> tuple[dict[str, dict[str, Any]], st
     for form in [*reduced, *["ewbank"] * ("ewbank" in squares)]:
         simple = winners[-1:] if form == "ewbank" else [name for name in winners if name == "brass"]
         for name in simple:
-            extra, freedom = len(FORMS[form]) - len(FORMS[name]), twins[form].details["cells"] - len(FORMS[form])
+            extra = len(FORMS[form]) - len(FORMS[name])
+            freedom = twins[form].details["cells"] - len(FORMS[form])
             ratio, p = f_test(squares[name], squares[form], extra, freedom)
             tests[form] = {"compared_with": name, "f_ratio": ratio, "p_value": p}
         if form not in reduced[1:] and (not simple or tests[form]["p_value"] < LEVEL):

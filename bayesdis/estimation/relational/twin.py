@@ -48,7 +48,8 @@ class Linear:
         t = transformed(self.z, dict(zip(self.bends, bends.T[:, :, None], strict=True)))
         columns = np.atleast_2d((t * ~self.below) @ self.mixing.T)
         column_means, target_means = (each @ constant / (constant @ constant) for each in (columns, targets))
-        columns, targets = columns - column_means[:, None] * constant, targets - target_means[:, None] * constant
+        columns = columns - column_means[:, None] * constant
+        targets = targets - target_means[:, None] * constant
         lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-100)
         along = targets @ (columns / lengths[:, None]).T
         best = np.abs(along).argmax(axis=1)
@@ -58,7 +59,8 @@ class Linear:
 
     def bounds(self) -> Array:
         """Each bend's least and greatest value. Both are zero for one that no row depends on."""
-        z, found = self.z[self.mixing.any(axis=0)], []
+        z = self.z[self.mixing.any(axis=0)]
+        found = []
         for bend in self.bends:
             into = reach(bend, z)
             lowest = -STEEPEST / into.min() if into.all() else -INFINITE
@@ -75,7 +77,8 @@ class Linear:
 
     def best(self, target: Array) -> Array:
         """The least-squares alpha, beta and bends. A bend that does as well at a bound is put there."""
-        bends, bounds = self.solve(target[None], self.candidates())[0][0, 2:], self.bounds()
+        bends = self.solve(target[None], self.candidates())[0][0, 2:]
+        bounds = self.bounds()
         free = bounds[:, 0] < bounds[:, 1]
 
         def residuals(trial: Array) -> Array:
@@ -87,8 +90,10 @@ class Linear:
             return trial
 
         if free.any():
-            scale, limits = max(np.linalg.norm(target), 1e-100), np.arcsinh(bounds[free]).T
-            start, tolerances = np.arcsinh(bends[free]), dict.fromkeys(["xtol", "ftol", "gtol"], 1e-14)
+            scale = max(np.linalg.norm(target), 1e-100)
+            limits = np.arcsinh(bounds[free]).T
+            start = np.arcsinh(bends[free])
+            tolerances = dict.fromkeys(["xtol", "ftol", "gtol"], 1e-14)
             found = optimize.least_squares(
                 lambda point: residuals(placed(point)) / scale, start, "3-point", limits, **tolerances
             )
@@ -102,7 +107,8 @@ class Linear:
 
 def row_weights(data: Schedule) -> Array:
     """N·p·(1 − p), from each row or from its five-year group; or ones. Zero where a row has no logit."""
-    cases, total = data.cases, data.total
+    cases = data.cases
+    total = data.total
     if data.weights == "five_year":
         group = np.unique(data.rows["age"].to_numpy() // 5, return_inverse=True)[1]
         cases, total = ((np.bincount(group, counts) / np.bincount(group))[group] for counts in (cases, total))
@@ -112,23 +118,27 @@ def row_weights(data: Schedule) -> Array:
 
 def fit_least_squares(data: Schedule, random: np.random.Generator) -> Twin:
     """The estimate, standard errors from the residual variance, and a parametric bootstrap."""
-    names, weights = data.coefficients, row_weights(data)
+    names = data.coefficients
+    weights = row_weights(data)
     common: dict[str, Any] = {"likelihood": data.likelihood, "estimator": ESTIMATORS[data.weights]}
-    used, young = weights > 0, data.bands.mean(data.below) > 1 - 1e-9
+    used = weights > 0
+    young = data.bands.mean(data.below) > 1 - 1e-9
     distinct = len(np.unique(data.bands.mean(data.z)[used & ~young]))
     if distinct < len(set(names) - {"delta"}):
         warning = "Too few ages have both cases and non-cases for least squares, so there is no frequentist fit."
         nothing = np.full(len(names), np.nan)
         return Twin(nothing, nothing, None, np.nan, hidden=names, warnings=(warning,), **common)
 
-    roots, y = np.sqrt(weights[used]), special.logit(data.cases[used] / data.total[used]) / 2
+    roots = np.sqrt(weights[used])
+    y = special.logit(data.cases[used] / data.total[used]) / 2
     delta = np.zeros(0)
     if "delta" in names:
         pooled = special.logit(data.cases[young].sum() / data.total[young].sum())
         delta = np.clip([pooled], -WIDEST_LOGIT, WIDEST_LOGIT) / 2
     estimate, linear = _minimise(data, used, roots, y, delta)
     residuals = roots * (y - data.fitted(estimate[None])[0][0, used] / 2)
-    squares, freedom = float(residuals @ residuals), len(y) - len(names)
+    squares = float(residuals @ residuals)
+    freedom = len(y) - len(names)
 
     bounds = linear.bounds()
     runaway = [bend for bend, value, ends in zip(linear.bends, estimate[2:], bounds, strict=False) if value in ends]
@@ -172,7 +182,8 @@ def _minimise(data: Schedule, used: Array, roots: Array, y: Array, delta: Array)
     """A row that spans several cells is not linear in their logits, so it is linearised until the fit settles."""
     shares = data.bands.mean(np.eye(len(data.z))).T[used]
     linear = Linear(data.z, data.below, tuple(name for name in BENDS if name in data.coefficients), shares)
-    cells, estimate = data.z, np.zeros(0)
+    cells = data.z
+    estimate = np.zeros(0)
     for iteration in range(1 if data.bands.single else 60):
         p = special.expit(cells)
         mean = shares @ p
@@ -241,12 +252,14 @@ def _goodness(data: Schedule, estimate: Array) -> dict[str, Any]:
     `excess` is the fitted cases over the observed, less 1, if that is more than its standard error. Weights from
     the observed rates favour rows that are high by chance.
     """
-    p, freedom = special.expit(data.fitted(estimate[None])[0][0]), len(data.cases) - len(estimate)
+    p = special.expit(data.fitted(estimate[None])[0][0])
+    freedom = len(data.cases) - len(estimate)
     if freedom < 1:
         return {}
     squares = ((data.cases - data.total * p) ** 2 / (data.total * p * (1 - p))).sum()
     misfit = not data.overdispersed and special.chdtrc(freedom, squares) < SIGNIFICANCE
-    gap, variance = data.total @ p - data.cases.sum(), max(squares / freedom, 1) * data.total @ (p * (1 - p))
+    gap = data.total @ p - data.cases.sum()
+    variance = max(squares / freedom, 1) * data.total @ (p * (1 - p))
     excess = gap / data.cases.sum() if gap**2 > variance else 0.0
     found = {"pearson": float(squares / freedom), "overdispersed": bool(misfit), "excess": float(excess)}
     return found | ({"file": origin(data.rows)} if "_file" in data.rows else {})

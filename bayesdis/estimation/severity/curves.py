@@ -113,7 +113,8 @@ class Curves:
     @cached_property
     def anchors(self) -> Array:
         """Two ages for onset, and two for severity, placed about where a survey says most about each."""
-        first, last = min(self.span[0], self.span[1] - 10), self.span[1]
+        first = min(self.span[0], self.span[1] - 10)
+        last = self.span[1]
         return last - min(last - first, 50) * np.array([0.6, 0.15, 0.6, 0.1])
 
     @cached_property
@@ -239,13 +240,15 @@ def elements(xp: Maths, levels: tuple[str, ...], values: Mapping[str, Tensor]) -
 def _anchored_onset(xp: Maths, z: Mapping[str, Tensor], known: Mapping[str, Tensor], ages: Tensor) -> dict[str, Tensor]:
     """Onset at two ages lies between the limits that are known; the others lie beyond those two values."""
     half = xp.exp(z["onset_b"]) * (ages[1] - ages[0]) / 2
-    young, old = z["onset_c"] - half, z["onset_c"] + half
+    young = z["onset_c"] - half
+    old = z["onset_c"] + half
     # As parts of the way between the known limits, or 0 and 1: where the floor is, and how far down the ceiling.
     floor = xp.sigmoid(young) * xp.sigmoid(z["onset_a"]) if "onset_a" in z else 0.0
     drop = xp.sigmoid(-old) * xp.sigmoid(-z["onset_d"]) if "onset_d" in z else 0.0
     first, second = (xp.log(xp.sigmoid(v) - floor) - xp.log(xp.sigmoid(-v) - drop) for v in (young, old))
     steepness = (second - first) / (ages[1] - ages[0])
-    bottom, top = known.get("onset_a", 0.0), known.get("onset_d", 1.0)
+    bottom = known.get("onset_a", 0.0)
+    top = known.get("onset_d", 1.0)
     return {
         "onset_a": bottom + (top - bottom) * floor,
         "onset_b": xp.exp(steepness),
@@ -267,7 +270,10 @@ def _anchored_severity(xp: Maths, z: Mapping[str, Tensor], young: Tensor, old: T
     change = z["severity_a"]
     steepness = ((change / (old - young)) ** 2 + z["severity_b"] ** 2 + GENTLEST**2) ** 0.5
     middle = old + z["severity_c"] / steepness
-    low, high, ratio = xp.exp(steepness * (young - middle)), xp.exp(steepness * (old - middle)), xp.exp(change)
-    square, half = high - ratio * low, (ratio - 1) * (1 + high * low) / 2
+    low = xp.exp(steepness * (young - middle))
+    high = xp.exp(steepness * (old - middle))
+    ratio = xp.exp(change)
+    square = high - ratio * low
+    half = (ratio - 1) * (1 + high * low) / 2
     log_y = xp.log((half + (half**2 + square * (ratio * high - low)) ** 0.5) / square)
     return {"severity_a": xp.exp(-2 * log_y), "severity_b": xp.exp(steepness), "severity_c": middle + log_y / steepness}

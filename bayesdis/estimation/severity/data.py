@@ -43,6 +43,8 @@ class LevelCounts:
     def pointwise(self, shares: Array, dispersion: Array | float | None) -> Array:
         """The likelihood as a chain of binomials: in each band, those at a level among those at it or worse."""
         tail, rest = (np.cumsum(part[..., ::-1], axis=-1)[..., ::-1] for part in (shares, self.counts))
-        cases, total, logit = self.counts[:, :-1], rest[:, :-1], np.log(shares[..., :-1] / tail[..., 1:])
+        cases = self.counts[:, :-1]
+        total = rest[:, :-1]
+        logit = np.log(shares[..., :-1] / tail[..., 1:])
         spread = None if dispersion is None else dispersion / np.sqrt(tail[..., :-1])
         return BINOMIAL.log_likelihood(cases, logit, total, spread)[..., self.links]

@@ -117,7 +117,8 @@ class Severity(LevelCounts, Model):
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The share in each row's `level` at its `age`; without that column, the share with any disability."""
-        levels, ages = self.curves.levels, self.table[0]
+        levels = self.curves.levels
+        ages = self.table[0]
         if "age" not in rows or not rows["age"].isin(ages).all():
             raise InputError(f"The rows to predict need a column age, of whole ages from {ages[0]:g} to {ages[-1]:g}.")
         mix = stationary(self.thetas(values), self.table, self.ramp)[0]

@@ -18,13 +18,15 @@ def _gradient(theta: Array, table: Array, ramp: Array, weights: Array, cotangent
 class BandGradient(KernelOp):
     """The inputs of `BandShares` and a cotangent, to the gradient in theta."""
 
-    evaluate, axes = _gradient, (1,)
+    evaluate = _gradient
+    axes = (1,)
 
 
 class BandShares(KernelOp):
     """(theta, table, ramp, weights) to shares by band and level; see `markov.severity.cohort`."""
 
-    evaluate, axes = _shares, (2,)
+    evaluate = _shares
+    axes = (2,)
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
         unknown = [grad_not_implemented(self, position, value) for position, value in enumerate(inputs)]

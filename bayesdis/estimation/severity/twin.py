@@ -77,23 +77,27 @@ class Search:
 
         points, shares = points.copy(), self.shares(points)
         losses = np.nan_to_num(loss(shares, observed), nan=np.inf)
-        damping, live = np.full(len(points), 0.02), np.flatnonzero(np.isfinite(losses) & (self.size > 0))
+        damping = np.full(len(points), 0.02)
+        live = np.flatnonzero(np.isfinite(losses) & (self.size > 0))
         for _ in range(rounds):
             if not len(live):
                 break
-            slopes, gaps = self.slopes(points[live], shares[live]), observed[live] - shares[live]
+            slopes = self.slopes(points[live], shares[live])
+            gaps = observed[live] - shares[live]
             if absolute:
                 solve = _least_absolute(slopes[..., 1:], gaps[..., 1:])
             else:
                 solve = _least_squares(slopes, gaps, totals / shares[live])
-            before, waiting = losses[live], np.arange(len(live))
+            before = losses[live]
+            waiting = np.arange(len(live))
             for _ in range(4):
                 rows = live[waiting]
                 tried = points[rows] + solve(waiting, damping[rows] * (losses[rows] + 1e-9))
                 reached = self.shares(tried)
                 found = loss(reached, observed[rows])
                 better = found < losses[rows]
-                points[rows[better]], shares[rows[better]] = tried[better], reached[better]
+                points[rows[better]] = tried[better]
+                shares[rows[better]] = reached[better]
                 losses[rows[better]] = found[better]
                 damping[rows] = np.maximum(damping[rows] * np.where(better, 0.3, 8.0), 1e-6)
                 if not len(waiting := waiting[~better]):
@@ -105,7 +109,8 @@ class Search:
 
 def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twin:
     """The best of several starts. The verdict on overdispersion is taken at the likelihood's own maximum."""
-    search, counts = Search(data), data.counts
+    search = Search(data)
+    counts = data.counts
     with np.errstate(all="ignore"):
         starts = np.vstack([np.zeros(search.size), 0.8 * random.standard_normal((STARTS - 1, search.size))])
         likely = _best(*search.descend(starts[:4], counts, False, 40, 1e-5))
@@ -114,11 +119,9 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
 
         runs = _lack_of_fit(search, likely)
         log_likelihood, scatter, dispersion = _dispersion(data, search.shares(likely)[0], search.size)
-        likelihood, pearson, misfit = (
-            scatter.likelihood(data.dispersion, PLAIN, OVERDISPERSED),
-            scatter.pearson,
-            scatter.clear,
-        )
+        likelihood = scatter.likelihood(data.dispersion, PLAIN, OVERDISPERSED)
+        pearson = scatter.pearson
+        misfit = scatter.clear
         spread = dispersion if data.dispersion == OVERDISPERSED or (misfit and likelihood == OVERDISPERSED) else None
         fitted = np.repeat(search.shares(point), BOOTSTRAP, axis=0)
         resampled = draw_counts(random, fitted, counts.sum(axis=1), spread)
@@ -128,9 +131,11 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
 
     named = search.named(np.vstack([point, replicates]))
     values = np.column_stack([named[name] for name in data.curves.reported])
-    se, warnings = (values[1:] - values[0]).std(axis=0, ddof=1), []
+    se = (values[1:] - values[0]).std(axis=0, ddof=1)
+    warnings = []
     if spread is not None:
-        values, se = np.column_stack([values, np.full(len(values), spread)]), np.append(se, np.nan)
+        values = np.column_stack([values, np.full(len(values), spread)])
+        se = np.append(se, np.nan)
     if misfit and spread is not None:
         warnings.append(
             f"The counts vary more than sampling explains (Pearson's χ² is {pearson:.1f} per degree of freedom). "
@@ -171,7 +176,8 @@ def _best(points: Array, losses: Array) -> Array:
 
 def _lack_of_fit(search: Search, likely: Array) -> list[str]:
     """A warning, if the residuals at the likelihood's maximum run in age or in year."""
-    data, shares = search.data, search.shares(likely)
+    data = search.data
+    shares = search.shares(likely)
     if not search.size or not np.isfinite(shares).all():
         return []
     slopes = search.slopes(likely, shares)[0].transpose(2, 0, 1)
@@ -191,14 +197,17 @@ def _lack_of_fit(search: Search, likely: Array) -> list[str]:
 
 def _chi_squared(counts: Array, shares: Array) -> tuple[Array, Array]:
     """Each band's, and its variance for each degree of freedom (Haldane, 1937)."""
-    totals, freedom = counts.sum(axis=1), counts.shape[1] - 1
-    expected, rare = totals[:, None] * shares, (1 / np.maximum(shares, 1e-6)).sum(axis=1)
+    totals = counts.sum(axis=1)
+    freedom = counts.shape[1] - 1
+    expected = totals[:, None] * shares
+    rare = (1 / np.maximum(shares, 1e-6)).sum(axis=1)
     return ((counts - expected) ** 2 / expected).sum(axis=1), 2 + (rare - (freedom + 2) ** 2 + 3) / totals / freedom
 
 
 def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, Scatter, float]:
     """The log likelihood, the scatter about the fit, and the dispersion that explains it."""
-    totals, disabled = data.counts.sum(axis=1), shares.shape[1] - 1
+    totals = data.counts.sum(axis=1)
+    disabled = shares.shape[1] - 1
     coarse = _chi_squared(first_and_rest(np, data.counts), first_and_rest(np, shares))
     squares, variances = np.where(data.spent, coarse, _chi_squared(data.counts, shares))
     freedom = int(np.where(data.spent, 1, disabled).sum()) - fitted
@@ -209,7 +218,8 @@ def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, S
     def excess(dispersion: float) -> float:
         return (squares / (1 + np.maximum(totals - 1, 0) / (1 + dispersion**-2))).sum() - max(freedom, 1)
 
-    low, high = 1e-4, 3.0
+    low = 1e-4
+    high = 3.0
     dispersion = low if excess(low) <= 0 else high if excess(high) >= 0 else optimize.brentq(excess, low, high)
     return log_likelihood(None), Scatter.of(log_likelihood, squares, np.maximum(variances, 0), freedom), dispersion
 
@@ -231,10 +241,12 @@ def _least_squares(slopes: Array, gaps: Array, weights: Array) -> Solver:
 
 def _least_absolute(slopes: Array, gaps: Array) -> Solver:
     """The linearised problem, by reweighted least squares on an absolute value that is rounded less each time."""
-    slopes, gaps = slopes.reshape(*slopes.shape[:2], -1), gaps.reshape(len(gaps), -1)
+    slopes = slopes.reshape(*slopes.shape[:2], -1)
+    gaps = gaps.reshape(len(gaps), -1)
 
     def solve(rows: Array, ridge: Array) -> Array:
-        own, left = slopes[rows], gaps[rows]
+        own = slopes[rows]
+        left = gaps[rows]
         typical = np.abs(left).mean(axis=1, keepdims=True) + 1e-15
         for rounding in np.geomspace(0.03, 1e-4, 10):
             step = _ridge(own, gaps[rows], 1 / np.maximum(np.abs(left), rounding * typical), ridge)

@@ -73,8 +73,11 @@ class Multinomial(StateCounts, Model):
         np.add.at(people, (health_state(table), cell), table["count"].to_numpy(dtype=float) / design_effect)
         filled = people.any(axis=0)
         bands = formula_bands(cells, formula, open_band_end, lived, age_basis == "reached")
-        ages, owner = bands.cells, bands.owner
-        design, fitted, given = Design.of(formula, ages), filled[owner], dict(priors or {})
+        ages = bands.cells
+        owner = bands.owner
+        design = Design.of(formula, ages)
+        fitted = filled[owner]
+        given = dict(priors or {})
         matrix = design.matrix(ages)
         dispersion_prior = positive("dispersion", given.pop("dispersion", DISPERSION_PRIOR))
         return cls(
@@ -133,7 +136,8 @@ class Multinomial(StateCounts, Model):
         return replace(self, dispersion=likelihood)
 
     def following(self, twin: Twin) -> Self:
-        model, widening = self.using(twin.likelihood), twin.details.get("widening")
+        model = self.using(twin.likelihood)
+        widening = twin.details.get("widening")
         return replace(model, people=self.people / widening) if widening else model
 
     def starts(self, twin: Twin) -> list[Array]:

@@ -18,7 +18,9 @@ from bayesdis.inference.model import Twin
 
 def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.random.Generator) -> Twin:
     """Maximum likelihood under the plain multinomial. Statsmodels' takes neither counts nor bands."""
-    basis, people, total = Basis.of(data.matrix), data.people, data.people.sum(axis=0)
+    basis = Basis.of(data.matrix)
+    people = data.people
+    total = data.people.sum(axis=0)
     columns = basis.columns[:, ~basis.aliased]
 
     def density(point: Array) -> tuple[float, Array]:

@@ -29,9 +29,11 @@ def posteriors(
     models: Sequence[SeparateBands], factors: Sequence[Array], s: Array, random: np.random.Generator
 ) -> list[Array]:
     """Each fit's (draw, band). `factors` are its rows of the joint factor of V."""
-    common, found = random.standard_normal((len(s), factors[0].shape[1])), []
+    common = random.standard_normal((len(s), factors[0].shape[1]))
+    found = []
     for model, factor in zip(models, factors, strict=True):
-        p, se = ratio(model.cases, model.total), np.linalg.norm(factor, axis=1)
+        p = ratio(model.cases, model.total)
+        se = np.linalg.norm(factor, axis=1)
         varies = (se > NO_VARIANCE) & (p > 0) & (p < 1)
         size = np.where(varies, np.minimum(ratio(p * (1 - p), se**2), model.rows[PEOPLE]), model.total)
         z = np.where(varies, common @ factor.T * ratio(1.0, se), random.standard_normal((len(s), len(p))))

@@ -51,7 +51,8 @@ class Curve:
 
     def at(self, point: Array) -> tuple[Array, Array]:
         """Each band's mean, and x: the slopes of its logit, as (band, coordinate)."""
-        by_age, ages = special.expit(np.clip(self.columns @ point, -200, 30)), self.model.bands
+        by_age = special.expit(np.clip(self.columns @ point, -200, 30))
+        ages = self.model.bands
         if ages.single:
             return by_age[self.rows], self.columns[self.rows]
         mean = ages.mean(by_age)
@@ -99,7 +100,8 @@ def effect_on_runs(model: Regression, estimate: Array, sample: Sample, column: s
     values, group = np.unique(model.rows[column].to_numpy()[curve.rows], return_inverse=True)
     if column == "age" and len(values) > AGE_GROUPS:
         group = group * AGE_GROUPS // len(values)
-    mean, total = curve.at(curve.point)[0], sample.total[curve.bands]
+    mean = curve.at(curve.point)[0]
+    total = sample.total[curve.bands]
     spreads = np.sqrt(np.bincount(group, total * mean * (1 - mean)) * total.sum() / model.sizes.sum())
     standardising = sparse.csc_array((1 / spreads[group], (np.arange(len(group)), group)))
     covariance = sample.covariance(sample.residuals(curve.bands, mean) @ standardising)
@@ -119,14 +121,16 @@ class Whitened:
     @classmethod
     def of(cls, model: Regression, estimate: Estimate, sample: Sample) -> Self:
         assert estimate.posterior is not None
-        draws, size = estimate.posterior.reshape(-1, len(estimate.parameters)), model.matrix.shape[1]
+        draws = estimate.posterior.reshape(-1, len(estimate.parameters))
+        size = model.matrix.shape[1]
         twin = estimate.twin.estimate
         curve = Curve.of(model, twin if len(twin) >= size else draws.mean(axis=0))  # The twin may lack a term.
         whole = estimate.diagnostics[MODE_FACTOR][:size]
         spread = np.linalg.norm(whole, axis=1, keepdims=True)
         axes, lengths, _ = np.linalg.svd(whole / spread, full_matrices=False)
         factor = (spread * axes * lengths)[:, lengths > 1e-11 * lengths[0]]
-        (mean, x), total = curve.at(curve.point), sample.total[curve.bands]
+        (mean, x) = curve.at(curve.point)
+        total = sample.total[curve.bands]
         x = x @ standardised(model, curve.columns, factor)
         kish = model.sizes.sum() / total.sum()  # The pseudo-posterior's weights sum to Kish's size.
         scores = sample.residuals(curve.bands, mean) @ sparse.csc_array(kish * x)

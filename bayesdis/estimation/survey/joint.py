@@ -51,7 +51,8 @@ def join_posteriors(
         own = [n for n, job in enumerate(jobs) if (job.table or job.name) == name]
         if not survey.sample or not own or found[own[0]].posterior is None:
             continue
-        random, freedom = stream(sampling.seed, "posterior", "design", name), survey.sample.freedom
+        random = stream(sampling.seed, "posterior", "design", name)
+        freedom = survey.sample.freedom
         s = np.sqrt(freedom / random.chisquare(freedom, CHAINS * sampling.draws))
         fits = [(jobs[n].model.following(found[n].twin), found[n]) for n in own]
         if curves := [(model, estimate) for model, estimate in fits if isinstance(model, Regression)]:
@@ -104,7 +105,8 @@ def _joined(jobs: Sequence[Job], twins: Sequence[Twin], sample: Sample, random: 
         # A band with nobody in it, and a parameter of no row's predictor, keep the variance that the twin gave them.
         kept = np.arange(len(factor)) >= len(part.to_user)
         kept |= job.model.total == 0 if isinstance(job.model, SeparateBands) else False
-        se, replicates = np.where(kept, twin.se, np.linalg.norm(factor, axis=1)), twin.estimate + normal @ factor.T
+        se = np.where(kept, twin.se, np.linalg.norm(factor, axis=1))
+        replicates = twin.estimate + normal @ factor.T
         flat = _without_variance(job.model, twin.estimate, se) if isinstance(job.model, SeparateBands) else ()
         found.append(
             replace(

@@ -92,7 +92,8 @@ def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, 
                 tests = [OPERATORS[type(sign)](*values[n : n + 2]) for n, sign in enumerate(signs)]
                 return tests[0] if len(tests) == 1 else np.logical_and.reduce(np.broadcast_arrays(*tests))
             case ast.Call(ast.Name(name), arguments, keywords):
-                transform, options = _transforms()[name], {str(word.arg): value(word.value) for word in keywords}
+                transform = _transforms()[name]
+                options = {str(word.arg): value(word.value) for word in keywords}
                 if getattr(transform, "__is_stateful_transform__", False):
                     options["_state"] = learnt.setdefault(ast.unparse(node), {})
                 return transform(*map(value, arguments), **options)

@@ -131,7 +131,8 @@ def _binomial(xp: Maths, cases: Tensor, eta: Tensor, total: Tensor, dispersion: 
     if dispersion is None:
         return cases * eta - total * xp.softplus(eta)
     size = concentration(dispersion)
-    a, b = size * xp.sigmoid(eta), size * xp.sigmoid(-eta)
+    a = size * xp.sigmoid(eta)
+    b = size * xp.sigmoid(-eta)
     return (
         (xp.gammaln(cases + a) - xp.gammaln(a))
         + (xp.gammaln(total - cases + b) - xp.gammaln(b))
@@ -219,7 +220,8 @@ class Scatter:
             return cls(None, False, False)
         gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
         clear = bool(special.chdtrc(1, 2 * max(gain, 0)) / 2 < SIGNIFICANCE)
-        pearson, scale = float(squares.sum() / freedom), variances.mean() / 2
+        pearson = float(squares.sum() / freedom)
+        scale = variances.mean() / 2
         if scale <= 0.5 or freedom / scale < LEAST_FREEDOM:
             return cls(pearson, clear, clear)
         if_plain, if_harmful = special.chdtr(freedom / scale, squares.sum() / scale / np.array([1, HARMFUL]))

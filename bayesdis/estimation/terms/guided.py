@@ -29,7 +29,8 @@ class Guide:
         import pytensor.tensor as pt
 
         axes, estimate, precision = self._turned(name, weight)
-        turn, dim = pm.Data(f"{name}_axes", axes), dimension(f"{name}_axis", range(len(axes)))
+        turn = pm.Data(f"{name}_axes", axes)
+        dim = dimension(f"{name}_axis", range(len(axes)))
         prior = (mu * pt.ones_like(estimate)) @ turn
         return turn @ guided_normal(name, prior, sigma, precision, precision * (estimate - prior), dims=dim)
 

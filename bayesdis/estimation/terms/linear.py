@@ -26,7 +26,8 @@ def linear_twin(
     columns. `rest` holds the other fields of the Twin.
     """
     to_user = to_user[:, ~aliased]
-    estimate, user_factor = to_user @ point, to_user @ factor
+    estimate = to_user @ point
+    user_factor = to_user @ factor
     directions, spreads, _ = np.linalg.svd(factor)
     runaway = directions[:, spreads > UNBOUNDED]
     unbounded = np.linalg.norm(to_user @ runaway, axis=1) > 1e-4 * np.linalg.norm(to_user, axis=1)

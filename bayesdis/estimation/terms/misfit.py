@@ -71,10 +71,12 @@ class Residuals:
 
     def misfit(self, factors: Sequence[str] = ()) -> Misfit:
         """`factors` are the columns whose levels may each want a curve in age of their own."""
-        chances, columns = {}, {}
+        chances = {}
+        columns = {}
         for way, candidates in self._candidates(factors):
             if tested := [chance for added in candidates if (chance := self._chance(added)) is not None]:
-                chances[way], columns[way] = min(1.0, len(tested) * min(tested)), candidates[-1]
+                chances[way] = min(1.0, len(tested) * min(tested))
+                columns[way] = candidates[-1]
         if not (found := Misfit(chances, 0.0).found):
             return Misfit(chances, 0.0)
         model, added = _split(self.slopes, np.hstack([columns[way] for way in found]), self._roots)
@@ -141,7 +143,8 @@ class Residuals:
     def _chance(self, columns: Array) -> float | None:
         """The p-value for adding these columns, or None if they add nothing or leave nothing."""
         model, added = _split(self.slopes, columns, self._roots * self._damping)
-        count, freedom = added.shape[1], len(self.counts) - model.shape[1] - added.shape[1]
+        count = added.shape[1]
+        freedom = len(self.counts) - model.shape[1] - added.shape[1]
         if not count or freedom < 1:
             return None
         residuals = self._pearson * self._damping
@@ -201,5 +204,6 @@ def _span(columns: Array, lengths: Array | None = None) -> Array:
 
 def _split(slopes: Array, columns: Array, roots: Array) -> tuple[Array, Array]:
     """Bases for the weighted model, and for what the columns add to it."""
-    model, weighted = _span(roots[:, None] * slopes), roots[:, None] * columns
+    model = _span(roots[:, None] * slopes)
+    weighted = roots[:, None] * columns
     return model, _span(weighted - model @ (model.T @ weighted), np.linalg.norm(weighted, axis=0))

@@ -6,7 +6,8 @@ from scipy import special
 from bayesdis.arrays import Array, Maths, Tensor
 from bayesdis.estimation.terms.families import concentration, observed_counts
 
-PLAIN, OVERDISPERSED = "multinomial", "dirichlet_multinomial"
+PLAIN = "multinomial"
+OVERDISPERSED = "dirichlet_multinomial"
 
 
 def count_kernel(xp: Maths, counts: Tensor, log_shares: Tensor, dispersion: Tensor | None) -> Tensor:
@@ -14,7 +15,8 @@ def count_kernel(xp: Maths, counts: Tensor, log_shares: Tensor, dispersion: Tens
     if dispersion is None:
         return (counts * log_shares).sum(axis=-1)
     size = concentration(dispersion)
-    weights, total = size * xp.exp(log_shares), counts.sum(axis=-1, keepdims=True)
+    weights = size * xp.exp(log_shares)
+    total = counts.sum(axis=-1, keepdims=True)
     whole = (xp.gammaln(total + size) - xp.gammaln(size)).sum(axis=-1)
     return (xp.gammaln(counts + weights) - xp.gammaln(weights)).sum(axis=-1) - whole
 

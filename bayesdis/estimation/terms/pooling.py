@@ -61,7 +61,9 @@ class Evidence:
 
     def fit(self, columns: Array, scales: Array) -> tuple[Array, Array]:
         """The mode under independent normal priors, and each row's information about its predictor."""
-        family, counts, sizes = self.family, self.counts, self.sizes
+        family = self.family
+        counts = self.counts
+        sizes = self.sizes
 
         def density(point: Array) -> tuple[float, Array]:
             eta = columns @ point
@@ -104,12 +106,15 @@ class Pooling:
                 f"formula. {suggestion(absent[0], variables(design.formula)) if variables(design.formula) else ''}"
             )
         names = tuple(prefix + name for name in design.names)
-        kept, remaining, terms = np.ones(len(names), dtype=bool), dict(priors), []
+        kept = np.ones(len(names), dtype=bool)
+        remaining = dict(priors)
+        terms = []
         for term, positions in design._spec.term_indices.items() if pool else ():
             codes = [f"`{f.expr}`" if f.eval_method.value == "lookup" else f.expr for f in term.factors]
             if positions and any(set(variables(code)) & set(pool) for code in codes):
                 kept[positions] = False
-                columns, basis = _effects(codes, rows, pool), Basis.of(matrix)
+                columns = _effects(codes, rows, pool)
+                basis = Basis.of(matrix)
                 to_user = basis.to_user @ (basis.columns.T @ columns) / len(matrix)
                 name = f"{prefix}sd({term})"
                 key = next((key for key in remaining if key.replace(" ", "") == name.replace(" ", "")), name)
@@ -147,7 +152,9 @@ class Pooling:
         if not self.terms and beside is None:
             sampled, coefficients = fixed.add_to_model(prefix)
             return _times(f"{prefix}columns", fixed.columns, sampled), coefficients, []
-        blocks, effects, spreads = list(self._coordinates(evidence)) if self.terms else [], [], []
+        blocks = list(self._coordinates(evidence)) if self.terms else []
+        effects = []
+        spreads = []
         for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
             own, spread = term.add_spreads(f"{prefix}spread_{number}")
             guide = (pm.Data(f"{prefix}{name}_{number}", block[name]) for name in ("information", "score"))
@@ -197,20 +204,24 @@ class Pooling:
 
     def _coordinates(self, evidence: Evidence) -> Iterator[dict[str, Array]]:
         """Each term, turned so that the data speak of its effects one by one and apart from the fixed terms."""
-        fixed, sizes = self.fixed, [term.columns.shape[1] for term in self.terms]
+        fixed = self.fixed
+        sizes = [term.columns.shape[1] for term in self.terms]
         free = fixed.columns[:, : len(fixed.names) - len(fixed.overrides)]
         known = np.hstack([free, Basis.of(fixed.columns).columns[:, free.shape[1] :]])
         columns = evidence.mean(np.hstack([known, *(term.columns for term in self.terms)]).T).T
         point, weights = evidence.fit(columns, np.repeat([10.0, 1.0], [known.shape[1], sum(sizes)]))
-        others, start = columns[:, : free.shape[1]], known.shape[1]
+        others = columns[:, : free.shape[1]]
+        start = known.shape[1]
         precision = others.T * weights @ others + np.eye(free.shape[1]) / fixed.scale**2
         for term, size in zip(self.terms, sizes, strict=True):
-            own, estimate = columns[:, start : start + size], point[start : start + size]
+            own = columns[:, start : start + size]
+            estimate = point[start : start + size]
             overlap = np.linalg.solve(precision, others.T * weights @ own)
             joint = own.T * weights @ (own - others @ overlap)
             # Effects that are not alike would not stay independent if they were turned.
             information, turn = np.linalg.eigh(joint) if term.shapes is None else (joint.diagonal(), np.eye(size))
-            information, start = np.maximum(information, 0), start + size
+            information = np.maximum(information, 0)
+            start = start + size
             yield {
                 "information": information,
                 "score": (information + 1) * (estimate @ turn),

@@ -25,17 +25,21 @@ class Basis:
     @classmethod
     def of(cls, matrix: Array) -> "Basis":
         rows, size = matrix.shape
-        columns, to_user = np.array(matrix, dtype=float), np.eye(size)
+        columns = np.array(matrix, dtype=float)
+        to_user = np.eye(size)
         aliased = np.zeros(size, dtype=bool)
         for j in range(size):
             for _ in range(2):  # A second pass restores the digits that raw powers cost the first.
                 overlap = columns[:, :j].T @ columns[:, j] / rows
                 columns[:, j] -= columns[:, :j] @ overlap
                 to_user[:, j] -= to_user[:, :j] @ overlap
-            length, whole = np.sqrt(np.mean(columns[:, j] ** 2)), np.sqrt(np.mean(matrix[:, j] ** 2))
+            length = np.sqrt(np.mean(columns[:, j] ** 2))
+            whole = np.sqrt(np.mean(matrix[:, j] ** 2))
             if length <= ALIASED * whole:
                 spread = matrix[:, j].std()
-                aliased[j], columns[:, j], length = True, 0.0, spread if spread > ALIASED * whole else 1.0
+                aliased[j] = True
+                columns[:, j] = 0.0
+                length = spread if spread > ALIASED * whole else 1.0
             columns[:, j] /= length
             to_user[:, j] /= length
         return cls(columns, to_user, aliased)
@@ -60,7 +64,8 @@ class Predictor:
     def of(cls, names: tuple[str, ...], matrix: Array, level: float, priors: Mapping[str, Distribution]) -> "Predictor":
         """`level` is the prior mean of the predictor. `priors` may name coefficients, and `standardised`."""
         by_spelling = {name.replace(" ", ""): name for name in names}
-        scale, overrides = SCALE, {}
+        scale = SCALE
+        overrides = {}
         for key, prior in priors.items():
             if key == "standardised":
                 if prior.dist != "Normal" or prior.mu != 0:
@@ -95,7 +100,8 @@ class Predictor:
 
         parts = []
         if len(self._mean):
-            mean, scale = pm.Data(f"{prefix}prior_mean", self._mean), pm.Data(f"{prefix}prior_sd", self.scale)
+            mean = pm.Data(f"{prefix}prior_mean", self._mean)
+            scale = pm.Data(f"{prefix}prior_sd", self.scale)
             dim = dimension(f"{prefix}term", [name for name in self.names if name not in self.overrides])
             parts.append(pm.Normal(f"{prefix}standardised", mean if shift is None else mean + shift, scale, dims=dim))
         for number, prior in enumerate(self.overrides.values()):

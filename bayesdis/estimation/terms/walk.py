@@ -76,7 +76,8 @@ class Walk:
     def completed(self, twin: Twin, k: Array, random: np.random.Generator) -> Twin:
         """A twin with NAMES added after its own parameters. `k` is its index in every one of `years`."""
         drift, volatility, steps = self.estimates(k)
-        estimate, se = np.array([drift, volatility]), volatility / math.sqrt(self.gaps.sum())
+        estimate = np.array([drift, volatility])
+        se = volatility / math.sqrt(self.gaps.sum())
         drawn = normal_replicates(estimate, np.array([[se], [0.0]]), random)
         record = {"index": self.index, "years": self.years.tolist(), "steps": steps.tolist()}
         few = (
@@ -103,7 +104,8 @@ class Walk:
 
         scales = {name: pm.Data(f"{name}_scale", self._scale(name)) for name in NAMES}
         volatility = self._prior("volatility").random_variable("volatility") * scales["volatility"]
-        root, prior = pm.Data("root_of_gaps", np.sqrt(self.gaps)), self._prior("drift")
+        root = pm.Data("root_of_gaps", np.sqrt(self.gaps))
+        prior = self._prior("drift")
         to_steps = np.diff(np.eye(len(k)), axis=0) / np.sqrt(self.gaps)[:, None]
         guide = Guide(to_steps @ k, np.linalg.pinv(to_steps @ covariance @ to_steps.T, hermitian=True))
         if prior.dist == "Normal":

@@ -48,7 +48,8 @@ def straighten(density: Posterior, mode: Mode, position: int | None) -> tuple[Po
         return density, mode
     # Turn the whitened axes until only the first moves the dispersion.
     axes = mode.factor @ np.linalg.qr(mode.factor[position][:, None], mode="complete")[0]
-    along, across = axes[:, 0] * np.sign(axes[position, 0]), axes[:, 1:]
+    along = axes[:, 0] * np.sign(axes[position, 0])
+    across = axes[:, 1:]
     with np.errstate(all="ignore"):
         curvatures = np.array([curvature(density, mode.point + knot * along, across) for knot in KNOTS])
     if not np.isfinite(curvatures).all():

@@ -37,7 +37,8 @@ def pull(gradient: Array, axes: Array) -> Array:
 @compiled
 def place_walled(z: Array, centre: Array, axes: Array, bends: Array) -> tuple[Array, float]:
     """For `walls.Unwalled`: the inner point, and the log Jacobian."""
-    bent, log_jacobian = z.copy(), 0.0
+    bent = z.copy()
+    log_jacobian = 0.0
     for j in range(len(z)):
         bend = bends[0 if z[j] < 0 else 1, j]
         bent[j] = math.asinh(bend * z[j]) / bend
@@ -58,7 +59,9 @@ def pull_walled(z: Array, gradient: Array, axes: Array, bends: Array) -> Array:
 @compiled
 def place_scaled(z: Array, centre: Array, axes: Array, cubic: Array, reach: float) -> tuple[Array, float]:
     """For `funnel.Straightened`: the inner point, and the log Jacobian."""
-    t, scaled, log_jacobian = reach * math.tanh(z[0] / reach), z.copy(), 0.0
+    t = reach * math.tanh(z[0] / reach)
+    scaled = z.copy()
+    log_jacobian = 0.0
     for j in range(1, len(z)):
         log = t * (cubic[0, j - 1] + t * (cubic[1, j - 1] + t * cubic[2, j - 1]))
         scaled[j] *= math.exp(log)
@@ -68,9 +71,12 @@ def place_scaled(z: Array, centre: Array, axes: Array, cubic: Array, reach: floa
 
 @compiled
 def pull_scaled(z: Array, gradient: Array, axes: Array, cubic: Array, reach: float) -> Array:
-    t, slope = reach * math.tanh(z[0] / reach), pull(gradient, axes)
+    t = reach * math.tanh(z[0] / reach)
+    slope = pull(gradient, axes)
     for j in range(1, len(z)):
-        first, second, third = cubic[0, j - 1], cubic[1, j - 1], cubic[2, j - 1]
+        first = cubic[0, j - 1]
+        second = cubic[1, j - 1]
+        third = cubic[2, j - 1]
         slope[j] *= math.exp(t * (first + t * (second + t * third)))
         slope[0] += (slope[j] * z[j] + 1) * (first + t * (2 * second + 3 * t * third)) * (1 - (t / reach) ** 2)
     return slope
@@ -84,10 +90,12 @@ def place_sheared(
     t = place(point[loose] - centre, np.zeros(len(loose)), whiten)
     for j in range(len(t)):
         t[j] = reach * math.tanh(t[j] / reach)
-    original, slopes = point.copy(), np.empty(cubes.shape)
+    original = point.copy()
+    slopes = np.empty(cubes.shape)
     for i in range(len(tight)):
         for j in range(len(t)):
-            second, third = 0.0, cubes[i, j] * t[j] * t[j]
+            second = 0.0
+            third = cubes[i, j] * t[j] * t[j]
             for k in range(len(t)):
                 second += squares[i, j, k] * t[k]
             original[tight[i]] += (second + third) * t[j]
@@ -97,7 +105,8 @@ def place_sheared(
 
 @compiled
 def pull_sheared(gradient: Array, loose: Array, tight: Array, whiten: Array, slopes: Array) -> Array:
-    slope, along = gradient.copy(), pull(pull(gradient[tight], slopes), whiten)
+    slope = gradient.copy()
+    along = pull(pull(gradient[tight], slopes), whiten)
     for j in range(len(loose)):
         slope[loose[j]] += along[j]
     return slope

@@ -57,11 +57,13 @@ def unbend(density: Posterior, mode: Mode, positions: Sequence[int], held: int |
     tight = np.array([n for n in range(density.size) if n not in positions and n != held], dtype=int)
     if not len(loose) or not len(tight):
         return density, mode
-    count, both = len(loose), np.append(loose, tight)
+    count = len(loose)
+    both = np.append(loose, tight)
     factor = np.linalg.qr(mode.factor[both].T, mode="r").T  # Triangular: the tight columns leave the loose alone.
     first, second = np.triu_indices(count)
     standard = SPREAD * np.random.default_rng(0).standard_normal((POINTS_PER_TERM * (len(first) + 2 * count), count))
-    starts, across = np.tile(mode.point, (len(standard), 1)), np.zeros((density.size, len(tight)))
+    starts = np.tile(mode.point, (len(standard), 1))
+    across = np.zeros((density.size, len(tight)))
     starts[:, both] += standard @ factor[:, :count].T
     across[tight] = factor[count:, count:]
     with np.errstate(all="ignore"):
@@ -73,11 +75,13 @@ def unbend(density: Posterior, mode: Mode, positions: Sequence[int], held: int |
     terms = np.column_stack([t[:, first] * t[:, second], t**3, t, np.ones(len(t))])
     weights = np.exp(COOLING * (values[kept] - values[kept].max()) / 2)[:, None]
     # With a little shrinkage, a term that only improbable points speak of stays near zero.
-    design, shifts = terms * weights, (crests - starts)[kept][:, tight] * weights
+    design = terms * weights
+    shifts = (crests - starts)[kept][:, tight] * weights
     fitted = np.linalg.solve(design.T @ design + 1e-2 * np.eye(terms.shape[1]), design.T @ shifts).T
     squares = np.zeros((len(tight), count, count))
     squares[:, first, second] = fitted[:, : len(first)] / 2
-    cubes, whiten = fitted[:, len(first) : len(first) + count], np.linalg.inv(factor[:count, :count])
+    cubes = fitted[:, len(first) : len(first) + count]
+    whiten = np.linalg.inv(factor[:count, :count])
     path = map(np.ascontiguousarray, (whiten, squares + squares.transpose(0, 2, 1), cubes))
     unbent = Unbent(density, loose, tight, mode.point[loose], *path)
     return unbent, find_mode(unbent, [mode.point])
@@ -86,7 +90,9 @@ def unbend(density: Posterior, mode: Mode, positions: Sequence[int], held: int |
 def _crest(density: Posterior, point: Array, across: Array) -> tuple[float, Array]:
     """The highest point that the columns of `across` lead to, by quasi-Newton (BFGS) steps."""
     value, gradient = density(point)
-    slope, inverse, identity = gradient @ across, np.eye(across.shape[1]), np.eye(across.shape[1])
+    slope = gradient @ across
+    inverse = np.eye(across.shape[1])
+    identity = np.eye(across.shape[1])
     for _ in range(30):
         if not slope @ slope > 1e-3:
             break
@@ -99,7 +105,9 @@ def _crest(density: Posterior, point: Array, across: Array) -> tuple[float, Arra
         else:
             break
         change = slope - gradient @ across
-        point, value, slope = point + across @ step, reached, slope - change
+        point = point + across @ step
+        value = reached
+        slope = slope - change
         if (bend := step @ change) > 0:
             turn = identity - np.outer(step, change) / bend
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend

@@ -17,7 +17,8 @@ from bayesdis.inputs.source import Cell, Filter
 
 def check_entries(request: Request, name: str) -> None:
     """Refuse an entry that the table has no use for, or that could only give a wrong number."""
-    columns, picks = request.columns, request.source.picks
+    columns = request.columns
+    picks = request.source.picks
     for pair in RATIOS if not any(file.keys for file in request.source.files) else ():
         if set(pair) <= set(picks) and picks[pair[0]] == picks[pair[1]] and not isinstance(request.source.sheet, dict):
             raise InputError(
@@ -43,7 +44,9 @@ def check_entries(request: Request, name: str) -> None:
 
 def check_filters(parts: Sequence[Part], request: Request) -> list[Finding]:
     """Refuse a `where` that names a value which no row has. Warn of one that cuts a band, and of a misspelt `omit`."""
-    source, file, found = request.source, parts[0].grid.file, []
+    source = request.source
+    file = parts[0].grid.file
+    found = []
     for where in (source.where, *(pick.where for pick in source.picks.values())):
         for key, value, known in _unmatched(parts, where):
             hint = suggestion(value, known) if isinstance(value, str) else f"Its values are {quoted(known, 20)}."

@@ -84,7 +84,8 @@ def join(frames: Sequence[pd.DataFrame], request: Request, notes: list[Finding])
 
 def _unlike_denominator(left: pd.DataFrame, right: pd.DataFrame, partner: Array, request: Request) -> list[Finding]:
     """Warnings where the people of a denominator are not those of its counts: other places, or fewer years."""
-    count, size = next((name for name in COUNTS if name in left), None), size_of(right)
+    count = next((name for name in COUNTS if name in left), None)
+    size = size_of(right)
     if count is None or size not in SIZES:
         return []
     found = []
@@ -93,7 +94,8 @@ def _unlike_denominator(left: pd.DataFrame, right: pd.DataFrame, partner: Array,
             cause = f"has no column {name}, so the {count} of each {name} were set against this whole {size}."
             found.append(warning(origin(right), cause, f"Give the {size} of each {name}."))
     if SPAN in left and SPAN in right and request.scale(size) is None and request.scale(count) is None:
-        own, theirs = left[SPAN].to_numpy(), right[SPAN].to_numpy()[partner]
+        own = left[SPAN].to_numpy()
+        theirs = right[SPAN].to_numpy()[partner]
         if (unlike := np.flatnonzero(np.abs(own - theirs) > 1)).size:  # 2019/20 names two years, and is one.
             years = int(own[unlike[0]]), int(theirs[unlike[0]])
             cause = (

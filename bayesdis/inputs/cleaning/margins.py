@@ -17,7 +17,8 @@ from bayesdis.inputs.rows import holds
 
 def without_margins(part: Part, names: Collection[str], request: Request, notes: list[Finding]) -> Part:
     """Leave out totals that could not be parsed: those over all ages or years, and those with labels left blank."""
-    cells, columns = part.cells, request.columns
+    cells = part.cells
+    columns = request.columns
     keys = [name for name in columns.names if name in part.found and name not in columns.numbers]
     margin = np.zeros(len(cells), dtype=bool)
     for name in {"age", "year"} & set(keys):

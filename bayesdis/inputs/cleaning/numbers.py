@@ -40,7 +40,8 @@ def parse_each[T](part: Part, name: str, cells: pd.Series, parse: Callable[[obje
         try:
             parsed.append(parse(cell))
         except ValueError as error:
-            title, text = part.title(name), parse_label(cell)
+            title = part.title(name)
+            text = parse_label(cell)
             subject = name + (f" (column '{title}')" if fold(title) != fold(name) else "") + f" '{text}'" * bool(text)
             rows = part.cells.loc[cells.index[codes == code]]
             across = [
@@ -97,7 +98,8 @@ def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Ar
     said: list[str] = []
     cells = part.cells[part.found[name]]
     if name in request.columns.numbers and (plain := without_flags(name, _if_whole(cells), said)) is not cells:
-        cells, part = plain, replace(part, cells=part.cells.copy(deep=False))
+        cells = plain
+        part = replace(part, cells=part.cells.copy(deep=False))
         part.cells[part.found[name]] = cells
     numbers = np.full(len(cells), np.nan)
     mark, doubt = _decimal_mark(part, name, request)
@@ -221,11 +223,14 @@ def _decimal_mark(part: Part, name: str, request: Request) -> tuple[str | None, 
 
 def _scaled(numbers: Array, part: Part, name: str, request: Request, signs: bool, notes: list[Finding]) -> Array:
     """Apply `scale`, or a per cent in the heading unless the cells have `signs`. Any other unit there is refused."""
-    file, heading, scale = part.grid.file, part.headings[part.found[name]], request.scale(name)
+    file = part.grid.file
+    heading = part.headings[part.found[name]]
+    scale = request.scale(name)
     if scale is not None:
         notes += [note(file, f"{name} was multiplied by {scale:g}.")] * (scale != 1)
         return numbers * scale
-    per_cent, stated = part.is_in_per_cent(name), f'columns = {{ {name} = {{ column = "{heading.title}", scale = '
+    per_cent = part.is_in_per_cent(name)
+    stated = f'columns = {{ {name} = {{ column = "{heading.title}", scale = '
     # If the study says that a prevalence headed as per cent is in none, its precision may be in none either.
     overruled = name in ("se", "lower", "upper") and request.scale("prevalence") == 1
     if per_cent and name in SHARES and (signs or not overruled):

@@ -37,14 +37,16 @@ ANY_AGE = 99  # a band that is said to end here or later is open
 
 def parse_part(part: Part, request: Request, names: Collection[str], notes: list[Finding]) -> pd.DataFrame:
     """The named columns, typed, with text as categories; and the file's other columns, to tell rows apart."""
-    columns, cells = request.columns, part.cells
+    columns = request.columns
+    cells = part.cells
     frame: dict[str, object] = {"_file": cells["_file"], "_row": cells["_row"]}
     said: list[str] = []
     for name in (name for name in columns.names if name in names):
         column = cells[part.found[name]]
         if name == "age" and not columns.individual:
             starts, ends = _ages(part, request, said)
-            frame["age"], frame["age_end"] = starts, _last_closed(part, starts, ends, request, said)
+            frame["age"] = starts
+            frame["age_end"] = _last_closed(part, starts, ends, request, said)
             notes += _numbered_groups(part, starts, ends)
         elif name == "sex":
             frame[name] = coded(*_each(part, name, parse_sex, request))
@@ -95,7 +97,8 @@ def _ages(part: Part, request: Request, said: list[str]) -> tuple[Array, Array]:
         said.append("exact ages were rounded down to completed years")
         return exact.astype(int), np.floor(exact)
     written = {band for cell in part.values("age") if (band := age_or_none(cell))}
-    ends, sharing = {last for _, last in written}, _sharing_ends(written, any(map(over, part.values("age"))))
+    ends = {last for _, last in written}
+    sharing = _sharing_ends(written, any(map(over, part.values("age"))))
 
     def parse(cell: object) -> tuple[int, float]:
         start = int(max(ends)) if is_open_ended(cell) and ends and math.inf not in ends else over(cell)
@@ -142,7 +145,8 @@ def _last_closed(part: Part, starts: Array, ends: Array, request: Request, said:
 
 def _numbered_groups(part: Part, starts: Array, ends: Array) -> list[Finding]:
     """A warning where a column of age groups holds 1, 2, 3 and so on, which are likelier to be their codes."""
-    ages, title = np.unique(starts), part.title("age")
+    ages = np.unique(starts)
+    title = part.title("age")
     counting = 2 < len(ages) < 25 and ages[0] == 1 and ages[-1] == len(ages) and (starts == ends).all()
     if not (counting and re.search("gro?u?p|band|cat|class", fold(title))):
         return []

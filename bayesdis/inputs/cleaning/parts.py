@@ -78,7 +78,8 @@ class Part:
 
     def matching(self, key: str, wanted: Cell | list[Cell], by_label: bool = False) -> Array:
         """Which rows have any of the wanted values. With `by_label`, a band that the file has matches only itself."""
-        cells, role = self.cells[self.found[key]], self.role(key)
+        cells = self.cells[self.found[key]]
+        role = self.role(key)
         bands = {age_or_none(cell) for cell in self.values(key)} - {None} if by_label and role == "age" else set()
         tests = [_is_band(value) if age_or_none(value) in bands else matcher(value, role) for value in as_list(wanted)]
         return holds(cells, lambda cell: any(test(cell) for test in tests))

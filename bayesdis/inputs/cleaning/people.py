@@ -125,10 +125,8 @@ def join_people(frames: Sequence[pd.DataFrame], filtered: bool, notes: list[Find
             pd.MultiIndex.from_frame(left[keys].astype(object))
         )
         notes += _unmatched(left, right, partner, filtered)
-        left, right = (
-            left[partner >= 0].reset_index(drop=True),
-            right.iloc[partner[partner >= 0]].reset_index(drop=True),
-        )
+        left = left[partner >= 0].reset_index(drop=True)
+        right = right.iloc[partner[partner >= 0]].reset_index(drop=True)
         for name in sorted(set(shared) - set(keys)):
             _refuse_disagreement(left, right, name)
         left = pd.concat([left, right[[name for name in right if name not in left]]], axis=1)

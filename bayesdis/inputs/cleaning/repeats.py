@@ -38,7 +38,8 @@ def without_empty_overlaps(frame: pd.DataFrame, columns: Columns, notes: list[Fi
 
 def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> None:
     """Refuse rows that would count the same people twice."""
-    size, keys = size_of(frame), keys_of(frame, columns)
+    size = size_of(frame)
+    keys = keys_of(frame, columns)
     if size is None and not columns.lookup:
         return
     ages = ages_of(frame)
@@ -126,7 +127,8 @@ def _first_like(frame: pd.DataFrame, groups: Array, row: pd.Series) -> pd.Series
 def _refuse_overlaps(frame: pd.DataFrame, keys: list[str]) -> None:
     group = group_numbers(frame, keys)
     order = np.lexsort((frame["age_end"], frame["age"], group))
-    rows, group = frame.iloc[order].reset_index(drop=True), group[order]
+    rows = frame.iloc[order].reset_index(drop=True)
+    group = group[order]
     overlap = (rows["age"] <= rows["age_end"].shift()) & (np.diff(group, prepend=-1) == 0)
 
     def cause(row: pd.Series) -> str:

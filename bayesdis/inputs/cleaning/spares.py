@@ -53,7 +53,8 @@ def check_spare_columns(part: Part, frame: pd.DataFrame, request: Request) -> li
     if not misses or not all(miss.any() for miss in misses.values()):
         return []
     index = min(misses, key=lambda index: misses[index].sum())
-    at, title = misses[index].argmax(), part.headings[index].title
+    at = misses[index].argmax()
+    title = part.headings[index].title
     cause = (
         f"the column '{title}' does not agree with '{titles[0]}' / '{titles[1]}' in {misses[index].sum():,} of "
         f"{len(top):,} rows. In row {frame['_row'].iloc[at]} it is {np.nanmax(shares[index][:, at]):g}, "
@@ -159,9 +160,11 @@ def check_sum_of_answers(part: Part, request: Request) -> list[Finding]:
     rows = filtered(rows, {key: one for key, one in request.source.where.items() if key not in pick.where}, {}, [])
     if len(keys) == 1 and (margin := holds(rows.cells[part.found[keys[0]]], is_total)).any():
         labels = {part.found[name] for name in ("age", "sex", "year") if name in part.found} - {part.found[keys[0]]}
-        group, picked = group_numbers(rows.cells, list(labels)), rows.matching(keys[0], pick.where[keys[0]])
+        group = group_numbers(rows.cells, list(labels))
+        picked = rows.matching(keys[0], pick.where[keys[0]])
         margin &= np.isin(group, group[picked])
-        listed, whole = rows.keeping(picked & np.isin(group, group[margin])), rows.keeping(margin)
+        listed = rows.keeping(picked & np.isin(group, group[margin]))
+        whole = rows.keeping(margin)
         label = "the rows for the total"
     elif pick.names[1:] and len(own) == 1 and not keys:
         listed = rows
@@ -182,7 +185,8 @@ def check_sum_of_answers(part: Part, request: Request) -> list[Finding]:
 
 def check_all_ages(part: Part, margin: Array, names: Collection[str], request: Request) -> list[Finding]:
     """A warning where the rows for all ages, which `margin` marks, are not the sum of the ages."""
-    cells, source = part.cells, request.source
+    cells = part.cells
+    source = request.source
     ages = cells[part.found["age"]]
     bands = sorted(filter(None, map(age_or_none, distinct(ages[~margin])[1])))
     overlap = any(before[1] >= after[0] for before, after in pairwise(bands))
@@ -197,7 +201,8 @@ def check_all_ages(part: Part, margin: Array, names: Collection[str], request: R
             numbers = read_numbers(part, name, request, [])
         except InputError:  # The parser will refuse the cell, if it is in a row that is used.
             continue
-        total, parts = numbers[margin].sum(), numbers[~margin].sum()
+        total = numbers[margin].sum()
+        parts = numbers[~margin].sum()
         slack = NAMED_TOLERANCE * total + _rounded_by(numbers) * len(numbers) ** 0.5
         if parts > total + slack or (whole and parts < total - slack):
             cause = (
@@ -220,13 +225,15 @@ def check_both_sexes(frame: pd.DataFrame, request: Request) -> list[Finding]:
     if "sex" not in frame or not {"male", "female", "total"} <= set(frame["sex"].unique()):
         return []
     keys = [name for name in (*keys_of(frame, request.columns), *ages_of(frame)) if name != "sex"]
-    group, both = group_numbers(frame, keys), (frame["sex"] == "total").to_numpy()
+    group = group_numbers(frame, keys)
+    both = (frame["sex"] == "total").to_numpy()
     sexes = [np.bincount(group, (frame["sex"] == sex).to_numpy()) for sex in ("male", "female", "total")]
     complete = (sexes[0] == sexes[1]) & (sexes[1] == sexes[2])
     own = {"deaths"} if {"qx", "lx"} & set(frame) and "exposure" not in frame else set()  # They may be a radix's.
     for name in (name for name in COUNTS if name in frame and name not in own and frame[name].dtype == float):
         numbers = frame[name].to_numpy()
-        total, parts = np.bincount(group, numbers * both), np.bincount(group, numbers * ~both)
+        total = np.bincount(group, numbers * both)
+        parts = np.bincount(group, numbers * ~both)
         usable = complete & np.isfinite(total + parts)
         slack = NAMED_TOLERANCE * total + max(_rounded_by(numbers), 1)
         if np.abs(total - parts)[usable].sum() > slack[usable].sum():

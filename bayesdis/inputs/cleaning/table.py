@@ -112,7 +112,8 @@ class Opened:
 
     def read(self, columns: Columns | None = None) -> Table:
         """The rows, with text held as categories. `columns` may narrow those that the table was opened with."""
-        columns, source = columns or self.request.columns, self.request.source
+        columns = columns or self.request.columns
+        source = self.request.source
         counts = [name for name in columns.numbers if name in ADDS_UP]
         if counts and not columns.lookup and not any(map(self.has, counts)):  # With nothing counted, rows are people.
             columns = replace(columns, respondents=True)
@@ -130,7 +131,8 @@ class Opened:
         return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
 
     def _people(self, request: Request, notes: list[Finding]) -> pd.DataFrame:
-        columns, source = request.columns, request.source
+        columns = request.columns
+        source = request.source
         if any(map(has_unnamed_cells, self.sheets)):  # They are figures, so the rows are no people.
             name = next((one for one in self.request.columns.numbers if one in COUNTS), "count")
             raise self.lacks(name, "If its cells are proportions, name them as prevalence.")
@@ -175,9 +177,11 @@ class Opened:
 
     def _taken(self, columns: Columns) -> Finding:
         """The note that says which of the file's columns serves for each of the study's."""
-        roles, own = [], []
+        roles = []
+        own = []
         for name in filter(self.has, columns.names):
-            keys, pick = [name, *self.request.addends.get(name, ())], self.request.source.picks.get(name)
+            keys = [name, *self.request.addends.get(name, ())]
+            pick = self.request.source.picks.get(name)
             having = [sheet for sheet in self.sheets if name in sheet.found]
             titles = (" + ".join(f"'{one.heading(key).title}'" for key in keys) for one in having)
             theirs = " or ".join(dict.fromkeys(titles))
@@ -227,7 +231,8 @@ def open_table(source: Source, name: str, columns: Columns) -> Opened:
 
 def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[tuple[Part, set[str]]]:
     """The filtered rows, with the names to parse from them: apart for each entry of `columns` that picks rows."""
-    source, columns = request.source, request.columns
+    source = request.source
+    columns = request.columns
     names = set(part.found) & set(columns.names)
     picks = {name: pick for name, pick in source.picks.items() if pick.where and name in names}
     rest = np.ones(len(part.cells), dtype=bool)

@@ -47,7 +47,8 @@ def unused_labels(frame: pd.DataFrame) -> list[str]:
 
 def without_totals(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> pd.DataFrame:
     """Leave out each total whose parts are there, and refuse one that overlaps other rows in any other way."""
-    size, keys = size_of(frame), keys_of(frame, columns)
+    size = size_of(frame)
+    keys = keys_of(frame, columns)
     if columns.lookup or (size is None and "prevalence" not in frame):
         return _without_wide_bands(frame, keys, size, notes) if size else frame
     texts = [name for name in keys if not pd.api.types.is_numeric_dtype(frame[name])]
@@ -122,7 +123,8 @@ def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: lis
         return frame
     sums = np.bincount(codes, sizes)
     second, largest = sums.argsort()[-2:]
-    total, cell = codes == largest, group_numbers(frame, keys)
+    total = codes == largest
+    cell = group_numbers(frame, keys)
     if len(np.unique(sizes[total])) < 3:  # Too little to tell a sum from a coincidence.
         return frame
     levels = max(round(sums.sum() / sums[largest]) - 1, 1) if sums[largest] > STANDS_OUT * sums[second] else 1
@@ -131,7 +133,8 @@ def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: lis
         gaps = np.bincount(cell, np.where(total, numbers, -numbers / levels))
         if np.abs(gaps).sum() > UNNAMED_TOLERANCE * numbers[total].sum():
             return frame
-    title, whole = name.removeprefix(UNUSED), parse_label(values[largest])
+    title = name.removeprefix(UNUSED)
+    whole = parse_label(values[largest])
     if levels == 1:
         return _drop(frame, total, title, [whole], notes)
     cause = (

@@ -55,7 +55,8 @@ def _per_cents_as_counts(part: Part, frame: pd.DataFrame, request: Request) -> l
     top, total = (frame[one].to_numpy()[:ROWS] for one in (name, "total"))
     spare = [np.fmin.reduce(one) for one in spare_figures(part, request).values()]
     others = [one for one in spare if np.nanmax(one) <= 100]
-    title, file = fold(part.sheets[0].title), part.grid.file
+    title = fold(part.sheets[0].title)
+    file = part.grid.file
     titled = says_per_cent(title) and not re.search(r"number|count|\bn\b|[0-9] ?%", title) and not _has_share(part)
     if _are_hundreds(total):
         inexact = name != "prevalence" and PRINTED <= min(rounding(top), rounding(total)) < 0.5

@@ -34,7 +34,8 @@ def read_parquet(path: Path) -> Grid:
     import pyarrow.parquet as pq
 
     with _reading(path, "Parquet", pa.ArrowException, OSError), pq.ParquetFile(path) as file:
-        names, rows = file.schema_arrow.names, file.metadata.num_rows
+        names = file.schema_arrow.names
+        rows = file.metadata.num_rows
     limits.at_most(rows, limits.ROWS, f"{path.name}, rows")
 
     def load(_: int, positions: Sequence[int]) -> pd.DataFrame:

@@ -81,7 +81,8 @@ def _encoding(path: Path, stated: str | None) -> tuple[str, bool]:
 
 
 def _undecodable_line(path: Path, encoding: str) -> int | None:
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
     with path.open("rb") as file:
         try:
             while block := file.read(1024**2):

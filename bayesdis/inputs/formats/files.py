@@ -34,7 +34,8 @@ def read_grids(path: Path, request: Request) -> list[Grid]:
 
 
 def _read(path: Path, request: Request) -> list[Grid]:
-    source, start = request.source, _start(path)
+    source = request.source
+    start = _start(path)
     if start.startswith(WORKBOOKS):
         return read_workbook(path, list(source.sheet.values()) if isinstance(source.sheet, dict) else source.sheet)
     if start.startswith(b"PAR1"):

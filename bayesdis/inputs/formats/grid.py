@@ -51,7 +51,8 @@ def shape(row: Sequence[object]) -> tuple[int, int, int]:
 
 def gather(rows: Iterable[Sequence[object]], skip: int, positions: Sequence[int]) -> pd.DataFrame:
     """The `load` of anything that comes row by row."""
-    numbers, shapes = [], []
+    numbers = []
+    shapes = []
     columns: dict[int, list[object]] = {position: [] for position in positions}
     for number, row in enumerate(rows, 1):
         if number > skip and (measures := shape(row))[1]:

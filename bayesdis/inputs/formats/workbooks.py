@@ -80,7 +80,9 @@ def _check_unpacked(path: Path) -> None:
 
 def _extent(content: IO[bytes]) -> tuple[int, int]:
     """The last filled row and column. A sheet is held as a full rectangle, so one far cell can exhaust memory."""
-    rows, letters, carried = 0, {b""}, b""
+    rows = 0
+    letters = {b""}
+    carried = b""
     while block := content.read(1024**2):
         if cells := _FILLED_CELL.findall(carried + block):
             rows = max(rows, int(cells[-1][1]))

@@ -17,7 +17,9 @@ VALUES = (UNNAMED, "obsvalue", "observation", "valeur")  # names for a column th
 
 def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[str, Pick]:
     """The entries of `columns` for a table whose rows, and not its columns, are called `qx` or `cases`."""
-    sheet, numbers, picks = sheets[0], request.columns.numbers, request.source.picks
+    sheet = sheets[0]
+    numbers = request.columns.numbers
+    picks = request.source.picks
     if any(name in one.found for name in numbers for one in sheets) or not (cells := value_column(sheet)):
         return {}
     if any(pick.where for pick in picks.values()):

@@ -35,7 +35,8 @@ def compound(row: Sequence[str], free: Sequence[str]) -> Tagged:
 def _split(name: str, free: Sequence[str]) -> tuple[Tags, tuple[str, ...]]:
     tags = {}
     if "year" in free and (year := year_named(name)) and year in name:
-        tags["year"], name = year, name.replace(year, " ")
+        tags["year"] = year
+        name = name.replace(year, " ")
     if "age" in free:
         age, name = split_age(name)
         tags |= {"age": age} if age else {}

@@ -47,7 +47,8 @@ def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Hea
         if role == "year" and unrepeated and role not in request.columns.required:
             role = ""  # It may be an index that happens to start near 2000.
         if role and role not in found and role in request.ours and role not in request.source.columns:
-            rows[header.main][place], found[role] = role, []
+            rows[header.main][place] = role
+            found[role] = []
             notes.append(f"column {letters(place)} has no heading, and was read as {role}")
         elif header.ages_across and cells and place < next((at for at, cell in enumerate(ages) if cell), 0):
             rows[header.main][place] = ROW_LABEL if ROW_LABEL not in rows[header.main] else f"column {letters(place)}"

@@ -58,7 +58,8 @@ def _open(file: File, number: int, paths: Sequence[Path], request: Request, name
         label = f"the {name} table" if len(source.file) == 1 else f"{name} table {', '.join(file.keys) or number}"
         grids = [read_frame(file.content, label)]
     else:
-        label, grids = file.name, read_grids(file.content, request)
+        label = file.name
+        grids = read_grids(file.content, request)
         if sum(path.name == label for path in paths) > 1:
             grids = [replace(grid, file=f"{file.content.parent.name}/{label}") for grid in grids]
     keyed = [(grid, (*file.keys, *_sheet_key(grid, request))) for grid in grids]
@@ -113,7 +114,8 @@ def _roles(sheets: Sequence[Keyed], request: Request, name: str) -> list[str]:
     depths = {len(keys) for _, keys in sheets}
     if len(depths) > 1:
         raise InputError(f"{name}: give every entry of `file` and `sheet` the same number of keys.")
-    columns, roles = request.columns, list[str]()
+    columns = request.columns
+    roles = list[str]()
     for depth in range(depths.pop()):
         keys = list(dict.fromkeys(keys[depth] for _, keys in sheets))
         wanted = [label for label in dict.fromkeys([*columns.labels, *columns.covariates]) if label in request.ours]

@@ -16,7 +16,8 @@ def filled_down(body: pd.DataFrame, labels: Mapping[int, str], notes: list[str])
     """
     if len(labels) < 2 or len(body) < 4:
         return body
-    starts, innermost = None, True
+    starts = None
+    innermost = True
     for place in sorted(labels, reverse=True):
         filled = holds(body[place], fold)
         if filled.all():
@@ -29,5 +30,6 @@ def filled_down(body: pd.DataFrame, labels: Mapping[int, str], notes: list[str])
                 body = body.copy(deep=False)
                 body[place] = body[place].to_numpy(dtype=object)[above]
                 notes.append(f"{labels[place]} is written once for each block, and was given to the rows below")
-                starts, innermost = filled, False
+                starts = filled
+                innermost = False
     return body

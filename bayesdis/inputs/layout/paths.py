@@ -49,7 +49,9 @@ def down_a_column(grid: Grid, header: Header, request: Request) -> Blocks | None
         return None
     body = grid.load(header.end, [0])
     body = body.loc[: body.index[body["_filled"] > 1].max()]
-    state, steps, answers = dict.fromkeys(("sex", "age"), WHOLE), {}, defaultdict(list)
+    state = dict.fromkeys(("sex", "age"), WHOLE)
+    steps = {}
+    answers = defaultdict(list)
     for number, cell in body[0].items():
         text = parse_label(cell).rstrip(":")
         kind = _kind(text)

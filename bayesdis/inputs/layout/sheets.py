@@ -74,7 +74,8 @@ class Sheet:
 
         `labels` are the headings whose blank cells may mean "as above".
         """
-        grid, blocks = self.grid, self.repeats
+        grid = self.grid
+        blocks = self.repeats
         if self.fault:
             raise InputError(f"{grid.place}: {self.fault}")
         places = {place for index in wanted for place in self.headings[index].positions}
@@ -148,7 +149,8 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
 
 
 def _opening_notes(grid: Grid, header: Header) -> list[str]:
-    notes, title = [], " ".join(title_lines(grid, header))
+    notes = []
+    title = " ".join(title_lines(grid, header))
     if title and not hmd_title(title):
         notes.append(f"the header is in row {header.first + 1}; the text above it was passed over")
     if len(header.rows) > 1 and not grid.header_rows:
@@ -189,7 +191,8 @@ def _under_one_sex(sheet: Sheet, request: Request) -> Sheet:
     # In `men, women, total`, the last may be the denominator of the first.
     if taken not in ({"male"}, {"female"}) or [sexes[index] for index in sheet.found.get("total", ())] == ["total"]:
         return sheet
-    own, labels = taken.pop(), {hits[0] for name, hits in sheet.found.items() if name not in numbers}
+    own = taken.pop()
+    labels = {hits[0] for name, hits in sheet.found.items() if name not in numbers}
     headings = [
         replace(heading, aside=True) if sex not in ("", own) and index not in labels else heading
         for index, (heading, sex) in enumerate(zip(sheet.headings, sexes, strict=True))

@@ -73,7 +73,8 @@ class _Looks:
         ends = body if len(body) <= 2 * SAMPLE else body.iloc[np.arange(-SAMPLE, SAMPLE)]
         rows = ends.loc[ends["_filled"] >= usual, places].to_numpy(dtype=object).tolist()
         rows = [row for row in rows if any(map(_is_figure, row))] or rows[:-1] or rows
-        self.usual, self.places = usual, places
+        self.usual = usual
+        self.places = places
         self.seen = {place: {fold(row[at]) for row in rows} for at, place in enumerate(places)}
         self.figures = {place: any(map(_is_figure, self.seen[place])) for place in places}
 
@@ -86,7 +87,8 @@ class _Looks:
     def like_note(self, row: pd.Series) -> bool:
         cells = {place: fold(row[place]) for place in self.places if fold(row[place])}
         odd = [text for place, text in cells.items() if not self.fits(place, text)]
-        first, fitting = next(iter(cells.values()), ""), len(cells) - len(odd)
+        first = next(iter(cells.values()), "")
+        fitting = len(cells) - len(odd)
         if not odd or first in SEX_WORDS or (is_total(first) and fitting):
             return False
         prose = any(len(text.split()) > 1 and not _is_figure(text) for text in odd)
@@ -106,7 +108,8 @@ def _refuse_ragged(rows: pd.DataFrame, grid: Grid, header: Header) -> None:
     """A row may stop short only of columns that are mostly empty. Otherwise its cells may have shifted."""
     named = max(heading.positions[0] for heading in header.headings()) + 1
     width = len(header.rows[0])
-    cells, reach = rows["_cells"].to_numpy(), rows["_reach"].to_numpy()
+    cells = rows["_cells"].to_numpy()
+    reach = rows["_reach"].to_numpy()
     needed = min(named, int(np.quantile(reach, 0.5, method="higher")))
     # Where every line ends in a delimiter, a shifted row fills the unnamed column and is longer than the rest.
     long = (reach > width) | ((reach > named) & (cells > width))

@@ -47,7 +47,8 @@ def in_bands(table: Table, source: Source, labels: Sequence[str] = (), needed: f
     The last of them is open if the table would otherwise stop short of the age `needed`. Open and wide bands are
     marked, to be weighted by the years lived in them.
     """
-    frame, notes = table.frame, list(table.notes)
+    frame = table.frame
+    notes = list(table.notes)
     if "age_end" not in frame:
         return table
     stated = source.band_starts if isinstance(source, AgedSource) else None
@@ -73,7 +74,8 @@ def to_completed_ages(rows: pd.DataFrame, hazard: Array) -> Array:
     A band gives its first half year to the band before, and takes half a year from the next. The rate at age 0
     runs from birth, so it gives nothing. Where no row follows, the last step in the hazard is repeated.
     """
-    ages, widths = rows["age"].to_numpy(), (rows["age_end"] - rows["age"] + 1).to_numpy()
+    ages = rows["age"].to_numpy()
+    widths = (rows["age_end"] - rows["age"] + 1).to_numpy()
     with np.errstate(all="ignore"):
         known = np.isfinite(hazard)
         follows = np.append((ages[1:] == ages[:-1] + widths[:-1]) & known[1:] & np.isfinite(widths[1:]), False)
@@ -86,9 +88,11 @@ def to_completed_ages(rows: pd.DataFrame, hazard: Array) -> Array:
 
 def _ends(frame: pd.DataFrame, labels: Sequence[str], stated: bool, needed: float) -> Array:
     """Each row's last age. A sparse stratum skips ages by chance, so its own decide only if they are regular."""
-    ages, given = frame["age"].to_numpy(), frame["age_end"].to_numpy(dtype=float)
+    ages = frame["age"].to_numpy()
+    given = frame["age_end"].to_numpy(dtype=float)
     ends = _as_starts(ages, given, stated, needed)
-    group, size = schedule_numbers(frame, labels), size_of(frame)
+    group = schedule_numbers(frame, labels)
+    size = size_of(frame)
     # Among bands, or where people are few, an uneven step may be one in which the stratum has nobody.
     may_skip = (ends != given).any() or (size is not None and frame[size].median() < SPARSE)
     order = np.argsort(group, kind="stable")
@@ -112,7 +116,8 @@ def _round_steps(starts: Array) -> int:
 def _as_starts(ages: Array, ends: Array, stated: bool, needed: float) -> Array:
     """The ends that bare ages have as the starts of bands, or those given if they do not look like starts."""
     starts, position = np.unique(ages, return_inverse=True)
-    steps, bare = np.diff(starts), ends == ages
+    steps = np.diff(starts)
+    bare = ends == ages
     if not len(steps) or steps.max() == 1:
         return ends.copy()
     if not stated and ((steps[starts[:-1] > 0] == 1).any() or (~bare & (ages < starts[-1])).any()):
@@ -128,7 +133,8 @@ def _as_starts(ages: Array, ends: Array, stated: bool, needed: float) -> Array:
 
 def _top_coded(frame: pd.DataFrame) -> list[Finding]:
     """A last single age that holds far more people than those before it probably stands for all who are older."""
-    size, last = size_of(frame), frame["age"].max()
+    size = size_of(frame)
+    last = frame["age"].max()
     if size is None or not OPEN_FROM <= last < NOBODY_OLDER or (frame["age_end"] > frame["age"]).any():
         return []
     people = frame.groupby("age")[size].sum().reindex(last - np.arange(4))
@@ -147,7 +153,8 @@ def _told(widened: pd.DataFrame, source: Source, stated: bool, mixed: bool) -> l
     names = [band_label(*band) for band in bands.to_numpy()]
     shown = listing(names if len(names) <= 6 else [*names[:3], "…", *names[-2:]])
     cause = f"its ages step by more than one, so they were read as the first years of bands: {shown}."
-    starts, widths = bands["age"].to_numpy(), (bands["age_end"] - bands["age"] + 1).to_numpy()
+    starts = bands["age"].to_numpy()
+    widths = (bands["age_end"] - bands["age"] + 1).to_numpy()
     doubts = {
         " They look like the middles of bands.": len(starts) > 2 and set(starts % 5) in ({2}, {3}),
         " They look like the last years of bands.": len(starts) > 2 and set(starts % 5) == {4},

@@ -18,7 +18,8 @@ def read_amounts(source: Source, name: str, parts: Sequence[str], labels: Sequen
     """Read `age`, and whichever of `parts` the table has."""
     parts = [part for part in parts if part not in ("age", "sex", "year", *labels)]
     opened = open_table(source, name, Columns(["age"], parts, labels, lookup=True))
-    sheet, absent = opened.sheets[0], {bare(part): part for part in parts if not opened.has(part)}
+    sheet = opened.sheets[0]
+    absent = {bare(part): part for part in parts if not opened.has(part)}
     taken = {position for positions in sheet.found.values() for position in positions}
     spare = [heading.title for position, heading in enumerate(sheet.headings) if position not in taken]
     if not any(map(opened.has, parts)):

@@ -51,7 +51,9 @@ class Bands:
         If ages are those `reached` during the year, each is half of two completed ages.
         """
         wide = rows[BY_YEARS_LIVED].eq(True).to_numpy() if BY_YEARS_LIVED in rows else np.zeros(len(rows), bool)
-        starts, given, ends = rows["age"].to_numpy(dtype=int), rows["age_end"].to_numpy(), last_ages(rows, open_end)
+        starts = rows["age"].to_numpy(dtype=int)
+        given = rows["age_end"].to_numpy()
+        ends = last_ages(rows, open_end)
         weights = {}
         for row, years in zip(np.flatnonzero(wide), lived(rows[wide]) if lived and wide.any() else (), strict=False):
             to_the_end = np.isinf(given[row]) and open_end is None
@@ -59,7 +61,8 @@ class Bands:
             if np.isfinite(own).all() and own.sum() > 0:
                 if to_the_end:  # The few years beyond count at the last age, as they do in a projection.
                     kept = int((own[::-1].cumsum() > NEGLIGIBLE * own.sum()).sum())
-                    own, ends[row] = np.append(own[: kept - 1], own[kept - 1 :].sum()), starts[row] + kept - 1
+                    own = np.append(own[: kept - 1], own[kept - 1 :].sum())
+                    ends[row] = starts[row] + kept - 1
                 weights[row] = np.maximum(own / own.sum(), 1e-12)
         how = np.where(wide & np.isinf(given) & (open_end is None), "guessed", "even")
         how[list(weights)] = "lived"
@@ -132,7 +135,8 @@ def unweighed_warnings(bands: Bands) -> list[Finding]:
 
 def last_ages(rows: pd.DataFrame, open_end: int | None = None) -> Array:
     """Each band's last age. An open band ends at `open_end`, or else spans OPEN_BAND_YEARS."""
-    starts, ends = rows["age"].to_numpy(), rows["age_end"].to_numpy()
+    starts = rows["age"].to_numpy()
+    ends = rows["age_end"].to_numpy()
     closing = starts + OPEN_BAND_YEARS - 1 if open_end is None else np.maximum(starts, open_end)
     return np.where(np.isinf(ends), closing, ends).astype(int)
 
@@ -166,8 +170,10 @@ def band_at(rows: pd.DataFrame, ages: Array) -> Array:
 
 def overlaps(rows: pd.DataFrame, cells: pd.DataFrame) -> Array:
     """The share of each cell's ages that lies in each row, as (row, cell). Both may end with an open band."""
-    first, last = cells["age"].to_numpy(), last_ages(cells)
-    starts, ends = rows["age"].to_numpy()[:, None], rows["age_end"].to_numpy()[:, None]
+    first = cells["age"].to_numpy()
+    last = last_ages(cells)
+    starts = rows["age"].to_numpy()[:, None]
+    ends = rows["age_end"].to_numpy()[:, None]
     starts = np.where(np.isinf(cells["age_end"].to_numpy()), np.minimum(starts, last), starts)
     return (np.minimum(ends, last) - np.maximum(starts, first) + 1).clip(min=0) / (last - first + 1)
 

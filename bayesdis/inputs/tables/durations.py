@@ -35,12 +35,15 @@ def by_duration(
     source: Source, read: Callable[[Source], Table], labels: Sequence[str] = (), known: bool = False
 ) -> Table:
     """Read a table, with its `duration` as the edges of bands. One of `known` rates with a single duration has none."""
-    pick, scale = source.picks.get(DURATION), 1.0
+    pick = source.picks.get(DURATION)
+    scale = 1.0
     if pick and pick.scale:  # `read` takes the column as a label, which has no scale.
-        scale, columns = pick.scale, {**source.columns, DURATION: pick.model_copy(update={"scale": None})}
+        scale = pick.scale
+        columns = {**source.columns, DURATION: pick.model_copy(update={"scale": None})}
         source = source.model_copy(update={"columns": columns})
     table = read(source)
-    frame, notes = table.frame, table.notes
+    frame = table.frame
+    notes = table.notes
     if DURATION not in frame or (known and frame[DURATION].nunique() < 2):
         return replace(table, frame=frame.drop(columns=DURATION, errors="ignore"))
     years = scale * pd.to_numeric(frame[DURATION].astype(object), errors="coerce")

@@ -36,7 +36,8 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
     table = _read_cells(opened, columns) if measures else _from_people(opened, columns, levels)
     if "count" in measures:
         table = doubt_sums(table, source, "count")
-    frame, notes = as_text(table.frame), list(table.notes)
+    frame = as_text(table.frame)
+    notes = list(table.notes)
     refuse_negative(frame, *NUMBERS)
     _refuse_unknown(frame, levels)
     if "sex" in frame and "sex" not in by and frame["sex"].nunique() > 1:
@@ -82,7 +83,8 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
         ),
     )
     groups = frame.assign(_able=frame["level"] == levels[0]).groupby(band)
-    has_able, listed = groups["_able"].transform("any"), groups["count"].transform("sum")
+    has_able = groups["_able"].transform("any")
+    listed = groups["count"].transform("sum")
     if "total" not in frame and "prevalence" in frame and not has_able.any():
         check_shares(frame)
         frame = frame.assign(total=listed / groups["prevalence"].transform("sum"))

@@ -35,7 +35,8 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     table's own bands and states its own rules for them.
     """
     table = _read(source, labels)
-    frame, notes = as_text(table.frame), list(table.notes)
+    frame = as_text(table.frame)
+    notes = list(table.notes)
     frame = _without_namesakes(frame, source, notes)
     refuse_negative(frame, *NUMBERS)
     keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
@@ -51,7 +52,8 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     frame = frame.assign(_own_mx=True) if "mx" in frame else frame
     groups = [_complete(rows) for rows in in_life_bands(list(_schedules(frame, keys)), notes)]
     if getattr(source, "age_basis", None) == "reached":
-        groups, measure = [_at_completed_ages(rows) for rows in groups], "mx" if measure == "mx" else "qx"
+        groups = [_at_completed_ages(rows) for rows in groups]
+        measure = "mx" if measure == "mx" else "qx"
         frame = frame.drop(columns=list(BY_AGE_REACHED), errors="ignore")
         notes.append(note(origin(frame), "its ages are those reached in the year, so rates were moved by half a year."))
     if "deaths" in frame and not getattr(source, "forecast", None):
@@ -167,7 +169,8 @@ def _with_ax_in_years(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame
 
 def _at_completed_ages(rows: pd.DataFrame) -> pd.DataFrame:
     """One completed schedule by age reached, with its rates and deaths moved on by half a year."""
-    widths, rates = (rows["age_end"] - rows["age"] + 1).to_numpy(), rows["mx"].to_numpy()
+    widths = (rows["age_end"] - rows["age"] + 1).to_numpy()
+    rates = rows["mx"].to_numpy()
     with np.errstate(all="ignore"):
         hazard = np.where(np.isinf(widths), rates, -np.log1p(-rows["qx"].to_numpy()) / widths)
         moved = to_completed_ages(rows, hazard)

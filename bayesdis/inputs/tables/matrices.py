@@ -64,12 +64,14 @@ def matrices_at(table: pd.DataFrame, labels: Labels, states: Sequence[str], ages
     places = np.zeros(given.shape, dtype=int)
     for (source, target), cells in rows.groupby(list(ENDS), sort=False):
         refuse_overlap(cells)
-        position, where = band_at(cells, ages), (slice(None), states.index(source), states.index(target))
+        position = band_at(cells, ages)
+        where = (slice(None), states.index(source), states.index(target))
         given[where] = np.where(position < 0, np.nan, cells["probability"].to_numpy()[position])
         places[where] = cells["_row"].to_numpy()[position]
     possible = possible_moves(table, states)
     for number, source in enumerate(states):
-        whole, total = ~np.isnan(given[:, number, number]), np.nansum(given[:, number], axis=1)
+        whole = ~np.isnan(given[:, number, number])
+        total = np.nansum(given[:, number], axis=1)
         for target in np.flatnonzero(possible.get(source, [])).tolist():
             if (missing := np.isnan(given[:, number, target]) & ~whole).any():
                 raise InputError(

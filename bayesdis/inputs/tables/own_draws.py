@@ -198,7 +198,8 @@ def _year(label: object) -> int:
 def _in_range(array: "xr.DataArray", place: str, measure: str) -> Array:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{place}: holds {array.dtype}, and not numbers.")
-    values, proportion = array.to_numpy().astype(float), measure != "rate"
+    values = array.to_numpy().astype(float)
+    proportion = measure != "rate"
     bounds = "a proportion from 0 to 1, not a logit or a per cent" if proportion else "a yearly rate, not its logarithm"
     for bad, cause in (
         (~np.isfinite(values), "Every draw must be a finite number"),

@@ -36,7 +36,8 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
         )
     read = opened.read(replace(columns, numbers=[measure]))
     table = in_bands(replace(read, frame=as_text(read.frame)), source, labels)
-    frame, notes = table.frame, list(table.notes)
+    frame = table.frame
+    notes = list(table.notes)
     refuse_negative(frame, measure)
     if measure == "qx":
         frame = _from_probabilities(frame, notes)

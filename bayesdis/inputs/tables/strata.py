@@ -89,7 +89,8 @@ def strata_of(by: list[str], frames: Iterable[pd.DataFrame]) -> list[Stratum]:
         if set(columns) - set(found):
             if "sex" in columns and "sex" not in found and {"male", "female"} <= set(frame["sex"].unique()):
                 frame = frame[frame["sex"] != "total"]  # A life table keeps these rows beside their parts.
-            shared, distinct = [name for name in columns if name in found], frame[columns].drop_duplicates()
+            shared = [name for name in columns if name in found]
+            distinct = frame[columns].drop_duplicates()
             joined = found.merge(distinct, on=shared, how="left") if shared else found.merge(distinct, how="cross")
             if joined.isna().any(axis=None):
                 lost = joined.loc[joined.isna().any(axis=1), shared].drop_duplicates()

@@ -59,13 +59,20 @@ def advance(
     `moves` (discount, cohort, move, draw).
     """
     source, target, passing, cuts, depth, rows = shape
-    steps, states, count = len(rates), len(depth), len(source)
-    rate, terms = np.zeros((steps, len(cuts), count, LANES)), np.zeros((steps, states, len(cuts), 5, LANES))
-    system, linked = np.zeros((steps, states, states, LANES)), np.zeros((states, states), np.bool_)
-    held, spent = np.zeros((rows[-1], LANES)), np.zeros((states, len(cuts), LANES))
-    entries, flow = np.zeros((states, LANES)), np.zeros((count, LANES))
+    steps = len(rates)
+    states = len(depth)
+    count = len(source)
+    rate = np.zeros((steps, len(cuts), count, LANES))
+    terms = np.zeros((steps, states, len(cuts), 5, LANES))
+    system = np.zeros((steps, states, states, LANES))
+    linked = np.zeros((states, states), np.bool_)
+    held = np.zeros((rows[-1], LANES))
+    spent = np.zeros((states, len(cuts), LANES))
+    entries = np.zeros((states, LANES))
+    flow = np.zeros((count, LANES))
     factor = np.zeros((len(discounts), MONTHS, LANES))
-    lived, moved = np.zeros((len(tallies), states, LANES)), np.zeros((len(discounts), count, LANES))
+    lived = np.zeros((len(tallies), states, LANES))
+    moved = np.zeros((len(discounts), count, LANES))
     for first in range(begin, min(begin + PIECE, mass.shape[2]), LANES):
         size = min(LANES, mass.shape[2] - first)
         for step in range(steps):
@@ -81,7 +88,8 @@ def advance(
             lived.fill(0.0)
             moved.fill(0.0)
             for month in range(MONTHS):
-                step, own = month * steps // MONTHS, _band(cuts, clocks[cohort] + month)
+                step = month * steps // MONTHS
+                own = _band(cuts, clocks[cohort] + month)
                 for state in range(states - 1, -1, -1):
                     if passing[state] >= 0:
                         _pass_on(state, own, step, rate, terms, shape, held, spent)
@@ -116,12 +124,15 @@ def _terms(rate: Array, step: int, source: Array, depth: Array, terms: Array) ->
     """e, φ and ψ by their series for a fraction of x, and then by doubling, which loses no digits near zero."""
     for state in range(len(depth)):
         for band in range(depth[state] + 1):
-            x, psi, halvings = every(0.0), every(0.0), 0
+            x = every(0.0)
+            psi = every(0.0)
+            halvings = 0
             for move in range(len(source)):
                 if source[move] == state:
                     x += at(rate, step, band, move)
             while largest(x) > 0.25:
-                x, halvings = x * 0.5, halvings + 1
+                x = x * 0.5
+                halvings = halvings + 1
             for order in range(len(SERIES)):
                 psi = SERIES[order] - x * psi
             phi = 1 - x * psi
@@ -147,7 +158,8 @@ def _factorise(rate: Array, step: int, terms: Array, source: Array, target: Arra
         for column in range(states):
             put(every(0.0), lu, step, row, column)
     for move in range(len(source)):
-        old, new = source[move], target[move]
+        old = source[move]
+        new = target[move]
         linked[new, old] = True
         put(at(lu, step, new, old) - at(terms, step, old, 0, ARRIVED) * at(rate, step, 0, move), lu, step, new, old)
     for pivot in range(states):
@@ -165,12 +177,15 @@ def _factorise(rate: Array, step: int, terms: Array, source: Array, target: Arra
 @inner
 def _grow_older(state: int, own: int, step: int, terms: Array, shape: Shape, held: Array, spent: Array) -> None:
     """A month for those who were in the state as it opened. `own` is the band of those who have never moved."""
-    cuts, last, first = shape.cuts, shape.depth[state], shape.rows[state]
+    cuts = shape.cuts
+    last = shape.depth[state]
+    first = shape.rows[state]
     pool = first + cuts[last]
     put(at(held, pool) * at(terms, step, state, last, SPENT), spent, state, last)
     put(at(held, pool) * at(terms, step, state, last, STAY), held, pool)
     for band in range(last - 1, -1, -1):
-        edge, later = first + cuts[band + 1] - 1, band + 1
+        edge = first + cuts[band + 1] - 1
+        later = band + 1
         reached = at(held, edge) * at(terms, step, state, band, REACH)
         add(reached * at(terms, step, state, later, ARRIVED), spent, state, later)
         add(reached * at(terms, step, state, later, SPENT), held, edge + 1)
@@ -191,8 +206,11 @@ def _pass_on(
     state: int, own: int, step: int, rate: Array, terms: Array, shape: Shape, held: Array, spent: Array
 ) -> None:
     """Those who pass to the later phase keep their duration. A third of their time there is before its next month."""
-    cuts, last, move = shape.cuts, shape.depth[state], shape.passing[state]
-    pool, later = cuts[last], shape.target[move]
+    cuts = shape.cuts
+    last = shape.depth[state]
+    move = shape.passing[state]
+    pool = cuts[last]
+    later = shape.target[move]
     for month in range(pool + 2):
         band = min(own, last) if month > pool else _band(cuts, month)
         following = band + (month < pool and month + 1 == cuts[band + 1])
@@ -225,7 +243,8 @@ def _move(
     for state in range(states):
         put(every(0.0), entries, state)
     for move in range(len(flow)):
-        old, moving = shape.source[move], every(0.0)
+        old = shape.source[move]
+        moving = every(0.0)
         for band in range(shape.depth[old] + 1):
             moving += at(spent, old, band) * at(rate, step, band, move)
         put(moving, flow, move)

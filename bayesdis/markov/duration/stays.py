@@ -82,7 +82,8 @@ class Stays:
         from bayesdis.markov.duration.kernel import Shape, advance  # Numba is slow to import.
         from bayesdis.markov.lanes import PIECE
 
-        clocks, (cohorts, rows, _) = self.clocks, self.mass.shape
+        clocks = self.clocks
+        (cohorts, rows, _) = self.mass.shape
         draws = max(self.mass.shape[2], rates.shape[3], *(len(rate) for rate in discounts))
         if rates.shape[1] not in (1, len(clocks.cuts)) or rates.shape[2] != len(clocks.moves):
             raise ValueError("the rates do not match the bands and the moves")  # Compiled code checks no bounds.

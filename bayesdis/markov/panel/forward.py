@@ -49,16 +49,26 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
     (blocks, states, lanes), moves, longest = opening.shape, len(source), edges[1]  # The longest histories come first.
     if lanes != LANES:
         raise ValueError("the layout does not have the kernel's number of lanes")
-    terms, out, into = grouped(owner, moves), grouped(source, states), grouped(target, states)
+    terms = grouped(owner, moves)
+    out = grouped(source, states)
+    into = grouped(target, states)
     ceiling = MOST_MOVES / _most(out[0])
-    logs, path = np.zeros((blocks, LANES)), np.empty(masks.shape)
+    logs = np.zeros((blocks, LANES))
+    path = np.empty(masks.shape)
     scores = np.zeros((blocks * differentiate, len(owner), LANES))
-    flow, stay = np.empty((longest, moves, LANES)), np.empty((longest, states, LANES))
-    scales, product, back = np.empty((longest, LANES)), np.empty((1, LANES)), np.empty((states, LANES))
-    series, starts = np.empty((16 * longest, states, LANES)), np.zeros(longest + 1, np.int64)
-    slopes, by_flow, kept = np.empty(series.shape), np.empty((moves, LANES)), np.empty((longest, KEPT, LANES))
+    flow = np.empty((longest, moves, LANES))
+    stay = np.empty((longest, states, LANES))
+    scales = np.empty((longest, LANES))
+    product = np.empty((1, LANES))
+    back = np.empty((states, LANES))
+    series = np.empty((16 * longest, states, LANES))
+    starts = np.zeros(longest + 1, np.int64)
+    slopes = np.empty(series.shape)
+    by_flow = np.empty((moves, LANES))
+    kept = np.empty((longest, KEPT, LANES))
     for block in range(blocks):
-        first, last = edges[block], edges[block + 1] - 1
+        first = edges[block]
+        last = edges[block + 1] - 1
         put(every(1.0), product, 0)
         for row in range(first, last + 1):
             step = row - first
@@ -70,10 +80,8 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
             elif row < last:
                 starts[step + 1] = starts[step] + 1 + uniformise(flow, step, out, stay, logs, block)
                 if starts[step + 1] > len(series):
-                    series, slopes = (
-                        _grown(series, 2 * starts[step + 1]),
-                        np.empty((2 * starts[step + 1], states, LANES)),
-                    )
+                    series = _grown(series, 2 * starts[step + 1])
+                    slopes = np.empty((2 * starts[step + 1], states, LANES))
                 expand(before, place, flow, stay, step, into, source, series, starts[step], starts[step + 1])
                 for state in range(states):
                     put(at(series, starts[step], state) * at(masks, row, state), path, row, state)
@@ -89,7 +97,8 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
                 for state in range(states):
                     put(at(path, row, state) * at(back, state), path, row, state)
                     put(at(back, state) * at(masks, row, state) * scale, back, state)
-                low, high = starts[step], starts[step + 1]
+                low = starts[step]
+                high = starts[step + 1]
                 if low == high:
                     cross_back(kept, step, source, target, back, by_flow)
                 else:
@@ -115,7 +124,8 @@ def weighted_total(coefficients: Array, layout: Layout, weights: Array, differen
 
 @_compiled
 def totals(logs: Array, scores: Array, weights: Array, size: int) -> tuple[float, Array]:
-    total, gradient = 0.0, np.zeros(size)
+    total = 0.0
+    gradient = np.zeros(size)
     for block in range(len(weights)):
         for lane in range(weights.shape[1]):
             total += weights[block, lane] * logs[block, lane]
@@ -135,7 +145,8 @@ def _flows(
             position = terms[1][member]
             small += coefficients[position] / 64 * at(columns, row, position)
         small = if_below(small, -40 / 64, -40 / 64, small)
-        small, rate = if_below(24 / 64, small, 24 / 64, small), every(EXP_SERIES[0])
+        small = if_below(24 / 64, small, 24 / 64, small)
+        rate = every(EXP_SERIES[0])
         for order in range(1, len(EXP_SERIES)):
             rate = rate * small + EXP_SERIES[order]
         for _ in range(6):

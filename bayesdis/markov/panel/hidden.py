@@ -30,10 +30,13 @@ class Records(NamedTuple):
 def hidden(point: Array, layout: Layout, records: Records, differentiate: bool) -> tuple[Array, Array, Array]:
     """As `forward`, with gradients in the whole point. Without them, a block's last shares are the opening's."""
     edges, plain, lengths, masks, entering, columns, owner, source, target = layout
-    labels, (blocks, states, lanes) = records.labels, plain.shape
-    rates, errors = len(owner), len(owner) + len(records.owner)
+    labels = records.labels
+    (blocks, states, lanes) = plain.shape
+    rates = len(owner)
+    errors = len(owner) + len(records.owner)
     table, slopes = _chances(point[errors:], records)
-    mix, opening = _mix(point[rates:errors], records), plain.copy()
+    mix = _mix(point[rates:errors], records)
+    opening = plain.copy()
     masks = masks.copy() if len(records.stick) else masks
     for block in range(blocks):
         last = edges[block + 1] - 1
@@ -73,8 +76,12 @@ def weighted_hidden(
 @_compiled
 def _chances(logits: Array, records: Records) -> tuple[Array, Array]:
     """The chance (label, state) of each label, and the slopes (label, state, error) of its log."""
-    moved, stick, (labels, states) = records.moved, records.stick, records.known.shape
-    table, slopes, left = records.known.copy(), np.zeros((labels, states, len(logits))), 1.0
+    moved = records.moved
+    stick = records.stick
+    (labels, states) = records.known.shape
+    table = records.known.copy()
+    slopes = np.zeros((labels, states, len(logits)))
+    left = 1.0
     shares = 1 / (1 + np.exp(-logits))
     for error in range(len(logits)):
         left = left if error and stick[error] == stick[error - 1] else 1.0
@@ -98,7 +105,8 @@ def _chances(logits: Array, records: Records) -> tuple[Array, Array]:
 @_compiled
 def _mix(coefficients: Array, records: Records) -> Array:
     """(block, state, lane): the multinomial logit at each first visit."""
-    (blocks, _, lanes), states = records.terms.shape, len(records.mixed)
+    (blocks, _, lanes) = records.terms.shape
+    states = len(records.mixed)
     mix = np.zeros((blocks, states, lanes))
     for block in range(blocks if len(coefficients) else 0):
         for position, state in enumerate(records.owner):
@@ -121,7 +129,9 @@ def _add_slopes(
     block: int, edges: Array, records: Records, by_rate: Array, slopes: Array, mix: Array, shares: Array, scores: Array
 ) -> None:
     """Each slope is the mean, over the true states given all visits, of what it would be if they were known."""
-    rates, lanes, last = len(by_rate), scores.shape[1], edges[block + 1] - 1
+    rates = len(by_rate)
+    lanes = scores.shape[1]
+    last = edges[block + 1] - 1
     errors = rates + len(records.owner)
     for position in range(rates):
         for lane in range(lanes):

@@ -50,15 +50,19 @@ def weighted_mixture(
     before, lead_slopes = arrival(point, leads, people, differentiate)
     logs, slopes = by_class(point, layout, people.scales, differentiate)
     totals, chances = _joined(logs, before, people)
-    total, gradient, classes = 0.0, np.zeros(len(point)), len(people.scales)
+    total = 0.0
+    gradient = np.zeros(len(point))
+    classes = len(people.scales)
     # Weights are gathered by lane and by group first, since there are far fewer of those than of people.
-    in_lane, in_group = np.zeros(logs.shape), np.zeros(before.shape)
+    in_lane = np.zeros(logs.shape)
+    in_group = np.zeros(before.shape)
     for who, group in enumerate(people.group):
         total += weights[who] * totals[who]
         for kind in range(classes * differentiate):
             in_group[group, kind] += weights[who] * (chances[who, kind] - before[group, kind])
     for history in range(len(people.lane) * differentiate):
-        who, lane = people.person[history], people.lane[history]
+        who = people.person[history]
+        lane = people.lane[history]
         for kind in range(classes):
             in_lane[lane, kind] += weights[who] * chances[who, kind]
     _add_weighted(in_lane, slopes, gradient)
@@ -69,8 +73,10 @@ def weighted_mixture(
 @_compiled
 def by_class(point: Array, layout: Layout, scales: Array, differentiate: bool) -> tuple[Array, Array]:
     """The histories' log likelihoods (lane, class), and their gradients (lane, class, coefficient)."""
-    (classes, size), (blocks, _, lanes) = scales.shape, layout.opening.shape
-    logs, slopes = np.empty((blocks * lanes, classes)), np.empty((blocks * lanes * differentiate, classes, size))
+    (classes, size) = scales.shape
+    (blocks, _, lanes) = layout.opening.shape
+    logs = np.empty((blocks * lanes, classes))
+    slopes = np.empty((blocks * lanes * differentiate, classes, size))
     coefficients = np.empty(size)
     for kind in range(classes):
         for position in range(size):
@@ -89,22 +95,29 @@ def by_class(point: Array, layout: Layout, scales: Array, differentiate: bool) -
 @_compiled
 def arrival(point: Array, leads: Layout, people: People, differentiate: bool) -> tuple[Array, Array]:
     """Each class's chance (group, class) at the first visit, and the gradient of its log before it is normalised."""
-    (classes, size), groups = people.scales.shape, people.ends[-1, 0] + 1
-    count, length = people.lead_ins[-1, 2] + 1, len(point) * differentiate
-    cells, by_cell = np.zeros((count, classes)), np.zeros((count, classes, length))
+    (classes, size) = people.scales.shape
+    groups = people.ends[-1, 0] + 1
+    count = people.lead_ins[-1, 2] + 1
+    length = len(point) * differentiate
+    cells = np.zeros((count, classes))
+    by_cell = np.zeros((count, classes, length))
     _at_origin(point[size:], people, cells, by_cell)
     logs, scores = by_class(point, leads, people.scales, differentiate)
     for lead in range(len(people.lead_ins)):
-        lane, old, new = people.lead_ins[lead, 0], people.lead_ins[lead, 1], people.lead_ins[lead, 2]
+        lane = people.lead_ins[lead, 0]
+        old = people.lead_ins[lead, 1]
+        new = people.lead_ins[lead, 2]
         for kind in range(classes):
             chance = np.exp(logs[lane, kind])
             cells[new, kind] += chance * cells[old, kind]
             for position in range(length):
                 own = cells[old, kind] * scores[lane, kind, position] if position < size else 0.0
                 by_cell[new, kind, position] += chance * (by_cell[old, kind, position] + own)
-    chances, slopes = np.full((groups, classes), 1e-300), np.zeros((groups * differentiate, classes, length))
+    chances = np.full((groups, classes), 1e-300)
+    slopes = np.zeros((groups * differentiate, classes, length))
     for end in range(len(people.ends)):
-        group, cell = people.ends[end, 0], people.ends[end, 1]
+        group = people.ends[end, 0]
+        cell = people.ends[end, 1]
         for kind in range(classes):
             chances[group, kind] += cells[cell, kind]
             for position in range(length):
@@ -123,9 +136,12 @@ def arrival(point: Array, leads: Layout, people: People, differentiate: bool) ->
 @_compiled
 def _at_origin(shifts: Array, people: People, cells: Array, slopes: Array) -> None:
     """Within a state, a class's chance is proportional to its share times exp(frailty · shift)."""
-    shifted, frailty, size = people.shifted, people.frailty, people.scales.shape[1]
+    shifted = people.shifted
+    frailty = people.frailty
+    size = people.scales.shape[1]
     for state in range(len(shifted)):
-        shift, mean = 0.0, 0.0
+        shift = 0.0
+        mean = 0.0
         for position in range(len(shifts)):
             shift += shifted[state, position] * shifts[position]
         for kind in range(len(frailty)):
@@ -142,8 +158,10 @@ def _at_origin(shifts: Array, people: People, cells: Array, slopes: Array) -> No
 
 @_compiled
 def _joined(by_lane: Array, before: Array, people: People) -> tuple[Array, Array]:
-    classes, log_before = by_lane.shape[1], np.log(before)
-    totals, logs = np.empty(len(people.group)), np.empty((len(people.group), classes))
+    classes = by_lane.shape[1]
+    log_before = np.log(before)
+    totals = np.empty(len(people.group))
+    logs = np.empty((len(people.group), classes))
     for who, group in enumerate(people.group):
         for kind in range(classes):
             logs[who, kind] = log_before[group, kind]
@@ -167,7 +185,8 @@ def _add_weighted(weights: Array, slopes: Array, gradient: Array) -> None:
 @_compiled
 def _normalise(logs: Array) -> float:
     """Turn logarithms into shares, in place. Gives the logarithm of what they summed to."""
-    highest, total = -np.inf, 0.0
+    highest = -np.inf
+    total = 0.0
     for value in logs:
         highest = max(highest, value)
     for position in range(len(logs)):

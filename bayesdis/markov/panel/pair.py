@@ -34,9 +34,13 @@ def cross(
     block: int,
 ) -> bool:
     """Fill `kept[step]`, and add the common factor to the logs. False, with no such addition, if rates are too fast."""
-    out, half_gap, f, g = every(0.0), every(0.0), every(0.0), every(0.0)
+    out = every(0.0)
+    half_gap = every(0.0)
+    f = every(0.0)
+    g = every(0.0)
     for move in range(len(source)):
-        own, stays_in = at(flow, step, move), 1.0 if target[move] >= 0 else 0.0
+        own = at(flow, step, move)
+        stays_in = 1.0 if target[move] >= 0 else 0.0
         out += own
         half_gap += (source[move] - 0.5) * own
         f += stays_in * (1 - source[move]) * own
@@ -45,12 +49,16 @@ def cross(
     norm = largest(d)
     if not norm <= WIDEST:
         return False
-    terms, power = 1, norm
+    terms = 1
+    power = norm
     while (terms + 1) * power * SINH[terms + 1] > TOLERANCE:
-        terms, power = terms + 1, power * norm
-    s, slope = every(SINH[terms]), every(0.0)
+        terms = terms + 1
+        power = power * norm
+    s = every(SINH[terms])
+    slope = every(0.0)
     for order in range(terms - 1, -1, -1):
-        slope, s = slope * d + s, s * d + SINH[order]
+        slope = slope * d + s
+        s = s * d + SINH[order]
     put(f, kept, step, F)
     put(g, kept, step, G)
     put(half_gap, kept, step, H)
@@ -66,8 +74,11 @@ def cross(
 @inner
 def closing(kept: Array, step: int, masks: Array, path: Array, row: int) -> None:
     """The vector at the piece's end, weighted by what the visit shows."""
-    first, second, h = at(kept, step, OPENING), at(kept, step, OPENING + 1), at(kept, step, H)
-    c, s = at(kept, step, C), at(kept, step, S)
+    first = at(kept, step, OPENING)
+    second = at(kept, step, OPENING + 1)
+    h = at(kept, step, H)
+    c = at(kept, step, C)
+    s = at(kept, step, S)
     put((c * first + s * (h * first + at(kept, step, G) * second)) * at(masks, row, 0), path, row, 0)
     put((c * second + s * (at(kept, step, F) * first - h * second)) * at(masks, row, 1), path, row, 1)
 
@@ -75,12 +86,21 @@ def closing(kept: Array, step: int, masks: Array, path: Array, row: int) -> None
 @inner
 def cross_back(kept: Array, step: int, source: Array, target: Array, back: Array, by_flow: Array) -> None:
     """Turn `back` from the slope in a piece's closing vector to that in its opening one, and fill each flow's."""
-    f, g, h, c, s = at(kept, step, F), at(kept, step, G), at(kept, step, H), at(kept, step, C), at(kept, step, S)
-    first, second, by_first, by_second = at(kept, step, OPENING), at(kept, step, OPENING + 1), at(back, 0), at(back, 1)
-    by_c, apart = first * by_first + second * by_second, first * by_first - second * by_second
+    f = at(kept, step, F)
+    g = at(kept, step, G)
+    h = at(kept, step, H)
+    c = at(kept, step, C)
+    s = at(kept, step, S)
+    first = at(kept, step, OPENING)
+    second = at(kept, step, OPENING + 1)
+    by_first = at(back, 0)
+    by_second = at(back, 1)
+    by_c = first * by_first + second * by_second
+    apart = first * by_first - second * by_second
     by_s = h * apart + f * first * by_second + g * second * by_first
     by_d = 0.5 * s * by_c + at(kept, step, SLOPE) * by_s
-    by_out, by_h = -0.5 * (c * by_c + s * by_s), 2.0 * h * by_d + s * apart
+    by_out = -0.5 * (c * by_c + s * by_s)
+    by_h = 2.0 * h * by_d + s * apart
     for move in range(len(source)):
         slope = by_out + (source[move] - 0.5) * by_h
         if target[move] >= 0:

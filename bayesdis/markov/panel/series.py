@@ -16,7 +16,8 @@ TOLERANCE = 1e-10  # the first term left out of the series, as a share of its su
 @inner
 def uniformise(flow: Array, step: int, out: Groups, stay: Array, logs: Array, block: int) -> int:
     """Fill the diagonal of Qh + λI, and take λ from the logs. Gives the number of terms that the series needs."""
-    shift, states = every(0.0), stay.shape[1]
+    shift = every(0.0)
+    states = stay.shape[1]
     for state in range(states):
         leaving = every(0.0)
         for member in range(out[0][state], out[0][state + 1]):
@@ -28,7 +29,8 @@ def uniformise(flow: Array, step: int, out: Groups, stay: Array, logs: Array, bl
         put(shift - at(stay, step, state), stay, step, state)
     put(at(logs, block) - shift, logs, block)
     norm = largest(shift)
-    terms, term = 0, np.exp(-norm) * norm
+    terms = 0
+    term = np.exp(-norm) * norm
     while terms < norm or term > TOLERANCE:
         terms += 1
         term *= norm / (terms + 1)
@@ -79,7 +81,8 @@ def adjoint(
 
     `slopes` takes those in what each stage multiplies by Qh + λI.
     """
-    states, orders = stay.shape[1], end - first
+    states = stay.shape[1]
+    orders = end - first
     for state in range(states):
         put(at(back, state), slopes, 0, state)
     for order in range(1, orders):
@@ -92,7 +95,8 @@ def adjoint(
                     total += at(flow, step, move) * at(slopes, order - 1, target[move])
             put(factor * total, slopes, order, state)
     for state in range(states):
-        total, by_stay = every(0.0), every(0.0)
+        total = every(0.0)
+        by_stay = every(0.0)
         for order in range(orders):
             total += (order + 1.0) * at(slopes, order, state)
         put(total, back, state)

@@ -88,7 +88,8 @@ def _set_paced_deaths(
         own = greater(first_q + extra * (ramp[level] - first_load), 1e-300)
         put(own, work, DEATH, level)
         if ramp[level]:
-            deaths, least = deaths + at(mix, level) * own, lesser(least, own)
+            deaths = deaths + at(mix, level) * own
+            least = lesser(least, own)
         else:
             others = others + at(mix, level)
     # Below this range the others would die faster than a level on the ramp; above it, at a negative rate.
@@ -108,13 +109,16 @@ def _year(
 ) -> None:
     """Fill `work` and `after` for step `x` of a block of rows, and add the limits that are hit."""
     room = after[0]  # which is free until the step is taken
-    q, extra = lesser(_column(rates.q, first, x, room), NEARLY_ALL), _column(rates.extra, first, x, room)
+    q = lesser(_column(rates.q, first, x, room), NEARLY_ALL)
+    extra = _column(rates.extra, first, x, room)
     if np.isnan(rates.pace[0, x]):
         limit = set_deaths(work, mix, q, extra, ramp)
     else:
-        pace, first_q = _column(rates.pace, first, x, room), _column(rates.first_q, first, x, room)
+        pace = _column(rates.pace, first, x, room)
+        first_q = _column(rates.first_q, first, x, room)
         limit = _set_paced_deaths(work, mix, q, extra, ramp, pace, first_q, _column(rates.first_load, first, x, room))
-    onset, ratio = _column(rates.onset, first, x, room), _column(rates.ratio, first, x, room)
+    onset = _column(rates.onset, first, x, room)
+    ratio = _column(rates.ratio, first, x, room)
     limit = limit + set_moves(work, onset, ratio, _column(rates.deterioration, first, x, room), widths)
     _note(limit, limits, first, limits.shape[1] - rates.q.shape[1] + x, room)
     step(work, mix, _column(rates.improvement, first, x, room), after)
@@ -126,9 +130,13 @@ def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array)
 
     The limits that are hit are added to `limits` (row, age), which lacks the last age.
     """
-    steps, levels = rates.q.shape[1], len(ramp)
-    youngest, own, work = mix.shape[1] - 1 - steps, np.empty((levels - 1, LANES)), np.empty((5, levels, LANES))
-    now, after = np.empty((levels, LANES)), np.empty((levels, LANES))
+    steps = rates.q.shape[1]
+    levels = len(ramp)
+    youngest = mix.shape[1] - 1 - steps
+    own = np.empty((levels - 1, LANES))
+    work = np.empty((5, levels, LANES))
+    now = np.empty((levels, LANES))
+    after = np.empty((levels, LANES))
     for first in range(0, len(mix), LANES):
         _gather(widths, first, own)
         for x in range(steps - 1, -1, -1):
@@ -140,10 +148,15 @@ def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array)
 @compiled
 def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
     """The mix (row, step + 1, level) of the survivors of a cohort whose mix is `start` (row, level)."""
-    rows, steps, levels = len(start), rates.q.shape[1], len(ramp)
-    mix, limits = np.empty((rows, steps + 1, levels)), np.zeros((rows, steps), np.uint8)
-    own, work = np.empty((levels - 1, LANES)), np.empty((5, levels, LANES))
-    now, after = np.empty((levels, LANES)), np.empty((levels, LANES))
+    rows = len(start)
+    steps = rates.q.shape[1]
+    levels = len(ramp)
+    mix = np.empty((rows, steps + 1, levels))
+    limits = np.zeros((rows, steps), np.uint8)
+    own = np.empty((levels - 1, LANES))
+    work = np.empty((5, levels, LANES))
+    now = np.empty((levels, LANES))
+    after = np.empty((levels, LANES))
     for first in range(0, rows, LANES):
         _gather(widths, first, own)
         _gather(start, first, now)
@@ -165,10 +178,18 @@ def follow(
     `severe` or worse on some birthday. The others are sums over the years of `paid` (row, value, level) times
     `factors` (row, value, step + 1), by the trapezoid rule; all die in the year that follows the last step.
     """
-    rows, steps, levels, sums = len(start), rates.q.shape[1], len(ramp), paid.shape[1]
-    values, limits = np.empty((rows, sums + 1, levels)), np.zeros((rows, steps), np.uint8)
-    own, work, room = np.empty((levels - 1, LANES)), np.empty((steps, 5, levels, LANES)), np.empty(LANES)
-    now, later, amounts = np.empty((levels, LANES)), np.empty((levels, LANES)), np.empty((levels, LANES))
+    rows = len(start)
+    steps = rates.q.shape[1]
+    levels = len(ramp)
+    sums = paid.shape[1]
+    values = np.empty((rows, sums + 1, levels))
+    limits = np.zeros((rows, steps), np.uint8)
+    own = np.empty((levels - 1, LANES))
+    work = np.empty((steps, 5, levels, LANES))
+    room = np.empty(LANES)
+    now = np.empty((levels, LANES))
+    later = np.empty((levels, LANES))
+    amounts = np.empty((levels, LANES))
     for first in range(0, rows, LANES):
         _gather(widths, first, own)
         _gather(start, first, now)

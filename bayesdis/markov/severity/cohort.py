@@ -44,11 +44,15 @@ def age_table(ages: Array, q: Array) -> Array:
 def _run(theta: Array, table: Array, ramp: Array, mix: Array, work: Array, limits: Array) -> None:
     """Fill `mix` (age, level), and each year's `work` and `limits`."""
     worst = len(ramp) - 1
-    widths, onset_steepness, severity_steepness = theta[WIDTHS : WIDTHS + worst], np.log(theta[1]), np.log(theta[6])
+    widths = theta[WIDTHS : WIDTHS + worst]
+    onset_steepness = np.log(theta[1])
+    severity_steepness = np.log(theta[6])
     for level in range(worst + 1):
         mix[0, level] = theta[WIDTHS + worst + level]
     for x in range(table.shape[1] - 1):
-        age, now, year = table[0, x], mix[x], work[x]
+        age = table[0, x]
+        now = mix[x]
+        year = work[x]
         onset = between(theta[0], theta[3], onset_steepness, theta[2], age) * (1 - dip(theta[4], age))
         ratio = between(theta[5], 1.0, severity_steepness, theta[7], age)
         limit = set_deaths(year, now, table[1, x], theta[10] * table[2, x], ramp)
@@ -60,7 +64,8 @@ def _run(theta: Array, table: Array, ramp: Array, mix: Array, work: Array, limit
 def stationary(thetas: Array, table: Array, ramp: Array) -> tuple[Array, Array]:
     """The mix (row, age, level), and the limits hit (row, age), for each row of `thetas`."""
     ages = table.shape[1]
-    mix, limits = np.empty((len(thetas), ages, len(ramp))), np.zeros((len(thetas), ages), np.uint8)
+    mix = np.empty((len(thetas), ages, len(ramp)))
+    limits = np.zeros((len(thetas), ages), np.uint8)
     work = np.empty((ages, 5, len(ramp)))
     for row in range(len(thetas)):
         _run(thetas[row], table, ramp, mix[row], work, limits[row])
@@ -70,8 +75,11 @@ def stationary(thetas: Array, table: Array, ramp: Array) -> tuple[Array, Array]:
 @compiled
 def band_shares(thetas: Array, table: Array, ramp: Array, weights: Array) -> Array:
     """Each band's mean mix, as (row, band, level)."""
-    ages, levels = table.shape[1], len(ramp)
-    mix, work, limits = np.empty((ages, levels)), np.empty((ages, 5, levels)), np.empty(ages, np.uint8)
+    ages = table.shape[1]
+    levels = len(ramp)
+    mix = np.empty((ages, levels))
+    work = np.empty((ages, 5, levels))
+    limits = np.empty(ages, np.uint8)
     shares = np.full((len(thetas), len(weights), levels), FLOOR)
     for row in range(len(thetas)):
         _run(thetas[row], table, ramp, mix, work, limits)
@@ -89,14 +97,21 @@ def band_gradient(theta: Array, table: Array, ramp: Array, weights: Array, cotan
 
     The part for the starting mix holds for changes that keep its sum at 1.
     """
-    ages, levels = table.shape[1], len(ramp)
-    mix, work = np.empty((ages, levels)), np.empty((ages, 5, levels))
+    ages = table.shape[1]
+    levels = len(ramp)
+    mix = np.empty((ages, levels))
+    work = np.empty((ages, 5, levels))
     _run(theta, table, ramp, mix, work, np.empty(ages, np.uint8))
-    gradient, later, now, scratch = np.zeros(len(theta)), np.zeros(levels), np.zeros(levels), np.empty(levels)
-    onset_steepness, severity_steepness = np.log(theta[1]), np.log(theta[6])
+    gradient = np.zeros(len(theta))
+    later = np.zeros(levels)
+    now = np.zeros(levels)
+    scratch = np.empty(levels)
+    onset_steepness = np.log(theta[1])
+    severity_steepness = np.log(theta[6])
     for x in range(ages - 1, -1, -1):
         if x < ages - 1:
-            age, year = table[0, x], work[x]
+            age = table[0, x]
+            year = work[x]
             log_onset, log_ratio = _moves_back(theta, year, later, scratch, gradient)
             _curve_back(theta, 0, theta[3], rise(onset_steepness, theta[2], age), age, log_onset, gradient)
             _curve_back(theta, 5, 1.0, rise(severity_steepness, theta[7], age), age, log_ratio, gradient)
@@ -120,9 +135,14 @@ def _moves_back(theta: Array, work: Array, later: Array, by_tail: Array, gradien
 
     Gives the gradients of the logarithms of that year's onset and severity ratio.
     """
-    levels, worse, log_onset, log_deterioration = len(later), 0.0, 0.0, 0.0
+    levels = len(later)
+    worse = 0.0
+    log_onset = 0.0
+    log_deterioration = 0.0
     for level in range(levels - 1, -1, -1):
-        alive, hazard, tail = work[ALIVE, level], work[HAZARD, level], work[TAIL, level]
+        alive = work[ALIVE, level]
+        hazard = work[HAZARD, level]
+        tail = work[TAIL, level]
         kept = if_no_worse(later, theta[9], level)
         gradient[9] += alive * (1 - hazard * tail) * (later[max(level - 1, 0)] - later[level])
         log_hazard = alive * hazard * (worse - tail * kept)
@@ -134,7 +154,9 @@ def _moves_back(theta: Array, work: Array, later: Array, by_tail: Array, gradien
             log_deterioration += level * log_hazard
         worse += work[SHARE, level] * later[level]
     gradient[8] += log_deterioration / theta[8]
-    worsening, through_tails, mean = 0.0, 0.0, 0.0
+    worsening = 0.0
+    through_tails = 0.0
+    mean = 0.0
     for level in range(levels):
         by_share = later[level] * worsening + through_tails
         worsening += work[ALIVE, level] * work[HAZARD, level]
@@ -166,7 +188,10 @@ def _deaths_back(work: Array, mix: Array, q: float, wanted: float, ramp: Array, 
     """Turn the gradient of the survivors' mix into that of the opening mix, and give that of extra mortality."""
     load = weighted(mix, ramp)
     extra, limit = feasible_extra(q, wanted, load)
-    mean, scale, by_extra, by_load = weighted(values, work[ALIVE]), 1 / (1 - q), 0.0, 0.0
+    mean = weighted(values, work[ALIVE])
+    scale = 1 / (1 - q)
+    by_extra = 0.0
+    by_load = 0.0
     for level in range(len(mix)):
         values[level] = (values[level] - mean) * scale
         by_extra -= values[level] * mix[level] * (ramp[level] - load)

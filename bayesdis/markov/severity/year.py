@@ -108,14 +108,18 @@ def set_deaths(work: Array, mix: Array, q: Numbers, extra: Numbers, ramp: Array)
 @inner
 def set_moves(work: Array, onset: Numbers, ratio: Numbers, deterioration: Numbers, widths: Array) -> Numbers:
     """Each level's share of new disability, the share of all worse levels, and the hazard of worsening."""
-    worst, power, total = len(widths), ratio, at(widths, 0)
+    worst = len(widths)
+    power = ratio
+    total = at(widths, 0)
     limit = tail = 0.0 * total
     put(tail, work, SHARE, 0)
     put(total, work, SHARE, 1)
     for level in range(2, worst + 1):
         put(at(widths, level - 1) * power, work, SHARE, level)
-        total, power = total + at(work, SHARE, level), power * ratio
-    scale, hazard = 1 / total, onset
+        total = total + at(work, SHARE, level)
+        power = power * ratio
+    scale = 1 / total
+    hazard = onset
     for level in range(worst, -1, -1):
         put(tail, work, TAIL, level)
         put(at(work, SHARE, level) * scale, work, SHARE, level)
@@ -139,7 +143,8 @@ def step(work: Array, mix: Array, improvement: Numbers, after: Array) -> None:
         total = total + at(work, ALIVE, level)
     scale = 1 / total
     for level in range(len(mix)):
-        alive, hazard = at(work, ALIVE, level) * scale, at(work, HAZARD, level)
+        alive = at(work, ALIVE, level) * scale
+        hazard = at(work, HAZARD, level)
         put(alive, work, ALIVE, level)
         staying = alive * greater(1 - hazard * at(work, TAIL, level), 0.0)
         if level:

@@ -34,7 +34,8 @@ def diagram(axes: Axes, view: View, panel: Panel) -> None:
     spacing = min(3.4, width / max(len(living), len(absorbing)))
     size = 10.0 if spacing > 1.5 else 8.0
 
-    places, patches = {}, {}
+    places = {}
+    patches = {}
     for group, y, (fill, edge) in (living, level, LIVING), (absorbing, 0.3, ABSORBING):
         for position, state in enumerate(group):
             places[state] = np.array([width / 2 + spacing * (position - (len(group) - 1) / 2), y])
@@ -45,8 +46,10 @@ def diagram(axes: Axes, view: View, panel: Panel) -> None:
             )
             patches[state] = text.get_bbox_patch()
     for (source, target), skip, words in zip(pairs, skips, names, strict=True):
-        start, end = places[source], places[target]
-        forwards, both_ways = end[0] > start[0], (target, source) in pairs
+        start = places[source]
+        end = places[target]
+        forwards = end[0] > start[0]
+        both_ways = (target, source) in pairs
         if skip > 1:
             rise = HIGHEST_ARC * (0.4 + 0.6 * (skip - 0.5 * forwards * both_ways) / max(skips))
         else:

@@ -17,8 +17,11 @@ WIDTH = 9.0  # inches, as are the margins below
 
 def draw(view: View) -> Figure:
     """The figure, with its title."""
-    chart, panels, series = view.cut.chart, view.panels, view.series
-    horizontal, footnote = chart.style in HORIZONTAL, view.cut.words.footnote
+    chart = view.cut.chart
+    panels = view.panels
+    series = view.series
+    horizontal = chart.style in HORIZONTAL
+    footnote = view.cut.words.footnote
     categories = view.categories if horizontal else series if chart.style == "matrix" else []
     across = 2 if len(panels) == 4 or (horizontal and len(panels) == 2) else min(len(panels), 3)
     down = math.ceil(len(panels) / across)
@@ -69,7 +72,9 @@ def draw(view: View) -> Figure:
 
 
 def _set_axes(axes: Axes, view: View, panel: Panel, leftmost: bool, lowest: bool) -> None:
-    chart, categories, horizontal = view.cut.chart, view.categories, bool(view.categories)
+    chart = view.cut.chart
+    categories = view.categories
+    horizontal = bool(view.categories)
     values, other = (axes.xaxis, axes.yaxis) if horizontal else (axes.yaxis, axes.xaxis)
     if chart.scale in ("log", "logit"):
         (axes.set_xscale if horizontal else axes.set_yscale)(chart.scale)

@@ -53,7 +53,8 @@ def legend(view: View) -> list[Artist]:
 
 def lines(axes: Axes, view: View, panel: Panel) -> None:
     for part in reversed(panel.parts):  # Where series coincide, the first is the one seen.
-        columns, colour = part.columns, view.colours[part.series]
+        columns = part.columns
+        colour = view.colours[part.series]
         for lower, upper in ("lower", "upper"), ("inner_lower", "inner_upper"):
             if lower in columns and upper in columns:
                 x, low, high = _curve(part, lower, upper)
@@ -77,7 +78,8 @@ def stack(axes: Axes, view: View, panel: Panel) -> None:
 
 def forest(axes: Axes, view: View, panel: Panel) -> None:
     for part in panel.parts:
-        columns, colour = part.columns, view.colours[part.series]
+        columns = part.columns
+        colour = view.colours[part.series]
         y = columns["x"] + 0.7 * (part.series - (len(view.series) - 1) / 2) / len(view.series)
         if "lower" in columns:
             axes.hlines(y, columns["lower"], columns["upper"], color=colour, linewidth=1.5)
@@ -90,7 +92,8 @@ def forest(axes: Axes, view: View, panel: Panel) -> None:
 def bars(axes: Axes, view: View, panel: Panel) -> None:
     reached = np.zeros((2, len(view.categories)))  # to the right, and to the left
     for part in panel.parts:
-        places, values = part.columns["x"], np.nan_to_num(part.columns["value"])
+        places = part.columns["x"]
+        values = np.nan_to_num(part.columns["value"])
         sides = (values < 0).astype(int)
         axes.barh(places, values, 0.7, left=reached[sides, places], color=view.colours[part.series])
         reached[sides, places] += values
@@ -111,7 +114,9 @@ def columns(axes: Axes, view: View, panel: Panel) -> None:
 def cloud(axes: Axes, view: View, panel: Panel) -> None:
     frontier = []
     for part in (part for part in panel.parts if "value" in part.columns):
-        x, y, colour = part.columns["x"], part.columns["value"], view.colours[part.series]
+        x = part.columns["x"]
+        y = part.columns["value"]
+        colour = view.colours[part.series]
         centre, joined = (part.columns.get(name, np.zeros(len(x))) == 1 for name in ("centre", "frontier"))
         axes.plot(x[~centre], y[~centre], ".", color=colour, markersize=3, alpha=0.35)
         axes.plot(x[centre], y[centre], linestyle="", color=colour, zorder=4, **POINTS["centre"])
@@ -142,7 +147,8 @@ STYLES: dict[str, Callable[[Axes, View, Panel], None]] = {
 
 
 def _evidence(axes: Axes, columns: dict[str, Array], colour: str, scale: str) -> None:
-    x, observed = columns["x"], columns["observed"]
+    x = columns["x"]
+    observed = columns["observed"]
     if scale in ("log", "logit"):  # These scales have no place for none or all.
         observed = np.where((observed > 0) & ((observed < 1) | (scale == "log")), observed, np.nan)
     if {"observed_lower", "observed_upper"} <= set(columns):

@@ -33,7 +33,8 @@ def verdict(record: Record) -> str:
     main = compared(record._presentation.headline)
     if main.empty:
         return ""
-    apart, uneven = _apart(main).sum(), _uneven(main).sum()
+    apart = _apart(main).sum()
+    uneven = _uneven(main).sum()
     if not apart:
         but = f", though {uneven:,} of their {len(main):,} intervals {'differs' if uneven == 1 else 'differ'} in width"
         return f"The Bayesian and frequentist estimates of the main results agree{but * bool(uneven)}."
@@ -46,7 +47,8 @@ def verdict(record: Record) -> str:
 def comparison(record: Record) -> Section | None:
     if record.method == "mle" or not (record._estimates or len(compared(record.outcomes))):
         return None
-    words, reasons = Words.of(record), Reasons(record)
+    words = Words.of(record)
+    reasons = Reasons(record)
     base = record.outcomes[record.outcomes["scenario"] == "base"]
     effects = record.contrasts[record.contrasts["scale"] == "difference"]
     parts = [
@@ -87,7 +89,8 @@ def _is_main(record: Record, rows: pd.DataFrame) -> pd.Series:
 def _overview(record: Record, table: pd.DataFrame) -> str:
     if table.empty:
         return ""
-    apart, uneven = _apart(table).sum(), _uneven(table).sum()
+    apart = _apart(table).sum()
+    uneven = _uneven(table).sum()
     every = f"Of all {counted(len(table), 'result')} that both give"
     gaps = f"{apart:,} results differ" if apart > 1 else "one differs" if apart else "none differs"
     widths = f" For {uneven:,} {'more ' * bool(apart)}the estimates agree"

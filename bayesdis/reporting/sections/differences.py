@@ -14,7 +14,9 @@ def asked(record: Record) -> Listing | None:
     """Their rows for the main results."""
     if not record.study.get("differences") or "differences" not in record.tables:
         return None
-    rows, main, words = record.tables["differences"], record._presentation.headline, Words.of(record)
+    rows = record.tables["differences"]
+    main = record._presentation.headline
+    words = Words.of(record)
     rows = rows.dropna(subset=["mean", "frequentist"], how="all")
     rows = rows[rows["part"] == "total"].drop(columns="part") if "part" in rows else rows
     for name in (name for name in headline.labels(record) if name in rows and name not in (*words.by, "year")):
@@ -30,12 +32,15 @@ def sentence(record: Record) -> str:
     """The first differences, in the outcome that the report's picture shows."""
     if (listing := asked(record)) is None:
         return ""
-    words, table = Words.of(record), listing.data
+    words = Words.of(record)
+    table = listing.data
     given = list(table["outcome"].unique())
     outcome = next(name for name in [*record._presentation.pictured, *given] if name in given)
-    name, found = uncapital(words.label("outcome", outcome)), []
+    name = uncapital(words.label("outcome", outcome))
+    found = []
     for key, rows in list(table[table["outcome"] == outcome].groupby("difference", sort=False))[:MOST_SAID]:
-        sides, figures = words.label("difference", key), _figures(rows, headline.varying(record, rows), words)
+        sides = words.label("difference", key)
+        figures = _figures(rows, headline.varying(record, rows), words)
         found.append(f"The difference in {name}, {sides}, {figures}.")
     return " ".join(found)
 

@@ -20,7 +20,8 @@ def drivers(record: Record, every_figure: bool) -> Section | None:
     shares = headline.rows_of(record, "drivers")
     if shares.empty:
         return None
-    strata, words = headline.varying(record, shares), Words.of(record)
+    strata = headline.varying(record, shares)
+    words = Words.of(record)
     # The stratum is in the panel's title already, so one colour can serve a model in every panel.
     suffixes = {estimate.label.removeprefix(estimate.name) for estimate in record._estimates} - {""}
     plain = {s: s.removesuffix(end) for s in shares["source"].unique() for end in suffixes if s.endswith(end)}
@@ -52,7 +53,8 @@ def drivers(record: Record, every_figure: bool) -> Section | None:
 
 def _side_by_side(shares: pd.DataFrame, words: Words) -> Listing:
     """A column for each source, if they are few."""
-    title, labels = "The shares in figures", [name for name in shares if name not in ("source", "share")]
+    title = "The shares in figures"
+    labels = [name for name in shares if name not in ("source", "share")]
     headings = {f"share from {source}": capital(words.label("source", source)) for source in shares["source"].unique()}
     if len(headings) > MOST_COLUMNS:
         return Listing(title, shares)

@@ -21,7 +21,8 @@ def varying(record: Record, table: pd.DataFrame) -> list[str]:
 
 def rows_of(record: Record, name: str) -> pd.DataFrame:
     """The rows of a table that are about the headline's outcomes, in the headline's order."""
-    table, headline = record.tables[name], record._presentation.headline
+    table = record.tables[name]
+    headline = record._presentation.headline
     shared = [column for column in headline if column in table and column not in NOT_LABELS]
     keys = headline[shared].drop_duplicates().astype(object)
     return keys.merge(table.astype(dict.fromkeys(shared, object)), on=shared)

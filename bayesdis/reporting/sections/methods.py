@@ -47,7 +47,8 @@ class Account:
 
 
 def account(record: Record) -> Account:
-    words, shown = Words.of(record), record._presentation
+    words = Words.of(record)
+    shown = record._presentation
     parts: list[Presentation | Section] = [shown, *shown.sections]
     paragraphs = [text for part in parts for text in part.methods.split("\n\n")]
     design, cited = _design(record)

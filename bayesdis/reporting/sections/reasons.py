@@ -23,11 +23,14 @@ class Reasons:
     """Results that rest on the same fits have the same reason, which is found once."""
 
     def __init__(self, record: Record) -> None:
-        self._record, self._words, by = record, Words.of(record), record.study["by"]
+        self._record = record
+        self._words = Words.of(record)
+        by = record.study["by"]
         self._keys = [*by, "model", "outcome"]
         self._found: dict[tuple[object, ...], str] = {}
         self._fitted = {estimate.label for estimate in record._estimates}
-        limits, drivers = record.tables.get("limits"), record.tables.get("drivers")
+        limits = record.tables.get("limits")
+        drivers = record.tables.get("drivers")
         self._limited = {_key(row, ["scenario", *by]) for row in ([] if limits is None else limits.to_dict("records"))}
         self._shares: dict[tuple[object, ...], dict[str, float]] = {}
         for row in [] if drivers is None else drivers[drivers["share"] > SLIGHT].to_dict("records"):
@@ -43,7 +46,8 @@ class Reasons:
 
     def _causes(self, row: Labels, centre: bool) -> Iterator[str]:
         """Those that apply, the likeliest first."""
-        term, shares = self._words.term, self._shares.get(_key(row, self._keys), {})
+        term = self._words.term
+        shares = self._shares.get(_key(row, self._keys), {})
         fits = self._fits(row, shares)
         held = [term(name) for name in shares if name not in (*self._fitted, UNEXPLAINED) and " (" not in name]
         scenario = self._record.study["scenarios"].get(str(row.get("scenario")).partition("[")[0], {})

@@ -19,7 +19,8 @@ MOST_SERIES = 3
 def scenarios(record: Record) -> Section | None:
     if record.contrasts.empty:
         return None
-    words, changes = Words.of(record), headline.rows_of(record, "contrasts")
+    words = Words.of(record)
+    changes = headline.rows_of(record, "contrasts")
     differences = changes[changes["scale"] == "difference"].drop(columns="scale")
     percent = changes[changes["scale"] == "percent"]
     differences = differences.assign(

@@ -48,7 +48,8 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
     'At ages 50 to 64, multiplies job exit by 0.8.'
     """
     given = {key: value for key, value in scenario.items() if value not in (None, {}, [])}
-    ages, where = given.pop("ages", None), given.pop("where", {})
+    ages = given.pop("ages", None)
+    where = given.pop("where", {})
     changes = []
     for key, pattern in OPERATIONS.items():
         alike: dict[str, list[str]] = {}

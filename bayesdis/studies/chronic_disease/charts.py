@@ -55,7 +55,8 @@ class Charts:
         """A forest plot of the plain scenarios, and bands for each sweep. Outcomes that do not move are left out."""
         rows = contrasts[(contrasts["scale"] == "difference") & contrasts["outcome"].isin(MAIN)]
         rows = rows[rows["age"] == self.inputs.report_ages[0]]
-        charts, study = [], self.inputs.study
+        charts = []
+        study = self.inputs.study
         plain = _moved(rows[rows["scenario"].isin(list(study.scenarios))], ["scenario", "outcome"])
         if self.place and len(plain):
             charts.append(self._forest("changes", "Change from the base scenario", plain, ["scenario"], reference=0))
@@ -84,7 +85,8 @@ class Charts:
         return charts
 
     def fits(self, rates: pd.DataFrame, draws: Draws) -> list[Chart]:
-        charts, study = [], self.inputs.study
+        charts = []
+        study = self.inputs.study
         for name, title in FITS.items():
             if getattr(study, name).draws is not None:
                 continue
@@ -121,7 +123,8 @@ class Charts:
         data = rates[rates["quantity"].str.contains("mortality")]
         drawn = CURVE[:3] if data["mean"].notna().any() else CURVE  # Ten lines in a panel would be too many.
         data = data[[*self.place, *self.others, *self.sex, "quantity", "age", "extrapolated", *drawn]]
-        title, axis = "Death rates by health state", "Per person-year"
+        title = "Death rates by health state"
+        axis = "Per person-year"
         return Chart(
             "mortality", title, data, series=["quantity"], y_label=axis, scale="log", **self.by_place, **BY_AGE
         )

@@ -88,7 +88,8 @@ def _by_age_and_state(rows: pd.DataFrame, stratum: Stratum, ages: Array, open_ba
     found = np.zeros((len(ages), len(STATES)))
     if len(rows):
         bands = Bands.of(rows, open_band_end)
-        single, shared = bands.cells, bands.cells["_amount"].to_numpy() * bands.shares
+        single = bands.cells
+        shared = bands.cells["_amount"].to_numpy() * bands.shares
         conditions = [name for name in CONDITIONS if name in single]
         covers = (single[conditions].to_numpy()[:, None] == STATES[conditions].to_numpy()).all(axis=2)
         found += (ages[:, None] == single["age"].to_numpy()) @ (shared[:, None] * covers)

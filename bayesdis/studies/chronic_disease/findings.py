@@ -11,7 +11,8 @@ from bayesdis.studies.chronic_disease.settings import POLICY
 
 
 def conventions(inputs: Inputs) -> list[str]:
-    study, (first, last) = inputs.study, inputs.ages[[0, -1]]
+    study = inputs.study
+    (first, last) = inputs.ages[[0, -1]]
     found = [
         f"The cohort starts at exact age {first}, well, able and working, and is followed to exact age {last}. "
         "'Well' means without the one disease that is modelled. Nobody recovers or returns to work.",

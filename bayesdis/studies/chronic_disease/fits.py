@@ -28,9 +28,11 @@ class Shares(Regressed):
 
 
 def sources(inputs: Inputs) -> dict[str, Regressed | Drawn]:
-    study, found = inputs.study, dict[str, Regressed | Drawn]()
+    study = inputs.study
+    found = dict[str, Regressed | Drawn]()
     for name in TABLES:
-        table, source = inputs.tables[name], Shares if name == "state_counts" else Regressed
+        table = inputs.tables[name]
+        source = Shares if name == "state_counts" else Regressed
         if (section := getattr(study, name)).draws is not None:
             found[name] = Drawn(name, table)
         else:

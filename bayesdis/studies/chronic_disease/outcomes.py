@@ -60,10 +60,12 @@ class Groups:
         def total(share: Array, amount: Array, rate: Array | float = 0.0) -> Array:
             return present_value(share[:, first:], amount[:, first:], rate, STEP) / survivors
 
-        always, may_work = np.ones((1, policy.retired.shape[1])), policy.may_work
+        always = np.ones((1, policy.retired.shape[1]))
+        may_work = policy.may_work
         with np.errstate(invalid="ignore", divide="ignore"):
             well, sick, disabled = (total(share, always) for share in (self.well_able, self.sick_able, self.disabled))
-            life, working = well + sick + disabled, total(self.working, may_work)
+            life = well + sick + disabled
+            working = total(self.working, may_work)
             found = {
                 "life_expectancy": life,
                 "disability_free_years": well + sick,
@@ -96,7 +98,8 @@ class Groups:
         """Shares by work and disability at each birthday, once that day's retirements have happened."""
         may_work = np.hstack([policy.may_work[:, ::STEPS_A_YEAR], policy.may_work[:, -1:]])
         well, sick, disabled, working, working_disabled = (share[:, ::STEPS_A_YEAR] for share in vars(self).values())
-        working_able, working_disabled = (working - working_disabled) * may_work, working_disabled * may_work
+        working_able = (working - working_disabled) * may_work
+        working_disabled = working_disabled * may_work
         return {
             "working_able": working_able,
             "working_disabled": working_disabled,

@@ -24,7 +24,8 @@ HEADINGS = {
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
     headline = base[base["outcome"].isin(MAIN) & (base["age"] == inputs.report_ages[0])]
-    charts, extra = Charts.of(inputs, headline), {}
+    charts = Charts.of(inputs, headline)
+    extra = {}
     every = base.drop(columns="scenario")
     sections = [Section("Results for each group", blocks=[*charts.results(headline), Listing("Every result", every)])]
     if blocks := charts.changes(tables["contrasts"]):

@@ -34,7 +34,8 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
 
 def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[str, Policy]]:
     """Each scenario's name, with its retirement age and money, checked for range."""
-    assumed, targets = inputs.study.assumptions, inputs.targets()
+    assumed = inputs.study.assumptions
+    targets = inputs.targets()
     row = inputs.pensions(draws.stratum, year)
     given = {name: getattr(assumed, name) for name in (*inputs.given, "discount_rate")}
     base = {name: draws.value(row[name] if value is None else value, name) for name, value in given.items()}
@@ -73,7 +74,8 @@ def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantit
 
     first_with: dict[str, str] = {}
     for name, policy in policies(inputs, draws, year):
-        groups, scenario = base, inputs.scenarios[name]
+        groups = base
+        scenario = inputs.scenarios[name]
         if draws.changes(scenario, *RATE_TARGETS):
             groups, floored = changed(first_with.setdefault(_rate_changes(scenario), name))
             yield Quantity("limits", FLOORED, floored, labels | {"age": ages}, name)

@@ -40,9 +40,11 @@ class Schedules:
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> Self:
-        ages, columns = inputs.ages[:-1], partial(formula_columns, inputs, stratum=draws.stratum, year=year)
+        ages = inputs.ages[:-1]
+        columns = partial(formula_columns, inputs, stratum=draws.stratum, year=year)
         total = inputs.life_table(draws.stratum).at(year, ages).drawn(draws).hazard.T
-        found, conditions = own_draws(inputs, draws, year), {}
+        found = own_draws(inputs, draws, year)
+        conditions = {}
         fits = {name: draws.fit(name) for name in TABLES if name not in found}
         for name in RATES:
             used = variables(fits[name].model.design.formula) if name in fits else inputs.tables[name]
@@ -92,10 +94,12 @@ class Schedules:
 
 def own_draws(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Array]:
     """Each table that is the user's own draws, as (age, health state, row)."""
-    found, labels = {}, inputs.labels(draws.stratum, year)
+    found = {}
+    labels = inputs.labels(draws.stratum, year)
     for name in TABLES:
         if getattr(inputs.study, name).draws is not None:
-            source, states = Drawn(name, inputs.tables[name]), STATES.to_dict("records")
+            source = Drawn(name, inputs.tables[name])
+            states = STATES.to_dict("records")
             found[name] = np.stack([source.at(draws, labels | one, inputs.ages[:-1]).values.T for one in states], 1)
     if "state_counts" in found and not np.allclose(found["state_counts"].sum(axis=1), 1, atol=1e-4):
         raise InputError(
@@ -107,7 +111,9 @@ def own_draws(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Array
 
 def formula_columns(inputs: Inputs, fit: Fitted, stratum: Stratum, year: int | None) -> Array:
     """A fit's formula as (age, health state, column). Formulas are slow to evaluate, so strata share the work."""
-    design, own, ages = fit.model.design, fit.estimate.stratum, inputs.ages[:-1]
+    design = fit.model.design
+    own = fit.estimate.stratum
+    ages = inputs.ages[:-1]
     used = [name for name in (*inputs.study.by, "year") if name in variables(design.formula)]
 
     def key(labels: Stratum) -> tuple[str, str]:

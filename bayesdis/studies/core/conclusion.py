@@ -42,7 +42,9 @@ OWN_COLUMNS = {"models": ("likelihood", "twin"), "drivers": ("source", "share"),
 
 def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
     """Project every stratum, and give every table."""
-    inputs, study, draws = prepared.inputs, prepared.inputs.study, prepared.draws(estimates)
+    inputs = prepared.inputs
+    study = prepared.inputs.study
+    draws = prepared.draws(estimates)
     pieces: dict[str, list[Piece]] = defaultdict(list, {name: [] for name in COLUMNS})
     for model, estimate in draws.fits:
         pieces["models"].append(verdicts.model_row(estimate))
@@ -62,7 +64,8 @@ def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner)
 
 def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> R:
     """The whole result, from the fits."""
-    inputs, sampling = prepared.inputs, prepared.sampling
+    inputs = prepared.inputs
+    sampling = prepared.sampling
     tables = summarise(prepared, estimates, runner)
     with lending(runner.workers):
         presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
@@ -143,7 +146,8 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     if stratum is None:
         quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
         quantities = chain(quantities, forecasts.quantities(inputs, draws))
-    quantities, decisions = without_twin(quantities, draws), Decisions(inputs, draws)
+    quantities = without_twin(quantities, draws)
+    decisions = Decisions(inputs, draws)
     quantities = through(quantities, lambda quantity: quantity.scenario, len(inputs.scenarios))
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
     return dict(pieces) | decisions.pieces()

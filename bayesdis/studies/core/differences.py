@@ -107,7 +107,8 @@ def subtracted[I: StudyInputs](
 
 def findings(inputs: StudyInputs) -> list[Finding]:
     """A warning for the differences that leave out mortality, and one for those that leave out health."""
-    found, wanted = [], pairs(inputs)
+    found = []
+    wanted = pairs(inputs)
     if shared := [pair for pair in wanted if pair.shares_life_table(inputs)]:
         found.append(_left_out(shared, inputs.tables["life_table"], "life table", "mortality"))
     if "prevalence" in inputs.tables and (shared := [pair for pair in wanted if pair.shares_prevalence(inputs)]):
@@ -161,7 +162,8 @@ def _by_default(populations: list[Stratum]) -> dict[str, tuple[Labels, Labels]]:
 
 def _in_year(quantity: Quantity, year: int | None) -> Quantity | None:
     """Its values in one year, without that label; or None if it has none."""
-    years, values = quantity.labels.get("year"), quantity.values
+    years = quantity.labels.get("year")
+    values = quantity.values
     if "year" in quantity.axes:
         if year not in (own := list(quantity.axes["year"])):
             return None

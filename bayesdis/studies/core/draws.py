@@ -135,12 +135,14 @@ class Draws:
 
     def resolve(self, operation: str, target: str, given: Written) -> Resolved:
         """What a scenario's effect comes to in this stratum."""
-        name, named = f"{operation} {target}", False
+        name = f"{operation} {target}"
+        named = False
         while isinstance(given, str | Mapping):
             if isinstance(given, Mapping):
                 given, name = self._own(given, name)
             elif given in self.effects:
-                name, named = given, True
+                name = given
+                named = True
                 given = self.effects[name]
             else:
                 raise InputError(

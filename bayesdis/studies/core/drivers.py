@@ -49,7 +49,8 @@ def regressors(values: Array) -> Array:
     skewed = (squares * centred).mean(axis=1) > SKEWED * squares.mean(axis=1) ** 1.5
     terms = np.vstack([values.T, np.log(positive[skewed])])
     # Twice through the Cholesky factor is exact to rounding, and quicker than Gram-Schmidt, unless terms are aliased.
-    columns, whole = terms - terms.mean(axis=1, keepdims=True), np.sqrt(np.vecdot(terms, terms) / len(values))
+    columns = terms - terms.mean(axis=1, keepdims=True)
+    whole = np.sqrt(np.vecdot(terms, terms) / len(values))
     for least in DISTINCT * whole, 0.5:
         try:
             factor = np.linalg.cholesky(columns @ columns.T / len(values))
@@ -66,7 +67,8 @@ def regressors(values: Array) -> Array:
 
 def _variances(outcome: Array, indices: Array) -> Array:
     """The variance of each source's cubic, then that of the residual. The outcome and the indices are centred."""
-    (sources, count), powers = indices.shape, np.empty((len(indices), 3, len(outcome)))
+    (sources, count) = indices.shape
+    powers = np.empty((len(indices), 3, len(outcome)))
     spreads = np.sqrt(np.vecdot(indices, indices) / count)
     np.divide(indices, np.maximum(spreads, 1e-300)[:, None], out=powers[:, 0])
     for degree in 1, 2:
@@ -75,5 +77,6 @@ def _variances(outcome: Array, indices: Array) -> Array:
     means = design.mean(axis=1)
     covariance = design @ design.T / count - np.outer(means, means)
     slopes = np.linalg.lstsq(covariance, design @ outcome / count)[0]
-    each, blocks = slopes.reshape(sources, 3), covariance.reshape(sources, 3, sources, 3)
+    each = slopes.reshape(sources, 3)
+    blocks = covariance.reshape(sources, 3, sources, 3)
     return np.append(np.einsum("sk,sksl,sl->s", each, blocks, each), (outcome - slopes @ design).var())

@@ -95,12 +95,14 @@ class StudyInputs[S: Study](ABC):
 
     def life_table(self, stratum: Stratum) -> LifeTable:
         """The same object for all strata that share a life table."""
-        labels, frame = self.labels(stratum, None), self.tables["life_table"]
+        labels = self.labels(stratum, None)
+        frame = self.tables["life_table"]
         return self._life_table({name: labels[name] for name in frame if name in labels and name != "year"})
 
     @remembered
     def _life_table(self, labels: Stratum) -> LifeTable:
-        rules, keys = replace(self.life_rules, uncertain=self.has_uncertain_deaths), self.life_keys("forecast")
+        rules = replace(self.life_rules, uncertain=self.has_uncertain_deaths)
+        keys = self.life_keys("forecast")
         table = LifeTable(self.tables["life_table"], labels, rules, self.study.by)
         return ForecastTable.of(table, keys) if keys else table
 
@@ -168,7 +170,8 @@ class StudyInputs[S: Study](ABC):
 
     def validate_scenarios(self, draws: Draws) -> None:
         """Check names, strata and ranges in the assumptions and scenarios, before any fit."""
-        targets, strata = self.targets(), self.strata()
+        targets = self.targets()
+        strata = self.strata()
         for name, scenario in self.scenarios.items():
             _check_scenario(f"scenarios.{name}", scenario, targets, strata, self.study)
         assumed = [

@@ -103,7 +103,8 @@ def _known_rate(rows: pd.DataFrame) -> str:
 def _follow_up(rows: pd.DataFrame, states: Sequence[str]) -> str:
     """A state in which nobody is seen again is taken for a death."""
     people = rows.groupby("id", sort=False)
-    years, last = (people["age"].max() - people["age"].min()).sum(), people["state"].last().value_counts()
+    years = (people["age"].max() - people["age"].min()).sum()
+    last = people["state"].last().value_counts()
     final = (set(states) & set(last.index)) - set(rows["state"][rows["id"].duplicated(keep="last")])
     rates = (f"; {last[one]:,} end as {one}, or {1000 * last[one] / years:,.4g} per 1,000" for one in sorted(final))
     return f"{people.ngroups:,} people, {counted(len(rows), 'visit')} and {years:,.0f} person-years{''.join(rates)}"

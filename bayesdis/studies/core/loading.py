@@ -37,7 +37,9 @@ def kind_named(name: object, origin: str = "the study") -> Kind:
 def load_study(given: StudyLike) -> Study:
     """Validated settings. Files are found beside the study file, or from the working folder for a dict."""
     if isinstance(given, Mapping):
-        content, origin, folder = dict(given), "the study", Path()
+        content = dict(given)
+        origin = "the study"
+        folder = Path()
     elif not isinstance(given, str | os.PathLike):
         raise InputError(f"Give the study as a TOML file, an example's name or a dict, not a {type(given).__name__}.")
     else:
@@ -48,7 +50,9 @@ def load_study(given: StudyLike) -> Study:
             path = path / "study.toml"
         elif not path.exists() and not path.suffix:
             raise InputError(f"There is no study file or example '{given}'. {suggestion(str(given), examples())}")
-        content, origin, folder = read_toml(path), path.name, path.parent
+        content = read_toml(path)
+        origin = path.name
+        folder = path.parent
     return validate(kind_named(content.get("kind"), origin).settings, content, origin, folder)
 
 
@@ -65,7 +69,8 @@ def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) 
         )
     if isinstance(effects := changes.get("effects"), Mapping):
         changes["effects"] = {**study.get("effects", {}), **effects}
-    scenarios, kept = changes.get("scenarios"), study.get("decision")
+    scenarios = changes.get("scenarios")
+    kept = study.get("decision")
     if "decision" not in changes and kept and isinstance(scenarios, Mapping):
         remaining = ("base", *scenarios)
         if not all(name in remaining or name.partition("[")[0] in remaining for name in kept["strategies"] or ()):

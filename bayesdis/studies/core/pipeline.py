@@ -57,7 +57,8 @@ class Prepared:
 
     def section_of(self, fit: str) -> object:
         """The section of the study that gave the table of the fit of this name, if any did."""
-        study, table = self.inputs.study, next(job.table or job.name for job in self.jobs if job.name == fit)
+        study = self.inputs.study
+        table = next(job.table or job.name for job in self.jobs if job.name == fit)
         return getattr(study, "transitions", {}).get(table) or getattr(study, table, None)
 
     def project(self, draws: Draws) -> Iterable[Quantity]:
@@ -110,7 +111,8 @@ def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
 
 def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
     """Every twin, then every posterior."""
-    jobs, sampling = prepared.jobs, prepared.sampling
+    jobs = prepared.jobs
+    sampling = prepared.sampling
     if sampling.method == "mle" or not jobs:
         return on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
     processes = runner.processes(len(jobs), sampling.method)

@@ -41,7 +41,8 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
     rows = draws.rows
     base: dict[Hashable, list[Array]] = {}  # the same array, once for each contrast still to come
     explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
-    room, batches = MOST_EXPLAINED, _Batches(interval)
+    room = MOST_EXPLAINED
+    batches = _Batches(interval)
     for quantity in quantities:
         cells = quantity.cells
         labels = {

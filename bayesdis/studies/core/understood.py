@@ -19,7 +19,9 @@ MOST_LABELS = 12
 
 def understood(prepared: Prepared) -> str:
     """The tables, fits, strata, scenarios and conventions, as text."""
-    inputs, study, findings = prepared.inputs, prepared.inputs.study, prepared.findings
+    inputs = prepared.inputs
+    study = prepared.inputs.study
+    findings = prepared.findings
     lines = [f"{study.title or 'Untitled study'} ({study.kind})"]
     lines += ["", "Tables"] if inputs.tables else []
     for name, frame in inputs.tables.items():

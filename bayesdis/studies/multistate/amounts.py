@@ -25,7 +25,8 @@ def initial_target(study: MultistateStudy, name: str) -> str:
 
 def initial_by_state(study: MultistateStudy, name: str) -> Mapping[str, Value] | None:
     """The amounts paid at the start, by starting state. None if one amount, or one for each stratum, serves all."""
-    given, living = study.values[name].initial, study.scheme.living
+    given = study.values[name].initial
+    living = study.scheme.living
     if not isinstance(given, Mapping) or (study.by and not set(given) & set(study.states)):
         return None
     if unknown := [state for state in given if state not in living]:

@@ -26,7 +26,8 @@ ONE_SIDED = 1.645  # standard errors, for 95%
 
 
 def doubts(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> list[Finding]:
-    rates, occupancy = _estimates(tables["rates"], "rate"), _estimates(leading(inputs, tables["occupancy"]), "share")
+    rates = _estimates(tables["rates"], "rate")
+    occupancy = _estimates(leading(inputs, tables["occupancy"]), "share")
     alive = occupancy[occupancy["quantity"].isin(inputs.study.scheme.living)]
     return [
         *_extrapolated(inputs, rates, alive),
@@ -63,7 +64,8 @@ def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> I
 
 def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
     """Tables that end in old age give an expectancy that is easily taken for that of a whole life."""
-    study, last = inputs.study, inputs.ages[-1]
+    study = inputs.study
+    last = inputs.ages[-1]
     at_last = alive[alive["age"] == last].groupby(study.by_and_year, dropna=False)["share"].sum()
     if not study.ages and study.fatal and last >= OLD and at_last.max() > STILL_ALIVE:
         cause = (
@@ -75,10 +77,12 @@ def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
 
 def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
     """A panel of survivors misses whoever enters a deadlier state, and dies there before the next visit."""
-    study, visits = inputs.study, inputs.tables.get("panel")
+    study = inputs.study
+    visits = inputs.tables.get("panel")
     if visits is None or not (left_out := unseen(study, visits)):
         return
-    keys, sources = study.by_and_year, {name: study.transitions[name].source for name in left_out}
+    keys = study.by_and_year
+    sources = {name: study.transitions[name].source for name in left_out}
     own = shortest(inputs, rates[rates["quantity"].isin(left_out)])
     own = own.assign(state=own["quantity"].map(sources))
     by_state = own.groupby([*keys, "age", "state"], dropna=False)["rate"].sum().unstack()
@@ -105,16 +109,20 @@ def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
 
 def _taken_as_alike(inputs: Inputs, estimate: Estimate) -> Iterator[Finding]:
     """A spread too small to detect still biases a scenario, so the doubt stands until the data rule it out."""
-    study, scheme, doubted = inputs.study, inputs.study.scheme, {}
+    study = inputs.study
+    scheme = inputs.study.scheme
+    doubted = {}
     if not study.panel or study.panel.frailty is False:
         return
     changes = {name: set(scenario.targets) for name, scenario in study.scenarios.items()}
     for name, (variance, error) in estimate.twin.details.get(SPREADS, {}).items():
-        again, most = scheme.reachable()[scheme.moves[name][::-1]], variance + ONE_SIDED * error
+        again = scheme.reachable()[scheme.moves[name][::-1]]
+        most = variance + ONE_SIDED * error
         if again and most > SLIGHT and variance <= PRONE * error and any(name in own for own in changes.values()):
             doubted[name] = most
     if doubted:
-        scenarios, spread = [name for name, own in changes.items() if own & set(doubted)], max(doubted.values())
+        scenarios = [name for name, own in changes.items() if own & set(doubted)]
+        spread = max(doubted.values())
         reach = f"a standard deviation of {math.sqrt(spread):.1f}" if spread < 4 else "a wide spread"
         cause = (
             f"The effect of {listing(scenarios)} rests on people being equally prone to {listing(doubted)}. The panel "

@@ -90,7 +90,8 @@ def _matrix(inputs: Inputs) -> list[str]:
 
 
 def _panel(inputs: Inputs) -> list[str]:
-    study, visits = inputs.study, inputs.tables["panel"]
+    study = inputs.study
+    visits = inputs.tables["panel"]
     assert study.panel is not None
     found = [
         "The panel's likelihood "
@@ -148,7 +149,8 @@ def _likeness(inputs: Inputs) -> str:
 
 
 def _population(inputs: Inputs) -> str:
-    study, first = inputs.study, inputs.ages[0]
+    study = inputs.study
+    first = inputs.ages[0]
     if study.start is None and not study.life_table and not study.evidence:
         return "Results are by starting state. For the whole population, give its mix of states as `start`."
     if isinstance(study.start, dict):

@@ -42,7 +42,10 @@ def sources(inputs: Inputs) -> dict[str, RateSource]:
 
 
 def jobs(inputs: Inputs) -> list[Job]:
-    study, strata, fixed, found = inputs.study, inputs.strata(), list(inputs.study.covariates), []
+    study = inputs.study
+    strata = inputs.strata()
+    fixed = list(inputs.study.covariates)
+    found = []
     if study.panel:
         supplied = ["age", "year", *fixed, *study.mix_variables]
         check_predictable("panel", inputs.tables["panel"], joint_formula(study), strata, supplied)
@@ -67,7 +70,9 @@ def unseen(study: MultistateStudy, visits: pd.DataFrame) -> list[str]:
 def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
     """One joint fit, or one for each value of the `by` columns that no formula names."""
     assert study.panel is not None
-    section, formulas, known = study.panel, formulas_of(study), {}
+    section = study.panel
+    formulas = formulas_of(study)
+    known = {}
     for name in [name for name in study.transitions if name not in (*formulas, *unseen(study, visits))]:
         rate = study.transitions[name].rate
         if not isinstance(rate, float) or rate <= 0:
@@ -129,7 +134,8 @@ def _hidden_panel(
     listed += [first_name(state) for state in scheme.living[1:] if section.mix_formula]
     if clash := [name for name in listed if name in scheme.plain.moves]:
         raise InputError(f"a transition cannot be named '{clash[0]}', which results use.")
-    given, effect = {**section.priors, **own}, section.design_effect
+    given = {**section.priors, **own}
+    effect = section.design_effect
     likelihood = Searched.with_mix(rows, scheme, formulas, section.first_mix, given, known, effect)
     listed = [name for name in listed if name == MODEL or name in likelihood.predictors]
     if unknown := [name for name in section.priors if name not in listed]:

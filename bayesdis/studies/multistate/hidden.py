@@ -13,7 +13,8 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 
 def hidden_conventions(inputs: Inputs) -> Iterator[str]:
-    study, panel = inputs.study, inputs.study.panel
+    study = inputs.study
+    panel = inputs.study.panel
     if panel and panel.misclassified:
         errors = [
             f"{state} as {record}" + ("" if chance is None else f" (with a known chance of {chance:g})")
@@ -58,7 +59,8 @@ def hidden_conventions(inputs: Inputs) -> Iterator[str]:
 
 
 def hidden_warnings(inputs: Inputs) -> Iterator[Finding]:
-    study, panel = inputs.study, inputs.study.panel
+    study = inputs.study
+    panel = inputs.study.panel
     if any(study.report_durations or ()) and not set(edges_by_state(inputs)) & set(study.scheme.living):
         cause = "no living state has a clock, so every duration has the same results."
         mend = "Give a rate by `duration`, `phases`, or a value with `deferred` or `maximum_term`; or remove the key."

@@ -111,7 +111,8 @@ class Inputs(StudyInputs[MultistateStudy]):
         return [int(dated[0].max()) if dated else None]
 
     def strata(self) -> list[Stratum]:
-        by, frames = self.study.by, list(self.tables.values())
+        by = self.study.by
+        frames = list(self.tables.values())
         # Rates that are given for each stratum name the strata of a column that no table has.
         given = [move.rate for move in self.study.transitions.values() if isinstance(move.rate, Mapping)]
         if given and len(absent := [name for name in by if all(name not in frame for frame in frames)]) == 1:

@@ -40,11 +40,13 @@ def _effects(inputs: Inputs, name: str, exits: pd.DataFrame) -> Iterator[tuple[f
 
     Gives the relative change for each report duration, with the years at which the last band opens.
     """
-    first, own = min(inputs.report_ages), exits[exits["quantity"] == name]
+    first = min(inputs.report_ages)
+    own = exits[exits["quantity"] == name]
     bands = own[own["age"] == first].sort_values(DURATION)
     if not (power := _trend(bands)):
         return
-    edge, ahead = bands[DURATION].iloc[-1], (np.arange(MONTHS * (inputs.ages[-1] - first)) + 0.5) / MONTHS
+    edge = bands[DURATION].iloc[-1]
+    ahead = (np.arange(MONTHS * (inputs.ages[-1] - first)) + 0.5) / MONTHS
     for since in inputs.study.report_durations or [0.0]:
         by_move = {move: _along(rows, first + ahead, since + ahead) for move, rows in exits.groupby("quantity")}
         level = np.sum(list(by_move.values()), axis=0)
@@ -56,7 +58,9 @@ def _trend(bands: pd.DataFrame) -> float:
     """The power of duration by which the rate moves into the last band; 0 unless the last three show it plainly."""
     if len(bands) < 3 or not (bands["rate"].iloc[-3:] > 0).all():
         return 0.0
-    steps, before, last = np.diff(np.log(bands["rate"].iloc[-3:])), bands.iloc[-2], bands.iloc[-1]
+    steps = np.diff(np.log(bands["rate"].iloc[-3:]))
+    before = bands.iloc[-2]
+    last = bands.iloc[-1]
     by_chance = any(one["least"] <= other["rate"] <= one["most"] for one, other in ((before, last), (last, before)))
     return 0.0 if by_chance or steps.prod() <= 0 else steps[1] / np.log(last[DURATION] / before[DURATION])
 

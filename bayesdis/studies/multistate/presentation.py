@@ -27,7 +27,8 @@ GONE = 0.001  # share alive at which charts by age stop
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, scheme = inputs.study, inputs.study.scheme
+    study = inputs.study
+    scheme = inputs.study.scheme
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
     headline = leading(inputs, base[base["age"] == inputs.report_ages[0]])
     # The chances of dying by the last age, and of returning to the first state, are no news.
@@ -103,7 +104,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
 def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[str]) -> Chart:
     """Curves by age; or, if no rate changes with age, an interval for each."""
     rates = rates[~rates["quantity"].isin(list(inputs.study.evidence))]  # Those curves are drawn beside their tables.
-    matrix, size = bool(inputs.study.matrix), rates["frequentist"].fillna(rates["mean"])
+    matrix = bool(inputs.study.matrix)
+    size = rates["frequentist"].fillna(rates["mean"])
     title, axis = ("The chance of each move in one cycle", "") if matrix else ("Yearly rates", "Moves per person-year")
     scale: Literal["percent", "log", "linear"] = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"
     chart = Chart("transitions", title, rates, "age", series=series, views=views, y_label=axis, scale=scale)
@@ -116,7 +118,8 @@ def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[s
 
 
 def _diagram(inputs: Inputs) -> Chart:
-    states, moves = inputs.study.states, inputs.study.scheme.moves
+    states = inputs.study.states
+    moves = inputs.study.scheme.moves
     ordered = sorted(moves.items(), key=lambda move: move[1])
     rows = [(states[a], states[b], name * is_named(inputs.study, name)) for name, (a, b) in ordered]
     arrows = pd.DataFrame(rows, columns=["from", "to", "transition"])

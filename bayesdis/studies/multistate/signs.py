@@ -54,7 +54,8 @@ def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
     for name, scenario in inputs.study.scenarios.items():
         if not scenario.ages:
             continue
-        first, end = scenario.ages[0], scenario.ages[1] + 1
+        first = scenario.ages[0]
+        end = scenario.ages[1] + 1
         if any(edges[0] < age < edges[-1] and np.abs(edges - age).min() > 1e-6 for age in (first, end)):
             changed = np.flatnonzero((first <= edges[:-1]) & (edges[:-1] < end))
             acts = f"from age {edges[changed[0]]:g} to {edges[changed[-1] + 1]:g}" if len(changed) else "at no age"
@@ -68,7 +69,8 @@ def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
 
 def _doubtful_counts(inputs: Inputs) -> Iterator[Finding]:
     study = inputs.study
-    counts, ends = (study.matrix.counts or {}) if study.matrix else {}, study.scheme.ends
+    counts = (study.matrix.counts or {}) if study.matrix else {}
+    ends = study.scheme.ends
     if shares := [state for state, row in counts.items() if abs(sum(row) - 1) <= ROUNDING and max(row) < 1]:
         cause = f"the counts from {listing(shares)} sum to 1, so they are as uncertain as if one person had been seen."
         yield warning("matrix", cause, "Give the numbers of people, or call them `probabilities`.")
@@ -87,9 +89,11 @@ def _unobserved(inputs: Inputs) -> Iterator[Finding]:
 
 def _not_per_person(inputs: Inputs) -> Iterator[Finding]:
     """Rates per thousand, or exposure in thousands. Calibration takes only the ratios of deaths, in any unit."""
-    study, scheme = inputs.study, inputs.study.scheme
+    study = inputs.study
+    scheme = inputs.study.scheme
     for name, move in study.having("counts", "table").items():
-        table, (source, target) = inputs.tables[name], scheme.moves[name]
+        table = inputs.tables[name]
+        (source, target) = scheme.moves[name]
         if move.draws is not None or "age" not in table or (study.life_table and name in study.fatal):
             continue
         rows = table[table["age"].between(inputs.ages[0], inputs.ages[-1])]

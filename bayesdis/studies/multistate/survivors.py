@@ -40,7 +40,8 @@ class InState:
 
 def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[str, RateSource]:
     """The sources, with wide bands weighted by the model's years lived. Not beside a panel, which is slow to refit."""
-    study, fitted = inputs.study, {name: one for name, one in sources.items() if isinstance(one, Regressed)}
+    study = inputs.study
+    fitted = {name: one for name, one in sources.items() if isinstance(one, Regressed)}
     wide = any(BY_YEARS_LIVED in source.table for source in fitted.values())
     if not wide or study.life_table or inputs.timed or set(sources) != set(study.transitions):
         return dict(sources)
@@ -54,7 +55,8 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
     if (key := ("survivors", "")) not in inputs.memo:
         lived = _years_lived(inputs, sources)
         for _ in range(ROUNDS):
-            before, lived = lived, _years_lived(inputs, weighted(lived))
+            before = lived
+            lived = _years_lived(inputs, weighted(lived))
             if np.allclose(before, lived, rtol=0, atol=SETTLED, equal_nan=True):
                 break
         inputs.memo[key] = lived
@@ -63,22 +65,27 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
 
 def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
     """(stratum, age, state), for a cohort that starts as the exposure of the youngest rows is shared out."""
-    study, strata, scheme = inputs.study, inputs.strata(), inputs.study.scheme
+    study = inputs.study
+    strata = inputs.strata()
+    scheme = inputs.study.scheme
     jobs = [job for source in sources.values() for job in source.jobs(study.by, strata, list(study.covariates))]
     draws = Draws(Rows(0, 0), 0, [(job.model, fit_twin(job, Sampling("mle"))) for job in jobs])
     aged = {name: inputs.tables[name] for name in sources if "age" in inputs.tables.get(name, ())}
-    ages, start = AGES[min(table["age"].min() for table in aged.values()) :], np.zeros(len(study.states))
+    ages = AGES[min(table["age"].min() for table in aged.values()) :]
+    start = np.zeros(len(study.states))
     for name, table in aged.items():
         if "exposure" in table:
             youngest = table[table["age"] == table["age"].min()]
             start[scheme.moves[name][0]] = (youngest["exposure"] / (last_ages(youngest) - youngest["age"] + 1)).sum()
     lived = np.full((len(strata), len(AGES), len(start)), np.nan)
     for own, stratum in zip(lived, strata, strict=True):
-        here, labels = draws.within(stratum), inputs.labels(stratum, inputs.years(stratum)[0])
+        here = draws.within(stratum)
+        labels = inputs.labels(stratum, inputs.years(stratum)[0])
         generators = np.zeros((len(ages), len(start), len(start)))
         for name, source in sources.items():
             known = ages.clip(aged[name]["age"].min(), source.oldest(here, labels)) if name in aged else ages
-            rates, (state, target) = source.at(here, labels, known).values[0].clip(max=50), scheme.moves[name]
+            rates = source.at(here, labels, known).values[0].clip(max=50)
+            (state, target) = scheme.moves[name]
             generators[:, state, target] += rates
             generators[:, state, state] -= rates
         mix = start / max(start.sum(), 1e-300)

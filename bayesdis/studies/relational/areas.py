@@ -79,7 +79,9 @@ class Surveyed:
 
     def by_area(self, areas: Areas) -> dict[str, Array]:
         """Each area's `cases` and `total`, and the `shares` of its bands: among those surveyed, or else its people."""
-        cases, total, people = np.zeros(len(areas.names)), np.zeros(len(areas.names)), np.zeros_like(areas.people)
+        cases = np.zeros(len(areas.names))
+        total = np.zeros(len(areas.names))
+        people = np.zeros_like(areas.people)
         seen = np.unique(self.area)
         cases[seen], total[seen], _ = self.counts(by_area=True)
         np.add.at(people, self.area, self.people)

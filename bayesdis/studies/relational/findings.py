@@ -83,7 +83,8 @@ def warnings(inputs: Inputs) -> list[Finding]:
 
 def _misfits(inputs: Inputs) -> list[Finding]:
     """For the schedules that no form fits. A simple form may well fail where a fuller one serves."""
-    strata, fullest = [], []
+    strata = []
+    fullest = []
     for stratum in inputs.fitted_strata:
         forms = sorted(forms_of(inputs, stratum), key=lambda form: -len(FORMS[form]))
         if all(model_of(inputs, stratum, form).runs for form in forms):
@@ -108,7 +109,8 @@ def _left_out(inputs: Inputs) -> list[str]:
 
 
 def _areas(inputs: Inputs) -> list[str]:
-    section, assumptions = inputs.study.areas, inputs.study.assumptions
+    section = inputs.study.areas
+    assumptions = inputs.study.assumptions
     if not section:
         return []
     bands = "graduated to single ages" if section.graduate else "band by band"

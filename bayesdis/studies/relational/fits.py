@@ -28,9 +28,11 @@ SPREAD = Target(0, 3, by_age=False)
 
 @remembered
 def model_of(inputs: Inputs, stratum: Stratum, form: str) -> Relational:
-    stratum, section = inputs.fitted_as(stratum), inputs.study.schedules
+    stratum = inputs.fitted_as(stratum)
+    section = inputs.study.schedules
     pairs = [(rows, inputs.standard(stratum, year)) for year, rows in inputs.schedules(stratum).items()]
-    rows, weights = pd.concat([rows for rows, _ in pairs], ignore_index=True), section.weights
+    rows = pd.concat([rows for rows, _ in pairs], ignore_index=True)
+    weights = section.weights
     if isinstance(weights, dict):
         weights = next((weights[str(value)] for value in stratum.values() if str(value) in weights), "observed")
     cases, total = (rows[name].to_numpy(dtype=float) / section.design_effect for name in ("cases", "total"))
@@ -43,14 +45,16 @@ def surveyed(inputs: Inputs, stratum: Stratum) -> Surveyed | None:
     """The stratum's area counts, if it has any."""
     if not (section := inputs.study.area_counts):
         return None
-    rows, labels = inputs.tables["area_counts"], inputs.labels(stratum, stratum.get("year"))
+    rows = inputs.tables["area_counts"]
+    labels = inputs.labels(stratum, stratum.get("year"))
     kept = rows["age"].between(*inputs.study.ages or (0, np.inf)) & (rows["total"] > 0)
     for name, value in labels.items():
         if name in rows and value not in (None, "total"):
             kept &= rows[name] == value
     if not kept.any():
         return None
-    rows, areas = counts_for(rows[kept], labels, inputs.study.by), inputs.areas(stratum, inputs.years(stratum)[0])
+    rows = counts_for(rows[kept], labels, inputs.study.by)
+    areas = inputs.areas(stratum, inputs.years(stratum)[0])
     return Surveyed.of(rows, areas, model_of(inputs, stratum, "brass"), section.design_effect)
 
 

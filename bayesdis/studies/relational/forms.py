@@ -62,7 +62,9 @@ class Forms:
 
         The frequentist rows are those of the form that the F tests choose.
         """
-        rows, forms, chosen = self.draws.rows, list(self.fits), self.sequence[1]
+        rows = self.draws.rows
+        forms = list(self.fits)
+        chosen = self.sequence[1]
         first = self.fits[forms[0]]
         label = first.estimate.label.replace(forms[0], STACKED, 1)
         source = np.full(rows.size, forms.index(chosen) if chosen else -1)
@@ -81,7 +83,8 @@ class Forms:
 
     def comparison(self) -> pd.DataFrame:
         """The stratum's rows of forms.csv."""
-        (tests, chosen), records = self.sequence, []
+        (tests, chosen) = self.sequence
+        records = []
         for form, fit in self.fits.items():
             twin = fit.estimate.twin
             squares, total = (twin.details.get(name, np.nan) for name in ("sum_of_squares", "total_sum_of_squares"))

@@ -60,7 +60,8 @@ class Inputs(StudyInputs[RelationalStudy]):
     @remembered
     def standard(self, stratum: Stratum, year: int | None) -> pd.DataFrame:
         """A stratum's standard in a year, as finely as its schedules need it."""
-        rows, schedule = self._rows("standard", stratum, year), pd.concat(self.schedules(stratum).values())
+        rows = self._rows("standard", stratum, year)
+        schedule = pd.concat(self.schedules(stratum).values())
         return prepared(rows, schedule, self.study.standard, self.study.ages, People(self))
 
     @remembered
@@ -77,7 +78,8 @@ class Inputs(StudyInputs[RelationalStudy]):
         return LifeRules.sullivan(self.study.life_table, self.study.ages)
 
     def mortality(self, stratum: Stratum, year: int | None) -> Mortality:
-        table, first = self.life_table(stratum), self.cells(stratum, year)["age"].iloc[0]
+        table = self.life_table(stratum)
+        first = self.cells(stratum, year)["age"].iloc[0]
         return table.at(year, np.array([min(self.study.report_ages or [max(first, table.covered(year)[0])])]))
 
     @property

@@ -61,7 +61,8 @@ def _short_of_open_bands(inputs: Inputs) -> Iterator[Finding]:
         if inputs.study.area_counts:
             pairs.append(("area_counts", inputs.tables["area_counts"], "areas", inputs.areas(stratum, year).bands))
         for name, counts, other, bands in pairs:
-            first, last = counts["age"][np.isinf(counts["age_end"])].min(), bands["age_end"].max()
+            first = counts["age"][np.isinf(counts["age_end"])].min()
+            last = bands["age_end"].max()
             if first <= last < OLD:
                 cause = (
                     f"its open band, from age {first}, is fitted as ages {first} to {last:g} alone, since the table "
@@ -123,11 +124,14 @@ def _band_errors(inputs: Inputs, stratum: Stratum, year: int | None) -> tuple[fl
 
     The nation shows the first, in the areas' bands. All areas together show the second, against the standard's bands.
     """
-    standard, areas, study = inputs.standard(stratum, year), inputs.areas(stratum, year), inputs.study
+    standard = inputs.standard(stratum, year)
+    areas = inputs.areas(stratum, year)
+    study = inputs.study
     coefficients = model_of(inputs, stratum, forms_of(inputs, stratum)[0]).binomial_mode()
 
     def share(rows: pd.DataFrame) -> float:
-        z, young = special.logit(rows["prevalence"].to_numpy()), rows["age"].to_numpy() < study.break_age
+        z = special.logit(rows["prevalence"].to_numpy())
+        young = rows["age"].to_numpy() < study.break_age
         return float(np.average(special.expit(logits(coefficients, z, young)[0]), weights=rows["total"]))
 
     def ratio(own: pd.DataFrame, bands: pd.DataFrame, graduate: bool = False) -> float:

@@ -25,7 +25,8 @@ LOO = ["model", "elpd_difference", "elpd_difference_se", "stacking_weight", "cho
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    outcomes, rates = tables["outcomes"], tables["rates"]
+    outcomes = tables["outcomes"]
+    rates = tables["rates"]
     base = outcomes[(outcomes["scenario"] == "base") & (outcomes["model"] == inputs.leading)]
     strata = inputs.study.by_and_year
     national = _national(inputs, base)
@@ -107,7 +108,8 @@ def _forms(inputs: Inputs, schedules: pd.DataFrame, forms: pd.DataFrame, strata:
         )
     ]
     if inputs.leading == STACKED:
-        data, layout = curves[[*strata, "model", "age", shown]], _layout(strata, curves)
+        data = curves[[*strata, "model", "age", shown]]
+        layout = _layout(strata, curves)
         blocks.insert(
             0,
             Chart(

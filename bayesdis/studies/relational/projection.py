@@ -46,9 +46,11 @@ class Projection:
     curves: Mapping[str, Curve]
 
     def national(self) -> Iterator[Quantity]:
-        inputs, stratum = self.inputs, self.draws.stratum
+        inputs = self.inputs
+        stratum = self.draws.stratum
         cells = inputs.cells(stratum, self.year)
-        z, people = special.logit(cells["prevalence"].to_numpy()), cells["total"].to_numpy()
+        z = special.logit(cells["prevalence"].to_numpy())
+        people = cells["total"].to_numpy()
         for name, curve in self.curves.items():
             p = special.expit(self._logits(curve, z, cells))
             yield self._rates(name, p, cells, z, None)
@@ -61,7 +63,8 @@ class Projection:
 
     def local(self) -> Iterator[Quantity]:
         """Areas a few at a time, so that memory does not grow with their number."""
-        areas, rows = self.inputs.areas(self.draws.stratum, self.year), self.draws.rows
+        areas = self.inputs.areas(self.draws.stratum, self.year)
+        rows = self.draws.rows
         survey = self._survey(areas)
         between, by_age = (self._spread(name)[:, None] for name in SPREADS)
         within_area = np.sqrt(np.maximum(by_age**2 - between**2, 0))[:, :, None]
@@ -71,7 +74,9 @@ class Projection:
         step = max(1, CHUNK // (rows.size * len(areas.bands)))
         for start in range(0, len(areas.names), step):
             part = slice(start, start + step)
-            names, z, people = areas.names[part], areas.z[part], areas.people[part]
+            names = areas.names[part]
+            z = areas.z[part]
+            people = areas.people[part]
             shares, cases, total = (survey[name][part] for name in ("shares", "cases", "total"))
             level, shape = self._normals(names, len(areas.bands))
             shape *= within_area
@@ -88,7 +93,8 @@ class Projection:
                 yield from self._totals(name, p, areas.bands, people, names, [*curve.sources, AREA_TERM] * traced)
 
     def _survey(self, areas: Areas) -> dict[str, Array]:
-        counted, nothing = surveyed(self.inputs, self.draws.stratum), np.zeros(len(areas.names))
+        counted = surveyed(self.inputs, self.draws.stratum)
+        nothing = np.zeros(len(areas.names))
         found = counted.by_area(areas) if counted else {"cases": nothing, "total": nothing, "shares": areas.people}
         shares = found["shares"].clip(min=1e-12)
         return found | {"shares": shares / shares.sum(axis=1, keepdims=True)}
@@ -102,18 +108,21 @@ class Projection:
 
         The level's are the same in every stratum: an area that is high for men is taken to be high for women.
         """
-        size, stratum = self.draws.rows.size, self.draws.stratum.values()
+        size = self.draws.rows.size
+        stratum = self.draws.stratum.values()
         level = np.stack([self.draws.random("area", name).standard_normal(size) for name in names], axis=1)
         streams = (self.draws.random("area by age", name, *stratum) for name in names)
         shape = np.stack([random.standard_normal((size, bands)) for random in streams], axis=1)
-        level[0], shape[0] = 0, 0
+        level[0] = 0
+        shape[0] = 0
         return level, shape
 
     def _logits(self, curve: Curve, z: Array, cells: pd.DataFrame) -> Array:
         return logits(curve.coefficients, z, cells["age"].to_numpy() < self.inputs.study.break_age)
 
     def _rates(self, name: str, p: Array, cells: pd.DataFrame, z: Array, areas: Array | None) -> Quantity:
-        ages, fitted = cells["age"].to_numpy(), self.model.z
+        ages = cells["age"].to_numpy()
+        fitted = self.model.z
         beyond = outside(self.model.rows, ages, self.year) | (z < fitted.min() - 1e-9) | (z > fitted.max() + 1e-9)
         return Quantity("rates", "prevalence", p, self._labels(name, areas, ages), extrapolated=beyond, sources=[])
 

@@ -26,19 +26,23 @@ def matched(pairs: list[tuple[pd.DataFrame, pd.DataFrame]], lived: YearsLived) -
     """
     inside = [overlaps(rows, standard) > 0 for rows, standard in pairs]
     spanned = [standard.iloc[np.nonzero(own)[1]] for (_, standard), own in zip(pairs, inside, strict=True)]
-    cells, widths = pd.concat(spanned, ignore_index=True), np.concatenate([own.sum(axis=1) for own in inside])
-    owner, people = np.repeat(np.arange(len(widths)), widths), cells["total"].to_numpy(dtype=float, copy=True)
+    cells = pd.concat(spanned, ignore_index=True)
+    widths = np.concatenate([own.sum(axis=1) for own in inside])
+    owner = np.repeat(np.arange(len(widths)), widths)
+    people = cells["total"].to_numpy(dtype=float, copy=True)
     rows = pd.concat([rows for rows, _ in pairs], ignore_index=True)
     if "_rates_only" in cells and BY_YEARS_LIVED in rows:
         cells[WEIGHTING] = "even"
         for row in np.flatnonzero(rows[BY_YEARS_LIVED].eq(True) & (widths > 1)):
-            own, by_age = owner == row, lived(rows.iloc[[row]])[0]
+            own = owner == row
+            by_age = lived(rows.iloc[[row]])[0]
             ages = np.arange(len(by_age))
             years = np.array(
                 [by_age[(ages >= a) & (ages <= b)].sum() for a, b in cells.loc[own, ["age", "age_end"]].to_numpy()]
             )
             if years.sum() > 0:
-                people[own], cells.loc[own, WEIGHTING] = years, "lived"
+                people[own] = years
+                cells.loc[own, WEIGHTING] = "lived"
             elif np.isinf(rows["age_end"].iloc[row]):
                 cells.loc[own, WEIGHTING] = "guessed"
     return Bands(cells, owner, people.clip(min=1e-12))
@@ -82,7 +86,8 @@ def with_prevalence(rows: pd.DataFrame, mend: str) -> pd.DataFrame:
 def refuse_uncovered(rows: pd.DataFrame, standard: pd.DataFrame) -> None:
     """Refuse rows with ages that the standard lacks. An open band needs only its first age."""
     bands = rows[["age", "age_end"]].drop_duplicates()
-    starts, ends = standard["age"].to_numpy(), standard["age_end"].to_numpy()
+    starts = standard["age"].to_numpy()
+    ends = standard["age_end"].to_numpy()
     lacking = {}
     for first, last in zip(bands["age"], bands["age_end"], strict=True):
         ages = np.arange(first, (max(first, starts.max()) if np.isinf(last) else last) + 1)[:, None]
@@ -136,7 +141,8 @@ def open_band(
     ages = Bands.fitted(last, end, lived)
     if ages.cells["age"].iloc[-1] < at_least:
         ages = Bands.fitted(last, at_least, lived)
-    single, years = ages.cells["age"].to_numpy(), ages.people
+    single = ages.cells["age"].to_numpy()
+    years = ages.people
     if ages.cells[WEIGHTING].iloc[0] != "lived":
         return int(single[-1]), None
     # The last few share one open age. A curve drawn on through them is guesswork, which a bend would seize on.

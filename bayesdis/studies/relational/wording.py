@@ -43,7 +43,8 @@ YAO = "Yao, Y. et al. (2018). Using stacking to average Bayesian predictive dist
 
 def worded(inputs: Inputs, shown: Presentation, bayesian: bool) -> Presentation:
     """A presentation's figures and tables, with their words."""
-    stacked, lives = bayesian and inputs.leading == STACKED, "life_table" in inputs.tables
+    stacked = bayesian and inputs.leading == STACKED
+    lives = "life_table" in inputs.tables
     methods = METHODS + STACKING * stacked + AREAS * bool(inputs.study.areas)
     return replace(
         shown,

@@ -17,7 +17,9 @@ VERDICTS = {2 / 3: "data", 1 / 3: "data and prior", -np.inf: "prior"}  # by the 
 
 def fit_by_band(inputs: Inputs, draws: Draws) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The model's share by band and level, with `age` at the band's mean; and the data less the model."""
-    fitted, differences, levels = [], [], inputs.study.levels
+    fitted = []
+    differences = []
+    levels = inputs.study.levels
     for own, model in models(inputs):
         stratum = next(one for one in inputs.strata() if own.items() <= one.items())
         origin = Origin.of(inputs, draws.within(stratum))
@@ -40,7 +42,8 @@ def narrowing(inputs: Inputs, draws: Draws) -> pd.DataFrame:
 
     Widths are compared on the scale of `unbounded`, where a parameter near zero is not narrow for that alone.
     """
-    tails, records = [(1 - inputs.study.interval) / 2, (1 + inputs.study.interval) / 2], []
+    tails = [(1 - inputs.study.interval) / 2, (1 + inputs.study.interval) / 2]
+    records = []
 
     def width(name: str, bounds: Array) -> float:
         return float(np.ptp(unbounded(name, bounds)))
@@ -52,8 +55,10 @@ def narrowing(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         prior = curves.prior_draws(draws.random("prior"), PRIOR_DRAWS)
         posterior = draws.rows.stack(estimate)[draws.rows.posterior]
         for name, values in zip(curves.reported, posterior.T, strict=False):
-            before, after = np.quantile(prior[name], tails), np.quantile(values, tails)
-            narrowed, verdict = np.nan, "assumed" if name in ASSUMED else "fixed"
+            before = np.quantile(prior[name], tails)
+            after = np.quantile(values, tails)
+            narrowed = np.nan
+            verdict = "assumed" if name in ASSUMED else "fixed"
             if name not in curves.fixed:
                 narrowed = 1 - width(name, after) / width(name, before)
                 verdict = next(word for least, word in VERDICTS.items() if narrowed >= least)

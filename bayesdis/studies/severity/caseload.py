@@ -22,7 +22,8 @@ class Prices:
 
     @classmethod
     def of(cls, course: Course) -> "Prices":
-        origin, names = course.origin, ("cost", "inflation", "discount_rate")
+        origin = course.origin
+        names = ("cost", "inflation", "discount_rate")
         return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, course.name)) for name in names))
 
     def growth(self, times: Array | int) -> Array:
@@ -43,7 +44,8 @@ class Caseload:
     def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
         """Each as (row, report age), for those of that age or older. Empty if there is no population."""
         origin = self.course.origin
-        inputs, study = origin.inputs, origin.inputs.study
+        inputs = origin.inputs
+        study = origin.inputs.study
         if (table := inputs.population(origin.draws.stratum)) is None:
             return {}
         first = min(inputs.report_ages) - inputs.ages[0]

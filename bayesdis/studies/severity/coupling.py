@@ -21,7 +21,8 @@ def coupled(study: SeverityStudy, draws: Draws) -> Draws:
     shared = [name for name in ASSUMED if isinstance(getattr(study.assumptions, name), Distribution)]
     if not shared or not draws.rows.draws or sum(isinstance(model, Severity) for model, _ in draws.fits) < 2:
         return draws
-    fits, places = [], None
+    fits = []
+    places = None
     for model, estimate in draws.fits:
         if not isinstance(model, Severity):
             fits.append((model, estimate))

@@ -47,7 +47,9 @@ class Course:
 
     @classmethod
     def of(cls, origin: Origin, name: str) -> "Course":
-        draws, scenario, ages = origin.draws, origin.inputs.scenarios[name], origin.inputs.ages[:-1]
+        draws = origin.draws
+        scenario = origin.inputs.scenarios[name]
+        ages = origin.inputs.ages[:-1]
         trends = {key: origin.thin(values)[:, None] for key, values in _trends(draws, scenario).items()}
         changes = {}
         for rate in RATES:
@@ -56,7 +58,8 @@ class Course:
                     origin.thin(draws.change(scenario, rate, np.full((1, len(ages)), v), ages)) for v in (0.0, 1.0)
                 )
                 changes[rate] = one - term, term
-        walk, factors = _walk(origin, name), (factor for factor, _ in changes.values())
+        walk = _walk(origin, name)
+        factors = (factor for factor, _ in changes.values())
         rows = max(map(len, [origin.thetas, origin.first_q, *trends.values(), *factors, () if walk is None else walk]))
         return cls(origin, name, trends, changes, walk, np.zeros((rows, len(ages)), np.uint8))
 
@@ -65,8 +68,10 @@ class Course:
 
         Without `every_age`, cohorts that never reach a report age are left as they were.
         """
-        origin, rows = self.origin, len(self.limits)
-        mix, widths = rows_of(origin.stationary[0], rows), rows_of(origin.widths, rows)
+        origin = self.origin
+        rows = len(self.limits)
+        mix = rows_of(origin.stationary[0], rows)
+        widths = rows_of(origin.widths, rows)
         for elapsed in range(origin.elapsed[-1] + 1):
             yield elapsed, mix
             youngest = min(origin.inputs.report_ages) - (origin.elapsed[-1] - elapsed) - origin.inputs.ages[0]
@@ -80,7 +85,8 @@ class Course:
 
     def rates(self, elapsed: int, first: int = 0, cohort: bool = False) -> Rates:
         """The rates from the age at position `first` on: all in one year, or in the years that a cohort meets them."""
-        origin, trends = self.origin, self.trends
+        origin = self.origin
+        trends = self.trends
         ages = origin.inputs.ages[first:-1]
         u = elapsed + np.arange(len(ages) if cohort else 1)
         found = {name: values[:, first:] for name, values in origin.steady.items()}
@@ -102,12 +108,15 @@ class Course:
             if f"{name}_change" in trends:
                 found[name] = found[name] + trends[f"{name}_change"] * u
         found |= {name: self._changed(name, found[name], first) for name in RATES}
-        first_q, pace, load = origin.first_q[:, first:], np.full((1, len(ages)), np.nan), np.zeros((1, len(ages)))
+        first_q = origin.first_q[:, first:]
+        pace = np.full((1, len(ages)), np.nan)
+        load = np.zeros((1, len(ages)))
         if "disabled_mortality_pace" in trends:
             change = np.divide(
                 found["mortality"] - first_q, first_q, np.zeros(found["mortality"].shape), where=first_q > 0
             )
-            pace, load = 1 + trends["disabled_mortality_pace"] * change, self._first_load[:, first:-1]
+            pace = 1 + trends["disabled_mortality_pace"] * change
+            load = self._first_load[:, first:-1]
             self._refuse("disabled_mortality_pace", "a death probability", pace[0] < 0, elapsed, cohort)
         extra = found["extra_mortality"] * extra_by_age(ages)
         parts = found["mortality"], extra, found["onset"], found["ratio"], found["deterioration"], found["improvement"]
@@ -152,7 +161,8 @@ def rows_of(values: Array, rows: int) -> Array:
 
 def check_trends(inputs: Inputs, draws: Draws) -> None:
     """Refuse whatever trend can be seen to leave its range without a fit."""
-    years, given = inputs.years(draws.stratum), given_values(inputs.study, draws.stratum)
+    years = inputs.years(draws.stratum)
+    given = given_values(inputs.study, draws.stratum)
     span = inputs.elapsed(draws.stratum)[-1]
     for name, scenario in inputs.scenarios.items():
         if scenario.trends and scenario.ages:

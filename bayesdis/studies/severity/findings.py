@@ -24,7 +24,9 @@ POPULATIONS = {
 
 
 def conventions(inputs: Inputs) -> list[str]:
-    study, levels, last = inputs.study, inputs.study.levels, inputs.ages[-1]
+    study = inputs.study
+    levels = inputs.study.levels
+    last = inputs.ages[-1]
     found = [
         "Within a year death comes first, then deterioration, then improvement by one level of those who did not "
         "worsen. Deaths match the life table at every age.",
@@ -52,8 +54,11 @@ def conventions(inputs: Inputs) -> list[str]:
 
 
 def _calibration(inputs: Inputs) -> list[str]:
-    study, stratum, first = inputs.study, inputs.strata()[0], inputs.ages[0]
-    year, start = inputs.stationary_year(stratum), study.assumptions.start
+    study = inputs.study
+    stratum = inputs.strata()[0]
+    first = inputs.ages[0]
+    year = inputs.stationary_year(stratum)
+    start = study.assumptions.start
     own_year = "year" in stratum and study.life_table.stationary_year is None
     table = "the life table" + (" of that year" if own_year else "" if year is None else f" of {year}")
     mix = "a fitted mix" if start == FITTED else "the mix `start`"
@@ -96,8 +101,11 @@ def _calibration(inputs: Inputs) -> list[str]:
 
 
 def _lives(inputs: Inputs) -> list[str]:
-    study, stratum, found = inputs.study, inputs.strata()[0], []
-    given, fall = inputs.life_table(stratum).years, study.life_table.yearly_improvement
+    study = inputs.study
+    stratum = inputs.strata()[0]
+    found = []
+    given = inputs.life_table(stratum).years
+    fall = study.life_table.yearly_improvement
     if study.life_table.forecast:
         found.append(
             "Death probabilities are 1 − exp(−m). The calibration and the stationary mix use the central path."
@@ -154,7 +162,8 @@ def _cut_short(inputs: Inputs) -> Iterator[Finding]:
 
 def _other_years(inputs: Inputs) -> Iterator[Finding]:
     """For a table that is taken to describe the first year of the results, and is of another."""
-    stratum, survey = inputs.strata()[0], inputs.surveyed
+    stratum = inputs.strata()[0]
+    survey = inputs.surveyed
     if (year := inputs.years(stratum)[0]) is None:
         return
     people = inputs.population(stratum) if inputs.population_method(stratum) == "projected" else None

@@ -55,10 +55,13 @@ def beyond_survey(inputs: Inputs, stratum: Stratum) -> Array | None:
 
 
 def _model(inputs: Inputs, stratum: Stratum, served: list[Stratum]) -> Severity:
-    study, section = inputs.study, inputs.study.prevalence
+    study = inputs.study
+    section = inputs.study.prevalence
     assert section
-    rows, lives = select(inputs.tables["prevalence"], stratum), inputs.life_table(served[0])
-    year, first_year = inputs.stationary_year(served[0]), inputs.years(served[0])[0]
+    rows = select(inputs.tables["prevalence"], stratum)
+    lives = inputs.life_table(served[0])
+    year = inputs.stationary_year(served[0])
+    first_year = inputs.years(served[0])[0]
     oldest = inputs.last_age(served[0], year) if np.isinf(rows["age_end"]).any() else 0
     last = max(last_ages(rows, oldest).max(), inputs.ages[-1])
     ages = np.arange(inputs.ages[0], int(last) + 1)

@@ -41,7 +41,8 @@ class Inputs(StudyInputs[SeverityStudy]):
         return LifeRules(through_time=True, improvement=self.study.life_table.yearly_improvement)
 
     def population_method(self, stratum: Stratum) -> str:
-        section, people = self.study.population, self.population(stratum)
+        section = self.study.population
+        people = self.population(stratum)
         if section and section.method:
             return section.method
         if not people or not self.study.life_table.forecast:
@@ -61,7 +62,8 @@ class Inputs(StudyInputs[SeverityStudy]):
 
     def last_age(self, stratum: Stratum, year: int | None) -> int:
         """The oldest age that the life table and the population can both serve."""
-        last, people = self.life_table(stratum).last_age(year), self.population(stratum)
+        last = self.life_table(stratum).last_age(year)
+        people = self.population(stratum)
         return int(min(last, people.rows(people.nearest(year))["age_end"].iloc[-1])) if people else last
 
     def years(self, stratum: Stratum) -> list[int | None]:
@@ -86,7 +88,8 @@ class Inputs(StudyInputs[SeverityStudy]):
     @cached_property
     def ages(self) -> Array:
         """The ages of the cohort. It starts early enough to pass through every band."""
-        survey, pairs = self.tables.get("prevalence"), [(s, self.years(s)[0]) for s in self.strata()]
+        survey = self.tables.get("prevalence")
+        pairs = [(s, self.years(s)[0]) for s in self.strata()]
         first, last = self.study.ages or (limits.AGE, min(self.last_age(*pair) for pair in pairs))
         if survey is not None:
             first = min(first, survey["age"].min())
@@ -101,7 +104,8 @@ class Inputs(StudyInputs[SeverityStudy]):
     @cached_property
     def apart(self) -> list[str]:
         """The `by` columns that have a calibration each: those on which anything in it depends."""
-        keys, tables = keys_by_stratum(self.study), [t for name, t in self.tables.items() if name != "population"]
+        keys = keys_by_stratum(self.study)
+        tables = [t for name, t in self.tables.items() if name != "population"]
         return [
             name
             for name in self.study.by
@@ -126,7 +130,8 @@ class Inputs(StudyInputs[SeverityStudy]):
         return Target().check(changed, "assumptions.cost" if scenario == "base" else f"scenarios.{scenario}: cost")
 
     def validate(self) -> None:
-        study, strata = self.study, self.strata()
+        study = self.study
+        strata = self.strata()
         values = dict.fromkeys(str(value) for stratum in strata for value in stratum.values())
         for key in study.parameters.model_extra or ():
             if key not in values:
@@ -145,7 +150,8 @@ class Inputs(StudyInputs[SeverityStudy]):
             self._validate_stratum(stratum)
 
     def _validate_stratum(self, stratum: Stratum) -> None:
-        lives, years = self.life_table(stratum), self.years(stratum)
+        lives = self.life_table(stratum)
+        years = self.years(stratum)
         limits.at_most(int(self.elapsed(stratum)[-1]), limits.YEARS, "years from the first to the last")
         if lives.rules.improvement and not lives.years:
             raise InputError("life_table.yearly_improvement runs from the table's last year, but it has no year.")
@@ -167,7 +173,8 @@ class Inputs(StudyInputs[SeverityStudy]):
                 population.at(year, self.ages)
 
     def _refuse_bands_outside(self, stratum: Stratum) -> None:
-        rows, lives = select(self.tables["prevalence"], stratum), self.life_table(stratum)
+        rows = select(self.tables["prevalence"], stratum)
+        lives = self.life_table(stratum)
         youngest, oldest = lives.covered(self.stationary_year(stratum))
         refuse(
             rows,
@@ -181,7 +188,9 @@ class Inputs(StudyInputs[SeverityStudy]):
     @cached_property
     def adds_up(self) -> bool:
         """Whether the strata are parts of one population, and no counts were fitted twice."""
-        strata, by, population = self.strata(), self.study.by, self.tables.get("population")
+        strata = self.strata()
+        by = self.study.by
+        population = self.tables.get("population")
         if population is None or len(strata) < 2 or "year" in by or not set(by) <= set(population):
             return False
         wholes = any(str(value).lower() in ("total", "all") for stratum in strata for value in stratum.values())

@@ -41,7 +41,8 @@ class Origin:
         source = np.arange(draws.rows.size)
         if is_fitted(inputs, draws.stratum):
             fitted = draws.fit("prevalence")
-            thetas, replicates = fitted.model.thetas(fitted.values), fitted.estimate.twin.replicates
+            thetas = fitted.model.thetas(fitted.values)
+            replicates = fitted.estimate.twin.replicates
             source[draws.rows.frequentist] = 1 + np.arange(draws.rows.replicates) % (
                 1 if replicates is None else len(replicates)
             )
@@ -57,7 +58,8 @@ class Origin:
 
         Outcomes are far from linear in the fit's parameters, so the mix and the onset that they give stand beside them.
         """
-        ages, draws = self.inputs.ages, self.draws
+        ages = self.inputs.ages
+        draws = self.draws
         if is_fitted(self.inputs, draws.stratum):
             label = draws.fit("prevalence").estimate.label
             positions = np.flatnonzero(ages[:-1] >= min(self.inputs.report_ages))
@@ -106,7 +108,8 @@ class Origin:
     @cached_property
     def central_hazard(self) -> Array:
         """The life table's, as (years since the first, age)."""
-        lives, ages = self.inputs.life_table(self.draws.stratum), self.inputs.ages[:-1]
+        lives = self.inputs.life_table(self.draws.stratum)
+        ages = self.inputs.ages[:-1]
         years = self._calendar(np.arange(self.horizon))
         return lives.kept((years[0], self.horizon), lambda: np.vstack([lives.at(year, ages).hazard for year in years]))
 
@@ -133,7 +136,8 @@ class Origin:
     @cached_property
     def shocks(self) -> Array:
         """The running sum of onset's yearly shocks, as (row, years since the first). All strata have the same."""
-        rows, found = self.draws.rows, np.zeros((self.draws.rows.size, self.horizon))
+        rows = self.draws.rows
+        found = np.zeros((self.draws.rows.size, self.horizon))
         steps = self.draws.random("onset walk").standard_normal((self.horizon - 1, rows.draws))
         found[rows.posterior, 1:] = steps.cumsum(axis=0).T
         note_use(self.draws, TREND, found[:, self._knots[1:]])
@@ -158,7 +162,8 @@ class Origin:
     @cached_property
     def stationary(self) -> tuple[Array, Array]:
         """The first year's mix (row, age, level), and the limits hit on the way to it (row, age)."""
-        inputs, stratum = self.inputs, self.draws.stratum
+        inputs = self.inputs
+        stratum = self.draws.stratum
         q = inputs.life_table(stratum).at(inputs.stationary_year(stratum), inputs.ages[:-1]).q[0]
         return stationary(self.thetas, age_table(inputs.ages, q), self.ramp)
 

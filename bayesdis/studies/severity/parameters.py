@@ -68,7 +68,8 @@ def _for_stratum[T](given: T | Mapping[str, T], name: str, stratum: Stratum) -> 
 
 def _parameters(section: Parameters, levels: Sequence[str], place: str) -> dict[str, float | Distribution]:
     given = {name: value for name in Parameters.model_fields if (value := getattr(section, name)) is not None}
-    widths, disabled = given.pop("widths", {}), levels[1:]
+    widths = given.pop("widths", {})
+    disabled = levels[1:]
     if isinstance(widths, list):
         if len(widths) != len(disabled):
             raise InputError(f"{place}.widths has {len(widths)} entries; give one for each of {listing(disabled, 50)}.")

@@ -19,14 +19,16 @@ from bayesdis.studies.severity.wording import level_name, terms, worded
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, outcomes = inputs.study, tables["outcomes"]
+    study = inputs.study
+    outcomes = tables["outcomes"]
     at_age = outcomes[outcomes["age"] == inputs.report_ages[0]]
     everyone = at_age[at_age["start"].isna()]
     base = everyone[everyone["scenario"] == "base"]
     shown = [*HEADLINE, *(MONEY if study.assumptions.cost is not None else ())]
     headline = _of(_latest(inputs, base), shown)
 
-    sections, extra = [], {}
+    sections = []
+    extra = {}
     if base["year"].nunique() > 1 and "year" not in study.by:
         sections.append(_through_time(inputs, everyone))
     if study.prevalence:
@@ -57,7 +59,8 @@ def _strata(inputs: Inputs) -> Stratum:
 
 
 def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
-    study, age = inputs.study, inputs.report_ages[0]
+    study = inputs.study
+    age = inputs.report_ages[0]
     outcomes = outcomes.fillna(dict.fromkeys(study.by, "total"))
     base = outcomes[outcomes["scenario"] == "base"]
     by_year: dict[str, Any] = {"x": "year", "x_label": "Year", "panels": ["outcome"], "same_scale": False}
@@ -86,7 +89,8 @@ def _through_time(inputs: Inputs, outcomes: pd.DataFrame) -> Section:
 
 
 def _fit(inputs: Inputs, fitted: pd.DataFrame, differences: pd.DataFrame) -> Section:
-    by, levels = inputs.study.by, inputs.study.levels
+    by = inputs.study.by
+    levels = inputs.study.levels
     fitted = fitted[fitted["level"] != levels[0]].assign(quantity=lambda rows: "prevalence_" + rows["level"])
     keys = [name for name in dict.fromkeys([*by, "year"]) if name in differences and differences[name].notna().any()]
     per_thousand = differences.assign(

@@ -47,8 +47,10 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     origin = Origin.of(inputs, coupled(inputs.study, draws))
     origin.note_sources()
     for name in inputs.scenarios:
-        course, found = Course.of(origin, name), defaultdict(list)
-        prices, caseload = Prices.of(course), Caseload(course)
+        course = Course.of(origin, name)
+        found = defaultdict(list)
+        prices = Prices.of(course)
+        caseload = Caseload(course)
         for elapsed, mix in course.mixes(every_age=name == "base"):
             numbers = caseload.add_year(prices, elapsed, mix)
             if elapsed in origin.elapsed:
@@ -84,7 +86,8 @@ def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 
 
 def _caseloads(course: Course, prices: Prices) -> Outcomes:
-    origin, caseload = course.origin, Caseload(course)
+    origin = course.origin
+    caseload = Caseload(course)
     years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in course.mixes())
     reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
     return {key: origin.full(_join([numbers[key] for numbers in reported])) for key in reported[0]}
@@ -112,8 +115,10 @@ def _join(parts: list[Array]) -> Array:
 
 def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
     """The expectancies of one year's prevalence and period life table; and of its cohorts, if they are wanted."""
-    origin, q = course.origin, course.q(elapsed)
-    inputs, firsts = origin.inputs, np.array(origin.inputs.report_ages) - origin.inputs.ages[0]
+    origin = course.origin
+    q = course.q(elapsed)
+    inputs = origin.inputs
+    firsts = np.array(origin.inputs.report_ages) - origin.inputs.ages[0]
     found = _expectancies(inputs, ((mix[:, first:], q[:, first:]) for first in firsts))
     if inputs.study.cohort:
         widths = rows_of(origin.widths, len(mix))
@@ -126,7 +131,8 @@ def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
 def _expectancies(inputs: Inputs, lives: Iterable[tuple[Array, Array]]) -> dict[str, Array]:
     """From the mix and the death probabilities that lie ahead of each report age."""
     parts = [(expectancies(mix, q), 0.5 + np.cumprod(1 - q, axis=1).sum(axis=1)) for mix, q in lives]
-    (years, life), severe = (_join(list(part)) for part in zip(*parts, strict=True)), inputs.study.severe
+    (years, life) = (_join(list(part)) for part in zip(*parts, strict=True))
+    severe = inputs.study.severe
     found = {
         "life_expectancy": life,
         "disability_free_years": years[..., 0],
@@ -140,15 +146,19 @@ def _expectancies(inputs: Inputs, lives: Iterable[tuple[Array, Array]]) -> dict[
 
 def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
     """Risk, cost and premium for those of each report age this year, as they grow old in the years to come."""
-    origin, found = course.origin, defaultdict(list)
-    inputs, study = origin.inputs, origin.inputs.study
+    origin = course.origin
+    found = defaultdict(list)
+    inputs = origin.inputs
+    study = origin.inputs.study
     rows = max(map(len, (mix, prices.cost, prices.inflation, prices.discount_rate)))
     paying = np.arange(len(study.levels))[None] < study.first_paid
     paid = rows_of(_join([prices.cost * prices.growth(elapsed), paying]), rows)
     for first in np.array(inputs.report_ages) - inputs.ages[0]:
-        times, start = np.arange(len(inputs.ages) - first), rows_of(mix[:, first], rows)
+        times = np.arange(len(inputs.ages) - first)
+        start = rows_of(mix[:, first], rows)
         factors = rows_of(_join([prices.growth(times) * prices.discount(times), prices.discount(times)]), rows)
-        rates, widths = course.rates(elapsed, first, cohort=True), rows_of(origin.widths, rows)
+        rates = course.rates(elapsed, first, cohort=True)
+        widths = rows_of(origin.widths, rows)
         by_level, limits = follow(start, rates, widths, origin.ramp, study.severe, paid, factors)
         course.limits[:, first:] |= limits[: len(mix)]
         starts: list[tuple[str | None, int, Array]] = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
@@ -180,8 +190,10 @@ def _outcomes(
 def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
     """Prevalence in each year; and for the first, every level's prevalence and the rates behind it."""
     origin = course.origin
-    inputs, study = origin.inputs, origin.inputs.study
-    levels, year = study.levels, origin.year(elapsed)
+    inputs = origin.inputs
+    study = origin.inputs.study
+    levels = study.levels
+    year = origin.year(elapsed)
     found = {"prevalence": 1 - mix[..., 0], "severe_prevalence": mix[..., study.severe :].sum(axis=2)}
     if not elapsed:
         rates = course.rates(0)

@@ -192,7 +192,8 @@ class SeverityStudy(Study):
 
     @model_validator(mode="after")
     def _names_its_levels(self) -> Self:
-        levels, cost = self.levels, self.assumptions.cost
+        levels = self.levels
+        cost = self.assumptions.cost
         if len(set(levels)) < len(levels):
             raise ValueError("`levels` lists a level twice")
         if taken := [name for name in self.by if name in ("level", "count", "observed", "verdict")]:

@@ -87,7 +87,8 @@ def _level(level: str) -> str:
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
-    study, outcomes = inputs.study, dict(OUTCOMES)
+    study = inputs.study
+    outcomes = dict(OUTCOMES)
     for key, (pattern, unit) in BY_LEVEL.items():
         for level in study.levels:
             words = pattern.format(level_name(level) if key == "prevalence" else _level(level))
@@ -110,9 +111,11 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    by, age = inputs.study.by, inputs.report_ages[0]
+    by = inputs.study.by
+    age = inputs.report_ages[0]
     rows, year = latest(headline, by)
-    when, people = f" in {year}" * (year is not None), of(rows, "severe_people")
+    when = f" in {year}" * (year is not None)
+    people = of(rows, "severe_people")
     time = f"the expected time with severe disability {across(of(rows, 'severe_years'), by)}."
     if len(people) == 1 or (len(people) and inputs.adds_up):
         count = f"The number of people aged {age} and over with severe disability{when}"

@@ -24,7 +24,8 @@ type Prevalence = Callable[[int | None, Mortality], tuple[Array, list[str]]]  # 
 
 def cohort_expectancies(inputs: Inputs, draws: Draws, prevalence: Prevalence) -> Iterator[Quantity]:
     """For each year and report age. Each year's prevalence is worked out once, and serves every cohort alive in it."""
-    table, surveys = inputs.life_table(draws.stratum), inputs.surveys(draws.stratum)
+    table = inputs.life_table(draws.stratum)
+    surveys = inputs.surveys(draws.stratum)
     cohorts = {
         (year, age): table.cohort(year, inputs.first_age, age)
         for year in inputs.years(draws.stratum)

@@ -18,7 +18,8 @@ MOST_IN_SMALL_BANDS = 0.2  # of all people, above which weights are said to have
 
 
 def conventions(inputs: Inputs) -> list[str]:
-    section, table = inputs.study.prevalence, inputs.tables["prevalence"]
+    section = inputs.study.prevalence
+    table = inputs.tables["prevalence"]
     lives = [inputs.mortality(labels) for labels in inputs.populations]
     found = life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
     if source := curve(inputs):
@@ -52,10 +53,12 @@ def warnings(inputs: Inputs) -> list[Finding]:
 
 def _cut_bands(inputs: Inputs) -> list[Finding]:
     """Years that are counted from, or to, the middle of a wide band take its mean for a part that is unlike it."""
-    table, ages = inputs.tables["prevalence"], inputs.study.ages
+    table = inputs.tables["prevalence"]
+    ages = inputs.study.ages
     cuts: dict[str, None] = {}
     for labels in inputs.populations:
-        rows, ends_early = inputs.survey(labels), not inputs.mortality(labels).counted.all()
+        rows = inputs.survey(labels)
+        ends_early = not inputs.mortality(labels).counted.all()
         for first, last in rows.loc[is_wide(rows), ["age", "age_end"]].to_numpy():
             inside = [f"report age {age}" for age in inputs.report_ages if first < age <= last]
             inside += [f"the last of `ages`, {ages[1]},"] if ages and ends_early and first <= ages[1] < last else []

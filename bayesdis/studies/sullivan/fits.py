@@ -18,7 +18,8 @@ def curve(inputs: Inputs) -> RateSource | None:
 def jobs(inputs: Inputs) -> list[Job]:
     if source := curve(inputs):
         return source.jobs(inputs.apart, inputs.strata())
-    section, found = inputs.study.prevalence, []
+    section = inputs.study.prevalence
+    found = []
     wanted = [*inputs.populations, *inputs.later_surveys]
     for values in dict.fromkeys(tuple(labels[name] for name in inputs.apart) for labels in wanted):
         stratum = dict(zip(inputs.apart, values, strict=True))

@@ -23,7 +23,8 @@ from bayesdis.studies.sullivan.settings import SullivanStudy
 
 
 def read(study: SullivanStudy) -> dict[str, Table]:
-    section, used = study.prevalence, study.prevalence.variables
+    section = study.prevalence
+    used = study.prevalence.variables
     needed = study.ages[1] if study.ages else np.inf
     prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used], needed)
     return {"prevalence": prevalence, "life_table": read_lives(study.life_table, study.by)}
@@ -40,7 +41,8 @@ class Inputs(StudyInputs[SullivanStudy]):
     @cached_property
     def apart(self) -> list[str]:
         """The columns that prevalence may be fitted separately for. A formula pools years unless they are compared."""
-        table, study = self.tables["prevalence"], self.study
+        table = self.tables["prevalence"]
+        study = self.study
         dated = "year" in table and table["year"].nunique() > 1 and not study.prevalence.forecast
         yearly = dated and ("year" in study.by or study.prevalence.formula is None or len(study.years or ()) > 1)
         return [name for name in study.by if name in table and name != "year"] + ["year"] * yearly
@@ -62,7 +64,8 @@ class Inputs(StudyInputs[SullivanStudy]):
 
     def survey(self, labels: Labels) -> pd.DataFrame:
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""
-        table, section = self.tables["prevalence"], self.study.prevalence
+        table = self.tables["prevalence"]
+        section = self.study.prevalence
         if section.draws is not None:
             return one_schedule(table, labels)
         own = {name: labels[name] for name in self.apart if name not in section.variables}
@@ -115,7 +118,8 @@ class Inputs(StudyInputs[SullivanStudy]):
                 + " To assume a prevalence below the survey's first age, set prevalence.before_first_age." * surveyed
             )
         for labels in self.populations:
-            rows, lives = self.survey(labels), self.mortality(labels)
+            rows = self.survey(labels)
+            lives = self.mortality(labels)
             if self.study.prevalence.formula:  # It bridges gaps, and reaches back to the first of `ages`.
                 rows = rows.head(1).assign(age=0, age_end=rows["age_end"].max())
             covering(self.reaching_back(rows), lives, "prevalence")

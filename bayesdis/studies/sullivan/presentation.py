@@ -20,7 +20,8 @@ SHIFT = 0.5  # posterior standard deviations that the prior may move a result wi
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, outcomes = inputs.study, tables["outcomes"]
+    study = inputs.study
+    outcomes = tables["outcomes"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[(base["age"] == inputs.report_ages[0]) & ~base["outcome"].str.endswith("_share")]
     own = {name: as_written(tables[name]) for name in ("expectancies", "differences") if name in tables}
@@ -72,7 +73,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
 
 
 def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> pd.DataFrame:
-    section, parts = inputs.study.prevalence, []
+    section = inputs.study.prevalence
+    parts = []
     if section.draws is not None:
         return tables["rates"][tables["rates"]["quantity"] == "prevalence"]
     if section.formula:

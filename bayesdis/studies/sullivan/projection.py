@@ -64,42 +64,54 @@ class Group:
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None, lives: Mortality | None = None) -> Self:
         labels = {**draws.stratum, "year": year}
-        lives, here, bands = lives or inputs.mortality(labels), draws.within(labels), None
+        lives = lives or inputs.mortality(labels)
+        here = draws.within(labels)
+        bands = None
         if source := curve(inputs):  # It is not followed past the data, where a polynomial may go anywhere.
             oldest = min(source.oldest(here, labels), lives.ages[lives.counted][-1])
             ages = np.arange(lives.ages[0], max(lives.ages[0], oldest) + 1)
-            rate, position = source.at(here, labels, ages), np.minimum(lives.ages, ages[-1]) - ages[0]
+            rate = source.at(here, labels, ages)
+            position = np.minimum(lives.ages, ages[-1]) - ages[0]
         else:
             bands = here.fit("prevalence")
-            rows, rate = bands.model.rows, Rate(bands.values, [bands.estimate.label], bands.model.total == 0)
-            ages, position = rows["age"].to_numpy(), covering(inputs.reaching_back(rows), lives, "it")
+            rows = bands.model.rows
+            rate = Rate(bands.values, [bands.estimate.label], bands.model.total == 0)
+            ages = rows["age"].to_numpy()
+            position = covering(inputs.reaching_back(rows), lives, "it")
         prevalence, assumed = inputs.unsurveyed.added(rate.values[:, position], draws, labels, lives.ages)
         return cls(inputs, draws, year, lives, bands, ages, rate.beyond, position, prevalence, rate.sources + assumed)
 
     @property
     def surveyed(self) -> Array:
         """The share of people at each age whose prevalence is the survey's."""
-        unsurveyed, labels, ages = self.inputs.unsurveyed, {**self.draws.stratum, "year": self.year}, self.lives.ages
+        unsurveyed = self.inputs.unsurveyed
+        labels = {**self.draws.stratum, "year": self.year}
+        ages = self.lives.ages
         return (1 - unsurveyed.outside(labels, ages)) * ~unsurveyed.assumed(labels, ages)
 
     def quantities(self) -> Iterator[Quantity]:
-        lives, sources, report_ages = self.lives, self.sources, np.array(self.inputs.report_ages)
+        lives = self.lives
+        sources = self.sources
+        report_ages = np.array(self.inputs.report_ages)
         assumed = self.inputs.unsurveyed.assumed({**self.draws.stratum, "year": self.year}, lives.ages)
         kept = np.flatnonzero(lives.counted & ~assumed)
         shown, firsts = np.unique(self.position[kept], return_index=True)
-        ages, firsts = self.fitted_ages[shown], kept[firsts]
+        ages = self.fitted_ages[shown]
+        firsts = kept[firsts]
         beyond = self.beyond[shown]
         se = self.bands.estimate.twin.se[shown] * self.surveyed[firsts] if self.bands else None
         yield Quantity("rates", "prevalence", self.prevalence[:, firsts], self._at(ages), "base", beyond, se, sources)
         errors = self._closed_forms(report_ages)
-        scenarios, labels = self.inputs.scenarios, self._at(report_ages)
+        scenarios = self.inputs.scenarios
+        labels = self._at(report_ages)
         yield from health_expectancies(lives, scenarios, self.draws, self.prevalence, labels, sources, errors)
 
         ages = np.union1d(lives.ages[:1], lives.ages[firsts])
         errors = self._closed_forms(ages)
         years = lives.drawn(self.draws).lived()
         for name, values in expectancies(*years, self.prevalence, ages - lives.ages[0]).items():
-            se, rests_on = errors.get(name), [] if name == "life_expectancy" else sources
+            se = errors.get(name)
+            rests_on = [] if name == "life_expectancy" else sources
             yield Quantity("expectancies", name, values, self._at(ages), frequentist_se=se, sources=rests_on)
 
     def from_age(self, age: int) -> tuple[Array, Array]:
@@ -112,9 +124,12 @@ class Group:
         """For disabled years from each age. With separate bands and an exact life table they are aᵀp, exactly."""
         if self.bands is None or self.lives.sources:
             return None
-        model, estimate = self.bands.model, self.bands.estimate
+        model = self.bands.model
+        estimate = self.bands.estimate
         alive, lived = (values[0] for values in self.lives.lived())
-        starts, years, se = ages - self.lives.ages[0], lived * self.surveyed, estimate.twin.se
+        starts = ages - self.lives.ages[0]
+        years = lived * self.surveyed
+        se = estimate.twin.se
         a = np.array([np.bincount(self.position[n:], years[n:], len(se)) / alive[n] for n in starts])
         if (joint := estimate.twin.details.get(JOINT_FACTOR)) is None:
             return {estimate.label: a * se}
@@ -138,10 +153,14 @@ def difference(start: Group, end: Group, labels: Labels, one_life_table: bool, o
     One life table for both says nothing of a gap in mortality, nor one survey of a gap in disability, so that part is
     left empty.
     """
-    sources, unknown = [*start.sources, *end.sources], np.full(1, np.nan)
+    sources = [*start.sources, *end.sources]
+    unknown = np.full(1, np.nan)
     for age in start.inputs.report_ages:
-        (before, p), (after, q) = start.from_age(age), end.from_age(age)
-        first, second, se = start.errors(np.array([age])), end.errors(np.array([age])), None
+        (before, p) = start.from_age(age)
+        (after, q) = end.from_age(age)
+        first = start.errors(np.array([age]))
+        second = end.errors(np.array([age]))
+        se = None
         if first and second:
             se = standard_error({name: np.subtract(second.get(name, 0), first.get(name, 0)) for name in first | second})
         mortality, _ = decompose((before, after), (np.ones((1, 1)), np.ones((1, 1))))
@@ -154,5 +173,6 @@ def difference(start: Group, end: Group, labels: Labels, one_life_table: bool, o
                 ("mortality", mortality, one_life_table, one_survey),
                 ("disability", disability, one_survey, one_life_table),
             ):
-                own, values = se if whole and not shared else None, unknown if shared else values
+                own = se if whole and not shared else None
+                values = unknown if shared else values
                 yield Quantity(TABLE, name, values, at | {"part": part}, frequentist_se=own, sources=sources)

@@ -32,10 +32,12 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame, last: int | None) -> str:
-    by, age = inputs.study.by, inputs.report_ages[0]
+    by = inputs.study.by
+    age = inputs.report_ages[0]
     rows, year = latest(headline, by)
     span = opening(f"from age {age} to the end of age {last}" if last is not None else f"at age {age}", year)
-    free, life = of(rows, "disability_free_years"), of(rows, "life_expectancy")
+    free = of(rows, "disability_free_years")
+    life = of(rows, "life_expectancy")
     if not 0 < len(free) == len(life) <= MOST_NAMED:
         return f"{span}, the expected time free of disability {across(free, by)}."
     (people, years, total), *others = (

@@ -5,7 +5,8 @@ from bayesdis.studies.working_age.inputs import Inputs
 
 
 def conventions(inputs: Inputs) -> list[str]:
-    study, last = inputs.study, inputs.ages[-1]
+    study = inputs.study
+    last = inputs.ages[-1]
     found = [
         f"Years are counted from each report age to exact age {last}, by the trapezoid rule on yearly steps.",
         "The population starts from the fitted prevalence at the report age.",

@@ -13,7 +13,9 @@ from bayesdis.studies.working_age.wording import worded
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study, outcomes, rates = inputs.study, tables["outcomes"], tables["rates"]
+    study = inputs.study
+    outcomes = tables["outcomes"]
+    rates = tables["rates"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[base["start"].isna() & (base["age"] == inputs.report_ages[0])]
     strata = study.by_and_year

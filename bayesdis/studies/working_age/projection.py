@@ -53,7 +53,8 @@ class Cohort:
         yield from self._rates(base)
         base_paths = self._paths(base)
         for name, scenario in self.inputs.scenarios.items():
-            schedule, paths = base, base_paths
+            schedule = base
+            paths = base_paths
             if self.draws.changes(scenario, *STRUCTURE, *RATES):
                 restructured = self._decomposed(name) if self.draws.changes(scenario, *STRUCTURE) else base
                 schedule = self._changed(restructured, name)
@@ -85,7 +86,8 @@ class Cohort:
 
     def _changed(self, schedule: Schedule, scenario: str) -> Schedule:
         """A scenario's rates. The decomposition is not redone, or onset would move to undo the change."""
-        moves, clipped = schedule.moves, schedule.limits[CLIPPED].copy()
+        moves = schedule.moves
+        clipped = schedule.limits[CLIPPED].copy()
 
         def change(values: Array, ceiling: Array | float, *names: str) -> Array:
             for name in names:
@@ -94,8 +96,10 @@ class Cohort:
             clipped[held != values] = True
             return held
 
-        q_aa, q_ii = change(moves.q_aa, 1, "mortality", "q_aa"), change(moves.q_ii, 1, "mortality", "q_ii")
-        onset, recovery = change(moves.onset, 1 - q_aa, "onset"), change(moves.recovery, 1 - q_ii, "recovery")
+        q_aa = change(moves.q_aa, 1, "mortality", "q_aa")
+        q_ii = change(moves.q_ii, 1, "mortality", "q_ii")
+        onset = change(moves.onset, 1 - q_aa, "onset")
+        recovery = change(moves.recovery, 1 - q_ii, "recovery")
         moves = replace(moves, onset=onset, recovery=recovery, q_aa=q_aa, q_ii=q_ii)
         return Schedule(schedule.prevalence, moves, schedule.limits | {CLIPPED: clipped})
 
@@ -145,14 +149,17 @@ class Cohort:
                 yield Quantity("outcomes", name, values, self._labels(start=start, age=age), scenario)
 
     def _caseload(self, base: Schedule, schedule: Schedule, scenario: str) -> Iterator[Quantity]:
-        population, ages = self.inputs.population(self.draws.stratum), self.inputs.ages
+        population = self.inputs.population(self.draws.stratum)
+        ages = self.inputs.ages
         if population is None:
             return
         share = base.prevalence
         if schedule is not base:
             # A floor on onset makes a cohort drift from the fitted curve. Moving the odds keeps that drift out.
-            before, after = _long_run(base), _long_run(schedule)
-            gain, loss = after * (1 - before), before * (1 - after)
+            before = _long_run(base)
+            after = _long_run(schedule)
+            gain = after * (1 - before)
+            loss = before * (1 - after)
             share = np.where(gain == loss, share, share * gain / np.maximum(share * gain + (1 - share) * loss, 1e-300))
         cases = population.at(self.year, ages) * share
         spending = cases * self.inputs.assumption("benefit", self.draws, scenario, ages)

@@ -55,9 +55,11 @@ REFERENCES = (
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
-    names, units = NAMES, UNITS | dict.fromkeys(MONEY, "money")
+    names = NAMES
+    units = UNITS | dict.fromkeys(MONEY, "money")
     if inputs.study.assumptions.benefit == 1:
-        names, units = NAMES | {name: f"{NAMES[name]}, per 1 of yearly benefit" for name in MONEY}, UNITS
+        names = NAMES | {name: f"{NAMES[name]}, per 1 of yearly benefit" for name in MONEY}
+        units = UNITS
     return replace(
         shown,
         answer=_answer(inputs, shown.headline),

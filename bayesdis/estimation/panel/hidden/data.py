@@ -64,7 +64,8 @@ class HiddenLikelihood(PanelLikelihood):
     ) -> Self:
         """`priors` go by the names of the predictors."""
         visits = visits.reset_index(drop=True)
-        seen, columns = Sightings.of(visits, scheme), () if scheme.first_known else variables(first_mix)
+        seen = Sightings.of(visits, scheme)
+        columns = () if scheme.first_known else variables(first_mix)
         histories = _histories(visits, scheme, seen, covariates_of(formulas), columns)
         designs, predictors = rate_terms(formulas, priors, histories.points)
         terms = {name: LATER for name, early in scheme.copied.items() if early in formulas}
@@ -111,18 +112,21 @@ class HiddenLikelihood(PanelLikelihood):
 
     @cached_property
     def intervals(self) -> Array:
-        first, last = self.histories.first, self.histories.last
+        first = self.histories.first
+        last = self.histories.last
         return np.repeat(first - (last - first).cumsum() + last - first, last - first) + np.arange((last - first).sum())
 
     @cached_property
     def layout(self) -> Layout:
-        layout, (row, lane, label) = self.layout_of(self.histories), self.histories.sighted
+        layout = self.layout_of(self.histories)
+        (row, lane, label) = self.histories.sighted
         masks = layout.masks.copy()
         masks[row, :, lane] = self.records.known[label]
         return layout._replace(masks=masks)
 
     def layout_of(self, histories: Histories) -> Layout:
-        ones, matrices = np.ones((len(histories.points), 1)), self.matrices(histories.points)
+        ones = np.ones((len(histories.points), 1))
+        matrices = self.matrices(histories.points)
         columns = {name: matrix @ self.predictors[name].to_user for name, matrix in matrices.items()}
         for name, early in self.scheme.copied.items():
             if early in self.designs:
@@ -131,7 +135,9 @@ class HiddenLikelihood(PanelLikelihood):
 
     @cached_property
     def records(self) -> Records:
-        histories, scheme, followed = self.histories, self.scheme, self.histories.followed
+        histories = self.histories
+        scheme = self.scheme
+        followed = self.histories.followed
         labels = np.full(histories.blank.lengths.shape, -1)
         labels[histories.sighted[:2]] = histories.sighted[2]
         logits = [self.predictors[first_name(state)] for state in self.mixed[1:]]
@@ -139,20 +145,24 @@ class HiddenLikelihood(PanelLikelihood):
         terms = np.zeros((len(histories.blank.opening), len(owner), LANES))
         if self.first_mix:
             (places,) = np.nonzero(self.seen.first[histories.opens])
-            (block, lane), visits = np.divmod(places, LANES), histories.opens[places]
+            (block, lane) = np.divmod(places, LANES)
+            visits = histories.opens[places]
             labels[histories.blank.edges[block + 1] - 1, lane] = self.seen.label[visits]
             matrix = self.first_mix.matrix(self.visits.iloc[visits])
             terms[block, :, lane] = np.hstack([matrix[:, :0], *(matrix @ own.to_user for own in logits)])
         # The chance of a label is linear in the errors: with none of them, and then with each alone.
         chances = scheme.chances(np.eye(len(self.sticks) + 1)[:, 1:])[:, scheme.whole[followed]]
         tables = scheme.plain.members @ chances.swapaxes(1, 2)
-        owner, mixed = (followed.cumsum() - 1)[owner.astype(int)], 1.0 * np.isin(scheme.states, self.mixed)[followed]
+        owner = (followed.cumsum() - 1)[owner.astype(int)]
+        mixed = 1.0 * np.isin(scheme.states, self.mixed)[followed]
         return Records(labels, tables[0].copy(), tables[1:] - tables[0], self.sticks.stick, terms, owner, mixed)
 
     @cached_property
     def to_kernel(self) -> tuple[Array, Array]:
         """The kernel takes `offset + matrix @ sampled`. A later phase's ways out repeat the early one's terms."""
-        each, offsets, rows = np.eye(len(self.to_user)), [], []
+        each = np.eye(len(self.to_user))
+        offsets = []
+        rows = []
         for name in [*self.scheme.moves, *map(first_name, self.mixed[1:])]:
             early = self.scheme.copied.get(name, name)
             if early in self.known:
@@ -185,13 +195,15 @@ class HiddenLikelihood(PanelLikelihood):
 
     def filtered(self, sampled: Array) -> Array:
         """(visit, hidden state): the chances given the person's records so far, at the visits that open an interval."""
-        (row, lane), found = self._filtered_at, np.zeros((len(self.visits), len(self.scheme.states)))
+        (row, lane) = self._filtered_at
+        found = np.zeros((len(self.visits), len(self.scheme.states)))
         found[np.ix_(self.intervals, self.histories.followed)] = self.run(sampled, False)[2][row, :, lane]
         return found
 
     @cached_property
     def _filtered_at(self) -> tuple[Array, Array]:
-        histories, visits = self.histories, self.intervals
+        histories = self.histories
+        visits = self.intervals
         history = np.searchsorted(histories.last, visits, side="right")
         block, lane = np.divmod(histories.lane[history], LANES)
         pieces = histories.reached[visits] - histories.reached[histories.first[history]]
@@ -200,17 +212,16 @@ class HiddenLikelihood(PanelLikelihood):
     def mix(self, values: Array, rows: pd.DataFrame) -> Array:
         """(row, hidden state, draw): the shares at a first visit, from the parameters (draw, parameter)."""
         assert self.first_mix is not None
-        matrix, logits = (
-            self.first_mix.matrix(rows),
-            np.full((len(rows), len(self.scheme.states), len(values)), -np.inf),
-        )
+        matrix = self.first_mix.matrix(rows)
+        logits = np.full((len(rows), len(self.scheme.states), len(values)), -np.inf)
         for position, state in enumerate(self.mixed):
             own = matrix @ values[:, self.places[first_name(state)]].T if position else 0.0
             logits[:, self.scheme.states.index(state)] = own
         return special.softmax(logits, axis=1)
 
     def bases(self) -> list[Basis]:
-        found, logits = super().bases(), len(self.mixed[1:])
+        found = super().bases()
+        logits = len(self.mixed[1:])
         found += [Basis.of(np.ones((1, 1)))] * (len(self.predictors) - len(found) - logits)
         if self.first_mix:
             found += [Basis.of(self.first_mix.matrix(self.first_mix.fitted))] * logits
@@ -230,10 +241,12 @@ def _histories(
     """Somebody who is seen once has a history of one visit, if the first record is part of the likelihood."""
     alone = seen.first & seen.last & ~scheme.is_final[seen.label] & (not scheme.first_known)
     cut = seen.first | seen.last | (seen.state >= 0)
-    first, last = np.flatnonzero((cut & ~seen.last) | alone), np.flatnonzero((cut & ~seen.first) | alone)
+    first = np.flatnonzero((cut & ~seen.last) | alone)
+    last = np.flatnonzero((cut & ~seen.first) | alone)
     counted = _mean_weights(effective_weights(visits), first, last) > 0
     refuse_empty(visits, counted[first < last])
-    first, last = first[counted], last[counted]
+    first = first[counted]
+    last = last[counted]
     apart = [seen.first[first], *(pd.factorize(visits[name])[0][first] * seen.first[first] for name in of_mix)]
     return Histories.of(visits, scheme, covariates, first, last, apart=apart)
 

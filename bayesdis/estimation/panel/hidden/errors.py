@@ -49,7 +49,8 @@ class Sticks:
 
     def betas(self, given: Mapping[str, Distribution]) -> tuple[Array, Array]:
         """The two shapes of each share's prior. That of a true state's only error may be `given`."""
-        first, second = np.ones(len(self)), RIGHT + self.earlier.sum(axis=0)
+        first = np.ones(len(self))
+        second = RIGHT + self.earlier.sum(axis=0)
         for name, prior in given.items():
             if name not in self.names:
                 raise InputError(f"priors.{MODEL}: no error '{name}' is fitted. {suggestion(name, self.names)}")

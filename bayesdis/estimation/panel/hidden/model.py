@@ -39,7 +39,8 @@ class HiddenPanel(Panel):
 
     @cached_property
     def _listed(self) -> dict[str, tuple[str | None, str]]:
-        likelihood, copied = self.likelihood, self.likelihood.scheme.copied
+        likelihood = self.likelihood
+        copied = self.likelihood.scheme.copied
         cells = [(copied.get(name, name), term) for name, own in likelihood.predictors.items() for term in own.names]
         cells += [(MODEL, name) for name in likelihood.sticks.names]
         return {f"{owner}: {term}": (owner, term) for owner, term in cells}
@@ -50,7 +51,9 @@ class HiddenPanel(Panel):
 
         from bayesdis.estimation.panel.op import HiddenLogLikelihood
 
-        likelihood, (shift, stretch), linear = self.likelihood, self._adjustment, self.likelihood.linear
+        likelihood = self.likelihood
+        (shift, stretch) = self._adjustment
+        linear = self.likelihood.linear
         with pm.Model(coords={"error": likelihood.sticks.names}) as model:
             sampled = [self._prior.add_to_model()]
             reported = [pm.Data("to_user", likelihood.to_user[:linear, :linear]) @ sampled[0]]
@@ -72,13 +75,15 @@ class HiddenPanel(Panel):
 
     def starts(self, twin: Twin) -> list[Array]:
         """From the twin's maximum. If that lies at a bound, from within it and from the first guesses."""
-        likelihood, points = self.likelihood, [self.likelihood.maximum.point.clip(-8, 8)]
+        likelihood = self.likelihood
+        points = [self.likelihood.maximum.point.clip(-8, 8)]
         points += likelihood.first_guesses if twin.replicates is None else []
         found = [likelihood.basis.to_user[:, ~likelihood.basis.aliased] @ point for point in points]
         return [np.append(self._free(values), values[likelihood.linear :]) for values in found]
 
     def priors(self) -> dict[str, str]:
-        likelihood, words = self.likelihood, super().priors()
+        likelihood = self.likelihood
+        words = super().priors()
         for name, predictor in list(likelihood.predictors.items())[len(likelihood.designs) :]:
             words = {key: text for key, text in words.items() if not key.startswith(f"{name}: ")}
             if name in self._of_phases:
@@ -92,8 +97,10 @@ class HiddenPanel(Panel):
     def cautions(self, estimate: Estimate) -> list[Finding]:
         if estimate.posterior is None:
             return []
-        draws, told = estimate.posterior.reshape(-1, len(self.parameters)), estimate.twin.details.get(LOOSE, ())
-        widths, linear = dict(zip(self.parameters, draws.std(axis=0), strict=True)), self.likelihood.linear
+        draws = estimate.posterior.reshape(-1, len(self.parameters))
+        told = estimate.twin.details.get(LOOSE, ())
+        widths = dict(zip(self.parameters, draws.std(axis=0), strict=True))
+        linear = self.likelihood.linear
         loose = [name for name, spread in self._spreads.items() if widths[name] > spread / 2 and name not in told]
         right, before = (
             self.likelihood.right_records(v[linear:]) for v in (draws.mean(axis=0), estimate.twin.estimate)
@@ -105,8 +112,10 @@ class HiddenPanel(Panel):
         return [warning(estimate.label, words) for words in found]
 
     def classes(self, values: Array, informed: bool) -> Expected:
-        likelihood, scheme = self.likelihood, self.likelihood.scheme
-        sampled, people = likelihood.sampled(values), np.ones((likelihood.seen.first.sum(), 1))
+        likelihood = self.likelihood
+        scheme = self.likelihood.scheme
+        sampled = likelihood.sampled(values)
+        people = np.ones((likelihood.seen.first.sum(), 1))
         coefficients = likelihood.coefficients(sampled)[None, : len(likelihood.layout.owner)]
         return Expected(coefficients, people, likelihood.filtered(sampled), self.errors(values)[scheme.whole])
 
@@ -116,7 +125,8 @@ class HiddenPanel(Panel):
 
     @cached_property
     def designs(self) -> Mapping[str, Design]:
-        fitted, copied = self.likelihood.designs, self.likelihood.scheme.copied
+        fitted = self.likelihood.designs
+        copied = self.likelihood.scheme.copied
         constant = Design("1", ("Intercept",), pd.DataFrame(index=[0]))
         return {**fitted, **{name: fitted.get(copied.get(name, ""), constant) for name in self._of_phases}}
 
@@ -140,7 +150,8 @@ class HiddenPanel(Panel):
     @cached_property
     def _spreads(self) -> dict[str, float]:
         """The standard deviation of each default prior of a phase or an error. The user's own are meant to count."""
-        predictors, sticks = self.likelihood.predictors, self.likelihood.sticks
+        predictors = self.likelihood.predictors
+        sticks = self.likelihood.sticks
         found = {own: predictors[name].scale for name, own in self._of_phases.items() if not predictors[name].overrides}
         errors = zip(sticks.names, sticks.spreads, strict=True)
         return found | {f"{MODEL}: {name}": spread for name, spread in errors if name not in self.error_priors}

@@ -39,7 +39,8 @@ class Searched(HiddenLikelihood):
     @cached_property
     def first_guesses(self) -> list[Array]:
         """In the terms of `basis`."""
-        names, found = list(self.predictors), []
+        names = list(self.predictors)
+        found = []
         errors = self.sticks.logits(np.minimum(FIRST_ERROR, 0.4 / (1 + self.sticks.others)))
         guesses = [(self.crude, -1.5), (self.crude, 1.0)] if self.scheme.phases else []
         for rates, change in guesses or [(self.crude, 0.0), (np.full_like(self.crude, self.crude.mean()), 0.0)]:
@@ -80,7 +81,8 @@ class Searched(HiddenLikelihood):
 
     def _exits(self, state: str) -> tuple[list[str], list[str]]:
         """The fitted ways out of the early phase, and out of the later."""
-        source, copied = self.scheme.states.index(state), self.scheme.copied
+        source = self.scheme.states.index(state)
+        copied = self.scheme.copied
         late = [name for name in self.predictors if name in copied and self.scheme.moves[copied[name]][0] == source]
         return [copied[name] for name in late], late
 
@@ -98,7 +100,8 @@ class Searched(HiddenLikelihood):
         early, late, between = self.leaving(point, state)
         if (gap := late.sum() - early.sum() - between) <= 0:
             return None
-        names, step = list(self.predictors), np.zeros(len(self._means))
+        names = list(self.predictors)
+        step = np.zeros(len(self._means))
         step[names.index(passing(state))] = np.log1p(gap / between)
         step[[names.index(name) for name in self._exits(state)[1]]] = np.log(
             (between + gap * early / late) / (between + gap)
@@ -114,7 +117,9 @@ def fit_hidden(
     random: np.random.Generator,
 ) -> Twin:
     """`spreads` are the prior standard deviations of the parameters that records show only indirectly."""
-    twin, sticks, linear = fit_markov(likelihood, names, dispersion, random), likelihood.sticks, likelihood.linear
+    twin = fit_markov(likelihood, names, dispersion, random)
+    sticks = likelihood.sticks
+    linear = likelihood.linear
     factor = likelihood.sandwich.factor if is_declared(likelihood, dispersion) else likelihood.maximum.factor
     errors = sticks.slopes(twin.estimate[linear:]) @ factor[len(factor) - len(sticks) :]
 

@@ -47,7 +47,8 @@ class LifeBands:
 
     def refuse_faults(self, first: int) -> None:
         """For a study that counts the table's own years from age `first`."""
-        rows, size = self.rows, len(self.rows)
+        rows = self.rows
+        size = len(self.rows)
         used = (rows["age_end"] >= first).to_numpy()
         if "Lx" in rows:
             alive = self._alive(self._column("Lx"))
@@ -63,8 +64,11 @@ class LifeBands:
     def _by_rule(cls, rows: pd.DataFrame) -> Self:
         """From qx or mx, with ax where it is given. Otherwise deaths fall halfway, and an open band has L = l/m."""
         q, m, given = (_column(rows, name) for name in ("qx", "mx", "ax"))
-        starts, widths = rows["age"].to_numpy(), (rows["age_end"] - rows["age"] + 1).to_numpy(dtype=float)
-        is_open, by_rate, stated = np.isinf(widths), (rows["_measure"] == "mx").to_numpy(), given <= widths
+        starts = rows["age"].to_numpy()
+        widths = (rows["age_end"] - rows["age"] + 1).to_numpy(dtype=float)
+        is_open = np.isinf(widths)
+        by_rate = (rows["_measure"] == "mx").to_numpy()
+        stated = given <= widths
         a = np.where(stated, given, halfway(starts, widths))
         with np.errstate(all="ignore"):
             survival = np.where(is_open, 0.0, np.where(by_rate, survival_from_rates(m, widths, a), 1 - q))
@@ -77,7 +81,9 @@ class LifeBands:
         """L = d/m, as far as the rounding of qx and mx tells it."""
         if self.basis or "_own_mx" not in self.rows or (self.rows["_measure"] != "qx").any():
             return self
-        q, m, closed = self._column("qx"), self._column("mx"), self.survival > 0
+        q = self._column("qx")
+        m = self._column("mx")
+        closed = self.survival > 0
         with np.errstate(all="ignore"):
             years = np.where(m > 0, q / m, np.nan)
             slack = years * (_unit(q) / q + _unit(m) / m) / 2
@@ -90,11 +96,13 @@ class LifeBands:
         years = np.clip(self.years, years - slack, years + slack).clip(least, self.widths)
         known = np.isfinite(years) & (q > 0)
         stated = known | (np.isinf(self.widths) & (m > 0))
-        years, slack = np.where(known, years, self.years), np.where(known, slack, 0)
+        years = np.where(known, years, self.years)
+        slack = np.where(known, slack, 0)
         return replace(self, years=years, stated=stated, slack=slack, basis="qx and mx, as d/m")
 
     def _with_person_years(self) -> Self:
-        name, total = "Lx" if "Lx" in self.rows else "Tx", self._column("Tx")
+        name = "Lx" if "Lx" in self.rows else "Tx"
+        total = self._column("Tx")
         lived = self._column("Lx") if name == "Lx" else total - self._next(total, self.survival)
         alive = self._alive(lived)
         with np.errstate(all="ignore"):
@@ -113,7 +121,8 @@ class LifeBands:
         given = self._column("ex")
         if np.isnan(given).all():
             return self
-        outranked, unit = self.basis in ("Lx", "Tx"), _unit(given)
+        outranked = self.basis in ("Lx", "Tx")
+        unit = _unit(given)
         gaps = {lack: self._gaps(given + lack, outranked) for lack in (0, CURTATE)}
         worst = {lack: np.abs(gap).max() for lack, gap in gaps.items()}
         lack = 0 if worst[0] <= AGREES + unit / 2 else min(worst, key=worst.__getitem__)
@@ -139,7 +148,8 @@ class LifeBands:
             early_or_late = np.where(self.stated | (self.widths == 1), 0, 0.01 * self.widths**2 * (1 - self.survival))
         low = np.where(self.stated, self.years, np.fmin(steady, self.years))
         bounds = np.array([low, np.where(self.survival > 0, self.years + early_or_late, self.years)])
-        ahead, found = np.full(2, np.nan), np.zeros((2, len(self.starts)))
+        ahead = np.full(2, np.nan)
+        found = np.zeros((2, len(self.starts)))
         follows = np.append(self.starts[1:] == (self.starts + self.widths)[:-1], False)
         for n in reversed(range(len(self.starts))):
             ends = self.survival[n] == 0 and outranked
@@ -151,20 +161,23 @@ class LifeBands:
     def _checked_against_survivors(self) -> Self:
         if "lx" not in self.rows or (self.rows["_measure"] != "qx").any():
             return self
-        alive, q = self._column("lx"), self._column("qx")
+        alive = self._column("lx")
+        q = self._column("qx")
         missed = np.abs(alive * (1 - q) - self._next(alive)) > _unit(alive) + alive * (_unit(q) + 0.02 * q)
         far = missed & (self.starts[: len(q)] < RAGGED)
         return self._doubting(far, "qx ({qx:.6g}) does not lead from lx ({lx:.10g}) to the next row's")
 
     def _checked_against_counts(self) -> Self:
         """In total, since a table's own rates are often graduated."""
-        deaths, expected = self._column("deaths"), self._column("mx") * self._column("exposure")
+        deaths = self._column("deaths")
+        expected = self._column("mx") * self._column("exposure")
         known = (
             np.isfinite(deaths + expected)
             & (self.starts[: len(deaths)] < RAGGED)
             & (self.widths[: len(deaths)] < RAGGED)
         )
-        found, implied = deaths[known].sum(), expected[known].sum()
+        found = deaths[known].sum()
+        implied = expected[known].sum()
         if not abs(found - implied) > max(0.1 * found, 4 * np.sqrt(found) + 1):
             return self
         cause = f"its death rates give {implied:,.0f} deaths in all from its exposures, but it counts {found:,.0f}"
@@ -174,18 +187,23 @@ class LifeBands:
         """With these years, where they are known."""
         if not (known := np.isfinite(years)).any():
             return self
-        years, slack = np.where(known, years, self.years), np.where(known, slack, self.slack)
+        years = np.where(known, years, self.years)
+        slack = np.where(known, slack, self.slack)
         return replace(self, years=years, stated=self.stated | known, slack=slack, basis=basis)
 
     def _closed_by(self, ahead: float) -> Self:
         """With an open band for what the last row's expectancy leaves over."""
-        survival, years = self.survival[-1], self.years[-1]
+        survival = self.survival[-1]
+        years = self.years[-1]
         if not ahead > 0 or self.inferred or (survival == 0 and np.isfinite(years)):
             return self
         if survival > 0:
-            kept, start, ahead = len(self.starts), self.starts[-1] + self.widths[-1], (ahead - years) / survival
+            kept = len(self.starts)
+            start = self.starts[-1] + self.widths[-1]
+            ahead = (ahead - years) / survival
         else:
-            kept, start = len(self.starts) - 1, self.starts[-1]
+            kept = len(self.starts) - 1
+            start = self.starts[-1]
         if not ahead > CURTATE:  # The table is cut short, and its expectancies end with it.
             return self
         last = {"starts": int(start), "widths": np.inf, "survival": 0.0, "years": ahead, "stated": True, "slack": 0.0}
@@ -212,7 +230,8 @@ class LifeBands:
         return (radix if is_round else first) * np.cumprod([1, *rule.survival[:-1]])
 
     def _impossible(self, lived: Array, alive: Array) -> Array:
-        most, survival = self.widths[: len(lived)] * np.where(alive > 0, alive, np.nan), self.survival[: len(lived)]
+        most = self.widths[: len(lived)] * np.where(alive > 0, alive, np.nan)
+        survival = self.survival[: len(lived)]
         rounding = rounding_of_people(self.rows)
         with np.errstate(all="ignore"):
             return (survival > 0) & ((lived > 1.01 * most + rounding) | (lived < 0.99 * most * survival - rounding))

@@ -59,7 +59,8 @@ class Deaths:
                 "needs the same bands in every year, with none missing. Choose them with `where` or `open_age`"
             ),
         )
-        starts, years = bands["age"].to_numpy(dtype=int), np.unique(cells["year"]).astype(int)
+        starts = bands["age"].to_numpy(dtype=int)
+        years = np.unique(cells["year"]).astype(int)
         arrays = np.zeros((2, len(starts), len(years)))
         where = np.searchsorted(starts, cells["age"]), np.searchsorted(years, cells["year"])
         arrays[:, *where] = cells[["deaths", "exposure"]].to_numpy(dtype=float).T

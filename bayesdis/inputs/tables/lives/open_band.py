@@ -26,7 +26,8 @@ def in_life_bands(schedules: list[pd.DataFrame], notes: list[Finding]) -> list[p
     A file's schedules share a layout, so where half of those that end at one age show it, all of them are open.
     """
     schedules = [_abridged(rows) for rows in schedules]
-    reasons, ages = [_why_open(rows) for rows in schedules], [rows["age"].iloc[-1] for rows in schedules]
+    reasons = [_why_open(rows) for rows in schedules]
+    ages = [rows["age"].iloc[-1] for rows in schedules]
     shown = pd.Series(map(bool, reasons)).groupby(ages).transform("mean")
     found = []
     for rows, age, reason, share in zip(schedules, ages, reasons, shown, strict=True):
@@ -43,7 +44,8 @@ def _abridged(rows: pd.DataFrame) -> pd.DataFrame:
     steps = set(np.diff(later if len(later) > 1 and later[0] == 5 else ages[ages != 1]))
     if len(ages) < 3 or (rows["age_end"] > rows["age"]).iloc[:-1].any() or steps not in ({5}, {10}):
         return rows
-    last, ends = rows.iloc[-1], ages[1:] - 1.0
+    last = rows.iloc[-1]
+    ends = ages[1:] - 1.0
     if last["age_end"] > last["age"]:
         return rows.assign(age_end=[*ends, last["age_end"]])
     if _is_cut_short(last):
@@ -115,7 +117,8 @@ def looks_closed(rows: pd.DataFrame) -> bool:
 
 def _last_rises(rows: pd.DataFrame, count: int) -> Array:
     """The last changes in the log death rate from row to row; or none, if ages step unevenly or a rate is missing."""
-    rates, ages = rows["mx"].to_numpy()[-count - 1 :], rows["age"].to_numpy()[-count - 1 :]
+    rates = rows["mx"].to_numpy()[-count - 1 :]
+    ages = rows["age"].to_numpy()[-count - 1 :]
     return np.diff(np.log(rates)) if len(set(np.diff(ages))) == 1 and (rates > 0).all() else np.zeros(0)
 
 
@@ -124,7 +127,8 @@ def with_borrowed_deaths(rows: pd.DataFrame) -> pd.DataFrame:
 
     The rate that those bands lead to, rising by AGEING a year, is a Gamma prior worth BORROWED deaths.
     """
-    deaths, rates = rows["_deaths"].to_numpy(dtype=float, copy=True), rows["mx"].to_numpy(dtype=float, copy=True)
+    deaths = rows["_deaths"].to_numpy(dtype=float, copy=True)
+    rates = rows["mx"].to_numpy(dtype=float, copy=True)
     if not np.isinf(rows["age_end"].iloc[-1]) or not deaths[-1] < FEW_DEATHS:
         return rows
     with np.errstate(all="ignore"):

@@ -28,9 +28,12 @@ def split_by_age(
         age = np.floor(spells[0])
         while len(age):
             opening, closing, happened, w, place = spells
-            lower, upper, length = np.maximum(opening, age), np.minimum(closing, age + 1), closing - opening
+            lower = np.maximum(opening, age)
+            upper = np.minimum(closing, age + 1)
+            length = closing - opening
             if dated:
-                events, years = happened & (upper == closing), upper - lower
+                events = happened & (upper == closing)
+                years = upper - lower
             else:
                 events = happened * (upper - lower) / length
                 years = upper - lower - events * ((lower + upper) / 2 - opening)
@@ -38,5 +41,6 @@ def split_by_age(
             for total, amount in zip(sums, (w * events, w * years, w * w * years), strict=True):
                 total += np.bincount(position, amount, len(total))
             goes_on = upper < closing
-            spells, age = [column[goes_on] for column in spells], age[goes_on] + 1
+            spells = [column[goes_on] for column in spells]
+            age = age[goes_on] + 1
     return sums.reshape(3, cells, AGES)

@@ -45,7 +45,8 @@ class HiddenScheme(Scheme):
             first = plain.states.index(state)
             moves |= {later(name): (second, to) for name, (source, to) in plain.moves.items() if source == first}
             moves[passing(state)] = first, second
-        states, absorbing = [*plain.states, *map(later, phases)], np.pad(plain.absorbing, (0, len(phases)))
+        states = [*plain.states, *map(later, phases)]
+        absorbing = np.pad(plain.absorbing, (0, len(phases)))
         hidden = {"plain": plain, "errors": errors, "phases": phases, "first_known": first_known}
         return cls(states, moves, absorbing, plain.exact, plain.censored, **hidden)  # type: ignore[arg-type]
 
@@ -73,7 +74,8 @@ class HiddenScheme(Scheme):
 
     def chances(self, fitted: Array) -> Array:
         """(..., true state, record), without phases, from the chances (..., error) of the errors that are fitted."""
-        size, place = len(self.plain.states), self.states.index
+        size = len(self.plain.states)
+        place = self.states.index
         matrix = np.zeros((*fitted.shape[:-1], size, size))
         for state, row in self.errors.items():
             for record, known in row.items():

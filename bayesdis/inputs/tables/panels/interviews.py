@@ -81,7 +81,8 @@ class Interviews:
             individual=True,
         )
         table, design = WaveDesign.read(source, "person_waves", columns)
-        frame, notes = table.frame, list(table.notes)
+        frame = table.frame
+        notes = list(table.notes)
         refuse_negative(frame, *AGE_COLUMNS, "weight")
         person = pd.factorize(frame["id"])[0]
         ages = {name: _ages(frame, name, name in source.completed_years, notes) for name in AGE_COLUMNS}
@@ -96,7 +97,8 @@ class Interviews:
         if not len(kept):
             raise InputError(f"{origin(frame)}: no row has both an age and an answer.")
         kept = kept[np.lexsort((ages["age"][kept], person[kept]))]
-        who, age = person[kept], ages["age"][kept]
+        who = person[kept]
+        age = ages["age"][kept]
         first = np.append(True, who[1:] != who[:-1])
         _refuse_at(
             frame,
@@ -177,7 +179,8 @@ def _ages(frame: pd.DataFrame, name: str, completed: bool, notes: list[Finding])
 
 
 def _by_person(function: np.ufunc, person: Array, values: Array) -> Array:
-    found, known = np.full(person.max() + 1, np.nan), ~np.isnan(values)
+    found = np.full(person.max() + 1, np.nan)
+    known = ~np.isnan(values)
     function.at(found, person[known], values[known])
     return found
 

@@ -37,7 +37,9 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
         [name for name in columns if name not in labels],
         [NEEDS[name] for name in wanted if name in NEEDS],
     )
-    files, tables, effects = origin(people.groups), {}, {}
+    files = origin(people.groups)
+    tables = {}
+    effects = {}
     for name, keys in wanted.items():
         parts = []
         for disease in source.diseases if "disease" in keys else source.diseases[:1]:
@@ -77,7 +79,8 @@ def _overwritten(people: Interviews, files: str) -> list[Finding]:
     found = []
     for name, status in people.status.items():
         reversals = sum(count for _, column, _, count, unit in people.ledger if column == name and unit in REVERSALS)
-        person, affected = people.person[people.answered[name]], status[people.answered[name]] == 1
+        person = people.person[people.answered[name]]
+        affected = status[people.answered[name]] == 1
         asked_again = len(np.unique(person[:-1][affected[:-1] & (person[1:] == person[:-1])]))
         if reversals > MOST_OVERWRITTEN * asked_again:
             what = "returns to work" if name == "working" else "recoveries"
@@ -93,8 +96,10 @@ def _overwritten(people: Interviews, files: str) -> list[Finding]:
 
 def _traced_longer(people: Interviews, files: str) -> list[Finding]:
     """A warning for deaths at times since entry when no survivor was still in view."""
-    first, last = np.append(True, np.diff(people.person) != 0), np.append(np.diff(people.person) != 0, True)
-    death, entry = people.death[last], people.age[first]
+    first = np.append(True, np.diff(people.person) != 0)
+    last = np.append(np.diff(people.person) != 0, True)
+    death = people.death[last]
+    entry = people.age[first]
     followed = (np.fmax(people.age, people.last_alive)[last] - entry)[np.isnan(death)]
     if not followed.any():
         return []
@@ -114,11 +119,14 @@ def _rates(
     """Each interview opens a spell, in the state that it found, which the next interview or death closes."""
     column = disease if "disease" in keys else ""
     followed = np.append(people.person[1:] == people.person[:-1], False)
-    end, died = np.roll(people.age, -1), ~followed & ~np.isnan(people.death)
+    end = np.roll(people.age, -1)
+    died = ~followed & ~np.isnan(people.death)
     state = _state(people, conditions)
-    usable, unknown = people.weight > 0, np.isnan(state)
+    usable = people.weight > 0
+    unknown = np.isnan(state)
     if name == "mortality":
-        end, event = np.where(followed, end, np.where(died, people.death, people.last_alive)), died
+        end = np.where(followed, end, np.where(died, people.death, people.last_alive))
+        event = died
         usable &= end > people.age
     else:
         status = people.status[{"disease_incidence": disease, "job_exit": "working"}.get(name, "disabled")]
@@ -126,7 +134,8 @@ def _rates(
         usable &= status != 1
         people.leave_out(name, column, "Ended in death, so no change could be seen", usable & died, "intervals")
         usable &= followed
-        event, unknown = later == 1, unknown | np.isnan(status + later)
+        event = later == 1
+        unknown = unknown | np.isnan(status + later)
     people.leave_out(name, column, MISSING, usable & unknown, "intervals")
     usable &= ~unknown
     if source.longest_gap:
@@ -155,7 +164,8 @@ def _rates(
 
 def _surprises(start: Array, end: Array, event: Array, cell: Array, sums: Array, *, dated: bool) -> Array:
     """Each spell's event, less what the crude rates of its cell lead one to expect, over the ages that are used."""
-    rates, used = ratio(sums[0], sums[1]), (sums[1] > 0) * 1.0
+    rates = ratio(sums[0], sums[1])
+    used = (sums[1] > 0) * 1.0
 
     def through(values: Array) -> Array:
         before = values.cumsum(axis=1) - values
@@ -172,8 +182,10 @@ def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Seque
     answered = people.answered[conditions["sick"]] & people.answered["disabled"]
     people.leave_out("state_counts", conditions["sick"], MISSING, (people.weight > 0) & ~answered, "rows")
     usable = answered & (people.weight > 0)
-    state, weight = _state(people, conditions)[usable].astype(int), people.weight[usable]
-    group, age = people.group[usable], people.age[usable].astype(int)
+    state = _state(people, conditions)[usable].astype(int)
+    weight = people.weight[usable]
+    group = people.group[usable]
+    age = people.age[usable].astype(int)
     size = len(people.groups) * 4 * AGES
     sums = np.array([np.bincount((4 * group + state) * AGES + age, w, size) for w in (weight, weight**2)])
     cells = _cells(people, sums.reshape(2, -1, AGES), ["count"], [*keys, *CONDITIONS])
@@ -185,10 +197,13 @@ def _state_counts(people: Interviews, conditions: Mapping[str, str], keys: Seque
     # The design effect: the variance of the states' totals with each person a cluster, over that without.
     counts = sums[0].reshape(-1, 4, AGES)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-    person, clustered, plain = people.person[usable], 0.0, 0.0
+    person = people.person[usable]
+    clustered = 0.0
+    plain = 0.0
     for each in range(4):
         residuals = weight * ((state == each) - shares[group, each, age])
-        clustered, plain = clustered + (np.bincount(person, residuals) ** 2).sum(), plain + residuals @ residuals
+        clustered = clustered + (np.bincount(person, residuals) ** 2).sum()
+        plain = plain + residuals @ residuals
     effect = max(1.0, clustered / plain) if plain else 1.0
     if people.design:
         surprises = np.zeros((4, len(usable)))

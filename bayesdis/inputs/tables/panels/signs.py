@@ -29,12 +29,15 @@ def disorder(frame: pd.DataFrame) -> str:
 
     Rows in reverse order, and a file that has been shuffled as a whole, are no sign of anything.
     """
-    person, age = pd.factorize(frame["id"])[0], frame["age"].to_numpy()
+    person = pd.factorize(frame["id"])[0]
+    age = frame["age"].to_numpy()
     together = np.count_nonzero(np.diff(person)) < 1.1 * (person.max() + 1)
     order = np.argsort(person, kind="stable")
-    person, age = person[order], age[order]
+    person = person[order]
+    age = age[order]
     first = np.diff(person, prepend=-1) != 0
-    step, long = np.diff(age, prepend=0), np.bincount(person) > 2
+    step = np.diff(age, prepend=0)
+    long = np.bincount(person) > 2
     if long.sum() < FEW:
         return ""
     opening = age[first][person]
@@ -79,13 +82,18 @@ def signs(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequ
 
 def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[tuple[str, str]]:
     """Deaths at times when no survivor was in view: long after the last visit, or after the last wave."""
-    age, final = frame["age"].to_numpy(), scheme.is_final[seen.label]
-    gap, since = np.diff(age, prepend=0).round(DECIMALS), (age - age[seen.first][seen.person]).round(DECIMALS)
-    dies, lives = ~seen.first & final, ~seen.first & ~final
+    age = frame["age"].to_numpy()
+    final = scheme.is_final[seen.label]
+    gap = np.diff(age, prepend=0).round(DECIMALS)
+    since = (age - age[seen.first][seen.person]).round(DECIMALS)
+    dies = ~seen.first & final
+    lives = ~seen.first & ~final
     if dies.sum() < FEW or not lives.any() or np.mean(~final[seen.last]) < 0.1:
         return  # Those who are all followed to their deaths leave no survivors to miss.
     by_chance = 5 * dies.sum() / (np.count_nonzero(lives & seen.last) + 1)  # with room to spare
-    longest, latest, usual = gap[lives].max(), since[lives].max(), 1.25 * np.quantile(gap[lives], 0.9)
+    longest = gap[lives].max()
+    latest = since[lives].max()
+    usual = 1.25 * np.quantile(gap[lives], 0.9)
     tests = {
         f"longer after the last visit than any survivor went unseen ({longest:.3g} years)": (gap > longest, by_chance),
         f"later than any survivor was followed ({latest:.3g} years)": (since > latest, by_chance),
@@ -113,12 +121,15 @@ def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iter
 
 def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) -> Iterator[tuple[str, str]]:
     """A dated entry cuts a gap short. One that is found at a visit ends a whole gap, and more often a long one."""
-    gap, final = np.diff(frame["age"], prepend=0).round(DECIMALS), scheme.is_final[seen.label]
-    visits, before = ~seen.first & ~final & ~seen.entry & (seen.state >= 0), np.roll(seen.label, 1)
+    gap = np.diff(frame["age"], prepend=0).round(DECIMALS)
+    final = scheme.is_final[seen.label]
+    visits = ~seen.first & ~final & ~seen.entry & (seen.state >= 0)
+    before = np.roll(seen.label, 1)
     visits = visits if visits.any() else ~seen.first & ~final
     entries = (~seen.first & final) | seen.entry
     for label in np.unique(seen.label[entries]):
-        name, ends = scheme.labels[label], entries & (seen.label == label)
+        name = scheme.labels[label]
+        ends = entries & (seen.label == label)
         if ends.sum() < FEW:
             continue
         if not scheme.is_timed[label]:
@@ -149,19 +160,22 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
 
 def _dated_moves(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[tuple[str, str]]:
     """Moves between living states that have rows of their own: with no visits between them, or between the visits."""
-    gap, before = np.diff(frame["age"], prepend=0), np.roll(seen.state, 1)
+    gap = np.diff(frame["age"], prepend=0)
+    before = np.roll(seen.state, 1)
     known = ~seen.first & (seen.state >= 0) & (before >= 0) & ~scheme.is_final[seen.label]
-    moved, inner = known & (seen.state != before), known & ~seen.last
-    undated, visits = moved & ~seen.entry, known & ~moved & ~np.roll(moved, 1)
+    moved = known & (seen.state != before)
+    inner = known & ~seen.last
+    undated = moved & ~seen.entry
+    visits = known & ~moved & ~np.roll(moved, 1)
     if np.count_nonzero(inner & undated) > 4 * FEW and moved[inner].mean() > 0.95:
-        dated, sign = (
-            set(seen.state[undated]),
-            "Nearly every row but a person's last is a change of state",
-        )
+        dated = set(seen.state[undated])
+        sign = "Nearly every row but a person's last is a change of state"
     else:
-        dated, sign = set(), "Changes of state come sooner after the last row than visits do"
+        dated = set()
+        sign = "Changes of state come sooner after the last row than visits do"
         for source, target in zip(*np.nonzero(scheme.reachable()), strict=True):
-            usual, own = gap[visits & (before == source)], gap[undated & (before == source) & (seen.state == target)]
+            usual = gap[visits & (before == source)]
+            own = gap[undated & (before == source) & (seen.state == target)]
             if min(len(usual), len(own)) > 4 * FEW and np.mean(own < 0.9 * np.quantile(usual, 0.1)) > 0.5:
                 dated.add(target)
     if names := [scheme.states[state] for state in sorted(dated)]:
@@ -220,7 +234,8 @@ def _clocks(
 def _is_banded_age(living: pd.DataFrame, name: str) -> bool:
     """Whether a column changes within people, and the whole age tells nine tenths of what there is to tell of it."""
     by_age = living.groupby([living["age"] // 1, name]).size().groupby(level=0).max()
-    guessed_wrong, unusual = len(living) - by_age.sum(), len(living) - living[name].value_counts().max()
+    guessed_wrong = len(living) - by_age.sum()
+    unusual = len(living) - living[name].value_counts().max()
     changing = (living.groupby("id", sort=False)[name].nunique() > 1).sum()
     return bool(changing >= FEW and len(living) > FEW * len(by_age) and guessed_wrong < 0.1 * unusual)
 

@@ -42,7 +42,9 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
     )
     opened = open_table(source, "panel", columns)
     table = opened.read()
-    frame, hidden, scheme = as_text(table.frame), scheme, scheme.recorded
+    frame = as_text(table.frame)
+    hidden = scheme
+    scheme = scheme.recorded
     _check_cells(frame, scheme)
     notes: list[str] = []
     unordered = disorder(frame)
@@ -123,13 +125,15 @@ def _check_cells(frame: pd.DataFrame, scheme: Scheme) -> None:
 
 def _sorted(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """By person in order of appearance, then by age, with one row for each age."""
-    person, age = pd.factorize(frame["id"])[0], frame["age"].to_numpy()
+    person = pd.factorize(frame["id"])[0]
+    age = frame["age"].to_numpy()
     order = np.lexsort((age, person))
     same = np.diff(person[order], prepend=-1) == 0
     if moved := len(np.unique(person[order][same & (np.diff(order, prepend=0) < 0)])):
         notes.append(f"Visits were out of order, and were sorted by age, for {moved:,} of {person.max() + 1:,} people.")
     frame = frame.iloc[order].reset_index(drop=True)
-    tied, before = same & (np.diff(age[order], prepend=0) < SAME_AGE), frame.shift()
+    tied = same & (np.diff(age[order], prepend=0) < SAME_AGE)
+    before = frame.shift()
     refuse(
         frame,
         tied & (frame["state"] != before["state"]),
@@ -193,7 +197,8 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> No
         ),
     )
     # The states that each row leaves possible. After a censored label, they depend on the rows before it.
-    possible, reach = seen.allowed(scheme), scheme.reachable(scheme.unrecorded)
+    possible = seen.allowed(scheme)
+    reach = scheme.reachable(scheme.unrecorded)
     impossible = np.zeros(len(frame), dtype=bool)
     rows = np.flatnonzero(~seen.last & (seen.first | (seen.state >= 0))) + 1
     while len(rows):

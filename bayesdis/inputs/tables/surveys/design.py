@@ -62,7 +62,8 @@ def _our_name(opened: Opened, design: SurveyDesign, key: str) -> str | None:
 
 def _replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
     """In the list's order, or the file's. A pattern passes over the full weight, so that `PWGTP*` serves."""
-    given, place = design.replicates or [], opened.sheets[0].grid.place
+    given = design.replicates or []
+    place = opened.sheets[0].grid.place
     full = {sheet.headings[index].title for sheet in opened.sheets for index in sheet.found.get("weight", ())}
     if isinstance(given, str):
         names = [title for title in titles(opened) if fnmatchcase(fold(title), fold(given)) and title not in full]
@@ -158,7 +159,9 @@ def _replicated(
     scale: float,
 ) -> Replicated:
     """Replicate weights may be negative, as the ACS's are. They take the `scale` that the full weight was given."""
-    cases, total, summed = [], [], np.zeros(len(people))
+    cases = []
+    total = []
+    summed = np.zeros(len(people))
     for name in names:
         own = people[name].to_numpy() * scale
         cases.append(np.bincount(band, own * case))
@@ -231,7 +234,8 @@ def _folded(cells: pd.Series) -> tuple[Array, list[str]]:
 
 def _before_filters(opened: Opened, design: SurveyDesign) -> pd.Series:
     """The clusters in each stratum of the whole file. One that `where` or `omit` empties still counts."""
-    request, names = opened.request, [name for name in (design.stratum, design.cluster) if name]
+    request = opened.request
+    names = [name for name in (design.stratum, design.cluster) if name]
     found: list[pd.DataFrame] = []
     for sheets in opened.files if request.filters or len(opened.files) > 1 else ():
         if not all(name in sheets[0].found for name in names or ["weight" if opened.has("weight") else "age"]):

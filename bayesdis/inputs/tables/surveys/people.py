@@ -57,7 +57,8 @@ class People:
         table = opened.read(
             replace(columns, numbers=numbers, labels=[*columns.labels, *labels], may_be_blank=labels, respondents=True)
         )
-        frame, notes = table.frame, list(table.notes)
+        frame = table.frame
+        notes = list(table.notes)
         refuse_negative(frame, "weight")
         if "weight" in frame and not frame["weight"].any():
             raise InputError(f"{origin(frame)}: every weight is zero.")
@@ -75,7 +76,9 @@ class People:
         Without `apart`, each band has its own Kish size, and any design is left to the fits. With it, the counts are
         final: those of each fit, which these columns tell apart, are divided by one design effect.
         """
-        people, weight, notes = self.frame, self._weight, list(self.notes)
+        people = self.frame
+        weight = self._weight
+        notes = list(self.notes)
         cell = group_numbers(people, self.keys)
         cells = self._cells(cell)
         fit = group_numbers(cells, [key for key in apart or () if key in cells])
@@ -94,7 +97,8 @@ class People:
         elif apart is None and (sample or "weight" in people):
             cells = cells.assign(**{UNIT: ratio(squares, total)[band], PEOPLE: heads[band], BAND: band})
         cells = cells.sort_values(self.keys) if self.keys else cells
-        for_fits, freedom = sample if apart is None else None, sample.freedom if sample else None
+        for_fits = sample if apart is None else None
+        freedom = sample.freedom if sample else None
         return Survey(cells.reset_index(drop=True), tuple(notes), for_fits, freedom), counts[cells.index]
 
     def count_by_answer(self, answer: Array, kinds: int, apart: Sequence[str] | None) -> tuple[Survey, Array]:
@@ -120,7 +124,9 @@ class People:
 
     def _told(self, cells: int, case: Array) -> list[Finding]:
         """A note of what was counted, and a warning if Kish's size will not do."""
-        people, weight, source = self.frame, self._weight, self.opened.request.source
+        people = self.frame
+        weight = self._weight
+        source = self.opened.request.source
         words = f"{len(people):,} person rows were counted into {cells:,} cells."
         if "weight" not in people:
             return [note(origin(people), words)]
@@ -162,7 +168,8 @@ def fitted_as(source: Source) -> str | None:
 
 def open_survey(source: Source, name: str, columns: Columns) -> Opened:
     """Open a table of shares, looking also for the columns that its section's keys allow."""
-    labels, numbers = [], []
+    labels = []
+    numbers = []
     if isinstance(source, PersonKeys):
         labels = ["id"]
         numbers = [*PRECISION * isinstance(source, ShareKeys), *[OUTSIDE] * source.misses_institutions]

@@ -36,7 +36,8 @@ def sized_by(opened: Opened, counted: bool) -> list[str] | None:
 
     `counted` says that the table has its sizes. Then only columns that the study names are read in their place.
     """
-    source, place = opened.request.source, opened.sheets[0].grid.place
+    source = opened.request.source
+    place = opened.sheets[0].grid.place
     if not isinstance(source, ShareKeys):
         return None
     named = [name for name in PRECISION if name in source.picks]
@@ -127,7 +128,8 @@ def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str
 
 
 def _from_se(frame: pd.DataFrame) -> pd.Series:
-    p, se = frame["prevalence"], frame["se"]
+    p = frame["prevalence"]
+    se = frame["se"]
     refuse(
         frame,
         (se <= 0) | (p == 0) | (p == 1),
@@ -145,7 +147,9 @@ def _from_se(frame: pd.DataFrame) -> pd.Series:
 
 
 def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
-    p, lower, upper = frame["prevalence"], frame["lower"], frame["upper"]
+    p = frame["prevalence"]
+    lower = frame["lower"]
+    upper = frame["upper"]
     z = NormalDist().inv_cdf((1 + confidence) / 2)
 
     def limits(row: pd.Series) -> str:

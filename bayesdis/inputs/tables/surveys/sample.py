@@ -51,7 +51,8 @@ class Sample(ABC):
 
     def design_effect(self, bands: Array, sizes: Array) -> float:
         """One for all these bands, whose effective `sizes` are n: max(1, nᵀVn / Σn·p·(1 − p)) · (t/z)²."""
-        p, summed = self.shares(bands), self.share_deviations(bands) @ sparse.csc_array(sizes[:, None])
+        p = self.shares(bands)
+        summed = self.share_deviations(bands) @ sparse.csc_array(sizes[:, None])
         plain = sizes @ (p * (1 - p))
         effect = self.covariance(summed).item() / plain if plain else 1.0
         return max(1.0, effect) * self.allowance
@@ -71,7 +72,8 @@ class Clustered(Sample):
     lonely_counts: bool  # whether a stratum's only cluster adds t·tᵀ, or nothing
 
     def covariance(self, deviations: ByUnit) -> Array:
-        n, units = self.clusters, np.arange(len(self.stratum))
+        n = self.clusters
+        units = np.arange(len(self.stratum))
         scale = np.where(n > 1, ratio(n, n - 1), float(self.lonely_counts))
         sums = sparse.csr_array((np.ones(len(units)), (self.stratum, units)), (len(n), len(units))) @ deviations
         about_zero = deviations.T @ sparse.diags_array(scale[self.stratum]) @ deviations

@@ -30,7 +30,8 @@ def unused_weight(opened: Opened) -> list[Finding]:
 
 def read_unweighted(opened: Opened, columns: Columns) -> Table:
     """Read `columns` of a table that takes no weights, with a warning if it has some. It was opened with `weight`."""
-    source, sheet = opened.request.source, opened.sheets[0]
+    source = opened.request.source
+    sheet = opened.sheets[0]
     mend = (
         "Multiply the counts and their sizes by the weights, scaled to a mean of 1, and set `design_effect`; or write "
         "columns = { weight = false } to confirm."

@@ -75,7 +75,8 @@ class WaveDesign:
         ]
 
     def _sample(self, values: Array) -> Clustered | Replicated:
-        used, band = self.weight > 0, np.zeros(len(self.rows), int)
+        used = self.weight > 0
+        band = np.zeros(len(self.rows), int)
         return designs.sampled(
             self.opened, self.rows, self.design, self.replicates, band, self.weight[used], values[used]
         )

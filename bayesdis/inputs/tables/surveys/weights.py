@@ -99,8 +99,10 @@ def doubt_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Fi
     The linearised variance Σw²·(y − p)² is set against Σw²·p·(1 − p), with p the share in a person's decade of age.
     """
     decade = (people["age"].to_numpy() // 10).astype(int) if "age" in people else np.zeros(len(people), int)
-    p, squares = ratio(np.bincount(decade, weight * case), np.bincount(decade, weight))[decade], weight**2
-    linearised, kish = squares @ (case - p) ** 2, squares @ (p * (1 - p))
+    p = ratio(np.bincount(decade, weight * case), np.bincount(decade, weight))[decade]
+    squares = weight**2
+    linearised = squares @ (case - p) ** 2
+    kish = squares @ (p * (1 - p))
     chance = np.sqrt(squares**2 @ (p * (1 - p) * (1 - 2 * p) ** 2))
     if linearised <= max(UNDERSTATED * kish, kish + CLEARLY * chance):
         return []

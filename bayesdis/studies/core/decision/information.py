@@ -51,7 +51,8 @@ def partial_value(cost: Array, effect: Array, thresholds: Array, source: Array) 
     count, size = source.shape
     if count < DRAWS_PER_PARAMETER * size:
         return np.full(len(thresholds), np.nan)
-    extra_cost, extra_effect = cost[1:] - cost[0], effect[1:] - effect[0]
+    extra_cost = cost[1:] - cost[0]
+    extra_effect = effect[1:] - effect[0]
     values = []
     for threshold in thresholds:
         gains = threshold * extra_effect - extra_cost
@@ -74,7 +75,8 @@ def _explained(gains: Array, source: Array) -> Array:
     overlaps = powers @ gains[:, :, None]
     weights = np.linalg.pinv(powers @ powers.swapaxes(1, 2), hermitian=True) @ overlaps
     # Each coefficient fits one draw's worth of noise. Left in, that would pass for something that can be learnt.
-    fitted, used = (weights * overlaps).sum(axis=(1, 2)), size + CUBIC - 1
+    fitted = (weights * overlaps).sum(axis=(1, 2))
+    used = size + CUBIC - 1
     noise = used * np.maximum(np.einsum("sd,sd->s", gains, gains) - fitted, 0) / max(count - 1 - used, 1)
     kept = np.sqrt(np.maximum(fitted - noise, 0) / np.maximum(fitted, 1e-300))
     return kept[:, None] * (weights.swapaxes(1, 2) @ powers)[:, 0]

@@ -40,7 +40,8 @@ class Choice:
     @property
     def posterior(self) -> tuple[Array, Array] | None:
         """Cost and effect in the posterior's draws, if there are any and all are finite."""
-        cost, effect = self.cost[:, self.rows.posterior], self.effect[:, self.rows.posterior]
+        cost = self.cost[:, self.rows.posterior]
+        effect = self.effect[:, self.rows.posterior]
         return (cost, effect) if self.rows.draws and np.isfinite(cost).all() and np.isfinite(effect).all() else None
 
     @property
@@ -59,13 +60,15 @@ class Choice:
         for measure, values in ("incremental_cost", self.cost), ("incremental_effect", self.effect):
             yield {"measure": measure, **against, **self.summary(values[1:] - values[0])}
         for threshold in self.thresholds:
-            benefit, at = threshold * self.effect - self.cost, {"threshold": threshold}
+            benefit = threshold * self.effect - self.cost
+            at = {"threshold": threshold}
             yield {"measure": "net_benefit", "scenario": self.strategies, **at, **self.summary(benefit)}
             yield {"measure": "incremental_net_benefit", **against, **at, **self.summary(benefit[1:] - benefit[0])}
 
     def verdicts(self) -> Iterator[Piece]:
         """What is worked out from the posterior means, and again from the frequentist estimates."""
-        names, points = self.strategies, self.points
+        names = self.strategies
+        points = self.points
         frontiers = {side: Frontier.of(*point) for side, point in points.items()}
         for measure in "dominated", "extendedly_dominated", "on_frontier":
             flags = {side: getattr(frontier, measure) for side, frontier in frontiers.items()}
@@ -129,7 +132,8 @@ class Decisions:
 
     def watching(self, quantities: Iterable[Quantity]) -> Iterator[Quantity]:
         """The same quantities."""
-        decision, strategies = self.inputs.study.decision, strategies_of(self.inputs)
+        decision = self.inputs.study.decision
+        strategies = strategies_of(self.inputs)
         for quantity in quantities:
             wanted = quantity.table == "outcomes" and quantity.scenario in strategies
             if wanted and quantity.name in (decision.cost, decision.effect):
@@ -141,7 +145,8 @@ class Decisions:
         found: dict[str, list[Piece]] = defaultdict(list)
         if not (choices := self._choices()):
             return {}
-        draws, sources = self.draws, {}
+        draws = self.draws
+        sources = {}
         if draws.rows.draws:
             drawn = by_design({name: draws.used[name] for name in self.rests_on}, (fit for _, fit in draws.fits))
             drawn |= scenario_sources(self.inputs, draws)
@@ -159,7 +164,8 @@ class Decisions:
         return dict(found)
 
     def _keep(self, quantity: Quantity) -> None:
-        cells, columns = quantity.cells, quantity.columns()
+        cells = quantity.cells
+        columns = quantity.columns()
         columns.pop("extrapolated", None)
         for cell in range(cells.shape[1]):
             case = tuple((name, label[cell] if np.ndim(label) else label) for name, label in sorted(columns.items()))
@@ -168,7 +174,9 @@ class Decisions:
 
     def _choices(self) -> dict[Case, Choice]:
         """Wherever every strategy has a cost and an effect: for the population, or else for each starting state."""
-        study, rows, names = self.inputs.study, self.draws.rows.resting_on(self.rests_on), strategies_of(self.inputs)
+        study = self.inputs.study
+        rows = self.draws.rows.resting_on(self.rests_on)
+        names = strategies_of(self.inputs)
         whole = {case: kept for case, kept in self.kept.items() if len(kept) == 2 * len(names)}
         choices = {}
         for case, kept in whole.items():
@@ -178,7 +186,8 @@ class Decisions:
                     np.array([np.broadcast_to(kept[outcome, name], rows.size) for name in names])
                     for outcome in (study.decision.cost, study.decision.effect)
                 )
-                thresholds, replicated = np.array(study.decision.thresholds), self.draws.replicated(self.rests_on)
+                thresholds = np.array(study.decision.thresholds)
+                replicated = self.draws.replicated(self.rests_on)
                 choices[case] = Choice(
                     np.array(names, object), cost, effect, thresholds, rows, study.interval, replicated
                 )

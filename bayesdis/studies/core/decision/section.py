@@ -101,7 +101,8 @@ class _Report:
         """One column of a measure, for each of these rows. It is taken from the rows that the leading side fills."""
         if measure not in self.measures:
             return [np.nan] * len(rows)
-        keys, found = [*self.varying, "scenario", *["threshold"] * threshold], self.measures[measure]
+        keys = [*self.varying, "scenario", *["threshold"] * threshold]
+        found = self.measures[measure]
         filled = found[column if column in SUMMARY else self.side].notna().to_numpy()
         own, wanted = (zip(*(table[key].tolist() for key in keys), strict=True) for table in (found, rows))
         values = {key: value for key, value, kept in zip(own, found[column or self.side], filled, strict=True) if kept}
@@ -114,7 +115,8 @@ class _Report:
 
     def _money(self, amount: float) -> str:
         """A threshold as it was given, with no rounding."""
-        figure, currency = f"{amount:,.12g}", self.study.currency
+        figure = f"{amount:,.12g}"
+        currency = self.study.currency
         return currency + figure if currency in CURRENCIES else in_unit(figure, currency)
 
     @cached_property
@@ -136,7 +138,8 @@ class _Report:
         cases = [rows for _, rows in best.groupby(self.varying, sort=False)] if self.varying else [best]
         rows = cases[0].sort_values("threshold")
         rows = rows if len(rows) <= MOST_SAID else rows.iloc[[0, -1]]
-        thresholds, per = list(map(self._money, rows["threshold"])), self.per.removeprefix("per ")
+        thresholds = list(map(self._money, rows["threshold"]))
+        per = self.per.removeprefix("per ")
         sentence = choice(thresholds, list(rows["scenario"]), list(rows["_chance"]), per)
         if len(cases) == 1:
             return capital(sentence)
@@ -205,7 +208,8 @@ class _Report:
         return replace(chart, data=rows, views=self.varying, caveat=caveat)
 
     def _plane(self) -> Chart:
-        rows, threshold = self.strategies, sorted(self.decision.thresholds)[(len(self.decision.thresholds) - 1) // 2]
+        rows = self.strategies
+        threshold = sorted(self.decision.thresholds)[(len(self.decision.thresholds) - 1) // 2]
         extra = {"effect": "incremental_effect", "value": "incremental_cost"}
         centres = rows[[*self.varying, "scenario"]].assign(
             **{name: np.nan_to_num(np.array(self._column(rows, measure), float)) for name, measure in extra.items()},
@@ -250,7 +254,8 @@ class _Report:
             y_label=self._in_money("EVPI"),
             caption="The most that research could be worth, for each person whom the decision affects.",
         )
-        axis, legend = self._in_money(f"Threshold {self.per}"), {"x_reference": "Threshold"}
+        axis = self._in_money(f"Threshold {self.per}")
+        legend = {"x_reference": "Threshold"}
         return [replace(chart, x_label=axis, x_reference=only, legend=legend) for chart in (acceptability, evpi)]
 
     def _sources(self) -> list[Chart]:
@@ -265,7 +270,8 @@ class _Report:
             _at=[f"At {self._money(threshold)}" for threshold in rows["threshold"]], value=rows["mean"]
         )
         caption = "What it would be worth to know one thing exactly. These do not add up to the EVPI."
-        title, axis = "What is worth learning (EVPPI)", self._in_money("EVPPI")
+        title = "What is worth learning (EVPPI)"
+        axis = self._in_money("EVPPI")
         return [Chart("evppi", title, rows, "source", "bars", panels=["_at"], y_label=axis, caption=caption)]
 
     def _in_money(self, label: str) -> str:

@@ -25,7 +25,8 @@ GAINS = re.compile(
 
 def strategies_of(inputs: StudyInputs) -> list[str]:
     """The scenarios to choose among, the comparator first. A sweep's name stands for all its steps."""
-    study, found = inputs.study, []
+    study = inputs.study
+    found = []
     if not study.decision:
         return []
     listed = study.decision.strategies

@@ -28,7 +28,8 @@ type Schedule = tuple[LifeTable, LifeBands]
 
 def refuse_misuse(inputs: StudyInputs) -> None:
     """Refuse a life table of one sex for both, and people who would be counted in every stratum."""
-    by, tables = inputs.study.by, inputs.tables
+    by = inputs.study.by
+    tables = inputs.tables
     if "life_table" in tables:
         if "sex" in by:
             refuse_one_sex(tables["life_table"], inputs.surveyed, by)

@@ -47,7 +47,8 @@ def report_years(inputs: StudyInputs) -> list[int]:
 def quantities(inputs: StudyInputs, draws: Draws) -> Iterator[Quantity]:
     """forecast.csv and backtest.csv."""
     for forecast in forecasts(inputs):
-        projected, data = forecast.projected(draws), forecast.model.data
+        projected = forecast.projected(draws)
+        data = forecast.model.data
         for year in report_years(inputs):
             labels = {**forecast.stratum, "year": year, "age": data.starts}
             beyond = year not in data.years
@@ -72,7 +73,8 @@ def crude_rates(data: Deaths, position: int, deaths: Array, fitted: Array) -> Ar
 def findings(inputs: StudyInputs) -> list[Finding]:
     if not (found := forecasts(inputs)):
         return []
-    keys, data = found[0].keys, found[0].model.data
+    keys = found[0].keys
+    data = found[0].model.data
     oldest = f"{data.starts[-1]} and over" if np.isinf(data.ends[-1]) else f"{data.ends[-1]:g}"
     start = "the death rates observed" if keys.jump_off == "observed" else "the fitted death rates"
     words = [
@@ -97,14 +99,19 @@ def findings(inputs: StudyInputs) -> list[Finding]:
 
 
 def _backtest(data: Deaths, forecast: Forecast, draws: Draws, interval: float) -> Iterator[Quantity]:
-    projected, known, rows = forecast.projected(draws), forecast.model.data.years, draws.rows
+    projected = forecast.projected(draws)
+    known = forecast.model.data.years
+    rows = draws.rows
     sides = {
         "coverage": _by_own_likelihood(forecast, draws),
         "frequentist_coverage": (projected, rows.frequentist, None),
     }
     for position, year in list(enumerate(data.years.tolist()))[len(known) :]:
-        rates, exposure, real = np.exp(projected.log_rates(year)), data.exposure[:, position], data.deaths[:, position]
-        deaths, coverage = rates * exposure, {}
+        rates = np.exp(projected.log_rates(year))
+        exposure = data.exposure[:, position]
+        real = data.deaths[:, position]
+        deaths = rates * exposure
+        coverage = {}
         for column, (own, side, dispersion) in sides.items():
             random = draws.random(forecast.name, *forecast.stratum.values(), year, column)
             deaths[side] = POISSON.draw(random, own.log_rates(year)[side], exposure, dispersion)
@@ -118,7 +125,8 @@ def _backtest(data: Deaths, forecast: Forecast, draws: Draws, interval: float) -
 
 def _by_own_likelihood(forecast: Forecast, draws: Draws) -> tuple[Projected, slice, Array | None]:
     """Death rates, their rows and the dispersion: the posterior's; or, under mle, those of its normal approximation."""
-    fit, rows = Walked.of(draws.within(forecast.stratum), forecast.name).fit, draws.rows
+    fit = Walked.of(draws.within(forecast.stratum), forecast.name).fit
+    rows = draws.rows
     if rows.draws:
         dispersion = fit.values[rows.posterior, -1:] if fit.model.overdispersed else None
         return forecast.projected(draws), rows.posterior, dispersion

@@ -46,12 +46,14 @@ def with_forecasts(
 
 def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Section:
     every = forecasts(inputs)
-    shown, data = every[:MOST_FANS], every[0].model.data
+    shown = every[:MOST_FANS]
+    data = every[0].model.data
     age = int(np.clip((inputs.study.report_ages or [0])[0], data.starts[0], data.starts[-1]))
     fans = pd.concat([_life_fan(inputs, draws, forecast, age) for forecast in shown], ignore_index=True)
     caption = "Points are from each year's own deaths."
     caption += f" The first {MOST_FANS} strata are shown." * (len(every) > MOST_FANS)
-    title, by = f"Life expectancy at {age}, past and forecast", list(every[0].stratum)
+    title = f"Life expectancy at {age}, past and forecast"
+    by = list(every[0].stratum)
     fan = _fan_chart("mortality_fan", title, fans, by, int(data.years[-1]), caption)
     blocks: list[Chart | Listing] = [replace(fan, y_label="Years")]
     text = f"Death rates in {spans(data.years)} set the pace of the forecast, and how far it may stray. "
@@ -64,7 +66,8 @@ def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: D
 
 
 def _life_fan(inputs: StudyInputs, draws: Draws, forecast: Forecast, age: int) -> pd.DataFrame:
-    projected, data = forecast.projected(draws), forecast.model.data
+    projected = forecast.projected(draws)
+    data = forecast.model.data
     years = _span(inputs, data.years)
     values = np.column_stack([expectancy(data, np.exp(projected.log_rates(year)), age) for year in years])
     observed = {
@@ -76,10 +79,12 @@ def _life_fan(inputs: StudyInputs, draws: Draws, forecast: Forecast, age: int) -
 
 
 def _prevalence(inputs: StudyInputs, draws: Draws, estimates: list[Estimate]) -> Section:
-    name, fans = estimates[0].name, []
+    name = estimates[0].name
+    fans = []
     for estimate in estimates[:MOST_FANS]:
         paths = Walked.of(draws.within(estimate.stratum), name).paths
-        years, observed = _span(inputs, paths.years), dict(zip(paths.years, np.exp(paths.known[0]), strict=True))
+        years = _span(inputs, paths.years)
+        observed = dict(zip(paths.years, np.exp(paths.known[0]), strict=True))
         fans.append(_fan(draws, inputs.study.interval, estimate.stratum, years, np.exp(paths.at(years)), observed))
     title = f"Odds in {name} at any age, as a multiple of those in {paths.years[0]}"
     caption = "Points are each survey's own level."
@@ -130,12 +135,11 @@ def _verdict(table: pd.DataFrame, interval: float) -> str:
 
 
 def _backtest(table: pd.DataFrame, by: list[str]) -> list[Chart | Listing]:
-    title, caption = f"Backtest: life expectancy at {table['age'].iloc[0]}", "Points are what happened."
+    title = f"Backtest: life expectancy at {table['age'].iloc[0]}"
+    caption = "Points are what happened."
     chart = replace(_fan_chart("backtest", title, table, by, 0, caption), x_reference=None)
-    shares, own = (
-        ["coverage", "frequentist_coverage"],
-        "Bayesian" if table["mean"].notna().any() else "Approximately Bayesian",
-    )
+    shares = ["coverage", "frequentist_coverage"]
+    own = "Bayesian" if table["mean"].notna().any() else "Approximately Bayesian"
     listing = Listing(
         "Backtest: the share of ages whose deaths lay in their interval",
         table[[*by, "year", "horizon", *shares]],

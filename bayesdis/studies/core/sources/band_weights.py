@@ -47,7 +47,8 @@ class People:
 
     def _of(self, labels: Stratum) -> Array:
         """(source, age) for rows with these labels. Rows that serve several strata have the people of them all."""
-        inputs, found = self.inputs, []
+        inputs = self.inputs
+        found = []
         whose = {name: value for name, value in labels.items() if name != "year"}
         for stratum in inputs.strata() if "life_table" in inputs.tables else ():
             if whose.items() <= stratum.items():

@@ -31,10 +31,12 @@ class CountedDeaths:
         by_row = cache(partial(self._by_row, draws))
 
         def ratios(years: Years, ages: Array) -> Array:
-            found, shares = np.zeros((draws.rows.size, len(ages))), {year: self.shares(year) for year in set(years)}
+            found = np.zeros((draws.rows.size, len(ages)))
+            shares = {year: self.shares(year) for year in set(years)}
             for given in self._given(years):
                 weights = np.array([shares[year].get(given, 0.0) for year in years])
-                values, band = by_row(given), self.counts(given).band
+                values = by_row(given)
+                band = self.counts(given).band
                 found[:, weights > 0] += weights[weights > 0] * values[:, band[ages[weights > 0]]]
             return found
 

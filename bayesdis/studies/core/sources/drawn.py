@@ -25,7 +25,8 @@ def as_rows(draws: Draws, given: Array) -> Array:
 
     The frequentist rows hold the mean, so that they pass through the projector; `without_twin` then empties them.
     """
-    rows, mean = draws.rows, given.mean(axis=0)
+    rows = draws.rows
+    mean = given.mean(axis=0)
     values = np.tile(mean, (rows.size, 1))
     values[rows.posterior] = given[np.arange(rows.draws) * len(given) // max(rows.draws, 1)]
     squares, axes = np.linalg.eigh((given - mean).T @ (given - mean))

@@ -44,7 +44,8 @@ def health_expectancies(
 ) -> Iterator[Quantity]:
     """Expectancies at `labels["age"]` under each scenario. `errors` are closed forms for the base."""
     lives, starts = lives.drawn(draws), np.asarray(labels["age"]) - lives.ages[0]
-    mortality, base = lives.sources, lives.lived()
+    mortality = lives.sources
+    base = lives.lived()
     least = LEAST_LAST_HAZARD * (lives.ages == limits.AGE)
     for name, scenario in scenarios.items():
         years = base
@@ -80,7 +81,8 @@ def changed_prevalence(
 def covering(rows: pd.DataFrame, lives: Mortality, what: str) -> Array:
     """The position among `rows`, in order of age, of each age. The last row is carried on to the end of life."""
     position = (np.searchsorted(rows["age"], lives.ages, side="right") - 1).clip(min=0)
-    starts, ends = rows["age"].to_numpy()[position], rows["age_end"].to_numpy()[position]
+    starts = rows["age"].to_numpy()[position]
+    ends = rows["age_end"].to_numpy()[position]
     carried = (position == len(rows) - 1) & (ends >= REACHED)
     if (missing := lives.counted & ((lives.ages < starts) | ((lives.ages > ends) & ~carried))).any():
         raise InputError(

@@ -18,7 +18,8 @@ from bayesdis.studies.core.sources.life_table import LifeTable, MortalityForecas
 from bayesdis.studies.core.sources.mortality import Mortality, Noise, Ratios, Years
 from bayesdis.studies.core.sources.walks import Paths, Walked, note_use
 
-FIT, BACKTEST = "life_table", "life_table backtest"
+FIT = "life_table"
+BACKTEST = "life_table backtest"
 SOURCE = "mortality"  # in drivers.csv, for all strata, since they move together
 WIDEST = 20.0  # no draw's log rate lies further from the central path's, so that none overflows
 AGE_GROUPS, EVERY = 6, 5  # the groups of ages, and the years between knots of a cohort's path, that stand for it there
@@ -49,7 +50,8 @@ class Forecast:
 
     @cached_property
     def central(self) -> Projected:
-        values, walk = self.model.surface.reported[None], self.model.walk
+        values = self.model.surface.reported[None]
+        walk = self.model.walk
         k = self.model.split(values)[2]
         drift = np.array(walk.estimates(k[0])[:1])
         return self._projected(values, Paths(self.model.data.place, walk.years, k, drift, np.zeros(1)))
@@ -72,7 +74,8 @@ class Forecast:
         return replace(self, name=BACKTEST, model=model)
 
     def drawn(self, draws: Draws) -> Ratios:
-        found, data = self.projected(draws), self.model.data
+        found = self.projected(draws)
+        data = self.model.data
 
         def ratios(years: Years, ages: Array) -> Array:
             (own, bands), cell = np.unique([self._dated(years), data.band_of(ages)], axis=1, return_inverse=True)
@@ -82,7 +85,9 @@ class Forecast:
         return ratios
 
     def note(self, draws: Draws, years: Years) -> None:
-        found, own, count = self.projected(draws), np.unique(self._dated(years)), len(self.model.data.starts)
+        found = self.projected(draws)
+        own = np.unique(self._dated(years))
+        count = len(self.model.data.starts)
         groups = np.array_split(np.arange(count), min(AGE_GROUPS, count))
         for values in found.a + found.b * found.paths.known[:, -1:], found.b:
             note_use(draws, SOURCE, np.column_stack([values[:, group].mean(axis=1) for group in groups]))
@@ -96,7 +101,8 @@ class Forecast:
         return [SOURCE]
 
     def _projected(self, values: Array, paths: Paths) -> Projected:
-        (a, b, k), data = self.model.split(values), self.model.data
+        (a, b, k) = self.model.split(values)
+        data = self.model.data
         if self.keys.jump_off == "observed":
             with np.errstate(all="ignore"):
                 observed = np.log(data.deaths[:, -1] / data.exposure[:, -1])
@@ -119,7 +125,8 @@ class ForecastTable(LifeTable):
 
     def rows(self, year: int | None) -> pd.DataFrame:
         data = self.forecast.model.data
-        ages, year = data.single_ages, int(data.years[-1]) if year is None else year
+        ages = data.single_ages
+        year = int(data.years[-1]) if year is None else year
         rates = self._rates(year, ages)
         ends = np.append(ages[:-1], data.ends[-1])
         columns = {"year": year, "age": ages, "age_end": ends, "mx": rates, "qx": -np.expm1(-rates)}

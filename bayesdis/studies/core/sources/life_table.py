@@ -128,8 +128,10 @@ class LifeTable(Dated):
         hazard, timing, rates = np.zeros((3, len(years)))
         for later in np.unique(years).tolist():
             for given, share in self.shares(later).items():
-                lives, weights = self._keeping_years(given, first)[0], share * (years == later)
-                hazard, timing = hazard + weights * lives.hazard[0], timing + weights * lives.timing
+                lives = self._keeping_years(given, first)[0]
+                weights = share * (years == later)
+                hazard = hazard + weights * lives.hazard[0]
+                timing = timing + weights * lives.timing
                 rates = rates if lives.rates is None else np.where(weights, lives.rates, rates)
         by_rule = None if period.rates is None else rates
         return replace(period, hazard=hazard[None], timing=timing, rates=by_rule, years=years.tolist())
@@ -166,7 +168,8 @@ class LifeTable(Dated):
     def lived(self, year: int | None) -> Array:
         """The years lived at each age from 0, in the nearest year and whatever the rules. NaN where it does not say."""
         year = self.nearest(year)
-        found, (first, last) = np.full(limits.AGE + 1, np.nan), self.covered(year)
+        found = np.full(limits.AGE + 1, np.nan)
+        (first, last) = self.covered(year)
         for counted_to in limits.AGE, int(min(last, limits.AGE)):
             try:
                 lives = keeping_years(self.bands(year), first, counted_to)[0]
@@ -206,7 +209,9 @@ class LifeTable(Dated):
         rows, by_q = (bands := self.bands(year)).rows, self.rules.measure == "qx"
         position = band_at(rows, ages)
         found = rows.iloc[position]
-        width, qx, values = (found["age_end"] - found["age"] + 1).to_numpy(), found["qx"], found["mx"].to_numpy()
+        width = (found["age_end"] - found["age"] + 1).to_numpy()
+        qx = found["qx"]
+        values = found["mx"].to_numpy()
         if (rateless := np.isinf(width) & (values == 0)).any():  # Nobody lives for ever.
             values = np.where(rateless, carried_on(bands, ages), values)
         if by_q:

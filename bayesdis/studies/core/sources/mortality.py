@@ -52,9 +52,11 @@ class Mortality:
             return self
         ratios = self.noise.drawn(draws)(self.years, self.ages)
         self.noise.note(draws, self.years)
-        hazard, timing = self.hazard * ratios, self.timing
+        hazard = self.hazard * ratios
+        timing = self.timing
         if self.rates is not None:
-            ruled, timing = np.isfinite(self.rates), np.ones(hazard.shape) * timing
+            ruled = np.isfinite(self.rates)
+            timing = np.ones(hazard.shape) * timing
             found = _by_sullivans_rule(self.ages[ruled], self.rates[ruled] * ratios[:, ruled])
             hazard[:, ruled], timing[:, ruled] = found
         return replace(self, hazard=hazard, timing=timing)
@@ -92,7 +94,8 @@ class Mortality:
 def expectancy_from_rates(ages: Array, rates: Array) -> Array:
     """At the first age, by Sullivan's rule, from death rates (row, age) at single ages, of which the last is open."""
     rates = np.clip(rates, 1e-9, 50)
-    survival, years = survival_from_rates(rates, 1, halfway(ages, 1)), 1 / rates[:, -1]
+    survival = survival_from_rates(rates, 1, halfway(ages, 1))
+    years = 1 / rates[:, -1]
     for n in reversed(range(len(ages) - 1)):
         years = (1 - survival[:, n]) / rates[:, n] + survival[:, n] * years
     return years

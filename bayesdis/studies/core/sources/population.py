@@ -42,7 +42,8 @@ class Population(Dated):
 
         def as_survivors(given: int | None, ages: Array) -> Array:
             """Everyone in the open band is counted by the last age. An even spread would make far too many very old."""
-            even, alive = self._even(given, ages), table.at(given, ages[:-1]).survivors[0]
+            even = self._even(given, ages)
+            alive = table.at(given, ages[:-1]).survivors[0]
             band = band_at(self.rows(given), ages)
             return np.bincount(band, even)[band] * (alive / np.bincount(band, alive)[band])
 
@@ -62,7 +63,8 @@ class Population(Dated):
         ages = np.arange(rows["age"].iloc[0], int(rows["age"].iloc[-1] if np.isinf(last) else last) + 1)
         if (band_at(rows, ages) < 0).any():
             return found
-        totals, band = np.bincount(band_at(rows, ages), self._even(year, ages)), band_at(rows, AGES)
+        totals = np.bincount(band_at(rows, ages), self._even(year, ages))
+        band = band_at(rows, AGES)
         for number, total in enumerate(totals):
             own = lived[band == number]
             if own.sum() > 0:
@@ -78,7 +80,8 @@ class Population(Dated):
 
         That band is then spread to the end of life; or, if the life table stops short, as thickly as the age before.
         """
-        people, last = self._even(year, ages), self.rows(year).iloc[-1]
+        people = self._even(year, ages)
+        last = self.rows(year).iloc[-1]
         if np.isfinite(last["age_end"]) or (start := int(last["age"])) > ages[-1]:
             return people
         spread = self.lived(year)

@@ -147,7 +147,8 @@ class Regressed(RateSource):
 
     def jobs(self, by: Sequence[str], strata: Sequence[Stratum], supplied: Sequence[str] = ()) -> list[Job]:
         if self._walks:  # All years are one fit.
-            by, strata = [name for name in by if name != "year"], [_undated(stratum) for stratum in strata]
+            by = [name for name in by if name != "year"]
+            strata = [_undated(stratum) for stratum in strata]
         check_predictable(self.name, self.table, self.formula, strata, ["age", "year", *supplied])
         jobs = separate_jobs(self.name, self.table, self.formula, by, self.model)
         refuse_unequal_years([job.model.walk for job in jobs if isinstance(job.model, Walking)])
@@ -161,7 +162,8 @@ class Regressed(RateSource):
         return isinstance(self.section, ProportionSection) and self.section.forecast is not None
 
     def conventions(self) -> list[str]:
-        name, section = self.name, self.section
+        name = self.name
+        section = self.section
         found = [f"The formula for {name} is {self.formula}."]
         if self._walks:
             found.append(
@@ -178,7 +180,9 @@ class Regressed(RateSource):
         return found + self._of_ages() if "age" in variables(self.formula) and "age_end" in self.table else found
 
     def _of_ages(self) -> list[str]:
-        name, end, found = self.name, self.section.open_band_end, []
+        name = self.name
+        end = self.section.open_band_end
+        found = []
         rows = self.table[self.table["age_end"] > self.table["age"]]
         bands = Bands.fitted(rows, end, self.lived) if len(rows) else None
         lived = np.bincount(bands.owner, bands.cells[WEIGHTING] == "lived") > 0 if bands else np.zeros(0, bool)
@@ -223,7 +227,8 @@ def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[
     years, position = np.unique(rows["year"].to_numpy(dtype=int), return_inverse=True)
     if isinstance(model, Walking):
         walked = Walked.of(draws, name)
-        fit, (k, sources) = walked.fit, walked.index(years)
+        fit = walked.fit
+        (k, sources) = walked.index(years)
     else:
         fit = draws.fit(name)
         k, sources = departures(model, fit, years, draws)

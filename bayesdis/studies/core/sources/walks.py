@@ -49,10 +49,12 @@ class Paths:
         k = self.known[:, position]
         for now in range(self.years[position] + 1, year + 1):
             if now not in self._found:
-                step, spread = self.drift, self.volatility
+                step = self.drift
+                spread = self.volatility
                 if position + 1 < len(self.years):  # In a gap the walk is tied to both ends.
                     left = self.years[position + 1] - now + 1
-                    step, spread = (self.known[:, position + 1] - k) / left, spread * np.sqrt(1 - 1 / left)
+                    step = (self.known[:, position + 1] - k) / left
+                    spread = spread * np.sqrt(1 - 1 / left)
                 self._found[now] = k + step + spread * self.shocks(now)
             k = self._found[now]
         return k
@@ -83,15 +85,19 @@ class Walked:
         if len(siblings) == 1:
             return walked
         # Separate fits' drifts are made to rank as correlated normal scores do.
-        order, scores, drift = np.arange(draws.rows.size), walked.paths.shocks("drift"), walked.paths.drift
+        order = np.arange(draws.rows.size)
+        scores = walked.paths.shocks("drift")
+        drift = walked.paths.drift
         for side in draws.rows.frequentist, draws.rows.posterior:
             order[side] = order[side][np.argsort(drift[side], kind="stable")[np.argsort(np.argsort(scores[side]))]]
         return replace(walked, fit=replace(fit, values=fit.values[order]))
 
     @cached_property
     def paths(self) -> Paths:
-        estimate, values = self.fit.estimate, self.fit.values
-        walk, columns = estimate.twin.details["walk"], dict(zip(estimate.parameters, values.T, strict=True))
+        estimate = self.fit.estimate
+        values = self.fit.values
+        walk = estimate.twin.details["walk"]
+        columns = dict(zip(estimate.parameters, values.T, strict=True))
         known = [columns.get(f"{walk['index']}[{year}]", np.zeros(len(values))) for year in walk["years"]]
         drift, volatility = (columns[name] for name in NAMES)
         years = np.array(walk["years"])
@@ -99,8 +105,11 @@ class Walked:
 
     def index(self, years: Sequence[int] | Array) -> tuple[Array, list[str]]:
         """The index (row, year), and the keys of `Draws.used` that it rests on: the survey, and the trend after it."""
-        paths, estimate, posterior = self.paths, self.fit.estimate, self.draws.rows.posterior
-        k, later = paths.at(years), np.asarray(years) > paths.years[-1]
+        paths = self.paths
+        estimate = self.fit.estimate
+        posterior = self.draws.rows.posterior
+        k = paths.at(years)
+        later = np.asarray(years) > paths.years[-1]
         self.draws.used[estimate.label] = self.fit.values[posterior][:, ~np.isin(estimate.parameters, NAMES)]
         if not later.any():
             return k, [estimate.label]
@@ -116,7 +125,8 @@ def departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> tuple[
     values = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True))
     spread, shock = (values.get(name, np.zeros(1)) for name in (SPREAD, SHOCK))
     paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
-    reached, unsurveyed = np.maximum(years, model.years[0]), ~np.isin(years, model.years)
+    reached = np.maximum(years, model.years[0])
+    unsurveyed = ~np.isin(years, model.years)
     k = paths.at(reached)
     if not (unsurveyed.any() and spread.any()):
         return k, [fit.estimate.label]

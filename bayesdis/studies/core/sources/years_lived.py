@@ -32,13 +32,15 @@ def keeping_years(bands: LifeBands, first: int, last: int) -> tuple[Mortality, A
         timing = np.where(survival == 0, 1, years / (widths * special.exprel(np.log(survival))))[:kept]
     ages = np.arange(first, limits.AGE + 1)
     band = np.searchsorted(starts[:kept], ages, side="right") - 1
-    beyond, source = ages >= end, np.flatnonzero(hazard > 0)[-1:]
+    beyond = ages >= end
+    source = np.flatnonzero(hazard > 0)[-1:]
     if end <= last and not len(source):
         raise InputError(f"{origin(bands.rows)}: nobody dies in the life table, so it cannot be closed. Set `ages`.")
     band[beyond] = source[0] if len(source) else 0
     yearly = np.where(beyond, np.maximum(hazard[band], 1e-9) * _ageing(starts[band], widths[band], ages), hazard[band])
     counted = (ages <= last) | (is_open and starts[kept - 1] <= last and not bands.inferred)
-    closed, open_from = int(end) if end <= last else None, int(starts[kept - 1] if is_open else end)
+    closed = int(end) if end <= last else None
+    open_from = int(starts[kept - 1] if is_open else end)
     lives = Mortality(ages, yearly[None], np.where(beyond, 1.0, timing[band]), counted, closed, open_from)
     return lives, band + skipped
 
@@ -55,7 +57,9 @@ def spread_hazards(bands: LifeBands, trapezoid: bool) -> Array:
     """By age from 0, for a kind that steps through single ages: NaN, but in bands whose years the table states."""
     found = np.full(limits.AGE + 1, np.nan)
     for n in np.flatnonzero(bands.stated & (bands.widths > 1) & (bands.starts <= limits.AGE)):
-        start, survival, years = bands.starts[n], bands.survival[n], bands.years[n]
+        start = bands.starts[n]
+        survival = bands.survival[n]
+        years = bands.years[n]
         if np.isinf(bands.widths[n]):
             found[start:] = within_open_band(len(found[start:]), years, AGEING, trapezoid)
         elif survival > 0:
@@ -91,8 +95,11 @@ def _ageing(start: Array, width: Array, ages: Array) -> Array:
 
 def _usable(bands: LifeBands, skipped: int, last: int) -> int:
     """How many bands follow on from the first that is wanted with nothing missing, up to one that nobody survives."""
-    ages, survival, years = bands.starts[skipped:], bands.survival[skipped:], bands.years[skipped:]
-    ends, rows = ages + bands.widths[skipped:], bands.rows
+    ages = bands.starts[skipped:]
+    survival = bands.survival[skipped:]
+    years = bands.years[skipped:]
+    ends = ages + bands.widths[skipped:]
+    rows = bands.rows
     known = np.isfinite(survival) & np.isfinite(years) & (years > 0)
     good = known & np.append(True, (ages[1:] == ends[:-1]) & (survival[:-1] > 0))
     kept = int(np.append(good, False).argmin())

@@ -17,7 +17,8 @@ class Classes:
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Classes":
-        study, moves = inputs.study, inputs.study.hidden.moves
+        study = inputs.study
+        moves = inputs.study.hidden.moves
         if not study.panel or not study.panel.frailty or not draws.rows.draws:
             return cls(np.ones((1, len(moves), 1)), np.ones((1, len(study.hidden.living), 1)))
         fit = draws.fit("panel")

@@ -41,7 +41,8 @@ def edges_by_state(inputs: Inputs, with_amounts: bool = True) -> dict[str, set[i
 
 def clocks_of(inputs: Inputs, risk_of: str | None = None) -> Clocks | None:
     """For the hidden states; None if no state has a clock. The risk of entering a state needs fewer durations."""
-    study, scheme = inputs.study, inputs.study.hidden
+    study = inputs.study
+    scheme = inputs.study.hidden
     if not (edges := edges_by_state(inputs)):
         return None
     reach = MONTHS * (len(inputs.ages) + max(study.report_durations or [0]))  # Nobody's duration passes it.

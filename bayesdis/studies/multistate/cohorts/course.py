@@ -69,14 +69,18 @@ class Course:
 
     def calibrated(self, mix: Array, mortality: Mortality) -> "Course":
         """With deaths scaled so that a cohort that begins as `mix` (living state, row) has this mortality."""
-        study, edges = self.inputs.study, self.inputs.edges
+        study = self.inputs.study
+        edges = self.inputs.edges
         within = np.diff((edges[:, None] - mortality.ages).clip(0, 1), axis=0)  # (period, age), in years
         hazards = within @ np.minimum(mortality.hazard, CERTAIN).T
         # The classes lie side by side, as one model with a copy of every state and move for each.
-        count, size = len(self.classes), len(study.hidden.states)
+        count = len(self.classes)
+        size = len(study.hidden.states)
         moves = [(source + n * size, target + n * size) for n in range(count) for source, target in self.moves]
-        fatal, living = np.tile(np.isin(list(self.curves), self.fatal), count), np.tile(~study.hidden.absorbing, count)
-        shares, factors = np.eye(len(living))[:, living] @ np.concatenate(self.classes.chances * mix), []
+        fatal = np.tile(np.isin(list(self.curves), self.fatal), count)
+        living = np.tile(~study.hidden.absorbing, count)
+        shares = np.eye(len(living))[:, living] @ np.concatenate(self.classes.chances * mix)
+        factors = []
         missed = np.zeros((self.draws.rows.size, len(self.inputs.ages) - 1), dtype=bool)
         population = self.population(mix) if self.clocks else []
         for period, hazard in enumerate(hazards):
@@ -114,8 +118,10 @@ class Course:
 
     def periods(self, scenario: str, discounts: Sequence[Array], clipped: Array, number: int) -> Iterator[Period]:
         """One class's `changed` values as a Period each, for a study with no clocks."""
-        matrix, states = self.inputs.study.matrix, len(self.inputs.study.states)
-        before, period = np.zeros(0), None
+        matrix = self.inputs.study.matrix
+        states = len(self.inputs.study.states)
+        before = np.zeros(0)
+        period = None
         for age, banded in zip(self.whole_ages, self.changed(scenario, clipped, number), strict=True):
             values = banded[:, 0]
             if matrix:
@@ -143,25 +149,32 @@ class Course:
     @cached_property
     def _shared(self) -> Callable[[int], tuple[Array, Array | None]]:
         """By period: the values at no frailty, and the most that frailty may raise them to. Classes ask in turn."""
-        curves, ages, factors, alike = self.curves, self.whole_ages, self.factors, len(self.classes) == 1
+        curves = self.curves
+        ages = self.whole_ages
+        factors = self.factors
+        alike = len(self.classes) == 1
         cuts = self.clocks.cuts if self.clocks else np.zeros(1)
 
         @lru_cache(maxsize=1)
         def shared(period: int) -> tuple[Array, Array | None]:
             within = [curve.within(ages[period], cuts) for curve in curves.values()]
-            values, factor = np.stack(np.broadcast_arrays(*within), axis=2), factors[period] if factors else 1.0
+            values = np.stack(np.broadcast_arrays(*within), axis=2)
+            factor = factors[period] if factors else 1.0
             return values * factor if factors else values, None if alike else np.maximum(values, CEILING) * factor
 
         return shared
 
     def _effects(self, name: str) -> dict[int, tuple[Array, Array]]:
         """For each transition that a scenario changes, the slope and level of the change, as (row, whole age)."""
-        scenario, ages, effects = self.inputs.scenarios[name], self.inputs.ages[:-1], {}
+        scenario = self.inputs.scenarios[name]
+        ages = self.inputs.ages[:-1]
+        effects = {}
         for position, move in enumerate(self.curves):
             dying = ["mortality"] * (move in self.fatal and "mortality" not in self.curves)
             targets = dict.fromkeys([*dying, self.inputs.study.hidden.copied.get(move, move), move])
             if self.draws.changes(scenario, *targets):
-                level, unit = np.zeros((1, 1)), np.ones((1, 1))
+                level = np.zeros((1, 1))
+                unit = np.ones((1, 1))
                 for target in targets:
                     level, unit = (self.draws.change(scenario, target, x, ages) for x in (level, unit))
                 effects[position] = unit - level, level

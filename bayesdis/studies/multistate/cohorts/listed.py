@@ -51,7 +51,8 @@ def _remade(course: Course) -> Array:
     fitted = [name for name in course.inputs.study.having("panel", "counts") if name in course.fatal]
     if not fitted:
         return np.zeros((1, len(course.inputs.ages) - 1), dtype=bool)
-    move, seen = list(course.curves).index(fitted[0]), ~course.curves[fitted[0]].beyond
+    move = list(course.curves).index(fitted[0])
+    seen = ~course.curves[fitted[0]].beyond
     logs = np.log([factor[move, 0] + 1e-300 for factor in course.factors])
     return seen[None] & (abs(logs @ seen) > np.log(FAR) * seen.sum())
 

@@ -27,7 +27,8 @@ class Openings:
 
     @classmethod
     def of(cls, course: Course, year: int | None, mix: Array | None) -> "Openings":
-        study, clocked = course.inputs.study, edges_by_state(course.inputs)
+        study = course.inputs.study
+        clocked = edges_by_state(course.inputs)
         starts: list[Start] = [] if mix is None else [(None, None)]
         for state in study.scheme.living:
             starts += [(state, years) for years in sorted(study.report_durations or [0.0])] * (state in clocked)
@@ -37,11 +38,14 @@ class Openings:
 
     def at(self, age: int) -> list[Stays]:
         """By class, with a cohort for each start. Each cohort sums to 1 over the classes."""
-        course, scheme = self.course, self.course.inputs.study.hidden
+        course = self.course
+        scheme = self.course.inputs.study.hidden
         assert course.clocks is not None
-        own, shares = [(state, round(MONTHS * (years or 0))) for state, years in self.starts if state], []
+        own = [(state, round(MONTHS * (years or 0))) for state, years in self.starts if state]
+        shares = []
         for state, months in own:
-            place, each = scheme.states.index, np.eye(len(scheme.states))[:, :, None]
+            place = scheme.states.index
+            each = np.eye(len(scheme.states))[:, :, None]
             shares.append(each[place(state)])
             if later(state) in scheme.states[len(scheme.recorded.states) :]:
                 share = later_share(course, state, age, months, self.year)
@@ -63,7 +67,8 @@ class Openings:
 
 
 def _survivors(course: Course, mix: Array) -> Iterator[tuple[int, list[Stays]]]:
-    inputs, population = course.inputs, course.population(mix)
+    inputs = course.inputs
+    population = course.population(mix)
     for position, age in enumerate(range(inputs.ages[0], max(inputs.report_ages) + 1)):
         if age in inputs.report_ages:
             yield age, population

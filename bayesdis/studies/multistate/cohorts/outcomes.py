@@ -31,7 +31,9 @@ class Projection:
 
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
-        inputs, draws, scheme = self.course.inputs, self.course.draws, self.course.inputs.study.scheme
+        inputs = self.course.inputs
+        draws = self.course.draws
+        scheme = self.course.inputs.study.scheme
         prices = {(s, n): Prices.of(inputs, draws, n, s, self.year) for s in scenarios for n in inputs.study.values}
         clipped = np.zeros((draws.rows.size, len(inputs.ages) - 1), dtype=bool)
         cohorts = yield from self._follow(scenarios[0], list(prices.values()), clipped)
@@ -62,15 +64,19 @@ class Projection:
         self, scenario: str, prices: list[Prices], clipped: Array
     ) -> Generator[Quantity, None, dict[int, Cohorts]]:
         """Yields the base scenario's occupancy on the way, and gives the cohorts at the last age."""
-        course, inputs, scheme = self.course, self.course.inputs, self.course.inputs.study.scheme
-        first, living = int(inputs.ages[0]), np.flatnonzero(~scheme.absorbing)
+        course = self.course
+        inputs = self.course.inputs
+        scheme = self.course.inputs.study.scheme
+        first = int(inputs.ages[0])
+        living = np.flatnonzero(~scheme.absorbing)
         discounts = {
             price.discount_rate.tobytes(): price.discount_rate for price in prices if price.discount_rate.any()
         }
         numbers = range(len(course.classes))
         periods = [course.periods(scenario, list(discounts.values()), clipped, number) for number in numbers]
         mix = self.mixes.get(first, course.classes.entering)
-        begun, earliest = {*inputs.report_ages, *([] if mix is None else [first])}, min(inputs.report_ages)
+        begun = {*inputs.report_ages, *([] if mix is None else [first])}
+        earliest = min(inputs.report_ages)
         cohorts: dict[int, list[Cohorts]] = {}  # by the age at which they began, then by class
 
         def advance(position: int, number: int) -> None:
@@ -95,7 +101,8 @@ class Projection:
 
     def _note_survivors(self, age: int, mix: Array | None, cohorts: list[Cohorts]) -> None:
         """Keep the states and classes, at this age, of those who were `mix` at the first."""
-        opening, living = self.course.classes.chances, ~self.course.inputs.study.scheme.absorbing
+        opening = self.course.classes.chances
+        living = ~self.course.inputs.study.scheme.absorbing
         self.chances[age] = opening
         if mix is None or age == self.course.inputs.ages[0]:
             return
@@ -108,7 +115,8 @@ class Projection:
 
     def _gains(self, period: Period, position: int, prices: list[Prices], discounts: list[bytes]) -> Array:
         """By opening state: years in each state, entries to each, and each value discounted to the first age."""
-        course, years = self.course, period.years[0]
+        course = self.course
+        years = period.years[0]
         target = np.array(course.moves)[:, 1]
         entries = [period.moves[0][:, target == state].sum(axis=1) for state in range(len(years))]
         worth = []
@@ -125,7 +133,8 @@ class Projection:
         starts: list[str | None] = [state for state in living if state != without]
         columns = list(values[others])
         if age in self.mixes and (mix := self.mixes[age][others])[:, 0].sum() > 1e-200:
-            starts, columns = [None, *starts], [(mix * values[others]).sum(axis=0) / mix.sum(axis=0), *columns]
+            starts = [None, *starts]
+            columns = [(mix * values[others]).sum(axis=0) / mix.sum(axis=0), *columns]
         return np.column_stack(np.broadcast_arrays(*columns)), starts
 
     def _outcome(self, name: str, values: Array, age: int, scenario: str, without: str | None = None) -> Quantity:

@@ -19,7 +19,9 @@ def exits_of(course: Course, state: str) -> list[str]:
 
 def rates_at(course: Course, state: str, ages: Array, year: int | None) -> dict[str, Array]:
     """The base rates (age, row) out of each phase, and between them, at any exact ages."""
-    fit, exits, found = course.draws.fit("panel"), exits_of(course, state), {}
+    fit = course.draws.fit("panel")
+    exits = exits_of(course, state)
+    found = {}
     rows = grid(course.inputs.labels(course.draws.stratum, year), ages.clip(0.5 / MONTHS))
     periods = (ages - course.inputs.ages[0]).astype(int).clip(0, len(course.whole_ages) - 1)
     for name in (*exits, *map(later, exits), passing(state)):

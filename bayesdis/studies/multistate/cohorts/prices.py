@@ -30,7 +30,8 @@ class Prices:
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, name: str, scenario: str, year: int | None = None) -> "Prices":
-        value, scheme = inputs.study.values[name], inputs.study.scheme
+        value = inputs.study.values[name]
+        scheme = inputs.study.scheme
         tabled = _by_age(inputs, name, inputs.labels(draws.stratum, year)) if value.file else {}
 
         def changed(target: str, amounts: Array, ages: Array = inputs.ages[:-1]) -> Array:
@@ -42,14 +43,16 @@ class Prices:
 
         # The name NAME_alive goes to a state that is called alive, if there is one.
         alive = amount(value.alive, "while alive" if "alive" in scheme.states else "alive")
-        yearly, in_stay = [alive * (state in scheme.living) for state in scheme.states], []
+        yearly = [alive * (state in scheme.living) for state in scheme.states]
+        in_stay = []
         for position, state in enumerate(scheme.states):
             if value.window:
                 in_stay.append(changed(name, amount(value.states.get(state, 0.0), state)))
             else:
                 yearly[position] = yearly[position] + amount(value.states.get(state, 0.0), state)
         each_time = [amount(value.transitions.get(move, 0.0), f"on_{move}") for move in scheme.moves]
-        target, by_state = initial_target(inputs.study, name), initial_by_state(inputs.study, name)
+        target = initial_target(inputs.study, name)
+        by_state = initial_by_state(inputs.study, name)
         if by_state is None:
             initial = [draws.value(value.initial, target)] * len(scheme.living)
         else:
@@ -60,7 +63,8 @@ class Prices:
         else:
             place = f"values.{name}.discount_rate"
             rate = DISCOUNT.check(draws.value(value.discount_rate, place), place)
-        yearly, each_time = [changed(name, a) for a in yearly], [changed(name, a) for a in each_time]
+        yearly = [changed(name, a) for a in yearly]
+        each_time = [changed(name, a) for a in each_time]
         return cls(yearly, each_time, rate, initial, value.window, in_stay)
 
     def at_start(self, age: int) -> Array:

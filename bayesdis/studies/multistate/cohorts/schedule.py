@@ -38,7 +38,8 @@ class Curve(Rate):
 
     def held(self) -> "Curve":
         """This curve, held at CEILING wherever it passes that outside its data."""
-        ceiling, monthly = np.where(self.beyond, CEILING, np.inf), self.monthly
+        ceiling = np.where(self.beyond, CEILING, np.inf)
+        monthly = self.monthly
         if monthly is None:
             capped = np.any([values > ceiling for values in (self.values, *self.by_duration.values())], axis=0)
             by_duration = {months: np.minimum(values, ceiling) for months, values in self.by_duration.items()}
@@ -55,10 +56,13 @@ class Curve(Rate):
 
 def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
     """In the order of the hidden scheme's moves."""
-    study, ages = inputs.study, inputs.ages[:-1]
+    study = inputs.study
+    ages = inputs.ages[:-1]
     if study.matrix:
         return _matrix_by_age(inputs, draws, year) if study.matrix.file else _matrix(inputs, draws)
-    labels, curves, elsewhere = inputs.labels(draws.stratum, year), {}, sources(inputs)
+    labels = inputs.labels(draws.stratum, year)
+    curves = {}
+    elsewhere = sources(inputs)
     for name, move in study.transitions.items():
         if name in inputs.timed:
             curves[name] = _by_duration(inputs, name, elsewhere[name], draws, labels)
@@ -79,7 +83,8 @@ def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve
 
 def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, labels: Stratum) -> Curve:
     """A table of known rates may have other bands in each stratum."""
-    edges, found = rate_edges(inputs)[name], {}
+    edges = rate_edges(inputs)[name]
+    found = {}
     if not inputs.study.transitions[name].formula:
         edges = np.unique((MONTHS * one_schedule(inputs.tables[name], labels)[DURATION]).round()).astype(int)
     for months in edges.tolist():
@@ -92,7 +97,8 @@ def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, la
 
 def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
     """Look up every rate that needs no fit."""
-    labels, elsewhere = inputs.labels(draws.stratum, year), sources(inputs)
+    labels = inputs.labels(draws.stratum, year)
+    elsewhere = sources(inputs)
     for name in inputs.study.having("table", "value"):
         if name in inputs.timed:
             _by_duration(inputs, name, elsewhere[name], draws, labels)
@@ -102,7 +108,8 @@ def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
 
 def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
     fit = draws.fit("panel")
-    visits, design = fit.model.likelihood.visits, fit.model.designs[name]
+    visits = fit.model.likelihood.visits
+    design = fit.model.designs[name]
     beyond = (ages + 1 <= visits["age"].min()) | (ages >= visits["age"].max())
     if "year" in design.fitted:
         beyond |= not visits["year"].min() <= labels["year"] <= visits["year"].max()
@@ -122,7 +129,8 @@ def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
 
 
 def _matrix(inputs: Inputs, draws: Draws) -> dict[str, Curve]:
-    matrix, scheme = inputs.study.matrix, inputs.study.scheme
+    matrix = inputs.study.matrix
+    scheme = inputs.study.scheme
     assert matrix is not None
     rows = {state: np.array(matrix.rows[state])[:, None] for state in scheme.living}
     if matrix.counts:
@@ -134,7 +142,8 @@ def _matrix(inputs: Inputs, draws: Draws) -> dict[str, Curve]:
 
 
 def _matrix_by_age(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
-    study, opening = inputs.study, inputs.opening_ages
+    study = inputs.study
+    opening = inputs.opening_ages
     matrices = matrices_at(inputs.tables["matrix"], inputs.labels(draws.stratum, year), study.states, opening)
     by_age = matrices[np.searchsorted(opening, inputs.ages[:-1], side="right") - 1]
     return {

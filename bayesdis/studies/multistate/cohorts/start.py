@@ -36,7 +36,8 @@ def is_fitted(study: MultistateStudy) -> bool:
 
 def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
     """Shares as (living state, row), or None if the study does not know them before any fit."""
-    study, living = inputs.study, inputs.study.scheme.living
+    study = inputs.study
+    living = inputs.study.scheme.living
     start = living[0] if study.start is None and (study.life_table or study.evidence) else study.start
     if start is None or is_fitted(study):
         return None
@@ -69,7 +70,9 @@ def drawn_shares(counts: Array, prior: float, draws: Draws, name: str, *stream: 
 
 def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
     """Effective counts by living state, from each person's visit nearest to the first age."""
-    visits, scheme, panel = inputs.tables["panel"], inputs.study.scheme, inputs.study.panel
+    visits = inputs.tables["panel"]
+    scheme = inputs.study.scheme
+    panel = inputs.study.panel
     assert panel is not None
     seen = Sightings.of(visits, scheme)
     visits = visits.assign(_state=seen.state, _gap=(visits["age"] - inputs.ages[0]).abs())

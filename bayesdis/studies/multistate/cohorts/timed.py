@@ -43,7 +43,9 @@ class TimedProjection:
 
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
-        inputs, draws, clocks = self.course.inputs, self.course.draws, self.course.clocks
+        inputs = self.course.inputs
+        draws = self.course.draws
+        clocks = self.course.clocks
         assert clocks is not None
         prices = {(s, n): Prices.of(inputs, draws, n, s, self.year) for s in scenarios for n in inputs.study.values}
         clipped, coarse = np.zeros((2, draws.rows.size, len(inputs.ages) - 1), dtype=bool)
@@ -62,9 +64,12 @@ class TimedProjection:
         self, scenario: str, ages: tuple[int, ...], prices: list[Prices], clipped: Array, coarse: Array
     ) -> Generator[Quantity, None, dict[int, _Followed]]:
         """Yields the base scenario's occupancy on the way."""
-        course, inputs, first = self.course, self.course.inputs, int(self.course.inputs.ages[0])
+        course = self.course
+        inputs = self.course.inputs
+        first = int(self.course.inputs.ages[0])
         classes = (course.changed(scenario, clipped, number) for number in range(len(course.classes)))
-        rates, followed = islice(zip(*classes, strict=True), ages[0] - first, None), {}
+        rates = islice(zip(*classes, strict=True), ages[0] - first, None)
+        followed = {}
         for age in range(ages[0], inputs.ages[-1] + 1):
             if age in ages:
                 followed[age] = self._begin(age)
@@ -77,7 +82,8 @@ class TimedProjection:
         return followed
 
     def _begin(self, age: int) -> _Followed:
-        stays, inputs = self.openings.at(age), self.course.inputs
+        stays = self.openings.at(age)
+        inputs = self.course.inputs
         watched = {state: clocks_of(inputs, inputs.study.states[state]) for state in self.course.recurrent}
         first_entry = {state: [own.pooled(fewer) for own in stays] for state, fewer in watched.items() if fewer}
         return _Followed(stays, first_entry, self._shares(stays))
@@ -89,7 +95,8 @@ class TimedProjection:
         pairs = [((n, 0, math.inf), (n, *(p.window or (0, math.inf)))) for n, p in zip(which, prices, strict=True)]
         tallies = list(dict.fromkeys([WHOLE, *(tally for pair in pairs for tally in pair)]))
         own.stays[number], years, moves = own.stays[number].after(rates, list(discounts.values()), tallies)
-        years, moves = _summed(years, self._whole_states), _summed(moves, self._whole_moves)
+        years = _summed(years, self._whole_states)
+        moves = _summed(moves, self._whole_moves)
         own.years = own.years + years[0]
         for position, (price, pair) in enumerate(zip(prices, pairs, strict=True)):
             whole, within = (years[tallies.index(tally)] for tally in pair)
@@ -108,7 +115,8 @@ class TimedProjection:
 
     def _too_quick(self, rates: Array, stays: Stays) -> Array:
         """By row: whether a state with a clock is left too quickly for monthly steps, while anybody is alive."""
-        source, living = np.array(self.course.moves)[:, 0], ~self.course.inputs.study.hidden.absorbing
+        source = np.array(self.course.moves)[:, 0]
+        living = ~self.course.inputs.study.hidden.absorbing
         quick = np.zeros(1, dtype=bool)
         for state in np.flatnonzero(living & (stays.clocks.longest > 0)):
             quick = quick | (rates[:, :, source == state].sum(axis=2) > QUICK).any(axis=(0, 1))
@@ -116,7 +124,8 @@ class TimedProjection:
 
     def _occupancy(self, followed: _Followed, age: int) -> Iterator[Quantity]:
         names = [state for state, _ in self.openings.starts]
-        starts, shares = list(dict.fromkeys(names)), self._shares(followed.stays)
+        starts = list(dict.fromkeys(names))
+        shares = self._shares(followed.stays)
         for state, own in zip(self.course.inputs.study.states, shares.swapaxes(0, 1), strict=True):
             values = own[[names.index(start) for start in starts]].T
             yield Quantity("occupancy", state, values, {"year": self.year, "start": starts, "age": age})
@@ -124,7 +133,8 @@ class TimedProjection:
     def _outcomes(
         self, followed: _Followed, prices: dict[str, tuple[int, Prices]], age: int, scenario: str
     ) -> Iterator[Quantity]:
-        scheme, opening = self.course.inputs.study.scheme, followed.opening
+        scheme = self.course.inputs.study.scheme
+        opening = followed.opening
         years = (followed.years + np.zeros_like(opening))[:, ~scheme.absorbing]
         found = {f"years_{state}": years[:, n] for n, state in enumerate(scheme.living)}
         found["life_expectancy"] = years.sum(axis=1)
@@ -140,7 +150,8 @@ class TimedProjection:
 
     def _outcome(self, name: str, values: Array, kept: Array, age: int, scenario: str) -> Iterator[Quantity]:
         """From (cohort, row). A start's duration is a label only if the study asks for durations."""
-        starts, asked = self.openings.starts, self.course.inputs.study.report_durations is not None
+        starts = self.openings.starts
+        asked = self.course.inputs.study.report_durations is not None
         durations = [years if asked else None for _, years in starts]
         for duration in dict.fromkeys(durations):
             if cohorts := [n for n, years in enumerate(durations) if years == duration and kept[n]]:
@@ -159,7 +170,8 @@ class TimedProjection:
     @cached_property
     def _whole_moves(self) -> Array:
         """By hidden move: the transition that it is, or −1 for passing to a later phase."""
-        hidden, named = self.course.inputs.study.hidden, list(self.course.inputs.study.scheme.moves)
+        hidden = self.course.inputs.study.hidden
+        named = list(self.course.inputs.study.scheme.moves)
         owners = (hidden.copied.get(name, name) for name in hidden.moves)
         return np.array([named.index(name) if name in named else -1 for name in owners])
 

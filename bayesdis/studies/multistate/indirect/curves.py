@@ -15,14 +15,16 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 def evidence_curves(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
     """For rates.csv: each table's share or rate, under its own name."""
-    study, ages = inputs.study, inputs.ages[:-1]
+    study = inputs.study
+    ages = inputs.ages[:-1]
     if not study.evidence or (mix := starting_mix(inputs, draws)) is None:
         return
     given = sources(inputs)
     rates = [given[name].at(draws, inputs.labels(draws.stratum, year), ages) for name in study.transitions]
     by_move = [np.broadcast_to(rate.values, (draws.rows.size, len(ages))) for rate in rates]
     cohort = Cohorts(ages, mix[:, :1].T, np.zeros((1, len(ages), len(rates))), *moves_among_living(study))
-    lists, step = np.array([listed(study, name) for name in study.evidence]), max(CELLS // cohort.known.size, 1)
+    lists = np.array([listed(study, name) for name in study.evidence])
+    step = max(CELLS // cohort.known.size, 1)
     curves = np.concatenate(
         [
             cohort.seen(np.stack([values[first : first + step, None] for values in by_move], axis=3))[:, 0] @ lists.T

@@ -86,14 +86,17 @@ def _of_sexes(inputs: Inputs) -> Iterator[Finding]:
 
 
 def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
-    section, table = inputs.study.evidence[name], inputs.tables[table_of(name)]
+    section = inputs.study.evidence[name]
+    table = inputs.tables[table_of(name)]
     if section.states:
         words = f"{name} is the share of the living who are in {listing(section.states)}."
     else:
         words = f"{name} counts {listing(section.transitions)}, over the years lived by everyone alive."
     if section.design_effect != 1:
         words += f" Its counts are divided by a design effect of {section.design_effect:g}, on both sides."
-    starts, ends, is_open = table["age"].to_numpy(), last_ages(table, section.open_band_end), np.isinf(table["age_end"])
+    starts = table["age"].to_numpy()
+    ends = last_ages(table, section.open_band_end)
+    is_open = np.isinf(table["age_end"])
     if is_open.any():
         words += f" Its open band is taken to end at {ends[is_open].max()} (key `open_band_end`)."
     yield convention(words)

@@ -38,7 +38,10 @@ def with_joint_jobs(inputs: Inputs) -> list[Job]:
 @remembered
 def joint_jobs(inputs: Inputs) -> list[Job]:
     """One fit for each value of the `by` columns that are fitted apart."""
-    study, strata, apart, found = inputs.study, inputs.strata(), fitted_apart(inputs), []
+    study = inputs.study
+    strata = inputs.strata()
+    apart = fitted_apart(inputs)
+    found = []
     for name in study.transitions:
         if "duration" in inputs.tables.get(name, ()):
             raise InputError(f"transitions.{name}: rates by duration cannot be used beside [evidence].")
@@ -68,7 +71,8 @@ def named_columns(study: MultistateStudy) -> list[str]:
 
 def fitted_apart(inputs: Inputs) -> list[str]:
     """The `by` columns that no formula names, and on which a table, a known rate or the start depends."""
-    study, strata = inputs.study, inputs.strata()
+    study = inputs.study
+    strata = inputs.strata()
     tables = [inputs.tables[name] for name in (*map(table_of, study.evidence), *study.having("counts", "table"))]
     given = [move.rate for move in study.transitions.values()]
     given += list(study.start.values()) if isinstance(study.start, Mapping) else []
@@ -96,7 +100,8 @@ def listed(study: MultistateStudy, name: str) -> Array:
 
 
 def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
-    study, ages = inputs.study, inputs.ages[:-1]
+    study = inputs.study
+    ages = inputs.ages[:-1]
     labels: list[Stratum] = []  # of each cohort
     tables = {}
     for name, section in study.evidence.items():
@@ -106,7 +111,8 @@ def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
         cohort = _cohorts_of(inputs, stratum, rows, labels)[bands.owner]
         places = cohort * len(ages) + bands.cells["age"].to_numpy(dtype=np.int64) - ages[0]
         tables[name] = _counts(table_of(name), section, family, rows, bands, places=places, listed=listed(study, name))
-    cells, fitted = pd.concat([grid(own, ages) for own in labels], ignore_index=True), {}
+    cells = pd.concat([grid(own, ages) for own in labels], ignore_index=True)
+    fitted = {}
     for position, (name, move) in enumerate(study.transitions.items()):
         if move.formula is None:
             continue
@@ -163,8 +169,11 @@ def _year_of_undated(inputs: Inputs, rows: pd.DataFrame) -> int | None:
 
 
 def _followed(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
-    study, ages, given = inputs.study, inputs.ages[:-1], sources(inputs)
-    known, start = np.zeros((len(labels), len(ages), len(study.transitions))), []
+    study = inputs.study
+    ages = inputs.ages[:-1]
+    given = sources(inputs)
+    known = np.zeros((len(labels), len(ages), len(study.transitions)))
+    start = []
     for cohort, own in enumerate(labels):
         draws = Draws(Rows(0, 0), 0, stratum={name: own[name] for name in study.by if name in own})
         mix = starting_mix(inputs, draws)
@@ -194,7 +203,8 @@ def _counts(
 
 
 def _refuse_ages_outside(inputs: Inputs, rows: pd.DataFrame, section: Evidence) -> None:
-    first, last = int(inputs.ages[0]), int(inputs.ages[-1])
+    first = int(inputs.ages[0])
+    last = int(inputs.ages[-1])
     ends = last_ages(rows, section.open_band_end)
 
     def cause(row: pd.Series) -> str:

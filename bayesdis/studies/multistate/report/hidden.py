@@ -30,7 +30,8 @@ WITH_ERRORS = (
 
 def misclassification(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     """The chance that each living `state` is `recorded` as each."""
-    scheme, parts = inputs.study.scheme, []
+    scheme = inputs.study.scheme
+    parts = []
     cells = pd.MultiIndex.from_product([scheme.living] * 2, names=["state", "recorded"]).to_frame(index=False)
     for model, estimate in draws.fits:
         if isinstance(model, HiddenPanel) and model.likelihood.scheme.errors:
@@ -65,7 +66,9 @@ def errors_section(inputs: Inputs, errors: pd.DataFrame) -> Iterator[Section]:
 
 def duration_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
     """Rates and outcomes by the time spent in a state, if any state has a clock."""
-    study, rates, outcomes = inputs.study, tables["rates"], tables["outcomes"]
+    study = inputs.study
+    rates = tables["rates"]
+    outcomes = tables["outcomes"]
     if not edges_by_state(inputs):
         return
     ages = np.unique(np.minimum(inputs.report_ages, inputs.ages[-2]))

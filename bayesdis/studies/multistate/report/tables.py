@@ -17,7 +17,8 @@ CURVES = r"\b(?:poly|bs|cr)\(|\*\*"  # terms whose coefficients mean nothing one
 
 def transition_counts(inputs: Inputs) -> pd.DataFrame:
     """`from`, `to` and `count`: pairs of successive visits, events in the tables, or a matrix's own counts."""
-    study, parts = inputs.study, []
+    study = inputs.study
+    parts = []
     if study.panel:
         visits = inputs.tables["panel"]
         pairs = visits.assign(**{"from": visits["state"], "to": visits["state"].shift(-1)})
@@ -59,7 +60,8 @@ def hazard_ratios(inputs: Inputs, draws: Draws) -> pd.DataFrame:
 
 def observed_prevalence(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     """The share of the panel's later visits in each living state, and the share that the fit expects."""
-    rows, parts = draws.rows, []
+    rows = draws.rows
+    parts = []
     thinned = Rows(min(rows.replicates, THINNED), min(rows.draws, THINNED))
     posterior = rows.posterior.start + np.linspace(0, rows.draws - 1, thinned.draws).astype(int)
     for model, estimate in draws.fits:

@@ -24,9 +24,11 @@ JACKSON = (
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """A presentation's figures and tables, with their words."""
-    study, last = inputs.study, inputs.ages[-1]
+    study = inputs.study
+    last = inputs.ages[-1]
     life = capital(_total(study)) + f", to age {last}" * bool(last < WHOLE_LIFE)
-    names, units = {"life_expectancy": life}, {"life_expectancy": "years"}
+    names = {"life_expectancy": life}
+    units = {"life_expectancy": "years"}
     for state in study.states:
         names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
         names |= {f"risk_{state}": f"Risk of entering {_state(state)}"}
@@ -122,10 +124,13 @@ def _first_amount(inputs: Inputs, headline: pd.DataFrame, paid: list[str]) -> st
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    by, scheme = inputs.study.by, inputs.study.scheme
+    by = inputs.study.by
+    scheme = inputs.study.scheme
     rows, year = latest(headline, by)
-    lives, firsts = of(rows, "life_expectancy"), of(rows, f"years_{scheme.living[0]}")
-    first, start = _state(scheme.living[0]), rows["start"].iloc[0]
+    lives = of(rows, "life_expectancy")
+    firsts = of(rows, f"years_{scheme.living[0]}")
+    first = _state(scheme.living[0])
+    start = rows["start"].iloc[0]
     span = opening(f"from age {inputs.report_ages[0]} to {inputs.ages[-1]}", year)
     span += "" if pd.isna(start) else f", starting in {_state(start)}"
     if not scheme.absorbing.any():
