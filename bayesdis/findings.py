@@ -12,24 +12,52 @@ type Level = Literal["note", "convention", "warning"]
 class Finding:
     """A note says what was done on reading, a convention what is assumed, and a warning why a result may be wrong.
 
-    `place` is a file or a fit, or is empty for the study as a whole. `cause` and `mend` are sentences.
-
-    >>> print(warning("survey.csv", "has two weights.", "Name one in `columns`."))
-    survey.csv: has two weights. Name one in `columns`.
+    `place` is a file or a fit, or is empty for the study as a whole. `cause` and `mend` are sentences, whose wording
+    may change. `code` names the `Check` that it comes from, and never changes.
     """
 
     level: Level
     place: str
     cause: str
     mend: str = ""
+    code: str = ""
 
     def __str__(self) -> str:
-        return f"{self.place}: " * bool(self.place) + f"{self.cause} {self.mend}".rstrip()
+        text = f"{self.cause} {self.mend}".rstrip()
+        return f"{self.place}: {text}" if self.place else text
+
+
+@dataclass(frozen=True)
+class Check:
+    """One entry of the catalogue in `bayesdis.checks`: a kind of finding, with its stable code.
+
+    `when` says what raises it, with any threshold, and `mend` what to do in general. Both are for the manual.
+
+    >>> two_weights = Check("two-weights", when="Two columns could be the weight.", mend="Name one.")
+    >>> print(two_weights.warning("survey.csv", "has two weights.", "Name one in `columns`."))
+    survey.csv: has two weights. Name one in `columns`.
+    """
+
+    code: str
+    when: str
+    mend: str = ""
+
+    def warning(self, place: str, cause: str, mend: str = "") -> Finding:
+        """A finding that says why a result may be wrong."""
+        return Finding("warning", place, cause, mend, self.code)
+
+    def note(self, place: str, cause: str, mend: str = "") -> Finding:
+        """A finding that says what was done, and needs no action."""
+        return Finding("note", place, cause, mend, self.code)
+
+
+def convention(sentence: str) -> Finding:
+    """A finding that says what is assumed."""
+    return Finding("convention", "", sentence, code="convention")
 
 
 note = partial(Finding, "note")
 warning = partial(Finding, "warning")
-convention = partial(Finding, "convention", "")
 
 
 def sentences(findings: Iterable[Finding], level: Level) -> list[str]:

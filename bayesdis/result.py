@@ -10,9 +10,9 @@ import pandas as pd
 from bayesdis import storage
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, convention, note, sentences, warning
-from bayesdis.inference.model import Estimate, Method, Twin
+from bayesdis.inference.diagnostics import convergence_faults
+from bayesdis.inference.model import Estimate, FrequentistFit, Method
 from bayesdis.inference.summary import draws_tree
-from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ def _made[T: Section | Chart | Listing](kind: type[T], saved: dict[str, Any]) ->
 def _estimate(saved: dict[str, Any], stored: storage.Stored) -> Estimate:
     node = saved.pop("node")
     posterior = None if saved["method"] == "mle" else stored.values(POSTERIOR.format(node))
-    twin = Twin(**saved["twin"] | {name: tuple(saved["twin"][name]) for name in ("hidden", "warnings")})
+    twin = FrequentistFit(**saved["twin"] | {name: tuple(saved["twin"][name]) for name in ("hidden", "warnings")})
     saved.update(twin=twin, posterior=posterior, parameters=tuple(saved["parameters"]))
     return Estimate(**saved)
 

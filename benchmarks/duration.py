@@ -9,7 +9,7 @@ import numpy as np
 from joblib import cpu_count
 
 from bayesdis.arrays import Array
-from bayesdis.markov.duration.stays import Clocks, Stays
+from bayesdis.markov.duration.stays import DurationGrid, Stays
 from bayesdis.threads import lending
 from benchmarks.timing import Ratio, timed
 from validation.claims import MOVES, true_rates
@@ -28,8 +28,8 @@ def rates_of(cuts: Array) -> list[Array]:
 
 def with_bayesdis(rates: list[Array], cuts: Array) -> Array:
     """By draw: the value of 1 a year while ill, after the deferred months, for a life that is well."""
-    clocks = Clocks(list(MOVES.values()), cuts, np.array([0, cuts[-1], 0]), {})
-    stays, value = Stays.starting(clocks, np.eye(3)[:1, :, None], [0]), np.zeros(DRAWS)
+    duration_grid = DurationGrid(list(MOVES.values()), cuts, np.array([0, cuts[-1], 0]), {})
+    stays, value = Stays.starting(duration_grid, np.eye(3)[:1, :, None], [0]), np.zeros(DRAWS)
     with lending(cpu_count()):
         for year, own in enumerate(rates):
             stays, years, _ = stays.after(own[None], [np.array([DISCOUNT])], [(1, DEFERRED, math.inf)])

@@ -15,8 +15,8 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.lee_carter.model import LeeCarter
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR
 from bayesdis.examples import copy_example
+from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
-from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.inputs.tables.lives.deaths import Deaths
 from bayesdis.studies.core.running.tasks import on_one_thread
 from benchmarks.scaling import compare

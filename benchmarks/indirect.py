@@ -8,9 +8,9 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from bayesdis.arrays import Array
+from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.fitting import Sampling, add_posterior, fit_twin
 from bayesdis.inference.samplers import TUNE
-from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.running.tasks import on_one_thread

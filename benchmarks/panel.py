@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
+from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.fitting import Sampling, add_posterior, fit_twin
 from bayesdis.inference.model import Estimate
-from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.running.tasks import on_one_thread

@@ -17,8 +17,8 @@ import numpy as np
 from bayesdis.arrays import Tensor
 from bayesdis.estimation.severity.model import Severity
 from bayesdis.estimation.terms.multinomial import PLAIN
+from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.fitting import Job, Sampling, add_posterior, fit_twin
-from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.markov.severity.year import WIDTHS
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare

@@ -17,10 +17,10 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
 from bayesdis.findings import sentences
+from bayesdis.inference.diagnostics import convergence_faults, warnings_of
 from bayesdis.inference.fitting import Sampling, add_posterior
 from bayesdis.inference.model import Method
 from bayesdis.inference.streams import stream
-from bayesdis.inference.verdicts import convergence_faults, warnings_of
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.quantity import Quantity

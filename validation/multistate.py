@@ -16,7 +16,7 @@ from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PLAIN
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.tables.panels.scheme import Scheme
-from bayesdis.studies.multistate.doubts import panel_doubts
+from bayesdis.studies.multistate.checks_after_fit import panel_doubts
 from validation.cases import Calibration, Case, Truth
 
 STATES = ["well", "ill", "dead"]

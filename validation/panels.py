@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdis.studies.multistate.doubts import panel_doubts
+from bayesdis.studies.multistate.checks_after_fit import panel_doubts
 from validation.cases import Case, Truth
 from validation.multistate import FIRST, PANELS, PEOPLE, simulate_visits, study_of, true_rates, truths
 

@@ -18,7 +18,7 @@ from pytensor.graph.traversal import graph_inputs
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.compiling import guard_cache
-from bayesdis.inference import kept
+from bayesdis.inference import graph_cache
 
 guard_cache()
 
@@ -116,8 +116,8 @@ def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Compile
         # With fast mathematics, a graph rounds one way when just compiled and another when read from the disk, and
         # the same seed would give other draws on a machine's first run.
         with pytensor.config.change_flags(numba__fastmath=False):
-            if not serves(entry := kept.load(path := kept.place_of(inputs, outputs, __file__))):
-                kept.save(path, entry := Entry(inputs, outputs, free, _with_gradient(inputs, outputs, free)))
+            if not serves(entry := graph_cache.load(path := graph_cache.place_of(inputs, outputs, __file__))):
+                graph_cache.save(path, entry := Entry(inputs, outputs, free, _with_gradient(inputs, outputs, free)))
         _COMPILED.append(entry)
     # The Numba function itself, which PyTensor keeps on disk between runs. Its wrapper is not safe in
     # threads, and costs more than a small likelihood does.

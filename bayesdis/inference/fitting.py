@@ -10,7 +10,7 @@ from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.mode import Mode, Posterior, find_mode
-from bayesdis.inference.model import CHAINS, Estimate, Method, Model, Twin
+from bayesdis.inference.model import CHAINS, Estimate, FrequentistFit, Method, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.threads import lending
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from bayesdis.inference.samplers import Sample
 
 FEWEST_DRAWS = 10
-EXACT = "exact"  # a key of `Twin.details`: the table has no sampling error, so every draw is the twin's estimate
+EXACT = (
+    "exact"  # a key of `FrequentistFit.details`: the table has no sampling error, so every draw is the twin's estimate
+)
 MODE_FACTOR = "mode_factor"  # a key of `diagnostics`: L, on the user's scale, where L @ L.T inverts the curvature
 STEP = 1e-4  # standard deviations
 
@@ -99,12 +101,14 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     )
 
 
-def _sample(model: Model, built: "pm.Model", twin: Twin, sampling: Sampling, random: np.random.Generator) -> "Sample":
+def _sample(
+    model: Model, built: "pm.Model", twin: FrequentistFit, sampling: Sampling, random: np.random.Generator
+) -> "Sample":
     from bayesdis.inference import samplers
     from bayesdis.inference.density import Density
-    from bayesdis.inference.geometry.funnel import straighten
-    from bayesdis.inference.geometry.ridge import unbend
-    from bayesdis.inference.geometry.walls import unwall
+    from bayesdis.inference.geometry.asinh import asinh_transform
+    from bayesdis.inference.geometry.funnel import noncentre
+    from bayesdis.inference.geometry.ridge import shear_transform
 
     if (drawn := model.exact_draws(CHAINS * sampling.draws, random)) is not None:
         return samplers.exact(*drawn)
@@ -113,8 +117,8 @@ def _sample(model: Model, built: "pm.Model", twin: Twin, sampling: Sampling, ran
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
     first = find_mode(density, starts)
-    posterior, mode = unbend(density, first, model.ridges(), density.dispersion)
-    posterior, mode = unwall(*straighten(posterior, mode, density.dispersion))
+    posterior, mode = shear_transform(density, first, model.ridges(), density.dispersion)
+    posterior, mode = asinh_transform(*noncentre(posterior, mode, density.dispersion))
     if sampling.method == "nuts":
         sample = samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
     else:

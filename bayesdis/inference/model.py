@@ -25,7 +25,7 @@ REPLICATES = 1000
 
 
 @dataclass(frozen=True)
-class Twin:
+class FrequentistFit:
     """A frequentist fit. Its arrays follow `Model.parameters`; those that it lacks at the end may be left off.
 
     `estimate` is always finite, so that it can be projected. Where `hidden`, the data do not determine it,
@@ -59,7 +59,7 @@ class Estimate:
     stratum: Stratum
     method: Method
     parameters: tuple[str, ...]
-    twin: Twin
+    twin: FrequentistFit
     posterior: Array | None
     sample_stats: dict[str, Array]
     diagnostics: dict[str, Array]
@@ -93,14 +93,14 @@ class Model(ABC):
         """Names of the reported parameters. With the data, their values determine the likelihood."""
 
     @abstractmethod
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         """Fit the frequentist twin, without loading PyMC."""
 
     def using(self, likelihood: str) -> Self:
         """This model with the likelihood that its twin named."""
         return self
 
-    def following(self, twin: Twin) -> Self:
+    def following(self, twin: FrequentistFit) -> Self:
         """The model whose posterior is drawn: this one, with all that its twin settled."""
         return self.using(twin.likelihood)
 
@@ -115,7 +115,7 @@ class Model(ABC):
         """
 
     @abstractmethod
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         """Where to search for the mode from: the free variables, unconstrained, joined in their order."""
 
     @abstractmethod
@@ -177,7 +177,7 @@ class Model(ABC):
         """The modelled quantity, as (draw, row)."""
         raise NotImplementedError(f"{type(self).__name__} makes no predictions by row")
 
-    def cautions(self, estimate: Estimate) -> list[Finding]:
+    def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
         """What to warn of when this fit is used alone, beyond what every fit is checked for."""
         return []
 

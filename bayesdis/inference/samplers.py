@@ -10,10 +10,10 @@ from arviz_stats.base import array_stats
 from scipy import linalg, special
 
 from bayesdis.arrays import Array
+from bayesdis.inference.diagnostics import ESS, K_HAT, R_HAT
 from bayesdis.inference.geometry.kernels import place, pull
 from bayesdis.inference.mode import LogDensity, Mode, Posterior
 from bayesdis.inference.model import CHAINS
-from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.progress import reporter
 from bayesdis.threads import keep_thread_state, lending, side_by_side
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUMMARY = ("mean", "sd", "lower", "upper", "frequentist", "frequentist_se", "frequentist_lower", "frequentist_upper")
-# Keys of `Twin.details` for a fit to a survey with a design.
+# Keys of `FrequentistFit.details` for a fit to a survey with a design.
 DESIGN_DF = "design_df"
 JOINT_FACTOR = "joint_factor"  # the fit's rows of F, where F @ F.T is the covariance of all the table's fits
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import (
+from bayesdis.markov.simd import (
     LANES,
     PIECE,
     Groups,

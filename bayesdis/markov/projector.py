@@ -11,7 +11,7 @@ from bayesdis.threads import side_by_side
 
 
 @dataclass(frozen=True)
-class Projection:
+class Trajectory:
     """`occupancy` is (draw, step + 1, state). `years`, the time spent in each step, is (draw, step, state)."""
 
     occupancy: Array
@@ -37,7 +37,7 @@ def project_probabilities(matrices: Array, start: Array) -> Array:
 
 def project_rates(
     rates: Array, transitions: Sequence[tuple[int, int]], start: Array, step: float | Array, with_years: bool = True
-) -> Projection:
+) -> Trajectory:
     """Occupancy and exact time in each state, under rates that are constant within each step.
 
     Parameters
@@ -55,7 +55,7 @@ def project_rates(
         If False, `years` is left with no steps, and memory is saved.
     """
     from bayesdis.markov.exponential import propagate  # Numba is slow to import.
-    from bayesdis.markov.lanes import PIECE
+    from bayesdis.markov.simd import PIECE
 
     start = np.atleast_2d(start)
     draws = max(len(rates), len(start))
@@ -74,4 +74,4 @@ def project_rates(
     work = partial(propagate, by_step, source, target, lengths, occupancy, years)
     if not all(side_by_side(work, range(0, draws, PIECE))):
         raise ValueError("a transition rate is negative or not finite")
-    return Projection(occupancy.transpose(2, 0, 1), years.transpose(2, 0, 1))
+    return Trajectory(occupancy.transpose(2, 0, 1), years.transpose(2, 0, 1))

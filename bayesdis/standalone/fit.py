@@ -12,7 +12,7 @@ import pandas as pd
 from bayesdis.errors import InputError, describe
 from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
 from bayesdis.findings import Finding, sentences
-from bayesdis.inference import verdicts
+from bayesdis.inference import diagnostics
 from bayesdis.inference.fitting import Job, Sampling, add_posterior
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
@@ -64,18 +64,22 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """What to know before relying on this fit."""
-        found = [*verdicts.warnings_of(self._estimate), *self._model.cautions(self._estimate), *self._on_reading]
-        return list(dict.fromkeys(sentences(found, "warning")))
+        return sentences(self._findings, "warning")
+
+    @property
+    def _findings(self) -> list[Finding]:
+        of_fit = [*diagnostics.warnings_of(self._estimate), *self._model.checks_after_fit(self._estimate)]
+        return list(dict.fromkeys([*of_fit, *self._on_reading]))
 
     @property
     def diagnostics(self) -> pd.Series:
         """The fit's row of models.csv and, where it has a posterior, of checks.csv."""
-        checks = verdicts.check_row(self._estimate) if self._estimate.checks else {}
-        return pd.Series(verdicts.model_row(self._estimate) | checks)
+        checks = diagnostics.check_row(self._estimate) if self._estimate.checks else {}
+        return pd.Series(diagnostics.model_row(self._estimate) | checks)
 
     def compare(self) -> pd.DataFrame:
         """Each parameter's posterior summary, with the frequentist estimate beside it."""
-        return verdicts.parameter_rows(self._estimate, self._model, self._interval)
+        return diagnostics.parameter_rows(self._estimate, self._model, self._interval)
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A copy of `rows`, with the summary of the fitted proportion or rate for each.
@@ -117,7 +121,7 @@ class Fit:
 
     @property
     def _heading(self) -> str:
-        row = verdicts.model_row(self._estimate)
+        row = diagnostics.model_row(self._estimate)
         return f"{self._estimate.label}: {row['likelihood']}, fitted by {row['method']}"
 
     @property

@@ -17,7 +17,7 @@ from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.bands import is_wide
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.population import read_population
-from bayesdis.studies.core.lives.checks import doubts
+from bayesdis.studies.core.lives.checks import life_table_warnings
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.sources.band_weights import first_known, years_lived
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable
@@ -57,7 +57,7 @@ class GivenPeople:
         if not self.life_table or "age_end" not in rows or (wide := rows[is_wide(rows)]).empty:
             return notes
         used = [(table, table.bands(table.nearest(year))) for table, _, year in self._groups(wide)[1] if table]
-        return notes + doubts(used, int(wide["age"].min()), int(min(wide["age_end"].max(), limits.AGE)))
+        return notes + life_table_warnings(used, int(wide["age"].min()), int(min(wide["age_end"].max(), limits.AGE)))
 
     def _groups(self, rows: pd.DataFrame) -> tuple[Array, list[tuple[LifeTable | None, Population | None, int | None]]]:
         """Each row's group, and each group's life table, population and year."""

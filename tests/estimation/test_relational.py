@@ -11,7 +11,7 @@ import bayesdis as bd
 from bayesdis.estimation.relational.between_areas import pooled
 from bayesdis.estimation.relational.selection import f_sequence, f_test, stacking_weights
 from bayesdis.inference.density import Density
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 from bayesdis.markov.relational import FORMS
 from validation.relational import AGES, FIRST, PEOPLE, STANDARD, TRUE, small_areas, small_model, tables, true_schedule
 from validation.sullivan import observe
@@ -213,7 +213,7 @@ def test_the_sequence_of_tests_is_the_papers(squares, correlation, against, chos
     twins = {}
     for (form, names), value in zip(FORMS.items(), squares, strict=True):
         details = {"cells": 76, "sum_of_squares": value, "correlation": correlation if form == "ewbank" else 0.9}
-        twins[form] = Twin(np.ones(len(names)), np.full(len(names), 0.1), None, 0, "", "", details=details)
+        twins[form] = FrequentistFit(np.ones(len(names)), np.full(len(names), 0.1), None, 0, "", "", details=details)
     tests, found = f_sequence(twins)
     assert (tests["ewbank"]["compared_with"], found) == (against, chosen)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesdis.inference.geometry.ridge import unbend
+from bayesdis.inference.geometry.ridge import shear_transform
 from bayesdis.inference.mode import find_mode
 
 
@@ -20,7 +20,7 @@ class Banana:
 
 
 def test_a_banana_becomes_a_normal_with_an_exact_gradient():
-    straight, _ = unbend(Banana(), find_mode(Banana(), [np.ones(2)]), [0], None)
+    straight, _ = shear_transform(Banana(), find_mode(Banana(), [np.ones(2)]), [0], None)
     for x in (-2.5, 1.0, 2.5):
         point = np.array([x, 0.0])
         assert straight.report(point)[2] == pytest.approx([x, x**2 / 4], abs=0.08)

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import bayesdis as bd
 from bayesdis.inference import samplers
-from bayesdis.inference.geometry.funnel import straighten
+from bayesdis.inference.geometry.funnel import noncentre
 from bayesdis.inference.mode import find_mode
 
 
@@ -23,7 +23,7 @@ class Funnel:
 
 
 def test_a_funnel_becomes_nearly_normal_and_keeps_a_true_gradient():
-    density, mode = straighten(Funnel(), find_mode(Funnel(), [np.ones(4)]), 3)
+    density, mode = noncentre(Funnel(), find_mode(Funnel(), [np.ones(4)]), 3)
     points = np.random.default_rng(0).standard_normal((50, 4))
     ratios = [density(mode.point + mode.factor @ z)[0] + z @ z / 2 for z in points]
     assert np.std(ratios) < 0.15

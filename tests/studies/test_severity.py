@@ -4,11 +4,11 @@ import pytest
 from scipy import stats
 
 import bayesdis as bd
+from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.fitting import Sampling, add_posterior, fit_twin
-from bayesdis.inference.verdicts import convergence_faults
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
-from bayesdis.studies.severity.course import Course, Origin
+from bayesdis.studies.severity.scenario_rates import Origin, ScenarioRates
 from tests.tables import value
 from validation.severity import (
     AGES,
@@ -74,7 +74,7 @@ def test_the_published_expectancies_are_met(published, scenario, year, sex, age,
 )
 def test_a_delay_of_one_in_ten_lowers_onset_as_in_table_23(sex, printed):
     prepared = prepare(load_study("rickayzen-walsh"), Sampling("mle"))
-    course = Course.of(Origin.of(prepared.inputs, prepared.draws().within({"sex": sex})), "C")
+    course = ScenarioRates.of(Origin.of(prepared.inputs, prepared.draws().within({"sex": sex})), "C")
     now, next_year = (course.rates(elapsed).onset[0, ::10] for elapsed in (0, 1))
     assert 100 * (now / next_year - 1) == pytest.approx(printed, abs=0.011)
 

@@ -23,7 +23,7 @@ from bayesdis.estimation.indirect.data import HIGHEST, LEAST, IndirectData
 from bayesdis.estimation.indirect.twin import JOINED, fit_maximum
 from bayesdis.estimation.terms.families import NUMPY, band_means
 from bayesdis.findings import Finding, warning
-from bayesdis.inference.model import Estimate, Model, Twin
+from bayesdis.inference.model import Estimate, FrequentistFit, Model
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -80,14 +80,14 @@ class Indirect(IndirectData, Model):
     def listed_as(self, parameter: str) -> tuple[str | None, str]:
         return self._listed[parameter]
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         return fit_maximum(self, self.parameters[: len(self.to_user)], random)
 
     def using(self, likelihood: str) -> Self:
         chosen = zip(self.tables.items(), likelihood.split(JOINED), strict=True)
         return replace(self, tables={name: replace(table, dispersion=own) for (name, table), own in chosen})
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         values = self.to_user @ self.centres[0].point
         coefficients = [rate.predictor.start(values[self.spans[name]]) for name, rate in self.fitted.items()]
         spreads = [table.dispersion_prior.unconstrained(0.1) for table in self.tables.values() if table.overdispersed]
@@ -130,7 +130,7 @@ class Indirect(IndirectData, Model):
             rates[:, positions] = self.rate(str(name), values, columns)
         return rates
 
-    def cautions(self, estimate: Estimate) -> list[Finding]:
+    def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
         """Where a log rate's posterior, at the middle age, is over half as wide as its prior."""
         if estimate.posterior is None:
             return []

@@ -14,7 +14,7 @@ from bayesdis.estimation.terms.families import LEAST_VARIANCE, SIGNIFICANCE, Sca
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.inference.mode import Mode, find_mode
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 
 JOINED = " + "  # between the tables' likelihoods, in the name of the whole
 FLAT = 10.0  # a log rate with a standard error above this is not determined: its interval would span 17 powers of ten
@@ -28,7 +28,7 @@ DIFFERS = (
 )
 
 
-def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Generator) -> Twin:
+def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Generator) -> FrequentistFit:
     """Maximum likelihood with no dispersion, and errors from the observed information."""
     bases = {name: Basis.of(rate.standard) for name, rate in data.fitted.items()}
     to_user = block_diag(*(basis.to_user for basis in bases.values()))

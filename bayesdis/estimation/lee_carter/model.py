@@ -22,7 +22,7 @@ from bayesdis.estimation.terms.guided import Guide
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.estimation.terms.walk import NAMES, Walk
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Model, Twin, normal_replicates
+from bayesdis.inference.model import FrequentistFit, Model, normal_replicates
 from bayesdis.inputs.tables.lives.deaths import Deaths
 
 if TYPE_CHECKING:
@@ -113,18 +113,18 @@ class LeeCarter(Model):
         """The posterior's likelihood."""
         return self.surface.scatter().likelihood(self.likelihood, POISSON.plain, POISSON.overdispersed)
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         return self._about(self.surface, 0.0, random)
 
-    def approximated(self, random: np.random.Generator) -> tuple[Twin, float]:
+    def approximated(self, random: np.random.Generator) -> tuple[FrequentistFit, float]:
         """What stands in for the posterior without sampling: a twin under its likelihood, and the dispersion."""
         return self._about(*self._rough, random), self._rough[1]
 
-    def _about(self, surface: Surface, dispersion: float, random: np.random.Generator) -> Twin:
+    def _about(self, surface: Surface, dispersion: float, random: np.random.Generator) -> FrequentistFit:
         estimate = surface.reported
         factor = surface.factor(dispersion)
         scatter = surface.scatter()
-        twin = Twin(
+        twin = FrequentistFit(
             estimate,
             np.linalg.norm(factor, axis=1),
             normal_replicates(estimate, factor, random),
@@ -146,7 +146,7 @@ class LeeCarter(Model):
         vars(other)["surface"] = self.surface  # It does not depend on the likelihood.
         return other
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         (rough, near) = self._rough
         ages = len(self.data.starts)
         dispersion = [self.dispersion_prior.unconstrained(near)] * self.overdispersed

@@ -11,8 +11,8 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.histories import Histories
 from bayesdis.inputs.tables.panels.scheme import Scheme
-from bayesdis.markov.lanes import LANES
 from bayesdis.markov.panel.forward import Layout, forward
+from bayesdis.markov.simd import LANES
 from bayesdis.threads import in_pieces, side_by_side
 
 AGE_GROUPS = 5  # of the predictive check

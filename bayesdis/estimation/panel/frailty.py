@@ -24,7 +24,7 @@ from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN, is_declared
 from bayesdis.estimation.terms.sandwich import Sandwich
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.mode import Mode, find_mode
-from bayesdis.inference.model import Twin, dimension
+from bayesdis.inference.model import FrequentistFit, dimension
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.markov.panel.mixture import arrival, mixture, weighted_mixture
 from bayesdis.markov.projector import project_rates
@@ -90,7 +90,7 @@ class FrailPanel(Panel):
             self.observe_whole("visits", total)
         return model
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = self._markov.twin(random)
         refined = self._refined
         declared = is_declared(self.likelihood, self.dispersion)
@@ -114,7 +114,7 @@ class FrailPanel(Panel):
             details={"differs": DIFFERS},
         )
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         sampled, loadings, shifts = self._split(self._maximum.point)
         free = [prior.unconstrained(value) for prior, value in zip(self.loadings.values(), loadings, strict=True)]
         return [np.concatenate([self._free(self.likelihood.to_user @ sampled), free, shifts])]

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
-from bayesdis.markov.lanes import LANES
 from bayesdis.markov.panel.forward import Layout
+from bayesdis.markov.simd import LANES
 
 DECIMALS = 9  # of a year; an interval of 2.0000000001 years has two pieces, and is merged with one of 2
 

@@ -19,7 +19,7 @@ from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.prior import PanelPrior
 from bayesdis.estimation.panel.twin import CLUSTERED, fit_markov
 from bayesdis.estimation.terms.formula import Design
-from bayesdis.inference.model import Model, Twin
+from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.threads import in_pieces, side_by_side
 
 if TYPE_CHECKING:
@@ -73,10 +73,10 @@ class Panel(Model):
             self.observe_whole("visits", total)
         return model
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         return fit_markov(self.likelihood, self.parameters, self.dispersion, random)
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         likelihood = self.likelihood
         crude = likelihood.basis.to_user @ (likelihood.crude @ likelihood.basis.columns)
         return [self._free(crude if twin.replicates is None else twin.estimate)]

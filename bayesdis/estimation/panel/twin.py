@@ -10,11 +10,11 @@ from bayesdis.errors import listing
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.terms.families import SIGNIFICANCE
 from bayesdis.estimation.terms.linear import linear_twin
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 
 PLAIN = "markov"
 CLUSTERED = "markov_clustered"
-SPREADS = "spreads"  # a key of `Twin.details`: what `PanelLikelihood.proneness` gives
+SPREADS = "spreads"  # a key of `FrequentistFit.details`: what `PanelLikelihood.proneness` gives
 FEW_UNITS = 30
 ASTRAY, GAIN = 1.5, 8.0  # a factor on a known rate, and the rise in log likelihood that shows it to be needed
 PRONE = special.ndtri(1 - SIGNIFICANCE)
@@ -27,7 +27,7 @@ def is_declared(likelihood: PanelLikelihood, dispersion: str) -> bool:
 
 def fit_markov(
     likelihood: PanelLikelihood, names: tuple[str, ...], dispersion: str, random: np.random.Generator
-) -> Twin:
+) -> FrequentistFit:
     sandwich = likelihood.sandwich
     declared = is_declared(likelihood, dispersion)
     twin = linear_twin(

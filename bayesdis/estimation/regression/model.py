@@ -20,7 +20,7 @@ from bayesdis.estimation.terms.formula import Design, formula_bands, variables
 from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
 from bayesdis.estimation.terms.predictor import Predictor
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Model, Twin
+from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.inputs.rows import informative
 from bayesdis.inputs.tables.bands import YearsLived, row_labels
 
@@ -104,21 +104,21 @@ class Regression(RegressionData, Model):
     def evidence(self) -> Evidence:
         return Evidence(self.family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = fit_glm(self, random)
         return replace(twin, details=twin.details | {"differs": DIFFERS}) if self.pooling.terms else twin
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
 
-    def following(self, twin: Twin) -> Self:
+    def following(self, twin: FrequentistFit) -> Self:
         model = self.using(twin.likelihood)
         widening = twin.details.get("widening")
         if twin.details.get("undecided") and self.dispersion_prior == DISPERSION_PRIOR:
             return replace(model, dispersion_prior=self.family.prior_if_undecided(self.counts, self.sizes))
         return replace(model, counts=self.counts / widening, sizes=self.sizes / widening) if widening else model
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         coefficients = self.pooling.start(None if twin.replicates is None else twin.estimate[: len(self.design.names)])
         return [np.append(coefficients, [self.dispersion_prior.unconstrained(0.1)] * self.overdispersed)]
 

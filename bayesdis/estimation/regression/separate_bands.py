@@ -16,7 +16,7 @@ from bayesdis.errors import InputError, listing, spans
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.estimation.terms.proportions import Proportions
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Twin, normal_replicates
+from bayesdis.inference.model import FrequentistFit, normal_replicates
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.tables.bands import band_at, row_labels
 
@@ -56,7 +56,7 @@ class SeparateBands(Proportions):
         values = values.clip(EDGE, 1 - EDGE)
         return values, (self.log_likelihood(values) + prior.logpdf(values)).sum(axis=1)
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         """Each band's proportion, with variance p·(1 − p)/N. An empty band lies between its neighbours."""
         seen = self.total > 0
         ages = self.rows["age"].to_numpy()
@@ -68,7 +68,7 @@ class SeparateBands(Proportions):
             f"Nobody was surveyed at {listing(empty)}. The posterior there is the prior, and the frequentist "
             "estimate lies between its neighbours, with the variance of one person."
         )
-        return Twin(
+        return FrequentistFit(
             estimate=p,
             se=se,
             replicates=normal_replicates(p, np.diag(se), random),
@@ -80,7 +80,7 @@ class SeparateBands(Proportions):
             details={"differs": "The Beta prior adds to every band's counts, which tells where bands are small."},
         )
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         return [special.logit((self.cases + 0.5) / (self.total + 1))]
 
     def priors(self) -> dict[str, str]:

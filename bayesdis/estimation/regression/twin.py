@@ -14,10 +14,10 @@ from bayesdis.estimation.terms.misfit import Residuals
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.verdict import Verdict
 from bayesdis.inference.mode import find_mode
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 
 
-def fit_glm(data: RegressionData, random: np.random.Generator) -> Twin:
+def fit_glm(data: RegressionData, random: np.random.Generator) -> FrequentistFit:
     """Maximum likelihood under the plain likelihood, and the verdict on its residuals."""
     family = data.family
     basis = Basis.of(data.matrix)

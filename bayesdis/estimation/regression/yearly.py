@@ -28,7 +28,7 @@ from bayesdis.estimation.terms.pooling import PooledTerm
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.walk import DEFAULTS, FEWEST_YEARS, NAMES, Walk
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 from bayesdis.inputs.rows import origin
 
 AMPLE_SURVEYS = 5
@@ -125,11 +125,11 @@ class Walking(Yearly):
         eta, coefficients, spreads = self.pooling.add_to_model(self.evidence, beside=beside)
         return eta, pt.concatenate([coefficients, k[1:]]), [drift, volatility, *spreads]
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = super().twin(random)
         return self.walk.completed(twin, self.levels(twin.estimate[None])[0], random)
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         return [np.append(self.walk.start(self._free_levels[0]), start) for start in super().starts(twin)]
 
     def priors(self) -> dict[str, str]:
@@ -178,7 +178,7 @@ class Departed(Yearly):
 class Line(Regression):
     """A default formula's straight line in `year`. Its twin keeps to it, and says if the posterior need not."""
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = super().twin(random)
         chance = twin.details["chance_of_years"]
         if self.rows["year"].nunique() < FEWEST_YEARS or chance is None or chance > ASKS:
@@ -195,7 +195,7 @@ class Line(Regression):
         details = verdict.details | {"departures": True, "differs": DIFFERS}
         return replace(twin, likelihood=verdict.likelihood, details=details)
 
-    def following(self, twin: Twin) -> Regression:  # type: ignore[override]
+    def following(self, twin: FrequentistFit) -> Regression:  # type: ignore[override]
         return self._departed.following(twin) if twin.details.get("departures") else super().following(twin)
 
     @property

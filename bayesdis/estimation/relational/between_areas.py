@@ -14,7 +14,7 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.estimation.terms.proportions import Proportions
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import REPLICATES, Twin
+from bayesdis.inference.model import REPLICATES, FrequentistFit
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -55,11 +55,11 @@ class BetweenAreas(Proportions):
             )
         return model
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         """Maximum likelihood on a grid. Replicates follow the likelihood, as the maximum may be at zero."""
         found = np.array([self.log_likelihood(np.array([[sd]])).sum() for sd in SDS])
         replicates = random.choice(SDS, (REPLICATES, 1), p=special.softmax(found + np.log(SDS)))
-        return Twin(
+        return FrequentistFit(
             estimate=SDS[[found.argmax()]],
             se=replicates.std(axis=0),
             replicates=replicates,
@@ -69,7 +69,7 @@ class BetweenAreas(Proportions):
             details={"bootstrap": True},
         )
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         return [np.array([self.prior.unconstrained(twin.estimate[0])])]
 
     def priors(self) -> dict[str, str]:

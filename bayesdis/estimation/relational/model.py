@@ -26,7 +26,7 @@ from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.proportions import Proportions
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Estimate, Twin
+from bayesdis.inference.model import Estimate, FrequentistFit
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import row_labels
 from bayesdis.markov.relational import BENDS, bent, logits, reach
@@ -73,16 +73,16 @@ class Relational(Schedule, Proportions):
             BINOMIAL.observe(self.cases, self.total, BINOMIAL.over_bands(self.bands, eta), *dispersion)
         return model
 
-    def cautions(self, estimate: Estimate) -> list[Finding]:
+    def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
         return [*bias_warnings([estimate]), *misfit_warnings([self])]
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         return fit_least_squares(self, random)
 
     def using(self, likelihood: str) -> Self:
         return self if likelihood == self.likelihood else replace(self, likelihood=likelihood)
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         dispersion = (self._knee or TYPICAL_DISPERSION) * self.overdispersed
         point = [
             self.overrides[name].unconstrained(value) if name in self.overrides else value

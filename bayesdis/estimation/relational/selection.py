@@ -8,7 +8,7 @@ from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.relational.model import Relational
-from bayesdis.inference.model import Estimate, Twin
+from bayesdis.inference.model import Estimate, FrequentistFit
 from bayesdis.markov.relational import FORMS
 
 LEVEL = 0.05
@@ -31,7 +31,7 @@ def f_test(simple: float, fuller: float, extra: int, freedom: int) -> tuple[floa
     return ratio, float(special.fdtrc(extra, freedom, ratio))
 
 
-def signs(form: str, twin: Twin) -> list[str]:
+def signs(form: str, twin: FrequentistFit) -> list[str]:
     """The signs that a least-squares fit has too many parameters."""
     found = [f"{name} is not identified" for name in twin.hidden]
     for name, value, se in zip(FORMS[form], twin.estimate, twin.se, strict=True):
@@ -41,7 +41,7 @@ def signs(form: str, twin: Twin) -> list[str]:
     return found + ["estimates are nearly collinear"] * (twin.details["correlation"] > COLLINEAR)
 
 
-def f_sequence(twins: Mapping[str, Twin]) -> tuple[dict[str, dict[str, Any]], str | None]:
+def f_sequence(twins: Mapping[str, FrequentistFit]) -> tuple[dict[str, dict[str, Any]], str | None]:
     """Each form's test against the next simplest, and the form that the paper's procedure ends with.
 
     A reduced form is tested against Brass. The full form is tested against the better reduced one if that beat

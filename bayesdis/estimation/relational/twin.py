@@ -17,7 +17,7 @@ from bayesdis.estimation.relational.data import Schedule
 from bayesdis.estimation.terms.families import SIGNIFICANCE
 from bayesdis.estimation.terms.linear import covariance_factor
 from bayesdis.findings import Finding, warning
-from bayesdis.inference.model import REPLICATES, Estimate, Twin, normal_replicates
+from bayesdis.inference.model import REPLICATES, Estimate, FrequentistFit, normal_replicates
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.surveys.sample import DESIGNED
 from bayesdis.markov.relational import BENDS, WIDEST_LOGIT, logits, reach, transformed
@@ -116,7 +116,7 @@ def row_weights(data: Schedule) -> Array:
     return weights * ((data.cases > 0) & (data.cases < data.total))
 
 
-def fit_least_squares(data: Schedule, random: np.random.Generator) -> Twin:
+def fit_least_squares(data: Schedule, random: np.random.Generator) -> FrequentistFit:
     """The estimate, standard errors from the residual variance, and a parametric bootstrap."""
     names = data.coefficients
     weights = row_weights(data)
@@ -127,7 +127,7 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Twin:
     if distinct < len(set(names) - {"delta"}):
         warning = "Too few ages have both cases and non-cases for least squares, so there is no frequentist fit."
         nothing = np.full(len(names), np.nan)
-        return Twin(nothing, nothing, None, np.nan, hidden=names, warnings=(warning,), **common)
+        return FrequentistFit(nothing, nothing, None, np.nan, hidden=names, warnings=(warning,), **common)
 
     roots = np.sqrt(weights[used])
     y = special.logit(data.cases[used] / data.total[used]) / 2
@@ -162,7 +162,7 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Twin:
         "The frequentist schedule is the limit that it approaches."
     ] * bool(runaway)
     notes += ["Least squares has no degrees of freedom left, and so no intervals."] * (freedom < 1)
-    return Twin(
+    return FrequentistFit(
         estimate=estimate,
         se=sigma * se,
         replicates=_bootstrap(data, linear, estimate, sigma * se, sigma, roots * young[used], random)

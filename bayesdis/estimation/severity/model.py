@@ -18,7 +18,7 @@ from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.severity.twin import fit_least_differences
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, draw_counts, observe_counts
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Model, Twin
+from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.tables.bands import row_labels
 from bayesdis.markov.severity.cohort import stationary
@@ -76,13 +76,13 @@ class Severity(LevelCounts, Model):
 
         return BandShares()(theta, *(pm.Data(name, getattr(self, name)) for name in ("table", "ramp", "weights")))
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         return fit_least_differences(self, random)
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         """The prior's centre, and the likelihood's maximum drawn towards it."""
         found = {"dispersion": SLIGHT} | dict(zip(self.parameters, twin.estimate, strict=False))
         priors = self.curves.drawn | ({"dispersion": self.dispersion_prior} if self.overdispersed else {})

@@ -13,7 +13,7 @@ from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.terms.families import Scatter
 from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts, first_and_rest
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 from bayesdis.inputs.rows import origin
 
 STARTS = 12
@@ -107,7 +107,7 @@ class Search:
         return points, losses
 
 
-def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twin:
+def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> FrequentistFit:
     """The best of several starts. The verdict on overdispersion is taken at the likelihood's own maximum."""
     search = Search(data)
     counts = data.counts
@@ -147,7 +147,7 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Twi
             f"{cells} cells cannot determine {search.size} parameters. The frequentist fit is one of many, and has "
             "no intervals; the posterior leans on the prior."
         )
-    return Twin(
+    return FrequentistFit(
         estimate=values[0],
         se=se if cells >= search.size else np.full(len(se), np.nan),
         replicates=values[1:] if cells >= search.size else None,

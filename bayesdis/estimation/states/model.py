@@ -34,7 +34,7 @@ from bayesdis.estimation.terms.multinomial import (
 )
 from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Model, Twin
+from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.inputs.rows import group_numbers, informative
 from bayesdis.inputs.tables.bands import YearsLived, row_labels
 from bayesdis.inputs.tables.health_states import CONDITIONS, HEALTH_STATES, health_state
@@ -128,19 +128,19 @@ class Multinomial(StateCounts, Model):
             observe_counts("count", self.people.T, log_shares.T, *dispersion, dims=("row", "state"))
         return model
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = fit_multinomial_logit(self, self.coefficients, random)
         return replace(twin, details=twin.details | {"differs": DIFFERS}) if self.odds[0].terms else twin
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
 
-    def following(self, twin: Twin) -> Self:
+    def following(self, twin: FrequentistFit) -> Self:
         model = self.using(twin.likelihood)
         widening = twin.details.get("widening")
         return replace(model, people=self.people / widening) if widening else model
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         estimates = zip(self.odds, twin.estimate.reshape(STATES - 1, -1), strict=True)
         parts = [odds.start(None if twin.replicates is None else estimate) for odds, estimate in estimates]
         return [np.concatenate([*parts, [self.dispersion_prior.unconstrained(0.1)] * self.overdispersed])]

@@ -13,10 +13,10 @@ from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, count_co
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.verdict import Verdict
 from bayesdis.inference.mode import find_mode
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 
 
-def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.random.Generator) -> Twin:
+def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.random.Generator) -> FrequentistFit:
     """Maximum likelihood under the plain multinomial. Statsmodels' takes neither counts nor bands."""
     basis = Basis.of(data.matrix)
     people = data.people

@@ -13,7 +13,7 @@ from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.estimation.survey import bands, formula
 from bayesdis.estimation.survey.parts import Influence, factor_of
 from bayesdis.inference.fitting import EXACT, MODE_FACTOR, Job, Sampling, fit_twin
-from bayesdis.inference.model import CHAINS, REPLICATES, Estimate, Twin, normal_replicates
+from bayesdis.inference.model import CHAINS, REPLICATES, Estimate, FrequentistFit, normal_replicates
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import DESIGN_DF, JOINT_FACTOR
 from bayesdis.inputs.tables.surveys.sample import Sample, Survey
@@ -73,7 +73,7 @@ def _plain(job: Job, survey: Survey | None) -> Job:
     return job
 
 
-def _judged(job: Job, twin: Twin, sample: Sample, sampling: Sampling) -> Twin:
+def _judged(job: Job, twin: FrequentistFit, sample: Sample, sampling: Sampling) -> FrequentistFit:
     """The same twin, with a lack of fit only where clusters, or people seen again, cannot explain it."""
     if not isinstance(model := job.model, Regression) or not twin.details.get("lack_of_fit"):
         return twin
@@ -84,16 +84,18 @@ def _judged(job: Job, twin: Twin, sample: Sample, sampling: Sampling) -> Twin:
     return replace(twin, details=twin.details | {key: again[key] for key in ("lack_of_fit", "runs")})
 
 
-def _untested(twin: Twin) -> dict[str, object]:
+def _untested(twin: FrequentistFit) -> dict[str, object]:
     return {key: value for key, value in twin.details.items() if key not in TESTS}
 
 
-def _exact(twin: Twin) -> Twin:
+def _exact(twin: FrequentistFit) -> FrequentistFit:
     details = _untested(twin) | {EXACT: True}
     return replace(twin, se=np.zeros_like(twin.se), replicates=np.tile(twin.estimate, (REPLICATES, 1)), details=details)
 
 
-def _joined(jobs: Sequence[Job], twins: Sequence[Twin], sample: Sample, random: np.random.Generator) -> list[Twin]:
+def _joined(
+    jobs: Sequence[Job], twins: Sequence[FrequentistFit], sample: Sample, random: np.random.Generator
+) -> list[FrequentistFit]:
     parts = [_influence(job, twin, sample) for job, twin in zip(jobs, twins, strict=True)]
     joint = factor_of(sample.covariance(sparse.hstack([part.deviations for part in parts], format="csc")))
     blocks = np.split(joint, np.cumsum([part.to_user.shape[1] for part in parts])[:-1])
@@ -121,7 +123,7 @@ def _joined(jobs: Sequence[Job], twins: Sequence[Twin], sample: Sample, random: 
     return found
 
 
-def _influence(job: Job, twin: Twin, sample: Sample) -> Influence:
+def _influence(job: Job, twin: FrequentistFit, sample: Sample) -> Influence:
     if isinstance(job.model, SeparateBands):
         return bands.influence(job.model, sample)
     assert isinstance(job.model, Regression)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.errors import listing
-from bayesdis.inference.model import Twin, normal_replicates
+from bayesdis.inference.model import FrequentistFit, normal_replicates
 
 UNBOUNDED = 100.0  # a standard error this large on the standardised scale means that there is no maximum
 
@@ -19,7 +19,7 @@ def linear_twin(
     factor: Array,
     random: np.random.Generator,
     **rest: Any,
-) -> Twin:
+) -> FrequentistFit:
     """A twin from a maximum in a standardised basis, with warnings for what the data do not determine.
 
     `point` and `factor`, whose product with its transpose is the covariance, leave out the aliased
@@ -43,7 +43,7 @@ def linear_twin(
             "table has no events, or nothing but events). Frequentist results are the limit that it "
             "approaches, and have no intervals. The posterior is held finite by the prior."
         )
-    return Twin(
+    return FrequentistFit(
         estimate=estimate,
         se=np.linalg.norm(user_factor, axis=1),
         replicates=None if unbounded.any() else normal_replicates(estimate, user_factor, random),

@@ -12,7 +12,7 @@ from bayesdis.inputs.rows import origin
 
 @dataclass(frozen=True)
 class Verdict:
-    """Two fields of a `Twin`. In `details`, `widening` divides the counts of a formula that does not fit."""
+    """Two fields of a `FrequentistFit`. In `details`, `widening` divides the counts of a formula that does not fit."""
 
     likelihood: str
     details: dict[str, Any]

@@ -16,7 +16,7 @@ from bayesdis.errors import InputError, spans
 from bayesdis.estimation.terms.guided import Guide
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Twin, normal_replicates
+from bayesdis.inference.model import FrequentistFit, normal_replicates
 
 NAMES = ("drift", "volatility")
 DEFAULTS = {
@@ -73,7 +73,7 @@ class Walk:
         steps = (np.diff(k) - self.gaps * drift) / np.sqrt(self.gaps)
         return float(drift), math.sqrt(steps @ steps / (len(k) - 2)), steps
 
-    def completed(self, twin: Twin, k: Array, random: np.random.Generator) -> Twin:
+    def completed(self, twin: FrequentistFit, k: Array, random: np.random.Generator) -> FrequentistFit:
         """A twin with NAMES added after its own parameters. `k` is its index in every one of `years`."""
         drift, volatility, steps = self.estimates(k)
         estimate = np.array([drift, volatility])

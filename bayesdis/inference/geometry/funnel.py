@@ -42,7 +42,7 @@ class Straightened:
         return value + log_jacobian, own, parameters
 
 
-def straighten(density: Posterior, mode: Mode, position: int | None) -> tuple[Posterior, Mode]:
+def noncentre(density: Posterior, mode: Mode, position: int | None) -> tuple[Posterior, Mode]:
     """The density without the funnel in coordinate `position`, and its mode; or both as they are, if it has none."""
     if position is None or density.size == 1:
         return density, mode

@@ -48,7 +48,9 @@ class Unbent:
         return place_sheared(point, self.loose, self.tight, self.centre, self.whiten, self.squares, self.cubes, REACH)
 
 
-def unbend(density: Posterior, mode: Mode, positions: Sequence[int], held: int | None) -> tuple[Posterior, Mode]:
+def shear_transform(
+    density: Posterior, mode: Mode, positions: Sequence[int], held: int | None
+) -> tuple[Posterior, Mode]:
     """The density with the ridge along the coordinates at `positions` made straight, and its mode.
 
     The coordinate `held`, a dispersion, is left as it is.

@@ -10,7 +10,7 @@ from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import ADDS_UP, Request
 from bayesdis.inputs.cells.values import is_number, parse_label
 from bayesdis.inputs.cleaning.parts import Part, as_list, matcher
-from bayesdis.inputs.cleaning.spares import RATIOS
+from bayesdis.inputs.cleaning.unused_columns import RATIOS
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.source import Cell, Filter
 

@@ -11,7 +11,7 @@ from bayesdis.inputs.cells.ages import is_unknown
 from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.cells.values import NO_VALUE, fold, is_total
 from bayesdis.inputs.cleaning.parts import Part
-from bayesdis.inputs.cleaning.spares import check_all_ages
+from bayesdis.inputs.cleaning.unused_columns import check_all_ages
 from bayesdis.inputs.rows import holds
 
 

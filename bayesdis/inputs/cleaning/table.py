@@ -17,16 +17,16 @@ from bayesdis.inputs.cleaning.parsing import parse_part
 from bayesdis.inputs.cleaning.parts import Part, as_list, filtered, load_parts, recoded
 from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
 from bayesdis.inputs.cleaning.repeats import check_repeats, overlapping_periods, without_empty_overlaps
-from bayesdis.inputs.cleaning.spares import (
+from bayesdis.inputs.cleaning.spelling import Spellings, respell
+from bayesdis.inputs.cleaning.sums import added_up
+from bayesdis.inputs.cleaning.totals import without_totals
+from bayesdis.inputs.cleaning.units import check_units
+from bayesdis.inputs.cleaning.unused_columns import (
     check_both_sexes,
     check_spare_columns,
     check_sum_of_answers,
     check_total_is_everyone,
 )
-from bayesdis.inputs.cleaning.spelling import Spellings, respell
-from bayesdis.inputs.cleaning.sums import added_up
-from bayesdis.inputs.cleaning.totals import without_totals
-from bayesdis.inputs.cleaning.units import check_units
 from bayesdis.inputs.layout.advice import for_missing, has_unnamed_cells, rows_named_for_numbers
 from bayesdis.inputs.layout.opening import open_sheets
 from bayesdis.inputs.layout.sheets import Sheet

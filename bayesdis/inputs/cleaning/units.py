@@ -12,7 +12,7 @@ from bayesdis.inputs.cells.units import belies, multiple_named, says_per_cent
 from bayesdis.inputs.cells.values import fold, is_number, parse_label
 from bayesdis.inputs.cleaning.numbers import rounding
 from bayesdis.inputs.cleaning.parts import Part
-from bayesdis.inputs.cleaning.spares import ROWS, spare_figures
+from bayesdis.inputs.cleaning.unused_columns import ROWS, spare_figures
 from bayesdis.inputs.formats.grid import shape
 from bayesdis.inputs.layout.advice import value_column
 from bayesdis.inputs.layout.sheets import Sheet

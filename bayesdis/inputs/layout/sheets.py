@@ -15,13 +15,13 @@ from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cells.wording import hmd_title
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.blocks import Blocks, find_blocks
+from bayesdis.inputs.layout.footnote_rows import data_rows
 from bayesdis.inputs.layout.headers import Header, find_header, title_lines
 from bayesdis.inputs.layout.joined import split_labels
 from bayesdis.inputs.layout.names import named, only_numbered, sexes_over, with_years, without_commutation
 from bayesdis.inputs.layout.outlines import filled_down
 from bayesdis.inputs.layout.panels import end_to_end, find_panels, first_panel, unnumbered
 from bayesdis.inputs.layout.paths import down_a_column
-from bayesdis.inputs.layout.strays import data_rows
 from bayesdis.inputs.layout.wide import across
 from bayesdis.inputs.rows import coded, holds, quoted
 

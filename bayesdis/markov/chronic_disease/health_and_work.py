@@ -89,7 +89,7 @@ def step_matrices(moves: Array) -> Array:
 def _follow(rates: Rates, exits: Array, groups: Array) -> Array:
     """Shares (step + 1, group, draw), which are zero beyond the ages of `exits`."""
     from bayesdis.markov.chronic_disease.two_conditions import follow  # Numba is slow to import.
-    from bayesdis.markov.lanes import PIECE
+    from bayesdis.markov.simd import PIECE
 
     ages, _, draws = rates.mortality.shape
     shares = (np.zeros if len(exits) < ages else np.empty)((STEPS_A_YEAR * ages + 1, len(groups), draws))

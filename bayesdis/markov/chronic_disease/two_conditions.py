@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import LANES, PIECE, add, at, every, give_block, if_below, inner, largest, put, take_block
+from bayesdis.markov.simd import LANES, PIECE, add, at, every, give_block, if_below, inner, largest, put, take_block
 
 WIDEST = 0.45  # largest norm of Q·h in the series, whose first term left out is then below 1e-14
 LAST = 1 / math.factorial(12)

@@ -16,7 +16,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import LANES, PIECE, add, at, every, give_block, inner, largest, put, take_block
+from bayesdis.markov.simd import LANES, PIECE, add, at, every, give_block, inner, largest, put, take_block
 from bayesdis.markov.valuation import MONTHS
 
 SERIES = 1 / np.cumprod(np.arange(2.0, 11))[::-1].copy()  # ψ's, highest power first; enough for x up to a quarter
@@ -44,7 +44,7 @@ class Shape(NamedTuple):
 def advance(
     rates: Array,
     shape: Shape,
-    clocks: Array,
+    duration_grid: Array,
     mass: Array,
     discounts: Array,
     tallies: Array,
@@ -54,7 +54,7 @@ def advance(
 ) -> None:
     """Move a piece of `mass` (cohort, row, draw) on by a year of `rates` (step, band, move, draw), in place.
 
-    `clocks` are each cohort's months since entry at the start. `discounts` is (discount, month, draw), and a row of
+    `grid` are each cohort's months since entry at the start. `discounts` is (discount, month, draw), and a row of
     `tallies` has a discount, a first band and a band to stop before. Fills `years` (tally, cohort, state, draw) and
     `moves` (discount, cohort, move, draw).
     """
@@ -89,7 +89,7 @@ def advance(
             moved.fill(0.0)
             for month in range(MONTHS):
                 step = month * steps // MONTHS
-                own = _band(cuts, clocks[cohort] + month)
+                own = _band(cuts, duration_grid[cohort] + month)
                 for state in range(states - 1, -1, -1):
                     if passing[state] >= 0:
                         _pass_on(state, own, step, rate, terms, shape, held, spent)

@@ -17,7 +17,7 @@ type Tally = tuple[int, float, float]  # a discount (0 for none), and the months
 
 
 @dataclass(frozen=True)
-class Clocks:
+class DurationGrid:
     """Which durations are told apart. Each move restarts the clock, but for those in `passing`.
 
     `cuts` are the months at which bands open, from 0. A state's own last band opens at `longest`, one of them.
@@ -38,33 +38,34 @@ class Clocks:
 class Stays:
     """`mass` is (cohort, row, draw). Those who have not moved since the start have been there `elapsed` months."""
 
-    clocks: Clocks
+    duration_grid: DurationGrid
     mass: Array
     elapsed: Array  # (cohort)
 
     @classmethod
-    def starting(cls, clocks: Clocks, shares: Array, months: Sequence[int]) -> "Stays":
+    def starting(cls, duration_grid: DurationGrid, shares: Array, months: Sequence[int]) -> "Stays":
         """From shares (cohort, state, draw), and the exact duration at which each cohort starts."""
-        mass = np.zeros((len(shares), clocks.rows[-1], shares.shape[2]))
-        mass[:, clocks.rows[1:] - 1] = shares
-        return cls(clocks, mass, np.array(months, dtype=np.int64))
+        mass = np.zeros((len(shares), duration_grid.rows[-1], shares.shape[2]))
+        mass[:, duration_grid.rows[1:] - 1] = shares
+        return cls(duration_grid, mass, np.array(months, dtype=np.int64))
 
     @property
     def shares(self) -> Array:
         """(cohort, state, draw)."""
-        return np.add.reduceat(self.mass, self.clocks.rows[:-1], axis=1)
+        return np.add.reduceat(self.mass, self.duration_grid.rows[:-1], axis=1)
 
     def weighted(self, weights: Array) -> "Stays":
         """Times weights that broadcast to (cohort, state, draw), with a cell for every state."""
-        return replace(self, mass=self.mass * np.repeat(weights, np.diff(self.clocks.rows), axis=1))
+        return replace(self, mass=self.mass * np.repeat(weights, np.diff(self.duration_grid.rows), axis=1))
 
-    def pooled(self, clocks: Clocks) -> "Stays":
+    def pooled(self, duration_grid: DurationGrid) -> "Stays":
         """Under clocks with the same cuts, by which a state's last band may open sooner."""
-        rows = self.clocks.rows
+        rows = self.duration_grid.rows
         kept = [
-            [*(rows[state] + np.arange(last + 1)), rows[state + 1] - 1] for state, last in enumerate(clocks.longest)
+            [*(rows[state] + np.arange(last + 1)), rows[state + 1] - 1]
+            for state, last in enumerate(duration_grid.longest)
         ]
-        return Stays(clocks, np.add.reduceat(self.mass, np.concatenate(kept), axis=1), self.elapsed)
+        return Stays(duration_grid, np.add.reduceat(self.mass, np.concatenate(kept), axis=1), self.elapsed)
 
     def beside(self, other: "Stays") -> "Stays":
         draws = max(self.mass.shape[2], other.mass.shape[2])
@@ -80,12 +81,12 @@ class Stays:
         and then at each rate. What happens within a month is discounted from its middle to the year's opening.
         """
         from bayesdis.markov.duration.kernel import Shape, advance  # Numba is slow to import.
-        from bayesdis.markov.lanes import PIECE
+        from bayesdis.markov.simd import PIECE
 
-        clocks = self.clocks
+        duration_grid = self.duration_grid
         (cohorts, rows, _) = self.mass.shape
         draws = max(self.mass.shape[2], rates.shape[3], *(len(rate) for rate in discounts))
-        if rates.shape[1] not in (1, len(clocks.cuts)) or rates.shape[2] != len(clocks.moves):
+        if rates.shape[1] not in (1, len(duration_grid.cuts)) or rates.shape[2] != len(duration_grid.moves):
             raise ValueError("the rates do not match the bands and the moves")  # Compiled code checks no bounds.
         if not rates.min() >= 0:
             raise ValueError("a transition rate is negative or not a number")
@@ -97,19 +98,19 @@ class Stays:
         factors = np.ones((1 + len(discounts), MONTHS, draws))
         for position, rate in enumerate(discounts, 1):
             factors[position] = discount_factors(rate, (np.arange(MONTHS) + 0.5) / MONTHS).T
-        bands = [(which, *np.searchsorted(clocks.cuts, window)) for which, *window in tallies]
-        states = len(clocks.longest)
-        passing = [clocks.passing.get(state, -1) for state in range(states)]
+        bands = [(which, *np.searchsorted(duration_grid.cuts, window)) for which, *window in tallies]
+        states = len(duration_grid.longest)
+        passing = [duration_grid.passing.get(state, -1) for state in range(states)]
         whole = (
-            *np.array(clocks.moves).T,
+            *np.array(duration_grid.moves).T,
             passing,
-            clocks.cuts,
-            np.searchsorted(clocks.cuts, clocks.longest),
-            clocks.rows,
+            duration_grid.cuts,
+            np.searchsorted(duration_grid.cuts, duration_grid.longest),
+            duration_grid.rows,
         )
         shape = Shape(*(np.array(part, dtype=np.int64) for part in whole))
         years = np.empty((len(tallies), cohorts, states, draws))
-        moves = np.empty((len(factors), cohorts, len(clocks.moves), draws))
+        moves = np.empty((len(factors), cohorts, len(duration_grid.moves), draws))
         counted = np.array(bands, dtype=np.int64).reshape(-1, 3)
         work = partial(advance, rates, shape, self.elapsed, mass, factors, counted, years, moves)
         side_by_side(work, range(0, draws, PIECE))

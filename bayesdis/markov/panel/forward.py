@@ -10,9 +10,9 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import LANES, Groups, add, at, every, grouped, if_below, inner, largest, put
 from bayesdis.markov.panel.pair import KEPT, closing, cross, cross_back
 from bayesdis.markov.panel.series import adjoint, expand, uniformise
+from bayesdis.markov.simd import LANES, Groups, add, at, every, grouped, if_below, inner, largest, put
 
 MOST_MOVES = 500.0  # expected within one piece, shared out among a state's exits; exp(λ) must not overflow
 EXP_SERIES = 1 / np.cumprod([1.0, *range(1, 15)])[::-1].copy()  # highest power first

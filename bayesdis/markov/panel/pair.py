@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.lanes import add, at, every, inner, largest, put
+from bayesdis.markov.simd import add, at, every, inner, largest, put
 
 WIDEST = 4.0  # of d. Beyond it C − S·h would lose digits, and `series` takes over.
 SINH = np.array([1 / math.factorial(2 * order + 1) for order in range(14)])

@@ -8,7 +8,7 @@ are no special case. The gradient is the same series run backwards.
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.lanes import Groups, at, every, if_below, inner, largest, put
+from bayesdis.markov.simd import Groups, at, every, if_below, inner, largest, put
 
 TOLERANCE = 1e-10  # the first term left out of the series, as a share of its sum, before the extra terms
 

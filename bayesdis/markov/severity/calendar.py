@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.lanes import LANES, Numbers, add, at, every, greater, if_below, inner, largest, lesser, put
 from bayesdis.markov.severity.year import (
     DEATH,
     NEARLY_ALL,
@@ -21,6 +20,7 @@ from bayesdis.markov.severity.year import (
     step,
     uncounted,
 )
+from bayesdis.markov.simd import LANES, Numbers, add, at, every, greater, if_below, inner, largest, lesser, put
 
 
 class Rates(NamedTuple):

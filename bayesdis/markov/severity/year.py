@@ -9,7 +9,7 @@ from numba.extending import register_jitable
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.compiling import kernel
-from bayesdis.markov.lanes import Numbers, add, at, greater, if_below, inner, largest, lesser, put
+from bayesdis.markov.simd import Numbers, add, at, greater, if_below, inner, largest, lesser, put
 
 # A parameter vector holds these, then the K widths, then the mix of the K + 1 levels at the first age.
 SCALARS = (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT, SENSITIVE
+from bayesdis.inference.diagnostics import ESS, K_HAT, R_HAT, SENSITIVE
 from bayesdis.presentation import Chart, Listing, Section, capital
 from bayesdis.reporting.sections.settings import amounts, assumed
 from bayesdis.reporting.words import Words

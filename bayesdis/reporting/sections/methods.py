@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from bayesdis.errors import counted
+from bayesdis.inference.diagnostics import ESS, K_HAT, R_HAT
 from bayesdis.inference.model import CHAINS, REPLICATES
 from bayesdis.inference.summary import JOINT_FACTOR
-from bayesdis.inference.verdicts import ESS, K_HAT, R_HAT
 from bayesdis.presentation import Presentation, Section, joined
 from bayesdis.reporting.sections.fits import sampled
 from bayesdis.reporting.sections.settings import assumed

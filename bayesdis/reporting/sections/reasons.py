@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesdis.arrays import Labels
+from bayesdis.inference.diagnostics import SENSITIVE, convergence_faults
 from bayesdis.inference.model import Estimate
-from bayesdis.inference.verdicts import SENSITIVE, convergence_faults
 from bayesdis.presentation import UNEXPLAINED, joined
 from bayesdis.presentation.rounding import Row
 from bayesdis.reporting.sections.settings import is_uncertain

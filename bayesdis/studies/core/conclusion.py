@@ -13,7 +13,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, warning
-from bayesdis.inference import verdicts
+from bayesdis.inference import diagnostics
 from bayesdis.inference.model import Estimate
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.cells.values import parse_label
@@ -47,10 +47,10 @@ def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner)
     draws = prepared.draws(estimates)
     pieces: dict[str, list[Piece]] = defaultdict(list, {name: [] for name in COLUMNS})
     for model, estimate in draws.fits:
-        pieces["models"].append(verdicts.model_row(estimate))
-        parameters = verdicts.parameter_rows(estimate, model, study.interval)
+        pieces["models"].append(diagnostics.model_row(estimate))
+        parameters = diagnostics.parameter_rows(estimate, model, study.interval)
         pieces["parameters"].append({name: column.to_numpy() for name, column in parameters.items()})
-        pieces["checks"] += [verdicts.check_row(estimate)] if estimate.checks else []
+        pieces["checks"] += [diagnostics.check_row(estimate)] if estimate.checks else []
     tasks = [(prepared.kind, inputs, draws, stratum) for stratum in [*inputs.strata(), None]]
     for found in runner.projections(_project, tasks):
         for name, more in found.items():
@@ -72,7 +72,9 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
-    findings = [finding for estimate in estimates for finding in verdicts.warnings_of(estimate)] + prepared.on_reading
+    findings = [
+        finding for estimate in estimates for finding in diagnostics.warnings_of(estimate)
+    ] + prepared.on_reading
     findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
     findings += [*_idle_scenarios(inputs.study, tables["contrasts"]), *_hidden_strata(inputs.study, tables)]
     return record(

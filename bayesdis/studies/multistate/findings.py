@@ -5,14 +5,14 @@ from bayesdis.estimation.panel.data import effective_size
 from bayesdis.findings import Finding
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.studies.multistate.amounts import amount_conventions
-from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
-from bayesdis.studies.multistate.cohorts.schedule import CEILING
+from bayesdis.studies.multistate.checks_before_fit import checks_before_fit
+from bayesdis.studies.multistate.cohorts.curves import CEILING
+from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state
 from bayesdis.studies.multistate.cohorts.start import NEAR, is_fitted
 from bayesdis.studies.multistate.fits import sources, unseen
 from bayesdis.studies.multistate.hidden import hidden_conventions, hidden_warnings
 from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
-from bayesdis.studies.multistate.signs import signs
 
 COUNTED = {
     "trapezoid": "half at each cycle's start and half at its end",
@@ -52,7 +52,7 @@ def conventions(inputs: Inputs) -> list[str]:
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
-    return [*signs(inputs), *hidden_warnings(inputs), *evidence_findings(inputs)]
+    return [*checks_before_fit(inputs), *hidden_warnings(inputs), *evidence_findings(inputs)]
 
 
 def _rates(inputs: Inputs) -> list[str]:

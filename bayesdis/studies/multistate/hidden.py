@@ -7,7 +7,7 @@ from bayesdis.estimation.terms.formula import variables
 from bayesdis.findings import Finding, warning
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.durations import MONTHS
-from bayesdis.studies.multistate.cohorts.clocks import edges_by_state, paid_states, rate_edges
+from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state, paid_states, rate_edges
 from bayesdis.studies.multistate.cohorts.start import NEAR
 from bayesdis.studies.multistate.inputs import Inputs
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
-from bayesdis.studies.multistate.doubts import doubts
+from bayesdis.studies.multistate.checks_after_fit import checks_after_fit
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.report.hidden import duration_section, errors_section, misclassification
 from bayesdis.studies.multistate.report.tables import (
@@ -98,7 +98,9 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
         *errors_section(inputs, own["misclassification"]),
     ]
     filled = {name: table for name, table in own.items() if len(table)}
-    return worded(inputs, Presentation("", headline, sections, tables=filled, warnings=doubts(inputs, tables, draws)))
+    return worded(
+        inputs, Presentation("", headline, sections, tables=filled, warnings=checks_after_fit(inputs, tables, draws))
+    )
 
 
 def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[str]) -> Chart:

@@ -6,14 +6,14 @@ from itertools import batched
 from bayesdis.errors import InputError
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.multistate.cohorts.classes import Classes
-from bayesdis.studies.multistate.cohorts.clocks import clocks_of, paid_states
-from bayesdis.studies.multistate.cohorts.course import Course
+from bayesdis.studies.multistate.cohorts.curves import check_known, curves_of
+from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of, paid_states
+from bayesdis.studies.multistate.cohorts.frailty import FrailtyNodes
+from bayesdis.studies.multistate.cohorts.initial import InitialDistribution
+from bayesdis.studies.multistate.cohorts.intensities import IntensitySchedule
 from bayesdis.studies.multistate.cohorts.listed import rates
-from bayesdis.studies.multistate.cohorts.openings import Openings
 from bayesdis.studies.multistate.cohorts.outcomes import Projection
 from bayesdis.studies.multistate.cohorts.prices import Prices
-from bayesdis.studies.multistate.cohorts.schedule import check_known, curves_of
 from bayesdis.studies.multistate.cohorts.start import hidden_mix, starting_mix
 from bayesdis.studies.multistate.cohorts.timed import TimedProjection
 from bayesdis.studies.multistate.indirect.curves import evidence_curves
@@ -43,15 +43,17 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
 
 
 def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
-    course = Course(inputs, draws, curves_of(inputs, draws, year), Classes.of(inputs, draws, year), clocks_of(inputs))
+    schedule = IntensitySchedule(
+        inputs, draws, curves_of(inputs, draws, year), FrailtyNodes.of(inputs, draws, year), duration_grid_of(inputs)
+    )
     if (mix := hidden_mix(inputs, draws, year)) is not None and inputs.study.life_table:
-        course = course.calibrated(mix, inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws))
+        schedule = schedule.calibrated(mix, inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws))
     projection: Projection | TimedProjection
-    if course.clocks:
-        projection = TimedProjection(course, year, Openings.of(course, year, mix))
+    if schedule.duration_grid:
+        projection = TimedProjection(schedule, year, InitialDistribution.of(schedule, year, mix))
     else:
-        projection = Projection(course, year, {} if mix is None else {int(inputs.ages[0]): mix})
-    moved = [name for name, s in inputs.scenarios.items() if draws.changes(s, "mortality", *course.curves)]
+        projection = Projection(schedule, year, {} if mix is None else {int(inputs.ages[0]): mix})
+    moved = [name for name, s in inputs.scenarios.items() if draws.changes(s, "mortality", *schedule.curves)]
     for names in (*batched((n for n in inputs.scenarios if n not in moved), TOGETHER), *batched(moved, 1)):
         yield from projection.under(names)
-    yield from rates(course, year)
+    yield from rates(schedule, year)

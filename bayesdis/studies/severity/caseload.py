@@ -7,7 +7,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.markov.valuation import discount_factors
 from bayesdis.studies.core.sources.population import Population
-from bayesdis.studies.severity.course import Course
+from bayesdis.studies.severity.scenario_rates import ScenarioRates
 
 type Key = tuple[str, str | None]  # an outcome, and the level at the start
 
@@ -21,10 +21,10 @@ class Prices:
     discount_rate: Array
 
     @classmethod
-    def of(cls, course: Course) -> "Prices":
-        origin = course.origin
+    def of(cls, scenario_rates: ScenarioRates) -> "Prices":
+        origin = scenario_rates.origin
         names = ("cost", "inflation", "discount_rate")
-        return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, course.name)) for name in names))
+        return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, scenario_rates.name)) for name in names))
 
     def growth(self, times: Array | int) -> Array:
         return discount_factors(self.inflation, -times)
@@ -37,13 +37,13 @@ class Prices:
 class Caseload:
     """Counts people year by year, and keeps the running total of their discounted cost."""
 
-    course: Course
+    scenario_rates: ScenarioRates
     spent: Array | float = 0.0
     carried: Array | None = None
 
     def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
         """Each as (row, report age), for those of that age or older. Empty if there is no population."""
-        origin = self.course.origin
+        origin = self.scenario_rates.origin
         inputs = origin.inputs
         study = origin.inputs.study
         if (table := inputs.population(origin.draws.stratum)) is None:
@@ -70,7 +70,7 @@ class Caseload:
         `projected` carries the people themselves on by each row's chance of surviving. `adjusted` carries on their
         ratio to the table's, by that chance over the central path's.
         """
-        origin = self.course.origin
+        origin = self.scenario_rates.origin
         method = origin.inputs.population_method(origin.draws.stratum)
         given = table.at(origin.year(elapsed), origin.inputs.ages)[None]
         if method == "given":
@@ -79,7 +79,7 @@ class Caseload:
         if self.carried is None:
             self.carried = entering
         else:
-            surviving = 1 - self.course.q(elapsed - 1)
+            surviving = 1 - self.scenario_rates.q(elapsed - 1)
             if method == "adjusted":
                 central = np.exp(-origin.central_hazard[elapsed - 1])
                 surviving /= np.maximum(central, 1e-300)

@@ -2,7 +2,7 @@
 
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.severity import findings, fits, inputs, presentation, projection
-from bayesdis.studies.severity.course import check_trends
+from bayesdis.studies.severity.scenario_rates import check_trends
 from bayesdis.studies.severity.settings import SeverityStudy
 
 KIND = Kind(

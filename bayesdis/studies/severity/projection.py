@@ -15,10 +15,10 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.severity.caseload import Caseload, Key, Prices
 from bayesdis.studies.severity.coupling import coupled
-from bayesdis.studies.severity.course import CLIPPED, Course, rows_of
 from bayesdis.studies.severity.fits import beyond_survey
 from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.origin import Origin
+from bayesdis.studies.severity.scenario_rates import CLIPPED, ScenarioRates, rows_of
 
 LIMITS = {
     SHRUNK: "Extra mortality was shrunk, because it alone would have passed the life table's deaths,",
@@ -47,23 +47,23 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     origin = Origin.of(inputs, coupled(inputs.study, draws))
     origin.note_sources()
     for name in inputs.scenarios:
-        course = Course.of(origin, name)
+        scenario_rates = ScenarioRates.of(origin, name)
         found = defaultdict(list)
-        prices = Prices.of(course)
-        caseload = Caseload(course)
-        for elapsed, mix in course.mixes(every_age=name == "base"):
+        prices = Prices.of(scenario_rates)
+        caseload = Caseload(scenario_rates)
+        for elapsed, mix in scenario_rates.mixes(every_age=name == "base"):
             numbers = caseload.add_year(prices, elapsed, mix)
             if elapsed in origin.elapsed:
                 for key, values in (
-                    _years(course, elapsed, mix) | _ahead(course, prices, elapsed, mix) | numbers
+                    _years(scenario_rates, elapsed, mix) | _ahead(scenario_rates, prices, elapsed, mix) | numbers
                 ).items():
                     found[key].append(values)
                 if name == "base":
-                    yield from _rates(course, elapsed, mix)
+                    yield from _rates(scenario_rates, elapsed, mix)
         outcomes = {key: origin.full(_join(parts)) for key, parts in found.items()}
         _keep_for_totals(inputs, draws, name, {key: outcomes[key] for key in numbers})
         yield from _outcomes(inputs, outcomes, origin.years, name)
-        hit = course.limits | origin.stationary[1][:, :-1]
+        hit = scenario_rates.limits | origin.stationary[1][:, :-1]
         for bit, sentence in LIMITS.items():
             yield Quantity("limits", sentence, origin.full(hit & bit > 0), {"age": inputs.ages[:-1]}, name)
 
@@ -78,17 +78,19 @@ def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
             origin = Origin.of(inputs, replace(paired, stratum=stratum, used=draws.used if name == "base" else {}))
             if name == "base":
                 origin.note_sources()
-            course = Course.of(origin, name)
-            prices = Prices.of(course)
-            for key, values in (_kept(inputs, draws.within(stratum), name) or _caseloads(course, prices)).items():
+            scenario_rates = ScenarioRates.of(origin, name)
+            prices = Prices.of(scenario_rates)
+            for key, values in (
+                _kept(inputs, draws.within(stratum), name) or _caseloads(scenario_rates, prices)
+            ).items():
                 summed[key] = summed.get(key, 0) + values
         yield from _outcomes(inputs, summed, origin.years, name, everyone)
 
 
-def _caseloads(course: Course, prices: Prices) -> Outcomes:
-    origin = course.origin
-    caseload = Caseload(course)
-    years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in course.mixes())
+def _caseloads(scenario_rates: ScenarioRates, prices: Prices) -> Outcomes:
+    origin = scenario_rates.origin
+    caseload = Caseload(scenario_rates)
+    years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in scenario_rates.mixes())
     reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
     return {key: origin.full(_join([numbers[key] for numbers in reported])) for key in reported[0]}
 
@@ -113,16 +115,18 @@ def _join(parts: list[Array]) -> Array:
     return np.stack(np.broadcast_arrays(*parts), axis=1)
 
 
-def _years(course: Course, elapsed: int, mix: Array) -> dict[Key, Array]:
+def _years(scenario_rates: ScenarioRates, elapsed: int, mix: Array) -> dict[Key, Array]:
     """The expectancies of one year's prevalence and period life table; and of its cohorts, if they are wanted."""
-    origin = course.origin
-    q = course.q(elapsed)
+    origin = scenario_rates.origin
+    q = scenario_rates.q(elapsed)
     inputs = origin.inputs
     firsts = np.array(origin.inputs.report_ages) - origin.inputs.ages[0]
     found = _expectancies(inputs, ((mix[:, first:], q[:, first:]) for first in firsts))
     if inputs.study.cohort:
         widths = rows_of(origin.widths, len(mix))
-        met = ((rows_of(mix[:, first], len(mix)), course.rates(elapsed, first, cohort=True)) for first in firsts)
+        met = (
+            (rows_of(mix[:, first], len(mix)), scenario_rates.rates(elapsed, first, cohort=True)) for first in firsts
+        )
         lives = ((cohort_mix(start, rates, widths, origin.ramp), rates.q) for start, rates in met)
         found |= {COHORT + name: values for name, values in _expectancies(inputs, lives).items()}
     return {(name, None): values for name, values in found.items()}
@@ -144,9 +148,9 @@ def _expectancies(inputs: Inputs, lives: Iterable[tuple[Array, Array]]) -> dict[
     return found | {f"years_{level}": years[..., n] for n, level in enumerate(inputs.study.levels)}
 
 
-def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
+def _ahead(scenario_rates: ScenarioRates, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
     """Risk, cost and premium for those of each report age this year, as they grow old in the years to come."""
-    origin = course.origin
+    origin = scenario_rates.origin
     found = defaultdict(list)
     inputs = origin.inputs
     study = origin.inputs.study
@@ -157,10 +161,10 @@ def _ahead(course: Course, prices: Prices, elapsed: int, mix: Array) -> dict[Key
         times = np.arange(len(inputs.ages) - first)
         start = rows_of(mix[:, first], rows)
         factors = rows_of(_join([prices.growth(times) * prices.discount(times), prices.discount(times)]), rows)
-        rates = course.rates(elapsed, first, cohort=True)
+        rates = scenario_rates.rates(elapsed, first, cohort=True)
         widths = rows_of(origin.widths, rows)
         by_level, limits = follow(start, rates, widths, origin.ramp, study.severe, paid, factors)
-        course.limits[:, first:] |= limits[: len(mix)]
+        scenario_rates.limits[:, first:] |= limits[: len(mix)]
         starts: list[tuple[str | None, int, Array]] = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
         starts += [(level, n, by_level[..., n]) for n, level in enumerate(study.levels)]
         for level, position, values in starts:
@@ -187,16 +191,16 @@ def _outcomes(
     yield from (quantity(key, slice(None)) for key in found if key not in leading)
 
 
-def _rates(course: Course, elapsed: int, mix: Array) -> Iterator[Quantity]:
+def _rates(scenario_rates: ScenarioRates, elapsed: int, mix: Array) -> Iterator[Quantity]:
     """Prevalence in each year; and for the first, every level's prevalence and the rates behind it."""
-    origin = course.origin
+    origin = scenario_rates.origin
     inputs = origin.inputs
     study = origin.inputs.study
     levels = study.levels
     year = origin.year(elapsed)
     found = {"prevalence": 1 - mix[..., 0], "severe_prevalence": mix[..., study.severe :].sum(axis=2)}
     if not elapsed:
-        rates = course.rates(0)
+        rates = scenario_rates.rates(0)
         shares: Array = origin.widths[:, None] * rates.ratio[..., None] ** np.arange(len(levels) - 1)
         shares = shares / shares.sum(axis=2, keepdims=True)
         deaths = death_probabilities(mix[:, :-1], rates.q, rates.extra, origin.ramp)

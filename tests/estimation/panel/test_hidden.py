@@ -187,7 +187,7 @@ def test_a_wide_posterior_and_swapped_names_are_warned_of():
     def said(errors):
         draws = np.tile(twin.estimate, (1, 500, 1))
         draws[0, :, -1] = errors
-        found = model.cautions(Estimate("panel", {}, "nuts", model.parameters, twin, draws, {}, {}, {}, {}, 0))
+        found = model.checks_after_fit(Estimate("panel", {}, "nuts", model.parameters, twin, draws, {}, {}, {}, {}, 0))
         return " ".join(map(str, found))
 
     assert not said(random.beta(30, 170, 500))

@@ -27,9 +27,9 @@ from bayesdis.estimation.terms.predictor import Basis, Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.inputs.tables.panels.scheme import Sightings
-from bayesdis.markov.lanes import LANES
 from bayesdis.markov.panel.forward import Layout
 from bayesdis.markov.panel.hidden import Records, hidden, weighted_hidden
+from bayesdis.markov.simd import LANES
 
 LATER = "later_phase"
 SPREADS = {LATER: 2.0, "Intercept": 1.5}  # of the normal priors of a later phase's log ratio, and of the log rate to it

@@ -23,7 +23,7 @@ from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.terms.formula import Design
 from bayesdis.findings import Finding, warning
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.model import Estimate, Twin
+from bayesdis.inference.model import Estimate, FrequentistFit
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -70,10 +70,10 @@ class HiddenPanel(Panel):
             self.observe_whole("visits", total)
         return model
 
-    def twin(self, random: np.random.Generator) -> Twin:
+    def twin(self, random: np.random.Generator) -> FrequentistFit:
         return fit_hidden(self.likelihood, self.parameters, self._spreads, self.dispersion, random)
 
-    def starts(self, twin: Twin) -> list[Array]:
+    def starts(self, twin: FrequentistFit) -> list[Array]:
         """From the twin's maximum. If that lies at a bound, from within it and from the first guesses."""
         likelihood = self.likelihood
         points = [self.likelihood.maximum.point.clip(-8, 8)]
@@ -94,7 +94,7 @@ class HiddenPanel(Panel):
         default = f"Dirichlet, with {RIGHT:g} on the right record and 1 on each error"
         return words | {f"{MODEL}: {n}": str(self.error_priors.get(n, default)) for n in likelihood.sticks.names}
 
-    def cautions(self, estimate: Estimate) -> list[Finding]:
+    def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
         if estimate.posterior is None:
             return []
         draws = estimate.posterior.reshape(-1, len(self.parameters))

@@ -13,14 +13,14 @@ from bayesdis.estimation.panel.hidden.data import HiddenLikelihood
 from bayesdis.estimation.panel.hidden.errors import MODEL
 from bayesdis.estimation.panel.twin import fit_markov, is_declared
 from bayesdis.inference.mode import Mode, find_mode
-from bayesdis.inference.model import Twin
+from bayesdis.inference.model import FrequentistFit
 from bayesdis.inputs.tables.panels.hidden import passing
 
 FIRST_ERROR = 0.05
 AS_WELL = 0.5  # of log likelihood, which a maximum with the names or the phases the wrong way round must gain
 PROFILE_STEPS = 30
 NEVER = 1e-5  # a chance of error
-LOOSE = "loose"  # a key of `Twin.details`: the parameters already warned of
+LOOSE = "loose"  # a key of `FrequentistFit.details`: the parameters already warned of
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def fit_hidden(
     spreads: Mapping[str, float],
     dispersion: str,
     random: np.random.Generator,
-) -> Twin:
+) -> FrequentistFit:
     """`spreads` are the prior standard deviations of the parameters that records show only indirectly."""
     twin = fit_markov(likelihood, names, dispersion, random)
     sticks = likelihood.sticks
@@ -163,7 +163,7 @@ def swapped(right: Mapping[str, float]) -> Iterator[str]:
         )
 
 
-def _cautions(likelihood: Searched, twin: Twin, never: list[str]) -> Iterator[str]:
+def _cautions(likelihood: Searched, twin: FrequentistFit, never: list[str]) -> Iterator[str]:
     yield from swapped(likelihood.right_records(twin.estimate[likelihood.linear :]))
     if never:
         yield (

@@ -12,9 +12,9 @@ from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
+from bayesdis.inputs.tables.panels.checks import AS_GAPS, disorder, other_age, signs
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, hidden_signs
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
-from bayesdis.inputs.tables.panels.signs import AS_GAPS, disorder, other_age, signs
 from bayesdis.inputs.tables.surveys.design import unnamed_design
 
 NAME_CLUSTERS = 'Write columns = { cluster = "..." } or a `design_effect`; or cluster = false in `columns`, to confirm.'

@@ -56,7 +56,7 @@ def findings(inputs: StudyInputs) -> list[Finding]:
     if "life_table" not in inputs.tables:
         return found
     if forecast := inputs.life_keys("forecast"):
-        return found if forecast.open_age else found + doubts(_last_observed(inputs), *_ages(inputs))
+        return found if forecast.open_age else found + life_table_warnings(_last_observed(inputs), *_ages(inputs))
     if COHORT_TABLE in (table := inputs.tables["life_table"]):
         cause = (
             "its title says that it is a cohort life table. Its expectancies are those of people born in one year, and "
@@ -64,11 +64,11 @@ def findings(inputs: StudyInputs) -> list[Finding]:
         )
         found.append(warning(origin(table), cause, "Unless that is meant, choose a period table by `file` or `sheet`."))
     schedules = _schedules(inputs)
-    found += doubts(schedules, *_ages(inputs))
+    found += life_table_warnings(schedules, *_ages(inputs))
     return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
 
 
-def doubts(schedules: Sequence[Schedule], first: int = 0, last: int = limits.AGE) -> list[Finding]:
+def life_table_warnings(schedules: Sequence[Schedule], first: int = 0, last: int = limits.AGE) -> list[Finding]:
     """Warnings that a life table may be misread, for a use of its ages from `first` to `last`."""
     faults = [
         [doubt for _, bands in schedules for doubt in (*_units(bands), *bands.doubts)],

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from bayesdis import progress
 from bayesdis.errors import InputError
 from bayesdis.inference.model import Estimate
-from bayesdis.studies.core.running.crew import Crew, Task
+from bayesdis.studies.core.running.worker_pool import Task, WorkerPool
 from bayesdis.threads import lending
 
 # A worker process first spends some seconds importing PyMC, which a few fits do not repay.
@@ -46,10 +46,10 @@ class Runner:
     @contextmanager
     def fitting(self, processes: int) -> Iterator[Callable[[Fitter, Sequence[Task]], list[Estimate]]]:
         """Gives a function that runs fits, which hold Python's lock and so need processes. Those start at once."""
-        with Crew(processes - 1) as crew:
+        with WorkerPool(processes - 1) as crew:
             yield partial(self._fits, crew)
 
-    def _fits(self, crew: Crew, function: Fitter, tasks: Sequence[Task]) -> list[Estimate]:
+    def _fits(self, crew: WorkerPool, function: Fitter, tasks: Sequence[Task]) -> list[Estimate]:
         reports = progress.begin("Fitting the Bayesian models", len(tasks))
         if self.scheduler:
             return _awaited(self._on_cluster(function, tasks), reports)

@@ -9,7 +9,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.markov.periods import Cohorts, Period
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.multistate.cohorts.course import Course
+from bayesdis.studies.multistate.cohorts.intensities import IntensitySchedule
 from bayesdis.studies.multistate.cohorts.prices import Prices
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.threads import side_by_side
@@ -24,16 +24,16 @@ class Projection:
     The base scenario fills them in for the report ages.
     """
 
-    course: Course
+    schedule: IntensitySchedule
     year: int | None
     mixes: dict[int, Array]
     chances: dict[int, Array] = field(default_factory=dict)
 
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
-        inputs = self.course.inputs
-        draws = self.course.draws
-        scheme = self.course.inputs.study.scheme
+        inputs = self.schedule.inputs
+        draws = self.schedule.draws
+        scheme = self.schedule.inputs.study.scheme
         prices = {(s, n): Prices.of(inputs, draws, n, s, self.year) for s in scenarios for n in inputs.study.values}
         clipped = np.zeros((draws.rows.size, len(inputs.ages) - 1), dtype=bool)
         cohorts = yield from self._follow(scenarios[0], list(prices.values()), clipped)
@@ -64,17 +64,17 @@ class Projection:
         self, scenario: str, prices: list[Prices], clipped: Array
     ) -> Generator[Quantity, None, dict[int, Cohorts]]:
         """Yields the base scenario's occupancy on the way, and gives the cohorts at the last age."""
-        course = self.course
-        inputs = self.course.inputs
-        scheme = self.course.inputs.study.scheme
+        schedule = self.schedule
+        inputs = self.schedule.inputs
+        scheme = self.schedule.inputs.study.scheme
         first = int(inputs.ages[0])
         living = np.flatnonzero(~scheme.absorbing)
         discounts = {
             price.discount_rate.tobytes(): price.discount_rate for price in prices if price.discount_rate.any()
         }
-        numbers = range(len(course.classes))
-        periods = [course.periods(scenario, list(discounts.values()), clipped, number) for number in numbers]
-        mix = self.mixes.get(first, course.classes.entering)
+        numbers = range(len(schedule.classes))
+        periods = [schedule.periods(scenario, list(discounts.values()), clipped, number) for number in numbers]
+        mix = self.mixes.get(first, schedule.classes.entering)
         begun = {*inputs.report_ages, *([] if mix is None else [first])}
         earliest = min(inputs.report_ages)
         cohorts: dict[int, list[Cohorts]] = {}  # by the age at which they began, then by class
@@ -87,7 +87,7 @@ class Projection:
 
         for position, age in enumerate(inputs.edges):
             if age in begun:
-                cohorts[int(age)] = [Cohorts.starting(living, len(scheme.states), course.recurrent)] * len(numbers)
+                cohorts[int(age)] = [Cohorts.starting(living, len(scheme.states), schedule.recurrent)] * len(numbers)
                 if scenario == "base":
                     self._note_survivors(int(age), mix, cohorts.get(first, []))
             if scenario == "base" and age % 1 == 0 and age >= earliest:
@@ -95,16 +95,16 @@ class Projection:
                 for state, shares in zip(scheme.states, followed.shares.swapaxes(0, 1), strict=True):
                     values, starts = self._by_start(shares, earliest)
                     yield Quantity("occupancy", state, values, {"year": self.year, "start": starts, "age": int(age)})
-            if position < len(course.whole_ages):
+            if position < len(schedule.whole_ages):
                 side_by_side(partial(advance, position), numbers)
         return {began: Cohorts.blend(classes, self.chances[began]) for began, classes in cohorts.items()}
 
     def _note_survivors(self, age: int, mix: Array | None, cohorts: list[Cohorts]) -> None:
         """Keep the states and classes, at this age, of those who were `mix` at the first."""
-        opening = self.course.classes.chances
-        living = ~self.course.inputs.study.scheme.absorbing
+        opening = self.schedule.classes.chances
+        living = ~self.schedule.inputs.study.scheme.absorbing
         self.chances[age] = opening
-        if mix is None or age == self.course.inputs.ages[0]:
+        if mix is None or age == self.schedule.inputs.ages[0]:
             return
         began = zip(opening * mix, cohorts, strict=True)
         alive = np.array([np.einsum("cd,csd->sd", shares, own.shares)[living] for shares, own in began])
@@ -115,20 +115,22 @@ class Projection:
 
     def _gains(self, period: Period, position: int, prices: list[Prices], discounts: list[bytes]) -> Array:
         """By opening state: years in each state, entries to each, and each value discounted to the first age."""
-        course = self.course
+        schedule = self.schedule
         years = period.years[0]
-        target = np.array(course.moves)[:, 1]
+        target = np.array(schedule.moves)[:, 1]
         entries = [period.moves[0][:, target == state].sum(axis=1) for state in range(len(years))]
         worth = []
         for price in prices:
             which = discounts.index(price.discount_rate.tobytes()) if price.discount_rate.any() else 0
-            amount = price.worth(period.years[which], period.moves[which], course.whole_ages[position])
-            worth.append(amount * (1 + price.discount_rate) ** (course.inputs.edges[0] - course.inputs.edges[position]))
+            amount = price.worth(period.years[which], period.moves[which], schedule.whole_ages[position])
+            worth.append(
+                amount * (1 + price.discount_rate) ** (schedule.inputs.edges[0] - schedule.inputs.edges[position])
+            )
         return np.stack(np.broadcast_arrays(*years.swapaxes(0, 1), *entries, *worth), axis=1)
 
     def _by_start(self, values: Array, age: int, without: str | None = None) -> tuple[Array, list[str | None]]:
         """From (living state, row) to (row, start), with the population first where it is known."""
-        living = self.course.inputs.study.scheme.living
+        living = self.schedule.inputs.study.scheme.living
         others = np.array([state != without for state in living])
         starts: list[str | None] = [state for state in living if state != without]
         columns = list(values[others])
@@ -140,7 +142,7 @@ class Projection:
     def _outcome(self, name: str, values: Array, age: int, scenario: str, without: str | None = None) -> Quantity:
         values, starts = self._by_start(values, age, without)
         labels = {"year": self.year, "start": starts, "age": age}
-        labels |= {"duration": None} if self.course.inputs.study.report_durations else {}
+        labels |= {"duration": None} if self.schedule.inputs.study.report_durations else {}
         return Quantity("outcomes", name, values, labels, scenario)
 
 

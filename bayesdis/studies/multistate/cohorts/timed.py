@@ -11,9 +11,9 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.markov.duration.stays import Stays, Tally
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.multistate.cohorts.clocks import clocks_of
-from bayesdis.studies.multistate.cohorts.course import Course
-from bayesdis.studies.multistate.cohorts.openings import Openings
+from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of
+from bayesdis.studies.multistate.cohorts.initial import InitialDistribution
+from bayesdis.studies.multistate.cohorts.intensities import IntensitySchedule
 from bayesdis.studies.multistate.cohorts.outcomes import CLIPPED, by_age
 from bayesdis.studies.multistate.cohorts.prices import Prices
 
@@ -37,19 +37,19 @@ class _Followed:
 
 @dataclass(frozen=True)
 class TimedProjection:
-    course: Course
+    schedule: IntensitySchedule
     year: int | None
-    openings: Openings
+    openings: InitialDistribution
 
     def under(self, scenarios: tuple[str, ...]) -> Iterator[Quantity]:
         """The outcomes of scenarios that all have the same rates."""
-        inputs = self.course.inputs
-        draws = self.course.draws
-        clocks = self.course.clocks
-        assert clocks is not None
+        inputs = self.schedule.inputs
+        draws = self.schedule.draws
+        duration_grid = self.schedule.duration_grid
+        assert duration_grid is not None
         prices = {(s, n): Prices.of(inputs, draws, n, s, self.year) for s in scenarios for n in inputs.study.values}
         clipped, coarse = np.zeros((2, draws.rows.size, len(inputs.ages) - 1), dtype=bool)
-        size = len(self.course.classes) * len(self.openings.starts) * clocks.rows[-1] * draws.rows.size
+        size = len(self.schedule.classes) * len(self.openings.starts) * duration_grid.rows[-1] * draws.rows.size
         for ages in batched(sorted(set(inputs.report_ages)), max(int(HELD / size), 1)):
             followed = yield from self._follow(scenarios[0], ages, list(prices.values()), clipped, coarse)
             for scenario in scenarios:
@@ -64,10 +64,10 @@ class TimedProjection:
         self, scenario: str, ages: tuple[int, ...], prices: list[Prices], clipped: Array, coarse: Array
     ) -> Generator[Quantity, None, dict[int, _Followed]]:
         """Yields the base scenario's occupancy on the way."""
-        course = self.course
-        inputs = self.course.inputs
-        first = int(self.course.inputs.ages[0])
-        classes = (course.changed(scenario, clipped, number) for number in range(len(course.classes)))
+        schedule = self.schedule
+        inputs = self.schedule.inputs
+        first = int(self.schedule.inputs.ages[0])
+        classes = (schedule.changed(scenario, clipped, number) for number in range(len(schedule.classes)))
         rates = islice(zip(*classes, strict=True), ages[0] - first, None)
         followed = {}
         for age in range(ages[0], inputs.ages[-1] + 1):
@@ -83,8 +83,8 @@ class TimedProjection:
 
     def _begin(self, age: int) -> _Followed:
         stays = self.openings.at(age)
-        inputs = self.course.inputs
-        watched = {state: clocks_of(inputs, inputs.study.states[state]) for state in self.course.recurrent}
+        inputs = self.schedule.inputs
+        watched = {state: duration_grid_of(inputs, inputs.study.states[state]) for state in self.schedule.recurrent}
         first_entry = {state: [own.pooled(fewer) for own in stays] for state, fewer in watched.items() if fewer}
         return _Followed(stays, first_entry, self._shares(stays))
 
@@ -102,8 +102,8 @@ class TimedProjection:
             whole, within = (years[tallies.index(tally)] for tally in pair)
             gain = price.worth(whole, moves[which[position]], age, within) * (1 + price.discount_rate) ** -since
             own.worth[position] = own.worth.get(position, 0) + gain
-        scheme = self.course.inputs.study.scheme
-        source = self._whole_states[np.array(self.course.moves)[:, 0]]
+        scheme = self.schedule.inputs.study.scheme
+        source = self._whole_states[np.array(self.schedule.moves)[:, 0]]
         for state in np.flatnonzero(scheme.direct.any(axis=0)).tolist():
             made = moves[0]
             if state in own.first_entry:
@@ -115,10 +115,10 @@ class TimedProjection:
 
     def _too_quick(self, rates: Array, stays: Stays) -> Array:
         """By row: whether a state with a clock is left too quickly for monthly steps, while anybody is alive."""
-        source = np.array(self.course.moves)[:, 0]
-        living = ~self.course.inputs.study.hidden.absorbing
+        source = np.array(self.schedule.moves)[:, 0]
+        living = ~self.schedule.inputs.study.hidden.absorbing
         quick = np.zeros(1, dtype=bool)
-        for state in np.flatnonzero(living & (stays.clocks.longest > 0)):
+        for state in np.flatnonzero(living & (stays.duration_grid.longest > 0)):
             quick = quick | (rates[:, :, source == state].sum(axis=2) > QUICK).any(axis=(0, 1))
         return quick & (stays.shares[:, living].sum(axis=1).max(axis=0) > FEW) if quick.any() else quick
 
@@ -126,20 +126,20 @@ class TimedProjection:
         names = [state for state, _ in self.openings.starts]
         starts = list(dict.fromkeys(names))
         shares = self._shares(followed.stays)
-        for state, own in zip(self.course.inputs.study.states, shares.swapaxes(0, 1), strict=True):
+        for state, own in zip(self.schedule.inputs.study.states, shares.swapaxes(0, 1), strict=True):
             values = own[[names.index(start) for start in starts]].T
             yield Quantity("occupancy", state, values, {"year": self.year, "start": starts, "age": age})
 
     def _outcomes(
         self, followed: _Followed, prices: dict[str, tuple[int, Prices]], age: int, scenario: str
     ) -> Iterator[Quantity]:
-        scheme = self.course.inputs.study.scheme
+        scheme = self.schedule.inputs.study.scheme
         opening = followed.opening
         years = (followed.years + np.zeros_like(opening))[:, ~scheme.absorbing]
         found = {f"years_{state}": years[:, n] for n, state in enumerate(scheme.living)}
         found["life_expectancy"] = years.sum(axis=1)
         for name, (position, price) in prices.items():
-            once = (opening[:, ~scheme.absorbing] * price.at_start(age - self.course.inputs.ages[0])).sum(axis=1)
+            once = (opening[:, ~scheme.absorbing] * price.at_start(age - self.schedule.inputs.ages[0])).sum(axis=1)
             found[name] = followed.worth.get(position, 0) + once
         for name, values in found.items():
             yield from self._outcome(name, values, np.ones(len(values), dtype=bool), age, scenario)
@@ -151,7 +151,7 @@ class TimedProjection:
     def _outcome(self, name: str, values: Array, kept: Array, age: int, scenario: str) -> Iterator[Quantity]:
         """From (cohort, row). A start's duration is a label only if the study asks for durations."""
         starts = self.openings.starts
-        asked = self.course.inputs.study.report_durations is not None
+        asked = self.schedule.inputs.study.report_durations is not None
         durations = [years if asked else None for _, years in starts]
         for duration in dict.fromkeys(durations):
             if cohorts := [n for n, years in enumerate(durations) if years == duration and kept[n]]:
@@ -165,13 +165,13 @@ class TimedProjection:
 
     @property
     def _whole_states(self) -> Array:
-        return self.course.inputs.study.hidden.whole
+        return self.schedule.inputs.study.hidden.whole
 
     @cached_property
     def _whole_moves(self) -> Array:
         """By hidden move: the transition that it is, or −1 for passing to a later phase."""
-        hidden = self.course.inputs.study.hidden
-        named = list(self.course.inputs.study.scheme.moves)
+        hidden = self.schedule.inputs.study.hidden
+        named = list(self.schedule.inputs.study.scheme.moves)
         owners = (hidden.copied.get(name, name) for name in hidden.moves)
         return np.array([named.index(name) if name in named else -1 for name in owners])
 

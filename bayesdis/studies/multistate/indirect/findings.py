@@ -12,7 +12,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, last_ages, unweighed_warnings
 from bayesdis.inputs.tables.strata import ONE_SEX
 from bayesdis.studies.core.sources.reach import far_years
-from bayesdis.studies.multistate.indirect.guards import MENDS, independent_curves, unknown_transitions
+from bayesdis.studies.multistate.indirect.identifiability import MENDS, independent_curves, unknown_transitions
 from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_models, listed, named_columns
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.sections.evidence import FIT, table_of

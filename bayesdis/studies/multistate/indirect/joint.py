@@ -23,7 +23,7 @@ from bayesdis.studies.core.sources.rates import grid
 from bayesdis.studies.core.sources.regressions import check_predictable
 from bayesdis.studies.multistate.cohorts.start import starting_mix
 from bayesdis.studies.multistate.fits import jobs, sources
-from bayesdis.studies.multistate.indirect.guards import refuse_unanswerable
+from bayesdis.studies.multistate.indirect.identifiability import refuse_unanswerable
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.sections.evidence import FIT, Evidence, table_of
 from bayesdis.studies.multistate.sections.transition import Transition

@@ -59,7 +59,10 @@ def present_with_evidence(inputs: Inputs, tables: Mapping[str, pd.DataFrame], dr
         presentation,
         sections=[*presentation.sections, section],
         tables={**presentation.tables, "checks": checks, FIT: fitted.reset_index(drop=True)},
-        warnings=[*presentation.warnings, *(found for model, estimate in fits for found in model.cautions(estimate))],
+        warnings=[
+            *presentation.warnings,
+            *(found for model, estimate in fits for found in model.checks_after_fit(estimate)),
+        ],
         units={**presentation.units, **{name: "share" for name, table in study.evidence.items() if table.states}},
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesdis.estimation.panel.hidden.model import HiddenPanel
 from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.multistate.cohorts.clocks import edges_by_state
+from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state
 from bayesdis.studies.multistate.cohorts.listed import OF_PHASES
 from bayesdis.studies.multistate.inputs import Inputs
 

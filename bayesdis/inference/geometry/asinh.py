@@ -43,7 +43,7 @@ class Unwalled:
         return value + log_jacobian, own, parameters
 
 
-def unwall(density: Posterior, mode: Mode) -> tuple[Posterior, Mode]:
+def asinh_transform(density: Posterior, mode: Mode) -> tuple[Posterior, Mode]:
     """The density without its walls, and its mode; or both as they are, if it has none."""
     # Of all whitened axes, these lie closest to the model's own, along which walls mostly stand.
     turn, _, back = np.linalg.svd(mode.directions)

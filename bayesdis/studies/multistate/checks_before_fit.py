@@ -15,7 +15,7 @@ OUT_OF_FIRST, OUT_OF_OTHERS = 1.0, 12.0  # yearly rates that are not credible at
 REVERSIBLE = 3  # times as much, for a move with one
 
 
-def signs(inputs: Inputs) -> Iterator[Finding]:
+def checks_before_fit(inputs: Inputs) -> Iterator[Finding]:
     for sign in _guessed_deaths, _calibrated_patients, _cut_cycles, _doubtful_counts, _unobserved, _not_per_person:
         yield from sign(inputs)
 

@@ -9,14 +9,14 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
-from bayesdis.markov.duration.stays import Clocks, Stays, among_living
+from bayesdis.markov.duration.stays import DurationGrid, Stays, among_living
 from bayesdis.markov.periods import Moves, Period, cycle_matrix
 from bayesdis.markov.projector import project_rates
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Mortality
-from bayesdis.studies.multistate.cohorts.classes import Classes
+from bayesdis.studies.multistate.cohorts.curves import CEILING, TransitionCurve
+from bayesdis.studies.multistate.cohorts.frailty import FrailtyNodes
 from bayesdis.studies.multistate.cohorts.prices import at_age
-from bayesdis.studies.multistate.cohorts.schedule import CEILING, Curve
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.threads import side_by_side
 
@@ -24,14 +24,14 @@ CERTAIN = -np.log(1e-6)  # the hazard that stands for a death probability of 1, 
 
 
 @dataclass(frozen=True)
-class Course:
+class IntensitySchedule:
     """Values are rates, or a matrix's probabilities, as (step, band of duration, move, row), for hidden states."""
 
     inputs: Inputs
     draws: Draws
-    curves: dict[str, Curve]
-    classes: Classes
-    clocks: Clocks | None = None
+    curves: dict[str, TransitionCurve]
+    classes: FrailtyNodes
+    duration_grid: DurationGrid | None = None
     factors: Sequence[Array] = ()  # by period, (transition, row): what calibration multiplies the values by
     missed: Array | None = None  # (row, whole age): where calibration fell short of the life table
 
@@ -64,10 +64,13 @@ class Course:
 
     def population(self, mix: Array) -> list[Stays]:
         """By class, for a study with clocks: one cohort that has just entered its states as `mix`."""
-        assert self.clocks is not None
-        return [Stays.starting(self.clocks, own[None], [0]) for own in self.in_every_state(self.classes.chances * mix)]
+        assert self.duration_grid is not None
+        return [
+            Stays.starting(self.duration_grid, own[None], [0])
+            for own in self.in_every_state(self.classes.chances * mix)
+        ]
 
-    def calibrated(self, mix: Array, mortality: Mortality) -> "Course":
+    def calibrated(self, mix: Array, mortality: Mortality) -> "IntensitySchedule":
         """With deaths scaled so that a cohort that begins as `mix` (living state, row) has this mortality."""
         study = self.inputs.study
         edges = self.inputs.edges
@@ -82,7 +85,7 @@ class Course:
         shares = np.eye(len(living))[:, living] @ np.concatenate(self.classes.chances * mix)
         factors = []
         missed = np.zeros((self.draws.rows.size, len(self.inputs.ages) - 1), dtype=bool)
-        population = self.population(mix) if self.clocks else []
+        population = self.population(mix) if self.duration_grid else []
         for period, hazard in enumerate(hazards):
             by_class = [self.base(period, number) for number in range(count)]
             values = np.concatenate([own.mean(axis=(0, 1)) for own in by_class])
@@ -153,7 +156,7 @@ class Course:
         ages = self.whole_ages
         factors = self.factors
         alike = len(self.classes) == 1
-        cuts = self.clocks.cuts if self.clocks else np.zeros(1)
+        cuts = self.duration_grid.cuts if self.duration_grid else np.zeros(1)
 
         @lru_cache(maxsize=1)
         def shared(period: int) -> tuple[Array, Array | None]:

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 from bayesdis.inference import samplers
-from bayesdis.inference.geometry.walls import unwall
+from bayesdis.inference.geometry.asinh import asinh_transform
 from bayesdis.inference.mode import Mode, find_mode
 
 
@@ -26,7 +26,7 @@ class NoEvents:
 
 def unwalled(exposure):
     density = NoEvents(exposure)
-    return density, *unwall(density, find_mode(density, [np.zeros(2)]))
+    return density, *asinh_transform(density, find_mode(density, [np.zeros(2)]))
 
 
 def test_a_normal_is_left_as_it_is():

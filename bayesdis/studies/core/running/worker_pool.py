@@ -20,7 +20,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 type Task = tuple[object, ...]
 
 
-class Crew:
+class WorkerPool:
     """So many processes beside this one. They end with the `with` block, whatever they are doing."""
 
     def __init__(self, size: int) -> None:

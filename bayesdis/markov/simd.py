@@ -84,7 +84,7 @@ def greater(first: Numbers, second: Numbers) -> Numbers:
     return if_below(first, second, second, first)
 
 
-def foresee(vector: Array, first: int) -> None:
+def prefetch(vector: Array, first: int) -> None:
     """A hint that the LANES numbers from `first` on will soon be wanted. They may lie past the end."""
 
 
@@ -95,7 +95,7 @@ def take_block(values: Array, place: int, first: int, size: int, block: Array) -
     for row in range(len(block)):
         given = values[place, row, first : first + size]
         if size == LANES:
-            foresee(given, 2 * LANES)  # The processor cannot follow so many rows by itself.
+            prefetch(given, 2 * LANES)  # The processor cannot follow so many rows by itself.
             put(at(given), block, row)
         else:
             for lane in range(LANES):
@@ -112,7 +112,7 @@ def give_block(block: Array, values: Array, place: int, first: int, size: int) -
         wanted = values[place, row, first : first + size]
         put(if_below(at(block, row), 0.0, 0.0, at(block, row)), block, row)  # Rounding can leave −1e-20.
         if size == LANES:
-            foresee(wanted, 2 * LANES)
+            prefetch(wanted, 2 * LANES)
             put(at(block, row), wanted)
         else:
             for lane in range(size):
@@ -264,7 +264,7 @@ _in_line(
 _in_line(at, lambda array, *place: _read(array, place))
 _in_line(put, lambda lanes, array, *place: _write(array, place, lanes))
 _in_line(add, lambda lanes, array, *place: _write(array, place, _read(array, place) + lanes))
-_in_line(foresee, lambda vector, first: _prefetch(vector, first))
+_in_line(prefetch, lambda vector, first: _prefetch(vector, first))
 _in_line(every, lambda number: _spread(number))
 _in_line(largest, lambda lanes: _largest(lanes), lambda kind: kind == Lanes())
 _in_line(largest, lambda lanes: lanes, _numbers_only)

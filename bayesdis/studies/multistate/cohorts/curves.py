@@ -12,7 +12,7 @@ from bayesdis.inputs.tables.matrices import matrices_at
 from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import Rate, RateSource, grid
-from bayesdis.studies.multistate.cohorts.clocks import rate_edges
+from bayesdis.studies.multistate.cohorts.duration_grid import rate_edges
 from bayesdis.studies.multistate.cohorts.prices import at_age
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
@@ -22,7 +22,7 @@ CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay
 
 
 @dataclass(frozen=True)
-class Curve(Rate):
+class TransitionCurve(Rate):
     """One transition, at whole ages."""
 
     capped: Array | None = None  # (row, whole age)
@@ -36,7 +36,7 @@ class Curve(Rate):
             return own[None, np.searchsorted(list(self.by_duration), cuts, side="right") - 1]
         return at_age(self.values, age)[None, None] if self.monthly is None else self.monthly(age)[:, None]
 
-    def held(self) -> "Curve":
+    def held(self) -> "TransitionCurve":
         """This curve, held at CEILING wherever it passes that outside its data."""
         ceiling = np.where(self.beyond, CEILING, np.inf)
         monthly = self.monthly
@@ -54,7 +54,7 @@ class Curve(Rate):
         return replace(self, values=np.minimum(self.values, ceiling), capped=capped, monthly=bounded)
 
 
-def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
+def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, TransitionCurve]:
     """In the order of the hidden scheme's moves."""
     study = inputs.study
     ages = inputs.ages[:-1]
@@ -67,7 +67,7 @@ def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve
         if name in inputs.timed:
             curves[name] = _by_duration(inputs, name, elsewhere[name], draws, labels)
         elif name in elsewhere:
-            curves[name] = Curve(**vars(elsewhere[name].at(draws, labels, ages)))
+            curves[name] = TransitionCurve(**vars(elsewhere[name].at(draws, labels, ages)))
         else:
             curves[name] = _from_panel(name, draws, labels, ages)
         if "age" in move.variables:
@@ -81,7 +81,7 @@ def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve
     return curves
 
 
-def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, labels: Stratum) -> Curve:
+def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, labels: Stratum) -> TransitionCurve:
     """A table of known rates may have other bands in each stratum."""
     edges = rate_edges(inputs)[name]
     found = {}
@@ -92,7 +92,7 @@ def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, la
             found[months] = source.at(draws, {**labels, DURATION: months / MONTHS}, inputs.ages[:-1])
         except InputError as error:
             raise InputError(f"transitions.{name}, at duration {months / MONTHS:.4g}: {error}") from None
-    return Curve(**vars(found[0]), by_duration={months: rate.values for months, rate in found.items()})
+    return TransitionCurve(**vars(found[0]), by_duration={months: rate.values for months, rate in found.items()})
 
 
 def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
@@ -106,7 +106,7 @@ def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
             elsewhere[name].at(draws, labels, inputs.ages[:-1])
 
 
-def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
+def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> TransitionCurve:
     fit = draws.fit("panel")
     visits = fit.model.likelihood.visits
     design = fit.model.designs[name]
@@ -115,12 +115,12 @@ def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
         beyond |= not visits["year"].min() <= labels["year"] <= visits["year"].max()
     if "age" not in design.fitted:
         rate = fit.model.rates(name, fit.values, design.matrix(grid(labels, ages[:1])))
-        return Curve(rate.T, [fit.estimate.label], beyond)
+        return TransitionCurve(rate.T, [fit.estimate.label], beyond)
     middles = (ages[:, None] + (np.arange(MONTHS) + 0.5) / MONTHS).ravel()
     by_month = design.matrix(grid(labels, middles)).reshape(len(ages), MONTHS, -1)
     # A formula such as log(age) has no value at 0, so that age is shown by its first month.
     whole = design.matrix(grid(labels, np.where(ages == 0, middles[0], ages)))
-    return Curve(
+    return TransitionCurve(
         fit.model.rates(name, fit.values, whole).T,
         [fit.estimate.label],
         beyond,
@@ -128,7 +128,7 @@ def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> Curve:
     )
 
 
-def _matrix(inputs: Inputs, draws: Draws) -> dict[str, Curve]:
+def _matrix(inputs: Inputs, draws: Draws) -> dict[str, TransitionCurve]:
     matrix = inputs.study.matrix
     scheme = inputs.study.scheme
     assert matrix is not None
@@ -136,17 +136,17 @@ def _matrix(inputs: Inputs, draws: Draws) -> dict[str, Curve]:
     if matrix.counts:
         rows = {state: drawn_shares(row[:, 0], 0.0, draws, f"counts from {state}") for state, row in rows.items()}
     return {
-        name: Curve(rows[scheme.states[source]][target, :, None], [], np.zeros(len(inputs.ages) - 1, bool))
+        name: TransitionCurve(rows[scheme.states[source]][target, :, None], [], np.zeros(len(inputs.ages) - 1, bool))
         for name, (source, target) in scheme.moves.items()
     }
 
 
-def _matrix_by_age(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Curve]:
+def _matrix_by_age(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, TransitionCurve]:
     study = inputs.study
     opening = inputs.opening_ages
     matrices = matrices_at(inputs.tables["matrix"], inputs.labels(draws.stratum, year), study.states, opening)
     by_age = matrices[np.searchsorted(opening, inputs.ages[:-1], side="right") - 1]
     return {
-        name: Curve(by_age[None, :, source, target], [], np.zeros(len(by_age), bool))
+        name: TransitionCurve(by_age[None, :, source, target], [], np.zeros(len(by_age), bool))
         for name, (source, target) in study.scheme.moves.items()
     }

@@ -35,7 +35,7 @@ TREND_RANGES = {
 
 
 @dataclass(frozen=True)
-class Course:
+class ScenarioRates:
     """`limits` (row, age) collects a bit for each limit that is hit, in any year."""
 
     origin: Origin
@@ -46,7 +46,7 @@ class Course:
     limits: Array
 
     @classmethod
-    def of(cls, origin: Origin, name: str) -> "Course":
+    def of(cls, origin: Origin, name: str) -> "ScenarioRates":
         draws = origin.draws
         scenario = origin.inputs.scenarios[name]
         ages = origin.inputs.ages[:-1]

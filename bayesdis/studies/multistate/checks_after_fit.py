@@ -25,7 +25,7 @@ SLIGHT = 0.1  # a variance of people's log rates, below which a scenario's effec
 ONE_SIDED = 1.645  # standard errors, for 95%
 
 
-def doubts(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> list[Finding]:
+def checks_after_fit(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> list[Finding]:
     rates = _estimates(tables["rates"], "rate")
     occupancy = _estimates(leading(inputs, tables["occupancy"]), "share")
     alive = occupancy[occupancy["quantity"].isin(inputs.study.scheme.living)]
@@ -103,7 +103,7 @@ def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Findi
 def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
     for model, estimate in draws.fits:
         if isinstance(model, Panel):
-            yield from model.cautions(estimate)
+            yield from model.checks_after_fit(estimate)
             yield from _taken_as_alike(inputs, estimate)
 
 

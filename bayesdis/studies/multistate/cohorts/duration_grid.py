@@ -7,7 +7,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.panels.hidden import passing
-from bayesdis.markov.duration.stays import Clocks
+from bayesdis.markov.duration.stays import DurationGrid
 from bayesdis.studies.core.inputs import remembered
 from bayesdis.studies.multistate.amounts import table_name
 from bayesdis.studies.multistate.inputs import Inputs
@@ -39,7 +39,7 @@ def edges_by_state(inputs: Inputs, with_amounts: bool = True) -> dict[str, set[i
     return found
 
 
-def clocks_of(inputs: Inputs, risk_of: str | None = None) -> Clocks | None:
+def duration_grid_of(inputs: Inputs, risk_of: str | None = None) -> DurationGrid | None:
     """For the hidden states; None if no state has a clock. The risk of entering a state needs fewer durations."""
     study = inputs.study
     scheme = inputs.study.hidden
@@ -52,4 +52,4 @@ def clocks_of(inputs: Inputs, risk_of: str | None = None) -> Clocks | None:
     longest = [max(set(cuts) & edges.get(study.states[state], set()), default=0) for state in scheme.whole]
     phases = study.panel.phases if study.panel else ()
     onward = {study.states.index(state): list(scheme.moves).index(passing(state)) for state in phases}
-    return Clocks(list(scheme.moves.values()), np.array(cuts), np.array(longest), onward)
+    return DurationGrid(list(scheme.moves.values()), np.array(cuts), np.array(longest), onward)

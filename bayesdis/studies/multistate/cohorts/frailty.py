@@ -10,13 +10,13 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 
 @dataclass(frozen=True)
-class Classes:
+class FrailtyNodes:
     multipliers: Array  # (class, transition, row), of the rates
     chances: Array  # (class, living state, row): the classes of those who are in each state at the first age
     entering: Array | None = None  # (living state, row): the fitted mix at that age, for a study with no `start`
 
     @classmethod
-    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "Classes":
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "FrailtyNodes":
         study = inputs.study
         moves = inputs.study.hidden.moves
         if not study.panel or not study.panel.frailty or not draws.rows.draws:
