@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.reading import PER_CENT_CONVERTED
 from bayesdis.errors import InputError, counted
 from bayesdis.findings import Finding, note, warning
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
@@ -64,14 +65,29 @@ def mends(name: str, cell: object) -> str:
     )
 
 
-def read_numbers(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
-    """A column, or the sum of those that `columns` lists, as floats. A blank is NaN where one is allowed."""
+def read_numbers(
+    part: Part, name: str, request: Request, notes: list[Finding], rescaled: set[str] | None = None
+) -> Array:
+    """Parse a column, or the sum of those that `columns` lists, as floats. A blank is NaN where one is allowed.
+
+    `name` is added to `rescaled` if its figures were converted from per cent.
+    """
     places = [part.found[key] for key in (name, *request.addends.get(name, ()))]
-    if places[1:]:
+    if len(places) > 1:
         titles = quoted((part.headings[place].title for place in places), 12)
         notes.append(note(part.grid.file, f"{name} is the sum of the columns {titles}."))
-    first, *rest = (_column(replace(part, found=part.found | {name: at}), name, request, notes) for at in places)
-    return sum(rest, first)
+
+    addends = []
+    for place in places:
+        addend = replace(part, found=part.found | {name: place})
+        numbers, has_signs = _parse_column(addend, name, request, notes)
+        if has_signs:
+            notes.append(PER_CENT_CONVERTED.note(part.grid.file, f"{name} is in per cent, and was divided by 100."))
+        numbers, by_heading = _scaled(numbers, addend, name, request, has_signs, notes)
+        if rescaled is not None and (has_signs or by_heading):
+            rescaled.add(name)
+        addends.append(numbers)
+    return sum(addends[1:], addends[0])
 
 
 def rounding(numbers: Array) -> float:
@@ -94,7 +110,8 @@ def count_step(counts: Array) -> int:
     return next((step for step in (1000, 100, 10, 5) if not (counts % step).any()), 1)
 
 
-def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Array:
+def _parse_column(part: Part, name: str, request: Request, notes: list[Finding]) -> tuple[Array, bool]:
+    """Parse one column. Returns its numbers, and whether its cells had per cent signs."""
     said: list[str] = []
     cells = part.cells[part.found[name]]
     if name in request.columns.numbers and (plain := without_flags(name, _if_whole(cells), said)) is not cells:
@@ -125,7 +142,7 @@ def _column(part: Part, name: str, request: Request, notes: list[Finding]) -> Ar
     if blanks := int(np.isnan(numbers).sum()):
         said.append(f"{name} has no value in {counted(blanks)}")
     notes += notes_on(part.grid, said)
-    return _scaled(numbers, part, name, request, percent, notes)
+    return numbers, percent
 
 
 def _if_whole(cells: pd.Series) -> pd.Series:
@@ -151,8 +168,6 @@ def _cell_parser(
     elif coded_01 and texts:
         shown = (f"{parse_label(value.code)} for '{value}'" for value in values if isinstance(value, Labelled))
         said.append(f"{name} was read by its codes: {', '.join(sorted(shown))}")
-    if percent:
-        said.append(f"{name} is in per cent, and was divided by 100")
     if mark and (grouped := next((t for t in sorted(texts) if {",": ".", ".": ","}[mark] in t), None)):
         said.append(f"{name} has thousands separators, as in '{grouped}'")
 
@@ -221,34 +236,47 @@ def _decimal_mark(part: Part, name: str, request: Request) -> tuple[str | None, 
     return None, bool(elsewhere) or delimiter == ";" or whole or (name in COUNTS and delimiter != ",")
 
 
-def _scaled(numbers: Array, part: Part, name: str, request: Request, signs: bool, notes: list[Finding]) -> Array:
-    """Apply `scale`, or a per cent in the heading unless the cells have `signs`. Any other unit there is refused."""
+def _scaled(
+    numbers: Array, part: Part, name: str, request: Request, has_signs: bool, notes: list[Finding]
+) -> tuple[Array, bool]:
+    """Apply `scale`, or a per cent in the heading, and refuse any other unit there.
+
+    Cells with per cent signs have been converted already. Returns the numbers, and whether the heading converted them.
+    """
     file = part.grid.file
     heading = part.headings[part.found[name]]
     scale = request.scale(name)
     if scale is not None:
-        notes += [note(file, f"{name} was multiplied by {scale:g}.")] * (scale != 1)
-        return numbers * scale
+        if scale != 1:
+            notes.append(note(file, f"{name} was multiplied by {scale:g}."))
+        return numbers * scale, False
+
     per_cent = part.is_in_per_cent(name)
-    stated = f'columns = {{ {name} = {{ column = "{heading.title}", scale = '
+    if per_cent and name in SHARES and has_signs:
+        return numbers, False
+
+    entry = f'columns = {{ {name} = {{ column = "{heading.title}", scale = '
+    is_precision = name in ("se", "lower", "upper")
     # If the study says that a prevalence headed as per cent is in none, its precision may be in none either.
-    overruled = name in ("se", "lower", "upper") and request.scale("prevalence") == 1
-    if per_cent and name in SHARES and (signs or not overruled):
-        if not signs:
-            notes.append(note(file, f"{name} is headed as per cent, and was divided by 100."))
-        if not signs and name not in ("se", "lower", "upper") and 0 < np.nanmax(numbers, initial=0) <= 1:
+    overruled = is_precision and request.scale("prevalence") == 1
+    if per_cent and name in SHARES and not overruled:
+        notes.append(PER_CENT_CONVERTED.note(file, f"{name} is headed as per cent, and was divided by 100."))
+        if not is_precision and 0 < np.nanmax(numbers, initial=0) <= 1:
             cause = (
                 f"'{heading.title}' is headed as per cent and was divided by 100, but none of its figures exceeds 1. "
                 "A spreadsheet holds a cell that shows 12.5% as 0.125."
             )
-            mend = f"If they are shares already, write {stated}1 }} }}; if not, confirm with scale = 0.01."
+            mend = f"If they are shares already, write {entry}1 }} }}; if not, confirm with scale = 0.01."
             notes.append(warning(file, cause, mend))
-        return numbers if signs else numbers * 0.01
-    unit = MULTIPLE.search(fold(" ".join(heading.names))) or (per_cent and name in (*COUNTS, *SHARES))
-    if unit and name in request.columns.numbers:
-        share = " If it is a share of the total, name it as prevalence instead." * (per_cent and name == "cases")
-        raise InputError(
+        return numbers * 0.01, True
+
+    names_unit = MULTIPLE.search(fold(" ".join(heading.names))) or (per_cent and name in (*COUNTS, *SHARES))
+    if names_unit and name in request.columns.numbers:
+        message = (
             f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "
-            f"turns its cells into plain {name}: {stated}... }} }}.{share}"
+            f"turns its cells into plain {name}: {entry}... }} }}."
         )
-    return numbers
+        if per_cent and name == "cases":
+            message += " If it is a share of the total, name it as prevalence instead."
+        raise InputError(message)
+    return numbers, False

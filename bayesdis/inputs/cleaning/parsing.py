@@ -35,8 +35,13 @@ _AGE_ENDS = ("ageend", "ageto", "agemax", "ageupper", "agehigh", "agelast", "end
 ANY_AGE = 99  # a band that is said to end here or later is open
 
 
-def parse_part(part: Part, request: Request, names: Collection[str], notes: list[Finding]) -> pd.DataFrame:
-    """The named columns, typed, with text as categories; and the file's other columns, to tell rows apart."""
+def parse_part(
+    part: Part, request: Request, names: Collection[str], notes: list[Finding], rescaled: set[str]
+) -> pd.DataFrame:
+    """Parse the named columns, with text as categories, and carry the file's other columns to tell rows apart.
+
+    The columns that were converted from per cent are added to `rescaled`.
+    """
     columns = request.columns
     cells = part.cells
     frame: dict[str, object] = {"_file": cells["_file"], "_row": cells["_row"]}
@@ -61,7 +66,7 @@ def parse_part(part: Part, request: Request, names: Collection[str], notes: list
             if spanning := [cell for cell, span in zip(part.values(name), spans, strict=True) if span > 1]:
                 said.append(f"a period stands for its middle year, so '{spanning[0]}' is {parse_year(spanning[0])}")
         elif name == "age" or name in columns.numbers or (name not in columns.labels and _numeric(name, column, said)):
-            frame[name] = read_numbers(part, name, request, notes)
+            frame[name] = read_numbers(part, name, request, notes, rescaled)
         elif name == "id" and (plain := _plain_identifiers(column)) is not None:
             frame[name] = plain
         else:

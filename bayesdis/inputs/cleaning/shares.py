@@ -67,4 +67,5 @@ def _divided(table: Table, frame: pd.DataFrame, count: str, ratio: str, size: st
             f"{frame['_row'].iloc[ratios.argmin()]}. That moves the row's weight in a fit, and its interval."
         )
         notes.append(warning(origin(frame), cause, f"If the {size}s are published, list their file under `file`."))
-    return Table(frame.assign(**{size: frame[count] / ratios}).drop(columns=ratio), (*table.notes, *notes))
+    frame = frame.assign(**{size: frame[count] / ratios}).drop(columns=ratio)
+    return replace(table, frame=frame, notes=(*table.notes, *notes))

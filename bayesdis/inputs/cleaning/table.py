@@ -41,11 +41,12 @@ class Table:
     """A clean frame, and a finding for everything that was done to it on the way in.
 
     The frame's `_file` and `_row` say where each row came from. `age` is the first whole year of a band
-    and `age_end` the last, infinite for an open band.
+    and `age_end` the last, infinite for an open band. `rescaled` names the columns that were converted from per cent.
     """
 
     frame: pd.DataFrame
     notes: tuple[Finding, ...] = ()
+    rescaled: frozenset[str] = frozenset()
 
 
 def read_table(source: Source, name: str, columns: Columns) -> Table:
@@ -119,18 +120,21 @@ class Opened:
             columns = replace(columns, respondents=True)
         request = Request(source, columns)
         notes = [self._taken(columns)]
+        rescaled: set[str] = set()
         if columns.people:
-            return Table(self._people(request, notes), tuple(dict.fromkeys(notes)))
-        frames = stack(self._frames(request, notes), columns)
+            frame = self._people(request, notes, rescaled)
+            return Table(frame, tuple(dict.fromkeys(notes)), frozenset(rescaled))
+
+        frames = stack(self._frames(request, notes, rescaled), columns)
         notes += [finding for frame in frames for finding in check_both_sexes(frame, request)]
         frame = join([without_totals(frame, columns, notes) for frame in frames], request, notes)
         frame = without_empty_overlaps(frame, columns, notes) if columns.lookup else frame
         check_repeats(frame, columns, notes)
         notes += overlapping_periods(frame, columns)
         frame = frame[[name for name in frame if not name.startswith(UNUSED) and name != SPAN]]
-        return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)))
+        return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)), frozenset(rescaled))
 
-    def _people(self, request: Request, notes: list[Finding]) -> pd.DataFrame:
+    def _people(self, request: Request, notes: list[Finding], rescaled: set[str]) -> pd.DataFrame:
         columns = request.columns
         source = request.source
         if any(map(has_unnamed_cells, self.sheets)):  # They are figures, so the rows are no people.
@@ -140,12 +144,12 @@ class Opened:
             refuse_unclear_weight(self.sheets, request)
         notes += [finding for sheet in self.sheets for finding in shadowed_age(sheet, request)]
         if not are_to_be_joined(self.sheets, request):
-            return stack(self._frames(request, notes), columns)[0]
-        frames = self._frames(Request(source, replace(columns, labels=[*columns.labels, "id"])), notes)
+            return stack(self._frames(request, notes, rescaled), columns)[0]
+        frames = self._frames(Request(source, replace(columns, labels=[*columns.labels, "id"])), notes, rescaled)
         frame = join_people(frames, bool(source.where or source.omit), notes)
         return frame if "id" in columns.names else frame.drop(columns="id")
 
-    def _frames(self, request: Request, notes: list[Finding]) -> list[pd.DataFrame]:
+    def _frames(self, request: Request, notes: list[Finding], rescaled: set[str]) -> list[pd.DataFrame]:
         """The parsed rows of each file, apart for each number that picks its own rows."""
         columns = request.columns
         parts = [part for sheets in self.files for part in load_parts(sheets, request, columns.names, notes)]
@@ -159,7 +163,9 @@ class Opened:
             for part, names in _quantities(whole, request, notes):
                 part = part if columns.people or part.cells.empty else without_margins(part, names, request, notes)
                 if not part.cells.empty:
-                    frame = respell(parse_part(part, request, names & set(part.found), notes), spellings, notes)
+                    frame = respell(
+                        parse_part(part, request, names & set(part.found), notes, rescaled), spellings, notes
+                    )
                     notes += check_units(part, frame, request)
                     if not columns.people:
                         doubts = check_spare_columns(part, frame, request)

@@ -4,9 +4,12 @@ import pandas as pd
 import pytest
 
 from bayesdis import InputError
+from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cleaning.table import read_table
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.counts import read_events, read_proportions
 from bayesdis.studies.relational.settings import SchedulesSection
+from tests.findings import codes
 from tests.inputs.publishers import population, warned
 from tests.inputs.reading import read, rows, save
 
@@ -181,3 +184,14 @@ def test_a_row_of_units_may_stand_under_the_sexes(tmp_path):
         population(save(tmp_path, text.format("(thousands)")))
     section = SchedulesSection(file=save(tmp_path, text.format("%")), columns={"prevalence": "value"}, total=200)
     assert read_proportions(section, "schedules", ["sex"]).frame["cases"].tolist() == pytest.approx([25, 60, 28, 70])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "rescaled"), [("se (%)", "1.5", {"se"}), ("se", "1.5%", {"se"}), ("se", "0.015", set())]
+)
+def test_a_table_names_the_columns_that_were_converted_from_per_cent(tmp_path, heading, cell, rescaled):
+    source = Source(file=save(tmp_path, f"age,prevalence,{heading}\n60,0.2,{cell}\n"), columns={"se": heading})
+    table = read_table(source, "prevalence", Columns(required=["age"], numbers=["prevalence", "se"]))
+    assert table.rescaled == rescaled
+    assert table.frame["se"].item() == pytest.approx(0.015)
+    assert ("per-cent-converted" in codes(table.notes, "note")) == bool(rescaled)
