@@ -7,6 +7,7 @@ from bayesdis.studies.chronic_disease.dirichlet import sizes
 from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.core.loading import load_study
 from scripts.chronic_disease import distances
+from tests.findings import codes
 from tests.tables import value
 from validation.chronic_disease import simulate_survey, true_outcomes
 
@@ -63,7 +64,7 @@ def test_every_outcome_is_that_of_the_nine_state_chain(exact):
             assert outcomes(result, name, age, **MEN) == pytest.approx(truth, rel=1e-6)
     women = {"country": "Austria", "sex": "female"}
     assert outcomes(result, **women) == pytest.approx(true_outcomes("cancer", **women), rel=1e-6)
-    assert any("Without forced retirement" in warning for warning in result.warnings)
+    assert "job-exit-extrapolated" in codes(result)
     exits = result.rates.query("quantity == 'job_exit_able' and country == 'Austria' and sex == 'male'")
     assert exits.loc[exits["extrapolated"], "age"].tolist() == list(range(61, 100))
     occupancy = result.tables["occupancy"].query("country == 'Austria' and sex == 'male'")

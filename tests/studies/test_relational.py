@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import bayesdis as bd
+from tests.findings import codes, found
 from tests.tables import value
 from validation.relational import AGES, FIRST, PEOPLE, STANDARD, TRUE, area_study, tables, true_schedule
 from validation.sullivan import life_table, true_years
@@ -96,7 +97,8 @@ def test_forms_that_need_lambda_are_left_out_if_the_standard_stays_below_a_half(
     del study["forms"]
     result = run(study, ages=[10, 70])
     assert result.models["model"].tolist() == ["brass", "ewbank_kappa", "piecewise"]
-    assert "ewbank_lambda and ewbank, because the standard never passes ½" in result.warnings[-1]
+    (left_out,) = found(result, "form-left-out")
+    assert "ewbank_lambda and ewbank" in left_out.cause
 
 
 def test_a_schedule_with_almost_no_cases_has_a_posterior_and_no_least_squares(study):
@@ -130,7 +132,7 @@ def test_each_area_takes_the_relation_with_a_spread_that_is_never_left_out(study
     people = result.outcomes.query("area == 'north' and outcome == 'people'").iloc[0]
     assert people["frequentist"] == pytest.approx(expected @ north["total"])
     assert people["frequentist_se"] / people["frequentist"] == pytest.approx(0.2 * 0.92, rel=0.1)
-    assert "rest on a default" in result.warnings[0]
+    assert "default-area-spread" in codes(result)
     assert "areas" in result.figures
 
     exact = run(study, areas=areas, assumptions={"between_area_sd": 0})

@@ -8,11 +8,11 @@ import pytest
 from scipy.special import expit, logit
 
 import bayesdis as bd
-from bayesdis.findings import sentences
 from bayesdis.inference.fitting import Sampling
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.relational.settings import RelationalStudy
+from tests.findings import codes, found
 from tests.tables import value
 
 AGES = np.arange(40, 111)
@@ -40,8 +40,9 @@ def prepared(**changes):
     return prepare(validate(RelationalStudy, study(**changes), "study"), Sampling("mle", 0, 100))
 
 
-def warned(**changes):
-    return " ".join(sentences(prepared(**changes).findings, "warning"))
+def warned(code, **changes):
+    """The text of the study's warnings with this code, which is empty if it has none."""
+    return " ".join(map(str, found(prepared(**changes).findings, code)))
 
 
 def test_a_graduated_open_band_runs_to_the_end_of_life():
@@ -51,8 +52,10 @@ def test_a_graduated_open_band_runs_to_the_end_of_life():
     years = TRUTH[old] @ LIVED[old]
     assert value(result.outcomes, outcome="people") == pytest.approx(1e5 * years, rel=0.01)
     assert value(result.outcomes, outcome="disabled_years") == pytest.approx(years / ALIVE[old][0], rel=0.01)
-    assert "open band" not in " ".join(result.warnings)
-    assert "from age 75, is graduated as if nobody were over 95" in warned(standard=standard)
+    assert not any("open-band" in code for code in codes(result))
+    text = warned("open-band-graduated-short", standard=standard)
+    assert "75" in text
+    assert "95" in text
 
 
 def test_the_oldest_tenth_of_a_graduated_open_band_share_one_age():
@@ -67,38 +70,40 @@ def test_the_oldest_tenth_of_a_graduated_open_band_share_one_age():
 
 def test_bare_rates_are_weighted_by_the_years_lived_in_an_open_band():
     tables = {"standard": pd.DataFrame({"age": AGES, "prevalence": STANDARD}), "schedules": banded(TRUTH, FIVES[:6])}
-    found = prepared(**tables, life_table=LIFE_TABLE).jobs[0].model.binomial_mode()
-    assert [found["alpha"].item(), found["beta"].item()] == pytest.approx([-0.5, 1.6], abs=0.005)
-    assert "from age 65, is fitted as the plain mean" in warned(**tables)
+    mode = prepared(**tables, life_table=LIFE_TABLE).jobs[0].model.binomial_mode()
+    assert [mode["alpha"].item(), mode["beta"].item()] == pytest.approx([-0.5, 1.6], abs=0.005)
+    assert "age 65" in warned("open-band-unweighted", **tables)
 
 
 def test_an_open_band_is_not_fitted_to_a_short_standard_in_silence():
     short = banded(STANDARD, FIVES)[:8]
-    assert "is fitted as ages 65 to 79 alone" in warned(standard=short, schedules=banded(TRUTH, FIVES[:6]))
+    assert "65 to 79" in warned("open-band-truncated", standard=short, schedules=banded(TRUTH, FIVES[:6]))
 
 
 def test_a_report_age_or_a_scenario_inside_a_wide_band_is_warned_of():
     tables = {"schedules": banded(TRUTH, FIVES[:6]), "standard": banded(STANDARD, FIVES[:6])}
-    assert "inside" not in warned(**tables, report_ages=[42, 65])
-    assert "report age 80 lies inside the band 65+" in warned(**tables, report_ages=[80])
+    assert not warned("age-inside-band", **tables, report_ages=[42, 65])
+    text = warned("age-inside-band", **tables, report_ages=[80])
+    assert "age 80" in text
+    assert "65+" in text
     late = {"late": {"multiply": {"prevalence": 0.5}, "ages": [85, 120]}}
-    assert "scenario late lies inside the band 65+" in warned(**tables, scenarios=late)
+    assert "scenario late" in warned("age-inside-band", **tables, scenarios=late)
 
 
 def test_areas_in_wide_bands_are_warned_of_and_graduation_mends_them():
     areas = banded(STANDARD, [40, 65]).assign(area="town")
     coarse = expit(-1 + 1.6 * logit(areas["cases"] / areas["total"])) @ areas["total"] / (1e5 * TRUTH @ LIVED)
-    assert f"would be {1 - coarse:.0%} too low" in warned(areas=areas)
-    assert "wider" not in warned(areas=banded(STANDARD, FIVES).assign(area="town"))
+    assert f"{1 - coarse:.0%} too low" in warned("area-bands-wider", areas=areas)
+    assert not warned("area-bands-wider", areas=banded(STANDARD, FIVES).assign(area="town"))
     result = bd.run(study(areas={"file": areas, "graduate": True}, life_table=LIFE_TABLE), method="mle")
     assert value(result.outcomes, area="town", outcome="people") == pytest.approx(1e5 * TRUTH @ LIVED, rel=0.02)
 
 
 def test_areas_in_narrower_bands_than_the_fit_or_in_one_band_are_warned_of():
     wide = {"schedules": banded(TRUTH, FIVES[:6]), "standard": banded(STANDARD, FIVES[:6])}
-    assert "narrower than those fitted" in warned(**wide, areas=banded(STANDARD, FIVES).assign(area="town"))
+    assert warned("area-bands-narrower", **wide, areas=banded(STANDARD, FIVES).assign(area="town"))
     one = {"file": banded(STANDARD, [40]).assign(area="town"), "graduate": True}
-    assert "38% too low" in warned(areas=one, life_table=LIFE_TABLE)
+    assert "38% too low" in warned("area-bands-wider", areas=one, life_table=LIFE_TABLE)
 
 
 def test_people_are_shared_by_types_of_disability_and_not_by_regions():
@@ -108,8 +113,8 @@ def test_people_are_shared_by_types_of_disability_and_not_by_regions():
         return {"by": [name], "schedules": pd.concat([counts.assign(**{name: "a"}), other.assign(**{name: "b"})])}
 
     assert prepared(**by("type")).inputs.counts_people
-    assert "whole population" not in warned(**by("type"))
-    assert "each tenure to this whole population" in warned(**by("tenure", 3))
+    assert not warned("strata-share-population", **by("type"))
+    assert "tenure" in warned("strata-share-population", **by("tenure", 3))
     assert not prepared(**by("education")).inputs.counts_people
     with pytest.raises(bd.InputError, match="each education would be given this whole population"):
         prepared(**by("education"), areas=banded(STANDARD, FIVES).assign(area="town"))
@@ -120,4 +125,4 @@ def test_a_standard_of_one_sex_does_not_count_the_people_of_both():
         "schedules": banded(TRUTH, FIVES).assign(sex="total"),
         "standard": banded(STANDARD, FIVES).assign(sex="f"),
     }
-    assert "`people` is of that sex alone" in warned(**tables)
+    assert warned("standard-of-one-sex", **tables)

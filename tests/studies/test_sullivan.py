@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesdis as bd
+from tests.findings import codes
 from tests.tables import value
 from validation.sullivan import AGES, HAZARD, PREVALENCE, life_table, true_years
 
@@ -45,7 +46,7 @@ def test_the_design_effect_and_the_prior_reach_the_bands(study):
     section["priors"] = {"prevalence": {"dist": "Beta", "alpha": 50, "beta": 50}}
     result = bd.run(study | {"prevalence": section}, draws=250)
     assert result.rates["mean"][0] == pytest.approx(1 / 3, abs=0.005)
-    assert "their priors, added up" in result.warnings[-1]
+    assert "band-priors-matter" in codes(result)
 
 
 def life_tables():

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from bayesdis.checks.sullivan import BAND_PRIORS_MATTER, PRIOR_SHIFT
 from bayesdis.estimation.regression.separate_bands import SeparateBands
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.tables.bands import band_middle
 from bayesdis.presentation import Chart, Listing, Presentation, Section, less, number, with_sexes
 from bayesdis.studies.core.differences import as_written
@@ -16,7 +17,6 @@ from bayesdis.studies.sullivan.wording import worded
 
 MOST_PANELS = 3
 PARTS = {"total": "Whole difference", "mortality": "Due to mortality", "disability": "Due to disability"}
-SHIFT = 0.5  # posterior standard deviations that the prior may move a result without a warning
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
@@ -117,8 +117,7 @@ def _differences(inputs: Inputs, table: pd.DataFrame, strata: list[str]) -> Sect
 def _prior_warnings(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
     years = headline[headline["outcome"] == "disabled_years"]
     gaps = (years["mean"] - years["frequentist"]).abs()
-    if inputs.study.prevalence.formula or not (gaps > SHIFT * years["sd"]).any():
+    if inputs.study.prevalence.formula or not (gaps > PRIOR_SHIFT * years["sd"]).any():
         return []
     cause = "The bands are so small that their priors, added up, move the years with disability by up to"
-    mend = "Use wider bands, or smooth prevalence with a `formula`."
-    return [warning("", f"{cause} {number(gaps.max())} years.", mend)]
+    return [BAND_PRIORS_MATTER.warning("", f"{cause} {number(gaps.max())} years.", BAND_PRIORS_MATTER.mend)]
