@@ -1,16 +1,18 @@
 """What a reader must be told. `check`, the terminal, the report and `Result` all show the same findings."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-type Level = Literal["note", "convention", "warning"]
+type Level = Literal["note", "convention", "warning", "accepted"]
 
 
 @dataclass(frozen=True)
 class Finding:
     """A note says what was done on reading, a convention what is assumed, and a warning why a result may be wrong.
+
+    A warning whose code the study lists in `accept` has the level `accepted`.
 
     `place` is a file or a fit, or is empty for the study as a whole. `cause` and `mend` are sentences, whose wording
     may change. `code` names the `Check` that it comes from, and never changes.
@@ -25,6 +27,11 @@ class Finding:
     def __str__(self) -> str:
         text = f"{self.cause} {self.mend}".rstrip()
         return f"{self.place}: {text}" if self.place else text
+
+    @property
+    def with_code(self) -> str:
+        """The text, then the code in brackets. A finding that an early release saved has no code."""
+        return f"{self} [{self.code}]" if self.code else str(self)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,24 @@ note = partial(Finding, "note")
 warning = partial(Finding, "warning")
 
 
+def accepting(findings: Iterable[Finding], codes: Collection[str]) -> list[Finding]:
+    """Return the findings in order, with each warning that has one of `codes` at the level `accepted`.
+
+    One that was accepted before, and whose code is no longer listed, is a warning again.
+    """
+    marked = []
+    for finding in findings:
+        if finding.level in ("warning", "accepted"):
+            finding = replace(finding, level="accepted" if finding.code in codes else "warning")
+        marked.append(finding)
+    return marked
+
+
+def at_level(findings: Iterable[Finding], level: Level) -> list[Finding]:
+    """Select the findings of one level."""
+    return [finding for finding in findings if finding.level == level]
+
+
 def sentences(findings: Iterable[Finding], level: Level) -> list[str]:
-    """Those of one level, as text."""
+    """Write the findings of one level as text."""
     return [str(finding) for finding in findings if finding.level == level]

@@ -1,4 +1,4 @@
-"""Write docs/keys.md from the settings: `python -m scripts.reference`."""
+"""Write docs/keys.md from the settings, and docs/findings.md from the checks: `python -m scripts.reference`."""
 
 import json
 from collections import Counter
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from bayesdis.checks import by_topic
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.source import Source
 from bayesdis.settings import Settings
@@ -25,6 +26,23 @@ OPENING = """\
 [The study file](study-file.md) explains formulas, distributions and scenarios. For an editor to complete and check
 these keys, run `bayesdis schema > study.schema.json`, and begin `study.toml` with the line
 `#:schema ./study.schema.json`.
+"""
+FINDINGS_PAGE = PAGE.with_name("findings.md")
+FINDINGS_OPENING = """\
+# Findings
+
+A *warning* says why a result may be wrong, a *note* what was done to the data, and a *convention* what is assumed.
+Each has a code, which never changes, though its wording may. The terminal ends a warning with its code in brackets,
+and the report shows the code beside it. `python -m scripts.reference` makes this page from `bayesdis/checks/`.
+
+## Accepting a warning
+
+Once you have weighed a warning, list its code at the top of the study file: `accept = ["CODE"]`. Every warning with
+that code then leaves `Result.warnings`, the terminal's `Warning:` lines and the top of the report. The report lists it
+at its foot, and the workbook on its first sheet.
+
+Accepting changes no number and no exit status. If a fit has not converged, `Result.converged` stays false and the
+report keeps its banner.
 """
 TITLES: dict[type, str] = {Study: "Every study", Source: "Every table"}
 # These keys are converted before their types are checked, so the types do not show what a user writes.
@@ -70,6 +88,21 @@ def page() -> str:
                 lines += ["### Some tables\n", "Each table's section below says which of these it takes.\n"]
                 lines += _table(dict(sorted(shared.items())), titles)
     return "\n".join(lines)
+
+
+def findings_page() -> str:
+    """Write docs/findings.md: a table of checks for each topic."""
+    lines = [FINDINGS_OPENING]
+    for topic, checks in sorted(by_topic().items()):
+        lines += [f"## {topic}\n", "| Code | When | What to do |", "|---|---|---|"]
+        lines += [_row(f"`{check.code}`", check.when, check.mend) for check in checks]
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _row(*cells: str) -> str:
+    escaped = [cell.replace("|", r"\|") for cell in cells]
+    return f"| {' | '.join(escaped)} |"
 
 
 def _shared_keys(where: Places) -> dict[str, Section]:
@@ -186,3 +219,4 @@ def _default(field: FieldInfo) -> str:
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    FINDINGS_PAGE.write_text(findings_page(), encoding="utf-8")

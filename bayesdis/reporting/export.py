@@ -44,8 +44,10 @@ def write_workbook(record: Record, path: Path) -> None:
     """A sheet of notes, then one for each table. A table too long for a sheet runs on to the next."""
     opening = Opening.of(record)
     notes = [opening.title, *filter(None, [opening.simulated]), *opening.answers]
-    notes += [*(f"Warning: {warning}" for warning in opening.warnings), *opening.notes]
+    notes += [f"Warning: {warning.with_code}" for warning in opening.warnings]
+    notes += opening.notes
     notes += record.conventions
+    notes += [f"Accepted warning: {warning.with_code}" for warning in opening.accepted]
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     with (
         path.open("wb") as file,

@@ -5,6 +5,7 @@ from typing import Self
 
 import pandas as pd
 
+from bayesdis.findings import Finding, at_level
 from bayesdis.presentation import Chart, Listing, capital
 from bayesdis.reporting.sections import differences, headline
 from bayesdis.reporting.sections.comparison import verdict
@@ -24,7 +25,8 @@ class Opening:
     title: str
     simulated: str
     answers: list[str]
-    warnings: list[str]
+    warnings: list[Finding]
+    accepted: list[Finding]
     notes: list[str]
     intervals: str
 
@@ -37,7 +39,8 @@ class Opening:
             study["title"] or f"A {study['kind'].replace('_', ' ')} study",
             SIMULATED * study["simulated"],
             list(filter(None, answers)),
-            record.warnings,
+            at_level(record._findings, "warning"),
+            at_level(record._findings, "accepted"),
             list(study["notes"]),
             f"{_intervals(record)} {verdict(record)}".strip(),
         )

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bayesdis.findings import sentences
+from bayesdis.findings import Finding, sentences
 from bayesdis.presentation import Chart, Listing
 from bayesdis.reporting.export import csv_text
 from bayesdis.reporting.opening import Opening, leading_table, main_results, opening_tables, picture
@@ -27,7 +27,7 @@ MOST_WRITTEN = 300  # rows of one table in the markup; the script shows the othe
 FEW_ROWS = 30  # beyond which a table gets filters
 LONG_LABEL = 60  # letters; a column of such sentences is no filter
 MOST_LEADING = 5  # rows of a table on the first screen; a longer one stays in its section
-ALIKE = 3  # warnings of one cause that are folded together
+ALIKE = 3  # warnings of one code that are folded together
 
 _LOADER = PackageLoader("bayesdis.reporting")
 _TEMPLATES = Environment(
@@ -90,13 +90,23 @@ def fragment(record: Record) -> str:
 
 
 def _first_screen(record: Record) -> dict[str, object]:
-    """Warnings that differ only in their place and their figures are folded under the first of them."""
-    alike: dict[str, list[str]] = {}
-    for finding in record._findings:
-        if finding.level == "warning":
-            alike.setdefault(re.sub(r"\d[\d.,]*", "", finding.cause), []).append(str(finding))
-    groups = [part for group in alike.values() for part in ([group] if len(group) >= ALIKE else zip(group))]
-    return {"record": record, "opening": Opening.of(record), "warnings": groups}
+    opening = Opening.of(record)
+    return {"record": record, "opening": opening, "warnings": _folded(opening.warnings)}
+
+
+def _folded(findings: list[Finding]) -> list[list[Finding]]:
+    """Group warnings that share a code, where there are at least `ALIKE`. Each of the others is a group of one."""
+    by_code: dict[str, list[Finding]] = {}
+    for finding in findings:
+        by_code.setdefault(finding.code, []).append(finding)
+
+    groups = []
+    for code, alike in by_code.items():
+        if code and len(alike) >= ALIKE:
+            groups.append(alike)
+        else:
+            groups.extend([finding] for finding in alike)
+    return groups
 
 
 def _block(block: Chart | Listing, words: Words) -> dict[str, object]:

@@ -12,8 +12,11 @@ MOST_ROWS = 24
 def summary(record: Record) -> str:
     """The title, the answer, what must be known, and the main results."""
     opening = Opening.of(record)
-    warned = [f"Warning: {warning}" for warning in opening.warnings]  # Scripts look for lines that start so.
+    warned = [f"Warning: {warning.with_code}" for warning in opening.warnings]  # Scripts look for this start.
     known = [*opening.notes, opening.intervals]
+    if opening.accepted:
+        codes = dict.fromkeys(warning.code for warning in opening.accepted)
+        known.append(f"The study accepts these warnings, which the report lists at its foot: {', '.join(codes)}.")
     parts = [
         [opening.title, opening.simulated],
         opening.answers,

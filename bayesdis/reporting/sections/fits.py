@@ -24,7 +24,7 @@ def convergence(record: Record) -> Section | None:
     if record.method == "mle":
         text = "Only the frequentist models were fitted, so there was no sampler to check."
     elif not record.converged:
-        text = "No. At least one fit did not pass: see the warnings at the top. Do not rely on its intervals."
+        text = "No. At least one fit did not pass: see the warnings. Do not rely on its intervals."
     elif not sampled(record):
         text = "The posterior could be drawn from directly, so there was no sampler to check."
     elif record.method == "laplace":
