@@ -10,8 +10,9 @@ from pydantic import Field
 
 from bayesdis import limits
 from bayesdis.arrays import Array
+from bayesdis.checks.tables import AGE_BANDS_UNCLEAR, AGES_READ_AS_BANDS, HEAPED, LAST_AGE_TOP_CODED
 from bayesdis.errors import listing
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.cleaning.totals import size_of
@@ -22,7 +23,6 @@ from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, OLD, is_wide
 OPEN_FROM = 65  # a last band that starts here or later is open; an earlier one is as wide as the one before
 REGULAR = 3  # so many steps in a row between multiples of five are no accident
 SPARSE = 5  # people in a typical row
-HEAPED = 3  # times the people of each of the three ages before
 NOBODY_OLDER = 99  # a table that is given up to this age leaves next to nobody out
 SINGLE = "If they are single ages, set band_starts = false."
 
@@ -144,7 +144,11 @@ def _top_coded(frame: pd.DataFrame) -> list[Finding]:
         f"age {last} has {people.iloc[0] / max(people.iloc[1], 1):.0f} times the {size} of age {last - 1}, so it may "
         "stand for everyone older too. It was read as a single age."
     )
-    return [warning(origin(frame), cause, f'If it is open, write recode = {{ age = {{ {last} = "{last}+" }} }}.')]
+    return [
+        LAST_AGE_TOP_CODED.warning(
+            origin(frame), cause, f'If it is open, write recode = {{ age = {{ {last} = "{last}+" }} }}.'
+        )
+    ]
 
 
 def _told(widened: pd.DataFrame, source: Source, stated: bool, mixed: bool) -> list[Finding]:
@@ -164,5 +168,9 @@ def _told(widened: pd.DataFrame, source: Source, stated: bool, mixed: bool) -> l
         " Some ages were filtered out.": "age" in source.where or "age" in source.omit,
     }
     if not stated and (doubt := "".join(words for words, holds in doubts.items() if holds)):
-        return [warning(origin(widened), cause + doubt, f"{SINGLE} Otherwise write each band out, as in 60-64.")]
-    return [note(origin(widened), cause, "" if stated else SINGLE)]
+        return [
+            AGE_BANDS_UNCLEAR.warning(
+                origin(widened), cause + doubt, f"{SINGLE} Otherwise write each band out, as in 60-64."
+            )
+        ]
+    return [AGES_READ_AS_BANDS.note(origin(widened), cause, "" if stated else SINGLE)]

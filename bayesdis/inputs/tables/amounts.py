@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bayesdis.checks.tables import AMOUNT_COLUMN_MISSPELT
 from bayesdis.errors import InputError, listing
-from bayesdis.findings import warning
 from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.source import Source
@@ -29,7 +29,7 @@ def read_amounts(source: Source, name: str, parts: Sequence[str], labels: Sequen
         )
     table = opened.read()
     misspelt = [
-        warning(
+        AMOUNT_COLUMN_MISSPELT.warning(
             sheet.grid.file,
             f"the column '{title}' was not used, and there is none for {absent[near]}.",
             f'If it is meant, write columns = {{ {absent[near]} = "{title}" }}.',

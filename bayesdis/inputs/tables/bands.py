@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.tables import OLD_OPEN_BAND, OPEN_BAND_UNWEIGHTED
 from bayesdis.errors import spans
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin, refuse
 
@@ -17,7 +18,7 @@ OPEN_BAND_YEARS = 10  # an open band's span, with nothing to weigh its ages by; 
 # Marks the rows whose ages are weighted by the years lived. A saved table without it was fitted to plain means.
 BY_YEARS_LIVED = "_by_years_lived"
 WEIGHTING = "_weighting"  # of a fitted cell: "lived", "even", or "guessed" in an open band with nothing to weigh it by
-OLD = 85  # from here on, ten years are most of an open band
+OLD = OLD_OPEN_BAND
 NEGLIGIBLE = 1e-4  # life ends, for an open band, at the age beyond which this share of its years is lived
 
 type YearsLived = Callable[[pd.DataFrame], Array]  # for some rows, (row, age from 0); NaN where it is not known
@@ -130,7 +131,11 @@ def unweighed_warnings(bands: Bands) -> list[Finding]:
         f"{OPEN_BAND_YEARS} years, since no table says how many are alive at each later age. If many are older, the "
         "curve is wrong there."
     )
-    return [warning(origin(bands.cells), cause, "Give a `life_table` to the end of life, or set `open_band_end`.")]
+    return [
+        OPEN_BAND_UNWEIGHTED.warning(
+            origin(bands.cells), cause, "Give a `life_table` to the end of life, or set `open_band_end`."
+        )
+    ]
 
 
 def last_ages(rows: pd.DataFrame, open_end: int | None = None) -> Array:

@@ -16,9 +16,9 @@ from bayesdis.inputs.tables.own_draws import has_draws, read_draws
 from bayesdis.inputs.tables.surveys import institutions, published
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
-from bayesdis.inputs.tables.surveys.people import People, are_single, fitted_as, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.people import Respondents, are_single, fitted_as, open_survey, refuse_design
 from bayesdis.inputs.tables.surveys.unused import read_unweighted
-from bayesdis.inputs.tables.surveys.weights import doubt_sums
+from bayesdis.inputs.tables.surveys.weights import check_weighted_counts
 
 
 def read_proportions(
@@ -41,7 +41,9 @@ def read_proportions(
     table = (_from_people if opened.has("cases") and not sized else _from_cells)(opened, name, columns)
     if opened.has("cases") and opened.has("total"):
         single = are_single(table.frame, "total", "cases")
-        table = _from_people(opened, name, columns) if single else doubt_sums(table, source, "cases", "total")
+        table = (
+            _from_people(opened, name, columns) if single else check_weighted_counts(table, source, "cases", "total")
+        )
     notes = list(table.notes)
     frame = institutions.checked(table.frame, source, name, notes, "cases")
     if OUTSIDE in frame and fitted_as(source) == "curve":  # A formula, or a band, is corrected after its fit.
@@ -121,7 +123,7 @@ def _as_counts(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
-    people = People.read(opened, name, columns, ["cases"])
+    people = Respondents.read(opened, name, columns, ["cases"])
     cases = people.frame["cases"].to_numpy()
     refuse(
         people.frame,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
-from bayesdis.findings import warning
+from bayesdis.checks.tables import DURATIONS_LOOK_LIKE_MONTHS, IN_MONTHS
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.source import Source
@@ -15,7 +15,6 @@ from bayesdis.inputs.tables.ages import schedule_numbers
 
 DURATION = "duration"
 MONTHS = 12
-IN_MONTHS = 24  # a last edge this high, among whole numbers, is more likely months or weeks than years
 NEAR = 0.001  # years; 0.0833 is a month
 
 
@@ -77,5 +76,5 @@ def by_duration(
     if scale == 1 and nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all() and np.diff(np.unique(nearest)).max() > 5:
         cause = f"its durations are whole numbers up to {nearest.max():g}, and were read as years."
         mend = 'If they are months, write columns = { duration = { column = "duration", scale = 0.0833333 } }.'
-        notes = (*notes, warning(origin(frame), cause, mend))
+        notes = (*notes, DURATIONS_LOOK_LIKE_MONTHS.warning(origin(frame), cause, mend))
     return replace(table, frame=frame, notes=notes)

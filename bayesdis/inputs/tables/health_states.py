@@ -14,9 +14,9 @@ from bayesdis.inputs.cleaning.table import Opened, Table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
-from bayesdis.inputs.tables.surveys.people import People, are_single, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.people import Respondents, are_single, open_survey, refuse_design
 from bayesdis.inputs.tables.surveys.unused import read_unweighted
-from bayesdis.inputs.tables.surveys.weights import doubt_sums
+from bayesdis.inputs.tables.surveys.weights import check_weighted_counts
 
 CONDITIONS = {"sick": ("well", "sick"), "disabled": ("able", "disabled")}  # each column's words for 0 and 1
 HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # numbered sick + 2 · disabled
@@ -69,11 +69,11 @@ def read_state_counts(
     refuse_negative(table.frame, "count")
     if not table.frame["count"].any():
         raise InputError(f"{origin(table.frame)}: every count is zero.")
-    return in_bands(doubt_sums(table, source, "count"), source, labels)
+    return in_bands(check_weighted_counts(table, source, "count"), source, labels)
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
-    people = People.read(opened, name, columns, list(CONDITIONS))
+    people = Respondents.read(opened, name, columns, list(CONDITIONS))
     state = (answers(people.frame, "sick") + 2 * answers(people.frame, "disabled")).astype(int)
     # A default formula may fit several strata together, so only the study's own says which are apart.
     own = getattr(opened.request.source, "formula", None)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.tables import LEVELS_COMPLETED, LEVELS_SEXES_POOLED
 from bayesdis.errors import InputError, listing, suggestion
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.shares import check_shares
@@ -19,8 +20,8 @@ from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.bands import refuse_overlap
 from bayesdis.inputs.tables.surveys import institutions, published
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
-from bayesdis.inputs.tables.surveys.people import People, open_survey, refuse_design
-from bayesdis.inputs.tables.surveys.weights import doubt_sums
+from bayesdis.inputs.tables.surveys.people import Respondents, open_survey, refuse_design
+from bayesdis.inputs.tables.surveys.weights import check_weighted_counts
 
 NUMBERS = ("count", "cases", "prevalence", "total", "weight")
 ROUNDING = 0.01  # how far a band's levels may be from its total, as a part of it
@@ -35,7 +36,7 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
         refuse_design(opened, measures[0])
     table = _read_cells(opened, columns) if measures else _from_people(opened, columns, levels)
     if "count" in measures:
-        table = doubt_sums(table, source, "count")
+        table = check_weighted_counts(table, source, "count")
     frame = as_text(table.frame)
     notes = list(table.notes)
     refuse_negative(frame, *NUMBERS)
@@ -43,7 +44,9 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
     if "sex" in frame and "sex" not in by and frame["sex"].nunique() > 1:
         both = frame["sex"] == "total"
         frame = frame[both] if both.any() else frame
-        notes.append(note(origin(frame), "sex is not in `by`, so men and women are counted together."))
+        notes.append(
+            LEVELS_SEXES_POOLED.note(origin(frame), "sex is not in `by`, so men and women are counted together.")
+        )
     band = [name for name in dict.fromkeys([*by, "sex", "year", "age", "age_end"]) if name in frame]
     if measures:
         frame = _from_cells(frame, band, levels, notes)
@@ -90,7 +93,11 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
         frame = frame.assign(total=listed / groups["prevalence"].transform("sum"))
         cause = "no total follows from counts of zero. List a file of totals under `file`, or use wider bands"
         refuse(frame, ~np.isfinite(frame["total"]) | (frame["total"] == 0), lambda _: cause)
-        notes.append(note(origin(frame), "has no total, so each band's was taken as its counts / their prevalence."))
+        notes.append(
+            LEVELS_COMPLETED.note(
+                origin(frame), "has no total, so each band's was taken as its counts / their prevalence."
+            )
+        )
         groups = frame.groupby(band)
     if "total" in frame:
         left = frame["total"] - listed
@@ -103,7 +110,9 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
             ),
         )
         able = frame.assign(level=levels[0], count=left.clip(lower=0))[~has_able].drop_duplicates(band)
-        notes += [note(origin(frame), f"'{levels[0]}' is what the other levels leave of each total.")] * bool(len(able))
+        notes += [
+            LEVELS_COMPLETED.note(origin(frame), f"'{levels[0]}' is what the other levels leave of each total.")
+        ] * bool(len(able))
         frame = pd.concat([frame, able], ignore_index=True)
     if absent := [level for level in levels if level not in set(frame["level"])]:
         mend = "Add its rows, or a column total" if absent == [levels[0]] else "Add rows of zero, or mend `levels`"
@@ -111,7 +120,9 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
     if "total" not in frame:
         refuse(frame, ~has_able, lambda row: f"age {band_of(row)} has no row for '{levels[0]}', and no total")
     if missing := groups.ngroups * len(levels) - len(frame):
-        notes.append(note(origin(frame), f"{missing:,} pairs of band and level have no row, and count as zero."))
+        notes.append(
+            LEVELS_COMPLETED.note(origin(frame), f"{missing:,} pairs of band and level have no row, and count as zero.")
+        )
     return frame
 
 
@@ -165,7 +176,7 @@ def _with_institutions(frame: pd.DataFrame, band: list[str], worst: str) -> pd.D
 
 
 def _from_people(opened: Opened, columns: Columns, levels: Sequence[str]) -> Table:
-    people = People.read(opened, "prevalence", columns, ["level"])
+    people = Respondents.read(opened, "prevalence", columns, ["level"])
     _refuse_unknown(people.frame, levels)
     codes, found = distinct(people.frame["level"])
     answer = np.array([levels.index(level) for level in found])[codes]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
+from bayesdis.checks.tables import AGES_REACHED_MOVED, LIFE_TABLE_COLUMN_INTERPRETED, LIFE_TABLE_CONSTANT_HAZARD
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
@@ -41,7 +42,9 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     refuse_negative(frame, *NUMBERS)
     keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
     if "Lx" in frame and "lx" not in frame and (sign := _why_survivors(frame, keys)):
-        notes.append(note(origin(frame), f"Lx {sign}, so it was read as the survivors, lx."))
+        notes.append(
+            LIFE_TABLE_COLUMN_INTERPRETED.note(origin(frame), f"Lx {sign}, so it was read as the survivors, lx.")
+        )
         frame = frame.rename(columns={"Lx": "lx"})
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
@@ -55,20 +58,34 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
         groups = [_at_completed_ages(rows) for rows in groups]
         measure = "mx" if measure == "mx" else "qx"
         frame = frame.drop(columns=list(BY_AGE_REACHED), errors="ignore")
-        notes.append(note(origin(frame), "its ages are those reached in the year, so rates were moved by half a year."))
+        notes.append(
+            AGES_REACHED_MOVED.note(
+                origin(frame), "its ages are those reached in the year, so rates were moved by half a year."
+            )
+        )
     if "deaths" in frame and not getattr(source, "forecast", None):
         if _has_own_deaths(groups[0]) and not ("exposure" in frame and getattr(source, "uncertain", None)):
-            notes.append(note(origin(frame), "its deaths are those of its own survivors, dx, and not counts."))
+            notes.append(
+                LIFE_TABLE_COLUMN_INTERPRETED.note(
+                    origin(frame), "its deaths are those of its own survivors, dx, and not counts."
+                )
+            )
             groups = [rows.drop(columns="exposure", errors="ignore") for rows in groups]
         elif "exposure" in frame or frame["deaths"].notna().all():
             groups = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in groups]
     completed = _with_ax_in_years(pd.concat(groups), notes)
     by_rule = not {"Lx", "Tx", "ex", "ax"} & set(frame) and not {"qx", "mx"} <= set(frame)
     if measure == "mx" and "ax" not in frame and not banded:
-        notes.append(note(origin(frame), "death probabilities are 1 − exp(−mx), a constant hazard within each age."))
+        notes.append(
+            LIFE_TABLE_CONSTANT_HAZARD.note(
+                origin(frame), "death probabilities are 1 − exp(−mx), a constant hazard within each age."
+            )
+        )
     if completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any() and by_rule and not banded:
         notes.append(
-            note(origin(frame), "is abridged. Where single ages are needed, a band's hazard holds through it.")
+            LIFE_TABLE_CONSTANT_HAZARD.note(
+                origin(frame), "is abridged. Where single ages are needed, a band's hazard holds through it."
+            )
         )
     return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(dict.fromkeys(notes)))
 
@@ -82,7 +99,9 @@ def _read(source: Source, labels: Sequence[str]) -> Table:
         known = PEOPLE[:4] if opened.has("lx") or opened.has("Lx") else PEOPLE
         if title := next((titles[bare(n)] for n in known if titles.get(bare(n), "ex") != "ex"), None):
             table = _read(source.model_copy(update={"columns": source.columns | {"exposure": title}}), labels)
-            said = note(origin(table.frame), f"'{title}' was read as the exposure behind its deaths.")
+            said = LIFE_TABLE_COLUMN_INTERPRETED.note(
+                origin(table.frame), f"'{title}' was read as the exposure behind its deaths."
+            )
             return replace(table, notes=(*table.notes, said))
     if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not (opened.has("deaths") and opened.has("exposure")):
         raise opened.lacks("exposure" if opened.has("deaths") else "qx", NEEDS)
@@ -125,7 +144,10 @@ def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]
         strange["ax"] = (frame["ax"][young & (frame["age"] + 1).isin(frame["age"])] > 1).mean() > 0.5
     names = [name for name, rows in strange.items() if np.any(rows) and name not in source.columns]
     notes += [
-        note(origin(frame), f"its column {name} cannot be a life table's {name}, and was not used.") for name in names
+        LIFE_TABLE_COLUMN_INTERPRETED.note(
+            origin(frame), f"its column {name} cannot be a life table's {name}, and was not used."
+        )
+        for name in names
     ]
     return frame.drop(columns=names)
 
@@ -163,7 +185,11 @@ def _with_ax_in_years(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame
     placeholder = np.isinf(widths) & (frame["ax"] <= 1) & (frame["age"] < 100)
     if not frame["ax"][widths.between(WIDE, limits.AGE)].max() <= 1:
         return frame.assign(ax=frame["ax"].mask(placeholder))
-    notes.append(note(origin(frame), "ax never passes 1, so it was read as the fraction of each band that is lived."))
+    notes.append(
+        LIFE_TABLE_COLUMN_INTERPRETED.note(
+            origin(frame), "ax never passes 1, so it was read as the fraction of each band that is lived."
+        )
+    )
     return frame.assign(ax=(frame["ax"] * widths.mask(np.isinf(widths), 1)).mask(placeholder))
 
 

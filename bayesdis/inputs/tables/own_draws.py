@@ -10,8 +10,8 @@ import pandas as pd
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from bayesdis.arrays import Array
+from bayesdis.checks.tables import OWN_DRAWS_USED
 from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.findings import note
 from bayesdis.inputs.cells.ages import parse_age
 from bayesdis.inputs.cells.values import parse_label, parse_sex
 from bayesdis.inputs.cleaning.table import Table
@@ -92,7 +92,9 @@ def read_draws(source: Source, name: str, labels: Sequence[str], measure: str) -
     cells = cells.assign(**{measure: values.mean(axis=1), "_file": place, "_row": np.arange(len(cells)) + 1})
     chains, draws = array.shape[-2:]
     table = in_bands(
-        Table(cells, (note(place, f"{chains} chains of {draws:,} draws stand for {name}."),)), source, labels
+        Table(cells, (OWN_DRAWS_USED.note(place, f"{chains} chains of {draws:,} draws stand for {name}."),)),
+        source,
+        labels,
     )
     wide = pd.DataFrame(values, columns=[f"{DRAW}{number}" for number in range(chains * draws)])
     return Table(pd.concat([table.frame, wide], axis=1), table.notes)

@@ -6,8 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayesdis.checks.tables import (
+    AGES_REACHED_MOVED,
+    PROBABILITY_OVER_SHORT_DURATION,
+    PROBABILITY_OVER_WHOLE_BAND,
+    PROBABILITY_READ_AS_RATE,
+    RATE_NAMED_LIKE_PROBABILITY,
+)
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
@@ -43,12 +50,20 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
         frame = _from_probabilities(frame, notes)
     elif "rate" in source.picks and (title := str(source.picks["rate"].column)).casefold() in PROBABILITY:
         cause = f"the column '{title}' is taken as a rate, but is named like a probability."
-        notes.append(warning(origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'))
+        notes.append(
+            RATE_NAMED_LIKE_PROBABILITY.warning(
+                origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'
+            )
+        )
     frame = frame.rename(columns={measure: "rate"})
     if isinstance(source, CurveSource) and source.age_basis == "reached":
         for _, rows in frame.assign(_schedule=schedule_numbers(frame, labels)).sort_values("age").groupby("_schedule"):
             frame.loc[rows.index, "rate"] = to_completed_ages(rows, rows["rate"].to_numpy())
-        notes.append(note(origin(frame), "its ages are those reached during the year, and were moved by half a year."))
+        notes.append(
+            AGES_REACHED_MOVED.note(
+                origin(frame), "its ages are those reached during the year, and were moved by half a year."
+            )
+        )
     return Table(frame, tuple(notes))
 
 
@@ -61,19 +76,25 @@ def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFra
             'columns = { qx = { column = "...", scale = 0.001 } }'
         ),
     )
-    notes.append(note(origin(frame), "qx is a probability, and was read as the rate −log(1 − qx)."))
+    notes.append(
+        PROBABILITY_READ_AS_RATE.note(origin(frame), "qx is a probability, and was read as the rate −log(1 − qx).")
+    )
     edges = pd.to_numeric(frame[DURATION].astype(object), errors="coerce") if DURATION in frame else []
     if (np.diff(np.unique(edges)) < 1).any():
         cause = "qx was read as a probability over one year, though some bands of duration are shorter."
         mend = "If it is over a month, or over the band, give −log(1 − qx), divided by that length in years, as `rate`."
-        notes.append(warning(origin(frame), cause, mend))
+        notes.append(PROBABILITY_OVER_SHORT_DURATION.warning(origin(frame), cause, mend))
     widths = frame["age_end"] - frame["age"] + 1
     if (banded := (widths > 1) & np.isfinite(widths)).any():
         cause = "a band's qx was read as the probability over the whole band, as in an abridged life table."
         if (frame["qx"] == 1).any():  # It ends with certain death, as such a table does.
-            notes.append(note(origin(frame), cause))
+            notes.append(PROBABILITY_OVER_WHOLE_BAND.note(origin(frame), cause))
         else:
-            notes.append(warning(origin(frame), cause, "If it is for one year, give the rate −log(1 − qx) as `rate`."))
+            notes.append(
+                PROBABILITY_OVER_WHOLE_BAND.warning(
+                    origin(frame), cause, "If it is for one year, give the rate −log(1 − qx) as `rate`."
+                )
+            )
     with np.errstate(divide="ignore"):
         rates = np.minimum(-np.log1p(-frame["qx"]) / widths.where(banded, 1), CERTAIN)
     # An open band's qx is 1 by definition, and says nothing about one year of it.

@@ -12,14 +12,14 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, warning
+from bayesdis.checks.tables import EX_TOLERANCE, LIFE_TABLE_INCONSISTENT
+from bayesdis.findings import Finding
 from bayesdis.inputs.rows import refuse
 
 INFANT = 0.2  # years lived by those who die at age 0
 RAGGED = 100  # from this age, a table may simply run out of people, and its columns are not compared
-AGREES = 0.1  # years by which a table's ex may differ from that of its other columns
 CURTATE = 0.5  # what an expectancy of whole years lacks
-CHECK = "Check which columns were taken (`bayesdis check` lists them), and correct them with `columns`."
+CHECK_COLUMNS = "Check which columns were taken (`bayesdis check` lists them), and correct them with `columns`."
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class LifeBands:
         compared = closed & (self.starts < RAGGED)
         if (compared & (excess > 0.01)).any():
             far = compared & (excess > 0.05) & (q > 0.01) & ("deaths" not in self.rows)
-            return self._doubting(far, "qx ({qx:.6g}) cannot come from mx ({mx:.6g}), so one of them is not used")
+            return self._with_warning(far, "qx ({qx:.6g}) cannot come from mx ({mx:.6g}), so one of them is not used")
         least = np.where(closed, self.widths, 0) * (1 - q)
         years = np.clip(self.years, years - slack, years + slack).clip(least, self.widths)
         known = np.isfinite(years) & (q > 0)
@@ -112,7 +112,7 @@ class LifeBands:
                 bands = replace(bands, survival=np.append(bands.survival[:-1], 0))
             if (impossible := bands._impossible(lived, alive)).any():
                 cause = f"{name} is more or less than those alive could live, so it is not used there"
-                bands = bands._doubting(impossible & (self.starts < RAGGED), cause)
+                bands = bands._with_warning(impossible & (self.starts < RAGGED), cause)
             bands = bands._taking(np.where(impossible, np.nan, years), _unit(lived) / alive, name)
             return bands if impossible.any() else bands._closed_by(total[-1] / alive[-1])
 
@@ -125,12 +125,12 @@ class LifeBands:
         unit = _unit(given)
         gaps = {lack: self._gaps(given + lack, outranked) for lack in (0, CURTATE)}
         worst = {lack: np.abs(gap).max() for lack, gap in gaps.items()}
-        lack = 0 if worst[0] <= AGREES + unit / 2 else min(worst, key=worst.__getitem__)
+        lack = 0 if worst[0] <= EX_TOLERANCE + unit / 2 else min(worst, key=worst.__getitem__)
         ex = given + lack
-        if worst[lack] > AGREES + unit / 2:
+        if worst[lack] > EX_TOLERANCE + unit / 2:
             at = int(np.abs(gaps[0]).argmax())
             cause = f"ex is {given[at]:.2f}, but its other columns give {given[at] + gaps[0][at]:.2f}"
-            bands = self._doubting(np.arange(len(given)) == at, cause)
+            bands = self._with_warning(np.arange(len(given)) == at, cause)
             return bands if np.isfinite(bands.years[-1]) else bands._closed_by(given[-1])
         if outranked:
             return self._closed_by(ex[-1])
@@ -165,7 +165,7 @@ class LifeBands:
         q = self._column("qx")
         missed = np.abs(alive * (1 - q) - self._next(alive)) > _unit(alive) + alive * (_unit(q) + 0.02 * q)
         far = missed & (self.starts[: len(q)] < RAGGED)
-        return self._doubting(far, "qx ({qx:.6g}) does not lead from lx ({lx:.10g}) to the next row's")
+        return self._with_warning(far, "qx ({qx:.6g}) does not lead from lx ({lx:.10g}) to the next row's")
 
     def _checked_against_counts(self) -> Self:
         """In total, since a table's own rates are often graduated."""
@@ -181,7 +181,9 @@ class LifeBands:
         if not abs(found - implied) > max(0.1 * found, 4 * np.sqrt(found) + 1):
             return self
         cause = f"its death rates give {implied:,.0f} deaths in all from its exposures, but it counts {found:,.0f}"
-        return self._doubting(np.arange(len(deaths)) == np.where(known, np.abs(deaths - expected), 0).argmax(), cause)
+        return self._with_warning(
+            np.arange(len(deaths)) == np.where(known, np.abs(deaths - expected), 0).argmax(), cause
+        )
 
     def _taking(self, years: Array, slack: Array, basis: str) -> Self:
         """With these years, where they are known."""
@@ -243,13 +245,19 @@ class LifeBands:
         found = np.append(np.where(follows, values[1:], np.nan), np.nan)
         return found if survival is None else np.where(survival[:size] == 0, 0, found)
 
-    def _doubting(self, where: Array, cause: str) -> Self:
+    def _with_warning(self, where: Array, cause: str) -> Self:
         """With a warning about the first row that is marked. `cause` may name that row's cells in braces."""
         if not where.any():
             return self
         row = self.rows.iloc[int(where.argmax())]
         words = f"at age {row['age']} the life table disagrees with itself: {cause.format_map(row)}."
-        return replace(self, doubts=(*self.doubts, warning(f"{row['_file']}, row {row['_row']}", words, CHECK)))
+        return replace(
+            self,
+            doubts=(
+                *self.doubts,
+                LIFE_TABLE_INCONSISTENT.warning(f"{row['_file']}, row {row['_row']}", words, CHECK_COLUMNS),
+            ),
+        )
 
     def _column(self, name: str) -> Array:
         return _column(self.rows, name)

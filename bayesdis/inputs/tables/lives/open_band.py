@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, note
+from bayesdis.checks.tables import LAST_ROW_READ_AS_OPEN
+from bayesdis.findings import Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.ages import OPEN_FROM
 from bayesdis.inputs.tables.lives.bands import RAGGED, rounding_of_people
@@ -32,7 +33,11 @@ def in_life_bands(schedules: list[pd.DataFrame], notes: list[Finding]) -> list[p
     found = []
     for rows, age, reason, share in zip(schedules, ages, reasons, shown, strict=True):
         if reason:
-            notes.append(note(origin(rows), f"the last row was read as the open band {age}+, because {reason}."))
+            notes.append(
+                LAST_ROW_READ_AS_OPEN.note(
+                    origin(rows), f"the last row was read as the open band {age}+, because {reason}."
+                )
+            )
         found.append(_opened(rows) if reason or share >= 0.5 else rows)
     return found
 

@@ -7,13 +7,23 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.panels import (
+    AGE_MAPPED_ELSEWHERE,
+    COVARIATE_TRACKS_TIME,
+    DEATHS_LOOK_DATED,
+    DEATHS_TRACED_LONGER,
+    ENTRIES_LOOK_UNDATED,
+    IDS_SHARED,
+    MOVES_LOOK_DATED,
+    SHARED_IDS,
+)
 from bayesdis.errors import InputError, listing
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Opened, open_table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
-from bayesdis.inputs.tables.surveys.design import spare_titles
+from bayesdis.inputs.tables.surveys.design import unused_titles
 
 DECIMALS = 6  # of a year, to which gaps are compared
 CLEAR = 3.0  # standard errors
@@ -54,7 +64,7 @@ def disorder(frame: pd.DataFrame) -> str:
 def other_age(opened: Opened, frame: pd.DataFrame) -> list[Finding]:
     """For formulas in `age`, where that is mapped to another column and the file's own is not much the same."""
     source = opened.request.source
-    own = next((title for title in spare_titles(opened) if bare(title) == "age"), None)
+    own = next((title for title in unused_titles(opened) if bare(title) == "age"), None)
     if "age" not in source.picks or own is None:
         return []
     unmapped = {name: entry for name, entry in source.columns.items() if name == "id"} | {"age": own}
@@ -69,18 +79,22 @@ def other_age(opened: Opened, frame: pd.DataFrame) -> list[Finding]:
         f"For attained age, take age out of `columns`. For a trend in {mapped}, use the file's age under another name, "
         f'as in columns = {{ age = "{mapped}", entry_age = "{own}" }}, or remove that column.'
     )
-    return [warning(origin(frame), cause, mend)]
+    return [AGE_MAPPED_ELSEWHERE.warning(origin(frame), cause, mend)]
 
 
-def signs(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]) -> list[Finding]:
-    """For a sorted panel."""
-    late = list(_traced_longer(frame, scheme, seen))
-    found = [*late, *_misdated(frame, scheme, seen, bool(late)), *_dated_moves(frame, scheme, seen)]
-    found += [*_clocks(frame, scheme, seen, covariates), *_shared_ids(frame, seen)]
-    return [warning(origin(frame), cause, mend) for cause, mend in found]
+def check_panel(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]) -> list[Finding]:
+    """Run every check of a panel that is sorted by person and age, and return the warnings."""
+    traced_longer = list(_traced_longer(frame, scheme, seen))
+    return [
+        *traced_longer,
+        *_misdated(frame, scheme, seen, bool(traced_longer)),
+        *_dated_moves(frame, scheme, seen),
+        *_time_covariates(frame, scheme, seen, covariates),
+        *_shared_ids(frame, seen),
+    ]
 
 
-def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[tuple[str, str]]:
+def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[Finding]:
     """Deaths at times when no survivor was in view: long after the last visit, or after the last wave."""
     age = frame["age"].to_numpy()
     final = scheme.is_final[seen.label]
@@ -110,7 +124,8 @@ def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iter
         if (count := np.count_nonzero(dies & late)) >= max(FEW + innocent, 0.03 * dies.sum()):
             label = frame["state"][dies & late].mode().iloc[0]
             living = ", ".join(f'"{state}"' for state in scheme.living)
-            yield (
+            yield DEATHS_TRACED_LONGER.warning(
+                origin(frame),
                 f"{count:,} of {dies.sum():,} deaths or other exits ('{label}') come {where}. They seem to have been "
                 "traced for longer than the living, which makes their rate too high and life expectancy too short.",
                 "Give everybody who was known to be alive a row at the end of tracing, with a label such as "
@@ -119,7 +134,7 @@ def _traced_longer(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iter
             return
 
 
-def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) -> Iterator[tuple[str, str]]:
+def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) -> Iterator[Finding]:
     """A dated entry cuts a gap short. One that is found at a visit ends a whole gap, and more often a long one."""
     gap = np.diff(frame["age"], prepend=0).round(DECIMALS)
     final = scheme.is_final[seen.label]
@@ -140,7 +155,8 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
                 parts.append(_ranks(gap[ends & (before == state)], gap[alike if alike.sum() > FEW else visits]))
             ranks, shortening = (np.concatenate(part) for part in zip(*parts, strict=True))
             if ranks.mean() < min(0.37, 0.5 - CLEAR / np.sqrt(12 * len(ranks))) and np.median(shortening) < 0.8:
-                yield (
+                yield DEATHS_LOOK_DATED.warning(
+                    origin(frame),
                     f"Rows that are '{name}' come sooner after the last visit than visits do, as dates of death "
                     "would. They were read as found at a visit, which places them too early and shortens life.",
                     f"If they are dated, set exact = {_with_exact(scheme, *scheme.censored.get(name, ()), name)}.",
@@ -150,7 +166,8 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
             early = np.minimum(gap[visits], shortest).sum() / gap[visits].sum()  # the share of dates that would be
             found = np.mean(gap[ends] >= shortest)
             if 1 - found < early / 5 and early - (1 - found) > max(0.3, CLEAR * 0.5 / np.sqrt(ends.sum())):
-                yield (
+                yield ENTRIES_LOOK_UNDATED.warning(
+                    origin(frame),
                     f"{found:.0%} of the rows that are '{name}' come a whole gap between visits after the last, so "
                     "they seem to have been found at a visit. They were read as exact dates, which places them too "
                     "late.",
@@ -158,7 +175,7 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
                 )
 
 
-def _dated_moves(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[tuple[str, str]]:
+def _dated_moves(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterator[Finding]:
     """Moves between living states that have rows of their own: with no visits between them, or between the visits."""
     gap = np.diff(frame["age"], prepend=0)
     before = np.roll(seen.state, 1)
@@ -179,7 +196,8 @@ def _dated_moves(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> Iterat
             if min(len(usual), len(own)) > 4 * FEW and np.mean(own < 0.9 * np.quantile(usual, 0.1)) > 0.5:
                 dated.add(target)
     if names := [scheme.states[state] for state in sorted(dated)]:
-        yield (
+        yield MOVES_LOOK_DATED.warning(
+            origin(frame),
             f"{sign}, so entries to {listing(names)} seem to be dated. They were read as found at a visit, which "
             "places them too early and distorts every rate.",
             f"If every entry has a row with its exact age, set exact = {_with_exact(scheme, *names)}.",
@@ -201,9 +219,9 @@ def _ranks(gaps: Array, usual: Array) -> tuple[Array, Array]:
     return ranks, gaps / np.average(ordered, weights=ordered)
 
 
-def _clocks(
+def _time_covariates(
     frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[Finding]:
     """Covariates that are time itself, in whatever unit, or that are bands of it."""
     living = frame[~scheme.is_final[seen.label]]  # A row for a death often repeats the covariates before it.
     others = [name for name in covariates if name not in ("age", "year")]
@@ -217,14 +235,16 @@ def _clocks(
         if change.any() and np.sum((change - pace * time) ** 2) < 0.1 * (change @ change):
             others.remove(name)
             how = "rises one for one" if abs(pace - 1) < 0.1 else f"moves by {pace:.3g} a year"
-            yield (
+            yield COVARIATE_TRACKS_TIME.warning(
+                origin(frame),
                 f"{name} {how} with `age` within people, so it is a clock. It is held from each visit to the next, and "
                 "for life in the results, as if time stood still.",
                 f'If it is the attained age, make it the time with columns = {{ age = "{name}" }}, in years, and write '
                 "`age` in the formulas. Otherwise use its value at the first visit, which does not change.",
             )
     for name in filter(lambda name: _is_banded_age(living, name), others):
-        yield (
+        yield COVARIATE_TRACKS_TIME.warning(
+            origin(frame),
             f"{name} changes within people, and follows from `age`, as an age group does. It is held from each visit "
             "to the next, and for life in the results, as if nobody grew older.",
             "Write `age` in the formulas instead: a step is I(age >= 75).",
@@ -240,11 +260,14 @@ def _is_banded_age(living: pd.DataFrame, name: str) -> bool:
     return bool(changing >= FEW and len(living) > FEW * len(by_age) and guessed_wrong < 0.1 * unusual)
 
 
-def _shared_ids(frame: pd.DataFrame, seen: Sightings) -> Iterator[tuple[str, str]]:
+def _shared_ids(frame: pd.DataFrame, seen: Sightings) -> Iterator[Finding]:
     """An id that is unique only within a household, or within a sex, joins several people's rows."""
-    changed = np.unique(seen.person[~seen.first & (frame["sex"] != frame["sex"].shift())]) if "sex" in frame else ()
-    if len(changed) >= max(FEW, 0.02 * seen.first.sum()):
-        yield (
+    if "sex" not in frame:
+        return
+    changed = np.unique(seen.person[~seen.first & (frame["sex"] != frame["sex"].shift())])
+    if len(changed) >= max(FEW, SHARED_IDS * seen.first.sum()):
+        yield IDS_SHARED.warning(
+            origin(frame),
             f"{len(changed):,} ids have rows of both sexes, so each may stand for several people, whose visits were "
             "read as one history.",
             "Give each person an `id` of their own.",

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.panels import FIRST_STATE_NOT_KNOWN, MISCLASSIFIED_MOSTLY_WRONG, MOST_FIRST_SEEN
 from bayesdis.errors import listing
+from bayesdis.findings import Finding
+from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.scheme import Scheme
-
-FEW = 0.02  # of people
 
 type Errors = Mapping[str, Mapping[str, float | None]]  # by true state and record: the chance, or None to fit it
 
@@ -93,20 +94,23 @@ class HiddenScheme(Scheme):
         return np.pad(self.plain.members, ((0, 0), (0, len(self.phases)))) if self.first_known else self.members
 
 
-def hidden_signs(visits: pd.DataFrame, scheme: HiddenScheme) -> Iterator[tuple[str, str]]:
-    """The cause and the mend, where a sorted panel does not seem to bear out what is said to be known of it."""
+def check_hidden_states(visits: pd.DataFrame, scheme: HiddenScheme) -> Iterator[Finding]:
+    """Warn where a sorted panel does not bear out `first_mix = "known"`, or `misclassified` looks inverted."""
     firsts = visits.drop_duplicates("id")
-    doubted = [*scheme.phases, *(record for row in scheme.errors.values() for record in row)]
-    met = firsts[firsts["state"].isin(doubted) & (firsts["state"] != scheme.living[0])]
-    if scheme.first_known and len(met) > FEW * len(firsts) and firsts["age"].nunique() > 1 < firsts["state"].nunique():
-        yield (
+    ambiguous = [*scheme.phases, *(record for row in scheme.errors.values() for record in row)]
+    met = firsts[firsts["state"].isin(ambiguous) & (firsts["state"] != scheme.living[0])]
+    like_a_survey = firsts["age"].nunique() > 1 and firsts["state"].nunique() > 1
+    if scheme.first_known and len(met) > MOST_FIRST_SEEN * len(firsts) and like_a_survey:
+        yield FIRST_STATE_NOT_KNOWN.warning(
+            origin(visits),
             f"{len(met):,} people are first seen as {listing(met['state'].unique())}, at various ages, as in a survey. "
             'With first_mix = "known" that record is true, and they have only just entered the state.',
             "Unless that is so, give `first_mix` a formula, or leave it out.",
         )
     right = scheme.chances(np.zeros(len(scheme.fitted))).diagonal()
     if rare := [state for state, chance in zip(scheme.plain.states, right, strict=True) if chance < 0.5]:
-        yield (
+        yield MISCLASSIFIED_MOSTLY_WRONG.warning(
+            origin(visits),
             f"By `misclassified`, {listing(rare)} is recorded wrongly more often than rightly.",
             "Check that it gives the chances of errors, and not of right records.",
         )

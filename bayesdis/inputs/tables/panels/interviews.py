@@ -10,8 +10,9 @@ from pydantic import Field, field_validator
 
 from bayesdis import limits
 from bayesdis.arrays import Array
+from bayesdis.checks.panels import INTERVIEW_AGES_MOVED, PANEL_AGES_WHOLE
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import as_text
 from bayesdis.inputs.rows import group_numbers, origin, refuse, refuse_negative
@@ -117,7 +118,7 @@ class Interviews:
             moved = _by_person(np.fmax, who, np.where(same_year, (age + np.floor(age) + 1) / 2, np.nan))[who]
             death = np.fmax(death, moved)
             notes.append(
-                note(
+                INTERVIEW_AGES_MOVED.note(
                     origin(frame),
                     f"{len(np.unique(who[same_year])):,} deaths at the age of the last interview were "
                     "placed half-way from it to the next birthday.",
@@ -166,10 +167,12 @@ def _ages(frame: pd.DataFrame, name: str, completed: bool, notes: list[Finding])
     fraction = ages % 1 > 0
     if completed:
         _refuse_at(frame, fraction, lambda row: f"{name} ({row[name]:g}) is not whole, but is in `completed_years`")
-        notes.append(note(origin(frame), f"{name} is in completed years, so half a year was added."))
+        notes.append(
+            INTERVIEW_AGES_MOVED.note(origin(frame), f"{name} is in completed years, so half a year was added.")
+        )
     elif not fraction.any() and not np.isnan(ages).all():
         notes.append(
-            note(
+            PANEL_AGES_WHOLE.note(
                 origin(frame),
                 f"every {name} is a whole number, and was taken as exact. If it is the age at the last "
                 "birthday, list the column in `completed_years`.",

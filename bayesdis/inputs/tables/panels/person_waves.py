@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.panels import DEATHS_TRACED_LONGER, INTERVIEWS_LEFT_OUT, MOST_OVERWRITTEN, RECOVERIES_OVERWRITTEN
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.health_states import CONDITIONS
@@ -21,7 +22,6 @@ CLUSTERING = "_design_effect"  # a column of derived state counts: the same peop
 NEEDS = {"job_exit": "working", "mortality": "age_at_death"}
 MISSING = "An answer is missing"
 REVERSALS = ("recoveries", "returns to work")  # units of the ledger
-MOST_OVERWRITTEN = 0.1  # reversals for each person who could have had one
 FEWEST_LATE, MOST_LATE = 5, 0.05  # deaths after survivors were last in view, and their share of all deaths
 
 
@@ -68,7 +68,7 @@ def derive_tables(source: PersonWaves, wanted: Mapping[str, Sequence[str]], labe
     if ledger.empty:
         ledger.loc[0] = ["all", "", "Nothing was left out", 0, "rows"]
     ledger = ledger.assign(_file=files, _row=np.arange(1, len(ledger) + 1))
-    notes = [*people.notes, note(files, summary), *_overwritten(people, files)]
+    notes = [*people.notes, INTERVIEWS_LEFT_OUT.note(files, summary), *_overwritten(people, files)]
     notes += _traced_longer(people, files) if "mortality" in wanted else []
     notes += people.design.findings(effects) if people.design else []
     return tables | {"left_out": Table(ledger, tuple(notes))}
@@ -90,7 +90,7 @@ def _overwritten(people: Interviews, files: str) -> list[Finding]:
                 f"way back, so years {'in work' if name == 'working' else 'free of it'} end at the first report, and "
                 "are too few."
             )
-            found.append(warning(files, cause, f'To model {what}, use kind = "multistate".'))
+            found.append(RECOVERIES_OVERWRITTEN.warning(files, cause, f'To model {what}, use kind = "multistate".'))
     return found
 
 
@@ -110,7 +110,7 @@ def _traced_longer(people: Interviews, files: str) -> list[Finding]:
         "have been traced for longer than the living, which raises mortality and blurs its ratios between states."
     )
     mend = "Give survivors an age_last_alive at the end of tracing, or leave out the deaths after the last wave."
-    return [warning(files, cause, mend)] if late >= max(FEWEST_LATE, MOST_LATE * deaths) else []
+    return [DEATHS_TRACED_LONGER.warning(files, cause, mend)] if late >= max(FEWEST_LATE, MOST_LATE * deaths) else []
 
 
 def _rates(

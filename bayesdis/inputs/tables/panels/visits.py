@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
+from bayesdis.checks.panels import PANEL_AGES_WHOLE, VISITS_OUT_OF_ORDER, VISITS_PARTLY_INFORMATIVE, VISITS_TIDIED
 from bayesdis.errors import InputError, listing, suggestion
-from bayesdis.findings import note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
-from bayesdis.inputs.tables.panels.checks import AS_GAPS, disorder, other_age, signs
-from bayesdis.inputs.tables.panels.hidden import HiddenScheme, hidden_signs
+from bayesdis.inputs.tables.panels.checks import AS_GAPS, check_panel, disorder, other_age
+from bayesdis.inputs.tables.panels.hidden import HiddenScheme, check_hidden_states
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
 from bayesdis.inputs.tables.surveys.design import unnamed_design
 
@@ -21,7 +22,7 @@ NAME_CLUSTERS = 'Write columns = { cluster = "..." } or a `design_effect`; or cl
 SAME_AGE = 1e-8  # years; ages closer than this differ by rounding alone
 
 
-class _Wanted(Columns):
+class _PanelColumns(Columns):
     """Rows are never pooled, so a `sex` or a `year` that the study does not use need not be understood."""
 
     @property
@@ -32,7 +33,7 @@ class _Wanted(Columns):
 def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covariates: Sequence[str] = ()) -> Table:
     """Read `id`, `age`, `state` and the covariates, with `weight`, `cluster` and `people` where there are any."""
     carried = [name for name in dict.fromkeys([*labels, *covariates, "weight", "cluster", "people"]) if name != "age"]
-    columns = _Wanted(
+    columns = _PanelColumns(
         required=["id", "age", "state", *covariates],
         numbers=["weight", "people"],
         labels=["id", "state", "cluster", *labels],
@@ -43,41 +44,60 @@ def read_panel(source: Source, scheme: Scheme, labels: Sequence[str] = (), covar
     opened = open_table(source, "panel", columns)
     table = opened.read()
     frame = as_text(table.frame)
-    hidden = scheme
-    scheme = scheme.recorded
-    _check_cells(frame, scheme)
-    notes: list[str] = []
+    recorded = scheme.recorded
+    _check_cells(frame, recorded)
+
+    notes = list(table.notes)
     unordered = disorder(frame)
     try:
-        frame = _without_the_dead(_sorted(frame, notes), scheme, notes)
-        seen = Sightings.of(frame, scheme)
-        _check_histories(frame, hidden, Sightings.of(frame, hidden))
+        frame = _without_the_dead(_sorted(frame, notes), recorded, notes)
+        seen = Sightings.of(frame, recorded)
+        _check_histories(frame, scheme, Sightings.of(frame, scheme))
     except InputError as error:
         raise InputError(f"{error} {unordered} {AS_GAPS}" if unordered else str(error)) from None
+
     frame = _carried_forward(frame, [name for name in carried if name in frame], notes)
     if seen.first.all():
         raise InputError(f"{origin(frame)}: nobody is seen twice. A panel has a row for each visit of each `id`.")
-    mixed = isinstance(hidden, HiddenScheme) and not hidden.first_known
-    if alone := int((seen.first & seen.last).sum()):
-        says = "speak only of the mix at the first visit" if mixed else "say nothing about transitions"
-        notes.append(f"People seen only once ({alone:,}) {says}.")
-    if not mixed and (vague := int((seen.first & ~seen.last & (seen.state < 0)).sum())):
-        notes.append(f"Where a person's first label is censored ({vague:,}), its states count as equally likely.")
-    if "age" in covariates and not (frame["age"] % 1).any() and frame["age"][seen.first].nunique() > 1:
-        notes.append("Every age is whole, and was taken as exact. If it is the age at the last birthday, add a half.")
+    notes += _first_visit_notes(frame, scheme, seen, covariates)
     if "cluster" in frame:
         refuse_change(frame, "cluster", "A person belongs to one cluster")
     if "people" in frame:
         frame = _one_id_each(frame, notes)
-        seen = Sightings.of(frame, scheme)
-    found = [warning(origin(frame), f"{unordered} They were sorted.", AS_GAPS)] if unordered else []
-    found += signs(frame, scheme, seen, covariates)
-    found += other_age(opened, table.frame) if "age" in covariates else []
-    if isinstance(hidden, HiddenScheme):
-        found += [warning(origin(frame), *words) for words in hidden_signs(frame, hidden)]
+        seen = Sightings.of(frame, recorded)
+
+    if unordered:
+        notes.append(VISITS_OUT_OF_ORDER.warning(origin(frame), f"{unordered} They were sorted.", AS_GAPS))
+    notes += check_panel(frame, recorded, seen, covariates)
+    if "age" in covariates:
+        notes += other_age(opened, table.frame)
+    if isinstance(scheme, HiddenScheme):
+        notes += check_hidden_states(frame, scheme)
     if "cluster" not in (*frame, *source.columns) and getattr(source, "design_effect", 1) == 1:
-        found += unnamed_design(opened, NAME_CLUSTERS)
-    return Table(frame, (*table.notes, *(note(origin(frame), words) for words in notes), *found))
+        notes += unnamed_design(opened, NAME_CLUSTERS)
+    return Table(frame, tuple(notes))
+
+
+def _first_visit_notes(
+    frame: pd.DataFrame, scheme: Scheme, seen: Sightings, covariates: Sequence[str]
+) -> list[Finding]:
+    """Note people who are seen only once, censored first labels, and ages that are all whole."""
+    notes = []
+    mix_is_fitted = isinstance(scheme, HiddenScheme) and not scheme.first_known
+    seen_once = int((seen.first & seen.last).sum())
+    if seen_once:
+        says = "speak only of the mix at the first visit" if mix_is_fitted else "say nothing about transitions"
+        notes.append(VISITS_PARTLY_INFORMATIVE.note(origin(frame), f"People seen only once ({seen_once:,}) {says}."))
+
+    censored = int((seen.first & ~seen.last & (seen.state < 0)).sum())
+    if censored and not mix_is_fitted:
+        cause = f"Where a person's first label is censored ({censored:,}), its states count as equally likely."
+        notes.append(VISITS_PARTLY_INFORMATIVE.note(origin(frame), cause))
+
+    if "age" in covariates and not (frame["age"] % 1).any() and frame["age"][seen.first].nunique() > 1:
+        cause = "Every age is whole, and was taken as exact. If it is the age at the last birthday, add a half."
+        notes.append(PANEL_AGES_WHOLE.note(origin(frame), cause))
+    return notes
 
 
 def refuse_change(frame: pd.DataFrame, name: str, mend: str) -> None:
@@ -86,7 +106,7 @@ def refuse_change(frame: pd.DataFrame, name: str, mend: str) -> None:
     refuse(frame, changed, lambda row: f"id {row['id']} changes {name} to {row[name]}. {mend}")
 
 
-def _one_id_each(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _one_id_each(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
     """Repeat each history for the number of `people` who share it."""
     refuse(
         frame,
@@ -97,12 +117,10 @@ def _one_id_each(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     limits.at_most(int(frame["people"].sum()), limits.ROWS, f"{origin(frame)}, visits of all its people")
     rows = frame.loc[frame.index.repeat(frame["people"])].drop(columns="people")
     copy = rows.groupby(level=0).cumcount().to_numpy()
-    rows = rows.assign(id=rows["id"] + " #" + (copy + 1).astype(str)).iloc[
-        np.lexsort((copy, rows["id"].factorize()[0]))
-    ]
-    notes.append(
-        f"By the column people, {frame['id'].nunique():,} histories stand for {rows['id'].nunique():,} people."
-    )
+    order = np.lexsort((copy, rows["id"].factorize()[0]))
+    rows = rows.assign(id=rows["id"] + " #" + (copy + 1).astype(str)).iloc[order]
+    cause = f"By the column people, {frame['id'].nunique():,} histories stand for {rows['id'].nunique():,} people."
+    notes.append(VISITS_TIDIED.note(origin(frame), cause))
     return rows.reset_index(drop=True)
 
 
@@ -123,14 +141,15 @@ def _check_cells(frame: pd.DataFrame, scheme: Scheme) -> None:
     refuse_negative(frame, "weight")
 
 
-def _sorted(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _sorted(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
     """By person in order of appearance, then by age, with one row for each age."""
     person = pd.factorize(frame["id"])[0]
     age = frame["age"].to_numpy()
     order = np.lexsort((age, person))
     same = np.diff(person[order], prepend=-1) == 0
     if moved := len(np.unique(person[order][same & (np.diff(order, prepend=0) < 0)])):
-        notes.append(f"Visits were out of order, and were sorted by age, for {moved:,} of {person.max() + 1:,} people.")
+        cause = f"Visits were out of order, and were sorted by age, for {moved:,} of {person.max() + 1:,} people."
+        notes.append(VISITS_TIDIED.note(origin(frame), cause))
     frame = frame.iloc[order].reset_index(drop=True)
     tied = same & (np.diff(age[order], prepend=0) < SAME_AGE)
     before = frame.shift()
@@ -152,11 +171,12 @@ def _sorted(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             ),
         )
     if tied.any():
-        notes.append(f"Rows that repeat a visit ({tied.sum():,}) are counted once.")
+        cause = f"Rows that repeat a visit ({tied.sum():,}) are counted once."
+        notes.append(VISITS_TIDIED.note(origin(frame), cause))
     return frame[~tied].reset_index(drop=True)
 
 
-def _without_the_dead(frame: pd.DataFrame, scheme: Scheme, notes: list[str]) -> pd.DataFrame:
+def _without_the_dead(frame: pd.DataFrame, scheme: Scheme, notes: list[Finding]) -> pd.DataFrame:
     """A balanced panel gives the dead a row at every later wave. Those that say nothing new are passed over."""
     seen = Sightings.of(frame, scheme)
     final = scheme.is_final[seen.label]
@@ -165,11 +185,12 @@ def _without_the_dead(frame: pd.DataFrame, scheme: Scheme, notes: list[str]) -> 
     repeats = ~opens & ~(scheme.members[entered] & ~scheme.members[seen.label]).any(axis=1)
     if repeats.any():
         labels = listing(frame["state"][repeats].unique())
-        notes.append(f"Rows that repeat {labels} after a person's first such row ({repeats.sum():,}) are passed over.")
+        cause = f"Rows that repeat {labels} after a person's first such row ({repeats.sum():,}) are passed over."
+        notes.append(VISITS_TIDIED.note(origin(frame), cause))
     return frame[~repeats].reset_index(drop=True)
 
 
-def _carried_forward(frame: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:
+def _carried_forward(frame: pd.DataFrame, names: list[str], notes: list[Finding]) -> pd.DataFrame:
     first = frame["id"] != frame["id"].shift()
     for name in names:
         if (blank := frame[name].isna()).any():
@@ -178,7 +199,8 @@ def _carried_forward(frame: pd.DataFrame, names: list[str], notes: list[str]) ->
                 first & blank,
                 lambda row, name=name: f"{name} is blank at the first visit of id {row['id']}",  # type: ignore[misc]
             )
-            notes.append(f"Blank cells of {name} ({blank.sum():,}) take the value of the person's visit before.")
+            cause = f"Blank cells of {name} ({blank.sum():,}) take the value of the person's visit before."
+            notes.append(VISITS_TIDIED.note(origin(frame), cause))
             frame = frame.assign(**{name: frame[name].ffill()})
     return frame.astype({"year": int}) if "year" in frame else frame
 

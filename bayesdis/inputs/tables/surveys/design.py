@@ -9,8 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from bayesdis.arrays import Array
+from bayesdis.checks.surveys import (
+    DESIGN_FEW_DEGREES,
+    DESIGN_NOT_NAMED,
+    FEW_DEGREES,
+    FEWEST_REPLICATES,
+    REPLICATE_EMPTY_IN_BAND,
+)
 from bayesdis.errors import InputError, counted, listing, suggestion
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import bare
 from bayesdis.inputs.cells.values import NO_VALUE, fold, parse_label
 from bayesdis.inputs.cleaning.parts import load_parts, recoded
@@ -19,20 +26,18 @@ from bayesdis.inputs.rows import distinct, group_numbers, origin, quoted, refuse
 from bayesdis.inputs.tables.surveys.keys import SurveyDesign
 from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
 
-FEW_DEGREES = 8
 # As the large surveys name them: NHANES, BRFSS, NHIS, MEPS, HRS, ELSA, EU-SILC, ACS.
 DESIGN_LIKE = re.compile(
     r"psu.*|.*psu(id|no|code)?[0-9]*|.*strat(a|um).*|.*cluster.*|(p|var|rae)?strat|sdmvstra|ststr|varstr|raehsamp|db060"
 )
 REPLICATE_LIKE = re.compile(r"(rw|(.*(rep|brr|fay|jk|jack|boot|bsw|wgt|wt|weight).*?))[0-9]+")
-FEWEST_REPLICATES = 8  # numbered weights, below which they may be those of a panel's waves
 
 
 def titles(opened: Opened) -> list[str]:
     return list(dict.fromkeys(heading.title for sheet in opened.sheets for heading in sheet.headings))
 
 
-def spare_titles(opened: Opened) -> list[str]:
+def unused_titles(opened: Opened) -> list[str]:
     """The columns that are not read."""
     used = {
         sheet.headings[index].title
@@ -83,9 +88,9 @@ def _replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
 
 def unnamed_design(opened: Opened, mend: str = "") -> list[Finding]:
     """A warning for columns that look like a design that is not named. A table with no such key gives its `mend`."""
-    spare = spare_titles(opened)
-    units = [title for title in spare if DESIGN_LIKE.fullmatch(bare(title))]
-    replicates = [title for title in spare if REPLICATE_LIKE.fullmatch(bare(title))]
+    unused = unused_titles(opened)
+    units = [title for title in unused if DESIGN_LIKE.fullmatch(bare(title))]
+    replicates = [title for title in unused if REPLICATE_LIKE.fullmatch(bare(title))]
     if not units and len(replicates) < FEWEST_REPLICATES:
         return []
     keys = 'stratum = "...", cluster = "..."' if units else 'replicates = "...*", method = "..."'
@@ -94,7 +99,7 @@ def unnamed_design(opened: Opened, mend: str = "") -> list[Finding]:
         "are taken as independent, so the intervals may be too narrow."
     )
     mend = mend or f"Write design = {{ {keys} }}, or design = false to confirm."
-    return [warning(opened.sheets[0].grid.file, cause, mend)]
+    return [DESIGN_NOT_NAMED.warning(opened.sheets[0].grid.file, cause, mend)]
 
 
 def sampled(
@@ -200,12 +205,14 @@ def span(least: float, greatest: float) -> str:
     return " to ".join(dict.fromkeys(f"{effect:.2f}" for effect in (least, greatest)))
 
 
-def doubts(sample: Clustered | Replicated, place: str, banded: bool) -> list[Finding]:
+def check_design(sample: Clustered | Replicated, place: str, banded: bool) -> list[Finding]:
     """`banded` says that each band's own share is estimated, and not only a formula."""
     found = []
     if sample.freedom < FEW_DEGREES:
         cause = f"the design has only {sample.freedom:g} degrees of freedom, so its variances are poorly known."
-        found.append(warning(place, cause, "Check `stratum` and `cluster`, or keep more of the survey."))
+        found.append(
+            DESIGN_FEW_DEGREES.warning(place, cause, "Check `stratum` and `cluster`, or keep more of the survey.")
+        )
     if banded and isinstance(sample, Replicated):
         total = sample.unit_total.toarray()
         if empty := int(((total <= 0).any(axis=0) & (sample.total > 0)).sum()):
@@ -213,7 +220,7 @@ def doubts(sample: Clustered | Replicated, place: str, banded: bool) -> list[Fin
                 f"some replicate has no weight in {counted(empty, 'band')}. It leaves such a band at the full "
                 "estimate, so the interval may be too narrow."
             )
-            found.append(warning(place, cause, "Use wider bands, or a `formula`."))
+            found.append(REPLICATE_EMPTY_IN_BAND.warning(place, cause, "Use wider bands, or a `formula`."))
     return found
 
 

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bayesdis.findings import Finding, convention, warning
+from bayesdis.checks.surveys import INSTITUTIONALISED_NOT_USED
+from bayesdis.findings import Finding, convention
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.source import Source
 
@@ -16,7 +17,11 @@ def checked(frame: pd.DataFrame, source: Source, name: str, notes: list[Finding]
     wrong = ~frame[OUTSIDE].between(0, 1)
     if wrong.any() and OUTSIDE not in source.picks:
         cause = f"the column {OUTSIDE} was not used, as it does not hold shares between 0 and 1."
-        notes.append(warning(origin(frame), cause, f"In `columns`, give it a `scale`, or write {OUTSIDE} = false."))
+        notes.append(
+            INSTITUTIONALISED_NOT_USED.warning(
+                origin(frame), cause, f"In `columns`, give it a `scale`, or write {OUTSIDE} = false."
+            )
+        )
         return frame.drop(columns=OUTSIDE)
     refuse(
         frame,

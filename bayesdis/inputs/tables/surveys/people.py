@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.surveys import PERSON_ROWS_COUNTED, REPEATED_PEOPLE_NOT_CLUSTERED
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, convention, note, warning
+from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import Opened, as_text, open_table
 from bayesdis.inputs.rows import group_numbers, origin, refuse_negative
@@ -20,13 +21,13 @@ from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDes
 from bayesdis.inputs.tables.surveys.published import PRECISION
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Sample, Survey, ratio
 from bayesdis.inputs.tables.surveys.unused import unnamed_people, unused_weight
-from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, doubt_kish_size
+from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, check_kish_size
 
 SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much on whether its heaviest is a case
 
 
 @dataclass(frozen=True)
-class People:
+class Respondents:
     """`design` has our names for its columns, which `frame` holds beside those that were asked for."""
 
     name: str
@@ -70,7 +71,7 @@ class People:
         aside = {*answers, *labels, *numbers, "_file", "_row"}
         return cls(name, opened, frame, [key for key in frame if key not in aside], design, replicates, notes)
 
-    def count(self, answer: Array, kinds: int, apart: Sequence[str] | None = None) -> tuple[Survey, Array]:
+    def count(self, answer: Array, n_answers: int, apart: Sequence[str] | None = None) -> tuple[Survey, Array]:
         """The cells, and their effective counts as (cell, answer). `answer` numbers each person's from 0.
 
         Without `apart`, each band has its own Kish size, and any design is left to the fits. With it, the counts are
@@ -83,10 +84,10 @@ class People:
         cells = self._cells(cell)
         fit = group_numbers(cells, [key for key in apart or () if key in cells])
         band = self._bands(cells, np.bincount(cell, weight > 0), None if apart is None else fit)
-        total, squares, heads = (np.bincount(band[cell], values) for values in (weight, weight**2, weight > 0))
-        sums = np.bincount(cell * kinds + answer, weight, len(cells) * kinds).reshape(len(cells), kinds)
+        total, squares, headcounts = (np.bincount(band[cell], values) for values in (weight, weight**2, weight > 0))
+        sums = np.bincount(cell * n_answers + answer, weight, len(cells) * n_answers).reshape(len(cells), n_answers)
         counts = sums * ratio(total, squares)[band, None]
-        notes += self._told(len(cells), answer > 0)
+        notes += self._findings(len(cells), answer > 0)
 
         banded = apart is not None or fitted_as(self.opened.request.source) == "bands"
         sample = self._sample(band[cell], answer > 0, notes, banded)
@@ -95,19 +96,19 @@ class People:
         if sample and apart is not None:
             counts /= self._design_effects(sample, band, fit, ratio(total**2, squares), notes)[fit, None]
         elif apart is None and (sample or "weight" in people):
-            cells = cells.assign(**{UNIT: ratio(squares, total)[band], PEOPLE: heads[band], BAND: band})
+            cells = cells.assign(**{UNIT: ratio(squares, total)[band], PEOPLE: headcounts[band], BAND: band})
         cells = cells.sort_values(self.keys) if self.keys else cells
         for_fits = sample if apart is None else None
         freedom = sample.freedom if sample else None
         return Survey(cells.reset_index(drop=True), tuple(notes), for_fits, freedom), counts[cells.index]
 
-    def count_by_answer(self, answer: Array, kinds: int, apart: Sequence[str] | None) -> tuple[Survey, Array]:
+    def count_by_answer(self, answer: Array, n_answers: int, apart: Sequence[str] | None) -> tuple[Survey, Array]:
         """The same as a table with a `count` for each cell and answer; and the answer of each of its rows."""
         if not self.frame[self.keys].assign(_answer=answer).duplicated().any():
             raise self.opened.lacks("count", "With one row for each age and answer, it is not a row per person.")
-        table, counts = self.count(answer, kinds, apart)
-        rows = table.frame.loc[table.frame.index.repeat(kinds)].reset_index(drop=True)
-        return replace(table, frame=rows.assign(count=counts.ravel())), np.tile(np.arange(kinds), len(counts))
+        table, counts = self.count(answer, n_answers, apart)
+        rows = table.frame.loc[table.frame.index.repeat(n_answers)].reset_index(drop=True)
+        return replace(table, frame=rows.assign(count=counts.ravel())), np.tile(np.arange(n_answers), len(counts))
 
     @property
     def _weight(self) -> Array:
@@ -122,17 +123,20 @@ class People:
             cells[OUTSIDE] = ratio(outside, np.bincount(cell, self._weight))
         return cells
 
-    def _told(self, cells: int, case: Array) -> list[Finding]:
+    def _findings(self, cells: int, case: Array) -> list[Finding]:
         """A note of what was counted, and a warning if Kish's size will not do."""
         people = self.frame
         weight = self._weight
         source = self.opened.request.source
         words = f"{len(people):,} person rows were counted into {cells:,} cells."
         if "weight" not in people:
-            return [note(origin(people), words)]
+            return [PERSON_ROWS_COUNTED.note(origin(people), words)]
         words += f" They are weighted; Kish's effective size is {weight.sum() ** 2 / (weight @ weight):,.0f} in all."
         rests_on_kish = not self.design and isinstance(source, PersonKeys) and not source.widened_by
-        return [note(origin(people), words), *(doubt_kish_size(people, weight, case) if rests_on_kish else ())]
+        return [
+            PERSON_ROWS_COUNTED.note(origin(people), words),
+            *(check_kish_size(people, weight, case) if rests_on_kish else ()),
+        ]
 
     def _design_effects(self, sample: Sample, band: Array, fit: Array, sizes: Array, notes: list[Finding]) -> Array:
         """One for each fit. `band` and `fit` are those of each cell, and `sizes` are the bands' own."""
@@ -143,20 +147,20 @@ class People:
         notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
         return effects
 
-    def _bands(self, cells: pd.DataFrame, heads: Array, fit: Array | None) -> Array:
+    def _bands(self, cells: pd.DataFrame, headcounts: Array, fit: Array | None) -> Array:
         """Which cells share one Kish size: the sexes, if no result tells them apart, and a fit's small bands."""
         columns = self.opened.request.columns
         told_apart = "sex" in (*columns.labels, *columns.covariates)
         band = group_numbers(cells, [key for key in self.keys if key != "sex" or told_apart])
         if fit is None:
             return band
-        return pd.factorize(np.where(np.bincount(band, heads)[band] < SMALL_BAND, -1 - fit, band))[0]
+        return pd.factorize(np.where(np.bincount(band, headcounts)[band] < SMALL_BAND, -1 - fit, band))[0]
 
     def _sample(self, band: Array, case: Array, notes: list[Finding], banded: bool) -> Sample | None:
         if self.design is None:
             return None
         sample = designs.sampled(self.opened, self.frame, self.design, self.replicates, band, self._weight, case)
-        notes += designs.doubts(sample, origin(self.frame), banded)
+        notes += designs.check_design(sample, origin(self.frame), banded)
         notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
         return sample
 
@@ -204,7 +208,11 @@ def _people_as_clusters(
     repeats = f"{(person >= 0).sum():,} rows come from {len(known):,} values of id"
     if source.widened_by:
         cause = f"{repeats}, and only `{source.widened_by}` allows for that."
-        notes.append(warning(origin(frame), cause, "Remove it to take people as clusters, or write design = false."))
+        notes.append(
+            REPEATED_PEOPLE_NOT_CLUSTERED.warning(
+                origin(frame), cause, "Remove it to take people as clusters, or write design = false."
+            )
+        )
         return frame, design
     notes.append(convention(f"In {origin(frame)}, {repeats}, so each person is a cluster (key `design`)."))
     if (person < 0).any():

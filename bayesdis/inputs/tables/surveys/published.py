@@ -4,14 +4,24 @@ A row with a standard error counts as total = p·(1 − p)/se² people (Korn and
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
+from bayesdis.checks.surveys import (
+    LIMITS_NAMED_OTHER_LEVEL,
+    PUBLISHED_BANDS_INDEPENDENT,
+    PUBLISHED_SEX_ROWS_LEFT_OUT,
+    PUBLISHED_SIZE_TINY,
+    SE_NAMED_OTHERWISE,
+    SHARES_TAKEN_AS_EXACT,
+    TINY_ROW,
+)
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, convention, note, warning
+from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.shares import check_shares
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text
@@ -22,7 +32,6 @@ from bayesdis.inputs.tables.surveys.sample import Survey
 
 PRECISION = ("se", "lower", "upper")
 NOMINAL = 1000.0  # the total of each exact row: it only makes them weigh alike
-TINY = 10  # an effective size below which most rows are more likely to be in the wrong unit
 NOT_AN_SE = re.compile(r"(?<![a-z])(rse|cv|moe)(?![a-z])|relative|coefficient of var|margin", re.IGNORECASE)
 OTHER_LEVEL = re.compile(r"(?<![0-9.])(68|80|90|99(\.[0-9])?)(?![0-9])")
 ADVICE = (
@@ -66,11 +75,11 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
         frame = frame.assign(prevalence=frame.pop("cases") / frame.get("total", source.total))
     check_shares(frame)
     if precision:
-        notes += _doubt_headings(opened, precision, source.confidence)
+        notes += _check_headings(opened, precision, source.confidence)
         if "prevalence" in source.picks and source.picks["prevalence"].scale not in (None, 1):
-            _refuse_unscaled(frame, source, precision, notes)
+            _refuse_unscaled(frame, source, precision, table.rescaled)
         total = _from_limits(frame, source.confidence or 0.95) if "lower" in frame else _from_se(frame)
-        notes += _cautions(frame, name, total, precision, source.confidence or 0.95)
+        notes += _check_effective_sizes(frame, name, total, precision, source.confidence or 0.95)
     else:
         total = source.total or NOMINAL
         notes += [convention(f"Every row of {name} is taken to rest on {total:,g} people.")] * source.uncertain
@@ -82,8 +91,10 @@ def exact_if_asked(table: Table, source: Source, name: str) -> Table:
     if not isinstance(source, ShareKeys) or source.uncertain:
         return table
     cause = f"{name} is taken as exact (uncertain = false), so no interval allows for its sampling error."
-    said = warning(origin(table.frame), cause, "If it comes from a survey, give its se, its limits, or a `total`.")
-    return Survey(table.frame, (*table.notes, said), exact=True)
+    finding = SHARES_TAKEN_AS_EXACT.warning(
+        origin(table.frame), cause, "If it comes from a survey, give its se, its limits, or a `total`."
+    )
+    return Survey(table.frame, (*table.notes, finding), exact=True)
 
 
 def _one_set_of_sexes(frame: pd.DataFrame, apart: bool, notes: list[Finding]) -> pd.DataFrame:
@@ -98,11 +109,15 @@ def _one_set_of_sexes(frame: pd.DataFrame, apart: bool, notes: list[Finding]) ->
         )
     if apart and (not both.any() or frame["sex"].nunique() == 2):
         return frame
-    notes.append(note(origin(frame), f"the rows for {'both sexes together' if apart else 'each sex'} were left out."))
+    notes.append(
+        PUBLISHED_SEX_ROWS_LEFT_OUT.note(
+            origin(frame), f"the rows for {'both sexes together' if apart else 'each sex'} were left out."
+        )
+    )
     return frame[both != apart].reset_index(drop=True)
 
 
-def _doubt_headings(opened: Opened, precision: list[str], confidence: float | None) -> list[Finding]:
+def _check_headings(opened: Opened, precision: list[str], confidence: float | None) -> list[Finding]:
     """Warnings for headings that say that a column is not what it is read as."""
     found = []
     for sheet, name in ((sheet, name) for sheet in opened.sheets for name in precision if name in sheet.found):
@@ -110,17 +125,21 @@ def _doubt_headings(opened: Opened, precision: list[str], confidence: float | No
         if name == "se" and NOT_AN_SE.search(title):
             cause = f"the column '{title}' is read as a standard error, but is named like another measure of error."
             mend = "Multiply a relative error by the prevalence, and divide a margin of error by its normal quantile."
-            found.append(warning(sheet.grid.file, cause, mend))
+            found.append(SE_NAMED_OTHERWISE.warning(sheet.grid.file, cause, mend))
         elif name != "se" and confidence is None and (level := OTHER_LEVEL.search(title)):
             cause = f"the column '{title}' is read as a 95% limit, but its name gives another level."
-            found.append(warning(sheet.grid.file, cause, f"Write confidence = 0.{level[1].replace('.', '')}."))
+            found.append(
+                LIMITS_NAMED_OTHER_LEVEL.warning(
+                    sheet.grid.file, cause, f"Write confidence = 0.{level[1].replace('.', '')}."
+                )
+            )
     return found[:1]
 
 
-def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str], notes: list[Finding]) -> None:
+def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str], rescaled: Collection[str]) -> None:
+    """Refuse a column of precision that has no `scale` and was not converted from per cent, beside a scaled share."""
     for name in precision:
-        converted = any(found.cause.startswith(f"{name} is") and "per cent" in found.cause for found in notes)
-        if not converted and (name not in source.picks or source.picks[name].scale is None):
+        if name not in rescaled and (name not in source.picks or source.picks[name].scale is None):
             raise InputError(
                 f"{origin(frame)}: prevalence has a `scale` and {name} has none, so their units may differ. Write "
                 f'columns.{name} = {{ column = "...", scale = {source.picks["prevalence"].scale:g} }}, or scale = 1.'
@@ -172,7 +191,9 @@ def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
     return total
 
 
-def _cautions(frame: pd.DataFrame, name: str, total: pd.Series, read: list[str], confidence: float) -> list[Finding]:
+def _check_effective_sizes(
+    frame: pd.DataFrame, name: str, total: pd.Series, read: list[str], confidence: float
+) -> list[Finding]:
     basis = "standard error" if read == ["se"] else f"{100 * confidence:g}% limits"
     cause = (
         "published estimates do not say how bands are correlated, so they are taken as independent. If the survey is "
@@ -180,9 +201,13 @@ def _cautions(frame: pd.DataFrame, name: str, total: pd.Series, read: list[str],
     )
     found = [
         convention(f"Each row of {name} counts as p·(1 − p)/se² people, from its {basis}."),
-        warning(origin(frame), cause, "Person rows with a `design` would allow for that."),
+        PUBLISHED_BANDS_INDEPENDENT.warning(origin(frame), cause, "Person rows with a `design` would allow for that."),
     ]
-    if total.median() < TINY:
+    if total.median() < TINY_ROW:
         cause = f"by its {basis}, a typical row is worth only {total.median():.2g} people."
-        found.append(warning(origin(frame), cause, f"If {read[0]} is in per cent, give it scale = 0.01 in `columns`."))
+        found.append(
+            PUBLISHED_SIZE_TINY.warning(
+                origin(frame), cause, f"If {read[0]} is in per cent, give it scale = 0.01 in `columns`."
+            )
+        )
     return found

@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 
+from bayesdis.checks.surveys import PERSON_ID_NOT_NAMED, WEIGHT_NOT_USED
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns, bare
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import quoted
-from bayesdis.inputs.tables.surveys.design import spare_titles
+from bayesdis.inputs.tables.surveys.design import unused_titles
 
 WEIGHT_LIKE = re.compile(
     r"(final|sampl?e?|sampling|survey|svy|person|per|pop|design|p)(weight|wgt|wght|wt)[0-9]*"
@@ -25,7 +26,7 @@ def unused_weight(opened: Opened) -> list[Finding]:
         return []
     cause = f"{quoted(names, 4)} is named like a sampling weight, but is not used. The estimates are unweighted."
     mend = f'Write columns = {{ weight = "{names[0]}" }}, or columns = {{ weight = false }} to confirm.'
-    return [warning(opened.sheets[0].grid.file, cause, mend)]
+    return [WEIGHT_NOT_USED.warning(opened.sheets[0].grid.file, cause, mend)]
 
 
 def read_unweighted(opened: Opened, columns: Columns) -> Table:
@@ -41,18 +42,20 @@ def read_unweighted(opened: Opened, columns: Columns) -> Table:
     table = opened.read(columns)
     names = _named_like_weights(opened) + ["weight"] * (opened.has("weight") and "weight" not in columns.names)
     cause = f"{quoted(names, 4)} is named like a sampling weight, but a table of counts takes none, and is unweighted."
-    doubts = [warning(sheet.grid.file, cause, mend)] if names and "weight" not in source.columns else []
-    return Table(as_text(table.frame), (*table.notes, *doubts))
+    findings = (
+        [WEIGHT_NOT_USED.warning(sheet.grid.file, cause, mend)] if names and "weight" not in source.columns else []
+    )
+    return Table(as_text(table.frame), (*table.notes, *findings))
 
 
 def _named_like_weights(opened: Opened) -> list[str]:
-    return [title for title in spare_titles(opened) if WEIGHT_LIKE.fullmatch(bare(title))]
+    return [title for title in unused_titles(opened) if WEIGHT_LIKE.fullmatch(bare(title))]
 
 
 def unnamed_people(opened: Opened, name: str, columns: Columns) -> list[Finding]:
     """A warning for a column that looks like a person's number and repeats, where there is no `id`."""
     source = opened.request.source
-    title = next((title for title in spare_titles(opened) if PERSON_LIKE.fullmatch(bare(title))), None)
+    title = next((title for title in unused_titles(opened) if PERSON_LIKE.fullmatch(bare(title))), None)
     if title is None or opened.has("id") or "id" in source.columns:
         return []
     wanted = replace(columns, labels=[*columns.labels, title], may_be_blank=[title], respondents=True)
@@ -64,4 +67,4 @@ def unnamed_people(opened: Opened, name: str, columns: Columns) -> list[Finding]
         "these are people who answered more than once, the intervals are too narrow."
     )
     mend = f'Write columns = {{ id = "{title}" }}, or design = false to confirm.'
-    return [warning(opened.sheets[0].grid.file, cause, mend)]
+    return [PERSON_ID_NOT_NAMED.warning(opened.sheets[0].grid.file, cause, mend)]

@@ -33,8 +33,8 @@ class WaveDesign:
         opened = open_table(source, name, columns)
         if not source.design:
             table = opened.read()
-            doubts = designs.unnamed_design(opened) if source.design is None else []
-            return replace(table, notes=(*table.notes, *doubts, *unused_weight(opened))), None
+            findings = designs.unnamed_design(opened) if source.design is None else []
+            return replace(table, notes=(*table.notes, *findings, *unused_weight(opened))), None
         design, replicates = designs.located(opened, source.design)
         if not design.cluster and not replicates:
             design = design.model_copy(update={"cluster": "id"})
@@ -69,7 +69,7 @@ class WaveDesign:
         sample = self._sample(np.zeros(len(self.weight)))
         spans = ", ".join(f"{name} by {designs.span(*ends)}" for name, ends in effects.items())
         return [
-            *designs.doubts(sample, origin(self.rows), banded=False),
+            *designs.check_design(sample, origin(self.rows), banded=False),
             convention(f"The survey design of person_waves has {designs.describe(sample, self.design)}."),
             convention(f"One design effect divides each table that is derived from it, on both sides: {spans}."),
         ]

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, warning
+from bayesdis.checks.surveys import (
+    COUNTS_LOOK_WEIGHTED,
+    LARGE_ROW,
+    OVERCOUNTED,
+    UNDERSTATED,
+    WEIGHTS_DEPEND_ON_ANSWER,
+    WEIGHTS_UNEVEN_BETWEEN_GROUPS,
+)
+from bayesdis.findings import Finding
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.source import Source
@@ -23,9 +31,6 @@ UNIT = "_unit"  # Σw² / Σw
 STRETCH = "_stretch"  # in a fit's rows: what each band's own effective size was multiplied by
 PEOPLE = "_people"  # in the row's band, with a positive weight
 COUNTED = (("cases", "total"), ("events", "exposure"), ("count",))  # in each sort of table; the last is the size
-UNDERSTATED = 1.2  # a true variance over Kish's, at which a 95% interval covers 92.6% of the time
-OVERCOUNTED = 1.3  # the same for one group of a fit, which also borrows from the others
-MANY = 5000  # people in a typical row; hardly any survey has so many
 CLEARLY = 3.0  # standard errors
 LINEARISE = "Name the survey's `design`, or write design = {} for the weights alone."
 
@@ -75,25 +80,25 @@ def uneven(rows: pd.DataFrame, sizes: Array, named: Sequence[str], ages: Sequenc
     )
     # Interviews, which have no BAND, take a design as one effect for all groups, and that would not mend it.
     mend = LINEARISE if BAND in rows else "Scale the weights to a mean of 1 within each such group."
-    return [warning(origin(rows), cause, mend)]
+    return [WEIGHTS_UNEVEN_BETWEEN_GROUPS.warning(origin(rows), cause, mend)]
 
 
-def doubt_sums(table: Table, source: Source, *counts: str) -> Table:
+def check_weighted_counts(table: Table, source: Source, *counts: str) -> Table:
     """The table, with a warning if its `counts`, the last of them its size, are large and not whole."""
     allowed_for = not isinstance(source, PersonKeys) or source.widened_by
     unsized = isinstance(source, ShareKeys) and (not source.uncertain or set(PRECISION) & set(source.picks))
     fractional = (table.frame[list(counts)] * 2 % 1 > 1e-6).mean().min() > 0.5  # A mean of two counts may end in ½.
-    if allowed_for or unsized or not fractional or (typical := table.frame[counts[-1]].median()) < MANY:
+    if allowed_for or unsized or not fractional or (typical := table.frame[counts[-1]].median()) < LARGE_ROW:
         return table
     cause = (
         f"its counts are not whole, and a typical {counts[-1]} is {typical:,.0f}, so they look like sums of survey "
         "weights. They were taken as so many people, which makes the intervals far too narrow."
     )
     mend = "Give the sample's own sizes, or set `design_effect` to the mean weight."
-    return replace(table, notes=(*table.notes, warning(origin(table.frame), cause, mend)))
+    return replace(table, notes=(*table.notes, COUNTS_LOOK_WEIGHTED.warning(origin(table.frame), cause, mend)))
 
 
-def doubt_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
+def check_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
     """A warning where weights depend so much on the answer that Kish's size, which takes them not to, is too large.
 
     The linearised variance Σw²·(y − p)² is set against Σw²·p·(1 − p), with p the share in a person's decade of age.
@@ -110,4 +115,4 @@ def doubt_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Fi
         f"the weights depend on the answer, so the variance is {linearised / kish:.1f} times what Kish's effective "
         "size gives, and the intervals may be too narrow."
     )
-    return [warning(origin(people), cause, LINEARISE)]
+    return [WEIGHTS_DEPEND_ON_ANSWER.warning(origin(people), cause, LINEARISE)]
