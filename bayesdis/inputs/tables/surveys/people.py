@@ -100,7 +100,7 @@ class Respondents:
         cells = cells.sort_values(self.keys) if self.keys else cells
         for_fits = sample if apart is None else None
         freedom = sample.freedom if sample else None
-        return Survey(cells.reset_index(drop=True), tuple(notes), for_fits, freedom), counts[cells.index]
+        return Survey(cells.reset_index(drop=True), tuple(notes), sample=for_fits, freedom=freedom), counts[cells.index]
 
     def count_by_answer(self, answer: Array, n_answers: int, apart: Sequence[str] | None) -> tuple[Survey, Array]:
         """The same as a table with a `count` for each cell and answer; and the answer of each of its rows."""
