@@ -8,6 +8,7 @@ from scipy import linalg, stats
 
 import bayesdis as bd
 from bayesdis.errors import InputError
+from tests.findings import codes
 from tests.inference.predictive import assert_predicts
 from tests.tables import value
 from validation.indirect import cohort, simulate_tables, study_of
@@ -156,7 +157,7 @@ def test_strata_are_fitted_apart_pooled_or_shared():
         assert [rate(result, "onset", sex=sex) for sex in ("male", "female")] == pytest.approx([0.03, 0.02], rel=1e-5)
     costs = {"cost": {"file": pd.DataFrame({"age": "0+", "sex": ["male", "female"], "ill": [1, 2]})}}
     assert len(run(study(by="sex", values=costs)).models) == 1
-    assert warned(run(study(remission=known, by="sex")), "has no column sex")
+    assert "evidence-shared-by-strata" in codes(run(study(remission=known, by="sex")))
 
 
 def test_each_year_is_a_cohort_at_that_years_rates():

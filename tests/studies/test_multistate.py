@@ -7,6 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 import bayesdis as bd
+from tests.findings import codes
 from tests.tables import value
 from validation.multistate import simulate_panel, study_of, true_rates, true_years
 
@@ -178,7 +179,8 @@ def test_a_rate_that_explodes_beyond_its_data_is_held_and_reported():
     result = run(study)
     assert value(result.rates, quantity="onset", age=119) == 50
     assert result.outcomes["frequentist"].notna().all()
-    assert any("held at 50" in w for w in result.warnings) and any("had no data" in w for w in result.warnings)
+    assert any("held at 50" in w for w in result.warnings)
+    assert "life-beyond-data" in codes(result)
 
 
 def test_the_example_is_saved_loaded_and_projected_again(tmp_path):

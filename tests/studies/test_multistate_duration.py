@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import bayesdis as bd
+from tests import findings
 from tests.markov.test_duration import annuity, generator
 from tests.studies.test_multistate import known, run
 from tests.tables import value
@@ -121,8 +122,8 @@ def test_very_quick_exits_are_warned_of():
 @pytest.mark.parametrize(
     ("edges", "rates", "keys", "said"),
     [
-        ([0, 1, 2, 5], lambda edge: 0.65 / (edge + 0.5), {"report_durations": [2]}, "still falling"),
-        ([0, 1, 2, 3], lambda edge: 0.03 * (edge + 0.5), {}, "still rising"),
+        ([0, 1, 2, 5], lambda edge: 0.65 / (edge + 0.5), {"report_durations": [2]}, "falling"),
+        ([0, 1, 2, 3], lambda edge: 0.03 * (edge + 0.5), {}, "rising"),
         ([0, 1, 2, 5, 10, 15], lambda edge: 0.65 / (edge + 0.5), {"report_durations": [2]}, None),
         ([0, 1, 2, 5], lambda edge: 0.1 + np.exp(-3 * edge), {"report_durations": [2]}, None),  # It has levelled off.
         ([0, 1, 2, 5], lambda edge: 6 / (edge + 0.5), {}, None),  # Nobody stays so long.
@@ -130,8 +131,8 @@ def test_very_quick_exits_are_warned_of():
 )
 def test_a_last_band_is_doubted_only_if_its_rate_is_still_changing_and_matters(edges, rates, keys, said):
     table = pd.DataFrame({"age": "0+", "duration": edges, "rate": rates(np.array(edges))})
-    found = [text for text in run(known(0.1, table, 0.01, 0.04, **keys)).warnings if "last band" in text]
-    assert (len(found) == 1 and said in found[0]) if said else not found
+    found = findings.found(run(known(0.1, table, 0.01, 0.04, **keys)), "last-duration-band-early")
+    assert (len(found) == 1 and said in found[0].cause) if said else not found
 
 
 def test_durations_that_look_like_months_are_warned_of_and_can_be_scaled():

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
+from tests.findings import codes, found
 from tests.studies.test_multistate import known, run
 from tests.tables import value
 from validation.multistate import simulate_panel, study_of
@@ -26,9 +27,9 @@ LAPSES = {
     ],
 )
 def test_deaths_are_not_guessed_in_silence_among_several_ways_out(keys):
-    assert any("`deaths`" in warning for warning in bd.run(LAPSES | keys, method="mle").warnings)
+    assert "deaths-not-named" in codes(bd.run(LAPSES | keys, method="mle"))
     result = bd.run(LAPSES | keys | {"deaths": ["dead"]}, method="mle")
-    assert not any("`deaths`" in warning for warning in result.warnings)
+    assert "deaths-not-named" not in codes(result)
     years = value(result.outcomes, outcome="years_insured", scenario="base", start="insured")
     assert years == pytest.approx(7.57, abs=0.01)
 
@@ -42,25 +43,31 @@ def test_a_scenario_that_cuts_a_cycle_is_told_where_it_acts(ages, acts):
         "matrix": {"cycle": 5, "probabilities": {"alive": [0.9, 0.1]}},
         "scenarios": {"care": {"multiply": {"mortality": 0.5}, "ages": ages}},
     }
-    found = [text for text in bd.run(study, method="mle").warnings if "cut a cycle" in text]
-    assert (len(found) == 1 and acts in found[0]) if acts else not found
+    warnings = found(bd.run(study, method="mle"), "scenario-cuts-cycle")
+    assert [acts in one.cause for one in warnings] == ([True] if acts else [])
 
 
 def test_a_scenario_is_doubted_until_the_panel_rules_out_that_people_differ():
-    def doubts(people, scenarios=None, **keys):
+    def frailty_warnings(people, scenarios=None, **keys):
         visits = simulate_panel(np.random.default_rng(3), np.ones(people))
         content = study_of({}, panel={"file": visits, "exact": ["dead"], **keys})
         content["scenarios"] = scenarios or content["scenarios"]
-        return [text for text in bd.run(content, method="mle").warnings if "equally prone" in text]
+        return [str(one) for one in found(bd.run(content, method="mle"), "frailty-not-ruled-out")]
 
-    (said,) = doubts(200)
-    assert "effect of prevention" in said and 'frailty = ["onset"]' in said
-    assert not doubts(200, frailty=False) and not doubts(200, {"care": {"multiply": {"death_ill": 0.9}}})
-    assert not doubts(12_000)
+    (said,) = frailty_warnings(200)
+    assert "prevention" in said and 'frailty = ["onset"]' in said
+    assert not frailty_warnings(200, frailty=False) and not frailty_warnings(
+        200, {"care": {"multiply": {"death_ill": 0.9}}}
+    )
+    assert not frailty_warnings(12_000)
 
 
 AGES = np.arange(50, 70)
 LIFE = pd.DataFrame({"age": range(111), "qx": -np.expm1(-0.02 * np.exp(0.09 * (np.arange(111) - 65)))})
+
+
+def warned(content, code):
+    return [str(one) for one in found(run(content | {"scenarios": {}}), code)]
 
 
 def said(content, words):
@@ -86,8 +93,8 @@ def test_a_known_rate_that_the_panel_contradicts_is_warned_of(visits):
 
 def test_a_panel_of_survivors_is_doubted_if_one_state_is_deadlier(visits):
     panel = visits[visits["state"] != "dead"]
-    assert "About 18%" in said(study_of(fixed(death_well=0.02, death_ill=0.22), panel=panel), "never seen")[0]
-    assert not said(study_of(fixed(death_well=0.02, death_ill=0.03), panel=panel), "never seen")
+    assert "18%" in warned(study_of(fixed(death_well=0.02, death_ill=0.22), panel=panel), "panel-of-survivors")[0]
+    assert not warned(study_of(fixed(death_well=0.02, death_ill=0.03), panel=panel), "panel-of-survivors")
 
 
 def test_time_since_entry_is_not_calibrated_as_age_in_silence(visits):
@@ -108,23 +115,27 @@ def test_an_observed_start_has_the_sampling_error_of_its_clusters():
 
 
 def test_a_cohort_of_patients_is_not_calibrated_in_silence():
-    assert said(known(start="ill", life_table=LIFE), "background mortality")
-    assert not said(known(start={"ill": 1}, life_table=LIFE), "background mortality")
+    assert warned(known(start="ill", life_table=LIFE), "patients-calibrated")
+    assert not warned(known(start={"ill": 1}, life_table=LIFE), "patients-calibrated")
 
 
 def test_rates_per_thousand_are_warned_of():
     table = pd.DataFrame({"age": AGES, "rate": 3 * np.exp(0.09 * (AGES - 50))})
-    assert said(known(death_well=table), "per 1,000") and said(known(onset=table), "per 1,000")
-    assert not said(known(recovery=table), "per 1,000")
-    assert not said(known(death_well=table, death_ill=table, life_table=LIFE), "per 1,000")
+    assert warned(known(death_well=table), "rate-not-per-person") and warned(known(onset=table), "rate-not-per-person")
+    assert not warned(known(recovery=table), "rate-not-per-person")
+    assert not warned(known(death_well=table, death_ill=table, life_table=LIFE), "rate-not-per-person")
 
 
 def test_an_expectancy_that_the_tables_cut_short_is_warned_of():
     content = known(death_well=LIFE[LIFE["age"].between(65, 84)], death_ill=0.1)
-    assert said({key: given for key, given in content.items() if key != "ages"}, "Results stop at age 85")
-    assert not said(content | {"ages": [65, 85]}, "Results stop")
+    assert (
+        "age 85" in warned({key: given for key, given in content.items() if key != "ages"}, "expectancy-cut-short")[0]
+    )
+    assert not warned(content | {"ages": [65, 85]}, "expectancy-cut-short")
 
 
-@pytest.mark.parametrize(("ill", "words"), [([0, 9, 0], "nobody is seen to leave ill"), ([0, 0.9, 0.1], "sum to 1")])
-def test_counts_that_may_mean_something_else_are_warned_of(ill, words):
-    assert said(known(transitions={}, matrix={"counts": {"well": [80, 15, 5], "ill": ill}}), words)
+@pytest.mark.parametrize(
+    ("ill", "code"), [([0, 9, 0], "state-never-left"), ([0, 0.9, 0.1], "matrix-counts-sum-to-one")]
+)
+def test_counts_that_may_mean_something_else_are_warned_of(ill, code):
+    assert warned(known(transitions={}, matrix={"counts": {"well": [80, 15, 5], "ill": ill}}), code)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Labels, Stratum
+from bayesdis.checks.life_tables import DIFFERENCE_SHARES_LIFE_TABLE, DIFFERENCE_SHARES_PREVALENCE
 from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Check, Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
@@ -107,20 +108,24 @@ def subtracted[I: StudyInputs](
 
 def findings(inputs: StudyInputs) -> list[Finding]:
     """A warning for the differences that leave out mortality, and one for those that leave out health."""
-    found = []
+    tables = inputs.tables
     wanted = pairs(inputs)
+    warnings = []
     if shared := [pair for pair in wanted if pair.shares_life_table(inputs)]:
-        found.append(_left_out(shared, inputs.tables["life_table"], "life table", "mortality"))
-    if "prevalence" in inputs.tables and (shared := [pair for pair in wanted if pair.shares_prevalence(inputs)]):
-        found.append(_left_out(shared, inputs.tables["prevalence"], "table of prevalence", "disability"))
-    return found
+        warnings.append(
+            _left_out(DIFFERENCE_SHARES_LIFE_TABLE, shared, tables["life_table"], "life table", "mortality")
+        )
+    if shared := [pair for pair in wanted if "prevalence" in tables and pair.shares_prevalence(inputs)]:
+        table = tables["prevalence"]
+        warnings.append(_left_out(DIFFERENCE_SHARES_PREVALENCE, shared, table, "table of prevalence", "disability"))
+    return warnings
 
 
-def _left_out(shared: list[Pair], table: pd.DataFrame, what: str, gap: str) -> Finding:
+def _left_out(check: Check, shared: list[Pair], table: pd.DataFrame, what: str, gap: str) -> Finding:
     names = listing(dict.fromkeys(f"'{pair.name}'" for pair in shared))
     columns = listing(dict.fromkeys(column for pair in shared for column in pair.compared))
     cause = f"both sides of the difference {names} share this {what}, so it leaves out any gap in {gap}."
-    return warning(
+    return check.warning(
         origin(table), cause, f"Give a {what} by {columns}, or ask for no such difference under [differences]."
     )
 

@@ -6,10 +6,21 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from bayesdis.checks.multistate import (
+    EXPECTANCY_CUT_SHORT,
+    FRAILTY_NOT_RULED_OUT,
+    LIFE_BEYOND_DATA,
+    OLD_AGE,
+    PANEL_OF_SURVIVORS,
+    SHARE_EXTRAPOLATED,
+    SHARE_MISSED,
+    SLIGHT_VARIANCE,
+    STILL_ALIVE,
+)
 from bayesdis.errors import listing, spans
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PRONE, SPREADS
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.model import Estimate
 from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.draws import Draws
@@ -18,10 +29,6 @@ from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.last_band import early_last_bands
 from bayesdis.studies.multistate.report.tables import leading, shortest
 
-NOTICEABLE = 0.1  # share of life expectancy that may lie outside the data without a warning
-OLD, STILL_ALIVE = 80, 0.01  # a last age, and the share alive at it, from which an expectancy is noticeably partial
-MISSED = 0.05  # share of moves that a panel of survivors may miss without a warning
-SLIGHT = 0.1  # a variance of people's log rates, below which a scenario's effect is overstated by a few per cent
 ONE_SIDED = 1.645  # standard errors, for 95%
 
 
@@ -53,13 +60,13 @@ def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> I
     lived = alive.merge(rates.groupby(keys, dropna=False)["extrapolated"].any().reset_index(), on=keys)
     lived = lived.assign(outside=lived["share"] * lived["extrapolated"])
     totals = lived.groupby(keys[:-1], dropna=False)[["outside", "share"]].sum()
-    if (share := (totals["outside"] / totals["share"]).max()) > NOTICEABLE:
+    if (share := (totals["outside"] / totals["share"]).max()) > SHARE_EXTRAPOLATED:
         beyond = rates[rates["extrapolated"]]
         cause = (
             f"Up to {share:.0%} of the years of life are lived where {listing(beyond['quantity'].unique(), 4)} had no "
             f"data (ages {spans(beyond['age'])}), and rest on the formulas alone."
         )
-        yield warning("", cause, "To keep within the data, narrow `ages`.")
+        yield LIFE_BEYOND_DATA.warning("", cause, "To keep within the data, narrow `ages`.")
 
 
 def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
@@ -67,12 +74,14 @@ def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
     study = inputs.study
     last = inputs.ages[-1]
     at_last = alive[alive["age"] == last].groupby(study.by_and_year, dropna=False)["share"].sum()
-    if not study.ages and study.fatal and last >= OLD and at_last.max() > STILL_ALIVE:
+    if not study.ages and study.fatal and last >= OLD_AGE and at_last.max() > STILL_ALIVE:
         cause = (
             f"Results stop at age {last}, where the tables do, and up to {at_last.max():.0%} of people are still alive "
             "then. Their later years are left out."
         )
-        yield warning("", cause, f"Set `ages`: to [{inputs.ages[0]}, 110] for whole lives, or to end at {last}.")
+        yield EXPECTANCY_CUT_SHORT.warning(
+            "", cause, f"Set `ages`: to [{inputs.ages[0]}, 110] for whole lives, or to end at {last}."
+        )
 
 
 def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
@@ -92,12 +101,14 @@ def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Findi
     middles = visits["age"][gaps.index] - gaps / 2
     # A move comes half-way through a gap on average, so the difference in rates has half of the gap to act in.
     missed = 1 - np.exp(-np.average(np.interp(middles, apart.index + 0.5, apart) * gaps / 2, weights=gaps))
-    if missed > MISSED:
+    if missed > SHARE_MISSED:
         cause = (
             f"records no {listing(left_out)}, whose rates differ from state to state. About {missed:.0%} of the moves "
             "into the riskiest state are then never seen, so the fitted rates understate the time spent there."
         )
-        yield warning(origin(visits), cause, "Add a row for each of those exits, and fit them to the panel too.")
+        yield PANEL_OF_SURVIVORS.warning(
+            origin(visits), cause, "Add a row for each of those exits, and fit them to the panel too."
+        )
 
 
 def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
@@ -118,7 +129,12 @@ def _taken_as_alike(inputs: Inputs, estimate: Estimate) -> Iterator[Finding]:
     for name, (variance, error) in estimate.twin.details.get(SPREADS, {}).items():
         again = scheme.reachable()[scheme.moves[name][::-1]]
         most = variance + ONE_SIDED * error
-        if again and most > SLIGHT and variance <= PRONE * error and any(name in own for own in changes.values()):
+        if (
+            again
+            and most > SLIGHT_VARIANCE
+            and variance <= PRONE * error
+            and any(name in own for own in changes.values())
+        ):
             doubted[name] = most
     if doubted:
         scenarios = [name for name, own in changes.items() if own & set(doubted)]
@@ -130,4 +146,4 @@ def _taken_as_alike(inputs: Inputs, estimate: Estimate) -> Iterator[Finding]:
             "too narrow."
         )
         mend = f'Under [panel], set frailty = ["{next(iter(doubted))}"]; or frailty = false to take people as alike.'
-        yield warning(estimate.label, cause, mend)
+        yield FRAILTY_NOT_RULED_OUT.warning(estimate.label, cause, mend)

@@ -4,15 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesdis.checks.multistate import (
+    DEATHS_NOT_NAMED,
+    LIFELONG,
+    MATRIX_COUNTS_SUM_TO_ONE,
+    OUT_OF_FIRST,
+    OUT_OF_OTHERS,
+    PATIENTS_CALIBRATED,
+    RATE_NOT_PER_PERSON,
+    REVERSIBLE,
+    SCENARIO_CUTS_CYCLE,
+    STATE_NEVER_LEFT,
+    TRANSITION_NEVER_OBSERVED,
+)
 from bayesdis.errors import listing
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.studies.multistate.inputs import Inputs
-
-LIFELONG = 20  # years of age; a table that spans fewer may be of an acute illness
-OUT_OF_FIRST, OUT_OF_OTHERS = 1.0, 12.0  # yearly rates that are not credible at most ages, for a move with no way back
-REVERSIBLE = 3  # times as much, for a move with one
 
 
 def checks_before_fit(inputs: Inputs) -> Iterator[Finding]:
@@ -30,7 +39,9 @@ def _guessed_deaths(inputs: Inputs) -> Iterator[Finding]:
             f"{listing(study.scheme.ends)} all count as death, so {' and '.join(uses)} scales {listing(study.fatal)} "
             "alike. That is wrong for a way out such as a lapse or a cure."
         )
-        yield warning("", cause, "Name the states that are death in `deaths`, even if that is all of them.")
+        yield DEATHS_NOT_NAMED.warning(
+            "", cause, "Name the states that are death in `deaths`, even if that is all of them."
+        )
 
 
 def _calibrated_patients(inputs: Inputs) -> Iterator[Finding]:
@@ -45,7 +56,7 @@ def _calibrated_patients(inputs: Inputs) -> Iterator[Finding]:
             "If the table is background mortality, make it the `file` of a transition to death, in place of "
             f"[life_table]. If it is this cohort's own, write start = {{ {study.start} = 1 }}."
         )
-        yield warning(origin(inputs.tables["life_table"]), cause, mend)
+        yield PATIENTS_CALIBRATED.warning(origin(inputs.tables["life_table"]), cause, mend)
 
 
 def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
@@ -64,7 +75,7 @@ def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
                 f"{acts}, and not from {first} to {end}."
             )
             mend = "Give `ages` that begin where a cycle does and end the year before another, or shorten `cycle`."
-            yield warning(f"scenarios.{name}", cause, mend)
+            yield SCENARIO_CUTS_CYCLE.warning(f"scenarios.{name}", cause, mend)
 
 
 def _doubtful_counts(inputs: Inputs) -> Iterator[Finding]:
@@ -73,18 +84,24 @@ def _doubtful_counts(inputs: Inputs) -> Iterator[Finding]:
     ends = study.scheme.ends
     if shares := [state for state, row in counts.items() if abs(sum(row) - 1) <= ROUNDING and max(row) < 1]:
         cause = f"the counts from {listing(shares)} sum to 1, so they are as uncertain as if one person had been seen."
-        yield warning("matrix", cause, "Give the numbers of people, or call them `probabilities`.")
+        yield MATRIX_COUNTS_SUM_TO_ONE.warning(
+            "matrix", cause, "Give the numbers of people, or call them `probabilities`."
+        )
     stuck = [state for state in ends if any(counts.get(state, ()))]
     if stuck and len(ends) > 1 and not study.deaths:
         cause = f"nobody is seen to leave {listing(stuck)}, so years there are left out of life expectancy, as if dead."
-        yield warning("matrix", cause, "Give a small count to each move that is possible, or list the `deaths`.")
+        yield STATE_NEVER_LEFT.warning(
+            "matrix", cause, "Give a small count to each move that is possible, or list the `deaths`."
+        )
 
 
 def _unobserved(inputs: Inputs) -> Iterator[Finding]:
     for name in inputs.study.having("counts"):
         if not (table := inputs.tables[name])["events"].any():
             cause = f"{name} is never observed, so its rate rests on its prior."
-            yield warning(origin(table), cause, "Give it `priors` from other evidence, or a known `rate`.")
+            yield TRANSITION_NEVER_OBSERVED.warning(
+                origin(table), cause, "Give it `priors` from other evidence, or a known `rate`."
+            )
 
 
 def _not_per_person(inputs: Inputs) -> Iterator[Finding]:
@@ -106,4 +123,4 @@ def _not_per_person(inputs: Inputs) -> Iterator[Finding]:
             )
             unit, column, scale = ("in thousands", "exposure", 1000) if move.formula else ("per 1,000", "rate", 0.001)
             mend = f'If the {column} is {unit}, write columns = {{ {column} = {{ column = "...", scale = {scale} }} }}.'
-            yield warning(origin(table), cause, mend)
+            yield RATE_NOT_PER_PERSON.warning(origin(table), cause, mend)

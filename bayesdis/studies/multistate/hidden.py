@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from bayesdis.checks.multistate import DURATIONS_CHANGE_NOTHING, FIRST_MIX_AT_OTHER_AGE
 from bayesdis.errors import listing
 from bayesdis.estimation.terms.formula import variables
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state, paid_states, rate_edges
@@ -64,7 +65,7 @@ def hidden_warnings(inputs: Inputs) -> Iterator[Finding]:
     if any(study.report_durations or ()) and not set(edges_by_state(inputs)) & set(study.scheme.living):
         cause = "no living state has a clock, so every duration has the same results."
         mend = "Give a rate by `duration`, `phases`, or a value with `deferred` or `maximum_term`; or remove the key."
-        yield warning("report_durations", cause, mend)
+        yield DURATIONS_CHANGE_NOTHING.warning("report_durations", cause, mend)
     if panel and panel.mix_formula and study.is_observed:
         visits = inputs.tables["panel"]
         ages = visits.drop_duplicates("id")["age"]
@@ -73,4 +74,6 @@ def hidden_warnings(inputs: Inputs) -> Iterator[Finding]:
                 f"first visits are at a mean age of {ages.mean():.0f}, and their mix of states is taken as the "
                 f"population's at age {inputs.ages[0]}."
             )
-            yield warning(origin(visits), cause, 'Set first_mix = "age", or give the shares in `start`.')
+            yield FIRST_MIX_AT_OTHER_AGE.warning(
+                origin(visits), cause, 'Set first_mix = "age", or give the shares in `start`.'
+            )

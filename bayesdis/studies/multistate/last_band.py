@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, warning
+from bayesdis.checks.multistate import CHANGE_IN_STAY, LAST_DURATION_BAND_EARLY
+from bayesdis.findings import Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.studies.multistate.inputs import Inputs
-
-# The change in the rest of a stay, were the trend to go on. The real error is a few times less, since the last band's
-# rate is already a mean over longer stays.
-MATTERS = 0.12
 
 
 def early_last_bands(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
@@ -25,14 +22,16 @@ def early_last_bands(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
         strata = rates[rates["quantity"].isin(exits)].groupby(study.by_and_year, dropna=False)
         effects = [effect for _, rows in strata for effect in _effects(inputs, name, rows)]
         change, edge = max(effects, key=lambda effect: abs(effect[0]), default=(0, 0))
-        if abs(change) > MATTERS:
+        if abs(change) > CHANGE_IN_STAY:
             moving, stays = ("falling", "understated") if change > 0 else ("rising", "overstated")
             cause = (
                 f"{name} is still {moving} where the last band of duration opens, at {edge:.4g} years, and is held "
                 f"level from there. The length and value of long stays in {state} are then {stays}, and the "
                 "intervals do not allow for that."
             )
-            yield warning(origin(inputs.tables[name]), cause, "Split the last band, until the rate has levelled off.")
+            yield LAST_DURATION_BAND_EARLY.warning(
+                origin(inputs.tables[name]), cause, "Split the last band, until the rate has levelled off."
+            )
 
 
 def _effects(inputs: Inputs, name: str, exits: pd.DataFrame) -> Iterator[tuple[float, float]]:

@@ -14,6 +14,7 @@ from bayesdis.errors import InputError
 from bayesdis.studies.core.decision.frontier import Frontier
 from bayesdis.studies.core.decision.information import acceptability, partial_value
 from bayesdis.studies.core.drivers import regressors
+from tests import findings
 from tests.tables import value
 
 
@@ -138,7 +139,7 @@ def test_a_named_effect_is_one_draw_and_one_written_twice_is_two():
     result = bd.run(one_year(effects={"x": normal(0, 100)}, scenarios=scenarios, decision=None))
     spreads = [value(result.contrasts, "sd", scenario=s, outcome="cost", scale="difference") for s in scenarios]
     assert spreads == pytest.approx([200, 100 * 2**0.5], rel=0.04)
-    assert ["scenarios.twice" in text and "[effects]" in text for text in result.warnings] == [True]
+    assert [(one.code, one.place) for one in findings.found(result)] == [("effect-written-twice", "scenarios.twice")]
 
 
 def test_the_frequentist_side_takes_a_lognormals_mean():

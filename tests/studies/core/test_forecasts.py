@@ -6,10 +6,10 @@ import pytest
 from scipy.special import expit
 
 import bayesdis as bd
-from bayesdis.findings import sentences
 from bayesdis.inference.fitting import Sampling
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
+from tests import findings
 from tests.tables import value
 from validation.forecasts import CARE, OLD, START, TRUE
 from validation.severity import true_mix, true_step
@@ -48,7 +48,9 @@ def lived(m):
 
 
 def warned(study):
-    return " ".join(sentences(prepare(load_study(study), Sampling("mle", draws=10)).findings, "warning"))
+    """The text of each warning, by its code."""
+    prepared = prepare(load_study(study), Sampling("mle", draws=10))
+    return {one.code: str(one) for one in findings.found(prepared.findings)}
 
 
 @pytest.fixture(scope="module")
@@ -163,20 +165,22 @@ def test_onsets_volatility_widens_later_years_alone_and_is_named_as_the_trend():
     spread = found.outcomes.query("outcome == 'severe_years'")["sd"].tolist()
     assert spread[0] == spread[1] == 0 < spread[2]
     assert set(found.tables["drivers"]["source"]) == {"trend"}
-    assert "hold fixed future mortality." in " ".join(found.warnings)
+    assert "mortality" in findings.found(found, "future-held-fixed")[0].cause
 
 
 def test_a_walk_in_prevalence_and_in_mortality_leaves_nothing_held_fixed():
     surveys = pd.concat(SURVEY.assign(year=year, cases=100 * expit([-2, -1.5, year % 3 / 9])) for year in YEARS)
     walk = {"file": surveys, "formula": "age", "forecast": {"model": "random_walk"}}
     assert not warned(sullivan(prevalence=walk))
-    assert "hold fixed the level or the trend of prevalence" in warned(sullivan())
+    assert "prevalence" in warned(sullivan())["future-held-fixed"]
     assert not warned(sullivan(years=[2025]))
 
 
 def test_fitting_the_pandemic_is_warned_of():
     later = DEATHS.assign(year=DEATHS["year"] + 2)
-    assert "skip_years = [2020, 2021]" in warned(sullivan(years=[2021], life_table=lives(later)))
+    assert (
+        "skip_years = [2020, 2021]" in warned(sullivan(years=[2021], life_table=lives(later)))["forecast-fits-pandemic"]
+    )
     assert not warned(sullivan(years=[2021], life_table=lives(later, skip_years=[2020, 2021])))
 
 

@@ -9,6 +9,7 @@ from bayesdis.findings import sentences
 from bayesdis.inference.fitting import Sampling
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
+from tests.findings import codes, found
 from tests.tables import value
 from validation.forecasts import CARE
 
@@ -43,6 +44,15 @@ def told(study, level="warning"):
     return " ".join(sentences(prepared(study).findings, level))
 
 
+def warned(study):
+    return codes(prepared(study).findings)
+
+
+def warning(study, code):
+    """The text of the study's warnings with this code, for the figures that they must name."""
+    return " ".join(map(str, found(prepared(study).findings, code)))
+
+
 def expectancy(table, age=60):
     inputs = prepared(sullivan(table)).inputs
     return inputs.life_table({}).at(None, np.array([age])).expectancy()[0]
@@ -52,7 +62,7 @@ def expectancy(table, age=60):
 def test_any_columns_that_state_the_years_lived_give_the_true_expectancy_quietly(columns):
     table = abridged(*columns.split())
     assert [expectancy(table, age) for age in (60, 80)] == pytest.approx(TRUE[[0, 4]], abs=1e-6)
-    assert not told(sullivan(table))
+    assert not warned(sullivan(table))
 
 
 def test_an_ax_that_never_passes_one_is_a_fraction_of_the_band():
@@ -68,22 +78,22 @@ def test_a_last_single_age_is_the_open_band_if_its_figures_say_so(columns):
 
 
 def test_a_last_qx_of_one_with_nothing_beside_it_is_warned_of():
-    assert "qx is 1 at age 85" in told(sullivan(abridged("qx", starts=np.arange(60, 86))))
+    assert "age 85" in warning(sullivan(abridged("qx", starts=np.arange(60, 86))), "last-qx-is-one")
 
 
 def test_a_last_row_that_breaks_the_run_of_ages_is_open_by_its_exposure_and_in_doubt_by_its_rate():
     table = abridged("mx", "Lx", starts=np.arange(60, 86)).rename(columns={"Lx": "exposure"})
-    assert '85 = "85+"' in told(sullivan(table[["age", "mx"]]))
-    assert "85+" not in told(sullivan(table[["age", "mx"]][:-1], ages=[60, 84]))
+    assert '85 = "85+"' in warning(sullivan(table[["age", "mx"]]), "last-row-may-be-open")
+    assert "last-row-may-be-open" not in warned(sullivan(table[["age", "mx"]][:-1], ages=[60, 84]))
     table = table.assign(deaths=table["mx"] * table["exposure"])
     assert expectancy(table.drop(columns="mx"), 85) == pytest.approx(TRUE[-1])
     assert "but it counts" in told(sullivan(table.assign(mx=table["mx"] / 3)))
 
 
-@pytest.mark.parametrize(("shift", "warned"), [(0.05, False), (-0.5, False), (0.3, True)])
-def test_ex_checks_the_reading_and_may_be_curtate(shift, warned):
+@pytest.mark.parametrize(("shift", "disagrees"), [(0.05, False), (-0.5, False), (0.3, True)])
+def test_ex_checks_the_reading_and_may_be_curtate(shift, disagrees):
     table = abridged("lx", "Lx", "ex").assign(ex=TRUE + shift)
-    assert ("disagrees with itself" in told(sullivan(table))) == warned
+    assert bool(warned(sullivan(table))) == disagrees
     assert expectancy(table) == pytest.approx(TRUE[0], abs=1e-6)
 
 
@@ -123,8 +133,8 @@ def test_counted_deaths_have_chiangs_variance_with_the_open_bands_share(exposure
 
 
 def test_few_deaths_are_warned_of_where_they_are_taken_as_exact():
-    assert "uncertain = true" in told(CARE | {"life_table": counted(150)})
-    assert not told(CARE | {"life_table": {"file": counted(150), "uncertain": False}})
+    assert "few-deaths-taken-as-exact" in warned(CARE | {"life_table": counted(150)})
+    assert not warned(CARE | {"life_table": {"file": counted(150), "uncertain": False}})
     with pytest.raises(bd.InputError, match="needs the columns deaths and exposure"):
         prepared(CARE | {"life_table": {"file": abridged("qx", "mx"), "uncertain": True}})
 
@@ -137,7 +147,7 @@ def test_an_open_band_with_few_deaths_borrows_from_those_before(deaths):
         value(result.outcomes, f"frequentist_{end}", outcome="life_expectancy") for end in ("lower", "upper")
     )
     assert lower < TRUE[-1] < upper < 3 * TRUE[-1]
-    assert any(f"the open band 85+ has only {deaths} death" in text for text in result.warnings)
+    assert f"{deaths} death" in found(result, "open-band-few-deaths")[0].cause
 
 
 def test_rates_may_serve_both_sexes_but_not_one_sexs_nor_a_count_of_people():
@@ -167,16 +177,16 @@ def test_an_undated_population_serves_a_life_table_of_several_years():
 def test_a_title_that_says_cohort_is_heeded(tmp_path):
     table = pd.concat(abridged("qx", "mx").assign(year=year) for year in (1930, 1940))
     (path := tmp_path / "table.csv").write_text("Cohort life tables\n\n" + table.to_csv(index=False))
-    assert "people born in one year" in told(sullivan(path))
+    assert "cohort-life-table" in warned(sullivan(path))
     with pytest.raises(bd.InputError, match="years of birth"):
         prepared(CARE | {"life_table": path})
 
 
 def test_a_severity_study_is_warned_of_the_assumptions_that_it_left_unset():
     study = CARE | {"life_table": abridged("qx", "mx")}
-    assert not told(study)
+    assert not warned(study)
     unset = {name: given for name, given in CARE["assumptions"].items() if name != "improvement"}
-    assert "does not set improvement, which" in told(study | {"assumptions": unset})
+    assert "improvement" in warning(study | {"assumptions": unset}, "assumptions-unset")
 
 
 def hazards(table):
@@ -188,7 +198,7 @@ def hazards(table):
         "transitions": {"death": {"from": "able", "to": "dead", "rate": 1}},
         "life_table": table,
     }
-    return prepared(study).inputs.life_table({}).at(None, np.arange(60, 130)), told(study)
+    return prepared(study).inputs.life_table({}).at(None, np.arange(60, 130)), warning(study, "open-band-without-rate")
 
 
 @pytest.mark.parametrize(("share", "step"), [(0.992, 1), (0.992, 5), (0.85, 1)])
@@ -205,19 +215,21 @@ def test_a_capital_lx_that_falls_by_qx_is_the_survivors():
 
 def test_an_open_band_whose_qx_is_not_one_makes_nobody_immortal():
     table = abridged("qx", starts=np.arange(60, 92))[:-1]
-    lives, warned = hazards(table.assign(age=[*table["age"][:-1], "90+"]))
+    lives, text = hazards(table.assign(age=[*table["age"][:-1], "90+"]))
     assert lives.expectancy()[0] == pytest.approx(TRUE[0], abs=0.02)
-    assert "the open band 90+, which has no death rate" in warned
+    assert "90+" in text
 
 
 def test_an_abridged_table_that_is_cut_short_does_not_end_in_an_open_band():
     whole = abridged("qx", "mx", "lx", "Lx", "Tx")[:-1]
     assert expectancy(whole) == pytest.approx(TRUE[0], abs=1e-6)
-    assert not told(sullivan(whole))
+    assert not warned(sullivan(whole))
     for columns in ["age", "mx"], ["age", "qx", "mx"]:
-        assert 'recode = { age = { 80 = "80-84" } }' in told(sullivan(whole[columns]))
-    assert "cut short" not in told(sullivan({"file": whole[["age", "mx"]], "recode": {"age": {80: "80-84"}}}))
-    assert not told(sullivan(abridged("mx", starts=np.arange(60, 81, 5))))
+        assert 'recode = { age = { 80 = "80-84" } }' in warning(sullivan(whole[columns]), "last-row-may-be-closed")
+    assert "last-row-may-be-closed" not in warned(
+        sullivan({"file": whole[["age", "mx"]], "recode": {"age": {80: "80-84"}}})
+    )
+    assert not warned(sullivan(abridged("mx", starts=np.arange(60, 81, 5))))
     young = pd.DataFrame({"age": range(50, 61, 5), "mx": 0.01})
     study = sullivan(young, prevalence=SURVEY.assign(age=["50-54", "55-59", "60-64"]), ages=[50, 64])
     years = value(bd.run(study, method="mle").outcomes, outcome="life_expectancy")
@@ -290,20 +302,20 @@ def test_a_population_that_may_be_of_other_people_than_the_survey_is_warned_of()
     tables = pd.concat(abridged("qx", "mx").assign(sex=sex) for sex in ("male", "female"))
     women = SURVEY.assign(sex="female")
     study = {"kind": "working_age", "prevalence": women, "recovery": women, "life_table": tables}
-    assert "about double" in told(study | {"population": people})
-    assert "population" not in told(study | {"population": people.assign(sex="female")})
+    assert "population-may-be-both-sexes" in warned(study | {"population": people})
+    assert "population-may-be-both-sexes" not in warned(study | {"population": people.assign(sex="female")})
     recovery = pd.concat([women, SURVEY.assign(sex="male")])
     assert "All its rows are fitted" in told(study | {"recovery": recovery}, "convention")
     both = pd.concat(LEVELS.assign(sex=sex) for sex in ("male", "female"))
     study = CARE | {"prevalence": both, "life_table": abridged("qx", "mx")}
-    assert "the population of one sex" in told(study | {"population": people.assign(sex="female")})
+    assert "population-of-one-sex" in warned(study | {"population": people.assign(sex="female")})
 
 
 def test_a_forecast_is_warned_of_a_table_that_is_cut_short():
     table = abridged("mx", "Lx")[:-1].rename(columns={"Lx": "exposure"})
     years = [table.assign(year=2000 + n, deaths=table["mx"] * table["exposure"] * 0.99**n) for n in range(4)]
     forecast = {"file": pd.concat(years).drop(columns="mx"), "forecast": {"model": "lee_carter"}}
-    assert "cut short" in told(sullivan(forecast))
+    assert "last-row-may-be-closed" in warned(sullivan(forecast))
 
 
 def test_a_severity_study_is_told_where_its_survey_is_of_other_years_or_ages():
@@ -321,7 +333,7 @@ def test_a_trend_that_leaves_its_range_is_refused_in_a_study_with_no_years():
         bd.run(CARE | {"life_table": abridged("qx", "mx"), "scenarios": {"fast": scenario}}, method="mle")
 
 
-@pytest.mark.parametrize(("column", "words"), [("exposure", "far too high"), ("deaths", "far too low")])
+@pytest.mark.parametrize(("column", "words"), [("exposure", "high"), ("deaths", "low")])
 def test_counts_in_thousands_are_warned_of(column, words):
     table = counted(150)
-    assert words in told(sullivan(table.assign(**{column: table[column] / 1000})))
+    assert words in warning(sullivan(table.assign(**{column: table[column] / 1000})), "death-rates-implausible")

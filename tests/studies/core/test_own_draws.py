@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import bayesdis as bd
+from tests import findings
 from tests.tables import value
 from validation.chronic_disease import simulate_survey
 
@@ -119,8 +120,9 @@ def test_chronic_disease_takes_draws_by_health_state():
 
 
 def test_mle_says_why_its_results_are_empty():
-    (words,) = bd.run(sullivan(draws=DRAWS), method="mle").warnings
-    assert "prevalence.draws" in words and "nuts or laplace" in words
+    (warning,) = findings.found(bd.run(sullivan(draws=DRAWS), method="mle"))
+    assert warning.code == "own-draws-under-mle"
+    assert "prevalence.draws" in warning.place
 
 
 @pytest.mark.parametrize(

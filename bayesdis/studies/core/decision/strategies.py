@@ -5,8 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from bayesdis.arrays import Array
+from bayesdis.checks.decisions import COST_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_HARM, EFFECT_WRITTEN_TWICE
 from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.findings import Finding, convention, warning
+from bayesdis.findings import Finding, convention
 from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Draws, Resolved
 from bayesdis.studies.core.inputs import StudyInputs, step_name
@@ -99,10 +100,12 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
 def _wrong_way_round(decision: Decision) -> Iterator[Finding]:
     if HARMS.fullmatch(decision.effect):
         cause = f"the strategy with more {decision.effect} is taken to be the better, though that looks like a harm."
-        yield warning("decision.effect", cause, "Name an outcome of which more is better, or give it negative amounts.")
+        yield EFFECT_LOOKS_LIKE_HARM.warning(
+            "decision.effect", cause, "Name an outcome of which more is better, or give it negative amounts."
+        )
     if GAINS.fullmatch(decision.cost):
         cause = f"the strategy with less {decision.cost} is taken to be the cheaper, though that looks like a gain."
-        yield warning("decision.cost", cause, "Name an outcome of which less is better.")
+        yield COST_LOOKS_LIKE_GAIN.warning("decision.cost", cause, "Name an outcome of which less is better.")
 
 
 def _shared_by_strategies(inputs: StudyInputs) -> Iterator[Finding]:
@@ -127,7 +130,7 @@ def _written_twice(name: str, scenario: Scenario) -> Iterator[Finding]:
                 targets[operation, given][target] = None
     for (_, given), sharing in targets.items():
         if len(sharing) > 1:
-            yield warning(
+            yield EFFECT_WRITTEN_TWICE.warning(
                 f"scenarios.{name}",
                 f"{listing(sharing)} each have {given}, and are drawn independently, so their errors partly cancel.",
                 "If they are one estimate, write it once under [effects] and give its name in their place. If they are "

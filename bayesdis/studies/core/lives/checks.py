@@ -5,8 +5,25 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayesdis import limits
+from bayesdis.checks.life_tables import (
+    COHORT_LIFE_TABLE,
+    DEATH_RATES_IMPLAUSIBLE,
+    EXACT_DEATHS,
+    FEW_DEATHS_TAKEN_AS_EXACT,
+    HIGHEST_DEATH_RATE,
+    LAST_QX_IS_ONE,
+    LAST_ROW_MAY_BE_CLOSED,
+    LAST_ROW_MAY_BE_OPEN,
+    LOWEST_DEATH_RATE,
+    OPEN_BAND_FEW_DEATHS,
+    OPEN_BAND_WITHOUT_RATE,
+    POPULATION_MAY_BE_BOTH_SEXES,
+    POPULATION_OF_ONE_SEX,
+    SHARE_CLOSED,
+    SHARE_REACHING,
+)
 from bayesdis.errors import InputError, listing, spans
-from bayesdis.findings import Finding, convention, warning
+from bayesdis.findings import Finding, convention
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.life_table import COHORT_TABLE, OLDEST_OLD
 from bayesdis.inputs.tables.lives.bands import RAGGED, LifeBands
@@ -17,11 +34,7 @@ from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, count
 
 # Columns of `by` whose strata are the same people, asked another question or at another time.
 SAME_PEOPLE = ("year", "disease", "condition", "definition", "measure", "indicator", "disability", "disability_type")
-MOST_DOUBTS = 3  # a misread column shows in every schedule, and is told once or twice
-SMALL = 10_000  # with fewer deaths, a life expectancy's standard error passes about a tenth of a year
-REACHED = 1e-3  # the share of a life table's survivors who must reach its open band, for that band to matter
-MANY = 0.05  # and for a closing rule there to move a life expectancy by about a hundredth
-HIGHEST, LOWEST = 0.7, 0.002  # no population's death rates are as high before OLDEST_OLD, or as low from there on
+MOST_WARNINGS = 3  # a misread column shows in every schedule, and is told once or twice
 
 type Schedule = tuple[LifeTable, LifeBands]
 
@@ -62,7 +75,11 @@ def findings(inputs: StudyInputs) -> list[Finding]:
             "its title says that it is a cohort life table. Its expectancies are those of people born in one year, and "
             "any year in it is their year of birth, while the study's other rates are those of a calendar period."
         )
-        found.append(warning(origin(table), cause, "Unless that is meant, choose a period table by `file` or `sheet`."))
+        found.append(
+            COHORT_LIFE_TABLE.warning(
+                origin(table), cause, "Unless that is meant, choose a period table by `file` or `sheet`."
+            )
+        )
     schedules = _schedules(inputs)
     found += life_table_warnings(schedules, *_ages(inputs))
     return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
@@ -74,7 +91,7 @@ def life_table_warnings(schedules: Sequence[Schedule], first: int = 0, last: int
         [doubt for _, bands in schedules for doubt in (*_units(bands), *bands.doubts)],
         [fault for lives, bands in schedules for fault in _last_row(lives, bands, first, last)],
     ]
-    return [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_DOUBTS]]
+    return [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_WARNINGS]]
 
 
 def _schedules(inputs: StudyInputs) -> list[Schedule]:
@@ -129,28 +146,32 @@ def _whose_people(inputs: StudyInputs) -> Iterator[Finding]:
             f"has no column sex, and the survey is of one sex ({listing(surveyed)}). If this is the population of both "
             "sexes, the numbers of people are about double."
         )
-        yield warning(origin(people), cause, "Give it a column sex, or map one with `columns`.")
+        yield POPULATION_MAY_BE_BOTH_SEXES.warning(
+            origin(people), cause, "Give it a column sex, or map one with `columns`."
+        )
     elif counted in ONE_SEX and surveyed - counted and "sex" not in inputs.study.by:
         cause = f"is the population of one sex ({listing(counted)}), but it is given the rates of both together."
-        yield warning(origin(people), cause, "Give both sexes, or choose that sex of the survey with `where`.")
+        yield POPULATION_OF_ONE_SEX.warning(
+            origin(people), cause, "Give both sexes, or choose that sex of the survey with `where`."
+        )
 
 
 def _units(bands: LifeBands) -> Iterator[Finding]:
     """For death rates that no people have, as when a population is in thousands."""
     rows = bands.rows
     young, old = (rows["mx"][ages].dropna() for ages in (rows["age"] < OLDEST_OLD, rows["age"] >= OLDEST_OLD))
-    if len(young) and (rate := max(young.median(), young.tail(3).median())) > HIGHEST:
+    if len(young) and (rate := max(young.median(), young.tail(3).median())) > HIGHEST_DEATH_RATE:
         cause = (
             f"its death rates reach {rate:.3g} a year before age {OLDEST_OLD}, which is far too high for any people."
         )
-    elif len(old) and 0 < (rate := old.head(3).min()) < LOWEST:
+    elif len(old) and 0 < (rate := old.head(3).min()) < LOWEST_DEATH_RATE:
         cause = f"a death rate past age {OLDEST_OLD} is {rate:.2g} a year, which is far too low for any people."
     else:
         return
     mend = (
         'Check the columns and their units. For thousands, write columns = { NAME = { column = "...", scale = 1000 } }.'
     )
-    yield warning(origin(rows), cause, mend)
+    yield DEATH_RATES_IMPLAUSIBLE.warning(origin(rows), cause, mend)
 
 
 def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
@@ -159,13 +180,13 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
         return
     place = f"{row['_file']}, row {row['_row']}"
     if row["qx"] == 1 and np.isfinite(bands.widths[-1]) and age < RAGGED and age <= last:
-        yield warning(
+        yield LAST_QX_IS_ONE.warning(
             place,
             f"qx is 1 at age {age}, so everyone who reaches it dies within that row, and expectancies are too short.",
             f"If it is the open band {age}+, give its mx or its ex, or leave the row out with `omit`.",
         )
     if np.isfinite(bands.widths[-1]) and age <= last and (jump := jump_in_rate(bands.rows)):
-        yield warning(
+        yield LAST_ROW_MAY_BE_OPEN.warning(
             place,
             f"the death rate of the last row, age {age}, is {jump:.1f} times that of the row before, as an open band's "
             "is. It was read as it is labelled, and if it is open, expectancies are too short.",
@@ -173,7 +194,7 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
         )
     if age <= last and looks_closed(bands.rows):
         closed = f"{age}-{2 * age - bands.starts[-2] - 1}"
-        yield warning(
+        yield LAST_ROW_MAY_BE_CLOSED.warning(
             place,
             f"the last row was read as the open band {age}+, but its {'qx' if row['qx'] < 1 else 'death rate'} is "
             "that of a closed band. If the table is cut short there, expectancies are too long.",
@@ -182,16 +203,16 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
     reaching = np.nanprod(bands.survival[:-1][bands.starts[:-1] >= first])
     # A kind that counts years to the end of life says how many of them rest on its closing rule.
     rateless = np.isinf(row["age_end"]) and row["mx"] == 0 and not bands.stated[-1]
-    if rateless and age <= last and reaching > MANY and lives.rules.measure != "years_lived":
-        yield warning(
+    if rateless and age <= last and reaching > SHARE_CLOSED and lives.rules.measure != "years_lived":
+        yield OPEN_BAND_WITHOUT_RATE.warning(
             place,
             f"{reaching:.0%} reach the open band {age}+, which has no death rate. The hazard of the band before is "
             f"carried on at {AGEING - 1:.0%} a year, and the intervals do not allow for that.",
             "Give its mx or its ex.",
         )
-    if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > REACHED:
+    if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > SHARE_REACHING:
         deaths = "1 death" if row["deaths"] == 1 else f"{row['deaths']:g} deaths"
-        yield warning(
+        yield OPEN_BAND_FEW_DEATHS.warning(
             place,
             f"the open band {age}+ has only {deaths}, and with fewer than "
             f"{FEW_DEATHS} the years lived in it have no useful bound. Its death rate borrows {BORROWED} deaths from "
@@ -206,8 +227,8 @@ def _exactness(inputs: StudyInputs, schedules: list[Schedule]) -> Iterator[Findi
         return
     yield convention("The life table is taken as exact.")
     totals = [deaths.sum() for _, bands in schedules if (deaths := counted_deaths(bands.rows)) is not None]
-    if totals and min(totals) < SMALL and inputs.life_keys("uncertain") is None:
-        yield warning(
+    if totals and min(totals) < EXACT_DEATHS and inputs.life_keys("uncertain") is None:
+        yield FEW_DEATHS_TAKEN_AS_EXACT.warning(
             origin(inputs.tables["life_table"]),
             f"the life table rests on as few as {min(totals):,.0f} deaths, and the intervals leave out their sampling "
             "error.",

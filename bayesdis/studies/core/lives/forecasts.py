@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.checks.life_tables import FORECAST_FITS_PANDEMIC, PANDEMIC
 from bayesdis.errors import spans
 from bayesdis.estimation.terms.families import POISSON
 from bayesdis.estimation.terms.walk import refuse_unequal_years
-from bayesdis.findings import Finding, convention, warning
+from bayesdis.findings import Finding, convention
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.tables.lives.deaths import Deaths
 from bayesdis.studies.core.draws import Draws
@@ -18,8 +19,6 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.forecast import Forecast, ForecastTable, Projected
 from bayesdis.studies.core.sources.mortality import expectancy_from_rates
 from bayesdis.studies.core.sources.walks import Walked
-
-PANDEMIC = (2020, 2021, 2022)
 
 
 def forecasts(inputs: StudyInputs) -> list[Forecast]:
@@ -94,7 +93,11 @@ def findings(inputs: StudyInputs) -> list[Finding]:
             f"the forecast is fitted to {spans(fitted)}, in the COVID-19 pandemic. It takes that shock for a lasting "
             "step, and as a guide to future ones, so expectancies are lower and less sure."
         )
-        told.append(warning(data.place, cause, f"To leave it out, set skip_years = {fitted} under `forecast`."))
+        told.append(
+            FORECAST_FITS_PANDEMIC.warning(
+                data.place, cause, f"To leave it out, set skip_years = {fitted} under `forecast`."
+            )
+        )
     return told
 
 

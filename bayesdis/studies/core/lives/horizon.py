@@ -1,11 +1,11 @@
 """Warnings of what an interval takes as known: assumptions that nobody set, and the distant future."""
 
+from bayesdis.checks.reach import ASSUMPTIONS_UNSET, FAR, FUTURE_HELD_FIXED
 from bayesdis.errors import listing
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.lives.forecasts import report_years
 from bayesdis.studies.core.settings import Study
-from bayesdis.studies.core.sources.reach import FAR
 
 
 def unset_assumptions(study: Study) -> list[Finding]:
@@ -23,7 +23,11 @@ def unset_assumptions(study: Study) -> list[Finding]:
         f"{'is' if len(unset) == 1 else 'are'} taken as exact, so the intervals of {given.RESTING} are too narrow."
     )
     example = f'{unset[0]} = {{ dist = "Beta", mu = {getattr(given, unset[0]):g}, sigma = 0.05 }}'
-    return [warning("", cause, f"Under [assumptions], give each a number or a distribution, as in {example}.")]
+    return [
+        ASSUMPTIONS_UNSET.warning(
+            "", cause, f"Under [assumptions], give each a number or a distribution, as in {example}."
+        )
+    ]
 
 
 def held_fixed(inputs: StudyInputs) -> list[Finding]:
@@ -43,4 +47,4 @@ def held_fixed(inputs: StudyInputs) -> list[Finding]:
     if not (fixed := inputs.unforecast()):
         return []
     cause = f"{reach}, and their intervals are too narrow, because they hold fixed {'; '.join(fixed)}."
-    return [warning("", cause, " ".join(dict.fromkeys(mend for mend in fixed.values() if mend)))]
+    return [FUTURE_HELD_FIXED.warning("", cause, " ".join(dict.fromkeys(mend for mend in fixed.values() if mend)))]

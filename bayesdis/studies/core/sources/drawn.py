@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.reach import OWN_DRAWS_UNDER_MLE
 from bayesdis.errors import listing
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.model import Method
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.own_draws import draws_in
@@ -38,7 +39,9 @@ def twinless_warnings(tables: Mapping[str, pd.DataFrame], method: Method) -> lis
     """For a run by mle, which has no side on which the user's draws could show."""
     cause = "draws have no frequentist twin, so under the method mle every result that rests on them is empty."
     places = [origin(table) for table in tables.values() if method == "mle" and draws_in(table)]
-    return [warning(listing(dict.fromkeys(places)), cause, "Use the method nuts or laplace.")] * bool(places)
+    return [
+        OWN_DRAWS_UNDER_MLE.warning(listing(dict.fromkeys(places)), cause, "Use the method nuts or laplace.")
+    ] * bool(places)
 
 
 def without_twin(quantities: Iterable[Quantity], draws: Draws) -> Iterator[Quantity]:

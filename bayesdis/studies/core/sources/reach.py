@@ -4,18 +4,17 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayesdis.checks.reach import AGES_BEFORE_DATA, FAR, YEARS_BEYOND_DATA
 from bayesdis.errors import spans
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.states.data import StateCounts
 from bayesdis.estimation.terms.formula import variables
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.inputs.tables.surveys.weights import uneven
 from bayesdis.studies.core.sources.band_weights import Given
-
-FAR = 10  # years of age or of time beyond the data
 
 
 def reach_warnings(inputs: Given, jobs: Sequence[Job]) -> list[Finding]:
@@ -41,7 +40,7 @@ def far_ages(name: str, rows: pd.DataFrame, ages: Sequence[int]) -> list[Finding
         f"begins at age {first}, but results are asked for from age {min(ages)}. The curve of {name} is extrapolated "
         "back to there, and the intervals do not allow for it to have another shape."
     )
-    return [warning(origin(rows), cause, "Choose later `report_ages`, or give data for the young.")]
+    return [AGES_BEFORE_DATA.warning(origin(rows), cause, "Choose later `report_ages`, or give data for the young.")]
 
 
 def far_years(name: str, rows: pd.DataFrame, years: Sequence[int], proportions: bool = False) -> list[Finding]:
@@ -54,4 +53,4 @@ def far_years(name: str, rows: pd.DataFrame, years: Sequence[int], proportions: 
         f"observed. The trend of {name} is extrapolated to there, and the intervals do not allow for it to change."
     )
     forecast = ', or give it forecast = { model = "random_walk" } in place of year in its formula'
-    return [warning(origin(rows), cause, f"Choose nearer `years`{forecast * proportions}.")]
+    return [YEARS_BEYOND_DATA.warning(origin(rows), cause, f"Choose nearer `years`{forecast * proportions}.")]

@@ -5,8 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayesdis.checks.multistate import (
+    EVIDENCE_BAND_WIDE,
+    EVIDENCE_OF_DIFFERENT_SEXES,
+    EVIDENCE_OPEN_BAND_CUT,
+    EVIDENCE_REDUNDANT,
+    EVIDENCE_SHARED_BY_STRATA,
+    LAST_OPEN,
+    THINNING_AGE,
+)
 from bayesdis.errors import listing
-from bayesdis.findings import Finding, convention, warning
+from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import OPEN_BAND_YEARS, last_ages, unweighed_warnings
@@ -16,9 +25,6 @@ from bayesdis.studies.multistate.indirect.identifiability import MENDS, independ
 from bayesdis.studies.multistate.indirect.joint import fitted_apart, joint_models, listed, named_columns
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.sections.evidence import FIT, table_of
-
-THINNING = 75  # the age from which deaths leave a band's last ages far smaller than its first
-LAST_OPEN = 85  # an open band that starts here or later has few people beyond ten years
 
 
 def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
@@ -40,7 +46,7 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
         table = inputs.tables[name]
         apart = [column for column in fitted_apart(inputs) if len({one[column] for one in inputs.strata()}) > 1]
         if lacking := [column for column in apart if column not in table]:
-            yield warning(
+            yield EVIDENCE_SHARED_BY_STRATA.warning(
                 origin(table),
                 f"has no column {listing(lacking)}, so each separate fit takes the whole table as its own. Differences "
                 "between those strata leave out what this table would have shown, and its counts are used in each.",
@@ -54,7 +60,7 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
             f"Some tables follow from the others, so together they give only {curves} curve{'s' * (curves > 1)} for "
             f"{len(unknown)} unknown transitions ({listing(unknown)}). Only the formulas' shapes tell those apart."
         )
-        yield warning(FIT, cause, MENDS)
+        yield EVIDENCE_REDUNDANT.warning(FIT, cause, MENDS)
     elif len(unknown) == curves:
         yield convention(
             f"There are as many unknown transitions as tables ({curves}), so a bias in a table will move the rates, "
@@ -82,7 +88,9 @@ def _of_sexes(inputs: Inputs) -> Iterator[Finding]:
     kinds = {name: f"{listing(sexes)}s only" if sexes in ONE_SEX else "both sexes" for name, sexes in covered.items()}
     if "sex" not in (*study.by, *named_columns(study)) and len(set(kinds.values())) > 1:
         each = "; ".join(f"{name} has {kind}" for name, kind in kinds.items())
-        yield warning(FIT, f"The tables are fitted as one cohort's, but {each}.", "Choose one sex with `where`.")
+        yield EVIDENCE_OF_DIFFERENT_SEXES.warning(
+            FIT, f"The tables are fitted as one cohort's, but {each}.", "Choose one sex with `where`."
+        )
 
 
 def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
@@ -101,14 +109,14 @@ def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
         words += f" Its open band is taken to end at {ends[is_open].max()} (key `open_band_end`)."
     yield convention(words)
     if section.open_band_end is None and (cut := is_open & (starts < LAST_OPEN)).any():
-        yield warning(
+        yield EVIDENCE_OPEN_BAND_CUT.warning(
             origin(table),
             f"the open band {starts[cut].min()}+ is taken to span {OPEN_BAND_YEARS} years, which leaves out its "
             "older people.",
             "Set `open_band_end`, or leave the row out with `where`.",
         )
-    if (wide := (ends - starts >= OPEN_BAND_YEARS) & (ends > THINNING)).any():
-        yield warning(
+    if (wide := (ends - starts >= OPEN_BAND_YEARS) & (ends > THINNING_AGE)).any():
+        yield EVIDENCE_BAND_WIDE.warning(
             origin(table),
             f"the band {band_label(starts[wide][0], ends[wide][0])} is fitted as the plain mean of its ages, though "
             "fewer people reach the older ones.",
