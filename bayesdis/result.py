@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from bayesdis import storage
+from bayesdis.checks.fits import UNCODED
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, convention, note, sentences, warning
+from bayesdis.findings import Finding, convention, sentences
 from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.model import Estimate, FrequentistFit, Method
 from bayesdis.inference.summary import draws_tree
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 # Raise this when a saved field changes its meaning or a new one has no default, and migrate in `_read`.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FIRST_SEALED = 2
 FILE = "results.nc"
 FINDINGS = ("findings", "on_reading")
@@ -66,7 +67,16 @@ class Record:
         return self.tables["contrasts"]
 
     @property
+    def findings(self) -> pd.DataFrame:
+        """Every note, convention and warning, with the columns level, code, place, cause and mend.
+
+        A code never changes, while the wording may.
+        """
+        return pd.DataFrame(map(_fields, self._findings), columns=["level", "code", "place", "cause", "mend"])
+
+    @property
     def warnings(self) -> list[str]:
+        """The findings of level "warning", as sentences."""
         return sentences(self._findings, "warning")
 
     @property
@@ -91,7 +101,7 @@ class Record:
         content = _fields(self)
         content |= {name: list(map(_fields, content[name])) for name in FINDINGS}
         content["estimates"] = [
-            _fields(estimate) | {"twin": _fields(estimate.twin), "posterior": None, "node": node}
+            _fields(estimate) | {"twin": _twin_fields(estimate.twin), "posterior": None, "node": node}
             for node, estimate in zip(_node_names(self._estimates), self._estimates, strict=True)
         ]
         content["presentation"] = _fields(self._presentation) | {
@@ -101,7 +111,7 @@ class Record:
             ]
         }
         posteriors = {
-            POSTERIOR.format(node): storage.Labelled(estimate.posterior, estimate.labels)
+            POSTERIOR.format(node): storage.LabelledArray(estimate.posterior, estimate.labels)
             for node, estimate in zip(_node_names(self._estimates), self._estimates, strict=True)
             if estimate.posterior is not None
         }
@@ -141,32 +151,59 @@ def _fields(record: "DataclassInstance") -> dict[str, Any]:
     return {field.name.lstrip("_"): getattr(record, field.name) for field in fields(record)}
 
 
+def _twin_fields(twin: FrequentistFit) -> dict[str, Any]:
+    details: dict[str, Any] = dict(twin.details)
+    if "lack_of_fit" in twin.details:
+        details["lack_of_fit"] = list(map(_fields, twin.details["lack_of_fit"]))
+    return _fields(twin) | {"warnings": list(map(_fields, twin.warnings)), "details": details}
+
+
+def _finding(saved: dict[str, Any] | str) -> Finding:
+    """Restore a finding. Before format version 3 none has a code, and a fit's warning is a plain sentence."""
+    if isinstance(saved, str):
+        return UNCODED.warning("", saved)
+    code = "convention" if saved["level"] == "convention" else UNCODED.code
+    return Finding(saved["level"], saved["place"], saved["cause"], saved["mend"], saved.get("code", code))
+
+
 def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:
+    """Restore each list that FINDINGS names."""
     if "findings" in content:
-        return {name: [Finding(**saved) for saved in content[name]] for name in FINDINGS}
+        return {name: list(map(_finding, content[name])) for name in FINDINGS}
+
     # Format version 1 holds plain sentences, and marks a warning among the notes by its first word.
-    parts = (text.partition("Warning: ") for text in content["input_notes"])
-    on_reading = [note("", before + mark + after) if before else warning("", after) for before, mark, after in parts]
-    found = [*(warning("", text) for text in content["warnings"]), *map(convention, content["conventions"])]
-    return {"findings": found + [one for one in on_reading if one.level == "note"], "on_reading": on_reading}
+    on_reading = [
+        _finding(text.removeprefix("Warning: ")) if text.startswith("Warning: ") else UNCODED.note("", text)
+        for text in content["input_notes"]
+    ]
+    notes = [finding for finding in on_reading if finding.level == "note"]
+    findings = [*map(_finding, content["warnings"]), *map(convention, content["conventions"]), *notes]
+    return {"findings": findings, "on_reading": on_reading}
 
 
 def _section(saved: dict[str, Any]) -> Section:
-    blocks = [_made(Chart if "x" in block else Listing, block) for block in saved["blocks"]]
-    return _made(Section, saved | {"blocks": blocks})
+    blocks = [_restored(Chart if "x" in block else Listing, block) for block in saved["blocks"]]
+    return _restored(Section, saved | {"blocks": blocks})
 
 
-def _made[T: Section | Chart | Listing](kind: type[T], saved: dict[str, Any]) -> T:
-    """From the saved fields that it still has."""
+def _restored[T: Section | Chart | Listing](kind: type[T], saved: dict[str, Any]) -> T:
+    """Build a dataclass from those of the saved fields that it still has."""
     return kind(**{field.name: saved[field.name] for field in fields(kind) if field.name in saved})
 
 
 def _estimate(saved: dict[str, Any], stored: storage.Stored) -> Estimate:
     node = saved.pop("node")
     posterior = None if saved["method"] == "mle" else stored.values(POSTERIOR.format(node))
-    twin = FrequentistFit(**saved["twin"] | {name: tuple(saved["twin"][name]) for name in ("hidden", "warnings")})
-    saved.update(twin=twin, posterior=posterior, parameters=tuple(saved["parameters"]))
+    saved.update(twin=_twin(saved["twin"]), posterior=posterior, parameters=tuple(saved["parameters"]))
     return Estimate(**saved)
+
+
+def _twin(saved: dict[str, Any]) -> FrequentistFit:
+    details = saved["details"]
+    if "lack_of_fit" in details:
+        details["lack_of_fit"] = list(map(_finding, details["lack_of_fit"]))
+    saved.update(hidden=tuple(saved["hidden"]), warnings=tuple(map(_finding, saved["warnings"])))
+    return FrequentistFit(**saved)
 
 
 def _node_names(estimates: list[Estimate]) -> list[str]:

@@ -23,14 +23,14 @@ SEAL_LENGTH = len(SEAL) + 64
 
 
 @dataclass(frozen=True)
-class Labelled:
+class LabelledArray:
     """An array for other programs to open: `labels` has those of each axis, in order."""
 
     values: Array
     labels: dict[str, Array]
 
 
-def write(path: Path, content: object, attributes: dict[str, int | str], labelled: dict[str, Labelled]) -> None:
+def write(path: Path, content: object, attributes: dict[str, int | str], labelled: dict[str, LabelledArray]) -> None:
     """Write `content` under /stored, and each of `labelled` as the variable `value` of the group that it names."""
     arrays: list[Array] = []
     structure = np.frombuffer(json.dumps(_pack(content, arrays)).encode(), "u1")
@@ -72,7 +72,7 @@ class Stored:
         return self._whole(f"{group}/value")
 
     def _whole(self, name: str) -> Array:
-        """A variable that lies in this file, with every chunk present and under its checksum.
+        """Read a variable, provided that it lies in this file with every chunk present and under its checksum.
 
         HDF5 would follow a link to any other file, and would fill in a chunk that a damaged index has lost.
         """
@@ -83,7 +83,9 @@ class Stored:
             item = item[part]
         if not item.fletcher32 or item.compression or item.external or item.is_virtual:
             raise ValueError(f"{name} is not stored as it was written")
-        for chunk in item.iter_chunks() if item.size else ():
+        if not item.size:
+            return item[:]
+        for chunk in item.iter_chunks():
             if item.id.read_direct_chunk(tuple(axis.start for axis in chunk))[0]:
                 raise ValueError(f"{name} has a chunk whose checksum is switched off")
         return item[:]
@@ -107,7 +109,7 @@ class _Cursor:
 
     def take(self, shape: list[int]) -> Array:
         start = self.position
-        self.position = self.position + int(np.prod(shape))
+        self.position += int(np.prod(shape))
         return self.numbers[start : self.position].reshape(shape)
 
 

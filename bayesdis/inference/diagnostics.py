@@ -1,41 +1,42 @@
 """A fit as rows of the result tables, and what a reader must be told about it."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.findings import Finding, warning
+from bayesdis.checks.fits import ESS, K_HAT, NOT_CONVERGED, OVERDISPERSED, R_HAT
+from bayesdis.findings import Finding
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.summary import DESIGN_DF, Rows
 
-R_HAT = 1.01
-ESS = 400
-K_HAT = 0.7
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
 
 
 def model_row(estimate: Estimate) -> dict[str, Any]:
     """The fit's row of models.csv."""
-    found = estimate.diagnostics
+    diagnostics = estimate.diagnostics
     twin = estimate.twin
-    return {
+    pearson = twin.details.get("pearson")
+    row = {
         **estimate.stratum,
         "model": estimate.name,
         "method": estimate.method,
         "likelihood": twin.estimator if estimate.posterior is None else twin.likelihood,
         "log_likelihood": twin.log_likelihood,
-        "r_hat": np.fmax.reduce(found.get("r_hat", [np.nan])),
-        "ess_bulk": np.fmin.reduce(found.get("ess_bulk", [np.nan])),
-        "divergences": float(found.get("divergences", np.nan)),
+        "r_hat": np.fmax.reduce(diagnostics.get("r_hat", [np.nan])),
+        "ess_bulk": np.fmin.reduce(diagnostics.get("ess_bulk", [np.nan])),
+        "divergences": float(diagnostics.get("divergences", np.nan)),
         "seconds": estimate.seconds,
-        "k_hat": float(found.get("k_hat", np.nan)),
-        "thinning": float(found.get("thinning", np.nan)),
+        "k_hat": float(diagnostics.get("k_hat", np.nan)),
+        "thinning": float(diagnostics.get("thinning", np.nan)),
         "twin": twin.estimator,
-        "pearson": np.nan if twin.details.get("pearson") is None else twin.details["pearson"],
-        **({DESIGN_DF: twin.details[DESIGN_DF]} if DESIGN_DF in twin.details else {}),
+        "pearson": np.nan if pearson is None else pearson,
     }
+    if DESIGN_DF in twin.details:
+        row[DESIGN_DF] = twin.details[DESIGN_DF]
+    return row
 
 
 def parameter_rows(estimate: Estimate, model: Model, interval: float) -> pd.DataFrame:
@@ -65,21 +66,21 @@ def parameter_rows(estimate: Estimate, model: Model, interval: float) -> pd.Data
 
 def check_row(estimate: Estimate) -> dict[str, Any]:
     """The fit's row of checks.csv. Sensitivities are those of the parameter that the prior moves most."""
-    found = estimate.checks
-    worst = int(np.argmax(np.nan_to_num(found["prior_sensitivity"])))
-    prior = found["prior_sensitivity"][worst]
-    likelihood = found["likelihood_sensitivity"][worst]
+    checks = estimate.checks
+    worst = int(np.argmax(np.nan_to_num(checks["prior_sensitivity"])))
+    prior = checks["prior_sensitivity"][worst]
+    likelihood = checks["likelihood_sensitivity"][worst]
     diagnosis = "prior and data pull apart" if likelihood > SENSITIVE else "rests on the prior"
     return {
         **estimate.stratum,
         "model": estimate.name,
-        "prior_predictive_cover": np.mean(np.abs(found["prior_pit"] - 0.5) <= 0.475),
-        "posterior_predictive_cover": np.mean(np.abs(found["posterior_pit"] - 0.5) <= 0.475),
-        "elpd_loo": found["elpd"].sum(),
-        "elpd_loo_se": found["elpd"].std() * np.sqrt(len(found["elpd"])),
-        "p_loo": float(found["p_loo"]),
-        "loo_k_hat": np.fmax.reduce(found["pareto_k"]),
-        "loo_k_hat_high": int((found["pareto_k"] > K_HAT).sum()),
+        "prior_predictive_cover": np.mean(np.abs(checks["prior_pit"] - 0.5) <= 0.475),
+        "posterior_predictive_cover": np.mean(np.abs(checks["posterior_pit"] - 0.5) <= 0.475),
+        "elpd_loo": checks["elpd"].sum(),
+        "elpd_loo_se": checks["elpd"].std() * np.sqrt(len(checks["elpd"])),
+        "p_loo": float(checks["p_loo"]),
+        "loo_k_hat": np.fmax.reduce(checks["pareto_k"]),
+        "loo_k_hat_high": int((checks["pareto_k"] > K_HAT).sum()),
         "most_sensitive": estimate.parameters[worst],
         "prior_sensitivity": prior,
         "likelihood_sensitivity": likelihood,
@@ -104,27 +105,29 @@ def convergence_faults(estimate: Estimate) -> list[str]:
 
 
 def warnings_of(estimate: Estimate) -> list[Finding]:
-    """On convergence, overdispersion, lack of fit and what the twin could not determine."""
+    """Warn of poor convergence, overdispersion, lack of fit and what the twin could not determine."""
     twin = estimate.twin
-    found = []
-    warn = partial(warning, estimate.label)
+    warnings = []
     if faults := convergence_faults(estimate):
         mend = "Use the method nuts." if estimate.method == "laplace" else "Try more draws, or a simpler model."
-        found.append(warn(f"Not converged: {'; '.join(faults)}.", mend))
+        warnings.append(NOT_CONVERGED.warning(estimate.label, f"Not converged: {'; '.join(faults)}.", mend))
     if twin.details.get("overdispersed"):
-        found.append(warn(*_of_overdispersion(estimate)))
-    return [*found, *map(warn, [*twin.details.get("lack_of_fit", ()), *twin.warnings])]
+        warnings.append(_overdispersion_warning(estimate))
+
+    unplaced = [*twin.details.get("lack_of_fit", ()), *twin.warnings]
+    return warnings + [replace(warning, place=estimate.label) for warning in unplaced]
 
 
-def _of_overdispersion(estimate: Estimate) -> tuple[str, str]:
-    """The cause and the mend."""
+def _overdispersion_warning(estimate: Estimate) -> Finding:
     twin = estimate.twin
-    pearson = estimate.twin.details.get("pearson")
+    pearson = twin.details.get("pearson")
     table = f" of {twin.details['file']}" if "file" in twin.details else ""
     ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
     cause = f"The counts{table} vary more than sampling explains{ratio}."
     if estimate.widened:
         used = f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
-        return f"{cause} {used}", ""
+        return OVERDISPERSED.warning(estimate.label, f"{cause} {used}")
+
     mend = "Use the method nuts or laplace, with" if estimate.posterior is None else "Set"
-    return f"{cause} The intervals do not allow for that, and are too narrow.", f"{mend} dispersion = true."
+    cause += " The intervals do not allow for that, and are too narrow."
+    return OVERDISPERSED.warning(estimate.label, cause, f"{mend} dispersion = true.")

@@ -21,9 +21,6 @@ if TYPE_CHECKING:
     from bayesdis.inference.samplers import Sample
 
 FEWEST_DRAWS = 10
-EXACT = (
-    "exact"  # a key of `FrequentistFit.details`: the table has no sampling error, so every draw is the twin's estimate
-)
 MODE_FACTOR = "mode_factor"  # a key of `diagnostics`: L, on the user's scale, where L @ L.T inverts the curvature
 STEP = 1e-4  # standard deviations
 
@@ -75,7 +72,7 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     """The same estimate with its posterior. Each fit has a random stream of its own."""
     if sampling.method == "mle":
         return estimate
-    if estimate.twin.details.get(EXACT):
+    if estimate.twin.details.get("exact"):
         draws = np.tile(estimate.twin.estimate, (CHAINS, sampling.draws, 1))
         return replace(estimate, method=sampling.method, posterior=draws)
     from bayesdis.inference.checks import run_checks
@@ -110,8 +107,10 @@ def _sample(
     from bayesdis.inference.geometry.funnel import noncentre
     from bayesdis.inference.geometry.ridge import shear_transform
 
-    if (drawn := model.exact_draws(CHAINS * sampling.draws, random)) is not None:
+    drawn = model.exact_draws(CHAINS * sampling.draws, random)
+    if drawn is not None:
         return samplers.exact(*drawn)
+
     density = Density.of(built)
     starts = model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
@@ -129,5 +128,8 @@ def _sample(
 
 
 def _reported_factor(density: Posterior, mode: Mode) -> Array:
-    ahead, behind = ([density.report(mode.point + step)[2] for step in sign * mode.factor.T] for sign in (STEP, -STEP))
+    """Carry the mode's covariance factor to the user's scale, by central differences."""
+    steps = STEP * mode.factor.T
+    ahead = [density.report(mode.point + step)[2] for step in steps]
+    behind = [density.report(mode.point - step)[2] for step in steps]
     return (np.array(ahead) - np.array(behind)).T / (2 * STEP)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Stratum, Tensor
 from bayesdis.compiling import find_room_for_pytensor
 from bayesdis.findings import Finding
+from bayesdis.inference.details import Details
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -31,9 +32,7 @@ class FrequentistFit:
     `estimate` is always finite, so that it can be projected. Where `hidden`, the data do not determine it,
     and tables leave it empty. `replicates` (replicate, parameter) are draws from its sampling distribution,
     normal or bootstrap, or None if it has none. `likelihood` names the one that the Bayesian side is to use.
-    `details` is JSON. Six keys are read for every model: `overdispersed`; the table's `file`; `pearson`, χ² per degree
-    of freedom; `lack_of_fit`, a list of warnings; `bootstrap`, that intervals come from the replicates; and `differs`,
-    a sentence on why this estimator can disagree with the posterior. Others are the kind's own.
+    `warnings` have no place: `diagnostics.warnings_of` gives them the fit's label.
     """
 
     estimate: Array
@@ -43,8 +42,8 @@ class FrequentistFit:
     likelihood: str
     estimator: str
     hidden: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[Finding, ...] = ()
+    details: Details = field(default_factory=Details)
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Estimate:
 
     @property
     def labels(self) -> dict[str, Array]:
-        """Those of each axis of the posterior."""
+        """The coordinates of each axis of the posterior."""
         chains, draws = (0, 0) if self.posterior is None else self.posterior.shape[:2]
         return {"chain": np.arange(chains), "draw": np.arange(draws), "parameter": np.array(self.parameters, object)}
 
@@ -190,7 +189,8 @@ def dimension(name: str, labels: Iterable[object]) -> str:
     """Add a dimension to the PyMC model in context, unless it has one of this name, and give the name."""
     import pymc as pm
 
-    if name not in (model := pm.modelcontext(None)).coords:
+    model = pm.modelcontext(None)
+    if name not in model.coords:
         model.add_coord(name, list(labels))
     return name
 

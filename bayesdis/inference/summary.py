@@ -7,7 +7,7 @@ Everything downstream of a fit works on all rows alike, so both approaches share
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 import numpy as np
 
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUMMARY = ("mean", "sd", "lower", "upper", "frequentist", "frequentist_se", "frequentist_lower", "frequentist_upper")
-# Keys of `FrequentistFit.details` for a fit to a survey with a design.
-DESIGN_DF = "design_df"
-JOINT_FACTOR = "joint_factor"  # the fit's rows of F, where F @ F.T is the covariance of all the table's fits
+# Keys of `Details`, for a fit to a survey with a design.
+DESIGN_DF: Final = "design_df"
+JOINT_FACTOR: Final = "joint_factor"
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Rows:
         return cls(REPLICATES, draws, freedoms(estimates))
 
     def resting_on(self, sources: Collection[str]) -> "Rows":
-        """For a quantity that depends on these fits alone."""
+        """Keep the degrees of freedom of these fits alone, for a quantity that depends on no others."""
         return replace(self, freedoms=tuple(entry for entry in self.freedoms if entry[0] in sources))
 
     def reach(self, interval: float) -> float:
@@ -101,20 +101,24 @@ class Rows:
 
 
 def freedoms(estimates: Sequence[Estimate]) -> tuple[tuple[str, float], ...]:
-    """For `Rows`."""
+    """List the label and the design's degrees of freedom of each fit to a survey with a design."""
     return tuple((one.label, one.twin.details[DESIGN_DF]) for one in estimates if JOINT_FACTOR in one.twin.details)
 
 
 def by_design(sources: Mapping[str, Array], estimates: Iterable[Estimate]) -> dict[str, Array]:
-    """Independent sources of draws. The fits of one design are not, and so become one, named as their table."""
+    """Group sources of draws into independent ones: fits that share a design become one, named as their table."""
     tables = {one.label: one.name for one in estimates if JOINT_FACTOR in one.twin.details}
     groups: dict[str, list[str]] = {}
     for name in sources:
         groups.setdefault(tables.get(name, name), []).append(name)
-    return {
-        table if names[1:] else names[0]: np.hstack([sources[n] for n in names]) if names[1:] else sources[names[0]]
-        for table, names in groups.items()
-    }
+
+    independent = {}
+    for table, names in groups.items():
+        if len(names) > 1:
+            independent[table] = np.hstack([sources[name] for name in names])
+        else:
+            independent[names[0]] = sources[names[0]]
+    return independent
 
 
 def _spread(values: Array, interval: float) -> list[Array]:
@@ -141,8 +145,8 @@ def _spread(values: Array, interval: float) -> list[Array]:
         ordered -= bounds[0][:, None]  # About a bound, a constant has its exact value and no spread.
         offset = ordered.mean(axis=1)
         squares = np.vecdot(ordered, ordered) - count * offset**2
-    found = [bounds[0] + offset, np.sqrt(np.maximum(squares, 0) / max(count - 1, 1)), *bounds]
-    return list(np.where(np.isfinite(offset), found, np.nan))
+    columns = [bounds[0] + offset, np.sqrt(np.maximum(squares, 0) / max(count - 1, 1)), *bounds]
+    return list(np.where(np.isfinite(offset), columns, np.nan))
 
 
 def draws_tree(estimate: Estimate) -> "xr.DataTree":

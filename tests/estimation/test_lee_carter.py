@@ -8,6 +8,7 @@ from bayesdis.estimation.lee_carter.model import LeeCarter
 from bayesdis.estimation.lee_carter.op import cells
 from bayesdis.estimation.terms.families import POISSON
 from bayesdis.inputs.tables.lives.deaths import Deaths
+from tests.findings import codes
 
 AGES, YEARS = np.arange(60, 66), np.array([2000, 2001, 2002, 2005, 2006, 2007, 2008])
 
@@ -103,14 +104,14 @@ def test_an_age_with_no_deaths_is_held_by_its_prior_with_a_warning():
     data.deaths[0] = 0
     twin = LeeCarter.of(data).twin(np.random.default_rng(0))
     assert np.isfinite(twin.estimate).all()
-    assert any("too few deaths" in text for text in twin.warnings)
+    assert "lee-carter-undetermined" in codes(twin.warnings)
 
 
 def test_years_that_hardly_differ_leave_b_to_its_prior():
     data = simulated()
     twin = LeeCarter.of(Deaths(**vars(data) | {"deaths": 0.02 * data.exposure})).twin(np.random.default_rng(0))
     assert twin.se[len(AGES) : 2 * len(AGES)].max() < 1 / len(AGES)
-    assert any("differ too little" in text for text in twin.warnings)
+    assert "lee-carter-undetermined" in codes(twin.warnings)
 
 
 def test_the_oldest_ages_are_added_into_one_open_band():

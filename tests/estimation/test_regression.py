@@ -1,3 +1,6 @@
+import sys
+import warnings
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -8,9 +11,12 @@ from scipy import stats
 from scipy.special import expit
 
 import bayesdis as bd
+from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, POISSON
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.samplers import smoothed_weights
+from tests.findings import codes
+from tests.findings import found as findings
 
 AGES = np.arange(20, 60)
 
@@ -86,7 +92,7 @@ def test_overdispersion_widens_the_posterior_and_is_announced():
     assert fit.diagnostics["likelihood"] == "beta_binomial"
     assert row(fit, "dispersion")["lower"] < 0.05 < row(fit, "dispersion")["upper"]
     assert row(fit, "age")["sd"] > 7 * row(fit, "age")["frequentist_se"]
-    assert "vary more than sampling explains" in fit.warnings[0]
+    assert "overdispersed" in codes(fit)
 
 
 def test_overdispersion_that_is_not_allowed_for_names_the_file_and_the_key(tmp_path):
@@ -119,7 +125,7 @@ def test_weights_give_the_proportion_and_kishs_size_whatever_their_scale():
 def test_separation_warns_the_frequentist_and_leaves_the_posterior_proper():
     table = pd.DataFrame({"sex": ["female", "male"], "cases": [10, 0], "total": 40})
     fit = bd.fit_prevalence(table, "sex", method="laplace")
-    assert "separation" in fit.warnings[0]
+    assert "separation" in codes(fit)
     assert np.isnan(row(fit, "sex[T.male]")["frequentist"])
     assert row(fit, "Intercept")["frequentist"] == pytest.approx(np.log(1 / 3))
     assert -20 < row(fit, "sex[T.male]")["lower"] < row(fit, "sex[T.male]")["upper"] < 0
@@ -128,7 +134,7 @@ def test_separation_warns_the_frequentist_and_leaves_the_posterior_proper():
 def test_a_term_that_the_data_cannot_identify_keeps_its_prior_and_spoils_nothing():
     table = survey().assign(year=2000)
     fit, plain = (bd.fit_prevalence(table, formula, method="laplace") for formula in ("age + year", "age"))
-    assert "cannot tell year" in fit.warnings[0]
+    assert "year" in findings(fit, "aliased-terms")[0].cause
     assert row(fit, "year")["sd"] == pytest.approx(2.5, rel=0.06)
     np.testing.assert_allclose(fit.predict(table)["upper"], plain.predict(table)["upper"], rtol=0.03)
     with pytest.warns(UserWarning, match="beyond the years observed"):
@@ -199,3 +205,22 @@ def test_the_checks_catch_a_wrong_likelihood_and_a_prior_at_odds_with_the_data()
     tight = {"standardised": {"dist": "Normal", "mu": 0, "sigma": 0.1}}
     fit = bd.fit_prevalence(survey(), "age", method="laplace", priors=tight)
     assert fit.diagnostics["diagnosis"] == "prior and data pull apart"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_separated_fit_neither_warns_nor_touches_the_warning_filters(monkeypatch):
+    table = pd.DataFrame({"age": range(60, 66), "cases": [0, 0, 0, 9, 9, 9], "total": 9})
+    model = Regression.of(BINOMIAL, table.assign(age_end=table["age"]), "age")
+    catch_warnings = warnings.catch_warnings
+    callers = set()
+
+    def recorded(**options):
+        """Entering it swaps the filters of every thread."""
+        callers.add(sys._getframe(1).f_globals["__name__"].partition(".")[0])
+        return catch_warnings(**options)
+
+    monkeypatch.setattr(warnings, "catch_warnings", recorded)
+    twin = model.twin(np.random.default_rng(0))
+    model.predict(twin.estimate[None], table)
+    assert "separation" in codes(twin.warnings)
+    assert "bayesdis" not in callers

@@ -13,6 +13,7 @@ from bayesdis.estimation.relational.selection import f_sequence, f_test, stackin
 from bayesdis.inference.density import Density
 from bayesdis.inference.model import FrequentistFit
 from bayesdis.markov.relational import FORMS
+from tests.findings import found as findings
 from validation.relational import AGES, FIRST, PEOPLE, STANDARD, TRUE, small_areas, small_model, tables, true_schedule
 from validation.sullivan import observe
 
@@ -145,7 +146,7 @@ def test_a_lambda_that_runs_away_is_not_identified_and_its_limit_is_kept():
     fit = bd.fit_relational(*survey(1_000_000, share), "ewbank_lambda", method="mle")
     alpha, _, bend = fit.compare()["frequentist"]
     assert np.isnan(bend)
-    assert "does not identify lambda" in fit.warnings[0]
+    assert "lambda" in findings(fit, "bend-unidentified")[0].cause
     assert fit.predict(pd.DataFrame({"standard": [0.55, 0.9]}))["frequentist"].tolist() == pytest.approx(
         [expit(2 * alpha)] * 2, rel=1e-5
     )

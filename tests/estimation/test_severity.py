@@ -10,6 +10,7 @@ import bayesdis as bd
 from bayesdis.estimation.severity.curves import SHIFT, Curves, layout, vectors
 from bayesdis.estimation.severity.twin import Search
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN
+from tests.findings import found as findings
 from validation.severity import (
     AGES,
     ASSUMED,
@@ -128,8 +129,8 @@ def test_overdispersion_is_found_and_widens_the_bootstrap():
     assumptions = {"start": START, "improvement": 0.1, "extra_mortality": 0.2}
     table, options = survey(300_000, 0.03), {"assumptions": assumptions, "method": "mle"}
     wide, narrow = (bd.fit_severity(table, LIFE_TABLE, LEVELS, dispersion=d, **options) for d in ("auto", "none"))
-    assert "both use the Dirichlet-multinomial" in wide.warnings[0]
-    assert "too narrow" in narrow.warnings[0]
+    assert [warning.mend for warning in findings(wide, "overdispersed")] == [""]
+    assert "dispersion = true" in findings(narrow, "overdispersed")[0].mend
     errors = [fit.predict(pd.DataFrame({"age": [65]}))["frequentist_se"].item() for fit in (wide, narrow)]
     assert errors[0] > 3 * errors[1]
     assert not bd.fit_severity(survey(300_000), LIFE_TABLE, LEVELS, **options).warnings
@@ -138,7 +139,7 @@ def test_overdispersion_is_found_and_widens_the_bootstrap():
 def test_fewer_cells_than_parameters_leave_the_twin_without_intervals():
     table = pd.DataFrame({"age": ["60-79", "80+"], "level": "frail", "count": [50, 300], "total": 1000})
     fit = bd.fit_severity(table, LIFE_TABLE, ["able", "frail"], method="mle")
-    assert "2 cells cannot determine 4 parameters" in fit.warnings[0]
+    assert "2 cells" in findings(fit, "too-few-cells")[0].cause
     assert fit.predict(pd.DataFrame({"age": [70]}))["frequentist_se"].isna().all()
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayesdis as bd
 from bayesdis.inference.density import Density
+from tests.findings import found as findings
 from validation.chronic_disease import simulate_survey, small_multinomial, true_rates
 
 
@@ -70,7 +71,7 @@ def test_overdispersed_counts_get_the_dirichlet_multinomial_and_wider_intervals(
 def test_a_state_with_nobody_in_it_is_reported_and_held_finite_by_the_prior():
     table = counts(2).query("sick + disabled < 2")
     fit = bd.fit_states(table, "age", method="laplace", draws=250)
-    assert any("no maximum in sick_disabled ~ Intercept" in warning for warning in fit.warnings)
+    assert "sick_disabled ~ Intercept" in findings(fit, "separation")[0].cause
     assert fit.diagnostics["likelihood"] == "multinomial"
     assert 0 < fit.predict(pd.DataFrame({"age": [65], "sick": 1, "disabled": 1}))["upper"].item() < 0.005
 

@@ -18,18 +18,18 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import MOSTLY_PRIOR, RATE_RESTS_ON_PRIOR
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.indirect.data import HIGHEST, LEAST, IndirectData
 from bayesdis.estimation.indirect.twin import JOINED, fit_maximum
 from bayesdis.estimation.terms.families import NUMPY, band_means
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.model import Estimate, FrequentistFit, Model
 
 if TYPE_CHECKING:
     import pymc as pm
 
 LOOSE = 0.15  # the spread of a log rate's level, above which the others follow it along a curved ridge
-MOSTLY_PRIOR = 0.5  # a posterior's width, as a share of its prior's
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,8 @@ class Indirect(IndirectData, Model):
         found = []
         for name, rate in self.fitted.items():
             levels = np.abs(rate.predictor.columns.mean(axis=0)) * spreads[self.spans[name]]
-            found += [self.spans[name].start + int(levels.argmax())] * bool(levels.max() > LOOSE)
+            if levels.max() > LOOSE:
+                found.append(self.spans[name].start + int(levels.argmax()))
         return found
 
     def priors(self) -> dict[str, str]:
@@ -131,7 +132,7 @@ class Indirect(IndirectData, Model):
         return rates
 
     def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
-        """Where a log rate's posterior, at the middle age, is over half as wide as its prior."""
+        """Warn where a log rate's posterior, at the middle age, is over half as wide as its prior."""
         if estimate.posterior is None:
             return []
         values = estimate.posterior.reshape(-1, len(estimate.parameters))
@@ -147,8 +148,11 @@ class Indirect(IndirectData, Model):
                     f"The tables say little about {name}: at age {ages[middle]} its log rate's posterior is "
                     f"{min(share, 1):.0%} as wide as its prior, so the prior is doing much of the work."
                 )
-                given = "Check that the prior is what you believe." if rate.predictor.overrides else ""
-                found.append(warning(estimate.label, cause, given or "Give it `priors` of your own, or add a table."))
+                if rate.predictor.overrides:
+                    mend = "Check that the prior is what you believe."
+                else:
+                    mend = "Give it `priors` of your own, or add a table."
+                found.append(RATE_RESTS_ON_PRIOR.warning(estimate.label, cause, mend))
         return found
 
     def _spread(self, name: str, values: Array) -> Array | None:

@@ -1,18 +1,20 @@
 """The frequentist twin of an indirect fit: the likelihood's maximum, what it leaves open, and how each table fits."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.linalg import block_diag
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import OVERDISPERSED, RATES_UNDETERMINED, SEVERAL_MAXIMA, SIGNIFICANCE, TABLE_CONFLICTS
 from bayesdis.errors import listing
 from bayesdis.estimation.indirect.data import Counts, IndirectData
-from bayesdis.estimation.terms.families import LEAST_VARIANCE, SIGNIFICANCE, Scatter
+from bayesdis.estimation.terms.families import LEAST_VARIANCE, Scatter
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.findings import Finding
+from bayesdis.inference.details import TableFit
 from bayesdis.inference.mode import Mode, find_mode
 from bayesdis.inference.model import FrequentistFit
 
@@ -48,33 +50,35 @@ def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Ge
     expected = covariance_factor(np.sum([slope.T @ slope for slope in slopes.values()], axis=0))
     flat = np.hstack([_flat_directions(factor) for factor in (expected, maximum.factor)])
     owners = np.repeat(list(bases), [len(basis.aliased) for basis in bases.values()])
-    open_ = [name for name in bases if np.linalg.norm(flat[owners[~aliased] == name]) > INVOLVED]
+    undetermined = [name for name in bases if np.linalg.norm(flat[owners[~aliased] == name]) > INVOLVED]
 
     firm = expected[:, np.linalg.norm(expected, axis=0) <= FLAT]
     fits = {
         name: _fit_of(table, means[name], ((slopes[name] @ firm) ** 2).sum()) for name, table in data.tables.items()
     }
-    squares, freedom = (sum(fit[key] for fit in fits.values()) for key in ("chi2", "freedom"))
+    squares = sum(fit["chi2"] for fit in fits.values())
+    freedom = sum(fit["freedom"] for fit in fits.values())
     twin = linear_twin(
         names,
         to_user,
         aliased,
         maximum.point,
-        np.zeros_like(expected) if open_ else maximum.factor,
+        np.zeros_like(expected) if undetermined else maximum.factor,
         random,
         log_likelihood=float(sum(table.log_likelihood(means[name]).sum() for name, table in data.tables.items())),
         likelihood=JOINED.join(fit["likelihood"] for fit in fits.values()),
         estimator="joint maximum likelihood",
         details={"pearson": squares / freedom if freedom >= 1 else None, "tables": fits},
     )
-    warnings = [*twin.warnings, *_rivals(data)]
-    warnings += [words for name in fits for words in _misfit(name, data.tables[name], fits[name])]
+    warnings = [*twin.warnings, *_check_peaks(data)]
+    for name, fit in fits.items():
+        warnings += _check_table(name, data.tables[name], fit)
     if any(rate.predictor.overrides for rate in data.fitted.values()):
         twin = replace(twin, details=twin.details | {"differs": DIFFERS})
-    if open_:
-        hidden = dict.fromkeys([*twin.hidden, *np.array(names)[np.isin(owners, open_)].tolist()])
+    if undetermined:
+        hidden = dict.fromkeys([*twin.hidden, *np.array(names)[np.isin(owners, undetermined)].tolist()])
         twin = replace(twin, se=np.full(len(names), np.nan), replicates=None, hidden=tuple(hidden))
-        warnings.insert(0, _undetermined(data, open_, twin.estimate))
+        warnings.insert(0, _undetermined_warning(data, undetermined, twin.estimate))
     return replace(twin, warnings=tuple(warnings))
 
 
@@ -87,17 +91,19 @@ def _peaks(data: IndirectData) -> list[Mode]:
     return found
 
 
-def _rivals(data: IndirectData) -> list[str]:
+def _check_peaks(data: IndirectData) -> list[Finding]:
+    """Warn if a second peak is nearly as high as the first."""
     best, *others = _peaks(data)
     gaps = [np.abs(other.point - best.point) for other in others if other.value > best.value - RIVAL]
     if not gaps:
         return []
     errors = gaps[0] / np.linalg.norm(best.factor, axis=1)
     moved = [name for name, span in data.spans.items() if errors[span].max() >= min(2, errors.max())]
-    return [
+    cause = (
         f"Quite different values of {listing(moved)} fit the tables about equally well, and the intervals may cover "
-        "only one of them. Add a table, a known rate or a prior that tells them apart."
-    ]
+        "only one of them."
+    )
+    return [SEVERAL_MAXIMA.warning("", cause, "Add a table, a known rate or a prior that tells them apart.")]
 
 
 def _standard_slopes(data: IndirectData, free: Array, point: Array, means: dict[str, Array]) -> dict[str, Array]:
@@ -115,20 +121,19 @@ def _flat_directions(factor: Array) -> Array:
     return directions[:, spreads > FLAT]
 
 
-def _undetermined(data: IndirectData, names: list[str], estimate: Array) -> str:
+def _undetermined_warning(data: IndirectData, names: list[str], estimate: Array) -> Finding:
     lowest = {name: data.rate(name, estimate[None], data.fitted[name].matrix).min() for name in names}
     if at_zero := [name for name in names if lowest[name] < 1e-9]:
         cause = f"The likelihood is greatest with {listing(at_zero)} at a rate of zero, at some ages or at all"
-        cause += f", and does not determine {listing(rest)}" if (rest := [n for n in names if n not in at_zero]) else ""
+        if others := [name for name in names if name not in at_zero]:
+            cause += f", and does not determine {listing(others)}"
     else:
         cause = f"The tables do not determine {listing(names)}: the information is singular"
-    return (
-        f"{cause}. Frequentist results have no intervals, and the posterior leans on the prior. Add a table, give a "
-        "known rate or priors, or simplify the formula."
-    )
+    cause += ". Frequentist results have no intervals, and the posterior leans on the prior."
+    return RATES_UNDETERMINED.warning("", cause, "Add a table, give a known rate or priors, or simplify the formula.")
 
 
-def _fit_of(table: Counts, means: Array, leverage: float) -> dict[str, Any]:
+def _fit_of(table: Counts, means: Array, leverage: float) -> TableFit:
     """Pearson's χ². A table's degrees of freedom are its rows, less its share of the fitted parameters."""
     squares, spreads = table.family.pearson_terms(table.counts, means, table.sizes)
     possible = table.sizes * table.family.variance(means) > LEAST_VARIANCE  # Any other cell is no test at all.
@@ -151,20 +156,24 @@ def _fit_of(table: Counts, means: Array, leverage: float) -> dict[str, Any]:
     }
 
 
-def _misfit(name: str, table: Counts, fit: dict[str, Any]) -> list[str]:
+def _check_table(name: str, table: Counts, fit: TableFit) -> list[Finding]:
     rejected = fit["p_value"] is not None and fit["p_value"] < SIGNIFICANCE
     if not rejected and not fit["overdispersed"]:
         return []
-    if (likelihood := fit["likelihood"]) == table.family.overdispersed:
+
+    likelihood = fit["likelihood"]
+    if likelihood == table.family.overdispersed:
         effect = f"The posterior uses the {likelihood.replace('_', '-')} for it; frequentist intervals are too narrow."
     else:
         effect = "The intervals do not allow for that, and are too narrow."
     if not rejected:
-        return [f"The counts of {name} vary more than sampling explains. {effect}"]
-    return [
+        return [OVERDISPERSED.warning("", f"The counts of {name} vary more than sampling explains. {effect}")]
+
+    cause = (
         f"The table {name} does not fit: Pearson's χ² is {fit['chi2']:,.1f} on {fit['freedom']:.1f} degrees of "
         f"freedom, with {fit['observed']:,.0f} {table.family.counts} where {fit['expected']:,.0f} are expected. "
         "It conflicts with the other tables, the known rates or `start`; or a formula is too stiff; or its counts are "
-        f"overdispersed. {effect} Wider intervals do not mend a conflict: look at its fitted curve, and at what each "
-        "table counts."
-    ]
+        f"overdispersed. {effect}"
+    )
+    mend = "Wider intervals do not mend a conflict: look at its fitted curve, and at what each table counts."
+    return [TABLE_CONFLICTS.warning("", cause, mend)]

@@ -15,6 +15,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import AMPLE_YEARS, LEE_CARTER_UNDETERMINED
 from bayesdis.errors import InputError, spans, suggestion
 from bayesdis.estimation.lee_carter.twin import LEVEL, LEVEL_SPREAD, Surface, maximum, zero_sum_basis
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR, POISSON, likelihood_name
@@ -28,15 +29,15 @@ from bayesdis.inputs.tables.lives.deaths import Deaths
 if TYPE_CHECKING:
     import pymc as pm
 
-AMPLE_YEARS = 10
 DIFFERS = (
     "The frequentist fit estimates each year's index freely and counts its noise as volatility, so its forecast can "
     "be wider. It also weighs ages as Poisson counts do, which moves it from an overdispersed posterior."
 )
-NO_MAXIMUM = (
+NO_MAXIMUM = LEE_CARTER_UNDETERMINED.warning(
+    "",
     "Some age has too few deaths, or the years differ too little, for the Poisson likelihood to fix how each age "
-    "changes, so the frequentist fit is held by the priors of a and b. Give more years or wider bands of age, lower "
-    "`open_age`, or leave those ages out with `where`."
+    "changes, so the frequentist fit is held by the priors of a and b.",
+    "Give more years or wider bands of age, lower `open_age`, or leave those ages out with `where`.",
 )
 
 
@@ -131,7 +132,7 @@ class LeeCarter(Model):
             surface.log_likelihood(),
             self.chosen,
             "poisson",
-            warnings=(NO_MAXIMUM,) * surface.penalised,
+            warnings=(NO_MAXIMUM,) if surface.penalised else (),
             details={
                 "file": self.data.place,
                 "overdispersed": scatter.clear,

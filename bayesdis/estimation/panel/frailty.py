@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array, Labels
+from bayesdis.checks.fits import FREQUENTIST_LACKS_FRAILTY, PEOPLE_DIFFER, SEVERAL_MAXIMA
 from bayesdis.errors import listing
 from bayesdis.estimation.panel.checks import Expected
 from bayesdis.estimation.panel.frailty_classes import FEWEST, Cohort, classes_for
@@ -38,7 +39,8 @@ LOADING = "frailty_loading"
 FIRST_LOADING = Distribution(dist="LogNormal", mu=-0.7, sigma=0.8)
 OTHER_LOADING = Distribution(dist="Normal", mu=0.0, sigma=1.0)
 SHIFT = Distribution(dist="Normal", mu=0.0, sigma=1.0)
-RIVAL, APART = 5.0, 4.0  # in log likelihood, and in standard errors
+RIVAL = 5.0  # log likelihood within which a second peak matters
+APART = 4.0  # standard errors between peaks that are not the same
 DIFFERS = "The posterior allows for frailty; the frequentist fit is the Markov model, in which people are alike."
 
 
@@ -58,10 +60,11 @@ class FrailPanel(Panel):
         return self._markov._listed | own | {name: (None, name) for name in self._shifts}
 
     def using(self, likelihood: str) -> Self:
-        """From a name such as `frailty_5` or `frailty_9_clustered`."""
+        """This model with the likelihood of a name such as `frailty_5` or `frailty_9_clustered`."""
         _, count, *widened = likelihood.split("_")
         changed = replace(self, dispersion=CLUSTERED if widened else PLAIN, count=int(count))
-        if (searched := vars(self).get("_refined")) and searched.count == changed.count:  # That search is slow.
+        searched = vars(self).get("_refined")
+        if searched and searched.count == changed.count:  # That search is slow.
             vars(changed).update(
                 {name: vars(searched)[name] for name in ("_peaks", "cohort") if name in vars(searched)}
             )
@@ -95,24 +98,24 @@ class FrailPanel(Panel):
         refined = self._refined
         declared = is_declared(self.likelihood, self.dispersion)
         widened = declared or (self.dispersion == "auto" and refined._sandwich.clear)
-        cautions = [
+        likelihood = f"frailty_{refined.count}"
+        if widened:
+            likelihood += "_clustered"
+
+        cause = (
             f"The posterior allows for frailty in {listing(self.loadings)}. The frequentist fit is the Markov model, "
             "so its coefficients, its risks and the effects of its scenarios are not those of people who differ."
-        ]
+        )
+        warnings = [FREQUENTIST_LACKS_FRAILTY.warning("", cause)]
         if refined._sandwich.clear and not declared:
             effect = "The posterior is widened" if widened else "The intervals do not allow for that"
-            cautions.append(f"People differ more than that frailty explains. {effect}.")
+            warnings.append(PEOPLE_DIFFER.warning("", f"People differ more than that frailty explains. {effect}."))
         if refined._ambiguous:
-            cautions.append(
-                "Two different sets of loadings fit about equally well, and the intervals may hold only one. List "
-                "fewer transitions in `frailty`, or give their loadings priors."
-            )
-        return replace(
-            twin,
-            likelihood=f"frailty_{refined.count}" + "_clustered" * widened,
-            warnings=(*cautions, *twin.warnings),
-            details={"differs": DIFFERS},
-        )
+            cause = "Two different sets of loadings fit about equally well, and the intervals may hold only one."
+            mend = "List fewer transitions in `frailty`, or give their loadings priors."
+            warnings.append(SEVERAL_MAXIMA.warning("", cause, mend))
+
+        return replace(twin, likelihood=likelihood, warnings=(*warnings, *twin.warnings), details={"differs": DIFFERS})
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         sampled, loadings, shifts = self._split(self._maximum.point)

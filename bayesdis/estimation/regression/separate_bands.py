@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import EMPTY_BAND
 from bayesdis.errors import InputError, listing, spans
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.estimation.terms.proportions import Proportions
@@ -64,7 +65,7 @@ class SeparateBands(Proportions):
         se = np.sqrt(p * (1 - p) / np.where(seen, self.total, 1))
         empty = tuple(np.array(self.parameters)[~seen].tolist())
         kernel = special.xlogy(self.cases, p) + special.xlog1py(self.total - self.cases, -p)
-        warning = (
+        cause = (
             f"Nobody was surveyed at {listing(empty)}. The posterior there is the prior, and the frequentist "
             "estimate lies between its neighbours, with the variance of one person."
         )
@@ -76,7 +77,7 @@ class SeparateBands(Proportions):
             likelihood=BINOMIAL.plain,
             estimator="observed proportions",
             hidden=empty,
-            warnings=(warning,) if empty else (),
+            warnings=(EMPTY_BAND.warning("", cause),) if empty else (),
             details={"differs": "The Beta prior adds to every band's counts, which tells where bands are small."},
         )
 
@@ -98,6 +99,8 @@ def band_of(bands: pd.DataFrame, rows: pd.DataFrame) -> Array:
     if "age" not in rows:
         raise InputError("The rows to predict have no column 'age'.")
     ages = rows["age"].to_numpy(dtype=float)
-    if (missing := (position := band_at(bands, ages)) < 0).any():
+    position = band_at(bands, ages)
+    missing = position < 0
+    if missing.any():
         raise InputError(f"The rows to predict: no band holds ages {spans(np.nan_to_num(ages[missing], nan=-1))}.")
     return position

@@ -1,9 +1,9 @@
-"""The frequentist twin of a regression: statsmodels' GLM, or the same likelihood maximised over bands."""
+"""The frequentist twin of a regression: a GLM, or the same likelihood maximised over bands."""
 
-import warnings
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.regression.data import RegressionData
@@ -15,6 +15,9 @@ from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.verdict import Verdict
 from bayesdis.inference.mode import find_mode
 from bayesdis.inference.model import FrequentistFit
+
+IRLS_STEPS = 60
+EPSILON = np.finfo(float).eps
 
 
 def fit_glm(data: RegressionData, random: np.random.Generator) -> FrequentistFit:
@@ -65,16 +68,46 @@ def _log_likelihood(data: RegressionData, eta: Array, dispersion: float | None) 
     return float(data.family.log_likelihood(data.counts, eta, data.sizes, dispersion).sum())
 
 
-def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
+def _irls(data: RegressionData, columns: Array) -> Array:
+    """Maximise the likelihood by iteratively reweighted least squares, until the deviance settles.
 
-    family = families.Binomial() if data.family is BINOMIAL else families.Poisson()
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # Separation is found and worded by linear_twin.
-        glm = GLM(data.counts / data.sizes, columns, family, var_weights=data.sizes)
-        start = None if data.counts.any() else np.zeros(columns.shape[1])  # Its own guess would be log 0.
-        point = np.asarray(glm.fit(start, tol=1e-10, rtol=1e-14, maxiter=60).params)
+    Under separation it settles with coefficients that are large but finite, which `linear_twin` detects.
+    """
+    family = data.family
+    binomial = family is BINOMIAL
+    observed = data.counts / data.sizes
+    highest = 1 - EPSILON if binomial else np.inf
+
+    def deviance(mean: Array) -> float:
+        rest = special.rel_entr(1 - observed, 1 - mean) if binomial else mean - observed
+        return float(2 * data.sizes @ (special.rel_entr(observed, mean) + rest))
+
+    if data.counts.any():
+        centre = 0.5 if binomial else observed.mean()
+        eta = family.eta(NUMPY, (observed + centre) / 2)
+    else:
+        eta = np.zeros(len(observed))  # A start from the observed rates would be log 0.
+
+    mean = family.mean(NUMPY, eta)
+    previous = deviance(mean)
+    for _ in range(IRLS_STEPS):
+        variance = family.variance(mean.clip(EPSILON, highest))
+        root_weights = np.sqrt(data.sizes * variance)
+        working_response = eta + (observed - mean) / variance
+        point = np.linalg.lstsq(root_weights[:, None] * columns, root_weights * working_response, rcond=EPSILON)[0]
+
+        eta = columns @ point
+        mean = family.mean(NUMPY, eta)
+        current = deviance(mean)
+        if abs(current - previous) <= 1e-10 + 1e-14 * abs(current) < np.inf:
+            break
+        previous = current
+    return point
+
+
+def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):
+        point = _irls(data, columns)
     weights = data.sizes * data.family.variance(data.family.mean(NUMPY, np.clip(columns @ point, -200, 36)))
     return point, covariance_factor(columns.T @ (weights[:, None] * columns))
 

@@ -19,6 +19,7 @@ import pandas as pd
 from scipy.linalg import helmert
 
 from bayesdis.arrays import Array, Tensor
+from bayesdis.checks.fits import AMPLE_SURVEYS, YEARS_OFF_LINE
 from bayesdis.errors import InputError, spans
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.twin import judge, maximum
@@ -27,14 +28,14 @@ from bayesdis.estimation.terms.formula import variables
 from bayesdis.estimation.terms.pooling import PooledTerm
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.walk import DEFAULTS, FEWEST_YEARS, NAMES, Walk
+from bayesdis.inference.details import Details
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit
 from bayesdis.inputs.rows import origin
 
-AMPLE_SURVEYS = 5
 # Years depart from a line unless a test of their totals gives a p-value above this. A stricter test would miss
 # departures that are small beside one year's error, but large beside the line's.
-ASKS = 0.9
+LINE_P_VALUE = 0.9
 DEPARTURE = "departure"
 SPREAD = "sd(departure)"
 SHOCK = "sd(shock)"
@@ -49,7 +50,7 @@ DIFFERS = "The posterior lets each survey year depart from the straight line in 
 
 @dataclass(frozen=True)
 class Yearly(Regression):
-    """`matrix` ends with a column for each of `years` but the first."""
+    """A regression with a level for each year. `matrix` ends with a column for each of `years` but the first."""
 
     years: Array
 
@@ -75,7 +76,7 @@ class Yearly(Regression):
         return self.family.mean(NUMPY, np.clip(self.linear(values, self.design.matrix(rows)) + k, -200, 36))
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
-        """In the years that were fitted."""
+        """The mean as (draw, row), for rows in the years that were fitted."""
         if "year" not in rows or not rows["year"].isin(self.years).all():
             raise InputError(f"The rows to predict need a column 'year', with values among {spans(self.years)}.")
         return self.at(values, rows, self.levels(values)[:, np.searchsorted(self.years, rows["year"])])
@@ -101,7 +102,8 @@ class Walking(Yearly):
         )
         walk = Walk.of("walk", model.rows["year"], origin(table), AMPLE_SURVEYS, priors=priors)
         walking = cls.upon(model, walk=walk)
-        if (aliased := Basis.of(walking.matrix).aliased[len(model.coefficients) :]).any():
+        aliased = Basis.of(walking.matrix).aliased[len(model.coefficients) :]
+        if aliased.any():
             raise InputError(
                 f"{origin(table)}: the formula '{formula}' can stand in for the level of "
                 f"{spans(walk.years[1:][aliased])}, so no walk can be fitted. Take out the term that changes "
@@ -181,18 +183,20 @@ class Line(Regression):
     def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = super().twin(random)
         chance = twin.details["chance_of_years"]
-        if self.rows["year"].nunique() < FEWEST_YEARS or chance is None or chance > ASKS:
+        if self.rows["year"].nunique() < FEWEST_YEARS or chance is None or chance > LINE_P_VALUE:
             return twin
         departed = self._departed
-        point, _, eta = maximum(departed, basis := Basis.of(departed.matrix))
+        basis = Basis.of(departed.matrix)
+        point, _, eta = maximum(departed, basis)
         verdict = judge(departed, basis, point, eta)
         if "year" in twin.details["runs"]:
-            verdict.details["lack_of_fit"].append(
+            cause = (
                 f"The yearly totals of {origin(self.rows)} do not follow the default formula's straight line in year. "
-                "The posterior lets each year depart from it; the frequentist fit does not, and may be far off. To "
-                "fit each year's own level on both sides, put C(year) in a `formula`."
+                "The posterior lets each year depart from it; the frequentist fit does not, and may be far off."
             )
-        details = verdict.details | {"departures": True, "differs": DIFFERS}
+            mend = "To fit each year's own level on both sides, put C(year) in a `formula`."
+            verdict.details["lack_of_fit"].append(YEARS_OFF_LINE.warning("", cause, mend))
+        details: Details = verdict.details | {"departures": True, "differs": DIFFERS}
         return replace(twin, likelihood=verdict.likelihood, details=details)
 
     def following(self, twin: FrequentistFit) -> Regression:  # type: ignore[override]

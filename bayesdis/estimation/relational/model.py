@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array, Maths, Tensor
+from bayesdis.checks.fits import LACK_OF_FIT
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.regression.separate_bands import band_of
 from bayesdis.estimation.relational.data import Schedule
@@ -24,7 +25,7 @@ from bayesdis.estimation.relational.twin import bias_warnings, fit_least_squares
 from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR
 from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.proportions import Proportions
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, FrequentistFit
 from bayesdis.inputs.rows import origin
@@ -201,11 +202,12 @@ class Relational(Schedule, Proportions):
 
 def misfit_warnings(models: Sequence[Relational], whose: str = "") -> list[Finding]:
     """One warning for all of these models whose residuals run. Each is the fullest form fitted to its schedule."""
-    if not (ways := list(dict.fromkeys(way for model in models for way in model.runs))):
+    ways = list(dict.fromkeys(way for model in models for way in model.runs))
+    if not ways:
         return []
     cause = (
         f"the form {listing(dict.fromkeys(model.form for model in models))} does not fit the schedule{whose}: "
         f"{how_they_run(ways)}. Results may be biased at some ages, and a dispersion does not mend that."
     )
     mend = "Add year to `by`." if ways == ["year"] else "Try other `forms`, narrower `ages` or a closer standard."
-    return [warning(origin(models[0].rows), cause, mend)]
+    return [LACK_OF_FIT.warning(origin(models[0].rows), cause, mend)]

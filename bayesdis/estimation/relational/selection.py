@@ -32,13 +32,19 @@ def f_test(simple: float, fuller: float, extra: int, freedom: int) -> tuple[floa
 
 
 def signs(form: str, twin: FrequentistFit) -> list[str]:
-    """The signs that a least-squares fit has too many parameters."""
-    found = [f"{name} is not identified" for name in twin.hidden]
+    """List Marshall et al.'s signs of overparameterisation that a least-squares fit shows, as phrases."""
+    symptoms = [f"{name} is not identified" for name in twin.hidden]
     for name, value, se in zip(FORMS[form], twin.estimate, twin.se, strict=True):
-        if name in USUAL and name not in twin.hidden:
-            found += [f"{name} is outside its usual range"] * (not USUAL[name][0] <= value <= USUAL[name][1])
-            found += [f"{name} has a large standard error"] * bool(se > abs(value) / 2)
-    return found + ["estimates are nearly collinear"] * (twin.details["correlation"] > COLLINEAR)
+        if name not in USUAL or name in twin.hidden:
+            continue
+        lowest, highest = USUAL[name]
+        if not lowest <= value <= highest:
+            symptoms.append(f"{name} is outside its usual range")
+        if se > abs(value) / 2:
+            symptoms.append(f"{name} has a large standard error")
+    if twin.details["correlation"] > COLLINEAR:
+        symptoms.append("estimates are nearly collinear")
+    return symptoms
 
 
 def f_sequence(twins: Mapping[str, FrequentistFit]) -> tuple[dict[str, dict[str, Any]], str | None]:
@@ -52,7 +58,8 @@ def f_sequence(twins: Mapping[str, FrequentistFit]) -> tuple[dict[str, dict[str,
     reduced = sorted((form for form in squares if form.startswith("ewbank_")), key=squares.__getitem__)
     tests: dict[str, dict[str, Any]] = {}
     winners = ["brass"] if "brass" in squares else []
-    for form in [*reduced, *["ewbank"] * ("ewbank" in squares)]:
+    full = ["ewbank"] if "ewbank" in squares else []
+    for form in reduced + full:
         simple = winners[-1:] if form == "ewbank" else [name for name in winners if name == "brass"]
         for name in simple:
             extra = len(FORMS[form]) - len(FORMS[name])
@@ -83,8 +90,8 @@ def pointwise_elpd(model: Relational, estimate: Estimate) -> Array:
     """Each row's PSIS-LOO score; or its WAIC score, which tends to the same, for a fit made without checks."""
     if "elpd" in estimate.checks or estimate.posterior is None:
         return estimate.checks["elpd"]
-    found = model.log_likelihood(estimate.posterior.reshape(-1, len(estimate.parameters)))
-    return special.logsumexp(found, axis=0, b=1 / len(found)) - found.var(axis=0)
+    pointwise = model.log_likelihood(estimate.posterior.reshape(-1, len(estimate.parameters)))
+    return special.logsumexp(pointwise, axis=0, b=1 / len(pointwise)) - pointwise.var(axis=0)
 
 
 def stacking_weights(elpd: Array) -> Array:

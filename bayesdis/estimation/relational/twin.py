@@ -12,11 +12,12 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import BEND_UNIDENTIFIED, LEAST_SQUARES_BIASED, SIGNIFICANCE, TOO_FEW_CELLS
 from bayesdis.errors import listing
 from bayesdis.estimation.relational.data import Schedule
-from bayesdis.estimation.terms.families import SIGNIFICANCE
 from bayesdis.estimation.terms.linear import covariance_factor
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
+from bayesdis.inference.details import Details
 from bayesdis.inference.model import REPLICATES, Estimate, FrequentistFit, normal_replicates
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.surveys.sample import DESIGNED
@@ -125,7 +126,8 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Frequentis
     young = data.bands.mean(data.below) > 1 - 1e-9
     distinct = len(np.unique(data.bands.mean(data.z)[used & ~young]))
     if distinct < len(set(names) - {"delta"}):
-        warning = "Too few ages have both cases and non-cases for least squares, so there is no frequentist fit."
+        cause = "Too few ages have both cases and non-cases for least squares, so there is no frequentist fit."
+        warning = TOO_FEW_CELLS.warning("", cause)
         nothing = np.full(len(names), np.nan)
         return FrequentistFit(nothing, nothing, None, np.nan, hidden=names, warnings=(warning,), **common)
 
@@ -142,14 +144,15 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Frequentis
 
     bounds = linear.bounds()
     runaway = [bend for bend, value, ends in zip(linear.bends, estimate[2:], bounds, strict=False) if value in ends]
-    runaway += ["delta"] * bool(len(delta) and not used[young].any())
+    if len(delta) and not used[young].any():
+        runaway.append("delta")
     free = ~np.isin(names, runaway)
     sigma = np.sqrt(squares / freedom) if freedom > 0 else np.nan
     if DESIGNED in data.rows:  # Clusters shift all ages together, which residuals cannot show but the counts do.
         variances = data.total[used] / (4 * data.cases[used] * (data.total - data.cases)[used])
         sigma = np.maximum(sigma, np.sqrt(np.mean(roots**2 * variances)))
     se, correlation = _errors(data, estimate, linear, free)
-    details = _goodness(data, estimate) | {
+    details: Details = _goodness(data, estimate) | {
         "cells": len(y),
         "sum_of_squares": squares,
         "total_sum_of_squares": float(roots**2 @ (y - np.average(y, weights=roots**2)) ** 2),
@@ -157,22 +160,31 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Frequentis
         "differs": DIFFERS,
         "bootstrap": True,
     }
-    notes = [
-        f"Least squares does not identify {listing(runaway)}: the sum of squares has no minimum at a finite value. "
-        "The frequentist schedule is the limit that it approaches."
-    ] * bool(runaway)
-    notes += ["Least squares has no degrees of freedom left, and so no intervals."] * (freedom < 1)
+
+    warnings = []
+    if runaway:
+        cause = (
+            f"Least squares does not identify {listing(runaway)}: the sum of squares has no minimum at a finite value. "
+            "The frequentist schedule is the limit that it approaches."
+        )
+        warnings.append(BEND_UNIDENTIFIED.warning("", cause))
+
+    replicates = None
+    log_likelihood = np.nan
+    if freedom > 0:
+        replicates = _bootstrap(data, linear, estimate, sigma * se, sigma, roots * young[used], random)
+        if squares > 0:
+            log_likelihood = float(np.log(roots).sum() - len(y) / 2 * (1 + np.log(2 * np.pi * squares / len(y))))
+    else:
+        warnings.append(TOO_FEW_CELLS.warning("", "Least squares has no degrees of freedom left, and so no intervals."))
+
     return FrequentistFit(
         estimate=estimate,
         se=sigma * se,
-        replicates=_bootstrap(data, linear, estimate, sigma * se, sigma, roots * young[used], random)
-        if freedom > 0
-        else None,
-        log_likelihood=float(np.log(roots).sum() - len(y) / 2 * (1 + np.log(2 * np.pi * squares / len(y))))
-        if freedom > 0 and squares > 0
-        else np.nan,
+        replicates=replicates,
+        log_likelihood=log_likelihood,
         hidden=tuple(runaway),
-        warnings=tuple(notes),
+        warnings=tuple(warnings),
         details=details,
         **common,
     )
@@ -239,14 +251,16 @@ def _bootstrap(
 def bias_warnings(fits: Sequence[Estimate]) -> list[Finding]:
     """One warning for those of the fits whose twin misses the survey's number of cases, if any does."""
     gaps = [f"{fit.label} by {fit.twin.details['excess']:+.1%}" for fit in fits if fit.twin.details.get("excess")]
+    if not gaps:
+        return []
     cause = (
         f"Least squares misses the survey's own number of cases: {listing(gaps, 6)}. It is biased where counts are "
         "small or overdispersed, and the frequentist intervals do not allow for that."
     )
-    return [warning("", cause, "Rely on the posterior.")] * bool(gaps)
+    return [LEAST_SQUARES_BIASED.warning("", cause, "Rely on the posterior.")]
 
 
-def _goodness(data: Schedule, estimate: Array) -> dict[str, Any]:
+def _goodness(data: Schedule, estimate: Array) -> Details:
     """Pearson's χ² per degree of freedom, and a verdict where the posterior would not allow for it.
 
     `excess` is the fitted cases over the observed, less 1, if that is more than its standard error. Weights from
@@ -261,5 +275,7 @@ def _goodness(data: Schedule, estimate: Array) -> dict[str, Any]:
     gap = data.total @ p - data.cases.sum()
     variance = max(squares / freedom, 1) * data.total @ (p * (1 - p))
     excess = gap / data.cases.sum() if gap**2 > variance else 0.0
-    found = {"pearson": float(squares / freedom), "overdispersed": bool(misfit), "excess": float(excess)}
-    return found | ({"file": origin(data.rows)} if "_file" in data.rows else {})
+    details: Details = {"pearson": float(squares / freedom), "overdispersed": bool(misfit), "excess": float(excess)}
+    if "_file" in data.rows:
+        details["file"] = origin(data.rows)
+    return details

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import optimize
 
 from bayesdis.arrays import Array
+from bayesdis.checks import fits as checks
 from bayesdis.estimation.severity.curves import ASSUMED, REACH, SHIFT, bounded, unbounded, vectors
 from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.terms.families import Scatter
 from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, draw_counts, first_and_rest
+from bayesdis.findings import Finding
 from bayesdis.inference.model import FrequentistFit
 from bayesdis.inputs.rows import origin
 
@@ -75,7 +77,8 @@ class Search:
                 return np.abs(wanted - shares)[..., 1:].sum(axis=(1, 2))
             return (totals * wanted * np.log(np.maximum(wanted, 1e-300) / shares)).sum(axis=(1, 2))
 
-        points, shares = points.copy(), self.shares(points)
+        points = points.copy()
+        shares = self.shares(points)
         losses = np.nan_to_num(loss(shares, observed), nan=np.inf)
         damping = np.full(len(points), 0.02)
         live = np.flatnonzero(np.isfinite(losses) & (self.size > 0))
@@ -94,13 +97,14 @@ class Search:
                 rows = live[waiting]
                 tried = points[rows] + solve(waiting, damping[rows] * (losses[rows] + 1e-9))
                 reached = self.shares(tried)
-                found = loss(reached, observed[rows])
-                better = found < losses[rows]
+                new_losses = loss(reached, observed[rows])
+                better = new_losses < losses[rows]
                 points[rows[better]] = tried[better]
                 shares[rows[better]] = reached[better]
-                losses[rows[better]] = found[better]
+                losses[rows[better]] = new_losses[better]
                 damping[rows] = np.maximum(damping[rows] * np.where(better, 0.3, 8.0), 1e-6)
-                if not len(waiting := waiting[~better]):
+                waiting = waiting[~better]
+                if not len(waiting):
                     break
             stalled = (before - losses[live] < gain * before) & ((losses[live] < before) | (damping[live] > 1e3))
             live = live[~stalled]
@@ -132,31 +136,38 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Fre
     named = search.named(np.vstack([point, replicates]))
     values = np.column_stack([named[name] for name in data.curves.reported])
     se = (values[1:] - values[0]).std(axis=0, ddof=1)
+    hidden: tuple[str, ...] = ()
     warnings = []
     if spread is not None:
         values = np.column_stack([values, np.full(len(values), spread)])
         se = np.append(se, np.nan)
+        hidden = ("dispersion",)
     if misfit and spread is not None:
-        warnings.append(
+        cause = (
             f"The counts vary more than sampling explains (Pearson's χ² is {pearson:.1f} per degree of freedom). "
             "The posterior and the frequentist bootstrap both use the Dirichlet-multinomial."
         )
+        warnings.append(checks.OVERDISPERSED.warning("", cause))
+
     cells = counts[:, 1:].size
-    if cells < search.size:
-        warnings.append(
+    determined = cells >= search.size
+    if not determined:
+        se = np.full(len(se), np.nan)
+        hidden = (*data.curves.reported, "dispersion")
+        cause = (
             f"{cells} cells cannot determine {search.size} parameters. The frequentist fit is one of many, and has "
             "no intervals; the posterior leans on the prior."
         )
+        warnings.append(checks.TOO_FEW_CELLS.warning("", cause))
+
     return FrequentistFit(
         estimate=values[0],
-        se=se if cells >= search.size else np.full(len(se), np.nan),
-        replicates=values[1:] if cells >= search.size else None,
+        se=se,
+        replicates=values[1:] if determined else None,
         log_likelihood=log_likelihood,
         likelihood=likelihood,
         estimator="least absolute differences",
-        hidden=("dispersion",) * (spread is not None)
-        if cells >= search.size
-        else (*data.curves.reported, "dispersion"),
+        hidden=hidden,
         warnings=tuple(warnings),
         details={
             "bootstrap": True,
@@ -174,7 +185,7 @@ def _best(points: Array, losses: Array) -> Array:
     return points[[losses.argmin()]]
 
 
-def _lack_of_fit(search: Search, likely: Array) -> list[str]:
+def _lack_of_fit(search: Search, likely: Array) -> list[Finding]:
     """A warning, if the residuals at the likelihood's maximum run in age or in year."""
     data = search.data
     shares = search.shares(likely)
@@ -182,21 +193,23 @@ def _lack_of_fit(search: Search, likely: Array) -> list[str]:
         return []
     slopes = search.slopes(likely, shares)[0].transpose(2, 0, 1)
     residuals = Residuals.of_categories(data.bands, data.counts.T, shares[0].T.clip(1e-12), slopes, data.links.T)
-    if not (ways := residuals.misfit().found):
+    ways = residuals.misfit().found
+    if not ways:
         return []
     mends = {
         "age": "Narrow `ages`, or free more of the curves under [parameters], such as the dip `onset_e`.",
         "year": "Choose one year with `where`.",
     }
-    return [
-        f"The model's curves do not fit {origin(data.bands) if '_file' in data.bands else 'the survey'}: "
-        f"{how_they_run(ways)}. Results may be biased, and a wider likelihood does not mend that. "
-        + " ".join(mends[way] for way in ways)
-    ]
+    table = origin(data.bands) if "_file" in data.bands else "the survey"
+    cause = (
+        f"The model's curves do not fit {table}: {how_they_run(ways)}. Results may be biased, and a wider likelihood "
+        "does not mend that."
+    )
+    return [checks.LACK_OF_FIT.warning("", cause, " ".join(mends[way] for way in ways))]
 
 
 def _chi_squared(counts: Array, shares: Array) -> tuple[Array, Array]:
-    """Each band's, and its variance for each degree of freedom (Haldane, 1937)."""
+    """Each band's Pearson χ², and its variance for each degree of freedom (Haldane, 1937)."""
     totals = counts.sum(axis=1)
     freedom = counts.shape[1] - 1
     expected = totals[:, None] * shares
@@ -220,7 +233,12 @@ def _dispersion(data: LevelCounts, shares: Array, fitted: int) -> tuple[float, S
 
     low = 1e-4
     high = 3.0
-    dispersion = low if excess(low) <= 0 else high if excess(high) >= 0 else optimize.brentq(excess, low, high)
+    if excess(low) <= 0:
+        dispersion = low
+    elif excess(high) >= 0:
+        dispersion = high
+    else:
+        dispersion = optimize.brentq(excess, low, high)
     return log_likelihood(None), Scatter.of(log_likelihood, squares, np.maximum(variances, 0), freedom), dispersion
 
 
@@ -235,7 +253,9 @@ def _ridge(slopes: Array, gaps: Array, weights: Array, ridge: Array) -> Array:
 
 
 def _least_squares(slopes: Array, gaps: Array, weights: Array) -> Solver:
-    slopes, gaps, weights = slopes.reshape(*slopes.shape[:2], -1), *(v.reshape(len(v), -1) for v in (gaps, weights))
+    slopes = slopes.reshape(*slopes.shape[:2], -1)
+    gaps = gaps.reshape(len(gaps), -1)
+    weights = weights.reshape(len(weights), -1)
     return lambda rows, ridge: _ridge(slopes[rows], gaps[rows], weights[rows], ridge)
 
 

@@ -7,11 +7,12 @@ columns, and its calls are the listed transforms.
 import ast
 import inspect
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesdis.errors import InputError, listing
 
@@ -96,10 +97,24 @@ def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, 
                 options = {str(word.arg): value(word.value) for word in keywords}
                 if getattr(transform, "__is_stateful_transform__", False):
                     options["_state"] = learnt.setdefault(ast.unparse(node), {})
-                return transform(*map(value, arguments), **options)
+                result = transform(*map(value, arguments), **options)
+                if options.get("levels") is not None:
+                    check_levels(result, options["levels"], f"`levels` has no {ast.unparse(arguments[0])}")
+                return result
         raise InputError(f"may not contain '{ast.unparse(node)}'.")
 
     return value(checked(code))
+
+
+def check_levels(values: Any, levels: Iterable[object], lack: str) -> None:
+    """Raise InputError if a factor has a value outside `levels`. `lack` opens the message.
+
+    Formulaic would only warn, and code that value as the reference level.
+    """
+    column = getattr(values, "__wrapped__", values)
+    if unknown := set(pd.unique(column)).difference(levels):
+        labels = sorted(f"{value:g}" if isinstance(value, float) else str(value) for value in unknown)
+        raise InputError(f"{lack} = {listing(labels)}.")
 
 
 @cache

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayesdis.arrays import Array, Maths, Tensor
+from bayesdis.checks.fits import SIGNIFICANCE
 from bayesdis.errors import InputError
 from bayesdis.inference.distributions import Distribution, ScaledToData
 from bayesdis.inference.model import dimension
@@ -25,7 +26,6 @@ NUMPY = SimpleNamespace(
     softplus=lambda x: np.logaddexp(0, x),
 )
 DISPERSION_PRIOR = Distribution(dist="LogNormal", mu=-2.5, sigma=1.5)
-SIGNIFICANCE = 0.01
 LEAST_VARIANCE = 1e-12  # of a count; at this, nothing can happen in its cell
 HARMFUL = 1.5  # a variance this many times the plain one leaves a 95% interval covering 89%
 RULED_OUT = 0.1  # the level of the test that must exclude it, for the plain likelihood to stand
@@ -51,7 +51,7 @@ class Family:
     draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
 
     def log_likelihood(self, counts: Array, eta: Array, sizes: Array, dispersion: Array | float | None) -> Array:
-        """Of each count, constants included."""
+        """The log likelihood of each count, constants included."""
         return self.kernel(NUMPY, counts, eta, sizes, dispersion) + self.constant(counts, sizes)
 
     def pearson_terms(self, counts: Array, means: Array, sizes: Array) -> tuple[Array, Array]:
@@ -209,7 +209,9 @@ class Scatter:
     def of(
         cls, log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: int
     ) -> "Scatter":
-        """`squares` are the terms of Pearson's χ², and `variances` theirs. `log_likelihood` is a function of the
+        """Test for overdispersion.
+
+        `squares` are the terms of Pearson's χ², and `variances` theirs. `log_likelihood` is a function of the
         dispersion, with the means held; None asks it for the plain one.
 
         Overdispersion is clear if the likelihood ratio or χ² rejects at the 1% level. That misses a threefold variance
@@ -230,8 +232,10 @@ class Scatter:
         return cls(pearson, clear, possible, possible and not clear and freedom <= SHORT)
 
     def likelihood(self, asked: str, plain: str, overdispersed: str) -> str:
-        """The posterior's, where `asked` is "auto" or one of the two."""
-        return asked if asked != "auto" else overdispersed if self.possible else plain
+        """Choose the posterior's likelihood, where `asked` is "auto" or one of the two."""
+        if asked != "auto":
+            return asked
+        return overdispersed if self.possible else plain
 
 
 def likelihood_name(dispersion: str | bool, plain: str, overdispersed: str) -> str:

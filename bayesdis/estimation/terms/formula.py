@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -13,7 +12,7 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing
-from bayesdis.estimation.terms.expressions import columns_in, evaluate
+from bayesdis.estimation.terms.expressions import check_levels, columns_in, evaluate
 from bayesdis.inputs.tables.bands import Bands, YearsLived
 
 
@@ -59,7 +58,9 @@ class Design:
         """The formula's columns for any rows."""
         used = _used(self.formula, rows)
         for name in used:
-            if self.fitted[name].dtype.kind != "f" and (new := set(used[name]) - set(self.fitted[name])):
+            if self.fitted[name].dtype.kind == "f":
+                continue
+            if new := set(used[name]) - set(self.fitted[name]):
                 raise InputError(f"formula '{self.formula}': the fitted table has no {name} = {listing(new)}.")
         return _evaluate(self.formula, used, self._spec).to_numpy(dtype=float)
 
@@ -117,6 +118,13 @@ def _materializer() -> type:
             return evaluate(expr, self.data, spec.transform_state), set()
 
         @override
+        def _encode_evaled_factor(self, factor: Any, spec: Any, drop_rows: Any, reduced_rank: bool = False) -> Any:
+            _, fitted = spec.encoder_state.get(factor.expr, (None, {}))
+            if "categories" in fitted:
+                check_levels(factor.values, fitted["categories"], f"the fitted table has no {factor.expr}")
+            return super()._encode_evaled_factor(factor, spec, drop_rows, reduced_rank)
+
+        @override
         def _get_columns_for_term(self, factors: list[dict[str, Any]], spec: Any, scale: float = 1) -> dict[str, Any]:
             limits.at_most(math.prod(map(len, factors)), limits.FORMULA_COLUMNS, "columns in one term")
             return super()._get_columns_for_term(factors, spec, scale)
@@ -125,11 +133,8 @@ def _materializer() -> type:
 
 
 def _evaluate(formula: str, rows: pd.DataFrame, spec: Any = None) -> Any:
-    from formulaic.errors import DataMismatchWarning
-
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"):
             options = {} if spec else {"na_action": "ignore"}
             matrix = _materializer()(rows).get_model_matrix(spec or _parsed(formula), **options)
             finite = np.isfinite(matrix.to_numpy(dtype=float))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import ALIASED_TERMS, SEPARATION
 from bayesdis.errors import listing
 from bayesdis.inference.model import FrequentistFit, normal_replicates
 
@@ -23,7 +24,7 @@ def linear_twin(
     """A twin from a maximum in a standardised basis, with warnings for what the data do not determine.
 
     `point` and `factor`, whose product with its transpose is the covariance, leave out the aliased
-    columns. `rest` holds the other fields of the Twin.
+    columns. `rest` holds the other fields of the FrequentistFit.
     """
     to_user = to_user[:, ~aliased]
     estimate = to_user @ point
@@ -31,24 +32,28 @@ def linear_twin(
     directions, spreads, _ = np.linalg.svd(factor)
     runaway = directions[:, spreads > UNBOUNDED]
     unbounded = np.linalg.norm(to_user @ runaway, axis=1) > 1e-4 * np.linalg.norm(to_user, axis=1)
-    notes = []
+
+    warnings = []
     if aliased.any():
-        notes.append(
+        cause = (
             f"The data cannot tell {listing(np.array(names)[aliased])} from the other terms. The frequentist "
             "fit leaves it out, as if it were zero; in the posterior it rests on the prior."
         )
+        warnings.append(ALIASED_TERMS.warning("", cause))
     if unbounded.any():
-        notes.append(
+        cause = (
             f"The likelihood has no maximum in {listing(np.array(names)[unbounded])} (separation: part of the "
             "table has no events, or nothing but events). Frequentist results are the limit that it "
             "approaches, and have no intervals. The posterior is held finite by the prior."
         )
+        warnings.append(SEPARATION.warning("", cause))
+
     return FrequentistFit(
         estimate=estimate,
         se=np.linalg.norm(user_factor, axis=1),
         replicates=None if unbounded.any() else normal_replicates(estimate, user_factor, random),
         hidden=tuple(name for name, gone in zip(names, aliased | unbounded, strict=True) if gone),
-        warnings=tuple(notes),
+        warnings=tuple(warnings),
         **rest,
     )
 

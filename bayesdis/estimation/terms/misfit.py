@@ -13,7 +13,9 @@ import pandas as pd
 from scipy import optimize, special
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.terms.families import BINOMIAL, LEAST_VARIANCE, NUMPY, SIGNIFICANCE, Family
+from bayesdis.checks.fits import LACK_OF_FIT, SIGNIFICANCE
+from bayesdis.estimation.terms.families import BINOMIAL, LEAST_VARIANCE, NUMPY, Family
+from bayesdis.findings import Finding
 from bayesdis.inputs.tables.bands import band_middle
 
 DEGREE = 12  # of the polynomials among which further bends are looked for
@@ -64,22 +66,28 @@ class Residuals:
         `kept` marks the counts to use, as (category but the last, row).
         """
         among, later, moves = (np.cumsum(each[::-1], axis=0)[::-1] for each in (counts, shares, slopes))
-        eta, part, row = np.log(shares[:-1] / later[1:]), *np.nonzero((among[:-1] > 0) & kept)
+        eta = np.log(shares[:-1] / later[1:])
+        part, row = np.nonzero((among[:-1] > 0) & kept)
         of_eta = slopes[:-1] / shares[:-1, None] - moves[1:] / later[1:, None]
-        found = counts[part, row], among[part, row], eta[part, row], of_eta[part, :, row]
-        return cls(BINOMIAL, rows.iloc[row], *found, part)
+        return cls(
+            BINOMIAL, rows.iloc[row], counts[part, row], among[part, row], eta[part, row], of_eta[part, :, row], part
+        )
 
     def misfit(self, factors: Sequence[str] = ()) -> Misfit:
-        """`factors` are the columns whose levels may each want a curve in age of their own."""
+        """Test for runs. `factors` are the columns whose levels may each want a curve in age of their own."""
         chances = {}
         columns = {}
         for way, candidates in self._candidates(factors):
-            if tested := [chance for added in candidates if (chance := self._chance(added)) is not None]:
+            tested = [p_value for p_value in map(self._p_value, candidates) if p_value is not None]
+            if tested:
                 chances[way] = min(1.0, len(tested) * min(tested))
                 columns[way] = candidates[-1]
-        if not (found := Misfit(chances, 0.0).found):
+
+        significant = Misfit(chances, 0.0).found
+        if not significant:
             return Misfit(chances, 0.0)
-        model, added = _split(self.slopes, np.hstack([columns[way] for way in found]), self._roots)
+
+        model, added = _split(self.slopes, np.hstack([columns[way] for way in significant]), self._roots)
         left = self._pearson - model @ (model.T @ self._pearson)
         excess = left @ left - (len(left) - model.shape[1])
         return Misfit(chances, float((np.sum((added.T @ left) ** 2) - added.shape[1]) / max(excess, 1e-9)))
@@ -99,7 +107,7 @@ class Residuals:
 
     @cached_property
     def _damping(self) -> Array:
-        """What evens the residuals out if the counts are overdispersed, since large cells then stray the most."""
+        """Weights that even out overdispersed residuals, among which those of large cells are the largest."""
         sizes = self.sizes if self.family is BINOMIAL else self.sizes * self._mean
 
         def excess(log_variance: float) -> float:
@@ -140,7 +148,7 @@ class Residuals:
     def _by_part(self, columns: Array) -> Array:
         return columns if self.part is None else _crossed(_levels(self.part), columns)
 
-    def _chance(self, columns: Array) -> float | None:
+    def _p_value(self, columns: Array) -> float | None:
         """The p-value for adding these columns, or None if they add nothing or leave nothing."""
         model, added = _split(self.slopes, columns, self._roots * self._damping)
         count = added.shape[1]
@@ -154,7 +162,7 @@ class Residuals:
         return chance if chance > 0.2 else max(chance, float(special.chdtrc(count, self._deviance_gained(columns))))
 
     def _deviance_gained(self, columns: Array) -> float:
-        """By one step of scoring. It is small where the run is within sampling error, or is one stray event."""
+        """The fall in deviance from one scoring step: small if the run is sampling error, or one stray event."""
         added = _split(self.slopes, columns, self._roots)[1]
         step = added @ (added.T @ self._pearson) / self._roots
         moved = self.eta + np.clip(np.array([0, 1, 0.5, 0.25, 0.1])[:, None] * step, -20, 20)
@@ -167,8 +175,8 @@ def how_they_run(ways: Sequence[str]) -> str:
     return "its residuals run " + ", and ".join(words.get(way, f"with age within {way[4:]}") for way in ways)
 
 
-def misfit_warning(ways: Sequence[str], formula: str, place: str, widening: float | None) -> str:
-    """What to say of a formula whose residuals run in these ways, and what to write in its place."""
+def misfit_warning(ways: Sequence[str], formula: str, place: str, widening: float | None) -> Finding:
+    """Warn of a formula whose residuals run in these ways, and say what to write in its place."""
     mends = [MENDS.get(way, f"the term {way}") for way in ways]
     effect = "Results may be biased, and the intervals do not allow for that."
     if widening:
@@ -176,10 +184,8 @@ def misfit_warning(ways: Sequence[str], formula: str, place: str, widening: floa
             f"Results may be biased. The posterior's variance is multiplied by Pearson's ratio, {widening:.1f}, which "
             "does not mend the shape."
         )
-    return (
-        f"The formula '{formula}' does not fit {place}: {how_they_run(ways)}. {effect} "
-        f"In `formula`, try {'; and '.join(mends)}."
-    )
+    cause = f"The formula '{formula}' does not fit {place}: {how_they_run(ways)}. {effect}"
+    return LACK_OF_FIT.warning("", cause, f"In `formula`, try {'; and '.join(mends)}.")
 
 
 def _polynomials(values: Array, degree: int) -> Array:

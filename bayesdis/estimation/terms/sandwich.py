@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.terms.families import SIGNIFICANCE
+from bayesdis.checks.fits import SIGNIFICANCE
 
 DETERMINED = 10.0  # a direction with a standard error above this, on the standardised scale, is left as it is
 

@@ -1,27 +1,27 @@
 """What a twin's residuals decide for the posterior: first whether the formula fits, and then the likelihood."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from bayesdis.estimation.terms.families import Scatter
 from bayesdis.estimation.terms.misfit import Misfit, misfit_warning
+from bayesdis.inference.details import Details
 from bayesdis.inputs.rows import origin
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Two fields of a `FrequentistFit`. In `details`, `widening` divides the counts of a formula that does not fit."""
+    """The fields of a `FrequentistFit` that the tests of fit and of overdispersion settle."""
 
     likelihood: str
-    details: dict[str, Any]
+    details: Details
 
     @classmethod
     def of(
         cls, scatter: Scatter, misfit: Misfit, asked: str, names: tuple[str, str], formula: str, rows: pd.DataFrame
     ) -> "Verdict":
-        """`asked` is "auto" or one of `names`, the plain likelihood and the overdispersed.
+        """Choose the likelihood. `asked` is "auto" or one of `names`, the plain likelihood and the overdispersed.
 
         A wider likelihood weighs large and small cells more alike. Where the excess is mostly lack of fit, that
         moves the curve away from where the people are, so the plain likelihood stays and is only flattened.
@@ -29,7 +29,7 @@ class Verdict:
         stiff = scatter.clear and misfit.explained > 0.5
         widening = max(scatter.pearson or 1, 1.0) if stiff and asked == "auto" else None
         place = origin(rows) if "_file" in rows else "the table"
-        details = {
+        details: Details = {
             "file": place,
             "pearson": scatter.pearson,
             "overdispersed": scatter.clear and not stiff,

@@ -12,9 +12,11 @@ from typing import Self
 import numpy as np
 
 from bayesdis.arrays import Array, Tensor
+from bayesdis.checks.fits import FEW_FORECAST_YEARS
 from bayesdis.errors import InputError, spans
 from bayesdis.estimation.terms.guided import Guide
 from bayesdis.estimation.terms.pooling import positive
+from bayesdis.inference.details import WalkDetails
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, normal_replicates
 
@@ -79,17 +81,22 @@ class Walk:
         estimate = np.array([drift, volatility])
         se = volatility / math.sqrt(self.gaps.sum())
         drawn = normal_replicates(estimate, np.array([[se], [0.0]]), random)
-        record = {"index": self.index, "years": self.years.tolist(), "steps": steps.tolist()}
-        few = (
-            f"The forecast rests on {len(k)} years of {self.place}, too few to tell the volatility well, so its "
-            f"intervals lean on the prior and the frequentist ones are too sure. Give at least {self.ample} years."
-        )
+        record: WalkDetails = {"index": self.index, "years": self.years.tolist(), "steps": steps.tolist()}
+
+        warnings = twin.warnings
+        if len(k) < self.ample:
+            cause = (
+                f"The forecast rests on {len(k)} years of {self.place}, too few to tell the volatility well, so its "
+                "intervals lean on the prior and the frequentist ones are too sure."
+            )
+            warnings += (FEW_FORECAST_YEARS.warning("", cause, f"Give at least {self.ample} years."),)
+
         return replace(
             twin,
             estimate=np.append(twin.estimate, estimate),
             se=np.append(twin.se, [se, np.nan]),
             replicates=None if twin.replicates is None else np.hstack([twin.replicates, drawn]),
-            warnings=twin.warnings + (few,) * (len(k) < self.ample),
+            warnings=warnings,
             details=twin.details | {"walk": record},
         )
 
@@ -117,7 +124,7 @@ class Walk:
         return pt.concatenate([pt.zeros(1), steps.cumsum()]), drift, volatility
 
     def start(self, k: Array) -> Array:
-        """For the free variables of `add_to_model`, in their order."""
+        """Starting values for the free variables of `add_to_model`, in their order."""
         values = zip(NAMES, np.array(self.estimates(k)[: len(NAMES)]), strict=True)
         drift, volatility = (self._prior(name).unconstrained(value / self._scale(name)) for name, value in values)
         return np.append(
@@ -137,10 +144,11 @@ class Walk:
 
 
 def refuse_unequal_years(walks: Sequence[Walk]) -> None:
-    """Separate fits of one table move together as their steps did, so those must be steps of the same years."""
+    """Raise InputError unless strata share their years, since forecasts move together as their steps did."""
     for walk in walks:
-        if len(odd := np.setxor1d(walk.years, walks[0].years)):
+        unshared = np.setxor1d(walk.years, walks[0].years)
+        if len(unshared):
             raise InputError(
-                f"{walk.place}: some strata lack {spans(odd)}, but a forecast needs the same years in all, to tell "
+                f"{walk.place}: some strata lack {spans(unshared)}, but a forecast needs the same years in all, to tell "
                 "how they move together. Leave those years out with `omit`."
             )

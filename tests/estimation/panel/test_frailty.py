@@ -16,6 +16,7 @@ from bayesdis.inference.density import Density
 from bayesdis.inference.fitting import Sampling, fit_twin
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
+from tests.findings import codes
 from validation.multistate import MOVES, STATES, panel_study, simulate_panel, simulate_visits, study_of
 
 FRAIL, FRAIL_CLUSTERED = "frailty_5", "frailty_5_clustered"
@@ -197,12 +198,12 @@ def test_a_fit_finds_the_frailty_and_is_saved_and_projected_again(tmp_path):
 def test_two_sets_of_loadings_that_fit_alike_are_reported():
     model = model_of(study(people(300)))
     best = model._maximum
-    assert not any("Two different" in warning for warning in model.twin(np.random.default_rng(0)).warnings)
+    assert "several-maxima" not in codes(model.twin(np.random.default_rng(0)).warnings)
     vars(model._refined)["_peaks"] = [
         best,
         replace(best, point=best.point + 5 * best.factor[:, 0], value=best.value - 1),
     ]
-    assert any("Two different" in warning for warning in model.twin(np.random.default_rng(0)).warnings)
+    assert "several-maxima" in codes(model.twin(np.random.default_rng(0)).warnings)
 
 
 @pytest.mark.parametrize("loading", [0.5, 1.0, 1.5, 2.0, 2.5, 3.0])
@@ -225,7 +226,7 @@ def test_under_mle_the_result_is_the_markov_models_and_says_so():
     result = bd.run(content, method="mle")
     del content["panel"]["frailty"]
     pd.testing.assert_frame_equal(result.outcomes, bd.run(content, method="mle").outcomes)
-    assert any("The frequentist fit is the Markov model" in warning for warning in result.warnings)
+    assert "frequentist-lacks-frailty" in codes(result)
 
 
 def test_a_markov_fit_names_the_transition_in_which_people_differ():

@@ -15,6 +15,7 @@ from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Estimate
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
+from tests.findings import codes
 from tests.inference.predictive import assert_predicts
 from tests.tables import value
 from validation.multistate import simulate_panel, simulate_visits, study_of
@@ -149,7 +150,7 @@ def test_flicker_is_not_read_as_onset_and_recovery():
     random, true = cohort(0, 3000, rates=(0.05, 0.05, 0.02, 0.1))
     visits = flickering(random, true)
     result = bd.run(study(visits, misclassified=BOTH) | {"start": "observed"}, method="mle")
-    assert not [text for text in result.warnings if "misclassif" in text]
+    assert not codes(result) & {"misclassification-undetermined", "misclassification-unseen", "states-swapped"}
     expected = {("onset", "Intercept"): math.log(0.05), ("recovery", "Intercept"): math.log(0.05)}
     expected |= {("misclassified", "well_as_ill"): 0.04, ("misclassified", "ill_as_well"): 0.15}
     for (model, parameter), truth in (expected | {("first_ill", "Intercept"): math.log(3 / 7)}).items():
@@ -176,7 +177,7 @@ def test_the_checks_expect_the_records_and_not_the_true_states():
 def test_errors_that_look_like_quick_recoveries_are_warned_of():
     random, true = cohort(2, 150, 3, (1.0, 2.0, 0.02, 0.1))
     result = bd.run(study(flickering(random, true), misclassified=BOTH), method="mle")
-    assert any("cannot tell misclassification from real moves" in text for text in result.warnings)
+    assert "misclassification-undetermined" in codes(result)
 
 
 def test_a_wide_posterior_and_swapped_names_are_warned_of():
@@ -207,7 +208,7 @@ def test_of_two_sets_of_phases_that_fit_alike_the_one_with_the_shorter_early_pha
         "frequentist"
     ]
     assert (early + onward, late) == pytest.approx((2.0, 0.5), rel=0.25)
-    assert any("two sets of phases" in text for text in fit.warnings)
+    assert "phases-ambiguous" in codes(fit)
 
 
 def test_an_impossible_change_is_an_error_only_if_no_misclassification_explains_it():

@@ -11,6 +11,8 @@ from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import CLUSTERED
 from bayesdis.inputs.tables.panels.scheme import Scheme
+from tests.findings import codes
+from tests.findings import found as findings
 from validation.multistate import LEVELS, MOVES, SLOPES, STATES, simulate_panel, study_of
 
 CENSORED = {"alive": ["well", "ill"], "unwell": ["ill", "dead"]}
@@ -153,7 +155,7 @@ def test_copies_within_a_cluster_add_no_precision(cohort):
 def test_people_who_differ_are_noticed():
     random = np.random.default_rng(3)
     fit = bd.fit_panel(simulate_panel(random, random.lognormal(0, 1.5, 1500)), TRANSITIONS, exact="dead", method="mle")
-    assert "People differ more than the formulas explain" in fit.warnings[0]
+    assert "people-differ" in codes(fit)
 
 
 def test_a_transition_that_is_never_observed_is_warned_of_and_stays_finite(cohort):
@@ -161,7 +163,7 @@ def test_a_transition_that_is_never_observed_is_warned_of_and_stays_finite(cohor
     rows = cohort.assign(state=cohort["state"].mask(ever_ill & (cohort["state"] == "well"), "ill")).query("id < 100")
     moves = {name: move | {"formula": "1"} for name, move in TRANSITIONS.items()}
     fit = bd.fit_panel(rows, moves, exact=["dead"], draws=250)
-    assert any("recovery is never observed" in warning for warning in fit.warnings)
+    assert any("recovery" in warning.cause for warning in findings(fit, "transition-never-observed"))
     assert fit.diagnostics["divergences"] == 0
     recovery = fit.compare().set_index("model").loc["recovery"]
     assert np.isnan(recovery["frequentist"]) and -15 < recovery["lower"] < recovery["upper"] < -3

@@ -191,3 +191,12 @@ def test_columns_are_those_that_formulaic_makes_by_itself(formula):
 def test_a_formula_that_would_exhaust_memory_is_refused(formula):
     with pytest.raises(InputError, match=r"arithmetic on text|more than the limit"):
         Design.of(formula, ROWS)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_level_that_was_not_fitted_is_refused_whatever_the_warning_filters():
+    rows = pd.DataFrame({"year": [2010, 2015], "sex": ["male", "female"]})
+    with pytest.raises(InputError, match=r"no C\(year\) = 2020"):
+        Design.of("C(year)", rows).matrix(rows.assign(year=2020))
+    with pytest.raises(InputError, match="`levels` has no sex = female"):
+        Design.of("C(sex, levels=['male', 'other'])", rows)

@@ -10,6 +10,8 @@ from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Departed, Line
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.distributions import Distribution
+from tests.findings import codes
+from tests.findings import found as findings
 from validation import severity
 
 AGES = np.arange(20, 90)
@@ -33,8 +35,8 @@ def test_a_stiff_formula_is_not_called_overdispersion():
     logits = -1.5 + 0.045 * (AGES - 65) + 0.00075 * np.maximum(AGES - 65, 0) ** 2
     table = counted(pd.DataFrame({"age": AGES}), logits, 30_000, np.random.default_rng(0))
     fit = bd.fit_prevalence(table[["age", "cases", "total"]], "age", method="mle")
-    (words,) = fit.warnings
-    assert "'age' does not fit" in words and "bs(age" in words
+    (warning,) = findings(fit)
+    assert warning.code == "lack-of-fit" and "bs(age" in warning.mend
     assert fit._estimate.twin.likelihood == "binomial"
     assert fit._model.sizes == pytest.approx(30_000 / fit.diagnostics["pearson"])
     assert twin(table, "bs(age, df=6)").details["runs"] == []
@@ -50,8 +52,8 @@ def test_scatter_with_no_pattern_is_seldom_called_lack_of_fit():
 def test_a_slope_that_differs_by_sex_is_named():
     rows = pd.DataFrame({"age": AGES}).merge(pd.DataFrame({"sex": ["male", "female"]}), how="cross")
     logits = -1.5 + np.where(rows["sex"] == "male", 0.04, 0.06) * (rows["age"] - 55)
-    (words,) = twin(counted(rows, logits, 300, np.random.default_rng(2)), "age + sex").details["lack_of_fit"]
-    assert "the term age:sex" in words
+    (warning,) = twin(counted(rows, logits, 300, np.random.default_rng(2)), "age + sex").details["lack_of_fit"]
+    assert "age:sex" in warning.mend
 
 
 def straying(rows, squares, total=10_000):
@@ -118,7 +120,7 @@ def test_years_leave_a_default_line_only_in_the_posterior_and_when_their_totals_
     assert isinstance(model.following(found), Departed)
     assert "sd(departure)" in model.following(found).parameters
     assert found.estimate == pytest.approx(twin(table, "age + year").estimate)
-    assert "straight line in year" in found.details["lack_of_fit"][-1]
+    assert "years-off-line" in codes(found.details["lack_of_fit"])
     model = Line.of(BINOMIAL, table.assign(cases=1000 * expit(straight)), "age + year")
     assert not isinstance(model.following(model.twin(np.random.default_rng(0))), Departed)
 
@@ -136,7 +138,7 @@ def test_a_users_line_in_year_is_kept_and_warned_of():
     logits = -4 + 0.05 * YEARS["age"] + 0.1 * (YEARS["year"] - 2019).clip(0)
     table = counted(YEARS, logits, 1000, np.random.default_rng(4))[["age", "year", "cases", "total"]]
     fit = bd.fit_prevalence(table, "age + year", band_starts=False, method="mle")
-    assert any("C(year)" in words for words in fit.warnings)
+    assert any("C(year)" in warning.mend for warning in findings(fit, "lack-of-fit"))
     assert not isinstance(fit._model, Departed)
 
 
@@ -163,7 +165,7 @@ def test_counts_that_the_severity_curves_cannot_follow_are_warned_of(monkeypatch
         table = pd.DataFrame({"age": ages, "able": 5000 - disabled, "disabled": disabled})
         table = table.melt("age", var_name="level", value_name="count")
         keys = {"life_table": life, "levels": ["able", "disabled"], "band_starts": False, "method": "mle"}
-        return " ".join(bd.fit_severity(table, **keys).warnings)
+        return codes(bd.fit_severity(table, **keys))
 
-    assert "curves do not fit" in warnings(0.2)
-    assert "curves do not fit" not in warnings(0)
+    assert "lack-of-fit" in warnings(0.2)
+    assert "lack-of-fit" not in warnings(0)

@@ -9,6 +9,7 @@ from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.terms.families import POISSON
 from bayesdis.inference.checks import prior_draws
 from bayesdis.inference.distributions import Distribution
+from tests.findings import codes
 
 
 def rates(spread, exposure=2000.0, areas="abcdefghi"):
@@ -85,4 +86,4 @@ def test_what_cannot_be_pooled_is_refused(formula, pool, message):
 @pytest.mark.parametrize("events", [0, 1])
 def test_a_table_with_hardly_an_event_is_not_called_overdispersed(events):
     table = rates(0, exposure=0.01).assign(events=[events] + [0] * 89)
-    assert not any("vary more" in warning for warning in bd.fit_rate(table, "1", method="mle").warnings)
+    assert "overdispersed" not in codes(bd.fit_rate(table, "1", method="mle"))

@@ -18,10 +18,10 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.panel.checks import Expected
 from bayesdis.estimation.panel.hidden.data import first_name
 from bayesdis.estimation.panel.hidden.errors import MODEL, RIGHT
-from bayesdis.estimation.panel.hidden.twin import LOOSE, Searched, fit_hidden, swapped, undetermined
+from bayesdis.estimation.panel.hidden.twin import Searched, check_determined, check_labels, fit_hidden
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.terms.formula import Design
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, FrequentistFit
 
@@ -98,18 +98,18 @@ class HiddenPanel(Panel):
         if estimate.posterior is None:
             return []
         draws = estimate.posterior.reshape(-1, len(self.parameters))
-        told = estimate.twin.details.get(LOOSE, ())
+        told = estimate.twin.details.get("loose", ())
         widths = dict(zip(self.parameters, draws.std(axis=0), strict=True))
         linear = self.likelihood.linear
         loose = [name for name, spread in self._spreads.items() if widths[name] > spread / 2 and name not in told]
         right, before = (
             self.likelihood.right_records(v[linear:]) for v in (draws.mean(axis=0), estimate.twin.estimate)
         )
-        found = [
-            *undetermined(loose, "The posterior of {} is over half as wide as its prior."),
-            *swapped({state: chance for state, chance in right.items() if before[state] >= 0.5}),
+        unreported = {state: chance for state, chance in right.items() if before[state] >= 0.5}
+        return [
+            *check_determined(loose, "The posterior of {} is over half as wide as its prior.", estimate.label),
+            *check_labels(unreported, estimate.label),
         ]
-        return [warning(estimate.label, words) for words in found]
 
     def classes(self, values: Array, informed: bool) -> Expected:
         likelihood = self.likelihood

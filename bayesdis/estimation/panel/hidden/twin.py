@@ -8,10 +8,18 @@ import numpy as np
 from scipy import special
 
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import (
+    MISCLASSIFICATION_UNDETERMINED,
+    MISCLASSIFICATION_UNSEEN,
+    PHASES_AMBIGUOUS,
+    PHASES_UNDETERMINED,
+    STATES_SWAPPED,
+)
 from bayesdis.errors import listing
 from bayesdis.estimation.panel.hidden.data import HiddenLikelihood
 from bayesdis.estimation.panel.hidden.errors import MODEL
 from bayesdis.estimation.panel.twin import fit_markov, is_declared
+from bayesdis.findings import Finding
 from bayesdis.inference.mode import Mode, find_mode
 from bayesdis.inference.model import FrequentistFit
 from bayesdis.inputs.tables.panels.hidden import passing
@@ -20,7 +28,7 @@ FIRST_ERROR = 0.05
 AS_WELL = 0.5  # of log likelihood, which a maximum with the names or the phases the wrong way round must gain
 PROFILE_STEPS = 30
 NEVER = 1e-5  # a chance of error
-LOOSE = "loose"  # a key of `FrequentistFit.details`: the parameters already warned of
+GIVE_CHANCES = "Give the errors' chances in `misclassified`, or fit fewer."
 
 
 @dataclass(frozen=True)
@@ -32,15 +40,16 @@ class Searched(HiddenLikelihood):
         peaks = [self.climb([start]) for start in self.first_guesses]
         for state in self.scheme.phases:
             best = self._best(peaks)
-            if (other := self._mirrored(best.point, state)) is not None:
+            other = self._mirrored(best.point, state)
+            if other is not None:
                 peaks.append(self.climb([other]))
         return self._best(peaks)
 
     @cached_property
     def first_guesses(self) -> list[Array]:
-        """In the terms of `basis`."""
+        """Starting points for the search, in the coordinates of `basis`."""
         names = list(self.predictors)
-        found = []
+        starts = []
         errors = self.sticks.logits(np.minimum(FIRST_ERROR, 0.4 / (1 + self.sticks.others)))
         guesses = [(self.crude, -1.5), (self.crude, 1.0)] if self.scheme.phases else []
         for rates, change in guesses or [(self.crude, 0.0), (np.full_like(self.crude, self.crude.mean()), 0.0)]:
@@ -50,8 +59,8 @@ class Searched(HiddenLikelihood):
                 levels[names.index(passing(state))] = np.logaddexp.reduce(rates[early])
                 levels[early] -= change / 3
                 levels[late] = change
-            found.append(levels @ self._means)
-        return found
+            starts.append(levels @ self._means)
+        return starts
 
     def leaving(self, point: Array, state: str) -> tuple[Array, Array, float]:
         """At mean covariates: the fitted rates out of each phase, and the rate between them."""
@@ -98,7 +107,8 @@ class Searched(HiddenLikelihood):
     def _mirrored(self, point: Array, state: str) -> Array | None:
         """The same stay with the phases' mean lengths exchanged, if the early one is the longer."""
         early, late, between = self.leaving(point, state)
-        if (gap := late.sum() - early.sum() - between) <= 0:
+        gap = late.sum() - early.sum() - between
+        if gap <= 0:
             return None
         names = list(self.predictors)
         step = np.zeros(len(self._means))
@@ -116,7 +126,7 @@ def fit_hidden(
     dispersion: str,
     random: np.random.Generator,
 ) -> FrequentistFit:
-    """`spreads` are the prior standard deviations of the parameters that records show only indirectly."""
+    """Fit by maximum likelihood. `spreads` are the prior SDs of the parameters that records show only indirectly."""
     twin = fit_markov(likelihood, names, dispersion, random)
     sticks = likelihood.sticks
     linear = likelihood.linear
@@ -137,44 +147,57 @@ def fit_hidden(
     loose = [name for name in spreads if twin.se[names.index(name)] > spreads[name] / 2]
     loose += [n for n in never if n in spreads and likelihood.allows(names.index(n) - linear, spreads[n])]
     never = [name for name in never if name not in loose]
-    cautions = [*undetermined(loose, "The likelihood is nearly flat in {}."), *_cautions(likelihood, twin, never)]
-    return replace(twin, warnings=(*cautions, *twin.warnings), details={**twin.details, LOOSE: loose})
+    warnings = (
+        *check_determined(loose, "The likelihood is nearly flat in {}."),
+        *check_labels(likelihood.right_records(twin.estimate[linear:])),
+        *_check_errors_seen(never),
+        *_check_phase_order(likelihood),
+        *twin.warnings,
+    )
+    return replace(twin, warnings=warnings, details=twin.details | {"loose": loose})
 
 
-def undetermined(names: list[str], finding: str) -> Iterator[str]:
-    """`finding` is a sentence with a place for the names."""
+def check_determined(names: list[str], evidence: str, place: str = "") -> Iterator[Finding]:
+    """Warn that these parameters rest on the prior. `evidence` is a sentence with a `{}` for their names."""
     if errors := [name.partition(": ")[2] for name in names if name.startswith(f"{MODEL}: ")]:
-        yield (
-            f"{finding.format(listing(errors))} The data cannot tell misclassification from real moves, such as quick "
-            "recoveries, so results rest on the prior. Give the errors' chances in `misclassified`, or fit fewer."
+        cause = (
+            f"{evidence.format(listing(errors))} The data cannot tell misclassification from real moves, such as quick "
+            "recoveries, so results rest on the prior."
         )
+        yield MISCLASSIFICATION_UNDETERMINED.warning(place, cause, GIVE_CHANCES)
     if phases := [name for name in names if not name.startswith(f"{MODEL}: ")]:
-        yield (
-            f"{finding.format(listing(phases))} The data cannot tell one set of phases from another, so results by "
-            "duration rest on the prior. Give `priors` from other evidence, or leave out `phases`."
+        cause = (
+            f"{evidence.format(listing(phases))} The data cannot tell one set of phases from another, so results by "
+            "duration rest on the prior."
         )
+        yield PHASES_UNDETERMINED.warning(place, cause, "Give `priors` from other evidence, or leave out `phases`.")
 
 
-def swapped(right: Mapping[str, float]) -> Iterator[str]:
+def check_labels(right: Mapping[str, float], place: str = "") -> Iterator[Finding]:
+    """Warn of label switching. `right` has each state's chance of being recorded as itself."""
     if rare := [f"{state} ({chance:.2f})" for state, chance in right.items() if chance < 0.5]:
-        yield (
+        cause = (
             f"The chance of a right record is under a half for {listing(rare)}. The fit may have swapped the states' "
-            "names, which can fit as well. Give the errors' chances in `misclassified`, or fit fewer."
+            "names, which can fit as well."
         )
+        yield STATES_SWAPPED.warning(place, cause, GIVE_CHANCES)
 
 
-def _cautions(likelihood: Searched, twin: FrequentistFit, never: list[str]) -> Iterator[str]:
-    yield from swapped(likelihood.right_records(twin.estimate[likelihood.linear :]))
+def _check_errors_seen(never: list[str]) -> Iterator[Finding]:
     if never:
-        yield (
-            f"The records show no sign of {listing(name.partition(': ')[2] for name in never)}: the likelihood is "
-            "highest with no such error. Take it out of `misclassified` to have frequentist intervals."
-        )
+        errors = listing(name.partition(": ")[2] for name in never)
+        cause = f"The records show no sign of {errors}: the likelihood is highest with no such error."
+        mend = "Take it out of `misclassified` to have frequentist intervals."
+        yield MISCLASSIFICATION_UNSEEN.warning("", cause, mend)
+
+
+def _check_phase_order(likelihood: Searched) -> Iterator[Finding]:
     for state in likelihood.scheme.phases:
         early, late, _ = likelihood.leaving(likelihood.maximum.point, state)
         if late.sum() > early.sum():
-            yield (
+            cause = (
                 f"Leaving {state} speeds up with time, and two sets of phases then fit equally well. The one whose "
                 "early phase is shorter is preferred. They agree on the length of a stay, but not on each phase's "
-                f"rates, nor on a scenario that changes a way out of {state}. To choose, give `priors`."
+                f"rates, nor on a scenario that changes a way out of {state}."
             )
+            yield PHASES_AMBIGUOUS.warning("", cause, "To choose, give `priors`.")
