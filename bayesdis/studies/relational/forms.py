@@ -87,7 +87,8 @@ class Forms:
         records = []
         for form, fit in self.fits.items():
             twin = fit.estimate.twin
-            squares, total = (twin.details.get(name, np.nan) for name in ("sum_of_squares", "total_sum_of_squares"))
+            squares = twin.details.get("sum_of_squares", np.nan)
+            total = twin.details.get("total_sum_of_squares", np.nan)
             alpha, beta = restricted_brass(fit.model)
             records.append(
                 {
