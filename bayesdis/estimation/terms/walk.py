@@ -149,6 +149,6 @@ def refuse_unequal_years(walks: Sequence[Walk]) -> None:
         unshared = np.setxor1d(walk.years, walks[0].years)
         if len(unshared):
             raise InputError(
-                f"{walk.place}: some strata lack {spans(unshared)}, but a forecast needs the same years in all, to tell "
-                "how they move together. Leave those years out with `omit`."
+                f"{walk.place}: some strata lack {spans(unshared)}, but a forecast needs the same years in all, to "
+                "tell how they move together. Leave those years out with `omit`."
             )
