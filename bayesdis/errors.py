@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names the place, the cause and the mend."""
+    """Something the user gave cannot be used. The message names the place, the cause and the remedy."""
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
@@ -17,11 +17,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 def counted(count: int, noun: str = "row") -> str:
     """Write `1 row` or `1,200 rows`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def suggestion(word: str, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest known word, or else all of them."""
+    """Write a sentence that offers the nearest known word, or else all of them."""
     names = {str(name).casefold(): str(name) for name in known}
     nearest = difflib.get_close_matches(word.casefold(), names, n=1)
     if nearest:

@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 import bayesdis
+from bayesdis.compiling import sealing_caches
 
 KERNEL = """
 from bayesdis.compiling import kernel
@@ -20,9 +23,12 @@ def scaled(x):
 """
 CALL = "from bayesdis.outer import scaled as f; print(f(2.0), len(f.stats.cache_hits))"
 FIT = """
+from numba.core.caching import IndexDataCacheFile as Files
+before = dict(vars(Files))
 import pandas as pd, bayesdis as bd
 table = pd.DataFrame({"events": [30, 70], "exposure": 100})
 print(bd.fit_rate(table, "1", method="laplace", dispersion=False).compare()["mean"].item())
+assert dict(vars(Files)) == before, "Numba's class was changed"
 """
 
 
@@ -81,6 +87,32 @@ def test_a_kernel_runs_where_no_cache_can_be_written(package):
     (package / "__pycache__").touch()  # No folder can be made under a file, even by root.
     blocked = package / "inner.py/home"
     assert python(CALL, package.parent, HOME=blocked, XDG_CACHE_HOME=blocked) == "6.0 0"
+
+
+def test_without_numbas_private_attributes_a_kernel_is_compiled_afresh_and_is_never_stale(package):
+    renamed = "from numba.core.caching import IndexDataCacheFile as Files; del Files._dump; "
+    assert python(renamed + CALL, package.parent) == "6.0 0"
+    (package / "inner.py").write_text("FACTOR = 4")
+    assert python(renamed + CALL, package.parent) == "8.0 0"
+    assert not list(package.rglob("*.nb[ic]"))
+
+
+def test_only_the_functions_made_within_the_block_are_sealed(monkeypatch):
+    def cached():
+        return numba.njit(cache=True)(entries)
+
+    def is_plain(function):
+        return type(function._cache._cache_file) is IndexDataCacheFile
+
+    theirs = cached()
+    with sealing_caches():
+        ours = cached()
+    assert [is_plain(function) for function in (theirs, ours, cached())] == [True, False, True]
+
+    monkeypatch.setattr("numba.core.registry.cpu_target", None)  # as if Numba had moved its list of functions
+    with sealing_caches():
+        pass
+    assert not is_plain(ours)
 
 
 def test_a_fit_survives_a_damaged_cache_of_graphs_and_a_home_that_cannot_be_written(tmp_path):

@@ -1,6 +1,6 @@
 """Does a fit describe its data, and how much does it lean on its priors? The statistics are ArviZ's."""
 
-import warnings
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +23,7 @@ PRIOR_DRAWS = 200
 def run_checks(
     model: Model, built: "pm.Model", values: Array, lp: Array, random: np.random.Generator
 ) -> dict[str, Array]:
-    """LOO, predictive checks and power-scaling sensitivity, from draws (chain, draw, parameter).
+    """Compute LOO, predictive checks and power-scaling sensitivity from draws (chain, draw, parameter).
 
     `elpd` and `pareto_k` are by observation; `posterior_pit` and `prior_pit` give each observed count's
     place among its simulations; the two sensitivities are by parameter.
@@ -31,28 +31,28 @@ def run_checks(
     chains, draws, size = values.shape
     observations = model.log_likelihood(values[0, :1]).shape[1]
     every = max(1, chains * draws // max(1000, CELLS // observations))
-    kept = values[:, ::every]
+    thinned = values[:, ::every]
     lp = lp[:, ::every]
-    pointwise = np.stack([model.log_likelihood(chain) for chain in kept])
+    pointwise = np.stack([model.log_likelihood(chain) for chain in thinned])
     likelihood = pointwise.sum(axis=2)
+
     flat = values.reshape(-1, size)
-    some = flat[:: max(1, len(flat) // REPLICATIONS)]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # Each k̂ is reported, in place of a warning.
+    replicated = flat[:: max(1, len(flat) // REPLICATIONS)]
+    with np.errstate(all="ignore"):
         elpd, pareto_k, p_loo = leave_one_out(pointwise.reshape(-1, observations).T.copy())
         return {
             "elpd": elpd,
             "pareto_k": pareto_k,
             "p_loo": p_loo.sum(),
-            "posterior_pit": _place(model.observed(), model.simulate(some, random), random),
-            "prior_pit": _place(model.observed(), model.simulate(prior_draws(built, random), random), random),
-            "prior_sensitivity": _sensitivity(kept, lp - likelihood),
-            "likelihood_sensitivity": _sensitivity(kept, likelihood),
+            "posterior_pit": _randomised_pit(model.observed(), model.simulate(replicated, random), random),
+            "prior_pit": _randomised_pit(model.observed(), model.simulate(prior_draws(built, random), random), random),
+            "prior_sensitivity": _sensitivity(thinned, lp - likelihood),
+            "likelihood_sensitivity": _sensitivity(thinned, likelihood),
         }
 
 
 def prior_draws(built: "pm.Model", random: np.random.Generator, count: int = PRIOR_DRAWS) -> Array:
-    """The reported parameters (draw, parameter) under the prior of a `pm.Model`."""
+    """Draw the reported parameters (draw, parameter) from the prior of a `pm.Model`."""
     import pymc as pm
 
     with np.errstate(all="ignore"):
@@ -60,7 +60,7 @@ def prior_draws(built: "pm.Model", random: np.random.Generator, count: int = PRI
 
 
 def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, random: np.random.Generator) -> xr.DataTree:
-    """A fit's tree, with the groups added that ArviZ's LOO, predictive and sensitivity functions read."""
+    """Copy a fit's tree, adding the groups that ArviZ's LOO, predictive and sensitivity functions read."""
     values = tree["posterior"]["value"].to_numpy()
     pointwise = np.stack([model.log_likelihood(chain) for chain in values])
     prior = prior_draws(model.build(), random)
@@ -83,25 +83,28 @@ def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, rando
     tree = tree.copy()
     for name, variables in groups.items():
         group = xr.Dataset(variables)
-        labels = {d: list(estimate.parameters) if d == "parameter" else np.arange(n) for d, n in group.sizes.items()}
+        labels: dict[Hashable, object] = {dim: np.arange(size) for dim, size in group.sizes.items()}
+        if "parameter" in labels:
+            labels["parameter"] = list(estimate.parameters)
         tree[name] = group.assign_coords(labels)
     return tree
 
 
-def _place(observed: Array, simulated: Array, random: np.random.Generator) -> Array:
-    """The randomised probability integral transform, which is uniform for counts that fit."""
+def _randomised_pit(observed: Array, simulated: Array, random: np.random.Generator) -> Array:
+    """Compute the randomised probability integral transform, which is uniform for counts that fit."""
     tied = np.abs(simulated - observed) < 0.5  # Effective counts are fractions.
     below = ((simulated < observed) & ~tied).sum(axis=0)
     return (below + random.uniform(size=len(observed)) * (tied.sum(axis=0) + 1)) / (len(simulated) + 1)
 
 
 def _sensitivity(values: Array, component: Array, delta: float = 0.01) -> Array:
+    """Compute each parameter's sensitivity to power-scaling one `component` (chain, draw) of the log density."""
     alphas = 1 / (1 + delta), 1 + delta
     try:
         logs = [array_stats.power_scale_lw(component.ravel(), alpha=alpha) for alpha in alphas]
     except ValueError:  # A flat prior: scaling it changes nothing.
         return np.zeros(values.shape[2])
-    lower, upper = ((np.exp(log) / np.exp(log).sum()).reshape(component.shape) for log in logs)
+    lower, upper = [(np.exp(log) / np.exp(log).sum()).reshape(component.shape) for log in logs]
     return np.array(
         [
             array_stats.power_scale_sense(draws, lower, upper, *alphas) if np.ptp(draws) else np.nan

@@ -17,10 +17,8 @@ from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.compiling import guard_cache
+from bayesdis.compiling import sealing_caches
 from bayesdis.inference import graph_cache
-
-guard_cache()
 
 type Compiled = Callable[..., tuple[Array, Array, Array, Array]]
 
@@ -52,6 +50,7 @@ class Density:
 
     @classmethod
     def of(cls, model: Model) -> "Density":
+        """Compile a PyMC model, with its data as arguments."""
         with _LOCK:
             free = model.value_vars
             outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"], _log_jacobian(model)])]
@@ -60,14 +59,16 @@ class Density:
             outputs = clone_replace(outputs, dict(zip(shared, data, strict=True)))
             function = _compiled([*free, *data], outputs, len(free))
             shapes = [_shape(model, variable) for variable in model.free_RVs]
+
         edges = np.cumsum([0, *map(math.prod, shapes)]).tolist()
         pieces = [(slice(start, end), shape) for start, end, shape in zip(edges, edges[1:], shapes, strict=False)]
         # Copies, so that arrays always have the same Numba type: writable and in C order.
         arrays = tuple(np.array(variable.get_value(), order="C") for variable in shared)
         for_values = [np.zeros_like(a) if v.name == DIFFERENTIATE else a for v, a in zip(shared, arrays, strict=True)]
+
         named = zip(model.free_RVs, pieces, strict=True)
-        found = [place.start for variable, (place, shape) in named if "dispersion" in variable.name and not shape]
-        return cls(function, pieces, arrays, tuple(for_values), found[0] if found else None)
+        dispersions = [place.start for variable, (place, shape) in named if "dispersion" in variable.name and not shape]
+        return cls(function, pieces, arrays, tuple(for_values), dispersions[0] if dispersions else None)
 
     @property
     def size(self) -> int:
@@ -78,11 +79,12 @@ class Density:
         return float(value), gradient
 
     def report(self, point: Array) -> tuple[float, float, Array]:
+        """Return the log density, the same without the transforms' Jacobian, and the reported parameters."""
         value, _, parameters, jacobian = self._outputs(point, self.for_values)
         return float(value), float(value - jacobian), parameters
 
     def evaluate(self, point: Array) -> tuple[Array, Array, Array]:
-        """The log density, its gradient, and the reported parameters."""
+        """Return the log density, its gradient, and the reported parameters."""
         return self._outputs(point, self.data)[:3]
 
     def _outputs(self, point: Array, data: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
@@ -90,7 +92,7 @@ class Density:
 
 
 def _log_jacobian(model: Model) -> Tensor:
-    """What the transforms to unconstrained coordinates add to the log density. Checks of the prior leave it out."""
+    """Sum the log Jacobians of the transforms to unconstrained coordinates. Checks of the prior leave it out."""
     total = pt.zeros(())
     for variable in model.free_RVs:
         if transform := model.rvs_to_transforms.get(variable):
@@ -107,18 +109,25 @@ def _shape(model: Model, variable: Tensor) -> tuple[int, ...]:
 
 
 def _compiled(inputs: list[Tensor], outputs: list[Tensor], free: int) -> Compiled:
+    """Find the graph's compiled function in memory or on disk, or else compile it."""
+
     def serves(entry: Entry | None) -> bool:
         if entry is None or [variable.type for variable in inputs] != [variable.type for variable in entry.inputs]:
             return False
         return entry.free == free and equal_computations(outputs, entry.outputs, inputs, entry.inputs)
 
-    if (entry := next(filter(serves, _COMPILED), None)) is None:
+    entry = next(filter(serves, _COMPILED), None)
+    if entry is None:
         # With fast mathematics, a graph rounds one way when just compiled and another when read from the disk, and
         # the same seed would give other draws on a machine's first run.
-        with pytensor.config.change_flags(numba__fastmath=False):
-            if not serves(entry := graph_cache.load(path := graph_cache.place_of(inputs, outputs, __file__))):
-                graph_cache.save(path, entry := Entry(inputs, outputs, free, _with_gradient(inputs, outputs, free)))
+        with pytensor.config.change_flags(numba__fastmath=False), sealing_caches():
+            path = graph_cache.place_of(inputs, outputs, __file__)
+            entry = graph_cache.load(path)
+            if not serves(entry):
+                entry = Entry(inputs, outputs, free, _with_gradient(inputs, outputs, free))
+                graph_cache.save(path, entry)
         _COMPILED.append(entry)
+
     # The Numba function itself, which PyTensor keeps on disk between runs. Its wrapper is not safe in
     # threads, and costs more than a small likelihood does.
     function = entry.function.vm.jit_fn

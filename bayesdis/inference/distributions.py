@@ -65,14 +65,11 @@ class Distribution(Settings):
         if set(given) not in PARAMETERS[self.dist]:
             forms = "; or ".join(", ".join(sorted(form)) for form in PARAMETERS[self.dist])
             raise ValueError(f"{self.dist} takes {forms}")
-        for name in (
-            "sigma",
-            "alpha",
-            "beta",
-            "nu",
-            "lam",
-            *(["mu"] if self.dist in ("Beta", "Gamma") else []),
-        ):
+
+        positive = ["sigma", "alpha", "beta", "nu", "lam"]
+        if self.dist in ("Beta", "Gamma"):
+            positive.append("mu")
+        for name in positive:
             if given.get(name, 1) <= 0:
                 raise ValueError(f"{name} of {self.dist} must be positive")
         with np.errstate(all="ignore"):

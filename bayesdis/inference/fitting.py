@@ -18,7 +18,7 @@ from bayesdis.threads import lending
 if TYPE_CHECKING:
     import pymc as pm
 
-    from bayesdis.inference.samplers import Sample
+    from bayesdis.inference.samplers import PosteriorSample
 
 FEWEST_DRAWS = 10
 MODE_FACTOR = "mode_factor"  # a key of `diagnostics`: L, on the user's scale, where L @ L.T inverts the curvature
@@ -100,7 +100,7 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
 
 def _sample(
     model: Model, built: "pm.Model", twin: FrequentistFit, sampling: Sampling, random: np.random.Generator
-) -> "Sample":
+) -> "PosteriorSample":
     from bayesdis.inference import samplers
     from bayesdis.inference.density import Density
     from bayesdis.inference.geometry.asinh import asinh_transform

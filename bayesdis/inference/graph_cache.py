@@ -18,24 +18,22 @@ import pytensor
 from pytensor.graph.traversal import toposort
 
 from bayesdis.arrays import Tensor
-from bayesdis.compiling import source_digest
-
-DIGEST = 32  # bytes, at the end of a file
+from bayesdis.compiling import DIGEST, source_digest
 
 
 def place_of(inputs: list[Tensor], outputs: list[Tensor], maker: str) -> Path:
-    """The file for a graph. `maker` is the source file of the code that rewrites it."""
-    words = [_versions(), source_digest(maker), *(str(variable.type) for variable in inputs)]
+    """Name the cache file of a graph. `maker` is the source file of the code that rewrites it."""
+    parts = [_versions(), source_digest(maker), *(str(variable.type) for variable in inputs)]
     for node in toposort(outputs):
-        words += [type(node.op).__name__, *(str(given.data) for given in node.inputs if hasattr(given, "data"))]
-        words.append(str(getattr(node.op, "scalar_op", "")))
+        parts += [type(node.op).__name__, *(str(given.data) for given in node.inputs if hasattr(given, "data"))]
+        parts.append(str(getattr(node.op, "scalar_op", "")))
         if type(node.op).__module__.startswith("bayesdis."):  # Its gradient is written into the graph.
-            words.append(source_digest(inspect.getfile(type(node.op))))
-    return Path(pytensor.config.compiledir) / "bayesdis" / hashlib.sha256(" ".join(words).encode()).hexdigest()
+            parts.append(source_digest(inspect.getfile(type(node.op))))
+    return Path(pytensor.config.compiledir) / "bayesdis" / hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
 def load(path: Path) -> Any:
-    """What was saved, or None if it is missing or damaged."""
+    """Read what was saved, or return None if it is missing or damaged."""
     with suppress(Exception):  # An Op that has since changed may raise anything.
         raw = path.read_bytes()
         if hashlib.sha256(raw[:-DIGEST]).digest() == raw[-DIGEST:]:
@@ -44,7 +42,7 @@ def load(path: Path) -> Any:
 
 
 def save(path: Path, content: object) -> None:
-    """Whole or not at all. Where it cannot be saved, the next run does the work again."""
+    """Write the file atomically. Where it cannot be saved, the next run does the work again."""
     scratch = path.with_suffix(f".{os.getpid()}")
     with suppress(OSError, RecursionError, pickle.PicklingError, AttributeError, TypeError):
         raw = pickle.dumps(content)

@@ -27,8 +27,8 @@ class KernelOp(Op):
         return Apply(self, [pt.as_tensor(given) for given in inputs], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]) -> None:
-        found = type(self).evaluate(*(np.array(given, order="C") for given in inputs))
-        for output, value in zip(outputs, found if isinstance(found, tuple) else [found], strict=True):
+        values = type(self).evaluate(*(np.array(given, order="C") for given in inputs))
+        for output, value in zip(outputs, values if isinstance(values, tuple) else [values], strict=True):
             output[0] = value
 
 

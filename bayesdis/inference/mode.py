@@ -23,7 +23,7 @@ class Posterior(Protocol):
     def __call__(self, point: Array) -> tuple[float, Array]: ...
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        """The log density, that of the model's variables as its priors state them, and the reported parameters."""
+        """Return the log density, the same without the transforms' Jacobian, and the reported parameters."""
 
 
 @dataclass(frozen=True)
@@ -41,20 +41,20 @@ class Mode:
 
 
 def find_mode(density: LogDensity, starts: Sequence[Array], iterations: int = 200) -> Mode:
-    """The highest maximum that Newton's method reaches from the starts.
+    """Find the highest maximum that Newton's method reaches from the starts.
 
     Curvature comes from differences of the gradient, taken in the coordinates that the last iteration
     whitened. So a census and a survey of fifty people need no different scaling.
     """
     with np.errstate(all="ignore"):
-        modes = [_climb(density, np.array(start, dtype=float), iterations) for start in starts]
-    found = [mode for mode in modes if mode is not None]
-    if not found:
+        modes = [_newton_ascent(density, np.array(start, dtype=float), iterations) for start in starts]
+    finite = [mode for mode in modes if mode is not None]
+    if not finite:
         raise ArithmeticError("the density is not finite at any starting point")
-    return max(found, key=lambda mode: mode.value)
+    return max(finite, key=lambda mode: mode.value)
 
 
-def _climb(density: LogDensity, point: Array, iterations: int) -> Mode | None:
+def _newton_ascent(density: LogDensity, point: Array, iterations: int) -> Mode | None:
     value, gradient = density(point)
     if not np.isfinite(value) or not np.isfinite(gradient).all():
         return None
@@ -81,18 +81,18 @@ def _climb(density: LogDensity, point: Array, iterations: int) -> Mode | None:
 
 
 def curvature(density: LogDensity, point: Array, axes: Array) -> Array:
-    """Minus the matrix of second derivatives along the columns of `axes`, from differences of the gradient."""
+    """Compute the negative Hessian along the columns of `axes`, from differences of the gradient."""
     lengths = 1e-3 / np.maximum(1.0, np.abs(axes).max(axis=0))
     differences = np.array([density(point - step)[1] - density(point + step)[1] for step in (axes * lengths).T])
-    found = differences @ axes / (2 * lengths[:, None])
-    return (found + found.T) / 2
+    hessian = differences @ axes / (2 * lengths[:, None])
+    return (hessian + hessian.T) / 2
 
 
 def _whiten(density: LogDensity, point: Array, factor: Array) -> Array:
-    """A new factor from the curvature at `point`. Where the density curves upwards, the size alone is used."""
-    found = curvature(density, point, factor)
-    if not np.isfinite(found).all():
+    """Update the factor from the curvature at `point`. Where the density curves upwards, its size alone is used."""
+    hessian = curvature(density, point, factor)
+    if not np.isfinite(hessian).all():
         return factor / 10
-    sizes, directions = np.linalg.eigh(found)
+    sizes, directions = np.linalg.eigh(hessian)
     axes, spreads, _ = np.linalg.svd(factor @ directions / np.sqrt(np.maximum(np.abs(sizes), 1e-8)))
     return axes * np.minimum(spreads, WIDEST)

@@ -28,7 +28,7 @@ WORTH_THREADS = 1.5e-4  # seconds a gradient must take before threads gain more 
 
 
 @dataclass(frozen=True)
-class Sample:
+class PosteriorSample:
     """`values` is (chain, draw, parameter), and each of `stats` is (chain, draw)."""
 
     values: Array
@@ -61,16 +61,18 @@ class _Proposal:
         return constant - (freedom / 2 + half) * np.log1p(squares / freedom) - volume
 
 
-def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool) -> Sample:
-    """Sample with nutpie, in the coordinates in which the normal approximation is standard.
+def nuts(
+    density: Posterior, mode: Mode, draws: int, random: np.random.Generator, cores: int, progress: bool
+) -> PosteriorSample:
+    """PosteriorSample with nutpie, in the coordinates in which the normal approximation is standard.
 
     Chains that only mix slowly are run once more, longer and thinned. A divergence is no matter of length,
     so a run that has one stands as it is.
     """
     sample = _chains(density, mode, draws, 1, random, cores, progress)
-    found = sample.diagnostics
-    slow = (found["r_hat"] > R_HAT).any() or (found["ess_bulk"] < ESS).any()
-    if slow and not found["divergences"] and CHAINS * draws >= 2 * ESS:
+    diagnostics = sample.diagnostics
+    slow = (diagnostics["r_hat"] > R_HAT).any() or (diagnostics["ess_bulk"] < ESS).any()
+    if slow and not diagnostics["divergences"] and CHAINS * draws >= 2 * ESS:
         return _chains(density, mode, draws, THINNING, random, cores, progress)
     return sample
 
@@ -78,9 +80,9 @@ def nuts(density: Posterior, mode: Mode, draws: int, random: np.random.Generator
 def _is_nearly_normal(density: Posterior, mode: Mode) -> bool:
     z = np.random.default_rng(0).standard_normal((100, density.size))
     with np.errstate(all="ignore"):
-        return bool(
-            np.std(_evaluate(density, mode.point + z @ mode.factor.T)[0] + (z**2).sum(axis=1) / 2) < NEARLY_NORMAL
-        )
+        log_density = _evaluate(density, mode.point + z @ mode.factor.T)[0]
+        log_ratios = log_density + (z**2).sum(axis=1) / 2
+        return bool(np.std(log_ratios) < NEARLY_NORMAL)
 
 
 def _share_drawn(chains: list[Any]) -> float:
@@ -89,7 +91,8 @@ def _share_drawn(chains: list[Any]) -> float:
 
 def _chains(
     density: Posterior, mode: Mode, draws: int, every: int, random: np.random.Generator, cores: int, progress: bool
-) -> Sample:
+) -> PosteriorSample:
+    """Run the chains once, and keep one draw in `every`."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -109,6 +112,7 @@ def _chains(
     for _ in range(10):
         density(centre)
     threads = min(cores, CHAINS) if time.perf_counter() - started > 10 * WORTH_THREADS else 1
+
     compiled = from_pyfunc(
         size,
         for_this_thread,
@@ -134,6 +138,7 @@ def _chains(
     z = trace["posterior"]["z"].to_numpy()
     if z.shape[:2] != (CHAINS, draws * every) or not np.isfinite(z).all():
         raise KeyboardInterrupt  # nutpie answers an interrupt by returning the draws it has.
+
     with lending(threads):
         by_chain = side_by_side(partial(_evaluate, density), list(centre + z[:, ::every] @ factor.T))
     _, lp, values = map(np.concatenate, zip(*by_chain, strict=True))
@@ -141,6 +146,7 @@ def _chains(
     stats = {name: trace["sample_stats"][name].to_numpy()[:, ::every] for name in ("energy", "n_steps", "step_size")}
     diverging = trace["sample_stats"]["diverging"].to_numpy()
     stats["diverging"] = diverging.reshape(CHAINS, draws, every).any(axis=2)
+
     by_parameter = np.moveaxis(values, -1, 0)
     with np.errstate(all="ignore"):  # A fixed parameter has neither figure.
         varies = np.ptp(by_parameter, axis=(1, 2)) > 0
@@ -150,16 +156,16 @@ def _chains(
             "divergences": diverging.sum(),
             "thinning": np.array(every),
         }
-    return Sample(values, stats | {"lp": lp.reshape(CHAINS, draws)}, diagnostics)
+    return PosteriorSample(values, stats | {"lp": lp.reshape(CHAINS, draws)}, diagnostics)
 
 
-def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Generator) -> Sample:
+def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Generator) -> PosteriorSample:
     """Draw from the normal approximation, and resample by Pareto-smoothed importance weights.
 
     Where the weights are uneven the posterior is skewed or heavy-tailed. Further rounds then come from a
     Student's t with the weighted draws' mean and covariance. All rounds count, as draws from their mixture:
     to keep the best alone would favour one that had missed a tail. A long, low tail, such as that of a
-    dispersion which may be zero, hardly moves a covariance, so it has draws of its own from the start.
+    dispersion which may be zero, hardly moves a covariance, so it has draws of its proposal from the start.
     """
     wanted = CHAINS * draws
     size = density.size
@@ -168,34 +174,40 @@ def laplace(density: Posterior, mode: Mode, draws: int, random: np.random.Genera
     rounds: list[tuple[Array, ...]] = []
     if tail := _longest_tail(density, mode):
         proposals.append(tail)
+
     for _ in range(ROUNDS):
         for proposal in proposals[len(rounds) :]:
             drawn = proposal.draw(count, random)
             rounds.append((drawn, *_evaluate(density, mode.point + drawn @ mode.factor.T)))
         z, target, lp, values = map(np.concatenate, zip(*rounds, strict=True))
-        weights, k_hat = smoothed_weights(target - np.logaddexp.reduce([own.log_density(z) for own in proposals]))
+        log_mixture = np.logaddexp.reduce([proposal.log_density(z) for proposal in proposals])
+        weights, k_hat = smoothed_weights(target - log_mixture)
         effective = 1 / (weights @ weights)
         if k_hat < K_HAT and effective > count * (0.5 if k_hat < 0.5 else 0.8):
             break
+
         centre = weights @ z
         trust = effective / (effective + 2 * size)
         covariance = trust * ((z - centre).T * weights) @ (z - centre) + (1 - trust) * np.eye(size)
         proposals.append(_Proposal(centre, np.linalg.cholesky(covariance), max(7, size)))
+
     # Systematic resampling repeats the fewest draws; the shuffle keeps separate fits independent.
     marks = (np.arange(wanted) + random.uniform()) / wanted
     chosen = random.permutation(np.searchsorted(weights.cumsum(), marks).clip(max=len(z) - 1)).reshape(CHAINS, draws)
-    return Sample(values[chosen], {"lp": lp[chosen]}, {"k_hat": np.array(k_hat), "ess_weights": np.array(effective)})
+    return PosteriorSample(
+        values[chosen], {"lp": lp[chosen]}, {"k_hat": np.array(k_hat), "ess_weights": np.array(effective)}
+    )
 
 
-def exact(values: Array, lp: Array) -> Sample:
-    """Independent draws. Their diagnostics are known, and estimates of them could only fail by chance."""
+def exact(values: Array, lp: Array) -> PosteriorSample:
+    """Wrap independent draws. Their diagnostics are known, and estimates of them could only fail by chance."""
     count, size = values.shape
     diagnostics = {"r_hat": np.ones(size), "ess_bulk": np.full(size, float(count)), "divergences": np.array(0)}
-    return Sample(values.reshape(CHAINS, -1, size), {"lp": lp.reshape(CHAINS, -1)}, diagnostics)
+    return PosteriorSample(values.reshape(CHAINS, -1, size), {"lp": lp.reshape(CHAINS, -1)}, diagnostics)
 
 
 def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
-    """Pareto-smoothed weights that sum to 1, and k̂. A ratio that is not finite gets no weight."""
+    """Return Pareto-smoothed weights that sum to 1, and k̂. A ratio that is not finite gets no weight."""
     finite = np.isfinite(log_ratios)
     # ArviZ takes log likelihoods for leaving out, and so negates what it is given.
     log_weights, k_hat = array_stats.psislw(-log_ratios[finite])
@@ -205,7 +217,7 @@ def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
 
 
 def _longest_tail(density: Posterior, mode: Mode) -> _Proposal | None:
-    """The normal approximation, drawn out along the coordinate whose tail reaches farthest, if any is long."""
+    """Stretch the normal approximation along the coordinate with the longest tail; None if no tail is long."""
     axes = mode.directions
     reach = 0.0
     direction = axes[0]
@@ -222,4 +234,5 @@ def _longest_tail(density: Posterior, mode: Mode) -> _Proposal | None:
 
 
 def _evaluate(density: Posterior, points: Array) -> list[Array]:
+    """Stack each of the three outputs of `density.report` over the points."""
     return [np.array(part) for part in zip(*map(density.report, points), strict=True)]

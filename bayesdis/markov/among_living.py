@@ -14,25 +14,26 @@ from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
 
 TOLERANCE = 1e-15  # bound on the first term left out of the series
-TERMS, HALVINGS = 18, 64  # the most that there is room for
+TERMS = 18  # the most that there is room for
+HALVINGS = 64  # likewise
 TRACE = 1e-100  # left in every state, so that a cohort never dies out
 
 
 @kernel(nogil=True)
 def shares_and_flows(rates: Array, start: Array, source: Array, target: Array) -> Array:
-    """(cohort, age, state or move): the shares, and then the flows."""
+    """Compute the shares and then the flows, as (cohort, age, state or move)."""
     return _followed(rates, start, source, target)[0]
 
 
 @kernel(nogil=True)
 def slopes(rates: Array, start: Array, source: Array, target: Array, weights: Array) -> Array:
-    """The gradient, in `rates`, of the sum of `weights` times `shares_and_flows`."""
+    """Differentiate the sum of `weights` times `shares_and_flows` in `rates`."""
     cohorts, ages, moves = rates.shape
     states = start.shape[1]
     seen, opening, sums = _followed(rates, start, source, target)
     series, means, exps = _stacks(states)
     gradient = np.zeros(rates.shape)
-    pulls = np.zeros((5, states, states))
+    adjoints = np.zeros((5, states, states))
     on_years = np.zeros(states)
     on_opening = np.zeros(states)
     on_closing = np.zeros(states)
@@ -57,22 +58,22 @@ def slopes(rates: Array, start: Array, source: Array, target: Array, weights: Ar
             for row in range(states):
                 on_opening[row] = 0.0
                 for column in range(states):
-                    pulls[0, row, column] = opening[cohort, age, row] * on_years[column]
-                    pulls[1, row, column] = opening[cohort, age, row] * on_closing[column]
+                    adjoints[0, row, column] = opening[cohort, age, row] * on_years[column]
+                    adjoints[1, row, column] = opening[cohort, age, row] * on_closing[column]
                     on_opening[row] += means[halvings, row, column] * on_years[column]
                     on_opening[row] += exps[halvings, row, column] * on_closing[column]
-            _year_backwards(terms, halvings, series, means, exps, pulls)
+            _year_backwards(terms, halvings, series, means, exps, adjoints)
             for move in range(moves):
                 left = source[move]
                 entered = target[move]
-                on_rate = (pulls[4, left, entered] if entered >= 0 else 0.0) - pulls[4, left, left]
+                on_rate = (adjoints[4, left, entered] if entered >= 0 else 0.0) - adjoints[4, left, left]
                 gradient[cohort, age, move] = on_rate * 0.5**halvings + weight[states + move] * share[left]
     return gradient
 
 
 @kernel()
 def _followed(rates: Array, start: Array, source: Array, target: Array) -> tuple[Array, Array, Array]:
-    """The shares and flows; the survivors' mix as each age opens; and the sums of its years and of its survivors."""
+    """Compute the shares and flows, the mix as each age opens, and each age's sums of years and survivors."""
     cohorts, ages, moves = rates.shape
     states = start.shape[1]
     series, means, exps = _stacks(states)
@@ -110,7 +111,7 @@ def _stacks(states: int) -> tuple[Array, Array, Array]:
 
 @kernel(fastmath={"contract"})
 def _year(rate: Array, source: Array, target: Array, series: Array, means: Array, exps: Array) -> tuple[int, int]:
-    """Scaling and squaring. Gives the number of terms, and the number of halvings, k.
+    """Exponentiate a year by scaling and squaring. Return the number of terms, and of halvings, k.
 
     With A = Q/2ᵏ, the last of `series` holds A and the others the steps of Horner's rule for Σ Aⁿ/(n + 1)!.
     `exps[j]` is exp(2ʲ·A), and `means[j]` its mean along the way, so that place k has the whole year's.
@@ -164,10 +165,10 @@ def _year(rate: Array, source: Array, target: Array, series: Array, means: Array
 
 
 @kernel(fastmath={"contract"})
-def _year_backwards(terms: int, halvings: int, series: Array, means: Array, exps: Array, pulls: Array) -> None:
-    """From the gradients in the year's mean and exponential, `pulls[0]` and `pulls[1]`, to that in A, `pulls[4]`.
+def _year_backwards(terms: int, halvings: int, series: Array, means: Array, exps: Array, adjoints: Array) -> None:
+    """Carry the gradients in the year's mean and exponential, `adjoints[:2]`, back to A, in `adjoints[4]`.
 
-    Each step reads one pair of `pulls`, and writes the other.
+    Each step reads one pair of `adjoints`, and writes the other.
     """
     states = series.shape[1]
     scaled = TERMS + 1
@@ -175,15 +176,15 @@ def _year_backwards(terms: int, halvings: int, series: Array, means: Array, exps
     for step in range(halvings - 1, -1, -1):
         for row in range(states):
             for column in range(states):
-                on_mean = pulls[now, row, column] / 2
+                on_mean = adjoints[now, row, column] / 2
                 on_exp = 0.0
                 for inner in range(states):
-                    on_mean += exps[step, inner, row] * pulls[now, inner, column] / 2
-                    on_exp += pulls[now, row, inner] * means[step, column, inner] / 2
-                    on_exp += pulls[now + 1, row, inner] * exps[step, column, inner]
-                    on_exp += exps[step, inner, row] * pulls[now + 1, inner, column]
-                pulls[2 - now, row, column] = on_mean
-                pulls[3 - now, row, column] = on_exp
+                    on_mean += exps[step, inner, row] * adjoints[now, inner, column] / 2
+                    on_exp += adjoints[now, row, inner] * means[step, column, inner] / 2
+                    on_exp += adjoints[now + 1, row, inner] * exps[step, column, inner]
+                    on_exp += exps[step, inner, row] * adjoints[now + 1, inner, column]
+                adjoints[2 - now, row, column] = on_mean
+                adjoints[3 - now, row, column] = on_exp
         now = 2 - now
     for term in range(terms + 1):
         for row in range(states):
@@ -191,11 +192,12 @@ def _year_backwards(terms: int, halvings: int, series: Array, means: Array, exps
                 on_scaled = 0.0
                 on_term = 0.0
                 for inner in range(states):
-                    on_scaled += pulls[now + 1, row, inner] * series[term, column, inner]
-                    on_term += series[scaled, inner, row] * pulls[now + 1, inner, column]
+                    on_scaled += adjoints[now + 1, row, inner] * series[term, column, inner]
+                    on_term += series[scaled, inner, row] * adjoints[now + 1, inner, column]
                 if term:
-                    pulls[4, row, column] += on_scaled / (term + 1)
-                    pulls[3 - now, row, column] = on_term / (term + 1)
+                    adjoints[4, row, column] += on_scaled / (term + 1)
+                    adjoints[3 - now, row, column] = on_term / (term + 1)
                 else:
-                    pulls[4, row, column], pulls[3 - now, row, column] = on_scaled, on_term + pulls[now, row, column]
+                    adjoints[4, row, column] = on_scaled
+                    adjoints[3 - now, row, column] = on_term + adjoints[now, row, column]
         now = 2 - now

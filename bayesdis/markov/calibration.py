@@ -6,7 +6,7 @@ from bayesdis.arrays import Array
 
 
 def calibrate(rates: Array, shares: Array, total: Array, axis: int = -1) -> Array:
-    """Death rates in the same ratios as `rates`, whose mean weighted by `shares` is `total`.
+    """Scale death `rates` by a common factor, so that their mean weighted by `shares` is `total`.
 
     `axis` runs over the states in `rates` and `shares`. `total` lacks that axis, and broadcasts to the others.
     Shares need not sum to 1, so a cohort's occupancy serves as it is.

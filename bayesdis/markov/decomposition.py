@@ -23,7 +23,7 @@ class Transitions:
     k2: Array
 
     def probabilities(self) -> dict[str, Array]:
-        """Every one-year probability, by the paper's name."""
+        """Return every one-year probability, by the paper's name."""
         q_ai = self.k1 * self.onset * self.q_ii
         q_ia = self.k2 * self.recovery * self.q_aa
         return {
@@ -41,7 +41,7 @@ class Transitions:
         }
 
     def matrices(self) -> Array:
-        """(..., from, to) among the living states, active first."""
+        """Return the transition matrices (..., from, to) among the living states, active first."""
         p = self.probabilities()
         cells = np.broadcast_arrays(p["p_aa"], p["p_ai"], p["p_ia"], p["p_ii"])
         return np.stack(cells, axis=-1).reshape(*cells[0].shape, 2, 2)
@@ -50,7 +50,7 @@ class Transitions:
 def decompose(
     q: Array, v: Array, v_next: Array, r: Array, k1: Array, k2: Array, k3: Array
 ) -> tuple[Transitions, Array, Array]:
-    """The transitions under which deaths equal `q` and prevalence moves from `v` to `v_next`.
+    """Solve for the transitions under which deaths equal `q` and prevalence moves from `v` to `v_next`.
 
     `r` is the recovery probability, and k3 = q_aa / q_ii. Also gives two masks: where onset was floored
     at zero, and where a probability was capped so that a state's exits do not pass 1. Deaths still
@@ -77,7 +77,7 @@ def decompose(
 
 
 def _onset(q_ii: Array, q: Array, v: Array, v_next: Array, r: Array, k1: Array) -> Array:
-    """Equation 10."""
+    """Compute the probability of onset by equation 10."""
     return (v_next * (1 - q) - v * (1 - r - q_ii)) / ((1 - v) * (1 - k1 * q_ii))
 
 

@@ -57,10 +57,11 @@ def propagate(
             terms = _terms(norm / parts)
             for _ in range(parts):
                 _by_series(rate, leaving, source, out, into, length / parts, terms, now, spent, stages)
-            for draw in range(size if stiff else 0):
-                if norms[0, draw] > STIFF:
-                    halvings = int(np.ceil(np.log2(2.0 * norms[0, draw])))
-                    _by_squaring(rates[step, :, first + draw], source, target, length, halvings, draw, now, spent)
+            if stiff:
+                for draw in range(size):
+                    if norms[0, draw] > STIFF:
+                        halvings = int(np.ceil(np.log2(2.0 * norms[0, draw])))
+                        _by_squaring(rates[step, :, first + draw], source, target, length, halvings, draw, now, spent)
             give_block(now, occupancy, step + 1, first, size)
             if len(years):
                 give_block(spent, years, step, first, size)
@@ -80,15 +81,15 @@ def _set_leaving(rate: Array, out: Groups, length: float, leaving: Array, norms:
             total += at(rate, out[1][member])
         put(total, leaving, state)
         fastest = if_below(fastest, total, total, fastest)
-    own = 2.0 * length * fastest
-    put(own, norms, 0)
-    if largest(own) <= STIFF:
-        return largest(own), False
+    norm = 2.0 * length * fastest
+    put(norm, norms, 0)
+    if largest(norm) <= STIFF:
+        return largest(norm), False
     for move in range(len(rate)):
-        put(if_below(STIFF, own, 0.0, at(rate, move)), rate, move)
+        put(if_below(STIFF, norm, 0.0, at(rate, move)), rate, move)
     for state in range(len(leaving)):
-        put(if_below(STIFF, own, 0.0, at(leaving, state)), leaving, state)
-    return largest(if_below(STIFF, own, 0.0, own)), True
+        put(if_below(STIFF, norm, 0.0, at(leaving, state)), leaving, state)
+    return largest(if_below(STIFF, norm, 0.0, norm)), True
 
 
 @inner

@@ -9,7 +9,7 @@ FLATNESS = 1e-4  # weight of first differences beside second ones; it settles wh
 
 
 def graduate(widths: Array, prevalence: Array, people: Array, oldest: Array | None = None) -> tuple[Array, Array]:
-    """Prevalence and people at each single age of consecutive bands.
+    """Graduate consecutive bands, and return prevalence and people at each single age.
 
     People follow a monotone cubic through their running total, but in the last band they are in proportion to
     `oldest` if that is given. Prevalence is the curve with the least squared second differences, on the logit scale,
@@ -33,7 +33,8 @@ def graduate(widths: Array, prevalence: Array, people: Array, oldest: Array | No
     shares = (band == np.arange(len(widths))[:, None]) * np.where(people[band] > 0, spread, 1.0)
     shares /= shares.sum(axis=1, keepdims=True)
 
-    first, second = (np.diff(np.eye(size), order, axis=0) for order in (1, 2))
+    first = np.diff(np.eye(size), 1, axis=0)
+    second = np.diff(np.eye(size), 2, axis=0)
     roughness = second.T @ second + FLATNESS * first.T @ first
     wanted = special.logit(prevalence)
     z = wanted[band]
@@ -45,7 +46,7 @@ def graduate(widths: Array, prevalence: Array, people: Array, oldest: Array | No
         if iteration and np.abs(gap).max() < 1e-10:
             break
         # On a ragged standard the smoothing may circle, so later steps only restore the totals.
-        pull = -roughness @ z * (iteration < 20)
+        pull = -roughness @ z if iteration < 20 else np.zeros(size)
         system = np.block([[roughness, slopes.T], [slopes, np.zeros((len(widths),) * 2)]])
         step = np.linalg.solve(system, np.append(pull, gap))[:size]
         z = z + step / max(1.0, np.abs(step).max())

@@ -34,34 +34,34 @@ def bent(xp: Maths, z: Tensor, x: Tensor) -> Tensor:
 
 
 def transformed(z: Array, parameters: Mapping[str, Array]) -> Array:
-    """T, for whichever bends are among the parameters. They broadcast against `z`."""
+    """Compute T for whichever bends are among the parameters. They broadcast against `z`."""
     exponents = [parameters[bend] * reach(bend, z) for bend in BENDS if bend in parameters]
     return bent(np, z, sum(exponents)) if exponents else z / 2
 
 
 def logits(parameters: Mapping[str, Array], z: Array, below_break: Array) -> Array:
-    """logit(p) as (draw, *z.shape), from parameters by draw. A draw whose delta is NaN has no break."""
+    """Compute logit(p) as (draw, *z.shape), from parameters by draw. A draw whose delta is NaN has no break."""
     shaped = {name: values.reshape(-1, *[1] * z.ndim) for name, values in parameters.items()}
-    found = 2 * shaped["alpha"] + 2 * shaped["beta"] * transformed(z, shaped)
+    logit = 2 * shaped["alpha"] + 2 * shaped["beta"] * transformed(z, shaped)
     if "delta" in shaped:
-        found = np.where(below_break & ~np.isnan(shaped["delta"]), 2 * shaped["delta"], found)
-    return np.clip(found, -WIDEST_LOGIT, WIDEST_LOGIT, out=found)
+        logit = np.where(below_break & ~np.isnan(shaped["delta"]), 2 * shaped["delta"], logit)
+    return np.clip(logit, -WIDEST_LOGIT, WIDEST_LOGIT, out=logit)
 
 
 def weighted(values: Array, weights: Array) -> Array:
-    """The sum of values times weights over the last axis, without a temporary array."""
+    """Sum values times weights over the last axis, without a temporary array."""
     return np.einsum("...a,...a->...", values, weights)
 
 
 def shifted_to(logit: Array, shares: Array, wanted: Array) -> Array:
-    """Proportions whose logits are all moved alike, so that their mean by `shares` has the logit `wanted`."""
-    against = np.exp(-logit)
+    """Shift all logits alike, so that the proportions' mean by `shares` has the logit `wanted`; return those."""
+    odds_against = np.exp(-logit)
     for _ in range(50):
-        p = np.reciprocal(1 + against)
+        p = np.reciprocal(1 + odds_against)
         mean = weighted(p, shares).clip(1e-300, 1 - 1e-15)
         gap = wanted - special.logit(mean)
         if not (np.abs(gap) > 1e-6).any():
             break
         slope = (mean - np.einsum("...a,...a,...a->...", p, p, shares)) / (mean * (1 - mean))
-        against *= np.exp(-np.clip(gap / np.maximum(slope, 1e-3), -2, 2))[..., None]
+        odds_against *= np.exp(-np.clip(gap / np.maximum(slope, 1e-3), -2, 2))[..., None]
     return p

@@ -35,7 +35,7 @@ type Groups = tuple[Array, Array]  # where each key's members begin, and the mem
 
 @kernel(nogil=True)
 def grouped(keys: Array, count: int) -> Groups:
-    """So that a sum over a key's members, such as the moves into a state, can stay in registers."""
+    """Group positions by key, so that a sum over one key, such as the moves into a state, stays in registers."""
     edges = np.zeros(count + 1, np.int64)
     members = np.empty(len(keys), np.int64)
     for key in range(count):
@@ -48,7 +48,7 @@ def grouped(keys: Array, count: int) -> Groups:
 
 
 def at(array: Array, *place: int) -> Array:
-    """The lanes at this place. No index may be negative."""
+    """Load the lanes at this place. No index may be negative."""
     return array[place].copy()
 
 
@@ -61,7 +61,7 @@ def add(lanes: Array, array: Array, *place: int) -> None:
 
 
 def every(number: float) -> Array:
-    """The same number in every lane."""
+    """Broadcast a number to every lane."""
     return np.full(LANES, number)
 
 
@@ -70,7 +70,7 @@ def largest(lanes: Array) -> float:
 
 
 def if_below(first: Array | float, second: Array | float, then: Array | float, otherwise: Array | float) -> Array:
-    """Lane by lane."""
+    """Select `then` where `first < second`, and `otherwise` elsewhere, lane by lane."""
     return np.where(first < second, then, otherwise)
 
 
@@ -100,14 +100,14 @@ def take_block(values: Array, place: int, first: int, size: int, block: Array) -
         else:
             for lane in range(LANES):
                 block[row, lane] = given[lane] if lane < size else 0.0
-        own = at(block, row)
-        faults = if_below(own, 0.0, 1.0, if_below(own, np.inf, faults, 1.0))
+        loaded = at(block, row)
+        faults = if_below(loaded, 0.0, 1.0, if_below(loaded, np.inf, faults, 1.0))
     return largest(faults) == 0
 
 
 @inner
 def give_block(block: Array, values: Array, place: int, first: int, size: int) -> None:
-    """The reverse of `take_block`."""
+    """Store `size` draws of (row, lane) in `values[place]`: the reverse of `take_block`."""
     for row in range(len(block)):
         wanted = values[place, row, first : first + size]
         put(if_below(at(block, row), 0.0, 0.0, at(block, row)), block, row)  # Rounding can leave −1e-20.
@@ -148,7 +148,7 @@ def _vectors(context: BaseContext, builder: ir.IRBuilder, signature: Signature, 
 def _address(
     context: BaseContext, builder: ir.IRBuilder, kinds: tuple[types.Array, BaseTuple], values: Values
 ) -> ir.Value:
-    """From an array and a place in it."""
+    """Generate the pointer to the lanes at a place in an array."""
     given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     place = [context.cast(builder, index, kind, types.intp) for index, kind in given]
     array = context.make_array(kinds[0])(context, builder, values[0])
@@ -187,7 +187,8 @@ def _spread(_: object, number: types.Type) -> Intrinsic:
 def _largest(_: object, lanes: types.Type) -> Intrinsic:
     def code(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values) -> ir.Value:
         vector = values[0]
-        while (half := vector.type.count // 2) > 0:
+        while vector.type.count > 1:
+            half = vector.type.count // 2
             low = _shuffled(builder, vector, range(half))
             high = _shuffled(builder, vector, range(half, 2 * half))
             vector = builder.select(builder.fcmp_ordered("<", low, high), high, low)
@@ -234,8 +235,8 @@ def _arithmetic(instruction: str, *operators: Callable[..., Any]) -> None:
 
         return Lanes()(first, second), code
 
-    for own in operators:
-        _in_line(own, lambda first, second: operate(first, second), lambda *kinds: Lanes() in kinds)
+    for symbol in operators:
+        _in_line(symbol, lambda first, second: operate(first, second), lambda *kinds: Lanes() in kinds)
 
 
 def _read(array: Array, place: tuple[int, ...]) -> Numbers:

@@ -3,8 +3,10 @@
 import base64
 import io
 import re
-import warnings
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -19,6 +21,7 @@ from bayesdis.reporting.tables import readable
 from bayesdis.reporting.views import View, views
 from bayesdis.reporting.words import Words, heading
 from bayesdis.result import Record
+from bayesdis.threads import ignoring_warnings
 
 # These bound the page's size, whatever the number of strata.
 MOST_POINTS = 40_000  # rows behind the views of one chart
@@ -28,7 +31,9 @@ FEW_ROWS = 30  # beyond which a table gets filters
 LONG_LABEL = 60  # letters; a column of such sentences is no filter
 MOST_LEADING = 5  # rows of a table on the first screen; a longer one stays in its section
 ALIKE = 3  # warnings of one code that are folded together
+SVG_SETTINGS: dict[Any, str] = {"svg.fonttype": "none", "svg.hashsalt": "bayesdis"}
 
+_SVG_LOCK = threading.Lock()
 _LOADER = PackageLoader("bayesdis.reporting")
 _TEMPLATES = Environment(
     loader=_LOADER,
@@ -156,15 +161,26 @@ def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str,
     }
 
 
-def _image(view: View) -> str:
-    """An SVG as a data address. As an image it can run no script, whatever its labels say."""
-    from matplotlib import rc_context
+@contextmanager
+def _svg_settings() -> Iterator[None]:
+    """Set `SVG_SETTINGS`, which Matplotlib reads only from its global settings, and then restore those keys alone."""
+    from matplotlib import rcParams
 
+    with _SVG_LOCK:
+        before = {key: rcParams[key] for key in SVG_SETTINGS}
+        rcParams.update(SVG_SETTINGS)
+        try:
+            yield
+        finally:
+            rcParams.update(before)
+
+
+def _image(view: View) -> str:
+    """Draw a view as an SVG data address. As an image it can run no script, whatever its labels say."""
     from bayesdis.reporting.figures.figure import draw
 
     text = io.StringIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesdis"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.
+    with _svg_settings(), ignoring_warnings("Glyph .* missing"):  # The browser's fonts draw the text.
         draw(view).savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     svg = text.getvalue()
     svg = re.sub(r"[\x00-\x08\x0b-\x1f]", "", svg[svg.index("<svg") :])  # XML has no control characters.

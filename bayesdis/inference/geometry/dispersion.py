@@ -1,6 +1,6 @@
 """Coordinates for a dispersion that a few very large counts hold well away from zero.
 
-There the log density falls as −1/dispersion², which on the log scale is a wall too steep for any step size.
+There the log density falls as −1/dispersion², which on the log scale is too steep for any step size.
 As a function of 1/dispersion it is a parabola.
 """
 

@@ -19,7 +19,7 @@ NEGLIGIBLE = 0.08  # change in a log spread for one standard deviation of the di
 
 
 @dataclass(frozen=True)
-class Straightened:
+class NoncentredPosterior:
     """A posterior over (u, w), where the model's point is centre + axes @ (u, exp(scales(u))·w)."""
 
     inner: Posterior
@@ -38,12 +38,12 @@ class Straightened:
 
     def report(self, point: Array) -> tuple[float, float, Array]:
         original, log_jacobian = place_scaled(point, self.centre, self.axes, self.cubic, REACH)
-        value, own, parameters = self.inner.report(original)
-        return value + log_jacobian, own, parameters
+        value, untransformed, parameters = self.inner.report(original)
+        return value + log_jacobian, untransformed, parameters
 
 
 def noncentre(density: Posterior, mode: Mode, position: int | None) -> tuple[Posterior, Mode]:
-    """The density without the funnel in coordinate `position`, and its mode; or both as they are, if it has none."""
+    """Remove the funnel in coordinate `position`, and return the density with its mode; unchanged if it has none."""
     if position is None or density.size == 1:
         return density, mode
     # Turn the whitened axes until only the first moves the dispersion.
@@ -54,13 +54,15 @@ def noncentre(density: Posterior, mode: Mode, position: int | None) -> tuple[Pos
         curvatures = np.array([curvature(density, mode.point + knot * along, across) for knot in KNOTS])
     if not np.isfinite(curvatures).all():
         return density, mode
+
     directions = np.linalg.eigh(curvatures[2] - curvatures[1])[1]
     precisions = np.einsum("ij,kil,lj->kj", directions, curvatures, directions)
     logs = -np.log(np.clip(np.abs(precisions), 1e-3, 1e3)) / 2
     if np.abs(logs[2] - logs[1]).max() < NEGLIGIBLE * (KNOTS[2] - KNOTS[1]):
         return density, mode
+
     levelled = REACH * np.tanh(KNOTS / REACH)
     cubic = np.linalg.lstsq(levelled[:, None] ** np.arange(1, 4), logs)[0]
     axes = np.column_stack([along, across @ directions])
-    straightened = Straightened(density, mode.point, np.ascontiguousarray(axes), np.ascontiguousarray(cubic))
-    return straightened, find_mode(straightened, [np.zeros(density.size)])
+    noncentred = NoncentredPosterior(density, mode.point, np.ascontiguousarray(axes), np.ascontiguousarray(cubic))
+    return noncentred, find_mode(noncentred, [np.zeros(density.size)])

@@ -35,8 +35,8 @@ def pull(gradient: Array, axes: Array) -> Array:
 
 
 @compiled
-def place_walled(z: Array, centre: Array, axes: Array, bends: Array) -> tuple[Array, float]:
-    """For `walls.Unwalled`: the inner point, and the log Jacobian."""
+def place_asinh(z: Array, centre: Array, axes: Array, bends: Array) -> tuple[Array, float]:
+    """Return the inner point of `asinh.AsinhPosterior`, and the log Jacobian."""
     bent = z.copy()
     log_jacobian = 0.0
     for j in range(len(z)):
@@ -47,7 +47,7 @@ def place_walled(z: Array, centre: Array, axes: Array, bends: Array) -> tuple[Ar
 
 
 @compiled
-def pull_walled(z: Array, gradient: Array, axes: Array, bends: Array) -> Array:
+def pull_asinh(z: Array, gradient: Array, axes: Array, bends: Array) -> Array:
     slope = pull(gradient, axes)
     for j in range(len(z)):
         bend = bends[0 if z[j] < 0 else 1, j]
@@ -58,7 +58,7 @@ def pull_walled(z: Array, gradient: Array, axes: Array, bends: Array) -> Array:
 
 @compiled
 def place_scaled(z: Array, centre: Array, axes: Array, cubic: Array, reach: float) -> tuple[Array, float]:
-    """For `funnel.Straightened`: the inner point, and the log Jacobian."""
+    """Return the inner point of `funnel.NoncentredPosterior`, and the log Jacobian."""
     t = reach * math.tanh(z[0] / reach)
     scaled = z.copy()
     log_jacobian = 0.0
@@ -86,7 +86,7 @@ def pull_scaled(z: Array, gradient: Array, axes: Array, cubic: Array, reach: flo
 def place_sheared(
     point: Array, loose: Array, tight: Array, centre: Array, whiten: Array, squares: Array, cubes: Array, reach: float
 ) -> tuple[Array, Array]:
-    """For `ridge.Unbent`: the inner point, and the slopes (tight, loose) of the path in the whitened coordinates."""
+    """Return the inner point of `ridge.ShearedPosterior`, and the path's whitened slopes (tight, loose)."""
     t = place(point[loose] - centre, np.zeros(len(loose)), whiten)
     for j in range(len(t)):
         t[j] = reach * math.tanh(t[j] / reach)

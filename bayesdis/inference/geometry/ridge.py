@@ -21,7 +21,7 @@ COOLING = 0.2  # Points are weighted by this power of their density, so that the
 
 
 @dataclass(frozen=True)
-class Unbent:
+class ShearedPosterior:
     """A posterior in which the model's `tight` coordinates are these plus a polynomial in the `loose` ones."""
 
     inner: Posterior
@@ -51,7 +51,7 @@ class Unbent:
 def shear_transform(
     density: Posterior, mode: Mode, positions: Sequence[int], held: int | None
 ) -> tuple[Posterior, Mode]:
-    """The density with the ridge along the coordinates at `positions` made straight, and its mode.
+    """Straighten the ridge along the coordinates at `positions`, and return the density with its mode.
 
     The coordinate `held`, a dispersion, is left as it is.
     """
@@ -59,6 +59,7 @@ def shear_transform(
     tight = np.array([n for n in range(density.size) if n not in positions and n != held], dtype=int)
     if not len(loose) or not len(tight):
         return density, mode
+
     count = len(loose)
     both = np.append(loose, tight)
     factor = np.linalg.qr(mode.factor[both].T, mode="r").T  # Triangular: the tight columns leave the loose alone.
@@ -69,28 +70,32 @@ def shear_transform(
     starts[:, both] += standard @ factor[:, :count].T
     across[tight] = factor[count:, count:]
     with np.errstate(all="ignore"):
-        values, crests = map(np.array, zip(*(_crest(density, start, across) for start in starts), strict=True))
-    kept = np.isfinite(values)
-    if kept.sum() < len(kept) / 2:
+        values, modes = map(
+            np.array, zip(*(_conditional_mode(density, start, across) for start in starts), strict=True)
+        )
+    finite = np.isfinite(values)
+    if finite.sum() < len(finite) / 2:
         return density, mode
-    t = REACH * np.tanh(standard[kept] / REACH)
+
+    t = REACH * np.tanh(standard[finite] / REACH)
     terms = np.column_stack([t[:, first] * t[:, second], t**3, t, np.ones(len(t))])
-    weights = np.exp(COOLING * (values[kept] - values[kept].max()) / 2)[:, None]
+    weights = np.exp(COOLING * (values[finite] - values[finite].max()) / 2)[:, None]
     # With a little shrinkage, a term that only improbable points speak of stays near zero.
     design = terms * weights
-    shifts = (crests - starts)[kept][:, tight] * weights
+    shifts = (modes - starts)[finite][:, tight] * weights
     fitted = np.linalg.solve(design.T @ design + 1e-2 * np.eye(terms.shape[1]), design.T @ shifts).T
+
     squares = np.zeros((len(tight), count, count))
     squares[:, first, second] = fitted[:, : len(first)] / 2
     cubes = fitted[:, len(first) : len(first) + count]
     whiten = np.linalg.inv(factor[:count, :count])
     path = map(np.ascontiguousarray, (whiten, squares + squares.transpose(0, 2, 1), cubes))
-    unbent = Unbent(density, loose, tight, mode.point[loose], *path)
-    return unbent, find_mode(unbent, [mode.point])
+    sheared = ShearedPosterior(density, loose, tight, mode.point[loose], *path)
+    return sheared, find_mode(sheared, [mode.point])
 
 
-def _crest(density: Posterior, point: Array, across: Array) -> tuple[float, Array]:
-    """The highest point that the columns of `across` lead to, by quasi-Newton (BFGS) steps."""
+def _conditional_mode(density: Posterior, point: Array, across: Array) -> tuple[float, Array]:
+    """Maximise the density along the columns of `across` by BFGS steps, and return the value and the point."""
     value, gradient = density(point)
     slope = gradient @ across
     inverse = np.eye(across.shape[1])
@@ -110,7 +115,8 @@ def _crest(density: Posterior, point: Array, across: Array) -> tuple[float, Arra
         point = point + across @ step
         value = reached
         slope = slope - change
-        if (bend := step @ change) > 0:
+        bend = step @ change
+        if bend > 0:
             turn = identity - np.outer(step, change) / bend
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
     return value, point

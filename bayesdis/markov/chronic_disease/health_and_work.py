@@ -58,7 +58,7 @@ class Path:
 
     @classmethod
     def of(cls, rates: Rates, working_years: int, groups: tuple[Array, Array] = APART) -> Self:
-        """A cohort that starts well, able and working. Work is followed for `working_years`, and is zero after.
+        """Project a cohort that starts well, able and working. Work is zero after `working_years`.
 
         `groups` says which health states each group holds, as (group, health state): for the living, and for workers.
         """
@@ -67,7 +67,7 @@ class Path:
 
     @classmethod
     def of_matrices(cls, matrices: Array, retired: Array, groups: tuple[Array, Array] = APART) -> Self:
-        """The same cohort under (draw, step, 8, 9) matrices. Workers stop at the start of each step in `retired`."""
+        """Project that cohort under (draw, step, 8, 9) matrices. Workers stop as each step in `retired` opens."""
         matrices = matrices[..., :8].copy(order="K")
         matrices[:, retired, :4] = matrices[:, retired, 4:]
         occupancy = project_probabilities(matrices, np.eye(8)[0]).transpose(1, 2, 0)
@@ -87,13 +87,17 @@ def step_matrices(moves: Array) -> Array:
 
 
 def _follow(rates: Rates, exits: Array, groups: Array) -> Array:
-    """Shares (step + 1, group, draw), which are zero beyond the ages of `exits`."""
+    """Project shares (step + 1, group, draw), which are zero beyond the ages of `exits`."""
     from bayesdis.markov.chronic_disease.two_conditions import follow  # Numba is slow to import.
     from bayesdis.markov.simd import PIECE
 
     ages, _, draws = rates.mortality.shape
-    shares = (np.zeros if len(exits) < ages else np.empty)((STEPS_A_YEAR * ages + 1, len(groups), draws))
-    given = (np.ascontiguousarray(own, float) for own in (rates.disease_incidence, rates.disability_incidence, exits))
-    if not all(side_by_side(partial(follow, *given, STEPS_A_YEAR, groups, shares), range(0, draws, PIECE))):
+    allocate = np.zeros if len(exits) < ages else np.empty
+    shares = allocate((STEPS_A_YEAR * ages + 1, len(groups), draws))
+    arrays = [
+        np.ascontiguousarray(rate, float) for rate in (rates.disease_incidence, rates.disability_incidence, exits)
+    ]
+    valid = side_by_side(partial(follow, *arrays, STEPS_A_YEAR, groups, shares), range(0, draws, PIECE))
+    if not all(valid):
         raise ValueError("a transition rate is negative or not finite")
     return shares

@@ -50,7 +50,7 @@ def follow(first: Array, second: Array, exits: Array, steps: int, groups: Array,
 
 @inner
 def _set_change(rates: Array, length: float, change: Array) -> None:
-    """exp(Q·length) − I, as (entry, lane)."""
+    """Fill `change` (entry, lane) with exp(Q·length) − I."""
     fastest = every(0.0)
     for state in range(4):  # Counting both onsets in every state only overstates the norm.
         leaving = at(rates, 0, state & 2) + at(rates, 1, state & 1) + at(rates, 2, state)
@@ -68,7 +68,7 @@ def _set_change(rates: Array, length: float, change: Array) -> None:
 
 @vectorised
 def _by_series(rates: Array, length: float, change: Array) -> None:
-    """Horner's rule. `qij` is an entry of Q·length, and `mij` one of the sum so far."""
+    """Sum the series by Horner's rule. `qij` is an entry of Q·length, and `mij` one of the sum so far."""
     for lane in range(LANES):
         q01 = length * rates[0, 0, lane]
         q23 = length * rates[0, 2, lane]
@@ -104,7 +104,7 @@ def _by_series(rates: Array, length: float, change: Array) -> None:
 
 @inner
 def _square(change: Array) -> None:
-    """From exp(A) − I to exp(2A) − I."""
+    """Turn exp(A) − I into exp(2A) − I, in place."""
     m00 = at(change, 0)
     m11 = at(change, 1)
     m22 = at(change, 2)

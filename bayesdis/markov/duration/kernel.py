@@ -54,9 +54,9 @@ def advance(
 ) -> None:
     """Move a piece of `mass` (cohort, row, draw) on by a year of `rates` (step, band, move, draw), in place.
 
-    `grid` are each cohort's months since entry at the start. `discounts` is (discount, month, draw), and a row of
-    `tallies` has a discount, a first band and a band to stop before. Fills `years` (tally, cohort, state, draw) and
-    `moves` (discount, cohort, move, draw).
+    `duration_grid` has each cohort's months since entry at the start. `discounts` is (discount, month, draw), and a
+    row of `tallies` has a discount, a first band and a band to stop before. Fills `years` (tally, cohort, state, draw)
+    and `moves` (discount, cohort, move, draw).
     """
     source, target, passing, cuts, depth, rows = shape
     steps = len(rates)
@@ -89,11 +89,11 @@ def advance(
             moved.fill(0.0)
             for month in range(MONTHS):
                 step = month * steps // MONTHS
-                own = _band(cuts, duration_grid[cohort] + month)
+                stayer_band = _band(cuts, duration_grid[cohort] + month)
                 for state in range(states - 1, -1, -1):
                     if passing[state] >= 0:
-                        _pass_on(state, own, step, rate, terms, shape, held, spent)
-                    _grow_older(state, own, step, terms, shape, held, spent)
+                        _pass_on(state, stayer_band, step, rate, terms, shape, held, spent)
+                    _grow_older(state, stayer_band, step, terms, shape, held, spent)
                 _move(step, rate, terms, system, linked, shape, held, spent, entries, flow)
                 _count(month, factor, tallies, depth, spent, flow, lived, moved)
             give_block(held, mass, cohort, first, size)
@@ -121,7 +121,7 @@ def _band(cuts: Array, month: int) -> int:
 
 @inner
 def _terms(rate: Array, step: int, source: Array, depth: Array, terms: Array) -> None:
-    """e, φ and ψ by their series for a fraction of x, and then by doubling, which loses no digits near zero."""
+    """Fill e, φ and ψ by their series for a fraction of x, then by doubling, which loses no digits near zero."""
     for state in range(len(depth)):
         for band in range(depth[state] + 1):
             x = every(0.0)
@@ -138,7 +138,9 @@ def _terms(rate: Array, step: int, source: Array, depth: Array, terms: Array) ->
             phi = 1 - x * psi
             e = 1 - x * phi
             for _ in range(halvings):
-                e, phi, psi = e * e, phi * (1 + e) * 0.5, (phi * phi + 2 * psi) * 0.25
+                psi = (phi * phi + 2 * psi) * 0.25
+                phi = phi * (1 + e) * 0.5
+                e = e * e
             put(e, terms, step, state, band, STAY)
             put(phi, terms, step, state, band, SPENT)
             put(psi, terms, step, state, band, ARRIVED)
@@ -175,8 +177,8 @@ def _factorise(rate: Array, step: int, terms: Array, source: Array, target: Arra
 
 
 @inner
-def _grow_older(state: int, own: int, step: int, terms: Array, shape: Shape, held: Array, spent: Array) -> None:
-    """A month for those who were in the state as it opened. `own` is the band of those who have never moved."""
+def _grow_older(state: int, stayer_band: int, step: int, terms: Array, shape: Shape, held: Array, spent: Array) -> None:
+    """Age by a month those in the state as it opened. `stayer_band` is that of those who have never moved."""
     cuts = shape.cuts
     last = shape.depth[state]
     first = shape.rows[state]
@@ -196,14 +198,14 @@ def _grow_older(state: int, own: int, step: int, terms: Array, shape: Shape, hel
             put(at(held, row) * at(terms, step, state, band, STAY), held, row + 1)
         add(people * at(terms, step, state, band, SPENT), spent, state, band)
         put(every(0.0), held, first + cuts[band])
-    band = min(own, last)
+    band = min(stayer_band, last)
     add(at(held, pool + 1) * at(terms, step, state, band, SPENT), spent, state, band)
     put(at(held, pool + 1) * at(terms, step, state, band, STAY), held, pool + 1)
 
 
 @inner
 def _pass_on(
-    state: int, own: int, step: int, rate: Array, terms: Array, shape: Shape, held: Array, spent: Array
+    state: int, stayer_band: int, step: int, rate: Array, terms: Array, shape: Shape, held: Array, spent: Array
 ) -> None:
     """Those who pass to the later phase keep their duration. A third of their time there is before its next month."""
     cuts = shape.cuts
@@ -212,7 +214,7 @@ def _pass_on(
     pool = cuts[last]
     later = shape.target[move]
     for month in range(pool + 2):
-        band = min(own, last) if month > pool else _band(cuts, month)
+        band = min(stayer_band, last) if month > pool else _band(cuts, month)
         following = band + (month < pool and month + 1 == cuts[band + 1])
         time = at(terms, step, state, band, SPENT)
         if following > band:
@@ -238,7 +240,7 @@ def _move(
     entries: Array,
     flow: Array,
 ) -> None:
-    """The month's moves, and where they leave those who enter a state."""
+    """Solve for the month's moves, and place those who enter a state."""
     states = len(entries)
     for state in range(states):
         put(every(0.0), entries, state)
@@ -272,6 +274,7 @@ def _move(
 def _count(
     month: int, factor: Array, tallies: Array, depth: Array, spent: Array, flow: Array, lived: Array, moved: Array
 ) -> None:
+    """Add the month's discounted time to `lived`, and its discounted moves to `moved`."""
     for tally in range(len(tallies)):
         for state in range(len(depth)):
             time = every(0.0)

@@ -40,22 +40,25 @@ class Layout(NamedTuple):
 
 @_compiled
 def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[Array, Array, Array]:
-    """Log likelihoods (block, lane), their gradients (block, coefficient, lane), and shares (row, state, lane).
+    """Compute log likelihoods (block, lane), gradients (block, coefficient, lane), and shares (row, state, lane).
 
     The shares are those of each state at the end of each piece, given the visits so far. With `differentiate` they
     are given all visits, and so are the slopes in the logs of the masks. A block's last row then has the opening's.
     """
     edges, opening, lengths, masks, entering, columns, owner, source, target = layout
-    (blocks, states, lanes), moves, longest = opening.shape, len(source), edges[1]  # The longest histories come first.
+    blocks, states, lanes = opening.shape
+    moves = len(source)
+    longest = edges[1]  # The longest histories come first.
     if lanes != LANES:
         raise ValueError("the layout does not have the kernel's number of lanes")
+
     terms = grouped(owner, moves)
     out = grouped(source, states)
     into = grouped(target, states)
     ceiling = MOST_MOVES / _most(out[0])
     logs = np.zeros((blocks, LANES))
     path = np.empty(masks.shape)
-    scores = np.zeros((blocks * differentiate, len(owner), LANES))
+    scores = np.zeros((blocks if differentiate else 0, len(owner), LANES))
     flow = np.empty((longest, moves, LANES))
     stay = np.empty((longest, states, LANES))
     scales = np.empty((longest, LANES))
@@ -66,6 +69,7 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
     slopes = np.empty(series.shape)
     by_flow = np.empty((moves, LANES))
     kept = np.empty((longest, KEPT, LANES))
+
     for block in range(blocks):
         first = edges[block]
         last = edges[block + 1] - 1
@@ -90,7 +94,10 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
                 for state in range(states):
                     put(at(before, place, state) * at(back, state), path, row, state)
             _normalise(path, row, scales, step, product, row == last, logs, block)
-        for row in range(last, first - 1 if differentiate else last, -1):
+        if not differentiate:
+            continue
+
+        for row in range(last, first - 1, -1):
             step = row - first
             scale = at(scales, step)
             if row < last:
@@ -110,14 +117,14 @@ def forward(coefficients: Array, layout: Layout, differentiate: bool) -> tuple[A
                 for move in range(moves):
                     put(at(entering, block, move) * at(before, place, source[move]) * scale, by_flow, move)
             _add_scores(by_flow, flow, step, ceiling, columns, row, terms, scores, block)
-        for state in range(states * differentiate):
+        for state in range(states):
             put(at(opening, block, state) * at(back, state), path, last, state)
     return logs, scores, path
 
 
 @_compiled
 def weighted_total(coefficients: Array, layout: Layout, weights: Array, differentiate: bool) -> tuple[float, Array]:
-    """The log likelihood and its gradient, or else zeros, with `weights` as (block, lane)."""
+    """Sum the log likelihood and its gradient (zeros unless `differentiate`), with `weights` as (block, lane)."""
     logs, scores, _ = forward(coefficients, layout, differentiate)
     return totals(logs, scores, weights, len(coefficients))
 
@@ -138,7 +145,7 @@ def totals(logs: Array, scores: Array, weights: Array, size: int) -> tuple[float
 def _flows(
     coefficients: Array, columns: Array, terms: Groups, lengths: Array, row: int, ceiling: float, flow: Array, step: int
 ) -> None:
-    """Rate times length. The exponential is exp(x/64)^64 by its series, which vectorises as the library's does not."""
+    """Fill rate times length. exp(x) is exp(x/64)^64 by its series, which vectorises as the library's does not."""
     for move in range(flow.shape[1]):
         small = every(0.0)
         for member in range(terms[0][move], terms[0][move + 1]):
@@ -159,6 +166,7 @@ def _flows(
 def _ending(
     masks: Array, row: int, flow: Array, step: int, entering: Array, block: int, out: Groups, weights: Array
 ) -> None:
+    """Fill each state's weight at the end of a history: its mask, plus the flows of an exact entry."""
     for state in range(len(weights)):
         total = at(masks, row, state)
         for member in range(out[0][state], out[0][state + 1]):
@@ -208,6 +216,7 @@ def _add_scores(
 
 @inner
 def _most(edges: Array) -> int:
+    """Count the members of the largest group, or return 1 if all are empty."""
     most = 1
     for key in range(len(edges) - 1):
         most = max(most, edges[key + 1] - edges[key])

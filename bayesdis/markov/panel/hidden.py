@@ -31,7 +31,7 @@ def hidden(point: Array, layout: Layout, records: Records, differentiate: bool) 
     """As `forward`, with gradients in the whole point. Without them, a block's last shares are the opening's."""
     edges, plain, lengths, masks, entering, columns, owner, source, target = layout
     labels = records.labels
-    (blocks, states, lanes) = plain.shape
+    blocks, states, lanes = plain.shape
     rates = len(owner)
     errors = len(owner) + len(records.owner)
     table, slopes = _chances(point[errors:], records)
@@ -47,8 +47,9 @@ def hidden(point: Array, layout: Layout, records: Records, differentiate: bool) 
         for lane in range(lanes):
             for state in range(states if labels[last, lane] >= 0 else 0):
                 opening[block, state, lane] = mix[block, state, lane] * table[labels[last, lane], state]
-    own = Layout(edges, opening, lengths, masks, entering, columns, owner, source, target)
-    logs, by_rate, shares = forward(point[:rates].copy(), own, differentiate)
+
+    recorded = Layout(edges, opening, lengths, masks, entering, columns, owner, source, target)
+    logs, by_rate, shares = forward(point[:rates].copy(), recorded, differentiate)
     scores = np.zeros((len(by_rate), len(point), lanes))
     for block in range(blocks):
         last = edges[block + 1] - 1
@@ -68,7 +69,7 @@ def hidden(point: Array, layout: Layout, records: Records, differentiate: bool) 
 def weighted_hidden(
     point: Array, layout: Layout, records: Records, weights: Array, differentiate: bool
 ) -> tuple[float, Array]:
-    """The log likelihood and its gradient, or else zeros, with `weights` as (block, lane)."""
+    """Sum the log likelihood and its gradient (zeros unless `differentiate`), with `weights` as (block, lane)."""
     logs, scores, _ = hidden(point, layout, records, differentiate)
     return totals(logs, scores, weights, len(point))
 
@@ -78,7 +79,7 @@ def _chances(logits: Array, records: Records) -> tuple[Array, Array]:
     """The chance (label, state) of each label, and the slopes (label, state, error) of its log."""
     moved = records.moved
     stick = records.stick
-    (labels, states) = records.known.shape
+    labels, states = records.known.shape
     table = records.known.copy()
     slopes = np.zeros((labels, states, len(logits)))
     left = 1.0
@@ -104,8 +105,8 @@ def _chances(logits: Array, records: Records) -> tuple[Array, Array]:
 
 @_compiled
 def _mix(coefficients: Array, records: Records) -> Array:
-    """(block, state, lane): the multinomial logit at each first visit."""
-    (blocks, _, lanes) = records.terms.shape
+    """Compute the initial distribution (block, state, lane) at each first visit, by multinomial logit."""
+    blocks, _, lanes = records.terms.shape
     states = len(records.mixed)
     mix = np.zeros((blocks, states, lanes))
     for block in range(blocks if len(coefficients) else 0):

@@ -15,7 +15,7 @@ class People(NamedTuple):
     """Whose each history is, and the ways by which people may have come to their first visits.
 
     A cell is a state at some age, with some covariates; the first are the states at the origin. A lead-in is an unseen
-    history from one cell to a later one, listed after all that lead to the first. People who may be in the same
+    history from one cell to a later one, listed after all that lead to the first. Those who may be in the same
     cells at their first visits form a group.
     """
 
@@ -33,7 +33,7 @@ class People(NamedTuple):
 
 @_compiled
 def mixture(point: Array, layout: Layout, leads: Layout, people: People) -> tuple[Array, Array]:
-    """By person: the log likelihood given their first state, and each class's chance given all visits.
+    """Compute by person the log likelihood given their first state, and each class's chance given all visits.
 
     `point` holds the kernel's coefficients and then the shifts.
     """
@@ -46,7 +46,7 @@ def mixture(point: Array, layout: Layout, leads: Layout, people: People) -> tupl
 def weighted_mixture(
     point: Array, layout: Layout, leads: Layout, people: People, weights: Array, differentiate: bool
 ) -> tuple[float, Array]:
-    """The log likelihood and its gradient, or else zeros, with `weights` by person."""
+    """Sum the log likelihood and its gradient (zeros unless `differentiate`), with `weights` by person."""
     before, lead_slopes = arrival(point, leads, people, differentiate)
     logs, slopes = by_class(point, layout, people.scales, differentiate)
     totals, chances = _joined(logs, before, people)
@@ -56,15 +56,19 @@ def weighted_mixture(
     # Weights are gathered by lane and by group first, since there are far fewer of those than of people.
     in_lane = np.zeros(logs.shape)
     in_group = np.zeros(before.shape)
-    for who, group in enumerate(people.group):
-        total += weights[who] * totals[who]
-        for kind in range(classes * differentiate):
-            in_group[group, kind] += weights[who] * (chances[who, kind] - before[group, kind])
-    for history in range(len(people.lane) * differentiate):
-        who = people.person[history]
+    for person in range(len(people.group)):
+        total += weights[person] * totals[person]
+    if not differentiate:
+        return total, gradient
+
+    for person, group in enumerate(people.group):
+        for node in range(classes):
+            in_group[group, node] += weights[person] * (chances[person, node] - before[group, node])
+    for history in range(len(people.lane)):
+        person = people.person[history]
         lane = people.lane[history]
-        for kind in range(classes):
-            in_lane[lane, kind] += weights[who] * chances[who, kind]
+        for node in range(classes):
+            in_lane[lane, node] += weights[person] * chances[person, node]
     _add_weighted(in_lane, slopes, gradient)
     _add_weighted(in_group, lead_slopes, gradient)
     return total, gradient
@@ -73,21 +77,22 @@ def weighted_mixture(
 @_compiled
 def by_class(point: Array, layout: Layout, scales: Array, differentiate: bool) -> tuple[Array, Array]:
     """The histories' log likelihoods (lane, class), and their gradients (lane, class, coefficient)."""
-    (classes, size) = scales.shape
-    (blocks, _, lanes) = layout.opening.shape
+    classes, size = scales.shape
+    blocks, _, lanes = layout.opening.shape
     logs = np.empty((blocks * lanes, classes))
-    slopes = np.empty((blocks * lanes * differentiate, classes, size))
+    slopes = np.empty((blocks * lanes if differentiate else 0, classes, size))
+    differentiated = size if differentiate else 0
     coefficients = np.empty(size)
-    for kind in range(classes):
+    for node in range(classes):
         for position in range(size):
-            coefficients[position] = point[position] * scales[kind, position]
+            coefficients[position] = point[position] * scales[node, position]
         by_lane, scores, _ = forward(coefficients, layout, differentiate)
         for block in range(blocks):
             for lane in range(lanes):
-                logs[block * lanes + lane, kind] = by_lane[block, lane]
-                for position in range(size * differentiate):
-                    slopes[block * lanes + lane, kind, position] = (
-                        scores[block, position, lane] * scales[kind, position]
+                logs[block * lanes + lane, node] = by_lane[block, lane]
+                for position in range(differentiated):
+                    slopes[block * lanes + lane, node, position] = (
+                        scores[block, position, lane] * scales[node, position]
                     )
     return logs, slopes
 
@@ -95,10 +100,10 @@ def by_class(point: Array, layout: Layout, scales: Array, differentiate: bool) -
 @_compiled
 def arrival(point: Array, leads: Layout, people: People, differentiate: bool) -> tuple[Array, Array]:
     """Each class's chance (group, class) at the first visit, and the gradient of its log before it is normalised."""
-    (classes, size) = people.scales.shape
+    classes, size = people.scales.shape
     groups = people.ends[-1, 0] + 1
     count = people.lead_ins[-1, 2] + 1
-    length = len(point) * differentiate
+    length = len(point) if differentiate else 0
     cells = np.zeros((count, classes))
     by_cell = np.zeros((count, classes, length))
     _at_origin(point[size:], people, cells, by_cell)
@@ -107,29 +112,29 @@ def arrival(point: Array, leads: Layout, people: People, differentiate: bool) ->
         lane = people.lead_ins[lead, 0]
         old = people.lead_ins[lead, 1]
         new = people.lead_ins[lead, 2]
-        for kind in range(classes):
-            chance = np.exp(logs[lane, kind])
-            cells[new, kind] += chance * cells[old, kind]
+        for node in range(classes):
+            chance = np.exp(logs[lane, node])
+            cells[new, node] += chance * cells[old, node]
             for position in range(length):
-                own = cells[old, kind] * scores[lane, kind, position] if position < size else 0.0
-                by_cell[new, kind, position] += chance * (by_cell[old, kind, position] + own)
+                direct = cells[old, node] * scores[lane, node, position] if position < size else 0.0
+                by_cell[new, node, position] += chance * (by_cell[old, node, position] + direct)
     chances = np.full((groups, classes), 1e-300)
-    slopes = np.zeros((groups * differentiate, classes, length))
+    slopes = np.zeros((groups if differentiate else 0, classes, length))
     for end in range(len(people.ends)):
         group = people.ends[end, 0]
         cell = people.ends[end, 1]
-        for kind in range(classes):
-            chances[group, kind] += cells[cell, kind]
+        for node in range(classes):
+            chances[group, node] += cells[cell, node]
             for position in range(length):
-                slopes[group, kind, position] += by_cell[cell, kind, position]
+                slopes[group, node, position] += by_cell[cell, node, position]
     for group in range(groups):
         total = 0.0
-        for kind in range(classes):
-            total += chances[group, kind]
+        for node in range(classes):
+            total += chances[group, node]
             for position in range(length):
-                slopes[group, kind, position] /= chances[group, kind]
-        for kind in range(classes):
-            chances[group, kind] /= total
+                slopes[group, node, position] /= chances[group, node]
+        for node in range(classes):
+            chances[group, node] /= total
     return chances, slopes
 
 
@@ -144,42 +149,43 @@ def _at_origin(shifts: Array, people: People, cells: Array, slopes: Array) -> No
         mean = 0.0
         for position in range(len(shifts)):
             shift += shifted[state, position] * shifts[position]
-        for kind in range(len(frailty)):
-            cells[state, kind] = np.log(people.shares[kind]) + shift * frailty[kind]
+        for node in range(len(frailty)):
+            cells[state, node] = np.log(people.shares[node]) + shift * frailty[node]
         _normalise(cells[state])
-        for kind in range(len(frailty)):
-            mean += cells[state, kind] * frailty[kind]
-        for kind in range(len(frailty)):
-            cells[state, kind] *= people.mix[state]
+        for node in range(len(frailty)):
+            mean += cells[state, node] * frailty[node]
+        for node in range(len(frailty)):
+            cells[state, node] *= people.mix[state]
             for position in range(size, slopes.shape[2]):
-                own = cells[state, kind] * shifted[state, position - size]
-                slopes[state, kind, position] = own * (frailty[kind] - mean)
+                weight = cells[state, node] * shifted[state, position - size]
+                slopes[state, node, position] = weight * (frailty[node] - mean)
 
 
 @_compiled
 def _joined(by_lane: Array, before: Array, people: People) -> tuple[Array, Array]:
+    """Combine histories and class priors into each person's log likelihood and posterior class probabilities."""
     classes = by_lane.shape[1]
     log_before = np.log(before)
     totals = np.empty(len(people.group))
     logs = np.empty((len(people.group), classes))
-    for who, group in enumerate(people.group):
-        for kind in range(classes):
-            logs[who, kind] = log_before[group, kind]
-    for history, who in enumerate(people.person):
+    for person, group in enumerate(people.group):
+        for node in range(classes):
+            logs[person, node] = log_before[group, node]
+    for history, person in enumerate(people.person):
         lane = people.lane[history]
-        for kind in range(classes):
-            logs[who, kind] += by_lane[lane, kind]
-    for who in range(len(totals)):
-        totals[who] = _normalise(logs[who])
+        for node in range(classes):
+            logs[person, node] += by_lane[lane, node]
+    for person in range(len(totals)):
+        totals[person] = _normalise(logs[person])
     return totals, logs
 
 
 @_compiled
 def _add_weighted(weights: Array, slopes: Array, gradient: Array) -> None:
     for row in range(len(slopes)):
-        for kind in range(slopes.shape[1]):
+        for node in range(slopes.shape[1]):
             for position in range(slopes.shape[2]):
-                gradient[position] += weights[row, kind] * slopes[row, kind, position]
+                gradient[position] += weights[row, node] * slopes[row, node, position]
 
 
 @_compiled

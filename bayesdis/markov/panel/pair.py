@@ -39,12 +39,12 @@ def cross(
     f = every(0.0)
     g = every(0.0)
     for move in range(len(source)):
-        own = at(flow, step, move)
+        moving = at(flow, step, move)
         stays_in = 1.0 if target[move] >= 0 else 0.0
-        out += own
-        half_gap += (source[move] - 0.5) * own
-        f += stays_in * (1 - source[move]) * own
-        g += stays_in * source[move] * own
+        out += moving
+        half_gap += (source[move] - 0.5) * moving
+        f += stays_in * (1 - source[move]) * moving
+        g += stays_in * source[move] * moving
     d = half_gap * half_gap + f * g
     norm = largest(d)
     if not norm <= WIDEST:
@@ -73,7 +73,7 @@ def cross(
 
 @inner
 def closing(kept: Array, step: int, masks: Array, path: Array, row: int) -> None:
-    """The vector at the piece's end, weighted by what the visit shows."""
+    """Fill `path[row]` with the vector at the piece's end, weighted by what the visit shows."""
     first = at(kept, step, OPENING)
     second = at(kept, step, OPENING + 1)
     h = at(kept, step, H)
@@ -104,7 +104,10 @@ def cross_back(kept: Array, step: int, source: Array, target: Array, back: Array
     for move in range(len(source)):
         slope = by_out + (source[move] - 0.5) * by_h
         if target[move] >= 0:
-            slope += f * by_d + s * second * by_first if source[move] else g * by_d + s * first * by_second
+            if source[move]:
+                slope += f * by_d + s * second * by_first
+            else:
+                slope += g * by_d + s * first * by_second
         put(slope, by_flow, move)
     put(c * by_first + s * (h * by_first + f * by_second), back, 0)
     put(c * by_second + s * (g * by_first - h * by_second), back, 1)

@@ -50,7 +50,7 @@ def expand(
     first: int,
     end: int,
 ) -> None:
-    """Horner's rule, keeping each stage. The `first` ends as before·exp(Qh + λI)."""
+    """Sum the series by Horner's rule, keeping each stage. Stage `first` ends as before·exp(Qh + λI)."""
     for state in range(stay.shape[1]):
         put(at(before, place, state), stages, end - 1, state)
     for stage in range(end - 1, first, -1):

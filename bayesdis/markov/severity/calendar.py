@@ -53,20 +53,20 @@ def _scatter(block: Array, values: Array, first: int) -> None:
 
 
 @inner
-def _column(values: Array, first: int, x: int, room: Array) -> Numbers:
-    """A column of (row, column) as lanes, which are also left in `room`."""
+def _column(values: Array, first: int, x: int, scratch: Array) -> Numbers:
+    """Load column `x` of (row, column) as lanes, and leave them in `scratch` too."""
     given = values[first : first + LANES, x]
-    put(every(values[len(values) - 1, x]), room)
+    put(every(values[len(values) - 1, x]), scratch)
     for lane in range(len(given)):
-        room[lane] = given[lane]
-    return at(room)
+        scratch[lane] = given[lane]
+    return at(scratch)
 
 
 @inner
-def _note(limit: Numbers, limits: Array, first: int, x: int, room: Array) -> None:
-    put(limit, room)
+def _record_limits(limit: Numbers, limits: Array, first: int, x: int, scratch: Array) -> None:
+    put(limit, scratch)
     for lane in range(min(LANES, len(limits) - first) if largest(limit) else 0):
-        limits[first + lane, x] |= int(room[lane])
+        limits[first + lane, x] |= int(scratch[lane])
 
 
 @inner
@@ -80,16 +80,16 @@ def _set_paced_deaths(
     first_q: Numbers,
     first_load: Numbers,
 ) -> Numbers:
-    """Model Q: the levels on the ramp follow `pace`, and the others make up the life table's deaths."""
+    """Set deaths under model Q: levels on the ramp follow `pace`, and the others make up the life table's deaths."""
     extra, limit = feasible_extra(first_q, extra, first_load)
     others = deaths = 0.0 * q
     least = deaths + np.inf
     for level in range(len(mix)):
-        own = greater(first_q + extra * (ramp[level] - first_load), 1e-300)
-        put(own, work, DEATH, level)
+        death = greater(first_q + extra * (ramp[level] - first_load), 1e-300)
+        put(death, work, DEATH, level)
         if ramp[level]:
-            deaths = deaths + at(mix, level) * own
-            least = lesser(least, own)
+            deaths = deaths + at(mix, level) * death
+            least = lesser(least, death)
         else:
             others = others + at(mix, level)
     # Below this range the others would die faster than a level on the ramp; above it, at a negative rate.
@@ -98,8 +98,8 @@ def _set_paced_deaths(
     highest = held * at(work, DEATH, len(mix) - 1)
     spread = if_below(1.0, highest, (1 - q) / (highest - q), 1.0)
     for level in range(len(mix)):
-        own = held * at(work, DEATH, level) if ramp[level] else common
-        put(q + spread * (own - q), work, DEATH, level)
+        death = held * at(work, DEATH, level) if ramp[level] else common
+        put(q + spread * (death - q), work, DEATH, level)
     return limit + if_below(1e-9, greater(held - pace, pace - held), PACED, if_below(spread, 1.0, PACED, 0.0))
 
 
@@ -108,20 +108,22 @@ def _year(
     work: Array, mix: Array, rates: Rates, widths: Array, ramp: Array, first: int, x: int, after: Array, limits: Array
 ) -> None:
     """Fill `work` and `after` for step `x` of a block of rows, and add the limits that are hit."""
-    room = after[0]  # which is free until the step is taken
-    q = lesser(_column(rates.q, first, x, room), NEARLY_ALL)
-    extra = _column(rates.extra, first, x, room)
+    scratch = after[0]  # which is free until the step is taken
+    q = lesser(_column(rates.q, first, x, scratch), NEARLY_ALL)
+    extra = _column(rates.extra, first, x, scratch)
     if np.isnan(rates.pace[0, x]):
         limit = set_deaths(work, mix, q, extra, ramp)
     else:
-        pace = _column(rates.pace, first, x, room)
-        first_q = _column(rates.first_q, first, x, room)
-        limit = _set_paced_deaths(work, mix, q, extra, ramp, pace, first_q, _column(rates.first_load, first, x, room))
-    onset = _column(rates.onset, first, x, room)
-    ratio = _column(rates.ratio, first, x, room)
-    limit = limit + set_moves(work, onset, ratio, _column(rates.deterioration, first, x, room), widths)
-    _note(limit, limits, first, limits.shape[1] - rates.q.shape[1] + x, room)
-    step(work, mix, _column(rates.improvement, first, x, room), after)
+        pace = _column(rates.pace, first, x, scratch)
+        first_q = _column(rates.first_q, first, x, scratch)
+        limit = _set_paced_deaths(
+            work, mix, q, extra, ramp, pace, first_q, _column(rates.first_load, first, x, scratch)
+        )
+    onset = _column(rates.onset, first, x, scratch)
+    ratio = _column(rates.ratio, first, x, scratch)
+    limit = limit + set_moves(work, onset, ratio, _column(rates.deterioration, first, x, scratch), widths)
+    _record_limits(limit, limits, first, limits.shape[1] - rates.q.shape[1] + x, scratch)
+    step(work, mix, _column(rates.improvement, first, x, scratch), after)
 
 
 @compiled
@@ -133,36 +135,36 @@ def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array)
     steps = rates.q.shape[1]
     levels = len(ramp)
     youngest = mix.shape[1] - 1 - steps
-    own = np.empty((levels - 1, LANES))
+    block_widths = np.empty((levels - 1, LANES))
     work = np.empty((5, levels, LANES))
     now = np.empty((levels, LANES))
     after = np.empty((levels, LANES))
     for first in range(0, len(mix), LANES):
-        _gather(widths, first, own)
+        _gather(widths, first, block_widths)
         for x in range(steps - 1, -1, -1):
             _gather(mix[:, youngest + x], first, now)
-            _year(work, now, rates, own, ramp, first, x, after, limits)
+            _year(work, now, rates, block_widths, ramp, first, x, after, limits)
             _scatter(after, mix[:, youngest + x + 1], first)
 
 
 @compiled
 def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
-    """The mix (row, step + 1, level) of the survivors of a cohort whose mix is `start` (row, level)."""
+    """Project the mix (row, step + 1, level) of the survivors of a cohort whose mix is `start` (row, level)."""
     rows = len(start)
     steps = rates.q.shape[1]
     levels = len(ramp)
     mix = np.empty((rows, steps + 1, levels))
     limits = np.zeros((rows, steps), np.uint8)
-    own = np.empty((levels - 1, LANES))
+    block_widths = np.empty((levels - 1, LANES))
     work = np.empty((5, levels, LANES))
     now = np.empty((levels, LANES))
     after = np.empty((levels, LANES))
     for first in range(0, rows, LANES):
-        _gather(widths, first, own)
+        _gather(widths, first, block_widths)
         _gather(start, first, now)
         _scatter(now, mix[:, 0], first)
         for x in range(steps):
-            _year(work, now, rates, own, ramp, first, x, after, limits)
+            _year(work, now, rates, block_widths, ramp, first, x, after, limits)
             _scatter(after, mix[:, x + 1], first)
             now, after = after, now
     return mix
@@ -172,7 +174,7 @@ def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
 def follow(
     start: Array, rates: Rates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array
 ) -> tuple[Array, Array]:
-    """What lies ahead of a person in each level, in a cohort whose mix is `start` (row, level).
+    """Compute expected values by starting level, in a cohort whose mix is `start` (row, level).
 
     Gives (row, value, level), and the limits hit (row, step). The last value is the chance of being in level
     `severe` or worse on some birthday. The others are sums over the years of `paid` (row, value, level) times
@@ -184,17 +186,17 @@ def follow(
     sums = paid.shape[1]
     values = np.empty((rows, sums + 1, levels))
     limits = np.zeros((rows, steps), np.uint8)
-    own = np.empty((levels - 1, LANES))
+    block_widths = np.empty((levels - 1, LANES))
     work = np.empty((steps, 5, levels, LANES))
-    room = np.empty(LANES)
+    scratch = np.empty(LANES)
     now = np.empty((levels, LANES))
     later = np.empty((levels, LANES))
     amounts = np.empty((levels, LANES))
     for first in range(0, rows, LANES):
-        _gather(widths, first, own)
+        _gather(widths, first, block_widths)
         _gather(start, first, now)
         for x in range(steps):
-            _year(work[x], now, rates, own, ramp, first, x, later, limits)
+            _year(work[x], now, rates, block_widths, ramp, first, x, later, limits)
             now, later = later, now
         for value in range(sums + 1):
             if value < sums:
@@ -203,14 +205,14 @@ def follow(
                 put(every(0.0), later, level)
             for x in range(steps, -1, -1):
                 if x < steps:
-                    expect(work[x], later, _column(rates.improvement, first, x, room), now)
+                    expect(work[x], later, _column(rates.improvement, first, x, scratch), now)
                     for level in range(levels):
                         put((1 - at(work, x, DEATH, level)) * at(now, level), later, level)
                 if value == sums:
                     for level in range(severe, levels):
                         put(every(1.0), later, level)
                 else:
-                    factor = _column(factors[:, value], first, x, room) * (1.0 if x else 0.5)
+                    factor = _column(factors[:, value], first, x, scratch) * (1.0 if x else 0.5)
                     for level in range(levels):
                         add(factor * at(amounts, level), later, level)
             _scatter(later, values[:, value], first)
@@ -218,7 +220,7 @@ def follow(
 
 
 def death_probabilities(mix: Array, q: Array, extra: Array, ramp: Array) -> Array:
-    """The death probability of each level (row, age, level), for `mix`, and `q` and `extra` by row and age."""
+    """Compute each level's death probability (row, age, level), for `mix`, and `q` and `extra` by row and age."""
     deaths = np.empty(mix.shape)
     _fill_deaths(np.ascontiguousarray(mix), q, extra, ramp, deaths)
     return deaths
@@ -228,5 +230,6 @@ def death_probabilities(mix: Array, q: Array, extra: Array, ramp: Array) -> Arra
 def _fill_deaths(mix: Array, q: Array, extra: Array, ramp: Array, deaths: Array) -> None:
     for row in range(len(mix)):
         for x in range(mix.shape[1]):
-            own = q[min(row, len(q) - 1), x], extra[min(row, len(extra) - 1), x]
-            set_deaths(deaths[row, x : x + 1], mix[row, x], own[0], own[1], ramp)
+            total = q[min(row, len(q) - 1), x]
+            worst = extra[min(row, len(extra) - 1), x]
+            set_deaths(deaths[row, x : x + 1], mix[row, x], total, worst, ramp)

@@ -36,7 +36,7 @@ FLOOR = 1e-12  # added to each band's shares, so that a level that nobody is in 
 
 
 def age_table(ages: Array, q: Array) -> Array:
-    """The `table` for consecutive ages. `q` leaves out the last of them."""
+    """Build the `table` for consecutive ages. `q` leaves out the last of them."""
     return np.array([ages, np.append(np.minimum(q, NEARLY_ALL), 0), extra_by_age(ages)])
 
 
@@ -62,7 +62,7 @@ def _run(theta: Array, table: Array, ramp: Array, mix: Array, work: Array, limit
 
 @compiled
 def stationary(thetas: Array, table: Array, ramp: Array) -> tuple[Array, Array]:
-    """The mix (row, age, level), and the limits hit (row, age), for each row of `thetas`."""
+    """Project the mix (row, age, level), and the limits hit (row, age), for each row of `thetas`."""
     ages = table.shape[1]
     mix = np.empty((len(thetas), ages, len(ramp)))
     limits = np.zeros((len(thetas), ages), np.uint8)
@@ -74,7 +74,7 @@ def stationary(thetas: Array, table: Array, ramp: Array) -> tuple[Array, Array]:
 
 @compiled
 def band_shares(thetas: Array, table: Array, ramp: Array, weights: Array) -> Array:
-    """Each band's mean mix, as (row, band, level)."""
+    """Compute each band's mean mix, as (row, band, level)."""
     ages = table.shape[1]
     levels = len(ramp)
     mix = np.empty((ages, levels))
@@ -93,7 +93,7 @@ def band_shares(thetas: Array, table: Array, ramp: Array, weights: Array) -> Arr
 
 @compiled
 def band_gradient(theta: Array, table: Array, ramp: Array, weights: Array, cotangent: Array) -> Array:
-    """The gradient in `theta` of Σ cotangent · band_shares, by one pass back from the last age.
+    """Differentiate Σ cotangent · band_shares in `theta`, by one pass back from the last age.
 
     The part for the starting mix holds for changes that keep its sum at 1.
     """

@@ -29,7 +29,12 @@ WIDTHS = len(SCALARS)
 NO_DIP = -1000.0  # an `onset_e` so far from any age that it has no effect
 NEARLY_ALL = 1 - 1e-9  # the highest death probability: someone must survive, for the next age to have a mix
 
-SHRUNK, CAPPED, SCALED, PACED = 1, 2, 4, 8  # a bit for each limit that a year can hit
+# A bit for each limit that a year can hit.
+SHRUNK = 1
+CAPPED = 2
+SCALED = 4
+PACED = 8
+
 DEATH, SHARE, TAIL, HAZARD, ALIVE = range(5)  # rows of the working array, each by level
 
 compiled = kernel(nogil=True, error_model="numpy")
@@ -88,7 +93,7 @@ def weighted(values: Array, weights: Array) -> Numbers:
 
 @inner
 def feasible_extra(q: Numbers, extra: Numbers, load: Numbers) -> tuple[Numbers, Numbers]:
-    """The extra mortality that leaves every level's probability in [0, 1]. `load` is the mean of the ramp."""
+    """Limit extra mortality so that every level's probability is in [0, 1]. `load` is the mean of the ramp."""
     limit = if_below(q, extra * load, SHRUNK, 0.0)
     extra = if_below(q, extra * load, q / load, extra)
     worst = extra * (1 - load)
@@ -97,7 +102,7 @@ def feasible_extra(q: Numbers, extra: Numbers, load: Numbers) -> tuple[Numbers, 
 
 @inner
 def set_deaths(work: Array, mix: Array, q: Numbers, extra: Numbers, ramp: Array) -> Numbers:
-    """Death probabilities by level, whose mean over `mix` is q. Gives the limit that was hit."""
+    """Fill the death probabilities by level, whose mean over `mix` is q. Return the limit that was hit."""
     load = weighted(mix, ramp)
     extra, limit = feasible_extra(q, extra, load)
     for level in range(len(mix)):
@@ -107,7 +112,7 @@ def set_deaths(work: Array, mix: Array, q: Numbers, extra: Numbers, ramp: Array)
 
 @inner
 def set_moves(work: Array, onset: Numbers, ratio: Numbers, deterioration: Numbers, widths: Array) -> Numbers:
-    """Each level's share of new disability, the share of all worse levels, and the hazard of worsening."""
+    """Fill each level's share of new disability, the share of all worse levels, and the hazard of worsening."""
     worst = len(widths)
     power = ratio
     total = at(widths, 0)
@@ -136,7 +141,7 @@ def set_moves(work: Array, onset: Numbers, ratio: Numbers, deterioration: Number
 
 @inner
 def step(work: Array, mix: Array, improvement: Numbers, after: Array) -> None:
-    """The mix of the survivors a year on."""
+    """Fill `after` with the mix of the survivors a year on."""
     total = worsening = 0.0 * improvement
     for level in range(len(mix)):
         put(at(mix, level) * (1 - at(work, DEATH, level)), work, ALIVE, level)
@@ -162,7 +167,7 @@ def if_no_worse(later: Array, improvement: Numbers, level: int) -> Numbers:
 
 @inner
 def expect(work: Array, later: Array, improvement: Numbers, now: Array) -> None:
-    """For a survivor in each level, the mean of `later` over the level that they reach: `step`, transposed."""
+    """Fill `now` with the mean of `later` over the level that each level's survivor reaches: `step`, transposed."""
     worse = 0.0 * improvement
     for level in range(len(later) - 1, -1, -1):
         hazard = at(work, HAZARD, level)
