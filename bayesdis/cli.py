@@ -136,7 +136,9 @@ def _finish(result: "Result", out: Path) -> None:
     print(result, "", "Conventions", *(f"- {convention}" for convention in result.conventions), sep="\n")
     if count := len(result.warnings):  # By now they may have left the screen.
         print(f"\nRead the {'warning' if count == 1 else f'{count} warnings'} above before you rely on these results.")
-    print(f"\nWarning: {moved}\n" * bool(moved) + f"\nReport: {path.resolve()}")
+    if moved:
+        print(f"\nWarning: {moved}")
+    print(f"\nReport: {path.resolve()}")
 
 
 def main() -> None:

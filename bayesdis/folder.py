@@ -35,7 +35,7 @@ def check_replaceable(folder: Path) -> None:
         raise InputError(f"{folder}: is a file. Give a folder for the results.")
     if folder == Path.cwd().resolve():
         raise InputError(f"{folder}: is the current folder, which cannot be replaced. Give a folder inside it.")
-    if others := _sorted_out(folder)[1]:
+    if others := _ours_and_others(folder)[1]:
         raise InputError(
             f"{folder}: holds {listing(others, 6)}, which no readable earlier result wrote, or which changed since. "
             "Choose another folder, or move them away."
@@ -44,7 +44,7 @@ def check_replaceable(folder: Path) -> None:
 
 def workbooks_in(folder: Path) -> list[str]:
     """The names of the workbooks that were written for the result in a folder."""
-    return [name for name in _sorted_out(folder)[0] if is_workbook(folder / name)] if folder.is_dir() else []
+    return [name for name in _ours_and_others(folder)[0] if is_workbook(folder / name)] if folder.is_dir() else []
 
 
 def write_whole(folder: Path, fill: Callable[[Path], None]) -> Path:
@@ -54,14 +54,15 @@ def write_whole(folder: Path, fill: Callable[[Path], None]) -> Path:
     """
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
-    scratch, earlier = (folder.with_name(f".{folder.name}.{role}-{uuid.uuid4().hex[:8]}") for role in ("new", "old"))
+    scratch = folder.with_name(f".{folder.name}.new-{uuid.uuid4().hex[:8]}")
+    earlier = folder.with_name(f".{folder.name}.old-{uuid.uuid4().hex[:8]}")
     ours: list[str] = []
     try:
         scratch.mkdir()
         fill(scratch)
-        if folder.is_dir() and not _sorted_out(folder)[1]:
+        if folder.is_dir() and not _ours_and_others(folder)[1]:
             folder.rename(earlier)  # Under this name nobody adds to it, so a second look is the last word.
-            ours, others = _sorted_out(earlier)
+            ours, others = _ours_and_others(earlier)
             if others:
                 earlier.rename(folder)
         place = _free(folder)
@@ -106,8 +107,8 @@ def _free(path: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def _sorted_out(folder: Path) -> tuple[list[str], list[str]]:
-    """The names in a folder that are an earlier result's, and all the others."""
+def _ours_and_others(folder: Path) -> tuple[list[str], list[str]]:
+    """Split the names in a folder into an earlier result's, and all the others."""
     listed: dict[str, str] = {}
     with suppress(Exception):  # Missing or damaged: nothing shows that the files are ours.
         attributes = storage.Stored(folder / FILE).attributes
@@ -123,5 +124,11 @@ def _sorted_out(folder: Path) -> tuple[list[str], list[str]]:
         # `bayesdis report` writes these after the result was saved.
         return bool(listed) and (is_report(path) if path.name == REPORT else is_workbook(path))
 
-    found = {path.name: is_ours(path) for path in sorted(folder.iterdir())}
-    return [name for name in found if found[name]], [name for name in found if not found[name]]
+    ours = []
+    others = []
+    for path in sorted(folder.iterdir()):
+        if is_ours(path):
+            ours.append(path.name)
+        else:
+            others.append(path.name)
+    return ours, others

@@ -29,6 +29,7 @@ class Step:
         return sum(self.done) / len(self.done)
 
     def reach(self, task: int, share: float, now: float) -> None:
+        """Record that a task has done this share, and estimate afresh when the step will end."""
         if share == self.done[task]:
             return
         self.done[task] = share
@@ -43,7 +44,7 @@ class Step:
             wait = f"{_duration(now - self.began)} so far"
         else:
             wait = f"about {_duration(self.ends - now)} left"
-        bar = f" [{'#' * round(WIDTH * self.share):<{WIDTH}}] {self.share:.0%}" * (self.share > 0)
+        bar = f" [{'#' * round(WIDTH * self.share):<{WIDTH}}] {self.share:.0%}" if self.share > 0 else ""
         return f"{self.doing}{bar}, {wait}"
 
 
@@ -79,7 +80,8 @@ def showing(doing: str, shown: bool) -> Iterator[None]:
 def begin(doing: str, tasks: int = 1) -> list[Callable[[float], None]]:
     """Start a step. For each of its tasks this gives a function, which takes the share of that task that is done."""
     step = Step(doing, [0.0] * max(tasks, 1))
-    if (steps := _SHOWN.get()) is None:
+    steps = _SHOWN.get()
+    if steps is None:
         return [lambda share: None] * tasks
     steps[-1] = step
     return [lambda share, task=task: step.reach(task, share, time.monotonic()) for task in range(tasks)]  # type: ignore[misc]
@@ -89,11 +91,11 @@ def as_task[T](report: Callable[[float], None], function: Callable[..., T], *arg
     """Call a function as one of a step's tasks, in any thread."""
     token = _TASK.set(report)
     try:
-        found = function(*arguments)
+        result = function(*arguments)
     finally:
         _TASK.reset(token)
     report(1.0)
-    return found
+    return result
 
 
 def reporter() -> Callable[[float], None]:
@@ -102,7 +104,7 @@ def reporter() -> Callable[[float], None]:
 
 
 def through[Item](items: Iterable[Item], part: Callable[[Item], Hashable], parts: int) -> Iterator[Item]:
-    """The items, as the running task's work. It has so many `parts`, and each ends when an item of the next comes."""
+    """Yield the items, reporting progress. There are so many `parts`; each ends when an item of the next comes."""
     report = reporter()
     seen = set()
     for item in items:

@@ -16,27 +16,27 @@ class _AsWritten(GenerateJsonSchema):
 
     def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
         """Where a key is validated beforehand, one value may stand for a list, and a number for a name."""
-        found = super().function_before_schema(schema)
-        if found.get("type") == "string":
-            return found | {"type": ["string", "number"]}
-        lists = [form for form in found.get("anyOf", [found]) if form.get("type") == "array"]
+        generated = super().function_before_schema(schema)
+        if generated.get("type") == "string":
+            return generated | {"type": ["string", "number"]}
+        lists = [form for form in generated.get("anyOf", [generated]) if form.get("type") == "array"]
         if not lists or "json_schema_input_schema" in schema:
-            return found
-        return {"anyOf": [found, lists[0]["items"] or TEXT]}
+            return generated
+        return {"anyOf": [generated, lists[0]["items"] or TEXT]}
 
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
         """A file's name may stand for a table's section. Docstrings are left out, being written for developers."""
-        found = {key: value for key, value in super().model_schema(schema).items() if key != "description"}
-        return found | {"type": ["object", "string"]} if issubclass(schema["cls"], Source) else found
+        generated = {key: value for key, value in super().model_schema(schema).items() if key != "description"}
+        return generated | {"type": ["object", "string"]} if issubclass(schema["cls"], Source) else generated
 
     def tagged_union_schema(self, schema: core_schema.TaggedUnionSchema) -> JsonSchemaValue:
         return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}  # The forms may overlap.
 
     def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
-        found = super().tuple_schema(schema)
-        if "prefixItems" in found:
-            found["items"] = found.pop("prefixItems")
-        return found
+        generated = super().tuple_schema(schema)
+        if "prefixItems" in generated:
+            generated["items"] = generated.pop("prefixItems")
+        return generated
 
     def field_title_should_be_set(self, schema: object) -> bool:
         return False
@@ -52,8 +52,8 @@ def study_schema() -> JsonSchemaValue:
     )
     definitions = shared["$defs"]
     for name, settings in kinds.items():
-        own = definitions[references[settings, "validation"]["$ref"].rpartition("/")[2]]
-        own["properties"]["kind"] |= {"const": name}
+        definition = definitions[references[settings, "validation"]["$ref"].rpartition("/")[2]]
+        definition["properties"]["kind"] |= {"const": name}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A bayesdis study",

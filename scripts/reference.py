@@ -49,11 +49,11 @@ TITLES: dict[type, str] = {Study: "Every study", Source: "Every table"}
 TAKES = {"file": "path, list", "draws": "path, array", "columns": "text, list, `false` or [section](#columns), by name"}
 PLAIN = {str: "text", int: "whole number", float: "number", bool: "true or false", Distribution: "distribution"}
 
-type Section = type[BaseModel]
-type Places = dict[Section, list[tuple[str, str]]]
+type SettingsClass = type[BaseModel]
+type Places = dict[SettingsClass, list[tuple[str, str]]]
 
 
-def description(section: Section, name: str) -> str:
+def description(section: SettingsClass, name: str) -> str:
     """A key's own description, or that of the key which it overrides."""
     fields = (base.model_fields.get(name) for base in section.__mro__ if issubclass(base, Settings))
     return next((field.description for field in fields if field and field.description), "")
@@ -63,12 +63,13 @@ def places() -> Places:
     """Each section, with the kinds and the paths at which it stands."""
     found: Places = {Study: [], Source: []}
 
-    def visit(section: Section, kind: str, path: str) -> None:
+    def visit(section: SettingsClass, kind: str, path: str) -> None:
         found.setdefault(section, []).append((kind, path))
         for name, field in section.model_fields.items():
             for inner, named in dict(_sections(field.annotation)).items():
                 if inner is not Distribution:
-                    visit(inner, kind, f"{path}.{field.alias or name}{'.NAME' * named}".lstrip("."))
+                    key = f"{path}.{field.alias or name}".lstrip(".")
+                    visit(inner, kind, f"{key}.NAME" if named else key)
 
     for kind in kind_names():
         visit(kind_named(kind).settings, kind, "")
@@ -105,7 +106,7 @@ def _row(*cells: str) -> str:
     return f"| {' | '.join(escaped)} |"
 
 
-def _shared_keys(where: Places) -> dict[str, Section]:
+def _shared_keys(where: Places) -> dict[str, SettingsClass]:
     """The keys that several sorts of table take in one sense, with the class that declares each."""
     tables = [section for section in where if issubclass(section, Source)]
     uses = Counter(item for section in tables for item in _declarers(section).items() if item[1] not in where)
@@ -114,7 +115,9 @@ def _shared_keys(where: Places) -> dict[str, Section]:
     return {name: base for (name, base), count in ranked if count > 1 and name not in Source.model_fields}
 
 
-def _body(section: Section, where: Places, titles: dict[Section, str], shared: dict[str, Section]) -> Iterator[str]:
+def _body(
+    section: SettingsClass, where: Places, titles: dict[SettingsClass, str], shared: dict[str, SettingsClass]
+) -> Iterator[str]:
     parent = next((base for base in section.__mro__[1:] if base in where), None)
     inherited = _declarers(parent) if parent else {}
     added = {name: base for name, base in _declarers(section).items() if inherited.get(name) is not base}
@@ -125,24 +128,25 @@ def _body(section: Section, where: Places, titles: dict[Section, str], shared: d
     partly_shared = section not in TITLES and not _home(section, where) and len(kinds) < len(kind_names())
     said = [f"In {' and '.join(kinds)}."] if partly_shared else []
     if parent:
-        more = f", and of [some tables](#some-tables): {', '.join(f'`{name}`' for name in common)}" * bool(common)
+        names = ", ".join(f"`{name}`" for name in common)
+        more = f", and of [some tables](#some-tables): {names}" if common else ""
         said += [f"It has the keys of {_link(parent, titles, titles[parent].replace('Every', 'every'))}{more}."]
     if said:
         yield " ".join(said) + "\n"
     yield from _table({name: section for name in added if name not in common}, titles)
 
 
-def _table(keys: dict[str, Section], titles: dict[Section, str]) -> Iterator[str]:
+def _table(keys: dict[str, SettingsClass], titles: dict[SettingsClass, str]) -> Iterator[str]:
     if keys:
         yield "| Key | Takes | Default | Meaning |\n|---|---|---|---|"
         for name, section in keys.items():
             field = section.model_fields[name]
-            cells = f"`{field.alias or name}`", TAKES.get(name) or _takes(field.annotation, titles), _default(field)
-            yield f"| {' | '.join(cells)} | {description(section, name).replace('|', r'\|')} |"
+            takes = TAKES.get(name) or _takes(field.annotation, titles)
+            yield _row(f"`{field.alias or name}`", takes, _default(field), description(section, name))
         yield ""
 
 
-def _declarers(section: Section) -> dict[str, Section]:
+def _declarers(section: SettingsClass) -> dict[str, SettingsClass]:
     """The class that declares each key."""
     return {
         name: next(base for base in section.__mro__ if name in vars(base).get("__annotations__", ()))
@@ -150,25 +154,26 @@ def _declarers(section: Section) -> dict[str, Section]:
     }
 
 
-def _home(section: Section, where: Places) -> str:
+def _home(section: SettingsClass, where: Places) -> str:
     kinds = {kind for other in where if issubclass(other, section) for kind, _ in where[other]}
     return kinds.pop() if len(kinds) == 1 else ""
 
 
-def _title(section: Section, where: Places) -> str:
+def _title(section: SettingsClass, where: Places) -> str:
     if section in TITLES:
         return TITLES[section]
-    home, paths = _home(section, where), list(dict.fromkeys(path for _, path in where[section]))
+    home = _home(section, where)
+    paths = list(dict.fromkeys(path for _, path in where[section]))
     if paths == [""]:
         return f"The top of a `{home}` study"
-    if len(paths) > 1 and len(last := {path.removesuffix(".NAME").rpartition(".")[2] for path in paths}) == 1:
+    last = {path.removesuffix(".NAME").rpartition(".")[2] for path in paths}
+    named = ", ".join(f"`[{path}]`" for path in paths)
+    if len(paths) > 1 and len(last) == 1:
         named = f"`{last.pop()}`"
-    else:
-        named = ", ".join(f"`[{path}]`" for path in paths)
     return f"{named} in `{home}`" if home else named
 
 
-def _link(section: Section, titles: dict[Section, str], text: str = "") -> str:
+def _link(section: SettingsClass, titles: dict[SettingsClass, str], text: str = "") -> str:
     title = titles[section]
     anchor = "".join(letter for letter in title.lower() if letter.isalnum() or letter in " _-").replace(" ", "-")
     return f"[{text or title}](#{anchor})"
@@ -179,20 +184,23 @@ def _unwrapped(annotation: object) -> object:
     return _unwrapped(get_args(annotation)[0]) if get_origin(annotation) is Annotated else annotation
 
 
-def _sections(annotation: object, named: bool = False) -> Iterator[tuple[Section, bool]]:
+def _sections(annotation: object, named: bool = False) -> Iterator[tuple[SettingsClass, bool]]:
     """The sections that a key may hold, and whether they stand under names of the user's."""
-    if isinstance(annotation := _unwrapped(annotation), type) and issubclass(annotation, BaseModel):
+    annotation = _unwrapped(annotation)
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation, named
     for argument in get_args(annotation):
         yield from _sections(argument, named or get_origin(annotation) is dict)
 
 
-def _takes(annotation: object, titles: dict[Section, str]) -> str:
+def _takes(annotation: object, titles: dict[SettingsClass, str]) -> str:
     return ", ".join(dict.fromkeys(_forms(annotation, titles)))
 
 
-def _forms(annotation: object, titles: dict[Section, str]) -> Iterator[str]:
-    origin, arguments = get_origin(annotation := _unwrapped(annotation)), get_args(annotation)
+def _forms(annotation: object, titles: dict[SettingsClass, str]) -> Iterator[str]:
+    annotation = _unwrapped(annotation)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is Literal:
         yield from (f"`{json.dumps(value)}`" for value in arguments)
     elif origin in (list, tuple):

@@ -15,30 +15,30 @@ SEXES = {"male": "men", "female": "women", "total": "both sexes"}
 
 
 def who(row: Row, by: Sequence[str]) -> str:
-    """A stratum in words.
+    """Describe a stratum in words.
 
     >>> who({"sex": "male", "country": "Austria", "disease": "cancer"}, ["disease", "country", "sex"])
     'men in Austria (disease: cancer)'
     """
     people = SEXES[row["sex"]] if "sex" in by and str(row["sex"]) in ("male", "female") else "people"
-    given = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
-    places = "".join(f" in {given.pop(name)}" for name in (*PLACES, "year") if name in given)
-    if given and people + places == "people":
-        return f"{GROUP}“{', '.join(given.values())}”"
-    others = ", ".join(f"{spaced(name)}: {spaced(row[name])}" for name in given)
-    return people + places + f" ({others})" * bool(others)
+    levels = {name: _level(name, row[name]) for name in by if name != "sex" and pd.notna(row[name])}
+    places = "".join(f" in {levels.pop(name)}" for name in (*PLACES, "year") if name in levels)
+    if levels and people + places == "people":
+        return f"{GROUP}“{', '.join(levels.values())}”"
+    others = ", ".join(f"{spaced(name)}: {spaced(row[name])}" for name in levels)
+    return f"{people}{places} ({others})" if others else people + places
 
 
 def joined(items: Iterable[str], most: int = 8) -> str:
-    """`a, b and c`, without repeats."""
-    found = list(dict.fromkeys(items))
-    if len(found) > most:
-        found = [*found[: most - 1], f"{len(found) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
+    """Join items as `a, b and c`, without repeats."""
+    distinct = list(dict.fromkeys(items))
+    if len(distinct) > most:
+        distinct = [*distinct[: most - 1], f"{len(distinct) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))
 
 
 def less(to: Mapping[str, object], start: Mapping[str, object]) -> str:
-    """What a difference subtracts from what.
+    """Say what a difference subtracts from what.
 
     >>> less({"sex": "female"}, {"sex": "male"})
     'women less men'
@@ -70,16 +70,16 @@ def spaced(name: object) -> str:
 
 
 def capital(words: str) -> str:
-    """For the start of a sentence. Unlike `str.capitalize`, it leaves the other letters alone."""
+    """Capitalise the first letter. Unlike `str.capitalize`, leave the others alone."""
     return words[:1].upper() + words[1:]
 
 
 def uncapital(words: str) -> str:
-    """For the middle of a sentence. An abbreviation keeps its capitals."""
+    """Lower the first letter, for the middle of a sentence. An abbreviation keeps its capitals."""
     return words if words[1:2].isupper() else words[:1].lower() + words[1:]
 
 
 def _level(column: str, value: object) -> str:
-    """A code, or a bare yes or no, means nothing without its column's name."""
+    """Write a level, adding its column's name to a code or a bare yes or no, which mean nothing alone."""
     coded = str(value).isdigit() or str(value).lower() in ("yes", "no", "true", "false", "low", "medium", "high")
     return f"{spaced(column)} {value}" if coded and column != "year" else spaced(value)

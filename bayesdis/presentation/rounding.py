@@ -27,16 +27,23 @@ def number(value: float, like: float | None = None) -> str:
     if not math.isfinite(size) or size >= 1e15 or 0 < size < 1e-5:
         return f"{value:.2e}".replace("-", "−")
     if size >= 1e7:
-        unit, name = (1e9, "bn") if size >= 1e9 else (1e6, "m")
-        return number(value / unit, size / unit) + name
-    decimals = 0 if size >= 1000 or size == value == 0 else 1 if size >= 100 else 2
-    if 0 < size < 1:
+        if size >= 1e9:
+            return number(value / 1e9, size / 1e9) + "bn"
+        return number(value / 1e6, size / 1e6) + "m"
+
+    if size >= 1000 or size == value == 0:
+        decimals = 0
+    elif size >= 100:
+        decimals = 1
+    elif 0 < size < 1:
         decimals = 2 - math.floor(math.log10(size))
+    else:
+        decimals = 2
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
-    """Numbers rounded alike, to the last digit that an interval of this width supports. A word's unit is left off.
+    """Round numbers alike, to the last digit that an interval of this width supports. A word's unit is left off.
 
     That digit is the largest of which the interval spans five, and is never past the fourth figure. With no width,
     three figures are kept. The unit `share` shows a proportion as a percentage, and `points` a difference of two.
@@ -52,25 +59,28 @@ def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
     else:
         last = first - 2 if size > ROUNDING_ERROR else 0
     power, suffix = next(((p, s) for p, s in LARGE if first >= p and last >= p - 2), (0, ""))
-    before = unit * (unit in CURRENCIES)
-    after = suffix + "%" * (unit in ("share", "%"))
+    before = unit if unit in CURRENCIES else ""
+    after = suffix + "%" if unit in ("share", "%") else suffix
 
     def written(value: float) -> str:
-        if not math.isfinite(value):
-            return "" if math.isnan(value) else "−∞" if value < 0 else "∞"
+        if math.isnan(value):
+            return ""
+        if math.isinf(value):
+            return "−∞" if value < 0 else "∞"
         near = round(scale * value, -last)
         digits = f"{abs(near) / 10**power:,.{max(power - last, 0)}f}"
         if not near and power:
             return f"{before}0"
         if not -6 <= first < 15:
             digits = f"{abs(near) / 10**power:.{first - last}e}".replace("-", "−")
-        return f"{'−' * (near < 0)}{before}{digits}{after}"
+        sign = "−" if near < 0 else ""
+        return f"{sign}{before}{digits}{after}"
 
     return [written(float(value)) for value in values]
 
 
 def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
-    """A summary row's point, rounded, and then its bounds if it has any that differ.
+    """Round a summary row's point, followed by its bounds if it has any that differ.
 
     A frequentist point with no interval of its own is rounded as the posterior's is.
     """
@@ -84,12 +94,14 @@ def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
         if not (pd.isna(lower) or pd.isna(upper)) and upper - lower > ROUNDING_ERROR * max(abs(point), 1):
             # A long upper tail must not round away a point that is well clear of nothing.
             width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
-            width = min(width, 0.9 * STEPS) if unit == "years" and width < 10 else width  # By custom they have a tenth.
+            if unit == "years" and width < 10:  # By custom they have a tenth.
+                width = min(width, 0.9 * STEPS)
             figures = rounded([point, lower, upper], width, unit)
             if figures[1] == figures[2]:
                 continue
             # What is clear of zero is never shown as zero.
-            clear = [lower * upper > 0 or abs(point) > width / 100, *[lower * upper > 0] * 2]
+            excludes_zero = lower * upper > 0
+            clear = [excludes_zero or abs(point) > width / 100, excludes_zero, excludes_zero]
             for place, value in enumerate((point, lower, upper)):
                 if clear[place] and value and math.isfinite(value) and not re.search("[1-9]", figures[place]):
                     figures[place] = rounded([value], STEPS * abs(value), unit)[0]
@@ -98,7 +110,7 @@ def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
 
 
 def with_interval(row: Row, frequentist: bool = False, unit: str = "") -> str:
-    """A summary row for reading. It is the frequentist one if asked, or if there is no posterior.
+    """Write a summary row's point and interval: the frequentist ones if asked, or if there is no posterior.
 
     >>> with_interval({"mean": 1.911, "lower": 1.523, "upper": 2.371}, unit="years")
     '1.9 years (1.5 to 2.4)'
@@ -108,8 +120,12 @@ def with_interval(row: Row, frequentist: bool = False, unit: str = "") -> str:
 
 
 def chance(value: float) -> str:
-    """A share to the nearest per cent, which is never rounded to none or to all."""
-    return "over 99%" if 0.995 <= value < 1 else "under 1%" if 0 < value <= 0.005 else f"{value:z.0%}".replace("-", "−")
+    """Write a share to the nearest per cent, never rounding it to none or to all."""
+    if 0.995 <= value < 1:
+        return "over 99%"
+    if 0 < value <= 0.005:
+        return "under 1%"
+    return f"{value:z.0%}".replace("-", "−")
 
 
 def in_unit(figure: str, unit: str) -> str:

@@ -23,15 +23,15 @@ def as_text(cell: object) -> object:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """UTF-8, at full precision."""
-    _guarded(table).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+    _escaped(table).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 
 def csv_text(table: pd.DataFrame) -> str:
     """What `write_csv` would write."""
-    return _guarded(table).to_csv(index=False, lineterminator="\n")
+    return _escaped(table).to_csv(index=False, lineterminator="\n")
 
 
-def _guarded(table: pd.DataFrame) -> pd.DataFrame:
+def _escaped(table: pd.DataFrame) -> pd.DataFrame:
     text = {
         name: column.map({value: as_text(value) for value in column.dropna().unique()})
         for name, column in table.items()

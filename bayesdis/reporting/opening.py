@@ -37,7 +37,7 @@ class Opening:
         answers = [*(section.answer for section in sections), record._presentation.answer, differences.sentence(record)]
         return cls(
             study["title"] or f"A {study['kind'].replace('_', ' ')} study",
-            SIMULATED * study["simulated"],
+            SIMULATED if study["simulated"] else "",
             list(filter(None, answers)),
             at_level(record._findings, "warning"),
             at_level(record._findings, "accepted"),
@@ -63,7 +63,7 @@ def opening_tables(record: Record) -> list[Listing]:
 
 
 def picture(record: Record) -> Chart | None:
-    """The first chart of a section with an answer; or the chart that the kind names; or else the headline, drawn."""
+    """Choose the opening chart: the first in a section with an answer, or the kind's own, or the headline's."""
     shown = record._presentation
     charts = [
         block
@@ -81,20 +81,21 @@ def _intervals(record: Record) -> str:
     if record.method == "mle":
         narrow = " They hold each distribution that the study gives at its mean, and leave out that doubt."
         only = f"These are frequentist estimates only, with {level} confidence intervals in brackets."
-        return only + narrow * is_uncertain(record.study, {})
+        return only + narrow if is_uncertain(record.study, {}) else only
     return f"Brackets hold {level} intervals. If the model is right, each has a {level} chance of holding the truth."
 
 
 def _headline_drawn(record: Record) -> Chart | None:
-    """A row for each level of the label that has most, a series for each sex, and a view for the other labels."""
+    """Chart the headline: a row for each level of the longest label, a series by sex, and views for the rest."""
     words = Words.of(record)
     rows = record._presentation.headline.dropna(subset=["mean", "frequentist"], how="all")
     outcomes = [name for name in record._presentation.pictured if name in set(rows["outcome"])]
-    outcomes = (
-        outcomes or [*rows.loc[(rows[["sd", "frequentist_se"]] > 0).any(axis=1), "outcome"], *rows["outcome"]][:1]
-    )
+    if not outcomes:  # The first that has an interval, or else the first of all.
+        uncertain = (rows[["sd", "frequentist_se"]] > 0).any(axis=1)
+        outcomes = [*rows.loc[uncertain, "outcome"], *rows["outcome"]][:1]
     if not outcomes:
         return None
+
     rows = pd.concat(rows[rows["outcome"] == name] for name in outcomes)
     labels = sorted(headline.varying(record, rows), key=lambda name: (name != "sex", rows[name].nunique()))
     scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
@@ -102,8 +103,9 @@ def _headline_drawn(record: Record) -> Chart | None:
     paired = [name for name in labels[:-1] if rows[name].nunique() <= MOST_SERIES][:1]
     across = labels[-1] if labels else "_all"
     rows, cut = _extremes(rows.assign(_all=""), across, outcomes[0])
-    by = f", by {heading(across).lower()}" * bool(labels)
-    caption = f"{f'These figures are {scope}.' * bool(scope)} {cut}".strip()
+
+    by = f", by {heading(across).lower()}" if labels else ""
+    caption = f"These figures are {scope}. {cut}".strip() if scope else cut
     chart = Chart("headline", "", rows, across, views=labels[:-1], y_label=_axis(unit), caption=caption)
     if len(outcomes) > 1:
         return replace(chart, style="bars", series=["outcome"], title=f"Expected years{by}")
@@ -116,16 +118,16 @@ def _axis(unit: str) -> str:
 
 
 def _extremes(rows: pd.DataFrame, label: str, outcome: str) -> tuple[pd.DataFrame, str]:
-    """The rows from the highest level down, without the middle of a long list; and a sentence if it was cut."""
+    """Order the rows from the highest level down, dropping the middle of a long list. Also return a caption."""
     ranked = rows[rows["outcome"] == outcome]
-    sizes = (
-        ranked["mean"].fillna(ranked["frequentist"]).groupby(ranked[label].astype(str).fillna(""), sort=False).mean()
-    )
+    points = ranked["mean"].fillna(ranked["frequentist"])
+    sizes = points.groupby(ranked[label].astype(str).fillna(""), sort=False).mean()
     order = list(sizes.index if label in ("sex", "year", "age") else sizes.sort_values(ascending=False).index)
     half = MOST_PICTURED // 2
     cut = ""
     if len(order) > MOST_PICTURED:
         ends = "first and last" if label in ("year", "age") else "highest and lowest"
-        order, cut = order[:half] + order[-half:], f"Only the {half} {ends} of {len(order):,} are drawn."
+        cut = f"Only the {half} {ends} of {len(order):,} are drawn."
+        order = order[:half] + order[-half:]
     places = rows[label].astype(str).fillna("").map({level: place for place, level in enumerate(order)})
     return rows.assign(_place=places).dropna(subset="_place").sort_values("_place", kind="stable"), cut

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.presentation import Chart, is_word
-from bayesdis.reporting.views import CATEGORICAL, Panel, View
+from bayesdis.reporting.views import CATEGORICAL, ChartPanel, View
 
 DIGITS = 4  # of the range of a column, which is finer than a printer's dot
 
@@ -23,7 +23,7 @@ def packed(content: object) -> str:
 
 
 def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[str, object]:
-    """`choices` are the columns that select a view."""
+    """Collect what the script needs to draw a chart. `choices` are the columns that select a view."""
     lines = {"reference": chart.reference, "xReference": chart.x_reference, "slope": chart.slope}
     return {
         "style": chart.style,
@@ -33,13 +33,13 @@ def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[s
         "scale": chart.scale,
         "sameScale": chart.same_scale,
         **{name: float(value) for name, value in lines.items() if value is not None and math.isfinite(value)},
-        "footnote": shown[0].cut.words.footnote,
+        "footnote": shown[0].arrays.words.footnote,
         "views": [_view(view) | {"keys": [view.choices.get(name, "1") for name in choices]} for view in shown],
     }
 
 
 def _view(view: View) -> dict[str, object]:
-    if view.cut.chart.style == "diagram":
+    if view.arrays.chart.style == "diagram":
         return {"arrows": view.arrows}
     return {
         "series": view.series,
@@ -50,19 +50,21 @@ def _view(view: View) -> dict[str, object]:
     }
 
 
-def _panel(view: View, panel: Panel) -> dict[str, object]:
-    chart = view.cut.chart
-    parts = [
-        {"series": part.series}
-        | {name: _numbers(values, chart.scale in ("log", "logit")) for name, values in part.columns.items()}
-        | ({"text": view.texts(part)} if chart.style in CATEGORICAL else {})
-        for part in panel.parts
-    ]
+def _panel(view: View, panel: ChartPanel) -> dict[str, object]:
+    chart = view.arrays.chart
+    relative = chart.scale in ("log", "logit")
+    parts = []
+    for part in panel.parts:
+        content: dict[str, object] = {"series": part.series}
+        content |= {name: _numbers(values, relative) for name, values in part.columns.items()}
+        if chart.style in CATEGORICAL:
+            content["text"] = view.texts(part)
+        parts.append(content)
     return {"title": panel.title, "unit": panel.unit, "isWord": is_word(panel.unit), "parts": parts}
 
 
 def _numbers(values: Array, relative: bool) -> list[float | None]:
-    """As short as a drawing allows. On a logarithmic axis a small value needs as many digits as a large one."""
+    """Round values as far as a drawing allows. On a logarithmic axis small ones need as many digits as large."""
     finite = np.isfinite(values)
     reach = np.ptp(values[finite]) if finite.any() else 0
     if relative or not reach:

@@ -48,10 +48,8 @@ _TEMPLATES.globals["source"] = lambda name: _LOADER.get_source(_TEMPLATES, name)
 def all_views(record: Record) -> Iterator[View]:
     """Every figure of the report, and those that it leaves out."""
     words = Words.of(record)
-    for block in [
-        picture(record),
-        *(block for section in sections(record, every_figure=True) for block in section.blocks),
-    ]:
+    blocks = [block for section in sections(record, every_figure=True) for block in section.blocks]
+    for block in [picture(record), *blocks]:
         if isinstance(block, Chart):
             yield from views(block, words)
 
@@ -119,20 +117,23 @@ def _block(block: Chart | Listing, words: Words) -> dict[str, object]:
 
 
 def _chart(chart: Chart, words: Words) -> dict[str, object]:
-    found = list(views(chart, words))
+    figures = list(views(chart, words))
     points = 0
     shown: list[View] = []
-    for view in found:
+    for view in figures:
         points += len(view.rows)
         if shown and points > MOST_POINTS:
             break
         shown.append(view)
-    cut = f" The page holds the first {len(shown):,} of {len(found):,} figures; Python can draw them all."
+
+    caption = chart.caption
+    if len(shown) < len(figures):
+        caption += f" The page holds the first {len(shown):,} of {len(figures):,} figures; Python can draw them all."
     choices = list(dict.fromkeys(name for view in shown for name in view.choices))
     return {
         "is_chart": True,
         "title": chart.title,
-        "caption": (chart.caption + cut * (len(shown) < len(found))).strip(),
+        "caption": caption.strip(),
         "caveat": chart.caveat,
         "content": packed(chart_content(chart, shown, choices) | {"choices": list(map(heading, choices))}),
     }
@@ -148,12 +149,16 @@ def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str,
         if column.is_label and len(rows) > FEW_ROWS and 1 < len(set(column.cells)) <= len(rows) / 2
         if max(map(len, column.cells)) < LONG_LABEL
     ]
-    cut = f"Only the first {most:,} of {len(listing.data):,} rows are here; the result's CSV files have them all."
+    captions = [listing.caption, table.scope]
+    if len(listing.data) > most:
+        captions.append(
+            f"Only the first {most:,} of {len(listing.data):,} rows are here; the result's CSV files have them all."
+        )
     download = csv_text(data[[name for name in data if name[:1] != "_" and data[name].notna().any()]])
     return {
         "is_chart": False,
         "title": listing.title,
-        "caption": " ".join(filter(None, [listing.caption, table.scope, cut * (len(listing.data) > most)])),
+        "caption": " ".join(filter(None, captions)),
         "table": table,
         "rows": rows[:MOST_WRITTEN],
         "count": len(rows),

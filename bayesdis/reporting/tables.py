@@ -22,7 +22,8 @@ SHARES = (
     "stacking_weight",
 )
 CHANCE = "chance"  # the unit of a share that is read to the nearest per cent
-NO_TWIN = "none"
+NO_ESTIMATE = "none"
+YES_OR_NO = {True: "yes", False: "no"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """`scope` is a sentence on the labels that every row has. `footnotes` are numbered from 1 in the last column."""
 
     columns: list[Column]
@@ -45,8 +46,8 @@ class Table:
         return list(zip(*(column.cells for column in self.columns), strict=True))
 
 
-def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
-    """The first `most` rows. A summary becomes two columns, and `X`, `X_lower` and `X_upper` one."""
+def readable(listing: Listing, words: Words, most: int | None = None) -> TextTable:
+    """Write the first `most` rows as text. A summary becomes two columns, and `X`, `X_lower` and `X_upper` one."""
     whole = listing.data[[name for name in listing.data if name[:1] != "_" and listing.data[name].notna().any()]]
     data = listing.data.iloc[:most]
     alike = [name for name in whole if words.in_scope(name) and whole[name].nunique(dropna=False) == 1]
@@ -55,8 +56,11 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
     summary = [name for name in SUMMARY if name in whole] if {"mean", "frequentist"} <= set(data) else []
     bounded = [name for name in whole if {f"{name}_lower", f"{name}_upper"} <= set(data) and name not in summary]
     used = {*shared, *summary[1:], "caveat", *(f"{name}_{end}" for name in bounded for end in ("lower", "upper"))}
+
     columns: list[Column] = []
-    for name in (name for name in whole if name not in used):
+    for name in whole:
+        if name in used:
+            continue
         title = listing.headings.get(name, heading(name))
         unit = words.unit(listing.units.get(name, ""))
         if name in summary:
@@ -65,21 +69,30 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> Table:
             rows = zip(data[name], data[f"{name}_lower"], data[f"{name}_upper"], strict=True)
             cells = [with_interval({"mean": a, "lower": b, "upper": c}, unit=unit) for a, b, c in rows]
             columns.append(Column(title, cells))
-        elif (figures := _figures(name, data[name], unit if name in listing.units else None, words)) is not None:
-            columns.append(Column(title, figures))
         else:
-            codes, values = pd.factorize(data[name].astype(object), use_na_sentinel=False)
-            labels = [words.label(name, value) for value in values]
-            columns.append(Column(title, [labels[code] for code in codes], is_label=True))
+            figures = _figures(name, data[name], unit if name in listing.units else None, words)
+            if figures is None:
+                columns.append(Column(title, _labels(name, data[name], words), is_label=True))
+            else:
+                columns.append(Column(title, figures))
+
     footnotes = list(dict.fromkeys(filter(None, data["caveat"].dropna()))) if "caveat" in data else []
     if footnotes:
         places = {text: str(place) for place, text in enumerate(footnotes, 1)}
         columns.append(Column("Note", [places.get(text, "") for text in data["caveat"]]))
     scope = words.scope(shared)
-    return Table(columns, f"These figures are {scope}." * bool(scope), footnotes)
+    return TextTable(columns, f"These figures are {scope}." if scope else "", footnotes)
+
+
+def _labels(name: str, column: pd.Series, words: Words) -> list[str]:
+    """Write the cells of a label column, wording each distinct value once."""
+    codes, values = pd.factorize(column.astype(object), use_na_sentinel=False)
+    labels = [words.label(name, value) for value in values]
+    return [labels[code] for code in codes]
 
 
 def _summary(listing: Listing, data: pd.DataFrame, words: Words) -> list[Column]:
+    """Condense the summary columns into a Bayesian and a frequentist one, or one if nothing is uncertain."""
     units = [words.unit(listing.units["mean"])] * len(data) if "mean" in listing.units else words.unit_of(data)
     rows = list(zip(data.filter(SUMMARY).astype(float).to_dict("records"), units, strict=True))
     sides = {
@@ -87,20 +100,25 @@ def _summary(listing: Listing, data: pd.DataFrame, words: Words) -> list[Column]
         "Frequentist": [with_interval(row, frequentist=True, unit=unit) for row, unit in rows],
     }
     if all(map(any, sides.values())):
-        sides["Frequentist"] = [twin or NO_TWIN * bool(mean) for mean, twin in zip(*sides.values(), strict=True)]
+        for row, bayesian in enumerate(sides["Bayesian"]):
+            if bayesian and not sides["Frequentist"][row]:
+                sides["Frequentist"][row] = NO_ESTIMATE
     if sides["Bayesian"] == sides["Frequentist"] and not any("(" in cell for cell in sides["Bayesian"]):
         sides = {"Estimate": sides["Bayesian"]}  # Nothing was uncertain, so the approaches are one.
-    return [
-        Column(side + f" ({words.level} interval)" * any("(" in cell for cell in cells), cells)
-        for side, cells in sides.items()
-        if any(cells)
-    ]
+
+    columns = []
+    for side, cells in sides.items():
+        if any("(" in cell for cell in cells):
+            columns.append(Column(f"{side} ({words.level} interval)", cells))
+        elif any(cells):
+            columns.append(Column(side, cells))
+    return columns
 
 
 def _figures(name: str, values: pd.Series, unit: str | None, words: Words) -> list[str] | None:
-    """The cells of a column of numbers or of yes and no; None for labels."""
+    """Write the cells of a column of numbers or of yes and no. Return None for a column of labels."""
     if pd.api.types.is_bool_dtype(values):
-        return ["" if pd.isna(value) else "yes" if value else "no" for value in values]
+        return ["" if pd.isna(value) else YES_OR_NO[bool(value)] for value in values]
     if not pd.api.types.is_numeric_dtype(values) or words.in_scope(name) or name in ("age_end", "likely_reason"):
         return None
     decimals = DECIMALS.get(name, 0 if (values.dropna() % 1 == 0).all() else None)

@@ -2,7 +2,7 @@
 
 from bayesdis.presentation import Listing
 from bayesdis.reporting.opening import Opening, opening_tables
-from bayesdis.reporting.tables import Table, readable
+from bayesdis.reporting.tables import TextTable, readable
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
@@ -30,10 +30,13 @@ def _table(listing: Listing, words: Words) -> list[str]:
     table = readable(listing, words, MOST_ROWS)
     more = len(listing.data) - MOST_ROWS
     notes = [f"Note {number}: {footnote}" for number, footnote in enumerate(table.footnotes, 1)]
-    return [listing.title, table.scope, *_aligned(table), f"… and {more:,} more rows" * (more > 0), *notes]
+    lines = [listing.title, table.scope, *_aligned(table)]
+    if more > 0:
+        lines.append(f"… and {more:,} more rows")
+    return [*lines, *notes]
 
 
-def _aligned(table: Table) -> list[str]:
+def _aligned(table: TextTable) -> list[str]:
     columns = []
     for column in table.columns:
         cells = [column.heading, *column.cells]
@@ -44,5 +47,5 @@ def _aligned(table: Table) -> list[str]:
 
 
 def _printable(line: str) -> str:
-    """A control character in a user's text would be an order to the terminal."""
+    """Replace control characters with spaces: in a user's text they would be orders to the terminal."""
     return "".join(" " if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in line)

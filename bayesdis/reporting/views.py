@@ -25,7 +25,7 @@ DEAD = "#9aa1ab"
 
 
 @dataclass(frozen=True)
-class Part:
+class PanelSeries:
     """One series in one panel. `columns` are those that it has of `DRAWN`, and `x`: a category's is its place."""
 
     series: int
@@ -34,9 +34,9 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Panel:
+class ChartPanel:
     title: str
-    parts: list[Part]
+    parts: list[PanelSeries]
 
     @property
     def unit(self) -> str:
@@ -48,79 +48,85 @@ class Panel:
 class View:
     """One figure of a chart. `choices` select it, and `rows` are its positions in the chart's data."""
 
-    cut: "Cut"
+    arrays: "ChartArrays"
     name: str
     choices: dict[str, str]
     rows: Array
 
     @cached_property
     def series(self) -> list[str]:
-        return [label for label, _ in self.cut.groups(self.rows, self.cut.chart.series)]
+        return [label for label, _ in self.arrays.groups(self.rows, self.arrays.chart.series)]
 
     @property
     def colours(self) -> list[str]:
         dead = len(self.series) > 1 and self.series[-1].lower() == "dead"
-        count = len(self.series) - dead
-        stops = [np.interp(np.linspace(0, len(RAMP) - 1, count), range(len(RAMP)), shade) for shade in RAMP.T]
-        ramp = ["#" + bytes(map(round, colour)).hex() for colour in zip(*stops, strict=True)]
-        return (PALETTE[:count] if count <= len(PALETTE) else ramp) + [DEAD] * dead
+        count = len(self.series) - 1 if dead else len(self.series)
+        if count <= len(PALETTE):
+            colours = PALETTE[:count]
+        else:
+            stops = [np.interp(np.linspace(0, len(RAMP) - 1, count), range(len(RAMP)), shade) for shade in RAMP.T]
+            colours = ["#" + bytes(map(round, colour)).hex() for colour in zip(*stops, strict=True)]
+        return [*colours, DEAD] if dead else colours
 
     @cached_property
     def categories(self) -> list[str]:
-        chart = self.cut.chart
-        return [label for label, _ in self.cut.groups(self.rows, [chart.x])] if chart.style in CATEGORICAL else []
+        chart = self.arrays.chart
+        return [label for label, _ in self.arrays.groups(self.rows, [chart.x])] if chart.style in CATEGORICAL else []
 
     @cached_property
-    def panels(self) -> list[Panel]:
-        cut = self.cut
-        chart = self.cut.chart
-        series = cut.places(self.rows, chart.series)
-        x = cut.places(self.rows, [chart.x]) if chart.style in (*CATEGORICAL, "diagram") else cut.x
-        found = []
-        for title, rows in cut.groups(self.rows, chart.panels):
+    def panels(self) -> list[ChartPanel]:
+        arrays = self.arrays
+        chart = self.arrays.chart
+        series = arrays.places(self.rows, chart.series)
+        x = arrays.places(self.rows, [chart.x]) if chart.style in (*CATEGORICAL, "diagram") else arrays.x
+
+        panels = []
+        for title, rows in arrays.groups(self.rows, chart.panels):
             ordered = rows[np.argsort(x[rows], kind="stable")] if chart.style in ("lines", "stack") else rows
-            places = np.unique(series[rows])
-            found.append(Panel(title, [cut.part(int(at), ordered[series[ordered] == at], x) for at in places]))
-        return found
+            parts = [arrays.part(int(place), ordered[series[ordered] == place], x) for place in np.unique(series[rows])]
+            panels.append(ChartPanel(title, parts))
+        return panels
 
     @property
     def arrows(self) -> list[tuple[str, str, str]]:
         """A diagram's two states and its name, for each move."""
-        ends = self.cut.chart.data.iloc[self.rows][["from", "to", self.cut.chart.x]].itertuples(index=False)
-        label = self.cut.words.label
+        ends = self.arrays.chart.data.iloc[self.rows][["from", "to", self.arrays.chart.x]].itertuples(index=False)
+        label = self.arrays.words.label
         return [(label("from", source), label("to", target), label("move", name)) for source, target, name in ends]
 
     @property
     def key(self) -> dict[str, str]:
         """The legend's words for each kind of mark that is drawn."""
-        chart = self.cut.chart
-        level = self.cut.words.level
-        has = {name for panel in self.panels for part in panel.parts for name in part.columns}
+        chart = self.arrays.chart
+        level = self.arrays.words.level
+        has: set[str] = set()
+        for panel in self.panels:
+            has.update(name for part in panel.parts for name in part.columns)
         has |= {name for name in ("reference", "x_reference", "slope") if getattr(chart, name) is not None}
-        band = f", with {level} interval" * ("lower" in has)
+        band = f", with {level} interval" if "lower" in has else ""
         usual = {"frontier": "Frontier", "centre": "Mean"}
         if chart.style in ("lines", "forest") and "approach" not in (chart.x, *chart.series):
-            usual = {"mean": f"Bayesian{band}", "frequentist": "Frequentist" + band * ("mean" not in has)}
+            usual = {"mean": f"Bayesian{band}", "frequentist": "Frequentist" if "mean" in has else f"Frequentist{band}"}
             usual |= {"observed": "Observed", "extrapolated": "Outside the data"}
         if chart.style == "bars":
             usual = {"lower": f"{level} interval"}
         return {name: words for name, words in (usual | dict(chart.legend)).items() if name in has and words}
 
-    def texts(self, part: Part) -> list[str]:
-        """What is written beside each mark of a part: the figure alone on a bar, and else with its interval."""
+    def texts(self, part: PanelSeries) -> list[str]:
+        """Write the text beside each mark: the figure alone on a bar, and otherwise with its interval."""
         columns = {name: values.tolist() for name, values in part.columns.items()}
         points = next((columns[name] for name in ("mean", "value", "frequentist") if name in columns), None)
         blank = [np.nan] * len(columns["x"])
         ends = zip(points or blank, columns.get("lower", blank), columns.get("upper", blank), strict=True)
         rows = [{"mean": point, "lower": lower, "upper": upper} for point, lower, upper in ends]
-        if self.cut.chart.style != "bars":
+        if self.arrays.chart.style != "bars":
             return [with_interval(row, unit=part.unit) for row in rows]
         if part.unit == "share" and "lower" not in columns:
             return ["" if np.isnan(row["mean"]) else chance(row["mean"]) for row in rows]
         return [estimate(row, unit=part.unit)[0] for row in rows]
 
 
-class Cut:
+class ChartArrays:
     """A chart's columns as arrays, which its views share."""
 
     def __init__(self, chart: Chart, words: Words) -> None:
@@ -130,7 +136,8 @@ class Cut:
         drawn = [name for name in DRAWN if name in data and name not in words.by]
         self._values = {name: data[name].to_numpy(dtype=float, na_value=np.nan) for name in drawn}
         if _is_certain(self._values):  # The two approaches are then one line, with no band.
-            self._values = {"value" if n == "mean" else n: v for n, v in self._values.items() if n not in SUMMARY[1:]}
+            kept = {name: values for name, values in self._values.items() if name not in SUMMARY[1:]}
+            self._values = {"value" if name == "mean" else name: values for name, values in kept.items()}
         self._units = np.array(words.unit_of(data), dtype=object)
         labels = [*chart.views, *chart.panels, *chart.series, chart.x]
         self._codes = {n: pd.factorize(data[n].astype(object), use_na_sentinel=False) for n in labels if n in data}
@@ -140,7 +147,7 @@ class Cut:
         return self.chart.data[self.chart.x].to_numpy(dtype=float, na_value=np.nan)
 
     def places(self, rows: Array, columns: Sequence[str]) -> Array:
-        """For each row of the chart that is among `rows`, its group's place in order of appearance."""
+        """Number the groups of `columns` among `rows`, in order of appearance. The result spans the whole chart."""
         places = np.zeros(len(self.chart.data), dtype=int)
         for codes, values in (self._codes[name] for name in columns if name in self._codes):
             places[rows] = pd.factorize(places[rows] * len(values) + codes[rows])[0]
@@ -151,36 +158,48 @@ class Cut:
         return np.split(rows[np.argsort(places, kind="stable")], np.cumsum(np.bincount(places))[:-1])
 
     def groups(self, rows: Array, columns: Sequence[str]) -> list[tuple[str, Array]]:
-        """Each group's label and rows."""
+        """Group rows by `columns`, and return each group's label and rows."""
         present = [name for name in columns if name in self._codes]
         varying = [name for name in present if len(self._codes[name][1]) > 1] or present
-        return [
-            (", ".join(filter(None, (self.words.label(name, self.value(name, part[0])) for name in varying))), part)
-            for part in self.split(rows, present)
-        ]
+        groups = []
+        for group in self.split(rows, present):
+            labels = [self.words.label(name, self.value(name, group[0])) for name in varying]
+            groups.append((", ".join(filter(None, labels)), group))
+        return groups
 
     def value(self, column: str, row: int) -> object:
         codes, values = self._codes[column]
         return values[codes[row]]
 
-    def part(self, series: int, rows: Array, x: Array) -> Part:
-        found = {name: values[rows] for name, values in self._values.items()}
-        found = {name: values for name, values in found.items() if not np.isnan(values).all()}
+    def part(self, series: int, rows: Array, x: Array) -> PanelSeries:
+        """Collect the columns that one series draws in one panel."""
+        drawn = {name: values[rows] for name, values in self._values.items()}
+        drawn = {name: values for name, values in drawn.items() if not np.isnan(values).all()}
         for flag in ("extrapolated", "centre", "frontier"):
-            if flag in found and not (found[flag] == 1).any():
-                del found[flag]
-        bounds = {end: found.pop(f"frequentist_{end}") for end in ("lower", "upper") if f"frequentist_{end}" in found}
+            if flag in drawn and not (drawn[flag] == 1).any():
+                del drawn[flag]
+        bounds = {end: drawn.pop(f"frequentist_{end}") for end in ("lower", "upper") if f"frequentist_{end}" in drawn}
         # A chart that has left out the posterior's bounds wants no band.
-        if "mean" not in found and ("lower" in self._values or "mean" not in self._values):
-            found |= bounds
+        if "mean" not in drawn and ("lower" in self._values or "mean" not in self._values):
+            drawn |= bounds
         if self.chart.style in ("stack", "bars", "matrix"):
-            name = next((name for name in ("value", "mean", "frequentist") if name in found), "")
-            ends = [end for end in ("lower", "upper") if end in found and name != "value"]
-            ends *= self.chart.style != "stack"
-            found = {"value": found.get(name, np.full(len(rows), np.nan))} | {end: found[end] for end in ends}
-        units = set(self._units[rows])
-        unit = "share" if self.chart.scale in ("percent", "logit") else units.pop() if len(units) == 1 else ""
-        return Part(series, {"x": x[rows], **found}, unit)
+            name = next((name for name in ("value", "mean", "frequentist") if name in drawn), "")
+            ends = []
+            if name != "value" and self.chart.style != "stack":
+                ends = [end for end in ("lower", "upper") if end in drawn]
+            drawn = {"value": drawn.get(name, np.full(len(rows), np.nan))} | {end: drawn[end] for end in ends}
+
+        if self.chart.scale in ("percent", "logit"):
+            unit = "share"
+        else:
+            units = set(self._units[rows])
+            unit = units.pop() if len(units) == 1 else ""
+        return PanelSeries(series, {"x": x[rows], **drawn}, unit)
+
+    def _paginate(self, rows: Array, columns: Sequence[str], most: int) -> list[Array]:
+        """Split rows into pages, each with at `most` so many groups of `columns`."""
+        page_of = self.places(rows, columns)[rows] // most
+        return [rows[page_of == page] for page in range(page_of.max() + 1)]
 
     def views(self) -> Iterator[View]:
         chart = self.chart
@@ -190,17 +209,16 @@ class Cut:
             values = {name: self.value(name, rows[0]) for name in columns}
             choices = {name: words.label(name, value) or "All" for name, value in values.items()}
             name = "_".join([chart.name, *(words.key(name, value) or "all" for name, value in values.items())])
-            sheets = self.places(rows, chart.panels)[rows] // MOST_PANELS
-            pages = [rows[sheets == sheet] for sheet in range(sheets.max() + 1)]
+            pages = self._paginate(rows, chart.panels, MOST_PANELS)
             if chart.style in HORIZONTAL:
-                parts = [(page, self.places(page, [chart.x])[page] // MOST_CATEGORIES) for page in pages]
-                pages = [page[sheets == sheet] for page, sheets in parts for sheet in range(sheets.max() + 1)]
+                pages = [part for page in pages for part in self._paginate(page, [chart.x], MOST_CATEGORIES)]
             for number, page in enumerate(pages, 1):
                 paged = {"page": str(number)} if len(pages) > 1 else {}
                 yield View(self, "_".join([name, *paged.values()]), choices | paged, page)
 
 
 def _is_certain(values: dict[str, Array]) -> bool:
+    """Say whether the posterior mean, its bounds and the frequentist estimate all coincide."""
     if "value" in values or "mean" not in values or np.isnan(values["mean"]).any():
         return False
     return all(name in values and np.allclose(values[name], values["mean"], 1e-9, 1e-12) for name in SUMMARY[1:4])
@@ -209,4 +227,4 @@ def _is_certain(values: dict[str, Array]) -> bool:
 def views(chart: Chart, words: Words) -> Iterator[View]:
     """Every figure of a chart. A column with one value is no choice, and a crowded figure is split into pages."""
     if not chart.data.empty:
-        yield from Cut(chart, words).views()
+        yield from ChartArrays(chart, words).views()

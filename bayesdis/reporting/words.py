@@ -1,8 +1,7 @@
 """Labels, headings and units as a reader should see them."""
 
 import re
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -66,21 +65,27 @@ class Words:
     def of(cls, record: Record) -> Self:
         parts = [record._presentation, *record._presentation.sections]
         study = record.study
-        names, terms, units = (
-            dict(ChainMap(*(getattr(part, name) for part in parts))) for name in ("names", "terms", "units")
+        differences = {
+            name: less(sides["to"], sides.get("from") or sides["start"])
+            for name, sides in (study.get("differences") or {}).items()
+        }
+        return cls(
+            names=_merged(part.names for part in parts),
+            terms=TERMS | _merged(part.terms for part in parts),
+            units=_merged(part.units for part in parts),
+            by=study["by"],
+            interval=study["interval"],
+            currency=study.get("currency") or "",
+            footnote="Simulated data" if study["simulated"] else "",
+            differences=differences,
         )
-        terms = TERMS | terms
-        footnote = "Simulated data" * study["simulated"]
-        asked = (study.get("differences") or {}).items()
-        sides = {name: less(given["to"], given.get("from") or given["start"]) for name, given in asked}
-        return cls(names, terms, units, study["by"], study["interval"], study.get("currency") or "", footnote, sides)
 
     @property
     def level(self) -> str:
         return f"{100 * self.interval:g}%"
 
     def key(self, column: str, value: Any) -> str:
-        """A label as it stands in the name of a figure."""
+        """Write a label as it stands in the name of a figure."""
         if pd.isna(value):
             return "all" if column in ("start", "area") else ""
         if column in NAMED:
@@ -88,9 +93,11 @@ class Words:
         return f"{value:.10g}" if isinstance(value, float) else str(value)
 
     def label(self, column: str, value: Any) -> str:
-        """One cell of a label column. A user's own text keeps its letters and its case."""
+        """Write one cell of a label column. A user's own text keeps its letters and its case."""
         if pd.isna(value):
-            return {"start": "Everybody", "area": "All"}.get(column, "All" * (column in self.by))
+            if column == "start":
+                return "Everybody"
+            return "All" if column == "area" or column in self.by else ""
         if column == "sex" and value in SEXES:
             return capital(SEXES[value])
         if column in ("likelihood", "twin"):
@@ -116,7 +123,7 @@ class Words:
         return self.key(column, value) if column in NAMED else spaced(self.key(column, value))
 
     def term(self, name: str) -> str:
-        """A model or a setting, for the middle of a sentence."""
+        """Name a model or a setting, for the middle of a sentence."""
         return self.terms.get(name, name.replace("_", " "))
 
     def unit(self, given: str) -> str:
@@ -133,7 +140,7 @@ class Words:
         return [units.get(name, "") for name in names]
 
     def scope(self, labels: Row) -> str:
-        """Labels as the end of a sentence.
+        """Write a row's labels as the end of a sentence.
 
         >>> Words(by=["sex", "region"]).scope({"age": 65, "region": "Wales", "sex": "male", "year": 2020})
         'for men, where region is Wales, from age 65, in 2020'
@@ -141,17 +148,32 @@ class Words:
         given = {str(name): value for name, value in labels.items() if pd.notna(value)}
         others = [name for name in dict.fromkeys([*self.by, "area"]) if name in given and name not in ("sex", "year")]
         where = joined(f"{name.replace('_', ' ')} is {self.label(name, given[name])}" for name in others)
-        phrases = [f"for {SEXES.get(given['sex'], given['sex'])}"] if "sex" in given else []
-        phrases += [f"where {where}"] * bool(others)
+
+        phrases = []
+        if "sex" in given:
+            phrases.append(f"for {SEXES.get(given['sex'], given['sex'])}")
+        if others:
+            phrases.append(f"where {where}")
+
         patterns = {"age": "from age {}", "year": "in {}", "start": "for those who start in the state “{}”"}
-        patterns |= {"duration": "after {} years in that state"} if "duration" not in self.by else {}
-        patterns |= {"scenario": "under the scenario “{}”"} if given.get("scenario") != "base" else {}
+        if "duration" not in self.by:
+            patterns["duration"] = "after {} years in that state"
+        if given.get("scenario") != "base":
+            patterns["scenario"] = "under the scenario “{}”"
         phrases += [words.format(self.label(name, given[name])) for name, words in patterns.items() if name in given]
         return ", ".join(phrases)
 
     def in_scope(self, column: str) -> bool:
         """Whether `scope` has words for a column."""
         return column in (*self.by, "sex", "area", "age", "year", "start", "duration", "scenario")
+
+
+def _merged(mappings: Iterable[Mapping[str, str]]) -> dict[str, str]:
+    """Merge mappings. Where a key repeats, the first has precedence."""
+    merged: dict[str, str] = {}
+    for mapping in mappings:
+        merged = {**mapping, **merged}
+    return merged
 
 
 def heading(column: str) -> str:

@@ -10,19 +10,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogitLocator, LogLocator, MaxNLocator, NullLocator
 
 from bayesdis.reporting.figures import marks
-from bayesdis.reporting.views import HORIZONTAL, Panel, View
+from bayesdis.reporting.views import HORIZONTAL, ChartPanel, View
 
 WIDTH = 9.0  # inches, as are the margins below
 
 
 def draw(view: View) -> Figure:
     """The figure, with its title."""
-    chart = view.cut.chart
+    chart = view.arrays.chart
     panels = view.panels
     series = view.series
     horizontal = chart.style in HORIZONTAL
-    footnote = view.cut.words.footnote
-    categories = view.categories if horizontal else series if chart.style == "matrix" else []
+    footnote = view.arrays.words.footnote
+    categories = view.categories if horizontal else []
+    if chart.style == "matrix":
+        categories = series
     across = 2 if len(panels) == 4 or (horizontal and len(panels) == 2) else min(len(panels), 3)
     down = math.ceil(len(panels) / across)
 
@@ -32,7 +34,7 @@ def draw(view: View) -> Figure:
     if sum(0.62 + 0.064 * len(str(handle.get_label())) for handle in handles) < WIDTH - 0.3:
         per_row = max(1, len(handles))
     top = 0.38 + 0.22 * math.ceil(len(handles) / per_row) + 0.35
-    bottom = 0.55 + 0.2 * bool(footnote)
+    bottom = 0.75 if footnote else 0.55
     left = 0.5 + 0.068 * min(44, max(map(len, categories))) if categories else 0.85
     thickness = 0.22 + (0.07 * (len(series) - 1) if chart.style == "forest" else 0.06)
     tall = 0.3 + thickness * len(categories) if horizontal else (3.1, 2.4, 1.85)[across - 1]
@@ -71,8 +73,8 @@ def draw(view: View) -> Figure:
     return figure
 
 
-def _set_axes(axes: Axes, view: View, panel: Panel, leftmost: bool, lowest: bool) -> None:
-    chart = view.cut.chart
+def _set_axes(axes: Axes, view: View, panel: ChartPanel, leftmost: bool, lowest: bool) -> None:
+    chart = view.arrays.chart
     categories = view.categories
     horizontal = bool(view.categories)
     values, other = (axes.xaxis, axes.yaxis) if horizontal else (axes.yaxis, axes.xaxis)
@@ -94,11 +96,12 @@ def _set_axes(axes: Axes, view: View, panel: Panel, leftmost: bool, lowest: bool
         axes.set_yticks(range(len(cut)) if leftmost else [], cut if leftmost else [], parse_math=False)
         axes.set_ylim(len(cut) - 0.4, -0.6)
     else:
-        other.set_major_locator(MaxNLocator(5, integer=bool(np.ptp(view.cut.x[view.rows]) > 2), steps=[1, 2, 5, 10]))
+        other.set_major_locator(MaxNLocator(5, integer=bool(np.ptp(view.arrays.x[view.rows]) > 2), steps=[1, 2, 5, 10]))
         other.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.tick_params(labelleft=leftmost or not chart.same_scale)
-        axes.set_ylabel(chart.y_label * leftmost, fontsize=9, parse_math=False)
-    axes.set_xlabel((chart.y_label if horizontal else chart.x_label) * lowest, fontsize=9, parse_math=False)
+        axes.set_ylabel(chart.y_label if leftmost else "", fontsize=9, parse_math=False)
+    x_label = chart.y_label if horizontal else chart.x_label
+    axes.set_xlabel(x_label if lowest else "", fontsize=9, parse_math=False)
 
 
 class _FewTicks(LogLocator):
@@ -111,8 +114,8 @@ class _FewTicks(LogLocator):
 
 
 def _tick(value: float) -> str:
-    size, unit = next(
-        ((size, unit) for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(value) >= max(size, 1e4)),
-        (1, ""),
-    )
-    return f"{value / size:z,.6g}{unit}".replace("-", "−")
+    """Write a tick's value, abbreviated from 10,000 up."""
+    for size, unit in (1e9, "bn"), (1e6, "m"), (1e3, "k"):
+        if abs(value) >= max(size, 1e4):
+            return f"{value / size:z,.6g}{unit}".replace("-", "−")
+    return f"{value:z,.6g}".replace("-", "−")

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from bayesdis.arrays import Array
 from bayesdis.reporting.figures.diagram import diagram
-from bayesdis.reporting.views import Panel, Part, View
+from bayesdis.reporting.views import ChartPanel, PanelSeries, View
 
 GREY = "#6b7280"
 SHADE = "#f1ede4"
@@ -33,9 +33,10 @@ GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
 
 def legend(view: View) -> list[Artist]:
     """Handles for the series, and for each kind of mark that the data have."""
-    style = view.cut.chart.style
-    named = zip(view.series, view.colours, strict=True) if len(view.series) > 1 and style != "matrix" else []
-    handles: list[Artist] = [Patch(color=colour, label=name) for name, colour in named]
+    style = view.arrays.chart.style
+    handles: list[Artist] = []
+    if len(view.series) > 1 and style != "matrix":
+        handles += [Patch(color=colour, label=name) for name, colour in zip(view.series, view.colours, strict=True)]
     handles = handles[:: 1 + len(handles) // (MOST_IN_LEGEND + 1)]  # So many series run through a colour scale.
     ink = GREY if handles else view.colours[0]
     for name, words in view.key.items():
@@ -51,7 +52,7 @@ def legend(view: View) -> list[Artist]:
     return handles
 
 
-def lines(axes: Axes, view: View, panel: Panel) -> None:
+def lines(axes: Axes, view: View, panel: ChartPanel) -> None:
     for part in reversed(panel.parts):  # Where series coincide, the first is the one seen.
         columns = part.columns
         colour = view.colours[part.series]
@@ -59,10 +60,12 @@ def lines(axes: Axes, view: View, panel: Panel) -> None:
             if lower in columns and upper in columns:
                 x, low, high = _curve(part, lower, upper)
                 axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-        for name in (name for name in LINES if name in columns):
-            axes.plot(*_curve(part, name), color=colour, marker="." if len(columns["x"]) == 1 else "", **LINES[name])
+        marker = "." if len(columns["x"]) == 1 else ""
+        for name, style in LINES.items():
+            if name in columns:
+                axes.plot(*_curve(part, name), color=colour, marker=marker, **style)
         if "observed" in columns:
-            _evidence(axes, columns, colour, view.cut.chart.scale)
+            _evidence(axes, columns, colour, view.arrays.chart.scale)
         if "extrapolated" in columns:
             x, beyond = _curve(part, next((name for name in LINES if name in columns), "x"), "extrapolated")[::2]
             for first, after in np.flatnonzero(np.diff(np.pad(beyond == 1, 1))).reshape(-1, 2):
@@ -70,26 +73,27 @@ def lines(axes: Axes, view: View, panel: Panel) -> None:
     _guides(axes, view)
 
 
-def stack(axes: Axes, view: View, panel: Panel) -> None:
+def stack(axes: Axes, view: View, panel: ChartPanel) -> None:
     heights, colours = zip(*((part.columns["value"], view.colours[part.series]) for part in panel.parts), strict=True)
     axes.stackplot(panel.parts[0].columns["x"], heights, colors=colours, alpha=0.85)
     axes.margins(0)
 
 
-def forest(axes: Axes, view: View, panel: Panel) -> None:
+def forest(axes: Axes, view: View, panel: ChartPanel) -> None:
     for part in panel.parts:
         columns = part.columns
         colour = view.colours[part.series]
         y = columns["x"] + 0.7 * (part.series - (len(view.series) - 1) / 2) / len(view.series)
         if "lower" in columns:
             axes.hlines(y, columns["lower"], columns["upper"], color=colour, linewidth=1.5)
-        for name in (name for name in POINTS if name in columns):
-            axes.plot(columns[name], y, linestyle="", color=colour, **POINTS[name])
-    if view.cut.chart.reference is not None:
-        axes.axvline(view.cut.chart.reference, **GUIDE)
+        for name, style in POINTS.items():
+            if name in columns:
+                axes.plot(columns[name], y, linestyle="", color=colour, **style)
+    if view.arrays.chart.reference is not None:
+        axes.axvline(view.arrays.chart.reference, **GUIDE)
 
 
-def bars(axes: Axes, view: View, panel: Panel) -> None:
+def bars(axes: Axes, view: View, panel: ChartPanel) -> None:
     reached = np.zeros((2, len(view.categories)))  # to the right, and to the left
     for part in panel.parts:
         places = part.columns["x"]
@@ -97,13 +101,14 @@ def bars(axes: Axes, view: View, panel: Panel) -> None:
         sides = (values < 0).astype(int)
         axes.barh(places, values, 0.7, left=reached[sides, places], color=view.colours[part.series])
         reached[sides, places] += values
-    if "lower" in (first := panel.parts[0].columns):
+    first = panel.parts[0].columns
+    if "lower" in first:
         axes.hlines(first["x"], first["lower"], first["upper"], color="black", linewidth=1.2)
-    if view.cut.chart.reference is not None:
-        axes.axvline(view.cut.chart.reference, **GUIDE)
+    if view.arrays.chart.reference is not None:
+        axes.axvline(view.arrays.chart.reference, **GUIDE)
 
 
-def columns(axes: Axes, view: View, panel: Panel) -> None:
+def columns(axes: Axes, view: View, panel: ChartPanel) -> None:
     for part in panel.parts:
         x = part.columns["x"]
         width = 0.9 * (np.abs(np.diff(x)).min() if len(x) > 1 else 1)
@@ -111,24 +116,27 @@ def columns(axes: Axes, view: View, panel: Panel) -> None:
     _guides(axes, view)
 
 
-def cloud(axes: Axes, view: View, panel: Panel) -> None:
+def cloud(axes: Axes, view: View, panel: ChartPanel) -> None:
     frontier = []
-    for part in (part for part in panel.parts if "value" in part.columns):
+    for part in panel.parts:
+        if "value" not in part.columns:
+            continue
         x = part.columns["x"]
         y = part.columns["value"]
         colour = view.colours[part.series]
-        centre, joined = (part.columns.get(name, np.zeros(len(x))) == 1 for name in ("centre", "frontier"))
+        centre = part.columns.get("centre", np.zeros(len(x))) == 1
+        joined = part.columns.get("frontier", np.zeros(len(x))) == 1
         axes.plot(x[~centre], y[~centre], ".", color=colour, markersize=3, alpha=0.35)
         axes.plot(x[centre], y[centre], linestyle="", color=colour, zorder=4, **POINTS["centre"])
         frontier += list(zip(x[centre & joined], y[centre & joined], strict=True))
     axes.plot(*np.reshape(sorted(frontier), (-1, 2)).T, color="black", linewidth=1.2, zorder=3)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    if view.cut.chart.slope is not None:
-        axes.axline((0, 0), slope=view.cut.chart.slope, **GUIDE)
+    if view.arrays.chart.slope is not None:
+        axes.axline((0, 0), slope=view.arrays.chart.slope, **GUIDE)
 
 
-def matrix(axes: Axes, view: View, panel: Panel) -> None:
+def matrix(axes: Axes, view: View, panel: ChartPanel) -> None:
     cells = np.full((len(view.series), len(view.categories)), np.nan)
     for part in panel.parts:
         cells[part.series, part.columns["x"]] = np.abs(part.columns["value"])
@@ -137,11 +145,11 @@ def matrix(axes: Axes, view: View, panel: Panel) -> None:
     axes.imshow(cells, cmap="Blues", vmin=0, vmax=2 * np.nan_to_num(cells).max(), aspect="auto")
     axes.set_xticks(range(len(view.categories)), view.categories, size=8.5, parse_math=False)
     axes.set_yticks(range(len(view.series)), view.series, size=8.5, parse_math=False)
-    axes.set_xlabel(view.cut.chart.x_label, fontsize=9, parse_math=False)
-    axes.set_ylabel(view.cut.chart.y_label, fontsize=9, parse_math=False)
+    axes.set_xlabel(view.arrays.chart.x_label, fontsize=9, parse_math=False)
+    axes.set_ylabel(view.arrays.chart.y_label, fontsize=9, parse_math=False)
 
 
-STYLES: dict[str, Callable[[Axes, View, Panel], None]] = {
+STYLES: dict[str, Callable[[Axes, View, ChartPanel], None]] = {
     style.__name__: style for style in (lines, stack, forest, bars, columns, cloud, matrix, diagram)
 }
 
@@ -159,13 +167,13 @@ def _evidence(axes: Axes, columns: dict[str, Array], colour: str, scale: str) ->
 
 
 def _guides(axes: Axes, view: View) -> None:
-    if view.cut.chart.reference is not None:
-        axes.axhline(view.cut.chart.reference, **GUIDE)
-    if view.cut.chart.x_reference is not None:
-        axes.axvline(view.cut.chart.x_reference, **GUIDE)
+    if view.arrays.chart.reference is not None:
+        axes.axhline(view.arrays.chart.reference, **GUIDE)
+    if view.arrays.chart.x_reference is not None:
+        axes.axvline(view.arrays.chart.x_reference, **GUIDE)
 
 
-def _curve(part: Part, *names: str) -> list[Array]:
+def _curve(part: PanelSeries, *names: str) -> list[Array]:
     """Coordinates without the rows that hold only an observation."""
     present = ~np.isnan(part.columns[names[0]])
     return [part.columns[name][present] for name in ("x", *names)]

@@ -36,11 +36,15 @@ def verdict(record: Record) -> str:
     apart = _apart(main).sum()
     uneven = _uneven(main).sum()
     if not apart:
-        but = f", though {uneven:,} of their {len(main):,} intervals {'differs' if uneven == 1 else 'differ'} in width"
-        return f"The Bayesian and frequentist estimates of the main results agree{but * bool(uneven)}."
+        agree = "The Bayesian and frequentist estimates of the main results agree"
+        if not uneven:
+            return f"{agree}."
+        verb = "differs" if uneven == 1 else "differ"
+        return f"{agree}, though {uneven:,} of their {len(main):,} intervals {verb} in width."
+
     which = f"{apart:,} of the {len(main):,} main results" if apart < len(main) else "every main result"
     inside = main["frequentist"].between(main["lower"], main["upper"]).all()
-    though = ", though each frequentist estimate lies inside the Bayesian interval" * bool(inside)
+    though = ", though each frequentist estimate lies inside the Bayesian interval" if inside else ""
     return f"The Bayesian and frequentist estimates differ for {which} with an interval{though}."
 
 
@@ -56,16 +60,20 @@ def comparison(record: Record) -> Section | None:
         effects.reindex(columns=base.columns).assign(_unit=units(effects, words)),
     ]
     table = compared(pd.concat([part for part in parts if len(part)], ignore_index=True))
+
     differ = table[_apart(table) | _uneven(table)]
     centres = _apart(differ)
-    found = [reasons.of(row, centre) for row, centre in zip(differ.to_dict("records"), centres, strict=True)]
+    caveats = [reasons.of(row, centre) for row, centre in zip(differ.to_dict("records"), centres, strict=True)]
     size = np.where(centres, differ["gap"].abs(), np.abs(np.log(differ["width_ratio"].clip(1e-3, 1e3))))
-    differ = differ.assign(caveat=pd.Series(found, differ.index, "str"), _centre=centres, _size=size)
+    differ = differ.assign(caveat=pd.Series(caveats, differ.index, "str"), _centre=centres, _size=size)
     differ = differ.assign(_main=_is_main(record, differ)).sort_values(["_centre", "_main", "_size"], ascending=False)
+
     paragraphs = [_overview(record, table), *_explained(differ, words), *_one_sided(base, words)]
     caption = "The gap is the Bayesian estimate less the frequentist one. Each row's note gives its likely reason."
-    caption += " A scenario's row is its change from the base scenario." * bool((differ["scenario"] != "base").any())
-    caption += f" These are the first {MOST_LISTED:,} of {len(differ):,}." * (len(differ) > MOST_LISTED)
+    if (differ["scenario"] != "base").any():
+        caption += " A scenario's row is its change from the base scenario."
+    if len(differ) > MOST_LISTED:
+        caption += f" These are the first {MOST_LISTED:,} of {len(differ):,}."
     shown = differ.head(MOST_LISTED).drop(columns="extrapolated", errors="ignore")
     return Section(TITLE, "\n\n".join(filter(None, paragraphs)), [Listing("Where they differ", shown, caption)])
 
@@ -92,13 +100,15 @@ def _overview(record: Record, table: pd.DataFrame) -> str:
     apart = _apart(table).sum()
     uneven = _uneven(table).sum()
     every = f"Of all {counted(len(table), 'result')} that both give"
-    gaps = f"{apart:,} results differ" if apart > 1 else "one differs" if apart else "none differs"
-    widths = f" For {uneven:,} {'more ' * bool(apart)}the estimates agree"
-    widths += ", but one interval is over half as wide again as the other."
-    return (
+    gaps = {0: "none differs", 1: "one differs"}.get(apart, f"{apart:,} results differ")
+    text = (
         f"Both approaches use the same data and the same projection. {verdict(record)} {every}, {gaps} by more than "
-        f"half a posterior standard deviation.{widths * bool(uneven)}"
+        "half a posterior standard deviation."
     )
+    if uneven:
+        count = f"{uneven:,} more" if apart else f"{uneven:,}"
+        text += f" For {count} the estimates agree, but one interval is over half as wide again as the other."
+    return text
 
 
 def _explained(differ: pd.DataFrame, words: Words) -> Iterator[str]:
@@ -108,7 +118,8 @@ def _explained(differ: pd.DataFrame, words: Words) -> Iterator[str]:
         name = uncapital(words.label("outcome", row["outcome"]))
         name = name if row["scenario"] == "base" else f"the change in {name}"
         scope = words.scope({column: value for column, value in row.items() if words.in_scope(str(column))})
-        bayesian, frequentist = (with_interval(row, side, row["_unit"]) for side in (False, True))
+        bayesian = with_interval(row, unit=row["_unit"])
+        frequentist = with_interval(row, frequentist=True, unit=row["_unit"])
         yield (
             f"The {'estimates differ' if centre else 'intervals differ in width'} for {counted(len(rows), 'result')}"
             f"{', such as' if len(rows) > 1 else ':'} {name} {scope}. The Bayesian answer is {bayesian}, and the "

@@ -11,18 +11,24 @@ MOST_SAID = 2  # differences, and rows of each
 
 
 def asked(record: Record) -> Listing | None:
-    """Their rows for the main results."""
+    """Tabulate the named differences in the main results, if the study has any."""
     if not record.study.get("differences") or "differences" not in record.tables:
         return None
     rows = record.tables["differences"]
     main = record._presentation.headline
     words = Words.of(record)
     rows = rows.dropna(subset=["mean", "frequentist"], how="all")
-    rows = rows[rows["part"] == "total"].drop(columns="part") if "part" in rows else rows
-    for name in (name for name in headline.labels(record) if name in rows and name not in (*words.by, "year")):
-        rows = rows[rows[name].isin(main[name]) | rows[name].isna()]
+    if "part" in rows:
+        rows = rows[rows["part"] == "total"].drop(columns="part")
+
+    labels = headline.labels(record)
+    for name in labels:
+        if name in rows and name not in (*words.by, "year"):
+            rows = rows[rows[name].isin(main[name]) | rows[name].isna()]
     for name in ("start", "area"):  # The main results are for everybody, where they have no such label.
-        rows = rows[rows[name].isna()] if name in rows and name not in headline.labels(record) else rows
+        if name in rows and name not in labels:
+            rows = rows[rows[name].isna()]
+
     rows = rows.drop(columns=["scenario", "model"], errors="ignore").assign(_unit=words.unit_of(rows))
     first = ["difference", *(name for name in rows if name != "difference")]
     return Listing("The differences asked for", rows[first]) if len(rows) else None
@@ -30,19 +36,20 @@ def asked(record: Record) -> Listing | None:
 
 def sentence(record: Record) -> str:
     """The first differences, in the outcome that the report's picture shows."""
-    if (listing := asked(record)) is None:
+    listing = asked(record)
+    if listing is None:
         return ""
     words = Words.of(record)
     table = listing.data
-    given = list(table["outcome"].unique())
-    outcome = next(name for name in [*record._presentation.pictured, *given] if name in given)
+    outcomes = list(table["outcome"].unique())
+    outcome = next(name for name in [*record._presentation.pictured, *outcomes] if name in outcomes)
     name = uncapital(words.label("outcome", outcome))
-    found = []
+    sentences = []
     for key, rows in list(table[table["outcome"] == outcome].groupby("difference", sort=False))[:MOST_SAID]:
         sides = words.label("difference", key)
         figures = _figures(rows, headline.varying(record, rows), words)
-        found.append(f"The difference in {name}, {sides}, {figures}.")
-    return " ".join(found)
+        sentences.append(f"The difference in {name}, {sides}, {figures}.")
+    return " ".join(sentences)
 
 
 def _figures(rows: pd.DataFrame, labels: list[str], words: Words) -> str:

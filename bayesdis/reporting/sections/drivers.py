@@ -14,7 +14,7 @@ MOST_COLUMNS = 6  # sources side by side
 
 
 def drivers(record: Record, every_figure: bool) -> Section | None:
-    """With one source there is only a sentence, unless `every_figure` is wanted."""
+    """Build the section on variance shares. With one source it is only a sentence, unless `every_figure`."""
     if "drivers" not in record.tables or not set(headline.labels(record)) <= set(record.tables["drivers"]):
         return None
     shares = headline.rows_of(record, "drivers")
@@ -24,17 +24,25 @@ def drivers(record: Record, every_figure: bool) -> Section | None:
     words = Words.of(record)
     # The stratum is in the panel's title already, so one colour can serve a model in every panel.
     suffixes = {estimate.label.removeprefix(estimate.name) for estimate in record._estimates} - {""}
-    plain = {s: s.removesuffix(end) for s in shares["source"].unique() for end in suffixes if s.endswith(end)}
+    plain = {
+        source: source.removesuffix(suffix)
+        for source in shares["source"].unique()
+        for suffix in suffixes
+        if source.endswith(suffix)
+    }
     shares = shares.assign(source=shares["source"].map(lambda source: plain.get(source, source)))
     data = shares.groupby([*strata, "outcome", "source"], sort=False, dropna=False)["share"].sum().reset_index()
+
     text = (
         "A source's share is the part of a result's variance that would go if that model or assumption were known "
         "exactly, so the largest share shows which data are most worth improving. " + FIXED
     )
     if UNEXPLAINED in set(data["source"]):
         text += " What is joint or unexplained comes from sources together, or from a relation too curved to measure."
-    if len(sources := data.loc[data["share"] > SLIGHT, "source"].unique()) == 1:
+    sources = data.loc[data["share"] > SLIGHT, "source"].unique()
+    if len(sources) == 1:
         text = f"The main results' uncertainty comes from one source: {words.term(sources[0])}. {FIXED}"
+
     widest = sorted(strata, key=lambda name: data[name].nunique())[-1:]
     chart = Chart(
         "drivers",

@@ -34,8 +34,12 @@ def convergence(record: Record) -> Section | None:
             f"Yes. For every model, four independent runs of the sampler agree (R-hat at most {R_HAT}), their draws "
             f"are worth at least {ESS} independent ones, and none went astray (no divergence)."
         )
-    hidden = ["method", "seconds", "thinning", *["twin"] * (record.method == "mle")]
-    hidden += ["r_hat", "ess_bulk", "divergences"] * (not sampled(record))
+
+    hidden = ["method", "seconds", "thinning"]
+    if record.method == "mle":
+        hidden.append("twin")
+    if not sampled(record):
+        hidden += ["r_hat", "ess_bulk", "divergences"]
     listing = Listing("The fits", record.models.drop(columns=hidden, errors="ignore"))
     return Section("Did the computation converge?", text, [listing], "models")
 
@@ -50,7 +54,7 @@ def checks(record: Record) -> Section | None:
     return Section(
         "Do the models fit, and do the priors matter?",
         blocks=[
-            _ranks(record),
+            _pit_chart(record),
             Listing(
                 "How well each model predicts its own data",
                 table.drop(columns=SENSITIVITY),
@@ -69,24 +73,26 @@ def checks(record: Record) -> Section | None:
     )
 
 
-def _ranks(record: Record) -> Chart:
-    places = [
-        pd.DataFrame(
-            {
+def _pit_chart(record: Record) -> Chart:
+    """Chart each fit's histograms of the probability integral transform, under the posterior and the prior."""
+    histograms = []
+    for side in ("posterior", "prior"):
+        for estimate in record._estimates:
+            pit = estimate.checks.get(f"{side}_pit", np.zeros(0))
+            if not len(pit):
+                continue
+            columns = {
                 "simulated from": side,
                 "fit": estimate.label,
                 "place": (np.arange(PIT_BINS) + 0.5) / PIT_BINS,
                 "value": np.histogram(pit, PIT_BINS, (0, 1))[0] / len(pit),
             }
-        )
-        for side in ("posterior", "prior")
-        for estimate in record._estimates
-        if len(pit := estimate.checks.get(f"{side}_pit", np.zeros(0)))
-    ]
+            histograms.append(pd.DataFrame(columns))
+
     return Chart(
         "predictive_check",
         "Where the observed counts fall among those that the model simulates",
-        pd.concat(places) if places else pd.DataFrame(),
+        pd.concat(histograms) if histograms else pd.DataFrame(),
         "place",
         "columns",
         panels=["fit"],

@@ -14,7 +14,9 @@ from bayesdis.reporting.words import Words, method_name
 from bayesdis.result import Record
 
 SOFTWARE = {"python": "Python", "pymc": "PyMC", "nutpie": "nutpie", "arviz": "ArviZ"}
-FORMULA, SURVEY = "The formula for ", "The survey design of "  # how the conventions that give these begin
+# How the conventions that give these begin.
+FORMULA = "The formula for "
+SURVEY = "The survey design of "
 NUTS = (
     "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte "
     "Carlo. Journal of Machine Learning Research, 15, 1593–1623."
@@ -68,15 +70,15 @@ def _models(record: Record, words: Words) -> list[str]:
     for estimate in record._estimates:
         pair = method_name(estimate.twin.likelihood), method_name(estimate.twin.estimator)
         groups[pair].append(words.term(estimate.name))
-    found = []
+    sentences = []
     for (likelihood, estimator), names in groups.items():
         opening = f"For {joined(names)},"
-        bayesian = f"the Bayesian likelihood was {likelihood}, and " * (record.method != "mle")
-        found.append(f"{opening} {bayesian}the frequentist estimate came from the {estimator}.")
+        bayesian = f"the Bayesian likelihood was {likelihood}, and " if record.method != "mle" else ""
+        sentences.append(f"{opening} {bayesian}the frequentist estimate came from the {estimator}.")
     for convention in (text for text in record.conventions if text.startswith(FORMULA)):
         name, _, formula = convention.removeprefix(FORMULA).partition(" is ")
-        found.append(f"The linear predictor for {words.term(name)} was {formula}")
-    return found
+        sentences.append(f"The linear predictor for {words.term(name)} was {formula}")
+    return sentences
 
 
 def _design(record: Record) -> tuple[str, set[str]]:
@@ -93,7 +95,7 @@ def _design(record: Record) -> tuple[str, set[str]]:
 
 def _assumptions(record: Record, words: Words) -> str:
     given = [f"{name} was {value}" for name, value in assumed(record.study, words).items()]
-    return f"By assumption, {'; '.join(given)}." * bool(given)
+    return f"By assumption, {'; '.join(given)}." if given else ""
 
 
 def _computation(record: Record) -> str:
@@ -120,29 +122,28 @@ def _computation(record: Record) -> str:
 
 
 def _intervals(record: Record, words: Words) -> str:
-    found = []
+    sentences = []
     if (record.outcomes["sd"] > 0).any():
-        found.append(
+        sentences.append(
             "Every draw was sent through the same deterministic projection, and results are posterior means with "
             f"central {words.level} credible intervals."
         )
     if record._estimates:
-        found.append(
+        sentences.append(
             f"Frequentist {words.level} confidence intervals come from closed forms where they exist, and otherwise "
             f"from up to {REPLICATES:,} draws from each estimator's sampling distribution, projected with every "
             "assumption at its mean."
         )
-    if len(record.contrasts) and found:
-        found.append("Scenarios were compared with the base scenario draw by draw.")
-    return " ".join(found)
+    if len(record.contrasts) and sentences:
+        sentences.append("Scenarios were compared with the base scenario draw by draw.")
+    return " ".join(sentences)
 
 
 def _software(record: Record) -> str:
     used = [name for name in SOFTWARE if name in record.versions and (sampled(record) or name == "python")]
     used = [name for name in used if name != "nutpie" or record.method == "nuts"]
-    versions = joined(
-        f"{SOFTWARE[name]} {record.versions[name]}" + " (Abril-Pla et al., 2023)" * (name == "pymc") for name in used
-    )
+    citations = {"pymc": " (Abril-Pla et al., 2023)"}
+    versions = joined(f"{SOFTWARE[name]} {record.versions[name]}{citations.get(name, '')}" for name in used)
     return (
         f"The analysis used bayesdis {record.versions['bayesdis']}, with {versions}, and the random seed {record.seed}."
     )

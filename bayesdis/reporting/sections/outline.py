@@ -11,8 +11,8 @@ from bayesdis.result import Record
 
 
 def sections(record: Record, every_figure: bool = False) -> list[Section]:
-    """Those with nothing to show are left out, and those of one title are joined."""
-    found = [
+    """List the sections in order. Empty ones are left out, and those of one title are joined."""
+    candidates = [
         scenarios(record),
         *record._presentation.sections,
         drivers(record, every_figure),
@@ -23,13 +23,13 @@ def sections(record: Record, every_figure: bool = False) -> list[Section]:
         fits.priors(record),
     ]
     by_title: dict[str, Section] = {}
-    for section in filter(None, found):
+    for section in filter(None, candidates):
         first = by_title.get(section.title)
         by_title[section.title] = _joined(first, section) if first else section
     return sorted(by_title.values(), key=lambda section: (not section.answer, section.part == "models"))
 
 
 def _joined(first: Section, second: Section) -> Section:
-    """The second's blocks come before the first's last, which is its table of figures."""
+    """Join two sections. The second's blocks come before the first's last, which is its table of figures."""
     text = "\n\n".join(filter(None, [first.text, second.text]))
     return replace(first, text=text, blocks=[*first.blocks[:-1], *second.blocks, *first.blocks[-1:]])

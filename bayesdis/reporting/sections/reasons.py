@@ -27,32 +27,38 @@ class Reasons:
         self._words = Words.of(record)
         by = record.study["by"]
         self._keys = [*by, "model", "outcome"]
-        self._found: dict[tuple[object, ...], str] = {}
+        self._cache: dict[tuple[object, ...], str] = {}
         self._fitted = {estimate.label for estimate in record._estimates}
-        limits = record.tables.get("limits")
-        drivers = record.tables.get("drivers")
-        self._limited = {_key(row, ["scenario", *by]) for row in ([] if limits is None else limits.to_dict("records"))}
+
+        self._limited: set[tuple[str, ...]] = set()
+        if "limits" in record.tables:
+            self._limited = {_key(row, ["scenario", *by]) for row in record.tables["limits"].to_dict("records")}
+
         self._shares: dict[tuple[object, ...], dict[str, float]] = {}
-        for row in [] if drivers is None else drivers[drivers["share"] > SLIGHT].to_dict("records"):
-            shares = self._shares.setdefault(_key(row, self._keys), {})
-            shares[row["source"]] = max(row["share"], shares.get(row["source"], 0))
+        if "drivers" in record.tables:
+            drivers = record.tables["drivers"]
+            for row in drivers[drivers["share"] > SLIGHT].to_dict("records"):
+                shares = self._shares.setdefault(_key(row, self._keys), {})
+                shares[row["source"]] = max(row["share"], shares.get(row["source"], 0))
 
     def of(self, row: Labels, centre: bool) -> str:
-        """Why the estimates differ; or, if not `centre`, why the widths of their intervals do."""
+        """Say why the estimates differ; or, if not `centre`, why the widths of their intervals do."""
         key = (centre, row["width_ratio"] < 1, *_key(row, [*self._keys, "scenario"]))
-        if key not in self._found:
-            self._found[key] = next(self._causes(row, centre), CURVED if centre else UNKNOWN)
-        return self._found[key]
+        if key not in self._cache:
+            self._cache[key] = next(self._causes(row, centre), CURVED if centre else UNKNOWN)
+        return self._cache[key]
 
     def _causes(self, row: Labels, centre: bool) -> Iterator[str]:
-        """Those that apply, the likeliest first."""
+        """Yield the reasons that apply, the likeliest first."""
         term = self._words.term
         shares = self._shares.get(_key(row, self._keys), {})
         fits = self._fits(row, shares)
         held = [term(name) for name in shares if name not in (*self._fitted, UNEXPLAINED) and " (" not in name]
         scenario = self._record.study["scenarios"].get(str(row.get("scenario")).partition("[")[0], {})
         changes = [setting for key, setting in scenario.items() if key != "where"]
-        held = ["the scenario's effect"] if is_uncertain(changes, self._record.study.get("effects") or {}) else held
+        if is_uncertain(changes, self._record.study.get("effects") or {}):
+            held = ["the scenario's effect"]
+
         for fit in fits:
             if convergence_faults(fit):
                 yield f"The posterior of {term(fit.name)} has not converged, so the Bayesian figure may be wrong."

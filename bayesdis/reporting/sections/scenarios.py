@@ -28,6 +28,7 @@ def scenarios(record: Record) -> Section | None:
         probability_positive=differences["probability_positive"].where(differences["sd"] > 1e-9),
         _unit=units(differences, words),
     )
+
     size = differences[["mean", "frequentist"]].abs().max(axis=1)
     moved = differences["outcome"][size > 1e-9].unique()
     strata = headline.varying(record, differences)
@@ -51,22 +52,24 @@ def scenarios(record: Record) -> Section | None:
         views = ["scenario", *(name for name in others if name != "sex")]
         title = "Change from the base scenario"
         chart = replace(chart, title=title, x=longest, series=series, views=views)
-    own = any(section.title == SCENARIOS for section in record._presentation.sections)
+
+    kind_draws_them = any(section.title == SCENARIOS for section in record._presentation.sections)
     table = differences.assign(_order=pd.factorize(differences["scenario"])[0])[size > 1e-9]
     table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values("_order", kind="stable")
     definitions = [(name, described(scenario, words)) for name, scenario in record.study["scenarios"].items()]
     effects = [(name, capital(as_written(value))) for name, value in (record.study.get("effects") or {}).items()]
     text = "Each scenario is compared with the base scenario draw by draw, so an interval is that of the change itself."
-    text += (
-        " A result that a scenario does not move is left out." if len(moved) else " No scenario moves a main result."
-    )
+    if len(moved):
+        text += " A result that a scenario does not move is left out."
+    else:
+        text += " No scenario moves a main result."
     return Section(
         SCENARIOS,
         text,
         [
             Listing("The scenarios", pd.DataFrame(definitions, columns=["scenario", "what_it_does"])),
             Listing("The named effects", pd.DataFrame(effects, columns=["effect", "value"])),
-            *([chart] if few or not own else []),
+            *([chart] if few or not kind_draws_them else []),
             Listing(
                 "Changes from the base scenario",
                 table.drop(columns=["model", "extrapolated"], errors="ignore"),
@@ -78,13 +81,14 @@ def scenarios(record: Record) -> Section | None:
 
 def _relative(differences: pd.DataFrame, percent: pd.DataFrame) -> dict[str, Array]:
     """Each change as a percentage. Of a base below zero it would have the wrong sign, and is left empty."""
-    side = "frequentist_" * bool(percent["mean"].isna().all())
-    point = side[:-1] or "mean"
+    has_posterior = percent["mean"].notna().any()
+    side = "" if has_posterior else "frequentist_"
+    point = "mean" if has_posterior else "frequentist"
     sound = np.sign(percent[point].to_numpy()) == np.sign(differences[point].to_numpy())
     columns = {"": point, "_lower": f"{side}lower", "_upper": f"{side}upper"}
     return {f"percent_change{end}": np.where(sound, percent[name], np.nan) for end, name in columns.items()}
 
 
 def units(differences: pd.DataFrame, words: Words) -> list[str]:
-    """A difference of two shares is in percentage points."""
+    """List each difference's unit. That of two shares is percentage points."""
     return ["points" if unit == "share" else unit for unit in words.unit_of(differences)]

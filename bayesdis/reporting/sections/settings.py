@@ -24,11 +24,14 @@ def assumed(study: Mapping[str, Any], words: Words) -> dict[str, str]:
         if all(value.get("discount_rate") is not None for value in values.values()):
             given.pop("discount_rate", None)
         given |= {f"values.{name}.discount_rate": value.get("discount_rate") for name, value in values.items()}
-    return {
-        words.term(name): ("in force" if value else "not in force") if isinstance(value, bool) else as_written(value)
-        for name, value in given.items()
-        if value not in (None, {}, [])
-    }
+
+    stated = {}
+    for name, value in given.items():
+        if isinstance(value, bool):
+            stated[words.term(name)] = "in force" if value else "not in force"
+        elif value not in (None, {}, []):
+            stated[words.term(name)] = as_written(value)
+    return stated
 
 
 def amounts(study: Mapping[str, Any], words: Words) -> dict[str, str]:
@@ -57,7 +60,10 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
             alike.setdefault(as_written(_quoted(value), "or"), []).append(words.term(name))
         changes += [pattern.format(name=joined(names, len(names)), value=value) for value, names in alike.items()]
     changes += [f"sets {words.term(key)} to {as_written(value, 'or')}" for key, value in given.items()]
-    limits = [f"at ages {ages[0]} to {ages[1]}" if ages[1] < AGE else f"from age {ages[0]}"] if ages else []
+
+    limits = []
+    if ages:
+        limits.append(f"at ages {ages[0]} to {ages[1]}" if ages[1] < AGE else f"from age {ages[0]}")
     limits += [f"where {spaced(column)} is {as_written(value, 'or')}" for column, value in where.items()]
     return capital(", ".join([*limits, "; ".join(changes) or "changes nothing"])) + "."
 

@@ -45,18 +45,18 @@ class Runner:
 
     @contextmanager
     def fitting(self, processes: int) -> Iterator[Callable[[Fitter, Sequence[Task]], list[Estimate]]]:
-        """Gives a function that runs fits, which hold Python's lock and so need processes. Those start at once."""
-        with WorkerPool(processes - 1) as crew:
-            yield partial(self._fits, crew)
+        """Start worker processes at once, and yield a function that runs fits on them. Fits hold the GIL."""
+        with WorkerPool(processes - 1) as pool:
+            yield partial(self._fits, pool)
 
-    def _fits(self, crew: WorkerPool, function: Fitter, tasks: Sequence[Task]) -> list[Estimate]:
+    def _fits(self, pool: WorkerPool, function: Fitter, tasks: Sequence[Task]) -> list[Estimate]:
         reports = progress.begin("Fitting the Bayesian models", len(tasks))
         if self.scheduler:
             return _awaited(self._on_cluster(function, tasks), reports)
-        return crew.share(partial(on_one_thread, function), tasks, reports)
+        return pool.share(partial(on_one_thread, function), tasks, reports)
 
     def projections[T](self, function: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
-        """For array work, which threads can share."""
+        """Run array work in threads, or on the cluster, and return the results in order."""
         # The last task, across strata, is slight, and so is not counted.
         reports = [*progress.begin("Projecting", len(tasks) - 1), lambda share: None]
         if self.scheduler:
@@ -92,11 +92,11 @@ class Runner:
 
 def _awaited[T](results: Iterator[T], reports: Sequence[Callable[[float], None]]) -> list[T]:
     """The results of tasks that run elsewhere, each counted as it arrives."""
-    found = []
+    arrived = []
     for position, result in enumerate(results):
-        found.append(result)
+        arrived.append(result)
         reports[position](1.0)
-    return found
+    return arrived
 
 
 def on_one_thread[T](function: Callable[..., T], *arguments: object) -> T:

@@ -40,7 +40,7 @@ class WorkerPool:
     def share[T](
         self, work: Callable[..., T], tasks: Sequence[Task], reports: Sequence[Callable[[float], None]]
     ) -> list[T]:
-        """`work(*task)` for each task, whose progress goes to its one of `reports`.
+        """Run `work(*task)` for each task, sending its progress to its own function in `reports`.
 
         This process works from the front and the workers from the back, since neighbours often share a compilation.
         """
@@ -48,14 +48,18 @@ class WorkerPool:
         results: list[Future[T]] = [Future() for _ in tasks]
 
         def give_next(pool: Executor, before: Future[None] | Future[T]) -> None:
-            if before.exception() is None and (position := _taken(waiting.pop)) is not None:
+            if before.exception() is not None:
+                return
+            position = _taken(waiting.pop)
+            if position is not None:
                 try:
                     pool.submit(work, *tasks[position]).add_done_callback(partial(collect, pool, position))
                 except RuntimeError as error:  # The pool has lost its process, or has been shut down.
                     results[position].set_exception(error)
 
         def collect(pool: Executor, position: int, done: Future[T]) -> None:
-            if (error := done.exception()) is not None:
+            error = done.exception()
+            if error is not None:
                 results[position].set_exception(error)
                 return
             results[position].set_result(done.result())
@@ -77,6 +81,7 @@ def _taken(pop: Callable[[], int]) -> int | None:
 
 
 def _get_ready() -> None:
+    """Prepare a worker process, by importing what a fit needs."""
     collect_seldom()
     for name in HEAVY:
         import_module(name)
