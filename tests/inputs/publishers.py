@@ -5,6 +5,7 @@ import pytest
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.population import read_population
+from tests.findings import found
 from tests.inputs.reading import rows
 
 INF = float("inf")
@@ -31,22 +32,23 @@ def population(file, labels=(), **keys):
     return read_population(Source(file=file, **keys), labels)
 
 
-def warned(table):
-    return [str(note) for note in table.notes if note.level == "warning"]
+def warned(table, code=None):
+    """The text of a table's warnings, or of those with one code."""
+    return [str(warning) for warning in found(table.notes, code)]
 
 
 def assert_qx(table, sexes=SEXES):
     for sex in sexes:
-        found = [row[1:] for row in rows(table, "sex", "age", "qx") if row[0] == sex]
-        assert [age for age, _ in found] == list(AGES)
-        assert [qx for _, qx in found] == pytest.approx(QX[sex])
+        pairs = [row[1:] for row in rows(table, "sex", "age", "qx") if row[0] == sex]
+        assert [age for age, _ in pairs] == list(AGES)
+        assert [qx for _, qx in pairs] == pytest.approx(QX[sex])
     assert not warned(table), warned(table)
 
 
 def assert_people(table, sexes=SEXES, unit=1):
-    found = [row for row in rows(table, "sex", "age", "age_end", "population") if row[0] != "total"]
+    actual = [row for row in rows(table, "sex", "age", "age_end", "population") if row[0] != "total"]
     wanted = [(sex, *band, n * unit) for sex in sexes for band, n in zip(BANDS, PEOPLE[sex], strict=True)]
-    assert sorted(found) == sorted(wanted), found
+    assert sorted(actual) == sorted(wanted), actual
     assert not warned(table), warned(table)
 
 

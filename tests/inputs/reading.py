@@ -4,6 +4,7 @@ import pandas as pd
 
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.counts import read_proportions
+from tests.findings import found
 
 CLEAN = """\
 sex,age,cases,total
@@ -62,5 +63,6 @@ def same(table):
     return sorted(rows(table)) == sorted(ROWS)
 
 
-def noted(table, words):
-    return any(words in f"{note.level.title()}: {note}" for note in table.notes)
+def noted(table, code, figures=""):
+    """Whether a table has a note with this code, which names these figures, rows or labels."""
+    return any(figures in str(note) for note in found(table.notes, code, "note"))

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 
 from bayesdis import limits
-from bayesdis.inputs.cells.values import fold, parse_label, unmarked
+from bayesdis.inputs.cells.values import RemediedError, fold, parse_label, unmarked
 
 _UNITS = re.compile(
     r"(?<![^\W\d_])(years? of age|years? old|years?|yrs?|y(?! ?más)|aged?|ages|agegroup_(?:age|years)|age(?=lt)"
@@ -43,7 +43,7 @@ def parse_age(cell: object) -> tuple[int, float]:
     ((16, 19), (60, 64), (0, 0), (85, inf))
     """
     if _DATE.fullmatch(fold(cell)):
-        raise ValueError(
+        raise RemediedError(
             "looks like a date, which is what a spreadsheet makes of a band such as 5-9. Retype it as text, or give "
             f'the band with recode = {{ age = {{ "{parse_label(cell)}" = "..." }} }}'
         )
@@ -67,7 +67,7 @@ def _age_or_none(text: str) -> tuple[int, float] | None:
 
 
 def over(cell: object) -> int | None:
-    """The 85 of `over 85`, which some use for 85+ and others for 86+."""
+    """Parse the 85 of `over 85`, which some use for 85+ and others for 86+. Any other cell gives None."""
     match = _OVER.fullmatch(_bare(cell))
     return int(match[1]) if match else None
 
@@ -83,7 +83,7 @@ def is_unknown(cell: object) -> bool:
 
 
 def _bare(cell: object) -> str:
-    """Without units and spaces. A space between two digits stays, so that `1 4` cannot become 14."""
+    """Strip an age of units and spaces. A space between two digits stays, so that `1 4` cannot become 14."""
     text = fold(cell).replace("&lt;", "<").replace("&gt;", ">")
     text = text if text[:-1].isdigit() else unmarked(text)  # 5² is no age with a footnote.
     text = re.sub(r"^\[([0-9]+\+?)\]$", r"\1", text)
@@ -98,17 +98,23 @@ def _band(cell: object) -> tuple[int, float]:
         if match := pattern.fullmatch(text):
             numbers = [int(number) for number in match.groups() if number]
             first = 0 if to_first is None else numbers[0] + to_first
-            return first, math.inf if to_last is None else numbers[-1] + to_last
-    code, _, label = parse_label(cell).partition(":")
-    if code[:1].isalpha() and label and (band := age_or_none(code)) and band == (age_or_none(label) or band):
-        return band  # as in `Y_LT5:Less than 5 years`
-    if (start := over(cell)) is not None:
-        raise ValueError(
+            last = math.inf if to_last is None else numbers[-1] + to_last
+            return first, last
+
+    code, _, label = parse_label(cell).partition(":")  # as in `Y_LT5:Less than 5 years`
+    if code[:1].isalpha() and label:
+        band = age_or_none(code)
+        if band and age_or_none(label) in (band, None):
+            return band
+
+    start = over(cell)
+    if start is not None:
+        raise RemediedError(
             f"may start at {start} or at {start + 1}. Say which with "
             f'recode = {{ age = {{ "{parse_label(cell)}" = "{start}+" }} }}'
         )
     if re.fullmatch(r"[0-9]{1,3}[.,]5", text):
-        raise ValueError(
+        raise RemediedError(
             "is not an age in whole years. If it is the middle of a band, give the band with "
             f'recode = {{ age = {{ "{parse_label(cell)}" = "..." }} }}'
         )

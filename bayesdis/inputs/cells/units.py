@@ -52,7 +52,7 @@ def is_only_a_unit(text: str) -> bool:
     return bool(_ONLY_A_UNIT.fullmatch(fold(text)))
 
 
-def belies(text: str, name: str, numbers: Array) -> bool:
+def names_other_unit(text: str, name: str, numbers: Array) -> bool:
     """Whether a heading or a label says that these numbers, taken as they stand, are not the study's `name`."""
     words = fold(text)
     if name == "exposure" and _SHORT_TIME.search(words) and "year" not in words:

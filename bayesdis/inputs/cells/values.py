@@ -59,8 +59,12 @@ _DAY = re.compile(
 _PERIOD = re.compile(r"([12][0-9]{3}) ?(?:-|/|to) ?([12][0-9]{3}|[0-9]{2})")
 
 
+class RemediedError(ValueError):
+    """A cell that cannot be parsed, where the message already gives the key that would mend it."""
+
+
 @dataclass(frozen=True)
-class Labelled:
+class LabelledCode:
     """A cell of a Stata, SPSS or SAS file whose code has a value label."""
 
     code: object

@@ -9,16 +9,22 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.checks.reading import PER_CENT_CONVERTED
+from bayesdis.checks.reading import (
+    ANSWERS_ADDED_UP,
+    COLUMN_SCALED,
+    NUMBERS_INTERPRETED,
+    PER_CENT_ALL_SMALL,
+    PER_CENT_CONVERTED,
+)
 from bayesdis.errors import InputError, counted
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
 from bayesdis.inputs.cells.flags import without_flags
 from bayesdis.inputs.cells.units import MULTIPLE
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     NO_VALUE,
-    Labelled,
+    LabelledCode,
     either_mark,
     fold,
     is_number,
@@ -26,7 +32,7 @@ from bayesdis.inputs.cells.values import (
     parse_number,
     readings,
 )
-from bayesdis.inputs.cleaning.parts import Part, notes_on
+from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.rows import distinct, holds, quoted, refuse
 
 EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
@@ -34,28 +40,38 @@ _SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.
 
 
 def parse_each[T](part: Part, name: str, cells: pd.Series, parse: Callable[[object], T]) -> tuple[Array, list[T]]:
-    """Each cell's position among the distinct values, and those values parsed. A fault names its rows."""
+    """Parse each distinct value once, and refuse the rows of any that fails.
+
+    Returns each cell's position among the distinct values, and those values parsed.
+    """
     codes, values = distinct(cells)
     parsed = []
     for code, cell in enumerate(values):
         try:
             parsed.append(parse(cell))
         except ValueError as error:
-            title = part.title(name)
-            text = parse_label(cell)
-            subject = name + (f" (column '{title}')" if fold(title) != fold(name) else "") + f" '{text}'" * bool(text)
-            rows = part.cells.loc[cells.index[codes == code]]
-            across = [
-                (one.title, i) for i, one in enumerate(part.headings) if len(set(one.constants)) > 1 and i in rows
-            ]
-            under = "".join(f"for {title} {rows[index].iloc[0]}, " for title, index in across)
-            cause = f"{under}{subject} {error}"
-            refuse(rows, np.ones(len(rows)), lambda _: cause)  # noqa: B023
+            _refuse_cell(part, name, cell, part.cells.loc[cells.index[codes == code]], error)
     return codes, parsed
 
 
-def mends(name: str, cell: object) -> str:
-    """The sentence that offers `recode` and `omit` for a cell."""
+def _refuse_cell(part: Part, name: str, cell: object, rows: pd.DataFrame, error: ValueError) -> None:
+    """Raise the InputError for a cell that cannot be parsed. `rows` are those that hold it."""
+    subject = name
+    if fold(part.title(name)) != fold(name):
+        subject += f" (column '{part.title(name)}')"
+    if text := parse_label(cell):
+        subject += f" '{text}'"
+
+    # In a wide table, the row alone does not say which cell is meant.
+    block = ""
+    for index, heading in enumerate(part.headings):
+        if len(set(heading.constants)) > 1 and index in rows:
+            block += f"for {heading.title} {rows[index].iloc[0]}, "
+    refuse(rows, np.ones(len(rows)), lambda _: f"{block}{subject} {error}")
+
+
+def recode_advice(name: str, cell: object) -> str:
+    """Write the sentence that offers `recode` and `omit` for a cell that cannot be read."""
     text = parse_label(cell)
     if not text:
         return f'Fill it in, or leave such rows out with omit = {{ {name} = "" }}'
@@ -75,7 +91,7 @@ def read_numbers(
     places = [part.found[key] for key in (name, *request.addends.get(name, ()))]
     if len(places) > 1:
         titles = quoted((part.headings[place].title for place in places), 12)
-        notes.append(note(part.grid.file, f"{name} is the sum of the columns {titles}."))
+        notes.append(ANSWERS_ADDED_UP.note(part.grid.file, f"{name} is the sum of the columns {titles}."))
 
     addends = []
     for place in places:
@@ -112,41 +128,55 @@ def count_step(counts: Array) -> int:
 
 def _parse_column(part: Part, name: str, request: Request, notes: list[Finding]) -> tuple[Array, bool]:
     """Parse one column. Returns its numbers, and whether its cells had per cent signs."""
-    said: list[str] = []
+    file = part.grid.file
     cells = part.cells[part.found[name]]
-    if name in request.columns.numbers and (plain := without_flags(name, _if_whole(cells), said)) is not cells:
-        cells = plain
-        part = replace(part, cells=part.cells.copy(deep=False))
-        part.cells[part.found[name]] = cells
-    numbers = np.full(len(cells), np.nan)
-    mark, doubt = _decimal_mark(part, name, request)
-    if pd.api.types.is_numeric_dtype(cells):
-        numbers = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    elif isinstance(cells.dtype, pd.StringDtype) and not doubt:
-        plain = cells.str.fullmatch(rf"-?[0-9]+([{mark or '.'}][0-9]+)?([eE][-+]?[0-9]+)?").to_numpy(
-            dtype=bool, na_value=False
-        )
-        text = cells if plain.all() else cells[plain]
-        numbers[plain] = (text.str.replace(",", ".") if mark == "," else text).astype("float64[pyarrow]").to_numpy()
-    rest = ~np.isfinite(numbers)
-    percent = bool(holds(cells[rest], lambda cell: fold(cell).endswith("%")).any())
-    rest |= percent
-    if rest.any():
-        left = cells if rest.all() else cells[rest]
-        values = distinct(left)[1]
-        parse = _cell_parser(name, values, mark, doubt, name in request.columns.may_be_blank, said)
-        codes, parsed = parse_each(part, name, left, parse)
-        numbers[rest] = np.array(parsed, dtype=float)[codes]
+    if name in request.columns.numbers:
+        unflagged = without_flags(name, _if_whole(cells), file, notes)
+        if unflagged is not cells:
+            cells = unflagged
+            part = replace(part, cells=part.cells.copy(deep=False))
+            part.cells[part.found[name]] = cells
+
+    mark, ambiguous = _decimal_mark(part, name, request)
+    numbers = _plain_numbers(cells, mark, ambiguous)
+    unparsed = ~np.isfinite(numbers)
+    has_signs = bool(holds(cells[unparsed], lambda cell: fold(cell).endswith("%")).any())
+    unparsed |= has_signs  # The cells without a sign must then be checked too.
+
+    clauses: list[str] = []
+    if unparsed.any():
+        remaining = cells if unparsed.all() else cells[unparsed]
+        may_be_blank = name in request.columns.may_be_blank
+        parse = _cell_parser(name, distinct(remaining)[1], mark, ambiguous, may_be_blank, clauses)
+        codes, parsed = parse_each(part, name, remaining, parse)
+        numbers[unparsed] = np.array(parsed, dtype=float)[codes]
+
     if mark == "," and not request.source.decimal:
-        said.append("numbers were read with a decimal comma")
+        clauses.append("numbers were read with a decimal comma")
     if blanks := int(np.isnan(numbers).sum()):
-        said.append(f"{name} has no value in {counted(blanks)}")
-    notes += notes_on(part.grid, said)
-    return numbers, percent
+        clauses.append(f"{name} has no value in {counted(blanks)}")
+    notes += [NUMBERS_INTERPRETED.note(file, f"{clause}.") for clause in clauses]
+    return numbers, has_signs
+
+
+def _plain_numbers(cells: pd.Series, mark: str | None, ambiguous: bool) -> Array:
+    """Convert, all at once, the cells that need no closer look. The others are NaN."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+    numbers = np.full(len(cells), np.nan)
+    if isinstance(cells.dtype, pd.StringDtype) and not ambiguous:
+        pattern = rf"-?[0-9]+([{mark or '.'}][0-9]+)?([eE][-+]?[0-9]+)?"
+        plain = cells.str.fullmatch(pattern).to_numpy(dtype=bool, na_value=False)
+        text = cells if plain.all() else cells[plain]
+        if mark == ",":
+            text = text.str.replace(",", ".")
+        numbers[plain] = text.astype("float64[pyarrow]").to_numpy()
+    return numbers
 
 
 def _if_whole(cells: pd.Series) -> pd.Series:
-    """Text that is all digits, as numbers. That is several times as quick as any search for marks and flags."""
+    """Convert a column of digits to numbers, which is several times as quick as a search for marks and flags."""
     if not isinstance(cells.dtype, pd.StringDtype) or not cells.head().str.isdecimal().all():
         return cells
     whole = cells.str.isdecimal().all() and cells.str.isascii().all() and not cells.isna().any()
@@ -154,22 +184,28 @@ def _if_whole(cells: pd.Series) -> pd.Series:
 
 
 def _cell_parser(
-    name: str, values: list[object], mark: str | None, doubt: bool, may_be_blank: bool, said: list[str]
+    name: str, values: list[object], mark: str | None, ambiguous: bool, may_be_blank: bool, clauses: list[str]
 ) -> Callable[[object], float]:
+    """Make the parser of a column with these distinct `values`, and add to `clauses` how it will read them."""
     texts = {fold(value) for value in values} - set(NO_VALUE)
     answers = texts & set(ANSWERS)
     # Among counts, a lone `n` or `f` is a flag and not an answer.
     yes_or_no = bool(answers) and not any(is_number(text) for text in texts - {"0", "1"})
-    coded_01 = all(value.code in (0, 1) for value in values if isinstance(value, Labelled))
-    coded_01 = coded_01 and all(isinstance(value, Labelled) for value in values if fold(value) in texts)
+    labelled = [value for value in values if isinstance(value, LabelledCode)]
+    all_labelled = all(isinstance(value, LabelledCode) for value in values if fold(value) in texts)
+    binary_coded = all_labelled and all(value.code in (0, 1) for value in labelled)
     percent = any(text.endswith("%") for text in texts)
+
     if yes_or_no:
-        said.append(f"{name} was read as " + ", ".join(f"{ANSWERS[text]:g} for '{text}'" for text in sorted(answers)))
-    elif coded_01 and texts:
-        shown = (f"{parse_label(value.code)} for '{value}'" for value in values if isinstance(value, Labelled))
-        said.append(f"{name} was read by its codes: {', '.join(sorted(shown))}")
-    if mark and (grouped := next((t for t in sorted(texts) if {",": ".", ".": ","}[mark] in t), None)):
-        said.append(f"{name} has thousands separators, as in '{grouped}'")
+        meanings = [f"{ANSWERS[text]:g} for '{text}'" for text in sorted(answers)]
+        clauses.append(f"{name} was read as {', '.join(meanings)}")
+    elif binary_coded and texts:
+        meanings = sorted(f"{parse_label(value.code)} for '{value}'" for value in labelled)
+        clauses.append(f"{name} was read by its codes: {', '.join(meanings)}")
+    if mark:
+        separator = "." if mark == "," else ","
+        if grouped := [text for text in texts if separator in text]:
+            clauses.append(f"{name} has thousands separators, as in '{min(grouped)}'")
 
     def parse(cell: object) -> float:
         text = fold(cell)
@@ -177,16 +213,21 @@ def _cell_parser(
             return np.nan
         if yes_or_no and text in ANSWERS:
             return ANSWERS[text]
-        if isinstance(cell, Labelled) and not is_number(text):
-            if coded_01:
+        if isinstance(cell, LabelledCode) and not is_number(text):
+            if binary_coded:
                 return parse_number(cell.code)
-            raise ValueError(f"is the label of code {parse_label(cell.code)}, not a number. {mends(name, cell)}")
-        if not text or text in NO_VALUE or _SUPPRESSED.fullmatch(text):
-            raise ValueError(f"{'marks a missing or suppressed value' if text else 'is blank'}. {mends(name, cell)}")
+            raise ValueError(
+                f"is the label of code {parse_label(cell.code)}, not a number. {recode_advice(name, cell)}"
+            )
+        if not text:
+            raise ValueError(f"is blank. {recode_advice(name, cell)}")
+        if text in NO_VALUE or _SUPPRESSED.fullmatch(text):
+            raise ValueError(f"marks a missing or suppressed value. {recode_advice(name, cell)}")
         if not is_number(cell):
-            raise ValueError(f"is not a number. {mends(name, cell)}")
-        if doubt and isinstance(cell, str) and len(set(readings(cell).values())) > 1:
+            raise ValueError(f"is not a number. {recode_advice(name, cell)}")
+        if ambiguous and isinstance(cell, str) and len(set(readings(cell).values())) > 1:
             raise ValueError(either_mark(readings(cell)))
+
         number = parse_number(cell, mark)
         if text.endswith("%") and name in (*COUNTS, "age"):
             mend = '. If it is a proportion, write columns = { prevalence = "..." }' if name == "cases" else ""
@@ -198,42 +239,50 @@ def _cell_parser(
     return parse
 
 
-def _written(cells: pd.Series) -> list[str]:
-    """Some distinct cells that are text with a point or a comma."""
+def _texts_with_marks(cells: pd.Series) -> list[str]:
+    """Collect up to EVIDENCE distinct cells that are text with a point or a comma."""
     if pd.api.types.is_numeric_dtype(cells):
         return []
     if isinstance(cells.dtype, pd.StringDtype):
         start = cells.head(EVIDENCE)
         cells = start if start.str.contains("[.,]", na=False).any() else cells[cells.str.contains("[.,]", na=False)]
         cells = cells.head(10 * EVIDENCE)
-    return list(islice((c for c in distinct(cells)[1] if isinstance(c, str) and ("." in c or "," in c)), EVIDENCE))
+    marked = (cell for cell in distinct(cells)[1] if isinstance(cell, str) and ("." in cell or "," in cell))
+    return list(islice(marked, EVIDENCE))
 
 
-def _proved(texts: list[str]) -> list[str]:
-    """For each cell that only one decimal mark can read, that mark."""
-    return [next(iter(found)) for text in texts if len(found := readings(text)) == 1]
+def _unambiguous_marks(texts: list[str]) -> list[str]:
+    """List the decimal mark of each text that only one mark can read."""
+    return [next(iter(by_mark)) for by_mark in map(readings, texts) if len(by_mark) == 1]
 
 
 def _decimal_mark(part: Part, name: str, request: Request) -> tuple[str | None, bool]:
-    """The decimal mark, from the column or else the file; and whether its lack leaves `1.234` in doubt."""
+    """Infer the decimal mark from the column, or else from the file.
+
+    Returns the mark or None, and whether a cell such as `1.234` is ambiguous for want of one.
+    """
     if request.source.decimal:
         return request.source.decimal, False
+
     cells = part.cells[part.found[name]]
-    own = _written(cells)
-    if proved := _proved(own):
-        return max(".,", key=proved.count), False
-    if not any(map(is_number, own)):
+    texts = _texts_with_marks(cells)
+    if marks := _unambiguous_marks(texts):
+        return max(".,", key=marks.count), False
+    if not any(map(is_number, texts)):
         return None, False
+
     # Labels and codes such as 1.2 prove nothing, so other columns count only if the study reads numbers from them.
-    others = {part.found[other] for other in request.columns.numbers if other in part.found}
-    elsewhere = {
-        mark for index in others for mark in _proved(_written(part.uncut[index]) + _written(part.cells[index]))
-    }
+    elsewhere: set[str] = set()
+    for index in {part.found[other] for other in request.columns.numbers if other in part.found}:
+        texts = _texts_with_marks(part.unfiltered[index]) + _texts_with_marks(part.cells[index])
+        elsewhere.update(_unambiguous_marks(texts))
     if len(elsewhere) == 1:
         return elsewhere.pop(), False
+
     delimiter = part.grid.delimiter
-    whole = name in COUNTS and name != "exposure" and any(fold(cell).isdigit() for cell in distinct(cells)[1])
-    return None, bool(elsewhere) or delimiter == ";" or whole or (name in COUNTS and delimiter != ",")
+    is_count = name in COUNTS
+    has_whole_counts = is_count and name != "exposure" and any(fold(cell).isdigit() for cell in distinct(cells)[1])
+    return None, bool(elsewhere) or delimiter == ";" or has_whole_counts or (is_count and delimiter != ",")
 
 
 def _scaled(
@@ -248,7 +297,7 @@ def _scaled(
     scale = request.scale(name)
     if scale is not None:
         if scale != 1:
-            notes.append(note(file, f"{name} was multiplied by {scale:g}."))
+            notes.append(COLUMN_SCALED.note(file, f"{name} was multiplied by {scale:g}."))
         return numbers * scale, False
 
     per_cent = part.is_in_per_cent(name)
@@ -267,7 +316,7 @@ def _scaled(
                 "A spreadsheet holds a cell that shows 12.5% as 0.125."
             )
             mend = f"If they are shares already, write {entry}1 }} }}; if not, confirm with scale = 0.01."
-            notes.append(warning(file, cause, mend))
+            notes.append(PER_CENT_ALL_SMALL.warning(file, cause, mend))
         return numbers * 0.01, True
 
     names_unit = MULTIPLE.search(fold(" ".join(heading.names))) or (per_cent and name in (*COUNTS, *SHARES))

@@ -10,13 +10,23 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, warning
+from bayesdis.checks.reading import (
+    AGES_INTERPRETED,
+    AGES_MAY_BE_CODES,
+    MISSING_MARK_AS_LABEL,
+    PERIOD_AS_MIDDLE_YEAR,
+    READ_AS_CATEGORIES,
+    SEX_CODES_CONTRADICTED,
+    SEX_FROM_CODES,
+)
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import age_or_none, band_label, is_open_ended, over, parse_age
 from bayesdis.inputs.cells.columns import Request, bare
 from bayesdis.inputs.cells.values import (
     NO_VALUE,
     SEX_WORDS,
-    Labelled,
+    LabelledCode,
+    RemediedError,
     as_years,
     fold,
     is_number,
@@ -26,8 +36,8 @@ from bayesdis.inputs.cells.values import (
     period,
     sex_code,
 )
-from bayesdis.inputs.cleaning.numbers import mends, parse_each, read_numbers
-from bayesdis.inputs.cleaning.parts import Part, notes_on
+from bayesdis.inputs.cleaning.numbers import parse_each, read_numbers, recode_advice
+from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.rows import SPAN, UNUSED, coded, distinct, holds, quoted
 
 SAMPLE = 10_000  # distinct cells from which to judge what a column holds
@@ -45,63 +55,88 @@ def parse_part(
     columns = request.columns
     cells = part.cells
     frame: dict[str, object] = {"_file": cells["_file"], "_row": cells["_row"]}
-    said: list[str] = []
-    for name in (name for name in columns.names if name in names):
+    for name in columns.names:
+        if name not in names:
+            continue
         column = cells[part.found[name]]
         if name == "age" and not columns.individual:
-            starts, ends = _ages(part, request, said)
+            starts, ends = _ages(part, request, notes)
             frame["age"] = starts
-            frame["age_end"] = _last_closed(part, starts, ends, request, said)
-            notes += _numbered_groups(part, starts, ends)
+            frame["age_end"] = _close_last_band(part, starts, ends, request, notes)
+            notes += _check_age_codes(part, starts, ends)
         elif name == "sex":
-            frame[name] = coded(*_each(part, name, parse_sex, request))
-            if {"1", "2"} & {sex_code(cell) for cell in part.values(name)}:
-                said.append("sex 1 was read as male and 2 as female (key `recode`)")
-                notes += _other_sexes(part, np.asarray(frame[name]), request)
+            frame[name] = _sexes(part, request, notes)
         elif name == "year":
-            codes, years = _each(part, name, parse_year, request)
-            frame[name] = np.array(years, dtype=float if None in years else int)[codes]
-            spans = [1 + span[1] - span[0] if (span := period(cell)) else 1 for cell in part.values(name)]
-            frame |= {} if columns.people else {SPAN: np.array(spans, dtype=np.int8)[codes]}
-            if spanning := [cell for cell, span in zip(part.values(name), spans, strict=True) if span > 1]:
-                said.append(f"a period stands for its middle year, so '{spanning[0]}' is {parse_year(spanning[0])}")
-        elif name == "age" or name in columns.numbers or (name not in columns.labels and _numeric(name, column, said)):
+            frame |= _years(part, request, notes)
+        elif (
+            name == "age" or name in columns.numbers or (name not in columns.labels and _is_numeric(part, name, notes))
+        ):
             frame[name] = read_numbers(part, name, request, notes, rescaled)
-        elif name == "id" and (plain := _plain_identifiers(column)) is not None:
-            frame[name] = plain
         else:
-            frame[name] = _labels(part, name, request, said)
-    for index in part.unused(request) if not columns.people else ():
-        frame.setdefault(f"{UNUSED}{part.headings[index].title}", cells[index])
-    notes += notes_on(part.grid, said)
+            identifiers = _plain_identifiers(column) if name == "id" else None
+            frame[name] = _labels(part, name, request, notes) if identifiers is None else identifiers
+
+    if not columns.people:
+        for index in part.unused(request):
+            frame.setdefault(f"{UNUSED}{part.headings[index].title}", cells[index])
     return pd.DataFrame(frame, copy=False)
 
 
-def _each[T](part: Part, name: str, parse: Callable[[object], T], request: Request) -> tuple[Array, list[T | None]]:
-    """`parse_each` for a label: a blank gives None where it is allowed, and every fault offers a mend."""
+def _sexes(part: Part, request: Request, notes: list[Finding]) -> pd.Categorical:
+    sexes = coded(*_parse_labels(part, "sex", parse_sex, request))
+    if {"1", "2"} & {sex_code(cell) for cell in part.values("sex")}:
+        notes.append(SEX_FROM_CODES.note(part.grid.file, "sex 1 was read as male and 2 as female (key `recode`)."))
+        notes += _check_sex_codes(part, np.asarray(sexes), request)
+    return sexes
+
+
+def _years(part: Part, request: Request, notes: list[Finding]) -> dict[str, Array]:
+    """Parse the column `year` and, unless rows are people, add SPAN: the number of years in each row's period."""
+    codes, years = _parse_labels(part, "year", parse_year, request)
+    parsed = {"year": np.array(years, dtype=float if None in years else int)[codes]}
+
+    cells = part.values("year")
+    lengths = [1 + span[1] - span[0] if span else 1 for span in map(period, cells)]
+    if not request.columns.people:
+        parsed[SPAN] = np.array(lengths, dtype=np.int8)[codes]
+    if periods := [cell for cell, length in zip(cells, lengths, strict=True) if length > 1]:
+        cause = f"a period stands for its middle year, so '{periods[0]}' is {parse_year(periods[0])}."
+        notes.append(PERIOD_AS_MIDDLE_YEAR.note(part.grid.file, cause))
+    return parsed
+
+
+def _parse_labels[T](
+    part: Part, name: str, parse: Callable[[object], T], request: Request
+) -> tuple[Array, list[T | None]]:
+    """Apply `parse_each` to a label. A blank gives None where it is allowed, and every error offers a remedy."""
 
     def checked(cell: object) -> T | None:
         if fold(cell) in NO_VALUE and name in request.columns.may_be_blank:
             return None
         if not fold(cell):
-            raise ValueError(f"is blank. {mends(name, cell)}")
+            raise ValueError(f"is blank. {recode_advice(name, cell)}")
         try:
             return parse(cell)
+        except RemediedError:
+            raise
         except ValueError as error:
-            raise ValueError(str(error) if " = " in str(error) else f"{error}. {mends(name, cell)}") from None
+            raise ValueError(f"{error}. {recode_advice(name, cell)}") from None
 
     return parse_each(part, name, part.cells[part.found[name]], checked)
 
 
-def _ages(part: Part, request: Request, said: list[str]) -> tuple[Array, Array]:
+def _ages(part: Part, request: Request, notes: list[Finding]) -> tuple[Array, Array]:
+    """Parse the first and the last whole year of each row's band."""
+    file = part.grid.file
     cells = part.cells[part.found["age"]]
     if request.columns.respondents and _are_exact(cells):
         exact = read_numbers(part, "age", request, [])
-        wrong = (exact < 0) | (exact >= limits.AGE + 1)
-        parse_each(part, "age", cells[wrong], lambda _: parse_age(limits.AGE + 1))
-        said.append("exact ages were rounded down to completed years")
+        impossible = (exact < 0) | (exact >= limits.AGE + 1)
+        parse_each(part, "age", cells[impossible], lambda _: parse_age(limits.AGE + 1))  # raises, naming their rows
+        notes.append(AGES_INTERPRETED.note(file, "exact ages were rounded down to completed years."))
         return exact.astype(int), np.floor(exact)
-    written = {band for cell in part.values("age") if (band := age_or_none(cell))}
+
+    written = set(filter(None, map(age_or_none, part.values("age"))))
     ends = {last for _, last in written}
     sharing = _sharing_ends(written, any(map(over, part.values("age"))))
 
@@ -109,16 +144,24 @@ def _ages(part: Part, request: Request, said: list[str]) -> tuple[Array, Array]:
         start = int(max(ends)) if is_open_ended(cell) and ends and math.inf not in ends else over(cell)
         if start is None or not {start - 1, start} & ends:
             first, last = parse_age(cell)
-            return first, last - ((first, last) in sharing)
-        start += start in ends and not sharing
-        said.append(f"age '{parse_label(cell)}' was read as {start}+, to follow the band before it")
+            if (first, last) in sharing:
+                last -= 1
+            return first, last
+
+        if start in ends and not sharing:
+            start += 1
+        cause = f"age '{parse_label(cell)}' was read as {start}+, to follow the band before it."
+        notes.append(AGES_INTERPRETED.note(file, cause))
         return start, math.inf
 
-    codes, bands = _each(part, "age", parse, request)
+    codes, bands = _parse_labels(part, "age", parse, request)
     first, last = np.array([band or (np.nan, np.nan) for band in bands], dtype=float).reshape(-1, 2).T
+    if None not in bands:
+        first = first.astype(int)
     if sharing:
-        said.append(f"bands share their ends, so {band_label(*sharing[0])} was read as ages below {sharing[0][1]:g}")
-    return (first if None in bands else first.astype(int))[codes], last[codes]
+        cause = f"bands share their ends, so {band_label(*sharing[0])} was read as ages below {sharing[0][1]:g}."
+        notes.append(AGES_INTERPRETED.note(file, cause))
+    return first[codes], last[codes]
 
 
 def _sharing_ends(bands: Collection[tuple[int, float]], has_over: bool) -> list[tuple[int, float]]:
@@ -133,44 +176,58 @@ def _sharing_ends(bands: Collection[tuple[int, float]], has_over: bool) -> list[
     return wide if shared else []
 
 
-def _last_closed(part: Part, starts: Array, ends: Array, request: Request, said: list[str]) -> Array:
-    """The ends of the rows, with that of the last band from a column such as `age_to`. Else it would seem open."""
-    given = [index for index in part.unused(request) if bare(part.headings[index].title) in _AGE_ENDS]
-    if len(given) != 1 or (ends != starts).any() or not holds(part.cells[given[0]], is_number).all():
+def _close_last_band(part: Part, starts: Array, ends: Array, request: Request, notes: list[Finding]) -> Array:
+    """Take the end of the last band, which would else seem open, from a column such as `age_to`. Returns all ends."""
+    end_columns = [index for index in part.unused(request) if bare(part.headings[index].title) in _AGE_ENDS]
+    if len(end_columns) != 1 or (ends != starts).any():
         return ends
-    stated = np.array([as_years(cell) for cell in part.cells[given[0]]])
+    cells = part.cells[end_columns[0]]
+    if not holds(cells, is_number).all():
+        return ends
+
+    stated = np.array([as_years(cell) for cell in cells])
     last = starts == starts.max()
     # In 60 to 65, 65 to 70, each band stops before its end.
-    stated -= (stated[~last] > starts[~last]).all() and np.isin(stated[~last], starts).all()
-    if last.all() or not (closed := last & (starts < stated) & (stated < ANY_AGE)).any():
+    if (stated[~last] > starts[~last]).all() and np.isin(stated[~last], starts).all():
+        stated -= 1
+    closed = last & (starts < stated) & (stated < ANY_AGE)
+    if last.all() or not closed.any():
         return ends
-    said.append(f"by '{part.headings[given[0]].title}', the last band ends at {stated[closed].max():g}")
+
+    cause = f"by '{part.headings[end_columns[0]].title}', the last band ends at {stated[closed].max():g}."
+    notes.append(AGES_INTERPRETED.note(part.grid.file, cause))
     return np.where(closed, stated, ends)
 
 
-def _numbered_groups(part: Part, starts: Array, ends: Array) -> list[Finding]:
-    """A warning where a column of age groups holds 1, 2, 3 and so on, which are likelier to be their codes."""
+def _check_age_codes(part: Part, starts: Array, ends: Array) -> list[Finding]:
+    """Warn where a column of age groups holds 1, 2, 3 and so on, which are likelier to be their codes."""
     ages = np.unique(starts)
     title = part.title("age")
     counting = 2 < len(ages) < 25 and ages[0] == 1 and ages[-1] == len(ages) and (starts == ends).all()
     if not (counting and re.search("gro?u?p|band|cat|class", fold(title))):
         return []
     cause = f"'{title}' holds 1 to {len(ages)}, which were read as ages in years, and may be the codes of bands."
-    return [warning(part.grid.file, cause, 'If so, give each band, as in recode = { age = { 1 = "18-24" } }.')]
+    mend = 'If so, give each band, as in recode = { age = { 1 = "18-24" } }.'
+    return [AGES_MAY_BE_CODES.warning(part.grid.file, cause, mend)]
 
 
-def _other_sexes(part: Part, sexes: Array, request: Request) -> list[Finding]:
-    """A warning where a column that is not used has the sexes in words, and the other way round from their codes."""
+def _check_sex_codes(part: Part, sexes: Array, request: Request) -> list[Finding]:
+    """Warn where an unused column has the sexes in words, and the other way round from their codes."""
     for index in part.unused(request):
         codes, values = distinct(part.cells[index])
         worded = [SEX_WORDS.get(fold(value), "") if len(fold(value)) > 1 else "" for value in values[:4]]
-        if len(values) <= 3 and all(worded) and (differ := np.array(worded)[codes] != sexes).any():
-            at = differ.argmax()
+        if len(values) > 3 or not all(worded):
+            continue
+
+        differs = np.array(worded)[codes] != sexes
+        if differs.any():
+            at = differs.argmax()
+            title = part.headings[index].title
             cause = (
                 f"sex was read from its code as {sexes[at]} in row {part.cells['_row'].iloc[at]}, where the column "
-                f"'{part.headings[index].title}' says {worded[codes[at]]}."
+                f"'{title}' says {worded[codes[at]]}."
             )
-            return [warning(part.grid.file, cause, f'Write columns = {{ sex = "{part.headings[index].title}" }}.')]
+            return [SEX_CODES_CONTRADICTED.warning(part.grid.file, cause, f'Write columns = {{ sex = "{title}" }}.')]
     return []
 
 
@@ -181,22 +238,29 @@ def _are_exact(cells: pd.Series) -> bool:
     return any(re.fullmatch(r"[0-9]+[.,][0-9]*[1-9][0-9]*", fold(cell)) for cell in cells.unique()[:SAMPLE])
 
 
-def _numeric(name: str, cells: pd.Series, said: list[str]) -> bool:
+def _is_numeric(part: Part, name: str, notes: list[Finding]) -> bool:
     """Whether a covariate is meant as numbers. One slip among many numbers must not turn them into categories."""
+    cells = part.cells[part.found[name]]
     if pd.api.types.is_numeric_dtype(cells):
         return True
     values = [value for value in cells.unique()[:SAMPLE] if fold(value) not in NO_VALUE]
     if all(fold(value) in ("true", "false") for value in values):
         return True
-    if all(isinstance(value, Labelled) for value in values) or any(re.fullmatch("0[0-9]+", fold(v)) for v in values):
+    if all(isinstance(value, LabelledCode) for value in values):
         return False
+    if any(re.fullmatch("0[0-9]+", fold(value)) for value in values):  # A leading zero marks a code.
+        return False
+
     words = [value for value in values if not is_number(value)]
-    slips = all(isinstance(word, Labelled) or re.fullmatch(r"#.*[!?]|-?inf", fold(word)) for word in words)
+    only_slips = all(isinstance(word, LabelledCode) or re.fullmatch(r"#.*[!?]|-?inf", fold(word)) for word in words)
     measured = any(is_number(value) and not fold(value).isdigit() for value in values)
-    if slips or len(values) >= (3 if measured else 6) * len(words):
+    values_per_word = 3 if measured else 6
+    if only_slips or len(values) >= values_per_word * len(words):
         return True
+
     if len(words) < len(values):
-        said.append(f"{name} was read as categories and not as numbers, because of {quoted(words, 3)}")
+        cause = f"{name} was read as categories and not as numbers, because of {quoted(words, 3)}."
+        notes.append(READ_AS_CATEGORIES.note(part.grid.file, cause))
     return False
 
 
@@ -214,17 +278,20 @@ def _plain_identifiers(cells: pd.Series) -> pd.Series | None:
     return None
 
 
-def _labels(part: Part, name: str, request: Request, said: list[str]) -> pd.Categorical:
+def _labels(part: Part, name: str, request: Request, notes: list[Finding]) -> pd.Categorical:
+    """Parse a column of text, and refuse a label that an unknown code page may have garbled."""
+
     def parse(cell: object) -> str:
         text = parse_label(cell)
         if part.grid.unknown_encoding and not text.isascii():
-            raise ValueError(
+            raise RemediedError(
                 "may be misread, because the file is not UTF-8 and does not name its code page. If it looks right, "
                 'set encoding = "cp1252"; otherwise name the code page, or save the file as CSV UTF-8'
             )
         return text
 
-    codes, texts = _each(part, name, parse, request)
+    codes, texts = _parse_labels(part, name, parse, request)
     if marks := [text for text in texts if text and fold(text) in NO_VALUE]:
-        said.append(f"{name} {quoted(marks)} was kept as a label. If it marks a missing value, use `omit`")
+        cause = f"{name} {quoted(marks)} was kept as a label. If it marks a missing value, use `omit`."
+        notes.append(MISSING_MARK_AS_LABEL.note(part.grid.file, cause))
     return coded(codes, texts)

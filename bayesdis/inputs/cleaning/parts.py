@@ -10,15 +10,16 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
+from bayesdis.checks.reading import CELLS_RECODED, LAYOUT_INTERPRETED, ROWS_FILTERED
 from bayesdis.errors import InputError, counted, listing
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request, letters, symbol
 from bayesdis.inputs.cells.units import says_per_cent
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     SEXES,
-    Labelled,
+    LabelledCode,
     as_years,
     fold,
     is_stored_number,
@@ -44,7 +45,7 @@ class Part:
     sheets: Sequence[Sheet]
     found: dict[str, int]  # a column of `cells` and a position in `headings`, by our name or a filter's key
     cells: pd.DataFrame
-    uncut: pd.DataFrame  # the first rows before any filter, as evidence of how numbers are written
+    unfiltered: pd.DataFrame  # the first rows before any filter, as evidence of how numbers are written
 
     @property
     def grid(self) -> Grid:
@@ -69,7 +70,9 @@ class Part:
 
     def is_in_per_cent(self, name: str) -> bool:
         """Whether a column is headed as per cent. Confidence limits are if their prevalence is."""
-        keys = [name, *["prevalence"] * (name in ("lower", "upper") and "prevalence" in self.found)]
+        keys = [name]
+        if name in ("lower", "upper") and "prevalence" in self.found:
+            keys.append("prevalence")
         return any(says_per_cent(" ".join(self.headings[self.found[key]].names)) for key in keys)
 
     def role(self, key: str) -> str:
@@ -80,17 +83,15 @@ class Part:
         """Which rows have any of the wanted values. With `by_label`, a band that the file has matches only itself."""
         cells = self.cells[self.found[key]]
         role = self.role(key)
-        bands = {age_or_none(cell) for cell in self.values(key)} - {None} if by_label and role == "age" else set()
+        bands = set()
+        if by_label and role == "age":
+            bands = {age_or_none(cell) for cell in self.values(key)} - {None}
         tests = [_is_band(value) if age_or_none(value) in bands else matcher(value, role) for value in as_list(wanted)]
         return holds(cells, lambda cell: any(test(cell) for test in tests))
 
     def keeping(self, rows: Array) -> Self:
+        """Keep the rows that a boolean array marks."""
         return self if rows.all() else replace(self, cells=self.cells[rows])
-
-
-def notes_on(grid: Grid, said: Sequence[str]) -> list[Finding]:
-    """A note about the file for each of these clauses."""
-    return [note(grid.file, f"{words}.") for words in said]
 
 
 def as_list(wanted: Cell | list[Cell]) -> list[Cell]:
@@ -102,36 +103,45 @@ def _is_band(wanted: Cell) -> Callable[[object], bool]:
 
 
 def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str], notes: list[Finding]) -> list[Part]:
-    """The parts of one file. Of person rows, only the columns in `names` and those of filters are loaded."""
-    alike: dict[tuple[object, ...], list[Sheet]] = {}
+    """Load one file, as a part for each header. Of person rows, only `names` and the filters' columns are loaded."""
+    by_header: dict[tuple[object, ...], list[Sheet]] = {}
     for sheet in sheets:
-        alike.setdefault(tuple(heading.names[0] for heading in sheet.headings), []).append(sheet)
-    parts = []
-    for first, *rest in alike.values():
-        asked = {*names, *request.filters, *request.further}
-        hits = {key: places for key, places in first.found.items() if key in asked}
-        taken = sorted({place for places in hits.values() for place in places})
-        wanted = taken if request.columns.people else range(len(first.headings))
-        numbers = {place for key in request.numbers for place in first.found.get(key, ())}
-        said: list[str] = []
-        frames = []
-        for sheet in (first, *rest):
-            said += sheet.notes
-            frames.append(sheet.cells(wanted, said, () if request.columns.people else set(wanted) - numbers))
-            if frames[-1].empty:
-                raise InputError(f"{sheet.grid.place}: the table has no rows.")
-        cells = pd.concat(frames, ignore_index=True)
-        for key, places in hits.items():
-            if places[1:]:
-                _refuse_namesakes(first, cells, key, request)
-                said.append(f"'{first.headings[places[0]].title}' comes again with the same cells, and was read once")
-        notes += notes_on(first.grid, said)
-        found = {key: places[0] for key, places in hits.items()}
-        parts.append(Part([first, *rest], found, cells, cells.head(1000).copy()))
-    return parts
+        by_header.setdefault(tuple(heading.names[0] for heading in sheet.headings), []).append(sheet)
+    return [_load_part(alike, request, names, notes) for alike in by_header.values()]
 
 
-def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Request) -> None:
+def _load_part(sheets: list[Sheet], request: Request, names: Collection[str], notes: list[Finding]) -> Part:
+    """Load sheets that have the same header, end to end."""
+    first = sheets[0]
+    asked = {*names, *request.filters, *request.further}
+    hits = {key: places for key, places in first.found.items() if key in asked}
+    if request.columns.people:
+        wanted = sorted({place for places in hits.values() for place in places})
+        labels = set()
+    else:
+        wanted = list(range(len(first.headings)))
+        labels = set(wanted) - {place for key in request.numbers for place in first.found.get(key, ())}
+
+    clauses: list[str] = []
+    frames = []
+    for sheet in sheets:
+        clauses += sheet.notes
+        frames.append(sheet.cells(wanted, clauses, labels))
+        if frames[-1].empty:
+            raise InputError(f"{sheet.grid.place}: the table has no rows.")
+    cells = pd.concat(frames, ignore_index=True)
+
+    for key, places in hits.items():
+        if len(places) > 1:
+            _refuse_duplicate_names(first, cells, key, request)
+            clauses.append(f"'{first.headings[places[0]].title}' comes again with the same cells, and was read once")
+    notes += [LAYOUT_INTERPRETED.note(first.grid.file, f"{clause}.") for clause in clauses]
+
+    found = {key: places[0] for key, places in hits.items()}
+    return Part(sheets, found, cells, cells.head(1000).copy())
+
+
+def _refuse_duplicate_names(sheet: Sheet, cells: pd.DataFrame, key: str, request: Request) -> None:
     """Refuse columns that answer to one name, unless they are copies of one another."""
 
     def meanings(name: str) -> set[tuple[object, ...]]:
@@ -141,7 +151,8 @@ def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Requ
         return
     places = [sheet.headings[index].positions[0] for index in sheet.found[key]]
     mend = f'Choose one by its place, as in columns = {{ {key} = "column {letters(places[0])}" }}'
-    mend += f", or write {key} = false to use none" * (key not in request.columns.required)
+    if key not in request.columns.required:
+        mend += f", or write {key} = false to use none"
     if len(meanings("age")) > 1:
         mend = "The ages come again too, as in a table printed in panels. Give every panel the same headings"
     for row in reversed(sheet.grid.top[max(sheet.header.first - 1, 0) : sheet.header.first + sheet.header.main]):
@@ -161,9 +172,12 @@ def _refuse_namesakes(sheet: Sheet, cells: pd.DataFrame, key: str, request: Requ
 
 
 def _meaning(cell: object, name: str) -> object:
-    """What is equal in a code and its label, such as `Y_GE75` and `75 years or over`."""
-    known = age_or_none(cell) if name == "age" else SEXES.get(sex_code(cell)) if name == "sex" else None
-    return known or fold(cell)
+    """Normalise a cell so that a code and its label, such as `Y_GE75` and `75 years or over`, are equal."""
+    if name == "age":
+        return age_or_none(cell) or fold(cell)
+    if name == "sex":
+        return SEXES.get(sex_code(cell)) or fold(cell)
+    return fold(cell)
 
 
 def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
@@ -176,7 +190,7 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
     span = period(wanted) if role == "year" else None
 
     def test(cell: object) -> bool:
-        if isinstance(cell, Labelled):
+        if isinstance(cell, LabelledCode):
             return test(cell.label) or matcher(wanted)(cell.code)
         written = fold(cell)
         if written in (text, f"{text}.0") or (text == ":" and written.startswith(": ")):
@@ -186,16 +200,19 @@ def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
         if role == "sex":
             return text in SEXES and SEXES[text] == SEXES.get(sex_code(cell))
         if band:
-            own = age_or_none(cell) or _completed(cell)
-            return own is not None and band[0] <= own[0] and own[1] <= band[1]
-        if span and (years := period(cell)):
+            ages = age_or_none(cell) or _completed(cell)
+            return ages is not None and band[0] <= ages[0] and ages[1] <= band[1]
+        years = period(cell) if span else None
+        if span and years:
             # A single year is also met by the period whose middle it is.
-            return span[0] == sum(years) // 2 == span[1] or (span[0] <= years[0] and years[1] <= span[1])
+            is_middle = span[0] == sum(years) // 2 == span[1]
+            return is_middle or (span[0] <= years[0] and years[1] <= span[1])
         if isinstance(wanted, bool):
             return ANSWERS.get(written, {"0": 0, "1": 1}.get(written)) == wanted
         if isinstance(wanted, str):
             return is_stored_number(cell) and cell in readings(wanted).values()
-        return wanted in (ANSWERS.get(written) if len(written) > 1 else None, *readings(cell).values())
+        answer = ANSWERS.get(written) if len(written) > 1 else None
+        return wanted == answer or wanted in readings(cell).values()
 
     return test
 
@@ -219,9 +236,12 @@ def recoded(part: Part, request: Request, notes: list[Finding]) -> Part:
         new = [value if old is None else changes[old] for value, old in zip(values, hits, strict=True)]
         cells = cells.copy(deep=False)
         cells[part.found[key]] = coded(codes, new)
-        if count := int(np.array([old is not None for old in hits])[codes].sum()):
+
+        changed = np.array([old is not None for old in hits])[codes]
+        if changed.any():
             shown = quoted((f"{old}' to '{changes[old]}" for old in changes if old in hits), 8)
-            notes.append(note(part.grid.file, f"`recode` changed {key} in {counted(count)}: {shown}."))
+            cause = f"`recode` changed {key} in {counted(int(changed.sum()))}: {shown}."
+            notes.append(CELLS_RECODED.note(part.grid.file, cause))
     part = replace(part, cells=cells)
     _refuse_unclear_sexes(part, sexes, request)
     return part
@@ -232,10 +252,10 @@ def _refuse_unclear_sexes(part: Part, written: set[str], request: Request) -> No
         changes for key, changes in request.source.recode.items() if key in part.found and part.role(key) == "sex"
     ]
     settled = {sex_code(code) for changes in recodes for code in changes}
-    for doubtful, beside, unless in UNCLEAR_SEXES:
-        if {doubtful, beside} <= written and unless not in written and doubtful not in settled:
-            row = part.cells[holds(part.cells[part.found["sex"]], lambda cell: sex_code(cell) == doubtful)].head(1)  # noqa: B023
-            one, other = sorted([doubtful.upper(), beside.upper()])
+    for ambiguous, beside, unless in UNCLEAR_SEXES:
+        if {ambiguous, beside} <= written and unless not in written and ambiguous not in settled:
+            row = part.cells[holds(part.cells[part.found["sex"]], lambda cell: sex_code(cell) == ambiguous)].head(1)  # noqa: B023
+            one, other = sorted([ambiguous.upper(), beside.upper()])
             raise InputError(
                 f"{row['_file'].item()}, row {row['_row'].item()}: sex is coded {one} and {other}, which does not say "
                 f'which is which. Write recode = {{ sex = {{ {one} = "male", {other} = "female" }} }}, or the other '
@@ -250,11 +270,12 @@ def filtered(part: Part, where: Filter, omit: Filter, notes: list[Finding]) -> P
             if key not in part.found:
                 continue
             # Whoever lists many bands means those bands, and not the narrower ones that lie within them.
-            kept = part.matching(key, wanted, verb == "omit" or len(as_list(wanted)) > 2) == (verb == "where")
+            matches = part.matching(key, wanted, by_label=verb == "omit" or len(as_list(wanted)) > 2)
+            kept = matches if verb == "where" else ~matches
             if not kept.all():
                 lost = distinct(part.cells[part.found[key]][~kept])[1]
                 values = quoted(dict.fromkeys(map(parse_label, lost)), 4)
                 cause = f"`{verb}` left out {(~kept).sum():,} of {counted(len(kept))}, with {key} {values}."
-                notes.append(note(part.grid.file, cause))
+                notes.append(ROWS_FILTERED.note(part.grid.file, cause))
             part = part.keeping(kept)
     return part

@@ -7,8 +7,9 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.arrays import Array
+from bayesdis.checks.reading import EMPTY_ROWS_LEFT_OUT, PERIODS_OVERLAP, ROWS_SHARE_LABELS
 from bayesdis.errors import counted, listing
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, Columns
 from bayesdis.inputs.cells.values import fold
@@ -19,21 +20,29 @@ from bayesdis.inputs.rows import IN_SHEET, SPAN, UNUSED, group_numbers, origin, 
 def without_empty_overlaps(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> pd.DataFrame:
     """Leave out empty rows at ages that others cover, as where the open band has moved over the years."""
     numbers = [name for name in columns.numbers if name in frame]
-    if "age_end" not in frame or not numbers or not (empty := frame[numbers].isna().all(axis=1).to_numpy()).any():
+    if "age_end" not in frame or not numbers:
         return frame
+    empty = frame[numbers].isna().all(axis=1).to_numpy()
+    if not empty.any():
+        return frame
+
     group = group_numbers(frame, keys_of(frame, columns))
-    first, last = (frame[name].clip(upper=limits.AGE).to_numpy(dtype=int) for name in ("age", "age_end"))
+    first = frame["age"].clip(upper=limits.AGE).to_numpy(dtype=int)
+    last = frame["age_end"].clip(upper=limits.AGE).to_numpy(dtype=int)
     edges = np.zeros((group.max() + 1, limits.AGE + 2), dtype=np.int32)
     np.add.at(edges, (group[~empty], first[~empty]), 1)
     np.add.at(edges, (group[~empty], last[~empty] + 1), -1)
-    covered = np.pad((edges.cumsum(axis=1) > 0).cumsum(axis=1), ((0, 0), (1, 0)))  # how many ages below each
-    spare = empty & (covered[group, last + 1] > covered[group, first]) & (last > first).any()
-    # A table with no values at all in one year still has both layouts of ages.
-    spare |= empty & (covered[group, -1] == 0) & spare.any()
-    if spare.any():
-        words = f"{counted(int(spare.sum()))} with no values left out"
-        notes.append(note(origin(frame), f"{words}, the first being row {frame['_row'][spare].iloc[0]}."))
-    return frame[~spare]
+    has_values = edges.cumsum(axis=1) > 0  # (group, age)
+    covered = np.pad(has_values.cumsum(axis=1), ((0, 0), (1, 0)))  # how many ages below each have values
+
+    redundant = empty & (covered[group, last + 1] > covered[group, first]) & (last > first).any()
+    if redundant.any():
+        # A table with no values at all in one year still has both layouts of ages.
+        redundant |= empty & (covered[group, -1] == 0)
+        first_row = frame["_row"][redundant].iloc[0]
+        cause = f"{counted(int(redundant.sum()))} with no values left out, the first being row {first_row}."
+        notes.append(EMPTY_ROWS_LEFT_OUT.note(origin(frame), cause))
+    return frame[~redundant]
 
 
 def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> None:
@@ -42,6 +51,7 @@ def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -
     keys = keys_of(frame, columns)
     if size is None and not columns.lookup:
         return
+
     ages = ages_of(frame)
     cell = group_numbers(frame, [*keys, *ages])
     repeated = pd.Series(cell).duplicated().to_numpy()
@@ -49,6 +59,7 @@ def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -
         _refuse_overlaps(frame if columns.lookup else frame[~repeated], keys)
     if columns.lookup or not repeated.any() or not (keys or ages) or _are_people(frame):
         return
+
     labels = unused_labels(frame)
     _refuse_copies(frame, [*keys, *ages, *labels])
     shared = np.bincount(cell)[cell] > 1
@@ -68,18 +79,18 @@ def check_repeats(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -
                     "or name the column in `by`"
                 ),
             )
-    differing = f" They differ in {titles}; if they overlap, choose with `where`." if apart else ""
-    notes.append(
-        note(
-            origin(frame),
-            f"{counted(int(shared.sum()))} share their labels with another, the first being row "
-            f"{frame['_row'][shared].iloc[0]}, and are taken to count different people.{differing}",
-        )
+
+    cause = (
+        f"{counted(int(shared.sum()))} share their labels with another, the first being row "
+        f"{frame['_row'][shared].iloc[0]}, and are taken to count different people."
     )
+    if apart:
+        cause += f" They differ in {titles}; if they overlap, choose with `where`."
+    notes.append(ROWS_SHARE_LABELS.note(origin(frame), cause))
 
 
-def overlapping_periods(frame: pd.DataFrame, columns: Columns) -> list[Finding]:
-    """A warning for rolling periods, such as 2016-2018 and 2017-2019, where they may enter one fit.
+def check_periods(frame: pd.DataFrame, columns: Columns) -> list[Finding]:
+    """Warn of rolling periods, such as 2016-2018 and 2017-2019, where they may enter one fit.
 
     Two that share only a year, as 2010-2015 and 2015-2020 do, are taken to meet in the middle of it.
     """
@@ -94,7 +105,8 @@ def overlapping_periods(frame: pd.DataFrame, columns: Columns) -> list[Finding]:
                 f"its periods overlap, as {before[0]}-{before[1]} and {after[0]}-{after[1]} do. A fit to several of "
                 "them counts the same people more than once, and its intervals are too narrow."
             )
-            return [warning(origin(frame), cause, "Keep periods that do not overlap, with where = { year = [...] }.")]
+            mend = "Keep periods that do not overlap, with where = { year = [...] }."
+            return [PERIODS_OVERLAP.warning(origin(frame), cause, mend)]
     return []
 
 
@@ -104,6 +116,7 @@ def _are_people(frame: pd.DataFrame) -> bool:
 
 
 def _refuse_copies(frame: pd.DataFrame, labels: list[str]) -> None:
+    """Refuse a row that repeats another in every column."""
     contents = [name for name in frame if name not in ("_file", "_row")]
     whole = group_numbers(frame, contents)
     copy = pd.Series(whole).duplicated().to_numpy()
@@ -125,6 +138,7 @@ def _first_like(frame: pd.DataFrame, groups: Array, row: pd.Series) -> pd.Series
 
 
 def _refuse_overlaps(frame: pd.DataFrame, keys: list[str]) -> None:
+    """Refuse bands of ages that overlap among rows with the same `keys`."""
     group = group_numbers(frame, keys)
     order = np.lexsort((frame["age_end"], frame["age"], group))
     rows = frame.iloc[order].reset_index(drop=True)
@@ -144,7 +158,8 @@ def _refuse_overlaps(frame: pd.DataFrame, keys: list[str]) -> None:
             key = "sheet" if IN_SHEET in row["_file"] else "file"
             mend += f'. If each {key} is one sex, year or level, say which: {key} = {{ male = "...", female = "..." }}'
         elif ages[0] != ages[1]:
-            wide = ages[int(before["age"] < row["age"] and before["age_end"] >= row["age_end"])]
+            earlier_is_wider = before["age"] < row["age"] and before["age_end"] >= row["age_end"]
+            wide = ages[1] if earlier_is_wider else ages[0]
             mend += f'. Leave a summary band out with omit = {{ age = "{wide}" }}, or list the bands to keep in `where`'
         return f"age {ages[0]} overlaps {_place(before, row)} (age {ages[1]}). {mend}"
 
@@ -152,4 +167,7 @@ def _refuse_overlaps(frame: pd.DataFrame, keys: list[str]) -> None:
 
 
 def _place(row: pd.Series, seen_from: pd.Series) -> str:
-    return f"row {row['_row']}" + f" of {row['_file']}" * (row["_file"] != seen_from["_file"])
+    """Name a row, with its file if that is not the file of `seen_from`."""
+    if row["_file"] == seen_from["_file"]:
+        return f"row {row['_row']}"
+    return f"row {row['_row']} of {row['_file']}"

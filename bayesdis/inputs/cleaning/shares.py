@@ -1,17 +1,15 @@
-"""A count beside its per cent or its rate, with no denominator: that is the one divided by the other."""
+"""Denominators derived from a count and its share or rate, for tables that publish no total or exposure."""
 
 from dataclasses import replace
 
 import pandas as pd
 
-from bayesdis.findings import note, warning
+from bayesdis.checks.reading import DENOMINATOR_DERIVED, DENOMINATOR_IMPRECISE, RATES_ABOVE_ONE, ROUNDING_ERROR_LIMIT
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.numbers import rounding
 from bayesdis.inputs.cleaning.table import Table, as_text, read_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
-
-COARSE = 0.1  # the relative error that rounding may put in a total before it is warned of
 
 
 def with_totals(table: Table) -> Table:
@@ -20,7 +18,7 @@ def with_totals(table: Table) -> Table:
     name = "cases" if "cases" in frame else "count"
     refuse_negative(frame, name)
     check_shares(frame)
-    return _divided(table, frame, name, "prevalence", "total")
+    return _derive_denominator(table, frame, name, "prevalence", "total")
 
 
 def check_shares(frame: pd.DataFrame) -> None:
@@ -43,14 +41,16 @@ def read_exposed(source: Source, name: str, columns: Columns) -> Table:
     frame = table.frame
     refuse_negative(frame, "events", "rate")
     pick = 'columns = { rate = { column = "...", scale = 0.001 } }'
-    table = _divided(table, frame, "events", "rate", "exposure")
+    table = _derive_denominator(table, frame, "events", "rate", "exposure")
     if frame["rate"].median() <= 1 or source.picks["rate"].scale:
         return table
     cause = "most of its rates are above one event for each person-year."
-    return Table(table.frame, (*table.notes, warning(origin(frame), cause, f"If they are per thousand, write {pick}.")))
+    finding = RATES_ABOVE_ONE.warning(origin(frame), cause, f"If they are per thousand, write {pick}.")
+    return replace(table, notes=(*table.notes, finding))
 
 
-def _divided(table: Table, frame: pd.DataFrame, count: str, ratio: str, size: str) -> Table:
+def _derive_denominator(table: Table, frame: pd.DataFrame, count: str, ratio: str, size: str) -> Table:
+    """Replace the column `ratio` by the column `size`, which is `count` / `ratio`."""
     refuse(
         frame,
         (frame[ratio] == 0) | (frame[count] == 0),
@@ -59,13 +59,17 @@ def _divided(table: Table, frame: pd.DataFrame, count: str, ratio: str, size: st
             f"List a file of {size}s under `file`, or use wider bands. Leaving such rows out biases {ratio} upwards"
         ),
     )
+
     ratios = frame[ratio].to_numpy()
-    notes = [note(origin(frame), f"has no {size}, so each was taken as {count} / {ratio}.")]
-    if (error := rounding(ratios) / ratios.min()) > COARSE:
+    notes = [DENOMINATOR_DERIVED.note(origin(frame), f"has no {size}, so each was taken as {count} / {ratio}.")]
+    error = rounding(ratios) / ratios.min()
+    if error > ROUNDING_ERROR_LIMIT:
         cause = (
             f"{ratio} is rounded, so the {size} taken from it may be out by {error:.0%}, as in row "
             f"{frame['_row'].iloc[ratios.argmin()]}. That moves the row's weight in a fit, and its interval."
         )
-        notes.append(warning(origin(frame), cause, f"If the {size}s are published, list their file under `file`."))
+        mend = f"If the {size}s are published, list their file under `file`."
+        notes.append(DENOMINATOR_IMPRECISE.warning(origin(frame), cause, mend))
+
     frame = frame.assign(**{size: frame[count] / ratios}).drop(columns=ratio)
     return replace(table, frame=frame, notes=(*table.notes, *notes))

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bayesdis.findings import Finding, note
+from bayesdis.checks.reading import LABELS_RESPELT
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.rows import coded, distinct, origin, quoted
 
@@ -20,7 +21,9 @@ def respell(frame: pd.DataFrame, spellings: Spellings, notes: list[Finding]) -> 
         spelt = [known.setdefault(fold(label), label) if isinstance(label, str) else label for label in labels]
         changes = [f"{old}' as '{new}" for old, new in zip(labels, spelt, strict=True) if old is not new and old != new]
         if changes:
-            notes.append(note(origin(frame), f"{name} has spellings of one label, and reads {quoted(changes)}."))
+            notes.append(
+                LABELS_RESPELT.note(origin(frame), f"{name} has spellings of one label, and reads {quoted(changes)}.")
+            )
             column = coded(codes, spelt)
             compact = isinstance(frame[name].dtype, pd.CategoricalDtype)
             frame = frame.assign(**{name: column if compact else column.astype("str")})

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayesdis.checks.reading import COLUMNS_NOT_USED, COLUMNS_TAKEN, ROWS_FILTERED, ROWS_NOT_PICKED
 from bayesdis.errors import InputError, describe, listing
-from bayesdis.findings import Finding, note
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
 from bayesdis.inputs.cleaning.entries import check_entries, check_filters
@@ -15,17 +16,17 @@ from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
 from bayesdis.inputs.cleaning.parsing import parse_part
 from bayesdis.inputs.cleaning.parts import Part, as_list, filtered, load_parts, recoded
-from bayesdis.inputs.cleaning.people import are_to_be_joined, join_people, refuse_unclear_weight, shadowed_age
-from bayesdis.inputs.cleaning.repeats import check_repeats, overlapping_periods, without_empty_overlaps
+from bayesdis.inputs.cleaning.people import are_to_be_joined, check_shadowed_age, join_people, refuse_unclear_weight
+from bayesdis.inputs.cleaning.repeats import check_periods, check_repeats, without_empty_overlaps
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
 from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
 from bayesdis.inputs.cleaning.units import check_units
 from bayesdis.inputs.cleaning.unused_columns import (
     check_both_sexes,
-    check_spare_columns,
     check_sum_of_answers,
     check_total_is_everyone,
+    check_unused_columns,
 )
 from bayesdis.inputs.layout.advice import for_missing, has_unnamed_cells, rows_named_for_numbers
 from bayesdis.inputs.layout.opening import open_sheets
@@ -106,10 +107,11 @@ class Opened:
         sheet = next((sheet for sheet in self.sheets if name not in sheet.found), self.sheets[0])
         titles = [heading.title for heading in sheet.headings]
         mend = for_missing(sheet, name, self.request)
-        return InputError(
-            f"{sheet.grid.place}: has no column '{self.request.theirs.get(name, name)}'. {advice}{' ' * bool(advice)}"
-            f"Its columns are {listing((title[:60] for title in titles), 30)}. {mend}{sheet.grid.encoding_advice}"
-        )
+        message = f"{sheet.grid.place}: has no column '{self.request.theirs.get(name, name)}'. "
+        if advice:
+            message += f"{advice} "
+        message += f"Its columns are {listing((title[:60] for title in titles), 30)}. "
+        return InputError(f"{message}{mend}{sheet.grid.encoding_advice}")
 
     def read(self, columns: Columns | None = None) -> Table:
         """The rows, with text held as categories. `columns` may narrow those that the table was opened with."""
@@ -119,7 +121,7 @@ class Opened:
         if counts and not columns.lookup and not any(map(self.has, counts)):  # With nothing counted, rows are people.
             columns = replace(columns, respondents=True)
         request = Request(source, columns)
-        notes = [self._taken(columns)]
+        notes = [self._columns_taken(columns)]
         rescaled: set[str] = set()
         if columns.people:
             frame = self._people(request, notes, rescaled)
@@ -128,13 +130,15 @@ class Opened:
         frames = stack(self._frames(request, notes, rescaled), columns)
         notes += [finding for frame in frames for finding in check_both_sexes(frame, request)]
         frame = join([without_totals(frame, columns, notes) for frame in frames], request, notes)
-        frame = without_empty_overlaps(frame, columns, notes) if columns.lookup else frame
+        if columns.lookup:
+            frame = without_empty_overlaps(frame, columns, notes)
         check_repeats(frame, columns, notes)
-        notes += overlapping_periods(frame, columns)
+        notes += check_periods(frame, columns)
         frame = frame[[name for name in frame if not name.startswith(UNUSED) and name != SPAN]]
         return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)), frozenset(rescaled))
 
     def _people(self, request: Request, notes: list[Finding], rescaled: set[str]) -> pd.DataFrame:
+        """Read a table whose rows are people, joining its files on `id` if they have different columns."""
         columns = request.columns
         source = request.source
         if any(map(has_unnamed_cells, self.sheets)):  # They are figures, so the rows are no people.
@@ -142,7 +146,7 @@ class Opened:
             raise self.lacks(name, "If its cells are proportions, name them as prevalence.")
         if "weight" in columns.numbers:
             refuse_unclear_weight(self.sheets, request)
-        notes += [finding for sheet in self.sheets for finding in shadowed_age(sheet, request)]
+        notes += [finding for sheet in self.sheets for finding in check_shadowed_age(sheet, request)]
         if not are_to_be_joined(self.sheets, request):
             return stack(self._frames(request, notes, rescaled), columns)[0]
         frames = self._frames(Request(source, replace(columns, labels=[*columns.labels, "id"])), notes, rescaled)
@@ -150,53 +154,44 @@ class Opened:
         return frame if "id" in columns.names else frame.drop(columns="id")
 
     def _frames(self, request: Request, notes: list[Finding], rescaled: set[str]) -> list[pd.DataFrame]:
-        """The parsed rows of each file, apart for each number that picks its own rows."""
+        """Parse the rows of each file, with a frame apart for each number that picks its own rows."""
         columns = request.columns
         parts = [part for sheets in self.files for part in load_parts(sheets, request, columns.names, notes)]
         parts = [recoded(part, request, notes) for part in parts]
         notes += check_filters(parts, request)
+
         frames = []
         spellings: Spellings = {}
         while parts:  # Each file's cells are let go as soon as they are parsed.
-            whole = parts.pop(0)
-            notes += [] if columns.people else check_sum_of_answers(whole, request)
-            for part, names in _quantities(whole, request, notes):
-                part = part if columns.people or part.cells.empty else without_margins(part, names, request, notes)
-                if not part.cells.empty:
-                    frame = respell(
-                        parse_part(part, request, names & set(part.found), notes, rescaled), spellings, notes
-                    )
-                    notes += check_units(part, frame, request)
-                    if not columns.people:
-                        doubts = check_spare_columns(part, frame, request)
-                        notes += doubts or (check_total_is_everyone(part, request) if "total" in names else [])
-                    frames.append(added_up(frame, part, whole, names, request, notes))
-            taken = set(map(whole.title, whole.found))
-            if spare := [heading.title for heading in whole.headings if heading.title not in taken]:
-                notes.append(note(whole.grid.file, f"columns not used: {quoted(dict.fromkeys(spare), 10)}."))
+            frames += _parse_file(parts.pop(0), request, spellings, notes, rescaled)
+
         lost = [name for name in columns.numbers if self.has(name) and not any(name in frame for frame in frames)]
         if lost or not frames:
             which = f" with {listing(lost)}" if frames else ""
-            steps = "".join(f"\n  {step}" for step in notes if "` left out" in step.cause)
+            steps = "".join(f"\n  {step}" for step in notes if step.code == ROWS_FILTERED.code)
             raise InputError(f"{self.sheets[0].grid.file}: no row{which} meets all of `where` and `omit`.{steps}")
         return frames
 
-    def _taken(self, columns: Columns) -> Finding:
-        """The note that says which of the file's columns serves for each of the study's."""
-        roles = []
-        own = []
+    def _columns_taken(self, columns: Columns) -> Finding:
+        """Write the note that says which of the file's columns serves for each of the study's."""
+        renamed = []
+        same_name = []
         for name in filter(self.has, columns.names):
             keys = [name, *self.request.addends.get(name, ())]
-            pick = self.request.source.picks.get(name)
             having = [sheet for sheet in self.sheets if name in sheet.found]
-            titles = (" + ".join(f"'{one.heading(key).title}'" for key in keys) for one in having)
-            theirs = " or ".join(dict.fromkeys(titles))
-            rows = f" where {describe(pick.where)}" if pick and pick.where else ""
-            if theirs == f"'{name}'" and not rows:
-                own.append(name)
+            titles = [" + ".join(f"'{sheet.heading(key).title}'" for key in keys) for sheet in having]
+            taken_from = " or ".join(dict.fromkeys(titles))
+            pick = self.request.source.picks.get(name)
+            if pick and pick.where:
+                taken_from += f" where {describe(pick.where)}"
+
+            if taken_from == f"'{name}'":
+                same_name.append(name)
             else:
-                roles.append(f"{name} from {theirs}{rows}")
-        return note(self.name, f"{TAKEN}{'; '.join(filter(None, [listing(own, 20), *roles]))}.")
+                renamed.append(f"{name} from {taken_from}")
+
+        roles = filter(None, [listing(same_name, 20), *renamed])
+        return COLUMNS_TAKEN.note(self.name, f"{TAKEN}{'; '.join(roles)}.")
 
 
 def open_table(source: Source, name: str, columns: Columns) -> Opened:
@@ -207,6 +202,7 @@ def open_table(source: Source, name: str, columns: Columns) -> Opened:
     if picks := rows_named_for_numbers([sheet for sheets in files for sheet in sheets], request):
         request = Request(source.model_copy(update={"columns": source.columns | picks}), columns)
         files = [[replace(sheet, found=request.locate(sheet.headings)) for sheet in sheets] for sheets in files]
+
     opened = Opened(request, files, name)
     for key in [*source.picks, *request.further]:
         if not any(search(sheet.headings, {key: request.theirs[key]}) for sheet in opened.sheets):
@@ -215,28 +211,68 @@ def open_table(source: Source, name: str, columns: Columns) -> Opened:
         if not opened.has(key):
             raise opened.lacks(key)
     for sheet in opened.sheets:
-        alone = replace(opened, files=[[sheet]])
-        numbers = set(sheet.found) & set(columns.numbers)
-        wanted = [key for key in columns.numbers if opened.has(key)]
-        for key in (key for own in numbers for key in request.addends.get(own, ()) if key not in sheet.found):
-            raise alone.lacks(key)
-        if "id" in sheet.found and len({frozenset(other.found) & set(columns.names) for other in opened.sheets}) > 1:
-            continue  # It is one of several files about the same people.
-        if not numbers and wanted:
-            raise alone.lacks(
-                wanted[0],
-                'Files about the same people are joined on an id: columns = { id = "..." }.' * (not columns.lookup),
-            )
-        # Files that follow one another must be filtered alike. One that only adds a column need not be.
-        for other in opened.sheets:
-            for key in set(other.found) & {*source.where, *columns.required} - set(sheet.found):
-                if numbers == set(other.found) & set(columns.numbers):
-                    raise alone.lacks(key)
+        _refuse_incomplete_sheet(opened, sheet)
     return opened
 
 
+def _refuse_incomplete_sheet(opened: Opened, sheet: Sheet) -> None:
+    """Refuse one sheet of a section if it lacks a column that the others cannot supply."""
+    request = opened.request
+    columns = request.columns
+    alone = replace(opened, files=[[sheet]])
+    numbers = set(sheet.found) & set(columns.numbers)
+    for number in numbers:
+        for key in request.addends.get(number, ()):
+            if key not in sheet.found:
+                raise alone.lacks(key)
+
+    if "id" in sheet.found and len({frozenset(other.found) & set(columns.names) for other in opened.sheets}) > 1:
+        return  # It is one of several files about the same people.
+    wanted = [key for key in columns.numbers if opened.has(key)]
+    if not numbers and wanted:
+        advice = "" if columns.lookup else 'Files about the same people are joined on an id: columns = { id = "..." }.'
+        raise alone.lacks(wanted[0], advice)
+
+    # Files that follow one another must be filtered alike. One that only adds a column need not be.
+    for other in opened.sheets:
+        missing = set(other.found) & {*request.source.where, *columns.required} - set(sheet.found)
+        if missing and numbers == set(other.found) & set(columns.numbers):
+            raise alone.lacks(min(missing))
+
+
+def _parse_file(
+    whole: Part, request: Request, spellings: Spellings, notes: list[Finding], rescaled: set[str]
+) -> list[pd.DataFrame]:
+    """Filter, parse and check one file's rows. Returns a frame for each set of numbers that has rows of its own."""
+    aggregated = not request.columns.people
+    if aggregated:
+        notes += check_sum_of_answers(whole, request)
+
+    frames = []
+    for part, names in _quantities(whole, request, notes):
+        if aggregated and not part.cells.empty:
+            part = without_margins(part, names, request, notes)
+        if part.cells.empty:
+            continue
+
+        frame = parse_part(part, request, names & set(part.found), notes, rescaled)
+        frame = respell(frame, spellings, notes)
+        notes += check_units(part, frame, request)
+        if aggregated:
+            contradictions = check_unused_columns(part, frame, request)
+            notes += contradictions
+            if not contradictions and "total" in names:
+                notes += check_total_is_everyone(part, request)
+        frames.append(added_up(frame, part, whole, names, request, notes))
+
+    taken = set(map(whole.title, whole.found))
+    if unused := [heading.title for heading in whole.headings if heading.title not in taken]:
+        notes.append(COLUMNS_NOT_USED.note(whole.grid.file, f"columns not used: {quoted(dict.fromkeys(unused), 10)}."))
+    return frames
+
+
 def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[tuple[Part, set[str]]]:
-    """The filtered rows, with the names to parse from them: apart for each entry of `columns` that picks rows."""
+    """Yield the filtered rows and the names to parse from them, apart for each entry of `columns` that picks rows."""
     source = request.source
     columns = request.columns
     names = set(part.found) & set(columns.names)
@@ -254,6 +290,5 @@ def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[
     if not picks or names & set(columns.numbers) - set(picks):
         yield filtered(part.keeping(rest), source.where, source.omit, notes), names - set(picks)
     elif rest.any():
-        notes.append(
-            note(part.grid.file, f"`columns` picks {(~rest).sum():,} of {len(rest):,} rows; the rest were not used.")
-        )
+        cause = f"`columns` picks {(~rest).sum():,} of {len(rest):,} rows; the rest were not used."
+        notes.append(ROWS_NOT_PICKED.note(part.grid.file, cause))

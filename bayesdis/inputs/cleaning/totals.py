@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.reading import NESTED_LEVELS, TOTAL_TOLERANCE, TOTALS_LEFT_OUT, UNNAMED_TOTAL_TOLERANCE
 from bayesdis.errors import counted
-from bayesdis.findings import Finding, note, warning
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS, SIZES, Columns
 from bayesdis.inputs.cells.values import TOTALS, fold, is_number, is_total, parse_label
 from bayesdis.inputs.rows import UNUSED, distinct, group_numbers, holds, origin, quoted, refuse
 
-NAMED_TOLERANCE = 0.02  # between a row that is called a total and its parts, for rounding and unstated categories
-UNNAMED_TOLERANCE = 0.005  # where only the sums show that a row is a total
 STANDS_OUT = 1.05  # times the next largest, for a total. Samples of one size add up to a multiple of each, too
 
 
@@ -34,15 +33,17 @@ def size_of(frame: pd.DataFrame) -> str | None:
 
 
 def unused_labels(frame: pd.DataFrame) -> list[str]:
-    """The columns not in use that hold categories, and not further measurements."""
-    found = []
-    for name in (name for name in frame if name.startswith(UNUSED)):
+    """List the unused columns that hold categories, and not further measurements."""
+    labels = []
+    for name in frame:
+        if not name.startswith(UNUSED):
+            continue
         values = distinct(frame[name])[1]
         texts = [fold(value) for value in values[:200]]
-        codes = len(values) <= len(frame) / 2 and all(text.isdigit() for text in texts)
-        if len(values) > 1 and (codes or sum(map(is_number, texts)) <= len(texts) / 2):
-            found.append(name)
-    return found
+        are_codes = len(values) <= len(frame) / 2 and all(text.isdigit() for text in texts)
+        if len(values) > 1 and (are_codes or sum(map(is_number, texts)) <= len(texts) / 2):
+            labels.append(name)
+    return labels
 
 
 def without_totals(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) -> pd.DataFrame:
@@ -51,18 +52,25 @@ def without_totals(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) 
     keys = keys_of(frame, columns)
     if columns.lookup or (size is None and "prevalence" not in frame):
         return _without_wide_bands(frame, keys, size, notes) if size else frame
+
     texts = [name for name in keys if not pd.api.types.is_numeric_dtype(frame[name])]
     unused = unused_labels(frame)
-    for name in [*texts, *unused] if size else {"sex"} & set(texts):
-        others = [other for other in [*texts, *unused] if other != name]
+    labels = [*texts, *unused]
+    for name in labels:
+        if size is None and name != "sex":  # Without counts to add up, only both sexes is surely a total.
+            continue
+        other_keys = [key for key in keys if key != name]
+        other_labels = [other for other in labels if other != name]
         apart = name in columns.labels and name not in columns.covariates
-        frame = _without_named(frame, name, [key for key in keys if key != name], others, size, apart, notes)
-    if size:
-        frame = _without_wide_bands(frame, keys, size, notes)
-        for name in [*(name for name in texts if name in columns.covariates and name != "sex"), *unused]:
-            frame = _without_unnamed(
-                frame, name, [key for key in [*keys, "age"] if key != name and key in frame], notes
-            )
+        frame = _without_named(frame, name, other_keys, other_labels, size, apart, notes)
+    if size is None:
+        return frame
+
+    frame = _without_wide_bands(frame, keys, size, notes)
+    covariates = [name for name in texts if name in columns.covariates and name != "sex"]
+    for name in [*covariates, *unused]:
+        other_keys = [key for key in [*keys, "age"] if key != name and key in frame]
+        frame = _without_unnamed(frame, name, other_keys, notes)
     return frame
 
 
@@ -75,7 +83,11 @@ def _without_named(
     apart: bool,
     notes: list[Finding],
 ) -> pd.DataFrame:
-    """Totals that say so. `apart` means that each value of the column is fitted alone."""
+    """Leave out the rows whose label in `name` reads as a total, if their parts are there and add up to them.
+
+    `keys` group a total with its parts, and `others` are the other columns that may hold totals. `apart` means that
+    each value of the column is fitted alone.
+    """
     total = holds(frame[name], is_total)
     if total.all() or not total.any():
         return frame
@@ -88,12 +100,17 @@ def _without_named(
     agree = np.zeros(len(frame), dtype=bool)
     if size:
         sizes = frame[size].fillna(0).to_numpy()
-        inner = ~np.any([holds(frame[other], is_total) for other in others] or [agree], axis=0)
+        inner = np.ones(len(frame), dtype=bool)  # the rows that are no total over another column
+        for other in others:
+            inner &= ~holds(frame[other], is_total)
         for rows in (inner, np.ones(len(frame), dtype=bool)):
             whole = sums(total & rows, sizes)
-            agree |= (sums(total & rows) > 0) & _close(whole, sums(~total & rows, sizes), NAMED_TOLERANCE)
+            agree |= (sums(total & rows) > 0) & _close(whole, sums(~total & rows, sizes), TOTAL_TOLERANCE)
     if name == "sex":
-        agree |= (sums((frame[name] == "male").to_numpy()) > 0) & (sums((frame[name] == "female").to_numpy()) > 0)
+        has_men = sums((frame[name] == "male").to_numpy()) > 0
+        has_women = sums((frame[name] == "female").to_numpy()) > 0
+        agree |= has_men & has_women
+
     title = name.removeprefix(UNUSED)
     if (beside & ~agree).any():
         # `Total hip` and `All causes` may be categories like any other.
@@ -104,8 +121,8 @@ def _without_named(
                 beside & ~agree & (plain | (agree & beside).any()),
                 lambda row: (
                     f"{title} '{parse_label(row[name])}' reads as a total, but the rows beside it do not add up to "
-                    f"it, so people may be counted twice. Choose rows with where = {{ {_key(title)} = ... }}, or "
-                    f'drop these with omit = {{ {_key(title)} = "{parse_label(row[name])}" }}'
+                    f"it, so people may be counted twice. Choose rows with where = {{ {_toml_key(title)} = ... }}, or "
+                    f'drop these with omit = {{ {_toml_key(title)} = "{parse_label(row[name])}" }}'
                 ),
             )
         return frame
@@ -113,7 +130,7 @@ def _without_named(
 
 
 def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: list[Finding]) -> pd.DataFrame:
-    """A total under a name of its own, such as a country beside its regions.
+    """Leave out a total under a name of its own, such as a country beside its regions.
 
     If the other rows add up to a multiple of it, they are on several levels. Which to keep is the user's choice.
     """
@@ -127,11 +144,16 @@ def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: lis
     cell = group_numbers(frame, keys)
     if len(np.unique(sizes[total])) < 3:  # Too little to tell a sum from a coincidence.
         return frame
-    levels = max(round(sums.sum() / sums[largest]) - 1, 1) if sums[largest] > STANDS_OUT * sums[second] else 1
-    for count in (count for count in COUNTS if count in frame):
+
+    levels = 1
+    if sums[largest] > STANDS_OUT * sums[second]:
+        levels = max(round(sums.sum() / sums[largest]) - 1, 1)
+    for count in COUNTS:
+        if count not in frame:
+            continue
         numbers = frame[count].fillna(0).to_numpy()
         gaps = np.bincount(cell, np.where(total, numbers, -numbers / levels))
-        if np.abs(gaps).sum() > UNNAMED_TOLERANCE * numbers[total].sum():
+        if np.abs(gaps).sum() > UNNAMED_TOTAL_TOLERANCE * numbers[total].sum():
             return frame
     title = name.removeprefix(UNUSED)
     whole = parse_label(values[largest])
@@ -141,12 +163,13 @@ def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: lis
         f"the other values of {title} add up to {levels} times '{whole}', so they seem to divide it {levels} times "
         "over. The same people are counted again, and the intervals are too narrow."
     )
-    notes.append(warning(origin(frame), cause, f'Keep one level, as with where = {{ {_key(title)} = "{whole}" }}.'))
+    mend = f'Keep one level, as with where = {{ {_toml_key(title)} = "{whole}" }}.'
+    notes.append(NESTED_LEVELS.warning(origin(frame), cause, mend))
     return frame
 
 
 def _without_wide_bands(frame: pd.DataFrame, keys: Sequence[str], size: str, notes: list[Finding]) -> pd.DataFrame:
-    """Bands such as 85+ beside 85-89, 90-94 and 95+."""
+    """Leave out bands such as 85+ where their parts, 85-89, 90-94 and 95+, add up to them."""
     if "age_end" not in frame or not (frame["age_end"] > frame["age"]).any():
         return frame
     bands = frame[["age", "age_end"]].assign(group=group_numbers(frame, keys), size=frame[size])
@@ -154,10 +177,13 @@ def _without_wide_bands(frame: pd.DataFrame, keys: Sequence[str], size: str, not
     overlap = summed["age"] <= summed.groupby("group")["age_end"].shift()
     totals = []
     for group, rows in summed[summed["group"].isin(summed["group"][overlap])].groupby("group"):
-        first, last, sizes = (rows[column].to_numpy() for column in ("age", "age_end", "size"))
+        first = rows["age"].to_numpy()
+        last = rows["age_end"].to_numpy()
+        sizes = rows["size"].to_numpy()
+        # within[i, j]: band j lies inside band i. The parts are those with no band inside them.
         within = (first[:, None] <= first) & (last <= last[:, None]) & ~np.eye(len(rows), dtype=bool)
         parts = within & ~within.any(axis=1)
-        whole = (parts.sum(axis=1) > 1) & _close(sizes, parts @ sizes, NAMED_TOLERANCE)
+        whole = (parts.sum(axis=1) > 1) & _close(sizes, parts @ sizes, TOTAL_TOLERANCE)
         totals += [(group, *band) for band in zip(first[whole], last[whole], strict=True)]
     if not totals:
         return frame
@@ -169,17 +195,14 @@ def _close(whole: Array, parts: Array, tolerance: float) -> Array:
     return np.abs(whole - parts) <= tolerance * whole
 
 
-def _key(title: str) -> str:
+def _toml_key(title: str) -> str:
     return title if title.isascii() and title.isidentifier() else f'"{title}"'
 
 
 def _drop(frame: pd.DataFrame, total: Array, title: str, values: list[object], notes: list[Finding]) -> pd.DataFrame:
+    """Leave out the rows that `total` marks, with a note that names their column and their labels."""
     if total.any():
-        notes.append(
-            note(
-                origin(frame[total]),
-                f"{counted(int(total.sum()), 'total row')} with {title} "
-                f"{quoted(map(parse_label, values))} left out, as the parts are there too.",
-            )
-        )
+        rows = counted(int(total.sum()), "total row")
+        cause = f"{rows} with {title} {quoted(map(parse_label, values))} left out, as the parts are there too."
+        notes.append(TOTALS_LEFT_OUT.note(origin(frame[total]), cause))
     return frame[~total]

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.findings import Finding, warning
+from bayesdis.checks.reading import PER_CENTS_AS_COUNTS, UNIT_NOT_APPLIED
+from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
-from bayesdis.inputs.cells.units import belies, multiple_named, says_per_cent
+from bayesdis.inputs.cells.units import multiple_named, names_other_unit, says_per_cent
 from bayesdis.inputs.cells.values import fold, is_number, parse_label
 from bayesdis.inputs.cleaning.numbers import rounding
 from bayesdis.inputs.cleaning.parts import Part
-from bayesdis.inputs.cleaning.unused_columns import ROWS, spare_figures
+from bayesdis.inputs.cleaning.unused_columns import COMPARED_ROWS, unused_figures
 from bayesdis.inputs.formats.grid import shape
 from bayesdis.inputs.layout.advice import value_column
 from bayesdis.inputs.layout.sheets import Sheet
@@ -23,53 +24,62 @@ _IN_MULTIPLES = re.compile(r"\bin (thousands|millions)", re.IGNORECASE)
 
 
 def check_units(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
-    """A warning where numbers were taken as they stand, though the table names a unit. `frame` is `part`, parsed."""
-    numbers = [name for name in request.columns.numbers if name in frame and request.scale(name) is None]
+    """Warn where numbers were taken as they stand, though the table names a unit. `frame` is `part`, parsed."""
+    file = part.grid.file
     mend = "Give `scale` in `columns` to convert them, or scale = 1 to confirm."
     # A title may speak of any of the columns, so a `scale` for one of them answers it.
     if not any(pick.scale for pick in request.source.picks.values()):
-        for place, text in (pair for sheet in part.sheets for pair in _about_all(sheet)):
-            if unit := multiple_named(text):
-                cause = f"{place} says '{unit}', and the numbers were taken as they stand."
-                return [warning(part.grid.file, cause, mend)]
-    for name in numbers if not request.columns.people else ():
-        for place, text in _said_of(part, frame, name):
-            if belies(text, name, frame[name].to_numpy()):
+        for sheet in part.sheets:
+            for place, text in _texts_on_table(sheet):
+                if unit := multiple_named(text):
+                    cause = f"{place} says '{unit}', and the numbers were taken as they stand."
+                    return [UNIT_NOT_APPLIED.warning(file, cause, mend)]
+    if request.columns.people:
+        return []
+
+    unscaled = [name for name in request.columns.numbers if name in frame and request.scale(name) is None]
+    for name in unscaled:
+        for place, text in _texts_on_column(part, frame, name):
+            if names_other_unit(text, name, frame[name].to_numpy()):
                 cause = f"{place} says '{text[:60]}', and its numbers were taken as they stand, for {name}."
-                return [warning(part.grid.file, cause, f"Check that `columns` and `where` pick {name}. {mend}")]
-    return [] if request.columns.people else _per_cents_as_counts(part, frame, request)
+                return [UNIT_NOT_APPLIED.warning(file, cause, f"Check that `columns` and `where` pick {name}. {mend}")]
+    return _check_per_cents_as_counts(part, frame, request)
 
 
-def _about_all(sheet: Sheet) -> list[tuple[str, str]]:
+def _texts_on_table(sheet: Sheet) -> list[tuple[str, str]]:
     """The texts that may give the unit of a whole table, each with its place."""
     lone = [row[0] for row in sheet.grid.top[sheet.header.end :] if shape(row)[1] == 1]
     notes = [line for line in (sheet.header.corner, *map(parse_label, lone)) if _IN_MULTIPLES.search(line)]
     return [("the title", " ".join([sheet.title, *sheet.blocks.lines])), ("a note", " ".join(notes))]
 
 
-def _per_cents_as_counts(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
-    """A warning where `cases`, or `total`, come from a table of per cents whose rows add up to 100."""
+def _check_per_cents_as_counts(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
+    """Warn where `cases`, or `total`, come from a table of per cents whose rows add up to 100."""
     name = next((name for name in ("cases", "count", "prevalence") if name in frame), None)
     if name is None or "total" not in frame or len(frame) < 2 or frame[name].max() > 100:
         return []
-    top, total = (frame[one].to_numpy()[:ROWS] for one in (name, "total"))
-    spare = [np.fmin.reduce(one) for one in spare_figures(part, request).values()]
-    others = [one for one in spare if np.nanmax(one) <= 100]
-    title = fold(part.sheets[0].title)
+
     file = part.grid.file
+    cases = frame[name].to_numpy()[:COMPARED_ROWS]
+    total = frame["total"].to_numpy()[:COMPARED_ROWS]
+    unused = [np.fmin.reduce(figures) for figures in unused_figures(part, request).values()]
+    others = [column for column in unused if np.nanmax(column) <= 100]  # These may be the other answers' per cents.
+    title = fold(part.sheets[0].title)
     titled = says_per_cent(title) and not re.search(r"number|count|\bn\b|[0-9] ?%", title) and not _has_share(part)
+
     if _are_hundreds(total):
-        inexact = name != "prevalence" and PRINTED <= min(rounding(top), rounding(total)) < 0.5
-        if inexact or titled or (part.is_in_per_cent(name) and others):
+        has_decimals = name != "prevalence" and PRINTED <= min(rounding(cases), rounding(total)) < 0.5
+        if has_decimals or titled or (part.is_in_per_cent(name) and others):
             cause = f"total ('{part.title('total')}') is 100 in every row, so it seems to be per cent, and not people."
-            return [warning(file, cause, "Give the numbers asked as total, and the share as prevalence.")]
+            mend = "Give the numbers asked as total, and the share as prevalence."
+            return [PER_CENTS_AS_COUNTS.warning(file, cause, mend)]
     elif name != "prevalence" and request.scale(name) is None:
-        sums = [*others, *(top + one for one in others), top + sum(others)]
+        sums = [*others, *(cases + column for column in others), cases + sum(others)]
         if titled or (others and any(map(_are_hundreds, sums))):
-            sign = "its title says per cent" if titled else "its rows add up to 100"
-            cause = f"{sign}, but '{part.title(name)}' was taken as a number of people."
+            reason = "its title says per cent" if titled else "its rows add up to 100"
+            cause = f"{reason}, but '{part.title(name)}' was taken as a number of people."
             mend = f'If it is a per cent, write columns.prevalence = {{ column = "{part.title(name)}", scale = 0.01 }}'
-            return [warning(file, cause, f"{mend}; if not, give {name} scale = 1.")]
+            return [PER_CENTS_AS_COUNTS.warning(file, cause, f"{mend}; if not, give {name} scale = 1.")]
     return []
 
 
@@ -82,17 +92,19 @@ def _are_hundreds(numbers: Array) -> bool:
     return bool((np.abs(numbers - 100) <= 1).all())
 
 
-def _said_of(part: Part, frame: pd.DataFrame, name: str) -> list[tuple[str, str]]:
+def _texts_on_column(part: Part, frame: pd.DataFrame, name: str) -> list[tuple[str, str]]:
     """The texts that may give the unit of a column, each with its place."""
     if part.is_in_per_cent(name) or fold(part.cells[part.found[name]].iloc[0]).endswith("%"):
         return []  # It has been converted.
-    said = [("the heading", " ".join(filter(None, part.headings[part.found[name]].names)))]
+    texts = [("the heading", " ".join(filter(None, part.headings[part.found[name]].names)))]
     if name == "prevalence" and not multiple_named(part.sheets[0].title):  # That is told above, once for the table.
-        said.append(("the title", part.sheets[0].title))
+        texts.append(("the title", part.sheets[0].title))
     # Beside columns with names of their own, a label may be about any of them.
     alone = len(set(frame) & {*COUNTS, *SHARES}) == 1
     if alone or part.title(name) == value_column(part.sheets[0]):
-        for column in (column for column in frame if column.startswith(UNUSED)):
-            if len(labels := distinct(frame[column])[1]) == 1 and not is_number(labels[0]):
-                said.append((f"the column '{column.removeprefix(UNUSED)}'", parse_label(labels[0])))
-    return said
+        unused = [column for column in frame if column.startswith(UNUSED)]
+        for column in unused:
+            labels = distinct(frame[column])[1]
+            if len(labels) == 1 and not is_number(labels[0]):
+                texts.append((f"the column '{column.removeprefix(UNUSED)}'", parse_label(labels[0])))
+    return texts

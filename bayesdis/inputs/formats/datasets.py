@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.errors import InputError
-from bayesdis.inputs.cells.values import Labelled
+from bayesdis.inputs.cells.values import LabelledCode
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.rows import coded, distinct
 
@@ -77,7 +77,7 @@ def read_statistical(path: Path, encoding: str | None) -> Grid:
         for name in wanted:
             if labels := sets.get(about.variable_to_label.get(name)):
                 codes, values = distinct(frame[name])
-                frame[name] = coded(codes, [Labelled(v, labels[v]) if v in labels else v for v in values])
+                frame[name] = coded(codes, [LabelledCode(v, labels[v]) if v in labels else v for v in values])
         return _numbered(frame, positions)
 
     return Grid(path.name, [about.column_names], load, header_rows=1)

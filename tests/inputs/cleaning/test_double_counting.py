@@ -46,8 +46,8 @@ def with_totals(table, **labels):
 def test_totals_beside_their_parts_are_left_out_in_any_column(parts, labels, use):
     table, clean = read(with_totals(parts, **labels), **use), read(parts, **use)
     pd.testing.assert_frame_equal(table.frame, clean.frame)
-    assert noted(table, "total row")
-    assert not noted(clean, "total row")
+    assert noted(table, "totals-left-out")
+    assert not noted(clean, "totals-left-out")
 
 
 def test_a_total_without_parts_is_data(parts):
@@ -90,8 +90,8 @@ def test_copies_and_overlaps_are_refused(tmp_path, line, message):
 
 
 def test_separate_samples_are_kept_and_noted(tmp_path, parts):
-    assert noted(read(save(tmp_path, CLEAN + "male,60-64,20,300")), "2 rows share their labels")
-    assert noted(read(parts.assign(total=1000)), "They differ in area")
+    assert noted(read(save(tmp_path, CLEAN + "male,60-64,20,300")), "rows-share-labels", "2 rows")
+    assert noted(read(parts.assign(total=1000)), "rows-share-labels", "area")
     spells = pd.DataFrame({"age": 60, "events": [0, 0, 1], "exposure": [1, 1, 0.5]})
     assert len(read_events(Source(file=spells), "deaths").frame) == 3
 

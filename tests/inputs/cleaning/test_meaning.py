@@ -12,6 +12,7 @@ from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import read_table, respell_tables
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.life_table import read_life_table
+from tests.findings import codes, found
 from tests.inputs.reading import CLEAN, ROWS, cells, frame, noted, read, rows, save, workbook
 
 BY_CODE = CLEAN.replace("female", "1").replace("male", "0")
@@ -91,8 +92,10 @@ def test_a_unit_in_a_heading_or_an_impossible_rate_asks_for_a_scale():
 
 def test_a_unit_in_the_title_brings_a_warning_until_a_scale_answers_it(tmp_path):
     path = save(tmp_path, "People, in thousands\n\n" + CLEAN)
-    assert noted(read(path), "Warning: table.csv: the title says 'thousands'")
-    assert not noted(read(path, columns={"total": {"column": "total", "scale": 1}}), "Warning")
+    (warning,) = found(read(path).notes, "unit-not-applied")
+    assert warning.place == "table.csv"
+    assert "'thousands'" in warning.cause
+    assert not codes(read(path, columns={"total": {"column": "total", "scale": 1}}).notes)
 
 
 @pytest.mark.parametrize("ids", [[7, 10], [7.0, 10.0], ["7", "10"], [" 7", 10]])
@@ -167,7 +170,7 @@ def test_codes_stay_text_and_one_slip_does_not_make_categories(tmp_path):
     path = save(tmp_path, "area,zone,dose,age,cases,total\nNA,01,1,60,1,10\nEU,02,2.5,60,1,10\n")
     table = read(path, ["area"], ["zone", "dose"])
     assert rows(table, "area", "zone", "dose") == [("NA", "01", 1.0), ("EU", "02", 2.5)]
-    assert noted(table, "'NA' was kept as a label")
+    assert noted(table, "missing-mark-as-label", "'NA'")
     slip = pd.DataFrame({"dose": [*"12345678", "9x"], "age": 60, "cases": 1, "total": 10})
     with pytest.raises(InputError, match="row 9: dose '9x' is not a number"):
         read(slip, covariates=["dose"])
@@ -184,7 +187,7 @@ def test_labels_that_differ_in_case_or_padding_are_one_within_and_between_tables
         ["North East"] * 2 + ["Wales"],
         ["Wales", "Fife"],
     ]
-    assert noted(tables["other"], "'wales' as 'Wales'")
+    assert noted(tables["other"], "labels-respelt", "'wales' as 'Wales'")
     panel = Source(file=pd.DataFrame({"id": ["aB", "Ab"], "age": [60.5, 61.25]}))
     people = read_table(panel, "panel", Columns(labels=["id"], individual=True))
     assert rows(people, "id", "age") == [("aB", 60.5), ("Ab", 61.25)]
@@ -210,7 +213,7 @@ def test_weights_give_kishs_size():
     people = pd.DataFrame({"age": 60, "cases": [1, 0] * 3, "weight": [3000, 1000] * 3})
     table = read(people)
     assert rows(table, "cases", "total") == [pytest.approx((0.75 * 4.8, 4.8))]  # 12² / 30
-    assert not noted(table, "Warning")
+    assert not codes(table.notes)
 
 
 def test_the_reading_keys_survive_saving(study, tmp_path):

@@ -70,7 +70,7 @@ def test_person_files_are_joined_on_their_id_and_the_unmatched_are_counted():
     for files in ([PEOPLE, ANSWERS], [ANSWERS, PEOPLE]):
         table = read(files, **JOINED)
         assert rows(table, "cases", "total") == [pytest.approx((1.8, 3.6))]  # half of 6² / 10
-        assert noted(table, "0 rows of 4 here, and 1 row of 5 there")
+        assert noted(table, "files-joined", "0 rows of 4 here, and 1 row of 5 there")
     with pytest.raises(InputError, match=r'columns = { id = "SEQN" }'):
         read([PEOPLE, ANSWERS], columns={"weight": "WT", "cases": "Q1"})
     with pytest.raises(InputError, match="no id in common"):
@@ -116,5 +116,5 @@ def test_weight_beside_replicates_or_a_condition_is_the_sampling_weight(others):
 
 def test_an_age_taken_from_another_column_beside_the_files_own_is_warned_of():
     table = pd.DataFrame({"years": [0, 1], "age": [60, 61], "cases": [1, 0]})
-    assert "has an 'age' of its own" in warned(read(table, covariates=["age"], columns={"age": "years"}))[0]
+    assert "'years'" in warned(read(table, covariates=["age"], columns={"age": "years"}), "age-from-other-column")[0]
     assert not warned(read(table.assign(years=[60, 61]), covariates=["age"], columns={"age": "years"}))

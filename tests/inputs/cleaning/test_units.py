@@ -20,9 +20,9 @@ def table(**columns):
     return pd.DataFrame({"age": AGES, **columns})
 
 
-def test_shares_under_a_heading_in_per_cent_are_doubted():
+def test_shares_under_a_heading_in_per_cent_bring_a_warning():
     shares = table(**{"Prevalence (%)": [0.125, 0.31], "total": [800, 500]})
-    assert "holds a cell that shows 12.5% as 0.125" in warned(read(shares))[0]
+    assert codes(read(shares).notes) == {"per-cent-all-small"}
     mended = read(shares, columns={"prevalence": {"column": "Prevalence (%)", "scale": 1}})
     assert (rows(mended, "cases"), warned(mended)) == ([(100,), (155,)], [])
     assert not warned(read(shares.assign(**{"Prevalence (%)": [0.9, 3.1]})))
@@ -44,7 +44,7 @@ def test_limits_are_in_the_unit_of_their_prevalence(heading, unit):
 
 
 @pytest.mark.parametrize(
-    ("heading", "label", "doubted"),
+    ("heading", "label", "warns"),
     [
         ("Population (1000s)", "Belgium", True),
         ("Población (miles)", "Spain", True),
@@ -55,43 +55,44 @@ def test_limits_are_in_the_unit_of_their_prevalence(heading, unit):
         ("value", "Rounded to the nearest thousand", False),
     ],
 )
-def test_a_unit_in_a_heading_or_a_label_is_heeded(heading, label, doubted):
+def test_a_unit_in_a_heading_or_a_label_is_heeded(heading, label, warns):
     people = table(**{"about": label, heading: [12.5, 30.1]})
-    assert bool(warned(population(people, columns={"population": heading}))) == doubted
+    assert bool(warned(population(people, columns={"population": heading}), "unit-not-applied")) == warns
     assert not warned(population(people, columns={"population": {"column": heading, "scale": 1000}}))
 
 
 def test_a_unit_in_a_footnote_is_heeded(tmp_path):
     path = save(tmp_path, "age,population\n65-74,12.5\n75+,30.1\n\nNote: figures are in thousands\n")
-    assert "a note says 'thousands'" in warned(population(path))[0]
+    assert "'thousands'" in warned(population(path), "unit-not-applied")[0]
 
 
 def test_months_and_rates_are_not_taken_for_years_and_events_in_silence():
     counts = table(**{"events": [12, 30], "Rate": [6.1, 30.4], "exposure": [2000, 900], "Person-months": [24e3, 108e2]})
-    for columns, doubts in ({}, 0), ({"exposure": "Person-months"}, 1), ({"events": "Rate"}, 1):
-        found = warned(read_events(Source(file=counts, columns=columns), "onset"))
-        assert sum("taken as they stand" in words for words in found) == doubts
+    for columns, expected in ({}, 0), ({"exposure": "Person-months"}, 1), ({"events": "Rate"}, 1):
+        events = read_events(Source(file=counts, columns=columns), "onset")
+        assert len(warned(events, "unit-not-applied")) == expected
 
 
 def test_three_years_of_events_are_not_set_against_one_of_exposure_in_silence():
     files = [table(year="2018-2020", events=[300, 600]), table(year=2019, exposure=[10_000, 6000])]
-    assert "Give exposure scale = 3" in warned(read_events(Source(file=files), "onset"))[0]
+    assert "scale = 3" in warned(read_events(Source(file=files), "onset"), "denominator-period-differs")[0]
     mended = read_events(Source(file=files, columns={"exposure": {"column": "exposure", "scale": 3}}), "onset")
     assert (rows(mended, "exposure"), warned(mended)) == ([(30_000,), (18_000,)], [])
     assert not warned(read_events(Source(file=[files[0].assign(year="2019/20"), files[1]]), "onset"))
 
 
-@pytest.mark.parametrize(("label", "doubted"), [("region", True), ("type", False)])
-def test_one_denominator_may_serve_types_of_disability_but_not_regions(label, doubted):
+@pytest.mark.parametrize(("label", "warns"), [("region", True), ("type", False)])
+def test_one_denominator_may_serve_types_of_disability_but_not_regions(label, warns):
     cases = pd.concat([table(**{label: "a", "cases": [30, 60]}), table(**{label: "b", "cases": [40, 70]})])
-    assert bool(warned(read([cases, table(total=[1000, 600])], [label]))) == doubted
+    expected = {"denominator-not-divided"} if warns else set()
+    assert codes(read([cases, table(total=[1000, 600])], [label]).notes) == expected
 
 
 def test_rolling_periods_count_people_again():
     def survey(*periods):
         return pd.DataFrame({"year": periods, "age": "65+", "cases": [100, 110], "total": [900, 920]})
 
-    assert "as 2016-2018 and 2017-2019 do" in warned(read(survey("2016-2018", "2017-2019")))[0]
+    assert "2016-2018 and 2017-2019" in warned(read(survey("2016-2018", "2017-2019")), "periods-overlap")[0]
     assert not warned(read(survey("2016-2018", "2017-2019"), ["year"]))
     assert not warned(read(survey("2010-2015", "2015-2020")))
 
@@ -100,9 +101,9 @@ def test_a_country_beside_its_regions_and_their_districts_is_noticed():
     sizes = {"England": 60, "North": 25, "South": 35, "Leeds": 10, "York": 15, "Kent": 14, "Devon": 21}
     cells = [(name, 60 + k, n * k, n * (k + 9)) for name, n in sizes.items() for k in (1, 2, 3)]
     survey = pd.DataFrame(cells, columns=["place", "age", "cases", "total"])
-    assert 'where = { place = "England" }' in warned(read(survey))[0]
+    assert 'where = { place = "England" }' in warned(read(survey), "nested-levels")[0]
     assert not warned(read(survey, where={"place": ["Leeds", "York", "Kent", "Devon"]}))
-    assert "Did you mean 'England'?" in warned(read(survey, omit={"place": "Englnd"}))[0]
+    assert "'England'" in warned(read(survey, omit={"place": "Englnd"}), "omit-matches-nothing")[0]
 
 
 def test_exact_ages_in_a_text_file_are_filtered_by_their_completed_years(tmp_path):
@@ -115,7 +116,7 @@ def test_a_filter_that_cuts_a_band_says_which_ages_it_loses():
     survey = pd.DataFrame(
         {"age": ["55-64", "65-74", "75+", "65+"], "cases": [5, 10, 20, 30], "total": [90, 80, 70, 150]}
     )
-    assert "asks for age 75 to 84" in warned(read(survey, where={"age": "65-84"}))[0]
+    assert "75 to 84" in warned(read(survey, where={"age": "65-84"}), "where-cuts-band")[0]
     assert not warned(read(survey, where={"age": "55-74"}))
 
 
@@ -129,40 +130,40 @@ def test_counts_rounded_to_five_and_per_cents_of_a_column_raise_no_alarm():
     rounded = [table(sex="male", cases=[15, 25], total=500), table(sex="female", cases=[20, 30], total=[510, 450])]
     both = table(sex="total", cases=[30, 60], total=[1010, 950])
     assert not warned(read(pd.concat([*rounded, both])))
-    assert warned(read(pd.concat([*rounded, both.assign(cases=[20, 40])])))
+    assert warned(read(pd.concat([*rounded, both.assign(cases=[20, 40])])), "sexes-differ-from-total")
     assert not warned(read(pd.concat(rounded).assign(percent=[37.5, 62.5, 40, 60])))
 
 
 @pytest.mark.parametrize("answers", [("Yes", "No"), ("Disabled", "Non-disabled")])
 def test_the_other_answer_is_no_total(answers):
     survey = table(**dict(zip(answers, ([100, 200], [900, 500]), strict=True)))
-    assert "those who are not cases" in warned(read(survey, columns={"cases": answers[0], "total": answers[1]}))[0]
+    assert warned(read(survey, columns={"cases": answers[0], "total": answers[1]}), "total-is-non-cases")
 
 
 @pytest.mark.parametrize(
-    ("text", "total", "sign"),
+    ("text", "total", "warns"),
     [
-        ("age,cases,Rest,Base\n65-74,12,88,900\n75+,30,70,600\n", "Base", "its rows add up to 100"),
-        ("age,cases,All,Base\n65-74,12,100,900\n75+,30,100,600\n", "Base", "its rows add up to 100"),
-        ("Percentages\n\nage,cases,Base\n65-74,12,900\n75+,30,600\n", "Base", "its title says per cent"),
-        ("age,cases,All\n65-74,12.5,100\n75+,30,100\n", "All", "is 100 in every row"),
-        ("age,cases,Rest,All\n65-74,12,88,100\n75+,30,70,100\n", "All", ""),
-        ("Percentages\n\nage,cases,%,Base\n65-74,18,2,900\n75+,30,5,600\n", "Base", ""),
+        ("age,cases,Rest,Base\n65-74,12,88,900\n75+,30,70,600\n", "Base", True),
+        ("age,cases,All,Base\n65-74,12,100,900\n75+,30,100,600\n", "Base", True),
+        ("Percentages\n\nage,cases,Base\n65-74,12,900\n75+,30,600\n", "Base", True),
+        ("age,cases,All\n65-74,12.5,100\n75+,30,100\n", "All", True),
+        ("age,cases,Rest,All\n65-74,12,88,100\n75+,30,70,100\n", "All", False),
+        ("Percentages\n\nage,cases,%,Base\n65-74,18,2,900\n75+,30,5,600\n", "Base", False),
     ],
 )
-def test_per_cents_are_not_taken_for_people_in_silence(tmp_path, text, total, sign):
-    found = warned(read(save(tmp_path, text), columns={"total": total}))
-    assert [sign in words for words in found] == [True] * bool(sign)
+def test_per_cents_are_not_taken_for_people_in_silence(tmp_path, text, total, warns):
+    expected = {"per-cents-as-counts"} if warns else set()
+    assert codes(read(save(tmp_path, text), columns={"total": total}).notes) == expected
 
 
 def test_codes_are_held_to_their_labels():
     survey = table(sex=[1, 2], cases=[10, 12], total=[90, 104])
     assert not warned(read(survey.assign(label=["Men", "Women"])))
-    assert "where the column 'label' says female" in warned(read(survey.assign(label=["Women", "Men"])))[0]
+    assert "'label'" in warned(read(survey.assign(label=["Women", "Men"])), "sex-codes-contradicted")[0]
     twice = survey.rename(columns={"age": "Age"}).assign(AGE=["Y65-74", "Y_GE75"])
     assert rows(read(twice), "age") == [(65,), (75,)]
     groups = pd.DataFrame({"Age group": [1, 2, 3], "cases": [1, 2, 3], "total": [10, 20, 30]})
-    assert "may be the codes of bands" in warned(read(groups))[0]
+    assert codes(read(groups).notes) == {"ages-may-be-codes"}
 
 
 @pytest.mark.parametrize(("ends", "last"), [([64, 69, 74], 74), ([65, 70, 75], 74), ([64, 69, 120], float("inf"))])

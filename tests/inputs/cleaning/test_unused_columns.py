@@ -24,7 +24,7 @@ ANSWERS = SURVEY.assign(Severely=[20, 110, 150], Somewhat=[100, 200, 100]).renam
 
 
 @pytest.mark.parametrize(
-    "spare",
+    "unused",
     [
         {"%": [8.0, 24.8, 54.3]},
         {"Per cent limited": ["8%", "25%", "54%"]},
@@ -32,20 +32,23 @@ ANSWERS = SURVEY.assign(Severely=[20, 110, 150], Somewhat=[100, 200, 100]).renam
         {"Prevalence": ["0,08", "0,25", "0,54"]},
     ],
 )
-def test_a_per_cent_beside_its_counts_shows_a_wrong_denominator(spare):
-    table = SURVEY.assign(**spare)
+def test_a_per_cent_beside_its_counts_shows_a_wrong_denominator(unused):
+    table = SURVEY.assign(**unused)
     assert not warned(read(table, columns={"cases": "Limited", "total": "Asked"}))
-    (warning,) = warned(read(table, columns={"cases": "Limited", "total": "Invited"}))
-    assert f"the column '{next(iter(spare))}' does not agree with 'Limited' / 'Invited' in 3 of 3 rows" in warning
+    (warning,) = warned(read(table, columns={"cases": "Limited", "total": "Invited"}), "share-column-disagrees")
+    for named in (f"'{next(iter(unused))}'", "'Limited' / 'Invited'", "3 of 3 rows"):
+        assert named in warning
 
 
-@pytest.mark.parametrize("spare", [{"Response rate": [62, 60, 46]}, {"%": [17.6, 45.6, 36.8]}, {"%": [92, 75, 46]}])
-def test_a_per_cent_of_something_else_brings_no_warning(spare):
-    assert not warned(read(SURVEY.assign(**spare), columns={"cases": "Limited", "total": "Asked"}))
+@pytest.mark.parametrize("unused", [{"Response rate": [62, 60, 46]}, {"%": [17.6, 45.6, 36.8]}, {"%": [92, 75, 46]}])
+def test_a_per_cent_of_something_else_brings_no_warning(unused):
+    assert not warned(read(SURVEY.assign(**unused), columns={"cases": "Limited", "total": "Asked"}))
 
 
 def test_the_rest_taken_for_the_total_is_shown_by_their_sum():
-    (warning,) = warned(read(SURVEY.iloc[:2], columns={"cases": "Limited", "total": "Not limited"}))
+    (warning,) = warned(
+        read(SURVEY.iloc[:2], columns={"cases": "Limited", "total": "Not limited"}), "total-is-non-cases"
+    )
     assert 'columns = { total = "Asked" }' in warning
 
 
@@ -53,10 +56,10 @@ def test_the_rest_taken_for_the_total_is_shown_by_its_name():
     table = ANSWERS.iloc[:2].drop(columns="Total").rename(columns={"Not limited": "Fine"})
     long = table.melt("age", ["Severely", "Somewhat", "Fine"], "answer", "n")
     cases = {"column": "n", "where": {"answer": ["Severely", "Somewhat"]}}
-    assert "total is taken from 'Fine'" in warned(read(long, columns={"cases": cases, "total": "n"}))[0]
+    assert "'Fine'" in warned(read(long, columns={"cases": cases, "total": "n"}), "total-is-non-cases")[0]
     assert not warned(read(long.replace("Fine", "Base"), columns={"cases": cases, "total": "n"}))
     named = SURVEY.iloc[:2, :3]
-    assert "seems to be those who" in warned(read(named, columns={"cases": "Limited", "total": "Not limited"}))[0]
+    assert warned(read(named, columns={"cases": "Limited", "total": "Not limited"}), "total-is-non-cases")
 
 
 def test_a_misspelt_answer_is_not_taken_for_a_row_of_zero():
@@ -65,15 +68,14 @@ def test_a_misspelt_answer_is_not_taken_for_a_row_of_zero():
     columns = {name: {"column": "n", "where": {"answer": answers}} for name, answers in picks.items()}
     assert not warned(read(long.iloc[1:], columns=columns))
     long.loc[0, "answer"] = "Severly"
-    assert "If 'Severly' is one of them" in warned(read(long, columns=columns))[0]
+    assert "'Severly'" in warned(read(long, columns=columns), "answers-incomplete")[0]
 
 
 def test_a_rate_beside_its_events_shows_exposure_in_months():
     table = pd.DataFrame({"age": [60, 61, 62], "events": [3, 9, 14], "exposure": [600, 900, 700], "rate": [5, 10, 20]})
     assert not warned(read_events(Source(file=table), "onset"))
-    assert (
-        "'rate' does not agree" in warned(read_events(Source(file=table.assign(exposure=[7200, 10800, 8400])), "x"))[0]
-    )
+    in_months = read_events(Source(file=table.assign(exposure=[7200, 10800, 8400])), "onset")
+    assert "'rate'" in warned(in_months, "share-column-disagrees")[0]
 
 
 @pytest.mark.parametrize("long", [False, True])
@@ -88,14 +90,16 @@ def test_an_answer_left_off_the_list_is_shown_by_the_tables_total(long):
 
     whole = summed("Severely", "Somewhat", "Not limited")
     assert rows(whole, "cases", "total") == [(120, 1500), (310, 1250), (250, 460)] and not warned(whole)
-    assert "add up to 2,810, against 3,210" in warned(summed("Severely", "Not limited"))[0]
+    assert "2,810, against 3,210" in warned(summed("Severely", "Not limited"), "answers-differ-from-total")[0]
 
 
 def test_totals_over_ages_and_sexes_check_their_parts(tmp_path):
     text = "age,male,female,total\n0-64,400,390,790\n65+,80,130,210\nAll ages,480,520,1000\n"
     assert not warned(population(save(tmp_path, text)))
-    assert "over the ages, but to 2,000" in warned(population(save(tmp_path, text.replace("65+,80,130,210\n", ""))))[0]
-    assert "both sexes is 79 in row 2" in warned(population(save(tmp_path, text.replace("790", "79"))))[-1]
+    short = population(save(tmp_path, text.replace("65+,80,130,210\n", "")))
+    assert "2,000" in warned(short, "ages-differ-from-total")[0]
+    mistyped = population(save(tmp_path, text.replace("790", "79")))
+    assert "79 in row 2" in warned(mistyped, "sexes-differ-from-total")[0]
 
 
 def test_a_life_tables_own_deaths_need_not_add_up_over_the_sexes():

@@ -57,21 +57,21 @@ def test_a_text_file_reads_the_same_however_it_was_saved(tmp_path, size, form):
 
 
 def test_a_clean_file_notes_only_its_columns_and_every_other_step_leaves_a_note(tmp_path):
-    assert list(map(str, read(save(tmp_path, CLEAN)).notes)) == [
-        "prevalence: the columns taken are age, sex, cases, total."
-    ]
-    for form, words in {
-        "title": "the header is in row 4",
-        "footnotes": "rows 7 to 10",
-        "comment": "# second wave",
-        "header again": "again in row 4",
-        "units row": "rows 1 to 2",
-        "grand total": "1 total row",
-        "sex codes": "1 was read as male",
-        "other names": "sex from 'Gender'",
-        "semicolons": "decimal comma",
+    (note,) = read(save(tmp_path, CLEAN)).notes
+    assert (note.code, note.place) == ("columns-taken", "prevalence")
+    assert "age, sex, cases, total" in note.cause
+    for form, (code, figures) in {
+        "title": ("layout-interpreted", "row 4"),
+        "footnotes": ("layout-interpreted", "rows 7 to 10"),
+        "comment": ("layout-interpreted", "# second wave"),
+        "header again": ("layout-interpreted", "row 4"),
+        "units row": ("layout-interpreted", "rows 1 to 2"),
+        "grand total": ("totals-left-out", "1 total row"),
+        "sex codes": ("sex-from-codes", ""),
+        "other names": ("columns-taken", "'Gender'"),
+        "semicolons": ("numbers-interpreted", ""),
     }.items():
-        assert noted(read(save(tmp_path, SAVED[form])), words), form
+        assert noted(read(save(tmp_path, SAVED[form])), code, figures), form
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])

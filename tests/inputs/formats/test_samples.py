@@ -30,12 +30,14 @@ def test_sas_labels_come_from_a_catalogue_in_the_same_folder(tmp_path):
 
 @pytest.mark.parametrize(("suffix", "library"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
 def test_a_compressed_file_is_read_as_it_is(tmp_path, suffix, library):
-    (path := tmp_path / f"survey.csv.{suffix}").write_bytes(library.compress(CLEAN.encode()))
+    path = tmp_path / f"survey.csv.{suffix}"
+    path.write_bytes(library.compress(CLEAN.encode()))
     assert same(read(path))
 
 
 def test_a_zip_is_read_if_it_holds_one_table(tmp_path):
-    with zipfile.ZipFile(path := tmp_path / "download.zip", "w") as archive:
+    path = tmp_path / "download.zip"
+    with zipfile.ZipFile(path, "w") as archive:
         archive.write(SAMPLES / "survey.ods", "data/survey.ods")
         archive.writestr("MetaData.csv", "About the table")
     assert same(read(path))
@@ -47,6 +49,7 @@ def test_a_zip_is_read_if_it_holds_one_table(tmp_path):
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)
-    (path := tmp_path / "survey.csv.gz").write_bytes(gzip.compress(CLEAN.encode() * 100))
+    path = tmp_path / "survey.csv.gz"
+    path.write_bytes(gzip.compress(CLEAN.encode() * 100))
     with pytest.raises(InputError, match="unpacked size"):
         read(path)

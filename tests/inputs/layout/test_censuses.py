@@ -176,7 +176,11 @@ def test_two_downloads_have_their_figures_under_the_same_name(tmp_path):
 
 
 def test_a_sex_is_written_once_beside_its_rows(tmp_path):
-    body = [[sex.title() * (at == 0), YEARS[at], LIMITED[sex][at], PEOPLE[sex][at]] for sex in SEXES for at in range(4)]
+    body = [
+        [sex.title() if at == 0 else "", YEARS[at], LIMITED[sex][at], PEOPLE[sex][at]]
+        for sex in SEXES
+        for at in range(4)
+    ]
     assert_limited(read(save(tmp_path, lines(",,cases,total", *body)), ["sex"]))
 
 

@@ -47,7 +47,7 @@ def test_a_bulk_file_is_unpacked_split_at_commas_and_tabs_and_read_past_its_flag
     path.write_bytes(gzip.compress(bulk("freq,indic_de,sex,age,geo", body).encode()))
     table = life(path, columns={"qx": "value"}, where={"indic_de": "PROBDEATH", "geo": "XX", "year": 2019})
     assert_qx(table)
-    assert noted(table, "qx is flagged 'ep' in 8 rows")
+    assert noted(table, "figures-flagged", "'ep' in 8 rows")
     picked = {"qx": {"column": "value", "where": {"indic_de": "PROBDEATH"}}}
     assert_qx(life(path, columns=picked, where={"geo": "XX", "year": 2019}))
     with pytest.raises(InputError, match=r'"indic_de" = .*PROBDEATH'):
@@ -165,7 +165,7 @@ def test_a_workbook_for_each_sex_has_ages_across_and_people_in_thousands(tmp_pat
     columns = {"population": {"column": "value", "scale": 1000}}
     assert_people(population(files, columns=columns, **keys), unit=1000)
     assert_people(population(list(files.values()), columns=columns, **keys), unit=1000)
-    assert "says 'thousands'" in warned(population(files, **keys))[0]
+    assert "'thousands'" in warned(population(files, **keys), "unit-not-applied")[0]
 
 
 def test_a_life_tables_symbols_are_found_at_the_end_of_long_headings(tmp_path):

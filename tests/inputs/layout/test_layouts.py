@@ -102,7 +102,7 @@ def test_a_workbook_with_a_sheet_for_each_period_and_the_sexes_side_by_side(tmp_
         (2019, "female", 0, 0.01),
         (2019, "male", 0, 0.02),
     ]
-    assert noted(table, "middle year")
+    assert noted(table, "period-as-middle-year")
     for keys in ({"sheet": "2018-2020"}, {"where": {"year": 2019}}, {"where": {"year": "2018-2020"}}):
         assert rows(life(path, **keys), "year", "qx") == [(2019, 0.02), (2019, 0.04), (2019, 0.01), (2019, 0.02)]
 

@@ -213,7 +213,8 @@ def test_single_ages_written_as_intervals_under_a_title_that_names_the_sex(tmp_p
     ]
     table = life(workbook(tmp_path, {"Table 3": grid}))
     assert_qx(table, ["female"])
-    assert (table.frame["age_end"] == table.frame["age"]).all() and noted(table, "sex is taken from the title")
+    assert (table.frame["age_end"] == table.frame["age"]).all()
+    assert noted(table, "layout-interpreted", "sex")
     assert "sex" not in life(workbook(tmp_path, {"Table 3": grid}), columns={"sex": False}).frame
 
 
