@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from bayesdis.standalone.relational import fit_relational
     from bayesdis.standalone.severity import fit_severity
     from bayesdis.standalone.states import fit_states
+    from bayesdis.toolkit.plot import plot
+    from bayesdis.toolkit.summary import summary
 
 __all__ = [
     "Fit",
@@ -27,7 +29,9 @@ __all__ = [
     "fit_severity",
     "fit_states",
     "load",
+    "plot",
     "run",
+    "summary",
 ]
 
 # Each name is imported on first use, so that `bayesdis --help` loads no numerical library.
@@ -43,7 +47,9 @@ _HOMES = {
     "fit_severity": "standalone.severity",
     "fit_states": "standalone.states",
     "load": "api",
+    "plot": "toolkit.plot",
     "run": "api",
+    "summary": "toolkit.summary",
 }
 
 

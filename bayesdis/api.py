@@ -20,7 +20,7 @@ from bayesdis.reporting import export, page, text
 from bayesdis.reporting.views import View
 from bayesdis.result import FILE, Record
 from bayesdis.standalone.fit import Fit
-from bayesdis.standalone.rows import sex_codes
+from bayesdis.standalone.making import fit_of_study
 from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
 from bayesdis.studies.core.running.tasks import Runner
@@ -80,12 +80,24 @@ class Result(Record):
             return conclusion.conclude(Result, prepared, self._estimates, Runner(cores, scheduler))
 
     def fit(self, model: str, **stratum: object) -> Fit:
-        """One of the study's fits, such as `result.fit("prevalence", sex="male")`."""
-        prepared = self._prepared
+        """Give one of the study's fits, with the warnings of its table.
+
+        Parameters
+        ----------
+        model
+            Its name, as in the table `models`.
+        **stratum
+            The values of `by` that it was fitted separately for, such as `sex="male"`.
+
+        Examples
+        --------
+        >>> run("working-age", method="mle").fit("recovery").diagnostics["model"]
+        'recovery'
+        """
         asked = {name: parse_label(value) for name, value in stratum.items()}  # A study keeps its labels as text.
-        for fitted, estimate in prepared.draws(self._estimates).fits:
+        for estimate in self._estimates:
             if estimate.name == model and all(asked.get(name) == str(own) for name, own in estimate.stratum.items()):
-                return Fit(fitted, estimate, self.study["interval"], _sexes=sex_codes(prepared.section_of(model)))
+                return fit_of_study(self._prepared, self._estimates, estimate, self._findings)
         known = listing(f"{e.name} ({describe(e.stratum)})" if e.stratum else e.name for e in self._estimates)
         raise InputError(
             f"There is no fit '{model}' for {describe(stratum) or 'all strata'}. The fits are: {known or 'none'}."

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from bayesdis.errors import InputError
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
-from bayesdis.standalone.fit import Fit, fit_alone
+from bayesdis.standalone.fit import Fit
+from bayesdis.standalone.making import fit_alone
 from bayesdis.standalone.regression import TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.multistate.fits import panel_jobs
@@ -41,8 +42,8 @@ def fit_panel(
     Returns
     -------
     Fit
-        Its `predict` gives the yearly rate of the transition that each row names in a column `transition`. With
-        phases, these include such names as `recovery_later` and `ill_phase`.
+        Its `curve` gives the yearly rates by `transition`, at exact ages, and its `predict` that of the transition
+        which each row names in that column. With phases, these include such names as `recovery_later` and `ill_phase`.
 
     Examples
     --------
@@ -54,14 +55,19 @@ def fit_panel(
     >>> fit.predict(pd.DataFrame({"transition": ["death"]}))["frequentist"].round(4).item()
     0.1
     """
-    if not isinstance(transitions, Mapping) or not all(
-        isinstance(move, Mapping) and "from" in move and "to" in move for move in transitions.values()
-    ):
+    if not isinstance(transitions, Mapping) or not all(map(_has_both_ends, transitions.values())):
         raise InputError('Give the transitions by name, as {"onset": {"from": "well", "to": "ill", "formula": "age"}}.')
-    states = list(dict.fromkeys(str(move[end]) for end in ("from", "to") for move in transitions.values()))
+    sources = [str(move["from"]) for move in transitions.values()]
+    targets = [str(move["to"]) for move in transitions.values()]
+    states = list(dict.fromkeys([*sources, *targets]))
+
     content = {"kind": "multistate", "states": states, "transitions": transitions, "panel": {"file": table, **section}}
     study = validate(MultistateStudy, content, "fit_panel")
     visits = read(study)["panel"]
     (job,) = panel_jobs(study, visits.frame)
     assert study.panel is not None
-    return fit_alone(job, Sampling(method, seed, draws), visits.notes, study.panel, None)
+    return fit_alone(job, Sampling(method, seed, draws), visits.notes, study.panel, visits)
+
+
+def _has_both_ends(transition: object) -> bool:
+    return isinstance(transition, Mapping) and "from" in transition and "to" in transition

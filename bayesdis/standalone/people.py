@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,14 @@ from bayesdis.studies.core.sources.population import Population
 RULES = LifeRules("years_lived")
 
 
+class _Group(NamedTuple):
+    """The tables that weigh the ages of some rows, and the year to read them in."""
+
+    life_table: LifeTable | None
+    population: Population | None
+    year: int | None
+
+
 @dataclass(frozen=True)
 class GivenPeople:
     """The `YearsLived` of a life table and a population, either of which may be missing.
@@ -39,36 +47,47 @@ class GivenPeople:
 
     @classmethod
     def read(cls, life_table: object, population: object, variables: Sequence[str]) -> Self:
-        """Each is None, a DataFrame, a file, or the keys of a table's section. `variables` are the formula's."""
+        """Read each that is not None: a DataFrame, a file or its section's keys. `variables` are the formula's."""
         labels = [name for name in variables if name not in ("age", "sex", "year")]
         lives = None if life_table is None else read_life_table(_source(life_table, "life_table"), labels, banded=True)
         people = None if population is None else read_population(_source(population, "population"), labels)
-        given = [name for name in labels if any(name in table.frame for table in (lives, people) if table)]
-        return cls(lives, people, ["sex", *given])
+
+        frames = [table.frame for table in (lives, people) if table]
+        shared = [name for name in labels if any(name in frame for frame in frames)]
+        return cls(lives, people, ["sex", *shared])
 
     def __call__(self, rows: pd.DataFrame) -> Array:
-        group, found = self._groups(rows)
-        lived = [years_lived(*tables) for tables in found]
-        return first_known(rows, np.array(lived)[group])
+        """Give the years lived, as (row, age)."""
+        numbers, groups = self._groups(rows)
+        lived = [years_lived(group.life_table, group.population, group.year) for group in groups]
+        return first_known(rows, np.array(lived)[numbers])
 
     def findings(self, rows: pd.DataFrame) -> list[Finding]:
-        """The notes of both tables, and the doubts about a life table that weighs any band of these rows."""
+        """Give the notes of both tables, and the warnings of a life table that weighs any band of these rows."""
         notes = [note for table in (self.life_table, self.population) if table for note in table.notes]
-        if not self.life_table or "age_end" not in rows or (wide := rows[is_wide(rows)]).empty:
+        if not self.life_table or "age_end" not in rows:
             return notes
-        used = [(table, table.bands(table.nearest(year))) for table, _, year in self._groups(wide)[1] if table]
-        return notes + life_table_warnings(used, int(wide["age"].min()), int(min(wide["age_end"].max(), limits.AGE)))
+        wide = rows[is_wide(rows)]
+        if wide.empty:
+            return notes
 
-    def _groups(self, rows: pd.DataFrame) -> tuple[Array, list[tuple[LifeTable | None, Population | None, int | None]]]:
-        """Each row's group, and each group's life table, population and year."""
-        group = group_numbers(rows, [name for name in (*self.labels, "year") if name in rows])
-        found = []
-        for row in rows.iloc[np.unique(group, return_index=True)[1]].to_dict("records"):
+        _, groups = self._groups(wide)
+        used = [(table, table.bands(table.nearest(year))) for table, _, year in groups if table]
+        first_age = int(wide["age"].min())
+        last_age = int(min(wide["age_end"].max(), limits.AGE))
+        return notes + life_table_warnings(used, first_age, last_age)
+
+    def _groups(self, rows: pd.DataFrame) -> tuple[Array, list[_Group]]:
+        """Group the rows by their labels and year. Gives each row's number, and the groups."""
+        numbers = group_numbers(rows, [name for name in (*self.labels, "year") if name in rows])
+        _, firsts = np.unique(numbers, return_index=True)
+        groups = []
+        for row in rows.iloc[firsts].to_dict("records"):
             labels = {name: parse_label(row[name]) for name in self.labels if name in row}
             table = LifeTable(self.life_table.frame, labels, RULES) if self.life_table else None
             people = Population(self.population.frame, labels, table) if self.population else None
-            found.append((table, people, row.get("year")))
-        return group, found
+            groups.append(_Group(table, people, row.get("year")))
+        return numbers, groups
 
 
 def _source(given: object, name: str) -> Source:

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayesdis.checks.single_fits import AGE_UNDER_ANOTHER_NAME, FITTED_RATE_TOO_HIGH, HIGHEST_USUAL_RATE, WIDE_SPAN
 from bayesdis.errors import listing
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.states.model import Multinomial
 from bayesdis.estimation.terms.families import BINOMIAL, POISSON, Family
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.fitting import Job, Sampling
 from bayesdis.inference.model import Method
 from bayesdis.inputs.cells.columns import ALIASES, bare
@@ -20,7 +21,8 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import unweighed_warnings
 from bayesdis.inputs.tables.counts import read_events, read_proportions
 from bayesdis.inputs.tables.surveys.weights import as_one_sample, uneven
-from bayesdis.standalone.fit import Fit, fit_alone
+from bayesdis.standalone.fit import Fit
+from bayesdis.standalone.making import fit_alone
 from bayesdis.standalone.people import GivenPeople
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.sources.regressions import ProportionSection, RegressionSection
@@ -56,6 +58,11 @@ def fit_prevalence(
         Any other key of a study's table section: `columns`, `where`, `sheet`, `priors`, `dispersion`,
         `design_effect`, `pool`, `open_band_end`, `band_starts`, `age_basis`, `design`, `forecast`.
 
+    Returns
+    -------
+    Fit
+        Its `curve` and `predict` give the proportion.
+
     Examples
     --------
     >>> table = pd.DataFrame({"age": ["30-39", "40-49", "50-59"], "cases": [5, 10, 20], "total": 100})
@@ -63,10 +70,11 @@ def fit_prevalence(
     >>> fit.predict(pd.DataFrame({"age": [45]}))["frequentist"].round(2).item()
     0.1
     """
-    keys = validate(ProportionSection, {"file": table, "formula": formula, **section}, "prevalence")
-    make = partial(_regression, keys, BINOMIAL)
+    keys = {"file": table, "formula": formula, **section}
+    settings = validate(ProportionSection, keys, "prevalence")
+    make = partial(_regression, settings, BINOMIAL)
     sampling = Sampling(method, seed, draws)
-    return fit_formula("prevalence", keys, read_proportions, make, (life_table, population), sampling)
+    return fit_formula("prevalence", settings, keys, read_proportions, make, (life_table, population), sampling)
 
 
 def fit_rate(
@@ -82,7 +90,22 @@ def fit_rate(
 ) -> Fit:
     """Fit a Poisson or negative binomial regression to `events` and `exposure`.
 
-    The arguments are those of `fit_prevalence`, with the formula on the log scale.
+    Parameters
+    ----------
+    table
+        A DataFrame or a file, with `events`, `exposure` in person-years, and the formula's columns.
+    formula
+        The terms on the log scale.
+    life_table, population, method, seed, draws
+        As in `fit_prevalence`.
+    **section
+        Any other key of a study's table section: `columns`, `where`, `sheet`, `priors`, `dispersion`,
+        `design_effect`, `pool`, `open_band_end`, `band_starts`, `age_basis`.
+
+    Returns
+    -------
+    Fit
+        Its `curve` and `predict` give the yearly rate.
 
     Examples
     --------
@@ -90,39 +113,65 @@ def fit_rate(
     >>> fit_rate(table, "1", method="mle").predict(table)["frequentist"].round(3).tolist()
     [0.05, 0.05]
     """
-    keys = validate(RegressionSection, {"file": table, "formula": formula, **section}, "rate")
-    make = partial(_regression, keys, POISSON)
+    keys = {"file": table, "formula": formula, **section}
+    settings = validate(RegressionSection, keys, "rate")
+    make = partial(_regression, settings, POISSON)
     sampling = Sampling(method, seed, draws)
-    return fit_formula("rate", keys, read_events, make, (life_table, population), sampling)
+    return fit_formula("rate", settings, keys, read_events, make, (life_table, population), sampling)
 
 
 def fit_formula(
     name: str,
-    keys: RegressionSection,
+    settings: RegressionSection,
+    keys: Mapping[str, object],
     read: Callable[..., Table],
     make: Callable[[pd.DataFrame, GivenPeople], Regression | Multinomial],
     weights: tuple[SectionLike | None, SectionLike | None],
     sampling: Sampling,
 ) -> Fit:
-    """Read a table, and fit the model that `make` gives. `weights` are the life table and the population."""
-    people = GivenPeople.read(*weights, keys.variables)
-    table = read(keys, name, covariates=keys.variables, required=keys.variables)
+    """Read a table, and fit the model that `make` gives.
+
+    `settings` are the user's `keys`, validated. `weights` are the life table and the population.
+    """
+    people = GivenPeople.read(*weights, settings.variables)
+    table = read(settings, name, covariates=settings.variables, required=settings.variables)
     model = make(as_one_sample(table.frame), people)
-    findings = [*table.notes, *people.findings(table.frame), *unweighed_warnings(model.bands)]
-    findings += uneven(model.rows, model.sizes, keys.variables)
-    return fit_alone(Job(name, model), sampling, [*findings, *_age_by_another_name(table.frame, keys)], keys, table)
+    findings = [
+        *table.notes,
+        *people.findings(table.frame),
+        *unweighed_warnings(model.bands),
+        *uneven(model.rows, model.sizes, settings.variables),
+        *_age_under_another_name(table.frame, settings),
+        *_rate_too_high(model),
+    ]
+    return fit_alone(Job(name, model), sampling, findings, settings, table, keys)
 
 
-def _regression(keys: RegressionSection, family: Family, rows: pd.DataFrame, people: GivenPeople) -> Regression:
-    return keys.regression(family, rows, str(keys.formula), people)
+def _regression(settings: RegressionSection, family: Family, rows: pd.DataFrame, people: GivenPeople) -> Regression:
+    return settings.regression(family, rows, str(settings.formula), people)
 
 
-def _age_by_another_name(rows: pd.DataFrame, keys: RegressionSection) -> Iterator[Finding]:
-    """Only a formula's `age` is read as bands. Its `Age` is a covariate like any other."""
-    for name in keys.variables if "age" not in rows and keys.band_starts is not False else ():
-        if bare(name) in ("age", *ALIASES["age"]) and pd.api.types.is_numeric_dtype(rows[name]):
-            ages = np.unique(rows[name])
-            if len(ages) > 2 and np.median(np.diff(ages)) > 1 and (ages % 1 == 0).all():
-                cause = f"the formula's {name} ({listing(map(int, ages), 4)}) is taken as exact ages, and not as bands."
-                mend = "If they are the first years of bands, write `age` in the formula; or set band_starts = false."
-                yield warning(origin(rows), cause, mend)
+def _age_under_another_name(rows: pd.DataFrame, settings: RegressionSection) -> Iterator[Finding]:
+    """Warn of ages that look like bands, and are not read so: a formula's `Age` is a covariate like any other."""
+    if "age" in rows or settings.band_starts is False:
+        return
+    for name in settings.variables:
+        if bare(name) not in ("age", *ALIASES["age"]) or not pd.api.types.is_numeric_dtype(rows[name]):
+            continue
+        ages = np.unique(rows[name])
+        if len(ages) > 2 and np.median(np.diff(ages)) > 1 and (ages % 1 == 0).all():
+            cause = f"the formula's {name} ({listing(map(int, ages), 4)}) is taken as exact ages, and not as bands."
+            mend = "If they are the first years of bands, write `age` in the formula; or set band_starts = false."
+            yield AGE_UNDER_ANOTHER_NAME.warning(origin(rows), cause, mend)
+
+
+def _rate_too_high(model: Regression | Multinomial) -> Iterator[Finding]:
+    """Warn of exposure that looks to be in thousands. A study, which knows the states, can tell at lower rates."""
+    rows = model.rows
+    if not isinstance(model, Regression) or model.family.link != "log" or "age" not in rows:
+        return
+    usual = np.median(model.counts / model.sizes)
+    if np.ptp(rows["age"]) > WIDE_SPAN and usual > HIGHEST_USUAL_RATE:
+        cause = f"has about {usual:.3g} events for each person-year, at most ages."
+        mend = 'If the exposure is in thousands, write columns = { exposure = { column = "...", scale = 1000 } }.'
+        yield FITTED_RATE_TOO_HIGH.warning(origin(rows), cause, mend)

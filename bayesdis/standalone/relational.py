@@ -1,9 +1,11 @@
 """One relational model."""
 
-from bayesdis.findings import note
+from bayesdis.checks.single_fits import SEXES_ADDED_IN_FIT
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
-from bayesdis.standalone.fit import Fit, fit_alone
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.standalone.fit import Fit
+from bayesdis.standalone.making import fit_alone
 from bayesdis.standalone.regression import SectionLike, TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
@@ -45,7 +47,7 @@ def fit_relational(
     Returns
     -------
     Fit
-        Its `predict` takes rows with an `age`, or with a `standard` of their own, such as an area's.
+        Its `curve` and `predict` take an `age`, or a `standard` of their own, such as an area's.
 
     Examples
     --------
@@ -59,8 +61,7 @@ def fit_relational(
     content = {"kind": "relational", "forms": [form], "ages": ages, "break_age": break_age, "standard": standard}
     study = validate(RelationalStudy, content | {"schedules": {"file": schedule, **section}}, "fit_relational")
     prepared = prepare(study, sampling)
-    findings = [
-        *prepared.findings,
-        *(note("", words) for words in prepared.inputs.sexes_added("schedules", "standard")),
-    ]
-    return fit_alone(prepared.jobs[0], sampling, findings, study.schedules, prepared.surveys.get("schedules"))
+
+    added = [SEXES_ADDED_IN_FIT.note("", words) for words in prepared.inputs.sexes_added("schedules", "standard")]
+    table = prepared.surveys.get("schedules") or Table(prepared.inputs.tables["schedules"])
+    return fit_alone(prepared.jobs[0], sampling, [*prepared.findings, *added], study.schedules, table)

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from bayesdis.errors import InputError
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inference.model import Method
-from bayesdis.standalone.fit import Fit, fit_alone
+from bayesdis.inputs.cleaning.table import Table
+from bayesdis.standalone.fit import Fit
+from bayesdis.standalone.making import fit_alone
 from bayesdis.standalone.regression import SectionLike, TableLike
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.pipeline import prepare
@@ -27,9 +29,6 @@ def fit_severity(
 ) -> Fit:
     """Calibrate Rickayzen and Walsh's transition model to one population's counts by age band and level.
 
-    The fit's `predict` takes rows with a whole `age`, and gives the share in each row's `level`; without that
-    column, the share with any disability.
-
     Parameters
     ----------
     table
@@ -45,6 +44,12 @@ def fit_severity(
     **section
         Any other key of a study's `[prevalence]`: `columns`, `where`, `sheet`, `priors`, `dispersion`,
         `design_effect`, `design`.
+
+    Returns
+    -------
+    Fit
+        Its `curve` gives the share in each `level`, at whole ages. Its `predict` gives that of each row's `level`;
+        without that column, the share with any disability.
 
     Examples
     --------
@@ -70,6 +75,6 @@ def fit_severity(
     prepared = prepare(study, sampling)
     if not prepared.jobs or study.prevalence is None:
         raise InputError("fit_severity: every parameter is fixed, so there is nothing to fit.")
-    return fit_alone(
-        prepared.jobs[0], sampling, prepared.findings, study.prevalence, prepared.surveys.get("prevalence")
-    )
+
+    counts = prepared.surveys.get("prevalence") or Table(prepared.inputs.tables["prevalence"])
+    return fit_alone(prepared.jobs[0], sampling, prepared.findings, study.prevalence, counts)

@@ -42,7 +42,8 @@ def fit_states(
     Returns
     -------
     Fit
-        Its `predict` gives the share of the state that each row names in `sick` and `disabled`.
+        Its `curve` gives the share in each `health_state`, and its `predict` that of the state which each row names
+        in `sick` and `disabled`.
 
     Examples
     --------
@@ -51,10 +52,11 @@ def fit_states(
     >>> fit_states(table, "1", method="mle").predict(table)["frequentist"].round(3).tolist()
     [0.6, 0.2, 0.15, 0.05]
     """
-    keys = validate(StateSection, {"file": table, "formula": formula, **section}, "state_counts")
+    keys = {"file": table, "formula": formula, **section}
+    settings = validate(StateSection, keys, "state_counts")
 
     def make(rows: pd.DataFrame, people: GivenPeople) -> Multinomial:
-        return Multinomial.of(rows, formula, lived=people, **keys.options)
+        return Multinomial.of(rows, formula, lived=people, **settings.options)
 
     sampling = Sampling(method, seed, draws)
-    return fit_formula("state_counts", keys, read_state_counts, make, (life_table, population), sampling)
+    return fit_formula("state_counts", settings, keys, read_state_counts, make, (life_table, population), sampling)

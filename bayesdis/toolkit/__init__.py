@@ -1,0 +1,1 @@
+"""Estimates as labelled arrays: projecting, summarising and drawing them from Python."""
