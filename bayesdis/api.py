@@ -22,6 +22,7 @@ from bayesdis.result import FILE, Record
 from bayesdis.standalone.fit import Fit
 from bayesdis.standalone.making import fit_of_study
 from bayesdis.studies.core import conclusion, pipeline
+from bayesdis.studies.core.given_fits import fits_in
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
 from bayesdis.studies.core.running.tasks import Runner
 from bayesdis.studies.core.understood import understood
@@ -242,7 +243,7 @@ def run(
     sampling = Sampling(method, seed, draws)
     runner = Runner(cores, scheduler, _watched() if progress is None else progress)
     with showing("Reading the tables", runner.progress):
-        prepared = pipeline.prepare(load_study(study), sampling)
+        prepared = pipeline.with_fits(pipeline.prepare(load_study(study), sampling), fits_in(study))
         estimates = as_task(begin("Fitting the frequentist models")[0], pipeline.fit, prepared, runner)
         return conclusion.conclude(Result, prepared, estimates, runner)
 
@@ -255,7 +256,7 @@ def check(study: StudyLike) -> str:
     >>> "scenarios: base" in check("working-age")
     True
     """
-    prepared = pipeline.prepare(load_study(study), Sampling())
+    prepared = pipeline.with_fits(pipeline.prepare(load_study(study), Sampling()), fits_in(study))
     if not prepared.jobs:
         pipeline.rehearse(prepared, [])
     return understood(prepared)

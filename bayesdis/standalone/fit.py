@@ -45,7 +45,7 @@ class Fit(GivenFit):
     Examples
     --------
     >>> import bayesdis as bd
-    >>> table = pd.DataFrame({"age": [60, 70, 80], "events": [10, 20, 40], "exposure": 1000})
+    >>> table = pd.DataFrame({"age": [60, 61, 62], "events": [10, 20, 40], "exposure": 1000})
     >>> fit = bd.fit_rate(table, "age", method="mle")
     >>> death = {"from": "alive", "to": "dead", "fit": fit}
     >>> study = {"kind": "multistate", "states": ["alive", "dead"], "transitions": {"death": death}}
@@ -89,9 +89,9 @@ class Fit(GivenFit):
         Examples
         --------
         >>> import bayesdis as bd
-        >>> table = pd.DataFrame({"age": [60, 70, 80], "events": [10, 20, 40], "exposure": 1000})
-        >>> onset = bd.fit_rate(table, "age", method="mle").curve(age=range(60, 81))
-        >>> onset["frequentist"].sel(age=70).round(4).item()
+        >>> table = pd.DataFrame({"age": [60, 61, 62], "events": [10, 20, 40], "exposure": 1000})
+        >>> onset = bd.fit_rate(table, "age", method="mle").curve(age=range(60, 63))
+        >>> onset["frequentist"].sel(age=61).round(4).item()
         0.02
         """
         grid = Grid.of(self._model, self._estimate.stratum, coordinates)
@@ -119,8 +119,8 @@ class Fit(GivenFit):
         Examples
         --------
         >>> import bayesdis as bd
-        >>> table = pd.DataFrame({"age": [60, 70, 80], "events": [10, 20, 40], "exposure": 1000})
-        >>> bd.fit_rate(table, "age", method="mle").predict({"age": [60, 80]})["frequentist"].round(4).tolist()
+        >>> table = pd.DataFrame({"age": [60, 61, 62], "events": [10, 20, 40], "exposure": 1000})
+        >>> bd.fit_rate(table, "age", method="mle").predict({"age": [60, 62]})["frequentist"].round(4).tolist()
         [0.01, 0.04]
         """
         try:
@@ -174,8 +174,8 @@ class Fit(GivenFit):
         Examples
         --------
         >>> import bayesdis as bd
-        >>> fit = bd.fit_rate(pd.DataFrame({"deaths": [25], "exposure": [1000]}), "1", method="mle")
-        >>> "events from 'deaths'" in fit.notes[0]
+        >>> fit = bd.fit_rate(pd.DataFrame({"Events": [25], "exposure": [1000]}), "1", method="mle")
+        >>> "events from 'Events'" in fit.notes[0]
         True
         """
         return tuple(f"Warning: {one}" if one.level == "warning" else str(one) for one in self._on_reading)
@@ -200,7 +200,7 @@ class Fit(GivenFit):
         Examples
         --------
         >>> import bayesdis as bd
-        >>> table = pd.DataFrame({"age": [60, 70, 80], "events": [10, 20, 40], "exposure": 1000})
+        >>> table = pd.DataFrame({"age": [60, 61, 62], "events": [10, 20, 40], "exposure": 1000})
         >>> list(bd.fit_rate(table, "age", method="laplace", dispersion=False).posterior)
         ['Intercept', 'age']
         """
@@ -231,7 +231,7 @@ class Fit(GivenFit):
         Examples
         --------
         >>> import bayesdis as bd
-        >>> table = pd.DataFrame({"age": [60, 70, 80], "events": [10, 20, 40], "exposure": 1000})
+        >>> table = pd.DataFrame({"age": [60, 61, 62], "events": [10, 20, 40], "exposure": 1000})
         >>> bd.fit_rate(table, "age", method="laplace", dispersion=False).draws["posterior"]["value"].dims
         ('chain', 'draw', 'parameter')
         """
@@ -252,7 +252,7 @@ class Fit(GivenFit):
         Examples
         --------
         >>> import bayesdis as bd
-        >>> table = pd.DataFrame({"age": [60, 70, 80], "events": [10, 20, 40], "exposure": 1000})
+        >>> table = pd.DataFrame({"age": [60, 61, 62], "events": [10, 20, 40], "exposure": 1000})
         >>> "log_likelihood" in bd.fit_rate(table, "age", method="laplace", dispersion=False).to_arviz()
         True
         """

@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from bayesdis import studies
 from bayesdis.errors import InputError, suggestion
 from bayesdis.examples import examples
+from bayesdis.studies.core.given_fits import keys_for
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.settings import Scenario, Study
 
@@ -53,7 +54,21 @@ def load_study(given: StudyLike) -> Study:
         content = read_toml(path)
         origin = path.name
         folder = path.parent
-    return validate(kind_named(content.get("kind"), origin).settings, content, origin, folder)
+    settings = kind_named(content.get("kind"), origin).settings
+    return validate(settings, _with_keys_of_fits(content, settings), origin, folder)
+
+
+def _with_keys_of_fits(content: Mapping[str, object], settings: type[Study]) -> dict[str, object]:
+    """Replace each `Fit` that stands for a section, or for a transition's rate, by its table and keys."""
+    replaced = dict(content)
+    for name, field in settings.model_fields.items():
+        classes = list(_models_in(field.annotation))
+        section = content.get(name)
+        if name == "transitions" and isinstance(section, Mapping):
+            replaced[name] = {key: keys_for(move, classes, f"{name}.{key}") for key, move in section.items()}
+        elif name in content:
+            replaced[name] = keys_for(section, classes, name)
+    return replaced
 
 
 def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) -> dict[str, object]:

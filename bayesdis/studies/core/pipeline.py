@@ -16,6 +16,7 @@ from bayesdis.result import Record
 from bayesdis.studies.core import differences
 from bayesdis.studies.core.decision import strategies
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.given_fits import GivenFit, check_fits, given_estimates
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import checks, forecasts, horizon
@@ -37,6 +38,7 @@ class Prepared:
     on_reading: list[Finding]
     sampling: Sampling
     surveys: Mapping[str, Survey] = field(default_factory=dict)  # for fitting alone, so a saved study has none
+    given_fits: Mapping[str, GivenFit] = field(default_factory=dict)  # likewise
 
     @property
     def findings(self) -> list[Finding]:
@@ -93,6 +95,12 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     return replace(_validated(kind, kind.inputs(study, frames), notes, sampling), surveys=surveys)
 
 
+def with_fits(prepared: Prepared, fits: Mapping[str, GivenFit]) -> Prepared:
+    """Let these fits, by the name of their section, stand for those of the study's jobs."""
+    findings = check_fits(fits, prepared.jobs, prepared.sampling)
+    return replace(prepared, on_reading=[*prepared.on_reading, *findings], given_fits=fits)
+
+
 def reopen(record: Record, scenarios: Mapping[str, object] | None = None, origin: str = "the scenarios") -> Prepared:
     """A saved study, with other scenarios, effects or a decision if they are given."""
     kind = kind_named(record.study["kind"])
@@ -110,15 +118,23 @@ def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
 
 
 def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
+    """Give an estimate for each job, in their order: a given fit's own, or else a new one."""
+    given = on_one_thread(given_estimates, prepared.given_fits, prepared.jobs, prepared.sampling)
+    jobs = [job for job in prepared.jobs if job.name not in prepared.given_fits]
+    fitted = iter(_fit_jobs(prepared, jobs, given, runner))
+    by_name = {estimate.name: estimate for estimate in given}
+    return [by_name.get(job.name) or next(fitted) for job in prepared.jobs]
+
+
+def _fit_jobs(prepared: Prepared, jobs: list[Job], given: list[Estimate], runner: Runner) -> list[Estimate]:
     """Every twin, then every posterior."""
-    jobs = prepared.jobs
     sampling = prepared.sampling
     if sampling.method == "mle" or not jobs:
         return on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
     processes = runner.processes(len(jobs), sampling.method)
     with runner.fitting(processes) as fits:
         twins = on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
-        rehearse(prepared, twins)
+        rehearse(prepared, [*twins, *given])
         if runner.scheduler is None:
             sampling = replace(sampling, cores=runner.workers // processes, progress=runner.progress)
         estimates = fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
