@@ -50,6 +50,9 @@ class Family:
     variance: Callable[[Array], Array]  # of one unit of size, given the mean
     draw: Callable[[np.random.Generator, Array, Array, Array | None], Array]
 
+    def __reduce__(self) -> str:
+        return self.plain.upper()  # Pickled as its name in this module, so that `family is BINOMIAL` still holds.
+
     def log_likelihood(self, counts: Array, eta: Array, sizes: Array, dispersion: Array | float | None) -> Array:
         """The log likelihood of each count, constants included."""
         return self.kernel(NUMPY, counts, eta, sizes, dispersion) + self.constant(counts, sizes)
