@@ -79,9 +79,7 @@ def in_other_strata(rows: pd.DataFrame, stratum: Stratum) -> Array:
 def prediction_warnings(rows: pd.DataFrame, model: Model, estimate: Estimate) -> Iterator[Finding]:
     """Warn of each way in which the predictions for these rows may not be what was meant."""
     if {"age", "age_end"} <= set(rows) and (pd.to_numeric(rows["age_end"], errors="coerce") > rows["age"]).any():
-        cause = (
-            f"{PLACE} have bands, by their `age_end`. Each prediction is for the band's first age, not its mean."
-        )
+        cause = f"{PLACE} have bands, by their `age_end`. Each prediction is for the band's first age, not its mean."
         yield PREDICTION_FOR_BAND.warning("", cause)
 
     if isinstance(model, Relational) and "standard" not in rows and "year" in rows and "year" in model.standard:
