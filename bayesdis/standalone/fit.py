@@ -15,7 +15,6 @@ from bayesdis.errors import InputError
 from bayesdis.findings import Finding, sentences
 from bayesdis.inference import diagnostics
 from bayesdis.inference.estimates import as_dataset
-from bayesdis.inference.fitting import EXACT
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR, Rows, draws_tree
@@ -325,7 +324,7 @@ def _model_warnings(estimate: Estimate) -> list[Finding]:
             "takes no account of clusters or strata, and may be far too narrow."
         )
         return [MODEL_WITHOUT_DESIGN.warning(estimate.label, cause, MODEL_WITHOUT_DESIGN.mend)]
-    if details.get(EXACT):
+    if details.get("exact"):
         cause = "the table is taken as exact, and every draw is the estimate, but the PyMC model has sampling error."
         return [MODEL_OF_EXACT_TABLE.warning(estimate.label, cause, MODEL_OF_EXACT_TABLE.mend)]
     return []
