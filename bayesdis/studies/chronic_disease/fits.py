@@ -18,48 +18,66 @@ from bayesdis.studies.core.sources.band_weights import People
 from bayesdis.studies.core.sources.rates import Drawn, Regressed
 
 
-class Shares(Regressed):
+class StateShares(Regressed):
     """The health states' shares. Derived counts have the same people at several waves, and so a design effect."""
 
     def model(self, rows: pd.DataFrame) -> Model:
-        effect = self.section.design_effect * (rows[CLUSTERING].max() if CLUSTERING in rows else 1.0)
+        effect = self.section.design_effect
+        if CLUSTERING in rows:
+            effect *= rows[CLUSTERING].max()
         section = self.section.model_copy(update={"design_effect": effect})
         return Multinomial.of(rows, self.formula, lived=self.lived, **section.options)
 
 
 def sources(inputs: Inputs) -> dict[str, Regressed | Drawn]:
+    """Give each table's source of rates: a regression, or the user's own draws."""
     study = inputs.study
-    found = dict[str, Regressed | Drawn]()
+    by_table = dict[str, Regressed | Drawn]()
     for name in TABLES:
         table = inputs.tables[name]
-        source = Shares if name == "state_counts" else Regressed
-        if (section := getattr(study, name)).draws is not None:
-            found[name] = Drawn(name, table)
+        section = getattr(study, name)
+        if section.draws is not None:
+            by_table[name] = Drawn(name, table)
         else:
-            _check_conditions(inputs, name, formula := formula_of(study, name, table))
-            found[name] = source(name, section, table, formula, POISSON, People(inputs))
-    return found
+            formula = formula_of(study, name, table)
+            _check_conditions(inputs, name, formula)
+            source = StateShares if name == "state_counts" else Regressed
+            by_table[name] = source(name, section, table, formula, POISSON, People(inputs))
+    return by_table
 
 
 def jobs(inputs: Inputs) -> list[Job]:
+    """List the fits that some stratum of the study needs."""
     strata = inputs.strata()
-    found = [job for source in sources(inputs).values() for job in source.jobs(inputs.study.by, strata, [*CONDITIONS])]
-    return [job for job in found if any(job.stratum.items() <= stratum.items() for stratum in strata)]
+    fits = []
+    for source in sources(inputs).values():
+        fits += source.jobs(inputs.study.by, strata, [*CONDITIONS])
+    return [job for job in fits if any(job.stratum.items() <= stratum.items() for stratum in strata)]
 
 
 def formula_of(study: ChronicDiseaseStudy, name: str, table: pd.DataFrame) -> str:
-    """The study's own, or else the report's without the terms that the table cannot support."""
+    """Give a table's formula: the study's, or else the report's without the terms that the table cannot support."""
     section = getattr(study, name)
     if section.formula:
         return section.formula
     varying = [column for column in study.by if column in table and table[column].nunique() > 1]
-    factors = dict.fromkeys([*(["country"] if "country" in varying and name != "mortality" else []), *section.pool])
-    square = " + I(age**2)" * (table["age"].nunique() > 2)
-    terms = "".join(f" + {factor}" for factor in factors if factor != "sex")
-    return f"age{square}{' + sex + age:sex' * ('sex' in varying)}{terms}{USUAL[name][1]}"
+
+    terms = ["age"]
+    if table["age"].nunique() > 2:
+        terms.append("I(age**2)")
+    if "sex" in varying:
+        terms += ["sex", "age:sex"]
+    factors = list(section.pool)
+    if "country" in varying and name != "mortality":
+        factors.insert(0, "country")
+    terms += [factor for factor in dict.fromkeys(factors) if factor != "sex"]
+
+    _, condition_terms = USUAL[name]
+    return " + ".join(terms) + condition_terms
 
 
 def _check_conditions(inputs: Inputs, name: str, formula: str) -> None:
+    """Refuse a formula that uses a condition which the rate cannot depend on, or which never varies in its table."""
     table = inputs.tables[name]
     for condition in CONDITIONS:
         if condition in variables(formula) and condition not in POSSIBLE[name]:

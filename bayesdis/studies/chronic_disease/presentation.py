@@ -22,19 +22,24 @@ HEADINGS = {
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    """Lay out the report: its headline rows, sections and extra tables."""
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
     headline = base[base["outcome"].isin(MAIN) & (base["age"] == inputs.report_ages[0])]
     charts = Charts.of(inputs, headline)
     extra = {}
-    every = base.drop(columns="scenario")
-    sections = [Section("Results for each group", blocks=[*charts.results(headline), Listing("Every result", every)])]
-    if blocks := charts.changes(tables["contrasts"]):
-        text = "A fall in contributions less pensions is a rise in the public payer's cost."
-        text *= "net_contributions" in set(headline["outcome"])
-        sections.insert(0, Section(SCENARIOS, text, blocks))
+    sections = []
+
+    if changes := charts.changes(tables["contrasts"]):
+        text = ""
+        if "net_contributions" in set(headline["outcome"]):
+            text = "A fall in contributions less pensions is a rise in the public payer's cost."
+        sections.append(Section(SCENARIOS, text, changes))
+    every_result = Listing("Every result", base.drop(columns="scenario"))
+    sections.append(Section("Results for each group", blocks=[*charts.results(headline), every_result]))
+
     if "_dirichlet" in tables:
-        extra["dirichlet"] = table = beside_posterior(tables)
-        sections.append(_dirichlet(table, charts, headline))
+        extra["dirichlet"] = beside_posterior(tables)
+        sections.append(_dirichlet_section(extra["dirichlet"], charts, headline))
     sections += [
         Section(
             "The data, and the fitted rates",
@@ -57,13 +62,19 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return worded(inputs, Presentation("", headline, sections, tables=extra))
 
 
-def _dirichlet(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:
-    bayesian = bool(table["width_ratio"].notna().any())
-    ratio, rival = ("width_ratio", "posterior") if bayesian else ("frequentist_width_ratio", "frequentist")
+def _dirichlet_section(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:
+    """Compare the Dirichlet intervals with the posterior's, or with the frequentist ones if there is no posterior."""
+    shown = table.rename(columns={"lower": "estimate_lower", "upper": "estimate_upper"}).drop(columns="sd")
+    if table["width_ratio"].notna().any():
+        ratio = "width_ratio"
+        rival = "posterior"
+        shown = shown.rename(columns={"posterior_mean": "posterior"})
+        shown = shown.drop(columns=[name for name in shown if name.startswith("frequentist")])
+    else:
+        ratio = "frequentist_width_ratio"
+        rival = "frequentist"
+
     summary = table.groupby(["n", "outcome"], sort=False)[ratio].agg(least="min", median="median", greatest="max")
-    other = {"posterior_mean": "posterior"} if bayesian else {}
-    shown = table.rename(columns={"lower": "estimate_lower", "upper": "estimate_upper"} | other)
-    shown = shown.drop(columns=["sd", *[name for name in shown if name.startswith("frequentist")] * bayesian])
     return Section(
         "The Dirichlet analysis, for comparison",
         "The source report drew each row of each transition matrix from a Dirichlet distribution, independently "

@@ -32,19 +32,23 @@ POSSIBLE = {
 
 @cache
 def variants(rate: str, conditions: tuple[str, ...]) -> dict[str, Array]:
-    """A rate's name in each combination of the conditions, such as `mortality_sick_able`, and its health states."""
-    found = {}
+    """Map a rate's name under each mix of conditions, such as `mortality_sick_able`, to its rows of `STATES`."""
+    states_by_name = {}
     for values in product((0, 1), repeat=len(conditions)):
-        name = "_".join([rate, *(CONDITIONS[c][value] for c, value in zip(conditions, values, strict=True))])
-        found[name] = np.flatnonzero((STATES[list(conditions)] == list(values)).all(axis=1))
-    return found
+        words = [CONDITIONS[condition][value] for condition, value in zip(conditions, values, strict=True)]
+        matches = (STATES[list(conditions)] == list(values)).all(axis=1)
+        states_by_name["_".join([rate, *words])] = np.flatnonzero(matches)
+    return states_by_name
+
+
+def _rate_targets() -> dict[str, tuple[str, Array]]:
+    targets = {}
+    for conditions in ((), ("sick",), ("disabled",), ("sick", "disabled")):
+        for rate in RATES:
+            if set(conditions) <= set(POSSIBLE[rate]):
+                targets |= {name: (rate, states) for name, states in variants(rate, conditions).items()}
+    return targets
 
 
 # What a scenario may name, the general before the particular: each one's rate, and its health states.
-RATE_TARGETS = {
-    name: (rate, states)
-    for conditions in ((), ("sick",), ("disabled",), ("sick", "disabled"))
-    for rate in RATES
-    if set(conditions) <= set(POSSIBLE[rate])
-    for name, states in variants(rate, conditions).items()
-}
+RATE_TARGETS = _rate_targets()

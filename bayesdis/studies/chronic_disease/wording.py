@@ -53,7 +53,7 @@ REFERENCES = (
 
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
-    """A presentation's figures and tables, with their words."""
+    """Add the answer, names, units and account of the method to a presentation."""
     return replace(
         shown,
         answer=_answer(inputs, shown.headline),
@@ -67,13 +67,18 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    """Write the report's opening sentence."""
     by = inputs.study.by
     rows, year = latest(headline, by)
     span = opening(f"from age {inputs.report_ages[0]}", year)
-    life, free, working = (of(rows, name) for name in ("life_expectancy", "disability_free_years", "working_years"))
-    if len(life) == len(free) == len(working) == 1:
-        years = [with_interval(rows.iloc[0], unit="years") for rows in (life, free, working)]
-        return "{}, {} can expect to live {}: {} free of disability, and {} in work.".format(
-            span, who(life.iloc[0], by), *years
-        )
-    return f"{span}, the expected time free of disability {across(free, by)}."
+    life = of(rows, "life_expectancy")
+    free = of(rows, "disability_free_years")
+    working = of(rows, "working_years")
+    if not len(life) == len(free) == len(working) == 1:
+        return f"{span}, the expected time free of disability {across(free, by)}."
+
+    people = who(life.iloc[0], by)
+    alive = with_interval(life.iloc[0], unit="years")
+    able = with_interval(free.iloc[0], unit="years")
+    in_work = with_interval(working.iloc[0], unit="years")
+    return f"{span}, {people} can expect to live {alive}: {able} free of disability, and {in_work} in work."

@@ -18,7 +18,7 @@ from bayesdis.studies.relational.standards import graduated, open_band, refuse_u
 
 @dataclass(frozen=True)
 class Areas:
-    """`z`, the standard's logit, and `people` are (area, band)."""
+    """The areas' standards. `z`, the logit of prevalence, and `people` are (area, band)."""
 
     names: Array
     bands: pd.DataFrame
@@ -27,29 +27,33 @@ class Areas:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, standard: pd.DataFrame, section: AreasSection, lived: YearsLived) -> "Areas":
-        """From rows in order of area and age. A band with nobody in it takes the national standard."""
+        """Make the arrays from rows in order of area and age. A band with nobody in it takes the national standard."""
         refuse_uncovered(rows, standard)
         names = rows["area"].unique()
         bands = rows[["age", "age_end"]].drop_duplicates().sort_values("age")
         if len(rows) != len(names) * len(bands):
             _refuse_ragged(rows)
+
         shares = overlaps(bands, standard)
-        national = np.tile(shares @ standard["cases"].to_numpy() / (shares @ standard["total"].to_numpy()), len(names))
+        by_band = shares @ standard["cases"].to_numpy() / (shares @ standard["total"].to_numpy())
+        national = np.tile(by_band, len(names))
         added = np.where(rows["total"] > 0, section.shrink, 1.0)
         shrunk = rows.assign(cases=rows["cases"] + added * national, total=rows["total"] + added)
         mend = "Use wider bands, or set shrink = 10 under [areas] to add ten people at the national standard to each"
         rows = with_prevalence(shrunk, mend).assign(total=rows["total"])
         if section.graduate:
-            oldest = open_band(rows, lived)
-            rows = pd.concat(graduated(own, *oldest) for _, own in rows.groupby("area", sort=False))
+            end, years_lived = open_band(rows, lived)
+            rows = pd.concat(graduated(part, end, years_lived) for _, part in rows.groupby("area", sort=False))
             bands = rows[["age", "age_end"]].drop_duplicates()
-        p, people = (rows[name].to_numpy(dtype=float).reshape(len(names), -1) for name in ("prevalence", "total"))
-        return cls(np.array(names, dtype=object), bands, special.logit(p), people)
+
+        prevalence = rows["prevalence"].to_numpy(dtype=float).reshape(len(names), -1)
+        people = rows["total"].to_numpy(dtype=float).reshape(len(names), -1)
+        return cls(np.array(names, dtype=object), bands, special.logit(prevalence), people)
 
 
 @dataclass(frozen=True)
 class Surveyed:
-    """Survey counts, with the proportion that Brass expects of each row, for learning how far areas stray."""
+    """Areas' survey counts, with the proportions that the Brass form expects, for estimating the spread of areas."""
 
     area: Array  # each row's position among the areas
     cases: Array
@@ -58,27 +62,32 @@ class Surveyed:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, areas: Areas, brass: Relational, design_effect: float) -> "Surveyed":
+        """Match each row of counts to its area's bands. Counts are divided by the design effect."""
         area = pd.Index(areas.names).get_indexer(rows["area"])
         refuse(rows, area < 0, lambda row: f"area '{row['area']}' is not among the areas")
         refuse_uncovered(rows, areas.bands.assign(_file="of the areas"))
+
         shares = overlaps(rows, areas.bands) * areas.people[area].clip(min=1e-12)
-        cases, total = (rows[name].to_numpy(dtype=float) / design_effect for name in ("cases", "total"))
+        cases = rows["cases"].to_numpy(dtype=float) / design_effect
+        total = rows["total"].to_numpy(dtype=float) / design_effect
         expected = special.expit(logits(brass.binomial_mode(), areas.z[area], np.array(False))[0])
         return cls(area, cases, shares * (total / shares.sum(axis=1))[:, None], expected)
 
     def counts(self, by_area: bool) -> tuple[Array, Array, Array]:
-        """Cases, totals and expected proportions: for each row, or for each area that has rows.
+        """Give effective cases, totals and expected proportions: for each row, or for each area that has rows.
 
-        A sum over ages of unlike prevalence varies less than a binomial, so it is worth more than its size.
+        A sum over ages of unlike prevalence varies less than a binomial, so its effective size exceeds its size.
         """
         group = np.unique(self.area, return_inverse=True)[1] if by_area else np.arange(len(self.area))
         p = self.expected
-        total, mean, variance = (np.bincount(group, (self.people * x).sum(axis=1)) for x in (1, p, p * (1 - p)))
-        worth = mean * (1 - mean / total) / variance
-        return np.bincount(group, self.cases) * worth, total * worth, mean / total
+        total = np.bincount(group, self.people.sum(axis=1))
+        mean = np.bincount(group, (self.people * p).sum(axis=1))
+        variance = np.bincount(group, (self.people * (p * (1 - p))).sum(axis=1))
+        efficiency = mean * (1 - mean / total) / variance  # the inverse of a design effect
+        return np.bincount(group, self.cases) * efficiency, total * efficiency, mean / total
 
     def by_area(self, areas: Areas) -> dict[str, Array]:
-        """Each area's `cases` and `total`, and the `shares` of its bands: among those surveyed, or else its people."""
+        """Give each area's `cases`, `total` and band `shares`: among those surveyed, or else among its people."""
         cases = np.zeros(len(areas.names))
         total = np.zeros(len(areas.names))
         people = np.zeros_like(areas.people)
@@ -89,15 +98,16 @@ class Surveyed:
 
 
 def _refuse_ragged(rows: pd.DataFrame) -> None:
-    """Name the first area whose bands are not the commonest ones."""
-    own = {area: frozenset(zip(part["age"], part["age_end"], strict=True)) for area, part in rows.groupby("area")}
-    counts = pd.Series(list(own.values())).value_counts()
+    """Refuse the first area whose bands are not the commonest ones."""
+    bands = {area: frozenset(zip(part["age"], part["age_end"], strict=True)) for area, part in rows.groupby("area")}
+    counts = pd.Series(list(bands.values())).value_counts()
     usual = max(counts.index, key=lambda each: (counts[each], len(each)))
-    refuse(
-        rows.drop_duplicates("area"),
-        [own[area] != usual for area in rows["area"].unique()],
-        lambda row: (
-            f"area '{row['area']}' differs from the others at age {spans(b[0] for b in own[row['area']] ^ usual)}. "
+
+    def cause(row: pd.Series) -> str:
+        ages = spans(first for first, _ in bands[row["area"]] ^ usual)
+        return (
+            f"area '{row['area']}' differs from the others at age {ages}. "
             "Every area needs the same bands; give total = 0 for one with nobody in it"
-        ),
-    )
+        )
+
+    refuse(rows.drop_duplicates("area"), [bands[area] != usual for area in rows["area"].unique()], cause)

@@ -28,6 +28,7 @@ SPREAD = Target(0, 3, by_age=False)
 
 @remembered
 def model_of(inputs: Inputs, stratum: Stratum, form: str) -> Relational:
+    """Build one form's model of a stratum's schedules, with all their years together."""
     stratum = inputs.fitted_as(stratum)
     section = inputs.study.schedules
     pairs = [(rows, inputs.standard(stratum, year)) for year, rows in inputs.schedules(stratum).items()]
@@ -35,19 +36,27 @@ def model_of(inputs: Inputs, stratum: Stratum, form: str) -> Relational:
     weights = section.weights
     if isinstance(weights, dict):
         weights = next((weights[str(value)] for value in stratum.values() if str(value) in weights), "observed")
-    cases, total = (rows[name].to_numpy(dtype=float) / section.design_effect for name in ("cases", "total"))
-    options = inputs.study.break_age, weights, section.likelihood, section.priors
-    return Relational(cases, total, form, rows, matched(pairs, People(inputs)), pairs[-1][1], *options)
+
+    cases = rows["cases"].to_numpy(dtype=float) / section.design_effect
+    total = rows["total"].to_numpy(dtype=float) / section.design_effect
+    bands = matched(pairs, People(inputs))
+    _, latest_standard = pairs[-1]
+    break_age = inputs.study.break_age
+    return Relational(
+        cases, total, form, rows, bands, latest_standard, break_age, weights, section.likelihood, section.priors
+    )
 
 
 @remembered
 def surveyed(inputs: Inputs, stratum: Stratum) -> Surveyed | None:
-    """The stratum's area counts, if it has any."""
-    if not (section := inputs.study.area_counts):
+    """Give the stratum's area counts, or None if it has none."""
+    section = inputs.study.area_counts
+    if not section:
         return None
     rows = inputs.tables["area_counts"]
     labels = inputs.labels(stratum, stratum.get("year"))
-    kept = rows["age"].between(*inputs.study.ages or (0, np.inf)) & (rows["total"] > 0)
+    first, last = inputs.study.ages or (0, np.inf)
+    kept = rows["age"].between(first, last) & (rows["total"] > 0)
     for name, value in labels.items():
         if name in rows and value not in (None, "total"):
             kept &= rows[name] == value
@@ -59,53 +68,66 @@ def surveyed(inputs: Inputs, stratum: Stratum) -> Surveyed | None:
 
 
 def left_out(inputs: Inputs, stratum: Stratum) -> dict[str, str]:
-    """The forms that a stratum's data cannot bear, each with the reason."""
-    return {form: why for form in inputs.study.forms if (why := why_left_out(model_of(inputs, stratum, form)))}
+    """Give the forms that a stratum's data cannot identify, each with the reason."""
+    reasons = {form: why_left_out(model_of(inputs, stratum, form)) for form in inputs.study.forms}
+    return {form: why for form, why in reasons.items() if why}
 
 
 def forms_of(inputs: Inputs, stratum: Stratum) -> list[str]:
+    """List the forms that are fitted in a stratum."""
     return [form for form in inputs.study.forms if form not in left_out(inputs, stratum)]
 
 
 def spread_of(inputs: Inputs, name: str, stratum: Stratum) -> Value | None:
-    """A between-area standard deviation as it is assumed, or None if it is learnt."""
+    """Give the assumed value of a between-area standard deviation, or None if it is estimated from area counts."""
     given = getattr(inputs.study.assumptions, name)
     return DEFAULT_SPREADS[name] if given is None and not surveyed(inputs, stratum) else given
 
 
 def jobs(inputs: Inputs) -> list[Job]:
+    """List the fits: each stratum's forms, and then each between-area standard deviation that is estimated."""
     _check(inputs)
-    jobs = [
-        Job(form, model_of(inputs, each, form), each, table="schedules")
-        for each in inputs.fitted_strata
-        for form in forms_of(inputs, each)
-    ]
+    fits = []
+    for stratum in inputs.fitted_strata:
+        for form in forms_of(inputs, stratum):
+            fits.append(Job(form, model_of(inputs, stratum, form), stratum, table="schedules"))
+
     priors = inputs.study.area_counts.priors if inputs.study.area_counts else {}
     for stratum in inputs.strata():
+        survey = surveyed(inputs, stratum)
         for name in SPREADS:
-            if (counted := surveyed(inputs, stratum)) and spread_of(inputs, name, stratum) is None:
+            if survey and spread_of(inputs, name, stratum) is None:
                 default = Distribution(dist="LogNormal", mu=round(np.log(DEFAULT_SPREADS[name]), 2), sigma=0.75)
-                counts = counted.counts(by_area=name == "between_area_sd")
-                jobs.append(Job(name, BetweenAreas(*counts, name, priors.get(name, default)), stratum))
-    return jobs
+                counts = survey.counts(by_area=name == "between_area_sd")
+                fits.append(Job(name, BetweenAreas(*counts, name, priors.get(name, default)), stratum))
+    return fits
 
 
 def _check(inputs: Inputs) -> None:
+    """Refuse a stratum with no form to fit, a spread out of range, and area counts that serve no stratum."""
     for stratum in inputs.fitted_strata:
         if not forms_of(inputs, stratum):
             causes = "; ".join(f"{form}, because {why}" for form, why in left_out(inputs, stratum).items())
             whose = f" for {describe(stratum)}" if stratum else ""
             raise InputError(f"{origin(inputs.tables['schedules'])}: no form can be fitted{whose}: {causes}.")
     for stratum in inputs.strata():
-        for name in SPREADS if inputs.study.areas else ():
-            if (given := spread_of(inputs, name, stratum)) is not None:
-                SPREAD.check(Draws(Rows(0, 4000), 0, stratum=stratum).value(given, name), f"assumptions.{name}")
+        if inputs.study.areas:
+            _check_spreads(inputs, stratum)
     if inputs.study.area_counts and not any(surveyed(inputs, each) for each in inputs.strata()):
         raise InputError(f"{origin(inputs.tables['area_counts'])}: has no counts for the study's strata and ages.")
 
 
+def _check_spreads(inputs: Inputs, stratum: Stratum) -> None:
+    """Refuse an assumed between-area standard deviation that is, or can be drawn, out of range."""
+    for name in SPREADS:
+        assumed = spread_of(inputs, name, stratum)
+        if assumed is not None:
+            draws = Draws(Rows(0, 4000), 0, stratum=stratum)
+            SPREAD.check(draws.value(assumed, name), f"assumptions.{name}")
+
+
 def why_left_out(model: Relational) -> str | None:
-    """Why the data can say nothing of one of this form's coefficients, if that is so."""
+    """Say why the data cannot identify one of this form's coefficients, or give None if they identify all."""
     if "lambda" in model.coefficients and not (model.z > 0).any():
         return "the standard never passes ½ at the ages fitted, so the data say nothing of lambda"
     if "kappa" in model.coefficients and not (model.z < 0).any():

@@ -42,10 +42,18 @@ YAO = "Yao, Y. et al. (2018). Using stacking to average Bayesian predictive dist
 
 
 def worded(inputs: Inputs, shown: Presentation, bayesian: bool) -> Presentation:
-    """A presentation's figures and tables, with their words."""
-    stacked = bayesian and inputs.leading == STACKED
-    lives = "life_table" in inputs.tables
-    methods = METHODS + STACKING * stacked + AREAS * bool(inputs.study.areas)
+    """Add the answer, names, units and account of the method to a presentation."""
+    methods = METHODS
+    references = [MARSHALL]
+    if bayesian and inputs.leading == STACKED:
+        methods += STACKING
+        references.append(YAO)
+    if inputs.study.areas:
+        methods += AREAS
+    if "life_table" in inputs.tables:
+        methods += f" {health_words.METHODS}"
+        references.append(health_words.SULLIVAN)
+
     return replace(
         shown,
         answer=_answer(inputs, shown.headline),
@@ -53,17 +61,21 @@ def worded(inputs: Inputs, shown: Presentation, bayesian: bool) -> Presentation:
         units=UNITS,
         terms=TERMS,
         pictured=["overall_prevalence"],
-        methods=methods + f" {health_words.METHODS}" * lives,
-        references=[MARSHALL, *[YAO] * stacked, *[health_words.SULLIVAN] * lives],
+        methods=methods,
+        references=references,
     )
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    """Write the report's opening sentence."""
     shares, year = latest(of(headline, "overall_prevalence"), inputs.study.by)
     if shares.empty:
         return "Too few ages have cases for least squares. Run with the method nuts, which accepts zero cells."
     last = max(inputs.cells(*place)["age_end"].max() for place in inputs.places)
     end = f"to {last:g}" if inputs.study.ages and np.isfinite(last) else "and over"
-    people = f"Among those aged {shares['age'].min()} {end}" + f" in {year}" * (year is not None)
-    people += ", if every age weighs the same" * ("_rates_only" in inputs.tables["standard"])
+    people = f"Among those aged {shares['age'].min()} {end}"
+    if year is not None:
+        people += f" in {year}"
+    if "_rates_only" in inputs.tables["standard"]:
+        people += ", if every age weighs the same"
     return f"{people}, the share with the disability {across(shares, inputs.study.by, 'share')}."

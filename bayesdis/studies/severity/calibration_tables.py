@@ -16,18 +16,20 @@ VERDICTS = {2 / 3: "data", 1 / 3: "data and prior", -np.inf: "prior"}  # by the 
 
 
 def fit_by_band(inputs: Inputs, draws: Draws) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The model's share by band and level, with `age` at the band's mean; and the data less the model."""
+    """Tabulate the model's share by band and level, with `age` at the band's mean; and the data less the model."""
     fitted = []
     differences = []
     levels = inputs.study.levels
-    for own, model in models(inputs):
-        stratum = next(one for one in inputs.strata() if own.items() <= one.items())
+    for labels, model in models(inputs):
+        stratum = next(one for one in inputs.strata() if labels.items() <= one.items())
         origin = Origin.of(inputs, draws.within(stratum))
         shares = origin.full(model.shares(origin.thetas).reshape(len(origin.thetas), -1))
         observed = (model.counts / model.counts.sum(axis=1, keepdims=True)).ravel()
+
         bands = model.bands.iloc[np.repeat(np.arange(len(model.bands)), len(levels))]
-        cells = pd.DataFrame({name: own.get(name) for name in inputs.study.by}, index=bands.index)
+        cells = pd.DataFrame({name: labels.get(name) for name in inputs.study.by}, index=bands.index)
         cells = cells.assign(**bands, level=levels * len(model.bands), observed=observed)
+
         replicated = (
             not is_fitted(inputs, stratum) or origin.draws.fit("prevalence").estimate.twin.replicates is not None
         )
@@ -38,7 +40,7 @@ def fit_by_band(inputs: Inputs, draws: Draws) -> tuple[pd.DataFrame, pd.DataFram
 
 
 def narrowing(inputs: Inputs, draws: Draws) -> pd.DataFrame:
-    """Each parameter's prior and posterior interval, and the part of the prior's width that the data took away.
+    """Tabulate each parameter's prior and posterior intervals, and the share of the prior's width that is gone.
 
     Widths are compared on the scale of `unbounded`, where a parameter near zero is not narrow for that alone.
     """
@@ -54,6 +56,7 @@ def narrowing(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         curves = model.curves
         prior = curves.prior_draws(draws.random("prior"), PRIOR_DRAWS)
         posterior = draws.rows.stack(estimate)[draws.rows.posterior]
+
         for name, values in zip(curves.reported, posterior.T, strict=False):
             before = np.quantile(prior[name], tails)
             after = np.quantile(values, tails)
@@ -64,5 +67,6 @@ def narrowing(inputs: Inputs, draws: Draws) -> pd.DataFrame:
                 verdict = next(word for least, word in VERDICTS.items() if narrowed >= least)
             by = [estimate.stratum.get(column) for column in inputs.study.by]
             records.append((*by, name, *before, *after, narrowed, verdict))
+
     columns = ["parameter", "prior_lower", "prior_upper", "lower", "upper", "narrowing", "verdict"]
     return pd.DataFrame(records, columns=[*inputs.study.by, *columns])

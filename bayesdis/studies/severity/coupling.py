@@ -14,15 +14,17 @@ from bayesdis.studies.severity.settings import SeverityStudy
 
 
 def coupled(study: SeverityStudy, draws: Draws) -> Draws:
-    """The same draws, reordered so that the shared assumptions have about the same rank in every fit.
+    """Reorder the draws so that the shared assumptions have about the same rank in every fit.
 
     Left independent, high improvement for men would offset low for women, and totals would be too narrow.
     """
     shared = [name for name in ASSUMED if isinstance(getattr(study.assumptions, name), Distribution)]
-    if not shared or not draws.rows.draws or sum(isinstance(model, Severity) for model, _ in draws.fits) < 2:
+    calibrations = sum(isinstance(model, Severity) for model, _ in draws.fits)
+    if not shared or not draws.rows.draws or calibrations < 2:
         return draws
+
     fits = []
-    places = None
+    ranks = None
     for model, estimate in draws.fits:
         if not isinstance(model, Severity):
             fits.append((model, estimate))
@@ -30,12 +32,14 @@ def coupled(study: SeverityStudy, draws: Draws) -> Draws:
         assert estimate.posterior is not None
         values = estimate.posterior.reshape(draws.rows.draws, -1)
         order = _order(values[:, [estimate.parameters.index(name) for name in shared]])
-        places = np.argsort(order) if places is None else places
-        fits.append((model, replace(estimate, posterior=values[order[places]].reshape(estimate.posterior.shape))))
+        if ranks is None:  # The first fit keeps its order, and the others follow it.
+            ranks = np.argsort(order)
+        posterior = values[order[ranks]].reshape(estimate.posterior.shape)
+        fits.append((model, replace(estimate, posterior=posterior)))
     return replace(draws, fits=fits)
 
 
 def _order(values: Array) -> Array:
-    """By the last column, within √n strips of the first."""
+    """Sort the rows of (draw, assumption) by the last column, within √n strips of the first. Gives their indices."""
     strip = np.argsort(np.argsort(values[:, 0], kind="stable")) // math.isqrt(len(values))
     return np.lexsort((values[:, -1], strip))

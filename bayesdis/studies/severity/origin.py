@@ -18,7 +18,7 @@ from bayesdis.studies.severity.inputs import Inputs
 
 KNOTS = 5  # years between the points of a walk that stand for it in drivers.csv
 AGE_GROUPS = 3  # whose mix and onset stand for a fit there, beside its parameters
-KEPT_BYTES = 2e8  # of death probabilities, which every scenario asks for again
+CACHE_BYTES = 2e8  # of death probabilities, which every scenario asks for again
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,14 @@ class Origin:
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws) -> "Origin":
+        """Gather the parameters of the stratum of `draws`: fitted if it has a fit, and otherwise as given."""
         source = np.arange(draws.rows.size)
         if is_fitted(inputs, draws.stratum):
             fitted = draws.fit("prevalence")
             thetas = fitted.model.thetas(fitted.values)
             replicates = fitted.estimate.twin.replicates
-            source[draws.rows.frequentist] = 1 + np.arange(draws.rows.replicates) % (
-                1 if replicates is None else len(replicates)
-            )
+            distinct = 1 if replicates is None else len(replicates)
+            source[draws.rows.frequentist] = 1 + np.arange(draws.rows.replicates) % distinct
         else:
             curves = curves_of(inputs, draws.stratum)
             values = {name: draws.value(given, _label(inputs, name, given)) for name, given in curves.known.items()}
@@ -71,21 +71,25 @@ class Origin:
             self._noise.note(draws, self._calendar(self._knots))
 
     def thin(self, values: Array) -> Array:
+        """Reduce an array from all rows to the distinct rows `kept`."""
         return values[self.kept] if len(values) > 1 else values
 
     def full(self, values: Array) -> Array:
+        """Expand an array from the distinct rows `kept` to all rows."""
         return values[self.back] if len(values) > 1 else values
 
     def __getitem__(self, name: str) -> Array:
-        """A parameter, as a column."""
+        """Give a parameter as (row, 1)."""
         return self.thetas[:, SCALARS.index(name), None]
 
     @cached_property
     def widths(self) -> Array:
+        """The widths of the disabled levels, as (row, level)."""
         return self.thetas[:, WIDTHS : WIDTHS + len(self.ramp) - 1]
 
     @cached_property
     def ramp(self) -> Array:
+        """Each level's share of the worst level's extra mortality."""
         return extra_by_level(len(self.inputs.study.levels), self.inputs.study.above)
 
     @cached_property
@@ -97,8 +101,9 @@ class Origin:
         return self.inputs.elapsed(self.draws.stratum)
 
     def year(self, elapsed: int) -> int | None:
-        """The calendar year so long after the first, or None if the study has no years."""
-        return None if (first := self.years[0]) is None else first + elapsed
+        """Give the calendar year `elapsed` years after the first, or None if the study has no years."""
+        first = self.years[0]
+        return None if first is None else first + elapsed
 
     @property
     def horizon(self) -> int:
@@ -107,41 +112,44 @@ class Origin:
 
     @cached_property
     def central_hazard(self) -> Array:
-        """The life table's, as (years since the first, age)."""
+        """The life table's hazard, as (years since the first, age)."""
         lives = self.inputs.life_table(self.draws.stratum)
         ages = self.inputs.ages[:-1]
         years = self._calendar(np.arange(self.horizon))
         return lives.kept((years[0], self.horizon), lambda: np.vstack([lives.at(year, ages).hazard for year in years]))
 
     def q(self, elapsed: int, first: int = 0, cohort: bool = False) -> Array:
-        """(row, age) from the age at position `first` on: all in one year, or in the years that a cohort meets them.
+        """Give death probabilities as (row, age), from the age at position `first` on.
 
-        It is worked out when it is asked for, since all years of all draws could fill the memory.
+        They are all of one year, or of the years in which a `cohort` reaches each age. They are worked out on demand,
+        since all years of all draws could fill the memory.
         """
-        if (key := (elapsed, first if cohort else -1)) not in self._qs:
-            positions = np.arange(first * cohort, len(self.inputs.ages) - 1)
-            years = elapsed + np.arange(len(positions)) * cohort
+        key = (elapsed, first if cohort else -1)  # One period table serves every first age.
+        if key not in self._qs:
+            positions = np.arange(first if cohort else 0, len(self.inputs.ages) - 1)
+            years = elapsed + np.arange(len(positions)) if cohort else np.full(len(positions), elapsed)
             hazard = self.central_hazard[years, positions][None]
             if self._ratios:
                 hazard = hazard * self.thin(self._ratios(self._calendar(years), self.inputs.ages[positions]))
-            if len(self._qs) * hazard.nbytes > KEPT_BYTES:
+            if len(self._qs) * hazard.nbytes > CACHE_BYTES:
                 self._qs.popitem()
             self._qs[key] = -np.expm1(-hazard)
-        return self._qs[key][:, 0 if cohort else first :]
+        return self._qs[key] if cohort else self._qs[key][:, first:]
 
     @cached_property
     def first_q(self) -> Array:
+        """The first year's death probabilities, as (row, age)."""
         return self.q(0)
 
     @cached_property
     def shocks(self) -> Array:
         """The running sum of onset's yearly shocks, as (row, years since the first). All strata have the same."""
         rows = self.draws.rows
-        found = np.zeros((self.draws.rows.size, self.horizon))
+        walk = np.zeros((self.draws.rows.size, self.horizon))
         steps = self.draws.random("onset walk").standard_normal((self.horizon - 1, rows.draws))
-        found[rows.posterior, 1:] = steps.cumsum(axis=0).T
-        note_use(self.draws, TREND, found[:, self._knots[1:]])
-        return self.thin(found)
+        walk[rows.posterior, 1:] = steps.cumsum(axis=0).T
+        note_use(self.draws, TREND, walk[:, self._knots[1:]])
+        return self.thin(walk)
 
     @property
     def _knots(self) -> Array:
@@ -168,6 +176,7 @@ class Origin:
         return stationary(self.thetas, age_table(inputs.ages, q), self.ramp)
 
     def onset(self, ages: Array) -> Array:
+        """Give the chance that an able survivor becomes disabled within a year, as (row, age)."""
         curve = between(self["onset_a"], self["onset_d"], np.log(self["onset_b"]), self["onset_c"], ages)
         return curve * (1 - dip(self["onset_e"], ages))
 
@@ -185,8 +194,11 @@ class Origin:
 
 
 def _label(inputs: Inputs, name: str, given: float | Distribution) -> str:
-    """A name for a parameter's draws. Strata share them if the study gave them the very same entry."""
+    """Name a parameter's random stream. Strata share it if the study gave them the very same entry."""
     if not isinstance(given, Distribution):
         return name
     sharing = [stratum for stratum in inputs.strata() if curves_of(inputs, stratum).known[name] is given]
-    return name if len(sharing) == len(inputs.strata()) else f"{name} ({', '.join(map(str, sharing[0].values()))})"
+    if len(sharing) == len(inputs.strata()):
+        return name
+    whose = ", ".join(map(str, sharing[0].values()))
+    return f"{name} ({whose})"

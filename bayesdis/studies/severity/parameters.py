@@ -22,25 +22,30 @@ from bayesdis.studies.severity.settings import Parameters, SeverityStudy
 
 
 def keys_by_stratum(study: SeverityStudy) -> set[str]:
-    """The values of `by` columns that have parameters or assumptions of their own in the calibration."""
+    """Give the values of `by` columns that have parameters or assumptions of their own in the calibration."""
     assumed = [getattr(study.assumptions, name) for name in (*ASSUMED, "start")]
     sections = [study.parameters.model_extra, *assumed]
     return {key for section in sections if isinstance(section, Mapping) for key in section}
 
 
 def given_values(study: SeverityStudy, stratum: Stratum) -> dict[str, float | Distribution]:
-    """Each parameter that the study fixes or gives a distribution for, in range."""
+    """Give each parameter that the study fixes or has a distribution for, checked to be in range."""
     sections = study.parameters.model_extra or {}
-    own: dict[str, float | Distribution] = {}
+    by_stratum: dict[str, float | Distribution] = {}
     for key in sections.keys() & set(map(str, stratum.values())):
-        found = _parameters(sections[key], study.levels, f"parameters.{key}")
-        if twice := own.keys() & found.keys():
+        parameters = _parameters(sections[key], study.levels, f"parameters.{key}")
+        twice = by_stratum.keys() & parameters.keys()
+        if twice:
             raise InputError(f"parameters: two sections give {listing(sorted(twice))} for {describe(stratum)}.")
-        own |= found
-    given = _parameters(study.parameters, study.levels, "parameters") | own
+        by_stratum |= parameters
+    given = _parameters(study.parameters, study.levels, "parameters") | by_stratum
+
     for name in ASSUMED:
-        given[name] = _in_range(name, _for_stratum(getattr(study.assumptions, name), name, stratum), "assumptions")
-    if isinstance(start := _for_stratum(study.assumptions.start, "start", stratum), list):
+        assumed = _for_stratum(getattr(study.assumptions, name), name, stratum)
+        given[name] = _in_range(name, assumed, "assumptions")
+
+    start = _for_stratum(study.assumptions.start, "start", stratum)
+    if isinstance(start, list):
         if len(start) != len(study.levels) or min(start) < 0 or abs(sum(start) - 1) > 1e-3:
             raise InputError(
                 f"assumptions.start has {len(start)} shares that sum to {sum(start):.6g}. Give one for each of the "
@@ -51,10 +56,12 @@ def given_values(study: SeverityStudy, stratum: Stratum) -> dict[str, float | Di
 
 
 def starting_shares(levels: Sequence[str], amounts: Array) -> dict[str, float]:
+    """Turn amounts by level into the named parameters of the mix at the first age."""
     return dict(zip(map(start_name, levels), (amounts / amounts.sum()).tolist(), strict=True))
 
 
 def _for_stratum[T](given: T | Mapping[str, T], name: str, stratum: Stratum) -> T:
+    """Pick a stratum's value of an assumption that may be given by stratum."""
     if not isinstance(given, Mapping):
         return given
     keys = given.keys() & set(map(str, stratum.values()))
@@ -67,7 +74,10 @@ def _for_stratum[T](given: T | Mapping[str, T], name: str, stratum: Stratum) -> 
 
 
 def _parameters(section: Parameters, levels: Sequence[str], place: str) -> dict[str, float | Distribution]:
-    given = {name: value for name in Parameters.model_fields if (value := getattr(section, name)) is not None}
+    """Flatten one section of parameters, with an entry for each level's width. `place` names it in errors."""
+    values = {name: getattr(section, name) for name in Parameters.model_fields}
+    given = {name: value for name, value in values.items() if value is not None}
+
     widths = given.pop("widths", {})
     disabled = levels[1:]
     if isinstance(widths, list):
@@ -80,14 +90,22 @@ def _parameters(section: Parameters, levels: Sequence[str], place: str) -> dict[
     if widths.pop(disabled[0], 1) != 1:
         raise InputError(f"{place}.widths: the width of the first disabled level, '{disabled[0]}', must be 1.")
     given |= {width_name(level): value for level, value in widths.items()}
-    if len(disabled) == 1 and (idle := [name for name in (*SEVERITY, "deterioration") if name in given]):
-        raise InputError(f"{place}: with one disabled level there is no {listing(idle)}. Leave it out.")
+
+    unused = [name for name in (*SEVERITY, "deterioration") if name in given]
+    if len(disabled) == 1 and unused:
+        raise InputError(f"{place}: with one disabled level there is no {listing(unused)}. Leave it out.")
     return {name: _in_range(name, value, place) for name, value in given.items()}
 
 
 def _in_range(name: str, given: float | Distribution, place: str) -> float | Distribution:
-    if name not in (*AGES, SHIFT):
-        target = Target(0, 1) if name in PROBABILITIES else Target(float(name in BASES), above_lower=True)
-        values = np.array([given.mean, *given.extremes] if isinstance(given, Distribution) else [given])
-        target.check(values, f"{place}.{name}")
+    """Give a parameter's value back, or refuse it if it is out of range. Ages and the shift have no range."""
+    if name in (*AGES, SHIFT):
+        return given
+    if name in PROBABILITIES:
+        target = Target(0, 1)
+    else:
+        lower = 1.0 if name in BASES else 0.0
+        target = Target(lower, above_lower=True)
+    values = [given.mean, *given.extremes] if isinstance(given, Distribution) else [given]
+    target.check(np.array(values), f"{place}.{name}")
     return given

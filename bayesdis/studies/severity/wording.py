@@ -77,44 +77,52 @@ def level_name(level: str) -> str:
 
 
 def terms(inputs: Inputs) -> dict[str, str]:
-    """Words for each assumption and parameter."""
-    return TERMS | {f"widths[{level}]": f"the width of {_level(level)}" for level in inputs.study.levels}
+    """Give words for each assumption and parameter."""
+    return TERMS | {f"widths[{level}]": f"the width of {_level_phrase(level)}" for level in inputs.study.levels}
 
 
-def _level(level: str) -> str:
+def _level_phrase(level: str) -> str:
     return level_name(level) if level.isdigit() else f"the level “{spaced(level)}”"
 
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
-    """A presentation's figures and tables, with their words."""
+    """Add the answer, names, units and account of the method to a presentation."""
     study = inputs.study
     outcomes = dict(OUTCOMES)
     for key, (pattern, unit) in BY_LEVEL.items():
         for level in study.levels:
-            words = pattern.format(level_name(level) if key == "prevalence" else _level(level))
+            words = pattern.format(level_name(level) if key == "prevalence" else _level_phrase(level))
             outcomes[f"{key}_{level}"] = capital(words), unit
     if study.assumptions.cost is None:
         outcomes |= {name: (f"{OUTCOMES[name][0]}, per 1 of yearly cost", "") for name in MONEY}
     outcomes |= {COHORT + name: (f"{words}, of the cohort", unit) for name, (words, unit) in outcomes.items()}
+
     counted = len(of(shown.headline, "severe_people")) > 0
+    methods = METHODS.format(len(study.levels))
+    if study.prevalence:
+        methods += CALIBRATED
+    if counted:
+        methods += COUNTED
+
     return replace(
         shown,
         answer=_answer(inputs, shown.headline),
         names={name: words for name, (words, _) in outcomes.items()},
         units={name: unit for name, (_, unit) in outcomes.items()},
         terms=terms(inputs),
-        picture="people" * counted,
+        picture="people" if counted else "",
         pictured=["severe_years"],
-        methods=METHODS.format(len(study.levels)) + CALIBRATED * bool(study.prevalence) + COUNTED * counted,
+        methods=methods,
         references=REFERENCES,
     )
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    """Write the report's opening sentence."""
     by = inputs.study.by
     age = inputs.report_ages[0]
     rows, year = latest(headline, by)
-    when = f" in {year}" * (year is not None)
+    when = "" if year is None else f" in {year}"
     people = of(rows, "severe_people")
     time = f"the expected time with severe disability {across(of(rows, 'severe_years'), by)}."
     if len(people) == 1 or (len(people) and inputs.adds_up):

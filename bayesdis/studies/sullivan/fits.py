@@ -9,23 +9,29 @@ from bayesdis.studies.sullivan.inputs import Inputs
 
 
 def curve(inputs: Inputs) -> RateSource | None:
-    """A formula's, or the user's own draws. Separate bands are none."""
+    """Give the source of prevalence by age: a regression or the user's own draws. None if bands are fitted apart."""
     section = inputs.study.prevalence
-    separate = section.formula is None and section.draws is None
-    return None if separate else rate_source(inputs, "prevalence", section, section.formula, BINOMIAL)
+    if section.formula is None and section.draws is None:
+        return None
+    return rate_source(inputs, "prevalence", section, section.formula, BINOMIAL)
 
 
 def jobs(inputs: Inputs) -> list[Job]:
+    """List the fits: those of the curve, or else a model of separate bands for each stratum."""
     if source := curve(inputs):
         return source.jobs(inputs.apart, inputs.strata())
+
     section = inputs.study.prevalence
-    found = []
-    wanted = [*inputs.populations, *inputs.later_surveys]
-    for values in dict.fromkeys(tuple(labels[name] for name in inputs.apart) for labels in wanted):
-        stratum = dict(zip(inputs.apart, values, strict=True))
+    prior = section.priors.get("prevalence", JEFFREYS)
+    populations = [*inputs.populations, *inputs.later_surveys]
+    keys = [tuple(labels[name] for name in inputs.apart) for labels in populations]
+
+    fits = []
+    for key in dict.fromkeys(keys):
+        stratum = dict(zip(inputs.apart, key, strict=True))
         rows = inputs.survey(stratum)
         informative(rows, "total")
-        cases, total = (rows[name].to_numpy(dtype=float) / section.design_effect for name in ("cases", "total"))
-        model = SeparateBands(cases, total, rows, section.priors.get("prevalence", JEFFREYS))
-        found.append(Job("prevalence", model, stratum))
-    return found
+        cases = rows["cases"].to_numpy(dtype=float) / section.design_effect
+        total = rows["total"].to_numpy(dtype=float) / section.design_effect
+        fits.append(Job("prevalence", SeparateBands(cases, total, rows, prior), stratum))
+    return fits

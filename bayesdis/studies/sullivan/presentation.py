@@ -1,6 +1,7 @@
 """The report of a `sullivan` study."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -20,66 +21,66 @@ PARTS = {"total": "Whole difference", "mortality": "Due to mortality", "disabili
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
-    study = inputs.study
+    """Lay out the report: its headline rows, sections and extra tables."""
     outcomes = tables["outcomes"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[(base["age"] == inputs.report_ages[0]) & ~base["outcome"].str.endswith("_share")]
-    own = {name: as_written(tables[name]) for name in ("expectancies", "differences") if name in tables}
-    strata = study.by_and_year
-    panels, views = (strata, []) if len(inputs.populations) <= MOST_PANELS else ([], strata)
-    by_age = own["expectancies"][own["expectancies"]["outcome"] != "disability_free_share"]
-    fitted = _fitted(inputs, tables, draws)
-    data = "Points are the survey's proportions, drawn at the middle of their bands."
-    sections = [
-        Section(
-            "Years still to live, by age",
-            "Each year that the life table expects to be lived is shared out by the prevalence at that age.",
-            [
-                Chart(
-                    "expectancies",
-                    "Expected years, with and without disability",
-                    by_age,
-                    "age",
-                    series=["outcome"],
-                    panels=panels,
-                    views=views,
-                    x_label="Age",
-                    y_label="Years",
-                ),
-                Listing("Further results", base.drop(index=headline.index, columns="scenario")),
-            ],
-        ),
-        *([_differences(inputs, own["differences"], strata)] if "differences" in own else []),
-        Section(
-            "The data on prevalence",
-            data if study.prevalence.draws is None else "This is a summary of the draws that were supplied.",
-            [
-                Chart(
-                    "fit",
-                    "Observed and fitted prevalence",
-                    fitted,
-                    "age",
-                    panels=panels,
-                    views=views,
-                    x_label="Age",
-                    scale="percent",
-                )
-            ],
-            "models",
-        ),
-    ]
-    found = _prior_warnings(inputs, headline)
-    return worded(inputs, Presentation("", headline, sections, tables=own, warnings=found))
+    extra = {name: as_written(tables[name]) for name in ("expectancies", "differences") if name in tables}
+
+    further = base.drop(index=headline.index, columns="scenario")
+    sections = [_expectancies_section(inputs, extra["expectancies"], further)]
+    if "differences" in extra:
+        sections.append(_differences_section(inputs, extra["differences"], inputs.study.by_and_year))
+    sections.append(_fit_section(inputs, _fitted(inputs, tables, draws)))
+
+    warnings = _check_priors(inputs, headline)
+    return worded(inputs, Presentation("", headline, sections, tables=extra, warnings=warnings))
+
+
+def _layout(inputs: Inputs) -> dict[str, Any]:
+    """Give a few populations a panel each, and more a view each."""
+    key = "panels" if len(inputs.populations) <= MOST_PANELS else "views"
+    return {"panels": [], "views": []} | {key: inputs.study.by_and_year}
+
+
+def _expectancies_section(inputs: Inputs, expectancies: pd.DataFrame, further: pd.DataFrame) -> Section:
+    chart = Chart(
+        "expectancies",
+        "Expected years, with and without disability",
+        expectancies[expectancies["outcome"] != "disability_free_share"],
+        "age",
+        series=["outcome"],
+        x_label="Age",
+        y_label="Years",
+        **_layout(inputs),
+    )
+    return Section(
+        "Years still to live, by age",
+        "Each year that the life table expects to be lived is shared out by the prevalence at that age.",
+        [chart, Listing("Further results", further)],
+    )
+
+
+def _fit_section(inputs: Inputs, fitted: pd.DataFrame) -> Section:
+    if inputs.study.prevalence.draws is None:
+        text = "Points are the survey's proportions, drawn at the middle of their bands."
+    else:
+        text = "This is a summary of the draws that were supplied."
+    title = "Observed and fitted prevalence"
+    chart = Chart("fit", title, fitted, "age", x_label="Age", scale="percent", **_layout(inputs))
+    return Section("The data on prevalence", text, [chart], "models")
 
 
 def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> pd.DataFrame:
+    """Tabulate fitted prevalence by age, beside the observed proportions if there are any."""
     section = inputs.study.prevalence
-    parts = []
     if section.draws is not None:
         return tables["rates"][tables["rates"]["quantity"] == "prevalence"]
     if section.formula:
-        keys = [*inputs.apart, *["year"] * bool(section.forecast)]
+        keys = [*inputs.apart, "year"] if section.forecast else [*inputs.apart]
         return observed_and_fitted(draws, "prevalence", keys, inputs.study.interval)
+
+    parts = []
     for model, estimate in draws.fits:
         if not isinstance(model, SeparateBands):
             continue
@@ -90,14 +91,18 @@ def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return pd.concat(parts, ignore_index=True)
 
 
-def _differences(inputs: Inputs, table: pd.DataFrame, strata: list[str]) -> Section:
+def _differences_section(inputs: Inputs, table: pd.DataFrame, strata: list[str]) -> Section:
     table = table.assign(part=table["part"].map(lambda part: PARTS.get(part, part)))
     name, *others = table["difference"].unique()
-    asked = (inputs.study.differences or {}).get(name)
-    sides = less(asked.to, asked.start) if asked else with_sexes(name)
+    title = "The difference and its two parts"
+    if not others:
+        asked = (inputs.study.differences or {}).get(name)
+        sides = less(asked.to, asked.start) if asked else with_sexes(name)
+        title += f": {sides}"
+
     chart = Chart(
         "differences",
-        "The difference and its two parts" + f": {sides}" * (not others),
+        title,
         table[table["outcome"] != "life_expectancy"],
         "part",
         "forest",
@@ -114,7 +119,8 @@ def _differences(inputs: Inputs, table: pd.DataFrame, strata: list[str]) -> Sect
     )
 
 
-def _prior_warnings(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
+def _check_priors(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
+    """Warn if the priors of separate bands move the posterior away from the frequentist estimate."""
     years = headline[headline["outcome"] == "disabled_years"]
     gaps = (years["mean"] - years["frequentist"]).abs()
     if inputs.study.prevalence.formula or not (gaps > PRIOR_SHIFT * years["sd"]).any():

@@ -17,21 +17,25 @@ DIFFERENCES = (
 
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
-    """A presentation's figures and tables, with their words."""
+    """Add the answer, names, units and account of the method to a presentation."""
     ages = inputs.study.ages
     last = ages[1] if ages and not inputs.mortality(inputs.populations[0]).counted.all() else None
+    names = dict(NAMES)
+    if last is not None:
+        names["life_expectancy"] = f"Life expectancy, to the end of age {last}"
     return replace(
         shown,
         answer=_answer(inputs, shown.headline, last),
-        names=NAMES | ({} if last is None else {"life_expectancy": f"Life expectancy, to the end of age {last}"}),
+        names=names,
         units=UNITS,
         pictured=["disability_free_years", "disabled_years"],
-        methods=METHODS + DIFFERENCES * ("differences" in shown.tables),
+        methods=METHODS + DIFFERENCES if "differences" in shown.tables else METHODS,
         references=[SULLIVAN],
     )
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame, last: int | None) -> str:
+    """Write the report's opening sentence. `last` is the last age counted, if years stop short of the end of life."""
     by = inputs.study.by
     age = inputs.report_ages[0]
     rows, year = latest(headline, by)
@@ -40,9 +44,14 @@ def _answer(inputs: Inputs, headline: pd.DataFrame, last: int | None) -> str:
     life = of(rows, "life_expectancy")
     if not 0 < len(free) == len(life) <= MOST_NAMED:
         return f"{span}, the expected time free of disability {across(free, by)}."
-    (people, years, total), *others = (
-        (who(row, by), with_interval(row, unit="years"), with_interval(whole, unit="years"))
-        for (_, row), (_, whole) in zip(free.iterrows(), life.iterrows(), strict=True)
-    )
-    rest = "".join(f" {capital(name)} can expect {part} out of {whole}." for name, part, whole in others)
-    return f"{span}, {people} can expect {years} free of disability, out of {total}.{rest}"
+
+    sentences = []
+    for position in range(len(free)):
+        people = who(free.iloc[position], by)
+        years = with_interval(free.iloc[position], unit="years")
+        total = with_interval(life.iloc[position], unit="years")
+        if position == 0:
+            sentences.append(f"{span}, {people} can expect {years} free of disability, out of {total}.")
+        else:
+            sentences.append(f"{capital(people)} can expect {years} out of {total}.")
+    return " ".join(sentences)

@@ -5,9 +5,10 @@ from bayesdis.studies.working_age.inputs import Inputs
 
 
 def conventions(inputs: Inputs) -> list[str]:
+    """List the assumptions that move the results, as sentences."""
     study = inputs.study
     last = inputs.ages[-1]
-    found = [
+    sentences = [
         f"Years are counted from each report age to exact age {last}, by the trapezoid rule on yearly steps.",
         "The population starts from the fitted prevalence at the report age.",
         "Each year's rates hold at every age, as in a period life table: prevalence is taken to be stationary.",
@@ -16,13 +17,14 @@ def conventions(inputs: Inputs) -> list[str]:
         "A scenario that changes onset, recovery or mortality does so after the decomposition. One that "
         "changes prevalence, k1, k2 or k3 is decomposed afresh.",
     ]
-    found += [words for source in sources(inputs).values() for words in source.conventions()]
-    found += inputs.single_years("life_table", "population")
+    for source in sources(inputs).values():
+        sentences += source.conventions()
+    sentences += inputs.single_years("life_table", "population")
     if study.population:
-        found.append(
+        sentences.append(
             f"Caseload is population times prevalence, from the report age to {last} inclusive; bands are spread "
             "evenly, but an open band that plainly holds older people too is spread to the end of life. Under a "
             "scenario it is the long-run level: the odds of inactivity move as they do in a cohort that has lived "
             "under the scenario from the first age."
         )
-    return found
+    return sentences

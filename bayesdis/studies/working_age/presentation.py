@@ -11,16 +11,19 @@ from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.working_age.inputs import SURVEYS, Inputs
 from bayesdis.studies.working_age.wording import worded
 
+MOST_SERIES = 3  # strata in one chart
+
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
+    """Lay out the report: its headline rows, sections and extra tables."""
     study = inputs.study
     outcomes = tables["outcomes"]
     rates = tables["rates"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[base["start"].isna() & (base["age"] == inputs.report_ages[0])]
     strata = study.by_and_year
-    few = len(inputs.strata()) <= 3
-    series, views = (study.by, [name for name in strata if name not in study.by]) if few else ([], strata)
+    series = study.by if len(inputs.strata()) <= MOST_SERIES else []
+    views = [name for name in strata if name not in series]
 
     fitted = pd.concat([observed_and_fitted(draws, name, study.by, study.interval) for name in SURVEYS])
     moves = ["onset", "recovery", "p_aa", "p_ii", "q_a", "q_i"]
@@ -55,7 +58,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                 Chart(
                     "scenario_rates",
                     "One-year probabilities that scenarios change",
-                    _changed(tables.get("_scenario_rates"), strata),
+                    _changed_rates(tables.get("_scenario_rates"), strata),
                     series=["scenario"],
                     views=strata,
                     **by_age,
@@ -84,8 +87,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return worded(inputs, Presentation("", headline, sections))
 
 
-def _changed(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:
-    """The quantities that differ between scenarios, without the bands, which would hide one another."""
+def _changed_rates(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:
+    """Select the quantities that differ between scenarios, and drop their intervals, which would hide one another."""
     if rates is None:
         return pd.DataFrame()
     differs = rates.groupby([*strata, "quantity", "age"], dropna=False)["frequentist"].transform("nunique") > 1

@@ -54,7 +54,7 @@ REFERENCES = (
 
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
-    """A presentation's figures and tables, with their words."""
+    """Add the answer, names, units and account of the method to a presentation."""
     names = NAMES
     units = UNITS | dict.fromkeys(MONEY, "money")
     if inputs.study.assumptions.benefit == 1:
@@ -73,6 +73,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
+    """Write the report's opening sentence."""
     rows, year = latest(headline, inputs.study.by)
     span = opening(f"between ages {inputs.report_ages[0]} and {inputs.ages[-1]}", year)
     return f"{span}, the expected time spent inactive {across(of(rows, 'inactive_years'), inputs.study.by)}."

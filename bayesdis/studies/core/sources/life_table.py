@@ -65,25 +65,32 @@ class LifeTableSection(Source):
     )
 
     @model_validator(mode="after")
-    def _has_one_source_of_doubt(self) -> Self:
+    def _has_one_source_of_uncertainty(self) -> Self:
         if self.forecast and self.uncertain is not None:
             raise ValueError("`uncertain` cannot be given with `forecast`, which has its own uncertainty. Remove one")
         return self
 
 
 def read_lives(section: LifeTableSection, by: list[str]) -> Table:
-    """The life table, for a kind that works in its own bands."""
+    """Read the life table in its own bands of age."""
     return read_life_table(section, by, banded=True)
 
 
 def counted_deaths(rows: pd.DataFrame) -> pd.Series | None:
-    """The counts behind a life table's rates, if it has them. A result saved by version 0.1 lacks `_deaths`."""
-    return rows["_deaths"] if "_deaths" in rows else rows["deaths"] if {"deaths", "exposure"} <= set(rows) else None
+    """Give the deaths behind a life table's rates, if it has them. A result saved by version 0.1 lacks `_deaths`."""
+    if "_deaths" in rows:
+        return rows["_deaths"]
+    if "deaths" in rows and "exposure" in rows:
+        return rows["deaths"]
+    return None
 
 
 @dataclass(frozen=True)
 class LifeRules:
-    """Where the kinds differ. By default each age takes its qx, and an age or a year that is lacking is an error."""
+    """How a kind of study reads its life table.
+
+    By default each age takes its qx, and an age or a year that is lacking is an error.
+    """
 
     measure: Literal["qx", "mx", "years_lived"] = "qx"  # what the hazard keeps; the last runs to the end of life
     counted_to: int = limits.AGE  # under `years_lived`, the last age whose years count
@@ -94,16 +101,21 @@ class LifeRules:
 
     @classmethod
     def sullivan(cls, section: LifeTableSection | None, ages: tuple[int, int] | None) -> Self:
-        return cls("years_lived", ages[1] if ages else limits.AGE, bool(section and section.uncertain is not False))
+        """Give the rules of Sullivan's method: keep the years lived, and let counted deaths be uncertain."""
+        counted_to = ages[1] if ages else limits.AGE
+        uncertain = section is not None and section.uncertain is not False
+        return cls("years_lived", counted_to, uncertain)
 
 
 @dataclass(frozen=True)
 class LifeTable(Dated):
+    """One stratum's life table, in all its years."""
+
     rules: LifeRules = field(default_factory=LifeRules)
     by: Sequence[str] = ()
 
     def at(self, year: int | None, ages: Array) -> Mortality:
-        """The central table at consecutive whole ages; or, under `years_lived`, from the first of them on."""
+        """Give the central table at consecutive whole ages; or, under `years_lived`, from the first of them on."""
         rules = self.rules
         if rules.measure == "years_lived":
             lives = self._keeping_years(year, int(ages[0]))[0]
@@ -112,12 +124,13 @@ class LifeTable(Dated):
         else:
             q = self.between(self._extended, year, ages) if rules.through_time else self._given(year, ages)
             later = year - self.years[-1] if year is not None and self.years else 0
+            improved = np.minimum(q * (1 - rules.improvement) ** max(later, 0), 1)
             with np.errstate(divide="ignore"):
-                lives = Mortality.of(ages, -np.log1p(-np.minimum(q * (1 - rules.improvement) ** max(later, 0), 1)))
+                lives = Mortality.of(ages, -np.log1p(-improved))
         return replace(lives, noise=self.noise(ages), years=[year] * len(lives.ages))
 
     def cohort(self, year: int | None, first: int, age: int) -> Mortality:
-        """Under `years_lived` from age `first`, what someone of `age` in `year` meets from then on.
+        """Give the mortality that someone of `age` in `year` goes on to meet, under `years_lived` from age `first`.
 
         The open band keeps the rates of the year in which it is reached.
         """
@@ -125,61 +138,77 @@ class LifeTable(Dated):
         if year is None:
             return period
         years = year + (np.minimum(period.ages, period.open_from or limits.AGE) - age).clip(min=0)
-        hazard, timing, rates = np.zeros((3, len(years)))
+
+        hazard = np.zeros(len(years))
+        timing = np.zeros(len(years))
+        rates = np.zeros(len(years))
         for later in np.unique(years).tolist():
             for given, share in self.shares(later).items():
                 lives = self._keeping_years(given, first)[0]
                 weights = share * (years == later)
                 hazard = hazard + weights * lives.hazard[0]
                 timing = timing + weights * lives.timing
-                rates = rates if lives.rates is None else np.where(weights, lives.rates, rates)
+                if lives.rates is not None:
+                    rates = np.where(weights, lives.rates, rates)
+
         by_rule = None if period.rates is None else rates
         return replace(period, hazard=hazard[None], timing=timing, rates=by_rule, years=years.tolist())
 
     def noise(self, ages: Array) -> Noise | None:
-        """What makes the rates at these ages uncertain, if anything."""
+        """Give the source of uncertainty in the rates at these ages, or None if they are exact."""
         if not self.rules.uncertain or counted_deaths(self.frame) is None:
             return None
-        span = int(ages[0]), self.rules.counted_to if self.rules.measure == "years_lived" else int(ages[-1])
-        return CountedDeaths(lambda year: self.kept((year, span), partial(self._counts, year, *span)), self.shares)
+        first = int(ages[0])
+        last = self.rules.counted_to if self.rules.measure == "years_lived" else int(ages[-1])
+
+        def counts(year: int | None) -> Counts:
+            return self.kept((year, (first, last)), partial(self._counts, year, first, last))
+
+        return CountedDeaths(counts, self.shares)
 
     def bands(self, year: int | None) -> LifeBands:
-        """One of its schedules, in its own bands."""
+        """Give one year's table, in its own bands."""
         year = year if len(self.years) > 1 else None
         return self.kept(("bands", year), lambda: LifeBands.of(self.rows(year)))
 
     def covered(self, year: int | None) -> tuple[int, float]:
-        """The first and last age that the table itself speaks of. An open band has no last."""
+        """Give the first and last age of the table itself. The last is infinite if its band is open."""
         bands = self.bands(self.nearest(year) if self.rules.through_time else year)
         return int(bands.starts[0]), float(bands.starts[-1] + bands.widths[-1] - 1)
 
     def last_known(self, year: int | None) -> float:
-        """The last age that has a death probability of the table's own."""
-        rows = (bands := self.bands(self.nearest(year))).rows
-        known = rows["age_end"][np.where(np.isinf(rows["age_end"]), rows["mx"].notna(), rows["qx"].notna())]
-        return np.inf if bands.stated[-1] and np.isinf(bands.widths[-1]) else float(known.max())
+        """Give the last age that has a death probability of the table's own."""
+        bands = self.bands(self.nearest(year))
+        if bands.stated[-1] and np.isinf(bands.widths[-1]):
+            return np.inf
+        rows = bands.rows
+        known = np.where(np.isinf(rows["age_end"]), rows["mx"].notna(), rows["qx"].notna())
+        return float(rows["age_end"][known].max())
 
     def last_age(self, year: int | None) -> int:
-        """The oldest age that the table can serve, within reason."""
-        if (known := self.last_known(year)) < EXTENDS_FROM - 1:
+        """Give the oldest age that can be projected: the end of a short table, or else `DEFAULT_LAST_AGE` or more."""
+        known = self.last_known(year)
+        if known < EXTENDS_FROM - 1:
             return int(known) + 1
-        return min(max(DEFAULT_LAST_AGE, int(known) if known < np.inf else 0), limits.AGE)
+        oldest = max(DEFAULT_LAST_AGE, int(known)) if known < np.inf else DEFAULT_LAST_AGE
+        return min(oldest, limits.AGE)
 
     def lived(self, year: int | None) -> Array:
-        """The years lived at each age from 0, in the nearest year and whatever the rules. NaN where it does not say."""
+        """Give the years lived at each age from 0, in the nearest year and whatever the rules. NaN where unknown."""
         year = self.nearest(year)
-        found = np.full(limits.AGE + 1, np.nan)
-        (first, last) = self.covered(year)
+        years_lived = np.full(limits.AGE + 1, np.nan)
+        first, last = self.covered(year)
         for counted_to in limits.AGE, int(min(last, limits.AGE)):
             try:
                 lives = keeping_years(self.bands(year), first, counted_to)[0]
             except InputError:  # It stops too young to be carried on to the end of life, but may cover a closed band.
                 continue
-            found[lives.ages[lives.counted]] = lives.lived()[1][0][lives.counted]
+            years_lived[lives.ages[lives.counted]] = lives.lived()[1][0][lives.counted]
             break
-        return found
+        return years_lived
 
     def _name(self, year: int | None) -> str:
+        """Name the random stream of one year's counted deaths."""
         rows = self.bands(year).rows
         whose = [str(rows[name].iloc[0]) for name in dict.fromkeys([*self.by, "sex", "year"]) if name in rows]
         return f"mortality ({', '.join(whose)})" if whose else "mortality"
@@ -188,6 +217,7 @@ class LifeTable(Dated):
         return self.kept(("years", year, first), lambda: keeping_years(self.bands(year), first, self.rules.counted_to))
 
     def _counts(self, year: int | None, first: int, last: int) -> Counts:
+        """Give one year's deaths by band, with the band of each age. Refuse a blank up to age `last`."""
         rows = self.bands(year).rows
         if self.rules.measure == "years_lived":
             band = self._keeping_years(year, first)[1].clip(max=len(rows) - 1)
@@ -201,46 +231,70 @@ class LifeTable(Dated):
         return Counts(self._name(year), deaths.fillna(0).to_numpy(), np.pad(band - band.min(), (first, 0)))
 
     def _given(self, year: int | None, ages: Array) -> Array:
-        """One year's death probability or death rate at each age.
+        """Give one year's death probability or death rate at each age.
 
         A band's deaths are spread so as to keep its years lived, if the table states them. Otherwise its hazard holds
         through it.
         """
-        rows, by_q = (bands := self.bands(year)).rows, self.rules.measure == "qx"
+        bands = self.bands(year)
+        rows = bands.rows
+        by_q = self.rules.measure == "qx"
         position = band_at(rows, ages)
-        found = rows.iloc[position]
-        width = (found["age_end"] - found["age"] + 1).to_numpy()
-        qx = found["qx"]
-        values = found["mx"].to_numpy()
-        if (rateless := np.isinf(width) & (values == 0)).any():  # Nobody lives for ever.
+        at_ages = rows.iloc[position]
+        width = (at_ages["age_end"] - at_ages["age"] + 1).to_numpy()
+        qx = at_ages["qx"]
+
+        values = at_ages["mx"].to_numpy()
+        rateless = np.isinf(width) & (values == 0)
+        if rateless.any():  # Nobody lives for ever.
             values = np.where(rateless, carried_on(bands, ages), values)
         if by_q:
             # An open band's qx is 1 by definition, and says nothing about one year of it.
             yearly = np.where(np.isinf(width), -np.expm1(-values), 1 - (1 - qx) ** (1 / width))
-            by_ax = bands.stated[position] & (found["_measure"] == "mx")
-            values = np.where(width == 1, np.where(by_ax, 1 - bands.survival[position], qx), yearly)
+            by_ax = bands.stated[position] & (at_ages["_measure"] == "mx")
+            single = np.where(by_ax, 1 - bands.survival[position], qx)
+            values = np.where(width == 1, single, yearly)
+
         spread = self.kept(("spread", year), lambda: spread_hazards(bands, by_q and self.rules.trapezoid))[ages]
-        spread = -np.expm1(-spread) if by_q else spread
-        values = np.where(np.isfinite(spread), spread, np.where(position < 0, np.nan, values))
-        if (missing := ~np.isfinite(values)).any():
-            labels = {**self.labels, "year": year}
-            whose = describe({name: value for name, value in labels.items() if name in rows and value is not None})
-            is_open = np.isinf(rows["age_end"].iloc[-1]) and ages[missing][-1] >= rows["age"].iloc[-1]
-            mend = "That open band has no death rate: give its mx or its ex" if is_open else "Extend it"
-            raise InputError(
-                f"{origin(rows)}: the life table does not cover ages {spans(ages[missing])}"
-                f"{f' for {whose}' if whose else ''}. Its rows run from age {rows['age'].iloc[0]} to "
-                f"{band_label(rows['age'].iloc[-1], rows['age_end'].iloc[-1])}. {mend}, or narrow `ages`."
-            )
+        if by_q:
+            spread = -np.expm1(-spread)
+        values = np.where(position < 0, np.nan, values)
+        values = np.where(np.isfinite(spread), spread, values)
+
+        missing = ~np.isfinite(values)
+        if missing.any():
+            raise self._uncovered(year, ages[missing])
         return values
 
+    def _uncovered(self, year: int | None, ages: Array) -> InputError:
+        """Make the error for ages that one year's table does not cover."""
+        rows = self.bands(year).rows
+        labels = {**self.labels, "year": year}
+        stratum = describe({name: value for name, value in labels.items() if name in rows and value is not None})
+        whose = f" for {stratum}" if stratum else ""
+        last_start = rows["age"].iloc[-1]
+        last_end = rows["age_end"].iloc[-1]
+        is_open = np.isinf(last_end) and ages[-1] >= last_start
+        mend = "That open band has no death rate: give its mx or its ex" if is_open else "Extend it"
+        return InputError(
+            f"{origin(rows)}: the life table does not cover ages {spans(ages)}{whose}. Its rows run from age "
+            f"{rows['age'].iloc[0]} to {band_label(last_start, last_end)}. {mend}, or narrow `ages`."
+        )
+
     def _extended(self, year: int | None, ages: Array) -> Array:
-        """Beyond the table the logit of q goes on in a straight line, from its last value."""
-        if not EXTENDS_FROM - 1 <= (last := self.last_known(year)) < ages[-1]:
+        """Give death probabilities. Beyond the table their logit goes on in a straight line, from its last value."""
+        last = self.last_known(year)
+        if not EXTENDS_FROM - 1 <= last < ages[-1]:
             return self._given(year, ages)
-        own = np.arange(max(self.covered(year)[0], int(last) - FITTED_AGES + 1), int(last) + 1)
-        q = self._given(year, own)
+
+        fitted_ages = np.arange(max(self.covered(year)[0], int(last) - FITTED_AGES + 1), int(last) + 1)
+        q = self._given(year, fitted_ages)
         usable = (q > 0) & (q < 1)
-        slope = np.polyfit(own[usable], np.log(q[usable] / (1 - q[usable])), 1)[0] if usable.sum() > 1 else 0.0
+        slope = 0.0
+        if usable.sum() > 1:
+            logits = np.log(q[usable] / (1 - q[usable]))
+            slope = np.polyfit(fitted_ages[usable], logits, 1)[0]
+
         growth = np.exp(max(slope, 0) * (ages[ages > last] - last))
-        return np.append(self._given(year, ages[ages <= last]), q[-1] * growth / (1 - q[-1] + q[-1] * growth))
+        beyond = q[-1] * growth / (1 - q[-1] + q[-1] * growth)
+        return np.append(self._given(year, ages[ages <= last]), beyond)

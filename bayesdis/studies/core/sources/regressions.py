@@ -71,7 +71,7 @@ class RegressionSection(FittedSection, CurveSource):
     def regression(
         self, family: Family, table: pd.DataFrame, formula: str, lived: YearsLived | None = None
     ) -> Regression:
-        """A line in year may bend if it is a default formula's, and so ours to answer for."""
+        """Build the model. A default formula's line in year may bend, since the user did not ask for a straight one."""
         model = Line if self.formula is None and "year" in variables(formula) else Regression
         return model.of(family, table, formula, lived=lived, **self.options)
 
@@ -98,16 +98,18 @@ class ProportionSection(RegressionSection, ShareKeys):
 def separate_jobs(
     name: str, table: pd.DataFrame, formula: str, by: Sequence[str], make: Callable[[pd.DataFrame], Model]
 ) -> list[Job]:
-    """One job for each value of the `by` columns that the table has and the formula does not name."""
+    """List one job for each value of the `by` columns that the table has and the formula does not name."""
     apart = [column for column in by if column in table and column not in variables(formula)]
     groups = table.groupby(apart, sort=False) if apart else [((), table)]
     jobs = []
     for values, rows in groups:
-        stratum = {c: v.item() if isinstance(v, np.generic) else v for c, v in zip(apart, values, strict=True)}
+        plain = [value.item() if isinstance(value, np.generic) else value for value in values]
+        stratum = dict(zip(apart, plain, strict=True))
         try:
             jobs.append(Job(name, make(as_one_sample(rows)), stratum))
         except InputError as error:
-            raise InputError(f"{name}{f' ({describe(stratum)})' if stratum else ''}: {error}") from None
+            place = f"{name} ({describe(stratum)})" if stratum else name
+            raise InputError(f"{place}: {error}") from None
     return jobs
 
 
@@ -124,13 +126,15 @@ def check_predictable(
                 f"{name}: the formula uses {column}, so results depend on it. Add it to `by`, or take it out "
                 "of the formula."
             )
+
     pooled = [column for column in variables(formula) if column in strata[0]]
-    distinct = table.drop_duplicates([column for column in strata[0] if column in table] or None)
     shared = [column for column in strata[0] if column in table]
+    distinct = table.drop_duplicates(shared or None)
     present = set(distinct[shared].itertuples(index=False, name=None))
     for stratum in strata:
         if tuple(stratum[column] for column in shared) in present:
             continue
+        # `select` refuses a value that the table lacks.
         rows = select(distinct, {column: value for column, value in stratum.items() if column not in pooled})
         for column in pooled:
             select(rows, {column: stratum[column]})
@@ -149,7 +153,7 @@ class Points:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, keys: Sequence[str], counts: Array, sizes: Array) -> "Points":
-        """One point for each band of ages and value of the `keys`, so far as the rows have those columns."""
+        """Make one point for each band of ages and value of the `keys`, so far as the rows have those columns."""
         columns = [column for column in dict.fromkeys([*keys, "age", "age_end"]) if column in rows]
         point = group_numbers(rows, columns)
         order = np.argsort(point, kind="stable")
@@ -158,18 +162,20 @@ class Points:
         return cls(labels, np.bincount(point, counts), np.bincount(point, sizes), sizes, order, edges)
 
     def mean(self, by_row: Array) -> Array:
-        """From (draw, row) to (draw, point), weighting each row by its size."""
+        """Average (draw, row) to (draw, point), weighting each row by its size."""
         return np.add.reduceat((by_row * self.row_sizes)[:, self.order], self.edges, axis=1) / self.sizes
 
 
 def observed_and_fitted(draws: Draws, name: str, keys: Sequence[str], interval: float) -> pd.DataFrame:
-    """Observed proportions or rates by `keys` and age, beside the fit's mean over the very same rows."""
+    """Tabulate observed proportions or rates by `keys` and age, beside the fit's mean over the very same rows."""
     parts = []
     for _, estimate in draws.fits:
-        if estimate.name == name and "age" in (fitted := draws.within(estimate.stratum).fit(name)).model.rows:
-            summarise = partial(
-                draws.rows.summarise, interval=interval, replicated=estimate.twin.replicates is not None
-            )
+        if estimate.name != name:
+            continue
+        fitted = draws.within(estimate.stratum).fit(name)
+        if "age" in fitted.model.rows:
+            replicated = estimate.twin.replicates is not None
+            summarise = partial(draws.rows.summarise, interval=interval, replicated=replicated)
             parts.append(_beside_data(fitted.model, fitted.values, keys, summarise).assign(quantity=name))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
