@@ -1,5 +1,6 @@
 """Relational studies."""
 
+from bayesdis.checks.tables import OLD_OPEN_BAND
 from bayesdis.findings import Check
 
 BAND_ERROR = 0.05  # the share by which the areas' bands may move their number of people
@@ -17,17 +18,18 @@ DEFAULT_AREA_SPREAD = Check(
 )
 OPEN_BAND_GRADUATED_SHORT = Check(
     "open-band-graduated-short",
-    when="The standard's open band begins before old age, and is graduated with no table of who is alive at each age.",
+    when=f"The standard's open band begins below age {OLD_OPEN_BAND}, and is graduated with no table of who is alive "
+    "at each age.",
     mend="Give a `life_table` to the end of life, or set `open_band_end`.",
 )
-OPEN_BAND_UNWEIGHTED = Check(
-    "open-band-unweighted",
-    when="The standard has no totals, so an open band that begins before old age is the plain mean of its ages.",
+STANDARD_WITHOUT_TOTALS = Check(
+    "standard-without-totals",
+    when=f"The standard has no totals, so an open band from below age {OLD_OPEN_BAND} is the plain mean of its ages.",
     mend="Give the standard its `total`, or give a `life_table` to the end of life.",
 )
 OPEN_BAND_TRUNCATED = Check(
     "open-band-truncated",
-    when="Counts for an open band are fitted to a standard, or to areas, whose ages stop before old age.",
+    when=f"Counts for an open band are fitted to a standard, or to areas, whose ages stop below {OLD_OPEN_BAND}.",
     mend="Extend that table, or widen `ages`.",
 )
 AREA_BANDS_WIDER = Check(

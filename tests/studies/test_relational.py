@@ -241,6 +241,8 @@ def test_a_study_warns_when_least_squares_overstates_rare_prevalence(study):
     assert not run(study).warnings
     rare = in_bands(true_schedule(STANDARD, -1.5, 1.0), 1, np.full(len(AGES), 150.0))
     rare["cases"] = np.random.default_rng(0).binomial(150, rare["cases"] / 150)
-    (warning,) = run(study, schedules=rare).warnings
-    assert re.search(r"Least squares misses the survey's own number of cases: brass by \+\d\d", warning)
+    result = run(study, schedules=rare)
+    (warning,) = result.warnings
+    assert codes(result) == {"least-squares-biased"}
+    assert re.search(r"brass by \+\d\d", warning)
     assert bd.fit_relational(rare, study["standard"], method="mle").warnings == [warning]

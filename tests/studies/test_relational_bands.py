@@ -52,7 +52,7 @@ def test_a_graduated_open_band_runs_to_the_end_of_life():
     years = TRUTH[old] @ LIVED[old]
     assert value(result.outcomes, outcome="people") == pytest.approx(1e5 * years, rel=0.01)
     assert value(result.outcomes, outcome="disabled_years") == pytest.approx(years / ALIVE[old][0], rel=0.01)
-    assert not any("open-band" in code for code in codes(result))
+    assert not codes(result) & {"open-band-graduated-short", "open-band-truncated", "standard-without-totals"}
     text = warned("open-band-graduated-short", standard=standard)
     assert "75" in text
     assert "95" in text
@@ -72,7 +72,7 @@ def test_bare_rates_are_weighted_by_the_years_lived_in_an_open_band():
     tables = {"standard": pd.DataFrame({"age": AGES, "prevalence": STANDARD}), "schedules": banded(TRUTH, FIVES[:6])}
     mode = prepared(**tables, life_table=LIFE_TABLE).jobs[0].model.binomial_mode()
     assert [mode["alpha"].item(), mode["beta"].item()] == pytest.approx([-0.5, 1.6], abs=0.005)
-    assert "age 65" in warned("open-band-unweighted", **tables)
+    assert "age 65" in warned("standard-without-totals", **tables)
 
 
 def test_an_open_band_is_not_fitted_to_a_short_standard_in_silence():

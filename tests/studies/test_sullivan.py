@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesdis as bd
-from tests.findings import codes
+from tests.findings import codes, found
 from tests.tables import value
 from validation.sullivan import AGES, HAZARD, PREVALENCE, life_table, true_years
 
@@ -147,17 +147,17 @@ def test_a_shared_life_table_leaves_no_mortality_part_though_it_is_uncertain(stu
     regions = pd.concat(study["prevalence"].assign(region=name, prevalence=P + i / 10) for i, name in enumerate("abc"))
     table = pd.DataFrame({"age": BANDS, "deaths": [20, 40, 90], "exposure": 1000})
     differences = {"gap": {"from": {"region": "a"}, "to": {"region": "c"}}}
-    found = run(study, by=["region"], prevalence=regions, life_table=table, differences=differences)
-    parts = found.tables["differences"].query("outcome == 'disabled_years'").set_index("part")
+    result = run(study, by=["region"], prevalence=regions, life_table=table, differences=differences)
+    parts = result.tables["differences"].query("outcome == 'disabled_years'").set_index("part")
     assert parts.loc["mortality", ["frequentist", "frequentist_se"]].isna().all()
-    assert any("'gap' share this life table" in words for words in found.warnings)
-    life = value(found.outcomes, outcome="life_expectancy", region="a")
+    assert "'gap'" in found(result, "difference-shares-life-table")[0].cause
+    life = value(result.outcomes, outcome="life_expectancy", region="a")
     assert parts["frequentist"]["disability"] == pytest.approx(0.2 * life)
 
 
 def test_a_band_with_nobody_surveyed_is_wide_and_warned_of(study):
     result = run(study, prevalence=study["prevalence"].assign(total=[200, 0, 50]))
-    assert "Nobody was surveyed at age 70-79" in result.warnings[0]
+    assert "70-79" in found(result, "empty-band")[0].cause
     assert value(result.outcomes, "frequentist_se", outcome="disabled_years") > 2
 
 

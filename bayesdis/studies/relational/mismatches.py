@@ -65,7 +65,7 @@ def _check_unweighted_open_band(inputs: Inputs) -> Iterator[Finding]:
                 f"has no totals, so the schedule's open band, from age {first}, is fitted as the plain mean of the "
                 "standard's ages. That gives the oldest far too much weight."
             )
-            check = checks.OPEN_BAND_UNWEIGHTED
+            check = checks.STANDARD_WITHOUT_TOTALS
             yield check.warning(origin(inputs.tables["standard"]), cause, check.mend)
 
 
