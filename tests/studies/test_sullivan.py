@@ -74,8 +74,8 @@ def test_every_form_of_life_table_gives_the_same_years(form):
     table, tolerance = life_tables()[form]
     result = run({"kind": "sullivan", "prevalence": SINGLE, "life_table": table, "report_ages": [0, 62]})
     for age in (0, 62):
-        found = value(result.outcomes, outcome="disability_free_years", age=age)
-        assert found == pytest.approx(true_years(1 - PREVALENCE, age), abs=tolerance)
+        years = value(result.outcomes, outcome="disability_free_years", age=age)
+        assert years == pytest.approx(true_years(1 - PREVALENCE, age), abs=tolerance)
     assert any("closed by" in words for words in result.conventions) == form.endswith("closed")
 
 
@@ -102,8 +102,8 @@ def test_a_formula_smooths_and_scenarios_change_what_they_name():
         "longer": true_years(PREVALENCE, 0, HAZARD * np.where(AGES >= 60, 0.7, 1)),
         "worse": true_years(np.minimum(PREVALENCE + 0.6, 1), 0),
     }
-    found = {name: value(result.outcomes, outcome="disabled_years", scenario=name) for name in expected}
-    assert found == pytest.approx(expected, abs=0.005)
+    years = {name: value(result.outcomes, outcome="disabled_years", scenario=name) for name in expected}
+    assert years == pytest.approx(expected, abs=0.005)
     assert result.tables["limits"]["age"].min() == AGES[PREVALENCE > 0.4][0]
 
 
