@@ -97,8 +97,9 @@ def test_overdispersion_widens_the_posterior_and_is_announced():
 
 def test_overdispersion_that_is_not_allowed_for_names_the_file_and_the_key(tmp_path):
     survey(total=50_000, dispersion=0.05).to_csv(tmp_path / "census.csv", index=False)
-    (words,) = bd.fit_prevalence(tmp_path / "census.csv", "age", method="mle", dispersion=False).warnings
-    assert "census.csv vary more" in words and "too narrow" in words and "dispersion = true" in words
+    (warning,) = findings(bd.fit_prevalence(tmp_path / "census.csv", "age", method="mle", dispersion=False))
+    assert warning.code == "overdispersed"
+    assert "census.csv" in warning.cause and "dispersion = true" in warning.mend
 
 
 @pytest.mark.parametrize("total", [2, 200])

@@ -1,4 +1,4 @@
-"""Cohorts, the rates to fit, and the tables that bear on them; with the likelihood and its gradient in NumPy."""
+"""The cohorts, the rates to fit, and the tables that bear on them; with the likelihood and its gradient in NumPy."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,14 +17,18 @@ from bayesdis.inference.mode import Mode, find_mode
 from bayesdis.inputs.tables.bands import Bands
 
 HIGHEST = 14.0  # log rate: a mean stay of half a minute. Beyond it, slow rates beside it would lose their digits.
-LEAST, MOST = 1e-100, 1 - 1e-15  # bounds on a mean, and on a share, that keep their links finite
+LEAST = 1e-100  # bounds a mean, to keep its link finite
+MOST = 1 - 1e-15  # and likewise a share
 CELLS = 2_000_000  # numbers held at once, over draws
 LEVELS = (0.0, -2.5, 2.0)  # shifts in the log rates, from their priors' centres, at which searches begin
 
 
 @dataclass(frozen=True)
 class Cohorts:
-    """States are the living ones. `known` is (cohort, age, move), with zeros for the moves that are fitted."""
+    """Cohorts that are followed through the living states.
+
+    `known` is (cohort, age, move), with zeros for the moves that are fitted.
+    """
 
     ages: Array
     start: Array  # (cohort, state)
@@ -66,10 +70,11 @@ class FittedRate:
     def prior(self) -> tuple[Array, Array]:
         """The prior's mean and standard deviation, for each element of the predictor's sampled vector."""
         predictor = self.predictor
-        own = list(self.predictor.overrides.values())
-        free = len(predictor.names) - len(own)
-        means = [*predictor.start()[:free], *(prior.mean for prior in own)]
-        spreads = [predictor.scale] * free + [np.diff(prior.scipy().ppf([0.1587, 0.8413]))[0] / 2 for prior in own]
+        overrides = list(self.predictor.overrides.values())
+        free = len(predictor.names) - len(overrides)
+        means = [*predictor.start()[:free], *(prior.mean for prior in overrides)]
+        half_widths = [np.diff(prior.scipy().ppf([0.1587, 0.8413]))[0] / 2 for prior in overrides]
+        spreads = [*np.full(free, predictor.scale), *half_widths]
         return np.array(means), np.array(spreads)
 
 
@@ -105,13 +110,16 @@ class Counts:
         return MOST if self.of_shares else np.inf
 
     def log_likelihood(self, means: Array, dispersion: Array | float | None = None) -> Array:
-        """Of each row, constants included."""
+        """The log likelihood of each row, constants included."""
         return self.family.log_likelihood(self.counts, self.family.eta(NUMPY, means), self.sizes, dispersion)
 
 
 @dataclass(frozen=True)
 class IndirectData:
-    """`values` are (draw, coefficient) on the user's scale, one transition after another. More columns may follow."""
+    """The data of an indirect fit.
+
+    `values` are (draw, coefficient) on the user's scale, one transition after another. More columns may follow.
+    """
 
     cohorts: Cohorts
     fitted: Mapping[str, FittedRate]
@@ -133,7 +141,7 @@ class IndirectData:
         return np.exp(np.clip(values[:, self.spans[name]] @ matrix.T, -200, HIGHEST))
 
     def rates(self, values: Array) -> Array:
-        """(draw, cohort, age, move)."""
+        """Every rate, fitted or known, as (draw, cohort, age, move)."""
         rates = np.repeat(self.cohorts.known[None], len(values), axis=0)
         for name, rate in self.fitted.items():
             rates[..., rate.move] = self.rate(name, values, rate.matrix).reshape(rates.shape[:3])
@@ -142,20 +150,20 @@ class IndirectData:
     def means(self, values: Array) -> dict[str, Array]:
         """Each table's proportions or rates, as (draw, row)."""
         parts = np.array_split(values, min(len(values), len(values) * self.cohorts.known.size // CELLS + 1))
-        found = [self.means_at(part, self.rates(part)) for part in parts]
-        return {name: np.concatenate([part[name] for part in found]) for name in self.tables}
+        by_part = [self.means_at(part, self.rates(part)) for part in parts]
+        return {name: np.concatenate([part[name] for part in by_part]) for name in self.tables}
 
     def means_at(self, values: Array, rates: Array) -> dict[str, Array]:
-        """The same, with the cohorts at these rates."""
+        """Like `means`, with the cohorts at these rates."""
         seen = self.cohorts.seen(rates)
-        found = {}
+        means = {}
         for name, table in self.tables.items():
             if table.matrix is None:
                 cells = (seen @ table.listed).reshape(len(values), -1)[:, table.places]
             else:
                 cells = self.rate(name, values, table.matrix)
-            found[name] = np.clip(table.bands.mean(cells), LEAST, table.highest)
-        return found
+            means[name] = np.clip(table.bands.mean(cells), LEAST, table.highest)
+        return means
 
     def score(self, coefficients: Array) -> tuple[float, Array]:
         """The log likelihood with no dispersion, less its constants, and its gradient."""

@@ -46,7 +46,7 @@ class Indirect(IndirectData, Model):
                 name: [table.dispersion_prior.random_variable(f"{name}_dispersion")] if table.overdispersed else []
                 for name, table in self.tables.items()
             }
-            self.report(*coefficients.values(), *(part for own in dispersions.values() for part in own))
+            self.report(*coefficients.values(), *(part for parts in dispersions.values() for part in parts))
 
             def rate_of(name: str, columns: pt.TensorVariable) -> pt.TensorVariable:
                 return pt.exp(pt.minimum(columns @ coefficients[name], HIGHEST))
@@ -85,7 +85,12 @@ class Indirect(IndirectData, Model):
 
     def using(self, likelihood: str) -> Self:
         chosen = zip(self.tables.items(), likelihood.split(JOINED), strict=True)
-        return replace(self, tables={name: replace(table, dispersion=own) for (name, table), own in chosen})
+        return replace(
+            self,
+            tables={
+                name: replace(table, dispersion=name_of_likelihood) for (name, table), name_of_likelihood in chosen
+            },
+        )
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         values = self.to_user @ self.centres[0].point
@@ -96,16 +101,16 @@ class Indirect(IndirectData, Model):
     def ridges(self) -> list[int]:
         """More onset with more remission gives the same prevalence, and on the log scale that path is curved."""
         spreads = np.linalg.norm(self.centres[0].factor, axis=1)
-        found = []
+        positions = []
         for name, rate in self.fitted.items():
             levels = np.abs(rate.predictor.columns.mean(axis=0)) * spreads[self.spans[name]]
             if levels.max() > LOOSE:
-                found.append(self.spans[name].start + int(levels.argmax()))
-        return found
+                positions.append(self.spans[name].start + int(levels.argmax()))
+        return positions
 
     def priors(self) -> dict[str, str]:
-        found = {name: rate.predictor.priors("log") for name, rate in self.fitted.items()}
-        words = {f"{name}: {what}": prior for name, own in found.items() for what, prior in own.items()}
+        by_rate = {name: rate.predictor.priors("log") for name, rate in self.fitted.items()}
+        words = {f"{name}: {what}": prior for name, priors in by_rate.items() for what, prior in priors.items()}
         return words | {f"{n}: dispersion": str(t.dispersion_prior) for n, t in self.tables.items() if t.overdispersed}
 
     def log_likelihood(self, values: Array) -> Array:
@@ -137,7 +142,7 @@ class Indirect(IndirectData, Model):
             return []
         values = estimate.posterior.reshape(-1, len(estimate.parameters))
         ages = self.cohorts.ages
-        found = []
+        warnings = []
         middle = len(ages) // 2
         for name, rate in self.fitted.items():
             columns = rate.matrix[middle :: len(ages)]
@@ -152,8 +157,8 @@ class Indirect(IndirectData, Model):
                     mend = "Check that the prior is what you believe."
                 else:
                     mend = "Give it `priors` of your own, or add a table."
-                found.append(RATE_RESTS_ON_PRIOR.warning(estimate.label, cause, mend))
-        return found
+                warnings.append(RATE_RESTS_ON_PRIOR.warning(estimate.label, cause, mend))
+        return warnings
 
     def _spread(self, name: str, values: Array) -> Array | None:
         return values[:, [self.parameters.index(f"{name}: dispersion")]] if self.tables[name].overdispersed else None

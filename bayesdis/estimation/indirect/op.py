@@ -15,8 +15,8 @@ from bayesdis.markov.among_living import shares_and_flows, slopes
 
 def follow(cohorts: Cohorts, rates: Tensor) -> Tensor:
     """`Cohorts.seen` for one draw, in the PyMC model in context."""
-    given = {"start": cohorts.start, "source": cohorts.source, "target": cohorts.target}
-    return SharesAndFlows()(rates, *(pm.Data(f"cohort_{name}", array) for name, array in given.items()))
+    arrays = {"start": cohorts.start, "source": cohorts.source, "target": cohorts.target}
+    return SharesAndFlows()(rates, *(pm.Data(f"cohort_{name}", array) for name, array in arrays.items()))
 
 
 def _seen(rates: Array, start: Array, source: Array, target: Array) -> Array:

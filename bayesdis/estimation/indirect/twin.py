@@ -84,11 +84,11 @@ def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Ge
 
 def _peaks(data: IndirectData) -> list[Mode]:
     """The centres that are distinct."""
-    found: list[Mode] = []
+    peaks: list[Mode] = []
     for centre in data.centres:
-        if all(np.linalg.norm(np.linalg.solve(peak.factor, centre.point - peak.point)) > APART for peak in found):
-            found.append(centre)
-    return found
+        if all(np.linalg.norm(np.linalg.solve(peak.factor, centre.point - peak.point)) > APART for peak in peaks):
+            peaks.append(centre)
+    return peaks
 
 
 def _check_peaks(data: IndirectData) -> list[Finding]:

@@ -52,15 +52,15 @@ class LeeCarter(Model):
     def of(
         cls, data: Deaths, dispersion: str | bool = "auto", priors: Mapping[str, Distribution] | None = None
     ) -> Self:
-        given = priors or {}
+        overrides = priors or {}
         known = (*NAMES, "dispersion")
-        if unknown := [name for name in given if name not in known]:
+        if unknown := [name for name in overrides if name not in known]:
             raise InputError(f"life_table.forecast.priors: '{unknown[0]}' takes none. {suggestion(unknown[0], known)}")
-        walk = Walk.of("k", data.years, data.place, AMPLE_YEARS, len(data.starts), given)
+        walk = Walk.of("k", data.years, data.place, AMPLE_YEARS, len(data.starts), overrides)
         if len(data.starts) < 2:
             raise InputError(f"{data.place}: a forecast needs at least two ages or bands.")
         likelihood = likelihood_name(dispersion, POISSON.plain, POISSON.overdispersed)
-        return cls(data, walk, likelihood, positive("dispersion", given.get("dispersion", DISPERSION_PRIOR)))
+        return cls(data, walk, likelihood, positive("dispersion", overrides.get("dispersion", DISPERSION_PRIOR)))
 
     @property
     def overdispersed(self) -> bool:
@@ -69,7 +69,8 @@ class LeeCarter(Model):
     @property
     def parameters(self) -> tuple[str, ...]:
         by_age = [f"{name}[{age}]" for name in "ab" for age in self.data.starts]
-        return (*by_age, *self.walk.names, *NAMES, *["dispersion"] * self.overdispersed)
+        names = (*by_age, *self.walk.names, *NAMES)
+        return (*names, "dispersion") if self.overdispersed else names
 
     def build(self) -> "pm.Model":
         import pymc as pm
@@ -79,9 +80,9 @@ class LeeCarter(Model):
         family = replace(POISSON, kernel=negative_binomial) if self.overdispersed else POISSON
         ages = len(self.data.starts)
         basis = zero_sum_basis(len(self.data.starts))
-        (rough, near) = self._rough
+        rough, near = self._rough
         w = rough.weights(near)
-        (age, year) = np.nonzero(self.data.exposure)
+        age, year = np.nonzero(self.data.exposure)
         with pm.Model() as model:
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
             # The guides and their weights choose the coordinates that are sampled. They leave the priors as they are.
@@ -118,7 +119,7 @@ class LeeCarter(Model):
         return self._about(self.surface, 0.0, random)
 
     def approximated(self, random: np.random.Generator) -> tuple[FrequentistFit, float]:
-        """What stands in for the posterior without sampling: a twin under its likelihood, and the dispersion."""
+        """Approximate the posterior without sampling. Gives a twin under its likelihood, and the dispersion."""
         return self._about(*self._rough, random), self._rough[1]
 
     def _about(self, surface: Surface, dispersion: float, random: np.random.Generator) -> FrequentistFit:
@@ -148,15 +149,15 @@ class LeeCarter(Model):
         return other
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
-        (rough, near) = self._rough
+        rough, near = self._rough
         ages = len(self.data.starts)
-        dispersion = [self.dispersion_prior.unconstrained(near)] * self.overdispersed
+        dispersion = [self.dispersion_prior.unconstrained(near)] if self.overdispersed else []
         return [np.concatenate([dispersion, self.walk.start(ages * rough.k), np.zeros(2 * ages - 1)])]
 
     def priors(self) -> dict[str, str]:
-        own = {"a": f"Normal(mu = {LEVEL:g}, sigma = {LEVEL_SPREAD:g})"}
-        own[f"{len(self.data.starts)}·b"] = "1 + ZeroSumNormal(sigma = 1)"
-        return own | self.walk.priors() | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
+        words = {"a": f"Normal(mu = {LEVEL:g}, sigma = {LEVEL_SPREAD:g})"}
+        words[f"{len(self.data.starts)}·b"] = "1 + ZeroSumNormal(sigma = 1)"
+        return words | self.walk.priors() | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
 
     def split(self, values: Array) -> list[Array]:
         """a and b as (row, age), and k as (row, year)."""
@@ -173,7 +174,7 @@ class LeeCarter(Model):
             )
         if not rows["age"].between(data.starts[0], data.ends[-1]).all():
             raise InputError(f"The rows to predict need ages that were fitted, from {data.starts[0]} on.")
-        (a, b, k) = self.split(values)
+        a, b, k = self.split(values)
         band = data.band_of(rows["age"].to_numpy())
         return np.exp(a[:, band] + b[:, band] * k[:, np.searchsorted(data.years, rows["year"])])
 
@@ -202,8 +203,8 @@ class LeeCarter(Model):
         return surface, near
 
     def _eta(self, values: Array) -> Array:
-        (a, b, k) = self.split(values)
-        (age, year) = np.nonzero(self.data.exposure)
+        a, b, k = self.split(values)
+        age, year = np.nonzero(self.data.exposure)
         return a[:, age] + b[:, age] * k[:, year]
 
     def _spread(self, values: Array) -> Array | None:

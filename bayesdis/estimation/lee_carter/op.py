@@ -18,7 +18,7 @@ LARGE = 12  # from here the series is right to 1e-12; a smaller argument is firs
 
 @kernel(nogil=True, inline="always", error_model="numpy")
 def _series(x: float) -> tuple[float, float]:
-    """What log Γ(x) has beyond (x − ½)·log x − x and a constant; and what its slope has beyond log x."""
+    """Stirling's series: the remainder of log Γ(x) after (x − ½)·log x − x and a constant, and of its slope."""
     u = 1 / x
     v = u * u
     value = u * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v / 1680)))
@@ -38,7 +38,7 @@ def cells(deaths: Array, eta: Array, exposure: Array, size: float) -> Array:
     found = np.empty((3, len(deaths)))
     shift = 0 if size >= LARGE else LARGE
     raised = size + shift
-    (own, own_slope) = _series(raised)
+    own, own_slope = _series(raised)
     stretch = np.log(raised / size)
     for n in range(len(deaths)):
         count = deaths[n]
@@ -76,6 +76,6 @@ class Cells(KernelOp):
 
 
 def negative_binomial(_: object, deaths: Tensor, eta: Tensor, exposure: Tensor, dispersion: Tensor) -> Tensor:
-    """In place of the Poisson family's `kernel`, for vectors in a PyMC model."""
-    given = deaths, eta, exposure, concentration(dispersion).reshape(())
-    return Cells()(*(pt.as_tensor(value).astype("float64") for value in given))[0]
+    """The negative binomial's log likelihood, as a compiled `Family.kernel` for vectors in a PyMC model."""
+    arguments = deaths, eta, exposure, concentration(dispersion).reshape(())
+    return Cells()(*(pt.as_tensor(value).astype("float64") for value in arguments))[0]

@@ -9,7 +9,8 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.terms.families import POISSON, Scatter
 from bayesdis.inputs.tables.lives.deaths import Deaths
 
-LEVEL, LEVEL_SPREAD = -4.0, 3.0  # the prior of a
+LEVEL = -4.0  # the prior mean of a
+LEVEL_SPREAD = 3.0  # and its standard deviation
 ITERATIONS = 200
 UNBOUNDED = 25.0  # a fitted log rate below minus this is on its way to minus infinity
 UNTOLD = 2.0  # a standard error of b, whose mean is 1, beyond which the data say less of it than its prior does
@@ -35,7 +36,7 @@ class Surface:
 
     @property
     def to_reported(self) -> Array:
-        """What a, b and k, joined, are multiplied by to be reported."""
+        """The multipliers that take a, b and k, joined, to their reported scale."""
         ages = len(self.a)
         return np.repeat([1, 1 / ages, ages], [ages, ages, len(self.k)])
 
@@ -60,11 +61,11 @@ class Surface:
         k = self.k
         upper = [np.diag(w.sum(axis=1)), np.diag(w @ k), w * b]
         middle = [upper[1], np.diag(w @ k**2), w * b * k]
-        found = np.block([upper, middle, [upper[2].T, middle[2].T, np.diag((w * b**2).sum(axis=0))]])
-        return found + np.diag(self._prior()[1])
+        matrix = np.block([upper, middle, [upper[2].T, middle[2].T, np.diag((w * b**2).sum(axis=0))]])
+        return matrix + np.diag(self._prior()[1])
 
     def factor(self, dispersion: float = 0.0) -> Array:
-        """Its product with its own transpose is the covariance of the reported values, under the two constraints."""
+        """A factor F, where F @ F.T is the covariance of the reported values under the two constraints."""
         free = self._free()
         root = linalg.cholesky(free.T @ self.information(dispersion) @ free, lower=True)
         return self.to_reported[:, None] * linalg.solve_triangular(root, free.T, lower=True).T

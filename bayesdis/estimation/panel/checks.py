@@ -33,7 +33,7 @@ class Expected:
         if self.filtered is None:
             return layout
         opening = layout.opening.copy()
-        (block, lane) = np.divmod(np.arange(len(histories.opens)), LANES)
+        block, lane = np.divmod(np.arange(len(histories.opens)), LANES)
         opening[block, :, lane] = self.filtered[histories.opens][:, histories.followed]
         return layout._replace(opening=opening)
 
@@ -45,7 +45,7 @@ class Expected:
 
 
 def _blind(likelihood: PanelLikelihood, scheme: Scheme, first: Array, last: Array) -> Histories:
-    """Where states are hidden, what is known as a history opens is its own."""
+    """Lay out histories for prediction. With hidden states none are merged, as each opens with its own shares."""
     apart = [] if scheme.recorded is scheme else [first]
     return Histories.of(likelihood.visits, scheme, likelihood.covariates, first, last, True, apart)
 
@@ -79,18 +79,22 @@ class Outlook:
         followed = histories.followed[:size]
         group = np.searchsorted(np.quantile(age[first], np.arange(1, AGE_GROUPS) / AGE_GROUPS), age[first])
         cell = (seen.label[first] * AGE_GROUPS + group) * (size + 1)
+
         entry = seen.entry[first + 1]
         state = seen.state[first + 1]
         findable = ~(scheme.is_exact & scheme.absorbing)
         entry = entry | ((state >= 0) & ~findable[state])  # An undated death is counted with the dated ones.
         visited = np.flatnonzero(~entry & (state >= 0))
         counted = entry | (state >= 0)
+
         reach = likelihood.seen.allowed(hidden, first) @ hidden.reachable(hidden.unrecorded)
-        reach, dated = reach @ hidden.members[:size].T, (reach @ hidden.direct) @ hidden.is_exact
+        dated = (reach @ hidden.direct) @ hidden.is_exact
+        reach = reach @ hidden.members[:size].T
         varied = visited[(reach[visited] & findable).sum(axis=1) > 1]
-        interval, found = np.nonzero(reach[varied] & findable)
-        kept = np.union1d(cell[varied[interval]] + found, cell[dated] + size)
+        interval, found_state = np.nonzero(reach[varied] & findable)
+        kept = np.union1d(cell[varied[interval]] + found_state, cell[dated] + size)
         kept = kept if len(kept) else np.unique(cell)
+
         places = cell + np.where(entry, size, state)
         weights = likelihood.weights[first]
         observed = np.bincount(places[counted], weights[counted], cell.max() + size + 1)[kept]
@@ -101,19 +105,19 @@ class Outlook:
     def simulate(self, draw: Expected, random: np.random.Generator) -> Array:
         histories = self.histories
         size = len(self.likelihood.scheme.recorded.states)
-        (row, lane) = self._places
+        row, lane = self._places
         layout = draw.opening(histories, self.layout)
         chances = draw.chances
-        runs = [forward(own, layout, False) for own in draw.coefficients]
+        runs = [forward(coefficients, layout, False) for coefficients in draw.coefficients]
         logs = runs[0][0].ravel()[histories.lane]
         shares = runs[0][2][row, :, lane]
         if len(runs) > 1:
             classes = (chances.cumsum(axis=1) < random.uniform(size=(len(chances), 1))).sum(axis=1)
             classes = classes[self.likelihood.seen.person[histories.first]]
             for number, (by_lane, _, path) in enumerate(runs[1:], 1):
-                own = classes == number
-                logs[own] = by_lane.ravel()[histories.lane[own]]
-                shares[own] = path[row[own], :, lane[own]]
+                in_class = classes == number
+                logs[in_class] = by_lane.ravel()[histories.lane[in_class]]
+                shares[in_class] = path[row[in_class], :, lane[in_class]]
         reached = (draw.recorded(shares, histories.followed) * self.open_states).cumsum(axis=1)
         opened = layout.opening.sum(axis=1).ravel()[histories.lane]
         hazard = -logs - np.log(np.maximum(reached[:, -1], 1e-300) / opened)
@@ -152,7 +156,7 @@ def prevalence(
     last = np.flatnonzero(seen.last)[people]
     histories = _blind(likelihood, scheme, first, last)
     layout = likelihood.layout_of(histories)
-    (row, lane) = histories.place_of(rows)
+    row, lane = histories.place_of(rows)
 
     age = visits["age"].to_numpy()[rows]
     weight = weight[rows]
@@ -165,7 +169,9 @@ def prevalence(
 
     def expected(draw: Expected) -> Array:
         opened = draw.opening(histories, layout)
-        by_class = np.array([forward(own, opened, False)[2][row, :, lane] for own in draw.coefficients])
+        by_class = np.array(
+            [forward(coefficients, opened, False)[2][row, :, lane] for coefficients in draw.coefficients]
+        )
         shares = np.einsum("vc,cvs->vs", draw.chances[seen.person[rows]], by_class)
         shares = draw.recorded(shares, histories.followed)[:, living]
         return mean(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).ravel()
@@ -174,5 +180,5 @@ def prevalence(
     cells = cells.assign(age=mean(age[:, None]).ravel(), visits=np.bincount(cell))
     cells = cells.merge(pd.DataFrame({"state": scheme.recorded.living}), how="cross")
     observed = mean(seen.state[rows, None] == np.flatnonzero(living)).ravel()
-    found = side_by_side(lambda some: [expected(expect(draw)) for draw in some], in_pieces(draws, PIECE))
-    return cells.assign(observed=observed), np.concatenate(found)
+    pieces = side_by_side(lambda some: [expected(expect(draw)) for draw in some], in_pieces(draws, PIECE))
+    return cells.assign(observed=observed), np.concatenate(pieces)

@@ -104,8 +104,8 @@ class PanelLikelihood:
     def matrices(self, rows: pd.DataFrame) -> dict[str, Array]:
         """Each transition's columns, on the user's scale."""
         distinct = {design.formula: design for design in self.designs.values()}
-        found = {formula: design.matrix(rows) for formula, design in distinct.items()}
-        return {name: found[design.formula] for name, design in self.designs.items()}
+        by_formula = {formula: design.matrix(rows) for formula, design in distinct.items()}
+        return {name: by_formula[design.formula] for name, design in self.designs.items()}
 
     def layout_of(self, histories: Histories) -> Layout:
         matrices = self.matrices(histories.points)
@@ -122,7 +122,7 @@ class PanelLikelihood:
         return np.concatenate([sampled, np.log(list(self.known.values())), np.zeros(len(self.frail))])
 
     def sampled(self, values: Array) -> Array:
-        """From the user's coefficients, which begin the last axis."""
+        """Convert the user's coefficients, which begin the last axis, to `sampled`."""
         return np.linalg.solve(self.to_user, values[..., : len(self.to_user)].T).T
 
     def __call__(self, sampled: Array) -> tuple[float, Array]:
@@ -148,16 +148,15 @@ class PanelLikelihood:
     def proneness(self) -> dict[str, tuple[float, float]]:
         """For each fitted move, the variance of people's log rates and its standard error, by one scoring step from 0.
 
-        It is found from how far a person's surprises agree from one history to the next.
+        It is found from how far a person's scores agree from one history to the next.
         """
         names = tuple(self.designs)
         scores = replace(self, frail=names)._scores(self.from_basis @ self.maximum.point)[:, -len(names) :]
         person = self.seen.person[self.histories.first]
-        products = np.array([np.bincount(person, own) ** 2 - np.bincount(person, own**2) for own in scores.T])
+        products = np.array([np.bincount(person, score) ** 2 - np.bincount(person, score**2) for score in scores.T])
         sizes = np.linalg.norm(products, axis=1) + 1e-9
-        return {
-            name: (2 * own.sum() / size**2, 2 / size) for name, own, size in zip(names, products, sizes, strict=True)
-        }
+        variances = 2 * products.sum(axis=1) / sizes**2
+        return {name: (variance, 2 / size) for name, variance, size in zip(names, variances, sizes, strict=True)}
 
     @cached_property
     def pairs(self) -> Array:
@@ -196,7 +195,7 @@ class PanelLikelihood:
 
     @cached_property
     def maximum(self) -> Mode:
-        """In the terms of `basis`. The search starts from the crude rates, and again from equal ones."""
+        """The maximum, in the coordinates of `basis`, searched for from the crude rates and from equal ones."""
         levels = self.crude, np.full_like(self.crude, self.crude.mean())
         return self.climb([level @ self.basis.columns[:, ~self.basis.aliased] for level in levels])
 
@@ -249,7 +248,7 @@ def histories_of(visits: pd.DataFrame, scheme: Scheme, covariates: list[str]) ->
 
 
 def refuse_empty(visits: pd.DataFrame, counted: Array) -> None:
-    """`counted` says, for each history of two visits or more, whether it has any weight."""
+    """Raise InputError if no history counts. `counted` marks those, of two visits or more, with any weight."""
     if not counted.any():
         cause = "every weight is zero" if len(counted) else "nobody is seen twice"
         raise InputError(f"{origin(visits)}, row {visits['_row'].iloc[0]}: {cause}.")
@@ -270,13 +269,13 @@ def effective_size(visits: pd.DataFrame) -> float:
 
 
 def kish_scale(weights: Array, shares: Array | float = 1.0) -> float:
-    """What weights must be multiplied by to sum to (Σw)²/Σw². Each may count for a share of a person."""
+    """The factor that makes weights sum to (Σw)²/Σw². Each may count for a share of a person."""
     squares = np.sum(shares * weights**2)
     return float(np.sum(shares * weights) / squares) if squares else 0.0
 
 
 def _shares(visits: pd.DataFrame) -> Array:
-    """Each person counts once, shared among the rows that open an interval."""
+    """Each row's share of its person, who is divided among the rows that open an interval."""
     person = pd.factorize(visits["id"])[0]
     opens = np.append(person[1:] == person[:-1], False)
     return opens / np.maximum(np.bincount(person, opens), 1)[person]

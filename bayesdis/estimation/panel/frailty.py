@@ -19,7 +19,7 @@ from bayesdis.arrays import Array, Labels
 from bayesdis.checks.fits import FREQUENTIST_LACKS_FRAILTY, PEOPLE_DIFFER, SEVERAL_MAXIMA
 from bayesdis.errors import listing
 from bayesdis.estimation.panel.checks import Expected
-from bayesdis.estimation.panel.frailty_classes import FEWEST, Cohort, classes_for
+from bayesdis.estimation.panel.frailty_classes import FEWEST, FrailtyCohort, classes_for
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN, is_declared
 from bayesdis.estimation.terms.sandwich import Sandwich
@@ -56,8 +56,8 @@ class FrailPanel(Panel):
 
     @cached_property
     def _listed(self) -> dict[str, tuple[str | None, str]]:
-        own = {f"{name}: {LOADING}": (name, LOADING) for name in self.loadings}
-        return self._markov._listed | own | {name: (None, name) for name in self._shifts}
+        loadings = {f"{name}: {LOADING}": (name, LOADING) for name in self.loadings}
+        return self._markov._listed | loadings | {name: (None, name) for name in self._shifts}
 
     def using(self, likelihood: str) -> Self:
         """This model with the likelihood of a name such as `frailty_5` or `frailty_9_clustered`."""
@@ -78,7 +78,7 @@ class FrailPanel(Panel):
 
         likelihood = self.likelihood
         cohort = self.cohort
-        (shift, stretch) = self._adjustment
+        shift, stretch = self._adjustment
         with pm.Model() as model:
             sampled = self._prior.add_to_model()
             rest = [prior.random_variable(f"loading_{n}")[None] for n, prior in enumerate(self.loadings.values())]
@@ -127,8 +127,8 @@ class FrailPanel(Panel):
         return list(range(len(self.likelihood.to_user), len(self.parameters) - len(self._shifts)))
 
     def priors(self) -> dict[str, str]:
-        own = {f"{name}: {LOADING}": str(prior) for name, prior in self.loadings.items()}
-        return super().priors() | own | dict.fromkeys(self._shifts, str(SHIFT))
+        loadings = {f"{name}: {LOADING}": str(prior) for name, prior in self.loadings.items()}
+        return super().priors() | loadings | dict.fromkeys(self._shifts, str(SHIFT))
 
     def log_likelihood(self, values: Array) -> Array:
         shift, stretch = self._adjustment
@@ -143,7 +143,7 @@ class FrailPanel(Panel):
         return Expected(whole[: people.scales.shape[1]] * people.scales, chances)
 
     def multipliers(self, values: Array, moves: Sequence[str]) -> Array:
-        """(class, move, draw), from (draw, parameter). They are 1 in the twin's rows."""
+        """The factors on each rate, as (class, move, draw), from (draw, parameter). They are 1 in the twin's rows."""
         placed = np.equal.outer(np.array(moves, dtype=object), np.array(list(self.loadings), dtype=object))
         return np.exp(np.multiply.outer(self.cohort.people.frailty, placed @ self._split(self._whole(values))[1].T))
 
@@ -169,14 +169,16 @@ class FrailPanel(Panel):
             factors = self.multipliers(values, list(likelihood.scheme.moves))
             by_class = np.minimum(np.stack(rates, axis=2) * factors.transpose(0, 2, 1)[:, :, None], MOST_MOVES)
             paths = zip(by_class, opening, strict=True)
-            ends = [project_rates(own, list(moves.values()), start.T, length, False) for own, start in paths]
+            ends = [
+                project_rates(class_rates, list(moves.values()), start.T, length, False) for class_rates, start in paths
+            ]
             shares = np.array([end.occupancy[:, -1].T for end in ends])
         alive = (shares + 1e-200 * opening)[:, ~likelihood.scheme.absorbing]
         return alive / alive.sum(axis=(0, 1))
 
     @cached_property
-    def cohort(self) -> Cohort:
-        return Cohort.of(self.likelihood, self.count or FEWEST)
+    def cohort(self) -> FrailtyCohort:
+        return FrailtyCohort.of(self.likelihood, self.count or FEWEST)
 
     @cached_property
     def _markov(self) -> Panel:
@@ -208,7 +210,7 @@ class FrailPanel(Panel):
         return np.split(point, np.cumsum([len(self.likelihood.to_user), len(self.loadings)]), axis=-1)
 
     def _whole(self, values: Array) -> Array:
-        """The twin has no loadings or shifts, so its people are alike."""
+        """Pad the twin's values with zeros for the loadings and shifts, so that its people are alike."""
         missing = np.zeros((*values.shape[:-1], len(self.parameters) - values.shape[-1]))
         return np.concatenate([np.nan_to_num(values), missing], axis=-1)
 
@@ -244,11 +246,13 @@ class FrailPanel(Panel):
         others = len(self.loadings) - 1
         shifts = np.zeros(len(self._shifts))
         signs = dict.fromkeys((sign,) * others for sign in (1, -1))
-        peaks = [find_mode(density, [np.concatenate([markov, 0.7 * np.array([1, *own]), shifts])]) for own in signs]
+        peaks = [
+            find_mode(density, [np.concatenate([markov, 0.7 * np.array([1, *pattern]), shifts])]) for pattern in signs
+        ]
         # Turning z round gives the same model, so a search that ends with the first loading negative is turned back.
-        turn = np.where(np.arange(len(centre)) < len(markov), 1, -1)
-        turned = [Mode(turn * peak.point, peak.value, turn[:, None] * peak.factor) for peak in peaks]
-        return [peak if peak.point[len(markov)] > 0 else other for peak, other in zip(peaks, turned, strict=True)]
+        reflection = np.where(np.arange(len(centre)) < len(markov), 1, -1)
+        reflected = [Mode(reflection * peak.point, peak.value, reflection[:, None] * peak.factor) for peak in peaks]
+        return [peak if peak.point[len(markov)] > 0 else other for peak, other in zip(peaks, reflected, strict=True)]
 
     @property
     def _ambiguous(self) -> bool:

@@ -15,7 +15,8 @@ from bayesdis.estimation.panel.histories import Histories
 from bayesdis.markov.panel.forward import Layout
 from bayesdis.markov.panel.mixture import People, arrival, by_class, mixture
 
-FEWEST, MOST = 5, 17  # classes
+FEWEST = 5  # classes
+MOST = 17
 WIDEST_GAP = 1.5  # between neighbouring classes' log rates
 YOUNGEST = 0.05  # the quantile of ages at first visits that is the origin
 INSTANT = 1e-6  # years: the lead-in of those who join at the origin, or before
@@ -39,7 +40,7 @@ def classes_for(loading: float) -> int:
 
 
 @dataclass(frozen=True)
-class Cohort:
+class FrailtyCohort:
     """The panel's people, as the compiled mixture takes them."""
 
     origin: float  # the age
@@ -50,7 +51,7 @@ class Cohort:
     unit: Array  # by person
 
     @classmethod
-    def of(cls, likelihood: PanelLikelihood, classes: int) -> "Cohort":
+    def of(cls, likelihood: PanelLikelihood, classes: int) -> "FrailtyCohort":
         seen = likelihood.seen
         scheme = likelihood.scheme
         first = likelihood.histories.first
@@ -91,12 +92,14 @@ class Cohort:
         """(person, element of `point`): the gradient of each one's log likelihood, as `mixture` takes them."""
         people = self.people
         chances = mixture(point, layout, self.leads, self.people)[1]
-        before, lead_slopes = arrival(point, self.leads, people, True)
+        prior, lead_slopes = arrival(point, self.leads, people, True)
         slopes = by_class(point, layout, people.scales, True)[1]
         scores = np.zeros((len(chances), len(point)))
-        for kind, own in enumerate(chances.T):
-            scores += (own - before[people.group, kind])[:, None] * lead_slopes[people.group, kind]
-            np.add.at(scores[:, : slopes.shape[2]], people.person, own[people.person, None] * slopes[people.lane, kind])
+        for node, posterior in enumerate(chances.T):
+            scores += (posterior - prior[people.group, node])[:, None] * lead_slopes[people.group, node]
+            np.add.at(
+                scores[:, : slopes.shape[2]], people.person, posterior[people.person, None] * slopes[people.lane, node]
+            )
         return scores
 
 

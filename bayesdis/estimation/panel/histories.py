@@ -40,8 +40,9 @@ class Histories:
         blind: bool = False,
         apart: Sequence[Array] = (),
     ) -> "Histories":
-        """If `blind`, no label after a history's first is looked at, so the kernel gives predictions.
+        """Lay out the histories from each of `first` to its `last`.
 
+        If `blind`, no label after a history's first is looked at, so the kernel gives predictions.
         Histories that differ in any of `apart` are not merged.
         """
         seen = Sightings.of(visits, scheme)
@@ -50,9 +51,11 @@ class Histories:
         pieces = np.ceil(gap.round(DECIMALS)).astype(np.int64)
         entry = seen.entry & (not blind)
         reached = pieces.cumsum()
+
         traits = [gap.round(DECIMALS), seen.label * (not blind), entry]
         traits += [np.roll(pd.factorize(visits[name])[0], 1) for name in covariates]
         kept, which = _distinct(_combined([seen.label[first], *apart]), _combined(traits), first, last)
+
         # Neighbours of like length waste few pieces on padding; of like age, few terms of the series.
         order = np.lexsort((age[first[kept]], reached[first[kept]] - reached[last[kept]]))
         opens = first[kept[order]]
@@ -86,11 +89,13 @@ class Histories:
             position[source],
             np.where(scheme.unrecorded[target], position[target], -1),
         )
+
         layout.opening[block, :, lane] = seen.allowed(scheme, opens)[:, followed]
         layout.lengths[row, lane[history]] = length
         looked = (within == pieces[visit] - 1) & ~entry[visit] & (not blind)
         sighted = row[looked], lane[history[looked]], seen.label[visit[looked]]
         layout.masks[sighted[0], :, sighted[1]] = members[sighted[2]]
+
         layout.lengths[end_row, lane[ends]] = end_length
         layout.masks[end_row, :, lane[ends]] = 0.0
         allowed = scheme.members[seen.label[closes[ends]]][:, target]

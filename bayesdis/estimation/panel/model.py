@@ -62,7 +62,7 @@ class Panel(Model):
         from bayesdis.estimation.panel.op import PanelLogLikelihood
 
         likelihood = self.likelihood
-        (shift, stretch) = self._adjustment
+        shift, stretch = self._adjustment
         with pm.Model() as model:
             sampled = self._prior.add_to_model()
             self.report(pm.Data("to_user", likelihood.to_user) @ sampled)
@@ -87,7 +87,7 @@ class Panel(Model):
 
     def log_likelihood(self, values: Array) -> Array:
         likelihood = self.likelihood
-        (shift, stretch) = self._adjustment
+        shift, stretch = self._adjustment
         points = shift + likelihood.sampled(values) @ stretch.T
         return self._by_unit(likelihood.unit, likelihood.by_history, points)
 
@@ -98,21 +98,21 @@ class Panel(Model):
         outlook = self._outlook
 
         def some(draws: tuple[Array, int]) -> list[Array]:
-            own = np.random.default_rng(draws[1])
-            return [outlook.simulate(self.classes(row, True), own) for row in draws[0]]
+            generator = np.random.default_rng(draws[1])
+            return [outlook.simulate(self.classes(row, True), generator) for row in draws[0]]
 
         pieces = [(rows, int(random.integers(2**63))) for rows in in_pieces(values, PIECE)]
         return np.concatenate(side_by_side(some, pieces))
 
     def classes(self, values: Array, informed: bool) -> Expected:
-        """For one draw. People's classes rest on their first visit or, if `informed`, on all. Here there is one."""
+        """One draw's classes, given people's first visits or, if `informed`, all. A Markov model has one class."""
         likelihood = self.likelihood
         people = self.likelihood.seen.first.sum()
         return Expected(likelihood.coefficients(likelihood.sampled(values))[None], np.ones((people, 1)))
 
     @cached_property
     def designs(self) -> Mapping[str, Design]:
-        """Of every rate that it predicts."""
+        """The design of every rate that it predicts."""
         return self.likelihood.designs
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:

@@ -32,9 +32,9 @@ def _evaluate(coefficients: Array, differentiate: Array, weights: Array, *arrays
 
 def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
     lane, person, group, lead_ins, ends, mix, shifted, scales, frailty, shares = arrays[18:]
-    own = lane.astype(np.int64), person.astype(np.int64), group.astype(np.int64)
+    indices = lane.astype(np.int64), person.astype(np.int64), group.astype(np.int64)
     leads = lead_ins.astype(np.int64), ends.astype(np.int64)
-    people = People(own[0], own[1], own[2], leads[0], leads[1], mix, shifted, scales, frailty, shares)
+    people = People(indices[0], indices[1], indices[2], leads[0], leads[1], mix, shifted, scales, frailty, shares)
     layouts = _layout(arrays[:9]), _layout(arrays[9:18])
     value, gradient = weighted_mixture(point.copy(), layouts[0], layouts[1], people, weights, differentiate.item() > 0)
     return np.array(value), gradient
@@ -42,8 +42,10 @@ def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays:
 
 def _evaluate_hidden(point: Array, differentiate: Array, weights: Array, *arrays: Array) -> tuple[Array, Array]:
     labels, known, moved, stick, terms, owner, mixed = arrays[9:]
-    own = Records(labels.astype(np.int64), known, moved, stick.astype(np.int64), terms, owner.astype(np.int64), mixed)
-    value, gradient = weighted_hidden(point.copy(), _layout(arrays[:9]), own, weights, differentiate.item() > 0)
+    records = Records(
+        labels.astype(np.int64), known, moved, stick.astype(np.int64), terms, owner.astype(np.int64), mixed
+    )
+    value, gradient = weighted_hidden(point.copy(), _layout(arrays[:9]), records, weights, differentiate.item() > 0)
     return np.array(value), gradient
 
 

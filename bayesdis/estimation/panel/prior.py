@@ -17,8 +17,8 @@ WEAK = 0.2  # a rate's relative standard error, above which its level is warped
 class PanelPrior:
     """The free variables are every standardised term, then every overridden coefficient.
 
-    For a rate that the data barely tell from zero, the log has a long tail below and a wall above, and NUTS
-    diverges at the wall. So its level is `warped`: sampled as u, where rate = exp(`knee`)·softplus(u) and
+    For a rate that the data barely tell from zero, the log has a long tail below and a steep fall above, where
+    NUTS diverges. So its level is `warped`: sampled as u, where rate = exp(`knee`)·softplus(u) and
     exp(`knee`) is the rate's standard error. That is the log below the knee, and the rate itself above it.
     The prior is unchanged.
     """
@@ -38,7 +38,9 @@ class PanelPrior:
         scale = np.concatenate([np.full(len(p.names), p.scale) for p in predictors])
         level = np.concatenate([(np.abs(p.columns - 1) < 1e-9).all(axis=0) for p in predictors])
         best = likelihood.from_basis @ likelihood.maximum.point
-        best, scores = best[: len(level)], likelihood.scores(best)[:, : len(level)]
+        scores = likelihood.scores(best)[:, : len(level)]
+        best = best[: len(level)]
+
         # At a maximum on the boundary the scores do not cancel, and their sum sets the scale.
         error = 1 / np.sqrt((scores**2).sum(axis=0) + scores.sum(axis=0) ** 2 + 1e-200)
         warped = level & (error > WEAK)
@@ -57,8 +59,8 @@ class PanelPrior:
 
         parts = [prior.random_variable(f"override_{number}")[None] for number, prior in enumerate(self.overrides)]
         if len(self.mean):
-            given = {"prior_mean": self.mean, "prior_sd": self.scale, "warped": 1.0 * self.warped, "knee": self.knee}
-            data = [pm.Data(name, array) for name, array in given.items()]
+            arrays = {"prior_mean": self.mean, "prior_sd": self.scale, "warped": 1.0 * self.warped, "knee": self.knee}
+            data = [pm.Data(name, array) for name, array in arrays.items()]
             parts.insert(0, warped_normal("standardised", *data, dims=dimension("term", range(len(self.mean)))))
         return pm.Data("placing", np.eye(len(self.order))[:, self.order]) @ pt.concatenate(parts)
 

@@ -17,7 +17,7 @@ from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.regression.twin import fit_glm
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, Family, likelihood_name
 from bayesdis.estimation.terms.formula import Design, formula_bands, variables
-from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
+from bayesdis.estimation.terms.pooling import DIFFERS, GuidingCounts, Pooling, positive
 from bayesdis.estimation.terms.predictor import Predictor
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model
@@ -84,7 +84,8 @@ class Regression(RegressionData, Model):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self.coefficients + self.pooling.spreads + ("dispersion",) * self.overdispersed
+        dispersion = ("dispersion",) if self.overdispersed else ()
+        return self.coefficients + self.pooling.spreads + dispersion
 
     def build(self) -> "pm.Model":
         import pymc as pm
@@ -101,8 +102,8 @@ class Regression(RegressionData, Model):
         return self.pooling.add_to_model(self.evidence)
 
     @property
-    def evidence(self) -> Evidence:
-        return Evidence(self.family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
+    def evidence(self) -> GuidingCounts:
+        return GuidingCounts(self.family, self.counts, self.sizes, self.bands.mean, self.overdispersed)
 
     def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = fit_glm(self, random)
@@ -120,7 +121,8 @@ class Regression(RegressionData, Model):
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         coefficients = self.pooling.start(None if twin.replicates is None else twin.estimate[: len(self.design.names)])
-        return [np.append(coefficients, [self.dispersion_prior.unconstrained(0.1)] * self.overdispersed)]
+        dispersion = [self.dispersion_prior.unconstrained(0.1)] if self.overdispersed else []
+        return [np.append(coefficients, dispersion)]
 
     def priors(self) -> dict[str, str]:
         extra = {"dispersion": str(self.dispersion_prior)} if self.overdispersed else {}

@@ -57,13 +57,13 @@ class BetweenAreas(Proportions):
 
     def twin(self, random: np.random.Generator) -> FrequentistFit:
         """Maximum likelihood on a grid. Replicates follow the likelihood, as the maximum may be at zero."""
-        found = np.array([self.log_likelihood(np.array([[sd]])).sum() for sd in SDS])
-        replicates = random.choice(SDS, (REPLICATES, 1), p=special.softmax(found + np.log(SDS)))
+        profile = np.array([self.log_likelihood(np.array([[sd]])).sum() for sd in SDS])
+        replicates = random.choice(SDS, (REPLICATES, 1), p=special.softmax(profile + np.log(SDS)))
         return FrequentistFit(
-            estimate=SDS[[found.argmax()]],
+            estimate=SDS[[profile.argmax()]],
             se=replicates.std(axis=0),
             replicates=replicates,
-            log_likelihood=float(found.max()),
+            log_likelihood=float(profile.max()),
             likelihood=BINOMIAL.overdispersed,
             estimator="beta-binomial maximum likelihood",
             details={"bootstrap": True},

@@ -14,7 +14,7 @@ from bayesdis.markov.relational import FORMS, logits
 
 
 @dataclass(frozen=True)
-class Schedule(Cases):
+class RelationalData(Cases):
     """`rows` are the schedule's. Each is the mean, by `bands`, of some rows of the standard."""
 
     form: str

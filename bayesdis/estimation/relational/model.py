@@ -20,7 +20,7 @@ from bayesdis.arrays import Array, Maths, Tensor
 from bayesdis.checks.fits import LACK_OF_FIT
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.regression.separate_bands import band_of
-from bayesdis.estimation.relational.data import Schedule
+from bayesdis.estimation.relational.data import RelationalData
 from bayesdis.estimation.relational.twin import bias_warnings, fit_least_squares
 from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR
 from bayesdis.estimation.terms.misfit import Residuals, how_they_run
@@ -40,17 +40,18 @@ if TYPE_CHECKING:
 NORMALS = {"alpha": (-1.0, 1.5), "beta": (1.0, 1.0), "kappa": (0.0, 0.5), "lambda": (0.0, 1.0), "delta": (-2.0, 1.5)}
 SAMPLED_AS = {"alpha": "level", "beta": "slope"}
 TYPICAL_DISPERSION = 0.05
-WALL = 40.0  # Pearson's χ² less its degrees of freedom; past it, a wall keeps the dispersion from zero
-SHORT = 30  # rows; with more, the dispersion is too well known for that wall to matter
+CLEAR_EXCESS = 40.0  # χ² less its degrees of freedom; past it, the density falls steeply as the dispersion nears 0
+SHORT = 30  # rows; with more, the dispersion is too well known for that fall to matter
 
 
 @dataclass(frozen=True)
-class Relational(Schedule, Proportions):
+class Relational(RelationalData, Proportions):
     overrides: Mapping[str, Distribution] = field(default_factory=dict)
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self.coefficients + ("dispersion",) * self.overdispersed
+        dispersion = ("dispersion",) if self.overdispersed else ()
+        return self.coefficients + dispersion
 
     def build(self) -> "pm.Model":
         import pymc as pm
@@ -173,14 +174,14 @@ class Relational(Schedule, Proportions):
         p = special.expit(self.fitted(self._to_user(self._approximate(TYPICAL_DISPERSION)[None]))[0][0])
         squares = (self.cases / self.total - p) ** 2 / (p * (1 - p))
         freedom = len(p) - len(self.coefficients)
-        if freedom < 1 or squares @ self.total - freedom < WALL:
+        if freedom < 1 or squares @ self.total - freedom < CLEAR_EXCESS:
             return 0.0
         return 1.5 * float(np.sqrt((squares @ self.total - freedom) / self.total.mean() / freedom))
 
     def _approximate(self, dispersion: float) -> Array:
         """The sampled coefficients' mode at one dispersion, roughly, by Fisher's scoring with normal priors."""
-        given = {name: (prior.mean, min(prior.scipy().std(), 10.0)) for name, prior in self.overrides.items()}
-        mean, sd = np.array([given.get(name, NORMALS[name]) for name in self.coefficients]).T
+        moments = {name: (prior.mean, min(prior.scipy().std(), 10.0)) for name, prior in self.overrides.items()}
+        mean, sd = np.array([moments.get(name, NORMALS[name]) for name in self.coefficients]).T
         sizes = self.total / (1 + self.total * dispersion**2)
         point = mean
         for _ in range(60):

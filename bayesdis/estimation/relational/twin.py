@@ -14,7 +14,7 @@ from scipy import optimize, special
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import BEND_UNIDENTIFIED, LEAST_SQUARES_BIASED, SIGNIFICANCE, TOO_FEW_CELLS
 from bayesdis.errors import listing
-from bayesdis.estimation.relational.data import Schedule
+from bayesdis.estimation.relational.data import RelationalData
 from bayesdis.estimation.terms.linear import covariance_factor
 from bayesdis.findings import Finding
 from bayesdis.inference.details import Details
@@ -61,12 +61,12 @@ class Linear:
     def bounds(self) -> Array:
         """Each bend's least and greatest value. Both are zero for one that no row depends on."""
         z = self.z[self.mixing.any(axis=0)]
-        found = []
+        limits = []
         for bend in self.bends:
             into = reach(bend, z)
             lowest = -STEEPEST / into.min() if into.all() else -INFINITE
-            found.append((max(lowest, -INFINITE), STEEPEST / into.max()) if into.any() else (0.0, 0.0))
-        return np.reshape(found, (-1, 2))
+            limits.append((max(lowest, -INFINITE), STEEPEST / into.max()) if into.any() else (0.0, 0.0))
+        return np.reshape(limits, (-1, 2))
 
     def candidates(self, *more: Array) -> Array:
         """A grid of bends over their whole range, with `more` values for each."""
@@ -95,10 +95,10 @@ class Linear:
             limits = np.arcsinh(bounds[free]).T
             start = np.arcsinh(bends[free])
             tolerances = dict.fromkeys(["xtol", "ftol", "gtol"], 1e-14)
-            found = optimize.least_squares(
+            solution = optimize.least_squares(
                 lambda point: residuals(placed(point)) / scale, start, "3-point", limits, **tolerances
             )
-            bends = placed(found.x)
+            bends = placed(solution.x)
         for position, side in product(np.flatnonzero(free), (0, 1)):
             trial = np.where(np.arange(len(bends)) == position, bounds[:, side], bends)
             if np.linalg.norm(residuals(trial)) < np.linalg.norm(residuals(bends)) * (1 + 1e-9):
@@ -106,7 +106,7 @@ class Linear:
         return self.solve(target[None], bends[None])[0][0]
 
 
-def row_weights(data: Schedule) -> Array:
+def row_weights(data: RelationalData) -> Array:
     """N·p·(1 − p), from each row or from its five-year group; or ones. Zero where a row has no logit."""
     cases = data.cases
     total = data.total
@@ -117,7 +117,7 @@ def row_weights(data: Schedule) -> Array:
     return weights * ((data.cases > 0) & (data.cases < data.total))
 
 
-def fit_least_squares(data: Schedule, random: np.random.Generator) -> FrequentistFit:
+def fit_least_squares(data: RelationalData, random: np.random.Generator) -> FrequentistFit:
     """The estimate, standard errors from the residual variance, and a parametric bootstrap."""
     names = data.coefficients
     weights = row_weights(data)
@@ -190,7 +190,7 @@ def fit_least_squares(data: Schedule, random: np.random.Generator) -> Frequentis
     )
 
 
-def _minimise(data: Schedule, used: Array, roots: Array, y: Array, delta: Array) -> tuple[Array, Linear]:
+def _minimise(data: RelationalData, used: Array, roots: Array, y: Array, delta: Array) -> tuple[Array, Linear]:
     """A row that spans several cells is not linear in their logits, so it is linearised until the fit settles."""
     shares = data.bands.mean(np.eye(len(data.z))).T[used]
     linear = Linear(data.z, data.below, tuple(name for name in BENDS if name in data.coefficients), shares)
@@ -210,7 +210,7 @@ def _minimise(data: Schedule, used: Array, roots: Array, y: Array, delta: Array)
     return estimate, linear
 
 
-def _errors(data: Schedule, estimate: Array, linear: Linear, free: Array) -> tuple[Array, float]:
+def _errors(data: RelationalData, estimate: Array, linear: Linear, free: Array) -> tuple[Array, float]:
     """Standard errors for a residual variance of 1, and the largest correlation between two estimates."""
     steps = np.diag(1e-5 * np.maximum(np.abs(estimate), 1e-2))[free]
     above, under = (logits(data.named(estimate + side * steps), data.z, data.below) for side in (1, -1))
@@ -224,7 +224,7 @@ def _errors(data: Schedule, estimate: Array, linear: Linear, free: Array) -> tup
 
 
 def _bootstrap(
-    data: Schedule,
+    data: RelationalData,
     linear: Linear,
     estimate: Array,
     se: Array,
@@ -242,10 +242,10 @@ def _bootstrap(
     noise /= np.sqrt(random.chisquare(freedom, (REPLICATES, 1)) / freedom)
     fitted = linear.mixing @ (logits(data.named(estimate[None]), data.z, data.below)[0] * ~data.below) / 2
     near = estimate[2:, None] + np.nan_to_num(se[2:, None]) * np.linspace(-4, 4, 25)
-    found = linear.solve(fitted + noise, linear.candidates(*near))[0]
+    refits = linear.solve(fitted + noise, linear.candidates(*near))[0]
     if "delta" not in data.coefficients:
-        return found
-    return np.column_stack([found, estimate[-1] + noise @ young / max(young @ young, 1e-100)])
+        return refits
+    return np.column_stack([refits, estimate[-1] + noise @ young / max(young @ young, 1e-100)])
 
 
 def bias_warnings(fits: Sequence[Estimate]) -> list[Finding]:
@@ -260,7 +260,7 @@ def bias_warnings(fits: Sequence[Estimate]) -> list[Finding]:
     return [LEAST_SQUARES_BIASED.warning("", cause, "Rely on the posterior.")]
 
 
-def _goodness(data: Schedule, estimate: Array) -> Details:
+def _goodness(data: RelationalData, estimate: Array) -> Details:
     """Pearson's χ² per degree of freedom, and a verdict where the posterior would not allow for it.
 
     `excess` is the fitted cases over the observed, less 1, if that is more than its standard error. Weights from

@@ -68,7 +68,7 @@ def bounded(name: str, values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Coordinate:
-    """Something that has a normal prior. The twin may go `reach` standard deviations from its mean."""
+    """A transformed parameter with a normal prior. The twin may go `reach` standard deviations from its mean."""
 
     meaning: str
     mu: float
@@ -78,7 +78,10 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Curves:
-    """`given` holds what is fixed or has a prior of the user's; `span` the middles of the first and last band."""
+    """The curves of onset and severity, and their parameterisation.
+
+    `given` holds what is fixed or has a prior of the user's; `span` the middles of the first and last band.
+    """
 
     levels: tuple[str, ...]
     given: Given
@@ -94,11 +97,13 @@ class Curves:
 
     @cached_property
     def drawn(self) -> dict[str, Distribution]:
-        return {name: value for name in self._names if isinstance(value := self.known.get(name), Distribution)}
+        ordered = {name: self.known.get(name) for name in self._names}
+        return {name: value for name, value in ordered.items() if isinstance(value, Distribution)}
 
     @property
     def _names(self) -> tuple[str, ...]:
-        return layout(self.levels) + (SHIFT,) * (SHIFT in self.given)
+        names = layout(self.levels)
+        return (*names, SHIFT) if SHIFT in self.given else names
 
     @cached_property
     def reported(self) -> tuple[str, ...]:
@@ -119,7 +124,7 @@ class Curves:
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        """Those that stand for the parameters about which nothing is given."""
+        """The coordinates of the parameters that are neither fixed nor given a prior."""
         return self._onset_coordinates() | self._severity_coordinates() | self._level_coordinates()
 
     def _free(self, *names: str) -> bool:
@@ -129,25 +134,26 @@ class Curves:
         young, old = (f"onset at {age:.0f}" for age in self.anchors[:2])
         steepness = math.log(0.08), 0.6
         if self._free("onset_b", "onset_c"):
-            found = {
+            candidates = {
                 "onset_a": Coordinate(f"logit of onset_a as a part of {young}", -1.5, 1.0),
                 "onset_b": Coordinate(f"log of the yearly rise in the logit, from {young} to {old}", *steepness),
                 "onset_c": Coordinate(f"mean of the logits of {young} and {old}", -3.5, 2.0),
                 "onset_d": Coordinate(f"logit of how far onset_d lies from {old} towards 1", 1.0, 1.4),
             }
         else:
-            found = {
+            candidates = {
                 "onset_a": Coordinate("logit of onset_a as a part of onset_d", -5.5, 1.5),
                 "onset_b": Coordinate("log of log onset_b", *steepness),
                 "onset_c": Coordinate(f"log of {old}, less onset_a, were there no ceiling", -2.5, 2.0),
                 "onset_d": Coordinate("logit of onset_d", 0.0, 1.5),
             }
-        return {name: coordinate for name, coordinate in found.items() if self._free(name)}
+        return {name: coordinate for name, coordinate in candidates.items() if self._free(name)}
 
     def _severity_coordinates(self) -> dict[str, Coordinate]:
-        young, old, steps = *self.anchors[2:4], max(len(self.levels) - 2, 1)
+        young, old = self.anchors[2:4]
+        steps = max(len(self.levels) - 2, 1)
         if self._severity_is_anchored:
-            found = {
+            candidates = {
                 "severity_a": Coordinate(f"change in log f from {young:.0f} to {old:.0f}", 0.0, 0.7 / steps),
                 "severity_b": Coordinate("steepness of f, beyond what that change needs", 0.09, 0.025),
                 "severity_c": Coordinate(
@@ -155,13 +161,13 @@ class Curves:
                 ),
             }
         else:
-            found = {
+            candidates = {
                 "severity_a": Coordinate("log of severity_a", 0.0, 2 / steps),
                 "severity_b": Coordinate("log of log severity_b", math.log(0.1), 0.3),
                 "severity_c": Coordinate("severity_c", old, 10.0),
             }
-        found["deterioration"] = Coordinate("log of deterioration", 0.0, min(2 / (steps + 1), 0.5))
-        return {name: coordinate for name, coordinate in found.items() if self._free(name)}
+        candidates["deterioration"] = Coordinate("log of deterioration", 0.0, min(2 / (steps + 1), 0.5))
+        return {name: coordinate for name, coordinate in candidates.items() if self._free(name)}
 
     def _level_coordinates(self) -> dict[str, Coordinate]:
         ages = " and ".join(f"{age:.0f}" for age in self.anchors[2:])
@@ -169,9 +175,9 @@ class Curves:
         start = Coordinate(
             "log of each level's share at the first age, over the able's", math.log(0.05 / (len(self.levels) - 1)), 2.0
         )
-        found = {width_name(level): width for level in self.levels[2:]}
-        found |= {start_name(level): start for level in self.levels[1:]}
-        return {name: coordinate for name, coordinate in found.items() if self._free(name)}
+        candidates = {width_name(level): width for level in self.levels[2:]}
+        candidates |= {start_name(level): start for level in self.levels[1:]}
+        return {name: coordinate for name, coordinate in candidates.items() if self._free(name)}
 
     @property
     def _severity_is_anchored(self) -> bool:
@@ -186,31 +192,36 @@ class Curves:
     def values(self, xp: Maths, coordinates: Tensor, known: Mapping[str, Tensor], anchors: Tensor) -> dict[str, Tensor]:
         """Every parameter, from the `coordinates` (on their first axis) and a value for each of `self.known`."""
         z = {name: coordinates[position] for position, name in enumerate(self.coordinates)}
-        found = dict(known)
-        found |= (_anchored_onset if self._free("onset_b", "onset_c") else _plain_onset)(xp, z, known, anchors)
+        parameters = dict(known)
+        onset = _anchored_onset if self._free("onset_b", "onset_c") else _plain_onset
+        parameters |= onset(xp, z, known, anchors)
+
         if self._severity_is_anchored and "severity_a" in z:
-            found |= _anchored_severity(xp, z, anchors[2], anchors[3])
+            parameters |= _anchored_severity(xp, z, anchors[2], anchors[3])
         else:
             plain = {"severity_a": xp.exp, "severity_b": lambda v: xp.exp(xp.exp(v)), "severity_c": lambda v: v}
-            found |= {name: transform(z[name]) for name, transform in plain.items() if name in z}
+            parameters |= {name: transform(z[name]) for name, transform in plain.items() if name in z}
         if "deterioration" in z:
-            found["deterioration"] = xp.exp(z["deterioration"])
-        logits = (xp.log(found["severity_b"]) * (anchors[n] - found["severity_c"]) for n in (2, 3))
-        log_ratio = sum(xp.log(found["severity_a"] * xp.sigmoid(-t) + xp.sigmoid(t)) for t in logits) / 2
+            parameters["deterioration"] = xp.exp(z["deterioration"])
+
+        logits = (xp.log(parameters["severity_b"]) * (anchors[n] - parameters["severity_c"]) for n in (2, 3))
+        log_ratio = sum(xp.log(parameters["severity_a"] * xp.sigmoid(-t) + xp.sigmoid(t)) for t in logits) / 2
         for power, name in enumerate(map(width_name, self.levels[1:])):
             if name in z:
-                found[name] = xp.exp(z[name] - power * log_ratio)
+                parameters[name] = xp.exp(z[name] - power * log_ratio)
+
         if odds := {name: xp.exp(z[name]) for name in map(start_name, self.levels) if name in z}:
-            able = found[start_name(self.levels[0])] = 1 / (1 + sum(odds.values()))
-            found |= {name: value * able for name, value in odds.items()}
-        return found
+            able = 1 / (1 + sum(odds.values()))
+            parameters[start_name(self.levels[0])] = able
+            parameters |= {name: value * able for name, value in odds.items()}
+        return parameters
 
     def named(self, standard: Array, drawn: Mapping[str, Array | float]) -> dict[str, Array]:
         """Every parameter by row, from standardised coordinates (row, coordinate) and the `drawn`."""
         mu, sigma = self.moments
         with np.errstate(all="ignore"):
-            found = self.values(NUMPY, (mu + sigma * standard).T, {**self.fixed, **drawn}, self.anchors)
-        return {name: value + np.zeros(len(standard)) for name, value in found.items()}
+            parameters = self.values(NUMPY, (mu + sigma * standard).T, {**self.fixed, **drawn}, self.anchors)
+        return {name: value + np.zeros(len(standard)) for name, value in parameters.items()}
 
     def prior_draws(self, random: np.random.Generator, count: int) -> dict[str, Array]:
         """Every parameter under the prior."""
@@ -227,14 +238,14 @@ def vectors(levels: tuple[str, ...], values: Mapping[str, Array | float], rows: 
 
 
 def elements(xp: Maths, levels: tuple[str, ...], values: Mapping[str, Tensor]) -> list[Tensor]:
-    """Those of the kernels' parameter vector, with the starting mix shifted."""
-    found = dict(values)
+    """The elements of the kernels' parameter vector, with the starting mix shifted."""
+    shifted = dict(values)
     if SHIFT in values:
         able, *disabled = map(start_name, levels)
         ratio = xp.exp(values[SHIFT])
         total = values[able] + (1 - values[able]) * ratio
-        found |= {able: values[able] / total} | {name: values[name] * ratio / total for name in disabled}
-    return [found[name] for name in layout(levels)]
+        shifted |= {able: values[able] / total} | {name: values[name] * ratio / total for name in disabled}
+    return [shifted[name] for name in layout(levels)]
 
 
 def _anchored_onset(xp: Maths, z: Mapping[str, Tensor], known: Mapping[str, Tensor], ages: Tensor) -> dict[str, Tensor]:

@@ -42,7 +42,8 @@ class Severity(LevelCounts, Model):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self.curves.reported + ("dispersion",) * self.overdispersed
+        dispersion = ("dispersion",) if self.overdispersed else ()
+        return self.curves.reported + dispersion
 
     def build(self) -> "pm.Model":
         import pymc as pm
@@ -84,21 +85,21 @@ class Severity(LevelCounts, Model):
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         """The prior's centre, and the likelihood's maximum drawn towards it."""
-        found = {"dispersion": SLIGHT} | dict(zip(self.parameters, twin.estimate, strict=False))
+        estimates = {"dispersion": SLIGHT} | dict(zip(self.parameters, twin.estimate, strict=False))
         priors = self.curves.drawn | ({"dispersion": self.dispersion_prior} if self.overdispersed else {})
         best = np.clip(twin.details["coordinates"], -2, 2)
         return [
             np.append(0 * best, [_free(name, prior, prior.mean) for name, prior in priors.items()]),
-            np.append(best, [_free(name, prior, found[name]) for name, prior in priors.items()]),
+            np.append(best, [_free(name, prior, estimates[name]) for name, prior in priors.items()]),
         ]
 
     def ridges(self) -> list[int]:
         return [n for n, name in enumerate([*self.curves.coordinates, *self.curves.drawn]) if name in LOOSE]
 
     def priors(self) -> dict[str, str]:
-        found = {c.meaning: f"Normal(mu = {c.mu:.3g}, sigma = {c.sigma:.3g})" for c in self.curves.coordinates.values()}
-        found |= {name: str(prior) for name, prior in self.curves.drawn.items()}
-        return found | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
+        words = {c.meaning: f"Normal(mu = {c.mu:.3g}, sigma = {c.sigma:.3g})" for c in self.curves.coordinates.values()}
+        words |= {name: str(prior) for name, prior in self.curves.drawn.items()}
+        return words | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
 
     def thetas(self, values: Array) -> Array:
         """The kernels' parameter vectors, from values of `parameters`."""
@@ -135,14 +136,18 @@ class Severity(LevelCounts, Model):
 
 
 def _knee(name: str, prior: Distribution) -> float | None:
-    """The first band's disabled are those at the start plus those who fell ill, a line only on the ratio's scale."""
+    """Where the start shift's coordinate turns from a log ratio to a ratio; None for other parameters.
+
+    The first band's disabled are those at the start plus those who fell ill, a line only on the ratio's scale.
+    """
     return prior.mean - 3 * prior.arguments["sigma"] if name == SHIFT and prior.dist == "Normal" else None
 
 
 def _variable(name: str, prior: Distribution) -> Tensor:
     from bayesdis.inference.geometry.warp import warped_normal
 
-    if (knee := _knee(name, prior)) is None:
+    knee = _knee(name, prior)
+    if knee is None:
         return prior.random_variable(name)
     return warped_normal(name, prior.mean, prior.arguments["sigma"], 1.0, knee)
 

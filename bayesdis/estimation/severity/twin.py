@@ -51,8 +51,10 @@ class Search:
         return np.array([c.reach for c in self.data.curves.coordinates.values()] + [REACH] * len(self.centres))
 
     def named(self, points: Array) -> dict[str, Array]:
-        standard, own = np.hsplit(self.reach * np.tanh(points / self.reach), [self.size - len(self.centres)])
-        moved = {name: bounded(name, mid + z) for (name, mid), z in zip(self.centres.items(), own.T, strict=True)}
+        standard, with_priors = np.hsplit(self.reach * np.tanh(points / self.reach), [self.size - len(self.centres)])
+        moved = {
+            name: bounded(name, mid + z) for (name, mid), z in zip(self.centres.items(), with_priors.T, strict=True)
+        }
         return self.data.curves.named(standard, {**self.means, **moved})
 
     def shares(self, points: Array) -> Array:
@@ -265,12 +267,12 @@ def _least_absolute(slopes: Array, gaps: Array) -> Solver:
     gaps = gaps.reshape(len(gaps), -1)
 
     def solve(rows: Array, ridge: Array) -> Array:
-        own = slopes[rows]
+        row_slopes = slopes[rows]
         left = gaps[rows]
         typical = np.abs(left).mean(axis=1, keepdims=True) + 1e-15
         for rounding in np.geomspace(0.03, 1e-4, 10):
-            step = _ridge(own, gaps[rows], 1 / np.maximum(np.abs(left), rounding * typical), ridge)
-            left = gaps[rows] - (step[:, None] @ own)[:, 0]
+            step = _ridge(row_slopes, gaps[rows], 1 / np.maximum(np.abs(left), rounding * typical), ridge)
+            left = gaps[rows] - (step[:, None] @ row_slopes)[:, 0]
         return step
 
     return solve

@@ -32,7 +32,7 @@ from bayesdis.estimation.terms.multinomial import (
     draw_counts,
     observe_counts,
 )
-from bayesdis.estimation.terms.pooling import DIFFERS, Evidence, Pooling, positive
+from bayesdis.estimation.terms.pooling import DIFFERS, GuidingCounts, Pooling, positive
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.inputs.rows import group_numbers, informative
@@ -77,9 +77,9 @@ class Multinomial(StateCounts, Model):
         owner = bands.owner
         design = Design.of(formula, ages)
         fitted = filled[owner]
-        given = dict(priors or {})
+        overrides = dict(priors or {})
         matrix = design.matrix(ages)
-        dispersion_prior = positive("dispersion", given.pop("dispersion", DISPERSION_PRIOR))
+        dispersion_prior = positive("dispersion", overrides.pop("dispersion", DISPERSION_PRIOR))
         return cls(
             cells[filled],
             design,
@@ -88,7 +88,7 @@ class Multinomial(StateCounts, Model):
             people[:, filled],
             likelihood_name(dispersion, PLAIN, OVERDISPERSED),
             tuple(
-                Pooling.of(design, ages, matrix, fitted, 0.0, _priors_of(state, given), pool, f"{state} ~ ")
+                Pooling.of(design, ages, matrix, fitted, 0.0, _priors_of(state, overrides), pool, f"{state} ~ ")
                 for state in HEALTH_STATES[1:]
             ),
             dispersion_prior,
@@ -105,7 +105,8 @@ class Multinomial(StateCounts, Model):
     @property
     def parameters(self) -> tuple[str, ...]:
         spreads = tuple(name for odds in self.odds for name in odds.spreads)
-        return self.coefficients + spreads + ("dispersion",) * self.overdispersed
+        dispersion = ("dispersion",) if self.overdispersed else ()
+        return self.coefficients + spreads + dispersion
 
     def build(self) -> "pm.Model":
         import pymc as pm
@@ -115,11 +116,11 @@ class Multinomial(StateCounts, Model):
         with pm.Model(coords=coords) as model:
             parts = []
             for state, people, odds in zip(HEALTH_STATES[1:], self.people[1:], self.odds, strict=True):
-                evidence = Evidence(BINOMIAL, people, people + self.people[0], self.bands.mean, self.overdispersed)
+                evidence = GuidingCounts(BINOMIAL, people, people + self.people[0], self.bands.mean, self.overdispersed)
                 parts.append(odds.add_to_model(evidence, f"{state}_"))
             etas, coefficients, spreads = zip(*parts, strict=True)
             dispersion = [self.dispersion_prior.random_variable("dispersion")] if self.overdispersed else []
-            self.report(*coefficients, *(spread for own in spreads for spread in own), *dispersion)
+            self.report(*coefficients, *(spread for of_state in spreads for spread in of_state), *dispersion)
 
             first = -pt.log1p(pt.add(*map(pt.exp, etas)))
             log_shares = pt.stack([first, *(first + eta for eta in etas)])
@@ -143,11 +144,12 @@ class Multinomial(StateCounts, Model):
     def starts(self, twin: FrequentistFit) -> list[Array]:
         estimates = zip(self.odds, twin.estimate.reshape(STATES - 1, -1), strict=True)
         parts = [odds.start(None if twin.replicates is None else estimate) for odds, estimate in estimates]
-        return [np.concatenate([*parts, [self.dispersion_prior.unconstrained(0.1)] * self.overdispersed])]
+        dispersion = [self.dispersion_prior.unconstrained(0.1)] if self.overdispersed else []
+        return [np.concatenate([*parts, dispersion])]
 
     def priors(self) -> dict[str, str]:
-        found = {name: words for odds in self.odds for name, words in odds.priors("log-odds").items()}
-        return found | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
+        in_words = {name: words for odds in self.odds for name, words in odds.priors("log-odds").items()}
+        return in_words | ({"dispersion": str(self.dispersion_prior)} if self.overdispersed else {})
 
     def shares(self, values: Array, matrix: Array) -> Array:
         """(draw, state, row), for rows of the formula's columns."""
@@ -181,11 +183,11 @@ class Multinomial(StateCounts, Model):
 
 def _priors_of(state: str, priors: Mapping[str, Distribution]) -> dict[str, Distribution]:
     """One state's priors by its parameters' names, those named for it coming last so that they prevail."""
-    found = {}
+    selected = {}
     for key in sorted(priors, key=lambda key: "~" in key):
         owner, _, name = (part.strip() for part in key.rpartition("~"))
         if owner and owner not in HEALTH_STATES[1:]:
             raise InputError(f"priors: there are no coefficients for '{owner}'. {suggestion(owner, HEALTH_STATES[1:])}")
         if owner in ("", state):
-            found[name if name == "standardised" else f"{state} ~ {name}"] = priors[key]
-    return found
+            selected[name if name == "standardised" else f"{state} ~ {name}"] = priors[key]
+    return selected

@@ -28,9 +28,9 @@ def influence(model: SeparateBands, sample: Sample) -> Influence:
 def posteriors(
     models: Sequence[SeparateBands], factors: Sequence[Array], s: Array, random: np.random.Generator
 ) -> list[Array]:
-    """Each fit's (draw, band). `factors` are its rows of the joint factor of V."""
+    """Draw each fit's prevalences, as (draw, band). `factors` are its rows of the joint factor of V."""
     common = random.standard_normal((len(s), factors[0].shape[1]))
-    found = []
+    draws = []
     for model, factor in zip(models, factors, strict=True):
         p = ratio(model.cases, model.total)
         se = np.linalg.norm(factor, axis=1)
@@ -39,5 +39,5 @@ def posteriors(
         z = np.where(varies, common @ factor.T * ratio(1.0, se), random.standard_normal((len(s), len(p))))
         alpha, beta = model.prior.scipy().args
         values = special.betaincinv(size * p + alpha, size * (1 - p) + beta, special.ndtr(s[:, None] * z))
-        found.append(values.clip(EDGE, 1 - EDGE))
-    return found
+        draws.append(values.clip(EDGE, 1 - EDGE))
+    return draws

@@ -31,7 +31,7 @@ LONGEST_STEP = 2.0  # on the standardised scale
 
 
 @dataclass(frozen=True)
-class Curve:
+class StandardisedFit:
     """A regression in standardised coordinates, over the sample's `bands`. `rows` picks a row of the fit for each."""
 
     model: Regression
@@ -81,7 +81,7 @@ def information(x: Array, total: Array, mean: Array) -> Array:
 
 
 def influence(model: Regression, estimate: Array, sample: Sample) -> Influence:
-    curve = Curve.of(model, estimate)
+    curve = StandardisedFit.of(model, estimate)
     if isinstance(sample, Replicated):
         points = np.array([curve.refitted(*sums) for sums in zip(*sample.sums(curve.bands), strict=True)])
         return Influence(sparse.csc_array(points - curve.point), curve.to_user)
@@ -96,7 +96,7 @@ def effect_on_runs(model: Regression, estimate: Array, sample: Sample, column: s
     A test of fit takes the rows as independent, and is right on average once the counts are divided by this
     (Rao and Scott's first-order correction).
     """
-    curve = Curve.of(model, estimate)
+    curve = StandardisedFit.of(model, estimate)
     values, group = np.unique(model.rows[column].to_numpy()[curve.rows], return_inverse=True)
     if column == "age" and len(values) > AGE_GROUPS:
         group = group * AGE_GROUPS // len(values)
@@ -124,12 +124,14 @@ class Whitened:
         draws = estimate.posterior.reshape(-1, len(estimate.parameters))
         size = model.matrix.shape[1]
         twin = estimate.twin.estimate
-        curve = Curve.of(model, twin if len(twin) >= size else draws.mean(axis=0))  # The twin may lack a term.
+        curve = StandardisedFit.of(
+            model, twin if len(twin) >= size else draws.mean(axis=0)
+        )  # The twin may lack a term.
         whole = estimate.diagnostics[MODE_FACTOR][:size]
         spread = np.linalg.norm(whole, axis=1, keepdims=True)
         axes, lengths, _ = np.linalg.svd(whole / spread, full_matrices=False)
         factor = (spread * axes * lengths)[:, lengths > 1e-11 * lengths[0]]
-        (mean, x) = curve.at(curve.point)
+        mean, x = curve.at(curve.point)
         total = sample.total[curve.bands]
         x = x @ standardised(model, curve.columns, factor)
         kish = model.sizes.sum() / total.sum()  # The pseudo-posterior's weights sum to Kish's size.
@@ -149,15 +151,16 @@ class Whitened:
 
 
 def posteriors(fits: Sequence[tuple[Regression, Estimate]], sample: Sample, s: Array) -> list[Array]:
-    """Each fit's draws, as (draw, parameter), moved together."""
+    """Adjust the fits' draws jointly to the design's covariance. Gives (draw, parameter) for each fit."""
     parts = [Whitened.of(model, estimate, sample) for model, estimate in fits]
     j = sample.covariance(sparse.hstack([part.scores for part in parts], format="csc"))
     sizes, directions = np.linalg.eigh(np.eye(len(j)) + j - linalg.block_diag(*(part.information for part in parts)))
     white = np.hstack([part.white for part in parts])
     change = (white @ directions * np.sqrt(sizes.clip(min=0))) @ directions.T - white
-    found = []
-    for part, own in zip(parts, np.split(change, np.cumsum([p.factor.shape[1] for p in parts])[:-1], 1), strict=True):
+    adjusted = []
+    edges = np.cumsum([part.factor.shape[1] for part in parts])[:-1]
+    for part, shift in zip(parts, np.split(change, edges, axis=1), strict=True):
         draws = part.draws.copy()
-        draws[:, : len(part.factor)] += s[:, None] * (part.offsets + own @ part.factor.T) - part.offsets
-        found.append(draws)
-    return found
+        draws[:, : len(part.factor)] += s[:, None] * (part.offsets + shift @ part.factor.T) - part.offsets
+        adjusted.append(draws)
+    return adjusted

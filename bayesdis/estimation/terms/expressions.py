@@ -123,13 +123,13 @@ def _transforms() -> dict[str, Callable[..., Any]]:
     from formulaic.transforms import basis_spline, stateful_transform
     from formulaic.transforms.cubic_spline import cubic_spline
 
-    own = {
+    replacements = {
         **{name: getattr(np, name) for name in ("sqrt", "abs", "minimum", "maximum")},
         # Studies project beyond the data's ages, and always have a level of their own.
         "bs": stateful_transform(partial(inspect.unwrap(basis_spline), extrapolation="extend")),
         "cr": stateful_transform(partial(cubic_spline, constraints="center")),
     }
-    return {name: own.get(name) or THEIRS[name] for name in TRANSFORMS}
+    return {name: replacements.get(name) or THEIRS[name] for name in TRANSFORMS}
 
 
 def _holds_text(value: object) -> bool:

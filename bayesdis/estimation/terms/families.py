@@ -92,9 +92,9 @@ class Family:
             return self.draw(rng, eta, sizes, spread)
 
         prefix = f"{name}_" if name else ""
-        given = eta, pm.Data(prefix + self.sizes, sizes), pm.Data(f"{prefix}constant", self.constant(counts, sizes))
+        arguments = eta, pm.Data(prefix + self.sizes, sizes), pm.Data(f"{prefix}constant", self.constant(counts, sizes))
         observed = observed_counts(counts, f"{prefix}row", prefix=prefix)
-        pm.CustomDist(name or self.counts, *given, *dispersion, logp=logp, random=random, **observed)
+        pm.CustomDist(name or self.counts, *arguments, *dispersion, logp=logp, random=random, **observed)
 
     def over_bands(self, bands: Bands, eta: Tensor, name: str = "") -> Tensor:
         """The link of each row's mean, from the link in each of its cells, in the PyMC model in context."""

@@ -15,7 +15,7 @@ from bayesdis.inference.model import dimension
 
 @dataclass(frozen=True)
 class Guide:
-    """Roughly what the likelihood alone says of a vector."""
+    """A normal approximation to the likelihood of a vector."""
 
     estimate: Array
     precision: Array
@@ -28,11 +28,11 @@ class Guide:
         import pymc as pm
         import pytensor.tensor as pt
 
-        axes, estimate, precision = self._turned(name, weight)
-        turn = pm.Data(f"{name}_axes", axes)
+        axes, estimate, precision = self._principal_axes(name, weight)
+        rotation = pm.Data(f"{name}_axes", axes)
         dim = dimension(f"{name}_axis", range(len(axes)))
-        prior = (mu * pt.ones_like(estimate)) @ turn
-        return turn @ guided_normal(name, prior, sigma, precision, precision * (estimate - prior), dims=dim)
+        prior = (mu * pt.ones_like(estimate)) @ rotation
+        return rotation @ guided_normal(name, prior, sigma, precision, precision * (estimate - prior), dims=dim)
 
     def level(
         self, name: str, mu: Tensor, sigma: Tensor, along: Array, scatter: Tensor, weight: Tensor = 1.0
@@ -43,13 +43,13 @@ class Guide:
         """
         import pymc as pm
 
-        axes, estimate, own = self._turned(name, weight)
+        axes, estimate, precision = self._principal_axes(name, weight)
         slope = pm.Data(f"{name}_along", along @ axes)
-        weights = slope * own / (1 + own * scatter**2)
+        weights = slope * precision / (1 + precision * scatter**2)
         return guided_normal(name, mu, sigma, (weights * slope).sum(), (weights * (estimate - mu * slope)).sum())
 
-    def _turned(self, name: str, weight: Tensor) -> tuple[Array, Tensor, Tensor]:
-        """The axes along which the estimate's errors are independent; and along them, it and its precision."""
+    def _principal_axes(self, name: str, weight: Tensor) -> tuple[Array, Tensor, Tensor]:
+        """The eigenvectors of the precision, with the estimate and the precision along them."""
         import pymc as pm
 
         sizes, axes = np.linalg.eigh(self.precision)

@@ -141,9 +141,11 @@ class Residuals:
     def _bends(self, values: Array) -> Array:
         """The polynomials in `values`, from the lowest degree up, that the model cannot already follow."""
         roots = self._roots * self._damping
-        own = np.linalg.qr(roots[:, None] * _polynomials(values, min(DEGREE, len(np.unique(values)) - 1)))[0]
+        polynomials = np.linalg.qr(roots[:, None] * _polynomials(values, min(DEGREE, len(np.unique(values)) - 1)))[0]
         model = _span(roots[:, None] * self.slopes)
-        return own[:, np.linalg.norm(own - model @ (model.T @ own), axis=0) > NEW] / roots[:, None]
+        return (
+            polynomials[:, np.linalg.norm(polynomials - model @ (model.T @ polynomials), axis=0) > NEW] / roots[:, None]
+        )
 
     def _by_part(self, columns: Array) -> Array:
         return columns if self.part is None else _crossed(_levels(self.part), columns)

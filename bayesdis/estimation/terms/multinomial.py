@@ -69,6 +69,6 @@ def observe_counts(
     if coarse is not None:
         marks = pm.Data("coarse", 1.0 * coarse)
         constants = np.where(coarse, count_constant(first_and_rest(np, counts)), constants)
-    given = log_shares, pm.Data("total", counts.sum(axis=1)), pm.Data("constant", constants), *dispersion
-    signature = f"(k),(),(){',()' * len(dispersion)}->(k)"
-    pm.CustomDist(name, *given, logp=logp, random=random, signature=signature, **observed_counts(counts, *dims))
+    arguments = log_shares, pm.Data("total", counts.sum(axis=1)), pm.Data("constant", constants), *dispersion
+    signature = "(k),(),(),()->(k)" if dispersion else "(k),(),()->(k)"
+    pm.CustomDist(name, *arguments, logp=logp, random=random, signature=signature, **observed_counts(counts, *dims))

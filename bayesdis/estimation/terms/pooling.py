@@ -50,7 +50,7 @@ class PooledTerm:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class GuidingCounts:
     """Counts that say roughly how well each effect is known. `mean` turns columns by age into columns by row."""
 
     family: Family
@@ -99,7 +99,10 @@ class Pooling:
         pool: Sequence[str] = (),
         prefix: str = "",
     ) -> Self:
-        """`rows`, whose columns are `matrix`, has even levels without data. `informative` marks the fitted rows."""
+        """Split a formula into fixed and pooled terms.
+
+        `rows`, whose columns are `matrix`, include levels without data. `informative` marks the fitted rows.
+        """
         if absent := [name for name in pool if name not in variables(design.formula)]:
             raise InputError(
                 f"`pool` names '{absent[0]}', which the formula '{design.formula}' does not use. Add it to the "
@@ -109,7 +112,8 @@ class Pooling:
         kept = np.ones(len(names), dtype=bool)
         remaining = dict(priors)
         terms = []
-        for term, positions in design._spec.term_indices.items() if pool else ():
+        formula_terms = design._spec.term_indices if pool else {}
+        for term, positions in formula_terms.items():
             codes = [f"`{f.expr}`" if f.eval_method.value == "lookup" else f.expr for f in term.factors]
             if positions and any(set(variables(code)) & set(pool) for code in codes):
                 kept[positions] = False
@@ -133,13 +137,15 @@ class Pooling:
         return tuple(name for term in self.terms for name in term.priors)
 
     def with_term(self, names: tuple[str, ...], term: PooledTerm) -> Self:
-        """With further coefficients, all of one pooled term, whose `to_user` gives those alone."""
-        before = tuple(replace(own, to_user=np.pad(own.to_user, ((0, len(names)), (0, 0)))) for own in self.terms)
+        """Append coefficients that are all of one pooled term, whose `to_user` gives those alone."""
+        before = tuple(
+            replace(earlier, to_user=np.pad(earlier.to_user, ((0, len(names)), (0, 0)))) for earlier in self.terms
+        )
         term = replace(term, to_user=np.pad(term.to_user, ((len(self.names), 0), (0, 0))))
         return replace(self, names=self.names + names, kept=np.pad(self.kept, (0, len(names))), terms=(*before, term))
 
     def add_to_model(
-        self, evidence: Evidence, prefix: str = "", beside: tuple[Array, Tensor] | None = None
+        self, evidence: GuidingCounts, prefix: str = "", beside: tuple[Array, Tensor] | None = None
     ) -> tuple[Tensor, Tensor, list[Tensor]]:
         """Add the priors to the PyMC model in context. Gives the predictor, the coefficients and the spreads.
 
@@ -156,13 +162,13 @@ class Pooling:
         effects = []
         spreads = []
         for number, (term, block) in enumerate(zip(self.terms, blocks, strict=True)):
-            own, spread = term.add_spreads(f"{prefix}spread_{number}")
+            term_spreads, spread = term.add_spreads(f"{prefix}spread_{number}")
             guide = (pm.Data(f"{prefix}{name}_{number}", block[name]) for name in ("information", "score"))
             dim = dimension(f"{prefix}contrast_{number}", range(len(block["score"])))
             effects.append(guided_normal(f"{prefix}effects_{number}", 0.0, spread, *guide, dims=dim))
-            spreads += own
+            spreads += term_spreads
         if beside is not None:
-            blocks.append(self._apart(evidence, beside[0]))
+            blocks.append(self._project_out(evidence, beside[0]))
             effects.append(beside[1])
         effect = pt.concatenate(effects)
         overlap, columns, to_user = (np.hstack([b[name] for b in blocks]) for name in ("overlap", "columns", "to_user"))
@@ -194,16 +200,16 @@ class Pooling:
             for name, prior in term.priors.items()
         }
 
-    def _apart(self, evidence: Evidence, columns: Array) -> dict[str, Array]:
-        """Other columns, with the part of them that the fixed terms could stand in for."""
+    def _project_out(self, evidence: GuidingCounts, columns: Array) -> dict[str, Array]:
+        """Regress other columns on the fixed terms. `overlap` has the coefficients."""
         free = self.fixed.columns[:, : len(self.fixed.names) - len(self.fixed.overrides)]
         roots = np.sqrt(evidence.family.variance((evidence.counts + 0.5) / (evidence.sizes + 1)) * evidence.sizes)
-        others, own = ((roots * evidence.mean(each.T)).T for each in (free, columns))
-        overlap = np.linalg.solve(others.T @ others + np.eye(free.shape[1]) / self.fixed.scale**2, others.T @ own)
+        others, weighted = ((roots * evidence.mean(each.T)).T for each in (free, columns))
+        overlap = np.linalg.solve(others.T @ others + np.eye(free.shape[1]) / self.fixed.scale**2, others.T @ weighted)
         return {"overlap": overlap, "columns": columns, "to_user": np.zeros((len(self.names), columns.shape[1]))}
 
-    def _coordinates(self, evidence: Evidence) -> Iterator[dict[str, Array]]:
-        """Each term, turned so that the data speak of its effects one by one and apart from the fixed terms."""
+    def _coordinates(self, evidence: GuidingCounts) -> Iterator[dict[str, Array]]:
+        """Rotate each term, so that its effects are uncorrelated with each other and with the fixed terms."""
         fixed = self.fixed
         sizes = [term.columns.shape[1] for term in self.terms]
         free = fixed.columns[:, : len(fixed.names) - len(fixed.overrides)]
@@ -214,25 +220,25 @@ class Pooling:
         start = known.shape[1]
         precision = others.T * weights @ others + np.eye(free.shape[1]) / fixed.scale**2
         for term, size in zip(self.terms, sizes, strict=True):
-            own = columns[:, start : start + size]
+            term_columns = columns[:, start : start + size]
             estimate = point[start : start + size]
-            overlap = np.linalg.solve(precision, others.T * weights @ own)
-            joint = own.T * weights @ (own - others @ overlap)
+            overlap = np.linalg.solve(precision, others.T * weights @ term_columns)
+            joint = term_columns.T * weights @ (term_columns - others @ overlap)
             # Effects that are not alike would not stay independent if they were turned.
-            information, turn = np.linalg.eigh(joint) if term.shapes is None else (joint.diagonal(), np.eye(size))
+            information, rotation = np.linalg.eigh(joint) if term.shapes is None else (joint.diagonal(), np.eye(size))
             information = np.maximum(information, 0)
-            start = start + size
+            start += size
             yield {
                 "information": information,
-                "score": (information + 1) * (estimate @ turn),
-                "overlap": overlap @ turn,
-                "columns": term.columns @ turn,
-                "to_user": term.to_user @ turn,
+                "score": (information + 1) * (estimate @ rotation),
+                "overlap": overlap @ rotation,
+                "columns": term.columns @ rotation,
+                "to_user": term.to_user @ rotation,
             }
 
 
 def positive(name: str, prior: Distribution, place: str = "priors") -> Distribution:
-    """The same prior, if it cannot go below zero."""
+    """Return the prior, or raise InputError if it can go below zero."""
     if prior.scipy().support()[0] < 0:
         raise InputError(f"{place}: {name} is positive, so {prior} cannot be its prior.")
     return prior

@@ -76,14 +76,14 @@ class Predictor:
             else:
                 raise InputError(f"priors: there is no parameter '{key}'. {suggestion(key, [*names, 'standardised'])}")
         free = [j for j, name in enumerate(names) if name not in overrides]
-        own = [names.index(name) for name in overrides]
+        overridden = [names.index(name) for name in overrides]
         basis = Basis.of(matrix[:, free])
         # An overridden column keeps only what the others cannot express, so the two do not correlate.
-        overlap = basis.columns.T @ matrix[:, own] / len(matrix)
+        overlap = basis.columns.T @ matrix[:, overridden] / len(matrix)
         to_user = np.zeros((len(names), len(names)))
         to_user[free] = np.hstack([basis.to_user, -basis.to_user @ overlap])
-        to_user[own, len(free) :] = np.eye(len(own))
-        columns = np.hstack([basis.columns, matrix[:, own] - basis.columns @ overlap])
+        to_user[overridden, len(free) :] = np.eye(len(overridden))
+        columns = np.hstack([basis.columns, matrix[:, overridden] - basis.columns @ overlap])
         return cls(names, columns, to_user, level, scale, overrides)
 
     @property

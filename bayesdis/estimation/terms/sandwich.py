@@ -26,11 +26,12 @@ class Sandwich:
 
     @classmethod
     def of(cls, scores: Array, unit: Array, factor: Array) -> "Sandwich":
-        """From `scores` (observation, parameter) at the maximum, and the factor of the plain covariance."""
+        """Estimate it from `scores` (observation, parameter) at the maximum, and the factor of the plain covariance."""
         axes, spreads, _ = np.linalg.svd(factor)
         white = scores @ axes * (spreads * (spreads < DETERMINED))
         units = unit.max() + 1
         totals = np.column_stack([np.bincount(unit, column) for column in white.T])
+
         # Few units estimate a variance poorly: allow for that as Student's t does.
         freedom = max(units - 1, 1)
         allowance = units / freedom * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
@@ -38,9 +39,12 @@ class Sandwich:
         widening = (directions * np.sqrt(np.maximum(effects, 1))) @ directions.T
         plain = axes * spreads
         shrink = plain @ np.linalg.solve(widening, (axes / spreads).T)
-        # Two signs: scores that agree within units, and more spread in them than the curvature implies.
+
+        # Two tests: scores that agree within units, and more spread in them than the curvature implies.
         squares = (totals**2).sum(axis=1)
-        excesses = squares - np.bincount(unit, (white**2).sum(axis=1)), squares - (spreads < DETERMINED).sum() / units
+        within_units = squares - np.bincount(unit, (white**2).sum(axis=1))
+        beyond_curvature = squares - (spreads < DETERMINED).sum() / units
+        excesses = within_units, beyond_curvature
         critical = special.ndtri(1 - SIGNIFICANCE)
         clear = any(excess.sum() > critical * np.sqrt(excess @ excess) + 1e-9 for excess in excesses)
         return cls(shrink, plain @ widening, effects, clear)

@@ -17,6 +17,7 @@ from bayesdis.inference.fitting import Sampling, fit_twin
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from tests.findings import codes
+from tests.findings import found as findings
 from validation.multistate import MOVES, STATES, panel_study, simulate_panel, simulate_visits, study_of
 
 FRAIL, FRAIL_CLUSTERED = "frailty_5", "frailty_5_clustered"
@@ -232,8 +233,8 @@ def test_under_mle_the_result_is_the_markov_models_and_says_so():
 def test_a_markov_fit_names_the_transition_in_which_people_differ():
     random = np.random.default_rng(0)
     visits, moves = simulate_panel(random, random.lognormal(0, 0.8, 800)), study_of({})["transitions"]
-    (warning,) = bd.fit_panel(visits, moves, exact=["dead"], method="mle").warnings
-    assert 'Set frailty = ["onset"] under [panel]' in warning
+    (warning,) = findings(bd.fit_panel(visits, moves, exact=["dead"], method="mle"))
+    assert warning.code == "frailty-needed" and 'frailty = ["onset"]' in warning.mend
     assert not bd.fit_panel(simulate_panel(random, np.ones(800)), moves, exact=["dead"], method="mle").warnings
 
 

@@ -62,7 +62,7 @@ class HiddenLikelihood(PanelLikelihood):
         known: Mapping[str, float],
         design_effect: float = 1.0,
     ) -> Self:
-        """`priors` go by the names of the predictors."""
+        """Set the likelihood up, with a formula for the first states. `priors` go by the names of the predictors."""
         visits = visits.reset_index(drop=True)
         seen = Sightings.of(visits, scheme)
         columns = () if scheme.first_known else variables(first_mix)
@@ -72,6 +72,7 @@ class HiddenLikelihood(PanelLikelihood):
         for name, term in (terms | dict.fromkeys(map(passing, scheme.phases), "Intercept")).items():
             default = {"standardised": Distribution(dist="Normal", mu=0.0, sigma=SPREADS[term])}
             predictors[name] = _predictor(name, (term,), np.ones((1, 1)), {**default, **priors.get(name, {})})
+
         design: Design | None = None
         mixed: tuple[str, ...] = ()
         if not scheme.first_known:
@@ -93,7 +94,7 @@ class HiddenLikelihood(PanelLikelihood):
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        """Of each predictor, in `sampled` and among the parameters."""
+        """The slice of each predictor, in `sampled` and among the parameters."""
         edges = np.cumsum([0, *(len(predictor.names) for predictor in self.predictors.values())]).tolist()
         return {name: slice(*edges[n : n + 2]) for n, name in enumerate(self.predictors)}
 
@@ -119,7 +120,7 @@ class HiddenLikelihood(PanelLikelihood):
     @cached_property
     def layout(self) -> Layout:
         layout = self.layout_of(self.histories)
-        (row, lane, label) = self.histories.sighted
+        row, lane, label = self.histories.sighted
         masks = layout.masks.copy()
         masks[row, :, lane] = self.records.known[label]
         return layout._replace(masks=masks)
@@ -145,11 +146,12 @@ class HiddenLikelihood(PanelLikelihood):
         terms = np.zeros((len(histories.blank.opening), len(owner), LANES))
         if self.first_mix:
             (places,) = np.nonzero(self.seen.first[histories.opens])
-            (block, lane) = np.divmod(places, LANES)
+            block, lane = np.divmod(places, LANES)
             visits = histories.opens[places]
             labels[histories.blank.edges[block + 1] - 1, lane] = self.seen.label[visits]
             matrix = self.first_mix.matrix(self.visits.iloc[visits])
-            terms[block, :, lane] = np.hstack([matrix[:, :0], *(matrix @ own.to_user for own in logits)])
+            terms[block, :, lane] = np.hstack([matrix[:, :0], *(matrix @ predictor.to_user for predictor in logits)])
+
         # The chance of a label is linear in the errors: with none of them, and then with each alone.
         chances = scheme.chances(np.eye(len(self.sticks) + 1)[:, 1:])[:, scheme.whole[followed]]
         tables = scheme.plain.members @ chances.swapaxes(1, 2)
@@ -160,18 +162,18 @@ class HiddenLikelihood(PanelLikelihood):
     @cached_property
     def to_kernel(self) -> tuple[Array, Array]:
         """The kernel takes `offset + matrix @ sampled`. A later phase's ways out repeat the early one's terms."""
-        each = np.eye(len(self.to_user))
+        identity = np.eye(len(self.to_user))
         offsets = []
         rows = []
         for name in [*self.scheme.moves, *map(first_name, self.mixed[1:])]:
             early = self.scheme.copied.get(name, name)
             if early in self.known:
-                own = [np.zeros(len(each))]
+                block = [np.zeros(len(identity))]
             else:
-                own = [row for part in dict.fromkeys([early, name]) for row in each[self.places[part]]]
-            rows += own
-            offsets += [np.log(self.known.get(early, 1.0))] * len(own)
-        return np.pad(offsets, (0, len(self.sticks))), np.vstack([*rows, each[self.linear :]])
+                block = [row for part in dict.fromkeys([early, name]) for row in identity[self.places[part]]]
+            rows += block
+            offsets += [np.log(self.known.get(early, 1.0))] * len(block)
+        return np.pad(offsets, (0, len(self.sticks))), np.vstack([*rows, identity[self.linear :]])
 
     def coefficients(self, sampled: Array) -> Array:
         return self.to_kernel[0] + self.to_kernel[1] @ sampled
@@ -195,10 +197,10 @@ class HiddenLikelihood(PanelLikelihood):
 
     def filtered(self, sampled: Array) -> Array:
         """(visit, hidden state): the chances given the person's records so far, at the visits that open an interval."""
-        (row, lane) = self._filtered_at
-        found = np.zeros((len(self.visits), len(self.scheme.states)))
-        found[np.ix_(self.intervals, self.histories.followed)] = self.run(sampled, False)[2][row, :, lane]
-        return found
+        row, lane = self._filtered_at
+        chances = np.zeros((len(self.visits), len(self.scheme.states)))
+        chances[np.ix_(self.intervals, self.histories.followed)] = self.run(sampled, False)[2][row, :, lane]
+        return chances
 
     @cached_property
     def _filtered_at(self) -> tuple[Array, Array]:
@@ -215,17 +217,17 @@ class HiddenLikelihood(PanelLikelihood):
         matrix = self.first_mix.matrix(rows)
         logits = np.full((len(rows), len(self.scheme.states), len(values)), -np.inf)
         for position, state in enumerate(self.mixed):
-            own = matrix @ values[:, self.places[first_name(state)]].T if position else 0.0
-            logits[:, self.scheme.states.index(state)] = own
+            logit = matrix @ values[:, self.places[first_name(state)]].T if position else 0.0
+            logits[:, self.scheme.states.index(state)] = logit
         return special.softmax(logits, axis=1)
 
     def bases(self) -> list[Basis]:
-        found = super().bases()
+        bases = super().bases()
         logits = len(self.mixed[1:])
-        found += [Basis.of(np.ones((1, 1)))] * (len(self.predictors) - len(found) - logits)
+        bases += [Basis.of(np.ones((1, 1)))] * (len(self.predictors) - len(bases) - logits)
         if self.first_mix:
-            found += [Basis.of(self.first_mix.matrix(self.first_mix.fitted))] * logits
-        return found + [Basis.of(np.ones((1, 1)))] * len(self.sticks)
+            bases += [Basis.of(self.first_mix.matrix(self.first_mix.fitted))] * logits
+        return bases + [Basis.of(np.ones((1, 1)))] * len(self.sticks)
 
 
 def _predictor(name: str, terms: tuple[str, ...], matrix: Array, priors: Mapping[str, Distribution]) -> Predictor:
@@ -238,7 +240,7 @@ def _predictor(name: str, terms: tuple[str, ...], matrix: Array, priors: Mapping
 def _histories(
     visits: pd.DataFrame, scheme: HiddenScheme, seen: Sightings, covariates: list[str], of_mix: tuple[str, ...]
 ) -> Histories:
-    """Somebody who is seen once has a history of one visit, if the first record is part of the likelihood."""
+    """Cut the panel into histories. One visit alone makes one, if the first record is part of the likelihood."""
     alone = seen.first & seen.last & ~scheme.is_final[seen.label] & (not scheme.first_known)
     cut = seen.first | seen.last | (seen.state >= 0)
     first = np.flatnonzero((cut & ~seen.last) | alone)

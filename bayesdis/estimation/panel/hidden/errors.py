@@ -18,7 +18,10 @@ RIGHT = 5.0  # the Dirichlet prior's weight on the right record, against 1 on ea
 
 @dataclass(frozen=True)
 class Sticks:
-    """Each error takes a share of what its true state's earlier errors leave. A Dirichlet makes each share a Beta."""
+    """A stick-breaking parameterisation of the chances of misclassification.
+
+    Each error takes a share of what its true state's earlier errors leave. A Dirichlet makes each share a Beta.
+    """
 
     names: tuple[str, ...]
     stick: Array  # (error): its true state

@@ -41,7 +41,11 @@ class HiddenPanel(Panel):
     def _listed(self) -> dict[str, tuple[str | None, str]]:
         likelihood = self.likelihood
         copied = self.likelihood.scheme.copied
-        cells = [(copied.get(name, name), term) for name, own in likelihood.predictors.items() for term in own.names]
+        cells = [
+            (copied.get(name, name), term)
+            for name, predictor in likelihood.predictors.items()
+            for term in predictor.names
+        ]
         cells += [(MODEL, name) for name in likelihood.sticks.names]
         return {f"{owner}: {term}": (owner, term) for owner, term in cells}
 
@@ -52,7 +56,7 @@ class HiddenPanel(Panel):
         from bayesdis.estimation.panel.op import HiddenLogLikelihood
 
         likelihood = self.likelihood
-        (shift, stretch) = self._adjustment
+        shift, stretch = self._adjustment
         linear = self.likelihood.linear
         with pm.Model(coords={"error": likelihood.sticks.names}) as model:
             sampled = [self._prior.add_to_model()]
@@ -74,12 +78,12 @@ class HiddenPanel(Panel):
         return fit_hidden(self.likelihood, self.parameters, self._spreads, self.dispersion, random)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
-        """From the twin's maximum. If that lies at a bound, from within it and from the first guesses."""
+        """Start at the twin's maximum. If that lies at a bound, start from within it and from the first guesses."""
         likelihood = self.likelihood
         points = [self.likelihood.maximum.point.clip(-8, 8)]
         points += likelihood.first_guesses if twin.replicates is None else []
-        found = [likelihood.basis.to_user[:, ~likelihood.basis.aliased] @ point for point in points]
-        return [np.append(self._free(values), values[likelihood.linear :]) for values in found]
+        coefficients = [likelihood.basis.to_user[:, ~likelihood.basis.aliased] @ point for point in points]
+        return [np.append(self._free(values), values[likelihood.linear :]) for values in coefficients]
 
     def priors(self) -> dict[str, str]:
         likelihood = self.likelihood
@@ -152,6 +156,10 @@ class HiddenPanel(Panel):
         """The standard deviation of each default prior of a phase or an error. The user's own are meant to count."""
         predictors = self.likelihood.predictors
         sticks = self.likelihood.sticks
-        found = {own: predictors[name].scale for name, own in self._of_phases.items() if not predictors[name].overrides}
+        of_phases = {
+            parameter: predictors[name].scale
+            for name, parameter in self._of_phases.items()
+            if not predictors[name].overrides
+        }
         errors = zip(sticks.names, sticks.spreads, strict=True)
-        return found | {f"{MODEL}: {name}": spread for name, spread in errors if name not in self.error_priors}
+        return of_phases | {f"{MODEL}: {name}": spread for name, spread in errors if name not in self.error_priors}
