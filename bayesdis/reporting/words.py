@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import SEXES, capital, joined, less, spaced, with_sexes
+from bayesdis.presentation import SEXES, Presentation, Section, capital, joined, less, spaced, with_sexes
 from bayesdis.presentation.rounding import Row
 from bayesdis.result import Record
 
@@ -63,7 +63,7 @@ class Words:
 
     @classmethod
     def of(cls, record: Record) -> Self:
-        parts = [record._presentation, *record._presentation.sections]
+        parts: list[Presentation | Section] = [record._presentation, *record._presentation.sections]
         study = record.study
         differences = {
             name: less(sides["to"], sides.get("from") or sides["start"])

@@ -9,6 +9,7 @@ import bayesdis as bd
 from bayesdis.inference import samplers
 from bayesdis.inference.geometry.funnel import noncentre
 from bayesdis.inference.mode import find_mode
+from tests.findings import codes
 
 
 class Funnel:
@@ -43,7 +44,7 @@ def test_a_short_overdispersed_census_has_the_posterior_that_quadrature_gives(me
         spread = np.sqrt(np.average((values - mean) ** 2, weights=weights))
         assert found["mean"] == pytest.approx(mean, abs=0.08 * spread)
         assert found["sd"] == pytest.approx(spread, rel=0.12)
-    assert not any("Not converged" in warning for warning in fit.warnings)
+    assert "not-converged" not in codes(fit)
 
 
 @pytest.mark.parametrize(("least", "thinning"), [(0, 1), (400, 4)])

@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
-from bayesdis.findings import warning
+from bayesdis.findings import Check
 from bayesdis.presentation import Section, with_interval
 from bayesdis.reporting import page
 from bayesdis.reporting.sections.comparison import comparison, verdict
+
+ODD = Check("odd-rows", when="A table has odd rows.")
 
 
 def words(html):
@@ -19,8 +21,8 @@ def words(html):
 
 
 def test_every_view_gives_the_answer_then_every_warning_then_the_table(result):
-    found = [warning(f"file {n}.csv", f"has {n} <odd> rows.", "Mend them.") for n in range(5)]
-    found.append(warning("", "Something else is amiss."))
+    found = [ODD.warning(f"file {n}.csv", f"has {n} <odd> rows.", "Mend them.") for n in range(5)]
+    found.append(Check("amiss", when="").warning("", "Something else is amiss."))
     result = replace(result, _findings=[*result._findings, *found])
     row = result.outcomes.query("outcome == 'inactive_years' and sex == 'male' and start.isna()").iloc[0]
     figure = with_interval(row, unit="years")
@@ -101,5 +103,5 @@ def test_the_methods_give_the_discount_rate_that_was_used():
 
 
 def test_a_warning_begins_its_line_at_the_terminal(result):
-    warned = replace(result, _findings=[warning("survey.csv", "is odd.")])
-    assert "Warning: survey.csv: is odd." in repr(warned).splitlines()
+    warned = replace(result, _findings=[ODD.warning("survey.csv", "is odd.")])
+    assert "Warning: survey.csv: is odd. [odd-rows]" in repr(warned).splitlines()
