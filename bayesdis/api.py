@@ -92,7 +92,7 @@ class Result(Record):
 
         Examples
         --------
-        >>> run("working-age", method="mle").fit("recovery").diagnostics["model"]
+        >>> run("working-age", method="mle").fit("recovery", sex="male").diagnostics["model"]
         'recovery'
         """
         asked = {name: parse_label(value) for name, value in stratum.items()}  # A study keeps its labels as text.

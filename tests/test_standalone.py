@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
+from tests.findings import codes
 
 BANDS = ["50-54", "55-59", "60-64", "65-69", "70-74", "75+"]
 
@@ -40,8 +41,7 @@ def test_a_life_table_that_weighs_a_band_is_doubted_as_in_a_study():
 
 def test_ages_under_another_name_are_not_taken_as_exact_in_silence():
     table = survey().drop(columns="age").assign(Age=range(50, 80, 5))
-    (warning,) = bd.fit_prevalence(table, "Age", method="mle").warnings
-    assert "write `age` in the formula" in warning
+    assert codes(bd.fit_prevalence(table, "Age", method="mle")) == {"age-under-another-name"}
     assert not bd.fit_prevalence(table, "Age", band_starts=False, method="mle").warnings
     assert not bd.fit_prevalence(table.assign(Age=range(50, 56)), "Age", method="mle").warnings
 
@@ -83,6 +83,6 @@ def test_a_relational_fit_says_what_it_added_up_and_whose_standard_it_takes():
         return pd.concat(survey(shift + (year - 2000) / 20, sex=sex, year=year) for sex, year in cells)
 
     fit = bd.fit_relational(table(-1), table(0), method="mle")
-    assert "men and women in schedules are added together" in repr(fit)
+    assert "sexes-added-in-fit" in codes(fit, "note")
     with pytest.warns(UserWarning, match="the standard of 2010"):
         predicted(fit, age=[60], year=2000)

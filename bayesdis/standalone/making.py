@@ -13,7 +13,7 @@ from bayesdis.estimation.regression.yearly import Walking
 from bayesdis.estimation.relational.model import Relational
 from bayesdis.estimation.severity.model import Severity
 from bayesdis.estimation.states.data import StateCounts
-from bayesdis.findings import Finding
+from bayesdis.findings import Finding, accepting
 from bayesdis.inference.fitting import Job, Sampling
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
@@ -69,11 +69,12 @@ def fit_of_study(prepared: Prepared, estimates: Sequence[Estimate], chosen: Esti
         places |= {name, *_places(tables[name])}
     # A place may go on to name a row or a sheet. In format version 1 it is saved as the start of the cause.
     openings = tuple(place + mark for place in places for mark in ":,")
+    of_tables = [one for one in findings if one.level != "convention" and str(one).startswith(openings)]
     return Fit(
         model,
         chosen,
         prepared.inputs.study.interval,
-        _on_reading=[one for one in findings if one.level != "convention" and str(one).startswith(openings)],
+        _on_reading=accepting(of_tables, ()),  # What the study has accepted is still a warning of the fit.
         _sexes=sex_codes(prepared.section_of(chosen.name)),
         _seed=prepared.sampling.seed,
         _forecast_with=siblings if isinstance(model, Walking) else (),

@@ -148,11 +148,11 @@ def test_a_fit_can_be_pickled_once_its_model_is_built():
 
 def test_a_result_can_be_pickled_once_it_has_been_used():
     result = bd.run("working-age", method="mle", cores=1)
-    fit = result.fit("recovery")
+    fit = result.fit("recovery", sex="male")
     assert len(result.figures) and result.draws is not None
     copy = pickle.loads(pickle.dumps(result))
     assert copy.outcomes.equals(result.outcomes)
-    assert copy.fit("recovery").compare().equals(pickle.loads(pickle.dumps(fit)).compare())
+    assert copy.fit("recovery", sex="male").compare().equals(pickle.loads(pickle.dumps(fit)).compare())
 
 
 def test_a_fit_by_mle_has_no_posterior():
@@ -173,7 +173,8 @@ def test_exposure_in_thousands_is_warned_of():
 
 
 def test_a_studys_fit_has_the_warnings_of_its_own_table_and_of_no_other(tmp_path):
-    shares = survey().head(5).assign(percent=lambda table: 150 * table["cases"] / table["total"])
+    shares = pd.DataFrame({"age": AGES[:25], "cases": AGES[:25] - 21, "total": 203})
+    shares["percent"] = 150 * shares["cases"] / shares["total"]
     shares.to_csv(tmp_path / "shares.csv", index=False)
     study = {
         "kind": "working_age",

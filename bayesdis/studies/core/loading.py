@@ -28,15 +28,16 @@ def kind_names() -> list[str]:
 
 
 def kind_named(name: object, origin: str = "the study") -> Kind:
-    """The `KIND` of the package in `bayesdis.studies` that has this name."""
-    if name not in (known := kind_names()):
+    """Import the `KIND` of the package in `bayesdis.studies` that has this name."""
+    known = kind_names()
+    if name not in known:
         cause = "the key `kind` is missing" if name is None else f"there is no kind '{name}'"
         raise InputError(f"{origin}: {cause}. {suggestion(str(name or ''), known)}")
     return import_module(f"{studies.__name__}.{name}.kind").KIND
 
 
 def load_study(given: StudyLike) -> Study:
-    """Validated settings. Files are found beside the study file, or from the working folder for a dict."""
+    """Validate a study. Files are found beside the study file, or from the working folder for a dict."""
     if isinstance(given, Mapping):
         content = dict(given)
         origin = "the study"
@@ -72,7 +73,7 @@ def _with_keys_of_fits(content: Mapping[str, object], settings: type[Study]) -> 
 
 
 def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) -> dict[str, object]:
-    """A saved study with other scenarios, effects or a decision. `given` has those sections, or is the scenarios.
+    """Give a saved study other scenarios, effects or a decision. `given` has those sections, or is the scenarios.
 
     A section that is left out stays, and so does an effect. If the decision stays, and lists a strategy that has
     gone, it is among all the scenarios.
@@ -82,30 +83,36 @@ def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) 
         raise InputError(
             f"{origin}: `{others[0]}` cannot be given to a saved result. {suggestion(others[0], SECTIONS)}"
         )
-    if isinstance(effects := changes.get("effects"), Mapping):
+
+    effects = changes.get("effects")
+    if isinstance(effects, Mapping):
         changes["effects"] = {**study.get("effects", {}), **effects}
+
     scenarios = changes.get("scenarios")
-    kept = study.get("decision")
-    if "decision" not in changes and kept and isinstance(scenarios, Mapping):
+    decision = study.get("decision")
+    if "decision" not in changes and decision and isinstance(scenarios, Mapping):
         remaining = ("base", *scenarios)
-        if not all(name in remaining or name.partition("[")[0] in remaining for name in kept["strategies"] or ()):
-            changes["decision"] = kept | {"strategies": None}
+        strategies = decision["strategies"] or ()
+        # A step of a sweep is named NAME[value].
+        if not all(name in remaining or name.partition("[")[0] in remaining for name in strategies):
+            changes["decision"] = decision | {"strategies": None}
     return {**study, **changes}
 
 
 def _has_sections(given: Mapping[str, object]) -> bool:
     """Whether these are sections of a study, and not scenarios that happen to have the names of sections."""
-    return set(given) == {"scenarios"} or any(
-        name in SECTIONS and (not isinstance(part, Mapping) or set(part).isdisjoint(Scenario.model_fields))
-        for name, part in given.items()
-    )
+    if set(given) == {"scenarios"}:
+        return True
+    parts = [part for name, part in given.items() if name in SECTIONS]
+    return any(not isinstance(part, Mapping) or set(part).isdisjoint(Scenario.model_fields) for part in parts)
 
 
 def read_toml(path: Path) -> dict[str, object]:
     """Read a TOML file, with or without a byte-order mark."""
     try:
         raw = path.read_bytes()
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return tomllib.loads(raw.decode(encoding))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     except UnicodeDecodeError as error:
@@ -116,7 +123,7 @@ def read_toml(path: Path) -> dict[str, object]:
 
 
 def validate[M: BaseModel](model: type[M], content: Mapping[str, object], origin: str, folder: Path = Path()) -> M:
-    """Settings of any class, or one InputError that lists every fault."""
+    """Validate settings of any class, or raise one InputError that lists every fault."""
     try:
         return model.model_validate(content, context={"folder": folder})
     except ValidationError as error:
@@ -125,6 +132,7 @@ def validate[M: BaseModel](model: type[M], content: Mapping[str, object], origin
 
 
 def _explain(model: type[BaseModel], fault: ErrorDetails) -> str:
+    """Put a Pydantic error in the user's words. The members of unions are dropped from its path."""
     path = [str(part) for part in fault["loc"] if not str(part).startswith("<") and "[" not in str(part)]
     key = ".".join(path)
     if fault["type"] == "extra_forbidden":
@@ -135,20 +143,25 @@ def _explain(model: type[BaseModel], fault: ErrorDetails) -> str:
         return f"`{key}` is missing."
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"]).rstrip(".")
-        return f"{f'`{key}`: ' if key else ''}{cause}{'' if cause.endswith('?') else '.'}"
+        sentence = cause if cause.endswith("?") else f"{cause}."
+        return f"`{key}`: {sentence}" if key else sentence
     cause = "must be a section of keys" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
     return f"`{key}` is {repr(fault['input'])[:60]}, but {cause[0].lower()}{cause[1:]}."
 
 
 def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:
-    models = [model]
-    for part in path:  # A part that is no field is the user's own name for an entry.
-        found = [field for model in models for name, field in model.model_fields.items() if part in (name, field.alias)]
-        models = [inner for field in found for inner in _models_in(field.annotation)] if found else models
-    return [field.alias or name for model in models for name, field in model.model_fields.items()]
+    """List the keys that the section at this path may have."""
+    fields = list(model.model_fields.items())
+    for part in path:
+        annotations = [field.annotation for name, field in fields if part in (name, field.alias)]
+        if annotations:  # A part that is no field is the user's own name for an entry.
+            models = [inner for annotation in annotations for inner in _models_in(annotation)]
+            fields = [entry for inner in models for entry in inner.model_fields.items()]
+    return [field.alias or name for name, field in fields]
 
 
 def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    """Yield the classes of settings in a type annotation, however deep in unions, containers and aliases."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(getattr(annotation, "__value__", annotation)):

@@ -46,7 +46,7 @@ from bayesdis.studies.core.sources.walks import Walked, departures, refuse_earli
 
 @dataclass(frozen=True)
 class Rate:
-    """`values` is (row, age), or has one row or one column for all."""
+    """A rate or a proportion by age. `values` is (row, age), or has one row or one column for all."""
 
     values: Array
     sources: list[str]  # the keys of `Draws.used` that it rests on
@@ -54,24 +54,29 @@ class Rate:
 
 
 class RateSource(ABC):
+    """Where one rate or proportion comes from."""
+
     @abstractmethod
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        """At whole ages. `labels` are the stratum, the year and any other column that a formula needs."""
+        """Give the rate at whole ages. `labels` are the stratum, the year and any other column that a formula needs."""
 
     def jobs(self, by: Sequence[str], strata: Sequence[Stratum], supplied: Sequence[str] = ()) -> list[Job]:
-        """The fits that it needs. `supplied` are the columns that the kind fills in, beside `by`, age and year."""
+        """List the fits that it needs. The kind fills in the `supplied` columns, beside `by`, age and year."""
         return []
 
     def conventions(self) -> list[str]:
+        """State what it assumes, as sentences."""
         return []
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
-        """The last age that its data speak of."""
+        """Give the last age that its data cover."""
         return limits.AGE
 
 
 @dataclass(frozen=True)
 class Assumed(RateSource):
+    """A number or a distribution, the same at every age."""
+
     name: str
     given: Value
     place: str  # in the study file
@@ -83,7 +88,7 @@ class Assumed(RateSource):
 
 @dataclass(frozen=True)
 class Tabled(RateSource):
-    """Known rates. A band's holds through it."""
+    """A table of known rates, each constant through its band of ages."""
 
     table: pd.DataFrame
 
@@ -97,7 +102,7 @@ class Tabled(RateSource):
 
 @dataclass(frozen=True)
 class Drawn(RateSource):
-    """The user's own posterior draws. A band's hold through it."""
+    """The user's own posterior draws, each constant through its band of ages."""
 
     name: str
     table: pd.DataFrame
@@ -124,6 +129,8 @@ class Drawn(RateSource):
 
 @dataclass(frozen=True)
 class Regressed(RateSource):
+    """A regression on a table of counts. `lived` weighs the ages of its open and wide bands."""
+
     name: str
     section: RegressionSection
     table: pd.DataFrame
@@ -140,13 +147,13 @@ class Regressed(RateSource):
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
         model = self._fitted(draws)
-        weighted = model.bands.cells.get(WEIGHTING, pd.Series()).eq("lived").any()
-        return int(
-            model.bands.cells["age"].max() if weighted else last_ages(model.rows, self.section.open_band_end).max()
-        )
+        cells = model.bands.cells
+        if WEIGHTING in cells and (cells[WEIGHTING] == "lived").any():
+            return int(cells["age"].max())
+        return int(last_ages(model.rows, self.section.open_band_end).max())
 
     def jobs(self, by: Sequence[str], strata: Sequence[Stratum], supplied: Sequence[str] = ()) -> list[Job]:
-        if self._walks:  # All years are one fit.
+        if self._is_forecast:  # All years are one fit.
             by = [name for name in by if name != "year"]
             strata = [_undated(stratum) for stratum in strata]
         check_predictable(self.name, self.table, self.formula, strata, ["age", "year", *supplied])
@@ -158,56 +165,69 @@ class Regressed(RateSource):
         return cast(Regression, _model(draws, self.name))
 
     @property
-    def _walks(self) -> bool:
+    def _is_forecast(self) -> bool:
         return isinstance(self.section, ProportionSection) and self.section.forecast is not None
 
     def conventions(self) -> list[str]:
         name = self.name
         section = self.section
-        found = [f"The formula for {name} is {self.formula}."]
-        if self._walks:
-            found.append(
+        sentences = [f"The formula for {name} is {self.formula}."]
+        if self._is_forecast:
+            sentences.append(
                 f"The logit of {name} follows a random walk with drift from survey to survey, and on beyond the last. "
                 "The frequentist estimate is its central path. A change in the questionnaire is read as a real step."
             )
         elif section.formula is None and "year" in variables(self.formula):
-            found.append(f"In the posterior of {name}, years may depart from the line if the yearly totals ask for it.")
+            sentences.append(
+                f"In the posterior of {name}, years may depart from the line if the yearly totals ask for it."
+            )
         if section.pool:
             pooled = listing(section.pool)
-            found.append(f"In {name} the posterior partially pools {pooled}; the frequentist fit does not.")
-        if (effect := section.design_effect) != 1:
-            found.append(f"Counts in {name} are divided by a design effect of {effect:g}, on both sides.")
-        return found + self._of_ages() if "age" in variables(self.formula) and "age_end" in self.table else found
+            sentences.append(f"In {name} the posterior partially pools {pooled}; the frequentist fit does not.")
+        if section.design_effect != 1:
+            effect = section.design_effect
+            sentences.append(f"Counts in {name} are divided by a design effect of {effect:g}, on both sides.")
+        if "age" in variables(self.formula) and "age_end" in self.table:
+            sentences += self._age_conventions()
+        return sentences
 
-    def _of_ages(self) -> list[str]:
+    def _age_conventions(self) -> list[str]:
         name = self.name
         end = self.section.open_band_end
-        found = []
+        sentences = []
         rows = self.table[self.table["age_end"] > self.table["age"]]
-        bands = Bands.fitted(rows, end, self.lived) if len(rows) else None
-        lived = np.bincount(bands.owner, bands.cells[WEIGHTING] == "lived") > 0 if bands else np.zeros(0, bool)
+        lived = np.zeros(0, bool)  # by band: its ages are weighted by the years lived
+        if len(rows):
+            bands = Bands.fitted(rows, end, self.lived)
+            lived = np.bincount(bands.owner, bands.cells[WEIGHTING] == "lived") > 0
+
         if lived.any():
-            found.append(
+            sentences.append(
                 f"An open band in {name}, or one of over {OPEN_BAND_YEARS} years, is fitted as the mean over its ages, "
                 "weighted by the years lived at each: by the population, or else the life table, or else the model."
             )
         if not lived.all():
-            found.append(
-                f"A{'ny other' * bool(lived.any())} band in {name} is fitted as the plain mean over its single ages."
-            )
-        if (is_open := np.isinf(rows["age_end"].to_numpy())).any():
-            span = "run to the end of life" if lived[is_open].all() else f"span {OPEN_BAND_YEARS} years"
-            span = span if end is None else f"end at {end}"
-            found.append(f"The open band in {name} is taken to {span} (key `open_band_end`).")
+            which = "Any other" if lived.any() else "A"
+            sentences.append(f"{which} band in {name} is fitted as the plain mean over its single ages.")
+
+        is_open = np.isinf(rows["age_end"].to_numpy())
+        if is_open.any():
+            if end is not None:
+                span = f"end at {end}"
+            elif lived[is_open].all():
+                span = "run to the end of life"
+            else:
+                span = f"span {OPEN_BAND_YEARS} years"
+            sentences.append(f"The open band in {name} is taken to {span} (key `open_band_end`).")
         if self.section.age_basis == "reached":
-            found.append(f"Ages in {name} are those reached during the year, half a year less than completed ones.")
-        return found
+            sentences.append(f"Ages in {name} are those reached during the year, half a year less than completed ones.")
+        return sentences
 
 
 def rate_source(
     inputs: Given, name: str, section: RegressionSection, formula: str | None, family: Family
 ) -> RateSource:
-    """Of the study's table of this name: the user's draws, a regression, or with no formula its known rates."""
+    """Choose the source for the study's table of this name: the user's draws, a regression, or its known rates."""
     table = inputs.tables[name]
     if section.draws is not None:
         return Drawn(name, table)
@@ -217,7 +237,7 @@ def rate_source(
 
 
 def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[str]]:
-    """A fit's values (row, row of `rows`) in any years, and the keys of `Draws.used` that they rest on."""
+    """Predict a fit's values (row, row of `rows`) in any years, with the keys of `Draws.used` that they rest on."""
     model = _model(draws, name)
     if not isinstance(model, Yearly):
         fit = draws.fit(name)
@@ -228,7 +248,7 @@ def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[
     if isinstance(model, Walking):
         walked = Walked.of(draws, name)
         fit = walked.fit
-        (k, sources) = walked.index(years)
+        k, sources = walked.index(years)
     else:
         fit = draws.fit(name)
         k, sources = departures(model, fit, years, draws)
@@ -236,16 +256,18 @@ def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[
 
 
 def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tuple[pd.DataFrame, Array]:
-    """A stratum's rows, and the position among them of each age."""
+    """Select a stratum's rows, and find the position among them of each age."""
     rows = one_schedule(table, labels)
     refuse_overlap(rows)
-    if (missing := (position := band_at(rows, ages)) < 0).any():
+    position = band_at(rows, ages)
+    missing = position < 0
+    if missing.any():
         raise InputError(f"{origin(rows)}: has no {what} for ages {spans(ages[missing])}. Extend it, or narrow `ages`.")
     return rows, position
 
 
 def _oldest(table: pd.DataFrame, labels: Labels) -> int:
-    """The last age of a stratum's rows, or the first of its open band."""
+    """Give the last age of a stratum's rows, or the first of its open band."""
     return int(last_ages(one_schedule(table, labels), open_end=0).max())
 
 
@@ -254,17 +276,18 @@ def _undated(stratum: Stratum) -> Stratum:
 
 
 def _model(draws: Draws, name: str) -> Model:
-    """That of the fit which serves the stratum, without counting the fit as used."""
-    return next(m for m, fit in draws.fits if fit.name == name and fit.stratum.items() <= draws.stratum.items())
+    """Find the model of the fit that serves the stratum, without counting the fit as used."""
+    stratum = draws.stratum.items()
+    return next(model for model, fit in draws.fits if fit.name == name and fit.stratum.items() <= stratum)
 
 
 def grid(labels: Labels, ages: Array) -> pd.DataFrame:
-    """Rows to predict: one for each age, with constant labels."""
+    """Make the rows to predict: one for each age, with constant labels."""
     return pd.DataFrame({**{name: value for name, value in labels.items() if value is not None}, "age": ages})
 
 
 def outside(rows: pd.DataFrame, ages: Array, year: int | None = None) -> Array:
-    """Which ages lie beyond the rows that a model was fitted to. All do, if its year does."""
+    """Flag the ages that lie beyond the rows that a model was fitted to. All do, if its year does."""
     beyond = np.zeros(len(ages), dtype=bool)
     if "age" in rows:
         beyond = (ages < rows["age"].min()) | (ages >= rows["age_end"].max() + 1)
