@@ -21,20 +21,18 @@ def read_amounts(source: Source, name: str, parts: Sequence[str], labels: Sequen
     sheet = opened.sheets[0]
     absent = {bare(part): part for part in parts if not opened.has(part)}
     taken = {position for positions in sheet.found.values() for position in positions}
-    spare = [heading.title for position, heading in enumerate(sheet.headings) if position not in taken]
+    unused = [heading.title for position, heading in enumerate(sheet.headings) if position not in taken]
     if not any(map(opened.has, parts)):
         raise InputError(
-            f"{sheet.grid.place}: has no column of amounts. Its other columns are {listing(spare) or 'none'}, and "
+            f"{sheet.grid.place}: has no column of amounts. Its other columns are {listing(unused) or 'none'}, and "
             f'those that {name} can use are {listing(parts, 20)}. Map one with columns = {{ {parts[0]} = "..." }}.'
         )
+
     table = opened.read()
-    misspelt = [
-        AMOUNT_COLUMN_MISSPELT.warning(
-            sheet.grid.file,
-            f"the column '{title}' was not used, and there is none for {absent[near]}.",
-            f'If it is meant, write columns = {{ {absent[near]} = "{title}" }}.',
-        )
-        for title in spare
-        for near in difflib.get_close_matches(bare(title), absent, 1, ALIKE)
-    ]
+    misspelt = []
+    for title in unused:
+        for near in difflib.get_close_matches(bare(title), absent, 1, ALIKE):
+            cause = f"the column '{title}' was not used, and there is none for {absent[near]}."
+            mend = f'If it is meant, write columns = {{ {absent[near]} = "{title}" }}.'
+            misspelt.append(AMOUNT_COLUMN_MISSPELT.warning(sheet.grid.file, cause, mend))
     return in_bands(replace(table, frame=as_text(table.frame), notes=(*table.notes, *misspelt)), source, labels)

@@ -36,44 +36,50 @@ class Bands:
     def of(
         cls, rows: pd.DataFrame, open_end: int | None = None, weigh: Callable[[Array], Array] = np.ones_like
     ) -> "Bands":
-        """The single ages of each row. `open_end` is as in `last_ages`, and `weigh` gives the people at any ages."""
+        """Split each row into single ages. `open_end` is as in `last_ages`, and `weigh` gives the people by age."""
         widths = last_ages(rows, open_end) - rows["age"].to_numpy(dtype=int) + 1
         owner = np.repeat(np.arange(len(rows)), widths)
         ages = rows["age"].to_numpy()[owner] + np.arange(len(owner)) - (widths.cumsum() - widths)[owner]
-        return cls(rows.iloc[owner].assign(age=ages, age_end=ages).reset_index(drop=True), owner, 1.0 * weigh(ages))
+        cells = rows.iloc[owner].assign(age=ages, age_end=ages).reset_index(drop=True)
+        return cls(cells, owner, 1.0 * weigh(ages))
 
     @classmethod
     def fitted(
         cls, rows: pd.DataFrame, open_end: int | None = None, lived: YearsLived | None = None, reached: bool = False
     ) -> "Bands":
-        """The single ages at which a formula is fitted: open and wide bands by the years lived, others evenly.
+        """Split rows into the ages at which a formula is fitted. Open and wide bands are weighted by years lived.
 
         An open band runs to the end of life, unless `open_end` ends it. The cells' WEIGHTING says what was done.
         If ages are those `reached` during the year, each is half of two completed ages.
         """
         wide = rows[BY_YEARS_LIVED].eq(True).to_numpy() if BY_YEARS_LIVED in rows else np.zeros(len(rows), bool)
         starts = rows["age"].to_numpy(dtype=int)
-        given = rows["age_end"].to_numpy()
+        is_open = np.isinf(rows["age_end"].to_numpy())
         ends = last_ages(rows, open_end)
+
         weights = {}
-        for row, years in zip(np.flatnonzero(wide), lived(rows[wide]) if lived and wide.any() else (), strict=False):
-            to_the_end = np.isinf(given[row]) and open_end is None
-            own = years[starts[row] : None if to_the_end else ends[row] + 1]
-            if np.isfinite(own).all() and own.sum() > 0:
+        if lived and wide.any():
+            for row, years_by_age in zip(np.flatnonzero(wide), lived(rows[wide]), strict=False):
+                to_the_end = is_open[row] and open_end is None
+                stop = None if to_the_end else ends[row] + 1
+                years = years_by_age[starts[row] : stop]
+                if not (np.isfinite(years).all() and years.sum() > 0):
+                    continue
                 if to_the_end:  # The few years beyond count at the last age, as they do in a projection.
-                    kept = int((own[::-1].cumsum() > NEGLIGIBLE * own.sum()).sum())
-                    own = np.append(own[: kept - 1], own[kept - 1 :].sum())
+                    kept = int((years[::-1].cumsum() > NEGLIGIBLE * years.sum()).sum())
+                    years = np.append(years[: kept - 1], years[kept - 1 :].sum())
                     ends[row] = starts[row] + kept - 1
-                weights[row] = np.maximum(own / own.sum(), 1e-12)
-        how = np.where(wide & np.isinf(given) & (open_end is None), "guessed", "even")
-        how[list(weights)] = "lived"
-        bands = cls.of(rows.assign(age_end=ends, **{WEIGHTING: how}))
-        for row, own in weights.items():
+                weights[row] = np.maximum(years / years.sum(), 1e-12)
+        weighting = np.where(wide & is_open & (open_end is None), "guessed", "even")
+        weighting[list(weights)] = "lived"
+        bands = cls.of(rows.assign(age_end=ends, **{WEIGHTING: weighting}))
+        for row, shares in weights.items():
             first = np.searchsorted(bands.owner, row)
-            bands.people[first : first + len(own)] = own
+            bands.people[first : first + len(shares)] = shares
         return bands._half_a_year_younger() if reached else bands
 
     def _half_a_year_younger(self) -> "Bands":
+        """Split each age reached, x, equally between the completed ages x − 1 and x."""
         cell = np.repeat(np.arange(len(self.owner)), 2)
         ages = np.maximum(self.cells["age"].to_numpy()[cell] - np.tile([1, 0], len(self.owner)), 0)
         cells = self.cells.iloc[cell].assign(age=ages, age_end=ages).reset_index(drop=True)
@@ -81,11 +87,11 @@ class Bands:
 
     @classmethod
     def whole(cls, rows: pd.DataFrame) -> "Bands":
-        """Each row as one cell, for a model in which age plays no part."""
+        """Take each row as one cell, for a model in which age plays no part."""
         return cls(rows, np.arange(len(rows)), np.ones(len(rows)))
 
     def keeping(self, rows: Array) -> "Bands":
-        """For the rows that a mask marks."""
+        """Keep the rows that a mask marks, with their cells."""
         kept = rows[self.owner]
         return Bands(self.cells[kept], np.unique(self.owner[kept], return_inverse=True)[1], self.people[kept])
 
@@ -107,25 +113,26 @@ class Bands:
         return len(self.owner) == self.owner[-1] + 1
 
     def mean(self, values: Array) -> Array:
-        """Each row's mean, of values by cell on the last axis."""
+        """Average values (..., cell) within each row, giving (..., row)."""
         positions, shares = self.padded
         return (values[..., positions] * shares).sum(axis=-1)
 
     def at(self, ages: Array) -> Array:
-        """The shares as (row, age), for ages that take in every cell."""
+        """Return the shares as (row, age). `ages` must include every cell's age."""
         shares = np.zeros((self.owner[-1] + 1, len(ages)))
         np.add.at(shares, (self.owner, np.searchsorted(ages, self.cells["age"])), self.shares)
         return shares
 
 
 def unweighed_warnings(bands: Bands) -> list[Finding]:
-    """For an open band that starts young, and had nothing to weigh its ages by."""
+    """Warn of an open band that starts young, and had no life table by which to weight its ages."""
     if WEIGHTING not in bands.cells:
         return []
     guessed = bands.cells[WEIGHTING].to_numpy() == "guessed"
     starts = bands.cells["age"][guessed].groupby(bands.owner[guessed]).min()
     if not (starts < OLD).any():
         return []
+
     cause = (
         f"its open band, from age {spans(starts[starts < OLD])}, is fitted as the plain mean of its first "
         f"{OPEN_BAND_YEARS} years, since no table says how many are alive at each later age. If many are older, the "
@@ -152,17 +159,17 @@ def is_wide(rows: pd.DataFrame) -> Array:
 
 
 def band_middle(rows: pd.DataFrame) -> pd.Series:
-    """Where to draw each band on an axis of age."""
+    """Return each band's middle age, at which it is drawn."""
     return (rows["age"] + last_ages(rows)) / 2
 
 
 def row_labels(rows: pd.DataFrame, columns: Sequence[str] = ()) -> list[str]:
-    """Such as `65-69, male, 2019`: each row's ages, and its value in those of `columns` that vary. No two are alike."""
+    """Label each row uniquely by its ages and those of `columns` that vary, as in `65-69, male, 2019`."""
     parts = [[band_label(*band) for band in rows[["age", "age_end"]].to_numpy()]] if "age_end" in rows else []
     for name in dict.fromkeys([*columns, "sex", "year"]):
         if name != "age" and name in rows and rows[name].nunique() > 1:
             parts.append(rows[name].astype(str).tolist())
-    labels = pd.Series([", ".join(own) for own in zip(*parts, strict=True)] or ["row"] * len(rows))
+    labels = pd.Series([", ".join(words) for words in zip(*parts, strict=True)] or ["row"] * len(rows))
     repeat = labels.groupby(labels).cumcount() + 1
     return labels.where(~labels.duplicated(keep=False), labels + " (" + repeat.astype(str) + ")").tolist()
 

@@ -35,15 +35,20 @@ def read_proportions(
     """
     if has_draws(source):
         return read_draws(source, name, labels, "prevalence")
+
     columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
     opened = open_survey(source, name, columns)
     sized = opened.has("total") or opened.has("prevalence") or (isinstance(source, ShareKeys) and source.total)
-    table = (_from_people if opened.has("cases") and not sized else _from_cells)(opened, name, columns)
+    if opened.has("cases") and not sized:
+        table = _from_people(opened, name, columns)
+    else:
+        table = _from_cells(opened, name, columns)
     if opened.has("cases") and opened.has("total"):
-        single = are_single(table.frame, "total", "cases")
-        table = (
-            _from_people(opened, name, columns) if single else check_weighted_counts(table, source, "cases", "total")
-        )
+        if are_single(table.frame, "total", "cases"):
+            table = _from_people(opened, name, columns)
+        else:
+            table = check_weighted_counts(table, source, "cases", "total")
+
     notes = list(table.notes)
     frame = institutions.checked(table.frame, source, name, notes, "cases")
     if OUTSIDE in frame and fitted_as(source) == "curve":  # A formula, or a band, is corrected after its fit.
@@ -66,6 +71,7 @@ def read_events(
         table = read_exposed(source, name, columns)
     else:
         table = read_unweighted(open_table(source, name, replace(columns, numbers=[*numbers, "weight"])), columns)
+
     frame = table.frame
     refuse_negative(frame, *numbers)
     refuse(
@@ -79,26 +85,32 @@ def read_events(
 
 
 def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
+    """Read a table with a row for each cell, of counts or of shares with their precision."""
     source = opened.request.source
     precision = published.sized_by(opened, counted=opened.has("total"))
-    stated = ("prevalence" in source.picks and "cases" not in source.picks) or precision is not None
-    measure = "prevalence" if opened.has("prevalence") and (stated or not opened.has("cases")) else "cases"
-    shown = "total" if opened.has("total") else "prevalence"
+    prefers_prevalence = ("prevalence" in source.picks and "cases" not in source.picks) or precision is not None
+    measure = "prevalence" if opened.has("prevalence") and (prefers_prevalence or not opened.has("cases")) else "cases"
+    size_column = "total" if opened.has("total") else "prevalence"
+
     if not opened.has(measure) or not (opened.has("total") or measure == "cases" or precision is not None):
         advice = "Give cases and total, prevalence and total, or a row per person with cases 0 or 1."
         if opened.has(measure) and isinstance(source, ShareKeys):
-            refuse_design(opened, shown)
+            refuse_design(opened, size_column)
             advice = published.ADVICE
         raise opened.lacks("total" if opened.has(measure) else "cases", advice)
-    refuse_design(opened, shown)
+    refuse_design(opened, size_column)
     if opened.has("weight") and "weight" not in columns.covariates and precision is None:
         raise InputError(
-            f"{opened.sheets[0].grid.place}: has both weight and {shown}. Weights go with a row per person; for "
+            f"{opened.sheets[0].grid.place}: has both weight and {size_column}. Weights go with a row per person; for "
             "counts, write columns = { weight = false } and set design_effect."
         )
-    numbers = [measure, *[OUTSIDE] * (OUTSIDE not in columns.names and opened.has(OUTSIDE))]
+
+    numbers = [measure]
+    if OUTSIDE not in columns.names and opened.has(OUTSIDE):
+        numbers.append(OUTSIDE)
     if precision is not None:
-        numbers += ["total"] * (measure == "cases" and opened.has("total"))
+        if measure == "cases" and opened.has("total"):
+            numbers.append("total")
         table = published.read_published(opened, name, replace(columns, numbers=numbers), precision)
     elif opened.has("total"):
         table = opened.read(replace(columns, numbers=[*numbers, "total"]))
@@ -108,6 +120,7 @@ def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
 
 
 def _as_counts(frame: pd.DataFrame) -> pd.DataFrame:
+    """Check `cases` and `total`, working the cases out from `prevalence` if need be."""
     refuse_negative(frame, "cases", "total")
     if "cases" not in frame:
         check_shares(frame)
@@ -123,6 +136,7 @@ def _as_counts(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
+    """Count a table with a row per person into cells of `cases` and `total`."""
     people = Respondents.read(opened, name, columns, ["cases"])
     cases = people.frame["cases"].to_numpy()
     refuse(
@@ -134,6 +148,7 @@ def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
             "For other codes, write such as recode = { cases = { 2 = 0 } }, or use `omit`"
         ),
     )
+
     curve = fitted_as(opened.request.source) == "curve"
     apart = [label for label in columns.labels if label not in columns.covariates]
     table, counts = people.count(cases.astype(int), 2, apart if curve else None)

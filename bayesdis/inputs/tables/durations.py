@@ -19,7 +19,7 @@ NEAR = 0.001  # years; 0.0833 is a month
 
 
 def whole_months(years: float) -> float:
-    """The nearest whole number of months, in years.
+    """Round a duration in years to a whole number of months, or raise ValueError if it is not near one.
 
     >>> whole_months(0.0833) == 1 / 12
     True
@@ -33,18 +33,23 @@ def whole_months(years: float) -> float:
 def by_duration(
     source: Source, read: Callable[[Source], Table], labels: Sequence[str] = (), known: bool = False
 ) -> Table:
-    """Read a table, with its `duration` as the edges of bands. One of `known` rates with a single duration has none."""
+    """Read a table, with `duration` as the start of each band, in years since entry to the state.
+
+    A table of `known` rates with a single duration loses the column.
+    """
     pick = source.picks.get(DURATION)
     scale = 1.0
     if pick and pick.scale:  # `read` takes the column as a label, which has no scale.
         scale = pick.scale
         columns = {**source.columns, DURATION: pick.model_copy(update={"scale": None})}
         source = source.model_copy(update={"columns": columns})
+
     table = read(source)
     frame = table.frame
     notes = table.notes
     if DURATION not in frame or (known and frame[DURATION].nunique() < 2):
         return replace(table, frame=frame.drop(columns=DURATION, errors="ignore"))
+
     years = scale * pd.to_numeric(frame[DURATION].astype(object), errors="coerce")
     refuse(
         frame,
@@ -54,6 +59,7 @@ def by_duration(
             "labels their numbers in `recode`, and other units a `scale` in `columns`"
         ),
     )
+
     nearest = (years * MONTHS).round() / MONTHS
     refuse(
         frame.assign(_nearest=nearest),
@@ -63,6 +69,7 @@ def by_duration(
             f"{row['_nearest']:.4g}. Regroup the bands, or write the edge as that"
         ),
     )
+
     frame = frame.assign(**{DURATION: nearest})
     shortest = nearest.groupby(schedule_numbers(frame, labels)).transform("min") if known else nearest.min()
     refuse(
@@ -73,7 +80,9 @@ def by_duration(
             "the start of its band, in years since entry to the state"
         ),
     )
-    if scale == 1 and nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all() and np.diff(np.unique(nearest)).max() > 5:
+
+    large_and_whole = nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all()
+    if scale == 1 and large_and_whole and np.diff(np.unique(nearest)).max() > 5:
         cause = f"its durations are whole numbers up to {nearest.max():g}, and were read as years."
         mend = 'If they are months, write columns = { duration = { column = "duration", scale = 0.0833333 } }.'
         notes = (*notes, DURATIONS_LOOK_LIKE_MONTHS.warning(origin(frame), cause, mend))

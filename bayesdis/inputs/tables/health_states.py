@@ -23,7 +23,7 @@ HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # 
 
 
 def answers(frame: pd.DataFrame, name: str) -> Array:
-    """A yes-or-no column as 0 and 1, with NaN for a blank."""
+    """Parse a yes-or-no column as 0 and 1, with NaN for a blank."""
     codes, cells = pd.factorize(frame[name])
     known = ANSWERS | {"0": 0.0, "1": 1.0}
     values = np.array([*(known.get(fold(cell), -1.0) for cell in cells), np.nan])[codes]
@@ -37,13 +37,13 @@ def answers(frame: pd.DataFrame, name: str) -> Array:
 
 
 def with_conditions(table: Table) -> Table:
-    """The same table, with `sick` and `disabled` as 0 and 1 where it has them."""
+    """Parse `sick` and `disabled` as 0 and 1, where the table has them."""
     frame = table.frame
     return replace(table, frame=frame.assign(**{name: answers(frame, name) for name in CONDITIONS if name in frame}))
 
 
 def health_state(rows: pd.DataFrame) -> Array:
-    """Each row's position in HEALTH_STATES."""
+    """Return each row's position in HEALTH_STATES."""
     for name in CONDITIONS:
         if name not in rows or not rows[name].isin([0, 1]).all():
             raise InputError(f"The rows need a column '{name}' of 0 and 1, to say which health state is meant.")
@@ -62,10 +62,12 @@ def read_state_counts(
     opened = open_survey(source, name, columns)
     if not opened.has("count"):
         return in_bands(_from_people(opened, name, columns), source, labels)
+
     refuse_design(opened, "count")
     table = with_conditions(read_unweighted(opened, replace(columns, numbers=["count"])))
     if are_single(table.frame, "count") and table.frame.drop(columns="_row").duplicated().any():
         return in_bands(_from_people(opened, name, columns), source, labels)
+
     refuse_negative(table.frame, "count")
     if not table.frame["count"].any():
         raise InputError(f"{origin(table.frame)}: every count is zero.")
@@ -73,10 +75,11 @@ def read_state_counts(
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:
+    """Count a table with a row per person by health state."""
     people = Respondents.read(opened, name, columns, list(CONDITIONS))
     state = (answers(people.frame, "sick") + 2 * answers(people.frame, "disabled")).astype(int)
-    # A default formula may fit several strata together, so only the study's own says which are apart.
-    own = getattr(opened.request.source, "formula", None)
-    apart = [label for label in columns.labels if label not in columns.covariates and (own or label == "disease")]
+    # A default formula may fit several strata together, so only one that is given says which are apart.
+    formula = getattr(opened.request.source, "formula", None)
+    apart = [label for label in columns.labels if label not in columns.covariates and (formula or label == "disease")]
     table, state = people.count_by_answer(state, len(HEALTH_STATES), apart if people.design else None)
     return replace(table, frame=table.frame.assign(sick=state % 2.0, disabled=state // 2.0))

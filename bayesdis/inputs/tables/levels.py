@@ -34,9 +34,12 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
     measures = [name for name in NUMBERS if name != "weight" and opened.has(name)]
     if measures:
         refuse_design(opened, measures[0])
-    table = _read_cells(opened, columns) if measures else _from_people(opened, columns, levels)
+        table = _read_cells(opened, columns)
+    else:
+        table = _from_people(opened, columns, levels)
     if "count" in measures:
         table = check_weighted_counts(table, source, "count")
+
     frame = as_text(table.frame)
     notes = list(table.notes)
     refuse_negative(frame, *NUMBERS)
@@ -47,12 +50,14 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
         notes.append(
             LEVELS_SEXES_POOLED.note(origin(frame), "sex is not in `by`, so men and women are counted together.")
         )
+
     band = [name for name in dict.fromkeys([*by, "sex", "year", "age", "age_end"]) if name in frame]
     if measures:
         frame = _from_cells(frame, band, levels, notes)
     frame = institutions.checked(frame, source, "prevalence", notes, f"'{levels[-1]}'")
     if OUTSIDE in frame:
         frame = _with_institutions(frame, band, levels[-1])
+
     schedule = band[:-2]
     for _, rows in frame.groupby(schedule) if schedule else [((), frame)]:
         refuse_overlap(rows.drop_duplicates(band).sort_values("age", kind="stable"))
@@ -61,7 +66,7 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
 
 
 def by_band(frame: pd.DataFrame, levels: Sequence[str]) -> tuple[pd.DataFrame, Array]:
-    """The bands that hold anyone, in order of age, and their counts as (band, level)."""
+    """Return the bands that hold anyone, in order of age, and their counts as (band, level)."""
     keys = [name for name in ("age", "age_end", "year") if name in frame]
     informative(frame, "count")
     counts = frame.groupby([*keys, "level"])["count"].sum().unstack(fill_value=0.0)
@@ -74,6 +79,7 @@ def band_of(row: pd.Series) -> str:
 
 
 def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], notes: list[Finding]) -> pd.DataFrame:
+    """Give each row a `count`, check the counts against any totals, and add the first level if it is left out."""
     if "weight" in frame:
         raise InputError(f"{origin(frame)}: has both weights and counts. Weights go with a row per person.")
     frame = frame.assign(count=_counts(frame))
@@ -85,6 +91,7 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
             "in `by` or filter it with `where`"
         ),
     )
+
     groups = frame.assign(_able=frame["level"] == levels[0]).groupby(band)
     has_able = groups["_able"].transform("any")
     listed = groups["count"].transform("sum")
@@ -99,6 +106,7 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
             )
         )
         groups = frame.groupby(band)
+
     if "total" in frame:
         left = frame["total"] - listed
         refuse(frame, groups["total"].transform("nunique") > 1, lambda row: f"age {band_of(row)} has several totals")
@@ -110,16 +118,19 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
             ),
         )
         able = frame.assign(level=levels[0], count=left.clip(lower=0))[~has_able].drop_duplicates(band)
-        notes += [
-            LEVELS_COMPLETED.note(origin(frame), f"'{levels[0]}' is what the other levels leave of each total.")
-        ] * bool(len(able))
+        if len(able):
+            cause = f"'{levels[0]}' is what the other levels leave of each total."
+            notes.append(LEVELS_COMPLETED.note(origin(frame), cause))
         frame = pd.concat([frame, able], ignore_index=True)
-    if absent := [level for level in levels if level not in set(frame["level"])]:
+
+    absent = [level for level in levels if level not in set(frame["level"])]
+    if absent:
         mend = "Add its rows, or a column total" if absent == [levels[0]] else "Add rows of zero, or mend `levels`"
         raise InputError(f"{origin(frame)}: has no row for {listing(absent)}, which `levels` names. {mend}.")
     if "total" not in frame:
         refuse(frame, ~has_able, lambda row: f"age {band_of(row)} has no row for '{levels[0]}', and no total")
-    if missing := groups.ngroups * len(levels) - len(frame):
+    missing = groups.ngroups * len(levels) - len(frame)
+    if missing:
         notes.append(
             LEVELS_COMPLETED.note(origin(frame), f"{missing:,} pairs of band and level have no row, and count as zero.")
         )
@@ -127,26 +138,27 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
 
 
 def _counts(frame: pd.DataFrame) -> pd.Series:
+    """Return each row's number of people, as given or as prevalence times total."""
     if "count" in frame or "cases" in frame:
         return frame["count" if "count" in frame else "cases"]
     if "prevalence" not in frame or "total" not in frame:
+        advice = f" {published.ADVICE}" if "prevalence" in frame else ""
         raise InputError(
             f"{origin(frame)}: has no column 'count'. Give count, prevalence and total, or a row per person. "
-            'To use another column, write columns = { count = "..." }.'
-            + f" {published.ADVICE}"
-            * ("prevalence" in frame)
+            f'To use another column, write columns = {{ count = "..." }}.{advice}'
         )
     check_shares(frame)
     return frame["prevalence"] * frame["total"]
 
 
 def _read_cells(opened: Opened, columns: Columns) -> Table:
-    """The rows as they are given, with a `total` if something stands in for it."""
+    """Read the rows as they are given, with a `total` if something stands in for it."""
     counts = [name for name in ("count", "cases") if opened.has(name)]
-    outside = [OUTSIDE] * (OUTSIDE not in columns.names and opened.has(OUTSIDE))
+    outside = [OUTSIDE] if OUTSIDE not in columns.names and opened.has(OUTSIDE) else []
     precision = published.sized_by(opened, counted=bool(counts) or opened.has("total"))
     if precision is None or not opened.has("prevalence"):
         return opened.read(replace(columns, numbers=[*NUMBERS, *outside]))
+
     table = published.read_published(
         opened, "prevalence", replace(columns, numbers=["prevalence", *outside]), precision
     )
@@ -164,7 +176,7 @@ def _refuse_unknown(frame: pd.DataFrame, levels: Sequence[str]) -> None:
 
 
 def _with_institutions(frame: pd.DataFrame, band: list[str], worst: str) -> pd.DataFrame:
-    """Each band keeps its size, and the share of it that is outside the survey moves to the worst level."""
+    """Move the share of each band that is outside the survey to the worst level. The band keeps its size."""
     refuse(
         frame,
         frame.groupby(band)[OUTSIDE].transform("nunique") > 1,
@@ -176,9 +188,10 @@ def _with_institutions(frame: pd.DataFrame, band: list[str], worst: str) -> pd.D
 
 
 def _from_people(opened: Opened, columns: Columns, levels: Sequence[str]) -> Table:
+    """Count a table with a row per person by band and level."""
     people = Respondents.read(opened, "prevalence", columns, ["level"])
     _refuse_unknown(people.frame, levels)
-    codes, found = distinct(people.frame["level"])
-    answer = np.array([levels.index(level) for level in found])[codes]
+    codes, labels = distinct(people.frame["level"])
+    answer = np.array([levels.index(level) for level in labels])[codes]
     table, answer = people.count_by_answer(answer, len(levels), [name for name in columns.labels if name != "level"])
     return replace(table, frame=table.frame.assign(level=np.array(levels)[answer]))

@@ -11,15 +11,24 @@ from bayesdis.checks.tables import AGES_REACHED_MOVED, LIFE_TABLE_COLUMN_INTERPR
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns, bare
-from bayesdis.inputs.cleaning.table import Table, as_text, open_table
+from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import to_completed_ages
 from bayesdis.inputs.tables.lives.open_band import in_life_bands, with_borrowed_deaths
 
 NUMBERS = ("qx", "mx", "lx", "Lx", "Tx", "ex", "ax", "deaths", "exposure")
-SPARE = ("Tx", "ex")  # a table can do without them, so cells that cannot be read there are no error
-PEOPLE = ("population", "person_years", "pyears", "pop", "Nx", "Ex", "Px", "at_risk")  # other names for the exposure
+OPTIONAL = ("Tx", "ex")  # a table can do without them, so cells that cannot be read there are no error
+EXPOSURE_NAMES = (
+    "population",
+    "person_years",
+    "pyears",
+    "pop",
+    "Nx",
+    "Ex",
+    "Px",
+    "at_risk",
+)  # other names for the exposure
 BY_AGE_REACHED = ("lx", "Lx", "Tx", "ex", "ax")  # columns that cannot be moved to completed ages
 NEEDS = "A life table needs a column qx, mx or lx, or deaths and exposure."
 COHORT_TABLE = "_cohort"  # a column that marks a table whose title says that it follows those born in one year
@@ -36,130 +45,147 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     table's own bands and states its own rules for them.
     """
     table = _read(source, labels)
-    frame = as_text(table.frame)
     notes = list(table.notes)
-    frame = _without_namesakes(frame, source, notes)
+    frame = _without_misnamed(as_text(table.frame), source, notes)
+    place = origin(frame)
     refuse_negative(frame, *NUMBERS)
     keys = [name for name in dict.fromkeys(["sex", "year", *labels]) if name in frame]
-    if "Lx" in frame and "lx" not in frame and (sign := _why_survivors(frame, keys)):
-        notes.append(
-            LIFE_TABLE_COLUMN_INTERPRETED.note(origin(frame), f"Lx {sign}, so it was read as the survivors, lx.")
-        )
+
+    if evidence := _why_survivors(frame, keys):
+        notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(place, f"Lx {evidence}, so it was read as the survivors, lx."))
         frame = frame.rename(columns={"Lx": "lx"})
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
     if not {"qx", "mx", "lx"} & set(frame):
-        raise InputError(f"{origin(frame)}: has no column 'qx'. {NEEDS}")
+        raise InputError(f"{place}: has no column 'qx'. {NEEDS}")
     _refuse_other_units(frame)
+
     measure = next(name for name in ("qx", "mx", "lx") if name in frame)
-    frame = frame.assign(_own_mx=True) if "mx" in frame else frame
-    groups = [_complete(rows) for rows in in_life_bands(list(_schedules(frame, keys)), notes)]
+    if "mx" in frame:
+        frame = frame.assign(_own_mx=True)
+    schedules = [_complete(rows) for rows in in_life_bands(list(_schedules(frame, keys)), notes)]
+
     if getattr(source, "age_basis", None) == "reached":
-        groups = [_at_completed_ages(rows) for rows in groups]
+        schedules = [_at_completed_ages(rows) for rows in schedules]
         measure = "mx" if measure == "mx" else "qx"
         frame = frame.drop(columns=list(BY_AGE_REACHED), errors="ignore")
-        notes.append(
-            AGES_REACHED_MOVED.note(
-                origin(frame), "its ages are those reached in the year, so rates were moved by half a year."
-            )
-        )
+        cause = "its ages are those reached in the year, so rates were moved by half a year."
+        notes.append(AGES_REACHED_MOVED.note(place, cause))
+
     if "deaths" in frame and not getattr(source, "forecast", None):
-        if _has_own_deaths(groups[0]) and not ("exposure" in frame and getattr(source, "uncertain", None)):
-            notes.append(
-                LIFE_TABLE_COLUMN_INTERPRETED.note(
-                    origin(frame), "its deaths are those of its own survivors, dx, and not counts."
-                )
-            )
-            groups = [rows.drop(columns="exposure", errors="ignore") for rows in groups]
+        stated_as_counts = "exposure" in frame and getattr(source, "uncertain", None)
+        if _has_own_deaths(schedules[0]) and not stated_as_counts:
+            cause = "its deaths are those of its own survivors, dx, and not counts."
+            notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(place, cause))
+            schedules = [rows.drop(columns="exposure", errors="ignore") for rows in schedules]
         elif "exposure" in frame or frame["deaths"].notna().all():
-            groups = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in groups]
-    completed = _with_ax_in_years(pd.concat(groups), notes)
-    by_rule = not {"Lx", "Tx", "ex", "ax"} & set(frame) and not {"qx", "mx"} <= set(frame)
-    if measure == "mx" and "ax" not in frame and not banded:
-        notes.append(
-            LIFE_TABLE_CONSTANT_HAZARD.note(
-                origin(frame), "death probabilities are 1 − exp(−mx), a constant hazard within each age."
-            )
-        )
-    if completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any() and by_rule and not banded:
-        notes.append(
-            LIFE_TABLE_CONSTANT_HAZARD.note(
-                origin(frame), "is abridged. Where single ages are needed, a band's hazard holds through it."
-            )
-        )
+            schedules = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in schedules]
+
+    completed = _with_ax_in_years(pd.concat(schedules), notes)
+    if not banded:
+        notes += _constant_hazard_notes(frame, completed, measure)
     return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(dict.fromkeys(notes)))
 
 
+def _constant_hazard_notes(frame: pd.DataFrame, completed: pd.DataFrame, measure: str) -> list[Finding]:
+    """Note where a constant hazard is assumed, because `frame` has no column that says when deaths fall."""
+    causes = []
+    if measure == "mx" and "ax" not in frame:
+        causes.append("death probabilities are 1 − exp(−mx), a constant hazard within each age.")
+
+    gives_years_lived = {"Lx", "Tx", "ex", "ax"} & set(frame) or {"qx", "mx"} <= set(frame)
+    abridged = completed["age_end"].sub(completed["age"]).between(1, limits.AGE).any()
+    if abridged and not gives_years_lived:
+        causes.append("is abridged. Where single ages are needed, a band's hazard holds through it.")
+    return [LIFE_TABLE_CONSTANT_HAZARD.note(origin(frame), cause) for cause in causes]
+
+
 def _read(source: Source, labels: Sequence[str]) -> Table:
+    """Read the table's columns as they stand, looking for the exposure under other names."""
     columns = Columns(["age"], NUMBERS, labels, may_be_blank=NUMBERS, lookup=True)
     opened = open_table(source, "life_table", columns)
-    if opened.has("deaths") and not opened.has("exposure") and "exposure" not in source.columns:
-        titles = {bare(heading.title): heading.title for sheet in opened.sheets for heading in sheet.headings}
-        # Beside survivors, Ex is the life expectancy and Nx a commutation column.
-        known = PEOPLE[:4] if opened.has("lx") or opened.has("Lx") else PEOPLE
-        if title := next((titles[bare(n)] for n in known if titles.get(bare(n), "ex") != "ex"), None):
-            table = _read(source.model_copy(update={"columns": source.columns | {"exposure": title}}), labels)
-            said = LIFE_TABLE_COLUMN_INTERPRETED.note(
-                origin(table.frame), f"'{title}' was read as the exposure behind its deaths."
-            )
-            return replace(table, notes=(*table.notes, said))
-    if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not (opened.has("deaths") and opened.has("exposure")):
+    if title := _exposure_title(opened):
+        table = _read(source.model_copy(update={"columns": source.columns | {"exposure": title}}), labels)
+        cause = f"'{title}' was read as the exposure behind its deaths."
+        return replace(table, notes=(*table.notes, LIFE_TABLE_COLUMN_INTERPRETED.note(origin(table.frame), cause)))
+
+    has_counts = opened.has("deaths") and opened.has("exposure")
+    if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not has_counts:
         raise opened.lacks("exposure" if opened.has("deaths") else "qx", NEEDS)
+
     try:
         table = opened.read()
     except InputError:
-        if not (spare := [name for name in SPARE if opened.has(name) and name not in source.columns]):
+        optional = [name for name in OPTIONAL if opened.has(name) and name not in source.columns]
+        if not optional:
             raise
-        needed = [name for name in NUMBERS if name not in spare]
+        needed = [name for name in NUMBERS if name not in optional]
         table = open_table(source, "life_table", replace(columns, numbers=needed)).read()
     return replace(table, frame=table.frame.assign(**{COHORT_TABLE: True})) if opened.cohort else table
 
 
+def _exposure_title(opened: Opened) -> str | None:
+    """Return the column that holds the exposure under another name, in a table that has deaths and lacks it."""
+    if not opened.has("deaths") or opened.has("exposure") or "exposure" in opened.request.source.columns:
+        return None
+    titles = {bare(heading.title): heading.title for sheet in opened.sheets for heading in sheet.headings}
+    # Beside survivors, Ex is the life expectancy and Nx a commutation column.
+    names = EXPOSURE_NAMES[:4] if opened.has("lx") or opened.has("Lx") else EXPOSURE_NAMES
+    for name in names:
+        title = titles.get(bare(name))
+        if title and title != "ex":
+            return title
+    return None
+
+
 def _schedules(frame: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
+    """Yield the rows of each sex, year and label, in order of age."""
     for _, rows in frame.groupby(keys, sort=False) if keys else [((), frame)]:
         yield rows.sort_values("age", kind="stable")
 
 
 def _why_survivors(frame: pd.DataFrame, keys: list[str]) -> str:
-    """What shows that a column Lx is lx with a capital letter, as in many headers; or nothing."""
+    """Return the evidence that a column Lx is lx with a capital letter, as in many headers, or an empty string."""
+    if "Lx" not in frame or "lx" in frame:
+        return ""
     if frame["Lx"].max() in 10.0 ** np.arange(8):  # Person-years never start at a round radix.
         return f"starts at {frame['Lx'].max():,.0f}"
     if "qx" not in frame:
         return ""
-    given, q = next(_schedules(frame, keys))[["Lx", "qx"]].to_numpy().T
-    left = given[:-1] * (1 - q[:-1])
-    as_survivors, as_years = (
-        np.nansum(np.abs(left * factor - given[1:])) for factor in (1, (2 - q[1:]) / (2 - q[:-1]))
-    )
-    return "falls by qx from each age to the next" if as_survivors < 0.2 * as_years else ""
+
+    values, q = next(_schedules(frame, keys))[["Lx", "qx"]].to_numpy().T
+    next_if_survivors = values[:-1] * (1 - q[:-1])
+    next_if_years = next_if_survivors * ((2 - q[1:]) / (2 - q[:-1]))
+    error_if_survivors = np.nansum(np.abs(next_if_survivors - values[1:]))
+    error_if_years = np.nansum(np.abs(next_if_years - values[1:]))
+    return "falls by qx from each age to the next" if error_if_survivors < 0.2 * error_if_years else ""
 
 
-def _without_namesakes(frame: pd.DataFrame, source: Source, notes: list[Finding]) -> pd.DataFrame:
-    """Without columns that have one of our names and cannot hold what it means, such as commutation columns."""
+def _without_misnamed(frame: pd.DataFrame, source: Source, notes: list[Finding]) -> pd.DataFrame:
+    """Drop columns that have a life table's name and cannot hold what it means, such as commutation columns."""
     young = frame["age_end"] < OLDEST_OLD
-    strange = {"ex": (frame.get("ex", 0) > limits.AGE) | (frame.get("ex", 0) < 0), "Tx": frame.get("Tx", 0) < 0}
+    impossible = {"ex": (frame.get("ex", 0) > limits.AGE) | (frame.get("ex", 0) < 0), "Tx": frame.get("Tx", 0) < 0}
     if "lx" in frame and "Lx" in frame:
-        strange["mx"] = young & (frame.get("mx", 0) > 1)
+        impossible["mx"] = young & (frame.get("mx", 0) > 1)
     if "ax" in frame:  # An annuity is worth more than 1 at nearly every age, where one such cell is a slip.
-        strange["ax"] = (frame["ax"][young & (frame["age"] + 1).isin(frame["age"])] > 1).mean() > 0.5
-    names = [name for name, rows in strange.items() if np.any(rows) and name not in source.columns]
-    notes += [
-        LIFE_TABLE_COLUMN_INTERPRETED.note(
-            origin(frame), f"its column {name} cannot be a life table's {name}, and was not used."
-        )
-        for name in names
-    ]
+        impossible["ax"] = (frame["ax"][young & (frame["age"] + 1).isin(frame["age"])] > 1).mean() > 0.5
+
+    names = [name for name, rows in impossible.items() if np.any(rows) and name not in source.columns]
+    for name in names:
+        cause = f"its column {name} cannot be a life table's {name}, and was not used."
+        notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(origin(frame), cause))
     return frame.drop(columns=names)
 
 
 def _refuse_other_units(frame: pd.DataFrame) -> None:
+    """Refuse a qx or an mx that is too high, as one per thousand would be."""
     mend = 'If it is per thousand, write columns = {{ {} = {{ column = "...", scale = 0.001 }} }}'
     if "qx" in frame:
         cause = "qx ({:.10g}) exceeds 1; it must be a probability."
         refuse(frame, frame["qx"] > 1, lambda row: f"{cause.format(row['qx'])} {mend.format('qx')}")
     if "mx" in frame and not ("deaths" in frame and "exposure" in frame):
         cause = "mx ({:.10g}) is more than one death for each year lived."
-        other = ", or mx = false if it is no death rate" * ("qx" in frame or "lx" in frame)
+        other = ", or mx = false if it is no death rate" if "qx" in frame or "lx" in frame else ""
         too_high = (frame["mx"] > 1) & (frame["age_end"] < OLDEST_OLD)
         refuse(frame, too_high, lambda row: f"{cause.format(row['mx'])} {mend.format('mx')}{other}")
 
@@ -173,11 +199,14 @@ def _has_own_deaths(rows: pd.DataFrame) -> bool:
         alive = rows["lx"].to_numpy() if "lx" in rows else np.cumprod([1, *(1 - rows["qx"][:-1])])
         busiest = np.argsort(-rows["deaths"].fillna(0).to_numpy())[:5]
         radix = (entering / alive)[busiest]
-        gaps = np.abs(radix / (1 if "lx" in rows else 10 ** np.round(np.log10(radix[0]))) - 1)
-    return bool((gaps < (0.002 if "exposure" in rows else 0.01)).mean() > 0.7)
+        expected = 1 if "lx" in rows else 10 ** np.round(np.log10(radix[0]))
+        gaps = np.abs(radix / expected - 1)
+    tolerance = 0.002 if "exposure" in rows else 0.01
+    return bool((gaps < tolerance).mean() > 0.7)
 
 
 def _with_ax_in_years(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
+    """Convert ax to years, if it is given as a fraction of each band."""
     if "ax" not in frame:
         return frame
     widths = frame["age_end"] - frame["age"] + 1
@@ -194,20 +223,23 @@ def _with_ax_in_years(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame
 
 
 def _at_completed_ages(rows: pd.DataFrame) -> pd.DataFrame:
-    """One completed schedule by age reached, with its rates and deaths moved on by half a year."""
+    """Move one schedule's rates and deaths on by half a year, from ages reached to completed ages."""
     widths = (rows["age_end"] - rows["age"] + 1).to_numpy()
     rates = rows["mx"].to_numpy()
     with np.errstate(all="ignore"):
         hazard = np.where(np.isinf(widths), rates, -np.log1p(-rows["qx"].to_numpy()) / widths)
         moved = to_completed_ages(rows, hazard)
         factor = np.where(np.isfinite(moved / hazard), moved / hazard, 1)
+
     changes = {"qx": rows["qx"].where(np.isinf(widths) | np.isinf(hazard), -np.expm1(-moved * widths))}
     changes["mx"] = rows["mx"].mask(hazard == 0, moved) * factor
-    changes |= {"deaths": rows["deaths"] * factor} if "deaths" in rows else {}
+    if "deaths" in rows:
+        changes["deaths"] = rows["deaths"] * factor
     return rows.assign(**changes).drop(columns=list(BY_AGE_REACHED), errors="ignore")
 
 
 def _complete(rows: pd.DataFrame) -> pd.DataFrame:
+    """Fill in one schedule's qx and mx, from whichever of qx, mx and lx it has."""
     width = rows["age_end"] - rows["age"] + 1
     if "qx" in rows:
         qx = rows["qx"]

@@ -23,6 +23,7 @@ def read_matrix(source: Source, states: Sequence[str], labels: Sequence[str] = (
     """Read the table, with each state spelt as the study spells it."""
     columns = Columns(["age", *ENDS, "probability"], ["probability"], [*labels, *ENDS], lookup=True)
     table = read_table(source, "matrix", columns)
+
     spelt = {state.casefold(): state for state in states}
     frame = table.frame.copy()
     for end in ENDS:
@@ -46,7 +47,7 @@ def read_matrix(source: Source, states: Sequence[str], labels: Sequence[str] = (
 
 
 def possible_moves(table: pd.DataFrame, states: Sequence[str]) -> dict[str, list[float]]:
-    """For each state with a way out, the highest probability at any age of its going to each state."""
+    """Return, for each state with a way out, its highest probability at any age of going to each state."""
     moves = table[(table["from"] != table["to"]) & (table["probability"] > 0)]
     highest = moves.groupby(list(ENDS))["probability"].max()
     left = [state for state in states if state in highest.index.get_level_values("from")]
@@ -54,37 +55,42 @@ def possible_moves(table: pd.DataFrame, states: Sequence[str]) -> dict[str, list
 
 
 def matrices_at(table: pd.DataFrame, labels: Labels, states: Sequence[str], ages: Array) -> Array:
-    """One stratum's probabilities as (age, from, to), with 0 where the table has none.
+    """Return one stratum's probabilities as (age, from, to), with 0 where the table has none.
 
     Staying may be left out, and is then what the moves leave. A move that the table has elsewhere may be left out
     only where staying is given, since the sum then shows it to be 0.
     """
     rows = one_schedule(table, labels)
-    given = np.full((len(ages), len(states), len(states)), np.nan)
-    places = np.zeros(given.shape, dtype=int)
+    probabilities = np.full((len(ages), len(states), len(states)), np.nan)
+    row_numbers = np.zeros(probabilities.shape, dtype=int)
     for (source, target), cells in rows.groupby(list(ENDS), sort=False):
         refuse_overlap(cells)
         position = band_at(cells, ages)
         where = (slice(None), states.index(source), states.index(target))
-        given[where] = np.where(position < 0, np.nan, cells["probability"].to_numpy()[position])
-        places[where] = cells["_row"].to_numpy()[position]
+        probabilities[where] = np.where(position < 0, np.nan, cells["probability"].to_numpy()[position])
+        row_numbers[where] = cells["_row"].to_numpy()[position]
+
     possible = possible_moves(table, states)
     for number, source in enumerate(states):
-        whole = ~np.isnan(given[:, number, number])
-        total = np.nansum(given[:, number], axis=1)
+        stay_given = ~np.isnan(probabilities[:, number, number])
+        total = np.nansum(probabilities[:, number], axis=1)
         for target in np.flatnonzero(possible.get(source, [])).tolist():
-            if (missing := np.isnan(given[:, number, target]) & ~whole).any():
+            missing = np.isnan(probabilities[:, number, target]) & ~stay_given
+            if missing.any():
                 raise InputError(
                     f"{origin(rows)}: has no probability from {source} to {states[target]} for ages "
                     f"{spans(ages[missing])}. Add it, as 0 if nobody moves, or narrow `ages`."
                 )
-        if (wrong := (total > 1 + ROUNDING) | (whole & (total < 1 - ROUNDING))).any():
+
+        wrong = (total > 1 + ROUNDING) | (stay_given & (total < 1 - ROUNDING))
+        if wrong.any():
             first = wrong.argmax()
-            lines = np.unique(places[first, number][~np.isnan(given[first, number])])
+            lines = np.unique(row_numbers[first, number][~np.isnan(probabilities[first, number])])
+            noun = "rows" if len(lines) > 1 else "row"
+            relation = "not" if stay_given[first] else "which is more than"
+            also = f" Also at ages {spans(ages[wrong][1:])}." if wrong.sum() > 1 else ""
             raise InputError(
-                f"{origin(rows)}, row{'s' * (len(lines) > 1)} {listing(lines)}: the probabilities from {source} at age "
-                f"{ages[first]} sum to {total[first]:.6g}, {'not' if whole[first] else 'which is more than'} 1."
-                + f" Also at ages {spans(ages[wrong][1:])}."
-                * bool(wrong.sum() > 1)
+                f"{origin(rows)}, {noun} {listing(lines)}: the probabilities from {source} at age "
+                f"{ages[first]} sum to {total[first]:.6g}, {relation} 1.{also}"
             )
-    return np.nan_to_num(given)
+    return np.nan_to_num(probabilities)

@@ -14,6 +14,7 @@ from bayesdis.checks.tables import OWN_DRAWS_USED
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.inputs.cells.ages import parse_age
 from bayesdis.inputs.cells.values import parse_label, parse_sex
+from bayesdis.inputs.cleaning.parts import as_list
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import AgeBasis, AgedSource, in_bands
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DRAW = "_draw "  # begins the name of each draw's column
-SAMPLE = ("chain", "draw")
-FEWEST = 100  # with fewer, the ends of a 95% interval rest on one or two draws
+DRAW_DIMS = ("chain", "draw")
+FEWEST_DRAWS = 100  # with fewer, the ends of a 95% interval rest on one or two draws
 
 
 class CurveSource(AgedSource):
@@ -40,10 +41,10 @@ class CurveSource(AgedSource):
     def _draws_are_the_file(cls, given: object) -> object:
         if not isinstance(given, dict) or given.get("draws") is None:
             return given
-        own = [_name(given["draws"])]
-        if "file" in given and not (isinstance(given["file"], list) and list(map(str, given["file"])) == own):
+        files = [_name(given["draws"])]
+        if "file" in given and not (isinstance(given["file"], list) and list(map(str, given["file"])) == files):
             raise ValueError("give either `file` or `draws`")
-        return given | {"file": own}
+        return given | {"file": files}
 
     @field_validator("draws")
     @classmethod
@@ -56,10 +57,13 @@ class CurveSource(AgedSource):
 
     @model_validator(mode="after")
     def _draws_stand_alone(self) -> Self:
-        if self.draws is None and self.variable is not None:
-            raise ValueError("`variable` has no effect without `draws`")
+        if self.draws is None:
+            if self.variable is not None:
+                raise ValueError("`variable` has no effect without `draws`")
+            return self
+
         used = {"file", "draws", "variable", "columns", "where", "band_starts"}
-        for name, field in type(self).model_fields.items() if self.draws is not None else ():
+        for name, field in type(self).model_fields.items():
             if name not in used and not field.is_required() and getattr(self, name) != field.default:
                 raise ValueError(f"`{name}` does not apply to `draws`, which are taken as they are")
         return self
@@ -74,7 +78,7 @@ def has_draws(source: Source) -> bool:
 
 
 def draws_in(table: pd.DataFrame) -> list[str]:
-    """The columns that hold draws, chain by chain. A table of data has none."""
+    """List the columns that hold draws, chain by chain. A table of data has none."""
     return [name for name in table.columns.tolist() if name.startswith(DRAW)]
 
 
@@ -82,20 +86,19 @@ def read_draws(source: Source, name: str, labels: Sequence[str], measure: str) -
     """Read draws of a `prevalence` or a `rate`, by age and any of sex, year and `labels`. `measure` is their mean."""
     assert isinstance(source, CurveSource)
     place = source.draws.name if isinstance(source.draws, Path) else f"{name}.draws"
-    array = _narrowed(_chosen(source, place), source, place)
+    array = _rename_and_filter(_select_variable(source, place), source, place)
     kept = _dimensions(array, place, ["sex", "year", *labels])
-    array = array.squeeze([dim for dim in array.dims if dim not in (*kept, *SAMPLE)])
-    array = array.sortby([dim for dim in SAMPLE if dim in array.coords]).transpose(*kept, *SAMPLE)
+    array = array.squeeze([dim for dim in array.dims if dim not in (*kept, *DRAW_DIMS)])
+    array = array.sortby([dim for dim in DRAW_DIMS if dim in array.coords]).transpose(*kept, *DRAW_DIMS)
+
     cells = pd.MultiIndex.from_product([_labels(array, dim, place) for dim in kept], names=kept).to_frame(index=False)
     cells = cells.assign(age=cells["age"].str[0].astype(int), age_end=cells["age"].str[1].astype(float))
     values = _in_range(array, place, measure).reshape(len(cells), -1)
     cells = cells.assign(**{measure: values.mean(axis=1), "_file": place, "_row": np.arange(len(cells)) + 1})
+
     chains, draws = array.shape[-2:]
-    table = in_bands(
-        Table(cells, (OWN_DRAWS_USED.note(place, f"{chains} chains of {draws:,} draws stand for {name}."),)),
-        source,
-        labels,
-    )
+    finding = OWN_DRAWS_USED.note(place, f"{chains} chains of {draws:,} draws stand for {name}.")
+    table = in_bands(Table(cells, (finding,)), source, labels)
     wide = pd.DataFrame(values, columns=[f"{DRAW}{number}" for number in range(chains * draws)])
     return Table(pd.concat([table.frame, wide], axis=1), table.notes)
 
@@ -104,26 +107,27 @@ def _name(draws: object) -> str:
     return Path(draws).name if isinstance(draws, str | os.PathLike) else "DataArray"
 
 
-def _chosen(source: CurveSource, place: str) -> "xr.DataArray":
-    """The variable itself, from a file, a tree such as PyMC gives, or a dataset."""
+def _select_variable(source: CurveSource, place: str) -> "xr.DataArray":
+    """Return the variable's draws from a file, a tree such as PyMC gives, or a dataset."""
     import xarray as xr
 
-    held = _opened(source.draws) if isinstance(source.draws, Path) else source.draws
-    if isinstance(held, xr.DataArray):
-        return held
-    if isinstance(held, xr.DataTree):
-        held = held.children.get("posterior", held).to_dataset()
-    if not isinstance(held, xr.Dataset):
-        raise InputError(f"{place}: is a {type(held).__name__}, but must be an xarray.DataArray.")
-    names = [str(name) for name in held.data_vars]
+    container = _open_netcdf(source.draws) if isinstance(source.draws, Path) else source.draws
+    if isinstance(container, xr.DataArray):
+        return container
+    if isinstance(container, xr.DataTree):
+        container = container.children.get("posterior", container).to_dataset()
+    if not isinstance(container, xr.Dataset):
+        raise InputError(f"{place}: is a {type(container).__name__}, but must be an xarray.DataArray.")
+
+    names = [str(name) for name in container.data_vars]
     if source.variable is None and len(names) != 1:
         raise InputError(f'{place}: has the variables {listing(names) or "none"}. Name one with variable = "...".')
     if source.variable not in (None, *names):
         raise InputError(f"{place}: has no variable '{source.variable}'. {suggestion(str(source.variable), names)}")
-    return held[source.variable or names[0]]
+    return container[source.variable or names[0]]
 
 
-def _opened(path: Path) -> "xr.DataTree | xr.Dataset":
+def _open_netcdf(path: Path) -> "xr.DataTree | xr.Dataset":
     import xarray as xr
 
     try:
@@ -132,25 +136,29 @@ def _opened(path: Path) -> "xr.DataTree | xr.Dataset":
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     try:
-        with xr.open_dataset(path, engine="scipy") if classic else xr.open_datatree(path, engine="h5netcdf") as held:
-            return held.load()
+        with (
+            xr.open_dataset(path, engine="scipy") if classic else xr.open_datatree(path, engine="h5netcdf") as container
+        ):
+            return container.load()
     except Exception:  # HDF5 raises many types for a file that is not its own.
         raise InputError(f"{path.name}: is damaged, or is not NetCDF. Write it with idata.to_netcdf(...).") from None
 
 
-def _narrowed(array: "xr.DataArray", source: CurveSource, place: str) -> "xr.DataArray":
-    """With dimensions named as `columns` says, and cut down as `where` does."""
+def _rename_and_filter(array: "xr.DataArray", source: CurveSource, place: str) -> "xr.DataArray":
+    """Rename dimensions as `columns` says, and keep the labels that `where` names."""
     ours = {theirs: name for name, theirs in source.columns.items() if isinstance(theirs, str)}
     if len(ours) < len(source.columns) or set(ours.values()) & set(array.dims) - set(ours):
         raise InputError(f'{place}: with draws, `columns` can only rename a dimension, as in {{ age = "age_group" }}.')
     for dim in [*ours, *(key for key in source.where if key not in ours.values())]:
         if dim not in array.dims:
             raise InputError(f"{place}: has no dimension '{dim}'. {suggestion(dim, array.dims)}")
+
     array = array.reset_coords(drop=True).rename(ours)
     for key, wanted in source.where.items():
         dim = ours.get(key, key)
         known = [parse_label(label) for label in array[dim].to_numpy().tolist()]
-        for value in (values := [parse_label(one) for one in (wanted if isinstance(wanted, list) else [wanted])]):
+        values = [parse_label(one) for one in as_list(wanted)]
+        for value in values:
             if value not in known:
                 raise InputError(f"{place}: `where` names {key} = {value}, which it lacks. {suggestion(value, known)}")
         array = array.isel({dim: np.isin(known, values)})
@@ -158,17 +166,20 @@ def _narrowed(array: "xr.DataArray", source: CurveSource, place: str) -> "xr.Dat
 
 
 def _dimensions(array: "xr.DataArray", place: str, allowed: Sequence[str]) -> list[str]:
-    """Those that label a row, with age last."""
-    for dim in (*SAMPLE, "age"):
+    """Check the draws' dimensions, and return those that label a row, with age last."""
+    for dim in (*DRAW_DIMS, "age"):
         if dim not in array.dims or not array.sizes[dim]:
             raise InputError(
                 f"{place}: has no dimension '{dim}'. Draws need chain, draw and age, and these have "
                 f'{listing(array.dims) or "none"}. If one of them is meant, say so with columns = {{ {dim} = "..." }}.'
             )
-    if (count := array.sizes["chain"] * array.sizes["draw"]) < FEWEST:
-        raise InputError(f"{place}: has {count} draws in all, but an interval needs at least {FEWEST}.")
+
+    count = array.sizes["chain"] * array.sizes["draw"]
+    if count < FEWEST_DRAWS:
+        raise InputError(f"{place}: has {count} draws in all, but an interval needs at least {FEWEST_DRAWS}.")
+
     for dim, size in zip(map(str, array.dims), array.shape, strict=True):
-        if dim not in (*SAMPLE, "age", *allowed) and size != 1:
+        if dim not in (*DRAW_DIMS, "age", *allowed) and size != 1:
             raise InputError(
                 f"{place}: has a dimension '{dim}', which the study does not know. Add it to `by`, or choose one "
                 f"value with where = {{ {dim} = ... }}."
@@ -177,27 +188,30 @@ def _dimensions(array: "xr.DataArray", place: str, allowed: Sequence[str]) -> li
 
 
 def _labels(array: "xr.DataArray", dim: str, place: str) -> pd.Index:
+    """Parse one dimension's coordinates as a table's cells are parsed."""
     if dim not in array.coords:
         raise InputError(f"{place}: its dimension '{dim}' has no coordinates. Give them in pm.Model(coords=...).")
     parse = {"age": parse_age, "sex": parse_sex, "year": _year}.get(dim, parse_label)
-    found = []
+    labels = []
     for label in array[dim].to_numpy().tolist():
         try:
-            found.append(parse(label))
+            labels.append(parse(label))
         except ValueError as error:
             raise InputError(f"{place}: {dim} '{label}' {error}.") from None
-        if found[-1] in found[:-1]:
+        if labels[-1] in labels[:-1]:
             raise InputError(f"{place}: has {dim} '{label}' twice.")
-    return pd.Index(found, tupleize_cols=False)
+    return pd.Index(labels, tupleize_cols=False)
 
 
 def _year(label: object) -> int:
-    if not (text := parse_label(label)).isdecimal() or len(text) != 4:
+    text = parse_label(label)
+    if not text.isdecimal() or len(text) != 4:
         raise ValueError("is not a calendar year")
     return int(text)
 
 
 def _in_range(array: "xr.DataArray", place: str, measure: str) -> Array:
+    """Return the draws as floats, refusing any that is not a possible proportion or rate."""
     if array.dtype.kind not in "biuf":
         raise InputError(f"{place}: holds {array.dtype}, and not numbers.")
     values = array.to_numpy().astype(float)

@@ -41,6 +41,7 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
             '`formula`. To take another column as its known rate, write columns = { rate = "..." }; or, if it is a '
             'probability, columns = { qx = "..." }.'
         )
+
     read = opened.read(replace(columns, numbers=[measure]))
     table = in_bands(replace(read, frame=as_text(read.frame)), source, labels)
     frame = table.frame
@@ -48,13 +49,13 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
     refuse_negative(frame, measure)
     if measure == "qx":
         frame = _from_probabilities(frame, notes)
-    elif "rate" in source.picks and (title := str(source.picks["rate"].column)).casefold() in PROBABILITY:
-        cause = f"the column '{title}' is taken as a rate, but is named like a probability."
-        notes.append(
-            RATE_NAMED_LIKE_PROBABILITY.warning(
-                origin(frame), cause, f'If it is one, write columns = {{ qx = "{title}" }}.'
-            )
-        )
+    elif "rate" in source.picks:
+        title = str(source.picks["rate"].column)
+        if title.casefold() in PROBABILITY:
+            cause = f"the column '{title}' is taken as a rate, but is named like a probability."
+            mend = f'If it is one, write columns = {{ qx = "{title}" }}.'
+            notes.append(RATE_NAMED_LIKE_PROBABILITY.warning(origin(frame), cause, mend))
+
     frame = frame.rename(columns={measure: "rate"})
     if isinstance(source, CurveSource) and source.age_basis == "reached":
         for _, rows in frame.assign(_schedule=schedule_numbers(frame, labels)).sort_values("age").groupby("_schedule"):
@@ -68,6 +69,7 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
 
 
 def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
+    """Replace each `qx` by the constant yearly rate that gives it over the row's ages."""
     refuse(
         frame,
         frame["qx"] > 1,
@@ -79,13 +81,16 @@ def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFra
     notes.append(
         PROBABILITY_READ_AS_RATE.note(origin(frame), "qx is a probability, and was read as the rate −log(1 − qx).")
     )
+
     edges = pd.to_numeric(frame[DURATION].astype(object), errors="coerce") if DURATION in frame else []
     if (np.diff(np.unique(edges)) < 1).any():
         cause = "qx was read as a probability over one year, though some bands of duration are shorter."
         mend = "If it is over a month, or over the band, give −log(1 − qx), divided by that length in years, as `rate`."
         notes.append(PROBABILITY_OVER_SHORT_DURATION.warning(origin(frame), cause, mend))
+
     widths = frame["age_end"] - frame["age"] + 1
-    if (banded := (widths > 1) & np.isfinite(widths)).any():
+    banded = (widths > 1) & np.isfinite(widths)
+    if banded.any():
         cause = "a band's qx was read as the probability over the whole band, as in an abridged life table."
         if (frame["qx"] == 1).any():  # It ends with certain death, as such a table does.
             notes.append(PROBABILITY_OVER_WHOLE_BAND.note(origin(frame), cause))
@@ -95,6 +100,7 @@ def _from_probabilities(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFra
                     origin(frame), cause, "If it is for one year, give the rate −log(1 − qx) as `rate`."
                 )
             )
+
     with np.errstate(divide="ignore"):
         rates = np.minimum(-np.log1p(-frame["qx"]) / widths.where(banded, 1), CERTAIN)
     # An open band's qx is 1 by definition, and says nothing about one year of it.

@@ -24,7 +24,8 @@ def lacking(frame: pd.DataFrame, strata: Sequence[Stratum]) -> list[str]:
 
 def refuse_sharing(frame: pd.DataFrame, strata: Sequence[Stratum], own: Collection[str]) -> None:
     """Refuse a count of people that lacks a `by` column among `own`: each stratum would be given everybody."""
-    if names := [name for name in lacking(frame, strata) if name in own]:
+    names = [name for name in lacking(frame, strata) if name in own]
+    if names:
         raise InputError(
             f"{origin(frame)}: has no column {listing(names)}, which `by` names, so each {names[0]} would be given "
             f"this whole population. Give the people of each {names[0]}, or take it out of `by`."
@@ -48,14 +49,14 @@ def has_sexes_to_add(frame: pd.DataFrame, labels: Labels) -> bool:
 
 
 def one_schedule(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """The rows that hold for one stratum and year, in order of age. Without a sex, those for both together."""
+    """Select the rows of one stratum and year, in order of age. Without a sex, take those for both together."""
     rows = in_all_years(frame, labels)
     _refuse_several(rows, "year", "years = [...]")
     return rows.sort_values("age", kind="stable")
 
 
 def in_all_years(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """The rows that hold for one stratum, in whichever years the labels leave open."""
+    """Select the rows of one stratum, in whichever years the labels leave open."""
     wanted = _wanted(frame, labels)
     if "sex" in frame and "sex" not in wanted and (frame["sex"] == "total").any():
         wanted["sex"] = "total"
@@ -65,12 +66,13 @@ def in_all_years(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 
 
 def counts_for(frame: pd.DataFrame, labels: Labels, by: Sequence[str]) -> pd.DataFrame:
-    """The same for `cases` and `total`, by area if there are areas. What the labels leave open is added up."""
+    """Select one stratum's `cases` and `total`, by area if there are areas, adding up what the labels leave open."""
     wanted = _wanted(frame, labels)
     sex = wanted.pop("sex", "total")
     rows = select(frame, wanted)
     if "sex" in rows and (sex != "total" or (rows["sex"] == "total").any()):
         rows = select(frame, wanted | {"sex": sex})
+
     areas = ["area"] if "area" in rows and "area" not in by else []
     added = [name for name in dict.fromkeys([*by, "sex"]) if name in rows and rows[name].nunique() > 1]
     if added:
@@ -82,34 +84,37 @@ def counts_for(frame: pd.DataFrame, labels: Labels, by: Sequence[str]) -> pd.Dat
 
 
 def strata_of(by: list[str], frames: Iterable[pd.DataFrame]) -> list[Stratum]:
-    """The strata in order of appearance. The first frame to have a `by` column decides its values."""
-    found = pd.DataFrame(index=[0])
+    """List the strata in order of appearance. The first frame to have a `by` column decides its values."""
+    strata = pd.DataFrame(index=[0])
     for frame in frames:
         columns = [name for name in by if name in frame]
-        if set(columns) - set(found):
-            if "sex" in columns and "sex" not in found and {"male", "female"} <= set(frame["sex"].unique()):
-                frame = frame[frame["sex"] != "total"]  # A life table keeps these rows beside their parts.
-            shared = [name for name in columns if name in found]
-            distinct = frame[columns].drop_duplicates()
-            joined = found.merge(distinct, on=shared, how="left") if shared else found.merge(distinct, how="cross")
-            if joined.isna().any(axis=None):
-                lost = joined.loc[joined.isna().any(axis=1), shared].drop_duplicates()
-                raise InputError(
-                    f"{listing(frame['_file'].unique())}: has no rows for {listing(lost.to_numpy().ravel())}."
-                )
-            found = joined
-            limits.at_most(len(found), limits.STRATA, "strata")
-    if missing := [name for name in by if name not in found]:
+        if not set(columns) - set(strata):
+            continue
+        if "sex" in columns and "sex" not in strata and {"male", "female"} <= set(frame["sex"].unique()):
+            frame = frame[frame["sex"] != "total"]  # A life table keeps these rows beside their parts.
+
+        shared = [name for name in columns if name in strata]
+        distinct = frame[columns].drop_duplicates()
+        strata = strata.merge(distinct, on=shared, how="left") if shared else strata.merge(distinct, how="cross")
+        if strata.isna().any(axis=None):
+            lost = strata.loc[strata.isna().any(axis=1), shared].drop_duplicates()
+            raise InputError(f"{listing(frame['_file'].unique())}: has no rows for {listing(lost.to_numpy().ravel())}.")
+        limits.at_most(len(strata), limits.STRATA, "strata")
+
+    missing = [name for name in by if name not in strata]
+    if missing:
         raise InputError(f"`by` names {listing(missing)}, but no table has such a column. Map it with `columns`.")
-    return found[by].to_dict("records") if by else [{}]
+    return strata[by].to_dict("records") if by else [{}]
 
 
 def _wanted(frame: pd.DataFrame, labels: Labels) -> Stratum:
+    """Keep the labels that can select rows of this table. A table of one year serves every year."""
     wanted = {name: value for name, value in labels.items() if value is not None and name in frame}
     return {name: value for name, value in wanted.items() if name != "year" or frame["year"].nunique() > 1}
 
 
 def _in_order(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Sort by age within each combination of `keys`, and refuse bands that overlap there."""
     group = rows.groupby(keys, sort=False).ngroup() if keys else 0
     rows = rows.assign(_group=group).sort_values(["_group", "age"], kind="stable").reset_index(drop=True)
     clashes = rows["_group"][rows["age"] <= rows.groupby("_group")["age_end"].shift()]

@@ -1,6 +1,6 @@
 """What one schedule of a life table says of each band: the chance of surviving it, and the years lived in it.
 
-The years come from the best column that is there: Lx; Tx; ex; ax; qx with mx, as d/m. The spare columns then check
+The years come from the best column that is there: Lx; Tx; ex; ax; qx with mx, as d/m. The other columns then check
 that reading, and where one disagrees it is left unused and the reader is warned.
 """
 
@@ -24,7 +24,10 @@ CHECK_COLUMNS = "Check which columns were taken (`bayesdis check` lists them), a
 
 @dataclass(frozen=True)
 class LifeBands:
-    """By band, with NaN for what is unknown. One more band than `rows` holds the years that Tx or ex puts beyond."""
+    """Survival and years lived in each band of one schedule, as arrays by band with NaN for what is unknown.
+
+    There is one more band than `rows` if Tx or ex puts years beyond the last row.
+    """
 
     rows: pd.DataFrame
     starts: Array
@@ -39,14 +42,14 @@ class LifeBands:
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> Self:
-        """For one schedule, in order of age."""
+        """Derive the bands from one schedule's rows, which are in order of age."""
         bands = cls._by_rule(rows)._with_rates()
         if "Lx" in rows or "Tx" in rows:
             bands = bands._with_person_years()
         return bands._with_expectancies()._checked_against_survivors()._checked_against_counts()
 
     def refuse_faults(self, first: int) -> None:
-        """For a study that counts the table's own years from age `first`."""
+        """Refuse an impossible Lx or ax, for a study that counts the table's own years from age `first`."""
         rows = self.rows
         size = len(self.rows)
         used = (rows["age_end"] >= first).to_numpy()
@@ -62,23 +65,30 @@ class LifeBands:
 
     @classmethod
     def _by_rule(cls, rows: pd.DataFrame) -> Self:
-        """From qx or mx, with ax where it is given. Otherwise deaths fall halfway, and an open band has L = l/m."""
-        q, m, given = (_column(rows, name) for name in ("qx", "mx", "ax"))
+        """Derive the bands from qx or mx, and any ax. Otherwise deaths fall halfway, and an open band has L = l/m."""
+        q = _column(rows, "qx")
+        m = _column(rows, "mx")
+        ax = _column(rows, "ax")
         starts = rows["age"].to_numpy()
         widths = (rows["age_end"] - rows["age"] + 1).to_numpy(dtype=float)
         is_open = np.isinf(widths)
         by_rate = (rows["_measure"] == "mx").to_numpy()
-        stated = given <= widths
-        a = np.where(stated, given, halfway(starts, widths))
+        stated = ax <= widths
+        a = np.where(stated, ax, halfway(starts, widths))
+
         with np.errstate(all="ignore"):
-            survival = np.where(is_open, 0.0, np.where(by_rate, survival_from_rates(m, widths, a), 1 - q))
-            years = np.where(by_rate & (m > 0), (1 - survival) / m, widths * survival + a * (1 - survival))
-            years = np.where(is_open, np.where(m > 0, 1 / m, given), years)
+            survival = np.where(by_rate, survival_from_rates(m, widths, a), 1 - q)
+            survival = np.where(is_open, 0.0, survival)
+            closed_years = np.where(by_rate & (m > 0), (1 - survival) / m, widths * survival + a * (1 - survival))
+            open_years = np.where(m > 0, 1 / m, ax)
+        years = np.where(is_open, open_years, closed_years)
+
         stated = np.where(is_open, stated.any(), stated) & np.isfinite(years)
-        return cls(rows, starts, widths, survival, years, stated, np.zeros(len(rows)), "ax" * bool(stated.any()))
+        basis = "ax" if stated.any() else ""
+        return cls(rows, starts, widths, survival, years, stated, np.zeros(len(rows)), basis)
 
     def _with_rates(self) -> Self:
-        """L = d/m, as far as the rounding of qx and mx tells it."""
+        """Take the years lived as L = d/m, as far as the rounding of qx and mx determines it."""
         if self.basis or "_own_mx" not in self.rows or (self.rows["_measure"] != "qx").any():
             return self
         q = self._column("qx")
@@ -86,12 +96,14 @@ class LifeBands:
         closed = self.survival > 0
         with np.errstate(all="ignore"):
             years = np.where(m > 0, q / m, np.nan)
-            slack = years * (_unit(q) / q + _unit(m) / m) / 2
+            slack = years * (_last_decimal(q) / q + _last_decimal(m) / m) / 2
             excess = np.fmax((years - slack) / self.widths - 1, 1 - (years + slack) / (self.widths * self.survival))
+
         compared = closed & (self.starts < RAGGED)
         if (compared & (excess > 0.01)).any():
             far = compared & (excess > 0.05) & (q > 0.01) & ("deaths" not in self.rows)
             return self._with_warning(far, "qx ({qx:.6g}) cannot come from mx ({mx:.6g}), so one of them is not used")
+
         least = np.where(closed, self.widths, 0) * (1 - q)
         years = np.clip(self.years, years - slack, years + slack).clip(least, self.widths)
         known = np.isfinite(years) & (q > 0)
@@ -101,74 +113,95 @@ class LifeBands:
         return replace(self, years=years, stated=stated, slack=slack, basis="qx and mx, as d/m")
 
     def _with_person_years(self) -> Self:
+        """Take the years lived from Lx, or from the differences of Tx, where they are possible."""
         name = "Lx" if "Lx" in self.rows else "Tx"
         total = self._column("Tx")
         lived = self._column("Lx") if name == "Lx" else total - self._next(total, self.survival)
         alive = self._alive(lived)
         with np.errstate(all="ignore"):
             years = np.where((alive > 0) & (lived > 0), lived / alive, np.nan)
-            bands = self._surviving_as_lx(np.isfinite(lived))
+            bands = self._with_survival_from_lx(np.isfinite(lived))
             if years[-1] > self.widths[-1] and not bands.survival[-1] > 0:  # Open, though not written so.
                 bands = replace(bands, survival=np.append(bands.survival[:-1], 0))
-            if (impossible := bands._impossible(lived, alive)).any():
+
+            impossible = bands._impossible(lived, alive)
+            if impossible.any():
                 cause = f"{name} is more or less than those alive could live, so it is not used there"
                 bands = bands._with_warning(impossible & (self.starts < RAGGED), cause)
-            bands = bands._taking(np.where(impossible, np.nan, years), _unit(lived) / alive, name)
+            bands = bands._with_years(np.where(impossible, np.nan, years), _last_decimal(lived) / alive, name)
             return bands if impossible.any() else bands._closed_by(total[-1] / alive[-1])
 
     def _with_expectancies(self) -> Self:
-        """ex gives the years where nothing better does, if it agrees with the other columns."""
-        given = self._column("ex")
-        if np.isnan(given).all():
+        """Take the years lived from ex where no better column gives them, if it agrees with the other columns."""
+        tabled = self._column("ex")
+        if np.isnan(tabled).all():
             return self
-        outranked = self.basis in ("Lx", "Tx")
-        unit = _unit(given)
-        gaps = {lack: self._gaps(given + lack, outranked) for lack in (0, CURTATE)}
-        worst = {lack: np.abs(gap).max() for lack, gap in gaps.items()}
-        lack = 0 if worst[0] <= EX_TOLERANCE + unit / 2 else min(worst, key=worst.__getitem__)
-        ex = given + lack
-        if worst[lack] > EX_TOLERANCE + unit / 2:
+        has_person_years = self.basis in ("Lx", "Tx")
+        unit = _last_decimal(tabled)
+        tolerance = EX_TOLERANCE + unit / 2
+
+        # The column may be the complete expectancy, or the curtate one.
+        gaps = {offset: self._expectancy_gaps(tabled + offset, has_person_years) for offset in (0, CURTATE)}
+        worst = {offset: np.abs(gap).max() for offset, gap in gaps.items()}
+        offset = 0 if worst[0] <= tolerance else min(worst, key=worst.__getitem__)
+        if worst[offset] > tolerance:
             at = int(np.abs(gaps[0]).argmax())
-            cause = f"ex is {given[at]:.2f}, but its other columns give {given[at] + gaps[0][at]:.2f}"
-            bands = self._with_warning(np.arange(len(given)) == at, cause)
-            return bands if np.isfinite(bands.years[-1]) else bands._closed_by(given[-1])
-        if outranked:
+            cause = f"ex is {tabled[at]:.2f}, but its other columns give {tabled[at] + gaps[0][at]:.2f}"
+            bands = self._with_warning(np.arange(len(tabled)) == at, cause)
+            return bands if np.isfinite(bands.years[-1]) else bands._closed_by(tabled[-1])
+
+        ex = tabled + offset
+        if has_person_years:
             return self._closed_by(ex[-1])
-        bands = self._surviving_as_lx(np.isfinite(ex))
+
+        bands = self._with_survival_from_lx(np.isfinite(ex))
         years = ex - bands.survival * self._next(ex, bands.survival)
-        wanted = (years > 0) & ("lx" in self.rows or (self.widths > 1) & ~(self.stated & (self.survival > 0)))
-        name = "ex, which counts whole years and so lacks a half" if lack else "ex"
-        bands = bands._taking(np.where(wanted, years, np.nan), np.full(len(ex), unit), name)
+        wanted = years > 0
+        if "lx" not in self.rows:
+            wanted &= (self.widths > 1) & ~(self.stated & (self.survival > 0))
+        name = "ex, which counts whole years and so lacks a half" if offset else "ex"
+        bands = bands._with_years(np.where(wanted, years, np.nan), np.full(len(ex), unit), name)
         return bands._closed_by(ex[-1])
 
-    def _gaps(self, ex: Array, outranked: bool) -> Array:
-        """How far the expectancy from the other columns lies above `ex`, under the nearest rule for a band's years."""
+    def _expectancy_gaps(self, ex: Array, has_person_years: bool) -> Array:
+        """Return the other columns' expectancy less `ex`, by row, under the nearest rule for a band's years."""
         with np.errstate(all="ignore"):
             steady = np.where(self.survival > 0, self.widths * special.exprel(np.log(self.survival)), self.years)
             early_or_late = np.where(self.stated | (self.widths == 1), 0, 0.01 * self.widths**2 * (1 - self.survival))
         low = np.where(self.stated, self.years, np.fmin(steady, self.years))
         bounds = np.array([low, np.where(self.survival > 0, self.years + early_or_late, self.years)])
+
+        # Work back from the last band, for the low and the high bound together.
         ahead = np.full(2, np.nan)
-        found = np.zeros((2, len(self.starts)))
+        expectancies = np.zeros((2, len(self.starts)))
         follows = np.append(self.starts[1:] == (self.starts + self.widths)[:-1], False)
         for n in reversed(range(len(self.starts))):
-            ends = self.survival[n] == 0 and outranked
-            ahead = bounds[:, n] + (0 if ends else self.survival[n] * ahead if follows[n] else np.nan)
-            found[:, n] = ahead = np.where(np.isnan(ahead), ex[min(n, len(ex) - 1)], ahead)
-        gaps = np.clip(ex, *found[:, : len(ex)]) - ex
+            if self.survival[n] == 0 and has_person_years:
+                ahead = bounds[:, n]
+            elif follows[n]:
+                ahead = bounds[:, n] + self.survival[n] * ahead
+            else:
+                ahead = np.full(2, np.nan)
+            ahead = np.where(np.isnan(ahead), ex[min(n, len(ex) - 1)], ahead)
+            expectancies[:, n] = ahead
+
+        gaps = np.clip(ex, *expectancies[:, : len(ex)]) - ex
         return np.where(np.isfinite(gaps) & (self.starts[: len(ex)] < RAGGED), gaps, 0)
 
     def _checked_against_survivors(self) -> Self:
+        """Warn if qx does not lead from each row's lx to the next."""
         if "lx" not in self.rows or (self.rows["_measure"] != "qx").any():
             return self
         alive = self._column("lx")
         q = self._column("qx")
-        missed = np.abs(alive * (1 - q) - self._next(alive)) > _unit(alive) + alive * (_unit(q) + 0.02 * q)
+        missed = np.abs(alive * (1 - q) - self._next(alive)) > _last_decimal(alive) + alive * (
+            _last_decimal(q) + 0.02 * q
+        )
         far = missed & (self.starts[: len(q)] < RAGGED)
         return self._with_warning(far, "qx ({qx:.6g}) does not lead from lx ({lx:.10g}) to the next row's")
 
     def _checked_against_counts(self) -> Self:
-        """In total, since a table's own rates are often graduated."""
+        """Warn if mx times exposure misses the deaths. Totals are compared, since rates are often graduated."""
         deaths = self._column("deaths")
         expected = self._column("mx") * self._column("exposure")
         known = (
@@ -176,29 +209,30 @@ class LifeBands:
             & (self.starts[: len(deaths)] < RAGGED)
             & (self.widths[: len(deaths)] < RAGGED)
         )
-        found = deaths[known].sum()
+        counted = deaths[known].sum()
         implied = expected[known].sum()
-        if not abs(found - implied) > max(0.1 * found, 4 * np.sqrt(found) + 1):
+        if not abs(counted - implied) > max(0.1 * counted, 4 * np.sqrt(counted) + 1):
             return self
-        cause = f"its death rates give {implied:,.0f} deaths in all from its exposures, but it counts {found:,.0f}"
-        return self._with_warning(
-            np.arange(len(deaths)) == np.where(known, np.abs(deaths - expected), 0).argmax(), cause
-        )
+        cause = f"its death rates give {implied:,.0f} deaths in all from its exposures, but it counts {counted:,.0f}"
+        worst = np.where(known, np.abs(deaths - expected), 0).argmax()
+        return self._with_warning(np.arange(len(deaths)) == worst, cause)
 
-    def _taking(self, years: Array, slack: Array, basis: str) -> Self:
-        """With these years, where they are known."""
-        if not (known := np.isfinite(years)).any():
+    def _with_years(self, years: Array, slack: Array, basis: str) -> Self:
+        """Replace the years lived by `years` where those are known, and record their `basis`."""
+        known = np.isfinite(years)
+        if not known.any():
             return self
         years = np.where(known, years, self.years)
         slack = np.where(known, slack, self.slack)
         return replace(self, years=years, stated=self.stated | known, slack=slack, basis=basis)
 
     def _closed_by(self, ahead: float) -> Self:
-        """With an open band for what the last row's expectancy leaves over."""
+        """Add an open band for the years that the last row's expectancy, `ahead`, leaves over."""
         survival = self.survival[-1]
         years = self.years[-1]
         if not ahead > 0 or self.inferred or (survival == 0 and np.isfinite(years)):
             return self
+
         if survival > 0:
             kept = len(self.starts)
             start = self.starts[-1] + self.widths[-1]
@@ -208,23 +242,30 @@ class LifeBands:
             start = self.starts[-1]
         if not ahead > CURTATE:  # The table is cut short, and its expectancies end with it.
             return self
+
         last = {"starts": int(start), "widths": np.inf, "survival": 0.0, "years": ahead, "stated": True, "slack": 0.0}
         columns = {name: np.append(getattr(self, name)[:kept], value) for name, value in last.items()}
         return replace(self, **columns, inferred=bool(np.isfinite(self.widths[-1])))  # type: ignore[arg-type]
 
-    def _surviving_as_lx(self, where: Array) -> Self:
+    def _with_survival_from_lx(self, where: Array) -> Self:
+        """Take survival as the ratio of successive lx, in the rows that `where` marks."""
         alive = self._column("lx")
         with np.errstate(all="ignore"):
             survival = self._next(alive) / alive
         return replace(self, survival=np.where(where & np.isfinite(survival), survival, self.survival))
 
     def _alive(self, lived: Array) -> Array:
-        """lx; or else the survivors that the first years lived point to, from a power of ten if that is near enough."""
+        """Return lx, or else the survivors that the first Lx implies, from a power of ten if that is near enough."""
         if "lx" in self.rows:
             return self._column("lx")
         rule = self._by_rule(self.rows)
         # The rule is rough for infants. At other ages it puts deaths up to a tenth of the band too early.
-        low, high = (-0.05, 0.05) if self.starts[0] == 0 else np.array([-0.02, 0.1]) * (1 - rule.survival[0])
+        if self.starts[0] == 0:
+            low = -0.05
+            high = 0.05
+        else:
+            low = -0.02 * (1 - rule.survival[0])
+            high = 0.1 * (1 - rule.survival[0])
         with np.errstate(all="ignore"):
             first = lived[0] / rule.years[0]
             radix = 10 ** np.round(np.log10(first))
@@ -232,6 +273,7 @@ class LifeBands:
         return (radix if is_round else first) * np.cumprod([1, *rule.survival[:-1]])
 
     def _impossible(self, lived: Array, alive: Array) -> Array:
+        """Mark the rows whose person-years `lived` are more or fewer than those `alive` could live."""
         most = self.widths[: len(lived)] * np.where(alive > 0, alive, np.nan)
         survival = self.survival[: len(lived)]
         rounding = rounding_of_people(self.rows)
@@ -239,14 +281,14 @@ class LifeBands:
             return (survival > 0) & ((lived > 1.01 * most + rounding) | (lived < 0.99 * most * survival - rounding))
 
     def _next(self, values: Array, survival: Array | None = None) -> Array:
-        """Each row's value in the row that follows on from it; or 0, where by `survival` nobody reaches that."""
+        """Return each row's value in the row that follows on from it, or 0 where by `survival` nobody reaches that."""
         size = len(values)
         follows = self.starts[1:size] == (self.starts + self.widths)[: size - 1]
-        found = np.append(np.where(follows, values[1:], np.nan), np.nan)
-        return found if survival is None else np.where(survival[:size] == 0, 0, found)
+        following = np.append(np.where(follows, values[1:], np.nan), np.nan)
+        return following if survival is None else np.where(survival[:size] == 0, 0, following)
 
     def _with_warning(self, where: Array, cause: str) -> Self:
-        """With a warning about the first row that is marked. `cause` may name that row's cells in braces."""
+        """Add a warning about the first row that is marked. `cause` may name that row's cells in braces."""
         if not where.any():
             return self
         row = self.rows.iloc[int(where.argmax())]
@@ -264,12 +306,12 @@ class LifeBands:
 
 
 def halfway(starts: Array, widths: Array | float) -> Array:
-    """The years lived in a band by those who die in it, where a table does not say."""
+    """Return the default ax: the years lived in each band by those who die in it."""
     return np.where((starts == 0) & (widths == 1), INFANT, widths / 2)
 
 
 def survival_from_rates(m: Array, widths: Array | float, a: Array) -> Array:
-    """By q = n·m/(1 + (n − a)·m); or by a constant hazard, where the rate is too high for that."""
+    """Return 1 − q, with q = n·m/(1 + (n − a)·m), or by a constant hazard where the rate is too high for that."""
     return np.where(widths * m <= 1, 1 - widths * m / (1 + (widths - a) * m), np.exp(-widths * m))
 
 
@@ -282,7 +324,11 @@ def _column(rows: pd.DataFrame, name: str) -> Array:
     return rows[name].to_numpy(dtype=float) if name in rows else np.full(len(rows), np.nan)
 
 
-def _unit(values: Array) -> float:
-    """The last decimal place to which a column is written, or 0 if it is not rounded."""
+def _last_decimal(values: Array) -> float:
+    """Return the unit to which a column is rounded, such as 0.01, or 0 if it is not rounded."""
     known = values[np.isfinite(values)]
-    return next((10.0**-n for n in range(9) if np.allclose(known * 10**n, np.rint(known * 10**n), 0, 1e-4)), 0.0)
+    for decimals in range(9):
+        shifted = known * 10**decimals
+        if np.allclose(shifted, np.rint(shifted), rtol=0, atol=1e-4):
+            return 10.0**-decimals
+    return 0.0

@@ -28,15 +28,18 @@ class Deaths:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, skipped: Collection[int], open_age: int | None) -> Self:
-        """From a life table's rows in all years, with those from `open_age` up added into one open band."""
+        """Arrange a life table's rows of all years, with the ages from `open_age` up added into one open band."""
         place = origin(rows)
-        if lacking := [name for name in ("year", "deaths", "exposure") if name not in rows]:
+        lacking = [name for name in ("year", "deaths", "exposure") if name not in rows]
+        if lacking:
             raise InputError(
                 f"{place}: `forecast` needs year, age, deaths and exposure, but there is no {' or '.join(lacking)}. "
                 'Map it with `columns`, or list both files, as in file = ["Deaths_1x1.txt", "Exposures_1x1.txt"].'
             )
-        if unknown := set(skipped) - set(range(rows["year"].min(), rows["year"].max() + 1)):
+        unknown = set(skipped) - set(range(rows["year"].min(), rows["year"].max() + 1))
+        if unknown:
             raise InputError(f"{place}: skip_years has {spans(unknown)}, but its years are {spans(rows['year'])}.")
+
         cells = _pooled(rows, _open_age(rows, open_age))
         cells = cells[~cells["year"].isin(skipped)]
         refuse(
@@ -49,6 +52,7 @@ class Deaths:
         )
         blank = cells["deaths"].isna() & (cells["exposure"] > 0)
         refuse(cells, blank, lambda _: "deaths is blank. Fill it in, or leave the row out with `omit`")
+
         cells = cells[cells["exposure"] > 0]
         bands = cells.drop_duplicates(["age", "age_end"]).sort_values("age", kind="stable")
         refuse(
@@ -59,11 +63,13 @@ class Deaths:
                 "needs the same bands in every year, with none missing. Choose them with `where` or `open_age`"
             ),
         )
+
         starts = bands["age"].to_numpy(dtype=int)
         years = np.unique(cells["year"]).astype(int)
         arrays = np.zeros((2, len(starts), len(years)))
-        where = np.searchsorted(starts, cells["age"]), np.searchsorted(years, cells["year"])
-        arrays[:, *where] = cells[["deaths", "exposure"]].to_numpy(dtype=float).T
+        band = np.searchsorted(starts, cells["age"])
+        year = np.searchsorted(years, cells["year"])
+        arrays[:, band, year] = cells[["deaths", "exposure"]].to_numpy(dtype=float).T
         return cls(starts, bands["age_end"].to_numpy(dtype=float), years, arrays[0], arrays[1], place)
 
     def in_years(self, kept: slice) -> Self:
@@ -79,23 +85,26 @@ class Deaths:
         return (np.searchsorted(self.starts, ages, side="right") - 1).clip(min=0)
 
 
-def _open_age(rows: pd.DataFrame, given: int | None) -> float:
-    own = rows["age"][np.isinf(rows["age_end"])].min()  # NaN if it has no open band
-    age = np.fmin(OPEN_AGE, own) if given is None else given
+def _open_age(rows: pd.DataFrame, requested: int | None) -> float:
+    """Return the first age of the open band: the one requested, or else a band's start at OPEN_AGE or before."""
+    table_open_age = rows["age"][np.isinf(rows["age_end"])].min()  # NaN if it has no open band
+    age = np.fmin(OPEN_AGE, table_open_age) if requested is None else requested
     cut = rows[(rows["age"] < age) & (age <= rows["age_end"])]
-    if given is None:
+    if requested is None:
         return float(cut["age"].min() if len(cut) else age)
-    if len(cut) or not rows["age"].min() < given <= rows["age"].max():
+    if len(cut) or not rows["age"].min() < requested <= rows["age"].max():
         raise InputError(
-            f"{origin(rows)}: open_age ({given}) must be the first age of one of its bands, after the first and no "
-            f"later than {np.fmin(own, rows['age'].max()):g}."
+            f"{origin(rows)}: open_age ({requested}) must be the first age of one of its bands, after the first and no "
+            f"later than {np.fmin(table_open_age, rows['age'].max()):g}."
         )
-    return given
+    return requested
 
 
 def _pooled(rows: pd.DataFrame, open_age: float) -> pd.DataFrame:
+    """Add up each year's deaths and exposure from `open_age` on, into one open band."""
     rows = rows[["year", "age", "age_end", "deaths", "exposure", "_file", "_row"]]
-    if not (old := rows["age"] >= open_age).any():
+    old = rows["age"] >= open_age
+    if not old.any():
         return rows
     sums = {"deaths": "sum", "exposure": "sum", "_file": "first", "_row": "first"}
     pooled = rows[old].groupby("year").agg(sums).reset_index().assign(age=int(open_age), age_end=np.inf)

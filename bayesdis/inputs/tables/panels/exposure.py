@@ -12,7 +12,9 @@ CHUNK = 65_536  # spells worked on together, so that memory does not grow with t
 def split_by_age(
     start: Array, end: Array, event: Array, weight: Array, cell: Array, cells: int, *, dated: bool
 ) -> Array:
-    """Σ weight · events, Σ weight · years and Σ weight² · years, as (3, cell, age).
+    """Split spells by single age, and return Σ weight · events, Σ weight · years and Σ weight² · years.
+
+    The shape is (3, cell, age).
 
     A `dated` event happens at the end of its spell. Any other is equally likely at every moment of the spell, so
     it is shared among the ages, and the spell counts for half its length.
@@ -31,15 +33,18 @@ def split_by_age(
             lower = np.maximum(opening, age)
             upper = np.minimum(closing, age + 1)
             length = closing - opening
+
             if dated:
                 events = happened & (upper == closing)
                 years = upper - lower
             else:
                 events = happened * (upper - lower) / length
                 years = upper - lower - events * ((lower + upper) / 2 - opening)
+
             position = place * AGES + age.astype(int)
             for total, amount in zip(sums, (w * events, w * years, w * w * years), strict=True):
                 total += np.bincount(position, amount, len(total))
+
             goes_on = upper < closing
             spells = [column[goes_on] for column in spells]
             age = age[goes_on] + 1

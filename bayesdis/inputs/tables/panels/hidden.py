@@ -29,7 +29,9 @@ def passing(state: str) -> str:
 
 @dataclass(frozen=True)
 class HiddenScheme(Scheme):
-    """A state's own name is its early phase. Later phases follow the states, and their moves follow the moves.
+    """A scheme with misclassification or phases, whose true states the records do not show.
+
+    A state's own name is its early phase. Later phases follow the states, and their moves follow the moves.
 
     The labels stay those of the `plain` scheme, and each allows the hidden states that may be recorded so.
     """
@@ -46,10 +48,20 @@ class HiddenScheme(Scheme):
             first = plain.states.index(state)
             moves |= {later(name): (second, to) for name, (source, to) in plain.moves.items() if source == first}
             moves[passing(state)] = first, second
+
         states = [*plain.states, *map(later, phases)]
         absorbing = np.pad(plain.absorbing, (0, len(phases)))
-        hidden = {"plain": plain, "errors": errors, "phases": phases, "first_known": first_known}
-        return cls(states, moves, absorbing, plain.exact, plain.censored, **hidden)  # type: ignore[arg-type]
+        return cls(
+            states,
+            moves,
+            absorbing,
+            plain.exact,
+            plain.censored,
+            plain=plain,
+            errors=errors,
+            phases=phases,
+            first_known=first_known,
+        )
 
     @property
     def recorded(self) -> Scheme:
@@ -74,14 +86,14 @@ class HiddenScheme(Scheme):
         return [(state, record) for state, row in self.errors.items() for record in row if row[record] is None]
 
     def chances(self, fitted: Array) -> Array:
-        """(..., true state, record), without phases, from the chances (..., error) of the errors that are fitted."""
+        """Build the misclassification matrix (..., true state, record), without phases, from `fitted` (..., error)."""
         size = len(self.plain.states)
         place = self.states.index
         matrix = np.zeros((*fitted.shape[:-1], size, size))
         for state, row in self.errors.items():
             for record, known in row.items():
-                own = fitted[..., self.fitted.index((state, record))] if known is None else known
-                matrix[..., place(state), place(record)] = own
+                chance = fitted[..., self.fitted.index((state, record))] if known is None else known
+                matrix[..., place(state), place(record)] = chance
         return matrix + np.eye(size) * (1 - matrix.sum(axis=-1, keepdims=True)).clip(0)
 
     @cached_property
@@ -107,6 +119,7 @@ def check_hidden_states(visits: pd.DataFrame, scheme: HiddenScheme) -> Iterator[
             'With first_mix = "known" that record is true, and they have only just entered the state.',
             "Unless that is so, give `first_mix` a formula, or leave it out.",
         )
+
     right = scheme.chances(np.zeros(len(scheme.fitted))).diagonal()
     if rare := [state for state, chance in zip(scheme.plain.states, right, strict=True) if chance < 0.5]:
         yield MISCLASSIFIED_MOSTLY_WRONG.warning(

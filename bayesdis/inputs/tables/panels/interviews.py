@@ -49,10 +49,10 @@ class PersonWaves(PersonKeys):
 
 @dataclass(frozen=True)
 class Interviews:
-    """Arrays with an element for each interview, by person and then by age.
+    """A panel survey's interviews, as arrays sorted by person and then by age.
 
     A `status` is 1 from the first interview at which the person was sick, disabled or not working, and NaN where
-    it is unknown. `ledger` collects what was left out: the table, the column, the reason, the count and its unit.
+    it is unknown. `exclusions` collects what was left out: the table, the column, the reason, the count and its unit.
     """
 
     groups: pd.DataFrame  # each combination of sex, country and the like
@@ -66,11 +66,11 @@ class Interviews:
     last_alive: Array
     notes: list[Finding]
     design: WaveDesign | None
-    ledger: list[tuple[str, str, str, int, str]] = field(default_factory=list)
+    exclusions: list[tuple[str, str, str, int, str]] = field(default_factory=list)
 
     @classmethod
     def read(cls, source: PersonWaves, labels: Sequence[str], covariates: Sequence[str], needs: Sequence[str]) -> Self:
-        """`labels` are taken where the table has them. `covariates`, and the columns in `needs`, are required."""
+        """Read and check the records. `labels` are optional columns; `covariates` and `needs` are required."""
         questions = [*source.diseases, "disabled", "working"]
         numbers = [*questions, "age_at_death", "age_last_alive", "weight"]
         columns = Columns(
@@ -81,22 +81,25 @@ class Interviews:
             may_be_blank=["age", *numbers, *({"year"} - {*labels, *covariates})],
             individual=True,
         )
+
         table, design = WaveDesign.read(source, "person_waves", columns)
         frame = table.frame
         notes = list(table.notes)
         refuse_negative(frame, *AGE_COLUMNS, "weight")
+
         person = pd.factorize(frame["id"])[0]
         ages = {name: _ages(frame, name, name in source.completed_years, notes) for name in AGE_COLUMNS}
         _refuse_changes(frame, person, "age_at_death", ages["age_at_death"])
         if "sex" in frame:
             _refuse_changes(frame, person, "sex", pd.factorize(frame["sex"])[0].astype(float))
-        given = {name: answers(frame, name) for name in questions if name in frame}
+        responses = {name: answers(frame, name) for name in questions if name in frame}
 
-        silent = np.all([np.isnan(values) for values in given.values()], axis=0)
-        undated = ~silent & np.isnan(ages["age"])
-        kept = np.flatnonzero(~silent & ~undated)
+        unanswered = np.all([np.isnan(values) for values in responses.values()], axis=0)
+        undated = ~unanswered & np.isnan(ages["age"])
+        kept = np.flatnonzero(~unanswered & ~undated)
         if not len(kept):
             raise InputError(f"{origin(frame)}: no row has both an age and an answer.")
+
         kept = kept[np.lexsort((ages["age"][kept], person[kept]))]
         who = person[kept]
         age = ages["age"][kept]
@@ -106,7 +109,9 @@ class Interviews:
             kept[~first & (np.diff(age, prepend=-1) == 0)],
             lambda row: f"id {row['id']} has another row at age {row['age']:g}. Give one row for each interview",
         )
-        death, last_alive = (_by_person(np.fmax, person, ages[name])[who] for name in AGE_COLUMNS[1:])
+
+        death = _by_person(np.fmax, person, ages["age_at_death"])[who]
+        last_alive = _by_person(np.fmax, person, ages["age_last_alive"])[who]
         whole = "age_at_death" in source.completed_years or (death % 1 == 0)
         same_year = (death == age) | ((death < age) & whole & (np.floor(death) == np.floor(age)))
         _refuse_at(
@@ -115,15 +120,13 @@ class Interviews:
             lambda row: f"id {row['id']} has answers at age {row['age']:g}, which is after their age at death",
         )
         if same_year.any():
-            moved = _by_person(np.fmax, who, np.where(same_year, (age + np.floor(age) + 1) / 2, np.nan))[who]
-            death = np.fmax(death, moved)
-            notes.append(
-                INTERVIEW_AGES_MOVED.note(
-                    origin(frame),
-                    f"{len(np.unique(who[same_year])):,} deaths at the age of the last interview were "
-                    "placed half-way from it to the next birthday.",
-                )
+            halfway = np.where(same_year, (age + np.floor(age) + 1) / 2, np.nan)
+            death = np.fmax(death, _by_person(np.fmax, who, halfway)[who])
+            cause = (
+                f"{len(np.unique(who[same_year])):,} deaths at the age of the last interview were "
+                "placed half-way from it to the next birthday."
             )
+            notes.append(INTERVIEW_AGES_MOVED.note(origin(frame), cause))
 
         keys = [name for name in dict.fromkeys([*labels, *covariates]) if name in frame]
         group = group_numbers(frame, keys)
@@ -131,28 +134,34 @@ class Interviews:
         groups = as_text(frame[["_file", "_row", *keys]].iloc[pd.Series(group).drop_duplicates().index])
         weight = frame["weight"].fillna(0).to_numpy(dtype=float)[kept] if "weight" in frame else np.ones(len(kept))
         design = design.of(kept, weight) if design else None
-        found = cls(groups, group[kept], who, age, weight, {}, {}, death, last_alive, notes, design)
-        found.leave_out("all", "", "No question was answered; an age at death is still used", silent, "rows")
-        found.leave_out("all", "age", "The age is missing", undated, "rows")
-        found.leave_out(
+
+        interviews = cls(groups, group[kept], who, age, weight, {}, {}, death, last_alive, notes, design)
+        interviews.leave_out("all", "", "No question was answered; an age at death is still used", unanswered, "rows")
+        interviews.leave_out("all", "age", "The age is missing", undated, "rows")
+        interviews.leave_out(
             "all", "weight", "The weight is missing or zero; it only closes an interval", weight == 0, "rows"
         )
         alone = first & np.append(first[1:], True) & np.isnan(death) & ~(last_alive > age)
-        found.leave_out("rates", "", "Seen once and not followed, so in state_counts alone", alone, "people")
-        for name, values in given.items():
-            found._absorb(name, 1 - values[kept] if name == "working" else values[kept], first)
-        return found
+        interviews.leave_out("rates", "", "Seen once and not followed, so in state_counts alone", alone, "people")
+
+        for name, values in responses.items():
+            interviews._record_status(name, 1 - values[kept] if name == "working" else values[kept], first)
+        return interviews
 
     def leave_out(self, table: str, column: str, reason: str, which: Array, unit: str) -> None:
-        """Record how many of something were not used."""
+        """Record in `exclusions` how many rows, people or intervals were not used, and why."""
         if count := int(np.count_nonzero(which)):
-            self.ledger.append((table, column, reason, count, unit))
+            self.exclusions.append((table, column, reason, count, unit))
 
-    def _absorb(self, name: str, values: Array, first: Array) -> None:
+    def _record_status(self, name: str, values: Array, first: Array) -> None:
+        """Store one question's answers as an absorbing status, and count the reversals that this overwrites."""
         position = np.arange(len(values))
-        latest, opening = (np.maximum.accumulate(np.where(mask, position, -1)) for mask in (values == 1, first))
-        self.answered[name] = known = ~np.isnan(values)
+        latest = np.maximum.accumulate(np.where(values == 1, position, -1))
+        opening = np.maximum.accumulate(np.where(first, position, -1))
+        known = ~np.isnan(values)
+        self.answered[name] = known
         self.status[name] = np.where(latest >= opening, 1, values).astype(np.float32)
+
         reversals = (np.diff(values[known]) < 0) & (np.diff(self.person[known]) == 0)
         unit = "returns to work" if name == "working" else "recoveries"
         self.leave_out(
@@ -161,7 +170,7 @@ class Interviews:
 
 
 def _ages(frame: pd.DataFrame, name: str, completed: bool, notes: list[Finding]) -> Array:
-    """A column of exact ages. One in completed years is moved to the middle of each year."""
+    """Return a column as exact ages, moving `completed` years to the middle of each year."""
     ages = frame[name].to_numpy(dtype=float, na_value=np.nan) if name in frame else np.full(len(frame), np.nan)
     _refuse_at(frame, ages > limits.AGE, lambda row: f"{name} ({row[name]:g}) is above {limits.AGE}")
     fraction = ages % 1 > 0
@@ -178,17 +187,19 @@ def _ages(frame: pd.DataFrame, name: str, completed: bool, notes: list[Finding])
                 "birthday, list the column in `completed_years`.",
             )
         )
-    return ages + 0.5 * completed
+    return ages + (0.5 if completed else 0.0)
 
 
 def _by_person(function: np.ufunc, person: Array, values: Array) -> Array:
-    found = np.full(person.max() + 1, np.nan)
+    """Reduce each person's known values with `function`, giving NaN for a person who has none."""
+    reduced = np.full(person.max() + 1, np.nan)
     known = ~np.isnan(values)
-    function.at(found, person[known], values[known])
-    return found
+    function.at(reduced, person[known], values[known])
+    return reduced
 
 
 def _refuse_changes(frame: pd.DataFrame, person: Array, name: str, values: Array) -> None:
+    """Refuse a column whose value differs between one person's rows."""
     _refuse_at(
         frame,
         values > _by_person(np.fmin, person, values)[person],

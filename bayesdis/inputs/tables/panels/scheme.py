@@ -12,7 +12,9 @@ from bayesdis.arrays import Array
 
 @dataclass(frozen=True)
 class Scheme:
-    """`moves` gives each transition's two states by position. Entry to a state in `exact` has a known time.
+    """A multistate model's states and transitions, and the labels by which a panel records them.
+
+    `moves` gives each transition's two states by position. Entry to a state in `exact` has a known time.
 
     A label is a state's name, or a key of `censored`, which stands for any of its states. Such a key is an
     exact entry only if `exact` lists the key itself.
@@ -80,9 +82,9 @@ class Scheme:
     @cached_property
     def direct(self) -> Array:
         """(from, to): whether there is such a move."""
-        found = np.zeros((len(self.states),) * 2, dtype=bool)
-        found[tuple(zip(*self.moves.values(), strict=True))] = True
-        return found
+        direct = np.zeros((len(self.states),) * 2, dtype=bool)
+        direct[tuple(zip(*self.moves.values(), strict=True))] = True
+        return direct
 
     @cached_property
     def unrecorded(self) -> Array:
@@ -112,11 +114,12 @@ class Sightings:
     def of(cls, visits: pd.DataFrame, scheme: Scheme) -> "Sightings":
         label = pd.Index(scheme.labels).get_indexer(visits["state"])
         first = np.diff(pd.factorize(visits["id"])[0], prepend=-1) != 0
-        shown = _only(scheme.recorded.members)[label]
+        shown = _single_state(scheme.recorded.members)[label]
         last_known = np.maximum.accumulate(np.where(first | (shown >= 0), np.arange(len(shown)), 0))
         changed = (shown >= 0) & (shown != shown[np.roll(last_known, 1)])
-        state = np.where(first, _only(scheme.opening)[label], _only(scheme.members)[label])
-        return cls(label, state, first, ~first & scheme.is_timed[label] & (changed | scheme.is_final[label]))
+        state = np.where(first, _single_state(scheme.opening)[label], _single_state(scheme.members)[label])
+        entry = ~first & scheme.is_timed[label] & (changed | scheme.is_final[label])
+        return cls(label, state, first, entry)
 
     @property
     def last(self) -> Array:
@@ -131,5 +134,6 @@ class Sightings:
         return np.where(self.first[rows, None], scheme.opening[self.label[rows]], scheme.members[self.label[rows]])
 
 
-def _only(members: Array) -> Array:
+def _single_state(members: Array) -> Array:
+    """Return, by label, the position of the one state that it allows, or −1 if it allows several."""
     return np.where(members.sum(axis=1) == 1, members.argmax(axis=1), -1)

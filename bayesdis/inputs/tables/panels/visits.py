@@ -115,6 +115,7 @@ def _one_id_each(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
     )
     refuse_change(frame, "people", "It counts those who share one whole history")
     limits.at_most(int(frame["people"].sum()), limits.ROWS, f"{origin(frame)}, visits of all its people")
+
     rows = frame.loc[frame.index.repeat(frame["people"])].drop(columns="people")
     copy = rows.groupby(level=0).cumcount().to_numpy()
     order = np.lexsort((copy, rows["id"].factorize()[0]))
@@ -125,6 +126,7 @@ def _one_id_each(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
 
 
 def _check_cells(frame: pd.DataFrame, scheme: Scheme) -> None:
+    """Refuse an unknown state, an impossible age or a negative weight."""
     refuse(
         frame,
         ~frame["state"].isin(scheme.labels),
@@ -142,14 +144,16 @@ def _check_cells(frame: pd.DataFrame, scheme: Scheme) -> None:
 
 
 def _sorted(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
-    """By person in order of appearance, then by age, with one row for each age."""
+    """Sort by person in order of appearance, then by age, and keep one row for each age."""
     person = pd.factorize(frame["id"])[0]
     age = frame["age"].to_numpy()
     order = np.lexsort((age, person))
     same = np.diff(person[order], prepend=-1) == 0
-    if moved := len(np.unique(person[order][same & (np.diff(order, prepend=0) < 0)])):
+    moved = len(np.unique(person[order][same & (np.diff(order, prepend=0) < 0)]))
+    if moved:
         cause = f"Visits were out of order, and were sorted by age, for {moved:,} of {person.max() + 1:,} people."
         notes.append(VISITS_TIDIED.note(origin(frame), cause))
+
     frame = frame.iloc[order].reset_index(drop=True)
     tied = same & (np.diff(age[order], prepend=0) < SAME_AGE)
     before = frame.shift()
@@ -170,6 +174,7 @@ def _sorted(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
                 f"{before['_row'][row.name]:.0f}. Remove one, or correct its age"
             ),
         )
+
     if tied.any():
         cause = f"Rows that repeat a visit ({tied.sum():,}) are counted once."
         notes.append(VISITS_TIDIED.note(origin(frame), cause))
@@ -177,7 +182,7 @@ def _sorted(frame: pd.DataFrame, notes: list[Finding]) -> pd.DataFrame:
 
 
 def _without_the_dead(frame: pd.DataFrame, scheme: Scheme, notes: list[Finding]) -> pd.DataFrame:
-    """A balanced panel gives the dead a row at every later wave. Those that say nothing new are passed over."""
+    """Drop rows that only repeat a death, since a balanced panel gives the dead a row at every later wave."""
     seen = Sightings.of(frame, scheme)
     final = scheme.is_final[seen.label]
     opens = seen.first | ~final | ~np.roll(final, 1)
@@ -191,21 +196,26 @@ def _without_the_dead(frame: pd.DataFrame, scheme: Scheme, notes: list[Finding])
 
 
 def _carried_forward(frame: pd.DataFrame, names: list[str], notes: list[Finding]) -> pd.DataFrame:
+    """Fill blank cells of these columns from the person's visit before."""
     first = frame["id"] != frame["id"].shift()
     for name in names:
-        if (blank := frame[name].isna()).any():
-            refuse(
-                frame,
-                first & blank,
-                lambda row, name=name: f"{name} is blank at the first visit of id {row['id']}",  # type: ignore[misc]
-            )
-            cause = f"Blank cells of {name} ({blank.sum():,}) take the value of the person's visit before."
-            notes.append(VISITS_TIDIED.note(origin(frame), cause))
-            frame = frame.assign(**{name: frame[name].ffill()})
+        blank = frame[name].isna()
+        if not blank.any():
+            continue
+        refuse(
+            frame,
+            first & blank,
+            lambda row, name=name: f"{name} is blank at the first visit of id {row['id']}",  # type: ignore[misc]
+        )
+        cause = f"Blank cells of {name} ({blank.sum():,}) take the value of the person's visit before."
+        notes.append(VISITS_TIDIED.note(origin(frame), cause))
+        frame = frame.assign(**{name: frame[name].ffill()})
     return frame.astype({"year": int}) if "year" in frame else frame
 
 
 def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> None:
+    """Refuse a visit after a final state, or one that no chain of transitions leads to."""
+
     def earlier(row: pd.Series) -> str:
         before = frame.loc[row.name - 1]
         return f"{before['state']} at age {before['age']:.10g} (row {before['_row']})"
@@ -218,6 +228,7 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> No
             "Remove the later rows"
         ),
     )
+
     # The states that each row leaves possible. After a censored label, they depend on the rows before it.
     possible = seen.allowed(scheme)
     reach = scheme.reachable(scheme.unrecorded)
@@ -225,20 +236,23 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, seen: Sightings) -> No
     rows = np.flatnonzero(~seen.last & (seen.first | (seen.state >= 0))) + 1
     while len(rows):
         arriving = possible[rows - 1] @ reach
-        found = scheme.members[seen.label[rows]] & np.where(seen.entry[rows, None], arriving @ scheme.direct, arriving)
-        impossible[rows] = ~found.any(axis=1)
+        allowed = scheme.members[seen.label[rows]] & np.where(
+            seen.entry[rows, None], arriving @ scheme.direct, arriving
+        )
+        impossible[rows] = ~allowed.any(axis=1)
         onward = (seen.state[rows] < 0) & ~seen.last[rows] & ~impossible[rows]
-        possible[rows[onward]] = found[onward]
+        possible[rows[onward]] = allowed[onward]
         rows = rows[onward] + 1
-    timed = (scheme.is_exact & ~scheme.absorbing).any()
-    errors = " or errors" * (isinstance(scheme, HiddenScheme) and bool(scheme.errors))
-    refuse(
-        frame,
-        impossible,
-        lambda row: (
+
+    errors = " or errors" if isinstance(scheme, HiddenScheme) and scheme.errors else ""
+    timed = "Every entry to a state in `exact` needs a row. " if (scheme.is_exact & ~scheme.absorbing).any() else ""
+
+    def cause(row: pd.Series) -> str:
+        history = ", given the visits before" if seen.state[row.name - 1] < 0 else ""
+        return (
             f"id {row['id']} is {row['state']} at age {row['age']:.10g} after {earlier(row)}, and no chain of "
-            f"transitions{errors} allows that{', given the visits before' * bool(seen.state[row.name - 1] < 0)}. "
-            f"{'Every entry to a state in `exact` needs a row. ' * bool(timed)}Add a transition, correct the row, or "
+            f"transitions{errors} allows that{history}. {timed}Add a transition, correct the row, or "
             "list the error in `misclassified`"
-        ),
-    )
+        )
+
+    refuse(frame, impossible, cause)

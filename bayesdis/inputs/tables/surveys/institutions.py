@@ -11,7 +11,7 @@ OUTSIDE = "institutionalised"
 
 
 def checked(frame: pd.DataFrame, source: Source, name: str, notes: list[Finding], counted_as: str) -> pd.DataFrame:
-    """The same rows, if their column OUTSIDE holds shares. One that only has the name, and does not, is dropped."""
+    """Check that the column OUTSIDE holds shares, and state its use. One that only has the name is dropped."""
     if OUTSIDE not in frame:
         return frame
     wrong = ~frame[OUTSIDE].between(0, 1)

@@ -90,7 +90,7 @@ class PersonKeys(Source):
     @model_validator(mode="before")
     @classmethod
     def _auto_stays_plain(cls, given: object) -> object:
-        """A design already measures the spread that a dispersion would."""
+        """Turn an automatic `dispersion` off beside a design, which already measures that spread."""
         designed = isinstance(given, dict) and isinstance(given.get("design"), dict | SurveyDesign)
         if isinstance(given, dict) and designed and "dispersion" in cls.model_fields:
             return given | {"dispersion": "none"} if given.get("dispersion", "auto") == "auto" else given
@@ -98,7 +98,8 @@ class PersonKeys(Source):
 
     @model_validator(mode="after")
     def _counts_clustering_once(self) -> Self:
-        if self.design and (key := self.widened_by):
+        key = self.widened_by
+        if self.design and key:
             raise ValueError(f"`design` cannot go with `{key}`, which would count the same spread twice. Remove one")
         return self
 
@@ -111,7 +112,7 @@ class PersonKeys(Source):
 
     @property
     def fitted_as(self) -> Literal["formula", "bands", "curve"]:
-        """A curve, such as the severity model's, has ridges, and so takes a design as one design effect."""
+        """How the table is fitted. A curve, such as the severity model's, has ridges, and so has one design effect."""
         return "formula" if "formula" in type(self).model_fields else "curve"
 
     @property
@@ -141,8 +142,13 @@ class ShareKeys(PersonKeys):
             "`confidence`": self.confidence is not None,
             "uncertain = false": not self.uncertain,
         }
-        if len(keys := [key for key, present in given.items() if present]) > 1:
+        keys = [key for key, present in given.items() if present]
+        if len(keys) > 1:
             raise ValueError(f"{keys[0]} cannot go with {keys[1]}: each says how precise the table is. Keep one")
-        if not self.uncertain and (key := self.widened_by or ("priors" if getattr(self, "priors", None) else None)):
-            raise ValueError(f"`{key}` has no effect where uncertain = false. Remove one")
+
+        if not self.uncertain:
+            if self.widened_by:
+                raise ValueError(f"`{self.widened_by}` has no effect where uncertain = false. Remove one")
+            if getattr(self, "priors", None):
+                raise ValueError("`priors` has no effect where uncertain = false. Remove one")
         return self

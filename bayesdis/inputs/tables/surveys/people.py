@@ -28,7 +28,10 @@ SMALL_BAND = 30  # people; with fewer, a band's own Kish size depends too much o
 
 @dataclass(frozen=True)
 class Respondents:
-    """`design` has our names for its columns, which `frame` holds beside those that were asked for."""
+    """A survey's rows, one for each person, ready to be counted into cells.
+
+    `design` has our names for its columns, which `frame` holds beside those that were asked for.
+    """
 
     name: str
     opened: Opened
@@ -40,39 +43,44 @@ class Respondents:
 
     @classmethod
     def read(cls, opened: Opened, name: str, columns: Columns, answers: Sequence[str]) -> Self:
-        """`opened` comes from `open_survey`. `answers` are the columns that say what each person is."""
+        """Read the rows of a table from `open_survey`. `answers` are the columns that say what each person is."""
         source = opened.request.source
-        design = source.design or None if isinstance(source, PersonKeys) else None
+        design = (source.design or None) if isinstance(source, PersonKeys) else None
         may_cluster = isinstance(source, PersonKeys) and source.design is not False and "id" not in columns.names
         labels = ["id"] if may_cluster and opened.has("id") else []
         replicates: list[str] = []
         if design:
-            design, replicates = designs.located(opened, design)
+            design, replicates = designs.locate_columns(opened, design)
             named = [column for column in (design.stratum, design.cluster) if column and column not in columns.names]
             labels = list(dict.fromkeys(named if design.cluster or replicates else named + labels))
             wide = opened.request.columns
             wide = replace(wide, labels=[*wide.labels, *labels], numbers=[*wide.numbers, *replicates])
             opened = open_table(source, name, wide)
+
         numbers = [*(answer for answer in answers if answer in columns.numbers), "weight", *replicates]
-        numbers += [OUTSIDE] * (OUTSIDE in source.picks)
+        if OUTSIDE in source.picks:
+            numbers.append(OUTSIDE)
         table = opened.read(
             replace(columns, numbers=numbers, labels=[*columns.labels, *labels], may_be_blank=labels, respondents=True)
         )
+
         frame = table.frame
         notes = list(table.notes)
         refuse_negative(frame, "weight")
         if "weight" in frame and not frame["weight"].any():
             raise InputError(f"{origin(frame)}: every weight is zero.")
+
         if isinstance(source, PersonKeys) and source.design is None and not source.widened_by:
             notes += [*designs.unnamed_design(opened), *unnamed_people(opened, name, replace(columns, numbers=numbers))]
         notes += unused_weight(opened)
         if "id" in labels and isinstance(source, PersonKeys) and not (design and design.cluster):
             frame, design = _people_as_clusters(frame, design, source, notes)
-        aside = {*answers, *labels, *numbers, "_file", "_row"}
-        return cls(name, opened, frame, [key for key in frame if key not in aside], design, replicates, notes)
+
+        not_keys = {*answers, *labels, *numbers, "_file", "_row"}
+        return cls(name, opened, frame, [key for key in frame if key not in not_keys], design, replicates, notes)
 
     def count(self, answer: Array, n_answers: int, apart: Sequence[str] | None = None) -> tuple[Survey, Array]:
-        """The cells, and their effective counts as (cell, answer). `answer` numbers each person's from 0.
+        """Return the cells, and their effective counts as (cell, answer). `answer` numbers each person's from 0.
 
         Without `apart`, each band has its own Kish size, and any design is left to the fits. With it, the counts are
         final: those of each fit, which these columns tell apart, are divided by one design effect.
@@ -84,26 +92,31 @@ class Respondents:
         cells = self._cells(cell)
         fit = group_numbers(cells, [key for key in apart or () if key in cells])
         band = self._bands(cells, np.bincount(cell, weight > 0), None if apart is None else fit)
-        total, squares, headcounts = (np.bincount(band[cell], values) for values in (weight, weight**2, weight > 0))
+
+        person_band = band[cell]
+        total = np.bincount(person_band, weight)
+        squares = np.bincount(person_band, weight**2)
+        headcounts = np.bincount(person_band, weight > 0)
         sums = np.bincount(cell * n_answers + answer, weight, len(cells) * n_answers).reshape(len(cells), n_answers)
         counts = sums * ratio(total, squares)[band, None]
         notes += self._findings(len(cells), answer > 0)
 
         banded = apart is not None or fitted_as(self.opened.request.source) == "bands"
-        sample = self._sample(band[cell], answer > 0, notes, banded)
+        sample = self._sample(person_band, answer > 0, notes, banded)
         if sample:
             cells[DESIGNED] = True
         if sample and apart is not None:
             counts /= self._design_effects(sample, band, fit, ratio(total**2, squares), notes)[fit, None]
         elif apart is None and (sample or "weight" in people):
             cells = cells.assign(**{UNIT: ratio(squares, total)[band], PEOPLE: headcounts[band], BAND: band})
+
         cells = cells.sort_values(self.keys) if self.keys else cells
         for_fits = sample if apart is None else None
         freedom = sample.freedom if sample else None
         return Survey(cells.reset_index(drop=True), tuple(notes), sample=for_fits, freedom=freedom), counts[cells.index]
 
     def count_by_answer(self, answer: Array, n_answers: int, apart: Sequence[str] | None) -> tuple[Survey, Array]:
-        """The same as a table with a `count` for each cell and answer; and the answer of each of its rows."""
+        """Count as `count` does, into a table with a row for each cell and answer. Also return each row's answer."""
         if not self.frame[self.keys].assign(_answer=answer).duplicated().any():
             raise self.opened.lacks("count", "With one row for each age and answer, it is not a row per person.")
         table, counts = self.count(answer, n_answers, apart)
@@ -115,7 +128,7 @@ class Respondents:
         return self.frame["weight"].to_numpy() if "weight" in self.frame else np.ones(len(self.frame))
 
     def _cells(self, cell: Array) -> pd.DataFrame:
-        """The labels of each cell, and the place of its first person. Cells are numbered in order of appearance."""
+        """Return each cell's labels, and the place of its first person. Cells are numbered in order of appearance."""
         firsts = np.maximum.accumulate(cell).searchsorted(np.arange(cell.max() + 1))
         cells = as_text(self.frame.iloc[firsts][[*self.keys, "_file", "_row"]]).reset_index(drop=True)
         if OUTSIDE in self.frame:
@@ -124,7 +137,7 @@ class Respondents:
         return cells
 
     def _findings(self, cells: int, case: Array) -> list[Finding]:
-        """A note of what was counted, and a warning if Kish's size will not do."""
+        """Note what was counted, and warn if Kish's size will not do."""
         people = self.frame
         weight = self._weight
         source = self.opened.request.source
@@ -132,23 +145,23 @@ class Respondents:
         if "weight" not in people:
             return [PERSON_ROWS_COUNTED.note(origin(people), words)]
         words += f" They are weighted; Kish's effective size is {weight.sum() ** 2 / (weight @ weight):,.0f} in all."
+        findings = [PERSON_ROWS_COUNTED.note(origin(people), words)]
         rests_on_kish = not self.design and isinstance(source, PersonKeys) and not source.widened_by
-        return [
-            PERSON_ROWS_COUNTED.note(origin(people), words),
-            *(check_kish_size(people, weight, case) if rests_on_kish else ()),
-        ]
+        if rests_on_kish:
+            findings += check_kish_size(people, weight, case)
+        return findings
 
     def _design_effects(self, sample: Sample, band: Array, fit: Array, sizes: Array, notes: list[Finding]) -> Array:
-        """One for each fit. `band` and `fit` are those of each cell, and `sizes` are the bands' own."""
-        own = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
-        effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in own])
+        """Return each fit's design effect. `band` and `fit` are by cell, and `sizes` are the bands' Kish sizes."""
+        bands_by_fit = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
+        effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in bands_by_fit])
         span = designs.span(effects.min(), effects.max())
         words = f"Each fit's effective counts in {self.name} are divided by one design effect ({span})"
         notes.append(convention(f"{words}, on both sides. It allows for the design's degrees of freedom."))
         return effects
 
     def _bands(self, cells: pd.DataFrame, headcounts: Array, fit: Array | None) -> Array:
-        """Which cells share one Kish size: the sexes, if no result tells them apart, and a fit's small bands."""
+        """Group cells that share a Kish size: the sexes, if no result tells them apart, and a fit's small bands."""
         columns = self.opened.request.columns
         told_apart = "sex" in (*columns.labels, *columns.covariates)
         band = group_numbers(cells, [key for key in self.keys if key != "sex" or told_apart])
@@ -157,27 +170,33 @@ class Respondents:
         return pd.factorize(np.where(np.bincount(band, headcounts)[band] < SMALL_BAND, -1 - fit, band))[0]
 
     def _sample(self, band: Array, case: Array, notes: list[Finding], banded: bool) -> Sample | None:
+        """Sum the people by the design's units, and add its findings to `notes`. Return None without a design."""
         if self.design is None:
             return None
-        sample = designs.sampled(self.opened, self.frame, self.design, self.replicates, band, self._weight, case)
+        sample = designs.build_sample(self.opened, self.frame, self.design, self.replicates, band, self._weight, case)
         notes += designs.check_design(sample, origin(self.frame), banded)
         notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
         return sample
 
 
 def fitted_as(source: Source) -> str | None:
-    """None for a table that is not fitted, such as a standard."""
+    """Return how the section is fitted, or None for a table that is not, such as a standard."""
     return source.fitted_as if isinstance(source, PersonKeys) else None
 
 
 def open_survey(source: Source, name: str, columns: Columns) -> Opened:
     """Open a table of shares, looking also for the columns that its section's keys allow."""
     labels = []
-    numbers = []
+    numbers: list[str] = []
+    if isinstance(source, ShareKeys):
+        numbers += PRECISION
     if isinstance(source, PersonKeys):
-        labels = ["id"]
-        numbers = [*PRECISION * isinstance(source, ShareKeys), *[OUTSIDE] * source.misses_institutions]
-    labels, numbers = ([one for one in more if one not in columns.names] for more in (labels, numbers))
+        labels.append("id")
+        if source.misses_institutions:
+            numbers.append(OUTSIDE)
+
+    labels = [label for label in labels if label not in columns.names]
+    numbers = [number for number in numbers if number not in columns.names]
     wide = replace(columns, labels=[*columns.labels, *labels], numbers=[*columns.numbers, *numbers])
     return open_table(source, name, wide)
 
@@ -188,7 +207,7 @@ def are_single(frame: pd.DataFrame, size: str, *counts: str) -> bool:
 
 
 def refuse_design(opened: Opened, column: str) -> None:
-    """For a table that turns out to hold counts or estimates, as `column` shows."""
+    """Refuse a `design` for a table that turns out to hold counts or estimates, as `column` shows."""
     if getattr(opened.request.source, "design", None):
         raise InputError(
             f"{opened.sheets[0].grid.place}: has a column '{column}', but `design` needs a row per person. For "
@@ -200,11 +219,12 @@ def refuse_design(opened: Opened, column: str) -> None:
 def _people_as_clusters(
     frame: pd.DataFrame, design: SurveyDesign | None, source: PersonKeys, notes: list[Finding]
 ) -> tuple[pd.DataFrame, SurveyDesign | None]:
-    """Rows that repeat an `id` are not independent. A row with no id is a person seen once."""
+    """Make each person a cluster if rows repeat an `id`. A row with no id is a person seen once."""
     person, known = pd.factorize(frame["id"])
     weighed = frame["weight"].to_numpy() > 0 if "weight" in frame else slice(None)
     if len(known) == (person >= 0).sum() or len(np.unique(person[weighed])) < 2:
         return frame, design
+
     repeats = f"{(person >= 0).sum():,} rows come from {len(known):,} values of id"
     if source.widened_by:
         cause = f"{repeats}, and only `{source.widened_by}` allows for that."

@@ -6,6 +6,7 @@ A row with a standard error counts as total = p·(1 − p)/se² people (Korn and
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import product
 from statistics import NormalDist
 
 import numpy as np
@@ -41,7 +42,7 @@ ADVICE = (
 
 
 def sized_by(opened: Opened, counted: bool) -> list[str] | None:
-    """The columns that stand in for `total`: none if a key does, and None if nothing does.
+    """Return the columns that stand in for `total`: an empty list if a key does, and None if nothing does.
 
     `counted` says that the table has its sizes. Then only columns that the study names are read in their place.
     """
@@ -49,23 +50,28 @@ def sized_by(opened: Opened, counted: bool) -> list[str] | None:
     place = opened.sheets[0].grid.place
     if not isinstance(source, ShareKeys):
         return None
+
     named = [name for name in PRECISION if name in source.picks]
-    found = named or [name for name in PRECISION if opened.has(name) and not counted]
-    found = ["se"] if "se" in found and source.confidence is None else [name for name in found if name != "se"]
     if source.total is not None or not source.uncertain:
         key = "`total`" if source.uncertain else "uncertain = false"
         if named or (counted and source.uncertain):
             raise InputError(f"{place}: {key} is given beside the column '{(named or ['total'])[0]}'. Keep one.")
         return None if counted else []
-    if found and found != ["se"] and not (opened.has("lower") and opened.has("upper")):
-        raise opened.lacks("upper" if opened.has("lower") else "lower", "A limit needs its partner.")
-    if source.confidence is not None and not found:
+
+    available = named or [name for name in PRECISION if opened.has(name) and not counted]
+    if "se" in available and source.confidence is None:
+        return ["se"]
+    if "lower" in available or "upper" in available:
+        if not (opened.has("lower") and opened.has("upper")):
+            raise opened.lacks("upper" if opened.has("lower") else "lower", "A limit needs its partner.")
+        return ["lower", "upper"]
+    if source.confidence is not None:
         raise InputError(f"{place}: `confidence` has no effect without lower and upper. Name them in `columns`.")
-    return (found if found == ["se"] else ["lower", "upper"]) if found else None
+    return None
 
 
 def read_published(opened: Opened, name: str, columns: Columns, precision: list[str]) -> Table:
-    """The rows with a `prevalence` and an effective `total`. `columns` has the numbers that give the share."""
+    """Read rows as a `prevalence` and an effective `total`. `columns` has the numbers that give the share."""
     source = opened.request.source
     assert isinstance(source, ShareKeys)
     table = opened.read(replace(columns, numbers=[*columns.numbers, *precision], lookup=True))
@@ -74,6 +80,7 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
     if "prevalence" not in frame:
         frame = frame.assign(prevalence=frame.pop("cases") / frame.get("total", source.total))
     check_shares(frame)
+
     if precision:
         notes += _check_headings(opened, precision, source.confidence)
         if "prevalence" in source.picks and source.picks["prevalence"].scale not in (None, 1):
@@ -82,12 +89,13 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
         notes += _check_effective_sizes(frame, name, total, precision, source.confidence or 0.95)
     else:
         total = source.total or NOMINAL
-        notes += [convention(f"Every row of {name} is taken to rest on {total:,g} people.")] * source.uncertain
+        if source.uncertain:
+            notes.append(convention(f"Every row of {name} is taken to rest on {total:,g} people."))
     return Table(frame.drop(columns=precision).assign(total=total), tuple(notes))
 
 
 def exact_if_asked(table: Table, source: Source, name: str) -> Table:
-    """The same table, marked and warned of if its section says that it has no sampling error."""
+    """Mark the table as exact, with a warning, if its section says that it has no sampling error."""
     if not isinstance(source, ShareKeys) or source.uncertain:
         return table
     cause = f"{name} is taken as exact (uncertain = false), so no interval allows for its sampling error."
@@ -98,7 +106,7 @@ def exact_if_asked(table: Table, source: Source, name: str) -> Table:
 
 
 def _one_set_of_sexes(frame: pd.DataFrame, apart: bool, notes: list[Finding]) -> pd.DataFrame:
-    """The two sexes if they are told apart, and otherwise the rows for both. Effective sizes cannot be added."""
+    """Keep the two sexes if they are told `apart`, and otherwise the rows for both. Effective sizes cannot be added."""
     if "sex" not in frame or frame["sex"].nunique() < 2:
         return frame
     both = frame["sex"] == "total"
@@ -118,22 +126,22 @@ def _one_set_of_sexes(frame: pd.DataFrame, apart: bool, notes: list[Finding]) ->
 
 
 def _check_headings(opened: Opened, precision: list[str], confidence: float | None) -> list[Finding]:
-    """Warnings for headings that say that a column is not what it is read as."""
-    found = []
-    for sheet, name in ((sheet, name) for sheet in opened.sheets for name in precision if name in sheet.found):
+    """Warn of the first heading which says that its column is not what it is read as."""
+    for sheet, name in product(opened.sheets, precision):
+        if name not in sheet.found:
+            continue
         title = sheet.heading(name).title
         if name == "se" and NOT_AN_SE.search(title):
             cause = f"the column '{title}' is read as a standard error, but is named like another measure of error."
             mend = "Multiply a relative error by the prevalence, and divide a margin of error by its normal quantile."
-            found.append(SE_NAMED_OTHERWISE.warning(sheet.grid.file, cause, mend))
-        elif name != "se" and confidence is None and (level := OTHER_LEVEL.search(title)):
+            return [SE_NAMED_OTHERWISE.warning(sheet.grid.file, cause, mend)]
+
+        level = OTHER_LEVEL.search(title)
+        if name != "se" and confidence is None and level:
             cause = f"the column '{title}' is read as a 95% limit, but its name gives another level."
-            found.append(
-                LIMITS_NAMED_OTHER_LEVEL.warning(
-                    sheet.grid.file, cause, f"Write confidence = 0.{level[1].replace('.', '')}."
-                )
-            )
-    return found[:1]
+            mend = f"Write confidence = 0.{level[1].replace('.', '')}."
+            return [LIMITS_NAMED_OTHER_LEVEL.warning(sheet.grid.file, cause, mend)]
+    return []
 
 
 def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str], rescaled: Collection[str]) -> None:
@@ -147,6 +155,7 @@ def _refuse_unscaled(frame: pd.DataFrame, source: ShareKeys, precision: list[str
 
 
 def _from_se(frame: pd.DataFrame) -> pd.Series:
+    """Return each row's effective size, from its standard error."""
     p = frame["prevalence"]
     se = frame["se"]
     refuse(
@@ -166,6 +175,7 @@ def _from_se(frame: pd.DataFrame) -> pd.Series:
 
 
 def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
+    """Return each row's effective size, from its confidence limits."""
     p = frame["prevalence"]
     lower = frame["lower"]
     upper = frame["upper"]
@@ -174,15 +184,18 @@ def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
     def limits(row: pd.Series) -> str:
         return f"the limits lower ({row['lower']:g}) and upper ({row['upper']:g})"
 
-    unit = ". If they are in per cent, give each scale = 0.01 in `columns`"
-    refuse(
-        frame,
-        (lower > p) | (p > upper),
-        lambda row: f"{limits(row)} do not hold the prevalence ({row['prevalence']:g}){unit * int(row['upper'] > 1)}",
-    )
+    def outside(row: pd.Series) -> str:
+        unit = ". If they are in per cent, give each scale = 0.01 in `columns`" if row["upper"] > 1 else ""
+        return f"{limits(row)} do not hold the prevalence ({row['prevalence']:g}){unit}"
+
+    refuse(frame, (lower > p) | (p > upper), outside)
+
     # A limit at 0 or 1 was cut there, so the other says more. One that lies beyond was not cut.
     se = pd.Series(np.select([lower == 0, upper == 1], [upper - p, p - lower], (upper - lower) / 2) / z, frame.index)
-    total = (p * (1 - p) / se**2).mask(p == 0, z**2 * (1 - upper) / upper).mask(p == 1, z**2 * lower / (1 - lower))
+    total = p * (1 - p) / se**2
+    # At a share of 0 or 1, Wilson's limit gives the size.
+    total = total.mask(p == 0, z**2 * (1 - upper) / upper)
+    total = total.mask(p == 1, z**2 * lower / (1 - lower))
     refuse(
         frame,
         ~((total > 0) & np.isfinite(total)),
@@ -194,20 +207,21 @@ def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
 def _check_effective_sizes(
     frame: pd.DataFrame, name: str, total: pd.Series, read: list[str], confidence: float
 ) -> list[Finding]:
+    """State how the sizes were found, and warn that bands are taken as independent, and of tiny sizes."""
     basis = "standard error" if read == ["se"] else f"{100 * confidence:g}% limits"
     cause = (
         "published estimates do not say how bands are correlated, so they are taken as independent. If the survey is "
         "clustered, the intervals of expectancies can be too narrow."
     )
-    found = [
+    findings = [
         convention(f"Each row of {name} counts as p·(1 − p)/se² people, from its {basis}."),
         PUBLISHED_BANDS_INDEPENDENT.warning(origin(frame), cause, "Person rows with a `design` would allow for that."),
     ]
     if total.median() < TINY_ROW:
         cause = f"by its {basis}, a typical row is worth only {total.median():.2g} people."
-        found.append(
+        findings.append(
             PUBLISHED_SIZE_TINY.warning(
                 origin(frame), cause, f"If {read[0]} is in per cent, give it scale = 0.01 in `columns`."
             )
         )
-    return found
+    return findings

@@ -26,7 +26,10 @@ type ByUnit = sparse.csc_array  # a row for each cluster, or for each replicate
 
 @dataclass(frozen=True)
 class Sample(ABC):
-    """`cases` and `total` are Σw·y and Σw by band. `unit_cases` and `unit_total` are the same as (unit, band)."""
+    """A survey's weighted sums by band, in all and for each unit (a cluster or a replicate).
+
+    `cases` and `total` are Σw·y and Σw by band. `unit_cases` and `unit_total` are the same as (unit, band).
+    """
 
     cases: Array
     total: Array
@@ -44,13 +47,13 @@ class Sample(ABC):
 
     @abstractmethod
     def share_deviations(self, bands: Array) -> ByUnit:
-        """The same for these bands' weighted shares."""
+        """Return each unit's influence on these bands' weighted shares, as (unit, band)."""
 
     def shares(self, bands: Array) -> Array:
         return ratio(self.cases[bands], self.total[bands])
 
     def design_effect(self, bands: Array, sizes: Array) -> float:
-        """One for all these bands, whose effective `sizes` are n: max(1, nᵀVn / Σn·p·(1 − p)) · (t/z)²."""
+        """Return one design effect for these bands, of effective `sizes` n: max(1, nᵀVn / Σn·p·(1 − p)) · (t/z)²."""
         p = self.shares(bands)
         summed = self.share_deviations(bands) @ sparse.csc_array(sizes[:, None])
         plain = sizes @ (p * (1 - p))
@@ -65,7 +68,7 @@ class Sample(ABC):
 
 @dataclass(frozen=True)
 class Clustered(Sample):
-    """Its units are the clusters that have a kept row. `clusters` counts the others too."""
+    """A stratified cluster sample. Its units are the clusters with a kept row; `clusters` counts the others too."""
 
     stratum: Array  # of each unit
     clusters: Array  # in each stratum
@@ -88,6 +91,8 @@ class Clustered(Sample):
 
 @dataclass(frozen=True)
 class Replicated(Sample):
+    """A sample with replicate weights. `factors` are the c of each replicate."""
+
     factors: Array
 
     def covariance(self, deviations: ByUnit) -> Array:
@@ -121,5 +126,5 @@ class Survey(Table):
 
 
 def ratio(top: Array | float, bottom: Array) -> Array:
-    """Zero where there is nothing to divide by."""
+    """Divide, giving zero where `bottom` is zero."""
     return np.divide(top, bottom, out=np.zeros(np.shape(bottom)), where=bottom != 0)

@@ -19,10 +19,11 @@ PERSON_LIKE = re.compile(r"(p|pers|person|resp|respondent|subject|individual|par
 
 
 def unused_weight(opened: Opened) -> list[Finding]:
-    """A warning for a column that looks like a sampling weight, where none is read and `columns` has not said so."""
+    """Warn of a column that looks like a sampling weight, where none is read and `columns` has not said so."""
     if opened.has("weight") or "weight" in opened.request.source.columns:
         return []
-    if not (names := _named_like_weights(opened)):
+    names = _named_like_weights(opened)
+    if not names:
         return []
     cause = f"{quoted(names, 4)} is named like a sampling weight, but is not used. The estimates are unweighted."
     mend = f'Write columns = {{ weight = "{names[0]}" }}, or columns = {{ weight = false }} to confirm.'
@@ -39,8 +40,11 @@ def read_unweighted(opened: Opened, columns: Columns) -> Table:
     )
     if "weight" in source.picks and "weight" not in columns.names:
         raise InputError(f"{sheet.grid.place}: `columns` names a weight, but a table of counts takes none. {mend}")
+
     table = opened.read(columns)
-    names = _named_like_weights(opened) + ["weight"] * (opened.has("weight") and "weight" not in columns.names)
+    names = _named_like_weights(opened)
+    if opened.has("weight") and "weight" not in columns.names:
+        names.append("weight")
     cause = f"{quoted(names, 4)} is named like a sampling weight, but a table of counts takes none, and is unweighted."
     findings = (
         [WEIGHT_NOT_USED.warning(sheet.grid.file, cause, mend)] if names and "weight" not in source.columns else []
@@ -53,11 +57,12 @@ def _named_like_weights(opened: Opened) -> list[str]:
 
 
 def unnamed_people(opened: Opened, name: str, columns: Columns) -> list[Finding]:
-    """A warning for a column that looks like a person's number and repeats, where there is no `id`."""
+    """Warn of a column that looks like a person's number and repeats, where there is no `id`."""
     source = opened.request.source
     title = next((title for title in unused_titles(opened) if PERSON_LIKE.fullmatch(bare(title))), None)
     if title is None or opened.has("id") or "id" in source.columns:
         return []
+
     wanted = replace(columns, labels=[*columns.labels, title], may_be_blank=[title], respondents=True)
     people = open_table(source, name, wanted).read().frame[title].dropna()
     if people.is_unique:

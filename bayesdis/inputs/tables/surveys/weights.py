@@ -36,7 +36,7 @@ LINEARISE = "Name the survey's `design`, or write design = {} for the weights al
 
 
 def as_one_sample(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of one fit, in proportion to their weights and summing to Kish's size of them all.
+    """Rescale one fit's rows in proportion to their weights, so that they sum to Kish's size of them all.
 
     Scaling each cell to its own size would shrink those that hold a heavy person, and so undo part of the weighting.
 
@@ -50,33 +50,41 @@ def as_one_sample(rows: pd.DataFrame) -> pd.DataFrame:
     weights = rows[counted[-1]] * rows[UNIT]
     if not weights.any():
         return rows
+
     unit = weights @ rows[UNIT] / weights.sum()
     scaled = {name: rows[name] * (rows[UNIT] / unit) for name in counted}
     return rows.assign(**scaled, **{UNIT: unit, STRETCH: rows[UNIT] / unit})
 
 
 def uneven(rows: pd.DataFrame, sizes: Array, named: Sequence[str], ages: Sequence[int] = ()) -> list[Finding]:
-    """A warning where one Kish size for a whole fit credits its most heavily weighted group with too many people.
+    """Warn where one Kish size for a whole fit credits its most heavily weighted group with too many people.
 
     The groups are the levels of the factors that the formula has `named`, and the people of each of `ages` and over.
     """
     if STRETCH not in rows or DESIGNED in rows:
         return []
     stretched = sizes * rows[STRETCH].to_numpy()
-    found = {
-        f"aged {age} and over": stretched[older].sum() / sizes[older].sum()
-        for age in ages
-        if "age" in named and (older := rows["age_end"].to_numpy() >= age).any()
-    }
-    for name in (name for name in named if not pd.api.types.is_numeric_dtype(rows[name])):
+    overcount = {}
+    if "age" in named:
+        for age in ages:
+            older = rows["age_end"].to_numpy() >= age
+            if older.any():
+                overcount[f"aged {age} and over"] = stretched[older].sum() / sizes[older].sum()
+
+    factors = [name for name in named if not pd.api.types.is_numeric_dtype(rows[name])]
+    for name in factors:
         group, values = pd.factorize(rows[name])
         ratios = np.bincount(group, stretched) / np.bincount(group, sizes)
-        found[f"with {name} = {values[ratios.argmax()]}"] = ratios.max()
-    if not found or found[who := max(found, key=found.__getitem__)] <= OVERCOUNTED:
+        overcount[f"with {name} = {values[ratios.argmax()]}"] = ratios.max()
+    if not overcount:
+        return []
+
+    who = max(overcount, key=overcount.__getitem__)
+    if overcount[who] <= OVERCOUNTED:
         return []
     cause = (
         f"people {who} have larger weights than the others in their fit, so Kish's size of the whole fit counts them "
-        f"as {found[who]:.1f} times as many as they are worth. Their intervals are too narrow."
+        f"as {overcount[who]:.1f} times as many as they are worth. Their intervals are too narrow."
     )
     # Interviews, which have no BAND, take a design as one effect for all groups, and that would not mend it.
     mend = LINEARISE if BAND in rows else "Scale the weights to a mean of 1 within each such group."
@@ -84,11 +92,14 @@ def uneven(rows: pd.DataFrame, sizes: Array, named: Sequence[str], ages: Sequenc
 
 
 def check_weighted_counts(table: Table, source: Source, *counts: str) -> Table:
-    """The table, with a warning if its `counts`, the last of them its size, are large and not whole."""
+    """Add a warning to the table if its `counts`, the last of them its size, are large and not whole."""
     allowed_for = not isinstance(source, PersonKeys) or source.widened_by
     unsized = isinstance(source, ShareKeys) and (not source.uncertain or set(PRECISION) & set(source.picks))
     fractional = (table.frame[list(counts)] * 2 % 1 > 1e-6).mean().min() > 0.5  # A mean of two counts may end in ½.
-    if allowed_for or unsized or not fractional or (typical := table.frame[counts[-1]].median()) < LARGE_ROW:
+    if allowed_for or unsized or not fractional:
+        return table
+    typical = table.frame[counts[-1]].median()
+    if typical < LARGE_ROW:
         return table
     cause = (
         f"its counts are not whole, and a typical {counts[-1]} is {typical:,.0f}, so they look like sums of survey "
@@ -99,7 +110,7 @@ def check_weighted_counts(table: Table, source: Source, *counts: str) -> Table:
 
 
 def check_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
-    """A warning where weights depend so much on the answer that Kish's size, which takes them not to, is too large.
+    """Warn where weights depend so much on the answer that Kish's size, which takes them not to, is too large.
 
     The linearised variance Σw²·(y − p)² is set against Σw²·p·(1 − p), with p the share in a person's decade of age.
     """
