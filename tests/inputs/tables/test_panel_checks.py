@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
-from bayesdis.findings import sentences
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.inputs.tables.panels.visits import read_panel
+from tests.findings import codes, found
 from validation.claims import TARGET, simulate_spells
 from validation.multistate import MOVES, STATES, simulate_panel
 
@@ -39,17 +39,22 @@ def panel(gaps="jittered", waves=4, traced=0.0, dated=True, dropout=0.0, people=
     return pd.DataFrame(rows, columns=["id", "age", "state", "since"])
 
 
-def warned(rows, exact=("dead",), covariates=()):
+def notes(rows, exact=("dead",), covariates=()):
     scheme = Scheme(["alive", "dead"], {"death": (0, 1)}, np.array([False, True]), exact)
-    return " ".join(sentences(read_panel(Source(file=rows), scheme, covariates=covariates).notes, "warning"))
+    return read_panel(Source(file=rows), scheme, covariates=covariates).notes
+
+
+def warned(rows, exact=("dead",), covariates=()):
+    return codes(notes(rows, exact, covariates))
 
 
 @pytest.mark.parametrize("gaps", GAPS)
 def test_deaths_are_warned_of_only_when_exact_misdescribes_them(gaps):
     assert not warned(panel(gaps)) and not warned(panel(gaps, dated=False), ())
-    assert 'set exact = ["dead"]' in warned(panel(gaps), ())
+    (dated,) = found(notes(panel(gaps), ()), "deaths-look-dated")
+    assert 'exact = ["dead"]' in dated.mend
     if gaps != "random":  # where the two cannot be told apart without the rate
-        assert "take dead out of `exact`" in warned(panel(gaps, dated=False))
+        assert "entries-look-undated" in warned(panel(gaps, dated=False))
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,7 @@ def test_deaths_are_warned_of_only_when_exact_misdescribes_them(gaps):
 )
 def test_deaths_that_were_traced_for_longer_than_the_living_are_warned_of(keys):
     rows = panel(**keys)
-    assert "traced for longer than the living" in warned(rows)
+    assert "deaths-traced-longer" in warned(rows)
     last = rows.groupby("id").tail(1).query("state == 'alive' and since < @keys['traced']")
     assert not warned(pd.concat([rows, last.assign(age=last["age"] - last["since"] + keys["traced"])]))
 
@@ -76,8 +81,9 @@ def test_a_covariate_that_is_a_clock_is_warned_of_in_any_unit():
     rows = panel()
     noise = np.random.default_rng(1).normal(size=len(rows))
     rows = rows.assign(whole=rows["age"] // 1, months=12 * rows["since"], entry=(rows["age"] - rows["since"]).round(3))
-    assert "whole rises one for one" in warned(rows, covariates=["whole"])
-    assert "months moves by 12 a year" in warned(rows, covariates=["months"])
+    assert "covariate-tracks-time" in warned(rows, covariates=["whole"])
+    (months,) = found(notes(rows, covariates=["months"]), "covariate-tracks-time")
+    assert "months" in months.cause and " 12 " in months.cause
     assert not warned(rows.assign(bmi=25 + 0.1 * rows["since"] + noise), covariates=["entry", "bmi"])
 
 
@@ -85,7 +91,7 @@ def test_a_covariate_that_is_a_clock_is_warned_of_in_any_unit():
 def test_gaps_in_place_of_times_are_named_as_the_cause(gaps, waves):
     rows = panel(gaps, waves)
     rows = rows.assign(age=rows.groupby("id")["since"].diff().fillna(0).round(6))
-    assert "gap since the last visit" in warned(rows[rows["state"] == "alive"])
+    assert "visits-out-of-order" in warned(rows[rows["state"] == "alive"])
     with pytest.raises(bd.InputError, match="gap since the last visit"):
         warned(rows)
 
@@ -100,7 +106,8 @@ def test_the_dead_who_are_repeated_are_counted_once():
     rows = [(person, age, state) for person, own in states.items() for age, state in enumerate(own.split())]
     fit = bd.fit_panel(pd.DataFrame(rows, columns=["id", "age", "state"]), DEATH, method="mle")
     assert math.exp(fit.compare()["frequentist"].item()) == pytest.approx(-math.log(4 / 6), rel=1e-5)
-    assert any("repeat dead after a person's first such row (3)" in note for note in fit.notes)
+    (repeats,) = found(fit, "visits-tidied", "note")
+    assert "dead" in repeats.cause and "(3)" in repeats.cause
 
 
 @pytest.mark.parametrize("exact", [["dead"], ["dead", "found"]])
@@ -130,8 +137,8 @@ def test_a_living_state_may_be_dated_for_some_and_found_for_others():
     visits = pd.DataFrame(rows, columns=["id", "age", "state"])
     fit = bd.fit_panel(visits, moves, exact=["ill", "dead"], censored={"found": ["ill"]}, method="mle")
     rate = math.exp(fit.compare()["frequentist"].item())
-    found = rate * (math.exp(-2 * rate) - math.exp(-1)) / (0.5 - rate)
-    expected = math.log(rate) - 8 * rate + math.log(found) + math.log(0.5) - 1
+    found_ill = rate * (math.exp(-2 * rate) - math.exp(-1)) / (0.5 - rate)
+    expected = math.log(rate) - 8 * rate + math.log(found_ill) + math.log(0.5) - 1
     assert fit.diagnostics["log_likelihood"] == pytest.approx(expected)
 
 
@@ -139,7 +146,7 @@ def test_a_formulas_age_that_is_not_the_files_own_is_warned_of():
     def said(visits, formula="age", **columns):
         death = {"death": DEATH["death"] | {"formula": formula}}
         fit = bd.fit_panel(visits, death, exact=["dead"], columns={"age": "time", **columns}, method="mle")
-        return [text for text in fit.warnings if "not its own column 'age'" in text]
+        return found(fit, "age-mapped-elsewhere")
 
     visits = panel(people=60)
     entry = visits.groupby("id")["age"].transform("first")
@@ -153,24 +160,25 @@ def test_an_age_group_is_a_clock_unless_it_is_that_at_entry():
     rows = rows.assign(code=rows["age"] // 10, group=np.where(rows["age"] < 75, "young", "old"))
     rows["first"] = rows.groupby("id")["group"].transform("first")
     rows["widowed"] = 1 * (rows["age"] > 65 + rows["id"] % 25)
-    assert all(f"{name} changes within people" in warned(rows, covariates=[name]) for name in ("code", "group"))
+    assert all("covariate-tracks-time" in warned(rows, covariates=[name]) for name in ("code", "group"))
     assert not warned(rows, covariates=["first", "widowed"])
 
 
 def test_an_id_that_both_sexes_share_is_warned_of():
     rows = panel().query("state == 'alive'")
     rows = rows.assign(sex=np.where(rows["id"] < 200, "male", "female"))
-    assert "both sexes" in warned(rows.assign(id=rows["id"] % 200), covariates=["sex"])
+    assert "ids-shared" in warned(rows.assign(id=rows["id"] % 200), covariates=["sex"])
     assert not warned(rows, covariates=["sex"])
 
 
 def test_moves_between_living_states_are_warned_of_when_exact_misdescribes_them():
     def told(rows, *exact):
         scheme = Scheme(STATES, MOVES, np.array([False, False, True]), exact)
-        return " ".join(sentences(read_panel(Source(file=rows), scheme).notes, "warning"))
+        return found(read_panel(Source(file=rows), scheme).notes)
 
-    found = simulate_panel(np.random.default_rng(0), np.ones(300))
-    assert not told(found, "dead") and "take ill out of `exact`" in told(found, "ill", "dead")
+    undated = simulate_panel(np.random.default_rng(0), np.ones(300))
+    assert not told(undated, "dead")
+    assert "entries-look-undated" in codes(told(undated, "ill", "dead"))
     rates = lambda age, _: np.tile([0.1, 0.3, 0.02, 0.1], (len(age), 1))  # noqa: E731
     spells = simulate_spells(np.random.default_rng(0), np.full(300, 60), np.full(300, 70), rates=rates)
     ends = spells.assign(
@@ -180,4 +188,6 @@ def test_moves_between_living_states_are_warned_of_when_exact_misdescribes_them(
     for visits in waves[waves["age"] == 60], waves:
         rows = pd.concat([visits, ends]).sort_values(["id", "age"])[["id", "age", "state"]]
         rows["state"] = np.array(STATES)[rows["state"]]
-        assert 'set exact = ["dead", "well", "ill"]' in told(rows, "dead") and not told(rows, *STATES)
+        (dated,) = found(told(rows, "dead"), "moves-look-dated")
+        assert 'exact = ["dead", "well", "ill"]' in dated.mend
+        assert not told(rows, *STATES)

@@ -10,6 +10,7 @@ import bayesdis as bd
 from bayesdis.inputs.tables.panels.exposure import split_by_age
 from bayesdis.inputs.tables.panels.interviews import PersonWaves
 from bayesdis.inputs.tables.panels.person_waves import CLUSTERING, derive_tables
+from tests.findings import codes, found
 from validation.person_waves import simulate_records, true_rates
 
 WANTED = {
@@ -93,7 +94,8 @@ def test_ages_gaps_and_follow_up_obey_their_keys(records):
 
 def test_weights_set_the_rate_and_never_count_as_people():
     records = simulate_records(4000, np.random.default_rng(1))
-    plain, scaled = derive(records), derive(records.assign(weight=750))
+    plain = derive(records)
+    scaled = derive(records.assign(weight=750))
     for name in WANTED:
         pd.testing.assert_frame_equal(scaled[name], plain[name])
     two = records.iloc[[0] * 4].assign(id=[1, 1, 2, 2], age=[50, 51] * 2, heart=[0, 1, 0, 0], disabled=0, working=1)
@@ -130,10 +132,10 @@ def test_simulated_records_give_back_their_true_rates(tmp_path):
     result = bd.run(study, method="mle")
     for name, at in {"disease_incidence": 62, "disability_incidence": 62, "job_exit": 55, "mortality": 70}.items():
         rows = pd.DataFrame({"age": at, "sick": [0, 1, 0, 1], "disabled": [0, 0, 1, 1]})
-        found = result.fit(name).predict(rows)
+        predicted = result.fit(name).predict(rows)
         truth = true_rates(rows["age"] + 0.5, rows["sick"], rows["disabled"])[name]
-        assert (abs(found["frequentist"] - truth) < 3 * found["frequentist_se"]).all(), name
-        np.testing.assert_allclose(found["frequentist"], truth, rtol=0.06)
+        assert (abs(predicted["frequentist"] - truth) < 3 * predicted["frequentist_se"]).all(), name
+        np.testing.assert_allclose(predicted["frequentist"], truth, rtol=0.06)
     assert "Ended in death" in result.tables["left_out"]["reason"].str.cat()
     assert not any("id" in table for table in result.inputs.values())  # A saved result holds no person's record.
     result.save(tmp_path / "out")
@@ -167,14 +169,14 @@ def test_records_without_a_needed_column_or_a_second_wave_are_refused(records):
 
 def warnings_of(records):
     notes = derive_tables(PersonWaves(file=records, diseases=["heart"]), WANTED, [])["left_out"].notes
-    return " ".join(note.cause for note in notes if note.level == "warning")
+    return found(notes)
 
 
 def test_deaths_that_were_traced_for_longer_than_survivors_are_warned_of():
     records = simulate_records(1000, np.random.default_rng(0), waves=6)
     entry = records.groupby("id")["age"].transform("min")
     early = records[records["age"] < entry + 5]
-    assert "traced for longer than the living" in warnings_of(early)
+    assert "deaths-traced-longer" in codes(warnings_of(early))
     assert not warnings_of(records)
     assert not warnings_of(early.assign(age_last_alive=(entry + 10).where(records["age_at_death"].isna())))
 
@@ -186,5 +188,6 @@ def test_recoveries_are_warned_of_when_over_a_tenth_are_overwritten():
         rows = pd.concat([rows, rows.query("id >= 100").assign(age=58.5)])
         return rows.assign(heart=0, working=1, age_at_death=np.nan)
 
-    assert "11 recoveries were overwritten, among the 100 people" in warnings_of(records(11))
+    (overwritten,) = found(warnings_of(records(11)), "recoveries-overwritten")
+    assert "11 recoveries" in overwritten.cause and "100 people" in overwritten.cause
     assert not warnings_of(records(10))

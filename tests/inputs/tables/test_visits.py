@@ -7,6 +7,7 @@ from bayesdis.errors import InputError
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.inputs.tables.panels.visits import read_panel
+from tests.findings import found
 
 SCHEME = Scheme(
     ["well", "mild", "severe", "dead"],
@@ -30,12 +31,15 @@ def test_visits_are_sorted_and_repeats_dropped_with_a_note_for_each():
         ["a", 70, 2],
         ["a", 71, 4],
     ]
-    assert "sorted by age, for 1 of 2 people" in str(table.notes[1]) and "repeat a visit (1)" in str(table.notes[2])
+    order, repeats = found(table.notes, "visits-tidied", "note")
+    assert "1 of 2" in order.cause and "(1)" in repeats.cause
 
 
 def test_a_blank_covariate_holds_from_the_visit_before_but_never_from_another_person():
     table = read((1, 60, "well", 22.5), (1, 62, "dead", None), covariates=["bmi"])
-    assert table.frame["bmi"].tolist() == [22.5, 22.5] and "Blank cells of bmi (1)" in str(table.notes[-1])
+    assert table.frame["bmi"].tolist() == [22.5, 22.5]
+    (blanks,) = found(table.notes, "visits-tidied", "note")
+    assert "bmi (1)" in blanks.cause
     with pytest.raises(InputError, match="row 3: bmi is blank at the first visit of id 2"):
         read((1, 60, "well", 22.5), (1, 62, "dead", 23), (2, 60, "well", None), covariates=["bmi"])
 
@@ -65,9 +69,9 @@ def test_a_panel_needs_somebody_seen_twice():
 def test_a_history_with_a_count_of_people_is_that_many_people():
     moves = {"onset": {"from": "well", "to": "ill", "formula": "1"}}
     counted = pd.DataFrame({"id": [1, 1, 2, 2], "age": [60, 61] * 2, "state": ["well", "ill", "well", "well"]})
-    found = bd.fit_panel(counted.assign(people=[10, 10, 30, 30]), moves, method="mle").compare().iloc[0]
+    estimate = bd.fit_panel(counted.assign(people=[10, 10, 30, 30]), moves, method="mle").compare().iloc[0]
     rate = -np.log(0.75)
-    assert found["frequentist"] == pytest.approx(np.log(rate), abs=1e-6)
-    assert found["frequentist_se"] == pytest.approx(np.sqrt(0.25 / 0.75 / 40) / rate, rel=1e-4)
+    assert estimate["frequentist"] == pytest.approx(np.log(rate), abs=1e-6)
+    assert estimate["frequentist_se"] == pytest.approx(np.sqrt(0.25 / 0.75 / 40) / rate, rel=1e-4)
     with pytest.raises(bd.InputError, match=r"row 3: people \(2.5\) must be a whole number"):
         bd.fit_panel(counted.assign(people=[1, 1, 2.5, 2.5]), moves, method="mle")

@@ -8,6 +8,7 @@ from scipy.special import expit
 import bayesdis as bd
 from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.counts import read_proportions
+from tests.findings import codes, found
 from tests.tables import value
 
 AGES = np.arange(15, 111)
@@ -58,7 +59,7 @@ def test_a_band_of_ten_years_is_a_plain_mean_and_open_band_end_ends_an_open_one(
 def test_with_nothing_to_weigh_by_an_open_band_has_ten_years(top, warned):
     fit = bd.fit_prevalence(banded([45, 55, top], np.ones(len(AGES)), last=top + 9), "age", method="mle")
     assert fit.compare()["frequentist"].tolist() == LINE
-    assert any("open_band_end" in words for words in fit.warnings) == warned
+    assert ("open-band-plain-mean" in codes(fit)) == warned
 
 
 def test_a_model_with_no_life_table_weighs_by_its_own_survivors():
@@ -117,23 +118,25 @@ def test_the_default_polynomial_has_no_more_terms_than_there_are_bands():
 def test_band_starts_false_keeps_single_ages():
     table = pd.DataFrame({"age": AGES, "cases": 1000 * SHARE, "total": 1000})[::5]
     assert line(table, band_starts=False) == LINE
-    assert "band_starts = false" in " ".join(bd.fit_prevalence(table, "age", method="mle").notes)
+    assert "ages-read-as-bands" in codes(bd.fit_prevalence(table, "age", method="mle"), "note")
 
 
 @pytest.mark.parametrize(
-    ("ages", "doubt"),
+    ("ages", "reason"),
     [([62, 67, 72, 77], "middles"), ([54, 59, 64, 69], "last years"), ([50, 55, 65, 70, 75], "may be missing")],
 )
-def test_ages_that_may_not_be_starts_are_warned_of(ages, doubt):
+def test_ages_that_may_not_be_starts_are_warned_of(ages, reason):
     fit = bd.fit_prevalence(pd.DataFrame({"age": ages, "cases": 20, "total": 100}), "1", method="mle")
-    assert any(doubt in words and "band_starts" in words for words in fit.warnings)
+    (finding,) = found(fit, "age-bands-unclear")
+    assert reason in finding.cause
 
 
 def test_a_last_age_that_holds_all_the_old_is_warned_of():
     table = pd.DataFrame({"age": range(70, 81), "cases": 10, "total": [50] * 10 + [400]})
-    assert 'recode = { age = { 80 = "80+" } }' in " ".join(bd.fit_prevalence(table, "1", method="mle").notes)
+    (finding,) = found(bd.fit_prevalence(table, "1", method="mle"), "last-age-top-coded")
+    assert 'recode = { age = { 80 = "80+" } }' in finding.mend
     for mended in {"table": table, "recode": {"age": {"80": "80+"}}}, {"table": table.assign(total=50)}:
-        assert "everyone older" not in " ".join(bd.fit_prevalence(formula="1", method="mle", **mended).notes)
+        assert "last-age-top-coded" not in codes(bd.fit_prevalence(formula="1", method="mle", **mended))
 
 
 def test_a_curve_that_is_followed_far_below_its_data_is_warned_of():
@@ -165,7 +168,7 @@ def test_a_rate_at_an_age_reached_runs_from_half_a_year_before(form):
 def test_a_qx_in_bands_of_duration_under_a_year_may_be_monthly():
     def warned(durations):
         table = pd.DataFrame({"age": "70-90", "duration": durations, "qx": 0.05})
-        return any("bands of duration are shorter" in words for words in dying(file=table).warnings)
+        return "probability-over-short-duration" in codes(dying(file=table))
 
     assert warned([0, 1 / 12, 2 / 12])
     assert not warned([0, 1, 2])
@@ -174,6 +177,6 @@ def test_a_qx_in_bands_of_duration_under_a_year_may_be_monthly():
 def test_a_transitions_qx_is_a_probability():
     table = LIFE[(AGES >= 70) & (AGES < 90)]
     assert value(dying(file=table).outcomes, outcome="risk_dead") == pytest.approx(1 - (1 - table["qx"]).prod())
-    assert any("named like a probability" in words for words in dying(file=table, columns={"rate": "qx"}).warnings)
+    assert "rate-named-like-probability" in codes(dying(file=table, columns={"rate": "qx"}))
     with pytest.raises(bd.InputError, match=r"row \d+.*exceeds 1"):
         dying(file=table.assign(qx=1000 * table["qx"]))

@@ -6,13 +6,13 @@ import pytest
 from scipy import stats
 
 import bayesdis as bd
-from bayesdis.findings import sentences
 from bayesdis.inference.fitting import Sampling
 from bayesdis.inputs.tables.panels.interviews import PersonWaves
 from bayesdis.inputs.tables.panels.person_waves import CLUSTERING, derive_tables
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
-from tests.surveys import BANDED, DESIGN, LIFE, PEOPLE, gap, run, sullivan, warned, women
+from tests.findings import codes
+from tests.surveys import BANDED, DESIGN, LIFE, PEOPLE, gap, run, sullivan, women
 from tests.tables import value
 from validation.person_waves import simulate_records
 
@@ -87,12 +87,13 @@ def test_person_waves_take_a_design_and_warn_without_one():
     def derived(records, **keys):
         return derive_tables(PersonWaves(file=records, diseases=["heart"], **keys), wanted, [])
 
-    once, thrice = derived(people), derived(copies, design={"cluster": "psu"})
+    once = derived(people)
+    thrice = derived(copies, design={"cluster": "psu"})
     for name in ("disease_incidence", "mortality"):
         assert thrice[name].frame["events"].sum() == pytest.approx(once[name].frame["events"].sum(), rel=0.05)
     effects = [found["state_counts"].frame[CLUSTERING].max() for found in (once, thrice)]
     assert effects[1] == pytest.approx(3 * effects[0], rel=0.01)
-    assert "named like a survey design" in sentences(once["left_out"].notes, "warning")[0]
+    assert "design-not-named" in codes(once["left_out"].notes)
 
 
 def test_a_difference_on_a_shared_life_table_has_no_mortality_part():
@@ -101,14 +102,14 @@ def test_a_difference_on_a_shared_life_table_has_no_mortality_part():
     found = result.tables["differences"].set_index(["outcome", "part"])["frequentist"]
     assert found[[("life_expectancy", "total"), ("disabled_years", "mortality")]].isna().all()
     assert found["disabled_years", "total"] == pytest.approx(found["disabled_years", "disability"])
-    assert warned(result, "share this life table") and not run(CENSUS).warnings
+    assert "difference-shares-life-table" in codes(result) and not run(CENSUS).warnings
 
 
 def test_a_difference_on_a_shared_prevalence_has_no_disability_part():
     result = run(CENSUS[CENSUS["sex"] == "male"].drop(columns="sex"))
     found = result.tables["differences"].query("outcome == 'disabled_years'").set_index("part")["frequentist"]
     assert np.isnan(found["disability"]) and found["total"] == pytest.approx(found["mortality"])
-    assert warned(result, "leaves out any gap in disability")
+    assert "difference-shares-prevalence" in codes(result)
 
 
 def test_evidence_has_one_design_effect_for_the_strata_that_share_a_fit():
@@ -124,9 +125,9 @@ def test_evidence_has_one_design_effect_for_the_strata_that_share_a_fit():
 
 def test_a_report_age_inside_a_wide_band_is_warned_of():
     rows = pd.DataFrame({"age": ["20-29", "30-84"], "cases": [50, 300], "total": 1000})
-    for age, warnings in (25, 0), (30, 0), (65, 1):
+    for age, warned in (25, False), (30, False), (65, True):
         result = bd.run(sullivan(rows, by=()) | {"report_ages": [age]}, method="mle", cores=1)
-        assert len(warned(result, f"report age {age} lies inside the band")) == warnings
+        assert ("age-inside-band" in codes(result)) == warned
 
 
 @pytest.mark.parametrize("study", [sullivan, working_age])

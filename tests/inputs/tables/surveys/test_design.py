@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import bayesdis as bd
-from bayesdis.findings import sentences
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.sullivan.settings import BandsOrCurve
+from tests.findings import codes, found
 from tests.surveys import BANDED, DESIGN
 from validation.surveys import with_fay_weights
 
@@ -24,7 +24,12 @@ def read(rows, **section):
 
 
 def warnings(rows, **section):
-    return " ".join(sentences(read(rows, **section).notes, "warning"))
+    return codes(read(rows, **section).notes)
+
+
+def cause(code, rows, **section):
+    (finding,) = found(read(rows, **section).notes, code)
+    return finding.cause
 
 
 def blank(rows, column, row=7):
@@ -71,20 +76,21 @@ def test_a_row_that_is_left_out_may_have_no_design():
 def test_a_pattern_passes_over_the_full_weight_and_follows_its_scale():
     rows = REPLICATED.rename(columns=lambda name: name.replace("rw", "PWGTP").replace("weight", "PWGTP"))
     columns = {"weight": {"column": "PWGTP", "scale": 0.01}}
-    found, plain = read(rows, columns=columns, design=BRR | {"replicates": "pwgtp*"}), read(REPLICATED, design=BRR)
+    scaled = read(rows, columns=columns, design=BRR | {"replicates": "pwgtp*"})
+    plain = read(REPLICATED, design=BRR)
     bands = np.arange(13)
-    assert np.allclose(*(table.sample.share_deviations(bands).toarray() for table in (found, plain)))
+    assert np.allclose(*(table.sample.share_deviations(bands).toarray() for table in (scaled, plain)))
 
 
 def test_few_degrees_of_freedom_are_warned_of():
-    assert "only 7 degrees of freedom" in warnings(FEW.query("stratum < 8"), design=DESIGN)
+    assert "7 degrees" in cause("design-few-degrees", FEW.query("stratum < 8"), design=DESIGN)
     assert not warnings(FEW.query("stratum < 9"), design=DESIGN)
 
 
 def test_a_replicate_with_nobody_in_a_band_leaves_it_at_the_full_estimate():
     rows = REPLICATED.assign(rw2=REPLICATED["rw2"] * (REPLICATED["age"] != "20-24"))
     table = read(rows, design=BRR)
-    assert "some replicate has no weight in 1 band" in warnings(rows, design=BRR)
+    assert "1 band" in cause("replicate-empty-in-band", rows, design=BRR)
     band = table.frame.query("age == 20")["_band"].unique()
     assert (table.sample.share_deviations(band).toarray().ravel() == 0).tolist() == [n == 1 for n in range(16)]
 
@@ -95,19 +101,19 @@ def test_a_replicate_with_nobody_in_a_band_leaves_it_at_the_full_estimate():
     ids=["plain", "nhanes", "strata", "replicates"],
 )
 def test_columns_like_a_design_are_warned_of_until_the_study_speaks_of_them(rows):
-    assert "named like a survey design" in warnings(rows)
+    assert "design-not-named" in warnings(rows)
     assert not warnings(rows, design=False) and not warnings(rows, design_effect=2)
 
 
 def test_other_columns_are_not_taken_for_a_design():
     names = ["strategy", "administration", "capsule", "weight1", "weight2", "stratified_by"]
     rows = FEW.drop(columns=["stratum", "psu", "weight"]).assign(**dict.fromkeys(names, 1))
-    assert "survey design" not in warnings(rows)
+    assert "design-not-named" not in warnings(rows)
 
 
 def test_a_sampling_weight_that_is_not_used_is_warned_of():
     rows = FEW.rename(columns={"weight": "WTMEC2YR"})
-    assert "'WTMEC2YR' is named like a sampling weight" in warnings(rows, design=DESIGN)
+    assert "WTMEC2YR" in cause("weight-not-used", rows, design=DESIGN)
     assert not any(warnings(rows, design=DESIGN, columns={"weight": name}) for name in ("WTMEC2YR", False))
     assert not warnings(FEW.rename(columns={"weight": "birth_weight"}), design=DESIGN)
 
@@ -115,5 +121,6 @@ def test_a_sampling_weight_that_is_not_used_is_warned_of():
 def test_people_who_repeat_under_another_name_are_warned_of():
     once = FEW.drop(columns=["stratum", "psu"]).assign(person_id=range(len(FEW)))
     rows = pd.concat([once.assign(wave=1), once.assign(wave=2)])
-    assert "2,030 rows come from 1,015 values of 'person_id'" in warnings(rows)
+    said = cause("person-id-not-named", rows)
+    assert all(fact in said for fact in ("2,030", "1,015", "person_id"))
     assert not warnings(rows, where={"wave": 1}) and not warnings(rows, columns={"id": "person_id"})

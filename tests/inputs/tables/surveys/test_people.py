@@ -6,7 +6,8 @@ import pytest
 from scipy.special import logit
 
 import bayesdis as bd
-from tests.surveys import BANDED, PEOPLE, run, warned, women
+from tests.findings import found
+from tests.surveys import BANDED, PEOPLE, run, women
 
 LOOSE = PEOPLE.drop(columns=["stratum", "psu", "age_group"])
 ROWS = BANDED.drop(columns=["stratum", "psu"])
@@ -14,8 +15,10 @@ ROWS = BANDED.drop(columns=["stratum", "psu"])
 
 def test_under_a_formula_weights_act_between_cells_too():
     """A cell with a heavy case has a small Kish size. Scaled to that, it would count for less."""
-    w, y = LOOSE["weight"], LOOSE["cases"]
-    p, kish = w @ y / w.sum(), w.sum() ** 2 / (w**2).sum()
+    w = LOOSE["weight"]
+    y = LOOSE["cases"]
+    p = w @ y / w.sum()
+    kish = w.sum() ** 2 / (w**2).sum()
     fit = bd.fit_prevalence(LOOSE, "1", method="mle", dispersion=False).compare()
     assert fit["frequentist"].item() == pytest.approx(logit(p))
     assert fit["frequentist_se"].item() == pytest.approx((kish * p * (1 - p)) ** -0.5)
@@ -23,7 +26,8 @@ def test_under_a_formula_weights_act_between_cells_too():
 
 def test_separate_bands_each_keep_their_own_size():
     band = ROWS.query("sex == 'female' and age == '80-84'")
-    w, y = band["weight"], band["cases"]
+    w = band["weight"]
+    y = band["cases"]
     p = w @ y / w.sum()
     row = run(ROWS).rates.query("sex == 'female' and age == 80").iloc[0]
     assert [row["frequentist"], row["frequentist_se"]] == pytest.approx([p, np.sqrt(p * (1 - p) * (w @ w)) / w.sum()])
@@ -38,17 +42,18 @@ def test_a_person_who_is_repeated_adds_nothing():
 
 def test_weights_in_tiny_bands_are_warned_of():
     rows = LOOSE.groupby(["sex", "age"]).head(3)
-    assert warned(run(rows), "weights act only within a band")
-    assert not warned(run(rows.assign(weight=2)), "weights act only")
+    assert found(run(rows), "weights-in-small-bands")
+    assert not found(run(rows.assign(weight=2)), "weights-in-small-bands")
 
 
 def test_weights_that_depend_strongly_on_the_answer_are_warned_of():
     """With the disabled sampled a quarter as often, Kish's size understates the variance."""
     rows = ROWS[(ROWS["cases"] == 0) | (np.arange(len(ROWS)) % 4 == 0)].eval("weight = weight * (1 + 3 * cases)")
-    kish, linearised = run(rows), run(rows, design={})
+    kish = run(rows)
+    linearised = run(rows, design={})
     assert women(linearised)["frequentist_se"] > 1.25 * women(kish)["frequentist_se"]
-    assert warned(kish, "the weights depend on the answer")
-    assert not warned(linearised, "depend on the answer")
+    assert found(kish, "weights-depend-on-answer")
+    assert not found(linearised, "weights-depend-on-answer")
 
 
 def test_weights_that_say_nothing_of_the_answer_draw_no_warning():
@@ -59,12 +64,12 @@ def test_weights_that_say_nothing_of_the_answer_draw_no_warning():
 def test_a_group_with_heavy_weights_is_not_worth_its_share_of_kishs_size():
     """A person of weight 5 counts as 5·Σw/Σw² people: hardly more than one, unless such people are few."""
     rows = LOOSE.assign(weight=np.where(LOOSE["sex"] == "female", 5, 1))
-    assert not warned(run(rows, formula="age + sex"), "larger weights")
+    assert not found(run(rows, formula="age + sex"), "weights-uneven-between-groups")
     few = rows[(rows["sex"] == "male") | (rows.index % 10 == 0)]
     times = 5 * few["weight"].sum() / (few["weight"] ** 2).sum()
-    (said,) = warned(run(few, formula="age + sex"), "people with sex = female have larger weights")
-    assert f"{times:.1f} times" in said
-    assert not warned(run(few, formula="age + sex", design={}), "larger weights")
+    (said,) = found(run(few, formula="age + sex"), "weights-uneven-between-groups")
+    assert "sex = female" in said.cause and f"{times:.1f} times" in said.cause
+    assert not found(run(few, formula="age + sex", design={}), "weights-uneven-between-groups")
 
 
 def test_rows_with_a_total_of_one_are_people():
@@ -76,8 +81,8 @@ def test_rows_with_a_total_of_one_are_people():
 
 def test_a_table_of_events_says_that_it_leaves_weights_unused():
     spells = LOOSE.rename(columns={"cases": "events"}).assign(exposure=1.0)
-    assert warned(bd.fit_rate(spells, "age", method="mle"), "named like a sampling weight")
-    assert not warned(bd.fit_rate(spells, "age", method="mle", columns={"weight": False}), "sampling weight")
+    assert found(bd.fit_rate(spells, "age", method="mle"), "weight-not-used")
+    assert not found(bd.fit_rate(spells, "age", method="mle", columns={"weight": False}), "weight-not-used")
     with pytest.raises(bd.InputError, match="a table of counts takes none"):
         bd.fit_rate(spells, "age", method="mle", columns={"weight": "weight"})
 
@@ -85,15 +90,15 @@ def test_a_table_of_events_says_that_it_leaves_weights_unused():
 def test_sums_of_weights_are_not_taken_for_people_in_silence():
     sums = ROWS.assign(total=ROWS["weight"] * np.pi * 1e3).eval("cases = cases * total").drop(columns="weight")
     sums = sums.groupby(["sex", "age"], as_index=False).sum()
-    assert warned(run(sums), "look like sums of survey weights")
+    assert found(run(sums), "counts-look-weighted")
     assert not run(sums, design_effect=1e4).warnings and not run(sums.round()).warnings
 
 
 def test_a_covariate_that_is_named_like_a_count_is_not_weighted():
     rows = LOOSE.assign(exposure=np.arange(len(LOOSE)) % 2)
     logits = [logit(np.average(own["cases"], weights=own["weight"])) for _, own in rows.groupby("exposure")]
-    found = bd.fit_prevalence(rows, "exposure", method="mle").compare()["frequentist"]
-    assert found.tolist() == pytest.approx([logits[0], logits[1] - logits[0]])
+    estimates = bd.fit_prevalence(rows, "exposure", method="mle").compare()["frequentist"]
+    assert estimates.tolist() == pytest.approx([logits[0], logits[1] - logits[0]])
 
 
 def test_people_who_are_seen_again_are_no_lack_of_fit():
@@ -102,8 +107,8 @@ def test_people_who_are_seen_again_are_no_lack_of_fit():
     once = pd.DataFrame({"id": range(800), "age": random.integers(30, 70, 800), "cases": random.random(800) < 0.3})
     rows = pd.concat(once.assign(age=once["age"] + later, cases=once["cases"] * 1) for later in range(8))
 
-    def doubted(rows, **keys):
-        return bool(warned(bd.fit_prevalence(rows, "age", method="mle", **keys), "does not fit"))
+    def misfits(rows, **keys):
+        return bool(found(bd.fit_prevalence(rows, "age", method="mle", **keys), "lack-of-fit"))
 
-    assert doubted(rows, design=False) and not doubted(rows)
-    assert doubted(rows.assign(cases=rows["cases"] | rows["age"].between(45, 55)))
+    assert misfits(rows, design=False) and not misfits(rows)
+    assert misfits(rows.assign(cases=rows["cases"] | rows["age"].between(45, 55)))

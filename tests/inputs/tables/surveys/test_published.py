@@ -6,11 +6,11 @@ import pytest
 from scipy.stats import norm
 
 import bayesdis as bd
-from bayesdis.findings import sentences
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.sullivan.settings import BandsOrCurve
-from tests.surveys import run, warned, women
+from tests.findings import codes, found
+from tests.surveys import run, women
 
 SHARES = pd.DataFrame({"age": ["20-49", "50-64", "65-84"], "prevalence": [0.1, 0.2, 0.5]})
 BY_SEX = pd.concat([SHARES.assign(sex="male"), SHARES.assign(sex="female")])
@@ -24,7 +24,7 @@ def read(rows, **section):
 def test_a_standard_error_stands_for_a_size():
     table = read(SHARES.assign(se=[0.03, 0.02, 0.05]))
     assert table.frame[["cases", "total"]].to_numpy() == pytest.approx(np.array([[10, 100], [80, 400], [50, 100]]))
-    assert "do not say how bands are correlated" in sentences(table.notes, "warning")[0]
+    assert "published-bands-independent" in codes(table.notes)
 
 
 @pytest.mark.parametrize(
@@ -82,17 +82,22 @@ def test_rows_of_effective_sizes_are_never_added_over_ages():
 
 
 def test_one_total_serves_every_row_and_an_exact_table_says_so():
-    counted, stated = women(run(BY_SEX.assign(total=500))), women(run(BY_SEX, total=500))
+    counted = women(run(BY_SEX.assign(total=500)))
+    stated = women(run(BY_SEX, total=500))
     assert stated[["frequentist", "frequentist_se"]].tolist() == counted[["frequentist", "frequentist_se"]].tolist()
     exact = run(BY_SEX, uncertain=False)
     assert women(exact)[["frequentist", "frequentist_se"]].tolist() == pytest.approx([counted["frequentist"], 0])
-    assert warned(exact, "is taken as exact")
+    assert "shares-taken-as-exact" in codes(exact)
 
 
 @pytest.mark.parametrize(
-    ("columns", "words"),
-    [({"se": "RSE"}, "another measure of error"), ({"lower": "Lower 90 limit", "upper": "Upper"}, "confidence = 0.90")],
+    ("columns", "code", "named"),
+    [
+        ({"se": "RSE"}, "se-named-otherwise", "RSE"),
+        ({"lower": "Lower 90 limit", "upper": "Upper"}, "limits-named-other-level", "confidence = 0.90"),
+    ],
 )
-def test_a_heading_that_contradicts_its_reading_is_warned_of(columns, words):
+def test_a_heading_that_contradicts_its_reading_is_warned_of(columns, code, named):
     table = pd.DataFrame({"age": [60, 61], "prevalence": 0.2, "RSE": 0.05, "Lower 90 limit": 0.15, "Upper": 0.25})
-    assert any(words in said for said in bd.fit_prevalence(table, "1", method="mle", columns=columns).warnings)
+    (finding,) = found(bd.fit_prevalence(table, "1", method="mle", columns=columns), code)
+    assert named in str(finding)
