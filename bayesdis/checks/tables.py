@@ -29,8 +29,8 @@ AGES_REACHED_MOVED = Check(
     "ages-reached-moved",
     when="Rates by the age reached during the year are moved by half a year, to completed ages.",
 )
-OPEN_BAND_UNWEIGHTED = Check(
-    "open-band-unweighted",
+OPEN_BAND_PLAIN_MEAN = Check(
+    "open-band-plain-mean",
     when=(
         f"A formula is fitted to an open band that starts below age {OLD_OPEN_BAND}, and no table says how "
         "many are alive at each age in it."

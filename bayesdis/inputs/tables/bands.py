@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.checks.tables import OLD_OPEN_BAND, OPEN_BAND_UNWEIGHTED
+from bayesdis.checks.tables import OLD_OPEN_BAND, OPEN_BAND_PLAIN_MEAN
 from bayesdis.errors import spans
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
@@ -139,7 +139,7 @@ def unweighed_warnings(bands: Bands) -> list[Finding]:
         "curve is wrong there."
     )
     return [
-        OPEN_BAND_UNWEIGHTED.warning(
+        OPEN_BAND_PLAIN_MEAN.warning(
             origin(bands.cells), cause, "Give a `life_table` to the end of life, or set `open_band_end`."
         )
     ]

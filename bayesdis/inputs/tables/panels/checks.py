@@ -187,8 +187,8 @@ def _misdated(frame: pd.DataFrame, scheme: Scheme, seen: Sightings, late: bool) 
             if sooner < early / 5 and early - sooner > max(0.3, CLEAR * 0.5 / np.sqrt(ends.sum())):
                 yield ENTRIES_LOOK_UNDATED.warning(
                     origin(frame),
-                    f"{whole_gaps:.0%} of the rows that are '{name}' come a whole gap between visits after the last, so "
-                    "they seem to have been found at a visit. They were read as exact dates, which places them too "
+                    f"{whole_gaps:.0%} of the rows that are '{name}' come a whole gap between visits after the last, "
+                    "so they seem to have been found at a visit. They were read as exact dates, which places them too "
                     "late.",
                     f"If they are not dated, take {name} out of `exact`.",
                 )
