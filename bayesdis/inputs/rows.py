@@ -17,11 +17,16 @@ UNUSED = "_unused "  # before the name of a column that is carried along only to
 def refuse(frame: pd.DataFrame, bad: Array | pd.Series, cause: Callable[[pd.Series], str]) -> None:
     """If any row is bad, raise an error that names the first one's file and row, and lists the others."""
     rows = frame[np.asarray(bad, dtype=bool)]
-    if len(rows):
-        first = rows.iloc[0]
-        others = rows["_row"][rows["_file"] == first["_file"]].drop_duplicates().iloc[1:]
-        more = f" Also row{'s' * (len(others) > 1)} {listing(others, 8)}." if len(others) else ""
-        raise InputError(f"{first['_file']}, row {first['_row']}: {cause(first)}.{more}")
+    if len(rows) == 0:
+        return
+
+    first = rows.iloc[0]
+    message = f"{first['_file']}, row {first['_row']}: {cause(first)}."
+    others = rows["_row"][rows["_file"] == first["_file"]].drop_duplicates().iloc[1:]
+    if len(others):
+        noun = "row" if len(others) == 1 else "rows"
+        message += f" Also {noun} {listing(others, 8)}."
+    raise InputError(message)
 
 
 def refuse_negative(frame: pd.DataFrame, *names: str) -> None:
@@ -33,9 +38,10 @@ def refuse_negative(frame: pd.DataFrame, *names: str) -> None:
 
 def informative(frame: pd.DataFrame, size: str) -> Array:
     """Which of a stratum's rows have a `size` above zero. A stratum with none is refused."""
-    if not (found := frame[size].to_numpy() > 0).any():
+    positive = frame[size].to_numpy() > 0
+    if not positive.any():
         raise InputError(f"{origin(frame)}, row {frame['_row'].iloc[0]}: every {size} of this stratum is zero.")
-    return found
+    return positive
 
 
 def origin(frame: pd.DataFrame) -> str:
@@ -45,19 +51,19 @@ def origin(frame: pd.DataFrame) -> str:
 
 
 def select(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """The rows that hold for a stratum. A label that the table does not have selects nothing out."""
+    """Select the rows of a stratum. A label for which the table has no column is ignored."""
     rows = frame
     matched = {}
     for name, value in labels.items():
         if name in frame:
             matched[name] = value
-            found = rows[rows[name] == value]
-            if found.empty:
+            matching = rows[rows[name] == value]
+            if matching.empty:
                 raise InputError(
                     f"{origin(frame)}: has no rows for {describe(matched)}. "
                     f"Its values of {name} are {listing(rows[name].unique())}."
                 )
-            rows = found
+            rows = matching
     return rows
 
 
@@ -67,7 +73,7 @@ def quoted(items: Iterable[object], most: int = 6) -> str:
 
 
 def distinct(cells: pd.Series) -> tuple[Array, list[Any]]:
-    """Each cell's position among the distinct values, and those values in order of appearance."""
+    """Factorise a column. Returns each cell's position among the distinct values, and those in order of appearance."""
     codes, values = pd.factorize(cells, use_na_sentinel=False)
     return codes, values.tolist()
 
@@ -79,13 +85,13 @@ def holds(cells: pd.Series, test: Callable[[object], object]) -> Array:
 
 
 def coded(codes: Array, values: Sequence[object]) -> pd.Categorical:
-    """`values[codes]`, held compactly. The values may repeat, and be of mixed types."""
+    """Build `values[codes]` as a Categorical. The values may repeat, and be of mixed types."""
     merged, categories = pd.factorize(np.fromiter(values, dtype=object, count=len(values)))
     return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(categories, dtype=object))
 
 
 def group_numbers(frame: pd.DataFrame, keys: Sequence[str | int]) -> Array:
-    """A number for each row, equal where the keys are equal, counting up in order of appearance."""
+    """Number the groups of rows with equal `keys`, from 0 in order of appearance. Returns each row's number."""
     numbers = np.zeros(len(frame), dtype=np.int64)
     for key in keys:
         codes, values = pd.factorize(frame[key], use_na_sentinel=False)

@@ -40,9 +40,10 @@ class Pick(Settings):
         return self.column if isinstance(self.column, list) else [self.column]
 
 
-def _form(given: object) -> str:
+def _form(entry: object) -> str:
+    """Tag an entry of `columns` by its type, so that pydantic reports the errors of that form alone."""
     forms = {"<pick>": dict | Pick, "<list>": list | tuple, "<none>": bool}
-    return next((tag for tag, kind in forms.items() if isinstance(given, kind)), "<name>")
+    return next((tag for tag, kind in forms.items() if isinstance(entry, kind)), "<name>")
 
 
 _Entry = Annotated[
@@ -97,32 +98,36 @@ class Source(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _file_alone(cls, given: object) -> object:
-        empty = isinstance(given, dict) and isinstance(given.get("file"), list) and not given["file"]
-        if isinstance(given, dict) and empty and not cls.model_fields["file"].is_required():
-            return {key: value for key, value in given.items() if key != "file"}  # A saved study spells "no file" so.
-        return {"file": given} if isinstance(given, str | os.PathLike | pd.DataFrame) else given
+    def _file_alone(cls, raw: object) -> object:
+        """Let a bare path or DataFrame stand for a whole section."""
+        if isinstance(raw, str | os.PathLike | pd.DataFrame):
+            return {"file": raw}
+        if not isinstance(raw, dict) or cls.model_fields["file"].is_required():
+            return raw
+        if isinstance(raw.get("file"), list) and not raw["file"]:  # A saved study spells "no file" so.
+            return {key: value for key, value in raw.items() if key != "file"}
+        return raw
 
     @field_validator("file", mode="before")
     @classmethod
-    def _locate(cls, given: object, info: ValidationInfo) -> list[File | Path | pd.DataFrame]:
+    def _locate(cls, raw: object, info: ValidationInfo) -> list[File | Path | pd.DataFrame]:
         folder = Path((info.context or {}).get("folder", ""))
-        return [file if file.keys else file.content for file in _flattened(given, folder)]
+        return [file if file.keys else file.content for file in _flattened(raw, folder)]
 
     @field_validator("sheet", mode="before")
     @classmethod
-    def _keys_as_text(cls, given: object) -> object:
-        return {str(key): sheet for key, sheet in given.items()} if isinstance(given, dict) else given
+    def _keys_as_text(cls, raw: object) -> object:
+        return {str(key): sheet for key, sheet in raw.items()} if isinstance(raw, dict) else raw
 
     @field_validator("recode", mode="before")
     @classmethod
-    def _codes_as_text(cls, given: object) -> object:
+    def _codes_as_text(cls, raw: object) -> object:
         # Keys are text in TOML and in a saved result, but numbers come naturally in Python.
-        if not isinstance(given, dict):
-            return given
+        if not isinstance(raw, dict):
+            return raw
         return {
             name: {str(code): value for code, value in codes.items()} if isinstance(codes, dict) else codes
-            for name, codes in given.items()
+            for name, codes in raw.items()
         }
 
     @field_validator("encoding")
@@ -143,15 +148,16 @@ class Source(Settings):
         return [file.name for file in self.files] if not names or "" in names else names
 
 
-def _flattened(given: object, folder: Path, keys: tuple[str, ...] = ()) -> list[File]:
-    if isinstance(given, File):
-        return [given]
-    if isinstance(given, pd.DataFrame):
-        return [File(given, keys)]
-    if isinstance(given, str | os.PathLike):
-        return [File(folder / Path(given).expanduser(), keys)]
-    if isinstance(given, dict) and given:
-        return [file for key, one in given.items() for file in _flattened(one, folder, (*keys, str(key)))]
-    if isinstance(given, list | tuple) and given:
-        return [file for one in given for file in _flattened(one, folder, keys)]
+def _flattened(raw: object, folder: Path, keys: tuple[str, ...] = ()) -> list[File]:
+    """Flatten the nested lists and tables of `file`, giving each file the keys that lead to it."""
+    if isinstance(raw, File):
+        return [raw]
+    if isinstance(raw, pd.DataFrame):
+        return [File(raw, keys)]
+    if isinstance(raw, str | os.PathLike):
+        return [File(folder / Path(raw).expanduser(), keys)]
+    if isinstance(raw, dict) and raw:
+        return [file for key, one in raw.items() for file in _flattened(one, folder, (*keys, str(key)))]
+    if isinstance(raw, list | tuple) and raw:
+        return [file for one in raw for file in _flattened(one, folder, keys)]
     raise ValueError("give a path, a DataFrame or a list of them, or a table of them by sex, year or level")

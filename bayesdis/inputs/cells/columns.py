@@ -24,10 +24,15 @@ ALIASES = {
     "institutionalised": ("institutionalized",),
     "ex": ("lifeexpectancy", "expectationoflife", "expectationoflifeatagex"),
 }
-ALIASES |= {
-    name: (*ALIASES.get(name, ()), *(f"{one}{unit}" for one in (name, *ALIASES.get(name, ())) for unit in _PERCENT))
-    for name in ("prevalence", "se", "lower", "upper", "institutionalised")
-}
+
+
+def _with_per_cent(name: str) -> tuple[str, ...]:
+    """List a column's aliases, then its name and each alias followed by a word for per cent."""
+    aliases = ALIASES.get(name, ())
+    return (*aliases, *(f"{stem}{unit}" for stem in (name, *aliases) for unit in _PERCENT))
+
+
+ALIASES |= {name: _with_per_cent(name) for name in ("prevalence", "se", "lower", "upper", "institutionalised")}
 # These count only where the study asks for the column, since it would otherwise run without it.
 FURTHER_ALIASES = {
     "age": (
@@ -121,7 +126,8 @@ def letters(place: int) -> str:
     return (letters(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
 
 
-_LIKENESSES: tuple[Callable[[str, str], bool], ...] = (
+# Tests of whether a heading is a wanted name, from the strictest to the loosest.
+_MATCH_RULES: tuple[Callable[[str, str], bool], ...] = (
     lambda name, wanted: name == wanted,
     lambda name, wanted: bare(name) == bare(wanted) and symbol(name) == symbol(wanted) != "",
     lambda name, wanted: name.casefold() == wanted.casefold(),
@@ -148,9 +154,12 @@ class Request:
 
     @cached_property
     def ours(self) -> list[str]:
+        """The study's names for the columns, but for those that `columns` sets to false."""
+        names = self.columns.names
         # Files of person rows are joined on `id`, whether or not the study has a use for it.
         several = len(self.source.file) > 1 or isinstance(self.source.sheet, list)
-        names = dict.fromkeys([*self.columns.names, *["id"] * several])
+        if several and "id" not in names:
+            names.append("id")
         return [name for name in names if self.source.columns.get(name) is not False]
 
     @cached_property
@@ -186,11 +195,9 @@ class Request:
     def recoded(self, name: str, heading: str) -> str:
         """A heading as `recode` would have it, were it a cell of that column."""
         changes = self.source.recode.get(name)
-        return (
-            next((str(new) for old, new in changes.items() if fold(old) == fold(heading)), heading)
-            if changes
-            else heading
-        )
+        if not changes:
+            return heading
+        return next((str(new) for old, new in changes.items() if fold(old) == fold(heading)), heading)
 
     @cached_property
     def filters(self) -> list[str]:
@@ -202,18 +209,21 @@ class Request:
     @cached_property
     def _further_aliases(self) -> dict[str, tuple[str, ...]]:
         asked = {*self.columns.required, *self.columns.labels, *self.columns.covariates, *self.filters}
-        names = asked & set(self.ours) - set(self.source.columns) - {"age"} if self.columns.individual else asked
+        if self.columns.individual:
+            asked = (asked & set(self.ours)) - set(self.source.columns) - {"age"}
         return {
-            name: FURTHER_ALIASES[name] for name in FURTHER_ALIASES if name in names and self.theirs.get(name) == name
+            name: FURTHER_ALIASES[name] for name in FURTHER_ALIASES if name in asked and self.theirs.get(name) == name
         }
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
-        names = [*self.theirs.values(), *(self.ours if len(self.source.file) > 1 else ())]
+        names = list(self.theirs.values())
+        if len(self.source.file) > 1:
+            names += self.ours
         return {bare(spelling): name for name in names for spelling in (name, *ALIASES.get(name, ()))}
 
     def _may_name(self, cell: str) -> bool:
-        """Most cells are plain numbers, and need no closer look."""
+        """Whether a cell could be a wanted name. Most are plain numbers, and need no closer look."""
         return cell in self._spellings or not cell.replace(".", "").isdigit()
 
     def score(self, row: Sequence[object]) -> float:
@@ -224,25 +234,32 @@ class Request:
         return len(names) + 0.6 * len(further - names)
 
     def locate(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
-        """The headings that answer to each name. More than one is an ambiguity, which the caller reports.
+        """Find the positions of the headings that match each name. Several are an ambiguity, which the caller reports.
 
-        A closer likeness wins, and a column that one of our names has taken is closed to the looser likenesses
-        of others. That keeps `lx` apart from `Lx`.
+        A closer match wins, and a column that one of our names has taken is closed to the looser matches of others.
+        That keeps `lx` apart from `Lx`.
         """
         stated = [name for name in self.ours if name in self.source.columns] + self.further
         found = search(headings, {name: self.theirs[name] for name in stated})
+
         # Among several files, some may use our name where another needs `columns`.
-        own = [name for name in self.ours if name not in (found if len(self.source.file) > 1 else stated)]
-        closed = {i for hits in found.values() for i in hits} | {i for i, one in enumerate(headings) if one.aside}
-        found |= search(headings, {name: name for name in own}, closed)
+        settled = found if len(self.source.file) > 1 else stated
+        closed = {index for hits in found.values() for index in hits}
+        closed |= {index for index, heading in enumerate(headings) if heading.aside}
+        found |= search(headings, {name: name for name in self.ours if name not in settled}, closed)
+
         rest = [key for key in [*self.columns.required, *self.filters] if key not in found and key in self.theirs]
         found |= search(headings, {key: self.theirs[key] for key in rest})
+
         for name, spellings in self._further_aliases.items():
-            closed = {i for key, hits in found.items() if key in self.ours for i in hits}
-            titles = {i: [bare(_GLOSS.sub("", text)) for text in one.names] for i, one in enumerate(headings)}
-            for spelling in (name, *ALIASES.get(name, ()), *spellings) if name not in found else ():
-                if hits := [i for i, texts in titles.items() if spelling in texts and i not in closed]:
-                    found.setdefault(name, hits)
+            if name in found:
+                continue
+            closed = {index for key, hits in found.items() if key in self.ours for index in hits}
+            titles = [[bare(_GLOSS.sub("", text)) for text in heading.names] for heading in headings]
+            for spelling in (name, *ALIASES.get(name, ()), *spellings):
+                if hits := [index for index, texts in enumerate(titles) if spelling in texts and index not in closed]:
+                    found[name] = hits
+                    break
         return found
 
 
@@ -251,9 +268,14 @@ def search(headings: Sequence[Heading], wanted: dict[str, str], taken: set[int] 
     found: dict[str, list[int]] = {}
     for depth in range(max((len(heading.names) for heading in headings), default=0)):
         names = [(index, heading.names[depth]) for index, heading in enumerate(headings) if heading.names[depth:]]
-        for alike in _LIKENESSES:
-            for key in (key for key in wanted if key not in found):
-                if hits := [i for i, name in names if name and i not in (taken or ()) and alike(name, wanted[key])]:
+        for alike in _MATCH_RULES:
+            for key in wanted:
+                if key in found:
+                    continue
+                closed = taken or ()
+                hits = [index for index, name in names if name and index not in closed and alike(name, wanted[key])]
+                if hits:
                     found[key] = hits
-                    taken = None if taken is None else taken | set(hits)
+                    if taken is not None:
+                        taken = taken | set(hits)
     return found

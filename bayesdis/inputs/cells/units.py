@@ -39,8 +39,8 @@ def multiple_named(text: str) -> str:
     >>> multiple_named("Population (1000s)"), multiple_named("THS_PER"), multiple_named("To the nearest thousand")
     ('1000s', 'ths', '')
     """
-    found = MULTIPLE.search(fold(text)) or _LOOSER_MULTIPLE.search(fold(text))
-    return found[0] if found else ""
+    match = MULTIPLE.search(fold(text)) or _LOOSER_MULTIPLE.search(fold(text))
+    return match[0] if match else ""
 
 
 def is_only_a_unit(text: str) -> bool:

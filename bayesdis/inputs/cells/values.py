@@ -91,7 +91,9 @@ def parse_label(cell: object) -> str:
         if isinstance(cell, datetime.datetime):
             return str(cell).removesuffix(" 00:00:00")
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    text = " ".join((text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = " ".join(text.split())
     # Spreadsheet users write ="01" or '01 to keep a cell as text.
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
@@ -99,7 +101,7 @@ def parse_label(cell: object) -> str:
 
 
 def fold(cell: object) -> str:
-    """The form in which two spellings of one label are equal."""
+    """Normalise a label's case, padding and dashes, so that two spellings of it are equal."""
     text = parse_label(cell)
     return (text if text.isascii() else text.translate(_PLAIN)).casefold()
 
@@ -116,13 +118,16 @@ def readings(cell: object) -> dict[str, float]:
     ({'.': 1234.0, ',': 1.234}, {',': 0.125}, {})
     """
     text = re.sub(r"^([-+]?)[£$€¥] ?| ?[£$€¥]$", r"\1", fold(cell))
-    found = {}
+    by_mark = {}
     for mark, pattern in _NUMBER.items():
         match = pattern.fullmatch(text)
         if match and (match["whole"] or match["part"]) and mark not in match["whole"]:
-            power = int(match["power"] or 0) - 2 * bool(match["percent"])
-            found[mark] = float(f"{match['sign']}0{re.sub('[^0-9]', '', match['whole'])}.{match['part'] or 0}e{power}")
-    return found
+            power = int(match["power"] or 0)
+            if match["percent"]:
+                power -= 2
+            digits = re.sub("[^0-9]", "", match["whole"])
+            by_mark[mark] = float(f"{match['sign']}0{digits}.{match['part'] or 0}e{power}")
+    return by_mark
 
 
 def as_years(cell: object) -> float:
@@ -148,23 +153,24 @@ def parse_number(cell: object, decimal: str | None = None) -> float:
     if is_stored_number(cell):
         number = float(cell)  # type: ignore[arg-type]
     else:
-        found = readings(cell)
-        if not found:
+        by_mark = readings(cell)
+        if not by_mark:
             raise ValueError("is not a number")
-        if decimal is None and len(set(found.values())) > 1 and "," in fold(cell):
-            raise ValueError(either_mark(found))
-        if decimal is not None and decimal not in found:
+        if decimal is None and len(set(by_mark.values())) > 1 and "," in fold(cell):
+            raise ValueError(either_mark(by_mark))
+        if decimal is not None and decimal not in by_mark:
             raise ValueError(f"is not a number with '{decimal}' as its decimal mark (key `decimal`)")
-        number = found[decimal or next(iter(found))]
+        number = by_mark[decimal or next(iter(by_mark))]
     if not math.isfinite(number):
         raise ValueError("is not a finite number")
     return number
 
 
-def either_mark(found: dict[str, float]) -> str:
-    """The end of the sentence that refuses a number with two readings."""
+def either_mark(by_mark: dict[str, float]) -> str:
+    """Write the end of the sentence that refuses a number whose value depends on the decimal mark."""
     return (
-        f'is ambiguous. Set decimal = "." to read it as {found["."]:g}, or decimal = "," to read it as {found[","]:g}'
+        f'is ambiguous. Set decimal = "." to read it as {by_mark["."]:g}, '
+        f'or decimal = "," to read it as {by_mark[","]:g}'
     )
 
 

@@ -26,7 +26,8 @@ _YEARS = re.compile(r"(?<![0-9.,])[12][0-9]{3}(?: ?(?:-|/|to) ?(?:[12][0-9]{3}|[
 def sexes_named(text: str) -> set[str]:
     """Which of `male` and `female` a text mentions."""
     words = set(re.findall(r"[^\W_0-9]{2,}", fold(text)))
-    words -= set() if "woman" in words else set(_OTHER_SENSES)
+    if "woman" not in words:
+        words -= set(_OTHER_SENSES)
     return {SEX_WORDS[word] for word in words if word in SEX_WORDS} - {"total"}
 
 
@@ -37,9 +38,13 @@ def sex_named(text: str) -> str:
     >>> sex_named("ALL FEMALES (units)"), sex_named("Persons"), sex_named("Men and women"), sex_named("Isle of Man")
     ('female', 'total', '', '')
     """
-    if (word := re.sub(r"^(sex|gender)[ :,]+", "", fold(text)).rstrip(":")) in SEX_WORDS:
+    word = re.sub(r"^(sex|gender)[ :,]+", "", fold(text)).rstrip(":")
+    if word in SEX_WORDS:
         return SEX_WORDS[word]
-    named = sexes_named(text) or ({"total"} if _BOTH.search(fold(text)) else set())
+
+    named = sexes_named(text)
+    if not named and _BOTH.search(fold(text)):
+        return "total"
     return named.pop() if len(named) == 1 else ""
 
 
@@ -88,5 +93,5 @@ def hmd_title(title: str) -> dict[str, str]:
     match = _HMD.match(title)
     if not match:
         return {}
-    found = {name: value for name, value in match.groupdict().items() if value}
-    return found | {"measure": _HMD_MEASURES.get(found["measure"].lower(), "population")}
+    fields = {name: value for name, value in match.groupdict().items() if value}
+    return fields | {"measure": _HMD_MEASURES.get(fields["measure"].lower(), "population")}

@@ -93,6 +93,7 @@ def _reading(path: Path, form: str, *faults: type[Exception]) -> Iterator[None]:
 
 
 def _numbered(frame: pd.DataFrame, positions: Sequence[int]) -> pd.DataFrame:
+    """Label the columns by position and the rows from 1, and turn unhashable cells, such as lists, into text."""
     frame = frame.set_axis(list(positions), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
     for position in positions:
         if frame[position].dtype == object and not all(map(pd.api.types.is_hashable, frame[position])):

@@ -77,7 +77,8 @@ def _encoding(path: Path, stated: str | None) -> tuple[str, bool]:
         return known or "utf-8", False
     if known:
         raise InputError(f"{path.name}, line {line}: is not {known} text. Check `encoding`, or save it as CSV UTF-8.")
-    return "cp1252" if _undecodable_line(path, "cp1252") is None else "latin-1", True
+    fallback = "cp1252" if _undecodable_line(path, "cp1252") is None else "latin-1"
+    return fallback, True
 
 
 def _undecodable_line(path: Path, encoding: str) -> int | None:
@@ -110,10 +111,13 @@ def _sample(lines: list[str], delimiter: str) -> list[list[str]]:
 
 def _commonest_width(rows: list[list[str]]) -> tuple[int, int]:
     """Among rows of several cells, the commonest number of cells and how many rows have it."""
-    return max(Counter(len(row) for row in rows if len(row) > 1).items(), key=lambda item: item[::-1], default=(1, 0))
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return max(widths.items(), key=lambda item: item[::-1], default=(1, 0))  # A tie goes to the wider.
 
 
 def _delimiter(lines: list[str], score: Callable[[Sequence[object]], float]) -> str:
+    """Choose the delimiter that reveals most of the wanted names, and then that gives most rows one width."""
+
     def merit(delimiter: str) -> tuple[float, int]:
         rows = _sample(lines, delimiter)
         return max((score(row) for row in rows if len(row) > 1), default=0), _commonest_width(rows)[1]
@@ -133,9 +137,9 @@ def _delimiter(lines: list[str], score: Callable[[Sequence[object]], float]) -> 
 
 def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
     """Whether a cell of several lines holds what looks like a whole row."""
-    return any(
-        line.count(delimiter) >= max(width - 1, 1) and re.search(r"[0-9]", line)
-        for cell in row
-        if "\n" in cell or "\r" in cell
-        for line in cell.splitlines()[1:]
-    )
+    for cell in row:
+        if "\n" in cell or "\r" in cell:
+            for line in cell.splitlines()[1:]:
+                if line.count(delimiter) >= max(width - 1, 1) and re.search(r"[0-9]", line):
+                    return True
+    return False

@@ -24,7 +24,7 @@ WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read_grids(path: Path, request: Request) -> list[Grid]:
     """One grid, or one for each sheet of a workbook."""
-    start = _start(path)
+    start = _first_bytes(path)
     limits.at_most(path.stat().st_size, limits.FILE_BYTES, f"{path.name}, size in bytes")
     if not is_packed(path, start):
         return _read(path, request)
@@ -35,7 +35,7 @@ def read_grids(path: Path, request: Request) -> list[Grid]:
 
 def _read(path: Path, request: Request) -> list[Grid]:
     source = request.source
-    start = _start(path)
+    start = _first_bytes(path)
     if start.startswith(WORKBOOKS):
         return read_workbook(path, list(source.sheet.values()) if isinstance(source.sheet, dict) else source.sheet)
     if start.startswith(b"PAR1"):
@@ -56,9 +56,10 @@ class _Folder:
         return grid.load(skip, positions)
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     if path.exists() and not path.is_file():
-        raise InputError(f"{path}: is {'a folder, ' * path.is_dir()}not a file.")
+        what = "a folder, not a file" if path.is_dir() else "not a file"
+        raise InputError(f"{path}: is {what}.")
     try:
         with path.open("rb") as file:
             return file.read(8)

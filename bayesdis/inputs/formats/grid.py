@@ -40,7 +40,7 @@ class Grid:
     @property
     def encoding_advice(self) -> str:
         """A sentence to end a message about a name or a label that was not found."""
-        return " The file is not UTF-8: check `encoding`." * self.unknown_encoding
+        return " The file is not UTF-8: check `encoding`." if self.unknown_encoding else ""
 
 
 def shape(row: Sequence[object]) -> tuple[int, int, int]:
@@ -50,12 +50,15 @@ def shape(row: Sequence[object]) -> tuple[int, int, int]:
 
 
 def gather(rows: Iterable[Sequence[object]], skip: int, positions: Sequence[int]) -> pd.DataFrame:
-    """The `load` of anything that comes row by row."""
+    """Implement `Grid.load` for a format that is read row by row."""
     numbers = []
     shapes = []
     columns: dict[int, list[object]] = {position: [] for position in positions}
     for number, row in enumerate(rows, 1):
-        if number > skip and (measures := shape(row))[1]:
+        if number <= skip:
+            continue
+        measures = shape(row)
+        if measures[1]:  # Some cell is filled.
             numbers.append(number)
             shapes.append(measures)
             for position, cells in columns.items():

@@ -15,7 +15,7 @@ from bayesdis.inputs.formats.grid import SHAPE, shape
 
 
 def load_large(path: Path, encoding: str, delimiter: str, width: int, positions: Sequence[int]) -> pd.DataFrame | None:
-    """What `grid.gather` gives for the whole file, or None if a quotation needs the slower reader's care."""
+    """Load a whole file as `grid.gather` would, or return None if a quotation needs the slower reader's care."""
     ragged: dict[int, str] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -58,7 +58,9 @@ def load_large(path: Path, encoding: str, delimiter: str, width: int, positions:
     }
     pa.default_memory_pool().release_unused()
     frame = pd.DataFrame(body | dict(zip(SHAPE, np.concatenate(shapes).T, strict=True)), copy=False).set_axis(numbers)
-    return (frame if frame["_filled"].all() else frame[frame["_filled"] > 0]).sort_index()
+    if not frame["_filled"].all():
+        frame = frame[frame["_filled"] > 0]
+    return frame.sort_index()
 
 
 def _append(held: list[pa.Array], cells: pa.Array) -> None:

@@ -22,15 +22,17 @@ def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list
     """The sheets that are asked for, or else all that are visible."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    listed = sheet if isinstance(sheet, list) else [sheet]
+    asked = [entry for entry in listed if entry is not None]
     try:
         if zipfile.is_zipfile(path):
             _check_unpacked(path)
         # Given a file and not a path, the library goes by the contents and not by the suffix.
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets = [found for found in book.sheets_metadata if found.typ == SheetTypeEnum.WorkSheet]
-            visible = [found.name for found in sheets if found.visible == SheetVisibleEnum.Visible]
-            asked = [] if sheet is None else sheet if isinstance(sheet, list) else [sheet]
-            names = [_named(one, [found.name for found in sheets], visible, path.name) for one in asked] or visible
+            sheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
+            visible = [about.name for about in sheets if about.visible == SheetVisibleEnum.Visible]
+            names = [_sheet_name(entry, [about.name for about in sheets], visible, path.name) for entry in asked]
+            names = names or visible
             entries = dict(zip(names, asked or names, strict=True))
             if len(entries) < len(names):
                 raise InputError(f"{path.name}: `sheet` names the same sheet twice.")
@@ -40,13 +42,16 @@ def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list
             f"{path.name}: cannot be read as a workbook ({error}). It may be damaged, or protected by a password; "
             "if it is an archive, unpack it."
         ) from None
-    return [
-        Grid(path.name, rows[:TOP_ROWS], partial(gather, rows), name * (len(sheets) > 1), asked_as=entries[name])
-        for name, rows in contents.items()
-    ]
+
+    grids = []
+    for name, rows in contents.items():
+        label = name if len(sheets) > 1 else ""
+        grids.append(Grid(path.name, rows[:TOP_ROWS], partial(gather, rows), label, asked_as=entries[name]))
+    return grids
 
 
-def _named(wanted: str | int, names: list[str], visible: list[str], file: str) -> str:
+def _sheet_name(wanted: str | int, names: list[str], visible: list[str], file: str) -> str:
+    """Resolve an entry of `sheet`: a name, or a position among the visible sheets, counted from 1."""
     for name in names:
         if fold(name) == fold(wanted):
             return name
@@ -66,6 +71,7 @@ def _rows(sheet: "CalamineSheet") -> list[list[object]]:
 
 
 def _check_unpacked(path: Path) -> None:
+    """Refuse a workbook that would be too large in memory, before it is parsed."""
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         size = sum(member.file_size for member in members)

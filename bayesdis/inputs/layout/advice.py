@@ -1,4 +1,4 @@
-"""Where a column that the study needs is missing: what the layout suggests, and the keys that would read it."""
+"""Advice on a missing column: what the layout suggests, and the keys that would read it."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from bayesdis.inputs.layout.headers import cells_under, values_under
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.layout.wide import UNNAMED
 from bayesdis.inputs.rows import quoted
-from bayesdis.inputs.source import Pick
+from bayesdis.inputs.source import Cell, Pick
 
 VALUES = (UNNAMED, "obsvalue", "observation", "valeur")  # names for a column that holds whatever each row says
 
@@ -20,7 +20,8 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
     sheet = sheets[0]
     numbers = request.columns.numbers
     picks = request.source.picks
-    if any(name in one.found for name in numbers for one in sheets) or not (cells := value_column(sheet)):
+    cells = value_column(sheet)
+    if not cells or any(name in other.found for name in numbers for other in sheets):
         return {}
     if any(pick.where for pick in picks.values()):
         return {}
@@ -30,16 +31,14 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
             continue
         values = values_under(sheet.grid, sheet.header, place)
         found = request.locate([Heading((value,)) for value in values])
-        keys = {name: [name, *request.addends.get(name, ())] for name in numbers}
-        return {
-            name: Pick(
-                column=cells,
-                where={title: [values[found[key][0]] for key in own] if own[1:] else values[found[name][0]]},
-                scale=request.scale(name),
-            )
-            for name, own in keys.items()
-            if all(len(found.get(key, ())) == 1 for key in own)
-        }
+        entries = {}
+        for name in numbers:
+            hits = [found.get(key, []) for key in (name, *request.addends.get(name, ()))]
+            if all(len(hit) == 1 for hit in hits):
+                rows: list[Cell] = [values[hit[0]] for hit in hits]
+                wanted = rows if len(rows) > 1 else rows[0]
+                entries[name] = Pick(column=cells, where={title: wanted}, scale=request.scale(name))
+        return entries
     return {}
 
 
@@ -53,31 +52,18 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
         return f"No row of the header has all of {quoted(request.listed[name])}."
     if name in request.source.columns or name not in request.ours:
         return suggestion(request.theirs.get(name, name), titles)
+
     used = {fold(pick.names[0]) for pick in request.source.picks.values() if not pick.where}
-    if name in request.columns.numbers and (cells := value_column(sheet)) and fold(cells) not in used:
-        what = "the cells across the columns hold" if has_unnamed_cells(sheet) else f"'{cells}' holds"
-        mend = f'To say what {what}, write columns = {{ {name} = "{cells}" }}'
-        for title, (_, values) in _row_labels(sheet).items():
-            if len(values) > 1 and title not in taken:
-                return (
-                    f'{mend}. If only some rows hold it, write columns.{name} = {{ column = "{cells}", where = '
-                    f'{{ "{title}" = "..." }} }}, with one of {quoted(values)}.'
-                )
-        return f"{mend}."
-    if name == "age":
-        if len(bare_ages := [title for title in titles if title.isdigit() and age_or_none(title)]) > 1:
-            return (
-                "If ages run across the columns, write out the band that each heading stands for, as in "
-                f'recode = {{ age = {{ {bare_ages[0]} = "{bare_ages[0]}-{int(bare_ages[1]) - 1}", ... }} }}.'
-            )
-        for place in range(min(len(sheet.header.rows[0]), 10)):
-            first = cells_under(sheet.grid, sheet.header, place)[:5]
-            if first and all(map(age_or_none, first)) and not any(row[place] for row in sheet.header.rows):
-                return (
-                    f'If the column without a heading is meant, write columns = {{ age = "column {letters(place)}" }}.'
-                )
+    cells = value_column(sheet)
+    if name in request.columns.numbers and cells and fold(cells) not in used:
+        return _value_column_advice(sheet, name, cells, taken)
+    age_advice = _age_advice(sheet) if name == "age" else ""
+    if age_advice:
+        return age_advice
+
     mend = f'If one of them is meant, say so with columns = {{ {name} = "..." }}.'
-    if name == "cases" and (answers := [title for title in _row_labels(sheet) if title not in taken]):
+    answers = [title for title in _row_labels(sheet) if title not in taken]
+    if name == "cases" and answers:
         mend += (
             f' If the rows are counts by answer, write columns.cases = {{ column = "...", where = {{ "{answers[-1]}" = '
             '["...", "..."] } }, and the same for total with all the answers.'
@@ -89,6 +75,35 @@ def for_missing(sheet: Sheet, name: str, request: Request) -> str:
         if len(request.source.file) > 1:
             mend += f' If each file is one {name}, name them: file = {{ NAME = "{sheet.grid.file}", ... }}.'
     return mend
+
+
+def _value_column_advice(sheet: Sheet, name: str, cells: str, taken: set[str]) -> str:
+    """Say how to take a number from the column `cells`, whose heading does not say what it holds."""
+    what = "the cells across the columns hold" if has_unnamed_cells(sheet) else f"'{cells}' holds"
+    mend = f'To say what {what}, write columns = {{ {name} = "{cells}" }}'
+    for title, (_, values) in _row_labels(sheet).items():
+        if len(values) > 1 and title not in taken:
+            return (
+                f'{mend}. If only some rows hold it, write columns.{name} = {{ column = "{cells}", where = '
+                f'{{ "{title}" = "..." }} }}, with one of {quoted(values)}.'
+            )
+    return f"{mend}."
+
+
+def _age_advice(sheet: Sheet) -> str:
+    """Say how to read ages that run across the columns or have no heading, or return '' if there are none."""
+    ages = [heading.title for heading in sheet.headings if heading.title.isdigit() and age_or_none(heading.title)]
+    if len(ages) > 1:
+        return (
+            "If ages run across the columns, write out the band that each heading stands for, as in "
+            f'recode = {{ age = {{ {ages[0]} = "{ages[0]}-{int(ages[1]) - 1}", ... }} }}.'
+        )
+
+    for place in range(min(len(sheet.header.rows[0]), 10)):
+        first = cells_under(sheet.grid, sheet.header, place)[:5]
+        if first and all(map(age_or_none, first)) and not any(row[place] for row in sheet.header.rows):
+            return f'If the column without a heading is meant, write columns = {{ age = "column {letters(place)}" }}.'
+    return ""
 
 
 def has_unnamed_cells(sheet: Sheet) -> bool:

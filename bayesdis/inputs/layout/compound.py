@@ -23,23 +23,33 @@ def is_number_name(name: str, request: Request) -> bool:
 
 def compound(row: Sequence[str], free: Sequence[str]) -> Tagged:
     """The tags and the remaining name of each heading that has any of the `free` labels. Ages must form a run."""
-    tagged = {place: found for place, name in enumerate(row) if (found := _split(name, free))[0]}
+    tagged: Tagged = {}
+    for place, heading in enumerate(row):
+        tags, names = _split(heading, free)
+        if tags:
+            tagged[place] = tags, names
     if "age" not in free:
         return tagged
+
     runs: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for tags, names in tagged.values():
         runs[names] += [value for name, value in tags if name == "age"]
-    return {place: one for place, one in tagged.items() if "age" in dict(one[0]) and is_run(runs[one[1]])}
+    return {
+        place: (tags, names) for place, (tags, names) in tagged.items() if "age" in dict(tags) and is_run(runs[names])
+    }
 
 
 def _split(name: str, free: Sequence[str]) -> tuple[Tags, tuple[str, ...]]:
+    """Split a heading into its tags for the `free` labels, and a tuple of what remains of its name, if anything."""
     tags = {}
-    if "year" in free and (year := year_named(name)) and year in name:
+    year = year_named(name) if "year" in free else ""
+    if year and year in name:
         tags["year"] = year
         name = name.replace(year, " ")
     if "age" in free:
         age, name = split_age(name)
-        tags |= {"age": age} if age else {}
+        if age:
+            tags["age"] = age
     words = re.findall(r"[^\W\d_]+|[0-9]+|%", re.sub(r"(?<=[a-z])(?=Male|Female|Total)", " ", name))
     sexes = [word for word in words if word.lower() in SEX_WORDS]
     if "sex" in free and sexes and (len(words) > 1 or tags):
@@ -49,4 +59,5 @@ def _split(name: str, free: Sequence[str]) -> tuple[Tags, tuple[str, ...]]:
             tags["sex"] = SEX_WORDS[word.lower()]
             words.remove(word)
     words = [word for word in words if word.lower() not in FILLERS and not period(word)]
-    return tuple(sorted(tags.items())), (" ".join(words),) if words else ()
+    remainder = (" ".join(words),) if words else ()
+    return tuple(sorted(tags.items())), remainder

@@ -22,40 +22,30 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
         return body
     places = [place for place in body if place not in SHAPE]
     usual = float(body["_filled"].median())
-    looks = _Looks(body, places, usual)
+    profile = _ColumnProfile(body, places, usual)
+
     footnotes = []
     for position in range(len(body) - 1, 0, -1):
-        if not looks.like_note(body.iloc[position]):
+        if not profile.like_note(body.iloc[position]):
             break
         footnotes.append(body.index[position])
     inside = body.iloc[: len(body) - len(footnotes)]
-    first = inside[places[0]]
     sparse = inside[inside["_filled"] < max(usual, 2)].head(10_000)
     comments = [number for number, cell in sparse[places[0]].items() if re.match(r"#( |$)", fold(cell))]
-    if asides := sorted([*comments, *footnotes]):
-        texts = (next(filter(None, map(parse_label, body.loc[number, places])), "…") for number in asides)
-        notes.append(f"notes were passed over in row{'s' * (len(asides) > 1)} {spans(asides)}: {quoted(texts, 3)}")
+    if skipped := sorted([*comments, *footnotes]):
+        texts = (next(filter(None, map(parse_label, body.loc[number, places])), "…") for number in skipped)
+        noun = "row" if len(skipped) == 1 else "rows"
+        notes.append(f"notes were passed over in {noun} {spans(skipped)}: {quoted(texts, 3)}")
 
-    main = header.as_written[header.main]
-    named = next((place for place in places if main[place : place + 1] not in ([], [""])), places[0])
-    written = grid.top[header.first + header.main][named : named + 1]
-    again = []
-    for number, row in inside[inside[named].isin([*written, *(f"\ufeff{cell}" for cell in written)])].iterrows():
-        if all(fold(row[place]) == fold(main[place]) for place in places if place < len(main)):
-            again.append(number)
-        elif row["_filled"] > 1 and not _is_figure(row[named]) and (looks.figures[named] or header.ages_across):
-            raise InputError(
-                f"{grid.place}, row {number}: starts a second table, whose headings differ from those in row "
-                f"{header.first + header.main + 1}. Give each table a file or a sheet of its own, and list them."
-            )
+    again = _header_repeats(inside, grid, header, profile)
     if again:
         notes.append(f"the header comes again in row {spans(again)}, and was passed over")
     if comments or again:
         inside = inside.drop(index=[*comments, *again])
 
     for number in inside.index[inside["_filled"] == 1][:10_000]:
-        text = parse_label(first[number])
-        if usual > 1 and text and (not looks.fits(places[0], text) or (period(text) and usual > 2)):
+        text = parse_label(inside.at[number, places[0]])
+        if usual > 1 and text and (not profile.fits(places[0], text) or (period(text) and usual > 2)):
             raise InputError(
                 f"{grid.place}, row {number}: holds only '{text[:60]}', in the midst of the table. If it heads the "
                 f'rows below, keep them with where = {{ heading = "{text}" }}, or say what such headings are, as in '
@@ -66,7 +56,7 @@ def data_rows(body: pd.DataFrame, grid: Grid, header: Header, notes: list[str]) 
     return inside
 
 
-class _Looks:
+class _ColumnProfile:
     """What the cells of each column look like, learnt from the first and last full rows."""
 
     def __init__(self, body: pd.DataFrame, places: list[int], usual: float) -> None:
@@ -85,6 +75,7 @@ class _Looks:
         return any(seen.startswith(fold(text)) for seen in self.seen[place])
 
     def like_note(self, row: pd.Series) -> bool:
+        """Whether a row at the foot of the table reads as a footnote, and not as damaged data."""
         cells = {place: fold(row[place]) for place in self.places if fold(row[place])}
         odd = [text for place, text in cells.items() if not self.fits(place, text)]
         first = next(iter(cells.values()), "")
@@ -100,12 +91,32 @@ class _Looks:
         return fitting == 1 and prose and row["_filled"] < self.usual
 
 
+def _header_repeats(rows: pd.DataFrame, grid: Grid, header: Header, profile: _ColumnProfile) -> list[int]:
+    """List the rows that repeat the header, and refuse one that starts a table with other headings."""
+    places = profile.places
+    main = header.as_written[header.main]
+    named = next((place for place in places if place < len(main) and main[place]), places[0])
+    written = grid.top[header.first + header.main][named : named + 1]
+    candidates = rows[named].isin([*written, *(f"\ufeff{cell}" for cell in written)])
+
+    repeats = []
+    for number, row in rows[candidates].iterrows():
+        if all(fold(row[place]) == fold(main[place]) for place in places if place < len(main)):
+            repeats.append(number)
+        elif row["_filled"] > 1 and not _is_figure(row[named]) and (profile.figures[named] or header.ages_across):
+            raise InputError(
+                f"{grid.place}, row {number}: starts a second table, whose headings differ from those in row "
+                f"{header.first + header.main + 1}. Give each table a file or a sheet of its own, and list them."
+            )
+    return repeats
+
+
 def _is_figure(cell: object) -> bool:
     return cell != "" and bool(is_number(cell) or period(cell) or age_or_none(cell))
 
 
 def _refuse_ragged(rows: pd.DataFrame, grid: Grid, header: Header) -> None:
-    """A row may stop short only of columns that are mostly empty. Otherwise its cells may have shifted."""
+    """Refuse a row whose cells may have shifted. It may stop short only of columns that are mostly empty."""
     named = max(heading.positions[0] for heading in header.headings()) + 1
     width = len(header.rows[0])
     cells = rows["_cells"].to_numpy()
@@ -116,8 +127,7 @@ def _refuse_ragged(rows: pd.DataFrame, grid: Grid, header: Header) -> None:
     wrong = np.flatnonzero(long | (cells < needed))
     if len(wrong):
         at = wrong[0]
-        mend = " A cell that holds a comma, such as 1,234, needs quotation marks." if grid.delimiter == "," else ""
-        raise InputError(
-            f"{grid.place}, row {rows.index[at]}: has {cells[at]} cells, but the header has {width}."
-            f"{mend if long[at] else ''}"
-        )
+        message = f"{grid.place}, row {rows.index[at]}: has {cells[at]} cells, but the header has {width}."
+        if long[at] and grid.delimiter == ",":
+            message += " A cell that holds a comma, such as 1,234, needs quotation marks."
+        raise InputError(message)

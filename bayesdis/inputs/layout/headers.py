@@ -11,7 +11,7 @@ from bayesdis.inputs.cells.values import NO_VALUE, SEX_WORDS, fold, is_number, p
 from bayesdis.inputs.cells.wording import hmd_title
 from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, shape
 from bayesdis.inputs.layout.compound import compound
-from bayesdis.inputs.layout.marks import age_marks, spanners
+from bayesdis.inputs.layout.marks import age_marks, spanning_labels
 
 MOST_ROWS = 3  # of a header, on either side of its main row
 
@@ -48,25 +48,32 @@ def find_header(grid: Grid, request: Request) -> Header | None:
         header = Header(rows, 0, len(top) - 1, rows)
         aged = any(_runs_across(row, request) for row in rows) and not _has_ages(grid, header, request)
         return replace(header, ages_across=aged)
-    filled = {index: count for index, row in enumerate(top) if (count := sum(cell != "" for cell in row))}
+
+    counts = [sum(cell != "" for cell in row) for row in top]
+    filled = {index: count for index, count in enumerate(counts) if count}
     if not filled:
         return None
     for index in list(filled)[:2]:  # Paths, as `paths` reads them, may stand under a row of codes.
         if sum(map(_is_path_with_age, _texts(top[index]))) > 1:
             return Header([_texts(top[index])], index, 0, [_texts(top[index])])
+
     scores = {index: request.score(top[index]) for index in filled}
     named = [index for index in filled if scores[index]]
     worded = [index for index in named if scores[index] > 1 or not _has_data(top[index])]
 
     def merit(index: int) -> tuple[float, bool, int]:
-        near = bool(worded) and any(map(_has_data, top[index + 1 : index + MOST_ROWS + 2]))
-        return scores[index] * bool(worded) * (1 if near else 0.5), near, filled[index]
+        if not worded:
+            return 0, False, filled[index]
+        above_data = any(map(_has_data, top[index + 1 : index + MOST_ROWS + 2]))
+        score = scores[index] if above_data else scores[index] / 2
+        return score, above_data, filled[index]
 
     main = max(worded or filled, key=merit)
     if not worded:  # A header with an empty corner is narrower than its rows.
         main = next(index for index in filled if filled[index] >= max(filled[main] - 1, min(filled[main], 2)))
     header = _around(top, main, request)
-    if not _has_ages(grid, header, request) and (ages := _row_of_ages(top, request)) is not None:
+    ages = None if _has_ages(grid, header, request) else _row_of_ages(top, request)
+    if ages is not None:
         return replace(_around(top, ages, request), ages_across=True)
     if worded and sum(map(_is_numbers, top[: header.first])) > 2:
         raise InputError(
@@ -83,11 +90,12 @@ def _is_path_with_age(cell: str) -> bool:
 
 
 def _around(top: list[list[object]], main: int, request: Request) -> Header:
+    """Build the header from its `main` row and the rows above and below that belong to it."""
     first = last = main
     while first > max(main - MOST_ROWS, 0) and _belongs_above(_texts(top[first - 1]), _texts(top[main]), request):
         first -= 1
     above = [_texts(row) for row in top[max(first - 2, 0) : first]]
-    if first == main > 1 and not any(above[1]) and "sex" in spanners(above[0], request):
+    if first == main > 1 and not any(above[1]) and "sex" in spanning_labels(above[0], request):
         first -= 2  # An empty row may part the sexes from the names below them.
     while last < main + MOST_ROWS and _belongs_below(top[last + 1 :], request):
         last += 1
@@ -101,12 +109,10 @@ def _has_ages(grid: Grid, header: Header, request: Request) -> bool:
     """Whether the column that answers to `age` holds any."""
     headings = header.headings()
     places = [headings[index].positions[0] for index in request.locate(headings).get("age", [])]
-    cells = [
-        cell
-        for place in places
-        if not age_or_none(header.rows[-1][place])
-        for cell in cells_under(grid, header, place)[:20]
-    ]
+    cells = []
+    for place in places:
+        if not age_or_none(header.rows[-1][place]):
+            cells += cells_under(grid, header, place)[:20]
     return any(age_or_none(request.recoded("age", cell)) or (is_number(cell) and not period(cell)) for cell in cells)
 
 
@@ -122,7 +128,8 @@ def _row_of_ages(top: list[list[object]], request: Request) -> int | None:
             above = [name for name, cell in zip(_texts(top[index - 1]), row, strict=False) if is_number(cell)]
             if not index or not above or len(set(above) - {""}) < len(above):
                 return index
-        if (numbers := numbers + _is_numbers(cells)) > 2:
+        numbers += _is_numbers(cells)
+        if numbers > 2:
             break
     return None
 
@@ -139,8 +146,9 @@ def _is_numbers(row: Sequence[object]) -> bool:
 
 def title_lines(grid: Grid, header: Header) -> list[str]:
     """The text of each row above the header."""
-    rows = (filter(None, _texts(row)) for row in grid.top[: header.first])
-    return list(filter(None, ((" " if grid.delimiter == " " else ", ").join(row) for row in rows)))
+    separator = " " if grid.delimiter == " " else ", "
+    lines = [separator.join(filter(None, _texts(row))) for row in grid.top[: header.first]]
+    return [line for line in lines if line]
 
 
 def cells_under(grid: Grid, header: Header, place: int, alone: bool = True) -> list[str]:
@@ -167,12 +175,13 @@ def _has_data(row: Sequence[object]) -> bool:
 
 
 def _belongs_above(row: list[str], main: list[str], request: Request) -> bool:
+    """Whether a row above the `main` one is part of the header, and not a title."""
     filled = [place for place, cell in enumerate(row) if cell]
     if not filled or _has_data(row) or row[0].startswith("#") or hmd_title(", ".join(row)):
         return False
-    if spanners(row, request) or (
-        spanners(main, request) and (filled[0] > 0 or len(filled) > 1) and request.score(row)
-    ):
+    if spanning_labels(row, request):
+        return True
+    if spanning_labels(main, request) and (filled[0] > 0 or len(filled) > 1) and request.score(row):
         return True
     over_gap = any(place < len(main) and not main[place] and request.score([row[place]]) for place in filled)
     return over_gap or len(filled) > max(2, sum(map(bool, main)) / 2)
@@ -183,7 +192,7 @@ def _belongs_below(rows: list[list[object]], request: Request) -> bool:
     if not rows or _has_data(rows[0]) or not any(map(_has_data, rows[1 : MOST_ROWS + 2])):
         return False
     row = [fold(cell) for cell in rows[0]] or [""]
-    if spanners(row, request) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
+    if spanning_labels(row, request) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
         return True
     if not any(row[1:]) and "age" in request.locate([Heading((row[0],))]):
         return True

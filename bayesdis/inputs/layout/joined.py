@@ -29,7 +29,8 @@ def split_labels(grid: Grid) -> Grid:
         codes, values = distinct(body[0])
         commas = np.array([parse_label(value).count(",") for value in values], dtype=int)[codes]
         full = body["_filled"].to_numpy() > 1 if "_filled" in body else np.ones(len(body), dtype=bool)
-        if (wrong := full & (commas != extra)).any():
+        wrong = full & (commas != extra)
+        if wrong.any():
             raise InputError(
                 f"{grid.place}, row {body.index[wrong][0]}: its first cell joins {commas[wrong][0] + 1} labels, but "
                 f"the header names {len(names)}."
@@ -46,8 +47,8 @@ def split_labels(grid: Grid) -> Grid:
 
 
 def _without_backslash(grid: Grid) -> Grid:
-    """The same table after the labels were given columns of their own: the last is still headed `geo\\time`."""
-    names = [
-        str(cell).partition("\\")[0] if "\\time" in str(cell).lower() else cell for row in grid.top[:1] for cell in row
-    ]
-    return replace(grid, top=[names, *grid.top[1:]]) if grid.top else grid
+    """Shorten a heading such as `geo\\time`, which stays when the labels have been given columns of their own."""
+    if not grid.top:
+        return grid
+    names = [str(cell).partition("\\")[0] if "\\time" in str(cell).lower() else cell for cell in grid.top[0]]
+    return replace(grid, top=[names, *grid.top[1:]])

@@ -13,44 +13,42 @@ FEWEST_PLAIN_AGES = 4  # bare numbers in step, below which a row is taken for da
 STEPS = ({1}, {5}, {10}, {4, 5}, {1, 5}, {1, 4, 5})  # between the ages of full and abridged tables
 
 
-def spanners(row: Sequence[str], request: Request) -> dict[str, list[str]]:
+def spanning_labels(row: Sequence[str], request: Request) -> dict[str, list[str]]:
     """For each label that runs across this row, its value in each cell, or ''."""
-    found: dict[str, list[str]] = {}
+    labels: dict[str, list[str]] = {}
     if sum(map(bool, row)) < 2 and not request.listed:
-        return found
+        return labels
     sexes = [sex_named(cell) or sex_named(request.recoded("sex", cell)) for cell in row]
     if {"male", "female"} <= set(sexes):
-        found["sex"] = sexes
+        labels["sex"] = sexes
     years = [year_heading(cell) or year_heading(request.recoded("year", cell)) for cell in row]
     if len(set(years) - {""}) > 1:
-        found["year"] = years
+        labels["year"] = years
     if ages := age_marks(row, request):
-        found["age"] = ages
+        labels["age"] = ages
     for name, values in request.listed.items():
         wanted = {bare(value): value for value in values}
         if set(wanted) <= set(map(bare, row)):
-            found[name] = [wanted.get(bare(cell), "") if cell else "" for cell in row]
-    return found
+            labels[name] = [wanted.get(bare(cell), "") if cell else "" for cell in row]
+    return labels
 
 
 def age_marks(row: Sequence[str], request: Request) -> list[str]:
     """The cells of a row that are ages, or their total, with '' for the rest; or none, if ages do not run across it."""
-    meant = [request.recoded("age", cell) for cell in row]
-    aged = [bool(cell) and bool(age_or_none(cell) or over(cell) is not None or is_open_ended(cell)) for cell in meant]
+    recoded = [request.recoded("age", cell) for cell in row]
+    aged = [bool(cell) and bool(age_or_none(cell) or over(cell) is not None or is_open_ended(cell)) for cell in recoded]
     if any(is_number(cell) for cell, is_age in zip(row, aged, strict=True) if cell and not is_age):
         return []
-    if not is_run([cell for cell, is_age in zip(meant, aged, strict=True) if is_age]):
+    if not is_run([cell for cell, is_age in zip(recoded, aged, strict=True) if is_age]):
         return []
     first = aged.index(True)
     # From the first age on, every heading is one, so that `Unknown` or a slip is met by the parser and is not lost.
     last = len(aged) - 1 - aged[::-1].index(True)
-    inside = [
-        first <= place <= last or (is_total(cell) and place >= max(first - 1, 1)) for place, cell in enumerate(row)
-    ]
-    return [
-        cell if is_age or (within and _fills_gap(cell, row)) else ""
-        for cell, is_age, within in zip(row, aged, inside, strict=True)
-    ]
+    marks = []
+    for place, cell in enumerate(row):
+        inside = first <= place <= last or (is_total(cell) and place >= max(first - 1, 1))
+        marks.append(cell if aged[place] or (inside and _fills_gap(cell, row)) else "")
+    return marks
 
 
 def _fills_gap(cell: str, row: Sequence[str]) -> bool:
@@ -63,7 +61,7 @@ def is_run(ages: Sequence[str]) -> bool:
     plain = [cell for cell in ages if is_number(cell)]
     if not plain:
         return len(set(ages)) > 1
-    starts = [band[0] for cell in plain if (band := age_or_none(cell))]
+    starts = [band[0] for band in map(age_or_none, plain) if band]
     steps = {after - before for before, after in pairwise(starts) if after not in (before, starts[0])}
     return len(set(starts)) >= FEWEST_PLAIN_AGES and steps in STEPS
 

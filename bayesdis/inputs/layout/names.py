@@ -10,34 +10,35 @@ from bayesdis.inputs.cells.values import SEX_WORDS, fold, is_number, is_total, p
 from bayesdis.inputs.cells.wording import sex_named, sexes_named
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.headers import Header, cells_under, values_under
-from bayesdis.inputs.layout.marks import STEPS, spanners
+from bayesdis.inputs.layout.marks import STEPS, spanning_labels
 
 ROW_LABEL = "label"  # the name given to a column that says what each row holds, where ages run across
 COMMUTATION = ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx", "Ax", "ax")  # with the values of an assurance and an annuity
 
 
-def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Header:
-    """The header with a name for each column that the study asks for by its letter, or that plainly is a label."""
+def name_columns(grid: Grid, header: Header, request: Request, notes: list[str]) -> Header:
+    """Name each column that the study asks for by its letter, or that has no heading and plainly is a label."""
     rows = [list(row) for row in header.rows]
-    if len(rows) > 1:  # Years one row above `Age` head their columns just as if they were beside it.
-        for cells in spanners(rows[-2], request).values():
-            if not any(below for below, cell in zip(rows[-1], cells, strict=True) if cell):
-                for at in (at for at, cell in enumerate(cells) if cell):
-                    rows[-2][at], rows[-1][at] = "", rows[-2][at]
-                if rows[-1][0] and is_further_name(rows[-2][0], "year"):  # It names that row, and no column.
-                    rows[-2][0] = ""
+    if len(rows) > 1:
+        _lower_spanning_labels(rows[-2], rows[-1], request)
+
     asked = {fold(name) for name in request.theirs.values()}
     for place in range(len(rows[0])):
-        if fold(name := f"column {letters(place)}") in asked:
+        name = f"column {letters(place)}"
+        if fold(name) in asked:
             rows[header.main][place] = name
-    ages = next((marks["age"] for row in rows if "age" in (marks := spanners(row, request))), [])
+
+    marks = (spanning_labels(row, request) for row in rows)
+    ages = next((labels["age"] for labels in marks if "age" in labels), [])
     if ages and header.ages_across:  # `Age` then names the row of ages, and not the column below it.
         for row in rows:
             row[:] = ["" if cell and "age" in request.locate([Heading((cell,))]) else cell for cell in row]
+
     found = request.locate(replace(header, rows=rows).headings())
     sexed = sex_named(rows[header.main][0]) and "age" not in found and not ages and not request.columns.people
     if sexed and _are_ages(cells_under(grid, header, 0)):  # The corner names the block's sex.
         rows[header.main][0] = "age"
+
     for place in range(len(rows[0])):
         if any(row[place] for row in rows):
             continue
@@ -53,6 +54,19 @@ def named(grid: Grid, header: Header, request: Request, notes: list[str]) -> Hea
         elif header.ages_across and cells and place < next((at for at, cell in enumerate(ages) if cell), 0):
             rows[header.main][place] = ROW_LABEL if ROW_LABEL not in rows[header.main] else f"column {letters(place)}"
     return replace(header, rows=rows)
+
+
+def _lower_spanning_labels(upper: list[str], lower: list[str], request: Request) -> None:
+    """Move labels down into empty cells, in place: years one row above `Age` head their columns as if beside it."""
+    for cells in spanning_labels(upper, request).values():
+        places = [place for place, cell in enumerate(cells) if cell]
+        if any(lower[place] for place in places):
+            continue
+        for place in places:
+            lower[place] = upper[place]
+            upper[place] = ""
+        if lower[0] and is_further_name(upper[0], "year"):  # It names that row, and no column.
+            upper[0] = ""
 
 
 def _role(cells: list[str]) -> str:
@@ -80,10 +94,8 @@ def with_years(grid: Grid, header: Header, headings: list[Heading], request: Req
         return headings
     for index, one in enumerate(headings):
         if is_further_name(one.title, "year") and len(set(one.positions)) == 1:
-            if (
-                any(index in hits for hits in found.values())
-                or _role(cells_under(grid, header, one.positions[0])) != "year"
-            ):
+            is_taken = any(index in hits for hits in found.values())
+            if is_taken or _role(cells_under(grid, header, one.positions[0])) != "year":
                 return headings
             if sum(bool(period(cell)) for cell in values_under(grid, header, one.positions[0])) > 1:
                 return [replace(one, names=(*one.names, "year")) if other is one else other for other in headings]
@@ -110,25 +122,35 @@ def without_commutation(grid: Grid, header: Header, headings: list[Heading], not
     They are known by an A(x) beside the a(x), or by their arithmetic: N(x) is the sum of D from age x on.
     """
     symbols = [symbol(heading.title) if heading.positions else "" for heading in headings]
-    first = [
-        [max(found.values()) for cell in cells_under(grid, header, place) if (found := readings(cell))][:3]
-        for place in (headings[symbols.index(name)].positions[0] for name in ("Dx", "Nx") if name in symbols)
-    ]
-    d, n = first if list(map(len, first)) == [3, 3] else ([], [])
-    summed = d and all(abs(n[k] - n[k + 1] - d[k]) <= 0.05 * d[k] for k in range(2))
-    if not summed and not {"Ax", "ax"} <= set(symbols):
+    if not _is_commutation(grid, header, headings, symbols) and not {"Ax", "ax"} <= set(symbols):
         return headings
     aside = [heading.title for heading, name in zip(headings, symbols, strict=True) if name in COMMUTATION]
     notes.append(f"the commutation and annuity columns were set aside: {', '.join(aside)}")
     return [replace(heading, aside=True) if heading.title in aside else heading for heading in headings]
 
 
+def _is_commutation(grid: Grid, header: Header, headings: list[Heading], symbols: list[str]) -> bool:
+    """Whether N(x) - N(x + 1) = D(x), to 5%, in the first rows. `symbols` are those of `headings`."""
+    if "Dx" not in symbols or "Nx" not in symbols:
+        return False
+
+    def first_three(name: str) -> list[float]:
+        cells = cells_under(grid, header, headings[symbols.index(name)].positions[0])
+        return [max(by_mark.values()) for by_mark in map(readings, cells) if by_mark][:3]
+
+    d = first_three("Dx")
+    n = first_three("Nx")
+    return len(d) == len(n) == 3 and all(abs(n[k] - n[k + 1] - d[k]) <= 0.05 * d[k] for k in range(2))
+
+
 def sexes_over(header: Header, request: Request) -> list[str]:
     """For each column, the one sex that its heading, or a heading that spans it, names."""
     sexes = [""] * len(header.rows[0])
     for row in header.rows:
-        own = spanners(row, request).get("sex") or [sex_named(cell) * bool(sexes_named(cell)) for cell in row]
-        sexes = [own[owner] or above for owner, above in zip(owners(header, row), sexes, strict=True)]
+        in_row = spanning_labels(row, request).get("sex") or [
+            sex_named(cell) if sexes_named(cell) else "" for cell in row
+        ]
+        sexes = [in_row[owner] or above for owner, above in zip(owners(header, row), sexes, strict=True)]
     return sexes
 
 

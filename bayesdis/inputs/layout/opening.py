@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdis.errors import InputError, listing
 from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.cells.values import SEX_WORDS, SEXES, fold, period
-from bayesdis.inputs.cells.wording import hmd_title, sex_named, sex_of_title, year_heading, year_named
+from bayesdis.inputs.cells.wording import hmd_title, sex_named, sex_of_title, year_named
 from bayesdis.inputs.formats.datasets import read_frame
 from bayesdis.inputs.formats.files import read_grids
 from bayesdis.inputs.formats.grid import Grid
@@ -34,25 +34,29 @@ def open_sheets(request: Request, name: str) -> list[list[Sheet]]:
     everything = [one for sheets in opened for one in sheets]
     if source.sheet is not None and all(sheet.grid.asked_as is None for sheet, _ in everything):
         raise InputError(f"{name}: `sheet` is set, but `file` is not a workbook.")
+
     roles = _roles(everything, request, name)
     files = [[_labelled(sheet, keys, roles, request, len(everything) > 1) for sheet, keys in one] for one in opened]
     if "" in roles:
-        at = roles.index("")
-        held = {keys[at] for _, keys in everything}
-        files = [
-            [_holding(sheet, keys[at], held, request) for sheet, (_, keys) in zip(*pair, strict=True)]
-            for pair in zip(files, opened, strict=True)
-        ]
-    countries = [[hmd_title(sheet.title).get("country", "") for sheet in sheets] for sheets in files]
-    if len({country for some in countries for country in some} - {""}) > 1:
-        return [
-            [sheet.given("country", country, "the title", request) for sheet, country in zip(*pair, strict=True)]
-            for pair in zip(files, countries, strict=True)
-        ]
+        depth = roles.index("")
+        measures = {keys[depth] for _, keys in everything}
+        for sheets, keyed in zip(files, opened, strict=True):
+            for index, (_, keys) in enumerate(keyed):
+                sheets[index] = _with_one_measure(sheets[index], keys[depth], measures)
+
+    countries = {_country(sheet) for sheets in files for sheet in sheets} - {""}
+    if len(countries) > 1:
+        for sheets in files:
+            sheets[:] = [sheet.with_constant("country", _country(sheet), "the title", request) for sheet in sheets]
     return files
 
 
+def _country(sheet: Sheet) -> str:
+    return hmd_title(sheet.title).get("country", "")
+
+
 def _open(file: File, number: int, paths: Sequence[Path], request: Request, name: str) -> list[Keyed]:
+    """Open one entry of `file`, the `number`-th, and return the sheets to read with their keys."""
     source = request.source
     if isinstance(file.content, pd.DataFrame):
         label = f"the {name} table" if len(source.file) == 1 else f"{name} table {', '.join(file.keys) or number}"
@@ -63,7 +67,10 @@ def _open(file: File, number: int, paths: Sequence[Path], request: Request, name
         if sum(path.name == label for path in paths) > 1:
             grids = [replace(grid, file=f"{file.content.parent.name}/{label}") for grid in grids]
     keyed = [(grid, (*file.keys, *_sheet_key(grid, request))) for grid in grids]
-    sheets = [(sheet, keys) for grid, keys in keyed if (sheet := understand(grid, request, keys))]
+    sheets = []
+    for grid, keys in keyed:
+        if sheet := understand(grid, request, keys):
+            sheets.append((sheet, keys))
     if not sheets:
         raise InputError(f"{label}: the {'file' if source.sheet is None else 'sheet'} is empty.")
     if len(sheets) > 1 and source.sheet is None:
@@ -79,30 +86,32 @@ def _sheet_key(grid: Grid, request: Request) -> list[str]:
 def _choose(sheets: list[Sheet], request: Request) -> list[Sheet]:
     """The one sheet that has the table, or all of them if their names say how they differ."""
     columns = request.columns
-    labels = (
-        set(columns.required) - set(columns.numbers) - {key for key, name in request.theirs.items() if name == "sheet"}
-    )
-    able = [
-        sheet for sheet in sheets if labels <= set(sheet.found) and set(sheet.found) & set(columns.numbers or labels)
-    ]
+    from_sheet_name = {key for key, name in request.theirs.items() if name == "sheet"}
+    labels = set(columns.required) - set(columns.numbers) - from_sheet_name
+    numbers = set(columns.numbers or labels)
+    candidates = [sheet for sheet in sheets if labels <= set(sheet.found) and numbers & set(sheet.found)]
     # Any sheet with ages across might hold the number, so one that names it comes first.
-    named = any(not one.header.ages_across and one.repeats == 1 for one in able)
-    able = [one for one in able if not (named and one.header.ages_across)]
-    able = able or [max(sheets, key=lambda sheet: len(sheet.found))]
-    names = [sheet.grid.sheet for sheet in able]
+    if any(not sheet.header.ages_across and sheet.repeats == 1 for sheet in candidates):
+        candidates = [sheet for sheet in candidates if not sheet.header.ages_across]
+    if not candidates:
+        candidates = [max(sheets, key=lambda sheet: len(sheet.found))]
+
+    names = [sheet.grid.sheet for sheet in candidates]
     measures = {fold(request.theirs.get(name, "")) for name in columns.numbers}
-    said = [(_sex_of_sheet(one.grid.sheet) or sex_of_title(one.lines), year_named(one.grid.sheet)) for one in able]
+    said = [
+        (_sex_of_sheet(one.grid.sheet) or sex_of_title(one.lines), year_named(one.grid.sheet)) for one in candidates
+    ]
     distinct = len(set(said)) == len(said) and len({(bool(sex), bool(year)) for sex, year in said}) == 1
-    if len(able) > 1 and not (distinct or set(map(fold, names)) <= measures or request.asks_for("sheet")):
+    if len(candidates) > 1 and not (distinct or set(map(fold, names)) <= measures or request.asks_for("sheet")):
         raise InputError(
-            f"{able[0].grid.file}: several sheets hold such a table ({quoted(names, 12)}). "
+            f"{candidates[0].grid.file}: several sheets hold such a table ({quoted(names, 12)}). "
             f'Choose with sheet = "{names[0]}", or say whom each is about, as in '
             'sheet = { male = "...", female = "..." }.'
         )
     if others := [sheet.grid.sheet for sheet in sheets if sheet.grid.sheet not in names]:
         note = f"sheets without the wanted columns were passed over: {quoted(others)}"
-        able[0] = replace(able[0], notes=(*able[0].notes, note))
-    return able
+        candidates[0] = replace(candidates[0], notes=(*candidates[0].notes, note))
+    return candidates
 
 
 def _sex_of_sheet(name: str) -> str:
@@ -123,6 +132,7 @@ def _roles(sheets: Sequence[Keyed], request: Request, name: str) -> list[str]:
         lacking = [label for label in wanted if not all(label in sheet.found for sheet, _ in sheets)]
         stated = [label for label in wanted if request.theirs[label] in ("file", "sheet")]
         choices = stated or [label for label in lacking if label in columns.required] or lacking or wanted
+
         if set(keys) <= set(columns.numbers):
             roles.append("")
         elif not stated and all(fold(request.recoded("sex", key)) in SEX_WORDS for key in keys):
@@ -131,46 +141,60 @@ def _roles(sheets: Sequence[Keyed], request: Request, name: str) -> list[str]:
             roles.append("year")
         elif len(choices) == 1:
             roles.append(choices[0])
-        else:
-            mend = f'Say which with columns = {{ {choices[0]} = "file" }}' if choices else "Name that column in `by`"
-            cause = (
-                f"may be values of {listing(choices)}" if choices else "are not sexes, years or values of any column"
+        elif choices:
+            raise InputError(
+                f"{name}: the keys {quoted(keys)} may be values of {listing(choices)}. "
+                f'Say which with columns = {{ {choices[0]} = "file" }}, or give a plain list.'
             )
-            raise InputError(f"{name}: the keys {quoted(keys)} {cause}. {mend}, or give a plain list.")
+        else:
+            raise InputError(
+                f"{name}: the keys {quoted(keys)} are not sexes, years or values of any column. "
+                "Name that column in `by`, or give a plain list."
+            )
     return roles
 
 
 def _labelled(sheet: Sheet, keys: Sequence[str], roles: Sequence[str], request: Request, several: bool) -> Sheet:
-    """The sheet with a column for each thing that its keys, its name or its title say of all its rows."""
+    """Add a column for each thing that a sheet's keys, its name or its title say of all its rows."""
     grid = sheet.grid
+    hmd = hmd_title(sheet.title)
     is_measure = fold(grid.sheet) in {fold(request.theirs.get(name, "")) for name in request.columns.numbers}
-    said = {
+    sexes = {
         "the sheet's name": "" if is_measure else _sex_of_sheet(grid.sheet),
-        "the title": sex_named(hmd_title(sheet.title).get("sex", "")) or sex_of_title(sheet.lines),
+        "the title": sex_named(hmd.get("sex", "")) or sex_of_title(sheet.lines),
     }
+    sex_of_file = "" if grid.sheet else _sex_of_sheet(Path(grid.file).stem)
+
     for role, key in zip(roles, keys, strict=True):
         if role:
-            claims = said | {"the file's name": _sex_of_sheet(Path(grid.file).stem) * (not grid.sheet)}
-            _refuse_conflict(sheet, role, key, claims if role == "sex" else {}, request)
+            claims = sexes | {"the file's name": sex_of_file} if role == "sex" else {}
+            _refuse_conflict(sheet, role, key, claims, request)
             name = request.theirs[role] if request.theirs.get(role) in ("file", "sheet") else role
-            sheet = sheet.given(name, key, f"the key '{key}'", request)
+            sheet = sheet.with_constant(name, key, f"the key '{key}'", request)
+
     for name, value in (("file", grid.file), ("sheet", grid.sheet)):
         if request.asks_for(name) and not any(fold(heading.title) == name for heading in sheet.headings):
-            sheet = sheet.given(name, value, "", request)
-    for basis, sex in said.items():
+            sheet = sheet.with_constant(name, value, "", request)
+
+    remedy = "" if hmd else "; if that is wrong, write columns = { sex = false }"
+    for basis, sex in sexes.items():
         # `Persons` in a lone title may only be the unit, and adds nothing.
-        if sex != "total" or several or fold(grid.sheet) in SEX_WORDS or hmd_title(sheet.title):
-            off = "; if that is wrong, write columns = { sex = false }" * (not hmd_title(sheet.title))
-            sheet = sheet.given("sex", sex, f"{basis}, which says {sex}{off}", request)
-    year = year_named(grid.sheet) if several else year_heading(grid.sheet) * bool(period(grid.sheet))
-    return sheet.given("year", grid.sheet if period(grid.sheet) else year, "the sheet's name", request)
+        if sex != "total" or several or fold(grid.sheet) in SEX_WORDS or hmd:
+            sheet = sheet.with_constant("sex", sex, f"{basis}, which says {sex}{remedy}", request)
+
+    if period(grid.sheet):
+        return sheet.with_constant("year", grid.sheet, "the sheet's name", request)
+    if several:
+        return sheet.with_constant("year", year_named(grid.sheet), "the sheet's name", request)
+    return sheet
 
 
-def _holding(sheet: Sheet, name: str, held: set[str], request: Request) -> Sheet:
-    """A sheet that is listed under the name of a number gives that one, and none that another is listed under."""
-    found = {key: hits for key, hits in sheet.found.items() if key == name or key not in held}
-    if name not in found and (cells := value_column(sheet)):
-        found[name] = [at for at, heading in enumerate(sheet.headings) if heading.title == cells]
+def _with_one_measure(sheet: Sheet, name: str, measures: set[str]) -> Sheet:
+    """Let a sheet that is listed under the number `name` give that one, and none of the other `measures`."""
+    found = {key: hits for key, hits in sheet.found.items() if key == name or key not in measures}
+    title = value_column(sheet)
+    if name not in found and title:
+        found[name] = [index for index, heading in enumerate(sheet.headings) if heading.title == title]
     return replace(sheet, found=found)
 
 
@@ -179,7 +203,9 @@ def _refuse_conflict(sheet: Sheet, role: str, key: str, said: dict[str, str], re
 
     def meaning(value: object) -> object:
         text = fold(request.recoded(role, str(value)))
-        return SEXES.get(text, "") if role == "sex" else period(text) if role == "year" else text
+        if role == "sex":
+            return SEXES.get(text, "")
+        return period(text) if role == "year" else text
 
     claims = {basis: [value] for basis, value in said.items() if value not in ("", "total")}
     if role in sheet.found:

@@ -22,7 +22,9 @@ def filled_down(body: pd.DataFrame, labels: Mapping[int, str], notes: list[str])
         filled = holds(body[place], fold)
         if filled.all():
             codes = distinct(body[place])[0]
-            starts, innermost = (codes == 0, True) if codes.any() else (starts, innermost)
+            if codes.any():  # The column varies, so each return to its first value starts a block.
+                starts = codes == 0
+                innermost = True
         elif starts is not None and filled[0] and filled.mean() <= 0.5:
             nests = not innermost and not (filled & ~starts).any()
             if (filled == starts).all() or nests or filled.sum() == starts.sum() == 1:

@@ -26,11 +26,17 @@ def find_panels(grid: Grid, header: Header, request: Request) -> Panels:
     alike: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for heading in plain:
         alike[heading.names[:1] if nested else heading.names].append(heading.positions[0])
-    if any(len(at) % count and at[-1] >= places[0] and at != places for at in alike.values() if len(at) > 1):
+    repeated = [at for at in alike.values() if len(at) > 1]
+    if any(len(at) % count and at[-1] >= places[0] and at != places for at in repeated):
         return {}
-    panels = {at[k]: at[k :: len(at) // count] for at in alike.values() for k in range(len(at) // count)}
-    if nested:
-        panels = {at[k]: at[k : k + count] for at in alike.values() for k in range(0, len(at) - count + 1, count)}
+
+    panels: Panels = {}
+    for at in alike.values():
+        per_panel = len(at) // count
+        for k in range(per_panel):
+            copies = at[k * count : (k + 1) * count] if nested else at[k::per_panel]
+            panels[copies[0]] = copies
+
     # Panels under headings of their own, such as the sexes, are not one table.
     end = max((at[-1] for at in panels.values()), default=0)
     once = [at[0] for names, at in alike.items() if len(at) == 1 and (at[0] < end or request.score(names))]
@@ -39,11 +45,12 @@ def find_panels(grid: Grid, header: Header, request: Request) -> Panels:
 
 def unnumbered(header: Header) -> Header:
     """The header without the `.1` that pandas and R put after a name that comes again."""
-    rows = [
-        [stem if (stem := re.sub(r"\.[0-9]$", "", cell)) in row and not is_number(cell) else cell for cell in row]
-        for row in header.rows
-    ]
-    return replace(header, rows=rows)
+
+    def restored(cell: str, row: list[str]) -> str:
+        stem = re.sub(r"\.[0-9]$", "", cell)
+        return stem if stem in row and not is_number(cell) else cell
+
+    return replace(header, rows=[[restored(cell, row) for cell in row] for row in header.rows])
 
 
 def first_panel(header: Header, panels: Panels) -> Header:
@@ -55,11 +62,9 @@ def first_panel(header: Header, panels: Panels) -> Header:
 def end_to_end(headings: list[Heading], panels: Panels) -> list[Heading]:
     """The headings of the first panel, with further blocks for each of the others."""
     count = len(next(iter(panels.values())))
-    return [
-        replace(
-            heading,
-            positions=tuple(panels.get(at, [at] * count)[k] for k in range(count) for at in heading.positions),
-            constants=heading.constants * count,
-        )
-        for heading in headings
-    ]
+    extended = []
+    for heading in headings:
+        copies = [panels.get(place, [place] * count) for place in heading.positions]
+        positions = tuple(places[panel] for panel in range(count) for places in copies)
+        extended.append(replace(heading, positions=positions, constants=heading.constants * count))
+    return extended

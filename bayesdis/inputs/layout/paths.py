@@ -21,32 +21,41 @@ _KEYED = re.compile(r"[^:;]+: [^;]+(; [^:;]+: [^;]+)+")
 
 
 def along_headings(row: Sequence[str]) -> Tagged:
-    """The tags and the remaining name of each heading that is a path, or nothing unless the paths tell ages apart."""
-    found: dict[int, tuple[dict[str, str], tuple[str, ...]]] = {}
+    """Split each heading that is a path into tags and a name. Returns nothing unless the paths tell ages apart."""
+    tags_at: dict[int, dict[str, str]] = {}
+    names_at: dict[int, tuple[str, ...]] = {}
     for place, name in enumerate(row):
         if _KEYED.fullmatch(name):
             pairs = (part.split(": ", 1) for part in name.split("; "))
-            found[place] = {key.lower() if key.lower() in ("age", "sex") else key: value for key, value in pairs}, ()
+            tags_at[place] = {key.lower() if key.lower() in ("age", "sex") else key: value for key, value in pairs}
+            names_at[place] = ()
         elif "!!" in name:
             first, *steps = name.split("!!")
-            tags = dict.fromkeys(("sex", "age", ROW_LABEL), WHOLE)
-            found[place] = tags | {_kind(step): step.rstrip(":") for step in steps if not is_total(step)}, (first,)
-    values = Counter(key for key, _ in {pair for tags, _ in found.values() for pair in tags.items()})
-    if values["age"] < 2:
+            tags_at[place] = dict.fromkeys(("sex", "age", ROW_LABEL), WHOLE)
+            tags_at[place] |= {_kind(step): step.rstrip(":") for step in steps if not is_total(step)}
+            names_at[place] = (first,)
+
+    distinct_tags = {tag for tags in tags_at.values() for tag in tags.items()}
+    value_counts = Counter(key for key, _ in distinct_tags)
+    if value_counts["age"] < 2:
         return {}
-    return {
-        place: (tuple(sorted(pair for pair in tags.items() if values[pair[0]] > 1 or _is_one_sex(*pair))), names)
-        for place, (tags, names) in found.items()
-    }
+
+    tagged: Tagged = {}
+    for place, tags in tags_at.items():
+        informative = [(key, value) for key, value in tags.items() if value_counts[key] > 1 or _is_one_sex(key, value)]
+        tagged[place] = tuple(sorted(informative)), names_at[place]
+    return tagged
 
 
 def down_a_column(grid: Grid, header: Header, request: Request) -> Blocks | None:
     """The labels that the first column gives, if each age in it has the same answers below it."""
     if grid.header_rows or header.ages_across or request.columns.people:
         return None
+    # One letter for each row: s for a sex, a for an age, and l for any other label.
     kinds = "".join(_kind(cell)[0] for cell in cells_under(grid, header, 0))
     if len(re.findall("al", kinds)) < 2 or "aa" in kinds:
         return None
+
     body = grid.load(header.end, [0])
     body = body.loc[: body.index[body["_filled"] > 1].max()]
     state = dict.fromkeys(("sex", "age"), WHOLE)

@@ -18,7 +18,7 @@ from bayesdis.inputs.layout.blocks import Blocks, find_blocks
 from bayesdis.inputs.layout.footnote_rows import data_rows
 from bayesdis.inputs.layout.headers import Header, find_header, title_lines
 from bayesdis.inputs.layout.joined import split_labels
-from bayesdis.inputs.layout.names import named, only_numbered, sexes_over, with_years, without_commutation
+from bayesdis.inputs.layout.names import name_columns, only_numbered, sexes_over, with_years, without_commutation
 from bayesdis.inputs.layout.outlines import filled_down
 from bayesdis.inputs.layout.panels import end_to_end, find_panels, first_panel, unnumbered
 from bayesdis.inputs.layout.paths import down_a_column
@@ -61,12 +61,14 @@ class Sheet:
         """The titles of the headings that answer to any of these."""
         return {self.heading(key).title for key in keys if key in self.found}
 
-    def given(self, name: str, value: str, basis: str, request: Request) -> Self:
-        """With a column of one value, unless the sheet has a column of that name or the study rules it out."""
+    def with_constant(self, name: str, value: str, basis: str, request: Request) -> Self:
+        """Add a column of one value, unless the sheet has a column of that name or the study rules it out."""
         if not value or name in self.found or name in request.source.columns:
             return self
         headings = [*self.headings, Heading((name,), constants=(value,) * self.repeats)]
-        notes = (*self.notes, *[f"{name} is taken from {basis}"] * bool(basis))
+        notes = self.notes
+        if basis:
+            notes += (f"{name} is taken from {basis}",)
         return replace(self, headings=headings, found=request.locate(headings), notes=notes)
 
     def cells(self, wanted: Collection[int], notes: list[str], labels: Collection[int] = ()) -> pd.DataFrame:
@@ -78,18 +80,12 @@ class Sheet:
         blocks = self.repeats
         if self.fault:
             raise InputError(f"{grid.place}: {self.fault}")
-        places = {place for index in wanted for place in self.headings[index].positions}
-        if grid.header_rows:
-            body = grid.load(0, sorted(places))
-        else:  # Notes begin in the first column.
-            places |= {0, self.header.headings()[0].positions[0]}
-            places -= {0} if not any(row and row[0] != "" for row in grid.top) else set()
-            body = grid.load(self.header.end, sorted(places))
-            body = body.drop(index=self.blocks.passed) if self.blocks.passed else body
-            body = data_rows(body, grid, self.header, notes)
+
+        body = self._body({place for index in wanted for place in self.headings[index].positions}, notes)
         fixed = [self.headings[index] for index in labels if len(set(self.headings[index].positions)) == 1]
         body = filled_down(body, {heading.positions[0]: heading.title for heading in fixed}, notes)
         limits.at_most(blocks * len(body), limits.ROWS, f"{grid.place}, rows")
+
         block = np.repeat(np.arange(blocks, dtype=np.int16), len(body))
         rows = np.tile(body.index, blocks)
         columns: dict[str | int, object] = {"_file": coded(block, [grid.place] * blocks), "_row": rows}
@@ -105,9 +101,25 @@ class Sheet:
                 columns[index] = pd.concat(parts, ignore_index=True) if blocks > 1 else parts[0].reset_index(drop=True)
         frame = pd.DataFrame(columns, copy=False)
         if self.panels:  # The last panel may be shorter than the others.
-            own = [holds(frame[index], fold) for index in wanted if len(set(self.headings[index].positions)) > 1]
-            frame = frame[np.any(own, axis=0)].reset_index(drop=True)
+            in_panels = [index for index in wanted if len(set(self.headings[index].positions)) > 1]
+            filled = np.any([holds(frame[index], fold) for index in in_panels], axis=0)
+            frame = frame[filled].reset_index(drop=True)
         return frame
+
+    def _body(self, places: set[int], notes: list[str]) -> pd.DataFrame:
+        """Load these columns of the grid's data rows, without footnotes or the lines that head blocks."""
+        grid = self.grid
+        if grid.header_rows:
+            return grid.load(0, sorted(places))
+
+        # Footnotes begin in the first column.
+        places = places | {0, self.header.headings()[0].positions[0]}
+        if not any(row and row[0] != "" for row in grid.top):
+            places.remove(0)
+        body = grid.load(self.header.end, sorted(places))
+        if self.blocks.passed:
+            body = body.drop(index=self.blocks.passed)
+        return data_rows(body, grid, self.header, notes)
 
 
 def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet | None:
@@ -116,32 +128,30 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
     header = find_header(grid, request)
     if header is None or not header.headings():
         return None
+
     notes = _opening_notes(grid, header)
-    header = named(grid, header, request, notes)
+    header = name_columns(grid, header, request, notes)
     if panels := find_panels(grid, unnumbered(header), request):
         header = first_panel(header, panels)
         notes.append(f"its {len(next(iter(panels.values())))} panels of ages were put end to end")
+
     headings = across(header, request, _measure(grid, header, request, keys)) or header.headings()
     notes += [f"{one.title} runs across the columns ({_shown(one.constants)})" for one in headings if one.constants]
-    headings = without_commutation(grid, header, end_to_end(headings, panels) if panels else headings, notes)
+    if panels:
+        headings = end_to_end(headings, panels)
+    headings = without_commutation(grid, header, headings, notes)
     if outline := down_a_column(grid, header, request):
         headings = [*(one for one in headings if 0 not in one.positions), *outline.headings]
         notes.append(f"its first column is an outline of {listing(one.title for one in outline.headings)}")
         return Sheet(grid, header, headings, request.locate(headings), tuple(notes), outline)
+
     headings = with_years(grid, header, headings, request)
     found = request.locate(headings)
     free = [name for name in ("sex", "year") if name not in found and name in request.ours]
     ages = next(iter(headings[found["age"][0]].positions), None) if "age" in found else None
     blocks = find_blocks(grid, header, [name for name in free if name not in request.source.columns], ages, request)
-    for heading in blocks.headings:
-        values = _shown([value for _, value in heading.down])
-        notes.append(f"{heading.title} is taken from the line above each block ({values})")
-    if blocks.passed and not blocks.headings:
-        notes.append(
-            f"lines among the rows were passed over: {quoted(blocks.lines)}"
-            if blocks.lines
-            else f"the header comes again in row {listing(blocks.passed)}, and was passed over"
-        )
+    notes += _block_notes(blocks)
+
     headings = [*headings, *blocks.headings]
     fault = blocks.fault or only_numbered(header, headings, request)
     sheet = Sheet(grid, header, headings, request.locate(headings), tuple(notes), blocks, bool(panels), fault)
@@ -162,16 +172,33 @@ def _opening_notes(grid: Grid, header: Header) -> list[str]:
     return notes
 
 
+def _block_notes(blocks: Blocks) -> list[str]:
+    notes = []
+    for heading in blocks.headings:
+        values = _shown([value for _, value in heading.down])
+        notes.append(f"{heading.title} is taken from the line above each block ({values})")
+
+    if blocks.passed and not blocks.headings:
+        if blocks.lines:
+            notes.append(f"lines among the rows were passed over: {quoted(blocks.lines)}")
+        else:
+            notes.append(f"the header comes again in row {listing(blocks.passed)}, and was passed over")
+    return notes
+
+
 def _measure(grid: Grid, header: Header, request: Request, keys: Sequence[str]) -> str:
-    """What cells with only labels above them hold, as far as the study, the title or the file's name says."""
+    """Name what cells with only labels above them hold, as far as the study, the title or the file's name says."""
     numbers = [name for name in request.columns.numbers if name in request.ours]
-    keyed = [request.theirs[name] for name in numbers if name in keys]
-    titled = [hmd_title(" ".join(title_lines(grid, header))).get("measure", "")]
-    called = [
-        name for name in map(request.theirs.get, numbers) if fold(name) in map(fold, (grid.sheet, Path(grid.file).stem))
-    ]
-    needed = [request.theirs[name] for name in numbers if name in request.columns.required]
-    return next(filter(None, [*keyed, *titled, *called, *needed * (len(needed) == 1)]), "")
+    candidates = [request.theirs[name] for name in numbers if name in keys]
+    candidates.append(hmd_title(" ".join(title_lines(grid, header))).get("measure", ""))
+
+    file_names = (fold(grid.sheet), fold(Path(grid.file).stem))
+    candidates += [request.theirs[name] for name in numbers if fold(request.theirs[name]) in file_names]
+
+    required = [request.theirs[name] for name in numbers if name in request.columns.required]
+    if len(required) == 1:
+        candidates += required
+    return next(filter(None, candidates), "")
 
 
 def _shown(values: Sequence[object]) -> str:
@@ -191,11 +218,12 @@ def _under_one_sex(sheet: Sheet, request: Request) -> Sheet:
     # In `men, women, total`, the last may be the denominator of the first.
     if taken not in ({"male"}, {"female"}) or [sexes[index] for index in sheet.found.get("total", ())] == ["total"]:
         return sheet
-    own = taken.pop()
+
+    chosen = taken.pop()
     labels = {hits[0] for name, hits in sheet.found.items() if name not in numbers}
     headings = [
-        replace(heading, aside=True) if sex not in ("", own) and index not in labels else heading
+        replace(heading, aside=True) if sex not in ("", chosen) and index not in labels else heading
         for index, (heading, sex) in enumerate(zip(sheet.headings, sexes, strict=True))
     ]
     sheet = replace(sheet, headings=headings, found=request.locate(headings))
-    return sheet.given("sex", own, f"the heading over the columns, which says {own}", request)
+    return sheet.with_constant("sex", chosen, f"the heading over the columns, which says {chosen}", request)
