@@ -8,7 +8,10 @@ from scipy import linalg, stats
 
 import bayesdis as bd
 from bayesdis.errors import InputError
-from tests.findings import codes
+from bayesdis.inference.fitting import Sampling
+from bayesdis.studies.core.loading import load_study
+from bayesdis.studies.core.pipeline import prepare
+from tests import findings
 from tests.inference.predictive import assert_predicts
 from tests.tables import value
 from validation.indirect import cohort, simulate_tables, study_of
@@ -50,7 +53,8 @@ def run(given):
 
 
 def told(given):
-    return " ".join(bd.check(given).split())
+    """The text of each warning that needs no fit, by its code."""
+    return {one.code: str(one) for one in findings.found(prepare(load_study(given), Sampling("mle")).findings)}
 
 
 def rate(result, name, column="frequentist", **labels):
@@ -157,7 +161,7 @@ def test_strata_are_fitted_apart_pooled_or_shared():
         assert [rate(result, "onset", sex=sex) for sex in ("male", "female")] == pytest.approx([0.03, 0.02], rel=1e-5)
     costs = {"cost": {"file": pd.DataFrame({"age": "0+", "sex": ["male", "female"], "ill": [1, 2]})}}
     assert len(run(study(by="sex", values=costs)).models) == 1
-    assert "evidence-shared-by-strata" in codes(run(study(remission=known, by="sex")))
+    assert "evidence-shared-by-strata" in findings.codes(run(study(remission=known, by="sex")))
 
 
 def test_each_year_is_a_cohort_at_that_years_rates():
@@ -170,7 +174,7 @@ def test_each_year_is_a_cohort_at_that_years_rates():
     assert rate(run(study(None, known, table[:20], undated)), "onset") == pytest.approx(0.02, rel=1e-5)
     with pytest.raises(InputError, match="has no column 'year', but the known rates of remission change"):
         bd.check(study(None, known, table, undated))
-    assert "far beyond the years observed" in told(study({"formula": "year"}, None, table, years=2040))
+    assert "years-beyond-data" in told(study({"formula": "year"}, None, table, years=2040))
 
 
 def test_a_saved_fit_takes_new_scenarios_and_is_drawn_over_its_data(plain, tmp_path):
@@ -267,10 +271,10 @@ def test_what_the_tables_cannot_answer_is_refused_before_the_fit(given, words):
 def test_tables_of_different_sexes_and_tables_that_follow_from_others_are_warned_of():
     rates = 0.03 * (1 - prevalence(0.03, 0.1))
     both = pd.concat([register(rates, sex=sex) for sex in ("male", "female")])
-    assert "has males only" in told(study(table=survey(prevalence(0.03, 0.1), sex="male"), new_cases=both))
+    assert "evidence-of-different-sexes" in told(study(table=survey(prevalence(0.03, 0.1), sex="male"), new_cases=both))
     mirrored = study(remission={"formula": "1"})
     mirrored["evidence"]["healthy"] = {"file": survey(1 - prevalence(0.03, 0.1)), "states": "well"}
-    assert "only 1 curve for 2 unknown transitions" in told(mirrored)
+    assert "1 curve for 2" in told(mirrored)["evidence-redundant"]
 
 
 def test_the_posterior_is_the_likelihood_times_the_prior_and_pymc_predicts_from_it():

@@ -33,7 +33,7 @@ def of(rows: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 
 def across(rows: pd.DataFrame, by: Sequence[str], unit: str = "years") -> str:
-    """One outcome in each stratum, or its range over many, as the end of a sentence whose subject is singular.
+    """Word one outcome in each stratum, or its range over many, as the end of a sentence with a singular subject.
 
     >>> rows = pd.DataFrame({"sex": ["male", "female"], "mean": [8.04, 8.91], "frequentist": [8.0, 8.9]})
     >>> across(rows, ["sex"])

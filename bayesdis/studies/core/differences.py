@@ -21,7 +21,7 @@ TABLE = "differences"
 
 @dataclass(frozen=True)
 class Pair:
-    """`end` less `start`. Each is a stratum with its `year`."""
+    """One difference, `end` less `start`. Each side is a stratum with its `year`."""
 
     name: str
     start: Stratum
@@ -33,7 +33,7 @@ class Pair:
 
     @property
     def labels(self) -> Stratum:
-        """Those of its rows, in which the columns that are compared are empty."""
+        """The labels of the difference's rows, in which the columns that are compared are empty."""
         return {**self.start, **dict.fromkeys(self.compared), "difference": self.name}
 
     def shares_life_table(self, inputs: StudyInputs) -> bool:
@@ -44,7 +44,7 @@ class Pair:
         return self._shares(inputs.tables["life_table"])
 
     def shares_prevalence(self, inputs: StudyInputs) -> bool:
-        """The same for a survey of prevalence. A model that runs through time makes its own in later years."""
+        """Whether both sides share a survey of prevalence. A model that runs through time has its own later on."""
         if inputs.life_rules.through_time and "year" in self.compared:
             return False
         return self._shares(inputs.tables["prevalence"])
@@ -57,26 +57,41 @@ class Pair:
 def pairs(inputs: StudyInputs) -> list[Pair]:
     """Each difference, once for each value of the columns that it does not name."""
     study = inputs.study
-    if not study.differences and not (study.differences is None and study.compares_by_default):
+    by_default = study.differences is None and study.compares_by_default
+    if not study.differences and not by_default:
         return []
+
     populations = [{**stratum, "year": year} for stratum in inputs.strata() for year in inputs.years(stratum)]
-    given = {name: (difference.start, difference.to) for name, difference in (study.differences or {}).items()}
-    known = {tuple(map(str, labels.values())): labels for labels in populations}
-    found = []
-    for name, sides in (given or _by_default(populations)).items():
-        for column, value in (item for side in sides for item in side.items()):
-            if column not in populations[0]:
-                raise InputError(f"differences.{name}: '{column}' is not in `by`, and is not year.")
-            values = dict.fromkeys(str(labels[column]) for labels in populations if labels[column] is not None)
-            if str(value) not in values:
-                mend = suggestion(str(value), values) + " List both in `years`." * (column == "year")
-                raise InputError(f"differences.{name}: no result has {column} = {value}. {mend}")
-        keys = ([tuple(map(str, {**labels, **side}.values())) for side in sides] for labels in populations)
-        matched = dict.fromkeys((start, end) for start, end in keys if start in known and end in known)
-        if not matched and given:
-            raise InputError(f"differences.{name}: no results pair {describe(sides[0])} with {describe(sides[1])}.")
-        found += [Pair(name, known[start], known[end]) for start, end in matched]
-    return found
+    asked = {name: (difference.start, difference.to) for name, difference in (study.differences or {}).items()}
+    by_key = {_key(labels): labels for labels in populations}
+
+    differences = []
+    for name, (start, end) in (asked or _by_default(populations)).items():
+        _refuse_unknown_side(name, start, populations)
+        _refuse_unknown_side(name, end, populations)
+        keys = dict.fromkeys((_key({**labels, **start}), _key({**labels, **end})) for labels in populations)
+        matched = [Pair(name, by_key[one], by_key[other]) for one, other in keys if one in by_key and other in by_key]
+        if asked and not matched:
+            raise InputError(f"differences.{name}: no results pair {describe(start)} with {describe(end)}.")
+        differences += matched
+    return differences
+
+
+def _key(labels: Labels) -> tuple[str, ...]:
+    return tuple(map(str, labels.values()))
+
+
+def _refuse_unknown_side(name: str, side: Labels, populations: list[Stratum]) -> None:
+    """Refuse a side of a difference that names a column or a value which no result has."""
+    for column, value in side.items():
+        if column not in populations[0]:
+            raise InputError(f"differences.{name}: '{column}' is not in `by`, and is not year.")
+        values = dict.fromkeys(str(labels[column]) for labels in populations if labels[column] is not None)
+        if str(value) not in values:
+            mend = suggestion(str(value), values)
+            if column == "year":
+                mend += " List both in `years`."
+            raise InputError(f"differences.{name}: no result has {column} = {value}. {mend}")
 
 
 def subtracted[I: StudyInputs](
@@ -86,16 +101,20 @@ def subtracted[I: StudyInputs](
 
     A kind that compares by default gives its own differences, split into their parts.
     """
-    if inputs.study.compares_by_default or not (wanted := pairs(inputs)):
+    wanted = [] if inputs.study.compares_by_default else pairs(inputs)
+    if not wanted:
         return
     base = replace(inputs, study=inputs.study.model_copy(update={"scenarios": {}}), memo=dict(inputs.memo))
 
     def outcomes(labels: Stratum) -> Iterator[tuple[str, Quantity]]:
         here = replace(draws, stratum={column: labels[column] for column in inputs.study.by}, used={})
         for quantity in project(base, here):
-            if quantity.table == "outcomes" and (own := _in_year(quantity, labels["year"])):
-                key = repr([own.name, *((name, np.asarray(label).tolist()) for name, label in own.labels.items())])
-                yield key, replace(own, sources=list(here.used if own.sources is None else own.sources))
+            if quantity.table != "outcomes":
+                continue
+            if outcome := _in_year(quantity, labels["year"]):
+                cells = [(name, np.asarray(label).tolist()) for name, label in outcome.labels.items()]
+                sources = here.used if outcome.sources is None else outcome.sources
+                yield repr([outcome.name, *cells]), replace(outcome, sources=list(sources))
 
     for pair in wanted:
         before = dict(outcomes(pair.start))
@@ -131,7 +150,7 @@ def _left_out(check: Check, shared: list[Pair], table: pd.DataFrame, what: str, 
 
 
 def as_written(table: pd.DataFrame) -> pd.DataFrame:
-    """With the columns of differences.csv."""
+    """Give a table the columns of differences.csv."""
     return table.rename(columns={"quantity": "outcome"}).drop(columns="scenario")
 
 
@@ -142,8 +161,10 @@ def with_differences(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], sh
     table = as_written(tables[TABLE])
     rows = table[table["outcome"].isin(shown.headline["outcome"])]
     labels = [name for name in rows.columns[: rows.columns.get_loc("mean")] if name not in ("outcome", "difference")]
-    for name in (name for name in labels if name not in (*inputs.study.by, "year") and name in shown.headline):
-        rows = rows[rows[name].isin(shown.headline[name]) | rows[name].isna()]
+    for name in labels:
+        if name in shown.headline and name not in (*inputs.study.by, "year"):
+            rows = rows[rows[name].isin(shown.headline[name]) | rows[name].isna()]
+
     apart = [name for name in labels if rows[name].nunique(dropna=False) > 1]
     drawn = rows.assign(gap=rows[["difference", *apart]].apply(lambda row: listing(row.dropna()), axis=1))
     chart = Chart(TABLE, "The differences", drawn, "gap", "forest", panels=["outcome"], same_scale=False, reference=0)
@@ -153,26 +174,28 @@ def with_differences(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], sh
 
 
 def _by_default(populations: list[Stratum]) -> dict[str, tuple[Labels, Labels]]:
-    """One for each column that has two values."""
-    found: dict[str, tuple[Labels, Labels]] = {}
+    """Make one difference for each column that has two values."""
+    differences: dict[str, tuple[Labels, Labels]] = {}
     for column in populations[0]:
         values = list(dict.fromkeys(labels[column] for labels in populations))
         if column == "sex":
             values = [sex for sex in ("male", "female") if sex in values]
         if len(values) == 2:
             start, end = sorted(values) if column == "year" else values
-            found[f"{end} less {start}"] = {column: start}, {column: end}
-    return found
+            differences[f"{end} less {start}"] = {column: start}, {column: end}
+    return differences
 
 
 def _in_year(quantity: Quantity, year: int | None) -> Quantity | None:
-    """Its values in one year, without that label; or None if it has none."""
+    """Take a quantity's values in one year, and drop that label. Gives None if it has none then."""
     years = quantity.labels.get("year")
     values = quantity.values
     if "year" in quantity.axes:
-        if year not in (own := list(quantity.axes["year"])):
+        axis = list(quantity.axes["year"])
+        if year not in axis:
             return None
-        values = values.take(own.index(year), 1 + list(quantity.axes).index("year"))
+        values = values.take(axis.index(year), 1 + list(quantity.axes).index("year"))
     elif years is not None and years != year:
         return None
-    return replace(quantity, values=values, labels={k: v for k, v in quantity.labels.items() if k != "year"})
+    labels = {name: label for name, label in quantity.labels.items() if name != "year"}
+    return replace(quantity, values=values, labels=labels)

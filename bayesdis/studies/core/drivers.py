@@ -29,12 +29,14 @@ def variance_shares(outcomes: Array, sources: Mapping[str, Array]) -> dict[str, 
     size = sum(basis.shape[1] for basis in bases.values())
     if not bases or count < DRAWS_PER_PARAMETER * (size + 3 * len(bases)):
         return {}
+
     centred = outcomes - outcomes.mean(axis=0)
     design = np.hstack(list(bases.values()))
     slopes = np.linalg.lstsq(design.T @ design, design.T @ centred)[0]
     edges = np.cumsum([basis.shape[1] for basis in bases.values()])[:-1]
-    indices = np.stack([b @ s for b, s in zip(bases.values(), np.split(slopes, edges), strict=True)])
+    indices = np.stack([basis @ slope for basis, slope in zip(bases.values(), np.split(slopes, edges), strict=True)])
     parts = np.array([_variances(centred[:, cell], indices[:, :, cell]) for cell in range(centred.shape[1])])
+
     # Fitting a parameter to noise explains 1/count of the residual variance.
     parts[:, :-1] -= parts[:, -1:] * np.array([basis.shape[1] + 2 for basis in bases.values()]) / count
     parts = np.maximum(parts, 0)
@@ -48,6 +50,7 @@ def regressors(values: Array) -> Array:
     squares = centred * centred
     skewed = (squares * centred).mean(axis=1) > SKEWED * squares.mean(axis=1) ** 1.5
     terms = np.vstack([values.T, np.log(positive[skewed])])
+
     # Twice through the Cholesky factor is exact to rounding, and quicker than Gram-Schmidt, unless terms are aliased.
     columns = terms - terms.mean(axis=1, keepdims=True)
     whole = np.sqrt(np.vecdot(terms, terms) / len(values))
@@ -61,18 +64,20 @@ def regressors(values: Array) -> Array:
         columns = np.linalg.inv(factor) @ columns
     else:
         return columns.T
+
     basis = Basis.of(np.vstack([np.ones(len(values)), terms]).T)
     return basis.columns[:, ~basis.aliased][:, 1:]
 
 
 def _variances(outcome: Array, indices: Array) -> Array:
     """The variance of each source's cubic, then that of the residual. The outcome and the indices are centred."""
-    (sources, count) = indices.shape
+    sources, count = indices.shape
     powers = np.empty((len(indices), 3, len(outcome)))
     spreads = np.sqrt(np.vecdot(indices, indices) / count)
     np.divide(indices, np.maximum(spreads, 1e-300)[:, None], out=powers[:, 0])
     for degree in 1, 2:
         np.multiply(powers[:, degree - 1], powers[:, 0], out=powers[:, degree])
+
     design = powers.reshape(-1, count)
     means = design.mean(axis=1)
     covariance = design @ design.T / count - np.outer(means, means)

@@ -23,6 +23,7 @@ def key_figures(frame: pd.DataFrame, by: Sequence[str], states: Sequence[str] = 
     figure = next((figure for names, figure in _FIGURES if set(names) <= set(frame)), None)
     if figure is None or frame.empty:
         return []
+
     if "year" in frame and frame["year"].notna().any():
         frame = frame[frame["year"] == frame["year"].max()]
     keys = [name for name in dict.fromkeys(["sex", *by, "type", "year"]) if name in frame]
@@ -44,6 +45,7 @@ def _expectancy(rows: pd.DataFrame) -> str:
     except InputError:  # It stops short of old age, or has a gap.
         known = rows[rows["qx"].notna()]
         return f"qx is {known['qx'].iloc[0]:.4g} at age {known['age'].iloc[0]:g}" if len(known) else ""
+
     alive, lived = (values[0] for values in lives.lived())
     ages = [age for age in dict.fromkeys([first, OLD_AGE]) if age in set(rows["age"]) and alive[age - first] > 0]
     years = (f"{lived[age - first :].sum() / alive[age - first]:.2f} years at age {age}" for age in ages)
@@ -51,7 +53,7 @@ def _expectancy(rows: pd.DataFrame) -> str:
 
 
 def _weighted(rows: pd.DataFrame, name: str) -> pd.Series:
-    """Effective counts are scaled band by band, so they go back to their weights before they are added."""
+    """Give a column of counts on the scale of its weights, since effective counts are scaled band by band."""
     return rows[name] * rows[UNIT] if UNIT in rows else rows[name]
 
 
@@ -65,24 +67,31 @@ def _prevalence(rows: pd.DataFrame) -> str:
     if counts.empty:
         return ""
     crude = f"crude prevalence {counts['cases'].sum() / counts['total'].sum():.1%}"
-    if "age_end" not in rows or len(bands := counts.groupby(["age", "age_end"])[["cases", "total"]].sum()) < 2:
+    if "age_end" not in rows:
         return crude
+    bands = counts.groupby(["age", "age_end"])[["cases", "total"]].sum()
+    if len(bands) < 2:
+        return crude
+
     ends = (bands["cases"] / bands["total"]).iloc[[0, -1]]
     span = " to ".join(f"{share:.1%} at {band_label(*band)}" for band, share in ends.items())
     return f"{crude}, from {span}" if _is_a_head_count(rows, counts["total"]) else f"prevalence from {span}"
 
 
 def _rate(rows: pd.DataFrame) -> str:
-    events, exposure = (_weighted(rows, name).sum() for name in ("events", "exposure"))
+    events = _weighted(rows, "events").sum()
+    exposure = _weighted(rows, "exposure").sum()
     return f"{1000 * events / exposure:,.4g} events per 1,000 person-years" if exposure else ""
 
 
 def _levels(rows: pd.DataFrame) -> str:
-    oldest = not _is_a_head_count(rows, rows.groupby("age")["count"].sum())
-    rows = rows[rows["age"] == rows["age"].max()] if oldest else rows
+    oldest_only = not _is_a_head_count(rows, rows.groupby("age")["count"].sum())
+    rows = rows[rows["age"] == rows["age"].max()] if oldest_only else rows
     counts = _weighted(rows, "count").groupby(rows["level"], sort=False).sum()
     shares = ", ".join(f"{level} ({count / counts.sum():.1%})" for level, count in counts.items() if counts.any())
-    return shares and shares + f" at {band_label(rows['age'].max(), rows['age_end'].max())}" * oldest
+    if shares and oldest_only:
+        shares += f" at {band_label(rows['age'].max(), rows['age_end'].max())}"
+    return shares
 
 
 def _conditions(rows: pd.DataFrame) -> str:
@@ -101,7 +110,7 @@ def _known_rate(rows: pd.DataFrame) -> str:
 
 
 def _follow_up(rows: pd.DataFrame, states: Sequence[str]) -> str:
-    """A state in which nobody is seen again is taken for a death."""
+    """Describe a panel's size and crude death rates. A state after which nobody is seen is taken for a death."""
     people = rows.groupby("id", sort=False)
     years = (people["age"].max() - people["age"].min()).sum()
     last = people["state"].last().value_counts()

@@ -23,7 +23,8 @@ def understood(prepared: Prepared) -> str:
     study = prepared.inputs.study
     findings = prepared.findings
     lines = [f"{study.title or 'Untitled study'} ({study.kind})"]
-    lines += ["", "Tables"] if inputs.tables else []
+    if inputs.tables:
+        lines += ["", "Tables"]
     for name, frame in inputs.tables.items():
         lines.append(f"  {name}: {origin(frame)}, {counted(len(frame))}")
         if roles := [one for one in findings if one.cause.startswith(TAKEN) and _is_about(one.place, name)]:
@@ -33,10 +34,11 @@ def understood(prepared: Prepared) -> str:
         lines += [_wrapped(f"{column}: {_contents(frame, column)}", 4) for column in shown]
         figures = key_figures(frame, study.by, getattr(study, "states", ()))
         lines += [_wrapped(f"as read, {words}", 4) for words in figures]
-    fits = [
-        f"{job.name}{f' ({describe(job.stratum)})' if job.stratum else ''}: {listing(job.model.parameters, 8)}"
-        for job in prepared.jobs
-    ]
+
+    fits = []
+    for job in prepared.jobs:
+        name = f"{job.name} ({describe(job.stratum)})" if job.stratum else job.name
+        fits.append(f"{name}: {listing(job.model.parameters, 8)}")
     parts = {
         "On reading": sentences(findings, "note"),
         "Fits": fits,
@@ -49,7 +51,9 @@ def understood(prepared: Prepared) -> str:
         "Warnings": sentences(findings, "warning"),
     }
     for heading, items in parts.items():
-        lines += ["", heading, *(_wrapped(item, 2) for item in items)] if items else []
+        if items:
+            lines += ["", heading]
+            lines += [_wrapped(item, 2) for item in items]
     return "\n".join(lines)
 
 
@@ -70,10 +74,12 @@ def _wrapped(text: str, indent: int) -> str:
 
 
 def _contents(frame: pd.DataFrame, name: str) -> str:
+    """Describe a column: its bands, its labels, or its range and total."""
     column = frame[name].dropna()
     if column.empty:
         return "all blank"
     blanks = f"; blank in {counted(len(frame) - len(column))}" if len(column) < len(frame) else ""
+
     if name == "age" and "age_end" in frame and (frame["age_end"] > frame["age"]).any():
         bands = [band_label(*band) for band in sorted(set(zip(frame["age"], frame["age_end"], strict=True)))]
         return ", ".join(bands if len(bands) <= MOST_LABELS else [*bands[:8], "…", *bands[-2:]])
@@ -83,6 +89,7 @@ def _contents(frame: pd.DataFrame, name: str) -> str:
         return (listing(labels) if len(labels) <= MOST_LABELS else many) + blanks
     if pd.api.types.is_integer_dtype(column) and name in ("age", "year"):
         return spans(column.unique())
+
     # Rows for both sexes stay in a life table, and would be added in twice.
     once = column[frame["sex"] != "total"] if "sex" in frame and frame["sex"].nunique() > 1 else column
     total = f", {_figure(once.sum())} in all" if name in COUNTS and name != "population" else ""

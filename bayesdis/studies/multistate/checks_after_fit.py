@@ -46,7 +46,7 @@ def checks_after_fit(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: 
 
 
 def _estimates(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """With the frequentist estimate, or else the posterior's, under this name, and its limits `least` and `most`."""
+    """Add columns `name`, `least` and `most`: the frequentist estimate and limits, or else the posterior's."""
     columns = {
         name: ("frequentist", "mean"),
         "least": ("frequentist_lower", "lower"),
@@ -56,11 +56,13 @@ def _estimates(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> Iterator[Finding]:
+    """Warn if much of life is lived at ages where a rate had no data."""
     keys = list(dict.fromkeys([*inputs.study.by, "year", "age"]))
     lived = alive.merge(rates.groupby(keys, dropna=False)["extrapolated"].any().reset_index(), on=keys)
     lived = lived.assign(outside=lived["share"] * lived["extrapolated"])
     totals = lived.groupby(keys[:-1], dropna=False)[["outside", "share"]].sum()
-    if (share := (totals["outside"] / totals["share"]).max()) > SHARE_EXTRAPOLATED:
+    share = (totals["outside"] / totals["share"]).max()
+    if share > SHARE_EXTRAPOLATED:
         beyond = rates[rates["extrapolated"]]
         cause = (
             f"Up to {share:.0%} of the years of life are lived where {listing(beyond['quantity'].unique(), 4)} had no "
@@ -70,7 +72,7 @@ def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> I
 
 
 def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
-    """Tables that end in old age give an expectancy that is easily taken for that of a whole life."""
+    """Warn of tables that end in old age, whose expectancy is easily taken for that of a whole life."""
     study = inputs.study
     last = inputs.ages[-1]
     at_last = alive[alive["age"] == last].groupby(study.by_and_year, dropna=False)["share"].sum()
@@ -85,22 +87,28 @@ def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
-    """A panel of survivors misses whoever enters a deadlier state, and dies there before the next visit."""
+    """Warn of a panel of survivors, which misses whoever enters a deadlier state and dies before the next visit."""
     study = inputs.study
     visits = inputs.tables.get("panel")
-    if visits is None or not (left_out := unseen(study, visits)):
+    if visits is None:
         return
+    left_out = unseen(study, visits)
+    if not left_out:
+        return
+
     keys = study.by_and_year
     sources = {name: study.transitions[name].source for name in left_out}
-    own = shortest(inputs, rates[rates["quantity"].isin(left_out)])
-    own = own.assign(state=own["quantity"].map(sources))
-    by_state = own.groupby([*keys, "age", "state"], dropna=False)["rate"].sum().unstack()
+    exits = shortest(inputs, rates[rates["quantity"].isin(left_out)])
+    exits = exits.assign(state=exits["quantity"].map(sources))
+    by_state = exits.groupby([*keys, "age", "state"], dropna=False)["rate"].sum().unstack()
     by_state = by_state.reindex(columns=study.scheme.living).fillna(0)
     apart = (by_state.max(axis=1) - by_state.min(axis=1)).groupby("age").max()
+
     gaps = visits.groupby("id", sort=False)["age"].diff().dropna()
     middles = visits["age"][gaps.index] - gaps / 2
     # A move comes half-way through a gap on average, so the difference in rates has half of the gap to act in.
-    missed = 1 - np.exp(-np.average(np.interp(middles, apart.index + 0.5, apart) * gaps / 2, weights=gaps))
+    excess_hazard = np.interp(middles, apart.index + 0.5, apart) * gaps / 2
+    missed = 1 - np.exp(-np.average(excess_hazard, weights=gaps))
     if missed > SHARE_MISSED:
         cause = (
             f"records no {listing(left_out)}, whose rates differ from state to state. About {missed:.0%} of the moves "
@@ -112,6 +120,7 @@ def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Findi
 
 
 def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
+    """Yield the warnings of each fit to the panel."""
     for model, estimate in draws.fits:
         if isinstance(model, Panel):
             yield from model.checks_after_fit(estimate)
@@ -119,31 +128,31 @@ def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
 
 
 def _taken_as_alike(inputs: Inputs, estimate: Estimate) -> Iterator[Finding]:
-    """A spread too small to detect still biases a scenario, so the doubt stands until the data rule it out."""
+    """Warn of frailty until the data rule it out, since a spread too small to detect still biases a scenario."""
     study = inputs.study
-    scheme = inputs.study.scheme
-    doubted = {}
+    scheme = study.scheme
     if not study.panel or study.panel.frailty is False:
         return
+
     changes = {name: set(scenario.targets) for name, scenario in study.scenarios.items()}
+    bounds = {}
     for name, (variance, error) in estimate.twin.details.get(SPREADS, {}).items():
-        again = scheme.reachable()[scheme.moves[name][::-1]]
-        most = variance + ONE_SIDED * error
-        if (
-            again
-            and most > SLIGHT_VARIANCE
-            and variance <= PRONE * error
-            and any(name in own for own in changes.values())
-        ):
-            doubted[name] = most
-    if doubted:
-        scenarios = [name for name, own in changes.items() if own & set(doubted)]
-        spread = max(doubted.values())
+        source, target = scheme.moves[name]
+        repeatable = scheme.reachable()[target, source]
+        is_changed = any(name in targets for targets in changes.values())
+        detected = variance > PRONE * error  # The fit itself warns of those.
+        upper = variance + ONE_SIDED * error
+        if repeatable and is_changed and not detected and upper > SLIGHT_VARIANCE:
+            bounds[name] = upper
+
+    if bounds:
+        scenarios = [name for name, targets in changes.items() if targets & set(bounds)]
+        spread = max(bounds.values())
         reach = f"a standard deviation of {math.sqrt(spread):.1f}" if spread < 4 else "a wide spread"
         cause = (
-            f"The effect of {listing(scenarios)} rests on people being equally prone to {listing(doubted)}. The panel "
+            f"The effect of {listing(scenarios)} rests on people being equally prone to {listing(bounds)}. The panel "
             f"cannot rule out {reach} in their log rates, under which the effect would be overstated and its interval "
             "too narrow."
         )
-        mend = f'Under [panel], set frailty = ["{next(iter(doubted))}"]; or frailty = false to take people as alike.'
+        mend = f'Under [panel], set frailty = ["{next(iter(bounds))}"]; or frailty = false to take people as alike.'
         yield FRAILTY_NOT_RULED_OUT.warning(estimate.label, cause, mend)

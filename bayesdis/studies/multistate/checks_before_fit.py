@@ -1,4 +1,4 @@
-"""Signs, seen before any fit, that a `multistate` study does not say what its author means."""
+"""Warnings, before any fit, that a `multistate` study does not say what its author means."""
 
 from collections.abc import Iterator
 
@@ -25,15 +25,24 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 
 def checks_before_fit(inputs: Inputs) -> Iterator[Finding]:
-    for sign in _guessed_deaths, _calibrated_patients, _cut_cycles, _doubtful_counts, _unobserved, _not_per_person:
-        yield from sign(inputs)
+    yield from _guessed_deaths(inputs)
+    yield from _calibrated_patients(inputs)
+    yield from _cut_cycles(inputs)
+    yield from _matrix_counts(inputs)
+    yield from _unobserved(inputs)
+    yield from _not_per_person(inputs)
 
 
 def _guessed_deaths(inputs: Inputs) -> Iterator[Finding]:
+    """Warn if mortality is scaled while every absorbing state is taken for a death."""
     study = inputs.study
-    uses = ["calibration to the life table"] * bool(study.life_table)
     changed = {target for scenario in study.scenarios.values() for target in scenario.targets}
-    uses += ["a scenario's `mortality`"] * ("mortality" in changed - set(study.scheme.moves))
+    uses = []
+    if study.life_table:
+        uses.append("calibration to the life table")
+    if "mortality" in changed and "mortality" not in study.scheme.moves:
+        uses.append("a scenario's `mortality`")
+
     if uses and not study.deaths and len(study.scheme.ends) > 1:
         cause = (
             f"{listing(study.scheme.ends)} all count as death, so {' and '.join(uses)} scales {listing(study.fatal)} "
@@ -45,7 +54,7 @@ def _guessed_deaths(inputs: Inputs) -> Iterator[Finding]:
 
 
 def _calibrated_patients(inputs: Inputs) -> Iterator[Finding]:
-    """A life table is often meant as background mortality, which calibration does not make it."""
+    """Warn of calibrating a cohort of patients: the life table is often meant as background mortality."""
     study = inputs.study
     if study.life_table and study.start in study.scheme.living[1:]:
         cause = (
@@ -60,7 +69,7 @@ def _calibrated_patients(inputs: Inputs) -> Iterator[Finding]:
 
 
 def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
-    """A cycle takes a scenario's change whole or not at all, by the age at which it opens."""
+    """Warn of a scenario's ages that cut a cycle, which takes a change whole or not at all."""
     edges = inputs.edges
     for name, scenario in inputs.study.scenarios.items():
         if not scenario.ages:
@@ -78,7 +87,8 @@ def _cut_cycles(inputs: Inputs) -> Iterator[Finding]:
             yield SCENARIO_CUTS_CYCLE.warning(f"scenarios.{name}", cause, mend)
 
 
-def _doubtful_counts(inputs: Inputs) -> Iterator[Finding]:
+def _matrix_counts(inputs: Inputs) -> Iterator[Finding]:
+    """Warn of counts that look like probabilities, and of a state that nobody is seen to leave."""
     study = inputs.study
     counts = (study.matrix.counts or {}) if study.matrix else {}
     ends = study.scheme.ends
@@ -97,7 +107,8 @@ def _doubtful_counts(inputs: Inputs) -> Iterator[Finding]:
 
 def _unobserved(inputs: Inputs) -> Iterator[Finding]:
     for name in inputs.study.having("counts"):
-        if not (table := inputs.tables[name])["events"].any():
+        table = inputs.tables[name]
+        if not table["events"].any():
             cause = f"{name} is never observed, so its rate rests on its prior."
             yield TRANSITION_NEVER_OBSERVED.warning(
                 origin(table), cause, "Give it `priors` from other evidence, or a known `rate`."
@@ -105,22 +116,32 @@ def _unobserved(inputs: Inputs) -> Iterator[Finding]:
 
 
 def _not_per_person(inputs: Inputs) -> Iterator[Finding]:
-    """Rates per thousand, or exposure in thousands. Calibration takes only the ratios of deaths, in any unit."""
+    """Warn of rates per thousand, or exposure in thousands. Calibrated deaths may be in any unit."""
     study = inputs.study
-    scheme = inputs.study.scheme
+    scheme = study.scheme
     for name, move in study.having("counts", "table").items():
         table = inputs.tables[name]
-        (source, target) = scheme.moves[name]
+        source, target = scheme.moves[name]
         if move.draws is not None or "age" not in table or (study.life_table and name in study.fatal):
             continue
         rows = table[table["age"].between(inputs.ages[0], inputs.ages[-1])]
         usual = (rows["events"] / rows["exposure"] if move.formula else rows["rate"]).median()
         credible = OUT_OF_FIRST if move.source == scheme.living[0] else OUT_OF_OTHERS
-        if len(inputs.ages) > LIFELONG and usual > credible * (REVERSIBLE if scheme.reachable()[target, source] else 1):
+        if scheme.reachable()[target, source]:
+            credible *= REVERSIBLE
+
+        if len(inputs.ages) > LIFELONG and usual > credible:
             cause = (
                 f"{name} is about {usual:.3g} for each person-year in {move.source}, so at most ages a stay there "
                 f"would last {365 / usual:.3g} days."
             )
-            unit, column, scale = ("in thousands", "exposure", 1000) if move.formula else ("per 1,000", "rate", 0.001)
+            if move.formula:
+                column = "exposure"
+                unit = "in thousands"
+                scale = "1000"
+            else:
+                column = "rate"
+                unit = "per 1,000"
+                scale = "0.001"
             mend = f'If the {column} is {unit}, write columns = {{ {column} = {{ column = "...", scale = {scale} }} }}.'
             yield RATE_NOT_PER_PERSON.warning(origin(table), cause, mend)

@@ -22,33 +22,39 @@ COUNTED = {
 
 
 def conventions(inputs: Inputs) -> list[str]:
+    """List what the study assumes, in sentences."""
     study = inputs.study
-    found = [
+    sentences = [
         f"Years, risks and values run from each report age to exact age {inputs.ages[-1]}. Life expectancy is the "
         f"years spent in {listing(study.scheme.living, 50)}.",
         "A risk is that of ever entering a state, for those who are not in it at the report age.",
-        *(_matrix(inputs) if study.matrix else _rates(inputs)),
-        *(_panel(inputs) if study.panel else ()),
-        *hidden_conventions(inputs),
-        _population(inputs),
     ]
-    found += [words for source in sources(inputs).values() for words in source.conventions()]
+    sentences += _matrix(inputs) if study.matrix else _rates(inputs)
+    if study.panel:
+        sentences += _panel(inputs)
+    sentences += hidden_conventions(inputs)
+    sentences.append(_population(inputs))
+    for source in sources(inputs).values():
+        sentences += source.conventions()
+
     for name, value in study.values.items():
         rate = study.assumptions.discount_rate if value.discount_rate is None else value.discount_rate
-        found.append(f"{name} is discounted at a yearly rate of {describe(rate) if isinstance(rate, dict) else rate}.")
-    found += amount_conventions(study, inputs.tables)
+        sentences.append(
+            f"{name} is discounted at a yearly rate of {describe(rate) if isinstance(rate, dict) else rate}."
+        )
+    sentences += amount_conventions(study, inputs.tables)
     if study.covariates:
-        found.append(f"Results are for {describe(study.covariates)}, held for life.")
+        sentences.append(f"Results are for {describe(study.covariates)}, held for life.")
     if study.life_table:
-        found.append(
+        sentences.append(
             f"At each age, one factor scales {listing(study.fatal)}, so that the population's cohort has the life "
             "table's chance of dying. A chance of 1 is taken as 0.999999. Scenarios act afterwards."
         )
     if any(year is not None for stratum in inputs.strata() for year in inputs.years(stratum)):
-        found.append(
+        sentences.append(
             "A year's rates hold at every age, as in a period life table. A table of one year serves every year."
         )
-    return found
+    return sentences
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
@@ -58,34 +64,40 @@ def warnings(inputs: Inputs) -> list[Finding]:
 def _rates(inputs: Inputs) -> list[str]:
     study = inputs.study
     exactly = "Time in each state is integrated exactly, for rates that are constant within a step."
-    found = [] if edges_by_state(inputs) else [exactly]
+    sentences = [] if edges_by_state(inputs) else [exactly]
     if study.having("counts", "table"):
-        found.append("A rate from a table at age x holds from x to x + 1.")
+        sentences.append("A rate from a table at age x holds from x to x + 1.")
     if any("age" in move.variables for move in study.transitions.values()):
-        found.append(f"At ages outside its data, a fitted rate follows its formula, up to {CEILING:g} a year.")
+        sentences.append(f"At ages outside its data, a fitted rate follows its formula, up to {CEILING:g} a year.")
     if study.values:
-        found.append(
+        sentences.append(
             "Values on states are paid continuously, and those on transitions as they happen. Each month's are "
             "discounted from its middle to the report age, at a yearly effective rate."
         )
-    return found
+    return sentences
 
 
 def _matrix(inputs: Inputs) -> list[str]:
     matrix = inputs.study.matrix
     assert matrix is not None
-    length = (
-        f"1/{1 / matrix.length:g} of a year"
-        if matrix.length < 1
-        else f"{matrix.length:g} year{'s' * (matrix.length > 1)}"
-    )
+    if matrix.length < 1:
+        length = f"1/{1 / matrix.length:g} of a year"
+    elif matrix.length == 1:
+        length = "1 year"
+    else:
+        length = f"{matrix.length:g} years"
+
+    if matrix.counts:
+        rows = "Each row's counts are the parameters of a Dirichlet distribution, so a move with none is impossible."
+    elif matrix.file:
+        rows = "The probabilities are taken as exact. A cycle has those of the age at which it opens."
+    else:
+        rows = "The probabilities are taken as exact."
+
     return [
         f"A cycle lasts {length}. People are counted, and values are paid, {COUNTED[matrix.timing]}; values are "
         "discounted to the report age at a yearly effective rate. The chance of staying is what the moves leave.",
-        "Each row's counts are the parameters of a Dirichlet distribution, so a move with none is impossible."
-        if matrix.counts
-        else "The probabilities are taken as exact."
-        + " A cycle has those of the age at which it opens." * bool(matrix.file),
+        rows,
     ]
 
 
@@ -93,46 +105,44 @@ def _panel(inputs: Inputs) -> list[str]:
     study = inputs.study
     visits = inputs.tables["panel"]
     assert study.panel is not None
-    found = [
-        "The panel's likelihood "
-        + "is conditional on each person's first state. It " * (not study.panel.mix_formula)
-        + "takes the times of visits, and "
+    conditional = "" if study.panel.mix_formula else "is conditional on each person's first state. It "
+    sentences = [
+        f"The panel's likelihood {conditional}takes the times of visits, and "
         "dropping out, to say nothing about the state. Each interval is cut into equal pieces of at most a year, with "
         "age taken at each piece's middle; other covariates hold from the last visit. Within a piece, a state's exits "
         f"are held below {MOST_MOVES:g} in all.",
-        _likeness(inputs),
+        _frailty(inputs),
         "The panel's rates are projected monthly, at each month's middle, and are listed at exact ages.",
         *(f"The formula for {name} is {move.formula}." for name, move in study.having("panel").items()),
     ]
     if study.panel.exact:
-        found.append(
+        sentences.append(
             f"Every entry to {listing(study.panel.exact)} has a row with its exact age. The state before is unknown."
         )
     if left_out := unseen(study, visits):
-        found.append(
+        sentences.append(
             f"The panel records no {listing(left_out)}, so its fit leaves them out. That is exact only if their rates "
             "are the same from every state."
         )
     if "weight" in visits:
-        found.append(
+        if study.panel.is_hidden:
+            weighting = "A run of visits with hidden states has the mean of its intervals' weights."
+        else:
+            weighting = "An interval has the weight of the last row with a known state."
+        sentences.append(
             f"Weights are rescaled within each fit to sum to Kish's effective number of people "
-            f"({effective_size(visits):,.0f} of {visits['id'].nunique():,} in the whole panel). "
-            + (
-                "A run of visits with hidden states has the mean of its intervals' weights."
-                if study.panel.is_hidden
-                else "An interval has the weight of the last row with a known state."
-            )
+            f"({effective_size(visits):,.0f} of {visits['id'].nunique():,} in the whole panel). {weighting}"
         )
     if "cluster" in visits and study.panel.heeds_clusters:
-        found.append(
+        sentences.append(
             f"Intervals allow for likeness within the {visits['cluster'].nunique():,} clusters, on both sides."
         )
     if study.panel.design_effect != 1:
-        found.append(f"The panel's log likelihood is divided by a design effect of {study.panel.design_effect:g}.")
-    return found
+        sentences.append(f"The panel's log likelihood is divided by a design effect of {study.panel.design_effect:g}.")
+    return sentences
 
 
-def _likeness(inputs: Inputs) -> str:
+def _frailty(inputs: Inputs) -> str:
     assert inputs.study.panel is not None
     if not inputs.study.panel.frailty:
         return (

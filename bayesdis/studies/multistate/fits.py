@@ -30,28 +30,35 @@ from bayesdis.studies.multistate.survivors import by_own_survivors
 
 
 def sources(inputs: Inputs) -> dict[str, RateSource]:
-    """Of each transition that is not fitted to the panel."""
-    found: dict[str, RateSource] = {}
+    """Find where each transition's rate comes from, but for those that are fitted to the panel."""
+    by_name: dict[str, RateSource] = {}
     for name, move in inputs.study.having("counts", "table", "value").items():
         if move.rate is None:
-            found[name] = rate_source(inputs, name, move, move.formula, POISSON)
+            by_name[name] = rate_source(inputs, name, move, move.formula, POISSON)
         else:
-            found[name] = Assumed(name, move.rate, f"transitions.{name}: rate")
-    joint = inputs.study.having("counts", "panel") if inputs.study.evidence else {}
-    return by_own_survivors(inputs, found | {name: Jointly(name, str(move.formula)) for name, move in joint.items()})
+            by_name[name] = Assumed(name, move.rate, f"transitions.{name}: rate")
+    if inputs.study.evidence:
+        for name, move in inputs.study.having("counts", "panel").items():
+            by_name[name] = Jointly(name, str(move.formula))
+    return by_own_survivors(inputs, by_name)
 
 
 def jobs(inputs: Inputs) -> list[Job]:
+    """List the fits: the panel's, and then those of each transition with a table of counts."""
     study = inputs.study
     strata = inputs.strata()
     fixed = list(inputs.study.covariates)
-    found = []
+    fits = []
     if study.panel:
         supplied = ["age", "year", *fixed, *study.mix_variables]
         check_predictable("panel", inputs.tables["panel"], joint_formula(study), strata, supplied)
-        found = panel_jobs(study, inputs.tables["panel"])
-    fixed += [DURATION] * bool(inputs.timed)
-    return found + [job for source in sources(inputs).values() for job in source.jobs(study.by, strata, fixed)]
+        fits = panel_jobs(study, inputs.tables["panel"])
+
+    if inputs.timed:
+        fixed.append(DURATION)
+    for source in sources(inputs).values():
+        fits += source.jobs(study.by, strata, fixed)
+    return fits
 
 
 def formulas_of(study: MultistateStudy) -> dict[str, str]:
@@ -81,10 +88,12 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
                 "or be one positive number. To bring in outside knowledge, give it a formula with `priors`."
             )
         known[name] = rate
+
     covariates = [*covariates_of(formulas), *study.mix_variables]
     for name in study.by:
         if name in visits and name not in covariates:
             refuse_change(visits, name, "A column that is fitted separately cannot change; name it in a formula")
+
     scheme = replace(study.scheme, moves={name: study.scheme.moves[name] for name in (*formulas, *known)})
     priors = {name: dict(study.transitions[name].priors) for name in formulas}
     loadings = {
@@ -96,7 +105,8 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
     dispersion = likelihood_name(section.dispersion, PLAIN, CLUSTERED)
 
     def make(rows: pd.DataFrame) -> Panel:
-        if isinstance(hidden := section.behind(scheme), HiddenScheme):
+        hidden = section.behind(scheme)
+        if isinstance(hidden, HiddenScheme):
             return _hidden_panel(rows, hidden, section, formulas, priors, known, dispersion)
         likelihood = PanelLikelihood.of(rows, scheme, formulas, priors, known, section.design_effect)
         if loadings:
@@ -121,22 +131,29 @@ def _hidden_panel(
     known: dict[str, float],
     dispersion: str,
 ) -> HiddenPanel:
-    if scheme.fitted and not (rows.loc[rows["state"].isin(scheme.plain.living), "id"].value_counts() >= 3).any():
+    """Build the model of a panel with misclassified states or phases, refusing what it cannot fit."""
+    living_visits = rows.loc[rows["state"].isin(scheme.plain.living), "id"].value_counts()
+    if scheme.fitted and not (living_visits >= 3).any():
         raise InputError(
             f"{origin(rows)}: nobody has three visits, so errors cannot be told from real moves. Give their chances, "
             "as in misclassified = { ill = { well = 0.15 } }, or leave the key out."
         )
-    own = {name: dict(given) for name, given in priors.items()}
+
+    move_priors = {name: dict(given) for name, given in priors.items()}
     for name, early in scheme.copied.items():
-        if LATER in own.get(early, ()):
-            own[name] = {LATER: own[early].pop(LATER)}
-    listed = [MODEL] * bool(scheme.fitted) + [passing(state) for state in scheme.phases]
-    listed += [first_name(state) for state in scheme.living[1:] if section.mix_formula]
+        if LATER in move_priors.get(early, ()):
+            move_priors[name] = {LATER: move_priors[early].pop(LATER)}
+
+    listed = [MODEL] if scheme.fitted else []
+    listed += [passing(state) for state in scheme.phases]
+    if section.mix_formula:
+        listed += [first_name(state) for state in scheme.living[1:]]
     if clash := [name for name in listed if name in scheme.plain.moves]:
         raise InputError(f"a transition cannot be named '{clash[0]}', which results use.")
-    given = {**section.priors, **own}
+
+    all_priors = {**section.priors, **move_priors}
     effect = section.design_effect
-    likelihood = Searched.with_mix(rows, scheme, formulas, section.first_mix, given, known, effect)
+    likelihood = Searched.with_mix(rows, scheme, formulas, section.first_mix, all_priors, known, effect)
     listed = [name for name in listed if name == MODEL or name in likelihood.predictors]
     if unknown := [name for name in section.priors if name not in listed]:
         raise InputError(f"priors: nothing under '{unknown[0]}' is fitted here. {suggestion(unknown[0], listed)}")

@@ -15,13 +15,13 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 def hidden_conventions(inputs: Inputs) -> Iterator[str]:
     study = inputs.study
-    panel = inputs.study.panel
+    panel = study.panel
     if panel and panel.misclassified:
-        errors = [
-            f"{state} as {record}" + ("" if chance is None else f" (with a known chance of {chance:g})")
-            for state, row in panel.errors.items()
-            for record, chance in row.items()
-        ]
+        errors = []
+        for state, row in panel.errors.items():
+            for record, chance in row.items():
+                known = "" if chance is None else f" (with a known chance of {chance:g})"
+                errors.append(f"{state} as {record}{known}")
         yield (
             f"A visit may record {listing(errors, 50)}, independently of other visits. An error that lasts from one "
             "visit to the next is read as true. Outcomes are of the true states."
@@ -39,6 +39,7 @@ def hidden_conventions(inputs: Inputs) -> Iterator[str]:
         )
     elif panel and panel.is_hidden:
         yield "Each person's first record is taken as true, and as the moment of entry to that state."
+
     for name, edges in rate_edges(inputs).items():
         yield (
             f"{name} depends on the years since the last entry to {study.transitions[name].source}, in bands that open "
@@ -61,11 +62,12 @@ def hidden_conventions(inputs: Inputs) -> Iterator[str]:
 
 def hidden_warnings(inputs: Inputs) -> Iterator[Finding]:
     study = inputs.study
-    panel = inputs.study.panel
+    panel = study.panel
     if any(study.report_durations or ()) and not set(edges_by_state(inputs)) & set(study.scheme.living):
         cause = "no living state has a clock, so every duration has the same results."
         mend = "Give a rate by `duration`, `phases`, or a value with `deferred` or `maximum_term`; or remove the key."
         yield DURATIONS_CHANGE_NOTHING.warning("report_durations", cause, mend)
+
     if panel and panel.mix_formula and study.is_observed:
         visits = inputs.tables["panel"]
         ages = visits.drop_duplicates("id")["age"]

@@ -12,6 +12,8 @@ from bayesdis.studies.multistate.sections.evidence import FIT
 
 @dataclass(frozen=True)
 class Jointly(RateSource):
+    """The rate of the transition `name`. An age is extrapolated only if no table that bears on it reaches there."""
+
     name: str
     formula: str
 

@@ -14,7 +14,7 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 
 def early_last_bands(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
-    """`rates` are those of rates.csv, with the estimate to go by as `rate`."""
+    """Warn of each rate that is held level too soon. `rates` is rates.csv, with the estimate to go by as `rate`."""
     study = inputs.study
     for name in inputs.timed:
         state = study.transitions[name].source
@@ -23,7 +23,8 @@ def early_last_bands(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Finding]:
         effects = [effect for _, rows in strata for effect in _effects(inputs, name, rows)]
         change, edge = max(effects, key=lambda effect: abs(effect[0]), default=(0, 0))
         if abs(change) > CHANGE_IN_STAY:
-            moving, stays = ("falling", "understated") if change > 0 else ("rising", "overstated")
+            moving = "falling" if change > 0 else "rising"
+            stays = "understated" if change > 0 else "overstated"
             cause = (
                 f"{name} is still {moving} where the last band of duration opens, at {edge:.4g} years, and is held "
                 f"level from there. The length and value of long stays in {state} are then {stays}, and the "
@@ -40,10 +41,11 @@ def _effects(inputs: Inputs, name: str, exits: pd.DataFrame) -> Iterator[tuple[f
     Gives the relative change for each report duration, with the years at which the last band opens.
     """
     first = min(inputs.report_ages)
-    own = exits[exits["quantity"] == name]
-    bands = own[own["age"] == first].sort_values(DURATION)
-    if not (power := _trend(bands)):
+    bands = exits[(exits["quantity"] == name) & (exits["age"] == first)].sort_values(DURATION)
+    power = _trend(bands)
+    if not power:
         return
+
     edge = bands[DURATION].iloc[-1]
     ahead = (np.arange(MONTHS * (inputs.ages[-1] - first)) + 0.5) / MONTHS
     for since in inputs.study.report_durations or [0.0]:
@@ -60,16 +62,18 @@ def _trend(bands: pd.DataFrame) -> float:
     steps = np.diff(np.log(bands["rate"].iloc[-3:]))
     before = bands.iloc[-2]
     last = bands.iloc[-1]
-    by_chance = any(one["least"] <= other["rate"] <= one["most"] for one, other in ((before, last), (last, before)))
-    return 0.0 if by_chance or steps.prod() <= 0 else steps[1] / np.log(last[DURATION] / before[DURATION])
+    by_chance = before["least"] <= last["rate"] <= before["most"] or last["least"] <= before["rate"] <= last["most"]
+    if by_chance or steps.prod() <= 0:
+        return 0.0
+    return steps[1] / np.log(last[DURATION] / before[DURATION])
 
 
 def _along(rows: pd.DataFrame, ages: Array, durations: Array) -> Array:
     """One transition's rate at each of these pairs of an age and a duration."""
     table = rows.fillna({DURATION: 0.0}).pivot(index="age", columns=DURATION, values="rate")
-    return table.to_numpy()[
-        table.index.searchsorted(ages, side="right") - 1, table.columns.searchsorted(durations, side="right") - 1
-    ]
+    age_band = table.index.searchsorted(ages, side="right") - 1
+    duration_band = table.columns.searchsorted(durations, side="right") - 1
+    return table.to_numpy()[age_band, duration_band]
 
 
 def _stay(leaving: Array) -> float:

@@ -28,13 +28,16 @@ GONE = 0.001  # share alive at which charts by age stop
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     study = inputs.study
-    scheme = inputs.study.scheme
+    scheme = study.scheme
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
     headline = leading(inputs, base[base["age"] == inputs.report_ages[0]])
     # The chances of dying by the last age, and of returning to the first state, are no news.
-    plain = [scheme.living[0], *(scheme.ends if len(scheme.ends) == 1 else ())]
+    plain = [scheme.living[0]]
+    if len(scheme.ends) == 1:
+        plain += scheme.ends
     headline = headline[~headline["outcome"].isin([f"risk_{state}" for state in plain])]
-    own = {
+
+    extra_tables = {
         "transition_counts": transition_counts(inputs),
         "hazard_ratios": hazard_ratios(inputs, draws),
         "observed_prevalence": observed_prevalence(inputs, draws),
@@ -49,9 +52,12 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     rates = shortest(inputs, tables["rates"][tables["rates"]["age"] <= last])
     timed = study.report_durations and "duration" in base  # Those rows have a table of their own.
     ahead = base[base["duration"].isna()] if timed else base
+
     sections = [
-        Section("States and transitions", blocks=[_diagram(inputs), _counts(inputs, own["transition_counts"])]),
-        *_fit(inputs, own["observed_prevalence"], draws),
+        Section(
+            "States and transitions", blocks=[_diagram(inputs), _counts(inputs, extra_tables["transition_counts"])]
+        ),
+        *_fit(inputs, extra_tables["observed_prevalence"], draws),
         Section(
             "Transition probabilities" if study.matrix else "Transition rates",
             blocks=[
@@ -59,7 +65,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                 Chart(
                     "hazard_ratios",
                     "Hazard ratios",
-                    own["hazard_ratios"],
+                    extra_tables["hazard_ratios"],
                     "parameter",
                     "forest",
                     series=series,
@@ -71,7 +77,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     reference=1,
                     caption="For one unit more of a number, or against a factor's first level.",
                 ),
-                Listing("Hazard ratios in figures", own["hazard_ratios"]),
+                Listing("Hazard ratios in figures", extra_tables["hazard_ratios"]),
             ],
         ),
         Section(
@@ -95,9 +101,9 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
             ],
         ),
         *duration_section(inputs, tables),
-        *errors_section(inputs, own["misclassification"]),
+        *errors_section(inputs, extra_tables["misclassification"]),
     ]
-    filled = {name: table for name, table in own.items() if len(table)}
+    filled = {name: table for name, table in extra_tables.items() if len(table)}
     return worded(
         inputs, Presentation("", headline, sections, tables=filled, warnings=checks_after_fit(inputs, tables, draws))
     )
@@ -108,11 +114,20 @@ def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[s
     rates = rates[~rates["quantity"].isin(list(inputs.study.evidence))]  # Those curves are drawn beside their tables.
     matrix = bool(inputs.study.matrix)
     size = rates["frequentist"].fillna(rates["mean"])
-    title, axis = ("The chance of each move in one cycle", "") if matrix else ("Yearly rates", "Moves per person-year")
-    scale: Literal["percent", "log", "linear"] = "percent" if matrix else "log" if (size > 1e-9).all() else "linear"
+    scale: Literal["percent", "log", "linear"]
+    if matrix:
+        title = "The chance of each move in one cycle"
+        axis = ""
+        scale = "percent"
+    else:
+        title = "Yearly rates"
+        axis = "Moves per person-year"
+        scale = "log" if (size > 1e-9).all() else "linear"
+
     chart = Chart("transitions", title, rates, "age", series=series, views=views, y_label=axis, scale=scale)
     if "duration" in rates and rates["duration"].notna().any() and "duration" not in inputs.study.by:
         chart = replace(chart, caption="A rate that depends on the time spent in a state is drawn as on entry.")
+
     curves = size.groupby([rates[name] for name in (*series, *views, "quantity")], dropna=False)
     if (curves.max() - curves.min() <= 1e-9 * curves.max()).all():
         return replace(chart, data=rates[rates["age"] == rates["age"].min()], x="quantity", style="forest")
@@ -123,7 +138,10 @@ def _diagram(inputs: Inputs) -> Chart:
     states = inputs.study.states
     moves = inputs.study.scheme.moves
     ordered = sorted(moves.items(), key=lambda move: move[1])
-    rows = [(states[a], states[b], name * is_named(inputs.study, name)) for name, (a, b) in ordered]
+    rows = []
+    for name, (source, target) in ordered:
+        label = name if is_named(inputs.study, name) else ""
+        rows.append((states[source], states[target], label))
     arrows = pd.DataFrame(rows, columns=["from", "to", "transition"])
     arrows = arrows.groupby(["from", "to"], sort=False)["transition"].agg(", ".join).reset_index()
     return Chart("states", "The states, and the moves between them", arrows, "transition", "diagram")
@@ -135,9 +153,9 @@ def _counts(inputs: Inputs, counts: pd.DataFrame) -> Listing:
     order = inputs.study.scheme.labels
     table = counts.pivot_table("count", "from", "to", "sum", fill_value=0).astype(float)
     table = table.loc[[label for label in order if label in table.index], [label for label in order if label in table]]
-    caption = "Pairs of successive visits, unweighted. Several moves may lie between two visits." * bool(
-        inputs.study.panel
-    )
+    caption = ""
+    if inputs.study.panel:
+        caption = "Pairs of successive visits, unweighted. Several moves may lie between two visits."
     return Listing("Observed transitions", table.add_prefix("to ").rename_axis(columns=None).reset_index(), caption)
 
 

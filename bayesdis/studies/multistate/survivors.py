@@ -39,7 +39,7 @@ class InState:
 
 
 def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[str, RateSource]:
-    """The sources, with wide bands weighted by the model's years lived. Not beside a panel, which is slow to refit."""
+    """Weigh the sources' wide bands by the model's own years lived. Not beside a panel, which is slow to refit."""
     study = inputs.study
     fitted = {name: one for name, one in sources.items() if isinstance(one, Regressed)}
     wide = any(BY_YEARS_LIVED in source.table for source in fitted.values())
@@ -52,7 +52,8 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
             for name, source in fitted.items()
         }
 
-    if (key := ("survivors", "")) not in inputs.memo:
+    key = ("survivors", "")
+    if key not in inputs.memo:
         lived = _years_lived(inputs, sources)
         for _ in range(ROUNDS):
             before = lived
@@ -64,7 +65,7 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
 
 
 def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
-    """(stratum, age, state), for a cohort that starts as the exposure of the youngest rows is shared out."""
+    """Compute years lived as (stratum, age, state), for a cohort that starts like the youngest rows' exposure."""
     study = inputs.study
     strata = inputs.strata()
     scheme = inputs.study.scheme
@@ -72,26 +73,29 @@ def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
     draws = Draws(Rows(0, 0), 0, [(job.model, fit_twin(job, Sampling("mle"))) for job in jobs])
     aged = {name: inputs.tables[name] for name in sources if "age" in inputs.tables.get(name, ())}
     ages = AGES[min(table["age"].min() for table in aged.values()) :]
+
     start = np.zeros(len(study.states))
     for name, table in aged.items():
         if "exposure" in table:
             youngest = table[table["age"] == table["age"].min()]
             start[scheme.moves[name][0]] = (youngest["exposure"] / (last_ages(youngest) - youngest["age"] + 1)).sum()
+
     lived = np.full((len(strata), len(AGES), len(start)), np.nan)
-    for own, stratum in zip(lived, strata, strict=True):
+    for by_age, stratum in zip(lived, strata, strict=True):
         here = draws.within(stratum)
         labels = inputs.labels(stratum, inputs.years(stratum)[0])
         generators = np.zeros((len(ages), len(start), len(start)))
         for name, source in sources.items():
             known = ages.clip(aged[name]["age"].min(), source.oldest(here, labels)) if name in aged else ages
             rates = source.at(here, labels, known).values[0].clip(max=50)
-            (state, target) = scheme.moves[name]
+            state, target = scheme.moves[name]
             generators[:, state, target] += rates
             generators[:, state, state] -= rates
+
         mix = start / max(start.sum(), 1e-300)
         for age, half in zip(ages, linalg.expm(generators / 2), strict=True):
-            own[age] = (mix + 4 * mix @ half + mix @ half @ half) / 6  # Simpson's rule
+            by_age[age] = (mix + 4 * mix @ half + mix @ half @ half) / 6  # Simpson's rule
             mix = mix @ half @ half
         if mix[~scheme.absorbing].sum() > DIED_OUT:
-            own[-1] = np.nan
+            by_age[-1] = np.nan
     return lived

@@ -42,9 +42,14 @@ def choice(thresholds: Sequence[str], best: Sequence[str], chances: Sequence[flo
     """
     sure = "" if pd.isna(chances[0]) else f", and its chance of being best is {chance(chances[0])}"
     sentence = f"if a {per} is worth {thresholds[0]}, the best strategy is {scenario_name(best[0])}{sure}."
-    later = [
-        f"{threshold} it is {'still ' * (name == before)}{scenario_name(name)}"
-        + ("" if pd.isna(share) else f" ({chance(share)})")
-        for threshold, name, before, share in zip(thresholds[1:], best[1:], best, chances[1:], strict=False)
-    ]
-    return sentence + f" At {', and at '.join(later)}." * bool(later)
+
+    later = []
+    for threshold, name, before, share in zip(thresholds[1:], best[1:], best, chances[1:], strict=False):
+        verb = "is still" if name == before else "is"
+        clause = f"{threshold} it {verb} {scenario_name(name)}"
+        if pd.notna(share):
+            clause += f" ({chance(share)})"
+        later.append(clause)
+    if later:
+        sentence += f" At {', and at '.join(later)}."
+    return sentence

@@ -14,7 +14,7 @@ TIED = 1e-11
 
 @dataclass(frozen=True)
 class Frontier:
-    """Arrays run over the strategies. `ratios` gives the next cheaper strategy on the frontier, and the ICER."""
+    """The efficient frontier. Arrays run over strategies; `ratios` gives the next cheaper one on it, and the ICER."""
 
     dominated: Array
     on_frontier: Array
@@ -28,9 +28,12 @@ class Frontier:
         >>> found.dominated.tolist(), found.extendedly_dominated.tolist(), found.ratios
         ([False, False, False, True], [False, True, False, False], {2: (0, 25.0)})
         """
-        dearer, better = _compared(cost), _compared(effect)  # (other, strategy)
+        dearer = _compared(cost)  # (other, strategy)
+        better = _compared(effect)
         earlier = np.tri(len(cost), k=-1, dtype=bool).T
-        dominated = ((dearer <= 0) & (better >= 0) & ((dearer < 0) | (better > 0) | earlier)).any(axis=0)
+        no_worse = (dearer <= 0) & (better >= 0)
+        preferred = (dearer < 0) | (better > 0) | earlier  # A tie goes to the one listed first.
+        dominated = (no_worse & preferred).any(axis=0)
 
         def ratio(cheaper: int, other: int) -> float:
             return float((cost[other] - cost[cheaper]) / (effect[other] - effect[cheaper]))

@@ -38,8 +38,10 @@ def acceptability(cost: Array, effect: Array, thresholds: Array) -> tuple[Array,
     """The share of draws in which each strategy is best, as (threshold, strategy), and the EVPI at each threshold."""
     best, lead = winners(cost, effect, thresholds)
     shares = np.array([np.bincount(row, minlength=len(cost)) for row in best]) / best.shape[1]
-    expected = winners(cost.mean(axis=1, keepdims=True), effect.mean(axis=1, keepdims=True), thresholds)[1][:, 0]
-    return shares, np.maximum(lead.mean(axis=1) - expected, 0) * (shares.max(axis=1) < 1)
+    _, lead_of_means = winners(cost.mean(axis=1, keepdims=True), effect.mean(axis=1, keepdims=True), thresholds)
+    evpi = np.maximum(lead.mean(axis=1) - lead_of_means[:, 0], 0)
+    is_uncertain = shares.max(axis=1) < 1
+    return shares, evpi * is_uncertain
 
 
 def partial_value(cost: Array, effect: Array, thresholds: Array, source: Array) -> Array:
@@ -57,8 +59,8 @@ def partial_value(cost: Array, effect: Array, thresholds: Array, source: Array) 
     for threshold in thresholds:
         gains = threshold * extra_effect - extra_cost
         means = gains.mean(axis=1, keepdims=True)
-        given = means + _explained(gains - means, source)
-        values.append(np.maximum(given.max(axis=0), 0).mean() - max(means.max(), 0))
+        conditional = means + _explained(gains - means, source)
+        values.append(np.maximum(conditional.max(axis=0), 0).mean() - max(means.max(), 0))
     return np.maximum(values, 0)
 
 
@@ -74,9 +76,10 @@ def _explained(gains: Array, source: Array) -> Array:
     powers -= powers.mean(axis=2, keepdims=True)
     overlaps = powers @ gains[:, :, None]
     weights = np.linalg.pinv(powers @ powers.swapaxes(1, 2), hermitian=True) @ overlaps
+
     # Each coefficient fits one draw's worth of noise. Left in, that would pass for something that can be learnt.
     fitted = (weights * overlaps).sum(axis=(1, 2))
     used = size + CUBIC - 1
     noise = used * np.maximum(np.einsum("sd,sd->s", gains, gains) - fitted, 0) / max(count - 1 - used, 1)
-    kept = np.sqrt(np.maximum(fitted - noise, 0) / np.maximum(fitted, 1e-300))
-    return kept[:, None] * (weights.swapaxes(1, 2) @ powers)[:, 0]
+    shrinkage = np.sqrt(np.maximum(fitted - noise, 0) / np.maximum(fitted, 1e-300))
+    return shrinkage[:, None] * (weights.swapaxes(1, 2) @ powers)[:, 0]

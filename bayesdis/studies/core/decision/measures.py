@@ -42,20 +42,25 @@ class Choice:
         """Cost and effect in the posterior's draws, if there are any and all are finite."""
         cost = self.cost[:, self.rows.posterior]
         effect = self.effect[:, self.rows.posterior]
-        return (cost, effect) if self.rows.draws and np.isfinite(cost).all() and np.isfinite(effect).all() else None
+        if self.rows.draws and np.isfinite(cost).all() and np.isfinite(effect).all():
+            return cost, effect
+        return None
 
     @property
     def points(self) -> dict[str, tuple[Array, Array]]:
-        """Each side's one cost and effect for each strategy, by the column that they fill."""
-        found = {} if self.posterior is None else {"mean": tuple(part.mean(axis=1) for part in self.posterior)}
-        found["frequentist"] = self.cost[:, 0], self.effect[:, 0]
-        return {side: (cost, effect) for side, (cost, effect) in found.items() if np.isfinite([cost, effect]).all()}
+        """Each strategy's mean cost and effect, and their frequentist estimates, by the column that they fill."""
+        points = {}
+        if posterior := self.posterior:
+            cost, effect = posterior
+            points["mean"] = cost.mean(axis=1), effect.mean(axis=1)
+        points["frequentist"] = self.cost[:, 0], self.effect[:, 0]
+        return {side: point for side, point in points.items() if np.isfinite(point).all()}
 
     def summary(self, values: Array) -> dict[str, Array]:
         return self.rows.summarise(values.T, self.interval, self.replicated)
 
     def increments(self) -> Iterator[Piece]:
-        """What is worked out draw by draw."""
+        """Summarise the incremental cost, the incremental effect and the net benefit, each taken draw by draw."""
         against = {"scenario": self.strategies[1:], "versus": self.strategies[0]}
         for measure, values in ("incremental_cost", self.cost), ("incremental_effect", self.effect):
             yield {"measure": measure, **against, **self.summary(values[1:] - values[0])}
@@ -66,28 +71,31 @@ class Choice:
             yield {"measure": "incremental_net_benefit", **against, **at, **self.summary(benefit[1:] - benefit[0])}
 
     def verdicts(self) -> Iterator[Piece]:
-        """What is worked out from the posterior means, and again from the frequentist estimates."""
+        """Find dominance, ICERs and the best strategy, from the posterior means and from the frequentist estimates."""
         names = self.strategies
         points = self.points
         frontiers = {side: Frontier.of(*point) for side, point in points.items()}
         for measure in "dominated", "extendedly_dominated", "on_frontier":
             flags = {side: getattr(frontier, measure) for side, frontier in frontiers.items()}
             yield {"measure": measure, "scenario": names, **flags}
+
         ratios: dict[tuple[int, int], Piece] = defaultdict(dict)
         for side, frontier in frontiers.items():
             for strategy, (cheaper, ratio) in frontier.ratios.items():
                 ratios[strategy, cheaper][side] = ratio
         for (strategy, cheaper), sides in ratios.items():
             yield {"measure": "icer", "scenario": names[strategy], "versus": names[cheaper], **sides}
-        best = {
-            side: (winners(cost[:, None], effect[:, None], self.thresholds)[0] == np.arange(len(names))).ravel()
-            for side, (cost, effect) in points.items()
-        }
+
+        best = {}
+        for side, (cost, effect) in points.items():
+            winner, _ = winners(cost[:, None], effect[:, None], self.thresholds)
+            best[side] = (winner == np.arange(len(names))).ravel()
         yield {"measure": "best", **self._grid(self.thresholds), **best}
 
-    def doubts(self, sources: Mapping[str, Array]) -> Iterator[Piece]:
-        """What only a posterior can give."""
-        if (posterior := self.posterior) is None:
+    def value_of_information(self, sources: Mapping[str, Array]) -> Iterator[Piece]:
+        """Compute each strategy's chance of being best, the EVPI and each source's EVPPI. They need a posterior."""
+        posterior = self.posterior
+        if posterior is None:
             return
         shares, evpi = acceptability(*posterior, self.thresholds)
         yield {"measure": "probability_best", **self._grid(self.thresholds), "mean": shares.ravel()}
@@ -102,12 +110,15 @@ class Choice:
 
     def figures(self) -> Iterator[tuple[str, Piece]]:
         """The draws for the plane, and the curves from 0 to twice the highest threshold."""
-        if (posterior := self.posterior) is None:
+        posterior = self.posterior
+        if posterior is None:
             return
         shown = np.linspace(0, self.rows.draws - 1, min(CLOUD, self.rows.draws)).astype(int)
         cost, effect = ((part[1:, shown] - part[0, shown]).ravel() for part in posterior)
         yield "_cloud", {"scenario": np.repeat(self.strategies[1:], len(shown)), "effect": effect, "value": cost}
-        if (highest := self.thresholds.max()) > 0:
+
+        highest = self.thresholds.max()
+        if highest > 0:
             # The EVPI peaks where the choice changes.
             turns = [ratio for _, ratio in Frontier.of(*self.points["mean"]).ratios.values() if ratio < 2 * highest]
             thresholds = np.unique([*np.linspace(0, 2 * highest, CURVE), *self.thresholds, *turns])
@@ -127,11 +138,11 @@ class Decisions:
 
     inputs: StudyInputs
     draws: Draws
-    kept: dict[Case, dict[tuple[str, str], Array]] = field(default_factory=dict)  # then by outcome and scenario
+    outcomes: dict[Case, dict[tuple[str, str], Array]] = field(default_factory=dict)  # then by outcome and scenario
     rests_on: dict[str, None] = field(default_factory=dict)
 
     def watching(self, quantities: Iterable[Quantity]) -> Iterator[Quantity]:
-        """The same quantities."""
+        """Pass the quantities through unchanged, keeping each strategy's cost and effect."""
         decision = self.inputs.study.decision
         strategies = strategies_of(self.inputs)
         for quantity in quantities:
@@ -141,10 +152,11 @@ class Decisions:
             yield quantity
 
     def pieces(self) -> dict[str, list[Piece]]:
-        """Of `decision`, and of the tables behind its figures."""
-        found: dict[str, list[Piece]] = defaultdict(list)
-        if not (choices := self._choices()):
+        """Give the rows of `decision`, and of the tables behind its figures."""
+        choices = self._choices()
+        if not choices:
             return {}
+
         draws = self.draws
         sources = {}
         if draws.rows.draws:
@@ -152,16 +164,19 @@ class Decisions:
             drawn |= scenario_sources(self.inputs, draws)
             sources = {name: regressors(values.reshape(draws.rows.draws, -1)) for name, values in drawn.items()}
             sources = {name: source for name, source in sources.items() if source.shape[1]}
+
         strata = self.inputs.strata()
-        room = max(MOST_DRAWN // len(strata), draws.stratum in strata[:MOST_DRAWN])
+        most_drawn = max(MOST_DRAWN // len(strata), int(draws.stratum in strata[:MOST_DRAWN]))
+        tables: dict[str, list[Piece]] = defaultdict(list)
         for position, (case, choice) in enumerate(choices.items()):
             labels = {**draws.stratum, **dict(case)}
-            rows = [*choice.increments(), *choice.verdicts(), *choice.doubts(sources)]
-            found["decision"] += [labels | BLANK | piece for piece in rows]
-            found["_strategies"] += [labels | piece for piece in choice.totals()]
-            for name, piece in choice.figures() if position < room else ():
-                found[name].append(labels | piece)
-        return dict(found)
+            rows = [*choice.increments(), *choice.verdicts(), *choice.value_of_information(sources)]
+            tables["decision"] += [labels | BLANK | piece for piece in rows]
+            tables["_strategies"] += [labels | piece for piece in choice.totals()]
+            if position < most_drawn:
+                for name, piece in choice.figures():
+                    tables[name].append(labels | piece)
+        return dict(tables)
 
     def _keep(self, quantity: Quantity) -> None:
         cells = quantity.cells
@@ -169,26 +184,30 @@ class Decisions:
         columns.pop("extrapolated", None)
         for cell in range(cells.shape[1]):
             case = tuple((name, label[cell] if np.ndim(label) else label) for name, label in sorted(columns.items()))
-            self.kept.setdefault(case, {})[quantity.name, quantity.scenario] = cells[:, cell].copy()
+            self.outcomes.setdefault(case, {})[quantity.name, quantity.scenario] = cells[:, cell].copy()
         self.rests_on.update(dict.fromkeys(self.draws.used if quantity.sources is None else quantity.sources))
 
     def _choices(self) -> dict[Case, Choice]:
-        """Wherever every strategy has a cost and an effect: for the population, or else for each starting state."""
+        """Make a Choice wherever all strategies have a cost and an effect: for the population, or else by start."""
         study = self.inputs.study
         rows = self.draws.rows.resting_on(self.rests_on)
         names = strategies_of(self.inputs)
-        whole = {case: kept for case, kept in self.kept.items() if len(kept) == 2 * len(names)}
+        whole = {case: outcomes for case, outcomes in self.outcomes.items() if len(outcomes) == 2 * len(names)}
+
+        def stacked(outcomes: dict[tuple[str, str], Array], outcome: str) -> Array:
+            return np.array([np.broadcast_to(outcomes[outcome, name], rows.size) for name in names])
+
         choices = {}
-        for case, kept in whole.items():
+        for case, outcomes in whole.items():
             population = tuple((name, None if name in ("start", "duration") else label) for name, label in case)
             if case == population or population not in whole:
-                cost, effect = (
-                    np.array([np.broadcast_to(kept[outcome, name], rows.size) for name in names])
-                    for outcome in (study.decision.cost, study.decision.effect)
-                )
-                thresholds = np.array(study.decision.thresholds)
-                replicated = self.draws.replicated(self.rests_on)
                 choices[case] = Choice(
-                    np.array(names, object), cost, effect, thresholds, rows, study.interval, replicated
+                    strategies=np.array(names, object),
+                    cost=stacked(outcomes, study.decision.cost),
+                    effect=stacked(outcomes, study.decision.effect),
+                    thresholds=np.array(study.decision.thresholds),
+                    rows=rows,
+                    interval=study.interval,
+                    replicated=self.draws.replicated(self.rests_on),
                 )
         return choices

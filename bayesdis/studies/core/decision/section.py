@@ -1,6 +1,6 @@
 """The decision in the report: the choice in a sentence, the strategies, the plane, and the value of information."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,7 +37,8 @@ STRONG = (
 
 def with_decision(study: Study, tables: Mapping[str, pd.DataFrame], presentation: Presentation) -> Presentation:
     """A kind's presentation, opened by the decision if the study has one."""
-    if (decision := study.decision) is None:
+    decision = study.decision
+    if decision is None:
         return presentation
     refuse_unknown_outcomes(study, list(tables["outcomes"]["outcome"].unique()))
     if "decision" not in tables:
@@ -64,6 +65,7 @@ class _Report:
 
     @cached_property
     def side(self) -> str:
+        """The column that the report goes by: the posterior mean, or without one the frequentist estimate."""
         return "mean" if self.tables["decision"]["mean"].notna().any() else "frequentist"
 
     @cached_property
@@ -87,12 +89,15 @@ class _Report:
             "The best strategy has the greatest expected net benefit: its effect, valued at the threshold, less its "
             "cost. It need not be the one that is most often best."
         )
-        methods = METHODS + INFORMATION * ("evpi" in self.measures)
-        references = [STRONG] * ("evpi" in self.measures)
+        methods = METHODS
+        references = []
+        if "evpi" in self.measures:
+            methods += INFORMATION
+            references.append(STRONG)
         return Section("The decision", text, blocks, answer=self._answer(), methods=methods, references=references)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With a word in each empty label, so that it can be matched and shown."""
+        """Fill each empty label with "all", so that it can be matched and shown."""
         empty = [name for name in self.varying if name not in table or table[name].isna().any()]
         filled = table.reindex(columns=empty).astype(object).fillna("all").astype(str)
         return table.assign(**{name: filled[name] for name in empty})
@@ -101,15 +106,21 @@ class _Report:
         """One column of a measure, for each of these rows. It is taken from the rows that the leading side fills."""
         if measure not in self.measures:
             return [np.nan] * len(rows)
-        keys = [*self.varying, "scenario", *["threshold"] * threshold]
-        found = self.measures[measure]
-        filled = found[column if column in SUMMARY else self.side].notna().to_numpy()
-        own, wanted = (zip(*(table[key].tolist() for key in keys), strict=True) for table in (found, rows))
-        values = {key: value for key, value, kept in zip(own, found[column or self.side], filled, strict=True) if kept}
-        return [values.get(key, np.nan) for key in wanted]
+        keys = [*self.varying, "scenario"]
+        if threshold:
+            keys.append("threshold")
+
+        def labels(table: pd.DataFrame) -> Iterator[tuple[object, ...]]:
+            return zip(*(table[key].tolist() for key in keys), strict=True)
+
+        table = self.measures[measure]
+        filled = table[column if column in SUMMARY else self.side].notna().to_numpy()
+        cells = zip(labels(table), table[column or self.side], filled, strict=True)
+        values = {key: value for key, value, is_filled in cells if is_filled}
+        return [values.get(key, np.nan) for key in labels(rows)]
 
     def _with_bounds(self, rows: pd.DataFrame, measure: str, threshold: bool = False) -> dict[str, list[object]]:
-        prefix = "frequentist_" * (self.side == "frequentist")
+        prefix = "frequentist_" if self.side == "frequentist" else ""
         columns = {measure: self.side, f"{measure}_lower": f"{prefix}lower", f"{measure}_upper": f"{prefix}upper"}
         return {name: self._column(rows, measure, column, threshold) for name, column in columns.items()}
 
@@ -130,12 +141,15 @@ class _Report:
 
     def _answer(self) -> str:
         best = self.measures["best"]
-        if (best := best[best[self.side] == 1]).empty:
+        best = best[best[self.side] == 1]
+        if best.empty:
             return "No strategy can be chosen, because a cost or an effect has no finite value."
+
         # No number of draws makes a choice certain, and where nothing was drawn there is no chance to give.
         chances = np.array(self._column(best, "probability_best", "mean", threshold=True), float).clip(max=0.999)
         best = best.assign(_chance=chances if (self.measures["net_benefit"]["sd"] > 0).any() else np.nan)
         cases = [rows for _, rows in best.groupby(self.varying, sort=False)] if self.varying else [best]
+
         rows = cases[0].sort_values("threshold")
         rows = rows if len(rows) <= MOST_SAID else rows.iloc[[0, -1]]
         thresholds = list(map(self._money, rows["threshold"]))
@@ -143,6 +157,7 @@ class _Report:
         sentence = choice(thresholds, list(rows["scenario"]), list(rows["_chance"]), per)
         if len(cases) == 1:
             return capital(sentence)
+
         differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
         rest = f"The choice differs in {differing} of the" if differing else "The choice is the same in all"
         return f"For {case_name(rows.iloc[0], self.varying, self.study.by)}, {sentence} {rest} {len(cases)} cases."
@@ -197,14 +212,15 @@ class _Report:
         return [often.index[0], *often.iloc[1:].sort_values(ascending=False, kind="stable").index[: MOST_SERIES - 1]]
 
     def _fitted_to_page(self, chart: Chart) -> Chart:
-        """With the rows of the decisions and strategies that there is room for, and a view for each decision."""
+        """Keep the decisions and strategies that a chart has room for, and give each decision a view."""
         rows = chart.data
-        rows = rows[rows["scenario"].isin(self.shown)] if rows.get("scenario", pd.Series()).notna().any() else rows
+        if "scenario" in rows and rows["scenario"].notna().any():
+            rows = rows[rows["scenario"].isin(self.shown)]
         if self.varying:
             drawn = self._labelled(self.tables["_cloud"]) if "_cloud" in self.tables else self.strategies
             rows = rows.merge(drawn[self.varying].drop_duplicates().head(MOST_DRAWN))
         left_out = len(self.shown) < self.strategies["scenario"].nunique() and bool(chart.series)
-        caveat = f"Only {MOST_SERIES} of the strategies are drawn." * left_out
+        caveat = f"Only {MOST_SERIES} of the strategies are drawn." if left_out else ""
         return replace(chart, data=rows, views=self.varying, caveat=caveat)
 
     def _plane(self) -> Chart:
@@ -217,8 +233,10 @@ class _Report:
             frontier=rows["on_frontier"] == 1,
         )
         parts = [centres]
+        caption = "Below the threshold's line, a gain is worth its cost."
         if "_cloud" in self.tables:
             parts.append(self._labelled(self.tables["_cloud"]).assign(centre=False, frontier=False)[list(centres)])
+            caption = f"Each dot is one draw. {caption}"
         return Chart(
             "plane",
             f"Extra cost and effect, against {scenario_name(self.shown[0])}",
@@ -230,8 +248,7 @@ class _Report:
             y_label=self._in_money("Extra cost"),
             slope=threshold,
             legend={"slope": f"{self._money(threshold)} {self.per}"},
-            caption="Each dot is one draw. " * (len(parts) > 1)
-            + "Below the threshold's line, a gain is worth its cost.",
+            caption=caption,
         )
 
     def _curves(self) -> list[Chart]:
@@ -262,9 +279,9 @@ class _Report:
         if "evppi" not in self.measures:
             return []
         rows = self.measures["evppi"].dropna(subset="mean")
-        doubt = self.measures["evpi"].groupby("threshold")["mean"].max().nlargest(MOST_SAID)
+        most_valuable = self.measures["evpi"].groupby("threshold")["mean"].max().nlargest(MOST_SAID)
         leading = rows.groupby("source", sort=False)["mean"].max().nlargest(MOST_SOURCES).index
-        rows = rows[rows["threshold"].isin(doubt.index) & rows["source"].isin(leading)]
+        rows = rows[rows["threshold"].isin(most_valuable.index) & rows["source"].isin(leading)]
         rows = rows.assign(_rank=leading.get_indexer(rows["source"])).sort_values(["threshold", "_rank"], kind="stable")
         rows = rows[[*self.varying, "source"]].assign(
             _at=[f"At {self._money(threshold)}" for threshold in rows["threshold"]], value=rows["mean"]

@@ -27,28 +27,36 @@ GAINS = re.compile(
 def strategies_of(inputs: StudyInputs) -> list[str]:
     """The scenarios to choose among, the comparator first. A sweep's name stands for all its steps."""
     study = inputs.study
-    found = []
     if not study.decision:
         return []
+
+    strategies = []
     listed = study.decision.strategies
     for name in inputs.scenarios if listed is None else listed:
         if name in inputs.scenarios:
-            found.append(name)
+            strategies.append(name)
         elif name in study.scenarios:
-            found += [step_name(name, value) for value, _ in study.scenarios[name].steps()]
+            strategies += [step_name(name, value) for value, _ in study.scenarios[name].steps()]
         else:
             mend = suggestion(name, inputs.scenarios)
             raise InputError(f"decision.strategies: there is no strategy '{name}' among the scenarios. {mend}")
-    if len(found := list(dict.fromkeys(found))) < 2:
+
+    strategies = list(dict.fromkeys(strategies))
+    if len(strategies) < 2:
         mend = "Add one as [scenarios.NAME]." if listed is None else "List another in `strategies`, such as 'base'."
-        raise InputError(f"decision: needs two or more strategies, and has only {listing(found) or 'none'}. {mend}")
-    return found
+        raise InputError(
+            f"decision: needs two or more strategies, and has only {listing(strategies) or 'none'}. {mend}"
+        )
+    return strategies
 
 
 def refuse_unknown_outcomes(study: Study, outcomes: Collection[str]) -> None:
     """Refuse a decision whose cost or effect is not among the study's outcomes."""
-    for key in ("cost", "effect") if study.decision else ():
-        if (name := getattr(study.decision, key)) not in outcomes:
+    if not study.decision:
+        return
+    for key in "cost", "effect":
+        name = getattr(study.decision, key)
+        if name not in outcomes:
             raise InputError(f"decision.{key}: there is no outcome '{name}'. {suggestion(name, outcomes)}")
 
 
@@ -57,21 +65,31 @@ def scenario_sources(inputs: StudyInputs, draws: Draws) -> dict[str, Array]:
     first: dict[Resolved, str] = {}  # the scenario that uses it first
     strata = [draws.stratum] if draws.stratum else inputs.strata()  # What adds up strata rests on those of all.
     for name in strategies_of(inputs):
+        scenario = inputs.scenarios[name]
         for here in map(draws.within, strata):
-            for change in inputs.scenarios[name].effects() if here.applies(inputs.scenarios[name]) else ():
-                if isinstance((effect := here.resolve(*change)).value, Distribution):
+            if not here.applies(scenario):
+                continue
+            for change in scenario.effects():
+                effect = here.resolve(*change)
+                if isinstance(effect.value, Distribution):
                     first.setdefault(effect, name)
-    sharing = Counter([*draws.used, *(effect.name for effect in first)])
-    return {
-        effect.name + f" ({scenario})" * (sharing[effect.name] > 1): draws.drawn(effect)[draws.rows.posterior]
-        for effect, scenario in first.items()
-    }
+
+    uses = Counter([*draws.used, *(effect.name for effect in first)])
+    sources = {}
+    for effect, name in first.items():
+        label = f"{effect.name} ({name})" if uses[effect.name] > 1 else effect.name
+        sources[label] = draws.drawn(effect)[draws.rows.posterior]
+    return sources
 
 
 def findings(inputs: StudyInputs) -> Iterator[Finding]:
-    """Of the named effects and the decision."""
+    """Yield the conventions and warnings of the named effects and of the decision."""
     study = inputs.study
-    named = {name for one in study.scenarios.values() for *_, given in one.effects() for name in parts_of(given)}
+    named: set[object] = set()
+    for scenario in study.scenarios.values():
+        for _, _, effect in scenario.effects():
+            named.update(parts_of(effect))
+
     for name, given in study.effects.items():
         if name in named and isinstance(given, Distribution):
             yield convention(
@@ -81,8 +99,10 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
         elif name in named:
             each = f"is given by stratum ({describe(given)})" if isinstance(given, Mapping) else f"is {given:g}"
             yield convention(f"The effect {name} {each}.")
+
     for name, scenario in study.scenarios.items():
         yield from _written_twice(name, scenario)
+
     if decision := study.decision:
         comparator, *others = strategies_of(inputs)
         yield from _wrong_way_round(decision)
@@ -98,6 +118,7 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
 
 
 def _wrong_way_round(decision: Decision) -> Iterator[Finding]:
+    """Warn of an effect that is named like a harm, or a cost that is named like a gain."""
     if HARMS.fullmatch(decision.effect):
         cause = f"the strategy with more {decision.effect} is taken to be the better, though that looks like a harm."
         yield EFFECT_LOOKS_LIKE_HARM.warning(
@@ -109,6 +130,7 @@ def _wrong_way_round(decision: Decision) -> Iterator[Finding]:
 
 
 def _shared_by_strategies(inputs: StudyInputs) -> Iterator[Finding]:
+    """Say which strategies share one draw, because they write a distribution alike."""
     users = defaultdict(list)
     for name in strategies_of(inputs):
         for operation, target, given in inputs.scenarios[name].effects():
@@ -123,6 +145,7 @@ def _shared_by_strategies(inputs: StudyInputs) -> Iterator[Finding]:
 
 
 def _written_twice(name: str, scenario: Scenario) -> Iterator[Finding]:
+    """Warn of a distribution that one scenario writes out for several targets."""
     targets: dict[tuple[str, Distribution], dict[str, None]] = defaultdict(dict)
     for operation, target, effect in scenario.effects():
         for given in parts_of(effect):

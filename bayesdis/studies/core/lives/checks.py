@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayesdis import limits
 from bayesdis.checks.life_tables import (
@@ -65,40 +66,57 @@ def refuse_misuse(inputs: StudyInputs) -> None:
 
 
 def findings(inputs: StudyInputs) -> list[Finding]:
-    found = [*map(convention, _sharing(inputs)), *_whose_people(inputs)]
+    """List the conventions and warnings of a study's life table, and of the tables that its strata share."""
+    notices = [*map(convention, _shared_tables(inputs)), *_population_sex_warnings(inputs)]
     if "life_table" not in inputs.tables:
-        return found
+        return notices
     if forecast := inputs.life_keys("forecast"):
-        return found if forecast.open_age else found + life_table_warnings(_last_observed(inputs), *_ages(inputs))
-    if COHORT_TABLE in (table := inputs.tables["life_table"]):
+        if not forecast.open_age:
+            notices += life_table_warnings(_last_observed(inputs), *_ages(inputs))
+        return notices
+
+    table = inputs.tables["life_table"]
+    if COHORT_TABLE in table:
         cause = (
             "its title says that it is a cohort life table. Its expectancies are those of people born in one year, and "
             "any year in it is their year of birth, while the study's other rates are those of a calendar period."
         )
-        found.append(
+        notices.append(
             COHORT_LIFE_TABLE.warning(
                 origin(table), cause, "Unless that is meant, choose a period table by `file` or `sheet`."
             )
         )
+
     schedules = _schedules(inputs)
-    found += life_table_warnings(schedules, *_ages(inputs))
-    return [*found, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
+    notices += life_table_warnings(schedules, *_ages(inputs))
+    return [*notices, *_exactness(inputs, schedules), *map(convention, _years_lived(schedules))]
 
 
 def life_table_warnings(schedules: Sequence[Schedule], first: int = 0, last: int = limits.AGE) -> list[Finding]:
     """Warnings that a life table may be misread, for a use of its ages from `first` to `last`."""
-    faults = [
-        [doubt for _, bands in schedules for doubt in (*_units(bands), *bands.doubts)],
-        [fault for lives, bands in schedules for fault in _last_row(lives, bands, first, last)],
-    ]
-    return [fault for kind in faults for fault in list(dict.fromkeys(kind))[:MOST_WARNINGS]]
+    on_reading: list[Finding] = []
+    of_last_row: list[Finding] = []
+    for lives, bands in schedules:
+        on_reading += _implausible_rates(bands)
+        on_reading += bands.doubts
+        of_last_row += _last_row_warnings(lives, bands, first, last)
+    return _first_few(on_reading) + _first_few(of_last_row)
+
+
+def _first_few(warnings: list[Finding]) -> list[Finding]:
+    return list(dict.fromkeys(warnings))[:MOST_WARNINGS]
 
 
 def _schedules(inputs: StudyInputs) -> list[Schedule]:
-    """Those that the results rest on."""
-    pairs = ((inputs.life_table(stratum), year) for stratum in inputs.strata() for year in inputs.years(stratum))
-    found = [(lives, lives.bands(given)) for lives, year in pairs for given in lives.shares(year)]
-    return list({id(bands): (lives, bands) for lives, bands in found}.values())
+    """List the distinct schedules of mortality that the results rest on."""
+    schedules = {}
+    for stratum in inputs.strata():
+        lives = inputs.life_table(stratum)
+        for year in inputs.years(stratum):
+            for table_year in lives.shares(year):
+                bands = lives.bands(table_year)
+                schedules[id(bands)] = lives, bands
+    return list(schedules.values())
 
 
 def _last_observed(inputs: StudyInputs) -> list[Schedule]:
@@ -110,37 +128,44 @@ def _last_observed(inputs: StudyInputs) -> list[Schedule]:
 
 def _ages(inputs: StudyInputs) -> tuple[int, int]:
     """The first and last age whose mortality counts."""
-    if (ages := getattr(inputs, "ages", None)) is not None:
+    ages = getattr(inputs, "ages", None)
+    if ages is not None:
         return int(ages[0]), int(ages[-1]) - 1
     return inputs.study.ages or (0, limits.AGE)
 
 
-def _sharing(inputs: StudyInputs) -> Iterator[str]:
+def _shared_tables(inputs: StudyInputs) -> Iterator[str]:
+    """Say where one table serves several strata, or is of other sexes than the survey."""
     for name, table in inputs.tables.items():
         if shared := [column for column in lacking(table, inputs.strata()) if column != "year"]:
             what = "the life table" if name == "life_table" else f"the table {name}"
             yield f"{origin(table)} has no column {listing(shared)}, so {what} serves every {' and '.join(shared)}."
-    if "sex" not in inputs.study.by and (surveyed := set(inputs.surveyed.get("sex", ()))) in ONE_SEX:
+
+    surveyed = set(inputs.surveyed.get("sex", ()))
+    if "sex" not in inputs.study.by and surveyed in ONE_SEX:
         for name, table in inputs.tables.items():
-            if (
-                name not in LOOKED_UP
-                and {"cases", "events", "count"} & set(table)
-                and set(table.get("sex", ())) - surveyed
-            ):
+            is_fitted = name not in LOOKED_UP and {"cases", "events", "count"} & set(table)
+            if is_fitted and set(table.get("sex", ())) - surveyed:
                 yield (
                     f"{origin(inputs.surveyed)} is of one sex ({listing(surveyed)}), but {origin(table)} has "
                     f"{listing(table['sex'].unique())}. All its rows are fitted, unless `where` chooses a sex."
                 )
-    sexes = list(inputs.tables["life_table"]["sex"].unique()) if "sex" in inputs.tables.get("life_table", ()) else []
+
+    life_table = inputs.tables.get("life_table", pd.DataFrame())
+    sexes = list(life_table["sex"].unique()) if "sex" in life_table else []
     if len(sexes) == 1 and sexes[0] != "total" and "sex" not in inputs.labels(inputs.strata()[0], None):
         yield f"The life table is for one sex ({sexes[0]}), and the other tables are taken to be for that sex too."
 
 
-def _whose_people(inputs: StudyInputs) -> Iterator[Finding]:
-    """For a population that may not be of the sex that the survey is of."""
-    if (people := inputs.tables.get("population")) is None:
+def _population_sex_warnings(inputs: StudyInputs) -> Iterator[Finding]:
+    """Warn of a population that may not be of the sex that the survey is of."""
+    people = inputs.tables.get("population")
+    if people is None:
         return
-    surveyed, counted, tabled = (set(t.get("sex", ())) for t in (inputs.surveyed, people, inputs.tables["life_table"]))
+
+    surveyed = set(inputs.surveyed.get("sex", ()))
+    counted = set(people.get("sex", ()))
+    tabled = set(inputs.tables["life_table"].get("sex", ()))
     if surveyed in ONE_SEX and not counted and len(tabled) > 1:
         cause = (
             f"has no column sex, and the survey is of one sex ({listing(surveyed)}). If this is the population of both "
@@ -156,16 +181,20 @@ def _whose_people(inputs: StudyInputs) -> Iterator[Finding]:
         )
 
 
-def _units(bands: LifeBands) -> Iterator[Finding]:
-    """For death rates that no people have, as when a population is in thousands."""
+def _implausible_rates(bands: LifeBands) -> Iterator[Finding]:
+    """Warn of death rates that no people have, as when a population is in thousands."""
     rows = bands.rows
-    young, old = (rows["mx"][ages].dropna() for ages in (rows["age"] < OLDEST_OLD, rows["age"] >= OLDEST_OLD))
-    if len(young) and (rate := max(young.median(), young.tail(3).median())) > HIGHEST_DEATH_RATE:
+    young = rows["mx"][rows["age"] < OLDEST_OLD].dropna()
+    old = rows["mx"][rows["age"] >= OLDEST_OLD].dropna()
+    highest = max(young.median(), young.tail(3).median()) if len(young) else np.nan
+    lowest = old.head(3).min()
+
+    if highest > HIGHEST_DEATH_RATE:
         cause = (
-            f"its death rates reach {rate:.3g} a year before age {OLDEST_OLD}, which is far too high for any people."
+            f"its death rates reach {highest:.3g} a year before age {OLDEST_OLD}, which is far too high for any people."
         )
-    elif len(old) and 0 < (rate := old.head(3).min()) < LOWEST_DEATH_RATE:
-        cause = f"a death rate past age {OLDEST_OLD} is {rate:.2g} a year, which is far too low for any people."
+    elif 0 < lowest < LOWEST_DEATH_RATE:
+        cause = f"a death rate past age {OLDEST_OLD} is {lowest:.2g} a year, which is far too low for any people."
     else:
         return
     mend = (
@@ -174,24 +203,31 @@ def _units(bands: LifeBands) -> Iterator[Finding]:
     yield DEATH_RATES_IMPLAUSIBLE.warning(origin(rows), cause, mend)
 
 
-def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
+def _last_row_warnings(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iterator[Finding]:
+    """Warn of a last row that may be misread, or that says too little of the years lived in it."""
     row = bands.rows.iloc[-1]
-    if (age := row["age"]) > last + (last + 1 == age):  # The last age of a projection may be the table's.
+    age = row["age"]
+    if age > last + 1:  # The last age of a projection may be the table's.
         return
+
+    is_closed = np.isfinite(bands.widths[-1])
     place = f"{row['_file']}, row {row['_row']}"
-    if row["qx"] == 1 and np.isfinite(bands.widths[-1]) and age < RAGGED and age <= last:
+    if row["qx"] == 1 and is_closed and age < RAGGED and age <= last:
         yield LAST_QX_IS_ONE.warning(
             place,
             f"qx is 1 at age {age}, so everyone who reaches it dies within that row, and expectancies are too short.",
             f"If it is the open band {age}+, give its mx or its ex, or leave the row out with `omit`.",
         )
-    if np.isfinite(bands.widths[-1]) and age <= last and (jump := jump_in_rate(bands.rows)):
+
+    jump = jump_in_rate(bands.rows) if is_closed and age <= last else None
+    if jump:
         yield LAST_ROW_MAY_BE_OPEN.warning(
             place,
             f"the death rate of the last row, age {age}, is {jump:.1f} times that of the row before, as an open band's "
             "is. It was read as it is labelled, and if it is open, expectancies are too short.",
             f'If it is {age}+, write recode = {{ age = {{ {age} = "{age}+" }} }}.',
         )
+
     if age <= last and looks_closed(bands.rows):
         closed = f"{age}-{2 * age - bands.starts[-2] - 1}"
         yield LAST_ROW_MAY_BE_CLOSED.warning(
@@ -200,6 +236,7 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
             "that of a closed band. If the table is cut short there, expectancies are too long.",
             f'Give the older ages; or write recode = {{ age = {{ {age} = "{closed}" }} }}, or "{age}+" if it is open.',
         )
+
     reaching = np.nanprod(bands.survival[:-1][bands.starts[:-1] >= first])
     # A kind that counts years to the end of life says how many of them rest on its closing rule.
     rateless = np.isinf(row["age_end"]) and row["mx"] == 0 and not bands.stated[-1]
@@ -210,6 +247,7 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
             f"carried on at {AGEING - 1:.0%} a year, and the intervals do not allow for that.",
             "Give its mx or its ex.",
         )
+
     if row.get("_deaths", np.nan) > row.get("deaths", np.nan) and reaching > SHARE_REACHING:
         deaths = "1 death" if row["deaths"] == 1 else f"{row['deaths']:g} deaths"
         yield OPEN_BAND_FEW_DEATHS.warning(
@@ -222,11 +260,14 @@ def _last_row(lives: LifeTable, bands: LifeBands, first: int, last: int) -> Iter
 
 
 def _exactness(inputs: StudyInputs, schedules: list[Schedule]) -> Iterator[Finding]:
+    """Say whether death rates are taken as exact, and warn if few deaths are."""
     if inputs.has_uncertain_deaths:
         yield convention("Death rates are uncertain, as Poisson counts of deaths make them (key `uncertain`).")
         return
     yield convention("The life table is taken as exact.")
-    totals = [deaths.sum() for _, bands in schedules if (deaths := counted_deaths(bands.rows)) is not None]
+
+    counts = [counted_deaths(bands.rows) for _, bands in schedules]
+    totals = [deaths.sum() for deaths in counts if deaths is not None]
     if totals and min(totals) < EXACT_DEATHS and inputs.life_keys("uncertain") is None:
         yield FEW_DEATHS_TAKEN_AS_EXACT.warning(
             origin(inputs.tables["life_table"]),
@@ -237,9 +278,11 @@ def _exactness(inputs: StudyInputs, schedules: list[Schedule]) -> Iterator[Findi
 
 
 def _years_lived(schedules: list[Schedule]) -> Iterator[str]:
+    """Say where the years lived in each band come from."""
     for lives, bands in schedules:
         if lives.rules.measure == "years_lived":
-            yield from [f"Years lived are the life table's own, from its {bands.basis}."] * bool(bands.basis)
+            if bands.basis:
+                yield f"Years lived are the life table's own, from its {bands.basis}."
         elif (bands.stated & (bands.widths > 1)).any():
             yield (
                 f"Deaths are spread over the ages of each band of the life table so as to keep its own years lived, "

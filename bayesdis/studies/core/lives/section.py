@@ -1,6 +1,6 @@
 """The report's part on forecasts: fans that join the past to the future, with the backtest beside them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +37,7 @@ def with_forecasts(
     inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: Draws, presentation: Presentation
 ) -> Presentation:
     """The kind's presentation, with a section for each forecast that the study has."""
-    walks = [e for _, e in draws.fits if "walk" in e.twin.details and e.name not in (FIT, BACKTEST)]
+    walks = [fit for _, fit in draws.fits if "walk" in fit.twin.details and fit.name not in (FIT, BACKTEST)]
     sections = [_mortality(inputs, tables, draws)] if forecasts(inputs) else []
     for name in dict.fromkeys(estimate.name for estimate in walks):
         sections.append(_prevalence(inputs, draws, [estimate for estimate in walks if estimate.name == name]))
@@ -51,11 +51,13 @@ def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: D
     age = int(np.clip((inputs.study.report_ages or [0])[0], data.starts[0], data.starts[-1]))
     fans = pd.concat([_life_fan(inputs, draws, forecast, age) for forecast in shown], ignore_index=True)
     caption = "Points are from each year's own deaths."
-    caption += f" The first {MOST_FANS} strata are shown." * (len(every) > MOST_FANS)
+    if len(every) > MOST_FANS:
+        caption += f" The first {MOST_FANS} strata are shown."
     title = f"Life expectancy at {age}, past and forecast"
     by = list(every[0].stratum)
     fan = _fan_chart("mortality_fan", title, fans, by, int(data.years[-1]), caption)
     blocks: list[Chart | Listing] = [replace(fan, y_label="Years")]
+
     text = f"Death rates in {spans(data.years)} set the pace of the forecast, and how far it may stray. "
     if "backtest" not in tables:
         text += "It has not been tried against the past: set `backtest` under `forecast` to do so."
@@ -66,15 +68,17 @@ def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: D
 
 
 def _life_fan(inputs: StudyInputs, draws: Draws, forecast: Forecast, age: int) -> pd.DataFrame:
+    """Tabulate life expectancy at `age` in every year, beside that of each year's own deaths."""
     projected = forecast.projected(draws)
     data = forecast.model.data
     years = _span(inputs, data.years)
     values = np.column_stack([expectancy(data, np.exp(projected.log_rates(year)), age) for year in years])
-    observed = {
-        year: expectancy(data, crude_rates(data, n, data.deaths[None, :, n], fitted), age)[0]
-        for n, year in enumerate(data.years)
-        for fitted in [np.exp(forecast.central.log_rates(year))]
-    }
+
+    observed = {}
+    for position, year in enumerate(data.years):
+        fitted = np.exp(forecast.central.log_rates(year))
+        crude = crude_rates(data, position, data.deaths[None, :, position], fitted)
+        observed[year] = expectancy(data, crude, age)[0]
     return _fan(draws, inputs.study.interval, forecast.stratum, years, values, observed)
 
 
@@ -98,38 +102,38 @@ def _prevalence(inputs: StudyInputs, draws: Draws, estimates: list[Estimate]) ->
 
 
 def _span(inputs: StudyInputs, fitted: Array) -> Array:
+    """List the years from the first that was fitted to the last that is fitted or reported."""
     return np.arange(fitted[0], max(fitted[-1], *report_years(inputs)) + 1)
 
 
 def _fan(
     draws: Draws, interval: float, stratum: Stratum, years: Array, values: Array, observed: Mapping[int, float]
 ) -> pd.DataFrame:
-    summary, inner = (draws.rows.summarise(values, share) for share in (interval, INNER))
+    """Summarise values (row, year) with an outer and an inner interval."""
+    summary = draws.rows.summarise(values, interval)
+    inner = draws.rows.summarise(values, INNER)
     side = "" if draws.rows.draws else "frequentist_"
     bands = {f"inner_{end}": inner[side + end] for end in ("lower", "upper")}
-    return pd.DataFrame({**stratum, "year": years, **summary, **bands, "observed": map(observed.get, years)}).astype(
-        {"observed": float}
-    )
+    table = pd.DataFrame({**stratum, "year": years, **summary, **bands, "observed": map(observed.get, years)})
+    return table.astype({"observed": float})
 
 
 def _fan_chart(name: str, title: str, data: pd.DataFrame, by: list[str], last: int, caption: str) -> Chart:
     few = not by or len(data.drop_duplicates(by)) <= 3
-    panels, views = (by, []) if few else ([], by)
+    panels = by if few else []
+    views = [] if few else by
     chart = Chart(name, title, data, "year", panels=panels, views=views, x_label="Year", caption=caption)
     return replace(chart, x_reference=last, legend=LEGEND)
 
 
-def _sides(table: pd.DataFrame) -> Iterator[str]:
-    """The columns of the posterior's lower bound, upper bound and coverage; or the twin's, if it has none."""
-    return ("frequentist_" * bool(table["mean"].isna().all()) + name for name in ("lower", "upper", "coverage"))
-
-
 def _verdict(table: pd.DataFrame, interval: float) -> str:
-    lower, upper, coverage = _sides(table)
-    held = table["observed"].between(table[lower], table[upper]).sum()
+    """Say how often the backtest's intervals held: the posterior's, or without one the frequentist's."""
+    side = "frequentist_" if table["mean"].isna().all() else ""
+    coverage = table[f"{side}coverage"].mean()
+    held = table["observed"].between(table[f"{side}lower"], table[f"{side}upper"]).sum()
     return (
         f"Fitted again without {spans(table['year'])}, its {interval:.0%} intervals held the life expectancy at "
-        f"{table['age'].iloc[0]} in {held} of {len(table)} cases, and {table[coverage].mean():.0%} of the deaths by "
+        f"{table['age'].iloc[0]} in {held} of {len(table)} cases, and {coverage:.0%} of the deaths by "
         "age. The years of one backtest are not independent trials."
     )
 
@@ -139,11 +143,11 @@ def _backtest(table: pd.DataFrame, by: list[str]) -> list[Chart | Listing]:
     caption = "Points are what happened."
     chart = replace(_fan_chart("backtest", title, table, by, 0, caption), x_reference=None)
     shares = ["coverage", "frequentist_coverage"]
-    own = "Bayesian" if table["mean"].notna().any() else "Approximately Bayesian"
+    bayesian = "Bayesian" if table["mean"].notna().any() else "Approximately Bayesian"
     listing = Listing(
         "Backtest: the share of ages whose deaths lay in their interval",
         table[[*by, "year", "horizon", *shares]],
-        headings={"horizon": "Years ahead", "coverage": own, "frequentist_coverage": "Frequentist"},
+        headings={"horizon": "Years ahead", "coverage": bayesian, "frequentist_coverage": "Frequentist"},
         units=dict.fromkeys(shares, "share"),
     )
     return [chart, listing]

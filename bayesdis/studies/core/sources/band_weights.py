@@ -39,32 +39,36 @@ class People:
     inputs: Given
 
     def __call__(self, rows: pd.DataFrame) -> Array:
+        """Give the years lived at each age for each of a table's rows, as (row, age)."""
         keys = [name for name in dict.fromkeys([*self.inputs.study.by, "year"]) if name in rows]
         group = group_numbers(rows, keys)
         firsts = rows.iloc[np.unique(group, return_index=True)[1]]
-        found = [self._of({name: row[name] for name in keys}) for _, row in firsts.iterrows()]
-        return first_known(rows, np.array(found)[group])
+        by_group = [self._of({name: row[name] for name in keys}) for _, row in firsts.iterrows()]
+        return first_known(rows, np.array(by_group)[group])
 
     def _of(self, labels: Stratum) -> Array:
-        """(source, age) for rows with these labels. Rows that serve several strata have the people of them all."""
+        """Add up the years lived, as (source, age), over every stratum that rows with these labels serve."""
         inputs = self.inputs
-        found = []
         whose = {name: value for name, value in labels.items() if name != "year"}
-        for stratum in inputs.strata() if "life_table" in inputs.tables else ():
-            if whose.items() <= stratum.items():
-                year = labels.get("year", inputs.years(stratum)[0])
-                found.append(years_lived(inputs.life_table(stratum), inputs.population(stratum), year))
-        return np.sum(found, axis=0) if found else np.full((2, len(AGES)), np.nan)
+        served = [stratum for stratum in inputs.strata() if whose.items() <= stratum.items()]
+        if not served or "life_table" not in inputs.tables:
+            return np.full((2, len(AGES)), np.nan)
+
+        lived = []
+        for stratum in served:
+            year = labels.get("year", inputs.years(stratum)[0])
+            lived.append(years_lived(inputs.life_table(stratum), inputs.population(stratum), year))
+        return np.sum(lived, axis=0)
 
 
 def years_lived(table: LifeTable | None, population: Population | None, year: int | None) -> Array:
-    """(source, age): by the population, and by the life table. NaN where one does not say, or is not given."""
+    """Stack the years lived by the population and by the life table, as (source, age). NaN where one is silent."""
     unknown = np.full(len(AGES), np.nan)
     return np.array([unknown if source is None else source.lived(year) for source in (population, table)])
 
 
 def first_known(rows: pd.DataFrame, sources: Array) -> Array:
-    """(row, age), from the first of the sources (row, source, age) that covers each row's band."""
+    """Pick for each row the first of `sources` (row, source, age) that covers its band. Gives (row, age)."""
     inside = (rows["age"].to_numpy()[:, None] <= AGES) & (rows["age_end"].to_numpy()[:, None] >= AGES)
     covers = np.where(inside[:, None], sources, 0).sum(axis=2) > 0
     return sources[np.arange(len(rows)), covers.argmax(axis=1)]

@@ -22,39 +22,44 @@ class Counts:
 
 @dataclass(frozen=True)
 class CountedDeaths:
-    """The schedules of different years are independent. `shares` gives those that a year is a mean of."""
+    """Poisson error in death rates, independent between years. `shares` weighs the schedules that make a year."""
 
     counts: Callable[[int | None], Counts]
     shares: Callable[[int | None], dict[int | None, float]]
 
     def drawn(self, draws: Draws) -> Ratios:
+        """Make a function that gives each row's death rates over the table's, as (row, age)."""
         by_row = cache(partial(self._by_row, draws))
 
         def ratios(years: Years, ages: Array) -> Array:
-            found = np.zeros((draws.rows.size, len(ages)))
+            factors = np.zeros((draws.rows.size, len(ages)))
             shares = {year: self.shares(year) for year in set(years)}
-            for given in self._given(years):
-                weights = np.array([shares[year].get(given, 0.0) for year in years])
-                values = by_row(given)
-                band = self.counts(given).band
-                found[:, weights > 0] += weights[weights > 0] * values[:, band[ages[weights > 0]]]
-            return found
+            for table_year in self._table_years(years):
+                weights = np.array([shares[year].get(table_year, 0.0) for year in years])
+                values = by_row(table_year)
+                band = self.counts(table_year).band
+                used = weights > 0
+                factors[:, used] += weights[used] * values[:, band[ages[used]]]
+            return factors
 
         return ratios
 
     def note(self, draws: Draws, years: Years) -> None:
-        for given in self._given(years):
-            draws.used[self.counts(given).name] = self._by_row(draws, given)[draws.rows.posterior]
+        """Record the draws behind these years in `draws.used`."""
+        for table_year in self._table_years(years):
+            draws.used[self.counts(table_year).name] = self._by_row(draws, table_year)[draws.rows.posterior]
 
     def sources(self, years: Years) -> list[str]:
-        return [self.counts(given).name for given in self._given(years)]
+        return [self.counts(table_year).name for table_year in self._table_years(years)]
 
-    def _given(self, years: Years) -> list[int | None]:
-        return list(dict.fromkeys(given for year in dict.fromkeys(years) for given in self.shares(year)))
+    def _table_years(self, years: Years) -> list[int | None]:
+        """List the table's years that these years are interpolated from."""
+        return list(dict.fromkeys(table_year for year in dict.fromkeys(years) for table_year in self.shares(year)))
 
-    def _by_row(self, draws: Draws, given: int | None) -> Array:
-        counts = self.counts(given)
+    def _by_row(self, draws: Draws, table_year: int | None) -> Array:
+        """Draw the ratio of each band's rate to its estimate, as (row, band). Row 0 is the estimate."""
+        counts = self.counts(table_year)
         deaths = np.where(counts.deaths > 0, counts.deaths, 1)
-        found = np.ones((draws.rows.size, len(deaths)))
-        found[1:] = draws.random(counts.name).gamma(deaths, 1 / deaths, found[1:].shape).clip(min=1e-12)
-        return found
+        factors = np.ones((draws.rows.size, len(deaths)))
+        factors[1:] = draws.random(counts.name).gamma(deaths, 1 / deaths, factors[1:].shape).clip(min=1e-12)
+        return factors

@@ -15,6 +15,8 @@ from bayesdis.inputs.tables.strata import one_schedule
 
 @dataclass(frozen=True)
 class Dated:
+    """The rows of `frame` that `labels` pick, read in any year by interpolating between the years that it has."""
+
     frame: pd.DataFrame
     labels: Labels
     _kept: dict[Hashable, Any] = field(default_factory=dict, kw_only=True, init=False)
@@ -32,27 +34,34 @@ class Dated:
         return one_schedule(self.frame, {**self.whose, "year": year})
 
     def nearest(self, year: int | None) -> int | None:
-        return min(self.years, key=lambda other: abs(other - year)) if self.years and year is not None else None
+        if not self.years or year is None:
+            return None
+        return min(self.years, key=lambda other: abs(other - year))
 
     def shares(self, year: int | None) -> dict[int | None, float]:
-        """The given years that a year is a mean of: linear between them, and level outside them."""
-        if not (given := self.years) or year is None:
+        """Weigh the table's years to make `year`: linearly between them, and level outside them."""
+        years = self.years
+        if not years or year is None:
             return {None: 1.0}
-        if (year := min(max(year, given[0]), given[-1])) in given:
+        year = min(max(year, years[0]), years[-1])
+        if year in years:
             return {year: 1.0}
-        before, after = given[(position := int(np.searchsorted(given, year))) - 1], given[position]
+
+        position = int(np.searchsorted(years, year))
+        before = years[position - 1]
+        after = years[position]
         return {before: (after - year) / (after - before), after: (year - before) / (after - before)}
 
     def between(self, read: Callable[[int | None, Array], Array], year: int | None, ages: Array) -> Array:
-        """What `read` gives at consecutive ages, as a mean by `shares`."""
-        parts = [
-            share * self.kept((read.__name__, given, ages[0], ages[-1]), partial(read, given, ages))
-            for given, share in self.shares(year).items()
-        ]
+        """Interpolate what `read` gives at consecutive ages between the table's years, by `shares`."""
+        parts = []
+        for table_year, share in self.shares(year).items():
+            key = (read.__name__, table_year, ages[0], ages[-1])
+            parts.append(share * self.kept(key, partial(read, table_year, ages)))
         return np.sum(parts, axis=0)
 
     def kept[T](self, key: Hashable, make: Callable[[], T]) -> T:
-        """What `make` gives, made once."""
+        """Call `make` once for each key, and cache what it gives."""
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]

@@ -22,26 +22,31 @@ COMPONENTS = 4  # of an array's ages, that stand for it there
 
 
 def as_rows(draws: Draws, given: Array) -> Array:
-    """(row, age), from draws (draw, age). Which are taken depends on their number alone, so arrays stay paired.
+    """Lay the user's draws (draw, age) out as (row, age), and record their principal components for drivers.csv.
 
-    The frequentist rows hold the mean, so that they pass through the projector; `without_twin` then empties them.
+    Which draws are taken depends on their number alone, so arrays stay paired. The frequentist rows hold the mean, so
+    that they pass through the projector; `without_twin` then empties them.
     """
     rows = draws.rows
     mean = given.mean(axis=0)
     values = np.tile(mean, (rows.size, 1))
-    values[rows.posterior] = given[np.arange(rows.draws) * len(given) // max(rows.draws, 1)]
-    squares, axes = np.linalg.eigh((given - mean).T @ (given - mean))
-    note_use(draws, OWN, (values - mean) @ axes[:, squares >= 1e-12 * squares.max()][:, -COMPONENTS:])
+    chosen = np.arange(rows.draws) * len(given) // max(rows.draws, 1)
+    values[rows.posterior] = given[chosen]
+
+    centred = given - mean
+    squares, axes = np.linalg.eigh(centred.T @ centred)
+    components = axes[:, squares >= 1e-12 * squares.max()][:, -COMPONENTS:]
+    note_use(draws, OWN, (values - mean) @ components)
     return values
 
 
 def twinless_warnings(tables: Mapping[str, pd.DataFrame], method: Method) -> list[Finding]:
-    """For a run by mle, which has no side on which the user's draws could show."""
+    """Warn of the user's draws in a run by mle, which has no posterior in which they could show."""
     cause = "draws have no frequentist twin, so under the method mle every result that rests on them is empty."
     places = [origin(table) for table in tables.values() if method == "mle" and draws_in(table)]
-    return [
-        OWN_DRAWS_UNDER_MLE.warning(listing(dict.fromkeys(places)), cause, "Use the method nuts or laplace.")
-    ] * bool(places)
+    if not places:
+        return []
+    return [OWN_DRAWS_UNDER_MLE.warning(listing(dict.fromkeys(places)), cause, "Use the method nuts or laplace.")]
 
 
 def without_twin(quantities: Iterable[Quantity], draws: Draws) -> Iterator[Quantity]:

@@ -22,7 +22,8 @@ FIT = "life_table"
 BACKTEST = "life_table backtest"
 SOURCE = "mortality"  # in drivers.csv, for all strata, since they move together
 WIDEST = 20.0  # no draw's log rate lies further from the central path's, so that none overflows
-AGE_GROUPS, EVERY = 6, 5  # the groups of ages, and the years between knots of a cohort's path, that stand for it there
+AGE_GROUPS = 6  # that stand for the forecast in drivers.csv
+EVERY = 5  # years between the knots of a cohort's path there
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Projected:
     paths: Paths
 
     def log_rates(self, years: Array | int, bands: Array | slice = slice(None)) -> Array:
-        """As (row, band): in one year, or each band in a year of its own."""
+        """Compute a + b·k as (row, band): in one year, or each band in a year of its own."""
         distinct, position = np.unique(np.atleast_1d(years), return_inverse=True)
         return self.a[:, bands] + self.b[:, bands] * self.paths.at(distinct)[:, position]
 
@@ -50,6 +51,7 @@ class Forecast:
 
     @cached_property
     def central(self) -> Projected:
+        """The frequentist estimate's death rates, with the index going on by its drift alone."""
         values = self.model.surface.reported[None]
         walk = self.model.walk
         k = self.model.split(values)[2]
@@ -61,8 +63,9 @@ class Forecast:
         return self._projected(walked.fit.values, walked.paths)
 
     def backtest(self) -> Self | None:
-        """The same forecast from before the years that are held out, if any are."""
-        if not (held := self.keys.backtest):
+        """Build the same forecast without the years that are held out, or give None if none are."""
+        held = self.keys.backtest
+        if not held:
             return None
         data = self.model.data
         if len(data.years) - held < FEWEST_YEARS:
@@ -74,25 +77,30 @@ class Forecast:
         return replace(self, name=BACKTEST, model=model)
 
     def drawn(self, draws: Draws) -> Ratios:
-        found = self.projected(draws)
+        """Make a function that gives each row's death rates over the central path's, as (row, age)."""
+        projected = self.projected(draws)
         data = self.model.data
 
         def ratios(years: Years, ages: Array) -> Array:
-            (own, bands), cell = np.unique([self._dated(years), data.band_of(ages)], axis=1, return_inverse=True)
-            gaps = found.log_rates(own, bands) - self.central.log_rates(own, bands)
+            wanted = [self._dated(years), data.band_of(ages)]
+            (distinct_years, bands), cell = np.unique(wanted, axis=1, return_inverse=True)
+            gaps = projected.log_rates(distinct_years, bands) - self.central.log_rates(distinct_years, bands)
             return np.exp(gaps.clip(-WIDEST, WIDEST))[:, cell.ravel()]
 
         return ratios
 
     def note(self, draws: Draws, years: Years) -> None:
-        found = self.projected(draws)
-        own = np.unique(self._dated(years))
+        """Record a few summaries of the forecast in these years, which stand for it in drivers.csv."""
+        projected = self.projected(draws)
+        distinct = np.unique(self._dated(years))
         count = len(self.model.data.starts)
         groups = np.array_split(np.arange(count), min(AGE_GROUPS, count))
-        for values in found.a + found.b * found.paths.known[:, -1:], found.b:
+        for values in projected.a + projected.b * projected.paths.known[:, -1:], projected.b:
             note_use(draws, SOURCE, np.column_stack([values[:, group].mean(axis=1) for group in groups]))
-        dense = np.diff(own, prepend=0) == 1
-        note_use(draws, SOURCE, found.paths.at(own[~dense | (own % EVERY == 0) | (len(own) < 2 * EVERY)]))
+
+        consecutive = np.diff(distinct, prepend=0) == 1
+        is_knot = ~consecutive | (distinct % EVERY == 0) | (len(distinct) < 2 * EVERY)
+        note_use(draws, SOURCE, projected.paths.at(distinct[is_knot]))
 
     def _dated(self, years: Years) -> list[int]:
         return [int(self.model.data.years[-1]) if year is None else year for year in years]
@@ -101,7 +109,7 @@ class Forecast:
         return [SOURCE]
 
     def _projected(self, values: Array, paths: Paths) -> Projected:
-        (a, b, k) = self.model.split(values)
+        a, b, k = self.model.split(values)
         data = self.model.data
         if self.keys.jump_off == "observed":
             with np.errstate(all="ignore"):
@@ -112,7 +120,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class ForecastTable(LifeTable):
-    """Its rows, in any year, are the central path's death rates at single ages."""
+    """A life table whose rows, in any year, are the central path's death rates at single ages."""
 
     forecast: Forecast = field(kw_only=True)
 
@@ -151,11 +159,13 @@ class ForecastTable(LifeTable):
         first, last = self.covered(year)
         if not len(ages) or ages[0] < first or ages[-1] > last:
             return super()._given(year, ages)  # It says which ages are lacking.
-        return -np.expm1(-self._rates(year, ages)) if self.rules.measure == "qx" else self._rates(year, ages)
+        rates = self._rates(year, ages)
+        return -np.expm1(-rates) if self.rules.measure == "qx" else rates
 
     def _rates(self, year: int | None, ages: Array) -> Array:
         data = self.forecast.model.data
-        return np.exp(self.forecast.central.log_rates(data.years[-1] if year is None else year, data.band_of(ages))[0])
+        year = int(data.years[-1]) if year is None else year
+        return np.exp(self.forecast.central.log_rates(year, data.band_of(ages))[0])
 
     def _keeping_years(self, year: int | None, first: int) -> tuple[Mortality, Array]:
         lives, band = super()._keeping_years(year, first)

@@ -18,23 +18,34 @@ from bayesdis.studies.core.sources.band_weights import Given
 
 
 def reach_warnings(inputs: Given, jobs: Sequence[Job]) -> list[Finding]:
-    found = []
+    """Warn of each regression's unweighted bands, uneven weights, and ages and years far from its data."""
+    study = inputs.study
+    warnings = []
     for job in jobs:
-        if isinstance(model := job.model, RegressionData | StateCounts):
-            found += unweighed_warnings(model.bands)
-            found += uneven(model.rows, model.sizes, variables(model.design.formula), inputs.study.report_ages or ())
-            assumed = getattr(getattr(inputs.study, job.name, None), "before_first_age", None) is not None
-            if "age" in variables(model.design.formula) and not assumed:
-                found += far_ages(job.name, model.bands.cells, inputs.study.report_ages or inputs.study.ages or ())
-            if "year" in variables(model.design.formula):
-                proportions = isinstance(model, RegressionData) and model.family.link == "logit"
-                found += far_years(job.name, model.bands.cells, inputs.study.years or (), proportions)
-    return list(dict.fromkeys(found))
+        model = job.model
+        if not isinstance(model, RegressionData | StateCounts):
+            continue
+
+        columns = variables(model.design.formula)
+        warnings += unweighed_warnings(model.bands)
+        warnings += uneven(model.rows, model.sizes, columns, study.report_ages or ())
+
+        section = getattr(study, job.name, None)
+        young_are_assumed = getattr(section, "before_first_age", None) is not None
+        if "age" in columns and not young_are_assumed:
+            warnings += far_ages(job.name, model.bands.cells, study.report_ages or study.ages or ())
+        if "year" in columns:
+            proportions = isinstance(model, RegressionData) and model.family.link == "logit"
+            warnings += far_years(job.name, model.bands.cells, study.years or (), proportions)
+    return list(dict.fromkeys(warnings))
 
 
 def far_ages(name: str, rows: pd.DataFrame, ages: Sequence[int]) -> list[Finding]:
-    """For a curve that is fitted to these rows, and followed from the first of these ages."""
-    if not ages or (first := int(rows["age"].min())) - min(ages) <= FAR:
+    """Warn if a curve that is fitted to `rows` is read long before their first age."""
+    if not ages:
+        return []
+    first = int(rows["age"].min())
+    if first - min(ages) <= FAR:
         return []
     cause = (
         f"begins at age {first}, but results are asked for from age {min(ages)}. The curve of {name} is extrapolated "
@@ -44,13 +55,17 @@ def far_ages(name: str, rows: pd.DataFrame, ages: Sequence[int]) -> list[Finding
 
 
 def far_years(name: str, rows: pd.DataFrame, years: Sequence[int], proportions: bool = False) -> list[Finding]:
-    """For a trend that is fitted to these rows, and read beyond them by FAR years, or by their span if that is less."""
+    """Warn if a trend that is fitted to `rows` is read beyond them by FAR years, or by their span if that is less."""
     first, last = rows["year"].agg(["min", "max"])
-    if not (far := [year for year in years if max(first - year, year - last) > min(FAR, last - first)]):
+    reach = min(FAR, last - first)
+    far = [year for year in years if not first - reach <= year <= last + reach]
+    if not far:
         return []
     cause = (
         f"covers {spans(range(first, last + 1))}, but results are asked for {spans(far)}, far beyond the years "
         f"observed. The trend of {name} is extrapolated to there, and the intervals do not allow for it to change."
     )
-    forecast = ', or give it forecast = { model = "random_walk" } in place of year in its formula'
-    return [YEARS_BEYOND_DATA.warning(origin(rows), cause, f"Choose nearer `years`{forecast * proportions}.")]
+    mend = "Choose nearer `years`"
+    if proportions:
+        mend += ', or give it forecast = { model = "random_walk" } in place of year in its formula'
+    return [YEARS_BEYOND_DATA.warning(origin(rows), cause, f"{mend}.")]

@@ -40,17 +40,20 @@ class Unsurveyed:
         return int(self._rows(labels)["age"].min())
 
     def outside(self, labels: Labels, ages: Array) -> Array:
-        """I at each age. It holds through a band, and stays level beyond the table."""
+        """Give the share in institutions at each age. It holds through a band, and stays level beyond the table."""
         if OUTSIDE not in self.table:
             return np.zeros(len(ages))
         rows = self._rows(labels)
         sizes = rows["total"].clip(lower=1e-12)
         shares = (rows[OUTSIDE] * sizes).groupby(rows["age"]).sum() / sizes.groupby(rows["age"]).sum()
-        return shares.to_numpy()[(shares.index.searchsorted(ages, side="right") - 1).clip(min=0)]
+        band = shares.index.searchsorted(ages, side="right") - 1
+        return shares.to_numpy()[band.clip(min=0)]
 
     def assumed(self, labels: Labels, ages: Array) -> Array:
         """Which ages take `before_first_age`."""
-        return ages < (-1 if self.section.before_first_age is None else self.first_age(labels))
+        if self.section.before_first_age is None:
+            return np.zeros(len(ages), dtype=bool)
+        return ages < self.first_age(labels)
 
     def before(self, draws: Draws) -> Array:
         """The assumed prevalence, by row."""
@@ -58,24 +61,27 @@ class Unsurveyed:
         return Target(0, 1).check(draws.value(self.section.before_first_age, BEFORE), f"prevalence.{BEFORE}")
 
     def added(self, values: Array, draws: Draws, labels: Labels, ages: Array) -> tuple[Array, list[str]]:
-        """The population's prevalence from the survey's, both as (row, age); and the draws that it adds."""
+        """Turn the survey's prevalence into the population's, both (row, age), and name the sources that this adds."""
         if OUTSIDE in self.table:
             values = values + self.outside(labels, ages) * (1 - values)
-        if not (assumed := self.assumed(labels, ages)).any():
+        assumed = self.assumed(labels, ages)
+        if not assumed.any():
             return values, []
-        own = Draws(draws.rows, draws.seed, stratum=draws.stratum)
-        values = np.where(assumed, self.before(own)[:, None], values)
-        draws.used.update(own.used)
-        return values, list(own.used)
+
+        fresh = Draws(draws.rows, draws.seed, stratum=draws.stratum)
+        values = np.where(assumed, self.before(fresh)[:, None], values)
+        draws.used.update(fresh.used)
+        return values, list(fresh.used)
 
     def conventions(self) -> list[str]:
-        if (given := self.section.before_first_age) is None:
+        given = self.section.before_first_age
+        if given is None:
             return []
         shown = "as given for each stratum" if isinstance(given, dict) else given
         return [f"Below the table's first age, {self.table['age'].min()}, prevalence is assumed to be {shown}."]
 
     def _rows(self, labels: Labels) -> pd.DataFrame:
-        """A stratum's, in the nearest year that was surveyed."""
+        """Select a stratum's rows, in the nearest year that was surveyed."""
         rows = select(self.table, {name: value for name, value in labels.items() if name != "year"})
         if "year" not in rows or labels.get("year") is None:
             return rows

@@ -31,7 +31,7 @@ class Paths:
     volatility: Array
     draws: Draws | None = None
     loadings: Array = field(default_factory=lambda: np.ones(1))
-    _found: dict[int, Array] = field(default_factory=dict, init=False)
+    _simulated: dict[int, Array] = field(default_factory=dict, init=False)
 
     @property
     def without_shocks(self) -> "Paths":
@@ -45,18 +45,19 @@ class Paths:
         return np.column_stack([self._in(int(year)) for year in years])
 
     def _in(self, year: int) -> Array:
+        """Give the index by row in one year, walking on from the last known year before it."""
         position = int(np.searchsorted(self.years, year, side="right")) - 1
         k = self.known[:, position]
         for now in range(self.years[position] + 1, year + 1):
-            if now not in self._found:
+            if now not in self._simulated:
                 step = self.drift
                 spread = self.volatility
                 if position + 1 < len(self.years):  # In a gap the walk is tied to both ends.
-                    left = self.years[position + 1] - now + 1
-                    step = (self.known[:, position + 1] - k) / left
-                    spread = spread * np.sqrt(1 - 1 / left)
-                self._found[now] = k + step + spread * self.shocks(now)
-            k = self._found[now]
+                    years_left = self.years[position + 1] - now + 1
+                    step = (self.known[:, position + 1] - k) / years_left
+                    spread = spread * np.sqrt(1 - 1 / years_left)
+                self._simulated[now] = k + step + spread * self.shocks(now)
+            k = self._simulated[now]
         return k
 
     def shocks(self, purpose: object) -> Array:
@@ -77,19 +78,22 @@ class Walked:
 
     @classmethod
     def of(cls, draws: Draws, name: str) -> "Walked":
-        """The fit of this name that serves the stratum. It enters nothing in `draws.used`."""
+        """Find the fit of this name that serves the stratum. This enters nothing in `draws.used`."""
         fit = replace(draws, used={}).fit(name)
         siblings = [estimate for _, estimate in draws.fits if estimate.name == name]
-        own = [estimate.label for estimate in siblings].index(fit.estimate.label)
-        walked = cls(fit, draws, _loadings(siblings)[own])
+        position = [estimate.label for estimate in siblings].index(fit.estimate.label)
+        walked = cls(fit, draws, _loadings(siblings)[position])
         if len(siblings) == 1:
             return walked
+
         # Separate fits' drifts are made to rank as correlated normal scores do.
         order = np.arange(draws.rows.size)
         scores = walked.paths.shocks("drift")
         drift = walked.paths.drift
         for side in draws.rows.frequentist, draws.rows.posterior:
-            order[side] = order[side][np.argsort(drift[side], kind="stable")[np.argsort(np.argsort(scores[side]))]]
+            by_drift = np.argsort(drift[side], kind="stable")
+            ranks = np.argsort(np.argsort(scores[side]))
+            order[side] = order[side][by_drift[ranks]]
         return replace(walked, fit=replace(fit, values=fit.values[order]))
 
     @cached_property
@@ -123,7 +127,8 @@ def departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> tuple[
     A year with no survey walks on from its neighbour, loses that neighbour's shock, and gains one of its own.
     """
     values = dict(zip(fit.estimate.parameters, np.nan_to_num(fit.values).T, strict=True))
-    spread, shock = (values.get(name, np.zeros(1)) for name in (SPREAD, SHOCK))
+    spread = values.get(SPREAD, np.zeros(1))
+    shock = values.get(SHOCK, np.zeros(1))
     paths = Paths(fit.estimate.label, model.years, model.levels(fit.values), np.zeros(1), spread, draws)
     reached = np.maximum(years, model.years[0])
     unsurveyed = ~np.isin(years, model.years)
@@ -137,7 +142,7 @@ def departures(model: Yearly, fit: Fitted, years: Array, draws: Draws) -> tuple[
 
 
 def refuse_earlier(place: str, year: int, first: int) -> None:
-    """A walk is not followed back from its `first` year."""
+    """Refuse a year before a walk's `first`, since a walk is not followed backwards."""
     if year < first:
         raise InputError(
             f"{place}: {year} is needed, but the forecast begins with its first fitted year, {first}. Begin `years` "
@@ -148,15 +153,19 @@ def refuse_earlier(place: str, year: int, first: int) -> None:
 def note_use(draws: Draws, source: str, columns: Array) -> None:
     """Add (row, column) values to what stands for a source in drivers.csv. Strata that move together are one source."""
     new = columns[draws.rows.posterior]
-    old = draws.used.get(source, new[:, :0])
-    draws.used[source] = np.hstack([old, new[:, ~np.isin(new[0], old[0])]]) if len(new) else new
+    if len(new):
+        old = draws.used.get(source, new[:, :0])
+        unseen = ~np.isin(new[0], old[0])
+        new = np.hstack([old, new[:, unseen]])
+    draws.used[source] = new
 
 
 def _loadings(estimates: Sequence[Estimate]) -> Array:
-    """A row for each fit, whose products are the correlations of the twins' steps."""
+    """Factor the correlations of the fits' estimated steps. Gives a row of loadings for each fit."""
     steps = np.array([estimate.twin.details["walk"]["steps"] for estimate in estimates])
     lengths = np.linalg.norm(steps, axis=1, keepdims=True)
     straight = lengths[:, 0] < 1e-12  # A line says nothing of its company, and moves alone.
-    units = np.hstack([steps / np.maximum(lengths, 1e-12) * ~straight[:, None], np.eye(len(steps))[:, straight]])
+    directions = steps / np.maximum(lengths, 1e-12) * ~straight[:, None]
+    units = np.hstack([directions, np.eye(len(steps))[:, straight]])
     triangle = np.linalg.qr(units.T, mode="r")
     return triangle.T * np.where(triangle.diagonal() < 0, -1, 1)

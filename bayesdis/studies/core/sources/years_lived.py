@@ -17,27 +17,33 @@ REACHED = 79  # a table is carried on to the end of life only if it covers this 
 
 
 def keeping_years(bands: LifeBands, first: int, last: int) -> tuple[Mortality, Array]:
-    """From age `first` to the end of life, with each age's band. The years up to the end of age `last` count."""
+    """Spread the bands over single ages from `first` on, and give each age's band. Years count through age `last`."""
     bands.refuse_faults(first)
     skipped = int((bands.starts + bands.widths <= first).sum())
-    starts, widths, survival, years = (v[skipped:] for v in (bands.starts, bands.widths, bands.survival, bands.years))
+    starts = bands.starts[skipped:]
+    widths = bands.widths[skipped:]
+    survival = bands.survival[skipped:]
+    years = bands.years[skipped:]
     if not len(starts) or starts[0] > first:
         raise InputError(f"{origin(bands.rows)}: the life table does not cover age {first}. Extend it, or set `ages`.")
-    kept = _usable(bands, skipped, last)
+    kept = _usable_bands(bands, skipped, last)
 
     is_open = survival[kept - 1] == 0
     end = limits.AGE + 1 if is_open else starts[kept - 1] + widths[kept - 1]
     with np.errstate(all="ignore"):
         hazard = np.where(survival == 0, 1 / years, -np.log(survival) / widths)[:kept]
         timing = np.where(survival == 0, 1, years / (widths * special.exprel(np.log(survival))))[:kept]
+
     ages = np.arange(first, limits.AGE + 1)
     band = np.searchsorted(starts[:kept], ages, side="right") - 1
     beyond = ages >= end
-    source = np.flatnonzero(hazard > 0)[-1:]
-    if end <= last and not len(source):
+    last_with_deaths = np.flatnonzero(hazard > 0)[-1:]
+    if end <= last and not len(last_with_deaths):
         raise InputError(f"{origin(bands.rows)}: nobody dies in the life table, so it cannot be closed. Set `ages`.")
-    band[beyond] = source[0] if len(source) else 0
-    yearly = np.where(beyond, np.maximum(hazard[band], 1e-9) * _ageing(starts[band], widths[band], ages), hazard[band])
+    band[beyond] = last_with_deaths[0] if len(last_with_deaths) else 0
+    continued = np.maximum(hazard[band], 1e-9) * _ageing(starts[band], widths[band], ages)
+    yearly = np.where(beyond, continued, hazard[band])
+
     counted = (ages <= last) | (is_open and starts[kept - 1] <= last and not bands.inferred)
     closed = int(end) if end <= last else None
     open_from = int(starts[kept - 1] if is_open else end)
@@ -47,30 +53,33 @@ def keeping_years(bands: LifeBands, first: int, last: int) -> tuple[Mortality, A
 
 def carried_on(bands: LifeBands, ages: Array) -> Array:
     """The hazard at later ages, by the closing rule: that of the last closed band with deaths, rising by AGEING."""
-    if not len(dying := np.flatnonzero((bands.survival > 0) & (bands.survival < 1))):
+    dying = np.flatnonzero((bands.survival > 0) & (bands.survival < 1))
+    if not len(dying):
         return np.full(len(ages), np.nan)
-    start, width, survival = (values[dying[-1]] for values in (bands.starts, bands.widths, bands.survival))
+    start = bands.starts[dying[-1]]
+    width = bands.widths[dying[-1]]
+    survival = bands.survival[dying[-1]]
     return -np.log(survival) / width * _ageing(start, width, ages)
 
 
 def spread_hazards(bands: LifeBands, trapezoid: bool) -> Array:
-    """By age from 0, for a kind that steps through single ages: NaN, but in bands whose years the table states."""
-    found = np.full(limits.AGE + 1, np.nan)
-    for n in np.flatnonzero(bands.stated & (bands.widths > 1) & (bands.starts <= limits.AGE)):
-        start = bands.starts[n]
-        survival = bands.survival[n]
-        years = bands.years[n]
-        if np.isinf(bands.widths[n]):
-            found[start:] = within_open_band(len(found[start:]), years, AGEING, trapezoid)
+    """Give hazards by single age from 0 that keep each band's stated years lived. NaN in every other band."""
+    hazards = np.full(limits.AGE + 1, np.nan)
+    for band in np.flatnonzero(bands.stated & (bands.widths > 1) & (bands.starts <= limits.AGE)):
+        start = bands.starts[band]
+        survival = bands.survival[band]
+        years = bands.years[band]
+        if np.isinf(bands.widths[band]):
+            hazards[start:] = within_open_band(len(hazards[start:]), years, AGEING, trapezoid)
         elif survival > 0:
-            hazard = within_band(int(bands.widths[n]), survival, years, bands.slack[n], AGEING, trapezoid)
-            found[start : start + len(hazard)] = hazard[: len(found) - start]
-    return found
+            hazard = within_band(int(bands.widths[band]), survival, years, bands.slack[band], AGEING, trapezoid)
+            hazards[start : start + len(hazard)] = hazard[: len(hazards) - start]
+    return hazards
 
 
-def life_conventions(frame: pd.DataFrame, last: int, found: list[Mortality]) -> list[str]:
+def life_conventions(frame: pd.DataFrame, last: int, schedules: list[Mortality]) -> list[str]:
     """How years are counted, for a study with these life tables."""
-    lifelong = all(lives.counted.all() for lives in found)
+    lifelong = all(lives.counted.all() for lives in schedules)
     end = "the end of life" if lifelong else f"the end of age {last}"
     words = [
         f"Years are counted from each report age to {end}, on one period's death rates and prevalence.",
@@ -78,9 +87,9 @@ def life_conventions(frame: pd.DataFrame, last: int, found: list[Mortality]) -> 
         f"{INFANT} years in at age 0. An open band has L = l/m.",
         "Where an age cuts a band of the life table, its years are shared out by a constant hazard.",
     ]
-    if (frame["_measure"] == "mx").any() or found[0].rates is not None:
+    if (frame["_measure"] == "mx").any() or schedules[0].rates is not None:
         words.append("Death rates become probabilities by q = n·m/(1 + (n − a)·m), or by 1 − exp(−n·m) if n·m > 1.")
-    if closed := [lives.closed_from for lives in found if lives.closed_from is not None]:
+    if closed := [lives.closed_from for lives in schedules if lives.closed_from is not None]:
         words.append(
             f"The life table has no death rate from age {spans(closed)} on. It is closed by letting its last hazard "
             f"grow by {AGEING - 1:.0%} a year."
@@ -93,8 +102,8 @@ def _ageing(start: Array, width: Array, ages: Array) -> Array:
     return AGEING ** (ages - start - (np.minimum(width, limits.AGE) - 1) / 2)
 
 
-def _usable(bands: LifeBands, skipped: int, last: int) -> int:
-    """How many bands follow on from the first that is wanted with nothing missing, up to one that nobody survives."""
+def _usable_bands(bands: LifeBands, skipped: int, last: int) -> int:
+    """Count the complete, consecutive bands after those `skipped`, up to one that nobody survives."""
     ages = bands.starts[skipped:]
     survival = bands.survival[skipped:]
     years = bands.years[skipped:]
@@ -105,7 +114,9 @@ def _usable(bands: LifeBands, skipped: int, last: int) -> int:
     kept = int(np.append(good, False).argmin())
     end = ends[kept - 1] if kept else ages[0]
     finished = kept and survival[kept - 1] == 0
-    if not finished and end <= last and (not kept or end <= REACHED or (end < RAGGED and known[kept:].any())):
+    has_gap = end < RAGGED and known[kept:].any()
+    can_be_closed = kept and end > REACHED and not has_gap
+    if not finished and end <= last and not can_be_closed:
         raise InputError(
             f"{origin(rows)}, row {rows['_row'].iloc[min(skipped + kept, len(rows) - 1)]}: the life table has no "
             f"death rate at age {end:g}. Extend it, or set `ages` for an expectancy between two ages."

@@ -17,20 +17,22 @@ def evidence_curves(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[
     """For rates.csv: each table's share or rate, under its own name."""
     study = inputs.study
     ages = inputs.ages[:-1]
-    if not study.evidence or (mix := starting_mix(inputs, draws)) is None:
+    mix = starting_mix(inputs, draws) if study.evidence else None
+    if mix is None:
         return
-    given = sources(inputs)
-    rates = [given[name].at(draws, inputs.labels(draws.stratum, year), ages) for name in study.transitions]
+
+    by_name = sources(inputs)
+    rates = [by_name[name].at(draws, inputs.labels(draws.stratum, year), ages) for name in study.transitions]
     by_move = [np.broadcast_to(rate.values, (draws.rows.size, len(ages))) for rate in rates]
     cohort = Cohorts(ages, mix[:, :1].T, np.zeros((1, len(ages), len(rates))), *moves_among_living(study))
     lists = np.array([listed(study, name) for name in study.evidence])
     step = max(CELLS // cohort.known.size, 1)
-    curves = np.concatenate(
-        [
-            cohort.seen(np.stack([values[first : first + step, None] for values in by_move], axis=3))[:, 0] @ lists.T
-            for first in range(0, draws.rows.size, step)
-        ]
-    )
+    chunks = []
+    for first in range(0, draws.rows.size, step):
+        chunk = np.stack([values[first : first + step, None] for values in by_move], axis=3)
+        chunks.append(cohort.seen(chunk)[:, 0] @ lists.T)
+    curves = np.concatenate(chunks)  # (row, age, table)
+
     beyond = np.any([rate.beyond for rate in rates], axis=0)
     rests_on = list(dict.fromkeys(source for rate in rates for source in rate.sources))
     for position, name in enumerate(study.evidence):

@@ -14,7 +14,7 @@ from bayesdis.checks.multistate import (
     LAST_OPEN,
     THINNING_AGE,
 )
-from bayesdis.errors import listing
+from bayesdis.errors import counted, listing
 from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin
@@ -42,6 +42,7 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
         yield convention(f"{name} is fitted to its own table and to the evidence together.")
         if move.design_effect != 1:
             yield convention(f"Counts in {name} are divided by a design effect of {move.design_effect:g}.")
+
     for name in (*map(table_of, study.evidence), *study.having("counts")):
         table = inputs.tables[name]
         apart = [column for column in fitted_apart(inputs) if len({one[column] for one in inputs.strata()}) > 1]
@@ -54,10 +55,12 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
             )
     yield from _of_reach(inputs)
     yield from _of_sexes(inputs)
+
     unknown = unknown_transitions(study, joint_models(inputs)[0])
-    if len(unknown) > (curves := independent_curves(study, [listed(study, name) for name in study.evidence])):
+    curves = independent_curves(study, [listed(study, name) for name in study.evidence])
+    if len(unknown) > curves:
         cause = (
-            f"Some tables follow from the others, so together they give only {curves} curve{'s' * (curves > 1)} for "
+            f"Some tables follow from the others, so together they give only {counted(curves, 'curve')} for "
             f"{len(unknown)} unknown transitions ({listing(unknown)}). Only the formulas' shapes tell those apart."
         )
         yield EVIDENCE_REDUNDANT.warning(FIT, cause, MENDS)
@@ -69,19 +72,21 @@ def evidence_findings(inputs: Inputs) -> Iterator[Finding]:
 
 
 def _of_reach(inputs: Inputs) -> Iterator[Finding]:
-    """What any regression is warned of: an open band with nothing to weigh it by, and distant years."""
+    """Warn, as for any regression, of an open band with nothing to weigh it by, and of distant years."""
     study = inputs.study
     for model in joint_models(inputs):
         for name in study.having("counts"):
             yield from unweighed_warnings(model.tables[name].bands)
     for name, move in study.transitions.items():
         if "year" in move.variables:
-            tables = [inputs.tables[table] for table in (*map(table_of, study.evidence), *[name] * bool(move.file))]
+            tables = [inputs.tables[table_of(evidence)] for evidence in study.evidence]
+            if move.file:
+                tables.append(inputs.tables[name])
             yield from far_years(name, pd.concat(tables), study.years or ())
 
 
 def _of_sexes(inputs: Inputs) -> Iterator[Finding]:
-    """Tables that are fitted as one cohort's must be of the same people."""
+    """Warn of tables of different sexes, since those that are fitted as one cohort's must be of the same people."""
     study = inputs.study
     tables = [inputs.tables[name] for name in (*map(table_of, study.evidence), *study.having("counts"))]
     covered = {origin(table): set(table["sex"].unique()) for table in tables if "sex" in table}
@@ -94,6 +99,7 @@ def _of_sexes(inputs: Inputs) -> Iterator[Finding]:
 
 
 def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
+    """Say how one table of evidence is read, and warn of its open and wide bands."""
     section = inputs.study.evidence[name]
     table = inputs.tables[table_of(name)]
     if section.states:
@@ -108,14 +114,18 @@ def _of_table(inputs: Inputs, name: str) -> Iterator[Finding]:
     if is_open.any():
         words += f" Its open band is taken to end at {ends[is_open].max()} (key `open_band_end`)."
     yield convention(words)
-    if section.open_band_end is None and (cut := is_open & (starts < LAST_OPEN)).any():
+
+    cut = is_open & (starts < LAST_OPEN)
+    if section.open_band_end is None and cut.any():
         yield EVIDENCE_OPEN_BAND_CUT.warning(
             origin(table),
             f"the open band {starts[cut].min()}+ is taken to span {OPEN_BAND_YEARS} years, which leaves out its "
             "older people.",
             "Set `open_band_end`, or leave the row out with `where`.",
         )
-    if (wide := (ends - starts >= OPEN_BAND_YEARS) & (ends > THINNING_AGE)).any():
+
+    wide = (ends - starts >= OPEN_BAND_YEARS) & (ends > THINNING_AGE)
+    if wide.any():
         yield EVIDENCE_BAND_WIDE.warning(
             origin(table),
             f"the band {band_label(starts[wide][0], ends[wide][0])} is fitted as the plain mean of its ages, though "

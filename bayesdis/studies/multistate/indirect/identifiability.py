@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.errors import InputError, listing
+from bayesdis.errors import InputError, counted, listing
 from bayesdis.estimation.indirect.model import Indirect
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import refuse
@@ -19,7 +19,7 @@ IMPOSSIBLE = 1e-60
 
 
 def unknown_transitions(study: MultistateStudy, model: Indirect) -> list[str]:
-    """Those with a formula, no table of their own, and a parameter that has no prior of the user's."""
+    """List the transitions with a formula, no table of their own, and a parameter with no prior of the user's."""
     return [name for name in model.fitted if _is_unknown(study.transitions[name], model, name)]
 
 
@@ -35,12 +35,13 @@ def refuse_unanswerable(study: MultistateStudy, model: Indirect) -> None:
     unknown = unknown_transitions(study, model)
     lists = {(frozenset(table.states), frozenset(table.transitions)) for table in study.evidence.values()}
     if len(unknown) > len(lists):
-        alike = " that count different things" * (len(lists) < len(study.evidence))
+        alike = " that count different things" if len(lists) < len(study.evidence) else ""
         raise InputError(
-            f"There are {len(unknown)} unknown transitions ({listing(unknown)}), but only {len(lists)} "
-            f"table{'s' * (len(lists) > 1)} of evidence{alike} ({listing(study.evidence)}). Each table gives one curve "
-            f"by age, and so can pay for one unknown rate. {MENDS}"
+            f"There are {len(unknown)} unknown transitions ({listing(unknown)}), but only "
+            f"{counted(len(lists), 'table')} of evidence{alike} ({listing(study.evidence)}). Each table gives one "
+            f"curve by age, and so can pay for one unknown rate. {MENDS}"
         )
+
     # At rates that are all different, so that nothing cancels by chance; and then with each unknown one doubled.
     rates = np.repeat(model.cohorts.known[None], 1 + len(unknown), axis=0)
     for rate in model.fitted.values():
@@ -55,6 +56,7 @@ def refuse_unanswerable(study: MultistateStudy, model: Indirect) -> None:
             f"No table's expected values change with {listing(unseen)}, so the evidence ({listing(study.evidence)}) "
             f"says nothing about {'it' if len(unseen) == 1 else 'them'}. {MENDS}"
         )
+
     for name in study.evidence:
         table = model.tables[name]
         refuse(

@@ -41,7 +41,7 @@ def joint_jobs(inputs: Inputs) -> list[Job]:
     study = inputs.study
     strata = inputs.strata()
     apart = fitted_apart(inputs)
-    found = []
+    fits = []
     for name in study.transitions:
         if "duration" in inputs.tables.get(name, ()):
             raise InputError(f"transitions.{name}: rates by duration cannot be used beside [evidence].")
@@ -50,14 +50,16 @@ def joint_jobs(inputs: Inputs) -> list[Job]:
         table = inputs.tables[table_of(name)]
         check_predictable(table_of(name), table, pooled, strata, ["age", "year", *study.covariates])
         _refuse_ages_outside(inputs, table, study.evidence[name])
+
     for values in dict.fromkeys(tuple(stratum[name] for name in apart) for stratum in strata):
         stratum = dict(zip(apart, values, strict=True))
         try:
-            found.append(Job(FIT, model := _model(inputs, stratum), stratum))
+            model = _model(inputs, stratum)
+            fits.append(Job(FIT, model, stratum))
             refuse_unanswerable(study, model)
         except InputError as error:
             raise InputError(f"{FIT} ({describe(stratum)}): {error}" if stratum else str(error)) from None
-    return found
+    return fits
 
 
 def joint_models(inputs: Inputs) -> list[Indirect]:
@@ -74,15 +76,15 @@ def fitted_apart(inputs: Inputs) -> list[str]:
     study = inputs.study
     strata = inputs.strata()
     tables = [inputs.tables[name] for name in (*map(table_of, study.evidence), *study.having("counts", "table"))]
-    given = [move.rate for move in study.transitions.values()]
-    given += list(study.start.values()) if isinstance(study.start, Mapping) else []
-    keys = {key for value in given if isinstance(value, Mapping) for key in value}
-    return [
-        name
-        for name in study.by
-        if name not in named_columns(study)
-        and (any(name in table for table in tables) or any(str(stratum[name]) in keys for stratum in strata))
-    ]
+    values = [move.rate for move in study.transitions.values()]
+    if isinstance(study.start, Mapping):
+        values += list(study.start.values())
+    keys = {key for value in values if isinstance(value, Mapping) for key in value}
+
+    def matters(column: str) -> bool:
+        return any(column in table for table in tables) or any(str(stratum[column]) in keys for stratum in strata)
+
+    return [name for name in study.by if name not in named_columns(study) and matters(name)]
 
 
 def moves_among_living(study: MultistateStudy) -> tuple[Array, Array]:
@@ -100,6 +102,7 @@ def listed(study: MultistateStudy, name: str) -> Array:
 
 
 def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
+    """Build the joint model of one stratum: its cohorts, its fitted rates and every table that it is fitted to."""
     study = inputs.study
     ages = inputs.ages[:-1]
     labels: list[Stratum] = []  # of each cohort
@@ -111,44 +114,48 @@ def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
         cohort = _cohorts_of(inputs, stratum, rows, labels)[bands.owner]
         places = cohort * len(ages) + bands.cells["age"].to_numpy(dtype=np.int64) - ages[0]
         tables[name] = _counts(table_of(name), section, family, rows, bands, places=places, listed=listed(study, name))
-    cells = pd.concat([grid(own, ages) for own in labels], ignore_index=True)
+
+    cells = pd.concat([grid(cohort_labels, ages) for cohort_labels in labels], ignore_index=True)
     fitted = {}
     for position, (name, move) in enumerate(study.transitions.items()):
         if move.formula is None:
             continue
         priors = {key: prior for key, prior in move.priors.items() if key != "dispersion" or not move.file}
-        rows = _informative(select(inputs.tables[name], stratum), POISSON) if move.file else None
-        own = (
-            None
-            if rows is None
-            else formula_bands(rows, move.formula, move.open_band_end, None, move.age_basis == "reached")
-        )
+        observed_cells = cells
+        if move.file:
+            rows = _informative(select(inputs.tables[name], stratum), POISSON)
+            bands = formula_bands(rows, move.formula, move.open_band_end, None, move.age_basis == "reached")
+            observed_cells = bands.cells
         try:
-            fitted[name] = FittedRate.of(position, move.formula, cells, cells if own is None else own.cells, priors)
+            fitted[name] = FittedRate.of(position, move.formula, cells, observed_cells, priors)
         except InputError as error:
             raise InputError(f"transitions.{name}: {error}") from None
-        if rows is not None and own is not None:
-            tables[name] = _counts(f"transitions.{name}", move, POISSON, rows, own, matrix=fitted[name].standard)
-    return Indirect(_followed(inputs, labels), fitted, tables)
+        if move.file:
+            tables[name] = _counts(f"transitions.{name}", move, POISSON, rows, bands, matrix=fitted[name].standard)
+    return Indirect(_cohorts(inputs, labels), fitted, tables)
 
 
 def _cohorts_of(inputs: Inputs, stratum: Stratum, rows: pd.DataFrame, labels: list[Stratum]) -> Array:
     """Each row's cohort, as a place in `labels`, to which any new ones are added."""
     study = inputs.study
     # Years that no rate tells apart would be cohorts that are all alike.
-    dated = "year" in rows and bool(_changing(inputs))
-    keys = list(dict.fromkeys([*named_columns(study), *["year"] * dated]))
+    keys = named_columns(study)
+    if "year" in rows and "year" not in keys and _changing_by_year(inputs):
+        keys.append("year")
     only_year = None if "year" in rows or "year" in stratum else _year_of_undated(inputs, rows)
     places = np.zeros(len(rows), dtype=np.int64)
-    for positions in rows.groupby(keys, sort=False).indices.values() if keys else [np.arange(len(rows))]:
-        own = stratum | (rows[keys].iloc[positions[:1]].to_dict("records") or [{}])[0]
-        if (own := inputs.labels(own, own.get("year", only_year))) not in labels:
-            labels.append(own)
-        places[positions] = labels.index(own)
+    groups = rows.groupby(keys, sort=False).indices.values() if keys else [np.arange(len(rows))]
+    for positions in groups:
+        records = rows[keys].iloc[positions[:1]].to_dict("records")
+        values = stratum | records[0] if records else stratum
+        cohort = inputs.labels(values, values.get("year", only_year))
+        if cohort not in labels:
+            labels.append(cohort)
+        places[positions] = labels.index(cohort)
     return places
 
 
-def _changing(inputs: Inputs) -> list[str]:
+def _changing_by_year(inputs: Inputs) -> list[str]:
     """The transitions whose known rates change from year to year."""
     tables = {name: inputs.tables[name] for name in inputs.study.having("table")}
     return [name for name, table in tables.items() if "year" in table and table["year"].nunique() > 1]
@@ -156,11 +163,13 @@ def _changing(inputs: Inputs) -> list[str]:
 
 def _year_of_undated(inputs: Inputs, rows: pd.DataFrame) -> int | None:
     """Which year's known rates a table with no years is read at: the one year of the others, or of the study."""
-    if not (changing := _changing(inputs)):
+    changing = _changing_by_year(inputs)
+    if not changing:
         return None
     others = [inputs.tables[table_of(name)] for name in inputs.study.evidence]
     years = {int(year) for table in others if "year" in table for year in table["year"].unique()}
-    if len(years := years or set(inputs.study.years or ())) != 1:
+    years = years or set(inputs.study.years or ())
+    if len(years) != 1:
         raise InputError(
             f"{origin(rows)}: has no column 'year', but the known rates of {listing(changing)} change with the year. "
             "Give the table its year, or choose one year of those rates with where = { year = ... }."
@@ -168,20 +177,21 @@ def _year_of_undated(inputs: Inputs, rows: pd.DataFrame) -> int | None:
     return years.pop()
 
 
-def _followed(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
+def _cohorts(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
+    """Gather each cohort's starting mix and known rates. The fitted rates are left at zero."""
     study = inputs.study
     ages = inputs.ages[:-1]
-    given = sources(inputs)
+    by_name = sources(inputs)
     known = np.zeros((len(labels), len(ages), len(study.transitions)))
     start = []
-    for cohort, own in enumerate(labels):
-        draws = Draws(Rows(0, 0), 0, stratum={name: own[name] for name in study.by if name in own})
+    for cohort, cohort_labels in enumerate(labels):
+        draws = Draws(Rows(0, 0), 0, stratum={name: cohort_labels[name] for name in study.by if name in cohort_labels})
         mix = starting_mix(inputs, draws)
         assert mix is not None
         start.append(mix[:, 0])
         for position, (name, move) in enumerate(study.transitions.items()):
             if move.formula is None:
-                known[cohort, :, position] = given[name].at(draws, own, ages).values[0]
+                known[cohort, :, position] = by_name[name].at(draws, cohort_labels, ages).values[0]
     return Cohorts(ages, np.array(start), known, *moves_among_living(study))
 
 
@@ -192,7 +202,8 @@ def _informative(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
 def _counts(
     place: str, section: Evidence | Transition, family: Family, rows: pd.DataFrame, bands: Bands, **cells: Array
 ) -> Counts:
-    counts, sizes = (rows[name].to_numpy(dtype=float) / section.design_effect for name in (family.counts, family.sizes))
+    counts = rows[family.counts].to_numpy(dtype=float) / section.design_effect
+    sizes = rows[family.sizes].to_numpy(dtype=float) / section.design_effect
     try:
         dispersion = likelihood_name(section.dispersion, family.plain, family.overdispersed)
     except InputError as error:
@@ -208,9 +219,9 @@ def _refuse_ages_outside(inputs: Inputs, rows: pd.DataFrame, section: Evidence) 
     ends = last_ages(rows, section.open_band_end)
 
     def cause(row: pd.Series) -> str:
-        ending = f", end the open band with open_band_end = {last - 1}" * bool(
-            np.isinf(row["age_end"]) and first <= row["age"] < last
-        )
+        ending = ""
+        if np.isinf(row["age_end"]) and first <= row["age"] < last:
+            ending = f", end the open band with open_band_end = {last - 1}"
         return (
             f"age {band_label(row['age'], row['age_end'])} reaches outside the cohort, which is followed from {first} "
             f'to exact age {last}. Widen `ages`{ending}, or keep the rows within them with where = {{ age = "{first}-'

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -33,15 +34,11 @@ def present_with_evidence(inputs: Inputs, tables: Mapping[str, pd.DataFrame], dr
     if not fits:
         return presentation
     study = inputs.study
-    agreement = pd.DataFrame(
-        {**estimate.stratum, "model": name, "pearson_chi2": fit["chi2"], "degrees_of_freedom": fit["freedom"]}
-        | {"p_value": np.nan if fit["p_value"] is None else fit["p_value"]}
-        for _, estimate in fits
-        for name, fit in estimate.twin.details["tables"].items()
-    )
+    agreement = _agreement([estimate for _, estimate in fits])
     keys = list(dict.fromkeys([*study.by, *named_columns(study), "year"]))
     fitted = pd.concat([part for fit in fits for part in _beside_data(*fit, draws, keys, study.interval)])
     fitted = fitted.reindex(columns=list(dict.fromkeys([*(key for key in keys if key in fitted), "quantity", *fitted])))
+
     headings = {"model": "Table", "pearson_chi2": "Pearson's χ²", "degrees_of_freedom": "Degrees of freedom"}
     blocks: list[Chart | Listing] = [
         *(_chart(inputs, str(name), rows, keys) for name, rows in fitted.groupby("quantity", sort=False)),
@@ -54,6 +51,7 @@ def present_with_evidence(inputs: Inputs, tables: Mapping[str, pd.DataFrame], dr
     ]
     text = "The band is the uncertainty of the curve. Each point's whisker is the sampling error of that point alone."
     section = Section("The evidence, and the fit", text, blocks, part="models", methods=METHODS)
+
     checks = pd.concat([tables["checks"], agreement], ignore_index=True) if "checks" in tables else agreement
     return replace(
         presentation,
@@ -61,10 +59,21 @@ def present_with_evidence(inputs: Inputs, tables: Mapping[str, pd.DataFrame], dr
         tables={**presentation.tables, "checks": checks, FIT: fitted.reset_index(drop=True)},
         warnings=[
             *presentation.warnings,
-            *(found for model, estimate in fits for found in model.checks_after_fit(estimate)),
+            *(warning for model, estimate in fits for warning in model.checks_after_fit(estimate)),
         ],
         units={**presentation.units, **{name: "share" for name, table in study.evidence.items() if table.states}},
     )
+
+
+def _agreement(estimates: list[Estimate]) -> pd.DataFrame:
+    """Tabulate Pearson's test of each table in each joint fit."""
+    rows = []
+    for estimate in estimates:
+        for name, test in estimate.twin.details["tables"].items():
+            p_value = np.nan if test["p_value"] is None else test["p_value"]
+            figures = {"pearson_chi2": test["chi2"], "degrees_of_freedom": test["freedom"], "p_value": p_value}
+            rows.append({**estimate.stratum, "model": name, **figures})
+    return pd.DataFrame(rows)
 
 
 def _beside_data(
@@ -75,7 +84,8 @@ def _beside_data(
         table = model.tables[name]
         points = Points.of(table.rows.assign(**estimate.stratum), keys, table.counts, table.sizes)
         lower, upper = _limits(table, points.counts, points.sizes, interval)
-        if "age" in (part := points.labels):
+        part = points.labels
+        if "age" in part:
             last = table.bands.cells["age_end"].groupby(table.bands.owner).max().to_numpy()[points.order[points.edges]]
             part = part.assign(age_end=np.where(np.isinf(last), part["age"], last))
         yield part.assign(
@@ -105,6 +115,12 @@ def _chart(inputs: Inputs, name: str, rows: pd.DataFrame, keys: list[str]) -> Ch
         rows = rows.assign(age=(rows["age"] + rows["age_end"]) / 2).drop(columns="age_end")
     share = name in study.evidence and bool(study.evidence[name].states)
     exposed = "everyone alive" if name in study.evidence else f"those in {study.transitions[name].source}"
+    scale: Literal["percent", "log", "linear"] = "linear"
+    if share:
+        scale = "percent"
+    elif len(rows) and (rows["observed"] > 0).all():
+        scale = "log"
+
     return Chart(
         f"evidence_{name}",
         f"Observed and fitted: {name.replace('_', ' ')}",
@@ -113,5 +129,5 @@ def _chart(inputs: Inputs, name: str, rows: pd.DataFrame, keys: list[str]) -> Ch
         views=[key for key in keys if key in rows and rows[key].nunique() > 1],
         x_label="Age",
         y_label="Share of the living" if share else f"Events a year, among {exposed}",
-        scale="percent" if share else "log" if len(rows) and (rows["observed"] > 0).all() else "linear",
+        scale=scale,
     )

@@ -43,7 +43,7 @@ def misclassification(inputs: Inputs, draws: Draws) -> pd.DataFrame:
 
 
 def errors_section(inputs: Inputs, errors: pd.DataFrame) -> Iterator[Section]:
-    """From the table that `misclassification` gives, if that has rows."""
+    """Yield the section on misclassified states, if the table that `misclassification` gives has rows."""
     if len(errors):
         views = [name for name in inputs.study.by if name in errors]
         chart = Chart(
@@ -73,11 +73,18 @@ def duration_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iter
         return
     ages = np.unique(np.minimum(inputs.report_ages, inputs.ages[-2]))
     ages = ages[np.unique(np.linspace(0, len(ages) - 1, MOST_AGES).round().astype(int))]
-    parts = [_as_steps(rates[rates["quantity"].isin(inputs.timed)])] if inputs.timed else []
-    parts += [tables[OF_PHASES].drop(columns="scenario")] if OF_PHASES in tables else []
+    parts = []
+    if inputs.timed:
+        parts.append(_as_steps(rates[rates["quantity"].isin(inputs.timed)]))
+    if OF_PHASES in tables:
+        parts.append(tables[OF_PHASES].drop(columns="scenario"))
+
     blocks: list[Chart | Listing] = []
     if parts:
         drawn = pd.concat([part[part["age"].isin(ages)] for part in parts], ignore_index=True)
+        caption = "At a fixed attained age."
+        if inputs.timed:
+            caption += " A rate holds across each band."
         chart = Chart(
             "duration",
             "Rates of leaving a state, by the time spent in it",
@@ -89,22 +96,25 @@ def duration_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iter
             x_label="Years since entry",
             y_label="Yearly rate",
             same_scale=False,
-            caption="At a fixed attained age." + " A rate holds across each band." * bool(inputs.timed),
+            caption=caption,
         )
         blocks.append(chart)
     if study.report_durations:
         base = outcomes[(outcomes["scenario"] == "base") & outcomes["duration"].notna()]
         caption = "For those who have been in the state for so many years at the report age, as a claim in payment has."
-        blocks += [Listing("By duration at the start", base.drop(columns="scenario"), caption)] * bool(len(base))
-    text = "What follows in a state depends on how long ago it was entered." * bool(blocks)
-    yield Section("Duration", text, blocks, methods=BY_DURATION + WITH_PHASES * (OF_PHASES in tables))
+        if len(base):
+            blocks.append(Listing("By duration at the start", base.drop(columns="scenario"), caption))
+
+    text = "What follows in a state depends on how long ago it was entered." if blocks else ""
+    methods = BY_DURATION + WITH_PHASES if OF_PHASES in tables else BY_DURATION
+    yield Section("Duration", text, blocks, methods=methods)
 
 
 def _as_steps(rates: pd.DataFrame) -> pd.DataFrame:
     """Each band's rate at its opening and again just before its end. The last is drawn a quarter further."""
     steps = []
-    for _, own in rates.groupby("quantity", sort=False):
-        edges = np.unique(own["duration"].to_numpy(dtype=float))
+    for _, bands in rates.groupby("quantity", sort=False):
+        edges = np.unique(bands["duration"].to_numpy(dtype=float))
         ends = dict(zip(edges, np.append(edges[1:] - 1e-4, max(1.25 * edges[-1], 1.0)), strict=True))
-        steps.append(pd.concat([own, own.assign(duration=own["duration"].map(ends))]).sort_values("duration"))
+        steps.append(pd.concat([bands, bands.assign(duration=bands["duration"].map(ends))]).sort_values("duration"))
     return pd.concat(steps)

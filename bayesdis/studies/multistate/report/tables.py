@@ -32,13 +32,14 @@ def transition_counts(inputs: Inputs) -> pd.DataFrame:
         parts.append(
             table.groupby(keys, sort=False).agg(count=("events", "sum"), exposure=("exposure", "sum")).reset_index()
         )
-    for state, row in (study.matrix.counts or {} if study.matrix else {}).items():
-        parts.append(pd.DataFrame({"from": state, "to": study.states, "count": row}))
+    if study.matrix and study.matrix.counts:
+        for state, row in study.matrix.counts.items():
+            parts.append(pd.DataFrame({"from": state, "to": study.states, "count": row}))
     return _joined(parts, [*study.by, "model", "from", "to", "count"])
 
 
 def hazard_ratios(inputs: Inputs, draws: Draws) -> pd.DataFrame:
-    """exp(coefficient), for every fitted term that can be read alone."""
+    """Summarise exp(coefficient) for every fitted term that can be read alone."""
     parts = []
     for model, estimate in draws.fits:
         twin = estimate.twin
@@ -46,10 +47,12 @@ def hazard_ratios(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             ratios = np.exp(draws.rows.stack(estimate)[:, : len(names)])
         owners, terms = zip(*map(model.listed_as, names), strict=True)
-        part = pd.DataFrame({**estimate.stratum, "model": [o or estimate.name for o in owners], "parameter": terms})
+        models = [owner or estimate.name for owner in owners]
+        part = pd.DataFrame({**estimate.stratum, "model": models, "parameter": terms})
         with np.errstate(all="ignore"):
             part = part.assign(**draws.rows.summarise(ratios, inputs.study.interval, twin.replicates is not None))
         part.loc[np.isin(names, twin.hidden), [name for name in SUMMARY if name.startswith("frequentist")]] = np.nan
+
         # Without an intercept, a factor's coefficients are log rates, not log ratios.
         relative = part["parameter"].eq("Intercept").groupby(part["model"]).transform("any")
         if isinstance(model, Panel):  # The mix at a first visit has odds, and no hazards.
@@ -76,14 +79,14 @@ def observed_prevalence(inputs: Inputs, draws: Draws) -> pd.DataFrame:
 
 
 def leading(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
-    """The population's rows, or else those of the first state."""
+    """Select the rows that lead the report: the population's, or else those of the first state."""
     population = rows["start"].isna()
     rows = rows[population if population.any() else rows["start"] == inputs.study.scheme.living[0]]
     return shortest(inputs, rows)
 
 
 def shortest(inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
-    """Where rows differ by the duration of a stay, those of the shortest."""
+    """Select the rows of the shortest duration, where rows differ by the duration of a stay."""
     if "duration" not in rows or "duration" in inputs.study.by:
         return rows
     duration = rows["duration"].astype(float)

@@ -23,19 +23,27 @@ JACKSON = (
 
 
 def worded(inputs: Inputs, shown: Presentation) -> Presentation:
-    """A presentation's figures and tables, with their words."""
+    """Add the answer, names, units and account of the method to a presentation's figures and tables."""
     study = inputs.study
     last = inputs.ages[-1]
-    life = capital(_total(study)) + f", to age {last}" * bool(last < WHOLE_LIFE)
+    life = capital(_total(study))
+    if last < WHOLE_LIFE:
+        life += f", to age {last}"
     names = {"life_expectancy": life}
     units = {"life_expectancy": "years"}
     for state in study.states:
         names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
         names |= {f"risk_{state}": f"Risk of entering {_state(state)}"}
         units |= {f"years_{state}": "years", f"risk_{state}": "share"}
-    names |= {name: f"{m[1].upper()}s" for name in study.values if (m := ADJUSTED_YEARS.fullmatch(name))}
+
+    for name in study.values:
+        if adjusted := ADJUSTED_YEARS.fullmatch(name):
+            names[name] = f"{adjusted[1].upper()}s"
     paid = [name for name in study.values if MONEY.search(name)]
-    units |= dict.fromkeys([*paid, *([study.decision.cost] if study.decision else [])], "money")
+    units |= dict.fromkeys(paid, "money")
+    if study.decision:
+        units[study.decision.cost] = "money"
+
     moves = {name: move_name(study, name) for name in study.scheme.moves}
     moves |= {name: f"{moves[early]}, in the later phase" for name, early in study.hidden.copied.items()}
     moves |= {passing(state): f"from early to later {spaced(state)}" for state in _phased(study)}
@@ -47,7 +55,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
         terms=_terms(study),
         pictured=[f"years_{state}" for state in study.scheme.living],
         methods=_methods(study),
-        references=[JACKSON] * bool(study.panel),
+        references=[JACKSON] if study.panel else [],
     )
 
 
@@ -65,7 +73,7 @@ def move_name(study: MultistateStudy, move: str) -> str:
 
 
 def _total(study: MultistateStudy) -> str:
-    """The years in all living states are no life expectancy if a way out, such as a lapse, is not death."""
+    """Name the years in all living states. They are no life expectancy if a way out, such as a lapse, is not death."""
     return "life expectancy" if set(study.deaths or study.scheme.ends) == set(study.scheme.ends) else TO_EXIT
 
 
@@ -74,7 +82,7 @@ def _phased(study: MultistateStudy) -> Sequence[str]:
 
 
 def _state(state: str) -> str:
-    """A state's name may be an adjective or a code, and neither can stand alone in a sentence."""
+    """Word a state for a sentence, in which an adjective or a code cannot stand alone."""
     return f"state {state}" if len(state) <= 2 else f"the state “{spaced(state)}”"
 
 
@@ -83,7 +91,8 @@ def _terms(study: MultistateStudy) -> dict[str, str]:
     moves = study.scheme.moves
     terms = {name: f"the move {move_name(study, name)}" for name in moves if not is_named(study, name)}
     for name in study.values:
-        value = f"the {f'{m[1].upper()} weight' if (m := ADJUSTED_YEARS.fullmatch(name)) else spaced(name)}"
+        adjusted = ADJUSTED_YEARS.fullmatch(name)
+        value = f"the {adjusted[1].upper()} weight" if adjusted else f"the {spaced(name)}"
         terms |= {f"{name}_alive": f"{value} of a year alive", f"{name}_initial": f"{value} at the start"}
         terms |= {f"{name}_{state}": f"{value} of a year in {_state(state)}" for state in study.states}
         terms |= {f"{name}_on_{move}": f"{value} of {terms.get(move, spaced(move))}" for move in moves}
@@ -132,17 +141,24 @@ def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
     first = _state(scheme.living[0])
     start = rows["start"].iloc[0]
     span = opening(f"from age {inputs.report_ages[0]} to {inputs.ages[-1]}", year)
-    span += "" if pd.isna(start) else f", starting in {_state(start)}"
+    if pd.notna(start):
+        span += f", starting in {_state(start)}"
+
     if not scheme.absorbing.any():
         return f"{span}, the expected time in {first} {across(firsts, by)}."
     if _total(inputs.study) == TO_EXIT:
         return f"{span}, the {TO_EXIT} {across(lives, by)}."
     if len(scheme.living) == 1 or not 0 < len(lives) == len(firsts) <= MOST_NAMED:
         return f"{span}, life expectancy {across(lives, by)}."
-    (people, life, part), *others = (
-        (who(life, by), with_interval(life, unit="years"), with_interval(part, unit="years"))
-        for (_, life), (_, part) in zip(lives.iterrows(), firsts.iterrows(), strict=True)
-    )
-    rest = "".join(f" For {name} the figures are {whole} and {spent}." for name, whole, spent in others)
+
     where = "that state" if start == scheme.living[0] else first
-    return f"{span}, {people} can expect to live {life}, and to spend {part} in {where}.{rest}"
+    sentences: list[str] = []
+    for (_, life), (_, part) in zip(lives.iterrows(), firsts.iterrows(), strict=True):
+        people = who(life, by)
+        whole = with_interval(life, unit="years")
+        spent = with_interval(part, unit="years")
+        if sentences:
+            sentences.append(f"For {people} the figures are {whole} and {spent}.")
+        else:
+            sentences.append(f"{span}, {people} can expect to live {whole}, and to spend {spent} in {where}.")
+    return " ".join(sentences)

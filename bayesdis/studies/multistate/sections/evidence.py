@@ -17,7 +17,7 @@ from bayesdis.studies.multistate.sections.names import Names, among
 from bayesdis.studies.multistate.sections.transition import Transition
 
 FIT = "evidence"  # the joint fit's name
-TAKEN = (FIT, "mortality", "parameter", "parameters", "known_rates")  # by the results, or in the PyMC model
+RESERVED = (FIT, "mortality", "parameter", "parameters", "known_rates")  # by the results, or in the PyMC model
 
 
 class Evidence(ShareKeys, AgedSource):
@@ -37,17 +37,18 @@ class Evidence(ShareKeys, AgedSource):
     def _lists_one_thing(self) -> Self:
         if bool(self.states) == bool(self.transitions):
             raise ValueError("give either `states`, for a table of proportions, or `transitions`, for one of events")
-        if len(set(listed := self.states or self.transitions)) < len(listed):
+        listed = self.states or self.transitions
+        if len(set(listed)) < len(listed):
             raise ValueError(f"lists a {'state' if self.states else 'transition'} twice")
         if not self.uncertain:
             raise ValueError("a table that is exact cannot be weighed against others. Give its sample sizes")
-        for key in ("design", "confidence", "total") if self.transitions else ():
-            if getattr(self, key):
+        for key in "design", "confidence", "total":
+            if self.transitions and getattr(self, key):
                 raise ValueError(f"`{key}` is for a table of proportions, and this one lists `transitions`")
         return self
 
     def read(self, name: str, by: Sequence[str], transitions: Mapping[str, Transition]) -> Table:
-        """With every column that a formula uses, since each row must belong to one cohort."""
+        """Read the table with every column that a formula uses, since each row must belong to one cohort."""
         used = list(dict.fromkeys(variable for move in transitions.values() for variable in move.variables))
         reader = read_proportions if self.states else read_events
         return reader(self, table_of(name), by, used, list(dict.fromkeys(["age", *used])))
@@ -63,7 +64,7 @@ def check_evidence(
 ) -> None:
     """Raise ValueError for names that are unknown or taken, and for what the likelihood cannot take."""
     for name, table in evidence.items():
-        if name in (*transitions, *TAKEN):
+        if name in (*transitions, *RESERVED):
             cause = (
                 "a transition has that name, and both would be in rates.csv" if name in transitions else "it is taken"
             )
@@ -78,7 +79,7 @@ def check_evidence(
         if "/" in name or name.startswith(":") or name.endswith(":"):
             raise ValueError(f"'{name}' cannot name a variable of the model. Rename it, with no slash or colon")
     for name, move in transitions.items():
-        if name in TAKEN and move.formula and move.file and name != "mortality":
+        if name in RESERVED and move.formula and move.file and name != "mortality":
             raise ValueError(f"beside [evidence], a transition with a table cannot be named '{name}'. Rename it")
         if move.pool:
             raise ValueError(f"transitions.{name}: `pool` cannot be used beside [evidence]. Remove it")

@@ -38,7 +38,8 @@ class Matrix(OptionalFile):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.counts is not None) + (self.probabilities is not None) + bool(self.file) != 1:
+        forms = [self.counts is not None, self.probabilities is not None, bool(self.file)]
+        if sum(forms) != 1:
             raise ValueError("give either `counts` or `probabilities`, or a `file` of probabilities by age")
         self.refuse_idle_keys()
         for state, row in (self.probabilities or {}).items():

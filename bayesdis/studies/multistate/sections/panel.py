@@ -73,11 +73,11 @@ class PanelSection(Source):
 
     @property
     def mix_formula(self) -> str | None:
-        """That of the mix at the first visit, if one is fitted."""
+        """The formula for the mix of states at the first visit, if one is fitted."""
         return self.first_mix if self.is_hidden and self.first_mix != KNOWN else None
 
     def behind(self, scheme: Scheme) -> Scheme:
-        """The true states of a scheme, which is itself if the records hide nothing."""
+        """Expand a scheme to its true states. It is unchanged if the records hide nothing."""
         return HiddenScheme.of(scheme, self.errors, self.phases, self.first_mix == KNOWN) if self.is_hidden else scheme
 
     def check_hidden(self, scheme: Scheme, fitted: list[str], values: list[str]) -> None:
@@ -118,6 +118,7 @@ class PanelSection(Source):
         for state, row in self.errors.items():
             if state in row:
                 raise ValueError(f"misclassified.{state}: list only the wrong records. {state} itself takes the rest")
-            if (total := sum(chance or 0 for chance in row.values())) >= 1:
+            total = sum(chance or 0 for chance in row.values())
+            if total >= 1:
                 raise ValueError(f"misclassified.{state}: the errors sum to {total:g}, which leaves no right record")
         return self
