@@ -44,8 +44,8 @@ STATE_NEVER_LEFT = Check(
     when="A matrix counts people who stay in a state and none who leave it, so it is taken as a death.",
     mend="Give a small count to each possible move, or list the `deaths`.",
 )
-TRANSITION_NEVER_OBSERVED = Check(
-    "transition-never-observed",
+TABLE_WITHOUT_EVENTS = Check(
+    "table-without-events",
     when="A transition's table has no events.",
     mend="Give it `priors` from other evidence, or a known `rate`.",
 )

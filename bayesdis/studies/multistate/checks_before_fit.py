@@ -15,7 +15,7 @@ from bayesdis.checks.multistate import (
     REVERSIBLE,
     SCENARIO_CUTS_CYCLE,
     STATE_NEVER_LEFT,
-    TRANSITION_NEVER_OBSERVED,
+    TABLE_WITHOUT_EVENTS,
 )
 from bayesdis.errors import listing
 from bayesdis.findings import Finding
@@ -110,7 +110,7 @@ def _unobserved(inputs: Inputs) -> Iterator[Finding]:
         table = inputs.tables[name]
         if not table["events"].any():
             cause = f"{name} is never observed, so its rate rests on its prior."
-            yield TRANSITION_NEVER_OBSERVED.warning(
+            yield TABLE_WITHOUT_EVENTS.warning(
                 origin(table), cause, "Give it `priors` from other evidence, or a known `rate`."
             )
 

@@ -82,7 +82,7 @@ class Forecast:
         data = self.model.data
 
         def ratios(years: Years, ages: Array) -> Array:
-            wanted = [self._dated(years), data.band_of(ages)]
+            wanted = np.array([self._dated(years), data.band_of(ages)])
             (distinct_years, bands), cell = np.unique(wanted, axis=1, return_inverse=True)
             gaps = projected.log_rates(distinct_years, bands) - self.central.log_rates(distinct_years, bands)
             return np.exp(gaps.clip(-WIDEST, WIDEST))[:, cell.ravel()]
