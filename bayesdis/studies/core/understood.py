@@ -4,6 +4,7 @@ import textwrap
 
 import pandas as pd
 
+from bayesdis.checks.reading import COLUMNS_TAKEN
 from bayesdis.errors import counted, describe, listing, spans
 from bayesdis.findings import sentences
 from bayesdis.inputs.cells.ages import band_label
@@ -27,7 +28,7 @@ def understood(prepared: Prepared) -> str:
         lines += ["", "Tables"]
     for name, frame in inputs.tables.items():
         lines.append(f"  {name}: {origin(frame)}, {counted(len(frame))}")
-        if roles := [one for one in findings if one.cause.startswith(TAKEN) and _is_about(one.place, name)]:
+        if roles := [one for one in findings if one.code == COLUMNS_TAKEN.code and _is_about(one.place, name)]:
             lines += [_wrapped(f"columns taken: {one.cause.removeprefix(TAKEN).rstrip('.')}", 4) for one in roles]
             findings = [one for one in findings if one not in roles]
         shown = [column for column in frame if column[0] != "_" and column != "age_end"]
