@@ -22,7 +22,7 @@ from bayesdis.studies.chronic_disease.rates import RATES, STATES
 from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
 
-LEAST_SIZE = 1.0  # Dirichlet(0) does not exist, and n is 0 wherever there are no data.
+LEAST = 1.0  # Dirichlet(0) does not exist, and n is 0 wherever there are no data.
 READINGS = {
     "events": "the events expected, at that age, in the cells of the regressions behind the row's exits",
     "at_risk": "the people counted in the row's health state at that age",
@@ -52,7 +52,7 @@ def simulate(schedules: Schedules, n: Array, retired: Array, count: int, random:
     """Project the cohort at the frequentist estimate (row 0), and then in `count` Dirichlet simulations about it."""
     estimate = schedules.rates.rows(slice(1))
     matrices = np.repeat(step_matrices(nine_state_rates(estimate)[:, :, 0]), STEPS_A_YEAR, axis=0)
-    n = np.repeat(np.maximum(n, LEAST_SIZE), STEPS_A_YEAR, axis=0)
+    n = np.repeat(np.maximum(n, LEAST), STEPS_A_YEAR, axis=0)
     n[retired, :4] = 0
     drawn = draw_matrices(matrices, n, 1 + count, random)
     drawn[0] = matrices

@@ -42,7 +42,7 @@ def variants(rate: str, conditions: tuple[str, ...]) -> dict[str, Array]:
 
 
 def _rate_targets() -> dict[str, tuple[str, Array]]:
-    targets = {}
+    targets: dict[str, tuple[str, Array]] = {}
     for conditions in ((), ("sick",), ("disabled",), ("sick", "disabled")):
         for rate in RATES:
             if set(conditions) <= set(POSSIBLE[rate]):
