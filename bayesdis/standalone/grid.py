@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -78,7 +78,7 @@ def _labels(name: str, given: object) -> list[object]:
     """List one argument's values, as plain numbers or text."""
     if isinstance(given, Mapping | set) or getattr(given, "ndim", 1) > 1:
         raise InputError(f"curve: `{name}` must be one value, or a list of values.")
-    values = list(given) if isinstance(given, Iterable) and _is_many(given) else [given]
+    values: list[Any] = list(given) if isinstance(given, Iterable) and _is_many(given) else [given]
     labels = [value.item() if getattr(value, "ndim", None) == 0 else value for value in values]
     if not labels:
         raise InputError(f"curve: `{name}` is empty.")
