@@ -137,7 +137,7 @@ def test_a_last_band_is_doubted_only_if_its_rate_is_still_changing_and_matters(e
 
 def test_durations_that_look_like_months_are_warned_of_and_can_be_scaled():
     content = known(0.2, BY_DURATION.assign(duration=EDGES * 12))
-    assert any("were read as years" in text for text in run(content).warnings)
+    assert "durations-look-like-months" in findings.codes(run(content))
     content["transitions"]["recovery"]["columns"] = {"duration": {"column": "duration", "scale": 0.0833333}}
     pd.testing.assert_frame_equal(run(content).outcomes, run(known(0.2, BY_DURATION)).outcomes)
 

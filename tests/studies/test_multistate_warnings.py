@@ -85,10 +85,9 @@ def visits():
 
 def test_a_known_rate_that_the_panel_contradicts_is_warned_of(visits):
     panel = {"file": visits, "exact": ["dead"]}
-    assert (
-        "death_ill, 0.5 a year, is far too high" in said(study_of(fixed(death_ill=0.5), panel=panel), "known rate")[0]
-    )
-    assert not said(study_of(fixed(death_ill=0.12), panel=panel), "known rate")
+    (warning,) = warned(study_of(fixed(death_ill=0.5), panel=panel), "known-rate-contradicted")
+    assert "death_ill, 0.5" in warning and "high" in warning
+    assert not warned(study_of(fixed(death_ill=0.12), panel=panel), "known-rate-contradicted")
 
 
 def test_a_panel_of_survivors_is_doubted_if_one_state_is_deadlier(visits):
