@@ -12,7 +12,8 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.markov.calibration import calibrate
 from bayesdis.markov.chronic_disease.health_and_work import Path, Rates
-from bayesdis.studies.chronic_disease.outcomes import Groups, Policy
+from bayesdis.projection.health_and_work import COUNTED, HealthAndWorkProjection
+from bayesdis.studies.chronic_disease.outcomes import Policy, outcomes_of
 from scripts.chronic_disease_published import OUTCOMES, TABLE_6
 from scripts.tables import write
 from validation.chronic_disease import MONEY, POPULATION, SEXES, pensions, simulate_survey, true_outcomes, true_rates
@@ -68,8 +69,10 @@ def outcomes(coefficients: dict[str, Array]) -> Array:
         rates, rules = true_rates(disease, country, sex, coefficients), pensions(country, sex)
         rates["mortality"] = calibrate(rates["mortality"], rates.pop("shares"), rates.pop("life_table")[:, 0], axis=1)
         retired = np.arange(50, 100, 0.5)[None] >= rules.pop("retirement_age")
-        policy = Policy(retired, True, {name: np.full((1, 100), value) for name, value in rules.items()}, np.zeros(1))
-        values = Groups.of(Path.of(Rates(**rates), 17)).outcomes(policy, 0)
+        money = {name: np.full((1, 100), value) for name, value in rules.items()}
+        policy = Policy(50 + np.arange(100) / 2, retired, True, money, np.zeros(1))
+        path = Path.of(Rates(**rates), 17, COUNTED)
+        values = outcomes_of(HealthAndWorkProjection.of(path, policy.may_work, 50, 50), policy)
         found.append([values[name] for name in OUTCOMES])
     return np.array(found)
 

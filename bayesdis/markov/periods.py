@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.markov.discounting import discount_factors
 from bayesdis.markov.projector import project_rates
-from bayesdis.markov.valuation import discount_factors
 
 type Moves = Sequence[tuple[int, int]]
 type Timing = Literal["trapezoid", "start", "end"]

@@ -23,21 +23,6 @@ def onwards(values: Array) -> Array:
     return values[:, ::-1].cumsum(axis=1)[:, ::-1]
 
 
-def expectancies(alive: Array, lived: Array, prevalence: Array, starts: Array) -> dict[str, Array]:
-    """Expected years, in all and by state, as (draw, start). `starts` are positions on the axis of age.
-
-    >>> expectancies(np.ones((1, 2)), np.ones((1, 2)), np.array([[0.1, 0.3]]), np.array([0]))["disabled_years"]
-    array([[0.4]])
-    """
-    life, disabled = (onwards(years)[:, starts] / alive[:, starts] for years in (lived, lived * prevalence))
-    return {
-        "life_expectancy": life,
-        "disability_free_years": life - disabled,
-        "disabled_years": disabled,
-        "disability_free_share": 1 - disabled / life,
-    }
-
-
 def decompose(years: tuple[Array, Array], shares: tuple[Array, Array]) -> tuple[Array, Array]:
     """The change in Σ years·share from one population to another: the part due to years, and to shares.
 

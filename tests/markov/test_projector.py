@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from bayesdis.markov.valuation import present_value
 from scipy.linalg import expm
 
 from bayesdis.markov.projector import project_probabilities, project_rates
-from bayesdis.markov.valuation import present_value
 from bayesdis.threads import lending
 
 MOVES = [(0, 1), (1, 0), (1, 2), (2, 1), (0, 3), (1, 3), (2, 3)]

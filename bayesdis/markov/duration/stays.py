@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.markov.discounting import MONTHS, discount_factors
 from bayesdis.markov.periods import Moves
-from bayesdis.markov.valuation import MONTHS, discount_factors
 from bayesdis.threads import side_by_side
 
 FASTEST = 1e5  # moves a year

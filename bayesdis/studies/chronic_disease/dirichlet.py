@@ -17,7 +17,7 @@ from bayesdis.markov.chronic_disease.health_and_work import (
     nine_state_rates,
     step_matrices,
 )
-from bayesdis.studies.chronic_disease.outcomes import COUNTED
+from bayesdis.projection.health_and_work import COUNTED
 from bayesdis.studies.chronic_disease.rates import RATES, STATES
 from bayesdis.studies.chronic_disease.schedules import Schedules
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy

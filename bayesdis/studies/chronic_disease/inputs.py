@@ -21,6 +21,7 @@ from bayesdis.studies.chronic_disease.settings import MONEY, POLICY, ChronicDise
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.sources.life_table import LifeRules
+from bayesdis.studies.core.value_parts import DISCOUNT
 
 AGES = (50, 100)
 
@@ -59,7 +60,9 @@ def _derived_columns(study: ChronicDiseaseStudy, name: str) -> list[str]:
     by = [column for column in study.by if name != "mortality" or column == "sex"]
     named = [column for column in [*by, *section.variables, *section.pool] if column not in ("age", "disease")]
     by_disease = name != "job_exit" or "sick" in conditions or "disease" in section.variables
-    return list(dict.fromkeys([*["disease"] * by_disease, *(c for c in named if c not in CONDITIONS), *conditions]))
+    columns = ["disease"] if by_disease else []
+    columns += [column for column in named if column not in CONDITIONS]
+    return list(dict.fromkeys([*columns, *conditions]))
 
 
 class Inputs(StudyInputs[ChronicDiseaseStudy]):
@@ -102,10 +105,10 @@ class Inputs(StudyInputs[ChronicDiseaseStudy]):
         )
         return rows.iloc[0].to_dict()
 
-    def targets(self) -> dict[str, Target]:
+    def own_targets(self) -> dict[str, Target]:
         policy = {name: Target() for name in MONEY if name in self.given}
         policy["retirement_age"] = Target(0, limits.AGE, by_age=False)
-        policy["discount_rate"] = Target(-1, 1, above_lower=True, by_age=False)
+        policy["discount_rate"] = DISCOUNT
         return policy | dict.fromkeys(RATE_TARGETS, Target())
 
     def validate(self) -> None:

@@ -5,16 +5,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesdis.arrays import Array, Stratum
+from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.errors import describe
-from bayesdis.markov.chronic_disease.health_and_work import STEP, STEPS_A_YEAR
+from bayesdis.markov.chronic_disease.health_and_work import STEP, STEPS_A_YEAR, Path
+from bayesdis.outcomes.people import cohort_prevalence
+from bayesdis.projection.base import Projection
+from bayesdis.projection.health_and_work import COUNTED, HealthAndWorkProjection
 from bayesdis.studies.chronic_disease import dirichlet
 from bayesdis.studies.chronic_disease.inputs import Inputs
-from bayesdis.studies.chronic_disease.outcomes import Groups, Policy
+from bayesdis.studies.chronic_disease.outcomes import Policy, outcomes_of
 from bayesdis.studies.chronic_disease.rates import RATE_TARGETS
 from bayesdis.studies.chronic_disease.schedules import FLOORED, Schedules, own_draws
 from bayesdis.studies.chronic_disease.settings import MONEY
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.outcomes.people import people_rows
+from bayesdis.studies.core.outcomes.values import ValuedAges, payments_of, value_rows
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import OPERATIONS, Scenario
 
@@ -24,6 +29,13 @@ PATHS_KEPT = 4  # beside the base, for later scenarios that change the same rate
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
         yield from _in_year(inputs, draws, year)
+
+
+def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    schedules = Schedules.of(inputs, draws, labels["year"])
+    rates, _ = schedules.changed(draws, inputs.scenarios[scenario])
+    policy = dict(policies(inputs, draws, labels["year"]))[scenario]
+    return _cohort(inputs, Path.of(rates, len(inputs.ages) - 1, COUNTED), policy, labels["age"])
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
@@ -39,57 +51,78 @@ def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[s
     row = inputs.pensions(draws.stratum, year)
     given = {name: getattr(assumed, name) for name in (*inputs.given, "discount_rate")}
     base = {name: draws.value(row[name] if value is None else value, name) for name, value in given.items()}
-    starts = inputs.ages[0] + STEP * np.arange(STEPS_A_YEAR * (len(inputs.ages) - 1))
+    ages = inputs.ages[0] + STEP * np.arange(STEPS_A_YEAR * (len(inputs.ages) - 1))
+    whose = f" ({describe(draws.stratum)})" if draws.stratum else ""
+
     for name, scenario in inputs.scenarios.items():
-        found = {key: draws.change(scenario, key, values[:, None], starts) for key, values in base.items()}
-        for key, values in found.items():
-            place = f"scenarios.{name}: " * (name != "base")
-            targets[key].check(values, f"{place}{key}{f' ({describe(draws.stratum)})' * bool(draws.stratum)}")
-        own = scenario.forced_retirement is not None and draws.applies(scenario)
-        yield (
-            name,
-            Policy(
-                starts >= found["retirement_age"] - 1e-9,  # A multiplied age can miss a birthday by rounding.
-                scenario.forced_retirement if own else assumed.forced_retirement,
-                {key: found[key] * np.ones(len(starts)) for key in MONEY if key in found},
-                found["discount_rate"][:, 0],
-            ),
-        )
+        place = "" if name == "base" else f"scenarios.{name}: "
+        rules = {key: draws.change(scenario, key, values[:, None], ages) for key, values in base.items()}
+        for key, values in rules.items():
+            targets[key].check(values, f"{place}{key}{whose}")
+        forced = assumed.forced_retirement
+        if scenario.forced_retirement is not None and draws.applies(scenario):
+            forced = scenario.forced_retirement
+        retired = ages >= rules["retirement_age"] - 1e-9  # A multiplied age can miss a birthday by rounding.
+        money = {key: rules[key] * np.ones(len(ages)) for key in MONEY if key in rules}
+        yield name, Policy(ages, retired, forced, money, rules["discount_rate"][:, 0])
 
 
 def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
-    ages = inputs.ages[:-1]
     labels: Stratum = {} if year is None else {"year": year}
     schedules = Schedules.of(inputs, draws, year)
     yield from schedules.quantities(labels, year)
 
     steps = max(int(policy.may_work.sum(axis=1).max()) for _, policy in policies(inputs, draws, year))
     working_years = max(1, -(-steps // STEPS_A_YEAR))
-    base = Groups.under(schedules.rates, working_years)
+    base = Path.of(schedules.rates, working_years, COUNTED)
 
     @lru_cache(PATHS_KEPT)
-    def changed(name: str) -> tuple[Groups, Array]:
+    def changed(name: str) -> tuple[Path, Array]:
         rates, floored = schedules.changed(draws, inputs.scenarios[name])
-        return Groups.under(rates, working_years), floored
+        return Path.of(rates, working_years, COUNTED), floored
 
-    first_with: dict[str, str] = {}
+    first_with: dict[str, str] = {}  # the first scenario that makes each set of changes to the rates
     for name, policy in policies(inputs, draws, year):
-        groups = base
+        path = base
         scenario = inputs.scenarios[name]
         if draws.changes(scenario, *RATE_TARGETS):
-            groups, floored = changed(first_with.setdefault(_rate_changes(scenario), name))
-            yield Quantity("limits", FLOORED, floored, labels | {"age": ages}, name)
-        for outcome, values in _at_report_ages(inputs, groups, policy).items():
+            path, floored = changed(first_with.setdefault(_rate_changes(scenario), name))
+            yield FLOORED.hit(floored, labels | {"age": inputs.ages[:-1]}, name)
+        for outcome, values in _at_report_ages(inputs, path, policy).items():
             yield Quantity("outcomes", outcome, values, labels | {"age": inputs.report_ages}, name)
+        yield from _values_and_people(inputs, draws, path, policy, labels, name)
         if name == "base":
-            for state, share in groups.occupancy(policy).items():
-                yield Quantity("occupancy", state, share, labels | {"age": inputs.ages})
+            yield from _occupancy(_cohort(inputs, path, policy, inputs.ages[0]), labels | {"age": inputs.ages})
             yield from _dirichlet(inputs, draws, schedules, policy.first_row(), labels)
 
 
-def _at_report_ages(inputs: Inputs, groups: Groups, policy: Policy) -> dict[str, Array]:
-    found = [groups.outcomes(policy, age - inputs.ages[0]) for age in inputs.report_ages]
-    return {name: np.column_stack([outcomes[name] for outcomes in found]) for name in found[0]}
+def _cohort(inputs: Inputs, path: Path, policy: Policy, age: int) -> HealthAndWorkProjection:
+    return HealthAndWorkProjection.of(path, policy.may_work, int(inputs.ages[0]), int(age))
+
+
+def _at_report_ages(inputs: Inputs, path: Path, policy: Policy) -> dict[str, Array]:
+    by_age = [outcomes_of(_cohort(inputs, path, policy, age), policy) for age in inputs.report_ages]
+    return {name: np.column_stack([outcomes[name] for outcomes in by_age]) for name in by_age[0]}
+
+
+def _values_and_people(
+    inputs: Inputs, draws: Draws, path: Path, policy: Policy, labels: Stratum, scenario: str
+) -> Iterator[Quantity]:
+    year = labels.get("year")
+    if payments := payments_of(inputs, draws, scenario, year, ValuedAges.up_to_last(inputs.ages)):
+        for age in inputs.report_ages:
+            yield from value_rows(_cohort(inputs, path, policy, age), payments, labels, scenario)
+    if population := inputs.population(draws.stratum):
+        cohort = _cohort(inputs, path, policy, inputs.ages[0])
+        by_age = population.at(year, inputs.ages)
+        labels = labels | {"age": inputs.report_ages}
+        yield from people_rows(by_age, inputs.ages, cohort_prevalence(cohort), cohort.living, labels, scenario)
+
+
+def _occupancy(cohort: Projection, labels: Labels) -> Iterator[Quantity]:
+    by_state = np.stack([shares[0] for _, shares in cohort.snapshots()], axis=1)
+    for state, shares in zip(cohort.states, by_state, strict=True):
+        yield Quantity("occupancy", state, shares.T, labels)
 
 
 def _rate_changes(scenario: Scenario) -> str:
@@ -103,15 +136,16 @@ def _dirichlet(
 ) -> Iterator[Quantity]:
     """The simulations fill the replicates' rows, and the posterior's too, so that they can be scored like it."""
     rows = draws.rows
-    for reading in inputs.study.dirichlet if rows.replicates else ():
+    if not rows.replicates:
+        return
+    for reading in inputs.study.dirichlet:
         sizes = dirichlet.sizes(inputs.study, schedules, draws.stratum, reading)
         random = draws.random("dirichlet", reading, *draws.stratum.values(), *labels.values())
         path = dirichlet.simulate(schedules, sizes, ~policy.may_work[0], rows.replicates, random)
-        for outcome, values in _at_report_ages(inputs, Groups.of(path), policy).items():
+        by_age = labels | {"n": reading, "age": inputs.report_ages}
+        for outcome, values in _at_report_ages(inputs, path, policy).items():
             filled = np.vstack([values, values[1 + np.arange(rows.draws) % rows.replicates]])
-            yield Quantity(
-                "_dirichlet", outcome, filled, labels | {"n": reading, "age": inputs.report_ages}, sources=()
-            )
+            yield Quantity("_dirichlet", outcome, filled, by_age, sources=())
         # Not among the limits, which are those of the study's own results.
         few = (sizes < dirichlet.LEAST).any(axis=1).sum(keepdims=True)
         yield Quantity("_dirichlet_floor", "floored_ages", few, labels | {"n": reading}, sources=())

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.checks.projection import SCENARIO_CLIPPED
 from bayesdis.errors import InputError
 from bayesdis.estimation.terms.formula import variables
 from bayesdis.inputs.rows import origin
@@ -16,15 +17,16 @@ from bayesdis.inputs.tables.health_states import HEALTH_STATES
 from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.markov.calibration import calibrate
 from bayesdis.markov.chronic_disease.health_and_work import Rates
+from bayesdis.projection.changes import held_in_range
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, RATES, STATES, USUAL, variants
 from bayesdis.studies.core.draws import Draws, Fitted
-from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.quantity import Limit, Quantity
 from bayesdis.studies.core.settings import Scenario
 from bayesdis.studies.core.sources.drawn import OWN
 from bayesdis.studies.core.sources.rates import Drawn, outside
 
-FLOORED = "A scenario took a rate below zero, and it was held at zero,"
+FLOORED = Limit(SCENARIO_CLIPPED, "A scenario took a rate below zero, and it was held at zero,")
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class Schedules:
         for name in RATES:
             used = variables(fits[name].model.design.formula) if name in fits else inputs.tables[name]
             conditions[name] = tuple(c for c in POSSIBLE[name] if c in USUAL[name][0] or c in used)
-            found |= {name: _by_state(fits[name], columns(fits[name]))} if name in fits else {}
+            if name in fits:
+                found[name] = _by_state(fits[name], columns(fits[name]))
         if counted := fits.get("state_counts"):
             found["state_counts"] = counted.model.shares(counted.values, columns(counted)[:, 0]).T
         shares = np.ascontiguousarray(found.pop("state_counts"))
@@ -60,13 +63,16 @@ class Schedules:
         """The rates under a scenario, and where, by row and age, one was floored. Calibration is not redone."""
         changed: dict[str, Array] = {}
         for name, (rate, states) in RATE_TARGETS.items():
-            if draws.changes(scenario, name):
+            if change := draws.change_of(scenario, [name], self.ages):
                 if rate not in changed:
                     changed[rate] = getattr(self.rates, rate).copy()
                 for state in states:
-                    changed[rate][:, state] = draws.change(scenario, name, changed[rate][:, state].T, self.ages).T
-        floored = np.any([(values < 0).any(axis=1) for values in changed.values()], axis=0)
-        return replace(self.rates, **{name: np.maximum(values, 0) for name, values in changed.items()}), floored.T
+                    changed[rate][:, state] = change.apply(changed[rate][:, state].T).T
+        floored = np.zeros((len(self.ages), 1), dtype=bool)
+        for rate, values in changed.items():
+            changed[rate], negative = held_in_range(values)
+            floored = floored | negative.any(axis=1)
+        return replace(self.rates, **changed), floored.T
 
     def quantities(self, labels: Labels, year: int | None) -> Iterator[Quantity]:
         """The rows of rates.csv."""

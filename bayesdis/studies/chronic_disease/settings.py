@@ -1,6 +1,6 @@
 """The keys of a `chronic_disease` study."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -8,8 +8,8 @@ from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.interviews import PersonWaves
 from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.inputs.tables.surveys.keys import PersonKeys
-from bayesdis.settings import Settings
-from bayesdis.studies.core.settings import Scenario, Study, Value
+from bayesdis.projection.health_and_work import GROUPS, STATES
+from bayesdis.studies.core.settings import Discounting, Scenario, StateSpace, Study, Value
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import RegressionSection
 
@@ -18,7 +18,7 @@ POLICY = ("retirement_age", *MONEY)
 Reading = Literal["events", "at_risk"]  # of n in the Dirichlet analysis
 
 
-class Section(RegressionSection):
+class CountsSection(RegressionSection):
     """One of the five fitted tables. Without a `file`, it is derived from the person-wave records."""
 
     file: list[Any] = Field([], description="The table; by default it is derived from [person_waves].")
@@ -31,7 +31,7 @@ class Section(RegressionSection):
         return given
 
 
-class StateSection(Section, PersonKeys):
+class StateSection(CountsSection, PersonKeys):
     """People by health state, which may be a survey's own rows."""
 
     @model_validator(mode="after")
@@ -41,10 +41,9 @@ class StateSection(Section, PersonKeys):
         return self
 
 
-class Assumptions(Settings):
+class Assumptions(Discounting):
     """The last four, where given, stand in for the columns of the pensions table."""
 
-    discount_rate: Value = Field(0.0, description="The yearly effective rate at which money is discounted.")
     forced_retirement: Annotated[bool, Field(strict=True)] = Field(
         True, description="Whether all who still work stop at the retirement age."
     )
@@ -61,13 +60,15 @@ class ChronicScenario(Scenario):
 
 
 class ChronicDiseaseStudy(Study):
+    VALUATION_RULE: ClassVar[str] = "Values are summed by the trapezoid rule, in steps of half a year."
+
     person_waves: PersonWaves | None = Field(
         None, description="Interviews, from which tables with no file are derived."
     )
-    disease_incidence: Section = Field(Section(), description="Onsets of the disease among the well.")
-    disability_incidence: Section = Field(Section(), description="Onsets of disability among the able.")
-    job_exit: Section = Field(Section(), description="Exits from work among workers.")
-    mortality: Section = Field(Section(), description="Deaths by health state.")
+    disease_incidence: CountsSection = Field(CountsSection(), description="Onsets of the disease among the well.")
+    disability_incidence: CountsSection = Field(CountsSection(), description="Onsets of disability among the able.")
+    job_exit: CountsSection = Field(CountsSection(), description="Exits from work among workers.")
+    mortality: CountsSection = Field(CountsSection(), description="Deaths by health state.")
     state_counts: StateSection = Field(StateSection(), description="People by health state.")
     life_table: LifeTableSection = Field(description="The death rates of the whole population.")
     pensions: Source | None = Field(None, description="The retirement age and money values, by stratum.")
@@ -77,10 +78,16 @@ class ChronicDiseaseStudy(Study):
     )
     scenarios: dict[str, ChronicScenario] = {}  # type: ignore[assignment]
 
+    @property
+    def state_space(self) -> StateSpace:
+        return StateSpace(list(STATES), [*STATES, *GROUPS])
+
     @field_validator("dirichlet", mode="before", json_schema_input_type=bool | Reading | list[Reading])
     @classmethod
     def _switch_or_readings(cls, given: object) -> object:
-        readings = ["events"] * given if isinstance(given, bool) else given if isinstance(given, list) else [given]
+        if isinstance(given, bool):
+            return ["events"] if given else []
+        readings = given if isinstance(given, list) else [given]
         if not all(reading in get_args(Reading) for reading in readings):
             raise ValueError('must be true, false, "events", "at_risk", or a list of the last two')
         return list(dict.fromkeys(readings))

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
+from bayesdis.checks.projection import SCENARIO_CHANGES_NOTHING, STRATUM_HIDDEN
 from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding, accepting
 from bayesdis.inference import diagnostics
 from bayesdis.inference.model import Estimate
 from bayesdis.inference.summary import SUMMARY
@@ -28,6 +29,7 @@ from bayesdis.studies.core.inputs import StudyInputs, step_name
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import forecasts
 from bayesdis.studies.core.lives.section import with_forecasts
+from bayesdis.studies.core.outcomes.section import with_values_and_people
 from bayesdis.studies.core.pipeline import Prepared
 from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
@@ -50,7 +52,8 @@ def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner)
         pieces["models"].append(diagnostics.model_row(estimate))
         parameters = diagnostics.parameter_rows(estimate, model, study.interval)
         pieces["parameters"].append({name: column.to_numpy() for name, column in parameters.items()})
-        pieces["checks"] += [diagnostics.check_row(estimate)] if estimate.checks else []
+        if estimate.checks:
+            pieces["checks"].append(diagnostics.check_row(estimate))
     tasks = [(prepared.kind, inputs, draws, stratum) for stratum in [*inputs.strata(), None]]
     for found in runner.projections(_project, tasks):
         for name, more in found.items():
@@ -69,14 +72,17 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     tables = summarise(prepared, estimates, runner)
     with lending(runner.workers):
         presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
+    presentation = with_values_and_people(inputs, tables, presentation)
     presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
     findings = [
         finding for estimate in estimates for finding in diagnostics.warnings_of(estimate)
     ] + prepared.on_reading
-    findings += limit_warnings(tables["limits"], inputs.study.by) if "limits" in tables else []
+    if "limits" in tables:
+        findings += limit_warnings(tables["limits"], inputs.study.by)
     findings += [*_idle_scenarios(inputs.study, tables["contrasts"]), *_hidden_strata(inputs.study, tables)]
+    findings += [*prepared.findings, *presentation.warnings]
     return record(
         study=inputs.study.model_dump(mode="json"),
         method=sampling.method,
@@ -88,7 +94,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
         },
         inputs=dict(inputs.tables),
         tables={name: table for name, table in tables.items() if name[0] != "_"} | dict(presentation.tables),
-        _findings=list(dict.fromkeys([*findings, *prepared.findings, *presentation.warnings])),
+        _findings=accepting(dict.fromkeys(findings), inputs.study.accept),
         _draws_per_chain=int(sampling.draws),
         _on_reading=prepared.on_reading,
         _estimates=list(estimates),
@@ -131,20 +137,22 @@ def _idle_scenarios(study: Study, contrasts: pd.DataFrame) -> Iterator[Finding]:
         keys = [f"`{key}`" for key in ("ages", "where") if getattr(scenario, key)]
         if keys and moved.isdisjoint([name, *(step_name(name, value) for value, _ in scenario.steps())]):
             mend = f"Check that its {' and '.join(keys)} take in people whom the results count."
-            yield warning(f"scenarios.{name}", "changes no outcome.", mend)
+            yield SCENARIO_CHANGES_NOTHING.warning(f"scenarios.{name}", "changes no outcome.", mend)
 
 
 def _hidden_strata(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
     for table, own in OWN_COLUMNS.items():
         for name in (name for name in study.by if name in own and table in tables):
             cause = f"{table}.csv has a column '{name}' of its own, so it does not show which {name} a row is for."
-            yield warning("by", cause, f'Give the column another name, as in columns = {{ group = "{name}" }}.')
+            yield STRATUM_HIDDEN.warning(
+                "by", cause, f'Give the column another name, as in columns = {{ group = "{name}" }}.'
+            )
 
 
 def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:
     """One stratum's pieces of every table; or, for None, what runs across strata."""
     draws = replace(draws, stratum=stratum or {}, used={})
-    quantities = (kind.across if stratum is None else kind.project)(inputs, draws)
+    quantities = (kind.across if stratum is None else kind.quantities)(inputs, draws)
     if stratum is None:
         quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
         quantities = chain(quantities, forecasts.quantities(inputs, draws))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import Rows
+from bayesdis.projection.changes import Change
 from bayesdis.studies.core.settings import OPERATIONS, Effect, Scenario, Value
 
 type Number = float | Distribution | Mapping[str, Number]  # the last has one for each stratum
@@ -31,13 +32,17 @@ class Target:
 
     def check(self, values: Array, what: str) -> Array:
         """The same values, if all are in range."""
-        bad = ~((values > self.lower if self.above_lower else values >= self.lower) & (values <= self.upper))
-        if bad.any():
-            lower = f"{'above' if self.above_lower else 'at least'} {self.lower:g}"
-            upper = f" and at most {self.upper:g}" if math.isfinite(self.upper) else ""
-            mend = " Use a distribution that stays in range, such as Beta or TruncatedNormal." * (not bad[0].any())
-            raise InputError(f"{what} reaches {values[bad].flat[0]:.6g}, but must be {lower}{upper}.{mend}")
-        return values
+        high_enough = values > self.lower if self.above_lower else values >= self.lower
+        bad = ~(high_enough & (values <= self.upper))
+        if not bad.any():
+            return values
+        allowed = f"above {self.lower:g}" if self.above_lower else f"at least {self.lower:g}"
+        if math.isfinite(self.upper):
+            allowed += f" and at most {self.upper:g}"
+        message = f"{what} reaches {values[bad].flat[0]:.6g}, but must be {allowed}."
+        if not bad[0].any():  # The central value is in range, and only some draws are not.
+            message += " Use a distribution that stays in range, such as Beta or TruncatedNormal."
+        raise InputError(message)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,8 @@ class Resolved:
     @property
     def stream(self) -> str:
         """Equal for two effects only if they are the same draw."""
-        return f"{'effect ' * self.named}{self.name}, {self.value}"
+        prefix = "effect " if self.named else ""
+        return f"{prefix}{self.name}, {self.value}"
 
 
 @dataclass(frozen=True)
@@ -162,25 +168,33 @@ class Draws:
     def drawn(self, effect: Resolved) -> Array:
         return replace(self, used={}).value(effect.value, effect.stream)  # No base outcome rests on it.
 
+    def change_of(self, scenario: Scenario, names: Iterable[str], ages: Array | None = None) -> Change | None:
+        """What a scenario does to something that goes by these names, the general first; or None if it does nothing.
+
+        Under each name it sets, then multiplies, then adds. With `ages`, the change is by age, within the scenario's.
+        """
+        if not self.applies(scenario):
+            return None
+        steps = []
+        for name in names:
+            for operation in OPERATIONS:
+                given = getattr(scenario, operation).get(name)
+                if given is not None:
+                    steps.append(Change.of(operation, self.effect(operation, name, given)[:, None]))
+        if not steps:
+            return None
+        change = reduce(Change.then, steps)
+        if scenario.ages is None or ages is None:
+            return change
+        return change.only((scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1))
+
     def change(self, scenario: Scenario, name: str, values: Array, ages: Array | None = None) -> Array:
-        """`values` under a scenario: set, then multiplied, then added to. The same array if it is untouched.
+        """`values` under a scenario, or the same array if it is untouched.
 
         The first axis of `values` is the row. With `ages`, the second is the age, or broadcasts to it.
         """
-        if not self.changes(scenario, name):
-            return values
-        changed = values
-        for operation in OPERATIONS:
-            if (given := getattr(scenario, operation).get(name)) is not None:
-                effect = self.effect(operation, name, given).reshape(-1, *[1] * (values.ndim - 1))
-                if operation == "set":
-                    changed = effect + np.zeros_like(changed)
-                else:
-                    changed = changed * effect if operation == "multiply" else changed + effect
-        if scenario.ages is None or ages is None:
-            return changed
-        inside = (scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1)
-        return np.where(inside.reshape(-1, *[1] * (values.ndim - 2)), changed, values)
+        change = self.change_of(scenario, [name], ages)
+        return values if change is None else change.apply(values)
 
 
 @lru_cache(maxsize=128)

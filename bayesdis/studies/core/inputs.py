@@ -17,6 +17,7 @@ from bayesdis.studies.core.settings import Scenario, Study
 from bayesdis.studies.core.sources.forecast import ForecastTable
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 from bayesdis.studies.core.sources.population import Population
+from bayesdis.studies.core.value_parts import DISCOUNT, refuse_unknown_parts, value_targets
 
 LOOKED_UP = ("life_table", "population")
 MORTALITY = "future mortality"
@@ -46,12 +47,24 @@ class StudyInputs[S: Study](ABC):
         return vars(self) | {"memo": {}}  # Quicker for a worker to make again than to be sent.
 
     @abstractmethod
-    def targets(self) -> dict[str, Target]:
-        """What scenarios may change. A name that is also under `[assumptions]` has its range checked."""
+    def own_targets(self) -> dict[str, Target]:
+        """What scenarios may change, beside the values and their discount rate."""
 
     @abstractmethod
     def validate(self) -> None:
         """Raise InputError for whatever would stop the projection: gaps in a table, unknown labels."""
+
+    @remembered
+    def targets(self) -> dict[str, Target]:
+        """What scenarios may change. A name that is also under `[assumptions]` has its range checked."""
+        targets = dict(self.own_targets())
+        if self.study.values:
+            targets.setdefault("discount_rate", DISCOUNT)
+        for name, target in value_targets(self.study):
+            if name in targets:
+                raise InputError(f"values: '{name}' would name two things that a scenario can change. Rename one.")
+            targets[name] = target
+        return targets
 
     def strata(self) -> list[Stratum]:
         """The combinations of `by` that results are given for."""
@@ -72,12 +85,14 @@ class StudyInputs[S: Study](ABC):
     @property
     def surveyed(self) -> pd.DataFrame:
         """The table that says whom the study is about, if there is one."""
-        return next((table for name, table in self.tables.items() if name not in LOOKED_UP), pd.DataFrame())
+        surveys = (table for name, table in self.tables.items() if name not in LOOKED_UP)
+        return next(surveys, pd.DataFrame())
 
     def labels(self, stratum: Stratum, year: int | None) -> Stratum:
         """What picks a stratum's rows from any table. A survey of one sex takes that sex's, though `by` omits it."""
         sexes = self.surveyed["sex"].unique() if "sex" in self.surveyed else []
-        return {**({"sex": sexes[0]} if len(sexes) == 1 else {}), **stratum, "year": year}
+        only_sex = {"sex": sexes[0]} if len(sexes) == 1 else {}
+        return {**only_sex, **stratum, "year": year}
 
     @property
     def life_rules(self) -> LifeRules:
@@ -117,12 +132,17 @@ class StudyInputs[S: Study](ABC):
             able = [f"[{name}]" for name in rates if hasattr(sections[name], "forecast")]
             mend = f"Give {listing(able)} several years, and a `forecast`." if able else ""
             found[f"the level or the trend of {listing(rates)}"] = mend
-        return found | ({"the population": ""} if found and "population" in names else {})
+        if found and "population" in names:
+            found["the population"] = ""
+        return found
 
     @remembered
     def population(self, stratum: Stratum) -> Population | None:
         table = self.tables.get("population")
-        return None if table is None else Population(table, self.labels(stratum, None), self.life_table(stratum))
+        if table is None:
+            return None
+        life_table = self.life_table(stratum) if "life_table" in self.tables else None
+        return Population(table, self.labels(stratum, None), life_table)
 
     def sexes_added(self, *names: str) -> list[str]:
         """A convention for each of these tables whose sexes `counts_for` adds together."""
@@ -134,11 +154,12 @@ class StudyInputs[S: Study](ABC):
 
     def single_years(self, *names: str) -> list[str]:
         """A convention for each of these tables that has one year."""
-        return [
-            f"The {name.replace('_', ' ')} of {table['year'].iloc[0]} serves every year."
-            for name in names
-            if "year" in (table := self.tables.get(name, pd.DataFrame())) and table["year"].nunique() == 1
-        ]
+        found = []
+        for name in names:
+            table = self.tables.get(name, pd.DataFrame())
+            if "year" in table and table["year"].nunique() == 1:
+                found.append(f"The {name.replace('_', ' ')} of {table['year'].iloc[0]} serves every year.")
+        return found
 
     @cached_property
     def scenarios(self) -> dict[str, Any]:
@@ -170,6 +191,7 @@ class StudyInputs[S: Study](ABC):
 
     def validate_scenarios(self, draws: Draws) -> None:
         """Check names, strata and ranges in the assumptions and scenarios, before any fit."""
+        refuse_unknown_parts(self.study)
         targets = self.targets()
         strata = self.strata()
         for name, scenario in self.scenarios.items():
@@ -203,6 +225,12 @@ def _check_effects(place: str, scenario: Scenario, targets: Mapping[str, Target]
 def _check_scenario(
     place: str, scenario: Scenario, targets: Mapping[str, Target], strata: list[Stratum], study: Study
 ) -> None:
+    for name in study.values:
+        if name in scenario.add or name in scenario.set:
+            raise InputError(
+                f"{place}: {name} as a whole can only be multiplied. To set or add to an amount, "
+                f"name it: {name}_alive, {name}_STATE, {name}_on_TRANSITION or {name}_initial."
+            )
     for name in scenario.targets:
         if name not in targets:
             raise InputError(f"{place}: there is no '{name}' to change. {suggestion(name, targets)}")

@@ -10,7 +10,8 @@ from bayesdis.findings import Finding, convention
 from bayesdis.inference.fitting import Job, Sampling, add_posterior
 from bayesdis.inference.model import CHAINS, REPLICATES, Estimate
 from bayesdis.inference.summary import Rows, freedoms
-from bayesdis.inputs.cleaning.table import respell_tables
+from bayesdis.inputs.cleaning.table import Table, respell_tables
+from bayesdis.inputs.tables.population import read_population
 from bayesdis.inputs.tables.surveys.sample import Survey
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
@@ -21,11 +22,13 @@ from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import checks, forecasts, horizon
 from bayesdis.studies.core.loading import kind_named, revised, validate
+from bayesdis.studies.core.outcomes import values
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import twinless_warnings
 from bayesdis.studies.core.sources.reach import reach_warnings
+from bayesdis.studies.core.value_parts import read_values
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Prepared:
             *horizon.held_fixed(self.inputs),
             *twinless_warnings(self.inputs.tables, self.sampling.method),
             *conventions,
+            *values.conventions(self.inputs),
             *checks.findings(self.inputs),
             *forecasts.findings(self.inputs),
             *strategies.findings(self.inputs),
@@ -64,7 +68,7 @@ class Prepared:
         return getattr(study, "transitions", {}).get(table) or getattr(study, table, None)
 
     def project(self, draws: Draws) -> Iterable[Quantity]:
-        return self.kind.project(self.inputs, draws)
+        return self.kind.quantities(self.inputs, draws)
 
     def draws(self, estimates: Sequence[Estimate] = ()) -> Draws:
         """The draws of these fits and of the study's assumptions."""
@@ -87,7 +91,7 @@ class Prepared:
 def prepare(study: Study, sampling: Sampling) -> Prepared:
     """Read the tables and check everything that can be checked without a fit."""
     kind = kind_named(study.kind)
-    tables = respell_tables(kind.read(study))
+    tables = respell_tables(_read(kind, study))
     notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
     notes += horizon.unset_assumptions(study)
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
@@ -139,6 +143,17 @@ def _fit_jobs(prepared: Prepared, jobs: list[Job], given: list[Estimate], runner
             sampling = replace(sampling, cores=runner.workers // processes, progress=runner.progress)
         estimates = fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])
     return on_one_thread(join_posteriors, jobs, estimates, prepared.surveys, sampling)
+
+
+def _read(kind: Kind, study: Study) -> dict[str, Table]:
+    """The kind's own tables, and then those that any kind may have."""
+    tables = kind.read(study)
+    if study.population:
+        tables["population"] = read_population(study.population, study.by)
+    if any(value.file for value in study.values.values()):
+        frames = {name: table.frame for name, table in tables.items()}
+        tables |= read_values(kind.inputs(study, frames).study)  # A matrix's file may be what names the moves.
+    return tables
 
 
 def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampling: Sampling) -> Prepared:

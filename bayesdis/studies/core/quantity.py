@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.findings import Check
 
 
 @dataclass(frozen=True)
@@ -14,8 +15,7 @@ class Quantity:
     """Values by row, to be summarised into rows of a table.
 
     `table` is `rates`, `outcomes`, `limits`, or a table of the kind's own; one whose name begins with an
-    underscore serves the report and is not written out. In `limits` the values are True where a floor or
-    a cap was hit, and `name` is a sentence that says which.
+    underscore serves the report and is not written out. A `Limit` makes those of `limits`.
 
     Each label is a column. A list or an array labels an axis of `values`, in order, after the row; any
     other label is constant, and None leaves the cell empty.
@@ -29,6 +29,7 @@ class Quantity:
     extrapolated: Array | bool | None = None  # where the data do not reach; broadcasts to the cells
     frequentist_se: Array | None = None  # a closed form, in place of the spread of the replicates
     sources: Sequence[str] | None = None  # the keys of `Draws.used` that it rests on; by default, all so far
+    is_value: bool = False  # whether it is one of `[values]`, and so has a name of the user's
 
     @property
     def axes(self) -> Stratum:
@@ -56,3 +57,15 @@ class Quantity:
         if self.extrapolated is not None:
             columns["extrapolated"] = np.broadcast_to(self.extrapolated, self.values.shape[1:]).ravel()
         return columns
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A floor or a cap that a projection may hit. `words` say what was done, and begin the warning."""
+
+    check: Check
+    words: str
+
+    def hit(self, where: Array, labels: Labels, scenario: str = "base") -> Quantity:
+        """The rows of limits.csv. `where` is True, by row and cell, where the limit was applied."""
+        return Quantity("limits", self.words, where, {**labels, "code": self.check.code}, scenario)

@@ -1,18 +1,23 @@
 """The keys that every study file has, and the types of its assumptions and scenarios."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from bayesdis import limits
+from bayesdis.checks import codes
 from bayesdis.errors import suggestion
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.inputs.source import Cell
+from bayesdis.inputs.source import Cell, Source
 from bayesdis.inputs.tables.ages import AgedSource
+from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
+from bayesdis.studies.core.names import Duration, Name
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
 RESERVED = {*SUMMARY, "age", "scenario", "outcome", "quantity", "model", "parameter", "scale", "start", "method"}
@@ -74,6 +79,63 @@ class OptionalFile(AgedSource):
         for name, field in AgedSource.model_fields.items():
             if not self.file and name != "file" and getattr(self, name) != field.get_default(call_default_factory=True):
                 raise ValueError(f"`{name}` says how to read a table, but there is no `file`")
+
+
+class Valuation(OptionalFile):
+    """The amounts that add up to one outcome: money, or a quality weight."""
+
+    states: dict[Name, Value] = Field({}, description="The amount for each year in a state.")
+    alive: Value = Field(0.0, description="A further amount for each year in any state that has a way out.")
+    transitions: dict[str, Value] = Field({}, description="The amount for each time that a transition is made.")
+    initial: ValueByName = Field(
+        0.0, description="Paid once, at the start: one amount, or one for each starting state."
+    )
+    file: list[Any] = Field(
+        [], description="A table of amounts by age: `age`, and a column for any state, `alive` or `on_TRANSITION`."
+    )
+    discount_rate: Value | None = Field(None, description="The yearly rate for this value, in place of the study's.")
+    deferred: Annotated[Duration, Field(description="Years in a state before its amount in `states` is paid.")] = 0.0
+    maximum_term: Annotated[
+        Duration | None, Field(description="The most years for which an amount in `states` is paid in one stay.")
+    ] = None
+
+    @field_validator("maximum_term")
+    @classmethod
+    def _is_not_empty(cls, term: float | None) -> float | None:
+        if term == 0:
+            raise ValueError("must be at least a month. For no limit, leave it out")
+        return term
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.refuse_idle_keys()
+        return self
+
+    @property
+    def window(self) -> tuple[int, float] | None:
+        """The months of duration at which payment begins and ends, or None if it runs throughout."""
+        if not self.deferred and self.maximum_term is None:
+            return None
+        begins = round(MONTHS * self.deferred)
+        if self.maximum_term is None:
+            return begins, math.inf
+        return begins, begins + round(MONTHS * self.maximum_term)
+
+
+class Discounting(Settings):
+    """The assumptions of every kind. Each may add its own."""
+
+    discount_rate: Value = Field(default=0.0, description="The yearly effective rate at which values are discounted.")
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """The names that a kind's values may use."""
+
+    living: Sequence[str]  # the states in which years are lived: everybody alive is in one of them
+    paid: Sequence[str]  # all that can have a yearly amount
+    moves: Sequence[str] = ()
+    has_durations: bool = False
 
 
 class Scenario(Settings):
@@ -166,6 +228,8 @@ class Study(Settings):
     """The keys of every kind. Each kind adds its tables and assumptions."""
 
     compares_by_default: ClassVar[bool] = False
+    VALUATION_RULE: ClassVar[str] = ""  # a convention on how values are summed, unless the kind words its own
+    SHOWS_PEOPLE: ClassVar[bool] = False  # whether the kind's own report has the numbers of people
 
     kind: str = Field(description="The kind of study, which decides what other keys there are.")
     title: str = Field("", description="The report's title.")
@@ -187,6 +251,8 @@ class Study(Settings):
         None, description="The ages from which outcomes are counted."
     )
     interval: float = Field(0.95, gt=0, lt=1, description="The probability that each interval holds.")
+    values: dict[str, Valuation] = Field({}, description="Costs, benefits or quality weights, each an outcome.")
+    population: Source | None = Field(None, description="People by age, for the numbers in each state.")
     effects: dict[str, Value] = Field(
         {}, description="Numbers or distributions that scenarios may name, each being one draw wherever it is used."
     )
@@ -195,6 +261,21 @@ class Study(Settings):
         None, description="Gaps between strata or years; `sullivan` has one by default for each column with two values."
     )
     decision: Decision | None = Field(None, description="A choice among the scenarios, by their costs and effects.")
+    accept: Annotated[list[str], ONE_OR_MANY] = Field(
+        [], description="The [codes](findings.md) of warnings that you have weighed, which move to the report's foot."
+    )
+
+    @property
+    def state_space(self) -> StateSpace:
+        raise NotImplementedError
+
+    @field_validator("accept")
+    @classmethod
+    def _codes_are_known(cls, accepted: list[str]) -> list[str]:
+        for code in accepted:
+            if code not in codes():
+                raise ValueError(f"there is no finding '{code}'. {suggestion(code, codes())}")
+        return accepted
 
     @property
     def by_and_year(self) -> list[str]:
@@ -205,9 +286,11 @@ class Study(Settings):
     def _is_consistent(self) -> Self:
         if self.ages and self.ages[0] >= self.ages[1]:
             raise ValueError(f"ages is {list(self.ages)}; it must be [first, last], the first being the lower")
-        if self.ages and (outside := [a for a in self.report_ages or [] if not self.ages[0] <= a <= self.ages[1]]):
-            raise ValueError(f"report_ages {outside} lie outside ages {list(self.ages)}")
-        reserved = {*RESERVED, *(DECISION_LABELS if self.decision else ())}
+        if self.ages and self.report_ages:
+            outside = [age for age in self.report_ages if not self.ages[0] <= age <= self.ages[1]]
+            if outside:
+                raise ValueError(f"report_ages {outside} lie outside ages {list(self.ages)}")
+        reserved = {*RESERVED, *DECISION_LABELS} if self.decision else RESERVED
         if taken := [name for name in self.by if name in reserved or name.startswith("_")]:
             raise ValueError(f"by cannot name '{taken[0]}', which results use. Rename it with `columns`")
         if "base" in self.scenarios:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array, Labels
 from bayesdis.errors import listing, spans
-from bayesdis.findings import Finding, warning
+from bayesdis.findings import Finding
 from bayesdis.inference.summary import SUMMARY, Rows, by_design
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.drivers import variance_shares
@@ -26,6 +26,7 @@ type Piece = dict[str, Any]  # columns of some rows: arrays of one length, and c
 MOST_EXPLAINED = 400  # outcomes of a stratum whose variance is shared out
 BATCH = 100_000  # numbers that are summarised together
 LEADING = ("year", "model", "area", "start", "scenario", "outcome", "quantity", "parameter", "age", "duration", "scale")
+TRAILING = ("extrapolated", "code")
 COLUMNS = {
     "models": ("model", "method", "likelihood", "log_likelihood", "r_hat", "ess_bulk", "divergences", "seconds"),
     "parameters": ("model", "parameter", *SUMMARY, "r_hat", "ess_bulk"),
@@ -103,7 +104,7 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     columns = {}
     for column in [
         *leading,
-        *sorted((c for c in names if c not in leading), key=lambda c: c == "extrapolated"),
+        *sorted((c for c in names if c not in leading), key=lambda c: c in TRAILING),
     ]:
         values = np.empty(sum(sizes), dtype=float if column in SUMMARY else object)
         for piece, end, size in zip(pieces, ends, sizes, strict=True):
@@ -115,17 +116,26 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
 def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[Finding]:
     """One for each floor or cap that was hit, with the ages and the share of draws."""
     found = []
-    for name, rows in limits.groupby("quantity", sort=False):
+    for words, rows in limits.groupby("quantity", sort=False):
         in_base = rows[rows["scenario"] == "base"]
         shown = in_base if len(in_base) else rows
-        ages = f" at ages {spans(shown['age'].dropna())}" if "age" in shown and shown["age"].notna().any() else ""
-        strata = listing(shown[list(by)].drop_duplicates().astype(str).agg(" ".join, axis=1), 4) if by else ""
+        cause = str(words)
+        if "age" in shown and shown["age"].notna().any():
+            cause += f" at ages {spans(shown['age'].dropna())}"
+        if by:
+            strata = shown[list(by)].drop_duplicates().astype(str).agg(" ".join, axis=1)
+            cause += f" ({listing(strata, 4)})"
+        if in_base.empty:
+            cause += f", under {listing(rows['scenario'].unique(), 4)}"
+
+        sides = []
         share = shown["share_of_draws"].max()
-        sides = [f"up to {100 * share:.2g}% of draws".replace("1e+02", "100")] if share > 0 else []
-        sides += ["the frequentist estimate"] * bool(shown["in_frequentist"].any())
-        scenarios = "" if len(in_base) else f", under {listing(rows['scenario'].unique(), 4)}"
-        cause = f"{name}{ages}{f' ({strata})' if strata else ''}{scenarios}, in {' and '.join(sides)}."
-        found.append(warning("", cause, "See limits.csv."))
+        if share > 0:
+            sides.append(f"up to {100 * share:.2g}% of draws".replace("1e+02", "100"))
+        if shown["in_frequentist"].any():
+            sides.append("the frequentist estimate")
+        cause += f", in {' and '.join(sides)}."
+        found.append(Finding("warning", "", cause, "See limits.csv.", rows["code"].iloc[0]))
     return found
 
 
@@ -150,7 +160,9 @@ def _limits(labels: Piece, hit: Array, draws: Draws) -> list[Piece]:
     posterior = hit[draws.rows.posterior] if len(hit) > 1 else hit[: min(draws.rows.draws, 1)]
     share = posterior.mean(axis=0) if len(posterior) else np.full(hit.shape[1], np.nan)
     cells = hit[0] | (share > 0)
-    return [_keep(labels | {"share_of_draws": share, "in_frequentist": hit[0]}, cells)] if cells.any() else []
+    if not cells.any():
+        return []
+    return [_keep(labels | {"share_of_draws": share, "in_frequentist": hit[0]}, cells)]
 
 
 def _closed_form(point: Array, se: Array, errors: float) -> Piece:
@@ -174,7 +186,8 @@ class _Batches:
     def summary(self, labels: Piece, cells: Array, rows: Rows, replicated: bool, signed: bool = False) -> Piece:
         """A piece that has its summary by the time of `finish`; if `signed`, with the chance of being positive."""
         batch = self.waiting.setdefault((rows, replicated, signed, len(cells)), [])
-        batch.append((piece := dict(labels), cells.T.copy()))
+        piece = dict(labels)
+        batch.append((piece, cells.T.copy()))
         if sum(values.size for _, values in batch) >= BATCH:
             self.finish()
         return piece

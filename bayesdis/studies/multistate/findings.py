@@ -4,9 +4,8 @@ from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
 from bayesdis.findings import Finding
 from bayesdis.markov.panel.forward import MOST_MOVES
-from bayesdis.studies.multistate.amounts import amount_conventions
+from bayesdis.projection.intensities import CEILING
 from bayesdis.studies.multistate.checks_before_fit import checks_before_fit
-from bayesdis.studies.multistate.cohorts.curves import CEILING
 from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state
 from bayesdis.studies.multistate.cohorts.start import NEAR, is_fitted
 from bayesdis.studies.multistate.fits import sources, unseen
@@ -37,12 +36,6 @@ def conventions(inputs: Inputs) -> list[str]:
     for source in sources(inputs).values():
         sentences += source.conventions()
 
-    for name, value in study.values.items():
-        rate = study.assumptions.discount_rate if value.discount_rate is None else value.discount_rate
-        sentences.append(
-            f"{name} is discounted at a yearly rate of {describe(rate) if isinstance(rate, dict) else rate}."
-        )
-    sentences += amount_conventions(study, inputs.tables)
     if study.covariates:
         sentences.append(f"Results are for {describe(study.covariates)}, held for life.")
     if study.life_table:

@@ -1,7 +1,7 @@
 """The tables of a `multistate` study, and what they cover."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -24,21 +24,11 @@ from bayesdis.inputs.tables.strata import strata_of
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.sources.life_table import LifeRules
-from bayesdis.studies.multistate.amounts import initial_target, parts_of, read_values
+from bayesdis.studies.core.value_parts import DISCOUNT
 from bayesdis.studies.multistate.sections.evidence import table_of
 from bayesdis.studies.multistate.settings import MultistateStudy
-
-DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
-AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
-
-
-def _value_targets(study: MultistateStudy) -> Iterator[tuple[str, Target]]:
-    """What scenarios may change: each value as a whole, and each of its amounts."""
-    for name in study.values:
-        yield name, AMOUNT
-        yield from ((f"{name}_{part}", AMOUNT) for part in parts_of(study))
-        yield initial_target(study, name), AMOUNT
 
 
 def read(study: MultistateStudy) -> dict[str, Table]:
@@ -49,17 +39,19 @@ def read(study: MultistateStudy) -> dict[str, Table]:
     if study.panel:
         used = [name for move in study.having("panel").values() for name in move.variables]
         covariates = list(dict.fromkeys([*used, *study.mix_variables]))
-        labels = [*study.by, *["sex"] * bool(study.life_table or study.having("table"))]  # Sex picks their rows.
+        labels = list(study.by)
+        if study.life_table or study.having("table"):
+            labels.append("sex")  # It picks their rows.
         tables["panel"] = read_panel(study.panel, study.hidden, labels, covariates)
     for name, move in study.having("counts").items():
         events = partial(read_events, name=name, labels=study.by, covariates=move.variables, required=move.variables)
         tables[name] = by_duration(move, events) if study.keeps_time and DURATION in move.variables else events(move)
     for name, move in study.having("table").items():
-        rates = partial(read_rates, name=name, labels=[*study.by, *[DURATION] * study.keeps_time])
+        rates = partial(read_rates, name=name, labels=[*study.by, DURATION] if study.keeps_time else study.by)
         tables[name] = by_duration(move, rates, study.by, known=True) if study.keeps_time else rates(move)
     if study.life_table:
         tables["life_table"] = read_life_table(study.life_table, study.by)
-    return tables | read_values(study)
+    return tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +68,11 @@ class Inputs(StudyInputs[MultistateStudy]):
         """Every whole age from the first to the last: by default, those that every table covers."""
         if self.study.ages:
             return np.arange(self.study.ages[0], self.study.ages[1] + 1)
-        covered = [self._covered(name) for name, table in self.tables.items() if "age" in table]
-        if not covered or (first := max(span[0] for span in covered)) >= (last := min(span[1] for span in covered)):
+        names = [name for name, table in self.tables.items() if "age" in table and name != "population"]
+        covered = [self._covered(name) for name in names]
+        first = max((span[0] for span in covered), default=0)
+        last = min((span[1] for span in covered), default=0)
+        if first >= last:
             raise InputError("The tables do not say which ages to project. Set ages = [first, last].")
         return np.arange(first, min(last, limits.AGE) + 1)
 
@@ -123,14 +118,11 @@ class Inputs(StudyInputs[MultistateStudy]):
     def life_rules(self) -> LifeRules:
         return LifeRules(trapezoid=self.study.matrix is not None)  # Rates are integrated exactly.
 
-    def targets(self) -> dict[str, Target]:
-        moves = [*self.study.hidden.moves, *["mortality"] * bool(self.study.fatal)]
-        targets = dict.fromkeys(moves, Target(0, 1) if self.study.matrix else Target()) | {"discount_rate": DISCOUNT}
-        for name, target in _value_targets(self.study):
-            if name in targets:
-                raise InputError(f"values: '{name}' would name two things that a scenario can change. Rename one.")
-            targets[name] = target
-        return targets
+    def own_targets(self) -> dict[str, Target]:
+        moves = list(self.study.hidden.moves)
+        if self.study.fatal:
+            moves.append("mortality")
+        return dict.fromkeys(moves, Target(0, 1) if self.study.matrix else Target()) | {"discount_rate": DISCOUNT}
 
     def validate(self) -> None:
         study = self.study
@@ -144,24 +136,26 @@ class Inputs(StudyInputs[MultistateStudy]):
         used = [name for move in study.transitions.values() for name in move.variables]
         if unused := [name for name in study.covariates if name not in (*used, *study.mix_variables)]:
             raise InputError(f"covariates: no formula uses '{unused[0]}'. {suggestion(unused[0], used)}")
-        used += study.mix_variables if study.is_observed else ()
-        given = ["age", "year", *study.by, *study.covariates, *[DURATION] * bool(self.timed)]
+        if study.is_observed:
+            used += study.mix_variables
+        given = ["age", "year", *study.by, *study.covariates]
+        if self.timed:
+            given.append(DURATION)
         if free := [name for name in used if name not in given]:
             raise InputError(
                 f"A formula uses {free[0]}, so results depend on it. Add it to `by`, or choose a value for the "
                 f"results with covariates = {{ {free[0]} = ... }}."
             )
-        for stratum in self.strata() if study.life_table else ():
+        for stratum in self.strata():
             for year in self.years(stratum):
-                self.life_table(stratum).at(year, self.ages[:-1])
+                if study.life_table:
+                    self.life_table(stratum).at(year, self.ages[:-1])
+                if population := self.population(stratum):
+                    population.at(year, self.ages)
         by_state = [*(f"years_{state}" for state in study.scheme.living), *(f"risk_{state}" for state in study.states)]
+        if study.population:
+            by_state += [POPULATION, *map(people_in, study.scheme.living)]
         refuse_unknown_outcomes(study, [*study.values, "life_expectancy", *by_state])
-        for name, scenario in self.scenarios.items():
-            if whole := [value for value in study.values if value in scenario.add or value in scenario.set]:
-                raise InputError(
-                    f"scenarios.{name}: {whole[0]} as a whole can only be multiplied. To set or add to an amount, "
-                    f"name it: {whole[0]}_alive, {whole[0]}_STATE, {whole[0]}_on_TRANSITION or {whole[0]}_initial."
-                )
 
     @property
     def surveyed(self) -> pd.DataFrame:

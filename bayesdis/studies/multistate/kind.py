@@ -12,6 +12,7 @@ KIND = Kind(
     inputs.Inputs,
     with_joint_jobs,
     projection.project,
+    projection.projection,
     findings.conventions,
     present_with_evidence,
     warnings=findings.warnings,

@@ -1,59 +1,166 @@
 """Every outcome of one stratum, in each year and under each scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from itertools import batched
 
+import numpy as np
+
+from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.checks.projection import MONTHS_TOO_COARSE, SCENARIO_CLIPPED
 from bayesdis.errors import InputError
+from bayesdis.outcomes.people import cohort_prevalence
+from bayesdis.outcomes.values import at_start, risk_of_entering, years_in_states
+from bayesdis.projection.base import Projection, Stepwise, Totals
+from bayesdis.projection.duration import QUICK
+from bayesdis.projection.intensities import IntensitySchedule
+from bayesdis.projection.payments import Payments
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.multistate.cohorts.curves import check_known, curves_of
-from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of, paid_states
-from bayesdis.studies.multistate.cohorts.frailty import FrailtyNodes
-from bayesdis.studies.multistate.cohorts.initial import InitialDistribution
-from bayesdis.studies.multistate.cohorts.intensities import IntensitySchedule
+from bayesdis.studies.core.outcomes.people import people_rows
+from bayesdis.studies.core.outcomes.values import ValuedAges, outcome_rows, payments_of
+from bayesdis.studies.core.quantity import Limit, Quantity
+from bayesdis.studies.multistate.cohorts.curves import check_known
+from bayesdis.studies.multistate.cohorts.duration_grid import paid_states
 from bayesdis.studies.multistate.cohorts.listed import rates
-from bayesdis.studies.multistate.cohorts.outcomes import Projection
-from bayesdis.studies.multistate.cohorts.prices import Prices
-from bayesdis.studies.multistate.cohorts.start import hidden_mix, starting_mix
-from bayesdis.studies.multistate.cohorts.timed import TimedProjection
+from bayesdis.studies.multistate.cohorts.model import CohortModel
+from bayesdis.studies.multistate.cohorts.start import is_fitted, starting_mix
 from bayesdis.studies.multistate.indirect.curves import evidence_curves
 from bayesdis.studies.multistate.inputs import Inputs
 
 TOGETHER = 32  # scenarios that change values alone, and share one projection
+HELD = 2e7  # numbers in the cohorts by duration that are followed together
+CLIPPED = Limit(
+    SCENARIO_CLIPPED, "A scenario took a rate or a probability out of its range, and it was held at the bound,"
+)
+COARSE = Limit(
+    MONTHS_TOO_COARSE,
+    f"Monthly steps are coarse for results by duration, as a state with a clock is left over {QUICK} times a year,",
+)
+
+type Key = tuple[str | None, str]  # a scenario and a value, or None and a state whose years are wanted
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
-        yield from _in_year(inputs, draws, year)
+        model = CohortModel.of(inputs, draws, year)
+        moved = [name for name in inputs.scenarios if model.changes(name)]
+        unmoved = [name for name in inputs.scenarios if name not in moved]
+        for scenarios in (*batched(unmoved, TOGETHER), *batched(moved, 1)):
+            yield from _under(model, scenarios)
+        yield from rates(model)
         yield from evidence_curves(inputs, draws, year)
+
+
+def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    model = CohortModel.of(inputs, draws, labels["year"])
+    return model.projection(model.under(scenario), [labels["age"]])
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
     """Whatever needs no fit is worked out once, so that a gap or a value out of range shows now."""
-    starting_mix(inputs, draws)
-    for name, value in inputs.study.values.items():
+    study = inputs.study
+    if starting_mix(inputs, draws) is None and not is_fitted(study) and study.population:
+        raise InputError("[population] needs the mix of states at the first age. Set `start`.")
+    for name, value in study.values.items():
         if value.window and not paid_states(inputs, name):
             raise InputError(
                 f"values.{name}: `deferred` and `maximum_term` act on the amounts in `states`, and there are none."
             )
     for year in inputs.years(draws.stratum):
         check_known(inputs, draws, year)
-        for name in inputs.study.values:
-            Prices.of(inputs, draws, name, "base", year)
+        payments_of(inputs, draws, "base", year, ValuedAges(inputs.ages, inputs.opening_ages))
 
 
-def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
-    schedule = IntensitySchedule(
-        inputs, draws, curves_of(inputs, draws, year), FrailtyNodes.of(inputs, draws, year), duration_grid_of(inputs)
-    )
-    if (mix := hidden_mix(inputs, draws, year)) is not None and inputs.study.life_table:
-        schedule = schedule.calibrated(mix, inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws))
-    projection: Projection | TimedProjection
-    if schedule.duration_grid:
-        projection = TimedProjection(schedule, year, InitialDistribution.of(schedule, year, mix))
-    else:
-        projection = Projection(schedule, year, {} if mix is None else {int(inputs.ages[0]): mix})
-    moved = [name for name, s in inputs.scenarios.items() if draws.changes(s, "mortality", *schedule.curves)]
-    for names in (*batched((n for n in inputs.scenarios if n not in moved), TOGETHER), *batched(moved, 1)):
-        yield from projection.under(names)
-    yield from rates(schedule, year)
+def _under(model: CohortModel, scenarios: Sequence[str]) -> Iterator[Quantity]:
+    """The outcomes of scenarios that all have the same rates."""
+    inputs = model.inputs
+    span = ValuedAges(inputs.ages, inputs.opening_ages)
+    values: dict[Key, Payments] = {}
+    for scenario in scenarios:
+        for name, payments in payments_of(inputs, model.draws, scenario, model.year, span).items():
+            values[scenario, name] = payments
+
+    schedule = model.under(scenarios[0])
+    coarse = schedule.mask()
+    for ages in _together(model):
+        cohorts = model.projection(schedule, ages, coarse)
+        wanted = {(None, state): years for state, years in years_in_states(cohorts).items()} | values
+        shown = scenarios[0] == "base" and min(inputs.report_ages) in ages
+        totals = yield from _follow(cohorts, list(wanted.values()), model.year, shown)
+        found = at_start(cohorts, wanted, totals)
+        for scenario in scenarios:
+            yield from _outcomes(model, cohorts, totals, found, scenario)
+
+    yield from _people(model, schedule, scenarios)
+    every_age = {"year": model.year, "age": inputs.ages[:-1]}
+    for scenario in scenarios:
+        yield CLIPPED.hit(schedule.clipped, every_age, scenario)
+        if schedule.duration_grid:
+            yield COARSE.hit(coarse, every_age, scenario)
+
+
+def _together(model: CohortModel) -> list[Sequence[int]]:
+    """The report ages, in groups that are followed in one pass. Durations take much memory."""
+    ages = model.inputs.report_ages
+    grid = model.schedule.duration_grid
+    if grid is None:
+        return [ages]
+    size = len(model.schedule.frailty) * len(model.initial.cohorts) * grid.rows[-1] * model.draws.rows.size
+    return list(batched(sorted(ages), max(int(HELD / size), 1)))
+
+
+def _follow(
+    cohorts: Stepwise, payments: list[Payments], year: int | None, shown: bool
+) -> Generator[Quantity, None, Totals]:
+    """Give the totals, and on the way yield the rows of occupancy.csv if they are to be `shown`."""
+    states = [start.state for start in cohorts.starts if start.age == cohorts.first_age]
+    starts = list(dict.fromkeys(states))
+    firsts = [states.index(state) for state in starts]  # of a state's durations, the shortest
+    following = cohorts.follow(payments, snapshots=shown, risks=True)
+    while True:
+        try:
+            age, shares = next(following)
+        except StopIteration as end:
+            return end.value
+        for position, state in enumerate(cohorts.states):
+            labels = {"year": year, "start": starts, "age": age}
+            yield Quantity("occupancy", state, shares[firsts, position].T, labels)
+
+
+def _outcomes(
+    model: CohortModel, cohorts: Projection, totals: Totals, found: dict[Key, Array], scenario: str
+) -> Iterator[Quantity]:
+    """Years, values and risks, for one report age after another."""
+    values = model.inputs.study.values
+    outcomes = {f"years_{state}": found[None, state] for state in cohorts.living}
+    outcomes["life_expectancy"] = sum(outcomes.values(), np.zeros(1))
+    outcomes |= {name: found[scenario, name] for name in values}
+    at_risk = {}
+    for state in totals.entered:
+        outcomes[f"risk_{state}"], at_risk[f"risk_{state}"] = risk_of_entering(totals, state)
+
+    ages = np.array([start.age for start in cohorts.starts])
+    for age in dict.fromkeys(ages):
+        for name, by_cohort in outcomes.items():
+            kept = (ages == age) & at_risk.get(name, True)
+            for quantity in outcome_rows(name, by_cohort, cohorts.starts, _labels(model), scenario, kept):
+                yield replace(quantity, is_value=name in values)
+
+
+def _people(model: CohortModel, schedule: IntensitySchedule, scenarios: Sequence[str]) -> Iterator[Quantity]:
+    """The population, shared out as the survivors of a cohort are that has had these rates from the first age."""
+    inputs = model.inputs
+    population = inputs.population(model.draws.stratum)
+    if population is None:
+        return
+    cohort = model.projection(schedule, [int(inputs.ages[0])])
+    prevalence = cohort_prevalence(cohort)
+    by_age = population.at(model.year, inputs.ages)
+    labels = _labels(model) | {"start": None, "age": inputs.report_ages}
+    for scenario in scenarios:
+        yield from people_rows(by_age, inputs.ages, prevalence, cohort.living, labels, scenario)
+
+
+def _labels(model: CohortModel) -> Stratum:
+    """A start's duration is a label only if the study asks for durations."""
+    return {"year": model.year, "duration": None} if model.inputs.study.report_durations else {"year": model.year}

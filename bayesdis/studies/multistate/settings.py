@@ -12,16 +12,14 @@ from bayesdis.estimation.terms.formula import variables
 from bayesdis.inputs.source import Cell
 from bayesdis.inputs.tables.durations import DURATION
 from bayesdis.inputs.tables.panels.scheme import Scheme
-from bayesdis.settings import Settings
 from bayesdis.studies.core.loading import validate
-from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.core.names import Duration, Name, Names, among
+from bayesdis.studies.core.settings import Discounting, StateSpace, Study, Value
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
 from bayesdis.studies.multistate.sections.matrix import Matrix
-from bayesdis.studies.multistate.sections.names import Duration, Name, Names, among
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.sections.transition import Transition
-from bayesdis.studies.multistate.sections.valuation import Valuation
 
 OBSERVED = "observed"
 MOST_DURATIONS = 60
@@ -31,10 +29,6 @@ Start = Annotated[
     Annotated[Name, Tag("<state>")] | Annotated[dict[Name, Value], Tag("<shares>")],
     Discriminator(lambda given: "<shares>" if isinstance(given, dict) else "<state>"),
 ]
-
-
-class Assumptions(Settings):
-    discount_rate: Value = Field(default=0.0, description="The yearly effective rate at which values are discounted.")
 
 
 class MultistateStudy(Study):
@@ -56,8 +50,7 @@ class MultistateStudy(Study):
     covariates: dict[str, Cell] = Field({}, description="Values for the formulas' columns that are not in `by`.")
     life_table: LifeTableSection | None = Field(None, description="Death rates to which all deaths are calibrated.")
     deaths: Names | None = Field(None, description="The absorbing states that are death; by default, all of them.")
-    values: dict[str, Valuation] = Field({}, description="Costs, benefits or quality weights, each an outcome.")
-    assumptions: Assumptions = Field(Assumptions(), description="What is taken as given, and scenarios may change.")
+    assumptions: Discounting = Field(Discounting(), description="What is taken as given, and scenarios may change.")
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -77,6 +70,10 @@ class MultistateStudy(Study):
     def hidden(self) -> Scheme:
         """The scheme of the true states, with their phases. It is `scheme` unless a panel hides something."""
         return self.panel.behind(self.scheme) if self.panel else self.scheme
+
+    @property
+    def state_space(self) -> StateSpace:
+        return StateSpace(self.scheme.living, self.states, list(self.scheme.moves), has_durations=True)
 
     @property
     def keeps_time(self) -> bool:
@@ -127,7 +124,9 @@ class MultistateStudy(Study):
     @model_validator(mode="after")
     def _durations_can_be_known(self) -> Self:
         timed = [f"values.{name}: `deferred` and `maximum_term`" for name, value in self.values.items() if value.window]
-        if self.matrix and (timed := timed + ["`report_durations`"] * bool(self.report_durations)):
+        if self.report_durations:
+            timed.append("`report_durations`")
+        if self.matrix and timed:
             raise ValueError(f"{timed[0]} cannot be used with a [matrix]. Give the rates in [transitions.NAME]")
         if self.report_durations and DURATION in self.by:
             raise ValueError("`report_durations` cannot be used when `by` names duration. Rename that column")
@@ -167,9 +166,6 @@ class MultistateStudy(Study):
             raise ValueError("a life table needs a transition to a state with no way out, to calibrate")
         if self.start is not None and not (self.start == OBSERVED and self.panel):
             among("start", [self.start] if isinstance(self.start, str) else self.start, scheme.living, "living state")
-        for name, value in self.values.items():
-            among(f"values.{name}", value.states, self.states)
-            among(f"values.{name}", value.transitions, list(scheme.moves), "transition")
         if self.evidence:
             check_evidence(self.evidence, self.transitions, scheme, self.start)
         reserved = [*TAKEN, *(f"{measure}_{state}" for measure in ("years", "risk") for state in self.states)]

@@ -123,7 +123,7 @@ class Inputs(StudyInputs[RelationalStudy]):
             )
         return counts_for(table, self.labels(stratum, year), self.study.by)
 
-    def targets(self) -> dict[str, Target]:
+    def own_targets(self) -> dict[str, Target]:
         return TARGETS if self.study.life_table else {"prevalence": TARGETS["prevalence"]}
 
     def validate(self) -> None:

@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdis.arrays import Array, Stratum
+from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.errors import InputError, suggestion
 from bayesdis.estimation.relational.between_areas import pooled
 from bayesdis.estimation.relational.model import Relational
 from bayesdis.inputs.tables.bands import last_ages, overlaps
 from bayesdis.markov.relational import logits, shifted_to, weighted
+from bayesdis.projection.base import Projection
+from bayesdis.projection.sullivan import STATES
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.outcomes.expectancies import CLIPPED, SullivanPopulation, changed_prevalence
+from bayesdis.studies.core.outcomes.people import people_rows
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.sources.expectancies import CLIPPED, changed_prevalence, covering, health_expectancies
+from bayesdis.studies.core.sources.expectancies import covering
 from bayesdis.studies.core.sources.rates import outside
 from bayesdis.studies.relational.areas import Areas
 from bayesdis.studies.relational.fits import forms_of, model_of, spread_of, surveyed
@@ -28,17 +33,34 @@ AREA_TERM = "between areas"
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
+    for schedules in _schedules(inputs, draws):
+        yield from schedules.national()
+        if inputs.study.areas:
+            yield from schedules.local()
+
+
+def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    """The nation's, under the form that `labels` name as `model`: by default, the one that the report opens with."""
+    if not inputs.study.life_table:
+        raise InputError("A relational study has years of life to project only if it has a [life_table].")
+    schedules = next(one for one in _schedules(inputs, draws) if one.year == labels["year"])
+    model = labels.get("model", inputs.leading)
+    if model not in schedules.curves:
+        raise InputError(f"There is no model '{model}'. {suggestion(model, schedules.curves)}")
+    return schedules.population(model, schedules.prevalence(model), [labels["age"]]).projection(scenario)[0]
+
+
+def _schedules(inputs: Inputs, draws: Draws) -> Iterator["Schedules"]:
     forms = forms_of(inputs, draws.stratum)
     curves = Forms.of(draws, forms).curves(inputs.leading == STACKED)
     for year in inputs.years(draws.stratum):
-        projection = Projection(inputs, draws, year, model_of(inputs, draws.stratum, forms[0]), curves)
-        yield from projection.national()
-        if inputs.study.areas:
-            yield from projection.local()
+        yield Schedules(inputs, draws, year, model_of(inputs, draws.stratum, forms[0]), curves)
 
 
 @dataclass(frozen=True)
-class Projection:
+class Schedules:
+    """One stratum's prevalence by age in one year, under each form and their stack."""
+
     inputs: Inputs
     draws: Draws
     year: int | None
@@ -52,14 +74,46 @@ class Projection:
         z = special.logit(cells["prevalence"].to_numpy())
         people = cells["total"].to_numpy()
         for name, curve in self.curves.items():
-            p = special.expit(self._logits(curve, z, cells))
+            p = self.prevalence(name)
             yield self._rates(name, p, cells, z, None)
             yield from self._totals(name, p, cells, people, None, curve.sources)
             if inputs.study.life_table:
-                lives = inputs.mortality(stratum, self.year)
-                labels = self._labels(name, None, inputs.study.report_ages or lives.ages[:1])
-                by_age = p[:, covering(cells, lives, "")]
-                yield from health_expectancies(lives, inputs.scenarios, self.draws, by_age, labels, curve.sources)
+                population = self.population(name, p, inputs.study.report_ages)
+                yield from population.quantities()
+                yield from population.people()
+            else:
+                yield from self._people_by_band(name, p, cells)
+
+    def prevalence(self, model: str) -> Array:
+        """The nation's, as (row, band of the standard)."""
+        cells = self.inputs.cells(self.draws.stratum, self.year)
+        return special.expit(self._logits(self.curves[model], special.logit(cells["prevalence"].to_numpy()), cells))
+
+    def population(self, model: str, p: Array, report_ages: list[int] | None) -> SullivanPopulation:
+        """The nation's life table with this prevalence, from its first age unless others are given."""
+        cells = self.inputs.cells(self.draws.stratum, self.year)
+        lives = self.inputs.mortality(self.draws.stratum, self.year).drawn(self.draws)
+        labels = self._labels(model, None, report_ages or lives.ages[:1])
+        by_age = p[:, covering(cells, lives, "")]
+        return SullivanPopulation(self.inputs, self.draws, lives, by_age, self.curves[model].sources, labels)
+
+    def _people_by_band(self, model: str, p: Array, cells: pd.DataFrame) -> Iterator[Quantity]:
+        """What a `[population]` gives where there is no life table. The standard's open band stays whole."""
+        population = self.inputs.population(self.draws.stratum)
+        if population is None:
+            return
+        starts = cells["age"].to_numpy()
+        report_ages = self.inputs.study.report_ages or starts[:1].tolist()
+        ages = np.arange(starts[0], last_ages(cells, open_end=0).max() + 1)
+        by_age = population.spread(self.year, ages, min(report_ages))
+        if np.isinf(cells["age_end"].iloc[-1]):
+            by_age[-1] = population.from_age(self.year, ages[-1])
+        band = np.searchsorted(starts, ages, side="right") - 1
+        labels = self._labels(model, None, report_ages)
+        for name, scenario in self.inputs.scenarios.items():
+            disabled = changed_prevalence(self.draws, scenario, p, starts, last_ages(cells))[0][:, band]
+            shares = np.stack([1 - disabled, disabled], axis=2)
+            yield from people_rows(by_age, ages, shares, STATES, labels, name, self.curves[model].sources)
 
     def local(self) -> Iterator[Quantity]:
         """Areas a few at a time, so that memory does not grow with their number."""
@@ -90,7 +144,8 @@ class Projection:
                 p = shifted_to(logit + shape, shares, wanted)
                 if name in self.inputs.scheduled:
                     yield self._rates(name, p, areas.bands, z, names)
-                yield from self._totals(name, p, areas.bands, people, names, [*curve.sources, AREA_TERM] * traced)
+                sources = [*curve.sources, AREA_TERM] if traced else []
+                yield from self._totals(name, p, areas.bands, people, names, sources)
 
     def _survey(self, areas: Areas) -> dict[str, Array]:
         counted = surveyed(self.inputs, self.draws.stratum)
@@ -138,7 +193,7 @@ class Projection:
         for name, scenario in self.inputs.scenarios.items():
             changed, clipped = changed_prevalence(self.draws, scenario, p, ages, ends)
             if clipped is not None:
-                yield Quantity("limits", CLIPPED, clipped, self._labels(model, areas, ages), name)
+                yield CLIPPED.hit(clipped, self._labels(model, areas, ages), name)
             cases = weighted(changed[..., None, :], counted)
             if areas is not None or self.inputs.counts_people:
                 yield Quantity("outcomes", "people", cases, labels, name, sources=sources)

@@ -1,6 +1,6 @@
 """The keys of a `relational` study."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
@@ -10,8 +10,9 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys
 from bayesdis.markov.relational import FORMS
-from bayesdis.settings import Settings
-from bayesdis.studies.core.settings import Age, Study, Value, form
+from bayesdis.projection.sullivan import STATES
+from bayesdis.studies.core.settings import Age, Discounting, StateSpace, Study, Value, form
+from bayesdis.studies.core.sources.expectancies import VALUATION_RULE
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import FittedSection
 
@@ -50,14 +51,16 @@ class AreaCountsSection(AgedSource, PersonKeys):
     design_effect: float = Field(1.0, gt=0, description="What every count is divided by, for a clustered sample.")
 
 
-class Assumptions(Settings):
-    """Standard deviations on the logit scale. One that is not given is learnt from `area_counts`."""
+class Assumptions(Discounting):
+    """The spreads are standard deviations of logits. One that is not given is learnt from `area_counts`."""
 
     between_area_sd: Value | None = Field(None, description="How far an area's overall logit lies from its prediction.")
     area_age_sd: Value | None = Field(None, description="The same for its logit in one band, the former included.")
 
 
 class RelationalStudy(Study):
+    VALUATION_RULE: ClassVar[str] = VALUATION_RULE
+
     forms: list[str] = Field(list(FORMS), min_length=1, description="The relational forms to fit and compare.")
     break_age: Age = Field(BREAK_AGE, description="The age below which the piecewise form is constant.")
     schedules: SchedulesSection = Field(description="The survey's prevalence by age, which is to be fitted.")
@@ -65,7 +68,11 @@ class RelationalStudy(Study):
     areas: AreasSection | None = Field(None, description="Each area's own standard and people, by age.")
     area_counts: AreaCountsSection | None = Field(None, description="The survey's counts by area, where it has any.")
     life_table: LifeTableSection | None = Field(None, description="Death rates, for health expectancies.")
-    assumptions: Assumptions = Field(Assumptions(), description="How far areas stray from the national relation.")
+    assumptions: Assumptions = Field(Assumptions(), description="How far areas depart from the national relation.")
+
+    @property
+    def state_space(self) -> StateSpace:
+        return StateSpace(STATES, STATES)
 
     @field_validator("forms", mode="before")
     @classmethod
@@ -84,13 +91,16 @@ class RelationalStudy(Study):
         assumed = [name for name in SPREADS if getattr(self.assumptions, name) is not None]
         if self.break_age != BREAK_AGE and "piecewise" not in self.forms:
             raise ValueError("`break_age` has no effect unless `forms` has piecewise")
-        if not self.areas and (idle := assumed + ["area_counts"] * bool(self.area_counts)):
-            raise ValueError(f"`{idle[0]}` has no effect without [areas]")
+        if not self.areas and (assumed or self.area_counts):
+            raise ValueError(f"`{assumed[0] if assumed else 'area_counts'}` has no effect without [areas]")
+        if self.values and not self.life_table:
+            raise ValueError("[values] are paid on years of life, so they need a [life_table]")
         if self.areas and "area" in self.by:
             raise ValueError("by cannot name 'area' in a study with [areas]")
         coefficients = [name for each in self.forms for name in FORMS[each]]
-        dispersion = ["dispersion"] * (self.schedules.likelihood == BINOMIAL.overdispersed)
-        _check_priors("schedules", self.schedules.priors, coefficients + dispersion)
+        if self.schedules.likelihood == BINOMIAL.overdispersed:
+            coefficients.append("dispersion")
+        _check_priors("schedules", self.schedules.priors, coefficients)
         if self.area_counts:
             _check_priors("area_counts", self.area_counts.priors, [name for name in SPREADS if name not in assumed])
         return self

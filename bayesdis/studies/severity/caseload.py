@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.valuation import discount_factors
+from bayesdis.outcomes.people import from_each_age, head_count
+from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.sources.population import Population
 from bayesdis.studies.severity.scenario_rates import ScenarioRates
 
@@ -13,24 +15,30 @@ type Key = tuple[str, str | None]  # an outcome, and the level at the start
 
 
 @dataclass(frozen=True)
-class Prices:
-    """`cost` is (row, level) in the money of the first year; the two rates are by row."""
+class CareCosts:
+    """`cost` is (row, level) in the money of the first year, and grows by `inflation`, which is by row."""
 
+    levels: list[str]
     cost: Array
     inflation: Array
-    discount_rate: Array
+    discount: Discount
 
     @classmethod
-    def of(cls, scenario_rates: ScenarioRates) -> "Prices":
+    def of(cls, scenario_rates: ScenarioRates) -> "CareCosts":
         origin = scenario_rates.origin
-        names = ("cost", "inflation", "discount_rate")
-        return cls(*(origin.thin(origin.inputs.assumption(name, origin.draws, scenario_rates.name)) for name in names))
+        names = "cost", "inflation", "discount_rate"
+        cost, inflation, rate = (origin.inputs.assumption(name, origin.draws, scenario_rates.name) for name in names)
+        return cls(origin.inputs.study.levels, cost, inflation, Discount(rate))
 
-    def growth(self, times: Array | int) -> Array:
-        return discount_factors(self.inflation, -times)
+    def in_year(self, elapsed: int) -> Array:
+        """(row, level), in the money of so many years after the first."""
+        return self.cost * Discount(self.inflation).factors(-elapsed)
 
-    def discount(self, times: Array | int) -> Array:
-        return discount_factors(self.discount_rate, times)
+    def payments(self, elapsed: int) -> Payments:
+        """The care of those who are alive in that year, from then on."""
+        by_level = zip(self.levels, self.in_year(elapsed).T, strict=True)
+        amounts = {level: Amounts.level(cost) for level, cost in by_level}
+        return Payments(amounts, discount=self.discount.net_of(self.inflation))
 
 
 @dataclass
@@ -38,30 +46,36 @@ class Caseload:
     """Counts people year by year, and keeps the running total of their discounted cost."""
 
     scenario_rates: ScenarioRates
+    costs: CareCosts
     spent: Array | float = 0.0
     carried: Array | None = None
 
-    def add_year(self, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
-        """Each as (row, report age), for those of that age or older. Empty if there is no population."""
+    def add_year(self, elapsed: int, mix: Array) -> dict[Key, Array]:
+        """Each as (distinct row, report age), for those of that age or older. Empty if there is no population."""
         origin = self.scenario_rates.origin
         inputs = origin.inputs
-        study = origin.inputs.study
-        if (table := inputs.population(origin.draws.stratum)) is None:
+        study = inputs.study
+        table = inputs.population(origin.draws.stratum)
+        if table is None:
             return {}
         first = min(inputs.report_ages) - inputs.ages[0]
-        old_enough = inputs.ages[first:] >= np.array(inputs.report_ages)[:, None]
-        counted = self._people(table, elapsed)[:, None, first:] * old_enough
-        people = counted @ mix[:, first:]
+        counted = from_each_age(
+            self._people(table, elapsed)[:, first:], inputs.ages[first:], np.array(inputs.report_ages)
+        )
+        people = head_count(counted, mix[:, first:])
         found = {
-            "population": counted.sum(axis=2),
+            POPULATION: counted.sum(axis=2),
             "disabled_people": people[..., 1:].sum(axis=2),
             "severe_people": people[..., study.severe :].sum(axis=2),
             **{f"people_{level}": people[..., n] for n, level in enumerate(study.levels)},
         }
         if study.assumptions.cost is not None:
-            found["cost"] = (people * prices.cost[:, None]).sum(axis=2) * prices.growth(elapsed)
-            found["discounted_cost"] = found["cost"] * prices.discount(elapsed)
-            found["cumulative_cost"] = self.spent = self.spent + found["discounted_cost"]
+            found["cost"] = (people * origin.thin(self.costs.in_year(elapsed))[:, None]).sum(axis=2)
+            found["discounted_cost"] = found["cost"] * origin.thin(self.costs.discount.factors(elapsed))
+            self.spent = self.spent + found["discounted_cost"]
+            found["cumulative_cost"] = self.spent
+        for n, level in enumerate(study.levels):  # under the names that every kind has, where they are free
+            found.setdefault(people_in(level), people[..., n])
         return {(name, None): values for name, values in found.items()}
 
     def _people(self, table: Population, elapsed: int) -> Array:

@@ -13,7 +13,6 @@ from bayesdis.inputs.rows import origin, refuse, select
 from bayesdis.inputs.tables.bands import last_ages
 from bayesdis.inputs.tables.levels import band_of, read_levels
 from bayesdis.inputs.tables.life_table import read_life_table
-from bayesdis.inputs.tables.population import read_population
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.inputs import MORTALITY, StudyInputs, remembered
 from bayesdis.studies.core.sources.life_table import LifeRules
@@ -24,8 +23,6 @@ from bayesdis.studies.severity.settings import FITTED, SeverityStudy
 def read(study: SeverityStudy) -> dict[str, Table]:
     tables = {"prevalence": read_levels(study.prevalence, study.levels, study.by)} if study.prevalence else {}
     tables["life_table"] = read_life_table(study.life_table, study.by)
-    if study.population:
-        tables["population"] = read_population(study.population, study.by)
     return tables
 
 
@@ -112,9 +109,11 @@ class Inputs(StudyInputs[SeverityStudy]):
             if any(name in table for table in tables) or keys & {str(stratum[name]) for stratum in self.strata()}
         ]
 
-    def targets(self) -> dict[str, Target]:
+    def own_targets(self) -> dict[str, Target]:
         rate = Target(-1, 1, above_lower=True, by_age=False)
         money = {"cost": Target(by_age=False), "inflation": rate, "discount_rate": rate}
+        if "cost" in self.study.values and self.study.assumptions.cost is None:
+            del money["cost"]  # The name is free for the user's own value.
         walk = {"onset_drift": Target(-1, 1, by_age=False), "onset_volatility": Target(0, 1, by_age=False)}
         chances = dict.fromkeys(["onset", "mortality", *ASSUMED], Target(0, 1))
         return chances | {"deterioration": Target()} | money | walk
@@ -125,7 +124,9 @@ class Inputs(StudyInputs[SeverityStudy]):
             return super().assumption(name, draws, scenario, ages)
         study = self.study
         costs = np.broadcast_arrays(*(draws.value(study.costs.get(n, 0), f"cost of level {n}") for n in study.levels))
-        changed = draws.change(self.scenarios[scenario], name, np.column_stack(costs))
+        changed = np.column_stack(costs)
+        if name in self.own_targets():
+            changed = draws.change(self.scenarios[scenario], name, changed)
         changed = np.where(np.isin(study.levels, list(study.costs)), changed, 0)
         return Target().check(changed, "assumptions.cost" if scenario == "base" else f"scenarios.{scenario}: cost")
 

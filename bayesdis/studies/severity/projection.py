@@ -7,25 +7,39 @@ from typing import cast
 
 import numpy as np
 
-from bayesdis.arrays import Array, Stratum
-from bayesdis.markov.severity.calendar import cohort_mix, death_probabilities, follow
+from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.checks.projection import EXTRA_MORTALITY_SHRUNK, PACE_ABANDONED, PROBABILITY_CAPPED, SCENARIO_CLIPPED
+from bayesdis.markov.severity.calendar import cohort_mix, death_probabilities
 from bayesdis.markov.severity.year import CAPPED, PACED, SCALED, SHRUNK, expectancies
+from bayesdis.outcomes.values import at_start, net_premium
+from bayesdis.projection.base import Projection
+from bayesdis.projection.payments import Payments
+from bayesdis.projection.severity import SEVERE, SeverityProjection, rows_of
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.outcomes.values import ValuedAges, payments_of, value_rows
+from bayesdis.studies.core.quantity import Limit, Quantity
 from bayesdis.studies.core.sources.expectancies import COHORT
-from bayesdis.studies.severity.caseload import Caseload, Key, Prices
+from bayesdis.studies.severity.caseload import CareCosts, Caseload, Key
 from bayesdis.studies.severity.coupling import coupled
 from bayesdis.studies.severity.fits import beyond_survey
 from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.origin import Origin
-from bayesdis.studies.severity.scenario_rates import CLIPPED, ScenarioRates, rows_of
+from bayesdis.studies.severity.scenario_rates import CLIPPED, ScenarioRates
 
 LIMITS = {
-    SHRUNK: "Extra mortality was shrunk, because it alone would have passed the life table's deaths,",
-    CAPPED: "Extra mortality was shrunk, because the worst level's death probability would have passed 1,",
-    SCALED: "A level's probabilities of deterioration summed past 1, and were scaled down",
-    PACED: "The mortality of the disabled left its pace, so that deaths could still match the life table,",
-    CLIPPED: "A scenario took a probability out of its range, and it was held at the bound,",
+    SHRUNK: Limit(
+        EXTRA_MORTALITY_SHRUNK,
+        "Extra mortality was shrunk, because it alone would have passed the life table's deaths,",
+    ),
+    CAPPED: Limit(
+        EXTRA_MORTALITY_SHRUNK,
+        "Extra mortality was shrunk, because the worst level's death probability would have passed 1,",
+    ),
+    SCALED: Limit(PROBABILITY_CAPPED, "A level's probabilities of deterioration summed past 1, and were scaled down"),
+    PACED: Limit(
+        PACE_ABANDONED, "The mortality of the disabled left its pace, so that deaths could still match the life table,"
+    ),
+    CLIPPED: Limit(SCENARIO_CLIPPED, "A scenario took a probability out of its range, and it was held at the bound,"),
 }
 # Yielded first, since only so many results have their variance shared out.
 HEADLINE = ("life_expectancy", "disabled_years", "severe_years", "lifetime_risk", "severe_people", "cost")
@@ -48,49 +62,67 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     origin.note_sources()
     for name in inputs.scenarios:
         scenario_rates = ScenarioRates.of(origin, name)
-        found = defaultdict(list)
-        prices = Prices.of(scenario_rates)
-        caseload = Caseload(scenario_rates)
+        costs = CareCosts.of(scenario_rates)
+        caseload = Caseload(scenario_rates, costs)
+        by_year = defaultdict(list)
+        values: list[Quantity] = []
         for elapsed, mix in scenario_rates.mixes(every_age=name == "base"):
-            numbers = caseload.add_year(prices, elapsed, mix)
-            if elapsed in origin.elapsed:
-                for key, values in (
-                    _years(scenario_rates, elapsed, mix) | _ahead(scenario_rates, prices, elapsed, mix) | numbers
-                ).items():
-                    found[key].append(values)
-                if name == "base":
-                    yield from _rates(scenario_rates, elapsed, mix)
-        outcomes = {key: origin.full(_join(parts)) for key, parts in found.items()}
+            numbers = caseload.add_year(elapsed, mix)
+            if elapsed not in origin.elapsed:
+                continue
+            this_year = {key: origin.full(part) for key, part in _years(scenario_rates, elapsed, mix).items()}
+            by_age = []
+            for age in inputs.report_ages:
+                cohort = scenario_rates.cohort(elapsed, mix, age)
+                by_age.append(_ahead(inputs, cohort, costs, elapsed))
+                values += _values(inputs, origin.draws, cohort, origin.year(elapsed), name)
+            this_year |= {key: _join([ahead[key] for ahead in by_age]) for key in by_age[0]}
+            this_year |= {key: origin.full(part) for key, part in numbers.items()}
+            for key, part in this_year.items():
+                by_year[key].append(part)
+            if name == "base":
+                yield from _rates(scenario_rates, elapsed, mix)
+
+        outcomes = {key: _join(by_year.pop(key)) for key in list(by_year)}
         _keep_for_totals(inputs, draws, name, {key: outcomes[key] for key in numbers})
         yield from _outcomes(inputs, outcomes, origin.years, name)
+        yield from values
         hit = scenario_rates.limits | origin.stationary[1][:, :-1]
-        for bit, sentence in LIMITS.items():
-            yield Quantity("limits", sentence, origin.full(hit & bit > 0), {"age": inputs.ages[:-1]}, name)
+        for bit, limit in LIMITS.items():
+            yield limit.hit(origin.full(hit & bit > 0), {"age": inputs.ages[:-1]}, name)
+
+
+def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    origin = Origin.of(inputs, coupled(inputs.study, draws))
+    scenario_rates = ScenarioRates.of(origin, scenario)
+    mixes = scenario_rates.mixes(every_age=True)
+    elapsed, mix = next(found for found in mixes if origin.year(found[0]) == labels["year"])
+    return scenario_rates.cohort(elapsed, mix, labels["age"])
 
 
 def totals(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     """People and their cost in all strata together, added draw by draw."""
+    if not inputs.adds_up:
+        return
     everyone = {name: "total" if name == "sex" else None for name in inputs.study.by}
     paired = coupled(inputs.study, draws)
-    for name in inputs.scenarios if inputs.adds_up else ():
+    for name in inputs.scenarios:
         summed: Outcomes = {}
         for stratum in inputs.strata():
             origin = Origin.of(inputs, replace(paired, stratum=stratum, used=draws.used if name == "base" else {}))
             if name == "base":
                 origin.note_sources()
             scenario_rates = ScenarioRates.of(origin, name)
-            prices = Prices.of(scenario_rates)
-            for key, values in (
-                _kept(inputs, draws.within(stratum), name) or _caseloads(scenario_rates, prices)
-            ).items():
+            caseload = Caseload(scenario_rates, CareCosts.of(scenario_rates))
+            caseloads = _kept(inputs, draws.within(stratum), name) or _in_every_year(caseload)
+            for key, values in caseloads.items():
                 summed[key] = summed.get(key, 0) + values
         yield from _outcomes(inputs, summed, origin.years, name, everyone)
 
 
-def _caseloads(scenario_rates: ScenarioRates, prices: Prices) -> Outcomes:
-    origin = scenario_rates.origin
-    caseload = Caseload(scenario_rates)
-    years = ((elapsed, caseload.add_year(prices, elapsed, mix)) for elapsed, mix in scenario_rates.mixes())
+def _in_every_year(caseload: Caseload) -> Outcomes:
+    origin = caseload.scenario_rates.origin
+    years = ((elapsed, caseload.add_year(elapsed, mix)) for elapsed, mix in caseload.scenario_rates.mixes())
     reported = [numbers for elapsed, numbers in years if elapsed in origin.elapsed]
     return {key: origin.full(_join([numbers[key] for numbers in reported])) for key in reported[0]}
 
@@ -148,34 +180,29 @@ def _expectancies(inputs: Inputs, lives: Iterable[tuple[Array, Array]]) -> dict[
     return found | {f"years_{level}": years[..., n] for n, level in enumerate(inputs.study.levels)}
 
 
-def _ahead(scenario_rates: ScenarioRates, prices: Prices, elapsed: int, mix: Array) -> dict[Key, Array]:
-    """Risk, cost and premium for those of each report age this year, as they grow old in the years to come."""
-    origin = scenario_rates.origin
-    found = defaultdict(list)
-    inputs = origin.inputs
-    study = origin.inputs.study
-    rows = max(map(len, (mix, prices.cost, prices.inflation, prices.discount_rate)))
-    paying = np.arange(len(study.levels))[None] < study.first_paid
-    paid = rows_of(_join([prices.cost * prices.growth(elapsed), paying]), rows)
-    for first in np.array(inputs.report_ages) - inputs.ages[0]:
-        times = np.arange(len(inputs.ages) - first)
-        start = rows_of(mix[:, first], rows)
-        factors = rows_of(_join([prices.growth(times) * prices.discount(times), prices.discount(times)]), rows)
-        rates = scenario_rates.rates(elapsed, first, cohort=True)
-        widths = rows_of(origin.widths, rows)
-        by_level, limits = follow(start, rates, widths, origin.ramp, study.severe, paid, factors)
-        scenario_rates.limits[:, first:] |= limits[: len(mix)]
-        starts: list[tuple[str | None, int, Array]] = [(None, 0, (by_level * start[:, None]).sum(axis=2))]
-        starts += [(level, n, by_level[..., n]) for n, level in enumerate(study.levels)]
-        for level, position, values in starts:
-            cost, annuity, risk = values.T
-            found["care_present_value", level].append(cost)
-            if position < study.severe:
-                found["lifetime_risk", level].append(risk[: len(mix)])
-            if position < study.first_paid:
-                with np.errstate(all="ignore"):
-                    found["premium", level].append(cost / annuity)
-    return {key: _join(parts) for key, parts in found.items()}
+def _ahead(inputs: Inputs, cohort: SeverityProjection, costs: CareCosts, elapsed: int) -> dict[Key, Array]:
+    """The value of care, the lifetime risk and the premium, by row, for the population and for each level."""
+    study = inputs.study
+    payments = {
+        "care": costs.payments(elapsed),
+        "annuity": Payments.annuity(study.levels[: study.first_paid], costs.discount),
+    }
+    totals = cohort.totals(list(payments.values()))
+    care, annuity = at_start(cohort, payments, totals).values()
+    found: dict[Key, Array] = {}
+    for position, start in enumerate(cohort.starts):
+        level = 0 if start.state is None else study.levels.index(start.state)
+        found["care_present_value", start.state] = care[position]
+        if level < study.severe:
+            found["lifetime_risk", start.state] = totals.entered[SEVERE][position]
+        if level < study.first_paid:
+            found["premium", start.state] = net_premium(care[position], annuity[position])
+    return found
+
+
+def _values(inputs: Inputs, draws: Draws, cohort: Projection, year: int | None, scenario: str) -> Iterator[Quantity]:
+    span = ValuedAges(inputs.ages, inputs.ages[inputs.ages >= min(inputs.report_ages)], lifelong=True)
+    return value_rows(cohort, payments_of(inputs, draws, scenario, year, span), {"year": year}, scenario)
 
 
 def _outcomes(

@@ -12,6 +12,8 @@ from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.inference.distributions import Distribution
 from bayesdis.markov.severity.calendar import Rates, advance
 from bayesdis.markov.severity.year import extra_by_age
+from bayesdis.projection.changes import Change, held_in_range
+from bayesdis.projection.severity import SeverityProjection, rows_of
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.severity.fits import beyond_survey
 from bayesdis.studies.severity.inputs import Inputs
@@ -41,7 +43,7 @@ class ScenarioRates:
     origin: Origin
     name: str
     trends: dict[str, Array]  # columns
-    changes: dict[str, tuple[Array, Array]]  # a factor and a term, by row and age
+    changes: dict[str, Change]
     walk: Array | None  # what onset is multiplied by, as (row, years since the first)
     limits: Array
 
@@ -53,14 +55,14 @@ class ScenarioRates:
         trends = {key: origin.thin(values)[:, None] for key, values in _trends(draws, scenario).items()}
         changes = {}
         for rate in RATES:
-            if draws.changes(scenario, rate):
-                term, one = (
-                    origin.thin(draws.change(scenario, rate, np.full((1, len(ages)), v), ages)) for v in (0.0, 1.0)
-                )
-                changes[rate] = one - term, term
+            if change := draws.change_of(scenario, [rate], ages):
+                changes[rate] = Change(origin.thin(change.factor), origin.thin(change.term))
         walk = _walk(origin, name)
-        factors = (factor for factor, _ in changes.values())
-        rows = max(map(len, [origin.thetas, origin.first_q, *trends.values(), *factors, () if walk is None else walk]))
+        by_row = [origin.thetas, origin.first_q, *trends.values()]
+        by_row += [part for change in changes.values() for part in (change.factor, change.term)]
+        if walk is not None:
+            by_row.append(walk)
+        rows = max(map(len, by_row))
         return cls(origin, name, trends, changes, walk, np.zeros((rows, len(ages)), np.uint8))
 
     def mixes(self, every_age: bool = False) -> Iterator[tuple[int, Array]]:
@@ -78,6 +80,24 @@ class ScenarioRates:
             rates = self.rates(elapsed, 0 if every_age else max(youngest, 0))  # The last year's are checked too.
             if elapsed < origin.elapsed[-1]:
                 advance(mix, rates, widths, origin.ramp, self.limits)
+
+    def cohort(self, elapsed: int, mix: Array, age: int) -> SeverityProjection:
+        """Those of one age in a year whose mix is `mix`, as they grow old in the years to come."""
+        origin = self.origin
+        study = origin.inputs.study
+        first = age - origin.inputs.ages[0]
+        return SeverityProjection(
+            living=study.levels,
+            age=age,
+            mix=mix[:, first].copy(),
+            rates=self.rates(elapsed, first, cohort=True),
+            widths=origin.widths,
+            ramp=origin.ramp,
+            severe=study.severe,
+            limits=self.limits[:, first:],
+            thin=origin.thin,
+            full=origin.full,
+        )
 
     def q(self, elapsed: int) -> Array:
         """A year's life table, as (row, age)."""
@@ -129,15 +149,13 @@ class ScenarioRates:
     def _changed(self, name: str, values: Array, first: int) -> Array:
         """Under the scenario, and held in range. A rate that it leaves alone is the base study's."""
         if name in self.changes:
-            factor, term = self.changes[name]
-            values = values * factor[:, first:] + term[:, first:]
+            values = self.changes[name].at(slice(first, None)).apply(values)
         elif TRENDED.get(name, set()).isdisjoint(self.trends):
             return values
-        top = 1e3 if name == "deterioration" else 1
-        if values.min() >= 0 and values.max() <= top:
-            return values
-        self.limits[:, first:] |= ((values < -1e-12) | (values > top + 1e-12)) * np.uint8(CLIPPED)
-        return np.clip(values, 0, top)
+        held, clipped = held_in_range(values, 0, 1e3 if name == "deterioration" else 1)
+        if held is not values:
+            self.limits[:, first:] |= clipped * np.uint8(CLIPPED)
+        return held
 
     def _refuse(self, key: str, what: str, bad: Array, elapsed: int, cohort: bool) -> None:
         """Refuse a trend that takes the point estimate out of range within the study's years and the data's ages."""
@@ -152,11 +170,6 @@ class ScenarioRates:
                 f"scenarios.{self.name}: {key} takes {what} out of its range at age {origin.inputs.ages[bad.argmax()]}"
                 f"{when}. A probability must stay in [0, 1]: weaken the trend, or end `years` sooner."
             )
-
-
-def rows_of(values: Array, rows: int) -> Array:
-    """A copy with this many rows, for a kernel."""
-    return np.array(np.broadcast_to(values, (rows, *values.shape[1:])), order="C")
 
 
 def check_trends(inputs: Inputs, draws: Draws) -> None:

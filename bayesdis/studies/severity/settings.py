@@ -10,7 +10,17 @@ from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.settings import Settings
-from bayesdis.studies.core.settings import Effect, Scenario, Step, Study, Uncertain, Value, form
+from bayesdis.studies.core.settings import (
+    Discounting,
+    Effect,
+    Scenario,
+    StateSpace,
+    Step,
+    Study,
+    Uncertain,
+    Value,
+    form,
+)
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import FittedSection
 
@@ -46,7 +56,7 @@ Start = Annotated[
 ]
 
 
-class LifeTable(LifeTableSection):
+class LifeTableThroughTime(LifeTableSection):
     stationary_year: int | None = Field(
         None, description="The year whose death rates the first year's prevalence rests on: by default, the first."
     )
@@ -73,7 +83,7 @@ class LevelsSection(FittedSection, ShareKeys):
     """The keys of a survey of people by level."""
 
 
-class Assumptions(Settings):
+class Assumptions(Discounting):
     UNTOLD: ClassVar[tuple[str, ...]] = ("improvement", "extra_mortality")
     RESTING: ClassVar[str] = "onset, lifetime risk, the value of care and the premium"
 
@@ -89,7 +99,6 @@ class Assumptions(Settings):
     )
     cost: Costs | None = Field(None, description="The cost of a year in each level, in the money of the first year.")
     inflation: Value = Field(0.0, description="The yearly growth of the cost of care.")
-    discount_rate: Value = Field(0.0, description="The yearly rate at which costs and premiums are discounted.")
     onset_drift: Value = Field(0.0, description="The mean yearly change in the logarithm of onset.")
     onset_volatility: Value = Field(0.0, description="The standard deviation of that yearly change.")
 
@@ -172,6 +181,12 @@ class Trends(Scenario):
 
 
 class SeverityStudy(Study):
+    SHOWS_PEOPLE: ClassVar[bool] = True
+    VALUATION_RULE: ClassVar[str] = (
+        "Values follow the people of each year and report age as they grow old, as the value of care does, by the "
+        "trapezoid rule over their birthdays. `inflation` does not apply to them."
+    )
+
     levels: Annotated[list[Level], Field(min_length=2, max_length=limits.STATES)] = Field(
         description="The levels of disability, from able to the worst."
     )
@@ -179,7 +194,7 @@ class SeverityStudy(Study):
     prevalence: LevelsSection | None = Field(
         None, description="The survey of people by age and level; without it, every parameter must be given."
     )
-    life_table: LifeTable = Field(description="The death rates of the whole population.")
+    life_table: LifeTableThroughTime = Field(description="The death rates of the whole population.")
     population: PopulationSection | None = Field(None, description="People by age, for the caseload and its cost.")
     cohort: bool = Field(False, description="Whether to add each expectancy of a cohort, beside the period's.")
     assumptions: Assumptions = Field(Assumptions(), description="What the survey cannot tell, and the values of money.")
@@ -210,6 +225,10 @@ class SeverityStudy(Study):
                 f"`assumptions.cost` has {len(cost)} entries; give one for each of the {len(levels)} levels"
             )
         return self
+
+    @property
+    def state_space(self) -> StateSpace:
+        return StateSpace(self.levels, self.levels)
 
     @property
     def severe(self) -> int:

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.outcomes.expectancies import SullivanPopulation
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.sources.expectancies import COHORT, health_expectancies
+from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.sullivan.inputs import Inputs
 
@@ -46,6 +47,7 @@ def cohort_expectancies(inputs: Inputs, draws: Draws, prevalence: Prevalence) ->
             met[key][:, weight > 0] += weight[weight > 0] * values[:, weight > 0]
     for (year, age), lives in cohorts.items():
         labels = {"year": year, "age": np.array([age])}
-        for found in health_expectancies(lives, inputs.scenarios, draws, met.pop((year, age)), labels, list(sources)):
+        cohort = SullivanPopulation(inputs, draws, lives.drawn(draws), met.pop((year, age)), list(sources), labels)
+        for found in cohort.quantities():
             if found.table == "outcomes":
                 yield replace(found, name=COHORT + found.name)

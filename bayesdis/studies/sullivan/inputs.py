@@ -45,7 +45,8 @@ class Inputs(StudyInputs[SullivanStudy]):
         study = self.study
         dated = "year" in table and table["year"].nunique() > 1 and not study.prevalence.forecast
         yearly = dated and ("year" in study.by or study.prevalence.formula is None or len(study.years or ()) > 1)
-        return [name for name in study.by if name in table and name != "year"] + ["year"] * yearly
+        columns = [name for name in study.by if name in table and name != "year"]
+        return [*columns, "year"] if yearly else columns
 
     @property
     def year_by_year(self) -> bool:
@@ -106,17 +107,17 @@ class Inputs(StudyInputs[SullivanStudy]):
         """That of one of `populations`."""
         return self.life_table(labels).at(labels["year"], np.array([self.first_age]))
 
-    def targets(self) -> dict[str, Target]:
+    def own_targets(self) -> dict[str, Target]:
         return TARGETS
 
     def validate(self) -> None:
         self.refuse_idle_years()
         if min(self.report_ages) < self.first_age:
             surveyed = self.study.prevalence.before_first_age is None and not self.study.ages
-            raise InputError(
-                f"report_ages has {min(self.report_ages)}, but the tables begin at age {self.first_age}."
-                + " To assume a prevalence below the survey's first age, set prevalence.before_first_age." * surveyed
-            )
+            message = f"report_ages has {min(self.report_ages)}, but the tables begin at age {self.first_age}."
+            if surveyed:
+                message += " To assume a prevalence below the survey's first age, set prevalence.before_first_age."
+            raise InputError(message)
         for labels in self.populations:
             rows = self.survey(labels)
             lives = self.mortality(labels)

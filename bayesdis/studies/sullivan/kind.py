@@ -10,6 +10,7 @@ KIND = Kind(
     inputs.Inputs,
     fits.jobs,
     projection.project,
+    projection.projection,
     findings.conventions,
     presentation.present,
     across=projection.differences,

@@ -9,11 +9,15 @@ import numpy as np
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.inference.summary import JOINT_FACTOR
-from bayesdis.markov.sullivan import decompose, expectancies
+from bayesdis.markov.sullivan import decompose
+from bayesdis.outcomes.expectancies import health_expectancies
+from bayesdis.projection.base import Projection
+from bayesdis.projection.sullivan import SullivanProjection
 from bayesdis.studies.core.differences import TABLE, pairs
 from bayesdis.studies.core.draws import Draws, Fitted
+from bayesdis.studies.core.outcomes.expectancies import SullivanPopulation
 from bayesdis.studies.core.quantity import Quantity
-from bayesdis.studies.core.sources.expectancies import covering, health_expectancies
+from bayesdis.studies.core.sources.expectancies import covering
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.rates import Rate
 from bayesdis.studies.sullivan.cohorts import cohort_expectancies
@@ -33,6 +37,10 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 
     if inputs.study.cohort:
         yield from cohort_expectancies(inputs, draws, prevalence)
+
+
+def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    return Group.of(inputs, draws, labels["year"]).population(np.array([labels["age"]])).projection(scenario)[0]
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
@@ -101,18 +109,21 @@ class Group:
         beyond = self.beyond[shown]
         se = self.bands.estimate.twin.se[shown] * self.surveyed[firsts] if self.bands else None
         yield Quantity("rates", "prevalence", self.prevalence[:, firsts], self._at(ages), "base", beyond, se, sources)
-        errors = self._closed_forms(report_ages)
-        scenarios = self.inputs.scenarios
-        labels = self._at(report_ages)
-        yield from health_expectancies(lives, scenarios, self.draws, self.prevalence, labels, sources, errors)
+        population = self.population(report_ages)
+        yield from population.quantities(self._closed_forms(report_ages))
+        yield from population.people()
 
         ages = np.union1d(lives.ages[:1], lives.ages[firsts])
         errors = self._closed_forms(ages)
-        years = lives.drawn(self.draws).lived()
-        for name, values in expectancies(*years, self.prevalence, ages - lives.ages[0]).items():
+        from_every_age = SullivanProjection(lives.ages, *population.lives.lived(), self.prevalence, ages)
+        for name, values in health_expectancies(from_every_age).items():
             se = errors.get(name)
             rests_on = [] if name == "life_expectancy" else sources
-            yield Quantity("expectancies", name, values, self._at(ages), frequentist_se=se, sources=rests_on)
+            yield Quantity("expectancies", name, values.T, self._at(ages), frequentist_se=se, sources=rests_on)
+
+    def population(self, report_ages: Array) -> SullivanPopulation:
+        lives = self.lives.drawn(self.draws)
+        return SullivanPopulation(self.inputs, self.draws, lives, self.prevalence, self.sources, self._at(report_ages))
 
     def from_age(self, age: int) -> tuple[Array, Array]:
         """Years lived at each later age by one alive at `age`, and the prevalence there."""

@@ -4,7 +4,9 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bayesdis.studies.core.settings import Study
+from bayesdis.projection.sullivan import STATES
+from bayesdis.studies.core.settings import Discounting, StateSpace, Study
+from bayesdis.studies.core.sources.expectancies import VALUATION_RULE
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.unsurveyed import PrevalenceSection
 
@@ -32,7 +34,13 @@ class BandsOrCurve(PrevalenceSection):
 
 class SullivanStudy(Study):
     compares_by_default: ClassVar[bool] = True
+    VALUATION_RULE: ClassVar[str] = VALUATION_RULE
 
     prevalence: BandsOrCurve = Field(description="The survey of disability by age.")
     life_table: LifeTableSection = Field(description="The death rates of the whole population.")
     cohort: bool = Field(False, description="Whether to add each expectancy of a cohort, beside the period's.")
+    assumptions: Discounting = Field(Discounting(), description="What is taken as given, and scenarios may change.")
+
+    @property
+    def state_space(self) -> StateSpace:
+        return StateSpace(STATES, STATES)

@@ -10,9 +10,9 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.tables.bands import last_ages
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.life_table import read_life_table
-from bayesdis.inputs.tables.population import read_population
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.value_parts import DISCOUNT
 from bayesdis.studies.working_age.settings import RATES, WorkingAgeStudy
 
 SURVEYS = ("prevalence", "recovery")
@@ -25,8 +25,6 @@ def read(study: WorkingAgeStudy) -> dict[str, Table]:
         required = section.variables if name == "recovery" and section.formula else ["age", *section.variables]
         tables[name] = read_proportions(section, name, study.by, section.variables, required)
     tables["life_table"] = read_life_table(study.life_table, study.by)
-    if study.population:
-        tables["population"] = read_population(study.population, study.by)
     return tables
 
 
@@ -49,9 +47,9 @@ class Inputs(StudyInputs[WorkingAgeStudy]):
     def report_ages(self) -> list[int]:
         return self.study.report_ages or [int(self.ages[0])]
 
-    def targets(self) -> dict[str, Target]:
+    def own_targets(self) -> dict[str, Target]:
         ratio = Target(0, 1, above_lower=True)
-        money = {"benefit": Target(), "discount_rate": Target(-1, 1, above_lower=True, by_age=False)}
+        money = {"benefit": Target(), "discount_rate": DISCOUNT}
         return dict.fromkeys(["prevalence", *RATES], Target(0, 1)) | dict.fromkeys(["k1", "k2", "k3"], ratio) | money
 
     def validate(self) -> None:

@@ -5,42 +5,63 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesdis.arrays import Array, Stratum
+from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.checks.projection import ONSET_FLOORED, PROBABILITY_CAPPED, SCENARIO_CLIPPED
 from bayesdis.markov.decomposition import Transitions, decompose
 from bayesdis.markov.projector import project_probabilities
-from bayesdis.markov.valuation import present_value, trapezoid
+from bayesdis.outcomes.people import from_each_age, head_count
+from bayesdis.outcomes.values import net_premium, present_values, years_in_states
+from bayesdis.projection.base import Projection, Start
+from bayesdis.projection.changes import held_in_range
+from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.projection.trapezoid import TrapezoidProjection
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.outcomes.people import people_rows
+from bayesdis.studies.core.outcomes.values import ValuedAges, payments_of, value_rows
+from bayesdis.studies.core.quantity import Limit, Quantity
 from bayesdis.studies.core.sources.rates import Rate
 from bayesdis.studies.working_age.fits import sources
 from bayesdis.studies.working_age.inputs import Inputs
-from bayesdis.studies.working_age.settings import RATES
+from bayesdis.studies.working_age.settings import RATES, STATES
 
 STRUCTURE = ("prevalence", "k1", "k2", "k3")  # changed before the decomposition
-STARTS = (None, "active", "inactive")
-FLOORED = "Onset was set to zero, because prevalence falls faster than recovery and death can explain,"
-CAPPED = "A probability was capped, because the exits from a state would have passed 1,"
-CLIPPED = "A scenario took a probability out of its range, and it was held at the bound,"
+FLOORED = Limit(
+    ONSET_FLOORED, "Onset was set to zero, because prevalence falls faster than recovery and death can explain,"
+)
+CAPPED = Limit(PROBABILITY_CAPPED, "A probability was capped, because the exits from a state would have passed 1,")
+CLIPPED = Limit(SCENARIO_CLIPPED, "A scenario took a probability out of its range, and it was held at the bound,")
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
-        rates = [source.at(draws, {**draws.stratum, "year": year}, inputs.ages) for source in sources(inputs).values()]
-        mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
-        yield from Cohort(inputs, draws, year, mortality.q, *rates).quantities()
+        yield from CrossSection.of(inputs, draws, year).quantities()
+
+
+def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    population = CrossSection.of(inputs, draws, labels["year"])
+    probabilities = population.under(scenario, population.decomposed("base"))
+    return population.cohorts(probabilities, [labels["age"]])[0]
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Probabilities:
     """Prevalence by age, the moves between ages, and a mask for each limit that was applied."""
 
     prevalence: Array
     moves: Transitions
-    limits: dict[str, Array]
+    limits: dict[Limit, Array]
+
+    def long_run(self) -> Array:
+        """Prevalence by age in a cohort followed from the first age."""
+        v = self.prevalence[:, 0]
+        path = project_probabilities(self.moves.matrices(), np.column_stack([1 - v, v]))
+        return path[:, :, 1] / np.maximum(path.sum(axis=2), 1e-300)
 
 
 @dataclass(frozen=True)
-class Cohort:
+class CrossSection:
+    """One stratum's prevalence, recovery and death probabilities `q` by age, in one year."""
+
     inputs: Inputs
     draws: Draws
     year: int | None
@@ -48,135 +69,156 @@ class Cohort:
     prevalence: Rate
     recovery: Rate
 
-    def quantities(self) -> Iterator[Quantity]:
-        base = self._decomposed("base")
-        yield from self._rates(base)
-        base_paths = self._paths(base)
-        for name, scenario in self.inputs.scenarios.items():
-            schedule = base
-            paths = base_paths
-            if self.draws.changes(scenario, *STRUCTURE, *RATES):
-                restructured = self._decomposed(name) if self.draws.changes(scenario, *STRUCTURE) else base
-                schedule = self._changed(restructured, name)
-                paths = self._paths(schedule)
-            for limit, hit in schedule.limits.items():
-                yield self._by_age("limits", limit, hit, scenario=name)
-            if len(self.inputs.scenarios) > 1 and (name == "base" or schedule is not base):
-                for rate in ("onset", "recovery", "q_aa", "q_ii"):
-                    yield self._by_age("_scenario_rates", rate, getattr(schedule.moves, rate), scenario=name)
-            yield from self._outcomes(paths, name)
-            yield from self._caseload(base, schedule, name)
-        first = base_paths[min(self.inputs.report_ages), None]
-        for state, share in zip(
-            ("active", "inactive", "dead"), (*first.transpose(2, 0, 1), 1 - first.sum(axis=2)), strict=True
-        ):
-            yield Quantity("occupancy", state, share, self._labels(age=self.inputs.ages[-first.shape[1] :]))
+    @classmethod
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "CrossSection":
+        labels = {**draws.stratum, "year": year}
+        prevalence, recovery = (source.at(draws, labels, inputs.ages) for source in sources(inputs).values())
+        mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
+        return cls(inputs, draws, year, mortality.q, prevalence, recovery)
 
-    def _decomposed(self, scenario: str) -> Schedule:
+    def quantities(self) -> Iterator[Quantity]:
+        inputs = self.inputs
+        base = self.decomposed("base")
+        yield from self._rates(base)
+        base_cohorts = self.cohorts(base, inputs.report_ages)
+        for name in inputs.scenarios:
+            probabilities = self.under(name, base)
+            for limit, hit in probabilities.limits.items():
+                yield limit.hit(hit, self._labels(age=inputs.ages[:-1]), name)
+            if len(inputs.scenarios) > 1 and (name == "base" or probabilities is not base):
+                for rate in ("onset", "recovery", "q_aa", "q_ii"):
+                    yield self._by_age("_scenario_rates", rate, getattr(probabilities.moves, rate), name)
+            cohorts = base_cohorts if probabilities is base else self.cohorts(probabilities, inputs.report_ages)
+            yield from self._outcomes(cohorts, name)
+            yield from self._caseload(base, probabilities, name)
+            yield from self._values(cohorts, name)
+        yield from self._occupancy(min(base_cohorts, key=lambda cohort: cohort.first_age))
+
+    def decomposed(self, scenario: str) -> Probabilities:
+        """The paper's decomposition, of the scenario's prevalence and with its k1, k2 and k3."""
         ages = self.inputs.ages
         wanted = self.draws.change(self.inputs.scenarios[scenario], "prevalence", self.prevalence.values, ages)
-        v = np.clip(wanted, 0, 1)
+        v, clipped = held_in_range(wanted, 0, 1)
         k1, k2, k3 = (self.inputs.assumption(k, self.draws, scenario, ages[:-1]) for k in ("k1", "k2", "k3"))
         moves, floored, capped = decompose(self.q, v[:, :-1], v[:, 1:], self.recovery.values[:, :-1], k1, k2, k3)
-        return Schedule(
-            v,
-            moves,
-            {FLOORED: floored, CAPPED: capped, CLIPPED: (v != wanted)[:, :-1] | (v != wanted)[:, 1:]},
-        )
+        return Probabilities(v, moves, {FLOORED: floored, CAPPED: capped, CLIPPED: clipped[:, :-1] | clipped[:, 1:]})
 
-    def _changed(self, schedule: Schedule, scenario: str) -> Schedule:
-        """A scenario's rates. The decomposition is not redone, or onset would move to undo the change."""
-        moves = schedule.moves
-        clipped = schedule.limits[CLIPPED].copy()
+    def under(self, name: str, base: Probabilities) -> Probabilities:
+        """A scenario's probabilities. Changes to a rate follow the decomposition, or onset would move to undo them."""
+        scenario = self.inputs.scenarios[name]
+        if not self.draws.changes(scenario, *STRUCTURE, *RATES):
+            return base
+        before = self.decomposed(name) if self.draws.changes(scenario, *STRUCTURE) else base
+        hits = [before.limits[CLIPPED]]
 
-        def change(values: Array, ceiling: Array | float, *names: str) -> Array:
-            for name in names:
-                values = self.draws.change(self.inputs.scenarios[scenario], name, values, self.inputs.ages[:-1])
-            held = np.clip(values, 0, ceiling)
-            clipped[held != values] = True
+        def changed(values: Array, ceiling: Array | float, *names: str) -> Array:
+            change = self.draws.change_of(scenario, names, self.inputs.ages[:-1])
+            held, hit = held_in_range(change.apply(values) if change else values, 0, ceiling)
+            hits.append(hit)
             return held
 
-        q_aa = change(moves.q_aa, 1, "mortality", "q_aa")
-        q_ii = change(moves.q_ii, 1, "mortality", "q_ii")
-        onset = change(moves.onset, 1 - q_aa, "onset")
-        recovery = change(moves.recovery, 1 - q_ii, "recovery")
-        moves = replace(moves, onset=onset, recovery=recovery, q_aa=q_aa, q_ii=q_ii)
-        return Schedule(schedule.prevalence, moves, schedule.limits | {CLIPPED: clipped})
+        q_aa = changed(before.moves.q_aa, 1, "mortality", "q_aa")
+        q_ii = changed(before.moves.q_ii, 1, "mortality", "q_ii")
+        onset = changed(before.moves.onset, 1 - q_aa, "onset")
+        recovery = changed(before.moves.recovery, 1 - q_ii, "recovery")
+        moves = replace(before.moves, onset=onset, recovery=recovery, q_aa=q_aa, q_ii=q_ii)
+        return Probabilities(before.prevalence, moves, before.limits | {CLIPPED: np.any(np.broadcast_arrays(*hits), 0)})
 
-    def _paths(self, schedule: Schedule) -> dict[tuple[int, str | None], Array]:
-        """Occupancy (row, age, state) from each report age and start. The population is a mix of the two."""
-        matrices = schedule.moves.matrices()
-        paths: dict[tuple[int, str | None], Array] = {}
-        for age in self.inputs.report_ages:
+    def cohorts(self, probabilities: Probabilities, ages: list[int]) -> list[TrapezoidProjection]:
+        """From each of these ages: the population, which is a mix of the two states, and then each state."""
+        matrices = probabilities.moves.matrices()
+        p = probabilities.moves.probabilities()
+        chances = {
+            "onset": {"active": p["onset"]},
+            "recovery": {"inactive": probabilities.moves.recovery},
+            "death": {"active": p["q_a"], "inactive": p["q_i"]},
+        }
+        found = []
+        for age in ages:
             first = age - self.inputs.ages[0]
             active, inactive = (project_probabilities(matrices[:, first:], start) for start in np.eye(2))
-            v = schedule.prevalence[:, first, None, None]
-            found = ((1 - v) * active + v * inactive, active, inactive)
-            paths |= {(age, start): path for start, path in zip(STARTS, found, strict=True)}
-        return paths
+            v = probabilities.prevalence[:, first, None, None]
+            paths = np.stack(np.broadcast_arrays((1 - v) * active + v * inactive, active, inactive))
+            later = {move: {state: by_age[:, first:] for state, by_age in own.items()} for move, own in chances.items()}
+            starts = [Start(age, state) for state in (None, *STATES)]
+            shares = {state: paths[..., position] for position, state in enumerate(STATES)}
+            found.append(TrapezoidProjection(starts=starts, shares=shares, chances=later))
+        return found
 
-    def _rates(self, base: Schedule) -> Iterator[Quantity]:
-        beyond = self.prevalence.beyond[:-1] | self.prevalence.beyond[1:] | self.recovery.beyond[:-1]
+    def _rates(self, base: Probabilities) -> Iterator[Quantity]:
         recovery = np.hstack([base.moves.recovery, self.recovery.values[:, -1:]])
-        for name, values, rate in (
-            ("prevalence", base.prevalence, self.prevalence),
-            ("recovery", recovery, self.recovery),
-        ):
+        fitted = {"prevalence": (base.prevalence, self.prevalence), "recovery": (recovery, self.recovery)}
+        for name, (values, rate) in fitted.items():
             yield replace(self._by_age("rates", name, values), extrapolated=rate.beyond, sources=rate.sources)
-        rates = base.moves.probabilities()
+
+        derived = base.moves.probabilities()
         with np.errstate(invalid="ignore", divide="ignore"):
-            rates["inactive_share_of_deaths"] = base.prevalence[:, :-1] * rates["q_i"] / self.q
-        for name, values in rates.items():
+            derived["inactive_share_of_deaths"] = base.prevalence[:, :-1] * derived["q_i"] / self.q
+        beyond = self.prevalence.beyond[:-1] | self.prevalence.beyond[1:] | self.recovery.beyond[:-1]
+        for name, values in derived.items():
             yield replace(self._by_age("rates", name, values), extrapolated=beyond)
 
-    def _outcomes(self, paths: dict[tuple[int, str | None], Array], scenario: str) -> Iterator[Quantity]:
-        steps = self.inputs.ages[:-1]
-        benefit = self.inputs.assumption("benefit", self.draws, scenario, steps) * np.ones(len(steps))
-        rate = self.inputs.assumption("discount_rate", self.draws, scenario)
-        for (age, start), path in paths.items():
-            years = trapezoid(path).sum(axis=1)
-            cost = present_value(path[:, :, 1], benefit[:, age - steps[0] :], rate)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                premium = cost / present_value(path[:, :, 0], 1.0, rate)
-            found = {
-                "active_years": years[:, 0],
-                "inactive_years": years[:, 1],
-                "life_years": years.sum(axis=1),
-                "benefit_cost": cost,
-                "premium": premium,
+    def _outcomes(self, projections: list[TrapezoidProjection], scenario: str) -> Iterator[Quantity]:
+        ages = self.inputs.ages[:-1]
+        benefit = Amounts(self.inputs.assumption("benefit", self.draws, scenario, ages), ages)
+        discount = Discount(self.inputs.assumption("discount_rate", self.draws, scenario))
+        money = {
+            "benefits": Payments({"inactive": benefit}, discount=discount),
+            "annuity": Payments.annuity(["active"], discount),
+        }
+        for cohorts in projections:
+            values = present_values(cohorts, years_in_states(cohorts) | money)
+            outcomes = {
+                "active_years": values["active"],
+                "inactive_years": values["inactive"],
+                "life_years": values["active"] + values["inactive"],
+                "benefit_cost": values["benefits"],
+                "premium": net_premium(values["benefits"], values["annuity"]),
             }
-            for name, values in found.items():
-                yield Quantity("outcomes", name, values, self._labels(start=start, age=age), scenario)
+            for position, start in enumerate(cohorts.starts):
+                labels = self._labels(start=start.state, age=start.age)
+                for name, by_cohort in outcomes.items():
+                    yield Quantity("outcomes", name, by_cohort[position], labels, scenario)
 
-    def _caseload(self, base: Schedule, schedule: Schedule, scenario: str) -> Iterator[Quantity]:
+    def _values(self, projections: list[TrapezoidProjection], scenario: str) -> Iterator[Quantity]:
+        payments = payments_of(self.inputs, self.draws, scenario, self.year, ValuedAges.up_to_last(self.inputs.ages))
+        for cohorts in projections:
+            yield from value_rows(cohorts, payments, self._labels(), scenario)
+
+    def _caseload(self, base: Probabilities, changed: Probabilities, scenario: str) -> Iterator[Quantity]:
         population = self.inputs.population(self.draws.stratum)
-        ages = self.inputs.ages
         if population is None:
             return
         share = base.prevalence
-        if schedule is not base:
+        if changed is not base:
             # A floor on onset makes a cohort drift from the fitted curve. Moving the odds keeps that drift out.
-            before = _long_run(base)
-            after = _long_run(schedule)
+            before = base.long_run()
+            after = changed.long_run()
             gain = after * (1 - before)
             loss = before * (1 - after)
             share = np.where(gain == loss, share, share * gain / np.maximum(share * gain + (1 - share) * loss, 1e-300))
-        cases = population.at(self.year, ages) * share
-        spending = cases * self.inputs.assumption("benefit", self.draws, scenario, ages)
-        for age in self.inputs.report_ages:
-            for name, values in (("caseload", cases), ("spending", spending)):
-                total = values[:, age - ages[0] :].sum(axis=1)
-                yield Quantity("outcomes", name, total, self._labels(start=None, age=age), scenario)
+
+        ages = self.inputs.ages
+        report_ages = self.inputs.report_ages
+        by_age = population.at(self.year, ages)
+        paid = share * self.inputs.assumption("benefit", self.draws, scenario, ages)
+        counted = from_each_age(by_age[None], ages, np.array(report_ages))
+        totals = head_count(counted, np.stack(np.broadcast_arrays(share, paid), axis=2))
+        for position, age in enumerate(report_ages):
+            labels = self._labels(start=None, age=age)
+            yield Quantity("outcomes", "caseload", totals[:, position, 0], labels, scenario)
+            yield Quantity("outcomes", "spending", totals[:, position, 1], labels, scenario)
+        shares = np.stack([1 - share, share], axis=2)
+        yield from people_rows(by_age, ages, shares, STATES, self._labels(start=None, age=report_ages), scenario)
+
+    def _occupancy(self, cohorts: Projection) -> Iterator[Quantity]:
+        ages, shares = zip(*cohorts.snapshots(), strict=True)
+        population = np.stack([by_cohort[0] for by_cohort in shares], axis=2)
+        for state, by_age in zip(cohorts.states, population, strict=True):
+            yield Quantity("occupancy", state, by_age, self._labels(age=list(ages)))
 
     def _labels(self, **labels: object) -> Stratum:
         return {"year": self.year, **labels}
 
     def _by_age(self, table: str, name: str, values: Array, scenario: str = "base") -> Quantity:
         return Quantity(table, name, values, self._labels(age=self.inputs.ages[: values.shape[1]]), scenario)
-
-
-def _long_run(schedule: Schedule) -> Array:
-    """Prevalence by age in a cohort followed from the first age."""
-    v = schedule.prevalence[:, 0]
-    path = project_probabilities(schedule.moves.matrices(), np.column_stack([1 - v, v]))
-    return path[:, :, 1] / np.maximum(path.sum(axis=2), 1e-300)

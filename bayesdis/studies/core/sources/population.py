@@ -10,7 +10,7 @@ from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, spans
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.ages import NOBODY_OLDER
-from bayesdis.inputs.tables.bands import Bands, band_at, refuse_overlap
+from bayesdis.inputs.tables.bands import Bands, band_at, last_ages, refuse_overlap
 from bayesdis.inputs.tables.strata import has_sexes_to_add
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.life_table import LifeTable
@@ -50,6 +50,30 @@ class Population(Dated):
         if not self.years and len(table.years) > 1:  # With no year of its own, it is spread as this year's.
             return self.kept((year, ages[0], ages[-1]), partial(as_survivors, year, ages))
         return self.between(as_survivors, year, ages)
+
+    def spread(self, year: int | None, ages: Array, youngest: int) -> Array:
+        """The people at each of `ages`, which may run to the end of life. Those below `youngest` need not be given."""
+        rows = self.rows(year)
+        refuse_overlap(rows)
+        people = np.where(ages < youngest, 0.0, self.lived(year)[ages])
+        open_from = rows["age"].iloc[-1] if np.isinf(rows["age_end"].iloc[-1]) else np.inf
+        if self.life_table is None and open_from == ages[-1]:
+            people[-1] = self.from_age(year, ages[-1])
+        missing = ages[np.isnan(people)]
+        if len(missing) and missing[0] >= open_from:
+            raise InputError(
+                f"{origin(rows)}: its open band begins at {open_from}, but people are needed by age up to {ages[-1]}. "
+                "Give narrower bands, or a [life_table] that runs to the end of life, by which to spread it."
+            )
+        if len(missing):
+            mend = "Extend it, write its last ages as an open band such as 85+, or set `ages`."
+            raise InputError(f"{origin(rows)}: the population does not cover ages {spans(missing)}. {mend}")
+        return people
+
+    def from_age(self, year: int | None, age: int) -> float:
+        """Everybody of this age or older. It must not lie inside the open band."""
+        rows = self.rows(year)
+        return float(self._even(year, np.arange(age, max(age, last_ages(rows, open_end=0).max()) + 1)).sum())
 
     def lived(self, year: int | None) -> Array:
         """The people at each age from 0, in the nearest year. NaN where the table does not say.

@@ -10,15 +10,18 @@ from bayesdis.errors import InputError
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.matrices import matrices_at
 from bayesdis.inputs.tables.strata import one_schedule
+from bayesdis.projection.intensities import CEILING
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import Rate, RateSource, grid
 from bayesdis.studies.multistate.cohorts.duration_grid import rate_edges
-from bayesdis.studies.multistate.cohorts.prices import at_age
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
 from bayesdis.studies.multistate.inputs import Inputs
 
-CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay of a week
+
+def at_age(values: Array, position: int) -> Array:
+    """One age of (row, age) values, which may have a single column for all ages."""
+    return values[:, position if values.shape[1] > 1 else 0]
 
 
 @dataclass(frozen=True)

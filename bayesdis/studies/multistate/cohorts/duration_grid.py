@@ -9,7 +9,7 @@ from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.panels.hidden import passing
 from bayesdis.markov.duration.stays import DurationGrid
 from bayesdis.studies.core.inputs import remembered
-from bayesdis.studies.multistate.amounts import table_name
+from bayesdis.studies.core.value_parts import table_name
 from bayesdis.studies.multistate.inputs import Inputs
 
 

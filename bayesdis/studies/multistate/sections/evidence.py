@@ -12,8 +12,8 @@ from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.counts import read_events, read_proportions
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
+from bayesdis.studies.core.names import Names, among
 from bayesdis.studies.core.settings import Age
-from bayesdis.studies.multistate.sections.names import Names, among
 from bayesdis.studies.multistate.sections.transition import Transition
 
 FIT = "evidence"  # the joint fit's name

@@ -6,8 +6,8 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from bayesdis import limits
 from bayesdis.inputs.tables.matrices import ROUNDING
+from bayesdis.studies.core.names import Name
 from bayesdis.studies.core.settings import OptionalFile
-from bayesdis.studies.multistate.sections.names import Name
 
 MatrixRows = dict[Name, list[Annotated[float, Field(ge=0)]]]
 

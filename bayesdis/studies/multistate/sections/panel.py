@@ -12,7 +12,7 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.panels.hidden import Errors, HiddenScheme, later, passing
 from bayesdis.inputs.tables.panels.scheme import Scheme
-from bayesdis.studies.multistate.sections.names import Name, Names, among
+from bayesdis.studies.core.names import Name, Names, among
 
 KNOWN = "known"
 

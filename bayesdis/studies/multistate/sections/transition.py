@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from bayesdis.inputs.tables.own_draws import CurveSource
+from bayesdis.studies.core.names import Name
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.regressions import RegressionSection
-from bayesdis.studies.multistate.sections.names import Name
 
 
 class Transition(RegressionSection):

@@ -1,6 +1,6 @@
 """The types of key that several sections share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -15,7 +15,7 @@ Names = Annotated[list[Name], BeforeValidator(lambda given: [given] if isinstanc
 Duration = Annotated[float, Field(ge=0, le=limits.AGE), AfterValidator(whole_months)]  # in years
 
 
-def among(place: str, given: Iterable[str], known: list[str], what: str = "state") -> None:
+def among(place: str, given: Iterable[str], known: Sequence[str], what: str = "state") -> None:
     """Refuse a name that is not known."""
     for name in given:
         if name not in known:

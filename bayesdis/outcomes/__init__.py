@@ -1,0 +1,1 @@
+"""From a projection to years, risks, values, premiums and people. Each is written once, for every kind."""

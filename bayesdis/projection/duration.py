@@ -1,0 +1,160 @@
+"""A semi-Markov model, whose rates or amounts depend on the time spent in a state. It is followed month by month."""
+
+import math
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.markov.duration.stays import DurationGrid, Stays, Tally
+from bayesdis.projection.base import Snapshot, Start, Stepwise, Totals
+from bayesdis.projection.intensities import IntensitySchedule
+from bayesdis.projection.payments import Payments, distinct_discounts
+
+QUICK = 12  # exits a year, for which a month's step is too long
+FEW = 1e-3  # the share alive below which that does not matter
+WHOLE_STAY = (0, math.inf)
+
+
+@dataclass
+class _Followed:
+    """The cohorts of one report age, by class, with their totals so far. Each total is (cohort, row)."""
+
+    stays: list[Stays]
+    absorbed: dict[int, list[Stays]]  # for a state that can be entered again: the cohorts, if nobody left it
+    opening: Array  # (cohort, state, row)
+    paid: list[Array]
+    entered: dict[int, Array]
+
+
+@dataclass(frozen=True)
+class DurationProjection(Stepwise):
+    """The same `cohorts` from each report age. `openings` has them by age and then by class.
+
+    What happens within a month is discounted from its middle. `risk_grids` has, for each state that can be entered
+    again, the fewer durations that the risk of entering it needs.
+    """
+
+    schedule: IntensitySchedule
+    cohorts: Sequence[tuple[str | None, float | None]]  # each one's state and duration
+    openings: Mapping[int, list[Stays]]
+    risk_grids: Mapping[int, DurationGrid]
+    coarse: Array = field(repr=False)  # (row, whole age), marked where a state is left too quickly for monthly steps
+
+    @property
+    def states(self) -> Sequence[str]:  # type: ignore[override]
+        return self.schedule.scheme.recorded.states
+
+    @property
+    def living(self) -> list[str]:  # type: ignore[override]
+        return self.schedule.scheme.recorded.living
+
+    @property
+    def transitions(self) -> list[str]:  # type: ignore[override]
+        return list(self.schedule.scheme.recorded.moves)
+
+    @cached_property
+    def starts(self) -> list[Start]:  # type: ignore[override]
+        return [Start(age, *cohort) for age in self.openings for cohort in self.cohorts]
+
+    def follow(self, payments: Sequence[Payments], snapshots: bool, risks: bool) -> Generator[Snapshot, None, Totals]:
+        schedule = self.schedule
+        first = int(schedule.ages[0])
+        by_class = (schedule.changed(number) for number in range(len(schedule.frailty)))
+        years = islice(zip(*by_class, strict=True), self.first_age - first, None)
+        followed: dict[int, _Followed] = {}
+        for age in range(self.first_age, schedule.ages[-1] + 1):
+            if age in self.openings:
+                followed[age] = self._begin(age, len(payments), risks)
+            if snapshots:
+                yield Snapshot(age, self._shares(followed[self.first_age].stays))
+            for number, rates in enumerate(next(years, ())):
+                self.coarse[:, age - first] |= self._too_quick(rates, followed[max(followed)].stays[number])
+                for cohorts in followed.values():
+                    self._advance(cohorts, number, rates, payments, age)
+
+        ends = [followed[age] for age in self.openings]
+        paid = [_joined([cohorts.paid[number] for cohorts in ends]) for number in range(len(payments))]
+        opening = _joined([cohorts.opening for cohorts in ends]).swapaxes(0, 1)
+        entered = {self.states[state]: _joined([one.entered[state] for one in ends]) for state in ends[0].entered}
+        return Totals(paid, dict(zip(self.states, opening, strict=True)), entered)
+
+    def _begin(self, age: int, payments: int, risks: bool) -> _Followed:
+        stays = self.openings[age]
+        zero = np.zeros((len(self.cohorts), 1))
+        followed = _Followed(stays=list(stays), absorbed={}, opening=self._shares(stays), paid=[], entered={})
+        followed.paid = [zero] * payments
+        if risks:
+            entered = np.flatnonzero(self.schedule.scheme.recorded.direct.any(axis=0)).tolist()
+            followed.entered = dict.fromkeys(entered, zero)
+            followed.absorbed = {state: [own.pooled(grid) for own in stays] for state, grid in self.risk_grids.items()}
+        return followed
+
+    def _advance(self, cohorts: _Followed, number: int, rates: Array, payments: Sequence[Payments], age: int) -> None:
+        """Take one class through the year from `age`, and add to the totals."""
+        recorded = self.schedule.scheme.recorded
+        discounts, places = distinct_discounts(payments)
+        throughout: list[Tally] = [(place, *WHOLE_STAY) for place in places]
+        windows: list[Tally] = [(n, *(one.window or WHOLE_STAY)) for n, one in zip(places, payments, strict=True)]
+        tallies = list(dict.fromkeys([*throughout, *windows]))
+
+        stays = cohorts.stays[number]
+        cohorts.stays[number], years, moves = stays.after(rates, [discount.rate for discount in discounts], tallies)
+        years = _without_phases(years, self.schedule.scheme.whole)
+        moves = _without_phases(moves, self._recorded_moves)
+        for n, one in enumerate(payments):
+            whole = years[tallies.index(throughout[n])]
+            within = years[tallies.index(windows[n])]
+            paid = one.in_period(recorded, age, whole, moves[places[n]], within)
+            cohorts.paid[n] = cohorts.paid[n] + paid * one.discount.factor(age - self.first_age)
+
+        sources = self.schedule.scheme.whole[np.array(self.schedule.moves)[:, 0]]
+        for state in cohorts.entered:
+            made = moves[0]
+            if state in cohorts.absorbed:
+                absorbed = cohorts.absorbed[state]
+                absorbed[number], _, counted = absorbed[number].after(rates * (sources != state)[:, None])
+                made = _without_phases(counted, self._recorded_moves)[0]
+            into = [target == state for _, target in recorded.moves.values()]
+            cohorts.entered[state] = cohorts.entered[state] + made[:, into].sum(axis=1)
+
+    def _too_quick(self, rates: Array, stays: Stays) -> Array:
+        """By row: whether a state with durations is left too quickly for monthly steps, while anybody is alive."""
+        sources = np.array(self.schedule.moves)[:, 0]
+        living = ~self.schedule.scheme.absorbing
+        quick = np.zeros(1, dtype=bool)
+        for state in np.flatnonzero(living & (stays.duration_grid.longest > 0)):
+            quick = quick | (rates[:, :, sources == state].sum(axis=2) > QUICK).any(axis=(0, 1))
+        if not quick.any():
+            return quick
+        return quick & (stays.shares[:, living].sum(axis=1).max(axis=0) > FEW)
+
+    def _shares(self, classes: list[Stays]) -> Array:
+        """(cohort, state, row), over all classes and phases."""
+        return _without_phases(sum((stays.shares for stays in classes), np.zeros(1)), self.schedule.scheme.whole)
+
+    @cached_property
+    def _recorded_moves(self) -> Array:
+        """By true move: the recorded transition that it is, or −1 for passing to a later phase."""
+        scheme = self.schedule.scheme
+        names = [scheme.copied.get(name, name) for name in scheme.moves]
+        return np.array([self.transitions.index(name) if name in self.transitions else -1 for name in names])
+
+
+def _joined(by_age: list[Array]) -> Array:
+    """The cohorts of every report age, along one axis."""
+    return np.concatenate(np.broadcast_arrays(*by_age))
+
+
+def _without_phases(values: Array, whole: Array) -> Array:
+    """With each later phase, or move out of one, added to its early one. They are the last axis but one."""
+    size = whole.max() + 1
+    if size == len(whole):
+        return values
+    found = values[..., :size, :].copy()
+    for part in size + np.flatnonzero(whole[size:] >= 0):
+        found[..., whole[part], :] += values[..., part, :]
+    return found

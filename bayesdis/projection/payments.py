@@ -1,0 +1,128 @@
+"""What is paid, when, and at what discount. A year lived and a move made are payments of 1."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from bayesdis.arrays import Array
+from bayesdis.inputs.tables.panels.scheme import Scheme
+from bayesdis.markov.discounting import discount_factors
+
+type Window = tuple[int, float]  # the months of duration from which, and before which, an amount is paid
+
+
+@dataclass(frozen=True, eq=False)
+class Discount:
+    """A yearly effective rate, by row. One row serves all."""
+
+    rate: Array = field(default_factory=lambda: np.zeros(1))
+
+    def factors(self, times: Array | float) -> Array:
+        """The value at time 0 of 1 paid at each time, as (row, time)."""
+        return discount_factors(self.rate, times)
+
+    def factor(self, time: float) -> Array:
+        """The value at time 0 of 1 paid at one time, by row."""
+        return self.factors(time)[:, 0]
+
+    def net_of(self, growth: Array) -> "Discount":
+        """The discount on amounts that grow at this yearly rate."""
+        return Discount((1 + self.rate) / (1 + growth) - 1)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.rate.any()
+
+    @property
+    def key(self) -> bytes:
+        """Equal for discounts that are the same in every row."""
+        return b"" if self.is_zero else self.rate.tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """A step function of age. `values` is (row, step), and `ages` are those at which the steps open.
+
+    One row serves all rows, and one step all ages. The last step holds for good.
+    """
+
+    values: Array
+    ages: Array | None = None
+
+    @classmethod
+    def level(cls, by_row: Array | float) -> Self:
+        """The same at every age."""
+        return cls(np.reshape(by_row, (-1, 1)).astype(float))
+
+    @property
+    def is_level(self) -> bool:
+        return self.values.shape[1] == 1
+
+    def at(self, ages: Array) -> Array:
+        """The amounts at exact ages, as (row, age); or as (row, 1) if they are level."""
+        if self.is_level or ages is self.ages:
+            return self.values
+        assert self.ages is not None
+        steps = np.searchsorted(self.ages, ages + 1e-9, side="right") - 1
+        return self.values[:, steps.clip(min=0)]
+
+    def at_age(self, age: float) -> Array:
+        """The amount at one exact age, by row."""
+        return self.at(np.array([age]))[:, 0]
+
+    def times(self, factors: Array) -> "Amounts":
+        """Multiplied by factors that broadcast to (row, step)."""
+        return replace(self, values=self.values * factors)
+
+
+ONE = Amounts.level(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Payments:
+    """The amounts that add up to one present value, each by the name of its state or transition."""
+
+    states: Mapping[str, Amounts] = field(default_factory=dict)  # for each year in a state
+    transitions: Mapping[str, Amounts] = field(default_factory=dict)  # each time that a move is made
+    initial: Mapping[str, Amounts] = field(default_factory=dict)  # once, by the state at the start
+    discount: Discount = field(default_factory=Discount)
+    window: Window | None = None
+    within_window: Mapping[str, Amounts] = field(default_factory=dict)  # as `states`, for that part of each stay
+    sources: tuple[str, ...] = ()  # the names of the distributions that it rests on
+
+    @classmethod
+    def annuity(cls, states: Iterable[str], discount: Discount | None = None) -> Self:
+        """1 a year in these states. With no discount, its value is the years spent there."""
+        return cls(dict.fromkeys(states, ONE), discount=discount or Discount())
+
+    def in_period(self, scheme: Scheme, age: float, years: Array, moves: Array, within: Array | None = None) -> Array:
+        """What a period that opens at `age` pays, as (cohort, row).
+
+        `years` (cohort, state, row) and `moves` (cohort, move, row) are discounted already. `within` are those of the
+        years that fall in the window.
+        """
+        total = np.zeros((len(years), 1))
+        parts = (
+            (self.states, list(scheme.states), years),
+            (self.transitions, list(scheme.moves), moves),
+            (self.within_window, list(scheme.states), years if within is None else within),
+        )
+        for amounts, names, counted in parts:
+            for name, amount in amounts.items():
+                total = total + amount.at_age(age) * counted[:, names.index(name)]
+        return total
+
+
+def distinct_discounts(payments: Iterable[Payments]) -> tuple[list[Discount], list[int]]:
+    """The discounts that are not zero, once each; and each payment's place among them, from 1, or 0 for none."""
+    places = {b"": 0}
+    discounts = []
+    found = []
+    for discount in (one.discount for one in payments):
+        if discount.key not in places:
+            discounts.append(discount)
+            places[discount.key] = len(discounts)
+        found.append(places[discount.key])
+    return discounts, found

@@ -1,0 +1,200 @@
+"""Each `[values.NAME]` as payments under a scenario, and any projection's outcomes as rows of outcomes.csv."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.errors import InputError, describe, listing, spans
+from bayesdis.findings import Finding, convention
+from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import band_at, refuse_overlap
+from bayesdis.inputs.tables.strata import one_schedule
+from bayesdis.outcomes.values import present_values
+from bayesdis.projection.base import Projection, Start
+from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.inputs import StudyInputs, remembered
+from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.settings import Value
+from bayesdis.studies.core.sources.years_lived import REACHED
+from bayesdis.studies.core.value_parts import DISCOUNT, initial_by_state, initial_target, parts_of, table_name
+
+
+@dataclass(frozen=True)
+class ValuedAges:
+    """The whole `ages` of a projection, and those of them for which a table of amounts is `needed`."""
+
+    ages: Array
+    needed: Array
+    lifelong: bool = False  # they run to the end of life, so that a table which reaches old age is carried on
+
+    @classmethod
+    def up_to_last(cls, ages: Array) -> "ValuedAges":
+        """For a projection that stops on its last birthday."""
+        return cls(ages, ages[:-1])
+
+
+def payments_of(
+    inputs: StudyInputs, draws: Draws, scenario: str, year: int | None, ages: ValuedAges
+) -> dict[str, Payments]:
+    """Every value of the study, by name."""
+    found = {}
+    for name in inputs.study.values:
+        traced = replace(draws, used={})
+        payments = _Value(inputs, traced, name, scenario, year, ages).payments()
+        draws.used.update(traced.used)
+        found[name] = replace(payments, sources=tuple(traced.used))
+    return found
+
+
+def value_rows(
+    projection: Projection,
+    payments: dict[str, Payments],
+    labels: Labels,
+    scenario: str,
+    sources: Sequence[str] | None = None,
+) -> Iterator[Quantity]:
+    """The study's values for each cohort. `sources` are what the projection rests on, where that is known."""
+    for name, values in present_values(projection, payments).items() if payments else ():
+        rests_on = None if sources is None else [*sources, *payments[name].sources]
+        for quantity in outcome_rows(name, values, projection.starts, labels, scenario):
+            yield replace(quantity, sources=rests_on, is_value=True)
+
+
+def outcome_rows(
+    name: str, values: Array, starts: Sequence[Start], labels: Labels, scenario: str, kept: Array | None = None
+) -> Iterator[Quantity]:
+    """One outcome (cohort, row), for the cohorts that are `kept`. Durations are told apart if `labels` names them."""
+    chosen = [n for n in range(len(starts)) if kept is None or kept[n]]
+    if all(start.state is None for start in starts):
+        ages = [starts[n].age for n in chosen]
+        yield Quantity("outcomes", name, values[chosen].T, {**labels, "age": ages}, scenario)
+        return
+
+    groups: dict[tuple[int, float | None], list[int]] = {}
+    for n in chosen:
+        duration = starts[n].duration if "duration" in labels else None
+        groups.setdefault((starts[n].age, duration), []).append(n)
+    for (age, duration), cohorts in groups.items():
+        columns = {name: label for name, label in labels.items() if name != "duration"}
+        columns |= {"start": [starts[n].state for n in cohorts], "age": age}
+        if "duration" in labels:
+            columns["duration"] = duration
+        yield Quantity("outcomes", name, values[cohorts].T, columns, scenario)
+
+
+def conventions(inputs: StudyInputs) -> Iterator[Finding]:
+    """How each value is discounted, and where its amounts come from."""
+    study = inputs.study
+    if study.values and study.VALUATION_RULE:
+        yield convention(study.VALUATION_RULE)
+    for name, value in study.values.items():
+        rate = value.discount_rate
+        if rate is None:
+            rate = study.assumptions.discount_rate
+        shown = describe(rate) if isinstance(rate, dict) else rate
+        yield convention(f"{name} is discounted at a yearly rate of {shown}.")
+        if value.file:
+            table = inputs.tables[table_name(name)]
+            yield convention(
+                f"{name} takes {listing(part for part in parts_of(study) if part in table)} by age from "
+                f"{origin(table)}, as exact. An amount at age x holds from x to x + 1, or through a cycle that opens "
+                "at that age."
+            )
+        if value.initial != 0:
+            yield convention(f"The initial amount of {name} is paid once, at each report age, and is not discounted.")
+
+
+@dataclass(frozen=True)
+class _Value:
+    """One value under one scenario. Its amounts are (row, age), and one row or one age serves all."""
+
+    inputs: StudyInputs
+    draws: Draws
+    name: str
+    scenario: str
+    year: int | None
+    span: ValuedAges
+
+    def payments(self) -> Payments:
+        value = self.inputs.study.values[self.name]
+        space = self.inputs.study.state_space
+
+        # The name NAME_alive goes to a state that is called alive, if there is one.
+        alive = self._part(value.alive, "while alive" if "alive" in space.paid else "alive")
+        in_state = {state: self._part(value.states.get(state, 0.0), state) for state in space.paid}
+        yearly = dict.fromkeys(space.living, alive)
+        if not value.window:
+            yearly |= {state: yearly.get(state, 0.0) + amounts for state, amounts in in_state.items()}
+
+        on_move = {move: self._part(value.transitions.get(move, 0.0), f"on_{move}") for move in space.moves}
+        return Payments(
+            states=self._amounts(yearly),
+            transitions=self._amounts(on_move),
+            initial=self._amounts(self._initial()),
+            discount=self._discount(),
+            window=value.window,
+            within_window=self._amounts(in_state) if value.window else {},
+        )
+
+    def _part(self, given: Value, part: str) -> Array:
+        target = f"{self.name}_{part}"
+        tabled = self._tabled()
+        return self._changed(target, tabled[part] if part in tabled else self.draws.value(given, target)[:, None])
+
+    def _initial(self) -> dict[str, Array]:
+        study = self.inputs.study
+        target = initial_target(study, self.name)
+        by_state = initial_by_state(study, self.name)
+        found = {}
+        for state in study.state_space.living:
+            if by_state is None:
+                paid = self.draws.value(study.values[self.name].initial, target)
+            else:
+                paid = self.draws.value(by_state.get(state, 0.0), f"{target} ({state})")
+            found[state] = self._changed(target, paid[:, None])
+        return found
+
+    def _discount(self) -> Discount:
+        given = self.inputs.study.values[self.name].discount_rate
+        if given is None:
+            return Discount(self.inputs.assumption("discount_rate", self.draws, self.scenario))
+        place = f"values.{self.name}.discount_rate"
+        return Discount(DISCOUNT.check(self.draws.value(given, place), place))
+
+    def _amounts(self, parts: dict[str, Array]) -> dict[str, Amounts]:
+        """With any change to the value as a whole, and without the parts that pay nothing."""
+        changed = {part: self._changed(self.name, amounts) for part, amounts in parts.items()}
+        return {part: Amounts(amounts, self.span.ages) for part, amounts in changed.items() if amounts.any()}
+
+    def _changed(self, target: str, amounts: Array) -> Array:
+        return self.draws.change(self.inputs.scenarios[self.scenario], target, amounts, self.span.ages)
+
+    def _tabled(self) -> dict[str, Array]:
+        if not self.inputs.study.values[self.name].file:
+            return {}
+        labels = self.inputs.labels(self.draws.stratum, self.year)
+        span = self.span
+        return _by_age(self.inputs, self.name, labels, span.ages.tolist(), span.needed.tolist(), span.lifelong)
+
+
+@remembered
+def _by_age(
+    inputs: StudyInputs, name: str, labels: Stratum, ages: list[int], needed: list[int], lifelong: bool
+) -> dict[str, Array]:
+    """The amounts in a value's table, each as (1, age). An age that it lacks, and may lack, takes its last row."""
+    rows = one_schedule(inputs.tables[table_name(name)], labels)
+    refuse_overlap(rows)
+    wanted = np.array(needed)
+    last = rows["age_end"].max()
+    if lifelong and last >= REACHED:
+        wanted = wanted[wanted <= last]
+    missing = wanted[band_at(rows, wanted) < 0]
+    if len(missing):
+        raise InputError(
+            f"{origin(rows)}: has no amounts of {name} for ages {spans(missing)}. Extend it, or narrow `ages`."
+        )
+    position = band_at(rows, np.array(ages))
+    return {part: rows[part].to_numpy()[None, position] for part in parts_of(inputs.study) if part in rows}

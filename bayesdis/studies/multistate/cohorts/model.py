@@ -1,0 +1,105 @@
+"""One stratum's model in one year, from the study's tables and fits to a projection under any scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from bayesdis.arrays import Array
+from bayesdis.projection.base import Stepwise
+from bayesdis.projection.changes import Change
+from bayesdis.projection.duration import DurationProjection
+from bayesdis.projection.intensities import Cycle, FrailtyNodes, IntensitySchedule
+from bayesdis.projection.markov import MarkovProjection, Survivors
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.multistate.cohorts.curves import TransitionCurve, curves_of
+from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of
+from bayesdis.studies.multistate.cohorts.initial import InitialDistribution
+from bayesdis.studies.multistate.cohorts.phases import Phases
+from bayesdis.studies.multistate.cohorts.start import hidden_mix
+from bayesdis.studies.multistate.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class CohortModel:
+    """`schedule` has the base rates, calibrated. `mix` is the population's (living state, row) at the first age."""
+
+    inputs: Inputs
+    draws: Draws
+    year: int | None
+    curves: dict[str, TransitionCurve]
+    schedule: IntensitySchedule
+    mix: Array | None
+    _survivors: Survivors = field(default_factory=Survivors)
+
+    @classmethod
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "CohortModel":
+        study = inputs.study
+        curves = curves_of(inputs, draws, year)
+        schedule = IntensitySchedule(
+            scheme=study.hidden,
+            edges=inputs.edges,
+            curves=curves,
+            frailty=_frailty(inputs, draws, year),
+            rows=draws.rows.size,
+            duration_grid=duration_grid_of(inputs),
+            cycle=Cycle(study.matrix.length, study.matrix.timing) if study.matrix else None,
+        )
+        mix = hidden_mix(inputs, draws, year)
+        if mix is not None and study.life_table:
+            mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
+            schedule = schedule.calibrated(mix, mortality.hazard, _deaths(inputs))
+        return cls(inputs, draws, year, curves, schedule, mix)
+
+    @property
+    def phases(self) -> Phases:
+        return Phases(self.inputs, self.draws, self.year, self.schedule)
+
+    @cached_property
+    def initial(self) -> InitialDistribution:
+        """For a model with durations."""
+        return InitialDistribution.of(self.inputs, self.schedule, self.phases, self.mix)
+
+    def under(self, scenario: str) -> IntensitySchedule:
+        """The rates under a scenario. Calibration is not redone."""
+        return replace(self.schedule, changes=self.changes(scenario))
+
+    def changes(self, scenario: str) -> dict[str, Change]:
+        """What a scenario does to each transition: as a death, as a copy of an early phase's, and by its own name."""
+        deaths = [] if "mortality" in self.curves else _deaths(self.inputs)
+        changes = {}
+        for move in self.curves:
+            names = ["mortality"] if move in deaths else []
+            names += dict.fromkeys([self.schedule.scheme.copied.get(move, move), move])
+            if change := self.draws.change_of(self.inputs.scenarios[scenario], names, self.inputs.ages[:-1]):
+                changes[move] = change
+        return changes
+
+    def projection(self, schedule: IntensitySchedule, ages: Sequence[int], coarse: Array | None = None) -> Stepwise:
+        """From each of these ages. A model with durations marks `coarse` where months are too long for it."""
+        if schedule.duration_grid is None:
+            return MarkovProjection(schedule, ages, self.mix, self._survivors)
+        states = self.inputs.study.states
+        grids = {state: duration_grid_of(self.inputs, states[state]) for state in schedule.recurrent}
+        return DurationProjection(
+            schedule,
+            self.initial.cohorts,
+            {age: self.initial.at(age) for age in ages},
+            {state: grid for state, grid in grids.items() if grid},
+            schedule.mask() if coarse is None else coarse,
+        )
+
+
+def _deaths(inputs: Inputs) -> list[str]:
+    """The true transitions that are deaths, from every phase."""
+    scheme = inputs.study.hidden
+    return [name for name in scheme.moves if scheme.copied.get(name, name) in inputs.study.fatal]
+
+
+def _frailty(inputs: Inputs, draws: Draws, year: int | None) -> FrailtyNodes:
+    study = inputs.study
+    if not study.panel or not study.panel.frailty or not draws.rows.draws:
+        return FrailtyNodes.homogeneous(study.hidden)
+    fit = draws.fit("panel")
+    shares = fit.model.cohort_at(fit.values, inputs.labels(draws.stratum, year), inputs.ages[0])
+    multipliers = fit.model.multipliers(fit.values, list(study.hidden.moves))
+    return FrailtyNodes(multipliers, shares / shares.sum(axis=0), shares.sum(axis=0))
