@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from bayesdis.standalone.relational import fit_relational
     from bayesdis.standalone.severity import fit_severity
     from bayesdis.standalone.states import fit_states
+    from bayesdis.toolkit.life_table import life_table
+    from bayesdis.toolkit.occupancy import Occupancy
     from bayesdis.toolkit.plot import plot
+    from bayesdis.toolkit.project import project, sullivan
     from bayesdis.toolkit.summary import summary
 
 __all__ = [
     "Fit",
     "InputError",
+    "Occupancy",
     "Result",
     "check",
     "fit_panel",
@@ -28,9 +32,12 @@ __all__ = [
     "fit_relational",
     "fit_severity",
     "fit_states",
+    "life_table",
     "load",
     "plot",
+    "project",
     "run",
+    "sullivan",
     "summary",
 ]
 
@@ -38,6 +45,7 @@ __all__ = [
 _HOMES = {
     "Fit": "standalone.fit",
     "InputError": "errors",
+    "Occupancy": "toolkit.occupancy",
     "Result": "api",
     "check": "api",
     "fit_prevalence": "standalone.regression",
@@ -46,9 +54,12 @@ _HOMES = {
     "fit_relational": "standalone.relational",
     "fit_severity": "standalone.severity",
     "fit_states": "standalone.states",
+    "life_table": "toolkit.life_table",
     "load": "api",
     "plot": "toolkit.plot",
+    "project": "toolkit.project",
     "run": "api",
+    "sullivan": "toolkit.project",
     "summary": "toolkit.summary",
 }
 

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from bayesdis.toolkit.occupancy import Occupancy
+
 type PathLike = str | os.PathLike[str]
 
 
@@ -103,6 +105,43 @@ class Result(Record):
         raise InputError(
             f"There is no fit '{model}' for {describe(stratum) or 'all strata'}. The fits are: {known or 'none'}."
         )
+
+    def estimates(self, name: str) -> "xr.Dataset":
+        """Give every row of one outcome, or of one rate, with all the draws of both approaches.
+
+        The Dataset has `scenario`, `age`, the strata and the table's other labels as dimensions. An empty `start` is
+        called `population`, and any other empty label `all`. A combination that the table lacks is NaN.
+
+        Examples
+        --------
+        >>> years = run("working-age", method="mle").estimates("inactive_years")
+        >>> years["start"].to_numpy().tolist()
+        ['population', 'active', 'inactive']
+        """
+        from bayesdis.toolkit import results
+
+        return results.estimates(self._prepared, self._estimates, self.tables, name)
+
+    def occupancy(self, scenario: str = "base", **labels: object) -> "Occupancy":
+        """Give one cohort of the study, so that it can be valued from Python by its kind's own rule.
+
+        Parameters
+        ----------
+        scenario
+            The scenario's name, as in `outcomes`.
+        **labels
+            The `by` columns and `year`, of which one with a single value may be left out. Also `age`, by default the
+            first report age; `start` and `duration`, by default the population; and a relational study's `model`.
+
+        Examples
+        --------
+        >>> cohort = run("working-age", method="mle").occupancy(start="active")
+        >>> cohort.years()["state"].to_numpy().tolist()
+        ['active', 'inactive']
+        """
+        from bayesdis.toolkit import results
+
+        return results.occupancy(self._prepared, self._estimates, scenario, labels)
 
     def outcome_draws(self, outcome: str, scenario: str = "base", **labels: object) -> "xr.DataArray":
         """The posterior draws, by chain and draw, behind one row of `outcomes`.

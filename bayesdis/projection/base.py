@@ -5,7 +5,10 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from bayesdis.arrays import Array
+from bayesdis.projection.intensities import IntensitySchedule
 from bayesdis.projection.payments import Payments
 
 
@@ -51,6 +54,11 @@ class Projection(ABC):
         """The age of the youngest cohort at its start, which is time 0."""
         return min(start.age for start in self.starts)
 
+    @property
+    @abstractmethod
+    def paid_ages(self) -> tuple[Array, bool]:
+        """The whole ages at which it reads amounts, and whether they run to the end of life."""
+
     @abstractmethod
     def totals(self, payments: Sequence[Payments]) -> Totals:
         """Follow the cohorts to the last age."""
@@ -62,6 +70,13 @@ class Projection(ABC):
 
 class Stepwise(Projection):
     """A projection that goes a period at a time, so that one pass gives both its snapshots and its totals."""
+
+    schedule: IntensitySchedule
+
+    @property
+    def paid_ages(self) -> tuple[Array, bool]:
+        ages = np.unique(self.schedule.edges[:-1].astype(int))
+        return ages[ages >= self.first_age], False
 
     @abstractmethod
     def follow(self, payments: Sequence[Payments], snapshots: bool, risks: bool) -> Generator[Snapshot, None, Totals]:

@@ -41,6 +41,10 @@ class SeverityProjection(Projection):
     def states(self) -> list[str]:  # type: ignore[override]
         return [*self.living, DEAD]
 
+    @property
+    def paid_ages(self) -> tuple[Array, bool]:
+        return self.age + self._times, True
+
     def totals(self, payments: Sequence[Payments]) -> Totals:
         terms = [(number, *term) for number, one in enumerate(payments) for term in self._terms(one)]
         *sums, risk = self._sums([paid for _, paid, _ in terms], [factors for *_, factors in terms])

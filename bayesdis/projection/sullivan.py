@@ -37,6 +37,10 @@ class SullivanProjection(Projection):
     def starts(self) -> list[Start]:  # type: ignore[override]
         return [Start(int(age)) for age in self.report_ages]
 
+    @property
+    def paid_ages(self) -> tuple[Array, bool]:
+        return self.ages[(self.lived[0] > 0) & (self.ages >= self.first_age)], True
+
     def totals(self, payments: Sequence[Payments]) -> Totals:
         disabled = self.prevalence[:, self._positions].T
         return Totals([self._paid(one) for one in payments], {FREE: 1 - disabled, DISABLED: disabled})

@@ -38,6 +38,10 @@ class TrapezoidProjection(Projection):
     def transitions(self) -> list[str]:  # type: ignore[override]
         return list(self.chances)
 
+    @property
+    def paid_ages(self) -> tuple[Array, bool]:
+        return np.unique(self.opening_ages.astype(int)), False
+
     def totals(self, payments: Sequence[Payments]) -> Totals:
         opening = self._shares_at(0) if any(one.initial for one in payments) else {}
         return Totals([self._paid(one) for one in payments], opening)

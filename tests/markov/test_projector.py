@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from bayesdis.markov.valuation import present_value
 from scipy.linalg import expm
 
 from bayesdis.markov.projector import project_probabilities, project_rates
@@ -40,11 +39,6 @@ def test_probabilities_agree_with_a_matrix_product():
     matrices = np.random.default_rng(2).dirichlet(np.ones(5), (3, 4, 5))
     found = project_probabilities(matrices, np.eye(5)[1])
     np.testing.assert_allclose(found[2, -1], np.linalg.multi_dot(matrices[2])[1])
-
-
-def test_present_value_is_the_mean_of_the_annuities_due_and_immediate():
-    immediate = (1 - 1.04**-20) / 0.04
-    assert present_value(np.ones((1, 21)), 100.0, 0.04).item() == pytest.approx(100 * immediate * (1 + 1.04) / 2)
 
 
 def test_threads_change_no_digit():

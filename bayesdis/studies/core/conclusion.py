@@ -115,7 +115,8 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
         rows = rows[match] if name in wanted or match.any() else rows
     if len(rows) != 1:
         free = listing(name for name in labels if rows[name].nunique() > 1)
-        raise InputError(f"{len(rows)} outcomes have {describe(wanted)}." + f" Give {free} too." * bool(free))
+        mend = f" Give {free} too." if free else ""
+        raise InputError(f"{len(rows)} outcomes have {describe(wanted)}.{mend}")
     row = {name: value for name, value in rows.iloc[0].items() if pd.notna(value)}
     stratum = next((stratum for stratum in prepared.inputs.strata() if stratum.items() <= row.items()), None)
     draws = prepared.draws(estimates).within(stratum or {})

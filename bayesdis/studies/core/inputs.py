@@ -70,6 +70,10 @@ class StudyInputs[S: Study](ABC):
         """The combinations of `by` that results are given for."""
         return self.in_years(strata_of(self.study.by, self.tables.values()))
 
+    def starting_ages(self, stratum: Stratum, year: int | None) -> list[int]:
+        """The report ages of one stratum and year. In most kinds, all have the same."""
+        return self.report_ages  # type: ignore[attr-defined]
+
     def in_years(self, strata: list[Stratum]) -> list[Stratum]:
         years = self.study.years
         return [stratum for stratum in strata if not years or stratum.get("year", years[0]) in years]

@@ -229,6 +229,7 @@ class Study(Settings):
 
     compares_by_default: ClassVar[bool] = False
     VALUATION_RULE: ClassVar[str] = ""  # a convention on how values are summed, unless the kind words its own
+    OWN_LABELS: ClassVar[tuple[str, ...]] = ()  # those that choose among its projections, beside every kind's
     SHOWS_PEOPLE: ClassVar[bool] = False  # whether the kind's own report has the numbers of people
 
     kind: str = Field(description="The kind of study, which decides what other keys there are.")

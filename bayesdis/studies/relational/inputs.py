@@ -82,6 +82,11 @@ class Inputs(StudyInputs[RelationalStudy]):
         first = self.cells(stratum, year)["age"].iloc[0]
         return table.at(year, np.array([min(self.study.report_ages or [max(first, table.covered(year)[0])])]))
 
+    def starting_ages(self, stratum: Stratum, year: int | None) -> list[int]:
+        if self.study.report_ages or not self.study.life_table:
+            return self.study.report_ages or [int(self.cells(stratum, year)["age"].iloc[0])]
+        return [int(self.mortality(stratum, year).ages[0])]
+
     @property
     def leading(self) -> str:
         """The model that the report opens with."""

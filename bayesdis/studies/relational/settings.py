@@ -60,6 +60,7 @@ class Assumptions(Discounting):
 
 class RelationalStudy(Study):
     VALUATION_RULE: ClassVar[str] = VALUATION_RULE
+    OWN_LABELS: ClassVar[tuple[str, ...]] = ("model",)
 
     forms: list[str] = Field(list(FORMS), min_length=1, description="The relational forms to fit and compare.")
     break_age: Age = Field(BREAK_AGE, description="The age below which the piecewise form is constant.")
