@@ -19,8 +19,6 @@ from bayesdis.progress import as_task, begin, showing
 from bayesdis.reporting import export, page, text
 from bayesdis.reporting.views import View
 from bayesdis.result import FILE, Record
-from bayesdis.standalone.fit import Fit
-from bayesdis.standalone.making import fit_of_study
 from bayesdis.studies.core import conclusion, pipeline
 from bayesdis.studies.core.given_fits import fits_in
 from bayesdis.studies.core.loading import StudyLike, load_study, read_toml
@@ -31,6 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from bayesdis.standalone.fit import Fit
     from bayesdis.toolkit.occupancy import Occupancy
 
 type PathLike = str | os.PathLike[str]
@@ -82,7 +81,7 @@ class Result(Record):
             prepared = pipeline.reopen(self, scenarios, origin)
             return conclusion.conclude(Result, prepared, self._estimates, Runner(cores, scheduler))
 
-    def fit(self, model: str, **stratum: object) -> Fit:
+    def fit(self, model: str, **stratum: object) -> "Fit":
         """Give one of the study's fits, with the warnings of its table.
 
         Parameters
@@ -97,6 +96,8 @@ class Result(Record):
         >>> run("working-age", method="mle").fit("recovery", sex="male").diagnostics["model"]
         'recovery'
         """
+        from bayesdis.standalone.making import fit_of_study  # It loads every model, and so Numba.
+
         asked = {name: parse_label(value) for name, value in stratum.items()}  # A study keeps its labels as text.
         for estimate in self._estimates:
             if estimate.name == model and all(asked.get(name) == str(own) for name, own in estimate.stratum.items()):

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal
 
 type Level = Literal["note", "convention", "warning", "accepted"]
@@ -61,10 +60,6 @@ class Check:
 def convention(sentence: str) -> Finding:
     """A finding that says what is assumed."""
     return Finding("convention", "", sentence, code="convention")
-
-
-note = partial(Finding, "note")
-warning = partial(Finding, "warning")
 
 
 def accepting(findings: Iterable[Finding], codes: Collection[str]) -> list[Finding]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.markov.calibration import calibrate
-from bayesdis.markov.chronic_disease.health_and_work import Path, Rates
+from bayesdis.markov.chronic_disease.health_and_work import ChronicDiseaseRates, Path
 from bayesdis.projection.health_and_work import COUNTED, HealthAndWorkProjection
 from bayesdis.studies.chronic_disease.outcomes import Policy, outcomes_of
 from scripts.chronic_disease_published import OUTCOMES, TABLE_6
@@ -71,7 +71,7 @@ def outcomes(coefficients: dict[str, Array]) -> Array:
         retired = np.arange(50, 100, 0.5)[None] >= rules.pop("retirement_age")
         money = {name: np.full((1, 100), value) for name, value in rules.items()}
         policy = Policy(50 + np.arange(100) / 2, retired, True, money, np.zeros(1))
-        path = Path.of(Rates(**rates), 17, COUNTED)
+        path = Path.of(ChronicDiseaseRates(**rates), 17, COUNTED)
         values = outcomes_of(HealthAndWorkProjection.of(path, policy.may_work, 50, 50), policy)
         found.append([values[name] for name in OUTCOMES])
     return np.array(found)

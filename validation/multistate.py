@@ -16,7 +16,7 @@ from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PLAIN
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.tables.panels.scheme import Scheme
-from bayesdis.studies.multistate.checks_after_fit import panel_doubts
+from bayesdis.studies.multistate.checks_after_fit import panel_warnings
 from validation.cases import Calibration, Case, Truth
 
 STATES = ["well", "ill", "dead"]
@@ -189,9 +189,9 @@ def observe(model: Panel, values: Array, random: np.random.Generator) -> Panel:
 
 CASES = [
     Case("multistate_panel", panel_study, PANELS),
-    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True), PANELS, ALIKE, panel_doubts),
-    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY), PANELS, ALIKE, panel_doubts),
-    Case("multistate_panel_mild_frailty", partial(panel_study, spread=0.4), PANELS, ALIKE, panel_doubts),
+    Case("multistate_panel_clustered", partial(panel_study, spread=0.4, by_area=True), PANELS, ALIKE, panel_warnings),
+    Case("multistate_panel_frailty", partial(panel_study, spread=FRAILTY), PANELS, ALIKE, panel_warnings),
+    Case("multistate_panel_mild_frailty", partial(panel_study, spread=0.4), PANELS, ALIKE, panel_warnings),
     Case("multistate_frailty_people", partial(panel_study, spread=FRAILTY, frailty=["onset"]), PANELS),
     Case("multistate_frailty_areas", partial(panel_study, spread=0.4, by_area=True, frailty=["onset"]), PANELS),
     Case("multistate_frailty_late_entry", late_entry_study, PANELS),

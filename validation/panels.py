@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdis.studies.multistate.checks_after_fit import panel_doubts
+from bayesdis.studies.multistate.checks_after_fit import panel_warnings
 from validation.cases import Case, Truth
 from validation.multistate import FIRST, PANELS, PEOPLE, simulate_visits, study_of, true_rates, truths
 
@@ -40,7 +40,7 @@ def linked_study(random: np.random.Generator, mended: bool = False) -> tuple[dic
 
 
 CASES = [
-    Case("multistate_misclassified", misclassified_study, PANELS, "cannot tell misclassification", panel_doubts),
+    Case("multistate_misclassified", misclassified_study, PANELS, "cannot tell misclassification", panel_warnings),
     Case("multistate_linked_deaths", linked_study, PANELS, "traced for longer"),
     Case("multistate_linked_alive_rows", partial(linked_study, mended=True), PANELS, "traced for longer"),
 ]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.severity.calendar import Rates, follow
+from bayesdis.markov.severity.calendar import SeverityRates, follow
 from bayesdis.projection.base import Projection, Snapshot, Start, Totals
 from bayesdis.projection.payments import Payments
 
@@ -25,7 +25,7 @@ class SeverityProjection(Projection):
     living: Sequence[str]
     age: int
     mix: Array  # (distinct row, level), at the start
-    rates: Rates  # that the cohort meets at each later age
+    rates: SeverityRates  # that the cohort meets at each later age
     widths: Array
     ramp: Array
     severe: int  # the first severe level

@@ -162,7 +162,7 @@ def as_life_table(given: object) -> PeriodLifeTable:
         return life_table(given["file"], **{str(key): value for key, value in given.items() if key != "file"})
     if isinstance(given, xr.Dataset | xr.DataArray):
         raise InputError("`life_table` must be what `bayesdis.life_table` gives, and not its `rates`.")
-    return life_table(given)  # type: ignore[arg-type]
+    return life_table(given)
 
 
 def _refuse_other_sex(layout: Layout, sex: str) -> None:

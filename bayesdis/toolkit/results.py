@@ -54,7 +54,7 @@ def estimates(
 
     values = np.full((max(len(cells) for _, cells in found), *map(len, places.values())), np.nan)
     for index, cells in found:
-        values[:, *index] = cells
+        np.moveaxis(values, 0, -1)[index] = cells.T
     coords = {dim: _coordinates(dim, list(labels)) for dim, labels in places.items()}
     return as_dataset(values, draws.rows.resting_on(sources), coords, draws.replicated(sources))
 
@@ -106,7 +106,7 @@ def _quantities(prepared: Prepared, draws: Draws) -> Iterator[tuple[Draws, Quant
 
 def _key(label: object) -> object:
     """Equal for a label as a projection gives it and as a table holds it."""
-    return None if pd.isna(label) else label  # type: ignore[call-overload]
+    return None if pd.isna(label) else label
 
 
 def _coordinates(dim: str, labels: list[object]) -> list[object]:

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import expm
 
 from bayesdis.markov.chronic_disease.dirichlet import draw_matrices
-from bayesdis.markov.chronic_disease.health_and_work import Path, Rates, nine_state_rates, step_matrices
+from bayesdis.markov.chronic_disease.health_and_work import ChronicDiseaseRates, Path, nine_state_rates, step_matrices
 
 
 def generator(rates, age, draw):
@@ -20,7 +20,7 @@ def generator(rates, age, draw):
 def test_the_split_chain_agrees_with_expm_on_nine_states(last_exit_rate):
     random = np.random.default_rng(0)
     levels = [np.geomspace(0.01, last, 50)[:, None, None] for last in (0.1, 0.5, last_exit_rate, 0.6)]
-    rates = Rates(*(level * random.lognormal(0, 0.5, (50, 4, 3)) for level in levels))
+    rates = ChronicDiseaseRates(*(level * random.lognormal(0, 0.5, (50, 4, 3)) for level in levels))
     path = Path.of(rates, 50)
     for draw in range(3):
         now, matrices = np.eye(9)[0], step_matrices(nine_state_rates(rates)[:, :, draw])
@@ -37,13 +37,13 @@ def test_equal_rates_give_the_closed_form_in_every_block_and_group():
     rate = np.geomspace(1e-9, 20, 1100)
     same = np.tile(rate, (3, 4, 1))
     groups = np.array([[0.0, 1, 1, 0], [0, 0, 0, 1]]), np.ones((1, 4))
-    path = Path.of(Rates(same, same, same, same), 2, groups)
+    path = Path.of(ChronicDiseaseRates(same, same, same, same), 2, groups)
     free, gained = np.exp(-3 * rate), -np.expm1(-3 * rate)
     np.testing.assert_allclose(path.alive[-1], [2 * free * gained * free, gained**2 * free], rtol=1e-9, atol=1e-30)
     np.testing.assert_allclose(path.working[4, 0], np.exp(-4 * rate), rtol=1e-6)
     assert not path.working[5:].any()
     with pytest.raises(ValueError, match="negative or not finite"):
-        Path.of(Rates(same, -same, same, same), 2)
+        Path.of(ChronicDiseaseRates(same, -same, same, same), 2)
 
 
 def test_drawn_rows_have_the_dirichlets_mean_and_variance():

@@ -24,7 +24,7 @@ LEVELS = (0.0, -2.5, 2.0)  # shifts in the log rates, from their priors' centres
 
 
 @dataclass(frozen=True)
-class Cohorts:
+class IndirectCohorts:
     """Cohorts that are followed through the living states.
 
     `known` is (cohort, age, move), with zeros for the moves that are fitted.
@@ -79,7 +79,7 @@ class FittedRate:
 
 
 @dataclass(frozen=True)
-class Counts:
+class IndirectTable:
     """One table. Each row's mean is that of its `bands` of cells.
 
     In a table of evidence, a cell is the `listed` shares or flows, added up, at one of the `places` among the
@@ -121,9 +121,9 @@ class IndirectData:
     `values` are (draw, coefficient) on the user's scale, one transition after another. More columns may follow.
     """
 
-    cohorts: Cohorts
+    cohorts: IndirectCohorts
     fitted: Mapping[str, FittedRate]
-    tables: Mapping[str, Counts]  # a transition's own has the transition's name
+    tables: Mapping[str, IndirectTable]  # a transition's own has the transition's name
 
     @cached_property
     def spans(self) -> dict[str, slice]:

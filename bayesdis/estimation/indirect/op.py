@@ -8,13 +8,13 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply
 
 from bayesdis.arrays import Array, Tensor
-from bayesdis.estimation.indirect.data import Cohorts
+from bayesdis.estimation.indirect.data import IndirectCohorts
 from bayesdis.inference.kernel_op import KernelOp
 from bayesdis.markov.among_living import shares_and_flows, slopes
 
 
-def follow(cohorts: Cohorts, rates: Tensor) -> Tensor:
-    """`Cohorts.seen` for one draw, in the PyMC model in context."""
+def follow(cohorts: IndirectCohorts, rates: Tensor) -> Tensor:
+    """`IndirectCohorts.seen` for one draw, in the PyMC model in context."""
     arrays = {"start": cohorts.start, "source": cohorts.source, "target": cohorts.target}
     return SharesAndFlows()(rates, *(pm.Data(f"cohort_{name}", array) for name, array in arrays.items()))
 

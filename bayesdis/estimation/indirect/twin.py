@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import OVERDISPERSED, RATES_UNDETERMINED, SEVERAL_MAXIMA, SIGNIFICANCE, TABLE_CONFLICTS
 from bayesdis.errors import listing
-from bayesdis.estimation.indirect.data import Counts, IndirectData
+from bayesdis.estimation.indirect.data import IndirectData, IndirectTable
 from bayesdis.estimation.terms.families import LEAST_VARIANCE, Scatter
 from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
@@ -133,7 +133,7 @@ def _undetermined_warning(data: IndirectData, names: list[str], estimate: Array)
     return RATES_UNDETERMINED.warning("", cause, "Add a table, give a known rate or priors, or simplify the formula.")
 
 
-def _fit_of(table: Counts, means: Array, leverage: float) -> TableFit:
+def _fit_of(table: IndirectTable, means: Array, leverage: float) -> TableFit:
     """Pearson's χ². A table's degrees of freedom are its rows, less its share of the fitted parameters."""
     squares, spreads = table.family.pearson_terms(table.counts, means, table.sizes)
     possible = table.sizes * table.family.variance(means) > LEAST_VARIANCE  # Any other cell is no test at all.
@@ -156,7 +156,7 @@ def _fit_of(table: Counts, means: Array, leverage: float) -> TableFit:
     }
 
 
-def _check_table(name: str, table: Counts, fit: TableFit) -> list[Finding]:
+def _check_table(name: str, table: IndirectTable, fit: TableFit) -> list[Finding]:
     rejected = fit["p_value"] is not None and fit["p_value"] < SIGNIFICANCE
     if not rejected and not fit["overdispersed"]:
         return []

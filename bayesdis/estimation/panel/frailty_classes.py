@@ -13,7 +13,7 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.histories import Histories
 from bayesdis.markov.panel.forward import Layout
-from bayesdis.markov.panel.mixture import People, arrival, by_class, mixture
+from bayesdis.markov.panel.mixture import MixtureLayout, arrival, by_class, mixture
 
 FEWEST = 5  # classes
 MOST = 17
@@ -45,7 +45,7 @@ class FrailtyCohort:
 
     origin: float  # the age
     shifted: list[int]  # the states with a shift: every living one but the commonest at the origin
-    people: People
+    people: MixtureLayout
     leads: Layout
     weights: Array  # by person: the mean over their histories, or 0 if they have none
     unit: Array  # by person
@@ -85,7 +85,9 @@ class FrailtyCohort:
         scales[:, -len(likelihood.frail) :] = frailty[:, None]
         whole = (likelihood.histories.lane, person, group, lead_ins, cells)
         rest = mix / mix.sum(), np.eye(len(mix))[:, shifted], scales, frailty, shares
-        people = People(*(np.array(a, np.int64, order="C") for a in whole), *(np.array(a, order="C") for a in rest))
+        people = MixtureLayout(
+            *(np.array(a, np.int64, order="C") for a in whole), *(np.array(a, order="C") for a in rest)
+        )
         return cls(origin, shifted, people, likelihood.layout_of(histories), weights, unit)
 
     def scores(self, point: Array, layout: Layout) -> Array:
@@ -106,7 +108,7 @@ class FrailtyCohort:
 def _lead_ins(
     likelihood: PanelLikelihood, groups: pd.DataFrame, allowed: Array, origin: float
 ) -> tuple[Histories, Array, Array]:
-    """The histories, `People.lead_ins` and `People.ends`, for groups whose covariates hold from the origin on.
+    """The histories, and the layout's `lead_ins` and `ends`, for groups whose covariates hold from the origin on.
 
     Those with the same covariates share their way, which is cut at each age at which any of them is first seen.
     """

@@ -14,7 +14,7 @@ from bayesdis.inference.density import DIFFERENTIATE
 from bayesdis.inference.kernel_op import KernelOp
 from bayesdis.markov.panel.forward import Layout, weighted_total
 from bayesdis.markov.panel.hidden import Records, weighted_hidden
-from bayesdis.markov.panel.mixture import People, weighted_mixture
+from bayesdis.markov.panel.mixture import MixtureLayout, weighted_mixture
 
 
 @register_jitable
@@ -34,7 +34,9 @@ def _evaluate_frail(point: Array, differentiate: Array, weights: Array, *arrays:
     lane, person, group, lead_ins, ends, mix, shifted, scales, frailty, shares = arrays[18:]
     indices = lane.astype(np.int64), person.astype(np.int64), group.astype(np.int64)
     leads = lead_ins.astype(np.int64), ends.astype(np.int64)
-    people = People(indices[0], indices[1], indices[2], leads[0], leads[1], mix, shifted, scales, frailty, shares)
+    people = MixtureLayout(
+        indices[0], indices[1], indices[2], leads[0], leads[1], mix, shifted, scales, frailty, shares
+    )
     layouts = _layout(arrays[:9]), _layout(arrays[9:18])
     value, gradient = weighted_mixture(point.copy(), layouts[0], layouts[1], people, weights, differentiate.item() > 0)
     return np.array(value), gradient
@@ -55,7 +57,7 @@ class PanelLogLikelihood(KernelOp):
     evaluate = _evaluate
     axes = (0, 1)
 
-    def total(self, coefficients: Tensor, weights: Array, *tuples: Layout | People | Records) -> Tensor:
+    def total(self, coefficients: Tensor, weights: Array, *tuples: Layout | MixtureLayout | Records) -> Tensor:
         """The log likelihood, with its arrays added to the PyMC model in context."""
         arrays = [pm.Data(f"{key}_{n}", a) for n, named in enumerate(tuples) for key, a in named._asdict().items()]
         return self(coefficients, pm.Data(DIFFERENTIATE, 1.0), pm.Data("weights", weights), *arrays)[0]

@@ -15,13 +15,13 @@ from scipy import special
 from bayesdis.arrays import Array
 from bayesdis.estimation.regression.separate_bands import EDGE, SeparateBands
 from bayesdis.estimation.survey.parts import Influence
-from bayesdis.inputs.tables.surveys.sample import BAND, Sample, ratio
+from bayesdis.inputs.tables.surveys.sample import BAND, SurveySample, ratio
 from bayesdis.inputs.tables.surveys.weights import PEOPLE
 
 NO_VARIANCE = 1e-10  # a standard error below this is rounding
 
 
-def influence(model: SeparateBands, sample: Sample) -> Influence:
+def influence(model: SeparateBands, sample: SurveySample) -> Influence:
     return Influence(sample.share_deviations(model.rows[BAND].to_numpy()), np.eye(len(model.rows)))
 
 

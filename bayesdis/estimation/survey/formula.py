@@ -23,7 +23,7 @@ from bayesdis.estimation.survey.parts import Influence
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.inference.fitting import MODE_FACTOR
 from bayesdis.inference.model import Estimate
-from bayesdis.inputs.tables.surveys.sample import BAND, ByUnit, Replicated, Sample
+from bayesdis.inputs.tables.surveys.sample import BAND, ByUnit, Replicated, SurveySample
 
 ITERATIONS = 50
 AGE_GROUPS = 6
@@ -80,7 +80,7 @@ def information(x: Array, total: Array, mean: Array) -> Array:
     return x.T * (total * mean * (1 - mean)) @ x
 
 
-def influence(model: Regression, estimate: Array, sample: Sample) -> Influence:
+def influence(model: Regression, estimate: Array, sample: SurveySample) -> Influence:
     curve = StandardisedFit.of(model, estimate)
     if isinstance(sample, Replicated):
         points = np.array([curve.refitted(*sums) for sums in zip(*sample.sums(curve.bands), strict=True)])
@@ -90,7 +90,7 @@ def influence(model: Regression, estimate: Array, sample: Sample) -> Influence:
     return Influence(sample.residuals(curve.bands, mean) @ sparse.csc_array(x @ inverse), curve.to_user)
 
 
-def effect_on_runs(model: Regression, estimate: Array, sample: Sample, column: str) -> float:
+def effect_on_runs(model: Regression, estimate: Array, sample: SurveySample, column: str) -> float:
     """The mean design effect of the contrasts among years, or groups of ages, in the fit's residuals.
 
     A test of fit takes the rows as independent, and is right on average once the counts are divided by this
@@ -119,7 +119,7 @@ class Whitened:
     information: Array  # Lᵀ·H·L
 
     @classmethod
-    def of(cls, model: Regression, estimate: Estimate, sample: Sample) -> Self:
+    def of(cls, model: Regression, estimate: Estimate, sample: SurveySample) -> Self:
         assert estimate.posterior is not None
         draws = estimate.posterior.reshape(-1, len(estimate.parameters))
         size = model.matrix.shape[1]
@@ -150,7 +150,7 @@ class Whitened:
         return np.linalg.lstsq(self.factor / spread[:, None], (self.offsets / spread).T, rcond=1e-12)[0].T
 
 
-def posteriors(fits: Sequence[tuple[Regression, Estimate]], sample: Sample, s: Array) -> list[Array]:
+def posteriors(fits: Sequence[tuple[Regression, Estimate]], sample: SurveySample, s: Array) -> list[Array]:
     """Adjust the fits' draws jointly to the design's covariance. Gives (draw, parameter) for each fit."""
     parts = [Whitened.of(model, estimate, sample) for model, estimate in fits]
     j = sample.covariance(sparse.hstack([part.scores for part in parts], format="csc"))

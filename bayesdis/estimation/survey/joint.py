@@ -19,7 +19,7 @@ from bayesdis.inference.fitting import MODE_FACTOR, Job, Sampling, fit_twin
 from bayesdis.inference.model import CHAINS, REPLICATES, Estimate, FrequentistFit, normal_replicates
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import DESIGN_DF, JOINT_FACTOR
-from bayesdis.inputs.tables.surveys.sample import Sample, Survey
+from bayesdis.inputs.tables.surveys.sample import Survey, SurveySample
 from bayesdis.progress import through
 
 
@@ -78,7 +78,7 @@ def _plain(job: Job, survey: Survey | None) -> Job:
     return job
 
 
-def _retest_fit(job: Job, twin: FrequentistFit, sample: Sample, sampling: Sampling) -> FrequentistFit:
+def _retest_fit(job: Job, twin: FrequentistFit, sample: SurveySample, sampling: Sampling) -> FrequentistFit:
     """The same twin, with a lack of fit only where clusters, or people seen again, cannot explain it."""
     model = job.model
     if not isinstance(model, Regression) or not twin.details.get("lack_of_fit"):
@@ -106,7 +106,7 @@ def _exact(twin: FrequentistFit) -> FrequentistFit:
 
 
 def _with_design_covariance(
-    jobs: Sequence[Job], twins: Sequence[FrequentistFit], sample: Sample, random: np.random.Generator
+    jobs: Sequence[Job], twins: Sequence[FrequentistFit], sample: SurveySample, random: np.random.Generator
 ) -> list[FrequentistFit]:
     parts = [_influence(job, twin, sample) for job, twin in zip(jobs, twins, strict=True)]
     joint = factor_of(sample.covariance(sparse.hstack([part.deviations for part in parts], format="csc")))
@@ -136,7 +136,7 @@ def _with_design_covariance(
     return results
 
 
-def _influence(job: Job, twin: FrequentistFit, sample: Sample) -> Influence:
+def _influence(job: Job, twin: FrequentistFit, sample: SurveySample) -> Influence:
     if isinstance(job.model, SeparateBands):
         return bands.influence(job.model, sample)
     assert isinstance(job.model, Regression)

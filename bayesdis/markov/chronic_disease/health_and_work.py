@@ -28,7 +28,7 @@ APART = np.eye(4), np.eye(4)  # each health state a group
 
 
 @dataclass(frozen=True)
-class Rates:
+class ChronicDiseaseRates:
     """Yearly rates as (age, health state, draw). Each holds through its year of age."""
 
     disease_incidence: Array
@@ -36,9 +36,9 @@ class Rates:
     job_exit: Array
     mortality: Array
 
-    def rows(self, some: slice) -> "Rates":
+    def rows(self, some: slice) -> "ChronicDiseaseRates":
         """The same rates, for some of the draws."""
-        return Rates(*(values[:, :, some] for values in vars(self).values()))
+        return ChronicDiseaseRates(*(values[:, :, some] for values in vars(self).values()))
 
     @property
     def onsets(self) -> list[Array]:
@@ -57,7 +57,7 @@ class Path:
     working: Array
 
     @classmethod
-    def of(cls, rates: Rates, working_years: int, groups: tuple[Array, Array] = APART) -> Self:
+    def of(cls, rates: ChronicDiseaseRates, working_years: int, groups: tuple[Array, Array] = APART) -> Self:
         """Project a cohort that starts well, able and working. Work is zero after `working_years`.
 
         `groups` says which health states each group holds, as (group, health state): for the living, and for workers.
@@ -74,7 +74,7 @@ class Path:
         return cls(groups[0] @ (occupancy[:, :4] + occupancy[:, 4:]), groups[1] @ occupancy[:, :4])
 
 
-def nine_state_rates(rates: Rates) -> Array:
+def nine_state_rates(rates: ChronicDiseaseRates) -> Array:
     """The rates of NINE_STATE_MOVES, as (age, move, draw)."""
     return np.concatenate([*rates.onsets, *rates.onsets, rates.job_exit, rates.mortality, rates.mortality], axis=1)
 
@@ -86,7 +86,7 @@ def step_matrices(moves: Array) -> Array:
     return moved.occupancy[:, 1].reshape(-1, 8, 9)
 
 
-def _follow(rates: Rates, exits: Array, groups: Array) -> Array:
+def _follow(rates: ChronicDiseaseRates, exits: Array, groups: Array) -> Array:
     """Project shares (step + 1, group, draw), which are zero beyond the ages of `exits`."""
     from bayesdis.markov.chronic_disease.two_conditions import follow  # Numba is slow to import.
     from bayesdis.markov.simd import PIECE

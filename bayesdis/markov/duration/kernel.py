@@ -16,8 +16,8 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.compiling import kernel
+from bayesdis.markov.discounting import MONTHS
 from bayesdis.markov.simd import LANES, PIECE, add, at, every, give_block, inner, largest, put, take_block
-from bayesdis.markov.valuation import MONTHS
 
 SERIES = 1 / np.cumprod(np.arange(2.0, 11))[::-1].copy()  # ψ's, highest power first; enough for x up to a quarter
 STAY, SPENT, ARRIVED, REACH, BEFORE = range(5)  # e, φ, ψ, e/φ and (φ − ψ)/φ

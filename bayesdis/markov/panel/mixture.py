@@ -11,7 +11,7 @@ from bayesdis.markov.panel.forward import Layout, forward
 _compiled = kernel(nogil=True, error_model="numpy")
 
 
-class People(NamedTuple):
+class MixtureLayout(NamedTuple):
     """Whose each history is, and the ways by which people may have come to their first visits.
 
     A cell is a state at some age, with some covariates; the first are the states at the origin. A lead-in is an unseen
@@ -32,7 +32,7 @@ class People(NamedTuple):
 
 
 @_compiled
-def mixture(point: Array, layout: Layout, leads: Layout, people: People) -> tuple[Array, Array]:
+def mixture(point: Array, layout: Layout, leads: Layout, people: MixtureLayout) -> tuple[Array, Array]:
     """Compute by person the log likelihood given their first state, and each class's chance given all visits.
 
     `point` holds the kernel's coefficients and then the shifts.
@@ -44,7 +44,7 @@ def mixture(point: Array, layout: Layout, leads: Layout, people: People) -> tupl
 
 @_compiled
 def weighted_mixture(
-    point: Array, layout: Layout, leads: Layout, people: People, weights: Array, differentiate: bool
+    point: Array, layout: Layout, leads: Layout, people: MixtureLayout, weights: Array, differentiate: bool
 ) -> tuple[float, Array]:
     """Sum the log likelihood and its gradient (zeros unless `differentiate`), with `weights` by person."""
     before, lead_slopes = arrival(point, leads, people, differentiate)
@@ -98,7 +98,7 @@ def by_class(point: Array, layout: Layout, scales: Array, differentiate: bool) -
 
 
 @_compiled
-def arrival(point: Array, leads: Layout, people: People, differentiate: bool) -> tuple[Array, Array]:
+def arrival(point: Array, leads: Layout, people: MixtureLayout, differentiate: bool) -> tuple[Array, Array]:
     """Each class's chance (group, class) at the first visit, and the gradient of its log before it is normalised."""
     classes, size = people.scales.shape
     groups = people.ends[-1, 0] + 1
@@ -139,7 +139,7 @@ def arrival(point: Array, leads: Layout, people: People, differentiate: bool) ->
 
 
 @_compiled
-def _at_origin(shifts: Array, people: People, cells: Array, slopes: Array) -> None:
+def _at_origin(shifts: Array, people: MixtureLayout, cells: Array, slopes: Array) -> None:
     """Within a state, a class's chance is proportional to its share times exp(frailty · shift)."""
     shifted = people.shifted
     frailty = people.frailty
@@ -162,7 +162,7 @@ def _at_origin(shifts: Array, people: People, cells: Array, slopes: Array) -> No
 
 
 @_compiled
-def _joined(by_lane: Array, before: Array, people: People) -> tuple[Array, Array]:
+def _joined(by_lane: Array, before: Array, people: MixtureLayout) -> tuple[Array, Array]:
     """Combine histories and class priors into each person's log likelihood and posterior class probabilities."""
     classes = by_lane.shape[1]
     log_before = np.log(before)

@@ -23,7 +23,7 @@ from bayesdis.markov.severity.year import (
 from bayesdis.markov.simd import LANES, Numbers, add, at, every, greater, if_below, inner, largest, lesser, put
 
 
-class Rates(NamedTuple):
+class SeverityRates(NamedTuple):
     """What holds in each of a run of steps. Each is (row, step) in C order, and may have a single row."""
 
     q: Array
@@ -105,7 +105,15 @@ def _set_paced_deaths(
 
 @uncounted
 def _year(
-    work: Array, mix: Array, rates: Rates, widths: Array, ramp: Array, first: int, x: int, after: Array, limits: Array
+    work: Array,
+    mix: Array,
+    rates: SeverityRates,
+    widths: Array,
+    ramp: Array,
+    first: int,
+    x: int,
+    after: Array,
+    limits: Array,
 ) -> None:
     """Fill `work` and `after` for step `x` of a block of rows, and add the limits that are hit."""
     scratch = after[0]  # which is free until the step is taken
@@ -127,7 +135,7 @@ def _year(
 
 
 @compiled
-def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array) -> None:
+def advance(mix: Array, rates: SeverityRates, widths: Array, ramp: Array, limits: Array) -> None:
     """Move `mix` (row, age, level) on by a year, in place. `rates` are those of its oldest ages; the rest stay.
 
     The limits that are hit are added to `limits` (row, age), which lacks the last age.
@@ -148,7 +156,7 @@ def advance(mix: Array, rates: Rates, widths: Array, ramp: Array, limits: Array)
 
 
 @compiled
-def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
+def cohort_mix(start: Array, rates: SeverityRates, widths: Array, ramp: Array) -> Array:
     """Project the mix (row, step + 1, level) of the survivors of a cohort whose mix is `start` (row, level)."""
     rows = len(start)
     steps = rates.q.shape[1]
@@ -172,7 +180,7 @@ def cohort_mix(start: Array, rates: Rates, widths: Array, ramp: Array) -> Array:
 
 @compiled
 def follow(
-    start: Array, rates: Rates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array
+    start: Array, rates: SeverityRates, widths: Array, ramp: Array, severe: int, paid: Array, factors: Array
 ) -> tuple[Array, Array]:
     """Compute expected values by starting level, in a cohort whose mix is `start` (row, level).
 

@@ -12,8 +12,8 @@ from bayesdis.markov.chronic_disease.dirichlet import draw_matrices
 from bayesdis.markov.chronic_disease.health_and_work import (
     NINE_STATE_MOVES,
     STEPS_A_YEAR,
+    ChronicDiseaseRates,
     Path,
-    Rates,
     nine_state_rates,
     step_matrices,
 )
@@ -45,7 +45,7 @@ def sizes(study: ChronicDiseaseStudy, schedules: Schedules, stratum: Stratum, re
         events = fit.model.means(fit.values[:1])[0] * fit.model.sizes
         expected[name] = by_age_and_state(name, events)[:, :, None]
     leaves = np.eye(8)[[source for source, _ in NINE_STATE_MOVES]]
-    return nine_state_rates(Rates(**expected))[:, :, 0] @ leaves
+    return nine_state_rates(ChronicDiseaseRates(**expected))[:, :, 0] @ leaves
 
 
 def simulate(schedules: Schedules, n: Array, retired: Array, count: int, random: np.random.Generator) -> Path:

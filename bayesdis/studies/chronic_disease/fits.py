@@ -14,7 +14,7 @@ from bayesdis.inputs.tables.panels.person_waves import CLUSTERING, TABLES
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, USUAL
 from bayesdis.studies.chronic_disease.settings import ChronicDiseaseStudy
-from bayesdis.studies.core.sources.band_weights import People
+from bayesdis.studies.core.sources.band_weights import StudyYearsLived
 from bayesdis.studies.core.sources.rates import Drawn, Regressed
 
 
@@ -42,7 +42,7 @@ def sources(inputs: Inputs) -> dict[str, Regressed | Drawn]:
             formula = formula_of(study, name, table)
             _check_conditions(inputs, name, formula)
             source = StateShares if name == "state_counts" else Regressed
-            by_table[name] = source(name, section, table, formula, POISSON, People(inputs))
+            by_table[name] = source(name, section, table, formula, POISSON, StudyYearsLived(inputs))
     return by_table
 
 

@@ -16,7 +16,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.health_states import HEALTH_STATES
 from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.markov.calibration import calibrate
-from bayesdis.markov.chronic_disease.health_and_work import Rates
+from bayesdis.markov.chronic_disease.health_and_work import ChronicDiseaseRates
 from bayesdis.projection.changes import held_in_range
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, RATES, STATES, USUAL, variants
@@ -36,7 +36,7 @@ class Schedules:
     ages: Array
     fits: dict[str, Fitted]  # of the tables that the user's own draws do not stand for
     conditions: dict[str, tuple[str, ...]]  # those that each rate depends on
-    rates: Rates
+    rates: ChronicDiseaseRates
     shares: Array
     total: Array  # (age, row)
 
@@ -57,9 +57,9 @@ class Schedules:
             found["state_counts"] = counted.model.shares(counted.values, columns(counted)[:, 0]).T
         shares = np.ascontiguousarray(found.pop("state_counts"))
         calibrated = calibrate(found["mortality"], shares, total, axis=1)
-        return cls(ages, fits, conditions, Rates(**found | {"mortality": calibrated}), shares, total)
+        return cls(ages, fits, conditions, ChronicDiseaseRates(**found | {"mortality": calibrated}), shares, total)
 
-    def changed(self, draws: Draws, scenario: Scenario) -> tuple[Rates, Array]:
+    def changed(self, draws: Draws, scenario: Scenario) -> tuple[ChronicDiseaseRates, Array]:
         """The rates under a scenario, and where, by row and age, one was floored. Calibration is not redone."""
         changed: dict[str, Array] = {}
         for name, (rate, states) in RATE_TARGETS.items():

@@ -41,7 +41,7 @@ def checks_after_fit(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: 
         *_cut_short(inputs, alive),
         *_selected_by_survival(inputs, rates),
         *early_last_bands(inputs, rates),
-        *panel_doubts(inputs, draws),
+        *panel_warnings(inputs, draws),
     ]
 
 
@@ -119,7 +119,7 @@ def _selected_by_survival(inputs: Inputs, rates: pd.DataFrame) -> Iterator[Findi
         )
 
 
-def panel_doubts(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
+def panel_warnings(inputs: Inputs, draws: Draws) -> Iterator[Finding]:
     """Yield the warnings of each fit to the panel."""
     for model, estimate in draws.fits:
         if isinstance(model, Panel):

@@ -15,7 +15,7 @@ from bayesdis.inputs.tables.strata import counts_for
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.inputs import remembered
 from bayesdis.studies.core.settings import Value
-from bayesdis.studies.core.sources.band_weights import People
+from bayesdis.studies.core.sources.band_weights import StudyYearsLived
 from bayesdis.studies.relational.areas import Surveyed
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import SPREADS
@@ -39,7 +39,7 @@ def model_of(inputs: Inputs, stratum: Stratum, form: str) -> Relational:
 
     cases = rows["cases"].to_numpy(dtype=float) / section.design_effect
     total = rows["total"].to_numpy(dtype=float) / section.design_effect
-    bands = matched(pairs, People(inputs))
+    bands = matched(pairs, StudyYearsLived(inputs))
     _, latest_standard = pairs[-1]
     break_age = inputs.study.break_age
     return Relational(

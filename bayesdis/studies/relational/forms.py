@@ -23,7 +23,7 @@ TRACED_CELLS = 8  # of the stacked schedule, which stand for it when a variance 
 
 
 @dataclass(frozen=True)
-class Curve:
+class FormCoefficients:
     """A model's coefficients by row, and the names in `Draws.used` that stand for them."""
 
     coefficients: dict[str, Array]
@@ -51,19 +51,19 @@ class Forms:
         """Leave-one-out scores as (form, row of the schedule). There must be a posterior."""
         return np.array([pointwise_elpd(fit.model, fit.estimate) for fit in self.fits.values()])
 
-    def curves(self, stacked: bool) -> dict[str, Curve]:
+    def curves(self, stacked: bool) -> dict[str, FormCoefficients]:
         """Give each form's coefficients by row, and those of the stacked mixture if it is asked for."""
         curves = {}
         for form, fit in self.fits.items():
             values = fit.values.copy()
             if fit.estimate.twin.replicates is None:
                 values[self.draws.rows.frequentist] = np.nan
-            curves[form] = Curve(fit.model.named(values), [fit.estimate.label])
+            curves[form] = FormCoefficients(fit.model.named(values), [fit.estimate.label])
         if stacked:
             curves[STACKED] = self._stacked(curves)
         return curves
 
-    def _stacked(self, curves: dict[str, Curve]) -> Curve:
+    def _stacked(self, curves: dict[str, FormCoefficients]) -> FormCoefficients:
         """Mix the forms by their stacking weights.
 
         Each posterior draw is one form's, so the mixture keeps their disagreement. An average would not.
@@ -90,7 +90,7 @@ class Forms:
         cells = first.model.bands.cells.iloc[np.linspace(0, len(first.model.z) - 1, TRACED_CELLS).astype(int)]
         traced = logits(mixed, first.model.z[cells.index], cells["age"].to_numpy() < first.model.break_age)
         self.draws.used[label] = traced[rows.posterior]
-        return Curve(mixed, [label])
+        return FormCoefficients(mixed, [label])
 
     def comparison(self) -> pd.DataFrame:
         """Tabulate the stratum's rows of forms.csv: least squares, F tests and leave-one-out scores."""

@@ -15,7 +15,7 @@ from bayesdis.inputs.tables.strata import counts_for, refuse_sharing
 from bayesdis.markov.relational import FORMS
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs, remembered
-from bayesdis.studies.core.sources.band_weights import People
+from bayesdis.studies.core.sources.band_weights import StudyYearsLived
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
@@ -62,12 +62,14 @@ class Inputs(StudyInputs[RelationalStudy]):
         """A stratum's standard in a year, as finely as its schedules need it."""
         rows = self._rows("standard", stratum, year)
         schedule = pd.concat(self.schedules(stratum).values())
-        return prepared(rows, schedule, self.study.standard, self.study.ages, People(self))
+        return prepared(rows, schedule, self.study.standard, self.study.ages, StudyYearsLived(self))
 
     @remembered
     def areas(self, stratum: Stratum, year: int | None) -> Areas:
         assert self.study.areas
-        return Areas.of(self.area_rows(stratum, year), self.standard(stratum, year), self.study.areas, People(self))
+        return Areas.of(
+            self.area_rows(stratum, year), self.standard(stratum, year), self.study.areas, StudyYearsLived(self)
+        )
 
     def area_rows(self, stratum: Stratum, year: int | None) -> pd.DataFrame:
         """The areas' rows as they were given, in order of area and age."""

@@ -17,7 +17,7 @@ from bayesdis.inputs.tables.ages import NOBODY_OLDER
 from bayesdis.inputs.tables.bands import OLD, WEIGHTING, is_wide, overlaps
 from bayesdis.inputs.tables.strata import ONE_SEX, lacking
 from bayesdis.markov.relational import logits
-from bayesdis.studies.core.sources.band_weights import People
+from bayesdis.studies.core.sources.band_weights import StudyYearsLived
 from bayesdis.studies.relational.fits import forms_of, model_of
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.standards import graduated, open_band
@@ -173,7 +173,7 @@ def _band_errors(inputs: Inputs, stratum: Stratum, year: int | None) -> tuple[fl
         total = inside.sum(axis=1)
         added = bands[filled].assign(total=total, prevalence=inside @ schedule["prevalence"].to_numpy() / total)
         if graduate:
-            added = graduated(added, *open_band(added, People(inputs)))
+            added = graduated(added, *open_band(added, StudyYearsLived(inputs)))
         return share(added) / share(schedule.assign(total=inside.sum(axis=0)))
 
     people = areas.people.clip(min=1e-12)

@@ -23,7 +23,7 @@ from bayesdis.studies.core.sources.expectancies import covering
 from bayesdis.studies.core.sources.rates import outside
 from bayesdis.studies.relational.areas import Areas
 from bayesdis.studies.relational.fits import forms_of, model_of, spread_of, surveyed
-from bayesdis.studies.relational.forms import Curve, Forms
+from bayesdis.studies.relational.forms import FormCoefficients, Forms
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import SPREADS, STACKED
 
@@ -65,7 +65,7 @@ class Schedules:
     draws: Draws
     year: int | None
     model: Relational  # any of the stratum's forms: they have the same data
-    curves: Mapping[str, Curve]
+    curves: Mapping[str, FormCoefficients]
 
     def national(self) -> Iterator[Quantity]:
         inputs = self.inputs
@@ -172,7 +172,7 @@ class Schedules:
         shape[0] = 0
         return level, shape
 
-    def _logits(self, curve: Curve, z: Array, cells: pd.DataFrame) -> Array:
+    def _logits(self, curve: FormCoefficients, z: Array, cells: pd.DataFrame) -> Array:
         return logits(curve.coefficients, z, cells["age"].to_numpy() < self.inputs.study.break_age)
 
     def _rates(self, name: str, p: Array, cells: pd.DataFrame, z: Array, areas: Array | None) -> Quantity:

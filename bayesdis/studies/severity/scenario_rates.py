@@ -10,7 +10,7 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError
 from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.inference.distributions import Distribution
-from bayesdis.markov.severity.calendar import Rates, advance
+from bayesdis.markov.severity.calendar import SeverityRates, advance
 from bayesdis.markov.severity.year import extra_by_age
 from bayesdis.projection.changes import Change, held_in_range
 from bayesdis.projection.severity import SeverityProjection, rows_of
@@ -103,7 +103,7 @@ class ScenarioRates:
         """A year's life table, as (row, age)."""
         return self._changed("mortality", self.origin.q(elapsed), 0)
 
-    def rates(self, elapsed: int, first: int = 0, cohort: bool = False) -> Rates:
+    def rates(self, elapsed: int, first: int = 0, cohort: bool = False) -> SeverityRates:
         """The rates from the age at position `first` on: all in one year, or in the years that a cohort meets them."""
         origin = self.origin
         trends = self.trends
@@ -140,7 +140,7 @@ class ScenarioRates:
             self._refuse("disabled_mortality_pace", "a death probability", pace[0] < 0, elapsed, cohort)
         extra = found["extra_mortality"] * extra_by_age(ages)
         parts = found["mortality"], extra, found["onset"], found["ratio"], found["deterioration"], found["improvement"]
-        return Rates(*(np.ascontiguousarray(values, dtype=float) for values in (*parts, pace, first_q, load)))
+        return SeverityRates(*(np.ascontiguousarray(values, dtype=float) for values in (*parts, pace, first_q, load)))
 
     @cached_property
     def _first_load(self) -> Array:

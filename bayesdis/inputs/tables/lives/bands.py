@@ -38,7 +38,7 @@ class LifeBands:
     slack: Array  # how far rounding may have moved them
     basis: str = ""  # the columns that they come from
     inferred: bool = False  # whether the last band is open only because Tx or ex says what lies ahead
-    doubts: tuple[Finding, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> Self:
@@ -295,8 +295,8 @@ class LifeBands:
         words = f"at age {row['age']} the life table disagrees with itself: {cause.format_map(row)}."
         return replace(
             self,
-            doubts=(
-                *self.doubts,
+            findings=(
+                *self.findings,
                 LIFE_TABLE_INCONSISTENT.warning(f"{row['_file']}, row {row['_row']}", words, CHECK_COLUMNS),
             ),
         )

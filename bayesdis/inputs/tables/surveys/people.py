@@ -19,7 +19,7 @@ from bayesdis.inputs.tables.surveys import design as designs
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.published import PRECISION
-from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Sample, Survey, ratio
+from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Survey, SurveySample, ratio
 from bayesdis.inputs.tables.surveys.unused import unnamed_people, unused_weight
 from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, check_kish_size
 
@@ -151,7 +151,9 @@ class Respondents:
             findings += check_kish_size(people, weight, case)
         return findings
 
-    def _design_effects(self, sample: Sample, band: Array, fit: Array, sizes: Array, notes: list[Finding]) -> Array:
+    def _design_effects(
+        self, sample: SurveySample, band: Array, fit: Array, sizes: Array, notes: list[Finding]
+    ) -> Array:
         """Return each fit's design effect. `band` and `fit` are by cell, and `sizes` are the bands' Kish sizes."""
         bands_by_fit = [np.unique(band[fit == each]) for each in range(fit.max() + 1)]
         effects = np.array([sample.design_effect(bands, sizes[bands]) for bands in bands_by_fit])
@@ -169,7 +171,7 @@ class Respondents:
             return band
         return pd.factorize(np.where(np.bincount(band, headcounts)[band] < SMALL_BAND, -1 - fit, band))[0]
 
-    def _sample(self, band: Array, case: Array, notes: list[Finding], banded: bool) -> Sample | None:
+    def _sample(self, band: Array, case: Array, notes: list[Finding], banded: bool) -> SurveySample | None:
         """Sum the people by the design's units, and add its findings to `notes`. Return None without a design."""
         if self.design is None:
             return None

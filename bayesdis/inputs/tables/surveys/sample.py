@@ -25,7 +25,7 @@ type ByUnit = sparse.csc_array  # a row for each cluster, or for each replicate
 
 
 @dataclass(frozen=True)
-class Sample(ABC):
+class SurveySample(ABC):
     """A survey's weighted sums by band, in all and for each unit (a cluster or a replicate).
 
     `cases` and `total` are Σw·y and Σw by band. `unit_cases` and `unit_total` are the same as (unit, band).
@@ -67,7 +67,7 @@ class Sample(ABC):
 
 
 @dataclass(frozen=True)
-class Clustered(Sample):
+class Clustered(SurveySample):
     """A stratified cluster sample. Its units are the clusters with a kept row; `clusters` counts the others too."""
 
     stratum: Array  # of each unit
@@ -90,7 +90,7 @@ class Clustered(Sample):
 
 
 @dataclass(frozen=True)
-class Replicated(Sample):
+class Replicated(SurveySample):
     """A sample with replicate weights. `factors` are the c of each replicate."""
 
     factors: Array
@@ -120,7 +120,7 @@ class Survey(Table):
     already been allowed for in the counts. An `exact` table has no sampling error.
     """
 
-    sample: Sample | None = None
+    sample: SurveySample | None = None
     freedom: float | None = None
     exact: bool = False
 

@@ -98,7 +98,7 @@ def life_table_warnings(schedules: Sequence[Schedule], first: int = 0, last: int
     of_last_row: list[Finding] = []
     for lives, bands in schedules:
         on_reading += _implausible_rates(bands)
-        on_reading += bands.doubts
+        on_reading += bands.findings
         of_last_row += _last_row_warnings(lives, bands, first, last)
     return _first_few(on_reading) + _first_few(of_last_row)
 

@@ -33,7 +33,7 @@ class Given(Protocol):
 
 
 @dataclass(frozen=True)
-class People:
+class StudyYearsLived:
     """A study's `YearsLived`: its population where that covers a band, and otherwise its life table."""
 
     inputs: Given

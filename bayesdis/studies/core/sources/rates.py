@@ -33,7 +33,7 @@ from bayesdis.inputs.tables.own_draws import draws_in
 from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.settings import Value
-from bayesdis.studies.core.sources.band_weights import Given, People
+from bayesdis.studies.core.sources.band_weights import Given, StudyYearsLived
 from bayesdis.studies.core.sources.drawn import OWN, as_rows
 from bayesdis.studies.core.sources.regressions import (
     ProportionSection,
@@ -233,7 +233,7 @@ def rate_source(
         return Drawn(name, table)
     if getattr(section, "forecast", None) and "year" in table and inputs.study.years:
         refuse_earlier(origin(table), min(inputs.study.years), table["year"].min())
-    return Regressed(name, section, table, formula, family, People(inputs)) if formula else Tabled(table)
+    return Regressed(name, section, table, formula, family, StudyYearsLived(inputs)) if formula else Tabled(table)
 
 
 def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[str]]:

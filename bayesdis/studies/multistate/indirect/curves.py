@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesdis.estimation.indirect.data import CELLS, Cohorts
+from bayesdis.estimation.indirect.data import CELLS, IndirectCohorts
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.multistate.cohorts.start import starting_mix
@@ -24,7 +24,7 @@ def evidence_curves(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[
     by_name = sources(inputs)
     rates = [by_name[name].at(draws, inputs.labels(draws.stratum, year), ages) for name in study.transitions]
     by_move = [np.broadcast_to(rate.values, (draws.rows.size, len(ages))) for rate in rates]
-    cohort = Cohorts(ages, mix[:, :1].T, np.zeros((1, len(ages), len(rates))), *moves_among_living(study))
+    cohort = IndirectCohorts(ages, mix[:, :1].T, np.zeros((1, len(ages), len(rates))), *moves_among_living(study))
     lists = np.array([listed(study, name) for name in study.evidence])
     step = max(CELLS // cohort.known.size, 1)
     chunks = []

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe, listing
-from bayesdis.estimation.indirect.data import Cohorts, Counts, FittedRate
+from bayesdis.estimation.indirect.data import FittedRate, IndirectCohorts, IndirectTable
 from bayesdis.estimation.indirect.model import Indirect
 from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, POISSON, Family, likelihood_name
 from bayesdis.estimation.terms.formula import formula_bands
@@ -177,7 +177,7 @@ def _year_of_undated(inputs: Inputs, rows: pd.DataFrame) -> int | None:
     return years.pop()
 
 
-def _cohorts(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
+def _cohorts(inputs: Inputs, labels: list[Stratum]) -> IndirectCohorts:
     """Gather each cohort's starting mix and known rates. The fitted rates are left at zero."""
     study = inputs.study
     ages = inputs.ages[:-1]
@@ -192,7 +192,7 @@ def _cohorts(inputs: Inputs, labels: list[Stratum]) -> Cohorts:
         for position, (name, move) in enumerate(study.transitions.items()):
             if move.formula is None:
                 known[cohort, :, position] = by_name[name].at(draws, cohort_labels, ages).values[0]
-    return Cohorts(ages, np.array(start), known, *moves_among_living(study))
+    return IndirectCohorts(ages, np.array(start), known, *moves_among_living(study))
 
 
 def _informative(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
@@ -201,7 +201,7 @@ def _informative(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
 
 def _counts(
     place: str, section: Evidence | Transition, family: Family, rows: pd.DataFrame, bands: Bands, **cells: Array
-) -> Counts:
+) -> IndirectTable:
     counts = rows[family.counts].to_numpy(dtype=float) / section.design_effect
     sizes = rows[family.sizes].to_numpy(dtype=float) / section.design_effect
     try:
@@ -210,7 +210,7 @@ def _counts(
         raise InputError(f"{place}: {error}") from None
     priors = section.priors if isinstance(section, Transition) else {}
     prior = positive("dispersion", priors.get("dispersion", DISPERSION_PRIOR))
-    return Counts(family, rows, bands, counts, sizes, dispersion, prior, **cells)
+    return IndirectTable(family, rows, bands, counts, sizes, dispersion, prior, **cells)
 
 
 def _refuse_ages_outside(inputs: Inputs, rows: pd.DataFrame, section: Evidence) -> None:

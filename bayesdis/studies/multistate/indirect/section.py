@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdis.arrays import Array
-from bayesdis.estimation.indirect.data import Counts
+from bayesdis.estimation.indirect.data import IndirectTable
 from bayesdis.estimation.indirect.model import Indirect
 from bayesdis.inference.model import Estimate
 from bayesdis.presentation import Chart, Listing, Presentation, Section
@@ -97,7 +97,7 @@ def _beside_data(
         )
 
 
-def _limits(table: Counts, counts: Array, sizes: Array, interval: float) -> Array:
+def _limits(table: IndirectTable, counts: Array, sizes: Array, interval: float) -> Array:
     """Jeffreys's interval for each point alone."""
     tails = np.array([[1 - interval], [1 + interval]]) / 2
     if table.of_shares:
