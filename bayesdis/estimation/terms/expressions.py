@@ -1,14 +1,14 @@
 """The computed terms of a formula, such as `log(age)`: parsed once, checked, and worked out from that same tree.
 
 Formulaic would hand their text to Python's `eval`. Here nothing does: a tree is walked, its names are the table's
-columns, and its calls are the listed transforms.
+columns, and its calls are the listed transforms. A term means what it does in R.
 """
 
 import ast
 import inspect
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ KEYWORDS = (
     *("df", "degree", "knots", "lower_bound", "upper_bound", "include_intercept"),
     *("raw", "levels", "reference", "center", "scale"),
 )
+# NumPy would take a further argument as the place for its result.
+MOST_ARGUMENTS = {"log": 2, **dict.fromkeys(("I", "log10", "log2", "exp", "sqrt", "abs", "center"), 1)}
 HIGHEST_POWER = 12
 MOST_DEGREES = 50
 
@@ -59,6 +61,8 @@ def checked(code: str) -> ast.expr:
         if unlisted or not isinstance(node, (*SYNTAX, *SYNTAX_OF_OPERATORS)):
             raise InputError(f"may not contain '{ast.unparse(node) or type(node).__name__}'.")
         _check_size(node)
+        if isinstance(node, ast.Call):
+            _check_arguments(node)
     return tree
 
 
@@ -81,13 +85,9 @@ def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, 
             case ast.List(items) | ast.Tuple(items):
                 return [value(item) for item in items]
             case ast.UnaryOp(sign, operand):
-                return OPERATORS[type(sign)](value(operand))
-            case ast.BinOp(left, sign, right):
-                sides = value(left), value(right)
-                # Text times a number, or text modulo one, can be of any length.
-                if isinstance(sign, ast.Mult | ast.Mod) and any(map(_holds_text, sides)):
-                    raise InputError(f"'{ast.unparse(node)}' does arithmetic on text.")
-                return OPERATORS[type(sign)](*sides)
+                return OPERATORS[type(sign)](_as_number(value(operand)))
+            case ast.BinOp(left, _, right):
+                return _operate(node, value(left), value(right))
             case ast.Compare(left, signs, rights):
                 values = [value(side) for side in (left, *rights)]
                 tests = [OPERATORS[type(sign)](*values[n : n + 2]) for n, sign in enumerate(signs)]
@@ -97,7 +97,12 @@ def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, 
                 options = {str(word.arg): value(word.value) for word in keywords}
                 if getattr(transform, "__is_stateful_transform__", False):
                     options["_state"] = learnt.setdefault(ast.unparse(node), {})
-                result = transform(*map(value, arguments), **options)
+                if options.get("knots") is not None:
+                    options["knots"] = np.sort(np.atleast_1d(options["knots"])).tolist()
+                given = [value(argument) for argument in arguments]
+                if name not in ("I", "C", "Treatment"):
+                    given[0] = _as_number(given[0])
+                result = transform(*given, **options)
                 if options.get("levels") is not None:
                     check_levels(result, options["levels"], f"`levels` has no {ast.unparse(arguments[0])}")
                 return result
@@ -124,12 +129,55 @@ def _transforms() -> dict[str, Callable[..., Any]]:
     from formulaic.transforms.cubic_spline import cubic_spline
 
     replacements = {
-        **{name: getattr(np, name) for name in ("sqrt", "abs", "minimum", "maximum")},
+        "sqrt": np.sqrt,
+        "abs": np.abs,
+        "log": _log,
+        "minimum": lambda *values: reduce(np.minimum, values),
+        "maximum": lambda *values: reduce(np.maximum, values),
         # Studies project beyond the data's ages, and always have a level of their own.
         "bs": stateful_transform(partial(inspect.unwrap(basis_spline), extrapolation="extend")),
         "cr": stateful_transform(partial(cubic_spline, constraints="center")),
     }
     return {name: replacements.get(name) or THEIRS[name] for name in TRANSFORMS}
+
+
+def _log(values: Any, base: Any = None) -> Any:
+    return np.log(values) if base is None else np.log(values) / np.log(base)
+
+
+def _operate(node: ast.BinOp, left: Any, right: Any) -> Any:
+    operation = OPERATORS[type(node.op)]
+    if isinstance(node.op, ast.BitAnd | ast.BitOr):
+        if not (_is_logical(left) and _is_logical(right)):
+            raise InputError("& and | join comparisons, each in brackets, as in I((age >= 65) & (age < 80)).")
+        return operation(left, right)
+    # Text times a number, or text modulo one, can be of any length.
+    if isinstance(node.op, ast.Mult | ast.Mod) and (_holds_text(left) or _holds_text(right)):
+        raise InputError(f"'{ast.unparse(node)}' does arithmetic on text.")
+    return operation(_as_number(left), _as_number(right))
+
+
+def _is_logical(value: Any) -> bool:
+    return np.asarray(value).dtype.kind == "b"
+
+
+def _as_number(value: Any) -> Any:
+    """A comparison as 0 or 1. NumPy would take the sum of two as their logical 'or'."""
+    return value * 1.0 if _is_logical(value) else value
+
+
+def _check_arguments(call: ast.Call) -> None:
+    """Refuse a call with an argument that would be passed over, or without one that it needs."""
+    name = ast.unparse(call.func)
+    most = MOST_ARGUMENTS.get(name)
+    if most is not None and len(call.args) + len(call.keywords) > most:
+        raise InputError(f"'{ast.unparse(call)}' has more arguments than the {most} that {name} takes.")
+    if name in ("minimum", "maximum") and len(call.args) < 2:
+        raise InputError(f"'{ast.unparse(call)}' needs two or more arguments, as in {name}(age, 65).")
+    if name != "Treatment" and not call.args:
+        raise InputError(f"'{ast.unparse(call)}' needs a column, as in {name}(age).")
+    if name == "poly" and len(call.args) > 2:
+        raise InputError(f"'{ast.unparse(call)}' takes one column and one degree, as in poly(age, 3).")
 
 
 def _holds_text(value: object) -> bool:
