@@ -7,6 +7,7 @@ import pytest
 import bayesdis as bd
 from tests.findings import codes
 from tests.tables import value
+from validation.chronic_disease import simulate_survey
 
 BANDS = ["65-74", "75-84", "85+"]
 SULLIVAN = {
@@ -149,6 +150,22 @@ def test_relational_values_and_people_rest_on_its_own_prevalence():
     assert base(result, "population") == pytest.approx(16_000)
     years = result.occupancy().years()["frequentist"]
     assert years.sel(state="disabled").item() == pytest.approx(base(result, "disabled_years"))
+
+
+def test_chronic_disease_values_are_its_years_and_its_people_add_up():
+    tables = simulate_survey(None, ["cancer"], ["Austria"])
+    people = pd.DataFrame({"age": range(50, 101), "population": 10}).merge(
+        pd.DataFrame({"sex": ["male", "female"]}), how="cross"
+    )
+    values = {"at_work": {"states": {"working_able": 1, "working_disabled": 1}}, "lived": {"alive": 1}}
+    study = {"kind": "chronic_disease", "by": "sex", "report_ages": [50, 58], "values": values, "population": people}
+    result = run(study | tables)
+    men = {"sex": "male", "age": 58}
+    assert base(result, "at_work", **men) == pytest.approx(base(result, "working_years", **men))
+    assert base(result, "lived", **men) == pytest.approx(base(result, "life_expectancy", **men))
+    years = result.occupancy(**men).years()["frequentist"]
+    assert years.sum().item() == pytest.approx(base(result, "life_expectancy", **men))
+    assert sum(base(result, f"{state}_people", **men) for state in years["state"].to_numpy()) == pytest.approx(430)
 
 
 def test_a_studys_cohort_is_valued_from_python_as_the_study_values_it():

@@ -105,7 +105,8 @@ def test_sullivan_shares_out_the_life_tables_years():
     lived = np.append(alive[:-1] * (1 - q[:-1] / 2), alive[-1] / 0.25)
     table = pd.DataFrame({"age": [*map(str, ages[:-1]), "90+"], "lx": 1e5 * alive, "Lx": 1e5 * lived})
     prevalence = np.linspace(0.3, 0.6, len(ages))
-    whole = bd.sullivan(by_age(prevalence, ages), table)
+    with pytest.warns(UserWarning, match="14%"):  # of life is lived after the last age of prevalence
+        whole = bd.sullivan(by_age(prevalence, ages), table)
     assert whole.years()["frequentist"].sel(state="disabled").item() == pytest.approx(lived @ prevalence)
 
     partial = bd.sullivan(by_age(prevalence, ages), table, ages=(80, 84))

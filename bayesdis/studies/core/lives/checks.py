@@ -165,7 +165,7 @@ def _population_sex_warnings(inputs: StudyInputs) -> Iterator[Finding]:
 
     surveyed = set(inputs.surveyed.get("sex", ()))
     counted = set(people.get("sex", ()))
-    tabled = set(inputs.tables["life_table"].get("sex", ()))
+    tabled = set(inputs.tables["life_table"].get("sex", ())) if "life_table" in inputs.tables else set()
     if surveyed in ONE_SEX and not counted and len(tabled) > 1:
         cause = (
             f"has no column sex, and the survey is of one sex ({listing(surveyed)}). If this is the population of both "
