@@ -1,0 +1,105 @@
+"""Rates that are fitted against a standard table: log rate = log standard + formula.
+
+The regression takes the events that the standard expects in place of the exposure, so what it fits is the ratio.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdis.arrays import Array, Labels
+from bayesdis.errors import InputError
+from bayesdis.estimation.terms.formula import variables
+from bayesdis.inference.model import Model
+from bayesdis.inputs.rows import origin, refuse
+from bayesdis.inputs.tables.bands import Bands
+from bayesdis.inputs.tables.durations import DURATION, NEAR
+from bayesdis.inputs.tables.standard import Standard
+from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.rates import Rate, Regressed
+from bayesdis.studies.multistate.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class AgainstStandard(Regressed):
+    """`bands` are the durations at which the formula's bands open, where the standard may split them further."""
+
+    standard: Standard = field(kw_only=True)
+    fixed: Labels = field(kw_only=True)  # what picks the standard's rows, where the table has no such column
+    bands: list[float] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, inputs: Inputs, source: Regressed) -> "AgainstStandard":
+        study = inputs.study
+        standard = inputs.standards[source.name]
+        bands = study.spells.duration_bands if study.spells and source.name in study.fitted_to_spells else []
+        if source.name not in study.fitted_to_spells:
+            _refuse_coarser(source.table, standard)
+        if not study.keeps_time or DURATION not in variables(source.formula):
+            bands = []
+        family = replace(source.family, level=0.0)  # The prior is centred on the standard itself.
+        arguments = source.name, source.section, source.table, source.formula, family, source.lived
+        return cls(*arguments, standard=standard, fixed=inputs.labels({}, None), bands=bands)
+
+    def expected(self, rows: pd.DataFrame) -> Array:
+        """The events that each row would have at the standard's rates."""
+        bands = self._single_ages(rows)
+        return rows["exposure"].to_numpy() * bands.mean(self.standard.of(bands.cells, self.fixed))
+
+    def model(self, rows: pd.DataFrame) -> Model:
+        expected = self.expected(rows)
+        refuse(
+            rows,
+            (expected == 0) & (rows["events"] > 0),
+            lambda row: (
+                f"{self.name} has events at age {row['age']}, where the rate in {origin(self.standard.table)} is zero, "
+                "so no ratio to it can fit them. Give the standard a rate there"
+            ),
+        )
+        ratios = rows.assign(exposure=expected)
+        if self.bands:
+            ratios[DURATION] = self._opening(rows[DURATION].to_numpy())
+        model = self.section.regression(self.family, ratios, self.formula, self.lived)
+        bands = model.bands
+        if bands.single:
+            return model
+        # Within a band, the ratio at each age weighs as the events expected there.
+        weights = bands.people * np.maximum(self.standard.of(bands.cells, self.fixed), 1e-300)
+        return replace(model, bands=Bands(bands.cells, bands.owner, weights))
+
+    def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
+        rates = self.standard.at(labels, ages)
+        if self.bands:
+            labels = {**labels, DURATION: float(self._opening(labels[DURATION]))}
+        ratio = super().at(draws, labels, ages)
+        return replace(ratio, values=ratio.values * rates)
+
+    def conventions(self) -> list[str]:
+        sentence = (
+            f"The rate of {self.name} is that of {origin(self.standard.table)}, taken as exact, times a fitted ratio. "
+            "Beyond the data it keeps the standard's shape."
+        )
+        return [sentence, *super().conventions()]
+
+    def _single_ages(self, rows: pd.DataFrame) -> Bands:
+        section = self.section
+        return Bands.fitted(rows, section.open_band_end, self.lived, section.age_basis == "reached")
+
+    @cached_property
+    def _observed_bands(self) -> Array:
+        return np.unique(np.array(self.bands)[np.searchsorted(self.bands, self.table[DURATION] + NEAR) - 1])
+
+    def _opening(self, durations: Array) -> Array:
+        """The opening of the formula's band that holds each duration, among the bands that have exposure."""
+        return self._observed_bands[np.searchsorted(self._observed_bands, durations + NEAR) - 1]
+
+
+def _refuse_coarser(table: pd.DataFrame, standard: Standard) -> None:
+    """Refuse a table of counts with a band of duration within which the standard changes."""
+    if inside := [years for years in standard.durations if not np.isclose(table[DURATION], years).any()]:
+        raise InputError(
+            f"{origin(table)}: has no band that opens at duration {inside[0]:.4g}, where {origin(standard.table)} "
+            "changes, so its expected events are unknown. Split the band, or give the stays in [spells]."
+        )
