@@ -53,7 +53,9 @@ class Standard:
         refuse_overlap(rows)
         position = band_at(rows, ages)
         if (position < 0).any():
-            whose = describe({name: labels[name] for name in (*self.labels, DURATION) if name in rows and name in labels})
+            whose = describe(
+                {name: labels[name] for name in (*self.labels, DURATION) if name in rows and name in labels}
+            )
             raise InputError(
                 f"{origin(rows)}: the standard has no rate for ages {spans(ages[position < 0])}"
                 f"{f' ({whose})' if whose else ''}. It must cover the ages of the data, and those in `ages`. Extend it."

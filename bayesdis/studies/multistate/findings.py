@@ -12,6 +12,7 @@ from bayesdis.studies.multistate.fits import sources, unseen
 from bayesdis.studies.multistate.hidden import hidden_conventions, hidden_warnings
 from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.spells import EXPOSURE_RULE
 
 COUNTED = {
     "trapezoid": "half at each cycle's start and half at its end",
@@ -31,6 +32,8 @@ def conventions(inputs: Inputs) -> list[str]:
     sentences += _matrix(inputs) if study.matrix else _rates(inputs)
     if study.panel:
         sentences += _panel(inputs)
+    if study.spells:
+        sentences.append(EXPOSURE_RULE)
     sentences += hidden_conventions(inputs)
     sentences.append(_population(inputs))
     for source in sources(inputs).values():

@@ -26,6 +26,7 @@ from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.jointly import Jointly
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.settings import MultistateStudy
+from bayesdis.studies.multistate.standards import AgainstStandard
 from bayesdis.studies.multistate.survivors import by_own_survivors
 
 
@@ -37,6 +38,8 @@ def sources(inputs: Inputs) -> dict[str, RateSource]:
             by_name[name] = rate_source(inputs, name, move, move.formula, POISSON)
         else:
             by_name[name] = Assumed(name, move.rate, f"transitions.{name}: rate")
+    for name in inputs.standards:
+        by_name[name] = AgainstStandard.of(inputs, by_name[name])
     if inputs.study.evidence:
         for name, move in inputs.study.having("counts", "panel").items():
             by_name[name] = Jointly(name, str(move.formula))

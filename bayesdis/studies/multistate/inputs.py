@@ -20,6 +20,7 @@ from bayesdis.inputs.tables.life_table import read_life_table
 from bayesdis.inputs.tables.matrices import possible_moves, read_matrix
 from bayesdis.inputs.tables.panels.visits import read_panel
 from bayesdis.inputs.tables.rates import read_rates
+from bayesdis.inputs.tables.standard import Standard, read_standard
 from bayesdis.inputs.tables.strata import strata_of
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.draws import Target
@@ -28,7 +29,9 @@ from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.sources.life_table import LifeRules
 from bayesdis.studies.core.value_parts import DISCOUNT
 from bayesdis.studies.multistate.sections.evidence import table_of
+from bayesdis.studies.multistate.sections.spells import standard_of
 from bayesdis.studies.multistate.settings import MultistateStudy
+from bayesdis.studies.multistate.spells import tables_from_spells
 
 
 def read(study: MultistateStudy) -> dict[str, Table]:
@@ -43,15 +46,35 @@ def read(study: MultistateStudy) -> dict[str, Table]:
         if study.life_table or study.having("table"):
             labels.append("sex")  # It picks their rows.
         tables["panel"] = read_panel(study.panel, study.hidden, labels, covariates)
-    for name, move in study.having("counts").items():
-        events = partial(read_events, name=name, labels=study.by, covariates=move.variables, required=move.variables)
-        tables[name] = by_duration(move, events) if study.keeps_time and DURATION in move.variables else events(move)
+    tables |= _read_counts(study)
     for name, move in study.having("table").items():
         rates = partial(read_rates, name=name, labels=[*study.by, DURATION] if study.keeps_time else study.by)
         tables[name] = by_duration(move, rates, study.by, known=True) if study.keeps_time else rates(move)
     if study.life_table:
         tables["life_table"] = read_life_table(study.life_table, study.by)
     return tables
+
+
+def _read_counts(study: MultistateStudy) -> dict[str, Table]:
+    """Each fitted transition's events and exposure, from its file or from the stays; and then the standards."""
+    given = {
+        name: read_standard(move.standard, standard_of(name), [*study.by, *study.covariates], study.keeps_time)
+        for name, move in study.transitions.items()
+        if move.standard
+    }
+    standards = {name: Standard(table.frame) for name, table in given.items()}
+    tables = tables_from_spells(study, standards) if study.spells else {}
+    for name, move in study.having("counts").items():
+        if name in tables:
+            continue
+        used = list(move.variables)
+        labels = list(study.by)
+        if standard := standards.get(name):
+            used += ["age", DURATION] if len(standard.durations) else ["age"]
+            labels += [label for label in standard.labels if label not in used]
+        events = partial(read_events, name=name, labels=labels, covariates=used, required=used)
+        tables[name] = by_duration(move, events) if study.keeps_time and DURATION in used else events(move)
+    return tables | {standard_of(name): table for name, table in given.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +120,20 @@ class Inputs(StudyInputs[MultistateStudy]):
         moves = self.study.having("counts", "table") if self.study.keeps_time else {}
         return [name for name in moves if DURATION in self.tables[name]]
 
+    @cached_property
+    def standards(self) -> dict[str, Standard]:
+        """By the name of the transition."""
+        names = [name for name, move in self.study.transitions.items() if move.standard]
+        return {name: Standard(self.tables[standard_of(name)]) for name in names}
+
     def years(self, stratum: Stratum) -> list[int | None]:
         """As for any kind, but a table dates the results only if its rates depend on the year."""
         if self.study.years or "year" in stratum:
             return super().years(stratum)
         timeless = [name for name, move in self.study.having("counts").items() if "year" not in move.variables]
+        timeless = [
+            name for name in timeless if name not in self.standards or "year" not in self.standards[name].labels
+        ]
         dated = [table["year"] for name, table in self.tables.items() if "year" in table and name not in timeless]
         return [int(dated[0].max()) if dated else None]
 

@@ -12,6 +12,7 @@ from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.multistate.checks_after_fit import checks_after_fit
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.report.experience import with_experience
 from bayesdis.studies.multistate.report.hidden import duration_section, errors_section, misclassification
 from bayesdis.studies.multistate.report.tables import (
     hazard_ratios,
@@ -104,9 +105,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
         *errors_section(inputs, extra_tables["misclassification"]),
     ]
     filled = {name: table for name, table in extra_tables.items() if len(table)}
-    return worded(
-        inputs, Presentation("", headline, sections, tables=filled, warnings=checks_after_fit(inputs, tables, draws))
-    )
+    shown = Presentation("", headline, sections, tables=filled, warnings=checks_after_fit(inputs, tables, draws))
+    return worded(inputs, with_experience(inputs, draws, shown))
 
 
 def _rates(inputs: Inputs, rates: pd.DataFrame, series: list[str], views: list[str]) -> Chart:
@@ -161,7 +161,8 @@ def _counts(inputs: Inputs, counts: pd.DataFrame) -> Listing:
 
 def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section]:
     study = inputs.study
-    parts = [observed_and_fitted(draws, name, study.by, study.interval) for name in study.having("counts")]
+    rates = [name for name in study.having("counts") if name not in inputs.standards]  # The others fit ratios.
+    parts = [observed_and_fitted(draws, name, study.by, study.interval) for name in rates]
     by_age = partial(Chart, x="age", x_label="Age", views=study.by, same_scale=False)
     charts = [
         by_age(

@@ -12,6 +12,7 @@ from bayesdis.estimation.terms.formula import variables
 from bayesdis.inputs.source import Cell
 from bayesdis.inputs.tables.durations import DURATION
 from bayesdis.inputs.tables.panels.scheme import Scheme
+from bayesdis.inputs.tables.spells.keys import Spells
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.names import Duration, Name, Names, among
 from bayesdis.studies.core.settings import Discounting, StateSpace, Study, Value
@@ -19,6 +20,7 @@ from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
 from bayesdis.studies.multistate.sections.matrix import Matrix
 from bayesdis.studies.multistate.sections.panel import PanelSection
+from bayesdis.studies.multistate.sections.spells import check_spells, refuse_keys_for_spells
 from bayesdis.studies.multistate.sections.transition import Transition
 
 OBSERVED = "observed"
@@ -37,6 +39,7 @@ class MultistateStudy(Study):
     )
     transitions: dict[str, Transition] = Field({}, description="The moves between states, each with its rate.")
     panel: PanelSection | None = Field(None, description="A table with a row for each visit of each person.")
+    spells: Spells | None = Field(None, description="A table with a row for each stay in a state, with its dates.")
     evidence: dict[str, Evidence] = Field(
         {}, description="Tables of prevalence, or of events among everyone alive, to which all formulas are fitted."
     )
@@ -97,7 +100,14 @@ class MultistateStudy(Study):
         return self.start == OBSERVED and OBSERVED not in self.states
 
     def having(self, *bases: str) -> dict[str, Transition]:
-        return {name: move for name, move in self.transitions.items() if move.basis in bases}
+        """The transitions whose rates come from any of these. The stays in `spells` come to tables of counts."""
+        counted = self.fitted_to_spells
+        moves = self.transitions.items()
+        return {name: move for name, move in moves if ("counts" if name in counted else move.basis) in bases}
+
+    @property
+    def fitted_to_spells(self) -> dict[str, Transition]:
+        return {name: move for name, move in self.transitions.items() if self.spells and move.basis == "panel"}
 
     def with_moves(self, rows: dict[str, list[float]]) -> Self:
         """The study once its matrix's file has been read. Its names can only then be checked against the moves."""
@@ -176,11 +186,22 @@ class MultistateStudy(Study):
         return self
 
     @model_validator(mode="after")
+    def _spells_are_consistent(self) -> Self:
+        if not self.spells:
+            refuse_keys_for_spells(self.transitions, bool(self.evidence))
+        elif others := [key for key in ("panel", "evidence", "matrix") if getattr(self, key)]:
+            raise ValueError(f"[{others[0]}] cannot be used beside [spells]. Keep one of them")
+        else:
+            check_spells(self.spells, self.transitions, self.scheme.living)
+        return self
+
+    @model_validator(mode="after")
     def _panel_is_consistent(self) -> Self:
         fitted = self.having("panel")
         if fitted and not self.panel and not self.evidence:
             raise ValueError(
-                f"transitions.{next(iter(fitted))} has a formula, but no `file` and no [panel] or [evidence] to fit to"
+                f"transitions.{next(iter(fitted))} has a formula, but no `file` and no [panel] or [evidence] to fit "
+                "to, nor [spells]"
             )
         if not self.panel:
             return self

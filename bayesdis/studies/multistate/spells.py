@@ -1,12 +1,13 @@
 """Each fitted transition's table of events and exposure, from the stays in `[spells]`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.checks.spells import DURATION_BAND_EMPTY
 from bayesdis.errors import InputError, listing
+from bayesdis.findings import Finding
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.durations import DURATION
@@ -15,7 +16,7 @@ from bayesdis.inputs.tables.spells.records import read_spells
 from bayesdis.inputs.tables.standard import Standard
 from bayesdis.studies.multistate.settings import MultistateStudy
 
-CONVENTION = (
+EXPOSURE_RULE = (
     "Exposure from the stays is central, and is split exactly at birthdays, with years of 365.25 days. An event counts "
     "at the age, year and duration of the moment before it. Censoring is taken to say nothing about what follows."
 )
@@ -57,9 +58,7 @@ def tables_from_spells(study: MultistateStudy, standards: Mapping[str, Standard]
         columns = [column for column in dict.fromkeys(used[name]) if column in stays and column not in derived]
         frame = exposures(own, target, columns, by_year, bands[name])
         if study.keeps_time and DURATION in move.variables:
-            if empty := _empty_bands(frame, name, study.spells.duration_bands or bands[name]):
-                cause = f"{name} has no exposure at duration {listing(empty)}, where the band before holds instead."
-                notes.append(DURATION_BAND_EMPTY.warning(origin(stays), cause, "Shorten `duration_bands`."))
+            notes += _check_bands(frame, name, study.spells.duration_bands or bands[name])
         tables[name] = Table(frame, tuple(notes))
         notes = []
     return tables
@@ -81,12 +80,14 @@ def _bands(study: MultistateStudy, name: str, standard: Standard | None) -> list
     return sorted(bands)
 
 
-def _empty_bands(frame: pd.DataFrame, name: str, openings: list[float]) -> list[str]:
-    """The formula's bands that have no exposure. The first must have some."""
+def _check_bands(frame: pd.DataFrame, name: str, openings: list[float]) -> Iterator[Finding]:
+    """Warn of the formula's bands that have no exposure. The first must have some."""
     seen = np.searchsorted(openings, frame[DURATION], side="right") - 1
     if seen.min() > 0:
         raise InputError(
             f"{origin(frame)}: {name} has no exposure in the first band of duration, since every stay is past it by "
             "`observed_from`. Widen that band."
         )
-    return [f"{opening:.4g}" for band, opening in enumerate(openings) if band not in seen]
+    if empty := [f"{opening:.4g}" for band, opening in enumerate(openings) if band not in seen]:
+        cause = f"{name} has no exposure at duration {listing(empty)}, where the band before holds instead."
+        yield DURATION_BAND_EMPTY.warning(origin(frame), cause, "Take those out of `duration_bands`.")

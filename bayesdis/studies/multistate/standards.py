@@ -18,7 +18,7 @@ from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.durations import DURATION, NEAR
 from bayesdis.inputs.tables.standard import Standard
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources.rates import Rate, Regressed
+from bayesdis.studies.core.sources.rates import Rate, RateSource, Regressed
 from bayesdis.studies.multistate.inputs import Inputs
 
 
@@ -31,7 +31,8 @@ class AgainstStandard(Regressed):
     bands: list[float] = field(kw_only=True)
 
     @classmethod
-    def of(cls, inputs: Inputs, source: Regressed) -> "AgainstStandard":
+    def of(cls, inputs: Inputs, source: RateSource) -> "AgainstStandard":
+        assert isinstance(source, Regressed)
         study = inputs.study
         standard = inputs.standards[source.name]
         bands = study.spells.duration_bands if study.spells and source.name in study.fitted_to_spells else []

@@ -21,7 +21,8 @@ class Spells(Source):
         None, description="The date before which nothing is counted; an age, if the records have ages."
     )
     observed_until: datetime.date | float | None = Field(
-        None, description="The date after which nothing is counted, and to which a blank `end` runs; or likewise an age."
+        None,
+        description="The date after which nothing is counted, and to which a blank `end` runs; or likewise an age.",
     )
     day_first: Annotated[bool, Field(strict=True)] | None = Field(
         None, description="Whether 03/04/2015 is in April (true) or in March (false)."

@@ -185,7 +185,9 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, timed: bool) -> Iterat
             lambda row: f"id {row['id']} has another birth than in row {row['_before']}. An id is one person",
         )
     gap = after["start"].to_numpy() - before["end"].to_numpy()
-    repeated = (after[["start", "end", "state", "to"]].to_numpy() == before[["start", "end", "state", "to"]]).all(axis=1)
+    repeated = (after[["start", "end", "state", "to"]].to_numpy() == before[["start", "end", "state", "to"]]).all(
+        axis=1
+    )
     refuse(
         after,
         (gap < -SAME_DAY) | repeated.to_numpy(),
@@ -197,7 +199,9 @@ def _check_histories(frame: pd.DataFrame, scheme: Scheme, timed: bool) -> Iterat
 
     def first_of(marked: Array) -> str:
         row = after[marked].iloc[0]
-        return f"{counted(int(marked.sum()), 'stay')}, such as id {row['id']} in rows {row['_before']} and {row['_row']}"
+        return (
+            f"{counted(int(marked.sum()), 'stay')}, such as id {row['id']} in rows {row['_before']} and {row['_row']}"
+        )
 
     went_to = before["to"].to_numpy()
     censored = went_to == CENSORED

@@ -102,6 +102,9 @@ def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
     """Look up every rate that needs no fit."""
     labels = inputs.labels(draws.stratum, year)
     elsewhere = sources(inputs)
+    for name, standard in inputs.standards.items():
+        for months in rate_edges(inputs).get(name, [None]):
+            standard.at(labels if months is None else {**labels, DURATION: months / MONTHS}, inputs.ages[:-1])
     for name in inputs.study.having("table", "value"):
         if name in inputs.timed:
             _by_duration(inputs, name, elsewhere[name], draws, labels)

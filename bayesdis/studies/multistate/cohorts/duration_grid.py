@@ -16,7 +16,12 @@ from bayesdis.studies.multistate.inputs import Inputs
 @remembered
 def rate_edges(inputs: Inputs) -> dict[str, Array]:
     """The months at which each band opens, for the transitions that depend on duration."""
-    return {name: np.unique((MONTHS * inputs.tables[name][DURATION]).round()).astype(int) for name in inputs.timed}
+    edges = {}
+    for name in inputs.timed:
+        of_standard = inputs.standards[name].durations if name in inputs.standards else []
+        years = np.append(inputs.tables[name][DURATION], of_standard)
+        edges[name] = np.unique((MONTHS * years).round()).astype(int)
+    return edges
 
 
 def paid_states(inputs: Inputs, name: str) -> list[str]:

@@ -74,7 +74,7 @@ def with_experience(inputs: Inputs, draws: Draws, shown: Presentation) -> Presen
     if table.empty:
         return shown
     by = [name for name in inputs.study.by if name in table]
-    totals = table.groupby("transition", sort=False).apply(lambda rows: rows[rows["age"].isna()][["actual", "expected"]].sum())
+    totals = table[table["age"].isna()].groupby("transition", sort=False)[["actual", "expected"]].sum()
     clauses = [
         f"{spaced(str(name))} has {row['actual']:,.0f} events where its standard expects {number(row['expected'])}, "
         f"or {row['actual'] / row['expected']:.0%}"

@@ -4,10 +4,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.own_draws import CurveSource
 from bayesdis.studies.core.names import Name
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.regressions import RegressionSection
+
+FOR_SPELLS = ("standard", "dispersion", "design_effect", "pool")  # keys of a formula that has no file of its own
 
 
 class Transition(RegressionSection):
@@ -15,6 +18,9 @@ class Transition(RegressionSection):
     target: Name = Field(alias="to", description="The state that is entered.")
     file: list[Any] = Field([], description="A table of events and exposure to fit, or of known rates.")
     rate: Value | None = Field(None, description="A known yearly rate.")
+    standard: AgedSource | None = Field(
+        None, description="A table of known rates, which the formula then scales: log rate = log standard + formula."
+    )
 
     @property
     def basis(self) -> Literal["counts", "table", "panel", "value"]:
@@ -30,9 +36,9 @@ class Transition(RegressionSection):
         if self.source == self.target:
             raise ValueError(f"runs from {self.source} to itself. Staying needs no transition")
         used, what = {
-            "counts": (set(RegressionSection.model_fields), "is fitted to a file"),
+            "counts": ({*RegressionSection.model_fields, "standard"}, "is fitted to a file"),
             "table": (set(CurveSource.model_fields), "has a file of known rates and no `formula`"),
-            "panel": ({"formula", "priors"}, "is fitted to the panel, whose own keys go under [panel]"),
+            "panel": ({"formula", "priors", *FOR_SPELLS}, "is fitted to [panel] or [spells], where that key belongs"),
             "value": ({"rate"}, "has a known rate"),
         }[self.basis]
         for name, field in type(self).model_fields.items():
