@@ -3,6 +3,7 @@
 from bayesdis.errors import InputError
 
 AGE = 130
+BOUNDARY_BYTES = 100 * 1024**2  # of a GeoJSON file
 DRAWS = 50_000  # per chain
 FILE_BYTES = 2 * 1024**3
 FORMULA_CHARACTERS = 2_000

@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from bayesdis.settings import Settings
+from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
 
 type Cell = str | int | float | bool
 type Filter = dict[str, Cell | list[Cell]]
@@ -79,6 +79,9 @@ class Source(Settings):
     where: Filter = Field({}, description="Keep the rows that match every entry.")
     omit: Filter = Field({}, description="Leave out the rows that match any entry.")
     recode: dict[str, dict[str, Cell]] = Field({}, description="For each column, the cells to replace, and with what.")
+    add_over: Annotated[list[str], ONE_OR_MANY, NO_REPEATS] = Field(
+        [], description="In a table of counts, the columns to [add them over](areas.md), such as year, cause or area."
+    )
     sheet: str | int | list[str | int] | dict[str, str | int] | None = Field(
         None, description="A sheet's name or position, a list of them, or a table of them by sex, year or level."
     )

@@ -68,6 +68,7 @@ class Words:
         differences = {
             name: less(sides["to"], sides.get("from") or sides["start"])
             for name, sides in (study.get("differences") or {}).items()
+            if not sides.get("across")
         }
         return cls(
             names=_merged(part.names for part in parts),

@@ -11,6 +11,7 @@ from bayesdis.errors import InputError, describe, listing
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
+from bayesdis.inputs.cleaning.adding import added_over, with_added_columns
 from bayesdis.inputs.cleaning.entries import check_entries, check_filters
 from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
@@ -120,6 +121,7 @@ class Opened:
         counts = [name for name in columns.numbers if name in ADDS_UP]
         if counts and not columns.lookup and not any(map(self.has, counts)):  # With nothing counted, rows are people.
             columns = replace(columns, respondents=True)
+        columns = with_added_columns(source, self.name, columns)
         request = Request(source, columns)
         notes = [self._columns_taken(columns)]
         rescaled: set[str] = set()
@@ -133,6 +135,7 @@ class Opened:
         if columns.lookup:
             frame = without_empty_overlaps(frame, columns, notes)
         check_repeats(frame, columns, notes)
+        frame = added_over(frame, request, notes)
         notes += check_periods(frame, columns)
         frame = frame[[name for name in frame if not name.startswith(UNUSED) and name != SPAN]]
         return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)), frozenset(rescaled))
@@ -196,6 +199,7 @@ class Opened:
 
 def open_table(source: Source, name: str, columns: Columns) -> Opened:
     """Read the headers of a section's files, and refuse it if a column that is named or required is not there."""
+    columns = with_added_columns(source, name, columns)
     request = Request(source, columns)
     check_entries(request, name)
     files = open_sheets(request, name)

@@ -70,7 +70,7 @@ def without_totals(frame: pd.DataFrame, columns: Columns, notes: list[Finding]) 
     covariates = [name for name in texts if name in columns.covariates and name != "sex"]
     for name in [*covariates, *unused]:
         other_keys = [key for key in [*keys, "age"] if key != name and key in frame]
-        frame = _without_unnamed(frame, name, other_keys, notes)
+        frame = without_unnamed_total(frame, name, other_keys, notes)
     return frame
 
 
@@ -129,7 +129,7 @@ def _without_named(
     return _drop(frame, beside, title, distinct(frame[name][beside])[1], notes)
 
 
-def _without_unnamed(frame: pd.DataFrame, name: str, keys: list[str], notes: list[Finding]) -> pd.DataFrame:
+def without_unnamed_total(frame: pd.DataFrame, name: str, keys: list[str], notes: list[Finding]) -> pd.DataFrame:
     """Leave out a total under a name of its own, such as a country beside its regions.
 
     If the other rows add up to a multiple of it, they are on several levels. Which to keep is the user's choice.

@@ -22,6 +22,8 @@ from bayesdis.presentation import ROUNDING_ERROR
 from bayesdis.progress import through
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
+from bayesdis.studies.core.areas import gradients, ranks
+from bayesdis.studies.core.areas.section import with_areas
 from bayesdis.studies.core.decision.measures import Decisions
 from bayesdis.studies.core.decision.section import with_decision
 from bayesdis.studies.core.draws import Draws
@@ -75,6 +77,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = with_values_and_people(inputs, tables, presentation)
     presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
+    presentation = with_areas(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
     findings = [
         finding for estimate in estimates for finding in diagnostics.warnings_of(estimate)
@@ -92,7 +95,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
             "python": python_version(),
             **{name: version(name) for name in PACKAGES},
         },
-        inputs=dict(inputs.tables),
+        inputs={**inputs.tables, **inputs.geography},
         tables={name: table for name, table in tables.items() if name[0] != "_"} | dict(presentation.tables),
         _findings=accepting(dict.fromkeys(findings), inputs.study.accept),
         _draws_per_chain=int(sampling.draws),
@@ -156,6 +159,8 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     quantities = (kind.across if stratum is None else kind.quantities)(inputs, draws)
     if stratum is None:
         quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
+        quantities = chain(quantities, gradients.quantities(kind.project, inputs, draws))
+        quantities = chain(quantities, ranks.quantities(kind.project, inputs, draws))
         quantities = chain(quantities, forecasts.quantities(inputs, draws))
     quantities = without_twin(quantities, draws)
     decisions = Decisions(inputs, draws)

@@ -1,6 +1,7 @@
 """Gaps between strata or years, for any kind. Each is taken draw by draw, so shared fits and designs carry over."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,28 +14,23 @@ from bayesdis.findings import Check, Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.quantity import Quantity
+from bayesdis.studies.core.side_by_side import Project, base_outcomes
 
 TABLE = "differences"
 
 
 @dataclass(frozen=True)
-class Pair:
-    """One difference, `end` less `start`. Each side is a stratum with its `year`."""
+class Comparison(ABC):
+    """One entry of `[differences]`, at one value of the columns that it does not name."""
 
     name: str
-    start: Stratum
-    end: Stratum
 
     @property
+    @abstractmethod
     def compared(self) -> list[str]:
-        return [column for column, value in self.start.items() if value != self.end[column]]
-
-    @property
-    def labels(self) -> Stratum:
-        """The labels of the difference's rows, in which the columns that are compared are empty."""
-        return {**self.start, **dict.fromkeys(self.compared), "difference": self.name}
+        """The columns in which its sides differ."""
 
     def shares_life_table(self, inputs: StudyInputs) -> bool:
         """Whether both sides have the same death rates only because the life table does not tell them apart."""
@@ -54,15 +50,33 @@ class Pair:
         return not any(column in table and table[column].nunique() > 1 for column in self.compared)
 
 
+@dataclass(frozen=True)
+class Pair(Comparison):
+    """One difference, `end` less `start`. Each side is a stratum with its `year`."""
+
+    start: Stratum
+    end: Stratum
+
+    @property
+    def compared(self) -> list[str]:
+        return [column for column, value in self.start.items() if value != self.end[column]]
+
+    @property
+    def labels(self) -> Stratum:
+        """The labels of the difference's rows, in which the columns that are compared are empty."""
+        return {**self.start, **dict.fromkeys(self.compared), "difference": self.name}
+
+
+@remembered
 def pairs(inputs: StudyInputs) -> list[Pair]:
     """Each difference, once for each value of the columns that it does not name."""
     study = inputs.study
     by_default = study.differences is None and study.compares_by_default
-    if not study.differences and not by_default:
+    asked = {name: (one.start, one.to) for name, one in (study.differences or {}).items() if one.across is None}
+    if not asked and not by_default:
         return []
 
     populations = [{**stratum, "year": year} for stratum in inputs.strata() for year in inputs.years(stratum)]
-    asked = {name: (difference.start, difference.to) for name, difference in (study.differences or {}).items()}
     by_key = {_key(labels): labels for labels in populations}
 
     differences = []
@@ -94,27 +108,18 @@ def _refuse_unknown_side(name: str, side: Labels, populations: list[Stratum]) ->
             raise InputError(f"differences.{name}: no result has {column} = {value}. {mend}")
 
 
-def subtracted[I: StudyInputs](
-    project: Callable[[I, Draws], Iterable[Quantity]], inputs: I, draws: Draws
-) -> Iterator[Quantity]:
+def subtracted(project: Project, inputs: StudyInputs, draws: Draws) -> Iterator[Quantity]:
     """The difference in every outcome that `project` gives both sides, in the base scenario.
 
     A kind that compares by default gives its own differences, split into their parts.
     """
     wanted = [] if inputs.study.compares_by_default else pairs(inputs)
-    if not wanted:
-        return
-    base = replace(inputs, study=inputs.study.model_copy(update={"scenarios": {}}), memo=dict(inputs.memo))
 
     def outcomes(labels: Stratum) -> Iterator[tuple[str, Quantity]]:
-        here = replace(draws, stratum={column: labels[column] for column in inputs.study.by}, used={})
-        for quantity in project(base, here):
-            if quantity.table != "outcomes":
-                continue
+        for quantity in base_outcomes(project, inputs, draws, labels):
             if outcome := _in_year(quantity, labels["year"]):
                 cells = [(name, np.asarray(label).tolist()) for name, label in outcome.labels.items()]
-                sources = here.used if outcome.sources is None else outcome.sources
-                yield repr([outcome.name, *cells]), replace(outcome, sources=list(sources))
+                yield repr([outcome.name, *cells]), outcome
 
     for pair in wanted:
         before = dict(outcomes(pair.start))
@@ -122,13 +127,16 @@ def subtracted[I: StudyInputs](
             if start := before.pop(key, None):
                 sources = [*(start.sources or ()), *(end.sources or ())]
                 labels = {**pair.labels, **end.labels, "part": "total"}
-                yield Quantity(TABLE, end.name, end.values - start.values, labels, sources=sources)
+                yield Quantity(TABLE, end.name, end.values - start.values, labels, sources=sources, signed=True)
 
 
 def findings(inputs: StudyInputs) -> list[Finding]:
+    return shared_table_warnings(inputs, pairs(inputs))
+
+
+def shared_table_warnings(inputs: StudyInputs, wanted: Sequence[Comparison]) -> list[Finding]:
     """A warning for the differences that leave out mortality, and one for those that leave out health."""
     tables = inputs.tables
-    wanted = pairs(inputs)
     warnings = []
     if shared := [pair for pair in wanted if pair.shares_life_table(inputs)]:
         warnings.append(
@@ -140,7 +148,7 @@ def findings(inputs: StudyInputs) -> list[Finding]:
     return warnings
 
 
-def _left_out(check: Check, shared: list[Pair], table: pd.DataFrame, what: str, gap: str) -> Finding:
+def _left_out(check: Check, shared: list[Comparison], table: pd.DataFrame, what: str, gap: str) -> Finding:
     names = listing(dict.fromkeys(f"'{pair.name}'" for pair in shared))
     columns = listing(dict.fromkeys(column for pair in shared for column in pair.compared))
     cause = f"both sides of the difference {names} share this {what}, so it leaves out any gap in {gap}."

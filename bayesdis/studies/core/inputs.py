@@ -42,6 +42,7 @@ class StudyInputs[S: Study](ABC):
     study: S
     tables: Mapping[str, pd.DataFrame]
     memo: dict[tuple[str, str], object] = field(default_factory=dict)  # see `remembered`
+    geography: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)  # see `areas.geography`
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"memo": {}}  # Quicker for a worker to make again than to be sent.

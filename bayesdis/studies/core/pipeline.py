@@ -15,6 +15,8 @@ from bayesdis.inputs.tables.population import read_population
 from bayesdis.inputs.tables.surveys.sample import Survey
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
+from bayesdis.studies.core.areas import gradients, ranks
+from bayesdis.studies.core.areas.geography import apart_from_geography, read_geography
 from bayesdis.studies.core.decision import strategies
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.given_fits import GivenFit, check_fits, given_estimates
@@ -56,6 +58,8 @@ class Prepared:
             *twinless_warnings(self.inputs.tables, self.sampling.method),
             *conventions,
             *values.conventions(self.inputs),
+            *ranks.findings(self.inputs),
+            *gradients.findings(self.inputs),
             *checks.findings(self.inputs),
             *forecasts.findings(self.inputs),
             *strategies.findings(self.inputs),
@@ -92,11 +96,13 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     """Read the tables and check everything that can be checked without a fit."""
     kind = kind_named(study.kind)
     tables = respell_tables(_read(kind, study))
-    notes = list(dict.fromkeys(note for table in tables.values() for note in table.notes))
-    notes += horizon.unset_assumptions(study)
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
+    geography = read_geography(study, frames)
+    notes = list(dict.fromkeys(note for table in (tables | geography).values() for note in table.notes))
+    notes += horizon.unset_assumptions(study)
+    inputs = kind.inputs(study, frames, geography={name: table.frame for name, table in geography.items()})
     surveys = {name: table for name, table in tables.items() if isinstance(table, Survey)}
-    return replace(_validated(kind, kind.inputs(study, frames), notes, sampling), surveys=surveys)
+    return replace(_validated(kind, inputs, notes, sampling), surveys=surveys)
 
 
 def with_fits(prepared: Prepared, fits: Mapping[str, GivenFit]) -> Prepared:
@@ -109,7 +115,8 @@ def reopen(record: Record, scenarios: Mapping[str, object] | None = None, origin
     """A saved study, with other scenarios, effects or a decision if they are given."""
     kind = kind_named(record.study["kind"])
     content = record.study if scenarios is None else revised(record.study, scenarios, origin)
-    inputs = kind.inputs(validate(kind.settings, content, origin), record.inputs)
+    tables, geography = apart_from_geography(record.inputs)
+    inputs = kind.inputs(validate(kind.settings, content, origin), tables, geography=geography)
     return _validated(kind, inputs, record._on_reading, Sampling(record.method, record.seed, record._draws_per_chain))
 
 
@@ -163,6 +170,8 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
     checks.refuse_misuse(inputs)
     inputs.validate()
     differences.pairs(inputs)
+    gradients.gradients(inputs)
+    ranks.validate(inputs)
     prepared = Prepared(kind, inputs, [*kind.jobs(inputs), *forecasts.jobs(inputs)], on_reading, sampling)
     # Under mle too, a distribution that leaves its range is a fault in the study.
     draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed, effects=inputs.study.effects)

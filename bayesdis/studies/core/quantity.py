@@ -30,6 +30,7 @@ class Quantity:
     frequentist_se: Array | None = None  # a closed form, in place of the spread of the replicates
     sources: Sequence[str] | None = None  # the keys of `Draws.used` that it rests on; by default, all so far
     is_value: bool = False  # whether it is one of `[values]`, and so has a name of the user's
+    signed: bool = False  # whether its summary has the chance that it is positive
 
     @property
     def axes(self) -> Stratum:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_serializer, field_validator, model_validator
 
 from bayesdis import limits
 from bayesdis.checks import codes
@@ -212,16 +213,52 @@ class Decision(Settings):
 
 
 class Difference(Settings):
-    """Two strata or years. The `by` columns that it does not name are gone through in turn."""
+    """Two strata or years, or a slope across many. The `by` columns that it does not name are gone through in turn."""
 
-    start: dict[str, Cell] = Field(alias="from", min_length=1, description="The stratum or year to subtract.")
-    to: dict[str, Cell] = Field(description="The stratum or year to subtract it from.")
+    start: dict[str, Cell] = Field({}, alias="from", description="The stratum or year to subtract.")
+    to: dict[str, Cell] = Field({}, description="The stratum or year to subtract it from.")
+    across: str | None = Field(
+        None, description="In their place, a column of `by` for its [slope index](areas.md), or year for the trend."
+    )
+    order: list[Cell] | None = Field(
+        None, description="The groups of `across`, from the one at 0 to the one at 1; by default in numerical order."
+    )
 
     @model_validator(mode="after")
     def _compares_like_with_like(self) -> Self:
-        if set(self.start) != set(self.to) or self.start == self.to:
+        if self.across is not None:
+            if self.start or self.to:
+                raise ValueError("give either `across`, or `from` and `to`")
+            if self.across == "year" and self.order is not None:
+                raise ValueError("`order` has no effect on years, which keep their own distances. Remove it")
+        elif self.order is not None:
+            raise ValueError("`order` has no effect without `across`")
+        elif not self.start or not self.to:
+            raise ValueError(f"`{'to' if self.start else 'from'}` is missing. Give `from` and `to`, or else `across`")
+        elif set(self.start) != set(self.to) or self.start == self.to:
             raise ValueError("`from` and `to` must name the same columns, and differ in a value")
         return self
+
+
+class Geography(Settings):
+    """The areas that are ranked, and where they lie."""
+
+    column: str = Field(description="The column of `by` that holds the areas.")
+    boundaries: Path | None = Field(
+        None, description="A GeoJSON file of polygons, each with its area as a property or as its id."
+    )
+    neighbours: Source | None = Field(
+        None, description="A table of `area` and `neighbour`; by default, the areas whose boundaries touch."
+    )
+
+    @field_validator("boundaries")
+    @classmethod
+    def _locate(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        return path and Path((info.context or {}).get("folder", "")) / path.expanduser()
+
+    @field_serializer("boundaries")
+    def _by_name(self, path: Path | None) -> str | None:
+        return None if path is None else path.name  # A saved result does not record the author's folders.
 
 
 class Study(Settings):
@@ -261,6 +298,7 @@ class Study(Settings):
     differences: dict[str, Difference] | None = Field(
         None, description="Gaps between strata or years; `sullivan` has one by default for each column with two values."
     )
+    geography: Geography | None = Field(None, description="The [areas](areas.md) to rank, and to draw on a map.")
     decision: Decision | None = Field(None, description="A choice among the scenarios, by their costs and effects.")
     accept: Annotated[list[str], ONE_OR_MANY] = Field(
         [], description="The [codes](findings.md) of warnings that you have weighed, which move to the report's foot."
@@ -292,6 +330,13 @@ class Study(Settings):
             if outside:
                 raise ValueError(f"report_ages {outside} lie outside ages {list(self.ages)}")
         reserved = {*RESERVED, *DECISION_LABELS} if self.decision else RESERVED
+        if self.geography:
+            reserved = {*reserved, "measure"}
+            column = self.geography.column
+            if column == "year":
+                raise ValueError('geography.column cannot be year. For a trend, give a difference across = "year"')
+            if column not in self.by:
+                raise ValueError(f"geography.column is '{column}', which is not in `by`. Add it there")
         if taken := [name for name in self.by if name in reserved or name.startswith("_")]:
             raise ValueError(f"by cannot name '{taken[0]}', which results use. Rename it with `columns`")
         if "base" in self.scenarios:

@@ -67,6 +67,8 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             summary = own.summarise(cells, interval, replicated)
             if quantity.frequentist_se is not None:
                 summary |= _closed_form(summary["frequentist"], np.ravel(quantity.frequentist_se), own.reach(interval))
+            if quantity.signed:
+                summary["probability_positive"] = _chance_positive(cells, rows, summary["mean"])
             pieces[quantity.table].append(labels | summary)
         if quantity.table != "outcomes":
             continue
@@ -170,6 +172,12 @@ def _closed_form(point: Array, se: Array, errors: float) -> Piece:
     return {"frequentist_se": se, "frequentist_lower": point - reach, "frequentist_upper": point + reach}
 
 
+def _chance_positive(cells: Array, rows: Rows, mean: Array) -> Array:
+    """The share of each cell's posterior draws that are above zero; or NaN, where it has no posterior `mean`."""
+    posterior = cells[rows.posterior] if len(cells) > 1 and rows.draws else cells
+    return np.where(np.isnan(mean), np.nan, np.count_nonzero(posterior > 0, axis=0) / len(posterior))
+
+
 def _changes(values: Array, base: Array) -> dict[str, Array]:
     with np.errstate(all="ignore"):
         difference = values - base
@@ -198,9 +206,7 @@ class _Batches:
             cells = np.concatenate([values for _, values in batch]).T
             summary = rows.summarise(cells, self.interval, replicated)
             if signed:
-                posterior = cells[rows.posterior] if len(cells) > 1 and rows.draws else cells
-                positive = np.count_nonzero(posterior > 0, axis=0) / len(posterior)
-                summary["probability_positive"] = np.where(np.isnan(summary["mean"]), np.nan, positive)
+                summary["probability_positive"] = _chance_positive(cells, rows, summary["mean"])
             edges = [0, *accumulate(len(values) for _, values in batch)]
             for (piece, _), (start, end) in zip(batch, pairwise(edges), strict=True):
                 piece.update({name: column[start:end] for name, column in summary.items()})

@@ -97,7 +97,7 @@ def _differences_section(inputs: Inputs, table: pd.DataFrame, strata: list[str])
     title = "The difference and its two parts"
     if not others:
         asked = (inputs.study.differences or {}).get(name)
-        sides = less(asked.to, asked.start) if asked else with_sexes(name)
+        sides = less(asked.to, asked.start) if asked and asked.to else with_sexes(name)
         title += f": {sides}"
 
     chart = Chart(

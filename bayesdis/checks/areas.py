@@ -1,0 +1,18 @@
+"""Rows that are added up, and areas that are compared."""
+
+from bayesdis.findings import Check
+
+DECISIVE = 0.95  # the probability from which the report says that an area differs, or that a change has a direction
+
+ROWS_ADDED = Check("rows-added", when="`add_over` added rows together.")
+ADDED_ROWS_INCOMPLETE = Check(
+    "added-rows-incomplete",
+    when="Under `add_over`, some ages lack a row that other ages have. A cause with no row has no deaths, and is no "
+    "fault.",
+    mend="Give the missing rows, with their exposure even where nobody died.",
+)
+SAME_PEOPLE_ADDED = Check(
+    "same-people-added",
+    when="`add_over` adds exposures that are all equal, over a column that is not the year, the sex or a place.",
+    mend='If the rows are causes of death, write columns = { cause = "..." } and add_over = ["cause"].',
+)
