@@ -1,6 +1,6 @@
 """What a frequentist fit records beside its estimate. The keys are saved, so renaming one needs a migration."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from bayesdis.arrays import Array
 from bayesdis.findings import Finding
@@ -18,6 +18,7 @@ class TableFit(TypedDict):
     """The goodness of fit of one table in an indirect fit."""
 
     likelihood: str  # the one that the posterior is to use
+    scatter: NotRequired[float | None]  # as in `Details`
     chi2: float  # Pearson's
     freedom: float  # its rows, less its share of the fitted parameters
     p_value: float | None  # None with no degrees of freedom
@@ -32,6 +33,7 @@ class Details(TypedDict, total=False):
     # Read for every model.
     file: str  # the table, for messages
     pearson: float | None  # χ² per degree of freedom
+    scatter: float | None  # the same with less weight on sparse cells; it scales the prior of the dispersion
     overdispersed: bool  # a reader is to be warned of it
     lack_of_fit: list[Finding]  # apart from `warnings`, because a survey's design may overturn them
     bootstrap: bool  # intervals come from the replicates, and not from the standard errors
@@ -44,8 +46,6 @@ class Details(TypedDict, total=False):
 
     # Formulas.
     runs: list[str]  # how the residuals run: `age`, `year` or `age:COLUMN`
-    widening: float | None  # divides the posterior's counts, where the formula does not fit
-    undecided: bool  # the table is too short to show or to rule out overdispersion
     chance_of_years: float | None  # the p-value of the test that residuals run by year
     departures: bool  # the posterior lets each year depart from the line
     walk: WalkDetails

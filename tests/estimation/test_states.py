@@ -72,7 +72,7 @@ def test_a_state_with_nobody_in_it_is_reported_and_held_finite_by_the_prior():
     table = counts(2).query("sick + disabled < 2")
     fit = bd.fit_states(table, "age", method="laplace", draws=250)
     assert "sick_disabled ~ Intercept" in findings(fit, "separation")[0].cause
-    assert fit.diagnostics["likelihood"] == "multinomial"
+    assert not findings(fit, "overdispersed")
     assert 0 < fit.predict(pd.DataFrame({"age": [65], "sick": 1, "disabled": 1}))["upper"].item() < 0.005
 
 

@@ -57,14 +57,21 @@ class FittedRate:
 
     @classmethod
     def of(
-        cls, move: int, formula: str, cells: pd.DataFrame, own: pd.DataFrame, priors: Mapping[str, Distribution]
+        cls,
+        move: int,
+        formula: str,
+        cells: pd.DataFrame,
+        own: pd.DataFrame,
+        priors: Mapping[str, Distribution],
+        level: float = POISSON.level,
     ) -> "FittedRate":
-        """`cells` are the cohorts' ages. `own` are the rows that fix the formula's knots, and its priors."""
+        """`cells` are the cohorts' ages. `own` are the rows that fix the formula's knots, and its priors.
+
+        `level` is the prior mean of the log rate.
+        """
         design = Design.of(formula, own)
         standard = design.matrix(own)
-        return cls(
-            move, design, design.matrix(cells), standard, Predictor.of(design.names, standard, POISSON.level, priors)
-        )
+        return cls(move, design, design.matrix(cells), standard, Predictor.of(design.names, standard, level, priors))
 
     @cached_property
     def prior(self) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from bayesdis.checks.fits import MOSTLY_PRIOR, RATE_RESTS_ON_PRIOR
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.indirect.data import HIGHEST, LEAST, IndirectData
 from bayesdis.estimation.indirect.twin import JOINED, fit_maximum
-from bayesdis.estimation.terms.families import NUMPY, band_means
+from bayesdis.estimation.terms.families import NUMPY, automatic_prior, band_means
 from bayesdis.findings import Finding
 from bayesdis.inference.model import Estimate, FrequentistFit, Model
 
@@ -91,6 +91,15 @@ class Indirect(IndirectData, Model):
                 name: replace(table, dispersion=name_of_likelihood) for (name, table), name_of_likelihood in chosen
             },
         )
+
+    def following(self, twin: FrequentistFit) -> Self:
+        tables = {}
+        for name, table in self.tables.items():
+            ratio = twin.details["tables"][name].get("scatter")
+            row_size = table.family.row_size(table.counts, table.sizes)
+            prior = automatic_prior(table.dispersion_prior, table.dispersion, ratio, row_size)
+            tables[name] = replace(table, dispersion_prior=prior)
+        return replace(self, tables=tables).using(twin.likelihood)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         values = self.to_user @ self.centres[0].point

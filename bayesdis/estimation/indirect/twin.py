@@ -144,9 +144,10 @@ def _fit_of(table: IndirectTable, means: Array, leverage: float) -> TableFit:
     def log_likelihood(dispersion: float | None) -> float:
         return float(table.log_likelihood(means, dispersion).sum())
 
-    scatter = Scatter.of(log_likelihood, squares, spreads, round(freedom))
+    scatter = Scatter.of(log_likelihood, squares[possible], spreads, round(freedom))
     return {
         "likelihood": scatter.likelihood(table.dispersion, table.family.plain, table.family.overdispersed),
+        "scatter": scatter.ratio,
         "chi2": float(squares.sum()),
         "freedom": max(freedom, 0.0),
         "p_value": float(special.chdtrc(freedom / scale, squares.sum() / scale)) if freedom > 0.05 else None,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,14 @@ class PanelLikelihood:
     ) -> "PanelLikelihood":
         visits = visits.reset_index(drop=True)
         histories = histories_of(visits, scheme, covariates_of(formulas))
-        return cls(visits, scheme, histories, *rate_terms(formulas, priors, histories.points), known, design_effect)
+        terms = rate_terms(formulas, priors, histories.points)
+        return cls(visits, scheme, histories, *terms, known, design_effect).centred()
+
+    def centred(self) -> Self:
+        """The same likelihood, with each rate's prior centred on its crude rate."""
+        levels = zip(self.designs, self.crude.tolist(), strict=True)
+        centred = {name: replace(self.predictors[name], level=level) for name, level in levels}
+        return replace(self, predictors={**self.predictors, **centred})
 
     @cached_property
     def seen(self) -> Sightings:

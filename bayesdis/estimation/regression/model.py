@@ -15,7 +15,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Tensor
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.regression.twin import fit_glm
-from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, Family, likelihood_name
+from bayesdis.estimation.terms.families import DISPERSION_PRIOR, NUMPY, Family, automatic_prior, likelihood_name
 from bayesdis.estimation.terms.formula import Design, formula_bands, variables
 from bayesdis.estimation.terms.pooling import DIFFERS, GuidingCounts, Pooling, positive
 from bayesdis.estimation.terms.predictor import Predictor
@@ -60,16 +60,19 @@ class Regression(RegressionData, Model):
         matrix = design.matrix(ages)
         coefficient_priors = dict(priors or {})
         dispersion_prior = positive("dispersion", coefficient_priors.pop("dispersion", DISPERSION_PRIOR))
+        counts = table[family.counts].to_numpy(dtype=float)[filled] / design_effect
+        sizes = table[family.sizes].to_numpy(dtype=float)[filled] / design_effect
+        level = family.prior_level(counts, sizes)
         return cls(
             family,
             table[filled],
             design,
             matrix[filled[owner]],
             bands.keeping(filled),
-            table[family.counts].to_numpy(dtype=float)[filled] / design_effect,
-            table[family.sizes].to_numpy(dtype=float)[filled] / design_effect,
+            counts,
+            sizes,
             likelihood_name(dispersion, family.plain, family.overdispersed),
-            Pooling.of(design, ages, matrix, filled[owner], family.level, coefficient_priors, pool),
+            Pooling.of(design, ages, matrix, filled[owner], level, coefficient_priors, pool),
             dispersion_prior,
         )
 
@@ -113,11 +116,9 @@ class Regression(RegressionData, Model):
         return replace(self, dispersion=likelihood)
 
     def following(self, twin: FrequentistFit) -> Self:
-        model = self.using(twin.likelihood)
-        widening = twin.details.get("widening")
-        if twin.details.get("undecided") and self.dispersion_prior == DISPERSION_PRIOR:
-            return replace(model, dispersion_prior=self.family.prior_if_undecided(self.counts, self.sizes))
-        return replace(model, counts=self.counts / widening, sizes=self.sizes / widening) if widening else model
+        row_size = self.family.row_size(self.counts, self.sizes)
+        prior = automatic_prior(self.dispersion_prior, self.dispersion, twin.details.get("scatter"), row_size)
+        return replace(self.using(twin.likelihood), dispersion_prior=prior)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         coefficients = self.pooling.start(None if twin.replicates is None else twin.estimate[: len(self.design.names)])

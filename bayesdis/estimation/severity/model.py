@@ -16,6 +16,7 @@ from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.estimation.severity.curves import ASSUMED, SHIFT, elements, vectors
 from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.severity.twin import fit_least_differences
+from bayesdis.estimation.terms.families import automatic_prior
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, draw_counts, observe_counts
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model
@@ -82,6 +83,11 @@ class Severity(LevelCounts, Model):
 
     def using(self, likelihood: str) -> Self:
         return replace(self, dispersion=likelihood)
+
+    def following(self, twin: FrequentistFit) -> Self:
+        row_size = self.counts.sum(axis=1).mean()
+        prior = automatic_prior(self.dispersion_prior, self.dispersion, twin.details.get("scatter"), row_size)
+        return replace(self.using(twin.likelihood), dispersion_prior=prior)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         """The prior's centre, and the likelihood's maximum drawn towards it."""

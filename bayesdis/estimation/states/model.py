@@ -20,6 +20,7 @@ from bayesdis.estimation.terms.families import (
     BINOMIAL,
     DISPERSION_PRIOR,
     NUMPY,
+    automatic_prior,
     band_means,
     likelihood_name,
 )
@@ -137,9 +138,8 @@ class Multinomial(StateCounts, Model):
         return replace(self, dispersion=likelihood)
 
     def following(self, twin: FrequentistFit) -> Self:
-        model = self.using(twin.likelihood)
-        widening = twin.details.get("widening")
-        return replace(model, people=self.people / widening) if widening else model
+        prior = automatic_prior(self.dispersion_prior, self.dispersion, twin.details.get("scatter"), self.sizes.mean())
+        return replace(self.using(twin.likelihood), dispersion_prior=prior)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         estimates = zip(self.odds, twin.estimate.reshape(STATES - 1, -1), strict=True)

@@ -37,7 +37,7 @@ def posteriors(
         varies = (se > NO_VARIANCE) & (p > 0) & (p < 1)
         size = np.where(varies, np.minimum(ratio(p * (1 - p), se**2), model.rows[PEOPLE]), model.total)
         z = np.where(varies, common @ factor.T * ratio(1.0, se), random.standard_normal((len(s), len(p))))
-        alpha, beta = model.prior.scipy().args
+        alpha, beta = model.shapes
         values = special.betaincinv(size * p + alpha, size * (1 - p) + beta, special.ndtr(s[:, None] * z))
         draws.append(values.clip(EDGE, 1 - EDGE))
     return draws

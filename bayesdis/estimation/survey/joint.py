@@ -95,7 +95,6 @@ def _without_dispersion_tests(twin: FrequentistFit) -> Details:
     details = twin.details.copy()
     details.pop("overdispersed", None)
     details.pop("pearson", None)
-    details.pop("widening", None)
     return details
 
 

@@ -27,10 +27,8 @@ NUMPY = SimpleNamespace(
 )
 DISPERSION_PRIOR = Distribution(dist="LogNormal", mu=-2.5, sigma=1.5)
 LEAST_VARIANCE = 1e-12  # of a count; at this, nothing can happen in its cell
-HARMFUL = 1.5  # a variance this many times the plain one leaves a 95% interval covering 89%
-RULED_OUT = 0.1  # the level of the test that must exclude it, for the plain likelihood to stand
 LEAST_FREEDOM = 0.9  # of χ², once it is corrected for sparse cells; with less it has no power
-SHORT = 8  # degrees of freedom, up to which a dispersion rests largely on its prior
+SMALLEST_ROW = 5.0  # people or events: a dispersion's prior is scaled to rows of at least this size
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Family:
     link: str
     counts: str  # the columns of the table
     sizes: str
-    level: float  # prior mean of eta
+    level: float  # prior mean of eta, where no table gives a crude rate
     kernel: Callable[[Maths, Tensor, Tensor, Tensor, Tensor | None], Tensor]
     constant: Callable[[Array, Array], Array]
     mean: Callable[[Maths, Tensor], Tensor]
@@ -63,14 +61,13 @@ class Family:
         kurtosis = 1 / variance - (6 / sizes if self.link == "logit" else 0)
         return (counts - sizes * means) ** 2 / variance, np.maximum(2 + kurtosis, 0)
 
-    def prior_if_undecided(self, counts: Array, sizes: Array) -> Distribution:
-        """A dispersion's prior, centred where it adds three times the plain variance to a row of the mean size.
+    def prior_level(self, counts: Array, sizes: Array) -> float:
+        """The prior mean of eta. A rate's is the table's crude rate: a fixed one would add events to a rare disease."""
+        return self.level if self.link == "logit" else float(np.log((counts.sum() + 1) / sizes.sum()))
 
-        DISPERSION_PRIOR is the same for any size, and so gives a row of a census thousands of times its variance.
-        A short table cannot overrule that. Rows of a few people have no room for so much, and are given less.
-        """
-        added = np.mean(sizes if self.link == "logit" else counts)  # by each unit of dispersion²
-        return ScaledToData(dist="LogNormal", mu=round(np.log(3 / max(added, 30)) / 2, 2), sigma=0.75)
+    def row_size(self, counts: Array, sizes: Array) -> float:
+        """The mean total, or the mean count of events: what a dispersion of 1 adds to a row's variance ratio."""
+        return float(np.mean(sizes if self.link == "logit" else counts))
 
     def observe(self, counts: Array, sizes: Array, eta: Tensor, *dispersion: Tensor, name: str = "") -> None:
         """Add the counts to the PyMC model in context, along its dimension `row`; or as `name`, along `NAME_row`."""
@@ -205,40 +202,47 @@ class Scatter:
 
     pearson: float | None  # χ² for each degree of freedom
     clear: bool  # they are overdispersed, beyond reasonable doubt
-    possible: bool  # they may be, by enough to matter
-    undecided: bool = False  # it is possible but not clear, and the table is too short to say by how much
+    ratio: float | None  # like `pearson`, with less weight on sparse cells, where one event can swamp it
 
     @classmethod
     def of(
-        cls, log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: int
+        cls, log_likelihood: Callable[[float | None], float], squares: Array, variances: Array, freedom: float
     ) -> "Scatter":
-        """Test for overdispersion.
+        """Measure the scatter, and test whether a reader is to be warned of it.
 
         `squares` are the terms of Pearson's χ², and `variances` theirs. `log_likelihood` is a function of the
         dispersion, with the means held; None asks it for the plain one.
 
-        Overdispersion is clear if the likelihood ratio or χ² rejects at the 1% level. That misses a threefold variance
-        in most short tables, so the burden of proof is on the plain likelihood. It stands where χ² rules out a harmful
-        variance; and where χ² is below its own median, since a dispersion would then be mostly its prior.
+        Overdispersion is clear if the likelihood ratio or χ² rejects at the 1% level. No interval depends on that.
         """
         if freedom < 1:
-            return cls(None, False, False)
+            return cls(None, False, None)
         gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
-        clear = bool(special.chdtrc(1, 2 * max(gain, 0)) / 2 < SIGNIFICANCE)
+        chance = special.chdtrc(1, 2 * max(gain, 0)) / 2
         pearson = float(squares.sum() / freedom)
         scale = variances.mean() / 2
-        if scale <= 0.5 or freedom / scale < LEAST_FREEDOM:
-            return cls(pearson, clear, clear)
-        if_plain, if_harmful = special.chdtr(freedom / scale, squares.sum() / scale / np.array([1, HARMFUL]))
-        clear |= bool(if_plain > 1 - SIGNIFICANCE and pearson > 1)
-        possible = clear or bool(if_harmful > RULED_OUT and if_plain > 0.5)
-        return cls(pearson, clear, possible, possible and not clear and freedom <= SHORT)
+        if scale > 0.5 and freedom / scale >= LEAST_FREEDOM and pearson > 1:
+            chance = min(chance, special.chdtrc(freedom / scale, squares.sum() / scale))
+        ratio = np.average(squares, weights=1 / np.maximum(variances, 2)) * squares.size / freedom
+        return cls(pearson, bool(chance < SIGNIFICANCE), float(ratio))
 
     def likelihood(self, asked: str, plain: str, overdispersed: str) -> str:
-        """Choose the posterior's likelihood, where `asked` is "auto" or one of the two."""
+        """The posterior's likelihood. "auto" fits a dispersion wherever a degree of freedom is left to measure it."""
         if asked != "auto":
             return asked
-        return overdispersed if self.possible else plain
+        return plain if self.ratio is None else overdispersed
+
+
+def automatic_prior(given: Distribution, asked: str, ratio: float | None, row_size: float) -> Distribution:
+    """The dispersion's prior: under "auto", and unless the user gave one, it is scaled to the table and its `ratio`.
+
+    At its median it adds twice the ratio to a row's variance where the counts scatter widely, and almost nothing
+    where they lie close. No one prior for every table both covers a threefold variance and spares a plain one.
+    """
+    if asked != "auto" or given != DISPERSION_PRIOR or ratio is None:
+        return given
+    added = 0.01 + 2 * ratio**4 / (3 + ratio**3)
+    return ScaledToData(dist="LogNormal", mu=round(np.log(added / max(row_size, SMALLEST_ROW)) / 2, 2), sigma=0.75)
 
 
 def likelihood_name(dispersion: str | bool, plain: str, overdispersed: str) -> str:

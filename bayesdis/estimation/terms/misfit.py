@@ -177,16 +177,13 @@ def how_they_run(ways: Sequence[str]) -> str:
     return "its residuals run " + ", and ".join(words.get(way, f"with age within {way[4:]}") for way in ways)
 
 
-def misfit_warning(ways: Sequence[str], formula: str, place: str, widening: float | None) -> Finding:
+def misfit_warning(ways: Sequence[str], formula: str, place: str) -> Finding:
     """Warn of a formula whose residuals run in these ways, and say what to write in its place."""
     mends = [MENDS.get(way, f"the term {way}") for way in ways]
-    effect = "Results may be biased, and the intervals do not allow for that."
-    if widening:
-        effect = (
-            f"Results may be biased. The posterior's variance is multiplied by Pearson's ratio, {widening:.1f}, which "
-            "does not mend the shape."
-        )
-    cause = f"The formula '{formula}' does not fit {place}: {how_they_run(ways)}. {effect}"
+    cause = (
+        f"The formula '{formula}' does not fit {place}: {how_they_run(ways)}. Results may be biased, and a dispersion "
+        "does not mend that."
+    )
     return LACK_OF_FIT.warning("", cause, f"In `formula`, try {'; and '.join(mends)}.")
 
 

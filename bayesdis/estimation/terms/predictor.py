@@ -123,7 +123,7 @@ class Predictor:
         """The priors in words, by what they apply to."""
         default = (
             f"Normal, standard deviation {self.scale:g} on the {link} scale for each term once the terms are made "
-            f"uncorrelated with unit variance; centred on a flat {link} of {self.level:g}"
+            f"uncorrelated with unit variance; centred on a flat {link} of {self.level:.3g}"
         )
         words = {"other coefficients" if self.overrides else "coefficients": default} if len(self._mean) else {}
         return words | {name: str(prior) for name, prior in self.overrides.items()}

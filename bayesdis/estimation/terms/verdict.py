@@ -1,4 +1,4 @@
-"""What a twin's residuals decide for the posterior: first whether the formula fits, and then the likelihood."""
+"""What a twin's residuals say: whether the formula fits, and how widely the counts scatter about it."""
 
 from dataclasses import dataclass
 
@@ -21,22 +21,18 @@ class Verdict:
     def of(
         cls, scatter: Scatter, misfit: Misfit, asked: str, names: tuple[str, str], formula: str, rows: pd.DataFrame
     ) -> "Verdict":
-        """Choose the likelihood. `asked` is "auto" or one of `names`, the plain likelihood and the overdispersed.
+        """`asked` is "auto" or one of `names`, the plain likelihood and the overdispersed.
 
-        A wider likelihood weighs large and small cells more alike. Where the excess is mostly lack of fit, that
-        moves the curve away from where the people are, so the plain likelihood stays and is only flattened.
+        Scatter that is mostly lack of fit is warned of as that, and not as overdispersion.
         """
-        stiff = scatter.clear and misfit.explained > 0.5
-        widening = max(scatter.pearson or 1, 1.0) if stiff and asked == "auto" else None
         place = origin(rows) if "_file" in rows else "the table"
         details: Details = {
             "file": place,
             "pearson": scatter.pearson,
-            "overdispersed": scatter.clear and not stiff,
-            "undecided": scatter.undecided and asked == "auto",
-            "lack_of_fit": [misfit_warning(misfit.found, formula, place, widening)] if misfit.found else [],
+            "overdispersed": scatter.clear and misfit.explained <= 0.5,
+            "scatter": scatter.ratio,
+            "lack_of_fit": [misfit_warning(misfit.found, formula, place)] if misfit.found else [],
             "runs": misfit.found,
-            "widening": widening,
             "chance_of_years": misfit.chances.get("year"),
         }
-        return cls(names[0] if widening else scatter.likelihood(asked, *names), details)
+        return cls(scatter.likelihood(asked, *names), details)

@@ -1,6 +1,6 @@
 """The fits of a `sullivan` study: a curve, or a prevalence for each band."""
 
-from bayesdis.estimation.regression.separate_bands import JEFFREYS, SeparateBands
+from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import informative
@@ -22,7 +22,7 @@ def jobs(inputs: Inputs) -> list[Job]:
         return source.jobs(inputs.apart, inputs.strata())
 
     section = inputs.study.prevalence
-    prior = section.priors.get("prevalence", JEFFREYS)
+    prior = section.priors.get("prevalence")
     populations = [*inputs.populations, *inputs.later_surveys]
     keys = [tuple(labels[name] for name in inputs.apart) for labels in populations]
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy import stats
+from scipy.special import expit, ndtr
 
 import bayesdis as bd
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Departed, Line
-from bayesdis.estimation.terms.families import BINOMIAL
+from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, automatic_prior
 from bayesdis.inference.distributions import Distribution
 from tests.findings import codes
 from tests.findings import found as findings
@@ -37,8 +38,6 @@ def test_a_stiff_formula_is_not_called_overdispersion():
     fit = bd.fit_prevalence(table[["age", "cases", "total"]], "age", method="mle")
     (warning,) = findings(fit)
     assert warning.code == "lack-of-fit" and "bs(age" in warning.mend
-    assert fit._estimate.twin.likelihood == "binomial"
-    assert fit._model.sizes == pytest.approx(30_000 / fit.diagnostics["pearson"])
     assert twin(table, "bs(age, df=6)").details["runs"] == []
 
 
@@ -66,28 +65,43 @@ def straying(rows, squares, total=10_000):
     return table.assign(cases=total * share + np.sqrt(squares) * stray * spread)
 
 
-@pytest.mark.parametrize(
-    ("rows", "squares", "likelihood"),
-    [
-        # The medians of χ² on 1, 3 and 6 degrees of freedom are 0.45, 2.37 and 5.35.
-        (3, 0.4, "binomial"),
-        (3, 0.5, "beta_binomial"),
-        (5, 2.2, "binomial"),
-        (5, 2.6, "beta_binomial"),
-        (8, 5.1, "binomial"),
-        (8, 5.6, "beta_binomial"),
-    ],
-)
-def test_a_short_table_gets_a_dispersion_unless_its_scatter_is_below_the_median(rows, squares, likelihood):
-    found = twin(straying(rows, squares))
-    assert found.details["pearson"] == pytest.approx(squares / (rows - 2))
-    assert found.likelihood == likelihood
+def dispersion_prior(table, formula="age", **options):
+    model = Regression.of(BINOMIAL, table, formula, **options)
+    return model.following(model.twin(np.random.default_rng(0))).dispersion_prior
+
+
+def test_the_dispersions_prior_has_no_step_from_a_close_fit_to_a_clear_misfit():
+    medians = [dispersion_prior(straying(8, squares)).mu for squares in np.geomspace(0.5, 60, 60)]
+    assert np.diff(medians).min() >= 0 and np.diff(medians).max() < 0.17
+
+
+def test_one_event_in_a_sparse_cell_swamps_pearsons_ratio_but_not_the_prior():
+    rows = pd.DataFrame({"age": AGES})
+    table = counted(rows, -9 + 0.08 * AGES, np.where(AGES < 30, 2, 3000), np.random.default_rng(0))
+    stray = table.assign(cases=table["cases"] + (AGES == 20))
+    assert twin(stray).details["pearson"] > 5 * twin(table).details["pearson"]
+    assert dispersion_prior(stray).mu == pytest.approx(dispersion_prior(table).mu, abs=0.1)
+
+
+@pytest.mark.parametrize("rows", [5, 8])
+@pytest.mark.parametrize(("variance", "least", "most"), [(1, 0.95, 0.98), (3, 0.935, 0.96), (1000, 0.935, 0.96)])
+def test_in_a_normal_model_the_rule_covers_a_short_table_whatever_its_variance(rows, variance, least, most):
+    freedom, log_added, covered = rows - 2, np.linspace(-12, 16, 281), []
+    for squares in variance * stats.chi2.ppf((np.arange(60) + 0.5) / 60, freedom):
+        prior = automatic_prior(DISPERSION_PRIOR, "auto", squares / freedom, 1000)
+        ratio = 1 + np.exp(log_added)
+        weights = stats.norm.pdf((log_added - np.log(1000)) / 2, prior.mu, prior.sigma)
+        weights *= ratio ** (-freedom / 2) * np.exp(-squares / ratio / 2)
+        limits = np.geomspace(1.9, 2000, 400)
+        reach = np.interp(0.975, ndtr(limits[:, None] / np.sqrt(ratio)) @ weights / weights.sum(), limits)
+        covered.append(2 * ndtr(reach / np.sqrt(variance)) - 1)
+    assert least < np.mean(covered) < most
 
 
 @pytest.mark.parametrize("total", [1000, 1_000_000])
 def test_the_price_of_doubt_does_not_grow_with_the_size_of_a_short_tables_rows(total):
     """The reference is a normal model of the same residuals, integrated on a grid."""
-    added = 3 * np.exp(1.5 * (z := np.linspace(-6, 6, 601)))
+    added = (0.01 + 2 * (4 / 3) ** 4 / (3 + (4 / 3) ** 3)) * np.exp(1.5 * (z := np.linspace(-6, 6, 601)))
     weights = np.exp(-(z**2) / 2 - 4 / (1 + added) / 2) * (1 + added) ** -1.5
     fit = bd.fit_prevalence(
         straying(5, 4.0, total)[["age", "cases", "total"]], "age", band_starts=False, method="laplace"
@@ -104,12 +118,11 @@ def test_a_short_table_keeps_the_users_prior_of_the_dispersion():
     assert model.following(model.twin(np.random.default_rng(0))).priors()["dispersion"] == str(own)
 
 
-def test_most_short_tables_with_a_threefold_variance_get_a_dispersion():
-    random, short = np.random.default_rng(3), pd.DataFrame({"age": range(20, 100, 10)})
-    found = [twin(counted(short, -4 + 0.05 * short["age"], 1000, random, variance=3)) for _ in range(40)]
-    assert sum(one.likelihood == "beta_binomial" or bool(one.details["widening"]) for one in found) >= 36
-    assert twin(counted(YEARS, -4 + 0.05 * YEARS["age"], 300, random)).likelihood == "binomial"
-    assert twin(counted(short, -4 + 0.05 * short["age"], 1000, random, 3), dispersion=False).likelihood == "binomial"
+def test_a_dispersion_is_fitted_unless_it_is_turned_off_or_no_freedom_is_left():
+    table = straying(5, 0.1)
+    assert twin(table).likelihood == "beta_binomial"
+    assert twin(table, dispersion=False).likelihood == "binomial"
+    assert twin(table, "C(age)").likelihood == "binomial"
 
 
 def test_years_leave_a_default_line_only_in_the_posterior_and_when_their_totals_ask():

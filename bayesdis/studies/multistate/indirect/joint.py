@@ -122,17 +122,28 @@ def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
             continue
         priors = {key: prior for key, prior in move.priors.items() if key != "dispersion" or not move.file}
         observed_cells = cells
+        level = _level_from_evidence(study, name, tables)
         if move.file:
             rows = _informative(select(inputs.tables[name], stratum), POISSON)
             bands = formula_bands(rows, move.formula, move.open_band_end, None, move.age_basis == "reached")
             observed_cells = bands.cells
+            level = POISSON.prior_level(rows["events"].to_numpy(), rows["exposure"].to_numpy())
         try:
-            fitted[name] = FittedRate.of(position, move.formula, cells, observed_cells, priors)
+            fitted[name] = FittedRate.of(position, move.formula, cells, observed_cells, priors, level)
         except InputError as error:
             raise InputError(f"transitions.{name}: {error}") from None
         if move.file:
             tables[name] = _counts(f"transitions.{name}", move, POISSON, rows, bands, matrix=fitted[name].standard)
     return Indirect(_cohorts(inputs, labels), fitted, tables)
+
+
+def _level_from_evidence(study: MultistateStudy, name: str, tables: Mapping[str, IndirectTable]) -> float:
+    """The prior mean of a log rate. A table of its events among everyone gives it, if everyone starts at risk."""
+    at_risk = study.start == study.transitions[name].source
+    for table, section in study.evidence.items():
+        if at_risk and list(section.transitions) == [name]:
+            return POISSON.prior_level(tables[table].counts, tables[table].sizes)
+    return POISSON.level
 
 
 def _cohorts_of(inputs: Inputs, stratum: Stratum, rows: pd.DataFrame, labels: list[Stratum]) -> Array:
