@@ -14,8 +14,8 @@ LAST_DAY = datetime.date(2023, 12, 31)
 YEAR = 365.25
 EXPIRY = 65
 AGES = np.arange(25, EXPIRY)
-BANDS = np.array([0, 0.25, 0.5, 1, 2, 5])  # years of duration
-RECOVERY = np.array([3.0, 1.8, 0.9, 0.4, 0.15, 0.05])  # at age 45, in the standard
+BANDS = np.array([0, 0.25, 0.5, 1, 2, 5, 10])  # years of duration
+RECOVERY = np.array([3.0, 1.8, 0.9, 0.4, 0.15, 0.05, 0.05])  # at age 45, in the standard
 RECOVERY_RATIO = 0.85  # of the true rates to the standards'
 DEATH_RATIOS = {"well": 0.8, "ill": 10.0}
 

@@ -9,6 +9,7 @@ from bayesdis.studies.chronic_disease.dirichlet import READINGS
 from bayesdis.studies.chronic_disease.fits import sources
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.settings import POLICY
+from bayesdis.studies.core.sources.cohorts import COHORT_RULE
 
 
 def conventions(inputs: Inputs) -> list[str]:
@@ -42,6 +43,9 @@ def conventions(inputs: Inputs) -> list[str]:
         )
     if inputs.report_ages != [first]:
         sentences.append(f"Outcomes at an age above {first} are for the survivors of that cohort, in whatever state.")
+
+    if study.cohort:
+        sentences.append(COHORT_RULE)
 
     pensions = inputs.tables.get("pensions", ())
     overridden = [name for name in POLICY if name in pensions and getattr(study.assumptions, name) is not None]

@@ -10,6 +10,7 @@ from bayesdis.studies.chronic_disease.dirichlet import beside_posterior
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.chronic_disease.wording import worded
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.expectancies import COHORT
 
 HEADINGS = {
     "n": "Sample size taken as",
@@ -24,7 +25,8 @@ HEADINGS = {
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
     """Lay out the report: its headline rows, sections and extra tables."""
     base = tables["outcomes"][tables["outcomes"]["scenario"] == "base"]
-    headline = base[base["outcome"].isin(MAIN) & (base["age"] == inputs.report_ages[0])]
+    at_first_age = base[base["age"] == inputs.report_ages[0]]
+    headline = at_first_age[at_first_age["outcome"].isin(MAIN)]
     charts = Charts.of(inputs, headline)
     extra = {}
     sections = []
@@ -59,7 +61,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     if "left_out" in inputs.tables:
         extra["left_out"] = inputs.tables["left_out"].drop(columns=["_file", "_row"])
         sections.append(Section("What was left out of the records", "", [Listing("", extra["left_out"])], "models"))
-    return worded(inputs, Presentation("", headline, sections, tables=extra))
+    with_cohorts = at_first_age[at_first_age["outcome"].str.removeprefix(COHORT).isin(MAIN)]
+    return worded(inputs, Presentation("", with_cohorts, sections, tables=extra))
 
 
 def _dirichlet_section(table: pd.DataFrame, charts: Charts, headline: pd.DataFrame) -> Section:

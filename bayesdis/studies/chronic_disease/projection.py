@@ -22,6 +22,7 @@ from bayesdis.studies.core.outcomes.people import people_rows
 from bayesdis.studies.core.outcomes.values import ValuedAges, payments_of, value_rows
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import OPERATIONS, Scenario
+from bayesdis.studies.core.sources.cohorts import of_cohort
 
 PATHS_KEPT = 4  # beside the base, for later scenarios that change the same rates
 
@@ -29,6 +30,9 @@ PATHS_KEPT = 4  # beside the base, for later scenarios that change the same rate
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
         yield from _in_year(inputs, draws, year)
+        if inputs.study.cohort:
+            for age in inputs.report_ages:
+                yield from of_cohort(_in_year(inputs, draws, year, age))
 
 
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
@@ -67,9 +71,11 @@ def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[s
         yield name, Policy(ages, retired, forced, money, rules["discount_rate"][:, 0])
 
 
-def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
+def _in_year(inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> Iterator[Quantity]:
+    """The period's rates and outcomes; or the outcomes of those aged `cohort_age` in that year."""
     labels: Stratum = {} if year is None else {"year": year}
-    schedules = Schedules.of(inputs, draws, year)
+    ages = inputs.report_ages if cohort_age is None else [cohort_age]
+    schedules = Schedules.of(inputs, draws, year, cohort_age)
     yield from schedules.quantities(labels, year)
 
     steps = max(int(policy.may_work.sum(axis=1).max()) for _, policy in policies(inputs, draws, year))
@@ -88,9 +94,12 @@ def _in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantit
         if draws.changes(scenario, *RATE_TARGETS):
             path, floored = changed(first_with.setdefault(_rate_changes(scenario), name))
             yield FLOORED.hit(floored, labels | {"age": inputs.ages[:-1]}, name)
-        for outcome, values in _at_report_ages(inputs, path, policy).items():
-            yield Quantity("outcomes", outcome, values, labels | {"age": inputs.report_ages}, name)
-        yield from _values_and_people(inputs, draws, path, policy, labels, name)
+        for outcome, values in _at_ages(inputs, path, policy, ages).items():
+            yield Quantity("outcomes", outcome, values, labels | {"age": ages}, name)
+        yield from _values(inputs, draws, path, policy, labels, name, ages)
+        if cohort_age is not None:
+            continue
+        yield from _people(inputs, draws, path, policy, labels, name)
         if name == "base":
             yield from _occupancy(_cohort(inputs, path, policy, inputs.ages[0]), labels | {"age": inputs.ages})
             yield from _dirichlet(inputs, draws, schedules, policy.first_row(), labels)
@@ -100,21 +109,26 @@ def _cohort(inputs: Inputs, path: Path, policy: Policy, age: int) -> HealthAndWo
     return HealthAndWorkProjection.of(path, policy.may_work, int(inputs.ages[0]), int(age))
 
 
-def _at_report_ages(inputs: Inputs, path: Path, policy: Policy) -> dict[str, Array]:
-    by_age = [outcomes_of(_cohort(inputs, path, policy, age), policy) for age in inputs.report_ages]
+def _at_ages(inputs: Inputs, path: Path, policy: Policy, ages: list[int]) -> dict[str, Array]:
+    by_age = [outcomes_of(_cohort(inputs, path, policy, age), policy) for age in ages]
     return {name: np.column_stack([outcomes[name] for outcomes in by_age]) for name in by_age[0]}
 
 
-def _values_and_people(
-    inputs: Inputs, draws: Draws, path: Path, policy: Policy, labels: Stratum, scenario: str
+def _values(
+    inputs: Inputs, draws: Draws, path: Path, policy: Policy, labels: Stratum, scenario: str, ages: list[int]
 ) -> Iterator[Quantity]:
     year = labels.get("year")
     if payments := payments_of(inputs, draws, scenario, year, ValuedAges.up_to_last(inputs.ages)):
-        for age in inputs.report_ages:
+        for age in ages:
             yield from value_rows(_cohort(inputs, path, policy, age), payments, labels, scenario)
+
+
+def _people(
+    inputs: Inputs, draws: Draws, path: Path, policy: Policy, labels: Stratum, scenario: str
+) -> Iterator[Quantity]:
     if population := inputs.population(draws.stratum):
         cohort = _cohort(inputs, path, policy, inputs.ages[0])
-        by_age = population.at(year, inputs.ages)
+        by_age = population.at(labels.get("year"), inputs.ages)
         labels = labels | {"age": inputs.report_ages}
         yield from people_rows(by_age, inputs.ages, cohort_prevalence(cohort), cohort.living, labels, scenario)
 
@@ -143,7 +157,7 @@ def _dirichlet(
         random = draws.random("dirichlet", reading, *draws.stratum.values(), *labels.values())
         path = dirichlet.simulate(schedules, sizes, ~policy.may_work[0], rows.replicates, random)
         by_age = labels | {"n": reading, "age": inputs.report_ages}
-        for outcome, values in _at_report_ages(inputs, path, policy).items():
+        for outcome, values in _at_ages(inputs, path, policy, inputs.report_ages).items():
             filled = np.vstack([values, values[1 + np.arange(rows.draws) % rows.replicates]])
             yield Quantity("_dirichlet", outcome, filled, by_age, sources=())
         # Not among the limits, which are those of the study's own results.

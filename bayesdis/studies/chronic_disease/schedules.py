@@ -23,6 +23,7 @@ from bayesdis.studies.chronic_disease.rates import POSSIBLE, RATE_TARGETS, RATES
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.quantity import Limit, Quantity
 from bayesdis.studies.core.settings import Scenario
+from bayesdis.studies.core.sources.cohorts import along, mortality_met, years_met
 from bayesdis.studies.core.sources.drawn import OWN
 from bayesdis.studies.core.sources.rates import Drawn, outside
 
@@ -41,11 +42,12 @@ class Schedules:
     total: Array  # (age, row)
 
     @classmethod
-    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> Self:
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> Self:
+        """In one year; or, with `cohort_age`, at age `cohort_age` + j in `year` + j."""
         ages = inputs.ages[:-1]
-        columns = partial(formula_columns, inputs, stratum=draws.stratum, year=year)
-        total = inputs.life_table(draws.stratum).at(year, ages).drawn(draws).hazard.T
-        found = own_draws(inputs, draws, year)
+        columns = partial(formula_columns, inputs, stratum=draws.stratum, year=year, cohort_age=cohort_age)
+        total = mortality_met(inputs.life_table(draws.stratum), year, cohort_age, ages).drawn(draws).hazard.T
+        found = own_draws(inputs, draws, year, cohort_age)
         conditions = {}
         fits = {name: draws.fit(name) for name in TABLES if name not in found}
         for name in RATES:
@@ -98,13 +100,13 @@ class Schedules:
             yield quantity(f"share_{name}", self.shares[:, state], "state_counts")
 
 
-def own_draws(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Array]:
+def own_draws(inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> dict[str, Array]:
     """Each table that is the user's own draws, as (age, health state, row)."""
     found = {}
     labels = inputs.labels(draws.stratum, year)
     for name in TABLES:
         if getattr(inputs.study, name).draws is not None:
-            source = Drawn(name, inputs.tables[name])
+            source = along(Drawn(name, inputs.tables[name]), cohort_age)
             states = STATES.to_dict("records")
             found[name] = np.stack([source.at(draws, labels | one, inputs.ages[:-1]).values.T for one in states], 1)
     if "state_counts" in found and not np.allclose(found["state_counts"].sum(axis=1), 1, atol=1e-4):
@@ -115,19 +117,26 @@ def own_draws(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, Array
     return found
 
 
-def formula_columns(inputs: Inputs, fit: Fitted, stratum: Stratum, year: int | None) -> Array:
+def formula_columns(
+    inputs: Inputs, fit: Fitted, stratum: Stratum, year: int | None, cohort_age: int | None = None
+) -> Array:
     """A fit's formula as (age, health state, column). Formulas are slow to evaluate, so strata share the work."""
     design = fit.model.design
     own = fit.estimate.stratum
     ages = inputs.ages[:-1]
     used = [name for name in (*inputs.study.by, "year") if name in variables(design.formula)]
 
+    if "year" not in used:
+        cohort_age = None
+
     def key(labels: Stratum) -> tuple[str, str]:
-        return fit.estimate.label, repr([labels.get(name, year) for name in used])
+        return fit.estimate.label, repr([cohort_age, *(labels.get(name, year) for name in used)])
 
     if key(stratum) not in inputs.memo:
         served = {key(s): {"year": year} | s for s in inputs.strata() if own.items() <= s.items()}
         rows = pd.DataFrame(list(served.values())).merge(pd.DataFrame({"age": ages}), how="cross")
+        if year is not None and cohort_age is not None:
+            rows["year"] = years_met(year, cohort_age, rows["age"].to_numpy())
         found = design.matrix(rows.merge(STATES, how="cross")).reshape(len(served), len(ages), len(STATES), -1)
         inputs.memo.update(zip(served, found, strict=True))
     return np.asarray(inputs.memo[key(stratum)])

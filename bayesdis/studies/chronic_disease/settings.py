@@ -10,6 +10,7 @@ from bayesdis.inputs.tables.panels.person_waves import TABLES
 from bayesdis.inputs.tables.surveys.keys import PersonKeys
 from bayesdis.projection.health_and_work import GROUPS, STATES
 from bayesdis.studies.core.settings import Discounting, Scenario, StateSpace, Study, Value
+from bayesdis.studies.core.sources.cohorts import refuse_years_apart
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.core.sources.regressions import RegressionSection
 
@@ -72,6 +73,7 @@ class ChronicDiseaseStudy(Study):
     state_counts: StateSection = Field(StateSection(), description="People by health state.")
     life_table: LifeTableSection = Field(description="The death rates of the whole population.")
     pensions: Source | None = Field(None, description="The retirement age and money values, by stratum.")
+    cohort: bool = Field(False, description="Whether to give each outcome again on a cohort's rates, as `cohort_NAME`.")
     assumptions: Assumptions = Field(Assumptions(), description="Discounting, retirement and money.")
     dirichlet: list[Reading] = Field(
         [], description='Adds the source report\'s Dirichlet analysis, with n read as "events", "at_risk", or both.'
@@ -91,6 +93,12 @@ class ChronicDiseaseStudy(Study):
         if not all(reading in get_args(Reading) for reading in readings):
             raise ValueError('must be true, false, "events", "at_risk", or a list of the last two')
         return list(dict.fromkeys(readings))
+
+    @model_validator(mode="after")
+    def _cohorts_can_be_followed(self) -> Self:
+        if self.cohort:
+            refuse_years_apart(self.by)
+        return self
 
     @model_validator(mode="after")
     def _has_every_table(self) -> Self:

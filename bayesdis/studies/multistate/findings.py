@@ -5,6 +5,7 @@ from bayesdis.estimation.panel.data import effective_size
 from bayesdis.findings import Finding
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.projection.intensities import CEILING
+from bayesdis.studies.core.sources.cohorts import COHORT_RULE
 from bayesdis.studies.multistate.checks_before_fit import checks_before_fit
 from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state
 from bayesdis.studies.multistate.cohorts.start import NEAR, is_fitted
@@ -50,6 +51,8 @@ def conventions(inputs: Inputs) -> list[str]:
         sentences.append(
             "A year's rates hold at every age, as in a period life table. A table of one year serves every year."
         )
+    if study.cohort:
+        sentences.append(COHORT_RULE)
     return sentences
 
 

@@ -26,6 +26,7 @@ from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.outcomes.people import POPULATION, people_in
+from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.life_table import LifeRules
 from bayesdis.studies.core.value_parts import DISCOUNT
 from bayesdis.studies.multistate.sections.evidence import table_of
@@ -187,7 +188,10 @@ class Inputs(StudyInputs[MultistateStudy]):
         by_state = [*(f"years_{state}" for state in study.scheme.living), *(f"risk_{state}" for state in study.states)]
         if study.population:
             by_state += [POPULATION, *map(people_in, study.scheme.living)]
-        refuse_unknown_outcomes(study, [*study.values, "life_expectancy", *by_state])
+        outcomes = [*study.values, "life_expectancy", *by_state]
+        if study.cohort:
+            outcomes += [COHORT + name for name in outcomes]
+        refuse_unknown_outcomes(study, outcomes)
 
     @property
     def surveyed(self) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.outcomes.people import people_rows
 from bayesdis.studies.core.outcomes.values import ValuedAges, outcome_rows, payments_of
 from bayesdis.studies.core.quantity import Limit, Quantity
+from bayesdis.studies.core.sources.cohorts import of_cohort
 from bayesdis.studies.multistate.cohorts.curves import check_known
 from bayesdis.studies.multistate.cohorts.duration_grid import paid_states
 from bayesdis.studies.multistate.cohorts.listed import rates
@@ -43,12 +44,11 @@ type Key = tuple[str | None, str]  # a scenario and a value, or None and a state
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
         model = CohortModel.of(inputs, draws, year)
-        moved = [name for name in inputs.scenarios if model.changes(name)]
-        unmoved = [name for name in inputs.scenarios if name not in moved]
-        for scenarios in (*batched(unmoved, TOGETHER), *batched(moved, 1)):
-            yield from _under(model, scenarios)
-        yield from rates(model)
+        yield from _under_every_scenario(model)
         yield from evidence_curves(inputs, draws, year)
+        if inputs.study.cohort:
+            for age in inputs.report_ages:
+                yield from of_cohort(_under_every_scenario(CohortModel.of(inputs, draws, year, age)))
 
 
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
@@ -69,6 +69,14 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
     for year in inputs.years(draws.stratum):
         check_known(inputs, draws, year)
         payments_of(inputs, draws, "base", year, ValuedAges(inputs.ages, inputs.opening_ages))
+
+
+def _under_every_scenario(model: CohortModel) -> Iterator[Quantity]:
+    moved = [name for name in model.inputs.scenarios if model.changes(name)]
+    unmoved = [name for name in model.inputs.scenarios if name not in moved]
+    for scenarios in (*batched(unmoved, TOGETHER), *batched(moved, 1)):
+        yield from _under(model, scenarios)
+    yield from rates(model)
 
 
 def _under(model: CohortModel, scenarios: Sequence[str]) -> Iterator[Quantity]:
@@ -101,7 +109,7 @@ def _under(model: CohortModel, scenarios: Sequence[str]) -> Iterator[Quantity]:
 
 def _together(model: CohortModel) -> list[Sequence[int]]:
     """The report ages, in groups that are followed in one pass. Durations take much memory."""
-    ages = model.inputs.report_ages
+    ages = model.report_ages
     grid = model.schedule.duration_grid
     if grid is None:
         return [ages]
@@ -151,7 +159,7 @@ def _people(model: CohortModel, schedule: IntensitySchedule, scenarios: Sequence
     """The population, shared out as the survivors of a cohort are that has had these rates from the first age."""
     inputs = model.inputs
     population = inputs.population(model.draws.stratum)
-    if population is None:
+    if population is None or model.cohort_age is not None:
         return
     cohort = model.projection(schedule, [int(inputs.ages[0])])
     prevalence = cohort_prevalence(cohort)

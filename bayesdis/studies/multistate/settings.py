@@ -16,6 +16,7 @@ from bayesdis.inputs.tables.spells.keys import Spells
 from bayesdis.studies.core.loading import validate
 from bayesdis.studies.core.names import Duration, Name, Names, among
 from bayesdis.studies.core.settings import Discounting, StateSpace, Study, Value
+from bayesdis.studies.core.sources.cohorts import refuse_years_apart
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
 from bayesdis.studies.multistate.sections.matrix import Matrix
@@ -53,6 +54,7 @@ class MultistateStudy(Study):
     covariates: dict[str, Cell] = Field({}, description="Values for the formulas' columns that are not in `by`.")
     life_table: LifeTableSection | None = Field(None, description="Death rates to which all deaths are calibrated.")
     deaths: Names | None = Field(None, description="The absorbing states that are death; by default, all of them.")
+    cohort: bool = Field(False, description="Whether to give each outcome again on a cohort's rates, as `cohort_NAME`.")
     assumptions: Discounting = Field(Discounting(), description="What is taken as given, and scenarios may change.")
 
     @cached_property
@@ -183,6 +185,12 @@ class MultistateStudy(Study):
             raise ValueError(f"a transition or a value cannot be named '{taken[0]}', which results use")
         if fixed := [name for name in self.covariates if name in ("age", "year", *self.by)]:
             raise ValueError(f"covariates cannot fix {fixed[0]}, which is set by `ages`, `years` or `by`")
+        return self
+
+    @model_validator(mode="after")
+    def _cohorts_can_be_followed(self) -> Self:
+        if self.cohort:
+            refuse_years_apart(self.by)
         return self
 
     @model_validator(mode="after")

@@ -18,6 +18,8 @@ from bayesdis.inputs.tables.bands import Bands
 from bayesdis.inputs.tables.durations import DURATION, NEAR
 from bayesdis.inputs.tables.standard import Standard
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.cohorts import on_diagonal
+from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.rates import Rate, RateSource, Regressed
 from bayesdis.studies.multistate.inputs import Inputs
 
@@ -47,7 +49,7 @@ class AgainstStandard(Regressed):
     def expected(self, rows: pd.DataFrame) -> Array:
         """The events that each row would have at the standard's rates."""
         bands = self._single_ages(rows)
-        return rows["exposure"].to_numpy() * bands.mean(self.standard.of(bands.cells, self.fixed))
+        return rows["exposure"].to_numpy() * bands.mean(self._in_cells(rows, bands))
 
     def model(self, rows: pd.DataFrame) -> Model:
         expected = self.expected(rows)
@@ -67,15 +69,24 @@ class AgainstStandard(Regressed):
         if bands.single:
             return model
         # Within a band, the ratio at each age weighs as the events expected there.
-        weights = bands.people * np.maximum(self.standard.of(bands.cells, self.fixed), 1e-300)
+        weights = bands.people * np.maximum(self._in_cells(model.rows, bands), 1e-300)
         return replace(model, bands=Bands(bands.cells, bands.owner, weights))
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        rates = self.standard.at(labels, ages)
-        if self.bands:
-            labels = {**labels, DURATION: float(self._opening(labels[DURATION]))}
-        ratio = super().at(draws, labels, ages)
+        if np.ndim(labels["year"]):  # A cohort has a year for each age.
+            rates = on_diagonal(
+                Dated(self.standard.table, {name: labels[name] for name in labels if name != DURATION}),
+                labels["year"],
+                lambda year, marked: self.standard.at({**labels, "year": year}, ages[marked]),
+            )
+        else:
+            rates = self.standard.at(labels, ages)
+        in_band = {DURATION: float(self._opening(labels[DURATION]))} if self.bands else {}
+        ratio = super().at(draws, {**labels, **in_band}, ages)
         return replace(ratio, values=ratio.values * rates)
+
+    def oldest(self, draws: Draws, labels: Labels) -> int:
+        return int(min(super().oldest(draws, labels), self.standard.table["age_end"].max()))
 
     def conventions(self) -> list[str]:
         sentence = (
@@ -87,6 +98,12 @@ class AgainstStandard(Regressed):
     def _single_ages(self, rows: pd.DataFrame) -> Bands:
         section = self.section
         return Bands.fitted(rows, section.open_band_end, self.lived, section.age_basis == "reached")
+
+    def _in_cells(self, rows: pd.DataFrame, bands: Bands) -> Array:
+        """The standard at each single age. An open band that outlasts it keeps its last rate."""
+        last = np.maximum(rows["age"], self.standard.table["age_end"].max()).where(np.isinf(rows["age_end"]), np.inf)
+        ages = np.minimum(bands.cells["age"], last.to_numpy()[bands.owner])
+        return self.standard.of(bands.cells.assign(age=ages), self.fixed)
 
     @cached_property
     def _observed_bands(self) -> Array:

@@ -36,7 +36,7 @@ class Spells(Source):
     def _state_as_text(cls, given: object) -> object:
         return str(given) if type(given) is int else given
 
-    @field_validator("observed_from", "observed_until", mode="plain", json_schema_input_type=str | float | None)
+    @field_validator("observed_from", "observed_until", mode="before")
     @classmethod
     def _is_date_or_age(cls, given: object) -> Moment | None:
         if given is None:

@@ -10,6 +10,7 @@ from bayesdis.presentation import Listing, Presentation, Section, spaced
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.settings import Study
+from bayesdis.studies.core.sources.cohorts import with_cohort_words
 
 MONEY = re.compile(
     "cost|benefit|premium|pension|claim|spending|annuity|contribution|income|pay|earnings", re.IGNORECASE
@@ -29,6 +30,7 @@ def with_values_and_people(
         terms=_terms(study) | dict(shown.terms),
     )
     outcomes = tables["outcomes"]
+    shown = with_cohort_words(shown, outcomes["outcome"].unique())
     base = outcomes[outcomes["scenario"] == "base"]
     absent = base[~base["outcome"].isin(shown.headline["outcome"])]
 

@@ -286,11 +286,11 @@ def grid(labels: Labels, ages: Array) -> pd.DataFrame:
     return pd.DataFrame({**{name: value for name, value in labels.items() if value is not None}, "age": ages})
 
 
-def outside(rows: pd.DataFrame, ages: Array, year: int | None = None) -> Array:
-    """Flag the ages that lie beyond the rows that a model was fitted to. All do, if its year does."""
+def outside(rows: pd.DataFrame, ages: Array, year: Array | int | None = None) -> Array:
+    """Flag the ages that lie beyond the rows that a model was fitted to, or whose year does."""
     beyond = np.zeros(len(ages), dtype=bool)
     if "age" in rows:
         beyond = (ages < rows["age"].min()) | (ages >= rows["age_end"].max() + 1)
     if year is not None and "year" in rows:
-        beyond |= not rows["year"].min() <= year <= rows["year"].max()
+        beyond |= (year < rows["year"].min()) | (year > rows["year"].max())
     return beyond

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.matrices import matrices_at
-from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.projection.intensities import CEILING
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.cohorts import along, on_diagonal, years_met
+from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.rates import Rate, RateSource, grid
 from bayesdis.studies.multistate.cohorts.duration_grid import rate_edges
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
@@ -57,29 +59,31 @@ class TransitionCurve(Rate):
         return replace(self, values=np.minimum(self.values, ceiling), capped=capped, monthly=bounded)
 
 
-def curves_of(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, TransitionCurve]:
-    """In the order of the hidden scheme's moves."""
+def curves_of(
+    inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None
+) -> dict[str, TransitionCurve]:
+    """In the order of the hidden scheme's moves. With `cohort_age`, each later age is in a later year."""
     study = inputs.study
     ages = inputs.ages[:-1]
     if study.matrix:
-        return _matrix_by_age(inputs, draws, year) if study.matrix.file else _matrix(inputs, draws)
+        return _matrix_by_age(inputs, draws, year, cohort_age) if study.matrix.file else _matrix(inputs, draws)
     labels = inputs.labels(draws.stratum, year)
     curves = {}
-    elsewhere = sources(inputs)
+    elsewhere = {name: along(source, cohort_age) for name, source in sources(inputs).items()}
     for name, move in study.transitions.items():
         if name in inputs.timed:
             curves[name] = _by_duration(inputs, name, elsewhere[name], draws, labels)
         elif name in elsewhere:
             curves[name] = TransitionCurve(**vars(elsewhere[name].at(draws, labels, ages)))
         else:
-            curves[name] = _from_panel(name, draws, labels, ages)
+            curves[name] = _from_panel(name, draws, labels, ages, cohort_age)
         if "age" in move.variables:
             curves[name] = curves[name].held()
     for name in list(study.hidden.moves)[len(curves) :]:
         if (early := study.hidden.copied.get(name)) in elsewhere:
             curves[name] = replace(curves[early], capped=None)
         else:
-            curve = _from_panel(name, draws, labels, ages)
+            curve = _from_panel(name, draws, labels, ages, cohort_age)
             curves[name] = curve.held() if curve.monthly else curve
     return curves
 
@@ -89,7 +93,8 @@ def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, la
     edges = rate_edges(inputs)[name]
     found = {}
     if not inputs.study.transitions[name].formula:
-        edges = np.unique((MONTHS * one_schedule(inputs.tables[name], labels)[DURATION]).round()).astype(int)
+        table = Dated(inputs.tables[name], labels)
+        edges = np.unique((MONTHS * table.rows(table.nearest(labels["year"]))[DURATION]).round()).astype(int)
     for months in edges.tolist():
         try:
             found[months] = source.at(draws, {**labels, DURATION: months / MONTHS}, inputs.ages[:-1])
@@ -112,20 +117,27 @@ def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
             elsewhere[name].at(draws, labels, inputs.ages[:-1])
 
 
-def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array) -> TransitionCurve:
+def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array, cohort_age: int | None) -> TransitionCurve:
     fit = draws.fit("panel")
     visits = fit.model.likelihood.visits
     design = fit.model.designs[name]
+    follows_years = cohort_age is not None and "year" in design.fitted
+
+    def rows(exact: Array) -> pd.DataFrame:
+        if cohort_age is None or not follows_years:
+            return grid(labels, exact)
+        return grid(labels, exact).assign(year=years_met(labels["year"], cohort_age, exact))
+
     beyond = (ages + 1 <= visits["age"].min()) | (ages >= visits["age"].max())
     if "year" in design.fitted:
-        beyond |= not visits["year"].min() <= labels["year"] <= visits["year"].max()
-    if "age" not in design.fitted:
+        beyond |= ~rows(ages)["year"].between(visits["year"].min(), visits["year"].max()).to_numpy()
+    if "age" not in design.fitted and not follows_years:
         rate = fit.model.rates(name, fit.values, design.matrix(grid(labels, ages[:1])))
         return TransitionCurve(rate.T, [fit.estimate.label], beyond)
     middles = (ages[:, None] + (np.arange(MONTHS) + 0.5) / MONTHS).ravel()
-    by_month = design.matrix(grid(labels, middles)).reshape(len(ages), MONTHS, -1)
+    by_month = design.matrix(rows(middles)).reshape(len(ages), MONTHS, -1)
     # A formula such as log(age) has no value at 0, so that age is shown by its first month.
-    whole = design.matrix(grid(labels, np.where(ages == 0, middles[0], ages)))
+    whole = design.matrix(rows(np.where(ages == 0, middles[0], ages)))
     return TransitionCurve(
         fit.model.rates(name, fit.values, whole).T,
         [fit.estimate.label],
@@ -147,10 +159,20 @@ def _matrix(inputs: Inputs, draws: Draws) -> dict[str, TransitionCurve]:
     }
 
 
-def _matrix_by_age(inputs: Inputs, draws: Draws, year: int | None) -> dict[str, TransitionCurve]:
+def _matrix_by_age(
+    inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None
+) -> dict[str, TransitionCurve]:
     study = inputs.study
     opening = inputs.opening_ages
-    matrices = matrices_at(inputs.tables["matrix"], inputs.labels(draws.stratum, year), study.states, opening)
+    table = Dated(inputs.tables["matrix"], inputs.labels(draws.stratum, year))
+
+    def read(table_year: int | None, marked: Array) -> Array:
+        return matrices_at(table.frame, {**table.labels, "year": table_year}, study.states, opening[marked]).T
+
+    if year is None or cohort_age is None:
+        matrices = read(year, np.ones(len(opening), bool)).T
+    else:
+        matrices = on_diagonal(table, years_met(year, cohort_age, opening), read).T
     by_age = matrices[np.searchsorted(opening, inputs.ages[:-1], side="right") - 1]
     return {
         name: TransitionCurve(by_age[None, :, source, target], [], np.zeros(len(by_age), bool))

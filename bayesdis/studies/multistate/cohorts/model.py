@@ -11,6 +11,7 @@ from bayesdis.projection.duration import DurationProjection
 from bayesdis.projection.intensities import Cycle, FrailtyNodes, IntensitySchedule
 from bayesdis.projection.markov import MarkovProjection, Survivors
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.cohorts import mortality_met
 from bayesdis.studies.multistate.cohorts.curves import TransitionCurve, curves_of
 from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of
 from bayesdis.studies.multistate.cohorts.initial import InitialDistribution
@@ -29,12 +30,14 @@ class CohortModel:
     curves: dict[str, TransitionCurve]
     schedule: IntensitySchedule
     mix: Array | None
+    cohort_age: int | None = None
     _survivors: Survivors = field(default_factory=Survivors)
 
     @classmethod
-    def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "CohortModel":
+    def of(cls, inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> "CohortModel":
+        """On one year's rates; or, with `cohort_age`, on those of age `cohort_age` + j in `year` + j."""
         study = inputs.study
-        curves = curves_of(inputs, draws, year)
+        curves = curves_of(inputs, draws, year, cohort_age)
         schedule = IntensitySchedule(
             scheme=study.hidden,
             edges=inputs.edges,
@@ -46,9 +49,14 @@ class CohortModel:
         )
         mix = hidden_mix(inputs, draws, year)
         if mix is not None and study.life_table:
-            mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
+            mortality = mortality_met(inputs.life_table(draws.stratum), year, cohort_age, inputs.ages[:-1]).drawn(draws)
             schedule = schedule.calibrated(mix, mortality.hazard, _deaths(inputs))
-        return cls(inputs, draws, year, curves, schedule, mix)
+        return cls(inputs, draws, year, curves, schedule, mix, cohort_age)
+
+    @property
+    def report_ages(self) -> list[int]:
+        """A cohort's rates serve its own age alone."""
+        return self.inputs.report_ages if self.cohort_age is None else [self.cohort_age]
 
     @property
     def phases(self) -> Phases:
