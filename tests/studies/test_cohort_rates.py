@@ -48,7 +48,7 @@ def test_a_table_by_year_gives_the_closed_form():
     result = run(study | {"cohort": True})
     for age in 50, 60:
         for name, years in ("life_expectancy", 2020), ("cohort_life_expectancy", met(age)):
-            wanted = years_lived(falling(AGES, years)[AGES >= age])
+            wanted = years_lived(falling(AGES, years)[age <= AGES])
             assert value(result.outcomes, outcome=name, age=age) == pytest.approx(wanted)
     assert "future-held-fixed" in codes(result)
 

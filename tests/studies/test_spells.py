@@ -236,5 +236,5 @@ def test_dates_are_read_as_they_are_written(cell, day_first):
 def test_the_example_recovers_its_simulated_ratios():
     result = run("claims-to-reserve")
     for name, truth in {"recovery": 0.85, "death_well": 0.8, "death_ill": 10}.items():
-        row = result.tables["experience"].query("transition == @name").iloc[0]
+        row = result.tables["experience"].set_index("transition").loc[name].iloc[0]
         assert row["frequentist_lower"] < truth < row["frequentist_upper"]
