@@ -8,6 +8,7 @@ UNANSWERED_SHARE = 0.1  # of a total, that its answers may leave out as not stat
 UNMATCHED_SHARE = 0.1  # of each of two files, that may lack a partner
 SAME_AGE_YEARS = 2  # within which two columns are one age, rounded or taken on another day
 ROUNDING_ERROR_LIMIT = 0.1  # the relative error that rounding may put in a derived total
+PACE_TOLERANCE = 1.3  # the ratio within which two columns of times keep the same pace
 
 # What was done on reading.
 
@@ -17,6 +18,7 @@ COLUMNS_TAKEN = Check(
     mend="Name other columns in `columns`.",
 )
 COLUMNS_NOT_USED = Check("columns-not-used", when="A file has columns that the study does not use.")
+TITLE_NOT_USED = Check("title-not-used", when="A table has a title, which is searched for units, a sex and the like.")
 LAYOUT_INTERPRETED = Check(
     "layout-interpreted",
     when="A file is not a plain table: it has a title, footnotes, blocks, other sheets, or labels across its columns.",
@@ -64,6 +66,10 @@ TOTALS_LEFT_OUT = Check(
 )
 ANSWERS_ADDED_UP = Check("answers-added-up", when="A number is the sum of the columns or rows that `columns` lists.")
 COLUMN_SCALED = Check("column-scaled", when="A column was multiplied by its `scale`.")
+COMPLEMENT_TAKEN = Check("complement-taken", when="A column was read as those whom it leaves out (`complement`).")
+EXPOSURE_MADE_CENTRAL = Check(
+    "exposure-made-central", when="Half of the deaths or events were taken off an initial exposure (`exposure_basis`)."
+)
 PER_CENT_CONVERTED = Check(
     "per-cent-converted",
     when="A column is headed as per cent, or its cells have per cent signs, and it was divided by 100.",
@@ -83,7 +89,7 @@ ROWS_SHARE_LABELS = Check(
 
 PER_CENT_ALL_SMALL = Check(
     "per-cent-all-small",
-    when="A column is headed as per cent and was divided by 100, but none of its figures exceeds 1.",
+    when="A share is headed, labelled or scaled as per cent, but none of its figures exceeds 1.",
     mend="Give it scale = 1 if they are shares already, or scale = 0.01 to confirm.",
 )
 UNIT_NOT_APPLIED = Check(
@@ -105,6 +111,49 @@ DENOMINATOR_IMPRECISE = Check(
     "denominator-imprecise",
     when=f"Rounding of a share or rate may put the denominator taken from it out by over {ROUNDING_ERROR_LIMIT:.0%}.",
     mend="List the file of totals or exposures under `file`.",
+)
+
+# What a file says of its figures.
+
+AGE_BASIS_NOT_SET = Check(
+    "age-basis-not-set",
+    when="A table of rates speaks of the age reached in the year, or the nearest birthday, and has no `age_basis`.",
+    mend='Write `age_basis = "reached"`, or `"completed"` to confirm.',
+)
+EXPOSURE_BASIS_NOT_SET = Check(
+    "exposure-basis-not-set",
+    when="An exposure is called initial, or an unused probability is events over it, and there is no `exposure_basis`.",
+    mend='Write `exposure_basis = "initial"`, or `"central"` to confirm.',
+)
+TIME_NOT_IN_YEARS = Check(
+    "time-not-in-years",
+    when="An age or a duration is headed as months, weeks, days or waves, and has no `scale`.",
+    mend="Give it the `scale` that makes it years, or scale = 1 to confirm.",
+)
+CLOCKS_DISAGREE = Check(
+    "clocks-disagree",
+    when=f"Another column of times keeps step with `age` or `year`, at a pace {PACE_TOLERANCE}-fold apart or more.",
+    mend="Take the other column, or give this one a `scale`.",
+)
+SHARES_STANDARDISED = Check(
+    "shares-standardised",
+    when="The shares or rates that were taken are called age-standardised.",
+    mend="Take the crude figures for each age.",
+)
+SEX_IN_FILE_NAME = Check(
+    "sex-in-file-name",
+    when="A table has no column of sexes, its file is named for one, and another table has the other or both.",
+    mend='Give a file for each, as in `file = { male = "...", female = "..." }`, or study one sex.',
+)
+MISSING_CODE_AS_NUMBER = Check(
+    "missing-code-as-number",
+    when="A covariate or an age at death has values such as −9 or 999, well apart from all its others.",
+    mend="Use `omit` or `recode`, or give it scale = 1 to confirm.",
+)
+UNKNOWN_TAKEN_AS_ALIVE = Check(
+    "unknown-taken-as-alive",
+    when="An age at death is declared missing, or is such as `#N/A` beside plain blanks, and was read as alive.",
+    mend="Give the ages, or `recode` the mark to a blank to confirm.",
 )
 
 # Labels and filters.

@@ -7,6 +7,11 @@ FEWEST_REPLICATES = 8  # numbered weights, below which they may be those of a pa
 UNDERSTATED = 1.2  # a true variance over Kish's, at which a 95% interval covers 92.6% of the time
 OVERCOUNTED = 1.3  # the same for one group of a fit, which also borrows from the others
 LARGE_ROW = 5000  # people in a typical row; hardly any survey has so many
+WIDER = 1.3  # times the standard error, or the size, at which a table's own precision is not that of its counts
+LARGEST_SURVEY = 1_000_000  # people in one year and stratum
+MANY_PEOPLE = 10_000_000  # the same, for a table that is not called a survey
+LEAST_SPREAD = 0.7  # of replicate weights, as a multiple of what their factors assume
+MOST_SPREAD = 1.5
 TINY_ROW = 10  # an effective size below which most rows are more likely to be in the wrong unit
 
 PERSON_ROWS_COUNTED = Check(
@@ -28,6 +33,15 @@ REPLICATE_EMPTY_IN_BAND = Check(
     when="Some replicate has no weight in a band whose own share is estimated.",
     mend="Use wider bands, or a `formula`.",
 )
+REPLICATES_CONTRADICT_METHOD = Check(
+    "replicates-contradict-method",
+    when=f"The mean over people of Σ factor·(replicate / full weight − 1)² is outside {LEAST_SPREAD} to {MOST_SPREAD}.",
+    mend="Take `method` and `rho`, or `factors`, from the survey's guide.",
+)
+CONSTANT_REPLICATE = Check(
+    "constant-replicate",
+    when="A column among the replicate weights is the same for everybody, and was not used.",
+)
 WEIGHT_NOT_USED = Check(
     "weight-not-used",
     when="A column is named like a sampling weight, but the estimates are unweighted.",
@@ -45,8 +59,12 @@ WEIGHTS_DEPEND_ON_ANSWER = Check(
 )
 COUNTS_LOOK_WEIGHTED = Check(
     "counts-look-weighted",
-    when=f"Most counts are not whole, and a typical row has {LARGE_ROW:,} people or more.",
-    mend="Give the sample's own sizes, or set `design_effect` to the mean weight.",
+    when=(
+        f"Counts are called weighted; or stand beside a base, errors or limits that differ from theirs {WIDER}-fold; "
+        f"or are not whole, with {LARGE_ROW:,} to a row; or come to {LARGEST_SURVEY:,} in a survey, or to "
+        f"{MANY_PEOPLE:,} with no word of a census."
+    ),
+    mend="Name `sample`, `margin`, `se` or the limits in `columns`, or set `design_effect`: 1 confirms a full count.",
 )
 PERSON_ID_NOT_NAMED = Check(
     "person-id-not-named",

@@ -6,7 +6,18 @@ EX_TOLERANCE = 0.1  # years by which a table's ex may differ from that of its ot
 HEAPED = 3  # times the people of each of the three ages before
 IN_MONTHS = 24  # a last edge this high, among whole numbers, is more likely months or weeks than years
 OLD_OPEN_BAND = 85  # from here on, ten years are most of an open band
+COMMON_IN_THE_YOUNG = 0.25  # a share below which a condition, such as depression, may well fall with age
 
+SHARE_NAMED_HEALTHY = Check(
+    "share-named-healthy",
+    when="The heading, label, title or file of a prevalence speaks of good health, or of no limitation.",
+    mend="Give the column `complement = true`, or `false` to confirm.",
+)
+SHARE_FALLS_WITH_AGE = Check(
+    "share-falls-with-age",
+    when=f"A prevalence is over {COMMON_IN_THE_YOUNG:.0%} in young adults, and its odds fall steadily by 40%.",
+    mend="Give the column `complement = true`, or `false` to confirm. Begin `levels` with the able.",
+)
 AGES_READ_AS_BANDS = Check(
     "ages-read-as-bands",
     when="Bare ages step by more than one, and are read as the first years of bands.",

@@ -34,6 +34,9 @@ class Pick(Settings):
     scale: Annotated[float, Field(gt=0)] | None = Field(
         default=None, description="A factor for every cell of the column."
     )
+    complement: bool | None = Field(
+        default=None, description="True reads those whom the column leaves out, as for a share in good health."
+    )
 
     @property
     def names(self) -> list[str]:
@@ -87,6 +90,9 @@ class Source(Settings):
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where the file leaves it in doubt.")
     encoding: str | None = Field(None, description="The code page of a file that is not Unicode.")
+    exposure_basis: Literal["central", "initial"] | None = Field(
+        None, description='With "initial", the person-years are the exposure less half of the deaths or events.'
+    )
 
     @property
     def files(self) -> list[File]:

@@ -10,8 +10,8 @@ from bayesdis.inputs.source import Source
 
 SIZES = ("total", "exposure", "population", "count")  # how many people a row stands for
 COUNTS = ("cases", "events", "deaths", *SIZES)  # whatever adds up over rows
-ADDS_UP = (*COUNTS, "prevalence")  # over the answers to one question
-SHARES = ("prevalence", "qx", "mx", "se", "lower", "upper", "institutionalised")  # these may be in per cent
+ADDS_UP = (*COUNTS, "prevalence", "sample")  # over the answers to one question
+SHARES = ("prevalence", "qx", "mx", "se", "margin", "lower", "upper", "institutionalised")  # may be in per cent
 _PERCENT = ("%", "percent")
 ALIASES = {
     "age": ("agegroup", "ageband", "agerange", "ageyears", "ageinyears", "agegroupyears", "ages", "agex"),

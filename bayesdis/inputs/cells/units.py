@@ -5,23 +5,19 @@ import re
 from bayesdis.arrays import Array
 from bayesdis.inputs.cells.columns import COUNTS, SHARES
 from bayesdis.inputs.cells.values import fold
+from bayesdis.inputs.cells.vocabulary import (
+    IN_A_YEAR,
+    LOOSER_MULTIPLE,
+    LOOSER_PER_CENT,
+    MULTIPLE,
+    PER_CENT,
+    RATE,
+    SEVERAL_YEARLY,
+    SHORTER_THAN_YEARLY,
+)
 
-# A heading with one of these is refused until it has a `scale`.
-MULTIPLE = re.compile(
-    r"(?<!nearest )(?:thousands?|millions?)|milliers|tausend|‰|(?<![0-9.,])(?<![0-9] )['(]?000s?\b"
-    r"|(?:\b(?:per|pour|por|je|in|x)|×) ?1[0,. ]*00\b"
-)
-# These are less sure, and only bring a warning.
-_LOOSER_MULTIPLE = re.compile(
-    r"\b1[,. ]?000(?:s\b| (?:pers|people|inhab))|(?<=\()(?:1[,. ]?000|k|miles|10\^[36])(?=\))"
-    r"|\b(?:ths(?=_|$)|mio\b|mln\b|en miles|migliaia|milhares|duizend|tusen|tusind)"
-)
-_PER_CENT = re.compile(r"%|per ?cent")
-_LOOSER_PER_CENT = re.compile(r"^pc(?=_|:|$)|pour ?cent|prozent|procent|porcentaje")
 _CONFIDENCE = re.compile(r"(?<![0-9.])(?:80|9[059]|97\.5|2\.5) ?(?:%|per ?cent)")
-_SHORT_TIME = re.compile(r"(?:^|\(|\bin |person.?|exposure.)(?:months|weeks|days)\b")
 _ONLY_A_UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|-|%|per ?cent|numbers?|no\.|thousands")
-_RATE = re.compile(r"\b(?:rates?|taux|proportion)\b")
 
 
 def says_per_cent(text: str) -> bool:
@@ -30,7 +26,12 @@ def says_per_cent(text: str) -> bool:
     >>> says_per_cent("Limited (%)"), says_per_cent("Lower 95% limit")
     (True, False)
     """
-    return bool(_PER_CENT.search(_CONFIDENCE.sub("", fold(text))))
+    return bool(PER_CENT.found_in(_CONFIDENCE.sub("", fold(text))))
+
+
+def hints_at_per_cent(text: str) -> bool:
+    """Whether a title or a label speaks of per cent, in any language. In `20% most deprived`, the sign is no unit."""
+    return bool(PER_CENT.found_in(re.sub(r"[0-9] ?%", "", text)) or LOOSER_PER_CENT.found_in(text))
 
 
 def multiple_named(text: str) -> str:
@@ -39,8 +40,16 @@ def multiple_named(text: str) -> str:
     >>> multiple_named("Population (1000s)"), multiple_named("THS_PER"), multiple_named("To the nearest thousand")
     ('1000s', 'ths', '')
     """
-    match = MULTIPLE.search(fold(text)) or _LOOSER_MULTIPLE.search(fold(text))
-    return match[0] if match else ""
+    return MULTIPLE.found_in(text) or LOOSER_MULTIPLE.found_in(text)
+
+
+def units_in_a_year(text: str) -> float | None:
+    """How many of the months, weeks or days that a heading names make a year, or None if it names none.
+
+    >>> units_in_a_year("time_months"), units_in_a_year("Age in years and months")
+    (12.0, None)
+    """
+    return next((number for term, number in IN_A_YEAR.items() if term.found_in(text)), None)
 
 
 def is_only_a_unit(text: str) -> bool:
@@ -54,11 +63,12 @@ def is_only_a_unit(text: str) -> bool:
 
 def names_other_unit(text: str, name: str, numbers: Array) -> bool:
     """Whether a heading or a label says that these numbers, taken as they stand, are not the study's `name`."""
-    words = fold(text)
-    if name == "exposure" and _SHORT_TIME.search(words) and "year" not in words:
+    if name == "exposure" and units_in_a_year(text):
         return True
-    if name in ("cases", "events", "deaths") and _RATE.search(words) and (numbers % 1 > 0).any():
+    if name in ("rate", "mx", "qx") and SHORTER_THAN_YEARLY.found_in(text):
         return True
-    # In `20% most deprived`, the sign is no unit.
-    per_cent = _PER_CENT.search(re.sub(r"[0-9] ?%", "", words)) or _LOOSER_PER_CENT.search(words)
-    return name in (*COUNTS, *SHARES) and bool(per_cent or multiple_named(text))
+    if name in ("rate", "mx") and SEVERAL_YEARLY.found_in(text):
+        return True
+    if name in ("cases", "events", "deaths") and RATE.found_in(text) and (numbers % 1 > 0).any():
+        return True
+    return name in (*COUNTS, *SHARES, "rate") and bool(hints_at_per_cent(text) or multiple_named(text))

@@ -74,6 +74,21 @@ class LabelledCode:
         return self.label
 
 
+@dataclass(frozen=True)
+class DeclaredMissing:
+    """A cell that a Stata, SPSS or SAS file declares missing. It reads as a blank, and filters may name its code."""
+
+    code: object
+    label: str = ""
+
+    def __str__(self) -> str:
+        return ""
+
+    @property
+    def name(self) -> str:
+        return self.label or parse_label(self.code)
+
+
 def is_stored_number(cell: object) -> bool:
     """Whether the file itself holds the cell as a number, so that no separator has to be interpreted."""
     return isinstance(cell, Real | Decimal | np.bool_)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
+from bayesdis.inputs.cells.vocabulary import COHORT, PERIOD
 
 NOTE = re.compile(r"#(?!n/a|[a-z/0]+[!?])|(sources?|notes?|footnotes?)\b|©|\*+ ?[^\W\d]")
 _HMD = re.compile(
@@ -76,10 +77,10 @@ def year_named(text: str) -> str:
 
 def says_cohort(title: str, sheet: str) -> bool:
     """Whether a table is said to follow a birth cohort. A sheet's name settles a title that speaks of both kinds."""
-    for text in map(fold, (sheet, title)):
-        cohort = re.search(r"cohort|kohorte|\bgénérations?\b|\bgeneration|year of birth|birth year", text)
-        if bool(cohort) != bool(re.search(r"\bperiod(en|\b)|du moment", text)):
-            return bool(cohort)
+    for text in (sheet, title):
+        cohort = bool(COHORT.found_in(text))
+        if cohort != bool(PERIOD.found_in(text)):
+            return cohort
     return False
 
 

@@ -31,8 +31,10 @@ def check_entries(request: Request, name: str) -> None:
 
         scalable = key in columns.covariates and key not in ("age", "sex", "year", *columns.labels)
         scalable |= key == "age" and columns.individual
-        if key not in columns.numbers and (pick.where or (pick.scale and not scalable)):
+        if key not in columns.numbers and (pick.where or (pick.scale not in (None, 1) and not scalable)):
             raise InputError(f"{name}: columns.{key} cannot have `where` or `scale`, which are for columns of numbers.")
+        if pick.complement is not None and (key not in ("cases", "prevalence", "qx") or "level" in columns.names):
+            raise InputError(f"{name}: columns.{key} cannot have `complement`, which is for one share or its cases.")
         if key in columns.numbers and pick.names[1:] and (key not in ADDS_UP or len(set(pick.names)) < len(pick.names)):
             raise InputError(f"{name}: columns.{key} is a list, but only different counts or shares can be added up.")
 
@@ -79,7 +81,7 @@ def _unmatched(parts: Sequence[Part], entries: Filter) -> Iterator[tuple[str, Ce
         having = [part for part in parts if key in part.found]
         cells = [(part.role(key), cell) for part in having for cell in part.values(key)]
         for value in as_list(wanted):
-            tests = {role: matcher(value, role) for role in ("", "sex", "age", "year")}
+            tests = {role: matcher(value, role, [cell for _, cell in cells]) for role in ("", "sex", "age", "year")}
             if not any(tests[role](cell) for role, cell in cells):
                 yield key, value, list(dict.fromkeys(parse_label(cell) for _, cell in cells))
 

@@ -20,7 +20,6 @@ from bayesdis.errors import InputError, counted
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
 from bayesdis.inputs.cells.flags import without_flags
-from bayesdis.inputs.cells.units import MULTIPLE
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     NO_VALUE,
@@ -32,10 +31,12 @@ from bayesdis.inputs.cells.values import (
     parse_number,
     readings,
 )
+from bayesdis.inputs.cells.vocabulary import MULTIPLE
 from bayesdis.inputs.cleaning.parts import Part
 from bayesdis.inputs.rows import distinct, holds, quoted, refuse
 
 EVIDENCE = 500  # distinct cells from which a column's decimal mark is learnt
+_ERROR_VALUE = re.compile(r"#[a-z/0_]+[!?]")
 _SUPPRESSED = re.compile(r"[-*x#cdsuz~]+|[\[(][a-z][\])]|[<>≤]=? ?[0-9]+|supp.*|conf.*")
 
 
@@ -223,6 +224,8 @@ def _cell_parser(
             raise ValueError(f"is blank. {recode_advice(name, cell)}")
         if text in NO_VALUE or _SUPPRESSED.fullmatch(text):
             raise ValueError(f"marks a missing or suppressed value. {recode_advice(name, cell)}")
+        if _ERROR_VALUE.fullmatch(text):
+            raise ValueError(f"is a spreadsheet's error value. Mend its formula. {recode_advice(name, cell)}")
         if not is_number(cell):
             raise ValueError(f"is not a number. {recode_advice(name, cell)}")
         if ambiguous and isinstance(cell, str) and len(set(readings(cell).values())) > 1:
@@ -298,6 +301,13 @@ def _scaled(
     if scale is not None:
         if scale != 1:
             notes.append(COLUMN_SCALED.note(file, f"{name} was multiplied by {scale:g}."))
+        confirms_heading = scale == 0.01 and part.is_in_per_cent(name) and not has_signs
+        if name == "prevalence" and scale <= 0.01 and not confirms_heading and 0 < np.nanmax(numbers, initial=0) <= 1:
+            cause = (
+                f"'{heading.title}' was multiplied by {scale:g}, but none of its figures exceeds 1, so they may be "
+                "shares already. Some publishers label fractions as per cent."
+            )
+            notes.append(PER_CENT_ALL_SMALL.warning(file, cause, "If they are, give it scale = 1."))
         return numbers * scale, False
 
     per_cent = part.is_in_per_cent(name)
@@ -305,7 +315,7 @@ def _scaled(
         return numbers, False
 
     entry = f'columns = {{ {name} = {{ column = "{heading.title}", scale = '
-    is_precision = name in ("se", "lower", "upper")
+    is_precision = name in ("se", "margin", "lower", "upper")
     # If the study says that a prevalence headed as per cent is in none, its precision may be in none either.
     overruled = is_precision and request.scale("prevalence") == 1
     if per_cent and name in SHARES and not overruled:
@@ -319,7 +329,7 @@ def _scaled(
             notes.append(PER_CENT_ALL_SMALL.warning(file, cause, mend))
         return numbers * 0.01, True
 
-    names_unit = MULTIPLE.search(fold(" ".join(heading.names))) or (per_cent and name in (*COUNTS, *SHARES))
+    names_unit = MULTIPLE.found_in(" ".join(heading.names)) or (per_cent and name in (*COUNTS, *SHARES))
     if names_unit and name in request.columns.numbers:
         message = (
             f"{part.grid.place}: the heading {quoted(filter(None, heading.names))} names a unit. Give the factor that "

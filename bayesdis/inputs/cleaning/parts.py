@@ -19,6 +19,7 @@ from bayesdis.inputs.cells.units import says_per_cent
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     SEXES,
+    DeclaredMissing,
     LabelledCode,
     as_years,
     fold,
@@ -28,6 +29,7 @@ from bayesdis.inputs.cells.values import (
     readings,
     sex_code,
 )
+from bayesdis.inputs.cells.vocabulary import CALENDAR_TIME, ELAPSED_TIME
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import coded, distinct, holds, quoted
@@ -83,10 +85,11 @@ class Part:
         """Which rows have any of the wanted values. With `by_label`, a band that the file has matches only itself."""
         cells = self.cells[self.found[key]]
         role = self.role(key)
+        values = self.values(key)
         bands = set()
         if by_label and role == "age":
-            bands = {age_or_none(cell) for cell in self.values(key)} - {None}
-        tests = [_is_band(value) if age_or_none(value) in bands else matcher(value, role) for value in as_list(wanted)]
+            bands = {age_or_none(cell) for cell in values} - {None}
+        tests = [_is_band(one) if age_or_none(one) in bands else matcher(one, role, values) for one in as_list(wanted)]
         return holds(cells, lambda cell: any(test(cell) for test in tests))
 
     def keeping(self, rows: Array) -> Self:
@@ -98,12 +101,17 @@ def as_list(wanted: Cell | list[Cell]) -> list[Cell]:
     return wanted if isinstance(wanted, list) else [wanted]
 
 
+def is_clock(title: str) -> bool:
+    """Whether a column is named like a calendar time, an age or a time since entry."""
+    return CALENDAR_TIME.is_all_of(title) or ELAPSED_TIME.is_all_of(title)
+
+
 def _is_band(wanted: Cell) -> Callable[[object], bool]:
     return lambda cell: age_or_none(cell) == age_or_none(wanted)
 
 
 def load_parts(sheets: Sequence[Sheet], request: Request, names: Collection[str], notes: list[Finding]) -> list[Part]:
-    """Load one file, as a part for each header. Of person rows, only `names` and the filters' columns are loaded."""
+    """Load one file, as a part for each header. Of person rows, only `names`, times and filters' columns are loaded."""
     by_header: dict[tuple[object, ...], list[Sheet]] = {}
     for sheet in sheets:
         by_header.setdefault(tuple(heading.names[0] for heading in sheet.headings), []).append(sheet)
@@ -116,7 +124,9 @@ def _load_part(sheets: list[Sheet], request: Request, names: Collection[str], no
     asked = {*names, *request.filters, *request.further}
     hits = {key: places for key, places in first.found.items() if key in asked}
     if request.columns.people:
-        wanted = sorted({place for places in hits.values() for place in places})
+        clocks = [index for index, heading in enumerate(first.headings) if is_clock(heading.title)]
+        has_times = request.columns.individual or "year" in hits
+        wanted = sorted({place for places in hits.values() for place in places}.union(clocks if has_times else ()))
         labels = set()
     else:
         wanted = list(range(len(first.headings)))
@@ -180,18 +190,23 @@ def _meaning(cell: object, name: str) -> object:
     return fold(cell)
 
 
-def matcher(wanted: Cell, role: str = "") -> Callable[[object], bool]:
+def matcher(wanted: Cell, role: str = "", among: Sequence[object] = ()) -> Callable[[object], bool]:
     """A test of whether a cell is the wanted value, however either is written.
 
-    A band of ages or a period is matched by the rows that lie within it.
+    A band of ages or a period is matched by the rows that lie within it. A value that is one of the file's own codes,
+    `among` the column's cells, means that code alone, whatever it might mean elsewhere.
     """
+    codes = [cell.code for cell in among if isinstance(cell, LabelledCode)]
+    is_code = bool(codes) and not isinstance(wanted, bool) and any(map(matcher(wanted), codes))
     text = fold(wanted)
     band = age_or_none(wanted) if role == "age" else None
     span = period(wanted) if role == "year" else None
 
     def test(cell: object) -> bool:
         if isinstance(cell, LabelledCode):
-            return test(cell.label) or matcher(wanted)(cell.code)
+            return matcher(wanted)(cell.code) or (not is_code and test(cell.label))
+        if isinstance(cell, DeclaredMissing):
+            return text in ("", fold(cell.label)) or matcher(wanted)(cell.code)
         written = fold(cell)
         if written in (text, f"{text}.0") or (text == ":" and written.startswith(": ")):
             return {symbol(parse_label(cell)), symbol(parse_label(wanted))} != {"lx", "Lx"}
@@ -231,7 +246,7 @@ def recoded(part: Part, request: Request, notes: list[Finding]) -> Part:
         if key not in part.found:
             continue
         codes, values = distinct(cells[part.found[key]])
-        tests = [(matcher(old), old) for old in changes]
+        tests = [(matcher(old, among=values), old) for old in changes]
         hits = [next((old for test, old in tests if test(value)), None) for value in values]
         new = [value if old is None else changes[old] for value, old in zip(values, hits, strict=True)]
         cells = cells.copy(deep=False)

@@ -6,20 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesdis.checks.reading import COLUMNS_NOT_USED, COLUMNS_TAKEN, ROWS_FILTERED, ROWS_NOT_PICKED
+from bayesdis.checks.reading import COLUMNS_NOT_USED, COLUMNS_TAKEN, ROWS_FILTERED, ROWS_NOT_PICKED, TITLE_NOT_USED
 from bayesdis.errors import InputError, describe, listing
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import ADDS_UP, COUNTS, Columns, Request, search
 from bayesdis.inputs.cells.wording import says_cohort
 from bayesdis.inputs.cleaning.adding import added_over, with_added_columns
+from bayesdis.inputs.cleaning.clocks import check_clocks
+from bayesdis.inputs.cleaning.conversions import complemented, with_central_exposure
 from bayesdis.inputs.cleaning.entries import check_entries, check_filters
 from bayesdis.inputs.cleaning.joins import join, stack
 from bayesdis.inputs.cleaning.margins import without_margins
+from bayesdis.inputs.cleaning.missing import check_missing
 from bayesdis.inputs.cleaning.parsing import parse_part
 from bayesdis.inputs.cleaning.parts import Part, as_list, filtered, load_parts, recoded
 from bayesdis.inputs.cleaning.people import are_to_be_joined, check_shadowed_age, join_people, refuse_unclear_weight
+from bayesdis.inputs.cleaning.precision import check_precision
 from bayesdis.inputs.cleaning.repeats import check_periods, check_repeats, without_empty_overlaps
 from bayesdis.inputs.cleaning.spelling import Spellings, respell
+from bayesdis.inputs.cleaning.statements import check_sex_of_file, check_statements
 from bayesdis.inputs.cleaning.sums import added_up
 from bayesdis.inputs.cleaning.totals import without_totals
 from bayesdis.inputs.cleaning.units import check_units
@@ -35,6 +40,7 @@ from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import SPAN, UNUSED, quoted
 from bayesdis.inputs.source import Source
 
+LISTED = 60  # unused columns, before the rest are only counted
 TAKEN = "the columns taken are "  # opens the note that `check` shows under each table
 
 
@@ -58,11 +64,11 @@ def read_table(source: Source, name: str, columns: Columns) -> Table:
 
 
 def respell_tables(tables: Mapping[str, Table]) -> dict[str, Table]:
-    """Make a study's tables agree, each label taking its spelling from the first table that has it."""
+    """Make a study's tables agree, and warn where their sexes do not. A label is spelt as where it first came."""
     spellings: Spellings = {}
     agreed = {}
     for name, table in tables.items():
-        notes = list(table.notes)
+        notes = [*table.notes, *check_sex_of_file(table.frame, [other.frame for other in tables.values()])]
         agreed[name] = replace(table, frame=respell(table.frame, spellings, notes), notes=tuple(notes))
     return agreed
 
@@ -123,10 +129,10 @@ class Opened:
             columns = replace(columns, respondents=True)
         columns = with_added_columns(source, self.name, columns)
         request = Request(source, columns)
-        notes = [self._columns_taken(columns)]
+        notes = [self._columns_taken(columns), *check_statements(self.sheets, request)]
         rescaled: set[str] = set()
         if columns.people:
-            frame = self._people(request, notes, rescaled)
+            frame = self._converted(self._people(request, notes, rescaled), request, notes)
             return Table(frame, tuple(dict.fromkeys(notes)), frozenset(rescaled))
 
         frames = stack(self._frames(request, notes, rescaled), columns)
@@ -137,8 +143,13 @@ class Opened:
         check_repeats(frame, columns, notes)
         frame = added_over(frame, request, notes)
         notes += check_periods(frame, columns)
+        notes += check_precision(frame, self.sheets, request, self.name, rescaled)
         frame = frame[[name for name in frame if not name.startswith(UNUSED) and name != SPAN]]
+        frame = self._converted(frame, request, notes)
         return Table(frame.reset_index(drop=True), tuple(dict.fromkeys(notes)), frozenset(rescaled))
+
+    def _converted(self, frame: pd.DataFrame, request: Request, notes: list[Finding]) -> pd.DataFrame:
+        return with_central_exposure(complemented(frame, request, notes), request, self.name, notes)
 
     def _people(self, request: Request, notes: list[Finding], rescaled: set[str]) -> pd.DataFrame:
         """Read a table whose rows are people, joining its files on `id` if they have different columns."""
@@ -261,7 +272,8 @@ def _parse_file(
 
         frame = parse_part(part, request, names & set(part.found), notes, rescaled)
         frame = respell(frame, spellings, notes)
-        notes += check_units(part, frame, request)
+        for check in (check_units, check_clocks, check_missing):
+            notes += check(part, frame, request)
         if aggregated:
             contradictions = check_unused_columns(part, frame, request)
             notes += contradictions
@@ -269,10 +281,21 @@ def _parse_file(
                 notes += check_total_is_everyone(part, request)
         frames.append(added_up(frame, part, whole, names, request, notes))
 
-    taken = set(map(whole.title, whole.found))
-    if unused := [heading.title for heading in whole.headings if heading.title not in taken]:
-        notes.append(COLUMNS_NOT_USED.note(whole.grid.file, f"columns not used: {quoted(dict.fromkeys(unused), 10)}."))
+    notes += _not_used(whole)
     return frames
+
+
+def _not_used(part: Part) -> list[Finding]:
+    """List the columns that give none of the study's, and the lines of the title."""
+    taken = set(map(part.title, part.found))
+    unused = dict.fromkeys(heading.title for heading in part.headings if heading.title not in taken)
+    notes = []
+    if unused:
+        notes.append(COLUMNS_NOT_USED.note(part.grid.file, f"columns not used: {quoted(unused, LISTED)}."))
+    if lines := part.sheets[0].lines:
+        cause = f"its title was searched for units, a sex and the like, and otherwise not used: {quoted(lines)}."
+        notes.append(TITLE_NOT_USED.note(part.grid.file, cause))
+    return notes
 
 
 def _quantities(part: Part, request: Request, notes: list[Finding]) -> Iterator[tuple[Part, set[str]]]:

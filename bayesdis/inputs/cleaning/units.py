@@ -6,21 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.checks.reading import PER_CENTS_AS_COUNTS, UNIT_NOT_APPLIED
+from bayesdis.checks.reading import PER_CENT_ALL_SMALL, PER_CENTS_AS_COUNTS, UNIT_NOT_APPLIED
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import COUNTS, SHARES, Request
-from bayesdis.inputs.cells.units import multiple_named, names_other_unit, says_per_cent
+from bayesdis.inputs.cells.units import hints_at_per_cent, multiple_named, names_other_unit, says_per_cent
 from bayesdis.inputs.cells.values import fold, is_number, parse_label
+from bayesdis.inputs.cleaning import texts
 from bayesdis.inputs.cleaning.numbers import rounding
 from bayesdis.inputs.cleaning.parts import Part
-from bayesdis.inputs.cleaning.unused_columns import COMPARED_ROWS, unused_figures
-from bayesdis.inputs.formats.grid import shape
+from bayesdis.inputs.cleaning.unused_columns import COMPARED_ROWS, UNITS, figures_of, unused_figures
 from bayesdis.inputs.layout.advice import value_column
-from bayesdis.inputs.layout.sheets import Sheet
 from bayesdis.inputs.rows import UNUSED, distinct
 
 PRINTED = 0.005  # half the last place of a per cent that is printed to two decimals
-_IN_MULTIPLES = re.compile(r"\bin (thousands|millions)", re.IGNORECASE)
 
 
 def check_units(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
@@ -30,9 +28,9 @@ def check_units(part: Part, frame: pd.DataFrame, request: Request) -> list[Findi
     # A title may speak of any of the columns, so a `scale` for one of them answers it.
     if not any(pick.scale for pick in request.source.picks.values()):
         for sheet in part.sheets:
-            for place, text in _texts_on_table(sheet):
-                if unit := multiple_named(text):
-                    cause = f"{place} says '{unit}', and the numbers were taken as they stand."
+            for text in texts.on_table(sheet):
+                if unit := multiple_named(text.words):
+                    cause = f"{text.place} says '{unit}', and the numbers were taken as they stand."
                     return [UNIT_NOT_APPLIED.warning(file, cause, mend)]
     if request.columns.people:
         return []
@@ -40,17 +38,25 @@ def check_units(part: Part, frame: pd.DataFrame, request: Request) -> list[Findi
     unscaled = [name for name in request.columns.numbers if name in frame and request.scale(name) is None]
     for name in unscaled:
         for place, text in _texts_on_column(part, frame, name):
-            if names_other_unit(text, name, frame[name].to_numpy()):
+            numbers = frame[name].to_numpy()
+            if name in SHARES and hints_at_per_cent(text) and not multiple_named(text) and np.nanmax(numbers) <= 1:
+                return _check_fractions(part, name, numbers, f"{place} says '{text[:60]}'")
+            if names_other_unit(text, name, numbers):
                 cause = f"{place} says '{text[:60]}', and its numbers were taken as they stand, for {name}."
                 return [UNIT_NOT_APPLIED.warning(file, cause, f"Check that `columns` and `where` pick {name}. {mend}")]
     return _check_per_cents_as_counts(part, frame, request)
 
 
-def _texts_on_table(sheet: Sheet) -> list[tuple[str, str]]:
-    """The texts that may give the unit of a whole table, each with its place."""
-    lone = [row[0] for row in sheet.grid.top[sheet.header.end :] if shape(row)[1] == 1]
-    notes = [line for line in (sheet.header.corner, *map(parse_label, lone)) if _IN_MULTIPLES.search(line)]
-    return [("the title", " ".join([sheet.title, *sheet.blocks.lines])), ("a note", " ".join(notes))]
+def _check_fractions(part: Part, name: str, numbers: Array, said: str) -> list[Finding]:
+    """Warn of figures that are labelled per cent and never exceed 1, unless other rows have them as rates."""
+    others = np.fmin.reduce(figures_of(part.unfiltered[part.found[name]]))
+    first = numbers[numbers > 0][:10]
+    for unit in UNITS[2:]:
+        if len(first) > 2 and np.isclose(unit * first[:, None], others, rtol=0.001).any(axis=1).all():
+            return []
+    cause = f"{said}, but its figures never exceed 1, so they were taken as shares already."
+    mend = f"Give {name} scale = 1 in `columns` to confirm, or scale = 0.01 if they are all under one per cent."
+    return [PER_CENT_ALL_SMALL.warning(part.grid.file, cause, mend)]
 
 
 def _check_per_cents_as_counts(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
@@ -96,9 +102,9 @@ def _texts_on_column(part: Part, frame: pd.DataFrame, name: str) -> list[tuple[s
     """The texts that may give the unit of a column, each with its place."""
     if part.is_in_per_cent(name) or fold(part.cells[part.found[name]].iloc[0]).endswith("%"):
         return []  # It has been converted.
-    texts = [("the heading", " ".join(filter(None, part.headings[part.found[name]].names)))]
+    said = [("the heading", " ".join(filter(None, part.headings[part.found[name]].names)))]
     if name == "prevalence" and not multiple_named(part.sheets[0].title):  # That is told above, once for the table.
-        texts.append(("the title", part.sheets[0].title))
+        said.append(("the title", part.sheets[0].title))
     # Beside columns with names of their own, a label may be about any of them.
     alone = len(set(frame) & {*COUNTS, *SHARES}) == 1
     if alone or part.title(name) == value_column(part.sheets[0]):
@@ -106,5 +112,5 @@ def _texts_on_column(part: Part, frame: pd.DataFrame, name: str) -> list[tuple[s
         for column in unused:
             labels = distinct(frame[column])[1]
             if len(labels) == 1 and not is_number(labels[0]):
-                texts.append((f"the column '{column.removeprefix(UNUSED)}'", parse_label(labels[0])))
-    return texts
+                said.append((f"the column '{column.removeprefix(UNUSED)}'", parse_label(labels[0])))
+    return said

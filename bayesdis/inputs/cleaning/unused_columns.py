@@ -12,6 +12,7 @@ from bayesdis.arrays import Array
 from bayesdis.checks.reading import (
     AGES_DIFFER_FROM_TOTAL,
     ANSWERS_DIFFER_FROM_TOTAL,
+    EXPOSURE_BASIS_NOT_SET,
     SEXES_DIFFER_FROM_TOTAL,
     SHARE_COLUMN_DISAGREES,
     TOTAL_IS_NON_CASES,
@@ -23,8 +24,10 @@ from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import COUNTS, Request
 from bayesdis.inputs.cells.values import TOTALS, fold, is_total, readings
+from bayesdis.inputs.cells.vocabulary import NON_CASES, PROBABILITY
 from bayesdis.inputs.cleaning.numbers import count_step, read_numbers, rounding
 from bayesdis.inputs.cleaning.parts import Part, as_list, filtered
+from bayesdis.inputs.cleaning.statements import INITIAL
 from bayesdis.inputs.cleaning.totals import ages_of, keys_of, unused_labels
 from bayesdis.inputs.rows import distinct, group_numbers, holds, origin
 
@@ -33,9 +36,8 @@ RATIOS = (("cases", "total"), ("count", "total"), ("events", "exposure"))
 UNITS = (1, 100, 1_000, 10_000, 100_000)
 _SHARE = {"%", "percent", "percentage", "cent", "pct", "prevalence", "prévalence", "prev", "proportion", "share"}
 _SHARE |= {"rate", "incidence", "taux", "anteil", "prozent", "pourcentage"}
-_NON_CASES = re.compile(
-    r"^(not|none|without|sans|pas|nicht|ohne|healthy|independent)\b|\b(not|non?)[ _-]?(disab|limit|diffic|case)"
-)
+_OTHER_MEASURE = {"total": {"incidence"}, "exposure": {"prevalence", "prévalence", "prev"}}
+_COUNTING = {"num", "n", "number", "count", "denom", "denominator", "numerator"}
 _NEUTRAL = {"per", "of", "in", "crude", "observed", "with", "en", "de", "pour", "person", "years", "unweighted"}
 
 
@@ -44,8 +46,36 @@ def check_unused_columns(part: Part, frame: pd.DataFrame, request: Request) -> l
     for count, size in RATIOS:
         if count in frame and size in frame:
             unused = unused_figures(part, request)
-            findings = _check_sum_column(part, frame, count, unused) if size == "total" else []
+            if size == "total":
+                findings = _check_sum_column(part, frame, count, unused)
+            else:
+                findings = [] if request.source.exposure_basis else _check_probabilities(part, frame, unused)
             return findings or _check_share_columns(part, frame, request, count, size, unused)
+    return []
+
+
+def is_ratio(figures: Array, counts: Array, exposure: Array) -> bool:
+    """Whether probabilities are counts / exposure, and clearly not what that ratio would give as a central rate."""
+    with np.errstate(all="ignore"):
+        ratio = counts / exposure
+        known = np.isfinite(ratio + figures) & (ratio > 0) & (figures < 1)
+    if not known.any():
+        return False
+    ratio = ratio[known]
+    misses = np.abs(figures[known] - ratio)
+    agrees = misses <= 1.01 * rounding(figures[known]) + ratio * (rounding(exposure[known]) / exposure[known] + 1e-6)
+    return bool(agrees.mean() > 0.9 and misses.sum() < 0.2 * np.abs(figures[known] - ratio / (1 + ratio / 2)).sum())
+
+
+def _check_probabilities(part: Part, frame: pd.DataFrame, unused: dict[int, Array]) -> list[Finding]:
+    """Warn where an unused column of probabilities is events / exposure, which says that the exposure is initial."""
+    rows = frame.head(COMPARED_ROWS)
+    for index, figures in unused.items():
+        title = part.headings[index].title
+        counts = (rows["events"].to_numpy(), rows["exposure"].to_numpy())
+        if PROBABILITY.is_all_of(title) and is_ratio(np.fmin.reduce(figures), *counts):
+            cause = f"the probability '{title}' is events / exposure, so the exposure seems initial, and not central."
+            return [EXPOSURE_BASIS_NOT_SET.warning(origin(frame), cause, INITIAL)]
     return []
 
 
@@ -72,7 +102,7 @@ def _check_share_columns(
 ) -> list[Finding]:
     """Warn where there are unused columns of per cents or rates, and none agrees with `count` / `size`."""
     titles = [part.title(count), part.title(size)]
-    shares = {index: figures for index, figures in unused.items() if _is_share(part.headings[index].title, titles)}
+    shares = {index: one for index, one in unused.items() if _is_share(part.headings[index].title, titles, size)}
     if not shares:
         return []
 
@@ -102,25 +132,28 @@ def _check_share_columns(
 
 
 def unused_figures(part: Part, request: Request) -> dict[int, Array]:
-    """Read the first rows of each unused column of numbers, as `_figures` does. The keys are the columns' positions."""
-    unused = {index: _figures(part.cells[index].head(COMPARED_ROWS)) for index in part.unused(request)}
+    """Read the first rows of each unused column of numbers, as `figures_of` does. The keys are the columns' positions."""
+    unused = {index: figures_of(part.cells[index].head(COMPARED_ROWS)) for index in part.unused(request)}
     return {index: figures for index, figures in unused.items() if np.isfinite(figures).any(axis=0).mean() > 0.5}
 
 
-def _figures(cells: pd.Series) -> Array:
+def figures_of(cells: pd.Series) -> Array:
     """Read each cell as a number under either decimal mark, or NaN. The shape is (mark, row)."""
     codes, values = distinct(cells)
     by_mark = [readings(fold(value).removesuffix("%")) for value in values]
     return np.array([[numbers.get(mark, np.nan) for numbers in by_mark] for mark in ".,"])[:, codes]
 
 
-def _is_share(title: str, counts: list[str]) -> bool:
+def _is_share(title: str, counts: list[str], size: str) -> bool:
     """Whether a heading is a per cent or a rate of these counts, and not of something else such as `Response rate`."""
 
     def words(text: str) -> set[str]:
         return set(re.findall(r"[^\W\d_]+|%", fold(text)))
 
-    return bool(words(title) & _SHARE) and words(title) <= _SHARE | _NEUTRAL | words(" ".join(counts))
+    theirs = words(" ".join(counts))
+    if words(title) & (_COUNTING | (_OTHER_MEASURE[size] - theirs)):
+        return False
+    return bool(words(title) & _SHARE) and words(title) <= _SHARE | _NEUTRAL | theirs
 
 
 def _mismatches(figures: Array, counts: Array, sizes: Array, proportion: bool, blocks: list[Array]) -> Array:
@@ -173,7 +206,7 @@ def check_total_is_everyone(part: Part, request: Request) -> list[Finding]:
     picks_total_rows = "total" in picks and picks["total"].where
     is_remainder = listed and not picks_total_rows and not any(map(_is_everyone, rows))
     for name in [*rows, part.title("total")]:
-        negative = _NON_CASES.search(fold(name)) and not re.search("institution|weight|missing", fold(name))
+        negative = bool(NON_CASES.found_in(str(name)))
         # `No` is also short for number, unless the cases are `Yes`.
         negative = negative or (fold(name) == "no" and (name in rows or _cases_are_yes(part)))
         if negative or (is_remainder and name in rows):

@@ -12,13 +12,14 @@ from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
+from bayesdis.inputs.tables.direction import check_direction
 from bayesdis.inputs.tables.own_draws import has_draws, read_draws
 from bayesdis.inputs.tables.surveys import institutions, published
+from bayesdis.inputs.tables.surveys.bases import SAMPLE, as_sampled, has_sample
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.inputs.tables.surveys.people import Respondents, are_single, fitted_as, open_survey, refuse_design
 from bayesdis.inputs.tables.surveys.unused import read_unweighted
-from bayesdis.inputs.tables.surveys.weights import check_weighted_counts
 
 
 def read_proportions(
@@ -38,18 +39,18 @@ def read_proportions(
 
     columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
     opened = open_survey(source, name, columns)
+    if SAMPLE in source.picks and SAMPLE not in columns.names and not opened.has("total"):
+        return read_proportions(_with_sample_as_total(source, name, opened), name, labels, covariates, required, needed)
     sized = opened.has("total") or opened.has("prevalence") or (isinstance(source, ShareKeys) and source.total)
     if opened.has("cases") and not sized:
         table = _from_people(opened, name, columns)
     else:
         table = _from_cells(opened, name, columns)
-    if opened.has("cases") and opened.has("total"):
-        if are_single(table.frame, "total", "cases"):
-            table = _from_people(opened, name, columns)
-        else:
-            table = check_weighted_counts(table, source, "cases", "total")
+    is_counted = opened.has("cases") and opened.has("total") and not has_sample(opened, columns)
+    if is_counted and are_single(table.frame, "total", "cases"):
+        table = _from_people(opened, name, columns)
 
-    notes = list(table.notes)
+    notes = [*table.notes, *check_direction(opened, table.frame)]
     frame = institutions.checked(table.frame, source, name, notes, "cases")
     if OUTSIDE in frame and fitted_as(source) == "curve":  # A formula, or a band, is corrected after its fit.
         frame = frame.assign(cases=frame["cases"] + frame[OUTSIDE] * (frame["total"] - frame["cases"]))
@@ -84,6 +85,14 @@ def read_events(
     return in_bands(table, source, labels)
 
 
+def _with_sample_as_total(source: Source, name: str, opened: Opened) -> Source:
+    """Let `sample` be the total of a table that has shares, and no weighted base."""
+    if not opened.has("prevalence"):
+        raise InputError(f"{name}: `sample` needs a share beside it: give prevalence, or weighted cases and total.")
+    columns = {key: entry for key, entry in source.columns.items() if key != SAMPLE}
+    return source.model_copy(update={"columns": columns | {"total": source.columns[SAMPLE], "cases": False}})
+
+
 def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
     """Read a table with a row for each cell, of counts or of shares with their precision."""
     source = opened.request.source
@@ -108,6 +117,12 @@ def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
     numbers = [measure]
     if OUTSIDE not in columns.names and opened.has(OUTSIDE):
         numbers.append(OUTSIDE)
+    if precision is not None and SAMPLE in source.picks and SAMPLE not in columns.names:
+        raise InputError(f"{name}: `sample` cannot go with another measure of how precise the rows are. Keep one.")
+    if precision is None and has_sample(opened, columns):
+        table = opened.read(replace(columns, numbers=[*numbers, "total", SAMPLE]))
+        frame = _as_counts(as_text(table.frame))
+        return as_sampled(replace(table, frame=frame), name, columns, ["cases", "total"], frame["total"])
     if precision is not None:
         if measure == "cases" and opened.has("total"):
             numbers.append("total")

@@ -41,7 +41,7 @@ def by_duration(
     scale = 1.0
     if pick and pick.scale:  # `read` takes the column as a label, which has no scale.
         scale = pick.scale
-        columns = {**source.columns, DURATION: pick.model_copy(update={"scale": None})}
+        columns = {**source.columns, DURATION: pick.model_copy(update={"scale": 1})}
         source = source.model_copy(update={"columns": columns})
 
     table = read(source)
@@ -82,7 +82,7 @@ def by_duration(
     )
 
     large_and_whole = nearest.max() >= IN_MONTHS and (nearest % 1 == 0).all()
-    if scale == 1 and large_and_whole and np.diff(np.unique(nearest)).max() > 5:
+    if not (pick and pick.scale) and large_and_whole and np.diff(np.unique(nearest)).max() > 5:
         cause = f"its durations are whole numbers up to {nearest.max():g}, and were read as years."
         mend = 'If they are months, write columns = { duration = { column = "duration", scale = 0.0833333 } }.'
         notes = (*notes, DURATIONS_LOOK_LIKE_MONTHS.warning(origin(frame), cause, mend))

@@ -16,7 +16,6 @@ from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.surveys.people import Respondents, are_single, open_survey, refuse_design
 from bayesdis.inputs.tables.surveys.unused import read_unweighted
-from bayesdis.inputs.tables.surveys.weights import check_weighted_counts
 
 CONDITIONS = {"sick": ("well", "sick"), "disabled": ("able", "disabled")}  # each column's words for 0 and 1
 HEALTH_STATES = ("well_able", "sick_able", "well_disabled", "sick_disabled")  # numbered sick + 2 · disabled
@@ -71,7 +70,7 @@ def read_state_counts(
     refuse_negative(table.frame, "count")
     if not table.frame["count"].any():
         raise InputError(f"{origin(table.frame)}: every count is zero.")
-    return in_bands(check_weighted_counts(table, source, "count"), source, labels)
+    return in_bands(table, source, labels)
 
 
 def _from_people(opened: Opened, name: str, columns: Columns) -> Table:

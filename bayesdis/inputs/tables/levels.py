@@ -18,10 +18,11 @@ from bayesdis.inputs.rows import distinct, informative, origin, refuse, refuse_n
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import in_bands
 from bayesdis.inputs.tables.bands import refuse_overlap
+from bayesdis.inputs.tables.direction import check_order_of_levels
 from bayesdis.inputs.tables.surveys import institutions, published
+from bayesdis.inputs.tables.surveys.bases import SAMPLE, has_sample
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.people import Respondents, open_survey, refuse_design
-from bayesdis.inputs.tables.surveys.weights import check_weighted_counts
 
 NUMBERS = ("count", "cases", "prevalence", "total", "weight")
 ROUNDING = 0.01  # how far a band's levels may be from its total, as a part of it
@@ -37,8 +38,6 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
         table = _read_cells(opened, columns)
     else:
         table = _from_people(opened, columns, levels)
-    if "count" in measures:
-        table = check_weighted_counts(table, source, "count")
 
     frame = as_text(table.frame)
     notes = list(table.notes)
@@ -53,7 +52,10 @@ def read_levels(source: Source, levels: Sequence[str], by: Sequence[str]) -> Tab
 
     band = [name for name in dict.fromkeys([*by, "sex", "year", "age", "age_end"]) if name in frame]
     if measures:
+        if SAMPLE in frame and SAMPLE not in by:
+            frame = _as_sampled(frame, band)
         frame = _from_cells(frame, band, levels, notes)
+    notes += check_order_of_levels(frame, levels[0])
     frame = institutions.checked(frame, source, "prevalence", notes, f"'{levels[-1]}'")
     if OUTSIDE in frame:
         frame = _with_institutions(frame, band, levels[-1])
@@ -137,6 +139,19 @@ def _from_cells(frame: pd.DataFrame, band: list[str], levels: Sequence[str], not
     return frame
 
 
+def _as_sampled(frame: pd.DataFrame, band: list[str]) -> pd.DataFrame:
+    """Rescale each band's weighted counts to its `sample`, which is given on every row, or else level by level."""
+    refuse_negative(frame, SAMPLE)
+    groups = frame.groupby(band)
+    repeated = (groups[SAMPLE].nunique() == 1).all()
+    size = frame[SAMPLE] if repeated else groups[SAMPLE].transform("sum")
+    counts = [name for name in ("count", "cases", "total") if name in frame]
+    if not counts:
+        return frame.assign(total=size)
+    weighted = frame["total"] if "total" in frame else groups[counts[0]].transform("sum")
+    return frame.assign(**{name: frame[name] * (size / weighted).where(weighted > 0, 0) for name in counts})
+
+
 def _counts(frame: pd.DataFrame) -> pd.Series:
     """Return each row's number of people, as given or as prevalence times total."""
     if "count" in frame or "cases" in frame:
@@ -157,7 +172,8 @@ def _read_cells(opened: Opened, columns: Columns) -> Table:
     outside = [OUTSIDE] if OUTSIDE not in columns.names and opened.has(OUTSIDE) else []
     precision = published.sized_by(opened, counted=bool(counts) or opened.has("total"))
     if precision is None or not opened.has("prevalence"):
-        return opened.read(replace(columns, numbers=[*NUMBERS, *outside]))
+        sample = [SAMPLE] if has_sample(opened, columns) else []
+        return opened.read(replace(columns, numbers=[*NUMBERS, *outside, *sample]))
 
     table = published.read_published(
         opened, "prevalence", replace(columns, numbers=["prevalence", *outside]), precision

@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayesdis import limits
-from bayesdis.checks.tables import AGES_REACHED_MOVED, LIFE_TABLE_COLUMN_INTERPRETED, LIFE_TABLE_CONSTANT_HAZARD
+from bayesdis.checks.tables import (
+    AGES_REACHED_MOVED,
+    LIFE_TABLE_COLUMN_INTERPRETED,
+    LIFE_TABLE_CONSTANT_HAZARD,
+    LIFE_TABLE_INCONSISTENT,
+)
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns, bare
+from bayesdis.inputs.cleaning.conversions import less_half
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
+from bayesdis.inputs.cleaning.unused_columns import is_ratio
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.ages import to_completed_ages
@@ -54,6 +61,7 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     if evidence := _why_survivors(frame, keys):
         notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(place, f"Lx {evidence}, so it was read as the survivors, lx."))
         frame = frame.rename(columns={"Lx": "lx"})
+    frame = _each_fact_once(frame, source, keys, notes)
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
     if not {"qx", "mx", "lx"} & set(frame):
@@ -85,6 +93,40 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     if not banded:
         notes += _constant_hazard_notes(frame, completed, measure)
     return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(dict.fromkeys(notes)))
+
+
+def _each_fact_once(frame: pd.DataFrame, source: Source, keys: list[str], notes: list[Finding]) -> pd.DataFrame:
+    """Reconcile a qx with the mx, or the deaths over exposure, that is the very same figure.
+
+    Taken as two facts, they would say that all who die live the whole year.
+    """
+    place = origin(frame)
+    has_counts = "deaths" in frame and "exposure" in frame
+    if "qx" not in frame:
+        single_ages = (next(_schedules(frame, keys))["age"].diff().dropna() == 1).all()
+        if source.exposure_basis == "initial" and single_ages and not {"mx", "lx"} & set(frame):
+            initial = frame["exposure"] + frame["deaths"] / 2
+            return frame.assign(qx=(frame["deaths"] / initial).clip(upper=1).mask(np.isinf(frame["age_end"]), 1))
+        return frame
+
+    q = frame["qx"].to_numpy()
+    if has_counts and is_ratio(q, frame["deaths"].to_numpy(), frame["exposure"].to_numpy()):
+        if source.exposure_basis == "central":
+            cause = "qx is deaths / exposure, which beside person-years is mx, so it was not used."
+            notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(place, cause))
+            return frame.drop(columns="qx")
+        cause = (
+            "qx is deaths / exposure, so the exposure is initial, and the person-years are that less half the deaths."
+        )
+        mend = 'If it is person-years already, write exposure_basis = "central".'
+        notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(place, cause, mend))
+        frame = less_half(frame, "deaths")
+    if "mx" in frame and is_ratio(q, frame["mx"].to_numpy() * 1e9, np.full(len(q), 1e9)):
+        cause = "qx and mx are the same figures, which a probability and a rate cannot be, so mx was not used."
+        mend = "Set the one that is wrong to false in `columns`."
+        notes.append(LIFE_TABLE_INCONSISTENT.warning(place, cause, mend))
+        return frame.drop(columns="mx")
+    return frame
 
 
 def _constant_hazard_notes(frame: pd.DataFrame, completed: pd.DataFrame, measure: str) -> list[Finding]:

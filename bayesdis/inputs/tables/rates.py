@@ -16,6 +16,7 @@ from bayesdis.checks.tables import (
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cells.vocabulary import PROBABILITY
 from bayesdis.inputs.cleaning.table import Table, as_text, open_table
 from bayesdis.inputs.rows import origin, refuse, refuse_negative
 from bayesdis.inputs.source import Source
@@ -25,7 +26,6 @@ from bayesdis.inputs.tables.own_draws import CurveSource, has_draws, read_draws
 
 MEASURES = ("rate", "qx", "mx")  # the first that the table has is taken
 CERTAIN = 30.0  # the yearly rate that stands for qx = 1: it leaves one in ten million million
-PROBABILITY = ("qx", "q", "q(x)", "q_x", "probability", "prob")
 
 
 def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
@@ -51,7 +51,7 @@ def read_rates(source: Source, name: str, labels: Sequence[str] = ()) -> Table:
         frame = _from_probabilities(frame, notes)
     elif "rate" in source.picks:
         title = str(source.picks["rate"].column)
-        if title.casefold() in PROBABILITY:
+        if PROBABILITY.is_all_of(title):
             cause = f"the column '{title}' is taken as a rate, but is named like a probability."
             mend = f'If it is one, write columns = {{ qx = "{title}" }}.'
             notes.append(RATE_NAMED_LIKE_PROBABILITY.warning(origin(frame), cause, mend))

@@ -4,13 +4,13 @@ import textwrap
 
 import pandas as pd
 
-from bayesdis.checks.reading import COLUMNS_TAKEN
+from bayesdis.checks.reading import COLUMNS_NOT_USED, COLUMNS_TAKEN
 from bayesdis.errors import counted, describe, listing, spans
 from bayesdis.findings import sentences
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS
 from bayesdis.inputs.cleaning.table import TAKEN
-from bayesdis.inputs.rows import origin
+from bayesdis.inputs.rows import IN_SHEET, origin
 from bayesdis.studies.core.key_figures import key_figures
 from bayesdis.studies.core.pipeline import Prepared
 
@@ -31,6 +31,11 @@ def understood(prepared: Prepared) -> str:
         if roles := [one for one in findings if one.code == COLUMNS_TAKEN.code and _is_about(one.place, name)]:
             lines += [_wrapped(f"columns taken: {one.cause.removeprefix(TAKEN).rstrip('.')}", 4) for one in roles]
             findings = [one for one in findings if one not in roles]
+        files = {str(place).split(IN_SHEET)[0] for place in frame["_file"].unique()}
+        unused = [one for one in findings if one.code == COLUMNS_NOT_USED.code and one.place in files]
+        if len(unused) == 1:  # A file that serves several tables has a list for each, and they stay among the notes.
+            lines.append(_wrapped(unused[0].cause.rstrip("."), 4))
+            findings = [one for one in findings if one not in unused]
         shown = [column for column in frame if column[0] != "_" and column != "age_end"]
         lines += [_wrapped(f"{column}: {_contents(frame, column)}", 4) for column in shown]
         figures = key_figures(frame, study.by, getattr(study, "states", ()))

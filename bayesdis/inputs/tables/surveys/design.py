@@ -1,6 +1,5 @@
 """Finds a design's columns in a file, checks them, and sums the people by cluster or by replicate."""
 
-import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
@@ -20,17 +19,13 @@ from bayesdis.errors import InputError, counted, listing, suggestion
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import bare
 from bayesdis.inputs.cells.values import NO_VALUE, fold, parse_label
+from bayesdis.inputs.cells.vocabulary import DESIGN_UNIT, REPLICATE_WEIGHT
 from bayesdis.inputs.cleaning.parts import load_parts, recoded
 from bayesdis.inputs.cleaning.table import Opened
 from bayesdis.inputs.rows import distinct, group_numbers, origin, quoted, refuse
 from bayesdis.inputs.tables.surveys.keys import SurveyDesign
+from bayesdis.inputs.tables.surveys.replicates import degrees_of_freedom
 from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
-
-# As the large surveys name them: NHANES, BRFSS, NHIS, MEPS, HRS, ELSA, EU-SILC, ACS.
-DESIGN_LIKE = re.compile(
-    r"psu.*|.*psu(id|no|code)?[0-9]*|.*strat(a|um).*|.*cluster.*|(p|var|rae)?strat|sdmvstra|ststr|varstr|raehsamp|db060"
-)
-REPLICATE_LIKE = re.compile(r"(rw|(.*(rep|brr|fay|jk|jack|boot|bsw|wgt|wt|weight).*?))[0-9]+")
 
 
 def titles(opened: Opened) -> list[str]:
@@ -97,8 +92,8 @@ def _replicate_columns(opened: Opened, design: SurveyDesign) -> list[str]:
 def unnamed_design(opened: Opened, mend: str = "") -> list[Finding]:
     """Warn of columns that look like a design that is not named. A table with no such key gives its own `mend`."""
     unused = unused_titles(opened)
-    units = [title for title in unused if DESIGN_LIKE.fullmatch(bare(title))]
-    replicates = [title for title in unused if REPLICATE_LIKE.fullmatch(bare(title))]
+    units = [title for title in unused if DESIGN_UNIT.is_all_of(title)]
+    replicates = [title for title in unused if REPLICATE_WEIGHT.is_all_of(title)]
     if not units and len(replicates) < FEWEST_REPLICATES:
         return []
 
@@ -127,8 +122,7 @@ def build_sample(
     """
     if not replicates:
         return _clustered(opened, people, design, band, weight, case)
-    pick = opened.request.source.picks.get("weight")
-    return _replicated(people, design, replicates, band, weight, case, (pick and pick.scale) or 1.0)
+    return _replicated(people, design, replicates, band, weight, case, opened.request.scale("weight") or 1.0)
 
 
 def _unit_columns(design: SurveyDesign) -> dict[str, str]:
@@ -218,7 +212,7 @@ def _replicated(
         np.bincount(band, weight),
         sparse.csc_array(np.array(cases)),
         sparse.csc_array(np.array(total)),
-        float(design.df or len(names) - 1),
+        float(design.df or degrees_of_freedom(people, names)),
         np.array(design.replicate_factors(len(names))),
     )
 

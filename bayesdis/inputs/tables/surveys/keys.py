@@ -35,7 +35,7 @@ class SurveyDesign(Settings):
         Annotated[Annotated[_Factor, Tag("<one>")] | Annotated[list[_Factor], Tag("<list>")], _ONE_OR_MANY] | None
     ) = Field(None, description="What each replicate's squared deviation is multiplied by, in place of `method`.")
     df: Annotated[float, Field(ge=1)] | None = Field(
-        None, description="The degrees of freedom; by default clusters less strata, or replicates less one."
+        None, description="The degrees of freedom; by default clusters less strata, or the replicates' rank less one."
     )
 
     @model_validator(mode="after")
@@ -125,7 +125,7 @@ class ShareKeys(PersonKeys):
     """For a table that may also be published without its sample sizes."""
 
     confidence: Annotated[float, Field(gt=0, lt=1)] | None = Field(
-        None, description="The level of the limits in the columns `lower` and `upper`; by default 0.95."
+        None, description="The level of `lower` and `upper`, by default 0.95; or of `margin`, which needs it."
     )
     total: Annotated[float, Field(gt=0)] | None = Field(
         None, description="The sample size of every row, for a table that gives none."

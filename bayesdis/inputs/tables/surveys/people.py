@@ -16,9 +16,11 @@ from bayesdis.inputs.cleaning.table import Opened, as_text, open_table
 from bayesdis.inputs.rows import group_numbers, origin, refuse_negative
 from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.surveys import design as designs
+from bayesdis.inputs.tables.surveys.bases import SAMPLE
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys, SurveyDesign
 from bayesdis.inputs.tables.surveys.published import PRECISION
+from bayesdis.inputs.tables.surveys.replicates import check_method, without_constants
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, Survey, SurveySample, ratio
 from bayesdis.inputs.tables.surveys.unused import unnamed_people, unused_weight
 from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT, check_kish_size
@@ -45,6 +47,11 @@ class Respondents:
     def read(cls, opened: Opened, name: str, columns: Columns, answers: Sequence[str]) -> Self:
         """Read the rows of a table from `open_survey`. `answers` are the columns that say what each person is."""
         source = opened.request.source
+        for column in (SAMPLE, "margin"):
+            if column in source.picks and column not in columns.names:
+                raise InputError(
+                    f"{name}: columns.{column} is for counts or shares, but the table has a row per person."
+                )
         design = (source.design or None) if isinstance(source, PersonKeys) else None
         may_cluster = isinstance(source, PersonKeys) and source.design is not False and "id" not in columns.names
         labels = ["id"] if may_cluster and opened.has("id") else []
@@ -75,6 +82,9 @@ class Respondents:
         notes += unused_weight(opened)
         if "id" in labels and isinstance(source, PersonKeys) and not (design and design.cluster):
             frame, design = _people_as_clusters(frame, design, source, notes)
+
+        if design and replicates:
+            replicates = without_constants(frame, replicates, design, notes)
 
         not_keys = {*answers, *labels, *numbers, "_file", "_row"}
         return cls(name, opened, frame, [key for key in frame if key not in not_keys], design, replicates, notes)
@@ -176,6 +186,8 @@ class Respondents:
         if self.design is None:
             return None
         sample = designs.build_sample(self.opened, self.frame, self.design, self.replicates, band, self._weight, case)
+        scale = self.opened.request.scale("weight") or 1.0
+        notes += check_method(self.frame, self.replicates, self.design, self._weight, scale)
         notes += designs.check_design(sample, origin(self.frame), banded)
         notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
         return sample
@@ -189,9 +201,9 @@ def fitted_as(source: Source) -> str | None:
 def open_survey(source: Source, name: str, columns: Columns) -> Opened:
     """Open a table of shares, looking also for the columns that its section's keys allow."""
     labels = []
-    numbers: list[str] = []
+    numbers = [SAMPLE] if "total" in columns.numbers else []
     if isinstance(source, ShareKeys):
-        numbers += PRECISION
+        numbers += [name for name in PRECISION if name != "margin" or name in source.picks]
     if isinstance(source, PersonKeys):
         labels.append("id")
         if source.misses_institutions:

@@ -24,6 +24,7 @@ from bayesdis.checks.surveys import (
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cells.vocabulary import MARGIN, RELATIVE_ERROR
 from bayesdis.inputs.cleaning.shares import check_shares
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text
 from bayesdis.inputs.rows import origin, refuse
@@ -31,9 +32,8 @@ from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.inputs.tables.surveys.sample import Survey
 
-PRECISION = ("se", "lower", "upper")
+PRECISION = ("se", "margin", "lower", "upper")
 NOMINAL = 1000.0  # the total of each exact row: it only makes them weigh alike
-NOT_AN_SE = re.compile(r"(?<![a-z])(rse|cv|moe)(?![a-z])|relative|coefficient of var|margin", re.IGNORECASE)
 OTHER_LEVEL = re.compile(r"(?<![0-9.])(68|80|90|99(\.[0-9])?)(?![0-9])")
 ADVICE = (
     "With no sample sizes, give a column se, or lower and upper; or the key total = 500 for that size in every row; "
@@ -59,6 +59,10 @@ def sized_by(opened: Opened, counted: bool) -> list[str] | None:
         return None if counted else []
 
     available = named or [name for name in PRECISION if opened.has(name) and not counted]
+    if "margin" in available:
+        if source.confidence is None:
+            raise InputError(f"{place}: `margin` needs its level, such as confidence = 0.9 for the US Census Bureau's.")
+        return ["margin"]
     if "se" in available and source.confidence is None:
         return ["se"]
     if "lower" in available or "upper" in available:
@@ -78,6 +82,8 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
     notes = list(table.notes)
     frame = _one_set_of_sexes(as_text(table.frame), "sex" in (*columns.labels, *columns.covariates), notes)
     if "prevalence" not in frame:
+        if "margin" in frame and "margin" not in table.rescaled:  # It is that of the count.
+            frame = frame.assign(margin=frame["margin"] / frame.get("total", source.total))
         frame = frame.assign(prevalence=frame.pop("cases") / frame.get("total", source.total))
     check_shares(frame)
 
@@ -85,7 +91,7 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
         notes += _check_headings(opened, precision, source.confidence)
         if "prevalence" in source.picks and source.picks["prevalence"].scale not in (None, 1):
             _refuse_unscaled(frame, source, precision, table.rescaled)
-        total = _from_limits(frame, source.confidence or 0.95) if "lower" in frame else _from_se(frame)
+        total = _from_se(frame) if "se" in frame else _from_limits(_with_limits(frame), source.confidence or 0.95)
         notes += _check_effective_sizes(frame, name, total, precision, source.confidence or 0.95)
     else:
         total = source.total or NOMINAL
@@ -131,9 +137,9 @@ def _check_headings(opened: Opened, precision: list[str], confidence: float | No
         if name not in sheet.found:
             continue
         title = sheet.heading(name).title
-        if name == "se" and NOT_AN_SE.search(title):
+        if name == "se" and (MARGIN.found_in(title) or RELATIVE_ERROR.found_in(title)):
             cause = f"the column '{title}' is read as a standard error, but is named like another measure of error."
-            mend = "Multiply a relative error by the prevalence, and divide a margin of error by its normal quantile."
+            mend = "Multiply a relative error by the prevalence, and name a margin of error as `margin`."
             return [SE_NAMED_OTHERWISE.warning(sheet.grid.file, cause, mend)]
 
         level = OTHER_LEVEL.search(title)
@@ -172,6 +178,18 @@ def _from_se(frame: pd.DataFrame) -> pd.Series:
         lambda row: f"se ({row['se']:g}) is too large for a share. If it is in per cent, give it scale = 0.01",
     )
     return p * (1 - p) / se**2
+
+
+def _with_limits(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn a `margin`, if there is one, into `lower` and `upper`."""
+    if "margin" not in frame:
+        return frame
+    refuse(
+        frame,
+        frame["margin"] < 0,
+        lambda row: f"margin ({row['margin']:g}) is negative. If that is a code, give a value with `recode`",
+    )
+    return frame.assign(lower=frame["prevalence"] - frame["margin"], upper=frame["prevalence"] + frame["margin"])
 
 
 def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:

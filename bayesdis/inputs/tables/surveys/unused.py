@@ -1,21 +1,15 @@
 """Warnings for columns that a study does not use, and whose names say that it should."""
 
-import re
 from dataclasses import replace
 
 from bayesdis.checks.surveys import PERSON_ID_NOT_NAMED, WEIGHT_NOT_USED
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding
-from bayesdis.inputs.cells.columns import Columns, bare
+from bayesdis.inputs.cells.columns import Columns
+from bayesdis.inputs.cells.vocabulary import PERSON_NUMBER, SAMPLING_WEIGHT
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.tables.surveys.design import unused_titles
-
-WEIGHT_LIKE = re.compile(
-    r"(final|sampl?e?|sampling|survey|svy|person|per|pop|design|p)(weight|wgt|wght|wt)[0-9]*"
-    r"|wg?h?t|wt(mec|int|fa).*|pwgtp|llcpwt|rb050|pb040"
-)
-PERSON_LIKE = re.compile(r"(p|pers|person|resp|respondent|subject|individual|participant|merge)id|idauniq|hhidpn|pidp")
 
 
 def unused_weight(opened: Opened) -> list[Finding]:
@@ -53,13 +47,13 @@ def read_unweighted(opened: Opened, columns: Columns) -> Table:
 
 
 def _named_like_weights(opened: Opened) -> list[str]:
-    return [title for title in unused_titles(opened) if WEIGHT_LIKE.fullmatch(bare(title))]
+    return [title for title in unused_titles(opened) if SAMPLING_WEIGHT.is_all_of(title)]
 
 
 def unnamed_people(opened: Opened, name: str, columns: Columns) -> list[Finding]:
     """Warn of a column that looks like a person's number and repeats, where there is no `id`."""
     source = opened.request.source
-    title = next((title for title in unused_titles(opened) if PERSON_LIKE.fullmatch(bare(title))), None)
+    title = next((title for title in unused_titles(opened) if PERSON_NUMBER.is_all_of(title)), None)
     if title is None or opened.has("id") or "id" in source.columns:
         return []
 

@@ -13,6 +13,7 @@ from bayesdis.inputs.cleaning.table import Opened, Table, open_table
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.tables.surveys import design as designs
 from bayesdis.inputs.tables.surveys.keys import PersonKeys, SurveyDesign
+from bayesdis.inputs.tables.surveys.replicates import check_method, without_constants
 from bayesdis.inputs.tables.surveys.sample import Clustered, Replicated
 from bayesdis.inputs.tables.surveys.unused import unused_weight
 
@@ -53,7 +54,9 @@ class WaveDesign:
 
         opened = open_table(source, name, with_design)
         table = opened.read()
-        table = replace(table, notes=(*table.notes, *unused_weight(opened)))
+        notes = [*table.notes, *unused_weight(opened)]
+        replicates = without_constants(table.frame, replicates, design, notes)
+        table = replace(table, notes=tuple(notes))
         return table, cls(opened, design, replicates, table.frame, np.ones(len(table.frame)))
 
     def of(self, kept: Array, weight: Array) -> Self:
@@ -74,7 +77,9 @@ class WaveDesign:
         """Check and describe the design. `effects` has each derived table's least and greatest design effect."""
         sample = self._sample(np.zeros(len(self.weight)))
         spans = ", ".join(f"{name} by {designs.span(*ends)}" for name, ends in effects.items())
+        scale = self.opened.request.scale("weight") or 1.0
         return [
+            *check_method(self.rows, self.replicates, self.design, self.weight[self.weight > 0], scale),
             *designs.check_design(sample, origin(self.rows), banded=False),
             convention(f"The survey design of person_waves has {designs.describe(sample, self.design)}."),
             convention(f"One design effect divides each table that is derived from it, on both sides: {spans}."),

@@ -5,26 +5,19 @@ own, and records in UNIT the weight that one effective person stands for, so tha
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.checks.surveys import (
-    COUNTS_LOOK_WEIGHTED,
-    LARGE_ROW,
     OVERCOUNTED,
     UNDERSTATED,
     WEIGHTS_DEPEND_ON_ANSWER,
     WEIGHTS_UNEVEN_BETWEEN_GROUPS,
 )
 from bayesdis.findings import Finding
-from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.source import Source
-from bayesdis.inputs.tables.surveys.keys import PersonKeys, ShareKeys
-from bayesdis.inputs.tables.surveys.published import PRECISION
 from bayesdis.inputs.tables.surveys.sample import BAND, DESIGNED, ratio
 
 UNIT = "_unit"  # Σw² / Σw
@@ -89,24 +82,6 @@ def uneven(rows: pd.DataFrame, sizes: Array, named: Sequence[str], ages: Sequenc
     # Interviews, which have no BAND, take a design as one effect for all groups, and that would not mend it.
     mend = LINEARISE if BAND in rows else "Scale the weights to a mean of 1 within each such group."
     return [WEIGHTS_UNEVEN_BETWEEN_GROUPS.warning(origin(rows), cause, mend)]
-
-
-def check_weighted_counts(table: Table, source: Source, *counts: str) -> Table:
-    """Add a warning to the table if its `counts`, the last of them its size, are large and not whole."""
-    allowed_for = not isinstance(source, PersonKeys) or source.widened_by
-    unsized = isinstance(source, ShareKeys) and (not source.uncertain or set(PRECISION) & set(source.picks))
-    fractional = (table.frame[list(counts)] * 2 % 1 > 1e-6).mean().min() > 0.5  # A mean of two counts may end in ½.
-    if allowed_for or unsized or not fractional:
-        return table
-    typical = table.frame[counts[-1]].median()
-    if typical < LARGE_ROW:
-        return table
-    cause = (
-        f"its counts are not whole, and a typical {counts[-1]} is {typical:,.0f}, so they look like sums of survey "
-        "weights. They were taken as so many people, which makes the intervals far too narrow."
-    )
-    mend = "Give the sample's own sizes, or set `design_effect` to the mean weight."
-    return replace(table, notes=(*table.notes, COUNTS_LOOK_WEIGHTED.warning(origin(table.frame), cause, mend)))
 
 
 def check_kish_size(people: pd.DataFrame, weight: Array, case: Array) -> list[Finding]:
