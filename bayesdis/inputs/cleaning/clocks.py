@@ -57,7 +57,7 @@ def _in_years(cells: pd.Series) -> Array:
     numbers = np.array([as_years(value) for value in values])
     if np.isnan(numbers).all():
         dates = pd.to_datetime(pd.Series(map(parse_label, values)), format="ISO8601", errors="coerce", utc=True)
-        numbers = (dates.dt.year + dates.dt.dayofyear / 365.25).to_numpy(dtype=float, na_value=np.nan)
+        numbers = (dates.dt.year + dates.dt.day_of_year / 365.25).to_numpy(dtype=float, na_value=np.nan)
     elif np.nanmedian(numbers) > 3000 and not (numbers % 1).any():  # Serial dates or codes, of no known unit.
         numbers[:] = np.nan
     return numbers[codes]

@@ -132,7 +132,7 @@ def _check_share_columns(
 
 
 def unused_figures(part: Part, request: Request) -> dict[int, Array]:
-    """Read the first rows of each unused column of numbers, as `figures_of` does. The keys are the columns' positions."""
+    """Read the first rows of each unused column of numbers, as `figures_of` does, under its position."""
     unused = {index: figures_of(part.cells[index].head(COMPARED_ROWS)) for index in part.unused(request)}
     return {index: figures for index, figures in unused.items() if np.isfinite(figures).any(axis=0).mean() > 0.5}
 

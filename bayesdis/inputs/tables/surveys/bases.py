@@ -29,7 +29,7 @@ def has_sample(opened: Opened, columns: Columns) -> bool:
         return False
     sizes = np.array([as_years(cell) for cell in cells_under(sheet.grid, sheet.header, places[0], alone=False)])
     like_years = ((sizes > 1900) & (sizes < 2100)).all()
-    return len(set(sizes)) > 2 and bool(np.median(sizes) >= FEWEST) and not like_years
+    return bool(np.median(sizes) >= FEWEST) and not like_years
 
 
 def as_sampled(table: Table, name: str, columns: Columns, counts: list[str], weighted: pd.Series) -> Table:

@@ -91,7 +91,7 @@ def test_sums_of_weights_are_not_taken_for_people_in_silence():
     sums = ROWS.assign(total=ROWS["weight"] * np.pi * 1e3).eval("cases = cases * total").drop(columns="weight")
     sums = sums.groupby(["sex", "age"], as_index=False).sum()
     assert found(run(sums), "counts-look-weighted")
-    assert not run(sums, design_effect=1e4).warnings and not run(sums.round()).warnings
+    assert not run(sums, design_effect=1e4).warnings and not run(sums.round(), design_effect=1).warnings
 
 
 def test_a_covariate_that_is_named_like_a_count_is_not_weighted():
