@@ -132,7 +132,7 @@ def readings(cell: object) -> dict[str, float]:
     >>> readings("1,234"), readings("12,5 %"), readings("few")
     ({'.': 1234.0, ',': 1.234}, {',': 0.125}, {})
     """
-    text = re.sub(r"^([-+]?)[£$€¥] ?| ?[£$€¥]$", r"\1", fold(cell))
+    text = re.sub(r"^([-+]?)[£$€¥] ?| ?[£$€¥]$|^(?:±|\+/-) ?", r"\1", fold(cell))
     by_mark = {}
     for mark, pattern in _NUMBER.items():
         match = pattern.fullmatch(text)

@@ -23,6 +23,7 @@ from bayesdis.inputs.cells.flags import without_flags
 from bayesdis.inputs.cells.values import (
     ANSWERS,
     NO_VALUE,
+    DeclaredMissing,
     LabelledCode,
     either_mark,
     fold,
@@ -62,6 +63,8 @@ def _refuse_cell(part: Part, name: str, cell: object, rows: pd.DataFrame, error:
         subject += f" (column '{part.title(name)}')"
     if text := parse_label(cell):
         subject += f" '{text}'"
+    elif isinstance(cell, DeclaredMissing):
+        subject += f", declared missing as '{cell.name}',"
 
     # In a wide table, the row alone does not say which cell is meant.
     block = ""

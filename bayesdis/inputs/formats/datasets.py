@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdis import limits
 from bayesdis.errors import InputError
-from bayesdis.inputs.cells.values import LabelledCode
+from bayesdis.inputs.cells.values import DeclaredMissing, LabelledCode
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.rows import coded, distinct
 
@@ -73,14 +73,26 @@ def read_statistical(path: Path, encoding: str | None) -> Grid:
 
     def load(_: int, positions: Sequence[int]) -> pd.DataFrame:
         wanted = [about.column_names[position] for position in positions]
-        frame = read(form, path, usecols=wanted)[0][wanted]
+        keep_missing = {"user_missing": True} if form in ("dta", "sav", "sas7bdat") else {}
+        frame, declared = read(form, path, usecols=wanted, **keep_missing)
+        frame = frame[wanted]
         for name in wanted:
-            if labels := sets.get(about.variable_to_label.get(name)):
+            labels = sets.get(about.variable_to_label.get(name)) or {}
+            ranges = declared.missing_ranges.get(name, ())
+            letters = declared.missing_user_values.get(name, ())
+            if labels or ranges or letters:
                 codes, values = distinct(frame[name])
-                frame[name] = coded(codes, [LabelledCode(v, labels[v]) if v in labels else v for v in values])
+                frame[name] = coded(codes, [_cell(value, labels, ranges, letters) for value in values])
         return _numbered(frame, positions)
 
     return Grid(path.name, [about.column_names], load, header_rows=1)
+
+
+def _cell(value: Any, labels: dict[Any, str], ranges: Sequence[dict[str, Any]], letters: Sequence[str]) -> object:
+    """Give a value its label. SPSS declares `ranges` of values missing, and Stata and SAS have `letters` for them."""
+    if value in letters or (not pd.isna(value) and any(one["lo"] <= value <= one["hi"] for one in ranges)):
+        return DeclaredMissing(value, labels.get(value, ""))
+    return LabelledCode(value, labels[value]) if value in labels else value
 
 
 @contextmanager

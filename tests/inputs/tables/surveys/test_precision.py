@@ -61,7 +61,7 @@ def test_levels_share_the_sample_of_their_band():
 
 
 def test_a_margin_of_error_gives_the_effective_size():
-    rows = WEIGHTED.assign(moe=1.6449 * SE * 150_000)
+    rows = WEIGHTED.assign(moe=(1.6449 * SE * 150_000).map("±{:.0f}".format))
     assert codes(shares(rows).notes) == {"counts-look-weighted"}
     frame = shares(rows, columns={"margin": "moe"}, confidence=0.9).frame
     assert frame["total"].to_numpy() == pytest.approx(1000, rel=1e-3)
