@@ -1,10 +1,11 @@
 """Distributions that a study may give for an assumption, an effect or a prior. Names follow PyMC's."""
 
 import math
+from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_serializer, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.settings import Settings
@@ -28,10 +29,12 @@ PARAMETERS = {
     "Uniform": [{"lower", "upper"}],
     "Triangular": [{"lower", "c", "upper"}],
 }
+PRINTED = ("Normal", "LogNormal", "Beta", "Gamma")  # These may be given by an estimate and its limits.
+CONFIDENCE = 0.95
 
 
 class Distribution(Settings):
-    """For example `{ dist = "Beta", mu = 0.55, sigma = 0.05 }`."""
+    """For example `{ dist = "Beta", mu = 0.55, sigma = 0.05 }`, or an `estimate` with its limits."""
 
     dist: Literal[
         "Normal",
@@ -54,16 +57,48 @@ class Distribution(Settings):
     lower: float | None = None
     c: float | None = None
     upper: float | None = None
+    estimate: float | None = None
+    confidence: float | None = None
+
+    @property
+    def written(self) -> dict[str, float]:
+        return {name: value for name, value in self if name != "dist" and value is not None}
 
     @property
     def arguments(self) -> dict[str, float]:
-        return {name: value for name, value in self if name != "dist" and value is not None}
+        """PyMC's arguments: those that are written, or else those that an estimate and its limits imply."""
+        given = self.written
+        if self.estimate is None:
+            return given
+        scale = math.log if self.dist == "LogNormal" else float
+        errors = 2 * NormalDist().inv_cdf((1 + given.get("confidence", CONFIDENCE)) / 2)
+        return {"mu": scale(self.estimate), "sigma": (scale(given["upper"]) - scale(given["lower"])) / errors}
+
+    def _check_limits(self, estimate: float) -> None:
+        if self.dist not in PRINTED:
+            raise ValueError(f"{self.dist} takes no `estimate`. Those that do are {', '.join(PRINTED)}")
+        if self.lower is None or self.upper is None or set(self.written) - {"estimate", "lower", "upper", "confidence"}:
+            raise ValueError("an `estimate` goes with `lower` and `upper`, and with nothing else but `confidence`")
+        if self.confidence is not None and not 1e-6 < self.confidence < 1 - 1e-12:
+            raise ValueError(f"confidence is {self.confidence:g}, but must lie between 0 and 1. Write 95% as 0.95")
+        if not self.lower < estimate < self.upper:
+            raise ValueError(f"the limits {self.lower:g} and {self.upper:g} must hold the estimate, {estimate:g}")
+        if self.dist == "LogNormal" and self.lower <= 0:
+            raise ValueError("the limits of a LogNormal are on the scale of its estimate, so they must be positive")
+        if self.dist in ("Beta", "Gamma") and self.lower < 0:
+            raise ValueError(f"a {self.dist} cannot be negative, as the limit {self.lower:g} is")
+        if self.dist == "Beta" and self.upper > 1:
+            raise ValueError(f"a Beta cannot be above 1, as the limit {self.upper:g} is. Write 80% as 0.8")
 
     @model_validator(mode="after")
     def _is_proper(self) -> Self:
+        if self.estimate is not None:
+            self._check_limits(self.estimate)
         given = self.arguments
         if set(given) not in PARAMETERS[self.dist]:
             forms = "; or ".join(", ".join(sorted(form)) for form in PARAMETERS[self.dist])
+            if self.dist in PRINTED:
+                forms += "; or estimate, lower, upper"
             raise ValueError(f"{self.dist} takes {forms}")
 
         positive = ["sigma", "alpha", "beta", "nu", "lam"]
@@ -79,14 +114,19 @@ class Distribution(Settings):
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:
-        return {"dist": self.dist, **self.arguments}
+        return {"dist": self.dist, **self.written}
 
     def __str__(self) -> str:
-        return f"{self.dist}({', '.join(f'{name} = {value:g}' for name, value in self.arguments.items())})"
+        return f"{self.dist}({', '.join(f'{name} = {value:g}' for name, value in self.written.items())})"
 
     @property
     def mean(self) -> float:
         return float(self.scipy().mean())
+
+    @property
+    def central(self) -> float:
+        """What the frequentist side takes: the `estimate` if there is one, and otherwise the mean."""
+        return self.mean if self.estimate is None else self.estimate
 
     @property
     def extremes(self) -> Array:
@@ -143,6 +183,57 @@ class Distribution(Settings):
                 return stats.uniform(lower, upper - lower)
             case "Triangular":
                 return stats.triang(np.divide(given["c"] - lower, upper - lower), lower, upper - lower)
+
+
+class MvNormal(Settings):
+    """Effects that are jointly normal, such as the coefficients of a regression."""
+
+    dist: Literal["MvNormal"] = Field(description="Says that these effects are drawn together.")
+    names: list[str] = Field(min_length=1, description="The name by which each is used.")
+    mu: list[float] = Field(description="Their means.")
+    cov: list[list[float]] = Field(description="Their covariance matrix, as a list of rows.")
+
+    @model_validator(mode="after")
+    def _is_proper(self) -> Self:
+        size = len(self.names)
+        if len(set(self.names)) < size:
+            raise ValueError("`names` lists a name twice")
+        if len(self.mu) != size or len(self.cov) != size or any(len(row) != size for row in self.cov):
+            raise ValueError(f"there are {size} names, so `mu` needs {size} numbers, and `cov` {size} rows of {size}")
+        cov = np.array(self.cov)
+        scale = np.sqrt(np.abs(np.outer(cov.diagonal(), cov.diagonal())))
+        if len(uneven := np.argwhere(np.abs(cov - cov.T) > 1e-6 * scale)):
+            first, second = (self.names[position] for position in uneven[0])
+            raise ValueError(
+                f"`cov` is not symmetric: {first} and {second} have two covariances. For a Cholesky factor L, give L L'"
+            )
+        try:
+            np.linalg.cholesky(cov)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "`cov` is not positive definite, so it is no covariance matrix. Look for a slip, or give more digits"
+            ) from None
+        return self
+
+    def __str__(self) -> str:
+        return f"MvNormal({', '.join(self.names)})"
+
+    def __hash__(self) -> int:
+        return hash((*self.names, *self.mu))
+
+    @property
+    def marginals(self) -> dict[str, Distribution]:
+        spreads = np.sqrt(np.diagonal(self.cov)).tolist()
+        each = zip(self.names, self.mu, spreads, strict=True)
+        return {name: Distribution(dist="Normal", mu=mu, sigma=sigma) for name, mu, sigma in each}
+
+    @property
+    def central(self) -> Array:
+        return np.array(self.mu)
+
+    def draw(self, random: np.random.Generator, size: int) -> Array:
+        """(draw, effect)."""
+        return self.central + random.standard_normal((size, len(self.mu))) @ np.linalg.cholesky(self.cov).T
 
 
 class ScaledToData(Distribution):

@@ -24,17 +24,25 @@ class Period:
     """What happens within one period, by the state at its opening.
 
     `years` (opening, state, draw) and `moves` (opening, move, draw) are listed undiscounted, and then discounted
-    to the opening at each rate. `first_entry` gives, for a state, what `closing` would be if nobody left it.
+    to the opening at each rate. `first_entry` gives, for a state, what `closing` would be if nobody left it. For
+    amounts that move within the year, `steps` may keep the years (opening, step, state, draw) and the rates.
     """
 
     closing: Array  # (opening, state, draw)
     years: Sequence[Array]
     moves: Sequence[Array]
     first_entry: Mapping[int, Array]
+    steps: tuple[Array, Array] | None = None
 
     @classmethod
     def of_rates(
-        cls, rates: Array, moves: Moves, states: int, watched: Sequence[int], discounts: Sequence[Array]
+        cls,
+        rates: Array,
+        moves: Moves,
+        states: int,
+        watched: Sequence[int],
+        discounts: Sequence[Array],
+        keep_steps: bool = False,
     ) -> "Period":
         """One year, from rates (step, move, draw). What happens within a step is discounted from its middle."""
         steps, _, draws = rates.shape
@@ -45,16 +53,19 @@ class Period:
         first_entry = {state: closing.copy() for state in watched}
         years = [closing * factor.mean(axis=0) for factor in factors]
         flows = [np.zeros((states, len(moves), spent.shape[2])) for spent in years]
+        by_step = np.repeat(closing[:, None] / steps, steps, axis=1) if keep_steps else None
         for opening in np.unique(source):
             start = np.eye(states)[opening]
             closing[opening], spent = _one_year(rates, moves, start)
+            if by_step is not None:
+                by_step[opening] = spent
             moved = spent[:, source] * rates
             for position, factor in enumerate(factors):
                 years[position][opening] = np.einsum("nsd,nd->sd", spent, factor)
                 flows[position][opening] = np.einsum("nmd,nd->md", moved, factor)
             for state in set(watched) - {opening}:
                 first_entry[state][opening] = _one_year(rates * (source != state)[:, None], moves, start, False)[0]
-        return cls(closing, years, flows, first_entry)
+        return cls(closing, years, flows, first_entry, None if by_step is None else (by_step, rates))
 
     @classmethod
     def of_probabilities(

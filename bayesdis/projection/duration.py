@@ -1,7 +1,7 @@
 """A semi-Markov model, whose rates or amounts depend on the time spent in a state. It is followed month by month."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -13,6 +13,7 @@ from bayesdis.markov.duration.stays import DurationGrid, Stays, Tally
 from bayesdis.projection.base import Snapshot, Start, Stepwise, Totals
 from bayesdis.projection.intensities import IntensitySchedule
 from bayesdis.projection.payments import Payments, distinct_discounts
+from bayesdis.projection.varying import MIDDLES
 
 QUICK = 12  # exits a year, for which a month's step is too long
 FEW = 1e-3  # the share alive below which that does not matter
@@ -102,13 +103,23 @@ class DurationProjection(Stepwise):
         tallies = list(dict.fromkeys([*throughout, *windows]))
 
         stays = cohorts.stays[number]
-        cohorts.stays[number], years, moves = stays.after(rates, [discount.rate for discount in discounts], tallies)
+        pieces = list(_pieces(payments, age, stays.duration_grid.cuts))
+        first_weight = 1 + len(discounts)
+        first_tally = len(tallies)
+        tallies += [(first_weight + n, *piece.window) for n, piece in enumerate(pieces)]
+        interest = [discount.rate for discount in discounts]
+        cohorts.stays[number], years, moves = stays.after(rates, interest, tallies, [piece.weights for piece in pieces])
         years = _without_phases(years, self.schedule.scheme.whole)
         moves = _without_phases(moves, self._recorded_moves)
         for n, one in enumerate(payments):
             whole = years[tallies.index(throughout[n])]
             within = years[tallies.index(windows[n])]
-            paid = one.in_period(recorded, age, whole, moves[places[n]], within)
+            paid = one.yearly.in_period(recorded, age, whole, moves[places[n]], within)
+            for position, piece in enumerate(pieces):
+                if piece.payments == n and piece.on_move:
+                    paid = paid + moves[first_weight + position][:, self.transitions.index(piece.name)]
+                elif piece.payments == n:
+                    paid = paid + years[first_tally + position][:, self.states.index(piece.name)]
             cohorts.paid[n] = cohorts.paid[n] + paid * one.discount.factor(age - self.first_age)
 
         sources = self.schedule.scheme.whole[np.array(self.schedule.moves)[:, 0]]
@@ -142,6 +153,31 @@ class DurationProjection(Stepwise):
         scheme = self.schedule.scheme
         names = [scheme.copied.get(name, name) for name in scheme.moves]
         return np.array([self.transitions.index(name) if name in self.transitions else -1 for name in names])
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A varying amount through one year, within a `window` of durations in which it depends on the month alone."""
+
+    payments: int  # which of them it belongs to
+    name: str
+    on_move: bool
+    window: tuple[float, float]
+    weights: Array  # (month, row): the amount, discounted to the year's opening
+
+
+def _pieces(payments: Sequence[Payments], age: int, cuts: Array) -> Iterator[_Piece]:
+    for number, one in enumerate(payments):
+        for part, name, amount in one.varying:
+            on_move = part == "transitions"
+            amounts = amount.in_year(age, None if on_move else cuts)
+            begins, ends = (one.window if part == "within_window" else None) or WHOLE_STAY
+            bands = np.flatnonzero(np.append(True, (amounts[:, 1:] != amounts[:, :-1]).any(axis=(0, 2))))
+            factors = one.discount.factors(MIDDLES).T
+            for band, first, end in zip(bands, cuts[bands], [*cuts[bands[1:]], math.inf], strict=True):
+                window = max(first, begins), min(end, ends)
+                if window[0] < window[1] and amounts[:, band].any():
+                    yield _Piece(number, name, on_move, window, amounts[:, band] * factors)
 
 
 def _joined(by_age: list[Array]) -> Array:

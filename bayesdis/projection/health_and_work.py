@@ -1,7 +1,7 @@
 """The chronic disease report's cohort, which moves through health states, leaves work and retires."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.markov.chronic_disease.health_and_work import STEP, STEPS_A_YEAR, Path
 from bayesdis.projection.base import Start, Totals
-from bayesdis.projection.payments import Amounts, Payments
+from bayesdis.projection.payments import Paid, Payments
 from bayesdis.projection.trapezoid import TrapezoidProjection
 
 HEALTH = ("well_able", "sick_able", "disabled")
@@ -69,7 +69,7 @@ class HealthAndWorkProjection(TrapezoidProjection):
             found[state] = np.maximum(share, 0) / survivors
         return found
 
-    def _yearly(self, amounts: Mapping[str, Amounts]) -> dict[str, Array]:
+    def _yearly(self, amounts: Paid) -> dict[str, Array]:
         by_array: dict[str, Array] = defaultdict(lambda: np.zeros((1, 1)))
         for state, yearly in super()._yearly(amounts).items():
             for name, sign in (STATES | GROUPS)[state].items():

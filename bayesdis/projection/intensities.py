@@ -1,6 +1,6 @@
 """A multistate model's rates in one period after another: calibrated to a life table, then changed by a scenario."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Protocol
@@ -14,7 +14,7 @@ from bayesdis.markov.discounting import MONTHS
 from bayesdis.markov.duration.stays import DurationGrid, Stays, among_living
 from bayesdis.markov.periods import Moves, Period, Timing, cycle_matrix
 from bayesdis.markov.projector import project_rates
-from bayesdis.projection.changes import Change, held_in_range
+from bayesdis.projection.changes import Change, VaryingChange, held_in_range
 from bayesdis.projection.payments import Discount
 from bayesdis.threads import side_by_side
 
@@ -26,8 +26,8 @@ FAST = 10  # a year: a rate above it is followed month by month
 class Intensity(Protocol):
     """One transition's rate, or its probability in a cycle."""
 
-    def within(self, age: int, cuts: Array) -> Array:
-        """(step, band, row) in a year of age, counted from the first, for bands of duration that open at `cuts`."""
+    def within(self, elapsed: float, cuts: Array) -> Array:
+        """(step, band, row) in the period that opens so long after the first age, for bands that open at `cuts`."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Cycle:
 
     length: float
     timing: Timing
+    rests: Mapping[int, int] = field(default_factory=dict)  # by state: the move that takes what the others leave
+    transient: Collection[int] = ()  # the states whose chance of staying is written as 0
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class IntensitySchedule:
     cycle: Cycle | None = None
     factors: Sequence[Array] = ()  # by period, (transition, row): what calibration multiplies the values by
     missed: Array | None = None  # (row, whole age): where calibration fell short of the life table
-    changes: Mapping[str, Change] = field(default_factory=dict)  # a scenario's, by transition and whole age
+    changes: Mapping[str, Change | VaryingChange] = field(default_factory=dict)  # a scenario's, by transition
     clipped: Array = field(init=False)  # (row, whole age): where a value was held in range, in the periods so far
 
     def __post_init__(self) -> None:
@@ -161,13 +163,47 @@ class IntensitySchedule:
                 by_move = list(np.moveaxis(values, 2, 0))
                 for name, change in self.changes.items():
                     move = names.index(name)
-                    by_move[move] = change.at(slice(age, age + 1)).apply(by_move[move].T).T
-                values, negative = held_in_range(np.stack(np.broadcast_arrays(*by_move), axis=2))
+                    if isinstance(change, Change):
+                        by_move[move] = change.at(slice(age, age + 1)).apply(by_move[move].T).T
+                    else:
+                        cuts = None if self.cycle else self._cuts
+                        by_move[move] = change.in_period(by_move[move], self.edges[period], cuts)
+                changed, negative = held_in_range(np.stack(np.broadcast_arrays(*by_move), axis=2))
                 self._mark(age, negative.any(axis=(0, 1, 2)))
+                values = self._balanced(values[0, 0], changed[0, 0])[None, None] if self.cycle else changed
             yield values
 
-    def periods(self, number: int, discounts: Sequence[Discount], watched: Sequence[int]) -> Iterator[Period]:
-        """One class's `changed` values as a Period each, for a model with no durations."""
+    def _balanced(self, before: Array, after: Array) -> Array:
+        """A cycle's chances (move, row), once other moves have made room for a scenario's changes.
+
+        A change comes out of the row's rest, or else out of staying. If nobody stayed, the other moves share it.
+        """
+        assert self.cycle is not None
+        sources = np.array(self.moves)[:, 0]
+        named = np.isin(list(self.curves), list(self.changes))
+        balanced = after.copy()
+        for state in np.unique(sources[named]).tolist():
+            own = sources == state
+            others = own & ~named
+            rest = self.cycle.rests.get(state)
+            if rest is not None and not named[rest]:
+                balanced[rest] = np.maximum(after[rest] - (after[own] - before[own]).sum(axis=0), 0)
+                continue
+            leaving = before[own].sum(axis=0)
+            nobody_stays = (leaving > 1 - 1e-9) | (state in self.cycle.transient)
+            shared = after[others].sum(axis=0)
+            room = np.maximum(leaving - after[own & named].sum(axis=0), 0)
+            balanced[others] *= np.where(nobody_stays & (shared > 0), room / np.maximum(shared, 1e-300), 1)
+        return balanced
+
+    @property
+    def _cuts(self) -> Array:
+        return self.duration_grid.cuts if self.duration_grid else np.zeros(1)
+
+    def periods(
+        self, number: int, discounts: Sequence[Discount], watched: Sequence[int], by_month: bool = False
+    ) -> Iterator[Period]:
+        """One class's `changed` values as a Period each, for a model with no durations. `by_month` keeps its steps."""
         shape = self.moves, len(self.scheme.states), watched, [discount.rate for discount in discounts]
         before = np.zeros(0)
         period = None
@@ -179,8 +215,8 @@ class IntensitySchedule:
             before = values
             if self.cycle:
                 period = Period.of_probabilities(values[0], *shape, self.cycle.length, self.cycle.timing)
-            elif discounts or values.max() > FAST:
-                period = Period.of_rates(np.repeat(values, MONTHS // len(values), axis=0), *shape)
+            elif by_month or discounts or values.max() > FAST:
+                period = Period.of_rates(np.repeat(values, MONTHS // len(values), axis=0), *shape, by_month)
             else:  # Constant rates are integrated exactly in one step.
                 period = Period.of_rates(values, *shape)
             yield period
@@ -197,14 +233,14 @@ class IntensitySchedule:
         """By period: the values at no frailty, and the most that frailty may raise them to. Classes ask in turn."""
         # The closure must not hold `self`, or the two would keep each other's arrays alive.
         curves = self.curves
-        ages = self.whole_ages
+        elapsed = self.edges - self.ages[0]
         factors = self.factors
         alike = len(self.frailty) == 1
-        cuts = self.duration_grid.cuts if self.duration_grid else np.zeros(1)
+        cuts = self._cuts
 
         @lru_cache(maxsize=1)
         def shared(period: int) -> tuple[Array, Array | None]:
-            within = [curve.within(ages[period], cuts) for curve in curves.values()]
+            within = [curve.within(elapsed[period], cuts) for curve in curves.values()]
             values = np.stack(np.broadcast_arrays(*within), axis=2)
             highest = None if alike else np.maximum(values, CEILING)
             if not factors:

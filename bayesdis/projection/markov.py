@@ -11,6 +11,7 @@ from bayesdis.markov.periods import Cohorts, Period
 from bayesdis.projection.base import Snapshot, Start, Stepwise, Totals
 from bayesdis.projection.intensities import IntensitySchedule
 from bayesdis.projection.payments import Discount, Payments, distinct_discounts
+from bayesdis.projection.varying import MIDDLES
 from bayesdis.threads import side_by_side
 
 
@@ -64,7 +65,8 @@ class MarkovProjection(Stepwise):
 
         discounts, places = distinct_discounts(payments)
         classes = range(len(schedule.frailty))
-        periods = [schedule.periods(number, discounts, watched) for number in classes]
+        by_month = any(one.varying for one in payments)
+        periods = [schedule.periods(number, discounts, watched, by_month) for number in classes]
         first = int(schedule.ages[0])
         entering = schedule.frailty.entering if self.mix is None else self.mix
         begins = {*self.report_ages} if entering is None else {first, *self.report_ages}
@@ -106,11 +108,30 @@ class MarkovProjection(Stepwise):
         factors = [discount.factor(age - self.first_age) for discount in discounts]
         gains = []
         for one, place in zip(payments, places, strict=True):
-            paid = one.in_period(scheme, age, period.years[place], period.moves[place])
+            if period.steps is None:
+                paid = one.in_period(scheme, age, period.years[place], period.moves[place])
+            else:
+                paid = one.yearly.in_period(scheme, age, period.years[place], period.moves[place])
+                paid = paid + self._by_month(one, age, *period.steps)
             gains.append(paid * factors[place] if place else paid)
         targets = np.array(self.schedule.moves)[:, 1]
         gains += [period.moves[0][:, targets == state].sum(axis=1) for state in counted]
         return np.stack(np.broadcast_arrays(*gains or [np.zeros((len(scheme.states), 1))]), axis=1)
+
+    def _by_month(self, payments: Payments, age: float, years: Array, rates: Array) -> Array:
+        """What the varying amounts pay in the year from `age`, as (opening state, row), from `Period.steps`."""
+        scheme = self.schedule.scheme
+        factors = payments.discount.factors(MIDDLES).T
+        total = np.zeros((1, 1))
+        for part, name, amount in payments.varying:
+            weights = amount.in_year(age)[:, 0] * factors
+            if part == "transitions":
+                weights = weights * rates[:, list(scheme.moves).index(name)]
+                state = scheme.moves[name][0]
+            else:
+                state = scheme.states.index(name)
+            total = total + np.einsum("smd,md->sd", years[:, :, state], weights)
+        return total
 
     def _record_survivors(self, age: int, mix: Array | None, cohorts: list[Cohorts]) -> None:
         """Record the distribution over states and frailty nodes at `age`, of those who were `mix` at the first age."""

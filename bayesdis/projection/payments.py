@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.markov.discounting import discount_factors
+from bayesdis.projection.varying import Varying
 
 type Window = tuple[int, float]  # the months of duration from which, and before which, an amount is paid
 
@@ -72,24 +74,31 @@ class Amounts:
         """The amount at one exact age, by row."""
         return self.at(np.array([age]))[:, 0]
 
+    def over(self, ages: Array, length: float = 1.0) -> Array:
+        """The amounts in the steps that open at `ages`, none of which passes a birthday."""
+        return self.at(ages)
+
     def times(self, factors: Array) -> "Amounts":
         """Multiplied by factors that broadcast to (row, step)."""
         return replace(self, values=self.values * factors)
 
 
 ONE = Amounts.level(1.0)
+PARTS = ("states", "transitions", "within_window")  # of `Payments`, that are paid as time passes
+
+type Paid = Mapping[str, Amounts | Varying]
 
 
 @dataclass(frozen=True, eq=False)
 class Payments:
     """The amounts that add up to one present value, each by the name of its state or transition."""
 
-    states: Mapping[str, Amounts] = field(default_factory=dict)  # for each year in a state
-    transitions: Mapping[str, Amounts] = field(default_factory=dict)  # each time that a move is made
-    initial: Mapping[str, Amounts] = field(default_factory=dict)  # once, by the state at the start
+    states: Paid = field(default_factory=dict)  # for each year in a state
+    transitions: Paid = field(default_factory=dict)  # each time that a move is made
+    initial: Paid = field(default_factory=dict)  # once, by the state at the start
     discount: Discount = field(default_factory=Discount)
     window: Window | None = None
-    within_window: Mapping[str, Amounts] = field(default_factory=dict)  # as `states`, for that part of each stay
+    within_window: Paid = field(default_factory=dict)  # as `states`, for that part of each stay
     sources: tuple[str, ...] = ()  # the names of the distributions that it rests on
 
     @classmethod
@@ -97,8 +106,23 @@ class Payments:
         """1 a year in these states. With no discount, its value is the years spent there."""
         return cls(dict.fromkeys(states, ONE), discount=discount or Discount())
 
+    @cached_property
+    def varying(self) -> list[tuple[str, str, Varying]]:
+        """The amounts that move within a year or with duration, each with its part and its state or transition."""
+        every = ((part, name, amount) for part in PARTS for name, amount in getattr(self, part).items())
+        return [(part, name, amount) for part, name, amount in every if isinstance(amount, Varying)]
+
+    @cached_property
+    def yearly(self) -> "Payments":
+        """Without those that are `varying`."""
+        kept: dict[str, Any] = {
+            part: {name: amount for name, amount in getattr(self, part).items() if isinstance(amount, Amounts)}
+            for part in PARTS
+        }
+        return replace(self, **kept)
+
     def in_period(self, scheme: Scheme, age: float, years: Array, moves: Array, within: Array | None = None) -> Array:
-        """What a period that opens at `age` pays, as (cohort, row).
+        """What a period pays, at the amounts of the `age` at which it opens, as (cohort, row).
 
         `years` (cohort, state, row) and `moves` (cohort, move, row) are discounted already. `within` are those of the
         years that fall in the window.

@@ -10,6 +10,7 @@ from bayesdis.arrays import Array
 from bayesdis.markov.severity.calendar import SeverityRates, follow
 from bayesdis.projection.base import Projection, Snapshot, Start, Totals
 from bayesdis.projection.payments import Payments
+from bayesdis.projection.varying import Varying
 
 DEAD = "dead"
 SEVERE = "severe"  # the key of `Totals.entered` for being in any severe level on some birthday, the first included
@@ -74,11 +75,20 @@ class SeverityProjection(Projection):
         level_amounts = np.zeros((1, len(self.living)))
         for level, amounts in payments.states.items():
             in_level = np.eye(len(self.living))[None, self.living.index(level)]
-            if amounts.is_level:
+            if isinstance(amounts, Varying):
+                yield in_level, factors * self._around_birthdays(amounts)
+            elif amounts.is_level:
                 level_amounts = level_amounts + amounts.values * in_level
             else:
                 yield in_level, factors * amounts.at(self.age + self._times)
         yield level_amounts, factors
+
+    def _around_birthdays(self, amounts: Varying) -> Array:
+        """(row, birthday): the mean over the half years on each side, for which the trapezoid rule lets it stand."""
+        ages = self.age + self._times
+        halves = (amounts.over(ages, 0.5, begins) * np.ones(len(ages)) for begins in (0.0, 0.5))
+        after, before_next = halves
+        return np.hstack([after[:, :1], (before_next[:, :-1] + after[:, 1:]) / 2])
 
     def _sums(self, paid: list[Array], factors: list[Array]) -> list[Array]:
         """Each product's sum over birthdays, and then the risk of severe disability. Each is (cohort, row)."""

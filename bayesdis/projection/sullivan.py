@@ -57,8 +57,8 @@ class SullivanProjection(Projection):
         return self.report_ages - self.ages[0]
 
     def _paid(self, payments: Payments) -> Array:
-        if_free = payments.states.get(FREE, NOTHING).at(self.ages)
-        extra = payments.states.get(DISABLED, NOTHING).at(self.ages) - if_free
+        if_free = payments.states.get(FREE, NOTHING).over(self.ages)
+        extra = payments.states.get(DISABLED, NOTHING).over(self.ages) - if_free
         yearly = if_free + extra * self.prevalence if extra.any() else if_free
         if not payments.discount.is_zero:
             yearly = yearly * payments.discount.factors(self.ages + 0.5 - self.first_age)

@@ -8,14 +8,14 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.projection.base import Projection, Snapshot, Start, Totals
-from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.projection.payments import Discount, Paid, Payments
 
 DEAD = "dead"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrapezoidProjection(Projection):
-    """Cohorts of one age. A step's amounts are those at its opening, and fall half there and half on its close.
+    """Cohorts of one age. A step's amounts fall half on its opening and half on its close.
 
     `shares` gives each living state's as (cohort, row, step + 1). `chances` gives, for each transition, the chance of
     making it within a step as (row, step), by the state at the step's opening.
@@ -71,14 +71,14 @@ class TrapezoidProjection(Projection):
             total = total + self._integral(self.shares[state], yearly, payments.discount)
         for move, amounts in payments.transitions.items():
             factors = payments.discount.factors(self.times)
-            paid = amounts.at(self.opening_ages) * (factors[:, :-1] + factors[:, 1:]) / 2
+            paid = amounts.over(self.opening_ages, self.step) * (factors[:, :-1] + factors[:, 1:]) / 2
             for state, chance in self.chances[move].items():
                 total = total + (self.shares[state][:, :, :-1] * chance * paid).sum(axis=2)
         return total
 
-    def _yearly(self, amounts: Mapping[str, Amounts]) -> dict[str, Array]:
+    def _yearly(self, amounts: Paid) -> dict[str, Array]:
         """The amounts (row, step) on each array of `shares`."""
-        return {state: amount.at(self.opening_ages) for state, amount in amounts.items()}
+        return {state: amount.over(self.opening_ages, self.step) for state, amount in amounts.items()}
 
     def _integral(self, shares: Array, yearly: Array, discount: Discount) -> Array:
         half = yearly * np.full(len(self.times) - 1, self.step / 2)

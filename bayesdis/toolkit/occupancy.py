@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.inputs.tables.bands import REACHED
 from bayesdis.outcomes.values import present_values, years_in_states
 from bayesdis.projection.base import Projection
 from bayesdis.projection.payments import Amounts, Discount, Payments
-from bayesdis.studies.core.sources.years_lived import REACHED
 from bayesdis.toolkit.arguments import Argument, Cell, Layout, Uncertain
 
 type Move = str | tuple[str, str]  # a transition's name, or its two states

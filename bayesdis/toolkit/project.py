@@ -148,8 +148,8 @@ class _ByAge:
 
     values: Array
 
-    def within(self, age: int, cuts: Array) -> Array:
-        return self.values[None, None, :, min(age, self.values.shape[1] - 1)]
+    def within(self, elapsed: float, cuts: Array) -> Array:
+        return self.values[None, None, :, min(int(elapsed), self.values.shape[1] - 1)]
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def occupancy(prepared: Prepared, fits: Sequence[Estimate], scenario: str, given
     if age not in report_ages:
         raise InputError(f"`age` is {age!r}, but the study's report ages are {listing(report_ages)}.")
 
-    draws = replace(prepared.draws(fits), stratum=stratum, used={})
+    draws = replace(prepared.draws(fits), stratum=stratum, used={}).timed(report_age=int(age))
     projection = prepared.kind.projection(inputs, draws, scenario, {**given, "year": labels["year"], "age": int(age)})
     scheme = getattr(inputs.study, "scheme", None)
     ends = {name: (scheme.states[i], scheme.states[j]) for name, (i, j) in scheme.moves.items()} if scheme else {}

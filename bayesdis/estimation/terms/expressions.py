@@ -7,7 +7,7 @@ columns, and its calls are the listed transforms. A term means what it does in R
 import ast
 import inspect
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial, reduce
 from typing import Any
 
@@ -62,7 +62,7 @@ def checked(code: str) -> ast.expr:
             raise InputError(f"may not contain '{ast.unparse(node) or type(node).__name__}'.")
         _check_size(node)
         if isinstance(node, ast.Call):
-            _check_arguments(node)
+            check_arguments(node)
     return tree
 
 
@@ -75,6 +75,17 @@ def columns_in(code: str) -> list[str]:
 
 def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, Any]]) -> Any:
     """A term's value. `learnt` keeps what each transform took from the first rows that it saw, such as its knots."""
+    return walk(checked(code), columns, _transforms(), _compare, learnt)
+
+
+def walk(
+    tree: ast.expr,
+    columns: Mapping[str, Any],
+    functions: Mapping[str, Callable[..., Any]],
+    compare: Callable[[Sequence[ast.cmpop], Sequence[Any]], Any],
+    learnt: dict[str, dict[str, Any]] | None = None,
+) -> Any:
+    """The value of a tree that has been checked. It can call nothing but these `functions`."""
 
     def value(node: ast.expr) -> Any:
         match node:
@@ -89,13 +100,11 @@ def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, 
             case ast.BinOp(left, _, right):
                 return _operate(node, value(left), value(right))
             case ast.Compare(left, signs, rights):
-                values = [value(side) for side in (left, *rights)]
-                tests = [OPERATORS[type(sign)](*values[n : n + 2]) for n, sign in enumerate(signs)]
-                return tests[0] if len(tests) == 1 else np.logical_and.reduce(np.broadcast_arrays(*tests))
+                return compare(signs, [value(side) for side in (left, *rights)])
             case ast.Call(ast.Name(name), arguments, keywords):
-                transform = _transforms()[name]
+                transform = functions[name]
                 options = {str(word.arg): value(word.value) for word in keywords}
-                if getattr(transform, "__is_stateful_transform__", False):
+                if learnt is not None and getattr(transform, "__is_stateful_transform__", False):
                     options["_state"] = learnt.setdefault(ast.unparse(node), {})
                 if options.get("knots") is not None:
                     options["knots"] = np.sort(np.atleast_1d(options["knots"])).tolist()
@@ -108,7 +117,12 @@ def evaluate(code: str, columns: Mapping[str, Any], learnt: dict[str, dict[str, 
                 return result
         raise InputError(f"may not contain '{ast.unparse(node)}'.")
 
-    return value(checked(code))
+    return value(tree)
+
+
+def _compare(signs: Sequence[ast.cmpop], values: Sequence[Any]) -> Any:
+    tests = [OPERATORS[type(sign)](*values[n : n + 2]) for n, sign in enumerate(signs)]
+    return tests[0] if len(tests) == 1 else np.logical_and.reduce(np.broadcast_arrays(*tests))
 
 
 def check_levels(values: Any, levels: Iterable[object], lack: str) -> None:
@@ -129,11 +143,7 @@ def _transforms() -> dict[str, Callable[..., Any]]:
     from formulaic.transforms.cubic_spline import cubic_spline
 
     replacements = {
-        "sqrt": np.sqrt,
-        "abs": np.abs,
-        "log": _log,
-        "minimum": lambda *values: reduce(np.minimum, values),
-        "maximum": lambda *values: reduce(np.maximum, values),
+        **ELEMENTWISE,
         # Studies project beyond the data's ages, and always have a level of their own.
         "bs": stateful_transform(partial(inspect.unwrap(basis_spline), extrapolation="extend")),
         "cr": stateful_transform(partial(cubic_spline, constraints="center")),
@@ -143,6 +153,15 @@ def _transforms() -> dict[str, Callable[..., Any]]:
 
 def _log(values: Any, base: Any = None) -> Any:
     return np.log(values) if base is None else np.log(values) / np.log(base)
+
+
+ELEMENTWISE: dict[str, Callable[..., Any]] = {
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "log": _log,
+    "minimum": lambda *values: reduce(np.minimum, values),
+    "maximum": lambda *values: reduce(np.maximum, values),
+}
 
 
 def _operate(node: ast.BinOp, left: Any, right: Any) -> Any:
@@ -166,7 +185,7 @@ def _as_number(value: Any) -> Any:
     return value * 1.0 if _is_logical(value) else value
 
 
-def _check_arguments(call: ast.Call) -> None:
+def check_arguments(call: ast.Call) -> None:
     """Refuse a call with an argument that would be passed over, or without one that it needs."""
     name = ast.unparse(call.func)
     most = MOST_ARGUMENTS.get(name)

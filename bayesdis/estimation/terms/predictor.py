@@ -68,7 +68,7 @@ class Predictor:
         overrides = {}
         for key, prior in priors.items():
             if key == "standardised":
-                if prior.dist != "Normal" or prior.mu != 0:
+                if prior.dist != "Normal" or prior.arguments["mu"] != 0:
                     raise InputError("priors: `standardised` must be Normal with mu = 0.")
                 scale = prior.arguments["sigma"]
             elif key.replace(" ", "") in by_spelling:

@@ -14,6 +14,7 @@ from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin, refuse
 
+REACHED = 79  # a table is carried on to the end of life only if it covers this age
 OPEN_BAND_YEARS = 10  # an open band's span, with nothing to weigh its ages by; a closed band is wide if it is longer
 # Marks the rows whose ages are weighted by the years lived. A saved table without it was fitted to plain means.
 BY_YEARS_LIVED = "_by_years_lived"

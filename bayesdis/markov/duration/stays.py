@@ -73,19 +73,24 @@ class Stays:
         return replace(self, mass=np.concatenate(parts), elapsed=np.append(self.elapsed, other.elapsed))
 
     def after(
-        self, rates: Array, discounts: Sequence[Array] = (), tallies: Sequence[Tally] = ()
+        self,
+        rates: Array,
+        discounts: Sequence[Array] = (),
+        tallies: Sequence[Tally] = (),
+        weights: Sequence[Array] = (),
     ) -> tuple["Stays", Array, Array]:
         """A year later, under yearly `rates` (step, band, move, draw). One step, band or draw serves for all.
 
         Also gives the years (tally, cohort, state, draw), and the moves (discount, cohort, move, draw), undiscounted
-        and then at each rate. What happens within a month is discounted from its middle to the year's opening.
+        and then at each rate. What happens within a month is discounted from its middle to the year's opening. After
+        the discounts come any other `weights` (month, draw).
         """
         from bayesdis.markov.duration.kernel import Shape, advance  # Numba is slow to import.
         from bayesdis.markov.simd import PIECE
 
         duration_grid = self.duration_grid
         (cohorts, rows, _) = self.mass.shape
-        draws = max(self.mass.shape[2], rates.shape[3], *(len(rate) for rate in discounts))
+        draws = max(self.mass.shape[2], rates.shape[3], *(part.shape[-1] for part in (*discounts, *weights)))
         if rates.shape[1] not in (1, len(duration_grid.cuts)) or rates.shape[2] != len(duration_grid.moves):
             raise ValueError("the rates do not match the bands and the moves")  # Compiled code checks no bounds.
         if not rates.min() >= 0:
@@ -95,9 +100,11 @@ class Stays:
             np.broadcast_to(rates, (*rates.shape[:3], draws)) if rates.shape[3] < draws else rates, float, ["C", "W"]
         )
         mass = np.array(np.broadcast_to(self.mass, (cohorts, rows, draws)), order="C")
-        factors = np.ones((1 + len(discounts), MONTHS, draws))
+        factors = np.ones((1 + len(discounts) + len(weights), MONTHS, draws))
         for position, rate in enumerate(discounts, 1):
             factors[position] = discount_factors(rate, (np.arange(MONTHS) + 0.5) / MONTHS).T
+        for position, weight in enumerate(weights, 1 + len(discounts)):
+            factors[position] = weight
         bands = [(which, *np.searchsorted(duration_grid.cuts, window)) for which, *window in tallies]
         states = len(duration_grid.longest)
         passing = [duration_grid.passing.get(state, -1) for state in range(states)]

@@ -1,5 +1,6 @@
 """A study's scenarios and assumptions, in words."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ OPERATIONS = {
 }
 MOMENTS = {"mu": "mean", "sigma": "standard deviation"}
 BOUNDS = {"lower": "lower bound", "upper": "upper bound"}
+LIMITS = {"lower": "lower limit", "upper": "upper limit"}
 INDIRECT = ("LogNormal", "LogitNormal", "TruncatedNormal")  # Their mu and sigma are not the value's own.
 
 
@@ -37,6 +39,7 @@ def assumed(study: Mapping[str, Any], words: Words) -> dict[str, str]:
 def amounts(study: Mapping[str, Any], words: Words) -> dict[str, str]:
     """The rates and amounts that a study states, under the names by which a scenario changes them."""
     given = {name: move.get("rate") for name, move in (study.get("transitions") or {}).items()}
+    given |= {f"multiply {name}": move.get("multiply") for name, move in (study.get("transitions") or {}).items()}
     for name, value in (study.get("values") or {}).items():
         given |= {f"{name}_{state}": amount for state, amount in value["states"].items()}
         given |= {f"{name}_on_{move}": amount for move, amount in value["transitions"].items()}
@@ -71,15 +74,24 @@ def described(scenario: Mapping[str, Any], words: Words) -> str:
 def is_uncertain(setting: object, effects: Mapping[str, object]) -> bool:
     """Whether a setting holds a distribution, other than a prior, or names an effect that does."""
     if isinstance(setting, str):
-        return is_uncertain(effects.get(setting), {})
+        named = {setting, *re.findall(r"\w+", setting)}
+        used = [name for name, effect in effects.items() if named & {name, *_joint_names(effect)}]
+        others = {name: effect for name, effect in effects.items() if name not in used}
+        return bool(used) and is_uncertain([effects[name] for name in used], others)
     if isinstance(setting, dict):
         return "dist" in setting or is_uncertain([part for key, part in setting.items() if key != "priors"], effects)
     return isinstance(setting, list) and any(is_uncertain(part, effects) for part in setting)
 
 
-def _quoted(effect: object) -> object:
-    """A word in place of a number is the name of an effect."""
-    return f"the effect “{spaced(effect)}”" if isinstance(effect, str) else effect
+def _joint_names(effect: object) -> list[str]:
+    return effect.get("names", []) if isinstance(effect, dict) and "dist" in effect else []
+
+
+def _quoted(given: object) -> object:
+    """A word in place of a number is the name of an effect, and any other text an expression."""
+    if not isinstance(given, str):
+        return given
+    return f"the effect “{spaced(given)}”" if re.fullmatch(r"[\w ]+", given) else f"“{given}”"
 
 
 def as_written(value: object, last: str = "and") -> str:
@@ -90,6 +102,8 @@ def as_written(value: object, last: str = "and") -> str:
     """
     if isinstance(value, dict) and "dist" in value:
         names = BOUNDS if value["dist"] in INDIRECT else BOUNDS | MOMENTS
+        if "estimate" in value:
+            names = LIMITS
         inner = [f"{names.get(name, name)} {as_written(item)}" for name, item in value.items() if name != "dist"]
         return f"an uncertain value ({value['dist']}: {', '.join(inner)})"
     if isinstance(value, dict):
@@ -100,4 +114,6 @@ def as_written(value: object, last: str = "and") -> str:
         return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, str) and re.search(r"[(*/+<>]| - ", value):  # An expression keeps its names as they are.
+        return value
     return f"{value:,.10g}".replace("-", "−") if isinstance(value, float) else spaced(value)

@@ -36,6 +36,7 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 
 
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    draws = draws.timed(year=labels["year"])
     schedules = Schedules.of(inputs, draws, labels["year"])
     rates, _ = schedules.changed(draws, inputs.scenarios[scenario])
     policy = dict(policies(inputs, draws, labels["year"]))[scenario]
@@ -54,13 +55,14 @@ def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[s
     targets = inputs.targets()
     row = inputs.pensions(draws.stratum, year)
     given = {name: getattr(assumed, name) for name in (*inputs.given, "discount_rate")}
-    base = {name: draws.value(row[name] if value is None else value, name) for name, value in given.items()}
     ages = inputs.ages[0] + STEP * np.arange(STEPS_A_YEAR * (len(inputs.ages) - 1))
+    draws = draws.timed(year=year)
+    base = {name: draws.by_age(row[name] if value is None else value, name, ages) for name, value in given.items()}
     whose = f" ({describe(draws.stratum)})" if draws.stratum else ""
 
     for name, scenario in inputs.scenarios.items():
         place = "" if name == "base" else f"scenarios.{name}: "
-        rules = {key: draws.change(scenario, key, values[:, None], ages) for key, values in base.items()}
+        rules = {key: draws.change(scenario, key, values, ages) for key, values in base.items()}
         for key, values in rules.items():
             targets[key].check(values, f"{place}{key}{whose}")
         forced = assumed.forced_retirement
@@ -73,6 +75,7 @@ def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[s
 
 def _in_year(inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> Iterator[Quantity]:
     """The period's rates and outcomes; or the outcomes of those aged `cohort_age` in that year."""
+    draws = draws.timed(year=year, cohort_age=cohort_age)
     labels: Stratum = {} if year is None else {"year": year}
     ages = inputs.report_ages if cohort_age is None else [cohort_age]
     schedules = Schedules.of(inputs, draws, year, cohort_age)

@@ -158,9 +158,9 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     draws = replace(draws, stratum=stratum or {}, used={})
     quantities = (kind.across if stratum is None else kind.quantities)(inputs, draws)
     if stratum is None:
-        quantities = chain(quantities, differences.subtracted(kind.project, inputs, draws))
-        quantities = chain(quantities, gradients.quantities(kind.project, inputs, draws))
-        quantities = chain(quantities, ranks.quantities(kind.project, inputs, draws))
+        quantities = chain(quantities, differences.subtracted(kind.quantities, inputs, draws))
+        quantities = chain(quantities, gradients.quantities(kind.quantities, inputs, draws))
+        quantities = chain(quantities, ranks.quantities(kind.quantities, inputs, draws))
         quantities = chain(quantities, forecasts.quantities(inputs, draws))
     quantities = without_twin(quantities, draws)
     decisions = Decisions(inputs, draws)

@@ -1,48 +1,40 @@
 """What a projection draws on: each fit's parameters, and each assumption, as rows of one array."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, reduce
+from graphlib import TopologicalSorter
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
-from bayesdis.errors import InputError, describe, listing, suggestion
-from bayesdis.inference.distributions import Distribution
+from bayesdis.errors import InputError, describe, listing
+from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import Rows
-from bayesdis.projection.changes import Change
-from bayesdis.studies.core.settings import OPERATIONS, Effect, Scenario, Value
+from bayesdis.projection.changes import Change, Operation, VaryingChange
+from bayesdis.projection.varying import Varying
+from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
+from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression
+from bayesdis.studies.core.settings import OPERATIONS, Effect, Scenario
+from bayesdis.studies.core.targets import ANY_NUMBER
+from bayesdis.studies.core.targets import Target as Target
 
-type Number = float | Distribution | Mapping[str, Number]  # the last has one for each stratum
+type Number = float | Distribution | str | Mapping[str, Number]  # text is an expression; a mapping is by stratum
 type Written = Number | Effect
 
 
-@dataclass(frozen=True)
-class Target:
-    """Something that a scenario may change, and the range that it must stay in."""
+class Context(Protocol):
+    """What an expression needs of a study's inputs."""
 
-    lower: float = 0.0
-    upper: float = math.inf
-    above_lower: bool = False  # the lower bound itself is not allowed
-    by_age: bool = True  # a scenario may limit the change to some ages
+    def effect_table(self, name: str, stratum: Stratum, clock: Clock) -> AgeTable: ...
 
-    def check(self, values: Array, what: str) -> Array:
-        """The same values, if all are in range."""
-        high_enough = values > self.lower if self.above_lower else values >= self.lower
-        bad = ~(high_enough & (values <= self.upper))
-        if not bad.any():
-            return values
-        allowed = f"above {self.lower:g}" if self.above_lower else f"at least {self.lower:g}"
-        if math.isfinite(self.upper):
-            allowed += f" and at most {self.upper:g}"
-        message = f"{what} reaches {values[bad].flat[0]:.6g}, but must be {allowed}."
-        if not bad[0].any():  # The central value is in range, and only some draws are not.
-            message += " Use a distribution that stays in range, such as Beta or TruncatedNormal."
-        raise InputError(message)
+    def targets(self) -> dict[str, Target]: ...
+
+    def written_names(self) -> set[str]: ...
 
 
 @dataclass(frozen=True)
@@ -59,10 +51,10 @@ class Fitted[M: Model]:
 
 @dataclass(frozen=True)
 class Resolved:
-    """One number or distribution of a scenario. It goes by its name in `effects`, or by its operation and target."""
+    """A named effect, or what a scenario writes. It goes by its name in `effects`, or by its operation and target."""
 
     name: str
-    value: float | Distribution
+    value: float | Distribution | MvNormal | Expression
     named: bool
 
     @property
@@ -85,11 +77,17 @@ class Draws:
     fits: Sequence[tuple[Model, Estimate]] = ()
     stratum: Stratum = field(default_factory=dict)
     used: dict[str, Array] = field(default_factory=dict)
-    effects: Mapping[str, Value] = field(default_factory=dict)  # the study's named effects
+    effects: Effects = field(default_factory=Effects)
+    context: Context | None = None
+    clock: Clock = field(default_factory=Clock)
 
     def within(self, stratum: Stratum) -> "Draws":
         """The same draws, for another stratum."""
         return replace(self, stratum=stratum)
+
+    def timed(self, **clock: Any) -> "Draws":
+        """The same draws, with these fields of the `Clock` changed, such as its `year` or `report_age`."""
+        return replace(self, clock=replace(self.clock, **clock))
 
     def fit(self, name: str) -> Fitted:
         """The fit of this name that serves the stratum, be it separate, pooled or shared."""
@@ -105,14 +103,87 @@ class Draws:
         return {estimate.label for _, estimate in self.fits if estimate.twin.replicates is None}.isdisjoint(sources)
 
     def value(self, given: Number, name: str) -> Array:
-        """An assumption, by row. One name always gives the same draws; the frequentist rows hold the mean."""
+        """An assumption that is the same at every age, by row.
+
+        One name always gives the same draws. The frequentist rows hold each distribution's central value.
+        """
+        values = self.assumed(given, name)
+        return values.constant() if isinstance(values, Bound) else values
+
+    def varying(self, given: Number, name: str, target: Target = ANY_NUMBER) -> Array | Varying:
+        """An assumption by row; or a function, if it depends on age, time or duration. It must be in range."""
+        values = self.assumed(given, name, target)
+        if isinstance(values, Bound):
+            return values.varying() if values.varies else values.constant()
+        return values
+
+    def by_age(self, given: Number, name: str, ages: Array, target: Target = ANY_NUMBER) -> Array:
+        """An assumption's mean over the step that opens at each age, as (row, age). One age may serve all."""
+        values = self.varying(given, name, target)
+        return values.over(ages, _step(ages)) if isinstance(values, Varying) else values[:, None]
+
+    def assumed(self, given: Number, name: str, target: Target = ANY_NUMBER) -> Array | Bound:
+        """A number or a distribution by row, or an expression that is ready to be worked out and held to `target`."""
         if isinstance(given, Mapping):
-            return self.value(*self._own(given, name))
+            return self.assumed(*self._own(given, name), target)
+        if isinstance(given, Expression):
+            return self._bound(given, target)
         if not isinstance(given, Distribution):
             return np.array([float(given)])
         values = _by_row(given, name, self.rows, self.seed).copy()
         self.used[name] = values[self.rows.posterior].copy()
         return values
+
+    def _bound(self, expression: Expression, target: Target) -> Bound:
+        parts: dict[str, Array | AgeTable | Expression] = {}
+        clocks = set()
+        for name in self._reached(expression):
+            owner = self.effects.owners.get(name)
+            if owner is None:
+                clocks.add(name)
+            elif isinstance(self.effects.entries[owner], EffectTable):
+                assert self.context is not None
+                parts[name] = self.context.effect_table(name, self.stratum, self.clock)
+            else:
+                parts[name] = self._named(name)
+        return Bound(expression, parts, frozenset(clocks), self.clock, self.rows, target)
+
+    def _reached(self, expression: Expression) -> list[str]:
+        """The effects and clocks that an expression uses in this stratum, each after those that it uses."""
+        uses: dict[str, tuple[str, ...]] = {}
+        waiting = list(self.effects.named_by(expression))
+        while waiting:
+            name = waiting.pop(0)
+            if name not in uses:
+                entry = self._entry(name).value if name in self.effects.owners else None
+                uses[name] = self.effects.named_by(entry) if isinstance(entry, Expression) else ()
+                waiting += uses[name]
+        return list(TopologicalSorter(uses).static_order())
+
+    def _entry(self, name: str) -> Resolved:
+        """What defines a named effect in this stratum."""
+        owner = self.effects.owners[name]
+        entry: Any = self.effects.entries[owner]
+        if isinstance(entry, Mapping):
+            entry, owner = self._own(entry, owner)
+        return Resolved(owner, entry, named=True)
+
+    def _named(self, name: str) -> Array | Expression:
+        """A named effect by row, or the expression that defines it."""
+        effect = self._entry(name)
+        if isinstance(effect.value, Expression):
+            return effect.value
+        values = self.drawn(effect)
+        if isinstance(effect.value, Distribution | MvNormal):
+            self.used[self.source_name(effect)] = values[self.rows.posterior]
+        return values[:, effect.value.names.index(name)].copy() if isinstance(effect.value, MvNormal) else values
+
+    def source_name(self, effect: Resolved) -> str:
+        """A named effect's key in `used`. A fit, or a distribution that is written in place, may have its name."""
+        taken = self.context is not None and effect.name in self.context.written_names()
+        return (
+            f"effect {effect.name}" if taken or any(effect.name == fit.label for _, fit in self.fits) else effect.name
+        )
 
     def _own[T](self, given: Mapping[str, T], name: str) -> tuple[T, str]:
         """This stratum's entry of a value that is given for each, and the entry's name."""
@@ -142,37 +213,57 @@ class Draws:
     def resolve(self, operation: str, target: str, given: Written) -> Resolved:
         """What a scenario's effect comes to in this stratum."""
         name = f"{operation} {target}"
-        named = False
-        while isinstance(given, str | Mapping):
-            if isinstance(given, Mapping):
-                given, name = self._own(given, name)
-            elif given in self.effects:
-                name = given
-                named = True
-                given = self.effects[name]
-            else:
-                raise InputError(
-                    f"{name}: there is no effect '{given}' in [effects]. {suggestion(given, self.effects)}"
-                )
-        assert not isinstance(given, list)  # A sweep has been taken apart into its steps.
-        return Resolved(name, given, named)
+        if isinstance(given, Mapping):
+            given, name = self._own(given, name)
+        assert isinstance(given, int | float | Distribution | Expression)  # A sweep has been taken apart.
+        return Resolved(name, given, named=False)
+
+    def distributions_in(self, effect: Resolved) -> Iterator[Resolved]:
+        """Those that a scenario's effect rests on."""
+        parts = [effect]
+        if isinstance(effect.value, Expression):
+            parts = [self._entry(name) for name in self._reached(effect.value) if name in self.effects.owners]
+        return (part for part in parts if isinstance(part.value, Distribution | MvNormal))
+
+    def drawn(self, effect: Resolved) -> Array:
+        """A number or a distribution, by row. It is not counted as `used`."""
+        if isinstance(effect.value, Distribution | MvNormal):
+            return _by_row(effect.value, effect.stream, self.rows, self.seed).copy()
+        return np.array([float(effect.value)])
 
     def effect(self, operation: str, name: str, given: Written) -> Array:
-        """A scenario's effect, by row.
+        """A scenario's effect, by row, where it must be the same at every age.
 
         A named effect is one draw wherever it is used. Any other is one draw in every scenario that does the same
         with it to the same target.
         """
-        return self.drawn(self.resolve(operation, name, given))
+        values = self.scenario_effect(operation, name, given)
+        return values.constant() if isinstance(values, Bound) else values
 
-    def drawn(self, effect: Resolved) -> Array:
-        return replace(self, used={}).value(effect.value, effect.stream)  # No base outcome rests on it.
+    def scenario_effect(self, operation: str, name: str, given: Written) -> Array | Bound:
+        """A scenario's effect by row, or its expression, which is held to the range that the operation allows."""
+        effect = self.resolve(operation, name, given)
+        if not isinstance(effect.value, Expression):
+            return self.drawn(effect)
+        target = self.context.targets().get(name, ANY_NUMBER) if self.context else ANY_NUMBER
+        return replace(self, used={})._bound(effect.value, target.of(operation))  # No base outcome rests on it.
 
     def change_of(self, scenario: Scenario, names: Iterable[str], ages: Array | None = None) -> Change | None:
         """What a scenario does to something that goes by these names, the general first; or None if it does nothing.
 
-        Under each name it sets, then multiplies, then adds. With `ages`, the change is by age, within the scenario's.
+        Under each name it sets, then multiplies, then adds. With `ages`, the change is by age, within the scenario's,
+        and an expression is taken as its mean over the step that opens at each.
         """
+        change = self.varying_change_of(scenario, names, ages)
+        if not isinstance(change, VaryingChange):
+            return change
+        assert ages is not None
+        return change.over(ages, _step(ages))
+
+    def varying_change_of(
+        self, scenario: Scenario, names: Iterable[str], ages: Array | None
+    ) -> Change | VaryingChange | None:
+        """As `change_of`, but a change that depends on age, time or duration stays a function."""
         if not self.applies(scenario):
             return None
         steps = []
@@ -180,13 +271,25 @@ class Draws:
             for operation in OPERATIONS:
                 given = getattr(scenario, operation).get(name)
                 if given is not None:
-                    steps.append(Change.of(operation, self.effect(operation, name, given)[:, None]))
+                    steps.append((operation, self.scenario_effect(operation, name, given)))
         if not steps:
             return None
-        change = reduce(Change.then, steps)
+        if ages is not None and any(isinstance(effect, Bound) and effect.varies for _, effect in steps):
+            return VaryingChange([self._operation(scenario, *step) for step in steps])
+
+        by_row = [(op, effect.constant() if isinstance(effect, Bound) else effect) for op, effect in steps]
+        change = reduce(Change.then, [Change.of(operation, values[:, None]) for operation, values in by_row])
         if scenario.ages is None or ages is None:
             return change
         return change.only((scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1))
+
+    def _operation(self, scenario: Scenario, operation: str, effect: Array | Bound) -> Operation:
+        first, last = scenario.ages or (0, np.inf)
+        if not isinstance(effect, Bound):
+            return Operation(operation, Varying(lambda *_: effect), first, last + 1)
+        if "time" in effect.clocks:  # Before the report age, people are the base study's.
+            first = max(first, self.clock.report_age or 0)
+        return Operation(operation, effect.varying(), first, last + 1)
 
     def change(self, scenario: Scenario, name: str, values: Array, ages: Array | None = None) -> Array:
         """`values` under a scenario, or the same array if it is untouched.
@@ -197,9 +300,15 @@ class Draws:
         return values if change is None else change.apply(values)
 
 
+def _step(ages: Array) -> float:
+    """The length of the steps that open at these ages: a year, unless they are closer."""
+    return min(float(ages[1] - ages[0]), 1.0) if len(ages) > 1 else 1.0
+
+
 @lru_cache(maxsize=128)
-def _by_row(given: Distribution, name: str, rows: Rows, seed: int) -> Array:
+def _by_row(given: Distribution | MvNormal, name: str, rows: Rows, seed: int) -> Array:
     """Kept, because every scenario asks again, and the quantiles of a Beta or a Gamma are slow to find."""
-    values = np.full(rows.size, given.mean)
+    central = given.central
+    values = np.full((rows.size, *np.shape(central)), central)
     values[rows.posterior] = given.draw(stream(seed, "projection", name), rows.draws)
     return values

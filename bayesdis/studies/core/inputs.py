@@ -1,7 +1,7 @@
 """What the parts of a kind are given: the settings, the clean tables, and what follows from them alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, cast, get_args
@@ -11,13 +11,19 @@ import pandas as pd
 from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, listing, suggestion
+from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.model import Estimate, Model
+from bayesdis.inference.summary import Rows
 from bayesdis.inputs.tables.strata import has_sexes_to_add, strata_of
 from bayesdis.studies.core.draws import Draws, Target
-from bayesdis.studies.core.settings import Scenario, Study
+from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
+from bayesdis.studies.core.effects.written import Effects, written_in
+from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study
+from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.forecast import ForecastTable
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 from bayesdis.studies.core.sources.population import Population
-from bayesdis.studies.core.value_parts import DISCOUNT, refuse_unknown_parts, value_targets
+from bayesdis.studies.core.value_parts import DISCOUNT, effect_table_name, refuse_unknown_parts, value_targets
 
 LOOKED_UP = ("life_table", "population")
 MORTALITY = "future mortality"
@@ -67,6 +73,44 @@ class StudyInputs[S: Study](ABC):
             targets[name] = target
         return targets
 
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.study.effects)
+
+    @cached_property
+    def clocks(self) -> set[str]:
+        """Which of `age`, `time`, `duration` and `year` the study's expressions use."""
+        return self.effects.clocks(self.study)
+
+    def draws(self, rows: Rows, seed: int, fits: Sequence[tuple[Model, Estimate]] = ()) -> Draws:
+        """The draws of these fits and of the study's assumptions. `time` runs from the first report age."""
+        clock = Clock()
+        if "time" in self.clocks:
+            cases = ((stratum, year) for stratum in self.strata() for year in self.years(stratum))
+            youngest = int(min(age for case in cases for age in self.starting_ages(*case)))
+            clock = Clock(first_age=int(min([youngest, *getattr(self, "ages", ())])), report_age=youngest)
+        return Draws(rows, seed, fits, effects=self.effects, context=self, clock=clock)
+
+    @remembered
+    def effect_table(self, name: str, stratum: Stratum, clock: Clock) -> AgeTable:
+        """A named effect's table, for one stratum."""
+        year = self.years(stratum)[0] if clock.year is None else clock.year
+        table = Dated(self.tables[effect_table_name(name)], self.labels(stratum, None))
+        return AgeTable.of(table, replace(clock, year=year))
+
+    @remembered
+    def written_names(self) -> set[str]:
+        """The names of the sources that are distributions written in place, which a named effect may also have."""
+        names = set()
+        for key, given in written_in(self.study):
+            section, name, *rest = [*key.split("."), ""]
+            if isinstance(given, Distribution) and section in ("assumptions", "transitions"):
+                names.add(name)
+            elif isinstance(given, Distribution) and section == "values":
+                joint = {"states": f"_{rest[1]}", "transitions": f"_on_{rest[1]}"}
+                names.add(name + joint.get(rest[0], f"_{rest[0]}"))
+        return names
+
     def strata(self) -> list[Stratum]:
         """The combinations of `by` that results are given for."""
         return self.in_years(strata_of(self.study.by, self.tables.values()))
@@ -82,7 +126,7 @@ class StudyInputs[S: Study](ABC):
     def refuse_idle_years(self) -> None:
         """For a kind that projects nothing through time: `years` must be ones that some table tells apart."""
         years = self.study.years or []
-        if years and not any("year" in table for table in self.tables.values()):
+        if years and "year" not in self.clocks and not any("year" in table for table in self.tables.values()):
             raise InputError("`years` has no effect, because no table has a column 'year'. Remove the key.")
         if "year" in self.study.by and (missing := set(years) - {stratum["year"] for stratum in self.strata()}):
             raise InputError(f"`years` names {min(missing)}, which the tables have no rows for.")
@@ -189,10 +233,12 @@ class StudyInputs[S: Study](ABC):
 
     def assumption(self, name: str, draws: Draws, scenario: str = "base", ages: Array | None = None) -> Array:
         """An assumption under a scenario, in range: by row, or as (row, age) for broadcasting if `ages` is given."""
-        values = draws.value(getattr(self.study.assumptions, name), name)  # type: ignore[attr-defined]
-        values = draws.change(self.scenarios[scenario], name, values if ages is None else values[:, None], ages)
+        given = getattr(self.study.assumptions, name)  # type: ignore[attr-defined]
+        target = self.targets()[name]
+        values = draws.value(given, name) if ages is None else draws.by_age(given, name, ages, target)
+        values = draws.change(self.scenarios[scenario], name, values, ages)
         place = f"assumptions.{name}" if scenario == "base" else f"scenarios.{scenario}: {name}"
-        return self.targets()[name].check(values, place)
+        return target.check(values, place)
 
     def validate_scenarios(self, draws: Draws) -> None:
         """Check names, strata and ranges in the assumptions and scenarios, before any fit."""
@@ -208,10 +254,17 @@ class StudyInputs[S: Study](ABC):
             here = draws.within(stratum)
             for name, scenario in self.scenarios.items():
                 if here.applies(scenario):
-                    _check_effects(f"scenarios.{name}", scenario, targets, here)
+                    _check_effects(f"scenarios.{name}", scenario, targets, here.timed(year=self.years(stratum)[0]))
                 for target in assumed:
                     if name == "base" or here.changes(scenario, target):
-                        self.assumption(target, here, name)
+                        self._check_assumption(target, here, name)
+
+    def _check_assumption(self, name: str, draws: Draws, scenario: str) -> None:
+        """One that may vary by age, and does, is checked at the ages at which the projection takes it."""
+        written = [getattr(self.study.assumptions, name)]  # type: ignore[attr-defined]
+        written += [given for _, target, given in self.scenarios[scenario].effects() if target == name]
+        if not (self.targets()[name].by_age and self.effects.vary(written)):
+            self.assumption(name, draws.timed(year=self.years(draws.stratum)[0]), scenario)
 
 
 def step_name(sweep: str, value: object) -> str:
@@ -220,11 +273,14 @@ def step_name(sweep: str, value: object) -> str:
 
 
 def _check_effects(place: str, scenario: Scenario, targets: Mapping[str, Target], draws: Draws) -> None:
-    for name, given in scenario.set.items():
-        targets[name].check(draws.effect("set", name, given), f"{place}: {name}")
-    for name, given in scenario.multiply.items():
-        if targets[name].lower >= 0:
-            Target().check(draws.effect("multiply", name, given), f"{place}: the multiplier of {name}")
+    for operation in OPERATIONS:
+        for name, given in getattr(scenario, operation).items():
+            effect = draws.scenario_effect(operation, name, given)
+            if not isinstance(effect, Bound):
+                what = f"the multiplier of {name}" if operation == "multiply" else name
+                targets[name].of(operation).check(effect, f"{place}: {what}")
+            elif not (effect.varies and targets[name].by_age):
+                effect.constant()
 
 
 def _check_scenario(

@@ -1,8 +1,9 @@
 """What a kind of study provides."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Labels
@@ -46,7 +47,29 @@ class Kind[S: Study, In: StudyInputs]:
 
     def quantities(self, inputs: In, draws: Draws) -> Iterator[Quantity]:
         """What `project` gives, so long as none of the user's values has the name of an outcome of the kind's own."""
-        for quantity in self.project(inputs, draws):
+        for quantity in self._from_each_age(inputs, draws):
             if quantity.table == "outcomes" and quantity.name in inputs.study.values and not quantity.is_value:
                 raise InputError(f"A value cannot be named '{quantity.name}', which results use. Rename it.")
             yield quantity
+
+    def _from_each_age(self, inputs: In, draws: Draws) -> Iterator[Quantity]:
+        """A study that names `time` is projected afresh from each report age. The first gives all but the outcomes."""
+        if "time" not in inputs.clocks:
+            yield from self.project(inputs, draws)
+            return
+        stratum = draws.stratum
+        ages = sorted({int(age) for year in inputs.years(stratum) for age in inputs.starting_ages(stratum, year)})
+        limits: dict[str, Quantity] = {}
+        for age in ages:
+            for quantity in self.project(inputs, draws.timed(report_age=age)):
+                if quantity.table == "limits":
+                    key = repr((quantity.name, quantity.scenario, quantity.labels))
+                    limits[key] = replace(quantity, values=quantity.values | limits.get(key, quantity).values)
+                elif quantity.table == "outcomes" and "age" in quantity.labels:
+                    own = quantity.labels["age"]
+                    kept = np.isin(own, ages[1:], invert=True) if age == ages[0] else np.equal(own, age)
+                    if kept.any():
+                        yield quantity.at_ages(kept)
+                elif age == ages[0]:
+                    yield quantity
+        yield from limits.values()

@@ -30,7 +30,7 @@ from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import twinless_warnings
 from bayesdis.studies.core.sources.reach import reach_warnings
-from bayesdis.studies.core.value_parts import read_values
+from bayesdis.studies.core.value_parts import read_effects, read_values
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,8 @@ class Prepared:
             if model.parameters[: len(estimate.parameters)] != estimate.parameters:
                 raise RuntimeError(f"{estimate.label}: the saved parameters are not those of the model")
             fits.append((model, estimate))
-        return Draws(
-            Rows(REPLICATES if self.jobs or self.inputs.has_uncertain_deaths else 0, count, freedoms(estimates)),
-            self.sampling.seed,
-            fits,
-            effects=self.inputs.study.effects,
-        )
+        replicates = REPLICATES if self.jobs or self.inputs.has_uncertain_deaths else 0
+        return self.inputs.draws(Rows(replicates, count, freedoms(estimates)), self.sampling.seed, fits)
 
 
 def prepare(study: Study, sampling: Sampling) -> Prepared:
@@ -160,7 +156,7 @@ def _read(kind: Kind, study: Study) -> dict[str, Table]:
     if any(value.file for value in study.values.values()):
         frames = {name: table.frame for name, table in tables.items()}
         tables |= read_values(kind.inputs(study, frames).study)  # A matrix's file may be what names the moves.
-    return tables
+    return tables | read_effects(study)
 
 
 def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampling: Sampling) -> Prepared:
@@ -174,7 +170,7 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
     ranks.validate(inputs)
     prepared = Prepared(kind, inputs, [*kind.jobs(inputs), *forecasts.jobs(inputs)], on_reading, sampling)
     # Under mle too, a distribution that leaves its range is a fault in the study.
-    draws = Draws(Rows(0, CHAINS * sampling.draws), sampling.seed, effects=inputs.study.effects)
+    draws = inputs.draws(Rows(0, CHAINS * sampling.draws), sampling.seed)
     strategies.strategies_of(inputs)
     inputs.validate_scenarios(draws)
     for stratum in inputs.strata():

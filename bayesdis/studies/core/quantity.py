@@ -1,7 +1,7 @@
 """What a projection yields."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,22 @@ class Quantity:
         if self.values.shape[1:] != shape:
             raise ValueError(f"{self.name}: values of shape {self.values.shape} do not match labels {shape}")
         return self.values.reshape(len(self.values), -1)
+
+    def at_ages(self, kept: Array) -> "Quantity":
+        """Only the cells at those of its ages that are `kept`."""
+        if kept.all():
+            return self
+        axis = list(self.axes).index("age")
+        shape = self.values.shape[1:]
+        se = self.frequentist_se
+        beyond = self.extrapolated
+        return replace(
+            self,
+            values=self.values.compress(kept, axis + 1),
+            labels={**self.labels, "age": np.compress(kept, self.labels["age"]).tolist()},
+            frequentist_se=None if se is None else se.reshape(shape).compress(kept, axis),
+            extrapolated=None if beyond is None else np.broadcast_to(beyond, shape).compress(kept, axis),
+        )
 
     def find(self, labels: Labels) -> int | None:
         """The cell that has these labels, if any. A label that is left out must be empty."""

@@ -7,17 +7,27 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from bayesdis import limits
 from bayesdis.checks import codes
 from bayesdis.errors import suggestion
-from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.source import Cell, Source
 from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.durations import MONTHS
 from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
+from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression, number_or_expression
 from bayesdis.studies.core.names import Duration, Name
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
@@ -32,38 +42,48 @@ def form(given: object) -> str:
         return "<distribution>"
     if isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim):
         return "<list>"
+    if isinstance(given, str):
+        return "<expression>"
     return "<by stratum>" if isinstance(given, dict) else "<number>"
 
 
-def _form_or_name(given: object) -> str:
-    return "<name>" if isinstance(given, str) else form(given)
+def _form_of_effect(given: object) -> str:
+    if isinstance(given, MvNormal) or (isinstance(given, dict) and given.get("dist") == "MvNormal"):
+        return "<joint>"
+    is_table = isinstance(given, EffectTable) or (isinstance(given, dict) and "file" in given)
+    return "<table>" if is_table else form(given)
 
 
 def _one_of(*forms: str, told_by: Callable[[object], str] = form) -> Discriminator:
     return Discriminator(told_by, custom_error_type="form", custom_error_message=f"must be {' or '.join(forms)}")
 
 
+_FORMS = ("a number", "a distribution", "an expression")
 _Number = Annotated[float, Field(strict=True), Tag("<number>")]
 _Drawn = Annotated[Distribution, Tag("<distribution>")]
-Uncertain = Annotated[_Number | _Drawn, _one_of("a number", "a distribution")]
+_Computed = Annotated[str, AfterValidator(number_or_expression), Tag("<expression>")]
+Uncertain = Annotated[_Number | _Drawn | _Computed, _one_of(*_FORMS)]
 _ByStratum = Annotated[dict[str, Uncertain], Tag("<by stratum>")]
-Value = Annotated[_Number | _Drawn | _ByStratum, _one_of("a number", "a distribution", "one of these for each stratum")]
+Value = Annotated[_Number | _Drawn | _Computed | _ByStratum, _one_of(*_FORMS, "one of these for each stratum")]
 ValueByName = Annotated[
-    _Number | _Drawn | Annotated[dict[str, Value], Tag("<by stratum>")],
-    _one_of("a number", "a distribution", "one of these for each state or stratum"),
+    _Number | _Drawn | _Computed | Annotated[dict[str, Value], Tag("<by stratum>")],
+    _one_of(*_FORMS, "one of these for each state or stratum"),
 ]
-# In a scenario, the name of one of the study's `effects` may stand wherever a number may.
-_Single = _Number | _Drawn | Annotated[str, Tag("<name>")]
-_EachStratum = Annotated[
-    dict[str, Annotated[_Single, _one_of("a number", "a distribution", "an effect's name", told_by=_form_or_name)]],
-    Tag("<by stratum>"),
+NamedEffect = Annotated[
+    _Number
+    | _Drawn
+    | _Computed
+    | _ByStratum
+    | Annotated[EffectTable, Tag("<table>")]
+    | Annotated[MvNormal, Tag("<joint>")],
+    _one_of(*_FORMS, "one of these for each stratum", "a table", told_by=_form_of_effect),
 ]
-Step = Annotated[
-    _Single | _EachStratum,
-    _one_of("a number", "a distribution", "an effect's name", "one of these for each stratum", told_by=_form_or_name),
-]
+# A scenario's expression stays as it is written, since it names a step of a sweep.
+_Single = _Number | _Drawn | Annotated[str, AfterValidator(Expression), Tag("<expression>")]
+_EachStratum = Annotated[dict[str, Annotated[_Single, _one_of(*_FORMS)]], Tag("<by stratum>")]
+Step = Annotated[_Single | _EachStratum, _one_of(*_FORMS, "one of these for each stratum")]
 Effect = Annotated[
-    _Single | _EachStratum | Annotated[list[Step], Field(min_length=1), Tag("<list>")], Discriminator(_form_or_name)
+    _Single | _EachStratum | Annotated[list[Step], Field(min_length=1), Tag("<list>")], Discriminator(form)
 ]
 Age = Annotated[int, Field(ge=0, le=limits.AGE)]
 _Ages = Annotated[list[Age], Field(min_length=1)]
@@ -291,8 +311,8 @@ class Study(Settings):
     interval: float = Field(0.95, gt=0, lt=1, description="The probability that each interval holds.")
     values: dict[str, Valuation] = Field({}, description="Costs, benefits or quality weights, each an outcome.")
     population: Source | None = Field(None, description="People by age, for the numbers in each state.")
-    effects: dict[str, Value] = Field(
-        {}, description="Numbers or distributions that scenarios may name, each being one draw wherever it is used."
+    effects: dict[str, NamedEffect] = Field(
+        {}, description="Numbers, distributions, expressions or tables by age, each one draw wherever it is named."
     )
     scenarios: dict[str, Scenario] = Field({}, description="Changes made after the fit, each set beside the base.")
     differences: dict[str, Difference] | None = Field(
@@ -344,21 +364,13 @@ class Study(Settings):
         return self
 
     @model_validator(mode="after")
-    def _effects_are_known(self) -> Self:
-        for name, scenario in self.scenarios.items():
-            for _, target, given in scenario.effects():
-                if unknown := [part for part in parts_of(given) if isinstance(part, str) and part not in self.effects]:
-                    mend = (
-                        suggestion(unknown[0], self.effects) if self.effects else "Give a number, or define it there."
-                    )
-                    raise ValueError(
-                        f"scenarios.{name}: {target}: there is no effect '{unknown[0]}' in [effects]. {mend}"
-                    )
+    def _expressions_are_sound(self) -> Self:
+        Effects(self.effects).check(self)
         return self
 
 
 def parts_of(effect: object) -> Iterator[object]:
-    """The numbers, distributions and names in an effect as it is written, over its steps and its strata."""
+    """The numbers, distributions and expressions in an effect as it is written, over its steps and its strata."""
     if isinstance(effect, list | Mapping):
         for part in effect.values() if isinstance(effect, Mapping) else effect:
             yield from parts_of(part)

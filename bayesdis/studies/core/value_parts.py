@@ -8,6 +8,7 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.amounts import read_amounts
 from bayesdis.studies.core.draws import Target
+from bayesdis.studies.core.effects.written import EffectTable
 from bayesdis.studies.core.names import among
 from bayesdis.studies.core.settings import Study, Value
 
@@ -52,6 +53,16 @@ def value_targets(study: Study) -> Iterator[tuple[str, Target]]:
 
 def table_name(name: str) -> str:
     return f"values.{name}"
+
+
+def effect_table_name(name: str) -> str:
+    return f"effects.{name}"
+
+
+def read_effects(study: Study) -> dict[str, Table]:
+    """The table of each named effect that is one."""
+    tabled = {effect_table_name(name): one for name, one in study.effects.items() if isinstance(one, EffectTable)}
+    return {name: read_amounts(source, name, ["value"], study.by) for name, source in tabled.items()}
 
 
 def refuse_unknown_parts(study: Study) -> None:

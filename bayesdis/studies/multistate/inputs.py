@@ -143,6 +143,7 @@ class Inputs(StudyInputs[MultistateStudy]):
         frames = list(self.tables.values())
         # Rates that are given for each stratum name the strata of a column that no table has.
         given = [move.rate for move in self.study.transitions.values() if isinstance(move.rate, Mapping)]
+        given += [effect for effect in self.study.effects.values() if isinstance(effect, Mapping)]
         if given and len(absent := [name for name in by if all(name not in frame for frame in frames)]) == 1:
             frames.append(pd.DataFrame({absent[0]: list(given[0])}))
         return self.in_years(strata_of(by, frames))

@@ -47,7 +47,7 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
         yield from _under_every_scenario(model)
         yield from evidence_curves(inputs, draws, year)
         if inputs.study.cohort:
-            for age in inputs.report_ages:
+            for age in model.report_ages:
                 yield from of_cohort(_under_every_scenario(CohortModel.of(inputs, draws, year, age)))
 
 
@@ -59,7 +59,11 @@ def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> P
 def check_draws(inputs: Inputs, draws: Draws) -> None:
     """Whatever needs no fit is worked out once, so that a gap or a value out of range shows now."""
     study = inputs.study
-    if starting_mix(inputs, draws) is None and not is_fitted(study) and study.population:
+    if (
+        starting_mix(inputs, draws.timed(year=inputs.years(draws.stratum)[0])) is None
+        and not is_fitted(study)
+        and study.population
+    ):
         raise InputError("[population] needs the mix of states at the first age. Set `start`.")
     for name, value in study.values.items():
         if value.window and not paid_states(inputs, name):
@@ -67,7 +71,7 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
                 f"values.{name}: `deferred` and `maximum_term` act on the amounts in `states`, and there are none."
             )
     for year in inputs.years(draws.stratum):
-        check_known(inputs, draws, year)
+        check_known(inputs, draws.timed(year=year), year)
         payments_of(inputs, draws, "base", year, ValuedAges(inputs.ages, inputs.opening_ages))
 
 

@@ -14,7 +14,6 @@ from bayesdis.arrays import Array, Stratum
 from bayesdis.inference.fitting import Sampling, fit_twin
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, last_ages
-from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.band_weights import AGES
 from bayesdis.studies.core.sources.rates import RateSource, Regressed
 from bayesdis.studies.multistate.inputs import Inputs
@@ -43,7 +42,8 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
     study = inputs.study
     fitted = {name: one for name, one in sources.items() if isinstance(one, Regressed)}
     wide = any(BY_YEARS_LIVED in source.table for source in fitted.values())
-    if not wide or study.life_table or inputs.timed or set(sources) != set(study.transitions):
+    timed = inputs.timed or "duration" in inputs.clocks
+    if not wide or study.life_table or timed or set(sources) != set(study.transitions):
         return dict(sources)
 
     def weighted(lived: Array) -> dict[str, RateSource]:
@@ -70,7 +70,7 @@ def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
     strata = inputs.strata()
     scheme = inputs.study.scheme
     jobs = [job for source in sources.values() for job in source.jobs(study.by, strata, list(study.covariates))]
-    draws = Draws(Rows(0, 0), 0, [(job.model, fit_twin(job, Sampling("mle"))) for job in jobs])
+    draws = inputs.draws(Rows(0, 0), 0, [(job.model, fit_twin(job, Sampling("mle"))) for job in jobs])
     aged = {name: inputs.tables[name] for name in sources if "age" in inputs.tables.get(name, ())}
     ages = AGES[min(table["age"].min() for table in aged.values()) :]
 
@@ -82,12 +82,17 @@ def _years_lived(inputs: Inputs, sources: Mapping[str, RateSource]) -> Array:
 
     lived = np.full((len(strata), len(AGES), len(start)), np.nan)
     for by_age, stratum in zip(lived, strata, strict=True):
-        here = draws.within(stratum)
+        here = draws.within(stratum).timed(year=inputs.years(stratum)[0])
         labels = inputs.labels(stratum, inputs.years(stratum)[0])
         generators = np.zeros((len(ages), len(start), len(start)))
         for name, source in sources.items():
-            known = ages.clip(aged[name]["age"].min(), source.oldest(here, labels)) if name in aged else ages
-            rates = source.at(here, labels, known).values[0].clip(max=50)
+            if name in aged:
+                rates = source.at(here, labels, ages.clip(aged[name]["age"].min(), source.oldest(here, labels))).values[
+                    0
+                ]
+            else:  # An expression need have no value outside the study's ages.
+                rates = source.at(here, labels, inputs.ages[:-1]).values[0].take(ages - inputs.ages[0], mode="clip")
+            rates = rates.clip(max=50)
             state, target = scheme.moves[name]
             generators[:, state, target] += rates
             generators[:, state, state] -= rates

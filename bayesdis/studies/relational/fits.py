@@ -12,7 +12,7 @@ from bayesdis.inference.fitting import Job
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.strata import counts_for
-from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import remembered
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.band_weights import StudyYearsLived
@@ -122,7 +122,7 @@ def _check_spreads(inputs: Inputs, stratum: Stratum) -> None:
     for name in SPREADS:
         assumed = spread_of(inputs, name, stratum)
         if assumed is not None:
-            draws = Draws(Rows(0, 4000), 0, stratum=stratum)
+            draws = inputs.draws(Rows(0, 4000), 0).within(stratum)
             SPREAD.check(draws.value(assumed, name), f"assumptions.{name}")
 
 

@@ -1,6 +1,7 @@
 """Which of the severity model's parameters a study fixes, or gives a prior."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bayesdis.estimation.severity.curves import (
 )
 from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Target
+from bayesdis.studies.core.effects.written import Expression
 from bayesdis.studies.severity.settings import Parameters, SeverityStudy
 
 
@@ -97,8 +99,12 @@ def _parameters(section: Parameters, levels: Sequence[str], place: str) -> dict[
     return {name: _in_range(name, value, place) for name, value in given.items()}
 
 
-def _in_range(name: str, given: float | Distribution, place: str) -> float | Distribution:
+def _in_range(name: str, given: float | Distribution | str, place: str) -> float | Distribution:
     """Give a parameter's value back, or refuse it if it is out of range. Ages and the shift have no range."""
+    if isinstance(given, str):
+        raise cast(Expression, given).refusal(
+            "enters the calibration, so it must be a number or a distribution, written in place."
+        )
     if name in (*AGES, SHIFT):
         return given
     if name in PROBABILITIES:

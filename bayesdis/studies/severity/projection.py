@@ -202,6 +202,7 @@ def _ahead(inputs: Inputs, cohort: SeverityProjection, costs: CareCosts, elapsed
 
 def _values(inputs: Inputs, draws: Draws, cohort: Projection, year: int | None, scenario: str) -> Iterator[Quantity]:
     span = ValuedAges(inputs.ages, inputs.ages[inputs.ages >= min(inputs.report_ages)], lifelong=True)
+    draws = draws.timed(report_age=cohort.first_age, cohort_age=cohort.first_age)
     return value_rows(cohort, payments_of(inputs, draws, scenario, year, span), {"year": year}, scenario)
 
 

@@ -53,9 +53,10 @@ class ScenarioRates:
         scenario = origin.inputs.scenarios[name]
         ages = origin.inputs.ages[:-1]
         trends = {key: origin.thin(values)[:, None] for key, values in _trends(draws, scenario).items()}
+        by_age_alone = draws.timed(report_age=None, lifelong=True)  # Everybody meets these rates, year after year.
         changes = {}
         for rate in RATES:
-            if change := draws.change_of(scenario, [rate], ages):
+            if change := by_age_alone.change_of(scenario, [rate], ages):
                 changes[rate] = Change(origin.thin(change.factor), origin.thin(change.term))
         walk = _walk(origin, name)
         by_row = [origin.thetas, origin.first_q, *trends.values()]

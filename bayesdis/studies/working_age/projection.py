@@ -74,7 +74,7 @@ class CrossSection:
         labels = {**draws.stratum, "year": year}
         prevalence, recovery = (source.at(draws, labels, inputs.ages) for source in sources(inputs).values())
         mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
-        return cls(inputs, draws, year, mortality.q, prevalence, recovery)
+        return cls(inputs, draws.timed(year=year), year, mortality.q, prevalence, recovery)
 
     def quantities(self) -> Iterator[Quantity]:
         inputs = self.inputs

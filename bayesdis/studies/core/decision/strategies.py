@@ -8,10 +8,13 @@ from bayesdis.arrays import Array
 from bayesdis.checks.decisions import COST_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_HARM, EFFECT_WRITTEN_TWICE
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, convention
-from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.distributions import Distribution, MvNormal
+from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.draws import Draws, Resolved
+from bayesdis.studies.core.effects.written import EffectTable
 from bayesdis.studies.core.inputs import StudyInputs, step_name
 from bayesdis.studies.core.settings import Decision, Scenario, Study, parts_of
+from bayesdis.studies.core.value_parts import effect_table_name
 
 # Outcomes of which less is better, and of which more is. A decision that has them the other way round picks the worst.
 HARMS = re.compile(
@@ -70,14 +73,15 @@ def scenario_sources(inputs: StudyInputs, draws: Draws) -> dict[str, Array]:
             if not here.applies(scenario):
                 continue
             for change in scenario.effects():
-                effect = here.resolve(*change)
-                if isinstance(effect.value, Distribution):
+                for effect in here.distributions_in(here.resolve(*change)):
                     first.setdefault(effect, name)
 
     uses = Counter([*draws.used, *(effect.name for effect in first)])
     sources = {}
     for effect, name in first.items():
         label = f"{effect.name} ({name})" if uses[effect.name] > 1 else effect.name
+        if effect.named:
+            label = draws.source_name(effect)  # The base study may use it too.
         sources[label] = draws.drawn(effect)[draws.rows.posterior]
     return sources
 
@@ -85,21 +89,7 @@ def scenario_sources(inputs: StudyInputs, draws: Draws) -> dict[str, Array]:
 def findings(inputs: StudyInputs) -> Iterator[Finding]:
     """Yield the conventions and warnings of the named effects and of the decision."""
     study = inputs.study
-    named: set[object] = set()
-    for scenario in study.scenarios.values():
-        for _, _, effect in scenario.effects():
-            named.update(parts_of(effect))
-
-    for name, given in study.effects.items():
-        if name in named and isinstance(given, Distribution):
-            yield convention(
-                f"The effect {name} is {given}, one draw wherever it is used. The frequentist side takes its mean, "
-                f"{given.mean:.4g}."
-            )
-        elif name in named:
-            each = f"is given by stratum ({describe(given)})" if isinstance(given, Mapping) else f"is {given:g}"
-            yield convention(f"The effect {name} {each}.")
-
+    yield from _named_effects(inputs)
     for name, scenario in study.scenarios.items():
         yield from _written_twice(name, scenario)
 
@@ -115,6 +105,37 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
             "The value of information is for one unit of the outcomes, such as one person. It takes as known every "
             "number that has no distribution, and the model's form."
         )
+
+
+def _named_effects(inputs: StudyInputs) -> Iterator[Finding]:
+    """Say what each named effect is, if it is used, and how expressions are read."""
+    study = inputs.study
+    effects = inputs.effects
+    named = effects.reached({key: part for key, part in study if key != "effects"})
+    used = {effects.owners[name] for name in named & effects.owners.keys()}
+    for name, given in study.effects.items():
+        if name not in used:
+            continue
+        if isinstance(given, Distribution):
+            central = "mean" if given.estimate is None else "estimate"
+            yield convention(
+                f"The effect {name} is {given}, one draw wherever it is used. The frequentist side takes its "
+                f"{central}, {given.central:.4g}."
+            )
+        elif isinstance(given, MvNormal):
+            yield convention(
+                f"The effects {listing(given.names, 20)} are jointly normal, and are one source, {name}. The "
+                "frequentist side takes their means."
+            )
+        elif isinstance(given, EffectTable):
+            table = origin(inputs.tables[effect_table_name(name)])
+            yield convention(f"The effect {name} is from {table}, as exact. A value holds through its year of age.")
+        elif isinstance(given, Mapping):
+            yield convention(f"The effect {name} is given by stratum ({describe(given)}).")
+        else:
+            yield convention(f"The effect {name} is {given if isinstance(given, str) else format(given, 'g')}.")
+    if "time" in inputs.clocks:
+        yield convention("`time` is the years since the report age, and the study is projected afresh from each.")
 
 
 def _wrong_way_round(decision: Decision) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from bayesdis import limits
 from bayesdis.arrays import Array, Labels
 from bayesdis.checks.projection import LEAST_LAST_HAZARD, SCENARIO_CLIPPED
 from bayesdis.outcomes.expectancies import health_expectancies
-from bayesdis.projection.changes import held_in_range
+from bayesdis.projection.changes import Change, VaryingChange, held_in_range
 from bayesdis.projection.sullivan import STATES, SullivanProjection
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs
@@ -63,11 +63,12 @@ class SullivanPopulation:
         population = self.inputs.population(self.draws.stratum)
         if population is None:
             return
+        draws = self.draws.timed(year=self.labels["year"], lifelong=True)
         counted = self.lives.counted
         ages = self.lives.ages
         by_age = population.spread(self.labels["year"], ages[counted], youngest=min(self.labels["age"]))
         for name, scenario in self.inputs.scenarios.items():
-            disabled, _ = changed_prevalence(self.draws, scenario, self.prevalence, ages, ages)
+            disabled, _ = changed_prevalence(draws, scenario, self.prevalence, ages, ages)
             shares = np.stack([1 - disabled[:, counted], disabled[:, counted]], axis=2)
             yield from people_rows(by_age, ages[counted], shares, STATES, self.labels, name, self.sources)
 
@@ -77,17 +78,27 @@ class SullivanPopulation:
         """Under one scenario, with where each limit was hit. `base` are the life table's l and L, if at hand."""
         lives = self.lives
         changes = self.inputs.scenarios[scenario]
+        draws = self.draws.timed(year=self.labels["year"], lifelong=True)
         hits = {}
-        if change := self.draws.change_of(changes, ["mortality"], lives.ages):
+        if change := draws.change_of(changes, ["mortality"], lives.ages):
             least = LEAST_LAST_HAZARD * (lives.ages == limits.AGE)
             hazard, hits[FLOORED] = held_in_range(change.apply(lives.hazard), least)
             alive, lived = replace(lives, hazard=hazard.clip(max=HIGHEST_HAZARD)).lived()
         else:
             alive, lived = base or lives.lived()
-        prevalence, clipped = changed_prevalence(self.draws, changes, self.prevalence, lives.ages, lives.ages)
+        prevalence, clipped = changed_prevalence(draws, changes, self.prevalence, lives.ages, lives.ages)
         if clipped is not None:
             hits[CLIPPED] = clipped
         return SullivanProjection(lives.ages, alive, lived, prevalence, np.asarray(self.labels["age"])), hits
+
+
+def _by_band(change: VaryingChange, first: Array, last: Array) -> Change:
+    """The mean of a change over the single ages of each band."""
+    ages = np.arange(first.min(), last.max() + 1)
+    inside = (first <= ages[:, None]) & (ages[:, None] <= last)
+    shares = inside / inside.sum(axis=0)
+    by_age = change.over(ages, 1.0)
+    return Change(by_age.factor @ shares, by_age.term @ shares)
 
 
 def changed_prevalence(
@@ -97,11 +108,15 @@ def changed_prevalence(
 
     The bands run from the ages `first` to `last`. One that the scenario's ages cut is changed in proportion.
     """
-    change = draws.change_of(scenario, ["prevalence"])
+    change = draws.varying_change_of(scenario.model_copy(update={"ages": None}), ["prevalence"], first)
     if change is None:
         return values, None
+    if isinstance(change, Change):
+        changed = change.apply(values)
+    else:
+        changed = _by_band(change, first, last).apply(values.swapaxes(1, -1)).swapaxes(1, -1)
     # A normal replicate may begin out of range.
-    held, clipped = held_in_range(change.apply(values), np.minimum(values, 0), np.maximum(values, 1))
+    held, clipped = held_in_range(changed, np.minimum(values, 0), np.maximum(values, 1))
     lowest, highest = scenario.ages or (0, np.inf)
     share = (np.minimum(last, highest) - np.maximum(first, lowest) + 1).clip(min=0) / (last - first + 1)
     return values + share * (held - values), clipped & (share > 0)

@@ -9,16 +9,17 @@ from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.errors import InputError, describe, listing, spans
 from bayesdis.findings import Finding, convention
 from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.bands import band_at, refuse_overlap
+from bayesdis.inputs.tables.bands import REACHED, band_at, refuse_overlap
 from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.outcomes.values import present_values
 from bayesdis.projection.base import Projection, Start
-from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.projection.changes import Change
+from bayesdis.projection.payments import Amounts, Discount, Paid, Payments
+from bayesdis.projection.varying import Varying
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Value
-from bayesdis.studies.core.sources.years_lived import REACHED
 from bayesdis.studies.core.value_parts import DISCOUNT, initial_by_state, initial_target, parts_of, table_name
 
 
@@ -42,7 +43,7 @@ def payments_of(
     """Every value of the study, by name."""
     found = {}
     for name in inputs.study.values:
-        traced = replace(draws, used={})
+        traced = replace(draws, used={}).timed(year=year, lifelong=ages.lifelong)
         payments = _Value(inputs, traced, name, scenario, year, ages).payments()
         draws.used.update(traced.used)
         found[name] = replace(payments, sources=tuple(traced.used))
@@ -109,7 +110,7 @@ def conventions(inputs: StudyInputs) -> Iterator[Finding]:
 
 @dataclass(frozen=True)
 class _Value:
-    """One value under one scenario. Its amounts are (row, age), and one row or one age serves all."""
+    """One value under one scenario. An amount is a function, or (row, age), where one row or age serves all."""
 
     inputs: StudyInputs
     draws: Draws
@@ -127,7 +128,7 @@ class _Value:
         in_state = {state: self._part(value.states.get(state, 0.0), state) for state in space.paid}
         yearly = dict.fromkeys(space.living, alive)
         if not value.window:
-            yearly |= {state: yearly.get(state, 0.0) + amounts for state, amounts in in_state.items()}
+            yearly |= {state: self._sum(yearly.get(state), amounts) for state, amounts in in_state.items()}
 
         on_move = {move: self._part(value.transitions.get(move, 0.0), f"on_{move}") for move in space.moves}
         return Payments(
@@ -139,22 +140,36 @@ class _Value:
             within_window=self._amounts(in_state) if value.window else {},
         )
 
-    def _part(self, given: Value, part: str) -> Array:
+    def _part(self, given: Value, part: str) -> Array | Varying:
         target = f"{self.name}_{part}"
         tabled = self._tabled()
-        return self._changed(target, tabled[part] if part in tabled else self.draws.value(given, target)[:, None])
+        return self._changed(target, tabled[part] if part in tabled else self._assumed(given, target))
 
-    def _initial(self) -> dict[str, Array]:
+    def _assumed(self, given: Value, name: str) -> Array | Varying:
+        amounts = self.draws.varying(given, name)
+        return amounts if isinstance(amounts, Varying) else amounts[:, None]
+
+    def _as_function(self, amounts: Array | Varying) -> Varying:
+        return amounts if isinstance(amounts, Varying) else Varying.of_steps(amounts, self.span.ages)
+
+    def _sum(self, first: Array | Varying | None, second: Array | Varying) -> Array | Varying:
+        if first is None:
+            return second
+        if isinstance(first, Varying) or isinstance(second, Varying):
+            return self._as_function(first) + self._as_function(second)
+        return first + second
+
+    def _initial(self) -> dict[str, Array | Varying]:
         study = self.inputs.study
         target = initial_target(study, self.name)
         by_state = initial_by_state(study, self.name)
         found = {}
         for state in study.state_space.living:
             if by_state is None:
-                paid = self.draws.value(study.values[self.name].initial, target)
+                paid = self._assumed(study.values[self.name].initial, target)
             else:
-                paid = self.draws.value(by_state.get(state, 0.0), f"{target} ({state})")
-            found[state] = self._changed(target, paid[:, None])
+                paid = self._assumed(by_state.get(state, 0.0), f"{target} ({state})")
+            found[state] = self._changed(target, paid)
         return found
 
     def _discount(self) -> Discount:
@@ -164,13 +179,31 @@ class _Value:
         place = f"values.{self.name}.discount_rate"
         return Discount(DISCOUNT.check(self.draws.value(given, place), place))
 
-    def _amounts(self, parts: dict[str, Array]) -> dict[str, Amounts]:
+    def _amounts(self, parts: dict[str, Array | Varying]) -> Paid:
         """With any change to the value as a whole, and without the parts that pay nothing."""
-        changed = {part: self._changed(self.name, amounts) for part, amounts in parts.items()}
-        return {part: Amounts(amounts, self.span.ages) for part, amounts in changed.items() if amounts.any()}
+        span = self.span
+        paid: dict[str, Amounts | Varying] = {}
+        for part, given in parts.items():
+            if not isinstance(given, Varying) and not given.any():
+                continue
+            amounts = self._changed(self.name, given)
+            if isinstance(amounts, Varying):
+                amounts = amounts.between(span.needed[0], span.needed[-1] + 1)
+                if amounts.by_month or amounts.by_duration:
+                    paid[part] = amounts
+                    continue
+                amounts = amounts.at(span.ages)
+            paid[part] = Amounts(amounts, span.ages)
+        return paid
 
-    def _changed(self, target: str, amounts: Array) -> Array:
-        return self.draws.change(self.inputs.scenarios[self.scenario], target, amounts, self.span.ages)
+    def _changed(self, target: str, amounts: Array | Varying) -> Array | Varying:
+        ages = self.span.ages
+        change = self.draws.varying_change_of(self.inputs.scenarios[self.scenario], [target], ages)
+        if change is None:
+            return amounts
+        if not isinstance(change, Change):
+            return change.applied(self._as_function(amounts))
+        return change.applied(amounts, ages) if isinstance(amounts, Varying) else change.apply(amounts)
 
     def _tabled(self) -> dict[str, Array]:
         if not self.inputs.study.values[self.name].file:

@@ -8,9 +8,9 @@ from bayesdis.checks.projection import CLOSING_RULE, NOTICEABLE, PREVALENCE_CARR
 from bayesdis.errors import InputError, spans
 from bayesdis.findings import Finding
 from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import REACHED
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.sources.mortality import Mortality
-from bayesdis.studies.core.sources.years_lived import REACHED
 
 COHORT = "cohort_"  # before the name of an expectancy that follows people through the calendar
 TARGETS = {"prevalence": Target(0, 1), "mortality": Target()}

@@ -75,15 +75,15 @@ class RateSource(ABC):
 
 @dataclass(frozen=True)
 class Assumed(RateSource):
-    """A number or a distribution, the same at every age."""
+    """A number, a distribution or an expression."""
 
     name: str
     given: Value
     place: str  # in the study file
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        values = Target().check(draws.value(self.given, self.name), self.place)
-        return Rate(values[:, None], [], np.zeros(len(ages), bool))
+        values = Target().check(draws.by_age(self.given, self.name, ages, Target()), self.place)
+        return Rate(values, [], np.zeros(len(ages), bool))
 
 
 @dataclass(frozen=True)

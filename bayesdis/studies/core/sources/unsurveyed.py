@@ -1,7 +1,7 @@
 """People whom a survey of prevalence misses: those in institutions, and those below its first age."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -68,7 +68,7 @@ class Unsurveyed:
         if not assumed.any():
             return values, []
 
-        fresh = Draws(draws.rows, draws.seed, stratum=draws.stratum)
+        fresh = replace(draws, used={})
         values = np.where(assumed, self.before(fresh)[:, None], values)
         draws.used.update(fresh.used)
         return values, list(fresh.used)

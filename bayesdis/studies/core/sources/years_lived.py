@@ -8,12 +8,11 @@ from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, spans
 from bayesdis.inputs.rows import origin
+from bayesdis.inputs.tables.bands import REACHED
 from bayesdis.inputs.tables.lives.bands import INFANT, RAGGED, LifeBands
 from bayesdis.inputs.tables.lives.open_band import AGEING
 from bayesdis.markov.spreading import within_band, within_open_band
 from bayesdis.studies.core.sources.mortality import Mortality
-
-REACHED = 79  # a table is carried on to the end of life only if it covers this age
 
 
 def keeping_years(bands: LifeBands, first: int, last: int) -> tuple[Mortality, Array]:

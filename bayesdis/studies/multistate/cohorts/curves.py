@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,18 @@ from bayesdis.errors import InputError
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.matrices import matrices_at
 from bayesdis.projection.intensities import CEILING
-from bayesdis.studies.core.draws import Draws
+from bayesdis.projection.varying import Varying
+from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.sources.cohorts import along, on_diagonal, years_met
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.rates import Rate, RateSource, grid
-from bayesdis.studies.multistate.cohorts.duration_grid import rate_edges
+from bayesdis.studies.multistate.cohorts.duration_grid import rate_edges, table_edges
+from bayesdis.studies.multistate.cohorts.matrix import Row
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
 from bayesdis.studies.multistate.inputs import Inputs
+
+LISTED = np.array([0, 1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 120, 240])  # months, for a rate that has more bands
 
 
 def at_age(values: Array, position: int) -> Array:
@@ -33,13 +38,36 @@ class TransitionCurve(Rate):
     capped: Array | None = None  # (row, whole age)
     monthly: Callable[[int], Array] | None = None  # (month, row) within a year of age, if it moves within the year
     by_duration: dict[int, Array] = field(default_factory=dict)  # `values` in each band, by its first month
+    exact: Callable[[float, Array], Array] | None = None  # serves as `within`, where an expression gives the rate
 
-    def within(self, age: int, cuts: Array) -> Array:
-        """(step, band, row) in a year of age, for bands of duration that open at `cuts`. One of each may serve all."""
+    def within(self, elapsed: float, cuts: Array) -> Array:
+        """(step, band, row) in a period, for bands of duration that open at `cuts`. One of each may serve all."""
+        if self.exact:
+            return self.exact(elapsed, cuts)
+        age = int(elapsed)
         if self.by_duration:
             own = np.array(np.broadcast_arrays(*(at_age(values, age) for values in self.by_duration.values())))
             return own[None, np.searchsorted(list(self.by_duration), cuts, side="right") - 1]
         return at_age(self.values, age)[None, None] if self.monthly is None else self.monthly(age)[:, None]
+
+    def scaled(self, factor: Array | Varying, ages: Array, edges: Array) -> "TransitionCurve":
+        """Times a factor. One that varies is listed as its mean over each of `ages`, in bands that open at `edges`."""
+        if not isinstance(factor, Varying):
+            return replace(
+                self,
+                values=self.values * factor[:, None],
+                by_duration={months: values * factor[:, None] for months, values in self.by_duration.items()},
+                exact=lambda elapsed, cuts: self.within(elapsed, cuts) * factor,
+            )
+
+        def exact(elapsed: float, cuts: Array) -> Array:
+            return self.within(elapsed, cuts) * factor.in_year(ages[0] + elapsed, cuts, integrated=True)
+
+        bands = np.unique(np.searchsorted(edges, LISTED, side="right") - 1) if len(edges) > len(LISTED) else slice(None)
+        means = (exact(elapsed, edges).mean(axis=0) * np.ones((len(edges), 1)) for elapsed in range(len(ages)))
+        listed = np.stack(np.broadcast_arrays(*(by_band[bands].copy() for by_band in means)), axis=2)
+        by_duration = dict(zip(edges[bands].tolist(), listed, strict=True)) if len(edges) > 1 else {}
+        return replace(self, values=listed[0], by_duration=by_duration, exact=exact)
 
     def held(self) -> "TransitionCurve":
         """This curve, held at CEILING wherever it passes that outside its data."""
@@ -74,7 +102,7 @@ def curves_of(
         if name in inputs.timed:
             curves[name] = _by_duration(inputs, name, elsewhere[name], draws, labels)
         elif name in elsewhere:
-            curves[name] = TransitionCurve(**vars(elsewhere[name].at(draws, labels, ages)))
+            curves[name] = _from_source(inputs, name, elsewhere[name], draws, labels)
         else:
             curves[name] = _from_panel(name, draws, labels, ages, cohort_age)
         if "age" in move.variables:
@@ -85,12 +113,44 @@ def curves_of(
         else:
             curve = _from_panel(name, draws, labels, ages, cohort_age)
             curves[name] = curve.held() if curve.monthly else curve
-    return curves
+    return {name: _multiplied(inputs, name, curve, draws) for name, curve in curves.items()}
+
+
+def _from_source(inputs: Inputs, name: str, source: RateSource, draws: Draws, labels: Stratum) -> TransitionCurve:
+    ages = inputs.ages[:-1]
+    given = inputs.study.transitions[name].rate
+    rate = None if given is None else draws.varying(given, name, Target())
+    if not isinstance(rate, Varying):
+        return TransitionCurve(**vars(source.at(draws, labels, ages)))
+    return _unit(ages).scaled(rate, ages, _edges(inputs, name))
+
+
+def _unit(ages: Array) -> TransitionCurve:
+    return TransitionCurve(np.ones((1, 1)), [], np.zeros(len(ages), bool))
+
+
+def _edges(inputs: Inputs, name: str) -> Array:
+    return rate_edges(inputs).get(name, np.zeros(1, int))
+
+
+def _multiplied(inputs: Inputs, name: str, curve: TransitionCurve, draws: Draws) -> TransitionCurve:
+    """With its transition's `multiply`, which serves every phase."""
+    written = inputs.study.hidden.copied.get(name, name)
+    move = inputs.study.transitions.get(written)
+    if move is None or move.multiply is None:
+        return curve
+    traced = replace(draws, used={})
+    factor = traced.varying(move.multiply, f"multiply {written}", Target())
+    draws.used.update(traced.used)
+    if not isinstance(factor, Varying):
+        Target().check(factor, f"transitions.{written}: multiply")
+    scaled = curve.scaled(factor, inputs.ages[:-1], _edges(inputs, written))
+    return replace(scaled, sources=[*curve.sources, *traced.used])
 
 
 def _by_duration(inputs: Inputs, name: str, source: RateSource, draws: Draws, labels: Stratum) -> TransitionCurve:
     """A table of known rates may have other bands in each stratum."""
-    edges = rate_edges(inputs)[name]
+    edges = table_edges(inputs, name)
     found = {}
     if not inputs.study.transitions[name].formula:
         table = Dated(inputs.tables[name], labels)
@@ -108,13 +168,17 @@ def check_known(inputs: Inputs, draws: Draws, year: int | None) -> None:
     labels = inputs.labels(draws.stratum, year)
     elsewhere = sources(inputs)
     for name, standard in inputs.standards.items():
-        for months in rate_edges(inputs).get(name, [None]):
+        for months in table_edges(inputs, name) if name in inputs.timed else [None]:
             standard.at(labels if months is None else {**labels, DURATION: months / MONTHS}, inputs.ages[:-1])
     for name in inputs.study.having("table", "value"):
         if name in inputs.timed:
             _by_duration(inputs, name, elsewhere[name], draws, labels)
         else:
-            elsewhere[name].at(draws, labels, inputs.ages[:-1])
+            _from_source(inputs, name, elsewhere[name], draws, labels)
+    for name in inputs.study.transitions:
+        _multiplied(inputs, name, _unit(inputs.ages[:-1]), draws)
+    if inputs.study.matrix and inputs.study.matrix.probabilities:
+        _matrix(inputs, draws)
 
 
 def _from_panel(name: str, draws: Draws, labels: Stratum, ages: Array, cohort_age: int | None) -> TransitionCurve:
@@ -150,13 +214,21 @@ def _matrix(inputs: Inputs, draws: Draws) -> dict[str, TransitionCurve]:
     matrix = inputs.study.matrix
     scheme = inputs.study.scheme
     assert matrix is not None
-    rows = {state: np.array(matrix.rows[state])[:, None] for state in scheme.living}
-    if matrix.counts:
-        rows = {state: drawn_shares(row[:, 0], 0.0, draws, f"counts from {state}") for state, row in rows.items()}
-    return {
-        name: TransitionCurve(rows[scheme.states[source]][target, :, None], [], np.zeros(len(inputs.ages) - 1, bool))
-        for name, (source, target) in scheme.moves.items()
-    }
+    rows = {}
+    for state in scheme.living:
+        if matrix.counts:
+            cells = list(drawn_shares(np.array(matrix.counts[state]), 0.0, draws, f"counts from {state}"))
+            rows[state] = Row(state, inputs, draws.rows, cells)
+        else:
+            rows[state] = Row.of(state, inputs, draws)
+
+    curves = {}
+    inside = np.zeros(len(inputs.ages) - 1, bool)
+    for name, (source, target) in scheme.moves.items():
+        row = rows[scheme.states[source]]
+        exact = partial(row.within, target) if row.varies else None
+        curves[name] = TransitionCurve(row.by_age[target], [], inside, exact=exact)
+    return curves
 
 
 def _matrix_by_age(

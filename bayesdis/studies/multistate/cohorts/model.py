@@ -6,15 +6,16 @@ from functools import cached_property
 
 from bayesdis.arrays import Array
 from bayesdis.projection.base import Stepwise
-from bayesdis.projection.changes import Change
+from bayesdis.projection.changes import Change, VaryingChange
 from bayesdis.projection.duration import DurationProjection
-from bayesdis.projection.intensities import Cycle, FrailtyNodes, IntensitySchedule
+from bayesdis.projection.intensities import FrailtyNodes, IntensitySchedule
 from bayesdis.projection.markov import MarkovProjection, Survivors
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.cohorts import mortality_met
 from bayesdis.studies.multistate.cohorts.curves import TransitionCurve, curves_of
 from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of
 from bayesdis.studies.multistate.cohorts.initial import InitialDistribution
+from bayesdis.studies.multistate.cohorts.matrix import cycle_of
 from bayesdis.studies.multistate.cohorts.phases import Phases
 from bayesdis.studies.multistate.cohorts.start import hidden_mix
 from bayesdis.studies.multistate.inputs import Inputs
@@ -37,6 +38,7 @@ class CohortModel:
     def of(cls, inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> "CohortModel":
         """On one year's rates; or, with `cohort_age`, on those of age `cohort_age` + j in `year` + j."""
         study = inputs.study
+        draws = draws.timed(year=year, cohort_age=cohort_age)
         curves = curves_of(inputs, draws, year, cohort_age)
         schedule = IntensitySchedule(
             scheme=study.hidden,
@@ -45,7 +47,7 @@ class CohortModel:
             frailty=_frailty(inputs, draws, year),
             rows=draws.rows.size,
             duration_grid=duration_grid_of(inputs),
-            cycle=Cycle(study.matrix.length, study.matrix.timing) if study.matrix else None,
+            cycle=cycle_of(study),
         )
         mix = hidden_mix(inputs, draws, year)
         if mix is not None and study.life_table:
@@ -55,8 +57,9 @@ class CohortModel:
 
     @property
     def report_ages(self) -> list[int]:
-        """A cohort's rates serve its own age alone."""
-        return self.inputs.report_ages if self.cohort_age is None else [self.cohort_age]
+        """A cohort's rates serve its own age alone, and so do those in which `time` runs from one."""
+        own = self.draws.clock.report_age if self.cohort_age is None else self.cohort_age
+        return self.inputs.report_ages if own is None else [own]
 
     @property
     def phases(self) -> Phases:
@@ -71,14 +74,14 @@ class CohortModel:
         """The rates under a scenario. Calibration is not redone."""
         return replace(self.schedule, changes=self.changes(scenario))
 
-    def changes(self, scenario: str) -> dict[str, Change]:
+    def changes(self, scenario: str) -> dict[str, Change | VaryingChange]:
         """What a scenario does to each transition: as a death, as a copy of an early phase's, and by its own name."""
         deaths = [] if "mortality" in self.curves else _deaths(self.inputs)
         changes = {}
         for move in self.curves:
             names = ["mortality"] if move in deaths else []
             names += dict.fromkeys([self.schedule.scheme.copied.get(move, move), move])
-            if change := self.draws.change_of(self.inputs.scenarios[scenario], names, self.inputs.ages[:-1]):
+            if change := self.draws.varying_change_of(self.inputs.scenarios[scenario], names, self.inputs.ages[:-1]):
                 changes[move] = change
         return changes
 

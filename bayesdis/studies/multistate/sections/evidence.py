@@ -83,11 +83,11 @@ def check_evidence(
             raise ValueError(f"beside [evidence], a transition with a table cannot be named '{name}'. Rename it")
         if move.pool:
             raise ValueError(f"transitions.{name}: `pool` cannot be used beside [evidence]. Remove it")
-        if _is_drawn(move.rate) or move.draws is not None:
+        if _is_drawn(move.rate) or move.draws is not None or (move.multiply is not None and not move.formula):
             raise ValueError(
                 f"transitions.{name}: beside [evidence] a known rate enters the likelihood, so it must be a number or "
-                'a table, and cannot be a distribution. For an uncertain rate, write formula = "1" with a prior on its '
-                "Intercept, which is the log of the rate"
+                "a table, and cannot be a distribution or an expression, or have `multiply`. For an uncertain rate, "
+                'write formula = "1" with a prior on its Intercept, which is the log of the rate'
             )
     if _is_drawn(start):
         raise ValueError(
@@ -97,4 +97,4 @@ def check_evidence(
 
 
 def _is_drawn(given: object) -> bool:
-    return any(map(_is_drawn, given.values())) if isinstance(given, Mapping) else isinstance(given, Distribution)
+    return any(map(_is_drawn, given.values())) if isinstance(given, Mapping) else isinstance(given, Distribution | str)

@@ -21,6 +21,7 @@ class Transition(RegressionSection):
     standard: AgedSource | None = Field(
         None, description="A table of known rates, which the formula then scales: log rate = log standard + formula."
     )
+    multiply: Value | None = Field(None, description="A factor on the rate in the base study, such as a hazard ratio.")
 
     @property
     def basis(self) -> Literal["counts", "table", "panel", "value"]:
@@ -42,6 +43,6 @@ class Transition(RegressionSection):
             "value": ({"rate"}, "has a known rate"),
         }[self.basis]
         for name, field in type(self).model_fields.items():
-            if name not in {"source", "target", *used} and getattr(self, name) != field.default:
+            if name not in {"source", "target", "multiply", *used} and getattr(self, name) != field.default:
                 raise ValueError(f"`{name}` does not apply to a transition that {what}")
         return self
