@@ -20,6 +20,7 @@ from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
 from bayesdis.studies.core.effects.written import Effects, written_in
 from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study
 from bayesdis.studies.core.sources.dated import Dated
+from bayesdis.studies.core.sources.effect_tables import age_table
 from bayesdis.studies.core.sources.forecast import ForecastTable
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, counted_deaths
 from bayesdis.studies.core.sources.population import Population
@@ -96,7 +97,7 @@ class StudyInputs[S: Study](ABC):
         """A named effect's table, for one stratum."""
         year = self.years(stratum)[0] if clock.year is None else clock.year
         table = Dated(self.tables[effect_table_name(name)], self.labels(stratum, None))
-        return AgeTable.of(table, replace(clock, year=year))
+        return age_table(table, replace(clock, year=year))
 
     @remembered
     def written_names(self) -> set[str]:

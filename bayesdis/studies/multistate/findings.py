@@ -5,6 +5,7 @@ from bayesdis.estimation.panel.data import effective_size
 from bayesdis.findings import Finding
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.projection.intensities import CEILING
+from bayesdis.studies.core.effects.written import written_in
 from bayesdis.studies.core.sources.cohorts import COHORT_RULE
 from bayesdis.studies.multistate.checks_before_fit import checks_before_fit
 from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state
@@ -20,6 +21,10 @@ COUNTED = {
     "start": "at each cycle's start",
     "end": "at each cycle's end",
 }
+BALANCE = (
+    "A scenario's change to a probability comes out of the row's \"rest\", or else out of staying. If nobody stays, the "
+    "row's other moves share it in proportion."
+)
 
 
 def conventions(inputs: Inputs) -> list[str]:
@@ -68,6 +73,10 @@ def _rates(inputs: Inputs) -> list[str]:
         sentences.append("A rate from a table at age x holds from x to x + 1.")
     if any("age" in move.variables for move in study.transitions.values()):
         sentences.append(f"At ages outside its data, a fitted rate follows its formula, up to {CEILING:g} a year.")
+    if not inputs.clocks.isdisjoint(["age", "time"]):
+        sentences.append(
+            "An expression is taken at the middle of each month, but a rate in `time` is integrated over its first year."
+        )
     if study.values:
         sentences.append(
             "Values on states are paid continuously, and those on transitions as they happen. Each month's are "
@@ -90,6 +99,8 @@ def _matrix(inputs: Inputs) -> list[str]:
         rows = "Each row's counts are the parameters of a Dirichlet distribution, so a move with none is impossible."
     elif matrix.file:
         rows = "The probabilities are taken as exact. A cycle has those of the age at which it opens."
+    elif any(written_in(matrix)):
+        rows = "A cycle has the probabilities and amounts of the age and time at which it opens."
     else:
         rows = "The probabilities are taken as exact."
 
@@ -97,6 +108,7 @@ def _matrix(inputs: Inputs) -> list[str]:
         f"A cycle lasts {length}. People are counted, and values are paid, {COUNTED[matrix.timing]}; values are "
         "discounted to the report age at a yearly effective rate. The chance of staying is what the moves leave.",
         rows,
+        *([BALANCE] if inputs.study.scenarios else []),
     ]
 
 

@@ -8,7 +8,7 @@ from bayesdis.estimation.terms.formula import variables
 from bayesdis.findings import Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.durations import MONTHS
-from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state, paid_states, rate_edges
+from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state, paid_states, table_edges
 from bayesdis.studies.multistate.cohorts.start import NEAR
 from bayesdis.studies.multistate.inputs import Inputs
 
@@ -40,7 +40,13 @@ def hidden_conventions(inputs: Inputs) -> Iterator[str]:
     elif panel and panel.is_hidden:
         yield "Each person's first record is taken as true, and as the moment of entry to that state."
 
-    for name, edges in rate_edges(inputs).items():
+    if "duration" in inputs.clocks:
+        yield (
+            "`duration` is the years since the last entry to a state. An expression in it is taken month by month for "
+            "three years, and then in bands that widen to a year and open at each of its steps."
+        )
+    for name in inputs.timed:
+        edges = table_edges(inputs, name)
         yield (
             f"{name} depends on the years since the last entry to {study.transitions[name].source}, in bands that open "
             f"at {listing((f'{edge / MONTHS:.4g}' for edge in edges), 12)}. The rate at a band's opening holds across "

@@ -9,12 +9,9 @@ from bayesdis.arrays import Array
 from bayesdis.errors import InputError, spans
 from bayesdis.estimation.terms.arithmetic import calculate
 from bayesdis.inference.summary import Rows
-from bayesdis.inputs.rows import origin
-from bayesdis.inputs.tables.bands import REACHED, band_at, refuse_overlap
 from bayesdis.limits import AGE
 from bayesdis.projection.varying import Varying
 from bayesdis.studies.core.effects.written import Expression
-from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.targets import Target
 
 
@@ -45,22 +42,6 @@ class AgeTable:
 
     by_age: Array
     origin: str
-
-    @classmethod
-    def of(cls, table: Dated, clock: Clock) -> "AgeTable":
-        """Between its years it is linear, and beyond them level."""
-        ages = np.arange(AGE + 2)
-        years = np.full(len(ages), clock.year) if clock.year is None else clock.year_at(ages) + 0 * ages
-        by_age = np.zeros(len(ages))
-        for year in dict.fromkeys(years.tolist()):
-            for table_year, share in table.shares(year).items():
-                rows = table.rows(table_year)
-                refuse_overlap(rows)
-                last = rows["age_end"].max()
-                position = band_at(rows, np.minimum(ages, last) if clock.lifelong and last >= REACHED else ages)
-                values = np.where(position < 0, np.nan, rows["value"].to_numpy()[position])
-                by_age += np.where(years == year, share * values, 0)
-        return cls(by_age, origin(table.frame))
 
     def at(self, ages: Array) -> Array:
         return self.by_age[(ages + 1e-9).astype(int).clip(0, AGE + 1)]

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesdis.estimation.panel.hidden.model import HiddenPanel
 from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state
+from bayesdis.studies.multistate.cohorts.duration_grid import edges_by_state, rate_edges
 from bayesdis.studies.multistate.cohorts.listed import OF_PHASES
 from bayesdis.studies.multistate.inputs import Inputs
 
@@ -74,8 +74,9 @@ def duration_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame]) -> Iter
     ages = np.unique(np.minimum(inputs.report_ages, inputs.ages[-2]))
     ages = ages[np.unique(np.linspace(0, len(ages) - 1, MOST_AGES).round().astype(int))]
     parts = []
-    if inputs.timed:
-        parts.append(_as_steps(rates[rates["quantity"].isin(inputs.timed)]))
+    timed = [name for name, edges in rate_edges(inputs).items() if name in inputs.timed or len(edges) > 1]
+    if timed:
+        parts.append(_as_steps(rates[rates["quantity"].isin(timed)]))
     if OF_PHASES in tables:
         parts.append(tables[OF_PHASES].drop(columns="scenario"))
 
