@@ -12,9 +12,10 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from bayesdis.checks import by_topic
-from bayesdis.inference.distributions import Distribution
+from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inputs.source import Source
 from bayesdis.settings import Settings
+from bayesdis.studies.core.effects.written import EffectTable
 from bayesdis.studies.core.loading import kind_named, kind_names
 from bayesdis.studies.core.settings import Study
 
@@ -44,7 +45,12 @@ at its foot, and the workbook on its first sheet.
 Accepting changes no number and no exit status. If a fit has not converged, `Result.converged` stays false and the
 report keeps its banner.
 """
-TITLES: dict[type, str] = {Study: "Every study", Source: "Every table"}
+TITLES: dict[type, str] = {
+    Study: "Every study",
+    Source: "Every table",
+    EffectTable: "An effect that is a table",
+    MvNormal: "Effects that are jointly normal",
+}
 # These keys are converted before their types are checked, so the types do not show what a user writes.
 TAKES = {"file": "path, list", "draws": "path, array", "columns": "text, list, `false` or [section](#columns), by name"}
 PLAIN = {str: "text", int: "whole number", float: "number", bool: "true or false", Distribution: "distribution"}

@@ -42,19 +42,21 @@ def form(given: object) -> str:
         return "<distribution>"
     if isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim):
         return "<list>"
-    if isinstance(given, str):
-        return "<expression>"
     return "<by stratum>" if isinstance(given, dict) else "<number>"
+
+
+def _form_or_text(given: object) -> str:
+    return "<expression>" if isinstance(given, str) else form(given)
 
 
 def _form_of_effect(given: object) -> str:
     if isinstance(given, MvNormal) or (isinstance(given, dict) and given.get("dist") == "MvNormal"):
         return "<joint>"
     is_table = isinstance(given, EffectTable) or (isinstance(given, dict) and "file" in given)
-    return "<table>" if is_table else form(given)
+    return "<table>" if is_table else _form_or_text(given)
 
 
-def _one_of(*forms: str, told_by: Callable[[object], str] = form) -> Discriminator:
+def _one_of(*forms: str, told_by: Callable[[object], str] = _form_or_text) -> Discriminator:
     return Discriminator(told_by, custom_error_type="form", custom_error_message=f"must be {' or '.join(forms)}")
 
 
@@ -83,7 +85,7 @@ _Single = _Number | _Drawn | Annotated[str, AfterValidator(Expression), Tag("<ex
 _EachStratum = Annotated[dict[str, Annotated[_Single, _one_of(*_FORMS)]], Tag("<by stratum>")]
 Step = Annotated[_Single | _EachStratum, _one_of(*_FORMS, "one of these for each stratum")]
 Effect = Annotated[
-    _Single | _EachStratum | Annotated[list[Step], Field(min_length=1), Tag("<list>")], Discriminator(form)
+    _Single | _EachStratum | Annotated[list[Step], Field(min_length=1), Tag("<list>")], Discriminator(_form_or_text)
 ]
 Age = Annotated[int, Field(ge=0, le=limits.AGE)]
 _Ages = Annotated[list[Age], Field(min_length=1)]

@@ -75,7 +75,7 @@ def _rates(inputs: Inputs) -> list[str]:
         sentences.append(f"At ages outside its data, a fitted rate follows its formula, up to {CEILING:g} a year.")
     if not inputs.clocks.isdisjoint(["age", "time"]):
         sentences.append(
-            "An expression is taken at the middle of each month, but a rate in `time` is integrated over its first year."
+            "An expression is taken at each month's middle, but a rate in `time` is integrated over its first year."
         )
     if study.values:
         sentences.append(

@@ -232,7 +232,7 @@ def test_a_faulty_decision_is_refused(keys, words):
 
 
 def test_an_unknown_effect_and_a_lone_strategy_are_refused():
-    with pytest.raises(InputError, match=r"scenarios.drug: QALYs_alive: there is no effect 'gain'.*'gains'"):
+    with pytest.raises(InputError, match=r"scenarios.drug.add.QALYs_alive: there is no effect 'gain'.*'gains'"):
         bd.check(one_year(effects={"gains": 1}))
     with pytest.raises(InputError, match="has only base"):
         bd.check(one_year(scenarios={}))

@@ -152,16 +152,15 @@ def test_a_change_comes_out_of_the_rest_or_staying_or_else_the_other_moves(row, 
 
 
 @pytest.mark.parametrize(
-    ("study", "rate", "state"),
+    ("study", "rate", "state", "first"),
     [
-        ("working-age", "onset", "inactive"),
-        ("chronic-disease", "onset", "working_able"),
-        (SULLIVAN, "prevalence", "disabled"),
+        ("working-age", "onset", "inactive", 30),
+        ("chronic-disease", "mortality", "working_able", 50),
+        (SULLIVAN, "prevalence", "disabled", 65),
     ],
 )
-def test_in_every_kind_a_span_of_time_is_the_same_as_that_span_of_ages(study, rate, state):
+def test_in_every_kind_a_span_of_time_is_the_same_as_that_span_of_ages(study, rate, state, first):
     settings = {key: part for key, part in load_study(study) if key != "scenarios"}
-    first = 65 if study is SULLIVAN else 50
     by_time = {"multiply": {rate: "where(time < 5, half, 1)"}, "add": {f"cost_{state}": "100 * (time < 5)"}}
     by_age = {"multiply": {rate: 0.5}, "add": {f"cost_{state}": 100}}
     scenarios = {f"from_{age}": by_age | {"ages": [age, age + 4]} for age in (first, first + 10)}

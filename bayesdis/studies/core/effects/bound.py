@@ -60,18 +60,14 @@ class Bound:
 
     @property
     def by_month(self) -> bool:
-        return not self.clocks.isdisjoint(["age", "time"])
+        moving = ["age", "time"] if self.clock.cohort_age is None else ["age", "time", "year"]
+        return not self.clocks.isdisjoint(moving)
 
     @property
     def varies(self) -> bool:
         """Whether it is more than one number for each row."""
         tabled = any(isinstance(part, AgeTable) for part in self.parts.values())
-        return (
-            self.by_month
-            or tabled
-            or "duration" in self.clocks
-            or ("year" in self.clocks and self.clock.cohort_age is not None)
-        )
+        return self.by_month or tabled or "duration" in self.clocks
 
     def constant(self) -> Array:
         """By row."""
