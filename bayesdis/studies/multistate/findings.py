@@ -22,8 +22,8 @@ COUNTED = {
     "end": "at each cycle's end",
 }
 BALANCE = (
-    "A scenario's change to a probability comes out of the row's \"rest\", or else out of staying. If nobody stays, the "
-    "row's other moves share it in proportion."
+    "A scenario's change to a probability comes out of the row's \"rest\", or else out of staying. If nobody stays, "
+    "the row's other moves share it in proportion."
 )
 
 
