@@ -171,9 +171,9 @@ class Result(Record):
     def save(self, out: PathLike, *, cores: int | None = None) -> Path:
         """Write the tables, `results.nc` and the report. The folder appears whole or not at all.
 
-        Gives the report's path. A folder that holds anything but an earlier result is refused. If something
-        comes to lie in it meanwhile, the result goes to a new folder beside it, with a warning. `cores` has no
-        effect, since the page draws its own figures.
+        Gives the report's path. A folder that holds anything but an earlier result is refused. If it is in use, or
+        something comes to lie in it meanwhile, the result goes to a new folder beside it, with a warning. `cores` has
+        no effect, since the page draws its own figures.
         """
         folder.check_replaceable(Path(out))
         path, moved = self._save(Path(out))
@@ -182,7 +182,7 @@ class Result(Record):
         return path
 
     def _save(self, out: Path) -> tuple[Path, str]:
-        """The report's path, and a sentence if that is not in `out`."""
+        """The report's path, and what to say if that is not in `out` or an earlier result was moved."""
 
         def fill(scratch: Path) -> None:
             for name, table in self.tables.items():
@@ -193,10 +193,9 @@ class Result(Record):
                 export.write_workbook(self, scratch / name)
 
         with showing("Writing the tables and the report", _watched()):
-            place = folder.write_whole(out, fill)
-        if place == out.resolve():
-            return out / folder.REPORT, ""
-        return place / folder.REPORT, f"{out} changed meanwhile, and was left as it is. The result is in {place}."
+            written = folder.write_whole(out, fill)
+        place = out if written.place == out.resolve() else written.place
+        return place / folder.REPORT, written.remark
 
     def report(self, path: PathLike, *, cores: int | None = None) -> Path:
         """Write the report alone, as one HTML file. It replaces only an earlier report. `cores` has no effect."""

@@ -126,7 +126,13 @@ def report(
     from bayesdis import api, folder
 
     result = api.load(saved)
-    print(f"Report: {result.report((saved if saved.is_dir() else saved.parent) / folder.REPORT).resolve()}")
+    page = (saved if saved.is_dir() else saved.parent) / folder.REPORT
+    try:
+        print(f"Report: {result.report(page).resolve()}")
+    except OSError as error:
+        if not xlsx:
+            raise
+        print(f"{page} was not rebuilt ({error.strerror}).")
     if xlsx:
         print(f"Workbook: {result.to_excel(xlsx).resolve()}")
 

@@ -22,8 +22,9 @@ def as_text(cell: object) -> object:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """UTF-8, at full precision."""
-    _escaped(table).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+    """UTF-8, at full precision. Excel reads more than ASCII rightly only after a byte-order mark."""
+    text = csv_text(table)
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -70,6 +71,8 @@ def is_workbook(path: Path) -> bool:
             sheets = re.findall(rb'<sheet name="([^"]*)"', archive.read("xl/workbook.xml"))
             dates = re.findall(rb">([^<]*)</dcterms:(?:created|modified)>", archive.read("docProps/core.xml"))
             untouched = b"<AppVersion>12.0000<" in archive.read("docProps/app.xml")  # XlsxWriter's
+    except PermissionError:
+        raise
     except (zipfile.BadZipFile, zlib.error, KeyError, RuntimeError, OSError):
         return False
     return sheets[:3] == FIRST_SHEETS and untouched and len(set(dates)) == 1
