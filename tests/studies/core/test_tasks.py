@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -49,6 +51,40 @@ def test_a_worker_that_fails_ends_the_run_with_its_error(tmp_path):
 
     with Runner(2).fitting(2) as fits, pytest.raises(bd.InputError, match="from the worker"):
         fits(work, [(0,), (1,)])
+
+
+def test_the_task_of_a_worker_that_dies_is_done_again_and_no_other_is(tmp_path, monkeypatch):
+    here = os.getpid()
+    done_here = []
+
+    def work(position):
+        if os.getpid() != here:
+            (tmp_path / "taken").touch()
+            os._exit(9)
+        wait_for(tmp_path / "taken")
+        done_here.append(position)
+        return 10 * position
+
+    monkeypatch.setattr("bayesdis.studies.core.running.worker_pool._get_ready", os.getpid)
+    with Runner(2).fitting(2) as fits:
+        assert fits(work, [(0,), (1,), (2,)]) == [0, 10, 20]
+    assert done_here == [0, 1, 2]
+
+
+KILLED_RUN = """
+import time
+from bayesdis.studies.core.running import worker_pool
+worker_pool._get_ready = lambda: (print("ready", flush=True), time.sleep(100))
+with worker_pool.WorkerPool(1):
+    time.sleep(100)
+"""
+
+
+def test_workers_end_when_the_run_is_killed():
+    run = subprocess.Popen([sys.executable, "-c", KILLED_RUN], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    assert run.stdout.readline().strip() == b"ready"
+    run.kill()
+    assert run.communicate(timeout=60)[0] == b""  # The pipe stays open for as long as the worker lives.
 
 
 @pytest.fixture(scope="module")
