@@ -95,6 +95,19 @@ def check(study: Study) -> None:
 
 
 @app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A table, in any format that a study can read.")],
+    sheet: Annotated[str | None, typer.Option(help="Only this sheet, by name or position.")] = None,
+    table: Annotated[str | None, typer.Option(help="Only this table of the file, by name or position.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode.")] = None,
+) -> None:
+    """Show how a file is read, and print a section to paste into a study."""
+    from bayesdis.inputs.inspection import inspect_file
+
+    print(inspect_file(file, sheet, table, encoding))
+
+
+@app.command()
 def schema() -> None:
     """Print the JSON Schema of a study file, for an editor to complete its keys."""
     from bayesdis.schema import schema_text

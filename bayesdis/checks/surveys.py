@@ -96,6 +96,11 @@ PUBLISHED_SIZE_TINY = Check(
     when=f"By its standard error or limits, a typical row is worth fewer than {TINY_ROW} people.",
     mend="If they are in per cent, give them `scale = 0.01` in `columns`.",
 )
+PUBLISHED_ZERO_EXACT = Check(
+    "published-zero-exact",
+    when="A share of 0 with limits 0 and 0 is taken as exact. It is a warning between ages that have cases.",
+    mend="If a survey merely found no case there, give the `total` of each row.",
+)
 PUBLISHED_SEX_ROWS_LEFT_OUT = Check(
     "published-sex-rows-left-out",
     when="Published shares are given for each sex and for both, and only one set is needed.",

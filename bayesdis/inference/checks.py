@@ -8,6 +8,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayesdis.arrays import Array
+from bayesdis.compiling import DOUBLE_PRECISION
 from bayesdis.inference.leave_one_out import leave_one_out
 from bayesdis.inference.model import Estimate, Model
 
@@ -63,7 +64,8 @@ def with_check_groups(tree: xr.DataTree, model: Model, estimate: Estimate, rando
     """Copy a fit's tree, adding the groups that ArviZ's LOO, predictive and sensitivity functions read."""
     values = tree["posterior"]["value"].to_numpy()
     pointwise = np.stack([model.log_likelihood(chain) for chain in values])
-    prior = prior_draws(model.build(), random)
+    with DOUBLE_PRECISION:
+        prior = prior_draws(model.build(), random)
     sample = ("chain", "draw")
     # A panel's likelihood runs over people while its checks run over cells.
     unit = "observation" if pointwise.shape[2] == len(model.observed()) else "unit"

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
+from bayesdis.compiling import DOUBLE_PRECISION
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.mode import Mode, Posterior, find_mode
 from bayesdis.inference.model import CHAINS, Estimate, FrequentistFit, Method, Model
@@ -75,6 +76,11 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     if estimate.twin.details.get("exact"):
         draws = np.tile(estimate.twin.estimate, (CHAINS, sampling.draws, 1))
         return replace(estimate, method=sampling.method, posterior=draws)
+    with DOUBLE_PRECISION:
+        return _with_draws(job, estimate, sampling)
+
+
+def _with_draws(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     from bayesdis.inference.checks import run_checks
 
     started = time.perf_counter()

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from bayesdis.inputs.file_names import located, readable
 from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
 
 type Cell = str | int | float | bool
@@ -67,7 +68,7 @@ class File:
 
     @property
     def name(self) -> str:
-        return "DataFrame" if isinstance(self.content, pd.DataFrame) else self.content.name
+        return "DataFrame" if isinstance(self.content, pd.DataFrame) else readable(self.content.name)
 
 
 class Source(Settings):
@@ -88,6 +89,9 @@ class Source(Settings):
     sheet: str | int | list[str | int] | dict[str, str | int] | None = Field(
         None, description="A sheet's name or position, a list of them, or a table of them by sex, year or level."
     )
+    table: str | int | list[str | int] | dict[str, str | int] | None = Field(
+        None, description="Where a file or sheet holds several tables: a name or position, or several, as for `sheet`."
+    )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where the file leaves it in doubt.")
     encoding: str | None = Field(None, description="The code page of a file that is not Unicode.")
     exposure_basis: Literal["central", "initial"] | None = Field(
@@ -98,6 +102,14 @@ class Source(Settings):
     def files(self) -> list[File]:
         """Every entry of `file`, with its keys if it has any."""
         return [file if isinstance(file, File) else File(file) for file in self.file]
+
+    @property
+    def tables(self) -> list[tuple[str, str | int]]:
+        """Every entry of `table`, after its key or ''."""
+        if isinstance(self.table, dict):
+            return list(self.table.items())
+        entries = self.table if isinstance(self.table, list) else [self.table]
+        return [("", entry) for entry in entries if entry is not None]
 
     @property
     def picks(self) -> dict[str, Pick]:
@@ -123,9 +135,11 @@ class Source(Settings):
         folder = Path((info.context or {}).get("folder", ""))
         return [file if file.keys else file.content for file in _flattened(raw, folder)]
 
-    @field_validator("sheet", mode="before")
+    @field_validator("sheet", "table", mode="before")
     @classmethod
-    def _keys_as_text(cls, raw: object) -> object:
+    def _keys_as_text(cls, raw: object, info: ValidationInfo) -> object:
+        if info.field_name == "table" and isinstance(raw, list | dict) and not raw:
+            raise ValueError("name at least one table")
         return {str(key): sheet for key, sheet in raw.items()} if isinstance(raw, dict) else raw
 
     @field_validator("recode", mode="before")
@@ -164,7 +178,7 @@ def _flattened(raw: object, folder: Path, keys: tuple[str, ...] = ()) -> list[Fi
     if isinstance(raw, pd.DataFrame):
         return [File(raw, keys)]
     if isinstance(raw, str | os.PathLike):
-        return [File(folder / Path(raw).expanduser(), keys)]
+        return [File(located(folder, raw), keys)]
     if isinstance(raw, dict) and raw:
         return [file for key, one in raw.items() for file in _flattened(one, folder, (*keys, str(key)))]
     if isinstance(raw, list | tuple) and raw:

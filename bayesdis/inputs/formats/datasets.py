@@ -33,7 +33,7 @@ def read_parquet(path: Path) -> Grid:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with _reading(path, "Parquet", pa.ArrowException, OSError), pq.ParquetFile(path) as file:
+    with _reading(path, "Parquet", pa.ArrowException, OSError), path.open("rb") as raw, pq.ParquetFile(raw) as file:
         names = file.schema_arrow.names
         rows = file.metadata.num_rows
     limits.at_most(rows, limits.ROWS, f"{path.name}, rows")
@@ -42,7 +42,8 @@ def read_parquet(path: Path) -> Grid:
         wanted = [names[position] for position in positions]
         with (
             _reading(path, "Parquet", pa.ArrowException, OSError),
-            pq.ParquetFile(path, read_dictionary=wanted) as file,
+            path.open("rb") as raw,  # Arrow cannot open a name that the locale could not decode.
+            pq.ParquetFile(raw, read_dictionary=wanted) as file,
         ):
             frame = file.read(wanted).to_pandas(ignore_metadata=True, split_blocks=True)
         pa.default_memory_pool().release_unused()

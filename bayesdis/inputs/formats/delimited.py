@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.errors import InputError
 from bayesdis.inputs.formats.grid import JOINED, JOINED_WITHIN, TOP_ROWS, Grid, gather
 
@@ -62,6 +63,19 @@ def read_text(path: Path, stated: str | None, score: Callable[[Sequence[object]]
         return gather(rows(), skip, positions)
 
     return Grid(path.name, [[*row] for row in top], load, delimiter=delimiter, unknown_encoding=unknown)
+
+
+def whole_text(path: Path, stated: str | None) -> tuple[str, bool]:
+    """All of a text file, and whether its encoding is only a stand-in."""
+    limits.at_most(path.stat().st_size, limits.WHOLE_FILE_BYTES, f"{path.name}, unpacked size in bytes")
+    encoding, unknown = _encoding(path, stated)
+    return path.read_text(encoding=encoding), unknown
+
+
+def text_of(start: bytes) -> str:
+    """The first bytes of a file as text, well enough to tell its format."""
+    encoding = next((encoding for mark, encoding in MARKS if start.startswith(mark)), "latin-1")
+    return start.decode(encoding, "ignore").replace("\0", "")
 
 
 def _encoding(path: Path, stated: str | None) -> tuple[str, bool]:

@@ -12,6 +12,7 @@ from bayesdis.inputs.rows import IN_SHEET
 TOP_ROWS = 200  # searched for the header
 # For each row: how many cells it has, how many are filled, and how far the filled ones reach.
 SHAPE = ("_cells", "_filled", "_reach")
+UNNAMED = "value"  # the name of cells that have only labels above or beside them
 JOINED = re.compile(r"(\w+(?:,\w+)+)\\\w+")  # a heading such as `sex,age,geo\time`
 JOINED_WITHIN = 10  # rows from the top
 
@@ -32,6 +33,9 @@ class Grid:
     delimiter: str = ""
     unknown_encoding: bool = False
     asked_as: str | int | None = None  # of a workbook: the entry of `sheet` that chose it, or else its name
+    table: str = ""  # its name or number among the tables of a file or sheet
+    table_key: str = ""  # whom `table` says that it is about
+    title: tuple[str, ...] = ()  # where the format keeps one apart from the cells
 
     @property
     def place(self) -> str:

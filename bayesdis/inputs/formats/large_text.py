@@ -26,15 +26,21 @@ def load_large(path: Path, encoding: str, delimiter: str, width: int, positions:
     chunks: dict[int, list[pa.Array]] = {position: [] for position in positions}
     shapes = []
     try:
-        with pyarrow.csv.open_csv(
-            path,
-            # Rows are numbered only on one thread.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, encoding=encoding.removesuffix("-sig")),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        ) as batches:
+        with (
+            path.open("rb") as raw,
+            pyarrow.csv.open_csv(
+                raw,
+                # Rows are numbered only on one thread.
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, encoding=encoding.removesuffix("-sig")),
+                pyarrow.csv.ParseOptions(
+                    delimiter=delimiter,
+                    newlines_in_values=True,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=set_aside,
+                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            ) as batches,
+        ):
             for batch in batches:
                 if any(_has_line_break(column) for column in batch.columns):
                     return None

@@ -18,7 +18,7 @@ from bayesdis.inputs.rows import quoted
 
 STREAMS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 UNREAD = (b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")  # 7-Zip and Zstandard
@@ -44,7 +44,8 @@ def unpack(path: Path, start: bytes, folder: Path) -> Path:
     try:
         with _opened(path, start) as (name, content):
             # Only the suffix is taken from the archive, so that it cannot choose where the file goes.
-            target = folder / Path(path.name).with_suffix(re.sub(r"[^.\w]", "", PurePosixPath(name).suffix[:12]))
+            suffix = re.sub(r"[^.\w]", "", PurePosixPath(name).suffix[:12])
+            target = folder / (Path(path.name).with_suffix(suffix) if suffix.strip(".") else path.name)
             with target.open("wb") as file:
                 while block := content.read(1024**2):
                     file.write(block)

@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, cast
 from bayesdis import limits
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inputs.cells.values import fold
+from bayesdis.inputs.formats.formulas import UNCALCULATED, column_number, uncalculated_cells
 from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, gather
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list
             entries = dict(zip(names, asked or names, strict=True))
             if len(entries) < len(names):
                 raise InputError(f"{path.name}: `sheet` names the same sheet twice.")
-            contents = {name: _rows(book.get_sheet_by_name(name)) for name in names}
+            contents = {name: _rows(book.get_sheet_by_name(name), uncalculated_cells(path, name)) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(
             f"{path.name}: cannot be read as a workbook ({error}). It may be damaged, or protected by a password; "
@@ -60,8 +61,11 @@ def _sheet_name(wanted: str | int, names: list[str], visible: list[str], file: s
     raise InputError(f"{file}: has no sheet '{wanted}'. {suggestion(str(wanted), names)}")
 
 
-def _rows(sheet: "CalamineSheet") -> list[list[object]]:
+def _rows(sheet: "CalamineSheet", uncalculated: list[tuple[int, int]]) -> list[list[object]]:
     rows = cast(list[list[object]], sheet.to_python(skip_empty_area=False))
+    for row_place, column in uncalculated:
+        if row_place < len(rows) and column < len(rows[row_place]):
+            rows[row_place][column] = UNCALCULATED
     # A label merged down a column belongs to each of its rows. A merged number does not.
     for (first, column), (last, _) in sheet.merged_cell_ranges or ():
         if first < len(rows) and column < len(rows[first]) and isinstance(rows[first][column], str):
@@ -95,4 +99,4 @@ def _extent(content: IO[bytes]) -> tuple[int, int]:
             letters |= {column for column, _ in cells}
         carried = block[-200:]
     last = max(letters, key=lambda column: (len(column), column))
-    return rows, sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(last)))
+    return rows, column_number(last)

@@ -1,14 +1,16 @@
 """Advice on a missing column: what the layout suggests, and the keys that would read it."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from bayesdis.errors import suggestion
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request, bare, letters
 from bayesdis.inputs.cells.values import fold, is_number
+from bayesdis.inputs.formats.grid import UNNAMED
 from bayesdis.inputs.layout.headers import cells_under, values_under
 from bayesdis.inputs.layout.sheets import Sheet
-from bayesdis.inputs.layout.wide import UNNAMED
+from bayesdis.inputs.layout.stacked import advice_on_tables
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.source import Cell, Pick
 
@@ -43,11 +45,21 @@ def rows_named_for_numbers(sheets: Sequence[Sheet], request: Request) -> dict[st
 
 
 def for_missing(sheet: Sheet, name: str, request: Request) -> str:
-    """The sentence that says how to give the study its column."""
+    """The sentences that say how to give the study its column, and how to see what the file holds."""
+    advice = _mend(sheet, name, request)
+    paths = [file.name for file in request.source.files if isinstance(file.content, Path)]
+    file = next((path for path in paths if path in sheet.grid.file), None)
+    if file is None:
+        return advice
+    argument = f'"{file}"' if " " in file else file
+    return f"{advice} `bayesdis inspect {argument}` shows how the file is read."
+
+
+def _mend(sheet: Sheet, name: str, request: Request) -> str:
     titles = [heading.title for heading in sheet.headings]
     taken = sheet.taken(sheet.found)
-    if sheet.fault:
-        return f"{sheet.fault[0].upper()}{sheet.fault[1:]}"
+    if fault := advice_on_tables(sheet.grid) or sheet.fault:
+        return f"{fault[0].upper()}{fault[1:]}"
     if name in request.listed:
         return f"No row of the header has all of {quoted(request.listed[name])}."
     if name in request.source.columns or name not in request.ours:

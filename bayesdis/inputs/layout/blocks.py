@@ -128,7 +128,7 @@ def _may_have_blocks(grid: Grid, header: Header, free: Sequence[str], ages: int 
         return True
     title = [*title_lines(grid, header), header.corner]
     headed = ("sex" in free and sex_of_title(title)) or ("year" in free and any(map(year_heading, title)))
-    return len(grid.top) == TOP_ROWS and bool(headed) and not hmd_title(" ".join(title))
+    return len(grid.top) >= TOP_ROWS and bool(headed) and not hmd_title(" ".join(title))
 
 
 def _lines(body: pd.DataFrame, header: Header, ages: int | None, request: Request) -> dict[int, str]:

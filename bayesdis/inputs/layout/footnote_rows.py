@@ -106,7 +106,7 @@ def _header_repeats(rows: pd.DataFrame, grid: Grid, header: Header, profile: _Co
         elif row["_filled"] > 1 and not _is_figure(row[named]) and (profile.figures[named] or header.ages_across):
             raise InputError(
                 f"{grid.place}, row {number}: starts a second table, whose headings differ from those in row "
-                f"{header.first + header.main + 1}. Give each table a file or a sheet of its own, and list them."
+                f"{header.first + header.main + 1}. Choose one, as in table = 1."
             )
     return repeats
 

@@ -8,10 +8,10 @@ from bayesdis.errors import InputError
 from bayesdis.inputs.cells.ages import age_or_none
 from bayesdis.inputs.cells.columns import Heading, Request
 from bayesdis.inputs.cells.values import NO_VALUE, SEX_WORDS, fold, is_number, parse_label, period
-from bayesdis.inputs.cells.wording import hmd_title
+from bayesdis.inputs.cells.wording import hmd_title, sex_named
 from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, shape
 from bayesdis.inputs.layout.compound import compound
-from bayesdis.inputs.layout.marks import age_marks, spanning_labels
+from bayesdis.inputs.layout.marks import age_marks, is_one_year, spanning_labels
 
 MOST_ROWS = 3  # of a header, on either side of its main row
 
@@ -53,18 +53,19 @@ def find_header(grid: Grid, request: Request) -> Header | None:
     filled = {index: count for index, count in enumerate(counts) if count}
     if not filled:
         return None
+    filled = {index: filled[index] for index in sorted(set(filled) - _described(top))} or filled
     for index in list(filled)[:2]:  # Paths, as `paths` reads them, may stand under a row of codes.
         if sum(map(_is_path_with_age, _texts(top[index]))) > 1:
             return Header([_texts(top[index])], index, 0, [_texts(top[index])])
 
     scores = {index: request.score(top[index]) for index in filled}
     named = [index for index in filled if scores[index]]
-    worded = [index for index in named if scores[index] > 1 or not _has_data(top[index])]
+    worded = [index for index in named if scores[index] > 1 or not has_data(top[index])]
 
     def merit(index: int) -> tuple[float, bool, int]:
         if not worded:
             return 0, False, filled[index]
-        above_data = any(map(_has_data, top[index + 1 : index + MOST_ROWS + 2]))
+        above_data = any(map(has_data, top[index + 1 : index + MOST_ROWS + 2]))
         score = scores[index] if above_data else scores[index] / 2
         return score, above_data, filled[index]
 
@@ -81,6 +82,25 @@ def find_header(grid: Grid, request: Request) -> Header | None:
             "Keep one table to a file or a sheet."
         )
     return header
+
+
+def is_keyed(row: Sequence[object]) -> bool:
+    """Whether a row gives a property and its value, as `Table Identity:, 17` does."""
+    return bool(row) and fold(row[0]).endswith((":", " #")) and not sex_named(fold(row[0]))
+
+
+def _described(top: list[list[object]]) -> set[int]:
+    """The rows of each paragraph that lists a table's properties: three or more keyed rows, and then an empty one."""
+    rows: set[int] = set()
+    paragraph: list[int] = []
+    for index, row in enumerate(top):
+        if is_keyed(row):
+            paragraph.append(index)
+            continue
+        if len(paragraph) > 2 and not any(_texts(row)):
+            rows.update(paragraph)
+        paragraph = []
+    return rows
 
 
 def _is_path_with_age(cell: str) -> bool:
@@ -137,18 +157,18 @@ def _row_of_ages(top: list[list[object]], request: Request) -> int | None:
 def _runs_across(row: list[str], request: Request) -> bool:
     if request.columns.individual or "age" not in request.ours:
         return False
-    return bool(age_marks(row, request) or (not _has_data(row) and compound(row, ["age", "sex", "year"])))
+    return bool(age_marks(row, request) or (not has_data(row) and compound(row, ["age", "sex", "year"])))
 
 
 def _is_numbers(row: Sequence[object]) -> bool:
-    return sum(_has_data([cell]) for cell in row) > 1
+    return sum(has_data([cell]) for cell in row) > 1
 
 
 def title_lines(grid: Grid, header: Header) -> list[str]:
     """The text of each row above the header."""
     separator = " " if grid.delimiter == " " else ", "
     lines = [separator.join(filter(None, _texts(row))) for row in grid.top[: header.first]]
-    return [line for line in lines if line]
+    return [line for line in (*grid.title, *lines) if line]
 
 
 def cells_under(grid: Grid, header: Header, place: int, alone: bool = True) -> list[str]:
@@ -169,7 +189,7 @@ def _texts(row: Sequence[object]) -> list[str]:
     return [parse_label(cell) for cell in row]
 
 
-def _has_data(row: Sequence[object]) -> bool:
+def has_data(row: Sequence[object]) -> bool:
     """Whether a row has a number or an age. Years, which can head columns, do not count."""
     return any(not period(cell) and (is_number(cell) or age_or_none(cell)) for cell in row if cell != "")
 
@@ -177,9 +197,9 @@ def _has_data(row: Sequence[object]) -> bool:
 def _belongs_above(row: list[str], main: list[str], request: Request) -> bool:
     """Whether a row above the `main` one is part of the header, and not a title."""
     filled = [place for place, cell in enumerate(row) if cell]
-    if not filled or _has_data(row) or row[0].startswith("#") or hmd_title(", ".join(row)):
+    if not filled or has_data(row) or row[0].startswith("#") or hmd_title(", ".join(row)):
         return False
-    if spanning_labels(row, request):
+    if spanning_labels(row, request) or (is_one_year(row) and spanning_labels(main, request)):
         return True
     if spanning_labels(main, request) and (filled[0] > 0 or len(filled) > 1) and request.score(row):
         return True
@@ -189,19 +209,19 @@ def _belongs_above(row: list[str], main: list[str], request: Request) -> bool:
 
 def _belongs_below(rows: list[list[object]], request: Request) -> bool:
     """Whether the first of these rows is more header, such as symbols or units, and not a damaged row of data."""
-    if not rows or _has_data(rows[0]) or not any(map(_has_data, rows[1 : MOST_ROWS + 2])):
+    if not rows or has_data(rows[0]) or not any(map(has_data, rows[1 : MOST_ROWS + 2])):
         return False
     row = [fold(cell) for cell in rows[0]] or [""]
     if spanning_labels(row, request) or re.fullmatch(r"[-=_]+", "".join(row)):  # The second is a rule under the names.
         return True
     if not any(row[1:]) and "age" in request.locate([Heading((row[0],))]):
         return True
-    lone = [sum(cell != "" for cell in later) == 1 and not _has_data(later) for later in rows]
+    lone = [sum(cell != "" for cell in later) == 1 and not has_data(later) for later in rows]
     if lone[0] and any(lone[at] and _is_numbers(rows[at + 1]) for at in range(1, len(rows) - 1)):
         return False  # It heads the first of several blocks.
     recurs = any(cell and cell == fold(other) for later in rows[1:] for cell, other in zip(row, later, strict=False))
     # A symbol or a unit has letters, and stands over a column of numbers.
-    data = next(later for later in rows[1:] if _has_data(later))
+    data = next(later for later in rows[1:] if has_data(later))
     over_numbers = [cell for cell, other in zip(row, data, strict=False) if cell and is_number(other)]
     symbols = [cell for cell in over_numbers if re.search(r"[^\W\d]|%", cell) and cell not in NO_VALUE]
     sexed = {"male", "female"} & {SEX_WORDS.get(cell) for cell in row}

@@ -33,6 +33,12 @@ def spanning_labels(row: Sequence[str], request: Request) -> dict[str, list[str]
     return labels
 
 
+def is_one_year(row: Sequence[str]) -> bool:
+    """Whether a row holds nothing but one year, once or again and again, and not in the corner as a title would."""
+    years = {year_heading(cell) for cell in row if cell}
+    return len(years) == 1 and "" not in years and not row[0]
+
+
 def age_marks(row: Sequence[str], request: Request) -> list[str]:
     """The cells of a row that are ages, or their total, with '' for the rest; or none, if ages do not run across it."""
     recoded = [request.recoded("age", cell) for cell in row]

@@ -13,6 +13,7 @@ from bayesdis.inputs.layout.headers import Header, cells_under, values_under
 from bayesdis.inputs.layout.marks import STEPS, spanning_labels
 
 ROW_LABEL = "label"  # the name given to a column that says what each row holds, where ages run across
+FLAG = "flag"
 COMMUTATION = ("Dx", "Nx", "Sx", "Cx", "Mx", "Rx", "Ax", "ax")  # with the values of an assurance and an annuity
 
 
@@ -21,6 +22,8 @@ def name_columns(grid: Grid, header: Header, request: Request, notes: list[str])
     rows = [list(row) for row in header.rows]
     if len(rows) > 1:
         _lower_spanning_labels(rows[-2], rows[-1], request)
+
+    _name_flags(grid, header, rows)
 
     asked = {fold(name) for name in request.theirs.values()}
     for place in range(len(rows[0])):
@@ -54,6 +57,19 @@ def name_columns(grid: Grid, header: Header, request: Request, notes: list[str])
         elif header.ages_across and cells and place < next((at for at, cell in enumerate(ages) if cell), 0):
             rows[header.main][place] = ROW_LABEL if ROW_LABEL not in rows[header.main] else f"column {letters(place)}"
     return replace(header, rows=rows)
+
+
+def _name_flags(grid: Grid, header: Header, rows: list[list[str]]) -> None:
+    """Name, in place, each column of flags that shares the heading and the unit of the numbers on its left."""
+    names = rows[header.main]
+    if names is rows[-1]:
+        return
+    for place in range(1, len(names)):
+        if names[place] or names[place - 1] in ("", FLAG) or not rows[-1][place - 1] == rows[-1][place] != "":
+            continue
+        if all(len(cell) <= 3 and not is_number(cell) for cell in cells_under(grid, header, place, alone=False)):
+            for row in rows[header.main :]:
+                row[place] = FLAG
 
 
 def _lower_spanning_labels(upper: list[str], lower: list[str], request: Request) -> None:

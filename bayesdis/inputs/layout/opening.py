@@ -10,18 +10,20 @@ from bayesdis.errors import InputError, listing
 from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.cells.values import SEX_WORDS, SEXES, fold, period
 from bayesdis.inputs.cells.wording import hmd_title, sex_named, sex_of_title, year_named
+from bayesdis.inputs.file_names import readable
 from bayesdis.inputs.formats.datasets import read_frame
 from bayesdis.inputs.formats.files import read_grids
 from bayesdis.inputs.formats.grid import Grid
 from bayesdis.inputs.layout.advice import value_column
 from bayesdis.inputs.layout.headers import cells_under
 from bayesdis.inputs.layout.sheets import Sheet, understand
+from bayesdis.inputs.layout.stacked import chosen_tables
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.source import File
 
 OF_PEOPLE = ("id", "cluster", "psu", "stratum", "strata")  # labels that no file is named for
 
-type Keyed = tuple[Sheet, tuple[str, ...]]  # with the keys of its file, then that of the sheet
+type Keyed = tuple[Sheet, tuple[str, ...]]  # with the keys of its file, then those of the sheet and the table
 
 
 def open_sheets(request: Request, name: str) -> list[list[Sheet]]:
@@ -30,7 +32,7 @@ def open_sheets(request: Request, name: str) -> list[list[Sheet]]:
     paths = [file.content for file in source.files if isinstance(file.content, Path)]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError(f"{name}: `file` lists the same file twice.")
-    opened = [_open(file, number, paths, request, name) for number, file in enumerate(source.files, 1)]
+    opened = [one for number, file in enumerate(source.files, 1) for one in _open(file, number, paths, request, name)]
     everything = [one for sheets in opened for one in sheets]
     if source.sheet is not None and all(sheet.grid.asked_as is None for sheet, _ in everything):
         raise InputError(f"{name}: `sheet` is set, but `file` is not a workbook.")
@@ -55,18 +57,26 @@ def _country(sheet: Sheet) -> str:
     return hmd_title(sheet.title).get("country", "")
 
 
-def _open(file: File, number: int, paths: Sequence[Path], request: Request, name: str) -> list[Keyed]:
-    """Open one entry of `file`, the `number`-th, and return the sheets to read with their keys."""
+def _open(file: File, number: int, paths: Sequence[Path], request: Request, name: str) -> list[list[Keyed]]:
+    """Open one entry of `file`, the `number`-th. Each of its tables that `table` lists is as a file of its own."""
     source = request.source
     if isinstance(file.content, pd.DataFrame):
         label = f"the {name} table" if len(source.file) == 1 else f"{name} table {', '.join(file.keys) or number}"
         grids = [read_frame(file.content, label)]
     else:
         label = file.name
-        grids = read_grids(file.content, request)
-        if sum(path.name == label for path in paths) > 1:
-            grids = [replace(grid, file=f"{file.content.parent.name}/{label}") for grid in grids]
-    keyed = [(grid, (*file.keys, *_sheet_key(grid, request))) for grid in grids]
+        grids = [replace(grid, file=label) for grid in read_grids(file.content, request)]
+        if sum(path.name == file.content.name for path in paths) > 1:
+            grids = [replace(grid, file=f"{readable(file.content.parent.name)}/{label}") for grid in grids]
+    grids = chosen_tables(grids, source)
+    names = dict.fromkeys(grid.file for grid in grids) or [label]
+    return [_sheets([grid for grid in grids if grid.file == name], file, name, request) for name in names]
+
+
+def _sheets(grids: list[Grid], file: File, label: str, request: Request) -> list[Keyed]:
+    """The sheets to read, with their keys."""
+    source = request.source
+    keyed = [(grid, (*file.keys, *_sheet_key(grid, request), *filter(None, [grid.table_key]))) for grid in grids]
     sheets = []
     for grid, keys in keyed:
         if sheet := understand(grid, request, keys):

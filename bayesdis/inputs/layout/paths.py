@@ -24,6 +24,7 @@ def along_headings(row: Sequence[str]) -> Tagged:
     """Split each heading that is a path into tags and a name. Returns nothing unless the paths tell ages apart."""
     tags_at: dict[int, dict[str, str]] = {}
     names_at: dict[int, tuple[str, ...]] = {}
+    whole_labels: dict[int, str] = {}
     for place, name in enumerate(row):
         if _KEYED.fullmatch(name):
             pairs = (part.split(": ", 1) for part in name.split("; "))
@@ -31,9 +32,17 @@ def along_headings(row: Sequence[str]) -> Tagged:
             names_at[place] = ()
         elif "!!" in name:
             first, *steps = name.split("!!")
+            steps = _without_dimension_names(steps)
+            labels = [step.rstrip(":") for step in steps if _kind(step) == ROW_LABEL and not is_total(step)]
+            whole_labels[place] = " / ".join(labels) or WHOLE
             tags_at[place] = dict.fromkeys(("sex", "age", ROW_LABEL), WHOLE)
             tags_at[place] |= {_kind(step): step.rstrip(":") for step in steps if not is_total(step)}
             names_at[place] = (first,)
+
+    # A path's last answer is its label, unless several paths would then be alike.
+    if len({(names_at[place], *tags.values()) for place, tags in tags_at.items()}) < len(tags_at):
+        for place, label in whole_labels.items():
+            tags_at[place][ROW_LABEL] = label
 
     distinct_tags = {tag for tags in tags_at.values() for tag in tags.items()}
     value_counts = Counter(key for key, _ in distinct_tags)
@@ -45,6 +54,12 @@ def along_headings(row: Sequence[str]) -> Tagged:
         informative = [(key, value) for key, value in tags.items() if value_counts[key] > 1 or _is_one_sex(key, value)]
         tagged[place] = tuple(sorted(informative)), names_at[place]
     return tagged
+
+
+def _without_dimension_names(steps: list[str]) -> list[str]:
+    """Drop a step such as `AGE` or `SEX`, which only says what the next one is."""
+    following = [*map(_kind, steps[1:]), ""]
+    return [step for step, kind in zip(steps, following, strict=False) if fold(step) != kind]
 
 
 def down_a_column(grid: Grid, header: Header, request: Request) -> Blocks | None:

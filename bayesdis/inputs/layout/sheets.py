@@ -1,6 +1,8 @@
 """A grid to a sheet: a table whose columns are known, and whose cells are still as they were written."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -22,6 +24,8 @@ from bayesdis.inputs.layout.names import name_columns, only_numbered, sexes_over
 from bayesdis.inputs.layout.outlines import filled_down
 from bayesdis.inputs.layout.panels import end_to_end, find_panels, first_panel, unnumbered
 from bayesdis.inputs.layout.paths import down_a_column
+from bayesdis.inputs.layout.stacked import advice_on_tables
+from bayesdis.inputs.layout.territories import after_changes_of_territory, names_a_marked_year
 from bayesdis.inputs.layout.wide import across
 from bayesdis.inputs.rows import coded, holds, quoted
 
@@ -37,6 +41,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     blocks: Blocks = field(default_factory=Blocks)
     panels: bool = False
+    marked_years: int | None = None  # the heading of years, if those such as `1959+` are ours to settle
     fault: str = ""  # why it cannot be read, which matters only if the sheet is chosen
 
     @property
@@ -78,10 +83,11 @@ class Sheet:
         """
         grid = self.grid
         blocks = self.repeats
-        if self.fault:
-            raise InputError(f"{grid.place}: {self.fault}")
+        with _or_advice_on_tables(grid):
+            if self.fault:
+                raise InputError(f"{grid.place}: {self.fault}")
+            body = self._body({place for index in wanted for place in self.headings[index].positions}, notes)
 
-        body = self._body({place for index in wanted for place in self.headings[index].positions}, notes)
         fixed = [self.headings[index] for index in labels if len(set(self.headings[index].positions)) == 1]
         body = filled_down(body, {heading.positions[0]: heading.title for heading in fixed}, notes)
         limits.at_most(blocks * len(body), limits.ROWS, f"{grid.place}, rows")
@@ -104,6 +110,8 @@ class Sheet:
             in_panels = [index for index in wanted if len(set(self.headings[index].positions)) > 1]
             filled = np.any([holds(frame[index], fold) for index in in_panels], axis=0)
             frame = frame[filled].reset_index(drop=True)
+        if self.marked_years is not None and self.marked_years in wanted:
+            frame = after_changes_of_territory(frame, self.marked_years, notes)
         return frame
 
     def _body(self, places: set[int], notes: list[str]) -> pd.DataFrame:
@@ -125,7 +133,8 @@ class Sheet:
 def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet | None:
     """Find the header and the layout. `keys` are those under which the study names the file and the sheet."""
     grid = split_labels(grid)
-    header = find_header(grid, request)
+    with _or_advice_on_tables(grid):
+        header = find_header(grid, request)
     if header is None or not header.headings():
         return None
 
@@ -154,19 +163,34 @@ def understand(grid: Grid, request: Request, keys: Sequence[str] = ()) -> Sheet 
 
     headings = [*headings, *blocks.headings]
     fault = blocks.fault or only_numbered(header, headings, request)
-    sheet = Sheet(grid, header, headings, request.locate(headings), tuple(notes), blocks, bool(panels), fault)
+    found = request.locate(headings)
+    years = found["year"][0] if "year" in found and not names_a_marked_year(request.source) else None
+    sheet = Sheet(grid, header, headings, found, tuple(notes), blocks, bool(panels), years, fault)
     return _under_one_sex(sheet, request)
+
+
+@contextmanager
+def _or_advice_on_tables(grid: Grid) -> Iterator[None]:
+    """Where the cause of a refusal is that the grid holds several tables, say that in its place."""
+    try:
+        yield
+    except InputError:
+        if advice := advice_on_tables(grid):
+            raise InputError(f"{grid.place}: {advice}") from None
+        raise
 
 
 def _opening_notes(grid: Grid, header: Header) -> list[str]:
     notes = []
     title = " ".join(title_lines(grid, header))
-    if title and not hmd_title(title):
+    if title and not hmd_title(title) and not grid.header_rows:
         notes.append(f"the header is in row {header.first + 1}; the text above it was passed over")
     if len(header.rows) > 1 and not grid.header_rows:
         notes.append(f"rows {header.first + 1} to {header.end} were read as one header")
     if "cohort" in hmd_title(title).get("basis", ""):
         notes.append("is a cohort table, so its years are years of birth")
+    if re.search(r"\bANB\b|(?i:nearest birthday)", title):
+        notes.append('its ages are at the nearest birthday; in a life table, age_basis = "reached" allows for that')
     if grid.unknown_encoding:
         notes.append("is not UTF-8, and was read as Western European text (key `encoding`)")
     return notes

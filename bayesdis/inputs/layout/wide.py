@@ -5,15 +5,14 @@ from collections.abc import Iterator
 
 from bayesdis.inputs.cells.columns import Heading, Request, symbol
 from bayesdis.inputs.cells.units import is_only_a_unit
-from bayesdis.inputs.cells.values import SEX_WORDS, fold, period
-from bayesdis.inputs.cells.wording import sex_named
+from bayesdis.inputs.cells.values import SEX_WORDS, TOTALS, fold, period
+from bayesdis.inputs.cells.wording import sex_named, year_heading
+from bayesdis.inputs.formats.grid import UNNAMED
 from bayesdis.inputs.layout.compound import Tagged, Tags, compound, is_number_name
 from bayesdis.inputs.layout.headers import Header
-from bayesdis.inputs.layout.marks import spanning_labels
+from bayesdis.inputs.layout.marks import is_one_year, spanning_labels
 from bayesdis.inputs.layout.names import owners
 from bayesdis.inputs.layout.paths import along_headings
-
-UNNAMED = "value"  # the name of cells that have only labels above them
 
 
 def across(header: Header, request: Request, measure: str) -> list[Heading] | None:
@@ -90,6 +89,10 @@ def _spanned(header: Header, free: list[str], request: Request) -> Tagged:
         marks = {name: cells for name, cells in spanning_labels(row, request).items() if name in free}
         if lowest and "year" in free and "year" not in marks and sum(bool(period(cell)) for cell in row) == 1:
             marks["year"] = [cell if period(cell) else "" for cell in row]
+        elif not lowest and "year" in free and is_one_year(row):
+            marks["year"] = [year_heading(cell) for cell in row]
+        if "sex" in free and "sex" not in marks and (sexes := _one_sex_under_years(header, row, request)):
+            marks["sex"] = sexes
         for place, owner in enumerate(owners(header, row)):
             here = {name: cells[owner] for name, cells in marks.items() if cells[owner]}
             if lowest and set(here) == {"sex"} and fold(request.recoded("sex", row[place])) not in SEX_WORDS:
@@ -106,6 +109,22 @@ def _spanned(header: Header, free: list[str], request: Request) -> Tagged:
             numbers_first = sorted(names[place], key=lambda name: not is_number_name(name, request))
             tagged[place] = tuple(sorted(labels.items())), tuple(numbers_first)
     return tagged
+
+
+def _one_sex_under_years(header: Header, row: list[str], request: Request) -> list[str]:
+    """The sex in each cell of the lowest row, if it has the same one, such as `Both sexes`, under every year."""
+    if row is not header.rows[-1]:
+        return []
+    for other in header.rows[:-1]:
+        years = spanning_labels(other, request).get("year")
+        if not years:
+            continue
+        under = [bool(years[owner]) for owner in owners(header, other)]
+        words = {fold(cell) for cell, is_under in zip(row, under, strict=True) if is_under and cell}
+        word = words.pop() if len(words) == 1 else ""
+        if len(word) > 1 and word in SEX_WORDS and word not in TOTALS:  # `Total` may be a number's name.
+            return [SEX_WORDS[word] if is_under and cell else "" for cell, is_under in zip(row, under, strict=True)]
+    return []
 
 
 def _long_headings(tagged: Tagged, plain: list[Heading], request: Request, measure: str) -> list[Heading]:

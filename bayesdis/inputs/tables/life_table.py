@@ -64,6 +64,10 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
     frame = _each_fact_once(frame, source, keys, notes)
     if "mx" not in frame and "deaths" in frame and "exposure" in frame:
         frame = frame.assign(mx=frame["deaths"] / frame["exposure"].where(frame["exposure"] > 0))
+    if getattr(source, "forecast", None) and "deaths" not in frame and "mx" in frame and "exposure" in frame:
+        frame = frame.assign(deaths=frame["mx"] * frame["exposure"])
+        notes.append(LIFE_TABLE_COLUMN_INTERPRETED.note(place, "its deaths were taken as mx times the exposure."))
+        _refuse_other_units(frame.drop(columns="deaths"))
     if not {"qx", "mx", "lx"} & set(frame):
         raise InputError(f"{place}: has no column 'qx'. {NEEDS}")
     _refuse_other_units(frame)
@@ -167,8 +171,10 @@ def _read(source: Source, labels: Sequence[str]) -> Table:
 
 
 def _exposure_title(opened: Opened) -> str | None:
-    """Return the column that holds the exposure under another name, in a table that has deaths and lacks it."""
-    if not opened.has("deaths") or opened.has("exposure") or "exposure" in opened.request.source.columns:
+    """Return the column that holds the exposure under another name, where deaths or a forecast need one."""
+    source = opened.request.source
+    gives_deaths = opened.has("deaths") or (opened.has("mx") and getattr(source, "forecast", None))
+    if not gives_deaths or opened.has("exposure") or "exposure" in source.columns:
         return None
     titles = {bare(heading.title): heading.title for sheet in opened.sheets for heading in sheet.headings}
     # Beside survivors, Ex is the life expectancy and Nx a commutation column.

@@ -39,7 +39,7 @@ from bayesdis.studies.core.sources.drawn import without_twin
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.threads import lending
 
-PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic", "statsmodels")
+PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic")
 # Columns that `by` may name, but that these tables use for something else.
 OWN_COLUMNS = {"models": ("likelihood", "twin"), "drivers": ("source", "share"), "differences": ("difference", "part")}
 

@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from importlib import import_module
@@ -14,6 +15,7 @@ from pydantic_core import ErrorDetails
 from bayesdis import studies
 from bayesdis.errors import InputError, suggestion
 from bayesdis.examples import examples
+from bayesdis.inputs.file_names import BACKSLASHES
 from bayesdis.studies.core.given_fits import keys_for
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.settings import Scenario, Study
@@ -112,14 +114,22 @@ def read_toml(path: Path) -> dict[str, object]:
     try:
         raw = path.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return tomllib.loads(raw.decode(encoding))
+        text = raw.decode(encoding)
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise InputError(f"{path.name}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name}: is not valid TOML: {error}.") from None
+        raise InputError(f"{path.name}: is not valid TOML: {error}.{_backslash_advice(text, error)}") from None
+
+
+def _backslash_advice(text: str, error: Exception) -> str:
+    """Explain a fault in a line that has a backslash between double quotes, as a path pasted from Windows does."""
+    at = re.search(r"at line ([0-9]+)", str(error))
+    line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
+    return f" {BACKSLASHES}." if re.search(r'"[^"]*\\', line) else ""
 
 
 def validate[M: BaseModel](model: type[M], content: Mapping[str, object], origin: str, folder: Path = Path()) -> M:

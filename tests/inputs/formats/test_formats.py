@@ -112,7 +112,7 @@ def test_a_damaged_first_row_is_not_taken_for_part_of_the_header(tmp_path):
 
 
 def test_a_table_above_the_header_is_not_taken_for_a_title(tmp_path):
-    with pytest.raises(InputError, match=r"row 6: .*rows of numbers above"):
+    with pytest.raises(InputError, match=r"2 tables with different headings: 1 in rows 2 to 5"):
         read(save(tmp_path, CLEAN.replace("cases,total", "ill,n") + CLEAN))
 
 

@@ -100,7 +100,7 @@ def test_a_few_bare_ages_across_are_read_as_the_message_advises(tmp_path):
     ],
 )
 def test_a_second_table_with_other_headings_is_never_read_under_the_firsts(tmp_path, text):
-    with pytest.raises(InputError, match="starts a second table"):
+    with pytest.raises(InputError, match="2 tables with different headings"):
         population(save(tmp_path, text), where={"year": 2020, "age": "0+"})
 
 

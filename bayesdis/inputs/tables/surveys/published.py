@@ -17,11 +17,12 @@ from bayesdis.checks.surveys import (
     PUBLISHED_BANDS_INDEPENDENT,
     PUBLISHED_SEX_ROWS_LEFT_OUT,
     PUBLISHED_SIZE_TINY,
+    PUBLISHED_ZERO_EXACT,
     SE_NAMED_OTHERWISE,
     SHARES_TAKEN_AS_EXACT,
     TINY_ROW,
 )
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, spans
 from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cells.vocabulary import MARGIN, RELATIVE_ERROR
@@ -34,6 +35,7 @@ from bayesdis.inputs.tables.surveys.sample import Survey
 
 PRECISION = ("se", "margin", "lower", "upper")
 NOMINAL = 1000.0  # the total of each exact row: it only makes them weigh alike
+CERTAIN = 1e9  # the total of a row that is exactly zero, against which no prior counts
 OTHER_LEVEL = re.compile(r"(?<![0-9.])(68|80|90|99(\.[0-9])?)(?![0-9])")
 ADVICE = (
     "With no sample sizes, give a column se, or lower and upper; or the key total = 500 for that size in every row; "
@@ -91,7 +93,14 @@ def read_published(opened: Opened, name: str, columns: Columns, precision: list[
         notes += _check_headings(opened, precision, source.confidence)
         if "prevalence" in source.picks and source.picks["prevalence"].scale not in (None, 1):
             _refuse_unscaled(frame, source, precision, table.rescaled)
-        total = _from_se(frame) if "se" in frame else _from_limits(_with_limits(frame), source.confidence or 0.95)
+        if "se" in frame:
+            total = _from_se(frame)
+        else:
+            # A margin of error comes from a survey, whose zero is never exact.
+            zeros = (frame.reindex(columns=["prevalence", "lower", "upper"]) == 0).all(axis=1)
+            notes += _check_exact_zeros(frame, zeros, source)
+            total = _from_limits(_with_limits(frame[~zeros]), source.confidence or 0.95)
+            total = total.reindex(frame.index, fill_value=CERTAIN)
         notes += _check_effective_sizes(frame, name, total, precision, source.confidence or 0.95)
     else:
         total = source.total or NOMINAL
@@ -222,6 +231,25 @@ def _from_limits(frame: pd.DataFrame, confidence: float) -> pd.Series:
     return total
 
 
+def _check_exact_zeros(frame: pd.DataFrame, zeros: pd.Series, source: ShareKeys) -> list[Finding]:
+    """Say which rows are taken as exactly zero, as at ages where a cause cannot occur."""
+    if not zeros.any():
+        return []
+    if source.fitted_as != "bands":
+        cause = "a prevalence of 0 with limits 0 and 0 is exactly zero, which no fitted curve can reach"
+        mend = "Leave such rows out with omit = { upper = 0 }"
+        if "before_first_age" in type(source).model_fields:
+            mend += ", and if they are the youngest, add before_first_age = 0"
+        refuse(frame, zeros, lambda _: f"{cause}. {mend}")
+
+    cause = f"a prevalence of 0 with limits 0 and 0 was taken as exactly zero, in row {spans(frame['_row'][zeros])}."
+    ages = frame["age"][~zeros]
+    if frame["age"][zeros].between(ages.min(), ages.max(), inclusive="neither").any():
+        mend = "Younger and older people have cases. If a survey merely found none there, give the `total` of each row."
+        return [PUBLISHED_ZERO_EXACT.warning(origin(frame), cause, mend)]
+    return [PUBLISHED_ZERO_EXACT.note(origin(frame), cause)]
+
+
 def _check_effective_sizes(
     frame: pd.DataFrame, name: str, total: pd.Series, read: list[str], confidence: float
 ) -> list[Finding]:
@@ -235,8 +263,9 @@ def _check_effective_sizes(
         convention(f"Each row of {name} counts as p·(1 − p)/se² people, from its {basis}."),
         PUBLISHED_BANDS_INDEPENDENT.warning(origin(frame), cause, "Person rows with a `design` would allow for that."),
     ]
-    if total.median() < TINY_ROW:
-        cause = f"by its {basis}, a typical row is worth only {total.median():.2g} people."
+    typical = total[total < CERTAIN].median()
+    if typical < TINY_ROW:
+        cause = f"by its {basis}, a typical row is worth only {typical:.2g} people."
         findings.append(
             PUBLISHED_SIZE_TINY.warning(
                 origin(frame), cause, f"If {read[0]} is in per cent, give it scale = 0.01 in `columns`."
