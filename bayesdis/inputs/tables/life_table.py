@@ -1,5 +1,6 @@
 """Life tables: given as qx, mx, lx, or deaths and exposure; full or abridged; starting at any age."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,10 +13,13 @@ from bayesdis.checks.tables import (
     LIFE_TABLE_COLUMN_INTERPRETED,
     LIFE_TABLE_CONSTANT_HAZARD,
     LIFE_TABLE_INCONSISTENT,
+    PROBABILITY_OVER_WHOLE_BAND,
 )
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding
+from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import Columns, bare
+from bayesdis.inputs.cells.vocabulary import spaced
 from bayesdis.inputs.cleaning.conversions import less_half
 from bayesdis.inputs.cleaning.table import Opened, Table, as_text, open_table
 from bayesdis.inputs.cleaning.unused_columns import is_ratio
@@ -40,6 +44,7 @@ BY_AGE_REACHED = ("lx", "Lx", "Tx", "ex", "ax")  # columns that cannot be moved 
 NEEDS = "A life table needs a column qx, mx or lx, or deaths and exposure."
 COHORT_TABLE = "_cohort"  # a column that marks a table whose title says that it follows those born in one year
 OLDEST_OLD = 80  # from this age, observed death rates above 1 do occur
+LEAST_AT_80 = 0.014  # a death rate at 80 to 84, which is half of the lowest that any country has
 WIDE = 4  # years in a band whose ax, if it is in years, must pass 1
 
 
@@ -94,6 +99,7 @@ def read_life_table(source: Source, labels: Sequence[str] = (), *, banded: bool 
             schedules = [with_borrowed_deaths(rows.assign(_deaths=rows["deaths"])) for rows in schedules]
 
     completed = _with_ax_in_years(pd.concat(schedules), notes)
+    notes += _check_yearly_probabilities(completed, measure)
     if not banded:
         notes += _constant_hazard_notes(frame, completed, measure)
     return Table(completed.assign(_measure=measure).reset_index(drop=True), tuple(dict.fromkeys(notes)))
@@ -133,6 +139,22 @@ def _each_fact_once(frame: pd.DataFrame, source: Source, keys: list[str], notes:
     return frame
 
 
+def _check_yearly_probabilities(frame: pd.DataFrame, measure: str) -> list[Finding]:
+    """Warn where the qx of the oldest bands are too low to be over whole bands, and so may be those of one year."""
+    widths = frame["age_end"] - frame["age"] + 1
+    old = frame[widths.between(WIDE, 10) & frame["age"].between(OLDEST_OLD, 95) & (frame["qx"] > 0)]
+    if measure != "qx" or old.empty or {"lx", "Lx", "ex", "_own_mx"} & set(frame):
+        return []
+    if (old["mx"] < LEAST_AT_80 * np.exp(0.13 * (old["age"] - OLDEST_OLD))).mean() <= 0.5:
+        return []
+    row = old.iloc[0]
+    cause = (
+        f"qx is {row['qx']:.3g} at {band_label(row['age'], row['age_end'])}, and was read as the probability over the "
+        "whole band. That is fewer deaths than any people have, so it may be the probability for one year."
+    )
+    return [PROBABILITY_OVER_WHOLE_BAND.warning(origin(frame), cause, "If so, give −log(1 − qx) as mx.")]
+
+
 def _constant_hazard_notes(frame: pd.DataFrame, completed: pd.DataFrame, measure: str) -> list[Finding]:
     """Note where a constant hazard is assumed, because `frame` has no column that says when deaths fall."""
     causes = []
@@ -154,6 +176,9 @@ def _read(source: Source, labels: Sequence[str]) -> Table:
         table = _read(source.model_copy(update={"columns": source.columns | {"exposure": title}}), labels)
         cause = f"'{title}' was read as the exposure behind its deaths."
         return replace(table, notes=(*table.notes, LIFE_TABLE_COLUMN_INTERPRETED.note(origin(table.frame), cause)))
+
+    if title := _expectancy_title(opened):
+        return _read(source.model_copy(update={"columns": source.columns | {"ex": title}}), labels)
 
     has_counts = opened.has("deaths") and opened.has("exposure")
     if not any(map(opened.has, ("qx", "mx", "lx", "Lx"))) and not has_counts:
@@ -186,6 +211,21 @@ def _exposure_title(opened: Opened) -> str | None:
     return None
 
 
+def _expectancy_title(opened: Opened) -> str | None:
+    """Return the column of ex that is headed like the qx or mx which `columns` names, as `ex men` is like `qx men`."""
+    source = opened.request.source
+    named = [source.picks[name].names[0] for name in ("qx", "mx", "lx") if name in source.picks]
+    if opened.has("ex") or "ex" in source.columns or not named or len(opened.sheets) > 1:
+        return None
+
+    def words(title: str) -> set[str]:
+        return set(re.findall(r"\w+", spaced(re.sub(r"\((?!x\)).*\)|\((?=x\))", "", title))))
+
+    whom = words(named[0]) - {"qx", "mx", "lx", "nqx", "nmx"}
+    titles = [heading.title for heading in opened.sheets[0].headings if words(heading.title) == whom | {"ex"}]
+    return titles[0] if len(titles) == 1 else None
+
+
 def _schedules(frame: pd.DataFrame, keys: list[str]) -> Iterator[pd.DataFrame]:
     """Yield the rows of each sex, year and label, in order of age."""
     for _, rows in frame.groupby(keys, sort=False) if keys else [((), frame)]:
@@ -213,6 +253,9 @@ def _without_misnamed(frame: pd.DataFrame, source: Source, notes: list[Finding])
     """Drop columns that have a life table's name and cannot hold what it means, such as commutation columns."""
     young = frame["age_end"] < OLDEST_OLD
     impossible = {"ex": (frame.get("ex", 0) > limits.AGE) | (frame.get("ex", 0) < 0), "Tx": frame.get("Tx", 0) < 0}
+    if "Tx" in frame:  # It can only fall with age.
+        next_age = frame["age"].diff() > 0
+        impossible["Tx"] |= (frame["Tx"].diff()[next_age] > 0).mean() > 0.2
     if "lx" in frame and "Lx" in frame:
         impossible["mx"] = young & (frame.get("mx", 0) > 1)
     if "ax" in frame:  # An annuity is worth more than 1 at nearly every age, where one such cell is a slip.

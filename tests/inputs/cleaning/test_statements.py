@@ -92,6 +92,21 @@ def test_a_qx_that_follows_from_central_exposure_leaves_it_alone():
     assert confirmed["mx"].to_numpy() == pytest.approx(rate)
 
 
+def test_the_expectancy_that_is_headed_like_a_named_qx_is_read_with_it():
+    rows = pd.DataFrame({"age": [75, 80, 85], "qx_Male (%)": [30, 47, 100], "ex_Female": 9, "ex_Male (Years)": 5.5})
+    assert lives(rows, columns={"qx": "qx_Male (%)"}).frame["ex"].tolist() == [5.5] * 3
+
+
+def test_a_column_that_rises_with_age_is_no_tx():
+    assert "Tx" not in lives(LIFE.assign(t_x=EXPERIENCE["deaths"])).frame
+
+
+def test_a_yearly_probability_in_bands_is_not_taken_for_that_of_the_band():
+    yearly = LIFE[(AGES % 5 == 2) & (AGES < 95)].assign(age=lambda rows: rows["age"] - 2)
+    assert "probability-over-whole-band" in codes(lives(yearly).notes)
+    assert "probability-over-whole-band" not in codes(lives(yearly.assign(qx=1 - (1 - yearly["qx"]) ** 5)).notes)
+
+
 def test_qx_and_mx_that_are_one_column_are_not_two_facts():
     table = lives(LIFE.assign(mx=LIFE["qx"]))
     assert codes(table.notes) == {"life-table-inconsistent"}
