@@ -13,11 +13,13 @@ import pandas as pd
 
 _MALE = (
     "male, males, m, men, man, boy, boys, all males, mle, sex_mle, h, homme, hommes, masculin, sexe masculin, männer, "
+    "männliche, männliches, männliches geschlecht, "
     "maenner, männlich, hombre, hombres, varones, masculino, homens, maschi, uomini, mannen, män, menn, mænd"
 )
 _FEMALE = (
     "female, females, f, w, women, woman, girl, girls, all females, fmle, sex_fmle, femme, femmes, féminin, feminin, "
-    "sexe féminin, frauen, weiblich, mujer, mujeres, femenino, feminino, mulheres, femmine, donne, vrouwen, kvinnor, "
+    "sexe féminin, frauen, weiblich, weibliche, weibliches, weibliches geschlecht, "
+    "mujer, mujeres, femenino, feminino, mulheres, femmine, donne, vrouwen, kvinnor, "
     "kvinner, kvinder"
 )
 _BOTH = (

@@ -21,7 +21,7 @@ def uncalculated_cells(path: Path, sheet: str) -> list[tuple[int, int]]:
     with zipfile.ZipFile(path) as archive:
         try:
             book = archive.read("xl/workbook.xml")
-            content = archive.read(_member(archive, book, sheet))
+            content = archive.read(sheet_member(archive, book, sheet))
         except (KeyError, ElementTree.ParseError):  # It is xlsb or ods.
             return []
     formulas = _FORMULA.findall(content) if b"f>" in content else []
@@ -44,7 +44,7 @@ def column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _member(archive: zipfile.ZipFile, book: bytes, sheet: str) -> str:
+def sheet_member(archive: zipfile.ZipFile, book: bytes, sheet: str) -> str:
     """The name in the archive of a sheet's XML."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}

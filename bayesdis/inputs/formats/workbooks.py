@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, cast
 from bayesdis import limits
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inputs.cells.values import fold
+from bayesdis.inputs.formats.error_cells import restore_errors
 from bayesdis.inputs.formats.formulas import UNCALCULATED, column_number, uncalculated_cells
 from bayesdis.inputs.formats.grid import TOP_ROWS, Grid, gather
 
@@ -46,6 +47,7 @@ def read_workbook(path: Path, sheet: str | int | list[str | int] | None) -> list
 
     grids = []
     for name, rows in contents.items():
+        restore_errors(rows, path, name)
         label = name if len(sheets) > 1 else ""
         grids.append(Grid(path.name, rows[:TOP_ROWS], partial(gather, rows), label, asked_as=entries[name]))
     return grids

@@ -1,15 +1,19 @@
 """Codes, declared missing values and error values keep the meaning that their file gives them."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
+from bayesdis import InputError
 from bayesdis.inputs.cells.columns import Columns
 from bayesdis.inputs.cleaning.table import read_table
+from bayesdis.inputs.formats.error_cells import restore_errors
 from bayesdis.inputs.source import Source
 from tests.findings import codes
-from tests.inputs.reading import read, rows
+from tests.inputs.reading import read, rows, workbook
 
 DEATHS = Columns(["id"], ["age_at_death"], ["id"], may_be_blank=["age_at_death"], individual=True)
 
@@ -50,3 +54,24 @@ def test_a_death_at_an_unknown_age_is_not_life(tmp_path, form, label, warns):
 def test_one_mark_for_no_death_is_quiet_and_a_second_is_not():
     assert not codes(deaths(pd.DataFrame({"id": [1, 2, 3], "age_at_death": ["71.5", "NA", "NA"]})).notes)
     assert codes(deaths(pd.DataFrame({"id": [1, 2, 3], "age_at_death": ["71.5", "", "#N/A"]})).notes)
+
+
+def test_an_error_value_in_a_workbook_is_no_blank(tmp_path):
+    file = workbook(tmp_path, {"waves": [["id", "age_at_death", "other"], [1, 71.5, "#REF!"], [2], [3, "#VALUE!"]]})
+    with pytest.raises(InputError, match="row 4: age_at_death '#VALUE!' is a spreadsheet's error value"):
+        deaths(file)
+    assert len(deaths(file, omit={"age_at_death": "#VALUE!"}).frame) == 2
+
+
+def test_an_error_value_in_an_ods_sheet_is_found_after_repeated_rows_and_cells(tmp_path):
+    content = (
+        '<d xmlns:t="urn:oasis:names:tc:opendocument:xmlns:table:1.0" '
+        'xmlns:c="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"><t:table t:name="waves">'
+        '<t:table-row t:number-rows-repeated="2"/><t:table-row><t:table-cell t:number-columns-repeated="2"/>'
+        '<t:table-cell c:value-type="error"><p>#DIV/0!</p></t:table-cell></t:table-row></t:table></d>'
+    )
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("content.xml", content)
+    cells = [[""] * 3 for _ in range(3)]
+    restore_errors(cells, tmp_path / "book.ods", "waves")
+    assert cells == [[""] * 3, [""] * 3, ["", "", "#DIV/0!"]]
