@@ -12,6 +12,7 @@ class WalkDetails(TypedDict):
     index: str  # its parameters are named `index[year]`
     years: list[int]
     steps: list[float]  # less the drift, and over the root of each gap in years
+    breaks: NotRequired[list[int]]  # the years whose step is free, and is not among `steps`
 
 
 class TableFit(TypedDict):

@@ -8,7 +8,7 @@ a ~ Normal(−4, 3),    A·b = 1 + ZeroSumNormal(1),    k/A ~ a random walk with
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from bayesdis.estimation.lee_carter.twin import LEVEL, LEVEL_SPREAD, Surface, ma
 from bayesdis.estimation.terms.families import DISPERSION_PRIOR, POISSON, likelihood_name
 from bayesdis.estimation.terms.guided import Guide
 from bayesdis.estimation.terms.pooling import positive
-from bayesdis.estimation.terms.walk import NAMES, Walk
+from bayesdis.estimation.terms.walk import Walk
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model, normal_replicates
 from bayesdis.inputs.tables.lives.deaths import Deaths
@@ -43,20 +43,24 @@ NO_MAXIMUM = LEE_CARTER_UNDETERMINED.warning(
 
 @dataclass(frozen=True)
 class LeeCarter(Model):
+    WALK: ClassVar[type[Walk]] = Walk
+    DIFFERS: ClassVar[str] = DIFFERS
+
     data: Deaths
     walk: Walk
     likelihood: str
     dispersion_prior: Distribution
+    is_backtest: bool = False  # If so, the fit to all the years does the warning about the table.
 
     @classmethod
     def of(
         cls, data: Deaths, dispersion: str | bool = "auto", priors: Mapping[str, Distribution] | None = None
     ) -> Self:
         overrides = priors or {}
-        known = (*NAMES, "dispersion")
+        known = (*cls.WALK.PRIORS, "dispersion")
         if unknown := [name for name in overrides if name not in known]:
             raise InputError(f"life_table.forecast.priors: '{unknown[0]}' takes none. {suggestion(unknown[0], known)}")
-        walk = Walk.of("k", data.years, data.place, AMPLE_YEARS, len(data.starts), overrides)
+        walk = cls.WALK.of("k", data.years, data.place, AMPLE_YEARS, len(data.starts), overrides)
         if len(data.starts) < 2:
             raise InputError(f"{data.place}: a forecast needs at least two ages or bands.")
         likelihood = likelihood_name(dispersion, POISSON.plain, POISSON.overdispersed)
@@ -69,7 +73,7 @@ class LeeCarter(Model):
     @property
     def parameters(self) -> tuple[str, ...]:
         by_age = [f"{name}[{age}]" for name in "ab" for age in self.data.starts]
-        names = (*by_age, *self.walk.names, *NAMES)
+        names = (*by_age, *self.walk.names, *self.walk.parameters)
         return (*names, "dispersion") if self.overdispersed else names
 
     def build(self) -> "pm.Model":
@@ -91,13 +95,13 @@ class LeeCarter(Model):
                 noise = pm.Data("noise", 1 / np.mean((w**2).sum(axis=1) / w.sum(axis=1).clip(min=1e-12)))
                 weight = noise / (noise - pm.Data("near", near**2) + dispersion[0] ** 2)
             size = pm.Data("ages", float(ages))
-            k, drift, volatility = self.walk.add_to_model(ages * rough.k, np.diag(ages**2 / (rough.b**2 @ w)), weight)
+            k, *of_walk = self.walk.add_to_model(ages * rough.k, np.diag(ages**2 / (rough.b**2 @ w)), weight)
             k = k - k.mean()
             a = Guide(rough.a, np.diag(w.sum(axis=1))).normal("a", LEVEL, LEVEL_SPREAD, weight)
             # Independent normals along a basis of the vectors that sum to zero are a ZeroSumNormal.
             guide = Guide(rough.b @ basis, basis.T * (w @ rough.k**2) @ basis / (rough.k @ rough.k + 1e-12) / ages**2)
             b = (1 + pm.Data("zero_sum", basis) @ guide.normal("b", 0.0, 1.0, weight * (k @ k))) / size
-            self.report(a, b, k, drift, volatility, *dispersion)
+            self.report(a, b, k, *of_walk, *dispersion)
             log_m = (a[:, None] + b[:, None] * k).ravel()
             if len(age) < self.data.exposure.size:
                 log_m = log_m[pm.Data("seen", age * len(rough.k) + year)]
@@ -133,12 +137,12 @@ class LeeCarter(Model):
             surface.log_likelihood(),
             self.chosen,
             "poisson",
-            warnings=(NO_MAXIMUM,) if surface.penalised else (),
+            warnings=(NO_MAXIMUM,) if surface.penalised and not self.is_backtest else (),
             details={
                 "file": self.data.place,
-                "overdispersed": scatter.clear,
+                "overdispersed": scatter.clear and not self.is_backtest,
                 "pearson": scatter.pearson,
-                "differs": DIFFERS,
+                "differs": self.DIFFERS,
             },
         )
         return self.walk.completed(twin, self.split(estimate[None])[2][0], random)

@@ -9,7 +9,7 @@ formula, the drift is the formula's own slope in `year`, and k is how far the ye
     walk[t] − walk[t − g] ~ Normal(0, √g·sd(departure)),    shock[t] ~ Normal(0, sd(shock))
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -20,6 +20,7 @@ from scipy.linalg import helmert
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.checks.fits import AMPLE_SURVEYS, YEARS_OFF_LINE
+from bayesdis.checks.time import STEP_OUT_OF_LINE
 from bayesdis.errors import InputError, spans
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.twin import judge, maximum
@@ -90,9 +91,15 @@ class Walking(Yearly):
 
     @classmethod
     def forecasting(
-        cls, family: Family, table: pd.DataFrame, formula: str, priors: Mapping[str, Distribution], **options: Any
+        cls,
+        family: Family,
+        table: pd.DataFrame,
+        formula: str,
+        priors: Mapping[str, Distribution],
+        breaks: Iterable[int] = (),
+        **options: Any,
     ) -> Self:
-        """The arguments are those of `Regression.of`. `priors` may also name `drift` and `volatility`."""
+        """The arguments are those of `Regression.of`, and `breaks`. `priors` may also name `drift` and `volatility`."""
         if "year" not in table:
             raise InputError(f"{origin(table)}: has no column 'year', which `forecast` needs. Map it with `columns`.")
         if "year" in variables(formula):
@@ -100,7 +107,7 @@ class Walking(Yearly):
         model = Regression.of(
             family, table, formula, priors={n: p for n, p in priors.items() if n not in NAMES}, **options
         )
-        walk = Walk.of("walk", model.rows["year"], origin(table), AMPLE_SURVEYS, priors=priors)
+        walk = Walk.of("walk", model.rows["year"], origin(table), AMPLE_SURVEYS, priors=priors, breaks=breaks)
         walking = cls.upon(model, walk=walk)
         aliased = Basis.of(walking.matrix).aliased[len(model.coefficients) :]
         if aliased.any():
@@ -129,7 +136,17 @@ class Walking(Yearly):
 
     def twin(self, random: np.random.Generator) -> FrequentistFit:
         twin = super().twin(random)
-        return self.walk.completed(twin, self.levels(twin.estimate[None])[0], random)
+        twin = self.walk.completed(twin, self.levels(twin.estimate[None])[0], random)
+        years = self.walk.outliers(*self._free_levels)
+        if not years:
+            return twin
+        cause = (
+            f"The step into {spans(years)} in {origin(self.rows)} is far out of line with the others, as if the "
+            "question changed. The forecast takes it for real, so it moves the drift and widens every interval."
+        )
+        breaks = sorted([*self.walk.breaks, *years])
+        mend = f"If the question or the survey's method changed, set breaks = {breaks} under `forecast`."
+        return replace(twin, warnings=(*twin.warnings, STEP_OUT_OF_LINE.warning("", cause, mend)))
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         return [np.append(self.walk.start(self._free_levels[0]), start) for start in super().starts(twin)]

@@ -1,6 +1,6 @@
 """What a projection draws on: each fit's parameters, and each assumption, as rows of one array."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, reduce
 from graphlib import TopologicalSorter
@@ -80,6 +80,7 @@ class Draws:
     effects: Effects = field(default_factory=Effects)
     context: Context | None = None
     clock: Clock = field(default_factory=Clock)
+    paths: dict[Hashable, Any] = field(default_factory=dict)  # the latest simulated forecast, which is slow to redo
 
     def within(self, stratum: Stratum) -> "Draws":
         """The same draws, for another stratum."""

@@ -1,13 +1,22 @@
 """The two regressions of a `working_age` study."""
 
+import re
+from dataclasses import replace
+from typing import cast
+
+from bayesdis.errors import InputError
 from bayesdis.estimation.terms.families import BINOMIAL
+from bayesdis.estimation.terms.formula import variables
 from bayesdis.inference.fitting import Job
+from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.sources.rates import RateSource, rate_source
+from bayesdis.studies.core.inputs import remembered
+from bayesdis.studies.core.sources.rates import RateSource, Regressed, rate_source
 from bayesdis.studies.core.sources.unsurveyed import Unsurveyed, with_unsurveyed
 from bayesdis.studies.working_age.inputs import Inputs
 
 QUARTIC = ("age", "I(age**2)", "I(age**3)", "I(age**4)")
+YEAR_AS_LEVELS = re.compile(r"\bC\([^)]*\byear\b")
 
 
 def sources(inputs: Inputs) -> dict[str, RateSource]:
@@ -20,8 +29,22 @@ def sources(inputs: Inputs) -> dict[str, RateSource]:
     return {"prevalence": prevalence, "recovery": recovery}
 
 
+def next_year(inputs: Inputs) -> RateSource | None:
+    """Give each year's prevalence as it will be a year later, along its trend; or None if it has no trend."""
+    if _why_no_trend(inputs):
+        return None
+    section = inputs.study.prevalence
+    source = rate_source(inputs, "prevalence", section, _formulas(inputs)["prevalence"], BINOMIAL)
+    return with_unsurveyed(replace(cast(Regressed, source), ahead=1), section, inputs.tables["prevalence"])
+
+
 def jobs(inputs: Inputs) -> list[Job]:
     """List the fits of both regressions."""
+    if not inputs.study.assumptions.stationary and (reason := _why_no_trend(inputs)):
+        raise InputError(
+            f"assumptions: stationary = false follows the trend in prevalence, but {reason}. Give surveys of several "
+            "years, with `year` as a number in the formula or with a `forecast`; or remove `stationary`."
+        )
     return [job for source in sources(inputs).values() for job in source.jobs(inputs.study.by, inputs.strata())]
 
 
@@ -34,6 +57,25 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
             continue
         for year in inputs.years(draws.stratum):
             source.at(draws, {**draws.stratum, "year": year}, inputs.ages)
+
+
+@remembered
+def _why_no_trend(inputs: Inputs) -> str:
+    """Say why prevalence cannot be carried into the next year. It is empty if it can be."""
+    section = inputs.study.prevalence
+    table = inputs.tables["prevalence"]
+    formula = _formulas(inputs)["prevalence"]
+    if section.draws is not None:
+        return "it is given as your own draws, which have none"
+    if "year" not in table or table["year"].nunique() < 2:
+        return f"{origin(table)} has one year only"
+    if section.forecast:
+        return ""
+    if "year" not in variables(formula):
+        return f"the formula '{formula}' has no `year`"
+    if YEAR_AS_LEVELS.search(formula):
+        return f"the formula '{formula}' gives each year a level of its own, and none to the next"
+    return ""
 
 
 def _formulas(inputs: Inputs) -> dict[str, str]:

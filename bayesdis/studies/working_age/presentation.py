@@ -8,6 +8,7 @@ import pandas as pd
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
+from bayesdis.studies.working_age.findings import trend_warnings
 from bayesdis.studies.working_age.inputs import SURVEYS, Inputs
 from bayesdis.studies.working_age.wording import worded
 
@@ -84,7 +85,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
             ],
         ),
     ]
-    return worded(inputs, Presentation("", headline, sections))
+    return worded(inputs, Presentation("", headline, sections, warnings=trend_warnings(inputs, tables)))
 
 
 def _changed_rates(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:

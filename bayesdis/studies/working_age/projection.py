@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.checks.projection import ONSET_FLOORED, PROBABILITY_CAPPED, SCENARIO_CLIPPED
+from bayesdis.checks.time import JUDGED_AT
 from bayesdis.markov.decomposition import Transitions, decompose
 from bayesdis.markov.projector import project_probabilities
 from bayesdis.outcomes.people import from_each_age, head_count
@@ -19,8 +20,9 @@ from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.outcomes.people import people_rows
 from bayesdis.studies.core.outcomes.values import ValuedAges, payments_of, value_rows
 from bayesdis.studies.core.quantity import Limit, Quantity
-from bayesdis.studies.core.sources.rates import Rate
-from bayesdis.studies.working_age.fits import sources
+from bayesdis.studies.core.sources.rates import Rate, RateSource
+from bayesdis.studies.working_age.findings import TREND_SHIFTS
+from bayesdis.studies.working_age.fits import next_year, sources
 from bayesdis.studies.working_age.inputs import Inputs
 from bayesdis.studies.working_age.settings import RATES, STATES
 
@@ -60,7 +62,10 @@ class Probabilities:
 
 @dataclass(frozen=True)
 class CrossSection:
-    """One stratum's prevalence, recovery and death probabilities `q` by age, in one year."""
+    """One stratum's prevalence, recovery and death probabilities `q` by age, in one year.
+
+    `reached` is the prevalence that a year's moves lead to: the same year's if it is stationary, or else the next's.
+    """
 
     inputs: Inputs
     draws: Draws
@@ -68,13 +73,16 @@ class CrossSection:
     q: Array
     prevalence: Rate
     recovery: Rate
+    reached: Rate
 
     @classmethod
     def of(cls, inputs: Inputs, draws: Draws, year: int | None) -> "CrossSection":
         labels = {**draws.stratum, "year": year}
         prevalence, recovery = (source.at(draws, labels, inputs.ages) for source in sources(inputs).values())
         mortality = inputs.life_table(draws.stratum).at(year, inputs.ages[:-1]).drawn(draws)
-        return cls(inputs, draws.timed(year=year), year, mortality.q, prevalence, recovery)
+        trend = None if inputs.study.assumptions.stationary else next_year(inputs)
+        reached = trend.at(draws, labels, inputs.ages) if trend else prevalence
+        return cls(inputs, draws.timed(year=year), year, mortality.q, prevalence, recovery, reached)
 
     def quantities(self) -> Iterator[Quantity]:
         inputs = self.inputs
@@ -93,15 +101,20 @@ class CrossSection:
             yield from self._caseload(base, probabilities, name)
             yield from self._values(cohorts, name)
         yield from self._occupancy(min(base_cohorts, key=lambda cohort: cohort.first_age))
+        if inputs.study.assumptions.stationary and (trend := next_year(inputs)):
+            yield from self._trend_shifts(trend, base_cohorts)
 
     def decomposed(self, scenario: str) -> Probabilities:
         """The paper's decomposition, of the scenario's prevalence and with its k1, k2 and k3."""
         ages = self.inputs.ages
-        wanted = self.draws.change(self.inputs.scenarios[scenario], "prevalence", self.prevalence.values, ages)
-        v, clipped = held_in_range(wanted, 0, 1)
+        v, clipped = self._changed(self.prevalence, scenario)
+        reached, also_clipped = (
+            (v, clipped) if self.reached is self.prevalence else self._changed(self.reached, scenario)
+        )
         k1, k2, k3 = (self.inputs.assumption(k, self.draws, scenario, ages[:-1]) for k in ("k1", "k2", "k3"))
-        moves, floored, capped = decompose(self.q, v[:, :-1], v[:, 1:], self.recovery.values[:, :-1], k1, k2, k3)
-        return Probabilities(v, moves, {FLOORED: floored, CAPPED: capped, CLIPPED: clipped[:, :-1] | clipped[:, 1:]})
+        moves, floored, capped = decompose(self.q, v[:, :-1], reached[:, 1:], self.recovery.values[:, :-1], k1, k2, k3)
+        limits = {FLOORED: floored, CAPPED: capped, CLIPPED: clipped[:, :-1] | also_clipped[:, 1:]}
+        return Probabilities(v, moves, limits)
 
     def under(self, name: str, base: Probabilities) -> Probabilities:
         """A scenario's probabilities. Changes to a rate follow the decomposition, or onset would move to undo them."""
@@ -144,6 +157,36 @@ class CrossSection:
             shares = {state: paths[..., position] for position, state in enumerate(STATES)}
             found.append(TrapezoidProjection(starts=starts, shares=shares, chances=later))
         return found
+
+    def _changed(self, prevalence: Rate, scenario: str) -> tuple[Array, Array]:
+        """Apply a scenario to prevalence, and mark where it had to be held in range."""
+        wanted = self.draws.change(self.inputs.scenarios[scenario], "prevalence", prevalence.values, self.inputs.ages)
+        return held_in_range(wanted, 0, 1)
+
+    def _trend_shifts(self, trend: RateSource, stationary: list[TrapezoidProjection]) -> Iterator[Quantity]:
+        """Yield the inactive years that following the trend would surely move beyond their interval.
+
+        Each row's value is the nearer end of the move's interval, in half-widths of that interval.
+        """
+        draws = replace(self.draws, used={})  # No result rests on this.
+        side = draws.rows.posterior if draws.rows.draws else draws.rows.frequentist
+        if draws.rows.size == 1:
+            return
+        reached = trend.at(draws, {**draws.stratum, "year": self.year}, self.inputs.ages)
+        following = replace(self, draws=draws, reached=reached)
+        moved = following.cohorts(following.decomposed("base"), self.inputs.report_ages)
+        tails = [(1 - JUDGED_AT) / 2, (1 + JUDGED_AT) / 2]
+        for pair in zip(stationary, moved, strict=True):
+            before, after = (present_values(cohorts, years_in_states(cohorts))["inactive"] for cohorts in pair)
+            for start, old, new in zip(pair[0].starts, before, after, strict=True):
+                least, most = np.quantile(old[side], tails)
+                sure_move = np.clip(0, *np.quantile((new - old)[side], tails))
+                if abs(sure_move) > (most - least) / 2 > 0:
+                    shown = side if draws.rows.draws else slice(1)
+                    figures = {"stationary": old[shown].mean(), "following": new[shown].mean()}
+                    labels = self._labels(start=start.state, age=start.age, least=least, most=most, **figures)
+                    size = np.array([2 * sure_move / (most - least)])
+                    yield Quantity(TREND_SHIFTS, "inactive_years", size, labels, sources=[])
 
     def _rates(self, base: Probabilities) -> Iterator[Quantity]:
         recovery = np.hstack([base.moves.recovery, self.recovery.values[:, -1:]])

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from bayesdis.studies.core.settings import Discounting, StateSpace, Study, Value
 from bayesdis.studies.core.sources.life_table import LifeTableSection
@@ -30,6 +30,11 @@ class Assumptions(Discounting):
     )
     k3: Value = Field(0.5, description="The death risk of the active, as a share of the inactive's: q_aa / q_ii.")
     benefit: Value = Field(1.0, description="What is paid for a year of inactivity.")
+    stationary: StrictBool = Field(
+        True,
+        description="Whether prevalence a year older is the same year's, as in the paper. If false it is the next "
+        "year's, along the fitted trend.",
+    )
 
 
 class WorkingAgeStudy(Study):

@@ -39,12 +39,13 @@ TERMS = {
     "q_aa": "the mortality of the active",
     "q_ii": "the mortality of the inactive",
     "benefit": "the yearly benefit",
+    "stationary": "the stationarity of prevalence",
 }
 METHODS = (
     "We used the three-state model (active, inactive and dead) of Naka, Boado-Penas and Lanot. The prevalence of "
     "inactivity and the one-year probability of recovery were fitted by logistic regression on age. At each age, onset "
     "and the death probabilities of the two states were then solved for, so that deaths matched the life table and one "
-    "year's transitions carried prevalence to that of the next age. Expected years and present values were summed by "
+    "year's transitions carried prevalence to that of the next age{}. Expected years and present values were summed by "
     "the trapezoid rule on yearly steps."
 )
 REFERENCES = (
@@ -67,7 +68,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
         units=units,
         terms=TERMS,
         pictured=["inactive_years", "active_years"],
-        methods=METHODS,
+        methods=METHODS.format("" if inputs.study.assumptions.stationary else " in the next year, along the trend"),
         references=REFERENCES,
     )
 

@@ -12,7 +12,8 @@ from bayesdis.inference.model import Estimate
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs
-from bayesdis.studies.core.lives.forecasts import crude_rates, expectancy, forecasts, report_years
+from bayesdis.studies.core.lives.backtest import crude_rates, expectancy, failures
+from bayesdis.studies.core.lives.forecasts import forecasts, report_years
 from bayesdis.studies.core.sources.forecast import BACKTEST, FIT, Forecast
 from bayesdis.studies.core.sources.walks import Walked
 
@@ -20,10 +21,16 @@ INNER = 0.5  # the share of draws in a fan's darker band
 MOST_FANS = 12
 METHODS = (
     "Mortality was forecast by the model of Lee and Carter (1992), log m = a(age) + b(age)·k(year), with deaths as "
-    "Poisson or negative binomial counts. The index k followed a random walk with drift, which was its prior inside "
-    "the fit, and each draw had one path for every year and scenario. The frequentist estimate was the Poisson maximum "
-    "(Brouhns et al., 2002), with the walk estimated from its index afterwards."
+    "Poisson or negative binomial counts. {} Each draw had one path for every year and scenario. The frequentist "
+    "estimate was the Poisson maximum (Brouhns et al., 2002), with a random walk with drift estimated from its index "
+    "afterwards."
 )
+INDEX_IN_WORDS = {
+    "lee_carter": "The index k followed a random walk with drift, which was its prior inside the fit.",
+    "changing_pace": "In the posterior, the index k had passing shocks, and a pace that followed an autoregression "
+    "about a long-run drift. Beyond the data, b was smoothed over age. Lasting departures of some ages from the "
+    "surface were filtered from its residuals, and carried on with a pace of their own.",
+}
 REFERENCES = (
     "Lee, R. D. and Carter, L. R. (1992). Modeling and forecasting U.S. mortality. Journal of the American Statistical "
     "Association, 87.",
@@ -36,12 +43,15 @@ LEGEND = {"inner_lower": f"{INNER:.0%} interval", "x_reference": "Last year of d
 def with_forecasts(
     inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: Draws, presentation: Presentation
 ) -> Presentation:
-    """The kind's presentation, with a section for each forecast that the study has."""
+    """The kind's presentation, with a section for each forecast, and a warning if a backtest failed."""
     walks = [fit for _, fit in draws.fits if "walk" in fit.twin.details and fit.name not in (FIT, BACKTEST)]
     sections = [_mortality(inputs, tables, draws)] if forecasts(inputs) else []
     for name in dict.fromkeys(estimate.name for estimate in walks):
         sections.append(_prevalence(inputs, draws, [estimate for estimate in walks if estimate.name == name]))
-    return replace(presentation, sections=[*presentation.sections, *sections])
+    warnings = list(presentation.warnings)
+    if forecasts(inputs):
+        warnings += failures(tables, forecasts(inputs)[0], draws.rows.draws > 0)
+    return replace(presentation, sections=[*presentation.sections, *sections], warnings=warnings)
 
 
 def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Section:
@@ -64,7 +74,8 @@ def _mortality(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], draws: D
     else:
         text += _verdict(tables["backtest"], inputs.study.interval)
         blocks += _backtest(tables["backtest"], by)
-    return Section("The forecast of mortality", text, blocks, methods=METHODS, references=REFERENCES)
+    methods = METHODS.format(INDEX_IN_WORDS[every[0].keys.model])
+    return Section("The forecast of mortality", text, blocks, methods=methods, references=REFERENCES)
 
 
 def _life_fan(inputs: StudyInputs, draws: Draws, forecast: Forecast, age: int) -> pd.DataFrame:
@@ -96,8 +107,12 @@ def _prevalence(inputs: StudyInputs, draws: Draws, estimates: list[Estimate]) ->
     chart = _fan_chart(f"{name}_fan", title, pd.concat(fans, ignore_index=True), by, int(paths.years[-1]), caption)
     text = (
         f"The level of {name} moves as a random walk, whose pace and volatility come from {len(paths.years)} surveys. "
-        "With few surveys the volatility is mostly the prior's, and a changed questionnaire is read as a real step."
+        "With few surveys the volatility is mostly the prior's. "
     )
+    if paths.breaks:
+        text += f"The step into {spans(paths.breaks)} is a change of question, and tells neither."
+    else:
+        text += "A changed question is read as a real step, unless its year is among `breaks`."
     return Section(f"The forecast of {name}", text, [replace(chart, reference=1.0)])
 
 

@@ -1,4 +1,4 @@
-"""A life table whose every year comes from a Lee–Carter fit. A kind reads it as it would a file of death rates."""
+"""A life table whose every year comes from a fit to deaths. A kind reads it as it would a file of death rates."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
+from bayesdis.checks.time import BACKTESTED_FROM, HELD_OUT
 from bayesdis.errors import InputError
+from bayesdis.estimation.lee_carter.changing_pace import ChangingPace
 from bayesdis.estimation.lee_carter.model import LeeCarter
 from bayesdis.estimation.terms.walk import FEWEST_YEARS
 from bayesdis.inputs.tables.lives.deaths import Deaths
@@ -16,6 +18,7 @@ from bayesdis.inputs.tables.strata import in_all_years
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.life_table import LifeTable, MortalityForecast
 from bayesdis.studies.core.sources.mortality import Mortality, Noise, Ratios, Years
+from bayesdis.studies.core.sources.pace import PacePaths
 from bayesdis.studies.core.sources.walks import Paths, Walked, note_use
 
 FIT = "life_table"
@@ -24,20 +27,29 @@ SOURCE = "mortality"  # in drivers.csv, for all strata, since they move together
 WIDEST = 20.0  # no draw's log rate lies further from the central path's, so that none overflows
 AGE_GROUPS = 6  # that stand for the forecast in drivers.csv
 EVERY = 5  # years between the knots of a cohort's path there
+PACE_GROUPS = 3  # of ages, whose rates stand there for each year of a changing pace
+MODELS = {"changing_pace": ChangingPace, "lee_carter": LeeCarter}
 
 
 @dataclass(frozen=True)
 class Projected:
-    """Death rates in any year. `a` and `b` are (row, band)."""
+    """Death rates in any year. `a` and `b` are (row, band). With `pace`, the posterior's rows are that one's."""
 
     a: Array
     b: Array
     paths: Paths
+    pace: PacePaths | None = None
 
     def log_rates(self, years: Array | int, bands: Array | slice = slice(None)) -> Array:
-        """Compute a + b·k as (row, band): in one year, or each band in a year of its own."""
+        """Compute the log death rates as (row, band): in one year, or each band in a year of its own."""
         distinct, position = np.unique(np.atleast_1d(years), return_inverse=True)
-        return self.a[:, bands] + self.b[:, bands] * self.paths.at(distinct)[:, position]
+        log_rates = self.a[:, bands] + self.b[:, bands] * self.paths.at(distinct)[:, position]
+        if self.pace is not None:
+            posterior = log_rates[self.pace.walked.draws.rows.posterior]
+            bands, years = np.broadcast_arrays(np.arange(self.a.shape[1])[bands], years)
+            for year in distinct.tolist():
+                posterior[:, years == year] = self.pace.log_rates(year, bands[years == year])
+        return log_rates
 
 
 @dataclass(frozen=True)
@@ -59,22 +71,35 @@ class Forecast:
         return self._projected(values, Paths(self.model.data.place, walk.years, k, drift, np.zeros(1)))
 
     def projected(self, draws: Draws) -> Projected:
-        walked = Walked.of(draws.within(self.stratum), self.name)
-        return self._projected(walked.fit.values, walked.paths)
+        """Give every row's death rates. Those of a changing pace are kept until another forecast's are asked for."""
+        changing = isinstance(self.model, ChangingPace) and draws.rows.draws > 0
+        key = draws.rows, self.name, *self.stratum.values()
+        if changing and (kept := draws.paths.get(key)):
+            return kept
+
+        walked = Walked.of(replace(draws, stratum=self.stratum, paths={}), self.name)
+        projected = self._projected(walked.fit.values, walked.paths)
+        if changing:
+            projected = replace(projected, pace=PacePaths(walked, self._jump_off))
+            draws.paths.clear()
+            draws.paths[key] = projected
+        return projected
 
     def backtest(self) -> Self | None:
         """Build the same forecast without the years that are held out, or give None if none are."""
+        data = self.model.data
         held = self.keys.backtest
+        if held is None and len(data.years) >= BACKTESTED_FROM:
+            held = HELD_OUT
         if not held:
             return None
-        data = self.model.data
         if len(data.years) - held < FEWEST_YEARS:
             raise InputError(
                 f"{data.place}: backtest = {held} leaves fewer than {FEWEST_YEARS} of its {len(data.years)} fitted "
                 "years to forecast from. Hold fewer out."
             )
-        model = LeeCarter.of(data.in_years(slice(-held)), self.model.chosen, self.keys.priors)
-        return replace(self, name=BACKTEST, model=model)
+        model = self.model.of(data.in_years(slice(-held)), self.model.chosen, self.keys.priors)
+        return replace(self, name=BACKTEST, model=replace(model, is_backtest=True))
 
     def drawn(self, draws: Draws) -> Ratios:
         """Make a function that gives each row's death rates over the central path's, as (row, age)."""
@@ -93,14 +118,16 @@ class Forecast:
         """Record a few summaries of the forecast in these years, which stand for it in drivers.csv."""
         projected = self.projected(draws)
         distinct = np.unique(self._dated(years))
-        count = len(self.model.data.starts)
-        groups = np.array_split(np.arange(count), min(AGE_GROUPS, count))
-        for values in projected.a + projected.b * projected.paths.known[:, -1:], projected.b:
-            note_use(draws, SOURCE, np.column_stack([values[:, group].mean(axis=1) for group in groups]))
-
         consecutive = np.diff(distinct, prepend=0) == 1
-        is_knot = ~consecutive | (distinct % EVERY == 0) | (len(distinct) < 2 * EVERY)
-        note_use(draws, SOURCE, projected.paths.at(distinct[is_knot]))
+        knots = distinct[~consecutive | (distinct % EVERY == 0) | (len(distinct) < 2 * EVERY)]
+        if projected.pace is not None:
+            for year in knots.tolist():
+                note_use(draws, SOURCE, _group_means(projected.log_rates(year), PACE_GROUPS))
+            return
+
+        for values in projected.a + projected.b * projected.paths.known[:, -1:], projected.b:
+            note_use(draws, SOURCE, _group_means(values, AGE_GROUPS))
+        note_use(draws, SOURCE, projected.paths.at(knots))
 
     def _dated(self, years: Years) -> list[int]:
         return [int(self.model.data.years[-1]) if year is None else year for year in years]
@@ -110,12 +137,24 @@ class Forecast:
 
     def _projected(self, values: Array, paths: Paths) -> Projected:
         a, b, k = self.model.split(values)
-        data = self.model.data
         if self.keys.jump_off == "observed":
-            with np.errstate(all="ignore"):
-                observed = np.log(data.deaths[:, -1] / data.exposure[:, -1])
-            a = np.where(np.isfinite(observed), observed - b * k[:, -1:], a)
+            a = np.where(np.isfinite(self._jump_off), self._jump_off - b * k[:, -1:], a)
         return Projected(a, b, paths)
+
+    @property
+    def _jump_off(self) -> Array:
+        """The log rates to set out from, by band. They are not finite where the fitted ones serve."""
+        data = self.model.data
+        if self.keys.jump_off == "fitted":
+            return np.full(len(data.starts), np.nan)
+        with np.errstate(all="ignore"):
+            return np.log(data.deaths[:, -1] / data.exposure[:, -1])
+
+
+def _group_means(values: Array, groups: int) -> Array:
+    """Average (row, band) over at most so many runs of bands."""
+    parts = np.array_split(values, min(groups, values.shape[1]), axis=1)
+    return np.column_stack([part.mean(axis=1) for part in parts])
 
 
 @dataclass(frozen=True)
@@ -128,7 +167,7 @@ class ForecastTable(LifeTable):
     def of(cls, table: LifeTable, keys: MortalityForecast) -> Self:
         stratum = {name: table.labels[name] for name in table.by if name in table.whose}
         data = Deaths.of(in_all_years(table.frame, table.whose), keys.skip_years, keys.open_age)
-        forecast = Forecast(FIT, stratum, LeeCarter.of(data, keys.dispersion, keys.priors), keys)
+        forecast = Forecast(FIT, stratum, MODELS[keys.model].of(data, keys.dispersion, keys.priors), keys)
         return cls(table.frame, table.labels, table.rules, table.by, forecast=forecast)
 
     def rows(self, year: int | None) -> pd.DataFrame:

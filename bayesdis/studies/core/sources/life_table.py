@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from bayesdis import limits
 from bayesdis.arrays import Array
+from bayesdis.checks.time import BACKTESTED_FROM, HELD_OUT
 from bayesdis.errors import InputError, describe, spans
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.cells.ages import band_label
@@ -34,7 +35,9 @@ DEFAULT_LAST_AGE = 110
 
 
 class MortalityForecast(Settings):
-    model: Literal["lee_carter"] = Field(description="The model: log m = a(age) + b(age)·k(year), k a random walk.")
+    model: Literal["changing_pace", "lee_carter"] = Field(
+        description="changing_pace, which is recommended, lets the pace of improvement change. lee_carter keeps it."
+    )
     skip_years: Annotated[list[int], ONE_OR_MANY] = Field(
         [], description="Years to leave out of the fit, such as those of a pandemic."
     )
@@ -47,9 +50,13 @@ class MortalityForecast(Settings):
     dispersion: str | bool = Field(
         "auto", description="The likelihood: poisson, negative_binomial, or auto, which lets a test choose."
     )
-    priors: dict[str, Distribution] = Field({}, description="Priors for drift, volatility and dispersion.")
-    backtest: Annotated[int, Field(ge=1, strict=True)] | None = Field(
-        None, description="How many of the last fitted years to hold out, and forecast from those before."
+    priors: dict[str, Distribution] = Field(
+        {}, description="Priors for drift, volatility and dispersion; and in changing_pace, for sd(pace)."
+    )
+    backtest: Annotated[int, Field(ge=0, strict=True)] | None = Field(
+        None,
+        description="How many of the last fitted years to hold out, and forecast from those before: by default "
+        f"{HELD_OUT}, if there are {BACKTESTED_FROM} or more. 0 turns it off.",
     )
 
 

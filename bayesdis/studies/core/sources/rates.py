@@ -129,7 +129,10 @@ class Drawn(RateSource):
 
 @dataclass(frozen=True)
 class Regressed(RateSource):
-    """A regression on a table of counts. `lived` weighs the ages of its open and wide bands."""
+    """A regression on a table of counts. `lived` weighs the ages of its open and wide bands.
+
+    With `ahead`, every year's rate is carried that many years along the trend, and keeps its own departure.
+    """
 
     name: str
     section: RegressionSection
@@ -137,12 +140,13 @@ class Regressed(RateSource):
     formula: str
     family: Family
     lived: YearsLived | None = None
+    ahead: int = 0
 
     def model(self, rows: pd.DataFrame) -> Model:
         return self.section.regression(self.family, rows, self.formula, self.lived)
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        values, sources = predicted(draws, self.name, grid(labels, ages))
+        values, sources = predicted(draws, self.name, grid(labels, ages), self.ahead)
         return Rate(values, sources, outside(self._fitted(draws).rows, ages, labels["year"]))
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
@@ -175,8 +179,9 @@ class Regressed(RateSource):
         if self._is_forecast:
             sentences.append(
                 f"The logit of {name} follows a random walk with drift from survey to survey, and on beyond the last. "
-                "The frequentist estimate is its central path. A change in the questionnaire is read as a real step."
+                "The frequentist estimate is its central path."
             )
+            sentences.append(self._question_convention())
         elif section.formula is None and "year" in variables(self.formula):
             sentences.append(
                 f"In the posterior of {name}, years may depart from the line if the yearly totals ask for it."
@@ -190,6 +195,15 @@ class Regressed(RateSource):
         if "age" in variables(self.formula) and "age_end" in self.table:
             sentences += self._age_conventions()
         return sentences
+
+    def _question_convention(self) -> str:
+        breaks = cast(ProportionSection, self.section).breaks
+        if not breaks:
+            return f"A change in the question on {self.name} is read as a real step, since `breaks` lists none."
+        return (
+            f"The question on {self.name} changed in {spans(breaks)}, and that step says nothing of the trend. Each "
+            f"year's results are on the question then asked, and those from {max(breaks)} on are on the latest."
+        )
 
     def _age_conventions(self) -> list[str]:
         name = self.name
@@ -236,23 +250,27 @@ def rate_source(
     return Regressed(name, section, table, formula, family, StudyYearsLived(inputs)) if formula else Tabled(table)
 
 
-def predicted(draws: Draws, name: str, rows: pd.DataFrame) -> tuple[Array, list[str]]:
-    """Predict a fit's values (row, row of `rows`) in any years, with the keys of `Draws.used` that they rest on."""
+def predicted(draws: Draws, name: str, rows: pd.DataFrame, ahead: int = 0) -> tuple[Array, list[str]]:
+    """Predict a fit's values (row, row of `rows`) in any years, with the keys of `Draws.used` that they rest on.
+
+    `ahead` is as for `Regressed`.
+    """
     model = _model(draws, name)
+    later = rows.assign(year=rows["year"] + ahead) if ahead else rows
     if not isinstance(model, Yearly):
         fit = draws.fit(name)
-        return fit.predict(rows), [fit.estimate.label]
+        return fit.predict(later), [fit.estimate.label]
     if "year" not in rows or not pd.api.types.is_numeric_dtype(rows["year"]) or (rows["year"] % 1 != 0).any():
         raise InputError("The rows to predict need a column 'year', of whole calendar years.")
     years, position = np.unique(rows["year"].to_numpy(dtype=int), return_inverse=True)
     if isinstance(model, Walking):
         walked = Walked.of(draws, name)
         fit = walked.fit
-        k, sources = walked.index(years)
+        k, sources = walked.index(years, ahead)
     else:
         fit = draws.fit(name)
         k, sources = departures(model, fit, years, draws)
-    return model.at(fit.values, rows, k[:, position]), sources
+    return model.at(fit.values, later, k[:, position]), sources
 
 
 def _schedule(table: pd.DataFrame, labels: Labels, ages: Array, what: str) -> tuple[pd.DataFrame, Array]:

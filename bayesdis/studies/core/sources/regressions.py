@@ -78,6 +78,9 @@ class RegressionSection(FittedSection, CurveSource):
 
 class PrevalenceForecast(Settings):
     model: Literal["random_walk"] = Field(description="Each year adds a drift and a shock to the logit of the formula.")
+    breaks: Annotated[list[int], ONE_OR_MANY] = Field(
+        [], description="The first survey year of each new question. The step into it says nothing of the trend."
+    )
 
 
 class ProportionSection(RegressionSection, ShareKeys):
@@ -87,11 +90,15 @@ class ProportionSection(RegressionSection, ShareKeys):
         None, description="Carries the proportion beyond the last survey, with the uncertainty of its future."
     )
 
+    @property
+    def breaks(self) -> list[int]:
+        return self.forecast.breaks if self.forecast else []
+
     def regression(
         self, family: Family, table: pd.DataFrame, formula: str, lived: YearsLived | None = None
     ) -> Regression:
         if self.forecast:
-            return Walking.forecasting(family, table, formula, lived=lived, **self.options)
+            return Walking.forecasting(family, table, formula, breaks=self.breaks, lived=lived, **self.options)
         return super().regression(family, table, formula, lived)
 
 

@@ -31,6 +31,7 @@ class Paths:
     volatility: Array
     draws: Draws | None = None
     loadings: Array = field(default_factory=lambda: np.ones(1))
+    breaks: Sequence[int] = ()  # the years of a new question, to which the years before are not tied
     _simulated: dict[int, Array] = field(default_factory=dict, init=False)
 
     @property
@@ -40,9 +41,13 @@ class Paths:
 
     def at(self, years: Sequence[int] | Array) -> Array:
         """The index, as (row, year)."""
+        self.refuse_outside(years)
+        return np.column_stack([self._in(int(year)) for year in years])
+
+    def refuse_outside(self, years: Sequence[int] | Array) -> None:
+        """Refuse a year before the first, or too far beyond the last."""
         refuse_earlier(self.name, min(years), self.years[0])
         limits.at_most(max(years) - self.years[-1], limits.YEARS + limits.AGE, f"{self.name}: years to forecast")
-        return np.column_stack([self._in(int(year)) for year in years])
 
     def _in(self, year: int) -> Array:
         """Give the index by row in one year, walking on from the last known year before it."""
@@ -52,7 +57,8 @@ class Paths:
             if now not in self._simulated:
                 step = self.drift
                 spread = self.volatility
-                if position + 1 < len(self.years):  # In a gap the walk is tied to both ends.
+                in_gap = position + 1 < len(self.years)
+                if in_gap and self.years[position + 1] not in self.breaks:  # The walk is tied to both ends.
                     years_left = self.years[position + 1] - now + 1
                     step = (self.known[:, position + 1] - k) / years_left
                     spread = spread * np.sqrt(1 - 1 / years_left)
@@ -64,8 +70,13 @@ class Paths:
         """Standard normals by row, correlated with the other strata's for the same purpose."""
         if self.draws is None:
             return np.zeros(1)
-        shape = self.draws.rows.size - 1, len(self.loadings)
-        return np.append(0, self.draws.random("walk", self.name, purpose).standard_normal(shape) @ self.loadings)
+        return np.append(0, self.normals(purpose, self.draws.rows.size - 1))
+
+    def normals(self, purpose: object, *shape: int) -> Array:
+        """Standard normals of any shape, correlated in the same way."""
+        assert self.draws is not None
+        random = self.draws.random("walk", self.name, purpose)
+        return random.standard_normal((*shape, len(self.loadings))) @ self.loadings
 
 
 @dataclass(frozen=True)
@@ -105,19 +116,26 @@ class Walked:
         known = [columns.get(f"{walk['index']}[{year}]", np.zeros(len(values))) for year in walk["years"]]
         drift, volatility = (columns[name] for name in NAMES)
         years = np.array(walk["years"])
-        return Paths(estimate.name, years, np.column_stack(known), drift, volatility, self.draws, self.loadings)
+        paths = Paths(estimate.name, years, np.column_stack(known), drift, volatility, self.draws, self.loadings)
+        return replace(paths, breaks=walk.get("breaks", ()))
 
-    def index(self, years: Sequence[int] | Array) -> tuple[Array, list[str]]:
-        """The index (row, year), and the keys of `Draws.used` that it rests on: the survey, and the trend after it."""
+    def index(self, years: Sequence[int] | Array, ahead: int = 0) -> tuple[Array, list[str]]:
+        """The index (row, year), and the keys of `Draws.used` that it rests on: the survey, and the trend after it.
+
+        With `ahead`, so many years' drift is added.
+        """
         paths = self.paths
         estimate = self.fit.estimate
         posterior = self.draws.rows.posterior
         k = paths.at(years)
         later = np.asarray(years) > paths.years[-1]
         self.draws.used[estimate.label] = self.fit.values[posterior][:, ~np.isin(estimate.parameters, NAMES)]
-        if not later.any():
+        if not later.any() and not ahead:
             return k, [estimate.label]
         note_use(self.draws, TREND, k[:, later] - paths.known[:, -1:])
+        if ahead:
+            note_use(self.draws, TREND, paths.drift[:, None])
+            k = k + ahead * paths.drift[:, None]
         return k, [estimate.label, TREND]
 
 
