@@ -1,4 +1,4 @@
-"""The time of a `changing_pace` posterior against `lee_carter`'s on the same table, and its convergence at ten seeds."""
+"""A `changing_pace` posterior's time against `lee_carter`'s on the same table, and its convergence at ten seeds."""
 
 from functools import partial
 from pathlib import Path

@@ -52,7 +52,7 @@ def test_the_sampled_coordinates_leave_the_prior_of_the_index_as_it_is():
     surprise = np.diff(k) @ WALK.axes.from_steps.T - drift[:, None] * WALK.axes.drift
     standard = surprise / np.sqrt(volatility[:, None] ** 2 + pace[:, None] ** 2 * WALK.axes.pace_variance)
     assert stats.kstest(standard.ravel(), "norm").pvalue > 0.01
-    assert stats.kstest(drift, "norm", (-0.015, 0.01)).pvalue > 0.01
+    assert stats.kstest((drift + 0.015) / 0.01, "norm").pvalue > 0.01
     assert len(WALK.start(K)) == sum(value.size for value in model.initial_point().values())
 
 
@@ -91,5 +91,5 @@ def test_future_improvement_is_shared_by_neighbouring_ages_and_fades_at_the_olde
     ones = np.ones((len(ages), len(YEARS)))
     model = ChangingPace.of(Deaths(ages, ages.astype(float), YEARS, ones, 100 * ones, "deaths.csv"))
     response = model.future_response(np.where(ages % 2, 2.0, 0.0)[None])[0]
-    assert response[:50] == pytest.approx(1, abs=0.03)
+    assert response[:40] == pytest.approx(1, abs=0.02)
     assert response[-1] < 0.2 * response[80]

@@ -121,7 +121,7 @@ def surveys(levels=LEVELS, years=(2012, 2019, 2029), **keys):
 
 
 def test_a_break_says_nothing_of_the_trend_and_each_year_is_on_its_own_question():
-    result = bd.run(surveys(breaks=[2013]), method="laplace", draws=250, cores=1)
+    result = bd.run(surveys(breaks=[2013]), method="mle")
     steps = np.delete(np.diff(LEVELS), 5)
     gaps = np.delete(np.diff(SURVEYS), 5)
     drift = steps.sum() / gaps.sum()
@@ -129,12 +129,22 @@ def test_a_break_says_nothing_of_the_trend_and_each_year_is_on_its_own_question(
     parameters = result.tables["parameters"]
     assert value(parameters, parameter="drift") == pytest.approx(drift, abs=1e-6)
     assert value(parameters, parameter="volatility") == pytest.approx(volatility, abs=1e-6)
-    assert value(parameters, "mean", parameter="drift") == pytest.approx(drift, abs=0.003)
-    assert value(parameters, "mean", parameter="volatility") == pytest.approx(volatility, rel=0.2)
-    assert value(parameters, "mean", parameter="walk[2013]") == pytest.approx(LEVELS[6], abs=0.01)
     for year, level in {2012: LEVELS[5] + 2 * drift, 2029: LEVELS[-1] + 10 * drift}.items():
         assert value(result.rates, quantity="prevalence", year=year, age=65) == pytest.approx(expit(level - 1))
     assert "step-out-of-line" not in findings.codes(result)
+
+
+def test_the_prior_frees_the_step_into_a_break_and_no_other():
+    import pymc as pm
+
+    walk = Walk.of("walk", SURVEYS, "surveys.csv", 5, breaks=[2013])
+    with pm.Model():
+        reported = walk.add_to_model(LEVELS, 1e-3 * np.eye(len(SURVEYS)))
+    k, drift, volatility = pm.draw(reported, draws=400, random_seed=0, mode="FAST_COMPILE")
+    gaps = np.diff(SURVEYS)
+    standard = (np.diff(k) - drift[:, None] * gaps) / (volatility[:, None] * np.sqrt(gaps))
+    assert np.delete(standard, 5, axis=1).std(axis=0) == pytest.approx(1, rel=0.12)
+    assert np.diff(k)[:, 5].std() == pytest.approx(2, rel=0.12)
 
 
 def test_an_undeclared_break_is_warned_of_and_a_second_does_not_mask_it():
