@@ -89,6 +89,8 @@ def keys_for(section: Any, classes: Sequence[type], place: str) -> object:
     beside = {key: value for key, value in section.items() if key != "fit"} if isinstance(section, Mapping) else {}
     if settled := [key for key in beside if key in recipe.section.model_fields]:
         raise InputError(f"{place}: `{settled[0]}` cannot be given beside a `fit`. Give it when the fit is made.")
+    if "standard" in beside:
+        raise InputError(f"{place}: `standard` cannot be given beside a `fit`, which has none. Give the table instead.")
     return {**recipe.keys, **beside}
 
 

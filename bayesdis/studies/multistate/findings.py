@@ -15,6 +15,7 @@ from bayesdis.studies.multistate.hidden import hidden_conventions, hidden_warnin
 from bayesdis.studies.multistate.indirect.findings import evidence_findings
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.spells import EXPOSURE_RULE
+from bayesdis.studies.multistate.standards import panel_standards, standard_rule
 
 COUNTED = {
     "trapezoid": "half at each cycle's start and half at its end",
@@ -126,6 +127,7 @@ def _panel(inputs: Inputs) -> list[str]:
         "The panel's rates are projected monthly, at each month's middle, and are listed at exact ages.",
         *(f"The formula for {name} is {move.formula}." for name, move in study.having("panel").items()),
     ]
+    sentences += [standard_rule(name, standard) for name, standard in panel_standards(inputs).items()]
     if study.panel.exact:
         sentences.append(
             f"Every entry to {listing(study.panel.exact)} has a row with its exact age. The state before is unknown."

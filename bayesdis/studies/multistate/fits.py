@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from bayesdis.arrays import Labels
 from bayesdis.errors import InputError, suggestion
 from bayesdis.estimation.panel.data import PanelLikelihood, Priors, covariates_of
 from bayesdis.estimation.panel.frailty import FIRST_LOADING, LOADING, OTHER_LOADING, FrailPanel
@@ -12,6 +13,7 @@ from bayesdis.estimation.panel.hidden.errors import MODEL
 from bayesdis.estimation.panel.hidden.model import HiddenPanel
 from bayesdis.estimation.panel.hidden.twin import Searched
 from bayesdis.estimation.panel.model import Panel
+from bayesdis.estimation.panel.standards import StandardLikelihood
 from bayesdis.estimation.panel.twin import CLUSTERED, PLAIN
 from bayesdis.estimation.terms.families import POISSON, likelihood_name
 from bayesdis.estimation.terms.pooling import positive
@@ -20,13 +22,14 @@ from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.durations import DURATION
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.inputs.tables.panels.visits import refuse_change
+from bayesdis.inputs.tables.standard import Standard
 from bayesdis.studies.core.sources.rates import Assumed, RateSource, rate_source
 from bayesdis.studies.core.sources.regressions import check_predictable, separate_jobs
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.jointly import Jointly
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.settings import MultistateStudy
-from bayesdis.studies.multistate.standards import AgainstStandard
+from bayesdis.studies.multistate.standards import AgainstStandard, panel_standards
 from bayesdis.studies.multistate.survivors import by_own_survivors
 
 
@@ -38,8 +41,8 @@ def sources(inputs: Inputs) -> dict[str, RateSource]:
             by_name[name] = rate_source(inputs, name, move, move.formula, POISSON)
         else:
             by_name[name] = Assumed(name, move.rate, f"transitions.{name}: rate")
-    for name in inputs.standards:
-        by_name[name] = AgainstStandard.of(inputs, by_name[name])
+        if move.standard:
+            by_name[name] = AgainstStandard.of(inputs, by_name[name])
     if inputs.study.evidence:
         for name, move in inputs.study.having("counts", "panel").items():
             by_name[name] = Jointly(name, str(move.formula))
@@ -55,7 +58,7 @@ def jobs(inputs: Inputs) -> list[Job]:
     if study.panel:
         supplied = ["age", "year", *fixed, *study.mix_variables]
         check_predictable("panel", inputs.tables["panel"], joint_formula(study), strata, supplied)
-        fits = panel_jobs(study, inputs.tables["panel"])
+        fits = panel_jobs(study, inputs.tables["panel"], panel_standards(inputs), inputs.labels({}, None))
 
     if inputs.timed:
         fixed.append(DURATION)
@@ -77,8 +80,13 @@ def unseen(study: MultistateStudy, visits: pd.DataFrame) -> list[str]:
     return [name for name in study.having("counts", "table", "value") if hidden[scheme.moves[name][1]]]
 
 
-def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
-    """One joint fit, or one for each value of the `by` columns that no formula names."""
+def panel_jobs(
+    study: MultistateStudy, visits: pd.DataFrame, standards: dict[str, Standard], fixed: Labels
+) -> list[Job]:
+    """One joint fit, or one for each value of the `by` columns that no formula names.
+
+    `fixed` picks the rows of the `standards`, where the visits have no such column.
+    """
     assert study.panel is not None
     section = study.panel
     formulas = formulas_of(study)
@@ -111,7 +119,8 @@ def panel_jobs(study: MultistateStudy, visits: pd.DataFrame) -> list[Job]:
         hidden = section.behind(scheme)
         if isinstance(hidden, HiddenScheme):
             return _hidden_panel(rows, hidden, section, formulas, priors, known, dispersion)
-        likelihood = PanelLikelihood.of(rows, scheme, formulas, priors, known, section.design_effect)
+        terms = rows, scheme, formulas, priors, known, section.design_effect
+        likelihood = StandardLikelihood.against(*terms, standards, fixed) if standards else PanelLikelihood.of(*terms)
         if loadings:
             return FrailPanel(replace(likelihood, frail=tuple(loadings)), dispersion, loadings)
         return Panel(likelihood, dispersion)

@@ -40,14 +40,20 @@ def read(study: MultistateStudy) -> dict[str, Table]:
     if study.matrix and study.matrix.file:
         tables["matrix"] = read_matrix(study.matrix, study.states, study.by)
         study = study.with_moves(possible_moves(tables["matrix"].frame, study.states))
+    given = _read_standards(study)
+    standards = {name: Standard(table.frame) for name, table in given.items()}
     if study.panel:
         used = [name for move in study.having("panel").values() for name in move.variables]
         covariates = list(dict.fromkeys([*used, *study.mix_variables]))
         labels = list(study.by)
         if study.life_table or study.having("table"):
             labels.append("sex")  # It picks their rows.
+        for name, standard in standards.items():
+            if name in study.having("panel"):
+                labels += [label for label in standard.labels if label not in covariates]
         tables["panel"] = read_panel(study.panel, study.hidden, labels, covariates)
-    tables |= _read_counts(study)
+    tables |= _read_counts(study, standards)
+    tables |= {standard_of(name): table for name, table in given.items()}
     for name, move in study.having("table").items():
         rates = partial(read_rates, name=name, labels=[*study.by, DURATION] if study.keeps_time else study.by)
         tables[name] = by_duration(move, rates, study.by, known=True) if study.keeps_time else rates(move)
@@ -56,14 +62,17 @@ def read(study: MultistateStudy) -> dict[str, Table]:
     return tables
 
 
-def _read_counts(study: MultistateStudy) -> dict[str, Table]:
-    """Each fitted transition's events and exposure, from its file or from the stays; and then the standards."""
-    given = {
+def _read_standards(study: MultistateStudy) -> dict[str, Table]:
+    """By the name of the transition."""
+    return {
         name: read_standard(move.standard, standard_of(name), [*study.by, *study.covariates], study.keeps_time)
         for name, move in study.transitions.items()
         if move.standard
     }
-    standards = {name: Standard(table.frame) for name, table in given.items()}
+
+
+def _read_counts(study: MultistateStudy, standards: Mapping[str, Standard]) -> dict[str, Table]:
+    """Each fitted transition's events and exposure, from its file or from the stays."""
     tables = tables_from_spells(study, standards) if study.spells else {}
     for name, move in study.having("counts").items():
         if name in tables:
@@ -75,7 +84,7 @@ def _read_counts(study: MultistateStudy) -> dict[str, Table]:
             labels += [label for label in standard.labels if label not in used]
         events = partial(read_events, name=name, labels=labels, covariates=used, required=used)
         tables[name] = by_duration(move, events) if study.keeps_time and DURATION in used else events(move)
-    return tables | {standard_of(name): table for name, table in given.items()}
+    return tables
 
 
 @dataclass(frozen=True, eq=False)

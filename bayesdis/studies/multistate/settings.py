@@ -201,7 +201,7 @@ class MultistateStudy(Study):
     @model_validator(mode="after")
     def _spells_are_consistent(self) -> Self:
         if not self.spells:
-            refuse_keys_for_spells(self.transitions, bool(self.evidence))
+            refuse_keys_for_spells(self.transitions, self.panel, bool(self.evidence))
         elif others := [key for key in ("panel", "evidence", "matrix") if getattr(self, key)]:
             raise ValueError(f"[{others[0]}] cannot be used beside [spells]. Keep one of them")
         else:

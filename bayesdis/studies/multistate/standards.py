@@ -73,27 +73,15 @@ class AgainstStandard(Regressed):
         return replace(model, bands=Bands(bands.cells, bands.owner, weights))
 
     def at(self, draws: Draws, labels: Labels, ages: Array) -> Rate:
-        if np.ndim(labels["year"]):  # A cohort has a year for each age.
-            rates = on_diagonal(
-                Dated(self.standard.table, {name: labels[name] for name in labels if name != DURATION}),
-                labels["year"],
-                lambda year, marked: self.standard.at({**labels, "year": year}, ages[marked]),
-            )
-        else:
-            rates = self.standard.at(labels, ages)
         in_band = {DURATION: float(self._opening(labels[DURATION]))} if self.bands else {}
         ratio = super().at(draws, {**labels, **in_band}, ages)
-        return replace(ratio, values=ratio.values * rates)
+        return replace(ratio, values=ratio.values * standard_rates(self.standard, labels, ages))
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
         return int(min(super().oldest(draws, labels), self.standard.table["age_end"].max()))
 
     def conventions(self) -> list[str]:
-        sentence = (
-            f"The rate of {self.name} is that of {origin(self.standard.table)}, taken as exact, times a fitted ratio. "
-            "Beyond the data it keeps the standard's shape."
-        )
-        return [sentence, *super().conventions()]
+        return [standard_rule(self.name, self.standard), *super().conventions()]
 
     def _single_ages(self, rows: pd.DataFrame) -> Bands:
         section = self.section
@@ -112,6 +100,33 @@ class AgainstStandard(Regressed):
     def _opening(self, durations: Array) -> Array:
         """The opening of the formula's band that holds each duration, among the bands that have exposure."""
         return self._observed_bands[np.searchsorted(self._observed_bands, durations + NEAR) - 1]
+
+
+def standard_rates(standard: Standard, labels: Labels, ages: Array) -> Array:
+    """A standard by age, in one year; or along a cohort, whose `year` has one for each age."""
+    if not np.ndim(labels["year"]):
+        return standard.at(labels, ages)
+    table = Dated(standard.table, {name: label for name, label in labels.items() if name != DURATION})
+    return on_diagonal(table, labels["year"], lambda year, marked: standard.at({**labels, "year": year}, ages[marked]))
+
+
+def standard_rule(name: str, standard: Standard) -> str:
+    return (
+        f"The rate of {name} is that of {origin(standard.table)}, taken as exact, times a fitted ratio. Beyond the "
+        "data it keeps the standard's shape."
+    )
+
+
+def panel_standards(inputs: Inputs) -> dict[str, Standard]:
+    """The standards of the transitions that are fitted to the panel."""
+    standards = {name: inputs.standards[name] for name, move in inputs.study.having("panel").items() if move.standard}
+    for name, standard in standards.items():
+        if len(standard.durations):
+            raise InputError(
+                f"{origin(standard.table)}: is by duration, which a panel cannot show, so it cannot be the standard of "
+                f"{name}. Choose one duration with `where`."
+            )
+    return standards
 
 
 def _refuse_coarser(table: pd.DataFrame, standard: Standard) -> None:

@@ -22,6 +22,7 @@ from bayesdis.studies.multistate.cohorts.matrix import Row
 from bayesdis.studies.multistate.cohorts.start import drawn_shares
 from bayesdis.studies.multistate.fits import sources
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.standards import standard_rates
 
 LISTED = np.array([0, 1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 120, 240])  # months, for a rate that has more bands
 
@@ -69,6 +70,12 @@ class TransitionCurve(Rate):
         by_duration = dict(zip(edges[bands].tolist(), listed, strict=True)) if len(edges) > 1 else {}
         return replace(self, values=listed[0], by_duration=by_duration, exact=exact)
 
+    def times(self, factors: Array) -> "TransitionCurve":
+        """This curve, which is not by duration, times a factor for each whole age."""
+        monthly = self.monthly
+        scaled = None if monthly is None else lambda age: monthly(age) * factors[age]
+        return replace(self, values=self.values * factors, monthly=scaled)
+
     def held(self) -> "TransitionCurve":
         """This curve, held at CEILING wherever it passes that outside its data."""
         ceiling = np.where(self.beyond, CEILING, np.inf)
@@ -105,6 +112,11 @@ def curves_of(
             curves[name] = _from_source(inputs, name, elsewhere[name], draws, labels)
         else:
             curves[name] = _from_panel(name, draws, labels, ages, cohort_age)
+            if move.standard:
+                years = year if year is None or cohort_age is None else years_met(year, cohort_age, ages)
+                curves[name] = curves[name].times(
+                    standard_rates(inputs.standards[name], labels | {"year": years}, ages)
+                )
         if "age" in move.variables:
             curves[name] = curves[name].held()
     for name in list(study.hidden.moves)[len(curves) :]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from bayesdis.inputs.tables.spells.keys import Spells
 from bayesdis.studies.core.names import among
+from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.sections.transition import FOR_SPELLS, Transition
 
 
@@ -30,12 +31,21 @@ def check_spells(spells: Spells, transitions: Mapping[str, Transition], living: 
         raise ValueError("spells.duration_bands has no effect, since no formula names duration. Remove it")
 
 
-def refuse_keys_for_spells(transitions: Mapping[str, Transition], has_evidence: bool) -> None:
+def refuse_keys_for_spells(
+    transitions: Mapping[str, Transition], panel: PanelSection | None, has_evidence: bool
+) -> None:
     """In a study with no `[spells]`, raise ValueError for a key that only a Poisson regression can take."""
     for name, move in transitions.items():
         if has_evidence and move.standard:
             raise ValueError(f"transitions.{name}: `standard` cannot be used beside [evidence]. Put age in the formula")
-        for key in FOR_SPELLS if move.basis == "panel" else ():
+        if move.basis != "panel":
+            continue
+        if move.standard and panel and (panel.frailty or panel.is_hidden):
+            raise ValueError(
+                f"transitions.{name}: `standard` cannot be used in a panel with frailty or hidden states. Put age in "
+                "the formula"
+            )
+        for key in FOR_SPELLS:
             if getattr(move, key) != Transition.model_fields[key].default:
                 raise ValueError(
                     f"transitions.{name}: `{key}` does not apply to a transition that is fitted to the panel, whose "

@@ -10,7 +10,7 @@ from bayesdis.studies.core.names import Name
 from bayesdis.studies.core.settings import Value
 from bayesdis.studies.core.sources.regressions import RegressionSection
 
-FOR_SPELLS = ("standard", "dispersion", "design_effect", "pool")  # keys of a formula that has no file of its own
+FOR_SPELLS = ("dispersion", "design_effect", "pool")  # of a formula with no file, if it is fitted to stays
 
 
 class Transition(RegressionSection):
@@ -39,7 +39,10 @@ class Transition(RegressionSection):
         used, what = {
             "counts": ({*RegressionSection.model_fields, "standard"}, "is fitted to a file"),
             "table": (set(CurveSource.model_fields), "has a file of known rates and no `formula`"),
-            "panel": ({"formula", "priors", *FOR_SPELLS}, "is fitted to [panel] or [spells], where that key belongs"),
+            "panel": (
+                {"formula", "priors", "standard", *FOR_SPELLS},
+                "is fitted to [panel] or [spells], where that key belongs",
+            ),
             "value": ({"rate"}, "has a known rate"),
         }[self.basis]
         for name, field in type(self).model_fields.items():
