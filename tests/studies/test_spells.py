@@ -148,16 +148,16 @@ def test_an_open_band_may_outlast_the_standard():
     assert value(result.rates, age=80) == pytest.approx(0.055)
 
 
-def test_the_ratio_has_exact_limits_and_a_prior_centred_on_the_standard():
+def test_the_ratio_has_exact_limits_and_the_posterior_of_a_quadrature():
     table = pd.DataFrame({"age": [60, 61], "events": [12, 0], "exposure": [390, 100]})
-    result = bd.run(counts(table, standard=STANDARD), method="laplace", draws=250, cores=1)
+    result = bd.run(counts(table, standard=STANDARD, dispersion=False), method="laplace", draws=250, cores=1)
     row = result.tables["experience"].iloc[0]
     assert stats.poisson.sf(11, 10 * row["frequentist_lower"]) == pytest.approx(0.025)
     assert stats.poisson.cdf(12, 10 * row["frequentist_upper"]) == pytest.approx(0.025)
     assert row["upper"] == pytest.approx(stats.gamma.ppf(0.975, 12.5) / 10)
 
     logs = np.linspace(-3, 3, 601)
-    density = np.exp(12 * logs - 10 * np.exp(logs) - logs**2 / (2 * 2.5**2))
+    density = np.exp(12 * logs - 10 * np.exp(logs) - (logs - np.log(1.3)) ** 2 / (2 * 2.5**2))
     assert value(result.parameters, "mean", parameter="Intercept") == pytest.approx(
         np.average(logs, weights=density), abs=0.03
     )

@@ -81,7 +81,10 @@ def unseen(study: MultistateStudy, visits: pd.DataFrame) -> list[str]:
 
 
 def panel_jobs(
-    study: MultistateStudy, visits: pd.DataFrame, standards: dict[str, Standard], fixed: Labels
+    study: MultistateStudy,
+    visits: pd.DataFrame,
+    standards: dict[str, Standard] | None = None,
+    fixed: Labels | None = None,
 ) -> list[Job]:
     """One joint fit, or one for each value of the `by` columns that no formula names.
 
@@ -120,7 +123,9 @@ def panel_jobs(
         if isinstance(hidden, HiddenScheme):
             return _hidden_panel(rows, hidden, section, formulas, priors, known, dispersion)
         terms = rows, scheme, formulas, priors, known, section.design_effect
-        likelihood = StandardLikelihood.against(*terms, standards, fixed) if standards else PanelLikelihood.of(*terms)
+        if standards:
+            return Panel(StandardLikelihood.against(*terms, standards, fixed or {}), dispersion)
+        likelihood = PanelLikelihood.of(*terms)
         if loadings:
             return FrailPanel(replace(likelihood, frail=tuple(loadings)), dispersion, loadings)
         return Panel(likelihood, dispersion)

@@ -42,8 +42,7 @@ class AgainstStandard(Regressed):
             _refuse_coarser(source.table, standard)
         if not study.keeps_time or DURATION not in variables(source.formula):
             bands = []
-        family = replace(source.family, level=0.0)  # The prior is centred on the standard itself.
-        arguments = source.name, source.section, source.table, source.formula, family, source.lived
+        arguments = source.name, source.section, source.table, source.formula, source.family, source.lived
         return cls(*arguments, standard=standard, fixed=inputs.labels({}, None), bands=bands)
 
     def expected(self, rows: pd.DataFrame) -> Array:

@@ -44,11 +44,9 @@ def experience(inputs: Inputs, draws: Draws) -> pd.DataFrame:
 def _variance_ratio(model: Regression, estimate: Array) -> float:
     """How much more the counts vary than Poisson counts: the design effect, times Pearson's ratio if overdispersed."""
     effect = model.rows["exposure"].sum() / model.sizes.sum()
-    freedom = len(model.counts) - len(estimate)
-    if not model.overdispersed or freedom < 1:
-        return effect
-    fitted = model.sizes * model.means(np.nan_to_num(estimate)[None])[0]
-    return effect * max(np.sum((model.counts - fitted) ** 2 / fitted) / freedom, 1.0)
+    if model.overdispersed and twin.details.get("overdispersed"):
+        effect *= max(twin.details.get("pearson") or 1.0, 1.0)
+    return effect
 
 
 def _summary(actual: Array, expected: Array, interval: float, has_posterior: bool) -> dict[str, Array]:

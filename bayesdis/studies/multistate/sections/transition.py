@@ -41,7 +41,7 @@ class Transition(RegressionSection):
             "table": (set(CurveSource.model_fields), "has a file of known rates and no `formula`"),
             "panel": (
                 {"formula", "priors", "standard", *FOR_SPELLS},
-                "is fitted to [panel] or [spells], where that key belongs",
+                "is fitted to the panel or to [spells]",
             ),
             "value": ({"rate"}, "has a known rate"),
         }[self.basis]
