@@ -8,12 +8,15 @@ from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.regression.model import Regression
-from bayesdis.presentation import Chart, Listing, Presentation, Section, number, spaced
+from bayesdis.inference.model import FrequentistFit
+from bayesdis.presentation import Chart, Listing, Presentation, Section, capital, number
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.multistate.inputs import Inputs
+from bayesdis.studies.multistate.report.wording import move_name
 
 BAND = 5  # years of age
 JEFFREYS = 0.5
+FEWEST_DRAWN = 2  # events that a band should have, at the overall ratio; with fewer its interval swamps the chart
 
 
 def experience(inputs: Inputs, draws: Draws) -> pd.DataFrame:
@@ -30,7 +33,7 @@ def experience(inputs: Inputs, draws: Draws) -> pd.DataFrame:
         by_age = rows.groupby([*keys, "age"])[["actual", "expected"]].sum().reset_index()
         part = pd.concat([in_all, by_age], ignore_index=True)
 
-        effect = _variance_ratio(model, estimate.twin.estimate)
+        effect = _variance_ratio(model, estimate.twin)
         actual = part["actual"].to_numpy() / effect
         expected = part["expected"].to_numpy() / effect
         parts.append(part.assign(**_summary(actual, expected, study.interval, draws.rows.draws > 0)))
@@ -41,8 +44,8 @@ def experience(inputs: Inputs, draws: Draws) -> pd.DataFrame:
     return table[list(dict.fromkeys([*labels, *table]))]
 
 
-def _variance_ratio(model: Regression, estimate: Array) -> float:
-    """How much more the counts vary than Poisson counts: the design effect, times Pearson's ratio if overdispersed."""
+def _variance_ratio(model: Regression, twin: FrequentistFit) -> float:
+    """How much more the counts vary than Poisson counts: the design effect, times Pearson's ratio if that is clear."""
     effect = model.rows["exposure"].sum() / model.sizes.sum()
     if model.overdispersed and twin.details.get("overdispersed"):
         effect *= max(twin.details.get("pearson") or 1.0, 1.0)
@@ -73,18 +76,20 @@ def with_experience(inputs: Inputs, draws: Draws, shown: Presentation) -> Presen
         return shown
     by = [name for name in inputs.study.by if name in table]
     totals = table[table["age"].isna()].groupby("transition", sort=False)[["actual", "expected"]].sum()
-    clauses = [
-        f"{spaced(str(name))} has {row['actual']:,.0f} events where its standard expects {number(row['expected'])}, "
-        f"or {row['actual'] / row['expected']:.0%}"
+    sentences = [
+        f"{capital(move_name(inputs.study, str(name)))}: {row['actual']:,.0f} events, or "
+        f"{row['actual'] / row['expected']:.0%} of the {number(row['expected'])} that the standard expects."
         for name, row in totals.iterrows()
     ]
 
     bands = table["age"].astype("string") + "–" + (table["age"] + BAND - 1).astype("string")
     labelled = table.assign(age=bands.fillna("All ages").astype(str))
+    overall = table["transition"].map(totals["actual"] / totals["expected"])
+    telling = table["age"].isna() | (table["expected"] * overall >= FEWEST_DRAWN)
     chart = Chart(
         "experience",
         "Actual over expected events, by age",
-        labelled,
+        labelled[telling],
         "age",
         "forest",
         panels=["transition"],
@@ -93,9 +98,10 @@ def with_experience(inputs: Inputs, draws: Draws, shown: Presentation) -> Presen
         scale="percent",
         same_scale=False,
         reference=1,
-        caption="Each band stands on its own events, with no formula. A drift with age asks for age in the formula.",
+        caption=f"Each band stands on its own events, and one too small to have {FEWEST_DRAWN} is left out. A drift "
+        "with age asks for age in the formula.",
     )
     figures = Listing("Actual and expected in figures", labelled, "The summary is of actual over expected.")
-    section = Section("Actual against expected", f"In all, {'; '.join(clauses)}.", [chart, figures])
+    section = Section("Actual against expected", " ".join(sentences), [chart, figures])
     sections = [*shown.sections[:1], section, *shown.sections[1:]]
     return replace(shown, sections=sections, tables={**shown.tables, "experience": table})
