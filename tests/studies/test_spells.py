@@ -14,6 +14,7 @@ from bayesdis.inputs.tables.spells import exposure
 from tests.findings import codes
 from tests.studies.test_multistate import run
 from tests.tables import value
+from validation.multistate import simulate_panel, study_of
 
 AGES = np.arange(40, 100)
 STANDARD = pd.DataFrame({"age": AGES, "rate": 0.02 * 1.1 ** (AGES - 60)})
@@ -123,6 +124,23 @@ def test_bands_of_age_weigh_the_ratio_by_the_events_expected():
     table = table.assign(age=[f"{age}-{age + 9}" for age in table["age"]], exposure=1000)
     result = run(counts(table, formula="age", standard=STANDARD))
     assert result.parameters["frequentist"].tolist() == pytest.approx([1.2, -0.02], rel=1e-4)
+
+
+def test_a_panel_against_a_standard_is_the_fit_with_that_offset():
+    """The log of a standard by sex is a known multiple of columns that the formula also has."""
+    visits = simulate_panel(np.random.default_rng(0), np.ones(200))
+    visits["sex"] = np.where(visits["id"] % 2, "male", "female")
+    standard = pd.DataFrame({"age": "0+", "sex": ["female", "male"], "rate": [0.01, 0.04]})
+    sections = {name: {"formula": "1"} for name in ("recovery", "death_ill")} | {"onset": {"formula": "age + sex"}}
+    sections["death_well"] = {"formula": None, "rate": 0.02}
+    keys = {"panel": visits, "by": ["sex"], "scenarios": {}}
+    plain = run(study_of(sections, **keys))
+    sections["onset"]["standard"] = standard
+    against = run(study_of(sections, **keys))
+    np.testing.assert_allclose(against.outcomes["frequentist"], plain.outcomes["frequentist"], rtol=1e-4)
+    effects = [value(one.parameters, model="onset", parameter="sex[T.male]") for one in (plain, against)]
+    assert effects[0] - effects[1] == pytest.approx(np.log(4), abs=1e-4)
+    assert codes(against) == codes(plain)
 
 
 def test_an_open_band_may_outlast_the_standard():

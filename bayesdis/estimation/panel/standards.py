@@ -19,8 +19,9 @@ from bayesdis.markov.panel.forward import Layout
 
 @dataclass(frozen=True)
 class StandardLikelihood(PanelLikelihood):
-    """Each standard's log rate is a further column of its move, after the known rates', with a coefficient of 1.
+    """Each standard's log rate is a further column of its move, with a coefficient of 1.
 
+    The kernel's fixed coefficients are the logs of `known`, which therefore ends with an entry of e for each standard.
     `fixed` picks a standard's rows where the visits have no such column.
     """
 
@@ -42,6 +43,7 @@ class StandardLikelihood(PanelLikelihood):
         visits = visits.reset_index(drop=True)
         histories = histories_of(visits, scheme, _with_labels(covariates_of(formulas), standards, visits))
         terms = rate_terms(formulas, priors, histories.points)
+        known = {**known, **{f"the standard of {name}": np.e for name in standards}}
         return cls(visits, scheme, histories, *terms, known, design_effect, standards=standards, fixed=fixed).centred()
 
     @property
@@ -52,13 +54,11 @@ class StandardLikelihood(PanelLikelihood):
         layout = super().layout_of(histories)
         offsets = histories.layout({name: self._log_rates(name, histories.points)[:, None] for name in self.standards})
         owners = [list(self.designs).index(name) for name in self.standards]
-        before_frail = [len(layout.owner) - len(self.frail)] * len(owners)
-        columns = np.insert(layout.columns, before_frail, offsets.columns, axis=1)
-        return layout._replace(columns=columns, owner=np.insert(layout.owner, before_frail, owners))
-
-    def coefficients(self, sampled: Array) -> Array:
-        known = np.log(list(self.known.values()))
-        return np.concatenate([sampled, known, np.ones(len(self.standards)), np.zeros(len(self.frail))])
+        end = len(layout.owner) - len(self.frail)
+        own = slice(end - len(owners), end)
+        layout.columns[:, own] = offsets.columns
+        layout.owner[own] = owners
+        return layout
 
     @cached_property
     def crude(self) -> Array:

@@ -40,8 +40,11 @@ def refuse_keys_for_spells(
             raise ValueError(f"transitions.{name}: `standard` cannot be used beside [evidence]. Put age in the formula")
         if move.basis != "panel":
             continue
-        if move.standard and panel:
-            raise ValueError(f"transitions.{name}: `standard` cannot be used in a panel. Put age in the formula")
+        if move.standard and panel and (panel.frailty or panel.is_hidden):
+            raise ValueError(
+                f"transitions.{name}: `standard` cannot be used in a panel with frailty or hidden states. Put age in "
+                "the formula"
+            )
         for key in FOR_SPELLS:
             if getattr(move, key) != Transition.model_fields[key].default:
                 raise ValueError(
