@@ -1,7 +1,7 @@
-# `make demo` and `make test` do all the set-up: they find Python 3.12 or later, and make .venv.
+# `make demo` and `make test` do all the set-up: they find Python 3.12 to 3.14, and make .venv.
 BIN := .venv/bin
 
-.PHONY: demo test lint bench coverage calibration lowest
+.PHONY: demo test lint bench coverage calibration lowest wheels
 
 demo: .venv/installed
 	$(BIN)/bayesdis run working-age --out out/working-age
@@ -32,7 +32,12 @@ lowest: | $(BIN)/pip
 	$(LOWEST)/bin/pip install --quiet --compile --requirement $(LOWEST)/lowest.txt '.[test]'
 	for example in $(basename $(notdir $(wildcard models/*.toml))); do \
 	  $(LOWEST)/bin/bayesdis run $$example --method laplace --draws 100 --out $(LOWEST)/out > /dev/null || exit; done
-	$(LOWEST)/bin/pytest -q --disable-warnings tests -k 'inputs or formula or cli or result or folder or storage or tasks or compiling'
+	$(LOWEST)/bin/pytest -q --disable-warnings tests -k 'inputs or formula or cli or result or folder or storage or tasks or compiling or other_systems'
+
+# Whether the dependencies resolve to wheels on Windows, macOS and Linux Arm.
+wheels: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/python scripts/wheels.py
 
 $(BIN)/pip:
 	python=$$(sh scripts/find-python.sh) && "$$python" -m venv .venv
