@@ -78,6 +78,7 @@ def test_a_damaged_entry_is_rebuilt(package):
 
 
 def test_a_full_disk_stops_nothing(package):
+    pytest.importorskip("resource", reason="Windows has no limit on the size of a file")
     full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
     full += "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
     assert python(full + CALL, package.parent) == "6.0 0"

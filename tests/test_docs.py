@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -31,6 +32,7 @@ def test_the_python_runs(page, tmp_path, monkeypatch):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
 
 
+@pytest.mark.skipif(not shutil.which("sh"), reason="there is no sh")
 @having("sh")
 def test_the_commands_run(page, tmp_path):
     """Blocks marked `console` are left out: they install the package, or take minutes."""
@@ -38,6 +40,11 @@ def test_the_commands_run(page, tmp_path):
     script = "\n".join(blocks(page, "sh"))
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_the_readmes_commands_need_nothing_of_a_shell():
+    lines = "".join(blocks(ROOT / "README.md", "sh")).splitlines()
+    assert lines and all(re.fullmatch(r"bayesdis[\w ./-]*", line) for line in lines)
 
 
 @having("toml")

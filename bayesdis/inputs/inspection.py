@@ -123,10 +123,20 @@ def inspect_file(path: Path, sheet: str | None = None, table: str | None = None,
         raise InputError(f"{path}: the encoding '{encoding}' is not known, or this is no path.") from None
 
     tables = list(_tables(read_grids(path, request), request.source, keys))
+    if len(tables) > MOST_TABLES:  # Sheets of contents and notes make way for those with figures.
+        tables.sort(key=lambda table: not _has_ages_and_numbers(table[0], request))
     parts = ["\n".join(_described(grid, own_keys)) for grid, own_keys in tables[:MOST_TABLES]]
     if others := [grid.table or grid.sheet for grid, _ in tables[MOST_TABLES:]]:
         parts.append(f"Not shown: {quoted(others, 100)}. Choose one with --sheet or --table.")
     return readable("\n\n".join(parts))
+
+
+def _has_ages_and_numbers(grid: Grid, request: Request) -> bool:
+    try:
+        sheet = understand(grid, request)
+    except InputError:
+        return False
+    return sheet is not None and "age" in sheet.found and any(name in sheet.found for name in NUMBERS)
 
 
 def _tables(grids: list[Grid], source: Source, keys: dict[str, Any]) -> Iterator[tuple[Grid, dict[str, Any]]]:

@@ -11,18 +11,23 @@ import pytest
 import bayesdis as bd
 from tests.inputs.formats.test_statistical import PX, WORKSPACE, XTBML
 from tests.inputs.layout.test_downloads import BY_LETTER, SELECT_AND_ULTIMATE
+from tests.inputs.publishers import lines
 from tests.inputs.reading import save, workbook
 
 PREVALENCE = "age,cases,total\n60-69,100,1000\n70+,300,1000\n"
-LIFE = "age,mx\n60-69,0.01\n70+,0.08\n"
+LIFE = "age,mx\n60-69,0.01\n70-79,0.08\n"
 # An offer such as `columns = { a = "b" }`, `columns.a = { ... }`, `sheet = "a"` or `table = 2`.
 KEYS = "columns|where|omit|recode|sheet|table|decimal|uncertain"
 OFFER = re.compile(rf"\b(?:{KEYS})(?:\.\w+)? = " + r'(?:\{(?:[^{}]|\{[^{}]*\})*\}|"[^"]*"|\w+)')
 # The section; its file, which holds the figures above; which offer to take; and what the user puts for "...".
 REFUSED = {
     "another name": ("prevalence", PREVALENCE.replace("cases", "ill"), 0, "ill"),
-    "a column of values": ("life_table", "age,value\n60-69,0.0951626\n70-74,0.32968\n75-79,0.32968\n", 0, ""),
-    "ages without a heading": ("life_table", ",mx\n60,0.01\n65,0.01\n70,0.08\n75,0.08\n80,0.08\n", 0, ""),
+    "ages without a heading": (
+        "prevalence",
+        lines(",cases,total", *([age, 100 if age < 70 else 300, 1000] for age in range(60, 80))),
+        0,
+        "",
+    ),
     "a decimal mark": ("prevalence", PREVALENCE.replace("1000", '"1,000"'), 0, ""),
     "sexes as 0 and 1": (
         "prevalence",
@@ -30,10 +35,10 @@ REFUSED = {
         0,
         "",
     ),
-    "a name that comes twice": ("life_table", "age,mx,mx\n60-69,0.01,0.02\n70+,0.08,0.09\n", 0, ""),
-    "groups over columns": ("life_table", ",Nord,Sud\nage,mx,mx\n60-69,0.01,0.02\n70+,0.08,0.09\n", slice(1, 3), ""),
-    "blocks": ("life_table", "age,mx\nNord\n60-69,0.02\n70+,0.09\nSud\n60-69,0.01\n70+,0.08\n", 0, ""),
-    "per thousand": ("life_table", "age,mx\n60-69,10\n70+,80\n", 0, "mx"),
+    "a name that comes twice": ("life_table", "age,mx,mx\n60-69,0.01,0.02\n70-79,0.08,0.09\n", 0, ""),
+    "groups over columns": ("life_table", ",Nord,Sud\nage,mx,mx\n60-69,0.01,0.02\n70-79,0.08,0.09\n", slice(1, 3), ""),
+    "blocks": ("life_table", "age,mx\nNord\n60-69,0.02\n70-79,0.09\nSud\n60-69,0.01\n70-79,0.08\n", 0, ""),
+    "per thousand": ("life_table", "age,mx\n60-69,10\n70-79,80\n", 0, "mx"),
     "no sample sizes": ("prevalence", "age,prevalence\n60-69,0.1\n70+,0.3\n", 0, ""),
     "a second table": ("life_table", f"age,lx\n60,1000\n61,990\n62,970\n\n{LIFE}", 0, ""),
 }
@@ -66,6 +71,12 @@ def test_the_keys_that_a_refusal_offers_give_the_clean_answer(tmp_path, case):
     assert disabled_years(mended(refused, section, which, blank)) == pytest.approx(clean, rel=1e-3)
 
 
+def test_the_key_that_is_offered_for_a_column_of_values_names_it(tmp_path):
+    refused = study(tmp_path, "life_table", {"file": save(tmp_path, LIFE.replace("mx", "value"))})
+    clean = disabled_years(study(tmp_path, "life_table", save(tmp_path, LIFE.replace("mx", "qx"), "qx.csv")))
+    assert disabled_years(mended(refused, "life_table")) == clean
+
+
 def test_the_sheet_or_table_that_is_offered_can_be_read(tmp_path):
     cells = [line.split(",") for line in LIFE.splitlines()]
     sections = [
@@ -93,7 +104,7 @@ def inspected(command, *arguments):
     ("section", "text"),
     [
         ("life_table", f"Deaths in Utopia\n\n{LIFE}".replace(",", ";")),
-        ("life_table", 'Land,Klasse,mx\n"S ""üd",60-69,0.01\n"S ""üd",70+,0.08\nNord,60-69,0.02\nNord,70+,0.09\n'),
+        ("life_table", 'Land,Klasse,mx\n"S ""üd",60-69,0.01\n"S ""üd",70-79,0.08\nNord,60-69,0.02\nNord,70-79,0.09\n'),
         ("life_table", f"age,lx\n60,1000\n61,990\n62,970\n\n{LIFE}"),
         ("prevalence", PREVALENCE.replace("age", "Klasse")),
     ],

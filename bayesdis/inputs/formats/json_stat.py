@@ -58,7 +58,9 @@ def _grid(dataset: dict[str, Any], file: str) -> Grid:
     layout = dataset if "id" in dataset else described  # Version 1 keeps it among the dimensions.
     times = (layout.get("role") or {}).get("time") or []
     dimensions = [_dimension(name, described[name], name in times) for name in layout["id"]]
-    if [len(dimension.labels) for dimension in dimensions] != list(map(int, layout["size"])):
+    sizes = [len(dimension.labels) for dimension in dimensions]
+    # Some offices misplace the dimensions of size 1, which have no bearing on the order of the values.
+    if [size for size in sizes if size != 1] != [size for size in map(int, layout["size"]) if size != 1]:
         raise ValueError("`size` does not match the categories")
 
     count = cell_count(dimensions, file)
