@@ -23,13 +23,33 @@ def onwards(values: Array) -> Array:
     return values[:, ::-1].cumsum(axis=1)[:, ::-1]
 
 
-def decompose(years: tuple[Array, Array], shares: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The change in Σ years·share from one population to another: the part due to years, and to shares.
+def stepwise_replacement(start: tuple[Array, Array], end: tuple[Array, Array], weights: Array, edges: Array) -> Array:
+    """The change in Σ L·weight / l that each band's mortality makes, as (row, band), from the first age.
 
-    Each change is weighted by the mean of the other factor, so the parts add up exactly, and reversing the
-    populations only changes their signs.
+    `start` and `end` are l and L, as (row, age). `edges` are the positions at which the bands begin. Bands are replaced
+    from young to old, and the two directions are averaged (Andreev, Shkolnikov and Begun, 2002).
     """
-    return (
-        ((years[1] - years[0]) * (shares[0] + shares[1]) / 2).sum(axis=1),
-        ((shares[1] - shares[0]) * (years[0] + years[1]) / 2).sum(axis=1),
-    )
+    alive = [np.maximum(table[0][:, edges] / table[0][:, :1], 1e-300) for table in (start, end)]
+    ahead = [onwards(table[1] * weights)[:, edges] / table[0][:, :1] for table in (start, end)]
+
+    def replaced(old: int, new: int) -> Array:
+        """The changes, as one table's bands give way to the other's."""
+        mixed = ahead[new][:, :1] - ahead[new] + alive[new] / alive[old] * ahead[old]
+        return np.diff(mixed, append=np.broadcast_to(ahead[new][:, :1], (len(mixed), 1)))
+
+    return (replaced(0, 1) - replaced(1, 0)) / 2
+
+
+def among_causes(part: Array, start: Array, end: Array, slope: Array, shares: Array) -> Array:
+    """Divide each band's `part` (row, band) in proportion to each cause's change in the death rate.
+
+    `start` and `end` are the rates, as (row, band, cause). In row 0 the proportion is exact. In a draw whose causes
+    nearly cancel it would be 0/0, so there the part for a unit of change is drawn towards `slope` (band), the central
+    one. The trace that is left over goes by `shares` (band, cause), so that the causes add up in every row.
+    """
+    by_cause = end - start
+    change = by_cause.sum(axis=2)
+    noise = change.var(axis=0) + np.finfo(float).tiny
+    per_unit = (part * change + noise * slope) / (change**2 + noise)
+    per_unit[0] = slope
+    return per_unit[..., None] * by_cause + (part - per_unit * change)[..., None] * shares

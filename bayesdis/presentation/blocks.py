@@ -11,7 +11,7 @@ from bayesdis.findings import Finding
 SCENARIOS = "What the scenarios change"  # the title of that section
 UNEXPLAINED = "joint or unexplained"  # in drivers.csv, the source of what no one source explains
 
-type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram"]
+type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram", "map"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Chart:
       the centres that are on the `frontier`.
     - `matrix`: a shaded cell of `value`, or of a summary, with a column for each `x` and a row for each series.
     - `diagram`: an arrow for each row, between the states `from` and `to`, marked with `x`.
+    - `map`: each area of `x` in its `outlines`, shaded by its summary, with an arrow where its `direction` is 1 or −1.
     """
 
     name: str
@@ -52,6 +53,8 @@ class Chart:
     slope: float | None = None  # of a line through a cloud's origin
     legend: Mapping[str, str] = field(default_factory=dict)  # words for a column above, or for one of the three lines
     caveat: str = ""
+    names: str = ""  # the column that names each `observed` point, for the pointer
+    outlines: pd.DataFrame | None = None  # of a map: `area`, `ring`, and whole `x` and `y` from the top left
 
 
 @dataclass(frozen=True, eq=False)

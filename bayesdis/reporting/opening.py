@@ -100,17 +100,24 @@ def _headline_drawn(record: Record) -> Chart | None:
     labels = sorted(headline.varying(record, rows), key=lambda name: (name != "sex", rows[name].nunique()))
     scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
     unit = words.unit_of(rows)[0]
-    paired = [name for name in labels[:-1] if rows[name].nunique() <= MOST_SERIES][:1]
     across = labels[-1] if labels else "_all"
-    rows, cut = _extremes(rows.assign(_all=""), across, outcomes[0])
+    rows = rows.assign(_all="")
+    # Two series share their rows, which therefore cannot be the extremes of both.
+    fits = rows[across].nunique(dropna=False) <= MOST_PICTURED and len(outcomes) == 1
+    paired = [name for name in labels[:-1] if fits and rows[name].nunique() <= MOST_SERIES][:1]
+    views = [name for name in labels[:-1] if name not in paired]
+    figures = [
+        _extremes(own, across, outcomes[0]) for _, own in rows.groupby([*views, "_all"], sort=False, dropna=False)
+    ]
+    rows = pd.concat(own for own, _ in figures)
+    cut = next((caption for _, caption in figures if caption), "")
 
     by = f", by {heading(across).lower()}" if labels else ""
     caption = f"These figures are {scope}. {cut}".strip() if scope else cut
-    chart = Chart("headline", "", rows, across, views=labels[:-1], y_label=_axis(unit), caption=caption)
+    chart = Chart("headline", "", rows, across, views=views, y_label=_axis(unit), caption=caption)
     if len(outcomes) > 1:
         return replace(chart, style="bars", series=["outcome"], title=f"Expected years{by}")
-    views = [name for name in chart.views if name not in paired]
-    return replace(chart, style="forest", series=paired, views=views, title=words.label("outcome", outcomes[0]) + by)
+    return replace(chart, style="forest", series=paired, title=words.label("outcome", outcomes[0]) + by)
 
 
 def _axis(unit: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.presentation import Chart, is_word
-from bayesdis.reporting.views import CATEGORICAL, ChartPanel, View
+from bayesdis.reporting.views import CATEGORICAL, ChartArrays, ChartPanel, View
 
 DIGITS = 4  # of the range of a column, which is finer than a printer's dot
 
@@ -34,14 +34,34 @@ def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[s
         "sameScale": chart.same_scale,
         **{name: float(value) for name, value in lines.items() if value is not None and math.isfinite(value)},
         "footnote": shown[0].arrays.words.footnote,
+        **(_outlines(shown[0].arrays) if chart.style == "map" else {}),
         "views": [_view(view) | {"keys": [view.choices.get(name, "1") for name in choices]} for view in shown],
     }
+
+
+def _outlines(arrays: ChartArrays) -> dict[str, object]:
+    shapes = [
+        {"name": shape.area, "path": "".join(map(_path, shape.rings)), "centre": shape.centre, "room": shape.room}
+        for shape in arrays.shapes
+    ]
+    return {"size": arrays.map_size, "shapes": shapes}
+
+
+def _path(ring: Array) -> str:
+    """A ring as an SVG path, in steps from its first point, which are short and compress well."""
+    numbers = np.diff(ring, axis=0, prepend=0).astype(int).ravel().tolist()
+    steps = " ".join(map(str, numbers[2:])) or "0 0"
+    return f"M{numbers[0]} {numbers[1]}l{steps}z"
 
 
 def _view(view: View) -> dict[str, object]:
     if view.arrays.chart.style == "diagram":
         return {"arrows": view.arrows}
-    return {
+    content: dict[str, object] = {}
+    if view.arrays.chart.style == "map":
+        classes = view.classes
+        content["classes"] = {"colours": classes.colours, "labels": classes.labels, "ofArea": classes.of_area}
+    return content | {
         "series": view.series,
         "colours": view.colours,
         "categories": view.categories,
@@ -59,6 +79,8 @@ def _panel(view: View, panel: ChartPanel) -> dict[str, object]:
         content |= {name: _numbers(values, relative) for name, values in part.columns.items()}
         if chart.style in CATEGORICAL:
             content["text"] = view.texts(part)
+        if part.names:
+            content["names"] = part.names
         parts.append(content)
     return {"title": panel.title, "unit": panel.unit, "isWord": is_word(panel.unit), "parts": parts}
 

@@ -1,7 +1,7 @@
 """A chart cut into figures, panels and series. The page's script and Matplotlib both draw from these."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,15 +9,17 @@ import pandas as pd
 
 from bayesdis.arrays import Array
 from bayesdis.presentation import Chart, chance, estimate, with_interval
+from bayesdis.reporting import maps
 from bayesdis.reporting.words import Words
 
 MOST_PANELS = 12
 MOST_CATEGORIES = 60
 HORIZONTAL = ("forest", "bars")
-CATEGORICAL = (*HORIZONTAL, "matrix")
+CATEGORICAL = (*HORIZONTAL, "matrix", "map")
 SUMMARY = ("mean", "lower", "upper", "frequentist", "frequentist_lower", "frequentist_upper")
 EVIDENCE = ("observed", "observed_lower", "observed_upper", "observed_from", "observed_to")
 DRAWN = (*SUMMARY, *EVIDENCE, "value", "inner_lower", "inner_upper", "extrapolated", "centre", "frontier")
+DRAWN += ("direction",)
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#b8608f", "#c98a00", "#3d9fd6", "#444444", "#8a8a8a"]
 RAMP = np.array([[40, 40, 130], [0, 114, 178], [0, 158, 115], [201, 160, 0], [213, 94, 0], [130, 20, 40]])
@@ -31,6 +33,7 @@ class PanelSeries:
     series: int
     columns: dict[str, Array]
     unit: str
+    names: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,12 @@ class View:
         return panels
 
     @property
+    def classes(self) -> maps.Classes:
+        """A map's classes of colour."""
+        part = self.panels[0].parts[0]
+        return maps.classes(part.columns["value"], part.unit)
+
+    @property
     def arrows(self) -> list[tuple[str, str, str]]:
         """A diagram's two states and its name, for each move."""
         ends = self.arrays.chart.data.iloc[self.rows][["from", "to", self.arrays.chart.x]].itertuples(index=False)
@@ -139,12 +148,24 @@ class ChartArrays:
             kept = {name: values for name, values in self._values.items() if name not in SUMMARY[1:]}
             self._values = {"value" if name == "mean" else name: values for name, values in kept.items()}
         self._units = np.array(words.unit_of(data), dtype=object)
-        labels = [*chart.views, *chart.panels, *chart.series, chart.x]
+        labels = [*chart.views, *chart.panels, *chart.series, chart.x, chart.names]
         self._codes = {n: pd.factorize(data[n].astype(object), use_na_sentinel=False) for n in labels if n in data}
 
     @cached_property
     def x(self) -> Array:
         return self.chart.data[self.chart.x].to_numpy(dtype=float, na_value=np.nan)
+
+    @cached_property
+    def shapes(self) -> list[maps.Shape]:
+        """A map's areas, named as its categories are."""
+        assert self.chart.outlines is not None
+        shapes = maps.shapes(self.chart.outlines)
+        return [replace(shape, area=self.words.label(self.chart.x, shape.area)) for shape in shapes]
+
+    @property
+    def map_size(self) -> tuple[float, float]:
+        assert self.chart.outlines is not None
+        return max(float(self.chart.outlines["x"].max()), 1), max(float(self.chart.outlines["y"].max()), 1)
 
     def places(self, rows: Array, columns: Sequence[str]) -> Array:
         """Number the groups of `columns` among `rows`, in order of appearance. The result spans the whole chart."""
@@ -182,19 +203,22 @@ class ChartArrays:
         # A chart that has left out the posterior's bounds wants no band.
         if "mean" not in drawn and ("lower" in self._values or "mean" not in self._values):
             drawn |= bounds
-        if self.chart.style in ("stack", "bars", "matrix"):
+        if self.chart.style in ("stack", "bars", "matrix", "map"):
             name = next((name for name in ("value", "mean", "frequentist") if name in drawn), "")
             ends = []
             if name != "value" and self.chart.style != "stack":
                 ends = [end for end in ("lower", "upper") if end in drawn]
-            drawn = {"value": drawn.get(name, np.full(len(rows), np.nan))} | {end: drawn[end] for end in ends}
+            kept = {column: drawn[column] for column in [*ends, "direction"] if column in drawn}
+            drawn = {"value": drawn.get(name, np.full(len(rows), np.nan)), **kept}
 
         if self.chart.scale in ("percent", "logit"):
             unit = "share"
         else:
             units = set(self._units[rows])
             unit = units.pop() if len(units) == 1 else ""
-        return PanelSeries(series, {"x": x[rows], **drawn}, unit)
+        column = self.chart.names
+        names = [self.words.label(column, self.value(column, row)) for row in rows] if column else []
+        return PanelSeries(series, {"x": x[rows], **drawn}, unit, names)
 
     def _paginate(self, rows: Array, columns: Sequence[str], most: int) -> list[Array]:
         """Split rows into pages, each with at `most` so many groups of `columns`."""

@@ -43,6 +43,7 @@ HEADINGS = {
     "width_ratio": "Frequentist width ÷ Bayesian",
     "gap": "Gap, in standard deviations",
     "age_end": "Last age",
+    "at_age": "Band, by its first age",
     "duration": "Years in the state so far",
     "extrapolated": "Outside the data",
 }
@@ -65,11 +66,7 @@ class Words:
     def of(cls, record: Record) -> Self:
         parts: list[Presentation | Section] = [record._presentation, *record._presentation.sections]
         study = record.study
-        differences = {
-            name: less(sides["to"], sides.get("from") or sides["start"])
-            for name, sides in (study.get("differences") or {}).items()
-            if not sides.get("across")
-        }
+        differences = {name: _difference(name, keys) for name, keys in (study.get("differences") or {}).items()}
         return cls(
             names=_merged(part.names for part in parts),
             terms=TERMS | _merged(part.terms for part in parts),
@@ -167,6 +164,14 @@ class Words:
     def in_scope(self, column: str) -> bool:
         """Whether `scope` has words for a column."""
         return column in (*self.by, "sex", "area", "age", "year", "start", "duration", "scenario")
+
+
+def _difference(name: str, keys: Mapping[str, Any]) -> str:
+    """Say what an entry of `[differences]` compares."""
+    across = keys.get("across")
+    if across:
+        return f"{spaced(name)} ({'per year' if across == 'year' else f'across {spaced(across)}'})"
+    return less(keys["to"], keys.get("from") or keys["start"])
 
 
 def _merged(mappings: Iterable[Mapping[str, str]]) -> dict[str, str]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogitLocator, LogLocator, MaxNLocator, NullLocator
 
-from bayesdis.reporting.figures import marks
+from bayesdis.reporting.figures import area_map, marks
 from bayesdis.reporting.views import HORIZONTAL, ChartPanel, View
 
 WIDTH = 9.0  # inches, as are the margins below
@@ -38,6 +38,10 @@ def draw(view: View) -> Figure:
     left = 0.5 + 0.068 * min(44, max(map(len, categories))) if categories else 0.85
     thickness = 0.22 + (0.07 * (len(series) - 1) if chart.style == "forest" else 0.06)
     tall = 0.3 + thickness * len(categories) if horizontal else (3.1, 2.4, 1.85)[across - 1]
+    if chart.style == "map":
+        left = area_map.KEY_WIDTH
+        across_map, down_map = view.arrays.map_size
+        tall = min(area_map.HEIGHT, max(2.0, (WIDTH - left) * down_map / across_map))
     height = top + bottom + down * tall + (down - 1) * 0.65
     figure = Figure(figsize=(WIDTH, height))
     spacing = {"hspace": 0.65 / tall, "wspace": 0.12 if horizontal or chart.same_scale else 0.1 * across}
@@ -49,7 +53,7 @@ def draw(view: View) -> Figure:
         shared = {"sharex" if horizontal else "sharey": first} if chart.same_scale else {}
         axes = figure.add_subplot(cells[divmod(position, across)], **shared)
         first = first or axes
-        if chart.style not in ("diagram", "matrix"):
+        if chart.style not in ("diagram", "matrix", "map"):
             _set_axes(axes, view, panel, position % across == 0, position + across >= len(panels))
         marks.STYLES[chart.style](axes, view, panel)
         axes.set_title(textwrap.fill(panel.title, 100 // across), fontsize=9.5, loc="left", y=1, parse_math=False)

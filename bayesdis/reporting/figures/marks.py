@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayesdis.arrays import Array
+from bayesdis.reporting.figures.area_map import area_map
 from bayesdis.reporting.figures.diagram import diagram
 from bayesdis.reporting.views import ChartPanel, PanelSeries, View
 
@@ -151,7 +152,7 @@ def matrix(axes: Axes, view: View, panel: ChartPanel) -> None:
 
 STYLES: dict[str, Callable[[Axes, View, ChartPanel], None]] = {
     style.__name__: style for style in (lines, stack, forest, bars, columns, cloud, matrix, diagram)
-}
+} | {"map": area_map}
 
 
 def _evidence(axes: Axes, columns: dict[str, Array], colour: str, scale: str) -> None:

@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from bayesdis.presentation import Listing, uncapital, with_interval
+from bayesdis.presentation import Listing, spaced, uncapital, with_interval
+from bayesdis.presentation.ranges import in_each
 from bayesdis.reporting.sections import headline
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
-MOST_SAID = 2  # differences, and rows of each
+MOST_SAID = 2  # differences
 
 
 def asked(record: Record) -> Listing | None:
@@ -46,17 +47,20 @@ def sentence(record: Record) -> str:
     name = uncapital(words.label("outcome", outcome))
     sentences = []
     for key, rows in list(table[table["outcome"] == outcome].groupby("difference", sort=False))[:MOST_SAID]:
-        sides = words.label("difference", key)
-        figures = _figures(rows, headline.varying(record, rows), words)
-        sentences.append(f"The difference in {name}, {sides}, {figures}.")
+        across = record.study["differences"][key].get("across")
+        figures = _figures(rows, headline.varying(record, rows), words, " a year" if across == "year" else "")
+        if across == "year":
+            subject = f"The trend in {name}"
+        elif across:
+            subject = f"The slope index of inequality in {name}, across {spaced(across)},"
+        else:
+            subject = f"The difference in {name}, {words.label('difference', key)},"
+        sentences.append(f"{subject} {figures}.")
     return " ".join(sentences)
 
 
-def _figures(rows: pd.DataFrame, labels: list[str], words: Words) -> str:
-    many = len(rows) > MOST_SAID
-    rows = rows.sort_values(["mean", "frequentist"]).iloc[[0, -1]] if many else rows
-    parts = [
-        f"{with_interval(row, unit=row['_unit'])} {words.scope(row[labels].to_dict())}".strip()
-        for _, row in rows.iterrows()
-    ]
-    return f"ranges from {parts[0]} to {parts[1]}" if many else f"is {' and '.join(parts)}"
+def _figures(rows: pd.DataFrame, labels: list[str], words: Words, per: str) -> str:
+    def worded(row: pd.Series) -> str:
+        return f"{with_interval(row, unit=row['_unit'])}{per} {words.scope(row[labels].to_dict())}".strip()
+
+    return in_each(rows, labels, worded)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from bayesdis.presentation import capital, who, with_interval
 from bayesdis.presentation.phrases import GROUP
-
-MOST_NAMED = 2  # strata; of more, a sentence gives the least and the greatest
+from bayesdis.presentation.ranges import MOST_NAMED as MOST_NAMED
+from bayesdis.presentation.ranges import in_each
 
 
 def latest(rows: pd.DataFrame, by: Sequence[str]) -> tuple[pd.DataFrame, int | None]:
@@ -41,10 +41,7 @@ def across(rows: pd.DataFrame, by: Sequence[str], unit: str = "years") -> str:
     """
     if rows.empty:
         return "could not be estimated"
-    many = len(rows) > MOST_NAMED
-    rows = rows.sort_values(["mean", "frequentist"]).iloc[[0, -1]] if many else rows
-    parts = [with_interval(row, unit=unit) + _whose(row, by) for _, row in rows.iterrows()]
-    return f"ranges from {parts[0]} to {parts[1]}" if many else f"is {' and '.join(parts)}"
+    return in_each(rows, by, lambda row: with_interval(row, unit=unit) + _whose(row, by))
 
 
 def _whose(row: pd.Series, by: Sequence[str]) -> str:

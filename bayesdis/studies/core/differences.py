@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Labels, Stratum
+from bayesdis.checks.areas import DECISIVE
 from bayesdis.checks.life_tables import DIFFERENCE_SHARES_LIFE_TABLE, DIFFERENCE_SHARES_PREVALENCE
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Check, Finding
@@ -19,6 +20,7 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.side_by_side import Project, base_outcomes
 
 TABLE = "differences"
+SURVEYS = {"prevalence": "disability", "quality": "health scores"}  # the tables of health, and what each measures
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,11 @@ class Comparison(ABC):
             return False
         return self._shares(inputs.tables["life_table"])
 
-    def shares_prevalence(self, inputs: StudyInputs) -> bool:
-        """Whether both sides share a survey of prevalence. A model that runs through time has its own later on."""
+    def shares_survey(self, inputs: StudyInputs, name: str) -> bool:
+        """Whether both sides share the survey of this name. A model that runs through time has its own later on."""
         if inputs.life_rules.through_time and "year" in self.compared:
             return False
-        return self._shares(inputs.tables["prevalence"])
+        return self._shares(inputs.tables[name])
 
     def _shares(self, table: pd.DataFrame) -> bool:
         """Whether a table has no rows by which to tell the two sides apart."""
@@ -142,9 +144,9 @@ def shared_table_warnings(inputs: StudyInputs, wanted: Sequence[Comparison]) -> 
         warnings.append(
             _left_out(DIFFERENCE_SHARES_LIFE_TABLE, shared, tables["life_table"], "life table", "mortality")
         )
-    if shared := [pair for pair in wanted if "prevalence" in tables and pair.shares_prevalence(inputs)]:
-        table = tables["prevalence"]
-        warnings.append(_left_out(DIFFERENCE_SHARES_PREVALENCE, shared, table, "table of prevalence", "disability"))
+    for name, gap in SURVEYS.items():
+        if shared := [pair for pair in wanted if name in tables and pair.shares_survey(inputs, name)]:
+            warnings.append(_left_out(DIFFERENCE_SHARES_PREVALENCE, shared, tables[name], f"table of {name}", gap))
     return warnings
 
 
@@ -162,23 +164,52 @@ def as_written(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns={"quantity": "outcome"}).drop(columns="scenario")
 
 
+def of_pairs(inputs: StudyInputs, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of differences that are between two populations, and are no slopes."""
+    return table[table["difference"].isin({pair.name for pair in pairs(inputs)})]
+
+
+def main_rows(inputs: StudyInputs, rows: pd.DataFrame, shown: Presentation) -> pd.DataFrame:
+    """The rows at the headline's age, start and so on, of whatever outcome, stratum and year."""
+    for name in rows.columns[: rows.columns.get_loc("mean")]:
+        if name in shown.headline and name not in ("outcome", *inputs.study.by_and_year):
+            rows = rows[rows[name].isin(shown.headline[name]) | rows[name].isna()]
+    return rows
+
+
+def direction(rows: pd.DataFrame) -> pd.Series:
+    """1 where a summary is surely above zero, −1 where it is surely below, and otherwise 0. See `sureness`."""
+    bayesian = rows["mean"].notna()
+    positive = rows["probability_positive"]
+    lower = rows["frequentist_lower"].fillna(rows["frequentist"])
+    upper = rows["frequentist_upper"].fillna(rows["frequentist"])
+    above = (positive >= DECISIVE).where(bayesian, lower > 0)
+    below = ((1 - positive >= DECISIVE) & (rows["mean"] < 0)).where(bayesian, upper < 0)
+    return above.astype(int) - below.astype(int)
+
+
+def sureness(rows: pd.DataFrame, interval: float) -> str:
+    """How sure a `direction` is: by the posterior, or else by the frequentist interval."""
+    return f"with {DECISIVE:.0%} probability" if rows["mean"].notna().any() else f"with {100 * interval:g}% confidence"
+
+
 def with_differences(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], shown: Presentation) -> Presentation:
     """A kind's presentation with the table and its section, unless the kind has given its own."""
     if TABLE not in tables or TABLE in shown.tables:
         return shown
     table = as_written(tables[TABLE])
-    rows = table[table["outcome"].isin(shown.headline["outcome"])]
+    shown = replace(shown, tables={**shown.tables, TABLE: table})
+    table = of_pairs(inputs, table)
+    if table.empty:
+        return shown
+    rows = main_rows(inputs, table[table["outcome"].isin(shown.headline["outcome"])], shown)
     labels = [name for name in rows.columns[: rows.columns.get_loc("mean")] if name not in ("outcome", "difference")]
-    for name in labels:
-        if name in shown.headline and name not in (*inputs.study.by, "year"):
-            rows = rows[rows[name].isin(shown.headline[name]) | rows[name].isna()]
-
     apart = [name for name in labels if rows[name].nunique(dropna=False) > 1]
     drawn = rows.assign(gap=rows[["difference", *apart]].apply(lambda row: listing(row.dropna()), axis=1))
     chart = Chart(TABLE, "The differences", drawn, "gap", "forest", panels=["outcome"], same_scale=False, reference=0)
     text = "Each difference is taken draw by draw, so its interval allows for whatever the two sides have in common."
     section = Section("Differences between groups", text, [chart, Listing("Differences", table.drop(columns="part"))])
-    return replace(shown, sections=[*shown.sections, section], tables={**shown.tables, TABLE: table})
+    return replace(shown, sections=[*shown.sections, section])
 
 
 def _by_default(populations: list[Stratum]) -> dict[str, tuple[Labels, Labels]]:

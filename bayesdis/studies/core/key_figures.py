@@ -78,6 +78,12 @@ def _prevalence(rows: pd.DataFrame) -> str:
     return f"{crude}, from {span}" if _is_a_head_count(rows, counts["total"]) else f"prevalence from {span}"
 
 
+def _scores(rows: pd.DataFrame) -> str:
+    ends = rows.sort_values("age").iloc[[0, -1]].drop_duplicates("age")
+    scores = (f"{row.mean:.3f} at {band_label(row.age, row.age_end)}" for row in ends.itertuples())
+    return f"a mean score of {' and '.join(scores)}"
+
+
 def _rate(rows: pd.DataFrame) -> str:
     events = _weighted(rows, "events").sum()
     exposure = _weighted(rows, "exposure").sum()
@@ -122,6 +128,7 @@ def _follow_up(rows: pd.DataFrame, states: Sequence[str]) -> str:
 _FIGURES: tuple[tuple[tuple[str, ...], Figure], ...] = (
     (("qx", "mx", "_measure"), _expectancy),
     (("cases", "total"), _prevalence),
+    (("age_end", "mean", "se"), _scores),
     (("events", "exposure"), _rate),
     (("level", "count"), _levels),
     (("sick", "disabled", "count"), _conditions),

@@ -1,14 +1,14 @@
 """Cohort expectancies: someone aged x in year t meets the mortality and prevalence of age x + j in year t + j."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdis.arrays import Array
+from bayesdis.arrays import Array, Labels
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.outcomes.expectancies import SullivanPopulation
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.mortality import Mortality
@@ -20,13 +20,22 @@ CONVENTION = (
     "years, and level after the last."
 )
 
-type Prevalence = Callable[[int | None, Mortality], tuple[Array, list[str]]]  # (row, age) in a year, and its sources
+type Health = Callable[[int | None, Mortality], tuple[Array, list[str]]]  # (row, age) in a year, and its sources
 
 
-def cohort_expectancies(inputs: Inputs, draws: Draws, prevalence: Prevalence) -> Iterator[Quantity]:
-    """For each year and report age. Each year's prevalence is worked out once, and serves every cohort alive in it."""
+class Cohort(NamedTuple):
+    """Those of one report age in one year, with the mortality and the `health` (row, age) that they go on to meet."""
+
+    lives: Mortality
+    health: Array
+    sources: list[str]
+    labels: Labels
+
+
+def followed(inputs: Inputs, draws: Draws, name: str, health: Health) -> Iterator[Cohort]:
+    """Follow each year and report age through the table of this name. Each year's health is worked out once."""
     table = inputs.life_table(draws.stratum)
-    surveys = inputs.surveys(draws.stratum)
+    surveys = inputs.surveys(name, draws.stratum)
     cohorts = {
         (year, age): table.cohort(year, inputs.first_age, age)
         for year in inputs.years(draws.stratum)
@@ -35,19 +44,20 @@ def cohort_expectancies(inputs: Inputs, draws: Draws, prevalence: Prevalence) ->
     weights: dict[int | None, dict[tuple, Array]] = defaultdict(dict)
     for key, lives in cohorts.items():
         for year in dict.fromkeys(lives.years):
-            for given, share in (surveys.shares(year) if inputs.year_by_year else {year: 1.0}).items():
+            for given, share in (surveys.shares(year) if inputs.year_by_year(name) else {year: 1.0}).items():
                 weights[given][key] = weights[given].get(key, 0) + share * np.equal(lives.years, year)  # type: ignore[arg-type]
     first = next(iter(cohorts.values()))
     met = {key: np.zeros((draws.rows.size, len(first.ages))) for key in cohorts}
     sources: dict[str, None] = {}
     for year, by_cohort in weights.items():
-        values, rests_on = prevalence(year, first)
+        values, rests_on = health(year, first)
         sources |= dict.fromkeys(rests_on)
         for key, weight in by_cohort.items():
             met[key][:, weight > 0] += weight[weight > 0] * values[:, weight > 0]
     for (year, age), lives in cohorts.items():
-        labels = {"year": year, "age": np.array([age])}
-        cohort = SullivanPopulation(inputs, draws, lives.drawn(draws), met.pop((year, age)), list(sources), labels)
-        for found in cohort.quantities():
-            if found.table == "outcomes":
-                yield replace(found, name=COHORT + found.name)
+        yield Cohort(lives.drawn(draws), met.pop((year, age)), list(sources), {"year": year, "age": np.array([age])})
+
+
+def as_cohort(quantities: Iterable[Quantity]) -> Iterator[Quantity]:
+    """The outcomes among these, under their names for a cohort."""
+    return (replace(found, name=COHORT + found.name) for found in quantities if found.table == "outcomes")

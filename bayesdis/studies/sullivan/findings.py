@@ -1,5 +1,10 @@
 """The conventions of a `sullivan` study, and the checks of its tables."""
 
+from collections.abc import Callable
+
+import pandas as pd
+
+from bayesdis.arrays import Labels
 from bayesdis.checks.sullivan import AGE_INSIDE_BAND, MOST_IN_SMALL_BANDS, SMALL_BAND, WEIGHTS_IN_SMALL_BANDS
 from bayesdis.errors import listing
 from bayesdis.findings import Finding
@@ -10,17 +15,46 @@ from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT
 from bayesdis.studies.core.differences import pairs
 from bayesdis.studies.core.sources.expectancies import life_warnings
 from bayesdis.studies.core.sources.years_lived import life_conventions
-from bayesdis.studies.sullivan import cohorts
+from bayesdis.studies.sullivan import cohorts, quality
+from bayesdis.studies.sullivan.causes import has_causes
 from bayesdis.studies.sullivan.fits import curve
 from bayesdis.studies.sullivan.inputs import Inputs
 
 
 def conventions(inputs: Inputs) -> list[str]:
     """List the assumptions that move the results, as sentences."""
-    section = inputs.study.prevalence
-    table = inputs.tables["prevalence"]
+    study = inputs.study
     lives = [inputs.mortality(labels) for labels in inputs.populations]
     sentences = life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
+    if study.prevalence:
+        sentences += _of_prevalence(inputs)
+    sentences += inputs.single_years(*inputs.tables)
+    if study.prevalence:
+        sentences += inputs.unsurveyed.conventions()
+    if study.quality:
+        sentences.append(quality.CONVENTION)
+        if study.quality.design_effect != 1:
+            sentences.append(f"The variance of each mean score is multiplied by {study.quality.design_effect:g}.")
+    if study.cohort:
+        sentences.append(cohorts.CONVENTION)
+    if pairs(inputs):
+        sentences.append(
+            "A difference is split by weighting the change in years lived with the mean prevalence, and the "
+            "change in prevalence with the mean years lived. It is given for the base scenario."
+        )
+        sentences.append(
+            "By age, its mortality part comes from replacing one band's death rate after another, from young to old, "
+            "in both directions."
+        )
+        if has_causes(inputs):
+            sentences.append("Each cause takes its share of the difference in the death rate at that age.")
+    return sentences
+
+
+def _of_prevalence(inputs: Inputs) -> list[str]:
+    section = inputs.prevalence
+    table = inputs.tables["prevalence"]
+    sentences = []
     if source := curve(inputs):
         sentences += source.conventions()
     else:
@@ -34,33 +68,27 @@ def conventions(inputs: Inputs) -> list[str]:
     if "year" in table and table["year"].nunique() > 1 and timeless:
         how = "fitted separately" if "year" in inputs.apart else "pooled, as the formula does not name year"
         sentences.append(f"The years of prevalence are {how}.")
-    sentences += inputs.single_years(*inputs.tables)
-    sentences += inputs.unsurveyed.conventions()
-    if inputs.study.cohort:
-        sentences.append(cohorts.CONVENTION)
-    if pairs(inputs):
-        sentences.append(
-            "A difference is split by weighting the change in years lived with the mean prevalence, and the "
-            "change in prevalence with the mean years lived. It is given for the base scenario."
-        )
     return sentences
 
 
 def warnings(inputs: Inputs) -> list[Finding]:
-    """Check the life table and the prevalence table, before any fit."""
-    tables = [(inputs.mortality(labels), inputs.survey(labels)) for labels in inputs.populations]
+    """Check the life table and the tables of health, before any fit."""
+    tables = [(inputs.mortality(labels), rows) for labels in inputs.populations for rows in inputs.health_rows(labels)]
     findings = life_warnings(tables, max(inputs.report_ages))
-    if inputs.study.prevalence.formula:
-        return findings
-    return [*findings, *_check_cut_bands(inputs), *_check_weights(inputs)]
+    if inputs.study.prevalence and not inputs.prevalence.formula:
+        findings += _check_cut_bands(inputs, inputs.survey, "prevalence", "years with disability")
+        findings += _check_weights(inputs)
+    if inputs.study.quality:
+        findings += _check_cut_bands(inputs, inputs.scores, "score", "quality-adjusted years")
+    return findings
 
 
-def _check_cut_bands(inputs: Inputs) -> list[Finding]:
+def _check_cut_bands(inputs: Inputs, rows_of: Callable[[Labels], pd.DataFrame], mean: str, years: str) -> list[Finding]:
     """Warn if years are counted from, or to, the middle of a wide band, whose mean is unlike that part of it."""
     ages = inputs.study.ages
     cuts = []
     for labels in inputs.populations:
-        rows = inputs.survey(labels)
+        rows = rows_of(labels)
         ends_early = not inputs.mortality(labels).counted.all()
         for first, last in rows.loc[is_wide(rows), ["age", "age_end"]].to_numpy():
             inside = [f"report age {age}" for age in inputs.report_ages if first < age <= last]
@@ -71,11 +99,11 @@ def _check_cut_bands(inputs: Inputs) -> list[Finding]:
         return []
 
     cause = (
-        f"{listing(dict.fromkeys(cuts), 4)}. The band's mean prevalence is given to only some of its ages, so the "
-        "years with disability are biased, and the interval does not allow for that."
+        f"{listing(dict.fromkeys(cuts), 4)}. The band's mean {mean} is given to only some of its ages, so the "
+        f"{years} are biased, and the interval does not allow for that."
     )
     mend = "Report from a band's first age, use narrower bands, or smooth prevalence with a `formula`."
-    return [AGE_INSIDE_BAND.warning(origin(inputs.tables["prevalence"]), cause, mend)]
+    return [AGE_INSIDE_BAND.warning(origin(rows), cause, mend)]
 
 
 def _check_weights(inputs: Inputs) -> list[Finding]:

@@ -5,25 +5,30 @@ from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import informative
 from bayesdis.studies.core.sources.rates import RateSource, rate_source
-from bayesdis.studies.sullivan.inputs import Inputs
+from bayesdis.studies.sullivan import quality
+from bayesdis.studies.sullivan.inputs import PREVALENCE, Inputs
 
 
 def curve(inputs: Inputs) -> RateSource | None:
     """Give the source of prevalence by age: a regression or the user's own draws. None if bands are fitted apart."""
-    section = inputs.study.prevalence
+    section = inputs.prevalence
     if section.formula is None and section.draws is None:
         return None
     return rate_source(inputs, "prevalence", section, section.formula, BINOMIAL)
 
 
 def jobs(inputs: Inputs) -> list[Job]:
+    return [*(_of_prevalence(inputs) if inputs.study.prevalence else ()), *quality.jobs(inputs)]
+
+
+def _of_prevalence(inputs: Inputs) -> list[Job]:
     """List the fits: those of the curve, or else a model of separate bands for each stratum."""
     if source := curve(inputs):
         return source.jobs(inputs.apart, inputs.strata())
 
-    section = inputs.study.prevalence
+    section = inputs.prevalence
     prior = section.priors.get("prevalence")
-    populations = [*inputs.populations, *inputs.later_surveys]
+    populations = [*inputs.populations, *inputs.later_years(PREVALENCE)]
     keys = [tuple(labels[name] for name in inputs.apart) for labels in populations]
 
     fits = []

@@ -11,6 +11,7 @@ from bayesdis.inputs.cleaning.table import Table
 from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.bands import widen
 from bayesdis.inputs.tables.counts import read_proportions
+from bayesdis.inputs.tables.scores import FULL_HEALTH, read_scores
 from bayesdis.inputs.tables.strata import counts_for, one_schedule
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs
@@ -19,19 +20,35 @@ from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.unsurveyed import Unsurveyed
-from bayesdis.studies.sullivan.settings import SullivanStudy
+from bayesdis.studies.sullivan.settings import BandsOrCurve, SullivanStudy
+
+PREVALENCE = "prevalence"
+QUALITY = "quality"
 
 
 def read(study: SullivanStudy) -> dict[str, Table]:
-    section = study.prevalence
-    used = study.prevalence.variables
     needed = study.ages[1] if study.ages else np.inf
-    prevalence = read_proportions(section, "prevalence", study.by, used, ["age", *used], needed)
-    return {"prevalence": prevalence, "life_table": read_lives(study.life_table, study.by)}
+    tables = {}
+    if study.prevalence:
+        used = study.prevalence.variables
+        tables[PREVALENCE] = read_proportions(study.prevalence, PREVALENCE, study.by, used, ["age", *used], needed)
+    if study.quality:
+        tables[QUALITY] = read_scores(study.quality, QUALITY, study.by, needed)
+    return tables | {"life_table": read_lives(study.life_table, study.by)}
 
 
 class Inputs(StudyInputs[SullivanStudy]):
     """The settings and clean tables, with the ages and strata that follow from them."""
+
+    @property
+    def prevalence(self) -> BandsOrCurve:
+        """The section, for code that runs only where the study has one."""
+        assert self.study.prevalence is not None
+        return self.study.prevalence
+
+    @property
+    def assumes_the_young(self) -> bool:
+        return self.study.prevalence is not None and self.prevalence.before_first_age is not None
 
     @cached_property
     def populations(self) -> list[Stratum]:
@@ -43,30 +60,48 @@ class Inputs(StudyInputs[SullivanStudy]):
         """The columns that prevalence may be fitted separately for. A formula pools years unless they are compared."""
         table = self.tables["prevalence"]
         study = self.study
-        dated = "year" in table and table["year"].nunique() > 1 and not study.prevalence.forecast
-        yearly = dated and ("year" in study.by or study.prevalence.formula is None or len(study.years or ()) > 1)
+        dated = "year" in table and table["year"].nunique() > 1 and not self.prevalence.forecast
+        yearly = dated and ("year" in study.by or self.prevalence.formula is None or len(study.years or ()) > 1)
         columns = [name for name in study.by if name in table and name != "year"]
         return [*columns, "year"] if yearly else columns
 
-    @property
-    def year_by_year(self) -> bool:
-        """Whether prevalence is known in the surveys' own years alone."""
-        return "year" in self.apart and "year" not in self.study.prevalence.variables
+    @cached_property
+    def scored_apart(self) -> list[str]:
+        """The columns that the mean scores are fitted separately for."""
+        table = self.tables[QUALITY]
+        columns = [name for name in self.study.by if name in table and name != "year"]
+        return [*columns, "year"] if "year" in table and table["year"].nunique() > 1 else columns
 
-    def surveys(self, stratum: Stratum) -> Dated:
-        table = self.tables["prevalence"]
-        return Dated(table, {name: value for name, value in stratum.items() if name in table})
+    def year_by_year(self, name: str) -> bool:
+        """Whether the table of this name is known in its surveys' own years alone."""
+        if name == QUALITY:
+            return "year" in self.scored_apart
+        return "year" in self.apart and "year" not in self.prevalence.variables
 
-    @property
-    def later_surveys(self) -> list[Stratum]:
-        """The strata and years beyond `populations` whose own prevalence a cohort meets."""
-        followed = self.populations if self.study.cohort and self.year_by_year else []
-        return [one | {"year": year} for one in followed for year in self.surveys(one).years if year > one["year"]]
+    def surveys(self, name: str, stratum: Stratum) -> Dated:
+        table = self.tables[name]
+        return Dated(table, {column: value for column, value in stratum.items() if column in table})
+
+    def later_years(self, name: str) -> list[Stratum]:
+        """The strata and years beyond `populations` whose own rows of this table a cohort meets."""
+        followed = self.populations if self.study.cohort and self.year_by_year(name) else []
+        surveyed = [(labels, year) for labels in followed for year in self.surveys(name, labels).years]
+        return [labels | {"year": year} for labels, year in surveyed if year > labels["year"]]
+
+    def scores(self, labels: Labels) -> pd.DataFrame:
+        """The mean scores of a population, in order of age."""
+        own = self.labels({name: labels[name] for name in self.scored_apart}, labels.get("year"))
+        return one_schedule(self.tables[QUALITY], own)
+
+    def health_rows(self, labels: Labels) -> list[pd.DataFrame]:
+        """A population's rows of prevalence and of scores, for those of the two that the study has."""
+        readers = {PREVALENCE: self.survey, QUALITY: self.scores}
+        return [rows(labels) for name, rows in readers.items() if name in self.tables]
 
     def survey(self, labels: Labels) -> pd.DataFrame:
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""
         table = self.tables["prevalence"]
-        section = self.study.prevalence
+        section = self.prevalence
         if section.draws is not None:
             return one_schedule(table, labels)
         own = {name: labels[name] for name in self.apart if name not in section.variables}
@@ -77,23 +112,25 @@ class Inputs(StudyInputs[SullivanStudy]):
 
     @property
     def unsurveyed(self) -> Unsurveyed:
-        return Unsurveyed(self.study.prevalence, self.tables["prevalence"])
+        return Unsurveyed(self.prevalence, self.tables["prevalence"])
 
     def reaching_back(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The same rows, as if the first began at birth where `before_first_age` stands in for those before it."""
-        if self.study.prevalence.before_first_age is None:
+        if self.prevalence.before_first_age is None:
             return rows
         return rows.assign(age=np.append(0, rows["age"].to_numpy()[1:]))
 
     @cached_property
     def first_age(self) -> int:
-        """By default, the first that every population has in both tables."""
+        """By default, the first that every population has in all the tables."""
         if self.study.ages:
             return self.study.ages[0]
-        lives = max(self.life_table(labels).covered(labels["year"])[0] for labels in self.populations)
-        if self.study.prevalence.before_first_age is not None:
-            return lives
-        return max(lives, *(int(self.survey(labels)["age"].min()) for labels in self.populations))
+        firsts = [self.life_table(labels).covered(labels["year"])[0] for labels in self.populations]
+        if self.study.prevalence and not self.assumes_the_young:
+            firsts += [int(self.survey(labels)["age"].min()) for labels in self.populations]
+        if self.study.quality:
+            firsts += [int(self.scores(labels)["age"].min()) for labels in self.populations]
+        return max(firsts)
 
     @property
     def report_ages(self) -> list[int]:
@@ -108,19 +145,25 @@ class Inputs(StudyInputs[SullivanStudy]):
         return self.life_table(labels).at(labels["year"], np.array([self.first_age]))
 
     def own_targets(self) -> dict[str, Target]:
-        return TARGETS
+        targets = {name: target for name, target in TARGETS.items() if name != PREVALENCE or self.study.prevalence}
+        if self.study.quality:
+            targets[QUALITY] = Target(-np.inf, FULL_HEALTH)
+        return targets
 
     def validate(self) -> None:
         self.refuse_idle_years()
         if min(self.report_ages) < self.first_age:
-            surveyed = self.study.prevalence.before_first_age is None and not self.study.ages
+            surveyed = self.study.prevalence and not self.assumes_the_young and not self.study.ages
             message = f"report_ages has {min(self.report_ages)}, but the tables begin at age {self.first_age}."
             if surveyed:
                 message += " To assume a prevalence below the survey's first age, set prevalence.before_first_age."
             raise InputError(message)
         for labels in self.populations:
-            rows = self.survey(labels)
             lives = self.mortality(labels)
-            if self.study.prevalence.formula:  # It bridges gaps, and reaches back to the first of `ages`.
-                rows = rows.head(1).assign(age=0, age_end=rows["age_end"].max())
-            covering(self.reaching_back(rows), lives, "prevalence")
+            if self.study.quality:
+                covering(self.scores(labels), lives, QUALITY)
+            if self.study.prevalence:
+                rows = self.survey(labels)
+                if self.prevalence.formula:  # It bridges gaps, and reaches back to the first of `ages`.
+                    rows = rows.head(1).assign(age=0, age_end=rows["age_end"].max())
+                covering(self.reaching_back(rows), lives, PREVALENCE)

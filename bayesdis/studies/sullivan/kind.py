@@ -1,7 +1,7 @@
 """Ties together the parts of a `sullivan` study."""
 
 from bayesdis.studies.core.kind import Kind
-from bayesdis.studies.sullivan import findings, fits, inputs, presentation, projection
+from bayesdis.studies.sullivan import differences, findings, fits, inputs, presentation, projection
 from bayesdis.studies.sullivan.settings import SullivanStudy
 
 KIND = Kind(
@@ -13,7 +13,7 @@ KIND = Kind(
     projection.projection,
     findings.conventions,
     presentation.present,
-    across=projection.differences,
+    across=differences.differences,
     check_draws=projection.check_draws,
     warnings=findings.warnings,
 )

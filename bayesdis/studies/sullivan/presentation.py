@@ -10,13 +10,15 @@ from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.findings import Finding
 from bayesdis.inputs.tables.bands import band_middle
 from bayesdis.presentation import Chart, Listing, Presentation, Section, less, number, with_sexes
-from bayesdis.studies.core.differences import as_written
+from bayesdis.studies.core.differences import as_written, of_pairs, pairs
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
-from bayesdis.studies.sullivan.inputs import Inputs
+from bayesdis.studies.sullivan.differences import BY_AGE
+from bayesdis.studies.sullivan.inputs import QUALITY, Inputs
 from bayesdis.studies.sullivan.wording import worded
 
 MOST_PANELS = 3
+MOST_BY_AGE = 12  # differences that are drawn by age
 PARTS = {"total": "Whole difference", "mortality": "Due to mortality", "disability": "Due to disability"}
 
 
@@ -25,15 +27,18 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     outcomes = tables["outcomes"]
     base = outcomes[outcomes["scenario"] == "base"]
     headline = base[(base["age"] == inputs.report_ages[0]) & ~base["outcome"].str.endswith("_share")]
-    extra = {name: as_written(tables[name]) for name in ("expectancies", "differences") if name in tables}
+    extra = {name: as_written(tables[name]) for name in ("expectancies", "differences", BY_AGE) if name in tables}
 
     further = base.drop(index=headline.index, columns="scenario")
     sections = [_expectancies_section(inputs, extra["expectancies"], further)]
-    if "differences" in extra:
-        sections.append(_differences_section(inputs, extra["differences"], inputs.study.by_and_year))
-    sections.append(_fit_section(inputs, _fitted(inputs, tables, draws)))
-
-    warnings = _check_priors(inputs, headline)
+    if pairs(inputs):
+        sections.append(_differences_section(inputs, extra, inputs.study.by_and_year))
+    warnings = []
+    if inputs.study.prevalence:
+        sections.append(_fit_section(inputs, _fitted(inputs, tables, draws)))
+        warnings = _check_priors(inputs, headline)
+    if inputs.study.quality:
+        sections.append(_scores_section(inputs, tables["rates"]))
     return worded(inputs, Presentation("", headline, sections, tables=extra, warnings=warnings))
 
 
@@ -46,7 +51,7 @@ def _layout(inputs: Inputs) -> dict[str, Any]:
 def _expectancies_section(inputs: Inputs, expectancies: pd.DataFrame, further: pd.DataFrame) -> Section:
     chart = Chart(
         "expectancies",
-        "Expected years, with and without disability",
+        "Expected years, with and without disability" if inputs.study.prevalence else "Expected years",
         expectancies[expectancies["outcome"] != "disability_free_share"],
         "age",
         series=["outcome"],
@@ -54,15 +59,23 @@ def _expectancies_section(inputs: Inputs, expectancies: pd.DataFrame, further: p
         y_label="Years",
         **_layout(inputs),
     )
-    return Section(
-        "Years still to live, by age",
-        "Each year that the life table expects to be lived is shared out by the prevalence at that age.",
-        [chart, Listing("Further results", further)],
-    )
+    uses = []
+    if inputs.study.prevalence:
+        uses.append("shared out by the prevalence")
+    if inputs.study.quality:
+        uses.append("weighted by the mean health score")
+    text = f"Each year that the life table expects to be lived is {', or '.join(uses)} at that age."
+    return Section("Years still to live, by age", text, [chart, Listing("Further results", further)])
+
+
+def _scores_section(inputs: Inputs, rates: pd.DataFrame) -> Section:
+    scores = rates[rates["quantity"] == QUALITY]
+    chart = Chart("scores", "Mean health score", scores, "age", x_label="First age of the band", **_layout(inputs))
+    return Section("The data on quality of life", "Full health scores 1, and death 0.", [chart], "models")
 
 
 def _fit_section(inputs: Inputs, fitted: pd.DataFrame) -> Section:
-    if inputs.study.prevalence.draws is None:
+    if inputs.prevalence.draws is None:
         text = "Points are the survey's proportions, drawn at the middle of their bands."
     else:
         text = "This is a summary of the draws that were supplied."
@@ -73,7 +86,7 @@ def _fit_section(inputs: Inputs, fitted: pd.DataFrame) -> Section:
 
 def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> pd.DataFrame:
     """Tabulate fitted prevalence by age, beside the observed proportions if there are any."""
-    section = inputs.study.prevalence
+    section = inputs.prevalence
     if section.draws is not None:
         return tables["rates"][tables["rates"]["quantity"] == "prevalence"]
     if section.formula:
@@ -91,7 +104,8 @@ def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return pd.concat(parts, ignore_index=True)
 
 
-def _differences_section(inputs: Inputs, table: pd.DataFrame, strata: list[str]) -> Section:
+def _differences_section(inputs: Inputs, tables: Mapping[str, pd.DataFrame], strata: list[str]) -> Section:
+    table = of_pairs(inputs, tables["differences"])
     table = table.assign(part=table["part"].map(lambda part: PARTS.get(part, part)))
     name, *others = table["difference"].unique()
     title = "The difference and its two parts"
@@ -103,7 +117,7 @@ def _differences_section(inputs: Inputs, table: pd.DataFrame, strata: list[str])
     chart = Chart(
         "differences",
         title,
-        table[table["outcome"] != "life_expectancy"],
+        table[~table["outcome"].isin(["life_expectancy", "disability_free_share"])],
         "part",
         "forest",
         panels=["outcome"],
@@ -115,15 +129,38 @@ def _differences_section(inputs: Inputs, table: pd.DataFrame, strata: list[str])
         "What lies behind the differences",
         "The mortality part is what the difference would be if only death rates differed, and the disability part "
         "if only prevalence did. They add up to the total.",
-        [chart, Listing("Differences", table)],
+        [chart, *_by_age(inputs, tables.get(BY_AGE), strata), Listing("Differences", table)],
     )
+
+
+def _by_age(inputs: Inputs, table: pd.DataFrame | None, strata: list[str]) -> list[Chart]:
+    """Stack each band's parts, with the causes of death in place of their sum."""
+    if table is None or len(pairs(inputs)) > MOST_BY_AGE:
+        return []
+    rows = table[table["outcome"] != "disabled_years"]
+    if rows["cause"].notna().any():
+        rows = rows[rows["cause"].notna() | (rows["part"] != "mortality")]
+    rows = rows.assign(
+        part=("Deaths: " + rows["cause"]).fillna(rows["part"].map(PARTS)),
+        value=rows["mean"].fillna(rows["frequentist"]),
+        _later=rows["outcome"] == "life_expectancy",
+    )
+    views = ["outcome", "difference", *strata, "age"]
+    data = rows.sort_values(["_later", "at_age"], kind="stable")[[*views, "at_age", "part", "value"]]
+    caption = f"Each band is named by its first age. {BY_AGE}.csv has the intervals."
+    title = "The ages at which the difference arises"
+    return [
+        Chart(
+            BY_AGE, title, data, "at_age", "bars", ["part"], views=views, y_label="Years", reference=0, caption=caption
+        )
+    ]
 
 
 def _check_priors(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
     """Warn if the priors of separate bands move the posterior away from the frequentist estimate."""
     years = headline[headline["outcome"] == "disabled_years"]
     gaps = (years["mean"] - years["frequentist"]).abs()
-    if inputs.study.prevalence.formula or not (gaps > PRIOR_SHIFT * years["sd"]).any():
+    if inputs.prevalence.formula or not (gaps > PRIOR_SHIFT * years["sd"]).any():
         return []
     cause = "The bands are so small that their priors, added up, move the years with disability by up to"
     return [BAND_PRIORS_MATTER.warning("", f"{cause} {number(gaps.max())} years.", BAND_PRIORS_MATTER.mend)]

@@ -1,4 +1,4 @@
-"""Health expectancies for one stratum and year, and the differences between two."""
+"""Health expectancies for one stratum and year."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,51 +7,61 @@ from typing import Self
 import numpy as np
 
 from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.errors import InputError
 from bayesdis.estimation.regression.separate_bands import SeparateBands
-from bayesdis.inference.summary import JOINT_FACTOR
-from bayesdis.markov.sullivan import decompose
 from bayesdis.outcomes.expectancies import health_expectancies
 from bayesdis.projection.base import Projection
 from bayesdis.projection.sullivan import SullivanProjection
-from bayesdis.studies.core.differences import TABLE, pairs
 from bayesdis.studies.core.draws import Draws, Fitted
 from bayesdis.studies.core.outcomes.expectancies import SullivanPopulation
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import covering
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.rates import Rate
-from bayesdis.studies.sullivan.cohorts import cohort_expectancies
+from bayesdis.studies.sullivan import quality
+from bayesdis.studies.sullivan.cohorts import as_cohort, followed
+from bayesdis.studies.sullivan.errors import Errors, band_errors, standard_error
 from bayesdis.studies.sullivan.fits import curve
-from bayesdis.studies.sullivan.inputs import Inputs
-
-type Errors = dict[str, Array]  # by source: how far each of its independent standard normals moves each outcome
+from bayesdis.studies.sullivan.inputs import PREVALENCE, QUALITY, Inputs
 
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
+    study = inputs.study
     for year in inputs.years(draws.stratum):
-        yield from Group.of(inputs, draws, year).quantities()
+        if study.prevalence:
+            yield from Group.of(inputs, draws, year).quantities()
+        if study.quality:
+            yield from quality.Scores.of(inputs, draws, year).quantities()
+    if study.cohort:
+        yield from _of_cohorts(inputs, draws)
 
+
+def _of_cohorts(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     def prevalence(year: int | None, lives: Mortality) -> tuple[Array, list[str]]:
         group = Group.of(inputs, draws, year, lives)
         return group.prevalence, group.sources
 
-    if inputs.study.cohort:
-        yield from cohort_expectancies(inputs, draws, prevalence)
+    def scores(year: int | None, lives: Mortality) -> tuple[Array, list[str]]:
+        found = quality.Scores.of(inputs, draws, year, lives)
+        return found.values, found.sources
+
+    if inputs.study.prevalence:
+        for cohort in followed(inputs, draws, PREVALENCE, prevalence):
+            yield from as_cohort(SullivanPopulation(inputs, draws, *cohort).quantities())
+    if inputs.study.quality:
+        for cohort in followed(inputs, draws, QUALITY, scores):
+            yield from as_cohort(quality.outcomes(inputs, draws, *cohort))
 
 
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    if inputs.study.prevalence is None:
+        raise InputError("The study has no [prevalence], and so no states of health to give an occupancy of.")
     return Group.of(inputs, draws, labels["year"]).population(np.array([labels["age"]])).projection(scenario)[0]
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
-    if inputs.study.prevalence.before_first_age is not None:
+    if inputs.study.prevalence and inputs.study.prevalence.before_first_age is not None:
         inputs.unsurveyed.before(draws)
-
-
-def differences(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
-    for pair in pairs(inputs):
-        start, end = (Group.of(inputs, draws.within(labels), labels["year"]) for labels in (pair.start, pair.end))
-        yield from difference(start, end, pair.labels, pair.shares_life_table(inputs), pair.shares_prevalence(inputs))
 
 
 @dataclass(frozen=True)
@@ -125,65 +135,22 @@ class Group:
         lives = self.lives.drawn(self.draws)
         return SullivanPopulation(self.inputs, self.draws, lives, self.prevalence, self.sources, self._at(report_ages))
 
-    def from_age(self, age: int) -> tuple[Array, Array]:
-        """Years lived at each later age by one alive at `age`, and the prevalence there."""
-        alive, lived = self.lives.drawn(self.draws).lived()
-        start = age - self.lives.ages[0]
-        return lived[:, start:] / alive[:, start, None], self.prevalence[:, start:]
+    @property
+    def band_starts(self) -> Array:
+        """By age: whether a band of prevalence begins there."""
+        assumed = self.inputs.unsurveyed.assumed({**self.draws.stratum, "year": self.year}, self.lives.ages)
+        return np.diff(np.where(assumed, -1, self.position), prepend=-2) != 0
 
     def errors(self, ages: Array) -> Errors | None:
-        """For disabled years from each age. With separate bands and an exact life table they are aᵀp, exactly."""
-        if self.bands is None or self.lives.sources:
+        """For disabled years from each age, if there is a closed form."""
+        if self.bands is None:
             return None
-        model = self.bands.model
-        estimate = self.bands.estimate
-        alive, lived = (values[0] for values in self.lives.lived())
-        starts = ages - self.lives.ages[0]
-        years = lived * self.surveyed
-        se = estimate.twin.se
-        a = np.array([np.bincount(self.position[n:], years[n:], len(se)) / alive[n] for n in starts])
-        if (joint := estimate.twin.details.get(JOINT_FACTOR)) is None:
-            return {estimate.label: a * se}
-        return {JOINT_FACTOR: a @ joint, estimate.label: a * se * (model.total == 0)}
+        empty = self.bands.model.total == 0
+        return band_errors(self.lives, self.bands.estimate, self.position, self.surveyed, ages, empty)
 
     def _closed_forms(self, ages: Array) -> dict[str, Array]:
-        errors = self.errors(ages)
-        return dict.fromkeys(["disability_free_years", "disabled_years"], standard_error(errors)) if errors else {}
+        se = standard_error(self.errors(ages))
+        return {} if se is None else dict.fromkeys(["disability_free_years", "disabled_years"], se)
 
     def _at(self, ages: Array) -> Stratum:
         return {"year": self.year, "age": ages}
-
-
-def standard_error(errors: Errors) -> Array:
-    return np.linalg.norm(np.hstack(list(errors.values())), axis=1)
-
-
-def difference(start: Group, end: Group, labels: Labels, one_life_table: bool, one_survey: bool) -> Iterator[Quantity]:
-    """`end` less `start`, in all and split into the parts due to mortality and to disability.
-
-    One life table for both says nothing of a gap in mortality, nor one survey of a gap in disability, so that part is
-    left empty.
-    """
-    sources = [*start.sources, *end.sources]
-    unknown = np.full(1, np.nan)
-    for age in start.inputs.report_ages:
-        (before, p) = start.from_age(age)
-        (after, q) = end.from_age(age)
-        first = start.errors(np.array([age]))
-        second = end.errors(np.array([age]))
-        se = None
-        if first and second:
-            se = standard_error({name: np.subtract(second.get(name, 0), first.get(name, 0)) for name in first | second})
-        mortality, _ = decompose((before, after), (np.ones((1, 1)), np.ones((1, 1))))
-        at = {**labels, "age": age, "part": "total"}
-        yield Quantity(TABLE, "life_expectancy", unknown if one_life_table else mortality, at, sources=[])
-        for name, shares in {"disability_free_years": (1 - p, 1 - q), "disabled_years": (p, q)}.items():
-            mortality, disability = decompose((before, after), shares)
-            yield Quantity(TABLE, name, mortality + disability, at, frequentist_se=se, sources=sources)
-            for part, values, shared, whole in (
-                ("mortality", mortality, one_life_table, one_survey),
-                ("disability", disability, one_survey, one_life_table),
-            ):
-                own = se if whole and not shared else None
-                values = unknown if shared else values
-                yield Quantity(TABLE, name, values, at | {"part": part}, frequentist_se=own, sources=sources)

@@ -1,5 +1,5 @@
 // One view of a chart as an SVG element, which needs nothing from the page and so can be saved as it is.
-const LAYOUTS = { forest: sidewaysPanels, bars: sidewaysPanels, matrix: matrixPanels, diagram };
+const LAYOUTS = { forest: sidewaysPanels, bars: sidewaysPanels, matrix: matrixPanels, diagram, map: areaMap };
 
 // A figure that is to travel alone has a `heading` and a `caption` of its own, and a margin.
 function figure(chart, view, width, { tallest = 300, heading = "", caption = "" } = {}) {

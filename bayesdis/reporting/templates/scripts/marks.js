@@ -34,7 +34,10 @@ function evidence(group, view, part, { x, y }) {
     const [from, to] = [x(part.observed_from?.[i]), x(part.observed_to?.[i])];
     if (Number.isFinite(high)) segment(group, a, Number.isFinite(low) ? low : b, a, high, colour, faint);
     if (Number.isFinite(from + to)) segment(group, from, b, to, b, colour, faint);
-    symbol(group, view, part.series, a, b, { radius: 2.6, fill: "none", stroke: colour });
+    const point = symbol(group, view, part.series, a, b, { radius: 2.6, fill: "none", stroke: colour });
+    if (!part.names) continue;
+    point.setAttribute("pointer-events", "all");
+    add(point, "title", {}, part.names[i]);
   }
 }
 
