@@ -1,4 +1,4 @@
-"""Prevalence, and mean scores, in bands of age."""
+"""Prevalence in bands of age."""
 
 from bayesdis.findings import Check
 
@@ -22,10 +22,4 @@ BAND_PRIORS_MATTER = Check(
     when=f"The priors of separate bands move the years with disability by over {PRIOR_SHIFT} posterior standard "
     "deviations.",
     mend="Use wider bands, or smooth prevalence with a `formula`.",
-)
-SCORES_TOO_FEW = Check(
-    "scores-too-few",
-    when=f"A band of `[quality]` has one person, or over {MOST_IN_SMALL_BANDS:.0%} of its people are in bands of fewer "
-    f"than {SMALL_BAND}, so the spread of their scores is poorly known.",
-    mend="Group ages into wider bands.",
 )

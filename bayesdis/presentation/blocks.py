@@ -119,3 +119,4 @@ class Presentation:
     pictured: Sequence[str] = ()
     methods: str = ""
     references: Sequence[str] = ()
+    remarks: Sequence[str] = ()  # further sentences of the opening, after the answer

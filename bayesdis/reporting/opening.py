@@ -34,7 +34,8 @@ class Opening:
     def of(cls, record: Record) -> Self:
         study = record.study
         sections = record._presentation.sections
-        answers = [*(section.answer for section in sections), record._presentation.answer, differences.sentence(record)]
+        answers = [*(section.answer for section in sections), record._presentation.answer]
+        answers += [*record._presentation.remarks, differences.sentence(record)]
         return cls(
             study["title"] or f"A {study['kind'].replace('_', ' ')} study",
             SIMULATED if study["simulated"] else "",
@@ -101,14 +102,13 @@ def _headline_drawn(record: Record) -> Chart | None:
     scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
     unit = words.unit_of(rows)[0]
     across = labels[-1] if labels else "_all"
-    rows = rows.assign(_all="")
+    rows = _ordered(rows.assign(_all=""), across, outcomes[0])
     # Two series share their rows, which therefore cannot be the extremes of both.
     fits = rows[across].nunique(dropna=False) <= MOST_PICTURED and len(outcomes) == 1
     paired = [name for name in labels[:-1] if fits and rows[name].nunique() <= MOST_SERIES][:1]
     views = [name for name in labels[:-1] if name not in paired]
-    figures = [
-        _extremes(own, across, outcomes[0]) for _, own in rows.groupby([*views, "_all"], sort=False, dropna=False)
-    ]
+    by_view = rows.groupby([*views, "_all"], sort=False, dropna=False)
+    figures = [_extremes(_ordered(own, across, outcomes[0]), across) for _, own in by_view]
     rows = pd.concat(own for own, _ in figures)
     cut = next((caption for _, caption in figures if caption), "")
 
@@ -124,17 +124,21 @@ def _axis(unit: str) -> str:
     return capital(unit) if unit.isalpha() and unit != "share" else ""
 
 
-def _extremes(rows: pd.DataFrame, label: str, outcome: str) -> tuple[pd.DataFrame, str]:
-    """Order the rows from the highest level down, dropping the middle of a long list. Also return a caption."""
+def _ordered(rows: pd.DataFrame, label: str, outcome: str) -> pd.DataFrame:
+    """Order the rows from the highest level of `label` down, and number each level's `_place`."""
     ranked = rows[rows["outcome"] == outcome]
     points = ranked["mean"].fillna(ranked["frequentist"])
     sizes = points.groupby(ranked[label].astype(str).fillna(""), sort=False).mean()
-    order = list(sizes.index if label in ("sex", "year", "age") else sizes.sort_values(ascending=False).index)
-    half = MOST_PICTURED // 2
-    cut = ""
-    if len(order) > MOST_PICTURED:
-        ends = "first and last" if label in ("year", "age") else "highest and lowest"
-        cut = f"Only the {half} {ends} of {len(order):,} are drawn."
-        order = order[:half] + order[-half:]
+    order = sizes.index if label in ("sex", "year", "age") else sizes.sort_values(ascending=False).index
     places = rows[label].astype(str).fillna("").map({level: place for place, level in enumerate(order)})
-    return rows.assign(_place=places).dropna(subset="_place").sort_values("_place", kind="stable"), cut
+    return rows.assign(_place=places).dropna(subset="_place").sort_values("_place", kind="stable")
+
+
+def _extremes(rows: pd.DataFrame, label: str) -> tuple[pd.DataFrame, str]:
+    """Drop the middle of a long list of ordered rows. Also return a caption."""
+    count = rows["_place"].nunique()
+    if count <= MOST_PICTURED:
+        return rows, ""
+    half = MOST_PICTURED // 2
+    ends = "first and last" if label in ("year", "age") else "highest and lowest"
+    return rows[~rows["_place"].between(half, count - half - 1)], f"Only the {half} {ends} of {count:,} are drawn."

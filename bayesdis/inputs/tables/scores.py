@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.checks.sullivan import MOST_IN_SMALL_BANDS, SCORES_TOO_FEW, SMALL_BAND
+from bayesdis.checks.scores import SCORES_TOO_FEW
+from bayesdis.checks.sullivan import MOST_IN_SMALL_BANDS, SMALL_BAND
 from bayesdis.checks.surveys import PERSON_ROWS_COUNTED, PUBLISHED_BANDS_INDEPENDENT
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, convention

@@ -31,6 +31,8 @@ SPIEGELHALTER = (
 def with_areas(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], shown: Presentation) -> Presentation:
     """A kind's presentation, with the sections on areas, gradients and trends that the study asks for."""
     shown = replace(shown, sections=[*gradient_sections(inputs, tables, shown), *shown.sections])
+    if any(asked.across == "year" for asked in (inputs.study.differences or {}).values()):
+        shown = replace(shown, picture=shown.picture or "trend")
     if inputs.study.geography is None or TABLE not in tables:
         return shown
     ranks = _as_written(tables[TABLE])
@@ -41,7 +43,7 @@ def with_areas(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], shown: P
     section = areas.section()
     return replace(
         shown,
-        answer=" ".join([shown.answer, *areas.sentences(MOST_SAID, named=False)]),
+        remarks=[*shown.remarks, " ".join(areas.sentences(MOST_SAID, named=False))],
         sections=[section, *shown.sections],
         picture=shown.picture or ("map" if BOUNDARIES in inputs.geography else ""),
     )
@@ -120,11 +122,15 @@ class Areas:
         level = self.inputs.study.interval
 
         counts = []
+        lists = ""
         for sign, side in (1, "above"), (-1, "below"):
             names = group[self.column][group["direction"] == sign][::sign]
-            listed = f" ({joined(names)})" if named and len(names) else ""
-            counts.append(f"{len(names) or 'none'} {'are' if len(names) > 1 else 'is'} {side}{listed}")
-        sentence = f"{scope}, of {len(group):,} areas {' and '.join(counts)} their average, {sureness(group, level)}."
+            counts.append(f"{len(names) or 'none'} {'are' if len(names) > 1 else 'is'} {side}")
+            if named and len(names):
+                lists += f" {capital(side)} it: {joined(names, MOST_NAMED)}."
+        sentence = (
+            f"{scope}, of {len(group):,} areas {' and '.join(counts)} their average, {sureness(group, level)}.{lists}"
+        )
 
         # An area is called the highest only if that is its rank throughout its interval.
         ends = {"highest": group[group["_rank_upper"] == 1], "lowest": group[group["_rank_lower"] == len(group)]}
@@ -212,7 +218,7 @@ class Areas:
             f"{rank:.0f} ({np.floor(low):.0f} to {np.ceil(high):.0f})" if low < high else f"{rank:.0f}"
             for rank, low, high in ranks
         ]
-        data = rows[[self.column, *self.others, *SUMMARY]].assign(rank=words, probability_positive=rows["chance"])
+        data = rows[[*self.others, self.column, *SUMMARY]].assign(rank=words, probability_positive=rows["chance"])
         headings = {"rank": "Rank", "probability_positive": "Chance of being above the average"}
         return Listing("Every area and its rank", data, headings=headings)
 
