@@ -45,7 +45,7 @@ def result():
         "prevalence": pd.concat(survey),
         "life_table": life_table,
     }
-    return bd.run(study, method="laplace", cores=1, checks=False)
+    return bd.run(study, method="laplace", cores=1)
 
 
 def parts(result, part, cause=None, outcome="disability_free_years"):

@@ -105,8 +105,8 @@ def test_the_posterior_of_a_score_stays_at_one_or_below():
 @pytest.mark.parametrize(
     ("quality", "keys", "message"),
     [
-        (MEANS.assign(mean=[0.8, 1.2], se=SE), {}, r"row 3: mean \(1.2\) is above 1"),
-        (pd.DataFrame({"age": [60, 70], "score": [1, 80]}), {}, r"row 3: score \(80\) is above 1"),
+        (MEANS.assign(mean=[0.8, 1.2], se=SE), {}, r"row 2: mean \(1.2\) is above 1"),
+        (pd.DataFrame({"age": [60, 70], "score": [1, 80]}), {}, r"row 2: score \(80\) is above 1"),
         (pd.DataFrame({"age": [60, 70], "score": [1, -9]}), {}, "too low for a score"),
         (MEANS, {}, "has no column 'se'"),
         (MEANS.assign(sd=0.2), {}, "has no column 'total'"),

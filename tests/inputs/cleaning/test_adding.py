@@ -75,8 +75,8 @@ def test_causes_under_another_name_are_warned_of():
     ("frame", "message"),
     [
         (deaths(causes=CAUSES | {"All causes": 50}), "'All causes' reads as a total"),
-        (deaths().assign(exposure=lambda rows: rows["exposure"] + rows.index), "row 5: exposure .* first cause"),
-        (deaths().assign(deaths=lambda rows: rows["deaths"].mask(rows.index == 4)), "row 6: deaths is blank"),
+        (deaths().assign(exposure=lambda rows: rows["exposure"] + rows.index), "row 4: exposure .* first cause"),
+        (deaths().assign(deaths=lambda rows: rows["deaths"].mask(rows.index == 4)), "row 5: deaths is blank"),
         (deaths().replace({"deaths": {11: -11}}), r"deaths \(-11\) is negative"),
         (deaths().replace({"year": {2020: "2019-2021", 2021: "2020-2022"}}), "periods overlap"),
         (deaths().drop(columns=["deaths", "exposure"]).assign(qx=0.1), "qx cannot be added up"),
@@ -104,7 +104,7 @@ def test_areas_add_up_to_their_regions_in_every_table_of_counts():
 
 
 def test_a_sum_does_not_hide_more_cases_than_people():
-    with pytest.raises(InputError, match=r"row 2: cases \(20\) exceeds total"):
+    with pytest.raises(InputError, match=r"row 1: cases \(20\) exceeds total"):
         read_proportions(Source(file=AREAS.assign(cases=[20, 1, 1], total=[10, 90, 40]), add_over="area"), "prevalence")
 
 

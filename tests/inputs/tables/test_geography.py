@@ -90,5 +90,5 @@ def test_neighbours_take_the_tables_spelling_and_an_island_has_none():
     [(("Ash", "Elmm"), "neighbour 'Elmm' is no area.*'Elm'"), (("Yew", "Ash"), "area 'Yew'"), (("Ash", "Ash"), "own")],
 )
 def test_a_neighbour_that_is_no_area_is_refused(pair, message):
-    with pytest.raises(InputError, match=f"row 3: .*{message}"):
+    with pytest.raises(InputError, match=f"row 2: .*{message}"):
         neighbours(("Ash", "Oak"), pair)

@@ -47,7 +47,7 @@ def study(rows=AREAS, **keys):
 
 
 def run(given, method="mle"):
-    return bd.run(given, method=method, cores=1, checks=False)
+    return bd.run(given, method=method, cores=1)
 
 
 def measured(result, measure):
