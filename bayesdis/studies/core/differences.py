@@ -180,7 +180,7 @@ def main_rows(inputs: StudyInputs, rows: pd.DataFrame, shown: Presentation) -> p
 def direction(rows: pd.DataFrame) -> pd.Series:
     """1 where a summary is surely above zero, −1 where it is surely below, and otherwise 0. See `sureness`."""
     bayesian = rows["mean"].notna()
-    positive = rows["probability_positive"]
+    positive = rows["probability_positive"].astype(float)
     lower = rows["frequentist_lower"].fillna(rows["frequentist"])
     upper = rows["frequentist_upper"].fillna(rows["frequentist"])
     above = (positive >= DECISIVE).where(bayesian, lower > 0)

@@ -111,7 +111,7 @@ def test_the_opening_keeps_to_one_sex_and_names_only_a_clear_extreme(result):
 def test_ranks_neighbours_and_the_map_survive_saving(result, tmp_path):
     result.save(tmp_path)
     loaded = bd.load(tmp_path)
-    again = loaded.project({})
+    again = loaded.project({"longer": {"multiply": {"mortality": 0.9}}})
     assert neighbour_pairs(reopen(loaded).inputs) == [("<b>Oak</b>", "Elm"), ("<b>Oak</b>", "Yew"), ("Ash", "Elm")]
     pd.testing.assert_frame_equal(again.tables["ranks"], result.tables["ranks"])
     assert picture(loaded).outlines["area"].nunique() == 4
@@ -120,7 +120,7 @@ def test_ranks_neighbours_and_the_map_survive_saving(result, tmp_path):
 
 
 def test_the_map_writes_names_as_text(result):
-    figure = next(figure for name, figure in result.figures().items() if name.startswith("map"))
+    figure = next(figure for name, figure in result.figures.items() if name.startswith("map"))
     assert "<b>Oak</b> ▼" in [text.get_text() for text in figure.axes[0].texts]
 
 

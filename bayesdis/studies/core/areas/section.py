@@ -94,7 +94,7 @@ class Areas:
         rows = rows[rows.groupby(self.others, dropna=False)["_point"].transform("nunique") > 1]
         outcomes = list(dict.fromkeys([*self.shown.pictured, *headline["outcome"]]))
         rows["_outcome"] = rows["outcome"].map(outcomes.index).astype(int)
-        rows["_earlier"] = -rows["year"].fillna(0) if "year" in rows else 0
+        rows["_earlier"] = -rows["year"].astype(float) if "year" in rows else 0
         rows["_group"] = rows.groupby(self.others, sort=False, dropna=False).ngroup()
         order = ["_outcome", "_earlier", "_group", "_point"]
         return rows.sort_values(order, ascending=[True, True, True, False]).reset_index(drop=True)

@@ -59,7 +59,8 @@ def _compression(
         return []
     forwards = 1 if span[0] < span[1] else -1
     signs = forwards * rows["outcome"].map(lambda outcome: MEASURES[outcome][0])
-    chances = rows["probability_positive"].where(signs > 0, 1 - rows["probability_positive"])
+    positive = rows["probability_positive"].astype(float)
+    chances = positive.where(signs > 0, 1 - positive)
     rows = rows.assign(_compressed=signs * direction(rows), _chance=chances.where(rows["sd"] > 0))
 
     period = f"{'On the trend from' if is_trend else 'From'} {min(span)} to {max(span)}, at age {rows['age'].iloc[0]}"
