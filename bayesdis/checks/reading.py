@@ -117,7 +117,7 @@ DENOMINATOR_IMPRECISE = Check(
 
 AGE_BASIS_NOT_SET = Check(
     "age-basis-not-set",
-    when="A table of rates speaks of the age reached in the year, or the nearest birthday, and has no `age_basis`.",
+    when="A table of rates speaks of the age reached, or the nearest or next birthday, and has no `age_basis`.",
     mend='Write `age_basis = "reached"`, or `"completed"` to confirm.',
 )
 EXPOSURE_BASIS_NOT_SET = Check(

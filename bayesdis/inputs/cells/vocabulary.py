@@ -60,9 +60,9 @@ PER_CENT = Term(r"%|per ?cent")
 LOOSER_PER_CENT = Term(r"^pc\b|pour ?cent|prozent|procent|porcentaje")
 RATE = Term(r"\b(?:rates?|taux|proportion)\b")
 _YEARS = r"\b(?:years?|yrs?|ans|années?|jahren?|años|anni|jaar|jaren|år)\b"
-MONTHS = Term(r"(?:\b|person)(?:months|month$|mois|monaten?|meses|mesi|maanden|månader|måneder)\b", unless=_YEARS)
+MONTHS = Term(r"(?:\b|person|^p)(?:months|month$|mois|monaten?|meses|mesi|maanden|månader|måneder)\b", unless=_YEARS)
 WEEKS = Term(r"(?:\b|person)(?:weeks|week$|semaines|wochen|semanas|settimane|weken|veckor|uger)\b", unless=_YEARS)
-DAYS = Term(r"(?:\b|person)(?:days|day$|jours|tagen?|días|dias|giorni|dagen|dagar|dage)\b", unless=_YEARS)
+DAYS = Term(r"(?:\b|person|^p)(?:days|day$|jours|tagen?|días|dias|giorni|dagen|dagar|dage)\b", unless=_YEARS)
 IN_A_YEAR = {MONTHS: 12.0, WEEKS: 365.25 / 7, DAYS: 365.25}
 SHORTER_THAN_YEARLY = Term(
     r"\b(?:monthly|weekly|daily|quarterly|per (?:person.)?(?:month|week|day|quarter)|mensuel\w*|monatlich\w*|mensual)\b"
@@ -76,6 +76,7 @@ AGE_REACHED = Term(
     r"|age (?:at|on) (?:the )?(?:end of (?:the )?year|31 dec)|geburtsjahrmethode|leeftijd \(?op 31 dec",
     unless=r"r[ée]volu|completed|last birthday",
 )
+AGE_NEXT_BIRTHDAY = Term(r"next birthday|prochain anniversaire", unless="last birthday")
 WAVE = Term(r"(?:survey|study)?(?:wave|visit|round|sweep|vague|welle|ola|ronde)(?:no|nr|num|number|id)?")
 CALENDAR_TIME = Term(
     r"(?:survey|interview|int|iw|visit|wave|exam|obs|calendar)?(?:year|yr|date|année|annee|jahr|año|anno|jaar|datum)"
@@ -125,17 +126,22 @@ SAMPLE_SIZE = Term(
     r"|^(?:n )?sample$|respondents|effective (?:base|n\b)"
     r"|échantillon|stichprobe|fallzahl|\bmuestra\b|campione|steekproef"
 )
+PLAIN_COUNT = Term(r"n|nobs|obs|observations|bases?|interviews")
+DESIGN_EFFECT = Term(r"deff|deft|design(?:effect|factor)s?|effetdeplan")
 MARGIN = Term(r"margins? of error|\bmoe\b|marge d'erreur|fehlermarge|margen de error|felmarginal")
 RELATIVE_ERROR = Term(r"\b(?:rse|cv)\b|relative|coefficient (?:of|de) var")
 STANDARD_ERROR = Term(
     r"\bs\.?e\b|\bstd?\.? ?err|standard ?error|sampling error|erreur.type|standardfehler|error (?:estándar|típico)"
 )
-LIMITS = Term(r"confidence (?:interval|limit)|intervalle de confiance|konfidenzintervall|intervalo de confianza")
+LIMITS = Term(
+    r"\b(?:9[05] ?%? ?)?(?:ci|ic|ki)\b|confidence (?:interval|limit)|intervalle de confiance|konfidenzintervall|intervalo de confianza"
+)
 LOWER_LIMIT = Term(r"\b(?:lower|low|lcl|lci|ll|lb|inférieure?|untere?|inferior)\b")
 UPPER_LIMIT = Term(r"\b(?:upper|high|ucl|uci|ul|ub|supérieure?|obere?|superior)\b")
 SURVEY = Term(r"survey|\bsample\b|respondents|enquête|erhebung|befragung|mikrozensus|encuesta|indagine|inquérito")
 FULL_COUNT = Term(
-    r"\bcensus|usual residents|regist(?:er|ry|re)|recensement|\bzensus|volksz|\bcenso\b|censimento|administrative|claim"
+    r"\bcensus|usual residents|regist(?:er|ry|re)|recensement|\bzensus|volksz|\bcenso\b|censimento|administrative|claim",
+    unless="census bureau",
 )
 NOT_APPLICABLE = Term(r"\b(?:not|in)[ -]?applic|\bn/?a\b|\balive\b|\bliving\b|not (?:dead|deceased)|does not apply")
 

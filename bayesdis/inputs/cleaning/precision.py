@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.checks.surveys import COUNTS_LOOK_WEIGHTED, LARGE_ROW, LARGEST_SURVEY, MANY_PEOPLE, WIDER
+from bayesdis.checks.surveys import COUNTS_LOOK_WEIGHTED, LARGE_ROW, LARGEST_SURVEY, MANY_PEOPLE, UNDERSTATED, WIDER
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells import vocabulary as words
 from bayesdis.inputs.cells.columns import Heading, Request
 from bayesdis.inputs.cells.units import says_per_cent
+from bayesdis.inputs.cells.values import fold
 from bayesdis.inputs.cleaning import texts
 from bayesdis.inputs.cleaning.numbers import rounding
 from bayesdis.inputs.cleaning.unused_columns import COMPARED_ROWS, UNITS, figures_of
@@ -24,6 +25,7 @@ MEASURES = ("cases", "count", "events", "prevalence")
 STATED = ("sample", "margin", "se", "lower", "upper")  # columns by which the study says how precise the rows are
 OF_CENSUSES = ("schedules", "standard", "areas", "area_counts")  # sections that are meant for whole populations
 Z = 1.96
+_INTERVAL = r"([0-9][0-9.,]*) ?%? ?(?:-|to|;|, ) ?([0-9][0-9.,]*)"
 _OTHER_SUBJECT = re.compile(r"\b(age|mean|median|income|bmi|cost|expectancy|le|hle|ex)\b")
 
 
@@ -55,6 +57,7 @@ def check_precision(
     evidence = [
         *_from_sample_sizes(counts, size),
         *_from_errors(counts),
+        *_from_design_effects(counts),
         *_from_limits(counts),
         *_from_words(frame, sheets[0], request, measure, size),
         *_from_magnitude(frame, sheets[0], request, measure, size, section),
@@ -95,6 +98,10 @@ def _counts(frame: pd.DataFrame, measure: str, size: str, sheet: Sheet) -> _Coun
             figures = figures_of(rows[UNUSED + heading.title])
             if np.isfinite(figures).any(axis=0).mean() > 0.5:
                 unused[heading.title] = (_names(heading), figures)
+            elif words.LIMITS.found_in(_names(heading)):
+                ends = rows[UNUSED + heading.title].astype(object).map(fold).str.extract(_INTERVAL)
+                unused[f"{heading.title}, from"] = ("lower", figures_of(ends[0]))
+                unused[f"{heading.title}, to"] = ("upper", figures_of(ends[1]))
     return _Counts(estimate, sizes, np.sqrt(variance.clip(0) / sizes), unused)
 
 
@@ -111,7 +118,9 @@ def _from_sample_sizes(counts: _Counts, size: str) -> Iterator[str]:
     """Yield the evidence of an unweighted base that is smaller than the size that was taken."""
     bases = {}
     for title, (names, figures) in counts.unused.items():
-        if words.SAMPLE_SIZE.found_in(names) and not says_per_cent(names):
+        is_far_smaller = _median(counts.size) > max(LARGE_ROW, 20 * _median(np.fmax.reduce(figures)))
+        is_base = words.SAMPLE_SIZE.found_in(names) or (words.PLAIN_COUNT.is_all_of(title) and is_far_smaller)
+        if is_base and not says_per_cent(names):
             bases[title] = np.fmax.reduce(figures)
     if not bases or size == "exposure":
         return
@@ -151,6 +160,13 @@ def _from_errors(counts: _Counts) -> Iterator[str]:
     yield from wider.values()
 
 
+def _from_design_effects(counts: _Counts) -> Iterator[str]:
+    for title, (_, figures) in counts.unused.items():
+        typical = _median(np.fmin.reduce(figures))
+        if words.DESIGN_EFFECT.is_all_of(title) and typical > UNDERSTATED:
+            yield f"'{title}' is typically {typical:.2g}, and was not used"
+
+
 def _is_estimate(figures: Array, counts: _Counts, unit: int) -> bool:
     with np.errstate(all="ignore"):
         return any(abs(_median(one / counts.estimate) / unit - 1) < 0.1 for one in figures)
@@ -186,7 +202,7 @@ def _from_words(frame: pd.DataFrame, sheet: Sheet, request: Request, measure: st
         return
 
     about = [*texts.on_column(sheet, measure, request), *texts.on_rows(request), *texts.on_table(sheet)]
-    if text := texts.first_saying(words.WEIGHTED, about):
+    if text := texts.first_saying(words.WEIGHTED, [*about, *texts.footnotes(sheet)]):
         yield str(text)
     unread = [_names(heading) for heading in sheet.headings if UNUSED + heading.title not in frame]
     for key in request.filters:
@@ -210,6 +226,7 @@ def _from_magnitude(
         yield f"its counts are not whole, and a typical {size} is {typical:,.0f}"
 
     about = [*texts.on_column(sheet, size, request), *texts.on_column(sheet, measure, request), *texts.on_table(sheet)]
+    about += texts.footnotes(sheet)
     if texts.first_saying(words.FULL_COUNT, about):
         return
     apart = [name for name in ("year", "level", *request.columns.labels) if name in frame and name != "sex"]

@@ -16,7 +16,14 @@ from bayesdis.errors import listing
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.columns import Request
 from bayesdis.inputs.cells.units import units_in_a_year
-from bayesdis.inputs.cells.vocabulary import AGE_REACHED, INITIAL_EXPOSURE, STANDARDISED, WAVE, spaced
+from bayesdis.inputs.cells.vocabulary import (
+    AGE_NEXT_BIRTHDAY,
+    AGE_REACHED,
+    INITIAL_EXPOSURE,
+    STANDARDISED,
+    WAVE,
+    spaced,
+)
 from bayesdis.inputs.cells.wording import sex_named
 from bayesdis.inputs.cleaning import texts
 from bayesdis.inputs.layout.sheets import Sheet
@@ -47,7 +54,12 @@ def _age_basis(sheet: Sheet, request: Request) -> Iterator[Finding]:
         return
     corner = texts.Text("the header", sheet.header.corner)
     about_ages = [*texts.on_column(sheet, "age", request), corner, *texts.on_rows(request), *texts.on_table(sheet)]
-    if text := texts.first_saying(AGE_REACHED, about_ages):
+    about_ages += texts.footnotes(sheet)
+    if text := texts.first_saying(AGE_NEXT_BIRTHDAY, about_ages):
+        cause = f"{text}, but its ages were read as completed years, which makes people a year too old."
+        mend = 'Take one off each age, or confirm with age_basis = "completed".'
+        yield AGE_BASIS_NOT_SET.warning(sheet.grid.file, cause, mend)
+    elif text := texts.first_saying(AGE_REACHED, about_ages):
         cause = f"{text}, but its ages were read as completed years, which makes people half a year too old."
         mend = 'If the rate at x runs from x − ½ to x + ½, write age_basis = "reached"; if not, "completed".'
         yield AGE_BASIS_NOT_SET.warning(sheet.grid.file, cause, mend)
@@ -59,7 +71,7 @@ def _exposure_basis(sheet: Sheet, request: Request) -> Iterator[Finding]:
     headed = texts.on_column(sheet, "exposure", request)
     if any("central" in text.words.casefold() for text in headed):
         return
-    if text := texts.first_saying(INITIAL_EXPOSURE, [*headed, *texts.on_table(sheet)]):
+    if text := texts.first_saying(INITIAL_EXPOSURE, [*headed, *texts.on_table(sheet), *texts.footnotes(sheet)]):
         cause = f"{text}, but it was read as central exposure, in person-years, which makes every rate too low."
         yield EXPOSURE_BASIS_NOT_SET.warning(sheet.grid.file, cause, INITIAL)
 

@@ -28,8 +28,8 @@ class Text:
 
 def on_table(sheet: Sheet) -> list[Text]:
     """The title, a note that gives a unit, and the names of the sheet and the file."""
-    lone = [row[0] for row in sheet.grid.top[sheet.header.end :] if shape(row)[1] == 1]
-    notes = [line for line in (sheet.header.corner, *map(parse_label, lone)) if _IN_MULTIPLES.search(line)]
+    lines = [sheet.header.corner, *(text.words for text in footnotes(sheet))]
+    notes = [line for line in lines if _IN_MULTIPLES.search(line)]
     path = Path(sheet.grid.file)
     texts = [
         *(Text("the title", line) for line in (*reversed(sheet.lines), *sheet.blocks.lines)),
@@ -38,6 +38,12 @@ def on_table(sheet: Sheet) -> list[Text]:
         Text("the file's name", path.stem if path.suffix else ""),
     ]
     return [text for text in texts if text.words]
+
+
+def footnotes(sheet: Sheet) -> list[Text]:
+    """The lines that stand alone below the header, so far as they are near the top of the file."""
+    lone = [row[0] for row in sheet.grid.top[sheet.header.end :] if shape(row)[1] == 1]
+    return [Text("a note", parse_label(cell)) for cell in lone]
 
 
 def on_column(sheet: Sheet, name: str, request: Request) -> list[Text]:

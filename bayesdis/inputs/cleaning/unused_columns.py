@@ -43,13 +43,15 @@ _NEUTRAL = {"per", "of", "in", "crude", "observed", "with", "en", "de", "pour", 
 
 def check_unused_columns(part: Part, frame: pd.DataFrame, request: Request) -> list[Finding]:
     """Warn where an unused column contradicts the count and its denominator. `frame` is `part`, parsed."""
+    count = next((name for name in ("events", "deaths") if name in frame), "")
+    is_unexplained = count and "exposure" in frame and "qx" not in frame and not request.source.exposure_basis
+    if is_unexplained and (findings := _check_probabilities(part, frame, count, unused_figures(part, request))):
+        return findings
+
     for count, size in RATIOS:
         if count in frame and size in frame:
             unused = unused_figures(part, request)
-            if size == "total":
-                findings = _check_sum_column(part, frame, count, unused)
-            else:
-                findings = [] if request.source.exposure_basis else _check_probabilities(part, frame, unused)
+            findings = _check_sum_column(part, frame, count, unused) if size == "total" else []
             return findings or _check_share_columns(part, frame, request, count, size, unused)
     return []
 
@@ -67,14 +69,14 @@ def is_ratio(figures: Array, counts: Array, exposure: Array) -> bool:
     return bool(agrees.mean() > 0.9 and misses.sum() < 0.2 * np.abs(figures[known] - ratio / (1 + ratio / 2)).sum())
 
 
-def _check_probabilities(part: Part, frame: pd.DataFrame, unused: dict[int, Array]) -> list[Finding]:
+def _check_probabilities(part: Part, frame: pd.DataFrame, count: str, unused: dict[int, Array]) -> list[Finding]:
     """Warn where an unused column of probabilities is events / exposure, which says that the exposure is initial."""
-    rows = frame.head(COMPARED_ROWS)
+    counts = frame[count].to_numpy()[:COMPARED_ROWS]
+    exposure = frame["exposure"].to_numpy()[:COMPARED_ROWS]
     for index, figures in unused.items():
         title = part.headings[index].title
-        counts = (rows["events"].to_numpy(), rows["exposure"].to_numpy())
-        if PROBABILITY.is_all_of(title) and is_ratio(np.fmin.reduce(figures), *counts):
-            cause = f"the probability '{title}' is events / exposure, so the exposure seems initial, and not central."
+        if PROBABILITY.is_all_of(title) and is_ratio(np.fmin.reduce(figures), counts, exposure):
+            cause = f"the probability '{title}' is {count} / exposure, so the exposure seems initial, and not central."
             return [EXPOSURE_BASIS_NOT_SET.warning(origin(frame), cause, INITIAL)]
     return []
 

@@ -39,7 +39,7 @@ def read_proportions(
 
     columns = Columns(required, ["cases", "total", "prevalence", "weight"], labels, covariates)
     opened = open_survey(source, name, columns)
-    if SAMPLE in source.picks and SAMPLE not in columns.names and not opened.has("total"):
+    if _sample_is_total(opened, columns):
         return read_proportions(_with_sample_as_total(source, name, opened), name, labels, covariates, required, needed)
     sized = opened.has("total") or opened.has("prevalence") or (isinstance(source, ShareKeys) and source.total)
     if opened.has("cases") and not sized:
@@ -85,12 +85,22 @@ def read_events(
     return in_bands(table, source, labels)
 
 
+def _sample_is_total(opened: Opened, columns: Columns) -> bool:
+    if opened.has("total") or not has_sample(opened, columns):
+        return False
+    if SAMPLE in opened.request.source.picks:
+        return True
+    return opened.has("prevalence") and not opened.has("cases") and published.sized_by(opened, counted=False) is None
+
+
 def _with_sample_as_total(source: Source, name: str, opened: Opened) -> Source:
     """Let `sample` be the total of a table that has shares, and no weighted base."""
     if not opened.has("prevalence"):
         raise InputError(f"{name}: `sample` needs a share beside it: give prevalence, or weighted cases and total.")
     columns = {key: entry for key, entry in source.columns.items() if key != SAMPLE}
-    return source.model_copy(update={"columns": columns | {"total": source.columns[SAMPLE], "cases": False}})
+    return source.model_copy(
+        update={"columns": columns | {"total": source.columns.get(SAMPLE, SAMPLE), "cases": False}}
+    )
 
 
 def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
@@ -119,7 +129,7 @@ def _from_cells(opened: Opened, name: str, columns: Columns) -> Table:
         numbers.append(OUTSIDE)
     if precision is not None and SAMPLE in source.picks and SAMPLE not in columns.names:
         raise InputError(f"{name}: `sample` cannot go with another measure of how precise the rows are. Keep one.")
-    if precision is None and has_sample(opened, columns):
+    if precision is None and opened.has("total") and has_sample(opened, columns):
         table = opened.read(replace(columns, numbers=[*numbers, "total", SAMPLE]))
         frame = _as_counts(as_text(table.frame))
         return as_sampled(replace(table, frame=frame), name, columns, ["cases", "total"], frame["total"])

@@ -107,6 +107,12 @@ def test_a_yearly_probability_in_bands_is_not_taken_for_that_of_the_band():
     assert "probability-over-whole-band" not in codes(lives(yearly.assign(qx=1 - (1 - yearly["qx"]) ** 5)).notes)
 
 
+def test_an_unused_probability_or_the_next_birthday_is_heeded_in_a_life_table():
+    assert codes(lives(EXPERIENCE.assign(q_obs=LIFE["qx"])).notes) == {"exposure-basis-not-set"}
+    headed = LIFE.rename(columns={"age": "Age next birthday"})
+    assert codes(lives(headed, columns={"age": "Age next birthday"}).notes) == {"age-basis-not-set"}
+
+
 def test_qx_and_mx_that_are_one_column_are_not_two_facts():
     table = lives(LIFE.assign(mx=LIFE["qx"]))
     assert codes(table.notes) == {"life-table-inconsistent"}

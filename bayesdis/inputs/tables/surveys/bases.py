@@ -25,7 +25,7 @@ def has_sample(opened: Opened, columns: Columns) -> bool:
         return True
     sheet = next(sheet for sheet in opened.sheets if SAMPLE in sheet.found)
     places = sheet.heading(SAMPLE).positions
-    if not places or SAMPLE in opened.request.filters or not (opened.has("total") or opened.has("count")):
+    if not places or SAMPLE in opened.request.filters:
         return False
     sizes = np.array([as_years(cell) for cell in cells_under(sheet.grid, sheet.header, places[0], alone=False)])
     like_years = ((sizes > 1900) & (sizes < 2100)).all()

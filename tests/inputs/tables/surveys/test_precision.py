@@ -21,6 +21,10 @@ SPARE = {
     "se": {"SE": SE},
     "se in per cent": {"Percent": 100 * P, "Standard error": (100 * SE).round(2)},
     "limits": {"Lower 95% CI": (100 * (P - 1.96 * SE)).round(1), "Upper 95% CI": (100 * (P + 1.96 * SE)).round(1)},
+    "n": {"n": 1000},
+    "one cell": {
+        "95% CI": [f"{100 * (p - 1.96 * e):.1f}-{100 * (p + 1.96 * e):.1f}" for p, e in zip(P, SE, strict=True)]
+    },
     "relative": {"RSE": (100 * SE / P).round(1)},
 }
 
@@ -45,6 +49,16 @@ def test_sample_gives_the_size_and_the_weighted_counts_the_share():
     for table in (shares(WEIGHTED.assign(n=1000), columns={"sample": "n"}), shares(WEIGHTED.assign(sample=1000))):
         assert table.frame[["cases", "total"]].to_numpy() == pytest.approx(ILL[["cases", "total"]].to_numpy())
         assert not codes(table.notes)
+
+
+def test_a_share_needs_no_base_but_its_sample():
+    rows = ILL.assign(prevalence=P, sample=1000).drop(columns=["cases", "total"])
+    assert shares(rows).frame["cases"].tolist() == pytest.approx(ILL["cases"].tolist())
+
+
+def test_a_footnote_or_a_design_effect_speaks_of_a_survey(tmp_path):
+    noted = save(tmp_path, WEIGHTED.to_csv(index=False) + "\nNote: figures are weighted.\n")
+    assert codes(shares(noted).notes) == codes(shares(ILL.assign(deff=2.5)).notes) == {"counts-look-weighted"}
 
 
 def test_sexes_that_are_added_keep_their_weights_and_the_variance_of_a_stratified_sample():
