@@ -134,13 +134,15 @@ STANDARD_ERROR = Term(
     r"\bs\.?e\b|\bstd?\.? ?err|standard ?error|sampling error|erreur.type|standardfehler|error (?:estándar|típico)"
 )
 LIMITS = Term(
-    r"\b(?:9[05] ?%? ?)?(?:ci|ic|ki)\b|confidence (?:interval|limit)|intervalle de confiance|konfidenzintervall|intervalo de confianza"
+    r"\b(?:9[05] ?%? ?)?(?:ci|ic|ki)\b|confidence (?:interval|limit)"
+    r"|intervalle de confiance|konfidenzintervall|intervalo de confianza"
 )
 LOWER_LIMIT = Term(r"\b(?:lower|low|lcl|lci|ll|lb|inférieure?|untere?|inferior)\b")
 UPPER_LIMIT = Term(r"\b(?:upper|high|ucl|uci|ul|ub|supérieure?|obere?|superior)\b")
 SURVEY = Term(r"survey|\bsample\b|respondents|enquête|erhebung|befragung|mikrozensus|encuesta|indagine|inquérito")
 FULL_COUNT = Term(
-    r"\bcensus|usual residents|regist(?:er|ry|re)|recensement|\bzensus|volksz|\bcenso\b|censimento|administrative|claim",
+    r"\bcensus|usual residents|regist(?:er|ry|re)|recensement|\bzensus|volksz|\bcenso\b"
+    r"|censimento|administrative|claim",
     unless="census bureau",
 )
 NOT_APPLICABLE = Term(r"\b(?:not|in)[ -]?applic|\bn/?a\b|\balive\b|\bliving\b|not (?:dead|deceased)|does not apply")

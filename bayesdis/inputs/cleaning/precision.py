@@ -45,7 +45,7 @@ def check_precision(
     """Warn where counts seem to be a survey's weighted estimates. `frame` still has its unused columns."""
     source = request.source
     measure = next((name for name in MEASURES if name in frame and name in request.columns.numbers), None)
-    size = next((name for name in ("total", "exposure", "count") if name in frame), None)
+    size = next((name for name in ("total", "exposure", "count") if name in frame), "")
     if measure is None or size not in request.columns.numbers or set(STATED) & set(request.columns.numbers):
         return []
     if _is_settled(request) or not frame[size].any():
@@ -206,11 +206,18 @@ def _from_words(frame: pd.DataFrame, sheet: Sheet, request: Request, measure: st
         yield str(text)
     unread = [_names(heading) for heading in sheet.headings if UNUSED + heading.title not in frame]
     for key in request.filters:
-        if key in sheet.found and (heading := sheet.heading(key)):
-            unread += heading.constants or cells_under(sheet.grid, sheet.header, *heading.positions[:1] or (0,))
+        if key in sheet.found:
+            unread += _labels(sheet, sheet.heading(key))
     for label in unread:
         if any(term.found_in(label) for term in (words.MARGIN, words.STANDARD_ERROR, words.SAMPLE_SIZE, words.LIMITS)):
             yield f"it has figures for '{label[:60]}', which were not used"
+
+
+def _labels(sheet: Sheet, heading: Heading) -> Sequence[str]:
+    """The first values of a column, whichever rows are kept."""
+    if heading.positions:
+        return cells_under(sheet.grid, sheet.header, heading.positions[0])
+    return [*heading.constants, *(value for _, value in heading.down)]
 
 
 def _from_magnitude(

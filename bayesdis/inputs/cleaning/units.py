@@ -37,17 +37,18 @@ def check_units(part: Part, frame: pd.DataFrame, request: Request) -> list[Findi
 
     unscaled = [name for name in request.columns.numbers if name in frame and request.scale(name) is None]
     for name in unscaled:
-        for place, text in _texts_on_column(part, frame, name):
-            numbers = frame[name].to_numpy()
-            if name in SHARES and hints_at_per_cent(text) and not multiple_named(text) and np.nanmax(numbers) <= 1:
-                return _check_fractions(part, name, numbers, f"{place} says '{text[:60]}'")
-            if names_other_unit(text, name, numbers):
-                cause = f"{place} says '{text[:60]}', and its numbers were taken as they stand, for {name}."
+        numbers = frame[name].to_numpy()
+        for text in _texts_on_column(part, frame, name):
+            are_fractions = name in SHARES and np.nanmax(numbers, initial=0) <= 1
+            if are_fractions and hints_at_per_cent(text.words) and not multiple_named(text.words):
+                return _check_fractions(part, name, numbers, text)
+            if names_other_unit(text.words, name, numbers):
+                cause = f"{text}, and its numbers were taken as they stand, for {name}."
                 return [UNIT_NOT_APPLIED.warning(file, cause, f"Check that `columns` and `where` pick {name}. {mend}")]
     return _check_per_cents_as_counts(part, frame, request)
 
 
-def _check_fractions(part: Part, name: str, numbers: Array, said: str) -> list[Finding]:
+def _check_fractions(part: Part, name: str, numbers: Array, said: texts.Text) -> list[Finding]:
     """Warn of figures that are labelled per cent and never exceed 1, unless other rows have them as rates."""
     others = np.fmin.reduce(figures_of(part.unfiltered[part.found[name]]))
     first = numbers[numbers > 0][:10]
@@ -98,13 +99,13 @@ def _are_hundreds(numbers: Array) -> bool:
     return bool((np.abs(numbers - 100) <= 1).all())
 
 
-def _texts_on_column(part: Part, frame: pd.DataFrame, name: str) -> list[tuple[str, str]]:
-    """The texts that may give the unit of a column, each with its place."""
+def _texts_on_column(part: Part, frame: pd.DataFrame, name: str) -> list[texts.Text]:
+    """The texts that may give the unit of a column."""
     if part.is_in_per_cent(name) or fold(part.cells[part.found[name]].iloc[0]).endswith("%"):
         return []  # It has been converted.
-    said = [("the heading", " ".join(filter(None, part.headings[part.found[name]].names)))]
+    said = [texts.Text("the heading", " ".join(filter(None, part.headings[part.found[name]].names)))]
     if name == "prevalence" and not multiple_named(part.sheets[0].title):  # That is told above, once for the table.
-        said.append(("the title", part.sheets[0].title))
+        said.append(texts.Text("the title", part.sheets[0].title))
     # Beside columns with names of their own, a label may be about any of them.
     alone = len(set(frame) & {*COUNTS, *SHARES}) == 1
     if alone or part.title(name) == value_column(part.sheets[0]):
@@ -112,5 +113,5 @@ def _texts_on_column(part: Part, frame: pd.DataFrame, name: str) -> list[tuple[s
         for column in unused:
             labels = distinct(frame[column])[1]
             if len(labels) == 1 and not is_number(labels[0]):
-                said.append((f"the column '{column.removeprefix(UNUSED)}'", parse_label(labels[0])))
+                said.append(texts.Text(f"the column '{column.removeprefix(UNUSED)}'", parse_label(labels[0])))
     return said
