@@ -1,6 +1,7 @@
 """A PyMC model as a compiled function of one vector. Models with the same graph share one compilation."""
 
 import math
+import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from pytensor.graph.traversal import graph_inputs
 from bayesdis.arrays import Array, Tensor
 from bayesdis.compiling import sealing_caches
 from bayesdis.inference import graph_cache
+from bayesdis.inference.penalised import ROUGHNESS
 
 type Compiled = Callable[..., tuple[Array, Array, Array, Array]]
 
@@ -47,6 +49,7 @@ class Density:
     data: tuple[Array, ...]
     for_values: tuple[Array, ...]
     dispersion: int | None  # the position of the dispersion, if the model has one
+    smooths: list[tuple[slice, slice]]  # the positions of each smooth term's sds, and of its bends
 
     @classmethod
     def of(cls, model: Model) -> "Density":
@@ -54,6 +57,8 @@ class Density:
         with _LOCK:
             free = model.value_vars
             outputs = [model.logp(), *model.replace_rvs_by_values([model["parameters"], _log_jacobian(model)])]
+            if learnt := [variable for variable in model.free_RVs if getattr(variable.tag, "learnt", False)]:
+                outputs[-1] += model.logp(learnt, jacobian=False)
             shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
             data = [variable.type() for variable in shared]
             outputs = clone_replace(outputs, dict(zip(shared, data, strict=True)))
@@ -68,7 +73,9 @@ class Density:
 
         named = zip(model.free_RVs, pieces, strict=True)
         dispersions = [place.start for variable, (place, shape) in named if "dispersion" in variable.name and not shape]
-        return cls(function, pieces, arrays, tuple(for_values), dispersions[0] if dispersions else None)
+        rough = [n for n, variable in enumerate(model.free_RVs) if re.search(rf"{ROUGHNESS}_\d+$", variable.name)]
+        smooths = [(pieces[n][0], pieces[n + 1][0]) for n in rough]
+        return cls(function, pieces, arrays, tuple(for_values), dispersions[0] if dispersions else None, smooths)
 
     @property
     def size(self) -> int:
@@ -79,7 +86,7 @@ class Density:
         return float(value), gradient
 
     def report(self, point: Array) -> tuple[float, float, Array]:
-        """Return the log density, the same without the transforms' Jacobian, and the reported parameters."""
+        """Return the log density, the same without Jacobians and learnt priors, and the reported parameters."""
         value, _, parameters, jacobian = self._outputs(point, self.for_values)
         return float(value), float(value - jacobian), parameters
 

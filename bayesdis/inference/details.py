@@ -19,7 +19,7 @@ class TableFit(TypedDict):
     """The goodness of fit of one table in an indirect fit."""
 
     likelihood: str  # the one that the posterior is to use
-    scatter: NotRequired[float | None]  # as in `Details`
+    added_variance: NotRequired[float]  # as in `Details`
     chi2: float  # Pearson's
     freedom: float  # its rows, less its share of the fitted parameters
     p_value: float | None  # None with no degrees of freedom
@@ -34,7 +34,7 @@ class Details(TypedDict, total=False):
     # Read for every model.
     file: str  # the table, for messages
     pearson: float | None  # χ² per degree of freedom
-    scatter: float | None  # the same with less weight on sparse cells; it scales the prior of the dispersion
+    added_variance: float  # by the dispersion at the median of its automatic prior, in units of a row's plain one
     overdispersed: bool  # a reader is to be warned of it
     lack_of_fit: list[Finding]  # apart from `warnings`, because a survey's design may overturn them
     bootstrap: bool  # intervals come from the replicates, and not from the standard errors
@@ -47,6 +47,7 @@ class Details(TypedDict, total=False):
 
     # Formulas.
     runs: list[str]  # how the residuals run: `age`, `year` or `age:COLUMN`
+    penalty: Array  # 1/sd² on each bend of a smooth term, and 0 on each other coefficient that is not aliased
     chance_of_years: float | None  # the p-value of the test that residuals run by year
     departures: bool  # the posterior lets each year depart from the line
     walk: WalkDetails

@@ -243,4 +243,10 @@ class ScaledToData(Distribution):
         import pymc as pm
 
         arguments = {key: pm.Data(f"{name}_{key}", value) for key, value in self.arguments.items()}
-        return getattr(pm, self.dist)(name, **arguments)
+        return not_power_scaled(getattr(pm, self.dist)(name, **arguments))
+
+
+def not_power_scaled(variable: Tensor) -> Tensor:
+    """Mark a random variable whose prior is learnt from the data, so that checks of the prior leave it out."""
+    variable.tag.learnt = True
+    return variable

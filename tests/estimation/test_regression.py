@@ -81,7 +81,7 @@ def test_a_band_is_the_mean_over_its_ages():
     starts = np.arange(0, 100, 20)
     share = [expit(-6 + 0.1 * np.arange(start, start + 20)).mean() for start in starts]
     table = pd.DataFrame({"age": [f"{a}-{a + 19}" for a in starts], "prevalence": share, "total": 1e6})
-    found = bd.fit_prevalence(table, "age", method="laplace").compare()[:2]
+    found = bd.fit_prevalence(table, "age", method="laplace").compare()
     np.testing.assert_allclose(found["frequentist"], [-6, 0.1], rtol=1e-6)
     np.testing.assert_allclose(found["mean"], [-6, 0.1], rtol=1e-3)
     np.testing.assert_allclose(found["sd"], found["frequentist_se"], rtol=0.06)

@@ -71,17 +71,19 @@ class FittedRate:
         """
         design = Design.of(formula, own)
         standard = design.matrix(own)
-        return cls(move, design, design.matrix(cells), standard, Predictor.of(design.names, standard, level, priors))
+        predictor = Predictor.of(design.names, standard, level, priors, design.smooths)
+        return cls(move, design, design.matrix(cells), standard, predictor)
 
     @cached_property
     def prior(self) -> tuple[Array, Array]:
         """The prior's mean and standard deviation, for each element of the predictor's sampled vector."""
         predictor = self.predictor
         overrides = list(self.predictor.overrides.values())
-        free = len(predictor.names) - len(overrides)
-        means = [*predictor.start()[:free], *(prior.mean for prior in overrides)]
+        free = predictor.free
+        means = [*predictor.start()[:free], *(prior.mean for prior in overrides), *np.zeros(predictor.bends)]
         half_widths = [np.diff(prior.scipy().ppf([0.1587, 0.8413]))[0] / 2 for prior in overrides]
         spreads = [*np.full(free, predictor.scale), *half_widths]
+        spreads += [term.prior.mean for term in predictor.smooths for _ in range(term.count)]
         return np.array(means), np.array(spreads)
 
 

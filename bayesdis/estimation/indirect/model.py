@@ -46,7 +46,8 @@ class Indirect(IndirectData, Model):
                 name: [table.dispersion_prior.random_variable(f"{name}_dispersion")] if table.overdispersed else []
                 for name, table in self.tables.items()
             }
-            self.report(*coefficients.values(), *(part for parts in dispersions.values() for part in parts))
+            sds = [sd for name, rate in self.fitted.items() for sd in rate.predictor.spreads_in_model(f"{name}_")]
+            self.report(*coefficients.values(), *sds, *(part for parts in dispersions.values() for part in parts))
 
             def rate_of(name: str, columns: pt.TensorVariable) -> pt.TensorVariable:
                 return pt.exp(pt.minimum(columns @ coefficients[name], HIGHEST))
@@ -70,6 +71,7 @@ class Indirect(IndirectData, Model):
     @cached_property
     def _listed(self) -> dict[str, tuple[str | None, str]]:
         terms = [(name, term) for name, rate in self.fitted.items() for term in rate.design.names]
+        terms += [(name, sd) for name, rate in self.fitted.items() for sd in rate.predictor.spreads]
         terms += [(name, "dispersion") for name, table in self.tables.items() if table.overdispersed]
         return {f"{name}: {term}": (name, term) for name, term in terms}
 
@@ -95,9 +97,9 @@ class Indirect(IndirectData, Model):
     def following(self, twin: FrequentistFit) -> Self:
         tables = {}
         for name, table in self.tables.items():
-            ratio = twin.details["tables"][name].get("scatter")
+            added = twin.details["tables"][name].get("added_variance")
             row_size = table.family.row_size(table.counts, table.sizes)
-            prior = automatic_prior(table.dispersion_prior, table.dispersion, ratio, row_size)
+            prior = automatic_prior(table.dispersion_prior, table.dispersion, added, row_size)
             tables[name] = replace(table, dispersion_prior=prior)
         return replace(self, tables=tables).using(twin.likelihood)
 
@@ -111,10 +113,12 @@ class Indirect(IndirectData, Model):
         """More onset with more remission gives the same prevalence, and on the log scale that path is curved."""
         spreads = np.linalg.norm(self.centres[0].factor, axis=1)
         positions = []
+        first = 0
         for name, rate in self.fitted.items():
             levels = np.abs(rate.predictor.columns.mean(axis=0)) * spreads[self.spans[name]]
             if levels.max() > LOOSE:
-                positions.append(self.spans[name].start + int(levels.argmax()))
+                positions.append(first + int(levels.argmax()))
+            first += len(rate.design.names) + len(rate.predictor.spreads)
         return positions
 
     def priors(self) -> dict[str, str]:

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import special
-from scipy.linalg import block_diag
 
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import OVERDISPERSED, RATES_UNDETERMINED, SEVERAL_MAXIMA, SIGNIFICANCE, TABLE_CONFLICTS
 from bayesdis.errors import listing
 from bayesdis.estimation.indirect.data import IndirectData, IndirectTable
 from bayesdis.estimation.terms.families import LEAST_VARIANCE, Scatter
-from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.linear import as_penalised, covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.findings import Finding
 from bayesdis.inference.details import TableFit
-from bayesdis.inference.mode import Mode, find_mode
+from bayesdis.inference.mode import Mode
 from bayesdis.inference.model import FrequentistFit
+from bayesdis.inference.penalised import penalised_maximum
 
 JOINED = " + "  # between the tables' likelihoods, in the name of the whole
 FLAT = 10.0  # a log rate with a standard error above this is not determined: its interval would span 17 powers of ten
@@ -32,9 +32,10 @@ DIFFERS = (
 
 def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Generator) -> FrequentistFit:
     """Maximum likelihood with no dispersion, and errors from the observed information."""
-    bases = {name: Basis.of(rate.standard) for name, rate in data.fitted.items()}
-    to_user = block_diag(*(basis.to_user for basis in bases.values()))
-    aliased = np.concatenate([basis.aliased for basis in bases.values()])
+    bases = {name: rate.design.basis(rate.standard) for name, rate in data.fitted.items()}
+    joined = Basis.joined(list(bases.values()))
+    to_user = joined.to_user
+    aliased = joined.aliased
     free = to_user[:, ~aliased]
 
     def density(point: Array) -> tuple[float, Array]:
@@ -43,11 +44,12 @@ def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Ge
 
     # From the priors' side, so that what the data leave open stays near what the priors say.
     starts = [np.linalg.solve(to_user, data.to_user @ centre.point)[~aliased] for centre in _peaks(data)]
-    maximum = find_mode(density, starts, 60)
+    maximum = penalised_maximum(density, starts, joined.curves[~aliased], 60)
     means = {name: mean[0] for name, mean in data.means((free @ maximum.point)[None]).items()}
     slopes = _standard_slopes(data, free, maximum.point, means)
     # The expected information needs no second differences, so it alone shows a curved ridge to be quite flat.
-    expected = covariance_factor(np.sum([slope.T @ slope for slope in slopes.values()], axis=0))
+    information = np.sum([slope.T @ slope for slope in slopes.values()], axis=0)
+    expected = covariance_factor(information + np.diag(maximum.penalty))
     flat = np.hstack([_flat_directions(factor) for factor in (expected, maximum.factor)])
     owners = np.repeat(list(bases), [len(basis.aliased) for basis in bases.values()])
     undetermined = [name for name in bases if np.linalg.norm(flat[owners[~aliased] == name]) > INVOLVED]
@@ -79,7 +81,7 @@ def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Ge
         hidden = dict.fromkeys([*twin.hidden, *np.array(names)[np.isin(owners, undetermined)].tolist()])
         twin = replace(twin, se=np.full(len(names), np.nan), replicates=None, hidden=tuple(hidden))
         warnings.insert(0, _undetermined_warning(data, undetermined, twin.estimate))
-    return replace(twin, warnings=tuple(warnings))
+    return as_penalised(replace(twin, warnings=tuple(warnings)), maximum.penalty)
 
 
 def _peaks(data: IndirectData) -> list[Mode]:
@@ -147,7 +149,7 @@ def _fit_of(table: IndirectTable, means: Array, leverage: float) -> TableFit:
     scatter = Scatter.of(log_likelihood, squares[possible], spreads, round(freedom))
     return {
         "likelihood": scatter.likelihood(table.dispersion, table.family.plain, table.family.overdispersed),
-        "scatter": scatter.ratio,
+        "added_variance": scatter.added,
         "chi2": float(squares.sum()),
         "freedom": max(freedom, 0.0),
         "p_value": float(special.chdtrc(freedom / scale, squares.sum() / scale)) if freedom > 0.05 else None,

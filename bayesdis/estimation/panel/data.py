@@ -17,7 +17,7 @@ from bayesdis.estimation.terms.formula import Design, variables
 from bayesdis.estimation.terms.predictor import Basis, Predictor
 from bayesdis.estimation.terms.sandwich import Sandwich
 from bayesdis.inference.distributions import Distribution
-from bayesdis.inference.mode import Mode, find_mode
+from bayesdis.inference.penalised import PenalisedMode, penalised_maximum
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.scheme import Scheme, Sightings
 from bayesdis.markov.panel.forward import Layout, forward, weighted_total
@@ -177,15 +177,10 @@ class PanelLikelihood:
     @cached_property
     def basis(self) -> Basis:
         """The formulas' own standardised terms, whatever the priors. Its `columns` are the means of them."""
-        bases = self.bases()
-        return Basis(
-            block_diag(*(basis.columns.mean(axis=0) for basis in bases)),
-            block_diag(*(basis.to_user for basis in bases)),
-            np.concatenate([basis.aliased for basis in bases]),
-        )
+        return Basis.joined(self.bases())
 
     def bases(self) -> list[Basis]:
-        return [Basis.of(matrix) for matrix in self.matrices(self.histories.points).values()]
+        return [self.designs[name].basis(matrix) for name, matrix in self.matrices(self.histories.points).items()]
 
     @cached_property
     def from_basis(self) -> Array:
@@ -202,22 +197,22 @@ class PanelLikelihood:
         return np.log([(self.pairs[move] + 0.5) / years[move[0]] for move in moves])
 
     @cached_property
-    def maximum(self) -> Mode:
+    def maximum(self) -> PenalisedMode:
         """The maximum, in the coordinates of `basis`, searched for from the crude rates and from equal ones."""
         levels = self.crude, np.full_like(self.crude, self.crude.mean())
         return self.climb([level @ self.basis.columns[:, ~self.basis.aliased] for level in levels])
 
-    def climb(self, starts: list[Array]) -> Mode:
+    def climb(self, starts: list[Array]) -> PenalisedMode:
         def density(point: Array) -> tuple[float, Array]:
             value, gradient = self(self.from_basis @ point)
             return value, gradient @ self.from_basis
 
-        return find_mode(density, starts)
+        return penalised_maximum(density, starts, self.basis.curves[~self.basis.aliased])
 
     @cached_property
     def sandwich(self) -> Sandwich:
         scores = self.scores(self.from_basis @ self.maximum.point) @ self.from_basis
-        return Sandwich.of(scores, self.unit, self.maximum.factor)
+        return Sandwich.of(scores, self.unit, self.maximum.factor, self.maximum.penalty)
 
 
 def rate_terms(
@@ -232,8 +227,9 @@ def rate_terms(
             if formula not in shared:
                 design = Design.of(formula, points)
                 shared[formula] = design, design.matrix(points)
-            designs[name], matrix = shared[formula]
-            predictors[name] = Predictor.of(designs[name].names, matrix, POISSON.level, priors.get(name, {}))
+            design, matrix = shared[formula]
+            designs[name] = design
+            predictors[name] = Predictor.of(design.names, matrix, POISSON.level, priors.get(name, {}), design.smooths)
         except InputError as error:
             raise InputError(f"transitions.{name}: {error}") from None
     return designs, predictors

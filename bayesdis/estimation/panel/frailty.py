@@ -85,7 +85,7 @@ class FrailPanel(Panel):
             if self._shifts:
                 mean = pm.Data("shift_mean", np.zeros(len(self._shifts)))
                 rest.append(pm.Normal("shifts", mean, SHIFT.sigma, dims=dimension("shifted", self._shifts)))
-            self.report(pm.Data("to_user", likelihood.to_user) @ sampled, *rest)
+            self.report(pm.Data("to_user", likelihood.to_user) @ sampled, *rest, *self._prior.spreads_in_model())
 
             stretch = pm.Data("stretch", np.insert(stretch, self._known_at, 0.0, axis=0))
             point = pm.Data("shift", self._for_kernel(shift)) + stretch @ pt.concatenate([sampled, *rest])
@@ -124,7 +124,8 @@ class FrailPanel(Panel):
 
     def ridges(self) -> list[int]:
         """A rate's mean over people is what the data fix, so its level falls as the square of its loading."""
-        return list(range(len(self.likelihood.to_user), len(self.parameters) - len(self._shifts)))
+        first = len(self.likelihood.to_user) + len(self._roughness)
+        return list(range(first, first + len(self.loadings)))
 
     def priors(self) -> dict[str, str]:
         loadings = {f"{name}: {LOADING}": str(prior) for name, prior in self.loadings.items()}
@@ -207,7 +208,8 @@ class FrailPanel(Panel):
         return np.insert(point, self._known_at, np.log(list(self.likelihood.known.values())))
 
     def _split(self, point: Array) -> list[Array]:
-        return np.split(point, np.cumsum([len(self.likelihood.to_user), len(self.loadings)]), axis=-1)
+        edges = np.cumsum([len(self.likelihood.to_user), len(self.loadings)])
+        return np.split(point[..., : len(self._listed)], edges, axis=-1)
 
     def _whole(self, values: Array) -> Array:
         """Pad the twin's values with zeros for the loadings and shifts, so that its people are alike."""
@@ -233,8 +235,10 @@ class FrailPanel(Panel):
         likelihood = self.likelihood
         cohort = self.cohort
         markov = likelihood.from_basis @ np.clip(likelihood.maximum.point, -10, 10)
-        centre = np.append(markov, np.zeros(len(self.parameters) - len(markov)))
+        start = np.append(markov, np.zeros(len(self._listed) - len(markov)))
+        centre = np.where(self._penalty > 0, 0.0, start)
         precision = np.where(np.arange(len(centre)) < len(markov), 0.04, 1.0)
+        precision = np.where(self._penalty > 0, self._penalty, precision)
 
         def density(point: Array) -> tuple[float, Array]:
             value, slope = weighted_mixture(
@@ -254,6 +258,15 @@ class FrailPanel(Panel):
         reflected = [Mode(reflection * peak.point, peak.value, reflection[:, None] * peak.factor) for peak in peaks]
         return [peak if peak.point[len(markov)] > 0 else other for peak, other in zip(peaks, reflected, strict=True)]
 
+    @cached_property
+    def _penalty(self) -> Array:
+        """By element of a `point`: the Markov fit's penalty on the bends of smooth curves."""
+        penalty = np.zeros(len(self._listed))
+        markov = self.likelihood.maximum.penalty
+        bends = [np.arange(len(p.names)) >= len(p.names) - p.bends for p in self.likelihood.predictors.values()]
+        penalty[np.flatnonzero(np.concatenate(bends))] = markov[markov > 0]
+        return penalty
+
     @property
     def _ambiguous(self) -> bool:
         """Whether a second maximum is about as high as the first, and too far from it for a chain to cross."""
@@ -265,12 +278,12 @@ class FrailPanel(Panel):
     def _sandwich(self) -> Sandwich:
         scores = self.cohort.scores(self._for_kernel(self._maximum.point), self.likelihood.layout)
         scores = self._without_known(scores) * self.cohort.weights[:, None]
-        return Sandwich.of(scores, self.cohort.unit, self._maximum.factor)
+        return Sandwich.of(scores, self.cohort.unit, self._maximum.factor, self._penalty)
 
     @cached_property
     def _adjustment(self) -> tuple[Array, Array]:
         if self.dispersion != CLUSTERED:
-            return np.zeros(len(self.parameters)), np.eye(len(self.parameters))
+            return np.zeros(len(self._listed)), np.eye(len(self._listed))
         maximum = self._maximum.point
         shrink = self._sandwich.shrink
         return maximum - shrink @ maximum, shrink

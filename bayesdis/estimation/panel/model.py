@@ -41,12 +41,18 @@ class Panel(Model):
         designs = self.likelihood.designs
         return {f"{name}: {term}": (name, term) for name, design in designs.items() for term in design.names}
 
+    @cached_property
+    def _roughness(self) -> dict[str, tuple[str | None, str]]:
+        """The sds of the smooth curves. They follow `_listed`, which are all that the likelihood takes."""
+        predictors = self.likelihood.predictors
+        return {f"{name}: {sd}": (name, sd) for name, predictor in predictors.items() for sd in predictor.spreads}
+
     @property
     def parameters(self) -> tuple[str, ...]:
-        return tuple(self._listed)
+        return (*self._listed, *self._roughness)
 
     def listed_as(self, parameter: str) -> tuple[str | None, str]:
-        return self._listed[parameter]
+        return self._listed.get(parameter) or self._roughness[parameter]
 
     def own(self, name: str, values: Array) -> Array:
         """One transition's coefficients, from the last axis of `values`."""
@@ -65,7 +71,7 @@ class Panel(Model):
         shift, stretch = self._adjustment
         with pm.Model() as model:
             sampled = self._prior.add_to_model()
-            self.report(pm.Data("to_user", likelihood.to_user) @ sampled)
+            self.report(pm.Data("to_user", likelihood.to_user) @ sampled, *self._prior.spreads_in_model())
 
             shift = pm.Data("shift", likelihood.coefficients(shift))
             stretch = pm.Data("stretch", np.pad(stretch, ((0, len(likelihood.known)), (0, 0))))
@@ -74,7 +80,7 @@ class Panel(Model):
         return model
 
     def twin(self, random: np.random.Generator) -> FrequentistFit:
-        return fit_markov(self.likelihood, self.parameters, self.dispersion, random)
+        return fit_markov(self.likelihood, tuple(self._listed), self.dispersion, random)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         likelihood = self.likelihood
@@ -135,7 +141,7 @@ class Panel(Model):
     def _free(self, values: Array) -> Array:
         """The sampler's coordinates for the user's coefficients."""
         starts = [predictor.start(self.own(name, values)) for name, predictor in self.likelihood.predictors.items()]
-        return self._prior.free(np.concatenate(starts))
+        return self._prior.free(starts)
 
     @staticmethod
     def _by_unit(unit: Array, logs: Callable[[Array], Array], points: Array) -> Array:
@@ -156,7 +162,7 @@ class Panel(Model):
     def _adjustment(self) -> tuple[Array, Array]:
         """The likelihood is taken at `shift + stretch @ sampled`."""
         likelihood = self.likelihood
-        size = len(self.parameters)
+        size = len(self._listed)
         if self.dispersion != CLUSTERED:
             return np.zeros(size), np.eye(size)
         free = ~likelihood.basis.aliased

@@ -20,7 +20,7 @@ from bayesdis.checks.fits import (
 )
 from bayesdis.errors import listing
 from bayesdis.estimation.panel.data import PanelLikelihood
-from bayesdis.estimation.terms.linear import linear_twin
+from bayesdis.estimation.terms.linear import as_penalised, linear_twin
 from bayesdis.findings import Finding
 from bayesdis.inference.model import FrequentistFit
 
@@ -64,7 +64,7 @@ def fit_markov(
         *twin.warnings,
     )
     listed = {name: [float(variance), float(error)] for name, (variance, error) in spreads.items()}
-    return replace(twin, warnings=warnings, details={SPREADS: listed})
+    return as_penalised(replace(twin, warnings=warnings, details={SPREADS: listed}), likelihood.maximum.penalty)
 
 
 def _check_observed(likelihood: PanelLikelihood) -> Iterator[Finding]:

@@ -117,7 +117,8 @@ class Regression(RegressionData, Model):
 
     def following(self, twin: FrequentistFit) -> Self:
         row_size = self.family.row_size(self.counts, self.sizes)
-        prior = automatic_prior(self.dispersion_prior, self.dispersion, twin.details.get("scatter"), row_size)
+        added = twin.details.get("added_variance")
+        prior = automatic_prior(self.dispersion_prior, self.dispersion, added, row_size)
         return replace(self.using(twin.likelihood), dispersion_prior=prior)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:

@@ -1,5 +1,6 @@
-"""The frequentist twin of a regression: a GLM, or the same likelihood maximised over bands."""
+"""The frequentist twin of a regression: a GLM, or the same likelihood maximised over bands or with a penalty."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,12 +10,12 @@ from bayesdis.arrays import Array
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.terms.families import BINOMIAL, NUMPY, Scatter
 from bayesdis.estimation.terms.formula import variables
-from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.linear import as_penalised, covariance_factor, linear_twin, residual_freedom
 from bayesdis.estimation.terms.misfit import Residuals
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.verdict import Verdict
-from bayesdis.inference.mode import find_mode
 from bayesdis.inference.model import FrequentistFit
+from bayesdis.inference.penalised import PenalisedMode, penalised_maximum
 
 IRLS_STEPS = 60
 EPSILON = np.finfo(float).eps
@@ -23,32 +24,36 @@ EPSILON = np.finfo(float).eps
 def fit_glm(data: RegressionData, random: np.random.Generator) -> FrequentistFit:
     """Maximum likelihood under the plain likelihood, and the verdict on its residuals."""
     family = data.family
-    basis = Basis.of(data.matrix)
-    point, factor, eta = maximum(data, basis)
-    verdict = judge(data, basis, point, eta)
-    return linear_twin(
+    basis = data.design.basis(data.matrix)
+    mode = _mode(data, basis)
+    eta = _eta(data, basis, mode.point)
+    verdict = judge(data, basis, mode.point, eta, residual_freedom(len(eta), mode))
+    twin = linear_twin(
         data.coefficients,
         basis.to_user,
         basis.aliased,
-        point,
-        factor,
+        mode.point,
+        mode.factor,
         random,
         log_likelihood=_log_likelihood(data, eta, None),
         likelihood=verdict.likelihood,
         estimator=f"{family.plain} GLM" if data.bands.single else f"{family.plain} maximum likelihood over bands",
         details=verdict.details,
     )
+    return as_penalised(twin, mode.penalty)
 
 
 def maximum(data: RegressionData, basis: Basis) -> tuple[Array, Array, Array]:
     """The estimate in the basis's columns that are not aliased, the factor of its covariance, and each row's link."""
-    columns = basis.columns[:, ~basis.aliased]
-    point, factor = _single_ages(data, columns) if data.bands.single else _bands(data, columns)
-    return point, factor, data.eta((basis.to_user[:, ~basis.aliased] @ point)[None])[0]
+    mode = _mode(data, basis)
+    return mode.point, mode.factor, _eta(data, basis, mode.point)
 
 
-def judge(data: RegressionData, basis: Basis, point: Array, eta: Array) -> Verdict:
-    """Whether the formula fits at its maximum, and which likelihood the posterior is to use."""
+def judge(data: RegressionData, basis: Basis, point: Array, eta: Array, freedom: float | None = None) -> Verdict:
+    """Whether the formula fits at its maximum, and which likelihood the posterior is to use.
+
+    The residual `freedom` is by default that of a fit with no penalty.
+    """
     family = data.family
     counts = data.counts
     sizes = data.sizes
@@ -59,9 +64,21 @@ def judge(data: RegressionData, basis: Basis, point: Array, eta: Array) -> Verdi
         slopes = (data.bands.mean(slopes.T * at_ages) / np.maximum(family.variance(mean), 1e-300)).T
     likelihood = partial(_log_likelihood, data, eta)
     formula = data.design.formula
-    scatter = Scatter.of(likelihood, *family.pearson_terms(counts, mean, sizes), len(counts) - len(point))
+    freedom = len(counts) - len(point) if freedom is None else freedom
+    scatter = Scatter.of(likelihood, *family.pearson_terms(counts, mean, sizes), freedom)
     misfit = Residuals(family, data.rows, counts, sizes, eta, slopes).misfit(variables(formula))
     return Verdict.of(scatter, misfit, data.dispersion, (family.plain, family.overdispersed), formula, data.rows)
+
+
+def _mode(data: RegressionData, basis: Basis) -> PenalisedMode:
+    columns = basis.columns[:, ~basis.aliased]
+    if data.bands.single and not data.design.smooths:
+        return _by_irls(data, columns)
+    return _by_newton(data, columns, basis.curves[~basis.aliased])
+
+
+def _eta(data: RegressionData, basis: Basis, point: Array) -> Array:
+    return data.eta((basis.to_user[:, ~basis.aliased] @ point)[None])[0]
 
 
 def _log_likelihood(data: RegressionData, eta: Array, dispersion: float | None) -> float:
@@ -105,14 +122,17 @@ def _irls(data: RegressionData, columns: Array) -> Array:
     return point
 
 
-def _single_ages(data: RegressionData, columns: Array) -> tuple[Array, Array]:
+def _by_irls(data: RegressionData, columns: Array) -> PenalisedMode:
     with np.errstate(all="ignore"):
         point = _irls(data, columns)
-    weights = data.sizes * data.family.variance(data.family.mean(NUMPY, np.clip(columns @ point, -200, 36)))
-    return point, covariance_factor(columns.T @ (weights[:, None] * columns))
+    eta = np.clip(columns @ point, -200, 36)
+    weights = data.sizes * data.family.variance(data.family.mean(NUMPY, eta))
+    factor = covariance_factor(columns.T @ (weights[:, None] * columns))
+    value = data.family.kernel(NUMPY, data.counts, eta, data.sizes, None).sum()
+    return PenalisedMode(point, value, factor, np.zeros(len(point)))
 
 
-def _bands(data: RegressionData, columns: Array) -> tuple[Array, Array]:
+def _by_newton(data: RegressionData, columns: Array, curves: Array) -> PenalisedMode:
     family = data.family
     bands = data.bands
 
@@ -127,6 +147,7 @@ def _bands(data: RegressionData, columns: Array) -> tuple[Array, Array]:
         return kernel.sum(), slopes @ ((data.counts - data.sizes * mean) / variance)
 
     crude = family.eta(NUMPY, (data.counts.sum() + 0.5) / (data.sizes.sum() + 1))
-    point = find_mode(density, [crude * columns.mean(axis=0)]).point
-    _, slopes, variance = terms(point)
-    return point, covariance_factor(slopes * (data.sizes / variance) @ slopes.T)
+    mode = penalised_maximum(density, [crude * columns.mean(axis=0)], curves)
+    _, slopes, variance = terms(mode.point)
+    information = slopes * (data.sizes / variance) @ slopes.T
+    return replace(mode, factor=covariance_factor(information + np.diag(mode.penalty)))

@@ -86,7 +86,8 @@ class Severity(LevelCounts, Model):
 
     def following(self, twin: FrequentistFit) -> Self:
         row_size = self.counts.sum(axis=1).mean()
-        prior = automatic_prior(self.dispersion_prior, self.dispersion, twin.details.get("scatter"), row_size)
+        added = twin.details.get("added_variance")
+        prior = automatic_prior(self.dispersion_prior, self.dispersion, added, row_size)
         return replace(self.using(twin.likelihood), dispersion_prior=prior)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:

@@ -175,7 +175,7 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Fre
             "bootstrap": True,
             "differs": DIFFERS,
             "pearson": pearson,
-            "scatter": scatter.ratio,
+            "added_variance": scatter.added,
             "lack_of_fit": runs,
             "overdispersed": misfit and spread is None,  # If it is allowed for, the warning above says so.
             "absolute_differences": float(least[0]),

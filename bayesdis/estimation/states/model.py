@@ -138,7 +138,8 @@ class Multinomial(StateCounts, Model):
         return replace(self, dispersion=likelihood)
 
     def following(self, twin: FrequentistFit) -> Self:
-        prior = automatic_prior(self.dispersion_prior, self.dispersion, twin.details.get("scatter"), self.sizes.mean())
+        added = twin.details.get("added_variance")
+        prior = automatic_prior(self.dispersion_prior, self.dispersion, added, self.sizes.mean())
         return replace(self.using(twin.likelihood), dispersion_prior=prior)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:

@@ -1,24 +1,24 @@
 """The frequentist twin of the health states' model."""
 
 import numpy as np
-from scipy import linalg
 
 from bayesdis.arrays import Array
 from bayesdis.estimation.states.data import STATES, StateCounts, shares_from
 from bayesdis.estimation.terms.families import NUMPY, Scatter
 from bayesdis.estimation.terms.formula import variables
-from bayesdis.estimation.terms.linear import covariance_factor, linear_twin
+from bayesdis.estimation.terms.linear import as_penalised, covariance_factor, linear_twin, residual_freedom
 from bayesdis.estimation.terms.misfit import Residuals
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, PLAIN, count_constant, count_kernel
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.estimation.terms.verdict import Verdict
-from bayesdis.inference.mode import find_mode
 from bayesdis.inference.model import FrequentistFit
+from bayesdis.inference.penalised import penalised_maximum
 
 
 def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.random.Generator) -> FrequentistFit:
     """Maximum likelihood under the plain multinomial. Statsmodels' takes neither counts nor bands."""
-    basis = Basis.of(data.matrix)
+    basis = data.design.basis(data.matrix)
+    joined = Basis.joined([basis] * (STATES - 1))
     people = data.people
     total = data.people.sum(axis=0)
     columns = basis.columns[:, ~basis.aliased]
@@ -31,7 +31,8 @@ def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.
         expected = at_ages * np.stack([np.bincount(data.bands.padded[0].ravel(), w.ravel()) for w in weights])
         return (people * np.log(shares)).sum(), ((expected - at_ages * expected.sum(axis=0))[1:] @ columns).ravel()
 
-    point = find_mode(density, [np.zeros((STATES - 1) * columns.shape[1])]).point
+    mode = penalised_maximum(density, [np.zeros((STATES - 1) * columns.shape[1])], joined.curves[~joined.aliased])
+    point = mode.point
     at_ages = shares_from(point.reshape(STATES - 1, -1) @ columns.T)
     shares = data.bands.mean(at_ages)
     by_odds = at_ages[:, None] * (np.eye(STATES)[:, 1:, None] - at_ages[1:])
@@ -44,20 +45,21 @@ def fit_multinomial_logit(data: StateCounts, names: tuple[str, ...], random: np.
     floored = np.maximum(shares, 1e-12)
     squares = ((people - total * shares) ** 2 / (total * floored)).sum(axis=0)
     variances = 2 * (STATES - 1) + ((1 / floored).sum(axis=0) - STATES**2 - 2 * STATES + 2) / total
-    freedom = (STATES - 1) * len(total) - len(point)
+    freedom = residual_freedom((STATES - 1) * len(total), mode)
     scatter = Scatter.of(log_likelihood, squares, np.maximum(variances, 0) / (STATES - 1), freedom)
     formula = data.design.formula
     misfit = Residuals.of_categories(data.cells, people, floored, slopes).misfit(variables(formula))
     verdict = Verdict.of(scatter, misfit, data.dispersion, (PLAIN, OVERDISPERSED), formula, data.cells)
-    return linear_twin(
+    twin = linear_twin(
         names,
-        linalg.block_diag(*[basis.to_user] * (STATES - 1)),
-        np.tile(basis.aliased, STATES - 1),
+        joined.to_user,
+        joined.aliased,
         point,
-        covariance_factor(information),
+        covariance_factor(information + np.diag(mode.penalty)),
         random,
         log_likelihood=log_likelihood(None),
         likelihood=verdict.likelihood,
         estimator="multinomial logit",
         details=verdict.details,
     )
+    return as_penalised(twin, mode.penalty)

@@ -22,7 +22,8 @@ NO_VARIANCE = 1e-10  # a standard error below this is rounding
 
 
 def influence(model: SeparateBands, sample: SurveySample) -> Influence:
-    return Influence(sample.share_deviations(model.rows[BAND].to_numpy()), np.eye(len(model.rows)))
+    bands = model.rows[BAND].to_numpy()
+    return Influence(sample.share_deviations(bands), np.eye(len(bands)), np.zeros((len(bands), 0)))
 
 
 def posteriors(

@@ -22,7 +22,8 @@ from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.survey.parts import Influence
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.inference.fitting import MODE_FACTOR
-from bayesdis.inference.model import Estimate
+from bayesdis.inference.model import Estimate, FrequentistFit
+from bayesdis.inference.penalised import FREE
 from bayesdis.inputs.tables.surveys.sample import BAND, ByUnit, Replicated, SurveySample
 
 ITERATIONS = 50
@@ -35,35 +36,37 @@ class StandardisedFit:
     """A regression in standardised coordinates, over the sample's `bands`. `rows` picks a row of the fit for each."""
 
     model: Regression
-    columns: Array
-    to_user: Array
+    basis: Basis  # without its aliased columns
     point: Array  # the twin's estimate
     bands: Array
     rows: Array
 
     @classmethod
     def of(cls, model: Regression, estimate: Array) -> Self:
-        basis = Basis.of(model.matrix)
-        columns = basis.columns[:, ~basis.aliased]
-        point = standardised(model, columns, estimate[: model.matrix.shape[1]])
+        whole = model.design.basis(model.matrix)
+        kept = ~whole.aliased
+        basis = Basis(whole.columns[:, kept], whole.to_user[:, kept], whole.aliased[kept], whole.curves[kept])
+        point = standardised(model, basis, estimate[: model.matrix.shape[1]])
         bands, rows = np.unique(model.rows[BAND], return_index=True)
-        return cls(model, columns, basis.to_user[:, ~basis.aliased], point, bands, rows)
+        return cls(model, basis, point, bands, rows)
 
     def at(self, point: Array) -> tuple[Array, Array]:
         """Each band's mean, and x: the slopes of its logit, as (band, coordinate)."""
-        by_age = special.expit(np.clip(self.columns @ point, -200, 30))
+        columns = self.basis.columns
+        by_age = special.expit(np.clip(columns @ point, -200, 30))
         ages = self.model.bands
         if ages.single:
-            return by_age[self.rows], self.columns[self.rows]
+            return by_age[self.rows], columns[self.rows]
         mean = ages.mean(by_age)
-        return mean[self.rows], (ages.mean(self.columns.T * by_age * (1 - by_age)) / (mean * (1 - mean))).T[self.rows]
+        return mean[self.rows], (ages.mean(columns.T * by_age * (1 - by_age)) / (mean * (1 - mean))).T[self.rows]
 
-    def refitted(self, cases: Array, total: Array) -> Array:
+    def refitted(self, cases: Array, total: Array, penalty: Array) -> Array:
         """The maximum under other weights, by Fisher scoring. What they do not determine stays as it was."""
         point = self.point
         for _ in range(ITERATIONS):
             mean, x = self.at(point)
-            step = np.linalg.lstsq(information(x, total, mean), (cases - total * mean) @ x, rcond=1e-12)[0]
+            score = (cases - total * mean) @ x - penalty * point
+            step = np.linalg.lstsq(information(x, total, mean) + np.diag(penalty), score, rcond=1e-12)[0]
             longest = np.abs(step).max()
             point = point + step * LONGEST_STEP / max(longest, LONGEST_STEP)
             if longest < 1e-9:
@@ -71,23 +74,34 @@ class StandardisedFit:
         return point
 
 
-def standardised(model: Regression, columns: Array, coefficients: Array) -> Array:
+def standardised(model: Regression, basis: Basis, coefficients: Array) -> Array:
     """The coordinates that give the same predictor as these coefficients."""
-    return columns.T @ (model.matrix @ coefficients) / len(columns)
+    point = basis.columns.T @ (model.matrix @ coefficients) / len(basis.columns)
+    bends = np.flatnonzero(basis.curves != FREE)
+    end = len(model.design.names)
+    point[bends] = coefficients[end - len(bends) : end]
+    return point
 
 
 def information(x: Array, total: Array, mean: Array) -> Array:
     return x.T * (total * mean * (1 - mean)) @ x
 
 
-def influence(model: Regression, estimate: Array, sample: SurveySample) -> Influence:
-    curve = StandardisedFit.of(model, estimate)
-    if isinstance(sample, Replicated):
-        points = np.array([curve.refitted(*sums) for sums in zip(*sample.sums(curve.bands), strict=True)])
-        return Influence(sparse.csc_array(points - curve.point), curve.to_user)
+def influence(model: Regression, twin: FrequentistFit, sample: SurveySample) -> Influence:
+    """With a penalty S on bends, H is H + S, and the Bayesian covariance adds H⁻¹·S·H⁻¹ to the design's."""
+    curve = StandardisedFit.of(model, twin.estimate)
     mean, x = curve.at(curve.point)
-    inverse = np.linalg.pinv(information(x, sample.total[curve.bands], mean), 1e-12, hermitian=True)
-    return Influence(sample.residuals(curve.bands, mean) @ sparse.csc_array(x @ inverse), curve.to_user)
+    total = sample.total[curve.bands]
+    kish = model.sizes.sum() / total.sum()  # The twin's weights sum to Kish's size.
+    penalty = twin.details.get("penalty", np.zeros(len(curve.point))) / kish
+    inverse = np.linalg.pinv(information(x, total, mean) + np.diag(penalty), 1e-12, hermitian=True)
+    smoothing = (inverse * np.sqrt(penalty / kish))[:, penalty > 0]
+    if isinstance(sample, Replicated):
+        points = np.array([curve.refitted(*sums, penalty) for sums in zip(*sample.sums(curve.bands), strict=True)])
+        return Influence(sparse.csc_array(points - curve.point), curve.basis.to_user, smoothing)
+    return Influence(
+        sample.residuals(curve.bands, mean) @ sparse.csc_array(x @ inverse), curve.basis.to_user, smoothing
+    )
 
 
 def effect_on_runs(model: Regression, estimate: Array, sample: SurveySample, column: str) -> float:
@@ -133,7 +147,7 @@ class Whitened:
         factor = (spread * axes * lengths)[:, lengths > 1e-11 * lengths[0]]
         mean, x = curve.at(curve.point)
         total = sample.total[curve.bands]
-        x = x @ standardised(model, curve.columns, factor)
+        x = x @ standardised(model, curve.basis, factor)
         kish = model.sizes.sum() / total.sum()  # The pseudo-posterior's weights sum to Kish's size.
         scores = sample.residuals(curve.bands, mean) @ sparse.csc_array(kish * x)
         return cls(draws, factor, scores, kish * information(x, total, mean))

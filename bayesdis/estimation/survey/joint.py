@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import NO_DESIGN_VARIANCE
@@ -109,6 +109,7 @@ def _with_design_covariance(
 ) -> list[FrequentistFit]:
     parts = [_influence(job, twin, sample) for job, twin in zip(jobs, twins, strict=True)]
     joint = factor_of(sample.covariance(sparse.hstack([part.deviations for part in parts], format="csc")))
+    joint = np.hstack([joint, linalg.block_diag(*(part.smoothing for part in parts))])
     blocks = np.split(joint, np.cumsum([part.to_user.shape[1] for part in parts])[:-1])
     normal = normal_replicates(np.zeros(joint.shape[1]), np.eye(joint.shape[1]), random)
     results = []
@@ -139,7 +140,7 @@ def _influence(job: Job, twin: FrequentistFit, sample: SurveySample) -> Influenc
     if isinstance(job.model, SeparateBands):
         return bands.influence(job.model, sample)
     assert isinstance(job.model, Regression)
-    return formula.influence(job.model, twin.estimate, sample)
+    return formula.influence(job.model, twin, sample)
 
 
 def _without_variance(model: SeparateBands, p: Array, se: Array) -> tuple[Finding, ...]:

@@ -16,6 +16,7 @@ class Influence:
 
     deviations: ByUnit
     to_user: Array
+    smoothing: Array  # (coordinate, bend): the factor of the covariance that a penalty adds
 
 
 def factor_of(covariance: Array) -> Array:

@@ -28,6 +28,8 @@ NUMPY = SimpleNamespace(
 DISPERSION_PRIOR = Distribution(dist="LogNormal", mu=-2.5, sigma=1.5)
 LEAST_VARIANCE = 1e-12  # of a count; at this, nothing can happen in its cell
 LEAST_FREEDOM = 0.9  # of χ², once it is corrected for sparse cells; with less it has no power
+TOLERATED = 1.2  # a variance this many times the plain one leaves a 95% interval covering 92.6%
+NEGLIGIBLE = 0.005  # the least that the prior adds to a variance; with less, log gammas would cancel to noise
 SMALLEST_ROW = 5.0  # people or events: a dispersion's prior is scaled to rows of at least this size
 
 
@@ -202,7 +204,7 @@ class Scatter:
 
     pearson: float | None  # χ² for each degree of freedom
     clear: bool  # they are overdispersed, beyond reasonable doubt
-    ratio: float | None  # like `pearson`, with less weight on sparse cells, where one event can swamp it
+    added: float  # to a row's variance, in units of the plain one, at the median of the dispersion's prior
 
     @classmethod
     def of(
@@ -213,10 +215,14 @@ class Scatter:
         `squares` are the terms of Pearson's χ², and `variances` theirs. `log_likelihood` is a function of the
         dispersion, with the means held; None asks it for the plain one.
 
+        `added` grows from zero, with no step, as an upper limit for the variance ratio passes TOLERATED. No one prior
+        for every table both covers a threefold variance in a short one and spares a plain one. That ratio puts less
+        weight than Pearson's on sparse cells, where one event can swamp it.
+
         Overdispersion is clear if the likelihood ratio or χ² rejects at the 1% level. No interval depends on that.
         """
         if freedom < 1:
-            return cls(None, False, None)
+            return cls(None, False, 0.0)
         gain = max(log_likelihood(dispersion) for dispersion in np.geomspace(3e-4, 3, 41)) - log_likelihood(None)
         chance = special.chdtrc(1, 2 * max(gain, 0)) / 2
         pearson = float(squares.sum() / freedom)
@@ -224,25 +230,22 @@ class Scatter:
         if scale > 0.5 and freedom / scale >= LEAST_FREEDOM and pearson > 1:
             chance = min(chance, special.chdtrc(freedom / scale, squares.sum() / scale))
         ratio = np.average(squares, weights=1 / np.maximum(variances, 2)) * squares.size / freedom
-        return cls(pearson, bool(chance < SIGNIFICANCE), float(ratio))
+        excess = max(ratio * (1 + 3 / np.sqrt(freedom)) - TOLERATED, 0)
+        return cls(pearson, bool(chance < SIGNIFICANCE), float(excess**2 / (excess + 1)))
 
     def likelihood(self, asked: str, plain: str, overdispersed: str) -> str:
-        """The posterior's likelihood. "auto" fits a dispersion wherever a degree of freedom is left to measure it."""
+        """The posterior's likelihood. A dispersion whose prior adds nothing is the plain likelihood."""
         if asked != "auto":
             return asked
-        return plain if self.ratio is None else overdispersed
+        return overdispersed if self.added else plain
 
 
-def automatic_prior(given: Distribution, asked: str, ratio: float | None, row_size: float) -> Distribution:
-    """The dispersion's prior: under "auto", and unless the user gave one, it is scaled to the table and its `ratio`.
-
-    At its median it adds twice the ratio to a row's variance where the counts scatter widely, and almost nothing
-    where they lie close. No one prior for every table both covers a threefold variance and spares a plain one.
-    """
-    if asked != "auto" or given != DISPERSION_PRIOR or ratio is None:
+def automatic_prior(given: Distribution, asked: str, added: float | None, row_size: float) -> Distribution:
+    """The dispersion's prior. Under "auto", unless the user gave one, its median gives a mean row `Scatter.added`."""
+    if asked != "auto" or given != DISPERSION_PRIOR or not added:
         return given
-    added = 0.01 + 2 * ratio**4 / (3 + ratio**3)
-    return ScaledToData(dist="LogNormal", mu=round(np.log(added / max(row_size, SMALLEST_ROW)) / 2, 2), sigma=0.75)
+    median = np.sqrt((added + NEGLIGIBLE) / max(row_size, SMALLEST_ROW))
+    return ScaledToData(dist="LogNormal", mu=round(np.log(median), 2), sigma=0.75)
 
 
 def likelihood_name(dispersion: str | bool, plain: str, overdispersed: str) -> str:

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -13,6 +15,9 @@ from bayesdis import limits
 from bayesdis.arrays import Array
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.terms.expressions import check_levels, columns_in, evaluate
+from bayesdis.estimation.terms.predictor import Basis
+from bayesdis.estimation.terms.smooth import Smooth, SmoothCall, smooth_call
+from bayesdis.inference.penalised import FREE
 from bayesdis.inputs.tables.bands import Bands, YearsLived
 
 
@@ -20,35 +25,54 @@ from bayesdis.inputs.tables.bands import Bands, YearsLived
 def variables(formula: str) -> tuple[str, ...]:
     """The columns that a formula uses. Raises InputError if it could do anything but make columns.
 
-    >>> variables("sex + bs(age, df=4) + I(year - 2000)")
+    >>> variables("sex + s(age) + I(year - 2000)")
     ('sex', 'age', 'year')
     """
-    try:
-        factors = [(factor.eval_method.value, factor.expr) for term in _parsed(formula) for factor in term.factors]
-        names = [columns_in(code) if how == "python" else [code] for how, code in factors if how != "literal"]
-    except Exception as error:  # The parser raises many types, and every one means a faulty formula.
-        raise InputError(f"formula '{formula[: limits.FORMULA_CHARACTERS]}': {_first_line(error)}") from None
+    with _faults_of(formula):
+        factors = [factor for term in _parsed(formula) for factor in term.factors]
+        names = [_columns_of(factor) for factor in factors]
+        smooth_calls(formula)
     return tuple(dict.fromkeys(name for some in names for name in some))
+
+
+@cache
+def smooth_calls(formula: str) -> tuple[SmoothCall, ...]:
+    """A formula's `s()` terms."""
+    calls = []
+    for term in _parsed(formula):
+        for call in filter(None, map(_smooth_call, term.factors)):
+            if len(term.factors) > 1:
+                raise InputError(f"{call.name} cannot be crossed with another term. Write s({call.argument}, by=sex).")
+            calls.append(call)
+    return tuple(calls)
 
 
 @dataclass(frozen=True)
 class Design:
-    """A formula bound to the table it was fitted on, which fixes its knots, levels and centres."""
+    """A formula bound to the table it was fitted on, which fixes its knots, levels and centres.
+
+    The columns are the ordinary terms'; then the levels and slopes of the `smooths`, where the ordinary terms do not
+    already give them; and last all their bends.
+    """
 
     formula: str
     names: tuple[str, ...]
     fitted: pd.DataFrame
+    smooths: tuple[Smooth, ...] = ()
 
     @classmethod
     def of(cls, formula: str, rows: pd.DataFrame) -> "Design":
         fitted = _used(formula, rows)
         levels = sum(fitted[name].nunique() for name in fitted if fitted[name].dtype.kind != "f")
         limits.at_most(levels, limits.FORMULA_COLUMNS, f"levels in the text columns of formula '{formula}'")
-        names = tuple(_evaluate(formula, fitted).columns)
+        ordinary = _evaluate(formula, fitted)
+        with _faults_of(formula):
+            smooths = tuple(Smooth.of(call, fitted) for call in smooth_calls(formula))
+        names = (*ordinary.columns, *_smooth_names(smooths, fitted, ordinary.to_numpy(dtype=float)))
         if not names:
             raise InputError(f"formula '{formula}': has no terms. Write '1' for a constant.")
         limits.at_most(len(names), limits.FORMULA_COLUMNS, f"columns in formula '{formula}'")
-        return cls(formula, names, fitted)
+        return cls(formula, names, fitted, smooths)
 
     @cached_property
     def _spec(self) -> Any:
@@ -62,7 +86,21 @@ class Design:
                 continue
             if new := set(used[name]) - set(self.fitted[name]):
                 raise InputError(f"formula '{self.formula}': the fitted table has no {name} = {listing(new)}.")
-        return _evaluate(self.formula, used, self._spec).to_numpy(dtype=float)
+        ordinary = _evaluate(self.formula, used, self._spec).to_numpy(dtype=float)
+        if not self.smooths:
+            return ordinary
+        columns = {}
+        with _faults_of(self.formula):
+            for smooth in self.smooths:
+                columns |= smooth.lines(used) | smooth.bends(used)
+        return np.column_stack([ordinary, *(columns[name] for name in self.names[ordinary.shape[1] :])])
+
+    def basis(self, matrix: Array) -> Basis:
+        """The basis in which a twin is fitted. `matrix` may have further columns after the formula's."""
+        sizes = [smooth.size for smooth in self.smooths for _ in smooth.levels]
+        curves = np.full(matrix.shape[1], FREE)
+        curves[len(self.names) - sum(sizes) : len(self.names)] = np.repeat(range(len(sizes)), sizes)
+        return Basis.penalised(matrix, curves)
 
     def __getstate__(self) -> dict[str, Any]:
         # Formulaic's specification holds local functions; a worker rebuilds it.
@@ -83,6 +121,46 @@ def _parsed(formula: str) -> Any:
         raise InputError("write only the terms, such as 'age + sex', with no '~' or '|'.")
     _check_operators([str(token) for token in tokens])
     return Formula(formula)
+
+
+@cache
+def _ordinary_terms(formula: str) -> Any:
+    from formulaic import Formula
+
+    if not smooth_calls(formula):
+        return _parsed(formula)
+    return Formula([term for term in _parsed(formula) if not any(map(_smooth_call, term.factors))])
+
+
+def _smooth_call(factor: Any) -> SmoothCall | None:
+    return smooth_call(factor.expr) if factor.eval_method.value == "python" else None
+
+
+def _columns_of(factor: Any) -> list[str]:
+    if call := _smooth_call(factor):
+        return call.columns
+    if factor.eval_method.value == "python":
+        return columns_in(factor.expr)
+    return [] if factor.eval_method.value == "literal" else [factor.expr]
+
+
+def _smooth_names(smooths: tuple[Smooth, ...], rows: pd.DataFrame, ordinary: Array) -> list[str]:
+    """So `sex + s(age, by=sex)` and `s(age, by=sex)` are one model, and neither has a term to spare."""
+    if not smooths:
+        return []
+    lines = {name: column for smooth in smooths for name, column in smooth.lines(rows).items()}
+    aliased = Basis.of(np.column_stack([ordinary, *lines.values()])).aliased[ordinary.shape[1] :]
+    needed = [name for name, spare in zip(lines, aliased, strict=True) if not spare]
+    return needed + [name for smooth in smooths for name in smooth.bends(rows.head(1))]
+
+
+@contextmanager
+def _faults_of(formula: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Exception as error:  # The formula is the user's, so whatever it raises is bad input.
+        raise InputError(f"formula '{formula[: limits.FORMULA_CHARACTERS]}': {_first_line(error)}") from None
 
 
 def _check_operators(tokens: list[str]) -> None:
@@ -133,13 +211,10 @@ def _materializer() -> type:
 
 
 def _evaluate(formula: str, rows: pd.DataFrame, spec: Any = None) -> Any:
-    try:
-        with np.errstate(all="ignore"):
-            options = {} if spec else {"na_action": "ignore"}
-            matrix = _materializer()(rows).get_model_matrix(spec or _parsed(formula), **options)
-            finite = np.isfinite(matrix.to_numpy(dtype=float))
-    except Exception as error:  # The formula is the user's, so whatever it raises is bad input.
-        raise InputError(f"formula '{formula}': {_first_line(error)}") from None
+    with _faults_of(formula):
+        options = {} if spec else {"na_action": "ignore"}
+        matrix = _materializer()(rows).get_model_matrix(spec or _ordinary_terms(formula), **options)
+        finite = np.isfinite(matrix.to_numpy(dtype=float))
     if not finite.all():
         row, column = np.argwhere(~finite)[0]
         place = ", ".join(f"{name} = {value}" for name, value in rows.iloc[row].items())
@@ -156,4 +231,8 @@ def formula_bands(
 ) -> Bands:
     """The cells at which a formula is worked out: single ages, as `Bands.fitted` gives them, if it uses age."""
     by_age = "age" in variables(formula) and "age_end" in rows
+    for call in smooth_calls(formula):
+        if by_age and call.argument == "age":  # A few bands have many ages, but say nothing of a bend between them.
+            with _faults_of(formula):
+                call.refuse_few(rows["age"].nunique(), "age group")
     return Bands.fitted(rows, open_band_end, lived, reached) if by_age else Bands.whole(rows)

@@ -1,5 +1,6 @@
 """The frequentist twin of any model with a linear predictor, from its maximum and its information."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,10 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import ALIASED_TERMS, SEPARATION
 from bayesdis.errors import listing
+from bayesdis.estimation.terms.smooth import DIFFERS
+from bayesdis.inference.details import Details
 from bayesdis.inference.model import FrequentistFit, normal_replicates
+from bayesdis.inference.penalised import PenalisedMode
 
 UNBOUNDED = 100.0  # a standard error this large on the standardised scale means that there is no maximum
 
@@ -56,6 +60,19 @@ def linear_twin(
         warnings=tuple(warnings),
         **rest,
     )
+
+
+def as_penalised(twin: FrequentistFit, penalty: Array) -> FrequentistFit:
+    """The twin, described as a penalised fit if it has a `penalty` on any coordinate."""
+    if not penalty.any():
+        return twin
+    details: Details = {"differs": DIFFERS, "penalty": penalty}
+    return replace(twin, estimator=f"{twin.estimator}, penalised by REML", details=details | twin.details)
+
+
+def residual_freedom(counts: int, mode: PenalisedMode) -> float:
+    """The degrees of freedom that a fit leaves. Bends never take the last, or one more case could end a dispersion."""
+    return max(counts - mode.freedom, min(counts - int((mode.penalty == 0).sum()), 1))
 
 
 def covariance_factor(information: Array) -> Array:

@@ -14,7 +14,9 @@ from scipy import optimize, special
 
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import LACK_OF_FIT, SIGNIFICANCE
+from bayesdis.estimation.terms.expressions import MOST_DEGREES
 from bayesdis.estimation.terms.families import BINOMIAL, LEAST_VARIANCE, NUMPY, Family
+from bayesdis.estimation.terms.formula import smooth_calls
 from bayesdis.findings import Finding
 from bayesdis.inputs.tables.bands import band_middle
 
@@ -23,7 +25,7 @@ BENDS = (2, 6)  # how many are added: few for a smooth misfit, and more for a ki
 NEW = 0.3  # the least part of a polynomial that the model must lack, for it to count as a further bend
 MOST_LEVELS = 40  # of a column whose levels are each given their own slope in age
 MENDS = {
-    "age": "a freer curve in age, such as bs(age, df=6)",
+    "age": "a curve whose smoothness is learnt, s(age)",
     "year": "a level for each year, C(year), or one year chosen with `where`",
 }
 
@@ -179,12 +181,21 @@ def how_they_run(ways: Sequence[str]) -> str:
 
 def misfit_warning(ways: Sequence[str], formula: str, place: str) -> Finding:
     """Warn of a formula whose residuals run in these ways, and say what to write in its place."""
-    mends = [MENDS.get(way, f"the term {way}") for way in ways]
+    mends = [_mend(way, formula) for way in ways]
     cause = (
         f"The formula '{formula}' does not fit {place}: {how_they_run(ways)}. Results may be biased, and a dispersion "
         "does not mend that."
     )
     return LACK_OF_FIT.warning("", cause, f"In `formula`, try {'; and '.join(mends)}.")
+
+
+def _mend(way: str, formula: str) -> str:
+    knots = [call.knots for call in smooth_calls(formula) if call.argument == "age"]
+    if knots and way == "age":
+        return f"more knots, as in s(age, k={min(2 * max(knots), MOST_DEGREES)})"
+    if knots and way.startswith("age:"):
+        return f"a curve for each level, s(age, by={way.removeprefix('age:')})"
+    return MENDS.get(way, f"the term {way}")
 
 
 def _polynomials(values: Array, degree: int) -> Array:

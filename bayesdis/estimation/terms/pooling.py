@@ -112,29 +112,38 @@ class Pooling:
         kept = np.ones(len(names), dtype=bool)
         remaining = dict(priors)
         terms = []
+        pooled = set()
         formula_terms = design._spec.term_indices if pool else {}
         for term, positions in formula_terms.items():
             codes = [f"`{f.expr}`" if f.eval_method.value == "lookup" else f.expr for f in term.factors]
             if positions and any(set(variables(code)) & set(pool) for code in codes):
                 kept[positions] = False
+                pooled |= {name for code in codes for name in variables(code)}
                 columns = _effects(codes, rows, pool)
                 basis = Basis.of(matrix)
                 to_user = basis.to_user @ (basis.columns.T @ columns) / len(matrix)
                 name = f"{prefix}sd({term})"
                 key = next((key for key in remaining if key.replace(" ", "") == name.replace(" ", "")), name)
                 terms.append(PooledTerm({name: positive(name, remaining.pop(key, SPREAD_PRIOR))}, columns, to_user))
+        for smooth in design.smooths:
+            if inside := [name for name in pool if name in smooth.call.columns and name not in pooled]:
+                raise InputError(
+                    f"`pool` names '{inside[0]}', but the curves of {smooth.call.name} are not pooled. To pool their "
+                    f"levels, add {inside[0]} to the formula as a term of its own."
+                )
         if terms and not _spans(matrix, matrix[:, kept], terms):
             raise InputError(
                 f"formula '{design.formula}': to pool a term, keep the intercept and every simpler term that it is "
                 "made of, as in 'age + country + age:country'."
             )
-        fixed = Predictor.of(tuple(np.array(names)[kept].tolist()), matrix[informative][:, kept], level, remaining)
+        fixed_names = tuple(np.array(names)[kept].tolist())
+        fixed = Predictor.of(fixed_names, matrix[informative][:, kept], level, remaining, design.smooths, prefix)
         fitted = tuple(replace(term, columns=term.columns[informative]) for term in terms)
         return cls(names, fixed, kept, fitted)
 
     @property
     def spreads(self) -> tuple[str, ...]:
-        return tuple(name for term in self.terms for name in term.priors)
+        return tuple(name for term in self.terms for name in term.priors) + self.fixed.spreads
 
     def with_term(self, names: tuple[str, ...], term: PooledTerm) -> Self:
         """Append coefficients that are all of one pooled term, whose `to_user` gives those alone."""
@@ -157,7 +166,7 @@ class Pooling:
         fixed = self.fixed
         if not self.terms and beside is None:
             sampled, coefficients = fixed.add_to_model(prefix)
-            return _times(f"{prefix}columns", fixed.columns, sampled), coefficients, []
+            return _times(f"{prefix}columns", fixed.columns, sampled), coefficients, fixed.spreads_in_model(prefix)
         blocks = list(self._coordinates(evidence)) if self.terms else []
         effects = []
         spreads = []
@@ -181,7 +190,7 @@ class Pooling:
         return (
             _times(f"{prefix}columns", columns, everything),
             pm.Data(f"{prefix}all_to_user", to_user) @ everything,
-            spreads,
+            spreads + fixed.spreads_in_model(prefix),
         )
 
     def start(self, coefficients: Array | None = None) -> Array:
@@ -202,7 +211,7 @@ class Pooling:
 
     def _project_out(self, evidence: GuidingCounts, columns: Array) -> dict[str, Array]:
         """Regress other columns on the fixed terms. `overlap` has the coefficients."""
-        free = self.fixed.columns[:, : len(self.fixed.names) - len(self.fixed.overrides)]
+        free = self.fixed.columns[:, : self.fixed.free]
         roots = np.sqrt(evidence.family.variance((evidence.counts + 0.5) / (evidence.sizes + 1)) * evidence.sizes)
         others, weighted = ((roots * evidence.mean(each.T)).T for each in (free, columns))
         overlap = np.linalg.solve(others.T @ others + np.eye(free.shape[1]) / self.fixed.scale**2, others.T @ weighted)
@@ -212,7 +221,7 @@ class Pooling:
         """Rotate each term, so that its effects are uncorrelated with each other and with the fixed terms."""
         fixed = self.fixed
         sizes = [term.columns.shape[1] for term in self.terms]
-        free = fixed.columns[:, : len(fixed.names) - len(fixed.overrides)]
+        free = fixed.columns[:, : fixed.free]
         known = np.hstack([free, Basis.of(fixed.columns).columns[:, free.shape[1] :]])
         columns = evidence.mean(np.hstack([known, *(term.columns for term in self.terms)]).T).T
         point, weights = evidence.fit(columns, np.repeat([10.0, 1.0], [known.shape[1], sum(sizes)]))

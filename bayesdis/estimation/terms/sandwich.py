@@ -25,17 +25,21 @@ class Sandwich:
     clear: bool  # whether a test at the 1% level finds more variation than the likelihood allows
 
     @classmethod
-    def of(cls, scores: Array, unit: Array, factor: Array) -> "Sandwich":
-        """Estimate it from `scores` (observation, parameter) at the maximum, and the factor of the plain covariance."""
+    def of(cls, scores: Array, unit: Array, factor: Array, penalty: Array) -> "Sandwich":
+        """Estimate it from `scores` (observation, parameter) at the maximum, and the factor of the plain covariance.
+
+        The variance that a `penalty` on bends stands for is no sampling error, and stays as it is.
+        """
         axes, spreads, _ = np.linalg.svd(factor)
         white = scores @ axes * (spreads * (spreads < DETERMINED))
+        penalised = np.sqrt(penalty)[:, None] * axes * spreads
         units = unit.max() + 1
         totals = np.column_stack([np.bincount(unit, column) for column in white.T])
 
         # Few units estimate a variance poorly: allow for that as Student's t does.
         freedom = max(units - 1, 1)
         allowance = units / freedom * (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
-        effects, directions = np.linalg.eigh(allowance * totals.T @ totals)
+        effects, directions = np.linalg.eigh(allowance * totals.T @ totals + penalised.T @ penalised)
         widening = (directions * np.sqrt(np.maximum(effects, 1))) @ directions.T
         plain = axes * spreads
         shrink = plain @ np.linalg.solve(widening, (axes / spreads).T)
@@ -43,7 +47,7 @@ class Sandwich:
         # Two tests: scores that agree within units, and more spread in them than the curvature implies.
         squares = (totals**2).sum(axis=1)
         within_units = squares - np.bincount(unit, (white**2).sum(axis=1))
-        beyond_curvature = squares - (spreads < DETERMINED).sum() / units
+        beyond_curvature = squares - ((spreads < DETERMINED).sum() - (penalised**2).sum()) / units
         excesses = within_units, beyond_curvature
         critical = special.ndtri(1 - SIGNIFICANCE)
         clear = any(excess.sum() > critical * np.sqrt(excess @ excess) + 1e-9 for excess in excesses)

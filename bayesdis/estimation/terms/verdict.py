@@ -30,7 +30,7 @@ class Verdict:
             "file": place,
             "pearson": scatter.pearson,
             "overdispersed": scatter.clear and misfit.explained <= 0.5,
-            "scatter": scatter.ratio,
+            "added_variance": scatter.added,
             "lack_of_fit": [misfit_warning(misfit.found, formula, place)] if misfit.found else [],
             "runs": misfit.found,
             "chance_of_years": misfit.chances.get("year"),

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr
 import bayesdis as bd
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Departed, Line
-from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, automatic_prior
+from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, Scatter, automatic_prior
 from bayesdis.inference.distributions import Distribution
 from tests.findings import codes
 from tests.findings import found as findings
@@ -37,7 +37,7 @@ def test_a_stiff_formula_is_not_called_overdispersion():
     table = counted(pd.DataFrame({"age": AGES}), logits, 30_000, np.random.default_rng(0))
     fit = bd.fit_prevalence(table[["age", "cases", "total"]], "age", method="mle")
     (warning,) = findings(fit)
-    assert warning.code == "lack-of-fit" and "bs(age" in warning.mend
+    assert warning.code == "lack-of-fit" and "s(age)" in warning.mend
     assert twin(table, "bs(age, df=6)").details["runs"] == []
 
 
@@ -65,14 +65,11 @@ def straying(rows, squares, total=10_000):
     return table.assign(cases=total * share + np.sqrt(squares) * stray * spread)
 
 
-def dispersion_prior(table, formula="age", **options):
-    model = Regression.of(BINOMIAL, table, formula, **options)
-    return model.following(model.twin(np.random.default_rng(0))).dispersion_prior
-
-
 def test_the_dispersions_prior_has_no_step_from_a_close_fit_to_a_clear_misfit():
-    medians = [dispersion_prior(straying(8, squares)).mu for squares in np.geomspace(0.5, 60, 60)]
-    assert np.diff(medians).min() >= 0 and np.diff(medians).max() < 0.17
+    found = [twin(straying(8, root**2)) for root in np.arange(1, 6, 0.1)]
+    widths = np.log1p([fit.details["added_variance"] for fit in found]) / 2
+    assert (found[0].likelihood, found[-1].likelihood) == ("binomial", "beta_binomial")
+    assert widths[0] == 0 and np.diff(widths).min() >= 0 and np.diff(widths).max() < 0.05
 
 
 def test_one_event_in_a_sparse_cell_swamps_pearsons_ratio_but_not_the_prior():
@@ -80,7 +77,7 @@ def test_one_event_in_a_sparse_cell_swamps_pearsons_ratio_but_not_the_prior():
     table = counted(rows, -9 + 0.08 * AGES, np.where(AGES < 30, 2, 3000), np.random.default_rng(0))
     stray = table.assign(cases=table["cases"] + (AGES == 20))
     assert twin(stray).details["pearson"] > 5 * twin(table).details["pearson"]
-    assert dispersion_prior(stray).mu == pytest.approx(dispersion_prior(table).mu, abs=0.1)
+    assert twin(stray).details["added_variance"] == pytest.approx(twin(table).details["added_variance"], abs=0.05)
 
 
 @pytest.mark.parametrize("rows", [5, 8])
@@ -88,7 +85,8 @@ def test_one_event_in_a_sparse_cell_swamps_pearsons_ratio_but_not_the_prior():
 def test_in_a_normal_model_the_rule_covers_a_short_table_whatever_its_variance(rows, variance, least, most):
     freedom, log_added, covered = rows - 2, np.linspace(-12, 16, 281), []
     for squares in variance * stats.chi2.ppf((np.arange(60) + 0.5) / 60, freedom):
-        prior = automatic_prior(DISPERSION_PRIOR, "auto", squares / freedom, 1000)
+        scatter = Scatter.of(lambda _: 0.0, np.full(rows, squares / rows), np.full(rows, 2.0), freedom)
+        prior = automatic_prior(DISPERSION_PRIOR, "auto", scatter.added + 1e-9, 1000)
         ratio = 1 + np.exp(log_added)
         weights = stats.norm.pdf((log_added - np.log(1000)) / 2, prior.mu, prior.sigma)
         weights *= ratio ** (-freedom / 2) * np.exp(-squares / ratio / 2)
@@ -101,7 +99,8 @@ def test_in_a_normal_model_the_rule_covers_a_short_table_whatever_its_variance(r
 @pytest.mark.parametrize("total", [1000, 1_000_000])
 def test_the_price_of_doubt_does_not_grow_with_the_size_of_a_short_tables_rows(total):
     """The reference is a normal model of the same residuals, integrated on a grid."""
-    added = (0.01 + 2 * (4 / 3) ** 4 / (3 + (4 / 3) ** 3)) * np.exp(1.5 * (z := np.linspace(-6, 6, 601)))
+    excess = 4 / 3 * (1 + 3 / 3**0.5) - 1.2
+    added = excess**2 / (excess + 1) * np.exp(1.5 * (z := np.linspace(-6, 6, 601)))
     weights = np.exp(-(z**2) / 2 - 4 / (1 + added) / 2) * (1 + added) ** -1.5
     fit = bd.fit_prevalence(
         straying(5, 4.0, total)[["age", "cases", "total"]], "age", band_starts=False, method="laplace"
@@ -118,11 +117,12 @@ def test_a_short_table_keeps_the_users_prior_of_the_dispersion():
     assert model.following(model.twin(np.random.default_rng(0))).priors()["dispersion"] == str(own)
 
 
-def test_a_dispersion_is_fitted_unless_it_is_turned_off_or_no_freedom_is_left():
-    table = straying(5, 0.1)
+def test_a_dispersion_is_fitted_unless_it_is_turned_off_or_could_add_nothing():
+    table = straying(5, 4.0)
     assert twin(table).likelihood == "beta_binomial"
     assert twin(table, dispersion=False).likelihood == "binomial"
     assert twin(table, "C(age)").likelihood == "binomial"
+    assert twin(counted(YEARS, -4 + 0.05 * YEARS["age"], 300, np.random.default_rng(3))).likelihood == "binomial"
 
 
 def test_years_leave_a_default_line_only_in_the_posterior_and_when_their_totals_ask():

@@ -1,6 +1,6 @@
 """The likelihood of a panel with hidden states, as a function of one vector, and its maxima."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -24,6 +24,7 @@ from bayesdis.estimation.panel.hidden.errors import Sticks
 from bayesdis.estimation.panel.histories import Histories
 from bayesdis.estimation.terms.formula import Design, variables
 from bayesdis.estimation.terms.predictor import Basis, Predictor
+from bayesdis.estimation.terms.smooth import Smooth
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.inputs.tables.panels.scheme import Sightings
@@ -85,8 +86,11 @@ class HiddenLikelihood(PanelLikelihood):
                 raise InputError(f"first_mix: {error}") from None
             matrix = design.matrix(design.fitted)
             for name in map(first_name, mixed[1:]):
-                predictors[name] = _predictor(name, design.names, matrix, priors.get(name, {}))
-        return cls(visits, scheme, histories, designs, predictors, known, design_effect, first_mix=design, mixed=mixed)
+                predictors[name] = _predictor(name, design.names, matrix, priors.get(name, {}), design.smooths)
+        likelihood = cls(
+            visits, scheme, histories, designs, predictors, known, design_effect, first_mix=design, mixed=mixed
+        )
+        return likelihood.centred()
 
     @cached_property
     def sticks(self) -> Sticks:
@@ -102,6 +106,11 @@ class HiddenLikelihood(PanelLikelihood):
     def linear(self) -> int:
         """The count of parameters before the errors."""
         return len(self.to_user) - len(self.sticks)
+
+    @property
+    def errors(self) -> slice:
+        """Where the errors lie among the parameters."""
+        return slice(self.linear, len(self.to_user))
 
     @cached_property
     def to_user(self) -> Array:
@@ -179,7 +188,7 @@ class HiddenLikelihood(PanelLikelihood):
         return self.to_kernel[0] + self.to_kernel[1] @ sampled
 
     def sampled(self, values: Array) -> Array:
-        errors = self.sticks.logits(values[..., self.linear :])
+        errors = self.sticks.logits(values[..., self.errors])
         return super().sampled(np.concatenate([values[..., : self.linear], errors], axis=-1))
 
     def __call__(self, sampled: Array) -> tuple[float, Array]:
@@ -226,13 +235,15 @@ class HiddenLikelihood(PanelLikelihood):
         logits = len(self.mixed[1:])
         bases += [Basis.of(np.ones((1, 1)))] * (len(self.predictors) - len(bases) - logits)
         if self.first_mix:
-            bases += [Basis.of(self.first_mix.matrix(self.first_mix.fitted))] * logits
+            bases += [self.first_mix.basis(self.first_mix.matrix(self.first_mix.fitted))] * logits
         return bases + [Basis.of(np.ones((1, 1)))] * len(self.sticks)
 
 
-def _predictor(name: str, terms: tuple[str, ...], matrix: Array, priors: Mapping[str, Distribution]) -> Predictor:
+def _predictor(
+    name: str, terms: tuple[str, ...], matrix: Array, priors: Mapping[str, Distribution], smooths: Sequence[Smooth] = ()
+) -> Predictor:
     try:
-        return Predictor.of(terms, matrix, 0.0, priors)
+        return Predictor.of(terms, matrix, 0.0, priors, smooths)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 

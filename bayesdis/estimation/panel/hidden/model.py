@@ -66,7 +66,7 @@ class HiddenPanel(Panel):
                 shares = pm.Beta("error_shares", pm.Data("wrong", wrong), pm.Data("right", right), dims="error")
                 reported.append(shares * pt.exp(pm.Data("earlier", likelihood.sticks.earlier) @ pt.log1p(-shares)))
                 sampled.append(pt.log(shares) - pt.log1p(-shares))
-            self.report(*reported)
+            self.report(*reported, *self._prior.spreads_in_model())
 
             stretch = pm.Data("stretch", likelihood.to_kernel[1] @ stretch)
             point = pm.Data("shift", likelihood.coefficients(shift)) + stretch @ pt.concatenate(sampled)
@@ -75,7 +75,7 @@ class HiddenPanel(Panel):
         return model
 
     def twin(self, random: np.random.Generator) -> FrequentistFit:
-        return fit_hidden(self.likelihood, self.parameters, self._spreads, self.dispersion, random)
+        return fit_hidden(self.likelihood, tuple(self._listed), self._spreads, self.dispersion, random)
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         """Start at the twin's maximum. If that lies at a bound, start from within it and from the first guesses."""
@@ -104,11 +104,9 @@ class HiddenPanel(Panel):
         draws = estimate.posterior.reshape(-1, len(self.parameters))
         told = estimate.twin.details.get("loose", ())
         widths = dict(zip(self.parameters, draws.std(axis=0), strict=True))
-        linear = self.likelihood.linear
+        errors = self.likelihood.errors
         loose = [name for name, spread in self._spreads.items() if widths[name] > spread / 2 and name not in told]
-        right, before = (
-            self.likelihood.right_records(v[linear:]) for v in (draws.mean(axis=0), estimate.twin.estimate)
-        )
+        right, before = (self.likelihood.right_records(v[errors]) for v in (draws.mean(axis=0), estimate.twin.estimate))
         unreported = {state: chance for state, chance in right.items() if before[state] >= 0.5}
         return [
             *check_determined(loose, "The posterior of {} is over half as wide as its prior.", estimate.label),
@@ -125,7 +123,7 @@ class HiddenPanel(Panel):
 
     def errors(self, values: Array) -> Array:
         """(..., true state, record), from the parameters on the last axis."""
-        return self.likelihood.scheme.chances(values[..., self.likelihood.linear :])
+        return self.likelihood.scheme.chances(values[..., self.likelihood.errors])
 
     @cached_property
     def designs(self) -> Mapping[str, Design]:

@@ -20,8 +20,9 @@ from bayesdis.estimation.panel.hidden.data import HiddenLikelihood
 from bayesdis.estimation.panel.hidden.errors import MODEL
 from bayesdis.estimation.panel.twin import fit_markov, is_declared
 from bayesdis.findings import Finding
-from bayesdis.inference.mode import Mode, find_mode
+from bayesdis.inference.mode import find_mode
 from bayesdis.inference.model import FrequentistFit
+from bayesdis.inference.penalised import PenalisedMode, with_penalty
 from bayesdis.inputs.tables.panels.hidden import passing
 
 FIRST_ERROR = 0.05
@@ -36,7 +37,7 @@ class Searched(HiddenLikelihood):
     """The likelihood with its maximum, which is sought from errors of 0.05 and from stays that slow and that hasten."""
 
     @cached_property
-    def maximum(self) -> Mode:
+    def maximum(self) -> PenalisedMode:
         peaks = [self.climb([start]) for start in self.first_guesses]
         for state in self.scheme.phases:
             best = self._best(peaks)
@@ -76,8 +77,10 @@ class Searched(HiddenLikelihood):
             value, gradient = self(self.from_basis @ np.insert(others, place, special.logit(chance)))
             return value, np.delete(gradient @ self.from_basis, place)
 
-        profile = find_mode(density, [np.delete(self.maximum.point.clip(-8, 8), place)], PROFILE_STEPS)
-        return self.maximum.value - profile.value < 2
+        best = self.maximum
+        penalised = with_penalty(density, np.delete(best.penalty, place))
+        profile = find_mode(penalised, [np.delete(best.point.clip(-8, 8), place)], PROFILE_STEPS)
+        return best.value - best.penalty @ best.point**2 / 2 - profile.value < 2
 
     def right_records(self, chances: Array) -> dict[str, float]:
         """For each state with errors to fit, its chance of being recorded as itself."""
@@ -95,7 +98,7 @@ class Searched(HiddenLikelihood):
         late = [name for name in self.predictors if name in copied and self.scheme.moves[copied[name]][0] == source]
         return [copied[name] for name in late], late
 
-    def _best(self, peaks: list[Mode]) -> Mode:
+    def _best(self, peaks: list[PenalisedMode]) -> PenalisedMode:
         def faults(point: Array) -> int:
             stays = (self.leaving(point, state) for state in self.scheme.phases)
             right = self.right_records(self.sticks.chances(point[len(point) - len(self.sticks) :]))

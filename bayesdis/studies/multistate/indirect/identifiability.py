@@ -27,7 +27,7 @@ def _is_unknown(move: Transition, model: Indirect, name: str) -> bool:
     predictor = model.fitted[name].predictor
     # `standardised` speaks for the other terms, but says nothing of where the level lies.
     shaped = "standardised" in move.priors and "Intercept" in predictor.overrides
-    return not move.file and not shaped and len(predictor.overrides) < len(predictor.names)
+    return not move.file and not shaped and predictor.free > 0
 
 
 def refuse_unanswerable(study: MultistateStudy, model: Indirect) -> None:

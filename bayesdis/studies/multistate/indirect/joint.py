@@ -116,13 +116,15 @@ def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
         tables[name] = _counts(table_of(name), section, family, rows, bands, places=places, listed=listed(study, name))
 
     cells = pd.concat([grid(cohort_labels, ages) for cohort_labels in labels], ignore_index=True)
+    cohorts = _cohorts(inputs, labels)
+    at_risk = cohorts.start.mean(axis=0)[cohorts.source]
     fitted = {}
     for position, (name, move) in enumerate(study.transitions.items()):
         if move.formula is None:
             continue
         priors = {key: prior for key, prior in move.priors.items() if key != "dispersion" or not move.file}
         observed_cells = cells
-        level = _level_from_evidence(study, name, tables)
+        level = _level_from_evidence(study, name, tables) if at_risk[position] > 0.5 else POISSON.level
         if move.file:
             rows = _informative(select(inputs.tables[name], stratum), POISSON)
             bands = formula_bands(rows, move.formula, move.open_band_end, None, move.age_basis == "reached")
@@ -134,14 +136,13 @@ def _model(inputs: Inputs, stratum: Stratum) -> Indirect:
             raise InputError(f"transitions.{name}: {error}") from None
         if move.file:
             tables[name] = _counts(f"transitions.{name}", move, POISSON, rows, bands, matrix=fitted[name].standard)
-    return Indirect(_cohorts(inputs, labels), fitted, tables)
+    return Indirect(cohorts, fitted, tables)
 
 
 def _level_from_evidence(study: MultistateStudy, name: str, tables: Mapping[str, IndirectTable]) -> float:
-    """The prior mean of a log rate. A table of its events among everyone gives it, if everyone starts at risk."""
-    at_risk = study.start == study.transitions[name].source
+    """The prior mean of a log rate. A table of its events among everyone gives it, where most are at risk."""
     for table, section in study.evidence.items():
-        if at_risk and list(section.transitions) == [name]:
+        if list(section.transitions) == [name]:
             return POISSON.prior_level(tables[table].counts, tables[table].sizes)
     return POISSON.level
 

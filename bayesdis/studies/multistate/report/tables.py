@@ -12,7 +12,7 @@ from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.multistate.inputs import Inputs
 
 THINNED = 250  # draws, and replicates, behind the expected prevalence
-CURVES = r"\b(?:poly|bs|cr)\(|\*\*"  # terms whose coefficients mean nothing one at a time
+CURVES = r"\b(?:poly|bs|cr|s)\(|\*\*"  # terms whose coefficients mean nothing one at a time
 
 
 def transition_counts(inputs: Inputs) -> pd.DataFrame:
