@@ -1,5 +1,6 @@
 """The reference of keys and the JSON Schema say what the settings accept."""
 
+import json
 import tomllib
 from collections import Counter
 
@@ -24,7 +25,7 @@ def test_the_schema_accepts_every_study_of_the_examples_and_the_manual(validator
     texts = [path.read_text(encoding="utf-8") for path in examples().values()]
     texts += [block for page in PAGES for block in blocks(page, "toml")]
     for study in [SMALL, *(content for content in map(tomllib.loads, texts) if "kind" in content)]:
-        validator.validate(study)
+        validator.validate(json.loads(json.dumps(study, default=str)))  # An editor gives a TOML date as text.
 
 
 @pytest.mark.parametrize(
