@@ -13,6 +13,8 @@ from bayesdis.result import Record
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 SHEET_ROWS = 1_048_575
+LONG_TABLE = 1000  # rows
+LONG_TABLE_DIGITS = 6
 FIRST_SHEETS = [b"about", b"models", b"parameters"]
 
 
@@ -28,8 +30,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """What `write_csv` would write."""
-    return _escaped(table).to_csv(index=False, lineterminator="\n")
+    """What `write_csv` would write, for the page to carry. A long table has `LONG_TABLE_DIGITS`, to keep it small."""
+    digits = f"%.{LONG_TABLE_DIGITS}g" if len(table) > LONG_TABLE else None
+    return _escaped(table).to_csv(index=False, lineterminator="\n", float_format=digits)
 
 
 def _escaped(table: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.scores import FULL_HEALTH, read_scores
 from bayesdis.inputs.tables.strata import counts_for, one_schedule
 from bayesdis.studies.core.draws import Target
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
@@ -100,11 +100,14 @@ class Inputs(StudyInputs[SullivanStudy]):
 
     def survey(self, labels: Labels) -> pd.DataFrame:
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""
+        if self.prevalence.draws is not None:
+            return one_schedule(self.tables["prevalence"], labels)
+        return self._counts({name: labels[name] for name in self.apart if name not in self.prevalence.variables})
+
+    @remembered
+    def _counts(self, own: Stratum) -> pd.DataFrame:
         table = self.tables["prevalence"]
         section = self.prevalence
-        if section.draws is not None:
-            return one_schedule(table, labels)
-        own = {name: labels[name] for name in self.apart if name not in section.variables}
         if section.formula:
             return select(table, own)
         rows = counts_for(table, own, self.study.by)
