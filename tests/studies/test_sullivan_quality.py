@@ -83,6 +83,19 @@ def test_people_without_weights_are_their_means_and_deviations(people):
     assert found[columns].tolist() == pytest.approx(adjusted(run(summary))[columns].tolist())
 
 
+def test_a_design_gives_the_joint_covariance_on_both_sides(people):
+    band = (people["age"] == "70+").to_numpy(dtype=int)
+    totals = np.bincount(band, people["weight"])
+    means = np.bincount(band, people["weight"] * people["score"]) / totals
+    influence = LIVED[band] * people["weight"] * (people["score"] - means[band]) / totals[band]
+    se = np.sqrt(60 * influence.groupby(people["village"]).sum().var())
+
+    found = adjusted(run({"file": people, "design": {"cluster": "village"}}, "laplace"))
+    assert found[["frequentist", "frequentist_se"]].tolist() == pytest.approx([LIVED @ means, se])
+    assert found["sd"] == pytest.approx(se * np.sqrt(59 / 57), rel=0.04)
+    assert se > 2 * adjusted(run(people))["frequentist_se"]
+
+
 def test_the_posterior_of_a_score_stays_at_one_or_below():
     rates = run(MEANS.assign(mean=[1.0, 0.5], se=0.02), "laplace").rates
     assert rates["upper"][0] < 1

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayesdis.arrays import Array
+from bayesdis.estimation.regression.band_means import BandMeans
 from bayesdis.estimation.regression.separate_bands import EDGE, SeparateBands
 from bayesdis.estimation.survey.parts import Influence
 from bayesdis.inputs.tables.surveys.sample import BAND, SurveySample, ratio
@@ -21,7 +22,7 @@ from bayesdis.inputs.tables.surveys.weights import PEOPLE
 NO_VARIANCE = 1e-10  # a standard error below this is rounding
 
 
-def influence(model: SeparateBands, sample: SurveySample) -> Influence:
+def influence(model: SeparateBands | BandMeans, sample: SurveySample) -> Influence:
     bands = model.rows[BAND].to_numpy()
     return Influence(sample.share_deviations(bands), np.eye(len(bands)), np.zeros((len(bands), 0)))
 

@@ -9,9 +9,10 @@ from scipy import linalg, sparse
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import NO_DESIGN_VARIANCE
 from bayesdis.errors import listing
+from bayesdis.estimation.regression.band_means import BandMeans
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.separate_bands import SeparateBands
-from bayesdis.estimation.survey import bands, formula
+from bayesdis.estimation.survey import bands, formula, means
 from bayesdis.estimation.survey.parts import Influence, factor_of
 from bayesdis.findings import Finding
 from bayesdis.inference.details import Details
@@ -60,6 +61,8 @@ def join_posteriors(
         fits = [(jobs[n].model.following(results[n].twin), results[n]) for n in positions]
         if curves := [(model, estimate) for model, estimate in fits if isinstance(model, Regression)]:
             drawn = formula.posteriors(curves, survey.sample, s)
+        elif scores := [model for model, _ in fits if isinstance(model, BandMeans)]:
+            drawn = means.posteriors(scores, [results[n].twin.details[JOINT_FACTOR] for n in positions], s, random)
         else:
             models = [model for model, _ in fits if isinstance(model, SeparateBands)]
             drawn = bands.posteriors(models, [results[n].twin.details[JOINT_FACTOR] for n in positions], s, random)
@@ -137,7 +140,7 @@ def _with_design_covariance(
 
 
 def _influence(job: Job, twin: FrequentistFit, sample: SurveySample) -> Influence:
-    if isinstance(job.model, SeparateBands):
+    if isinstance(job.model, SeparateBands | BandMeans):
         return bands.influence(job.model, sample)
     assert isinstance(job.model, Regression)
     return formula.influence(job.model, twin, sample)

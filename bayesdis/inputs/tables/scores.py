@@ -117,8 +117,6 @@ def _from_people(opened: Opened, source: ShareKeys, columns: Columns) -> Survey:
         key = "total" if source.total else "confidence"
         raise InputError(f"{opened.sheets[0].grid.place}: has a row per person, so `{key}` has no effect. Remove it.")
     respondents = Respondents.read(opened, opened.name, columns, ["score"])
-    if respondents.design:
-        raise InputError(f"{opened.name}: scores cannot have a design. Give `design_effect` in its place.")
     people = respondents.frame
     _refuse_out_of_range(people, "score")
     keys = [key for key in respondents.keys if key != "sex" or "sex" in columns.labels or people["sex"].nunique() == 1]
