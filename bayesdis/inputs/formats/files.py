@@ -50,7 +50,7 @@ def _read(path: Path, request: Request) -> list[Grid]:
     text = text_of(start)
     if pc_axis.START.match(text):
         return [pc_axis.read_pc_axis(path, source.encoding)]
-    if json_stat.START.match(text):
+    if json_stat.START.match(text) or (path.suffix.lower() == ".json" and json_stat.START.search(text)):
         return json_stat.read_json_stat(path, source.encoding)
     if xtbml.START.match(text):
         return xtbml.read_xtbml(path, source.encoding)

@@ -23,7 +23,9 @@ def read_json_stat(path: Path, encoding: str | None) -> list[Grid]:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name}: cannot be read as JSON ({error}). It may be cut short.") from None
+        raise InputError(
+            f"{path.name}: cannot be read as JSON ({error}). It may be cut short, or have been edited."
+        ) from None
 
     grids = []
     try:
@@ -33,7 +35,7 @@ def read_json_stat(path: Path, encoding: str | None) -> list[Grid]:
         raise
     except KeyError as error:
         raise InputError(f"{path.name}: is not whole JSON-stat, since it lacks {error}.") from None
-    except (AttributeError, TypeError, ValueError) as error:
+    except (AttributeError, OverflowError, TypeError, ValueError) as error:
         raise InputError(f"{path.name}: is not valid JSON-stat ({error}).") from None
     if not grids:
         raise InputError(

@@ -48,7 +48,7 @@ def read_r(path: Path, encoding: str | None) -> list[Grid]:
     except Exception as error:  # The parser raises many types for a damaged file.
         raise InputError(
             f"{path.name}: cannot be read as R data ({str(error)[:80] or type(error).__name__}). It may be damaged, or "
-            "hold a type of object that is not read. In R, save the table alone with saveRDS()."
+            "hold a type of object that is not read. In R, save the table alone with saveRDS(as.data.frame(x), file)."
         ) from None
     if not grids:
         raise InputError(f"{path.name}: holds no data frame, and no matrix with dimnames. In R, use as.data.frame().")

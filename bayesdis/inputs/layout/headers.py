@@ -115,8 +115,10 @@ def _around(top: list[list[object]], main: int, request: Request) -> Header:
     while first > max(main - MOST_ROWS, 0) and _belongs_above(_texts(top[first - 1]), _texts(top[main]), request):
         first -= 1
     above = [_texts(row) for row in top[max(first - 2, 0) : first]]
-    if first == main > 1 and not any(above[1]) and "sex" in spanning_labels(above[0], request):
-        first -= 2  # An empty row may part the sexes from the names below them.
+    if first == main > 1 and not any(above[1]):  # An empty row may part the sexes, or a year, from the names below.
+        is_their_year = is_one_year(above[0]) and spanning_labels(_texts(top[main]), request)
+        if is_their_year or "sex" in spanning_labels(above[0], request):
+            first -= 2
     while last < main + MOST_ROWS and _belongs_below(top[last + 1 :], request):
         last += 1
     rows = [_texts(row) for row in top[first : last + 1]]

@@ -121,9 +121,9 @@ class Sheet:
             return grid.load(0, sorted(places))
 
         # Footnotes begin in the first column.
-        places = places | {0, self.header.headings()[0].positions[0]}
-        if not any(row and row[0] != "" for row in grid.top):
-            places.remove(0)
+        places = places | {self.header.headings()[0].positions[0]}
+        if any(row and row[0] != "" for row in grid.top):
+            places.add(0)
         body = grid.load(self.header.end, sorted(places))
         if self.blocks.passed:
             body = body.drop(index=self.blocks.passed)

@@ -101,6 +101,10 @@ def _spanned(header: Header, free: list[str], request: Request) -> Tagged:
             if row[owner] and not here and (lowest or is_number_name(row[owner], request)):
                 names[place].append(row[owner])
 
+    # A year over the whole table says nothing of a column that lies outside the sexes or other labels.
+    if any(map(is_one_year, header.rows[:-1])) and any(len(labels) > 1 for labels in tags.values()):
+        tags = {place: labels for place, labels in tags.items() if set(labels) != {"year"}}
+
     listed = {name for name in request.listed if any(name in labels for labels in tags.values())}
     tagged: Tagged = {}
     for place, labels in tags.items():

@@ -176,6 +176,7 @@ def test_xtbml_of_something_else_than_deaths_is_not_taken_for_qx(tmp_path):
         (PX[:60], "line 3: is no PC-Axis statement"),
         (json.dumps(JSON_STAT)[:-9], "cannot be read as JSON"),
         (json.dumps(JSON_STAT | {"size": [2, 4, 1]}), "`size` does not match"),
+        (json.dumps(JSON_STAT | {"size": [2, 2, float("inf")]}), "not valid JSON-stat"),
         (json.dumps(JSON_STAT | {"value": {"-1": 5}}), "outside the cube"),
         (json.dumps(JSON_STAT | {"value": dict(enumerate(JSON_STAT["value"][:-1]))}), "row 8"),
         (json.dumps({"class": "dataset", "href": "elsewhere.json"}), "no JSON-stat dataset"),

@@ -37,10 +37,21 @@ def test_the_sexes_lie_over_blocks_in_which_each_number_has_a_flag_and_a_unit(tm
     assert set(table.frame["year"]) == {2023}
 
 
-@pytest.mark.parametrize("years", [",,2019,2019", ",,2019,"])
+@pytest.mark.parametrize("years", [",,2019,2019", ",,2019,", ",,2019,2019\n"])
 def test_one_year_over_both_sexes_is_the_rows_year(tmp_path, years):
     body = ([NQX, age, men, women] for age, men, women in zip(AGES, *QX.values(), strict=True))
     assert_qx(life(save(tmp_path, lines(years, "Indicator,Age Group,Male,Female", *body)), where={"year": 2019}), SEXES)
+
+
+def test_one_year_may_also_lie_over_a_column_that_is_of_no_sex(tmp_path):
+    body = ([age, men, women, 0.5] for age, men, women in zip(AGES, *QX.values(), strict=True))
+    path = save(tmp_path, lines(",2019,2019,2019", "age,Male,Female,Gap", *body))
+    assert_qx(life(path, columns={"qx": "value"}, where={"year": 2019}))
+
+
+def test_an_empty_first_column_that_is_asked_for_is_refused(tmp_path):
+    with pytest.raises(InputError, match="row 2"):
+        life(save(tmp_path, ",x,risk\n,60,0.1\n,61,0.2\n"), columns={"age": "column A", "qx": "risk"})
 
 
 @pytest.mark.parametrize(("word", "sex"), [("Both sexes", "total"), ("Male", "male")])
