@@ -1,7 +1,7 @@
 """What a reader must be told. `check`, the terminal, the report and `Result` all show the same findings."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 type Level = Literal["note", "convention", "warning", "accepted"]
@@ -14,7 +14,8 @@ class Finding:
     A warning whose code the study lists in `accept` has the level `accepted`.
 
     `place` is a file or a fit, or is empty for the study as a whole. `cause` and `mend` are sentences, whose wording
-    may change. `code` names the `Check` that it comes from, and never changes.
+    may change. `code` names the `Check` that it comes from, and never changes. `size` is the share by which a warning's
+    cause could move the answer, where that is known; `checks.ranking` orders warnings by it.
     """
 
     level: Level
@@ -22,6 +23,7 @@ class Finding:
     cause: str
     mend: str = ""
     code: str = ""
+    size: float | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         text = f"{self.cause} {self.mend}".rstrip()
@@ -48,9 +50,9 @@ class Check:
     when: str
     mend: str = ""
 
-    def warning(self, place: str, cause: str, mend: str = "") -> Finding:
+    def warning(self, place: str, cause: str, mend: str = "", size: float | None = None) -> Finding:
         """A finding that says why a result may be wrong."""
-        return Finding("warning", place, cause, mend, self.code)
+        return Finding("warning", place, cause, mend, self.code, None if size is None else float(size))
 
     def note(self, place: str, cause: str, mend: str = "") -> Finding:
         """A finding that says what was done, and needs no action."""

@@ -163,7 +163,7 @@ def _finding(saved: dict[str, Any] | str) -> Finding:
     if isinstance(saved, str):
         return UNCODED.warning("", saved)
     code = "convention" if saved["level"] == "convention" else UNCODED.code
-    return Finding(saved["level"], saved["place"], saved["cause"], saved["mend"], saved.get("code", code))
+    return Finding(**{"code": code} | saved)
 
 
 def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:

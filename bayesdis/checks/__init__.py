@@ -18,7 +18,8 @@ def by_topic() -> dict[str, list[Check]]:
     for found in pkgutil.iter_modules(__path__):
         module = import_module(f"{__name__}.{found.name}")
         title = str(module.__doc__).splitlines()[0].rstrip(".")
-        topics[title] = [entry for entry in vars(module).values() if isinstance(entry, Check)]
+        if entries := [entry for entry in vars(module).values() if isinstance(entry, Check)]:
+            topics[title] = entries
     return topics
 
 

@@ -6,11 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdis.checks.fits import ESS, K_HAT, NOT_CONVERGED, OVERDISPERSED, R_HAT
+from bayesdis.checks.fits import (
+    BEND_UNIDENTIFIED,
+    ESS,
+    FREQUENTIST_LACKS_FRAILTY,
+    K_HAT,
+    NOT_CONVERGED,
+    OVERDISPERSED,
+    R_HAT,
+)
 from bayesdis.findings import Finding
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.summary import DESIGN_DF, Rows
 
+MENDED_BY_POSTERIOR = (BEND_UNIDENTIFIED.code, FREQUENTIST_LACKS_FRAILTY.code)
+TELLING = 1.15  # the least χ² per degree of freedom that bears out overdispersion, once it is rounded
 SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
 
 
@@ -94,7 +104,7 @@ def convergence_faults(estimate: Estimate) -> list[str]:
     faults = []
     if row["r_hat"] > R_HAT:
         faults.append(f"its chains disagree (R-hat {row['r_hat']:.3f}, above {R_HAT})")
-    effective = np.fmin(row["ess_bulk"], estimate.diagnostics.get("ess_weights", np.nan))
+    effective = _effective_draws(estimate)
     if effective < ESS:
         faults.append(f"its draws are worth only {effective:.0f} independent ones, fewer than {ESS}")
     if row["divergences"] > 0:
@@ -104,30 +114,71 @@ def convergence_faults(estimate: Estimate) -> list[str]:
     return faults
 
 
+def _effective_draws(estimate: Estimate) -> float:
+    """The least effective sample size. Resampled draws are worth no more than their number, whatever the weights."""
+    sizes = [np.fmin.reduce(estimate.diagnostics.get("ess_bulk", [np.nan]))]
+    if "ess_weights" in estimate.diagnostics:
+        sizes += [estimate.diagnostics["ess_weights"], _draw_count(estimate)]
+    return float(np.fmin.reduce(sizes))
+
+
+def _draw_count(estimate: Estimate) -> int:
+    return 0 if estimate.posterior is None else estimate.posterior[..., 0].size
+
+
 def warnings_of(estimate: Estimate) -> list[Finding]:
     """Warn of poor convergence, overdispersion, lack of fit and what the twin could not determine."""
     twin = estimate.twin
     warnings = []
     if faults := convergence_faults(estimate):
         mend = "Use the method nuts." if estimate.method == "laplace" else "Try more draws, or a simpler model."
+        if _draw_count(estimate) < ESS:
+            mend = "Use more draws."
         warnings.append(NOT_CONVERGED.warning(estimate.label, f"Not converged: {'; '.join(faults)}.", mend))
     if twin.details.get("overdispersed"):
-        warnings.append(_overdispersion_warning(estimate))
+        warnings.append(_overdispersion(estimate))
 
     unplaced = [*twin.details.get("lack_of_fit", ()), *twin.warnings]
-    return warnings + [replace(warning, place=estimate.label) for warning in unplaced]
+    return warnings + [_placed(warning, estimate) for warning in unplaced]
 
 
-def _overdispersion_warning(estimate: Estimate) -> Finding:
-    twin = estimate.twin
-    pearson = twin.details.get("pearson")
-    table = f" of {twin.details['file']}" if "file" in twin.details else ""
-    ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson else ""
+def _placed(finding: Finding, estimate: Estimate) -> Finding:
+    """A twin's finding, under its fit's label. What a posterior mends is then a note."""
+    finding = replace(finding, place=estimate.label)
+    if finding.code not in MENDED_BY_POSTERIOR:
+        return finding
+    if estimate.posterior is None:
+        return replace(finding, mend="Use the method nuts or laplace, and rely on the posterior.")
+    return replace(finding, level="note")
+
+
+def _overdispersion(estimate: Estimate) -> Finding:
+    """A warning if the leading intervals leave the overdispersion out, and otherwise a note."""
+    details = estimate.twin.details
+    pearson = details.get("pearson") or 0.0
+    table = f" of {details['file']}" if "file" in details else ""
+    # The likelihood ratio may show what nearly empty rows hide from χ².
+    ratio = f" (Pearson's χ² is {pearson:.1f} per degree of freedom)" if pearson > TELLING else ""
     cause = f"The counts{table} vary more than sampling explains{ratio}."
     if estimate.widened:
-        used = f"The posterior uses the {twin.likelihood.replace('_', '-')}; frequentist intervals are too narrow."
-        return OVERDISPERSED.warning(estimate.label, f"{cause} {used}")
+        cause += f" The posterior uses the {estimate.twin.likelihood.replace('_', '-')}."
+        if _twin_is_narrower(estimate):
+            cause += " The frequentist fit does not, so its intervals are too narrow."
+        return OVERDISPERSED.note(estimate.label, cause)
+    if "walk" in details:
+        cause += " In a forecast that matters little, beside the doubt about the trend."
+        return OVERDISPERSED.note(estimate.label, cause)
 
+    cause += " The intervals do not allow for that, and are too narrow"
+    cause += f": by a factor of about {np.sqrt(pearson):.1f}." if ratio else "."
     mend = "Use the method nuts or laplace, with" if estimate.posterior is None else "Set"
-    cause += " The intervals do not allow for that, and are too narrow."
     return OVERDISPERSED.warning(estimate.label, cause, f"{mend} dispersion = true.")
+
+
+def _twin_is_narrower(estimate: Estimate) -> bool:
+    """Whether the twin's standard errors are below the posterior's. A forecast's width is that of its trend."""
+    twin = estimate.twin
+    if estimate.posterior is None or "walk" in twin.details:
+        return False
+    spreads = estimate.posterior.std(axis=(0, 1))[: len(twin.se)]
+    return bool(np.mean(twin.se < spreads) > 0.5)

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Stratum, Tensor
 from bayesdis.compiling import find_room_for_pytensor
 from bayesdis.findings import Finding
+from bayesdis.inference.counted import Counted
 from bayesdis.inference.details import Details
 
 if TYPE_CHECKING:
@@ -175,6 +176,13 @@ class Model(ABC):
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The modelled quantity, as (draw, row)."""
         raise NotImplementedError(f"{type(self).__name__} makes no predictions by row")
+
+    def counted(self, values: Array) -> list[Counted]:
+        """Each series of counts, beside what these draws expect. A parameter that the twin lacks is NaN.
+
+        A model with a parameter for every count has nothing to compare.
+        """
+        return []
 
     def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
         """What to warn of when this fit is used alone, beyond what every fit is checked for."""

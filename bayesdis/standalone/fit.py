@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.checks.ranking import ranked
 from bayesdis.checks.single_fits import MODEL_OF_EXACT_TABLE, MODEL_WITHOUT_DESIGN
 from bayesdis.errors import InputError
 from bayesdis.findings import Finding, sentences
 from bayesdis.inference import diagnostics
+from bayesdis.inference.agreement import Agreement
 from bayesdis.inference.estimates import as_dataset
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.streams import stream
@@ -297,10 +299,10 @@ class Fit(GivenFit):
     def _is_replicated(self) -> bool:
         return self._estimate.twin.replicates is not None
 
-    @property
+    @cached_property
     def _findings(self) -> list[Finding]:
         of_fit = [*diagnostics.warnings_of(self._estimate), *self._model.checks_after_fit(self._estimate)]
-        return list(dict.fromkeys([*of_fit, *self._on_reading]))
+        return ranked([*of_fit, *Agreement.of(self._model, self._estimate).warnings(), *self._on_reading])
 
     @property
     def _heading(self) -> str:

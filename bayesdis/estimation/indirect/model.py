@@ -22,8 +22,10 @@ from bayesdis.checks.fits import MOSTLY_PRIOR, RATE_RESTS_ON_PRIOR
 from bayesdis.errors import InputError, listing
 from bayesdis.estimation.indirect.data import HIGHEST, LEAST, IndirectData
 from bayesdis.estimation.indirect.twin import JOINED, fit_maximum
+from bayesdis.estimation.terms.counted import counted_in
 from bayesdis.estimation.terms.families import NUMPY, automatic_prior, band_means
 from bayesdis.findings import Finding
+from bayesdis.inference.counted import Counted
 from bayesdis.inference.model import Estimate, FrequentistFit, Model
 
 if TYPE_CHECKING:
@@ -138,6 +140,13 @@ class Indirect(IndirectData, Model):
         return np.hstack(
             [t.family.draw(random, etas[name], t.sizes, self._spread(name, values)) for name, t in self.tables.items()]
         )
+
+    def counted(self, values: Array) -> list[Counted]:
+        means = self.means(values)
+        return [
+            replace(counted_in(table.family, table.rows, table.counts, table.sizes, means[name]), table=name)
+            for name, table in self.tables.items()
+        ]
 
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The yearly rate of the transition that each row names."""

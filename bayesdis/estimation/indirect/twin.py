@@ -9,10 +9,12 @@ from bayesdis.arrays import Array
 from bayesdis.checks.fits import OVERDISPERSED, RATES_UNDETERMINED, SEVERAL_MAXIMA, SIGNIFICANCE, TABLE_CONFLICTS
 from bayesdis.errors import listing
 from bayesdis.estimation.indirect.data import IndirectData, IndirectTable
+from bayesdis.estimation.terms.counted import counted_in
 from bayesdis.estimation.terms.families import LEAST_VARIANCE, Scatter
 from bayesdis.estimation.terms.linear import as_penalised, covariance_factor, linear_twin
 from bayesdis.estimation.terms.predictor import Basis
 from bayesdis.findings import Finding
+from bayesdis.inference.agreement import widest_gap
 from bayesdis.inference.details import TableFit
 from bayesdis.inference.mode import Mode
 from bayesdis.inference.model import FrequentistFit
@@ -74,7 +76,7 @@ def fit_maximum(data: IndirectData, names: tuple[str, ...], random: np.random.Ge
     )
     warnings = [*twin.warnings, *_check_peaks(data)]
     for name, fit in fits.items():
-        warnings += _check_table(name, data.tables[name], fit)
+        warnings += _check_table(name, data.tables[name], fit, means[name])
     if any(rate.predictor.overrides for rate in data.fitted.values()):
         twin = replace(twin, details=twin.details | {"differs": DIFFERS})
     if undetermined:
@@ -159,24 +161,29 @@ def _fit_of(table: IndirectTable, means: Array, leverage: float) -> TableFit:
     }
 
 
-def _check_table(name: str, table: IndirectTable, fit: TableFit) -> list[Finding]:
+def _check_table(name: str, table: IndirectTable, fit: TableFit, means: Array) -> list[Finding]:
+    """Warn of a table that Pearson's test rejects. Lesser scatter is a note, unless the table is missed as a whole."""
     rejected = fit["p_value"] is not None and fit["p_value"] < SIGNIFICANCE
-    if not rejected and not fit["overdispersed"]:
-        return []
-
-    likelihood = fit["likelihood"]
-    if likelihood == table.family.overdispersed:
-        effect = f"The posterior uses the {likelihood.replace('_', '-')} for it; frequentist intervals are too narrow."
+    dispersed = fit["likelihood"] == table.family.overdispersed
+    if dispersed:
+        effect = f"A posterior uses the {fit['likelihood'].replace('_', '-')} for it, and the frequentist fit does not."
     else:
         effect = "The intervals do not allow for that, and are too narrow."
-    if not rejected:
-        return [OVERDISPERSED.warning("", f"The counts of {name} vary more than sampling explains. {effect}")]
 
-    cause = (
-        f"The table {name} does not fit: Pearson's χ² is {fit['chi2']:,.1f} on {fit['freedom']:.1f} degrees of "
-        f"freedom, with {fit['observed']:,.0f} {table.family.counts} where {fit['expected']:,.0f} are expected. "
-        "It conflicts with the other tables, the known rates or `start`; or a formula is too stiff; or its counts are "
-        f"overdispersed. {effect}"
+    if not rejected:
+        missed = widest_gap(counted_in(table.family, table.rows, table.counts, table.sizes, means[None]))
+        if missed or not fit["overdispersed"]:
+            return []
+        finding = OVERDISPERSED.note if dispersed else OVERDISPERSED.warning
+        return [finding("", f"The counts of {name} vary more than sampling explains. {effect}")]
+
+    test = f"Pearson's χ² is {fit['chi2']:,.1f} on {fit['freedom']:.1f} degrees of freedom"
+    cause = f"The table {name} does not fit: {test}"
+    if abs(fit["observed"] - fit["expected"]) > 2 * np.sqrt(fit["expected"]):
+        cause += f", with {fit['observed']:,.0f} {table.family.counts} where {fit['expected']:,.0f} are expected"
+    cause += (
+        ". It conflicts with the other tables, the known rates or `start`; or a formula is too stiff; or its counts "
+        f"are overdispersed. {effect}"
     )
     mend = "Wider intervals do not mend a conflict: look at its fitted curve, and at what each table counts."
     return [TABLE_CONFLICTS.warning("", cause, mend)]

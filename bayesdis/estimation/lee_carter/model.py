@@ -22,6 +22,7 @@ from bayesdis.estimation.terms.families import DISPERSION_PRIOR, POISSON, likeli
 from bayesdis.estimation.terms.guided import Guide
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.estimation.terms.walk import Walk
+from bayesdis.inference.counted import Counted
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model, normal_replicates
 from bayesdis.inputs.tables.lives.deaths import Deaths
@@ -184,6 +185,11 @@ class LeeCarter(Model):
 
     def log_likelihood(self, values: Array) -> Array:
         return POISSON.log_likelihood(self.observed(), self._eta(values), self._exposure, self._spread(values))
+
+    def counted(self, values: Array) -> list[Counted]:
+        band, _ = np.nonzero(self.data.exposure)
+        ages = np.column_stack([self.data.starts, self.data.ends])[band].astype(float)
+        return [Counted("deaths", ages, self.observed(), self._exposure * np.exp(self._eta(values)).mean(axis=0))]
 
     def observed(self) -> Array:
         return self.data.deaths[self.data.exposure > 0]

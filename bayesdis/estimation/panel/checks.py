@@ -10,6 +10,7 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.histories import Histories
+from bayesdis.inference.counted import Counted
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.markov.panel.forward import Layout, forward
 from bayesdis.markov.simd import LANES
@@ -127,6 +128,24 @@ class Outlook:
         weights = self.likelihood.weights[histories.first]
         counts = np.append(weights[self.visited], weights * random.poisson(np.maximum(hazard, 0)))
         return np.bincount(places, counts)[self.kept]
+
+    def moves(self, expected: Array) -> list[Counted]:
+        """The counts of each change of state, by age group. `expected` is laid out as `observed` is."""
+        likelihood = self.likelihood
+        scheme = likelihood.scheme.recorded
+        ends = [*(f"to {state}" for state in scheme.states), "at a known age, or to death"]
+        label, group, end = np.unravel_index(self.kept, (len(likelihood.scheme.labels), AGE_GROUPS, len(ends)))
+        opening_ages = likelihood.visits["age"].to_numpy()[likelihood.intervals]
+        edges = np.quantile(opening_ages, np.linspace(0, 1, AGE_GROUPS + 1)).round(1)
+        ages = np.column_stack([edges[group], edges[group + 1]])
+
+        series = []
+        for source, target in dict.fromkeys(zip(label, end, strict=True)):
+            if source != target and source < len(scheme.states):
+                rows = (label == source) & (end == target)
+                what = f"moves from {scheme.states[source]} {ends[target]}"
+                series.append(Counted(what, ages[rows], self.observed[rows], expected[rows]))
+        return series
 
     @cached_property
     def _places(self) -> tuple[Array, Array]:

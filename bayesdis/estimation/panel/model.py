@@ -19,6 +19,7 @@ from bayesdis.estimation.panel.data import PanelLikelihood
 from bayesdis.estimation.panel.prior import PanelPrior
 from bayesdis.estimation.panel.twin import CLUSTERED, fit_markov
 from bayesdis.estimation.terms.formula import Design
+from bayesdis.inference.counted import Counted
 from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.threads import in_pieces, side_by_side
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+SIMULATIONS = 25  # behind the expected numbers of moves; they add a fiftieth to a gap's standard error
 MOST_LEFT_OUT = 2000  # units that cross-validation leaves out in turn; more are dealt into this many groups
 
 
@@ -109,6 +111,12 @@ class Panel(Model):
 
         pieces = [(rows, int(random.integers(2**63))) for rows in in_pieces(values, PIECE)]
         return np.concatenate(side_by_side(some, pieces))
+
+    def counted(self, values: Array) -> list[Counted]:
+        if np.isnan(values).any():  # The twin is of a simpler model.
+            return []
+        spaced = values[np.arange(SIMULATIONS) * len(values) // SIMULATIONS]
+        return self._outlook.moves(self.simulate(spaced, np.random.default_rng(0)).mean(axis=0))
 
     def classes(self, values: Array, informed: bool) -> Expected:
         """One draw's classes, given people's first visits or, if `informed`, all. A Markov model has one class."""

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
+from bayesdis.estimation.terms.counted import counted_in
 from bayesdis.estimation.terms.families import NUMPY, Family
 from bayesdis.estimation.terms.formula import Design
+from bayesdis.inference.counted import Counted
 from bayesdis.inputs.tables.bands import Bands
 
 
@@ -39,3 +41,6 @@ class RegressionData:
     def means(self, values: Array) -> Array:
         """Each fitted row's proportion or rate, as (draw, row)."""
         return self.family.mean(NUMPY, self.eta(values))
+
+    def counted(self, values: Array) -> list[Counted]:
+        return [counted_in(self.family, self.rows, self.counts, self.sizes, self.means(values))]

@@ -22,10 +22,11 @@ from bayesdis.errors import InputError, listing
 from bayesdis.estimation.regression.separate_bands import band_of
 from bayesdis.estimation.relational.data import RelationalData
 from bayesdis.estimation.relational.twin import bias_warnings, fit_least_squares
-from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR
+from bayesdis.estimation.terms.families import BINOMIAL, DISPERSION_PRIOR, NUMPY
 from bayesdis.estimation.terms.misfit import Residuals, how_they_run
 from bayesdis.estimation.terms.proportions import Proportions
 from bayesdis.findings import Finding
+from bayesdis.inference.counted import Counted, ages_of
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, FrequentistFit
 from bayesdis.inputs.rows import origin
@@ -74,6 +75,10 @@ class Relational(RelationalData, Proportions):
                 eta = pt.where(pm.Data("below_break", self.below * 1.0) > 0, 2 * values["delta"], eta)
             BINOMIAL.observe(self.cases, self.total, BINOMIAL.over_bands(self.bands, eta), *dispersion)
         return model
+
+    def counted(self, values: Array) -> list[Counted]:
+        expected = self.total * BINOMIAL.mean(NUMPY, self.fitted(values)[0]).mean(axis=0)
+        return [Counted("cases", ages_of(self.rows), self.cases, expected, self.total, tested_by_age=True)]
 
     def checks_after_fit(self, estimate: Estimate) -> list[Finding]:
         return [*bias_warnings([estimate]), *misfit_warnings([self])]

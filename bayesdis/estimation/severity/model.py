@@ -18,6 +18,7 @@ from bayesdis.estimation.severity.data import LevelCounts
 from bayesdis.estimation.severity.twin import fit_least_differences
 from bayesdis.estimation.terms.families import automatic_prior
 from bayesdis.estimation.terms.multinomial import OVERDISPERSED, draw_counts, observe_counts
+from bayesdis.inference.counted import Counted, ages_of
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.inputs.cells.values import parse_label
@@ -115,6 +116,14 @@ class Severity(LevelCounts, Model):
 
     def log_likelihood(self, values: Array) -> Array:
         return self.pointwise(self.shares(self.thetas(values)), self._spread(values)).reshape(len(values), -1)
+
+    def counted(self, values: Array) -> list[Counted]:
+        totals = self.counts.sum(axis=1)
+        shares = self.shares(self.thetas(values)).mean(axis=0)
+        return [
+            Counted(f"people at level {level}", ages_of(self.bands), self.counts[:, n], totals * shares[:, n], totals)
+            for n, level in enumerate(self.curves.levels)
+        ]
 
     def observed(self) -> Array:
         return self.counts.ravel()

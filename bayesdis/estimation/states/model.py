@@ -34,6 +34,7 @@ from bayesdis.estimation.terms.multinomial import (
     observe_counts,
 )
 from bayesdis.estimation.terms.pooling import DIFFERS, GuidingCounts, Pooling, positive
+from bayesdis.inference.counted import Counted, ages_of
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import FrequentistFit, Model
 from bayesdis.inputs.rows import group_numbers, informative
@@ -167,6 +168,14 @@ class Multinomial(StateCounts, Model):
     def log_likelihood(self, values: Array) -> Array:
         log_shares = np.log(self._by_cell(values))
         return count_kernel(NUMPY, self.people.T, log_shares, self._spread(values)) + count_constant(self.people.T)
+
+    def counted(self, values: Array) -> list[Counted]:
+        totals = self.people.sum(axis=0)
+        shares = self.means(values).mean(axis=0).reshape(STATES, -1)
+        return [
+            Counted(f"people in {state}", ages_of(self.cells), people, totals * share, totals)
+            for state, people, share in zip(HEALTH_STATES, self.people, shares, strict=True)
+        ]
 
     def observed(self) -> Array:
         return self.counts

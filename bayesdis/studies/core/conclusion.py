@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.checks.projection import SCENARIO_CHANGES_NOTHING, STRATUM_HIDDEN
+from bayesdis.checks.ranking import ranked
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, accepting
 from bayesdis.inference import diagnostics
@@ -22,6 +23,7 @@ from bayesdis.presentation import ROUNDING_ERROR
 from bayesdis.progress import through
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
+from bayesdis.studies.core.agreement import with_agreement
 from bayesdis.studies.core.areas import gradients, ranks
 from bayesdis.studies.core.areas.section import with_areas
 from bayesdis.studies.core.decision.measures import Decisions
@@ -41,7 +43,12 @@ from bayesdis.threads import lending
 
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic")
 # Columns that `by` may name, but that these tables use for something else.
-OWN_COLUMNS = {"models": ("likelihood", "twin"), "drivers": ("source", "share"), "differences": ("difference", "part")}
+OWN_COLUMNS = {
+    "models": ("likelihood", "twin"),
+    "agreement": ("counted", "observed", "expected"),
+    "drivers": ("source", "share"),
+    "differences": ("difference", "part"),
+}
 
 
 def summarise(prepared: Prepared, estimates: Sequence[Estimate], runner: Runner) -> dict[str, pd.DataFrame]:
@@ -79,6 +86,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_areas(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
+    presentation = on_one_thread(with_agreement, inputs.study.by, prepared.draws(estimates), presentation)
     findings = [
         finding for estimate in estimates for finding in diagnostics.warnings_of(estimate)
     ] + prepared.on_reading
@@ -97,7 +105,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
         },
         inputs={**inputs.tables, **inputs.geography},
         tables={name: table for name, table in tables.items() if name[0] != "_"} | dict(presentation.tables),
-        _findings=accepting(dict.fromkeys(findings), inputs.study.accept),
+        _findings=accepting(ranked(findings), inputs.study.accept),
         _draws_per_chain=int(sampling.draws),
         _on_reading=prepared.on_reading,
         _estimates=list(estimates),
