@@ -26,3 +26,8 @@ def by_topic() -> dict[str, list[Check]]:
 def codes() -> list[str]:
     """Every code that a finding can have."""
     return [check.code for checks in by_topic().values() for check in checks]
+
+
+def mend_of(code: str) -> str:
+    """What the catalogue says to do about a finding."""
+    return next(check.mend for checks in by_topic().values() for check in checks if check.code == code)

@@ -6,7 +6,11 @@ TOTAL_GAP = 0.1  # between what was counted and what is expected, as a share of 
 WIDE_GAP = 0.2  # likewise; no scatter excuses it in a total, and it is the least that is told of a range of ages
 CLEAR_GAP = 4.0  # standard errors
 DROP_OUT_RATIO = 2.0
-LONGEST_LIFE = 120  # the age to which nobody can expect to live
+CLEAR_DROP_OUT = 3.0  # standard errors
+END_OF_LIFE = 90  # an age; a bound that is met only from there on hardly moves results that are counted from
+WELL_BEFORE = 70  # this age or earlier
+LONGEST_LIFE = 105  # a mean age at death
+OLDEST_JUDGED = 85  # the report age up to which no people reach that
 
 TABLE_NOT_REPRODUCED = Check(
     "table-not-reproduced",
@@ -39,11 +43,10 @@ QUALITY_ABOVE_ONE = Check(
     when="A value that is named as quality-adjusted years has a weight above 1, or comes to more than the years lived.",
     mend="Give weights of at most 1. An amount under `alive` is added to those of the states.",
 )
-OUTCOME_IMPOSSIBLE = Check(
-    "outcome-impossible",
-    when=f"Years or people are negative, a risk or a share is outside 0 to 1, or a life expectancy ends after age "
-    f"{LONGEST_LIFE} on average.",
-    mend="Check the units of the rates, and the scenarios.",
+LIFE_TOO_LONG = Check(
+    "life-too-long",
+    when=f"In the base study, people aged up to {OLDEST_JUDGED} live beyond {LONGEST_LIFE} on average.",
+    mend="Check that every living state has its deaths, and that rates are yearly ones for each person.",
 )
 KEY_CHANGES_NOTHING = Check(
     "key-changes-nothing",

@@ -7,7 +7,6 @@ LIFELONG = 20  # years of age; a table that spans fewer may be of an acute illne
 OUT_OF_FIRST = 1.0
 OUT_OF_OTHERS = 12.0
 REVERSIBLE = 3  # times as much, for a move with a way back
-SHARE_EXTRAPOLATED = 0.1  # of life expectancy
 # A last age, and the share alive at it, from which an expectancy is noticeably partial.
 OLD_AGE = 80
 STILL_ALIVE = 0.01
@@ -54,11 +53,6 @@ RATE_NOT_PER_PERSON = Check(
     when=f"Over more than {LIFELONG} years of age, a median yearly rate passes {OUT_OF_FIRST:g} out of the first "
     f"state or {OUT_OF_OTHERS:g} out of another, or {REVERSIBLE} times that for a move with a way back.",
     mend="Give a rate per 1,000, or an exposure in thousands, a `scale` under `columns`.",
-)
-LIFE_BEYOND_DATA = Check(
-    "life-beyond-data",
-    when=f"More than {SHARE_EXTRAPOLATED:.0%} of the years of life are lived at ages where a rate had no data.",
-    mend="Narrow `ages`.",
 )
 EXPECTANCY_CUT_SHORT = Check(
     "expectancy-cut-short",

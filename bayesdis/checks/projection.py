@@ -13,8 +13,8 @@ SCENARIO_CLIPPED = Check(
 )
 SCENARIO_CHANGES_NOTHING = Check(
     "scenario-changes-nothing",
-    when="A scenario with `ages` or `where` changes no outcome.",
-    mend="Check that they take in people whom the results count.",
+    when="A scenario changes no outcome, and does more than multiply by 1 or add 0.",
+    mend="Check that some outcome rests on what it changes, and that `ages` and `where` take in somebody.",
 )
 STRATUM_HIDDEN = Check(
     "stratum-column-hidden",

@@ -42,6 +42,7 @@ USUAL_SIZES = {
         "default-area-spread",
         "effect-written-twice",
         "table-fitted-twice",
+        "band-priors-matter",
         "few-draws",
     ),
     # The end of life rests on a rule, or a bound was met.

@@ -3,7 +3,15 @@
 from bayesdis.findings import Check
 
 FAR = 10  # years of age or of time beyond the data
+SHARE_EXTRAPOLATED = 0.1  # of the years of life from the first report age
+MOSTLY = 0.5  # of those from a later one
 
+LIFE_BEYOND_DATA = Check(
+    "life-beyond-data",
+    when=f"More than {SHARE_EXTRAPOLATED:.0%} of the years of life from the first report age, or {MOSTLY:.0%} from a "
+    "later one, are lived at ages where a fitted rate had no data.",
+    mend="Narrow `ages`, or give data for those ages.",
+)
 AGES_BEFORE_DATA = Check(
     "ages-before-data",
     when=f"Results are asked for from an age more than {FAR} years before a fitted curve's data begin.",

@@ -4,7 +4,7 @@ from bayesdis.findings import Check
 
 SMALL_BAND = 5  # people
 MOST_IN_SMALL_BANDS = 0.2  # of all people
-PRIOR_SHIFT = 0.5  # posterior standard deviations
+PRIOR_SHIFT = 1.0  # posterior standard deviations
 
 AGE_INSIDE_BAND = Check(
     "age-inside-band",
@@ -19,7 +19,7 @@ WEIGHTS_IN_SMALL_BANDS = Check(
 )
 BAND_PRIORS_MATTER = Check(
     "band-priors-matter",
-    when=f"The priors of separate bands move the years with disability by over {PRIOR_SHIFT} posterior standard "
-    "deviations.",
+    when=f"The priors of separate bands move the years with disability by over {PRIOR_SHIFT:g} posterior standard "
+    "deviation. From half of that, it is a note.",
     mend="Use wider bands, or smooth prevalence with a `formula`.",
 )

@@ -106,8 +106,19 @@ def freedoms(estimates: Sequence[Estimate]) -> tuple[tuple[str, float], ...]:
 
 
 def by_design(sources: Mapping[str, Array], estimates: Iterable[Estimate]) -> dict[str, Array]:
-    """Group sources of draws into independent ones: fits that share a design become one, named as their table."""
-    tables = {one.label: one.name for one in estimates if JOINT_FACTOR in one.twin.details}
+    """Group sources of draws into independent ones: fits that share a design become one, named as their table.
+
+    One fit that serves under several names is one source too.
+    """
+    fits = [one for one in estimates if one.label in sources]
+    tables = {one.label: one.name for one in fits if JOINT_FACTOR in one.twin.details}
+    by_first_draw: dict[bytes, list[str]] = {}
+    for one in fits:
+        if one.posterior is not None and not one.twin.details.get("exact"):
+            by_first_draw.setdefault(one.posterior[0, 0].tobytes(), []).append(one.label)
+    for labels in (labels for labels in by_first_draw.values() if len(labels) > 1):
+        tables |= dict.fromkeys(labels, " and ".join(labels))
+
     groups: dict[str, list[str]] = {}
     for name in sources:
         groups.setdefault(tables.get(name, name), []).append(name)

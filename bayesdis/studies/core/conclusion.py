@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
-from bayesdis.checks.projection import SCENARIO_CHANGES_NOTHING, STRATUM_HIDDEN
+from bayesdis.checks.answers import FEW_DRAWS
+from bayesdis.checks.fits import ESS
+from bayesdis.checks.projection import STRATUM_HIDDEN
 from bayesdis.checks.ranking import ranked
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, accepting
 from bayesdis.inference import diagnostics
-from bayesdis.inference.model import Estimate
+from bayesdis.inference.model import CHAINS, Estimate
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.cells.values import parse_label
-from bayesdis.presentation import ROUNDING_ERROR
 from bayesdis.progress import through
 from bayesdis.result import Record
 from bayesdis.studies.core import differences
@@ -29,16 +30,19 @@ from bayesdis.studies.core.areas.section import with_areas
 from bayesdis.studies.core.decision.measures import Decisions
 from bayesdis.studies.core.decision.section import with_decision
 from bayesdis.studies.core.draws import Draws
-from bayesdis.studies.core.inputs import StudyInputs, step_name
+from bayesdis.studies.core.idle import idle_warnings
+from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import forecasts
 from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.outcomes.section import with_values_and_people
 from bayesdis.studies.core.pipeline import Prepared
+from bayesdis.studies.core.plausible import outcome_warnings
 from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import without_twin
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
+from bayesdis.studies.core.unchanged import unchanged_warnings
 from bayesdis.threads import lending
 
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic")
@@ -87,13 +91,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = with_areas(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
     presentation = on_one_thread(with_agreement, inputs.study.by, prepared.draws(estimates), presentation)
-    findings = [
-        finding for estimate in estimates for finding in diagnostics.warnings_of(estimate)
-    ] + prepared.on_reading
-    if "limits" in tables:
-        findings += limit_warnings(tables["limits"], inputs.study.by)
-    findings += [*_idle_scenarios(inputs.study, tables["contrasts"]), *_hidden_strata(inputs.study, tables)]
-    findings += [*prepared.findings, *presentation.warnings]
+    findings = [*_checks_after_fit(prepared, estimates, tables), *prepared.findings, *presentation.warnings]
     return record(
         study=inputs.study.model_dump(mode="json"),
         method=sampling.method,
@@ -141,15 +139,29 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
     raise LookupError(f"no draws for {describe(row)}")
 
 
-def _idle_scenarios(study: Study, contrasts: pd.DataFrame) -> Iterator[Finding]:
-    """A scenario whose `ages` or `where` miss everybody would read as a change that has no effect."""
-    changes = contrasts[contrasts["scale"] == "difference"]
-    moved = set(changes.loc[(changes[["mean", "frequentist"]].abs() > ROUNDING_ERROR).any(axis=1), "scenario"])
-    for name, scenario in study.scenarios.items():
-        keys = [f"`{key}`" for key in ("ages", "where") if getattr(scenario, key)]
-        if keys and moved.isdisjoint([name, *(step_name(name, value) for value, _ in scenario.steps())]):
-            mend = f"Check that its {' and '.join(keys)} take in people whom the results count."
-            yield SCENARIO_CHANGES_NOTHING.warning(f"scenarios.{name}", "changes no outcome.", mend)
+def _checks_after_fit(
+    prepared: Prepared, estimates: Sequence[Estimate], tables: Mapping[str, pd.DataFrame]
+) -> Iterator[Finding]:
+    """What every kind checks in its fits and its results."""
+    inputs = prepared.inputs
+    outcomes = tables["outcomes"]
+    for estimate in estimates:
+        yield from diagnostics.warnings_of(estimate)
+    yield from _few_draws(prepared, estimates, outcomes)
+    if "limits" in tables:
+        yield from limit_warnings(tables["limits"], inputs.study.by, outcomes["age"].max())
+    yield from outcome_warnings(inputs.study, outcomes)
+    yield from on_one_thread(idle_warnings, prepared.kind, inputs, prepared.draws(estimates), tables["contrasts"])
+    yield from unchanged_warnings(inputs, prepared.jobs, tables)
+    yield from _hidden_strata(inputs.study, tables)
+
+
+def _few_draws(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.DataFrame) -> Iterator[Finding]:
+    """Warn of too few draws of the study's distributions, unless a fit's own diagnostics have said so."""
+    count = CHAINS * prepared.sampling.draws
+    if count < ESS and (outcomes["sd"] > 0).any() and not any(map(diagnostics.convergence_faults, estimates)):
+        cause = f"The intervals rest on only {count} draws, fewer than {ESS}, so their ends are largely chance."
+        yield FEW_DRAWS.warning("", cause, FEW_DRAWS.mend)
 
 
 def _hidden_strata(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:

@@ -47,6 +47,10 @@ class Comparison(ABC):
             return False
         return self._shares(inputs.tables[name])
 
+    def can_differ(self, inputs: StudyInputs) -> bool:
+        """Whether the life table or the prevalence tells the sides apart. A population alone moves no expectancy."""
+        return not (self.shares_life_table(inputs) and self.shares_prevalence(inputs))
+
     def _shares(self, table: pd.DataFrame) -> bool:
         """Whether a table has no rows by which to tell the two sides apart."""
         return not any(column in table and table[column].nunique() > 1 for column in self.compared)
@@ -89,7 +93,7 @@ def pairs(inputs: StudyInputs) -> list[Pair]:
         matched = [Pair(name, by_key[one], by_key[other]) for one, other in keys if one in by_key and other in by_key]
         if asked and not matched:
             raise InputError(f"differences.{name}: no results pair {describe(start)} with {describe(end)}.")
-        differences += matched
+        differences += matched if asked else [pair for pair in matched if pair.can_differ(inputs)]
     return differences
 
 
@@ -133,7 +137,11 @@ def subtracted(project: Project, inputs: StudyInputs, draws: Draws) -> Iterator[
 
 
 def findings(inputs: StudyInputs) -> list[Finding]:
-    return shared_table_warnings(inputs, pairs(inputs))
+    """Warn of what each difference leaves out. For one between years that nobody asked for, that is only a note."""
+    wanted = pairs(inputs)
+    unasked = [pair for pair in wanted if inputs.study.differences is None and pair.compared == ["year"]]
+    notes = [replace(warning, level="note") for warning in shared_table_warnings(inputs, unasked)]
+    return [*shared_table_warnings(inputs, [pair for pair in wanted if pair not in unasked]), *notes]
 
 
 def shared_table_warnings(inputs: StudyInputs, wanted: Sequence[Comparison]) -> list[Finding]:

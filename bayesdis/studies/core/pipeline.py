@@ -14,7 +14,7 @@ from bayesdis.inputs.cleaning.table import Table, respell_tables
 from bayesdis.inputs.tables.population import read_population
 from bayesdis.inputs.tables.surveys.sample import Survey
 from bayesdis.result import Record
-from bayesdis.studies.core import differences
+from bayesdis.studies.core import differences, idle, plausible, shared_fits
 from bayesdis.studies.core.areas import gradients, ranks
 from bayesdis.studies.core.areas.geography import apart_from_geography, read_geography
 from bayesdis.studies.core.decision import strategies
@@ -54,7 +54,9 @@ class Prepared:
             *self.kind.warnings(self.inputs),
             *differences.findings(self.inputs),
             *reach_warnings(self.inputs, self.jobs),
+            *horizon.ages_beyond_data(self.inputs, self.jobs),
             *horizon.held_fixed(self.inputs),
+            *plausible.written_warnings(self.inputs.study),
             *twinless_warnings(self.inputs.tables, self.sampling.method),
             *conventions,
             *values.conventions(self.inputs),
@@ -95,10 +97,11 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
     geography = read_geography(study, frames)
     notes = list(dict.fromkeys(note for table in (tables | geography).values() for note in table.notes))
-    notes += horizon.unset_assumptions(study)
+    notes += [*horizon.unset_assumptions(study), *idle.unused_effects(study)]
     inputs = kind.inputs(study, frames, geography={name: table.frame for name, table in geography.items()})
     surveys = {name: table for name, table in tables.items() if isinstance(table, Survey)}
-    return replace(_validated(kind, inputs, notes, sampling), surveys=surveys)
+    prepared = _validated(kind, inputs, notes, sampling)
+    return replace(prepared, on_reading=[*notes, *shared_fits.findings(prepared.jobs)], surveys=surveys)
 
 
 def with_fits(prepared: Prepared, fits: Mapping[str, GivenFit]) -> Prepared:
@@ -125,23 +128,26 @@ def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
 
 
 def fit(prepared: Prepared, runner: Runner) -> list[Estimate]:
-    """Give an estimate for each job, in their order: a given fit's own, or else a new one."""
+    """Give an estimate for each job, in their order: a given fit's own, an equal job's, or else a new one."""
     given = on_one_thread(given_estimates, prepared.given_fits, prepared.jobs, prepared.sampling)
     jobs = [job for job in prepared.jobs if job.name not in prepared.given_fits]
-    fitted = iter(_fit_jobs(prepared, jobs, given, runner))
+    distinct = [jobs[position] for position in dict.fromkeys(shared_fits.originals(jobs))]
+    fitted = iter(shared_fits.for_each(jobs, _fit_jobs(prepared, distinct, jobs, given, runner)))
     by_name = {estimate.name: estimate for estimate in given}
     return [by_name.get(job.name) or next(fitted) for job in prepared.jobs]
 
 
-def _fit_jobs(prepared: Prepared, jobs: list[Job], given: list[Estimate], runner: Runner) -> list[Estimate]:
-    """Every twin, then every posterior."""
+def _fit_jobs(
+    prepared: Prepared, jobs: list[Job], served: list[Job], given: list[Estimate], runner: Runner
+) -> list[Estimate]:
+    """Every twin, then every posterior. `served` are these jobs and the others that share their fits."""
     sampling = prepared.sampling
     if sampling.method == "mle" or not jobs:
         return on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
     processes = runner.processes(len(jobs), sampling.method)
     with runner.fitting(processes) as fits:
         twins = on_one_thread(fit_twins, jobs, prepared.surveys, sampling)
-        rehearse(prepared, [*twins, *given])
+        rehearse(prepared, [*shared_fits.for_each(served, twins), *given])
         if runner.scheduler is None:
             sampling = replace(sampling, cores=runner.workers // processes, progress=runner.progress)
         estimates = fits(add_posterior, [(job, twin, sampling) for job, twin in zip(jobs, twins, strict=True)])

@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array, Labels
+from bayesdis.checks import mend_of
+from bayesdis.checks.answers import END_OF_LIFE, WELL_BEFORE
 from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding
 from bayesdis.inference.summary import SUMMARY, Rows, by_design
@@ -115,8 +117,11 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     return pd.DataFrame(columns)
 
 
-def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[Finding]:
-    """One for each floor or cap that was hit, with the ages and the share of draws."""
+def limit_warnings(limits: pd.DataFrame, by: Sequence[str], oldest_start: int) -> list[Finding]:
+    """One for each floor or cap that was hit, with the ages and the share of draws.
+
+    It is a note if it was hit only at the end of life, and every result is counted from well before.
+    """
     found = []
     for words, rows in limits.groupby("quantity", sort=False):
         in_base = rows[rows["scenario"] == "base"]
@@ -137,7 +142,9 @@ def limit_warnings(limits: pd.DataFrame, by: Sequence[str]) -> list[Finding]:
         if shown["in_frequentist"].any():
             sides.append("the frequentist estimate")
         cause += f", in {' and '.join(sides)}."
-        found.append(Finding("warning", "", cause, "See limits.csv.", rows["code"].iloc[0]))
+        code = rows["code"].iloc[0]
+        late = "age" in rows and bool((rows["age"].fillna(0) >= END_OF_LIFE).all()) and oldest_start <= WELL_BEFORE
+        found.append(Finding("note" if late else "warning", "", cause, f"{mend_of(code)} See limits.csv.", code))
     return found
 
 

@@ -9,21 +9,20 @@ import pandas as pd
 from bayesdis.checks.multistate import (
     EXPECTANCY_CUT_SHORT,
     FRAILTY_NOT_RULED_OUT,
-    LIFE_BEYOND_DATA,
     OLD_AGE,
     PANEL_OF_SURVIVORS,
-    SHARE_EXTRAPOLATED,
     SHARE_MISSED,
     SLIGHT_VARIANCE,
     STILL_ALIVE,
 )
-from bayesdis.errors import listing, spans
+from bayesdis.errors import listing
 from bayesdis.estimation.panel.model import Panel
 from bayesdis.estimation.panel.twin import PRONE, SPREADS
 from bayesdis.findings import Finding
 from bayesdis.inference.model import Estimate
 from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.reach import gravest, life_beyond_data
 from bayesdis.studies.multistate.fits import unseen
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.last_band import early_last_bands
@@ -55,20 +54,17 @@ def _estimates(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.assign(**{new: table[first].fillna(table[second]) for new, (first, second) in columns.items()})
 
 
-def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> Iterator[Finding]:
+def _extrapolated(inputs: Inputs, rates: pd.DataFrame, alive: pd.DataFrame) -> list[Finding]:
     """Warn if much of life is lived at ages where a rate had no data."""
-    keys = list(dict.fromkeys([*inputs.study.by, "year", "age"]))
-    lived = alive.merge(rates.groupby(keys, dropna=False)["extrapolated"].any().reset_index(), on=keys)
-    lived = lived.assign(outside=lived["share"] * lived["extrapolated"])
-    totals = lived.groupby(keys[:-1], dropna=False)[["outside", "share"]].sum()
-    share = (totals["outside"] / totals["share"]).max()
-    if share > SHARE_EXTRAPOLATED:
-        beyond = rates[rates["extrapolated"]]
-        cause = (
-            f"Up to {share:.0%} of the years of life are lived where {listing(beyond['quantity'].unique(), 4)} had no "
-            f"data (ages {spans(beyond['age'])}), and rest on the formulas alone."
-        )
-        yield LIFE_BEYOND_DATA.warning("", cause, "To keep within the data, narrow `ages`.")
+    keys = [*inputs.study.by_and_year, "age"]
+    beyond = rates.groupby(keys, dropna=False)["extrapolated"].any().reset_index()
+    lived = alive.groupby(keys, dropna=False)["share"].sum().reset_index().merge(beyond, on=keys)
+    names = list(rates.loc[rates["extrapolated"], "quantity"].unique())
+    warnings = []
+    for _, rows in lived.groupby(keys[:-1], dropna=False):
+        ages, shares, outside = (rows[column].to_numpy() for column in ("age", "share", "extrapolated"))
+        warnings += life_beyond_data(names, ages, shares, outside, inputs.report_ages)
+    return gravest(warnings)
 
 
 def _cut_short(inputs: Inputs, alive: pd.DataFrame) -> Iterator[Finding]:

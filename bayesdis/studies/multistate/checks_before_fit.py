@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesdis.checks.answers import COVARIATE_NOT_REACHED
 from bayesdis.checks.multistate import (
     DEATHS_NOT_NAMED,
     LIFELONG,
@@ -17,10 +18,12 @@ from bayesdis.checks.multistate import (
     STATE_NEVER_LEFT,
     TABLE_WITHOUT_EVENTS,
 )
-from bayesdis.errors import listing
-from bayesdis.findings import Finding
+from bayesdis.errors import describe, listing
+from bayesdis.findings import Finding, convention
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.matrices import ROUNDING
+from bayesdis.studies.multistate.cohorts.start import is_fitted, matched_covariates
+from bayesdis.studies.multistate.drop_out import drop_out_warnings
 from bayesdis.studies.multistate.inputs import Inputs
 
 
@@ -31,6 +34,38 @@ def checks_before_fit(inputs: Inputs) -> Iterator[Finding]:
     yield from _matrix_counts(inputs)
     yield from _unobserved(inputs)
     yield from _not_per_person(inputs)
+    yield from _reach_of_covariates(inputs)
+    if inputs.study.panel:
+        yield from drop_out_warnings(inputs.tables["panel"], inputs.study.scheme)
+
+
+def _reach_of_covariates(inputs: Inputs) -> Iterator[Finding]:
+    """Say whose the starting mix is, and warn where it, or the life table, is everybody's and not the group's."""
+    study = inputs.study
+    if study.is_observed and study.covariates:
+        reached = study.mix_variables if is_fitted(study) else matched_covariates(inputs)
+        if own := {name: value for name, value in study.covariates.items() if name in reached}:
+            yield convention(f"The starting mix is that of the people with {describe(own)}.")
+        if others := {name: value for name, value in study.covariates.items() if name not in reached}:
+            cause = (
+                f"the rates are for {describe(others)}, but the starting mix is everybody's, whatever their "
+                f"{listing(others)}. The population's results are then of neither; those by starting state are right."
+            )
+            mend = "Give that group's shares in `start`, or cut the covariate into a few levels."
+            if is_fitted(study):
+                mend = f"Put {listing(others)} in `first_mix`."
+            yield COVARIATE_NOT_REACHED.warning("covariates", cause, mend)
+
+    if study.life_table:
+        table = inputs.tables["life_table"]
+        # A life table with no column for sex is taken to be of the sex that the study is of.
+        if others := {name: value for name, value in study.covariates.items() if name not in (*table, "sex")}:
+            cause = (
+                f"calibration gives the people with {describe(others)} this table's mortality, so any effect of "
+                f"{listing(others)} on life expectancy is scaled away."
+            )
+            mend = "Give that group's own life table, and `accept` this; or remove [life_table]."
+            yield COVARIATE_NOT_REACHED.warning(origin(table), cause, mend)
 
 
 def _guessed_deaths(inputs: Inputs) -> Iterator[Finding]:

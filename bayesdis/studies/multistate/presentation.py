@@ -11,6 +11,7 @@ from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.multistate.checks_after_fit import checks_after_fit
+from bayesdis.studies.multistate.drop_out import drop_out, drop_out_listing
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.report.experience import with_experience
 from bayesdis.studies.multistate.report.hidden import duration_section, errors_section, misclassification
@@ -185,4 +186,7 @@ def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section
     ]
     charts = [chart for chart in charts if len(chart.data)]
     text = "The band is the uncertainty of the curve, not the range in which points should fall."
-    return [Section("The data, and the fit", text, charts, "models")] if charts else []
+    blocks: list[Chart | Listing] = [*charts]
+    if study.panel:
+        blocks.append(drop_out_listing(drop_out(inputs.tables["panel"], study.scheme)))
+    return [Section("The data, and the fit", text if charts else "", blocks, "models")] if blocks else []

@@ -14,6 +14,7 @@ from bayesdis.arrays import Array, Stratum
 from bayesdis.inference.fitting import Sampling, fit_twin
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.tables.bands import BY_YEARS_LIVED, last_ages
+from bayesdis.studies.core.shared_fits import same_events
 from bayesdis.studies.core.sources.band_weights import AGES
 from bayesdis.studies.core.sources.rates import RateSource, Regressed
 from bayesdis.studies.multistate.inputs import Inputs
@@ -46,9 +47,14 @@ def by_own_survivors(inputs: Inputs, sources: Mapping[str, RateSource]) -> dict[
     if not wide or study.life_table or timed or set(sources) != set(study.transitions):
         return dict(sources)
 
+    def exposed(source: Regressed) -> list[int]:
+        """The states whose years a table counts. One that serves several transitions has those of them all."""
+        alike = [name for name, other in fitted.items() if same_events(source.table, other.table)]
+        return sorted({study.scheme.moves[name][0] for name in alike})
+
     def weighted(lived: Array) -> dict[str, RateSource]:
         return dict(sources) | {
-            name: replace(source, lived=InState(inputs.strata(), lived[:, :, study.scheme.moves[name][0]]))
+            name: replace(source, lived=InState(inputs.strata(), lived[:, :, exposed(source)].sum(axis=2)))
             for name, source in fitted.items()
         }
 

@@ -160,7 +160,9 @@ def _check_priors(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
     """Warn if the priors of separate bands move the posterior away from the frequentist estimate."""
     years = headline[headline["outcome"] == "disabled_years"]
     gaps = (years["mean"] - years["frequentist"]).abs()
-    if inputs.prevalence.formula or not (gaps > PRIOR_SHIFT * years["sd"]).any():
+    shift = (gaps / years["sd"].where(years["sd"] > 0)).max()
+    if inputs.prevalence.formula or not shift > PRIOR_SHIFT / 2:
         return []
     cause = "The bands are so small that their priors, added up, move the years with disability by up to"
-    return [BAND_PRIORS_MATTER.warning("", f"{cause} {number(gaps.max())} years.", BAND_PRIORS_MATTER.mend)]
+    finding = BAND_PRIORS_MATTER.warning if shift > PRIOR_SHIFT else BAND_PRIORS_MATTER.note
+    return [finding("", f"{cause} {number(gaps.max())} years.", BAND_PRIORS_MATTER.mend)]

@@ -1,11 +1,21 @@
-"""Warnings of what an interval takes as known: assumptions that nobody set, and the distant future."""
+"""Warnings of what an interval takes as known: assumptions that nobody set, ages with no data, and distant years."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesdis.arrays import Stratum
 from bayesdis.checks.reach import ASSUMPTIONS_UNSET, FAR, FUTURE_HELD_FIXED
 from bayesdis.errors import listing
 from bayesdis.findings import Finding
-from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.inference.fitting import Job
+from bayesdis.inputs.rows import select
+from bayesdis.studies.core.inputs import LOOKED_UP, StudyInputs
 from bayesdis.studies.core.lives.forecasts import report_years
 from bayesdis.studies.core.settings import Study
+from bayesdis.studies.core.sources.reach import gravest, life_beyond_data
+
+OWN_REACH = (*LOOKED_UP, "job_exit")  # tables that are checked elsewhere, for the ages at which they matter
 
 
 def unset_assumptions(study: Study) -> list[Finding]:
@@ -33,6 +43,35 @@ def unset_assumptions(study: Study) -> list[Finding]:
             "", cause, f"Under [assumptions], give each a number or a distribution, as in {example}."
         )
     ]
+
+
+def ages_beyond_data(inputs: StudyInputs, jobs: Sequence[Job]) -> list[Finding]:
+    """Warn of each section's curve that is followed far beyond its ages. The life table says how many live there."""
+    warnings = []
+    for name in dict.fromkeys(job.name for job in jobs):
+        if name not in OWN_REACH and hasattr(inputs.study, name) and "age_end" in inputs.tables.get(name, ()):
+            warnings += gravest([one for stratum in inputs.strata() for one in _beyond(inputs, name, stratum)])
+    return warnings
+
+
+def _beyond(inputs: StudyInputs, name: str, stratum: Stratum) -> list[Finding]:
+    rows = select(inputs.tables[name], {column: value for column, value in stratum.items() if column != "year"})
+    year = inputs.years(stratum)[0]
+    starts = inputs.starting_ages(stratum, year)
+    first = rows["age"].min()
+    last = rows["age_end"].max()
+    if first - min(starts) > FAR or getattr(getattr(inputs.study, name), "before_first_age", None) is not None:
+        first = 0  # The young have a warning of their own, or an assumed prevalence.
+
+    ages = getattr(inputs, "ages", None)
+    if ages is None:  # Sullivan's method holds the last prevalence level, and says so.
+        ages = np.array([min(starts), min(starts)])
+        last = np.inf
+    if first <= min(starts) and last >= ages[-2]:
+        return []
+    lives = inputs.life_table(stratum).at(year, ages[:-1])
+    lived = lives.survivors[0, :-1] * lives.counted
+    return life_beyond_data([name], lives.ages, lived, (lives.ages < first) | (lives.ages > last), starts)
 
 
 def held_fixed(inputs: StudyInputs) -> list[Finding]:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayesdis.checks.reach import AGES_BEFORE_DATA, FAR, YEARS_BEYOND_DATA
-from bayesdis.errors import spans
+from bayesdis.arrays import Array
+from bayesdis.checks.reach import AGES_BEFORE_DATA, FAR, LIFE_BEYOND_DATA, MOSTLY, SHARE_EXTRAPOLATED, YEARS_BEYOND_DATA
+from bayesdis.errors import listing, spans
 from bayesdis.estimation.regression.data import RegressionData
 from bayesdis.estimation.states.data import StateCounts
 from bayesdis.estimation.terms.formula import variables
@@ -38,6 +39,31 @@ def reach_warnings(inputs: Given, jobs: Sequence[Job]) -> list[Finding]:
             proportions = isinstance(model, RegressionData) and model.family.link == "logit"
             warnings += far_years(job.name, model.bands.cells, study.years or (), proportions)
     return list(dict.fromkeys(warnings))
+
+
+def life_beyond_data(
+    names: Sequence[str], ages: Array, lived: Array, beyond: Array, starts: Sequence[int]
+) -> list[Finding]:
+    """Warn if many of the years `lived` from a report age are at ages `beyond` the data of these rates."""
+    shares = {}
+    for start in starts:
+        ahead = lived * (ages >= start)
+        share = ahead @ beyond / max(ahead.sum(), 1e-300)
+        if share > (SHARE_EXTRAPOLATED if start == min(starts) else MOSTLY):
+            shares[start] = share
+    if not shares:
+        return []
+    start = max(shares, key=lambda age: shares[age])
+    cause = (
+        f"Of the years of life from age {start}, {shares[start]:.0%} are lived where {listing(names, 4)} had no data "
+        f"(ages {spans(ages[beyond])}). They are extrapolated, and the intervals take the curve's shape as known."
+    )
+    return [LIFE_BEYOND_DATA.warning("", cause, LIFE_BEYOND_DATA.mend, size=shares[start])]
+
+
+def gravest(warnings: Sequence[Finding]) -> list[Finding]:
+    """The one of several strata's warnings that has the largest size, if there are any."""
+    return sorted(warnings, key=lambda warning: warning.size or 0)[-1:]
 
 
 def far_ages(name: str, rows: pd.DataFrame, ages: Sequence[int]) -> list[Finding]:

@@ -2,20 +2,24 @@
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError, describe
 from bayesdis.estimation.panel.data import kish_scale
+from bayesdis.inputs.cells.values import parse_label
 from bayesdis.inputs.rows import origin, select
 from bayesdis.inputs.tables.matrices import ROUNDING
 from bayesdis.inputs.tables.panels.scheme import Sightings
 from bayesdis.studies.core.draws import Draws, Target
+from bayesdis.studies.core.inputs import remembered
 from bayesdis.studies.core.sources.rates import grid
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import MultistateStudy
 
 NEAR = 2.5  # years either side of the first age, within which a visit shows the starting mix
 JEFFREYS = 0.5
+MOST_LEVELS = 10  # a numeric covariate with more values is continuous
 
 
 def hidden_mix(inputs: Inputs, draws: Draws, year: int | None) -> Array | None:
@@ -44,7 +48,8 @@ def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
     if study.is_observed:
         # One sample is behind every stratum that the panel does not tell apart.
         stratum = {name: value for name, value in draws.stratum.items() if name in inputs.tables["panel"]}
-        return drawn_shares(_near_first_age(inputs, stratum), JEFFREYS, draws, "starting mix", *stratum.values())
+        counts = _near_first_age(inputs, stratum | matched_covariates(inputs))
+        return drawn_shares(counts, JEFFREYS, draws, "starting mix", *stratum.values())
     given = {start: 1.0} if isinstance(start, str) else start
     shares = {s: Target(0, 1).check(draws.value(v, f"start.{s}"), f"start.{s}") for s, v in given.items()}
     total = sum(shares.values(), np.zeros(1))
@@ -68,17 +73,47 @@ def drawn_shares(counts: Array, prior: float, draws: Draws, name: str, *stream: 
     return shares.T
 
 
-def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
-    """Effective counts by living state, from each person's visit nearest to the first age."""
+@remembered
+def matched_covariates(inputs: Inputs) -> Stratum:
+    """Those of `covariates` that choose the people behind an observed mix.
+
+    A continuous one cannot, and nor can one whose value nobody has near the first age, in some stratum.
+    """
+    visits = _visits_near_first_age(inputs)
+    apart = [name for name in inputs.study.by if name in visits]
+    labels = inputs.labels({}, None)
+    near = visits[visits["_usable"]]
+    strata = len(near.drop_duplicates(apart)) if apart else 1
+    matched = {}
+    for name in inputs.study.covariates:
+        if name not in visits or (is_numeric_dtype(visits[name]) and visits[name].nunique() > MOST_LEVELS):
+            continue
+        value = labels[name] if is_numeric_dtype(visits[name]) else parse_label(labels[name])
+        having = near[near[name] == value]
+        if len(having) and (not apart or len(having.drop_duplicates(apart)) == strata):
+            matched[name] = value
+            near = having
+    return matched
+
+
+def _visits_near_first_age(inputs: Inputs) -> pd.DataFrame:
+    """The panel, with each row's `_state`, its `_gap` from the first age, and whether it is `_usable` for the mix."""
     visits = inputs.tables["panel"]
     scheme = inputs.study.scheme
-    panel = inputs.study.panel
-    assert panel is not None
     seen = Sightings.of(visits, scheme)
     visits = visits.assign(_state=seen.state, _gap=(visits["age"] - inputs.ages[0]).abs())
     usable = (seen.state >= 0) & ~scheme.absorbing[seen.state] & ~seen.entry & (visits["_gap"] <= NEAR)
     usable &= seen.first | (inputs.study.hidden is scheme)  # Where states are hidden, only a first record is known.
-    rows = select(visits.assign(_usable=usable & (visits.get("weight", 1.0) > 0)), stratum)
+    return visits.assign(_usable=usable & (visits.get("weight", 1.0) > 0))
+
+
+def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
+    """Effective counts by living state, from each person's visit nearest to the first age."""
+    visits = _visits_near_first_age(inputs)
+    scheme = inputs.study.scheme
+    panel = inputs.study.panel
+    assert panel is not None
+    rows = select(visits, stratum)
     rows = rows[rows["_usable"]].sort_values("_gap", kind="stable").drop_duplicates("id")
     if rows.empty:
         raise InputError(
