@@ -4,7 +4,6 @@ They are found from the results, and not from a list of cases. A whole scenario 
 nudged, and a few rows are projected again.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -60,19 +59,20 @@ def idle_warnings(kind: Kind, inputs: StudyInputs, draws: Draws, contrasts: pd.D
     return warnings
 
 
-def unused_effects(study: Study) -> list[Finding]:
-    """Warn of each named effect that nothing names. It is asked on reading, as `project` may leave some unused."""
-    written = study.model_dump(mode="json", exclude={"title", "notes"})
-    words = {word for text in _texts(written) for word in (text, *re.findall(r"\w+", text))}
-    unused = [name for name, given in study.effects.items() if words.isdisjoint([name])]
-    if not unused:
-        return []
-    cause = f"nothing names {listing(unused)}, so no result rests on that."
-    return [KEY_CHANGES_NOTHING.warning("effects", cause, "Give its name where it is to act, or remove it.")]
+def unused_keys(inputs: StudyInputs) -> Iterator[Finding]:
+    """Warn of effects and years that nothing uses. It is asked on reading, as `project` may leave an effect unused."""
+    study = inputs.study
+    effects = inputs.effects
+    reached = effects.reached({key: part for key, part in study if key != "effects"})
+    used = {effects.owners[name] for name in reached & effects.owners.keys()}
+    if unused := [name for name in study.effects if name not in used]:
+        cause = f"nothing names {listing(unused)}, so no result rests on that."
+        yield KEY_CHANGES_NOTHING.warning("effects", cause, "Give its name where it is to act, or remove it.")
 
-
-def _texts(written: object) -> Iterator[str]:
-    return (part for part in parts_of(written) if isinstance(part, str))
+    dated = any("year" in table for table in inputs.tables.values()) or "year" in inputs.clocks
+    if study.years and not dated and not inputs.life_rules.through_time:
+        cause = "no table has a column 'year', so this only labels the results, and every year has the same."
+        yield KEY_CHANGES_NOTHING.warning("years", cause, "Give tables by year, or remove the key.")
 
 
 def _idle_scenarios(study: Study, contrasts: pd.DataFrame) -> Iterator[str]:
@@ -94,7 +94,7 @@ def _is_plainly_base(study: Study, scenario: Scenario) -> bool:
 def _is_neutral(study: Study, operation: str, given: object) -> bool:
     for part in parts_of(given):
         for number in parts_of(study.effects.get(part, part) if isinstance(part, str) else part):
-            central = number.mean if isinstance(number, Distribution) else number
+            central = number.central if isinstance(number, Distribution) else number
             if not isinstance(central, float) or abs(central - NEUTRAL.get(operation, np.inf)) > ROUNDING_ERROR:
                 return False
     return True

@@ -97,11 +97,12 @@ def prepare(study: Study, sampling: Sampling) -> Prepared:
     frames = {name: table.frame.reset_index(drop=True) for name, table in tables.items()}
     geography = read_geography(study, frames)
     notes = list(dict.fromkeys(note for table in (tables | geography).values() for note in table.notes))
-    notes += [*horizon.unset_assumptions(study), *idle.unused_effects(study)]
+    notes += horizon.unset_assumptions(study)
     inputs = kind.inputs(study, frames, geography={name: table.frame for name, table in geography.items()})
     surveys = {name: table for name, table in tables.items() if isinstance(table, Survey)}
     prepared = _validated(kind, inputs, notes, sampling)
-    return replace(prepared, on_reading=[*notes, *shared_fits.findings(prepared.jobs)], surveys=surveys)
+    on_reading = [*notes, *idle.unused_keys(inputs), *shared_fits.findings(prepared.jobs)]
+    return replace(prepared, on_reading=on_reading, surveys=surveys)
 
 
 def with_fits(prepared: Prepared, fits: Mapping[str, GivenFit]) -> Prepared:

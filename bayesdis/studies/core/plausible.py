@@ -2,11 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
 from bayesdis.checks.answers import LIFE_TOO_LONG, LOGNORMAL_MU, LONGEST_LIFE, OLDEST_JUDGED, QUALITY_ABOVE_ONE
 from bayesdis.checks.decisions import EFFECT_WRITTEN_TWICE
@@ -14,7 +13,8 @@ from bayesdis.errors import listing
 from bayesdis.findings import Finding
 from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.studies.core.settings import Study, parts_of
+from bayesdis.studies.core.effects.written import Effects, written_in
+from bayesdis.studies.core.settings import Study
 
 QUALITY = re.compile(
     r"((un)?discounted_|total_)?(qalys?|qale|halys?|hale|utility|utilities|quality(_adjusted\w*)?)(_(un)?discounted)?",
@@ -40,21 +40,15 @@ def outcome_warnings(study: Study, outcomes: pd.DataFrame) -> list[Finding]:
     return [*_more_quality_than_life(study, central), *_too_long_a_life(study, central)]
 
 
-def distributions_in(written: object, path: Path = ()) -> Iterator[tuple[Path, Distribution]]:
+def _distributions(study: Study) -> Iterator[tuple[Path, Distribution]]:
     """Each distribution in a study, but for its priors, with the keys that lead to it."""
-    if isinstance(written, Distribution):
-        yield path, written
-    elif isinstance(written, BaseModel | Mapping):
-        for key, part in dict(written).items():
-            if key not in ("priors", "file"):
-                yield from distributions_in(part, (*path, str(key)))
-    elif isinstance(written, list):
-        for part in written:
-            yield from distributions_in(part, path)
+    for key, given in written_in(study):
+        if isinstance(given, Distribution):
+            yield tuple(key.split(".")), given
 
 
 def _lognormals(study: Study) -> Iterator[Finding]:
-    for path, given in distributions_in(study):
+    for path, given in _distributions(study):
         mu = given.mu
         if given.dist != "LogNormal" or mu is None or mu <= 0 or round(mu, WORKED_OUT) != mu:
             continue
@@ -76,19 +70,17 @@ def _is_near_one(study: Study, path: Path) -> bool:
 
 
 def _uses(study: Study, effect: str) -> Iterator[Path]:
-    """The places, outside [effects], whose text names an effect."""
-    named = re.compile(rf"(?<!\w){re.escape(effect)}(?!\w)")
-    for section, entries in study.model_dump(mode="json", include={"scenarios", "values", "transitions"}).items():
-        for name, entry in entries.items():
-            for key, given in entry.items():
-                if any(isinstance(part, str) and named.search(part) for part in parts_of(given)):
-                    yield section, name, key
+    """The places, outside [effects], whose expressions come to an effect."""
+    effects = Effects(study.effects)
+    for key, given in written_in(study):
+        if not key.startswith("effects.") and effect in effects.reached(given):
+            yield tuple(key.split("."))
 
 
 def _repeated(study: Study) -> Iterator[Finding]:
     """Warn of a distribution that is written out for several amounts or rates, for several strata, or in a scenario."""
     places: dict[tuple[Path, str], dict[str, None]] = defaultdict(dict)
-    for path, given in distributions_in(study):
+    for path, given in _distributions(study):
         if path[0] in ("values", "transitions"):
             scope = path[:1]
         elif path[0] == "scenarios":
@@ -126,9 +118,9 @@ def _states_above_one(study: Study, name: str) -> list[str]:
 
 
 def _central(given: object) -> float:
-    """A number, or a distribution's mean. Anything else is NaN, and is judged by its outcome."""
+    """A number, or a distribution's central value. Anything else is NaN, and is judged by its outcome."""
     if isinstance(given, Distribution):
-        return given.mean
+        return given.central
     return given if isinstance(given, float) else np.nan
 
 

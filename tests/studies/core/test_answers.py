@@ -1,5 +1,7 @@
 """Answers against what is possible, fits against their data, and keys against what they change."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,8 +59,8 @@ def dying_by(table, well="age", ill="age"):
 def test_one_table_on_two_transitions_has_the_error_of_one_living_state(last):
     table = DEATHS.assign(age=[*AGES[:-1], last])
     death = {"from": "alive", "to": "dead", "file": table, "formula": "age"}
-    alone = run(CHAIN, ages=[60, 90], states=["alive", "dead"], start="alive", transitions={"death": death})
-    twice = run(CHAIN, ages=[60, 90], transitions=dying_by(table))
+    alone = run(CHAIN, ages=[80, 90], states=["alive", "dead"], start="alive", transitions={"death": death})
+    twice = run(CHAIN, ages=[80, 90], transitions=dying_by(table))
     errors = [value(one.outcomes, "frequentist_se", outcome="life_expectancy") for one in (alone, twice)]
     assert errors[1] == pytest.approx(errors[0], rel=0.02)
     assert "fit-shared" in codes(twice, "note") and "table-fitted-twice" not in codes(twice)
@@ -135,11 +137,13 @@ def test_counts_that_only_scatter_are_seldom_said_not_to_fit(rows, size, spread)
     assert sum(widest_gap(one) is not None for one in fitted) <= 3
 
 
-def test_a_table_that_a_prior_overrules_is_named_however_large_its_dispersion():
+def test_a_table_that_the_posterior_gives_up_is_named_however_large_its_dispersion():
     table = pd.DataFrame({"age": AGES, "events": np.random.default_rng(0).poisson(20, 30), "exposure": 1000})
-    prior = {"Intercept": {"dist": "Normal", "mu": np.log(0.05), "sigma": 0.01}}
-    fit = bd.fit_rate(table, "1", priors=prior, dispersion=True, method="laplace")
-    (warning,) = found(fit, "table-not-reproduced")
+    fit = bd.fit_rate(table, "1", dispersion=True, method="mle")
+    assert not fit.warnings
+    astray = np.tile([np.log(0.05), 2.0], (4, 10, 1))  # a rate of 0.05, and a dispersion that excuses it
+    posterior = replace(fit._estimate, parameters=fit._model.parameters, posterior=astray)
+    (warning,) = found(replace(fit, _estimate=posterior), "table-not-reproduced")
     assert warning.size == pytest.approx(1 - table["events"].sum() / 1500, abs=0.02)
 
 

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from bayesdis.arrays import Array
-from bayesdis.checks.decisions import COST_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_HARM, EFFECT_WRITTEN_TWICE
+from bayesdis.checks.decisions import COST_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_HARM
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, convention
 from bayesdis.inference.distributions import Distribution, MvNormal
@@ -13,7 +13,7 @@ from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.draws import Draws, Resolved
 from bayesdis.studies.core.effects.written import EffectTable
 from bayesdis.studies.core.inputs import StudyInputs, step_name
-from bayesdis.studies.core.settings import Decision, Scenario, Study, parts_of
+from bayesdis.studies.core.settings import Decision, Study
 from bayesdis.studies.core.value_parts import effect_table_name
 
 # Outcomes of which less is better, and of which more is. A decision that has them the other way round picks the worst.
@@ -90,9 +90,6 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
     """Yield the conventions and warnings of the named effects and of the decision."""
     study = inputs.study
     yield from _named_effects(inputs)
-    for name, scenario in study.scenarios.items():
-        yield from _written_twice(name, scenario)
-
     if decision := study.decision:
         comparator, *others = strategies_of(inputs)
         yield from _wrong_way_round(decision)
@@ -162,21 +159,4 @@ def _shared_by_strategies(inputs: StudyInputs) -> Iterator[Finding]:
             yield convention(
                 f"{listing(names)} have one draw of `{operation} {target}`, {given}, as they write it alike. If they "
                 "rest on separate evidence, give each a name of its own under [effects]."
-            )
-
-
-def _written_twice(name: str, scenario: Scenario) -> Iterator[Finding]:
-    """Warn of a distribution that one scenario writes out for several targets."""
-    targets: dict[tuple[str, Distribution], dict[str, None]] = defaultdict(dict)
-    for operation, target, effect in scenario.effects():
-        for given in parts_of(effect):
-            if isinstance(given, Distribution):
-                targets[operation, given][target] = None
-    for (_, given), sharing in targets.items():
-        if len(sharing) > 1:
-            yield EFFECT_WRITTEN_TWICE.warning(
-                f"scenarios.{name}",
-                f"{listing(sharing)} each have {given}, and are drawn independently, so their errors partly cancel.",
-                "If they are one estimate, write it once under [effects] and give its name in their place. If they are "
-                "not, give each a name of its own there.",
             )
