@@ -92,7 +92,7 @@ def test_overdispersion_widens_the_posterior_and_is_announced():
     assert fit.diagnostics["likelihood"] == "beta_binomial"
     assert row(fit, "dispersion")["lower"] < 0.05 < row(fit, "dispersion")["upper"]
     assert row(fit, "age")["sd"] > 7 * row(fit, "age")["frequentist_se"]
-    assert "overdispersed" in codes(fit)
+    assert "overdispersed" in codes(fit, "note")
 
 
 def test_overdispersion_that_is_not_allowed_for_names_the_file_and_the_key(tmp_path):

@@ -149,7 +149,7 @@ def _checks_after_fit(
         yield from diagnostics.warnings_of(estimate)
     yield from _few_draws(prepared, estimates, outcomes)
     if "limits" in tables:
-        yield from limit_warnings(tables["limits"], inputs.study.by, outcomes["age"].max())
+        yield from limit_warnings(tables["limits"], inputs.study.by, outcomes["age"].dropna())
     yield from outcome_warnings(inputs.study, outcomes)
     yield from on_one_thread(idle_warnings, prepared.kind, inputs, prepared.draws(estimates), tables["contrasts"])
     yield from unchanged_warnings(inputs, prepared.jobs, tables)

@@ -55,7 +55,11 @@ def idle_warnings(kind: Kind, inputs: StudyInputs, draws: Draws, contrasts: pd.D
         probes = _unmoved(kind, inputs, few, probes, trials)
     for probe in probes:
         cause = f"no outcome moves with {probe.target}.{_reason(study, [probe.target])}"
-        warnings.append(KEY_CHANGES_NOTHING.warning(probe.place, cause, KEY_CHANGES_NOTHING.mend))
+        mend = KEY_CHANGES_NOTHING.mend
+        if not draws.rows.draws and probe.place.startswith("assumptions") and probe.target != DISCOUNT:
+            cause = f"no frequentist outcome moves with {probe.target}."
+            mend = "If it is to widen the posterior, use the method nuts or laplace. Otherwise remove it."
+        warnings.append(KEY_CHANGES_NOTHING.warning(probe.place, cause, mend))
     return warnings
 
 

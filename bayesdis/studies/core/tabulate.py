@@ -117,11 +117,12 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     return pd.DataFrame(columns)
 
 
-def limit_warnings(limits: pd.DataFrame, by: Sequence[str], oldest_start: int) -> list[Finding]:
+def limit_warnings(limits: pd.DataFrame, by: Sequence[str], starts: pd.Series) -> list[Finding]:
     """One for each floor or cap that was hit, with the ages and the share of draws.
 
-    It is a note if it was hit only at the end of life, and every result is counted from well before.
+    It is a note if it was hit only at the end of life, and results are counted from earlier ages, `starts`.
     """
+    counted_from_earlier = starts.min() <= WELL_BEFORE and starts.max() < END_OF_LIFE
     found = []
     for words, rows in limits.groupby("quantity", sort=False):
         in_base = rows[rows["scenario"] == "base"]
@@ -143,7 +144,7 @@ def limit_warnings(limits: pd.DataFrame, by: Sequence[str], oldest_start: int) -
             sides.append("the frequentist estimate")
         cause += f", in {' and '.join(sides)}."
         code = rows["code"].iloc[0]
-        late = "age" in rows and bool((rows["age"].fillna(0) >= END_OF_LIFE).all()) and oldest_start <= WELL_BEFORE
+        late = counted_from_earlier and "age" in rows and bool((rows["age"].fillna(0) >= END_OF_LIFE).all())
         found.append(Finding("note" if late else "warning", "", cause, f"{mend_of(code)} See limits.csv.", code))
     return found
 
