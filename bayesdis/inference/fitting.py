@@ -74,8 +74,9 @@ def add_posterior(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     if sampling.method == "mle":
         return estimate
     if estimate.twin.details.get("exact"):
-        draws = np.tile(estimate.twin.estimate, (CHAINS, sampling.draws, 1))
-        return replace(estimate, method=sampling.method, posterior=draws)
+        random = stream(sampling.seed, "posterior", job.name, *job.stratum.values())
+        draws = job.model.given_exact_table(estimate.twin, CHAINS * sampling.draws, random)
+        return replace(estimate, method=sampling.method, posterior=draws.reshape(CHAINS, sampling.draws, -1))
     with DOUBLE_PRECISION:
         return _with_draws(job, estimate, sampling)
 

@@ -173,6 +173,10 @@ class Model(ABC):
         """Independent posterior draws (draw, parameter) and their log densities, where a closed form gives them."""
         return None
 
+    def given_exact_table(self, twin: FrequentistFit, count: int, random: np.random.Generator) -> Array:
+        """Posterior draws (draw, parameter), where the table has no sampling error."""
+        return np.tile(twin.estimate, (count, 1))
+
     def predict(self, values: Array, rows: pd.DataFrame) -> Array:
         """The modelled quantity, as (draw, row)."""
         raise NotImplementedError(f"{type(self).__name__} makes no predictions by row")

@@ -148,6 +148,12 @@ class Walking(Yearly):
         mend = f"If the question or the survey's method changed, set breaks = {breaks} under `forecast`."
         return replace(twin, warnings=(*twin.warnings, STEP_OUT_OF_LINE.warning("", cause, mend)))
 
+    def given_exact_table(self, twin: FrequentistFit, count: int, random: np.random.Generator) -> Array:
+        """The years that were counted are known. Where the walk goes next is not."""
+        draws = super().given_exact_table(twin, count, random)
+        draws[:, -len(NAMES) :] = self.walk.given_index(self.levels(twin.estimate[None])[0], count, random)
+        return draws
+
     def starts(self, twin: FrequentistFit) -> list[Array]:
         return [np.append(self.walk.start(self._free_levels[0]), start) for start in super().starts(twin)]
 

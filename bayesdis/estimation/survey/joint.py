@@ -14,6 +14,7 @@ from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.estimation.survey import bands, formula, means
 from bayesdis.estimation.survey.parts import Influence, factor_of
+from bayesdis.estimation.terms.walk import NAMES
 from bayesdis.findings import Finding
 from bayesdis.inference.details import Details
 from bayesdis.inference.fitting import MODE_FACTOR, Job, Sampling, fit_twin
@@ -102,9 +103,16 @@ def _without_dispersion_tests(twin: FrequentistFit) -> Details:
 
 
 def _exact(twin: FrequentistFit) -> FrequentistFit:
+    """Take away the sampling error. That of a walk's drift is of another kind, and stays."""
     details = _without_dispersion_tests(twin)
     details["exact"] = True
-    return replace(twin, se=np.zeros_like(twin.se), replicates=np.tile(twin.estimate, (REPLICATES, 1)), details=details)
+    known = np.ones(len(twin.estimate), bool)
+    if "walk" in details:
+        known[-len(NAMES) :] = False
+    drawn = np.tile(twin.estimate, (REPLICATES, 1)) if twin.replicates is None else twin.replicates
+    return replace(
+        twin, se=np.where(known, 0, twin.se), replicates=np.where(known, twin.estimate, drawn), details=details
+    )
 
 
 def _with_design_covariance(

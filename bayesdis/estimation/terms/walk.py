@@ -19,6 +19,7 @@ from bayesdis.arrays import Array, Tensor
 from bayesdis.checks.fits import FEW_FORECAST_YEARS, SIGNIFICANCE
 from bayesdis.errors import InputError, spans
 from bayesdis.estimation.terms.guided import Guide, guided_normal
+from bayesdis.estimation.terms.known_walk import drift_and_volatility
 from bayesdis.estimation.terms.pooling import positive
 from bayesdis.inference.details import WalkDetails
 from bayesdis.inference.distributions import Distribution
@@ -152,6 +153,12 @@ class Walk:
             warnings=warnings,
             details=twin.details | {"walk": record},
         )
+
+    def given_index(self, k: Array, count: int, random: np.random.Generator) -> Array:
+        """Draw NAMES from their posterior, as (draw, 2), where the index is known exactly and `scale` is 1."""
+        drift, _, steps = self.estimates(k)
+        priors = self._prior("drift").scipy(), self._prior("volatility").scipy()
+        return drift_and_volatility(drift, steps, self.gaps[self.ordinary].sum(), priors, count, random)
 
     def add_to_model(self, k: Array, covariance: Array, weight: Tensor = 1.0) -> list[Tensor]:
         """The index in every year, 0 in the first, and then `parameters`, in the PyMC model in context.

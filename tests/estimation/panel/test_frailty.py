@@ -227,7 +227,7 @@ def test_under_mle_the_result_is_the_markov_models_and_says_so():
     result = bd.run(content, method="mle")
     del content["panel"]["frailty"]
     pd.testing.assert_frame_equal(result.outcomes, bd.run(content, method="mle").outcomes)
-    assert "frequentist-lacks-frailty" in codes(result, "note")
+    assert "frequentist-lacks-frailty" in codes(result)
 
 
 def test_a_markov_fit_names_the_transition_in_which_people_differ():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit
 
 import bayesdis as bd
@@ -300,3 +301,43 @@ def test_warnings_are_ranked_by_how_far_they_could_move_the_answer():
     ]
     assert ranked(findings) == findings[::-1]
     assert {code for listed in USUAL_SIZES.values() for code in listed} <= set(checks.codes())
+
+
+# A forecast is no surer than its past allows.
+
+
+def census(years, seed=0):
+    index = np.random.default_rng(seed).normal(-0.01, 0.03, len(years)).cumsum()
+    rows = [
+        (year, band, expit(-1.5 + n + k)) for year, k in zip(years, index, strict=True) for n, band in enumerate(BANDS)
+    ]
+    return pd.DataFrame(rows, columns=["year", "age", "prevalence"]), np.diff(index)
+
+
+def test_an_exact_table_leaves_the_drift_and_the_volatility_uncertain():
+    table, steps = census(range(2010, 2020))
+    table = table.assign(age=table["age"].str[:2].astype(int))
+    keys = {"uncertain": False, "formula": "age", "band_starts": False, "forecast": {"model": "random_walk"}}
+    study = SULLIVAN | {"years": [2049], "ages": [65, 85], "prevalence": {"file": table, **keys}}
+    parameters = bd.run(study, method="laplace", cores=1).parameters
+    assert value(parameters, "frequentist_se", parameter="drift") == pytest.approx(steps.std(ddof=1) / 3, rel=1e-3)
+    assert value(parameters, "sd", parameter="age") == 0
+
+    random = np.random.default_rng(0)  # Draws of the default priors, weighted by the likelihood.
+    prior = {"drift": random.normal(0, 0.05, 200_000), "volatility": random.lognormal(-3.5, 0.75, 200_000)}
+    weights = stats.norm.pdf(steps[:, None], prior["drift"], prior["volatility"]).prod(axis=0)
+    for name, draws in prior.items():
+        spread = np.sqrt(np.cov(draws, aweights=weights))
+        assert value(parameters, "sd", parameter=name) == pytest.approx(spread, rel=0.06)
+        assert value(parameters, "mean", parameter=name) == pytest.approx(
+            np.average(draws, weights=weights), abs=spread / 10
+        )
+
+
+def test_three_surveys_do_not_make_two_strata_move_as_one():
+    parts = [census([2010, 2011, 2012])[0].assign(group=name) for name in "ab"]
+    table = pd.concat(parts).assign(total=1e7)
+    prevalence = {"file": table, "formula": "age", "forecast": {"model": "random_walk"}}
+    result = run(SULLIVAN, by=["group"], years=[2040], prevalence=prevalence)
+    gap = value(result.tables["differences"], "frequentist_se", outcome="disabled_years", part="total")
+    assert gap > 0.5 * value(result.outcomes, "frequentist_se", outcome="disabled_years", group="a")

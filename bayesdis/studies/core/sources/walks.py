@@ -14,6 +14,7 @@ from bayesdis.estimation.terms.walk import NAMES
 from bayesdis.inference.model import Estimate
 from bayesdis.studies.core.draws import Draws, Fitted
 
+AMPLE_FREEDOM = 4  # of the steps, from which their correlation is taken as it stands
 TREND = "trend"  # in drivers.csv
 
 
@@ -185,5 +186,10 @@ def _loadings(estimates: Sequence[Estimate]) -> Array:
     straight = lengths[:, 0] < 1e-12  # A line says nothing of its company, and moves alone.
     directions = steps / np.maximum(lengths, 1e-12) * ~straight[:, None]
     units = np.hstack([directions, np.eye(len(steps))[:, straight]])
+    # Three surveys always give a correlation of 1 or −1, so that of a few is drawn towards a half.
+    doubt = 1 - (steps.shape[1] - 1) / AMPLE_FREEDOM
+    if doubt > 0:
+        half = np.hstack([np.ones((len(steps), 1)), np.eye(len(steps))]) / np.sqrt(2)
+        units = np.hstack([np.sqrt(1 - doubt) * units, np.sqrt(doubt) * half])
     triangle = np.linalg.qr(units.T, mode="r")
     return triangle.T * np.where(triangle.diagonal() < 0, -1, 1)
