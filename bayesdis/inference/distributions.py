@@ -59,15 +59,21 @@ class Distribution(Settings):
     upper: float | None = None
     estimate: float | None = None
     confidence: float | None = None
+    median: float | None = None
+    given_mean: float | None = Field(None, alias="mean")
 
     @property
     def written(self) -> dict[str, float]:
-        return {name: value for name, value in self if name != "dist" and value is not None}
+        return {name.removeprefix("given_"): value for name, value in self if name != "dist" and value is not None}
 
     @property
     def arguments(self) -> dict[str, float]:
-        """PyMC's arguments: those that are written, or else those that an estimate and its limits imply."""
+        """PyMC's arguments: those that are written, or else those that a mean, a median or an estimate implies."""
         given = self.written
+        if self.dist == "LogNormal" and set(given) == {"median", "sigma"}:
+            return {"mu": math.log(given["median"]), "sigma": given["sigma"]}
+        if self.dist == "LogNormal" and set(given) == {"mean", "sigma"}:
+            return {"mu": math.log(given["mean"]) - given["sigma"] * given["sigma"] / 2, "sigma": given["sigma"]}
         if self.estimate is None:
             return given
         scale = math.log if self.dist == "LogNormal" else float
@@ -94,9 +100,13 @@ class Distribution(Settings):
     def _is_proper(self) -> Self:
         if self.estimate is not None:
             self._check_limits(self.estimate)
+        if self.dist == "LogNormal" and min(self.written.get(name, 1) for name in ("mean", "median")) <= 0:
+            raise ValueError("the mean or median of a LogNormal must be positive. That of its logarithm is `mu`")
         given = self.arguments
         if set(given) not in PARAMETERS[self.dist]:
             forms = "; or ".join(", ".join(sorted(form)) for form in PARAMETERS[self.dist])
+            if self.dist == "LogNormal":
+                forms += " (both of the logarithm); or median, sigma; or mean, sigma"
             if self.dist in PRINTED:
                 forms += "; or estimate, lower, upper"
             raise ValueError(f"{self.dist} takes {forms}")

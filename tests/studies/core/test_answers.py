@@ -15,6 +15,7 @@ from bayesdis.findings import Finding
 from bayesdis.inference.agreement import widest_gap
 from bayesdis.inference.counted import Counted
 from bayesdis.inference.diagnostics import warnings_of
+from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, FrequentistFit
 from tests.findings import codes, found
 from tests.tables import value
@@ -341,3 +342,11 @@ def test_three_surveys_do_not_make_two_strata_move_as_one():
     result = run(SULLIVAN, by=["group"], years=[2040], prevalence=prevalence)
     gap = value(result.tables["differences"], "frequentist_se", outcome="disabled_years", part="total")
     assert gap > 0.5 * value(result.outcomes, "frequentist_se", outcome="disabled_years", group="a")
+
+
+@pytest.mark.parametrize("key", ["mean", "median"])
+def test_a_lognormal_takes_its_own_mean_or_median(key):
+    written = {"dist": "LogNormal", key: 0.53, "sigma": 0.4}
+    assert getattr(Distribution(**written).scipy(), key)() == pytest.approx(0.53)
+    result = run(CHAIN, scenarios={"drug": {"multiply": {"onset": written}}})
+    assert not result.warnings and result.study["scenarios"]["drug"]["multiply"]["onset"] == written
