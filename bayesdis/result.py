@@ -163,7 +163,7 @@ def _finding(saved: dict[str, Any] | str) -> Finding:
     if isinstance(saved, str):
         return UNCODED.warning("", saved)
     code = "convention" if saved["level"] == "convention" else UNCODED.code
-    return Finding(**{"code": code} | saved)
+    return Finding(**saved | {"code": saved.get("code", code)})
 
 
 def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:

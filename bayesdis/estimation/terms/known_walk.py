@@ -20,7 +20,7 @@ def drift_and_volatility(
     """Give (draw, 2). `priors` are those of the drift and the volatility, frozen from `scipy.stats`."""
     of_drift, of_volatility = priors
     chances = special.ndtr(SCORES)
-    squares = steps @ steps
+    squares = float(steps @ steps)
     likely = np.sqrt(max(squares, 1e-18) / len(steps)) * np.exp(SCORES / 2)
     volatility = np.union1d(likely, of_volatility.ppf(chances))[:, None]
 

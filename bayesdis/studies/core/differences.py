@@ -48,8 +48,9 @@ class Comparison(ABC):
         return self._shares(inputs.tables[name])
 
     def can_differ(self, inputs: StudyInputs) -> bool:
-        """Whether the life table or the prevalence tells the sides apart. A population alone moves no expectancy."""
-        return not (self.shares_life_table(inputs) and self.shares_prevalence(inputs))
+        """Whether the life table or a survey tells the sides apart. A population alone moves no expectancy."""
+        shared = [self.shares_survey(inputs, name) for name in SURVEYS if name in inputs.tables]
+        return not (self.shares_life_table(inputs) and all(shared))
 
     def _shares(self, table: pd.DataFrame) -> bool:
         """Whether a table has no rows by which to tell the two sides apart."""
