@@ -220,7 +220,7 @@ def small_multinomial(likelihood: str, band: int = 1, pool: Sequence[str] = ()) 
 
 def small_pooled() -> Regression:
     table = pd.DataFrame(product("abcdef", range(50, 80, 5)), columns=["area", "age"])
-    table = table.assign(age_end=table["age"], events=0.0, exposure=200.0)
+    table = table.assign(age_end=table["age"], events=10.0, exposure=200.0)
     return Regression.of(POISSON, table, "age + area", dispersion="poisson", pool=["area"])
 
 

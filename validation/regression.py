@@ -14,7 +14,7 @@ from validation.cases import Calibration
 
 def small_model(family: Family, likelihood: str, band: int = 1) -> Regression:
     ages = np.arange(20, 80, 3 if band == 1 else band)
-    table = pd.DataFrame({"age": ages, "age_end": ages + band - 1.0, family.counts: 0.0, family.sizes: 200.0})
+    table = pd.DataFrame({"age": ages, "age_end": ages + band - 1.0, family.counts: 10.0, family.sizes: 200.0})
     return Regression.of(family, table, "age", dispersion=likelihood)
 
 

@@ -10,7 +10,7 @@ from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
 from bayesdis.compiling import DOUBLE_PRECISION
 from bayesdis.errors import InputError, suggestion
-from bayesdis.inference.mode import Mode, Posterior, find_mode
+from bayesdis.inference.mode import Mode, Posterior
 from bayesdis.inference.model import CHAINS, Estimate, FrequentistFit, Method, Model
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR
@@ -113,6 +113,7 @@ def _sample(
     from bayesdis.inference.geometry.asinh import asinh_transform
     from bayesdis.inference.geometry.funnel import noncentre
     from bayesdis.inference.geometry.ridge import shear_transform
+    from bayesdis.inference.geometry.smooths import standardise_bends
 
     drawn = model.exact_draws(CHAINS * sampling.draws, random)
     if drawn is not None:
@@ -122,15 +123,15 @@ def _sample(
     starts = model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")
-    first = find_mode(density, starts)
-    posterior, mode = shear_transform(density, first, model.ridges(), density.dispersion)
+    standardised, first = standardise_bends(density, starts, density.smooths, density.dispersion)
+    posterior, mode = shear_transform(standardised, first, model.ridges(), density.dispersion)
     posterior, mode = asinh_transform(*noncentre(posterior, mode, density.dispersion))
     if sampling.method == "nuts":
         sample = samplers.nuts(posterior, mode, sampling.draws, random, sampling.cores, sampling.progress)
     else:
         sample = samplers.laplace(posterior, mode, sampling.draws, random)
     if JOINT_FACTOR in twin.details:
-        sample.diagnostics[MODE_FACTOR] = _reported_factor(density, first)
+        sample.diagnostics[MODE_FACTOR] = _reported_factor(standardised, first)
     return sample
 
 
