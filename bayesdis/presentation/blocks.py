@@ -117,6 +117,7 @@ class Presentation:
     terms: Mapping[str, str] = field(default_factory=dict)
     picture: str = ""
     pictured: Sequence[str] = ()
+    pearson_scaled: pd.DataFrame | None = None  # rows of `headline`, with `scaled_lower` and `scaled_upper`
     methods: str = ""
     references: Sequence[str] = ()
     remarks: Sequence[str] = ()  # further sentences of the opening, after the answer

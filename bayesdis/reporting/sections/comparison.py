@@ -18,6 +18,10 @@ APART = 0.5  # posterior standard deviations
 WIDER = 1.5  # times, either way
 MOST_REASONS = 6  # that have a paragraph
 MOST_LISTED = 1000
+SCALED = (
+    "The frequentist estimator takes no account of overdispersion, so a wider posterior proves little. A fairer rival "
+    "is its interval scaled by Pearson's ratio, which multiplies the covariance of each overdispersed fit."
+)
 
 
 def compared(outcomes: pd.DataFrame) -> pd.DataFrame:
@@ -69,13 +73,18 @@ def comparison(record: Record) -> Section | None:
     differ = differ.assign(_main=_is_main(record, differ)).sort_values(["_centre", "_main", "_size"], ascending=False)
 
     paragraphs = [_overview(record, table), *_explained(differ, words), *_one_sided(base, words)]
+    scaled = list(_pearson_scaled(record, words))
+    if scaled:
+        paragraphs.append(SCALED)
     caption = "The gap is the Bayesian estimate less the frequentist one. Each row's note gives its likely reason."
     if (differ["scenario"] != "base").any():
         caption += " A scenario's row is its change from the base scenario."
     if len(differ) > MOST_LISTED:
         caption += f" These are the first {MOST_LISTED:,} of {len(differ):,}."
     shown = differ.head(MOST_LISTED).drop(columns="extrapolated", errors="ignore")
-    return Section(TITLE, "\n\n".join(filter(None, paragraphs)), [Listing("Where they differ", shown, caption)])
+    return Section(
+        TITLE, "\n\n".join(filter(None, paragraphs)), [*scaled, Listing("Where they differ", shown, caption)]
+    )
 
 
 def _apart(table: pd.DataFrame) -> pd.Series:
@@ -125,6 +134,17 @@ def _explained(differ: pd.DataFrame, words: Words) -> Iterator[str]:
             f"{', such as' if len(rows) > 1 else ':'} {name} {scope}. The Bayesian answer is {bayesian}, and the "
             f"frequentist one {frequentist}. The likely reason: {uncapital(reason)}"
         )
+
+
+def _pearson_scaled(record: Record, words: Words) -> Iterator[Listing]:
+    """A table for each unit among the main results that rest on overdispersed counts."""
+    rows = record._presentation.pearson_scaled
+    if rows is None or rows.empty:
+        return
+    rows = rows.drop(columns="extrapolated", errors="ignore").assign(scaled=rows["frequentist"])
+    headings = {"scaled": f"Scaled by Pearson's ratio ({words.level} interval)"}
+    for unit, alike in rows.groupby(np.array(words.unit_of(rows)), sort=False):
+        yield Listing("Allowing for overdispersion", alike, headings=headings, units={"scaled": str(unit)})
 
 
 def _one_sided(base: pd.DataFrame, words: Words) -> Iterator[str]:
