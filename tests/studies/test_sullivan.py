@@ -31,7 +31,7 @@ def test_both_sides_follow_their_closed_forms(study):
     free = result.outcomes.query("outcome == 'disability_free_years'")
     assert free["frequentist"].tolist() == pytest.approx([15.05, 6050 / 800])
     assert free["frequentist_se"].iloc[0] == pytest.approx(np.sqrt(LIVED**2 @ (P * (1 - P) / N)) / 1000)
-    posterior = stats.beta(P * N + 0.5, (1 - P) * N + 0.5)
+    posterior = stats.beta(P * N + [1 / 2, 1 / 6, 1 / 6], (1 - P) * N + 1 / 3)
     assert free["mean"].iloc[0] == pytest.approx(LIVED @ (1 - posterior.mean()) / 1000, abs=0.02)
     assert free["sd"].iloc[0] == pytest.approx(np.sqrt(LIVED**2 @ posterior.var()) / 1000, rel=0.04)
     assert value(result.outcomes, "sd", outcome="life_expectancy", age=60) == 0

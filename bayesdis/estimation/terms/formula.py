@@ -47,6 +47,11 @@ def smooth_calls(formula: str) -> tuple[SmoothCall, ...]:
     return tuple(calls)
 
 
+def is_smooth_in_age(formula: str | None) -> bool:
+    """Whether it has `s(age)`, which unlike a polynomial may be followed beyond the data."""
+    return formula is not None and any(call.argument == "age" for call in smooth_calls(formula))
+
+
 @dataclass(frozen=True)
 class Design:
     """A formula bound to the table it was fitted on, which fixes its knots, levels and centres.

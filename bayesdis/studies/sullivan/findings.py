@@ -7,6 +7,7 @@ import pandas as pd
 from bayesdis.arrays import Labels
 from bayesdis.checks.sullivan import AGE_INSIDE_BAND, MOST_IN_SMALL_BANDS, SMALL_BAND, WEIGHTS_IN_SMALL_BANDS
 from bayesdis.errors import listing
+from bayesdis.estimation.terms.formula import is_smooth_in_age
 from bayesdis.findings import Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin
@@ -62,7 +63,8 @@ def _of_prevalence(inputs: Inputs) -> list[str]:
         sentences += inputs.sexes_added("prevalence")
         if section.design_effect != 1:
             sentences.append(f"Counts are divided by a design effect of {section.design_effect:g}, on both sides.")
-    sentences.append("Beyond the last age that it is fitted at, prevalence stays level.")
+    beyond = "goes on in a straight line on the logit scale" if is_smooth_in_age(section.formula) else "stays level"
+    sentences.append(f"Beyond the last age that it is fitted at, prevalence {beyond}.")
 
     timeless = "year" not in section.variables and not section.forecast and section.draws is None
     if "year" in table and table["year"].nunique() > 1 and timeless:

@@ -20,7 +20,7 @@ class BandsOrCurve(PrevalenceSection):
     def _has_no_idle_key(self) -> Self:
         if self.fitted_as == "bands":
             if self.forecast:
-                raise ValueError('`forecast` needs a `formula` for the pattern by age, such as "bs(age, df=4)"')
+                raise ValueError('`forecast` needs a `formula` for the pattern by age, such as "s(age)"')
             for name in ("dispersion", "open_band_end", "pool", "age_basis"):
                 plain = name == "dispersion" and self.design  # A design has itself set it to the plain likelihood.
                 if getattr(self, name) != PrevalenceSection.model_fields[name].default and not plain:

@@ -15,7 +15,7 @@ from bayesdis.errors import InputError, listing, spans
 from bayesdis.estimation.regression.model import Regression
 from bayesdis.estimation.regression.yearly import Walking, Yearly
 from bayesdis.estimation.terms.families import Family
-from bayesdis.estimation.terms.formula import variables
+from bayesdis.estimation.terms.formula import is_smooth_in_age, variables
 from bayesdis.estimation.terms.walk import refuse_unequal_years
 from bayesdis.inference.fitting import Job
 from bayesdis.inference.model import Model
@@ -69,7 +69,7 @@ class RateSource(ABC):
         return []
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
-        """Give the last age that its data cover."""
+        """Give the last age to which it may be followed: for most sources, the last that the data cover."""
         return limits.AGE
 
 
@@ -150,6 +150,8 @@ class Regressed(RateSource):
         return Rate(values, sources, outside(self._fitted(draws).rows, ages, labels["year"]))
 
     def oldest(self, draws: Draws, labels: Labels) -> int:
+        if is_smooth_in_age(self.formula):
+            return limits.AGE
         model = self._fitted(draws)
         cells = model.bands.cells
         if WEIGHTING in cells and (cells[WEIGHTING] == "lived").any():
