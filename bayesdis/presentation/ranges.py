@@ -17,7 +17,7 @@ def in_each(rows: pd.DataFrame, labels: Sequence[str], worded: Callable[[pd.Seri
     if len(rows) <= MOST_NAMED:
         return f"is {' and '.join(worded(row) for _, row in rows.iterrows())}"
     varying = [name for name in labels if name in rows and rows[name].nunique(dropna=False) > 1]
-    others = sorted(varying, key=lambda name: (name != "sex", rows[name].nunique()))[:-1]
+    others = sorted(varying, key=lambda name: (name != "sex", name != "year", rows[name].nunique()))[:-1]
     if "year" in others:
         rows = rows[rows["year"] == rows["year"].max()]
     groups = [group for _, group in rows.groupby(others, sort=False, dropna=False)] if others else [rows]

@@ -119,6 +119,8 @@ class Areas:
         outcome = uncapital(self.shown.names.get(row["outcome"], spaced(row["outcome"])))
         people = who(row, [name for name in self.inputs.study.by if name != self.column])
         scope = f"In {outcome}" if people == "people" else f"In {outcome} for {people}"
+        if pd.notna(row.get("age")):
+            scope += f" from age {row['age']}"
         level = self.inputs.study.interval
 
         counts = []

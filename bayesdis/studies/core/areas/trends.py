@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from bayesdis.presentation import Chart, Listing, Presentation, Section, chance, spaced, who, with_interval
+from bayesdis.presentation import Chart, Listing, Presentation, Section, capital, chance, spaced, who, with_interval
 from bayesdis.studies.core.areas.gradients import Gradient, gradients
 from bayesdis.studies.core.differences import TABLE, as_written, direction, main_rows, pairs, sureness
 from bayesdis.studies.core.inputs import StudyInputs
@@ -68,12 +68,11 @@ def _compression(
     groups = [group for _, group in rows.groupby(labels, sort=False, dropna=False)] if labels else [rows]
     if len(groups) > MOST_SAID:
         counts = [
-            f"{MEASURES[str(outcome)][1]}, was compressed in {(own['_compressed'] > 0).sum():,} and expanded in "
-            f"{(own['_compressed'] < 0).sum():,}"
+            f"{capital(MEASURES[str(outcome)][1])}, it was compressed in {(own['_compressed'] > 0).sum():,} and "
+            f"expanded in {(own['_compressed'] < 0).sum():,}, {sureness(rows, inputs.study.interval)}."
             for outcome, own in rows.groupby("outcome", sort=False)
         ]
-        sure = sureness(rows, inputs.study.interval)
-        return [f"{period}, of {len(groups):,} populations, disability {sure}: {'; '.join(counts)}."]
+        return [" ".join([f"{period}, disability was followed in {len(groups):,} populations.", *counts])]
 
     change = " a year" if is_trend else f", {span[1]} less {span[0]}"
     return [
