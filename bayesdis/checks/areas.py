@@ -11,6 +11,7 @@ ADDED_ROWS_INCOMPLETE = Check(
     "fault.",
     mend="Give the missing rows, with their exposure even where nobody died.",
 )
+OUTLINES_READ = Check("outlines-read", when="Says how many areas have boundaries, and which of them have no rows.")
 SAME_PEOPLE_ADDED = Check(
     "same-people-added",
     when="`add_over` adds exposures that are all equal, over a column that is not the year, the sex or a place.",

@@ -32,7 +32,7 @@ class Chart:
       the centres that are on the `frontier`.
     - `matrix`: a shaded cell of `value`, or of a summary, with a column for each `x` and a row for each series.
     - `diagram`: an arrow for each row, between the states `from` and `to`, marked with `x`.
-    - `map`: each area of `x` in its `outlines`, shaded by its summary, with an arrow where its `direction` is 1 or −1.
+    - `map`: each area of `x` in its `outlines`, shaded by its summary, with an arrow for a `side_of_average` of ±1.
     """
 
     name: str

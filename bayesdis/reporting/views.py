@@ -19,7 +19,7 @@ CATEGORICAL = (*HORIZONTAL, "matrix", "map")
 SUMMARY = ("mean", "lower", "upper", "frequentist", "frequentist_lower", "frequentist_upper")
 EVIDENCE = ("observed", "observed_lower", "observed_upper", "observed_from", "observed_to")
 DRAWN = (*SUMMARY, *EVIDENCE, "value", "inner_lower", "inner_upper", "extrapolated", "centre", "frontier")
-DRAWN += ("direction",)
+DRAWN += ("side_of_average",)
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#b8608f", "#c98a00", "#3d9fd6", "#444444", "#8a8a8a"]
 RAMP = np.array([[40, 40, 130], [0, 114, 178], [0, 158, 115], [201, 160, 0], [213, 94, 0], [130, 20, 40]])
@@ -208,7 +208,7 @@ class ChartArrays:
             ends = []
             if name != "value" and self.chart.style != "stack":
                 ends = [end for end in ("lower", "upper") if end in drawn]
-            kept = {column: drawn[column] for column in [*ends, "direction"] if column in drawn}
+            kept = {column: drawn[column] for column in [*ends, "side_of_average"] if column in drawn}
             drawn = {"value": drawn.get(name, np.full(len(rows), np.nan)), **kept}
 
         if self.chart.scale in ("percent", "logit"):

@@ -105,3 +105,12 @@ def test_the_share_free_of_disability_has_a_difference(result):
     shares = result.outcomes.query("outcome == 'disability_free_share' and age == 67").set_index("sex")["mean"]
     found = result.tables["differences"].query("outcome == 'disability_free_share' and age == 67")
     assert found["mean"].item() == pytest.approx(shares["female"] - shares["male"])
+
+
+def test_a_stratum_that_is_called_cause_keeps_its_label():
+    cells = pd.MultiIndex.from_product([["male", "female"], ["sight", "hearing", "gait"]], names=["sex", "cause"])
+    survey = cells.to_frame(index=False).assign(age="60+", cases=range(10, 16), total=100)
+    life_table = pd.DataFrame({"sex": ["male", "female"], "age": "60+", "mx": [0.06, 0.05]})
+    study = {"kind": "sullivan", "by": ["sex", "cause"], "prevalence": survey, "life_table": life_table}
+    by_age = bd.run(study, method="mle", cores=1).tables["differences_by_age"]
+    assert by_age["cause"].value_counts().to_dict() == {"sight": 5, "hearing": 5, "gait": 5}

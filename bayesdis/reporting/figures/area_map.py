@@ -26,7 +26,9 @@ def area_map(axes: Axes, view: View, panel: ChartPanel) -> None:
         row = rows.get(shape.area)
         colour = colours[-1 if row is None else classes.of_area[row]]
         axes.add_artist(PathPatch(_path(shape.rings), facecolor=colour, edgecolor="#566070", linewidth=0.4))
-        arrow = ARROWS.get(columns["direction"][row], "") if row is not None and "direction" in columns else ""
+        arrow = (
+            ARROWS.get(columns["side_of_average"][row], "") if row is not None and "side_of_average" in columns else ""
+        )
         room = shape.room * LETTERS_ACROSS / max(size)
         words = next((text for text in (f"{shape.area} {arrow}".strip(), arrow) if len(text) < room), "")
         halo = [withStroke(linewidth=2, foreground="white")]

@@ -17,7 +17,9 @@ NUDGE = 1e-6  # of a death rate: less is no difference, and a derivative is take
 
 def has_causes(inputs: Inputs) -> bool:
     """Whether the life table was added over `cause`. A forecast is of all causes together."""
-    return not inputs.study.life_table.forecast and len(deaths_by_cause(inputs.tables["life_table"]).columns) > 0
+    if inputs.study.life_table.forecast or "cause" in inputs.study.by:
+        return False
+    return len(deaths_by_cause(inputs.tables["life_table"]).columns) > 0
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,8 @@ class Decomposition:
     def _by_age(
         self, name: str, part: str, values: Array, edges: Array, sources: list[str], causes: list[str] | None = None
     ) -> Quantity:
-        labels = {**self._labels(part), "at_age": self._ages[edges], "cause": causes}
+        labels = {**self._labels(part), "at_age": self._ages[edges]}
+        labels["cause"] = causes or labels.get("cause")  # A column of `by` may have that name.
         return Quantity(BY_AGE, name, values, labels, sources=sources)
 
 

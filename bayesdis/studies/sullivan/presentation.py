@@ -13,6 +13,7 @@ from bayesdis.presentation import Chart, Listing, Presentation, Section, less, n
 from bayesdis.studies.core.differences import as_written, of_pairs, pairs
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
+from bayesdis.studies.sullivan.causes import has_causes
 from bayesdis.studies.sullivan.differences import BY_AGE
 from bayesdis.studies.sullivan.inputs import QUALITY, Inputs
 from bayesdis.studies.sullivan.wording import worded
@@ -138,10 +139,12 @@ def _by_age(inputs: Inputs, table: pd.DataFrame | None, strata: list[str]) -> li
     if table is None or len(pairs(inputs)) > MOST_BY_AGE:
         return []
     rows = table[table["outcome"] != "disabled_years"]
-    if rows["cause"].notna().any():
+    parts = rows["part"].map(PARTS)
+    if has_causes(inputs):
         rows = rows[rows["cause"].notna() | (rows["part"] != "mortality")]
+        parts = ("Deaths: " + rows["cause"]).fillna(parts)
     rows = rows.assign(
-        part=("Deaths: " + rows["cause"]).fillna(rows["part"].map(PARTS)),
+        part=parts,
         value=rows["mean"].fillna(rows["frequentist"]),
         _later=rows["outcome"] == "life_expectancy",
     )

@@ -23,7 +23,7 @@ function areaMap(svg, chart, view, width, top) {
   for (const { name, path, centre, room } of chart.shapes) {
     const i = rows.get(name), fill = view.classes.colours[view.classes.ofArea[i]] ?? NO_RESULT;
     add(add(shapes, "path", { d: path, fill }), "title", {}, `${name}: ${part.text[i] ?? "no result"}`);
-    const arrow = ARROWS[part.direction?.[i]] ?? "", labelled = `${name} ${arrow}`.trim();
+    const arrow = ARROWS[part.side_of_average?.[i]] ?? "", labelled = `${name} ${arrow}`.trim();
     const words = [labelled, arrow].find(text => measure(text, 11) < scale * room);
     if (words) write(names, left + scale * centre[0], top + scale * centre[1], words, { "font-size": words === arrow ? 8 : 11 });
   }

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from bayesdis.checks.areas import OUTLINES_READ
+from bayesdis.errors import counted
 from bayesdis.inputs.cleaning.table import Table
+from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.tables.geography import read_boundaries, read_neighbours, touching
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.settings import Study
@@ -24,8 +27,12 @@ def read_geography(study: Study, tables: Mapping[str, pd.DataFrame]) -> dict[str
     read = {}
     if section.boundaries is not None and areas:
         points = read_boundaries(section.boundaries, column, areas)
-        read[BOUNDARIES] = Table(points)
-        areas = list(dict.fromkeys([*areas, *points["area"].unique()]))
+        rowless = sorted(set(points["area"].unique()) - set(areas))
+        areas += rowless
+        cause = f"has the outlines of {counted(len(areas), 'area')}."
+        if rowless:
+            cause += f" The tables have no rows for {quoted(rowless)}."
+        read[BOUNDARIES] = Table(points, (OUTLINES_READ.note(section.boundaries.name, cause),))
     if section.neighbours is not None and areas:
         read[NEIGHBOURS] = read_neighbours(section.neighbours, column, areas)
     return read

@@ -86,8 +86,8 @@ class Areas:
 
         gaps = self.ranks[self.ranks["measure"] == GAP]
         ranks = self.ranks[self.ranks["measure"] == RANK]
-        rows = rows[[*keys, *SUMMARY]].merge(gaps[keys].assign(**_figures(gaps, GAP), direction=direction(gaps)))
-        rows = rows.merge(gaps[keys].assign(_direct_gap=gaps["frequentist"], chance=gaps["probability_positive"]))
+        rows = rows[[*keys, *SUMMARY]].merge(gaps[keys].assign(**_figures(gaps, GAP), side_of_average=direction(gaps)))
+        rows = rows.merge(gaps[keys].assign(_direct_gap=gaps["frequentist"], _chance=gaps["probability_positive"]))
         rows = rows.merge(ranks[keys].assign(**_figures(ranks, "_rank")))
 
         rows["_point"] = rows["mean"].fillna(rows["frequentist"])
@@ -103,10 +103,6 @@ class Areas:
     def groups(self) -> list[pd.DataFrame]:
         return [group for _, group in self.rows.groupby("_group", sort=False)]
 
-    @property
-    def _noun(self) -> str:
-        return spaced(self.column)
-
     def sentences(self, most: int, named: bool) -> list[str]:
         """Say which areas stand out, in the leading outcome at its first age and in its last year."""
         leading = [name for name in self.others if name not in self.inputs.study.by or name == "year"]
@@ -121,29 +117,29 @@ class Areas:
         scope = f"In {outcome}" if people == "people" else f"In {outcome} for {people}"
         if pd.notna(row.get("age")):
             scope += f" from age {row['age']}"
-        level = self.inputs.study.interval
 
         counts = []
-        lists = ""
+        lists = []
         for sign, side in (1, "above"), (-1, "below"):
-            names = group[self.column][group["direction"] == sign][::sign]
+            names = group[self.column][group["side_of_average"] == sign][::sign]
             counts.append(f"{len(names) or 'none'} {'are' if len(names) > 1 else 'is'} {side}")
             if named and len(names):
-                lists += f" {capital(side)} it: {joined(names, MOST_NAMED)}."
-        sentence = (
-            f"{scope}, of {len(group):,} areas {' and '.join(counts)} their average, {sureness(group, level)}.{lists}"
-        )
+                lists.append(f"{capital(side)} it: {joined(names, MOST_NAMED)}.")
+        sure = sureness(group, self.inputs.study.interval)
+        counted = f"{scope}, of {len(group):,} areas {' and '.join(counts)} their average, {sure}."
+        return " ".join([counted, *lists, *self._extremes(group)])
 
-        # An area is called the highest only if that is its rank throughout its interval.
+    def _extremes(self, group: pd.DataFrame) -> Iterator[str]:
+        """An area is called the highest, or the lowest, only if that is its rank throughout its interval."""
         ends = {"highest": group[group["_rank_upper"] == 1], "lowest": group[group["_rank_lower"] == len(group)]}
-        clear = [f"{rows[self.column].iloc[0]} is the {end}" for end, rows in ends.items() if len(rows) == 1]
-        unclear = [end for end, rows in ends.items() if len(rows) != 1]
+        unclear = []
+        for end, rows in ends.items():
+            if len(rows) == 1:
+                yield f"{rows[self.column].iloc[0]} is the {end}."
+            else:
+                unclear.append(end)
         if unclear:
-            clear.append(
-                f"the {100 * level:g}% intervals of the ranks single out none as the {' or the '.join(unclear)}"
-            )
-        ranked = ", and ".join(clear)
-        return f"{sentence} {ranked if len(unclear) < len(ends) else capital(ranked)}."
+            yield f"None is clearly the {' or the '.join(unclear)}."
 
     def section(self) -> Section:
         text = [
@@ -163,7 +159,7 @@ class Areas:
             sure = sureness(self.rows, self.inputs.study.interval)
             caption = f"▲ and ▼ mark the areas that are above or below the average {sure}."
             outlines = flattened(self.inputs.geography[BOUNDARIES])
-            title = f"Map of the results, by {self._noun}"
+            title = f"Map of the results, by {spaced(self.column)}"
             yield Chart(
                 "map", title, self.rows, self.column, "map", views=self.others, caption=caption, outlines=outlines
             )
@@ -174,12 +170,12 @@ class Areas:
             return Chart("areas", title, self.rows, self.column, "forest", views=self.others)
         figures = _figures(self.rows, "observed")
         data = self.rows[[self.column, *self.others]].assign(
-            place=self.rows.groupby("_group").cumcount() + 1, value=self.rows["_point"] - self.rows[GAP], **figures
+            _place=self.rows.groupby("_group").cumcount() + 1, value=self.rows["_point"] - self.rows[GAP], **figures
         )
         legend = {"observed": f"An area, with its {100 * self.inputs.study.interval:g}% interval", "value": "Average"}
         x_label = "Place, from the highest"
         return Chart(
-            "areas", title, data, "place", views=self.others, x_label=x_label, legend=legend, names=self.column
+            "areas", title, data, "_place", views=self.others, x_label=x_label, legend=legend, names=self.column
         )
 
     def _funnel(self) -> Chart:
@@ -192,20 +188,20 @@ class Areas:
             precision = 1 / known["frequentist_se"]
             average = (known["frequentist"] - known["_direct_gap"]).iloc[0]
             grid = np.geomspace(0.9 * precision.min(), 1.05 * precision.max(), FUNNEL_STEPS)
-            limits = known[self.others].iloc[[0] * FUNNEL_STEPS].assign(precision=grid, value=average)
+            limits = known[self.others].iloc[[0] * FUNNEL_STEPS].assign(_precision=grid, value=average)
             for band, level in FUNNEL_LIMITS.items():
                 reach = NormalDist().inv_cdf((1 + level) / 2) / grid
                 limits = limits.assign(**{f"{band}lower": average - reach, f"{band}upper": average + reach})
             frames += [
                 limits,
-                known[[self.column, *self.others]].assign(precision=precision, observed=known["frequentist"]),
+                known[[self.column, *self.others]].assign(_precision=precision, observed=known["frequentist"]),
             ]
         legend = {"observed": "An area", "value": "Average", "inner_lower": "95% limits", "lower": "99.8% limits"}
         return Chart(
             "funnel",
             "Funnel plot",
             pd.concat(frames, ignore_index=True) if frames else self.rows.iloc[:0],
-            "precision",
+            "_precision",
             views=self.others,
             x_label="Precision: 1 ÷ standard error",
             caption="These are the frequentist estimates. If areas differed by chance alone, they would keep inside.",
@@ -220,8 +216,10 @@ class Areas:
             f"{rank:.0f} ({np.floor(low):.0f} to {np.ceil(high):.0f})" if low < high else f"{rank:.0f}"
             for rank, low, high in ranks
         ]
-        data = rows[[*self.others, self.column, *SUMMARY]].assign(rank=words, probability_positive=rows["chance"])
-        headings = {"rank": "Rank", "probability_positive": "Chance of being above the average"}
+        data = rows[[*self.others, self.column, *SUMMARY]].assign(
+            overall_rank=words, probability_positive=rows["_chance"]
+        )
+        headings = {"overall_rank": "Rank", "probability_positive": "Chance of being above the average"}
         return Listing("Every area and its rank", data, headings=headings)
 
 
