@@ -129,7 +129,7 @@ def test_overdispersion_is_found_and_widens_the_bootstrap():
     assumptions = {"start": START, "improvement": 0.1, "extra_mortality": 0.2}
     table, options = survey(300_000, 0.03), {"assumptions": assumptions, "method": "mle"}
     wide, narrow = (bd.fit_severity(table, LIFE_TABLE, LEVELS, dispersion=d, **options) for d in ("auto", "none"))
-    assert [warning.mend for warning in findings(wide, "overdispersed")] == [""]
+    assert findings(wide, "overdispersed", "note") and not findings(wide, "overdispersed")
     assert "dispersion = true" in findings(narrow, "overdispersed")[0].mend
     errors = [fit.predict(pd.DataFrame({"age": [65]}))["frequentist_se"].item() for fit in (wide, narrow)]
     assert errors[0] > 3 * errors[1]

@@ -149,7 +149,7 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Fre
             f"The counts vary more than sampling explains (Pearson's χ² is {pearson:.1f} per degree of freedom). "
             "The posterior and the frequentist bootstrap both use the Dirichlet-multinomial."
         )
-        warnings.append(checks.OVERDISPERSED.warning("", cause))
+        warnings.append(checks.OVERDISPERSED.note("", cause))
 
     cells = counts[:, 1:].size
     determined = cells >= search.size
@@ -177,7 +177,7 @@ def fit_least_differences(data: LevelCounts, random: np.random.Generator) -> Fre
             "pearson": pearson,
             "added_variance": scatter.added,
             "lack_of_fit": runs,
-            "overdispersed": misfit and spread is None,  # If it is allowed for, the warning above says so.
+            "overdispersed": misfit and spread is None,  # If it is allowed for, the note above says so.
             "absolute_differences": float(least[0]),
             "coordinates": likely[0, : len(data.curves.coordinates)].tolist(),
         },

@@ -89,7 +89,7 @@ def check_evidence(
                 "a table, and cannot be a distribution or an expression, or have `multiply`. For an uncertain rate, "
                 'write formula = "1" with a prior on its Intercept, which is the log of the rate'
             )
-    if _is_drawn(start):
+    if isinstance(start, Mapping) and _is_drawn(start):
         raise ValueError(
             "start: beside [evidence] it enters the likelihood, so its shares must be numbers, and cannot be "
             "distributions. Begin at an age where they are well known"
