@@ -12,6 +12,7 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.markov.calibration import calibrate
 from bayesdis.markov.chronic_disease.health_and_work import ChronicDiseaseRates, Path
+from bayesdis.projection.discount import Discount
 from bayesdis.projection.health_and_work import COUNTED, HealthAndWorkProjection
 from bayesdis.studies.chronic_disease.outcomes import Policy, outcomes_of
 from scripts.chronic_disease_published import OUTCOMES, TABLE_6
@@ -70,7 +71,7 @@ def outcomes(coefficients: dict[str, Array]) -> Array:
         rates["mortality"] = calibrate(rates["mortality"], rates.pop("shares"), rates.pop("life_table")[:, 0], axis=1)
         retired = np.arange(50, 100, 0.5)[None] >= rules.pop("retirement_age")
         money = {name: np.full((1, 100), value) for name, value in rules.items()}
-        policy = Policy(50 + np.arange(100) / 2, retired, True, money, np.zeros(1))
+        policy = Policy(50 + np.arange(100) / 2, retired, True, money, Discount())
         path = Path.of(ChronicDiseaseRates(**rates), 17, COUNTED)
         values = outcomes_of(HealthAndWorkProjection.of(path, policy.may_work, 50, 50), policy)
         found.append([values[name] for name in OUTCOMES])

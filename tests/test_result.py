@@ -45,7 +45,7 @@ def test_a_saved_result_opens_whole(result, saved, tmp_path):
         for name, table in getattr(result, group).items():
             pd.testing.assert_frame_equal(getattr(loaded, group)[name], table, check_exact=True)
     assert loaded.draws.identical(result.draws)
-    assert (loaded.study, loaded.seed, loaded.format_version) == (result.study, 3, 2)
+    assert (loaded.study, loaded.seed, loaded.format_version) == (result.study, 3, 3)
     assert loaded.report(tmp_path / "again.html").read_text() == (saved / "report.html").read_text()
     assert az.rhat(loaded.draws["prevalence_male"])["value"].max() == pytest.approx(result.models["r_hat"][0])
 

@@ -33,6 +33,7 @@ class Totals:
 
     paid: Sequence[Array]  # by payment: its amounts for years and moves, discounted to the projection's first age
     opening: Mapping[str, Array] = field(default_factory=dict)  # by state: the shares at the start
+    closing: Mapping[str, Array] = field(default_factory=dict)  # and at the last age, if a payment is `final`
     entered: Mapping[str, Array] = field(default_factory=dict)  # by state: those who begin outside it, and enter it
 
 
@@ -55,6 +56,11 @@ class Projection(ABC):
         return min(start.age for start in self.starts)
 
     @property
+    def last_age(self) -> int:
+        """The exact age at which it stops."""
+        return int(self.paid_ages[0][-1]) + 1
+
+    @property
     @abstractmethod
     def paid_ages(self) -> tuple[Array, bool]:
         """The whole ages at which it reads amounts, and whether they run to the end of life."""
@@ -72,6 +78,10 @@ class Stepwise(Projection):
     """A projection that goes a period at a time, so that one pass gives both its snapshots and its totals."""
 
     schedule: IntensitySchedule
+
+    @property
+    def last_age(self) -> int:
+        return int(self.schedule.ages[-1])
 
     @property
     def paid_ages(self) -> tuple[Array, bool]:

@@ -27,6 +27,7 @@ class _Followed:
     stays: list[Stays]
     absorbed: dict[int, list[Stays]]  # for a state that can be entered again: the cohorts, if nobody left it
     opening: Array  # (cohort, state, row)
+    unmoved: list[Stays]  # the cohorts until their first move, if a payment stops there
     paid: list[Array]
     entered: dict[int, Array]
 
@@ -69,7 +70,7 @@ class DurationProjection(Stepwise):
         followed: dict[int, _Followed] = {}
         for age in range(self.first_age, schedule.ages[-1] + 1):
             if age in self.openings:
-                followed[age] = self._begin(age, len(payments), risks)
+                followed[age] = self._begin(age, payments, risks)
             if snapshots:
                 yield Snapshot(age, self._shares(followed[self.first_age].stays))
             for number, rates in enumerate(next(years, ())):
@@ -80,14 +81,20 @@ class DurationProjection(Stepwise):
         ends = [followed[age] for age in self.openings]
         paid = [_joined([cohorts.paid[number] for cohorts in ends]) for number in range(len(payments))]
         opening = _joined([cohorts.opening for cohorts in ends]).swapaxes(0, 1)
+        closing = _joined([self._shares(cohorts.stays) for cohorts in ends]).swapaxes(0, 1)
         entered = {self.states[state]: _joined([one.entered[state] for one in ends]) for state in ends[0].entered}
-        return Totals(paid, dict(zip(self.states, opening, strict=True)), entered)
+        at_start, at_last_age = (dict(zip(self.states, shares, strict=True)) for shares in (opening, closing))
+        return Totals(paid, at_start, at_last_age, entered)
 
-    def _begin(self, age: int, payments: int, risks: bool) -> _Followed:
+    def _begin(self, age: int, payments: Sequence[Payments], risks: bool) -> _Followed:
         stays = self.openings[age]
         zero = np.zeros((len(self.cohorts), 1))
-        followed = _Followed(stays=list(stays), absorbed={}, opening=self._shares(stays), paid=[], entered={})
-        followed.paid = [zero] * payments
+        followed = _Followed(
+            stays=list(stays), absorbed={}, opening=self._shares(stays), unmoved=[], paid=[], entered={}
+        )
+        followed.paid = [zero] * len(payments)
+        if any(one.first_stay for one in payments):
+            followed.unmoved = [own.until_first_move() for own in stays]
         if risks:
             entered = np.flatnonzero(self.schedule.scheme.recorded.direct.any(axis=0)).tolist()
             followed.entered = dict.fromkeys(entered, zero)
@@ -97,30 +104,11 @@ class DurationProjection(Stepwise):
     def _advance(self, cohorts: _Followed, number: int, rates: Array, payments: Sequence[Payments], age: int) -> None:
         """Take one class through the year from `age`, and add to the totals."""
         recorded = self.schedule.scheme.recorded
-        discounts, places = distinct_discounts(payments)
-        throughout: list[Tally] = [(place, *WHOLE_STAY) for place in places]
-        windows: list[Tally] = [(n, *(one.window or WHOLE_STAY)) for n, one in zip(places, payments, strict=True)]
-        tallies = list(dict.fromkeys([*throughout, *windows]))
-
-        stays = cohorts.stays[number]
-        pieces = list(_pieces(payments, age, stays.duration_grid.cuts))
-        first_weight = 1 + len(discounts)
-        first_tally = len(tallies)
-        tallies += [(first_weight + n, *piece.window) for n, piece in enumerate(pieces)]
-        interest = [discount.rate for discount in discounts]
-        cohorts.stays[number], years, moves = stays.after(rates, interest, tallies, [piece.weights for piece in pieces])
-        years = _without_phases(years, self.schedule.scheme.whole)
-        moves = _without_phases(moves, self._recorded_moves)
-        for n, one in enumerate(payments):
-            whole = years[tallies.index(throughout[n])]
-            within = years[tallies.index(windows[n])]
-            paid = one.yearly.in_period(recorded, age, whole, moves[places[n]], within)
-            for position, piece in enumerate(pieces):
-                if piece.payments == n and piece.on_move:
-                    paid = paid + moves[first_weight + position][:, self.transitions.index(piece.name)]
-                elif piece.payments == n:
-                    paid = paid + years[first_tally + position][:, self.states.index(piece.name)]
-            cohorts.paid[n] = cohorts.paid[n] + paid * one.discount.factor(age - self.first_age)
+        throughout = {n: one for n, one in enumerate(payments) if not one.first_stay}
+        cohorts.stays[number], moves = self._pay(cohorts.stays[number], rates, throughout, age, cohorts.paid)
+        if cohorts.unmoved:
+            first_stay = {n: one for n, one in enumerate(payments) if one.first_stay}
+            cohorts.unmoved[number], _ = self._pay(cohorts.unmoved[number], rates, first_stay, age, cohorts.paid)
 
         sources = self.schedule.scheme.whole[np.array(self.schedule.moves)[:, 0]]
         for state in cohorts.entered:
@@ -131,6 +119,39 @@ class DurationProjection(Stepwise):
                 made = _without_phases(counted, self._recorded_moves)[0]
             into = [target == state for _, target in recorded.moves.values()]
             cohorts.entered[state] = cohorts.entered[state] + made[:, into].sum(axis=1)
+
+    def _pay(
+        self, stays: Stays, rates: Array, numbered: Mapping[int, Payments], age: int, totals: list[Array]
+    ) -> tuple[Stays, Array]:
+        """Add the year from `age` to these payments' `totals`. Gives the cohorts a year later, and their moves."""
+        scheme = self.schedule.scheme
+        elapsed = age - self.first_age
+        payments = list(numbered.values())
+        discounts, places = distinct_discounts(payments)
+        throughout: list[Tally] = [(place, *WHOLE_STAY) for place in places]
+        spans = [one.window or WHOLE_STAY for one in payments]
+        windows: list[Tally] = [(place, *span) for place, span in zip(places, spans, strict=True)]
+        tallies = list(dict.fromkeys([*throughout, *windows]))
+
+        pieces = list(_pieces(payments, age, elapsed, stays.duration_grid.cuts))
+        first_weight = 1 + len(discounts)
+        first_tally = len(tallies)
+        tallies += [(first_weight + n, *piece.window) for n, piece in enumerate(pieces)]
+        interest = [discount.later(elapsed).rate_over() for discount in discounts]
+        stays, years, moves = stays.after(rates, interest, tallies, [piece.weights for piece in pieces])
+        years = _without_phases(years[:, :, : len(scheme.states)], scheme.whole)
+        moves = _without_phases(moves, self._recorded_moves)
+        for n, (number, one) in enumerate(numbered.items()):
+            whole = years[tallies.index(throughout[n])]
+            within = years[tallies.index(windows[n])]
+            paid = one.yearly.in_period(scheme.recorded, age, whole, moves[places[n]], within)
+            for position, piece in enumerate(pieces):
+                if piece.payments == n and piece.on_move:
+                    paid = paid + moves[first_weight + position][:, self.transitions.index(piece.name)]
+                elif piece.payments == n:
+                    paid = paid + years[first_tally + position][:, self.states.index(piece.name)]
+            totals[number] = totals[number] + paid * one.discount.factor(elapsed)
+        return stays, moves
 
     def _too_quick(self, rates: Array, stays: Stays) -> Array:
         """By row: whether a state with durations is left too quickly for monthly steps, while anybody is alive."""
@@ -166,14 +187,14 @@ class _Piece:
     weights: Array  # (month, row): the amount, discounted to the year's opening
 
 
-def _pieces(payments: Sequence[Payments], age: int, cuts: Array) -> Iterator[_Piece]:
+def _pieces(payments: Sequence[Payments], age: int, elapsed: int, cuts: Array) -> Iterator[_Piece]:
     for number, one in enumerate(payments):
         for part, name, amount in one.varying:
             on_move = part == "transitions"
             amounts = amount.in_year(age, None if on_move else cuts)
             begins, ends = (one.window if part == "within_window" else None) or WHOLE_STAY
             bands = np.flatnonzero(np.append(True, (amounts[:, 1:] != amounts[:, :-1]).any(axis=(0, 2))))
-            factors = one.discount.factors(MIDDLES).T
+            factors = one.discount.later(elapsed).factors(MIDDLES).T
             for band, first, end in zip(bands, cuts[bands], [*cuts[bands[1:]], math.inf], strict=True):
                 window = max(first, begins), min(end, ends)
                 if window[0] < window[1] and amounts[:, band].any():

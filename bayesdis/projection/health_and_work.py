@@ -51,7 +51,7 @@ class HealthAndWorkProjection(TrapezoidProjection):
         totals = super().totals(payments)
         survivors = self._survivors
         with np.errstate(invalid="ignore", divide="ignore"):
-            return Totals([paid / survivors for paid in totals.paid], totals.opening)
+            return Totals([paid / survivors for paid in totals.paid], totals.opening, totals.closing)
 
     @property
     def _survivors(self) -> Array:

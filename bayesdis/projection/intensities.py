@@ -8,14 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.errors import InputError
 from bayesdis.inputs.tables.panels.scheme import Scheme
 from bayesdis.markov.cohort_calibration import calibrate_cycle, calibrate_year
 from bayesdis.markov.discounting import MONTHS
-from bayesdis.markov.duration.stays import DurationGrid, Stays, among_living
+from bayesdis.markov.duration.stays import DurationGrid, Stays, among_living, whole_months_about
 from bayesdis.markov.periods import Moves, Period, Timing, cycle_matrix
 from bayesdis.markov.projector import project_rates
 from bayesdis.projection.changes import Change, VaryingChange, held_in_range
-from bayesdis.projection.payments import Discount
+from bayesdis.projection.discount import Discount
+from bayesdis.projection.payments import Payments
 from bayesdis.threads import side_by_side
 
 CEILING = 50.0  # a year, on a fitted rate at ages outside its data: a mean stay of a week
@@ -110,6 +112,23 @@ class IntensitySchedule:
         found[..., ~absorbing, :] = living
         return found
 
+    def telling_apart(self, payments: Sequence[Payments]) -> "IntensitySchedule":
+        """With a duration grid that has the edges of these payments' windows. One that it has already must do."""
+        if self.cycle:
+            raise InputError("A model in cycles does not follow the time spent in a state. Give its rates instead.")
+        edges = sorted({0, *(month for one in payments for month in whole_months_about(one.window))})
+        grid = self.duration_grid
+        if grid is None:
+            grid = DurationGrid(self.moves, np.array(edges), edges[-1] * ~self.scheme.absorbing, {})
+            return replace(self, duration_grid=grid)
+        paid = [self.scheme.recorded.states.index(state) for one in payments for state in one.within_window]
+        if not set(edges) <= set(grid.cuts) or (grid.longest[np.isin(self.scheme.whole, paid)] < edges[-1]).any():
+            raise InputError(
+                "This study does not tell apart the durations at which the amount begins and ends. Give the study a "
+                "value with the same `deferred` and `maximum_term`, in the same states."
+            )
+        return self
+
     def population(self, mix: Array) -> list[Stays]:
         """By class, for a model with durations: one cohort that has just entered its states as `mix`."""
         assert self.duration_grid is not None
@@ -171,7 +190,7 @@ class IntensitySchedule:
                 changed, negative = held_in_range(np.stack(np.broadcast_arrays(*by_move), axis=2))
                 self._mark(age, negative.any(axis=(0, 1, 2)))
                 values = self._balanced(values[0, 0], changed[0, 0])[None, None] if self.cycle else changed
-            yield values
+            yield self._as_probabilities(values[:, 0], age)[:, None] if self.cycle else values
 
     def _balanced(self, before: Array, after: Array) -> Array:
         """A cycle's chances (move, row), once other moves have made room for a scenario's changes.
@@ -203,18 +222,23 @@ class IntensitySchedule:
     def periods(
         self, number: int, discounts: Sequence[Discount], watched: Sequence[int], by_month: bool = False
     ) -> Iterator[Period]:
-        """One class's `changed` values as a Period each, for a model with no durations. `by_month` keeps its steps."""
-        shape = self.moves, len(self.scheme.states), watched, [discount.rate for discount in discounts]
-        before = np.zeros(0)
+        """One class's `changed` values as a Period each, for a model with no durations. `by_month` keeps its steps.
+
+        The `discounts` are as they are seen from the first age.
+        """
+        before: list[Array] = []
         period = None
-        for age, banded in zip(self.whole_ages, self.changed(number), strict=True):
-            values = self._as_probabilities(banded[:, 0], age) if self.cycle else banded[:, 0]
-            if period is not None and np.array_equal(values, before):
+        for opens, banded in zip(self.edges[:-1], self.changed(number), strict=True):
+            values = banded[:, 0]
+            length = self.cycle.length if self.cycle else 1.0
+            interest = [discount.later(opens - self.ages[0]).rate_over(length) for discount in discounts]
+            if period is not None and all(map(np.array_equal, [values, *interest], before)):
                 yield period
                 continue
-            before = values
+            before = [values, *interest]
+            shape = self.moves, len(self.scheme.states), watched, interest
             if self.cycle:
-                period = Period.of_probabilities(values[0], *shape, self.cycle.length, self.cycle.timing)
+                period = Period.of_probabilities(values[0], *shape, length, self.cycle.timing)
             elif by_month or discounts or values.max() > FAST:
                 period = Period.of_rates(np.repeat(values, MONTHS // len(values), axis=0), *shape, by_month)
             else:  # Constant rates are integrated exactly in one step.

@@ -7,10 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.markov.duration.stays import Stays
 from bayesdis.markov.periods import Cohorts, Period
 from bayesdis.projection.base import Snapshot, Start, Stepwise, Totals
+from bayesdis.projection.discount import Discount
+from bayesdis.projection.duration import DurationProjection
 from bayesdis.projection.intensities import IntensitySchedule
-from bayesdis.projection.payments import Discount, Payments, distinct_discounts
+from bayesdis.projection.payments import Payments, distinct_discounts
 from bayesdis.projection.varying import MIDDLES
 from bayesdis.threads import side_by_side
 
@@ -63,10 +66,13 @@ class MarkovProjection(Stepwise):
         entered = np.flatnonzero(scheme.direct.any(axis=0)).tolist() if risks else []
         counted = [state for state in entered if state not in watched]
 
+        every = payments
+        payments = [one for one in every if not one.needs_durations]
         discounts, places = distinct_discounts(payments)
+        from_first_age = [discount.later(schedule.ages[0] - self.first_age) for discount in discounts]
         classes = range(len(schedule.frailty))
         by_month = any(one.varying for one in payments)
-        periods = [schedule.periods(number, discounts, watched, by_month) for number in classes]
+        periods = [schedule.periods(number, from_first_age, watched, by_month) for number in classes]
         first = int(schedule.ages[0])
         entering = schedule.frailty.entering if self.mix is None else self.mix
         begins = {*self.report_ages} if entering is None else {first, *self.report_ages}
@@ -91,7 +97,25 @@ class MarkovProjection(Stepwise):
                 side_by_side(partial(advance, position), classes)
 
         at_end = {age: Cohorts.blend(cohorts[age], self.survivors.classes[age]) for age in self.report_ages}
-        return self._totals(at_end, len(payments), entered, counted)
+        totals = self._totals(at_end, len(payments), entered, counted)
+        if len(payments) == len(every):
+            return totals
+        by_duration = iter(self._by_duration([one for one in every if one.needs_durations]).paid)
+        others = iter(totals.paid)
+        return replace(totals, paid=[next(by_duration if one.needs_durations else others) for one in every])
+
+    def _by_duration(self, payments: Sequence[Payments]) -> Totals:
+        """For amounts that depend on the time in a state, though no rate does. Each start is an entry to its state."""
+        schedule = self.schedule.telling_apart(payments)
+        grid = schedule.duration_grid
+        assert grid is not None
+        each_state = np.eye(len(self.living))[:, :, None]
+        openings = {}
+        for age in self.report_ages:
+            by_class = [self._with_population(each_state * chances, age) for chances in self.survivors.classes[age]]
+            openings[age] = [Stays.starting(grid, schedule.in_every_state(own), [0] * len(own)) for own in by_class]
+        cohorts = [(start.state, None) for start in self.starts if start.age == self.first_age]
+        return DurationProjection(schedule, cohorts, openings, {}, schedule.mask()).totals(payments)
 
     def _gains(
         self,
@@ -121,7 +145,7 @@ class MarkovProjection(Stepwise):
     def _by_month(self, payments: Payments, age: float, years: Array, rates: Array) -> Array:
         """What the varying amounts pay in the year from `age`, as (opening state, row), from `Period.steps`."""
         scheme = self.schedule.scheme
-        factors = payments.discount.factors(MIDDLES).T
+        factors = payments.discount.later(age - self.first_age).factors(MIDDLES).T
         total = np.zeros((1, 1))
         for part, name, amount in payments.varying:
             weights = amount.in_year(age)[:, 0] * factors
@@ -166,8 +190,9 @@ class MarkovProjection(Stepwise):
             else:
                 ever = {age: cohorts.first_entry[state] - opening for age, cohorts in at_end.items()}
                 risks[scheme.states[state]] = by_start(ever)[:, state]
-        shares = by_start(dict.fromkeys(at_end, opening)).swapaxes(0, 1)
-        return Totals(list(totals.swapaxes(0, 1)[:payments]), dict(zip(scheme.states, shares, strict=True)), risks)
+        ends = [dict.fromkeys(at_end, opening), {age: cohorts.shares for age, cohorts in at_end.items()}]
+        at_start, at_last_age = (dict(zip(scheme.states, by_start(end).swapaxes(0, 1), strict=True)) for end in ends)
+        return Totals(list(totals.swapaxes(0, 1)[:payments]), at_start, at_last_age, risks)
 
     def _with_population(self, by_state: Array, age: int) -> Array:
         """From (living state, column, row) to (cohort, column, row), with the population first if it is known."""

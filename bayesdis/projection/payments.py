@@ -9,38 +9,11 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.inputs.tables.panels.scheme import Scheme
-from bayesdis.markov.discounting import discount_factors
+from bayesdis.projection.changes import Change
+from bayesdis.projection.discount import Discount, escalated
 from bayesdis.projection.varying import Varying
 
-type Window = tuple[int, float]  # the months of duration from which, and before which, an amount is paid
-
-
-@dataclass(frozen=True, eq=False)
-class Discount:
-    """A yearly effective rate, by row. One row serves all."""
-
-    rate: Array = field(default_factory=lambda: np.zeros(1))
-
-    def factors(self, times: Array | float) -> Array:
-        """The value at time 0 of 1 paid at each time, as (row, time)."""
-        return discount_factors(self.rate, times)
-
-    def factor(self, time: float) -> Array:
-        """The value at time 0 of 1 paid at one time, by row."""
-        return self.factors(time)[:, 0]
-
-    def net_of(self, growth: Array) -> "Discount":
-        """The discount on amounts that grow at this yearly rate."""
-        return Discount((1 + self.rate) / (1 + growth) - 1)
-
-    @property
-    def is_zero(self) -> bool:
-        return not self.rate.any()
-
-    @property
-    def key(self) -> bytes:
-        """Equal for discounts that are the same in every row."""
-        return b"" if self.is_zero else self.rate.tobytes()
+type Window = tuple[float, float]  # the months of duration from which, and before which, an amount is paid
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +69,39 @@ class Payments:
     states: Paid = field(default_factory=dict)  # for each year in a state
     transitions: Paid = field(default_factory=dict)  # each time that a move is made
     initial: Paid = field(default_factory=dict)  # once, by the state at the start
+    final: Paid = field(default_factory=dict)  # once, by the state at the last age
     discount: Discount = field(default_factory=Discount)
+    escalation: Array = field(default_factory=lambda: np.zeros(1))  # by row; projections need it `escalated` first
     window: Window | None = None
     within_window: Paid = field(default_factory=dict)  # as `states`, for that part of each stay
+    first_stay: bool = False  # whether payment stops for good at the first move
     sources: tuple[str, ...] = ()  # the names of the distributions that it rests on
 
     @classmethod
     def annuity(cls, states: Iterable[str], discount: Discount | None = None) -> Self:
         """1 a year in these states. With no discount, its value is the years spent there."""
         return cls(dict.fromkeys(states, ONE), discount=discount or Discount())
+
+    def escalated(self, origin: int, ages: Array) -> "Payments":
+        """With every amount at these whole ages raised by the escalation, at each anniversary of the age `origin`."""
+        if not self.escalation.any():
+            return self
+        growth = escalated(self.escalation, ages - origin)
+
+        def grown(amounts: Amounts | Varying) -> Amounts | Varying:
+            if isinstance(amounts, Amounts):
+                return Amounts(amounts.at(ages) * growth, ages)
+            return Change(growth, np.zeros((1, 1))).applied(amounts, ages)
+
+        parts: dict[str, Any] = {
+            part: {name: grown(amounts) for name, amounts in getattr(self, part).items()}
+            for part in (*PARTS, "initial", "final")
+        }
+        return replace(self, escalation=np.zeros(1), **parts)
+
+    @property
+    def needs_durations(self) -> bool:
+        return self.first_stay or self.window is not None
 
     @cached_property
     def varying(self) -> list[tuple[str, str, Varying]]:

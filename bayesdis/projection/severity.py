@@ -55,15 +55,24 @@ class SeverityProjection(Projection):
         opening = {}
         if any(one.initial for one in payments):
             opening = dict(zip(self.living, self._by_start(np.eye(len(self.living))[None]), strict=True))
-        return Totals(paid, opening, {SEVERE: risk})
+        closing = self._shares_at(self._times[-1]) if any(one.final for one in payments) else {}
+        return Totals(paid, opening, closing, {SEVERE: risk})
 
     def snapshots(self) -> Generator[Snapshot]:
-        each_level = list(np.eye(len(self.living))[:, None])
         for time in self._times.tolist():
-            on_that_birthday = (self._times == time)[None] * (1.0 if time else 2.0)  # The rule halves the first.
-            living = np.stack(self._sums(each_level, [on_that_birthday] * len(each_level))[:-1], axis=1)
+            living = np.stack(list(self._shares_at(time).values()), axis=1)
             dead = np.maximum(1 - living.sum(axis=1, keepdims=True), 0)
             yield Snapshot(self.age + time, np.concatenate([living, dead], axis=1))
+
+    @property
+    def last_age(self) -> int:
+        return self.age + int(self._times[-1])
+
+    def _shares_at(self, time: int) -> dict[str, Array]:
+        """Each level's share (cohort, row) on one birthday."""
+        each_level = list(np.eye(len(self.living))[:, None])
+        on_that_birthday = (self._times == time)[None] * (1.0 if time else 2.0)  # The rule halves the first.
+        return dict(zip(self.living, self._sums(each_level, [on_that_birthday] * len(each_level))[:-1], strict=True))
 
     @property
     def _times(self) -> Array:

@@ -43,7 +43,8 @@ class SullivanProjection(Projection):
 
     def totals(self, payments: Sequence[Payments]) -> Totals:
         disabled = self.prevalence[:, self._positions].T
-        return Totals([self._paid(one) for one in payments], {FREE: 1 - disabled, DISABLED: disabled})
+        closing = self._closing() if any(one.final for one in payments) else {}
+        return Totals([self._paid(one) for one in payments], {FREE: 1 - disabled, DISABLED: disabled}, closing)
 
     def snapshots(self) -> Generator[Snapshot]:
         first = self.first_age - self.ages[0]
@@ -55,6 +56,13 @@ class SullivanProjection(Projection):
     @property
     def _positions(self) -> Array:
         return self.report_ages - self.ages[0]
+
+    def _closing(self) -> dict[str, Array]:
+        """Those who outlive the last age that counts, shared out by its prevalence."""
+        end = min(self.last_age - self.ages[0], len(self.ages) - 1)
+        alive = (self.alive[:, end, None] / self.alive[:, self._positions]).T
+        disabled = alive * self.prevalence[:, end - 1]
+        return {FREE: alive - disabled, DISABLED: disabled}
 
     def _paid(self, payments: Payments) -> Array:
         if_free = payments.states.get(FREE, NOTHING).over(self.ages)

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.projection.base import Projection, Snapshot, Start, Totals
-from bayesdis.projection.payments import Discount, Paid, Payments
+from bayesdis.projection.discount import Discount
+from bayesdis.projection.payments import Paid, Payments
 
 DEAD = "dead"
 
@@ -39,12 +40,17 @@ class TrapezoidProjection(Projection):
         return list(self.chances)
 
     @property
+    def last_age(self) -> int:
+        return self.first_age + round(self.times[-1])
+
+    @property
     def paid_ages(self) -> tuple[Array, bool]:
         return np.unique(self.opening_ages.astype(int)), False
 
     def totals(self, payments: Sequence[Payments]) -> Totals:
         opening = self._shares_at(0) if any(one.initial for one in payments) else {}
-        return Totals([self._paid(one) for one in payments], opening)
+        closing = self._shares_at(len(self.times) - 1) if any(one.final for one in payments) else {}
+        return Totals([self._paid(one) for one in payments], opening, closing)
 
     def snapshots(self) -> Generator[Snapshot]:
         for years, position in enumerate(range(0, len(self.times), round(1 / self.step))):

@@ -15,6 +15,7 @@ from bayesdis.inputs.tables.ages import schedule_numbers
 
 DURATION = "duration"
 MONTHS = 12
+ROUNDED = 0.0001  # years: a benefit's term that is so near a whole month is that month, written short
 NEAR = 0.001  # years; 0.0833 is a month
 
 
@@ -28,6 +29,22 @@ def whole_months(years: float) -> float:
     if abs(years - nearest) > NEAR:
         raise ValueError(f"{years:.10g} years is not a whole number of months. The nearest is {nearest:.4g}")
     return nearest
+
+
+def as_window(deferred: float, maximum_term: float | None) -> tuple[float, float] | None:
+    """The months of duration at which a benefit begins and ends, from years; or None if it runs throughout.
+
+    >>> as_window(0.0833, 0.125)
+    (1, 2.5)
+    """
+    if not deferred and maximum_term is None:
+        return None
+
+    def months(years: float) -> float:
+        return round(MONTHS * years) if abs(years - round(MONTHS * years) / MONTHS) < ROUNDED else MONTHS * years
+
+    begins = months(deferred)
+    return begins, np.inf if maximum_term is None else begins + months(maximum_term)
 
 
 def by_duration(

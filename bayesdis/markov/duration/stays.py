@@ -58,6 +58,14 @@ class Stays:
         """Times weights that broadcast to (cohort, state, draw), with a cell for every state."""
         return replace(self, mass=self.mass * np.repeat(weights, np.diff(self.duration_grid.rows), axis=1))
 
+    def until_first_move(self) -> "Stays":
+        """The same cohorts, where every move but to a later phase leads to one further state, which has no way out."""
+        grid = self.duration_grid
+        beyond = len(grid.longest)
+        moves = [(old, new if n in grid.passing.values() else beyond) for n, (old, new) in enumerate(grid.moves)]
+        stopped = replace(grid, moves=moves, longest=np.append(grid.longest, 0))
+        return Stays(stopped, np.pad(self.mass, ((0, 0), (0, 2), (0, 0))), self.elapsed)
+
     def pooled(self, duration_grid: DurationGrid) -> "Stays":
         """Under clocks with the same cuts, by which a state's last band may open sooner."""
         rows = self.duration_grid.rows
@@ -85,6 +93,8 @@ class Stays:
         and then at each rate. What happens within a month is discounted from its middle to the year's opening. After
         the discounts come any other `weights` (month, draw).
         """
+        if any(edge % 1 for _, *window in tallies for edge in window if edge < np.inf):
+            return self._after_by_part_months(rates, discounts, tallies, weights)
         from bayesdis.markov.duration.kernel import Shape, advance  # Numba is slow to import.
         from bayesdis.markov.simd import PIECE
 
@@ -122,6 +132,36 @@ class Stays:
         work = partial(advance, rates, shape, self.elapsed, mass, factors, counted, years, moves)
         side_by_side(work, range(0, draws, PIECE))
         return replace(self, mass=mass, elapsed=self.elapsed + MONTHS), years, moves
+
+    def _after_by_part_months(
+        self, rates: Array, discounts: Sequence[Array], tallies: Sequence[Tally], weights: Sequence[Array]
+    ) -> tuple["Stays", Array, Array]:
+        """As `after`, where a window opens or closes within a month of duration. That month must be a band."""
+        grid = self.duration_grid
+        edges = list(dict.fromkeys((which, edge) for which, *window in tallies for edge in window if edge < np.inf))
+        whole: list[Tally] = []
+        for which, edge in edges:
+            whole += [(which, np.ceil(edge), np.inf), (which, np.floor(edge), np.ceil(edge))]
+        stays, years, moves = self.after(rates, discounts, whole, weights)
+
+        leaves = np.arange(len(grid.longest))[:, None] == np.array(grid.moves)[:, 0]
+        leaving = leaves @ rates.mean(axis=0) / MONTHS
+        beyond = {}
+        for (which, edge), later, within in zip(edges, years[::2], years[1::2], strict=True):
+            band = min(np.searchsorted(grid.cuts, np.floor(edge)), len(leaving) - 1)
+            beyond[which, edge] = later + within * share_beyond(leaving[band], edge % 1)
+        return stays, np.array([beyond[n, first] - beyond.get((n, end), 0) for n, first, end in tallies]), moves
+
+
+def share_beyond(leaving: Array, part: float) -> Array:
+    """Of the time that people spend in a month of duration, the share after a `part` of it, at these exits a month."""
+    leaving = np.maximum(leaving, 1e-9)
+    return 1 - np.expm1(-leaving * part) / np.expm1(-leaving)
+
+
+def whole_months_about(window: tuple[float, float] | None) -> set[int]:
+    """The months at which bands must open, for a window of duration."""
+    return {int(whole(edge)) for edge in window or () if edge < np.inf for whole in (np.floor, np.ceil)}
 
 
 def among_living(classes: Sequence[Stays], living: Array) -> list[Stays]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.outcomes.values import present_values
+from bayesdis.projection.discount import Discount
 from bayesdis.projection.health_and_work import HEALTH, HealthAndWorkProjection
-from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.projection.payments import Amounts, Payments
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Policy:
     retired: Array  # whether the step starts at or past the retirement age
     forced: bool
     money: dict[str, Array]
-    discount_rate: Array
+    discount: Discount
 
     @property
     def may_work(self) -> Array:
@@ -27,7 +28,7 @@ class Policy:
     def first_row(self) -> "Policy":
         """With every uncertain value at its mean."""
         money = {name: amount[:1] for name, amount in self.money.items()}
-        return Policy(self.ages, self.retired[:1], self.forced, money, self.discount_rate[:1])
+        return Policy(self.ages, self.retired[:1], self.forced, money, self.discount.of(slice(1)))
 
     def payments(self) -> dict[str, Payments]:
         """What workers pay in, and what those out of work are paid; or nothing, if the study has no money."""
@@ -40,10 +41,9 @@ class Policy:
             "not_working_able": Amounts(old_age, self.ages),
             "not_working_disabled": Amounts(old_age + disability, self.ages),
         }
-        discount = Discount(self.discount_rate)
         return {
-            "contributions": Payments(contributions, discount=discount),
-            "pension_spending": Payments(pensions, discount=discount),
+            "contributions": Payments(contributions, discount=self.discount),
+            "pension_spending": Payments(pensions, discount=self.discount),
         }
 
 

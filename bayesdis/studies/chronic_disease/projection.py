@@ -54,7 +54,7 @@ def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[s
     assumed = inputs.study.assumptions
     targets = inputs.targets()
     row = inputs.pensions(draws.stratum, year)
-    given = {name: getattr(assumed, name) for name in (*inputs.given, "discount_rate")}
+    given = {name: getattr(assumed, name) for name in inputs.given}
     ages = inputs.ages[0] + STEP * np.arange(STEPS_A_YEAR * (len(inputs.ages) - 1))
     draws = draws.timed(year=year)
     base = {name: draws.by_age(row[name] if value is None else value, name, ages) for name, value in given.items()}
@@ -70,7 +70,7 @@ def policies(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[tuple[s
             forced = scenario.forced_retirement
         retired = ages >= rules["retirement_age"] - 1e-9  # A multiplied age can miss a birthday by rounding.
         money = {key: rules[key] * np.ones(len(ages)) for key in MONEY if key in rules}
-        yield name, Policy(ages, retired, forced, money, rules["discount_rate"][:, 0])
+        yield name, Policy(ages, retired, forced, money, inputs.discount(draws, name))
 
 
 def _in_year(inputs: Inputs, draws: Draws, year: int | None, cohort_age: int | None = None) -> Iterator[Quantity]:

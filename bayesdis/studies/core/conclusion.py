@@ -43,6 +43,8 @@ from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import without_twin
 from bayesdis.studies.core.tabulate import COLUMNS, Piece, limit_warnings, tabulate, to_frame
 from bayesdis.studies.core.unchanged import unchanged_warnings
+from bayesdis.studies.core.valuation import portfolio
+from bayesdis.studies.core.valuation.section import with_valuation
 from bayesdis.threads import lending
 
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas", "xarray", "formulaic")
@@ -89,6 +91,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_areas(inputs, tables, presentation)
+    presentation = with_valuation(inputs, tables, presentation)
     presentation = with_decision(inputs.study, tables, presentation)
     presentation = on_one_thread(with_agreement, inputs.study.by, prepared.draws(estimates), presentation)
     findings = [*_checks_after_fit(prepared, estimates, tables), *prepared.findings, *presentation.warnings]
@@ -186,4 +189,6 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     decisions = Decisions(inputs, draws)
     quantities = through(quantities, lambda quantity: quantity.scenario, len(inputs.scenarios))
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
+    if stratum is None and kind.basis:
+        pieces |= portfolio.pieces(inputs, draws, kind.basis)
     return dict(pieces) | decisions.pieces()

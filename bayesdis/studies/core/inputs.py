@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, cast, get_args
 
+import numpy as np
 import pandas as pd
 
 from bayesdis import limits
@@ -15,6 +16,7 @@ from bayesdis.inference.distributions import Distribution
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.tables.strata import has_sexes_to_add, strata_of
+from bayesdis.projection.discount import Discount
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
 from bayesdis.studies.core.effects.written import Effects, written_in
@@ -26,7 +28,7 @@ from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, count
 from bayesdis.studies.core.sources.population import Population
 from bayesdis.studies.core.value_parts import DISCOUNT, effect_table_name, refuse_unknown_parts, value_targets
 
-LOOKED_UP = ("life_table", "population")
+LOOKED_UP = ("life_table", "population", "portfolio", "spot_rates")
 MORTALITY = "future mortality"
 
 
@@ -68,6 +70,8 @@ class StudyInputs[S: Study](ABC):
         targets = dict(self.own_targets())
         if self.study.values:
             targets.setdefault("discount_rate", DISCOUNT)
+        if self.spot_rates is not None and "discount_rate" in targets:
+            targets["spot_rates"] = targets.pop("discount_rate")
         for name, target in value_targets(self.study):
             if name in targets:
                 raise InputError(f"values: '{name}' would name two things that a scenario can change. Rename one.")
@@ -119,6 +123,45 @@ class StudyInputs[S: Study](ABC):
     def starting_ages(self, stratum: Stratum, year: int | None) -> list[int]:
         """The report ages of one stratum and year. In most kinds, all have the same."""
         return self.report_ages  # type: ignore[attr-defined]
+
+    def issue_age(self, stratum: Stratum, year: int | None) -> int:
+        """The age at which the policy of `[premium]` is bought: the first of `ages`, or else the first report age."""
+        return self.study.ages[0] if self.study.ages else min(self.starting_ages(stratum, year))
+
+    def can_start_at(self, ages: list[int]) -> list[int]:
+        """Those of some whole ages from which the kind can project."""
+        return ages
+
+    @property
+    def outcome_labels(self) -> Stratum:
+        """The labels, beside the stratum, year, start and age, of an outcome that the kind does not make itself."""
+        return {}
+
+    @cached_property
+    def runs_from_report_age(self) -> bool:
+        """Whether anything depends on the time since the report age, so that each needs a projection of its own."""
+        escalates = any(value.escalation != 0 for value in self.study.values.values())
+        changed = {target for scenario in self.study.scenarios.values() for target in scenario.targets}
+        escalates |= any(f"{name}_escalation" in changed for name in self.study.values)
+        return "time" in self.clocks or self.spot_rates is not None or escalates
+
+    @cached_property
+    def spot_rates(self) -> tuple[Array, Array] | None:
+        """The terms and the rates of the yield curve, if the study has one."""
+        given = self.study.assumptions.spot_rates  # type: ignore[attr-defined]
+        if isinstance(given, list):
+            return np.arange(1, len(given) + 1), np.array(given)
+        table = self.tables.get("spot_rates")
+        return None if table is None else (table["term"].to_numpy(dtype=int), table["rate"].to_numpy())
+
+    def discount(self, draws: Draws, scenario: str = "base") -> Discount:
+        """The study's interest under a scenario. A yield curve begins at the report age."""
+        if self.spot_rates is None:
+            return Discount(self.assumption("discount_rate", draws, scenario))
+        terms, rates = self.spot_rates
+        changed = draws.change(self.scenarios[scenario], "spot_rates", rates[None])
+        DISCOUNT.check(changed, f"scenarios.{scenario}: spot_rates")
+        return Discount.of_spot_rates(terms, changed, draws.clock.report_age)
 
     def in_years(self, strata: list[Stratum]) -> list[Stratum]:
         years = self.study.years
@@ -251,6 +294,7 @@ class StudyInputs[S: Study](ABC):
         assumed = [
             name for name, value in getattr(self.study, "assumptions", ()) if name in targets and value is not None
         ]
+        assumed = [name for name in assumed if name != "spot_rates"]  # They are checked as they are used.
         for stratum in strata:
             here = draws.within(stratum)
             for name, scenario in self.scenarios.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,12 @@ from bayesdis.inference.fitting import Job
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.presentation import Presentation
 from bayesdis.projection.base import Projection
+from bayesdis.projection.chain import Basis
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Study
+from bayesdis.studies.core.valuation import premiums
 
 
 def nothing(*_: object) -> tuple[()]:
@@ -44,17 +47,26 @@ class Kind[S: Study, In: StudyInputs]:
     across: Callable[[In, Draws], Iterable[Quantity]] = nothing
     warnings: Callable[[In], Sequence[Finding]] = nothing
     check_draws: Callable[[In, Draws], object] = nothing
+    projector: Callable[[In, Draws, int | None], premiums.Projector] | None = None  # if quicker than `projection`
+    basis: Callable[[In, Draws, str, int | None], Basis] | None = None  # for a portfolio, under a scenario in a year
 
     def quantities(self, inputs: In, draws: Draws) -> Iterator[Quantity]:
         """What `project` gives, so long as none of the user's values has the name of an outcome of the kind's own."""
         for quantity in self._from_each_age(inputs, draws):
             if quantity.table == "outcomes" and quantity.name in inputs.study.values and not quantity.is_value:
                 raise InputError(f"A value cannot be named '{quantity.name}', which results use. Rename it.")
-            yield quantity
+            if not (inputs.study.premium and quantity.table == "outcomes" and quantity.name == "premium"):
+                yield quantity  # [premium] replaces a kind's own.
+        yield from premiums.quantities(inputs, draws, partial(self._projector, inputs))
+
+    def _projector(self, inputs: In, draws: Draws, year: int | None) -> premiums.Projector:
+        if self.projector:
+            return self.projector(inputs, draws, year)
+        return lambda scenario, age: self.projection(inputs, draws, scenario, {"year": year, "age": age})
 
     def _from_each_age(self, inputs: In, draws: Draws) -> Iterator[Quantity]:
-        """A study that names `time` is projected afresh from each report age. The first gives all but the outcomes."""
-        if "time" not in inputs.clocks:
+        """A study with its own clock is projected afresh from each report age. The first gives the other tables."""
+        if not inputs.runs_from_report_age:
             yield from self.project(inputs, draws)
             return
         stratum = draws.stratum

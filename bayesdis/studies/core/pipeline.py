@@ -11,7 +11,9 @@ from bayesdis.inference.fitting import Job, Sampling, add_posterior
 from bayesdis.inference.model import CHAINS, REPLICATES, Estimate
 from bayesdis.inference.summary import Rows, freedoms
 from bayesdis.inputs.cleaning.table import Table, respell_tables
+from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.population import read_population
+from bayesdis.inputs.tables.spot_rates import read_spot_rates
 from bayesdis.inputs.tables.surveys.sample import Survey
 from bayesdis.result import Record
 from bayesdis.studies.core import differences, idle, plausible, shared_fits
@@ -30,6 +32,7 @@ from bayesdis.studies.core.running.tasks import Runner, on_one_thread
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import twinless_warnings
 from bayesdis.studies.core.sources.reach import reach_warnings
+from bayesdis.studies.core.valuation import policies, portfolio, premiums
 from bayesdis.studies.core.value_parts import read_effects, read_values
 
 
@@ -60,6 +63,8 @@ class Prepared:
             *twinless_warnings(self.inputs.tables, self.sampling.method),
             *conventions,
             *values.conventions(self.inputs),
+            *premiums.conventions(self.inputs),
+            *portfolio.conventions(self.inputs),
             *ranks.findings(self.inputs),
             *gradients.findings(self.inputs),
             *checks.findings(self.inputs),
@@ -163,7 +168,11 @@ def _read(kind: Kind, study: Study) -> dict[str, Table]:
     if any(value.file for value in study.values.values()):
         frames = {name: table.frame for name, table in tables.items()}
         tables |= read_values(kind.inputs(study, frames).study)  # A matrix's file may be what names the moves.
-    return tables | read_effects(study)
+    curve = study.assumptions.spot_rates  # type: ignore[attr-defined]
+    if isinstance(curve, Source):
+        tables["spot_rates"] = read_spot_rates(curve)
+    tables |= read_effects(study)
+    return tables | policies.read_portfolio(study, tables)
 
 
 def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampling: Sampling) -> Prepared:
@@ -172,6 +181,7 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
         raise InputError("The tables have no stratum in common.")
     checks.refuse_misuse(inputs)
     inputs.validate()
+    policies.validate(inputs)
     differences.pairs(inputs)
     gradients.gradients(inputs)
     ranks.validate(inputs)

@@ -1,6 +1,5 @@
 """The keys that every study file has, and the types of its assumptions and scenarios."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Discriminator,
     Field,
     Tag,
@@ -25,10 +25,10 @@ from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.source import Cell, Source
 from bayesdis.inputs.tables.ages import AgedSource
-from bayesdis.inputs.tables.durations import MONTHS
+from bayesdis.inputs.tables.durations import as_window
 from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
-from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression, number_or_expression
-from bayesdis.studies.core.names import Duration, Name
+from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression, number_or_expression, worked_out
+from bayesdis.studies.core.names import Name, Names
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
 RESERVED = {*SUMMARY, "age", "scenario", "outcome", "quantity", "model", "parameter", "scale", "start", "method"}
@@ -92,6 +92,9 @@ _Ages = Annotated[list[Age], Field(min_length=1)]
 _Years = Annotated[list[int], Field(min_length=1, max_length=limits.YEARS)]
 
 
+_Term = Annotated[float, BeforeValidator(worked_out), Field(ge=0, le=limits.AGE)]  # in years
+
+
 class OptionalFile(AgedSource):
     """A section that may hold its numbers itself, or take them from a table."""
 
@@ -116,17 +119,21 @@ class Valuation(OptionalFile):
     file: list[Any] = Field(
         [], description="A table of amounts by age: `age`, and a column for any state, `alive` or `on_TRANSITION`."
     )
+    final: ValueByName = Field(
+        0.0, description="Paid once, at the last age: one amount for the living, or one by state."
+    )
+    escalation: Value = Field(0.0, description="The rise in every amount at each anniversary of the report age.")
     discount_rate: Value | None = Field(None, description="The yearly rate for this value, in place of the study's.")
-    deferred: Annotated[Duration, Field(description="Years in a state before its amount in `states` is paid.")] = 0.0
+    deferred: Annotated[_Term, Field(description="Years in a state before its amount in `states` is paid.")] = 0.0
     maximum_term: Annotated[
-        Duration | None, Field(description="The most years for which an amount in `states` is paid in one stay.")
+        _Term | None, Field(description="The most years for which an amount in `states` is paid in one stay.")
     ] = None
 
     @field_validator("maximum_term")
     @classmethod
     def _is_not_empty(cls, term: float | None) -> float | None:
         if term == 0:
-            raise ValueError("must be at least a month. For no limit, leave it out")
+            raise ValueError("must be above 0. For no limit, leave it out")
         return term
 
     @model_validator(mode="after")
@@ -135,20 +142,55 @@ class Valuation(OptionalFile):
         return self
 
     @property
-    def window(self) -> tuple[int, float] | None:
+    def window(self) -> tuple[float, float] | None:
         """The months of duration at which payment begins and ends, or None if it runs throughout."""
-        if not self.deferred and self.maximum_term is None:
-            return None
-        begins = round(MONTHS * self.deferred)
-        if self.maximum_term is None:
-            return begins, math.inf
-        return begins, begins + round(MONTHS * self.maximum_term)
+        return as_window(self.deferred, self.maximum_term)
+
+
+class Premium(Settings):
+    """A level premium, and the reserve that it leaves to be held."""
+
+    pays_for: Annotated[Names, NO_REPEATS] = Field(min_length=1, description="The values that are the benefits.")
+    states: Annotated[Names, NO_REPEATS] = Field(min_length=1, description="The states in which it is paid.")
+    start: Name | None = Field(None, description="The state of those who buy the policy; by default the population.")
+    amount: Value | None = Field(None, description="The yearly premium, in place of solving for it.")
+
+
+class Portfolio(Source):
+    """A table of policies or model points: `age` and `state`, and any of `people`, `duration`, `end_age` and `time`."""
+
+    scale: dict[str, str] = Field({}, description="For any value, the column that multiplies its amounts.")
+    quantiles: Annotated[list[Annotated[float, Field(ge=0.0005, le=0.9995)]], ONE_OR_MANY, NO_REPEATS] = Field(
+        [], max_length=20, description="The quantiles of the discounted outgo to give, such as 0.995."
+    )
+
+
+def _list_or_table(given: object) -> str:
+    return "<list>" if form(given) == "<list>" else "<table>"
+
+
+_SpotRates = Annotated[
+    Annotated[list[Annotated[float, Field(gt=-1, lt=1)]], Field(min_length=1, max_length=limits.YEARS), Tag("<list>")]
+    | Annotated[Source, Tag("<table>")],
+    Discriminator(_list_or_table),
+]
 
 
 class Discounting(Settings):
     """The assumptions of every kind. Each may add its own."""
 
     discount_rate: Value = Field(default=0.0, description="The yearly effective rate at which values are discounted.")
+    spot_rates: _SpotRates | None = Field(
+        default=None,
+        description="In its place, yearly effective spot rates: a list for terms of 1, 2, … years, or a table of "
+        "`term` and `rate`.",
+    )
+
+    @model_validator(mode="after")
+    def _has_one_basis(self) -> Self:
+        if self.spot_rates is not None and self.discount_rate != 0:
+            raise ValueError("`spot_rates` cannot be given with `discount_rate`. Remove one")
+        return self
 
 
 @dataclass(frozen=True)
@@ -312,6 +354,8 @@ class Study(Settings):
     )
     interval: float = Field(0.95, gt=0, lt=1, description="The probability that each interval holds.")
     values: dict[str, Valuation] = Field({}, description="Costs, benefits or quality weights, each an outcome.")
+    premium: Premium | None = Field(None, description="Adds the [net premium and the reserve](valuation.md).")
+    portfolio: Portfolio | None = Field(None, description="A [book of policies](valuation.md#a-portfolio) to value.")
     population: Source | None = Field(None, description="People by age, for the numbers in each state.")
     effects: dict[str, NamedEffect] = Field(
         {}, description="Numbers, distributions, expressions or tables by age, each one draw wherever it is named."

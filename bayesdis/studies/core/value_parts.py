@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Literal
 
 from bayesdis.errors import InputError, listing, suggestion
 from bayesdis.inputs.cleaning.table import Table
@@ -10,8 +11,11 @@ from bayesdis.inputs.tables.amounts import read_amounts
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.effects.written import EffectTable
 from bayesdis.studies.core.names import among
-from bayesdis.studies.core.settings import Study, Value
+from bayesdis.studies.core.settings import Premium, Study, Value
 
+type Once = Literal["initial", "final"]
+
+ONCE: dict[Once, str] = {"initial": "at start", "final": "at end"}  # with what each is called if its name is taken
 AMOUNT = Target(-math.inf)  # A premium, or a loss of quality, is negative.
 DISCOUNT = Target(-1, 1, above_lower=True, by_age=False)
 
@@ -22,24 +26,30 @@ def parts_of(study: Study) -> list[str]:
     return [*dict.fromkeys(["alive", *space.paid]), *(f"on_{move}" for move in space.moves)]
 
 
-def initial_target(study: Study, name: str) -> str:
-    """What a scenario calls the amount paid at the start: NAME_initial, unless something else has that name."""
+def once_target(study: Study, name: str, when: Once) -> str:
+    """What a scenario calls an amount that is paid once: NAME_initial or NAME_final, if that name is free."""
     space = study.state_space
-    taken = "initial" in space.paid or f"{name}_initial" in (*study.values, *space.moves)
-    return f"{name}_at start" if taken else f"{name}_initial"
+    taken = when in space.paid or f"{name}_{when}" in (*study.values, *space.moves)
+    return f"{name}_{ONCE[when] if taken else when}"
 
 
-def initial_by_state(study: Study, name: str) -> Mapping[str, Value] | None:
-    """The amounts paid at the start, by starting state. None if one amount, or one for each stratum, serves all."""
-    given = study.values[name].initial
+def once_by_state(study: Study, name: str, when: Once) -> Mapping[str, Value] | None:
+    """The amounts that are paid once, by state. None if one amount, or one for each stratum, serves all the living."""
+    given = getattr(study.values[name], when)
     space = study.state_space
     if not isinstance(given, Mapping) or (study.by and set(given).isdisjoint(space.paid)):
         return None
     for state in given:
         if state not in space.living:
             mend = suggestion(state, space.living)
-            raise InputError(f"values.{name}.initial: there is no living state '{state}'. {mend}")
+            raise InputError(f"values.{name}.{when}: there is no living state '{state}'. {mend}")
     return given
+
+
+def this_stay(study: Study) -> dict[str, str]:
+    """The outcomes that stop when the starting state is first left, each with the value that it is a part of."""
+    by_duration = getattr(study, "report_durations", None)
+    return {f"{name}_this_stay": name for name, value in study.values.items() if value.window or by_duration}
 
 
 def value_targets(study: Study) -> Iterator[tuple[str, Target]]:
@@ -48,7 +58,10 @@ def value_targets(study: Study) -> Iterator[tuple[str, Target]]:
         yield name, AMOUNT
         for part in parts_of(study):
             yield f"{name}_{part}", AMOUNT
-        yield initial_target(study, name), AMOUNT
+        for when in ONCE:
+            yield once_target(study, name, when), AMOUNT
+        if f"{name}_escalation" not in (*study.values, *(f"{name}_{part}" for part in parts_of(study))):
+            yield f"{name}_escalation", DISCOUNT
 
 
 def table_name(name: str) -> str:
@@ -82,6 +95,24 @@ def refuse_unknown_parts(study: Study) -> None:
             among(place, value.transitions, space.moves, "transition")
         except ValueError as error:
             raise InputError(str(error)) from None
+    if study.premium:
+        _refuse_unknown_in_premium(study, study.premium)
+
+
+def _refuse_unknown_in_premium(study: Study, premium: Premium) -> None:
+    if taken := [name for name in study.values if name in ("premium", "reserve")]:
+        raise InputError(f"A value cannot be named '{taken[0]}' beside [premium], which has an outcome so called.")
+    living = study.state_space.living
+    try:
+        among("premium.pays_for", premium.pays_for, list(study.values), "value")
+        among("premium.states", premium.states, living, "living state")
+        among("premium.start", [premium.start] if premium.start else [], living, "living state")
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if len({repr(study.values[name].discount_rate) for name in premium.pays_for}) > 1:
+        raise InputError(
+            "premium.pays_for: these values have different discount rates, so no one premium pays for them."
+        )
 
 
 def read_values(study: Study) -> dict[str, Table]:

@@ -28,7 +28,8 @@ from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.life_table import LifeRules
-from bayesdis.studies.core.value_parts import DISCOUNT
+from bayesdis.studies.core.valuation.premiums import OUTCOMES as OF_PREMIUM
+from bayesdis.studies.core.value_parts import DISCOUNT, this_stay
 from bayesdis.studies.multistate.sections.evidence import table_of
 from bayesdis.studies.multistate.sections.spells import standard_of
 from bayesdis.studies.multistate.settings import MultistateStudy
@@ -161,6 +162,16 @@ class Inputs(StudyInputs[MultistateStudy]):
     def life_rules(self) -> LifeRules:
         return LifeRules(trapezoid=self.study.matrix is not None)  # Rates are integrated exactly.
 
+    def issue_age(self, stratum: Stratum, year: int | None) -> int:
+        return int(self.ages[0])
+
+    def can_start_at(self, ages: list[int]) -> list[int]:
+        return [age for age in ages if age in self.edges]
+
+    @property
+    def outcome_labels(self) -> Stratum:
+        return {"duration": None} if self.study.report_durations else {}
+
     def own_targets(self) -> dict[str, Target]:
         moves = list(self.study.hidden.moves)
         if self.study.fatal:
@@ -198,10 +209,10 @@ class Inputs(StudyInputs[MultistateStudy]):
         by_state = [*(f"years_{state}" for state in study.scheme.living), *(f"risk_{state}" for state in study.states)]
         if study.population:
             by_state += [POPULATION, *map(people_in, study.scheme.living)]
-        outcomes = [*study.values, "life_expectancy", *by_state]
+        outcomes = [*study.values, *this_stay(study), "life_expectancy", *by_state]
         if study.cohort:
             outcomes += [COHORT + name for name in outcomes]
-        refuse_unknown_outcomes(study, outcomes)
+        refuse_unknown_outcomes(study, [*outcomes, *OF_PREMIUM] if study.premium else outcomes)
 
     @property
     def surveyed(self) -> pd.DataFrame:

@@ -17,4 +17,6 @@ KIND = Kind(
     present_with_evidence,
     warnings=findings.warnings,
     check_draws=projection.check_draws,
+    projector=projection.projector,
+    basis=projection.basis,
 )

@@ -1,6 +1,6 @@
 """Every outcome of one stratum, in each year and under each scenario."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from itertools import batched
 
@@ -10,8 +10,10 @@ from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.checks.projection import MONTHS_TOO_COARSE, SCENARIO_CLIPPED
 from bayesdis.errors import InputError
 from bayesdis.outcomes.people import cohort_prevalence
-from bayesdis.outcomes.values import at_start, risk_of_entering, years_in_states
+from bayesdis.outcomes.values import at_start, from_first_age, risk_of_entering, years_in_states
 from bayesdis.projection.base import Projection, Stepwise, Totals
+from bayesdis.projection.chain import Basis, Chain
+from bayesdis.projection.chain_building import chain_of, steps_a_year
 from bayesdis.projection.duration import QUICK
 from bayesdis.projection.intensities import IntensitySchedule
 from bayesdis.projection.payments import Payments
@@ -23,6 +25,7 @@ from bayesdis.studies.core.sources.cohorts import of_cohort
 from bayesdis.studies.multistate.cohorts.curves import check_known
 from bayesdis.studies.multistate.cohorts.duration_grid import paid_states
 from bayesdis.studies.multistate.cohorts.listed import rates
+from bayesdis.studies.multistate.cohorts.matrix import cycle_of
 from bayesdis.studies.multistate.cohorts.model import CohortModel
 from bayesdis.studies.multistate.cohorts.start import is_fitted, starting_mix
 from bayesdis.studies.multistate.indirect.curves import evidence_curves
@@ -54,6 +57,29 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
     model = CohortModel.of(inputs, draws, labels["year"])
     return model.projection(model.under(scenario), [labels["age"]])
+
+
+def projector(inputs: Inputs, draws: Draws, year: int | None) -> Callable[[str, int], Projection]:
+    """As `projection`, for many scenarios and ages, with one calibration."""
+    model = CohortModel.of(inputs, draws, year)
+    return lambda scenario, age: model.projection(model.under(scenario), [age])
+
+
+def basis(inputs: Inputs, draws: Draws, scenario: str, year: int | None) -> Basis:
+    """For a portfolio. With `years`, its lives meet the rates of each later age in its own year."""
+    span = ValuedAges(inputs.ages, inputs.opening_ages)
+    first = int(inputs.ages[0])
+
+    def chain(entry: int | None, born: int | None) -> Chain:
+        timed = draws.timed(report_age=entry)
+        schedule = CohortModel.of(inputs, timed, year, born).under(scenario)
+        payments = payments_of(inputs, timed, scenario, year, span, escalated=False)
+        return chain_of(schedule, {name: payments[name] for name in inputs.study.values})
+
+    study = inputs.study
+    per_year = steps_a_year(cycle_of(study))
+    by_entry = "time" in inputs.clocks
+    return Basis(study.states, first, int(inputs.ages[-1]), per_year, chain, by_entry, by_birth=bool(study.years))
 
 
 def check_draws(inputs: Inputs, draws: Draws) -> None:
@@ -97,6 +123,7 @@ def _under(model: CohortModel, scenarios: Sequence[str]) -> Iterator[Quantity]:
     for ages in _together(model):
         cohorts = model.projection(schedule, ages, coarse)
         wanted = {(None, state): years for state, years in years_in_states(cohorts).items()} | values
+        wanted = from_first_age(cohorts, wanted)
         shown = scenarios[0] == "base" and min(inputs.report_ages) in ages
         totals = yield from _follow(cohorts, list(wanted.values()), model.year, shown)
         found = at_start(cohorts, wanted, totals)
@@ -143,7 +170,7 @@ def _outcomes(
     model: CohortModel, cohorts: Projection, totals: Totals, found: dict[Key, Array], scenario: str
 ) -> Iterator[Quantity]:
     """Years, values and risks, for one report age after another."""
-    values = model.inputs.study.values
+    values = [name for owner, name in found if owner == scenario]
     outcomes = {f"years_{state}": found[None, state] for state in cohorts.living}
     outcomes["life_expectancy"] = sum(outcomes.values(), np.zeros(1))
     outcomes |= {name: found[scenario, name] for name in values}
@@ -174,5 +201,4 @@ def _people(model: CohortModel, schedule: IntensitySchedule, scenarios: Sequence
 
 
 def _labels(model: CohortModel) -> Stratum:
-    """A start's duration is a label only if the study asks for durations."""
-    return {"year": model.year, "duration": None} if model.inputs.study.report_durations else {"year": model.year}
+    return {"year": model.year, **model.inputs.outcome_labels}

@@ -90,6 +90,10 @@ class Inputs(StudyInputs[RelationalStudy]):
         return [int(self.mortality(stratum, year).ages[0])]
 
     @property
+    def outcome_labels(self) -> Stratum:
+        return {"model": self.leading}
+
+    @property
     def leading(self) -> str:
         """The model that the report opens with."""
         return STACKED if len(self.study.forms) > 1 else self.study.forms[0]

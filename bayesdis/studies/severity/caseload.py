@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.outcomes.people import from_each_age, head_count
-from bayesdis.projection.payments import Amounts, Discount, Payments
+from bayesdis.projection.discount import Discount
+from bayesdis.projection.payments import Amounts, Payments
 from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.sources.population import Population
 from bayesdis.studies.severity.scenario_rates import ScenarioRates
@@ -26,9 +27,9 @@ class CareCosts:
     @classmethod
     def of(cls, scenario_rates: ScenarioRates) -> "CareCosts":
         origin = scenario_rates.origin
-        names = "cost", "inflation", "discount_rate"
-        cost, inflation, rate = (origin.inputs.assumption(name, origin.draws, scenario_rates.name) for name in names)
-        return cls(origin.inputs.study.levels, cost, inflation, Discount(rate))
+        inputs = origin.inputs
+        cost, inflation = (inputs.assumption(name, origin.draws, scenario_rates.name) for name in ("cost", "inflation"))
+        return cls(inputs.study.levels, cost, inflation, inputs.discount(origin.draws, scenario_rates.name))
 
     def in_year(self, elapsed: int) -> Array:
         """(row, level), in the money of so many years after the first."""

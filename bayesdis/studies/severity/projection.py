@@ -11,7 +11,7 @@ from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.checks.projection import EXTRA_MORTALITY_SHRUNK, PACE_ABANDONED, PROBABILITY_CAPPED, SCENARIO_CLIPPED
 from bayesdis.markov.severity.calendar import cohort_mix, death_probabilities
 from bayesdis.markov.severity.year import CAPPED, PACED, SCALED, SHRUNK, expectancies
-from bayesdis.outcomes.values import at_start, net_premium
+from bayesdis.outcomes.values import at_start, from_first_age, net_premium
 from bayesdis.projection.base import Projection
 from bayesdis.projection.payments import Payments
 from bayesdis.projection.severity import SEVERE, SeverityProjection, rows_of
@@ -187,6 +187,7 @@ def _ahead(inputs: Inputs, cohort: SeverityProjection, costs: CareCosts, elapsed
         "care": costs.payments(elapsed),
         "annuity": Payments.annuity(study.levels[: study.first_paid], costs.discount),
     }
+    payments = from_first_age(cohort, payments)
     totals = cohort.totals(list(payments.values()))
     care, annuity = at_start(cohort, payments, totals).values()
     found: dict[Key, Array] = {}

@@ -13,5 +13,6 @@ KIND = Kind(
     projection.projection,
     findings.conventions,
     presentation.present,
+    basis=projection.basis,
     check_draws=fits.check_draws,
 )

@@ -13,9 +13,11 @@ from bayesdis.markov.projector import project_probabilities
 from bayesdis.outcomes.people import from_each_age, head_count
 from bayesdis.outcomes.values import net_premium, present_values, years_in_states
 from bayesdis.projection.base import Projection, Start
+from bayesdis.projection.chain import Basis, Chain
+from bayesdis.projection.chain_building import Moves, laid_out
 from bayesdis.projection.changes import held_in_range
-from bayesdis.projection.payments import Amounts, Discount, Payments
-from bayesdis.projection.trapezoid import TrapezoidProjection
+from bayesdis.projection.payments import Amounts, Payments
+from bayesdis.projection.trapezoid import DEAD, TrapezoidProjection
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.outcomes.people import people_rows
 from bayesdis.studies.core.outcomes.values import ValuedAges, payments_of, value_rows
@@ -27,6 +29,15 @@ from bayesdis.studies.working_age.inputs import Inputs
 from bayesdis.studies.working_age.settings import RATES, STATES
 
 STRUCTURE = ("prevalence", "k1", "k2", "k3")  # changed before the decomposition
+# Each one-year probability of a move, with its two states and the transitions that it is paid as.
+CHAIN = {
+    "p_ai": ((0, 1), ["onset"]),
+    "q_aa": ((0, 2), ["death"]),
+    "q_ai": ((0, 2), ["onset", "death"]),
+    "p_ia": ((1, 0), ["recovery"]),
+    "q_ii": ((1, 2), ["death"]),
+    "q_ia": ((1, 2), ["recovery", "death"]),
+}
 FLOORED = Limit(
     ONSET_FLOORED, "Onset was set to zero, because prevalence falls faster than recovery and death can explain,"
 )
@@ -43,6 +54,22 @@ def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> P
     population = CrossSection.of(inputs, draws, labels["year"])
     probabilities = population.under(scenario, population.decomposed("base"))
     return population.cohorts(probabilities, [labels["age"]])[0]
+
+
+def basis(inputs: Inputs, draws: Draws, scenario: str, year: int | None) -> Basis:
+    """For a portfolio, on one year's probabilities. A death after onset or recovery is paid as both."""
+    states = (*STATES, DEAD)
+    moves = Moves.of(states, [ends for ends, _ in CHAIN.values()], [names for _, names in CHAIN.values()])
+
+    def chain(entry: int | None, born: int | None) -> Chain:
+        population = CrossSection.of(inputs, draws.timed(report_age=entry), year)
+        p = population.under(scenario, population.decomposed("base")).moves.probabilities()
+        by_age = np.array(np.broadcast_arrays(*(p[name] for name in CHAIN))).transpose(2, 0, 1)[:, None, None]
+        span = ValuedAges.up_to_last(inputs.ages)
+        payments = payments_of(inputs, population.draws, scenario, year, span, escalated=False)
+        return laid_out(moves, inputs.ages[:-1], list(by_age), 1, payments, opening_share=0.5)
+
+    return Basis(states, int(inputs.ages[0]), int(inputs.ages[-1]), 1, chain, by_entry="time" in inputs.clocks)
 
 
 @dataclass(frozen=True)
@@ -204,7 +231,7 @@ class CrossSection:
     def _outcomes(self, projections: list[TrapezoidProjection], scenario: str) -> Iterator[Quantity]:
         ages = self.inputs.ages[:-1]
         benefit = Amounts(self.inputs.assumption("benefit", self.draws, scenario, ages), ages)
-        discount = Discount(self.inputs.assumption("discount_rate", self.draws, scenario))
+        discount = self.inputs.discount(self.draws, scenario)
         money = {
             "benefits": Payments({"inactive": benefit}, discount=discount),
             "annuity": Payments.annuity(["active"], discount),

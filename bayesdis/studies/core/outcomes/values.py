@@ -14,13 +14,22 @@ from bayesdis.inputs.tables.strata import one_schedule
 from bayesdis.outcomes.values import present_values
 from bayesdis.projection.base import Projection, Start
 from bayesdis.projection.changes import Change
-from bayesdis.projection.payments import Amounts, Discount, Paid, Payments
+from bayesdis.projection.discount import Discount
+from bayesdis.projection.payments import Amounts, Paid, Payments
 from bayesdis.projection.varying import Varying
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.settings import Value
-from bayesdis.studies.core.value_parts import DISCOUNT, initial_by_state, initial_target, parts_of, table_name
+from bayesdis.studies.core.value_parts import (
+    DISCOUNT,
+    Once,
+    once_by_state,
+    once_target,
+    parts_of,
+    table_name,
+    this_stay,
+)
 
 
 @dataclass(frozen=True)
@@ -36,17 +45,30 @@ class ValuedAges:
         """For a projection that stops on its last birthday."""
         return cls(ages, ages[:-1])
 
+    @classmethod
+    def of(cls, projection: Projection) -> "ValuedAges":
+        needed, lifelong = projection.paid_ages
+        needed = needed if len(needed) else np.array([projection.last_age - 1])
+        return cls(np.arange(needed[0], projection.last_age + 1), needed, lifelong)
+
 
 def payments_of(
-    inputs: StudyInputs, draws: Draws, scenario: str, year: int | None, ages: ValuedAges
+    inputs: StudyInputs, draws: Draws, scenario: str, year: int | None, ages: ValuedAges, escalated: bool = True
 ) -> dict[str, Payments]:
-    """Every value of the study, by name."""
+    """Every value of the study, by name, and each NAME_this_stay. They are `escalated` from the report age."""
     found = {}
     for name in inputs.study.values:
         traced = replace(draws, used={}).timed(year=year, lifelong=ages.lifelong)
-        payments = _Value(inputs, traced, name, scenario, year, ages).payments()
+        value = _Value(inputs, traced, name, scenario, year, ages)
+        own = {name: value.payments()}
+        own |= {
+            stay: value.payments(first_stay=True) for stay, whole in this_stay(inputs.study).items() if whole == name
+        }
         draws.used.update(traced.used)
-        found[name] = replace(payments, sources=tuple(traced.used))
+        origin = draws.clock.report_age
+        for outcome, payments in own.items():
+            payments = replace(payments, sources=tuple(traced.used))
+            found[outcome] = payments.escalated(origin, ages.ages) if escalated and origin is not None else payments
     return found
 
 
@@ -89,6 +111,12 @@ def outcome_rows(
 def conventions(inputs: StudyInputs) -> Iterator[Finding]:
     """How each value is discounted, and where its amounts come from."""
     study = inputs.study
+    if inputs.spot_rates is not None:
+        terms, rates = inputs.spot_rates
+        yield convention(
+            f"Spot rates run from {rates[0]:g} for a term of {terms[0]} to {rates[-1]:g} for one of {terms[-1]} years, "
+            "counted from each report age. Forward rates are constant between terms, and the last holds beyond them."
+        )
     if study.values and study.VALUATION_RULE:
         yield convention(study.VALUATION_RULE)
     for name, value in study.values.items():
@@ -96,7 +124,14 @@ def conventions(inputs: StudyInputs) -> Iterator[Finding]:
         if rate is None:
             rate = study.assumptions.discount_rate
         shown = describe(rate) if isinstance(rate, dict) else rate
-        yield convention(f"{name} is discounted at a yearly rate of {shown}.")
+        if value.discount_rate is None and inputs.spot_rates is not None:
+            yield convention(f"{name} is discounted by the spot rates.")
+        else:
+            yield convention(f"{name} is discounted at a yearly rate of {shown}.")
+        if value.escalation != 0:
+            yield convention(f"The amounts of {name} rise by {value.escalation} at each anniversary of the report age.")
+        if value.final != 0:
+            yield convention(f"The final amount of {name} is paid at the last age.")
         if value.file:
             table = inputs.tables[table_name(name)]
             yield convention(
@@ -119,26 +154,30 @@ class _Value:
     year: int | None
     span: ValuedAges
 
-    def payments(self) -> Payments:
+    def payments(self, first_stay: bool = False) -> Payments:
+        """For the `first_stay`, only the amounts in `states`."""
         value = self.inputs.study.values[self.name]
         space = self.inputs.study.state_space
 
         # The name NAME_alive goes to a state that is called alive, if there is one.
         alive = self._part(value.alive, "while alive" if "alive" in space.paid else "alive")
         in_state = {state: self._part(value.states.get(state, 0.0), state) for state in space.paid}
-        yearly = dict.fromkeys(space.living, alive)
+        yearly = {} if first_stay else dict.fromkeys(space.living, alive)
         if not value.window:
             yearly |= {state: self._sum(yearly.get(state), amounts) for state, amounts in in_state.items()}
 
         on_move = {move: self._part(value.transitions.get(move, 0.0), f"on_{move}") for move in space.moves}
-        return Payments(
+        payments = Payments(
             states=self._amounts(yearly),
             transitions=self._amounts(on_move),
-            initial=self._amounts(self._initial()),
+            initial=self._amounts(self._once("initial")),
+            final=self._amounts(self._once("final"), at_last_age=True),
             discount=self._discount(),
+            escalation=self._escalation(),
             window=value.window,
             within_window=self._amounts(in_state) if value.window else {},
         )
+        return replace(payments, transitions={}, initial={}, final={}, first_stay=True) if first_stay else payments
 
     def _part(self, given: Value, part: str) -> Array | Varying:
         target = f"{self.name}_{part}"
@@ -159,14 +198,14 @@ class _Value:
             return self._as_function(first) + self._as_function(second)
         return first + second
 
-    def _initial(self) -> dict[str, Array | Varying]:
+    def _once(self, when: Once) -> dict[str, Array | Varying]:
         study = self.inputs.study
-        target = initial_target(study, self.name)
-        by_state = initial_by_state(study, self.name)
+        target = once_target(study, self.name, when)
+        by_state = once_by_state(study, self.name, when)
         found = {}
         for state in study.state_space.living:
             if by_state is None:
-                paid = self._assumed(study.values[self.name].initial, target)
+                paid = self._assumed(getattr(study.values[self.name], when), target)
             else:
                 paid = self._assumed(by_state.get(state, 0.0), f"{target} ({state})")
             found[state] = self._changed(target, paid)
@@ -175,11 +214,18 @@ class _Value:
     def _discount(self) -> Discount:
         given = self.inputs.study.values[self.name].discount_rate
         if given is None:
-            return Discount(self.inputs.assumption("discount_rate", self.draws, self.scenario))
+            return self.inputs.discount(self.draws, self.scenario)
         place = f"values.{self.name}.discount_rate"
         return Discount(DISCOUNT.check(self.draws.value(given, place), place))
 
-    def _amounts(self, parts: dict[str, Array | Varying]) -> Paid:
+    def _escalation(self) -> Array:
+        place = f"values.{self.name}.escalation"
+        rate = self.draws.value(self.inputs.study.values[self.name].escalation, place)
+        if self.inputs.targets().get(f"{self.name}_escalation") is DISCOUNT:
+            rate = self.draws.change(self.inputs.scenarios[self.scenario], f"{self.name}_escalation", rate)
+        return DISCOUNT.check(rate, place)
+
+    def _amounts(self, parts: dict[str, Array | Varying], at_last_age: bool = False) -> Paid:
         """With any change to the value as a whole, and without the parts that pay nothing."""
         span = self.span
         paid: dict[str, Amounts | Varying] = {}
@@ -188,7 +234,7 @@ class _Value:
                 continue
             amounts = self._changed(self.name, given)
             if isinstance(amounts, Varying):
-                amounts = amounts.between(span.needed[0], span.needed[-1] + 1)
+                amounts = amounts.between(span.needed[0], span.ages[-1] + 1 if at_last_age else span.needed[-1] + 1)
                 if amounts.by_month or amounts.by_duration:
                     paid[part] = amounts
                     continue

@@ -1,6 +1,5 @@
 """Which states have a clock, and the months of duration at which a rate or an amount in them changes."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.panels.hidden import passing
-from bayesdis.markov.duration.stays import DurationGrid
+from bayesdis.markov.duration.stays import DurationGrid, whole_months_about
 from bayesdis.studies.core.inputs import remembered
 from bayesdis.studies.core.value_parts import table_name
 from bayesdis.studies.multistate.cohorts.duration_bands import expression_edges, longest_stay
@@ -79,7 +78,7 @@ def edges_by_state(inputs: Inputs, with_amounts: bool = True) -> dict[str, set[i
                 found.setdefault(state, set()).update(edges)
     for name, value in study.values.items() if with_amounts else ():
         for state in paid_states(inputs, name) if value.window else ():
-            found.setdefault(state, set()).update(int(edge) for edge in value.window or () if edge < math.inf)
+            found.setdefault(state, set()).update(whole_months_about(value.window))
     return found
 
 

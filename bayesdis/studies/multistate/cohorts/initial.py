@@ -25,6 +25,7 @@ class InitialDistribution:
     schedule: IntensitySchedule
     phases: Phases
     cohorts: list[tuple[str | None, float | None]]
+    entering: Array | None  # the population's mix at the first age, if it is known
     survivors: dict[int, list[Stays]]
 
     @classmethod
@@ -42,11 +43,13 @@ class InitialDistribution:
         entering = schedule.frailty.entering if mix is None else mix
         ages = [int(inputs.ages[0]), *inputs.report_ages]
         survivors = {} if entering is None else dict(_survivors(schedule, entering, ages))
-        return cls(schedule, phases, cohorts, survivors)
+        return cls(schedule, phases, cohorts, entering, survivors)
 
     def at(self, age: int) -> list[Stays]:
         """The cohorts by class. Each sums to 1 over the classes."""
         assert self.schedule.duration_grid is not None
+        if self.entering is not None and age not in self.survivors:
+            self.survivors.update(_survivors(self.schedule, self.entering, [age]))
         in_state = [(state, round(MONTHS * (years or 0))) for state, years in self.cohorts if state]
         shares = np.array(np.broadcast_arrays(*(self._shares(state, age, months) for state, months in in_state)))
         opening = Stays.starting(self.schedule.duration_grid, shares, [months for _, months in in_state])

@@ -1,0 +1,1 @@
+"""A book of policies: its present value with both kinds of risk, and its yearly cash flows."""

@@ -1,0 +1,1 @@
+"""Premiums, reserves and books of policies, for any kind."""
