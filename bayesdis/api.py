@@ -72,13 +72,15 @@ class Result(Record):
         ['rehab']
         """
         origin = "the scenarios"
+        folder = Path()
         if isinstance(scenarios, str | os.PathLike):
+            folder = Path(scenarios).parent
             origin = Path(scenarios).name
             scenarios = read_toml(Path(scenarios))
         if not isinstance(scenarios, Mapping) or scenarios in ({}, {"scenarios": {}}):
             raise InputError(f"{origin}: there is no scenario. Write one as [scenarios.NAME].")
         with showing("Checking the scenarios", _watched()):
-            prepared = pipeline.reopen(self, scenarios, origin)
+            prepared = pipeline.reopen(self, scenarios, origin, folder)
             return conclusion.conclude(Result, prepared, self._estimates, Runner(cores, scheduler))
 
     def fit(self, model: str, **stratum: object) -> "Fit":

@@ -1,6 +1,7 @@
 """Distributions that a study may give for an assumption, an effect or a prior. Names follow PyMC's."""
 
 import math
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Literal, Self
 
@@ -231,7 +232,7 @@ class MvNormal(Settings):
     def __hash__(self) -> int:
         return hash((*self.names, *self.mu))
 
-    @property
+    @cached_property
     def marginals(self) -> dict[str, Distribution]:
         spreads = np.sqrt(np.diagonal(self.cov)).tolist()
         each = zip(self.names, self.mu, spreads, strict=True)

@@ -27,9 +27,11 @@ from bayesdis.studies.core import differences
 from bayesdis.studies.core.agreement import with_agreement
 from bayesdis.studies.core.areas import gradients, ranks
 from bayesdis.studies.core.areas.section import with_areas
+from bayesdis.studies.core.decision import one_way
 from bayesdis.studies.core.decision.measures import Decisions
 from bayesdis.studies.core.decision.section import with_decision
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.effects.moved import Moved
 from bayesdis.studies.core.idle import idle_warnings
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
@@ -92,7 +94,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_areas(inputs, tables, presentation)
     presentation = with_valuation(inputs, tables, presentation)
-    presentation = with_decision(inputs.study, tables, presentation)
+    presentation = with_decision(inputs, tables, presentation)
     presentation = on_one_thread(with_agreement, inputs.study.by, prepared.draws(estimates), presentation)
     findings = [*_checks_after_fit(prepared, estimates, tables), *prepared.findings, *presentation.warnings]
     return record(
@@ -178,8 +180,9 @@ def _hidden_strata(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator
 
 def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | None) -> dict[str, list[Piece]]:
     """One stratum's pieces of every table; or, for None, what runs across strata."""
-    draws = replace(draws, stratum=stratum or {}, used={})
-    quantities = (kind.across if stratum is None else kind.quantities)(inputs, draws)
+    draws = replace(draws, stratum=stratum or {}, used={}, moved=Moved())
+    project = kind.across if stratum is None else kind.quantities
+    quantities = project(inputs, draws)
     if stratum is None:
         quantities = chain(quantities, differences.subtracted(kind.quantities, inputs, draws))
         quantities = chain(quantities, gradients.quantities(kind.quantities, inputs, draws))
@@ -191,4 +194,4 @@ def _project(kind: Kind, inputs: StudyInputs, draws: Draws, stratum: Stratum | N
     pieces = tabulate(decisions.watching(quantities), draws, inputs.study.interval, len(inputs.scenarios) - 1)
     if stratum is None and kind.basis:
         pieces |= portfolio.pieces(inputs, draws, kind.basis)
-    return dict(pieces) | decisions.pieces()
+    return dict(pieces) | decisions.pieces() | one_way.pieces(project, decisions)

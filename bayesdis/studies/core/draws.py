@@ -18,6 +18,7 @@ from bayesdis.inference.summary import Rows
 from bayesdis.projection.changes import Change, Operation, VaryingChange
 from bayesdis.projection.varying import Varying
 from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
+from bayesdis.studies.core.effects.moved import Input, Moved
 from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression
 from bayesdis.studies.core.settings import OPERATIONS, Effect, Scenario
 from bayesdis.studies.core.targets import ANY_NUMBER
@@ -80,6 +81,7 @@ class Draws:
     effects: Effects = field(default_factory=Effects)
     context: Context | None = None
     clock: Clock = field(default_factory=Clock)
+    moved: Moved = field(default_factory=Moved)
     paths: dict[Hashable, Any] = field(default_factory=dict)  # the latest simulated forecast, which is slow to redo
 
     def within(self, stratum: Stratum) -> "Draws":
@@ -131,9 +133,15 @@ class Draws:
             return self._bound(given, target)
         if not isinstance(given, Distribution):
             return np.array([float(given)])
-        values = _by_row(given, name, self.rows, self.seed).copy()
+        values = self._written(given, name, name)
         self.used[name] = values[self.rows.posterior].copy()
         return values
+
+    def _written(self, given: Distribution, stream: str, label: str) -> Array:
+        """A distribution that is written in place, by row."""
+        what = Input("distribution", stream)
+        self.moved.met.setdefault(what, (label, given))
+        return self.moved.applied(what, _by_row(given, stream, self.rows, self.seed).copy())
 
     def _bound(self, expression: Expression, target: Target) -> Bound:
         parts: dict[str, Array | AgeTable | Expression] = {}
@@ -142,6 +150,8 @@ class Draws:
             owner = self.effects.owners.get(name)
             if owner is None:
                 clocks.add(name)
+            elif self._is_replaced(name):
+                parts[name] = self.moved.values[Input("effect", name)]
             elif isinstance(self.effects.entries[owner], EffectTable):
                 assert self.context is not None
                 parts[name] = self.context.effect_table(name, self.stratum, self.clock)
@@ -156,12 +166,18 @@ class Draws:
         while waiting:
             name = waiting.pop(0)
             if name not in uses:
-                entry = self._entry(name).value if name in self.effects.owners else None
+                is_defined = name in self.effects.owners and not self._is_replaced(name)
+                entry = self.entry(name).value if is_defined else None
                 uses[name] = self.effects.named_by(entry) if isinstance(entry, Expression) else ()
                 waiting += uses[name]
         return list(TopologicalSorter(uses).static_order())
 
-    def _entry(self, name: str) -> Resolved:
+    def _is_replaced(self, name: str) -> bool:
+        """Whether a named effect has been moved in every row, so that its definition no longer counts."""
+        moved = self.moved.values.get(Input("effect", name))
+        return moved is not None and not np.isnan(moved).any()
+
+    def entry(self, name: str) -> Resolved:
         """What defines a named effect in this stratum."""
         owner = self.effects.owners[name]
         entry: Any = self.effects.entries[owner]
@@ -171,13 +187,19 @@ class Draws:
 
     def _named(self, name: str) -> Array | Expression:
         """A named effect by row, or the expression that defines it."""
-        effect = self._entry(name)
+        effect = self.entry(name)
         if isinstance(effect.value, Expression):
             return effect.value
         values = self.drawn(effect)
         if isinstance(effect.value, Distribution | MvNormal):
             self.used[self.source_name(effect)] = values[self.rows.posterior]
-        return values[:, effect.value.names.index(name)].copy() if isinstance(effect.value, MvNormal) else values
+        what = Input("effect", name)
+        if isinstance(effect.value, MvNormal):
+            values = values[:, effect.value.names.index(name)].copy()
+            self.moved.met.setdefault(what, (name, effect.value.marginals[name]))
+        elif isinstance(effect.value, Distribution):
+            self.moved.met.setdefault(what, (self.source_name(effect), effect.value))
+        return self.moved.applied(what, values)
 
     def source_name(self, effect: Resolved) -> str:
         """A named effect's key in `used`. A fit, or a distribution that is written in place, may have its name."""
@@ -208,7 +230,9 @@ class Draws:
         )
 
     def changes(self, scenario: Scenario, *names: str) -> bool:
-        """Whether the scenario changes any of these, in this stratum."""
+        """Whether the scenario changes any of these, in this stratum, or a one-way analysis moves one."""
+        if any(self.moved.target(name) is not None for name in names):
+            return True
         return self.applies(scenario) and not set(names).isdisjoint(scenario.targets)
 
     def resolve(self, operation: str, target: str, given: Written) -> Resolved:
@@ -223,7 +247,7 @@ class Draws:
         """Those that a scenario's effect rests on."""
         parts = [effect]
         if isinstance(effect.value, Expression):
-            parts = [self._entry(name) for name in self._reached(effect.value) if name in self.effects.owners]
+            parts = [self.entry(name) for name in self._reached(effect.value) if name in self.effects.owners]
         return (part for part in parts if isinstance(part.value, Distribution | MvNormal))
 
     def drawn(self, effect: Resolved) -> Array:
@@ -244,6 +268,8 @@ class Draws:
     def scenario_effect(self, operation: str, name: str, given: Written) -> Array | Bound:
         """A scenario's effect by row, or its expression, which is held to the range that the operation allows."""
         effect = self.resolve(operation, name, given)
+        if isinstance(effect.value, Distribution):
+            return self._written(effect.value, effect.stream, effect.name)
         if not isinstance(effect.value, Expression):
             return self.drawn(effect)
         target = self.context.targets().get(name, ANY_NUMBER) if self.context else ANY_NUMBER
@@ -265,24 +291,26 @@ class Draws:
         self, scenario: Scenario, names: Iterable[str], ages: Array | None
     ) -> Change | VaryingChange | None:
         """As `change_of`, but a change that depends on age, time or duration stays a function."""
-        if not self.applies(scenario):
-            return None
+        names = list(names)
+        moved = [values for values in map(self.moved.target, names) if values is not None]
         steps = []
-        for name in names:
+        for name in names if self.applies(scenario) else ():
             for operation in OPERATIONS:
                 given = getattr(scenario, operation).get(name)
                 if given is not None:
                     steps.append((operation, self.scenario_effect(operation, name, given)))
-        if not steps:
-            return None
         if ages is not None and any(isinstance(effect, Bound) and effect.varies for _, effect in steps):
-            return VaryingChange([self._operation(scenario, *step) for step in steps])
+            first = [self._operation(Scenario(), "set", values) for values in moved]
+            return VaryingChange([*first, *(self._operation(scenario, *step) for step in steps)])
 
-        by_row = [(op, effect.constant() if isinstance(effect, Bound) else effect) for op, effect in steps]
-        change = reduce(Change.then, [Change.of(operation, values[:, None]) for operation, values in by_row])
-        if scenario.ages is None or ages is None:
-            return change
-        return change.only((scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1))
+        changes = [Change.of("set", values[:, None]) for values in moved]
+        if steps:
+            by_row = [(op, effect.constant() if isinstance(effect, Bound) else effect) for op, effect in steps]
+            change = reduce(Change.then, [Change.of(operation, values[:, None]) for operation, values in by_row])
+            if scenario.ages is not None and ages is not None:
+                change = change.only((scenario.ages[0] <= ages) & (ages < scenario.ages[1] + 1))
+            changes.append(change)
+        return reduce(Change.then, changes) if changes else None
 
     def _operation(self, scenario: Scenario, operation: str, effect: Array | Bound) -> Operation:
         first, last = scenario.ages or (0, np.inf)

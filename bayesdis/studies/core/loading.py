@@ -16,13 +16,18 @@ from bayesdis import studies
 from bayesdis.errors import InputError, suggestion
 from bayesdis.examples import examples
 from bayesdis.inputs.file_names import BACKSLASHES
+from bayesdis.settings import Settings
 from bayesdis.studies.core.given_fits import keys_for
 from bayesdis.studies.core.kind import Kind
-from bayesdis.studies.core.settings import Scenario, Study
+from bayesdis.studies.core.settings import NamedEffect, Scenario, Study
 
 type StudyLike = str | os.PathLike[str] | Mapping[str, object]
 
 SECTIONS = ("scenarios", "effects", "decision")  # of a study, that can change with no refit
+
+
+class _NewEffects(Settings):
+    effects: dict[str, NamedEffect]
 
 
 def kind_names() -> list[str]:
@@ -74,7 +79,9 @@ def _with_keys_of_fits(content: Mapping[str, object], settings: type[Study]) -> 
     return replaced
 
 
-def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) -> dict[str, object]:
+def revised(
+    study: Mapping[str, Any], given: Mapping[str, object], origin: str, folder: Path = Path()
+) -> dict[str, Any]:
     """Give a saved study other scenarios, effects or a decision. `given` has those sections, or is the scenarios.
 
     A section that is left out stays, and so does an effect. If the decision stays, and lists a strategy that has
@@ -88,7 +95,8 @@ def revised(study: Mapping[str, Any], given: Mapping[str, object], origin: str) 
 
     effects = changes.get("effects")
     if isinstance(effects, Mapping):
-        changes["effects"] = {**study.get("effects", {}), **effects}
+        new = validate(_NewEffects, {"effects": effects}, origin, folder).effects  # Only their files are in `folder`.
+        changes["effects"] = {**study.get("effects", {}), **new}
 
     scenarios = changes.get("scenarios")
     decision = study.get("decision")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from pathlib import Path
 
 from bayesdis.errors import InputError
 from bayesdis.estimation.survey.joint import fit_twins, join_posteriors
@@ -19,7 +20,7 @@ from bayesdis.result import Record
 from bayesdis.studies.core import differences, idle, plausible, shared_fits
 from bayesdis.studies.core.areas import gradients, ranks
 from bayesdis.studies.core.areas.geography import apart_from_geography, read_geography
-from bayesdis.studies.core.decision import strategies
+from bayesdis.studies.core.decision import one_way, research, strategies
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.given_fits import GivenFit, check_fits, given_estimates
 from bayesdis.studies.core.inputs import StudyInputs
@@ -33,7 +34,7 @@ from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.drawn import twinless_warnings
 from bayesdis.studies.core.sources.reach import reach_warnings
 from bayesdis.studies.core.valuation import policies, portfolio, premiums
-from bayesdis.studies.core.value_parts import read_effects, read_values
+from bayesdis.studies.core.value_parts import read_effects, read_values, with_new_effects
 
 
 @dataclass(frozen=True)
@@ -116,13 +117,18 @@ def with_fits(prepared: Prepared, fits: Mapping[str, GivenFit]) -> Prepared:
     return replace(prepared, on_reading=[*prepared.on_reading, *findings], given_fits=fits)
 
 
-def reopen(record: Record, scenarios: Mapping[str, object] | None = None, origin: str = "the scenarios") -> Prepared:
-    """A saved study, with other scenarios, effects or a decision if they are given."""
+def reopen(
+    record: Record, scenarios: Mapping[str, object] | None = None, origin: str = "the scenarios", folder: Path = Path()
+) -> Prepared:
+    """A saved study, with other scenarios, effects or a decision if they are given. Their files are in `folder`."""
     kind = kind_named(record.study["kind"])
-    content = record.study if scenarios is None else revised(record.study, scenarios, origin)
+    content = record.study if scenarios is None else revised(record.study, scenarios, origin, folder)
     tables, geography = apart_from_geography(record.inputs)
-    inputs = kind.inputs(validate(kind.settings, content, origin), tables, geography=geography)
-    return _validated(kind, inputs, record._on_reading, Sampling(record.method, record.seed, record._draws_per_chain))
+    study = validate(kind.settings, content, origin)
+    tables, notes = with_new_effects(study, content.get("effects", {}), tables)
+    inputs = kind.inputs(study, tables, geography=geography)
+    sampling = Sampling(record.method, record.seed, record._draws_per_chain)
+    return _validated(kind, inputs, [*record._on_reading, *notes], sampling)
 
 
 def rehearse(prepared: Prepared, twins: Sequence[Estimate]) -> None:
@@ -171,7 +177,7 @@ def _read(kind: Kind, study: Study) -> dict[str, Table]:
     curve = study.assumptions.spot_rates  # type: ignore[attr-defined]
     if isinstance(curve, Source):
         tables["spot_rates"] = read_spot_rates(curve)
-    tables |= read_effects(study)
+    tables |= read_effects(study, study.effects)
     return tables | policies.read_portfolio(study, tables)
 
 
@@ -192,4 +198,6 @@ def _validated(kind: Kind, inputs: StudyInputs, on_reading: list[Finding], sampl
     inputs.validate_scenarios(draws)
     for stratum in inputs.strata():
         kind.check_draws(inputs, draws.within(stratum))
+    research.validate(inputs, draws)
+    one_way.validate(kind, inputs, draws)
     return prepared

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -28,7 +28,7 @@ from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.durations import as_window
 from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
 from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression, number_or_expression, worked_out
-from bayesdis.studies.core.names import Name, Names
+from bayesdis.studies.core.names import Name, Names, among
 
 OPERATIONS = ("set", "multiply", "add")  # in the order in which they apply
 RESERVED = {*SUMMARY, "age", "scenario", "outcome", "quantity", "model", "parameter", "scale", "start", "method"}
@@ -247,17 +247,49 @@ class Scenario(Settings):
         return [(value, self.model_copy(update=at(position))) for position, value in enumerate(first)]
 
 
+class Research(Settings):
+    """A proposed study, which would estimate one named effect."""
+
+    effect: str = Field(description="The named effect that it would estimate.")
+    se: Annotated[list[Annotated[float, Field(gt=0, strict=True)]], ONE_OR_MANY, NO_REPEATS] = Field(
+        min_length=1, description="The estimate's standard error, or a list: of its logarithm, for a LogNormal."
+    )
+
+
+_OneWay = Annotated[
+    Annotated[bool, Field(strict=True), Tag("<all>")]
+    | Annotated[
+        dict[str, Annotated[list[Annotated[float, Field(strict=True)]], ONE_OR_MANY, NO_REPEATS, Field(min_length=1)]],
+        Tag("<listed>"),
+    ],
+    Discriminator(lambda given: "<listed>" if isinstance(given, dict) else "<all>"),
+]
+
+
 class Decision(Settings):
     """A choice among scenarios, by their costs and effects."""
 
     cost: str = Field(description="The outcome that is the cost.")
-    effect: str = Field(description="The outcome that is the effect, of which more is better.")
+    effect: str = Field(description="The outcome that is the effect.")
+    better: Literal["more", "less"] | None = Field(
+        None, description='Whether more of the effect is better, as by default, or "less", as of DALYs or deaths.'
+    )
     thresholds: Annotated[list[Annotated[float, Field(strict=True)]], ONE_OR_MANY, NO_REPEATS] = Field(
         min_length=1, max_length=MOST_THRESHOLDS, description="What a unit of effect is worth: one number, or a list."
     )
     strategies: Annotated[list[str] | None, ONE_OR_MANY, NO_REPEATS] = Field(
         None, description="The scenarios to choose among, the comparator first; by default `base`, then every scenario."
     )
+    one_way: _OneWay = Field(
+        False, description="Values to move each input to, by its name; or true, for every distribution's 95% range."
+    )
+    research: dict[str, Research] = Field({}, description="Proposed studies, whose value is wanted.")
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns that its tables add."""
+        optional = {"value": self.one_way, "se": self.research}
+        return [*DECISION_LABELS, *(name for name, wanted in optional.items() if wanted)]
 
     @field_validator("thresholds")
     @classmethod
@@ -265,7 +297,7 @@ class Decision(Settings):
         if min(given) < 0:
             raise ValueError(
                 f"a threshold ({min(given):g}) is below zero, and what a unit of effect is worth cannot be negative. "
-                "If the effect is a harm, give it negative amounts"
+                'If the effect is a harm, write better = "less"'
             )
         return given
 
@@ -395,7 +427,7 @@ class Study(Settings):
             outside = [age for age in self.report_ages if not self.ages[0] <= age <= self.ages[1]]
             if outside:
                 raise ValueError(f"report_ages {outside} lie outside ages {list(self.ages)}")
-        reserved = {*RESERVED, *DECISION_LABELS} if self.decision else RESERVED
+        reserved = {*RESERVED, *self.decision.labels} if self.decision else RESERVED
         if self.geography:
             reserved = {*reserved, "measure"}
             column = self.geography.column
@@ -411,7 +443,10 @@ class Study(Settings):
 
     @model_validator(mode="after")
     def _expressions_are_sound(self) -> Self:
-        Effects(self.effects).check(self)
+        effects = Effects(self.effects)
+        effects.check(self)
+        for name, research in self.decision.research.items() if self.decision else ():
+            among(f"decision.research.{name}.effect", [research.effect], list(effects.owners), "named effect")
         return self
 
 

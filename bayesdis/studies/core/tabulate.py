@@ -103,7 +103,8 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     sizes = [max((len(value) for value in piece.values() if _is_column(value)), default=1) for piece in pieces]
     ends = list(accumulate(sizes))
     names = list(dict.fromkeys([*by, *(column for piece in pieces for column in piece), *COLUMNS.get(name, ())]))
-    order = ["measure" if column == "outcome" else column for column in LEADING] if name == "decision" else LEADING
+    subject = "measure" if name in ("decision", "one_way") else "outcome"
+    order = [subject if column == "outcome" else column for column in LEADING]
     leading = list(dict.fromkeys([*by, *(column for column in order if column in names)]))
     columns = {}
     for column in [

@@ -1,16 +1,19 @@
 """What was understood of a study, for `bayesdis check`."""
 
 import textwrap
+from collections.abc import Iterator
 
 import pandas as pd
 
 from bayesdis.checks.reading import COLUMNS_NOT_USED, COLUMNS_TAKEN
 from bayesdis.errors import counted, describe, listing, spans
 from bayesdis.findings import sentences
+from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS
 from bayesdis.inputs.cleaning.table import TAKEN
 from bayesdis.inputs.rows import IN_SHEET, origin
+from bayesdis.studies.core.effects.written import written_in
 from bayesdis.studies.core.key_figures import key_figures
 from bayesdis.studies.core.pipeline import Prepared
 
@@ -48,6 +51,7 @@ def understood(prepared: Prepared) -> str:
     parts = {
         "On reading": sentences(findings, "note"),
         "Fits": fits,
+        "Distributions": list(_distributions(study)),
         "Results": [
             f"strata: {listing(' '.join(map(str, stratum.values())) or 'one' for stratum in inputs.strata())}",
             f"scenarios: {listing(inputs.scenarios)}",
@@ -61,6 +65,17 @@ def understood(prepared: Prepared) -> str:
             lines += ["", heading]
             lines += [_wrapped(item, 2) for item in items]
     return "\n".join(lines)
+
+
+def _distributions(study: object) -> Iterator[str]:
+    """Each distribution's mean and 95% range, by which a slip in its parameters can be seen."""
+    for key, given in written_in(study):
+        each = {key: given} if isinstance(given, Distribution) else {}
+        if isinstance(given, MvNormal):
+            each = {f"{key}, {name}": marginal for name, marginal in given.marginals.items()}
+        for name, one in each.items():
+            lower, upper = map(_figure, one.scipy().ppf([0.025, 0.975]))
+            yield f"{name}: {one.dist} with a mean of {_figure(one.mean)}, and a 95% range of {lower} to {upper}"
 
 
 def _is_about(section: str, table: str) -> bool:

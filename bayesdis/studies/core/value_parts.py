@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
+import pandas as pd
+
 from bayesdis.errors import InputError, listing, suggestion
-from bayesdis.inputs.cleaning.table import Table
+from bayesdis.findings import Finding
+from bayesdis.inputs.cleaning.table import Table, respell_tables
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.amounts import read_amounts
 from bayesdis.studies.core.draws import Target
@@ -72,10 +75,24 @@ def effect_table_name(name: str) -> str:
     return f"effects.{name}"
 
 
-def read_effects(study: Study) -> dict[str, Table]:
-    """The table of each named effect that is one."""
-    tabled = {effect_table_name(name): one for name, one in study.effects.items() if isinstance(one, EffectTable)}
+def read_effects(study: Study, effects: Mapping[str, object]) -> dict[str, Table]:
+    """The table of each of these named effects that is one."""
+    tabled = {effect_table_name(name): one for name, one in effects.items() if isinstance(one, EffectTable)}
     return {name: read_amounts(source, name, ["value"], study.by) for name, source in tabled.items()}
+
+
+def with_new_effects(
+    study: Study, effects: Mapping[str, object], saved: Mapping[str, pd.DataFrame]
+) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
+    """A saved study's tables under revised `effects`, in which only a new table is an `EffectTable`; and its notes."""
+    gone = [effect_table_name(name) for name, effect in study.effects.items() if not isinstance(effect, EffectTable)]
+    frames = {name: frame for name, frame in saved.items() if name not in gone}
+    new = read_effects(study, effects)
+    if not new:
+        return frames, []
+    agreed = respell_tables({name: Table(frame) for name, frame in frames.items() if name not in new} | new)
+    notes = [note for name in new for note in agreed[name].notes]
+    return frames | {name: agreed[name].frame.reset_index(drop=True) for name in new}, notes
 
 
 def refuse_unknown_parts(study: Study) -> None:

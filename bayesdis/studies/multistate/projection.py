@@ -26,7 +26,7 @@ from bayesdis.studies.multistate.cohorts.curves import check_known
 from bayesdis.studies.multistate.cohorts.duration_grid import paid_states
 from bayesdis.studies.multistate.cohorts.listed import rates
 from bayesdis.studies.multistate.cohorts.matrix import cycle_of
-from bayesdis.studies.multistate.cohorts.model import CohortModel
+from bayesdis.studies.multistate.cohorts.model import CohortModel, check_scenarios
 from bayesdis.studies.multistate.cohorts.start import is_fitted, starting_mix
 from bayesdis.studies.multistate.indirect.curves import evidence_curves
 from bayesdis.studies.multistate.inputs import Inputs
@@ -98,6 +98,7 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
             )
     for year in inputs.years(draws.stratum):
         check_known(inputs, draws.timed(year=year), year)
+        check_scenarios(inputs, draws.timed(year=year))
         payments_of(inputs, draws, "base", year, ValuedAges(inputs.ages, inputs.opening_ages))
 
 

@@ -13,8 +13,10 @@ def unit_of_effect(effect: str, name: str) -> str:
     >>> unit_of_effect("QALYs", "QALYs"), unit_of_effect("working_years", "Years working")
     ('QALY', 'year working')
     """
-    if effect.casefold() in ("qaly", "qalys"):
-        return "QALY"
+    if effect.casefold().removesuffix("s") in ("qaly", "daly", "yld", "yll"):
+        return effect.upper().removesuffix("S")
+    if effect.casefold() in ("deaths", "cases", "events", "admissions", "infections"):
+        return effect.casefold().removesuffix("s")
     if effect.endswith(("life_expectancy", "life_years")):
         return "year of life"
     name = uncapital(name)

@@ -10,6 +10,7 @@ from bayesdis.arrays import Array
 from bayesdis.inference.summary import SUMMARY, Rows, by_design
 from bayesdis.studies.core.decision.frontier import Frontier
 from bayesdis.studies.core.decision.information import acceptability, partial_value, winners
+from bayesdis.studies.core.decision.research import Proposal, proposals
 from bayesdis.studies.core.decision.strategies import scenario_sources, strategies_of
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.drivers import regressors
@@ -19,7 +20,7 @@ from bayesdis.studies.core.tabulate import Piece
 
 type Case = tuple[tuple[str, Hashable], ...]  # the labels of one decision: its year, report age and so on
 
-BLANK = dict.fromkeys(["scenario", "measure", "versus", "threshold", "source", *SUMMARY])
+BLANK = dict.fromkeys(["scenario", "measure", "versus", "threshold", "source", "se", *SUMMARY])
 MOST_DRAWN = 12  # decisions of a study that get figures
 CLOUD = 500  # draws of each strategy on the plane
 CURVE = 41  # thresholds along a curve
@@ -27,7 +28,7 @@ CURVE = 41  # thresholds along a curve
 
 @dataclass(frozen=True)
 class Choice:
-    """One decision. `cost` and `effect` are (strategy, row)."""
+    """One decision. `cost` and `effect` are (strategy, row). More effect is better, so a harm has the `sign` −1."""
 
     strategies: Array
     cost: Array
@@ -36,6 +37,7 @@ class Choice:
     rows: Rows
     interval: float
     replicated: bool
+    sign: int = 1
 
     @property
     def posterior(self) -> tuple[Array, Array] | None:
@@ -92,20 +94,26 @@ class Choice:
             best[side] = (winner == np.arange(len(names))).ravel()
         yield {"measure": "best", **self._grid(self.thresholds), **best}
 
-    def value_of_information(self, sources: Mapping[str, Array]) -> Iterator[Piece]:
-        """Compute each strategy's chance of being best, the EVPI and each source's EVPPI. They need a posterior."""
+    def value_of_information(self, sources: Mapping[str, Array], studies: Iterable[Proposal] = ()) -> Iterator[Piece]:
+        """Compute each strategy's chance of being best, the EVPI, and each EVPPI and EVSI. They need a posterior."""
         posterior = self.posterior
         if posterior is None:
             return
         shares, evpi = acceptability(*posterior, self.thresholds)
         yield {"measure": "probability_best", **self._grid(self.thresholds), "mean": shares.ravel()}
         yield {"measure": "evpi", "threshold": self.thresholds, "mean": evpi}
+        evppi = {}
         for name, source in sources.items():
-            evppi = np.minimum(partial_value(*posterior, self.thresholds, source), evpi)
-            yield {"measure": "evppi", "threshold": self.thresholds, "source": name, "mean": evppi}
+            evppi[name] = np.minimum(partial_value(*posterior, self.thresholds, source), evpi)
+            yield {"measure": "evppi", "threshold": self.thresholds, "source": name, "mean": evppi[name]}
+        for study in studies:
+            most = np.fmin(partial_value(*posterior, self.thresholds, study.truth), evppi.get(study.source, evpi))
+            for se, estimate in study.estimates.items():
+                evsi = np.minimum(partial_value(*posterior, self.thresholds, estimate), most)
+                yield {"measure": "evsi", "threshold": self.thresholds, "source": study.name, "se": se, "mean": evsi}
 
     def totals(self) -> Iterator[Piece]:
-        for measure, values in ("cost", self.cost), ("effect", self.effect):
+        for measure, values in ("cost", self.cost), ("effect", self.sign * self.effect):
             yield {"measure": measure, "scenario": self.strategies, **self.summary(values)}
 
     def figures(self) -> Iterator[tuple[str, Piece]]:
@@ -153,25 +161,28 @@ class Decisions:
 
     def pieces(self) -> dict[str, list[Piece]]:
         """Give the rows of `decision`, and of the tables behind its figures."""
-        choices = self._choices()
+        choices = self.choices()
         if not choices:
             return {}
 
         draws = self.draws
         sources = {}
+        studies = []
         if draws.rows.draws:
             drawn = by_design({name: draws.used[name] for name in self.rests_on}, (fit for _, fit in draws.fits))
             drawn |= scenario_sources(self.inputs, draws)
             sources = {name: regressors(values.reshape(draws.rows.draws, -1)) for name, values in drawn.items()}
             sources = {name: source for name, source in sources.items() if source.shape[1]}
+            studies = list(proposals(self.inputs, draws))
 
+        blank = {name: None for name in BLANK if name != "se" or self.inputs.study.decision.research}
         strata = self.inputs.strata()
         most_drawn = max(MOST_DRAWN // len(strata), int(draws.stratum in strata[:MOST_DRAWN]))
         tables: dict[str, list[Piece]] = defaultdict(list)
         for position, (case, choice) in enumerate(choices.items()):
             labels = {**draws.stratum, **dict(case)}
-            rows = [*choice.increments(), *choice.verdicts(), *choice.value_of_information(sources)]
-            tables["decision"] += [labels | BLANK | piece for piece in rows]
+            rows = [*choice.increments(), *choice.verdicts(), *choice.value_of_information(sources, studies)]
+            tables["decision"] += [labels | blank | piece for piece in rows]
             tables["_strategies"] += [labels | piece for piece in choice.totals()]
             if position < most_drawn:
                 for name, piece in choice.figures():
@@ -187,7 +198,7 @@ class Decisions:
             self.outcomes.setdefault(case, {})[quantity.name, quantity.scenario] = cells[:, cell].copy()
         self.rests_on.update(dict.fromkeys(self.draws.used if quantity.sources is None else quantity.sources))
 
-    def _choices(self) -> dict[Case, Choice]:
+    def choices(self) -> dict[Case, Choice]:
         """Make a Choice wherever all strategies have a cost and an effect: for the population, or else by start."""
         study = self.inputs.study
         rows = self.draws.rows.resting_on(self.rests_on)
@@ -197,6 +208,7 @@ class Decisions:
         def stacked(outcomes: dict[tuple[str, str], Array], outcome: str) -> Array:
             return np.array([np.broadcast_to(outcomes[outcome, name], rows.size) for name in names])
 
+        sign = -1 if study.decision and study.decision.better == "less" else 1
         choices = {}
         for case, outcomes in whole.items():
             population = tuple((name, None if name in ("start", "duration") else label) for name, label in case)
@@ -204,10 +216,11 @@ class Decisions:
                 choices[case] = Choice(
                     strategies=np.array(names, object),
                     cost=stacked(outcomes, study.decision.cost),
-                    effect=stacked(outcomes, study.decision.effect),
+                    effect=sign * stacked(outcomes, study.decision.effect),
                     thresholds=np.array(study.decision.thresholds),
                     rows=rows,
                     interval=study.interval,
                     replicated=self.draws.replicated(self.rests_on),
+                    sign=sign,
                 )
         return choices

@@ -9,11 +9,14 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Chart, Listing, Presentation, Section, capital, in_unit, scenario_name
+from bayesdis.presentation import Chart, Listing, Presentation, Section, capital, in_unit, scenario_name, spaced
 from bayesdis.presentation.rounding import CURRENCIES
+from bayesdis.studies.core.decision import direction, one_way
 from bayesdis.studies.core.decision.choice import case_name, choice, unit_of_effect
 from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
+from bayesdis.studies.core.decision.tornado import Tornado
+from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.settings import Decision, Study
 
 MOST_SERIES = 8  # strategies in a figure
@@ -29,14 +32,20 @@ INFORMATION = (
     " The expected value of perfect information (EVPI) was taken from the same draws. That of each source alone "
     "(EVPPI) was estimated by regressing incremental net benefit on the source's draws (Strong et al., 2014)."
 )
+ONE_WAY = " In a one-way analysis, each input was moved in turn with all others at their frequentist values."
+RESEARCH = (
+    " The expected value of each proposed study (EVSI) was found by the same regression, on an estimate simulated for "
+    "each draw with the study's standard error."
+)
 STRONG = (
     "Strong, M., Oakley, J. E. and Brennan, A. (2014). Estimating multiparameter partial expected value of perfect "
     "information from a probabilistic sensitivity analysis sample. Medical Decision Making, 34(3), 311–326."
 )
 
 
-def with_decision(study: Study, tables: Mapping[str, pd.DataFrame], presentation: Presentation) -> Presentation:
+def with_decision(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], presentation: Presentation) -> Presentation:
     """A kind's presentation, opened by the decision if the study has one."""
+    study = inputs.study
     decision = study.decision
     if decision is None:
         return presentation
@@ -46,8 +55,11 @@ def with_decision(study: Study, tables: Mapping[str, pd.DataFrame], presentation
             f"decision: {decision.cost} and {decision.effect} are never given for the same people, age and year under "
             "every strategy, so they cannot be set against each other. Choose two outcomes that are."
         )
-    section = _Report(study, decision, tables, presentation).section()
-    return replace(presentation, sections=[section, *presentation.sections])
+    report = _Report(study, decision, tables, presentation)
+    warnings = [*presentation.warnings, *direction.by_states(inputs, tables["outcomes"])]
+    if report.tornado and isinstance(decision.one_way, Mapping):
+        warnings += report.tornado.idle()
+    return replace(presentation, sections=[report.section(), *presentation.sections], warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,8 @@ class _Report:
     def varying(self) -> list[str]:
         """The labels that tell one decision from another."""
         table = self.tables["decision"]
-        return [name for name in table if name not in BLANK and table[name].nunique(dropna=False) > 1]
+        own = [name for name in BLANK if name not in self.study.by]
+        return [name for name in table if name not in own and table[name].nunique(dropna=False) > 1]
 
     @cached_property
     def side(self) -> str:
@@ -81,19 +94,39 @@ class _Report:
         table = self.measures["cost"][keys].reset_index(drop=True)
         return table.assign(**{name: self._column(table, name) for name in (*STATUS, "cost", "effect", "icer")})
 
+    @property
+    def threshold(self) -> float:
+        """The middle one, for figures that show only one."""
+        return sorted(self.decision.thresholds)[(len(self.decision.thresholds) - 1) // 2]
+
+    @cached_property
+    def tornado(self) -> Tornado | None:
+        if one_way.TABLE not in self.tables:
+            return None
+        moved, central = (self._labelled(self.tables[name]) for name in (one_way.TABLE, "decision"))
+        tornado = Tornado(moved, central, self.varying, self._money)
+        return None if tornado.rows.empty else tornado
+
     def section(self) -> Section:
         blocks: list[Chart | Listing] = [self._strategies(), self._plane(), *self._curves()]
-        blocks += [self._benefits(), *self._sources()]
+        blocks += [self._benefits(), *self._sources(), *self._studies()]
         blocks = [self._fitted_to_page(block) if isinstance(block, Chart) else block for block in blocks]
         text = (
             "The best strategy has the greatest expected net benefit: its effect, valued at the threshold, less its "
             "cost. It need not be the one that is most often best."
         )
         methods = METHODS
+        if self.tornado:
+            text += f" {self.tornado.sentence}"
+            methods += ONE_WAY
+            axis = self._in_money("Change in net benefit")
+            blocks += [self.tornado.chart(self.threshold, self.shown, axis), self.tornado.listing(self.per)]
         references = []
         if "evpi" in self.measures:
             methods += INFORMATION
             references.append(STRONG)
+        if "evsi" in self.measures:
+            methods += RESEARCH
         return Section("The decision", text, blocks, answer=self._answer(), methods=methods, references=references)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -137,7 +170,12 @@ class _Report:
     @cached_property
     def per(self) -> str:
         """Words for one unit of the effect."""
-        return f"per {unit_of_effect(self.decision.effect, self.effect_name)}"
+        unit = unit_of_effect(self.decision.effect, self.effect_name)
+        return f"per {unit} averted" if self.is_harm else f"per {unit}"
+
+    @property
+    def is_harm(self) -> bool:
+        return self.decision.better == "less"
 
     def _answer(self) -> str:
         best = self.measures["best"]
@@ -225,7 +263,7 @@ class _Report:
 
     def _plane(self) -> Chart:
         rows = self.strategies
-        threshold = sorted(self.decision.thresholds)[(len(self.decision.thresholds) - 1) // 2]
+        threshold = self.threshold
         extra = {"effect": "incremental_effect", "value": "incremental_cost"}
         centres = rows[[*self.varying, "scenario"]].assign(
             **{name: np.nan_to_num(np.array(self._column(rows, measure), float)) for name, measure in extra.items()},
@@ -244,7 +282,7 @@ class _Report:
             "effect",
             style="cloud",
             series=["scenario"],
-            x_label=f"Extra effect: {self.effect_name}",
+            x_label=f"{self.effect_name} averted" if self.is_harm else f"Extra effect: {self.effect_name}",
             y_label=self._in_money("Extra cost"),
             slope=threshold,
             legend={"slope": f"{self._money(threshold)} {self.per}"},
@@ -290,6 +328,22 @@ class _Report:
         title = "What is worth learning (EVPPI)"
         axis = self._in_money("EVPPI")
         return [Chart("evppi", title, rows, "source", "bars", panels=["_at"], y_label=axis, caption=caption)]
+
+    def _studies(self) -> list[Listing]:
+        if "evsi" not in self.measures:
+            return []
+        rows = self.measures["evsi"]
+        table = rows[self.varying].assign(
+            threshold=rows["threshold"].map(self._money),
+            study=rows["source"].map(spaced),
+            standard_error=[f"{se:g}" for se in rows["se"]],
+            evsi=rows["mean"],
+        )
+        caption = "For each person whom the decision affects. Set it, times their number, against the study's cost."
+        headings = {"threshold": f"Threshold {self.per}", "evsi": "EVSI"}
+        return [
+            Listing("What a further study is worth", table.reset_index(drop=True), caption, headings, {"evsi": "money"})
+        ]
 
     def _in_money(self, label: str) -> str:
         return f"{label} ({self.study.currency})" if self.study.currency else label

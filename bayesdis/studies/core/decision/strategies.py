@@ -1,30 +1,22 @@
 """What a decision is among, what it rests on, and what must be said of it before any fit."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from bayesdis.arrays import Array
-from bayesdis.checks.decisions import COST_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_HARM
+from bayesdis.checks.decisions import DISCOUNTING_NO_STRATEGY, STRATEGIES_DISCOUNTED_APART
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Finding, convention
 from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inputs.rows import origin
+from bayesdis.studies.core.decision import direction
 from bayesdis.studies.core.draws import Draws, Resolved
 from bayesdis.studies.core.effects.written import EffectTable
 from bayesdis.studies.core.inputs import StudyInputs, step_name
-from bayesdis.studies.core.settings import Decision, Study
+from bayesdis.studies.core.settings import Scenario, Study
 from bayesdis.studies.core.value_parts import effect_table_name
 
-# Outcomes of which less is better, and of which more is. A decision that has them the other way round picks the worst.
-HARMS = re.compile(
-    r"(cohort_)?(disabled|inactive|severe)_(years|people)|lifetime_risk|risk_dead\w*|overall_prevalence|people"
-    r"|\w*costs?|premium|pension_spending|care_present_value",
-    re.IGNORECASE,
-)
-GAINS = re.compile(
-    r"\w*life_(expectancy|years)|\w+_free_\w+|(active|working)_years|(net_)?contributions|qalys?", re.IGNORECASE
-)
+DISCOUNTING = ("discount_rate", "spot_rates")
 
 
 def strategies_of(inputs: StudyInputs) -> list[str]:
@@ -35,7 +27,10 @@ def strategies_of(inputs: StudyInputs) -> list[str]:
 
     strategies = []
     listed = study.decision.strategies
+    left_out = _sensitivity_analyses(inputs) if listed is None else []
     for name in inputs.scenarios if listed is None else listed:
+        if name in left_out:
+            continue
         if name in inputs.scenarios:
             strategies.append(name)
         elif name in study.scenarios:
@@ -92,12 +87,21 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
     yield from _named_effects(inputs)
     if decision := study.decision:
         comparator, *others = strategies_of(inputs)
-        yield from _wrong_way_round(decision)
+        yield from direction.by_name(inputs)
+        yield from _discounted_apart(inputs)
         yield from _shared_by_strategies(inputs)
+        worth = "minus the threshold" if decision.better == "less" else "the threshold"
         yield convention(
-            f"The decision is among {comparator}, the comparator, and {listing(others)}. Net benefit is the threshold "
+            f"The decision is among {comparator}, the comparator, and {listing(others)}. Net benefit is {worth} "
             f"times {decision.effect}, less {decision.cost}. An ICER is a ratio of means, and has no interval."
         )
+        if decision.better == "less":
+            yield convention(f"Less {decision.effect} is better, so increments and ratios are per unit averted.")
+        if decision.one_way:
+            yield convention(
+                "The one-way analysis moves one input in every strategy at once, with all else at its frequentist "
+                "value. Scenarios then act on the moved value."
+            )
         yield convention(
             "The value of information is for one unit of the outcomes, such as one person. It takes as known every "
             "number that has no distribution, and the model's form."
@@ -135,16 +139,36 @@ def _named_effects(inputs: StudyInputs) -> Iterator[Finding]:
         yield convention("`time` is the years since the report age, and the study is projected afresh from each.")
 
 
-def _wrong_way_round(decision: Decision) -> Iterator[Finding]:
-    """Warn of an effect that is named like a harm, or a cost that is named like a gain."""
-    if HARMS.fullmatch(decision.effect):
-        cause = f"the strategy with more {decision.effect} is taken to be the better, though that looks like a harm."
-        yield EFFECT_LOOKS_LIKE_HARM.warning(
-            "decision.effect", cause, "Name an outcome of which more is better, or give it negative amounts."
+def _discounting(scenario: Scenario) -> list[object]:
+    """What a scenario does to the discounting."""
+    changes: list[object] = [change for change in scenario.effects() if change[1] in DISCOUNTING]
+    return [*changes, scenario.where] if changes else []
+
+
+def _sensitivity_analyses(inputs: StudyInputs) -> list[str]:
+    """The scenarios that change nothing but the discounting, so long as others leave something to decide."""
+    names = []
+    for name, scenario in inputs.scenarios.items():
+        own_keys = [value for key, value in scenario if key not in Scenario.model_fields and value is not None]
+        if scenario.targets and set(scenario.targets) <= set(DISCOUNTING) and not own_keys:
+            names.append(name)
+    return names if len(inputs.scenarios) - len(names) > 1 else []
+
+
+def _discounted_apart(inputs: StudyInputs) -> Iterator[Finding]:
+    """Present values at two rates cannot be compared."""
+    mend = "To see the decision at another rate, write discount_rate = [...] under [decision.one_way]."
+    if inputs.study.decision.strategies is None and (left_out := _sensitivity_analyses(inputs)):
+        cause = f"a change to the discounting alone is no strategy, so the choice leaves out {listing(left_out)}."
+        yield DISCOUNTING_NO_STRATEGY.warning("decision", cause, f"{mend} Or list the `strategies`.")
+    comparator, *others = strategies_of(inputs)
+    usual = _discounting(inputs.scenarios[comparator])
+    if apart := [name for name in others if _discounting(inputs.scenarios[name]) != usual]:
+        cause = (
+            f"the discounting of {listing(apart)} is not that of the strategy {comparator}, so their present values "
+            "cannot be compared."
         )
-    if GAINS.fullmatch(decision.cost):
-        cause = f"the strategy with less {decision.cost} is taken to be the cheaper, though that looks like a gain."
-        yield COST_LOOKS_LIKE_GAIN.warning("decision.cost", cause, "Name an outcome of which less is better.")
+        yield STRATEGIES_DISCOUNTED_APART.warning("decision", cause, mend)
 
 
 def _shared_by_strategies(inputs: StudyInputs) -> Iterator[Finding]:

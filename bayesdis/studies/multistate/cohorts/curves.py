@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesdis.arrays import Array, Stratum
 from bayesdis.errors import InputError
+from bayesdis.inference.summary import Rows
 from bayesdis.inputs.tables.durations import DURATION, MONTHS
 from bayesdis.inputs.tables.matrices import matrices_at
 from bayesdis.projection.intensities import CEILING
@@ -229,7 +230,8 @@ def _matrix(inputs: Inputs, draws: Draws) -> dict[str, TransitionCurve]:
     rows = {}
     for state in scheme.living:
         if matrix.counts:
-            cells = list(drawn_shares(np.array(matrix.counts[state]), 0.0, draws, f"counts from {state}"))
+            sampled = replace(draws, rows=Rows(0, 0)) if draws.moved.values else draws  # Its rows are no replicates.
+            cells = list(drawn_shares(np.array(matrix.counts[state]), 0.0, sampled, f"counts from {state}"))
             rows[state] = Row(state, inputs, draws.rows, cells)
         else:
             rows[state] = Row.of(state, inputs, draws)

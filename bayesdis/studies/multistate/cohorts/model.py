@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from bayesdis.arrays import Array
 from bayesdis.projection.base import Stepwise
 from bayesdis.projection.changes import Change, VaryingChange
@@ -11,6 +13,7 @@ from bayesdis.projection.duration import DurationProjection
 from bayesdis.projection.intensities import FrailtyNodes, IntensitySchedule
 from bayesdis.projection.markov import MarkovProjection, Survivors
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.settings import Scenario
 from bayesdis.studies.core.sources.cohorts import mortality_met
 from bayesdis.studies.multistate.cohorts.curves import TransitionCurve, curves_of
 from bayesdis.studies.multistate.cohorts.duration_grid import duration_grid_of
@@ -49,6 +52,7 @@ class CohortModel:
             duration_grid=duration_grid_of(inputs),
             cycle=cycle_of(study),
         )
+        schedule = _with_moves(inputs, draws, schedule)
         mix = hidden_mix(inputs, draws, year)
         if mix is not None and study.life_table:
             mortality = mortality_met(inputs.life_table(draws.stratum), year, cohort_age, inputs.ages[:-1]).drawn(draws)
@@ -75,15 +79,9 @@ class CohortModel:
         return replace(self.schedule, changes=self.changes(scenario))
 
     def changes(self, scenario: str) -> dict[str, Change | VaryingChange]:
-        """What a scenario does to each transition: as a death, as a copy of an early phase's, and by its own name."""
-        deaths = [] if "mortality" in self.curves else _deaths(self.inputs)
-        changes = {}
-        for move in self.curves:
-            names = ["mortality"] if move in deaths else []
-            names += dict.fromkeys([self.schedule.scheme.copied.get(move, move), move])
-            if change := self.draws.varying_change_of(self.inputs.scenarios[scenario], names, self.inputs.ages[:-1]):
-                changes[move] = change
-        return changes
+        """What a scenario does to each transition. The base rates have been moved already, for a one-way analysis."""
+        draws = replace(self.draws, moved=self.draws.moved.without_targets)
+        return _changes(self.inputs, draws, self.inputs.scenarios[scenario])
 
     def projection(self, schedule: IntensitySchedule, ages: Sequence[int], coarse: Array | None = None) -> Stepwise:
         """From each of these ages. A model with durations marks `coarse` where months are too long for it."""
@@ -98,6 +96,54 @@ class CohortModel:
             {state: grid for state, grid in grids.items() if grid},
             schedule.mask() if coarse is None else coarse,
         )
+
+
+def _changes(inputs: Inputs, draws: Draws, scenario: Scenario) -> dict[str, Change | VaryingChange]:
+    """What is done to each transition: as a death, as a copy of an early phase's, and by its own name."""
+    scheme = inputs.study.hidden
+    deaths = [] if "mortality" in scheme.moves else _deaths(inputs)
+    changes = {}
+    for move in scheme.moves:
+        names = ["mortality"] if move in deaths else []
+        names += dict.fromkeys([scheme.copied.get(move, move), move])
+        if change := draws.varying_change_of(scenario, names, inputs.ages[:-1]):
+            changes[move] = change
+    return changes
+
+
+@dataclass(frozen=True)
+class _ByPeriod:
+    """An `Intensity` that has been worked out, by the years after the first age at which each period opens."""
+
+    values: dict[float, Array]
+
+    def within(self, elapsed: float, cuts: Array) -> Array:
+        return self.values[elapsed]
+
+
+def _with_moves(inputs: Inputs, draws: Draws, schedule: IntensitySchedule) -> IntensitySchedule:
+    """With any rate that a one-way analysis sets. It is the base study's, so calibration and survivors follow it."""
+    changes = _changes(inputs, draws, Scenario())
+    if not changes:
+        return schedule
+    by_period = dict(
+        zip(schedule.edges - schedule.ages[0], replace(schedule, changes=changes).changed(0), strict=False)
+    )
+    curves = {
+        name: _ByPeriod({elapsed: values[:, :, move] for elapsed, values in by_period.items()})
+        for move, name in enumerate(schedule.curves)
+    }
+    return replace(schedule, curves=curves)
+
+
+def check_scenarios(inputs: Inputs, draws: Draws) -> None:
+    """Work out every change that varies, in every period, so that a value out of range shows before any fit."""
+    grid = duration_grid_of(inputs)
+    cuts = grid.cuts if grid else np.zeros(1)
+    for scenario in inputs.scenarios.values():
+        for change in _changes(inputs, draws, scenario).values():
+            for age in inputs.edges[:-1] if isinstance(change, VaryingChange) else ():
+                change.in_period(np.zeros((1, 1, 1)), age, None if inputs.study.matrix else cuts)
 
 
 def _deaths(inputs: Inputs) -> list[str]:
