@@ -1,7 +1,7 @@
 """Distributions that a study may give for an assumption, an effect or a prior. Names follow PyMC's."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from statistics import NormalDist
 from typing import Any, Literal, Self
 
@@ -65,7 +65,8 @@ class Distribution(Settings):
 
     @property
     def written(self) -> dict[str, float]:
-        return {name.removeprefix("given_"): value for name, value in self if name != "dist" and value is not None}
+        given = {name.removeprefix("given_"): value for name, value in self if name != "dist" and value is not None}
+        return given if self.estimate is None else {"estimate": self.estimate} | given
 
     @property
     def arguments(self) -> dict[str, float]:
@@ -165,6 +166,9 @@ class Distribution(Settings):
 
     def scipy(self) -> Any:
         """The same distribution, frozen, from `scipy.stats`."""
+        return _frozen(self)
+
+    def _freeze(self) -> Any:
         from scipy import stats
 
         given = self.arguments
@@ -194,6 +198,12 @@ class Distribution(Settings):
                 return stats.uniform(lower, upper - lower)
             case "Triangular":
                 return stats.triang(np.divide(given["c"] - lower, upper - lower), lower, upper - lower)
+
+
+@lru_cache(maxsize=256)
+def _frozen(given: Distribution) -> Any:
+    """Kept, because SciPy takes a millisecond to freeze one."""
+    return given._freeze()
 
 
 class MvNormal(Settings):

@@ -60,6 +60,8 @@ def names_in(code: str) -> tuple[str, ...]:
 def _tree(code: str) -> ast.expr:
     if len(code) > LONGEST:
         raise InputError(f"is longer than {LONGEST} characters. Name its parts under [effects].")
+    if "#" in code:  # Python would drop all that follows it.
+        raise InputError("may not contain #. Put a comment after the closing quotation mark.")
     try:
         parsed = ast.parse(" ".join(code.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
