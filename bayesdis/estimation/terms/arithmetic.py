@@ -85,8 +85,8 @@ def _depth(tree: ast.AST) -> int:
 def _rebuilt(node: ast.expr) -> ast.expr:
     """A copy that has only what is allowed, with every number a float."""
     match node:
-        case ast.Constant(number) if type(number) in (int, float):
-            return ast.Constant(np.float64(number if number < 1e308 else np.inf))  # type: ignore[operator]
+        case ast.Constant(int() | float() as number) if not isinstance(number, bool):
+            return ast.Constant(np.float64(number if number < 1e308 else np.inf))
         case ast.Name():
             return node
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):

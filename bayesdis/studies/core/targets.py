@@ -48,7 +48,9 @@ class Target:
         first = tuple(np.argwhere(bad)[0])
         words = f"reaches {values[first]:.6g}" if np.isfinite(values[first]) else "has no finite value"
         if clocks:
-            words += " at " + " and ".join(f"{name} {at[first]:.6g}" for name, at in zip(clocks, times, strict=True))
+            words += " at " + " and ".join(
+                f"{name} {round(at[first], 4):g}" for name, at in zip(clocks, times, strict=True)
+            )
         by_row = bad[first[:-1]]
         if len(by_row) == rows.size and rows.draws and not by_row.all():
             words += f", in {100 * by_row[rows.posterior].mean():.3g}% of draws"

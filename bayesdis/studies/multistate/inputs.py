@@ -29,7 +29,7 @@ from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.life_table import LifeRules
 from bayesdis.studies.core.valuation.premiums import OUTCOMES as OF_PREMIUM
-from bayesdis.studies.core.value_parts import DISCOUNT, this_stay
+from bayesdis.studies.core.value_parts import DISCOUNT, effect_table_name, this_stay
 from bayesdis.studies.multistate.sections.evidence import table_of
 from bayesdis.studies.multistate.sections.spells import standard_of
 from bayesdis.studies.multistate.settings import MultistateStudy
@@ -103,7 +103,8 @@ class Inputs(StudyInputs[MultistateStudy]):
         if self.study.ages:
             return np.arange(self.study.ages[0], self.study.ages[1] + 1)
         names = [name for name, table in self.tables.items() if "age" in table and name != "population"]
-        covered = [self._covered(name) for name in names]
+        of_effects = [effect_table_name(name) for name in self.study.effects]  # A saved result may be given new ones.
+        covered = [self._covered(name) for name in [name for name in names if name not in of_effects] or names]
         first = max((span[0] for span in covered), default=0)
         last = min((span[1] for span in covered), default=0)
         if first >= last:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ class Tornado:
             )
 
 
-def _bars(moves: pd.DataFrame) -> Iterator[dict[str, object]]:
+def _bars(moves: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """One input's two bars. If both point one way, the shorter lies within the longer, and is left out."""
     ends = moves.sort_values("value").iloc[[0, -1]]
     shifts = (ends["frequentist"] - ends["central"]).to_numpy(copy=True)

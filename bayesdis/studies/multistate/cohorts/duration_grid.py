@@ -16,7 +16,7 @@ from bayesdis.studies.multistate.inputs import Inputs
 
 def table_edges(inputs: Inputs, name: str) -> Array:
     """The months at which the bands of a transition's table open, and those of its standard."""
-    of_standard = inputs.standards[name].durations if name in inputs.standards else []
+    of_standard = inputs.standards[name].durations if name in inputs.standards else np.zeros(0)
     years = np.append(inputs.tables[name][DURATION], of_standard)
     return np.unique((MONTHS * years).round()).astype(int)
 

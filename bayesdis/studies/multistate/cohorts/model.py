@@ -142,7 +142,9 @@ def check_scenarios(inputs: Inputs, draws: Draws) -> None:
     cuts = grid.cuts if grid else np.zeros(1)
     for scenario in inputs.scenarios.values():
         for change in _changes(inputs, draws, scenario).values():
-            for age in inputs.edges[:-1] if isinstance(change, VaryingChange) else ():
+            if not isinstance(change, VaryingChange):
+                continue
+            for age in inputs.edges[:-1]:
                 change.in_period(np.zeros((1, 1, 1)), age, None if inputs.study.matrix else cuts)
 
 
