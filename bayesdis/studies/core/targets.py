@@ -48,9 +48,8 @@ class Target:
         first = tuple(np.argwhere(bad)[0])
         words = f"reaches {values[first]:.6g}" if np.isfinite(values[first]) else "has no finite value"
         if clocks:
-            words += " at " + " and ".join(
-                f"{name} {round(at[first], 4):g}" for name, at in zip(clocks, times, strict=True)
-            )
+            when = {name: round(at[first], 4) for name, at in zip(clocks, times, strict=True)}
+            words += " at " + " and ".join(f"{name} {value:g}" for name, value in when.items())
         by_row = bad[first[:-1]]
         if len(by_row) == rows.size and rows.draws and not by_row.all():
             words += f", in {100 * by_row[rows.posterior].mean():.3g}% of draws"
