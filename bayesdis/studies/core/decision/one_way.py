@@ -96,7 +96,8 @@ def _batches(inputs: StudyInputs, draws: Draws, moves: Sequence[Move]) -> Iterat
             return what.kind == "distribution"
         return isinstance(inputs.study.effects[inputs.effects.owners[what.name]], float | Distribution | MvNormal)
 
-    together = [move for move in moves if not draws.rows.replicates and is_number(move.what)]
+    independent = not draws.rows.replicates and inputs.study.premium is None  # A reserve takes one row's premium.
+    together = [move for move in moves if independent and is_number(move.what)]
     if together:
         yield together
     yield from ([move] for move in moves if move not in together)
