@@ -18,8 +18,8 @@ HORIZONTAL = ("forest", "bars")
 CATEGORICAL = (*HORIZONTAL, "matrix", "map")
 SUMMARY = ("mean", "lower", "upper", "frequentist", "frequentist_lower", "frequentist_upper")
 EVIDENCE = ("observed", "observed_lower", "observed_upper", "observed_from", "observed_to")
-DRAWN = (*SUMMARY, *EVIDENCE, "value", "inner_lower", "inner_upper", "extrapolated", "centre", "frontier")
-DRAWN += ("side_of_average",)
+FLAGS = ("extrapolated", "centre", "frontier")
+DRAWN = (*SUMMARY, *EVIDENCE, "value", "inner_lower", "inner_upper", *FLAGS, "side_of_average")
 # Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#b8608f", "#c98a00", "#3d9fd6", "#444444", "#8a8a8a"]
 RAMP = np.array([[40, 40, 130], [0, 114, 178], [0, 158, 115], [201, 160, 0], [213, 94, 0], [130, 20, 40]])
@@ -196,7 +196,7 @@ class ChartArrays:
         """Collect the columns that one series draws in one panel."""
         drawn = {name: values[rows] for name, values in self._values.items()}
         drawn = {name: values for name, values in drawn.items() if not np.isnan(values).all()}
-        for flag in ("extrapolated", "centre", "frontier"):
+        for flag in FLAGS:
             if flag in drawn and not (drawn[flag] == 1).any():
                 del drawn[flag]
         bounds = {end: drawn.pop(f"frequentist_{end}") for end in ("lower", "upper") if f"frequentist_{end}" in drawn}

@@ -49,8 +49,8 @@ def _path(rings: list[Array]) -> Path:
     paths = [Path(ring) for ring in rings]
     turned = []
     for ring, own in zip(rings, paths, strict=True):
-        inside = np.mean(ring[:2], axis=0)
-        depth = sum(path.contains_point(inside) for path in paths if path is not own)
+        x, y = np.mean(ring[:2], axis=0)
+        depth = sum(path.contains_point((x, y)) for path in paths if path is not own)
         is_hole = depth % 2 == 1
         turned.append(Path(ring[::-1] if (signed_area(ring) > 0) == is_hole else ring))
     return Path.make_compound_path(*turned)

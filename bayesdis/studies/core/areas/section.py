@@ -151,7 +151,7 @@ class Areas:
             f"Areas were ranked in every draw, and compared with their mean, weighted "
             f"{weighting_words(self.inputs, self.column)}. The funnel plot follows Spiegelhalter (2005)."
         )
-        blocks = [*self._map(), self._in_order(), self._funnel(), self._listing()]
+        blocks: list[Chart | Listing] = [*self._map(), self._in_order(), self._funnel(), self._listing()]
         return Section("How the areas compare", "\n\n".join(text), blocks, methods=methods, references=[SPIEGELHALTER])
 
     def _map(self) -> Iterator[Chart]:
