@@ -13,10 +13,9 @@ import re
 import shutil
 import sys
 import tempfile
-import threading
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -156,35 +155,6 @@ def _sealed_files(numba_files: Any) -> Any:
                     Path(self._index_path).unlink()
 
     return SealedFiles
-
-
-class _DoublePrecision:
-    """A context in which PyTensor works in double precision, whatever the user's `floatX`.
-
-    The setting is the whole process's, so it is put back only when the last thread leaves.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._inside = 0
-        self._flags = ExitStack()
-
-    def __enter__(self) -> None:
-        import pytensor
-
-        with self._lock:
-            if not self._inside and pytensor.config.floatX != "float64":
-                self._flags.enter_context(pytensor.config.change_flags(floatX="float64", warn_float64="ignore"))
-            self._inside += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._inside -= 1
-            if not self._inside:
-                self._flags.close()
-
-
-DOUBLE_PRECISION = _DoublePrecision()
 
 
 def find_room_for_pytensor() -> None:

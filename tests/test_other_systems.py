@@ -50,5 +50,6 @@ def test_a_users_single_precision_changes_no_draw_and_is_left_as_it_was():
     table = pd.DataFrame({"age": range(60, 70), "cases": range(20, 40, 2), "total": 200})
     with pytensor.config.change_flags(floatX="float32"):
         single = bd.fit_prevalence(table, "age", method="laplace", draws=50)
+        assert {variable.dtype for variable in single.model.value_vars} == {"float64"}
         assert pytensor.config.floatX == "float32"
     assert single.draws.equals(bd.fit_prevalence(table, "age", method="laplace", draws=50).draws)

@@ -8,9 +8,9 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayesdis.arrays import Array
-from bayesdis.compiling import DOUBLE_PRECISION
 from bayesdis.inference.leave_one_out import leave_one_out
 from bayesdis.inference.model import Estimate, Model
+from bayesdis.inference.precision import DOUBLE_PRECISION
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -8,10 +8,10 @@ import numpy as np
 
 from bayesdis import limits
 from bayesdis.arrays import Array, Stratum
-from bayesdis.compiling import DOUBLE_PRECISION
 from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.mode import Mode, Posterior
 from bayesdis.inference.model import CHAINS, Estimate, FrequentistFit, Method, Model
+from bayesdis.inference.precision import DOUBLE_PRECISION
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.threads import lending

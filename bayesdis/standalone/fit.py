@@ -18,6 +18,7 @@ from bayesdis.inference import diagnostics
 from bayesdis.inference.agreement import Agreement
 from bayesdis.inference.estimates import as_dataset
 from bayesdis.inference.model import Estimate, Model
+from bayesdis.inference.precision import DOUBLE_PRECISION
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR, Rows, draws_tree
 from bayesdis.inputs.source import Cell
@@ -240,7 +241,8 @@ class Fit(GivenFit):
             return draws_tree(self._estimate)
         from bayesdis.inference.free_variables import with_free_variables
 
-        return with_free_variables(draws_tree(self._estimate), self._built)
+        with DOUBLE_PRECISION:
+            return with_free_variables(draws_tree(self._estimate), self._built)
 
     def to_arviz(self, seed: int = 0) -> "xr.DataTree":
         """Give the draws of `value`, with every group that `az.loo`, `az.psense` and ArviZ's predictive plots read.
@@ -289,7 +291,8 @@ class Fit(GivenFit):
 
     @cached_property
     def _built(self) -> "pm.Model":
-        return self._model.build()
+        with DOUBLE_PRECISION:
+            return self._model.build()
 
     @property
     def _rows(self) -> Rows:
