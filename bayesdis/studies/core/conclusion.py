@@ -38,6 +38,7 @@ from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.lives import forecasts
 from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.outcomes.section import with_values_and_people
+from bayesdis.studies.core.pearson_scaled import with_pearson_scaled
 from bayesdis.studies.core.pipeline import Prepared
 from bayesdis.studies.core.plausible import outcome_warnings
 from bayesdis.studies.core.running.tasks import Runner, on_one_thread
@@ -95,6 +96,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = with_areas(inputs, tables, presentation)
     presentation = with_valuation(inputs, tables, presentation)
     presentation = with_decision(inputs, tables, presentation)
+    presentation = on_one_thread(with_pearson_scaled, prepared, estimates, presentation)
     presentation = on_one_thread(with_agreement, inputs.study.by, prepared.draws(estimates), presentation)
     findings = [*_checks_after_fit(prepared, estimates, tables), *prepared.findings, *presentation.warnings]
     return record(

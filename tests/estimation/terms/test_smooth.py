@@ -88,8 +88,8 @@ def test_beyond_the_data_the_curve_is_straight_and_its_interval_widens():
 def test_a_sullivan_study_follows_the_curve_beyond_the_data():
     life_table = pd.DataFrame({"age": range(15, 101), "qx": 0.0001 * 1.1 ** np.arange(86)})
     study = {"kind": "sullivan", "prevalence": {"file": SHOULDER, "formula": "s(age)"}, "life_table": life_table}
-    beyond = bd.run(study, method="mle").rates.query("age > 94")
-    assert len(beyond) >= 6 and beyond["extrapolated"].all()
+    beyond = bd.run(study, method="mle").rates.query("94 < age <= 100")
+    assert len(beyond) == 6 and beyond["extrapolated"].all()
     assert (np.diff(beyond["frequentist"]) > 0.01).all()
 
 
