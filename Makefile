@@ -20,6 +20,7 @@ bench: .venv/installed-test
 
 coverage: .venv/installed
 	$(BIN)/python -m validation.coverage
+	$(BIN)/python -m validation.books
 
 calibration: .venv/installed
 	$(BIN)/python -m validation.calibration

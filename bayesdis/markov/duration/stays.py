@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,8 @@ class Stays:
     @property
     def shares(self) -> Array:
         """(cohort, state, draw)."""
-        return np.add.reduceat(self.mass, self.duration_grid.rows[:-1], axis=1)
+        by_state = [self.mass[:, first:stop].sum(axis=1) for first, stop in pairwise(self.duration_grid.rows)]
+        return np.stack(by_state, axis=1)
 
     def weighted(self, weights: Array) -> "Stays":
         """Times weights that broadcast to (cohort, state, draw), with a cell for every state."""

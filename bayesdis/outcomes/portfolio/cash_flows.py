@@ -114,31 +114,36 @@ def _follow(
     lengths = (weights.people[cohorts.index] != 0).any(axis=1).sum(axis=1)
     by_year = _in_cycles if chain.in_cycles else _in_continuous_time
 
+    at_anniversary = np.zeros_like(flows.paid)  # final amounts that fall as a year closes, so have risen once more
     for year, opening, paid, closing in by_year(chain, names, cohorts, (first_years + lengths).max()):
-        begun = slice(len(opening))
-        since = year - first_years[begun]
-        for elapsed in np.unique(since[since < lengths[begun]]).tolist():
-            own = np.flatnonzero(since == elapsed)
-            numbers = cohorts.index[own]
-            kept = weights.times + elapsed < years
-            times = weights.times[kept] + elapsed
-            flows.people[times] += np.einsum("ct,csr->tsr", weights.people[numbers, :, elapsed][:, kept], opening[own])
-            for n, name in enumerate(names):
-                benefits = chain.benefits[name]
-                final = benefits.final.entries[benefits.final.at[year * chain.per_year]]
-                initial = benefits.initial.entries[benefits.initial.at[year * chain.per_year]]
-                covered, early, late, ending, entering = weights.money[n][:, numbers, :, elapsed].swapaxes(0, 1)[
-                    ..., kept
-                ]
-                total = covered.T @ paid[n][own] + early.T @ (final * opening[own]).sum(axis=1)
-                at_close = (final * closing[own]).sum(axis=1)
-                total += late.T @ at_close
-                if not elapsed:
-                    total += entering.T @ (initial * opening[own]).sum(axis=1)
-                total *= benefits.growth(times).T
-                total += ending.T @ at_close * benefits.growth(times + 1).T
-                flows.paid[n, times] += total
+        elapsed = year - first_years[: len(opening)]
+        by_time = partial(_by_time, weights.times, cohorts.index[: len(opening)], elapsed, years)
+        flows.people[:] += np.tensordot(by_time(weights.people), opening, 1)
+        for n, name in enumerate(names):
+            benefits = chain.benefits[name]
+            covered, early, late, ending, in_force = weights.money[n]
+            flows.paid[n] += by_time(covered) @ paid[n]
+            initial = benefits.initial.entries[benefits.initial.at[year * chain.per_year]]
+            if initial.any():
+                flows.paid[n] += (by_time(in_force) * (elapsed == 0)) @ (initial * opening).sum(axis=1)
+            final = benefits.final.entries[benefits.final.at[year * chain.per_year]]
+            if final.any():
+                at_close = (final * closing).sum(axis=1)
+                flows.paid[n] += by_time(early) @ (final * opening).sum(axis=1) + by_time(late) @ at_close
+                at_anniversary[n] += by_time(ending) @ at_close
+    for n, name in enumerate(names):
+        growth = chain.benefits[name].growth(np.arange(years + 1)).T
+        flows.paid[n] = flows.paid[n] * growth[:-1] + at_anniversary[n] * growth[1:]
     return flows
+
+
+def _by_time(entries: Array, cohorts: pd.Index, elapsed: Array, years: int, weights: Array) -> Array:
+    """Some cohorts' `weights` (cohort, time of entry, year) in their `elapsed` years, as (year from time 0, cohort)."""
+    times = elapsed[:, None] + entries
+    cohort, entry = np.nonzero((times < years) & (elapsed[:, None] < weights.shape[2]))
+    found = np.zeros((years, len(cohorts)))
+    found[times[cohort, entry], cohort] = weights[cohorts.to_numpy()[cohort], entry, elapsed[cohort]]
+    return found
 
 
 type _Year = tuple[int, Array, list[Array], Array]  # the year; then, for the cohorts that have begun, their shares
