@@ -19,7 +19,8 @@ AGES_BEFORE_DATA = Check(
 )
 YEARS_BEYOND_DATA = Check(
     "years-beyond-data",
-    when=f"A fitted trend is read beyond its data by more than {FAR} years, or by more than the data's own span.",
+    when=f"A fitted trend is read beyond its data by more than {FAR} years, or by more than the data's own span; "
+    "or one survey serves for a year as long before it.",
     mend="Choose nearer `years`, or give a prevalence a `forecast`.",
 )
 FUTURE_HELD_FIXED = Check(

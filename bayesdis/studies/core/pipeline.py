@@ -59,6 +59,7 @@ class Prepared:
             *differences.findings(self.inputs),
             *reach_warnings(self.inputs, self.jobs),
             *horizon.ages_beyond_data(self.inputs, self.jobs),
+            *horizon.before_the_survey(self.inputs),
             *horizon.held_fixed(self.inputs),
             *plausible.written_warnings(self.inputs.study),
             *twinless_warnings(self.inputs.tables, self.sampling.method),

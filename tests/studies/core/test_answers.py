@@ -253,6 +253,12 @@ def test_a_sullivan_curve_that_reaches_back_over_half_of_life_is_warned_of():
     assert "life-beyond-data" in codes(run(SULLIVAN, ages=[65, 100], prevalence={"file": table, "formula": "age"}))
 
 
+def test_a_survey_that_serves_for_a_year_long_before_it_is_warned_of():
+    table = SULLIVAN["prevalence"].assign(year=2020)
+    assert "years-beyond-data" in codes(run(SULLIVAN, prevalence=table, years=[1990]))
+    assert not run(SULLIVAN, prevalence=table, years=[2015]).warnings
+
+
 def test_years_that_one_fit_pools_are_warned_of():
     keys = {"years": [2010, 2020], "differences": {"change": {"from": {"year": 2010}, "to": {"year": 2020}}}}
     assert "years-pooled" in codes(working_age(64, keys["years"], **keys))

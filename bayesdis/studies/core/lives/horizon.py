@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesdis.arrays import Stratum
-from bayesdis.checks.reach import ASSUMPTIONS_UNSET, FAR, FUTURE_HELD_FIXED
-from bayesdis.errors import listing
+from bayesdis.checks.reach import ASSUMPTIONS_UNSET, FAR, FUTURE_HELD_FIXED, YEARS_BEYOND_DATA
+from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding
 from bayesdis.inference.fitting import Job
-from bayesdis.inputs.rows import select
+from bayesdis.inputs.rows import origin, select
 from bayesdis.studies.core.inputs import LOOKED_UP, StudyInputs
 from bayesdis.studies.core.lives.forecasts import report_years
 from bayesdis.studies.core.settings import Study
@@ -72,6 +72,19 @@ def _beyond(inputs: StudyInputs, name: str, stratum: Stratum) -> list[Finding]:
     lives = inputs.life_table(stratum).at(year, ages[:-1])
     lived = lives.survivors[0, :-1] * lives.counted
     return life_beyond_data([name], lives.ages, lived, (lives.ages < first) | (lives.ages > last), starts)
+
+
+def before_the_survey(inputs: StudyInputs) -> list[Finding]:
+    """Warn of results for years long before a single survey. With several, the reach of their trend is checked."""
+    surveyed = inputs.surveyed
+    if "year" not in surveyed or surveyed["year"].nunique() > 1:
+        return []
+    observed = int(surveyed["year"].iloc[0])
+    early = [year for year in inputs.study.years or () if observed - year > FAR]
+    if not early:
+        return []
+    cause = f"is of {observed} alone, yet serves for {spans(early)}. The intervals do not allow for any change since."
+    return [YEARS_BEYOND_DATA.warning(origin(surveyed), cause, "Choose nearer `years`, or give a table for those.")]
 
 
 def held_fixed(inputs: StudyInputs) -> list[Finding]:
