@@ -31,6 +31,7 @@ class Truth:
     scenario: str | None = None
     table: str = "outcomes"
     approach: str = "posterior"
+    group: str = ""  # scored apart from the outcome's other truths, under this name
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from bayesdis.inference.diagnostics import convergence_faults, warnings_of
 from bayesdis.inference.fitting import Sampling, add_posterior
 from bayesdis.inference.model import Method
 from bayesdis.inference.streams import stream
+from bayesdis.studies.core.areas import ranks
 from bayesdis.studies.core.loading import load_study
 from bayesdis.studies.core.pipeline import prepare
 from bayesdis.studies.core.quantity import Quantity
@@ -46,6 +47,8 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
             project = (
                 partial(prepared.kind.across, prepared.inputs) if truth.table == "differences" else prepared.project
             )
+            if truth.table == ranks.TABLE:
+                project = partial(ranks.quantities, prepared.kind.quantities, prepared.inputs)
             projected[key] = list(project(replace(everything, stratum=dict(key), used={})))
         values = _values(projected[key], truth, "base")
         if truth.scenario:
@@ -55,6 +58,8 @@ def one_data_set(case: Case, number: int, method: Method = "laplace", draws: int
             sides["frequentist"] = values[0], rows.stretched(values[0], values[rows.frequentist], 0.95)
         name = f"{truth.outcome}, change under {truth.scenario}" if truth.scenario else truth.outcome
         name += ", difference" * (truth.table == "differences")
+        if truth.group:
+            name += f", {truth.group}"
         for approach, (estimate, spread) in sides.items():
             bounds = dict(zip(QUANTILES, np.quantile(spread, list(QUANTILES.values())), strict=True))
             records.append(

@@ -17,3 +17,8 @@ SAME_PEOPLE_ADDED = Check(
     when="`add_over` adds exposures that are all equal, over a column that is not the year, the sex or a place.",
     mend='If the rows are causes of death, write columns = { cause = "..." } and add_over = ["cause"].',
 )
+AREAS_PREDICTED = Check(
+    "areas-predicted",
+    when="Under `pool`, an area has nobody surveyed, or no death rate in some band, and is predicted from the others.",
+    mend="If it should have rows, check its name in each table. To leave it out, use `where` or `omit`.",
+)

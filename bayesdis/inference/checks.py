@@ -37,6 +37,8 @@ def run_checks(
     pointwise = np.stack([model.log_likelihood(chain) for chain in thinned])
     likelihood = pointwise.sum(axis=2)
 
+    shared = thinned[..., model.local_parameters :]
+    unchecked = np.full(model.local_parameters, np.nan)
     flat = values.reshape(-1, size)
     replicated = flat[:: max(1, len(flat) // REPLICATIONS)]
     with np.errstate(all="ignore"):
@@ -47,8 +49,8 @@ def run_checks(
             "p_loo": p_loo.sum(),
             "posterior_pit": _randomised_pit(model.observed(), model.simulate(replicated, random), random),
             "prior_pit": _randomised_pit(model.observed(), model.simulate(prior_draws(built, random), random), random),
-            "prior_sensitivity": _sensitivity(thinned, lp - likelihood),
-            "likelihood_sensitivity": _sensitivity(thinned, likelihood),
+            "prior_sensitivity": np.append(unchecked, _sensitivity(shared, lp - likelihood)),
+            "likelihood_sensitivity": np.append(unchecked, _sensitivity(shared, likelihood)),
         }
 
 

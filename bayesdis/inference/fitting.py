@@ -12,14 +12,13 @@ from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.mode import Mode, Posterior
 from bayesdis.inference.model import CHAINS, Estimate, FrequentistFit, Method, Model
 from bayesdis.inference.precision import DOUBLE_PRECISION
+from bayesdis.inference.sample import PosteriorSample
 from bayesdis.inference.streams import stream
 from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.threads import lending
 
 if TYPE_CHECKING:
     import pymc as pm
-
-    from bayesdis.inference.samplers import PosteriorSample
 
 FEWEST_DRAWS = 10
 MODE_FACTOR = "mode_factor"  # a key of `diagnostics`: L, on the user's scale, where L @ L.T inverts the curvature
@@ -88,7 +87,9 @@ def _with_draws(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     random = stream(sampling.seed, "posterior", job.name, *job.stratum.values())
     model = job.model.following(estimate.twin)
     built = model.build()
-    sample = _sample(model, built, estimate.twin, sampling, random)
+    with lending(sampling.cores):
+        own = model.own_sample(sampling.draws, random)
+    sample = own or _sample(model, built, estimate.twin, sampling, random)
     seconds = estimate.seconds + time.perf_counter() - started
     with lending(sampling.cores):
         checks = run_checks(model, built, sample.values, sample.stats["lp"], random) if sampling.checks else {}
@@ -107,7 +108,7 @@ def _with_draws(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
 
 def _sample(
     model: Model, built: "pm.Model", twin: FrequentistFit, sampling: Sampling, random: np.random.Generator
-) -> "PosteriorSample":
+) -> PosteriorSample:
     from bayesdis.inference import samplers
     from bayesdis.inference.density import Density
     from bayesdis.inference.geometry.asinh import asinh_transform

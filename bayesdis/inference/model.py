@@ -13,6 +13,7 @@ from bayesdis.compiling import find_room_for_pytensor
 from bayesdis.findings import Finding
 from bayesdis.inference.counted import Counted
 from bayesdis.inference.details import Details
+from bayesdis.inference.sample import PosteriorSample
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -172,6 +173,15 @@ class Model(ABC):
     def exact_draws(self, count: int, random: np.random.Generator) -> tuple[Array, Array] | None:
         """Independent posterior draws (draw, parameter) and their log densities, where a closed form gives them."""
         return None
+
+    def own_sample(self, draws: int, random: np.random.Generator) -> PosteriorSample | None:
+        """So many draws in each chain, where the model has a sampler of its own. That serves for laplace too."""
+        return None
+
+    @property
+    def local_parameters(self) -> int:
+        """How many of the first parameters belong to one count each. They are too many to be checked one by one."""
+        return 0
 
     def given_exact_table(self, twin: FrequentistFit, count: int, random: np.random.Generator) -> Array:
         """Posterior draws (draw, parameter), where the table has no sampling error."""

@@ -14,6 +14,7 @@ from bayesdis.inference.diagnostics import ESS, K_HAT, R_HAT
 from bayesdis.inference.geometry.kernels import place, pull
 from bayesdis.inference.mode import LogDensity, Mode, Posterior
 from bayesdis.inference.model import CHAINS
+from bayesdis.inference.sample import PosteriorSample
 from bayesdis.progress import reporter
 from bayesdis.threads import keep_thread_state, lending, side_by_side
 
@@ -25,15 +26,6 @@ ROUNDS = 4
 DISTANCES = np.array([6.0, 8.0, 11.0, 15.0, 20.0])  # in standard deviations, at which a long tail is looked for
 NEGLIGIBLE = 9.0  # the fall in log density at which a tail ends: the normal's, at 4.2 standard deviations
 WORTH_THREADS = 1.5e-4  # seconds a gradient must take before threads gain more than they contend for Python
-
-
-@dataclass(frozen=True)
-class PosteriorSample:
-    """`values` is (chain, draw, parameter), and each of `stats` is (chain, draw)."""
-
-    values: Array
-    stats: dict[str, Array]
-    diagnostics: dict[str, Array]
 
 
 @dataclass(frozen=True)

@@ -22,14 +22,13 @@ from bayesdis.estimation.areas.priors import CELL, COEFFICIENT_SD, OWN, SLOPE, S
 from bayesdis.estimation.areas.twin import direct_estimates
 from bayesdis.estimation.terms.families import NUMPY
 from bayesdis.inference.model import FrequentistFit, Model
+from bayesdis.inference.sample import PosteriorSample
 from bayesdis.inputs.cells.ages import band_label
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from bayesdis.inference.samplers import PosteriorSample
-
-SWEEPS = 2  # for each draw that is kept
+SWEEPS = 3  # for each draw that is kept
 EDGE = 1e-15  # a proportion is kept this far from 0 and 1, where its logit is infinite
 HIGHEST = 10.0  # of a log rate that is drawn from the prior
 
@@ -99,7 +98,9 @@ class PooledAreas(Model):
             eta = (standard + (explained + level)[:, None] + slope[:, None] * pm.Data("z", data.z) + cell).ravel()
 
             common = level.mean()
-            self.report(family.mean(pt, eta), standard + common, level - common, *reported, *of_level, sd_slope, sd_cell)
+            self.report(
+                family.mean(pt, eta), standard + common, level - common, *reported, *of_level, sd_slope, sd_cell
+            )
             family.observe(self.observed(), self._sizes, eta[self._seen])
         return model
 
@@ -118,11 +119,13 @@ class PooledAreas(Model):
             return neighbours.draw(rng)
 
         zeros = np.zeros(neighbours.size)
-        return pm.CustomDist("spatial", zeros, logp=logp, random=random, signature="(a)->(a)", initval=zeros, dims="area")
+        return pm.CustomDist(
+            "spatial", zeros, logp=logp, random=random, signature="(a)->(a)", initval=zeros, dims="area"
+        )
 
-    def own_sample(self, draws: int, random: np.random.Generator) -> "PosteriorSample":
+    def own_sample(self, draws: int, random: np.random.Generator) -> PosteriorSample:
         from bayesdis.estimation.areas.sampler import sample
-        from bayesdis.inference.samplers import from_own_chains
+        from bayesdis.inference.own_chains import from_own_chains
 
         def chains(count: int, every: int) -> Array:
             return self._reported(sample(self.data, count, every * SWEEPS, random))

@@ -48,11 +48,10 @@ class Neighbours:
         """By area: the geometric mean, over its group, of the variances that weights of 1 would give."""
         variances = np.ones(self.size)
         linked = np.flatnonzero(self.group_sizes[self.group] > 1)
-        solver = self._solver()
         for first in range(0, len(linked), COLUMNS):
             areas = linked[first : first + COLUMNS]
             units = self._centred((np.arange(self.size)[:, None] == areas).astype(float))
-            variances[areas] = (units * solver.solve(units)).sum(axis=0)
+            variances[areas] = (units * self._solver.solve(units)).sum(axis=0)
         return np.exp(np.bincount(self.group, np.log(variances)) / self.group_sizes)[self.group]
 
     @cached_property
@@ -63,12 +62,16 @@ class Neighbours:
     def draw(self, random: np.random.Generator) -> Array:
         """One field from the prior."""
         shocks = self.differences.T @ random.standard_normal(len(self.pairs))
-        within = self._centred(self._solver().solve(shocks)) / np.sqrt(self.weights)
+        within = self._centred(self._solver.solve(shocks)) / np.sqrt(self.weights)
         return within + random.standard_normal(len(self.group_sizes))[self.group]
 
     def _centred(self, values: Array) -> Array:
         return values - (self.averaging @ values)[self.group]
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}  # It cannot be pickled.
+
+    @cached_property
     def _solver(self) -> linalg.SuperLU:
         """Invert the Laplacian, for columns that sum to 0 in each group, by holding one area of each at 0."""
         held = np.zeros(self.size)

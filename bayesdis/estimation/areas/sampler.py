@@ -79,5 +79,7 @@ def _cells(data: AreaCounts, eta: Array) -> Cells:
     means = data.family.mean(NUMPY, eta)
     weight = np.maximum(data.sizes * data.family.variance(means).mean(axis=0), LEAST_WEIGHT)
     working = eta.mean(axis=0) + (data.counts - data.sizes * means.mean(axis=0)) / weight
-    counts, sizes, weight, working = (np.array(part, float, order="C") for part in (data.counts, data.sizes, weight, working))
+    counts, sizes, weight, working = (
+        np.array(part, float, order="C") for part in (data.counts, data.sizes, weight, working)
+    )
     return Cells(counts, sizes, weight, working, data.family.link == "logit")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.inference.diagnostics import ESS, K_HAT, R_HAT, SENSITIVE
+from bayesdis.inference.sample import OWN_SAMPLER
 from bayesdis.presentation import Chart, Listing, Section, capital
 from bayesdis.reporting.sections.settings import amounts, assumed
 from bayesdis.reporting.words import Words
@@ -18,6 +19,12 @@ def sampled(record: Record) -> bool:
     return any(name in estimate.diagnostics for estimate in record._estimates for name in ("k_hat", "thinning"))
 
 
+def by_method(record: Record) -> bool:
+    """Whether any posterior came from the sampler that the method names, and not from its model's own."""
+    sampled_fits = [fit for fit in record._estimates if "k_hat" in fit.diagnostics or "thinning" in fit.diagnostics]
+    return any(OWN_SAMPLER not in fit.diagnostics for fit in sampled_fits)
+
+
 def convergence(record: Record) -> Section | None:
     if not record._estimates:
         return None
@@ -27,7 +34,7 @@ def convergence(record: Record) -> Section | None:
         text = "No. At least one fit did not pass: see the warnings. Do not rely on its intervals."
     elif not sampled(record):
         text = "The posterior could be drawn from directly, so there was no sampler to check."
-    elif record.method == "laplace":
+    elif record.method == "laplace" and by_method(record):
         text = f"Yes. The quick approximation was used, and its check (k̂ at most {K_HAT}) passed for every model."
     else:
         text = (

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from bayesdis.errors import counted
 from bayesdis.inference.diagnostics import ESS, K_HAT, R_HAT
 from bayesdis.inference.model import CHAINS, REPLICATES
+from bayesdis.inference.sample import OWN_SAMPLER
 from bayesdis.inference.summary import JOINT_FACTOR
 from bayesdis.presentation import Presentation, Section, joined
-from bayesdis.reporting.sections.fits import sampled
+from bayesdis.reporting.sections.fits import by_method, sampled
 from bayesdis.reporting.sections.settings import assumed
 from bayesdis.reporting.words import Words, method_name
 from bayesdis.result import Record
@@ -59,7 +60,7 @@ def account(record: Record) -> Account:
         " ".join(filter(None, [_computation(record), _intervals(record, words), _software(record)])),
     ]
     references = {reference for part in parts for reference in part.references} | cited
-    if sampled(record):
+    if by_method(record):
         references |= {PYMC, SMOOTHING} if record.method == "laplace" else {PYMC, NUTS, CONVERGENCE}
     return Account(list(dict.fromkeys(filter(None, paragraphs))), sorted(references))
 
@@ -104,7 +105,13 @@ def _computation(record: Record) -> str:
         return ""
     if not sampled(record):
         return f"No sampler was needed: {CHAINS * draws:,} independent draws were taken from the posterior."
-    if record.method == "laplace":
+    own = ""
+    if any(OWN_SAMPLER in estimate.diagnostics for estimate in record._estimates):
+        own = f"Pooled areas were sampled by Metropolis-within-Gibbs, in {CHAINS} chains of {counted(draws, 'draw')}."
+    if not by_method(record):
+        how = ""
+        check = f"an R-hat of at most {R_HAT} and a bulk effective sample size of at least {ESS}"
+    elif record.method == "laplace":
         how = (
             "The posterior was approximated by a normal distribution at its mode, corrected by Pareto-smoothed "
             f"importance resampling (Vehtari et al., 2024) to give {CHAINS * draws:,} draws."
@@ -118,7 +125,7 @@ def _computation(record: Record) -> str:
         check = f"an R-hat of at most {R_HAT}, a bulk effective sample size of at least {ESS} and no divergence"
         check += " (Vehtari et al., 2021)"
     passed = "Every fit" if record.converged else "Not every fit"
-    return f"{how} {passed} met the criteria of {check}."
+    return " ".join(filter(None, [how, own, f"{passed} met the criteria of {check}."]))
 
 
 def _intervals(record: Record, words: Words) -> str:

@@ -16,8 +16,8 @@ NUDGE = 1e-6  # of a death rate: less is no difference, and a derivative is take
 
 
 def has_causes(inputs: Inputs) -> bool:
-    """Whether the life table was added over `cause`. A forecast is of all causes together."""
-    if inputs.study.life_table.forecast or "cause" in inputs.study.by:
+    """Whether the life table was added over `cause`. A forecast, or a pooled fit, is of all causes together."""
+    if inputs.study.life_table.forecast or inputs.study.life_table.pool or "cause" in inputs.study.by:
         return False
     return len(deaths_by_cause(inputs.tables["life_table"]).columns) > 0
 

@@ -16,7 +16,7 @@ from bayesdis.inputs.tables.surveys.weights import PEOPLE, UNIT
 from bayesdis.studies.core.differences import pairs
 from bayesdis.studies.core.sources.expectancies import life_warnings
 from bayesdis.studies.core.sources.years_lived import life_conventions
-from bayesdis.studies.sullivan import cohorts, quality
+from bayesdis.studies.sullivan import cohorts, pooling, quality
 from bayesdis.studies.sullivan.causes import has_causes
 from bayesdis.studies.sullivan.fits import curve
 from bayesdis.studies.sullivan.inputs import Inputs
@@ -29,6 +29,7 @@ def conventions(inputs: Inputs) -> list[str]:
     sentences = life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
     if study.prevalence:
         sentences += _of_prevalence(inputs)
+    sentences += pooling.conventions(inputs)
     sentences += inputs.single_years(*inputs.tables)
     if study.prevalence:
         sentences += inputs.unsurveyed.conventions()
@@ -77,6 +78,7 @@ def warnings(inputs: Inputs) -> list[Finding]:
     """Check the life table and the tables of health, before any fit."""
     tables = [(inputs.mortality(labels), rows) for labels in inputs.populations for rows in inputs.health_rows(labels)]
     findings = life_warnings(tables, max(inputs.report_ages))
+    findings += pooling.warnings(inputs)
     if inputs.study.prevalence and not inputs.prevalence.formula:
         findings += _check_cut_bands(inputs, inputs.survey, "prevalence", "years with disability")
         findings += _check_weights(inputs)

@@ -5,8 +5,8 @@ from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import informative
 from bayesdis.studies.core.sources.rates import RateSource, rate_source
-from bayesdis.studies.sullivan import quality
-from bayesdis.studies.sullivan.inputs import PREVALENCE, Inputs
+from bayesdis.studies.sullivan import pooling, quality
+from bayesdis.studies.sullivan.inputs import Inputs
 
 
 def curve(inputs: Inputs) -> RateSource | None:
@@ -18,7 +18,11 @@ def curve(inputs: Inputs) -> RateSource | None:
 
 
 def jobs(inputs: Inputs) -> list[Job]:
-    return [*(_of_prevalence(inputs) if inputs.study.prevalence else ()), *quality.jobs(inputs)]
+    return [
+        *(_of_prevalence(inputs) if inputs.study.prevalence else ()),
+        *quality.jobs(inputs),
+        *pooling.mortality_jobs(inputs),
+    ]
 
 
 def _of_prevalence(inputs: Inputs) -> list[Job]:
@@ -27,13 +31,12 @@ def _of_prevalence(inputs: Inputs) -> list[Job]:
         return source.jobs(inputs.apart, inputs.strata())
 
     section = inputs.prevalence
-    prior = section.priors.get("prevalence")
-    populations = [*inputs.populations, *inputs.later_years(PREVALENCE)]
-    keys = [tuple(labels[name] for name in inputs.apart) for labels in populations]
+    if section.pools_areas:
+        return pooling.prevalence_jobs(inputs)
 
+    prior = section.priors.get("prevalence")
     fits = []
-    for key in dict.fromkeys(keys):
-        stratum = dict(zip(inputs.apart, key, strict=True))
+    for stratum in pooling.surveyed(inputs):
         rows = inputs.survey(stratum)
         informative(rows, "total")
         cases = rows["cases"].to_numpy(dtype=float) / section.design_effect

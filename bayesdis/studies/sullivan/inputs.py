@@ -1,6 +1,7 @@
 """The tables of a `sullivan` study, and what they cover."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,17 +9,21 @@ import pandas as pd
 from bayesdis.arrays import Labels, Stratum
 from bayesdis.errors import InputError
 from bayesdis.inputs.cleaning.table import Table
-from bayesdis.inputs.rows import select
+from bayesdis.inputs.rows import origin, select
 from bayesdis.inputs.tables.bands import widen
 from bayesdis.inputs.tables.counts import read_proportions
 from bayesdis.inputs.tables.scores import FULL_HEALTH, read_scores
 from bayesdis.inputs.tables.strata import counts_for, one_schedule
+from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
+from bayesdis.inputs.tables.surveys.sample import Survey
+from bayesdis.studies.core.areas.pooling import completed, covariates_of
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
-from bayesdis.studies.core.sources.life_table import LifeRules, read_lives
+from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
+from bayesdis.studies.core.sources.pooled_deaths import PooledLifeTable, completed_lives
 from bayesdis.studies.core.sources.unsurveyed import Unsurveyed
 from bayesdis.studies.sullivan.settings import BandsOrCurve, SullivanStudy
 
@@ -28,17 +33,61 @@ QUALITY = "quality"
 
 def read(study: SullivanStudy) -> dict[str, Table]:
     needed = study.ages[1] if study.ages else np.inf
+    columns = [name for name in covariates_of(*study.pooled.values()) if name not in study.by]
+    covariates = dict.fromkeys(study.pooled, tuple(columns))
     tables = {}
     if study.prevalence:
         used = study.prevalence.variables
-        tables[PREVALENCE] = read_proportions(study.prevalence, PREVALENCE, study.by, used, ["age", *used], needed)
+        wanted = [*used, *covariates.get(PREVALENCE, ())]
+        tables[PREVALENCE] = read_proportions(study.prevalence, PREVALENCE, study.by, wanted, ["age", *used], needed)
+        if study.prevalence.pools_areas:
+            _refuse_to_pool(tables[PREVALENCE])
     if study.quality:
         tables[QUALITY] = read_scores(study.quality, QUALITY, study.by, needed)
-    return tables | {"life_table": read_lives(study.life_table, study.by)}
+    return tables | {"life_table": read_lives(study.life_table, [*study.by, *covariates.get("life_table", ())])}
+
+
+def _refuse_to_pool(table: Table) -> None:
+    if isinstance(table, Survey) and table.exact:
+        raise InputError(f"{origin(table.frame)}: `pool` has no effect on a table that is exact. Remove the key.")
+    if isinstance(table, Survey) and table.sample:
+        raise InputError(
+            f"{origin(table.frame)}: `pool` without a `formula` cannot carry a survey's design. Give each area's "
+            "prevalence with its `se`, or give weights alone with a `design_effect`."
+        )
+
+
+def _with_institutions(table: pd.DataFrame) -> pd.DataFrame:
+    """An area that lacks a row has the mean share in institutions of those that have it."""
+    if OUTSIDE not in table:
+        return table
+    keys = [name for name in ("sex", "year", "age") if name in table]
+    return table.fillna({OUTSIDE: table.groupby(keys)[OUTSIDE].transform("mean")})
 
 
 class Inputs(StudyInputs[SullivanStudy]):
     """The settings and clean tables, with the ages and strata that follow from them."""
+
+    def __init__(self, *arguments: Any, **keys: Any) -> None:
+        """A table that is pooled gains an empty row wherever an area lacks one."""
+        super().__init__(*arguments, **keys)
+        tables = dict(self.tables)
+        by = self.study.by
+        others = [self.tables[name] for name in (PREVALENCE, "life_table") if name in self.tables]
+        for name, section in self.study.pooled.items():
+            if name == PREVALENCE:
+                tables[name] = _with_institutions(
+                    completed(tables[name], section.pool[0], by, ("cases", "total"), others)
+                )
+            else:
+                tables[name] = completed_lives(tables[name], section.pool[0], by, others)
+        object.__setattr__(self, "tables", tables)
+
+    @remembered
+    def _life_table(self, labels: Stratum) -> LifeTable:
+        table = super()._life_table(labels)
+        pool = self.study.life_table.pool
+        return PooledLifeTable(table.frame, table.labels, table.rules, table.by, pool[0]) if pool else table
 
     @property
     def prevalence(self) -> BandsOrCurve:

@@ -1,18 +1,19 @@
 """The report of a `sullivan` study."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from bayesdis.checks.sullivan import BAND_PRIORS_MATTER, PRIOR_SHIFT
-from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.findings import Finding
 from bayesdis.inputs.tables.bands import band_middle
 from bayesdis.presentation import Chart, Listing, Presentation, Section, less, number, with_sexes
 from bayesdis.studies.core.differences import as_written, of_pairs, pairs
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
+from bayesdis.studies.sullivan import pooling
 from bayesdis.studies.sullivan.causes import has_causes
 from bayesdis.studies.sullivan.differences import BY_AGE
 from bayesdis.studies.sullivan.inputs import QUALITY, Inputs
@@ -95,13 +96,13 @@ def _fitted(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
         return observed_and_fitted(draws, "prevalence", keys, inputs.study.interval)
 
     parts = []
-    for model, estimate in draws.fits:
-        if not isinstance(model, SeparateBands):
-            continue
-        summary = draws.rows.summarise(draws.rows.stack(estimate), inputs.study.interval)
-        observed = model.rows["cases"] / model.rows["total"]
-        frame = pd.DataFrame({**estimate.stratum, "age": band_middle(model.rows), **summary, "observed": observed})
-        parts.append(frame)
+    for labels in pooling.surveyed(inputs):
+        here = replace(draws, stratum=labels, used={})
+        fit = pooling.area_bands(inputs, here, labels) if section.pools_areas else here.fit("prevalence")
+        rows = fit.model.rows
+        summary = draws.rows.summarise(fit.values, inputs.study.interval)
+        observed = rows["cases"] / rows["total"]
+        parts.append(pd.DataFrame({**labels, "age": band_middle(rows), **summary, "observed": observed}))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -164,7 +165,7 @@ def _check_priors(inputs: Inputs, headline: pd.DataFrame) -> list[Finding]:
     years = headline[headline["outcome"] == "disabled_years"]
     gaps = (years["mean"] - years["frequentist"]).abs()
     shift = (gaps / years["sd"].where(years["sd"] > 0)).max()
-    if inputs.prevalence.formula or not shift > PRIOR_SHIFT / 2:
+    if inputs.prevalence.formula or inputs.study.pooled or not shift > PRIOR_SHIFT / 2:
         return []
     cause = "The bands are so small that their priors, added up, move the years with disability by up to"
     finding = BAND_PRIORS_MATTER.warning if shift > PRIOR_SHIFT else BAND_PRIORS_MATTER.note

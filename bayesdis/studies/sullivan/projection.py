@@ -18,7 +18,7 @@ from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.expectancies import covering
 from bayesdis.studies.core.sources.mortality import Mortality
 from bayesdis.studies.core.sources.rates import Rate
-from bayesdis.studies.sullivan import quality
+from bayesdis.studies.sullivan import pooling, quality
 from bayesdis.studies.sullivan.cohorts import as_cohort, followed
 from bayesdis.studies.sullivan.errors import Errors, band_errors, standard_error
 from bayesdis.studies.sullivan.fits import curve
@@ -91,7 +91,9 @@ class Group:
             rate = source.at(here, labels, ages)
             position = np.minimum(lives.ages, ages[-1]) - ages[0]
         else:
-            bands = here.fit("prevalence")
+            bands = (
+                pooling.area_bands(inputs, here, labels) if inputs.prevalence.pools_areas else here.fit("prevalence")
+            )
             rows = bands.model.rows
             rate = Rate(bands.values, [bands.estimate.label], bands.model.total == 0)
             ages = rows["age"].to_numpy()

@@ -9,6 +9,7 @@ from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, openin
 from bayesdis.studies.core.differences import pairs
 from bayesdis.studies.core.health_words import METHODS, SULLIVAN, UNITS
 from bayesdis.studies.core.sources.expectancies import COHORT, NAMES
+from bayesdis.studies.sullivan import pooling
 from bayesdis.studies.sullivan.inputs import Inputs
 from bayesdis.studies.sullivan.quality import OUTCOME
 
@@ -36,6 +37,8 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     methods = METHODS if inputs.study.prevalence else ""
     if inputs.study.quality:
         methods += QUALITY_ADJUSTED
+    if inputs.study.pooled:
+        methods += pooling.METHODS
     references = [SULLIVAN]
     if pairs(inputs):
         methods += DIFFERENCES

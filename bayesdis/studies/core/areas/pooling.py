@@ -111,8 +111,10 @@ def pooled_model(
     place = f"{origin(inputs.tables[name])}{f' ({describe(stratum)})' if stratum else ''}"
     bands = rows[0][BAND].reset_index(drop=True)
     for area, own in schedules.items():
-        if not np.array_equal(own[BAND], bands):
-            raise InputError(f"{place}: `pool` needs the same bands in every {column}, but {area}'s are not {areas[0]}'s.")
+        if not all(np.array_equal(own[edge], bands[edge]) for edge in BAND):
+            raise InputError(
+                f"{place}: `pool` needs the same bands in every {column}, but {area}'s are not {areas[0]}'s."
+            )
     counts = np.array([own["counts"] for own in rows], dtype=float)
     sizes = np.array([own["sizes"] for own in rows], dtype=float)
 

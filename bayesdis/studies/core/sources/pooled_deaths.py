@@ -98,7 +98,9 @@ class PooledLifeTable(LifeTable):
         for area, rows in select(self.frame, stratum).groupby(self.column, sort=False):
             own = Dated(rows, {}).rows(None)
             schedules[area] = own.assign(counts=own["deaths"], sizes=own["exposure"])
-        return Job(FIT, pooling.pooled_model(inputs, "life_table", section, POISSON, stratum, schedules), stratum, "life_table")
+        return Job(
+            FIT, pooling.pooled_model(inputs, "life_table", section, POISSON, stratum, schedules), stratum, "life_table"
+        )
 
     def posterior(self, draws: Draws, year: int | None) -> Array:
         """The area's death rates in one of the table's years, as (draw, band)."""
