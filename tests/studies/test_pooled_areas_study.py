@@ -74,7 +74,8 @@ def test_an_area_with_no_rows_is_predicted_with_no_frequentist_figure(pooled):
     life = years(pooled, "life_expectancy")
     assert set(free.index[free["frequentist"].isna()]) == {UNSURVEYED, NO_DEATHS_TABLE}
     assert set(life.index[life["frequentist"].isna()]) == {NO_DEATHS_TABLE}
-    assert free["sd"].idxmax() == UNSURVEYED
+    assert life["sd"].idxmax() == NO_DEATHS_TABLE
+    assert years(pooled, "disability_free_share")["sd"].idxmax() == UNSURVEYED
     assert pooled.outcomes["mean"].notna().all()
     assert pooled.outcomes.query("area == @NO_DEATHS_TABLE").filter(like="frequentist").isna().all(axis=None)
     assert len(found(pooled, "areas-predicted")) == 2
