@@ -21,6 +21,7 @@ SURVEYS = np.arange(2001, LAST + 1, 2)
 LEVEL = {"male": 0.011, "female": 0.007}  # the death rate at 60
 RESPONSE = np.linspace(1.4, 0.6, len(AGES))  # of each age to the index
 DRIFT, VOLATILITY, TOGETHER = -0.018, 0.02, 0.9
+FORECAST = {"model": "lee_carter", "backtest": 0}  # the model that these deaths come from
 
 
 def death_rates(random: np.random.Generator) -> dict[str, Array]:
@@ -57,7 +58,7 @@ def sullivan_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Tr
         "years": [AHEAD],
         "cohort": True,
         "prevalence": {"file": survey, "formula": "age", "forecast": {"model": "random_walk"}},
-        "life_table": {"file": registered(random, rates), "forecast": {"model": "lee_carter"}},
+        "life_table": {"file": registered(random, rates), "forecast": FORECAST},
     }
     rates, free, at = rates[AHEAD - FIRST :], 1 - share[AHEAD - FIRST :], {"year": AHEAD, "age": 60}
     return study, [
@@ -76,7 +77,7 @@ def sexes_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth
         "by": ["sex"],
         "years": [AHEAD],
         "prevalence": pd.DataFrame({"age": ["60-69", "70-79", "80+"], "cases": [10, 20, 40], "total": 100}),
-        "life_table": {"file": table, "forecast": {"model": "lee_carter"}},
+        "life_table": {"file": table, "forecast": FORECAST},
     }
     men, women = (lived(rates[sex][AHEAD - FIRST]).sum() for sex in LEVEL)
     labels = {"year": AHEAD, "age": 60, "difference": "female less male", "part": "total"}
@@ -108,7 +109,7 @@ def care_study(random: np.random.Generator) -> tuple[dict[str, Any], list[Truth]
         people, k = np.append(first[0], (people * (1 - deaths))[:-1]), k + ONSET_VOLATILITY * random.standard_normal()
     study = CARE | {
         "years": [LAST, AHEAD],
-        "life_table": {"file": registered(random, rates), "forecast": {"model": "lee_carter"}},
+        "life_table": {"file": registered(random, rates), "forecast": FORECAST},
         "population": pd.DataFrame({"age": OLD, "population": first}),
         "assumptions": CARE["assumptions"] | {"onset_volatility": ONSET_VOLATILITY},  # type: ignore[operator]
     }

@@ -5,14 +5,14 @@ python -m validation.holdout deaths.csv   any table of country, sex, year, age (
 """
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import bayesdis as bd
 from bayesdis.arrays import Array
+from validation.cases import Case, Truth
+from validation.coverage import one_data_set
 
 MODELS = ("changing_pace", "lee_carter")
 STARTS = np.arange(50, 90, 5)
@@ -66,26 +66,34 @@ def years_lived(rows: pd.DataFrame) -> float:
     return float((alive[1:] + alive[:-1]).sum() / 2)
 
 
-def forecasts(table: pd.DataFrame, model: str, every: int) -> Iterator[dict[str, object]]:
-    """Forecast one country from origins `every` so many years, back from the last that can be scored."""
-    last = table["year"].max()
-    for origin in range(last - HORIZONS[0], table["year"].min() + FEWEST_YEARS - 2, -every):
-        years = [origin + horizon for horizon in HORIZONS if origin + horizon <= last]
-        seen = table[table["year"].between(origin - MOST_YEARS + 1, origin)]
-        study = {
-            "kind": "sullivan",
-            "by": ["sex"],
-            "ages": [SCORED_FROM, int(STARTS[-1]) + 4],
-            "years": years,
-            "differences": {},
-            "prevalence": PREVALENCE,
-            "life_table": {"file": seen, "forecast": {"model": model, "backtest": 0}},
-        }
-        outcomes = bd.run(study, method="laplace", draws=250, cores=1, seed=1).outcomes
-        for row in outcomes.query("outcome == 'life_expectancy'").to_dict("records"):
-            truth = years_lived(table[(table["sex"] == row["sex"]) & (table["year"] == row["year"])])
-            interval = {name: row[name] for name in ("sex", "lower", "upper")}
-            yield {"origin": origin, "horizon": row["year"] - origin, "truth": truth, **interval}
+def origins(table: pd.DataFrame, every: int) -> range:
+    """List the last years to fit, `every` so many years back from the latest that can be scored."""
+    return range(table["year"].max() - HORIZONS[0], table["year"].min() + FEWEST_YEARS - 2, -every)
+
+
+def forecast(table: pd.DataFrame, model: str, origin: int) -> pd.DataFrame:
+    """Forecast one country from one origin. Gives the posterior's interval and the truth, by sex and horizon."""
+    years = [origin + horizon for horizon in HORIZONS if origin + horizon <= table["year"].max()]
+    seen = table[table["year"].between(origin - MOST_YEARS + 1, origin)]
+    study = {
+        "kind": "sullivan",
+        "by": ["sex"],
+        "ages": [SCORED_FROM, int(STARTS[-1]) + 4],
+        "years": years,
+        "differences": {},
+        "prevalence": PREVALENCE,
+        "life_table": {"file": seen, "forecast": {"model": model, "backtest": 0}},
+    }
+    truths = [
+        Truth("life_expectancy", years_lived(rows), {"sex": sex}, {"year": year, "age": SCORED_FROM})
+        for (sex, year), rows in table[table["year"].isin(years)].groupby(["sex", "year"])
+    ]
+    found = one_data_set(Case("holdout", lambda _: (study, truths)), 0).query("approach == 'posterior'")
+    return found[["truth", "lower", "upper", "flagged"]].assign(
+        origin=origin,
+        sex=[truth.stratum["sex"] for truth in truths],
+        horizon=[truth.labels["year"] - origin for truth in truths],
+    )
 
 
 def scored(found: pd.DataFrame) -> pd.DataFrame:
@@ -106,13 +114,13 @@ def main() -> None:
         parser.error(f"there is no {options.epi}. Install Debian's r-cran-epi, or give the file with --epi")
     deaths = pd.read_csv(options.table) if options.table else pd.concat([united_states(), denmark(options.epi)])
 
-    rows = [
-        {"model": model, "country": country, **row}
+    parts = [
+        forecast(table.drop(columns="country"), model, origin).assign(model=model, country=country)
         for model in MODELS
         for country, table in deaths.groupby("country")
-        for row in forecasts(table.drop(columns="country"), model, options.every)
+        for origin in origins(table, options.every)
     ]
-    found = scored(pd.DataFrame(rows))
+    found = scored(pd.concat(parts, ignore_index=True))
     if options.out:
         found.to_csv(options.out, index=False)
     columns = {"forecasts": ("held", "size"), "held": ("held", "sum"), "width": ("width", "mean")}

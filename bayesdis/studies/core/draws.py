@@ -1,6 +1,6 @@
 """What a projection draws on: each fit's parameters, and each assumption, as rows of one array."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, reduce
 from graphlib import TopologicalSorter
@@ -82,7 +82,7 @@ class Draws:
     context: Context | None = None
     clock: Clock = field(default_factory=Clock)
     moved: Moved = field(default_factory=Moved)
-    paths: dict[Hashable, Any] = field(default_factory=dict)  # the latest simulated forecast, which is slow to redo
+    paths: dict[int, Any] = field(default_factory=dict)  # each thread's latest forecast, which is slow to simulate
 
     def within(self, stratum: Stratum) -> "Draws":
         """The same draws, for another stratum."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from threading import get_ident
 from typing import Self
 
 import numpy as np
@@ -71,18 +72,17 @@ class Forecast:
         return self._projected(values, Paths(self.model.data.place, walk.years, k, drift, np.zeros(1)))
 
     def projected(self, draws: Draws) -> Projected:
-        """Give every row's death rates. Those of a changing pace are kept until another forecast's are asked for."""
-        changing = isinstance(self.model, ChangingPace) and draws.rows.draws > 0
+        """Give every row's death rates. Those of a changing pace are kept until this thread asks for another's."""
         key = draws.rows, self.name, *self.stratum.values()
-        if changing and (kept := draws.paths.get(key)):
-            return kept
+        kept = draws.paths.get(get_ident(), {})
+        if key in kept:
+            return kept[key]
 
         walked = Walked.of(replace(draws, stratum=self.stratum, paths={}), self.name)
         projected = self._projected(walked.fit.values, walked.paths)
-        if changing:
+        if isinstance(self.model, ChangingPace) and draws.rows.draws:
             projected = replace(projected, pace=PacePaths(walked, self._jump_off))
-            draws.paths.clear()
-            draws.paths[key] = projected
+            draws.paths[get_ident()] = {key: projected}
         return projected
 
     def backtest(self) -> Self | None:
