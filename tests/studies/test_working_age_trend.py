@@ -75,8 +75,10 @@ def test_a_stationary_study_is_warned_of_its_trend_with_both_figures(trend, side
         assert f"{row['frequentist'].item():.3g}" in warning.cause
 
 
-@pytest.mark.parametrize("given", [study(0.002), study(keys={"formula": "age + C(year)"})])
-def test_no_trend_to_speak_of_draws_no_warning(given):
+@pytest.mark.parametrize(
+    "given", [study(0.002), study(keys={"formula": "age + C(year)"}), study(keys={"formula": "age + log(2020 - year)"})]
+)
+def test_a_slight_trend_or_one_that_does_not_reach_the_next_year_draws_no_warning(given):
     assert "trend-left-out-of-onset" not in findings.codes(bd.run(given, method="mle"))
 
 

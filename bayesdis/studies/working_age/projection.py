@@ -8,6 +8,7 @@ import numpy as np
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.checks.projection import ONSET_FLOORED, PROBABILITY_CAPPED, SCENARIO_CLIPPED
 from bayesdis.checks.time import JUDGED_AT
+from bayesdis.errors import InputError
 from bayesdis.markov.decomposition import Transitions, decompose
 from bayesdis.markov.projector import project_probabilities
 from bayesdis.outcomes.people import from_each_age, head_count
@@ -199,7 +200,10 @@ class CrossSection:
         side = draws.rows.posterior if draws.rows.draws else draws.rows.frequentist
         if draws.rows.size == 1:
             return
-        reached = trend.at(draws, {**draws.stratum, "year": self.year}, self.inputs.ages)
+        try:
+            reached = trend.at(draws, {**draws.stratum, "year": self.year}, self.inputs.ages)
+        except InputError:  # The formula does not reach the next year, which a stationary study never asked of it.
+            return
         following = replace(self, draws=draws, reached=reached)
         moved = following.cohorts(following.decomposed("base"), self.inputs.report_ages)
         tails = [(1 - JUDGED_AT) / 2, (1 + JUDGED_AT) / 2]
@@ -213,7 +217,7 @@ class CrossSection:
                     figures = {"stationary": old[shown].mean(), "following": new[shown].mean()}
                     labels = self._labels(start=start.state, age=start.age, least=least, most=most, **figures)
                     size = np.array([2 * sure_move / (most - least)])
-                    yield Quantity(TREND_SHIFTS, "inactive_years", size, labels, sources=[])
+                    yield Quantity(TREND_SHIFTS, "shift", size, labels, sources=[])
 
     def _rates(self, base: Probabilities) -> Iterator[Quantity]:
         recovery = np.hstack([base.moves.recovery, self.recovery.values[:, -1:]])
