@@ -94,7 +94,7 @@ class Design:
         ordinary = _evaluate(self.formula, used, self._spec).to_numpy(dtype=float)
         if not self.smooths:
             return ordinary
-        columns = {}
+        columns: dict[str, Array] = {}
         with _faults_of(self.formula):
             for smooth in self.smooths:
                 columns |= smooth.lines(used) | smooth.bends(used)
