@@ -20,9 +20,12 @@ def value_of(text):
         ((4.669e10, 4.51e10, 4.85e10), "£", "£46.7bn (£45.1bn to £48.5bn)"),
         ((-2437.0, -2911.0, -1980.0), "CHF", "−2,400 CHF (−2,900 to −2,000)"),
         ((0.6893, 0.6721, 0.7044), "share", "68.9% (67.2% to 70.4%)"),
-        ((120.0, 0.149, 1197.0), "", "120 (0.1 to 1,200)"),
+        ((120.0, 0.149, 1197.0), "", "120 (0.15 to 1,200)"),
+        ((-360000.0, -700000.0, -90000.0), "", "−360,000 (−700,000 to −90,000)"),
+        ((1.4e6, 0.88e6, 2.02e6), "", "1.4m (0.88m to 2.0m)"),
+        ((0.001, -1.0, 1.2), "", "0.0 (−1.0 to 1.2)"),
         ((65.1634, 65.1634, 65.1634), "years", "65.2 years"),
-        ((3.0, 1.0, math.inf), "", "3 (1 to ∞)"),
+        ((3.0, 1.0, math.inf), "", "3.0 (1.0 to ∞)"),
         ((math.nan, math.nan, math.nan), "years", ""),
     ],
 )
@@ -41,3 +44,10 @@ def test_rounding_moves_no_figure_by_more_than_a_tenth_of_its_interval(centre, b
     shown = list(map(value_of, estimate(dict(zip(("mean", "lower", "upper"), exact, strict=True)))))
     assert shown == pytest.approx(exact, rel=0, abs=0.1001 * (exact[2] - exact[1]))
     assert shown[1] <= shown[0] <= shown[2]
+
+
+@given(st.floats(1, 50), st.floats(0.01, 0.99), st.floats(1.01, 30), st.integers(-5, 12))
+def test_a_figure_that_is_clear_of_zero_keeps_two_significant_digits(centre, below, above, power):
+    exact = [centre * factor * 10.0**power for factor in (1, below, above)]
+    shown = list(map(value_of, estimate(dict(zip(("mean", "lower", "upper"), exact, strict=True)))))
+    assert shown == pytest.approx(exact, rel=0.0501)

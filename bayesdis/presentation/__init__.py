@@ -1,6 +1,6 @@
 """What a kind of study wants shown, as plain data. It is saved in the result, and drawn by `reporting`."""
 
-from bayesdis.presentation.blocks import SCENARIOS, UNEXPLAINED, Chart, Listing, Presentation, Section
+from bayesdis.presentation.blocks import FORECAST, SCENARIOS, TREND, UNEXPLAINED, Chart, Listing, Presentation, Section
 from bayesdis.presentation.phrases import (
     SEXES,
     capital,
@@ -20,13 +20,16 @@ from bayesdis.presentation.rounding import (
     is_word,
     number,
     rounded,
+    shared_powers,
     with_interval,
 )
 
 __all__ = [
+    "FORECAST",
     "ROUNDING_ERROR",
     "SCENARIOS",
     "SEXES",
+    "TREND",
     "UNEXPLAINED",
     "Chart",
     "Listing",
@@ -42,6 +45,7 @@ __all__ = [
     "number",
     "rounded",
     "scenario_name",
+    "shared_powers",
     "spaced",
     "uncapital",
     "who",

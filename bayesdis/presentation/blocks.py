@@ -9,6 +9,8 @@ import pandas as pd
 from bayesdis.findings import Finding
 
 SCENARIOS = "What the scenarios change"  # the title of that section
+FORECAST = "mortality"  # in drivers.csv, the life table's forecast: one source for all strata, which move together
+TREND = "trend"  # in drivers.csv, the steps of any other random walk
 UNEXPLAINED = "joint or unexplained"  # in drivers.csv, the source of what no one source explains
 
 type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram", "map"]
@@ -55,6 +57,7 @@ class Chart:
     caveat: str = ""
     names: str = ""  # the column that names each `observed` point, for the pointer
     outlines: pd.DataFrame | None = None  # of a map: `area`, `ring`, and whole `x` and `y` from the top left
+    basis: str | None = None  # sentences on its money, in place of the `bases` of its outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,8 @@ class Listing:
     caption: str = ""
     headings: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    basis: str | None = None  # sentences on its money, in place of the `bases` of its outcomes
+    absent: str = ""  # what it means that a choice of filters has no row
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +126,4 @@ class Presentation:
     methods: str = ""
     references: Sequence[str] = ()
     remarks: Sequence[str] = ()  # further sentences of the opening, after the answer
+    bases: Mapping[str, str] = field(default_factory=dict)  # by outcome: in what money, and how discounted or deferred

@@ -1,15 +1,16 @@
 """Figures for reading: rounded to what their intervals support, and with their units."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import pandas as pd
 
 ROUNDING_ERROR = 1e-11
 STEPS = 5  # of the last digit shown, that an interval spans at the least
-LARGE = ((9, "bn"), (6, "m"))
+LARGE = {9: "bn", 6: "m"}
+UNLIKE = 1000  # times the next smaller figure of a column, beyond which a figure may take another form
 CURRENCIES = ("£", "$", "€", "¥")
 
 type Row = pd.Series | Mapping[Any, Any]
@@ -42,46 +43,104 @@ def number(value: float, like: float | None = None) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
-def rounded(values: Sequence[float], width: float, unit: str = "") -> list[str]:
+def rounded(values: Sequence[float], width: float, unit: str = "", power: int | None = None) -> list[str]:
     """Round numbers alike, to the last digit that an interval of this width supports. A word's unit is left off.
 
     That digit is the largest of which the interval spans five, and is never past the fourth figure. With no width,
     three figures are kept. The unit `share` shows a proportion as a percentage, and `points` a difference of two.
+    `power` is 6 to write millions, 9 for billions and 0 for neither; by default it suits the numbers.
 
     >>> rounded([302530.2, 281422.0], 94000), rounded([0.1234], 0.02, "share"), rounded([-4.669e10], 3e9, "£")
     (['300,000', '280,000'], ['12.3%'], ['−£46.7bn'])
     """
-    scale = 100 if unit in ("share", "points") else 1
-    size = scale * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    first = math.floor(math.log10(size)) if size > ROUNDING_ERROR else 0
-    if ROUNDING_ERROR * max(size, 1) < scale * width < math.inf:
-        last = min(max(math.floor(math.log10(scale * width / STEPS)), first - 3), first)
-    else:
-        last = first - 2 if size > ROUNDING_ERROR else 0
-    power, suffix = next(((p, s) for p, s in LARGE if first >= p and last >= p - 2), (0, ""))
-    before = unit if unit in CURRENCIES else ""
-    after = suffix + "%" if unit in ("share", "%") else suffix
+    digits = _Digits.of(values, width, unit, power)
+    return [digits.written(float(value)) for value in values]
 
-    def written(value: float) -> str:
+
+@dataclass(frozen=True)
+class _Digits:
+    """How some numbers are written. `first` and `last` are the powers of ten of their first and last digits."""
+
+    first: int
+    last: int
+    power: int
+    unit: str
+
+    @classmethod
+    def of(cls, values: Sequence[float], width: float, unit: str, power: int | None) -> Self:
+        scale = _scale(unit)
+        size = scale * max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+        first = math.floor(math.log10(size)) if size > ROUNDING_ERROR else 0
+        if ROUNDING_ERROR * max(size, 1) < scale * width < math.inf:
+            last = min(max(math.floor(math.log10(scale * width / STEPS)), first - 3), first)
+        else:
+            last = first - 2 if size > ROUNDING_ERROR else 0
+        if power is None:
+            power = next((large for large in LARGE if first >= large and last >= large - 2), 0)
+        return cls(first, last, power, unit)
+
+    def showing(self, value: float) -> Self:
+        """The same, with further digits if this value would otherwise have fewer than two."""
+        if not value or not math.isfinite(value):
+            return self
+        two_digits = float(f"{_scale(self.unit) * abs(value):.1e}")
+        return replace(self, last=min(self.last, math.floor(math.log10(two_digits)) - 1))
+
+    def written(self, value: float) -> str:
         if math.isnan(value):
             return ""
         if math.isinf(value):
             return "−∞" if value < 0 else "∞"
-        near = round(scale * value, -last)
-        digits = f"{abs(near) / 10**power:,.{max(power - last, 0)}f}"
-        if not near and power:
+        before = self.unit if self.unit in CURRENCIES else ""
+        after = LARGE.get(self.power, "")
+        if self.unit in ("share", "%"):
+            after += "%"
+
+        near = round(_scale(self.unit) * value, -self.last)
+        if not near and self.power:
             return f"{before}0"
-        if not -6 <= first < 15:
-            digits = f"{abs(near) / 10**power:.{first - last}e}".replace("-", "−")
+        size = abs(near) / 10**self.power
+        if -6 <= self.first < 15:
+            digits = f"{size:,.{max(self.power - self.last, 0)}f}"
+        else:
+            digits = f"{size:.{self.first - self.last}e}".replace("-", "−")
         sign = "−" if near < 0 else ""
         return f"{sign}{before}{digits}{after}"
 
-    return [written(float(value)) for value in values]
+
+def _scale(unit: str) -> int:
+    return 100 if unit in ("share", "points") else 1
 
 
-def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
+def shared_powers(sizes: Sequence[float], units: Sequence[str]) -> list[int]:
+    """Choose a `power` for each figure of a column, so that figures of one unit and of like size have one form.
+
+    >>> shared_powers([530_000, 900_000, 1.4e6, 50_000, 1.8e10], ["people", "people", "people", "£", "£"])
+    [6, 6, 6, 0, 9]
+    """
+    known = sorted((units[row], abs(size), row) for row, size in enumerate(sizes) if math.isfinite(size) and size)
+    groups: list[list[tuple[float, int]]] = []
+    previous = None
+    for unit, size, row in known:
+        if unit != previous or size > UNLIKE * groups[-1][-1][0]:
+            groups.append([])
+        groups[-1].append((size, row))
+        previous = unit
+
+    powers = [0] * len(sizes)
+    for group in groups:
+        least = group[0][0]
+        greatest = group[-1][0]
+        power = next((large for large in LARGE if greatest >= 10**large and least >= 10 ** (large - 2)), 0)
+        for _, row in group:
+            powers[row] = power
+    return powers
+
+
+def estimate(row: Row, frequentist: bool = False, unit: str = "", power: int | None = None) -> list[str]:
     """Round a summary row's point, followed by its bounds if it has any that differ.
 
+    Each has two significant digits at least, unless it is next to nothing in an interval that holds zero.
     A frequentist point with no interval of its own is rounded as the posterior's is.
     """
     prefix = "frequentist_" if frequentist or pd.isna(row["mean"]) else ""
@@ -93,29 +152,28 @@ def estimate(row: Row, frequentist: bool = False, unit: str = "") -> list[str]:
         upper = row.get(f"{side}upper", math.nan)
         if not (pd.isna(lower) or pd.isna(upper)) and upper - lower > ROUNDING_ERROR * max(abs(point), 1):
             # A long upper tail must not round away a point that is well clear of nothing.
-            width = min(upper - lower, 2 * abs(point)) if lower * upper > 0 else upper - lower
+            excludes_zero = lower * upper > 0
+            width = min(upper - lower, 2 * abs(point)) if excludes_zero else upper - lower
             if unit == "years" and width < 10:  # By custom they have a tenth.
                 width = min(width, 0.9 * STEPS)
-            figures = rounded([point, lower, upper], width, unit)
-            if figures[1] == figures[2]:
-                continue
-            # What is clear of zero is never shown as zero.
-            excludes_zero = lower * upper > 0
-            clear = [excludes_zero or abs(point) > width / 100, excludes_zero, excludes_zero]
-            for place, value in enumerate((point, lower, upper)):
-                if clear[place] and value and math.isfinite(value) and not re.search("[1-9]", figures[place]):
-                    figures[place] = rounded([value], STEPS * abs(value), unit)[0]
-            return figures if side == prefix else figures[:1]
-    return rounded([point], 0, unit)
+            values = [float(point), float(lower), float(upper)]
+            digits = _Digits.of(values, width, unit, power)
+            figures = [
+                (digits.showing(value) if excludes_zero or abs(value) > width / 100 else digits).written(value)
+                for value in values
+            ]
+            if figures[1] != figures[2]:
+                return figures if side == prefix else figures[:1]
+    return rounded([point], 0, unit, power)
 
 
-def with_interval(row: Row, frequentist: bool = False, unit: str = "") -> str:
+def with_interval(row: Row, frequentist: bool = False, unit: str = "", power: int | None = None) -> str:
     """Write a summary row's point and interval: the frequentist ones if asked, or if there is no posterior.
 
     >>> with_interval({"mean": 1.911, "lower": 1.523, "upper": 2.371}, unit="years")
     '1.9 years (1.5 to 2.4)'
     """
-    point, *bounds = estimate(row, frequentist, unit)
+    point, *bounds = estimate(row, frequentist, unit, power)
     return in_unit(point, unit) + (f" ({bounds[0]} to {bounds[1]})" if bounds else "")
 
 

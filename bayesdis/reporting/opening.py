@@ -16,6 +16,8 @@ from bayesdis.result import Record
 SIMULATED = "The data are simulated. These results describe no real population."
 MOST_PICTURED = 12  # rows of the picture
 MOST_SERIES = 2
+FEWEST_YEARS = 3  # that make a line
+MOST_LINES = 4
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Opening:
 
 def main_results(record: Record) -> Listing:
     rows = record._presentation.headline.drop(columns=["scenario", "model", "extrapolated"], errors="ignore")
+    if "year" in rows:  # The answer is for the last year, and a summary shows only the first rows.
+        rows = rows.sort_values("year", ascending=False, kind="stable")
     return Listing("Main results", rows)
 
 
@@ -99,7 +103,8 @@ def _headline_drawn(record: Record) -> Chart | None:
 
     rows = pd.concat(rows[rows["outcome"] == name] for name in outcomes)
     labels = sorted(headline.varying(record, rows), key=lambda name: (name != "sex", rows[name].nunique()))
-    scope = words.scope({n: rows[n].iloc[0] for n in headline.labels(record) if n not in labels and words.in_scope(n)})
+    if "year" in labels and rows["year"].nunique() >= FEWEST_YEARS:
+        return _by_year(rows, [name for name in labels if name != "year"], words)
     unit = words.unit_of(rows)[0]
     across = labels[-1] if labels else "_all"
     rows = _ordered(rows.assign(_all=""), across, outcomes[0])
@@ -113,11 +118,20 @@ def _headline_drawn(record: Record) -> Chart | None:
     cut = next((caption for _, caption in figures if caption), "")
 
     by = f", by {heading(across).lower()}" if labels else ""
-    caption = f"These figures are {scope}. {cut}".strip() if scope else cut
-    chart = Chart("headline", "", rows, across, views=views, y_label=_axis(unit), caption=caption)
+    chart = Chart("headline", "", rows, across, views=views, y_label=_axis(unit), caption=cut)
     if len(outcomes) > 1:
         return replace(chart, style="bars", series=["outcome"], title=f"Expected years{by}")
     return replace(chart, style="forest", series=paired, title=words.label("outcome", outcomes[0]) + by)
+
+
+def _by_year(rows: pd.DataFrame, labels: list[str], words: Words) -> Chart:
+    """Chart every year as a line: a panel for each outcome, a series for a short label, and views for the rest."""
+    series = [name for name in labels if rows[name].nunique() <= MOST_LINES][:1]
+    views = [name for name in labels if name not in series]
+    chart = Chart("headline", "", rows, "year", series=series, views=views, x_label="Year", same_scale=False)
+    if rows["outcome"].nunique() > 1:
+        return replace(chart, title="Expected years, by year", panels=["outcome"])
+    return replace(chart, title=f"{words.label('outcome', rows['outcome'].iloc[0])}, by year")
 
 
 def _axis(unit: str) -> str:

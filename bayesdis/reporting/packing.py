@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesdis.arrays import Array
 from bayesdis.presentation import Chart, is_word
-from bayesdis.reporting.views import CATEGORICAL, ChartArrays, ChartPanel, View
+from bayesdis.reporting.views import CATEGORICAL, SCALES, ChartArrays, ChartPanel, View
 
 DIGITS = 4  # of the range of a column, which is finer than a printer's dot
 
@@ -31,6 +31,7 @@ def chart_content(chart: Chart, shown: list[View], choices: list[str]) -> dict[s
         "xLabel": chart.x_label,
         "yLabel": chart.y_label,
         "scale": chart.scale,
+        "scaleNote": SCALES.get(chart.scale, ""),
         "sameScale": chart.same_scale,
         **{name: float(value) for name, value in lines.items() if value is not None and math.isfinite(value)},
         "footnote": shown[0].arrays.words.footnote,

@@ -11,14 +11,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayesdis.findings import Finding, sentences
-from bayesdis.presentation import Chart, Listing
+from bayesdis.presentation import Chart, Listing, Section
 from bayesdis.reporting.export import csv_text
 from bayesdis.reporting.opening import Opening, leading_table, main_results, opening_tables, picture
 from bayesdis.reporting.packing import chart_content, packed
 from bayesdis.reporting.sections.methods import account
 from bayesdis.reporting.sections.outline import sections
 from bayesdis.reporting.tables import readable
-from bayesdis.reporting.views import View, views
+from bayesdis.reporting.views import View, coloured, views
 from bayesdis.reporting.words import Words, heading
 from bayesdis.result import Record
 from bayesdis.threads import ignoring_warnings
@@ -47,27 +47,32 @@ _TEMPLATES.globals["source"] = lambda name: _LOADER.get_source(_TEMPLATES, name)
 
 def all_views(record: Record) -> Iterator[View]:
     """Every figure of the report, and those that it leaves out."""
-    words = Words.of(record)
-    blocks = [block for section in sections(record, every_figure=True) for block in section.blocks]
-    for block in [picture(record), *blocks]:
-        if isinstance(block, Chart):
-            yield from views(block, words)
+    charts = _charts(picture(record), sections(record, every_figure=True))
+    words = coloured(charts, Words.of(record))
+    for chart in charts:
+        yield from views(chart, words)
+
+
+def _charts(lead: Chart | None, outline: list[Section]) -> list[Chart]:
+    blocks = [lead, *(block for section in outline for block in section.blocks)]
+    return [block for block in blocks if isinstance(block, Chart)]
 
 
 def render(record: Record) -> str:
     """The whole page."""
-    words = Words.of(record)
     lead = picture(record)
+    outline = sections(record)
+    words = coloured(_charts(lead, outline), Words.of(record))
     table = leading_table(record)
     table = table if table and len(table.data) <= MOST_LEADING else None
     body = [
         (section, [_block(block, words) for block in section.blocks if block not in (lead, table) and len(block.data)])
-        for section in sections(record)
+        for section in outline
     ]
     return _TEMPLATES.get_template("report.html").render(
         _first_screen(record),
         leading=table and _listing(table, words),
-        picture=lead and _chart(lead, words),
+        picture=lead and _chart(lead, words) | {"image": _still(lead, words)},
         headline=_listing(main_results(record), words),
         sections=[(section, blocks) for section, blocks in body if blocks or section.text],
         methods=account(record),
@@ -87,7 +92,7 @@ def fragment(record: Record) -> str:
     lead = picture(record)
     return _TEMPLATES.get_template("notebook.html").render(
         _first_screen(record),
-        picture=lead and {"title": lead.title, "caption": lead.caption, "image": _image(next(views(lead, words)))},
+        picture=lead and {"title": lead.title, "image": _still(lead, coloured([lead], words))},
         tables=[_listing(table, words, FEW_ROWS) for table in opening_tables(record)],
     )
 
@@ -119,24 +124,42 @@ def _block(block: Chart | Listing, words: Words) -> dict[str, object]:
 def _chart(chart: Chart, words: Words) -> dict[str, object]:
     figures = list(views(chart, words))
     points = 0
-    shown: list[View] = []
-    for view in figures:
-        points += len(view.rows)
-        if shown and points > MOST_POINTS:
+    kept: set[int] = set()
+    for number in sorted(range(len(figures)), key=lambda number: not _is_of_headline(figures[number])):
+        points += len(figures[number].rows)
+        if kept and points > MOST_POINTS:
             break
-        shown.append(view)
+        kept.add(number)
+    shown = [figures[number] for number in sorted(kept)]
 
-    caption = chart.caption
+    caption = shown[0].arrays.caption
     if len(shown) < len(figures):
         caption += f" The page holds the first {len(shown):,} of {len(figures):,} figures; Python can draw them all."
     choices = list(dict.fromkeys(name for view in shown for name in view.choices))
+    # A chart of changes has no view for a result that a scenario leaves alone.
+    of_changes = "scenario" in choices and chart.reference == 0 and len(shown) == len(figures)
+    selectors = {
+        "choices": list(map(heading, choices)),
+        "opening": next((number for number, view in enumerate(shown) if _is_of_headline(view)), 0),
+        "unmoved": [n for n, name in enumerate(choices) if of_changes and name in ("scenario", "outcome")],
+    }
     return {
         "is_chart": True,
         "title": chart.title,
         "caption": caption.strip(),
         "caveat": chart.caveat,
-        "content": packed(chart_content(chart, shown, choices) | {"choices": list(map(heading, choices))}),
+        "content": packed(chart_content(chart, shown, choices) | selectors),
     }
+
+
+def _is_of_headline(view: View) -> bool:
+    return view.choices.get("year") == view.arrays.words.year
+
+
+def _still(chart: Chart, words: Words) -> str:
+    """The view at which a chart opens, as an image, for a reader who runs no script."""
+    figures = list(views(chart, words))
+    return _image(next(filter(_is_of_headline, figures), figures[0]))
 
 
 def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str, object]:
@@ -155,6 +178,11 @@ def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str,
             f"Only the first {most:,} of {len(listing.data):,} rows are here; the result's CSV files have them all."
         )
     download = csv_text(data[[name for name in data if name[:1] != "_" and data[name].notna().any()]])
+    selectors = {
+        "filters": filters,
+        "opening": {heading("year"): words.year},
+        "absent": listing.absent if len(listing.data) <= most else "",
+    }
     return {
         "is_chart": False,
         "title": listing.title,
@@ -162,7 +190,7 @@ def _listing(listing: Listing, words: Words, most: int = MOST_ROWS) -> dict[str,
         "table": table,
         "rows": rows[:MOST_WRITTEN],
         "count": len(rows),
-        "content": packed({"csv": download, "filters": filters, "rows": rows if len(rows) > FEW_ROWS else None}),
+        "content": packed({"csv": download, "rows": rows if len(rows) > FEW_ROWS else None} | selectors),
     }
 
 

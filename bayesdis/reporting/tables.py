@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Listing, chance, in_unit, number, rounded, with_interval
+from bayesdis.presentation import Listing, chance, in_unit, number, rounded, shared_powers, with_interval
+from bayesdis.reporting.captions import standing
 from bayesdis.reporting.words import Words, heading
 
 DECIMALS = {"r_hat": 3, "ess_bulk": 0, "divergences": 0, "gap": 1, "width_ratio": 2, "k_hat": 2, "loo_k_hat": 2}
@@ -35,7 +36,7 @@ class Column:
 
 @dataclass(frozen=True)
 class TextTable:
-    """`scope` is a sentence on the labels that every row has. `footnotes` are numbered from 1 in the last column."""
+    """`scope` says whom every row is for, and on what basis. `footnotes` are numbered from 1 in the last column."""
 
     columns: list[Column]
     scope: str
@@ -66,8 +67,9 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> TextTab
         if name in summary:
             columns += _summary(listing, data, words)
         elif name in bounded:
-            rows = zip(data[name], data[f"{name}_lower"], data[f"{name}_upper"], strict=True)
-            cells = [with_interval({"mean": a, "lower": b, "upper": c}, unit=unit) for a, b, c in rows]
+            ends = data[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
+            rows = zip(ends.to_dict("records"), _powers(ends, [unit] * len(ends)), strict=True)
+            cells = [with_interval(row, unit=unit, power=power) for row, power in rows]
             columns.append(Column(title, cells))
         else:
             figures = _figures(name, data[name], unit if name in listing.units else None, words)
@@ -80,8 +82,7 @@ def readable(listing: Listing, words: Words, most: int | None = None) -> TextTab
     if footnotes:
         places = {text: str(place) for place, text in enumerate(footnotes, 1)}
         columns.append(Column("Note", [places.get(text, "") for text in data["caveat"]]))
-    scope = words.scope(shared)
-    return TextTable(columns, f"These figures are {scope}." if scope else "", footnotes)
+    return TextTable(columns, standing(listing, shared, words), footnotes)
 
 
 def _labels(name: str, column: pd.Series, words: Words) -> list[str]:
@@ -91,13 +92,21 @@ def _labels(name: str, column: pd.Series, words: Words) -> list[str]:
     return [labels[code] for code in codes]
 
 
+def _powers(figures: pd.DataFrame, units: list[str]) -> list[int]:
+    """Whether each row is written in millions, in billions or in full, going by its largest figure."""
+    return shared_powers(figures.astype(float).abs().max(axis=1).tolist(), units)
+
+
 def _summary(listing: Listing, data: pd.DataFrame, words: Words) -> list[Column]:
     """Condense the summary columns into a Bayesian and a frequentist one, or one if nothing is uncertain."""
     units = [words.unit(listing.units["mean"])] * len(data) if "mean" in listing.units else words.unit_of(data)
-    rows = list(zip(data.filter(SUMMARY).astype(float).to_dict("records"), units, strict=True))
+    powers = _powers(data.filter(["mean", "lower", "upper", "frequentist"]), units)
+    rows = list(zip(data.filter(SUMMARY).astype(float).to_dict("records"), units, powers, strict=True))
     sides = {
-        "Bayesian": ["" if pd.isna(row["mean"]) else with_interval(row, unit=unit) for row, unit in rows],
-        "Frequentist": [with_interval(row, frequentist=True, unit=unit) for row, unit in rows],
+        "Bayesian": [
+            "" if pd.isna(row["mean"]) else with_interval(row, False, unit, power) for row, unit, power in rows
+        ],
+        "Frequentist": [with_interval(row, True, unit, power) for row, unit, power in rows],
     }
     if all(map(any, sides.values())):
         for row, bayesian in enumerate(sides["Bayesian"]):
@@ -123,7 +132,7 @@ def _figures(name: str, values: pd.Series, unit: str | None, words: Words) -> li
         return None
     decimals = DECIMALS.get(name, 0 if (values.dropna() % 1 == 0).all() else None)
 
-    def written(value: float) -> str:
+    def written(value: float, power: int) -> str:
         if name == "probability_positive":  # No number of draws makes a thing certain.
             return chance(min(max(value, 0.001), 0.999))
         if name in SHARES or unit == CHANCE:
@@ -131,7 +140,8 @@ def _figures(name: str, values: pd.Series, unit: str | None, words: Words) -> li
         if name == "p_value" and value < 0.001:
             return "under 0.001"
         if unit is not None:
-            return in_unit(rounded([value], 0, unit)[0], unit)
+            return in_unit(rounded([value], 0, unit, power)[0], unit)
         return number(value) if decimals is None else f"{value:z,.{decimals}f}".replace("-", "−")
 
-    return ["" if pd.isna(value) else written(value) for value in values]
+    powers = _powers(values.to_frame(), [""] * len(values))
+    return ["" if pd.isna(value) else written(value, power) for value, power in zip(values, powers, strict=True)]

@@ -1,6 +1,6 @@
 """A chart cut into figures, panels and series. The page's script and Matplotlib both draw from these."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Array
-from bayesdis.presentation import Chart, chance, estimate, with_interval
-from bayesdis.reporting import maps
+from bayesdis.presentation import Chart, chance, estimate, shared_powers, with_interval
+from bayesdis.reporting import captions, colours, maps
 from bayesdis.reporting.words import Words
 
 MOST_PANELS = 12
@@ -20,10 +20,7 @@ SUMMARY = ("mean", "lower", "upper", "frequentist", "frequentist_lower", "freque
 EVIDENCE = ("observed", "observed_lower", "observed_upper", "observed_from", "observed_to")
 FLAGS = ("extrapolated", "centre", "frontier")
 DRAWN = (*SUMMARY, *EVIDENCE, "value", "inner_lower", "inner_upper", *FLAGS, "side_of_average")
-# Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
-PALETTE = ["#0072b2", "#d55e00", "#009e73", "#b8608f", "#c98a00", "#3d9fd6", "#444444", "#8a8a8a"]
-RAMP = np.array([[40, 40, 130], [0, 114, 178], [0, 158, 115], [201, 160, 0], [213, 94, 0], [130, 20, 40]])
-DEAD = "#9aa1ab"
+SCALES = {"log": "log scale", "logit": "logit scale"}  # the words that mark an uneven axis
 
 
 @dataclass(frozen=True)
@@ -60,16 +57,9 @@ class View:
     def series(self) -> list[str]:
         return [label for label, _ in self.arrays.groups(self.rows, self.arrays.chart.series)]
 
-    @property
+    @cached_property
     def colours(self) -> list[str]:
-        dead = len(self.series) > 1 and self.series[-1].lower() == "dead"
-        count = len(self.series) - 1 if dead else len(self.series)
-        if count <= len(PALETTE):
-            colours = PALETTE[:count]
-        else:
-            stops = [np.interp(np.linspace(0, len(RAMP) - 1, count), range(len(RAMP)), shade) for shade in RAMP.T]
-            colours = ["#" + bytes(map(round, colour)).hex() for colour in zip(*stops, strict=True)]
-        return [*colours, DEAD] if dead else colours
+        return colours.of_series(self.arrays.meanings(self.rows), self.arrays.words.colours)
 
     @cached_property
     def categories(self) -> list[str]:
@@ -121,6 +111,17 @@ class View:
             usual = {"lower": f"{level} interval"}
         return {name: words for name, words in (usual | dict(chart.legend)).items() if name in has and words}
 
+    @cached_property
+    def _powers(self) -> dict[int, list[int]]:
+        """For each part by its `id`, whether its figures are in millions or billions, so that all have one form."""
+        parts = [part for panel in self.panels for part in panel.parts]
+        sizes = []
+        for part in parts:
+            figures = [np.abs(part.columns[name]) for name in (*SUMMARY, "value") if name in part.columns]
+            sizes += np.fmax.reduce([np.zeros(len(part.columns["x"])), *figures]).tolist()
+        powers = iter(shared_powers(sizes, [part.unit for part in parts for _ in part.columns["x"]]))
+        return {id(part): [next(powers) for _ in part.columns["x"]] for part in parts}
+
     def texts(self, part: PanelSeries) -> list[str]:
         """Write the text beside each mark: the figure alone on a bar, and otherwise with its interval."""
         columns = {name: values.tolist() for name, values in part.columns.items()}
@@ -128,11 +129,12 @@ class View:
         blank = [np.nan] * len(columns["x"])
         ends = zip(points or blank, columns.get("lower", blank), columns.get("upper", blank), strict=True)
         rows = [{"mean": point, "lower": lower, "upper": upper} for point, lower, upper in ends]
+        powered = list(zip(rows, self._powers[id(part)], strict=True))
         if self.arrays.chart.style != "bars":
-            return [with_interval(row, unit=part.unit) for row in rows]
+            return [with_interval(row, unit=part.unit, power=power) for row, power in powered]
         if part.unit == "share" and "lower" not in columns:
             return ["" if np.isnan(row["mean"]) else chance(row["mean"]) for row in rows]
-        return [estimate(row, unit=part.unit)[0] for row in rows]
+        return [estimate(row, unit=part.unit, power=power)[0] for row, power in powered]
 
 
 class ChartArrays:
@@ -154,6 +156,16 @@ class ChartArrays:
     @cached_property
     def x(self) -> Array:
         return self.chart.data[self.chart.x].to_numpy(dtype=float, na_value=np.nan)
+
+    @cached_property
+    def caption(self) -> str:
+        return captions.of_chart(self.chart, self.words)
+
+    def meanings(self, rows: Array) -> list[colours.Meaning]:
+        """What each series among these rows stands for."""
+        present = [name for name in self.chart.series if name in self._codes]
+        varying = [name for name in present if len(self._codes[name][1]) > 1] or present
+        return [colours.meaning(self.value(name, group[0]) for name in varying) for group in self.split(rows, present)]
 
     @cached_property
     def shapes(self) -> list[maps.Shape]:
@@ -246,6 +258,13 @@ def _is_certain(values: dict[str, Array]) -> bool:
     if "value" in values or "mean" not in values or np.isnan(values["mean"]).any():
         return False
     return all(name in values and np.allclose(values[name], values["mean"], 1e-9, 1e-12) for name in SUMMARY[1:4])
+
+
+def coloured(charts: Iterable[Chart], words: Words) -> Words:
+    """The same words, with a colour for each series of a report's charts."""
+    drawn = [chart for chart in charts if len(chart.data)]
+    series = [ChartArrays(chart, words).meanings(np.arange(len(chart.data))) for chart in drawn]
+    return replace(words, colours={(): colours.UNNAMED} | colours.assigned(series))
 
 
 def views(chart: Chart, words: Words) -> Iterator[View]:

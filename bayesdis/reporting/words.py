@@ -13,6 +13,7 @@ from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
 TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "fit", "transition")
+LABELLED = (*NAMED, "scenario", "versus", "start", "state", "level", "from", "to", "area")  # by `[labels]`
 PROPER = ("poisson", "dirichlet", "markov")
 TERMS = {"discount_rate": "the discount rate", "life_table": "the life table"}
 OPERATIONS = {"set": "New value of {}", "multiply": "Multiplier of {}", "add": "Amount added to {}"}
@@ -61,12 +62,19 @@ class Words:
     currency: str = ""
     footnote: str = ""  # goes on every figure, since a figure may travel alone
     differences: Mapping[str, str] = field(default_factory=dict)
+    bases: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # the names that the study gives in `[labels]`
+    year: str = ""  # the headline's, at which figures and tables open
+    colours: Mapping[tuple[str, ...], str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, record: Record) -> Self:
         parts: list[Presentation | Section] = [record._presentation, *record._presentation.sections]
         study = record.study
-        differences = {name: _difference(name, keys) for name, keys in (study.get("differences") or {}).items()}
+        labels = {key: label["name"] for key, label in study.get("labels", {}).items() if label["name"]}
+        asked = study.get("differences") or {}
+        differences = {name: _difference(name, keys, labels) for name, keys in asked.items()}
+        years = record._presentation.headline.reindex(columns=["year"])["year"].dropna()
         return cls(
             names=_merged(part.names for part in parts),
             terms=TERMS | _merged(part.terms for part in parts),
@@ -76,6 +84,9 @@ class Words:
             currency=study.get("currency") or "",
             footnote="Simulated data" if study["simulated"] else "",
             differences=differences,
+            bases=record._presentation.bases,
+            labels=labels,
+            year=f"{years.max():.0f}" if len(years) else "",
         )
 
     @property
@@ -96,6 +107,8 @@ class Words:
             if column == "start":
                 return "Everybody"
             return "All" if column == "area" or column in self.by else ""
+        if name := self.own_name(column, value):
+            return capital(name) if column in NAMED else name
         if column == "sex" and value in SEXES:
             return capital(SEXES[value])
         if column in ("likelihood", "twin"):
@@ -119,6 +132,16 @@ class Words:
         if column in ("scenario", "versus") and value == "base":
             return "Base scenario"
         return self.key(column, value) if column in NAMED else spaced(self.key(column, value))
+
+    def own_name(self, column: str, value: Any) -> str:
+        """The name that the study gives to a cell, if it gives one. A step of a sweep keeps its value."""
+        if column not in (*LABELLED, *self.by):
+            return ""
+        key = f"{value:.10g}" if isinstance(value, float) else str(value)
+        sweep, bracket, step = key.partition("[")
+        if key not in self.labels and column in ("scenario", "versus") and sweep in self.labels:
+            return self.labels[sweep] + bracket + step
+        return self.labels.get(key, "")
 
     def term(self, name: str) -> str:
         """Name a model or a setting, for the middle of a sentence."""
@@ -149,7 +172,7 @@ class Words:
 
         phrases = []
         if "sex" in given:
-            phrases.append(f"for {SEXES.get(given['sex'], given['sex'])}")
+            phrases.append(f"for {self.own_name('sex', given['sex']) or SEXES.get(given['sex'], given['sex'])}")
         if others:
             phrases.append(f"where {where}")
 
@@ -166,12 +189,16 @@ class Words:
         return column in (*self.by, "sex", "area", "age", "year", "start", "duration", "scenario")
 
 
-def _difference(name: str, keys: Mapping[str, Any]) -> str:
+def _difference(name: str, keys: Mapping[str, Any], labels: Mapping[str, str]) -> str:
     """Say what an entry of `[differences]` compares."""
     across = keys.get("across")
     if across:
         return f"{spaced(name)} ({'per year' if across == 'year' else f'across {spaced(across)}'})"
-    return less(keys["to"], keys.get("from") or keys["start"])
+    to, start = (
+        {column: labels.get(str(value), value) for column, value in side.items()}
+        for side in (keys["to"], keys.get("from") or keys["start"])
+    )
+    return less(to, start)
 
 
 def _merged(mappings: Iterable[Mapping[str, str]]) -> dict[str, str]:

@@ -8,7 +8,8 @@ import xarray as xr
 from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.presentation import Chart
-from bayesdis.reporting.views import MOST_CATEGORIES, MOST_PANELS, PALETTE, views
+from bayesdis.reporting.colours import PALETTE
+from bayesdis.reporting.views import MOST_CATEGORIES, MOST_PANELS, views
 from bayesdis.reporting.words import Words, heading
 from bayesdis.toolkit.summary import summary
 

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogitLocator, LogLocator, MaxNLocator, NullLocator
 
+from bayesdis.presentation import capital
 from bayesdis.reporting.figures import area_map, marks
-from bayesdis.reporting.views import HORIZONTAL, ChartPanel, View
+from bayesdis.reporting.views import HORIZONTAL, SCALES, ChartPanel, View
 
 WIDTH = 9.0  # inches, as are the margins below
+CAPTION_WIDTH = 128  # letters
 
 
 def draw(view: View) -> Figure:
@@ -33,7 +35,9 @@ def draw(view: View) -> Figure:
     per_row = max(1, min(len(handles), int((WIDTH - 0.4) / (0.62 + 0.068 * longest))))
     if sum(0.62 + 0.064 * len(str(handle.get_label())) for handle in handles) < WIDTH - 0.3:
         per_row = max(1, len(handles))
-    top = 0.38 + 0.22 * math.ceil(len(handles) / per_row) + 0.35
+    caption = textwrap.wrap(view.arrays.caption, CAPTION_WIDTH)
+    below_title = 0.37 + 0.16 * len(caption)
+    top = below_title + 0.22 * math.ceil(len(handles) / per_row) + 0.35
     bottom = 0.75 if footnote else 0.55
     left = 0.5 + 0.068 * min(44, max(map(len, categories))) if categories else 0.85
     thickness = 0.22 + (0.07 * (len(series) - 1) if chart.style == "forest" else 0.06)
@@ -59,7 +63,7 @@ def draw(view: View) -> Figure:
         axes.set_title(textwrap.fill(panel.title, 100 // across), fontsize=9.5, loc="left", y=1, parse_math=False)
 
     if handles:
-        corner = (0.01, 1 - 0.37 / height)
+        corner = (0.01, 1 - below_title / height)
         legend = figure.legend(
             handles=handles,
             loc="upper left",
@@ -72,6 +76,9 @@ def draw(view: View) -> Figure:
             text.set_parse_math(False)
     words = chart.title + (f": {', '.join(view.choices.values())}" if view.choices else "")
     figure.text(0.02, 1 - 0.27 / height, words, fontsize=12, weight="bold", parse_math=False)
+    if caption:
+        style = {"fontsize": 9, "color": marks.GREY, "va": "top", "parse_math": False}
+        figure.text(0.02, 1 - 0.37 / height, "\n".join(caption), style)
     if footnote:
         figure.text(0.975, 0.07 / height, footnote, fontsize=8, color=marks.GREY, ha="right")
     return figure
@@ -103,9 +110,20 @@ def _set_axes(axes: Axes, view: View, panel: ChartPanel, leftmost: bool, lowest:
         other.set_major_locator(MaxNLocator(5, integer=bool(np.ptp(view.arrays.x[view.rows]) > 2), steps=[1, 2, 5, 10]))
         other.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.tick_params(labelleft=leftmost or not chart.same_scale)
-        axes.set_ylabel(chart.y_label if leftmost else "", fontsize=9, parse_math=False)
-    x_label = chart.y_label if horizontal else chart.x_label
+        axes.set_ylabel(_value_label(view, panel) if leftmost else "", fontsize=9, parse_math=False)
+    x_label = _value_label(view, panel) if horizontal else chart.x_label
     axes.set_xlabel(x_label if lowest else "", fontsize=9, parse_math=False)
+
+
+def _value_label(view: View, panel: ChartPanel) -> str:
+    """The words on the axis of values, with the unit that every panel has, and a mark if the axis is uneven."""
+    chart = view.arrays.chart
+    words = chart.y_label
+    unit = panel.unit
+    is_shared = all(other.unit == unit for other in view.panels)
+    if is_shared and unit not in ("", "share", "points") and unit.lower() not in words.lower():
+        words = f"{words} ({unit})" if words else unit
+    return capital(", ".join(filter(None, [words, SCALES.get(chart.scale)])))
 
 
 class _FewTicks(LogLocator):

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from bayesdis.arrays import Labels
 from bayesdis.inference.diagnostics import SENSITIVE, convergence_faults
 from bayesdis.inference.model import Estimate
-from bayesdis.presentation import UNEXPLAINED, joined
+from bayesdis.presentation import FORECAST, TREND, joined
 from bayesdis.presentation.rounding import Row
-from bayesdis.reporting.sections.settings import is_uncertain
+from bayesdis.reporting.sections.settings import assumed_sources, is_uncertain
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
@@ -28,56 +29,65 @@ class Reasons:
         by = record.study["by"]
         self._keys = [*by, "model", "outcome"]
         self._cache: dict[tuple[object, ...], str] = {}
-        self._fitted = {estimate.label for estimate in record._estimates}
+        self._assumed = assumed_sources(record.study)
 
         self._limited: set[tuple[str, ...]] = set()
         if "limits" in record.tables:
             self._limited = {_key(row, ["scenario", *by]) for row in record.tables["limits"].to_dict("records")}
 
-        self._shares: dict[tuple[object, ...], dict[str, float]] = {}
-        if "drivers" in record.tables:
-            drivers = record.tables["drivers"]
-            for row in drivers[drivers["share"] > SLIGHT].to_dict("records"):
-                shares = self._shares.setdefault(_key(row, self._keys), {})
-                shares[row["source"]] = max(row["share"], shares.get(row["source"], 0))
+        drivers = record.tables.get("drivers", pd.DataFrame(columns=["source", "share"]))
+        self._labels = [name for name in drivers if name not in ("source", "share", "scenario", "extrapolated")]
+        self._shares: dict[tuple[str, ...], dict[str, float]] = {}
+        self._shares_of_outcome: dict[tuple[str, ...], dict[str, float]] = {}
+        for row in drivers[drivers["share"] > SLIGHT].to_dict("records"):
+            self._shares.setdefault(_key(row, self._labels), {})[row["source"]] = row["share"]
+            shares = self._shares_of_outcome.setdefault(_key(row, self._keys), {})
+            shares[row["source"]] = max(row["share"], shares.get(row["source"], 0))
 
     def of(self, row: Labels, centre: bool) -> str:
         """Say why the estimates differ; or, if not `centre`, why the widths of their intervals do."""
-        key = (centre, row["width_ratio"] < 1, *_key(row, [*self._keys, "scenario"]))
+        shares = self._shares.get(_key(row, self._labels)) or self._shares_of_outcome.get(_key(row, self._keys), {})
+        key = (centre, row["width_ratio"] < 1, *sorted(shares), *_key(row, [*self._keys, "scenario"]))
         if key not in self._cache:
-            self._cache[key] = next(self._causes(row, centre), CURVED if centre else UNKNOWN)
+            self._cache[key] = next(self._causes(row, shares, centre), CURVED if centre else UNKNOWN)
         return self._cache[key]
 
-    def _causes(self, row: Labels, centre: bool) -> Iterator[str]:
+    def _held(self, row: Labels, shares: dict[str, float]) -> list[str]:
+        """Words for what this result rests on that only the Bayesian side varies."""
+        study = self._record.study
+        if row["scenario"] == "base":  # A change has other shares than its base, and they are not known.
+            return [self._words.term(name) for name in shares if _unstratified(name) in self._assumed]
+        scenario = study["scenarios"].get(str(row["scenario"]).partition("[")[0], {})
+        changes = [setting for key, setting in scenario.items() if key != "where"]
+        return ["the scenario's effect"] if is_uncertain(changes, study.get("effects") or {}) else []
+
+    def _causes(self, row: Labels, shares: dict[str, float], centre: bool) -> Iterator[str]:
         """Yield the reasons that apply, the likeliest first."""
         term = self._words.term
-        shares = self._shares.get(_key(row, self._keys), {})
         fits = self._fits(row, shares)
-        held = [term(name) for name in shares if name not in (*self._fitted, UNEXPLAINED) and " (" not in name]
-        scenario = self._record.study["scenarios"].get(str(row.get("scenario")).partition("[")[0], {})
-        changes = [setting for key, setting in scenario.items() if key != "where"]
-        if is_uncertain(changes, self._record.study.get("effects") or {}):
-            held = ["the scenario's effect"]
+        held = self._held(row, shares)
+        is_posterior_wider = not centre and row["width_ratio"] < 1
 
         for fit in fits:
             if convergence_faults(fit):
                 yield f"The posterior of {term(fit.name)} has not converged, so the Bayesian figure may be wrong."
-        if held and not centre:
-            yield f"Only the Bayesian side allows for doubt about {joined(held)}; the frequentist side holds it fixed."
+        if held and is_posterior_wider:
+            fixed = f"the frequentist side holds {'it' if len(held) == 1 else 'them'} fixed"
+            yield f"Only the Bayesian side allows for doubt about {joined(held)}; {fixed}."
         for fit in fits:
             if fit.twin.hidden:
                 yield f"The data do not determine part of {term(fit.name)}, and only the posterior has a prior to use."
         for fit in fits:
             widened = fit.twin.details.get("overdispersed") and fit.widened
-            if fit.twin.details.get("differs") and (centre or not widened):
+            if fit.twin.details.get("differs") and not (widened and is_posterior_wider):
                 yield fit.twin.details["differs"]
-            if widened:
+            if widened and (centre or is_posterior_wider):
                 effect = (
                     "weighs their rows more evenly" if centre else "allows for that, as the frequentist fit does not"
                 )
                 yield f"The counts for {term(fit.name)} vary more than sampling explains, and the posterior {effect}."
         for fit in fits:
-            if fit.widened and not centre and row["width_ratio"] < 1:
+            if fit.widened and is_posterior_wider:
                 yield (
                     f"The counts for {term(fit.name)} are too few to rule out more variation than sampling explains, "
                     "and the posterior allows for it, as the frequentist fit does not."
@@ -89,12 +99,28 @@ class Reasons:
                 yield f"The data on {term(fit.name)} are thin enough for the prior to matter."
 
     def _fits(self, row: Labels, shares: dict[str, float]) -> list[Estimate]:
-        """The stratum's fits, or every fit for a total; those that drive the result come first."""
+        """The stratum's fits, or every fit for a total, by their shares. One with a slight share is left out."""
         every = self._record._estimates
         fits = [e for e in every if all(row.get(name) == value for name, value in e.stratum.items())] or every
         fits = [e for e in fits if e.name == row.get("model")] or fits
-        return sorted(fits, key=lambda estimate: -shares.get(estimate.label, 0))
+        if shares and row["scenario"] == "base":
+            fits = [estimate for estimate in fits if _share(estimate, shares)]
+        return sorted(fits, key=lambda estimate: -_share(estimate, shares))
+
+
+def _share(fit: Estimate, shares: dict[str, float]) -> float:
+    """A fit's share of a result's variance, under any name that the fit has as a source."""
+    names = {fit.label, fit.name}
+    if fit.name == "life_table":
+        names.add(FORECAST)
+    elif "walk" in fit.twin.details:
+        names.add(TREND)
+    return sum(share for source, share in shares.items() if not names.isdisjoint([source, *source.split(" and ")]))
+
+
+def _unstratified(source: str) -> str:
+    return source.partition(" (")[0]
 
 
 def _key(row: Row, names: list[str]) -> tuple[str, ...]:
-    return tuple(str(row.get(name)) for name in names)
+    return tuple("" if pd.isna(cell := row.get(name)) else str(cell) for name in names)

@@ -12,7 +12,7 @@ from bayesdis.reporting.sections.settings import as_written, described
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
-MOST_IN_CHART = 6  # outcomes
+UNMOVED = "No change: this scenario does not move this result."
 MOST_SERIES = 3
 
 
@@ -32,7 +32,10 @@ def scenarios(record: Record) -> Section | None:
     size = differences[["mean", "frequentist"]].abs().max(axis=1)
     moved = differences["outcome"][size > 1e-9].unique()
     strata = headline.varying(record, differences)
-    drawn = differences["outcome"].isin(moved[:MOST_IN_CHART]) & ~differences["scenario"].str.endswith("]")
+    kind_draws_them = any(section.title == SCENARIOS for section in record._presentation.sections)
+    drawn = differences["outcome"].isin(moved)
+    if kind_draws_them:  # It has a figure for each sweep.
+        drawn &= ~differences["scenario"].str.endswith("]")
     chart = Chart(
         "scenarios",
         "Change from the base scenario under each scenario",
@@ -53,14 +56,13 @@ def scenarios(record: Record) -> Section | None:
         title = "Change from the base scenario"
         chart = replace(chart, title=title, x=longest, series=series, views=views)
 
-    kind_draws_them = any(section.title == SCENARIOS for section in record._presentation.sections)
     table = differences.assign(_order=pd.factorize(differences["scenario"])[0])[size > 1e-9]
     table = table[["scenario", *(name for name in table if name != "scenario")]].sort_values("_order", kind="stable")
     definitions = [(name, described(scenario, words)) for name, scenario in record.study["scenarios"].items()]
     effects = [(name, capital(as_written(value))) for name, value in (record.study.get("effects") or {}).items()]
     text = "Each scenario is compared with the base scenario draw by draw, so an interval is that of the change itself."
     if len(moved):
-        text += " A result that a scenario does not move is left out."
+        text += " These are the main results; one that no scenario moves is left out."
     else:
         text += " No scenario moves a main result."
     return Section(
@@ -74,6 +76,8 @@ def scenarios(record: Record) -> Section | None:
                 "Changes from the base scenario",
                 table.drop(columns=["model", "extrapolated"], errors="ignore"),
                 units={"percent_change": "%"},
+                caption="A main result that has no row for a scenario does not change under it.",
+                absent=UNMOVED,
             ),
         ],
     )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesdis.limits import AGE
-from bayesdis.presentation import SEXES, capital, joined, spaced
+from bayesdis.presentation import SEXES, TREND, capital, joined, spaced
 from bayesdis.reporting.words import Words
 
 OPERATIONS = {
@@ -37,14 +37,31 @@ def assumed(study: Mapping[str, Any], words: Words) -> dict[str, str]:
 
 
 def amounts(study: Mapping[str, Any], words: Words) -> dict[str, str]:
-    """The rates and amounts that a study states, under the names by which a scenario changes them."""
+    """The rates and amounts that a study states, in words."""
+    return {words.term(name): as_written(value) for name, value in _amounts(study).items() if value}
+
+
+def _amounts(study: Mapping[str, Any]) -> dict[str, object]:
+    """Each rate and amount, under the name by which a scenario changes it."""
     given = {name: move.get("rate") for name, move in (study.get("transitions") or {}).items()}
     given |= {f"multiply {name}": move.get("multiply") for name, move in (study.get("transitions") or {}).items()}
     for name, value in (study.get("values") or {}).items():
         given |= {f"{name}_{state}": amount for state, amount in value["states"].items()}
         given |= {f"{name}_on_{move}": amount for move, amount in value["transitions"].items()}
-        given |= {f"{name}_{part}": value.get(part) for part in ("alive", "initial")}
-    return {words.term(name): as_written(value) for name, value in given.items() if value}
+        given |= {f"{name}_{part}": value.get(part) for part in ("alive", "initial", "final")}
+    return given
+
+
+def assumed_sources(study: Mapping[str, Any]) -> set[str]:
+    """The sources in drivers.csv that the study gives as distributions, which only the Bayesian side varies."""
+    assumptions = study.get("assumptions") or {}
+    effects = study.get("effects") or {}
+    given = {**assumptions, **effects, **{f"effect {name}": effect for name, effect in effects.items()}}
+    given |= {name: amount for name, amount in _amounts(study).items() if amount}
+    for name, value in (study.get("values") or {}).items():
+        given |= {f"values.{name}.{key}": value.get(key) for key in ("discount_rate", "escalation")}
+    sources = {name for name, setting in given.items() if is_uncertain(setting, {})}
+    return sources | {TREND} if assumptions.get("onset_volatility") else sources
 
 
 def described(scenario: Mapping[str, Any], words: Words) -> str:

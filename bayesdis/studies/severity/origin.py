@@ -10,9 +10,10 @@ from bayesdis.estimation.severity.curves import ASSUMED, vectors
 from bayesdis.inference.distributions import Distribution
 from bayesdis.markov.severity.cohort import age_table, stationary
 from bayesdis.markov.severity.year import SCALARS, WIDTHS, between, dip, extra_by_level
+from bayesdis.presentation import TREND
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Noise, Ratios
-from bayesdis.studies.core.sources.walks import TREND, note_use
+from bayesdis.studies.core.sources.walks import note_use
 from bayesdis.studies.severity.fits import curves_of, is_fitted
 from bayesdis.studies.severity.inputs import Inputs
 

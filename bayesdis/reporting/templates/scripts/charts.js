@@ -3,20 +3,34 @@ const SAVED_WIDTH = 900, PRINTED_WIDTH = 790, NARROWEST_DIAGRAM = 440;
 
 function startChart(block, chart) {
   const canvas = block.querySelector(".canvas"), tallest = block.classList.contains("picture") ? (document.querySelector(".leading") ? 215 : 255) : 300;
-  let view = chart.views[0], drawnAt = 0;
+  const status = block.querySelector("[role=status]"), actions = block.querySelector(".actions");
+  let view = chart.views[chart.opening], drawnAt = 0;
   const draw = (width = canvas.clientWidth) => {
     drawnAt = width;
-    canvas.replaceChildren(figure(chart, view, Math.max(width, chart.style === "diagram" ? NARROWEST_DIAGRAM : 240), { tallest }));
+    const room = Math.max(width, chart.style === "diagram" ? NARROWEST_DIAGRAM : 240);
+    canvas.replaceChildren(...(view ? [figure(chart, view, room, { tallest })] : []));
+    actions.style.display = view ? "" : "none";
   };
-  // Not every combination has a view: keep the choice just made, and as many others as can be kept.
   const choose = changed => {
-    const scores = chart.views.map(({ keys }) => sum(keys.map((key, i) => (key === selects[i].value) * (i === changed ? 100 : 1))));
-    view = chart.views[scores.indexOf(greatest(scores))];
-    selects.forEach((select, i) => { select.value = view.keys[i]; });
+    const wanted = selects.map(select => select.value), differing = ({ keys }) => [...keys.keys()].filter(i => keys[i] !== wanted[i]);
+    const isUnmoved = chart.views.some(other => differing(other).every(i => chart.unmoved.includes(i)));
+    view = chart.views.find(other => !differing(other).length);
+    status.textContent = "";
+    if (!view && isUnmoved) status.textContent = "No change: this scenario does not move this result.";
+    else if (!view) {
+      // Keep the choice just made, and as many others as can be kept.
+      const faults = chart.views.map(other => sum(differing(other).map(i => (i === changed ? 100 : 1))));
+      view = chart.views[faults.indexOf(least(faults))];
+      const moved = differing(view).map(i => `${chart.choices[i]} is now “${view.keys[i]}”`);
+      status.textContent = `There is no figure for that choice, so ${moved.join(", and ")}.`;
+      showChoices();
+    }
     draw();
   };
   const selects = chart.choices.map((name, i) =>
     addSelect(block, name, distinct(chart.views.map(({ keys }) => keys[i])).map(key => [key, key]), () => choose(i)));
+  const showChoices = () => selects.forEach((select, i) => { select.value = view.keys[i]; });
+  showChoices();
 
   const heading = () => chart.title + (view.keys.length ? `: ${view.keys.join(", ")}` : "");
   const caption = [...block.querySelectorAll(".caption, .caveat")].map(node => node.textContent).join(" ");

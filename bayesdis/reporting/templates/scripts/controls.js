@@ -11,9 +11,14 @@ function addSelect(block, name, options, onChange) {
   return select;
 }
 
-function addButton(block, words, onClick) {
-  const button = Object.assign(document.createElement("button"), { type: "button", textContent: words });
+function nameButton(block, button, words) {
+  button.textContent = words;
   button.setAttribute("aria-label", `${words}: ${titleOf(block)}`);
+}
+
+function addButton(block, words, onClick) {
+  const button = Object.assign(document.createElement("button"), { type: "button" });
+  nameButton(block, button, words);
   button.addEventListener("click", onClick);
   block.querySelector(".actions").append(button);
   return button;

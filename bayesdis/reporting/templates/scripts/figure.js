@@ -6,7 +6,7 @@ function figure(chart, view, width, { tallest = 300, heading = "", caption = "" 
   const description = [chart.title, ...view.keys].join(", "), margin = heading ? 20 : 0, inner = width - 2 * margin;
   const svg = add(null, "svg", { role: "img", "aria-label": description, "font-family": FONT, "font-size": SIZE, fill: INK });
   const paper = add(svg, "rect", { x: -margin, y: -margin, width, fill: PAPER });
-  const [headings, captions] = [wrap(heading, inner, 4, 17, true), wrap(caption, inner, 8)];
+  const [headings, captions] = [wrap(heading, inner, 4, 17, true), wrap(caption, inner, 20)];
   write(svg, 0, 9, headings, { "font-size": 17, "font-weight": 600 });
   write(svg, 0, 22 * headings.length + 9, captions, { fill: MUTED });
   let bottom = heading ? 22 * headings.length + LEADING * captions.length + 8 : 0;

@@ -6,7 +6,14 @@ function valueAxes(chart, view, options) {
   return view.panels.map(panel => axis(chart.sameScale ? every : extent(chart, panel), { kind: chart.scale, unit: panel.unit, ...options }));
 }
 
+// The words on the axis of values, which say so if it is uneven.
 function valueLabel(chart, panel) {
+  const words = measureLabel(chart, panel), note = chart.scaleNote;
+  if (!note) return words;
+  return words ? `${words}, ${note}` : note[0].toUpperCase() + note.slice(1);
+}
+
+function measureLabel(chart, panel) {
   const unit = panel.unit === "points" ? "percentage points" : panel.isWord ? panel.unit : "";
   if (!chart.yLabel && panel.title.toLowerCase().startsWith(unit)) return "";
   if (!chart.yLabel) return unit && unit[0].toUpperCase() + unit.slice(1);

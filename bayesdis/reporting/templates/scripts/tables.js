@@ -6,8 +6,17 @@ function fillCell(cell, words, isFigure) {
   if (isFigure) cell.className = "n";
 }
 
-function startTable(block, { csv, filters, rows }) {
-  addButton(block, "Download CSV", () => save(csvFile(csv), titleOf(block), "csv"));
+// The lines of a CSV file. A line break inside quotes belongs to its cell.
+const csvLines = csv => csv.match(/(?:"[^"]*"|[^"\n])*\n/g);
+const rowCount = rows => `${rows.length.toLocaleString("en")} ${rows.length === 1 ? "row" : "rows"}`;
+
+function startTable(block, { csv, filters, rows, opening, absent }) {
+  const download = text => save(csvFile(text), titleOf(block), "csv");
+  const some = rows && addButton(block, "", () => {
+    const [header, ...lines] = csvLines(csv), shown = new Set(kept());
+    download(header + lines.filter((_, i) => shown.has(rows[i])).join(""));
+  });
+  addButton(block, rows ? `Download all ${rowCount(rows)} (CSV)` : "Download CSV", () => download(csv));
   if (!rows) return;
   const table = block.querySelector("table"), headings = [...table.tHead.rows[0].cells], few = +document.body.dataset.fewRows;
   const count = block.querySelector(".count");
@@ -23,7 +32,9 @@ function startTable(block, { csv, filters, rows }) {
       row.forEach((words, i) => headings[i].hidden || fillCell(line.insertCell(), words, headings[i].className === "n"));
     }
     table.tBodies[0].replaceWith(body);
-    count.textContent = `Showing ${shown.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows.`;
+    count.textContent = shown.length ? `Showing ${shown.length.toLocaleString("en")} of ${rowCount(rows)}.` : absent || "No row has all of these choices.";
+    nameButton(block, some, `Download the ${rowCount(shown)} shown (CSV)`);
+    some.hidden = !shown.length || shown.length === rows.length;
   };
   const selects = filters.map(column => {
     const options = distinct(rows.map(row => row[column])).map(words => [words || "(none)", `=${words}`]);
@@ -33,7 +44,9 @@ function startTable(block, { csv, filters, rows }) {
   const last = i => headings[filters[i]].textContent.trim() === "Result";
   for (const i of [...selects.keys()].sort((a, b) => last(a) - last(b))) {
     const shown = kept();
-    if (shown.length > few) selects[i].value = `=${shown[0][filters[i]]}`;
+    const wanted = opening[headings[filters[i]].textContent.trim()];
+    const first = shown.find(row => row[filters[i]] === wanted) ?? shown[0];
+    if (shown.length > few) selects[i].value = `=${first[filters[i]]}`;
   }
   show();
 }

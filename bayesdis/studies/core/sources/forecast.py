@@ -16,6 +16,7 @@ from bayesdis.estimation.lee_carter.model import LeeCarter
 from bayesdis.estimation.terms.walk import FEWEST_YEARS
 from bayesdis.inputs.tables.lives.deaths import Deaths
 from bayesdis.inputs.tables.strata import in_all_years
+from bayesdis.presentation import FORECAST
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.life_table import LifeTable, MortalityForecast
 from bayesdis.studies.core.sources.mortality import Mortality, Noise, Ratios, Years
@@ -24,7 +25,6 @@ from bayesdis.studies.core.sources.walks import Paths, Walked, note_use
 
 FIT = "life_table"
 BACKTEST = "life_table backtest"
-SOURCE = "mortality"  # in drivers.csv, for all strata, since they move together
 WIDEST = 20.0  # no draw's log rate lies further from the central path's, so that none overflows
 AGE_GROUPS = 6  # that stand for the forecast in drivers.csv
 EVERY = 5  # years between the knots of a cohort's path there
@@ -122,18 +122,18 @@ class Forecast:
         knots = distinct[~consecutive | (distinct % EVERY == 0) | (len(distinct) < 2 * EVERY)]
         if projected.pace is not None:
             for year in knots.tolist():
-                note_use(draws, SOURCE, _group_means(projected.log_rates(year), PACE_GROUPS))
+                note_use(draws, FORECAST, _group_means(projected.log_rates(year), PACE_GROUPS))
             return
 
         for values in projected.a + projected.b * projected.paths.known[:, -1:], projected.b:
-            note_use(draws, SOURCE, _group_means(values, AGE_GROUPS))
-        note_use(draws, SOURCE, projected.paths.at(knots))
+            note_use(draws, FORECAST, _group_means(values, AGE_GROUPS))
+        note_use(draws, FORECAST, projected.paths.at(knots))
 
     def _dated(self, years: Years) -> list[int]:
         return [int(self.model.data.years[-1]) if year is None else year for year in years]
 
     def sources(self, years: Years) -> list[str]:
-        return [SOURCE]
+        return [FORECAST]
 
     def _projected(self, values: Array, paths: Paths) -> Projected:
         a, b, k = self.model.split(values)

@@ -12,10 +12,10 @@ from bayesdis.errors import InputError
 from bayesdis.estimation.regression.yearly import SHOCK, SPREAD, Yearly
 from bayesdis.estimation.terms.walk import NAMES
 from bayesdis.inference.model import Estimate
+from bayesdis.presentation import TREND
 from bayesdis.studies.core.draws import Draws, Fitted
 
 AMPLE_FREEDOM = 4  # of the steps, from which their correlation is taken as it stands
-TREND = "trend"  # in drivers.csv
 
 
 @dataclass(frozen=True)
