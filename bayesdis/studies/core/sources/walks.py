@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdis import limits
 from bayesdis.arrays import Array
+from bayesdis.checks.fits import AMPLE_SURVEYS
 from bayesdis.errors import InputError
 from bayesdis.estimation.regression.yearly import SHOCK, SPREAD, Yearly
 from bayesdis.estimation.terms.walk import NAMES
@@ -15,7 +16,7 @@ from bayesdis.inference.model import Estimate
 from bayesdis.presentation import TREND
 from bayesdis.studies.core.draws import Draws, Fitted
 
-AMPLE_FREEDOM = 4  # of the steps, from which their correlation is taken as it stands
+AMPLE_FREEDOM = AMPLE_SURVEYS - 2  # of the steps, from which their correlation is taken as it stands
 
 
 @dataclass(frozen=True)
