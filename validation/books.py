@@ -20,8 +20,8 @@ FIRST, LAST = 40, 50
 EDGES = np.array([0, 0.5])
 DEFERRED = 0.25
 DEATH_WELL, DEATH_ILL = 0.004, 0.04
-WATCHED = 1500  # lives in the experience
-POLICIES = 1000
+WATCHED = 5000  # lives in the experience
+POLICIES = 5000
 BOOKS = 10  # that are lived out for each data set
 
 
@@ -42,8 +42,8 @@ def one_data_set(number: int) -> pd.DataFrame:
         "states": STATES,
         "ages": [FIRST, LAST],
         "transitions": {
-            "onset": {"from": "well", "to": "ill", "file": well, "formula": "age"},
-            "recovery": {"from": "ill", "to": "well", "file": ill, "formula": "C(duration)"},
+            "onset": {"from": "well", "to": "ill", "file": well, "formula": "age", "dispersion": False},
+            "recovery": {"from": "ill", "to": "well", "file": ill, "formula": "C(duration)", "dispersion": False},
             "death_well": {"from": "well", "to": "dead", "rate": DEATH_WELL},
             "death_ill": {"from": "ill", "to": "dead", "rate": DEATH_ILL},
         },
