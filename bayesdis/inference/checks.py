@@ -1,16 +1,16 @@
 """Does a fit describe its data, and how much does it lean on its priors? The statistics are ArviZ's."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from bayesdis.arrays import Array
 from bayesdis.inference.leave_one_out import leave_one_out
 from bayesdis.inference.model import Estimate, Model
 from bayesdis.inference.precision import DOUBLE_PRECISION
+from bayesdis.inference.sensitivity import sensitivities
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -22,7 +22,7 @@ PRIOR_DRAWS = 200
 
 
 def run_checks(
-    model: Model, built: "pm.Model", values: Array, lp: Array, random: np.random.Generator
+    model: Model, build: Callable[[], "pm.Model"], values: Array, lp: Array, random: np.random.Generator
 ) -> dict[str, Array]:
     """Compute LOO, predictive checks and power-scaling sensitivity from draws (chain, draw, parameter).
 
@@ -37,20 +37,24 @@ def run_checks(
     pointwise = np.stack([model.log_likelihood(chain) for chain in thinned])
     likelihood = pointwise.sum(axis=2)
 
-    shared = thinned[..., model.local_parameters :]
+    shared = thinned.reshape(-1, size)[:, model.local_parameters :]
     unchecked = np.full(model.local_parameters, np.nan)
     flat = values.reshape(-1, size)
     replicated = flat[:: max(1, len(flat) // REPLICATIONS)]
     with np.errstate(all="ignore"):
         elpd, pareto_k, p_loo = leave_one_out(pointwise.reshape(-1, observations).T.copy())
+        to_prior, to_likelihood = sensitivities(shared, [(lp - likelihood).ravel(), likelihood.ravel()])
+        posterior_pit = _randomised_pit(model.observed(), model.simulate(replicated, random), random)
+        prior = model.exact_prior(PRIOR_DRAWS, random)
+        prior = prior_draws(build(), random) if prior is None else prior
         return {
             "elpd": elpd,
             "pareto_k": pareto_k,
             "p_loo": p_loo.sum(),
-            "posterior_pit": _randomised_pit(model.observed(), model.simulate(replicated, random), random),
-            "prior_pit": _randomised_pit(model.observed(), model.simulate(prior_draws(built, random), random), random),
-            "prior_sensitivity": np.append(unchecked, _sensitivity(shared, lp - likelihood)),
-            "likelihood_sensitivity": np.append(unchecked, _sensitivity(shared, likelihood)),
+            "posterior_pit": posterior_pit,
+            "prior_pit": _randomised_pit(model.observed(), model.simulate(prior, random), random),
+            "prior_sensitivity": np.append(unchecked, to_prior),
+            "likelihood_sensitivity": np.append(unchecked, to_likelihood),
         }
 
 
@@ -99,19 +103,3 @@ def _randomised_pit(observed: Array, simulated: Array, random: np.random.Generat
     tied = np.abs(simulated - observed) < 0.5  # Effective counts are fractions.
     below = ((simulated < observed) & ~tied).sum(axis=0)
     return (below + random.uniform(size=len(observed)) * (tied.sum(axis=0) + 1)) / (len(simulated) + 1)
-
-
-def _sensitivity(values: Array, component: Array, delta: float = 0.01) -> Array:
-    """Compute each parameter's sensitivity to power-scaling one `component` (chain, draw) of the log density."""
-    alphas = 1 / (1 + delta), 1 + delta
-    try:
-        logs = [array_stats.power_scale_lw(component.ravel(), alpha=alpha) for alpha in alphas]
-    except ValueError:  # A flat prior: scaling it changes nothing.
-        return np.zeros(values.shape[2])
-    lower, upper = [(np.exp(log) / np.exp(log).sum()).reshape(component.shape) for log in logs]
-    return np.array(
-        [
-            array_stats.power_scale_sense(draws, lower, upper, *alphas) if np.ptp(draws) else np.nan
-            for draws in np.moveaxis(values, 2, 0)
-        ]
-    )

@@ -1,7 +1,9 @@
 """Fits one model: the twin first, then the posterior from where the twin ended."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
@@ -86,13 +88,13 @@ def _with_draws(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
     started = time.perf_counter()
     random = stream(sampling.seed, "posterior", job.name, *job.stratum.values())
     model = job.model.following(estimate.twin)
-    built = model.build()
+    build = cache(model.build)  # A closed form needs no graph.
     with lending(sampling.cores):
         own = model.own_sample(sampling.draws, random)
-    sample = own or _sample(model, built, estimate.twin, sampling, random)
+    sample = own or _sample(model, build, estimate.twin, sampling, random)
     seconds = estimate.seconds + time.perf_counter() - started
     with lending(sampling.cores):
-        checks = run_checks(model, built, sample.values, sample.stats["lp"], random) if sampling.checks else {}
+        checks = run_checks(model, build, sample.values, sample.stats["lp"], random) if sampling.checks else {}
     return replace(
         estimate,
         method=sampling.method,
@@ -107,7 +109,7 @@ def _with_draws(job: Job, estimate: Estimate, sampling: Sampling) -> Estimate:
 
 
 def _sample(
-    model: Model, built: "pm.Model", twin: FrequentistFit, sampling: Sampling, random: np.random.Generator
+    model: Model, build: Callable[[], "pm.Model"], twin: FrequentistFit, sampling: Sampling, random: np.random.Generator
 ) -> PosteriorSample:
     from bayesdis.inference import samplers
     from bayesdis.inference.density import Density
@@ -120,7 +122,7 @@ def _sample(
     if drawn is not None:
         return samplers.exact(*drawn)
 
-    density = Density.of(built)
+    density = Density.of(build())
     starts = model.starts(twin)
     if any(len(start) != density.size for start in starts):  # Compiled code does not check its bounds.
         raise ValueError(f"a starting point must have {density.size} elements")

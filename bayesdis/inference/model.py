@@ -174,6 +174,10 @@ class Model(ABC):
         """Independent posterior draws (draw, parameter) and their log densities, where a closed form gives them."""
         return None
 
+    def exact_prior(self, count: int, random: np.random.Generator) -> Array | None:
+        """Prior draws (draw, parameter), where a closed form gives them without the PyMC model."""
+        return None
+
     def own_sample(self, draws: int, random: np.random.Generator) -> PosteriorSample | None:
         """So many draws in each chain, where the model has a sampler of its own. That serves for laplace too."""
         return None

@@ -71,6 +71,9 @@ class SeparateBands(Proportions):
         log_prior = (alpha - 1) * np.log(values) + (beta - 1) * np.log1p(-values) - special.betaln(alpha, beta)
         return values, (self.log_likelihood(values) + log_prior).sum(axis=1)
 
+    def exact_prior(self, count: int, random: np.random.Generator) -> Array:
+        return random.beta(*self.shapes, (count, len(self.cases)))
+
     def twin(self, random: np.random.Generator) -> FrequentistFit:
         """Each band's proportion, with variance p·(1 − p)/N. An empty band lies between its neighbours."""
         seen = self.total > 0
