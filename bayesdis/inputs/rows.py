@@ -1,17 +1,21 @@
 """Rows that know where they came from: refusing them, selecting them, and working on their distinct values."""
 
+import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdis.arrays import Array, Labels
+from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.errors import InputError, describe, listing
 
 IN_SHEET = ", sheet "  # between a workbook's name and a sheet's, in `_file`
 SPAN = "_span"  # while a table is read: how many calendar years the period of each row names
 UNUSED = "_unused "  # before the name of a column that is carried along only to tell rows apart
+LONG = 2000  # rows, from which a table is indexed by its strata, so that each need not search it
+
+_INDEXES: dict[tuple[int, tuple[str, ...]], dict[Any, Any]] = {}
 
 
 def refuse(frame: pd.DataFrame, bad: Array | pd.Series, cause: Callable[[pd.Series], str]) -> None:
@@ -52,19 +56,34 @@ def origin(frame: pd.DataFrame) -> str:
 
 def select(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """Select the rows of a stratum. A label for which the table has no column is ignored."""
-    rows = frame
+    wanted = {name: value for name, value in labels.items() if name in frame}
+    if not wanted:
+        return frame
+    if len(frame) >= LONG and (positions := _positions(frame, wanted)) is not None:
+        return frame.take(positions)
+
+    kept = np.ones(len(frame), dtype=bool)
     matched = {}
-    for name, value in labels.items():
-        if name in frame:
-            matched[name] = value
-            matching = rows[rows[name] == value]
-            if matching.empty:
-                raise InputError(
-                    f"{origin(frame)}: has no rows for {describe(matched)}. "
-                    f"Its values of {name} are {listing(rows[name].unique())}."
-                )
-            rows = matching
-    return rows
+    for name, value in wanted.items():
+        matched[name] = value
+        matching = kept & (frame[name] == value).to_numpy(dtype=bool, na_value=False)
+        if not matching.any():
+            raise InputError(
+                f"{origin(frame)}: has no rows for {describe(matched)}. "
+                f"Its values of {name} are {listing(frame[name][kept].unique())}."
+            )
+        kept = matching
+    return frame[kept]
+
+
+def _positions(frame: pd.DataFrame, wanted: Stratum) -> Array | None:
+    """Those of a stratum's rows, from an index that is kept while the frame lives. A table's labels never change."""
+    key = id(frame), tuple(wanted)
+    if key not in _INDEXES:
+        _INDEXES[key] = frame.groupby(list(wanted), sort=False, observed=True).indices
+        weakref.finalize(frame, _INDEXES.pop, key, None)
+    values = tuple(wanted.values())
+    return _INDEXES[key].get(values if len(values) > 1 else values[0])
 
 
 def quoted(items: Iterable[object], most: int = 6) -> str:

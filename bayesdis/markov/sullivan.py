@@ -1,7 +1,8 @@
 """Sullivan's method: years lived at each single age, shared out by prevalence."""
 
+from itertools import pairwise
+
 import numpy as np
-from scipy import special
 
 from bayesdis.arrays import Array
 
@@ -12,15 +13,25 @@ def survivorship(hazard: Array, timing: Array) -> tuple[Array, Array]:
     `timing` is a life table's own L over what a constant hazard would give. It keeps that L exact, and
     carries it over to other hazards.
     """
-    alive = np.exp(hazard - hazard.cumsum(axis=1))
-    years = special.exprel(-hazard)
+    alive = np.exp(hazard - _so_far(hazard))
+    years = np.divide(-np.expm1(-hazard), hazard, out=np.ones_like(hazard, dtype=float), where=hazard != 0)
     years[:, -1] = 1 / hazard[:, -1]
     return alive, alive * years * timing
 
 
 def onwards(values: Array) -> Array:
     """The sum from each age to the last."""
-    return values[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return _so_far(values[:, ::-1])[:, ::-1]
+
+
+def _so_far(values: Array) -> Array:
+    """The sum from the first age to each. NumPy's own takes one row at a time, which is slow when they are many."""
+    if len(values) < values.shape[1]:
+        return values.cumsum(axis=1)
+    by_age = np.array(values.T, dtype=float, order="C")
+    for before, own in pairwise(by_age):
+        own += before
+    return by_age.T
 
 
 def stepwise_replacement(start: tuple[Array, Array], end: tuple[Array, Array], weights: Array, edges: Array) -> Array:

@@ -25,6 +25,7 @@ from bayesdis.inputs.source import Cell
 from bayesdis.standalone.grid import Grid, curve_markers
 from bayesdis.standalone.rows import PLACE, as_fitted, in_other_strata, prediction_warnings
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.fit_index import FitIndex
 from bayesdis.studies.core.given_fits import GivenFit, Recipe
 from bayesdis.studies.core.sources.rates import predicted
 
@@ -279,7 +280,7 @@ class Fit(GivenFit):
     def _values(self, clean: pd.DataFrame) -> Array:
         """Predict (row, row of `clean`), and warn the caller of the public method. Other strata's rows are NaN."""
         estimate = self._estimate
-        fits = self._forecast_with or [(self._model, estimate)]
+        fits = FitIndex(self._forecast_with or [(self._model, estimate)])
         values, _ = predicted(Draws(self._rows, self._seed, fits, estimate.stratum), estimate.name, clean)
         for finding in prediction_warnings(clean, self._model, estimate):
             warnings.warn(str(finding), stacklevel=3)

@@ -1,6 +1,6 @@
 """What a projection draws on: each fit's parameters, and each assumption, as rows of one array."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, reduce
 from graphlib import TopologicalSorter
@@ -20,6 +20,7 @@ from bayesdis.projection.varying import Varying
 from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
 from bayesdis.studies.core.effects.moved import Input, Moved
 from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression
+from bayesdis.studies.core.fit_index import FitIndex
 from bayesdis.studies.core.settings import OPERATIONS, Effect, Scenario
 from bayesdis.studies.core.targets import ANY_NUMBER
 from bayesdis.studies.core.targets import Target as Target
@@ -75,7 +76,7 @@ class Draws:
 
     rows: Rows
     seed: int
-    fits: Sequence[tuple[Model, Estimate]] = ()
+    fits: FitIndex = field(default_factory=FitIndex)
     stratum: Stratum = field(default_factory=dict)
     used: dict[str, Array] = field(default_factory=dict)
     effects: Effects = field(default_factory=Effects)
@@ -94,16 +95,14 @@ class Draws:
 
     def fit(self, name: str) -> Fitted:
         """The fit of this name that serves the stratum, be it separate, pooled or shared."""
-        for model, estimate in self.fits:
-            if estimate.name == name and estimate.stratum.items() <= self.stratum.items():
-                values = self.rows.stack(estimate)
-                self.used[estimate.label] = values[self.rows.posterior]
-                return Fitted(model, estimate, values)
-        raise LookupError(f"no fit '{name}' for {describe(self.stratum)}")
+        model, estimate = self.fits.serving(name, self.stratum)
+        values = self.rows.stack(estimate)
+        self.used[estimate.label] = values[self.rows.posterior]
+        return Fitted(model, estimate, values)
 
     def replicated(self, sources: Iterable[str]) -> bool:
         """Whether the frequentist side of what rests on these keys of `used` has a sampling distribution."""
-        return {estimate.label for _, estimate in self.fits if estimate.twin.replicates is None}.isdisjoint(sources)
+        return self.fits.without_replicates.isdisjoint(sources)
 
     def value(self, given: Number, name: str) -> Array:
         """An assumption that is the same at every age, by row.
@@ -204,9 +203,7 @@ class Draws:
     def source_name(self, effect: Resolved) -> str:
         """A named effect's key in `used`. A fit, or a distribution that is written in place, may have its name."""
         taken = self.context is not None and effect.name in self.context.written_names()
-        return (
-            f"effect {effect.name}" if taken or any(effect.name == fit.label for _, fit in self.fits) else effect.name
-        )
+        return f"effect {effect.name}" if taken or self.fits.labelled([effect.name]) else effect.name
 
     def _own[T](self, given: Mapping[str, T], name: str) -> tuple[T, str]:
         """This stratum's entry of a value that is given for each, and the entry's name."""

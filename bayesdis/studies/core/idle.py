@@ -21,6 +21,7 @@ from bayesdis.inference.model import CHAINS
 from bayesdis.inference.summary import Rows
 from bayesdis.presentation import ROUNDING_ERROR
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.fit_index import FitIndex
 from bayesdis.studies.core.inputs import StudyInputs, step_name
 from bayesdis.studies.core.kind import Kind
 from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study, parts_of
@@ -173,7 +174,7 @@ def _few_rows(draws: Draws) -> Draws:
         for model, estimate in draws.fits
     ]
     rows = Rows(min(draws.rows.replicates, CHAINS), min(draws.rows.draws, CHAINS))
-    return replace(draws, rows=rows, fits=fits)
+    return replace(draws, rows=rows, fits=FitIndex(fits))
 
 
 def _unmoved(kind: Kind, inputs: StudyInputs, draws: Draws, probes: list[Probe], trials: slice) -> list[Probe]:

@@ -20,6 +20,7 @@ from bayesdis.projection.discount import Discount
 from bayesdis.studies.core.draws import Draws, Target
 from bayesdis.studies.core.effects.bound import AgeTable, Bound, Clock
 from bayesdis.studies.core.effects.written import Effects, written_in
+from bayesdis.studies.core.fit_index import FitIndex
 from bayesdis.studies.core.settings import OPERATIONS, Scenario, Study
 from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.effect_tables import age_table
@@ -94,7 +95,7 @@ class StudyInputs[S: Study](ABC):
             cases = ((stratum, year) for stratum in self.strata() for year in self.years(stratum))
             youngest = int(min(age for case in cases for age in self.starting_ages(*case)))
             clock = Clock(first_age=int(min([youngest, *getattr(self, "ages", ())])), report_age=youngest)
-        return Draws(rows, seed, fits, effects=self.effects, context=self, clock=clock)
+        return Draws(rows, seed, FitIndex(fits), effects=self.effects, context=self, clock=clock)
 
     @remembered
     def effect_table(self, name: str, stratum: Stratum, clock: Clock) -> AgeTable:
@@ -116,6 +117,7 @@ class StudyInputs[S: Study](ABC):
                 names.add(name + joint.get(rest[0], f"_{rest[0]}"))
         return names
 
+    @remembered
     def strata(self) -> list[Stratum]:
         """The combinations of `by` that results are given for."""
         return self.in_years(strata_of(self.study.by, self.tables.values()))
@@ -183,9 +185,12 @@ class StudyInputs[S: Study](ABC):
 
     def labels(self, stratum: Stratum, year: int | None) -> Stratum:
         """What picks a stratum's rows from any table. A survey of one sex takes that sex's, though `by` omits it."""
+        return {**self._only_sex, **stratum, "year": year}
+
+    @cached_property
+    def _only_sex(self) -> Stratum:
         sexes = self.surveyed["sex"].unique() if "sex" in self.surveyed else []
-        only_sex = {"sex": sexes[0]} if len(sexes) == 1 else {}
-        return {**only_sex, **stratum, "year": year}
+        return {"sex": sexes[0]} if len(sexes) == 1 else {}
 
     @property
     def life_rules(self) -> LifeRules:
@@ -195,7 +200,7 @@ class StudyInputs[S: Study](ABC):
         """A key of the study's `[life_table]`, or None if it has no such section."""
         return getattr(getattr(self.study, "life_table", None), name, None)
 
-    @property
+    @cached_property
     def has_uncertain_deaths(self) -> bool:
         """Whether the life table's counts of deaths carry their sampling error."""
         wanted = self.life_keys("uncertain") or (self.life_rules.uncertain and not self.life_keys("forecast"))

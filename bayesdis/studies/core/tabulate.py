@@ -89,7 +89,7 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             explained[sources].append((_keep(labels, varies), cells[rows.posterior][:, varies]))
     batches.finish()
     for sources, found in explained.items():
-        drawn = by_design({name: draws.used[name] for name in sources}, (estimate for _, estimate in draws.fits))
+        drawn = by_design({name: draws.used[name] for name in sources}, draws.fits.labelled(sources))
         shares = variance_shares(np.hstack([values for _, values in found]), drawn)
         edges = np.cumsum([values.shape[1] for _, values in found])[:-1]
         for source, share in shares.items():

@@ -10,6 +10,7 @@ from bayesdis.estimation.severity.curves import ASSUMED
 from bayesdis.estimation.severity.model import Severity
 from bayesdis.inference.distributions import Distribution
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.fit_index import FitIndex
 from bayesdis.studies.severity.settings import SeverityStudy
 
 
@@ -36,7 +37,7 @@ def coupled(study: SeverityStudy, draws: Draws) -> Draws:
             ranks = np.argsort(order)
         posterior = values[order[ranks]].reshape(estimate.posterior.shape)
         fits.append((model, replace(estimate, posterior=posterior)))
-    return replace(draws, fits=fits)
+    return replace(draws, fits=FitIndex(fits))
 
 
 def _order(values: Array) -> Array:

@@ -169,7 +169,7 @@ class Decisions:
         sources = {}
         studies = []
         if draws.rows.draws:
-            drawn = by_design({name: draws.used[name] for name in self.rests_on}, (fit for _, fit in draws.fits))
+            drawn = by_design({name: draws.used[name] for name in self.rests_on}, draws.fits.labelled(self.rests_on))
             drawn |= scenario_sources(self.inputs, draws)
             sources = {name: regressors(values.reshape(draws.rows.draws, -1)) for name, values in drawn.items()}
             sources = {name: source for name, source in sources.items() if source.shape[1]}

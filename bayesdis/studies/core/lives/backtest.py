@@ -13,6 +13,7 @@ from bayesdis.estimation.terms.families import POISSON
 from bayesdis.findings import Finding
 from bayesdis.inputs.tables.lives.deaths import Deaths
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.fit_index import FitIndex
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.sources.forecast import Forecast, Projected
 from bayesdis.studies.core.sources.mortality import expectancy_from_rates
@@ -123,6 +124,6 @@ def _bayesian_side(forecast: Forecast, draws: Draws) -> tuple[Projected, slice, 
         return forecast.projected(draws), rows.posterior, dispersion
 
     twin, approximate_dispersion = fit.model.approximated(draws.random(forecast.name, *forecast.stratum.values()))
-    approximate = replace(draws, fits=[(fit.model, replace(fit.estimate, twin=twin))])
+    approximate = replace(draws, fits=FitIndex([(fit.model, replace(fit.estimate, twin=twin))]))
     dispersion = np.array([[approximate_dispersion]]) if approximate_dispersion else None
     return forecast.projected(approximate), rows.frequentist, dispersion

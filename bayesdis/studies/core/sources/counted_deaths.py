@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.inference.streams import stream
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.mortality import Ratios, Years
 
@@ -29,15 +30,16 @@ class CountedDeaths:
 
     def drawn(self, draws: Draws) -> Ratios:
         """Make a function that gives each row's death rates over the table's, as (row, age)."""
-        by_row = cache(partial(self._by_row, draws))
 
         def ratios(years: Years, ages: Array) -> Array:
             factors = np.zeros((draws.rows.size, len(ages)))
             shares = {year: self.shares(year) for year in set(years)}
             for table_year in self._table_years(years):
                 weights = np.array([shares[year].get(table_year, 0.0) for year in years])
-                values = by_row(table_year)
+                values = self._by_row(draws, table_year)
                 band = self.counts(table_year).band
+                if (weights == 1).all():
+                    return values[:, band[ages]]
                 used = weights > 0
                 factors[:, used] += weights[used] * values[:, band[ages[used]]]
             return factors
@@ -60,6 +62,14 @@ class CountedDeaths:
         """Draw the ratio of each band's rate to its estimate, as (row, band). Row 0 is the estimate."""
         counts = self.counts(table_year)
         deaths = np.where(counts.deaths > 0, counts.deaths, 1)
-        factors = np.ones((draws.rows.size, len(deaths)))
-        factors[1:] = draws.random(counts.name).gamma(deaths, 1 / deaths, factors[1:].shape).clip(min=1e-12)
-        return factors
+        return _gamma_ratios(draws.seed, counts.name, draws.rows.size, tuple(deaths))
+
+
+@lru_cache(maxsize=4)
+def _gamma_ratios(seed: int, name: str, rows: int, deaths: tuple[float, ...]) -> Array:
+    """The last few are kept, since a stratum asks for its own several times."""
+    shapes = np.array(deaths)
+    factors = np.ones((rows, len(shapes)))
+    factors[1:] = stream(seed, "projection", name).gamma(shapes, 1 / shapes, factors[1:].shape).clip(min=1e-12)
+    factors.flags.writeable = False
+    return factors

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -78,6 +79,10 @@ class Mortality:
 
     def lived(self) -> tuple[Array, Array]:
         """l, and the L that counts, where the last age is open."""
+        return self._lived
+
+    @cached_property
+    def _lived(self) -> tuple[Array, Array]:
         alive, lived = survivorship(self.hazard, self.timing)
         return alive, lived * self.counted
 

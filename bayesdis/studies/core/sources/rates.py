@@ -297,8 +297,7 @@ def _undated(stratum: Stratum) -> Stratum:
 
 def _model(draws: Draws, name: str) -> Model:
     """Find the model of the fit that serves the stratum, without counting the fit as used."""
-    stratum = draws.stratum.items()
-    return next(model for model, fit in draws.fits if fit.name == name and fit.stratum.items() <= stratum)
+    return draws.fits.serving(name, draws.stratum)[0]
 
 
 def grid(labels: Labels, ages: Array) -> pd.DataFrame:
