@@ -17,7 +17,7 @@ from bayesdis.projection.varying import MIDDLES
 
 QUICK = 12  # exits a year, for which a month's step is too long
 FEW = 1e-3  # the share alive below which that does not matter
-WHOLE_STAY = (0, math.inf)
+WHOLE_STAY: tuple[float, float] = (0, math.inf)
 
 
 @dataclass

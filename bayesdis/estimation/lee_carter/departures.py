@@ -53,7 +53,7 @@ class Departures:
         seen = np.hstack([basis, np.zeros_like(basis)])
         columns = {year: column for column, year in enumerate(years.tolist())}
         mean = np.zeros(2 * count)
-        covariance = np.kron(np.diag([FIRST_SPREAD**2, PACE_SPREAD**2]), correlation)
+        covariance: Array = np.kron(np.diag([FIRST_SPREAD**2, PACE_SPREAD**2]), correlation)
         filtered = {}
         for year in range(years[0], years[-1] + 1):
             if year in columns:

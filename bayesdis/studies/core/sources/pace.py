@@ -67,9 +67,9 @@ class PacePaths:
 
     def _at_last_year(self) -> State:
         k = self._surface[2]
-        parameters = (self._parameter(name) for name in ("drift", "volatility", PACE))
+        drift, volatility, wandering = map(self._parameter, ("drift", "volatility", PACE))
         normals = self.walked.paths.normals("last pace", 2, len(k))
-        pace, shock = self._model.walk.last_state(k, *parameters, normals=normals)
+        pace, shock = self._model.walk.last_state(k, drift, volatility, wandering, normals)
         return State(np.zeros(len(k)), shock, pace, self._model.departures.last(self._by_knot(self._last_year)))
 
     def _stepped(self, state: State, year: int) -> State:
