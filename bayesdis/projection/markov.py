@@ -92,7 +92,7 @@ class MarkovProjection(Stepwise):
                     self._record_survivors(int(age), entering, cohorts.get(first, []))
             if snapshots and age % 1 == 0 and age >= self.first_age:
                 youngest = Cohorts.blend(cohorts[self.first_age], self.survivors.classes[self.first_age])
-                yield Snapshot(int(age), self._with_population(youngest.shares, self.first_age))
+                yield Snapshot(int(age), self.with_population(youngest.shares, self.first_age))
             if position < len(schedule.whole_ages):
                 side_by_side(partial(advance, position), classes)
 
@@ -112,7 +112,7 @@ class MarkovProjection(Stepwise):
         each_state = np.eye(len(self.living))[:, :, None]
         openings = {}
         for age in self.report_ages:
-            by_class = [self._with_population(each_state * chances, age) for chances in self.survivors.classes[age]]
+            by_class = [self.with_population(each_state * chances, age) for chances in self.survivors.classes[age]]
             openings[age] = [Stays.starting(grid, schedule.in_every_state(own), [0] * len(own)) for own in by_class]
         cohorts = [(start.state, None) for start in self.starts if start.age == self.first_age]
         return DurationProjection(schedule, cohorts, openings, {}, schedule.mask()).totals(payments)
@@ -178,7 +178,7 @@ class MarkovProjection(Stepwise):
         opening = np.eye(len(scheme.states))[~scheme.absorbing, :, None]
 
         def by_start(by_age: dict[int, Array]) -> Array:
-            parts = [self._with_population(values, age) for age, values in by_age.items()]
+            parts = [self.with_population(values, age) for age, values in by_age.items()]
             return np.concatenate(np.broadcast_arrays(*parts))
 
         shape = len(self.living), max(payments + len(counted), 1), 1
@@ -194,7 +194,7 @@ class MarkovProjection(Stepwise):
         at_start, at_last_age = (dict(zip(scheme.states, by_start(end).swapaxes(0, 1), strict=True)) for end in ends)
         return Totals(list(totals.swapaxes(0, 1)[:payments]), at_start, at_last_age, risks)
 
-    def _with_population(self, by_state: Array, age: int) -> Array:
+    def with_population(self, by_state: Array, age: int) -> Array:
         """From (living state, column, row) to (cohort, column, row), with the population first if it is known."""
         if self.mix is None:
             return by_state

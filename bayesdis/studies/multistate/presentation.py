@@ -7,8 +7,10 @@ from typing import Literal
 
 import pandas as pd
 
+from bayesdis.outcomes.lifetimes import AGE_AT, SD_YEARS
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
+from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.multistate.checks_after_fit import checks_after_fit
 from bayesdis.studies.multistate.drop_out import drop_out, drop_out_listing
@@ -38,6 +40,8 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     if len(scheme.ends) == 1:
         plain += scheme.ends
     headline = headline[~headline["outcome"].isin([f"risk_{state}" for state in plain])]
+    further = [prefix + state for prefix in (AGE_AT, SD_YEARS) for state in study.states]
+    headline = headline[~headline["outcome"].str.removeprefix(COHORT).isin(set(further) - set(study.values))]
 
     extra_tables = {
         "transition_counts": transition_counts(inputs),

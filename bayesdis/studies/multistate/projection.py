@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import batched
+from itertools import batched, product
 
 import numpy as np
 
 from bayesdis.arrays import Array, Labels, Stratum
 from bayesdis.checks.projection import MONTHS_TOO_COARSE, SCENARIO_CLIPPED
 from bayesdis.errors import InputError
+from bayesdis.outcomes.lifetimes import AGE_AT, SD_YEARS, age_at_entry, sd_of_years
 from bayesdis.outcomes.people import cohort_prevalence
 from bayesdis.outcomes.values import at_start, from_first_age, risk_of_entering, years_in_states
 from bayesdis.projection.base import Projection, Stepwise, Totals
@@ -16,6 +17,8 @@ from bayesdis.projection.chain import Basis, Chain
 from bayesdis.projection.chain_building import chain_of, steps_a_year
 from bayesdis.projection.duration import QUICK
 from bayesdis.projection.intensities import IntensitySchedule
+from bayesdis.projection.lifetimes import can_be_followed, lifetimes
+from bayesdis.projection.markov import MarkovProjection
 from bayesdis.projection.payments import Payments
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.outcomes.people import people_rows
@@ -32,6 +35,7 @@ from bayesdis.studies.multistate.indirect.curves import evidence_curves
 from bayesdis.studies.multistate.inputs import Inputs
 
 TOGETHER = 32  # scenarios that change values alone, and share one projection
+MOST_WITH_LIFETIMES = 10  # scenarios. With more, the outcomes that need a pass of their own are the base's alone
 HELD = 2e7  # numbers in the cohorts by duration that are followed together
 CLIPPED = Limit(
     SCENARIO_CLIPPED, "A scenario took a rate or a probability out of its range, and it was held at the bound,"
@@ -130,6 +134,7 @@ def _under(model: CohortModel, scenarios: Sequence[str]) -> Iterator[Quantity]:
         found = at_start(cohorts, wanted, totals)
         for scenario in scenarios:
             yield from _outcomes(model, cohorts, totals, found, scenario)
+        yield from _of_lifetimes(model, cohorts, totals, scenarios)
 
     yield from _people(model, schedule, scenarios)
     every_age = {"year": model.year, "age": inputs.ages[:-1]}
@@ -185,6 +190,32 @@ def _outcomes(
             kept = (ages == age) & at_risk.get(name, True)
             for quantity in outcome_rows(name, by_cohort, cohorts.starts, _labels(model), scenario, kept):
                 yield replace(quantity, is_value=name in values)
+
+
+def _of_lifetimes(
+    model: CohortModel, cohorts: Projection, totals: Totals, scenarios: Sequence[str]
+) -> Iterator[Quantity]:
+    """The spread of the years in each state, and the age at entry to it, where the model is Markov."""
+    if len(model.inputs.scenarios) > 1 + MOST_WITH_LIFETIMES:
+        scenarios = [name for name in scenarios if name == "base"]
+    if not scenarios or not isinstance(cohorts, MarkovProjection):
+        return
+    if scenarios[0] != "base" and not can_be_followed(model.schedule):  # There is no base to contrast it with.
+        return
+    lives = lifetimes(cohorts)
+    if lives is None:
+        return
+    ages = np.array([start.age for start in cohorts.starts])
+    outcomes = {SD_YEARS + state: sd_of_years(lives, state) for state in lives.years}
+    entering = {}
+    for state in lives.entries:
+        outcomes[AGE_AT + state] = age_at_entry(lives, state, ages)
+        entering[AGE_AT + state] = lives.can_enter[state] & risk_of_entering(totals, state)[1]
+
+    for scenario, age, name in product(scenarios, dict.fromkeys(ages), outcomes):
+        if name not in model.inputs.study.values:
+            kept = (ages == age) & entering.get(name, True)
+            yield from outcome_rows(name, outcomes[name], cohorts.starts, _labels(model), scenario, kept)
 
 
 def _people(model: CohortModel, schedule: IntensitySchedule, scenarios: Sequence[str]) -> Iterator[Quantity]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
+from bayesdis.outcomes.lifetimes import AGE_AT, SD_YEARS
 from bayesdis.presentation import Presentation, capital, spaced, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
 from bayesdis.studies.multistate.inputs import Inputs
@@ -35,6 +36,9 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
         names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
         names |= {f"risk_{state}": f"Risk of entering {_state(state)}"}
         units |= {f"years_{state}": "years", f"risk_{state}": "share"}
+        names[AGE_AT + state] = f"Mean age at first entering {_state(state)}"
+        names[SD_YEARS + state] = f"Standard deviation between people of years in {_state(state)}"
+        units |= dict.fromkeys([AGE_AT + state, SD_YEARS + state], "years")
 
     for name in study.values:
         if adjusted := ADJUSTED_YEARS.fullmatch(name):
