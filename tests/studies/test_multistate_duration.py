@@ -49,7 +49,7 @@ def test_a_clock_that_changes_nothing_gives_the_markov_models_results():
     scenarios = {"cure": {"multiply": {"recovery": 2, "mortality": 0.9}, "ages": [55, 62]}}
     keys = {"report_ages": [50, 60, 70], "start": {"ill": 0.2}, "life_table": table, "scenarios": scenarios}
     keys["values"] = {"cost": {"states": {"ill": 3}, "initial": {"ill": 2}, "discount_rate": 0.05}}
-    plain, clocked = (run(known(0.1, rate, **keys)) for rate in (0.4, BY_DURATION.assign(rate=0.4)))
+    plain, clocked = (run(known(0.1, rate, lifetimes=False, **keys)) for rate in (0.4, BY_DURATION.assign(rate=0.4)))
     for name in "outcomes", "occupancy":
         pd.testing.assert_frame_equal(plain.tables[name], clocked.tables[name], rtol=2e-3, atol=2e-4)
 

@@ -124,6 +124,7 @@ def reopen(
     """A saved study, with other scenarios, effects or a decision if they are given. Their files are in `folder`."""
     kind = kind_named(record.study["kind"])
     content = record.study if scenarios is None else revised(record.study, scenarios, origin, folder)
+    content = {**getattr(kind.settings, "IF_SAVED_WITHOUT", {}), **content}
     tables, geography = apart_from_geography(record.inputs)
     study = validate(kind.settings, content, origin)
     tables, notes = with_new_effects(study, content.get("effects", {}), tables)

@@ -198,7 +198,7 @@ def _of_lifetimes(
     """The spread of the years in each state, and the age at entry to it, where the model is Markov."""
     if len(model.inputs.scenarios) > 1 + MOST_WITH_LIFETIMES:
         scenarios = [name for name in scenarios if name == "base"]
-    if not scenarios or not isinstance(cohorts, MarkovProjection):
+    if not model.inputs.study.lifetimes or not scenarios or not isinstance(cohorts, MarkovProjection):
         return
     if scenarios[0] != "base" and not can_be_followed(model.schedule):  # There is no base to contrast it with.
         return
@@ -210,7 +210,9 @@ def _of_lifetimes(
     entering = {}
     for state in lives.entries:
         outcomes[AGE_AT + state] = age_at_entry(lives, state, ages)
-        entering[AGE_AT + state] = lives.can_enter[state] & risk_of_entering(totals, state)[1]
+        entering[AGE_AT + state] = (
+            lives.can_enter[state] & (ages < cohorts.last_age) & risk_of_entering(totals, state)[1]
+        )
 
     for scenario, age, name in product(scenarios, dict.fromkeys(ages), outcomes):
         if name not in model.inputs.study.values:

@@ -1,7 +1,7 @@
 """The keys of a `multistate` study."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
@@ -35,6 +35,7 @@ Start = Annotated[
 
 
 class MultistateStudy(Study):
+    IF_SAVED_WITHOUT: ClassVar[dict[str, object]] = {"lifetimes": False}  # what an older result was run with
     states: list[Name] = Field(
         min_length=2, max_length=limits.STATES, description="The states' names. One with no way out is absorbing."
     )
@@ -50,6 +51,9 @@ class MultistateStudy(Study):
     )
     report_durations: Annotated[list[Duration], Field(min_length=1, max_length=MOST_DURATIONS)] | None = Field(
         None, description="Years already spent in a state with a clock, for which results are given; by default 0."
+    )
+    lifetimes: bool = Field(
+        True, description="Whether to give `age_at_STATE` and `sd_years_STATE`, which take a pass of their own."
     )
     covariates: dict[str, Cell] = Field({}, description="Values for the formulas' columns that are not in `by`.")
     life_table: LifeTableSection | None = Field(None, description="Death rates to which all deaths are calibrated.")
