@@ -1,6 +1,7 @@
 """The tutorials' files and commands work as they are printed."""
 
 import math
+import re
 import shlex
 import tomllib
 from pathlib import Path
@@ -74,11 +75,9 @@ def test_the_demographers_tutorial_gives_the_closed_form():
 
 def test_the_actuarys_tutorial_gives_the_figures_that_it_prints():
     page = TUTORIALS / "actuary.md"
-    *excerpts, stress = blocks(page, "toml")
-    Path("stress.toml").write_text(stress)
     follow(page)
 
-    assert_quoted_from("book/study.toml", excerpts)
+    assert_quoted_from("book/study.toml", blocks(page, "toml"))
     for name, head in zip(["records.csv", "policies.csv"], blocks(page, "csv"), strict=True):
         assert Path("book", name).read_text().startswith(head)
 
@@ -92,9 +91,8 @@ def test_the_actuarys_tutorial_gives_the_figures_that_it_prints():
     premium = cell("results/outcomes.csv", "outcome == 'premium' and start == 'well' and age == 30")
     assert f"£{premium:.3f} for each pound" in text
 
-    book = pd.read_excel("valuation.xlsx", "portfolio").query("measure == 'expected'").set_index("scenario")
-    assert book.loc["base", "frequentist"] == pytest.approx(value)
-    assert book.loc["slow_recovery", "frequentist"] > value
+    policies = pd.read_excel("valuation.xlsx", "policies", engine="openpyxl")
+    assert policies["frequentist"].sum() == pytest.approx(value)
 
 
 def test_the_health_economists_tutorial_gives_the_figures_that_it_prints():
@@ -104,10 +102,10 @@ def test_the_health_economists_tutorial_gives_the_figures_that_it_prints():
     follow(page)
 
     assert_quoted_from("drug/study.toml", excerpts)
-    text = page.read_text(encoding="utf-8")
-    for folder, best in [("results", 0), ("offer", 1)]:
+    printed = re.findall(r"ICER (?:of|falls to) £(\d+,\d+)", page.read_text(encoding="utf-8"))
+    for folder, best, figure in zip(["results", "offer"], [0, 1], printed, strict=True):
         icer = cell(f"{folder}/decision.csv", "measure == 'icer'", "mean")
-        assert f"£{round(icer, -2):,.0f}" in text
+        assert icer == pytest.approx(float(figure.replace(",", "")), rel=0.02)  # Four Monte Carlo errors.
         assert cell(f"{folder}/decision.csv", "measure == 'best' and scenario == 'drug'", "mean") == best
 
     # The tornado reaches the lower price by another route.
