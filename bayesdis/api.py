@@ -63,7 +63,7 @@ class Result(Record):
         """A new result with these scenarios in place of the study's, from the same draws and with no refit.
 
         `scenarios` maps names to what a `[scenarios.NAME]` section holds, or is a TOML file of such sections.
-        It may also hold `[effects]` and `[decision]`, with or without `[scenarios]`.
+        It may also hold `[effects]`, `[decision]` and `[labels]`, with or without `[scenarios]`.
 
         Examples
         --------

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 type Level = Literal["note", "convention", "warning", "accepted"]
+type Topic = Literal["", "formula", "survey-design"]
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,9 @@ class Finding:
     `place` is a file or a fit, or is empty for the study as a whole. `cause` and `mend` are sentences, whose wording
     may change. `code` names the `Check` that it comes from, and never changes. `size` is the share by which a warning's
     cause could move the answer, where that is known; `checks.ranking` orders warnings by it.
+
+    What other code reads is a field, and never the wording: a convention's `topic`, the `subject` that a finding is
+    about, and the `detail` that it states, such as a formula.
     """
 
     level: Level
@@ -24,6 +28,9 @@ class Finding:
     mend: str = ""
     code: str = ""
     size: float | None = field(default=None, compare=False)
+    topic: Topic = ""
+    subject: str = ""
+    detail: str = ""
 
     def __str__(self) -> str:
         text = f"{self.cause} {self.mend}".rstrip()
@@ -59,9 +66,19 @@ class Check:
         return Finding("note", place, cause, mend, self.code)
 
 
-def convention(sentence: str) -> Finding:
+type Convention = str | Finding  # a plain sentence, unless other code reads it
+
+
+def convention(sentence: Convention, topic: Topic = "") -> Finding:
     """A finding that says what is assumed."""
-    return Finding("convention", "", sentence, code="convention")
+    if isinstance(sentence, Finding):
+        return sentence
+    return Finding("convention", "", sentence, code="convention", topic=topic)
+
+
+def formula_convention(name: str, formula: object) -> Finding:
+    """The convention that gives a model's formula."""
+    return replace(convention(f"The formula for {name} is {formula}.", "formula"), subject=name, detail=str(formula))
 
 
 def accepting(findings: Iterable[Finding], codes: Collection[str]) -> list[Finding]:

@@ -1,6 +1,7 @@
 """The record of a study: its tables, draws and inputs, and its file format."""
 
-from dataclasses import dataclass, fields
+import re
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -10,7 +11,7 @@ import pandas as pd
 from bayesdis import storage
 from bayesdis.checks.fits import UNCODED
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding, convention, sentences
+from bayesdis.findings import Finding, convention, formula_convention, sentences
 from bayesdis.inference.diagnostics import convergence_faults
 from bayesdis.inference.model import Estimate, FrequentistFit, Method
 from bayesdis.inference.summary import draws_tree
@@ -163,7 +164,15 @@ def _finding(saved: dict[str, Any] | str) -> Finding:
     if isinstance(saved, str):
         return UNCODED.warning("", saved)
     code = "convention" if saved["level"] == "convention" else UNCODED.code
-    return Finding(**saved | {"code": saved.get("code", code)})
+    finding = Finding(**saved | {"code": saved.get("code", code)})
+    return finding if "topic" in saved or finding.level != "convention" else _with_topic(finding)
+
+
+def _with_topic(finding: Finding) -> Finding:
+    """Give its topic to a convention that was saved without one, from the words that those releases wrote."""
+    if formula := re.fullmatch(r"The formula for (.+?) is (.*)\.", finding.cause):
+        return formula_convention(*formula.groups())
+    return replace(finding, topic="survey-design") if finding.cause.startswith("The survey design of ") else finding
 
 
 def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:
@@ -177,7 +186,8 @@ def _findings(content: dict[str, Any]) -> dict[str, list[Finding]]:
         for text in content["input_notes"]
     ]
     notes = [finding for finding in on_reading if finding.level == "note"]
-    findings = [*map(_finding, content["warnings"]), *map(convention, content["conventions"]), *notes]
+    conventions = [_with_topic(convention(text)) for text in content["conventions"]]
+    findings = [*map(_finding, content["warnings"]), *conventions, *notes]
     return {"findings": findings, "on_reading": on_reading}
 
 

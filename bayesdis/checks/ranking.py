@@ -59,6 +59,8 @@ USUAL_SIZES = {
     ),
     # Only the frequentist side is touched.
     0.01: ("years-off-line", "separation", "bend-unidentified", "least-squares-biased", "frequentist-lacks-frailty"),
+    # No number is touched.
+    0.0: ("label-unused",),
 }
 _BY_CODE = {code: size for size, codes in USUAL_SIZES.items() for code in codes}
 

@@ -110,9 +110,9 @@ class Agreement:
             cause += f", and {counted.scale * expected:,.0f} by the frequentist fit"
         cause += f". Results that rest on it may be out by {gap.share:.0%}, and wider intervals do not mend that."
         if counted.table:
-            mend = "Check what each table counts, the known rates and `start`; or free a formula. See agreement.csv."
+            mend = "Check what each table counts, the known rates and `start`; or free a formula. See the report."
         else:
-            mend = "Free the model in age, or check any `priors` and known rates. See agreement.csv."
+            mend = "Free the model in age, or check any `priors` and known rates. See the report."
         return TABLE_NOT_REPRODUCED.warning(self.estimate.label, cause, mend, size=gap.share)
 
 

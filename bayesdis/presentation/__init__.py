@@ -1,6 +1,16 @@
 """What a kind of study wants shown, as plain data. It is saved in the result, and drawn by `reporting`."""
 
-from bayesdis.presentation.blocks import FORECAST, SCENARIOS, TREND, UNEXPLAINED, Chart, Listing, Presentation, Section
+from bayesdis.presentation.blocks import (
+    FORECAST,
+    LABELLED,
+    SCENARIOS,
+    TREND,
+    UNEXPLAINED,
+    Chart,
+    Listing,
+    Presentation,
+    Section,
+)
 from bayesdis.presentation.phrases import (
     SEXES,
     capital,
@@ -26,6 +36,7 @@ from bayesdis.presentation.rounding import (
 
 __all__ = [
     "FORECAST",
+    "LABELLED",
     "ROUNDING_ERROR",
     "SCENARIOS",
     "SEXES",

@@ -12,6 +12,8 @@ SCENARIOS = "What the scenarios change"  # the title of that section
 FORECAST = "mortality"  # in drivers.csv, the life table's forecast: one source for all strata, which move together
 TREND = "trend"  # in drivers.csv, the steps of any other random walk
 UNEXPLAINED = "joint or unexplained"  # in drivers.csv, the source of what no one source explains
+# The columns, beside those of `by`, whose values `[labels]` may name.
+LABELLED = ("outcome", "quantity", "scenario", "versus", "start", "state", "level", "from", "to", "area")
 
 type Style = Literal["lines", "stack", "forest", "bars", "columns", "cloud", "matrix", "diagram", "map"]
 

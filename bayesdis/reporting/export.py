@@ -50,6 +50,7 @@ def write_workbook(record: Record, path: Path) -> None:
     notes = [opening.title, *filter(None, [opening.simulated]), *opening.answers]
     notes += [f"Warning: {warning.with_code}" for warning in opening.warnings]
     notes += opening.notes
+    notes += [f"{name}: {meaning}" for name, meaning in opening.glossary.items()]
     notes += record.conventions
     notes += [f"Accepted warning: {warning.with_code}" for warning in opening.accepted]
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}

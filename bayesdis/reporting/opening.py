@@ -9,7 +9,7 @@ from bayesdis.findings import Finding, at_level
 from bayesdis.presentation import Chart, Listing, capital
 from bayesdis.reporting.sections import differences, headline
 from bayesdis.reporting.sections.comparison import verdict
-from bayesdis.reporting.sections.settings import is_uncertain
+from bayesdis.reporting.sections.settings import described, is_uncertain
 from bayesdis.reporting.words import Words, heading
 from bayesdis.result import Record
 
@@ -18,6 +18,7 @@ MOST_PICTURED = 12  # rows of the picture
 MOST_SERIES = 2
 FEWEST_YEARS = 3  # that make a line
 MOST_LINES = 4
+MOST_DEFINED = 5  # strategies; the section on scenarios says what each of more does
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Opening:
     accepted: list[Finding]
     notes: list[str]
     intervals: str
+    glossary: dict[str, str]
 
     @classmethod
     def of(cls, record: Record) -> Self:
@@ -46,6 +48,7 @@ class Opening:
             at_level(record._findings, "accepted"),
             list(study["notes"]),
             f"{_intervals(record)} {verdict(record)}".strip(),
+            _glossary(record),
         )
 
 
@@ -77,6 +80,25 @@ def picture(record: Record) -> Chart | None:
         if isinstance(block, Chart) and len(block.data) and (section.answer or block.name == shown.picture)
     ]
     return charts[0] if charts else _headline_drawn(record)
+
+
+def _glossary(record: Record) -> dict[str, str]:
+    """What each name means: every label with a description, and the strategies of a decision among a few."""
+    study = record.study
+    words = Words.of(record)
+    meanings = {}
+    if "decision" in record.tables:
+        strategies = record.tables["decision"]["scenario"].dropna().unique()
+        for key in strategies if len(strategies) <= MOST_DEFINED else ():
+            if key == "base":
+                meanings[key] = "The study as it is written, with no scenario's changes."
+            elif key in study["scenarios"]:
+                meanings[key] = described(study["scenarios"][key], words)
+    meanings |= {key: label["description"] for key, label in study.get("labels", {}).items() if label["description"]}
+    outcomes = set(record.outcomes["outcome"])
+    return {
+        capital(words.label("outcome" if key in outcomes else "scenario", key)): text for key, text in meanings.items()
+    }
 
 
 def _intervals(record: Record) -> str:

@@ -17,10 +17,12 @@ def summary(record: Record) -> str:
     if opening.accepted:
         codes = dict.fromkeys(warning.code for warning in opening.accepted)
         known.append(f"The study accepts these warnings, which the report lists at its foot: {', '.join(codes)}.")
+    defined = [f"- {name}: {meaning}" for name, meaning in opening.glossary.items()]
     parts = [
         [opening.title, opening.simulated],
         opening.answers,
         ["Before you rely on this", *warned, *(f"- {line}" for line in known)],
+        *([["What the names mean", *defined]] if defined else []),
         *(_table(listing, Words.of(record)) for listing in opening_tables(record)),
     ]
     return "\n\n".join("\n".join(map(_printable, filter(None, lines))) for lines in parts)

@@ -7,13 +7,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import SEXES, Presentation, Section, capital, joined, less, spaced, with_sexes
+from bayesdis.presentation import LABELLED, SEXES, Presentation, Section, capital, joined, less, spaced, with_sexes
 from bayesdis.presentation.rounding import Row
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
 TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "fit", "transition")
-LABELLED = (*NAMED, "scenario", "versus", "start", "state", "level", "from", "to", "area")  # by `[labels]`
 PROPER = ("poisson", "dirichlet", "markov")
 TERMS = {"discount_rate": "the discount rate", "life_table": "the life table"}
 OPERATIONS = {"set": "New value of {}", "multiply": "Multiplier of {}", "add": "Amount added to {}"}

@@ -41,7 +41,6 @@ from bayesdis.inputs.rows import SPAN, UNUSED, quoted
 from bayesdis.inputs.source import Source
 
 LISTED = 60  # unused columns, before the rest are only counted
-TAKEN = "the columns taken are "  # opens the note that `check` shows under each table
 
 
 @dataclass(frozen=True)
@@ -204,8 +203,8 @@ class Opened:
             else:
                 renamed.append(f"{name} from {taken_from}")
 
-        roles = filter(None, [listing(same_name, 20), *renamed])
-        return COLUMNS_TAKEN.note(self.name, f"{TAKEN}{'; '.join(roles)}.")
+        roles = "; ".join(filter(None, [listing(same_name, 20), *renamed]))
+        return replace(COLUMNS_TAKEN.note(self.name, f"the columns taken are {roles}."), detail=roles)
 
 
 def open_table(source: Source, name: str, columns: Columns) -> Opened:

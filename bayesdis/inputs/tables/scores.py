@@ -134,7 +134,9 @@ def _from_people(opened: Opened, source: ShareKeys, columns: Columns) -> Survey:
     if design := respondents.design:
         sample = designs.build_sample(respondents.opened, people, design, respondents.replicates, band, weight, score)
         notes += designs.check_design(sample, origin(people), banded=True)
-        notes.append(convention(f"The survey design of {opened.name} has {designs.describe(sample, design)}."))
+        notes.append(
+            convention(f"The survey design of {opened.name} has {designs.describe(sample, design)}.", "survey-design")
+        )
         cells = cells.assign(**{BAND: cells.index, DESIGNED: True})
     cells = cells[cells["total"] > 0].sort_values(keys).reset_index(drop=True)
     return Survey(cells, tuple(notes), sample=sample, freedom=sample.freedom if sample else None)

@@ -15,9 +15,6 @@ from bayesdis.reporting.words import Words, method_name
 from bayesdis.result import Record
 
 SOFTWARE = {"python": "Python", "pymc": "PyMC", "nutpie": "nutpie", "arviz": "ArviZ"}
-# How the conventions that give these begin.
-FORMULA = "The formula for "
-SURVEY = "The survey design of "
 NUTS = (
     "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte "
     "Carlo. Journal of Machine Learning Research, 15, 1593–1623."
@@ -76,9 +73,9 @@ def _models(record: Record, words: Words) -> list[str]:
         opening = f"For {joined(names)},"
         bayesian = f"the Bayesian likelihood was {likelihood}, and " if record.method != "mle" else ""
         sentences.append(f"{opening} {bayesian}the frequentist estimate came from the {estimator}.")
-    for convention in (text for text in record.conventions if text.startswith(FORMULA)):
-        name, _, formula = convention.removeprefix(FORMULA).partition(" is ")
-        sentences.append(f"The linear predictor for {words.term(name)} was {formula}")
+    for finding in record._findings:
+        if finding.topic == "formula":
+            sentences.append(f"The linear predictor for {words.term(finding.subject)} was {finding.detail}.")
     return sentences
 
 
@@ -86,7 +83,7 @@ def _design(record: Record) -> tuple[str, set[str]]:
     """How a complex survey was allowed for, and the references for that."""
     if not any(JOINT_FACTOR in estimate.twin.details for estimate in record._estimates):
         return "", set()
-    sentences = [text for text in record.conventions if text.startswith(SURVEY)]
+    sentences = [str(finding) for finding in record._findings if finding.topic == "survey-design"]
     sentences.append("Frequentist variances were design-based (Binder, 1983).")
     if record.method == "mle":
         return " ".join(sentences), {DESIGN}

@@ -6,6 +6,7 @@ from bayesdis.presentation import Section
 from bayesdis.reporting.sections import fits
 from bayesdis.reporting.sections.comparison import comparison
 from bayesdis.reporting.sections.drivers import drivers
+from bayesdis.reporting.sections.limits import limits
 from bayesdis.reporting.sections.scenarios import scenarios
 from bayesdis.result import Record
 
@@ -19,6 +20,7 @@ def sections(record: Record, every_figure: bool = False) -> list[Section]:
         comparison(record),
         fits.convergence(record),
         fits.checks(record),
+        limits(record),
         fits.parameters(record),
         fits.priors(record),
     ]

@@ -2,7 +2,7 @@
 
 from bayesdis.checks.chronic_disease import JOB_EXIT_EXTRAPOLATED
 from bayesdis.errors import listing
-from bayesdis.findings import Finding
+from bayesdis.findings import Convention, Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.panels.person_waves import CLUSTERING
 from bayesdis.studies.chronic_disease.dirichlet import READINGS
@@ -12,7 +12,7 @@ from bayesdis.studies.chronic_disease.settings import POLICY
 from bayesdis.studies.core.sources.cohorts import COHORT_RULE
 
 
-def conventions(inputs: Inputs) -> list[str]:
+def conventions(inputs: Inputs) -> list[Convention]:
     """List the assumptions that move the results, as sentences."""
     study = inputs.study
     first = inputs.ages[0]
@@ -23,7 +23,7 @@ def conventions(inputs: Inputs) -> list[str]:
         retirement = (
             "Nobody is made to retire: past the retirement age, workers contribute and leave at the fitted rate."
         )
-    sentences = [
+    sentences: list[Convention] = [
         f"The cohort starts at exact age {first}, well, able and working, and is followed to exact age {last}. "
         "'Well' means without the one disease that is modelled. Nobody recovers or returns to work.",
         "A rate is evaluated at each whole age and holds through that year. Steps are half a year, and a step's "

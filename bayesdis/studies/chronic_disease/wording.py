@@ -7,6 +7,8 @@ import pandas as pd
 from bayesdis.presentation import Presentation, who, with_interval
 from bayesdis.studies.chronic_disease.inputs import Inputs
 from bayesdis.studies.core.answers import across, latest, of, opening
+from bayesdis.studies.core.labels import with_named_strata
+from bayesdis.studies.core.outcomes.bases import at_given_prices, discounting
 
 NAMES = {
     "life_expectancy": "Life expectancy",
@@ -28,7 +30,8 @@ NAMES = {
     "not_working_disabled": "Not working, disabled",
 }
 UNITS = {name: "years" for name in NAMES if name.endswith(("_years", "expectancy"))}
-UNITS |= dict.fromkeys(["contributions", "pension_spending", "net_contributions"], "money")
+MONEY = ("contributions", "pension_spending", "net_contributions")
+UNITS |= dict.fromkeys(MONEY, "money")
 TERMS = {
     "disease_incidence": "the onset of disease",
     "disability_incidence": "the onset of disability",
@@ -56,10 +59,11 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """Add the answer, names, units and account of the method to a presentation."""
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline),
+        answer=_answer(inputs, with_named_strata(inputs.study, shown.headline)),
         names=NAMES,
         units=UNITS,
         terms=TERMS,
+        bases=dict.fromkeys(MONEY, f"for one person, {at_given_prices(inputs, discounting(inputs))}"),
         pictured=["disability_free_years"],
         methods=METHODS,
         references=REFERENCES,

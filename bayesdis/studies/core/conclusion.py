@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from itertools import chain
 from platform import python_version
@@ -21,9 +22,10 @@ from bayesdis.inference import diagnostics
 from bayesdis.inference.model import CHAINS, Estimate
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.cells.values import parse_label
+from bayesdis.presentation import Presentation
 from bayesdis.progress import through
 from bayesdis.result import Record
-from bayesdis.studies.core import differences
+from bayesdis.studies.core import differences, limit_effects
 from bayesdis.studies.core.agreement import with_agreement
 from bayesdis.studies.core.areas import gradients, ranks
 from bayesdis.studies.core.areas.section import with_areas
@@ -35,6 +37,7 @@ from bayesdis.studies.core.effects.moved import Moved
 from bayesdis.studies.core.idle import idle_warnings
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.kind import Kind
+from bayesdis.studies.core.labels import with_labels
 from bayesdis.studies.core.lives import forecasts
 from bayesdis.studies.core.lives.section import with_forecasts
 from bayesdis.studies.core.outcomes.section import with_values_and_people
@@ -91,6 +94,7 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     with lending(runner.workers):
         presentation = on_one_thread(prepared.kind.present, inputs, tables, prepared.draws(estimates))
     presentation = with_values_and_people(inputs, tables, presentation)
+    presentation = with_labels(inputs.study, tables, presentation)
     presentation = on_one_thread(with_forecasts, inputs, tables, prepared.draws(estimates), presentation)
     presentation = differences.with_differences(inputs, tables, presentation)
     presentation = with_areas(inputs, tables, presentation)
@@ -98,7 +102,11 @@ def conclude[R: Record](record: type[R], prepared: Prepared, estimates: Sequence
     presentation = with_decision(inputs, tables, presentation)
     presentation = on_one_thread(with_pearson_scaled, prepared, estimates, presentation)
     presentation = on_one_thread(with_agreement, inputs.study.by, prepared.draws(estimates), presentation)
-    findings = [*_checks_after_fit(prepared, estimates, tables), *prepared.findings, *presentation.warnings]
+    findings = [
+        *_checks_after_fit(prepared, estimates, tables, presentation),
+        *prepared.findings,
+        *presentation.warnings,
+    ]
     return record(
         study=inputs.study.model_dump(mode="json"),
         method=sampling.method,
@@ -147,7 +155,7 @@ def draws_of(prepared: Prepared, estimates: Sequence[Estimate], outcomes: pd.Dat
 
 
 def _checks_after_fit(
-    prepared: Prepared, estimates: Sequence[Estimate], tables: Mapping[str, pd.DataFrame]
+    prepared: Prepared, estimates: Sequence[Estimate], tables: Mapping[str, pd.DataFrame], shown: Presentation
 ) -> Iterator[Finding]:
     """What every kind checks in its fits and its results."""
     inputs = prepared.inputs
@@ -156,7 +164,8 @@ def _checks_after_fit(
         yield from diagnostics.warnings_of(estimate)
     yield from _few_draws(prepared, estimates, outcomes)
     if "limits" in tables:
-        yield from limit_warnings(tables["limits"], inputs.study.by, outcomes["age"].dropna())
+        effect = partial(limit_effects.sentence, tables=tables, shown=shown, study=inputs.study)
+        yield from limit_warnings(tables["limits"], inputs.study.by, outcomes["age"].dropna(), effect)
     yield from outcome_warnings(inputs.study, outcomes)
     yield from on_one_thread(idle_warnings, prepared.kind, inputs, prepared.draws(estimates), tables["contrasts"])
     yield from unchanged_warnings(inputs, prepared.jobs, tables)

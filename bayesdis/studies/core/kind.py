@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdis.arrays import Labels
 from bayesdis.errors import InputError
-from bayesdis.findings import Finding
+from bayesdis.findings import Convention, Finding
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.cleaning.table import Table
 from bayesdis.presentation import Presentation
@@ -42,7 +42,7 @@ class Kind[S: Study, In: StudyInputs]:
     jobs: Callable[[In], list[Job]]
     project: Callable[[In, Draws], Iterable[Quantity]]
     projection: Callable[[In, Draws, str, Labels], Projection]
-    conventions: Callable[[In], list[str]]
+    conventions: Callable[[In], Sequence[Convention]]
     present: Callable[[In, Mapping[str, pd.DataFrame], Draws], Presentation]
     across: Callable[[In, Draws], Iterable[Quantity]] = nothing
     warnings: Callable[[In], Sequence[Finding]] = nothing

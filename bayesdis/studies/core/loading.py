@@ -23,7 +23,7 @@ from bayesdis.studies.core.settings import NamedEffect, Scenario, Study
 
 type StudyLike = str | os.PathLike[str] | Mapping[str, object]
 
-SECTIONS = ("scenarios", "effects", "decision")  # of a study, that can change with no refit
+SECTIONS = ("scenarios", "effects", "decision", "labels")  # of a study, that can change with no refit
 
 
 class _NewEffects(Settings):
@@ -84,8 +84,8 @@ def revised(
 ) -> dict[str, Any]:
     """Give a saved study other scenarios, effects or a decision. `given` has those sections, or is the scenarios.
 
-    A section that is left out stays, and so does an effect. If the decision stays, and lists a strategy that has
-    gone, it is among all the scenarios.
+    A section that is left out stays, and so does an effect or a label. If the decision stays, and lists a strategy
+    that has gone, it is among all the scenarios.
     """
     changes = dict(given) if _has_sections(given) else {"scenarios": given}
     if others := [name for name in changes if name not in SECTIONS]:
@@ -99,6 +99,12 @@ def revised(
         changes["effects"] = {**study.get("effects", {}), **new}
 
     scenarios = changes.get("scenarios")
+    labels = changes.get("labels", {})
+    if isinstance(labels, Mapping):
+        gone = set(study["scenarios"]) - set(scenarios) if isinstance(scenarios, Mapping) else set()
+        kept = {key: label for key, label in study.get("labels", {}).items() if key not in gone}
+        changes["labels"] = {**kept, **labels}
+
     decision = study.get("decision")
     if "decision" not in changes and decision and isinstance(scenarios, Mapping):
         remaining = ("base", *scenarios)

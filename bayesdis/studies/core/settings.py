@@ -357,6 +357,23 @@ class Geography(Settings):
         return None if path is None else path.name  # A saved result does not record the author's folders.
 
 
+class Label(Settings):
+    """What the report calls a state, a scenario, an outcome or a stratum. Text alone is its name."""
+
+    name: str = Field("", description="The name that a reader sees. The CSV files keep the key.")
+    description: str = Field("", description="What it means, which the report says near its top.")
+
+    @model_validator(mode="after")
+    def _is_not_empty(self) -> Self:
+        if not (self.name.strip() or self.description.strip()):
+            raise ValueError("give a `name`, a `description` or both")
+        return self
+
+
+def _as_label(given: object) -> object:
+    return {"name": given} if isinstance(given, str) else given
+
+
 class Study(Settings):
     """The keys of every kind. Each kind adds its tables and assumptions."""
 
@@ -373,6 +390,9 @@ class Study(Settings):
     simulated: bool = Field(False, description="Whether the data are simulated, which the report then says.")
     currency: str = Field(
         "", max_length=12, description="The symbol or name of the unit of money, such as £ or CHF, for the report."
+    )
+    labels: dict[str, Annotated[Label, BeforeValidator(_as_label, json_schema_input_type=str | Label)]] = Field(
+        {}, description="[Names for the reader](report.md#labels), by state, scenario, outcome or value of `by`."
     )
     by: Annotated[list[str], ONE_OR_MANY, NO_REPEATS] = Field(
         [], description="The columns whose values each get their own results."
@@ -405,6 +425,21 @@ class Study(Settings):
     @property
     def state_space(self) -> StateSpace:
         raise NotImplementedError
+
+    def name_of(self, key: str) -> str:
+        """The name that `labels` gives to a key, or else the key. A step of a sweep keeps its value."""
+        stem, bracket, step = (key, "", "") if key in self.labels else key.partition("[")
+        label = self.labels.get(stem)
+        return label.name + bracket + step if label and label.name else key
+
+    @field_validator("labels")
+    @classmethod
+    def _names_differ(cls, labels: dict[str, Label]) -> dict[str, Label]:
+        owners: dict[str, str] = {}
+        for key, label in labels.items():
+            if label.name and owners.setdefault(label.name, key) != key:
+                raise ValueError(f"{owners[label.name]} and {key} are both named '{label.name}'. Give each its own")
+        return labels
 
     @field_validator("accept")
     @classmethod

@@ -5,9 +5,9 @@ scenarios.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayesdis.checks.answers import END_OF_LIFE, WELL_BEFORE
 from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding
 from bayesdis.inference.summary import SUMMARY, Rows, by_design
+from bayesdis.studies.core import limit_effects
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.drivers import variance_shares
 from bayesdis.studies.core.quantity import Quantity
@@ -44,6 +45,7 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
     rows = draws.rows
     base: dict[Hashable, list[Array]] = {}  # the same array, once for each contrast still to come
     explained: dict[tuple[str, ...], list[tuple[Piece, Array]]] = defaultdict(list)
+    hits: dict[str, Array] = {}  # for each limit, the posterior draws in which the base scenario met it
     room = MOST_EXPLAINED
     batches = _Batches(interval)
     for quantity in quantities:
@@ -56,9 +58,12 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
         if quantity.table != "rates":
             labels["scenario"] = quantity.scenario
         elif quantity.scenario != "base":
-            raise ValueError("rates.csv holds the base scenario alone")
+            raise ValueError("rates.csv holds the base scenario alone; the others go in scenario_rates.csv")
         if quantity.table == "limits":
             pieces["limits"] += _limits(labels, cells, draws)
+            if quantity.scenario == "base":
+                hit = np.broadcast_to(cells.any(axis=1), rows.size)[rows.posterior]
+                hits[quantity.name] = hits.get(quantity.name, hit) | hit
             continue
         sources = tuple(draws.used if quantity.sources is None else quantity.sources)
         replicated = draws.replicated(sources)
@@ -88,6 +93,7 @@ def tabulate(quantities: Iterable[Quantity], draws: Draws, interval: float, scen
             room -= int(varies.sum())
             explained[sources].append((_keep(labels, varies), cells[rows.posterior][:, varies]))
     batches.finish()
+    pieces[limit_effects.TABLE] += limit_effects.pieces(hits, chain.from_iterable(explained.values()))
     for sources, found in explained.items():
         drawn = by_design({name: draws.used[name] for name in sources}, draws.fits.labelled(sources))
         shares = variance_shares(np.hstack([values for _, values in found]), drawn)
@@ -118,8 +124,10 @@ def to_frame(name: str, pieces: Sequence[Piece], by: Sequence[str]) -> pd.DataFr
     return pd.DataFrame(columns)
 
 
-def limit_warnings(limits: pd.DataFrame, by: Sequence[str], starts: pd.Series) -> list[Finding]:
-    """One for each floor or cap that was hit, with the ages and the share of draws.
+def limit_warnings(
+    limits: pd.DataFrame, by: Sequence[str], starts: pd.Series, effect: Callable[[str], str]
+) -> list[Finding]:
+    """One for each floor or cap that was hit, with the ages, the share of draws, and its `effect` on the answer.
 
     It is a note if it was hit only at the end of life, and results are counted from earlier ages, `starts`.
     """
@@ -146,7 +154,9 @@ def limit_warnings(limits: pd.DataFrame, by: Sequence[str], starts: pd.Series) -
         cause += f", in {' and '.join(sides)}."
         code = rows["code"].iloc[0]
         late = counted_from_earlier and "age" in rows and bool((rows["age"].fillna(0) >= END_OF_LIFE).all())
-        found.append(Finding("note" if late else "warning", "", cause, f"{mend_of(code)} See limits.csv.", code))
+        if not late:
+            cause += f" {effect(str(words)) if len(in_base) else limit_effects.IN_SCENARIOS}"
+        found.append(Finding("note" if late else "warning", "", cause, mend_of(code), code))
     return found
 
 

@@ -11,7 +11,6 @@ from bayesdis.findings import sentences
 from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.cells.columns import COUNTS
-from bayesdis.inputs.cleaning.table import TAKEN
 from bayesdis.inputs.rows import IN_SHEET, origin
 from bayesdis.studies.core.effects.written import written_in
 from bayesdis.studies.core.key_figures import key_figures
@@ -32,7 +31,7 @@ def understood(prepared: Prepared) -> str:
     for name, frame in inputs.tables.items():
         lines.append(f"  {name}: {origin(frame)}, {counted(len(frame))}")
         if roles := [one for one in findings if one.code == COLUMNS_TAKEN.code and _is_about(one.place, name)]:
-            lines += [_wrapped(f"columns taken: {one.cause.removeprefix(TAKEN).rstrip('.')}", 4) for one in roles]
+            lines += [_wrapped(f"columns taken: {one.detail}", 4) for one in roles]
             findings = [one for one in findings if one not in roles]
         files = {str(place).split(IN_SHEET)[0] for place in frame["_file"].unique()}
         unused = [one for one in findings if one.code == COLUMNS_NOT_USED.code and one.place in files]

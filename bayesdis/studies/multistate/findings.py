@@ -2,7 +2,7 @@
 
 from bayesdis.errors import describe, listing
 from bayesdis.estimation.panel.data import effective_size
-from bayesdis.findings import Finding
+from bayesdis.findings import Convention, Finding, formula_convention
 from bayesdis.markov.panel.forward import MOST_MOVES
 from bayesdis.projection.intensities import CEILING
 from bayesdis.studies.core.effects.written import written_in
@@ -28,10 +28,10 @@ BALANCE = (
 )
 
 
-def conventions(inputs: Inputs) -> list[str]:
+def conventions(inputs: Inputs) -> list[Convention]:
     """List what the study assumes, in sentences."""
     study = inputs.study
-    sentences = [
+    sentences: list[Convention] = [
         f"Years, risks and values run from each report age to exact age {inputs.ages[-1]}. Life expectancy is the "
         f"years spent in {listing(study.scheme.living, 50)}.",
         "A risk is that of ever entering a state, for those who are not in it at the report age.",
@@ -113,19 +113,19 @@ def _matrix(inputs: Inputs) -> list[str]:
     ]
 
 
-def _panel(inputs: Inputs) -> list[str]:
+def _panel(inputs: Inputs) -> list[Convention]:
     study = inputs.study
     visits = inputs.tables["panel"]
     assert study.panel is not None
     conditional = "" if study.panel.mix_formula else "is conditional on each person's first state. It "
-    sentences = [
+    sentences: list[Convention] = [
         f"The panel's likelihood {conditional}takes the times of visits, and "
         "dropping out, to say nothing about the state. Each interval is cut into equal pieces of at most a year, with "
         "age taken at each piece's middle; other covariates hold from the last visit. Within a piece, a state's exits "
         f"are held below {MOST_MOVES:g} in all.",
         _frailty(inputs),
         "The panel's rates are projected monthly, at each month's middle, and are listed at exact ages.",
-        *(f"The formula for {name} is {move.formula}." for name, move in study.having("panel").items()),
+        *(formula_convention(name, move.formula) for name, move in study.having("panel").items()),
     ]
     sentences += [standard_rule(name, standard) for name, standard in panel_standards(inputs).items()]
     if study.panel.exact:

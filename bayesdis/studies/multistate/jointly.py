@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array, Labels
+from bayesdis.findings import Convention, formula_convention
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.rates import Rate, RateSource, grid, outside
 from bayesdis.studies.multistate.sections.evidence import FIT
@@ -23,5 +24,5 @@ class Jointly(RateSource):
         beyond = np.all([outside(table.rows, ages, labels["year"]) for table in tables], axis=0)
         return Rate(fit.predict(grid(labels, ages).assign(transition=self.name)), [fit.estimate.label], beyond)
 
-    def conventions(self) -> list[str]:
-        return [f"The formula for {self.name} is {self.formula}."]
+    def conventions(self) -> list[Convention]:
+        return [formula_convention(self.name, self.formula)]

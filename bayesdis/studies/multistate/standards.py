@@ -12,6 +12,7 @@ import pandas as pd
 from bayesdis.arrays import Array, Labels
 from bayesdis.errors import InputError
 from bayesdis.estimation.terms.formula import variables
+from bayesdis.findings import Convention
 from bayesdis.inference.model import Model
 from bayesdis.inputs.rows import origin, refuse
 from bayesdis.inputs.tables.bands import Bands
@@ -79,7 +80,7 @@ class AgainstStandard(Regressed):
     def oldest(self, draws: Draws, labels: Labels) -> int:
         return int(min(super().oldest(draws, labels), self.standard.table["age_end"].max()))
 
-    def conventions(self) -> list[str]:
+    def conventions(self) -> list[Convention]:
         return [standard_rule(self.name, self.standard), *super().conventions()]
 
     def _single_ages(self, rows: pd.DataFrame) -> Bands:

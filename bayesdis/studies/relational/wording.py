@@ -8,6 +8,7 @@ import pandas as pd
 from bayesdis.presentation import Presentation
 from bayesdis.studies.core import health_words
 from bayesdis.studies.core.answers import across, latest, of
+from bayesdis.studies.core.labels import with_named_strata
 from bayesdis.studies.core.sources import expectancies
 from bayesdis.studies.relational.inputs import Inputs
 from bayesdis.studies.relational.settings import STACKED
@@ -56,7 +57,7 @@ def worded(inputs: Inputs, shown: Presentation, bayesian: bool) -> Presentation:
 
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline),
+        answer=_answer(inputs, with_named_strata(inputs.study, shown.headline)),
         names=NAMES,
         units=UNITS,
         terms=TERMS,

@@ -6,6 +6,8 @@ import pandas as pd
 
 from bayesdis.presentation import Presentation, capital, spaced, with_interval
 from bayesdis.studies.core.answers import across, latest, of
+from bayesdis.studies.core.labels import with_named_strata
+from bayesdis.studies.core.outcomes.bases import discounting, yearly
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.severity.inputs import Inputs
 from bayesdis.studies.severity.projection import MONEY
@@ -91,7 +93,8 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     outcomes = dict(OUTCOMES)
     for key, (pattern, unit) in BY_LEVEL.items():
         for level in study.levels:
-            words = pattern.format(level_name(level) if key == "prevalence" else _level_phrase(level))
+            name = study.name_of(level)
+            words = pattern.format(level_name(name) if key == "prevalence" else _level_phrase(name))
             outcomes[f"{key}_{level}"] = capital(words), unit
     if study.assumptions.cost is None:
         outcomes |= {name: (f"{OUTCOMES[name][0]}, per 1 of yearly cost", "") for name in MONEY}
@@ -106,15 +109,32 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
 
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline),
+        answer=_answer(inputs, with_named_strata(inputs.study, shown.headline)),
         names={name: words for name, (words, _) in outcomes.items()},
         units={name: unit for name, (_, unit) in outcomes.items()},
         terms=terms(inputs),
+        bases=_bases(inputs),
         picture="people" if counted else "",
         pictured=["severe_years"],
         methods=methods,
         references=REFERENCES,
     )
+
+
+def _bases(inputs: Inputs) -> dict[str, str]:
+    """Say in which year's money each cost is, and how it is discounted."""
+    study = inputs.study
+    if study.assumptions.cost is None:
+        return dict.fromkeys(MONEY, discounting(inputs))
+    money = f"in {study.currency or 'money'} at fixed prices"
+    if study.assumptions.inflation != 0:
+        rise = yearly(study.assumptions.inflation)
+        money = f"in {study.currency or 'money'} at each year's own prices, which rise at {rise}"
+    bases = {"cost": f"{money}; not discounted"}
+    bases |= dict.fromkeys(
+        ["discounted_cost", "cumulative_cost"], f"{money}; valued in the first year, {discounting(inputs)}"
+    )
+    return bases | dict.fromkeys(MONEY, f"{money}; valued in the year shown, {discounting(inputs)}")
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:

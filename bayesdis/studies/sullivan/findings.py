@@ -8,7 +8,7 @@ from bayesdis.arrays import Labels
 from bayesdis.checks.sullivan import AGE_INSIDE_BAND, MOST_IN_SMALL_BANDS, SMALL_BAND, WEIGHTS_IN_SMALL_BANDS
 from bayesdis.errors import listing
 from bayesdis.estimation.terms.formula import is_smooth_in_age
-from bayesdis.findings import Finding
+from bayesdis.findings import Convention, Finding
 from bayesdis.inputs.cells.ages import band_label
 from bayesdis.inputs.rows import origin
 from bayesdis.inputs.tables.bands import is_wide
@@ -22,11 +22,11 @@ from bayesdis.studies.sullivan.fits import curve
 from bayesdis.studies.sullivan.inputs import Inputs
 
 
-def conventions(inputs: Inputs) -> list[str]:
+def conventions(inputs: Inputs) -> list[Convention]:
     """List the assumptions that move the results, as sentences."""
     study = inputs.study
     lives = [inputs.mortality(labels) for labels in inputs.populations]
-    sentences = life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
+    sentences: list[Convention] = life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
     if study.prevalence:
         sentences += _of_prevalence(inputs)
     sentences += pooling.conventions(inputs)
@@ -53,10 +53,10 @@ def conventions(inputs: Inputs) -> list[str]:
     return sentences
 
 
-def _of_prevalence(inputs: Inputs) -> list[str]:
+def _of_prevalence(inputs: Inputs) -> list[Convention]:
     section = inputs.prevalence
     table = inputs.tables["prevalence"]
-    sentences = []
+    sentences: list[Convention] = []
     if source := curve(inputs):
         sentences += source.conventions()
     else:

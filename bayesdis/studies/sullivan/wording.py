@@ -8,6 +8,7 @@ from bayesdis.presentation import Presentation, capital, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
 from bayesdis.studies.core.differences import pairs
 from bayesdis.studies.core.health_words import METHODS, SULLIVAN, UNITS
+from bayesdis.studies.core.labels import with_named_strata
 from bayesdis.studies.core.sources.expectancies import COHORT, NAMES
 from bayesdis.studies.sullivan import pooling
 from bayesdis.studies.sullivan.inputs import Inputs
@@ -47,7 +48,7 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
         names["life_expectancy"] = f"Life expectancy, to the end of age {last}"
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline, last),
+        answer=_answer(inputs, with_named_strata(inputs.study, shown.headline), last),
         names=names,
         units=UNITS | dict.fromkeys([OUTCOME, COHORT + OUTCOME], "years"),
         pictured=["disability_free_years", "disabled_years"] if inputs.study.prevalence else [OUTCOME],

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesdis.checks.time import JUDGED_AT, TREND_LEFT_OUT
 from bayesdis.errors import describe
-from bayesdis.findings import Finding
+from bayesdis.findings import Convention, Finding
 from bayesdis.inputs.rows import origin
 from bayesdis.studies.working_age.fits import sources
 from bayesdis.studies.working_age.inputs import Inputs
@@ -19,11 +19,11 @@ FOLLOWING = (
 )
 
 
-def conventions(inputs: Inputs) -> list[str]:
+def conventions(inputs: Inputs) -> list[Convention]:
     """List the assumptions that move the results, as sentences."""
     study = inputs.study
     last = inputs.ages[-1]
-    sentences = [
+    sentences: list[Convention] = [
         f"Years are counted from each report age to exact age {last}, by the trapezoid rule on yearly steps.",
         "The population starts from the fitted prevalence at the report age.",
         STATIONARY if study.assumptions.stationary else FOLLOWING,

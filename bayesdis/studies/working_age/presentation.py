@@ -5,14 +5,27 @@ from typing import Any
 
 import pandas as pd
 
+from bayesdis.inference.summary import SUMMARY
 from bayesdis.presentation import Chart, Listing, Presentation, Section
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
 from bayesdis.studies.working_age.findings import trend_warnings
 from bayesdis.studies.working_age.inputs import SURVEYS, Inputs
+from bayesdis.studies.working_age.projection import SCENARIO_RATES
 from bayesdis.studies.working_age.wording import worded
 
 MOST_SERIES = 3  # strata in one chart
+# The title and the panels of the paper's Figures 7 and 8.
+UNDER_SCENARIOS = {
+    "scenario_deaths": (
+        "One-year probabilities of death under each scenario",
+        ["q_ii", "q_ia", "q_i", "q_aa", "q_ai", "q_a"],
+    ),
+    "scenario_rates": (
+        "Who dies, and other one-year probabilities, under each scenario",
+        ["inactive_share_of_deaths", "onset", "recovery", "p_aa", "p_ii"],
+    ),
+}
 
 
 def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) -> Presentation:
@@ -28,6 +41,7 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
 
     fitted = pd.concat([observed_and_fitted(draws, name, study.by, study.interval) for name in SURVEYS])
     moves = ["onset", "recovery", "p_aa", "p_ii", "q_a", "q_i"]
+    changed = tables.get(SCENARIO_RATES)
     by_age: dict[str, Any] = {
         "x": "age",
         "x_label": "Age",
@@ -56,13 +70,11 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     views=views,
                     **by_age,
                 ),
-                Chart(
-                    "scenario_rates",
-                    "One-year probabilities that scenarios change",
-                    _changed_rates(tables.get("_scenario_rates"), strata),
-                    series=["scenario"],
-                    views=strata,
-                    **by_age,
+                *(
+                    Chart(
+                        name, title, _changed_rates(changed, names, strata), series=["scenario"], views=strata, **by_age
+                    )
+                    for name, (title, names) in UNDER_SCENARIOS.items()
                 ),
             ],
         ),
@@ -88,9 +100,11 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     return worded(inputs, Presentation("", headline, sections, warnings=trend_warnings(inputs, tables)))
 
 
-def _changed_rates(rates: pd.DataFrame | None, strata: list[str]) -> pd.DataFrame:
+def _changed_rates(rates: pd.DataFrame | None, names: list[str], strata: list[str]) -> pd.DataFrame:
     """Select the quantities that differ between scenarios, and drop their intervals, which would hide one another."""
     if rates is None:
         return pd.DataFrame()
+    rates = pd.concat([rates[rates["quantity"] == name] for name in names], ignore_index=True)
     differs = rates.groupby([*strata, "quantity", "age"], dropna=False)["frequentist"].transform("nunique") > 1
-    return rates[rates["quantity"].isin(rates["quantity"][differs])].drop(columns=["lower", "upper"])
+    rates = rates[rates["quantity"].isin(rates["quantity"][differs])]
+    return rates.assign(value=rates["mean"].fillna(rates["frequentist"])).drop(columns=list(SUMMARY))

@@ -29,6 +29,7 @@ from bayesdis.studies.working_age.fits import next_year, sources
 from bayesdis.studies.working_age.inputs import Inputs
 from bayesdis.studies.working_age.settings import RATES, STATES
 
+SCENARIO_RATES = "scenario_rates"
 STRUCTURE = ("prevalence", "k1", "k2", "k3")  # changed before the decomposition
 # Each one-year probability of a move, with its two states and the transitions that it is paid as.
 CHAIN = {
@@ -81,6 +82,14 @@ class Probabilities:
     moves: Transitions
     limits: dict[Limit, Array]
 
+    def derived(self) -> dict[str, Array]:
+        """Every one-year probability, and the share of deaths that are of people who began the year inactive."""
+        found = self.moves.probabilities()
+        v = self.prevalence[:, :-1]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = v * found["q_i"] / (v * found["q_i"] + (1 - v) * found["q_a"])
+        return found | {"inactive_share_of_deaths": share}
+
     def long_run(self) -> Array:
         """Prevalence by age in a cohort followed from the first age."""
         v = self.prevalence[:, 0]
@@ -122,8 +131,7 @@ class CrossSection:
             for limit, hit in probabilities.limits.items():
                 yield limit.hit(hit, self._labels(age=inputs.ages[:-1]), name)
             if len(inputs.scenarios) > 1 and (name == "base" or probabilities is not base):
-                for rate in ("onset", "recovery", "q_aa", "q_ii"):
-                    yield self._by_age("_scenario_rates", rate, getattr(probabilities.moves, rate), name)
+                yield from self._scenario_rates(probabilities, name)
             cohorts = base_cohorts if probabilities is base else self.cohorts(probabilities, inputs.report_ages)
             yield from self._outcomes(cohorts, name)
             yield from self._caseload(base, probabilities, name)
@@ -225,12 +233,17 @@ class CrossSection:
         for name, (values, rate) in fitted.items():
             yield replace(self._by_age("rates", name, values), extrapolated=rate.beyond, sources=rate.sources)
 
-        derived = base.moves.probabilities()
-        with np.errstate(invalid="ignore", divide="ignore"):
-            derived["inactive_share_of_deaths"] = base.prevalence[:, :-1] * derived["q_i"] / self.q
-        beyond = self.prevalence.beyond[:-1] | self.prevalence.beyond[1:] | self.recovery.beyond[:-1]
-        for name, values in derived.items():
-            yield replace(self._by_age("rates", name, values), extrapolated=beyond)
+        for name, values in base.derived().items():
+            yield replace(self._by_age("rates", name, values), extrapolated=self._beyond)
+
+    def _scenario_rates(self, probabilities: Probabilities, scenario: str) -> Iterator[Quantity]:
+        for name, values in ({"recovery": probabilities.moves.recovery} | probabilities.derived()).items():
+            yield replace(self._by_age(SCENARIO_RATES, name, values, scenario), extrapolated=self._beyond)
+
+    @property
+    def _beyond(self) -> Array:
+        """The ages whose moves rest on a curve outside its data."""
+        return self.prevalence.beyond[:-1] | self.prevalence.beyond[1:] | self.recovery.beyond[:-1]
 
     def _outcomes(self, projections: list[TrapezoidProjection], scenario: str) -> Iterator[Quantity]:
         ages = self.inputs.ages[:-1]

@@ -6,6 +6,8 @@ import pandas as pd
 
 from bayesdis.presentation import Presentation
 from bayesdis.studies.core.answers import across, latest, of, opening
+from bayesdis.studies.core.labels import with_named_strata
+from bayesdis.studies.core.outcomes.bases import at_given_prices, discounting
 from bayesdis.studies.working_age.inputs import Inputs
 
 NAMES = {
@@ -29,6 +31,7 @@ NAMES = {
     "q_ii": "Dies still inactive",
     "q_ai": "Becomes inactive, and dies",
     "q_ia": "Recovers, and dies",
+    "inactive_share_of_deaths": "Share of deaths among the inactive",
 }
 MONEY = ("benefit_cost", "premium", "spending")
 UNITS = dict.fromkeys(["active_years", "inactive_years", "life_years"], "years") | {"caseload": "people"}
@@ -58,15 +61,19 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     """Add the answer, names, units and account of the method to a presentation."""
     names = NAMES
     units = UNITS | dict.fromkeys(MONEY, "money")
+    bases = dict.fromkeys(["benefit_cost", "premium"], at_given_prices(inputs, discounting(inputs)))
+    bases["spending"] = at_given_prices(inputs, "not discounted")
     if inputs.study.assumptions.benefit == 1:
         names = NAMES | {name: f"{NAMES[name]}, per 1 of yearly benefit" for name in MONEY}
         units = UNITS
+        bases = dict.fromkeys(["benefit_cost", "premium"], discounting(inputs))
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline),
+        answer=_answer(inputs, with_named_strata(inputs.study, shown.headline)),
         names=names,
         units=units,
         terms=TERMS,
+        bases=bases,
         pictured=["inactive_years", "active_years"],
         methods=METHODS.format("" if inputs.study.assumptions.stationary else " in the next year, along the trend"),
         references=REFERENCES,

@@ -189,7 +189,11 @@ class Respondents:
         scale = self.opened.request.scale("weight") or 1.0
         notes += check_method(self.frame, self.replicates, self.design, self._weight, scale)
         notes += designs.check_design(sample, origin(self.frame), banded)
-        notes.append(convention(f"The survey design of {self.name} has {designs.describe(sample, self.design)}."))
+        notes.append(
+            convention(
+                f"The survey design of {self.name} has {designs.describe(sample, self.design)}.", "survey-design"
+            )
+        )
         return sample
 
 

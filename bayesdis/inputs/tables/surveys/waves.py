@@ -81,7 +81,9 @@ class WaveDesign:
         return [
             *check_method(self.rows, self.replicates, self.design, self.weight[self.weight > 0], scale),
             *designs.check_design(sample, origin(self.rows), banded=False),
-            convention(f"The survey design of person_waves has {designs.describe(sample, self.design)}."),
+            convention(
+                f"The survey design of person_waves has {designs.describe(sample, self.design)}.", "survey-design"
+            ),
             convention(f"One design effect divides each table that is derived from it, on both sides: {spans}."),
         ]
 

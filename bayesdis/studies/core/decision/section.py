@@ -9,7 +9,17 @@ import pandas as pd
 
 from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
-from bayesdis.presentation import Chart, Listing, Presentation, Section, capital, in_unit, scenario_name, spaced
+from bayesdis.presentation import (
+    Chart,
+    Listing,
+    Presentation,
+    Section,
+    capital,
+    in_unit,
+    is_word,
+    scenario_name,
+    spaced,
+)
 from bayesdis.presentation.rounding import CURRENCIES
 from bayesdis.studies.core.decision import direction, one_way
 from bayesdis.studies.core.decision.choice import case_name, choice, unit_of_effect
@@ -17,6 +27,8 @@ from bayesdis.studies.core.decision.measures import BLANK, MOST_DRAWN
 from bayesdis.studies.core.decision.strategies import refuse_unknown_outcomes
 from bayesdis.studies.core.decision.tornado import Tornado
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.labels import with_named_strata
+from bayesdis.studies.core.outcomes.bases import UNDISCOUNTED
 from bayesdis.studies.core.settings import Decision, Study
 
 MOST_SERIES = 8  # strategies in a figure
@@ -104,12 +116,12 @@ class _Report:
         if one_way.TABLE not in self.tables:
             return None
         moved, central = (self._labelled(self.tables[name]) for name in (one_way.TABLE, "decision"))
-        tornado = Tornado(moved, central, self.varying, self._money)
+        tornado = Tornado(moved, central, self.varying, self._money, self.study.name_of)
         return None if tornado.rows.empty else tornado
 
     def section(self) -> Section:
         blocks: list[Chart | Listing] = [self._strategies(), self._plane(), *self._curves()]
-        blocks += [self._benefits(), *self._sources(), *self._studies()]
+        blocks += [self._benefits(), *self._information(), *self._sources(), *self._studies()]
         blocks = [self._fitted_to_page(block) if isinstance(block, Chart) else block for block in blocks]
         text = (
             "The best strategy has the greatest expected net benefit: its effect, valued at the threshold, less its "
@@ -121,6 +133,7 @@ class _Report:
             methods += ONE_WAY
             axis = self._in_money("Change in net benefit")
             blocks += [self.tornado.chart(self.threshold, self.shown, axis), self.tornado.listing(self.per)]
+        blocks = [replace(block, basis=self.basis) for block in blocks]
         references = []
         if "evpi" in self.measures:
             methods += INFORMATION
@@ -173,6 +186,14 @@ class _Report:
         unit = unit_of_effect(self.decision.effect, self.effect_name)
         return f"per {unit} averted" if self.is_harm else f"per {unit}"
 
+    @cached_property
+    def basis(self) -> str:
+        """How the cost and the effect are valued."""
+        cost, effect = (
+            self.presentation.bases.get(name, UNDISCOUNTED) for name in (self.decision.cost, self.decision.effect)
+        )
+        return f"Cost: {cost}. {self.effect_name}: {effect}."
+
     @property
     def is_harm(self) -> bool:
         return self.decision.better == "less"
@@ -192,13 +213,14 @@ class _Report:
         rows = rows if len(rows) <= MOST_SAID else rows.iloc[[0, -1]]
         thresholds = list(map(self._money, rows["threshold"]))
         per = self.per.removeprefix("per ")
-        sentence = choice(thresholds, list(rows["scenario"]), list(rows["_chance"]), per)
+        sentence = choice(thresholds, list(map(self.study.name_of, rows["scenario"])), list(rows["_chance"]), per)
         if len(cases) == 1:
             return capital(sentence)
 
         differing = sum(case["scenario"].tolist() != cases[0]["scenario"].tolist() for case in cases)
         rest = f"The choice differs in {differing} of the" if differing else "The choice is the same in all"
-        return f"For {case_name(rows.iloc[0], self.varying, self.study.by)}, {sentence} {rest} {len(cases)} cases."
+        whom = case_name(with_named_strata(self.study, rows).iloc[0], self.varying, self.study.by)
+        return f"For {whom}, {sentence} {rest} {len(cases)} cases."
 
     def _strategies(self) -> Listing:
         rows = self.strategies
@@ -233,10 +255,11 @@ class _Report:
         if "probability_best" in self.measures:
             table["probability_best"] = self._column(rows, "probability_best", "mean", threshold=True)
         table["threshold"] = table["threshold"].map(self._money)
+        comparator = self.study.name_of(rows["scenario"].iloc[0])
         headings = {
             "threshold": f"Threshold {self.per}",
             "scenario": "Strategy",
-            "incremental_net_benefit": f"Net benefit over {scenario_name(rows['scenario'].iloc[0])}",
+            "incremental_net_benefit": f"Net benefit over {scenario_name(comparator)}",
             "chosen": "Choice",
             "probability_best": "Chance of being best",
         }
@@ -270,6 +293,8 @@ class _Report:
             centre=True,
             frontier=rows["on_frontier"] == 1,
         )
+        effect = f"{self.effect_name} averted" if self.is_harm else f"Extra effect: {self.effect_name}"
+        unit = self.presentation.units.get(self.decision.effect, "")
         parts = [centres]
         caption = "Below the threshold's line, a gain is worth its cost."
         if "_cloud" in self.tables:
@@ -277,12 +302,12 @@ class _Report:
             caption = f"Each dot is one draw. {caption}"
         return Chart(
             "plane",
-            f"Extra cost and effect, against {scenario_name(self.shown[0])}",
+            f"Extra cost and effect, against {scenario_name(self.study.name_of(self.shown[0]))}",
             pd.concat(parts, ignore_index=True),
             "effect",
             style="cloud",
             series=["scenario"],
-            x_label=f"{self.effect_name} averted" if self.is_harm else f"Extra effect: {self.effect_name}",
+            x_label=f"{effect} ({unit})" if is_word(unit) and unit not in effect.lower() else effect,
             y_label=self._in_money("Extra cost"),
             slope=threshold,
             legend={"slope": f"{self._money(threshold)} {self.per}"},
@@ -312,6 +337,17 @@ class _Report:
         axis = self._in_money(f"Threshold {self.per}")
         legend = {"x_reference": "Threshold"}
         return [replace(chart, x_label=axis, x_reference=only, legend=legend) for chart in (acceptability, evpi)]
+
+    def _information(self) -> list[Listing]:
+        if "evpi" not in self.measures:
+            return []
+        rows = self.measures["evpi"].dropna(subset="mean")
+        table = rows[self.varying].assign(threshold=rows["threshold"].map(self._money), evpi=rows["mean"])
+        headings = {"threshold": f"Threshold {self.per}", "evpi": "EVPI"}
+        caption = "The most that it would be worth to end all doubt, for each person whom the decision affects."
+        return [
+            Listing("The EVPI at each threshold", table.reset_index(drop=True), caption, headings, {"evpi": "money"})
+        ]
 
     def _sources(self) -> list[Chart]:
         if "evppi" not in self.measures:

@@ -27,6 +27,7 @@ class Tornado:
     central: pd.DataFrame
     cases: Sequence[str]
     money: Callable[[float], str]
+    name_of: Callable[[str], str]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -67,10 +68,10 @@ class Tornado:
             bars += [dict(zip(views, labels, strict=True)) | end for ends in by_source[:MOST_BARS] for end in ends]
 
         is_single = rows["central"].nunique() == 1
-        whose = scenario_name(rows["scenario"].iloc[0]) if rows["scenario"].nunique() == 1 else "a strategy"
+        whose = self._strategy(rows["scenario"].iloc[0]) if rows["scenario"].nunique() == 1 else "a strategy"
         return Chart(
             "tornado",
-            f"What moves the net benefit of {whose} over {scenario_name(rows['versus'].iloc[0])}",
+            f"What moves the net benefit of {whose} over {self._strategy(rows['versus'].iloc[0])}",
             pd.DataFrame(bars),
             "source",
             "bars",
@@ -89,11 +90,14 @@ class Tornado:
             threshold=rows["threshold"].map(self.money),
             moved_to=[f"{value:,.6g}" for value in rows["value"]],
             benefit=rows["frequentist"],
-            choice=np.where(rows["changes"], "Changes to " + rows["best"].map(scenario_name), ""),
+            choice=np.where(rows["changes"], "Changes to " + rows["best"].map(self._strategy), ""),
         )
         headings = {"threshold": f"Threshold {per}", "scenario": "Strategy", "source": "Input", "moved_to": "Moved to"}
-        headings["benefit"] = f"Net benefit over {scenario_name(rows['versus'].iloc[0])}"
+        headings["benefit"] = f"Net benefit over {self._strategy(rows['versus'].iloc[0])}"
         return Listing("One input at a time", table, "", headings, {"benefit": "money"})
+
+    def _strategy(self, key: str) -> str:
+        return scenario_name(self.name_of(key))
 
     def idle(self) -> Iterator[Finding]:
         """Warn of a listed input that moves nothing, which would read as one that does not matter."""

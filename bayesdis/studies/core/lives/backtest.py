@@ -101,7 +101,7 @@ def failures(tables: Mapping[str, pd.DataFrame], forecast: Forecast, has_posteri
     elif not has_posterior:
         mend = "Use the method nuts or laplace: only the posterior lets the pace change."
     else:
-        mend = "Leave any passing shock out with `skip_years`, or add scenarios for `mortality`. See backtest.csv."
+        mend = "Leave any passing shock out with `skip_years`, or add scenarios for `mortality`. See the report."
     return [BACKTEST_FAILED.warning(data.place, cause, mend)]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesdis.presentation import Listing, Presentation, Section, spaced
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.outcomes.bases import of_value
 from bayesdis.studies.core.outcomes.people import POPULATION, people_in
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.cohorts import with_cohort_words
@@ -29,6 +30,8 @@ def with_values_and_people(
         units=_units(study) | dict(shown.units),
         terms=_terms(study) | dict(shown.terms),
     )
+    bases = {name: of_value(inputs, name, shown.units.get(name) == "money") for name in study.values}
+    shown = replace(shown, bases={**shown.bases, **bases})
     outcomes = tables["outcomes"]
     shown = with_cohort_words(shown, outcomes["outcome"].unique())
     base = outcomes[outcomes["scenario"] == "base"]
@@ -70,7 +73,7 @@ def value_words(name: str) -> str:
 def _people(study: Study) -> dict[str, str]:
     if not study.population:
         return {}
-    names = {people_in(state): f"People in {state_words(state)}" for state in study.state_space.living}
+    names = {people_in(state): f"People in {state_words(study.name_of(state))}" for state in study.state_space.living}
     return {POPULATION: "Population"} | names
 
 
@@ -97,6 +100,7 @@ def _terms(study: Study) -> dict[str, str]:
         terms[f"{name}_alive"] = f"{value} of a year alive"
         terms[f"{name}_initial"] = f"{value} at the start"
         terms[f"values.{name}.discount_rate"] = f"the discount rate of {value}"
-        terms |= {f"{name}_{state}": f"{value} of a year in {state_words(state)}" for state in study.state_space.paid}
+        for state in study.state_space.paid:
+            terms[f"{name}_{state}"] = f"{value} of a year in {state_words(study.name_of(state))}"
         terms |= {f"{name}_on_{move}": f"{value} of {spaced(move)}" for move in study.state_space.moves}
     return terms

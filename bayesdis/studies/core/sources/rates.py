@@ -17,6 +17,7 @@ from bayesdis.estimation.regression.yearly import Walking, Yearly
 from bayesdis.estimation.terms.families import Family
 from bayesdis.estimation.terms.formula import is_smooth_in_age, variables
 from bayesdis.estimation.terms.walk import refuse_unequal_years
+from bayesdis.findings import Convention, formula_convention
 from bayesdis.inference.fitting import Job
 from bayesdis.inference.model import Model
 from bayesdis.inputs.rows import origin
@@ -64,7 +65,7 @@ class RateSource(ABC):
         """List the fits that it needs. The kind fills in the `supplied` columns, beside `by`, age and year."""
         return []
 
-    def conventions(self) -> list[str]:
+    def conventions(self) -> list[Convention]:
         """State what it assumes, as sentences."""
         return []
 
@@ -119,7 +120,7 @@ class Drawn(RateSource):
     def oldest(self, draws: Draws, labels: Labels) -> int:
         return _oldest(self._cells, labels)
 
-    def conventions(self) -> list[str]:
+    def conventions(self) -> list[Convention]:
         return [
             f"{self.name.capitalize()} is your own {len(draws_in(self.table)):,} draws, thinned or repeated evenly to "
             "the study's number, and paired with any others of the same chains and draws. They are not checked for "
@@ -174,10 +175,10 @@ class Regressed(RateSource):
     def _is_forecast(self) -> bool:
         return isinstance(self.section, ProportionSection) and self.section.forecast is not None
 
-    def conventions(self) -> list[str]:
+    def conventions(self) -> list[Convention]:
         name = self.name
         section = self.section
-        sentences = [f"The formula for {name} is {self.formula}."]
+        sentences: list[Convention] = [formula_convention(name, self.formula)]
         if self._is_forecast:
             sentences.append(
                 f"The logit of {name} follows a random walk with drift from survey to survey, and on beyond the last. "

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from bayesdis.arrays import Array, Labels, Stratum
+from bayesdis.findings import Convention
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import select
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
@@ -73,7 +74,7 @@ class Unsurveyed:
         draws.used.update(fresh.used)
         return values, list(fresh.used)
 
-    def conventions(self) -> list[str]:
+    def conventions(self) -> list[Convention]:
         given = self.section.before_first_age
         if given is None:
             return []
@@ -108,7 +109,7 @@ class WholePopulation(RateSource):
     def jobs(self, by: Sequence[str], strata: Sequence[Stratum], supplied: Sequence[str] = ()) -> list[Job]:
         return self.survey.jobs(by, strata, supplied)
 
-    def conventions(self) -> list[str]:
+    def conventions(self) -> list[Convention]:
         return [*self.survey.conventions(), *self.unsurveyed.conventions()]
 
 

@@ -7,8 +7,19 @@ from typing import Any
 import pandas as pd
 
 from bayesdis.errors import counted
-from bayesdis.presentation import Chart, Listing, Presentation, Section, in_unit, rounded, spaced, with_interval
+from bayesdis.presentation import (
+    Chart,
+    Listing,
+    Presentation,
+    Section,
+    capital,
+    in_unit,
+    rounded,
+    spaced,
+    with_interval,
+)
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.outcomes.bases import of_value
 from bayesdis.studies.core.valuation.policies import policies_of
 from bayesdis.studies.core.valuation.premiums import BY_AGE
 from bayesdis.studies.core.value_parts import this_stay
@@ -35,8 +46,14 @@ def with_valuation(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], show
     shown = _with_stays(this_stay(study), shown)
     if study.premium:
         units = dict.fromkeys(NAMES, "money")
-        sections = [*shown.sections, _reserves(inputs, tables)]
-        shown = replace(shown, names={**shown.names, **NAMES}, units={**shown.units, **units}, sections=sections)
+        basis = "; and ".join(f"for the {spaced(name)}, {shown.bases[name]}" for name in study.premium.pays_for)
+        shown = replace(
+            shown,
+            names={**shown.names, **NAMES},
+            units={**shown.units, **units},
+            bases={**shown.bases, **dict.fromkeys(NAMES, basis)},
+            sections=[*shown.sections, _reserves(inputs, tables, basis)],
+        )
     if study.portfolio:
         shown = replace(shown, sections=[_portfolio(inputs, tables, shown), *shown.sections])
     return shown
@@ -48,11 +65,12 @@ def _with_stays(stays: Mapping[str, str], shown: Presentation) -> Presentation:
         return shown
     names = {stay: f"{shown.names.get(name, spaced(name))}, this stay alone" for stay, name in stays.items()}
     units = {stay: shown.units[name] for stay, name in stays.items() if name in shown.units}
+    shown = replace(shown, bases={**shown.bases, **{stay: shown.bases[name] for stay, name in stays.items()}})
     headline = shown.headline[~shown.headline["outcome"].isin(stays)]
     return replace(shown, names={**shown.names, **names}, units={**shown.units, **units}, headline=headline)
 
 
-def _reserves(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame]) -> Section:
+def _reserves(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], basis: str) -> Section:
     by_age = tables[BY_AGE]
     series = [name for name in ("start", "duration") if name in by_age and by_age[name].notna().any()]
     if "start" in series:
@@ -71,6 +89,7 @@ def _reserves(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame]) -> Sectio
         y_label=f"Reserve{_in_currency(inputs)}",
         same_scale=False,
         reference=0,
+        basis=f"It is {basis}.",
     )
     text = (
         "A premium is for a policy that is bought at that age. A reserve is for the one policy that was bought at the "
@@ -87,23 +106,25 @@ def _portfolio(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], shown: P
     is_money = flows["outcome"].isin(study.values)
     years = ["year"] if flows["year"].nunique() > 1 else []
     by_time: dict[str, Any] = {"panels": ["outcome"], "views": years, "x_label": "Years from now", "same_scale": False}
-    series = ["scenario"] if study.scenarios else []
+    by_time["series"] = ["scenario"] if study.scenarios else []
+    yearly = {name: of_value(inputs, name, shown.units.get(name) == "money", discounted=False) for name in study.values}
+    basis = " ".join(f"{shown.names.get(name, capital(spaced(name)))}: {words}." for name, words in yearly.items())
     blocks: list[Chart | Listing] = [
         Listing("The whole portfolio", _worded(whole[whole["scenario"] == "base"]).drop(columns="scenario")),
-        Chart("cash_flows", "Expected in each year, not discounted", flows[is_money], "time", series=series, **by_time),
-        Chart("in_force", "People in force as each year opens", flows[~is_money], "time", series=series, **by_time),
+        Chart("cash_flows", "Expected in each year, not discounted", flows[is_money], "time", basis=basis, **by_time),
+        Chart("in_force", "People in force as each year opens", flows[~is_money], "time", **by_time),
     ]
     if "budget_impact" in tables:
         impact = tables["budget_impact"].dropna(subset="time")
         title = "Each year's change from the base scenario, not discounted"
-        blocks.append(Chart("budget_impact", title, impact, "time", series=series, reference=0, **by_time))
+        blocks.append(Chart("budget_impact", title, impact, "time", reference=0, basis=basis, **by_time))
     if len(book) > len(blocks[0].data):
         blocks.append(Listing("The portfolio by group and scenario", _worded(book)))
     text = (
         "The interval of an expected value is the doubt about the rates. What is really paid also turns on the luck "
         "of these lives. A posterior quantile allows for both; the frequentist one takes the rates as known."
     )
-    people = {f"people_{state}": f"People: {spaced(state)}" for state in study.state_space.living}
+    people = {f"people_{state}": f"People: {spaced(study.name_of(state))}" for state in study.state_space.living}
     return Section(
         "The portfolio",
         text,
