@@ -9,7 +9,7 @@ from bayesdis.reporting.words import Words
 
 def standing(block: Chart | Listing, shared: Row, words: Words) -> str:
     """Word the labels that every row has in common, `shared`, and then the basis of the block's outcomes."""
-    scope = words.scope(shared)
+    scope = f"for {shared['year']:.0f}" if _given(shared) == ["year"] else words.scope(shared)
     sentences = [f"These figures are {scope}."] if scope else []
     basis = _basis(block.data, words) if block.basis is None else block.basis
     return " ".join(filter(None, [*sentences, basis]))
@@ -24,6 +24,11 @@ def of_chart(chart: Chart, words: Words) -> str:
     constant = [name for name in data if words.in_scope(name) and data[name].nunique(dropna=False) == 1]
     shared = {name: data[name].iloc[0] for name in constant if name not in named}
     return " ".join(filter(None, [chart.caption, standing(chart, shared, words)]))
+
+
+def _given(labels: Row) -> list[str]:
+    """The labels that `Words.scope` would put in words."""
+    return [str(name) for name, value in labels.items() if pd.notna(value) and (name, value) != ("scenario", "base")]
 
 
 def _basis(data: pd.DataFrame, words: Words) -> str:

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-# Okabe and Ito's colours, which stay distinct under the common forms of colour blindness, and then darker ones.
+# Okabe and Ito's colours, which stay distinct under the common forms of colour blindness.
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#b8608f", "#c98a00", "#3d9fd6", "#444444", "#8a8a8a"]
-DARKER = ["#6a3d9a", "#8c510a", "#5f7f00", "#a50f3c"]
-REPORT_PALETTE = [*PALETTE[:6], *DARKER, *PALETTE[6:7]]
+REPORT_PALETTE = [*PALETTE[:6], "#6a3d9a", "#a50f3c", "#444444", "#5f7f00", "#8c510a"]  # and then darker ones
 RAMP = np.array([[40, 40, 130], [0, 114, 178], [0, 158, 115], [201, 160, 0], [213, 94, 0], [130, 20, 40]])
 DEAD = "#9aa1ab"
 UNNAMED = "#2b3f63"  # of a chart's only series, which stands for no group

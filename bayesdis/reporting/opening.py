@@ -86,19 +86,15 @@ def _glossary(record: Record) -> dict[str, str]:
     """What each name means: every label with a description, and the strategies of a decision among a few."""
     study = record.study
     words = Words.of(record)
+    strategies = list(record.tables["decision"]["scenario"].dropna().unique()) if "decision" in record.tables else []
     meanings = {}
-    if "decision" in record.tables:
-        strategies = record.tables["decision"]["scenario"].dropna().unique()
-        for key in strategies if len(strategies) <= MOST_DEFINED else ():
-            if key == "base":
-                meanings[key] = "The study as it is written, with no scenario's changes."
-            elif key in study["scenarios"]:
-                meanings[key] = described(study["scenarios"][key], words)
+    if len(strategies) <= MOST_DEFINED:
+        if "base" in strategies:
+            meanings["base"] = "The study as it is written, with no scenario's changes."
+        meanings |= {key: described(keys, words) for key, keys in study["scenarios"].items() if key in strategies}
     meanings |= {key: label["description"] for key, label in study.get("labels", {}).items() if label["description"]}
     outcomes = set(record.outcomes["outcome"])
-    return {
-        capital(words.label("outcome" if key in outcomes else "scenario", key)): text for key, text in meanings.items()
-    }
+    return {words.label("outcome" if key in outcomes else "scenario", key): text for key, text in meanings.items()}
 
 
 def _intervals(record: Record) -> str:
