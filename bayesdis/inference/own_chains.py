@@ -25,7 +25,7 @@ def from_own_chains(
     """
     spare = math.ceil(FEWEST_DRAWS / draws)
     for every in 1, LONGER:
-        values = np.empty(0)  # One run's draws are let go before the next's are made.
+        values: Array = np.empty(0)  # One run's draws are let go before the next's are made.
         values = chains(draws * spare, every)
         checked = np.union1d(_slowest(values[..., :local]), np.arange(local, values.shape[2]))
         by_parameter = np.moveaxis(values[..., checked], -1, 0)

@@ -36,8 +36,8 @@ def lifetimes(projection: MarkovProjection) -> Lifetimes | None:
         return None
     scheme = schedule.scheme
     living = np.flatnonzero(~scheme.absorbing)
-    entered = np.flatnonzero(scheme.direct.any(axis=0))
-    whose = np.concatenate([living, entered])
+    entered = np.flatnonzero(scheme.direct.any(axis=0)).tolist()
+    whose = np.array([*living, *entered])
     entry = np.arange(len(whose)) >= len(living)
 
     numbers = range(len(schedule.frailty))

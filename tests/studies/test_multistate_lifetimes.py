@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import bayesdis as bd
+from tests.estimation.panel import test_frailty as frail
 
 SPAN = 20
 
@@ -69,3 +71,13 @@ def test_in_cycles_people_move_when_the_timing_says(timing, share):
     variance = np.cov(np.append(lived, SPAN), aweights=np.append(dying, 0.8**SPAN), ddof=0)
     assert value(outcomes, "sd_years_alive", "alive") == pytest.approx(np.sqrt(variance))
     assert value(outcomes, "age_at_dead", "alive") == pytest.approx(60 + np.average(lived, weights=dying))
+
+
+def test_the_spread_of_years_includes_that_between_frailty_classes():
+    found = frail.projected(frail.study(frail.people(40), ages=[65, 65 + SPAN], report_ages=[65]))
+    moments = []
+    for z in frail.POINTS:  # Van Loan's block exponential has the mean, and half the mean square.
+        blocks = np.kron(np.eye(3), frail.generator(z)) + np.kron(np.eye(3, k=1), np.diag([0, 1, 0]))
+        moments.append(expm(SPAN * blocks)[1].reshape(3, 3).sum(axis=1)[1:])
+    mean, half_square = frail.chances(0.7) @ moments
+    assert found("sd_years_ill", "ill", 65) == pytest.approx(np.sqrt(2 * half_square - mean**2))

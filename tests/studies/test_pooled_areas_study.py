@@ -128,3 +128,16 @@ def changed(table, **cells):
 def test_bad_input_is_named(settings, words):
     with pytest.raises(bd.InputError, match=words):
         prepare(load_study(settings), Sampling("mle"))
+
+
+def test_a_cohort_meets_the_pooled_rates_of_each_later_year():
+    def two_years(table):
+        return pd.concat([table.assign(year=2020), table.assign(year=2021)]).query("area in @AREAS[:3]")
+
+    deaths = two_years(COUNTRY.deaths.assign(deaths=lambda rows: 1000 * rows["deaths"] + 500))
+    deaths["exposure"] *= np.where(deaths["year"] == 2020, 2000, 4000)
+    keys = {"years": [2020], "cohort": True, "geography": None}
+    settings = study(COUNTRY.survey.head(24), deaths, prevalence={"pool": []}, **keys)
+    life = years(bd.run(settings, method="laplace", draws=250, cores=1), "cohort_life_expectancy")
+    assert life["mean"].to_numpy() == pytest.approx(life["frequentist"], abs=0.15)  # So many deaths borrow nothing.
+    assert life["sd"].to_numpy() == pytest.approx(life["frequentist_se"], rel=0.2)

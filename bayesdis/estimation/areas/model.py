@@ -43,7 +43,7 @@ class PooledAreas(Model):
     data: AreaCounts
 
     @cached_property
-    def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+    def parameters(self) -> tuple[str, ...]:
         data = self.data
         bands = [f"age {band_label(*band)}" for band in zip(data.bands["age"], data.bands["age_end"], strict=True)]
         return (
