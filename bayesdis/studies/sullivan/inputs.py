@@ -16,6 +16,7 @@ from bayesdis.inputs.tables.scores import FULL_HEALTH, read_scores
 from bayesdis.inputs.tables.strata import counts_for, one_schedule
 from bayesdis.inputs.tables.surveys.institutions import OUTSIDE
 from bayesdis.inputs.tables.surveys.sample import Survey
+from bayesdis.studies.core.areas.pooled_deaths import PooledLifeTable, completed_lives
 from bayesdis.studies.core.areas.pooling import completed, covariates_of
 from bayesdis.studies.core.draws import Target
 from bayesdis.studies.core.inputs import StudyInputs, remembered
@@ -23,7 +24,6 @@ from bayesdis.studies.core.sources.dated import Dated
 from bayesdis.studies.core.sources.expectancies import TARGETS, covering
 from bayesdis.studies.core.sources.life_table import LifeRules, LifeTable, read_lives
 from bayesdis.studies.core.sources.mortality import Mortality
-from bayesdis.studies.core.sources.pooled_deaths import PooledLifeTable, completed_lives
 from bayesdis.studies.core.sources.unsurveyed import Unsurveyed
 from bayesdis.studies.sullivan.settings import BandsOrCurve, SullivanStudy
 

@@ -15,9 +15,9 @@ from bayesdis.findings import Finding
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import origin
 from bayesdis.studies.core.areas.geography import neighbour_pairs
+from bayesdis.studies.core.areas.pooled_deaths import STAND_IN, PooledLifeTable
 from bayesdis.studies.core.areas.pooling import area_part, pooled_model
 from bayesdis.studies.core.draws import Draws, Fitted
-from bayesdis.studies.core.sources.pooled_deaths import STAND_IN, PooledLifeTable
 from bayesdis.studies.sullivan.inputs import PREVALENCE, Inputs
 
 METHODS = (

@@ -8,9 +8,9 @@ from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.surveys.keys import ShareKeys
 from bayesdis.projection.sullivan import STATES
 from bayesdis.studies.core.areas import pooling
+from bayesdis.studies.core.areas.pooled_deaths import AreaLifeTableSection
 from bayesdis.studies.core.settings import Discounting, StateSpace, Study
 from bayesdis.studies.core.sources.expectancies import VALUATION_RULE
-from bayesdis.studies.core.sources.pooled_deaths import AreaLifeTableSection
 from bayesdis.studies.core.sources.unsurveyed import PrevalenceSection
 
 
