@@ -119,6 +119,9 @@ class Distribution(Settings):
         for name in positive:
             if given.get(name, 1) <= 0:
                 raise ValueError(f"{name} of {self.dist} must be positive")
+        # The default priors are of this sort, and are spared the import of scipy.stats, which is a third of start-up.
+        if self.dist in ("Normal", "HalfNormal", "LogNormal") and all(abs(one) <= 10 for one in given.values()):
+            return self
         with np.errstate(all="ignore"):
             if not np.isfinite([self.mean, *self.extremes]).all():
                 raise ValueError(f"{self} is not a distribution with a finite mean; check its parameters")

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # Its submodules load when they are first used.
+from scipy import special
 
 from bayesdis.arrays import Array
 
@@ -44,4 +45,4 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     """Find the root of a rising function, or the bound that comes nearest."""
     if rising(low) >= 0:
         return low
-    return high if rising(high) <= 0 else optimize.brentq(rising, low, high, xtol=1e-10)
+    return high if rising(high) <= 0 else scipy.optimize.brentq(rising, low, high, xtol=1e-10)

@@ -9,7 +9,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # Its submodules load when they are first used.
+from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import BEND_UNIDENTIFIED, LEAST_SQUARES_BIASED, SIGNIFICANCE, TOO_FEW_CELLS
@@ -95,7 +96,7 @@ class Linear:
             limits = np.arcsinh(bounds[free]).T
             start = np.arcsinh(bends[free])
             tolerances = dict.fromkeys(["xtol", "ftol", "gtol"], 1e-14)
-            solution = optimize.least_squares(
+            solution = scipy.optimize.least_squares(
                 lambda point: residuals(placed(point)) / scale, start, "3-point", limits, **tolerances
             )
             bends = placed(solution.x)

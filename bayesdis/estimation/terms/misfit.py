@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import scipy  # Its submodules load when they are first used.
+from scipy import special
 
 from bayesdis.arrays import Array
 from bayesdis.checks.fits import LACK_OF_FIT, SIGNIFICANCE
@@ -118,7 +119,7 @@ class Residuals:
 
         if excess(-30) <= 0 or excess(3) >= 0:
             return np.ones(len(sizes))
-        return (1 + np.exp(optimize.brentq(excess, -30, 3, xtol=0.01)) * sizes) ** -0.5
+        return (1 + np.exp(scipy.optimize.brentq(excess, -30, 3, xtol=0.01)) * sizes) ** -0.5
 
     def _candidates(self, factors: Sequence[str]) -> Iterator[tuple[str, list[Array]]]:
         """Each way, with sets of columns that would describe it, the richest last."""

@@ -1,7 +1,8 @@
 """The distribution of a large book's outgo, from three cumulants in each draw: a translated gamma, or Pearson III."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # Its submodules load when they are first used.
+from scipy import special
 
 from bayesdis.arrays import Array
 
@@ -26,7 +27,7 @@ def quantile(cumulants: Array, probability: float) -> float:
         return float(np.where(skewness > 0, below, 1 - below).mean()) - probability
 
     reach = 2 * sd.max() / np.sqrt(min(probability, 1 - probability))  # By Chebyshev's inequality, this brackets it.
-    return float(optimize.brentq(excess, mean.min() - reach, mean.max() + reach, xtol=1e-9 * reach))
+    return float(scipy.optimize.brentq(excess, mean.min() - reach, mean.max() + reach, xtol=1e-9 * reach))
 
 
 def sample(cumulants: Array, books: int, random: np.random.Generator) -> Array:
