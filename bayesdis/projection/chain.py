@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesdis.arrays import Array
+from bayesdis.markov.discounting import discount_factors
 from bayesdis.markov.thiele.structure import Structure, Terms
-from bayesdis.projection.discount import Discount, escalated
+from bayesdis.projection.discount import Discount
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Stepped:
 class Benefits:
     """One value's amounts. `in_state` is yearly, by (band, state, row); `on_move` and `initial` are by (name, row).
 
-    `final` (state, row) is paid when a policy ends.
+    `final` (state, row) is paid when a policy ends, as its step closes.
     """
 
     in_state: Stepped
@@ -54,7 +55,11 @@ class Benefits:
         return self.discount.forwards is None and not self.escalation.any()
 
     def growth(self, times: Array) -> Array:
-        return escalated(self.escalation, times)
+        """The escalation by each time, as (row, time).
+
+        It runs on backwards for a year, so that a policy that is shared between two origins gains nothing by it.
+        """
+        return discount_factors(self.escalation, -np.floor(np.maximum(times, -1) + 1e-9))
 
     def factors(self, times: Array) -> Array:
         """The value at time 0 of an amount of 1 that is due at each time, as (row, time)."""
@@ -137,11 +142,11 @@ class Chain:
         amounts, lumps = (np.ascontiguousarray(part) for part in (amounts, lumps))
         return Terms(self.rates.entries, self.rates.at, amounts, amounts_at, lumps, lumps_at, by_step)
 
-    def final(self, name: str, origin: int, end: int) -> Array:
-        """(state, row): what is paid when cover ends at the step `end`, discounted to the step `origin`."""
+    def final(self, name: str, origin: int, end: int, rises: int) -> Array:
+        """(state, row): what is paid at the step `end`, after so many `rises`, discounted to the step `origin`."""
         one = self.benefits[name]
-        time = np.array([(end - origin) / self.per_year])
-        return one.final.entries[one.final.at[max(end - 1, 0)]] * one.factors(time)[:, 0]
+        factor = one.discount.factor((end - origin) / self.per_year) * one.growth(np.array([rises]))[:, 0]
+        return one.final.entries[one.final.at[max(end - 1, 0)]] * factor
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ class _Years:
             lumps = [self._sum(payments.transitions, names, age) for names in self.moves.paid_as]
             on_move.append(np.stack(np.broadcast_arrays(*lumps), axis=2)[:, 0])
         initial = [self._once(payments.initial, age) for age in self.ages]
-        final = [self._once(payments.final, age + 1) for age in self.ages]
+        final = [self._at_each_close(payments.final, age) for age in (*self.ages, self.ages[-1] + 1)]
         return Benefits(
             in_state=Stepped.of_years(in_state, self.per_year),
             on_move=Stepped.of_years(on_move, self.per_year),
@@ -129,7 +129,13 @@ class _Years:
             return amounts.at(age + np.arange(self.per_year) / self.per_year).T[:, None]
         return amounts.in_year(age, self.moves.structure.cuts)
 
-    def _once(self, amounts: Paid, age: int) -> Array:
+    def _at_each_close(self, amounts: Paid, age: int) -> Array:
+        """(step, state, row), where one step may serve the year."""
+        closes = age + np.arange(1, self.per_year + 1) / self.per_year
+        by_step = np.concatenate(np.broadcast_arrays(*(self._once(amounts, close) for close in closes)))
+        return by_step[:1] if (by_step == by_step[0]).all() else by_step
+
+    def _once(self, amounts: Paid, age: float) -> Array:
         """(1, state, row)."""
         by_state = [amounts[state].at_age(age) if state in amounts else np.zeros(1) for state in self.moves.states]
         return np.array([np.broadcast_arrays(*by_state)])

@@ -23,6 +23,7 @@ class Lives(NamedTuple):
 
     start: Array  # in steps
     end: Array  # a whole step
+    shortened: Array  # the chance that a life's cover ends a step sooner
     state: Array
     duration: Array  # in steps
     people: Array
@@ -91,7 +92,10 @@ def simulate(
     random: np.random.Generator,
     books: Array,
 ) -> None:
-    """Add the lives' outgo to `books` (draw, book). `final` is (group, state, draw), and `scales` (group, draw)."""
+    """Add the lives' outgo to `books` (draw, book). `scales` is (group, draw).
+
+    `final` is (group, 2, state, draw): at the end, and a step before it.
+    """
     for draw in range(len(books)):
         tables = tabulate(structure, terms, reach, draw, cycles)
         for group in range(len(lives.start)):
@@ -111,11 +115,15 @@ def simulate(
                     incidence = tables[USEFUL, state, 0]
                     before = _at(incidence, start)
                     first_move = _when(incidence, before + random.random() * (incidence[end] - before), start, end)
+                cut = int(random.random() < lives.shortened[group])
+                if first_move >= end - cut:
+                    continue
                 entered = start - lives.duration[group]
                 paid, last = _life(
-                    structure, terms, reach, tables, draw, cycles, random, state, entered, start, end, first_move
+                    structure, terms, reach, tables, draw, cycles, random, state, entered, start, end - cut, first_move
                 )
-                books[draw, int(life) % books.shape[1]] += scales[group, draw] * (paid + final[group, last, draw])
+                paid += final[group, cut, last, draw]
+                books[draw, int(life) % books.shape[1]] += scales[group, draw] * paid
 
 
 @_compiled

@@ -1,7 +1,7 @@
 """A book's expected outgo in each year, undiscounted, and its people in each state as each year opens.
 
 One cohort is followed for each whole age, state and duration. A policy is shared between the ages about its own, and
-takes as much of each year's flows as its term covers.
+takes the flows of the months that its term covers.
 """
 
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayesdis.arrays import Array
 from bayesdis.inputs.rows import group_numbers
@@ -23,6 +24,7 @@ from bayesdis.threads import side_by_side
 PIECE = 256  # rows that are worked on together
 # Months of duration, between which a book's many durations are shared.
 KNOTS = np.array([0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120])
+FEW_BANDS = 8  # of duration. With more, the year in which cover ends is told apart by quarters, and not by months
 COHORT = ["entry", "born", "start", "state", "duration"]
 
 
@@ -38,13 +40,16 @@ class CashFlows:
 class _Weights:
     """What each cohort counts for in the book, by its time of entry and its years since then.
 
-    Money has five parts: the weights on the year's flows; on the shares at its opening and at its close, between which
-    a policy's final amount falls; on those at its close, where that is its end; and on those in force as it opens.
+    `in_force` are the amounts as a year opens, and `running` are those of them that outlast it. The rest have rows in
+    `endings`: a `cohort`, the `elapsed` years, the year from `time` 0, the `step` of that year at which cover ends,
+    whether that is an anniversary (`risen`), and a column of amounts for each value's position.
     """
 
     times: Array
-    money: Array  # (value, part, cohort, time, year)
     people: Array  # (cohort, time, year)
+    in_force: Array  # (value, cohort, time, year)
+    running: Array  # (value, cohort, time, year)
+    endings: pd.DataFrame
 
 
 def cash_flows(book: Book, rows: int, years: int) -> CashFlows:
@@ -68,7 +73,9 @@ def cash_flows(book: Book, rows: int, years: int) -> CashFlows:
 
 def _points(book: Book) -> pd.DataFrame:
     points = between(book.at_whole_ages(book.in_steps()), "duration", 1)
-    knots = np.union1d(KNOTS, book.any_chain.structure.cuts)
+    # A year's flows bend at each duration that reaches a new band on an anniversary.
+    cuts = book.any_chain.structure.cuts
+    knots = np.union1d(KNOTS, np.concatenate([np.arange(cut, -1, -book.basis.per_year) for cut in cuts]))
     crowded = points.groupby(["start", "state"])["duration"].transform("nunique") > len(knots)
     if crowded.any():
         durations = points.loc[crowded, "duration"].to_numpy()
@@ -82,9 +89,8 @@ def _points(book: Book) -> pd.DataFrame:
 def _weights(book: Book, points: pd.DataFrame, cohort: Array) -> _Weights:
     policy = points["policy"].to_numpy()
     people = points["weight"].to_numpy() * book.policies["people"].to_numpy()[policy]
-    term = np.round((points["end"] - points["start"]).to_numpy() / book.basis.per_year, 6)
+    term = book.terms_of(points)
     last = np.maximum(np.ceil(term).astype(int) - 1, 0)  # the year in which cover ends
-    part = term - last
     times, time = np.unique(points["time"], return_inverse=True)
     shape = cohort.max() + 1, len(times), last.max() + 1
     place = np.ravel_multi_index((cohort, time, last), shape)
@@ -95,13 +101,17 @@ def _weights(book: Book, points: pd.DataFrame, cohort: Array) -> _Weights:
     def up_to_last_year(weights: Array) -> Array:
         return in_last_year(weights)[..., ::-1].cumsum(axis=2)[..., ::-1]
 
-    money = []
-    for scales in book.scales.values():
-        amounts = people * scales[policy]
-        covered = up_to_last_year(amounts) - in_last_year(amounts * (1 - part))
-        final = [in_last_year(amounts * share) for share in (1 - part, part * (part < 1), part == 1)]
-        money.append([covered, *final, up_to_last_year(amounts)])
-    return _Weights(times, np.array(money), up_to_last_year(people))
+    amounts = [people * scales[policy] for scales in book.scales.values()]
+    in_force = np.array([up_to_last_year(own) for own in amounts])
+    running = np.zeros_like(in_force)
+    running[..., :-1] = in_force[..., 1:]
+
+    keys = {"cohort": cohort, "elapsed": last, "time": times[time] + last, "risen": term == last + 1}
+    steps = np.round((term - last) * book.basis.per_year, 4)
+    endings = between(pd.DataFrame(keys).assign(step=steps, weight=1.0, point=np.arange(len(term))), "step", 1)
+    shares = pd.DataFrame(np.transpose(amounts)[endings["point"]]).mul(endings["weight"], axis=0)
+    endings = shares.groupby([endings[key] for key in (*keys, "step")]).sum().reset_index()
+    return _Weights(times, up_to_last_year(people), in_force, running, endings)
 
 
 def _follow(
@@ -114,27 +124,49 @@ def _follow(
     lengths = (weights.people[cohorts.index] != 0).any(axis=1).sum(axis=1)
     by_year = _in_cycles if chain.in_cycles else _in_continuous_time
 
+    endings = weights.endings.assign(position=cohorts.index.get_indexer(weights.endings["cohort"]))
+    endings = endings[endings["position"] >= 0]
+    by_step = (endings["step"] < chain.per_year).any()
+    ending_in = dict(list(endings.groupby(first_years[endings["position"]] + endings["elapsed"])))
+
     at_anniversary = np.zeros_like(flows.paid)  # final amounts that fall as a year closes, so have risen once more
-    for year, opening, paid, closing in by_year(chain, names, cohorts, (first_years + lengths).max()):
+    for year, opening, paid, closing in by_year(chain, names, cohorts, (first_years + lengths).max(), by_step):
         elapsed = year - first_years[: len(opening)]
         by_time = partial(_by_time, weights.times, cohorts.index[: len(opening)], elapsed, years)
         flows.people[:] += np.tensordot(by_time(weights.people), opening, 1)
         for n, name in enumerate(names):
             benefits = chain.benefits[name]
-            covered, early, late, ending, in_force = weights.money[n]
-            flows.paid[n] += by_time(covered) @ paid[n]
+            flows.paid[n] += by_time(weights.running[n]) @ paid[n].sum(axis=0)
             initial = benefits.initial.entries[benefits.initial.at[year * chain.per_year]]
             if initial.any():
-                flows.paid[n] += (by_time(in_force) * (elapsed == 0)) @ (initial * opening).sum(axis=1)
-            final = benefits.final.entries[benefits.final.at[year * chain.per_year]]
-            if final.any():
-                at_close = (final * closing).sum(axis=1)
-                flows.paid[n] += by_time(early) @ (final * opening).sum(axis=1) + by_time(late) @ at_close
-                at_anniversary[n] += by_time(ending) @ at_close
+                flows.paid[n] += (by_time(weights.in_force[n]) * (elapsed == 0)) @ (initial * opening).sum(axis=1)
+            if year not in ending_in:
+                continue
+
+            own = ending_in[year]
+            steps = own["step"].to_numpy()
+            position = own["position"].to_numpy()
+            part = steps / chain.per_year
+            to_times = sparse.csr_array((own[n], (own["time"], np.arange(len(own)))), shape=(years, len(own)))
+            flows.paid[n] += to_times @ _paid_by(paid[n], position, part)
+            if benefits.final.entries.any():
+                amounts = benefits.final.entries[benefits.final.at[year * chain.per_year + np.maximum(steps - 1, 0)]]
+                shares = opening[position] + part[:, None, None] * (closing - opening)[position]
+                final = (amounts * shares).sum(axis=1)
+                risen = own["risen"].to_numpy()[:, None]
+                flows.paid[n] += to_times @ (final * ~risen)
+                at_anniversary[n] += to_times @ (final * risen)
     for n, name in enumerate(names):
         growth = chain.benefits[name].growth(np.arange(years + 1)).T
         flows.paid[n] = flows.paid[n] * growth[:-1] + at_anniversary[n] * growth[1:]
     return flows
+
+
+def _paid_by(paid: Array, cohorts: Array, parts: Array) -> Array:
+    """What some `cohorts` have been paid by these `parts` of a year, from its flows (span, cohort, row)."""
+    span = np.minimum((parts * len(paid)).astype(int), len(paid) - 1)
+    unspent = span + 1 - parts * len(paid)
+    return paid.cumsum(axis=0)[span, cohorts] - unspent[:, None] * paid[span, cohorts]
 
 
 def _by_time(entries: Array, cohorts: pd.Index, elapsed: Array, years: int, weights: Array) -> Array:
@@ -147,15 +179,21 @@ def _by_time(entries: Array, cohorts: pd.Index, elapsed: Array, years: int, weig
 
 
 type _Year = tuple[int, Array, list[Array], Array]  # the year; then, for the cohorts that have begun, their shares
-# (cohort, state, row) at its opening, each value's flows (cohort, row), and their shares at its close
+# (cohort, state, row) at its opening, each value's flows (span, cohort, row), and their shares at its close
 
 
-def _in_continuous_time(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int) -> Iterator[_Year]:
+def _in_continuous_time(
+    chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int, by_step: bool
+) -> Iterator[_Year]:
+    """The year is one span, unless flows are wanted `by_step`, or some amount moves within it."""
     structure = chain.structure
     moves = list(zip(structure.source.tolist(), structure.target.tolist(), strict=True))
     grid = DurationGrid(moves, structure.cuts, np.diff(structure.rows) - 1, {})
     each_state = np.eye(len(structure.rows) - 1)[:, :, None]
     bands = list(pairwise([*structure.cuts, np.inf]))
+    fewest_spans = 1
+    if by_step:
+        fewest_spans = chain.per_year if len(bands) <= FEW_BANDS else 4
     stays = None
     for year in range(cohorts["start"].iloc[0] // chain.per_year, stop):
         new = cohorts[cohorts["start"] == year * chain.per_year]
@@ -168,21 +206,21 @@ def _in_continuous_time(chain: Chain, names: list[str], cohorts: pd.DataFrame, s
         amounts = [chain.benefits[name] for name in names]
         in_state = [one.in_state.entries[one.in_state.at[months]] for one in amounts]
         on_move = [one.on_move.entries[one.on_move.at[months]] for one in amounts]
-        # Months are told apart only if some amount moves within the year.
-        steps = chain.per_year if any((part != part[0]).any() for part in (*in_state, *on_move)) else 1
+        steps = chain.per_year if any((part != part[0]).any() for part in (*in_state, *on_move)) else fewest_spans
         weights = list(np.repeat(np.eye(steps), chain.per_year // steps, axis=1)[:, :, None])
         tallies = [(1 + step, *band) for step in range(steps) for band in bands]
         stays, lived, moved = stays.after(rates, tallies=tallies, weights=weights)
         lived = lived.reshape(steps, len(bands), *lived.shape[1:])
         paid = [
-            np.einsum("tbcsr,tbsr->cr", lived, yearly[:steps]) + np.einsum("tcmr,tmr->cr", moved[1:], lumps[:steps])
+            np.einsum("tbcsr,tbsr->tcr", lived, yearly[:steps]) + np.einsum("tcmr,tmr->tcr", moved[1:], lumps[:steps])
             for yearly, lumps in zip(in_state, on_move, strict=True)
         ]
         yield year, opening, paid, stays.shares
 
 
-def _in_cycles(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int) -> Iterator[_Year]:
+def _in_cycles(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int, by_step: bool) -> Iterator[_Year]:
     structure = chain.structure
+    spans = chain.per_year if by_step else 1
     each_state = np.eye(len(structure.rows) - 1)
     terms = [chain.terms(name, 0, discounted=False) for name in names]
     shares = np.zeros((0, len(each_state), chain.rates.entries.shape[-1]))
@@ -190,10 +228,11 @@ def _in_cycles(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int)
         entering = each_state[cohorts.loc[cohorts["start"] == year * chain.per_year, "state"]]
         shares = np.concatenate([shares, entering[:, :, None] + np.zeros(shares.shape[1:])])
         opening = shares
-        paid = [np.zeros((len(shares), shares.shape[2])) for _ in names]
+        paid = [np.zeros((spans, len(shares), shares.shape[2])) for _ in names]
         for step in range(year * chain.per_year, (year + 1) * chain.per_year):
             moving = shares[:, structure.source] * chain.rates.entries[chain.rates.at[step], 0]
             for total, own in zip(paid, terms, strict=True):
-                total += (shares * own.amounts[step, 0]).sum(axis=1) + (moving * own.lumps[step]).sum(axis=1)
+                total[step % spans] += (shares * own.amounts[step, 0]).sum(axis=1)
+                total[step % spans] += (moving * own.lumps[step]).sum(axis=1)
             shares = shares - exits(moving, structure) + each_state[:, structure.target] @ moving
         yield year, opening, paid, shares

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from math import gcd
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,13 @@ import pandas as pd
 from bayesdis.arrays import Array
 from bayesdis.projection.chain import Basis, Chain
 
-FEW_PASSES = 64  # backward passes that are made exactly. With more, most ends and origins go to whole years
+FEW_PASSES = 64  # backward passes that are made exactly. With more, most ends and origins go to quarters or years
+MANY_PASSES = 256  # above which all origins go to whole years
 SHORT_TERM = 3  # years, below which an end is always kept to its step
+LONG_TERM = 12  # years, from which whole years serve in place of quarters
 KEPT_BYTES = 5e8  # of chains
 NONE = -(10**6)  # in place of an entry age or an age at time 0 that the model does not go by
+PASS = ["origin", "end", "rises"]  # what the points of one backward pass have in common, beside their chain
 
 
 @dataclass(frozen=True)
@@ -75,29 +79,65 @@ class Book:
         return points.assign(entry=entry if basis.by_entry else NONE, born=born if basis.by_birth else NONE)
 
     def model_points(self, name: str) -> pd.DataFrame:
-        """The points at which one value is looked up. Each `origin` and `end` needs a backward pass.
+        """The points at which one value is looked up. Each distinct PASS needs a backward pass.
 
-        Interest that is not level, escalation and cohorts make a value depend on the step at which time is 0. Where
-        there are many such origins, a policy is valued at its own age in the passes of the two whole ages about it.
+        Interest that is not level, and escalation, make a value depend on its `origin`, the step at which time is 0.
+        Where there are many origins, a policy is valued at its own age in the passes of the two about its own. A final
+        amount keeps the policy's own number of `rises`, since a day can make a year's difference to that.
         """
         basis = self.basis
+        benefits = self.any_chain.benefits[name]
         points = self.in_steps()
-        points = self.at_whole_ages(points) if basis.by_entry else between(points, "start", 1)
-        points = between(between(points, "duration", 1), "end", 1)
-        is_level = self.any_chain.benefits[name].is_level and not basis.by_birth
-        points["origin"] = 0 if is_level else points["start"] - basis.per_year * points["time"]
+        anniversaries = np.floor(self.terms_of(points)).astype(int) + points["time"]
+        points["rises"] = anniversaries if benefits.escalation.any() and benefits.final.entries.any() else 0
+        points = between(self.at_whole_ages(points), "end", 1) if basis.by_entry else _at_whole_steps(points)
+        points = between(points, "duration", 1)
+        points["born"] = points["start"] - basis.per_year * points["time"]
+        points["origin"] = 0 if benefits.is_level else points["born"]
 
-        many = len(points[["origin", "end"]].drop_duplicates()) > FEW_PASSES
-        if many or basis.by_birth:
-            points = between(points, "origin", basis.per_year)
-        if many and len(points[["origin", "end"]].drop_duplicates()) > FEW_PASSES:
-            is_long = points["end"] - points["start"] >= SHORT_TERM * basis.per_year
-            points = pd.concat([points[~is_long], between(points[is_long], "end", basis.per_year)], ignore_index=True)
-        points["end"] = np.maximum(points["end"], points["start"])
-        return self.with_chains(points, points["origin"])
+        if _passes(points) > FEW_PASSES and not benefits.is_level:
+            finer = between(points, "origin", self._spacing(points))
+            points = finer if _passes(finer) <= MANY_PASSES else between(points, "origin", basis.per_year)
+            points["born"] = points["origin"]
+        if _passes(points) > FEW_PASSES:
+            points = between(points, "end", np.where(self.terms_of(points) < SHORT_TERM, 1, self._spacing(points)))
+        if basis.by_birth:
+            points = between(points, "born", basis.per_year)
+        return self.with_chains(points, points["born"])
+
+    def terms_of(self, points: pd.DataFrame) -> Array:
+        """The years of cover."""
+        return np.round((points["end"] - points["start"]).to_numpy() / self.basis.per_year, 6)
+
+    def _spacing(self, points: pd.DataFrame) -> Array:
+        """The steps in a year, for the points with a long term; and for the others in a quarter, if there are such."""
+        year = self.basis.per_year
+        return np.where(self.terms_of(points) < LONG_TERM, year // gcd(year, 4), year)
 
 
-def between(points: pd.DataFrame, column: str, spacing: int) -> pd.DataFrame:
+def _passes(points: pd.DataFrame) -> int:
+    return len(points[["origin", "end"]].drop_duplicates())
+
+
+def _at_whole_steps(points: pd.DataFrame) -> pd.DataFrame:
+    """With `start` and `end` rounded up together as far as may be, so that no term moves by a whole step."""
+    start, late_start = np.divmod(points["start"].to_numpy(), 1)
+    end, late_end = np.divmod(points["end"].to_numpy(), 1)
+    both_late = np.minimum(late_start, late_end)
+    corners = [
+        (0, 0, 1 - np.maximum(late_start, late_end)),
+        (0, 1, late_end - both_late),
+        (1, 0, late_start - both_late),
+        (1, 1, both_late),
+    ]
+    parts = []
+    for later_start, later_end, share in corners:
+        steps = {"start": start.astype(int) + later_start, "end": end.astype(int) + later_end}
+        parts.append(points.assign(**steps, weight=points["weight"] * share)[share > 1e-12])
+    return pd.concat(parts, ignore_index=True)
+
+
+def between(points: pd.DataFrame, column: str, spacing: Array | int) -> pd.DataFrame:
     """Each point shared, by `weight`, between the multiples of `spacing` on either side of it in one column."""
     below, part = np.divmod(points[column].to_numpy(), spacing)
     return shared(points, column, below * spacing, (below + 1) * spacing, part / spacing)

@@ -22,6 +22,7 @@ from bayesdis.threads import side_by_side
 
 BOOKS = 100_000  # simulated, for each approach
 LUMPY = 0.3  # Lyapunov's ratio, above which three cumulants may miss a quantile by over 1%
+LUMPY_IF_EQUAL = 0.12  # likewise for equal lump sums, whose quantile moves by a whole claim at a time
 FURTHEST = 0.0005  # the least probability in a tail that so many books can show
 MOST_SIMULATED = 300  # lives in a book that may come to be paid
 
@@ -68,6 +69,8 @@ def outgo_of(cells: Cells, rows: Rows, with_quantiles: bool, random: np.random.G
 
     _, variance, third = cells.value(people[None], 3, Rows(0, 0)).central
     lumps = variance**1.5 + np.abs(third)
+    if _pays_equal_sums(cells, people):
+        lumps = lumps * LUMPY / LUMPY_IF_EQUAL
     if not _is_lumpy(people @ lumps, people @ variance):
         valued = cells.value(people[None], 3, rows)
         return Outgo(valued.totals[0], people @ lumps, valued.totals[0]), valued
@@ -84,6 +87,14 @@ def _is_lumpy(lumps: float, variance: float) -> bool:
     return lumps > LUMPY * variance**1.5
 
 
+def _pays_equal_sums(cells: Cells, people: Array) -> bool:
+    """Whether a value is of lump sums alone, and most lives have the same."""
+    if cells.book.any_chain.benefits[cells.name].in_state.entries.any():
+        return False
+    by_sum = np.bincount(pd.factorize(cells.book.scales[cells.name])[0], people)
+    return by_sum.max() > people.sum() / 2
+
+
 def _books_each(rows: slice) -> int:
     return math.ceil(BOOKS / (rows.stop - rows.start))
 
@@ -91,7 +102,8 @@ def _books_each(rows: slice) -> int:
 def _chosen(cells: Cells, people: Array, lumps: Array) -> pd.DataFrame:
     """The lives to simulate, with their `count`: the lumpiest first, until MOST_SIMULATED may come to be paid.
 
-    Each has the chain and the origin of its heaviest model point, and the mean of their ages, ends and durations.
+    Each has the chain and the origin of its heaviest model point, and the mean of their terms and durations. A term
+    that is no whole number of steps runs to the later `end`, or with the chance `shortened` to the step before.
     """
     from bayesdis.markov.thiele import simulation  # Numba is slow to import.
 
@@ -101,7 +113,9 @@ def _chosen(cells: Cells, people: Array, lumps: Array) -> pd.DataFrame:
     term = np.bincount(points["policy"], points["weight"] * (points["end"] - points["start"]))
     duration = np.bincount(points["policy"], points["weight"] * points["duration"])
     last = len(cells.book.any_chain.rates.at)
-    lives = lives.assign(duration=duration, end=np.minimum(lives["start"] + np.rint(term).astype(int), last))
+    steps = np.ceil(term.round(6)).astype(int)
+    end = np.minimum(lives["start"] + steps, last)
+    lives = lives.assign(duration=duration, end=end, shortened=(steps - term).round(6))
 
     chance = pd.Series(1.0, lives.index)
     for chain, own in cells.book.by_chain(lives):
@@ -151,14 +165,16 @@ def _simulate_piece(
         origin = int(own["origin"].iloc[0])
         terms = some.terms(name, origin)
         reach = simulation.reach_of(chain.structure, terms, some.benefits[name].final.entries)
-        ends, end_of = np.unique(own["end"], return_inverse=True)
-        final = np.array([some.final(name, origin, end) for end in ends])[end_of]
+        endings, ending_of = np.unique(own[["end", "rises"]], axis=0, return_inverse=True)
+        final = np.array([[some.final(name, origin, end - cut, rises) for cut in (0, 1)] for end, rises in endings])
+        final = final[ending_of]
         factors, initial = to_time_zero(some, name, own)
         scale = cells.book.scales[name][own["policy"], None]
         scales = np.array(np.broadcast_to(scale * factors, (len(own), len(filled))), order="C")
         group = simulation.Lives(
             start=np.array(own["start"], dtype=float),
             end=np.array(own["end"], dtype=np.int64),
+            shortened=np.array(own["shortened"], dtype=float),
             state=np.array(own["state"], dtype=np.int64),
             duration=np.array(own["duration"], dtype=float),
             people=np.array(own["count"], dtype=float),

@@ -14,12 +14,12 @@ from bayesdis.arrays import Array
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.rows import group_numbers
 from bayesdis.markov.thiele.structure import exits
-from bayesdis.outcomes.portfolio.points import Book, pieces
+from bayesdis.outcomes.portfolio.points import PASS, Book, pieces
 from bayesdis.projection.chain import Chain
 from bayesdis.threads import side_by_side
 
 PIECE = 128  # rows that are worked on together
-CELL = ["entry", "born", "origin", "end", "start", "state", "duration", "time"]
+CELL = ["entry", "born", *PASS, "start", "state", "duration", "time"]
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Cells:
         central = np.zeros((order, len(self.table)))
         sums = np.zeros((2, len(self.table)))  # over the posterior, of the departures from row 0 and their squares
         for chain, cells in self.book.by_chain(self.table):
-            passes = [own for _, own in cells.groupby(["origin", "end"])]
+            passes = [own for _, own in cells.groupby(PASS)]
             for own, cumulants in _passes(chain.part(slice(0, 1)), self.name, passes, order):
                 central[:, own] = cumulants[..., 0].T
             parts = pieces(slice(0, rows.size), min(chain.rows, rows.size), PIECE)
@@ -118,7 +118,7 @@ def _passes(chain: Chain, name: str, passes: list[pd.DataFrame], order: int) -> 
         origin = int(cells["origin"].iloc[0])
         end = int(cells["end"].iloc[0])
         terms = chain.terms(name, origin)
-        final = np.ascontiguousarray(chain.final(name, origin, end))
+        final = np.ascontiguousarray(chain.final(name, origin, end, int(cells["rises"].iloc[0])))
         places = np.column_stack([cells["start"], structure.rows[cells["state"]] + cells["duration"]]).astype(np.int64)
         found = np.empty((len(cells), order, final.shape[1]))
         if chain.in_cycles:
