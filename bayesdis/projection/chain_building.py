@@ -78,9 +78,13 @@ def laid_out(
     per_year: int,
     payments: Mapping[str, Payments],
     opening_share: float | None = None,
+    averaged: bool = False,
 ) -> Chain:
-    """From the `rates` (step, band, move, row) in each year of age: hazards over a month, or chances in a cycle."""
-    years = _Years(moves, ages, rates, per_year, opening_share is not None)
+    """From the `rates` (step, band, move, row) in each year of age: hazards over a month, or chances in a cycle.
+
+    A cycle's amounts are those at its opening, unless they are to be `averaged` over it.
+    """
+    years = _Years(moves, ages, rates, per_year, opening_share is not None, averaged)
     benefits = {name: years.benefits(one) for name, one in payments.items()}
     return Chain(moves.structure, per_year, Stepped.of_years(rates, per_year), benefits, opening_share)
 
@@ -92,6 +96,7 @@ class _Years:
     rates: Sequence[Array]
     per_year: int
     in_cycles: bool
+    averaged: bool
 
     def benefits(self, payments: Payments) -> Benefits:
         in_state = []
@@ -126,7 +131,9 @@ class _Years:
         if isinstance(amounts, Amounts):
             return amounts.at_age(age)[None, None]
         if self.in_cycles:
-            return amounts.at(age + np.arange(self.per_year) / self.per_year).T[:, None]
+            openings = age + np.arange(self.per_year) / self.per_year
+            by_cycle = amounts.over(openings, 1 / self.per_year) if self.averaged else amounts.at(openings)
+            return by_cycle.T[:, None]
         return amounts.in_year(age, self.moves.structure.cuts)
 
     def _at_each_close(self, amounts: Paid, age: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from bayesdis.arrays import Array
 from bayesdis.markov.severity.calendar import SeverityRates, follow
 from bayesdis.projection.base import Projection, Snapshot, Start, Totals
-from bayesdis.projection.payments import Payments
+from bayesdis.projection.payments import Amounts, Payments
 from bayesdis.projection.varying import Varying
 
 DEAD = "dead"
@@ -84,19 +84,19 @@ class SeverityProjection(Projection):
         level_amounts = np.zeros((1, len(self.living)))
         for level, amounts in payments.states.items():
             in_level = np.eye(len(self.living))[None, self.living.index(level)]
-            if isinstance(amounts, Varying):
-                yield in_level, factors * self._around_birthdays(amounts)
-            elif amounts.is_level:
+            if isinstance(amounts, Amounts) and amounts.is_level:
                 level_amounts = level_amounts + amounts.values * in_level
             else:
-                yield in_level, factors * amounts.at(self.age + self._times)
+                yield in_level, factors * self._around_birthdays(amounts)
         yield level_amounts, factors
 
-    def _around_birthdays(self, amounts: Varying) -> Array:
+    def _around_birthdays(self, amounts: Amounts | Varying) -> Array:
         """(row, birthday): the mean over the half years on each side, for which the trapezoid rule lets it stand."""
         ages = self.age + self._times
-        halves = (amounts.over(ages, 0.5, begins) * np.ones(len(ages)) for begins in (0.0, 0.5))
-        after, before_next = halves
+        if isinstance(amounts, Amounts):
+            after = before_next = amounts.at(ages)
+        else:
+            after, before_next = (amounts.over(ages, 0.5, begins) * np.ones(len(ages)) for begins in (0.0, 0.5))
         return np.hstack([after[:, :1], (before_next[:, :-1] + after[:, 1:]) / 2])
 
     def _sums(self, paid: list[Array], factors: list[Array]) -> list[Array]:

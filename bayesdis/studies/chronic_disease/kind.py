@@ -15,4 +15,5 @@ KIND = Kind(
     presentation.present,
     check_draws=projection.check_draws,
     warnings=findings.warnings,
+    values_cohorts=True,
 )

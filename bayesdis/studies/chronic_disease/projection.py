@@ -37,7 +37,7 @@ def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
 
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
     draws = draws.timed(year=labels["year"])
-    schedules = Schedules.of(inputs, draws, labels["year"])
+    schedules = Schedules.of(inputs, draws, labels["year"], draws.clock.cohort_age)
     rates, _ = schedules.changed(draws, inputs.scenarios[scenario])
     policy = dict(policies(inputs, draws, labels["year"]))[scenario]
     return _cohort(inputs, Path.of(rates, len(inputs.ages) - 1, COUNTED), policy, labels["age"])

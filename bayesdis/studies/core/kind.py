@@ -49,6 +49,7 @@ class Kind[S: Study, In: StudyInputs]:
     check_draws: Callable[[In, Draws], object] = nothing
     projector: Callable[[In, Draws, int | None], premiums.Projector] | None = None  # if quicker than `projection`
     basis: Callable[[In, Draws, str, int | None], Basis] | None = None  # for a portfolio, under a scenario in a year
+    values_cohorts: bool = False  # whether its projections follow the `cohort_age` of their draws' clock
 
     def quantities(self, inputs: In, draws: Draws) -> Iterator[Quantity]:
         """What `project` gives, so long as none of the user's values has the name of an outcome of the kind's own."""
@@ -57,7 +58,8 @@ class Kind[S: Study, In: StudyInputs]:
                 raise InputError(f"A value cannot be named '{quantity.name}', which results use. Rename it.")
             if not (inputs.study.premium and quantity.table == "outcomes" and quantity.name == "premium"):
                 yield quantity  # [premium] replaces a kind's own.
-        yield from premiums.quantities(inputs, draws, partial(self._projector, inputs))
+        cohorts = self.values_cohorts and getattr(inputs.study, "cohort", False)
+        yield from premiums.quantities(inputs, draws, partial(self._projector, inputs), cohorts)
 
     def _projector(self, inputs: In, draws: Draws, year: int | None) -> premiums.Projector:
         if self.projector:

@@ -211,9 +211,11 @@ class Inputs(StudyInputs[MultistateStudy]):
         if study.population:
             by_state += [POPULATION, *map(people_in, study.scheme.living)]
         outcomes = [*study.values, *this_stay(study), "life_expectancy", *by_state]
+        if study.premium:
+            outcomes += OF_PREMIUM
         if study.cohort:
             outcomes += [COHORT + name for name in outcomes]
-        refuse_unknown_outcomes(study, [*outcomes, *OF_PREMIUM] if study.premium else outcomes)
+        refuse_unknown_outcomes(study, outcomes)
 
     @property
     def surveyed(self) -> pd.DataFrame:

@@ -19,4 +19,5 @@ KIND = Kind(
     check_draws=projection.check_draws,
     projector=projection.projector,
     basis=projection.basis,
+    values_cohorts=True,
 )

@@ -65,7 +65,7 @@ def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> P
 
 def projector(inputs: Inputs, draws: Draws, year: int | None) -> Callable[[str, int], Projection]:
     """As `projection`, for many scenarios and ages, with one calibration."""
-    model = CohortModel.of(inputs, draws, year)
+    model = CohortModel.of(inputs, draws, year, draws.clock.cohort_age)
     return lambda scenario, age: model.projection(model.under(scenario), [age])
 
 

@@ -69,7 +69,7 @@ def basis(inputs: Inputs, draws: Draws, scenario: str, year: int | None) -> Basi
         by_age = np.array(np.broadcast_arrays(*(p[name] for name in CHAIN))).transpose(2, 0, 1)[:, None, None]
         span = ValuedAges.up_to_last(inputs.ages)
         payments = payments_of(inputs, population.draws, scenario, year, span, escalated=False)
-        return laid_out(moves, inputs.ages[:-1], list(by_age), 1, payments, opening_share=0.5)
+        return laid_out(moves, inputs.ages[:-1], list(by_age), 1, payments, opening_share=0.5, averaged=True)
 
     return Basis(states, int(inputs.ages[0]), int(inputs.ages[-1]), 1, chain, by_entry="time" in inputs.clocks)
 

@@ -10,10 +10,12 @@ from bayesdis.errors import listing, spans
 from bayesdis.findings import Finding
 from bayesdis.inference.fitting import Job
 from bayesdis.inputs.rows import origin, select
+from bayesdis.outcomes.portfolio.tables import years_covered
 from bayesdis.studies.core.inputs import LOOKED_UP, StudyInputs
 from bayesdis.studies.core.lives.forecasts import report_years
 from bayesdis.studies.core.settings import Study
 from bayesdis.studies.core.sources.reach import gravest, life_beyond_data
+from bayesdis.studies.core.valuation.policies import policies_of
 
 OWN_REACH = (*LOOKED_UP, "job_exit")  # tables that are checked elsewhere, for the ages at which they matter
 
@@ -100,6 +102,8 @@ def held_fixed(inputs: StudyInputs) -> list[Finding]:
         reach = f"Results run to {max(years)}, {max(years) - observed} years beyond {observed}"
     elif getattr(inputs.study, "cohort", False):
         reach = "Cohort expectancies run decades beyond the years observed"
+    elif years and inputs.study.portfolio and years_covered(policies_of(inputs)) > FAR:
+        reach = f"The portfolio's results run over {FAR} years beyond {max(years)}"
     else:
         return []
 

@@ -20,6 +20,7 @@ from bayesdis.presentation import (
 )
 from bayesdis.studies.core.inputs import StudyInputs
 from bayesdis.studies.core.outcomes.bases import of_value
+from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.valuation.policies import policies_of
 from bayesdis.studies.core.valuation.premiums import BY_AGE
 from bayesdis.studies.core.value_parts import this_stay
@@ -45,13 +46,14 @@ def with_valuation(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], show
     study = inputs.study
     shown = _with_stays(this_stay(study), shown)
     if study.premium:
-        units = dict.fromkeys(NAMES, "money")
+        names = NAMES | {COHORT + name: f"{words}, of the cohort" for name, words in NAMES.items()}
+        units = dict.fromkeys(names, "money")
         basis = "; and ".join(f"for the {spaced(name)}, {shown.bases[name]}" for name in study.premium.pays_for)
         shown = replace(
             shown,
-            names={**shown.names, **NAMES},
+            names={**shown.names, **names},
             units={**shown.units, **units},
-            bases={**shown.bases, **dict.fromkeys(NAMES, basis)},
+            bases={**shown.bases, **dict.fromkeys(names, basis)},
             sections=[*shown.sections, _reserves(inputs, tables, basis)],
         )
     if study.portfolio:
@@ -76,7 +78,9 @@ def _reserves(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], basis: st
     if "start" in series:
         by_age = by_age[by_age["start"].notna()]
     outcomes = tables["outcomes"]
-    listed = outcomes[outcomes["outcome"].isin(NAMES) & (outcomes["scenario"] == "base")].drop(columns="scenario")
+    listed = outcomes[outcomes["outcome"].str.removeprefix(COHORT).isin(NAMES) & (outcomes["scenario"] == "base")].drop(
+        columns="scenario"
+    )
     chart = Chart(
         "reserve",
         "The reserve for one policy, by age and by the state that its holder is then in",
