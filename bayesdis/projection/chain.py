@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.discounting import discount_factors
 from bayesdis.markov.thiele.structure import Structure, Terms
-from bayesdis.projection.discount import Discount
+from bayesdis.projection.discount import Discount, escalated
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,12 @@ class Stepped:
             at.append(places)
         return cls(np.array(np.broadcast_arrays(*entries)), np.concatenate([*at, places]))
 
+    def overrun_by(self, other: "Stepped", per_year: int) -> "Stepped":
+        """With another's last year in place of the one that is given twice."""
+        wanted, places = np.unique(other.at[-per_year:], return_inverse=True)
+        entries = np.array(np.broadcast_arrays(*self.entries, *other.entries[wanted]))
+        return Stepped(entries, np.append(self.at[:-per_year], len(self.entries) + places))
+
 
 @dataclass(frozen=True)
 class Benefits:
@@ -55,11 +60,7 @@ class Benefits:
         return self.discount.forwards is None and not self.escalation.any()
 
     def growth(self, times: Array) -> Array:
-        """The escalation by each time, as (row, time).
-
-        It runs on backwards for a year, so that a policy that is shared between two origins gains nothing by it.
-        """
-        return discount_factors(self.escalation, -np.floor(np.maximum(times, -1) + 1e-9))
+        return escalated(self.escalation, times)
 
     def factors(self, times: Array) -> Array:
         """The value at time 0 of an amount of 1 that is due at each time, as (row, time)."""
@@ -95,6 +96,18 @@ class Chain:
     @property
     def nbytes(self) -> int:
         return self.rates.entries.nbytes + sum(one.in_state.entries.nbytes for one in self.benefits.values())
+
+    def overrun_by(self, other: "Chain") -> "Chain":
+        """Past the last age, with the rates and the running amounts of another's last year."""
+        benefits = {
+            name: replace(
+                one,
+                in_state=one.in_state.overrun_by(other.benefits[name].in_state, self.per_year),
+                on_move=one.on_move.overrun_by(other.benefits[name].on_move, self.per_year),
+            )
+            for name, one in self.benefits.items()
+        }
+        return replace(self, rates=self.rates.overrun_by(other.rates, self.per_year), benefits=benefits)
 
     def part(self, rows: slice) -> "Chain":
         """Some of the rows, with every array filled out to them, as the kernels need."""

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesdis as bd
+from tests.findings import codes
 from tests.outcomes.test_every_kind import base, run
 from tests.outcomes.test_valuation import LIFE, SPOT, annuity
 from tests.tables import value
@@ -45,6 +46,11 @@ def book(study, policies, method="mle", **keys):
 
 def measure(result, name, column="frequentist", **labels):
     return value(result.tables["portfolio"], column, measure=name, **{"scenario": "base"} | labels)
+
+
+def yearly(result, outcome):
+    flows = result.tables["cash_flows"]
+    return flows.loc[flows["outcome"] == outcome, "frequentist"].to_numpy()
 
 
 def test_a_small_skewed_book_has_the_moments_and_the_quantile_of_simulated_books():
@@ -202,3 +208,88 @@ def test_a_policy_of_a_stratum_that_has_no_rates_is_not_dropped(study):
         book(study | {"values": {"cost": {"alive": 1}}}, {"age": 30, "state": "active", "sex": ["male", "total"]})
     with pytest.raises(bd.InputError, match="no column 'sex'"):
         run(study | {"values": {"cost": {"alive": 1}}, "portfolio": pd.DataFrame({"age": [30], "state": "active"})})
+
+
+@pytest.mark.parametrize("count", [1, 80])
+def test_a_maturity_benefit_rises_at_each_policys_own_anniversaries(count):
+    ages = np.random.default_rng(0).uniform(50, 55, count)
+    study = LIFE | {"values": {"maturity": {"final": "age", "escalation": 0.05}}}
+    for ends in ages + 4, np.full(count, 58):
+        result = book(study, {"age": ages, "end_age": ends, "state": "alive"})
+        terms = (ends - ages).round(9)
+        expected = ends * np.exp(-0.02 * terms) * 1.05 ** np.floor(terms)
+        np.testing.assert_allclose(result.tables["policies"]["frequentist"], expected, rtol=1e-4)
+        assert yearly(result, "maturity").sum() == pytest.approx(expected.sum(), rel=1e-3)
+
+
+def test_many_short_terms_keep_a_value_that_grows_as_their_square():
+    ages, terms = np.random.default_rng(0).uniform([50, 3], [54, 6], (100, 2)).T
+    study = LIFE | {"values": {"rising": {"alive": "age - 50"}}}
+    study["transitions"] = {"death": LIFE["transitions"]["death"] | {"rate": 1e-9}}
+    result = book(study, {"age": ages, "end_age": ages + terms, "state": "alive"})
+    np.testing.assert_allclose(result.tables["policies"]["frequentist"], terms * (ages - 50 + terms / 2), rtol=2e-3)
+
+
+def test_cover_that_ends_within_a_year_has_the_cash_flows_of_its_own_months():
+    study = LIFE | {"values": {"pension": {"alive": 1}}}
+    study["transitions"] = {"death": LIFE["transitions"]["death"] | {"rate": 2}}
+    result = book(study, {"age": [50], "end_age": 51.25, "state": "alive"})
+    np.testing.assert_allclose(yearly(result, "pension"), -np.diff(np.exp([0, -2, -2.5])) / 2, rtol=1e-6)
+
+
+def test_claims_of_many_durations_stop_being_paid_in_the_right_year():
+    durations = np.linspace(0, 7, 100)
+    study = LIFE | {"values": {"income": {"states": {"alive": 1}, "deferred": 0.5, "maximum_term": 5}}}
+    result = book(study, {"age": 50, "duration": durations, "state": "alive"})
+    years = np.arange(6)[:, None]
+    opens, closes = (np.exp(-0.02 * np.clip(edge - durations, years, years + 1)) for edge in (0.5, 5.5))
+    np.testing.assert_allclose(yearly(result, "income")[:6], (opens - closes).sum(axis=1) / 0.02, rtol=2e-3)
+
+
+def test_a_first_years_cost_is_paid_once_by_those_whose_cover_runs_to_the_last_age():
+    study = LIFE | {"values": {"cost": {"alive": "time < 1"}}}
+    result = book(study, {"age": [58.5, 59.5], "state": "alive"})
+    expected = -np.expm1([-0.02, -0.01]) / 0.02
+    np.testing.assert_allclose(result.tables["policies"]["frequentist"], expected, rtol=1e-5)
+
+
+def test_a_part_of_a_cycle_has_its_share_of_the_deaths():
+    matrix = {"probabilities": {"alive": [0.98, 0.02]}}
+    study = {"kind": "multistate", "ages": [50, 60], "states": ["alive", "dead"], "matrix": matrix}
+    study["values"] = {"claims": {"transitions": {"alive_dead": 1}}}
+    result = book(study, {"age": [50.5], "end_age": 50.8, "state": "alive", "people": 500}, quantiles=0.99)
+    assert measure(result, "expected") == pytest.approx(3)
+    assert measure(result, "quantile_0.99") == pytest.approx(stats.binom(500, 0.006).ppf(0.99))
+
+
+def test_the_quantile_of_a_few_equal_sums_is_a_whole_number_of_them():
+    result = book(TERM, {"age": [50], "end_age": 51, "state": "alive", "people": 700}, quantiles=0.5)
+    assert measure(result, "quantile_0.5") == pytest.approx(stats.binom(700, -np.expm1(-0.02)).median())
+
+
+def test_a_working_age_book_takes_an_expression_through_each_year(study):
+    values = {"cost": {"states": {"inactive": "1 + time"}}}
+    result = book(study | {"values": values}, {"age": [30], "state": "inactive", "sex": "F"})
+    expected = base(result, "cost", start="inactive", sex="female")
+    assert measure(result, "expected", sex="female") == pytest.approx(expected)
+
+
+def test_a_blank_end_age_is_the_last_age_with_a_warning():
+    result = book(TERM, {"age": 50, "end_age": [55, None], "state": "alive"})
+    np.testing.assert_allclose(result.tables["policies"]["frequentist"], -np.expm1([-0.1, -0.2]), rtol=1e-5)
+    assert codes(result) == {"end-age-blank"}
+
+
+@pytest.mark.parametrize("heading", ["No. of lives", "expiry_age", "Sum assured"])
+def test_a_column_that_seems_meant_to_count_is_not_passed_over(heading):
+    policies = {"age": [50], "state": "alive", heading: 55}
+    assert codes(book(TERM, policies)) == {"policy-column-not-used"}
+    assert not codes(book(TERM, policies | {"people": 1, "end_age": 55, "sum": 1}, scale={"claims": "sum"}))
+
+
+def test_a_book_that_is_followed_far_through_the_calendar_says_what_is_held_fixed():
+    rates = pd.DataFrame({"age": "50-69", "year": [2020, 2025], "rate": [0.02, 0.018]})
+    study = TERM | {"ages": [50, 70], "years": [2025]}
+    study["transitions"] = {"death": {"from": "alive", "to": "dead", "file": rates}}
+    assert "future-held-fixed" in codes(book(study, {"age": [50], "state": "alive"}))
+    assert "future-held-fixed" not in codes(book(study, {"age": [65], "state": "alive"}))

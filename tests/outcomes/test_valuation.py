@@ -172,3 +172,31 @@ def test_the_toolkit_values_on_a_curve_and_solves_for_a_premium():
 def test_what_cannot_be_valued_is_refused(keys, cause):
     with pytest.raises(bd.InputError, match=cause):
         run(LIFE | {"values": {"benefit": {"alive": 1}}} | keys)
+
+
+def test_a_reserve_does_not_hold_again_what_was_paid_at_issue():
+    values = {"claims": {"transitions": {"death": 1000}}, "commission": {"initial": 100}}
+    result = run(LIFE | {"values": values, "premium": {"pays_for": list(values), "states": ["alive"]}})
+    at_issue, later = -np.expm1([-0.2, -0.1]) / 0.02
+    assert base(result, "reserve", age=55) == pytest.approx(-100 * later / at_issue)
+    assert base(result, "premium", age=55) == pytest.approx(20 + 100 / later)
+
+
+def test_a_cohorts_reserve_follows_those_who_bought_the_policy_in_that_year():
+    rates = pd.DataFrame({"age": "50-59", "year": range(2025, 2035), "rate": np.repeat([0.04, 0.02], 5)})
+    study = LIFE | {"years": [2025], "cohort": True, "values": {"claims": {"transitions": {"death": 1}}}}
+    study["transitions"] = {"death": {"from": "alive", "to": "dead", "file": rates}}
+    result = run(study | {"premium": {"pays_for": "claims", "states": ["alive"]}})
+    early, late = -np.expm1([-0.2, -0.1]) / [0.04, 0.02]
+    premium = -np.expm1(-0.3) / (early + np.exp(-0.2) * late)
+    assert base(result, "premium", age=50) == pytest.approx(0.04)
+    assert base(result, "cohort_premium", age=50) == pytest.approx(premium)
+    assert base(result, "cohort_premium", age=55) == pytest.approx(0.04)
+    assert base(result, "cohort_reserve", age=55) == pytest.approx((0.02 - premium) * late)
+
+
+def test_escalation_waits_for_the_anniversary_in_a_severity_study():
+    result = run(small_severity() | {"assumptions": {}, "values": {"pension": {"alive": 1, "escalation": 0.05}}})
+    alive = np.cumprod([1, *(1 - 0.007 * 1.1 ** np.arange(5, 45))])
+    expected = (alive[:-1] + alive[1:]) / 2 @ 1.05 ** np.arange(40)
+    assert base(result, "pension") == pytest.approx(expected, rel=5e-4)

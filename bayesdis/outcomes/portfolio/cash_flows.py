@@ -42,7 +42,8 @@ class _Weights:
 
     `in_force` are the amounts as a year opens, and `running` are those of them that outlast it. The rest have rows in
     `endings`: a `cohort`, the `elapsed` years, the year from `time` 0, the `step` of that year at which cover ends,
-    whether that is an anniversary (`risen`), and a column of amounts for each value's position.
+    whether that is an anniversary (`risen`), the chain's step whose final amount is `due`, and a column of amounts for
+    each value's position.
     """
 
     times: Array
@@ -107,6 +108,9 @@ def _weights(book: Book, points: pd.DataFrame, cohort: Array) -> _Weights:
     running[..., :-1] = in_force[..., 1:]
 
     keys = {"cohort": cohort, "elapsed": last, "time": times[time] + last, "risen": term == last + 1}
+    # A final amount is that of the policy's own end age; or of its own term, where amounts may go by time.
+    ends = points["end"].to_numpy() if book.basis.by_entry else book.in_steps()["end"].to_numpy()[policy]
+    keys["due"] = np.maximum(np.rint(ends).astype(int) - 1, 0)
     steps = np.round((term - last) * book.basis.per_year, 4)
     endings = between(pd.DataFrame(keys).assign(step=steps, weight=1.0, point=np.arange(len(term))), "step", 1)
     shares = pd.DataFrame(np.transpose(amounts)[endings["point"]]).mul(endings["weight"], axis=0)
@@ -144,13 +148,12 @@ def _follow(
                 continue
 
             own = ending_in[year]
-            steps = own["step"].to_numpy()
             position = own["position"].to_numpy()
-            part = steps / chain.per_year
+            part = own["step"].to_numpy() / chain.per_year
             to_times = sparse.csr_array((own[n], (own["time"], np.arange(len(own)))), shape=(years, len(own)))
             flows.paid[n] += to_times @ _paid_by(paid[n], position, part)
             if benefits.final.entries.any():
-                amounts = benefits.final.entries[benefits.final.at[year * chain.per_year + np.maximum(steps - 1, 0)]]
+                amounts = benefits.final.entries[benefits.final.at[own["due"]]]
                 shares = opening[position] + part[:, None, None] * (closing - opening)[position]
                 final = (amounts * shares).sum(axis=1)
                 risen = own["risen"].to_numpy()[:, None]

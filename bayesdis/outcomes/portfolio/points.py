@@ -11,7 +11,8 @@ from bayesdis.arrays import Array
 from bayesdis.projection.chain import Basis, Chain
 
 FEW_PASSES = 64  # backward passes that are made exactly. With more, most ends and origins go to quarters or years
-MANY_PASSES = 256  # above which all origins go to whole years
+MANY_PASSES = 400  # above which origins go from quarters to whole years
+FEW_ROWS = 20  # of state and duration. A model with more is allowed fewer passes, in proportion
 SHORT_TERM = 3  # years, below which an end is always kept to its step
 LONG_TERM = 12  # years, from which whole years serve in place of quarters
 KEPT_BYTES = 5e8  # of chains
@@ -37,8 +38,20 @@ class Book:
         if (entry, born) not in self._chains:
             if sum(chain.nbytes for chain in self._chains.values()) > KEPT_BYTES:
                 self._chains.popitem()
-            self._chains[entry, born] = self.basis.chain(*(None if age == NONE else age for age in (entry, born)))
+            self._chains[entry, born] = self._built(None if entry == NONE else entry, None if born == NONE else born)
         return self._chains[entry, born]
+
+    def _built(self, entry: int | None, born: int | None) -> Chain:
+        """A term that is moved to a later age may overrun the last. Its time goes on, as for those a year younger."""
+        basis = self.basis
+        if entry is None:
+            return basis.chain(entry, born)
+        chain = basis.chain(min(entry, basis.last_age - 1), born)
+        ages = self.policies["age"]
+        overruns = (np.ceil(ages) == entry) & (self.policies["end_age"] + (entry - ages) > basis.last_age)
+        if entry < basis.last_age and overruns.any():
+            return chain.overrun_by(basis.chain(entry - 1, born))
+        return chain
 
     def by_chain(self, points: pd.DataFrame) -> Iterator[tuple[Chain, pd.DataFrame]]:
         for _, own in points.groupby(["entry", "born"]):
@@ -74,7 +87,7 @@ class Book:
     def with_chains(self, points: pd.DataFrame, origins: pd.Series) -> pd.DataFrame:
         """With the `entry` and `born` of each one's chain. `origins` are the steps at which their time is 0."""
         basis = self.basis
-        entry = np.minimum(basis.first_age + points["start"] // basis.per_year, basis.last_age - 1)
+        entry = basis.first_age + points["start"] // basis.per_year
         born = basis.first_age + origins // basis.per_year
         return points.assign(entry=entry if basis.by_entry else NONE, born=born if basis.by_birth else NONE)
 
@@ -96,8 +109,7 @@ class Book:
         points["origin"] = 0 if benefits.is_level else points["born"]
 
         if _passes(points) > FEW_PASSES and not benefits.is_level:
-            finer = between(points, "origin", self._spacing(points))
-            points = finer if _passes(finer) <= MANY_PASSES else between(points, "origin", basis.per_year)
+            points = self._at_fewer_origins(points)
             points["born"] = points["origin"]
         if _passes(points) > FEW_PASSES:
             points = between(points, "end", np.where(self.terms_of(points) < SHORT_TERM, 1, self._spacing(points)))
@@ -109,10 +121,23 @@ class Book:
         """The years of cover."""
         return np.round((points["end"] - points["start"]).to_numpy() / self.basis.per_year, 6)
 
+    def _at_fewer_origins(self, points: pd.DataFrame) -> pd.DataFrame:
+        """On the finest grid that can be afforded."""
+        most = MANY_PASSES * min(FEW_ROWS / self.any_chain.structure.rows[-1], 1)
+        for spacing in self._quarter, self._spacing(points):
+            fewer = between(points, "origin", spacing)
+            if _passes(fewer) <= most:
+                return fewer
+        return between(points, "origin", self.basis.per_year)
+
     def _spacing(self, points: pd.DataFrame) -> Array:
-        """The steps in a year, for the points with a long term; and for the others in a quarter, if there are such."""
-        year = self.basis.per_year
-        return np.where(self.terms_of(points) < LONG_TERM, year // gcd(year, 4), year)
+        """In steps: a year for the points with a long term, and a quarter for the rest."""
+        return np.where(self.terms_of(points) < LONG_TERM, self._quarter, self.basis.per_year)
+
+    @property
+    def _quarter(self) -> int:
+        """The steps in a quarter; or in a half or a whole year, where cycles make no quarter."""
+        return self.basis.per_year // gcd(self.basis.per_year, 4)
 
 
 def _passes(points: pd.DataFrame) -> int:
