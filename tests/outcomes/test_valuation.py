@@ -196,7 +196,8 @@ def test_a_cohorts_reserve_follows_those_who_bought_the_policy_in_that_year():
 
 
 def test_escalation_waits_for_the_anniversary_in_a_severity_study():
-    result = run(small_severity() | {"assumptions": {}, "values": {"pension": {"alive": 1, "escalation": 0.05}}})
+    values = {"pension": {"alive": 1, "escalation": 0.05}}
+    result = run(small_severity() | {"ages": [60, 105], "assumptions": {}, "values": values})
     alive = np.cumprod([1, *(1 - 0.007 * 1.1 ** np.arange(5, 45)), 0])
     expected = (alive[:-1] + alive[1:]) / 2 @ 1.05 ** np.arange(41)
     assert base(result, "pension") == pytest.approx(expected)
