@@ -24,6 +24,21 @@ def _where(condition: Array, if_true: Array, if_false: Array) -> Array:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
 
 
+def _quotient(number: Array, divisor: Array) -> Array:
+    """`//`, for which a number that is a multiple but for rounding is one."""
+    ratio = number / divisor
+    return np.where(_is_whole(ratio), np.round(ratio), number // divisor)
+
+
+def _remainder(number: Array, divisor: Array) -> Array:
+    """`%`, likewise."""
+    return np.where(_is_whole(number / divisor), 0.0, number % divisor)
+
+
+def _is_whole(ratio: Array) -> Array:
+    return np.abs(ratio - np.round(ratio)) <= TIED
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **ELEMENTWISE,
     "I": np.positive,
@@ -36,6 +51,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 ARGUMENTS = {"where": 3, "logit": 1, "expit": 1}
 JOINS: dict[type, str] = {ast.BitAnd: "minimum", ast.BitOr: "maximum"}
+DIVISIONS: dict[type, str] = {ast.FloorDiv: "//", ast.Mod: "%"}
+CALLED = FUNCTIONS | {"//": _quotient, "%": _remainder}
 
 
 def calculate(code: str, values: Mapping[str, Array]) -> Array:
@@ -45,7 +62,7 @@ def calculate(code: str, values: Mapping[str, Array]) -> Array:
     array([6000.,    0.])
     """
     with np.errstate(all="ignore"):
-        return np.asarray(walk(_tree(code), values, FUNCTIONS, _compare), dtype=float)
+        return np.asarray(walk(_tree(code), values, CALLED, _compare), dtype=float)
 
 
 @lru_cache(maxsize=4096)
@@ -97,6 +114,8 @@ def _rebuilt(node: ast.expr) -> ast.expr:
             return ast.Call(ast.Name(JOINS[type(sign)]), [_rebuilt(left), _rebuilt(right)], [])
         case ast.BinOp(_, ast.BitXor(), _):
             raise InputError("may not contain ^. Write a power as **.")
+        case ast.BinOp(left, sign, right) if type(sign) in DIVISIONS:
+            return ast.Call(ast.Name(DIVISIONS[type(sign)]), [_rebuilt(left), _rebuilt(right)], [])
         case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:
             return ast.BinOp(_rebuilt(left), sign, _rebuilt(right))
         case ast.Compare(left, signs, rights) if all(type(sign) in OPERATORS for sign in signs):

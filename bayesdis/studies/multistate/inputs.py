@@ -119,7 +119,9 @@ class Inputs(StudyInputs[MultistateStudy]):
     def edges(self) -> Array:
         """The ages at which periods open and close: each year, or each cycle of a matrix."""
         length = self.study.matrix.length if self.study.matrix else 1.0
-        return (self.ages[0] + length * np.arange(round((len(self.ages) - 1) / length) + 1)).round(9)
+        edges = self.ages[0] + length * np.arange(round((len(self.ages) - 1) / length) + 1)
+        # Only birthdays are rounded. An expression may count cycles, as `time * 52` does, which magnifies any error.
+        return np.where(np.abs(edges - edges.round()) < 1e-9, edges.round(), edges)
 
     @cached_property
     def opening_ages(self) -> Array:
