@@ -38,7 +38,7 @@ class Cycle:
 
     length: float
     timing: Timing
-    rests: Mapping[int, int] = field(default_factory=dict)  # by state: the move that takes what the others leave
+    rests: Mapping[int, int | None] = field(default_factory=dict)  # by state: the move that is the rest; None to stay
     transient: Collection[int] = ()  # the states whose chance of staying is written as 0
 
 
@@ -189,10 +189,10 @@ class IntensitySchedule:
                         by_move[move] = change.in_period(by_move[move], self.edges[period], cuts)
                 changed, negative = held_in_range(np.stack(np.broadcast_arrays(*by_move), axis=2))
                 self._mark(age, negative.any(axis=(0, 1, 2)))
-                values = self._balanced(values[0, 0], changed[0, 0])[None, None] if self.cycle else changed
+                values = self._balanced(values[0, 0], changed[0, 0], age)[None, None] if self.cycle else changed
             yield self._as_probabilities(values[:, 0], age)[:, None] if self.cycle else values
 
-    def _balanced(self, before: Array, after: Array) -> Array:
+    def _balanced(self, before: Array, after: Array, age: int) -> Array:
         """A cycle's chances (move, row), once other moves have made room for a scenario's changes.
 
         A change comes out of the row's rest, or else out of staying. If nobody stayed, the other moves share it.
@@ -205,8 +205,11 @@ class IntensitySchedule:
             own = sources == state
             others = own & ~named
             rest = self.cycle.rests.get(state)
+            if rest is None and state in self.cycle.rests:
+                continue
             if rest is not None and not named[rest]:
-                balanced[rest] = np.maximum(after[rest] - (after[own] - before[own]).sum(axis=0), 0)
+                balanced[rest], overdrawn = held_in_range(after[rest] - (after[own] - before[own]).sum(axis=0))
+                self._mark(age, overdrawn)
                 continue
             leaving = before[own].sum(axis=0)
             nobody_stays = (leaving > 1 - 1e-9) | (state in self.cycle.transient)

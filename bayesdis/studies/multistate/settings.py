@@ -19,7 +19,7 @@ from bayesdis.studies.core.settings import Discounting, StateSpace, Study, Value
 from bayesdis.studies.core.sources.cohorts import refuse_years_apart
 from bayesdis.studies.core.sources.life_table import LifeTableSection
 from bayesdis.studies.multistate.sections.evidence import Evidence, check_evidence
-from bayesdis.studies.multistate.sections.matrix import REST, Matrix
+from bayesdis.studies.multistate.sections.matrix import Matrix
 from bayesdis.studies.multistate.sections.panel import PanelSection
 from bayesdis.studies.multistate.sections.spells import check_spells, refuse_keys_for_spells
 from bayesdis.studies.multistate.sections.transition import Transition
@@ -172,11 +172,6 @@ class MultistateStudy(Study):
             among("matrix", [state], self.states)
             if len(row) != len(self.states):
                 raise ValueError(f"matrix: the row of {state} has {len(row)} cells, for {len(self.states)} states")
-            if self.life_table and REST in row and self.states[row.index(REST)] != state:
-                raise ValueError(
-                    f'matrix: calibration to [life_table] takes deaths out of staying, so the "rest" from {state} must '
-                    "be the cell for staying. Or give the table as a named effect, and use it in the cells for death"
-                )
         if self.matrix and self.matrix.file and not self.matrix.rows:
             return self  # See `with_moves`.
         scheme = self.scheme

@@ -32,8 +32,9 @@ def cycle_of(study: MultistateStudy) -> Cycle | None:
     transient = []
     for state, row in (study.matrix.probabilities or {}).items():
         source = study.states.index(state)
-        if REST in row and row.index(REST) != source:
-            rests[source] = moves.index((source, row.index(REST)))
+        if REST in row:
+            target = row.index(REST)
+            rests[source] = None if target == source else moves.index((source, target))
         if row[source] == 0:
             transient.append(source)
     return Cycle(study.matrix.length, study.matrix.timing, rests, transient)
