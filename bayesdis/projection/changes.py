@@ -82,6 +82,7 @@ class VaryingChange:
     """Operations in turn, of which some depend on age, time or duration."""
 
     operations: Sequence[Operation]
+    shape: Varying | None = None  # of the rate that is changed, if an expression gives it one
 
     def over(self, ages: Array, length: float) -> Change:
         """With each effect taken as its mean over the step that opens at each age."""
@@ -98,11 +99,20 @@ class VaryingChange:
 
     def in_period(self, values: Array, age: float, cuts: Array | None) -> Array:
         """Change rates (month, band, row) in the year from `age`; or with no `cuts`, the chances in a cycle."""
+        shape = self.shape
         for operation in self.operations:
-            if operation.holds_at(age):
-                effect = operation.effect
-                now = effect.at_age(age)[None, None] if cuts is None else effect.in_year(age, cuts, integrated=True)
-                values = operation.done(values, now)
+            if not operation.holds_at(age):
+                continue
+            effect = operation.effect
+            if cuts is None:
+                now = effect.at_age(age)[None, None]
+            elif operation.name == "multiply":
+                now = effect.as_factor(age, cuts, shape)
+                shape = effect if shape is None else shape * effect
+            else:
+                now = effect.in_year(age, cuts, integrated=True)
+                shape = effect if operation.name == "set" else None
+            values = operation.done(values, now)
         return values
 
     def applied(self, amounts: Varying) -> Varying:

@@ -53,6 +53,9 @@ class Varying:
     def __add__(self, other: "Varying") -> "Varying":
         return Varying.joined(lambda *when: self.function(*when) + other.function(*when), [self, other])
 
+    def __mul__(self, other: "Varying") -> "Varying":
+        return Varying.joined(lambda *when: self.function(*when) * other.function(*when), [self, other])
+
     def times(self, factors: Array) -> "Varying":
         """Multiplied by factors (row, 1)."""
         return replace(self, function=lambda *when: self.function(*when) * factors[:, 0])
@@ -96,6 +99,21 @@ class Varying:
         values = self.function(np.full((1, 1, 1), float(age)), months.years[:, None, None], durations)
         values = months.means(values.reshape((1,) * (3 - values.ndim) + values.shape), axis=0)
         return values if bands is None else bands.means(values, axis=1)
+
+    def as_factor(self, age: float, cuts: Array, shape: "Varying | None") -> Array:
+        """As `in_year`, for a factor on a rate that has this `shape`, where a mean is weighted by the rate.
+
+        Both may be steep in their first months, and then the mean of their product is not the product of their means.
+        """
+        plain = self.in_year(age, cuts, integrated=True)
+        if shape is None:
+            return plain
+        both_in_time = age in self.origins and age in shape.origins
+        if not both_in_time and not (self.by_duration and shape.by_duration):
+            return plain
+        weights = shape.in_year(age, cuts, integrated=True)
+        weighted = (self * shape).in_year(age, cuts, integrated=True)
+        return np.where(weights > 0, weighted / np.maximum(weights, 1e-300), plain)
 
 
 @dataclass(frozen=True)

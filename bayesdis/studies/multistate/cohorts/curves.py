@@ -41,6 +41,7 @@ class TransitionCurve(Rate):
     monthly: Callable[[int], Array] | None = None  # (month, row) within a year of age, if it moves within the year
     by_duration: dict[int, Array] = field(default_factory=dict)  # `values` in each band, by its first month
     exact: Callable[[float, Array], Array] | None = None  # serves as `within`, where an expression gives the rate
+    shape: Varying | None = None  # the product of those expressions
 
     def within(self, elapsed: float, cuts: Array) -> Array:
         """(step, band, row) in a period, for bands of duration that open at `cuts`. One of each may serve all."""
@@ -63,13 +64,14 @@ class TransitionCurve(Rate):
             )
 
         def exact(elapsed: float, cuts: Array) -> Array:
-            return self.within(elapsed, cuts) * factor.in_year(ages[0] + elapsed, cuts, integrated=True)
+            return self.within(elapsed, cuts) * factor.as_factor(ages[0] + elapsed, cuts, self.shape)
 
         bands = np.unique(np.searchsorted(edges, LISTED, side="right") - 1) if len(edges) > len(LISTED) else slice(None)
         means = (exact(elapsed, edges).mean(axis=0) * np.ones((len(edges), 1)) for elapsed in range(len(ages)))
         listed = np.stack(np.broadcast_arrays(*(by_band[bands].copy() for by_band in means)), axis=2)
         by_duration = dict(zip(edges[bands].tolist(), listed, strict=True)) if len(edges) > 1 else {}
-        return replace(self, values=listed[0], by_duration=by_duration, exact=exact)
+        shape = factor if self.shape is None else self.shape * factor
+        return replace(self, values=listed[0], by_duration=by_duration, exact=exact, shape=shape)
 
     def times(self, factors: Array) -> "TransitionCurve":
         """This curve, which is not by duration, times a factor for each whole age."""

@@ -81,7 +81,12 @@ class CohortModel:
     def changes(self, scenario: str) -> dict[str, Change | VaryingChange]:
         """What a scenario does to each transition. The base rates have been moved already, for a one-way analysis."""
         draws = replace(self.draws, moved=self.draws.moved.without_targets)
-        return _changes(self.inputs, draws, self.inputs.scenarios[scenario])
+        changes = _changes(self.inputs, draws, self.inputs.scenarios[scenario])
+        moved = _changes(self.inputs, self.draws, Scenario())
+        for name, change in changes.items():
+            if isinstance(change, VaryingChange) and name not in moved:
+                changes[name] = replace(change, shape=self.curves[name].shape)
+        return changes
 
     def projection(self, schedule: IntensitySchedule, ages: Sequence[int], coarse: Array | None = None) -> Stepwise:
         """From each of these ages. A model with durations marks `coarse` where months are too long for it."""
