@@ -197,7 +197,9 @@ class Draws:
             values = values[:, effect.value.names.index(name)].copy()
             self.moved.met.setdefault(what, (name, effect.value.marginals[name]))
         elif isinstance(effect.value, Distribution):
-            self.moved.met.setdefault(what, (self.source_name(effect), effect.value))
+            own = Input("distribution", effect.stream)  # Another stratum may have another.
+            self.moved.met.setdefault(own, (self.source_name(effect), effect.value))
+            values = self.moved.applied(own, values)
         return self.moved.applied(what, values)
 
     def source_name(self, effect: Resolved) -> str:

@@ -130,12 +130,14 @@ def _in_every_year(caseload: Caseload) -> Outcomes:
 def _keep_for_totals(inputs: Inputs, draws: Draws, scenario: str, caseloads: Outcomes) -> None:
     """So that `totals` need not project them again, if it runs later in the same process and there is room."""
     size = sum(values.nbytes for values in caseloads.values()) * len(inputs.strata()) * len(inputs.scenarios)
-    if inputs.adds_up and size < KEPT_BYTES:
+    if inputs.adds_up and size < KEPT_BYTES and not draws.moved.values:
         inputs.memo["caseloads", repr((draws.stratum, scenario))] = Kept(replace(draws, used={}), caseloads)
 
 
 def _kept(inputs: Inputs, draws: Draws, scenario: str) -> Outcomes | None:
     """The caseloads that were kept from a projection of these very draws."""
+    if draws.moved.values:
+        return None
     kept = cast(Kept | None, inputs.memo.pop(("caseloads", repr((draws.stratum, scenario))), None))
     if kept and kept.draws.fits is draws.fits and (kept.draws.rows, kept.draws.seed) == (draws.rows, draws.seed):
         return kept.caseloads

@@ -9,6 +9,7 @@ from bayesdis.errors import InputError, suggestion
 from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inference.summary import Rows
 from bayesdis.studies.core.decision.measures import Case, Choice, Decisions
+from bayesdis.studies.core.decision.strategies import scenario_distributions, strategies_of
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.effects.moved import Input, Moved
 from bayesdis.studies.core.inputs import StudyInputs
@@ -74,7 +75,7 @@ def pieces(project: Project, decisions: Decisions) -> dict[str, list[Piece]]:
     decision = inputs.study.decision
     if decision is None or not decision.one_way or not decisions.outcomes:
         return {}
-    moves = _every_distribution(decisions.draws) if decision.one_way is True else listed_moves(inputs)
+    moves = _every_distribution(inputs, decisions.draws) if decision.one_way is True else listed_moves(inputs)
     rows = []
     for batch in _batches(inputs, decisions.draws, moves):
         for case, choice in _choices(project, decisions, batch).items():
@@ -83,9 +84,16 @@ def pieces(project: Project, decisions: Decisions) -> dict[str, list[Piece]]:
     return {TABLE: rows} if rows else {}
 
 
-def _every_distribution(draws: Draws) -> list[Move]:
-    met = draws.moved.met.items()
-    return [Move(what, name, float(point)) for what, (name, given) in met for point in given.scipy().ppf(POINTS)]
+def _every_distribution(inputs: StudyInputs, draws: Draws) -> list[Move]:
+    """Each under its name in the EVPPI. One that is written in a scenario that is no strategy is left out."""
+    in_strategies = scenario_distributions(inputs, draws, strategies_of(inputs))
+    names = {effect.stream: name for effect, name in in_strategies.items()}
+    in_scenarios = {one.stream for one in scenario_distributions(inputs, draws, inputs.scenarios) if not one.named}
+    moves = []
+    for what, (name, given) in draws.moved.met.items():
+        if what.name in names or what.name not in in_scenarios:
+            moves += [Move(what, names.get(what.name, name), float(point)) for point in given.scipy().ppf(POINTS)]
+    return moves
 
 
 def _batches(inputs: StudyInputs, draws: Draws, moves: Sequence[Move]) -> Iterator[list[Move]]:

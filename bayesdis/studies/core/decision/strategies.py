@@ -1,7 +1,7 @@
 """What a decision is among, what it rests on, and what must be said of it before any fit."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from bayesdis.arrays import Array
 from bayesdis.checks.decisions import DISCOUNTING_NO_STRATEGY, STRATEGIES_DISCOUNTED_APART
@@ -60,9 +60,15 @@ def refuse_unknown_outcomes(study: Study, outcomes: Collection[str]) -> None:
 
 def scenario_sources(inputs: StudyInputs, draws: Draws) -> dict[str, Array]:
     """The posterior draws of each distribution in the strategies, by the name that the results give it."""
+    labels = scenario_distributions(inputs, draws, strategies_of(inputs))
+    return {label: draws.drawn(effect)[draws.rows.posterior] for effect, label in labels.items()}
+
+
+def scenario_distributions(inputs: StudyInputs, draws: Draws, names: Iterable[str]) -> dict[Resolved, str]:
+    """Each distribution in these scenarios, with a name that tells it from the others."""
     first: dict[Resolved, str] = {}  # the scenario that uses it first
     strata = [draws.stratum] if draws.stratum else inputs.strata()  # What adds up strata rests on those of all.
-    for name in strategies_of(inputs):
+    for name in names:
         scenario = inputs.scenarios[name]
         for here in map(draws.within, strata):
             if not here.applies(scenario):
@@ -72,13 +78,13 @@ def scenario_sources(inputs: StudyInputs, draws: Draws) -> dict[str, Array]:
                     first.setdefault(effect, name)
 
     uses = Counter([*draws.used, *(effect.name for effect in first)])
-    sources = {}
+    labels = {}
     for effect, name in first.items():
         label = f"{effect.name} ({name})" if uses[effect.name] > 1 else effect.name
         if effect.named:
             label = draws.source_name(effect)  # The base study may use it too.
-        sources[label] = draws.drawn(effect)[draws.rows.posterior]
-    return sources
+        labels[effect] = label
+    return labels
 
 
 def findings(inputs: StudyInputs) -> Iterator[Finding]:
@@ -102,6 +108,8 @@ def findings(inputs: StudyInputs) -> Iterator[Finding]:
                 "The one-way analysis moves one input in every strategy at once, with all else at its frequentist "
                 "value. Scenarios then act on the moved value."
             )
+        if decision.one_way is True:
+            yield convention("The one-way analysis moves each written distribution, but no fit and no matrix's counts.")
         yield convention(
             "The value of information is for one unit of the outcomes, such as one person. It takes as known every "
             "number that has no distribution, and the model's form."
