@@ -173,7 +173,8 @@ def _few_rows(draws: Draws) -> Draws:
         (model, estimate if estimate.posterior is None else replace(estimate, posterior=estimate.posterior[:, :1]))
         for model, estimate in draws.fits
     ]
-    rows = Rows(min(draws.rows.replicates, CHAINS), min(draws.rows.draws, CHAINS))
+    # With no fit, distributions can be drawn under mle too, and one that is centred on no effect is not idle.
+    rows = Rows(min(draws.rows.replicates, CHAINS), min(draws.rows.draws, CHAINS) if fits else CHAINS)
     return replace(draws, rows=rows, fits=FitIndex(fits))
 
 

@@ -24,6 +24,7 @@ DEATH = re.compile(r"dead|death|died", re.IGNORECASE)
 YEARS_LIVED = ("life_expectancy", "life_years")
 WORKED_OUT = 4  # decimals; a `mu` with more has been computed as a logarithm
 LARGEST_LOG = 20.0  # no amount has so large a logarithm
+LARGEST_LOG_RATIO = 2.0  # of patients' rates to a table's
 SLACK = 1e-6
 
 type Path = tuple[str, ...]
@@ -57,7 +58,16 @@ def _lognormals(study: Study) -> Iterator[Finding]:
                 f"`mu` of a LogNormal is the mean of the logarithm, so mu = {mu:g} gives a median of {np.exp(mu):.3g}."
             )
             mend = f"If {mu:g} is the figure itself, write median = {mu:g}. If not, write median = {np.exp(mu):.4g}."
-            yield LOGNORMAL_MU.warning(".".join(path), cause, mend)
+            # Patients often die at several times a table's rate, so there a logarithm above 1 is ordinary.
+            is_ordinary = 1 < mu < LARGEST_LOG_RATIO and _scales_base_rates(study, path)
+            finding = LOGNORMAL_MU.note if is_ordinary else LOGNORMAL_MU.warning
+            yield finding(".".join(path), cause, mend)
+
+
+def _scales_base_rates(study: Study, path: Path) -> bool:
+    """Whether this place serves as the `multiply` of transitions, and as nothing else."""
+    uses = _uses(study, path[1]) if path[0] == "effects" else [path]
+    return all(use[0] == "transitions" and "multiply" in use for use in uses)
 
 
 def _is_near_one(study: Study, path: Path) -> bool:

@@ -7,25 +7,27 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.checks.decisions import COST_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_GAIN, EFFECT_LOOKS_LIKE_HARM
-from bayesdis.errors import InputError
+from bayesdis.errors import InputError, listing
 from bayesdis.findings import Finding
 from bayesdis.inference.summary import Rows
 from bayesdis.projection.varying import Varying
 from bayesdis.studies.core.inputs import StudyInputs
+from bayesdis.studies.core.plausible import DEATH, QUALITY
 from bayesdis.studies.core.value_parts import table_name
 
 # Outcomes of which less is better, and of which more is.
 HARMS = re.compile(
     r"(cohort_)?((disabled|inactive|severe)_(years|people)|lifetime_risk|risk_dead\w*|overall_prevalence|people"
     r"|\w*costs?|premium|pension_spending|care_present_value|caseload|spending"
-    r"|(\w+_)?(daly|yld|yll|death|case|event|admission|infection|burden|harm|loss|losse|lost)s?)",
+    r"|(\w+_)?(daly|yld|yll|death|case|event|admission|infection|burden|harm|loss|losse|lost)s?|(daly|yld|yll)s?_(un)?discounted)",
     re.IGNORECASE,
 )
 GAINS = re.compile(
     r"\w*life_(expectancy|years)|\w+_free_\w+|(active|working)_years|(net_)?contributions|(cohort_)?qalys?"
-    r"|\w+_(averted|avoided|gained)",
+    r"|\w+_(averted|avoided|gained)|" + QUALITY.pattern,
     re.IGNORECASE,
 )
+SLACK = 1e-6  # Life expectancies that differ by a smaller share are alike.
 SAY_WHICH = 'If less is better, write better = "less" under [decision]. If more is, write better = "more".'
 
 
@@ -45,29 +47,48 @@ def by_name(inputs: StudyInputs) -> Iterator[Finding]:
 
 
 def by_states(inputs: StudyInputs, outcomes: pd.DataFrame) -> Iterator[Finding]:
-    """Warn of an effect, whose name does not tell, that accrues least in the best state."""
+    """Warn of an effect, whose name does not tell, that accrues least in the best state, or only on getting worse."""
     decision = inputs.study.decision
     if decision is None or decision.better or HARMS.fullmatch(decision.effect) or GAINS.fullmatch(decision.effect):
         return
     amounts = _amounts(inputs, decision.effect)
-    best = _best_state(inputs, outcomes)
+    years = _years_ahead(inputs, outcomes)
+    best = next(state for state in amounts if years[state] >= max(years.values()) * (1 - SLACK))
     others = [amounts[state] for state in amounts if state != best]
     if others and amounts[best] <= min(others) and amounts[best] < max(others):
-        cause = (
-            f"more {decision.effect} is taken to be better, though it accrues less in {best} than in "
-            f"{max(amounts, key=amounts.__getitem__)}, as a harm would."
-        )
-        yield EFFECT_LOOKS_LIKE_HARM.warning("decision.effect", cause, SAY_WHICH)
+        how = f"less in {best} than in {max(amounts, key=amounts.__getitem__)}"
+    elif not any(amounts.values()) and (worse := _paid_for_worse(inputs, decision.effect, years)):
+        how = f"only through {listing(worse)}"
+    else:
+        return
+    cause = f"more {decision.effect} is taken to be better, though it accrues {how}, as a harm would."
+    yield EFFECT_LOOKS_LIKE_HARM.warning("decision.effect", cause, SAY_WHICH)
 
 
-def _best_state(inputs: StudyInputs, outcomes: pd.DataFrame) -> str:
-    """That with the longest life ahead of it. Of several, or where that is not known, the first listed."""
+def _years_ahead(inputs: StudyInputs, outcomes: pd.DataFrame) -> dict[str, float]:
+    """The life expectancy from each living state, or 0 where that is not known."""
     living = list(inputs.study.state_space.living)
     if "start" not in outcomes:
-        return living[0]
+        return dict.fromkeys(living, 0.0)
     rows = outcomes[(outcomes["outcome"] == "life_expectancy") & (outcomes["scenario"] == "base")]
-    years = rows["frequentist"].fillna(rows["mean"]).groupby(rows["start"]).mean().reindex(living).fillna(0)
-    return living[int(np.argmax(years.to_numpy() >= years.max() * (1 - 1e-6)))]
+    return rows["frequentist"].fillna(rows["mean"]).groupby(rows["start"]).mean().reindex(living).fillna(0).to_dict()
+
+
+def _paid_for_worse(inputs: StudyInputs, name: str, years: dict[str, float]) -> list[str]:
+    """The moves and the states of death that a value counts, if every one of them shortens life."""
+    value = inputs.study.values.get(name)
+    if value is None:
+        return []
+    scheme = getattr(inputs.study, "scheme", None)
+
+    def shortens_life(part: str) -> bool:
+        if scheme is None or part not in scheme.moves:
+            return bool(DEATH.search(part))
+        source, target = (scheme.states[end] for end in scheme.moves[part])
+        return years[target] < years[source] * (1 - SLACK) if target in years else bool(DEATH.search(target))
+
+    paid = [part for part, given in (value.states | value.transitions).items() if _typical(inputs, given) > 0]
+    return paid if all(map(shortens_life, paid)) else []
 
 
 def _is_negative(inputs: StudyInputs, name: str) -> bool:
