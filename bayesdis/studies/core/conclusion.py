@@ -169,6 +169,7 @@ def _checks_after_fit(
     yield from outcome_warnings(inputs.study, outcomes)
     yield from on_one_thread(idle_warnings, prepared.kind, inputs, prepared.draws(estimates), tables["contrasts"])
     yield from unchanged_warnings(inputs, prepared.jobs, tables)
+    yield from one_way.empty_warnings(inputs, tables)
     yield from _hidden_strata(inputs.study, tables)
 
 

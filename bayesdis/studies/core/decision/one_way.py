@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from bayesdis.checks.decisions import ONE_WAY_MOVES_NOTHING
 from bayesdis.errors import InputError, suggestion
+from bayesdis.findings import Finding
 from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inference.summary import Rows
 from bayesdis.studies.core.decision.measures import Case, Choice, Decisions
@@ -82,6 +85,15 @@ def pieces(project: Project, decisions: Decisions) -> dict[str, list[Piece]]:
             labels = {**decisions.draws.stratum, **dict(case)}
             rows += [labels | piece for piece in _increments(choice, batch)]
     return {TABLE: rows} if rows else {}
+
+
+def empty_warnings(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
+    """Warn of an analysis that was asked for, and has no result."""
+    decision = inputs.study.decision
+    if decision and decision.one_way and (TABLE not in tables or tables[TABLE]["frequentist"].isna().all()):
+        cause = "gives no result. It moves only what is listed or has a distribution, and needs a frequentist estimate."
+        mend = "List inputs and their values under [decision.one_way]."
+        yield ONE_WAY_MOVES_NOTHING.warning("decision.one_way", cause, mend)
 
 
 def _every_distribution(inputs: StudyInputs, draws: Draws) -> list[Move]:

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesdis.checks.decisions import ONE_WAY_MOVES_NOTHING
 from bayesdis.errors import InputError
 from bayesdis.inference.summary import SUMMARY
 from bayesdis.presentation import (
@@ -72,10 +71,6 @@ def with_decision(inputs: StudyInputs, tables: Mapping[str, pd.DataFrame], prese
     warnings = [*presentation.warnings, *direction.by_states(inputs, tables["outcomes"])]
     if report.tornado and isinstance(decision.one_way, Mapping):
         warnings += report.tornado.idle()
-    if decision.one_way and not report.tornado:
-        cause = "gives no result. It moves only what is listed or has a distribution, and needs a frequentist estimate."
-        mend = "List inputs and their values under [decision.one_way]."
-        warnings.append(ONE_WAY_MOVES_NOTHING.warning("decision.one_way", cause, mend))
     return replace(presentation, sections=[report.section(), *presentation.sections], warnings=warnings)
 
 
