@@ -1,11 +1,13 @@
 """A book of policies on the rates of one `Occupancy`."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayesdis.errors import InputError
+from bayesdis.findings import sentences
 from bayesdis.inference.estimates import MISSING, design_freedoms
 from bayesdis.inference.summary import Rows
 from bayesdis.inputs.source import Source
@@ -34,10 +36,14 @@ def tables(
     seed: int,
 ) -> dict[str, pd.DataFrame]:
     """The tables of `Occupancy.portfolio`."""
+    quantiles = np.atleast_1d(quantiles).tolist()
     if not all(FURTHEST <= probability <= 1 - FURTHEST for probability in quantiles):
         raise InputError(f"`quantiles` must lie from {FURTHEST} to {1 - FURTHEST}, such as [0.995].")
     basis = _basis(projection, payments)
-    frame = read_policies(Source.model_validate({"file": table}), [], [scale] if scale else []).frame
+    read = read_policies(Source.model_validate({"file": table}), [], [scale] if scale else [])
+    for warning in sentences(read.notes, "warning"):
+        warnings.warn(warning, stacklevel=3)
+    frame = read.frame
     policies = checked_policies(frame, projection.living, projection.first_age, basis.last_age)
     positions = np.array([basis.states.index(state) for state in projection.living])
     scales = frame[scale].to_numpy(dtype=float) if scale else np.ones(len(frame))

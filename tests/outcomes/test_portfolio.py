@@ -293,3 +293,19 @@ def test_a_book_that_is_followed_far_through_the_calendar_says_what_is_held_fixe
     study["transitions"] = {"death": {"from": "alive", "to": "dead", "file": rates}}
     assert "future-held-fixed" in codes(book(study, {"age": [50], "state": "alive"}))
     assert "future-held-fixed" not in codes(book(study, {"age": [65], "state": "alive"}))
+
+
+def test_an_amount_that_names_the_year_follows_each_policy_through_the_calendar():
+    study = LIFE | {"years": [2025], "values": {"pension": {"alive": "1.1 ** (year - 2025)"}}}
+    result = book(study, {"age": 50, "time": [0, 3], "state": "alive"})
+    expected = -np.expm1(-0.02) / 0.02 * ((1.1 * np.exp(-0.02)) ** np.arange(10)).sum()
+    np.testing.assert_allclose(result.tables["policies"]["frequentist"], [expected, expected * 1.1**3], rtol=1e-5)
+
+
+@pytest.mark.parametrize("quantiles", [0.9, np.array([0.5, 0.9])])
+def test_the_toolkit_takes_any_quantiles_and_warns_of_its_policies(quantiles):
+    cohort = bd.project({("alive", "dead"): 0.02}, ages=(50, 60), start="alive")
+    policies = pd.DataFrame({"age": [50], "state": "alive", "lives": 9})
+    with pytest.warns(UserWarning, match="'lives' is not used"):
+        found = cohort.portfolio(policies, {"alive": 1}, quantiles=quantiles)["portfolio"]
+    assert value(found, measure="quantile_0.9") == pytest.approx(10)

@@ -201,3 +201,9 @@ def test_escalation_waits_for_the_anniversary_in_a_severity_study():
     alive = np.cumprod([1, *(1 - 0.007 * 1.1 ** np.arange(5, 45)), 0])
     expected = (alive[:-1] + alive[1:]) / 2 @ 1.05 ** np.arange(41)
     assert base(result, "pension") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("rates", [[0.75, 0.9], pd.DataFrame({"term": [1, 2], "rate": [0.75, 0.9]})])
+def test_spot_rates_in_per_cent_are_refused(rates):
+    with pytest.raises(bd.InputError, match=r"0\.75"):
+        run(LIFE | {"assumptions": {"spot_rates": rates}, "values": {"pension": {"alive": 1}}})

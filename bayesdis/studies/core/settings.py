@@ -26,6 +26,7 @@ from bayesdis.inference.summary import SUMMARY
 from bayesdis.inputs.source import Cell, Source
 from bayesdis.inputs.tables.ages import AgedSource
 from bayesdis.inputs.tables.durations import as_window
+from bayesdis.inputs.tables.spot_rates import HIGHEST
 from bayesdis.settings import NO_REPEATS, ONE_OR_MANY, Settings
 from bayesdis.studies.core.effects.written import Effects, EffectTable, Expression, number_or_expression, worked_out
 from bayesdis.studies.core.names import Name, Names, among
@@ -169,8 +170,9 @@ def _list_or_table(given: object) -> str:
     return "<list>" if form(given) == "<list>" else "<table>"
 
 
+_SpotRate = Annotated[float, Field(ge=-HIGHEST, le=HIGHEST)]
 _SpotRates = Annotated[
-    Annotated[list[Annotated[float, Field(gt=-1, lt=1)]], Field(min_length=1, max_length=limits.YEARS), Tag("<list>")]
+    Annotated[list[_SpotRate], Field(min_length=1, max_length=limits.YEARS), Tag("<list>")]
     | Annotated[Source, Tag("<table>")],
     Discriminator(_list_or_table),
 ]

@@ -75,7 +75,7 @@ def basis(inputs: Inputs, draws: Draws, scenario: str, year: int | None) -> Basi
     first = int(inputs.ages[0])
 
     def chain(entry: int | None, born: int | None) -> Chain:
-        timed = draws.timed(report_age=entry)
+        timed = draws.timed(report_age=entry, cohort_age=born)
         schedule = CohortModel.of(inputs, timed, year, born).under(scenario)
         payments = payments_of(inputs, timed, scenario, year, span, escalated=False)
         return chain_of(schedule, {name: payments[name] for name in inputs.study.values})

@@ -19,7 +19,7 @@ from bayesdis.studies.core.sources.rates import Assumed, Drawn, Rate, RateSource
 COHORT_RULE = (
     f"Outcomes named {COHORT}NAME are for those of each report age in the year shown, who meet the rates of each later "
     "age in its own year. A fitted trend goes on. A table is linear between its years, and level after the last. "
-    "Amounts, and the mix of states at the report age, are those of the year shown."
+    "Tables of amounts, and the mix of states at the report age, are those of the year shown."
 )
 
 
