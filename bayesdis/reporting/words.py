@@ -7,14 +7,25 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayesdis.presentation import LABELLED, SEXES, Presentation, Section, capital, joined, less, spaced, with_sexes
+from bayesdis.presentation import (
+    LABELLED,
+    SEXES,
+    TREND,
+    Presentation,
+    Section,
+    capital,
+    joined,
+    less,
+    spaced,
+    with_sexes,
+)
 from bayesdis.presentation.rounding import Row
 from bayesdis.result import Record
 
 NAMED = ("outcome", "quantity")  # columns whose values are the package's own words
 TERMED = ("model", "source", "assumption", "parameter", "compared_with", "most_sensitive", "fit", "transition")
 PROPER = ("poisson", "dirichlet", "markov")
-TERMS = {"discount_rate": "the discount rate", "life_table": "the life table"}
+TERMS = {"discount_rate": "the discount rate", "life_table": "the life table", TREND: "the trend"}
 OPERATIONS = {"set": "New value of {}", "multiply": "Multiplier of {}", "add": "Amount added to {}"}
 HEADINGS = {
     "design_df": "Degrees of freedom of the design",

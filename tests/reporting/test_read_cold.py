@@ -158,7 +158,7 @@ def test_labels_name_things_for_the_reader_and_leave_the_tables_alone(appraisal,
     result.save(tmp_path / "out")
     text = words((tmp_path / "out/report.html").read_text(encoding="utf-8")).split("Conventions")[0]
     assert "the best strategy is “usual care”" in text or "the best strategy is “a daily pill”" in text
-    assert "Cost to the NHS" in text
+    assert "Cost to the NHS" in text and "Years in the state “early disease”" in text and "state A" not in text
     assert "- early disease: No symptoms yet." in repr(result) and not result.warnings
     assert set(result.outcomes["scenario"]) == {"base", "pill"}
 
@@ -193,3 +193,18 @@ def test_a_scenarios_rates_are_those_of_a_study_with_its_assumptions(study):
 def test_the_methods_read_a_conventions_fields_and_not_its_words(result):
     reworded = replace(result, _findings=[replace(finding, cause="Other words.") for finding in result._findings])
     assert "The linear predictor for recovery was sex." in " ".join(account(reworded).paragraphs)
+
+
+@pytest.mark.parametrize(("gap", "blamed"), [(0, "prevalence"), (3, "recovery")])
+def test_a_fit_is_not_blamed_if_what_rests_on_it_alone_agrees(result, gap, blamed):
+    def differing(fit):
+        details = fit.twin.details | {"differs": f"It is {fit.name}."}
+        return replace(fit, twin=replace(fit.twin, details=details))
+
+    shares = [("alone", "recovery", 0.99), ("mixed", "recovery", 0.7), ("mixed", "prevalence (male)", 0.3)]
+    drivers = pd.DataFrame(shares, columns=["outcome", "source", "share"]).assign(sex="male")
+    alone = {"sex": "male", "scenario": "base", "outcome": "alone", "mean": 10 + gap, "sd": 1, "lower": 8, "upper": 12}
+    alone |= {"frequentist": 10, "frequentist_lower": 8, "frequentist_upper": 12}
+    tables = result.tables | {"drivers": drivers, "outcomes": pd.DataFrame([alone])}
+    reasons = Reasons(replace(result, _estimates=list(map(differing, result._estimates)), tables=tables))
+    assert reasons.of(alone | {"outcome": "mixed", "width_ratio": 1}, centre=True) == f"It is {blamed}."

@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.errors import counted
-from bayesdis.presentation import ROUNDING_ERROR, Listing, Section, joined, uncapital, with_interval
+from bayesdis.presentation import Listing, Section, joined, uncapital, with_interval
+from bayesdis.reporting.sections import gaps
 from bayesdis.reporting.sections.reasons import Reasons
 from bayesdis.reporting.sections.scenarios import units
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
 
 TITLE = "Do the Bayesian and frequentist answers agree?"
-SLIGHT = 1e-4  # of a result, below which its standard deviation is lost in rounding
-APART = 0.5  # posterior standard deviations
-WIDER = 1.5  # times, either way
 MOST_REASONS = 6  # that have a paragraph
 MOST_LISTED = 1000
 SCALED = (
@@ -24,21 +22,13 @@ SCALED = (
 )
 
 
-def compared(outcomes: pd.DataFrame) -> pd.DataFrame:
-    """The uncertain outcomes that have both sides, with the `gap` between those and the ratio of their widths."""
-    rows = outcomes[outcomes["sd"] > (SLIGHT * outcomes["mean"].abs()).clip(lower=ROUNDING_ERROR)]
-    rows = rows[rows["frequentist"].notna()]
-    width = (rows["frequentist_upper"] - rows["frequentist_lower"]) / (rows["upper"] - rows["lower"])
-    return rows.assign(gap=(rows["mean"] - rows["frequentist"]) / rows["sd"], width_ratio=width)
-
-
 def verdict(record: Record) -> str:
     """A sentence on the main results, if there is anything to compare."""
-    main = compared(record._presentation.headline)
+    main = gaps.compared(record._presentation.headline)
     if main.empty:
         return ""
-    apart = _apart(main).sum()
-    uneven = _uneven(main).sum()
+    apart = gaps.apart(main).sum()
+    uneven = gaps.uneven(main).sum()
     if not apart:
         agree = "The Bayesian and frequentist estimates of the main results agree"
         if not uneven:
@@ -53,7 +43,7 @@ def verdict(record: Record) -> str:
 
 
 def comparison(record: Record) -> Section | None:
-    if record.method == "mle" or not (record._estimates or len(compared(record.outcomes))):
+    if record.method == "mle" or not (record._estimates or len(gaps.compared(record.outcomes))):
         return None
     words = Words.of(record)
     reasons = Reasons(record)
@@ -63,10 +53,10 @@ def comparison(record: Record) -> Section | None:
         base.assign(_unit=words.unit_of(base)),
         effects.reindex(columns=base.columns).assign(_unit=units(effects, words)),
     ]
-    table = compared(pd.concat([part for part in parts if len(part)], ignore_index=True))
+    table = gaps.compared(pd.concat([part for part in parts if len(part)], ignore_index=True))
 
-    differ = table[_apart(table) | _uneven(table)]
-    centres = _apart(differ)
+    differ = table[gaps.apart(table) | gaps.uneven(table)]
+    centres = gaps.apart(differ)
     caveats = [reasons.of(row, centre) for row, centre in zip(differ.to_dict("records"), centres, strict=True)]
     size = np.where(centres, differ["gap"].abs(), np.abs(np.log(differ["width_ratio"].clip(1e-3, 1e3))))
     differ = differ.assign(caveat=pd.Series(caveats, differ.index, "str"), _centre=centres, _size=size)
@@ -87,14 +77,6 @@ def comparison(record: Record) -> Section | None:
     )
 
 
-def _apart(table: pd.DataFrame) -> pd.Series:
-    return table["gap"].abs() > APART
-
-
-def _uneven(table: pd.DataFrame) -> pd.Series:
-    return ~_apart(table) & ((table["width_ratio"] > WIDER) | (table["width_ratio"] < 1 / WIDER))
-
-
 def _is_main(record: Record, rows: pd.DataFrame) -> pd.Series:
     headline = record._presentation.headline
     keys = [name for name in headline if name in rows and not pd.api.types.is_float_dtype(rows[name])]
@@ -106,12 +88,12 @@ def _is_main(record: Record, rows: pd.DataFrame) -> pd.Series:
 def _overview(record: Record, table: pd.DataFrame) -> str:
     if table.empty:
         return ""
-    apart = _apart(table).sum()
-    uneven = _uneven(table).sum()
+    apart = gaps.apart(table).sum()
+    uneven = gaps.uneven(table).sum()
     every = f"Of all {counted(len(table), 'result')} that both give"
-    gaps = {0: "none differs", 1: "one differs"}.get(apart, f"{apart:,} results differ")
+    differ = {0: "none differs", 1: "one differs"}.get(apart, f"{apart:,} results differ")
     text = (
-        f"Both approaches use the same data and the same projection. {verdict(record)} {every}, {gaps} by more than "
+        f"Both approaches use the same data and the same projection. {verdict(record)} {every}, {differ} by more than "
         "half a posterior standard deviation."
     )
     if uneven:

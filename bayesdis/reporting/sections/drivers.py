@@ -31,7 +31,9 @@ def drivers(record: Record, every_figure: bool) -> Section | None:
         if source.endswith(suffix)
     }
     shares = shares.assign(source=shares["source"].map(lambda source: plain.get(source, source)))
-    data = shares.groupby([*strata, "outcome", "source"], sort=False, dropna=False)["share"].sum().reset_index()
+    shared = [name for name in headline.labels(record) if name not in (*strata, "outcome") and words.in_scope(name)]
+    keys = [*strata, *shared, "outcome", "source"]
+    data = shares.groupby(keys, sort=False, dropna=False)["share"].sum().reset_index()
 
     text = (
         "A source's share is the part of a result's variance that would go if that model or assumption were known "
@@ -54,6 +56,7 @@ def drivers(record: Record, every_figure: bool) -> Section | None:
         panels=widest,
         views=[name for name in strata if name not in widest],
         scale="percent",
+        basis="",
     )
     drawn = len(sources) > 1 or every_figure
     return Section("What makes the results uncertain", text, [chart, _side_by_side(data, words)] if drawn else [])
@@ -65,7 +68,7 @@ def _side_by_side(shares: pd.DataFrame, words: Words) -> Listing:
     labels = [name for name in shares if name not in ("source", "share")]
     headings = {f"share from {source}": capital(words.label("source", source)) for source in shares["source"].unique()}
     if len(headings) > MOST_COLUMNS:
-        return Listing(title, shares)
+        return Listing(title, shares, basis="")
     wide = shares.assign(source="share from " + shares["source"]).set_index([*labels, "source"])["share"].unstack()
     table = shares[labels].drop_duplicates().merge(wide.reset_index(), on=labels)[[*labels, *headings]]
-    return Listing(title, table, headings=headings, units=dict.fromkeys(headings, CHANCE))
+    return Listing(title, table, headings=headings, units=dict.fromkeys(headings, CHANCE), basis="")

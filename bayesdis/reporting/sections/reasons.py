@@ -10,6 +10,7 @@ from bayesdis.inference.diagnostics import SENSITIVE, convergence_faults
 from bayesdis.inference.model import Estimate
 from bayesdis.presentation import FORECAST, TREND, joined
 from bayesdis.presentation.rounding import Row
+from bayesdis.reporting.sections.gaps import apart, compared, uneven
 from bayesdis.reporting.sections.settings import assumed_sources, is_uncertain
 from bayesdis.reporting.words import Words
 from bayesdis.result import Record
@@ -44,9 +45,29 @@ class Reasons:
             shares = self._shares_of_outcome.setdefault(_key(row, self._keys), {})
             shares[row["source"]] = max(row["share"], shares.get(row["source"], 0))
 
+        self._agreeing = self._fits_that_agree()
+
+    def _fits_that_agree(self) -> dict[bool, set[str]]:
+        """The fits that cannot be why estimates (True) or widths (False) differ: what rests on one alone agrees."""
+        base = self._record.outcomes[self._record.outcomes["scenario"] == "base"]
+        tried: set[str] = set()
+        differing: dict[bool, set[str]] = {True: set(), False: set()}
+        table = compared(base)
+        for row, is_apart, is_uneven in zip(table.to_dict("records"), apart(table), uneven(table), strict=True):
+            shares = self._shares.get(_key(row, self._labels), {})
+            if max(shares.values(), default=0) > 1 - SLIGHT:
+                names = {fit.name for fit in self._fits(row, shares) if _share(fit, shares)}
+                tried |= names
+                if is_apart or is_uneven:
+                    differing[bool(is_apart)] |= names
+        return {True: tried - differing[True], False: tried - differing[True] - differing[False]}
+
+    def _shares_of(self, row: Labels) -> dict[str, float]:
+        return self._shares.get(_key(row, self._labels)) or self._shares_of_outcome.get(_key(row, self._keys), {})
+
     def of(self, row: Labels, centre: bool) -> str:
         """Say why the estimates differ; or, if not `centre`, why the widths of their intervals do."""
-        shares = self._shares.get(_key(row, self._labels)) or self._shares_of_outcome.get(_key(row, self._keys), {})
+        shares = self._shares_of(row)
         key = (centre, row["width_ratio"] < 1, *sorted(shares), *_key(row, [*self._keys, "scenario"]))
         if key not in self._cache:
             self._cache[key] = next(self._causes(row, shares, centre), CURVED if centre else UNKNOWN)
@@ -71,6 +92,7 @@ class Reasons:
         for fit in fits:
             if convergence_faults(fit):
                 yield f"The posterior of {term(fit.name)} has not converged, so the Bayesian figure may be wrong."
+        fits = [fit for fit in fits if fit.name not in self._agreeing[centre]]
         if held and is_posterior_wider:
             fixed = f"the frequentist side holds {'it' if len(held) == 1 else 'them'} fixed"
             yield f"Only the Bayesian side allows for doubt about {joined(held)}; {fixed}."
@@ -99,12 +121,10 @@ class Reasons:
                 yield f"The data on {term(fit.name)} are thin enough for the prior to matter."
 
     def _fits(self, row: Labels, shares: dict[str, float]) -> list[Estimate]:
-        """The stratum's fits, or every fit for a total, by their shares. One with a slight share is left out."""
+        """The stratum's fits, or every fit for a total, in order of their shares."""
         every = self._record._estimates
         fits = [e for e in every if all(row.get(name) == value for name, value in e.stratum.items())] or every
         fits = [e for e in fits if e.name == row.get("model")] or fits
-        if shares and row["scenario"] == "base":
-            fits = [estimate for estimate in fits if _share(estimate, shares)]
         return sorted(fits, key=lambda estimate: -_share(estimate, shares))
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from bayesdis.outcomes.lifetimes import AGE_AT, SD_YEARS
-from bayesdis.presentation import Chart, Listing, Presentation, Section
+from bayesdis.presentation import Chart, Listing, Presentation, Section, spaced
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.sources.expectancies import COHORT
 from bayesdis.studies.core.sources.regressions import observed_and_fitted
@@ -93,7 +93,9 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
                     "occupancy",
                     f"The share in each state, by the state at age {min(inputs.report_ages)}",
                     occupancy[occupancy["age"] <= last].assign(
-                        start=lambda t: ("Starting in " + t["start"]).fillna("Everybody")
+                        start=lambda t: ("Starting in " + t["start"].map(study.name_of, "ignore").astype("str")).fillna(
+                            "Everybody"
+                        )
                     ),
                     "age",
                     "stack",
@@ -161,7 +163,9 @@ def _counts(inputs: Inputs, counts: pd.DataFrame) -> Listing:
     caption = ""
     if inputs.study.panel:
         caption = "Pairs of successive visits, unweighted. Several moves may lie between two visits."
-    return Listing("Observed transitions", table.add_prefix("to ").rename_axis(columns=None).reset_index(), caption)
+    headings = {f"to {state}": f"To {spaced(inputs.study.name_of(state))}" for state in table}
+    table = table.add_prefix("to ").rename_axis(columns=None).reset_index()
+    return Listing("Observed transitions", table, caption, headings)
 
 
 def _fit(inputs: Inputs, prevalence: pd.DataFrame, draws: Draws) -> list[Section]:

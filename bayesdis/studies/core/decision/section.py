@@ -188,11 +188,15 @@ class _Report:
 
     @cached_property
     def basis(self) -> str:
-        """How the cost and the effect are valued."""
+        """Whom every decision is for, and how the cost and the effect are valued."""
+        first = with_named_strata(self.study, self.tables["decision"].head(1)).iloc[0]
+        labels = dict.fromkeys([*self.study.by, "age", "year", "start"])
+        shared = [name for name in labels if name not in self.varying and pd.notna(first.get(name))]
+        whom = f"For {case_name(first, shared, self.study.by)}. " if shared else ""
         cost, effect = (
             self.presentation.bases.get(name, UNDISCOUNTED) for name in (self.decision.cost, self.decision.effect)
         )
-        return f"Cost: {cost}. {self.effect_name}: {effect}."
+        return f"{whom}Cost: {cost}. {self.effect_name}: {effect}."
 
     @property
     def is_harm(self) -> bool:

@@ -10,6 +10,7 @@ from bayesdis.inputs.tables.panels.hidden import HiddenScheme, passing
 from bayesdis.outcomes.lifetimes import AGE_AT, SD_YEARS
 from bayesdis.presentation import Presentation, capital, spaced, who, with_interval
 from bayesdis.studies.core.answers import MOST_NAMED, across, latest, of, opening
+from bayesdis.studies.core.labels import with_named_strata
 from bayesdis.studies.multistate.inputs import Inputs
 from bayesdis.studies.multistate.settings import MultistateStudy
 
@@ -33,11 +34,11 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     names = {"life_expectancy": life}
     units = {"life_expectancy": "years"}
     for state in study.states:
-        names |= {state: spaced(state), f"years_{state}": f"Years in {_state(state)}"}
-        names |= {f"risk_{state}": f"Risk of entering {_state(state)}"}
+        names |= {state: spaced(state), f"years_{state}": f"Years in {_state(study, state)}"}
+        names |= {f"risk_{state}": f"Risk of entering {_state(study, state)}"}
         units |= {f"years_{state}": "years", f"risk_{state}": "share"}
-        names[AGE_AT + state] = f"Mean age at first entering {_state(state)}"
-        names[SD_YEARS + state] = f"Standard deviation between people of years in {_state(state)}"
+        names[AGE_AT + state] = f"Mean age at first entering {_state(study, state)}"
+        names[SD_YEARS + state] = f"Standard deviation between people of years in {_state(study, state)}"
         units |= dict.fromkeys([AGE_AT + state, SD_YEARS + state], "years")
 
     for name in study.values:
@@ -51,9 +52,10 @@ def worded(inputs: Inputs, shown: Presentation) -> Presentation:
     moves = {name: move_name(study, name) for name in study.scheme.moves}
     moves |= {name: f"{moves[early]}, in the later phase" for name, early in study.hidden.copied.items()}
     moves |= {passing(state): f"from early to later {spaced(state)}" for state in _phased(study)}
+    headline = with_named_strata(study, shown.headline)
     return replace(
         shown,
-        answer=_answer(inputs, shown.headline) + _first_amount(inputs, shown.headline, paid),
+        answer=_answer(inputs, headline) + _first_amount(inputs, headline, paid),
         names={name: capital(words) for name, words in moves.items()} | names,
         units=units,
         terms=_terms(study),
@@ -72,7 +74,7 @@ def is_named(study: MultistateStudy, move: str) -> bool:
 
 
 def move_name(study: MultistateStudy, move: str) -> str:
-    source, target = (spaced(study.states[end]) for end in study.scheme.moves[move])
+    source, target = (spaced(study.name_of(study.states[end])) for end in study.scheme.moves[move])
     return f"{spaced(move)} ({source} to {target})" if is_named(study, move) else f"from {source} to {target}"
 
 
@@ -85,8 +87,9 @@ def _phased(study: MultistateStudy) -> Sequence[str]:
     return study.hidden.phases if isinstance(study.hidden, HiddenScheme) else ()
 
 
-def _state(state: str) -> str:
+def _state(study: MultistateStudy, key: str) -> str:
     """Word a state for a sentence, in which an adjective or a code cannot stand alone."""
+    state = study.name_of(key)
     return f"state {state}" if len(state) <= 2 else f"the state “{spaced(state)}”"
 
 
@@ -98,18 +101,20 @@ def _terms(study: MultistateStudy) -> dict[str, str]:
         adjusted = ADJUSTED_YEARS.fullmatch(name)
         value = f"the {adjusted[1].upper()} weight" if adjusted else f"the {spaced(name)}"
         terms |= {f"{name}_alive": f"{value} of a year alive", f"{name}_initial": f"{value} at the start"}
-        terms |= {f"{name}_{state}": f"{value} of a year in {_state(state)}" for state in study.states}
+        terms |= {f"{name}_{state}": f"{value} of a year in {_state(study, state)}" for state in study.states}
         terms |= {f"{name}_on_{move}": f"{value} of {terms.get(move, spaced(move))}" for move in moves}
         terms |= {f"values.{name}.discount_rate": f"the discount rate of {value}"}
     for name, early in study.hidden.copied.items():
         terms[name] = f"{terms.get(early, spaced(early))} in the later phase"
     terms |= {passing(state): f"the move to the later phase of {spaced(state)}" for state in _phased(study)}
+    if study.matrix:
+        terms |= {f"counts from {state}": f"the counts from {spaced(study.name_of(state))}" for state in study.states}
     return terms | {"panel": "the panel"}
 
 
 def _methods(study: MultistateStudy) -> str:
     form = "cohort model in discrete cycles" if study.matrix else "multi-state model in continuous time"
-    states = ", ".join(map(spaced, study.states))
+    states = ", ".join(spaced(study.name_of(state)) for state in study.states)
     sentences = [f"We used a {form}, with {len(study.states)} states ({states})."]
     if study.matrix:
         sentences.append("Each cycle applied the transition matrix once.")
@@ -137,16 +142,17 @@ def _first_amount(inputs: Inputs, headline: pd.DataFrame, paid: list[str]) -> st
 
 
 def _answer(inputs: Inputs, headline: pd.DataFrame) -> str:
-    by = inputs.study.by
-    scheme = inputs.study.scheme
+    study = inputs.study
+    by = study.by
+    scheme = study.scheme
     rows, year = latest(headline, by)
     lives = of(rows, "life_expectancy")
     firsts = of(rows, f"years_{scheme.living[0]}")
-    first = _state(scheme.living[0])
+    first = _state(study, scheme.living[0])
     start = rows["start"].iloc[0]
     span = opening(f"from age {inputs.report_ages[0]} to {inputs.ages[-1]}", year)
     if pd.notna(start):
-        span += f", starting in {_state(start)}"
+        span += f", starting in {_state(study, start)}"
 
     if not scheme.absorbing.any():
         return f"{span}, the expected time in {first} {across(firsts, by)}."
