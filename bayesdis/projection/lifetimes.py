@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesdis.arrays import Array
-from bayesdis.markov.periods import OPENING_SHARE
+from bayesdis.markov.periods import OPENING_SHARE, cycle_matrix
 from bayesdis.projection.intensities import Cycle, IntensitySchedule
 from bayesdis.projection.markov import MarkovProjection
 
@@ -24,6 +24,8 @@ class Lifetimes:
 
 def can_be_followed(schedule: IntensitySchedule) -> bool:
     """Whether `lifetimes` has an answer for these rates."""
+    if schedule.cycle:
+        return True
     return all(
         values.max() <= FASTEST for number in range(len(schedule.frailty)) for values in schedule.changed(number)
     )
@@ -73,7 +75,7 @@ def _from_each_age(
 
     source, target = np.array(schedule.moves, dtype=np.int64).T.copy()
     if schedule.cycle:
-        periods = [period.closing for period in schedule.periods(number, [], [])]
+        periods = [values[0, 0] for values in schedule.changed(number)]
     else:
         periods = [values[:, 0] for values in schedule.changed(number)]
     rows = max(values.shape[-1] for values in periods)
@@ -88,7 +90,8 @@ def _from_each_age(
         values = periods.pop()
         values = np.array(np.broadcast_to(values, (*values.shape[:-1], rows)), dtype=float, order="C")
         if schedule.cycle:
-            moments = _a_cycle_earlier(moments, values, schedule.cycle, inside, entry)
+            matrix = cycle_matrix(values, schedule.moves, inside.shape[1])
+            moments = _a_cycle_earlier(moments, matrix, schedule.cycle, whose, entry)
         else:
             earlier(moments, values, source, target, whose, entry)
         if age in found:
@@ -96,19 +99,30 @@ def _from_each_age(
     return found
 
 
-def _a_cycle_earlier(moments: Array, matrix: Array, cycle: Cycle, inside: Array, entry: Array) -> Array:
-    """People move where the cycle's timing has them change state: at its end, its middle or its start."""
+def _a_cycle_earlier(moments: Array, matrix: Array, cycle: Cycle, whose: Array, entry: Array) -> Array:
+    """People move where the cycle's timing has them change state: at its end, its middle or its start.
+
+    `moments` is overwritten.
+    """
     before = cycle.length * OPENING_SHARE[cycle.timing]
-    after = cycle.length - before
-    inside = inside[:, :, None]
-    entry = entry[:, None, None]
+    _lengthen(moments, cycle.length - before, whose, entry)
+    moved = np.zeros_like(moments)
+    for source, target in np.argwhere(matrix.any(axis=2)):
+        moved[:, :, source] += matrix[source, target] * moments[:, :, target]
+    for column in np.flatnonzero(entry):  # The wait is over for those who have entered.
+        moved[column, :, whose[column]] = moments[column, :, whose[column]]
+    _lengthen(moved, before, whose, entry)
+    return moved
 
-    def lengthened(first: Array, second: Array, time: float) -> Array:
-        years = time * inside
-        if_years = first + years, second + 2 * years * first + years**2
-        if_entry = first, second + (time - years) * first
-        return np.stack([np.where(entry, *pair) for pair in zip(if_entry, if_years, strict=True)], axis=1)
 
-    later = lengthened(moments[:, 0], moments[:, 1], after)
-    moved = np.where((entry * inside)[:, None] > 0, later, np.einsum("std,cotd->cosd", matrix, later))
-    return lengthened(moved[:, 0], moved[:, 1], before)
+def _lengthen(moments: Array, time: float, whose: Array, entry: Array) -> None:
+    """Add, in place, a time in which nobody moves: to the years of those in a state, and to the wait of the others."""
+    if not time:
+        return
+    for (first, second), state, is_entry in zip(moments, whose, entry, strict=True):
+        if is_entry:
+            second[:state] += time * first[:state]
+            second[state + 1 :] += time * first[state + 1 :]
+        else:
+            second[state] = second[state] + 2 * time * first[state] + time**2
+            first[state] += time

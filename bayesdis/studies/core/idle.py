@@ -53,7 +53,7 @@ def idle_warnings(kind: Kind, inputs: StudyInputs, draws: Draws, contrasts: pd.D
     probes = [*_of_base(inputs), *list(_of_scenarios(study, idle))[:MOST_PROBES]]
     few = _few_rows(draws)
     for trials in slice(1), slice(1, MOST_PROBES):
-        probes = _unmoved(kind, inputs, few, probes, trials)
+        probes = _unmoved(kind, inputs.without_lifetimes(), few, probes, trials)
     for probe in probes:
         cause = f"no outcome moves with {probe.target}.{_reason(study, [probe.target])}"
         mend = KEY_CHANGES_NOTHING.mend

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, cast, get_args
+from typing import Any, Self, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,12 @@ class StudyInputs[S: Study](ABC):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"memo": {}}  # Quicker for a worker to make again than to be sent.
+
+    def without_lifetimes(self) -> Self:
+        """For a projection that has no use for the spread of years or the age at entry, which are slow to find."""
+        if not getattr(self.study, "lifetimes", False):
+            return self
+        return replace(self, study=self.study.model_copy(update={"lifetimes": False}), memo=dict(self.memo))
 
     @abstractmethod
     def own_targets(self) -> dict[str, Target]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import batched, product
+from functools import partial
+from itertools import batched, groupby, product
 
 import numpy as np
 
@@ -109,9 +110,19 @@ def check_draws(inputs: Inputs, draws: Draws) -> None:
 def _under_every_scenario(model: CohortModel) -> Iterator[Quantity]:
     moved = [name for name in model.inputs.scenarios if model.changes(name)]
     unmoved = [name for name in model.inputs.scenarios if name not in moved]
-    for scenarios in (*batched(unmoved, TOGETHER), *batched(moved, 1)):
-        yield from _under(model, scenarios)
+    alike = [unmoved, *(list(names) for _, names in groupby(moved, partial(_changes_to_rates, model.inputs)))]
+    for names in alike:
+        for scenarios in batched(names, TOGETHER):
+            yield from _under(model, scenarios)
     yield from rates(model)
+
+
+def _changes_to_rates(inputs: Inputs, name: str) -> list[object]:
+    """Equal for scenarios that have the same rates, as the steps of a sweep over a price do."""
+    scenario = inputs.scenarios[name]
+    rate_targets = inputs.own_targets()
+    changes = [(operation, target, given) for operation, target, given in scenario.effects() if target in rate_targets]
+    return [scenario.ages, scenario.where, changes]
 
 
 def _under(model: CohortModel, scenarios: Sequence[str]) -> Iterator[Quantity]:

@@ -130,3 +130,14 @@ def test_a_change_that_is_centred_on_no_effect_is_not_called_idle():
     result = run(edited(study, "effects.price", 100))
     assert value(result.tables["decision"], measure="incremental_effect") == pytest.approx(0)
     assert not codes(result)
+
+
+def test_scenarios_that_share_their_rates_give_what_each_gives_alone():
+    cheap = {"multiply": {"onset": 0.5}, "add": {"cost_well": 100}}
+    dear = cheap | {"add": {"cost_well": 900}}
+    scenarios = {"cheap": cheap, "dear": dear, "late": dear | {"ages": [70, 75]}}
+    together = run(ILLNESS | {"scenarios": scenarios})
+    for name in "dear", "late":
+        alone = run(ILLNESS | {"scenarios": {name: scenarios[name]}})
+        for measure in "cost", "QALYs":
+            assert outcome(together, measure, scenario=name) == pytest.approx(outcome(alone, measure, scenario=name))

@@ -11,6 +11,7 @@ from bayesdis.errors import InputError, suggestion
 from bayesdis.findings import Finding
 from bayesdis.inference.distributions import Distribution, MvNormal
 from bayesdis.inference.summary import Rows
+from bayesdis.outcomes.lifetimes import AGE_AT, SD_YEARS
 from bayesdis.studies.core.decision.measures import Case, Choice, Decisions
 from bayesdis.studies.core.decision.strategies import scenario_distributions, strategies_of
 from bayesdis.studies.core.draws import Draws
@@ -79,6 +80,8 @@ def pieces(project: Project, decisions: Decisions) -> dict[str, list[Piece]]:
     if decision is None or not decision.one_way or not decisions.outcomes:
         return {}
     moves = _every_distribution(inputs, decisions.draws) if decision.one_way is True else listed_moves(inputs)
+    if not any(name.startswith((SD_YEARS, AGE_AT)) for name in (decision.cost, decision.effect)):
+        decisions = replace(decisions, inputs=inputs.without_lifetimes())
     rows = []
     for batch in _batches(inputs, decisions.draws, moves):
         for case, choice in _choices(project, decisions, batch).items():

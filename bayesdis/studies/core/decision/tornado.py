@@ -114,14 +114,15 @@ class Tornado:
 
 def _bars(moves: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """One input's two bars. If both point one way, the shorter lies within the longer, and is left out."""
-    ends = moves.sort_values("value").iloc[[0, -1]]
-    shifts = (ends["frequentist"] - ends["central"]).to_numpy(copy=True)
+    values = moves["value"].to_numpy()
+    ends = [values.argmin(), values.argmax()]
+    shifts = moves["frequentist"].to_numpy()[ends] - moves["central"].to_numpy()[ends]
     if shifts.prod() > 0:
         shifts[np.abs(shifts).argmin()] = 0
     span = " to ".join(
-        dict.fromkeys(f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" for value in ends["value"])
+        dict.fromkeys(f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" for value in values[ends])
     )
-    label = f"{ends['source'].iloc[0]} ({span})"
+    label = f"{moves['source'].iloc[0]} ({span})"
     if moves["changes"].any():
         label += f" {MARK}"
     for end, shift in zip(("Lowest value", "Highest value"), shifts, strict=True):
