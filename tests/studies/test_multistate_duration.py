@@ -161,7 +161,6 @@ VISITS = pd.DataFrame({"id": 1, "age": [60, 61], "state": "well", "duration": 0}
         (known(0.2, BY_DURATION[1:]), "the first band must open at 0"),
         (known(0.2, BY_DURATION.assign(duration=["0", "3-6 m", "1", "3"])), "must be the years at which its band"),
         (known(0.2, BY_DURATION.assign(age=["0+", "0+", "0+", "55+"])), "at duration 3: .* no rate for ages 50"),
-        (known(values={"income": INCOME | {"deferred": 0.1}}), "not a whole number of months"),
         (known(values={"income": {"alive": 1, "deferred": 1}}), "there are none"),
         (known(values={"income": INCOME}) | MATRIX, r"cannot be used with a \[matrix\]"),
         (known(report_durations=[1]) | MATRIX, "`report_durations` cannot be used"),

@@ -42,11 +42,12 @@ def checks_before_fit(inputs: Inputs) -> Iterator[Finding]:
 def _reach_of_covariates(inputs: Inputs) -> Iterator[Finding]:
     """Say whose the starting mix is, and warn where it, or the life table, is everybody's and not the group's."""
     study = inputs.study
-    if study.is_observed and study.covariates:
+    chosen = {name: value for name, value in study.covariates.items() if name not in inputs.averaged_over}
+    if study.is_observed and chosen:
         reached = study.mix_variables if is_fitted(study) else matched_covariates(inputs)
-        if own := {name: value for name, value in study.covariates.items() if name in reached}:
+        if own := {name: value for name, value in chosen.items() if name in reached}:
             yield convention(f"The starting mix is that of the people with {describe(own)}.")
-        if others := {name: value for name, value in study.covariates.items() if name not in reached}:
+        if others := {name: value for name, value in chosen.items() if name not in reached}:
             cause = (
                 f"the rates are for {describe(others)}, but the starting mix is everybody's, whatever their "
                 f"{listing(others)}. The population's results are then of neither; those by starting state are right."

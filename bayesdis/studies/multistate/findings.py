@@ -46,8 +46,13 @@ def conventions(inputs: Inputs) -> list[Convention]:
     for source in sources(inputs).values():
         sentences += source.conventions()
 
-    if study.covariates:
-        sentences.append(f"Results are for {describe(study.covariates)}, held for life.")
+    if chosen := {name: value for name, value in study.covariates.items() if name not in inputs.averaged_over}:
+        sentences.append(f"Results are for {describe(chosen)}, held for life.")
+    if inputs.averaged_over:
+        sentences.append(
+            f"Results are averaged over the panel's mix of {listing(inputs.averaged_over)} at the first age, held for "
+            "life. A later age, a starting state or a rate weighs each group by its survivors there."
+        )
     if study.life_table:
         sentences.append(
             f"At each age, one factor scales {listing(study.fatal)}, so that the population's cohort has the life "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -227,12 +227,29 @@ class Inputs(StudyInputs[MultistateStudy]):
 
     def labels(self, stratum: Stratum, year: int | None) -> Stratum:
         """What a formula or a table is given, beside age."""
-        fixed: Stratum = dict(self.study.covariates)
+        fixed: Stratum = dict(self.study.covariates) | self._commonest
         try:
             fixed |= {"sex": parse_sex(fixed["sex"])} if "sex" in fixed else {}
         except ValueError as error:
             raise InputError(f"covariates: sex '{fixed['sex']}' {error}.") from None
         return super().labels(fixed | stratum, year)
+
+    @cached_property
+    def averaged_over(self) -> list[str]:
+        """The covariates that are given as "observed", unless the panel has a level of that name."""
+        visits = self.tables.get("panel", pd.DataFrame())
+        names = [name for name, value in self.study.covariates.items() if value == "observed" and name in visits]
+        return [name for name in names if not (visits[name] == "observed").any()]
+
+    def with_covariates(self, values: Stratum) -> "Inputs":
+        """The same study, for one of the groups that it is `averaged_over`."""
+        study = self.study.model_copy(update={"covariates": self.study.covariates | values})
+        return replace(self, study=study, memo={})
+
+    @cached_property
+    def _commonest(self) -> Stratum:
+        """What stands for the groups in the checks of the fit."""
+        return {name: self.tables["panel"][name].mode().iloc[0] for name in self.averaged_over}
 
     def _covered(self, name: str) -> tuple[int, int]:
         table = self.tables[name]

@@ -1,7 +1,7 @@
 """Ties together the parts of a `multistate` study."""
 
 from bayesdis.studies.core.kind import Kind
-from bayesdis.studies.multistate import findings, inputs, projection
+from bayesdis.studies.multistate import averaged, findings, inputs, projection
 from bayesdis.studies.multistate.indirect.joint import with_joint_jobs
 from bayesdis.studies.multistate.indirect.section import present_with_evidence
 from bayesdis.studies.multistate.settings import MultistateStudy
@@ -11,12 +11,12 @@ KIND = Kind(
     inputs.read,
     inputs.Inputs,
     with_joint_jobs,
-    projection.project,
+    averaged.project,
     projection.projection,
     findings.conventions,
     present_with_evidence,
     warnings=findings.warnings,
-    check_draws=projection.check_draws,
+    check_draws=averaged.check_draws,
     projector=projection.projector,
     basis=projection.basis,
     values_cohorts=True,

@@ -51,15 +51,21 @@ type Key = tuple[str | None, str]  # a scenario and a value, or None and a state
 
 def project(inputs: Inputs, draws: Draws) -> Iterator[Quantity]:
     for year in inputs.years(draws.stratum):
-        model = CohortModel.of(inputs, draws, year)
-        yield from _under_every_scenario(model)
-        yield from evidence_curves(inputs, draws, year)
-        if inputs.study.cohort:
-            for age in model.report_ages:
-                yield from of_cohort(_under_every_scenario(CohortModel.of(inputs, draws, year, age)))
+        yield from in_year(inputs, draws, year)
+
+
+def in_year(inputs: Inputs, draws: Draws, year: int | None) -> Iterator[Quantity]:
+    model = CohortModel.of(inputs, draws, year)
+    yield from _under_every_scenario(model)
+    yield from evidence_curves(inputs, draws, year)
+    if inputs.study.cohort:
+        for age in model.report_ages:
+            yield from of_cohort(_under_every_scenario(CohortModel.of(inputs, draws, year, age)))
 
 
 def projection(inputs: Inputs, draws: Draws, scenario: str, labels: Labels) -> Projection:
+    if inputs.averaged_over:
+        raise InputError("The study averages over observed `covariates`, so it has no one cohort. Put them in `by`.")
     model = CohortModel.of(inputs, draws, labels["year"])
     return model.projection(model.under(scenario), [labels["age"]])
 

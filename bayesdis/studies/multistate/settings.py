@@ -55,7 +55,10 @@ class MultistateStudy(Study):
     lifetimes: bool = Field(
         True, description="Whether to give `age_at_STATE` and `sd_years_STATE`, which take a pass of their own."
     )
-    covariates: dict[str, Cell] = Field({}, description="Values for the formulas' columns that are not in `by`.")
+    covariates: dict[str, Cell] = Field(
+        {},
+        description="Values for the formulas' columns that are not in `by`; or `observed`, for the panel's mix.",
+    )
     life_table: LifeTableSection | None = Field(None, description="Death rates to which all deaths are calibrated.")
     deaths: Names | None = Field(None, description="The absorbing states that are death; by default, all of them.")
     cohort: bool = Field(False, description="Whether to give each outcome again on a cohort's rates, as `cohort_NAME`.")

@@ -48,7 +48,8 @@ def starting_mix(inputs: Inputs, draws: Draws) -> Array | None:
     if study.is_observed:
         # One sample is behind every stratum that the panel does not tell apart.
         stratum = {name: value for name, value in draws.stratum.items() if name in inputs.tables["panel"]}
-        counts = _near_first_age(inputs, stratum | matched_covariates(inputs))
+        stratum |= matched_covariates(inputs)
+        counts = _near_first_age(inputs, stratum)
         return drawn_shares(counts, JEFFREYS, draws, "starting mix", *stratum.values())
     given = {start: 1.0} if isinstance(start, str) else start
     shares = {s: Target(0, 1).check(draws.value(v, f"start.{s}"), f"start.{s}") for s, v in given.items()}
@@ -86,6 +87,8 @@ def matched_covariates(inputs: Inputs) -> Stratum:
     strata = len(near.drop_duplicates(apart)) if apart else 1
     matched = {}
     for name in inputs.study.covariates:
+        if name in inputs.averaged_over:
+            continue
         if name not in visits or (is_numeric_dtype(visits[name]) and visits[name].nunique() > MOST_LEVELS):
             continue
         value = labels[name] if is_numeric_dtype(visits[name]) else parse_label(labels[name])
@@ -107,12 +110,30 @@ def _visits_near_first_age(inputs: Inputs) -> pd.DataFrame:
     return visits.assign(_usable=usable & (visits.get("weight", 1.0) > 0))
 
 
+def observed_groups(inputs: Inputs, stratum: Stratum) -> tuple[list[Stratum], Array]:
+    """The values of the averaged covariates that people have near the first age, and each group's effective count."""
+    names = inputs.averaged_over
+    visits = inputs.tables["panel"]
+    if continuous := [name for name in names if visits[name].nunique() > MOST_LEVELS]:
+        raise InputError(
+            f"covariates: {continuous[0]} has over {MOST_LEVELS} values, too many to average over. Cut it into levels."
+        )
+    rows = _nearest_visits(inputs, stratum | matched_covariates(inputs))
+    codes, groups = pd.MultiIndex.from_frame(rows[names]).factorize(sort=True)
+    counts = _effective_counts(inputs, rows, np.eye(len(groups))[codes])
+    return [dict(zip(names, values, strict=True)) for values in groups], counts
+
+
 def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
-    """Effective counts by living state, from each person's visit nearest to the first age."""
-    visits = _visits_near_first_age(inputs)
+    """Effective counts by living state."""
     scheme = inputs.study.scheme
-    panel = inputs.study.panel
-    assert panel is not None
+    rows = _nearest_visits(inputs, stratum)
+    return _effective_counts(inputs, rows, np.eye(len(scheme.states))[rows["_state"]])[~scheme.absorbing]
+
+
+def _nearest_visits(inputs: Inputs, stratum: Stratum) -> pd.DataFrame:
+    """Each person's visit nearest to the first age."""
+    visits = _visits_near_first_age(inputs)
     rows = select(visits, stratum)
     rows = rows[rows["_usable"]].sort_values("_gap", kind="stable").drop_duplicates("id")
     if rows.empty:
@@ -120,10 +141,17 @@ def _near_first_age(inputs: Inputs, stratum: Stratum) -> Array:
             f"{origin(visits)}: nobody{f' with {describe(stratum)}' if stratum else ''} is seen within {NEAR} years of "
             f"age {inputs.ages[0]}, so `start` cannot be observed. Give the shares, or change `ages`."
         )
+    return rows
+
+
+def _effective_counts(inputs: Inputs, rows: pd.DataFrame, member: Array) -> Array:
+    """By category, where `member` is (person, category)."""
+    panel = inputs.study.panel
+    assert panel is not None
     weights = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
-    counted = (weights * kish_scale(weights))[:, None] * np.eye(len(scheme.states))[rows["_state"]]
+    counted = (weights * kish_scale(weights))[:, None] * member
     clustering = _cluster_effect(counted, rows["cluster"]) if "cluster" in rows and panel.heeds_clusters else 1.0
-    return counted.sum(axis=0)[~scheme.absorbing] / (panel.design_effect * clustering)
+    return counted.sum(axis=0) / (panel.design_effect * clustering)
 
 
 def _cluster_effect(counted: Array, cluster: pd.Series) -> float:
