@@ -26,7 +26,7 @@ def conventions(inputs: Inputs) -> list[Convention]:
     """List the assumptions that move the results, as sentences."""
     study = inputs.study
     lives = [inputs.mortality(labels) for labels in inputs.populations]
-    sentences: list[Convention] = life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)
+    sentences: list[Convention] = [*life_conventions(inputs.tables["life_table"], inputs.life_rules.counted_to, lives)]
     if study.prevalence:
         sentences += _of_prevalence(inputs)
     sentences += pooling.conventions(inputs)
