@@ -173,7 +173,8 @@ def test_the_posterior_of_a_sparse_rate_is_that_of_quadrature():
     rows = pd.DataFrame({"id": [1, 1, 2, 2], "age": [60, 63, 70, 77], "state": ["alive", "dead", "alive", "alive"]})
     fit = bd.fit_panel(rows, {"death": {"from": "alive", "to": "dead", "formula": "1"}}, exact=["dead"])
     x = np.linspace(-15, 3, 4001)
-    density = np.exp(x - 10 * np.exp(x) - ((x + 3) / 2.5) ** 2 / 2)
+    centre = np.log(1.5 / 15)  # the crude rate, with half a death and one mean gap added
+    density = np.exp(x - 10 * np.exp(x) - ((x - centre) / 2.5) ** 2 / 2)
     mean = np.average(x, weights=density)
     found = fit.compare().iloc[0]
     assert [found["mean"], found["sd"]] == pytest.approx(

@@ -57,7 +57,7 @@ def test_the_prior_is_exchangeable_whatever_the_data():
     for effects in (middle, later - middle):
         assert np.diff(effects).std(axis=0) == pytest.approx(0.5 * np.sqrt(2), rel=0.06)
         assert np.diff(effects).mean(axis=0) == pytest.approx(0, abs=0.06)
-    assert middle.mean() == pytest.approx(-3, abs=0.2)
+    assert middle.mean() == pytest.approx(np.log(table["events"].sum() / table["exposure"].sum()), abs=0.2)
 
 
 def test_an_area_without_data_takes_the_others_range():
