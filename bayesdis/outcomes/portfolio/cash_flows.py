@@ -130,11 +130,11 @@ def _follow(
 
     endings = weights.endings.assign(position=cohorts.index.get_indexer(weights.endings["cohort"]))
     endings = endings[endings["position"] >= 0]
-    by_step = (endings["step"] < chain.per_year).any()
     ending_in = dict(list(endings.groupby(first_years[endings["position"]] + endings["elapsed"])))
+    split = {year for year in ending_in if (ending_in[year]["step"] < chain.per_year).any()}
 
     at_anniversary = np.zeros_like(flows.paid)  # final amounts that fall as a year closes, so have risen once more
-    for year, opening, paid, closing in by_year(chain, names, cohorts, (first_years + lengths).max(), by_step):
+    for year, opening, paid, closing in by_year(chain, names, cohorts, (first_years + lengths).max(), split):
         elapsed = year - first_years[: len(opening)]
         by_time = partial(_by_time, weights.times, cohorts.index[: len(opening)], elapsed, years)
         flows.people[:] += np.tensordot(by_time(weights.people), opening, 1)
@@ -186,17 +186,15 @@ type _Year = tuple[int, Array, list[Array], Array]  # the year; then, for the co
 
 
 def _in_continuous_time(
-    chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int, by_step: bool
+    chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int, split: set[int]
 ) -> Iterator[_Year]:
-    """The year is one span, unless flows are wanted `by_step`, or some amount moves within it."""
+    """The year is one span, unless it is among those to be `split`, or some amount moves within it."""
     structure = chain.structure
     moves = list(zip(structure.source.tolist(), structure.target.tolist(), strict=True))
     grid = DurationGrid(moves, structure.cuts, np.diff(structure.rows) - 1, {})
     each_state = np.eye(len(structure.rows) - 1)[:, :, None]
     bands = list(pairwise([*structure.cuts, np.inf]))
-    fewest_spans = 1
-    if by_step:
-        fewest_spans = chain.per_year if len(bands) <= FEW_BANDS else 4
+    spans_if_split = chain.per_year if len(bands) <= FEW_BANDS else 4
     stays = None
     for year in range(cohorts["start"].iloc[0] // chain.per_year, stop):
         new = cohorts[cohorts["start"] == year * chain.per_year]
@@ -209,6 +207,7 @@ def _in_continuous_time(
         amounts = [chain.benefits[name] for name in names]
         in_state = [one.in_state.entries[one.in_state.at[months]] for one in amounts]
         on_move = [one.on_move.entries[one.on_move.at[months]] for one in amounts]
+        fewest_spans = spans_if_split if year in split else 1
         steps = chain.per_year if any((part != part[0]).any() for part in (*in_state, *on_move)) else fewest_spans
         weights = list(np.repeat(np.eye(steps), chain.per_year // steps, axis=1)[:, :, None])
         tallies = [(1 + step, *band) for step in range(steps) for band in bands]
@@ -221,9 +220,8 @@ def _in_continuous_time(
         yield year, opening, paid, stays.shares
 
 
-def _in_cycles(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int, by_step: bool) -> Iterator[_Year]:
+def _in_cycles(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int, split: set[int]) -> Iterator[_Year]:
     structure = chain.structure
-    spans = chain.per_year if by_step else 1
     each_state = np.eye(len(structure.rows) - 1)
     terms = [chain.terms(name, 0, discounted=False) for name in names]
     shares = np.zeros((0, len(each_state), chain.rates.entries.shape[-1]))
@@ -231,6 +229,7 @@ def _in_cycles(chain: Chain, names: list[str], cohorts: pd.DataFrame, stop: int,
         entering = each_state[cohorts.loc[cohorts["start"] == year * chain.per_year, "state"]]
         shares = np.concatenate([shares, entering[:, :, None] + np.zeros(shares.shape[1:])])
         opening = shares
+        spans = chain.per_year if year in split else 1
         paid = [np.zeros((spans, len(shares), shares.shape[2])) for _ in names]
         for step in range(year * chain.per_year, (year + 1) * chain.per_year):
             moving = shares[:, structure.source] * chain.rates.entries[chain.rates.at[step], 0]
