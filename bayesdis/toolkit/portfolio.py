@@ -21,6 +21,7 @@ from bayesdis.projection.base import Projection, Stepwise
 from bayesdis.projection.chain import Basis
 from bayesdis.projection.chain_building import chain_of
 from bayesdis.projection.payments import Payments
+from bayesdis.studies.core.running.tasks import on_one_thread
 from bayesdis.toolkit.arguments import Layout
 
 NAME = "value"
@@ -51,8 +52,8 @@ def tables(
 
     summary = _summary(layout)
     random = np.random.default_rng(seed)
-    outgo, valued = outgo_of(Cells.of(book, NAME), summary.rows, bool(quantiles), random)
-    flows = cash_flows(book, summary.rows.size, years_covered(policies))
+    outgo, valued = on_one_thread(outgo_of, Cells.of(book, NAME), summary.rows, bool(quantiles), random)
+    flows = on_one_thread(cash_flows, book, summary.rows.size, years_covered(policies))
     flows = CashFlows(flows.paid, flows.people[:, positions])
     return {
         "portfolio": _frame(summary.measures(outgo, quantiles, random)),
