@@ -6,7 +6,7 @@ import pytest
 
 import bayesdis as bd
 from bayesdis.errors import InputError
-from tests.findings import codes
+from tests.findings import codes, found
 
 LIFE_TABLE = pd.DataFrame({"age": ["60+"], "mx": 0.05})
 LIVED = 20 * np.array([1 - np.exp(-0.5), np.exp(-0.5)])  # at 60-69, and from 70
@@ -122,3 +122,15 @@ def test_the_posterior_of_a_score_stays_at_one_or_below():
 def test_faults_are_refused(quality, keys, message):
     with pytest.raises(InputError, match=message):
         run(quality, **keys)
+
+
+@pytest.mark.parametrize(
+    ("formula", "with_scores", "carried"),
+    [("age", False, ["prevalence"]), ("s(age)", False, []), ("s(age)", True, ["quality"])],
+)
+def test_only_what_is_held_level_beyond_its_ages_is_warned_of(formula, with_scores, carried):
+    ages = np.arange(60, 91)
+    survey = pd.DataFrame({"age": ages, "cases": ages - 40, "total": 200})
+    scores = pd.DataFrame({"age": ["60-69", "70-89"], "mean": 0.8, "se": SE}) if with_scores else None
+    warnings = found(run(scores, prevalence={"file": survey, "formula": formula}), "prevalence-carried-on")
+    assert [name for name in ("prevalence", "quality") for one in warnings if f"age of {name}" in str(one)] == carried

@@ -76,8 +76,7 @@ def _of_prevalence(inputs: Inputs) -> list[Convention]:
 
 def warnings(inputs: Inputs) -> list[Finding]:
     """Check the life table and the tables of health, before any fit."""
-    tables = [(inputs.mortality(labels), rows) for labels in inputs.populations for rows in inputs.health_rows(labels)]
-    findings = life_warnings(tables, max(inputs.report_ages))
+    findings = _check_last_ages(inputs)
     findings += pooling.warnings(inputs)
     if inputs.study.prevalence and not inputs.prevalence.formula:
         findings += _check_cut_bands(inputs, inputs.survey, "prevalence", "years with disability")
@@ -85,6 +84,19 @@ def warnings(inputs: Inputs) -> list[Finding]:
     if inputs.study.quality:
         findings += _check_cut_bands(inputs, inputs.scores, "score", "quality-adjusted years")
     return findings
+
+
+def _check_last_ages(inputs: Inputs) -> list[Finding]:
+    """Warn of years lived beyond the tables. A spline is not held level there, and its interval widens."""
+    lives = [(inputs.mortality(labels), labels) for labels in inputs.populations]
+    start = max(inputs.report_ages)
+    findings = []
+    if inputs.study.prevalence:
+        goes_on = is_smooth_in_age(inputs.prevalence.formula)
+        findings += life_warnings([(one, None if goes_on else inputs.survey(labels)) for one, labels in lives], start)
+    if inputs.study.quality:
+        findings += life_warnings([(one, inputs.scores(labels)) for one, labels in lives], start, "quality")
+    return list(dict.fromkeys(findings))
 
 
 def _check_cut_bands(inputs: Inputs, rows_of: Callable[[Labels], pd.DataFrame], mean: str, years: str) -> list[Finding]:

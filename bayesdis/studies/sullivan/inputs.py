@@ -142,11 +142,6 @@ class Inputs(StudyInputs[SullivanStudy]):
         own = self.labels({name: labels[name] for name in self.scored_apart}, labels.get("year"))
         return one_schedule(self.tables[QUALITY], own)
 
-    def health_rows(self, labels: Labels) -> list[pd.DataFrame]:
-        """A population's rows of prevalence and of scores, for those of the two that the study has."""
-        readers = {PREVALENCE: self.survey, QUALITY: self.scores}
-        return [rows(labels) for name, rows in readers.items() if name in self.tables]
-
     def survey(self, labels: Labels) -> pd.DataFrame:
         """The rows of prevalence behind a population: in order of age, and one for each band, if unsmoothed."""
         if self.prevalence.draws is not None:

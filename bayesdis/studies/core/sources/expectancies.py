@@ -1,5 +1,7 @@
 """What the kinds that use Sullivan's method share: names, the ages that prevalence covers, and closing rules."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -42,13 +44,15 @@ def covering(rows: pd.DataFrame, lives: Mortality, what: str) -> Array:
     return position
 
 
-def life_warnings(found: list[tuple[Mortality, pd.DataFrame]], start: int) -> list[Finding]:
-    """For closing rules that move a result. Each life table comes with its rows of prevalence."""
+def life_warnings(
+    found: Sequence[tuple[Mortality, pd.DataFrame | None]], start: int, name: str = "prevalence"
+) -> list[Finding]:
+    """For closing rules that move a result. A life table comes with its rows of `name`, if the last is held level."""
     closed = [lives.share_from(lives.closed_from, start) for lives, _ in found if lives.closed_from is not None]
-    carried = [lives.share_from(rows["age_end"].max() + 1, start) for lives, rows in found]
+    carried = [lives.share_from(rows["age_end"].max() + 1, start) for lives, rows in found if rows is not None]
     beyond = (
         (CLOSING_RULE, max(closed, default=0), "the life table's last death rate, and rests on a closing rule"),
-        (PREVALENCE_CARRIED_ON, max(carried), "the last age of prevalence, whose rate is carried on"),
+        (PREVALENCE_CARRIED_ON, max(carried, default=0), f"the last age of {name}, whose rate is carried on"),
     )
     words = "Up to {:.0%} of the life expectancy at {} is lived beyond {}. The intervals do not allow for that."
     mend = "Give an open last band, such as 85+, with its own rate, or set `ages`."
