@@ -26,3 +26,8 @@ TREND_LEFT_OUT = Check(
     f"{JUDGED_AT:.0%} interval, even at the nearer end of the move's own interval.",
     mend="Set stationary = false under [assumptions].",
 )
+DIFFERENCE_SPANS_BREAK = Check(
+    "difference-spans-break",
+    when="A difference or a trend compares years on either side of one of `breaks`.",
+    mend="Compare years that had the same question.",
+)

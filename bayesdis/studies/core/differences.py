@@ -10,6 +10,7 @@ import pandas as pd
 from bayesdis.arrays import Labels, Stratum
 from bayesdis.checks.areas import DECISIVE
 from bayesdis.checks.life_tables import DIFFERENCE_SHARES_LIFE_TABLE, DIFFERENCE_SHARES_PREVALENCE
+from bayesdis.checks.time import DIFFERENCE_SPANS_BREAK
 from bayesdis.errors import InputError, describe, listing, suggestion
 from bayesdis.findings import Check, Finding
 from bayesdis.inputs.rows import origin
@@ -33,6 +34,15 @@ class Comparison(ABC):
     @abstractmethod
     def compared(self) -> list[str]:
         """The columns in which its sides differ."""
+
+    @property
+    @abstractmethod
+    def sides(self) -> list[Stratum]:
+        """The populations that it compares."""
+
+    def spans(self, year: int) -> bool:
+        """Whether it compares a year before this one with this or a later one."""
+        return "year" in self.compared and len({side["year"] < year for side in self.sides}) > 1
 
     def shares_life_table(self, inputs: StudyInputs) -> bool:
         """Whether both sides have the same death rates only because the life table does not tell them apart."""
@@ -67,6 +77,10 @@ class Pair(Comparison):
     @property
     def compared(self) -> list[str]:
         return [column for column, value in self.start.items() if value != self.end[column]]
+
+    @property
+    def sides(self) -> list[Stratum]:
+        return [self.start, self.end]
 
     @property
     def labels(self) -> Stratum:
@@ -141,14 +155,14 @@ def findings(inputs: StudyInputs) -> list[Finding]:
     """Warn of what each difference leaves out. For one between years that nobody asked for, that is only a note."""
     wanted = pairs(inputs)
     unasked = [pair for pair in wanted if inputs.study.differences is None and pair.compared == ["year"]]
-    notes = [replace(warning, level="note") for warning in shared_table_warnings(inputs, unasked)]
-    return [*shared_table_warnings(inputs, [pair for pair in wanted if pair not in unasked]), *notes]
+    notes = [replace(warning, level="note") for warning in comparison_warnings(inputs, unasked)]
+    return [*comparison_warnings(inputs, [pair for pair in wanted if pair not in unasked]), *notes]
 
 
-def shared_table_warnings(inputs: StudyInputs, wanted: Sequence[Comparison]) -> list[Finding]:
-    """A warning for the differences that leave out mortality, and one for those that leave out health."""
+def comparison_warnings(inputs: StudyInputs, wanted: Sequence[Comparison]) -> list[Finding]:
+    """Warn of the differences that leave out mortality, that leave out health, or that mix two questions."""
     tables = inputs.tables
-    warnings = []
+    warnings = list(_across_breaks(inputs, wanted))
     if shared := [pair for pair in wanted if pair.shares_life_table(inputs)]:
         warnings.append(
             _left_out(DIFFERENCE_SHARES_LIFE_TABLE, shared, tables["life_table"], "life table", "mortality")
@@ -157,6 +171,17 @@ def shared_table_warnings(inputs: StudyInputs, wanted: Sequence[Comparison]) -> 
         if shared := [pair for pair in wanted if name in tables and pair.shares_survey(inputs, name)]:
             warnings.append(_left_out(DIFFERENCE_SHARES_PREVALENCE, shared, tables[name], f"table of {name}", gap))
     return warnings
+
+
+def _across_breaks(inputs: StudyInputs, wanted: Sequence[Comparison]) -> Iterator[Finding]:
+    for name, table in inputs.tables.items():
+        for year in getattr(getattr(inputs.study, name, None), "breaks", ()):
+            if names := dict.fromkeys(f"'{one.name}'" for one in wanted if one.spans(year)):
+                cause = (
+                    f"its question changed in {year}, so the difference {listing(names)} counts the effect of the new "
+                    "question as a change in health."
+                )
+                yield DIFFERENCE_SPANS_BREAK.warning(origin(table), cause, DIFFERENCE_SPANS_BREAK.mend)
 
 
 def _left_out(check: Check, shared: list[Comparison], table: pd.DataFrame, what: str, gap: str) -> Finding:

@@ -170,6 +170,11 @@ def test_groups_are_in_numerical_order_by_default():
     pd.testing.assert_frame_equal(run(sloped(deciles)).tables["differences"], listed)
 
 
+def test_ranks_on_one_life_table_say_what_they_leave_out():
+    found = run(study(life_table=pd.DataFrame({"age": ["65+"], "mx": 0.05})))
+    assert any("share one life table" in str(finding) for finding in found._findings)
+
+
 def test_one_life_table_for_all_groups_leaves_the_slope_of_life_expectancy_empty():
     life_table = pd.DataFrame({"age": ["65+"], "mx": 0.05})
     found = run(sloped(AREAS.assign(area=[1, 2, 3] * 2)) | {"life_table": life_table})

@@ -134,6 +134,13 @@ def test_a_break_says_nothing_of_the_trend_and_each_year_is_on_its_own_question(
     assert "step-out-of-line" not in findings.codes(result)
 
 
+@pytest.mark.parametrize(("years", "is_warned"), [([2010, 2013], True), ([2013, 2019], False)])
+def test_a_comparison_of_two_questions_is_warned_of(years, is_warned):
+    differences = {"trend": {"across": "year"}, "gap": {"from": {"year": years[1]}, "to": {"year": years[0]}}}
+    result = bd.run(surveys(years=years, breaks=[2013]) | {"differences": differences}, method="mle")
+    assert len(findings.found(result, "difference-spans-break")) == (2 if is_warned else 0)
+
+
 def test_the_prior_frees_the_step_into_a_break_and_no_other():
     import pymc as pm
 

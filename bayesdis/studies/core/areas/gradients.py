@@ -11,11 +11,12 @@ from bayesdis.findings import Finding, convention
 from bayesdis.inputs.cells.values import fold, is_number, readings
 from bayesdis.inputs.rows import quoted
 from bayesdis.inputs.source import Cell
-from bayesdis.studies.core.differences import TABLE, Comparison, shared_table_warnings
+from bayesdis.studies.core.differences import TABLE, Comparison, comparison_warnings
 from bayesdis.studies.core.draws import Draws
 from bayesdis.studies.core.inputs import StudyInputs, remembered
 from bayesdis.studies.core.quantity import Quantity
 from bayesdis.studies.core.side_by_side import Project, grouped, people, side_by_side, weighting_words
+from bayesdis.studies.core.sources.expectancies import COHORT
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Gradient(Comparison):
     @property
     def compared(self) -> list[str]:
         return [self.column]
+
+    @property
+    def sides(self) -> list[Stratum]:
+        return self.populations
 
 
 def midpoints(weights: Array) -> Array:
@@ -119,7 +124,8 @@ def quantities(project: Project, inputs: StudyInputs, draws: Draws) -> Iterator[
 
             values = across.values
             slope = slopes(values, places, weights)
-            if across.name == "life_expectancy" and not slope.any() and gradient.shares_life_table(inputs):
+            is_life_expectancy = across.name.removeprefix(COHORT) == "life_expectancy"
+            if is_life_expectancy and not slope.any() and gradient.shares_life_table(inputs):
                 slope = np.full(1, np.nan)  # One life table for all says nothing of it.
             with np.errstate(divide="ignore", invalid="ignore"):
                 relative = slope / np.average(values, axis=1, weights=weights)
@@ -154,4 +160,4 @@ def findings(inputs: StudyInputs) -> list[Finding]:
             f"The difference '{gradient.name}' is {how}. Its interval comes from the error of each figure, and not "
             "from their scatter about the line."
         )
-    return [*shared_table_warnings(inputs, gradients(inputs)), *map(convention, sentences.values())]
+    return [*comparison_warnings(inputs, gradients(inputs)), *map(convention, sentences.values())]

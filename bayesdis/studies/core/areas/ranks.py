@@ -84,4 +84,6 @@ def findings(inputs: StudyInputs) -> list[Finding]:
         f"Each {column} is ranked in every draw, from 1 for the highest, among those with the same other labels. "
         f"Their average is weighted {weighting_words(inputs, column)}."
     )
+    if "life_table" in inputs.tables and column not in inputs.tables["life_table"]:
+        sentence += " They share one life table, so the ranks and gaps leave out how their mortality differs."
     return [convention(sentence)]
