@@ -3,6 +3,7 @@
 from bayesdis.findings import Check
 
 DECISIVE = 0.95  # the probability from which the report says that an area differs, or that a change has a direction
+PULLED_IN = 0.5  # standard errors of a direct estimate, by which pooling must move it to be warned of
 
 ROWS_ADDED = Check("rows-added", when="`add_over` added rows together.")
 ADDED_ROWS_INCOMPLETE = Check(
@@ -21,4 +22,10 @@ AREAS_PREDICTED = Check(
     "areas-predicted",
     when="Under `pool`, an area has nobody surveyed, or no death rate in some band, and is predicted from the others.",
     mend="If it should have rows, check its name in each table. To leave it out, use `where` or `omit`.",
+)
+AREAS_PULLED_IN = Check(
+    "areas-pulled-in",
+    when="Under `pool`, an area's own level or slope by age is an outlier among the areas, at the 1% level for them "
+    f"all, and pooling moves it by over {PULLED_IN:g} of its standard error.",
+    mend="Check its rows, and read its direct estimate too. If something sets it apart, put that in `area_formula`.",
 )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import bayesdis as bd
 from bayesdis.inference.fitting import Sampling
@@ -141,3 +142,15 @@ def test_a_cohort_meets_the_pooled_rates_of_each_later_year():
     life = years(bd.run(settings, method="laplace", draws=250, cores=1), "cohort_life_expectancy")
     assert life["mean"].to_numpy() == pytest.approx(life["frequentist"], abs=0.15)  # So many deaths borrow nothing.
     assert life["sd"].to_numpy() == pytest.approx(life["frequentist_se"], rel=0.2)
+
+
+@pytest.mark.parametrize(("level", "slope", "warnings"), [(0, 0, 0), (1.5, 0, 1), (0, 1.5, 1)])
+def test_an_area_whose_own_counts_disagree_with_the_pooling_is_named(level, slope, warnings):
+    cells = pd.MultiIndex.from_product([[f"town {n}" for n in range(24)], ["60-69", "70+"]], names=["area", "age"])
+    logits = np.tile([-1.2, -0.6], 24)
+    logits[:2] += level + slope * np.array([-1, 1])
+    survey = cells.to_frame(index=False).assign(cases=np.random.default_rng(0).binomial(40, expit(logits)), total=40)
+    life_table = pd.DataFrame({"age": ["60+"], "mx": 0.05})
+    settings = study(survey, geography=None) | {"life_table": life_table}
+    named = found(bd.run(settings, method="laplace", draws=250, cores=1), "areas-pulled-in")
+    assert ["counts of town 0 stand" in str(warning) for warning in named] == [True] * warnings

@@ -17,6 +17,7 @@ import numpy as np
 
 from bayesdis.arrays import Array, Tensor
 from bayesdis.estimation.areas import priors
+from bayesdis.estimation.areas.apart import standing_apart
 from bayesdis.estimation.areas.data import AreaCounts
 from bayesdis.estimation.areas.priors import CELL, COEFFICIENT_SD, OWN, SLOPE, SPATIAL, SPREAD_SCALES, STANDARD_SD
 from bayesdis.estimation.areas.twin import direct_estimates
@@ -168,6 +169,16 @@ class PooledAreas(Model):
 
     def twin(self, random: np.random.Generator) -> FrequentistFit:
         return direct_estimates(self.data, self.parameters[: self.local_parameters], random)
+
+    def pulled_in(self, posterior: Array) -> list[object]:
+        """The areas whose own counts disagree with the pooling, by a posterior (chain, draw, parameter)."""
+        data = self.data
+        means = posterior.mean(axis=(0, 1))
+        pooled, standard, _, rest = np.split(means, np.cumsum([data.counts.size, len(data.bands), len(data.areas)]))
+        explained = (rest[: len(data.standardised)] * data.covariate_sds) @ data.standardised
+        spreads = [posterior[..., self.parameters.index(name)].ravel() for name in ("sd(level)", "sd(slope)")]
+        apart = standing_apart(data, pooled.reshape(data.counts.shape), standard + explained[:, None], spreads)
+        return [data.areas[area] for area in np.flatnonzero(apart)]
 
     def starts(self, twin: FrequentistFit) -> list[Array]:
         return []  # Its own sampler seeks no mode.

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdis.arrays import Labels, Stratum
-from bayesdis.checks.areas import AREAS_PREDICTED
-from bayesdis.errors import listing
+from bayesdis.checks.areas import AREAS_PREDICTED, AREAS_PULLED_IN
+from bayesdis.errors import describe, listing
+from bayesdis.estimation.areas.model import PooledAreas
 from bayesdis.estimation.regression.separate_bands import SeparateBands
 from bayesdis.estimation.terms.families import BINOMIAL
 from bayesdis.findings import Finding
@@ -111,3 +112,15 @@ def warnings(inputs: Inputs) -> Iterator[Finding]:
         if areas:
             cause = f"{lack}. The posterior predicts that from the other areas, and there is no frequentist figure."
             yield AREAS_PREDICTED.warning(origin(table), cause, AREAS_PREDICTED.mend)
+
+
+def pulled_in(draws: Draws) -> Iterator[Finding]:
+    """Name, for each pooled fit, the areas whose own counts disagree with it."""
+    for model, fit in draws.fits:
+        if isinstance(model, PooledAreas) and fit.posterior is not None and (areas := model.pulled_in(fit.posterior)):
+            whose = f" ({describe(fit.stratum)})" if fit.stratum else ""
+            cause = (
+                f"In {fit.name}{whose}, the counts of {listing(areas)} stand far apart from those of the other areas. "
+                "Pooling pulls such an area towards the rest, so its interval may miss the truth."
+            )
+            yield AREAS_PULLED_IN.warning("", cause, AREAS_PULLED_IN.mend)

@@ -35,10 +35,10 @@ def present(inputs: Inputs, tables: Mapping[str, pd.DataFrame], draws: Draws) ->
     sections = [_expectancies_section(inputs, extra["expectancies"], further)]
     if pairs(inputs):
         sections.append(_differences_section(inputs, extra, inputs.study.by_and_year))
-    warnings = []
+    warnings = list(pooling.pulled_in(draws))
     if inputs.study.prevalence:
         sections.append(_fit_section(inputs, _fitted(inputs, tables, draws)))
-        warnings = _check_priors(inputs, headline)
+        warnings += _check_priors(inputs, headline)
     if inputs.study.quality:
         sections.append(_scores_section(inputs, tables["rates"]))
     return worded(inputs, Presentation("", headline, sections, tables=extra, warnings=warnings))
