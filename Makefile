@@ -1,13 +1,16 @@
 # `make demo` and `make test` do all the set-up: they find Python 3.12 to 3.14, and make .venv.
 BIN := .venv/bin
 
-.PHONY: demo test lint bench coverage calibration lowest wheels
+.PHONY: demo test test-slow lint bench coverage calibration lowest wheels
 
 demo: .venv/installed
 	$(BIN)/bayesdis run working-age --out out/working-age
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -116,6 +116,7 @@ def test_only_the_functions_made_within_the_block_are_sealed(monkeypatch):
     assert not is_plain(ours)
 
 
+@pytest.mark.slow
 def test_a_fit_survives_a_damaged_cache_of_graphs_and_a_home_that_cannot_be_written(tmp_path):
     first = python(FIT, tmp_path, HOME=tmp_path)
     for path in entries(tmp_path):

@@ -213,6 +213,7 @@ def test_a_faulty_study_is_refused_with_its_cause(exact, name, change, message):
         bd.check(exact | {name: change(exact.get(name))})
 
 
+@pytest.mark.slow
 def test_the_example_has_the_reports_seventeen_models_and_comes_near_its_table_6():
     assert sum("Intercept" in line for line in bd.check("chronic-disease").splitlines()) == 17
     assert load_study("chronic-disease").simulated

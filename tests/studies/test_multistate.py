@@ -183,6 +183,7 @@ def test_a_rate_that_explodes_beyond_its_data_is_held_and_reported():
     assert "life-beyond-data" in codes(result)
 
 
+@pytest.mark.slow
 def test_the_example_is_saved_loaded_and_projected_again(tmp_path):
     result = bd.run("multistate", method="laplace", draws=25)
     page = result.save(tmp_path / "out").read_text()

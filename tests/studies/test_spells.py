@@ -251,6 +251,7 @@ def test_dates_are_read_as_they_are_written(cell, day_first):
     assert parse_date(cell, day_first) == datetime.date(2015, 4, 3)
 
 
+@pytest.mark.slow
 def test_the_example_recovers_its_simulated_ratios():
     result = run("claims-to-reserve")
     for name, truth in {"recovery": 0.85, "death_well": 0.8, "death_ill": 10}.items():

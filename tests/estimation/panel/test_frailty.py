@@ -181,6 +181,7 @@ def test_the_checks_expect_what_frail_people_show():
     np.testing.assert_allclose(cells["observed"], expected[0], atol=0.025)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_frailty_and_is_saved_and_projected_again(tmp_path):
     content, truths = panel_study(np.random.default_rng(0), 0.8, frailty=["onset"])
     result = bd.run(content, method="laplace", draws=100, cores=1)

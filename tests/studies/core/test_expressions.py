@@ -155,7 +155,7 @@ def test_a_change_comes_out_of_the_rest_or_staying_or_else_the_other_moves(row, 
     ("study", "rate", "state", "first"),
     [
         ("working-age", "onset", "inactive", 30),
-        ("chronic-disease", "mortality", "working_able", 50),
+        pytest.param("chronic-disease", "mortality", "working_able", 50, marks=pytest.mark.slow),
         (SULLIVAN, "prevalence", "disabled", 65),
     ],
 )
