@@ -18,6 +18,7 @@ STRATA = 10_000
 WHOLE_FILE_BYTES = 256 * 1024**2  # unpacked, of a format that is parsed whole: R, PC-Axis, JSON-stat, XTbML
 WORKBOOK_BYTES = 1024**3  # unpacked
 YEARS = 300
+TAIL = 0.0005  # the least probability beyond a portfolio's quantile that its simulated books can show
 
 
 def at_most(count: int, limit: int, what: str) -> None:

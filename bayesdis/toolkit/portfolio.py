@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from bayesdis import limits
 from bayesdis.errors import InputError
 from bayesdis.findings import sentences
 from bayesdis.inference.estimates import MISSING, design_freedoms
@@ -14,7 +15,7 @@ from bayesdis.inputs.source import Source
 from bayesdis.inputs.tables.policies import checked_policies, read_policies
 from bayesdis.outcomes.portfolio.cash_flows import CashFlows, cash_flows
 from bayesdis.outcomes.portfolio.points import Book
-from bayesdis.outcomes.portfolio.risk import FURTHEST, outgo_of
+from bayesdis.outcomes.portfolio.risk import outgo_of
 from bayesdis.outcomes.portfolio.tables import BookSummary, Columns, years_covered
 from bayesdis.outcomes.portfolio.values import Cells
 from bayesdis.projection.base import Projection, Stepwise
@@ -38,8 +39,8 @@ def tables(
 ) -> dict[str, pd.DataFrame]:
     """The tables of `Occupancy.portfolio`."""
     quantiles = np.atleast_1d(quantiles).tolist()
-    if not all(FURTHEST <= probability <= 1 - FURTHEST for probability in quantiles):
-        raise InputError(f"`quantiles` must lie from {FURTHEST} to {1 - FURTHEST}, such as [0.995].")
+    if not all(limits.TAIL <= probability <= 1 - limits.TAIL for probability in quantiles):
+        raise InputError(f"`quantiles` must lie from {limits.TAIL} to {1 - limits.TAIL}, such as [0.995].")
     basis = _basis(projection, payments)
     read = read_policies(Source.model_validate({"file": table}), [], [scale] if scale else [])
     for warning in sentences(read.notes, "warning"):

@@ -23,7 +23,6 @@ from bayesdis.threads import side_by_side
 BOOKS = 100_000  # simulated, for each approach
 LUMPY = 0.3  # Lyapunov's ratio, above which three cumulants may miss a quantile by over 1%
 LUMPY_IF_EQUAL = 0.12  # likewise for equal lump sums, whose quantile moves by a whole claim at a time
-FURTHEST = 0.0005  # the least probability in a tail that so many books can show
 MOST_SIMULATED = 300  # lives in a book that may come to be paid
 
 

@@ -161,8 +161,8 @@ class Portfolio(Source):
     """A table of policies or model points: `age` and `state`, and any of `people`, `duration`, `end_age` and `time`."""
 
     scale: dict[str, str] = Field({}, description="For any value, the column that multiplies its amounts.")
-    quantiles: Annotated[list[Annotated[float, Field(ge=0.0005, le=0.9995)]], ONE_OR_MANY, NO_REPEATS] = Field(
-        [], max_length=20, description="The quantiles of the discounted outgo to give, such as 0.995."
+    quantiles: Annotated[list[Annotated[float, Field(ge=limits.TAIL, le=1 - limits.TAIL)]], ONE_OR_MANY, NO_REPEATS] = (
+        Field([], max_length=20, description="The quantiles of the discounted outgo to give, such as 0.995.")
     )
 
 

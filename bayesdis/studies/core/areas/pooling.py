@@ -194,7 +194,7 @@ def _by_area(
 
 def area_part(draws: Draws, name: str, stratum: Stratum, area: object) -> Estimate:
     """One area's cells of the pooled fit for `stratum`, as if they were a fit of their own. Nothing is copied."""
-    model, whole = next((model, fit) for model, fit in draws.fits if fit.name == name and fit.stratum == stratum)
+    model, whole = draws.fits.serving(name, stratum)
     assert isinstance(model, PooledAreas)
     cells = model.cells_of(area)
     twin = whole.twin
